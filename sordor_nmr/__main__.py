@@ -1,0 +1,3 @@
+from sordor_nmr.cli.main import main
+
+main()

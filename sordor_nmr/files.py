@@ -1,0 +1,127 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import hashlib
+import json
+import os
+import re
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.interrupts import ctrl_c_deferred
+
+Files = Mapping[str, str | bytes]
+"""Contents by path relative to an output folder."""
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file")
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: is larger than the limit of {limit / 2**20:g} MiB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_text(path: Path, limit: int) -> str:
+    """UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends; the result has \\n alone."""
+    data = read_bytes(path, limit)
+    head = data[:400]
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head.count(0) > 0.4 * len(head):
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise InputError(f"{path}: is a binary file, not text")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def one_line(text: str) -> str:
+    """Users' text made safe for a header or a comment: printable ASCII, and no comment marks."""
+    return re.sub(r"\*/|/\*|[^ -~]|[#$<>;\\\"?]", "_", text).strip()[:120]
+
+
+def safe_name(text: str) -> str:
+    """A file name that TopSpin, VnmrJ and a C compiler all accept."""
+    return re.sub(r"[^A-Za-z0-9_]+", "_", text.replace(".", "p")).strip("_")[:56] or "unnamed"
+
+
+def checksum(content: str | bytes) -> str:
+    """Blind to the date in a shape's header, so that a rerun on another day is the same file."""
+    data = content.encode() if isinstance(content, str) else content
+    return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
+
+
+def check_folder(out: Path, names: Iterable[str] = ()) -> None:
+    """Refuse, without making anything, a folder in which these files could not be written."""
+    try:
+        for folder in {out, *((out / name).parent for name in names)}:
+            nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+            if not nearest.is_dir():
+                raise InputError(f"--out: {nearest} is a file, not a folder")
+            folder.exists()  # raises for a name that is too long
+            tempfile.TemporaryFile(dir=nearest).close()
+        for name in names:
+            if (out / name).is_dir():
+                raise InputError(f"--out: {out / name} is a folder, where a file should go")
+    except OSError as error:
+        raise InputError(f"--out: cannot write to {out}: {error.strerror}") from None
+
+
+def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
+    """Refuse if one of these files exists with a checksum that is not allowed for it."""
+    for name, sums in allowed.items():
+        path = out / name
+        if path.exists() and checksum(read_bytes(path, 2**33)) not in sums:
+            raise InputError(f"{path} exists with other content; give --force to replace it")
+
+
+def check_files(out: Path, files: Files, force: bool) -> None:
+    check_folder(out, list(files))
+    if not force:
+        check_replaceable(out, {name: {checksum(content)} for name, content in files.items()})
+
+
+def write_files(out: Path, files: Files, force: bool = False) -> list[Path]:
+    """Write all of them or none. Each is staged beside its place and then renamed."""
+    check_files(out, files, force)
+    staged: dict[Path, Path] = {}
+    made: list[Path] = []
+    with ctrl_c_deferred():
+        try:
+            for name, content in files.items():
+                path = out / name
+                made += reversed([folder for folder in path.parents if not folder.exists()])
+                path.parent.mkdir(parents=True, exist_ok=True)
+                staged[path] = path.with_name(f".{path.name}.{os.getpid()}.part")
+                staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
+            for path, part in staged.items():
+                part.replace(path)
+        except OSError as error:
+            for undo in [
+                *(part.unlink for part in staged.values()),
+                *(f.rmdir for f in made[::-1]),
+            ]:
+                with suppress(OSError):
+                    undo()
+            raise InputError(f"--out: cannot write to {out}: {error.strerror}") from None
+    return list(staged)

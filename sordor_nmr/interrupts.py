@@ -1,0 +1,29 @@
+"""Ctrl-C during steps that must not stop half way."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+@contextmanager
+def ctrl_c_handled_by(handler: Any) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@contextmanager
+def ctrl_c_deferred() -> Iterator[None]:
+    """Finish the step first, then raise KeyboardInterrupt."""
+    pressed = []
+    with ctrl_c_handled_by(lambda *_: pressed.append(True)):
+        yield
+    if pressed:
+        raise KeyboardInterrupt

@@ -1,0 +1,89 @@
+"""Independent tasks on local processes or a dask cluster, behind `concurrent.futures`."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import contextmanager
+from typing import TypeVar
+
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.interrupts import ctrl_c_handled_by
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+@contextmanager
+def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
+    """An executor, or None where the work stays in this process. By default all cores are used."""
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError("give --jobs or --scheduler, not both")
+        with _cluster(scheduler) as executor:
+            yield executor
+        return
+    import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
+
+    count = loky.cpu_count() if jobs is None else int(check_range("--jobs", jobs, 1, 256))
+    if count == 1:
+        yield None
+        return
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
+    )
+    try:
+        with ctrl_c_handled_by(signal.SIG_IGN):  # workers inherit this, so only the parent reacts
+            pool.submit(int)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def run_all(
+    executor: Executor | None, function: Callable[[Task], Result], tasks: Sequence[Task]
+) -> Generator[tuple[int, Result], None, None]:
+    """Yield (index, result) as tasks finish. Leaving early cancels those not yet begun."""
+    if executor is None:
+        yield from enumerate(map(function, tasks))
+        return
+    pending = {executor.submit(function, task): index for index, task in enumerate(tasks)}
+    try:
+        for future in as_completed(pending):
+            yield pending.pop(future), future.result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs dask: install with the extra, ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=5, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def _end_with_parent(parent: int) -> None:
+    """A killed parent cannot stop its workers, so they watch for that themselves."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,148 @@
+"""A waveform (`Shape`), and a waveform with a duration and an rf strength (`Pulse`)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.errors import InputError, check_range
+
+MAX_POINTS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """Slices of an amplitude (1 is full scale) and a phase, each a whole number of ticks long.
+
+    The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
+    frequency at full scale.
+    """
+
+    amplitudes: Array
+    phases_rad: Array
+    ticks: Array
+    name: str = ""
+    duration_s: float | None = None
+    rf_hz: float | None = None
+    flip_deg: float | None = None
+    bandwidth_hz: float | None = None
+    dispersion: Dispersion | None = None
+    nucleus: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
+            raise InputError("a shape needs as many amplitudes as phases and ticks, at least one")
+        if not (np.isfinite(self.amplitudes).all() and np.isfinite(self.phases_rad).all()):
+            raise InputError("a shape's amplitudes and phases must be finite")
+
+    @classmethod
+    def from_columns(
+        cls, amplitudes: Array, degrees: Array, ticks: Array, **stated: Any
+    ) -> "Shape":
+        """As files list them: a negative amplitude is a phase turned by 180°."""
+        return cls(
+            np.abs(amplitudes), np.radians(degrees + 180 * (amplitudes < 0)), ticks, **stated
+        )
+
+    @property
+    def integral(self) -> float | None:
+        """|mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape."""
+        waveform = self.waveform
+        axis = waveform[self.amplitudes.argmax()]
+        if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
+            return None
+        mean = float(abs(np.average(waveform, weights=self.ticks)))
+        return mean if mean > 1e-4 else None
+
+    @property
+    def points(self) -> int:
+        return self.amplitudes.size
+
+    @property
+    def waveform(self) -> Array:
+        """a·exp(iφ)."""
+        return np.asarray(self.amplitudes * np.exp(1j * self.phases_rad))
+
+    @property
+    def mean_power(self) -> float:
+        """As a fraction of the power at full scale."""
+        return float(np.average(self.amplitudes**2, weights=self.ticks))
+
+    @property
+    def repeats(self) -> Array:
+        """How often to repeat each slice so that all are equally long."""
+        repeats = self.ticks // np.gcd.reduce(self.ticks)
+        if repeats.sum() > MAX_POINTS:
+            raise InputError(
+                f"{self.name}: equal slices would take {repeats.sum():,} points; "
+                f"the limit is {MAX_POINTS:,}"
+            )
+        return np.asarray(repeats)
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse(Shape):
+    """A shape that can be simulated."""
+
+    duration_s: float = 0.0
+    rf_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("--duration", self.duration_s, 1e-9, 100, " s")
+        check_range("--rf", self.rf_hz, 1e-3, 1e9, " Hz")
+
+    @classmethod
+    def from_shape(
+        cls, shape: Shape, duration_s: float | None = None, rf_hz: float | None = None
+    ) -> "Pulse":
+        """Arguments override what the shape states. Without phase modulation, a flip gives rf."""
+        duration_s = shape.duration_s if duration_s is None else duration_s
+        rf_hz = shape.rf_hz if rf_hz is None else rf_hz
+        if rf_hz is None and duration_s and shape.flip_deg and (integral := shape.integral):
+            rf_hz = shape.flip_deg / (360 * duration_s * integral)
+        if duration_s is None or rf_hz is None:
+            derivable = rf_hz or (shape.flip_deg and shape.integral)
+            missing = " and ".join(
+                ["--duration"] * (duration_s is None) + ["--rf"] * (not derivable)
+            )
+            raise InputError(f"{shape.name}: give {missing}, which the file does not state")
+        pulse = cls(**{**vars(shape), "duration_s": duration_s, "rf_hz": rf_hz})
+        if shape.bandwidth_hz and shape.duration_s and shape.duration_s != duration_s:
+            return replace(pulse, bandwidth_hz=shape.bandwidth_hz * shape.duration_s / duration_s)
+        return pulse
+
+    @classmethod
+    def from_phases(
+        cls, phases_rad: Array, duration_s: float, rf_hz: float, **stated: Any
+    ) -> "Pulse":
+        """Equal slices at constant amplitude."""
+        ticks = np.ones(phases_rad.size, dtype=int)
+        return cls(1.0 * ticks, phases_rad, ticks, duration_s=duration_s, rf_hz=rf_hz, **stated)
+
+    @classmethod
+    def rectangular(cls, flip_deg: float, rf_hz: float) -> "Pulse":
+        duration_s = flip_deg / 360 / rf_hz
+        return cls.from_phases(
+            np.zeros(1), duration_s, rf_hz, name="rectangular", flip_deg=flip_deg
+        )
+
+    @property
+    def waveform_hz(self) -> Array:
+        return self.rf_hz * self.waveform
+
+    @property
+    def slice_durations_s(self) -> Array:
+        return np.asarray(self.duration_s * self.ticks / self.ticks.sum())
+
+    @property
+    def hard_90_s(self) -> float:
+        """The length of a rectangular 90° pulse at the same power."""
+        return 1 / (4 * self.rf_hz)
+
+
+def role_of(flip_deg: float) -> str:
+    """The name by which sequences call a designed pulse: "90", "180", "22.5"."""
+    return f"{flip_deg:g}"

@@ -1,0 +1,1 @@
+"""Rotations and the compiled kernels: the only home of numba."""
