@@ -1,0 +1,39 @@
+"""The shortest pulses that meet an infidelity."""
+
+import math
+from collections.abc import Callable
+
+from sordor_nmr.b1 import B1
+
+MAX_B = 2000.0
+_MOST_TRIALS = 14
+
+
+def estimated_b(infidelity: float, rf_ratio: float, b1: B1) -> float:
+    """A first guess, fitted to this optimiser's results: ln(infidelity) ≈ -7.4 (rf/Ω)² b.
+
+    Strong rf gains less than that, and a spread of B1 of ±5% doubles the length.
+    """
+    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7) / (1 + 4.4 * math.sqrt(b1.spread))
+    return -math.log(infidelity) / rate
+
+
+def shortest_b(
+    attempt: Callable[[float], float | None], goal: float, guess: float, least: float, step: float
+) -> None:
+    """Call `attempt(b)` until a passing and a failing b lie within the factor `step`.
+
+    `attempt` returns the infidelity reached, or None to end the search; the caller keeps results.
+    """
+    failing, passing, b = 0.0, math.inf, min(max(guess, least), MAX_B)
+    for _ in range(_MOST_TRIALS):
+        if (reached := attempt(b)) is None:
+            return
+        failing, passing = (failing, b) if reached <= goal else (b, passing)
+        if passing <= max(failing, least) * step * (1 + 1e-9) or failing >= MAX_B:
+            return
+        factor = math.log(goal) / math.log(min(max(reached, 1e-12), 0.9))
+        factor = min(factor, 1 / step) if reached <= goal else max(factor, step)
+        b = min(max(b * min(max(factor, 0.5), 2), least), MAX_B)
+        if not failing * step**0.5 < b < passing / step**0.5:
+            b = math.sqrt(max(failing, least) * min(passing, MAX_B))

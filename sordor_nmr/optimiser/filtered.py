@@ -1,0 +1,41 @@
+"""The cost of a pulse as the sample feels it behind the probe's low-pass."""
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser.objective import Objective
+from sordor_nmr.optimiser.problem import Grid, Problem
+from sordor_nmr.probe import LowPass
+from sordor_nmr.spin import rotations, shaped
+from sordor_nmr.spin.lanes import pad
+
+
+class FilteredObjective(Objective):
+    """The filter is causal, so the grid must not be symmetric."""
+
+    def __init__(self, problem: Problem, grid: Grid, sign: int, tau_per_duration: float) -> None:
+        super().__init__(problem, grid, sign, np.float64)
+        self._filter = LowPass(grid.slices, tau_per_duration)
+        self.seconds *= 3 * self._filter.parts
+        self._members = pad(np.array([grid.scales * problem.rf_ratio, grid.offsets]))
+        self._part = 2 * np.pi * problem.b / self._filter.size
+
+    @property
+    def has_jacobian(self) -> bool:
+        return False
+
+    def _propagate(self) -> None:
+        felt = self._filter(self._cos + 1j * self._sin)
+        self._controls = self._part * np.array([felt.real, felt.imag, np.ones(felt.size)])
+        largest = self._part * (np.abs(felt).max() * self._members[0].max() + 0.5)
+        achieved = np.empty_like(self.error)
+        shaped.rotations(self._controls, self._members, shaped.halvings_for(largest), achieved)
+        self.error[:] = rotations.error_rotation(self._targets, achieved)
+
+    def _phase_gradient(self) -> Array:
+        by_felt = np.zeros((2, self._filter.size))
+        shaped.control_gradient(
+            self._controls, self._members, self.error[1:] * self.weights, by_felt
+        )
+        by_sent = self._part * self._filter.adjoint(by_felt[0] + 1j * by_felt[1])
+        return np.asarray(by_sent.imag * self._cos - by_sent.real * self._sin)

@@ -1,0 +1,98 @@
+"""A whole matched set: choose Q, search, tune the dispersion, polish."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sordor_nmr.optimiser.joint import tune_dispersion
+from sordor_nmr.optimiser.polish import Polish, polish
+from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.search import (
+    PREFER_PLAIN,
+    Candidate,
+    Effort,
+    q_values,
+    search,
+    set_score,
+    solve_seconds,
+)
+from sordor_nmr.optimiser.solvers import Stop
+from sordor_nmr.parallel import run_all
+
+FREE_TERMS = 4
+_POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
+
+
+@dataclass(frozen=True)
+class Options:
+    """`q` None lets the search choose; `probe` is the probe's time constant over the duration."""
+
+    slices: int
+    q: float | None = None
+    free_dispersion: bool = False
+    probe: float | None = None
+
+
+@dataclass(frozen=True)
+class MatchedSet:
+    """`plain_excess` is set where Q = 0 was preferred: its score over the best one."""
+
+    problems: list[Problem]
+    pulses: list[Candidate]
+    interrupted: bool = False
+    plain_excess: float | None = None
+
+
+def usual_seconds(problem: Problem, pulses: int, options: Options) -> float:
+    """The nominal budget, summed over cores, beyond which a search gains little."""
+    solve = pulses * solve_seconds(problem)
+    if problem.b1.spread:
+        return min(1500 * solve, 70.0 * pulses)
+    if options.q is None or options.free_dispersion:
+        return min(100 * solve, 3.0 * pulses)
+    # A chirp start lands in the best basin at high Q; a low Q needs random starts.
+    return min((4 if options.q >= 0.7 else 40) * solve, 3.0 * pulses)
+
+
+def optimise_set(
+    problems: Sequence[Problem], options: Options, effort: Effort, start: MatchedSet | None = None
+) -> MatchedSet:
+    """`start` is a set for nearby settings, which is tried beside the fresh starts."""
+    qs = q_values(problems[0], len(problems), effort.seconds) if options.q is None else [options.q]
+    if start is not None and options.q is None:
+        qs = list(dict.fromkeys([round(start.problems[0].q, 3), *qs]))
+    sets = [[problem.with_q(q) for problem in problems] for q in qs]
+    trials, interrupted = search(sets, effort, [start.pulses] if start else [])
+    quick = interrupted or effort.seconds < 10 * solve_seconds(problems[0])
+
+    finalists = []
+    for trial in trials[: 4 if options.free_dispersion else 1]:
+        pair = trial.problems, trial.best
+        if options.free_dispersion or (options.q is None and trial.q and not quick):
+            effort.progress("tuning the dispersion", 1)
+            steps = min(4000, int(600 * 2 / solve_seconds(problems[0])))
+            stop = Stop(steps, gain=2e-4, deadline=effort.deadline)
+            terms = FREE_TERMS * options.free_dispersion
+            pair = tune_dispersion(*pair, terms, options.q is not None, stop)
+        finalists.append((set_score([max(p.cost, problems[0].floor) for p in pair[1]]), *pair))
+    score, chosen, candidates = min(finalists, key=lambda finalist: finalist[0])
+
+    excess = None
+    plain = next((trial for trial in trials if trial.q == 0 and options.q is None), None)
+    if plain is not None and plain.score <= PREFER_PLAIN * score:
+        chosen, candidates, excess = plain.problems, plain.best, plain.score / score
+
+    effort.progress("polishing", 1)
+    jobs = [
+        Polish(
+            problem,
+            found,
+            options.slices,
+            options.probe,
+            deadline=effort.deadline + _POLISH_GRACE_S,
+        )
+        for problem, found in zip(chosen, candidates, strict=True)
+    ]
+    if interrupted:
+        jobs = [replace(job, seconds=2.0) for job in jobs]
+    polished = dict(run_all(None if interrupted else effort.executor, polish, jobs))
+    return MatchedSet(chosen, [polished[k] for k in range(len(jobs))], interrupted, excess)

@@ -1,0 +1,87 @@
+"""From a coarse candidate to the pulse that is written."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser import starts
+from sordor_nmr.optimiser.filtered import FilteredObjective
+from sordor_nmr.optimiser.objective import Objective, wrap
+from sordor_nmr.optimiser.problem import Problem, fine_grid
+from sordor_nmr.optimiser.search import Candidate
+from sordor_nmr.optimiser.solvers import Stop, minimise
+
+_WORST_FOR_MEAN = 1.05  # the worst point is lowered for at most this factor in the mean
+_SINGLE_PRECISION_ABOVE = 2e-5
+
+
+@dataclass(frozen=True)
+class Polish:
+    """`seconds` is a nominal budget; `probe` is the probe's time constant over the duration."""
+
+    problem: Problem
+    candidate: Candidate
+    slices: int
+    probe: float | None = None
+    seconds: float = 12.0
+    deadline: float = math.inf
+
+    def stop(self, objective: Objective, share: float, gain: float) -> Stop:
+        steps = int(np.clip(share * self.seconds / objective.seconds, 24, 3000))
+        return Stop(steps, gain, deadline=self.deadline)
+
+
+def polish(job: Polish) -> Candidate:
+    """The result's cost is its mean infidelity on the fine grid."""
+    problem, coarse = job.problem, job.candidate
+    dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
+    objective = Objective(problem, fine_grid(problem, job.slices), coarse.sign, dtype)
+    stop = job.stop(objective, 0.3, 2e-4)
+    solution = minimise(
+        objective, starts.resample(coarse.phases, job.slices)[: objective.size], stop
+    )
+    if solution.cost > 1.1 * max(coarse.cost, problem.floor):
+        # Smoothing lost the solution, or time is up: the coarse pulse held as steps keeps it.
+        index = (np.arange(objective.size) + 0.5) * coarse.phases.size // job.slices
+        held = minimise(objective, coarse.phases[index.astype(int)], stop)
+        solution = held if held.cost < 0.95 * solution.cost else solution
+    x = solution.x
+    if job.probe is not None:
+        x = objective.unfold(x)
+        grid = fine_grid(problem, job.slices, symmetric=False)
+        objective = FilteredObjective(problem, grid, coarse.sign, job.probe)
+        x = minimise(objective, x, job.stop(objective, 1, 2e-3)).x
+    weights = objective.grid.weights
+    if problem.b1.spread:
+        x = _lower_worst(job, objective, x)
+    if problem.max_slew is not None:
+        x = _obey_slew(job, objective, x, problem.max_slew * objective.dt)
+    return Candidate(objective.unfold(x), coarse.sign, float(objective.infidelities(x) @ weights))
+
+
+def _lower_worst(job: Polish, objective: Objective, x: Array) -> Array:
+    """Raise the weights of the worst points, round by round, while the mean can afford it."""
+    weights = objective.grid.weights
+    values = objective.infidelities(x)
+    allowed, best, lowest = _WORST_FOR_MEAN * (values @ weights), x, values.max()
+    for _ in range(14):
+        objective.reweigh(objective.grid.weights * np.maximum(1, values / (0.6 * values.max())))
+        x = minimise(objective, x, job.stop(objective, 0.05, 2e-3)).x
+        values = objective.infidelities(x)
+        if values @ weights > allowed:
+            break
+        if values.max() < lowest:
+            best, lowest = x, values.max()
+    return best
+
+
+def _obey_slew(job: Polish, objective: Objective, x: Array, limit: float) -> Array:
+    """Stiffen the penalty on phase steps until clipping what is left of them costs nothing."""
+    for _ in range(3):
+        objective.stiffness *= 10
+        x = minimise(objective, x, job.stop(objective, 0.1, 1e-3)).x
+    middle, limit = x.size // 2, limit * (1 - 1e-3)  # a margin for the rounding in files
+    walked = np.concatenate([[0], np.cumsum(np.clip(wrap(np.diff(x)), -limit, limit))])
+    return np.asarray(walked - walked[middle] + x[middle])

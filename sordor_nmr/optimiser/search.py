@@ -1,0 +1,213 @@
+"""The global search for a matched set: many starts, basin hopping, and fewer Q as it goes.
+
+It runs in rounds of independent tasks. Budgets are nominal seconds and every task has its own
+seed, so the result depends neither on the machine's speed nor on the number of workers.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser import starts
+from sordor_nmr.optimiser.objective import Objective, gradient_seconds
+from sordor_nmr.optimiser.problem import Problem, coarse_grid
+from sordor_nmr.optimiser.solvers import Stop, minimise
+from sordor_nmr.parallel import run_all
+from sordor_nmr.progress import Progress, silent
+
+PREFER_PLAIN = 1.1
+"""Q = 0 needs no phase correction, so it wins unless it is worse than the best by this factor."""
+
+_ROUNDS = 12
+_TASKS_PER_ROUND = 16
+_STEPS_PER_SOLVE = 600
+_WARMTH = 0.015  # a chain accepts a hop that is worse by about this fraction
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A pulse on any number of slices, with the sign of SU(2) that it reaches."""
+
+    phases: Array
+    sign: int
+    cost: float = math.inf
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What a search may use. `deadline` is a `time.time()`."""
+
+    seconds: float
+    seed: int = 0
+    executor: Executor | None = None
+    deadline: float = math.inf
+    progress: Progress = silent
+
+
+@dataclass
+class Trial:
+    """One Q, with a population of candidates for each pulse of the set, best first."""
+
+    problems: list[Problem]
+    populations: list[list[Candidate]] = field(default_factory=list)
+
+    @property
+    def q(self) -> float:
+        return self.problems[0].q
+
+    @property
+    def best(self) -> list[Candidate]:
+        return [population[0] for population in self.populations]
+
+    @property
+    def score(self) -> float:
+        if not all(self.populations):
+            return math.inf
+        return set_score([max(found.cost, self.problems[0].floor) for found in self.best])
+
+
+@dataclass(frozen=True)
+class _Task:
+    problem: Problem
+    start: Candidate | None
+    fresh: bool
+    first: bool
+    seconds: float
+    seed: tuple[int, ...]
+    deadline: float
+
+
+def set_score(costs: Sequence[float]) -> float:
+    """The root mean square: a set is held back by its weakest pulse."""
+    return math.sqrt(sum(cost**2 for cost in costs) / len(costs))
+
+
+def solve_seconds(problem: Problem) -> float:
+    """The nominal time of one local solve on the coarse grid."""
+    return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
+
+
+def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
+    """As many Q as the budget can try, the likeliest first."""
+    if problem.b1.spread:
+        order = [0.3, 0, 0.15, 0.6, 0.45, 0.08, 0.22, 0.8, 0.38, 0.52, 0.68, 0.9]
+        solves_each = 100
+    else:
+        order = [0.8, 0, 0.7, 0.9, 0.6, 0.75, 0.85, 0.65, 0.5, 0.95, 0.55, 0.4, 1.0, 0.2]
+        solves_each = 8
+    return order[: max(2, int(seconds / (solves_each * pulses * solve_seconds(problem))))]
+
+
+def search(
+    sets: Sequence[Sequence[Problem]], effort: Effort, seeds: Sequence[Sequence[Candidate]] = ()
+) -> tuple[list[Trial], bool]:
+    """Search each set (one per Q); `seeds` are extra starts for the first sets.
+
+    Returns the trials that lasted, best first, and whether Ctrl-C cut the search short.
+    """
+    trials = [Trial(list(problems), [[] for _ in problems]) for problems in sets]
+    for trial, candidates in zip(trials, seeds, strict=False):
+        trial.populations = [[Candidate(found.phases, found.sign)] for found in candidates]
+    solves = effort.seconds / solve_seconds(sets[0][0])
+    rounds = int(np.clip(solves / (2 * max(_TASKS_PER_ROUND, len(sets))), 1, _ROUNDS))
+    interrupted = False
+    try:
+        for number in range(rounds):
+            _run_round(trials, number, rounds, min(_TASKS_PER_ROUND, solves / 3), effort)
+            trials = _survivors(trials, len(sets), (number + 1) / rounds)
+            if trials[0].score <= sets[0][0].floor or time.time() > effort.deadline:
+                break
+    except KeyboardInterrupt:
+        if math.isinf(min(trial.score for trial in trials)):
+            raise
+        interrupted = True
+    finished = [trial for trial in trials if math.isfinite(trial.score)]
+    return sorted(finished, key=lambda trial: trial.score), interrupted
+
+
+def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effort: Effort) -> None:
+    slots = [(trial, k) for trial in trials for k in range(len(trial.problems))]
+    chains = max(1, round(width / len(slots)))
+    seconds = effort.seconds / (rounds * len(slots) * chains)
+    owners, tasks = [], []
+    for trial, k in slots:
+        population = trial.populations[k]
+        # Ever fewer of the best candidates go on, in ever more copies.
+        kept = population[: math.ceil(chains * (1 - number / rounds) * 0.8)]
+        for chain in range(chains):
+            start = kept[chain % len(kept)] if kept else None
+            seed = (effort.seed, number, len(tasks))
+            opening, first = number == 0, number == chain == 0
+            tasks.append(
+                _Task(trial.problems[k], start, opening, first, seconds, seed, effort.deadline)
+            )
+            owners.append(population)
+    with closing(run_all(effort.executor, _explore, tasks)) as results:
+        for done, (index, found) in enumerate(results, 1):
+            population = owners[index]
+            others = [
+                old for old in population if old.cost != getattr(tasks[index].start, "cost", 0)
+            ]
+            population[:] = sorted([*others, found], key=lambda candidate: candidate.cost)
+            best = min(trials, key=lambda trial: trial.score)
+            status = "searching"
+            if math.isfinite(best.score):
+                costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
+                status += f": best so far {costs} at Q = {best.q:.2g}"
+            effort.progress(status, (number + done / len(tasks)) / rounds)
+            if time.time() > effort.deadline and math.isfinite(best.score):
+                break
+
+
+def _survivors(trials: list[Trial], at_first: int, progress: float) -> list[Trial]:
+    """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
+    ranked = sorted(trials, key=lambda trial: trial.score)
+    count = math.ceil(at_first ** np.clip(1.5 - 2.25 * progress, 0, 1))
+    margin = ranked[0].score * (PREFER_PLAIN + 0.5 * (1 - progress))
+    kept = [trial for trial in ranked[:count] if trial.score < 3 * ranked[0].score]
+    return kept + [trial for trial in ranked[len(kept) :] if trial.q == 0 and trial.score < margin]
+
+
+def _explore(task: _Task) -> Candidate:
+    """One chain: fresh starts in the opening round, then hops."""
+    problem, rng = task.problem, np.random.default_rng(task.seed)
+    grid = coarse_grid(problem)
+    objectives = {sign: Objective(problem, grid, sign) for sign in (1, -1)}
+    size, spent = grid.parameters, 0.0
+
+    def solve(sign: int, x: Array, rival: float) -> Candidate:
+        nonlocal spent
+        stop = Stop(gain=2e-3, rival=rival, deadline=task.deadline)
+        solution = minimise(objectives[sign], x, stop)
+        spent += solution.seconds
+        return Candidate(objectives[sign].unfold(solution.x), sign, solution.cost)
+
+    def may_go_on(share: float) -> bool:
+        unfinished = best.cost > problem.floor
+        return unfinished and spent < share * task.seconds and time.time() < task.deadline
+
+    best = task.start or Candidate(np.zeros(0), 1)
+    if task.start and math.isinf(best.cost):
+        best = solve(best.sign, starts.resample(best.phases, grid.slices)[:size], math.inf)
+    if task.first and problem.q:
+        for sign in (-1,) if problem.flip_deg == 180 else (-1, 1):
+            found = solve(sign, starts.chirp(objectives[sign], problem.q), math.inf)
+            best = found if found.cost < best.cost else best
+    while math.isinf(best.cost) or (task.fresh and may_go_on(0.7)):
+        found = solve(
+            int(rng.choice([-1, 1])), starts.scrambled(rng, size, problem.b / 2), best.cost
+        )
+        best = found if found.cost < best.cost else best
+    current = best
+    while may_go_on(1):
+        bar = current.cost * (1 + _WARMTH * rng.exponential())
+        found = solve(current.sign, starts.hop(rng, current.phases[:size], problem.b), bar)
+        current = found if found.cost < bar else current
+        best = found if found.cost < best.cost else best
+    return best

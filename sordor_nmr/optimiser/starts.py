@@ -1,0 +1,48 @@
+"""Waveforms to start from. All but `resample` work on the first half of a symmetric pulse."""
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser.objective import Objective
+
+
+def chirp_phases(b: float, q: float, slices: int) -> Array:
+    """The linear sweep whose dispersion is Q: φ = π (b/Q) (t/T - 1/2)²."""
+    return np.pi * b / q * ((np.arange(slices) + 0.5) / slices - 0.5) ** 2
+
+
+def chirp(objective: Objective, q: float) -> Array:
+    """The sweep, with the constant phase that best meets the target."""
+    x = chirp_phases(objective.problem.b, q, objective.grid.slices)[: objective.size]
+    # The cost is A + B cos θ + C sin θ in a constant phase θ.
+    at_0, at_90, at_180 = (objective.cost(x + k * np.pi / 2) for k in range(3))
+    return np.asarray(x + np.arctan2(at_0 + at_180 - 2 * at_90, at_180 - at_0))
+
+
+def scrambled(rng: np.random.Generator, size: int, b_span: float) -> Array:
+    """Random phases over a stretch `b_span`/Ω long, whose spectrum fills the band."""
+    knots = np.cumsum(rng.uniform(-np.pi, np.pi, int(2 * b_span) + 2))
+    return np.asarray(np.interp(np.linspace(0, knots.size - 1, size), np.arange(knots.size), knots))
+
+
+def hop(rng: np.random.Generator, x: Array, b: float) -> Array:
+    """Disturb one stretch of the pulse enough to leave its basin."""
+    time = (np.arange(x.size) + 0.5) / x.size * b / 2
+    distance = time - rng.uniform(0, b / 2)
+    kind = rng.integers(3)
+    if kind == 0:
+        width = rng.uniform(2, 10)
+        inside = np.abs(distance) < width / 2
+        moved = x.copy()
+        moved[inside] = scrambled(rng, int(inside.sum()), width)
+        return moved
+    direction, width = rng.choice([-1, 1]), rng.uniform(0.4, 1.5)
+    if kind == 1:
+        return np.asarray(x + direction * np.pi * (1 + np.tanh(distance / width)))
+    return np.asarray(x + direction * rng.uniform(2, 5) * np.exp(-((distance / width) ** 2)))
+
+
+def resample(phases: Array, slices: int) -> Array:
+    """A whole pulse on another number of slices, the phase interpolated the short way round."""
+    before, after = ((np.arange(count) + 0.5) / count for count in (phases.size, slices))
+    return np.asarray(np.interp(after, before, np.unwrap(phases)))
