@@ -1,0 +1,106 @@
+"""What a waveform does, found by simulating it: flip angle, axis and dispersion."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.errors import InputError
+from sordor_nmr.pulse import Pulse
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.spin import rotations, shaped
+
+MAX_B = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The rotation (4, offsets) that a pulse gives at each u = ν/Ω, and the flip it should have."""
+
+    u: Array
+    rotation: Array
+    flip_deg: float
+
+    @classmethod
+    def of(cls, pulse: Pulse, flip_deg: float, bandwidth_hz: float) -> "Response":
+        b = bandwidth_hz * pulse.duration_s
+        if b > MAX_B:
+            raise InputError(
+                f"{pulse.name}: bandwidth times duration is {b:.0f}; the limit is {MAX_B}"
+            )
+        u = np.linspace(-0.5, 0.5, max(401, 2 * math.ceil(1.5 * b) + 1))
+        return cls(u, shaped.pulse_rotations(pulse, u * bandwidth_hz, np.ones(u.size)), flip_deg)
+
+    @property
+    def tilt_deg(self) -> Array:
+        """How far z is turned."""
+        _, x, y, _ = self.rotation
+        return np.asarray(2 * np.degrees(np.arcsin(np.minimum(1, np.hypot(x, y)))))
+
+    @property
+    def tilt_error(self) -> Array:
+        """sin²(θ/2) of the error in that tilt: all that excitation or inversion asks for."""
+        wanted = np.degrees(np.arccos(np.cos(np.radians(self.flip_deg))))
+        return np.asarray(np.sin(np.radians(self.tilt_deg - wanted) / 2) ** 2)
+
+    def rotation_error(self, dispersion: Dispersion, axis_rad: float) -> Array:
+        target = rotations.transverse(np.radians(self.flip_deg), axis_rad + dispersion(self.u))
+        return rotations.infidelity(target, self.rotation)
+
+    def where(self, mask: Array) -> "Response":
+        return Response(self.u[mask], self.rotation[:, mask], self.flip_deg)
+
+
+def fit_dispersion(responses: Iterable[Response]) -> tuple[Dispersion, float]:
+    """The parabola that the pulses' axes follow best, and their axis on resonance."""
+    responses = list(responses)
+    # Squared, the axis x + iy no longer depends on the sign of the quaternion.
+    axes = [(r.rotation[1] + 1j * r.rotation[2]) ** 2 for r in responses]
+
+    def sums(bq: float) -> list[complex]:
+        pairs = zip(responses, axes, strict=True)
+        return [complex(np.mean(axis * np.exp(2j * np.pi * bq * r.u**2))) for r, axis in pairs]
+
+    # Steps of π/4 in the phase at the edge, for as long as the offsets resolve that phase.
+    reach = min(2500, max(r.u.size for r in responses) // 2 + 1)
+    edge = max(1e-3, *(float(np.abs(r.u).max()) for r in responses))
+    candidates = np.arange(-reach, reach + 1) / (2 * edge) ** 2
+    for _ in range(7):
+        bq = float(max(candidates, key=lambda value: (sum(map(abs, sums(value))), -abs(value))))
+        candidates = bq + np.linspace(-1, 1, 11) * (candidates[1] - candidates[0])
+    dispersion, axis_rad = Dispersion(round(bq, 4) + 0), float(np.angle(sum(sums(bq)))) / 2
+
+    def error(axis_rad: float) -> float:
+        return round(
+            sum(float(r.rotation_error(dispersion, axis_rad).mean()) for r in responses), 9
+        )
+
+    return dispersion, min(axis_rad, axis_rad - math.copysign(np.pi, axis_rad), key=error)
+
+
+def swept_responses(pulses: PulseSet, sequence: Sequence, band_hz: float) -> dict[str, Response]:
+    return {
+        role: Response.of(pulses.pulses[role], rf.flip_deg, band_hz)
+        for role, rf in sequence.shapes.items()
+        if rf.channel == sequence.sweep
+    }
+
+
+def with_fitted_dispersion(pulses: PulseSet, sequence: Sequence, band_hz: float) -> PulseSet:
+    """The set itself if its dispersion is known."""
+    if pulses.dispersion is not None:
+        return pulses
+    responses = swept_responses(pulses, sequence, band_hz).values()
+    dispersion, axis_rad = fit_dispersion(responses) if responses else (Dispersion(), 0.0)
+    return replace(pulses, bandwidth_hz=band_hz, dispersion=dispersion, axis_rad=axis_rad)
+
+
+def band_within(offsets: Array, good: Array) -> tuple[float, float] | None:
+    """The unbroken run of good offsets around zero, or else the widest one."""
+    edges = np.flatnonzero(np.diff(np.pad(good.astype(int), 1))).reshape(-1, 2)
+    runs = [(float(offsets[first]), float(offsets[end - 1])) for first, end in edges]
+    return max(runs, key=lambda run: (run[0] < 0 < run[1], run[1] - run[0]), default=None)

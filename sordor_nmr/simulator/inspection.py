@@ -1,0 +1,231 @@
+"""What an unknown shape does."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+from sordor_nmr.pulse import Pulse, Shape
+from sordor_nmr.simulator.fit import MAX_B, Response, band_within, fit_dispersion
+from sordor_nmr.spin import shaped
+
+LIMIT = 0.02
+"""The infidelity up to which an offset, or the mean at one B1, counts as usable."""
+
+B1_SCALES = np.linspace(0.5, 1.5, 201)
+_ASSUMED_DURATION_S = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """`kind` is "rotation", "excitation", "inversion" or "none".
+
+    `errors` (offsets) and `b1_errors` (B1_SCALES) judge the pulse as that kind. `precession_s` is
+    free evolution on either side of a rotation, as a hard pulse has. `notes` say what was assumed.
+    The fields that begin with z judge the pulse only by what it does to z magnetisation.
+    """
+
+    pulse: Pulse
+    kind: str
+    flip_deg: float
+    offsets_hz: Array
+    response: Response
+    errors: Array
+    b1_errors: Array
+    band_hz: tuple[float, float] | None
+    dispersion_hz2: float | None
+    precession_s: float
+    notes: list[str]
+    judged_hz: tuple[float, float]
+    z_band_hz: tuple[float, float] | None
+    z_b1_range: tuple[float, float] | None
+
+    @property
+    def q(self) -> float | None:
+        """Q refers to a bandwidth: the given or stated one, or else the usable one."""
+        width = self.judged_hz[1] - self.judged_hz[0]
+        return (
+            None
+            if self.dispersion_hz2 is None
+            else self.dispersion_hz2 * width / self.pulse.duration_s
+        )
+
+    @property
+    def b1_range(self) -> tuple[float, float] | None:
+        return _b1_range(self.b1_errors)
+
+    @property
+    def mean_infidelity(self) -> float:
+        return float(self.b1_errors[B1_SCALES.size // 2])
+
+    def summary(self) -> dict[str, Any]:
+        band = self.band_hz
+        return {
+            "name": self.pulse.name,
+            "points": self.pulse.points,
+            "duration_s": self.pulse.duration_s,
+            "rf_hz": self.pulse.rf_hz,
+            "flip_deg": self.flip_deg,
+            "kind": self.kind,
+            "universal": self.kind == "rotation",
+            "usable_band_hz": band,
+            "usable_bandwidth_hz": band[1] - band[0] if band else 0.0,
+            "judged_band_hz": self.judged_hz,
+            "mean_infidelity": self.mean_infidelity,
+            "q": self.q,
+            "precession_s": self.precession_s,
+            "b1_range": self.b1_range,
+            "z_only": {"usable_band_hz": self.z_band_hz, "b1_range": self.z_b1_range},
+            "limit": LIMIT,
+            "notes": self.notes,
+        }
+
+
+def _b1_range(errors: Array) -> tuple[float, float] | None:
+    shifted = band_within(B1_SCALES - 1, errors <= LIMIT)
+    return shifted and (round(1 + shifted[0], 6), round(1 + shifted[1], 6))
+
+
+def inspect(
+    shape: Shape,
+    duration_s: float | None = None,
+    rf_hz: float | None = None,
+    bandwidth_hz: float | None = None,
+) -> Inspection:
+    """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
+    pulse, notes = _complete(shape, duration_s, rf_hz)
+    bandwidth_hz = bandwidth_hz or pulse.bandwidth_hz
+    span = 1.6 * pulse.bandwidth_hz if pulse.bandwidth_hz else _span_hz(pulse)
+    span = min(max(span, 1.2 * (bandwidth_hz or 0)), MAX_B / pulse.duration_s)
+    flip = _flip(pulse, notes)
+    u = np.linspace(-0.5, 0.5, max(2001, 2 * int(2 * span * pulse.duration_s) + 1))
+    response = Response(u, shaped.pulse_rotations(pulse, u * span, np.ones(u.size)), flip)
+    tilted = band_within(u, response.tilt_error <= LIMIT) if flip >= 1 else None
+    judged = (-bandwidth_hz / span / 2, bandwidth_hz / span / 2) if bandwidth_hz else tilted
+    low, high = judged if judged and judged[1] - judged[0] > 0.002 else (-0.002, 0.002)
+
+    inside = response.where(
+        (low <= u) & (u <= high) & (np.abs(u - (low + high) / 2) <= 0.45 * (high - low))
+    )
+    delay = _precession(inside) if flip < 170 else 0.0
+    dispersion, axis_rad = fit_dispersion([_unwound(inside, delay)])
+
+    def as_rotation(seen: Response) -> Array:
+        return _unwound(seen, delay).rotation_error(dispersion, axis_rad)
+
+    turned = band_within(u, as_rotation(response) <= LIMIT)
+    universal = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
+    kind = "inversion" if flip > 135 else "excitation"
+    kind = "rotation" if universal else kind if tilted else "none"
+    band = turned if universal else tilted
+    if band and not bandwidth_hz:
+        low, high = band
+
+    def errors(seen: Response) -> Array:
+        return as_rotation(seen) if universal else seen.tilt_error
+
+    few = np.linspace(low, high, int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401)))
+    grid, scales = np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size)
+    spread = Response(grid, shaped.pulse_rotations(pulse, grid * span, scales), flip)
+    return Inspection(
+        pulse,
+        kind,
+        flip,
+        u * span,
+        response,
+        errors(response),
+        errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1),
+        band and (band[0] * span, band[1] * span),
+        dispersion.bq / span**2 if universal else None,
+        delay / span if universal else 0.0,
+        notes,
+        (low * span, high * span),
+        tilted and (tilted[0] * span, tilted[1] * span),
+        _b1_range(spread.tilt_error.reshape(B1_SCALES.size, -1).mean(axis=1)),
+    )
+
+
+def _complete(
+    shape: Shape, duration_s: float | None, rf_hz: float | None
+) -> tuple[Pulse, list[str]]:
+    notes = []
+    if duration_s is None and shape.duration_s is None:
+        duration_s = _ASSUMED_DURATION_S
+        notes.append("No duration is stated, so 1 ms is assumed; frequencies scale as 1/duration.")
+    if rf_hz is None and shape.rf_hz is None:
+        trial = Pulse.from_shape(shape, duration_s, 1.0)
+        if shape.integral is None:
+            rf_hz = _adiabatic_rf(trial)
+            notes.append(
+                "No rf is stated, so the lowest that acts steadily on resonance is assumed."
+            )
+        elif shape.flip_deg is None:
+            shape = replace(shape, flip_deg=_likelier_flip(trial, shape.integral))
+            notes.append(f"No rf or flip angle is stated, so {shape.flip_deg:g}° is assumed.")
+    return Pulse.from_shape(shape, duration_s, rf_hz), notes
+
+
+def _likelier_flip(pulse: Pulse, integral: float) -> float:
+    """90° or 180°: a shape has the flatter top at the angle that it was made for."""
+
+    def flatness(flip: float) -> float:
+        scaled = replace(pulse, rf_hz=flip / (360 * pulse.duration_s * integral))
+        response = Response.of(scaled, flip, 20 / pulse.duration_s)
+        return float(
+            (response.tilt_error <= LIMIT / 4).sum() / (response.tilt_deg > flip / 2).sum()
+        )
+
+    return max(90.0, 180.0, key=flatness)
+
+
+def _adiabatic_rf(pulse: Pulse) -> float:
+    """The lowest rf around which inversion, or else excitation, holds over ±10% of rf."""
+    rfs = np.geomspace(0.2, 300, 750) / pulse.duration_s  # steps of 1%
+    turns = shaped.pulse_rotations(pulse, np.zeros(rfs.size), rfs)
+    for flip in (180, 90):
+        good = Response(rfs, turns, flip).tilt_error <= LIMIT / 4
+        steady = np.flatnonzero(np.convolve(good, np.ones(21), "same") == 21)
+        if steady.size:
+            return float(f"{rfs[steady[0]]:.3g}")
+    raise InputError(
+        f"{pulse.name}: give --rf; the file does not state it and it cannot be guessed"
+    )
+
+
+def _flip(pulse: Pulse, notes: list[str]) -> float:
+    """The tilt of z on resonance, rounded to the intended angle where that is near."""
+    turn = shaped.pulse_rotations(pulse, np.zeros(1), np.ones(1))
+    tilt = float(Response(np.zeros(1), turn, 0).tilt_deg[0])
+    near = [
+        flip for flip in (pulse.flip_deg, 90.0, 180.0) if flip and abs(flip - tilt) < 0.1 * flip
+    ]
+    flip = near[0] if near else round(tilt, 1)
+    if pulse.flip_deg is not None and flip != pulse.flip_deg:
+        notes.append(f"The header states {pulse.flip_deg:g}°, but z is turned by {tilt:.0f}°.")
+    return flip
+
+
+def _span_hz(pulse: Pulse) -> float:
+    """A window wide enough for all that the waveform's spectrum reaches."""
+    waveform = np.repeat(pulse.waveform, pulse.repeats * (1 + 64 // pulse.points))
+    frequencies = np.abs(np.fft.fftfreq(4 * waveform.size, pulse.duration_s / waveform.size))
+    order = np.argsort(frequencies)
+    energy = np.cumsum(np.abs(np.fft.fft(waveform, frequencies.size))[order] ** 2)
+    reach = frequencies[order][np.searchsorted(energy, 0.9 * energy[-1])]
+    return float(max(4 * reach, 3 * pulse.rf_hz, 8 / pulse.duration_s))
+
+
+def _precession(response: Response) -> float:
+    """t, in 1/span, such that the pulse is about F(t) R F(t), F being free precession."""
+    w, _, _, z = response.rotation
+    angle = np.unwrap(np.angle((w + 1j * z) ** 2)) / 2
+    return float(np.polyfit(response.u, angle, 1)[0]) / (2 * math.pi) if w.size > 2 else 0.0
+
+
+def _unwound(response: Response, delay: float) -> Response:
+    w, x, y, z = response.rotation
+    axial = (w + 1j * z) * np.exp(-2j * np.pi * delay * response.u)
+    return replace(response, rotation=np.array([axial.real, x, y, axial.imag]))

@@ -1,0 +1,165 @@
+"""A sequence against its ideal twin, over offset x B1."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.b1 import B1
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.progress import Progress, silent
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.engine import Engine
+from sordor_nmr.simulator.fit import with_fitted_dispersion
+from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.sequence_file import load_sequence
+from sordor_nmr.simulator.spaces import Hilbert, Liouville
+from sordor_nmr.units import show_frequency
+
+FEWEST_OFFSETS = 451
+MAX_SECONDS = 1800
+_POINTS_PER_PERIOD = 4
+_MOST_OFFSETS = {2: 20001, 4: 8001, 8: 4001, 16: 2001, 64: 451, 256: 201}  # by dimension
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """`infidelity` and `signal` are (B1 values, offsets); `ideal_signal` is (offsets).
+
+    The propagators, (offsets, d, d), are those of the first scan at the B1 nearest to nominal.
+    `scattered` tells that the sequence is too long to resolve, so the offsets are a sample.
+    """
+
+    offsets_hz: Array
+    b1: B1
+    infidelity: Array
+    signal: Array
+    ideal_signal: Array
+    propagator: Array
+    ideal_propagator: Array
+    relaxation_loss: float = 0.0
+    scattered: bool = False
+
+    @property
+    def by_offset(self) -> Array:
+        """The infidelity averaged over B1."""
+        return np.asarray(self.b1.weights @ self.infidelity)
+
+    @property
+    def mean_signal(self) -> Array:
+        return np.asarray(self.b1.weights @ self.signal)
+
+    @property
+    def mean_infidelity(self) -> float:
+        return float(self.by_offset.mean())
+
+    @property
+    def worst_infidelity(self) -> float:
+        return float(self.infidelity.max())
+
+    @property
+    def relative_signal(self) -> Array:
+        """The signal over the ideal one; NaN where there is next to none to compare with."""
+        size = np.abs(self.ideal_signal)
+        usable = size > max(1e-6, 0.02 * size.max())
+        return np.where(usable, self.mean_signal / np.where(usable, self.ideal_signal, 1), np.nan)
+
+    def summary(self) -> dict[str, Any]:
+        return {"mean_infidelity": self.mean_infidelity, "worst_infidelity": self.worst_infidelity}
+
+
+def simulate(
+    sequence: Sequence | str,
+    pulses: PulseSet,
+    *,
+    b1: B1 | None = None,
+    bandwidth_hz: float | None = None,
+    offsets: int | Array | None = None,
+    progress: Progress = silent,
+) -> Profile:
+    """Simulate a sequence, or a shipped one by name, over the band and B1 range of the pulses.
+
+    The infidelity is 1 - |tr(R†U)/d|², averaged over the phase cycle, R being the same sequence
+    made of ideal pulses; for one spin that is sin²(θ/2). `offsets` is a count, or values in Hz.
+    """
+    sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
+    b1, bandwidth_hz = b1 or pulses.b1, bandwidth_hz or pulses.bandwidth_hz
+    duration_s = sequence.duration_s(pulses.pulses)
+    pulses = with_fitted_dispersion(pulses, sequence, bandwidth_hz)
+    spaces = [Hilbert(sequence), *([Liouville(sequence)] if sequence.relaxes else [])]
+    grid, scattered = _grid(sequence, duration_s, bandwidth_hz, offsets, spaces[-1].size)
+    real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
+    ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
+    if (seconds := len(b1.scales) * sum(engine.seconds() for engine in real)) > MAX_SECONDS:
+        raise InputError(
+            f"{sequence.name} would take about {seconds / 60:.0f} minutes (the limit is "
+            f"{MAX_SECONDS // 60}); use fewer --offsets, B1 values, scans or spins"
+        )
+
+    scans = range(sequence.scans)
+    cycle = sequence.receiver_deg
+    receiver = [np.exp(-1j * np.radians(cycle[scan % len(cycle)])) / len(scans) for scan in scans]
+    nominal = int(np.argmin(np.abs(np.array(b1.scales) - 1)))
+    fidelity = np.zeros((len(b1.scales), grid.size))
+    signal = np.zeros(fidelity.shape, dtype=complex)
+    first_target = ideal[0](0)
+    for row, scale in enumerate(b1.scales):
+        progress(f"simulating {sequence.name}", row / len(b1.scales))
+        runs = [engine.at(scale) for engine in real]
+        for scan in scans:
+            finals = [run(scan) for run in runs]
+            target = ideal[0](scan) if scan else first_target
+            overlap = np.einsum("kij,kij->k", target.conj(), finals[0]) / spaces[0].size
+            fidelity[row] += np.abs(overlap) ** 2 / len(scans)
+            signal[row] += receiver[scan] * spaces[-1].signal(finals[-1])
+            if (row, scan) == (nominal, 0):
+                propagator = finals[0]
+    ideal_signal = np.sum([receiver[n] * spaces[-1].signal(ideal[-1](n)) for n in scans], axis=0)
+    kept = _kept_through_pulses(sequence, sequence.duration_s(pulses.pulses, pulses_only=True))
+    infidelity = np.clip(1 - kept * fidelity, 0, 1)
+    return Profile(
+        grid, b1, infidelity, signal, ideal_signal, propagator, first_target, 1 - kept, scattered
+    )
+
+
+def _kept_through_pulses(sequence: Sequence, seconds: float) -> float:
+    """The fidelity left by relaxation while pulses are on; exact to first order in t/T2.
+
+    Relaxation in delays is the ideal sequence's too, so it shows in the signal alone.
+    """
+    return math.prod(
+        (1 + 2 * math.exp(-seconds / spin.t2_s) + math.exp(-seconds / spin.t1_s)) / 4
+        for spin in sequence.spins
+    )
+
+
+def _grid(
+    sequence: Sequence,
+    duration_s: float,
+    bandwidth_hz: float,
+    offsets: int | Array | None,
+    size: int,
+) -> tuple[Array, bool]:
+    """Offsets at which every swept spin is in the band, as close as the sequence's length asks."""
+    if isinstance(offsets, np.ndarray):
+        return offsets.astype(float), False
+    own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
+    low, high = -bandwidth_hz / 2 - min(own), bandwidth_hz / 2 - max(own)
+    if low >= high:
+        raise InputError(
+            f"{sequence.name}: its spins are {show_frequency(max(own) - min(own))} apart, "
+            f"more than the band of {show_frequency(bandwidth_hz)}"
+        )
+    most = _MOST_OFFSETS[size]
+    needed = math.ceil(_POINTS_PER_PERIOD * (high - low) * duration_s / 2) * 2 + 1
+    if offsets is not None:
+        count = int(check_range("--offsets", offsets, 3, most))
+    else:
+        count = min(max(needed, FEWEST_OFFSETS), most)
+    places = np.arange(count, dtype=float)
+    scattered = offsets is None and needed > count
+    if scattered:  # an uneven grid cannot fall in step with any delay
+        places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, count - 2)
+    return low + (high - low) * places / (count - 1), scattered

@@ -1,0 +1,305 @@
+"""Sequences from TOML files. Every mistake is reported by file, step and key."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.files import read_text
+from sordor_nmr.nuclei import canonical, find_nucleus
+from sordor_nmr.pulse import role_of
+from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.simulator import expressions, notation
+from sordor_nmr.simulator.expressions import (
+    FREQUENCY,
+    PLAIN,
+    TIME,
+    Expression,
+    Length,
+    Number,
+    Parameter,
+)
+from sordor_nmr.simulator.sequence import OWN_CHANNEL, Block, Delay, Loop, Rf, Sequence, Spin, Step
+from sordor_nmr.units import FREQUENCY_UNITS, NUMBER, TIME_UNITS
+
+FORMAT_VERSION = 1
+MAX_BYTES, MAX_SPINS, MAX_STEPS, MAX_SCANS, MAX_DEPTH, MAX_REPEATS = 2**18, 4, 1000, 256, 4, 100_000
+
+_TOP = (
+    "format name description parameters spins couplings hard90 steps receiver initial observe sweep"
+)
+_KEYS = {
+    "shape": ("phase", "on", "flip"),
+    "rect": ("phase", "on", "rf"),
+    "ideal": ("phase", "on"),
+    "delay": (),
+    "together": (),
+    "loop": ("steps",),
+}
+_EXAMPLES = {
+    TIME: "a time, such as 2ms",
+    FREQUENCY: "a frequency, such as 145Hz",
+    PLAIN: "a number",
+}
+
+
+def shipped_sequences() -> list[str]:
+    return sorted(path.stem for path in shipped_folder("sequences").glob("*.toml"))
+
+
+def load_sequence(
+    source: str | Path, settings: Mapping[str, str | float] | None = None
+) -> Sequence:
+    """A shipped sequence by name, or a TOML file; `settings` override its parameters."""
+    path = Path(source)
+    if isinstance(source, str) and source.lower() in shipped_sequences():
+        path = shipped_folder("sequences") / f"{source.lower()}.toml"
+    elif not path.suffix and len(path.parts) == 1 and not path.is_file():
+        known = ", ".join(shipped_sequences())
+        raise InputError(f"{source}: is neither a file nor a shipped sequence ({known})")
+    return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
+
+
+def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: is not valid TOML: {error}") from None
+    return _Reader(where).sequence(_table(data, where, _TOP.split()), settings)
+
+
+def _table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:
+    """With `allowed`, the keys are ours and any letter case will do."""
+    if not isinstance(value, dict):
+        raise InputError(f"{where}: expected a table in {{ }}, found {str(value)[:40]!r}")
+    if allowed is None:
+        return value
+    for key in value:
+        if key.lower() not in allowed:
+            close = difflib.get_close_matches(key.lower(), list(allowed), 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"allowed: {', '.join(allowed)}"
+            raise InputError(f"{where}: unknown key {key!r}; {hint}")
+    table = {key.lower(): item for key, item in value.items()}
+    if len(table) < len(value):
+        raise InputError(f"{where}: a key is given twice, in different letter case")
+    return table
+
+
+class _Reader:
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.parameters: dict[str, Number] = {}
+        self.derived: dict[str, Expression] = {}
+        self.spins: list[Spin] = []
+        self.steps_read = 0
+
+    def sequence(self, data: dict[str, Any], settings: Mapping[str, str | float]) -> Sequence:
+        file = self.file
+        if data.get("format", FORMAT_VERSION) != FORMAT_VERSION:
+            raise InputError(f"{file}: has format {data['format']!r}; this release reads 1")
+        self.read_parameters(_table(data.get("parameters", {}), f"{file}, parameters"), settings)
+        self.read_spins(_table(data.get("spins", {"I": {}}), f"{file}, spins"))
+        steps = self.steps(data.get("steps"), f"{file}, step ", 0)
+        names = [spin.name for spin in self.spins]
+        shaped = [rf.channel for rf in Sequence("", steps).pulses if rf.kind == "shape"]
+        sweep = [*shaped, self.spins[0].channel][0]
+        if "sweep" in data:
+            sweep = self.channel(data["sweep"], f"{file}, sweep")
+        everywhere = "+".join(f"{spin.polarisation} {spin.name}z" for spin in self.spins)
+        swept = next(f"{spin.name}xy" for spin in self.spins if spin.channel == sweep)
+        sequence = Sequence(
+            str(data.get("name", Path(file).stem)),
+            steps,
+            tuple(self.spins),
+            self.couplings(_table(data.get("couplings", {}), f"{file}, couplings"), names),
+            self.parameters,
+            {
+                self.channel(key, f"{file}, hard90"): self.quantity(
+                    value, f"{file}, hard90, key {key!r}", TIME, 1e-8, 1
+                )
+                for key, value in _table(data.get("hard90", {}), f"{file}, hard90").items()
+            },
+            notation.phases(data.get("receiver", 0), f"{file}, receiver"),
+            notation.operator(data.get("initial", everywhere), names, f"{file}, initial", False),
+            notation.operator(data.get("observe", swept), names, f"{file}, observe", True),
+            sweep,
+            str(data.get("description", "")),
+        )
+        if sequence.scans > MAX_SCANS:
+            raise InputError(f"{file}: the phase cycle is longer than {MAX_SCANS} scans")
+        for step, times in sequence.walk():
+            if times > MAX_REPEATS:
+                raise InputError(f"{step.where}: runs more than {MAX_REPEATS:,} times")
+        return sequence
+
+    def value(self, raw: Any, where: str, in_delay: bool = False) -> Number:
+        if isinstance(raw, bool) or not isinstance(raw, str | int | float):
+            raise InputError(f"{where}: expected a number or a quantity in quotes")
+        node = expressions.parse(str(raw), where)
+        if not in_delay and any(isinstance(leaf, Length) for leaf in expressions.leaves(node)):
+            raise InputError(f"{where}: length() can be used only in a delay")
+        return expressions.evaluate(node, self.parameters, lambda role: 0.0, where)
+
+    def quantity(self, raw: Any, where: str, dimension: int, low: float, high: float) -> float:
+        """A bare number is in Hz where a frequency is due; a time needs its unit."""
+        number = self.value(raw, where, in_delay=low == -math.inf)
+        bare = number.dimension == PLAIN and (dimension == FREQUENCY or number.value == 0)
+        if number.dimension != dimension and not bare:
+            raise InputError(f"{where}: {raw!r} should be {_EXAMPLES[dimension]}")
+        return check_range(where, number.value, low, high, ("", " s", " Hz")[dimension])
+
+    def read_parameters(self, table: dict[str, Any], settings: Mapping[str, str | float]) -> None:
+        for name in settings.keys() - table.keys():
+            known = ", ".join(table) or "none"
+            raise InputError(f"--set: {self.file} has no parameter {name!r}; it has: {known}")
+        for name, raw in table.items():
+            where = f"{self.file}, parameters, key {name!r}"
+            if not re.fullmatch(r"[A-Za-z_]\w{0,23}", name, re.ASCII):
+                raise InputError(f"{where}: a name has up to 24 letters, digits or _")
+            number = self.value(raw, where)
+            if name.startswith("J") and number.dimension == PLAIN:
+                number = Number(number.value, FREQUENCY)
+            if name in settings:
+                given = self.value(settings[name], f"--set {name}")
+                dimension = given.dimension if number == Number(0) else number.dimension
+                value = self.quantity(settings[name], f"--set {name}", dimension, -1e9, 1e9)
+                number = Number(value, dimension)
+            else:
+                self.note_if_derived(name, raw, number)
+            if name.lower() in {*TIME_UNITS, *FREQUENCY_UNITS} - {"n", "k", "m"}:
+                raise InputError(f"{where}: this name is a unit")
+            self.parameters[name] = number
+
+    def note_if_derived(self, name: str, raw: Any, number: Number) -> None:
+        """Keep `tau = 1/(4J)` as a formula, so that a pulse program's delay follows its J."""
+        node = expressions.substituted(expressions.parse(str(raw), name), self.derived)
+        leaves = list(expressions.leaves(node))
+        follows = len(leaves) < 10 and any(isinstance(leaf, Parameter) for leaf in leaves)
+        if follows and number == self.value(raw, name):
+            self.derived[name] = node
+
+    def read_spins(self, table: dict[str, Any]) -> None:
+        if not 0 < len(table) <= MAX_SPINS:
+            raise InputError(f"{self.file}, spins: give 1 to {MAX_SPINS} spins")
+        for name, raw in table.items():
+            where = f"{self.file}, spin {name}"
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{0,11}", name):
+                raise InputError(f"{where}: a spin's name has letters and digits only")
+            entry = {"nucleus": raw} if isinstance(raw, str) else raw
+            entry = _table(entry, where, ("nucleus", "offset", "t1", "t2", "polarisation"))
+            t1, t2 = (
+                self.quantity(entry[key], f"{where}, key {key!r}", TIME, 1e-6, 1e6)
+                if key in entry
+                else math.inf
+                for key in ("t1", "t2")
+            )
+            nucleus = entry.get("nucleus")
+            self.spins.append(
+                Spin(
+                    name,
+                    OWN_CHANNEL if nucleus is None else find_nucleus(str(nucleus), where).name,
+                    self.quantity(
+                        entry.get("offset", 0), f"{where}, key 'offset'", FREQUENCY, -1e7, 1e7
+                    ),
+                    t1,
+                    t2 if "t2" in entry else t1,
+                    self.quantity(
+                        entry.get("polarisation", 1),
+                        f"{where}, key 'polarisation'",
+                        PLAIN,
+                        -1e6,
+                        1e6,
+                    ),
+                )
+            )
+
+    def couplings(self, table: dict[str, Any], names: list[str]) -> dict[tuple[int, int], float]:
+        result: dict[tuple[int, int], float] = {}
+        for key, raw in table.items():
+            where = f"{self.file}, couplings, key {key!r}"
+            pair = re.split(r"[-,\s]+", key.strip())
+            if len(set(pair)) != 2 or len(pair) != 2 or not set(pair) <= set(names):
+                raise InputError(f"{where}: name two of the spins {', '.join(names)}, as in I-S")
+            first, second = sorted(map(names.index, pair))
+            if (first, second) in result:
+                raise InputError(f"{where}: this coupling is given twice")
+            result[first, second] = self.quantity(raw, where, FREQUENCY, -1e5, 1e5)
+        return result
+
+    def channel(self, raw: Any, where: str) -> str:
+        """A spin's name or a nucleus; may be left out where there is one channel."""
+        channels = {spin.channel for spin in self.spins}
+        if raw is None and len(channels) == 1:
+            return channels.pop()
+        for spin in self.spins:
+            if raw == spin.name:
+                return spin.channel
+        if raw and canonical(str(raw)) in channels:
+            return canonical(str(raw))
+        known = ", ".join([*(spin.name for spin in self.spins), *sorted(channels - {OWN_CHANNEL})])
+        raise InputError(f"{where}: name the channel by one of {known}")
+
+    def steps(self, raw: Any, prefix: str, depth: int) -> tuple[Step, ...]:
+        if not isinstance(raw, list) or not raw:
+            place = prefix.removesuffix(", step ").rstrip(".")
+            raise InputError(f"{place}: key 'steps' must list at least one step")
+        self.steps_read += len(raw)
+        if self.steps_read > MAX_STEPS or depth > MAX_DEPTH:
+            raise InputError(
+                f"{self.file}: the limit is {MAX_STEPS} steps, in {MAX_DEPTH} nested loops"
+            )
+        return tuple(self.step(item, f"{prefix}{n}", depth) for n, item in enumerate(raw, 1))
+
+    def step(self, raw: Any, where: str, depth: int) -> Step:
+        every_key = [*_KEYS, "phase", "on", "flip", "rf", "steps"]
+        kinds = [key for key in _table(raw, where, every_key) if key in _KEYS]
+        if len(kinds) != 1:
+            raise InputError(f"{where}: a step has exactly one of the keys {', '.join(_KEYS)}")
+        kind = kinds[0]
+        entry = _table(raw, where, (kind, *_KEYS[kind]))
+        value, at = entry[kind], f"{where}, key {kind!r}"
+        if kind == "delay":
+            self.quantity(value, at, TIME, -math.inf, 1e4)
+            time = expressions.substituted(expressions.parse(str(value), at), self.derived)
+            return Delay(time, str(value), at)
+        if kind == "loop":
+            count = self.quantity(value, at, PLAIN, 0, MAX_REPEATS)
+            if not count.is_integer():
+                raise InputError(f"{at}: the count must be a whole number")
+            return Loop(
+                int(count), self.steps(entry.get("steps"), f"{where}.", depth + 1), str(value), at
+            )
+        if kind != "together":
+            return Block((self.pulse(kind, entry, where),), where)
+        parts = self.steps(value, f"{where}.", depth) if isinstance(value, list) and value else ()
+        pulses = [rf for part in parts if isinstance(part, Block) for rf in part.pulses]
+        if not 0 < len(parts) == len(pulses) == len({rf.channel for rf in pulses}):
+            raise InputError(f"{at}: list pulses, one for each channel")
+        return Block(tuple(pulses), where)
+
+    def pulse(self, kind: str, entry: dict[str, Any], where: str) -> Rf:
+        role, flip_key = "", kind
+        if kind == "shape":
+            role = str(entry[kind])
+            if re.fullmatch(NUMBER, role[:40]):
+                role = role_of(float(role[:40]))
+            elif not re.fullmatch(r"\w{1,24}", role, re.ASCII) or "flip" not in entry:
+                raise InputError(
+                    f"{where}, key 'shape': give an angle, or a name and the key 'flip'"
+                )
+            flip_key = "flip" if "flip" in entry else kind
+        rf_hz = None
+        if "rf" in entry:
+            rf_hz = self.quantity(entry["rf"], f"{where}, key 'rf'", FREQUENCY, 1, 1e7)
+        return Rf(
+            kind,
+            self.quantity(entry[flip_key], f"{where}, key {flip_key!r}", PLAIN, 0.1, 3600),
+            self.channel(entry.get("on"), f"{where}, key 'on'"),
+            notation.phases(entry.get("phase", 0), f"{where}, key 'phase'"),
+            role,
+            rf_hz,
+        )

@@ -1,0 +1,118 @@
+"""The operators of a spin system: in Hilbert space, or in Liouville space where it relaxes."""
+
+from functools import reduce
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.simulator.sequence import Operator, Sequence
+
+_HALF = {
+    "x": np.array([[0, 0.5], [0.5, 0]], dtype=complex),
+    "y": np.array([[0, -0.5j], [0.5j, 0]]),
+    "z": np.array([[0.5, 0], [0, -0.5]], dtype=complex),
+    "xy": np.array([[0, 1], [0, 0]], dtype=complex),
+}
+
+
+class Hilbert:
+    """States are propagators, (offsets, d, d). Generators G act as dv/dt = G v."""
+
+    def __init__(self, sequence: Sequence) -> None:
+        self.sequence = sequence
+        self.levels = self.size = 2 ** len(sequence.spins)
+
+    def spin(self, index: int, axis: str) -> Array:
+        parts = [_HALF[axis] if k == index else np.eye(2) for k in range(len(self.sequence.spins))]
+        return np.asarray(reduce(np.kron, parts))
+
+    def channel(self, channel: str, axis: str) -> Array:
+        spins = enumerate(self.sequence.spins)
+        return np.sum([self.spin(k, axis) for k, spin in spins if spin.channel == channel], axis=0)
+
+    def matrix(self, operator: Operator) -> Array:
+        terms = [
+            coefficient * reduce(np.matmul, [self.spin(*factor) for factor in product])
+            for coefficient, product in operator
+        ]
+        return np.sum(terms, axis=0)
+
+    def lift(self, operator: Array) -> Array:
+        """How a Hamiltonian acts on states."""
+        return operator
+
+    def drift(self) -> Array:
+        """Offsets and couplings: in full within a channel, their zz part between channels."""
+        spins = self.sequence.spins
+        hertz = np.sum([spin.offset_hz * self.spin(k, "z") for k, spin in enumerate(spins)], axis=0)
+        for (i, j), coupling in self.sequence.couplings_hz.items():
+            for axis in "xyz" if spins[i].channel == spins[j].channel else "z":
+                hertz += coupling * self.spin(i, axis) @ self.spin(j, axis)
+        return -2j * np.pi * self.lift(hertz)
+
+    def drive(self, channel: str) -> list[Array]:
+        """The generators that multiply a waveform u (in Hz) and its conjugate."""
+        raising = self.channel(channel, "xy")
+        return [-1j * np.pi * self.lift(raising.T), -1j * np.pi * self.lift(raising)]
+
+    def orders(self, channel: str) -> Array:
+        """The diagonal of the channel's Fz, which commutes with the drift."""
+        return np.array(self.lift(self.channel(channel, "z")).diagonal().real)
+
+    def start(self, count: int) -> Array:
+        return np.tile(np.eye(self.size, dtype=complex), (count, 1, 1))
+
+    def rotate(self, unitaries: Array, states: Array) -> Array:
+        return multiply(unitaries, states)
+
+    def signal(self, states: Array) -> Array:
+        """tr(O ρ), scaled so that Iz seen as Iz gives 1."""
+        turned = multiply(states, self.matrix(self.sequence.initial))
+        seen = multiply(self.matrix(self.sequence.observe).conj().T, states)
+        return np.asarray(np.einsum("kij,kij->k", seen.conj(), turned) * 4 / self.levels)
+
+
+class Liouville(Hilbert):
+    """States are density matrices flattened by rows, (offsets, d², 1).
+
+    ρ is the identity plus the deviation from it. The identity feeds recovery along z.
+    """
+
+    def __init__(self, sequence: Sequence) -> None:
+        super().__init__(sequence)
+        self.size = self.levels**2
+
+    def lift(self, operator: Array) -> Array:
+        one = np.eye(self.levels)
+        return np.kron(operator, one) - np.kron(one, operator.T)
+
+    def drift(self) -> Array:
+        """Each spin relaxes by itself, as in the Bloch equations."""
+        generator, identity = super().drift(), np.eye(self.levels).ravel()
+        for k, spin in enumerate(self.sequence.spins):
+            r1, r2 = 1 / spin.t1_s, 1 / spin.t2_s
+            for axis, rate in (("x", r1 / 2), ("y", r1 / 2), ("z", r2 - r1 / 2)):
+                generator -= rate * np.linalg.matrix_power(self.lift(self.spin(k, axis)), 2)
+            recovery = r1 * spin.polarisation * self.spin(k, "z").ravel()
+            generator += np.outer(recovery, identity) / self.levels
+        return generator
+
+    def start(self, count: int) -> Array:
+        density = np.eye(self.levels) + self.matrix(self.sequence.initial)
+        return np.tile(density.reshape(-1, 1), (count, 1, 1))
+
+    def rotate(self, unitaries: Array, states: Array) -> Array:
+        square = states.reshape(len(states), self.levels, self.levels, -1)
+        turned = np.einsum("kia,kabc,kjb->kijc", unitaries, square, unitaries.conj(), optimize=True)
+        return np.asarray(turned.reshape(states.shape))
+
+    def signal(self, states: Array) -> Array:
+        observable = self.matrix(self.sequence.observe).T.ravel()
+        return np.asarray(states[:, :, 0] @ observable * 4 / self.levels)
+
+
+def multiply(left: Array, right: Array) -> Array:
+    """Stacked matrix products; written out for 2 x 2, where `@` is several times slower."""
+    if left.shape[-1] != 2:
+        return np.asarray(left @ right)
+    return np.asarray(left[..., :1] * right[..., :1, :] + left[..., 1:] * right[..., 1:, :])
