@@ -1,0 +1,1 @@
+"""Shape files and pulse programs for TopSpin and VnmrJ, and the files of a design's folder."""

@@ -1,0 +1,34 @@
+"""A measured B1 distribution: two columns, the B1 scale and its weight."""
+
+import re
+from pathlib import Path
+
+from sordor_nmr.b1 import B1, MAX_VALUES
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.records import parse_row
+from sordor_nmr.files import read_text
+
+
+def read_b1(path: str | Path) -> B1:
+    """Scales are fractions (0.95) or percent (95). Titles above the numbers are skipped."""
+    rows = []
+    for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
+        line = raw.partition("#")[0].replace("%", "").strip()
+        if not rows and not re.match(r"[\"\s]*[-+−]?[.,]?[0-9][^A-DF-Za-df-z]", line + " "):
+            continue
+        if re.fullmatch(r"[0-9]+(,[0-9]+)?\s+[0-9]+(,[0-9]+)?", line):
+            line = line.replace(",", ".")
+        if not (row := parse_row(line, str(path), number)):
+            continue
+        scale = row[0] / 100 if row[0] > 10 else row[0]
+        if len(row) != 2 or not 0.5 <= scale <= 1.5 or row[1] < 0:
+            raise InputError(
+                f"{path}, line {number}: expected a B1 scale (0.5 to 1.5, or 50 to 150) "
+                f"and a weight of zero or more, found {raw.strip()[:40]!r}"
+            )
+        rows.append((scale, row[1]))
+    kept = sorted(row for row in rows if row[1] > 0)
+    if not 0 < len(kept) <= MAX_VALUES:
+        raise InputError(f"{path}: needs 1 to {MAX_VALUES} rows of B1 scale and weight above zero")
+    scales, weights = zip(*kept, strict=True)
+    return B1(scales, weights)

@@ -1,0 +1,116 @@
+"""A design's folder: pulses.json, and the shape files that it lists."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.b1 import B1
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.exporters.shapes import VENDORS, file_name, read_shape, render_shape
+from sordor_nmr.files import read_text
+from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.pulse import Pulse, Shape, role_of
+from sordor_nmr.pulse_set import PulseSet
+
+NAME = "pulses.json"
+FORMAT_VERSION = 1
+
+
+def shape_path(name: str, vendor: str) -> str:
+    return f"{vendor}/{file_name(name, vendor)}"
+
+
+def shape_files(pulses: PulseSet) -> dict[str, str]:
+    return {
+        shape_path(pulse.name, vendor): render_shape(pulse, vendor)
+        for vendor in VENDORS
+        for pulse in pulses.pulses.values()
+    }
+
+
+def describe(pulses: PulseSet) -> dict[str, Any]:
+    """The part of pulses.json that `read_pulses` needs; paths are relative to the folder."""
+    dispersion, frequency = pulses.dispersion or Dispersion(), pulses.frequency_hz
+    return {
+        "format_version": FORMAT_VERSION,
+        "nucleus": pulses.nucleus,
+        "field_t": pulses.field_t,
+        "frequency_hz": frequency,
+        "bandwidth_hz": pulses.bandwidth_hz,
+        "bandwidth_ppm": frequency and pulses.bandwidth_hz / frequency * 1e6,
+        "q": pulses.q,
+        "dispersion": {"bq": dispersion.bq, "terms_rad": list(dispersion.terms)},
+        "b1": {"scales": list(pulses.b1.scales), "weights": list(pulses.b1.weights)},
+        "probe_q": pulses.probe_q,
+        "pulses": [describe_shape(pulse) for pulse in pulses.pulses.values()],
+    }
+
+
+def describe_shape(shape: Shape) -> dict[str, Any]:
+    return {
+        "flip_deg": shape.flip_deg,
+        "duration_s": shape.duration_s,
+        "rf_hz": shape.rf_hz,
+        "hard_90_s": shape.rf_hz and 0.25 / shape.rf_hz,
+        "points": shape.points,
+        "files": {vendor: shape_path(shape.name, vendor) for vendor in VENDORS},
+    }
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / NAME
+    if not path.exists():
+        raise InputError(f"{folder}: holds no {NAME}; give a folder that `design` wrote")
+    try:
+        data = json.loads(read_text(path, 2**20))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format_version {version!r}; this release reads {FORMAT_VERSION}"
+        )
+    return dict(data)
+
+
+def read_pulses(folder: str | Path) -> PulseSet:
+    """Load a design from its folder. The waveforms come from the shape files themselves."""
+    folder = Path(folder).parent if Path(folder).name == NAME else Path(folder)
+    data = read_manifest(folder)
+    try:
+        pulses = [_read_pulse(folder, entry) for entry in data["pulses"]]
+        if not pulses:
+            raise InputError(f"{folder / NAME}: lists no pulses")
+        bq, *terms = (
+            check_range(f"{folder / NAME}: dispersion", float(value), -1e6, 1e6)
+            for value in (data["dispersion"]["bq"], *data["dispersion"]["terms_rad"])
+        )
+        return PulseSet(
+            {role_of(pulse.flip_deg or 0): pulse for pulse in pulses},
+            float(data["bandwidth_hz"]),
+            Dispersion(bq, tuple(terms)),
+            data["nucleus"] and find_nucleus(data["nucleus"], f"{folder / NAME}").name,
+            data["field_t"] and check_range(f"{folder / NAME}: field_t", data["field_t"], 0.01, 50),
+            B1(*(tuple(map(float, data["b1"][column])) for column in ("scales", "weights"))),
+            data["probe_q"] and float(data["probe_q"]),
+        )
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{folder / NAME}: the key {error} is missing") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{folder / NAME}: holds a value of the wrong kind ({error})") from None
+
+
+def _read_pulse(folder: Path, entry: Mapping[str, Any]) -> Pulse:
+    paths = [folder / name for name in entry["files"].values()]
+    if not paths:
+        raise InputError(f"{folder / NAME}: a pulse lists no files")
+    path = next((path for path in paths if path.exists()), paths[0])
+    pulse = Pulse.from_shape(read_shape(path), float(entry["duration_s"]), float(entry["rf_hz"]))
+    return replace(pulse, name=path.name.removesuffix(".RF"), flip_deg=float(entry["flip_deg"]))

@@ -1,0 +1,90 @@
+"""What both vendors' shape files share: rows of numbers, and our own header records."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.errors import InputError
+from sordor_nmr.files import one_line
+from sordor_nmr.pulse import MAX_POINTS, Shape
+from sordor_nmr.units import NUMBER, scaled
+
+_SEPARATORS = str.maketrans(",;−", "  -", '"')
+_LARGEST = 1e12
+
+
+def parse_row(line: str, where: str, number: int) -> list[float]:
+    """Numbers between commas, semicolons or blanks; decimal commas where semicolons separate."""
+    if ";" in line:
+        line = line.replace(",", ".")
+    try:
+        values = [float(word) for word in line.translate(_SEPARATORS).split()]
+    except ValueError:
+        raise InputError(f"{where}, line {number}: expected numbers, found {line[:40]!r}") from None
+    if not all(abs(value) < _LARGEST for value in values):
+        raise InputError(f"{where}, line {number}: {line[:40]!r} is not a finite, sensible number")
+    return values
+
+
+def check_count(count: int, where: str, number: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{where}, line {number}: more than the limit of {MAX_POINTS:,} points")
+
+
+def rounded_degrees(phases_rad: Array) -> Array:
+    """Both formats get the same digits, so one simulation speaks for both files."""
+    return np.asarray(np.round(np.degrees(phases_rad) % 360, 4) % 360)
+
+
+def leading_number(text: str | None) -> float | None:
+    """The positive number that a header value begins with."""
+    found = re.match(rf"\s*\+?({NUMBER})", text or "")
+    return float(found[1]) if found and 0 < float(found[1]) < _LARGEST else None
+
+
+def microseconds(text: str | None) -> float | None:
+    value = leading_number(text)
+    return None if value is None else scaled(value, -6)
+
+
+def own_records(shape: Shape) -> dict[str, str]:
+    """The records by which a file of ours validates with no further options."""
+    values = {
+        "DURATION_US": shape.duration_s and shape.duration_s * 1e6,
+        "RF_HZ": shape.rf_hz,
+        "FLIP_DEG": shape.flip_deg,
+        "BANDWIDTH_HZ": shape.bandwidth_hz,
+    }
+    records = {key: f"{value:.12g}" for key, value in values.items() if value is not None}
+    if shape.dispersion is not None:
+        records["DISPERSION"] = " ".join(f"{c:.12g}" for c in shape.dispersion.coefficients)
+    if shape.nucleus is not None:
+        records["NUCLEUS"] = one_line(shape.nucleus)
+    return {f"SORDOR_{key}": value for key, value in records.items()}
+
+
+def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
+    """Fields of a `Shape`, from records whose keys went through `key`."""
+    fields: dict[str, Any] = {
+        "duration_s": microseconds(records.get("SORDORDURATIONUS")),
+        "rf_hz": leading_number(records.get("SORDORRFHZ")),
+        "flip_deg": leading_number(records.get("SORDORFLIPDEG")),
+        "bandwidth_hz": leading_number(records.get("SORDORBANDWIDTHHZ")),
+        "nucleus": records.get("SORDORNUCLEUS") or None,
+    }
+    words = records.get("SORDORDISPERSION", "").split()[:20]
+    if words and all(re.fullmatch(f"-?{NUMBER}", word[:40]) for word in words):
+        bq, *terms = numbers = [float(word[:40]) for word in words]
+        if all(map(math.isfinite, numbers)):
+            fields["dispersion"] = Dispersion(bq, tuple(terms))
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def key(label: str) -> str:
+    """JCAMP labels ignore case, blanks, dashes and underscores."""
+    return re.sub(r"[^A-Z0-9]", "", label.upper())

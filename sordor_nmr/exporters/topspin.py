@@ -1,0 +1,137 @@
+"""TopSpin shape files (JCAMP-DX)."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import records
+from sordor_nmr.files import one_line
+from sordor_nmr.pulse import Shape
+from sordor_nmr.units import show_frequency, show_time
+
+
+def render(shape: Shape) -> str:
+    """TopSpin's own records in its order, with ours before NPOINTS."""
+    amplitudes = np.repeat(100 * shape.amplitudes, shape.repeats)
+    phases = np.repeat(records.rounded_degrees(shape.phases_rad), shape.repeats)
+    title, flip = one_line(shape.name), shape.flip_deg
+    if shape.duration_s and shape.rf_hz:
+        timing = f"{show_time(shape.duration_s)}, rf {show_frequency(shape.rf_hz)}"
+        title += f" ({timing})".replace("µ", "u")
+    mode, kind = ("", "") if flip is None else ("Excitation", "Excitation")
+    if shape.dispersion is not None:
+        mode, kind = ("Universal180", "Refocussing") if flip == 180 else ("Universal", kind)
+    elif flip == 180:
+        mode = kind = "Inversion"
+    header = {
+        "TITLE": title,
+        "JCAMP-DX": "5.00 Bruker JCAMP library",
+        "DATA TYPE": "Shape Data",
+        "ORIGIN": "sordor-nmr",
+        "OWNER": "<sordor-nmr>",
+        "DATE": f"{datetime.date.today():%Y/%m/%d}",
+        "TIME": "00:00:00",  # so that the same design gives the same file
+        "$SHAPE_PARAMETERS": "Type: SORDOR" if shape.dispersion else "Type: Imported",
+        "MINX": _number(amplitudes.min()),
+        "MAXX": _number(amplitudes.max()),
+        "MINY": _number(phases.min()),
+        "MAXY": _number(phases.max()),
+        "$SHAPE_EXMODE": mode,
+        "$SHAPE_TOTROT": _number(flip),
+        "$SHAPE_TYPE": kind,
+        "$SHAPE_USER_DEF": "",
+        "$SHAPE_REPHFAC": "",
+        "$SHAPE_BWFAC": _number((shape.bandwidth_hz or 0) * (shape.duration_s or 0) or None),
+        "$SHAPE_BWFAC50": "",
+        "$SHAPE_INTEGFAC": _number(_integral_factor(shape)),
+        "$SHAPE_MODE": "0",
+        **{f"${label}": value for label, value in records.own_records(shape).items()},
+        "NPOINTS": str(amplitudes.size),
+        "XYPOINTS": "(XY..XY)",
+    }
+    lines = [f"##{label}= {value}" for label, value in header.items()]
+    lines += [f"{_number(a)}, {_number(p)}" for a, p in zip(amplitudes, phases, strict=True)]
+    return "\n".join([*lines, "##END=", ""])
+
+
+def _integral_factor(shape: Shape) -> float | None:
+    """TopSpin sets rf = TOTROT / (360 · T · INTEGFAC), so INTEGFAC must make that come out right.
+
+    The vector mean does so only without phase modulation. Where it would mislead, and rf is not
+    known, the record stays empty.
+    """
+    if shape.flip_deg and shape.duration_s and shape.rf_hz:
+        return shape.flip_deg / (360 * shape.duration_s * shape.rf_hz)
+    return shape.integral
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.6E}".replace("E+", "E")
+
+
+def parse(text: str, where: str) -> Shape:
+    header: dict[str, str] = {}
+    places: dict[str, int] = {}
+    points: list[list[float]] = []
+    number = 0
+    for number, raw in enumerate(text.rstrip().split("\n"), 1):
+        line = raw.partition("$$")[0].strip()
+        if line.startswith("##"):
+            label, _, value = line[2:].partition("=")
+            label, value = records.key(label), value.strip().strip("<>")
+            _refuse_other_data(label, value, f"{where}, line {number}")
+            header[label], places[label] = value, number  # the last NPOINTS is the true one
+            if label == "END":
+                break
+        elif "XYPOINTS" in header and line and (row := records.parse_row(line, where, number)):
+            if len(row) != 2:
+                raise InputError(
+                    f"{where}, line {number}: expected an amplitude and a phase, found {line[:40]!r}"
+                )
+            points.append(row)
+            records.check_count(len(points), where, number)
+    if not points:
+        raise InputError(f"{where}, line {number}: the file ends with no ##XYPOINTS data")
+    if "END" not in header:
+        raise InputError(f"{where}, line {number}: the file is cut short; ##END is missing")
+    if "NPOINTS" in header and records.leading_number(header["NPOINTS"]) != len(points):
+        raise InputError(
+            f"{where}, line {places['NPOINTS']}: NPOINTS is {header['NPOINTS'][:20]!r}, "
+            f"but the file holds {len(points)} points"
+        )
+    amplitudes, phases = np.array(points).T
+    peak = float(np.abs(amplitudes).max())
+    in_hertz = peak > 100.01
+    stated = _stated(header)
+    if in_hertz:
+        stated["rf_hz"] = peak
+    return Shape.from_columns(
+        amplitudes / (peak if in_hertz else max(peak, 100)),
+        phases,
+        np.ones(len(points), dtype=int),
+        **{**stated, **records.read_own_records(header)},
+    )
+
+
+def _refuse_other_data(label: str, value: str, where: str) -> None:
+    if label == "SHAPEEXMODE" and "gradient" in value.lower():
+        raise InputError(f"{where}: this is a gradient shape, not an rf shape")
+    if label == "DATATYPE" and re.search("spectrum|fid|peak", value, re.IGNORECASE):
+        raise InputError(f"{where}: this is a spectrum ({value[:40]}), not an rf shape")
+    if label in ("XYDATA", "NTUPLES", "PEAKTABLE"):
+        raise InputError(f"{where}: {label} holds a gradient shape or a spectrum, not an rf shape")
+
+
+def _stated(header: dict[str, str]) -> dict[str, Any]:
+    """What other writers say of their shapes."""
+    target = re.search(r"\b([0-9]{1,3})-?[xy]\b", header.get("TARGETS", ""))
+    return {
+        "duration_s": records.microseconds(
+            header.get("TOTALDURATION") or header.get("SHAPELENGTH")
+        ),
+        "rf_hz": records.leading_number(header.get("MAXIMUMAMPLITUDE")),
+        "flip_deg": records.leading_number(target[1] if target else header.get("SHAPETOTROT")),
+    }

@@ -1,0 +1,154 @@
+"""TopSpin pulse programs."""
+
+from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
+from sordor_nmr.files import one_line
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator import expressions
+from sordor_nmr.simulator.expressions import TIME, Expression, Length, Number, Parameter
+from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
+
+LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
+HARD_PULSES = (1, 3, 21)
+"""The customary hard 90° pulses of channels 1 to 3."""
+
+_FIRST_LEVEL, _FIRST_PARAMETER, _LAST = 23, 20, 31
+
+
+def render(sequence: Sequence, pulses: PulseSet, in_db: bool = False) -> str:
+    """`in_db` writes powers as attenuation, for consoles that do not count in watts."""
+    return _Writer(sequence, pulses, in_db).text()
+
+
+def _decimal(value: float) -> str:
+    return f"{value:.9f}".rstrip("0").rstrip(".")
+
+
+def _time(seconds: float) -> str:
+    return f"{_decimal(seconds * 1e6)}u"
+
+
+class _Writer(Program):
+    def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool) -> None:
+        super().__init__(sequence, pulses, LIMITS)
+        self.in_db = in_db
+        soft = dict.fromkeys((rf.channel, rf.rf_hz) for rf in sequence.pulses if rf.rf_hz)
+        self.levels = {key: _FIRST_LEVEL + index for index, key in enumerate(soft)}
+        self.names = {
+            name: f"{'d' if number.dimension == TIME else 'cnst'}{_FIRST_PARAMETER + index}"
+            for index, (name, number) in enumerate(self.parameters.items())
+        }
+        if _FIRST_LEVEL + len(soft) > _LAST + 1 or _FIRST_PARAMETER + len(self.names) > _LAST + 1:
+            raise self.refuse(sequence.name, "more than 9 rf levels or 12 parameters in delays")
+
+    def text(self) -> str:
+        definitions, comments = self.definitions()
+        phases = [f"ph{n}={self.cycle(cycle)}" for n, cycle in enumerate(self.cycles, 1)]
+        blocks = [
+            [f";{line}" for line in [*self.header(), "$CLASS=HighRes", "$DIM=1D"]],
+            ["#include <Avance.incl>"],
+            definitions,
+            ["1 ze", "2 30m", "  d1", *self.steps(self.sequence.steps), "  go=2 ph31"],
+            ["  30m mc #0 to 2 F0(zd)", "exit"],
+            [*phases, f"ph31={self.cycle(self.sequence.receiver_deg)}"],
+            [f";{line}" for line in comments],
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+    def definitions(self) -> tuple[list[str], list[str]]:
+        lines, comments = [], []
+        for n, channel in enumerate(self.channels, 1):
+            comments.append(
+                f"pl{n} : f{n} channel ({self.nucleus(channel)}) - power of the hard pulse"
+            )
+            comments.append(f"p{HARD_PULSES[n - 1]} : f{n} channel - 90 degree hard pulse")
+        uses = {slot: self.sequence.shapes.get(role) for role, slot in self.slots.items()}
+        for (slot, rf), pulse in zip(uses.items(), self.set.pulses.values(), strict=True):
+            lines.append(f'"p{slot}={_time(pulse.duration_s)}"')
+            if rf is not None:
+                lines += self.power("sp", slot, rf.channel, pulse.rf_hz)
+                lines += [f'"spoffs{slot}=0"'] * (not self.in_db)
+                comments.append(
+                    f"p{slot}: {rf.flip_deg:g} degree shaped pulse [{_time(pulse.duration_s)}]"
+                )
+                comments.append(f"spnam{slot}: {pulse.name}")
+                comments.append(f"sp{slot}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse")
+        for (channel, rf_hz), slot in self.levels.items():
+            lines += self.power("pl", slot, channel, rf_hz or 1)
+            comments.append(f"pl{slot}: rf of {rf_hz:g} Hz, computed from the hard pulse")
+        for name, number in self.parameters.items():
+            lines.append(f'"{self.names[name]}={self.expression(number)}"')
+            comments.append(f"{self.names[name]}: {name}{' [Hz]' * (number.dimension == -1)}")
+        for n, time in enumerate(self.delays, 1):
+            lines += [f"define delay wait{n}", f'"wait{n}={self.expression(time, TIME)}"']
+        for n, loop in enumerate(self.loops, 1):
+            lines.append(f'"l{n}={loop.count}"')
+            comments.append(f"l{n} : loop count, {one_line(loop.text)}")
+        comments += [
+            "d1 : relaxation delay",
+            f"ns : {self.sequence.scans} * n",
+            "No power exceeds that of the hard pulse: if that is too weak, the pulses fail.",
+        ]
+        return lines, comments
+
+    def power(self, kind: str, slot: int, channel: str, rf_hz: float) -> list[str]:
+        n = self.channels.index(channel) + 1
+        hard, equal = f"p{HARD_PULSES[n - 1]}", f"ninety{slot}"
+        ratio = f"{hard}/larger({hard},{equal})"
+        level = (
+            f"{kind}{slot}=pl{n}-20*log10({ratio})"
+            if self.in_db
+            else f"{kind}w{slot}=plw{n}*pow({ratio},2)"
+        )
+        return [f"define pulse {equal}", f'"{equal}={_time(0.25 / rf_hz)}"', f'"{level}"']
+
+    def expression(self, node: Expression, dimension: int | None = None) -> str:
+        """Times carry their unit and frequencies are plain hertz, as in 1s/(4*cnst2)."""
+        if isinstance(node, Number):
+            return (
+                _time(node.value) if TIME in (node.dimension, dimension) else _decimal(node.value)
+            )
+        if isinstance(node, Parameter):
+            return self.names[node.name]
+        if isinstance(node, Length):
+            return f"p{self.slots[node.role]}"
+        left, right = (infix(side, self.expression) for side in (node.left, node.right))
+        own, a, b = (max(0, self.dimension(part)) for part in (node, node.left, node.right))
+        missing = own - {"*": a + b, "/": a - b}.get(node.sign, own)
+        left += "*1s" * missing + "/1s" * -missing
+        return f"{left.removeprefix('1*')}{node.sign}{right}"
+
+    def dimension(self, node: Expression) -> int:
+        return expressions.evaluate(
+            node, self.parameters, lambda role: self.set.pulses[role].duration_s, self.name
+        ).dimension
+
+    def steps(self, steps: tuple[Step, ...]) -> list[str]:
+        lines = []
+        for step in steps:
+            if isinstance(step, Delay):
+                lines.append(f"  wait{self.delays.index(step.time) + 1}")
+            elif isinstance(step, Block):
+                pulses = " ".join(map(self.statement, step.pulses))
+                lines.append(f"  {pulses}" if len(step.pulses) == 1 else f"  (center {pulses} )")
+            else:
+                n = self.loops.index(step) + 1
+                first, *rest = self.steps(step.steps)
+                if first.startswith(" "):  # else an inner loop begins here, and lends its label
+                    first = f"{n + 2} {first.lstrip()}"
+                lines += [first, *rest, f"  lo to {first.split()[0]} times l{n}"]
+        return lines
+
+    def statement(self, rf: Rf) -> str:
+        n, phase = self.channels.index(rf.channel) + 1, self.cycles.index(rf.phases_deg) + 1
+        if rf.kind == "shape":
+            return f"(p{self.slots[rf.role]}:sp{self.slots[rf.role]} ph{phase}):f{n}"
+        level = self.levels.get((rf.channel, rf.rf_hz), n)
+        length = f"ninety{level}" if rf.rf_hz else f"p{HARD_PULSES[n - 1]}"
+        length += f"*{_decimal(rf.flip_deg / 90)}" * (rf.flip_deg != 90)
+        return f"({length} pl{level} ph{phase}):f{n}"
+
+    def cycle(self, phases_deg: tuple[float, ...]) -> str:
+        parts = next(parts for parts in (4, 360, 36000) if on_grid(phases_deg, 360 / parts))
+        values = [str(round(phase * parts / 360) % parts) for phase in phases_deg]
+        rows = [" ".join(values[k : k + 16]) for k in range(0, len(values), 16)]
+        return f"({parts}) " * (parts != 4) + "\n    ".join(rows)

@@ -1,0 +1,87 @@
+"""VnmrJ shape files (.RF): phase, amplitude, ticks and gate."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import records
+from sordor_nmr.files import one_line
+from sordor_nmr.pulse import Shape
+from sordor_nmr.units import scaled
+
+FULL_SCALE = 1023.0
+MAX_TICKS = 255
+_DEFAULTS = [0.0, FULL_SCALE, 1.0, 1.0]
+
+
+def render(shape: Shape) -> str:
+    lines = [f"# {one_line(shape.name)}", "# written by sordor-nmr"]
+    lines += [f"# {label} = {value}" for label, value in records.own_records(shape).items()]
+    lines += [f"# SORDOR_POINTS = {shape.points}", "# phase (degrees), amplitude, ticks"]
+    if shape.amplitudes.max() < 1:  # or the console would stretch the peak to full scale
+        lines.append(f"{0:10.4f} {FULL_SCALE:11.5f} {0:5.1f}")
+    phases = records.rounded_degrees(shape.phases_rad)
+    rows = zip(phases, FULL_SCALE * shape.amplitudes, shape.ticks, strict=True)
+    lines += [f"{phase:10.4f} {amplitude:11.5f} {ticks:5.1f}" for phase, amplitude, ticks in rows]
+    return "\n".join([*lines, ""])
+
+
+def parse(text: str, where: str) -> Shape:
+    rows: list[list[float]] = []
+    comments: dict[str, tuple[str, int]] = {}
+    number = 0
+    for number, raw in enumerate(text.rstrip().split("\n"), 1):
+        line, _, comment = raw.partition("#")
+        if found := re.match(r"\s*(\w+)[\s=]+(.*)", comment[:300]):
+            comments[records.key(found[1])] = found[2].strip(), number
+        if not (row := records.parse_row(line.strip(), where, number)):
+            continue
+        if len(row) > 4:
+            raise InputError(f"{where}, line {number}: more than phase, amplitude, ticks and gate")
+        row += _DEFAULTS[len(row) :]
+        if not (row[2].is_integer() and 0 <= row[2] <= MAX_TICKS):
+            raise InputError(
+                f"{where}, line {number}: ticks must be a whole number from 0 to {MAX_TICKS}, "
+                f"not {row[2]:g}"
+            )
+        if abs(row[1]) > 32 * FULL_SCALE:
+            raise InputError(f"{where}, line {number}: {row[1]:g} is no amplitude (0 to 1023)")
+        rows.append(row)
+        records.check_count(len(rows) - 1, where, number)
+    phases, amplitudes, ticks, gates = np.array(rows).reshape(-1, 4).T
+    played = ticks > 0
+    if not played.any():
+        raise InputError(f"{where}, line {number}: the file ends with no slices of a shape")
+    _check_steps(comments, int(played.sum()), where)
+    full = max(FULL_SCALE if played.all() else 0, np.abs(amplitudes).max()) or FULL_SCALE
+    amplitudes = amplitudes * (gates.astype(int) & 1) / full  # higher bits are spare lines
+    header = {label: value for label, (value, _) in comments.items()}
+    return Shape.from_columns(
+        amplitudes[played],
+        phases[played],
+        ticks[played].astype(int),
+        **{**_stated_by_pbox(header), **records.read_own_records(header)},
+    )
+
+
+def _check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:
+    """The format has no end mark, so only a count in the comments can show a cut file."""
+    for label, slack in (("SORDORPOINTS", 0), ("STEPS", 2), ("NPTOT", 2)):  # Pbox can be one off
+        value, number = comments.get(label, ("", 0))
+        if (records.leading_number(value) or 0) > slices + slack:
+            raise InputError(
+                f"{where}, line {number}: the header states {value.split()[0]} steps, "
+                f"but the file holds {slices}; it is cut short"
+            )
+
+
+def _stated_by_pbox(header: dict[str, str]) -> dict[str, Any]:
+    words = header.get("PXSIM", "").split()
+    duration, rf = (records.leading_number(word) for word in [*words, "", ""][:2])
+    kilohertz = records.leading_number(header.get("B1MAX"))
+    return {
+        "duration_s": duration or records.leading_number(header.get("PWTOT")),
+        "rf_hz": rf or (kilohertz and scaled(kilohertz, 3)),
+    }
