@@ -1,0 +1,1 @@
+"""Calibration, data sets and phase correction: the only home of nmrglue."""

@@ -1,0 +1,78 @@
+"""From a calibrated hard pulse to the power of a shaped one. rf goes as the root of power."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.pulse import Pulse
+from sordor_nmr.units import show_frequency, show_time
+
+FULL_FINE_POWER = 4095
+LOWEST_COARSE_DB, HIGHEST_COARSE_DB = -16, 63
+_OFF_DB = 120
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A hard 90° pulse and its power, in watts or else `in_db`.
+
+    dB are attenuation on TopSpin (larger is weaker) and gain on VnmrJ (larger is stronger), so
+    with `console` None both readings are given. `compression` and `fine` are VnmrJ's.
+    """
+
+    hard_90_s: float
+    power: float
+    in_db: bool = False
+    console: str | None = None
+    compression: float = 1.0
+    fine: float = FULL_FINE_POWER
+    source: str = "--hard-pulse and --hard-power"
+
+    def __post_init__(self) -> None:
+        off = self.power >= _OFF_DB if self.in_db else self.power <= 0
+        if self.hard_90_s <= 0 or off:
+            raise InputError(f"{self.source}: the channel is not calibrated ({self.reading})")
+        check_range(f"{self.source}: pulse length", self.hard_90_s * 1e6, 0.1, 5000, " µs")
+        limits = (
+            (LOWEST_COARSE_DB, HIGHEST_COARSE_DB) if self.console == "vnmrj" else (-40, _OFF_DB)
+        )
+        low, high, unit = (*limits, " dB") if self.in_db else (1e-9, 5000, " W")
+        check_range(f"{self.source}: power", self.power, low, high, unit)
+        check_range(f"{self.source}: compression", self.compression, 0.5, 1.5)
+        check_range(f"{self.source}: fine power", self.fine, 1, FULL_FINE_POWER)
+
+    @property
+    def rf_hz(self) -> float:
+        return 1 / (4 * self.hard_90_s)
+
+    @property
+    def reading(self) -> str:
+        return f"{show_time(self.hard_90_s)} at {self.power:g} {'dB' if self.in_db else 'W'}"
+
+    def check(self, rf_hz: float) -> None:
+        if rf_hz > self.rf_hz * (1 + 1e-9):
+            raise InputError(
+                f"an rf of {show_frequency(rf_hz)} needs {(rf_hz / self.rf_hz) ** 2:.3g} times the "
+                f"power of the hard pulse ({self.reading}), which could damage the probe; "
+                f"design with --rf {math.floor(self.rf_hz)}Hz or less"
+            )
+
+    def setting(self, pulse: Pulse) -> dict[str, Any]:
+        """The power of a pulse, under the keys of the JSON output."""
+        self.check(pulse.rf_hz)
+        ratio = min(1.0, pulse.rf_hz / self.rf_hz)
+        below_db = -20 * math.log10(ratio) + 0
+        energy = ratio**2 * pulse.mean_power * pulse.duration_s / self.hard_90_s
+        setting: dict[str, Any] = {"below_hard_pulse_db": below_db, "relative_energy": energy}
+        if not self.in_db:
+            return {**setting, "power_w": self.power * ratio**2}
+        if self.console != "topspin" and LOWEST_COARSE_DB <= self.power <= HIGHEST_COARSE_DB:
+            amplitude = min(1.0, ratio * self.compression) * self.fine / FULL_FINE_POWER
+            level = self.power + 20 * math.log10(amplitude)
+            coarse = max(LOWEST_COARSE_DB, math.ceil(level - 1e-9))
+            fine = round(FULL_FINE_POWER * 10 ** ((level - coarse) / 20))
+            setting |= {"power_db": level, "coarse_power_db": coarse, "fine_power": fine}
+        if self.console != "vnmrj":
+            setting["power_db"] = self.power + below_db
+        return setting

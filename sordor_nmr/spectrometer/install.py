@@ -1,0 +1,51 @@
+"""The user folders of TopSpin and VnmrJ."""
+
+import os
+from pathlib import Path
+
+from sordor_nmr.errors import InputError
+
+SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
+PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}
+_BELOW_TOPSPIN = "exp/stan/nmr"
+
+
+def user_folder(vendor: str, given: Path | None = None) -> Path:
+    """The folder to which SHAPES and PROGRAMS are relative."""
+    if given is not None:
+        if not given.is_dir():
+            raise InputError(f"--install-dir: {given} is not a folder")
+        return _within(vendor, given)
+    found = list(dict.fromkeys(_within(vendor, path).resolve() for path in _usual_places(vendor)))
+    if len(found) != 1:
+        seen = (
+            f"several {vendor} folders: {', '.join(map(str, found))}"
+            if found
+            else f"no {vendor} folder"
+        )
+        raise InputError(f"--install: found {seen}; name one with --install-dir")
+    return found[0]
+
+
+def _within(vendor: str, folder: Path) -> Path:
+    """Accept the installation itself, or any folder on the way down to shapes or programs."""
+    folder = folder.absolute()
+    top = _BELOW_TOPSPIN + "/" if vendor == "topspin" else ""
+    for leaf in (SHAPES[vendor], PROGRAMS[vendor]):
+        parts = Path(top + leaf).parts
+        for depth in range(len(parts), 0, -1):
+            if folder.parts[-depth:] == parts[:depth]:
+                return folder.parents[depth - 1] / top
+    return folder if (folder / "lists").is_dir() else folder / top
+
+
+def _usual_places(vendor: str) -> list[Path]:
+    named = os.environ.get("XWINNMRHOME" if vendor == "topspin" else "vnmruser")
+    if named and Path(named).is_dir():
+        return [Path(named)]
+    if vendor == "vnmrj":
+        return [path for path in [Path.home() / "vnmrsys"] if path.is_dir()]
+    drive = os.environ.get("SYSTEMDRIVE", "C:")
+    parents = [Path("/opt"), Path("/Applications"), Path(f"{drive}/Bruker"), Path.home()]
+    installs = [path for parent in parents for path in sorted(parent.glob("[Tt]op[Ss]pin*"))]
+    return [path for path in installs if (path / _BELOW_TOPSPIN).is_dir()]

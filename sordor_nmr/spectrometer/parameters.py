@@ -1,0 +1,145 @@
+"""An experiment's acquisition parameters: acqus, acqu or procpar."""
+
+import io
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.files import read_text
+from sordor_nmr.nuclei import canonical, find_nucleus
+from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
+
+_NAMES = ("acqus", "acqu", "procpar")
+_MAX_BYTES = 4 * 2**20
+_TOPSPIN_PULSES = (1, 3, 21)  # the customary hard 90° of channels 1 to 3
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The values of one parameter file; `console` is "topspin" or "vnmrj"."""
+
+    path: Path
+    console: str
+    values: dict[str, Any]
+
+    def number(self, name: str, index: int = 0, default: float | None = None) -> float:
+        if name not in self.values and default is not None:
+            return default
+        try:
+            value = self.values[name]
+            number = float(value[index] if isinstance(value, list) or index else value)
+        except (KeyError, IndexError, TypeError, ValueError):
+            number = math.nan
+        if not math.isfinite(number):
+            raise InputError(f"{self.path}: {name}{index or ''} is missing or is not a number")
+        return number
+
+    def positive(self, name: str) -> float:
+        if (value := self.number(name)) <= 0:
+            raise InputError(f"{self.path}: {name} is {value:g}, but must be above zero")
+        return value
+
+    @property
+    def nuclei(self) -> list[str]:
+        """By channel; the first is the observed one."""
+        if self.console == "topspin":
+            return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
+        return [canonical(str([*self.values.get(name, []), ""][0])) for name in ("tn", "dn")]
+
+    @property
+    def field_t(self) -> float:
+        megahertz = self.positive("BF1" if self.console == "topspin" else "sfrq")
+        return megahertz * 1e6 / find_nucleus(self.nuclei[0], str(self.path)).frequency_hz(1.0)
+
+    @property
+    def sweep_hz(self) -> float:
+        return self.positive("SW_h" if self.console == "topspin" else "sw")
+
+    def channel(self, nucleus: str) -> int:
+        if nucleus not in self.nuclei:
+            present = ", ".join(name for name in self.nuclei if name[:1].isdigit()) or "none"
+            raise InputError(f"{self.path}: no channel is set to {nucleus} (it has {present})")
+        return self.nuclei.index(nucleus)
+
+    def calibration(self, nucleus: str) -> Calibration:
+        """The hard pulse of whichever channel has this nucleus."""
+        channel = self.channel(nucleus)
+        if self.console == "vnmrj":
+            pulse, power, cf = (("pw90", "tpwr", "tpwr_cf"), ("pwx", "pwxlvl", "pwx_cf"))[channel]
+            compression = self.number(cf, default=1) or 1
+            fine = FULL_FINE_POWER if channel else self.number("tpwrf", default=FULL_FINE_POWER)
+            source = f"{self.path} ({nucleus}: {pulse}, {power}, {cf} = {compression:g})"
+            length_s = self.number(pulse) * 1e-6
+            return Calibration(
+                length_s, self.number(power), True, "vnmrj", compression, fine, source
+            )
+        if channel >= len(_TOPSPIN_PULSES):
+            raise InputError(
+                f"{self.path}: {nucleus} is on channel 4; give --hard-pulse and --hard-power"
+            )
+        # TopSpin 2 keeps a PLW beside PL, with -1 where watts are not in use.
+        in_db = self.number("PLW", channel + 1, default=-1) < 0
+        name, index = "PL" if in_db else "PLW", _TOPSPIN_PULSES[channel]
+        source = f"{self.path} ({nucleus} on channel {channel + 1}: P{index}, {name}{channel + 1})"
+        length_s = self.number("P", index) * 1e-6
+        return Calibration(
+            length_s, self.number(name, channel + 1), in_db, "topspin", source=source
+        )
+
+
+def read_parameters(path: str | Path) -> Parameters:
+    """From an experiment folder, or from a parameter file of any name."""
+    from nmrglue.fileio import bruker, varian  # slow to import
+
+    path = Path(path)
+    if path.is_dir():
+        present = {entry.name.lower(): entry for entry in path.iterdir()}
+        found = [present[name] for name in _NAMES if name in present]
+        if not found:
+            raise InputError(f"{path}: holds no {', '.join(_NAMES)}; give an experiment folder")
+        path = found[0]
+    text = read_text(path, _MAX_BYTES).strip()
+    jcamp = "\n##$" in text
+    if jcamp and "##END" not in text:
+        raise InputError(f"{path}: is cut short; ##END is missing")
+    lines = _Lines("".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()), jcamp)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if jcamp:
+                return Parameters(
+                    path,
+                    "topspin",
+                    bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []}),
+                )
+            values = {}
+            while lines.remaining:
+                parameter = varian.get_parameter(lines)
+                values[parameter["name"]] = parameter["values"]
+            return Parameters(path, "vnmrj", values)
+    except (ValueError, IndexError, KeyError, EOFError):
+        raise InputError(
+            f"{path}, line {lines.number}: cannot be read as acqus, acqu or procpar"
+        ) from None
+
+
+class _Lines:
+    """Decoded text for nmrglue's parsers, which would wait for ever at the end of a cut file."""
+
+    def __init__(self, text: str, as_text: bool) -> None:
+        self._stream, self._size, self._as_text = io.StringIO(text), len(text), as_text
+        self.number = 0
+
+    @property
+    def remaining(self) -> bool:
+        return self._stream.tell() < self._size
+
+    def readline(self) -> str | bytes:
+        if not self.remaining:
+            raise EOFError
+        self.number += 1
+        line = self._stream.readline()
+        return line if self._as_text else line.encode()
