@@ -1,0 +1,145 @@
+"""One chain of morphs: the unit of work, which needs nothing but what it is handed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.b1 import B1
+from sordor_nmr.optimiser import starts
+from sordor_nmr.optimiser.morph.settings import Settings, paper_slices
+from sordor_nmr.optimiser.objective import Objective
+from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid
+from sordor_nmr.optimiser.solvers import Stop, lbfgs, levenberg_marquardt
+
+SMOOTHING_STARTS = 11
+MAP_OFFSETS = 451
+_RANDOM_STARTS = 24
+
+
+@dataclass
+class Point:
+    """The best pulse so far at one (b, Q). After the final stage `cost` is the infidelity."""
+
+    b: float
+    q: float
+    sign: int
+    phases: Array
+    cost: float = math.inf
+
+
+@dataclass
+class Chain:
+    """`points` in the order in which they are visited. `visits` gets (b, Q, gradients, cost)."""
+
+    settings: Settings
+    stage: str
+    flip_deg: float
+    points: list[Point]
+    visits: list[tuple[float, float, int, float]]
+
+
+def working_grid(settings: Settings, b: float) -> Grid:
+    """The paper's N = 50 b and K = 1 + ⌈10 b⌉, with no symmetry; or our coarse grid."""
+    if settings.solver == "fast":
+        return coarse_grid(Problem(90, b))
+    return Grid.uniform(paper_slices(b), 1 + math.ceil(round(10 * b, 9)), B1(), symmetric=False)
+
+
+def paper_tolerance(b: float) -> float:
+    """The paper's rule: converged once the gradient's norm is below this."""
+    return float(min(1e-4, 10 ** (-5 * (210 / 583 + b / 36))))
+
+
+def run_chain(chain: Chain) -> Chain:
+    worker = _Worker(chain)
+    if chain.stage == "start":
+        worker.start()
+    elif chain.stage == "smoothing":
+        worker.smooth()
+    elif chain.stage == "final":
+        worker.finish()
+    else:
+        for before, point in zip(chain.points, chain.points[1:], strict=False):
+            worker.morph(before.phases, point)
+    return chain
+
+
+class _Worker:
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.paper = chain, chain.settings.solver == "paper"
+        self._objective: Objective | None = None
+
+    def problem(self, point: Point) -> Problem:
+        return Problem(self.chain.flip_deg, point.b, floor=0).with_q(point.q)
+
+    def objective(self, point: Point) -> Objective:
+        if self._objective is None or self._objective.problem.b != point.b:
+            grid = working_grid(self.chain.settings, point.b)
+            self._objective = Objective(self.problem(point), grid, point.sign)
+        self._objective.aim(self.problem(point))
+        return self._objective
+
+    def morph(self, phases: Array, point: Point) -> bool:
+        """Optimise from `phases`, keep the result if it is the best here, and say if it clearly is."""
+        objective, before = self.objective(point), point.cost
+        x = starts.resample(phases.astype(float), objective.grid.slices)[: objective.size]
+        if self.paper:
+            stop = Stop(20_000, gain=0, gradient_norm=paper_tolerance(point.b))
+            solution = lbfgs(objective, x, stop, memory=20)
+        else:
+            solution = levenberg_marquardt(objective, x, Stop(1200, gain=2e-3, rival=before))
+        self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
+        if solution.cost < before:
+            point.phases, point.cost = _stored(objective.unfold(solution.x)), solution.cost
+        return solution.cost < 0.999 * before
+
+    def start(self) -> None:
+        """A plain universal rotation. The paper takes published ones; we search from noise."""
+        (point,) = self.chain.points
+        seed = (
+            self.chain.settings.seed,
+            round(1000 * point.b),
+            round(self.chain.flip_deg),
+            point.sign + 1,
+        )
+        rng, slices = np.random.default_rng(seed), point.phases.size
+        for attempt in range(2 * _RANDOM_STARTS):
+            if attempt < _RANDOM_STARTS:
+                half = starts.scrambled(rng, slices // 2, point.b / 2)
+            else:
+                half = starts.hop(rng, point.phases[: slices // 2].astype(float), point.b)
+            self.morph(np.concatenate([half, half[::-1]]), point)
+
+    def smooth(self) -> None:
+        """From the largest extrema of dF/dQ, morph from the better side for as long as it gains."""
+        points = self.chain.points
+        slopes = np.diff([point.cost for point in points])
+        padded = np.pad(slopes, 1)
+        extrema = np.flatnonzero((slopes - padded[:-2]) * (slopes - padded[2:]) > 0)
+        for k in sorted(extrema, key=lambda k: -abs(slopes[k]))[:SMOOTHING_STARTS]:
+            path = points[k:] if slopes[k] > 0 else points[k + 1 :: -1]
+            for before, point in zip(path, path[1:], strict=False):
+                if not self.morph(before.phases, point):
+                    break
+
+    def finish(self) -> None:
+        """Bring one row onto the paper's slices, and measure it on offsets that it has not seen."""
+        for point in self.chain.points:
+            problem, slices = self.problem(point), paper_slices(point.b)
+            if not self.paper:
+                count = max(63, 2 * math.ceil(1.7 * point.b) + 1)
+                objective = Objective(problem, Grid.uniform(slices, count, B1()), point.sign)
+                x = starts.resample(point.phases.astype(float), slices)[: objective.size]
+                solution = levenberg_marquardt(objective, x, Stop(320, gain=5e-3))
+                point.phases = _stored(objective.unfold(solution.x))
+                self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
+            grid = Grid.uniform(slices, MAP_OFFSETS, B1(), symmetric=False)
+            point.cost = float(
+                Objective(problem, grid, 1, np.float64).infidelities(point.phases).mean()
+            )
+
+
+def _stored(phases: Array) -> Array:
+    return np.asarray(np.remainder(phases, 2 * np.pi), dtype=np.float32)

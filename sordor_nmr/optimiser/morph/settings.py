@@ -1,0 +1,61 @@
+"""The grid of a morph, and its stages."""
+
+import math
+from dataclasses import dataclass
+
+from sordor_nmr.errors import InputError, check_range
+
+STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
+SOLVERS = ("fast", "paper")
+MAX_PHASES = 40_000_000
+"""The most slices that all pulses of a map may have together."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
+
+    flips_deg: tuple[float, ...] = (90.0, 180.0)
+    max_b: float = 18.0
+    step_b: float = 0.2
+    step_q: float = 0.01
+    solver: str = "fast"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        flips = sorted({check_range("--flip", float(f), 1, 180, "°") for f in self.flips_deg})
+        object.__setattr__(self, "flips_deg", tuple(flips))
+        check_range("the number of --flip angles", len(flips), 1, 4)
+        check_range("--max-b", self.max_b, 0.2, 60)
+        check_range("--step-b", self.step_b, 0.05, self.max_b)
+        check_range("--step-q", self.step_q, 0.001, 1)
+        check_range("--seed", self.seed, 0, 2**63)
+        if self.solver not in SOLVERS:
+            raise InputError(f"--solver: choose {' or '.join(SOLVERS)}, not {self.solver!r}")
+        phases = len(flips) * len(self.qs) * sum(map(paper_slices, self.bs))
+        if phases > MAX_PHASES:
+            raise InputError(
+                f"this map would hold {phases:,} slices, over the limit of {MAX_PHASES:,}; "
+                "raise --step-b or --step-q"
+            )
+
+    @property
+    def bs(self) -> list[float]:
+        return _steps(self.step_b, self.max_b)[1:]
+
+    @property
+    def qs(self) -> list[float]:
+        return _steps(self.step_q, 1.0)
+
+    @property
+    def layers(self) -> list[tuple[float, int]]:
+        """(flip, sign): pulses that reach R and -R in SU(2) are families that never mix."""
+        return [(flip, sign) for flip in self.flips_deg for sign in (1, -1)[: 1 + (flip != 180)]]
+
+
+def _steps(step: float, end: float) -> list[float]:
+    return [min(end, round(k * step, 9)) for k in range(math.ceil(end / step - 1e-9) + 1)]
+
+
+def paper_slices(b: float) -> int:
+    return max(2, round(50 * b))

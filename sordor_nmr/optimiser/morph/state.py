@@ -1,0 +1,87 @@
+"""Everything that a morph has found so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+from sordor_nmr.optimiser.matched import MatchedSet
+from sordor_nmr.optimiser.morph.chains import working_grid
+from sordor_nmr.optimiser.morph.settings import STAGES, Settings, paper_slices
+from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.search import Candidate
+
+
+@dataclass(eq=False)
+class Sheets:
+    """Pulses over (sheet, b, Q). `phases` has one array (sheet, Q, slices) for each b."""
+
+    costs: Array
+    signs: Array
+    phases: list[Array]
+
+    @classmethod
+    def empty(cls, sheets: int, qs: int, slices: Sequence[int]) -> "Sheets":
+        shape = sheets, len(slices), qs
+        phases = [np.zeros((sheets, qs, count), np.float32) for count in slices]
+        return cls(np.full(shape, np.inf), np.ones(shape, np.int8), phases)
+
+
+@dataclass(eq=False)
+class MorphMap:
+    """`work` has a sheet for each of the settings' layers, and `final` one for each flip angle.
+
+    `log` has an entry for each finished chain: its stage, sheet and gradient count, and its
+    visits at the highest b.
+    """
+
+    settings: Settings
+    work: Sheets
+    final: Sheets
+    log: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, settings: Settings) -> "MorphMap":
+        bs, qs, layers = settings.bs, len(settings.qs), settings.layers
+        work = Sheets.empty(len(layers), qs, [working_grid(settings, b).slices for b in bs])
+        work.signs[:] = np.array([sign for _, sign in layers])[:, None, None]
+        final = Sheets.empty(len(settings.flips_deg), qs, [paper_slices(b) for b in bs])
+        return cls(settings, work, final)
+
+    @property
+    def finished(self) -> bool:
+        return bool(np.isfinite(self.final.costs).all())
+
+    @property
+    def gradients(self) -> dict[str, int]:
+        """By stage."""
+        entries = self.log.values()
+        return {
+            stage: sum(e["gradients"] for e in entries if e["stage"] == stage) for stage in STAGES
+        }
+
+    def nearest(self, flips_deg: Sequence[float], b: float, q: float | None) -> MatchedSet:
+        """The point nearest to (b, Q); without a Q, the one that suits these angles best."""
+        settings = self.settings
+        if not self.finished:
+            raise InputError("this morph has not finished; run its command again to go on")
+        for flip in set(flips_deg) - set(settings.flips_deg):
+            raise InputError(f"this map has no {flip:g}° pulses")
+        sheets = [settings.flips_deg.index(flip) for flip in flips_deg]
+        i = int(np.argmin(np.abs(np.array(settings.bs) - b)))
+        scores = self.final.costs[sheets, i].sum(axis=0)
+        j = int(np.argmin(scores if q is None else np.abs(np.array(settings.qs) - q)))
+        return MatchedSet(
+            [Problem(flip, settings.bs[i]).with_q(settings.qs[j]) for flip in flips_deg],
+            [
+                Candidate(
+                    self.final.phases[i][k, j].astype(float),
+                    int(self.final.signs[k, i, j]),
+                    float(self.final.costs[k, i, j]),
+                )
+                for k in sheets
+            ],
+        )
