@@ -1,0 +1,119 @@
+"""Remove the pulses' phase α(ν) from a measured data set."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+from sordor_nmr.files import check_folder, to_json, write_files
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.report import canvas
+from sordor_nmr.report.spectra import before_and_after
+from sordor_nmr.spectrometer.datasets import Dataset, read_dataset
+from sordor_nmr.spectrometer.phasing import Evidence, weigh_signs
+
+PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
+_COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
+
+
+@dataclass(frozen=True)
+class Correction:
+    """`sign` is +1 if the FID, as stored, carried exp(+iα)."""
+
+    sign: int
+    evidence: Evidence
+    corrected: list[str]
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        fits = self.evidence.fits
+        return {
+            "sign": self.sign,
+            "sign_from_data": self.evidence.sign,
+            "confidence": self.evidence.confidence,
+            "line_groups": self.evidence.groups,
+            "phase_scatter_deg": {
+                name: round(fits[sign].scatter_deg, 2)
+                for name, sign in (("before", 0), ("after", self.sign), ("other_sign", -self.sign))
+            },
+            "corrected": self.corrected,
+            "warnings": self.warnings,
+        }
+
+
+def correct_phase(
+    dataset: str | Path,
+    pulses: PulseSet,
+    out: str | Path,
+    sign: int | None = None,
+    force: bool = False,
+) -> Correction:
+    """Write a corrected copy of the experiment to `out`, with a before-and-after picture."""
+    if sign not in (None, 1, -1):
+        raise InputError("--sign: give +1 or -1")
+    if (dispersion := pulses.dispersion) is None:
+        raise InputError("--pulses: the dispersion of these pulses is not known")
+    out = Path(out)
+    check_folder(out)
+    data = read_dataset(dataset)
+    _check(data, out)
+
+    def alpha(offsets_hz: Array) -> Array:
+        return dispersion(offsets_hz / pulses.bandwidth_hz)
+
+    first = data.parts[0]
+    evidence = weigh_signs(first, alpha, pulses.bandwidth_hz)
+    warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
+    if pulses.nucleus not in (None, observed := data.parameters.nuclei[0]):
+        warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
+    result = Correction(
+        sign or evidence.sign, evidence, [part.label for part in data.parts], warnings
+    )
+
+    files: dict[str, str | bytes] = dict(data.files)
+    for part in data.parts:
+        files |= part.encode(part.rows * np.exp(-1j * result.sign * alpha(part.offsets_hz)))
+    if data.parameters.console == "topspin":
+        for name in [name for name in files if Path(name).name.removesuffix("s") in _COMPANIONS]:
+            files.setdefault(name[:-1] if name.endswith("s") else name + "s", files[name])
+
+    offsets, before = first.offsets_hz, first.rows[evidence.row]
+    after = before * np.exp(-1j * result.sign * alpha(offsets))
+    shown = [
+        evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))
+    ]
+    with canvas.style():
+        figure = before_and_after(-offsets if first.mirrored else offsets, *shown)
+        files[PICTURE] = canvas.encoded(figure, "png")
+    files[RECORD] = to_json(result.summary())
+    write_files(out, files, force)
+    return result
+
+
+def _check(data: Dataset, out: Path) -> None:
+    source, target = data.folder.resolve(), out.resolve()
+    if target.is_relative_to(source):
+        raise InputError(f"--out: {out} lies in the original data set, which is never changed")
+    if RECORD in data.files:
+        raise InputError(f"{data.folder}: has been corrected already; start from the original")
+
+
+def _doubts(evidence: Evidence, pulses: PulseSet, sign: int | None) -> list[str]:
+    if pulses.dispersion is None or not pulses.dispersion.coefficients.any():
+        return ["These pulses have Q = 0, so there is no phase to remove; the data was copied."]
+    doubts = []
+    if evidence.looks_undispersed:
+        doubts.append(
+            "The lines are in better phase without the correction: were these pulses used?"
+        )
+    if evidence.confidence == "low" and sign is None:
+        doubts.append(
+            "The data hardly tells the two signs apart. Look at the picture, and give --sign "
+            "if you know it: it is the same for every experiment on one console and nucleus."
+        )
+    elif evidence.confidence != "low" and sign == -evidence.sign:
+        doubts.append(f"The data favours --sign {evidence.sign:+d}.")
+    return doubts

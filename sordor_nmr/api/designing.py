@@ -1,0 +1,187 @@
+"""From a request to pulses as their files hold them."""
+
+import math
+import time
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sordor_nmr.api.checkpoint import read_map
+from sordor_nmr.api.request import Request
+from sordor_nmr.api.result import Design, Tried
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.optimiser.duration import shortest_b
+from sordor_nmr.optimiser.matched import MatchedSet, Options, optimise_set, usual_seconds
+from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.search import Effort
+from sordor_nmr.parallel import workers
+from sordor_nmr.progress import Progress, silent
+from sordor_nmr.pulse import Pulse, role_of
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.assessment import assess, pulse_profiles, with_better_sense
+from sordor_nmr.units import show_time
+
+_WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
+_SHARE_PER_TRIAL = 1 / 4
+
+
+def design(
+    nucleus: str,
+    bandwidth_hz: float,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Design:
+    """Optimise a matched set of pulses. `options` are the other fields of `Request`.
+
+    >>> pair = design("13C", 40e3, field_t=14.0954)
+    >>> pair.pulses.pulses["90"].duration_s
+    0.00045
+    """
+    return run_design(Request(nucleus, bandwidth_hz, **options), jobs, scheduler, progress)
+
+
+def run_design(
+    request: Request,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Design:
+    run = _Run(request, progress, time.time() + (request.time_limit_s or math.inf))
+    problems, options, _ = run.pose(request.first_b)
+    if request.start is not None:
+        run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
+    seconds = usual_seconds(problems[0], len(problems), options) * (
+        1 if request.goal is None else 2
+    )
+    alone = jobs is None and scheduler is None and seconds < _WORTH_A_POOL_S
+    with threadpool_limits(1), nullcontext() if alone else workers(jobs, scheduler) as run.executor:
+        chosen = run.attempt(request.first_b, 1) if request.goal is None else run.seek(request.goal)
+        progress("simulating the files", 1)
+        trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
+        stopped = "interrupt" if run.interrupted else None
+        stopped = stopped or ("time limit" if time.time() > run.deadline else None)
+        return Design(
+            request, chosen.pulses, assess(chosen.pulses), trade, _notes(run, chosen), stopped
+        )
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    found: MatchedSet
+    pulses: PulseSet
+    tried: Tried
+
+
+@dataclass
+class _Run:
+    request: Request
+    progress: Progress
+    deadline: float
+    executor: Executor | None = None
+    attempts: list[_Attempt] = field(default_factory=list)
+    interrupted: bool = False
+    start: MatchedSet | None = None
+
+    def pose(self, b: float) -> tuple[list[Problem], Options, float]:
+        """The dimensionless problem nearest to b on the raster, and its duration."""
+        request = self.request
+        slices, duration_s = request.timing(b)
+        b = round(duration_s * request.bandwidth_hz, 9)
+        step, tau_s = request.max_phase_step_deg, request.probe_tau_s
+        first = Problem(
+            0,
+            b,
+            request.rf_ratio,
+            b1=request.b1,
+            max_slew=step and math.radians(step) * slices / b,
+            floor=min(1e-6, (request.infidelity or 1) / 10),
+        )
+        options = Options(
+            slices, request.fixed_q, request.free_dispersion, tau_s and tau_s / duration_s
+        )
+        return [replace(first, flip_deg=flip) for flip in request.flips_deg], options, duration_s
+
+    def attempt(self, b: float, share: float) -> _Attempt:
+        request = self.request
+        problems, options, duration_s = self.pose(b)
+        for earlier in self.attempts:
+            if earlier.tried.duration_s == duration_s:
+                return earlier
+        effort = Effort(
+            share * usual_seconds(problems[0], len(problems), options),
+            request.seed,
+            self.executor,
+            self.deadline,
+            lambda status, done: self.progress(f"{show_time(duration_s)}, {status}", done),
+        )
+        nearest = min(
+            self.attempts, key=lambda a: abs(a.tried.duration_s - duration_s), default=None
+        )
+        found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
+        self.interrupted = found.interrupted
+        pulses = self._as_written(found, duration_s)
+        means = [profile.mean_infidelity for profile in pulse_profiles(pulses).values()]
+        self.attempts.append(_Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
+        return self.attempts[-1]
+
+    def seek(self, goal: float) -> _Attempt:
+        """The shortest attempt that meets the goal, or else the best one."""
+
+        def reached(b: float) -> float | None:
+            if self.attempts and (self.interrupted or time.time() > self.deadline):
+                return None
+            return max(self.attempt(b, _SHARE_PER_TRIAL).tried.mean_infidelities)
+
+        request = self.request
+        try:
+            shortest_b(
+                reached,
+                goal,
+                request.first_b,
+                request.least_b,
+                1.03 if request.b1.spread else 1.015,
+            )
+        except KeyboardInterrupt:
+            if not self.attempts:
+                raise
+            self.interrupted = True
+        return min(
+            self.attempts, key=lambda a: (max(goal, *a.tried.mean_infidelities), a.tried.duration_s)
+        )
+
+    def _as_written(self, found: MatchedSet, duration_s: float) -> PulseSet:
+        request, dispersion = self.request, found.problems[0].dispersion
+        shared = {
+            "bandwidth_hz": request.bandwidth_hz,
+            "dispersion": dispersion,
+            "nucleus": request.nucleus,
+        }
+        pulses = {
+            role_of(flip): Pulse.from_phases(
+                pulse.phases, duration_s, request.rf, name=name, flip_deg=flip, **shared
+            )
+            for flip, name, pulse in zip(
+                request.flips_deg, request.pulse_names, found.pulses, strict=True
+            )
+        }
+        known = request.nucleus, request.field_t, request.b1, request.probe_q
+        exact = with_better_sense(PulseSet(pulses, request.bandwidth_hz, dispersion, *known))
+        return replace(exact, pulses={role: as_written(p) for role, p in exact.pulses.items()})
+
+
+def _notes(run: _Run, chosen: _Attempt) -> list[str]:
+    request, duration_s = run.request, chosen.tried.duration_s
+    notes = find_nucleus(request.nucleus).warnings
+    if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):
+        notes.append(f"The duration became {show_time(duration_s)} to fit the time raster.")
+    if (excess := chosen.found.plain_excess) is not None:
+        standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"
+        notes.append(f"Q = 0 was chosen: it {standing}, and it needs no phase correction.")
+    return notes

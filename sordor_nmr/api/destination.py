@@ -1,0 +1,35 @@
+"""Whether a design may be written to a folder, known before it is optimised."""
+
+import json
+from pathlib import Path
+
+from sordor_nmr.api.request import Request
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import manifest
+from sordor_nmr.exporters.shapes import VENDORS
+from sordor_nmr.files import check_folder, check_replaceable, to_json
+
+REPORT = "report.html"
+
+
+def check_destination(request: Request, out: Path, force: bool) -> None:
+    """Without `force`, only the untouched files of the same request may be replaced."""
+    shapes = [
+        manifest.shape_path(name, vendor) for name in request.pulse_names for vendor in VENDORS
+    ]
+    check_folder(out, [*shapes, REPORT, manifest.NAME])
+    if force:
+        return
+    recorded: dict[str, str] = {}
+    if (out / manifest.NAME).exists():
+        try:
+            earlier = manifest.read_manifest(out)
+        except InputError:
+            earlier = {}
+        if earlier.get("request") != json.loads(to_json(request.record())):
+            raise InputError(
+                f"--out: {out} holds a different {manifest.NAME}; "
+                "choose another folder, or give --force to replace it"
+            )
+        recorded = earlier["checksums"] if isinstance(earlier.get("checksums"), dict) else {}
+    check_replaceable(out, {name: {str(recorded.get(name))} for name in [*shapes, REPORT]})

@@ -1,0 +1,133 @@
+"""Shapes and pulse programs for one vendor, written to a folder or installed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.api.result import described
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
+from sordor_nmr.exporters.program import program_name
+from sordor_nmr.exporters.shapes import as_written, check_vendor, file_name, render_shape
+from sordor_nmr.files import check_files, safe_name, to_json, write_files
+from sordor_nmr.pulse import Shape
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.raster import Raster
+from sordor_nmr.simulator.assessment import Assessment, assess
+from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.spectrometer import install
+from sordor_nmr.units import show_time
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """File contents by name. `pulses` and `assessment` are there for a design, read from that text."""
+
+    vendor: str
+    shapes: list[Shape]
+    programs: dict[str, str] = field(default_factory=dict)
+    pulses: PulseSet | None = None
+    assessment: Assessment | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def summary(self) -> dict[str, Any]:
+        """Paths are relative to the folder of `save`."""
+        data: dict[str, Any] = {"pulses": [manifest.describe_shape(shape) for shape in self.shapes]}
+        if self.pulses is not None and self.assessment is not None:
+            data = described(self.pulses, self.assessment)
+        for entry in data["pulses"]:
+            entry["files"] = {self.vendor: entry["files"][self.vendor]}
+        programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
+        return {**data, "programs": programs, "warnings": self.warnings}
+
+    def save(
+        self, out: str | Path | None, install_to: Path | None = None, force: bool = False
+    ) -> list[Path]:
+        """Write to `out`, and copy into a vendor's user folder; nothing if either is refused."""
+        jobs = []
+        if out is not None:
+            files = self._files(self.vendor, f"{self.vendor}/programs")
+            if (
+                self.pulses is not None
+                and self.assessment is not None
+                and not self._is_in(Path(out), self.pulses)
+            ):
+                files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
+            jobs.append((Path(out), files))
+        if install_to is not None:
+            places = install.SHAPES[self.vendor], install.PROGRAMS[self.vendor]
+            jobs.append((install.user_folder(self.vendor, install_to), self._files(*places)))
+        for folder, files in jobs:
+            check_files(folder, files, force)
+        return [path for folder, files in jobs for path in write_files(folder, files, force)]
+
+    def _files(self, shapes: str, programs: str) -> dict[str, str]:
+        vendor = self.vendor
+        files = {
+            f"{shapes}/{file_name(s.name, vendor)}": render_shape(s, vendor) for s in self.shapes
+        }
+        return files | {f"{programs}/{name}": text for name, text in self.programs.items()}
+
+    @staticmethod
+    def _is_in(out: Path, pulses: PulseSet) -> bool:
+        """Whether the folder describes this design already, as the design's own folder does."""
+        try:
+            return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
+        except InputError:
+            return False
+
+
+def export(
+    source: PulseSet | Shape,
+    vendor: str,
+    sequences: Iterable[Sequence] = (),
+    in_db: bool = False,
+    raster: Raster | None = None,
+) -> Export:
+    """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older."""
+    vendor, sequences, raster = check_vendor(vendor), list(sequences), raster or Raster()
+    if isinstance(source, Shape):
+        if sequences:
+            raise InputError("--sequence needs a set of pulses: a design's folder, or --pulse")
+        shape = replace(source, name=_name(source))
+        return Export(vendor, [shape], warnings=_cautions(shape, vendor, raster))
+    written = {
+        role: as_written(replace(p, name=_name(p)), vendor) for role, p in source.pulses.items()
+    }
+    if len({pulse.name for pulse in written.values()}) < len(written):
+        raise InputError("--pulse: two of the shapes would get the same file name")
+    pulses, programs = replace(source, pulses=written), {}
+    warnings = [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
+    for sequence in sequences:
+        name = program_name(sequence, pulses)
+        if vendor == "topspin":
+            programs[name] = topspin_program.render(sequence, pulses, in_db)
+        else:
+            programs[f"{name}.c"] = vnmrj_program.render(sequence, pulses)
+        if not sequence.detects:
+            warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
+    assessment = None if pulses.dispersion is None else assess(pulses)
+    return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
+
+
+def _name(shape: Shape) -> str:
+    stem = shape.name.rpartition(".")[0] if shape.name.rpartition(".")[2].isalpha() else ""
+    return safe_name((stem or shape.name).replace(".", "_"))
+
+
+def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
+    cautions = []
+    if shape.duration_s is not None:
+        slices = np.unique(shape.duration_s * shape.ticks / shape.ticks.sum())
+        if off := [seconds for seconds in slices if not raster.holds(seconds)]:
+            cautions.append(f"{shape.name} has slices of {show_time(off[0])}, off the time raster.")
+    complete = shape.duration_s and shape.rf_hz or shape.integral
+    if vendor == "topspin" and not (complete and shape.flip_deg):
+        cautions.append(
+            f"TopSpin cannot compute the power of {shape.name} from its header; set it yourself, "
+            "or give --flip, --duration and --rf."
+        )
+    return cautions

@@ -1,0 +1,65 @@
+"""A `PulseSet` from a design's folder, loose shape files, or both."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.exporters.manifest import read_pulses
+from sordor_nmr.exporters.shapes import read_shape
+from sordor_nmr.pulse import Pulse, Shape
+from sordor_nmr.pulse_set import PulseSet
+
+PerRole = float | Mapping[str, float] | None
+"""One value for all pulses, or values by role; the role "" stands for all others."""
+
+
+def load_pulses(
+    folder: str | Path | None = None,
+    files: Mapping[str, str | Path] | None = None,
+    *,
+    duration_s: PerRole = None,
+    rf_hz: PerRole = None,
+    bandwidth_hz: float | None = None,
+    q: float | None = None,
+) -> PulseSet:
+    """`files` adds or replaces pulses by role, and the other arguments override what is stated.
+
+    The dispersion is that of `q`, or else the one that all shapes state, or else left to be fitted.
+    """
+    design = None if folder is None else read_pulses(folder)
+    shapes: dict[str, Shape] = dict(design.pulses) if design else {}
+    shapes.update({role: read_shape(path) for role, path in (files or {}).items()})
+    durations, rfs = _by_role(duration_s, shapes, "--duration"), _by_role(rf_hz, shapes, "--rf")
+    pulses = {
+        role: _timed(role, shape, durations[role], rfs[role]) for role, shape in shapes.items()
+    }
+
+    stated = {(pulse.bandwidth_hz, pulse.dispersion) for pulse in pulses.values()}
+    widths = [width for width, _ in stated if width]
+    band = bandwidth_hz or (design.bandwidth_hz if design else min(widths, default=None))
+    if band is None:
+        raise InputError("give --bw: no shape states the band that it is meant for")
+    nucleus = next((pulse.nucleus for pulse in pulses.values() if pulse.nucleus), None)
+    known = replace(design, pulses=pulses) if design else PulseSet(pulses, band, nucleus=nucleus)
+    if q is not None:
+        known = replace(known, bandwidth_hz=band)
+        return replace(known, dispersion=Dispersion(check_range("--q", q, -10, 10) * known.first_b))
+    if design and not files and duration_s is None:
+        return known
+    width, dispersion = stated.pop() if len(stated) == 1 else (None, None)
+    return replace(known, bandwidth_hz=width or band, dispersion=dispersion if width else None)
+
+
+def _by_role(values: PerRole, shapes: Mapping[str, Shape], option: str) -> dict[str, float | None]:
+    given: Mapping[str, float | None] = values if isinstance(values, Mapping) else {"": values}
+    for role in given.keys() - {"", *shapes}:
+        raise InputError(f"{option}: there is no pulse with the role {role!r}")
+    return {role: given.get(role, given.get("")) for role in shapes}
+
+
+def _timed(role: str, shape: Shape, duration_s: float | None, rf_hz: float | None) -> Pulse:
+    if shape.flip_deg is None and role.replace(".", "", 1).isdecimal():
+        shape = replace(shape, flip_deg=float(role))
+    return Pulse.from_shape(shape, duration_s, rf_hz)

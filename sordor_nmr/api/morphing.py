@@ -1,0 +1,111 @@
+"""Run or resume a morph, write its map and figures, and take pulses from it."""
+
+import math
+import time
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sordor_nmr.api import checkpoint
+from sordor_nmr.api.request import PAPER_RF_RATIO
+from sordor_nmr.api.rescaling import rescale
+from sordor_nmr.errors import InputError
+from sordor_nmr.files import check_folder, check_replaceable, write_files
+from sordor_nmr.optimiser.matched import MatchedSet
+from sordor_nmr.optimiser.morph.recipe import advance
+from sordor_nmr.optimiser.morph.settings import Settings
+from sordor_nmr.optimiser.morph.state import MorphMap
+from sordor_nmr.parallel import workers
+from sordor_nmr.progress import Progress, silent
+from sordor_nmr.pulse import Pulse, role_of
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.raster import Raster
+from sordor_nmr.report import morph_page
+from sordor_nmr.simulator.assessment import exact_profiles, with_better_sense
+
+_PAPER_BAND_HZ = 40e3
+_SECONDS_BETWEEN_CHECKPOINTS = 3
+
+
+def morph(
+    out: str | Path,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Progress = silent,
+    **options: Any,
+) -> MorphMap:
+    """Fill the map in `out`, going on from its checkpoint. `options` are those of `Settings`."""
+    out = Path(out)
+    state = _opened(Settings(**options), out, force)
+    if not state.finished:
+        with threadpool_limits(1), workers(jobs, scheduler) as executor:
+            saved = time.monotonic()
+            try:
+                with closing(advance(state, executor, progress)) as chains:
+                    for _ in chains:
+                        if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                            checkpoint.write_map(state, out)
+                            saved = time.monotonic()
+            finally:
+                checkpoint.write_map(state, out)
+    progress("drawing the figures", 1)
+    settings = state.settings
+    shown = _as_pulses(state.nearest(settings.flips_deg, settings.max_b, None), None, None)
+    write_files(out, morph_page.morph_files(state, shown.q, exact_profiles(shown)), force)
+    return state
+
+
+def _opened(settings: Settings, out: Path, force: bool) -> MorphMap:
+    check_folder(out, [checkpoint.NAME, *morph_page.NAMES])
+    try:
+        if (out / checkpoint.NAME).exists():
+            state = checkpoint.read_map(out)
+            before, now = asdict(state.settings), asdict(settings)
+            changed = [f"{name} = {value}" for name, value in before.items() if value != now[name]]
+            if not changed:
+                return state
+            raise InputError(
+                f"{out / checkpoint.NAME} was made with other settings ({', '.join(changed)}); "
+                "repeat those, choose another --out, or give --force to start afresh"
+            )
+        check_replaceable(out, {name: set() for name in morph_page.NAMES})
+    except InputError:
+        if not force:
+            raise
+    return MorphMap.empty(settings)
+
+
+def map_pulses(
+    folder: str | Path,
+    b: float,
+    q: float | None,
+    bandwidth_hz: float,
+    nucleus: str | None = None,
+    field_t: float | None = None,
+    raster: Raster | None = None,
+) -> PulseSet:
+    """One point of a map, scaled to a band. With `q` None, the best Q for the set at that b."""
+    state = checkpoint.read_map(folder)
+    found = state.nearest(state.settings.flips_deg, b, q)
+    problem = found.problems[0]
+    for option, asked, nearest in (("--b", b, problem.b), ("--q", q, problem.q)):
+        if asked is not None and not math.isclose(asked, nearest, abs_tol=1e-6):
+            raise InputError(
+                f"{option}: the map has no point at {asked:g}; the nearest is {nearest:g}"
+            )
+    return rescale(_as_pulses(found, nucleus, field_t), bandwidth_hz, raster)
+
+
+def _as_pulses(found: MatchedSet, nucleus: str | None, field_t: float | None) -> PulseSet:
+    first, pulses = found.problems[0], {}
+    for problem, pulse in zip(found.problems, found.pulses, strict=True):
+        timing = first.b / _PAPER_BAND_HZ, PAPER_RF_RATIO * _PAPER_BAND_HZ
+        pulses[role_of(problem.flip_deg)] = Pulse.from_phases(
+            pulse.phases, *timing, flip_deg=problem.flip_deg
+        )
+    return with_better_sense(PulseSet(pulses, _PAPER_BAND_HZ, first.dispersion, nucleus, field_t))

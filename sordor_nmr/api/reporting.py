@@ -1,0 +1,43 @@
+"""The files that go with a verdict or an inspection."""
+
+from pathlib import Path
+
+from sordor_nmr.files import safe_name, write_files
+from sordor_nmr.report import canvas, figures, tables
+from sordor_nmr.report.pages import verdict_page
+from sordor_nmr.simulator.assessment import USUAL_SPREAD
+from sordor_nmr.simulator.inspection import Inspection
+from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.simulator.verdict import Verdict
+
+
+def save_verdict(verdict: Verdict, out: str | Path, force: bool = False) -> list[Path]:
+    """Write the table against offset as CSV, and the report; both are named after the sequence."""
+    sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile
+    over_b1 = profile
+    if len(profile.b1.scales) == 1:
+        over_b1 = simulate(sequence, pulses, b1=USUAL_SPREAD, offsets=profile.offsets_hz)
+    swept = {role: rf for role, rf in sequence.shapes.items() if rf.channel == sequence.sweep}
+    spheres = {
+        f"{role} pulse": simulate(
+            single_pulse(role, rf.flip_deg), pulses, bandwidth_hz=verdict.bandwidth_hz
+        )
+        for role, rf in list(swept.items())[:4]
+    }
+    if len(sequence.spins) == 1:
+        spheres[sequence.name] = profile
+    name = safe_name(sequence.name)
+    files = {
+        f"{name}.csv": tables.profile_csv(profile, pulses.frequency_hz),
+        f"{name}.html": verdict_page(verdict, over_b1, spheres),
+    }
+    return write_files(Path(out), files, force)
+
+
+def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
+    """Write the picture, named after the shape."""
+    with canvas.style():
+        picture = canvas.encoded(figures.inspection_figure(found), "png")
+    name = safe_name(found.pulse.name.replace(".", "_"))
+    return write_files(Path(out), {f"{name}.png": picture}, force)

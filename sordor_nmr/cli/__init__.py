@@ -1,0 +1,1 @@
+"""The command line: one thin module a command. Heavy imports wait until options are checked."""

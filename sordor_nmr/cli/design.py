@@ -1,0 +1,148 @@
+"""`sordor-nmr design`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sordor_nmr import units
+from sordor_nmr.cli import options, output, power
+from sordor_nmr.cli.options import given, option
+from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import find_nucleus
+
+if TYPE_CHECKING:
+    from sordor_nmr.api.result import Design
+    from sordor_nmr.spectrometer.calibration import Calibration
+
+
+def design(
+    nucleus: options.Nucleus = None,
+    field: options.Field = None,
+    bw: options.Bandwidth = None,
+    rf: Annotated[
+        str | None, option("--rf", "10k", "The rf; a quarter of the band by default.")
+    ] = None,
+    duration: options.Duration = None,
+    q: Annotated[
+        float | None, option("--q", "Q", "The dispersion; 0 gives plain rotations.")
+    ] = None,
+    flip: options.Flips = None,
+    b1: options.Spread = None,
+    infidelity: Annotated[
+        float | None, option("--infidelity", "1e-3", "Find the shortest pulses that meet this.")
+    ] = None,
+    free_dispersion: Annotated[
+        bool, option("--free-dispersion", None, "Let the shared phase leave the parabola.")
+    ] = False,
+    probe_q: options.ProbeQ = None,
+    max_phase_step: Annotated[
+        str | None, option("--max-phase-step", "DEG", "Limit the step between slices.")
+    ] = None,
+    raster: options.RasterStep = None,
+    min_slice: options.MinSlice = None,
+    dataset: options.Dataset = None,
+    hard_pulse: options.HardPulse = None,
+    hard_power: options.HardPower = None,
+    start: Annotated[
+        Path | None, option("--start", "DIR", "Start from the nearest point of a morph map.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, option("--time-limit", "60s", "Stop then, and keep the best.")
+    ] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    name: Annotated[
+        str | None, option("--name", "STEM", "The beginning of the file names.")
+    ] = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "By default named after nucleus and band.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Optimise a matched set of pulses, and write it for TopSpin and VnmrJ."""
+    calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
+    if nucleus is None and parameters is None:
+        raise InputError("give --nucleus, such as 13C, or a --dataset")
+    isotope = find_nucleus(nucleus if parameters is None else nucleus or parameters.nuclei[0]).name  # type: ignore[arg-type]
+    field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
+    band = given(bw, units.parse_frequency, "--bw", options.resonance(isotope, field_t))
+    if parameters is not None:
+        calibration = parameters.calibration(isotope)
+        band = band or (parameters.sweep_hz if parameters.channel(isotope) == 0 else None)
+    if band is None:
+        raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
+
+    from sordor_nmr.api.destination import check_destination
+    from sordor_nmr.api.request import Request
+    from sordor_nmr.b1 import B1
+
+    request = Request(
+        isotope,
+        band,
+        field_t,
+        rf_hz=given(rf, units.parse_frequency, "--rf"),
+        duration_s=given(duration, units.parse_duration, "--duration"),
+        q=q,
+        flips_deg=options.flips(flip),
+        b1=given(b1, options.b1) or B1(),
+        infidelity=infidelity,
+        free_dispersion=free_dispersion,
+        probe_q=probe_q or None,
+        max_phase_step_deg=given(max_phase_step, units.parse_angle, "--max-phase-step"),
+        raster=options.raster(raster, min_slice),
+        seed=seed,
+        time_limit_s=given(time_limit, units.parse_time_limit),
+        name=name,
+        start=None if start is None else str(start),
+    )
+    if calibration is not None:
+        calibration.check(request.rf)
+    out = out or Path(request.stem)
+    check_destination(request, out, force)
+
+    with output.progress() as progress:
+        from sordor_nmr.api.designing import run_design
+
+        result = run_design(request, jobs, scheduler, progress)
+        progress("writing the files", 1)
+        result.save(out, force)
+    if json:
+        summary = output.with_paths(result.summary(), out)
+        output.show_json(
+            power.add_powers(summary, list(result.pulses.pulses.values()), calibration)
+        )
+        output.warn(result.warnings)
+    else:
+        _show(result, calibration, out)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _show(result: "Design", calibration: "Calibration | None", out: Path) -> None:
+    from sordor_nmr.report import tables
+
+    output.say(tables.headline(result.pulses))
+    if len(result.trade) > 1:
+        rows = [
+            [
+                units.show_time(tried.duration_s),
+                f"{tried.q:.3g}",
+                *(f"{x:.2e}" for x in tried.mean_infidelities),
+            ]
+            for tried in result.trade
+        ]
+        output.show(
+            tables.Table(rows, ("duration tried", "Q", *(f"{r}°" for r in result.pulses.pulses)))
+        )
+    output.show(tables.pulse_table(result.pulses))
+    output.show(tables.infidelity_table(result.pulses, result.assessment))
+    output.warn(result.warnings)
+    power.show_settings(list(result.pulses.pulses.values()), calibration)
+    output.say(
+        "",
+        f"Report:  {out / 'report.html'}",
+        f"TopSpin: copy {out / 'topspin' / '*'} to <TopSpin>/exp/stan/nmr/lists/wave/user",
+        f"VnmrJ:   copy {out / 'vnmrj' / '*.RF'} to ~/vnmrsys/shapelib",
+    )

@@ -1,0 +1,45 @@
+"""`sordor-nmr inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sordor_nmr import units
+from sordor_nmr.cli import options, output
+from sordor_nmr.cli.options import given, option
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A TopSpin or VnmrJ shape file.")],
+    duration: options.Duration = None,
+    rf: options.Rf = None,
+    bw: options.Bandwidth = None,
+    nucleus: options.Nucleus = None,
+    field: options.Field = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "Draw the picture into this folder.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Tell what a shape does: flip angle, kind, band, dispersion and B1 tolerance."""
+    frequency_hz = options.resonance(nucleus, given(field, units.parse_field))
+    duration_s = given(duration, units.parse_duration, "--duration")
+    rf_hz = given(rf, units.parse_frequency, "--rf")
+    band = given(bw, units.parse_frequency, "--bw", frequency_hz)
+
+    import sordor_nmr
+
+    shape = sordor_nmr.read_shape(file)
+    found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
+    picture = None if out is None else str(sordor_nmr.save_inspection(found, out, force)[0])
+    if json:
+        output.show_json({**found.summary(), "picture": picture})
+    else:
+        from sordor_nmr.report.tables import inspection_table
+
+        output.say(str(file))
+        output.show(inspection_table(found, frequency_hz))
+        output.say("", f"Picture: {picture}" if picture else "For a picture, give --out DIR.")
+    output.warn(found.notes)

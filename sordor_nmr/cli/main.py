@@ -1,0 +1,71 @@
+"""The `sordor-nmr` program."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from sordor_nmr import __version__
+from sordor_nmr.cli import design, export, inspect, morph, phase, validate
+from sordor_nmr.errors import InputError
+
+app = typer.Typer(
+    help="Design, validate and export broadband SORDOR pulses for NMR.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        try:
+            command(**options)
+        except InputError as error:
+            typer.echo(f"error: {error}", err=True)
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            typer.echo("Interrupted.", err=True)
+            raise typer.Exit(130) from None
+
+    return run
+
+
+for _command in (
+    design.design,
+    validate.validate,
+    inspect.inspect,
+    export.export,
+    morph.morph,
+    phase.phase,
+):
+    app.command()(_guarded(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"sordor-nmr {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for threads
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console without µ or ° must not end the run
+            stream.reconfigure(errors="replace")
+    app(prog_name="sordor-nmr")

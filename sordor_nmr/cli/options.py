@@ -1,0 +1,112 @@
+"""Options that several commands share, and their values."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from sordor_nmr import units
+from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.raster import Raster
+
+if TYPE_CHECKING:
+    from sordor_nmr.b1 import B1
+
+Value = TypeVar("Value")
+
+
+def option(name: str, example: str | None, help: str) -> Any:
+    return typer.Option(name, metavar=example, help=help, show_default=False)
+
+
+Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.")]
+Field = Annotated[str | None, option("--field", "14.1T", "In tesla, or the 1H frequency: 600MHz.")]
+Bandwidth = Annotated[str | None, option("--bw", "40k", "The full bandwidth, in Hz or ppm.")]
+Duration = Annotated[str | None, option("--duration", "450us", "The length of the pulse.")]
+Rf = Annotated[str | None, option("--rf", "10k", "The nutation frequency at full scale.")]
+Flips = Annotated[list[str] | None, option("--flip", "DEG", "Repeatable; 90 and 180 by default.")]
+Durations = Annotated[
+    list[str] | None, option("--duration", "[ROLE=]1ms", "Pulse lengths, for all or by role.")
+]
+Rfs = Annotated[
+    list[str] | None, option("--rf", "[ROLE=]10k", "rf at full scale, for all or by role.")
+]
+PulseFiles = Annotated[
+    list[str] | None, option("--pulse", "ROLE=FILE", "A shape for a role, such as 90=my_shape.")
+]
+Settings = Annotated[
+    list[str] | None, option("--set", "NAME=VALUE", "A sequence parameter, such as tau=2ms.")
+]
+Spread = Annotated[
+    str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")
+]
+ProbeQ = Annotated[
+    float | None,
+    option("--probe-q", "Q", "Pass the waveform through a probe of this Q; 0 for none."),
+]
+RasterStep = Annotated[str | None, option("--raster", "50ns", "The console's time raster.")]
+MinSlice = Annotated[str | None, option("--min-slice", "200ns", "The console's shortest slice.")]
+Dataset = Annotated[
+    Path | None,
+    option("--dataset", "PATH", "A calibrated experiment: its folder, acqus or procpar."),
+]
+HardPulse = Annotated[str | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")]
+HardPower = Annotated[str | None, option("--hard-power", "132W", "Its power, in W or dB.")]
+Jobs = Annotated[int | None, option("--jobs", "N", "Local processes; by default, one a core.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A dask.distributed scheduler.")]
+Seed = Annotated[int, option("--seed", "N", "The seed of the random search.")]
+Force = Annotated[bool, option("--force", None, "Replace files that have other content.")]
+Json = Annotated[bool, option("--json", None, "Print one JSON object, and nothing else.")]
+
+
+def given(text: str | None, parse: Callable[..., Value], *arguments: Any) -> Value | None:
+    return None if text is None else parse(text, *arguments)
+
+
+def resonance(nucleus: str | None, field_t: float | None) -> float | None:
+    found = given(nucleus, find_nucleus)
+    return found.frequency_hz(field_t) if found and field_t else None
+
+
+def flips(texts: list[str] | None) -> tuple[float, ...]:
+    return tuple(units.parse_angle(text, "--flip") for text in texts or ("90", "180"))
+
+
+def raster(step: str | None, shortest: str | None) -> Raster:
+    return Raster(
+        given(step, units.parse_duration, "--raster") or Raster.step_s,
+        given(shortest, units.parse_duration, "--min-slice") or Raster.shortest_s,
+    )
+
+
+def b1(text: str) -> "B1":
+    from sordor_nmr.b1 import B1
+    from sordor_nmr.exporters.b1_file import read_b1
+
+    if text.strip().endswith("%") or re.fullmatch(
+        rf"[-+±/\s]*({units.NUMBER}|nan|inf|)", text[:60]
+    ):
+        return B1.uniform(units.parse_fraction(text, "--b1"))
+    return read_b1(text)
+
+
+def pairs(texts: list[str] | None, name: str, example: str | None) -> dict[str, str]:
+    """KEY=VALUE items. Without an `example`, a value may stand alone, under the key ""."""
+    result = {}
+    for text in texts or []:
+        key, value = text.split("=", 1) if "=" in text else ("", text)
+        if not key.strip() and example:
+            raise InputError(f"{name}: write it like {example}, not {text!r}")
+        if key.strip() in result:
+            raise InputError(f"{name}: {key or 'the value'} is given twice")
+        result[key.strip()] = value
+    return result
+
+
+def by_role(
+    texts: list[str] | None, name: str, parse: Callable[[str, str], float]
+) -> dict[str, float] | None:
+    return {role: parse(text, name) for role, text in pairs(texts, name, None).items()} or None

@@ -1,0 +1,49 @@
+"""`sordor-nmr phase`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sordor_nmr
+from sordor_nmr.cli import options, output
+from sordor_nmr.cli.options import option
+from sordor_nmr.errors import InputError
+
+_SIGNS = {"auto": None, "+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
+
+
+def phase(
+    dataset: Annotated[Path, typer.Argument(help="A Bruker or VnmrJ experiment folder.")],
+    pulses: Annotated[Path, option("--pulses", "DIR", "The design that it was measured with.")],
+    out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],
+    sign: Annotated[str, option("--sign", "+1|-1", "By default found from the data.")] = "auto",
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Remove the pulses' quadratic phase from a data set, in a copy."""
+    if sign not in _SIGNS:
+        raise InputError(f"--sign: give +1 or -1, not {sign!r}")
+    design = sordor_nmr.load_pulses(pulses)
+    result = sordor_nmr.correct_phase(dataset, design, out, _SIGNS[sign], force)
+
+    from sordor_nmr.api.correcting import PICTURE
+
+    summary = {**result.summary(), "out": str(out), "picture": str(out / PICTURE)}
+    if json:
+        output.show_json(summary)
+    else:
+        scatter = summary["phase_scatter_deg"]
+        origin = (
+            "as given"
+            if _SIGNS[sign]
+            else f"from the data, with {summary['confidence']} confidence"
+        )
+        output.say(
+            f"Sign {result.sign:+d}, {origin}.",
+            f"Phase scatter over {summary['line_groups']} groups of lines: {scatter['before']:.0f}° "
+            f"before, {scatter['after']:.0f}° after, {scatter['other_sign']:.0f}° with the other sign.",
+            f"Corrected {', '.join(result.corrected)} in {out}. Set zero- and first-order phase as usual.",
+            f"Picture: {out / PICTURE}",
+        )
+    output.warn(result.warnings)

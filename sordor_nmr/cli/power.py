@@ -1,0 +1,93 @@
+"""The calibration options, and what to type at the console."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sordor_nmr import units
+from sordor_nmr.cli import output
+from sordor_nmr.errors import InputError
+
+if TYPE_CHECKING:
+    from sordor_nmr.pulse import Pulse
+    from sordor_nmr.spectrometer.calibration import Calibration
+    from sordor_nmr.spectrometer.parameters import Parameters
+
+
+def from_options(
+    dataset: Path | None, hard_pulse: str | None, hard_power: str | None, console: str | None
+) -> tuple["Calibration | None", "Parameters | None"]:
+    """A calibration that was typed, or else the parameters of a data set."""
+    if hard_pulse is None and hard_power is None:
+        if dataset is None:
+            return None, None
+        from sordor_nmr.spectrometer.parameters import read_parameters
+
+        return None, read_parameters(dataset)
+    if dataset is not None:
+        raise InputError("give --dataset, or --hard-pulse with --hard-power, but not both")
+    if hard_pulse is None or hard_power is None:
+        raise InputError("--hard-pulse and --hard-power go together; give both")
+    from sordor_nmr.spectrometer.calibration import Calibration
+
+    length_s = units.parse_duration(hard_pulse, "--hard-pulse")
+    return Calibration(length_s, *units.parse_power(hard_power, "--hard-power"), console), None
+
+
+def add_powers(
+    summary: dict[str, Any], pulses: Sequence["Pulse"], calibration: "Calibration | None"
+) -> dict[str, Any]:
+    if calibration is not None:
+        for entry, pulse in zip(summary["pulses"], pulses, strict=True):
+            entry.update(calibration.setting(pulse))
+        summary["calibration"] = {
+            "source": calibration.source,
+            "console": calibration.console,
+            "hard_90_s": calibration.hard_90_s,
+            "power_db" if calibration.in_db else "power_w": calibration.power,
+        }
+    return summary
+
+
+def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") -> None:
+    from sordor_nmr.exporters.program import FIRST_SLOT
+    from sordor_nmr.report.tables import Table
+
+    if calibration is None:
+        output.say("", "For the power to set, give --dataset, or --hard-pulse and --hard-power.")
+        return
+    settings = [calibration.setting(pulse) for pulse in pulses]
+    output.say(
+        "",
+        f"Hard 90° pulse: {calibration.reading}, an rf of {units.show_frequency(calibration.rf_hz)}.",
+        f"Read from {calibration.source}; make sure that it is a 90° pulse.",
+    )
+    rows = []
+    for slot, (pulse, setting) in enumerate(zip(pulses, settings, strict=True), FIRST_SLOT):
+        length = f"{pulse.duration_s * 1e6:.9g}"
+        if calibration.console != "vnmrj" or not calibration.in_db:
+            watts = setting.get("power_w")
+            power = (
+                f"SPW{slot} {watts:.4g} W"
+                if watts
+                else f"SP{slot} {setting['power_db']:.2f} dB (attenuation)"
+            )
+            rows.append(["TopSpin", f"SPNAM{slot} {pulse.name}", f"P{slot} {length} µs", power])
+        if "fine_power" in setting:
+            power = (
+                f"coarse power {setting['coarse_power_db']} dB, fine power {setting['fine_power']}"
+            )
+            rows.append(["VnmrJ", f"shape {pulse.name}", f"width {length} µs", power])
+        elif calibration.console == "vnmrj":  # watts say nothing of its scale of dB
+            power = f"the hard pulse's coarse power, fine power {4095 * pulse.rf_hz / calibration.rf_hz:.0f}"
+            rows[-1] = [
+                "VnmrJ",
+                f"shape {pulse.name}",
+                f"width {length} µs",
+                f"{power} ({watts:.4g} W)",
+            ]
+    output.show(Table(sorted(rows, key=lambda row: row[0])))
+    energies = ", ".join(dict.fromkeys(f"{setting['relative_energy']:.3g}" for setting in settings))
+    output.say(f"Energy of each pulse: {energies} times the hard 90°. Check your probe's limits.")
+    if len({row[0] for row in rows}) > 1:
+        output.say("dB count the other way on the two consoles: use only your own console's rows.")

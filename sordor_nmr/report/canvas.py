@@ -1,0 +1,77 @@
+"""Figures of one style, and their bytes."""
+
+import base64
+import html
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+COLOURS = ("#1f5fa8", "#d1495b", "#2a9d6f", "#e08a1e", "#7b52ab", "#17a2b8", "#8c564b", "#555555")
+FLOOR = 1e-7
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # spares matplotlib a search for free space
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' text stays text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sordor-nmr",
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Draw and save inside this."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tuple[Figure, Any]:
+    """A figure ten inches wide with fixed margins, and its axes as a 2-D array."""
+    total = rows * height
+    figure = Figure(figsize=(10, total))
+    margins = {"left": 0.07, "right": 0.97, "bottom": 0.5 / total, "top": 1 - 0.3 / total}
+    spacing = {"wspace": 0.25, "hspace": 0.8 / (height - 0.8)}
+    return figure, figure.subplots(
+        rows, columns, squeeze=False, gridspec_kw=margins | spacing, **options
+    )
+
+
+def decades(axis: Any) -> None:
+    """Plain labels for a logarithmic axis."""
+    axis.set_major_formatter(
+        FuncFormatter(
+            lambda value, _: f"{value:.0e}".replace("e-0", "e-") if value < 0.01 else f"{value:g}"
+        )
+    )
+    axis.set_minor_locator(NullLocator())
+
+
+def log_y(axes: Any, label: str = "infidelity") -> None:
+    axes.set(yscale="log", ylabel=label)
+    decades(axes.yaxis)
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    """PNG, PDF or SVG, without a date, so that the same figure gives the same file."""
+    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130, metadata=undated.get(kind))
+    return buffer.getvalue()
+
+
+def image(figure: Figure, description: str, kind: str = "svg") -> str:
+    """An <img> that carries the figure within it."""
+    media = "svg+xml" if kind == "svg" else kind
+    data = base64.b64encode(encoded(figure, kind)).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/{media};base64,{data}">'

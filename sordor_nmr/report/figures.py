@@ -1,0 +1,143 @@
+"""Shapes, offset profiles and offset x B1 maps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from sordor_nmr.pulse import Pulse
+from sordor_nmr.report.canvas import FLOOR, decades, log_y, panels
+from sordor_nmr.simulator.assessment import Assessment
+from sordor_nmr.simulator.inspection import B1_SCALES, LIMIT, Inspection
+from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.spin.rotations import to_bloch
+
+OFFSET = "offset (kHz)"
+
+
+def _edges_us(pulse: Pulse) -> Any:
+    return 1e6 * np.concatenate([[0], np.cumsum(pulse.slice_durations_s)])
+
+
+def _steps(axes: Any, pulse: Pulse, values: Any, **style: Any) -> None:
+    axes.plot(_edges_us(pulse), np.append(values, values[-1]), drawstyle="steps-post", **style)
+    axes.set_xlabel("time (µs)")
+
+
+def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
+    figure, ((axes,),) = panels(1, 1, 2.7)
+    for role, pulse in pulses.items():
+        phases = np.unwrap(pulse.phases_rad)
+        _steps(
+            axes, pulse, phases - 2 * np.pi * np.round(phases.min() / (2 * np.pi)), label=f"{role}°"
+        )
+    axes.set_ylabel("unwrapped phase (rad)")
+    axes.legend(loc="upper center", ncols=4)
+    return figure
+
+
+def design_profiles(assessment: Assessment) -> Figure:
+    groups = [group for group in (assessment.pulses, assessment.sequences) if group]
+    figure, (row,) = panels(1, len(groups), 3.3)
+    for axes, group in zip(row, groups, strict=True):
+        for index, entry in enumerate(group.values()):
+            for profile, look in (
+                (entry.designed, {"label": entry.label}),
+                (entry.rectangular, {"linestyle": ":"}),
+            ):
+                values = np.maximum(profile.by_offset, FLOOR)
+                axes.plot(profile.offsets_hz / 1e3, values, color=f"C{index}", **look)
+        lowest = min(np.quantile(entry.designed.by_offset, 0.02) for entry in group.values())
+        axes.set(xlabel=OFFSET)
+        log_y(axes)
+        axes.set_ylim(max(FLOOR, lowest / 3), 1.5)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=4)
+    return figure
+
+
+def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
+    figure, (row,) = panels(1, len(profiles), 3.0, sharey=True)
+    figure.subplots_adjust(right=0.89, wspace=0.08)
+    for axes, (title, profile) in zip(row, profiles.items(), strict=True):
+        offsets, scales = profile.offsets_hz / 1e3, 100 * np.array(profile.b1.scales)
+        half = max(np.ptp(scales) / max(1, scales.size - 1), 0.1) / 2
+        shown = np.linspace(scales[0] - half, scales[-1] + half, 8 * scales.size + 1)
+        nearest = np.abs((shown[1:] + shown[:-1])[:, None] / 2 - scales).argmin(axis=1)
+        # Each pixel shows the worst of the offsets that it covers.
+        worst = np.maximum.reduceat(
+            profile.infidelity, range(0, offsets.size, 1 + offsets.size // 900), axis=1
+        )
+        picture = axes.imshow(
+            np.maximum(worst[nearest], FLOOR),
+            norm=LogNorm(1e-4, 1),
+            cmap="viridis",
+            origin="lower",
+            aspect="auto",
+            interpolation="none",
+            extent=(offsets[0], offsets[-1], shown[0], shown[-1]),
+        )
+        axes.set(title=title, xlabel=OFFSET)
+    row[0].set_ylabel("B1 (% of nominal)")
+    bar = figure.colorbar(
+        picture, cax=figure.add_axes((0.905, 0.17, 0.015, 0.73)), label="infidelity"
+    )
+    decades(bar.ax.yaxis)
+    return figure
+
+
+def sequence_profiles(profile: Profile, limit: float) -> Figure:
+    figure, ((errors, size, phase),) = panels(1, 3, 3.1)
+    figure.subplots_adjust(wspace=0.33)
+    offsets = profile.offsets_hz / 1e3
+    if len(profile.b1.scales) > 1:
+        errors.plot(
+            offsets,
+            np.maximum(profile.infidelity.max(axis=0), FLOOR),
+            "C1",
+            label="worst B1",
+            lw=0.7,
+        )
+    errors.plot(offsets, np.maximum(profile.by_offset, FLOOR), "C0", label="mean", lw=0.9)
+    errors.axhline(limit, color="k", linestyle="--", linewidth=0.8, label="limit")
+    log_y(errors)
+    size.plot(offsets, np.abs(profile.mean_signal), label="achieved", lw=0.9)
+    size.plot(offsets, np.abs(profile.ideal_signal), "k--", linewidth=0.8, label="ideal pulses")
+    size.set_ylabel("signal amplitude")
+    size.ticklabel_format(useOffset=False)
+    phase.plot(offsets, np.angle(profile.relative_signal, deg=True), lw=0.9)
+    phase.set_ylabel("signal phase less ideal (°)")
+    for axes in (errors, size, phase):
+        axes.set_xlabel(OFFSET)
+    for axes in (errors, size):
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, columnspacing=1)
+    return figure
+
+
+def inspection_figure(found: Inspection) -> Figure:
+    figure, ((shape, bloch), (errors, tolerance)) = panels(2, 2)
+    figure.subplots_adjust(wspace=0.35)
+    pulse, offsets = found.pulse, found.offsets_hz / 1e3
+    phase = shape.twinx()
+    _steps(phase, pulse, np.degrees(pulse.phases_rad) % 360, color="C1", linewidth=0.5)
+    _steps(shape, pulse, pulse.amplitudes * pulse.rf_hz / 1e3)
+    shape.set(title=pulse.name, ylim=(0, 1.08 * pulse.rf_hz / 1e3))
+    shape.set_ylabel("rf (kHz)", color="C0")
+    phase.set_ylabel("phase (°)", color="C1")
+    phase.set(ylim=(-10, 400), yticks=range(0, 361, 90))
+    x, y, z = to_bloch(found.response.rotation)[:, 2]
+    bloch.plot(offsets, z, label="Mz")
+    bloch.plot(offsets, np.hypot(x, y), label="|Mxy|")
+    bloch.set(xlabel=OFFSET, ylabel="magnetisation, from z")
+    bloch.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=2)
+    errors.plot(offsets, np.maximum(found.errors, 1e-6))
+    errors.set(xlabel=OFFSET, title=f"judged as {found.kind}; usable band shaded")
+    tolerance.plot(100 * B1_SCALES, np.maximum(found.b1_errors, 1e-6))
+    tolerance.set(xlabel="B1 (% of nominal)", title="mean over the band")
+    for axes in (errors, tolerance):
+        axes.axhline(LIMIT, color="k", linestyle="--", linewidth=0.8)
+        log_y(axes)
+    if found.band_hz:
+        errors.axvspan(found.band_hz[0] / 1e3, found.band_hz[1] / 1e3, color="C2", alpha=0.12)
+    return figure

@@ -1,0 +1,68 @@
+"""The reports of `design` and `validate`."""
+
+from collections.abc import Mapping
+
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.report import figures, tables
+from sordor_nmr.report.canvas import style
+from sordor_nmr.report.diagram import sequence_diagram
+from sordor_nmr.report.markup import page, paragraph, section, table
+from sordor_nmr.report.spheres import bloch_spheres
+from sordor_nmr.simulator.assessment import Assessment
+from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.verdict import Verdict
+
+_MAP = "Offset × B1"
+_MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
+SPHERES_CAPTION = (
+    "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
+    "relaxation. Dots mark the centre of the band."
+)
+
+
+def design_page(pulses: PulseSet, assessment: Assessment, warnings: list[str]) -> str:
+    mapped = [*list(assessment.pulses.values())[:4], *list(assessment.sequences.values())[-1:]]
+    maps = {row.label: row.designed if pulses.b1.spread > 0.05 else row.spread for row in mapped}
+    with style():
+        return page(
+            "SORDOR pulses",
+            [
+                paragraph(tables.headline(pulses)),
+                *(paragraph(warning, "note") for warning in warnings),
+                table(tables.pulse_table(pulses)),
+                paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
+                table(tables.infidelity_table(pulses, assessment)),
+                section(
+                    "Phase shapes",
+                    "The amplitude is constant.",
+                    figures.phase_shapes(pulses.pulses),
+                ),
+                section(
+                    "Offset profiles",
+                    f"At {pulses.b1.label}. Dotted: rectangular pulses of the same rf.",
+                    figures.design_profiles(assessment),
+                ),
+                section(_MAP, _MAP_CAPTION, figures.b1_maps(maps)),
+            ],
+        )
+
+
+def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profile]) -> str:
+    sequence, profile = verdict.sequence, verdict.profile
+    with style():
+        parts = [
+            paragraph(sequence.description),
+            table(tables.verdict_table(verdict)),
+            *(paragraph(finding.message, "note") for finding in verdict.findings),
+            *([table(tables.pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
+            section("Sequence", "Not to scale.", sequence_diagram(sequence, verdict.pulses)),
+            section(
+                "Offset profiles",
+                f"Against the same sequence made of ideal pulses, at {profile.b1.label}.",
+                figures.sequence_profiles(profile, verdict.limit),
+            ),
+            section(_MAP, _MAP_CAPTION, figures.b1_maps({sequence.name: over_b1})),
+        ]
+        if spheres:
+            parts.append(section("Bloch spheres", SPHERES_CAPTION, bloch_spheres(spheres)))
+    return page(f"{sequence.name}: {'passes' if verdict.passed else 'fails'}", parts)

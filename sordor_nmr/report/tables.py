@@ -1,0 +1,152 @@
+"""Results as rows of text, for the terminal and the HTML page alike, and as CSV."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
+from sordor_nmr.simulator.inspection import LIMIT, Inspection
+from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.verdict import Verdict
+from sordor_nmr.units import show_band, show_frequency, show_time
+
+
+@dataclass(frozen=True)
+class Table:
+    """Without a `header`, rows are a label and its value."""
+
+    rows: list[list[str]]
+    header: tuple[str, ...] = ()
+
+
+def headline(pulses: PulseSet) -> str:
+    parts = [pulses.nucleus or "Pulses"]
+    if pulses.frequency_hz is not None:
+        parts[0] += f" at {pulses.frequency_hz / 1e6:.2f} MHz"
+    half = pulses.bandwidth_hz / 2
+    parts += [f"band {show_band(-half, half, pulses.frequency_hz)}", f"Q = {pulses.q:.3g}"]
+    if pulses.dispersion is not None and pulses.dispersion.terms:
+        parts[-1] += " with free dispersion"
+    if pulses.probe_q is not None:
+        parts.append(f"through a probe of Q {pulses.probe_q:g}")
+    return ", ".join([*parts, pulses.b1.label])
+
+
+def pulse_table(pulses: PulseSet) -> Table:
+    rows = [
+        [
+            pulse.name,
+            f"{pulse.flip_deg:g}°" if pulse.flip_deg else role,
+            show_time(pulse.duration_s),
+            f"{pulse.rf_hz:.6g} Hz",
+            show_time(float(f"{pulse.hard_90_s:.4g}")),
+            str(pulse.points),
+        ]
+        for role, pulse in pulses.pulses.items()
+    ]
+    return Table(rows, ("file", "flip", "duration", "rf", "as hard 90°", "points"))
+
+
+def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
+    def pair(profile: Profile) -> str:
+        return f"{profile.mean_infidelity:.2e} / {profile.worst_infidelity:.1e}"
+
+    tolerant = pulses.b1 == USUAL_SPREAD
+    rows = [
+        [
+            row.label,
+            *map(pair, (row.designed, row.exact if tolerant else row.spread, row.rectangular)),
+        ]
+        for row in assessment.rows
+    ]
+    other = "exact B1" if tolerant else USUAL_SPREAD.label
+    return Table(rows, ("mean / worst", pulses.b1.label, other, "rectangular"))
+
+
+def verdict_table(verdict: Verdict) -> Table:
+    profile, pulses, band = verdict.profile, verdict.pulses, verdict.band_hz
+    half, frequency = verdict.bandwidth_hz / 2, pulses.frequency_hz
+    rows = [
+        [
+            "band",
+            f"{show_band(-half, half, frequency)}; {profile.offsets_hz.size} offsets, {profile.b1.label}",
+        ],
+        ["length", show_time(verdict.sequence.duration_s(pulses.pulses))],
+        ["target", f"Q = {round(pulses.q, 3) + 0:.3f}" + ", fitted to the shapes" * verdict.fitted],
+        [
+            "infidelity",
+            f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}; limit {verdict.limit:g}",
+        ],
+        ["limit holds over", show_band(*band, frequency) if band else "no offset"],
+        ["signal", "none, even with ideal pulses"],
+    ]
+    if 0 < verdict.share_within_limit < 1:
+        rows[-2][1] += f" unbroken; {100 * verdict.share_within_limit:.1f}% of all offsets"
+    if signal := verdict.signal_summary():
+        rows[-1][1] = (
+            f"{signal['mean_amplitude']:.1%} of ideal on average, {signal['lowest_amplitude']:.1%} "
+            f"at least; phase within {signal['worst_phase_deg']:.1f}°"
+        )
+    return Table(rows)
+
+
+def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
+    def band(edges: tuple[float, float] | None) -> str:
+        return show_band(*edges, frequency_hz) if edges else "none"
+
+    def b1(edges: tuple[float, float] | None) -> str:
+        return f"{edges[0]:.1%} to {edges[1]:.1%}" if edges else "none"
+
+    pulse = found.pulse
+    kind = {
+        "rotation": "a universal rotation",
+        "excitation": "only excites z; it is no universal rotation",
+        "inversion": "only inverts z; it is no universal rotation",
+        "none": "neither rotates, excites nor inverts at this rf",
+    }[found.kind]
+    if abs(found.precession_s) > 0.02 * pulse.duration_s:
+        kind += (
+            f", with {show_time(float(f'{found.precession_s:.3g}'))} of precession on either side"
+        )
+    if abs(found.q or 0) > 0.02:
+        kind += " about an axis of quadratic phase; as such it needs matched partners"
+    z_only = [["on z alone", f"band {band(found.z_band_hz)}, B1 {b1(found.z_b1_range)}"]]
+    return Table(
+        [
+            ["points", str(pulse.points)],
+            ["duration", show_time(pulse.duration_s)],
+            ["rf at full scale", show_frequency(pulse.rf_hz)],
+            ["flip angle", f"{found.flip_deg:g}°"],
+            ["kind", kind],
+            ["usable band", f"{band(found.band_hz)}, at infidelity ≤ {LIMIT:g}"],
+            ["mean infidelity", f"{found.mean_infidelity:.2e} over {band(found.judged_hz)}"],
+            [
+                "dispersion",
+                "not a rotation, so no Q"
+                if found.q is None
+                else f"Q = {round(found.q, 3) + 0:.3f}",
+            ],
+            ["B1 tolerance", f"{b1(found.b1_range)} of this rf (50% to 150% tried)"],
+            *z_only * (found.kind == "rotation"),
+        ]
+    )
+
+
+def profile_csv(profile: Profile, frequency_hz: float | None) -> str:
+    """One row an offset; values are averaged over B1, but for the worst infidelity."""
+    signal, ideal = profile.mean_signal, profile.ideal_signal
+    columns = {
+        "offset_hz": profile.offsets_hz,
+        **({"offset_ppm": profile.offsets_hz / frequency_hz * 1e6} if frequency_hz else {}),
+        "infidelity": profile.by_offset,
+        "worst_infidelity": profile.infidelity.max(axis=0),
+        "signal_amplitude": np.abs(signal),
+        "signal_phase_deg": np.angle(signal, deg=True),
+        "ideal_amplitude": np.abs(ideal),
+        "ideal_phase_deg": np.angle(ideal, deg=True),
+    }
+    rows = (
+        ",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True)
+    )
+    return "\n".join([",".join(columns), *rows, ""])
