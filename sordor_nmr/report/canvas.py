@@ -40,11 +40,8 @@ def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tupl
     """A figure ten inches wide with fixed margins, and its axes as a 2-D array."""
     total = rows * height
     figure = Figure(figsize=(10, total))
-    margins = {"left": 0.07, "right": 0.97, "bottom": 0.5 / total, "top": 1 - 0.3 / total}
-    spacing = {"wspace": 0.25, "hspace": 0.8 / (height - 0.8)}
-    return figure, figure.subplots(
-        rows, columns, squeeze=False, gridspec_kw=margins | spacing, **options
-    )
+    figure.subplots_adjust(0.07, 0.5 / total, 0.97, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8))
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def decades(axis: Any) -> None:

@@ -1,0 +1,52 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+import sordor_nmr
+from sordor_nmr.cli.main import app
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def samples():
+    folder = Path(__file__).parents[2] / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("the third-party sample files are not part of the project")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return sordor_nmr.design("13C", 40e3, field_t=14.0954)
+
+
+@pytest.fixture(scope="session")
+def paper_folder(paper, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    paper.save(folder)
+    return folder
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Run a command in an empty folder; gives stdout, or its JSON, or for exit 2 the message."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, code=0):
+        words = [word for a in arguments for word in (a.split() if type(a) is str else [str(a)])]
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        invoke.stderr = result.stderr
+        if code == 2:
+            assert result.stdout == "" and len(result.stderr.splitlines()) == 1
+            return result.stderr
+        return json.loads(result.stdout) if "--json" in words else result.stdout
+
+    return invoke

@@ -1,0 +1,194 @@
+"""Each program is played back as a console would, and what it plays is simulated again."""
+
+import math
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import nmrglue
+import numpy as np
+import pytest
+
+import sordor_nmr
+from sordor_nmr import Calibration, InputError, Pulse, load_sequence, read_shape, simulate
+from sordor_nmr.simulator.expressions import TIME, Number
+from sordor_nmr.simulator.sequence import Block, Delay, Rf
+from sordor_nmr.simulator.sequence_file import parse_sequence, shipped_sequences
+
+OWN = """
+description = "mine */ \\n exit ;"
+receiver = "x y"
+observe = "Cxy"
+steps = [
+  { shape = 90, on = "C", phase = "0 45.25" },
+  { loop = "n", steps = [
+    { loop = 2, steps = [{ delay = "f/(J*J) + t*0.5" }, { rect = 60, on = "C", rf = "8k" }] },
+    { together = [{ rect = 180, on = "C", phase = "y" }, { rect = 90, on = "H", rf = "20k" }] },
+  ] },
+  { shape = 180, on = "H" },
+  { delay = "(1 - t*J)/J/8 - length(90)" },
+]
+[parameters]
+n = 3
+J = 140
+f = "5Hz"
+t = "100us"
+[spins]
+C = "13C"
+H = { nucleus = "1H", offset = 300 }
+[couplings]
+C-H = "J"
+"""
+NAMES = [*shipped_sequences(), "own"]
+
+
+def sequence_named(name):
+    if name == "own":
+        return parse_sequence(OWN, "own", {})
+    return load_sequence(name, {"tau": "1.3ms"} if name in ("hahn", "perfect-echo") else {})
+
+
+def channels(sequence):
+    return list(dict.fromkeys([sequence.sweep, *(spin.channel for spin in sequence.spins)]))
+
+
+def play_topspin(path, scan):
+    """Steps of (channel, shape, seconds, degrees, rf), and the receiver's phase."""
+    text = path.read_text()
+    code = "\n".join(line.partition(";")[0] for line in text.splitlines())
+    values = {"p1": 10e-6, "p3": 10e-6, "plw1": 120, "plw2": 9, "pl1": -3, "pl2": 2}
+    values |= {"pow": pow, "larger": max, "log10": math.log10}
+
+    def value(formula):
+        return eval(re.sub(r"(\d)u\b", r"\1e-6", re.sub(r"\b1s\b", "1", formula)), {}, values)
+
+    for name, formula in nmrglue.bruker.read_pprog(str(path))["var"].items():
+        assert re.fullmatch(r"(p|d|l|cnst|spw?|plw?|spoffs)\d+", name) or f" {name}\n" in code
+        values[name] = value(formula)
+    phases = {}
+    for name, parts, cycle in re.findall(r"^(ph\d+)=(?:\((\d+)\))?([\d\s]+)", code, re.M):
+        cycle = cycle.split()
+        phases[name] = int(cycle[scan % len(cycle)]) * 360 / int(parts or 4)
+
+    def pulse(length, kind, slot, phase, n):
+        if f"{kind}w{slot}" in values:
+            ratio = math.sqrt(values[f"{kind}w{slot}"] / values[f"plw{n}"])
+        else:
+            ratio = 10 ** ((values[f"pl{n}"] - values[f"{kind}{slot}"]) / 20)
+        shape = re.search(rf";spnam{slot}: (\w+)", text)[1] if kind == "sp" else None
+        return int(n) - 1, shape, value(length), phases[phase], 25e3 * ratio
+
+    steps, labels = [], {}
+    for line in code.split("  d1\n")[1].split("  go=2 ph31")[0].splitlines():
+        label, line = re.fullmatch(r"(\d*) +(.*)", line).groups()
+        labels[label] = len(steps)
+        if loop := re.fullmatch(r"lo to (\d+) times (\w+)", line):
+            steps += steps[labels[loop[1]] :] * (values[loop[2]] - 1)
+        elif found := re.findall(r"\(([\w*.]+)[: ](sp|pl)(\d+) (ph\d+)\):f(\d)", line):
+            assert len(found) == 1 or line.startswith("(center")
+            steps.append([pulse(*each) for each in found])
+        else:
+            steps.append(values[line])
+    return steps, phases["ph31"]
+
+
+def compiled(path):
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler")
+    program = path.with_suffix("")
+    command = ["cc", "-Wall", "-Werror", "-Wno-unused-variable", "-I", Path(__file__).parent]
+    subprocess.run([*command, path, "-o", program, "-lm"], check=True)
+    return program
+
+
+def console(program, scan, **changes):
+    values = {"pw90": 10e-6, "tpwr": 58, "pwx": 10e-6, "pwxlvl": 55, **changes}
+    environment = {name: str(value) for name, value in values.items()}
+    return subprocess.run(
+        [program, str(scan)], env=environment, capture_output=True, text=True
+    ).stdout
+
+
+def play_vnmrj(program, scan):
+    def pulse(_, n, shape, seconds, degrees, coarse, fine):
+        ratio = 10 ** ((float(coarse) - (58, 55)[int(n)]) / 20) * float(fine) / 4095
+        return (
+            int(n),
+            shape.strip("-") and f"{shape}.RF",
+            float(seconds),
+            float(degrees),
+            25e3 * ratio,
+        )
+
+    receiver, *lines = console(program, scan).splitlines()
+    steps = [
+        float(line[6:])
+        if line.startswith("delay")
+        else [pulse(*p.split()) for p in line.split("|")]
+        for line in lines
+    ]
+    return steps, float(receiver.split()[1])
+
+
+def replayed(sequence, pulses, folder, played, receiver):
+    steps, waveforms = [], {}
+    for step in played:
+        if not isinstance(step, list):
+            steps.append(Delay(Number(step, TIME)))
+            continue
+        block = []
+        for n, name, seconds, degrees, rf in step:
+            role = f"{name} {seconds} {rf}"
+            shape = read_shape(folder / name) if name else Pulse.rectangular(90, 1)
+            waveforms[role] = Pulse.from_shape(shape, seconds, rf)
+            block.append(Rf("shape", 90, channels(sequence)[n], (degrees,), role))
+        steps.append(Block(tuple(block)))
+    again = replace(sequence, steps=tuple(steps), receiver_deg=(receiver,))
+    return simulate(again, replace(pulses, pulses=waveforms), offsets=7)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("form", ["watts", "dB", "vnmrj"])
+def test_a_program_plays_the_sequence_that_was_simulated(paper, tmp_path, name, form):
+    sequence, vendor = sequence_named(name), "vnmrj" if form == "vnmrj" else "topspin"
+    sordor_nmr.export(paper.pulses, vendor, [sequence], in_db=form == "dB").save(tmp_path)
+    (path,) = (tmp_path / vendor / "programs").iterdir()
+    play, program = (play_vnmrj, compiled(path)) if form == "vnmrj" else (play_topspin, path)
+    scans = [
+        replayed(sequence, paper.pulses, tmp_path / vendor, *play(program, scan))
+        for scan in range(sequence.scans)
+    ]
+    expected = simulate(sequence, paper.pulses, offsets=7)
+    tolerance = 1e-2 if form == "vnmrj" else 1e-7  # fine power has 4095 steps
+    assert scans[0].propagator == pytest.approx(expected.propagator, abs=tolerance)
+    assert np.mean([scan.signal for scan in scans], axis=0) == pytest.approx(
+        expected.signal, abs=tolerance
+    )
+
+
+def test_programs_never_exceed_the_hard_pulse_and_agree_with_what_we_print(paper, tmp_path):
+    sordor_nmr.export(paper.pulses, "vnmrj", [load_sequence("hahn")]).save(tmp_path)
+    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
+    assert console(program, 0, pw90=30e-6).startswith("abort")
+    assert console(program, 0, pw90=0).startswith("abort")
+    setting = Calibration(10e-6, 58, True, "vnmrj", 0.95).setting(paper.pulses.pulses["90"])
+    played = console(program, 0, tpwr_cf=0.95).splitlines()[1].split()[-2:]
+    assert list(map(int, played)) == [setting["coarse_power_db"], setting["fine_power"]]
+
+
+@pytest.mark.parametrize("vendor", ["topspin", "vnmrj"])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("steps = [{ rect = 90 }, { ideal = 90 }]", "step 2: .* an ideal pulse"),
+        ("steps = [{ rect = 90, phase = 0.003 }]", "a phase finer than"),
+        ("steps = [{ rect = 90 }]\nreceiver = 45", "receiver phase"),
+        ('steps = [{ rect = 90 }]\ninitial = "Ix"', "initial state"),
+        ("steps = [{ loop = 0, steps = [{ rect = 90 }] }]", "zero times"),
+    ],
+)
+def test_what_cannot_be_expressed_is_refused_by_name(paper, vendor, text, message):
+    with pytest.raises(InputError, match=message):
+        sordor_nmr.export(paper.pulses, vendor, [parse_sequence(text, "s", {})])

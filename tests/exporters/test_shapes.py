@@ -1,0 +1,178 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sordor_nmr import B1, InputError, Pulse, Shape, read_b1, read_shape
+from sordor_nmr.exporters.shapes import MAX_BYTES, VENDORS, parse_shape, render_shape
+
+JCAMP = "##TITLE= três\n##NPOINTS= 3\n##XYPOINTS= (XY..XY)\n50.0, 0.0\n100.0, 90.0\n25.0, 180.0\n##END=\n"
+WAVEFORM = [0.5, 1j, -0.25]
+
+
+def played(shape):
+    return np.repeat(shape.waveform, shape.repeats)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("##NPOINTS=", "##NPOINTS ="),
+        ("##NPOINTS= 3", "##NPOINTS= 7 $$ modification number\n##$SHAPE_MAN= <>\n##NPOINTS= 3"),
+        ("##NPOINTS", "##-----\n###note = 1\n##$SHAPE_REPHFAC= \n$$ remark\n##npoints"),
+        ("##NPOINTS", "##$SHAPE_EXPANDCF= (0..2)\n0 0 0\n##NPOINTS"),
+        ("(XY..XY)", "(XY..XY..)"),
+        ("##END=\n", "##END"),
+        (", ", "\t"),
+        (", ", " "),
+        ("50.0, 0.0", "50,0;0,0"),
+        ("50.0, 0.0", "5.0E01, 0.0e+000 $$ first"),
+        ("25.0, 180.0", "-25.0, 720"),
+        ("\n", "\r\n"),
+        ("\n", "\r"),
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "latin-1", "utf-16"])
+def test_topspin_forms(tmp_path, old, new, encoding):
+    (tmp_path / "shape.RF").write_bytes(JCAMP.replace(old, new).encode(encoding))
+    assert played(read_shape(tmp_path / "shape.RF")) == pytest.approx(WAVEFORM)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("# note\n0 511.5\n90\n-180 255.75 1.0 1 # last", WAVEFORM),
+        ("0 2000 0\n3600 1000 2\n90 2000 1", [0.5, 0.5, 1j]),
+        ("0 1023 1 0\n0 1023 1 1\n0 -1023 1 3\n0 1023 1 2", [0, 1, -1, 0]),
+        ("# STEPS 3\n0 1024 1\n90 1024 1", [1, 1j]),
+    ],
+)
+def test_vnmrj_forms(text, expected):
+    assert played(parse_shape(text, "shape")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        JCAMP.replace(
+            "##NP", "##Total_Duration = 250.00 us\n##Maximum_Amplitude  = 8000.00 Hz\n##NP"
+        ),
+        JCAMP.replace("##NP", "##$SHAPE_LENGTH= 250\n##NP").replace("100.0,", "8000,"),
+        "# Pxsim 0.000250 8000.0 0.000 240.1\n0 1023 1",
+        "# pwtot = 0.00025 (total pw, s)\n# B1max = 8.0 (B1max, kHz)\n0 1023 1",
+    ],
+)
+def test_what_other_writers_state(text):
+    shape = parse_shape(text, "shape")
+    assert (shape.duration_s, shape.rf_hz, shape.amplitudes.max()) == (250e-6, 8e3, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (JCAMP[:-14], "line 6: the file is cut short|line 6: expected"),
+        (JCAMP[:-7], "line 6: the file is cut short"),
+        (JCAMP.replace("= 3", "= 4"), "line 2: NPOINTS is '4', but the file holds 3"),
+        (JCAMP.replace("90.0", "NaN"), "line 5: .* not a finite"),
+        (JCAMP.replace("##NP", "##$SHAPE_EXMODE= Gradient\n##NP"), "line 2: this is a gradient"),
+        (JCAMP.replace("##NP", "##DATA TYPE= NMR SPECTRUM\n##NP"), "line 2: this is a spectrum"),
+        (JCAMP.replace("XYPOINTS", "XYDATA"), "line 3: XYDATA"),
+        ("0 1023 1\n0 1023 256", "line 2: ticks"),
+        ("0 1023 1\nzero", "line 2: expected numbers"),
+        ("# STEPS 100\n0 1023 1", "line 1: .* cut short"),
+        ("", "line 1: .* no slices"),
+        pytest.param("0\n" * 250_003, "limit of 250,000 points", id="too many"),
+    ],
+)
+def test_faults_name_file_and_line(text, message):
+    with pytest.raises(InputError, match=f"my_shape, .*({message})"):
+        parse_shape(text, "my_shape")
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with open(tmp_path / "huge", "wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(InputError, match="larger than the limit of 16 MiB"):
+        read_shape(tmp_path / "huge")
+
+
+ROWS = st.tuples(st.floats(0.001, 1), st.floats(-100, 100), st.integers(1, 255))
+
+
+@given(st.lists(ROWS, min_size=1, max_size=8), st.text(), st.permutations(VENDORS))
+def test_conversion_keeps_the_waveform_whatever_the_name(rows, name, vendors):
+    original = shape = Shape(*map(np.array, zip(*rows, strict=True)), name=name, nucleus=name)
+    for vendor in vendors:
+        shape = parse_shape(render_shape(shape, vendor), "file")
+    assert played(shape) == pytest.approx(played(original), abs=2e-6)
+
+
+@given(
+    st.sampled_from(VENDORS),
+    st.integers(0, 900),
+    st.integers(0, 9),
+    st.text("#=$,.-e01 \n", max_size=6),
+)
+def test_damage_is_read_or_refused(vendor, at, cut, junk):
+    text = render_shape(Pulse.from_phases(np.arange(5.0), 1e-4, 1e4, flip_deg=90), vendor)
+    at %= len(text)
+    try:
+        assert (
+            np.abs(parse_shape(text[:at] + junk + text[at + cut :], "f").waveform).max()
+            <= 1 + 1e-12
+        )
+    except InputError as error:
+        assert str(error).startswith("f")
+
+
+def header(text):
+    return dict(re.findall(r"^##\$?([^=]+)= ?(.*)$", text, re.M))
+
+
+def test_topspin_computes_the_right_power_from_the_header(paper):
+    for pulse in paper.pulses.pulses.values():
+        records = header(render_shape(pulse, "topspin"))
+        rf = float(records["SHAPE_TOTROT"]) / (360 * 450e-6 * float(records["SHAPE_INTEGFAC"]))
+        assert rf == pytest.approx(10e3, rel=1e-6)
+    assert header(render_shape(parse_shape(JCAMP, "f"), "topspin"))["SHAPE_INTEGFAC"] == ""
+
+
+def test_every_sample_converts_both_ways(samples):
+    paths = [path for vendor in VENDORS for path in (samples / vendor).iterdir()]
+    assert len(paths) >= 12
+    for shape in map(read_shape, paths):
+        for vendor in VENDORS:
+            assert played(parse_shape(render_shape(shape, vendor), "f")) == pytest.approx(
+                played(shape), abs=2e-6
+            )
+
+
+def test_our_header_follows_topspins(samples):
+    path = samples / "topspin/q5_1000.pk"
+    theirs, ours = header(path.read_text()), header(render_shape(read_shape(path), "topspin"))
+    assert [label for label in ours if label in theirs] == list(theirs)
+    assert float(ours["SHAPE_INTEGFAC"]) == pytest.approx(float(theirs["SHAPE_INTEGFAC"]), rel=1e-5)
+
+
+def test_a_name_cannot_add_records():
+    shape = replace(parse_shape(JCAMP, "f"), name="a\n##END=\n0 5 1")
+    for vendor in VENDORS:
+        assert played(parse_shape(render_shape(shape, vendor), "f")) == pytest.approx(WAVEFORM)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.95 1\n1.0 2\n1.05 1\n",
+        "B1 map, 5 mm\nscale,weight\n0.95,0.25\n\n1.00,0.5\n1.05,0.25\n1.1,0\n",
+        "0,95;1\r\n1;2\r\n1,05;1\r\n",
+        "0,95\t0,5\n1\t1\n1,05\t0,5",
+        '# percent\n"105%","1"\n"100%","2"\n"95%","1"',
+    ],
+)
+def test_b1_files(tmp_path, text):
+    (tmp_path / "b1.csv").write_text(text, encoding="utf-8-sig", newline="")
+    assert read_b1(tmp_path / "b1.csv") == B1((0.95, 1.0, 1.05), (0.25, 0.5, 0.25))

@@ -1,0 +1,56 @@
+"""Physics that shares no code with the package."""
+
+import re
+
+import numpy as np
+from scipy.linalg import expm
+
+IX, IY, IZ = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
+
+
+def topspin_waveform(path):
+    rows = re.findall(r"^([-\d.eE+]+), ([-\d.eE+]+)$", path.read_text(), re.M)
+    amplitudes, degrees = np.array(rows, dtype=float).T
+    return amplitudes / 100 * np.exp(1j * np.radians(degrees))
+
+
+def propagators(waveform_hz, durations, offsets_hz):
+    """Slice by slice, from the eigenvectors of each Hamiltonian: (offsets, 2, 2)."""
+    total = np.eye(2)
+    for u, dt in zip(waveform_hz, np.broadcast_to(durations, len(waveform_hz)), strict=True):
+        values, vectors = np.linalg.eigh(offsets_hz[:, None, None] * IZ + u.real * IX + u.imag * IY)
+        turned = vectors * np.exp(-2j * np.pi * values * dt)[:, None, :]
+        total = turned @ vectors.conj().transpose(0, 2, 1) @ total
+    return total
+
+
+def rotations(flip_deg, axes_rad):
+    axes = np.cos(axes_rad)[:, None, None] * IX + np.sin(axes_rad)[:, None, None] * IY
+    return expm(-1j * np.radians(flip_deg) * axes)
+
+
+def shifted(unitaries, degrees):
+    turn = expm(-1j * np.radians(degrees) * IZ)
+    return turn @ unitaries @ turn.conj().T
+
+
+def perfect_echo(ninety, refocus):
+    y = shifted(refocus, 90)
+    return shifted(ninety, 180) @ y @ shifted(ninety, 90) @ y @ ninety
+
+
+def infidelity(target, achieved):
+    return 1 - np.abs(np.einsum("kij,kij->k", target.conj(), achieved) / 2) ** 2
+
+
+def pair_figures(files, duration, rf, band, alpha, scales=(1.0,), count=451):
+    """Infidelities (scales, offsets) of the 90°, the 180° and the perfect echo."""
+    u = np.linspace(-0.5, 0.5, count)
+    ideal = [rotations(flip, alpha(u)) for flip in (90, 180)]
+    rows = []
+    for scale in scales:
+        waveforms = [topspin_waveform(path) for path in files]
+        real = [propagators(scale * rf * w, duration / len(w), u * band) for w in waveforms]
+        echo = infidelity(perfect_echo(*ideal), perfect_echo(*real))
+        rows.append([*map(infidelity, ideal, real), echo])
+    return np.array(rows).transpose(1, 0, 2)

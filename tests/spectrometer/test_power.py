@@ -1,0 +1,74 @@
+import datasets
+import pytest
+
+from sordor_nmr import Calibration, InputError, Pulse, read_parameters
+from sordor_nmr.spectrometer.install import user_folder
+
+PULSE = Pulse.rectangular(1620, 10e3)  # 450 µs
+
+
+def calibration(tmp_path, name, text, nucleus="13C", encoding="utf-8"):
+    (tmp_path / name).write_bytes(text.encode(encoding))
+    return read_parameters(tmp_path).calibration(nucleus)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+def test_watts(tmp_path, encoding):
+    text = datasets.acqus(OWNER="<Müller>").replace("\n", "\r\n")
+    setting = calibration(tmp_path, "acqu", text, encoding=encoding).setting(PULSE)
+    assert setting["power_w"] == pytest.approx(132 * (12 / 25) ** 2)
+    assert setting["relative_energy"] == pytest.approx((12 / 25) ** 2 * 450 / 12)
+
+
+@pytest.mark.parametrize("watts", [None, [-1] * 4])
+def test_old_consoles_attenuate(tmp_path, watts):
+    text = datasets.acqus(PLW=watts, PL=[120, 120, -3, 120])
+    setting = calibration(tmp_path, "acqus", text, "1H").setting(PULSE)
+    assert setting["power_db"] == pytest.approx(-3 + 8.874, abs=1e-3)
+    with pytest.raises(InputError, match="not calibrated .*120 dB"):
+        calibration(tmp_path, "acqus", text)
+
+
+@pytest.mark.parametrize(("nucleus", "coarse", "ninety"), [("13C", 58, 12 * 0.9), ("1H", 55, 9)])
+def test_vnmrj_coarse_and_fine_give_the_rf(tmp_path, nucleus, coarse, ninety):
+    setting = calibration(tmp_path, "procpar", datasets.procpar(tpwr_cf=0.9), nucleus).setting(
+        PULSE
+    )
+    amplitude = 10 ** ((setting["coarse_power_db"] - coarse) / 20) * setting["fine_power"] / 4095
+    assert 0.25e6 / ninety * amplitude == pytest.approx(10e3, rel=2e-4)
+    assert 3640 < setting["fine_power"] <= 4095
+
+
+def test_refusals(tmp_path):
+    with pytest.raises(InputError, match="could damage the probe"):
+        Calibration(26e-6, 100).setting(PULSE)
+    with pytest.raises(InputError, match="not calibrated"):
+        calibration(tmp_path, "acqus", datasets.acqus(), "15N")
+    with pytest.raises(InputError, match="no channel is set to 19F"):
+        calibration(tmp_path, "acqus", datasets.acqus(), "19F")
+
+
+@pytest.mark.parametrize("text", [datasets.acqus(), datasets.procpar()], ids=["acqus", "procpar"])
+def test_a_file_cut_anywhere_is_refused_or_right(tmp_path, text):
+    for end in range(0, len(text), 7):
+        try:
+            assert calibration(tmp_path, "acqus", text[:end]).reading in (
+                "12 µs at 132 W",
+                "12 µs at 58 dB",
+            )
+        except InputError as error:
+            assert "acqus" in str(error)
+
+
+def test_user_folders(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.delenv("vnmruser", raising=False)
+    with pytest.raises(InputError, match="found no vnmrj folder"):
+        user_folder("vnmrj")
+    (tmp_path / "vnmrsys").mkdir()
+    assert user_folder("vnmrj") == tmp_path / "vnmrsys"
+    nmr = tmp_path / "topspin4/exp/stan/nmr"
+    (nmr / "lists/wave/user").mkdir(parents=True)
+    for given in (tmp_path / "topspin4", nmr, nmr / "lists", nmr / "lists/wave/user"):
+        assert user_folder("topspin", given) == nmr
