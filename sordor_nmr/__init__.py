@@ -32,6 +32,7 @@ _HOMES = {
     "simulator.sequence_file": ("load_sequence",),
     "simulator.verdict": ("Verdict", "validate"),
     "spectrometer.calibration": ("Calibration",),
+    "spectrometer.install": ("user_folder",),
     "spectrometer.parameters": ("read_parameters",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -94,7 +94,8 @@ def parse_power(text: str, where: str) -> tuple[float, bool]:
     return value, unit == "db"
 
 
-def show_time(seconds: float) -> str:
+def show_time(seconds: float, digits: int = 12) -> str:
+    seconds = float(f"{seconds:.{digits}g}")
     if abs(seconds) < 1e-6 and seconds:
         return f"{seconds * 1e9:.4g} ns"
     if abs(seconds) < 1e-2:
@@ -102,13 +103,14 @@ def show_time(seconds: float) -> str:
     return f"{seconds * 1e3:.8g} ms" if abs(seconds) < 1 else f"{seconds:.8g} s"
 
 
-def show_frequency(hertz: float) -> str:
+def show_frequency(hertz: float, digits: int = 6) -> str:
+    hertz = float(f"{hertz:.{digits}g}")
     return f"{hertz:.5g} Hz" if abs(hertz) < 1e3 else f"{hertz / 1e3:.6g} kHz"
 
 
 def show_band(low_hz: float, high_hz: float, frequency_hz: float | None) -> str:
     """A range of offsets, in ppm too where the frequency is known."""
-    width = show_frequency(float(f"{high_hz - low_hz:.6g}"))
+    width = show_frequency(high_hz - low_hz, 6)
     if frequency_hz is not None:
         width += f" = {(high_hz - low_hz) / frequency_hz * 1e6:.1f} ppm"
     if math.isclose(-low_hz, high_hz, rel_tol=1e-6):

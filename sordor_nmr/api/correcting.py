@@ -12,6 +12,8 @@ from sordor_nmr.files import check_folder, to_json, write_files
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import canvas
 from sordor_nmr.report.spectra import before_and_after
+from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.spectrometer.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.phasing import Evidence, weigh_signs
 
@@ -50,8 +52,12 @@ def correct_phase(
     out: str | Path,
     sign: int | None = None,
     force: bool = False,
+    sequence: Sequence | None = None,
 ) -> Correction:
-    """Write a corrected copy of the experiment to `out`, with a before-and-after picture."""
+    """Write a corrected copy of the experiment to `out`, with a before-and-after picture.
+
+    With the `sequence` that was run, the degree or two by which it departs from α goes as well.
+    """
     if sign not in (None, 1, -1):
         raise InputError("--sign: give +1 or -1")
     if (dispersion := pulses.dispersion) is None:
@@ -61,11 +67,15 @@ def correct_phase(
     data = read_dataset(dataset)
     _check(data, out)
 
-    def alpha(offsets_hz: Array) -> Array:
-        return dispersion(offsets_hz / pulses.bandwidth_hz)
+    nodes_hz, rest = (np.zeros(1), np.zeros(1)) if sequence is None else _rest(sequence, pulses)
+
+    def carried(offsets_hz: Array, sign: int) -> Array:
+        """A console of the other sense mirrors both the phase and the offsets."""
+        beyond = np.interp(sign * offsets_hz, nodes_hz, rest)
+        return np.exp(1j * sign * (dispersion(offsets_hz / pulses.bandwidth_hz) + beyond))
 
     first = data.parts[0]
-    evidence = weigh_signs(first, alpha, pulses.bandwidth_hz)
+    evidence = weigh_signs(first, carried, pulses.bandwidth_hz)
     warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
     if pulses.nucleus not in (None, observed := data.parameters.nuclei[0]):
         warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
@@ -75,13 +85,13 @@ def correct_phase(
 
     files: dict[str, str | bytes] = dict(data.files)
     for part in data.parts:
-        files |= part.encode(part.rows * np.exp(-1j * result.sign * alpha(part.offsets_hz)))
+        files |= part.encode(part.rows / carried(part.offsets_hz, result.sign))
     if data.parameters.console == "topspin":
         for name in [name for name in files if Path(name).name.removesuffix("s") in _COMPANIONS]:
             files.setdefault(name[:-1] if name.endswith("s") else name + "s", files[name])
 
     offsets, before = first.offsets_hz, first.rows[evidence.row]
-    after = before * np.exp(-1j * result.sign * alpha(offsets))
+    after = before / carried(offsets, result.sign)
     shown = [
         evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))
     ]
@@ -91,6 +101,16 @@ def correct_phase(
     files[RECORD] = to_json(result.summary())
     write_files(out, files, force)
     return result
+
+
+def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
+    """The simulated phase of the signal beyond α, against offset."""
+    profile = simulate(sequence, pulses)
+    if not sequence.detects or np.isnan(profile.relative_signal).any():
+        raise InputError(
+            f"--sequence: {sequence.name} gives no signal whose phase could be removed"
+        )
+    return profile.offsets_hz, np.unwrap(np.angle(profile.relative_signal))
 
 
 def _check(data: Dataset, out: Path) -> None:

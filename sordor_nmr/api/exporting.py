@@ -24,7 +24,7 @@ from sordor_nmr.units import show_time
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """File contents by name. `pulses` and `assessment` are there for a design, read from that text."""
+    """`programs` holds texts by file name. `pulses` are read back from the exported text."""
 
     vendor: str
     shapes: list[Shape]
@@ -46,7 +46,7 @@ class Export:
     def save(
         self, out: str | Path | None, install_to: Path | None = None, force: bool = False
     ) -> list[Path]:
-        """Write to `out`, and copy into a vendor's user folder; nothing if either is refused."""
+        """Write to `out`, and into a folder from `user_folder`; nothing if either is refused."""
         jobs = []
         if out is not None:
             files = self._files(self.vendor, f"{self.vendor}/programs")
@@ -59,7 +59,7 @@ class Export:
             jobs.append((Path(out), files))
         if install_to is not None:
             places = install.SHAPES[self.vendor], install.PROGRAMS[self.vendor]
-            jobs.append((install.user_folder(self.vendor, install_to), self._files(*places)))
+            jobs.append((install_to, self._files(*places)))
         for folder, files in jobs:
             check_files(folder, files, force)
         return [path for folder, files in jobs for path in write_files(folder, files, force)]

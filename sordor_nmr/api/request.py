@@ -86,7 +86,8 @@ class Request:
         if not 0.01 <= self.rf_ratio <= 10:
             raise InputError(
                 f"--rf: for a band of {band} it must lie between "
-                f"{show_frequency(self.bandwidth_hz / 100)} and {show_frequency(self.bandwidth_hz * 10)}"
+                f"{show_frequency(self.bandwidth_hz / 100)} and "
+                f"{show_frequency(self.bandwidth_hz * 10)}"
             )
         if self.first_b > MAX_B and self.duration_s is not None:
             raise InputError(
@@ -96,16 +97,16 @@ class Request:
         if self.first_b > MAX_B:
             raise InputError(
                 f"--rf: an infidelity of {self.goal:g} would need about "
-                f"{show_time(float(f'{self.first_b / self.bandwidth_hz:.2g}'))}, over the limit of "
+                f"{show_time(self.first_b / self.bandwidth_hz, 2)}, over the limit of "
                 f"{MAX_B:.0f} for bandwidth times duration; an rf of "
-                f"{show_frequency(float(f'{1.1 * self.rf * math.sqrt(self.first_b / MAX_B):.2g}'))} "
+                f"{show_frequency(1.1 * self.rf * math.sqrt(self.first_b / MAX_B), 2)} "
                 "would meet it"
             )
         if self.duration_s is not None and self.first_b < self.least_b * (1 - 1e-9):
             raise InputError(
                 f"--duration: {max(self.flips_deg):g}° at {show_frequency(self.rf)} takes at least "
                 f"{show_time(self.least_b / self.bandwidth_hz)}, and about "
-                f"{show_time(float(f'{self.b_for(DEFAULT_INFIDELITY) / self.bandwidth_hz:.2g}'))} "
+                f"{show_time(self.b_for(DEFAULT_INFIDELITY) / self.bandwidth_hz, 2)} "
                 "to cover the band well"
             )
         if (self.probe_tau_s or 0) * self.bandwidth_hz > min(0.5, self.first_b / 10):

@@ -1,18 +1,18 @@
 """A design moved to another bandwidth without optimising again."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from sordor_nmr.api.request import default_stem, pulse_name
-from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.shapes import as_written
-from sordor_nmr.optimiser.starts import resample
+from sordor_nmr.optimiser.starts import transfer
+from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
-from sordor_nmr.simulator.assessment import pulse_profiles
 from sordor_nmr.units import show_frequency, show_time
 
 _FEWEST_SLICES_PER_B = 2.5
@@ -27,46 +27,27 @@ def rescale(pulses: PulseSet, bandwidth_hz: float, raster: Raster | None = None)
             f"--bw: slices of {show_time(raster.shortest_s)} cannot cover "
             f"{show_frequency(bandwidth_hz)}; if your console is faster, set --min-slice"
         )
-    if raster.holds(exact_s / first.points):
-        return _retimed(pulses, bandwidth_hz, first.points, exact_s, smooth=True)
-    # Interpolation suits smooth phases; a pulse with large steps survives better on finer slices.
-    options = [
-        _retimed(pulses, bandwidth_hz, *raster.fit(exact_s, factor * first.points), factor == 1)
-        for factor in (1, 4)
-    ]
-    smooth, held = (sum(p.mean_infidelity for p in pulse_profiles(o).values()) for o in options)
-    return options[smooth > 1.03 * held]
-
-
-def _retimed(
-    pulses: PulseSet, band_hz: float, slices: int, duration_s: float, smooth: bool
-) -> PulseSet:
+    slices, duration_s = first.points, float(f"{exact_s:.12g}")
+    if not raster.holds(exact_s / slices):  # large steps of the phase need finer slices to survive
+        slices, duration_s = raster.fit(exact_s, max(slices, math.ceil(25 * pulses.first_b)))
     before = pulses.dispersion or Dispersion()
-    stretch = band_hz * duration_s / pulses.first_b  # 1 but for the raster's rounding
-    dispersion = Dispersion(before.bq * stretch**2, before.terms)
-    stem, ticks = default_stem(pulses.nucleus, band_hz, pulses.b1), np.ones(slices, dtype=int)
-    moved = {
-        role: as_written(
-            replace(
-                pulse,
-                amplitudes=1.0 * ticks,
-                phases_rad=(resample if smooth else _held)(pulse.phases_rad, slices),
-                ticks=ticks,
-                name=pulse_name(stem, pulse.flip_deg or 0),
-                duration_s=duration_s,
-                rf_hz=pulse.rf_hz * pulse.duration_s / duration_s,
-                bandwidth_hz=band_hz,
-                dispersion=dispersion,
-                nucleus=pulses.nucleus,
+    stretch = duration_s / exact_s  # 1 but for the raster's rounding
+    dispersion = Dispersion(round(before.bq * stretch**2, 9), before.terms)
+    stem, moved = default_stem(pulses.nucleus, bandwidth_hz, pulses.b1), {}
+    for role, pulse in pulses.pulses.items():
+        if np.ptp(pulse.amplitudes) or np.ptp(pulse.ticks) or pulse.duration_s != first.duration_s:
+            raise InputError(
+                f"--bw: {pulse.name} is not of constant amplitude and the set's length"
+            )
+        phases = pulse.phases_rad
+        if slices != pulse.points:
+            phases = transfer(phases, slices, pulses.first_b, pulse.rf_hz / pulses.bandwidth_hz)
+        stated = {"bandwidth_hz": bandwidth_hz, "dispersion": dispersion, "nucleus": pulses.nucleus}
+        name = pulse_name(stem, pulse.flip_deg or 0)
+        rf_hz = pulse.rf_hz * pulse.amplitudes[0] * pulse.duration_s / duration_s
+        moved[role] = as_written(
+            Pulse.from_phases(
+                phases, duration_s, rf_hz, name=name, flip_deg=pulse.flip_deg, **stated
             )
         )
-        for role, pulse in pulses.pulses.items()
-    }
-    return replace(pulses, pulses=moved, bandwidth_hz=band_hz, dispersion=dispersion)
-
-
-def _held(phases: Array, slices: int) -> Array:
-    """The phase of the mean of the old steps over each new slice."""
-    area = np.concatenate([[0], np.cumsum(np.exp(1j * phases))])
-    edges = np.linspace(0, phases.size, slices + 1)
-    return np.angle(np.diff(np.interp(edges, np.arange(area.size), area)))
+    return replace(pulses, pulses=moved, bandwidth_hz=bandwidth_hz, dispersion=dispersion)

@@ -72,8 +72,8 @@ class Design:
         duration, rf = pulse.duration_s * factor, pulse.rf_hz * factor**0.55
         return (
             f"The pulses reach {self.weakest:.1e}, not {goal:g}. A duration of about "
-            f"{show_time(float(f'{duration:.3g}'))}, or an rf of about "
-            f"{show_frequency(float(f'{rf:.3g}'))}, should meet that"
+            f"{show_time(duration, 3)}, or an rf of about "
+            f"{show_frequency(rf, 3)}, should meet that"
             + ("; leave out --duration to find the shortest." if request.duration_s else ".")
         )
 

@@ -64,9 +64,10 @@ def design(
 ) -> None:
     """Optimise a matched set of pulses, and write it for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
-    if nucleus is None and parameters is None:
+    nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
+    if nucleus is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")
-    isotope = find_nucleus(nucleus if parameters is None else nucleus or parameters.nuclei[0]).name  # type: ignore[arg-type]
+    isotope = find_nucleus(nucleus).name
     field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
     band = given(bw, units.parse_frequency, "--bw", options.resonance(isotope, field_t))
     if parameters is not None:

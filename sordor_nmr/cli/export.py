@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -145,7 +145,7 @@ def _single(
     shape = replace(shape, nucleus=find_nucleus(nucleus).name if nucleus else shape.nucleus)
     duration_s, rf_hz = durations.get("", shape.duration_s), rfs.get("", shape.rf_hz)
     if duration_s and (rf_hz or (shape.integral and shape.flip_deg)):
-        return sordor_nmr.Pulse.from_shape(shape, duration_s, rf_hz)  # type: ignore[no-any-return]
+        return sordor_nmr.Pulse.from_shape(shape, duration_s, rf_hz)
     return replace(shape, duration_s=duration_s, rf_hz=rf_hz)
 
 
@@ -181,10 +181,10 @@ def _map_point(
         raise InputError(f"{folder} is a morph map: give --b, and the --bw to scale its pulses to")
     field_t, isotope = given(field, units.parse_field), given(nucleus, find_nucleus)
     band = units.parse_frequency(bw, "--bw", options.resonance(nucleus, field_t))
-    return sordor_nmr.map_pulses(folder, b, q, band, isotope and isotope.name, field_t, console)  # type: ignore[no-any-return]
+    return sordor_nmr.map_pulses(folder, b, q, band, isotope and isotope.name, field_t, console)
 
 
-def _locate(summary: dict, result: "Export", written: list[Path]) -> None:  # type: ignore[type-arg]
+def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> None:
     """Put the paths that were written in place of relative names."""
     first = {path.name: str(path) for path in reversed(written)}
     for entry in summary["pulses"]:

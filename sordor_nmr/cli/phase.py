@@ -7,7 +7,7 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output
-from sordor_nmr.cli.options import option
+from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
 
 _SIGNS = {"auto": None, "+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
@@ -18,6 +18,10 @@ def phase(
     pulses: Annotated[Path, option("--pulses", "DIR", "The design that it was measured with.")],
     out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],
     sign: Annotated[str, option("--sign", "+1|-1", "By default found from the data.")] = "auto",
+    sequence: Annotated[
+        str | None, option("--sequence", "NAME|FILE", "Also remove its own small phase error.")
+    ] = None,
+    settings: options.Settings = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -25,7 +29,11 @@ def phase(
     if sign not in _SIGNS:
         raise InputError(f"--sign: give +1 or -1, not {sign!r}")
     design = sordor_nmr.load_pulses(pulses)
-    result = sordor_nmr.correct_phase(dataset, design, out, _SIGNS[sign], force)
+    values = options.pairs(settings, "--set", "tau=2ms")
+    if values and sequence is None:
+        raise InputError("--set needs a --sequence")
+    steps = given(sequence, sordor_nmr.load_sequence, values)
+    result = sordor_nmr.correct_phase(dataset, design, out, _SIGNS[sign], force, steps)
 
     from sordor_nmr.api.correcting import PICTURE
 
@@ -33,17 +41,14 @@ def phase(
     if json:
         output.show_json(summary)
     else:
-        scatter = summary["phase_scatter_deg"]
-        origin = (
-            "as given"
-            if _SIGNS[sign]
-            else f"from the data, with {summary['confidence']} confidence"
-        )
+        before, after, other = summary["phase_scatter_deg"].values()
+        found = f"from the data, with {summary['confidence']} confidence"
         output.say(
-            f"Sign {result.sign:+d}, {origin}.",
-            f"Phase scatter over {summary['line_groups']} groups of lines: {scatter['before']:.0f}° "
-            f"before, {scatter['after']:.0f}° after, {scatter['other_sign']:.0f}° with the other sign.",
-            f"Corrected {', '.join(result.corrected)} in {out}. Set zero- and first-order phase as usual.",
+            f"Sign {result.sign:+d}, {'as given' if _SIGNS[sign] else found}.",
+            f"Phase scatter over {summary['line_groups']} groups of lines: {before:.0f}° before, "
+            f"{after:.0f}° after, {other:.0f}° with the other sign.",
+            f"Corrected {', '.join(result.corrected)} in {out}.",
+            "Set zero- and first-order phase as usual.",
             f"Picture: {out / PICTURE}",
         )
     output.warn(result.warnings)

@@ -59,7 +59,7 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
     settings = [calibration.setting(pulse) for pulse in pulses]
     output.say(
         "",
-        f"Hard 90° pulse: {calibration.reading}, an rf of {units.show_frequency(calibration.rf_hz)}.",
+        f"Hard 90° pulse: {calibration.reading}, an rf of {calibration.rf_hz:.6g} Hz.",
         f"Read from {calibration.source}; make sure that it is a 90° pulse.",
     )
     rows = []
@@ -79,7 +79,8 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
             )
             rows.append(["VnmrJ", f"shape {pulse.name}", f"width {length} µs", power])
         elif calibration.console == "vnmrj":  # watts say nothing of its scale of dB
-            power = f"the hard pulse's coarse power, fine power {4095 * pulse.rf_hz / calibration.rf_hz:.0f}"
+            fine = 4095 * pulse.rf_hz / calibration.rf_hz
+            power = f"the hard pulse's coarse power, fine power {fine:.0f}"
             rows[-1] = [
                 "VnmrJ",
                 f"shape {pulse.name}",

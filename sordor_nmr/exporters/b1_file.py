@@ -11,7 +11,7 @@ from sordor_nmr.files import read_text
 
 def read_b1(path: str | Path) -> B1:
     """Scales are fractions (0.95) or percent (95). Titles above the numbers are skipped."""
-    rows = []
+    rows: list[tuple[float, float]] = []
     for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
         line = raw.partition("#")[0].replace("%", "").strip()
         if not rows and not re.match(r"[\"\s]*[-+−]?[.,]?[0-9][^A-DF-Za-df-z]", line + " "):

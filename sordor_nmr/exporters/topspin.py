@@ -89,7 +89,7 @@ def parse(text: str, where: str) -> Shape:
         elif "XYPOINTS" in header and line and (row := records.parse_row(line, where, number)):
             if len(row) != 2:
                 raise InputError(
-                    f"{where}, line {number}: expected an amplitude and a phase, found {line[:40]!r}"
+                    f"{where}, line {number}: expected amplitude and phase, found {line[:40]!r}"
                 )
             points.append(row)
             records.check_count(len(points), where, number)

@@ -73,7 +73,7 @@ class _Writer(Program):
                 comments.append(f"spnam{slot}: {pulse.name}")
                 comments.append(f"sp{slot}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse")
         for (channel, rf_hz), slot in self.levels.items():
-            lines += self.power("pl", slot, channel, rf_hz or 1)
+            lines += self.power("pl", slot, channel, rf_hz)
             comments.append(f"pl{slot}: rf of {rf_hz:g} Hz, computed from the hard pulse")
         for name, number in self.parameters.items():
             lines.append(f'"{self.names[name]}={self.expression(number)}"')
@@ -142,7 +142,7 @@ class _Writer(Program):
         n, phase = self.channels.index(rf.channel) + 1, self.cycles.index(rf.phases_deg) + 1
         if rf.kind == "shape":
             return f"(p{self.slots[rf.role]}:sp{self.slots[rf.role]} ph{phase}):f{n}"
-        level = self.levels.get((rf.channel, rf.rf_hz), n)
+        level = self.levels[rf.channel, rf.rf_hz] if rf.rf_hz else n
         length = f"ninety{level}" if rf.rf_hz else f"p{HARD_PULSES[n - 1]}"
         length += f"*{_decimal(rf.flip_deg / 90)}" * (rf.flip_deg != 90)
         return f"({length} pl{level} ph{phase}):f{n}"

@@ -53,7 +53,7 @@ class _Writer(Program):
             pulse, power, compression = _CALIBRATIONS[n]
             notes.append(f"{('tn', 'dn')[n]} : {self.nucleus(channel)}")
             notes.append(
-                f"{pulse}, {power} : its hard 90 degree pulse and power; {compression} : compression"
+                f"{pulse}, {power} : hard 90 degree pulse, its power; {compression} : compression"
             )
         notes += [
             f"shapelib/{self.pulse(rf).name}.RF : {rf.flip_deg:g} degrees"

@@ -39,14 +39,12 @@ def polish(job: Polish) -> Candidate:
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     objective = Objective(problem, fine_grid(problem, job.slices), coarse.sign, dtype)
     stop = job.stop(objective, 0.3, 2e-4)
-    solution = minimise(
-        objective, starts.resample(coarse.phases, job.slices)[: objective.size], stop
-    )
-    if solution.cost > 1.1 * max(coarse.cost, problem.floor):
-        # Smoothing lost the solution, or time is up: the coarse pulse held as steps keeps it.
-        index = (np.arange(objective.size) + 0.5) * coarse.phases.size // job.slices
-        held = minimise(objective, coarse.phases[index.astype(int)], stop)
-        solution = held if held.cost < 0.95 * solution.cost else solution
+    smooth = starts.resample(coarse.phases, job.slices)
+    solution = minimise(objective, smooth[: objective.size], stop)
+    if solution.cost > 1.03 * max(coarse.cost, problem.floor):  # it lost its basin, or time is up
+        faithful = starts.transfer(coarse.phases, job.slices, problem.b, problem.rf_ratio)
+        other = minimise(objective, faithful[: objective.size], stop)
+        solution = other if other.cost < 0.97 * solution.cost else solution
     x = solution.x
     if job.probe is not None:
         x = objective.unfold(x)

@@ -135,7 +135,8 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
     slots = [(trial, k) for trial in trials for k in range(len(trial.problems))]
     chains = max(1, round(width / len(slots)))
     seconds = effort.seconds / (rounds * len(slots) * chains)
-    owners, tasks = [], []
+    owners: list[list[Candidate]] = []
+    tasks: list[_Task] = []
     for trial, k in slots:
         population = trial.populations[k]
         # Ever fewer of the best candidates go on, in ever more copies.

@@ -79,7 +79,7 @@ def minimise(objective: Objective, x: Array, stop: Stop) -> Solution:
 
 
 def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
-    """Damped Gauss-Newton steps, solved among the parameters or the residuals if those are fewer."""
+    """Damped Gauss-Newton steps, solved among the parameters or, if fewer, the residuals."""
     costs, damping, growth = [objective.cost(x)], 0.0, 2.0
     while len(costs) * _STEPS_PER_STEP <= stop.steps and growth < 1e4:
         jacobian, residual = objective.linearise()

@@ -46,3 +46,26 @@ def resample(phases: Array, slices: int) -> Array:
     """A whole pulse on another number of slices, the phase interpolated the short way round."""
     before, after = ((np.arange(count) + 0.5) / count for count in (phases.size, slices))
     return np.asarray(np.interp(after, before, np.unwrap(phases)))
+
+
+def transfer(phases: Array, slices: int, b: float, rf_ratio: float) -> Array:
+    """`resample`, then mend what that does to the spectrum in and near the band.
+
+    Spins feel that part of the spectrum, and a fast wiggle of the phase acts on it as a drop in
+    amplitude, which interpolation alone would change.
+    """
+    bins = min(int(2 * b * (1 + 2 * rf_ratio)), phases.size - 1, slices - 1)
+    k = np.arange(-bins, bins + 1)
+
+    def hold(count: int) -> Array:
+        return np.sinc(k / (2 * count)) * np.exp(-1j * np.pi * k / (2 * count)) / count
+
+    wanted = np.fft.fft(np.exp(1j * phases), 2 * phases.size)[k] * hold(phases.size) / hold(slices)
+    taper = np.cos(np.pi / 2 * k / (bins + 1)) ** 2
+    moved, step, missing = resample(phases, slices), np.zeros(slices), np.zeros(2 * slices, complex)
+    for _ in range(100):
+        waveform = np.exp(1j * moved)
+        missing[k] = taper * (wanted - np.fft.fft(waveform, 2 * slices)[k])
+        step = 0.8 * step + (np.fft.ifft(missing)[:slices] * waveform.conj()).imag
+        moved = moved + step
+    return moved

@@ -38,9 +38,7 @@ def sequence_diagram(sequence: Sequence, pulses: PulseSet) -> Figure:
                 continue
             width = 1.3 if isinstance(step, Delay) else 1.0
             length = sequence.length_s(step, pulses.pulses)
-            axes.text(
-                x + width / 2, bottom - 0.35, show_time(float(f"{length:.4g}")), color="0.4", **text
-            )
+            axes.text(x + width / 2, bottom - 0.35, show_time(length, 4), color="0.4", **text)
             if isinstance(step, Block):
                 for rf in step.pulses:
                     _pulse(axes, rf, x + 0.5, level[rf.channel], text)

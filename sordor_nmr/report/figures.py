@@ -131,13 +131,13 @@ def inspection_figure(found: Inspection) -> Figure:
     bloch.plot(offsets, np.hypot(x, y), label="|Mxy|")
     bloch.set(xlabel=OFFSET, ylabel="magnetisation, from z")
     bloch.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=2)
-    errors.plot(offsets, np.maximum(found.errors, 1e-6))
+    errors.plot(offsets, np.maximum(found.judgement.errors, 1e-6))
     errors.set(xlabel=OFFSET, title=f"judged as {found.kind}; usable band shaded")
-    tolerance.plot(100 * B1_SCALES, np.maximum(found.b1_errors, 1e-6))
+    tolerance.plot(100 * B1_SCALES, np.maximum(found.judgement.b1_errors, 1e-6))
     tolerance.set(xlabel="B1 (% of nominal)", title="mean over the band")
     for axes in (errors, tolerance):
         axes.axhline(LIMIT, color="k", linestyle="--", linewidth=0.8)
         log_y(axes)
-    if found.band_hz:
-        errors.axvspan(found.band_hz[0] / 1e3, found.band_hz[1] / 1e3, color="C2", alpha=0.12)
+    if band := found.judgement.band_hz:
+        errors.axvspan(band[0] / 1e3, band[1] / 1e3, color="C2", alpha=0.12)
     return figure

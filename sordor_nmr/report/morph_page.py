@@ -103,7 +103,8 @@ def _convergence(state: MorphMap) -> Figure:
             entries = [e for e in state.log.values() if e["stage"] == stage and e["sheet"] in mine]
             totals.barh(stage, sum(e["gradients"] for e in entries) / 1e3, color=f"C{colour}")
             visits = [visit for e in entries if e["sheet"] == best for visit in e["visits"]]
-            if visits and stage in STAGES[1:4]:
+            if visits and stage in STAGES[1:-1]:
+                visits = sorted(visits) if stage in STAGES[4:] else visits  # these end in any order
                 qs, gradients, costs = np.array(visits).T
                 counts = spent + np.cumsum(gradients)
                 spent = counts[-1]

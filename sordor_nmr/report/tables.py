@@ -40,7 +40,7 @@ def pulse_table(pulses: PulseSet) -> Table:
             f"{pulse.flip_deg:g}°" if pulse.flip_deg else role,
             show_time(pulse.duration_s),
             f"{pulse.rf_hz:.6g} Hz",
-            show_time(float(f"{pulse.hard_90_s:.4g}")),
+            show_time(pulse.hard_90_s, 4),
             str(pulse.points),
         ]
         for role, pulse in pulses.pulses.items()
@@ -70,13 +70,15 @@ def verdict_table(verdict: Verdict) -> Table:
     rows = [
         [
             "band",
-            f"{show_band(-half, half, frequency)}; {profile.offsets_hz.size} offsets, {profile.b1.label}",
+            f"{show_band(-half, half, frequency)}; "
+            f"{profile.offsets_hz.size} offsets, {profile.b1.label}",
         ],
         ["length", show_time(verdict.sequence.duration_s(pulses.pulses))],
         ["target", f"Q = {round(pulses.q, 3) + 0:.3f}" + ", fitted to the shapes" * verdict.fitted],
         [
             "infidelity",
-            f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}; limit {verdict.limit:g}",
+            f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}; "
+            f"limit {verdict.limit:g}",
         ],
         ["limit holds over", show_band(*band, frequency) if band else "no offset"],
         ["signal", "none, even with ideal pulses"],
@@ -98,39 +100,32 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
     def b1(edges: tuple[float, float] | None) -> str:
         return f"{edges[0]:.1%} to {edges[1]:.1%}" if edges else "none"
 
-    pulse = found.pulse
+    pulse, own, rotates = found.pulse, found.judgement, found.kind == "rotation"
     kind = {
         "rotation": "a universal rotation",
         "excitation": "only excites z; it is no universal rotation",
         "inversion": "only inverts z; it is no universal rotation",
         "none": "neither rotates, excites nor inverts at this rf",
     }[found.kind]
-    if abs(found.precession_s) > 0.02 * pulse.duration_s:
-        kind += (
-            f", with {show_time(float(f'{found.precession_s:.3g}'))} of precession on either side"
-        )
-    if abs(found.q or 0) > 0.02:
-        kind += " about an axis of quadratic phase; as such it needs matched partners"
-    z_only = [["on z alone", f"band {band(found.z_band_hz)}, B1 {b1(found.z_b1_range)}"]]
-    return Table(
-        [
-            ["points", str(pulse.points)],
-            ["duration", show_time(pulse.duration_s)],
-            ["rf at full scale", show_frequency(pulse.rf_hz)],
-            ["flip angle", f"{found.flip_deg:g}°"],
-            ["kind", kind],
-            ["usable band", f"{band(found.band_hz)}, at infidelity ≤ {LIMIT:g}"],
-            ["mean infidelity", f"{found.mean_infidelity:.2e} over {band(found.judged_hz)}"],
-            [
-                "dispersion",
-                "not a rotation, so no Q"
-                if found.q is None
-                else f"Q = {round(found.q, 3) + 0:.3f}",
-            ],
-            ["B1 tolerance", f"{b1(found.b1_range)} of this rf (50% to 150% tried)"],
-            *z_only * (found.kind == "rotation"),
-        ]
-    )
+    if rotates and abs(found.precession_s) > 0.02 * pulse.duration_s:
+        kind += f", with {show_time(found.precession_s, 3)} of precession on either side"
+    if rotates and abs(found.q or 0) > 0.02:
+        kind += " about an axis of quadratic phase, so it needs matched partners"
+    rows = [
+        ["points", str(pulse.points)],
+        ["duration", show_time(pulse.duration_s)],
+        ["rf at full scale", show_frequency(pulse.rf_hz)],
+        ["flip angle", f"{found.flip_deg:g}°"],
+        ["kind", kind],
+        ["usable band", f"{band(own.band_hz)}, at infidelity ≤ {LIMIT:g}"],
+        ["mean infidelity", f"{own.summary()['mean_infidelity']:.2e} over {band(found.judged_hz)}"],
+        ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
+        ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
+    ]
+    if other := found.on_z if rotates else found.as_rotation:
+        label = "on z alone" if rotates else "as a rotation"
+        rows.append([label, f"band {band(other.band_hz)}, B1 {b1(other.b1_range)}"])
+    return Table(rows)
 
 
 def profile_csv(profile: Profile, frequency_hz: float | None) -> str:

@@ -1,4 +1,4 @@
-"""Arithmetic in sequence files, such as `1/(4J) - length(180)/2`. Parsed here, never run as code."""
+"""Arithmetic in sequence files, such as `1/(4J) - length(180)/2`. It is never run as code."""
 
 import math
 import re

@@ -1,6 +1,7 @@
 """What an unknown shape does."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,49 +21,74 @@ _ASSUMED_DURATION_S = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Inspection:
-    """`kind` is "rotation", "excitation", "inversion" or "none".
+class Judgement:
+    """Infidelity by one standard: against offset, and as the band's mean at each of B1_SCALES."""
 
-    `errors` (offsets) and `b1_errors` (B1_SCALES) judge the pulse as that kind. `precession_s` is
-    free evolution on either side of a rotation, as a hard pulse has. `notes` say what was assumed.
-    The fields that begin with z judge the pulse only by what it does to z magnetisation.
-    """
-
-    pulse: Pulse
-    kind: str
-    flip_deg: float
-    offsets_hz: Array
-    response: Response
     errors: Array
     b1_errors: Array
     band_hz: tuple[float, float] | None
-    dispersion_hz2: float | None
-    precession_s: float
-    notes: list[str]
-    judged_hz: tuple[float, float]
-    z_band_hz: tuple[float, float] | None
-    z_b1_range: tuple[float, float] | None
-
-    @property
-    def q(self) -> float | None:
-        """Q refers to a bandwidth: the given or stated one, or else the usable one."""
-        width = self.judged_hz[1] - self.judged_hz[0]
-        return (
-            None
-            if self.dispersion_hz2 is None
-            else self.dispersion_hz2 * width / self.pulse.duration_s
-        )
 
     @property
     def b1_range(self) -> tuple[float, float] | None:
-        return _b1_range(self.b1_errors)
-
-    @property
-    def mean_infidelity(self) -> float:
-        return float(self.b1_errors[B1_SCALES.size // 2])
+        shifted = band_within(B1_SCALES - 1, self.b1_errors <= LIMIT)
+        return shifted and (round(1 + shifted[0], 6), round(1 + shifted[1], 6))
 
     def summary(self) -> dict[str, Any]:
-        band = self.band_hz
+        return {
+            "usable_band_hz": self.band_hz,
+            "usable_bandwidth_hz": self.band_hz[1] - self.band_hz[0] if self.band_hz else 0.0,
+            "mean_infidelity": float(self.b1_errors[B1_SCALES.size // 2]),
+            "b1_range": self.b1_range,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """A pulse judged by what it does to z and, if its axis is smooth in offset, as a rotation.
+
+    Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.
+    `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
+    """
+
+    pulse: Pulse
+    offsets_hz: Array
+    response: Response
+    judged_hz: tuple[float, float]
+    on_z: Judgement
+    as_rotation: Judgement | None
+    bq_per_hz2: float
+    precession_s: float
+    notes: list[str]
+
+    @property
+    def flip_deg(self) -> float:
+        return self.response.flip_deg
+
+    @property
+    def kind(self) -> str:
+        """One of rotation, excitation, inversion and none.
+
+        An adiabatic inversion has a smooth axis too, but keeps it in only a sliver of its B1 range.
+        """
+        if self.as_rotation is not None:
+            own, on_z = (np.ptp(j.b1_range or (0, 0)) for j in (self.as_rotation, self.on_z))
+            if own >= on_z / 6:
+                return "rotation"
+        if self.on_z.band_hz is None:
+            return "none"
+        return "inversion" if self.flip_deg > 135 else "excitation"
+
+    @property
+    def judgement(self) -> Judgement:
+        """By the standard of its own kind."""
+        return self.as_rotation if self.as_rotation and self.kind == "rotation" else self.on_z
+
+    @property
+    def q(self) -> float | None:
+        q = self.bq_per_hz2 * (self.judged_hz[1] - self.judged_hz[0]) / self.pulse.duration_s
+        return None if self.as_rotation is None else round(q, 4) + 0
+
+    def summary(self) -> dict[str, Any]:
         return {
             "name": self.pulse.name,
             "points": self.pulse.points,
@@ -71,22 +97,15 @@ class Inspection:
             "flip_deg": self.flip_deg,
             "kind": self.kind,
             "universal": self.kind == "rotation",
-            "usable_band_hz": band,
-            "usable_bandwidth_hz": band[1] - band[0] if band else 0.0,
+            **self.judgement.summary(),
             "judged_band_hz": self.judged_hz,
-            "mean_infidelity": self.mean_infidelity,
             "q": self.q,
-            "precession_s": self.precession_s,
-            "b1_range": self.b1_range,
-            "z_only": {"usable_band_hz": self.z_band_hz, "b1_range": self.z_b1_range},
+            "precession_s": self.as_rotation and self.precession_s,
+            "on_z": self.on_z.summary(),
+            "as_rotation": self.as_rotation and self.as_rotation.summary(),
             "limit": LIMIT,
             "notes": self.notes,
         }
-
-
-def _b1_range(errors: Array) -> tuple[float, float] | None:
-    shifted = band_within(B1_SCALES - 1, errors <= LIMIT)
-    return shifted and (round(1 + shifted[0], 6), round(1 + shifted[1], 6))
 
 
 def inspect(
@@ -117,34 +136,28 @@ def inspect(
         return _unwound(seen, delay).rotation_error(dispersion, axis_rad)
 
     turned = band_within(u, as_rotation(response) <= LIMIT)
-    universal = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
-    kind = "inversion" if flip > 135 else "excitation"
-    kind = "rotation" if universal else kind if tilted else "none"
-    band = turned if universal else tilted
-    if band and not bandwidth_hz:
-        low, high = band
-
-    def errors(seen: Response) -> Array:
-        return as_rotation(seen) if universal else seen.tilt_error
+    smooth = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
+    if not bandwidth_hz:
+        low, high = (turned if smooth else tilted) or (low, high)
 
     few = np.linspace(low, high, int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401)))
     grid, scales = np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size)
     spread = Response(grid, shaped.pulse_rotations(pulse, grid * span, scales), flip)
+
+    def judge(errors: Callable[[Response], Array], band: tuple[float, float] | None) -> Judgement:
+        over_b1 = errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1)
+        return Judgement(errors(response), over_b1, band and (band[0] * span, band[1] * span))
+
     return Inspection(
         pulse,
-        kind,
-        flip,
         u * span,
         response,
-        errors(response),
-        errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1),
-        band and (band[0] * span, band[1] * span),
-        dispersion.bq / span**2 if universal else None,
-        delay / span if universal else 0.0,
-        notes,
         (low * span, high * span),
-        tilted and (tilted[0] * span, tilted[1] * span),
-        _b1_range(spread.tilt_error.reshape(B1_SCALES.size, -1).mean(axis=1)),
+        judge(lambda seen: seen.tilt_error, tilted),
+        judge(as_rotation, turned) if smooth else None,
+        dispersion.bq / span**2,
+        delay / span,
+        notes,
     )
 
 

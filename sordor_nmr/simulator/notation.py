@@ -36,8 +36,9 @@ def operator(raw: Any, spins: list[str], where: str, detected: bool) -> Operator
     axes = "xy|x|y|z" if detected else "x|y|z"
     factor = rf"({'|'.join(sorted(spins, key=len, reverse=True))})({axes})"
     term = re.compile(rf"([-+]*)({NUMBER})?((?:{factor})+)")
-    text, position, terms = re.sub(r"[\s*]", "", normalised(str(raw)))[:1000], 0, []
-    while found := term.match(text, position):
+    text, position = re.sub(r"[\s*]", "", normalised(str(raw))), 0
+    terms: list[tuple[float, tuple[tuple[int, str], ...]]] = []
+    while len(text) <= 1000 and (found := term.match(text, position)):
         product = tuple((spins.index(name), axis) for name, axis in re.findall(factor, found[3]))
         coefficient = (-1) ** found[1].count("-") * float(found[2] or 1)
         repeated = len({index for index, _ in product}) < len(product)

@@ -139,7 +139,7 @@ def _faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
             yield Finding(
                 "band",
                 f"The band of {show_frequency(band)} is wider than the {role} pulse covers, "
-                f"{show_frequency(float(f'{covered:.4g}'))}. Design for the wider band.",
+                f"{show_frequency(covered, 4)}. Design for the wider band.",
             )
         working = response.where(
             tilts & (np.abs(response.u) <= (covered or band) / band / 2 + 1e-9)
@@ -181,17 +181,17 @@ def _mismatches(verdict: Verdict, curvatures: dict[str, float]) -> Iterator[Find
     for role, bq in unequal:
         pulse = verdict.pulses.pulses[role]
         message = (
-            f"The {first} and {role} pulses do not match: bQ is {wanted:.2f} and {bq:.2f}, so their "
-            f"axes part by {45 * abs(bq - wanted):.0f}° at the edge of the band. "
+            f"The {first} and {role} pulses do not match: bQ is {wanted:.2f} and {bq:.2f}, so "
+            f"their axes part by {45 * abs(bq - wanted):.0f}° at the edge of the band. "
         )
         if bq * wanted > 0 and min(abs(bq), abs(wanted)) > 0.5:
             stretch = math.sqrt(wanted / bq)  # played slower, a shape's bQ grows with T²
             message += (
                 f"The {role} shape would match if played for "
-                f"{show_time(float(f'{pulse.duration_s * stretch:.3g}'))} at "
-                f"{show_frequency(float(f'{pulse.rf_hz / stretch:.3g}'))}, which scales its band by "
+                f"{show_time(pulse.duration_s * stretch, 3)} at "
+                f"{show_frequency(pulse.rf_hz / stretch, 3)}, which scales its band by "
                 f"{1 / stretch:.2f}; or design it anew at its own Q with a duration of "
-                f"{show_time(float(f'{pulse.duration_s * stretch**2:.3g}'))}."
+                f"{show_time(pulse.duration_s * stretch**2, 3)}."
             )
         else:
             message += "No duration mends that: design the two together."
@@ -268,8 +268,10 @@ def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
                 yield Finding(
                     "raster",
                     f"The {role} pulse has slices of {show_time(seconds)}, off the raster "
-                    f"(steps of {show_time(raster.step_s)}, at least {show_time(raster.shortest_s)}). "
-                    f"A console would round them, which is not simulated; {show_time(fitting)} fits.",
+                    f"(steps of {show_time(raster.step_s)}, at least "
+                    f"{show_time(raster.shortest_s)}). "
+                    f"A console would round them, which is not simulated; "
+                    f"{show_time(fitting)} fits.",
                 )
                 break
     nucleus, sweep = verdict.pulses.nucleus, verdict.sequence.sweep
@@ -278,6 +280,6 @@ def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
     if verdict.profile.scattered:
         yield Finding(
             "grid",
-            f"The sequence is too long to resolve: {verdict.profile.offsets_hz.size} unevenly spaced "
-            "offsets sample the band, so the true worst point may be a little higher.",
+            f"The sequence is too long to resolve: {verdict.profile.offsets_hz.size} unevenly "
+            "spaced offsets sample the band, so the true worst point may be a little higher.",
         )

@@ -37,7 +37,7 @@ def seconds_per_vector(
 def evolve(
     generators: Array, factors: Array, dt: Array, m: Array, offsets_hz: Array, states: Array
 ) -> Array:
-    """`generators` (k, d, d), `factors` (slices, k), `states` and the result (offsets, d, columns)."""
+    """`generators` (k, d, d), `factors` (slices, k), states in and out (offsets, d, columns)."""
     count, size, columns = states.shape
     rows, targets, terms = np.nonzero(generators.transpose(1, 2, 0))
     flat = states.transpose(1, 0, 2).reshape(size, -1)

@@ -82,7 +82,8 @@ def test_b1_tolerance():
 def test_designing_through_the_probe_pays(paper):
     aware = design("13C", 40e3, field_t=14.0954, probe_q=600)
     unaware = sordor_nmr.simulate("perfect-echo", replace(paper.pulses, probe_q=600))
-    assert means(aware)[-1] < 0.5 * unaware.mean_infidelity
+    instant = means(paper)[-1]
+    assert means(aware)[-1] - instant < 0.25 * (unaware.mean_infidelity - instant)
 
 
 def test_the_limit_on_phase_steps_holds_in_the_file():

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from sordor_nmr import B1, InputError, Pulse, Shape, read_b1, read_shape
 from sordor_nmr.exporters.shapes import MAX_BYTES, VENDORS, parse_shape, render_shape
 
-JCAMP = "##TITLE= três\n##NPOINTS= 3\n##XYPOINTS= (XY..XY)\n50.0, 0.0\n100.0, 90.0\n25.0, 180.0\n##END=\n"
+JCAMP = "##TITLE= três\n##NPOINTS= 3\n##XYPOINTS= (XY..XY)\n"
+JCAMP += "50.0, 0.0\n100.0, 90.0\n25.0, 180.0\n##END=\n"
 WAVEFORM = [0.5, 1j, -0.25]
 
 

@@ -67,16 +67,16 @@ def test_inspect_finds_what_was_designed(paper):
         found = inspect(Shape(pulse.amplitudes, pulse.phases_rad, pulse.ticks), 450e-6, 10e3, 40e3)
         assert (found.kind, found.flip_deg) == ("rotation", float(role))
         assert found.q == pytest.approx(0.78, abs=3e-3)
-        assert np.ptp(found.band_hz) == pytest.approx(41e3, rel=0.02)
-        assert 0.95 < found.b1_range[0] < 1 < found.b1_range[1] < 1.05
+        assert np.ptp(found.judgement.band_hz) == pytest.approx(41e3, rel=0.02)
+        assert 0.95 < found.judgement.b1_range[0] < 1 < found.judgement.b1_range[1] < 1.05
 
 
 def test_inspect_on_closed_forms():
     hard = inspect(Pulse.rectangular(90, 25e3))
     assert hard.precession_s == pytest.approx(2 / np.pi * 10e-6, rel=0.05)
     sech = inspect(sech_shape(), 2e-3, 8e3)
-    assert sech.flip_deg == 180 and sech.z_b1_range[1] == 1.5
-    assert np.ptp(sech.z_band_hz) == pytest.approx(5 * 5300 / np.pi, rel=0.3)
+    assert sech.flip_deg == 180 and sech.on_z.b1_range[1] == 1.5
+    assert np.ptp(sech.on_z.band_hz) == pytest.approx(5 * 5300 / np.pi, rel=0.3)
 
 
 def test_the_public_19f_pair(samples):
@@ -95,6 +95,7 @@ def test_the_public_19f_pair(samples):
         ("topspin/reburp_1000.pk", "rotation", 180),
         ("topspin/AHP-2ms-XtoZ-Hi2Lo.4000", "excitation", 90),
         ("vnmrj/eburp1.RF", "excitation", 90),
+        ("vnmrj/BIP_720_50_20_360.RF", "inversion", 180),
         ("vnmrj/wurstIR.RF", "inversion", 180),
     ],
 )

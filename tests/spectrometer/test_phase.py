@@ -6,8 +6,9 @@ import nmrglue
 import numpy as np
 import pytest
 
-from sordor_nmr import InputError, correct_phase, simulate
+from sordor_nmr import InputError, correct_phase, load_pulses, load_sequence, simulate
 from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.spectrometer.datasets import read_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:nmrglue")
 
@@ -23,8 +24,6 @@ def alpha(offsets, band=40e3):
 @pytest.fixture(scope="module")
 def fid(paper_folder):
     """Forty lines, each with the signal that the exported 90° pulse leaves it."""
-    from sordor_nmr import load_pulses
-
     signal = simulate(single_pulse("90", 90), load_pulses(paper_folder), offsets=LINES).signal[0]
     return signal @ np.exp(np.outer(2j * np.pi * LINES - 30, TIME))
 
@@ -54,10 +53,12 @@ def test_every_line_ends_in_absorption(paper, fid, tmp_path, sense, form, series
     fids = 1e6 * (np.outer(series, fid if sense == 1 else fid.conj()) + noise)
     getattr(datasets, f"write_{vendor}")(tmp_path / "in", fids, dtype)
     before = {path: path.read_bytes() for path in (tmp_path / "in").iterdir()}
-    result = correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
-    assert (result.sign, result.evidence.confidence, result.warnings) == (sense, "high", [])
-    for factor, row in zip(series, read(tmp_path / "out"), strict=True):
-        assert np.abs(line_phases(row[:SIZE] / factor, sense)).max() < 2
+    # Removing α alone leaves the 90° pulse's own phase error, up to 2.6°, and noise.
+    for sequence, out, limit in ((load_sequence("one-pulse"), "out", 0.5), (None, "alpha", 2.9)):
+        result = correct_phase(tmp_path / "in", paper.pulses, tmp_path / out, sequence=sequence)
+        assert (result.sign, result.evidence.confidence, result.warnings) == (sense, "high", [])
+        for factor, row in zip(series, read(tmp_path / out), strict=True):
+            assert np.abs(line_phases(row[:SIZE] / factor, sense)).max() < limit
     assert before == {path: path.read_bytes() for path in (tmp_path / "in").iterdir()}
     assert vendor == "vnmrj" or (tmp_path / "out/acqu").exists()
 
@@ -147,8 +148,6 @@ def test_real_fids_come_back(paper, samples, tmp_path, sign, name, sweep):
 
 
 def test_raw_and_processed_data_share_one_sense(samples):
-    from sordor_nmr.spectrometer.datasets import read_dataset
-
     raw, processed = read_dataset(samples / "datasets/aspirin-bruker").parts
     undelayed = np.fft.ifft(
         np.fft.ifftshift(raw.rows[0] * np.exp(2j * np.pi * raw.delay_s * raw.offsets_hz))

@@ -82,7 +82,7 @@ class _Worker:
         return self._objective
 
     def morph(self, phases: Array, point: Point) -> bool:
-        """Optimise from `phases`, keep the result if it is the best here, and say if it clearly is."""
+        """Optimise from `phases`, keep the better pulse, and say whether that was a clear gain."""
         objective, before = self.objective(point), point.cost
         x = starts.resample(phases.astype(float), objective.grid.slices)[: objective.size]
         if self.paper:
