@@ -47,15 +47,18 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[E
 
 
 def run_all(
-    executor: Executor | None, function: Callable[[Task], Result], tasks: Sequence[Task]
+    executor: Executor | None,
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    in_order: bool = False,
 ) -> Generator[tuple[int, Result], None, None]:
-    """Yield (index, result) as tasks finish. Leaving early cancels those not yet begun."""
+    """Yield (index, result) as tasks finish, or in their order. Leaving early cancels the rest."""
     if executor is None:
         yield from enumerate(map(function, tasks))
         return
     pending = {executor.submit(function, task): index for index, task in enumerate(tasks)}
     try:
-        for future in as_completed(pending):
+        for future in list(pending) if in_order else as_completed(pending):
             yield pending.pop(future), future.result()
     finally:
         for future in pending:

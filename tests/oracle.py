@@ -15,13 +15,14 @@ def topspin_waveform(path):
 
 
 def propagators(waveform_hz, durations, offsets_hz):
-    """Slice by slice, from the eigenvectors of each Hamiltonian: (offsets, 2, 2)."""
-    total = np.eye(2)
+    """Slice by slice, by exp(-iθ n·σ/2) = cos(θ/2) - i sin(θ/2) n·σ: (offsets, 2, 2)."""
+    up, down = np.ones(len(offsets_hz), dtype=complex), np.zeros(len(offsets_hz), dtype=complex)
     for u, dt in zip(waveform_hz, np.broadcast_to(durations, len(waveform_hz)), strict=True):
-        values, vectors = np.linalg.eigh(offsets_hz[:, None, None] * IZ + u.real * IX + u.imag * IY)
-        turned = vectors * np.exp(-2j * np.pi * values * dt)[:, None, :]
-        total = turned @ vectors.conj().transpose(0, 2, 1) @ total
-    return total
+        hertz = np.hypot(abs(u), offsets_hz)
+        sine = np.sin(np.pi * hertz * dt) / hertz
+        a, b = np.cos(np.pi * hertz * dt) - 1j * sine * offsets_hz, -1j * sine * u
+        up, down = a * up - b.conj() * down, b * up + a.conj() * down
+    return np.array([[up, -down.conj()], [down, up.conj()]]).transpose(2, 0, 1)
 
 
 def rotations(flip_deg, axes_rad):

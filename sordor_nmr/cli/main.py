@@ -1,6 +1,7 @@
 """The `sordor-nmr` program."""
 
 import functools
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -68,4 +69,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console without µ or ° must not end the run
             stream.reconfigure(errors="replace")
-    app(prog_name="sordor-nmr")
+    # The libraries create very many long-lived objects. Scanning them, while they load and again
+    # at exit, would take a fifth of a default design.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="sordor-nmr")
+    finally:
+        gc.freeze()

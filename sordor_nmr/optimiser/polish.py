@@ -13,7 +13,8 @@ from sordor_nmr.optimiser.problem import Problem, fine_grid
 from sordor_nmr.optimiser.search import Candidate
 from sordor_nmr.optimiser.solvers import Stop, minimise
 
-_WORST_FOR_MEAN = 1.05  # the worst point is lowered for at most this factor in the mean
+_MOST_FOR_WORST = 1.08  # the mean may rise by this factor to lower the worst point,
+_WORST_EXPONENT = 0.15  # and by a tenth of itself for each halving of the worst
 _SINGLE_PRECISION_ABOVE = 2e-5
 
 
@@ -63,16 +64,15 @@ def _lower_worst(job: Polish, objective: Objective, x: Array) -> Array:
     """Raise the weights of the worst points, round by round, while the mean can afford it."""
     weights = objective.grid.weights
     values = objective.infidelities(x)
-    allowed, best, lowest = _WORST_FOR_MEAN * (values @ weights), x, values.max()
-    for _ in range(14):
+    allowed, kept = _MOST_FOR_WORST * (values @ weights), []
+    for _ in range(16):
+        if values @ weights > allowed:
+            break
+        kept.append((values @ weights * values.max() ** _WORST_EXPONENT, x))
         objective.reweigh(objective.grid.weights * np.maximum(1, values / (0.6 * values.max())))
         x = minimise(objective, x, job.stop(objective, 0.05, 2e-3)).x
         values = objective.infidelities(x)
-        if values @ weights > allowed:
-            break
-        if values.max() < lowest:
-            best, lowest = x, values.max()
-    return best
+    return min(kept, key=lambda entry: entry[0])[1]
 
 
 def _obey_slew(job: Polish, objective: Objective, x: Array, limit: float) -> Array:

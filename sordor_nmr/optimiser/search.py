@@ -66,6 +66,10 @@ class Trial:
         return [population[0] for population in self.populations]
 
     @property
+    def at_floor(self) -> bool:
+        return all(found and found[0].cost <= self.problems[0].floor for found in self.populations)
+
+    @property
     def score(self) -> float:
         if not all(self.populations):
             return math.inf
@@ -121,7 +125,7 @@ def search(
         for number in range(rounds):
             _run_round(trials, number, rounds, min(_TASKS_PER_ROUND, solves / 3), effort)
             trials = _survivors(trials, len(sets), (number + 1) / rounds)
-            if trials[0].score <= sets[0][0].floor or time.time() > effort.deadline:
+            if trials[0].at_floor or time.time() > effort.deadline:
                 break
     except KeyboardInterrupt:
         if math.isinf(min(trial.score for trial in trials)):
@@ -135,34 +139,32 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
     slots = [(trial, k) for trial in trials for k in range(len(trial.problems))]
     chains = max(1, round(width / len(slots)))
     seconds = effort.seconds / (rounds * len(slots) * chains)
-    owners: list[list[Candidate]] = []
-    tasks: list[_Task] = []
-    for trial, k in slots:
-        population = trial.populations[k]
-        # Ever fewer of the best candidates go on, in ever more copies.
-        kept = population[: math.ceil(chains * (1 - number / rounds) * 0.8)]
-        for chain in range(chains):
+    populations = [trial.populations[k] for trial, k in slots]
+    tasks = []
+    for chain in range(chains):
+        for slot, (trial, k) in enumerate(slots):
+            # Ever fewer of the best candidates go on, in ever more copies.
+            kept = populations[slot][: math.ceil(chains * (1 - number / rounds) * 0.8)]
             start = kept[chain % len(kept)] if kept else None
-            seed = (effort.seed, number, len(tasks))
+            seed = effort.seed, number, slot * chains + chain
             opening, first = number == 0, number == chain == 0
             tasks.append(
                 _Task(trial.problems[k], start, opening, first, seconds, seed, effort.deadline)
             )
-            owners.append(population)
-    with closing(run_all(effort.executor, _explore, tasks)) as results:
-        for done, (index, found) in enumerate(results, 1):
-            population = owners[index]
-            others = [
-                old for old in population if old.cost != getattr(tasks[index].start, "cost", 0)
-            ]
+    with closing(run_all(effort.executor, _explore, tasks, in_order=True)) as results:
+        for index, found in results:
+            population, start = populations[index % len(slots)], tasks[index].start
+            others = [old for old in population if start is None or old.cost != start.cost]
             population[:] = sorted([*others, found], key=lambda candidate: candidate.cost)
             best = min(trials, key=lambda trial: trial.score)
             status = "searching"
             if math.isfinite(best.score):
                 costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
                 status += f": best so far {costs} at Q = {best.q:.2g}"
-            effort.progress(status, (number + done / len(tasks)) / rounds)
+            effort.progress(status, (number + (index + 1) / len(tasks)) / rounds)
             if time.time() > effort.deadline and math.isfinite(best.score):
+                break
+            if best.at_floor and index + 1 >= len(slots):  # every Q has had its turn
                 break
 
 

@@ -69,7 +69,7 @@ def test_symmetry_and_precision_leave_the_cost_alone(slices, offsets, seed):
 
 
 @given(st.integers(1, 30), st.floats(1e-6, 1e-2), st.integers(0, 2**32))
-def test_any_waveform_matches_diagonalisation(slices, duration, seed):
+def test_any_waveform_matches_the_closed_form(slices, duration, seed):
     rng = np.random.default_rng(seed)
     columns = rng.uniform(0, 1, slices), rng.uniform(-9, 9, slices), rng.integers(1, 9, slices)
     pulse, offsets = Pulse(*columns, duration_s=duration, rf_hz=12e3), rng.uniform(-5e4, 5e4, 19)

@@ -1,0 +1,43 @@
+"""Every file in shapes/ against its row of the table, by the independent oracle."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import oracle
+import pytest
+
+from sordor_nmr import load_pulses, read_shape
+
+SHAPES = Path(__file__).parents[1] / "shapes"
+LINES = (SHAPES / "README.md").read_text(encoding="utf-8").splitlines()
+ROWS = {re.match(r"\| \[(\w+)", line)[1]: line.split(" | ") for line in LINES if line[:3] == "| ["}
+
+
+def test_the_table_lists_every_folder():
+    assert set(ROWS) == {path.parent.name for path in SHAPES.glob("*/pulses.json")}
+    assert len(ROWS) >= 6
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_files_match_their_row(name):
+    band, duration, rf, q = (float(cell.split()[0]) for cell in ROWS[name][1:5])
+    scales = np.linspace(0.95, 1.05, 11) if ROWS[name][5] == "±5%" else [1.0]
+    files = [next((SHAPES / name / "topspin").glob(f"*_{flip}")) for flip in (90, 180)]
+    b = band * duration * 1e-6
+    found = oracle.pair_figures(
+        files, duration * 1e-6, rf, band, lambda u: -np.pi * b * q * u**2, scales, 801
+    )
+    for values, cell in zip(found, ROWS[name][6:9], strict=True):
+        mean, worst = map(float, cell.split(" / "))
+        assert values.mean() == pytest.approx(mean, rel=0.02)
+        assert values.max() == pytest.approx(worst, rel=0.1)
+    for path in files:
+        twin = read_shape(SHAPES / name / "vnmrj" / f"{path.name}.RF")
+        assert twin.waveform == pytest.approx(oracle.topspin_waveform(path), abs=1e-12)
+    assert load_pulses(SHAPES / name).q == q
+
+
+def test_the_19f_pair_beats_the_public_one():
+    means, worst = np.array([cell.split(" / ") for cell in ROWS["19F_600"][6:9]], dtype=float).T
+    assert (means < [5.1e-4, 1.0e-3, 3.9e-3]).all() and (worst[:2] < [4.07e-3, 1.15e-2]).all()
