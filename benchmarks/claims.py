@@ -42,11 +42,11 @@ def durations(state):
         rates = [-np.polyfit(bs[late], np.log(c[late]), 1)[0] for c in (best, plain)]
         equal = bs[np.argmax(best <= plain[-1])]
         print(
-            f"{flip:g}°: slopes {rates[0]:.2f} and {rates[1]:.2f}; b = {equal:g} equals Q = 0 at {bs[-1]:g}"
+            f"{flip:g}°: slopes {rates[0]:.2f} and {rates[1]:.2f}; "
+            f"b = {equal:g} equals Q = 0 at {bs[-1]:g}"
         )
-    print(
-        f"best Q for the set: {state.nearest(state.settings.flips_deg, bs[-1], None).problems[0].q:g}"
-    )
+    best = state.nearest(state.settings.flips_deg, bs[-1], None)
+    print(f"best Q for the set: {best.problems[0].q:g}")
 
 
 def symmetry():
@@ -57,9 +57,7 @@ def symmetry():
         )
         smooth = np.angle(np.convolve(np.exp(1j * x), np.hanning(25), "same"))
         odd = np.degrees(np.median(np.abs(wrap(smooth - smooth[::-1]))))
-        print(
-            f"{flip}° from a noisy chirp: {errors.mean():.1e}; median asymmetry in the band {odd:.1f}°"
-        )
+        print(f"{flip}° from a noisy chirp: {errors.mean():.1e}; median asymmetry {odd:.1f}°")
 
 
 def random_starts():
@@ -72,7 +70,8 @@ def random_starts():
             ]
             means, holes = [run.mean() for run in runs], sum(run.max() > 0.9 for run in runs)
             print(
-                f"{kind.__name__} {flip}°: best {min(means):.1e}, median {np.median(means):.1e}, holes in {holes}/10"
+                f"{kind.__name__} {flip}°: best {min(means):.1e}, "
+                f"median {np.median(means):.1e}, holes in {holes}/10"
             )
 
 
@@ -84,7 +83,8 @@ def solvers():
             state = sordor_nmr.morph(folder, step_b=1, step_q=0.05, solver=solver)
             costs[solver] = state.final.costs
             print(
-                f"{solver}: {time.perf_counter() - start:.0f} s, {sum(state.gradients.values()):,} gradients"
+                f"{solver}: {time.perf_counter() - start:.0f} s, "
+                f"{sum(state.gradients.values()):,} gradients"
             )
     ratios = np.log(costs["paper"] / costs["fast"])
     print(f"infidelity, paper over fast: {np.exp(ratios.mean()):.3f} as a geometric mean")

@@ -54,9 +54,7 @@ def gradient():
         kernel = gradients.ours()[0]
         own, members = best(kernel), gradients.SLICES * gradients.OFFSETS
         print(f"matrix product: {rate / 1e9:.1f} G multiply-adds a second")
-        print(
-            f"kernel: {own * 1e3:.3f} ms = {own * rate / members:.0f} multiply-adds a slice and offset"
-        )
+        print(f"kernel: {own * 1e3:.3f} ms = {own * rate / members:.0f} multiply-adds each")
         print(f"kernel, single precision: {best(gradients.ours(dtype=np.float32)[0]) * 1e3:.3f} ms")
         for name in ("in_numpy", "in_jax", "auxiliary_matrix", "in_qtrl"):
             try:
@@ -90,7 +88,8 @@ def race_to_fidelity():
         infidelity, peak = min(result for result, _ in judged)
         print(f"{name}: {len(reached)} of {len(runs)} reach it; {fastest}")
         print(
-            f"  best {infidelity:.1e} at a peak rf of {peak:.0f} Hz; median run {statistics.median(s for _, s in runs):.3g} s"
+            f"  best {infidelity:.1e} at a peak rf of {peak:.0f} Hz; "
+            f"median run {statistics.median(s for _, s in runs):.3g} s"
         )
 
 

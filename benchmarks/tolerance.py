@@ -25,7 +25,8 @@ if __name__ == "__main__":
         design = sordor_nmr.design("13C", 40e3, **options)
         figures = design.assessment
         print(
-            f"| {name} | {design.pulses.q:g} | {cells(figures, 'exact')} | {cells(figures, 'spread')} |"
+            f"| {name} | {design.pulses.q:g} | "
+            f"{cells(figures, 'exact')} | {cells(figures, 'spread')} |"
         )
     hard = {f"{flip}": sordor_nmr.Pulse.rectangular(flip, 10e3) for flip in (90, 180)}
     figures = assess(sordor_nmr.PulseSet(hard, 40e3, sordor_nmr.Dispersion()))

@@ -17,7 +17,8 @@ LIBRARY = {
     "15N_600": f"--nucleus 15N --field 600MHz --bw 400ppm --rf 5k --duration 2ms {TOLERANT}",
     "19F_600": f"--nucleus 19F --field 14.0954 --bw 119731 --rf 15625 --duration 1ms {TOLERANT}",
 }
-HEADER = "| Folder | Band | Duration | rf (hard 90°) | Q | B1 | 90° | 180° | Perfect echo | `sordor-nmr design` … |"
+HEADER = "| Folder | Band | Duration | rf (hard 90°) | Q | B1 "
+HEADER += "| 90° | 180° | Perfect echo | `sordor-nmr design` … |"
 
 
 def regenerate(name):

@@ -4,9 +4,10 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
+from itertools import islice
 from typing import TypeVar
 
 from sordor_nmr.errors import InputError, check_range
@@ -38,6 +39,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[E
     pool = loky.ProcessPoolExecutor(
         count, initializer=_end_with_parent, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
     )
+    pool.tasks_ahead = 4 * count
     try:
         with ctrl_c_handled_by(signal.SIG_IGN):  # workers inherit this, so only the parent reacts
             pool.submit(int)
@@ -51,18 +53,24 @@ def run_all(
     function: Callable[[Task], Result],
     tasks: Sequence[Task],
     in_order: bool = False,
-) -> Generator[tuple[int, Result], None, None]:
-    """Yield (index, result) as tasks finish, or in their order. Leaving early cancels the rest."""
+) -> Iterator[tuple[int, Result]]:
+    """Yield (index, result) as tasks finish, or in their order. The caller may leave early."""
     if executor is None:
         yield from enumerate(map(function, tasks))
         return
-    pending = {executor.submit(function, task): index for index, task in enumerate(tasks)}
-    try:
-        for future in list(pending) if in_order else as_completed(pending):
-            yield pending.pop(future), future.result()
-    finally:
-        for future in pending:
-            future.cancel()
+    # Tasks are handed over a few at a time and never cancelled, which loky's shutdown cannot bear.
+    waiting = enumerate(tasks)
+    pending: dict[Future[Result], int] = {}
+
+    def hand_over(count: int) -> None:
+        pending.update({executor.submit(function, task): k for k, task in islice(waiting, count)})
+
+    hand_over(getattr(executor, "tasks_ahead", len(tasks)))
+    while pending:
+        first = next(iter(pending))
+        future = first if in_order else wait(pending, return_when=FIRST_COMPLETED).done.pop()
+        yield pending.pop(future), future.result()
+        hand_over(1)
 
 
 @contextmanager

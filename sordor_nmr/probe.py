@@ -10,7 +10,9 @@ from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.pulse import Pulse
 
 
-def time_constant_s(quality: float, frequency_hz: float | None) -> float:
+def time_constant_s(quality: float | None, frequency_hz: float | None) -> float | None:
+    if quality is None:
+        return None
     check_range("--probe-q", quality, 1, 1e5)
     if frequency_hz is None:
         raise InputError("--probe-q needs the resonance frequency: give --nucleus and --field")

@@ -37,7 +37,7 @@ class PulseSet:
 
     @property
     def probe_tau_s(self) -> float | None:
-        return None if self.probe_q is None else time_constant_s(self.probe_q, self.frequency_hz)
+        return time_constant_s(self.probe_q, self.frequency_hz)
 
     @property
     def first_b(self) -> float:

@@ -137,6 +137,7 @@ class _Run:
         def reached(b: float) -> float | None:
             if self.attempts and (self.interrupted or time.time() > self.deadline):
                 return None
+            b = float(f"{b / request.bandwidth_hz:.3g}") * request.bandwidth_hz  # easy to type
             return max(self.attempt(b, _SHARE_PER_TRIAL).tried.mean_infidelities)
 
         request = self.request

@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -46,11 +45,10 @@ def morph(
         with threadpool_limits(1), workers(jobs, scheduler) as executor:
             saved = time.monotonic()
             try:
-                with closing(advance(state, executor, progress)) as chains:
-                    for _ in chains:
-                        if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
-                            checkpoint.write_map(state, out)
-                            saved = time.monotonic()
+                for _ in advance(state, executor, progress):
+                    if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                        checkpoint.write_map(state, out)
+                        saved = time.monotonic()
             finally:
                 checkpoint.write_map(state, out)
     progress("drawing the figures", 1)

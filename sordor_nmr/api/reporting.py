@@ -36,8 +36,10 @@ def save_verdict(verdict: Verdict, out: str | Path, force: bool = False) -> list
 
 
 def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
-    """Write the picture, named after the shape."""
+    """Write the picture, named after the shape and the conditions."""
     with canvas.style():
         picture = canvas.encoded(figures.inspection_figure(found), "png")
-    name = safe_name(found.pulse.name.replace(".", "_"))
+    pulse, (low, high) = found.pulse, found.judged_hz
+    name = safe_name(pulse.name.replace(".", "_"))
+    name += f"_{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"
     return write_files(Path(out), {f"{name}.png": picture}, force)

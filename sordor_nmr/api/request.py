@@ -118,7 +118,7 @@ class Request:
 
     @property
     def probe_tau_s(self) -> float | None:
-        return None if self.probe_q is None else time_constant_s(self.probe_q, self.frequency_hz)
+        return time_constant_s(self.probe_q, self.frequency_hz)
 
     @property
     def rf(self) -> float:
@@ -161,6 +161,7 @@ class Request:
         """The user's Q, the paper's at the paper's point, or None to let the search choose."""
         at_paper = self.goal is None and math.isclose(self.first_b, PAPER_B)
         at_paper &= math.isclose(self.rf_ratio, PAPER_RF_RATIO) and not self.b1.spread
+        at_paper &= set(self.flips_deg) <= {90, 180}
         return PAPER_Q if self.q is None and at_paper and not self.free_dispersion else self.q
 
     def timing(self, b: float) -> tuple[int, float]:

@@ -1,18 +1,15 @@
 """`sordor-nmr export`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import sordor_nmr
-from sordor_nmr import units
-from sordor_nmr.cli import options, output, power
-from sordor_nmr.cli.options import given, option
-from sordor_nmr.cli.pulses import gather
-from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.cli import options, output, power, sources
+from sordor_nmr.cli.options import option
+from sordor_nmr.errors import InputError
+from sordor_nmr.shipped import design_folder
 
 if TYPE_CHECKING:
     from sordor_nmr.api.exporting import Export
@@ -71,30 +68,39 @@ def export(
         raise InputError("give a design's folder, a shape file, or --pulse ROLE=FILE")
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, vendor)
     sequences = _sequences(sequence or [], settings)
-    if field is None and parameters is not None:
+    source = source and design_folder(source)
+    if field is None and parameters is not None and "ppm" in (bw or "").lower():
         field = f"{parameters.field_t}T"
 
     material: PulseSet | Shape
     if source is not None and not source.is_dir() and source.name != "pulses.json":
-        material = _single(source, duration, rf, flip, nucleus)
+        material = sources.single_shape(source, duration, rf, flip, nucleus)
     elif source is not None and (source / "morph.npz").exists():
-        material = _map_point(source, b, q, bw, nucleus, field, console)
+        material = sources.map_point(source, b, q, bw, nucleus, field, console)
     else:
         if b is not None or q is not None or flip is not None:
             raise InputError("--b and --q choose a point of a morph map; --flip is for one shape")
-        material, _ = gather(
+        material, _ = sources.gather(
             source, pulse, duration, rf, bw if source is None else None, nucleus, field
         )
-        material = _rescaled(material, None if source is None else bw, console)
+        material = sources.rescaled(material, None if source is None else bw, console)
     if bw is not None and isinstance(material, sordor_nmr.Shape):
-        material = _rescaled(_as_set(material, field), bw, console)
+        material = sources.rescaled(sources.as_set(material, field), bw, console)
 
     if parameters is not None:
         if material.nucleus is None and len([n for n in parameters.nuclei if n[:1].isdigit()]) > 1:
             output.warn(
                 [f"The shape names no nucleus, so {parameters.nuclei[0]} is taken; see --nucleus."]
             )
-        calibration = parameters.calibration(material.nucleus or parameters.nuclei[0])
+        isotope = material.nucleus or parameters.nuclei[0]
+        calibration = parameters.calibration(isotope)
+        if sequences and parameters.channel(isotope):
+            output.warn(
+                [
+                    f"{isotope} is not on channel 1 in this data set: set up the "
+                    "channels as the programs say."
+                ]
+            )
     if calibration is not None and isinstance(material, sordor_nmr.Shape):
         material = sordor_nmr.Pulse.from_shape(material)
     in_db = calibration is not None and calibration.in_db and calibration.console == "topspin"
@@ -124,64 +130,6 @@ def _sequences(names: list[str], settings: list[str] | None) -> list["Sequence"]
     return [
         load_sequence(name, {k: v for k, v in values.items() if k in known[name]}) for name in known
     ]
-
-
-def _single(
-    path: Path,
-    duration: list[str] | None,
-    rf: list[str] | None,
-    flip: str | None,
-    nucleus: str | None,
-) -> "Shape":
-    durations = options.by_role(duration, "--duration", units.parse_duration) or {}
-    rfs = options.by_role(rf, "--rf", units.parse_frequency) or {}
-    if durations.keys() - {""} or rfs.keys() - {""}:
-        raise InputError("--duration and --rf take no role for a single shape")
-    shape: Shape = sordor_nmr.read_shape(path)
-    if flip is not None:
-        shape = replace(
-            shape, flip_deg=check_range("--flip", units.parse_angle(flip, "--flip"), 0.1, 3600, "°")
-        )
-    shape = replace(shape, nucleus=find_nucleus(nucleus).name if nucleus else shape.nucleus)
-    duration_s, rf_hz = durations.get("", shape.duration_s), rfs.get("", shape.rf_hz)
-    if duration_s and (rf_hz or (shape.integral and shape.flip_deg)):
-        return sordor_nmr.Pulse.from_shape(shape, duration_s, rf_hz)
-    return replace(shape, duration_s=duration_s, rf_hz=rf_hz)
-
-
-def _as_set(shape: "Shape", field: str | None) -> "PulseSet":
-    from sordor_nmr.pulse import Pulse, role_of
-    from sordor_nmr.pulse_set import PulseSet
-
-    if shape.dispersion is None or shape.bandwidth_hz is None or shape.flip_deg is None:
-        raise InputError(
-            f"--bw: {shape.name} states no band to rescale from; set --duration and --rf"
-        )
-    pulses = {role_of(shape.flip_deg): Pulse.from_shape(shape)}
-    return PulseSet(
-        pulses, shape.bandwidth_hz, shape.dispersion, shape.nucleus, given(field, units.parse_field)
-    )
-
-
-def _rescaled(pulses: "PulseSet", bw: str | None, console: "sordor_nmr.Raster") -> "PulseSet":
-    band = given(bw, units.parse_frequency, "--bw", pulses.frequency_hz)
-    return pulses if band is None else sordor_nmr.rescale(pulses, band, console)
-
-
-def _map_point(
-    folder: Path,
-    b: float | None,
-    q: float | None,
-    bw: str | None,
-    nucleus: str | None,
-    field: str | None,
-    console: "sordor_nmr.Raster",
-) -> "PulseSet":
-    if b is None or bw is None:
-        raise InputError(f"{folder} is a morph map: give --b, and the --bw to scale its pulses to")
-    field_t, isotope = given(field, units.parse_field), given(nucleus, find_nucleus)
-    band = units.parse_frequency(bw, "--bw", options.resonance(nucleus, field_t))
-    return sordor_nmr.map_pulses(folder, b, q, band, isotope and isotope.name, field_t, console)
 
 
 def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> None:

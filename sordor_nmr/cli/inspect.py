@@ -1,5 +1,6 @@
 """`sordor-nmr inspect`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -17,9 +18,7 @@ def inspect(
     bw: options.Bandwidth = None,
     nucleus: options.Nucleus = None,
     field: options.Field = None,
-    out: Annotated[
-        Path | None, option("--out", "DIR", "Draw the picture into this folder.")
-    ] = None,
+    out: Annotated[Path | None, option("--out", "DIR", "For the picture; here by default.")] = None,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
@@ -33,6 +32,8 @@ def inspect(
 
     shape = sordor_nmr.read_shape(file)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
+    if out is None and not json and os.access(".", os.W_OK):
+        out = Path()
     picture = None if out is None else str(sordor_nmr.save_inspection(found, out, force)[0])
     if json:
         output.show_json({**found.summary(), "picture": picture})

@@ -9,7 +9,7 @@ import typer
 from sordor_nmr import units
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import given, option
-from sordor_nmr.cli.pulses import gather
+from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
 
 
@@ -57,7 +57,7 @@ def validate(
     if steps.shapes and pulses is None and not pulse:
         roles = " ".join(f"--pulse {role}=FILE" for role in steps.shapes)
         raise InputError(f"{steps.name} has shaped pulses: give --pulses DIR, or {roles}")
-    found, band = gather(pulses, pulse, duration, rf, bw, nucleus or None, field, q)
+    found, band = gather(pulses, pulse, duration, rf, bw, nucleus, field, q)
     found = replace(found, nucleus=found.nucleus or steps.sweep or None)
     if probe_q is not None:
         found = replace(found, probe_q=probe_q or None)

@@ -14,6 +14,7 @@ from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.pulse import Pulse, Shape, role_of
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.shipped import design_folder
 
 NAME = "pulses.json"
 FORMAT_VERSION = 1
@@ -80,7 +81,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def read_pulses(folder: str | Path) -> PulseSet:
     """Load a design from its folder. The waveforms come from the shape files themselves."""
-    folder = Path(folder).parent if Path(folder).name == NAME else Path(folder)
+    folder = Path(folder).parent if Path(folder).name == NAME else design_folder(folder)
     data = read_manifest(folder)
     try:
         pulses = [_read_pulse(folder, entry) for entry in data["pulses"]]

@@ -15,12 +15,13 @@ from sordor_nmr.pulse import MAX_POINTS, Shape
 from sordor_nmr.units import NUMBER, scaled
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
+_DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
 _LARGEST = 1e12
 
 
 def parse_row(line: str, where: str, number: int) -> list[float]:
-    """Numbers between commas, semicolons or blanks; decimal commas where semicolons separate."""
-    if ";" in line:
+    """Numbers between commas, semicolons or blanks; decimal commas where others separate."""
+    if "," in line and (";" in line or _DECIMAL_COMMAS.fullmatch(line)):
         line = line.replace(",", ".")
     try:
         values = [float(word) for word in line.translate(_SEPARATORS).split()]

@@ -49,8 +49,10 @@ def usual_seconds(problem: Problem, pulses: int, options: Options) -> float:
         return min(1500 * solve, 70.0 * pulses)
     if options.q is None or options.free_dispersion:
         return min(100 * solve, 3.0 * pulses)
-    # A chirp start lands in the best basin at high Q; a low Q needs random starts.
-    return min((4 if options.q >= 0.7 else 40) * solve, 3.0 * pulses)
+    # A chirp start lands in the best basin at high Q; a low Q or a small flip needs more.
+    return min(
+        (4 if abs(options.q) >= 0.7 and problem.flip_deg >= 90 else 40) * solve, 3.0 * pulses
+    )
 
 
 def optimise_set(

@@ -8,7 +8,6 @@ import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -151,21 +150,20 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
             tasks.append(
                 _Task(trial.problems[k], start, opening, first, seconds, seed, effort.deadline)
             )
-    with closing(run_all(effort.executor, _explore, tasks, in_order=True)) as results:
-        for index, found in results:
-            population, start = populations[index % len(slots)], tasks[index].start
-            others = [old for old in population if start is None or old.cost != start.cost]
-            population[:] = sorted([*others, found], key=lambda candidate: candidate.cost)
-            best = min(trials, key=lambda trial: trial.score)
-            status = "searching"
-            if math.isfinite(best.score):
-                costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
-                status += f": best so far {costs} at Q = {best.q:.2g}"
-            effort.progress(status, (number + (index + 1) / len(tasks)) / rounds)
-            if time.time() > effort.deadline and math.isfinite(best.score):
-                break
-            if best.at_floor and index + 1 >= len(slots):  # every Q has had its turn
-                break
+    for index, found in run_all(effort.executor, _explore, tasks, in_order=True):
+        population, start = populations[index % len(slots)], tasks[index].start
+        others = [old for old in population if start is None or old.cost != start.cost]
+        population[:] = sorted([*others, found], key=lambda candidate: candidate.cost)
+        best = min(trials, key=lambda trial: trial.score)
+        status = "searching"
+        if math.isfinite(best.score):
+            costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
+            status += f": best so far {costs} at Q = {best.q:.2g}"
+        effort.progress(status, (number + (index + 1) / len(tasks)) / rounds)
+        if time.time() > effort.deadline and math.isfinite(best.score):
+            break
+        if best.at_floor and index + 1 >= len(slots):  # every Q has had its turn
+            break
 
 
 def _survivors(trials: list[Trial], at_first: int, progress: float) -> list[Trial]:

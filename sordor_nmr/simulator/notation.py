@@ -34,12 +34,14 @@ def show_phases(cycle: tuple[float, ...]) -> str:
 def operator(raw: Any, spins: list[str], where: str, detected: bool) -> Operator:
     """A sum of products. In what is `detected`, `Ixy` stands for Ix + i·Iy."""
     axes = "xy|x|y|z" if detected else "x|y|z"
-    factor = rf"({'|'.join(sorted(spins, key=len, reverse=True))})({axes})"
+    factor = rf"({'|'.join(sorted(spins, key=len, reverse=True))})((?i:{axes}))"
     term = re.compile(rf"([-+]*)({NUMBER})?((?:{factor})+)")
     text, position = re.sub(r"[\s*]", "", normalised(str(raw))), 0
     terms: list[tuple[float, tuple[tuple[int, str], ...]]] = []
     while len(text) <= 1000 and (found := term.match(text, position)):
-        product = tuple((spins.index(name), axis) for name, axis in re.findall(factor, found[3]))
+        product = tuple(
+            (spins.index(name), axis.lower()) for name, axis in re.findall(factor, found[3])
+        )
         coefficient = (-1) ** found[1].count("-") * float(found[2] or 1)
         repeated = len({index for index, _ in product}) < len(product)
         if repeated or abs(coefficient) > 1e9 or (terms and not found[1]):

@@ -170,3 +170,14 @@ for words in ("--help", "design --nucleus 13C --bw 40k --q 9"):
 print({"numba", "scipy", "matplotlib", "nmrglue"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
+
+
+def test_a_ready_pair_by_name(run):
+    assert run("validate perfect-echo --pulses 13C_800 --json")["b1_scales"][0] == 0.95
+    assert len(run("export 19F_600 --to vnmrj --out e --json")["pulses"]) == 2
+
+
+def test_a_calibration_leaves_the_design_alone(run, paper_folder):
+    Path("acqus").write_text(datasets.acqus(BF1=213.8, NUC1="<1H>", NUC2="<13C>"))
+    data = run("export", paper_folder, "--to topspin --sequence hahn --dataset . --out e --json")
+    assert data["field_t"] == 14.0954 and "not on channel 1" in run.stderr

@@ -48,6 +48,7 @@ def test_topspin_forms(tmp_path, old, new, encoding):
         ("# note\n0 511.5\n90\n-180 255.75 1.0 1 # last", WAVEFORM),
         ("0 2000 0\n3600 1000 2\n90 2000 1", [0.5, 0.5, 1j]),
         ("0 1023 1 0\n0 1023 1 1\n0 -1023 1 3\n0 1023 1 2", [0, 1, -1, 0]),
+        ("0,0 511,5\n90,0 1023,0\n180,0 255,75", WAVEFORM),
         ("# STEPS 3\n0 1024 1\n90 1024 1", [1, 1j]),
     ],
 )
@@ -177,3 +178,10 @@ def test_a_name_cannot_add_records():
 def test_b1_files(tmp_path, text):
     (tmp_path / "b1.csv").write_text(text, encoding="utf-8-sig", newline="")
     assert read_b1(tmp_path / "b1.csv") == B1((0.95, 1.0, 1.05), (0.25, 0.5, 0.25))
+
+
+@pytest.mark.parametrize("first", ["NaN,1", "n/a,1", "#DIV/0!,1", "about 0.95,1", "0.95,", "? 1"])
+def test_a_damaged_first_row_is_no_title(tmp_path, first):
+    (tmp_path / "b1.csv").write_text(f"scale,weight\n{first}\n1.0,2\n1.05,1\n")
+    with pytest.raises(InputError, match="line 2"):
+        read_b1(tmp_path / "b1.csv")

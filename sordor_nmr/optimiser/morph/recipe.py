@@ -1,8 +1,7 @@
 """The paper's order of stages. Chains of one stage share no point, so any order gives one map."""
 
-from collections.abc import Generator
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,9 +52,7 @@ def _routes(settings: Settings, stage: str) -> list[_Route]:
     ]
 
 
-def advance(
-    state: MorphMap, executor: Executor | None, progress: Progress
-) -> Generator[None, None, None]:
+def advance(state: MorphMap, executor: Executor | None, progress: Progress) -> Iterator[None]:
     """Run the chains that are not in the log yet, pausing after each with `state` consistent."""
     stages = [_routes(state.settings, stage) for stage in STAGES]
     total = sum(route.weight for routes in stages for route in routes)
@@ -63,13 +60,12 @@ def advance(
     for routes in stages:
         routes = [route for route in routes if route.key not in state.log]
         chains = [_chain(state, route) for route in routes]
-        with closing(run_all(executor, run_chain, chains)) as results:
-            for index, chain in results:
-                with ctrl_c_deferred():
-                    _record(state, routes[index], chain)
-                done += routes[index].weight
-                progress(f"{chain.stage} stage", done / total)
-                yield
+        for index, chain in run_all(executor, run_chain, chains):
+            with ctrl_c_deferred():
+                _record(state, routes[index], chain)
+            done += routes[index].weight
+            progress(f"{chain.stage} stage", done / total)
+            yield
 
 
 def _chain(state: MorphMap, route: _Route) -> Chain:

@@ -1,0 +1,52 @@
+"""The examples and links of the manual."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import sordor_nmr
+from sordor_nmr.simulator.sequence_file import parse_sequence
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "shapes/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", TEXT, re.S)
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=range(len(blocks("python"))))
+def test_python_examples_run(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert (tmp_path / "pair/pulses.json").is_file()
+
+
+def test_the_example_sequence_transfers(paper):
+    (text,) = blocks("toml")
+    verdict = sordor_nmr.validate(parse_sequence(text, "example", {}), paper.pulses)
+    assert verdict.signal_summary()["mean_amplitude"] > 0.9
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+
+
+def test_imports_point_downward():
+    working = dict.fromkeys(["optimiser", "simulator", "exporters", "spectrometer"], 2)
+    levels = {"cli": 5, "__main__.py": 5, "api": 4, "report": 3, **working, "spin": 1}
+    homes = {"numba": "spin", "nmrglue": "spectrometer", "matplotlib": "report", "rich": "cli"}
+    package = Path(sordor_nmr.__file__).parent
+    for path in package.rglob("*.py"):
+        own = path.relative_to(package).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                first, *rest = getattr(node, "module", node.names[0].name).split(".")
+                assert homes.get(first, own) == own, path
+                if first == "sordor_nmr" and rest:
+                    assert levels.get(rest[0], 0) <= levels.get(own, 0), path
