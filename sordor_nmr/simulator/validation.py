@@ -57,6 +57,7 @@ def _faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
     pulses, band = verdict.pulses, verdict.bandwidth_hz
     tolerance = max(verdict.limit, DEFAULT_LIMIT)
     curvatures: dict[str, float] = {}
+    turned = []
     for role, response in swept_responses(pulses, verdict.sequence, band).items():
         pulse, name = pulses.pulses[role], f"The {role} pulse ({pulses.pulses[role].name})"
         tilts = response.tilt_error <= 2 * tolerance
@@ -90,12 +91,12 @@ def _faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
             curvatures[role] = dispersion.bq
             away = (math.degrees(axis_rad - pulses.axis_rad) + 180) % 360 - 180
             if abs((away + 90) % 180 - 90 if response.flip_deg == 180 else away) > 15:
-                yield Finding(
-                    "axis",
+                turned.append(
                     f"{name} turns about an axis {away:+.0f}° from the intended one on resonance. "
-                    "Subtract that from its phase.",
+                    "Subtract that from its phase."
                 )
-    yield from _mismatches(verdict, curvatures)
+    # Where the dispersion is wrong, the axis on resonance says nothing.
+    yield from list(_mismatches(verdict, curvatures)) or [Finding("axis", text) for text in turned]
 
 
 def _narrower_band(pulse: Pulse, response: Response, band: float, tolerance: float) -> float | None:

@@ -31,6 +31,7 @@ def test_the_duration_offered_for_a_mismatch_mends_it(paper):
     other = sordor_nmr.design("13C", 40e3, duration_s=550e-6, q=0.78, flips_deg=(180,))
     pulse = other.pulses.pulses["180"]
     verdict = validate("hahn", swapped(paper.pulses, "180", pulse))
+    assert set(causes(verdict)) == {"mismatch"}
     assert not verdict.passed and "duration of 450 µs" in causes(verdict)["mismatch"]
     seconds = 1e-6 * float(re.search(r"played for (\d+) µs", causes(verdict)["mismatch"])[1])
     mended = Pulse.from_shape(pulse, seconds, pulse.rf_hz * pulse.duration_s / seconds)
@@ -58,6 +59,9 @@ def test_other_usual_causes(paper):
     odd = swapped(pulses, "90", Pulse.from_shape(ninety, 450.9e-6))
     assert "450 µs fits" in causes(validate("hahn", odd))["raster"]
     assert "flip" in causes(validate("hahn", swapped(pulses, "180", ninety)))
+    about_y = replace(ninety, phases_rad=ninety.phases_rad + np.pi / 2)
+    shifted = replace(swapped(pulses, "90", about_y), dispersion=pulses.dispersion)
+    assert "+90°" in causes(validate("hahn", shifted))["axis"]
     lossy = sordor_nmr.load_sequence("hahn").with_relaxation(1, 5e-3)
     assert set(causes(validate(lossy, pulses))) == {"relaxation"}
 
