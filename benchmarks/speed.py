@@ -128,7 +128,9 @@ def command():
 
 def cores():
     search = f"{DESIGN} 13C --bw 40k --rf 10k --duration 600us --b1 5% --jobs"
-    one, two = (process(f"{search} {jobs}".split())[0] for jobs in (1, 2))
+    # In this order, a drift in the machine's speed falls on both alike.
+    times = [process(f"{search} {jobs}".split())[0] for jobs in (1, 2, 2, 1)]
+    one, two = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
     print(f"B1 search: {one:.0f} s on one core, {two:.0f} s on two, {one / two:.2f} x")
 
 

@@ -65,12 +65,13 @@ def _lower_worst(job: Polish, objective: Objective, x: Array) -> Array:
     weights = objective.grid.weights
     values = objective.infidelities(x)
     allowed, kept = _MOST_FOR_WORST * (values @ weights), []
-    for _ in range(16):
+    stop = job.stop(objective, 0.05, 2e-3)
+    for _ in range(int(np.clip(2 * job.seconds / (stop.steps * objective.seconds), 3, 16))):
         if values @ weights > allowed:
             break
         kept.append((values @ weights * values.max() ** _WORST_EXPONENT, x))
         objective.reweigh(objective.grid.weights * np.maximum(1, values / (0.6 * values.max())))
-        x = minimise(objective, x, job.stop(objective, 0.05, 2e-3)).x
+        x = minimise(objective, x, stop).x
         values = objective.infidelities(x)
     return min(kept, key=lambda entry: entry[0])[1]
 
