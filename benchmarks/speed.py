@@ -101,8 +101,10 @@ def scaling():
         "10 x B1 values": {"scales": 10},
         "10 x b (slices and offsets)": {"b": 180, "slices": 9000, "offsets": 1810},
     }
-    with one_core():
-        times = {name: best(gradients.ours(**sizes)[0]) for name, sizes in cases.items()}
+    functions = {name: gradients.ours(**sizes)[0] for name, sizes in cases.items()}
+    with one_core():  # in turn, so that a drift in the machine's speed falls on all alike
+        rounds = [[timeit.timeit(f, number=2) for f in functions.values()] for _ in range(50)]
+    times = dict(zip(cases, np.median(rounds, axis=0), strict=True))
     for name, sizes in cases.items():
         tracemalloc.start()
         gradients.ours(**sizes)[0]()

@@ -3,12 +3,12 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 
 @contextmanager
-def ctrl_c_handled_by(handler: Any) -> Iterator[None]:
+def _handled_by(handler: Any) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -19,11 +19,16 @@ def ctrl_c_handled_by(handler: Any) -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
+def ctrl_c_ignored() -> AbstractContextManager[None]:
+    """For the last steps to a result. Processes started inside stay deaf to it."""
+    return _handled_by(signal.SIG_IGN)
+
+
 @contextmanager
 def ctrl_c_deferred() -> Iterator[None]:
     """Finish the step first, then raise KeyboardInterrupt."""
     pressed = []
-    with ctrl_c_handled_by(lambda *_: pressed.append(True)):
+    with _handled_by(lambda *_: pressed.append(True)):
         yield
     if pressed:
         raise KeyboardInterrupt

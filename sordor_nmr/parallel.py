@@ -1,5 +1,6 @@
 """Independent tasks on local processes or a dask cluster, behind `concurrent.futures`."""
 
+import gc
 import os
 import signal
 import threading
@@ -11,10 +12,13 @@ from itertools import islice
 from typing import TypeVar
 
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.interrupts import ctrl_c_handled_by
+from sordor_nmr.interrupts import ctrl_c_ignored
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+GC_THRESHOLD = 200_000
+"""The libraries create very many long-lived objects, which are not worth scanning as they load."""
 
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -37,11 +41,11 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[E
         yield None
         return
     pool = loky.ProcessPoolExecutor(
-        count, initializer=_end_with_parent, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
+        count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
     )
     pool.tasks_ahead = 4 * count
     try:
-        with ctrl_c_handled_by(signal.SIG_IGN):  # workers inherit this, so only the parent reacts
+        with ctrl_c_ignored():  # workers inherit this, so only the parent reacts
             pool.submit(int)
         yield pool
     finally:
@@ -87,7 +91,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         yield client.get_executor(pure=False)
 
 
-def _end_with_parent(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """A killed parent cannot stop its workers, so they watch for that themselves."""
 
     def watch() -> None:
@@ -95,6 +99,7 @@ def _end_with_parent(parent: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

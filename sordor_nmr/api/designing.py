@@ -13,6 +13,7 @@ from sordor_nmr.api.checkpoint import read_map
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design, Tried
 from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import shortest_b
 from sordor_nmr.optimiser.matched import MatchedSet, Options, optimise_set, usual_seconds
@@ -64,12 +65,12 @@ def run_design(
     with threadpool_limits(1), nullcontext() if alone else workers(jobs, scheduler) as run.executor:
         chosen = run.attempt(request.first_b, 1) if request.goal is None else run.seek(request.goal)
         progress("simulating the files", 1)
+        with ctrl_c_ignored():
+            assessment = assess(chosen.pulses)
         trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
         stopped = "interrupt" if run.interrupted else None
         stopped = stopped or ("time limit" if time.time() > run.deadline else None)
-        return Design(
-            request, chosen.pulses, assess(chosen.pulses), trade, _notes(run, chosen), stopped
-        )
+        return Design(request, chosen.pulses, assessment, trade, _notes(run, chosen), stopped)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from sordor_nmr import units
 from sordor_nmr.cli import options, output, power
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
+from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.nuclei import find_nucleus
 
 if TYPE_CHECKING:
@@ -109,7 +110,8 @@ def design(
 
         result = run_design(request, jobs, scheduler, progress)
         progress("writing the files", 1)
-        result.save(out, force)
+        with ctrl_c_ignored():
+            result.save(out, force)
     if json:
         summary = output.with_paths(result.summary(), out)
         output.show_json(

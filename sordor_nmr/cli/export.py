@@ -88,19 +88,7 @@ def export(
         material = sources.rescaled(sources.as_set(material, field), bw, console)
 
     if parameters is not None:
-        if material.nucleus is None and len([n for n in parameters.nuclei if n[:1].isdigit()]) > 1:
-            output.warn(
-                [f"The shape names no nucleus, so {parameters.nuclei[0]} is taken; see --nucleus."]
-            )
-        isotope = material.nucleus or parameters.nuclei[0]
-        calibration = parameters.calibration(isotope)
-        if sequences and parameters.channel(isotope):
-            output.warn(
-                [
-                    f"{isotope} is not on channel 1 in this data set: set up the "
-                    "channels as the programs say."
-                ]
-            )
+        calibration = power.from_dataset(parameters, material.nucleus, bool(sequences))
     if calibration is not None and isinstance(material, sordor_nmr.Shape):
         material = sordor_nmr.Pulse.from_shape(material)
     in_db = calibration is not None and calibration.in_db and calibration.console == "topspin"

@@ -12,6 +12,7 @@ import typer
 from sordor_nmr import __version__
 from sordor_nmr.cli import design, export, inspect, morph, phase, validate
 from sordor_nmr.errors import InputError
+from sordor_nmr.parallel import GC_THRESHOLD
 
 app = typer.Typer(
     help="Design, validate and export broadband SORDOR pulses for NMR.",
@@ -69,10 +70,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console without µ or ° must not end the run
             stream.reconfigure(errors="replace")
-    # The libraries create very many long-lived objects. Scanning them, while they load and again
-    # at exit, would take a fifth of a default design.
-    gc.set_threshold(200_000)
+    gc.set_threshold(GC_THRESHOLD)
     try:
         app(prog_name="sordor-nmr")
     finally:
-        gc.freeze()
+        gc.freeze()  # spares one more scan at exit

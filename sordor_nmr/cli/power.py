@@ -34,6 +34,19 @@ def from_options(
     return Calibration(length_s, *units.parse_power(hard_power, "--hard-power"), console), None
 
 
+def from_dataset(parameters: "Parameters", nucleus: str | None, programs: bool) -> "Calibration":
+    """For shapes that may name no nucleus, and programs that choose their own channels."""
+    isotope = nucleus or parameters.nuclei[0]
+    calibration = parameters.calibration(isotope)
+    if nucleus is None:
+        output.warn([f"The shape names no nucleus, so the power is for {isotope}; see --nucleus."])
+    if programs and parameters.channel(isotope):
+        output.warn(
+            [f"{isotope} is not on channel 1 in this data set; see the programs' comments."]
+        )
+    return calibration
+
+
 def add_powers(
     summary: dict[str, Any], pulses: Sequence["Pulse"], calibration: "Calibration | None"
 ) -> dict[str, Any]:

@@ -15,8 +15,8 @@ def _is_title(line: str) -> bool:
     """Words, and not a first row that has lost one of its numbers."""
     cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", line)]
     cells = cells if len(cells) > 1 else line.split()
-    numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}( .*)?", cell[:40])) for cell in cells[:1]]
-    return not (any(numbers) or (len(cells) == 2 and re.fullmatch(NUMBER, cells[1][:40])))
+    numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", cell[:40])) for cell in cells or [""]]
+    return not (numbers[0] or numbers[1:] == [True] or re.match(r"[0-9.]+ [0-9]", line))
 
 
 def read_b1(path: str | Path) -> B1:

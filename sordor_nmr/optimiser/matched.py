@@ -1,6 +1,7 @@
 """A whole matched set: choose Q, search, tune the dispersion, polish."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sordor_nmr.optimiser.joint import tune_dispersion
@@ -10,6 +11,7 @@ from sordor_nmr.optimiser.search import (
     PREFER_PLAIN,
     Candidate,
     Effort,
+    Trial,
     q_values,
     search,
     set_score,
@@ -64,7 +66,16 @@ def optimise_set(
         qs = list(dict.fromkeys([round(start.problems[0].q, 3), *qs]))
     sets = [[problem.with_q(q) for problem in problems] for q in qs]
     trials, interrupted = search(sets, effort, [start.pulses] if start else [])
-    quick = interrupted or effort.seconds < 10 * solve_seconds(problems[0])
+    if not interrupted:
+        with suppress(KeyboardInterrupt):
+            return _finish(trials, options, effort, hurried=False)
+    return _finish(trials, options, replace(effort, executor=None), hurried=True)
+
+
+def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool) -> MatchedSet:
+    """`hurried` is for after Ctrl-C: only what it takes to write the best so far."""
+    problems = trials[0].problems
+    quick = hurried or effort.seconds < 10 * solve_seconds(problems[0])
 
     finalists = []
     for trial in trials[: 4 if options.free_dispersion else 1]:
@@ -94,7 +105,7 @@ def optimise_set(
         )
         for problem, found in zip(chosen, candidates, strict=True)
     ]
-    if interrupted:
+    if hurried:
         jobs = [replace(job, seconds=2.0) for job in jobs]
-    polished = dict(run_all(None if interrupted else effort.executor, polish, jobs))
-    return MatchedSet(chosen, [polished[k] for k in range(len(jobs))], interrupted, excess)
+    polished = dict(run_all(effort.executor, polish, jobs))
+    return MatchedSet(chosen, [polished[k] for k in range(len(jobs))], hurried, excess)

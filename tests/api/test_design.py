@@ -93,13 +93,16 @@ def test_the_limit_on_phase_steps_holds_in_the_file():
     assert max(means(result)[:2]) < 4e-4
 
 
-def test_an_interrupted_search_keeps_its_best():
-    def impatient(status, done):
-        if "best so far" in status and done > 0.05:
-            raise KeyboardInterrupt
+@pytest.mark.parametrize("moment", ["best so far", "polishing"])
+def test_an_interrupted_search_keeps_its_best(moment):
+    presses = [KeyboardInterrupt]
 
-    result = design("13C", 40e3, duration_s=600e-6, b1=B1.uniform(0.05), jobs=1, progress=impatient)
-    assert result.stopped == "interrupt" and max(means(result)[:2]) < 6e-3
+    def impatient(status, done):
+        if moment in status and done > 0.05 and presses:
+            raise presses.pop()
+
+    result = design("13C", 40e3, duration_s=500e-6, jobs=1, progress=impatient)
+    assert result.stopped == "interrupt" and max(means(result)[:2]) < 1e-3
 
 
 @pytest.mark.parametrize("band", [20e3, 60e3, 47.3e3, 120e3])
