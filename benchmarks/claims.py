@@ -32,7 +32,7 @@ def grape(kind, flip, start):
     objective = kind(Problem(flip, 18).with_q(0.78), PAPER_GRID, -1, np.float64)
     stop = Stop(20_000, gain=0, gradient_norm=paper_tolerance(18))
     x = lbfgs(objective, start(objective), stop, memory=20).x
-    return x, objective.infidelities(x)
+    return x, Objective(objective.problem, PAPER_GRID, 1, np.float64).infidelities(x)
 
 
 def durations(state):

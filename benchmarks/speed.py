@@ -101,9 +101,12 @@ def scaling():
         "10 x B1 values": {"scales": 10},
         "10 x b (slices and offsets)": {"b": 180, "slices": 9000, "offsets": 1810},
     }
-    functions = {name: gradients.ours(**sizes)[0] for name, sizes in cases.items()}
+    calls = (100, 10, 10, 10, 1)  # about equal work, so that none is timed on a cold cache
+    timed = [
+        (gradients.ours(**sizes)[0], n) for sizes, n in zip(cases.values(), calls, strict=True)
+    ]
     with one_core():  # in turn, so that a drift in the machine's speed falls on all alike
-        rounds = [[timeit.timeit(f, number=2) for f in functions.values()] for _ in range(50)]
+        rounds = [[timeit.timeit(f, number=n) / n for f, n in timed] for _ in range(30)]
     times = dict(zip(cases, np.median(rounds, axis=0), strict=True))
     for name, sizes in cases.items():
         tracemalloc.start()

@@ -34,7 +34,7 @@ def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
             axes, pulse, phases - 2 * np.pi * np.round(phases.min() / (2 * np.pi)), label=f"{role}°"
         )
     axes.set_ylabel("unwrapped phase (rad)")
-    axes.legend(loc="upper center", ncols=4)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=8)
     return figure
 
 
