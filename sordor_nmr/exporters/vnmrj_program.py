@@ -12,6 +12,11 @@ _CALIBRATIONS = (("pw90", "tpwr", "tpwr_cf"), ("pwx", "pwxlvl", "pwx_cf"))
 _SMALL_PHASE = ("xmtrphase", "dcplrphase")
 _SINGLE = (("rgpulse", "shaped_pulse"), ("decrgpulse", "decshaped_pulse"))
 
+_NO_DECOUPLING = [
+    "if (dm[A] != 'n' || (dm[B] != 'n' && dm[B] != 0))",
+    '   abort_message("set dm to nnn or nny: it would decouple at the power of a pulse");',
+]
+
 _HELPERS = """\
 typedef struct { double ninety, coarse, fine, compression; } RfLevel;
 
@@ -68,6 +73,7 @@ class _Writer(Program):
         body = [
             *self.declarations(),
             "",
+            *(_NO_DECOUPLING if len(self.channels) > 1 else []),
             *(f"settable({name}, {len(cycle)}, cycle_{name});" for name, cycle in numbers.items()),
             "setreceiver(t31);",
             *(f"{_PREFIXES[n]}stepsize({step});" for n in channels if self.fine_phases),

@@ -8,6 +8,7 @@ enum { zero, ct, t1, t2, t3, t4, t5, t6, t7, t8, t9, t31, v1, v2, v3, v4, v5, v6
 enum { A, B, C };
 static int value[SLOTS], section;
 static double coarse[2], fine[2], step[2], small[2];
+char dm[8] = "nny";
 double d1 = 1, rof1 = 2e-6, rof2 = 2e-6, dpwr = 30;
 
 double getval(const char *name) { return getenv(name) ? atof(getenv(name)) : 0; }
@@ -49,6 +50,7 @@ void pulsesequence(void);
 int main(int count, char **arguments)
 {
    value[ct] = count > 1 ? atoi(arguments[1]) : 0;
+   if (getenv("dm")) snprintf(dm, sizeof dm, "%s", getenv("dm"));
    pulsesequence();
    return 0;
 }

@@ -192,3 +192,10 @@ def test_programs_never_exceed_the_hard_pulse_and_agree_with_what_we_print(paper
 def test_what_cannot_be_expressed_is_refused_by_name(paper, vendor, text, message):
     with pytest.raises(InputError, match=message):
         sordor_nmr.export(paper.pulses, vendor, [parse_sequence(text, "s", {})])
+
+
+def test_vnmrj_refuses_to_decouple_at_the_power_of_a_pulse(paper, tmp_path):
+    sordor_nmr.export(paper.pulses, "vnmrj", [load_sequence("inept-refocused")]).save(tmp_path)
+    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
+    aborts = {dm: console(program, 0, dm=dm).startswith("abort") for dm in ("n", "nny", "y", "nyn")}
+    assert aborts == {"n": False, "nny": False, "y": True, "nyn": True}
