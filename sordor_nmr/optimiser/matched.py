@@ -83,7 +83,7 @@ def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool
         if options.free_dispersion or (options.q is None and trial.q and not quick):
             effort.progress("tuning the dispersion", 1)
             steps = min(4000, int(600 * 2 / solve_seconds(problems[0])))
-            stop = Stop(steps, gain=2e-4, deadline=effort.deadline)
+            stop = Stop(steps, gain=2e-4, deadline=effort.deadline + _POLISH_GRACE_S / 2)
             terms = FREE_TERMS * options.free_dispersion
             pair = tune_dispersion(*pair, terms, options.q is not None, stop)
         finalists.append((set_score([max(p.cost, problems[0].floor) for p in pair[1]]), *pair))

@@ -144,9 +144,11 @@ class _Reader:
             raise InputError(f"{where}: length() can be used only in a delay")
         return expressions.evaluate(node, self.parameters, lambda role: 0.0, where)
 
-    def quantity(self, raw: Any, where: str, dimension: int, low: float, high: float) -> float:
+    def quantity(
+        self, raw: Any, where: str, dimension: int, low: float, high: float, in_delay: bool = False
+    ) -> float:
         """A bare number is in Hz where a frequency is due; a time needs its unit."""
-        number = self.value(raw, where, in_delay=low == -math.inf)
+        number = self.value(raw, where, in_delay)
         bare = number.dimension == PLAIN and (dimension == FREQUENCY or number.value == 0)
         if number.dimension != dimension and not bare:
             raise InputError(f"{where}: {raw!r} should be {_EXAMPLES[dimension]}")
@@ -263,7 +265,7 @@ class _Reader:
         entry = _table(raw, where, (kind, *_KEYS[kind]))
         value, at = entry[kind], f"{where}, key {kind!r}"
         if kind == "delay":
-            self.quantity(value, at, TIME, -math.inf, 1e4)
+            self.quantity(value, at, TIME, 0, 1e4, in_delay=True)
             time = expressions.substituted(expressions.parse(str(value), at), self.derived)
             return Delay(time, str(value), at)
         if kind == "loop":

@@ -33,6 +33,7 @@ def test_delays(text, seconds):
         ("{ delay = 2 }", "step 2, key 'delay': 2 should be a time"),
         ('{ delay = "1/(4K2)" }', "unknown parameter 'K2'"),
         ("{ delay = \"__import__('os').getcwd()\" }", "cannot read"),
+        ('{ delay = "-1ms" }', "step 2, key 'delay': -0.001 s is outside 0 s to"),
         ('{ delay = "1ms/0" }', "divides by zero"),
         ('{ loop = 2, steps = [{ ideal = "nan" }] }', "step 2.1, key 'ideal'"),
         ("{ loop = 1.5, steps = [{ ideal = 90 }] }", "whole number"),
