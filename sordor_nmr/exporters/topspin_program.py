@@ -1,5 +1,6 @@
 """TopSpin pulse programs."""
 
+from sordor_nmr.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse_set import PulseSet
@@ -8,8 +9,6 @@ from sordor_nmr.simulator.expressions import TIME, Expression, Length, Number, P
 from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
 
 LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
-HARD_PULSES = (1, 3, 21)
-"""The customary hard 90° pulses of channels 1 to 3."""
 
 _FIRST_LEVEL, _FIRST_PARAMETER, _LAST = 23, 20, 31
 
@@ -60,7 +59,7 @@ class _Writer(Program):
             comments.append(
                 f"pl{n} : f{n} channel ({self.nucleus(channel)}) - power of the hard pulse"
             )
-            comments.append(f"p{HARD_PULSES[n - 1]} : f{n} channel - 90 degree hard pulse")
+            comments.append(f"p{TOPSPIN_HARD_PULSES[n - 1]} : f{n} channel - 90 degree hard pulse")
         uses = {slot: self.sequence.shapes.get(role) for role, slot in self.slots.items()}
         for (slot, rf), pulse in zip(uses.items(), self.set.pulses.values(), strict=True):
             lines.append(f'"p{slot}={_time(pulse.duration_s)}"')
@@ -92,7 +91,7 @@ class _Writer(Program):
 
     def power(self, kind: str, slot: int, channel: str, rf_hz: float) -> list[str]:
         n = self.channels.index(channel) + 1
-        hard, equal = f"p{HARD_PULSES[n - 1]}", f"ninety{slot}"
+        hard, equal = f"p{TOPSPIN_HARD_PULSES[n - 1]}", f"ninety{slot}"
         ratio = f"{hard}/larger({hard},{equal})"
         level = (
             f"{kind}{slot}=pl{n}-20*log10({ratio})"
@@ -143,7 +142,7 @@ class _Writer(Program):
         if rf.kind == "shape":
             return f"(p{self.slots[rf.role]}:sp{self.slots[rf.role]} ph{phase}):f{n}"
         level = self.levels[rf.channel, rf.rf_hz] if rf.rf_hz else n
-        length = f"ninety{level}" if rf.rf_hz else f"p{HARD_PULSES[n - 1]}"
+        length = f"ninety{level}" if rf.rf_hz else f"p{TOPSPIN_HARD_PULSES[n - 1]}"
         length += f"*{_decimal(rf.flip_deg / 90)}" * (rf.flip_deg != 90)
         return f"({length} pl{level} ph{phase}):f{n}"
 

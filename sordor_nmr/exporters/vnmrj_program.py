@@ -1,5 +1,6 @@
 """VnmrJ pulse sequences, in C."""
 
+from sordor_nmr.consoles import VNMRJ_HARD_PULSES
 from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.expressions import Expression, Length, Number, Parameter
@@ -8,7 +9,6 @@ from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
 LIMITS = Limits("VnmrJ", channels=2, phase_step_deg=0.25, phase_cycles=30, loops=6)
 
 _PREFIXES = ("obs", "dec")
-_CALIBRATIONS = (("pw90", "tpwr", "tpwr_cf"), ("pwx", "pwxlvl", "pwx_cf"))
 _SMALL_PHASE = ("xmtrphase", "dcplrphase")
 _SINGLE = (("rgpulse", "shaped_pulse"), ("decrgpulse", "decshaped_pulse"))
 
@@ -55,7 +55,7 @@ class _Writer(Program):
     def text(self) -> str:
         notes = [*self.header(), ""]
         for n, channel in enumerate(self.channels):
-            pulse, power, compression = _CALIBRATIONS[n]
+            pulse, power, compression = VNMRJ_HARD_PULSES[n]
             notes.append(f"{('tn', 'dn')[n]} : {self.nucleus(channel)}")
             notes.append(
                 f"{pulse}, {power} : hard 90 degree pulse, its power; {compression} : compression"
@@ -113,7 +113,7 @@ class _Writer(Program):
     def declarations(self) -> list[str]:
         lines = []
         for n in range(len(self.channels)):
-            pulse, power, compression = (f'getval("{name}")' for name in _CALIBRATIONS[n])
+            pulse, power, compression = (f'getval("{name}")' for name in VNMRJ_HARD_PULSES[n])
             fine = "4095.0" if n else 'getval("tpwrf") > 0.0 ? getval("tpwrf") : 4095.0'
             lines += [f"RfLevel hard{n + 1} = {{{pulse}, {power},", f"   {fine}, {compression}}};"]
         for n, rf_hz in self.levels:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.consoles import TOPSPIN_HARD_PULSES, VNMRJ_HARD_PULSES
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
@@ -14,7 +15,6 @@ from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
 
 _NAMES = ("acqus", "acqu", "procpar")
 _MAX_BYTES = 4 * 2**20
-_TOPSPIN_PULSES = (1, 3, 21)  # the customary hard 90° of channels 1 to 3
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Parameters:
         """The hard pulse of whichever channel has this nucleus."""
         channel = self.channel(nucleus)
         if self.console == "vnmrj":
-            pulse, power, cf = (("pw90", "tpwr", "tpwr_cf"), ("pwx", "pwxlvl", "pwx_cf"))[channel]
+            pulse, power, cf = VNMRJ_HARD_PULSES[channel]
             compression = self.number(cf, default=1) or 1
             fine = FULL_FINE_POWER if channel else self.number("tpwrf", default=FULL_FINE_POWER)
             source = f"{self.path} ({nucleus}: {pulse}, {power}, {cf} = {compression:g})"
@@ -76,13 +76,13 @@ class Parameters:
             return Calibration(
                 length_s, self.number(power), True, "vnmrj", compression, fine, source
             )
-        if channel >= len(_TOPSPIN_PULSES):
+        if channel >= len(TOPSPIN_HARD_PULSES):
             raise InputError(
                 f"{self.path}: {nucleus} is on channel 4; give --hard-pulse and --hard-power"
             )
         # TopSpin 2 keeps a PLW beside PL, with -1 where watts are not in use.
         in_db = self.number("PLW", channel + 1, default=-1) < 0
-        name, index = "PL" if in_db else "PLW", _TOPSPIN_PULSES[channel]
+        name, index = "PL" if in_db else "PLW", TOPSPIN_HARD_PULSES[channel]
         source = f"{self.path} ({nucleus} on channel {channel + 1}: P{index}, {name}{channel + 1})"
         length_s = self.number("P", index) * 1e-6
         return Calibration(
