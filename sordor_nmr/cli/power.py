@@ -65,6 +65,7 @@ def add_powers(
 def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") -> None:
     from sordor_nmr.exporters.program import FIRST_SLOT
     from sordor_nmr.report.tables import Table
+    from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER
 
     if calibration is None:
         output.say("", "For the power to set, give --dataset, or --hard-pulse and --hard-power.")
@@ -77,9 +78,8 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
     )
     rows = []
     for slot, (pulse, setting) in enumerate(zip(pulses, settings, strict=True), FIRST_SLOT):
-        length = f"{pulse.duration_s * 1e6:.9g}"
-        if calibration.console != "vnmrj" or not calibration.in_db:
-            watts = setting.get("power_w")
+        length, watts = f"{pulse.duration_s * 1e6:.9g}", setting.get("power_w")
+        if calibration.console != "vnmrj":
             power = (
                 f"SPW{slot} {watts:.4g} W"
                 if watts
@@ -90,16 +90,12 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
             power = (
                 f"coarse power {setting['coarse_power_db']} dB, fine power {setting['fine_power']}"
             )
-            rows.append(["VnmrJ", f"shape {pulse.name}", f"width {length} µs", power])
         elif calibration.console == "vnmrj":  # watts say nothing of its scale of dB
-            fine = 4095 * pulse.rf_hz / calibration.rf_hz
-            power = f"the hard pulse's coarse power, fine power {fine:.0f}"
-            rows[-1] = [
-                "VnmrJ",
-                f"shape {pulse.name}",
-                f"width {length} µs",
-                f"{power} ({watts:.4g} W)",
-            ]
+            fine = FULL_FINE_POWER * pulse.rf_hz / calibration.rf_hz
+            power = f"the hard pulse's coarse power, fine power {fine:.0f} ({watts:.4g} W)"
+        else:
+            continue
+        rows.append(["VnmrJ", f"shape {pulse.name}", f"width {length} µs", power])
     output.show(Table(sorted(rows, key=lambda row: row[0])))
     energies = ", ".join(dict.fromkeys(f"{setting['relative_energy']:.3g}" for setting in settings))
     output.say(f"Energy of each pulse: {energies} times the hard 90°. Check your probe's limits.")
