@@ -57,7 +57,18 @@ def with_better_sense(pulses: PulseSet) -> PulseSet:
 
 def exact_profiles(pulses: PulseSet) -> dict[str, Profile]:
     """Each pulse and sequence at exact B1, by its label."""
-    return {row.label: row.exact for row in assess(pulses).rows}
+    singles = {_label(role): single for role, single in _singles(pulses).items()}
+    sequences = singles | _paper_sequences(pulses)
+    return {label: simulate(sequence, pulses, b1=B1()) for label, sequence in sequences.items()}
+
+
+def _label(role: str) -> str:
+    return f"{role}° pulse"
+
+
+def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
+    names = PAPER_SEQUENCES if {"90", "180"} <= pulses.pulses.keys() else ()
+    return {name: load_sequence(name) for name in names}
 
 
 def _singles(pulses: PulseSet) -> dict[str, Sequence]:
@@ -74,8 +85,7 @@ def assess(pulses: PulseSet) -> Assessment:
         designed, spread, exact = (profiles[b1] for b1 in ranges)
         return Row(label, designed, spread, exact, simulate(sequence, rectangular))
 
-    names = PAPER_SEQUENCES if {"90", "180"} <= pulses.pulses.keys() else ()
     return Assessment(
-        {role: row(f"{role}° pulse", single) for role, single in _singles(pulses).items()},
-        {name: row(name, load_sequence(name)) for name in names},
+        {role: row(_label(role), single) for role, single in _singles(pulses).items()},
+        {name: row(name, sequence) for name, sequence in _paper_sequences(pulses).items()},
     )
