@@ -1,0 +1,32 @@
+"""What users stored with a released commit opens whole. That commit wrote the files."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+from sordor_nmr import load_pulses, load_sequence, simulate
+from sordor_nmr.api.checkpoint import read_map
+from sordor_nmr.simulator.sequence import single_pulse
+
+STORED = Path(__file__).parent / "released" / "aae2587"
+
+
+def test_a_design():
+    pulses = load_pulses(STORED / "design")
+    assert (pulses.nucleus, pulses.bandwidth_hz, pulses.q) == ("1H", 4e3, 0.5)
+    assert [pulse.name for pulse in pulses.pulses.values()] == ["stored_90", "stored_180"]
+    found = simulate(single_pulse("90", 90), pulses)
+    assert found.b1.spread == pytest.approx(0.05)
+    assert found.mean_infidelity == pytest.approx(0.2224044458)
+
+
+def test_a_sequence_file():
+    found = simulate(load_sequence(STORED / "sequence.toml"), load_pulses("paper"))
+    assert found.mean_infidelity == pytest.approx(0.003422143229)
+
+
+def test_a_morph_checkpoint():
+    rows = csv.DictReader((STORED / "map" / "map.csv").read_text().splitlines())
+    costs = read_map(STORED / "map").final.costs
+    assert sorted(costs.ravel()) == pytest.approx(sorted(float(r["infidelity"]) for r in rows))
