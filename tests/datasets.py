@@ -22,11 +22,15 @@ def acqus(**changes):
 
 def procpar(**changes):
     values = {"tn": "C13", "dn": "H1", "sfrq": 150.9, "sw": 50e3, "pw90": 12, "tpwr": 58}
-    values |= {"pwx": 9, "pwxlvl": 55, "arraydim": 1, "array": "", "ni": 0, **changes}
+    values |= {"pp": 9, "pplvl": 55, "pwx": 17, "pwxlvl": 60}
+    values |= {"arraydim": 1, "array": "", "ni": 0, **changes}
     text = ""
     for name, value in values.items():
-        kind, shown = (2, f'"{value}"') if isinstance(value, str) else (1, value)
-        text += f"{name} {kind} {kind} 1e9 0 0 2 1 0 1 64\n1 {shown}\n0 \n"
+        if value is None:
+            continue
+        kind, shown = (2, [f'"{value}"']) if isinstance(value, str) else (1, np.atleast_1d(value))
+        text += f"{name} {kind} {kind} 1e9 0 0 2 1 0 1 64\n"
+        text += f"{len(shown)} {' '.join(map(str, shown))}\n0 \n"
     return text
 
 

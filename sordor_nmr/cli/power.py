@@ -58,7 +58,13 @@ def add_powers(
             "console": calibration.console,
             "hard_90_s": calibration.hard_90_s,
             "power_db" if calibration.in_db else "power_w": calibration.power,
+            "parameters": dict(calibration.read),
         }
+        if calibration.console == "vnmrj":
+            summary["calibration"] |= {
+                "compression": calibration.compression,
+                "fine_power": calibration.fine,
+            }
     return summary
 
 
@@ -99,5 +105,10 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
     output.show(Table(sorted(rows, key=lambda row: row[0])))
     energies = ", ".join(dict.fromkeys(f"{setting['relative_energy']:.3g}" for setting in settings))
     output.say(f"Energy of each pulse: {energies} times the hard 90°. Check your probe's limits.")
+    if not calibration.read and any(row[0] == "VnmrJ" for row in rows):
+        output.say(
+            f"On VnmrJ this takes the hard pulse at fine power {FULL_FINE_POWER}, with no "
+            "compression; --dataset reads both."
+        )
     if len({row[0] for row in rows}) > 1:
         output.say("dB count the other way on the two consoles: use only your own console's rows.")

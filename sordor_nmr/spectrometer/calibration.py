@@ -1,7 +1,8 @@
 """From a calibrated hard pulse to the power of a shaped one. rf goes as the root of power."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from sordor_nmr.errors import InputError, check_range
@@ -19,6 +20,7 @@ class Calibration:
 
     dB are attenuation on TopSpin (larger is weaker) and gain on VnmrJ (larger is stronger), so
     with `console` None both readings are given. `compression` and `fine` are VnmrJ's.
+    `read` holds the parameters of a data set that these came from, in the console's own units.
     """
 
     hard_90_s: float
@@ -28,6 +30,7 @@ class Calibration:
     compression: float = 1.0
     fine: float = FULL_FINE_POWER
     source: str = "--hard-pulse and --hard-power"
+    read: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         off = self.power >= _OFF_DB if self.in_db else self.power <= 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.consoles import TOPSPIN_HARD_PULSES, VNMRJ_HARD_PULSES
+from sordor_nmr import consoles
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
@@ -28,6 +28,11 @@ class Parameters:
     def number(self, name: str, index: int = 0, default: float | None = None) -> float:
         if name not in self.values and default is not None:
             return default
+        if self.console == "vnmrj" and len(set(listed := self.values.get(name, []))) > 1:
+            raise InputError(
+                f"{self.path}: {name} is arrayed ({len(listed)} values, {listed[0]} to "
+                f"{listed[-1]}), so it is not known which one holds; use a data set with one value"
+            )
         try:
             value = self.values[name]
             number = float(value[index] if isinstance(value, list) or index else value)
@@ -47,7 +52,9 @@ class Parameters:
         """By channel; the first is the observed one."""
         if self.console == "topspin":
             return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
-        return [canonical(str([*self.values.get(name, []), ""][0])) for name in ("tn", "dn")]
+        return [
+            canonical(str([*self.values.get(name, []), ""][0])) for name in consoles.VNMRJ_NUCLEI
+        ]
 
     @property
     def field_t(self) -> float:
@@ -68,26 +75,44 @@ class Parameters:
         """The hard pulse of whichever channel has this nucleus."""
         channel = self.channel(nucleus)
         if self.console == "vnmrj":
-            pulse, power, cf = VNMRJ_HARD_PULSES[channel]
-            compression = self.number(cf, default=1) or 1
-            fine = FULL_FINE_POWER if channel else self.number("tpwrf", default=FULL_FINE_POWER)
-            source = f"{self.path} ({nucleus}: {pulse}, {power}, {cf} = {compression:g})"
-            length_s = self.number(pulse) * 1e-6
-            return Calibration(
-                length_s, self.number(power), True, "vnmrj", compression, fine, source
-            )
-        if channel >= len(TOPSPIN_HARD_PULSES):
+            return self._vnmrj_calibration(channel, nucleus)
+        if channel >= len(consoles.TOPSPIN_HARD_PULSES):
             raise InputError(
                 f"{self.path}: {nucleus} is on channel 4; give --hard-pulse and --hard-power"
             )
         # TopSpin 2 keeps a PLW beside PL, with -1 where watts are not in use.
         in_db = self.number("PLW", channel + 1, default=-1) < 0
-        name, index = "PL" if in_db else "PLW", TOPSPIN_HARD_PULSES[channel]
-        source = f"{self.path} ({nucleus} on channel {channel + 1}: P{index}, {name}{channel + 1})"
-        length_s = self.number("P", index) * 1e-6
+        name, index = "PL" if in_db else "PLW", consoles.TOPSPIN_HARD_PULSES[channel]
+        length_us, power = self.number("P", index), self.number(name, channel + 1)
+        used = {f"P{index}": length_us, f"{name}{channel + 1}": power}
+        source = f"{self.path} ({nucleus} on channel {channel + 1}: {_listed(used)})"
+        return Calibration(length_us * 1e-6, power, in_db, "topspin", source=source, read=used)
+
+    def _vnmrj_calibration(self, channel: int, nucleus: str) -> Calibration:
+        pulse, power, cf = consoles.vnmrj_hard_pulse(channel, nucleus)
+        where = f"{nucleus} on {consoles.VNMRJ_NUCLEI[channel]}"
+        if missing := [name for name in (pulse, power) if name not in self.values]:
+            raise InputError(
+                f"{self.path}: with {where} the hard pulse is {pulse} at {power}, but "
+                f"{missing[0]} is missing; give --hard-pulse and --hard-power"
+            )
+        fines = consoles.VNMRJ_FINE_POWERS[channel]
+        fine = next((name for name in fines if name in self.values), fines[-1])
+        used = {name: self.number(name) for name in (pulse, power)}
+        assumed: dict[str, float] = {}
+        for name, default in ((fine, FULL_FINE_POWER), (cf, 1)):
+            value = self.number(name, default=0)  # zero is how VnmrJ leaves them uncalibrated
+            (used if value else assumed)[name] = value or default
+        unset = f"; not set, so taken as {_listed(assumed)}" if assumed else ""
+        source = f"{self.path} ({where}: {_listed(used)}{unset})"
+        used |= assumed
         return Calibration(
-            length_s, self.number(name, channel + 1), in_db, "topspin", source=source
+            used[pulse] * 1e-6, used[power], True, "vnmrj", used[cf], used[fine], source, used
         )
+
+
+def _listed(values: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in values.items())
 
 
 def read_parameters(path: str | Path) -> Parameters:

@@ -39,6 +39,47 @@ def test_vnmrj_coarse_and_fine_give_the_rf(tmp_path, nucleus, coarse, ninety):
     assert 3640 < setting["fine_power"] <= 4095
 
 
+@pytest.mark.parametrize(
+    ("nucleus", "changes", "ninety", "coarse", "fine", "shown"),
+    [
+        ("1H", {"pplvl_cf": 0.8}, 9 * 0.8, 55, 4095, "pp = 9, pplvl = 55, pplvl_cf = 0.8"),
+        ("19F", {"dn": "F19", "pwxlvl_cf": 0.8}, 9, 55, 4095, "pplvl_cf = 1"),
+        ("31P", {"dn": "P31", "pwxlvl_cf": 0.9}, 17 * 0.9, 60, 4095, "pwxlvl_cf = 0.9"),
+        ("31P", {"dn": "P31", "dpwrf": 3000}, 17, 60, 3000, "dpwrf = 3000"),
+        ("1H", {"dpwrf": 0, "pplvl_cf": 0}, 9, 55, 4095, "taken as dpwrf = 4095, pplvl_cf = 1"),
+        ("13C", {"tpwrf": 2048}, 12, 58, 2048, "tpwrf = 2048"),
+        ("13C", {"tpwrf": 2048, "tpwrm": 1000}, 12, 58, 1000, "tpwrm = 1000"),
+        ("13C", {"pw": [1, 2, 3], "pplvl": [50, 51]}, 12, 58, 4095, "13C on tn"),
+        (
+            "15N",
+            {"dn2": "N15", "pwx2": 22, "pwx2lvl": 61, "pwx2lvl_cf": 0.95, "dpwrf2": 4000},
+            22 * 0.95,
+            61,
+            4000,
+            "15N on dn2: pwx2 = 22, pwx2lvl = 61, dpwrf2 = 4000, pwx2lvl_cf = 0.95",
+        ),
+    ],
+)
+def test_each_vnmrj_channel_has_its_own_parameters_and_shows_them(
+    tmp_path, nucleus, changes, ninety, coarse, fine, shown
+):
+    found = calibration(tmp_path, "procpar", datasets.procpar(**changes), nucleus)
+    amplitude = 10 ** ((found.setting(PULSE)["power_db"] - coarse) / 20) * 4095 / fine
+    assert 0.25e6 / ninety * amplitude == pytest.approx(10e3)
+    assert shown in found.source
+
+
+@pytest.mark.parametrize("name", ["pw90", "tpwr", "tpwrf", "tpwr_cf"])
+def test_an_arrayed_value_is_refused_by_name(tmp_path, name):
+    with pytest.raises(InputError, match=f"{name} is arrayed .2 values"):
+        calibration(tmp_path, "procpar", datasets.procpar(**{name: [1, 0.9]}))
+
+
+def test_the_pulse_of_another_nucleus_never_stands_in(tmp_path):
+    with pytest.raises(InputError, match="pp is missing"):
+        calibration(tmp_path, "procpar", datasets.procpar(pp=None), "1H")
+
+
 def test_refusals(tmp_path):
     with pytest.raises(InputError, match="could damage the probe"):
         Calibration(26e-6, 100).setting(PULSE)
