@@ -112,18 +112,21 @@ def design(
         progress("writing the files", 1)
         with ctrl_c_ignored():
             result.save(out, force)
+    warnings = [*result.warnings, *power.doubts(parameters, isotope, band, None)]
     if json:
-        summary = output.with_paths(result.summary(), out)
+        summary = output.with_paths(result.summary(), out) | {"warnings": warnings}
         output.show_json(
             power.add_powers(summary, list(result.pulses.pulses.values()), calibration)
         )
-        output.warn(result.warnings)
+        output.warn(warnings)
     else:
-        _show(result, calibration, out)
+        _show(result, calibration, out, warnings)
     raise typer.Exit(0 if result.passed else 1)
 
 
-def _show(result: "Design", calibration: "Calibration | None", out: Path) -> None:
+def _show(
+    result: "Design", calibration: "Calibration | None", out: Path, warnings: list[str]
+) -> None:
     from sordor_nmr.report import tables
 
     output.say(tables.headline(result.pulses))
@@ -141,7 +144,7 @@ def _show(result: "Design", calibration: "Calibration | None", out: Path) -> Non
         )
     output.show(tables.pulse_table(result.pulses))
     output.show(tables.infidelity_table(result.pulses, result.assessment))
-    output.warn(result.warnings)
+    output.warn(warnings)
     power.show_settings(list(result.pulses.pulses.values()), calibration)
     output.say(
         "",

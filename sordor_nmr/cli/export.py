@@ -1,5 +1,6 @@
 """`sordor-nmr export`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -93,6 +94,8 @@ def export(
         material = sordor_nmr.Pulse.from_shape(material)
     in_db = calibration is not None and calibration.in_db and calibration.console == "topspin"
     result = sordor_nmr.export(material, vendor, sequences, in_db, console)
+    doubts = power.doubts(parameters, material.nucleus, material.bandwidth_hz, vendor)
+    result = replace(result, warnings=[*result.warnings, *doubts])
     summary = power.add_powers(result.summary(), result.shapes, calibration)
     written = result.save(out, installed, force)
 

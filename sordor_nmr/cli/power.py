@@ -47,6 +47,23 @@ def from_dataset(parameters: "Parameters", nucleus: str | None, programs: bool) 
     return calibration
 
 
+def doubts(
+    parameters: "Parameters | None", nucleus: str | None, band_hz: float | None, vendor: str | None
+) -> list[str]:
+    """Where the data set does not suit the pulses, or the console that they are written for."""
+    if parameters is None:
+        return []
+    from sordor_nmr.spectrometer.coverage import coverage_warnings
+
+    warnings = coverage_warnings(parameters, nucleus or parameters.nuclei[0], band_hz)
+    if vendor not in (None, parameters.console):
+        warnings.append(
+            f"The data set is from {parameters.console} and the files are for {vendor}. The power "
+            "holds only on the spectrometer and probe that the data set came from."
+        )
+    return warnings
+
+
 def add_powers(
     summary: dict[str, Any], pulses: Sequence["Pulse"], calibration: "Calibration | None"
 ) -> dict[str, Any]:

@@ -9,6 +9,9 @@ import pytest
 from sordor_nmr.api import designing
 
 DESIGN = "design --nucleus 13C --field 14.0954 --bw 40k"
+HSQC = {"BF1": 1200.25, "NUC1": "<1H>", "NUC2": "<13C>"}
+CARBON = {"NUC1": "<13C>", "SW_h": 48288}
+VNMRJ_HSQC = {"tn": "H1", "dn": "C13", "sfrq": 1200.25, "axis": "pd", "sw1": 48288}
 
 
 def test_design_json_and_reruns(run):
@@ -181,3 +184,23 @@ def test_a_calibration_leaves_the_design_alone(run, paper_folder):
     Path("acqus").write_text(datasets.acqus(BF1=213.8, NUC1="<1H>", NUC2="<13C>"))
     data = run("export", paper_folder, "--to topspin --sequence hahn --dataset . --out e --json")
     assert data["field_t"] == 14.0954 and "not on channel 1" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("files", "swept"),
+    [
+        ({"acqus": datasets.acqus(BF1=301.8, SW_h=48288)}, True),
+        ({"acqus": datasets.acqus(BF1=301.8, SW_h=40100)}, False),
+        ({"acqu": datasets.acqus(**HSQC), "acqu2": datasets.jcamp(**CARBON)}, True),
+        ({"acqus": datasets.acqus(**HSQC, PARMODE=0), "acqu2s": datasets.jcamp(**CARBON)}, False),
+        ({"procpar": datasets.procpar(**VNMRJ_HSQC, ni=64)}, True),
+        ({"procpar": datasets.procpar(**VNMRJ_HSQC, ni=1)}, False),
+    ],
+)
+def test_a_band_below_the_spectral_width_is_a_warning(run, paper_folder, files, swept):
+    for name, text in files.items():
+        Path(name).write_text(text)
+    data = run("export", paper_folder, "--to topspin --dataset . --out e --json")
+    for text in (run.stderr, " ".join(data["warnings"])):
+        assert ("132.5 ppm of 13C" in text and "160 ppm that it sweeps" in text) == swept
+        assert ("The data set is from vnmrj" in text) == ("procpar" in files)

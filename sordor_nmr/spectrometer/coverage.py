@@ -1,0 +1,46 @@
+"""Whether pulses cover the width that an experiment sweeps."""
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import canonical, find_nucleus
+from sordor_nmr.spectrometer.parameters import Parameters, read_parameters
+from sordor_nmr.units import show_frequency
+
+_ROUNDING = 1.005
+_VNMRJ_AXES = {"d": 1, "1": 1, "2": 2}  # the channel that each letter of `axis` refers to
+
+
+def coverage_warnings(parameters: Parameters, nucleus: str, band_hz: float | None) -> list[str]:
+    try:
+        swept = swept_hz(parameters, nucleus)
+        per_ppm = find_nucleus(nucleus).frequency_hz(parameters.field_t) / 1e6
+    except InputError as error:
+        return [f"The band is not compared with the spectral width. {error}"] if band_hz else []
+    if band_hz is None or swept is None or swept <= _ROUNDING * band_hz:
+        return []
+    return [
+        f"The pulses cover {show_frequency(band_hz, 4)}, which is {band_hz / per_ppm:.4g} ppm of "
+        f"{nucleus} at this data set's field, less than the {swept / per_ppm:.4g} ppm that it "
+        f"sweeps. Lines beyond that are lost; --bw {show_frequency(swept, 4).replace(' ', '')} "
+        "would cover them."
+    ]
+
+
+def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
+    """The spectral width of the first dimension that has this nucleus."""
+    if parameters.nuclei[0] == nucleus:
+        return parameters.sweep_hz
+    if parameters.console == "vnmrj":
+        axes = str([*parameters.values.get("axis", []), ""][0])[1:]
+        for letter, count, width in zip(axes, ("ni", "ni2"), ("sw1", "sw2"), strict=False):
+            named = parameters.nuclei[_VNMRJ_AXES.get(letter, 0)]
+            if named == nucleus and parameters.number(count, default=0) > 1:
+                return parameters.positive(width)
+        return None
+    beside = {path.name.lower(): path for path in parameters.path.parent.iterdir()}
+    # PARMODE counts the indirect dimensions; files of further ones may be left from earlier use.
+    for n in range(2, 2 + min(int(parameters.number("PARMODE", default=3)), 7)):
+        if path := beside.get(f"acqu{n}s") or beside.get(f"acqu{n}"):
+            indirect = read_parameters(path)
+            if canonical(str(indirect.values.get("NUC1"))) == nucleus:
+                return indirect.sweep_hz
+    return None
