@@ -1,32 +1,45 @@
 """VnmrJ pulse sequences, in C."""
 
-from sordor_nmr.consoles import VNMRJ_HARD_PULSES
+from sordor_nmr.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
 from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
 
-LIMITS = Limits("VnmrJ", channels=2, phase_step_deg=0.25, phase_cycles=30, loops=6)
+LIMITS = Limits("VnmrJ", channels=3, phase_step_deg=0.25, phase_cycles=30, loops=6)
 
-_PREFIXES = ("obs", "dec")
-_SMALL_PHASE = ("xmtrphase", "dcplrphase")
-_SINGLE = (("rgpulse", "shaped_pulse"), ("decrgpulse", "decshaped_pulse"))
-
-_NO_DECOUPLING = [
-    "if (dm[A] != 'n' || (dm[B] != 'n' && dm[B] != 0))",
-    '   abort_message("set dm to nnn or nny: it would decouple at the power of a pulse");',
-]
+_PREFIXES = ("obs", "dec", "dec2")
+_SMALL_PHASE = ("xmtrphase", "dcplrphase", "dcplr2phase")
+_SINGLE = (
+    ("rgpulse", "shaped_pulse"),
+    ("decrgpulse", "decshaped_pulse"),
+    ("dec2rgpulse", "dec2shaped_pulse"),
+)
+_TOGETHER = {2: ("simpulse", "simshaped_pulse"), 3: ("sim3pulse", "sim3shaped_pulse")}
+_IDLE = ('""', "0.0", "zero")  # shape, width and phase of a channel that sits a pulse out
+_DECOUPLING = {1: ("dm", "dpwr"), 2: ("dm2", "dpwr2")}  # mode and coarse power, by channel
 
 _HELPERS = """\
 typedef struct { double ninety, coarse, fine, compression; } RfLevel;
+
+/* A channel's hard pulse. A fine power or a compression of zero has never been set. */
+static RfLevel hard_pulse(char *length, char *power, char *compression, double fine)
+{
+   RfLevel hard;
+   hard.ninety = getval(length);
+   hard.coarse = getval(power);
+   hard.fine = fine > 0.0 ? fine : 4095.0;
+   hard.compression = getvalnwarn(compression);
+   if (hard.ninety <= 0.0)
+      abort_message("%s, the hard 90 degree pulse, is not calibrated", length);
+   return hard;
+}
 
 /* Coarse and fine power for an rf in Hz, from the hard pulse; never above the hard pulse. */
 static RfLevel level_for(double rf, RfLevel hard)
 {
    RfLevel level = hard;
    double ratio = 4.0 * hard.ninety * rf, decibels;
-   if (ratio <= 0.0)
-      abort_message("the hard 90 degree pulse is not calibrated");
    if (ratio > 1.000001)
       abort_message("an rf of %g Hz needs more power than the hard pulse has", rf);
    if (hard.compression > 0.0)
@@ -42,10 +55,26 @@ def render(sequence: Sequence, pulses: PulseSet) -> str:
     return _Writer(sequence, pulses).text()
 
 
+def _no_decoupling(channel: int) -> list[str]:
+    mode, _ = _DECOUPLING[channel]
+    return [
+        f"if ({mode}[A] != 'n' || ({mode}[B] != 'n' && {mode}[B] != 0))",
+        f'   abort_message("set {mode} to nnn or nny: it would decouple at the power of a pulse");',
+    ]
+
+
+def _decoupling_power(channel: int) -> str:
+    prefix, (_, coarse) = _PREFIXES[channel], _DECOUPLING[channel]
+    return f"{prefix}power({coarse}); {prefix}pwrf({VNMRJ_FINE_POWERS[channel][-1]});"
+
+
 class _Writer(Program):
     def __init__(self, sequence: Sequence, pulses: PulseSet) -> None:
         super().__init__(sequence, pulses, LIMITS)
         self.levels = list(dict.fromkeys(map(self.level_key, sequence.pulses)))
+        self.hard_pulses = [
+            vnmrj_hard_pulse(n, self.nucleus(channel)) for n, channel in enumerate(self.channels)
+        ]
         self.fine_phases = not all(on_grid(cycle, 90) for cycle in self.cycles)
 
     def level_key(self, rf: Rf) -> tuple[int, float | None]:
@@ -55,11 +84,13 @@ class _Writer(Program):
     def text(self) -> str:
         notes = [*self.header(), ""]
         for n, channel in enumerate(self.channels):
-            pulse, power, compression = VNMRJ_HARD_PULSES[n]
-            notes.append(f"{('tn', 'dn')[n]} : {self.nucleus(channel)}")
-            notes.append(
-                f"{pulse}, {power} : hard 90 degree pulse, its power; {compression} : compression"
-            )
+            pulse, power, compression = self.hard_pulses[n]
+            notes += [
+                f"{VNMRJ_NUCLEI[n]} : {self.nucleus(channel)}",
+                f"{pulse}, {power}, {VNMRJ_FINE_POWERS[n][-1]} : "
+                "hard 90 degree pulse, its coarse and fine power",
+                f"{compression} : compression at that power (optional)",
+            ]
         notes += [
             f"shapelib/{self.pulse(rf).name}.RF : {rf.flip_deg:g} degrees"
             for rf in self.sequence.shapes.values()
@@ -73,7 +104,7 @@ class _Writer(Program):
         body = [
             *self.declarations(),
             "",
-            *(_NO_DECOUPLING if len(self.channels) > 1 else []),
+            *(line for n in channels[1:] for line in _no_decoupling(n)),
             *(f"settable({name}, {len(cycle)}, cycle_{name});" for name, cycle in numbers.items()),
             "setreceiver(t31);",
             *(f"{_PREFIXES[n]}stepsize({step});" for n in channels if self.fine_phases),
@@ -92,7 +123,7 @@ class _Writer(Program):
             *(f"{_SMALL_PHASE[n]}(zero);" for n in channels if self.fine_phases),
             *(f"{_PREFIXES[n]}blank();" for n in channels),
             # Decoupling that dm switches on in status C must not run at the power of a pulse.
-            *(["decpower(dpwr); decpwrf(4095.0);"] if len(self.channels) > 1 else []),
+            *map(_decoupling_power, channels[1:]),
             "delay(rof2);",
             "status(C);",
         ]
@@ -112,10 +143,9 @@ class _Writer(Program):
 
     def declarations(self) -> list[str]:
         lines = []
-        for n in range(len(self.channels)):
-            pulse, power, compression = (f'getval("{name}")' for name in VNMRJ_HARD_PULSES[n])
-            fine = "4095.0" if n else 'getval("tpwrf") > 0.0 ? getval("tpwrf") : 4095.0'
-            lines += [f"RfLevel hard{n + 1} = {{{pulse}, {power},", f"   {fine}, {compression}}};"]
+        for n, names in enumerate(self.hard_pulses):
+            arguments = [*(f'"{name}"' for name in names), VNMRJ_FINE_POWERS[n][-1]]
+            lines.append(f"RfLevel hard{n + 1} = hard_pulse({', '.join(arguments)});")
         for n, rf_hz in self.levels:
             if rf_hz is not None:
                 lines.append(
@@ -168,23 +198,31 @@ class _Writer(Program):
         return lines
 
     def block(self, pulses: list[Rf]) -> list[str]:
-        lines, names, widths, phases = [], [], [], []
+        lines, played = [], {}
         for rf in pulses:
             key = n, _ = self.level_key(rf)
             table = f"t{self.cycles.index(rf.phases_deg) + 1}"
-            lines += [self.power(key)] * self.switches(n)
-            lines += [
-                f"getelem({table}, ct, v{13 + n}); {_SMALL_PHASE[n]}(v{13 + n});"
-            ] * self.fine_phases
-            phases.append("zero" if self.fine_phases else table)
-            names.append(f'"{self.pulse(rf).name if rf.role else ""}"')
-            if rf.role:
-                widths.append(f"width{self.slots[rf.role]}")
-            else:
-                hard = f"{rf.flip_deg / 90!r} * hard{n + 1}.ninety".removeprefix("1.0 * ")
-                widths.append(repr(self.pulse(rf).duration_s) if rf.rf_hz else hard)
+            if self.switches(n):
+                lines.append(self.power(key))
+            if self.fine_phases:
+                variable = "v14" if n else "v13"  # the loops have the others
+                lines.append(f"getelem({table}, ct, {variable}); {_SMALL_PHASE[n]}({variable});")
+            name = self.pulse(rf).name if rf.role else ""
+            played[n] = f'"{name}"', self.width(rf, n), "zero" if self.fine_phases else table
         shaped = any(rf.role for rf in pulses)
-        function = (
-            _SINGLE[n][shaped] if len(pulses) == 1 else ("simpulse", "simshaped_pulse")[shaped]
-        )
-        return [*lines, f"{function}({', '.join([*names * shaped, *widths, *phases])}, 0.0, 0.0);"]
+        if len(played) == 1:
+            function, arguments = _SINGLE[n][shaped], [played[n]]
+        else:
+            count = max(played) + 1
+            function = _TOGETHER[count][shaped]
+            arguments = [played.get(channel, _IDLE) for channel in range(count)]
+        names, widths, phases = zip(*arguments, strict=True)
+        listed = [*names, *widths, *phases] if shaped else [*widths, *phases]
+        return [*lines, f"{function}({', '.join(listed)}, 0.0, 0.0);"]
+
+    def width(self, rf: Rf, channel: int) -> str:
+        if rf.role:
+            return f"width{self.slots[rf.role]}"
+        if rf.rf_hz:
+            return repr(self.pulse(rf).duration_s)
+        return f"{rf.flip_deg / 90!r} * hard{channel + 1}.ninety".removeprefix("1.0 * ")

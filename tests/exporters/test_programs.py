@@ -41,12 +41,30 @@ H = { nucleus = "1H", offset = 300 }
 [couplings]
 C-H = "J"
 """
-NAMES = [*shipped_sequences(), "own"]
+TRIPLE = """
+observe = "Cxy"
+steps = [
+  { shape = 90, on = "C" },
+  { together = [{ rect = 90, on = "H" }, { rect = 180, on = "N", phase = "10 y" }] },
+  { delay = "1ms" },
+  { together = [{ shape = 180, on = "C" }, { rect = 90, on = "N", rf = "5k" }] },
+  { rect = 90, on = "N" },
+]
+[spins]
+C = "13C"
+H = "1H"
+N = "15N"
+[couplings]
+C-H = 140
+C-N = 15
+"""
+TEXTS = {"own": OWN, "triple": TRIPLE}
+NAMES = [*shipped_sequences(), *TEXTS]
 
 
 def sequence_named(name):
-    if name == "own":
-        return parse_sequence(OWN, "own", {})
+    if name in TEXTS:
+        return parse_sequence(TEXTS[name], name, {})
     return load_sequence(name, {"tau": "1.3ms"} if name in ("hahn", "perfect-echo") else {})
 
 
@@ -59,6 +77,7 @@ def play_topspin(path, scan):
     text = path.read_text()
     code = "\n".join(line.partition(";")[0] for line in text.splitlines())
     values = {"p1": 10e-6, "p3": 10e-6, "plw1": 120, "plw2": 9, "pl1": -3, "pl2": 2}
+    values |= {"p21": 10e-6, "plw3": 200, "pl3": -1}
     values |= {"pow": pow, "larger": max, "log10": math.log10}
 
     def value(formula):
@@ -103,17 +122,24 @@ def compiled(path):
     return program
 
 
+def run_console(program, scan, **changes):
+    values = {"pw90": 10e-6, "tpwr": 58, "pp": 10e-6, "pplvl": 55, "pwx2": 10e-6, "pwx2lvl": 61}
+    environment = {name: str(value) for name, value in (values | changes).items()}
+    return subprocess.run([program, str(scan)], env=environment, capture_output=True, text=True)
+
+
 def console(program, scan, **changes):
-    values = {"pw90": 10e-6, "tpwr": 58, "pwx": 10e-6, "pwxlvl": 55, **changes}
-    environment = {name: str(value) for name, value in values.items()}
-    return subprocess.run(
-        [program, str(scan)], env=environment, capture_output=True, text=True
-    ).stdout
+    return run_console(program, scan, **changes).stdout
+
+
+def vnmrj_program(paper, folder, sequence):
+    sordor_nmr.export(paper.pulses, "vnmrj", [sequence]).save(folder)
+    return compiled(next((folder / "vnmrj/programs").iterdir()))
 
 
 def play_vnmrj(program, scan):
     def pulse(_, n, shape, seconds, degrees, coarse, fine):
-        ratio = 10 ** ((float(coarse) - (58, 55)[int(n)]) / 20) * float(fine) / 4095
+        ratio = 10 ** ((float(coarse) - (58, 55, 61)[int(n)]) / 20) * float(fine) / 4095
         return (
             int(n),
             shape.strip("-") and f"{shape}.RF",
@@ -126,7 +152,7 @@ def play_vnmrj(program, scan):
     steps = [
         float(line[6:])
         if line.startswith("delay")
-        else [pulse(*p.split()) for p in line.split("|")]
+        else [pulse(*p.split()) for p in line.split("|") if p]
         for line in lines
     ]
     return steps, float(receiver.split()[1])
@@ -169,8 +195,7 @@ def test_a_program_plays_the_sequence_that_was_simulated(paper, tmp_path, name, 
 
 
 def test_programs_never_exceed_the_hard_pulse_and_agree_with_what_we_print(paper, tmp_path):
-    sordor_nmr.export(paper.pulses, "vnmrj", [load_sequence("hahn")]).save(tmp_path)
-    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
+    program = vnmrj_program(paper, tmp_path, load_sequence("hahn"))
     assert console(program, 0, pw90=30e-6).startswith("abort")
     assert console(program, 0, pw90=0).startswith("abort")
     setting = Calibration(10e-6, 58, True, "vnmrj", 0.95).setting(paper.pulses.pulses["90"])
@@ -195,7 +220,29 @@ def test_what_cannot_be_expressed_is_refused_by_name(paper, vendor, text, messag
 
 
 def test_vnmrj_refuses_to_decouple_at_the_power_of_a_pulse(paper, tmp_path):
-    sordor_nmr.export(paper.pulses, "vnmrj", [load_sequence("inept-refocused")]).save(tmp_path)
-    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
-    aborts = {dm: console(program, 0, dm=dm).startswith("abort") for dm in ("n", "nny", "y", "nyn")}
-    assert aborts == {"n": False, "nny": False, "y": True, "nyn": True}
+    program = vnmrj_program(paper, tmp_path, sequence_named("triple"))
+    for name in ("dm", "dm2"):
+        modes = {"n": False, "nny": False, "y": True, "nyn": True}
+        assert {m: console(program, 0, **{name: m}).startswith("abort") for m in modes} == modes
+
+
+def test_vnmrj_keeps_the_users_fine_powers(paper, tmp_path):
+    program = vnmrj_program(paper, tmp_path, sequence_named("triple"))
+    done = run_console(program, 0, tpwrf=2048, dpwrf=3000, dpwrf2=1000, pwx2lvl_cf=0.9)
+    levels = re.findall(r"pulse (\d) \S+ \S+ \S+ (\d+) (\d+)", done.stdout)
+    expected = [
+        Calibration(10e-6, coarse, True, "vnmrj", cf, fine).setting(Pulse.rectangular(90, rf))
+        for coarse, cf, fine, rf in ((58, 1, 2048, 10e3), (61, 0.9, 1000, 5e3))
+    ]
+    shaped, soft = ((str(s["coarse_power_db"]), str(s["fine_power"])) for s in expected)
+    hard = {("1", "55", "3000"), ("2", "61", "1000")}
+    assert set(levels) == {("0", *shaped), ("2", *soft), *hard}
+    assert done.stderr == "30 3000 25 1000"  # what decoupling then runs at
+
+
+@pytest.mark.parametrize(("nucleus", "length"), [("1H", "pp"), ("19F", "pp"), ("31P", "pwx")])
+def test_vnmrj_takes_the_decouplers_pulse_by_its_nucleus(paper, tmp_path, nucleus, length):
+    sequence = parse_sequence(OWN.replace('"1H"', f'"{nucleus}"'), "own", {})
+    program = vnmrj_program(paper, tmp_path, sequence)
+    assert console(program, 0, pp=0, pwx=0, pwxlvl=50).startswith(f"abort {length},")
+    assert console(program, 0, pwxlvl=50, **{length: 1e-5}).startswith("receiver")
