@@ -13,6 +13,7 @@ from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
 from sordor_nmr.exporters.shapes import as_written, check_vendor, file_name, render_shape
 from sordor_nmr.files import check_files, safe_name, to_json, write_files
+from sordor_nmr.names import LONGEST, fitted
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
@@ -93,16 +94,20 @@ def export(
         if sequences:
             raise InputError("--sequence needs a set of pulses: a design's folder, or --pulse")
         shape = replace(source, name=_name(source))
-        return Export(vendor, [shape], warnings=_cautions(shape, vendor, raster))
+        return Export(vendor, [shape], warnings=_renamed(source) + _cautions(shape, vendor, raster))
     written = {
         role: as_written(replace(p, name=_name(p)), vendor) for role, p in source.pulses.items()
     }
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError("--pulse: two of the shapes would get the same file name")
     pulses, programs = replace(source, pulses=written), {}
-    warnings = [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
+    warnings = [text for pulse in source.pulses.values() for text in _renamed(pulse)]
+    warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
+    named: dict[str, Sequence] = {}
     for sequence in sequences:
         name = program_name(sequence, pulses)
+        if named.setdefault(name, sequence) != sequence:
+            raise InputError(f"--sequence: two programs would get the same name, {name}")
         if vendor == "topspin":
             programs[name] = topspin_program.render(sequence, pulses, in_db)
         else:
@@ -113,9 +118,20 @@ def export(
     return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
 
 
-def _name(shape: Shape) -> str:
+def _full_name(shape: Shape) -> str:
     stem = shape.name.rpartition(".")[0] if shape.name.rpartition(".")[2].isalpha() else ""
     return safe_name((stem or shape.name).replace(".", "_"))
+
+
+def _name(shape: Shape) -> str:
+    head, _, tail = _full_name(shape).rpartition("_")
+    return fitted(head, tail)
+
+
+def _renamed(shape: Shape) -> list[str]:
+    if _name(shape) == _full_name(shape):
+        return []
+    return [f"{shape.name} is written as {_name(shape)}, to fit within {LONGEST} characters."]
 
 
 def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import safe_name
+from sordor_nmr.names import fitted
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import MAX_B, estimated_b
 from sordor_nmr.optimiser.problem import coarse_slices
@@ -188,4 +189,4 @@ def default_stem(nucleus: str | None, bandwidth_hz: float, b1: B1) -> str:
 
 
 def pulse_name(stem: str, flip_deg: float) -> str:
-    return safe_name(f"{stem}_{role_of(flip_deg)}")
+    return fitted(safe_name(stem), safe_name(role_of(flip_deg)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import one_line, safe_name
+from sordor_nmr.names import fitted
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.expressions import Expression, Parameter, leaves
@@ -38,7 +39,7 @@ def program_name(sequence: Sequence, pulses: PulseSet) -> str:
     """The shapes' common beginning, then the sequence: the program holds their length and rf."""
     stems = {pulse.name.rpartition("_")[0] for pulse in pulses.pulses.values()}
     stem = stems.pop() if len(stems) == 1 else ""
-    return safe_name(f"{stem[:32] or 'sordor'}_{sequence.name}")
+    return fitted(safe_name(stem or "sordor"), safe_name(sequence.name))
 
 
 class Program:
