@@ -1,7 +1,18 @@
-"""Where each console keeps its hard 90° pulses. Power is read and programs are written by these."""
+"""Where each console keeps its hard 90° pulses, and where it has room for our shapes."""
 
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """The customary P of channels 1 to 3."""
+
+# getprosol overwrites most of the low slots, and a program cannot put a shape's name back. Consoles
+# that count in dB may have only 32 slots, so they get the gaps that getprosol leaves among those.
+TOPSPIN_SHAPE_SLOTS = {
+    "W": (53, 54, 51, 52, 55, 56, 57, 58, 59, 60),
+    "dB": (13, 30, 23, 24, 25, 26, 27, 28, 16, 17),
+}
+TOPSPIN_LEVEL_SLOTS = {
+    "W": (41, 42, 43, 44, 45, 46, 47, 48, 49),
+    "dB": (17, 20, 22, 26, 28, 29, 5, 6, 7),
+}
 
 VNMRJ_NUCLEI = ("tn", "dn", "dn2")
 

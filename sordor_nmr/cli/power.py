@@ -1,6 +1,7 @@
 """The calibration options, and what to type at the console."""
 
 from collections.abc import Sequence
+from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,8 +86,11 @@ def add_powers(
     return summary
 
 
-def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") -> None:
-    from sordor_nmr.exporters.program import FIRST_SLOT
+def show_settings(
+    pulses: Sequence["Pulse"], calibration: "Calibration | None", in_db: bool | None = None
+) -> None:
+    """`in_db` is the syntax of the programs, which decides their slots."""
+    from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
     from sordor_nmr.report.tables import Table
     from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER
 
@@ -100,7 +104,8 @@ def show_settings(pulses: Sequence["Pulse"], calibration: "Calibration | None") 
         f"Read from {calibration.source}; make sure that it is a 90° pulse.",
     )
     rows = []
-    for slot, (pulse, setting) in enumerate(zip(pulses, settings, strict=True), FIRST_SLOT):
+    free = TOPSPIN_SHAPE_SLOTS["dB" if (calibration.in_db if in_db is None else in_db) else "W"]
+    for pulse, setting, slot in zip(pulses, settings, chain(free, repeat("")), strict=False):
         length, watts = f"{pulse.duration_s * 1e6:.9g}", setting.get("power_w")
         if calibration.console != "vnmrj":
             power = (

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import one_line, safe_name
 from sordor_nmr.names import fitted
@@ -12,10 +13,8 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.expressions import Expression, Parameter, leaves
 from sordor_nmr.simulator.sequence import Block, Delay, Loop, Rf, Sequence
 
-FIRST_SLOT = 11
-"""Shaped pulses are P11 with SP11, P12 with SP12, and so on, in the order of the set."""
-
-_MOST_SHAPES = 10
+FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
+"""The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +28,12 @@ class Limits:
     loops: int
 
 
-def slots(pulses: Mapping[str, Pulse]) -> dict[str, int]:
-    if len(pulses) > _MOST_SHAPES:
-        raise InputError(f"a pulse program can hold {_MOST_SHAPES} shapes, not {len(pulses)}")
-    return {role: FIRST_SLOT + index for index, role in enumerate(pulses)}
+def slots(pulses: Mapping[str, Pulse], in_db: bool = False) -> dict[str, int]:
+    """The number of each role's P and SP, in the order of the set."""
+    free = TOPSPIN_SHAPE_SLOTS["dB" if in_db else "W"]
+    if len(pulses) > len(free):
+        raise InputError(f"a pulse program can hold {len(free)} shapes, not {len(pulses)}")
+    return dict(zip(pulses, free, strict=False))
 
 
 def program_name(sequence: Sequence, pulses: PulseSet) -> str:

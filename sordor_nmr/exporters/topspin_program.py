@@ -1,7 +1,7 @@
 """TopSpin pulse programs."""
 
-from sordor_nmr.consoles import TOPSPIN_HARD_PULSES
-from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
+from sordor_nmr.consoles import TOPSPIN_HARD_PULSES, TOPSPIN_LEVEL_SLOTS
+from sordor_nmr.exporters.program import Limits, Program, infix, on_grid, slots
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator import expressions
@@ -10,7 +10,7 @@ from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
 
 LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
 
-_FIRST_LEVEL, _FIRST_PARAMETER, _LAST = 23, 20, 31
+_FIRST_PARAMETER, _LAST = 20, 31
 
 
 def render(sequence: Sequence, pulses: PulseSet, in_db: bool = False) -> str:
@@ -29,14 +29,15 @@ def _time(seconds: float) -> str:
 class _Writer(Program):
     def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool) -> None:
         super().__init__(sequence, pulses, LIMITS)
-        self.in_db = in_db
+        self.in_db, self.slots = in_db, slots(pulses.pulses, in_db)
         soft = dict.fromkeys((rf.channel, rf.rf_hz) for rf in sequence.pulses if rf.rf_hz)
-        self.levels = {key: _FIRST_LEVEL + index for index, key in enumerate(soft)}
+        free = TOPSPIN_LEVEL_SLOTS["dB" if in_db else "W"]
+        self.levels = dict(zip(soft, free, strict=False))
         self.names = {
             name: f"{'d' if number.dimension == TIME else 'cnst'}{_FIRST_PARAMETER + index}"
             for index, (name, number) in enumerate(self.parameters.items())
         }
-        if _FIRST_LEVEL + len(soft) > _LAST + 1 or _FIRST_PARAMETER + len(self.names) > _LAST + 1:
+        if len(soft) > len(free) or _FIRST_PARAMETER + len(self.names) > _LAST + 1:
             raise self.refuse(sequence.name, "more than 9 rf levels or 12 parameters in delays")
 
     def text(self) -> str:
@@ -91,7 +92,8 @@ class _Writer(Program):
 
     def power(self, kind: str, slot: int, channel: str, rf_hz: float) -> list[str]:
         n = self.channels.index(channel) + 1
-        hard, equal = f"p{TOPSPIN_HARD_PULSES[n - 1]}", f"ninety{slot}"
+        hard = f"p{TOPSPIN_HARD_PULSES[n - 1]}"
+        equal = f"ninety{slot}" if kind == "sp" else f"soft{slot}"
         ratio = f"{hard}/larger({hard},{equal})"
         level = (
             f"{kind}{slot}=pl{n}-20*log10({ratio})"
@@ -142,7 +144,7 @@ class _Writer(Program):
         if rf.kind == "shape":
             return f"(p{self.slots[rf.role]}:sp{self.slots[rf.role]} ph{phase}):f{n}"
         level = self.levels[rf.channel, rf.rf_hz] if rf.rf_hz else n
-        length = f"ninety{level}" if rf.rf_hz else f"p{TOPSPIN_HARD_PULSES[n - 1]}"
+        length = f"soft{level}" if rf.rf_hz else f"p{TOPSPIN_HARD_PULSES[n - 1]}"
         length += f"*{_decimal(rf.flip_deg / 90)}" * (rf.flip_deg != 90)
         return f"({length} pl{level} ph{phase}):f{n}"
 

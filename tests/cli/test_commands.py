@@ -87,7 +87,7 @@ def test_a_time_limit_keeps_the_best(run):
 def test_design_from_a_data_set(run):
     Path("acqus").write_text(datasets.acqus())
     text = run("design --dataset . --out pulses")
-    assert "150.90 MHz" in text and "band 50 kHz" in text and "SPW11 47.52 W" in text
+    assert "150.90 MHz" in text and "band 50 kHz" in text and "SPW53 47.52 W" in text
 
 
 def test_the_sample_calibration(run, samples):

@@ -246,3 +246,23 @@ def test_vnmrj_takes_the_decouplers_pulse_by_its_nucleus(paper, tmp_path, nucleu
     program = vnmrj_program(paper, tmp_path, sequence)
     assert console(program, 0, pp=0, pwx=0, pwxlvl=50).startswith(f"abort {length},")
     assert console(program, 0, pwxlvl=50, **{length: 1e-5}).startswith("receiver")
+
+
+# What TopSpin 2.1's default relations set; later versions also use slots up to the forties.
+GETPROSOL = {
+    "sp": {*range(1, 5), 6, 7, 8, 10, 11, 14, 15, *range(18, 23), 29, 31},
+    "pl": {*range(1, 5), *range(9, 17), 18, 19, 21, 23, 24, 25, 27, 30, 31},
+    "p": {*range(13), *range(14, 30), 31, 32, 39, 40, 63},
+}
+
+
+@pytest.mark.parametrize(("power", "allowed"), [("100W", range(41, 63)), ("0dB", range(32))])
+def test_topspin_slots_are_those_that_getprosol_leaves_alone(run, power, allowed):
+    Path("own.toml").write_text(OWN)
+    options = f"--sequence own.toml --hard-pulse 10us --hard-power {power} --out e"
+    printed = run("export paper --to topspin", options)
+    text = next(Path("e/topspin/programs").iterdir()).read_text()
+    written = re.findall(r'^"(sp|pl|p)w?(\d+)=', text, re.M)
+    assert len(written) == 6
+    assert all(int(n) in allowed and int(n) not in GETPROSOL[kind] for kind, n in written)
+    assert re.findall(r"SPNAM(\d+) (\w+)", printed) == re.findall(r";spnam(\d+): (\w+)", text)
