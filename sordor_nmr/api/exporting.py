@@ -59,8 +59,7 @@ class Export:
                 files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
             jobs.append((Path(out), files))
         if install_to is not None:
-            places = install.SHAPES[self.vendor], install.PROGRAMS[self.vendor]
-            jobs.append((install_to, self._files(*places)))
+            jobs.append((install_to, self._files(*install.places(self.vendor, install_to))))
         for folder, files in jobs:
             check_files(folder, files, force)
         return [path for folder, files in jobs for path in write_files(folder, files, force)]

@@ -56,6 +56,9 @@ def export(
     ] = None,
     force: options.Force = False,
     json: options.Json = False,
+    power_unit: Annotated[
+        str | None, option("--power-unit", "W|dB", "How TopSpin programs count power.")
+    ] = None,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.exporters.shapes import check_vendor
@@ -92,7 +95,7 @@ def export(
         calibration = power.from_dataset(parameters, material.nucleus, bool(sequences))
     if calibration is not None and isinstance(material, sordor_nmr.Shape):
         material = sordor_nmr.Pulse.from_shape(material)
-    in_db = calibration is not None and calibration.in_db and calibration.console == "topspin"
+    in_db = power.counts_in_db(power_unit, vendor, calibration, installed)
     result = sordor_nmr.export(material, vendor, sequences, in_db, console)
     doubts = power.doubts(parameters, material.nucleus, material.bandwidth_hz, vendor)
     result = replace(result, warnings=[*result.warnings, *doubts])
@@ -104,7 +107,7 @@ def export(
         output.show_json(summary)
     else:
         _show(result)
-        power.show_settings(result.shapes, calibration)
+        power.show_settings(result.shapes, calibration, in_db)
         output.say("", "Written:", *(f"  {path}" for path in written))
     output.warn(result.warnings)
 

@@ -65,6 +65,23 @@ def doubts(
     return warnings
 
 
+def counts_in_db(
+    unit: str | None, vendor: str, calibration: "Calibration | None", installed: Path | None
+) -> bool:
+    """The syntax of TopSpin programs: as asked, or as the calibration or the installation shows."""
+    from sordor_nmr.spectrometer.install import is_xwinnmr
+
+    if unit is not None:
+        if unit.lower() not in ("db", "w", "watt", "watts"):
+            raise InputError(f"--power-unit: choose W or dB, not {unit!r}")
+        if vendor == "vnmrj" and unit.lower() != "db":
+            raise InputError("--power-unit: VnmrJ counts in dB; the option is for TopSpin")
+        return unit.lower() == "db"
+    if calibration is not None and calibration.console == "topspin":
+        return calibration.in_db
+    return installed is not None and is_xwinnmr(installed)
+
+
 def add_powers(
     summary: dict[str, Any], pulses: Sequence["Pulse"], calibration: "Calibration | None"
 ) -> dict[str, Any]:

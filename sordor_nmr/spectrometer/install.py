@@ -27,6 +27,20 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
     return found[0]
 
 
+def is_xwinnmr(folder: Path) -> bool:
+    """Whether a folder from `user_folder` has the old layout, with no user folders."""
+    lists = [folder / place for place in (SHAPES["topspin"], PROGRAMS["topspin"])]
+    return any(path.parent.is_dir() for path in lists) and not any(p.is_dir() for p in lists)
+
+
+def places(vendor: str, folder: Path) -> tuple[str, str]:
+    """Where shapes and programs go, below a folder from `user_folder`."""
+    shapes, programs = SHAPES[vendor], PROGRAMS[vendor]
+    if vendor == "topspin" and is_xwinnmr(folder):
+        return shapes.removesuffix("/user"), programs.removesuffix("/user")
+    return shapes, programs
+
+
 def _within(vendor: str, folder: Path) -> Path:
     """Accept the installation itself, or any folder on the way down to shapes or programs."""
     folder = folder.absolute()
@@ -47,5 +61,6 @@ def _usual_places(vendor: str) -> list[Path]:
         return [path for path in [Path.home() / "vnmrsys"] if path.is_dir()]
     drive = os.environ.get("SYSTEMDRIVE", "C:")
     parents = [Path("/opt"), Path("/Applications"), Path(f"{drive}/Bruker"), Path.home()]
-    installs = [path for parent in parents for path in sorted(parent.glob("[Tt]op[Ss]pin*"))]
+    patterns = "[Tt]op[Ss]pin*", "[Xx][Ww][Ii][Nn]*"
+    installs = [p for parent in parents for name in patterns for p in sorted(parent.glob(name))]
     return [path for path in installs if (path / _BELOW_TOPSPIN).is_dir()]

@@ -204,3 +204,21 @@ def test_a_band_below_the_spectral_width_is_a_warning(run, paper_folder, files, 
     for text in (run.stderr, " ".join(data["warnings"])):
         assert ("132.5 ppm of 13C" in text and "160 ppm that it sweeps" in text) == swept
         assert ("The data set is from vnmrj" in text) == ("procpar" in files)
+
+
+@pytest.mark.parametrize(("unit", "relation"), [("dB", '"sp13=pl1-'), ("w", '"spw53=plw1*')])
+def test_the_power_unit_needs_no_calibration(run, unit, relation):
+    data = run(f"export paper --to topspin --sequence hahn --power-unit {unit} --out e --json")
+    assert relation in Path(data["programs"][0]).read_text()
+    assert "W or dB" in run("export paper --to topspin --power-unit V --out e", code=2)
+
+
+@pytest.mark.parametrize("given", ["u", "u/exp/stan/nmr/lists/wave"])
+def test_xwinnmr_has_no_user_folders_and_counts_in_db(run, given):
+    lists = Path("u/exp/stan/nmr/lists").absolute()
+    for name in ("wave", "pp"):
+        (lists / name).mkdir(parents=True)
+    data = run(f"export paper --to topspin --sequence hahn --install-dir {given} --json")
+    *shapes, program = map(Path, data["written"])
+    assert {shape.parent for shape in shapes} == {lists / "wave"}
+    assert program.parent == lists / "pp" and "plw" not in program.read_text()
