@@ -1,6 +1,7 @@
 """A sequence against its ideal twin, over offset x B1."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,7 @@ class Profile:
 
     The propagators, (offsets, d, d), are those of the first scan at the B1 nearest to nominal.
     `scattered` tells that the sequence is too long to resolve, so the offsets are a sample.
+    `undispersed_signal` is `signal` with the set's α taken off each swept spin, if it has one.
     """
 
     offsets_hz: Array
@@ -41,6 +43,7 @@ class Profile:
     ideal_propagator: Array
     relaxation_loss: float = 0.0
     scattered: bool = False
+    undispersed_signal: Array | None = None
 
     @property
     def by_offset(self) -> Array:
@@ -99,11 +102,11 @@ def simulate(
         )
 
     scans = range(sequence.scans)
-    cycle = sequence.receiver_deg
-    receiver = [np.exp(-1j * np.radians(cycle[scan % len(cycle)])) / len(scans) for scan in scans]
+    receiver, undo = _receiver(sequence), _undoing_dispersion(spaces[0], pulses, grid)
     nominal = int(np.argmin(np.abs(np.array(b1.scales) - 1)))
     fidelity = np.zeros((len(b1.scales), grid.size))
     signal = np.zeros(fidelity.shape, dtype=complex)
+    undispersed = np.zeros_like(signal)
     first_target = ideal[0](0)
     for row, scale in enumerate(b1.scales):
         progress(f"simulating {sequence.name}", row / len(b1.scales))
@@ -114,14 +117,56 @@ def simulate(
             overlap = np.einsum("kij,kij->k", target.conj(), finals[0]) / spaces[0].size
             fidelity[row] += np.abs(overlap) ** 2 / len(scans)
             signal[row] += receiver[scan] * spaces[-1].signal(finals[-1])
+            if undo is not None:
+                turned = spaces[-1].rotate(undo, finals[-1])
+                undispersed[row] += receiver[scan] * spaces[-1].signal(turned)
             if (row, scan) == (nominal, 0):
                 propagator = finals[0]
-    ideal_signal = np.sum([receiver[n] * spaces[-1].signal(ideal[-1](n)) for n in scans], axis=0)
     kept = _kept_through_pulses(sequence, sequence.duration_s(pulses.pulses, pulses_only=True))
-    infidelity = np.clip(1 - kept * fidelity, 0, 1)
     return Profile(
-        grid, b1, infidelity, signal, ideal_signal, propagator, first_target, 1 - kept, scattered
+        grid,
+        b1,
+        np.clip(1 - kept * fidelity, 0, 1),
+        signal,
+        _summed(spaces[-1], ideal[-1]),
+        propagator,
+        first_target,
+        1 - kept,
+        scattered,
+        None if undo is None else undispersed,
     )
+
+
+def ideal_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
+    """The `ideal_signal` of a profile, without the cost of the real pulses."""
+    space = Liouville(sequence) if sequence.relaxes else Hilbert(sequence)
+    return _summed(space, Engine(space, pulses, offsets_hz, ideal=True).at(1.0))
+
+
+def _receiver(sequence: Sequence) -> Array:
+    """The weight of each scan in the signal."""
+    cycle = np.resize(sequence.receiver_deg, sequence.scans)
+    return np.asarray(np.exp(-1j * np.radians(cycle)) / sequence.scans)
+
+
+def _summed(space: Hilbert, run: Callable[[int], Array]) -> Array:
+    weights = enumerate(_receiver(space.sequence))
+    return np.sum([weight * space.signal(run(scan)) for scan, weight in weights], axis=0)
+
+
+def _undoing_dispersion(space: Hilbert, pulses: PulseSet, offsets_hz: Array) -> Array | None:
+    """Rotations about z by -α at each swept spin's own offset; None if there is nothing to undo."""
+    dispersion, sequence = pulses.dispersion, space.sequence
+    if dispersion is None or not (dispersion.coefficients.any() or pulses.axis_rad):
+        return None
+    angles = np.zeros((offsets_hz.size, space.levels))
+    for index, spin in enumerate(sequence.spins):
+        if spin.channel == sequence.sweep:
+            u = (offsets_hz + spin.offset_hz) / pulses.bandwidth_hz
+            angles += np.outer(
+                pulses.axis_rad + dispersion(u), space.spin(index, "z").diagonal().real
+            )
+    return np.asarray(np.exp(1j * angles)[:, :, None] * np.eye(space.levels))
 
 
 def _kept_through_pulses(sequence: Sequence, seconds: float) -> float:

@@ -1,0 +1,107 @@
+"""What a spectroscopist measures: the phased signal, as a share of the ideal sequence's."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.profile import Profile, ideal_signal
+from sordor_nmr.simulator.sequence import Sequence
+
+_NO_SIGNAL = 1e-6
+_WEAKEST_JUDGED = 0.1  # of the ideal sequence's best; nearer to its nulls a ratio says nothing
+_BINS_PER_TURN = 16
+_MOST_TURNS = 2**15  # of first-order phase across the band; bounds the memory of the search
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """`values` is complex, by offset, and NaN where the ideal sequence gives next to nothing.
+
+    `first_order_s` is the time for which the spins seem to have precessed before the first point.
+    """
+
+    offsets_hz: Array
+    values: Array
+    first_order_s: float
+    dispersion_removed: bool
+
+    @property
+    def mean(self) -> float:
+        return float(np.nanmean(self.values.real))
+
+    @property
+    def lowest(self) -> float:
+        return float(np.nanmin(self.values.real))
+
+    @property
+    def lowest_offset_hz(self) -> float:
+        return float(self.offsets_hz[np.nanargmin(self.values.real)])
+
+    @property
+    def residual_phase_deg(self) -> float:
+        return float(np.nanmax(np.abs(np.angle(self.values, deg=True))))
+
+
+def measure(sequence: Sequence, pulses: PulseSet, profile: Profile) -> Signal | None:
+    """None if the ideal sequence gives no signal.
+
+    The set's dispersion is removed only where that helps: a signal that no shape has put into
+    the plane does not carry it.
+    """
+    offsets, ideal = profile.offsets_hz, plain_signal(sequence, pulses, profile.offsets_hz)
+    if (best := np.abs(ideal).max()) < _NO_SIGNAL:
+        return None
+    judged = np.abs(ideal) >= _WEAKEST_JUDGED * best
+    duration_s = sequence.duration_s(pulses.pulses)
+    quadrature = any(axis == "xy" for _, product in sequence.observe for _, axis in product)
+    # Squared, the ideal signal keeps its first-order phase and loses any changes of sign.
+    own_s = _first_order_s(offsets, ideal**2, 2 * duration_s) / 2 if quadrature else 0.0
+
+    def phased(signal: Array, dispersion_removed: bool) -> Signal:
+        values, seconds = np.where(judged, signal / np.where(judged, ideal, 1), 0), 0.0
+        if quadrature:  # anything else is a single component, with no phase to correct
+            seconds = _first_order_s(offsets, values, duration_s)
+            values = values * np.exp(-2j * np.pi * offsets * seconds)
+            values = values * np.exp(-1j * np.angle(values.sum()))
+        total_s = round(own_s + seconds, 12) + 0
+        return Signal(offsets, np.where(judged, values, np.nan), total_s, dispersion_removed)
+
+    found = phased(profile.mean_signal, False)
+    if profile.undispersed_signal is None:
+        return found
+    corrected = phased(profile.b1.weights @ profile.undispersed_signal, True)
+    return corrected if corrected.mean > found.mean + 1e-9 else found
+
+
+def plain_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
+    """That of the sequence as it is drawn: every pulse ideal, about one axis at all offsets."""
+    return ideal_signal(sequence, replace(pulses, dispersion=Dispersion(), axis_rad=0), offsets_hz)
+
+
+def _first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
+    """The t within ±reach that makes |Σ values · exp(-2πiνt)| largest."""
+    width, steps = np.ptp(offsets_hz), np.abs(np.diff(offsets_hz))
+    if width == 0 or reach_s == 0:
+        return 0.0
+    if np.ptp(steps) < 1e-6 * steps.max():  # an even grid cannot tell times 1/step apart
+        reach_s = min(reach_s, 0.5 / steps.max())
+    turns = min(max(width * reach_s, 1.0), _MOST_TURNS)
+    bins = math.ceil(_BINS_PER_TURN * turns)
+    places = (offsets_hz - offsets_hz.min()) / width
+    binned = np.zeros(4 * bins, dtype=complex)
+    np.add.at(binned, np.rint(places * bins).astype(int), values)
+    tried = np.fft.fftfreq(binned.size, 1 / bins)  # in turns across the band
+    heights = np.abs(np.fft.fft(binned)) * (np.abs(tried) <= turns)
+    start = tried[heights.argmax()]
+    found = minimize_scalar(
+        lambda more: -abs(values @ np.exp(-2j * np.pi * places * (start + more))),
+        bounds=(-0.25, 0.25),
+        method="bounded",
+        options={"xatol": 1e-9},
+    )
+    return float((start + found.x) / width)
