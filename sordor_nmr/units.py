@@ -81,6 +81,14 @@ def parse_fraction(text: str, where: str) -> float:
     return scaled(value, -2 if unit else 0)
 
 
+def parse_share(text: str, where: str) -> float:
+    """A part of a whole: `90%` or `0.9`."""
+    value, unit = _split(text, where, {"", "%"}, "90%")
+    if not unit and value > 1:
+        raise InputError(f"{where}: {text} is ambiguous; write {value:g}%")
+    return scaled(check_range(where, value if unit else 100 * value, 0, 100, "%"), -2)
+
+
 def parse_angle(text: str, where: str) -> float:
     """In degrees."""
     return _split(text, where, {"", "deg", "°"}, "90 or 90deg")[0]

@@ -29,7 +29,7 @@ def save_verdict(verdict: Verdict, out: str | Path, force: bool = False) -> list
         spheres[sequence.name] = profile
     name = safe_name(sequence.name)
     files = {
-        f"{name}.csv": tables.profile_csv(profile, pulses.frequency_hz),
+        f"{name}.csv": tables.profile_csv(profile, pulses.frequency_hz, verdict.signal),
         f"{name}.html": verdict_page(verdict, over_b1, spheres),
     }
     return write_files(Path(out), files, force)

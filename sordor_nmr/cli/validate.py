@@ -36,17 +36,22 @@ def validate(
     raster: options.RasterStep = None,
     min_slice: options.MinSlice = None,
     max_infidelity: Annotated[
-        float, option("--max-infidelity", "1e-2", "The limit on the mean.")
-    ] = 1e-2,
+        float | None,
+        option("--max-infidelity", "1e-2", "A limit on the mean; given alone, it alone decides."),
+    ] = None,
     out: Annotated[
         Path | None, option("--out", "DIR", "Write the CSV and the report here.")
     ] = None,
     force: options.Force = False,
     json: options.Json = False,
+    min_signal: Annotated[
+        str | None, option("--min-signal", "90%", "The limit on the lowest signal.")
+    ] = None,
 ) -> None:
-    """Simulate a sequence, and say whether it will work. Exits with 1 if not."""
+    """Simulate a sequence, and say how much signal it gives. Exits with 1 if too little."""
     times = given(t1, units.parse_duration, "--t1"), given(t2, units.parse_duration, "--t2")
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)
+    least = given(min_signal, units.parse_share, "--min-signal")
 
     from sordor_nmr.files import check_folder
     from sordor_nmr.simulator.sequence_file import load_sequence
@@ -72,6 +77,7 @@ def validate(
             steps,
             found,
             max_infidelity=max_infidelity,
+            min_signal=least,
             b1=spread,
             bandwidth_hz=band,
             offsets=offsets,

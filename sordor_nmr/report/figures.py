@@ -12,6 +12,7 @@ from sordor_nmr.report.canvas import FLOOR, decades, log_y, panels
 from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.inspection import B1_SCALES, LIMIT, Inspection
 from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.spin.rotations import to_bloch
 
 OFFSET = "offset (kHz)"
@@ -87,9 +88,24 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
     return figure
 
 
-def sequence_profiles(profile: Profile, limit: float) -> Figure:
-    figure, ((errors, size, phase),) = panels(1, 3, 3.1)
-    figure.subplots_adjust(wspace=0.33)
+def signal_profile(signal: Signal, least: float | None) -> Figure:
+    figure, ((size, phase),) = panels(1, 2, 3.1)
+    offsets = signal.offsets_hz / 1e3
+    size.plot(offsets, 100 * np.abs(signal.values), "C1", label="magnitude", lw=0.7)
+    size.plot(offsets, 100 * signal.values.real, "C0", label="phased", lw=0.9)
+    if least is not None:
+        size.axhline(100 * least, color="k", linestyle="--", linewidth=0.8, label="limit")
+    size.set(xlabel=OFFSET, ylabel="signal (% of ideal)")
+    size.ticklabel_format(useOffset=False)
+    size.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, columnspacing=1)
+    phase.plot(offsets, np.angle(signal.values, deg=True), lw=0.9)
+    reach = max(1.0, 1.1 * signal.residual_phase_deg)
+    phase.set(xlabel=OFFSET, ylabel="phase left after correction (°)", ylim=(-reach, reach))
+    return figure
+
+
+def sequence_profiles(profile: Profile, limit: float | None) -> Figure:
+    figure, ((errors, size),) = panels(1, 2, 3.1)
     offsets = profile.offsets_hz / 1e3
     if len(profile.b1.scales) > 1:
         errors.plot(
@@ -100,17 +116,15 @@ def sequence_profiles(profile: Profile, limit: float) -> Figure:
             lw=0.7,
         )
     errors.plot(offsets, np.maximum(profile.by_offset, FLOOR), "C0", label="mean", lw=0.9)
-    errors.axhline(limit, color="k", linestyle="--", linewidth=0.8, label="limit")
+    if limit is not None:
+        errors.axhline(limit, color="k", linestyle="--", linewidth=0.8, label="limit")
     log_y(errors)
     size.plot(offsets, np.abs(profile.mean_signal), label="achieved", lw=0.9)
     size.plot(offsets, np.abs(profile.ideal_signal), "k--", linewidth=0.8, label="ideal pulses")
     size.set_ylabel("signal amplitude")
     size.ticklabel_format(useOffset=False)
-    phase.plot(offsets, np.angle(profile.relative_signal, deg=True), lw=0.9)
-    phase.set_ylabel("signal phase less ideal (°)")
-    for axes in (errors, size, phase):
-        axes.set_xlabel(OFFSET)
     for axes in (errors, size):
+        axes.set_xlabel(OFFSET)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, columnspacing=1)
     return figure
 

@@ -54,15 +54,25 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
             paragraph(sequence.description),
             table(tables.verdict_table(verdict)),
             *(paragraph(finding.message, "note") for finding in verdict.findings),
+            *_signal_section(verdict),
             *([table(tables.pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
             section("Sequence", "Not to scale.", sequence_diagram(sequence, verdict.pulses)),
             section(
                 "Offset profiles",
                 f"Against the same sequence made of ideal pulses, at {profile.b1.label}.",
-                figures.sequence_profiles(profile, verdict.limit),
+                figures.sequence_profiles(
+                    profile, verdict.limit if verdict.infidelity_counts else None
+                ),
             ),
             section(_MAP, _MAP_CAPTION, figures.b1_maps({sequence.name: over_b1})),
         ]
         if spheres:
             parts.append(section("Bloch spheres", SPHERES_CAPTION, bloch_spheres(spheres)))
     return page(f"{sequence.name}: {'passes' if verdict.passed else 'fails'}", parts)
+
+
+def _signal_section(verdict: Verdict) -> list[str]:
+    if verdict.signal is None:
+        return []
+    caption = f"As it is measured, at {verdict.profile.b1.label}, after phase correction."
+    return [section("Signal", caption, figures.signal_profile(verdict.signal, verdict.min_signal))]

@@ -8,6 +8,7 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
 from sordor_nmr.simulator.inspection import LIMIT, Inspection
 from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.simulator.verdict import Verdict
 from sordor_nmr.units import show_band, show_frequency, show_time
 
@@ -65,32 +66,64 @@ def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
 
 
 def verdict_table(verdict: Verdict) -> Table:
-    profile, pulses, band = verdict.profile, verdict.pulses, verdict.band_hz
-    half, frequency = verdict.bandwidth_hz / 2, pulses.frequency_hz
+    profile, pulses = verdict.profile, verdict.pulses
+    half = verdict.bandwidth_hz / 2
+    band = show_band(-half, half, pulses.frequency_hz)
     rows = [
-        [
-            "band",
-            f"{show_band(-half, half, frequency)}; "
-            f"{profile.offsets_hz.size} offsets, {profile.b1.label}",
-        ],
+        ["band", f"{band}; {profile.offsets_hz.size} offsets, {profile.b1.label}"],
         ["length", show_time(verdict.sequence.duration_s(pulses.pulses))],
-        ["target", f"Q = {round(pulses.q, 3) + 0:.3f}" + ", fitted to the shapes" * verdict.fitted],
-        [
-            "infidelity",
-            f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}; "
-            f"limit {verdict.limit:g}",
-        ],
-        ["limit holds over", show_band(*band, frequency) if band else "no offset"],
-        ["signal", "none, even with ideal pulses"],
     ]
-    if 0 < verdict.share_within_limit < 1:
-        rows[-2][1] += f" unbroken; {100 * verdict.share_within_limit:.1f}% of all offsets"
-    if signal := verdict.signal_summary():
-        rows[-1][1] = (
-            f"{signal['mean_amplitude']:.1%} of ideal on average, {signal['lowest_amplitude']:.1%} "
-            f"at least; phase within {signal['worst_phase_deg']:.1f}°"
+    if verdict.judged_by == "signal":
+        return Table([*rows, *_signal_rows(verdict), *_infidelity_rows(verdict)])
+    return Table([*rows, *_infidelity_rows(verdict), *_signal_rows(verdict)])
+
+
+def _signal_rows(verdict: Verdict) -> list[list[str]]:
+    signal, pulses, band = verdict.signal, verdict.pulses, verdict.signal_band_hz
+    if signal is None:
+        return [["signal", "none, even with ideal pulses"]]
+    size = (
+        f"{signal.mean:.1%} of ideal on average, {signal.lowest:.1%} at least "
+        f"(at {signal.lowest_offset_hz:+z.0f} Hz)"
+    )
+    rows = [["signal", size]]
+    if verdict.min_signal is not None:
+        rows[0][1] += f"; limit {100 * verdict.min_signal:g}%"
+        rows.append(
+            ["signal holds over", show_band(*band, pulses.frequency_hz) if band else "no offset"]
         )
-    return Table(rows)
+    if verdict.sequence.detects:
+        sizes = np.abs(signal.values)
+        phase = (
+            f"within {signal.residual_phase_deg:.1f}° of flat, after a first-order correction of "
+            f"{signal.first_order_s * 1e6:z.2f} µs"
+        )
+        if round(signal.q or 0, 3):
+            phase += f" and the removal of Q = {signal.q:.3f}"
+        rows += [
+            [
+                "in magnitude",
+                f"{np.nanmean(sizes):.1%} on average, {np.nanmin(sizes):.1%} at least",
+            ],
+            ["phase", phase],
+        ]
+    return rows
+
+
+def _infidelity_rows(verdict: Verdict) -> list[list[str]]:
+    profile, pulses, band = verdict.profile, verdict.pulses, verdict.band_hz
+    figures = f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}"
+    if not verdict.infidelity_counts:
+        return [["infidelity", f"{figures}, of the whole propagator; not judged"]]
+    target = f"Q = {round(pulses.q, 3) + 0:.3f}"
+    holds = show_band(*band, pulses.frequency_hz) if band else "no offset"
+    if 0 < verdict.share_within_limit < 1:
+        holds += f" unbroken; {100 * verdict.share_within_limit:.1f}% of all offsets"
+    return [
+        ["target", f"{target}, fitted to the shapes" if verdict.fitted else target],
+        ["infidelity", f"{figures}; limit {verdict.limit:g}"],
+        ["limit holds over", holds],
+    ]
 
 
 def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
@@ -128,7 +161,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
     return Table(rows)
 
 
-def profile_csv(profile: Profile, frequency_hz: float | None) -> str:
+def profile_csv(profile: Profile, frequency_hz: float | None, phased: Signal | None = None) -> str:
     """One row an offset; values are averaged over B1, but for the worst infidelity."""
     signal, ideal = profile.mean_signal, profile.ideal_signal
     columns = {
@@ -140,6 +173,7 @@ def profile_csv(profile: Profile, frequency_hz: float | None) -> str:
         "signal_phase_deg": np.angle(signal, deg=True),
         "ideal_amplitude": np.abs(ideal),
         "ideal_phase_deg": np.angle(ideal, deg=True),
+        **({} if phased is None else {"signal": phased.values.real}),
     }
     rows = (
         ",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True)

@@ -2,22 +2,37 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.simulator.fit import Response, band_within, fit_dispersion, swept_responses
+from sordor_nmr.simulator.jobs import job_of
+from sordor_nmr.simulator.trials import helps, outcome, with_shapes
 from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, Finding, Verdict
+from sordor_nmr.spin import shaped
+from sordor_nmr.spin.rotations import to_bloch
 from sordor_nmr.units import show_frequency, show_time
+
+_RF_SCALES = np.geomspace(0.4, 2.5, 185)  # steps of 1%
 
 
 def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
+    """Where the signal decides, a shape is held only to the job that it has in the sequence."""
     pulses, band = verdict.pulses, verdict.bandwidth_hz
     tolerance = max(verdict.limit, DEFAULT_LIMIT)
+    by_signal = verdict.judged_by == "signal"
+    if not verdict.passed and (wrong := _wrong_rf(verdict, tolerance)):
+        finding, mended = wrong
+        yield finding
+        # At the wrong rf a shape shows faults that it does not have.
+        yield from () if mended.passed else faults_of_pulses(mended)
+        return
     curvatures: dict[str, float] = {}
-    turned = []
+    turned: dict[str, float] = {}
     for role, response in swept_responses(pulses, verdict.sequence, band).items():
-        pulse, name = pulses.pulses[role], f"The {role} pulse ({pulses.pulses[role].name})"
+        pulse, name = pulses.pulses[role], _name(verdict, role)
         tilts = response.tilt_error <= 2 * tolerance
         if tilts.sum() < 3:
             tilt = response.tilt_deg[response.u.size // 2]
@@ -33,28 +48,111 @@ def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
                 f"The band of {show_frequency(band)} is wider than the {role} pulse covers, "
                 f"{show_frequency(covered, 4)}. Design for the wider band.",
             )
+        job = _job(verdict, role) if by_signal and not verdict.passed else "rotate"
+        if job == "invert" or (by_signal and verdict.passed):
+            continue
         working = response.where(
             tilts & (np.abs(response.u) <= (covered or band) / band / 2 + 1e-9)
         )
         working = working if working.u.size > 2 else response.where(tilts)
         dispersion, axis_rad = fit_dispersion([working])
-        if (error := working.rotation_error(dispersion, axis_rad).mean()) > 5 * tolerance:
+        error = working.rotation_error(dispersion, axis_rad).mean()
+        wide_enough = not covered or np.ptp(working.u) > 0.25
+        if error > 5 * tolerance and job == "rotate":
             verb = "inverts" if response.flip_deg == 180 else "excites"
             yield Finding(
                 "point-to-point",
                 f"{name} {verb} z but is no rotation about a smooth axis (infidelity {error:.2f}): "
                 "it is a point-to-point pulse, used here as a rotation.",
             )
-        elif not covered or np.ptp(working.u) > 0.25:
+        elif error > 5 * tolerance and wide_enough:
+            curvatures[role] = _curvature(working, job)
+        elif wide_enough:
             curvatures[role] = dispersion.bq
             away = (math.degrees(axis_rad - pulses.axis_rad) + 180) % 360 - 180
             if abs((away + 90) % 180 - 90 if response.flip_deg == 180 else away) > 15:
-                turned.append(
-                    f"{name} turns about an axis {away:+.0f}° from the intended one on resonance. "
-                    "Subtract that from its phase."
-                )
+                turned[role] = away
     # Where the dispersion is wrong, the axis on resonance says nothing.
-    yield from list(_mismatches(verdict, curvatures)) or [Finding("axis", text) for text in turned]
+    yield from list(_mismatches(verdict, curvatures)) or _wrong_axes(verdict, turned)
+
+
+def _name(verdict: Verdict, role: str) -> str:
+    return f"The {role} pulse ({verdict.pulses.pulses[role].name})"
+
+
+def _job(verdict: Verdict, role: str) -> str:
+    offsets = verdict.profile.offsets_hz
+    few = offsets[0] + np.ptp(offsets) * np.random.default_rng(0).random(9)
+    return job_of(verdict.sequence, verdict.pulses, role, few)
+
+
+def _curvature(response: Response, job: str) -> float:
+    """The bQ of the rotation that would excite, or flip back, with the same phase."""
+    bloch = to_bloch(response.rotation)
+    x, y, _ = bloch[:, 2] if job == "excite" else bloch[2]
+    return -float(np.polyfit(response.u, np.unwrap(np.arctan2(y, x)), 2)[0]) / np.pi
+
+
+def _wrong_rf(verdict: Verdict, tolerance: float) -> tuple[Finding, Verdict] | None:
+    """If the shapes tilt z rightly at another rf, and the sequence gains by it."""
+    shapes, sentences = {}, []
+    for role, rf in verdict.sequence.shapes.items():
+        pulse = verdict.pulses.pulses[role]
+        band = min(verdict.bandwidth_hz, pulse.bandwidth_hz or math.inf)
+        swept = rf.channel == verdict.sequence.sweep
+        if swept and (scale := _better_scale(pulse, rf.flip_deg, band, tolerance)):
+            shapes[role] = replace(pulse, rf_hz=float(f"{pulse.rf_hz * scale:.3g}"))
+            sentences.append(
+                f"{_name(verdict, role)} works at about {show_frequency(shapes[role].rf_hz)}, "
+                f"and gets {show_frequency(pulse.rf_hz)}, {abs(1 / scale - 1):.0%} too "
+                f"{'low' if scale > 1 else 'high'}."
+            )
+    if not shapes:
+        return None
+    mended = with_shapes(verdict, shapes)
+    advice = f"With that mended {outcome(mended)}. Check the power and the duration."
+    finding = Finding("rf", " ".join([*sentences, advice]))
+    return (
+        (finding, mended) if helps(mended, verdict) or _gains_on_average(mended, verdict) else None
+    )
+
+
+def _gains_on_average(trial: Verdict, verdict: Verdict) -> bool:
+    """For a band that is too wide as well, where the lowest point stays low."""
+    if trial.signal is None or verdict.signal is None:
+        return trial.profile.mean_infidelity < verdict.profile.mean_infidelity - 0.01
+    return trial.signal.mean > verdict.signal.mean + 0.01
+
+
+def _better_scale(pulse: Pulse, flip_deg: float, band_hz: float, tolerance: float) -> float | None:
+    """The factor on the rf that tilts z best over the band; None if that is about 1."""
+    u = np.linspace(-0.5, 0.5, 61)
+    grid, scales = np.tile(u, _RF_SCALES.size), np.repeat(_RF_SCALES, u.size)
+    response = Response(grid, shaped.pulse_rotations(pulse, grid * band_hz, scales), flip_deg)
+    errors = response.tilt_error.reshape(_RF_SCALES.size, -1).mean(axis=1)
+    good = np.flatnonzero(errors <= min(tolerance, errors.min() + tolerance / 10))
+    if not good.size or errors[_RF_SCALES.size // 2] <= errors.min() + tolerance / 4:
+        return None
+    # Of the nearest run of good values: its middle, or its near end if it has no other.
+    runs = np.split(_RF_SCALES[good], np.flatnonzero(np.diff(good) > 1) + 1)
+    run = min(runs, key=lambda values: np.abs(np.log(values)).min())
+    return float(run[0] if run[-1] == _RF_SCALES[-1] else np.median(run))
+
+
+def _wrong_axes(verdict: Verdict, turned: dict[str, float]) -> Iterator[Finding]:
+    """`turned` holds how far each axis lies from the intended one, in degrees."""
+    if turned and verdict.judged_by == "signal":
+        shapes = {role: verdict.pulses.pulses[role] for role in turned}
+        for role, pulse in shapes.items():
+            shapes[role] = replace(pulse, phases_rad=pulse.phases_rad - math.radians(turned[role]))
+        if not helps(with_shapes(verdict, shapes), verdict):
+            return
+    for role, away in turned.items():
+        yield Finding(
+            "axis",
+            f"{_name(verdict, role)} turns about an axis {away:+.0f}° from the intended one on "
+            "resonance. Subtract that from its phase.",
+        )
 
 
 def _narrower_band(pulse: Pulse, response: Response, band: float, tolerance: float) -> float | None:
@@ -73,7 +171,7 @@ def _mismatches(verdict: Verdict, curvatures: dict[str, float]) -> Iterator[Find
     for role, bq in unequal:
         pulse = verdict.pulses.pulses[role]
         message = (
-            f"The {first} and {role} pulses do not match: bQ is {wanted:.2f} and {bq:.2f}, so "
+            f"The {first} and {role} pulses do not match: bQ is {wanted:z.2f} and {bq:z.2f}, so "
             f"their axes part by {45 * abs(bq - wanted):.0f}° at the edge of the band. "
         )
         if bq * wanted > 0 and min(abs(bq), abs(wanted)) > 0.5:
@@ -96,6 +194,10 @@ def _mismatches(verdict: Verdict, curvatures: dict[str, float]) -> Iterator[Find
         yield Finding("mismatch", message)
     pulses = verdict.pulses
     aimed = pulses.q * pulses.first_b * (verdict.bandwidth_hz / pulses.bandwidth_hz) ** 2
-    if not unequal and not verdict.passed and abs(aimed - wanted) > 0.25:
+    # A signal carries the pulses' own dispersion, so only a stated one that misses it does harm.
+    matters = verdict.judged_by == "infidelity" or (
+        verdict.sequence.detects and not verdict.fitted and abs(wanted) > 0.25
+    )
+    if matters and not unequal and not verdict.passed and abs(aimed - wanted) > 0.25:
         own = wanted / (verdict.bandwidth_hz * pulses.pulses[first].duration_s)
         yield Finding("q", f"The pulses have Q = {own:.3f}, but the target has Q = {pulses.q:.3f}.")

@@ -1,7 +1,7 @@
 """A pulse sequence as a value: the one that is simulated, drawn and written as a program."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.errors import InputError, check_range
@@ -98,6 +98,18 @@ class Sequence:
             yield step, times
             if isinstance(step, Loop):
                 yield from self.walk(step.steps, times * step.count)
+
+    def rewritten(self, change: Callable[[Step], list[Step]]) -> "Sequence":
+        """Each pulse and delay, in loops too, gives way to what `change` makes of it."""
+
+        def changed(steps: tuple[Step, ...]) -> Iterator[Step]:
+            for step in steps:
+                if isinstance(step, Loop):
+                    yield replace(step, steps=tuple(changed(step.steps)))
+                else:
+                    yield from change(step)
+
+        return replace(self, steps=tuple(changed(self.steps)))
 
     @property
     def pulses(self) -> list[Rf]:

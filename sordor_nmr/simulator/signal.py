@@ -1,6 +1,7 @@
 """What a spectroscopist measures: the phased signal, as a share of the ideal sequence's."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
 from sordor_nmr.simulator.profile import Profile, ideal_signal
 from sordor_nmr.simulator.sequence import Sequence
 
@@ -23,12 +25,17 @@ class Signal:
     """`values` is complex, by offset, and NaN where the ideal sequence gives next to nothing.
 
     `first_order_s` is the time for which the spins seem to have precessed before the first point.
+    `q` is that of the dispersion that was removed, if one was.
     """
 
     offsets_hz: Array
     values: Array
     first_order_s: float
-    dispersion_removed: bool
+    q: float | None = None
+
+    @property
+    def dispersion_removed(self) -> bool:
+        return self.q is not None
 
     @property
     def mean(self) -> float:
@@ -47,11 +54,14 @@ class Signal:
         return float(np.nanmax(np.abs(np.angle(self.values, deg=True))))
 
 
-def measure(sequence: Sequence, pulses: PulseSet, profile: Profile) -> Signal | None:
+def measure(
+    sequence: Sequence, pulses: PulseSet, profile: Profile, fitted: bool = False
+) -> Signal | None:
     """None if the ideal sequence gives no signal.
 
     The set's dispersion is removed only where that helps: a signal that no shape has put into
-    the plane does not carry it.
+    the plane does not carry it. If it was `fitted`, each shape's own is tried as well, since an
+    inversion pulse pulls the fit towards a phase that the signal never sees.
     """
     offsets, ideal = profile.offsets_hz, plain_signal(sequence, pulses, profile.offsets_hz)
     if (best := np.abs(ideal).max()) < _NO_SIGNAL:
@@ -62,20 +72,39 @@ def measure(sequence: Sequence, pulses: PulseSet, profile: Profile) -> Signal | 
     # Squared, the ideal signal keeps its first-order phase and loses any changes of sign.
     own_s = _first_order_s(offsets, ideal**2, 2 * duration_s) / 2 if quadrature else 0.0
 
-    def phased(signal: Array, dispersion_removed: bool) -> Signal:
+    def phased(signal: Array, q: float | None) -> Signal:
         values, seconds = np.where(judged, signal / np.where(judged, ideal, 1), 0), 0.0
         if quadrature:  # anything else is a single component, with no phase to correct
             seconds = _first_order_s(offsets, values, duration_s)
             values = values * np.exp(-2j * np.pi * offsets * seconds)
             values = values * np.exp(-1j * np.angle(values.sum()))
         total_s = round(own_s + seconds, 12) + 0
-        return Signal(offsets, np.where(judged, values, np.nan), total_s, dispersion_removed)
+        return Signal(offsets, np.where(judged, values, np.nan), total_s, q)
 
-    found = phased(profile.mean_signal, False)
-    if profile.undispersed_signal is None:
-        return found
-    corrected = phased(profile.b1.weights @ profile.undispersed_signal, True)
-    return corrected if corrected.mean > found.mean + 1e-9 else found
+    readings = [phased(profile.mean_signal, None)]
+    if profile.undispersed_signal is not None:
+        readings.append(phased(profile.b1.weights @ profile.undispersed_signal, pulses.q))
+    if fitted:
+        for alpha, q in _own_dispersions(sequence, pulses, offsets):
+            readings.append(phased(profile.mean_signal * np.exp(-1j * alpha), q))
+    return max(readings, key=lambda reading: round(reading.mean, 6))
+
+
+def _own_dispersions(
+    sequence: Sequence, pulses: PulseSet, offsets_hz: Array
+) -> Iterator[tuple[Array, float]]:
+    """Each shape's α at the detected spin, and its Q; nothing unless that is one swept spin."""
+    seen = {n for _, product in sequence.observe for n, axis in product if axis == "xy"}
+    spin = sequence.spins[min(seen, default=0)]
+    if len(seen) != 1 or spin.channel != sequence.sweep or len(sequence.shapes) < 2:
+        return
+    for role, response in swept_responses(pulses, sequence, pulses.bandwidth_hz).items():
+        pulse = pulses.pulses[role]
+        dispersion, band = pulse.dispersion, pulse.bandwidth_hz
+        if dispersion is None or band is None:
+            dispersion, band = fit_dispersion([response])[0], pulses.bandwidth_hz
+        alpha = dispersion((offsets_hz + spin.offset_hz) / band)
+        yield alpha, round(dispersion.bq / (band * pulse.duration_s), 9)
 
 
 def plain_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:

@@ -10,15 +10,14 @@ from sordor_nmr.errors import check_range
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
-from sordor_nmr.simulator.fit import (
-    with_fitted_dispersion,
-)
-from sordor_nmr.simulator.infidelity_causes import faults_of_conditions, remaining_cause
+from sordor_nmr.simulator.causes import accumulation, faults_of_conditions, faults_of_sequence
+from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.pulse_faults import faults_of_pulses
 from sordor_nmr.simulator.sequence import OWN_CHANNEL, Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
-from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, Finding, Verdict
+from sordor_nmr.simulator.signal import measure
+from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Finding, Verdict
 from sordor_nmr.units import show_time
 
 
@@ -26,15 +25,22 @@ def validate(
     sequence: Sequence | str,
     pulses: PulseSet,
     *,
-    max_infidelity: float = DEFAULT_LIMIT,
+    max_infidelity: float | None = None,
+    min_signal: float | None = None,
     b1: B1 | None = None,
     bandwidth_hz: float | None = None,
     offsets: int | None = None,
     raster: Raster | None = None,
     progress: Progress = silent,
 ) -> Verdict:
-    """Simulate as `simulate` does, hold the mean against a limit, and look for the usual causes."""
-    check_range("--max-infidelity", max_infidelity, 1e-15, 1)
+    """Simulate as `simulate` does, hold the result against a limit, and look for the causes.
+
+    The lowest signal decides, against `min_signal` (0.9). The mean infidelity decides where the
+    ideal sequence gives no signal, or `max_infidelity` is given alone. Given both, both must hold.
+    """
+    limit = DEFAULT_LIMIT if max_infidelity is None else max_infidelity
+    check_range("--max-infidelity", limit, 1e-15, 1)
+    check_range("--min-signal", 100 * (min_signal or 0), 0, 100, "%")
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
     band = bandwidth_hz or pulses.bandwidth_hz
     sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
@@ -42,11 +48,41 @@ def validate(
     profile = simulate(
         sequence, known, b1=b1, bandwidth_hz=band, offsets=offsets, progress=progress
     )
-    verdict = Verdict(sequence, known, band, profile, max_infidelity, pulses.dispersion is None)
-    causes = [*faults_of_pulses(verdict), *faults_of_conditions(verdict)]
-    if not verdict.passed and not causes:
-        causes = [remaining_cause(verdict)]
-    return replace(verdict, findings=[*causes, *_remarks(verdict, raster or Raster())])
+    verdict = Verdict(
+        sequence,
+        known,
+        band,
+        profile,
+        limit,
+        fitted=pulses.dispersion is None,
+        signal=measure(sequence, known, profile, pulses.dispersion is None),
+        min_signal=DEFAULT_MIN_SIGNAL
+        if (min_signal, max_infidelity) == (None, None)
+        else min_signal,
+        limits_infidelity=max_infidelity is not None,
+    )
+    progress("looking for causes", 1)
+    findings = [*_causes(verdict), *_remarks(verdict, raster or Raster())]
+    if min_signal is not None and verdict.signal is None:
+        message = "Even ideal pulses give no signal here, so the infidelity decides."
+        findings.append(Finding("no-signal", message))
+    return replace(verdict, findings=findings)
+
+
+def _causes(verdict: Verdict) -> list[Finding]:
+    """Of two limits, the one that is missed is explained; the signal comes first."""
+    if verdict.passed or verdict.misses_signal:
+        verdict = replace(verdict, limits_infidelity=False)
+    else:
+        verdict = replace(verdict, min_signal=None)
+    of_pulses, of_conditions = list(faults_of_pulses(verdict)), list(faults_of_conditions(verdict))
+    causes = [*of_pulses, *of_conditions]
+    if verdict.passed or of_pulses:
+        return causes
+    # B1 and relaxation spoil the phase too, and are then the cause to name.
+    named = any(finding.cause != "probe" for finding in of_conditions)
+    causes += [f for f in faults_of_sequence(verdict) if f.cause != "phase" or not named]
+    return causes or [accumulation(verdict)]
 
 
 def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:

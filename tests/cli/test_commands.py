@@ -110,6 +110,16 @@ def test_validate(run, paper_folder):
     assert "negative" in run("validate inept-transfer --set J=9k --pulses", paper_folder, code=2)
 
 
+def test_validate_by_signal(run, paper_folder):
+    data = run("validate spin-echo --json --out v --pulses", paper_folder)
+    rows = list(csv.DictReader(Path("v/spin_echo.csv").read_text().splitlines()))
+    assert (data["judged_by"], data["min_signal"]) == ("signal", 0.9)
+    assert min(float(row["signal"]) for row in rows) == pytest.approx(data["signal"]["lowest"])
+    assert "99.5% at least" in run("validate spin-echo --min-signal 0.999 --pulses paper", code=1)
+    for value, message in (("90", "90%"), ("101%", "--min-signal"), ("much", "--min-signal")):
+        assert message in run(f"validate spin-echo --pulses paper --min-signal {value}", code=2)
+
+
 def test_our_files_validate_with_no_further_options(run, paper_folder):
     files = [
         f"--pulse=90={paper_folder}/topspin/sordor_13C_40k_90",
