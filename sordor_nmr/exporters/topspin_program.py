@@ -6,6 +6,7 @@ from sordor_nmr.files import one_line
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator import expressions
 from sordor_nmr.simulator.expressions import TIME, Expression, Length, Number, Parameter
+from sordor_nmr.simulator.precession import precession
 from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
 
 LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
@@ -78,17 +79,35 @@ class _Writer(Program):
         for name, number in self.parameters.items():
             lines.append(f'"{self.names[name]}={self.expression(number)}"')
             comments.append(f"{self.names[name]}: {name}{' [Hz]' * (number.dimension == -1)}")
-        for n, time in enumerate(self.delays, 1):
-            lines += [f"define delay wait{n}", f'"wait{n}={self.expression(time, TIME)}"']
+        for n, delay in enumerate(self.delays, 1):
+            lines += [f"define delay wait{n}", f'"wait{n}={self.expression(delay, TIME)}"']
         for n, loop in enumerate(self.loops, 1):
             lines.append(f'"l{n}={loop.count}"')
             comments.append(f"l{n} : loop count, {one_line(loop.text)}")
+        time, notes = self.time_zero()
+        lines.append(f'"acqt0={time}"')
         comments += [
+            *notes,
             "d1 : relaxation delay",
             f"ns : {self.sequence.scans} * n",
             "No power exceeds that of the hard pulse: if that is too weak, the pulses fail.",
         ]
         return lines, comments
+
+    def time_zero(self) -> tuple[str, list[str]]:
+        """acqt0, the moment at which all spins have one phase, and the comments on it."""
+        notes = ["acqt0: with DIGIMOD = baseopt the spectrum needs no first-order phase"]
+        found = precession(self.sequence, self.set)
+        if found is None:
+            return "0", ["acqt0: not computed, since the simulation shows no signal to phase"]
+        terms = []
+        for n, channel in enumerate(self.channels):
+            if factor := round(found.per_hard_90.get(channel, 0), 2):
+                times = "2/3.1416" if abs(factor) == 0.64 else _decimal(abs(factor))  # 2/π
+                terms.append(f"{'-' if factor > 0 else '+'}p{TOPSPIN_HARD_PULSES[n]}*{times}")
+        if seconds := round(found.fixed_s, 7):
+            terms.append(f"{'-' if seconds > 0 else '+'}{_time(abs(seconds))}")
+        return "".join(terms).removeprefix("+") or "0", notes
 
     def power(self, kind: str, slot: int, channel: str, rf_hz: float) -> list[str]:
         n = self.channels.index(channel) + 1

@@ -84,7 +84,7 @@ def play_topspin(path, scan):
         return eval(re.sub(r"(\d)u\b", r"\1e-6", re.sub(r"\b1s\b", "1", formula)), {}, values)
 
     for name, formula in nmrglue.bruker.read_pprog(str(path))["var"].items():
-        assert re.fullmatch(r"(p|d|l|cnst|spw?|plw?|spoffs)\d+", name) or f" {name}\n" in code
+        assert re.fullmatch(r"(p|d|l|cnst|spw?|plw?|spoffs|acqt)\d+", name) or f" {name}\n" in code
         values[name] = value(formula)
     phases = {}
     for name, parts, cycle in re.findall(r"^(ph\d+)=(?:\((\d+)\))?([\d\s]+)", code, re.M):
@@ -266,3 +266,31 @@ def test_topspin_slots_are_those_that_getprosol_leaves_alone(run, power, allowed
     assert len(written) == 6
     assert all(int(n) in allowed and int(n) not in GETPROSOL[kind] for kind, n in written)
     assert re.findall(r"SPNAM(\d+) (\w+)", printed) == re.findall(r";spnam(\d+): (\w+)", text)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("steps = [{ shape = 90 }]", "0"),
+        ("steps = [{ rect = 90 }]", "-p1*2/3.1416"),
+        ('steps = [{ rect = 90 }]\nobserve = "Iy"', "-p1*2/3.1416"),
+        ("steps = [{ shape = 180 }, { rect = 30 }]", "-p1*0.17"),  # tan(15°) · 2/π
+        ('steps = [{ shape = 90 }, { delay = "20us" }]', "-20u"),
+        ('steps = [{ shape = 90 }, { delay = "50us" }, { shape = 180 }]', "50u"),
+        ('steps = [{ rect = 90 }, { rect = 180 }, { delay = "5us" }]', "p1*2/3.1416-5u"),
+        (
+            'steps = [{ shape = 90, on = "C" }, { rect = 180, on = "H" }]\n'
+            '[spins]\nC = "13C"\nH = "1H"',
+            "-p3*2",
+        ),
+        (
+            'steps = [{ shape = 180, on = "C" }, { rect = 90, on = "H" }]\nobserve = "Hxy"\n'
+            '[spins]\nC = "13C"\nH = "1H"',
+            "-p1*2/3.1416",
+        ),
+        ('steps = [{ shape = 180 }]\nobserve = "Iz"', "0"),
+    ],
+)
+def test_acqt0_is_the_moment_at_which_the_phase_is_flat(paper, text, expected):
+    result = sordor_nmr.export(paper.pulses, "topspin", [parse_sequence(text, "s", {})])
+    assert re.findall(r'^"acqt0=(.*)"$', *result.programs.values(), re.M) == [expected]

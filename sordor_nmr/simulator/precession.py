@@ -1,0 +1,71 @@
+"""How long the spins seem to have precessed when a sequence ends: its first-order phase."""
+
+import math
+from dataclasses import dataclass, replace
+
+from sordor_nmr.b1 import B1
+from sordor_nmr.errors import InputError
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.fit import with_fitted_dispersion
+from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.simulator.sequence import DEFAULT_HARD_90_S, Sequence
+from sordor_nmr.simulator.signal import Signal, measure
+
+_SHORTER = 0.01  # hard pulses this short act on the phase in proportion to their length
+_STEP = 0.25
+_LEAST_SIGNAL = 0.5
+
+
+@dataclass(frozen=True)
+class Precession:
+    """`fixed_s`, plus each channel's hard 90° times its entry in `per_hard_90`."""
+
+    fixed_s: float
+    per_hard_90: dict[str, float]
+
+
+def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
+    """None if there is no signal with a phase that a first-order correction could flatten."""
+    detected = {sequence.spins[n].channel for _, p in sequence.observe for n, a in p if a != "z"}
+    if len(detected) != 1:
+        return None
+    fitted = pulses.dispersion is None
+    lasting = tuple(replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in sequence.spins)
+    observe = tuple(
+        (weight, tuple((n, "z" if axis == "z" else "xy") for n, axis in product))
+        for weight, product in sequence.observe
+    )  # a receiver sees both components
+    sequence = replace(sequence, spins=lasting, observe=observe)
+    if (channel := detected.pop()) != sequence.sweep:
+        sequence = replace(sequence, sweep=channel)
+        pulses = replace(pulses, bandwidth_hz=_narrow_band_hz(sequence), dispersion=None)
+    hard = {
+        rf.channel: _SHORTER * sequence.hard_90_s.get(rf.channel, DEFAULT_HARD_90_S)
+        for rf in sequence.pulses
+        if rf.kind == "rect" and rf.rf_hz is None
+    }
+
+    def signal(lengths: dict[str, float]) -> Signal | None:
+        changed = replace(sequence, hard_90_s=hard | lengths)
+        known = with_fitted_dispersion(pulses, changed, pulses.bandwidth_hz)
+        offsets = None if len(lasting) <= 2 else 101
+        return measure(changed, known, simulate(changed, known, b1=B1(), offsets=offsets), fitted)
+
+    try:
+        found = signal({})
+    except InputError:  # too long to simulate, or its spins lie further apart than the band
+        return None
+    if found is None or found.mean < _LEAST_SIGNAL:
+        return None
+    factors = {}
+    for channel, seconds in hard.items():
+        less, more = (signal({channel: seconds * (1 + step)}) or found for step in (-_STEP, _STEP))
+        factors[channel] = (more.first_order_s - less.first_order_s) / (2 * _STEP * seconds)
+    fixed_s = found.first_order_s - sum(factors[channel] * hard[channel] for channel in hard)
+    return Precession(fixed_s, factors)
+
+
+def _narrow_band_hz(sequence: Sequence) -> float:
+    """For a detected nucleus that the shapes' band is not meant for: just around its spins."""
+    own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
+    return max(own) - min(own) + 2e3
