@@ -29,4 +29,7 @@ def fitted(head: str, tail: str) -> str:
 def _cut(text: str, most: int) -> str:
     if len(text) <= most:
         return text
-    return f"{text[: most - 5].rstrip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
+    words = text[: most - 4].rpartition("_")[0]  # half a number would mislead
+    return (
+        f"{(words or text[: most - 5]).rstrip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
+    )
