@@ -17,7 +17,7 @@ class Shape:
     """Slices of an amplitude (1 is full scale) and a phase, each a whole number of ticks long.
 
     The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
-    frequency at full scale.
+    frequency at full scale. `notes` are warnings about the file that it was read from.
     """
 
     amplitudes: Array
@@ -30,6 +30,7 @@ class Shape:
     bandwidth_hz: float | None = None
     dispersion: Dispersion | None = None
     nucleus: str | None = None
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:

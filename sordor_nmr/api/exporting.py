@@ -93,14 +93,14 @@ def export(
         if sequences:
             raise InputError("--sequence needs a set of pulses: a design's folder, or --pulse")
         shape = replace(source, name=_name(source))
-        return Export(vendor, [shape], warnings=_renamed(source) + _cautions(shape, vendor, raster))
+        return Export(vendor, [shape], warnings=_as_read(source) + _cautions(shape, vendor, raster))
     written = {
         role: as_written(replace(p, name=_name(p)), vendor) for role, p in source.pulses.items()
     }
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError("--pulse: two of the shapes would get the same file name")
     pulses, programs = replace(source, pulses=written), {}
-    warnings = [text for pulse in source.pulses.values() for text in _renamed(pulse)]
+    warnings = [text for pulse in source.pulses.values() for text in _as_read(pulse)]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
     named: dict[str, Sequence] = {}
     for sequence in sequences:
@@ -127,10 +127,12 @@ def _name(shape: Shape) -> str:
     return fitted(head, tail)
 
 
-def _renamed(shape: Shape) -> list[str]:
+def _as_read(shape: Shape) -> list[str]:
+    """Warnings about the source: its file, and its name."""
     if _name(shape) == _full_name(shape):
-        return []
-    return [f"{shape.name} is written as {_name(shape)}, to fit within {LONGEST} characters."]
+        return list(shape.notes)
+    renamed = f"{shape.name} is written as {_name(shape)}, to fit within {LONGEST} characters."
+    return [*shape.notes, renamed]
 
 
 def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:

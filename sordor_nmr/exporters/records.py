@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse import MAX_POINTS, Shape
-from sordor_nmr.units import NUMBER, scaled
+from sordor_nmr.units import NUMBER, normalised, scaled
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
@@ -51,6 +51,16 @@ def leading_number(text: str | None) -> float | None:
 def microseconds(text: str | None) -> float | None:
     value = leading_number(text)
     return None if value is None else scaled(value, -6)
+
+
+def quantity(texts: Iterable[str | None], units: Mapping[str, int], usual: str) -> float | None:
+    """In SI units, the first header value that is a positive number; its own unit wins."""
+    for text in texts:
+        if value := leading_number(text):
+            unit = re.match(rf"\+?{NUMBER}\s*\[?([a-z]*)", normalised(text or "").lower()[:80])
+            word = unit[1].removesuffix("ec") if unit else usual
+            return scaled(value, units.get(word, units[usual]))
+    return None
 
 
 def own_records(shape: Shape) -> dict[str, str]:

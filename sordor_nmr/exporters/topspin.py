@@ -10,7 +10,7 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse import Shape
-from sordor_nmr.units import show_frequency, show_time
+from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
 
 
 def render(shape: Shape) -> str:
@@ -95,25 +95,50 @@ def parse(text: str, where: str) -> Shape:
             records.check_count(len(points), where, number)
     if not points:
         raise InputError(f"{where}, line {number}: the file ends with no ##XYPOINTS data")
-    if "END" not in header:
+    _refuse_plain_data(header, f"{where}, line {places['XYPOINTS']}")
+    counted = records.leading_number(header.get("NPOINTS")) == len(points)
+    if "END" not in header and (not counted or _ends_within_a_number(text)):
         raise InputError(f"{where}, line {number}: the file is cut short; ##END is missing")
-    if "NPOINTS" in header and records.leading_number(header["NPOINTS"]) != len(points):
-        raise InputError(
-            f"{where}, line {places['NPOINTS']}: NPOINTS is {header['NPOINTS'][:20]!r}, "
-            f"but the file holds {len(points)} points"
+    notes = []
+    if "NPOINTS" in header and not counted:  # ##END shows that nothing is lost
+        notes.append(
+            f"{where}: NPOINTS is {one_line(header['NPOINTS'][:20])}, but the file holds "
+            f"{len(points)} points, and those are read. A console may go by NPOINTS."
         )
     amplitudes, phases = np.array(points).T
     peak = float(np.abs(amplitudes).max())
-    in_hertz = peak > 100.01
+    in_hertz = peak > 100.01 or (peak > 0 and "spinach" in header.get("ORIGIN", "").lower())
     stated = _stated(header)
     if in_hertz:
-        stated["rf_hz"] = peak
+        stated["rf_hz"] = stated["rf_hz"] or peak
     return Shape.from_columns(
         amplitudes / (peak if in_hertz else max(peak, 100)),
         phases,
         np.ones(len(points), dtype=int),
         **{**stated, **records.read_own_records(header)},
+        notes=tuple(notes),
     )
+
+
+def _ends_within_a_number(text: str) -> bool:
+    """Whether the last line is open, and has fewer decimals than the lines before it agree on."""
+    if text[-1].isspace():
+        return False
+    *before, last = (
+        len(re.split(r"[,;\s]+", line.strip())[-1].partition(".")[2])
+        for line in text.rsplit("\n", 6)[1:]
+        if not line.lstrip().startswith(("#", "$"))
+    )
+    return len(set(before)) == 1 and last < before[0]
+
+
+def _refuse_plain_data(header: dict[str, str], where: str) -> None:
+    """Other tables of x and y, such as relaxation curves, have XYPOINTS too."""
+    kind = header.get("DATATYPE", "")
+    if re.search("shape|pulse|wave", kind, re.I) or any(k.startswith("SHAPE") for k in header):
+        return
+    if kind or "XUNITS" in header:
+        raise InputError(f"{where}: these are {kind[:40] or 'measured'} points, not an rf shape")
 
 
 def _refuse_other_data(label: str, value: str, where: str) -> None:
@@ -128,10 +153,25 @@ def _refuse_other_data(label: str, value: str, where: str) -> None:
 def _stated(header: dict[str, str]) -> dict[str, Any]:
     """What other writers say of their shapes."""
     target = re.search(r"\b([0-9]{1,3})-?[xy]\b", header.get("TARGETS", ""))
+    wavemaker = {
+        name.lower(): value
+        for name, value in re.findall(
+            r"(\w{1,20})\s?=([^,;=]*)", header.get("SHAPEUSERDEF", "")[:500]
+        )
+    }
+
+    def ending(*ends: str) -> str | None:  # writers put their own name before these
+        return next((value for label, value in header.items() if label.endswith(ends)), None)
+
+    durations = header.get("TOTALDURATION"), wavemaker.get("tp"), header.get("SHAPELENGTH")
+    rfs = (
+        header.get("MAXIMUMAMPLITUDE"),
+        wavemaker.get("gb1max"),
+        ending("RFMAXHZ", "RFMAXNUHZ", "RFHZ"),
+    )
     return {
-        "duration_s": records.microseconds(
-            header.get("TOTALDURATION") or header.get("SHAPELENGTH")
-        ),
-        "rf_hz": records.leading_number(header.get("MAXIMUMAMPLITUDE")),
+        "duration_s": records.quantity([ending("TOTALDURATIONS")], TIME_UNITS, "s")
+        or records.quantity(durations, TIME_UNITS, "us"),
+        "rf_hz": records.quantity(rfs, FREQUENCY_UNITS, "hz"),
         "flip_deg": records.leading_number(target[1] if target else header.get("SHAPETOTROT")),
     }

@@ -164,7 +164,7 @@ def inspect(
 def _complete(
     shape: Shape, duration_s: float | None, rf_hz: float | None
 ) -> tuple[Pulse, list[str]]:
-    notes = []
+    notes = list(shape.notes)
     if duration_s is None and shape.duration_s is None:
         duration_s = _ASSUMED_DURATION_S
         notes.append("No duration is stated, so 1 ms is assumed; frequencies scale as 1/duration.")

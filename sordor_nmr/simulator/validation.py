@@ -89,6 +89,7 @@ def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
     """What the simulation cannot show."""
     for role in verdict.sequence.shapes:
         pulse = verdict.pulses.pulses[role]
+        yield from (Finding("file", note) for note in pulse.notes)
         for seconds in np.unique(pulse.slice_durations_s):
             if not raster.holds(seconds):
                 fitting = raster.nearest_duration(pulse.duration_s, int(pulse.ticks.sum()))

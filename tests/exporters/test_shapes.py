@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,6 +28,8 @@ def played(shape):
         ("##NPOINTS", "##$SHAPE_EXPANDCF= (0..2)\n0 0 0\n##NPOINTS"),
         ("(XY..XY)", "(XY..XY..)"),
         ("##END=\n", "##END"),
+        ("##END=\n", ""),
+        ("\n##END=\n", ""),
         (", ", "\t"),
         (", ", " "),
         ("50.0, 0.0", "50,0;0,0"),
@@ -63,6 +66,13 @@ def test_vnmrj_forms(text, expected):
             "##NP", "##Total_Duration = 250.00 us\n##Maximum_Amplitude  = 8000.00 Hz\n##NP"
         ),
         JCAMP.replace("##NP", "##$SHAPE_LENGTH= 250\n##NP").replace("100.0,", "8000,"),
+        JCAMP.replace("##NP", "##Total_Duration= 0.25 ms\n##Maximum_Amplitude= 8 kHz\n##NP"),
+        JCAMP.replace("##NP", "##$SHAPE_USER_DEF= <Tp=250.00 us, gB1max=8000 Hz, f1=5 Hz>\n##NP"),
+        JCAMP.replace("##NP", "##$SHAPE_USER_DEF= gB1max = 8.0 kHz; Tp = 0.25 msec\n##NP"),
+        JCAMP.replace("##NP", "##$MY_TOTAL_DURATION_S= 2.5e-04\n##$MY_RF_HZ= 8e+03\n##NP"),
+        JCAMP.replace("##NP", "##$SHAPE_LENGTH= 250\n##$MY_RF_MAX_HZ= 8000\n##NP").replace(
+            "100.0,", "1023,"
+        ),
         "# Pxsim 0.000250 8000.0 0.000 240.1\n0 1023 1",
         "# pwtot = 0.00025 (total pw, s)\n# B1max = 8.0 (B1max, kHz)\n0 1023 1",
     ],
@@ -76,8 +86,10 @@ def test_what_other_writers_state(text):
     ("text", "message"),
     [
         (JCAMP[:-14], "line 6: the file is cut short|line 6: expected"),
-        (JCAMP[:-7], "line 6: the file is cut short"),
-        (JCAMP.replace("= 3", "= 4"), "line 2: NPOINTS is '4', but the file holds 3"),
+        (JCAMP[:-11], "line 6: the file is cut short"),
+        (JCAMP[:-7].replace("= 3", "= 4"), "line 6: the file is cut short"),
+        (JCAMP[:-7].replace("NPOINTS", "COUNT"), "line 6: the file is cut short"),
+        (JCAMP.replace("##NP", "##XUNITS= Seconds\n##NP"), "line 4: .* not an rf shape"),
         (JCAMP.replace("90.0", "NaN"), "line 5: .* not a finite"),
         (JCAMP.replace("##NP", "##$SHAPE_EXMODE= Gradient\n##NP"), "line 2: this is a gradient"),
         (JCAMP.replace("##NP", "##DATA TYPE= NMR SPECTRUM\n##NP"), "line 2: this is a spectrum"),
@@ -92,6 +104,26 @@ def test_what_other_writers_state(text):
 def test_faults_name_file_and_line(text, message):
     with pytest.raises(InputError, match=f"my_shape, .*({message})"):
         parse_shape(text, "my_shape")
+
+
+@pytest.mark.parametrize(("origin", "rf_hz", "peak"), [("SPINACH", 40, 1), ("Bruker", None, 0.4)])
+def test_spinach_writes_hertz_whatever_their_size(origin, rf_hz, peak):
+    text = f"##TITLE= t\n##ORIGIN= {origin}\n##XYPOINTS= (XY..XY..)\n20 0\n40 0\n##END"
+    shape = parse_shape(text, "shape")
+    assert (shape.rf_hz, shape.amplitudes.max()) == (rf_hz, peak)
+
+
+@pytest.mark.parametrize("stated", [2, 6])
+def test_a_closed_file_is_read_whatever_it_counts_and_every_command_warns(run, stated):
+    Path("f").write_text(JCAMP.replace("= 3", f"= {stated}"), encoding="utf-8")
+    assert played(read_shape("f")) == pytest.approx(WAVEFORM)
+    timing = "--duration 30us --rf 10k --json"
+    for command, key in (
+        ("inspect f", "notes"),
+        ("export f --to vnmrj --out e", "warnings"),
+        ("validate one-pulse --pulse 90=f --bw 1k --min-signal 0", "findings"),
+    ):
+        assert f"NPOINTS is {stated}, but the file holds 3" in str(run(command, timing)[key])
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):
