@@ -23,6 +23,7 @@ def load_pulses(
     rf_hz: PerRole = None,
     bandwidth_hz: float | None = None,
     q: float | None = None,
+    columns: str | None = None,
 ) -> PulseSet:
     """`files` adds or replaces pulses by role, and the other arguments override what is stated.
 
@@ -30,7 +31,7 @@ def load_pulses(
     """
     design = None if folder is None else read_pulses(folder)
     shapes: dict[str, Shape] = dict(design.pulses) if design else {}
-    shapes.update({role: read_shape(path) for role, path in (files or {}).items()})
+    shapes.update({role: read_shape(path, columns) for role, path in (files or {}).items()})
     durations, rfs = _by_role(duration_s, shapes, "--duration"), _by_role(rf_hz, shapes, "--rf")
     pulses = {
         role: _timed(role, shape, durations[role], rfs[role]) for role, shape in shapes.items()

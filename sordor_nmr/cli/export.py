@@ -59,6 +59,7 @@ def export(
     power_unit: Annotated[
         str | None, option("--power-unit", "W|dB", "How TopSpin programs count power.")
     ] = None,
+    columns: options.Columns = None,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.exporters.shapes import check_vendor
@@ -78,14 +79,22 @@ def export(
 
     material: PulseSet | Shape
     if source is not None and not source.is_dir() and source.name != "pulses.json":
-        material = sources.single_shape(source, duration, rf, flip, nucleus)
+        material = sources.single_shape(source, duration, rf, flip, nucleus, columns)
     elif source is not None and (source / "morph.npz").exists():
         material = sources.map_point(source, b, q, bw, nucleus, field, console)
     else:
         if b is not None or q is not None or flip is not None:
             raise InputError("--b and --q choose a point of a morph map; --flip is for one shape")
         material, _ = sources.gather(
-            source, pulse, duration, rf, bw if source is None else None, nucleus, field
+            source,
+            pulse,
+            duration,
+            rf,
+            bw if source is None else None,
+            nucleus,
+            field,
+            None,
+            columns,
         )
         material = sources.rescaled(material, None if source is None else bw, console)
     if bw is not None and isinstance(material, sordor_nmr.Shape):

@@ -21,6 +21,7 @@ def inspect(
     out: Annotated[Path | None, option("--out", "DIR", "For the picture; here by default.")] = None,
     force: options.Force = False,
     json: options.Json = False,
+    columns: options.Columns = None,
 ) -> None:
     """Tell what a shape does: flip angle, kind, band, dispersion and B1 tolerance."""
     frequency_hz = options.resonance(nucleus, given(field, units.parse_field))
@@ -30,7 +31,7 @@ def inspect(
 
     import sordor_nmr
 
-    shape = sordor_nmr.read_shape(file)
+    shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
     if out is None and not json and os.access(".", os.W_OK):
         out = Path()

@@ -37,6 +37,10 @@ Rfs = Annotated[
 PulseFiles = Annotated[
     list[str] | None, option("--pulse", "ROLE=FILE", "A shape for a role, such as 90=my_shape.")
 ]
+Columns = Annotated[
+    str | None,
+    option("--columns", "amplitude,phase", "Their order, in a shape that is a bare list."),
+]
 Settings = Annotated[
     list[str] | None, option("--set", "NAME=VALUE", "A sequence parameter, such as tau=2ms.")
 ]

@@ -26,6 +26,7 @@ def gather(
     nucleus: str | None,
     field: str | None,
     q: float | None = None,
+    columns: str | None = None,
 ) -> tuple["PulseSet", float | None]:
     """The set, and the band that --bw gives."""
     named = options.pairs(files, "--pulse", "90=FILE")
@@ -38,7 +39,13 @@ def gather(
     def load(band: float | None) -> "PulseSet":
         paths = {role: Path(path).expanduser() for role, path in named.items()}
         found = load_pulses(
-            folder, paths, duration_s=durations_s, rf_hz=rfs_hz, bandwidth_hz=band, q=q
+            folder,
+            paths,
+            duration_s=durations_s,
+            rf_hz=rfs_hz,
+            bandwidth_hz=band,
+            q=q,
+            columns=columns,
         )
         name = isotope.name if isotope else found.nucleus
         return replace(found, nucleus=name, field_t=field_t or found.field_t)
@@ -55,12 +62,13 @@ def single_shape(
     rf: list[str] | None,
     flip: str | None,
     nucleus: str | None,
+    columns: str | None = None,
 ) -> "Shape":
     durations = options.by_role(duration, "--duration", units.parse_duration) or {}
     rfs = options.by_role(rf, "--rf", units.parse_frequency) or {}
     if durations.keys() - {""} or rfs.keys() - {""}:
         raise InputError("--duration and --rf take no role for a single shape")
-    shape: Shape = sordor_nmr.read_shape(path)
+    shape: Shape = sordor_nmr.read_shape(path, columns)
     if flip is not None:
         shape = replace(
             shape, flip_deg=check_range("--flip", units.parse_angle(flip, "--flip"), 0.1, 3600, "°")

@@ -47,6 +47,7 @@ def validate(
     min_signal: Annotated[
         str | None, option("--min-signal", "90%", "The limit on the lowest signal.")
     ] = None,
+    columns: options.Columns = None,
 ) -> None:
     """Simulate a sequence, and say how much signal it gives. Exits with 1 if too little."""
     times = given(t1, units.parse_duration, "--t1"), given(t2, units.parse_duration, "--t2")
@@ -62,7 +63,7 @@ def validate(
     if steps.shapes and pulses is None and not pulse:
         roles = " ".join(f"--pulse {role}=FILE" for role in steps.shapes)
         raise InputError(f"{steps.name} has shaped pulses: give --pulses DIR, or {roles}")
-    found, band = gather(pulses, pulse, duration, rf, bw, nucleus, field, q)
+    found, band = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns)
     found = replace(found, nucleus=found.nucleus or steps.sweep or None)
     if probe_q is not None:
         found = replace(found, probe_q=probe_q or None)

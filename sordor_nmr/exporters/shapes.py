@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr.errors import InputError
-from sordor_nmr.exporters import topspin, vnmrj
+from sordor_nmr.exporters import lists, topspin, vnmrj
 from sordor_nmr.files import read_text, write_files
 from sordor_nmr.pulse import Pulse, Shape
 
@@ -28,17 +28,20 @@ def render_shape(shape: Shape, vendor: str) -> str:
     return (vnmrj if check_vendor(vendor) == "vnmrj" else topspin).render(shape)
 
 
-def parse_shape(text: str, where: str) -> Shape:
+def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
     """The content decides the format."""
-    shape = (topspin if _JCAMP.search(text) else vnmrj).parse(text, where)
+    shape = topspin.parse(text, where) if _JCAMP.search(text) else lists.parse(text, where, columns)
     if not shape.amplitudes.any():
         raise InputError(f"{where}: every amplitude is zero")
     return replace(shape, name=Path(where).name)
 
 
-def read_shape(path: str | Path) -> Shape:
-    """Read a TopSpin or VnmrJ shape file, whatever its name."""
-    return parse_shape(read_text(Path(path), MAX_BYTES), str(path))
+def read_shape(path: str | Path, columns: str | None = None) -> Shape:
+    """Read a TopSpin or VnmrJ shape file, whatever its name.
+
+    `columns`, "amplitude,phase" or "phase,amplitude", is the order of a bare list of numbers.
+    """
+    return parse_shape(read_text(Path(path), MAX_BYTES), str(path), columns)
 
 
 def write_shape(shape: Shape, path: str | Path, vendor: str, force: bool = False) -> None:

@@ -1,0 +1,100 @@
+"""What a bare table of numbers holds, told from its values.
+
+VnmrJ's rf shapes (phase, amplitude, ticks, gate), its decoupling patterns (tip angle, phase,
+amplitude, gate), its gradients (amplitude, ticks) and plain lists (amplitude, phase) look alike.
+"""
+
+import re
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+
+VNMRJ, PLAIN, AMPLITUDES = "phase,amplitude", "amplitude,phase", "amplitude"
+DECOUPLING, GRADIENT = "decoupling pattern", "gradient shape"
+
+FULL_SCALES = (1.0, 100.0, 1023.0)
+_ORDERS = {VNMRJ: VNMRJ, PLAIN: PLAIN, AMPLITUDES: AMPLITUDES, "phase": VNMRJ}
+_BY_SUFFIX = {".rf": VNMRJ, ".dec": DECOUPLING, ".grd": GRADIENT}
+_TURN = 360.5
+
+
+def parse_order(text: str) -> str:
+    if order := named_order(text):
+        return order
+    raise InputError(f"--columns: choose {PLAIN} or {VNMRJ}, not {text[:40]!r}")
+
+
+def named_order(text: str) -> str | None:
+    """From words such as `Amplitude (%), Phase (deg)`."""
+    words = re.findall(r"[a-z]+", re.sub(r"\(.*?\)|\[.*?\]", " ", text[:200].lower()))
+    words = [word for word in words if word not in ("deg", "degrees", "percent")]
+    names = ["amplitude" if word in ("amp", "ampl", "amplitudes") else word for word in words]
+    return _ORDERS.get(",".join(names).replace("phases", "phase"))
+
+
+def is_vnmrj(rows: list[list[float]]) -> bool:
+    """Whether the values leave no doubt: the second column peaks at VnmrJ's full scale."""
+    peak = max((abs(row[1]) for row in rows if len(row) > 1), default=0)
+    return 1000 <= peak <= 1025
+
+
+def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
+    """One of the constants above, or None. The suffix speaks only where the values do not."""
+    if is_vnmrj(rows):
+        return VNMRJ
+    if _has_amplitudes_for_ticks(rows):
+        return DECOUPLING
+    if len({len(row) for row in rows}) != 1:
+        return VNMRJ
+    first, *others = np.array(rows).T
+    if not others:
+        could_be_amplitudes = peaks_at_full_scale(first) and np.unique(first).size > 2
+        return _BY_SUFFIX.get(suffix.lower()) if could_be_amplitudes else VNMRJ
+    kind = _of_two(first, others[0])
+    if len(others) > 1:  # ticks are VnmrJ's, unless all else speaks against it
+        return kind if kind in (PLAIN, DECOUPLING) else VNMRJ
+    return kind or _BY_SUFFIX.get(suffix.lower())
+
+
+def peaks_at_full_scale(values: Array) -> float | None:
+    """That full scale. An even number of points can miss the top of a shape by a little."""
+    peak = np.abs(values).max()
+    return next((full for full in FULL_SCALES if 0.98 * full <= peak <= 1.001 * full), None)
+
+
+def _has_amplitudes_for_ticks(rows: list[list[float]]) -> bool:
+    """Tip angles above zero, and a third column that counts no ticks."""
+    odd = sum(len(row) > 2 and row[0] > 0 and (row[2] > 255 or row[2] % 1 > 0) for row in rows)
+    return odd > len(rows) / 2 and min(row[0] for row in rows) >= 0
+
+
+def _of_two(first: Array, second: Array) -> str | None:
+    peak, other_peak = np.abs(first).max(), np.abs(second).max()
+    like_ticks = not (second % 1).any() and 1 <= second.min() <= second.max() <= 255
+    if like_ticks and peak > (_TURN if np.median(second) == 1 else 2 * 1023):
+        return GRADIENT
+    # Amplitudes change smoothly; tip angles jump, or are multiples of 90°.
+    quadrants = not (second % 90).any()
+    jumps = first.size > 1 and np.abs(np.diff(first)).mean() > 0.15 * np.ptp(first)
+    like_tips = not (first % 90).any() or (quadrants and jumps and peak > 101)
+    if like_tips and first.min() > 0 and other_peak <= _TURN:
+        return DECOUPLING
+    if not first.any():
+        return VNMRJ
+    if quadrants and np.unique(first).size > np.unique(second).size + 1 and not jumps:
+        return PLAIN
+    if _is_amplitude(first, second):
+        return PLAIN
+    like_vnmrj = _TURN < other_peak <= 1025 and second.min() >= 0 and peak <= _TURN
+    return VNMRJ if _is_amplitude(second, first) or like_vnmrj else None
+
+
+def _is_amplitude(column: Array, other: Array) -> bool:
+    """Whether it peaks at a full scale, and the other could not be an amplitude as well."""
+    full = peaks_at_full_scale(column)
+    if full is None or column.min() < -0.5 * full or peaks_at_full_scale(other):
+        return False
+    in_percent = other.any() and -0.5 * other.max() <= other.min() and other.max() <= 100
+    return not (full == 100 and in_percent)

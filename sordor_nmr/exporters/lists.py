@@ -1,0 +1,83 @@
+"""Shapes that are rows of numbers: VnmrJ's, Bruker's RFVERSION_F, and bare lists."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import columns, records, vnmrj
+from sordor_nmr.pulse import Shape
+
+_OLD_BRUKER = "RFVERSION_F"
+_HOW = f"--columns {columns.PLAIN} or --columns {columns.VNMRJ}"
+
+
+def parse(text: str, where: str, order: str | None = None) -> Shape:
+    """`order` is for a list that neither names its columns nor is plainly VnmrJ's."""
+    order = order and columns.parse_order(order)
+    lines = text.rstrip().split("\n")
+    stated = _take_title(lines)
+    rows, legend = [], None
+    for number, raw in enumerate(lines, 1):
+        line, _, comment = raw.partition("#")
+        if row := records.parse_row(line.strip(), where, number):
+            rows.append(row)
+            records.check_count(len(rows) - 1, where, number)
+        elif not rows and (named := columns.named_order(comment)) and "," in named:
+            legend = named
+    kind = stated or (columns.VNMRJ if not rows or columns.is_vnmrj(rows) else order)
+    kind = kind or columns.kind_of(rows, Path(where).suffix) or legend
+    if kind is None and len(rows[0]) == 1:
+        raise InputError(
+            f"{where}: its one column could be amplitudes or phases; "
+            "give --columns amplitude or --columns phase"
+        )
+    if kind is None:
+        raise InputError(
+            f"{where}: its values do not tell which column is the amplitude; give {_HOW}"
+        )
+    if kind in (columns.DECOUPLING, columns.GRADIENT):
+        first = "tip angles" if kind == columns.DECOUPLING else "gradient strengths"
+        doubt = f" (if it is one after all, give {_HOW})" if len(rows[0]) == 2 else ""
+        raise InputError(
+            f"{where}: this is a {kind} that begins with {first}, not an rf shape{doubt}"
+        )
+    if kind != columns.VNMRJ:
+        return _plain(rows, where, in_percent=_OLD_BRUKER in text[:4096].upper())
+    bare = {len(row) for row in rows} == {2} and Path(where).suffix.lower() != ".rf"
+    if bare and columns.peaks_at_full_scale(np.array(rows)[:, 1]) in (1, 100):
+        return _plain([row[::-1] for row in rows], where, in_percent=False)
+    return vnmrj.parse("\n".join(lines), where)
+
+
+def _take_title(lines: list[str]) -> str | None:
+    """The order that a line above the numbers states; that line is blanked."""
+    for index, raw in enumerate(lines):
+        if line := raw.partition("#")[0].strip():
+            order = columns.PLAIN if line.upper() == _OLD_BRUKER else columns.named_order(line)
+            if order:
+                lines[index] = ""
+            return order
+    return None
+
+
+def _plain(rows: list[list[float]], where: str, in_percent: bool) -> Shape:
+    """Amplitude, then phase in degrees (0 if left out), then ticks."""
+    if not rows:
+        raise InputError(f"{where}: the file ends with no points of a shape")
+    if max(map(len, rows)) > 3:
+        raise InputError(
+            f"{where}: has more than amplitude, phase and ticks; a pulse that comes with a "
+            "gradient cannot be simulated"
+        )
+    amplitudes, phases, ticks = np.array([[*row, *(0, 1)[len(row) - 1 :]] for row in rows]).T
+    if (ticks % 1).any() or not 1 <= ticks.min() <= ticks.max() <= vnmrj.MAX_TICKS:
+        raise InputError(f"{where}: a third column must count ticks, from 1 to {vnmrj.MAX_TICKS}")
+    peak = float(np.abs(amplitudes).max())
+    full = max(peak, 100 if in_percent or peak > 1.001 else 1)
+    shape = Shape.from_columns(amplitudes / full, phases, ticks.astype(int))
+    if phases.any() and np.abs(phases).max() < 6.3:
+        note = f"{where}: its phases stay within 2π, and are read as degrees, not radians."
+        return replace(shape, notes=(note,))
+    return shape
