@@ -113,6 +113,11 @@ def test_spinach_writes_hertz_whatever_their_size(origin, rf_hz, peak):
     assert (shape.rf_hz, shape.amplitudes.max()) == (rf_hz, peak)
 
 
+def test_a_little_over_full_scale_is_no_hertz():
+    shape = parse_shape(JCAMP.replace("100.0,", "102.5,"), "shape")
+    assert (shape.rf_hz, shape.amplitudes.max()) == (None, 1) and "102.5%" in shape.notes[0]
+
+
 @pytest.mark.parametrize("stated", [2, 6])
 def test_a_closed_file_is_read_whatever_it_counts_and_every_command_warns(run, stated):
     Path("f").write_text(JCAMP.replace("= 3", f"= {stated}"), encoding="utf-8")
