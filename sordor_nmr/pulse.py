@@ -10,6 +10,7 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 
 MAX_POINTS = 250_000
+_FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,17 @@ class Shape:
 
     @property
     def integral(self) -> float | None:
-        """|mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape."""
+        """|mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape.
+
+        A steady ramp of the phase only moves the band, and is left out.
+        """
         waveform = self.waveform
+        if self.points >= _FEWEST_FOR_A_RAMP and not np.ptp(self.ticks):
+            squared = waveform**2  # blind to changes of sign
+            step = np.angle(np.vdot(squared[:-1], squared[1:])) / 2
+            waveform = (
+                waveform * np.exp(-1j * step * np.arange(self.points)) * np.sinc(step / 2 / np.pi)
+            )
         axis = waveform[self.amplitudes.argmax()]
         if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
             return None

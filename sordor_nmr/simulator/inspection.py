@@ -48,6 +48,7 @@ class Inspection:
 
     Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.
     `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
+    `centre_hz` is 0, or the middle of a band that lies off the carrier.
     """
 
     pulse: Pulse
@@ -59,6 +60,7 @@ class Inspection:
     bq_per_hz2: float
     precession_s: float
     notes: list[str]
+    centre_hz: float = 0.0
 
     @property
     def flip_deg(self) -> float:
@@ -99,6 +101,7 @@ class Inspection:
             "universal": self.kind == "rotation",
             **self.judgement.summary(),
             "judged_band_hz": self.judged_hz,
+            "centre_hz": self.centre_hz,
             "q": self.q,
             "precession_s": self.as_rotation and self.precession_s,
             "on_z": self.on_z.summary(),
@@ -119,9 +122,17 @@ def inspect(
     bandwidth_hz = bandwidth_hz or pulse.bandwidth_hz
     span = 1.6 * pulse.bandwidth_hz if pulse.bandwidth_hz else _span_hz(pulse)
     span = min(max(span, 1.2 * (bandwidth_hz or 0)), MAX_B / pulse.duration_s)
-    flip = _flip(pulse, notes)
     u = np.linspace(-0.5, 0.5, max(2001, 2 * int(2 * span * pulse.duration_s) + 1))
-    response = Response(u, shaped.pulse_rotations(pulse, u * span, np.ones(u.size)), flip)
+    centre = 0.0 if pulse.bandwidth_hz else _centre_hz(pulse, u * span, notes)
+    flip = _flip(pulse, centre, notes)
+
+    def seen_at(places: Array, scales: Array) -> Response:
+        return Response(places, shaped.pulse_rotations(pulse, centre + places * span, scales), flip)
+
+    def in_hertz(band: tuple[float, float]) -> tuple[float, float]:
+        return centre + band[0] * span, centre + band[1] * span
+
+    response = seen_at(u, np.ones(u.size))
     tilted = band_within(u, response.tilt_error <= LIMIT) if flip >= 1 else None
     judged = (-bandwidth_hz / span / 2, bandwidth_hz / span / 2) if bandwidth_hz else tilted
     low, high = judged if judged and judged[1] - judged[0] > 0.002 else (-0.002, 0.002)
@@ -130,10 +141,12 @@ def inspect(
         (low <= u) & (u <= high) & (np.abs(u - (low + high) / 2) <= 0.45 * (high - low))
     )
     delay = _precession(inside) if flip < 170 else 0.0
-    dispersion, axis_rad = fit_dispersion([_unwound(inside, delay)])
+    # Seen from the carrier, a band that lies off it precesses all through the pulse.
+    turns = centre * delay / span
+    dispersion, axis_rad = fit_dispersion([_unwound(inside, delay, turns)])
 
     def as_rotation(seen: Response) -> Array:
-        return _unwound(seen, delay).rotation_error(dispersion, axis_rad)
+        return _unwound(seen, delay, turns).rotation_error(dispersion, axis_rad)
 
     turned = band_within(u, as_rotation(response) <= LIMIT)
     smooth = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
@@ -141,23 +154,23 @@ def inspect(
         low, high = (turned if smooth else tilted) or (low, high)
 
     few = np.linspace(low, high, int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401)))
-    grid, scales = np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size)
-    spread = Response(grid, shaped.pulse_rotations(pulse, grid * span, scales), flip)
+    spread = seen_at(np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size))
 
     def judge(errors: Callable[[Response], Array], band: tuple[float, float] | None) -> Judgement:
         over_b1 = errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1)
-        return Judgement(errors(response), over_b1, band and (band[0] * span, band[1] * span))
+        return Judgement(errors(response), over_b1, band and in_hertz(band))
 
     return Inspection(
         pulse,
-        u * span,
+        centre + u * span,
         response,
-        (low * span, high * span),
+        in_hertz((low, high)),
         judge(lambda seen: seen.tilt_error, tilted),
         judge(as_rotation, turned) if smooth else None,
         dispersion.bq / span**2,
         delay / span,
         notes,
+        centre,
     )
 
 
@@ -195,12 +208,18 @@ def _likelier_flip(pulse: Pulse, integral: float) -> float:
 
 
 def _adiabatic_rf(pulse: Pulse) -> float:
-    """The lowest rf around which inversion, or else excitation, holds over ±10% of rf."""
+    """The lowest rf around which inversion, or else excitation, holds over ±10% of rf.
+
+    Any pulse passes through 90° on its way, so a stated inversion is first given more leeway.
+    """
     rfs = np.geomspace(0.2, 300, 750) / pulse.duration_s  # steps of 1%
     turns = shaped.pulse_rotations(pulse, np.zeros(rfs.size), rfs)
-    for flip in (180, 90):
-        good = Response(rfs, turns, flip).tilt_error <= LIMIT / 4
-        steady = np.flatnonzero(np.convolve(good, np.ones(21), "same") == 21)
+    tries = [(180, LIMIT / 4, 21), (90, LIMIT / 4, 21)]
+    if pulse.flip_deg == 180:
+        tries.insert(1, (180, LIMIT, 9))
+    for flip, limit, steps in tries:
+        good = Response(rfs, turns, flip).tilt_error <= limit
+        steady = np.flatnonzero(np.convolve(good, np.ones(steps), "same") == steps)
         if steady.size:
             return float(f"{rfs[steady[0]]:.3g}")
     raise InputError(
@@ -208,9 +227,25 @@ def _adiabatic_rf(pulse: Pulse) -> float:
     )
 
 
-def _flip(pulse: Pulse, notes: list[str]) -> float:
-    """The tilt of z on resonance, rounded to the intended angle where that is near."""
-    turn = shaped.pulse_rotations(pulse, np.zeros(1), np.ones(1))
+def _centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
+    """The middle of the band, if the shape does its job there and next to nothing on resonance."""
+    turned = shaped.pulse_rotations(pulse, offsets_hz, np.ones(offsets_hz.size))
+    tilts = Response(offsets_hz, turned, 0).tilt_deg
+    best, middle = tilts.max(), tilts[offsets_hz.size // 2]
+    if middle >= best / 2 or abs(best - (pulse.flip_deg or best)) > 0.2 * best:
+        return 0.0
+    low, high = band_within(offsets_hz, tilts >= 0.9 * best) or (0.0, 0.0)
+    centre = float(f"{(low + high) / 2:.4g}")
+    notes.append(
+        f"The band lies {centre:+g} Hz from the carrier. On a console of the other phase sense "
+        "it lies on the other side."
+    )
+    return centre
+
+
+def _flip(pulse: Pulse, centre_hz: float, notes: list[str]) -> float:
+    """The tilt of z in the middle of the band, rounded to the intended angle where that is near."""
+    turn = shaped.pulse_rotations(pulse, np.array([centre_hz]), np.ones(1))
     tilt = float(Response(np.zeros(1), turn, 0).tilt_deg[0])
     near = [
         flip for flip in (pulse.flip_deg, 90.0, 180.0) if flip and abs(flip - tilt) < 0.1 * flip
@@ -238,7 +273,7 @@ def _precession(response: Response) -> float:
     return float(np.polyfit(response.u, angle, 1)[0]) / (2 * math.pi) if w.size > 2 else 0.0
 
 
-def _unwound(response: Response, delay: float) -> Response:
+def _unwound(response: Response, delay: float, turns: float) -> Response:
     w, x, y, z = response.rotation
-    axial = (w + 1j * z) * np.exp(-2j * np.pi * delay * response.u)
+    axial = (w + 1j * z) * np.exp(-2j * np.pi * (delay * response.u + turns))
     return replace(response, rotation=np.array([axial.real, x, y, axial.imag]))

@@ -74,6 +74,21 @@ def test_inspect_on_closed_forms():
     assert np.ptp(sech.on_z.band_hz) == pytest.approx(5 * 5300 / np.pi, rel=0.3)
 
 
+@pytest.mark.parametrize(("flip", "shift"), [(90, 1500), (180, -4000)])
+@pytest.mark.parametrize("rf_stated", [True, False])
+def test_inspect_finds_a_band_off_the_carrier(flip, shift, rf_stated):
+    time = np.linspace(-1e-3, 1e-3, 400, endpoint=False)
+    bell = np.exp(-((time / 5e-4) ** 2))
+    plain = Shape(bell, 0 * time, np.ones(400, dtype=int), duration_s=2e-3, flip_deg=flip)
+    on = inspect(plain)
+    moved = replace(plain, phases_rad=2 * np.pi * shift * time)
+    off = inspect(replace(moved, rf_hz=on.pulse.rf_hz) if rf_stated else moved)
+    assert (off.flip_deg, off.centre_hz) == pytest.approx((flip, shift), abs=10)
+    assert off.pulse.rf_hz == pytest.approx(on.pulse.rf_hz, rel=2e-3)
+    assert np.subtract(off.on_z.band_hz, shift) == pytest.approx(on.on_z.band_hz, abs=15)
+    assert on.centre_hz == 0 and "from the carrier" in off.notes[0]
+
+
 def test_the_public_19f_pair(samples):
     name = "topspin/pulse_19F_{}x_0_15625_1000_100_0.bruk"
     files = {role: samples / name.format(role) for role in ("90", "180")}
