@@ -10,6 +10,7 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 
 MAX_POINTS = 250_000
+_LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
 _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 
 
@@ -65,7 +66,8 @@ class Shape:
         if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
             return None
         mean = float(abs(np.average(waveform, weights=self.ticks)))
-        return mean if mean > 1e-4 else None
+        cancelled = mean <= _LEAST_MEAN * np.average(self.amplitudes, weights=self.ticks)
+        return None if cancelled else mean
 
     @property
     def points(self) -> int:

@@ -232,7 +232,7 @@ def _centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
     turned = shaped.pulse_rotations(pulse, offsets_hz, np.ones(offsets_hz.size))
     tilts = Response(offsets_hz, turned, 0).tilt_deg
     best, middle = tilts.max(), tilts[offsets_hz.size // 2]
-    if middle >= best / 2 or abs(best - (pulse.flip_deg or best)) > 0.2 * best:
+    if middle >= best / 4 or abs(best - (pulse.flip_deg or best)) > 0.2 * best:
         return 0.0
     low, high = band_within(offsets_hz, tilts >= 0.9 * best) or (0.0, 0.0)
     centre = float(f"{(low + high) / 2:.4g}")

@@ -89,6 +89,20 @@ def test_inspect_finds_a_band_off_the_carrier(flip, shift, rf_stated):
     assert on.centre_hz == 0 and "from the carrier" in off.notes[0]
 
 
+def test_a_mean_that_all_but_cancels_says_nothing_about_rf():
+    amplitudes = np.cos(np.linspace(0, 8 * np.pi, 201))
+    shape = Shape.from_columns(amplitudes, 0 * amplitudes, np.ones(201, dtype=int), flip_deg=180)
+    with pytest.raises(sordor_nmr.InputError, match="give --rf"):
+        Pulse.from_shape(shape, 1e-3)
+
+
+def test_a_half_passage_is_judged_on_resonance():
+    time = np.linspace(-5.3, 0, 400)
+    half = Shape(1 / np.cosh(time), 5 * np.log(np.cosh(time)), np.ones(400, dtype=int))
+    found = inspect(half, 2e-3, 6e3)
+    assert (found.flip_deg, found.centre_hz) == (90, 0)
+
+
 def test_the_public_19f_pair(samples):
     name = "topspin/pulse_19F_{}x_0_15625_1000_100_0.bruk"
     files = {role: samples / name.format(role) for role in ("90", "180")}
