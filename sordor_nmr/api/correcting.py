@@ -14,8 +14,10 @@ from sordor_nmr.report import canvas
 from sordor_nmr.report.spectra import before_and_after
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.spectrometer.coverage import swept_hz
 from sordor_nmr.spectrometer.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.phasing import Evidence, weigh_signs
+from sordor_nmr.spectrometer.provenance import doubts_about_pulses
 
 PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
 _COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
@@ -65,7 +67,7 @@ def correct_phase(
     out = Path(out)
     check_folder(out)
     data = read_dataset(dataset)
-    _check(data, out)
+    _check(data, out, pulses.nucleus)
 
     nodes_hz, rest = (np.zeros(1), np.zeros(1)) if sequence is None else _rest(sequence, pulses)
 
@@ -76,7 +78,13 @@ def correct_phase(
 
     first = data.parts[0]
     evidence = weigh_signs(first, carried, pulses.bandwidth_hz)
+    if sign is None and not evidence.groups and dispersion.coefficients.any():
+        raise InputError(
+            f"{data.folder / first.label}: no lines were found in the band, so the data cannot "
+            "tell the sign of the phase; give --sign +1 or --sign -1"
+        )
     warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
+    warnings += doubts_about_pulses(data, [pulse.name for pulse in pulses.pulses.values()])
     if pulses.nucleus not in (None, observed := data.parameters.nuclei[0]):
         warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
     result = Correction(
@@ -113,12 +121,18 @@ def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
     return profile.offsets_hz, np.unwrap(np.angle(profile.relative_signal))
 
 
-def _check(data: Dataset, out: Path) -> None:
+def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
     source, target = data.folder.resolve(), out.resolve()
     if target.is_relative_to(source):
         raise InputError(f"--out: {out} lies in the original data set, which is never changed")
     if RECORD in data.files:
         raise InputError(f"{data.folder}: has been corrected already; start from the original")
+    observed = data.parameters.nuclei[0]
+    if nucleus not in (None, observed) and swept_hz(data.parameters, str(nucleus)) is not None:
+        raise InputError(
+            f"{data.folder}: detects {observed}, and {nucleus}, which the pulses were made for, is "
+            "an indirect dimension. That is not corrected; matched pulses leave no phase there"
+        )
 
 
 def _doubts(evidence: Evidence, pulses: PulseSet, sign: int | None) -> list[str]:

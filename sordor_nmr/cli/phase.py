@@ -43,10 +43,14 @@ def phase(
     else:
         before, after, other = summary["phase_scatter_deg"].values()
         found = f"from the data, with {summary['confidence']} confidence"
-        output.say(
-            f"Sign {result.sign:+d}, {'as given' if _SIGNS[sign] else found}.",
+        scatter = (
             f"Phase scatter over {summary['line_groups']} groups of lines: {before:.0f}° before, "
-            f"{after:.0f}° after, {other:.0f}° with the other sign.",
+            f"{after:.0f}° after, {other:.0f}° with the other sign."
+        )
+        signed = f"Sign {result.sign:+d}, {'as given' if _SIGNS[sign] else found}."
+        output.say(
+            signed if _SIGNS[sign] or result.evidence.groups else "No sign is needed.",
+            scatter if result.evidence.groups else "No lines were found to check the result on.",
             f"Corrected {', '.join(result.corrected)} in {out}.",
             "Set zero- and first-order phase as usual.",
             f"Picture: {out / PICTURE}",

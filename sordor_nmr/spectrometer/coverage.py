@@ -2,7 +2,7 @@
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import canonical, find_nucleus
-from sordor_nmr.spectrometer.parameters import Parameters, read_parameters
+from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters
 from sordor_nmr.units import show_frequency
 
 _ROUNDING = 1.005
@@ -26,7 +26,7 @@ def coverage_warnings(parameters: Parameters, nucleus: str, band_hz: float | Non
 
 
 def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
-    """The spectral width of the first dimension that has this nucleus."""
+    """The spectral width of the first dimension that has this nucleus; 0 if it states none."""
     if parameters.nuclei[0] == nucleus:
         return parameters.sweep_hz
     if parameters.console == "vnmrj":
@@ -34,13 +34,9 @@ def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
         for letter, count, width in zip(axes, ("ni", "ni2"), ("sw1", "sw2"), strict=False):
             named = parameters.nuclei[_VNMRJ_AXES.get(letter, 0)]
             if named == nucleus and parameters.number(count, default=0) > 1:
-                return parameters.positive(width)
+                return parameters.number(width, default=0)
         return None
-    beside = {path.name.lower(): path for path in parameters.path.parent.iterdir()}
-    # PARMODE counts the indirect dimensions; files of further ones may be left from earlier use.
-    for n in range(2, 2 + min(int(parameters.number("PARMODE", default=3)), 7)):
-        if path := beside.get(f"acqu{n}s") or beside.get(f"acqu{n}"):
-            indirect = read_parameters(path)
-            if canonical(str(indirect.values.get("NUC1"))) == nucleus:
-                return indirect.sweep_hz
+    for indirect in indirect_parameters(parameters):
+        if canonical(str(indirect.values.get("NUC1"))) == nucleus:
+            return indirect.number("SW_h", default=0)
     return None

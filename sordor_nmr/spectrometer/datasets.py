@@ -1,5 +1,6 @@
 """Measured data as spectra, and written back in the very layout that it came in."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,27 +11,13 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_bytes
-from sordor_nmr.spectrometer.parameters import Parameters, read_parameters
+from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.spectrometer.processed import Unusable, read_processed
+from sordor_nmr.spectrometer.storage import Spectra, bruker_type, fitted, with_values
 
 MAX_BYTES = 2**29
 _BRUKER_BLOCK = 1024
 _VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
-
-
-@dataclass(frozen=True, eq=False)
-class Spectra:
-    """Complex rows against rising offsets from the carrier, in the sense of exp(+2πiνt).
-
-    `delay_s` is the digital filter's group delay, left in the data. `mirrored` tells that the
-    vendor draws the axis the other way round. `encode` turns such rows back into files.
-    """
-
-    label: str
-    rows: Array
-    offsets_hz: Array
-    encode: Callable[[Array], dict[str, bytes]]
-    delay_s: float = 0.0
-    mirrored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +52,7 @@ def read_dataset(path: str | Path) -> Dataset:
     elif "fid" in files:
         dataset.parts.append(_vnmrj_raw(dataset))
     if not dataset.parts:
-        raise InputError(f"{folder}: holds no fid, ser, or processed data with an imaginary part")
+        raise InputError(f"{folder}: holds no fid, ser, or processed data")
     for part in dataset.parts:
         if not np.isfinite(part.rows).all():
             raise InputError(f"{folder / part.label}: holds values that are not finite")
@@ -75,24 +62,23 @@ def read_dataset(path: str | Path) -> Dataset:
 def _add_bruker(dataset: Dataset) -> None:
     files = dataset.files
     dataset.parts.extend(_bruker_raw(dataset, name) for name in ("fid", "ser") if name in files)
+    reasons = []
     for folder in sorted({m[0] for name in files if (m := re.match(r"pdata/[^/]+/", name))}):
         spectra = {name for name in files if re.fullmatch(re.escape(folder) + r"\d[ri]+", name)}
-        kinds = sorted((name.removeprefix(folder) for name in spectra), reverse=True)
-        if kinds in (["1r", "1i"], ["2rr", "2ii"], ["2rr", "2ir"]):
-            dataset.parts.append(_bruker_processed(dataset, folder, *kinds))
-        elif spectra:
+        if not spectra:
+            continue
+        kinds = {name.removeprefix(folder) for name in spectra}
+        try:
+            dataset.parts.append(
+                read_processed(dataset.folder, folder, kinds, files, dataset.parameters)
+            )
+        except Unusable as reason:
             for name in spectra:
                 del files[name]
-            dataset.notes.append(
-                f"{folder} is not one complex spectrum and was left out: process again."
-            )
-
-
-def _bruker_type(parameters: Parameters, kind: str, order: str) -> np.dtype:
-    code = parameters.number(kind, default=0)
-    if code not in (0, 2):
-        raise InputError(f"{parameters.path}: {kind} = {code:g} is neither int32 nor float64")
-    return np.dtype((">" if parameters.number(order) else "<") + ("f8" if code else "i4"))
+            reasons.append(f"{folder} {reason}")
+    if reasons and not dataset.parts:
+        raise InputError(f"{dataset.folder}: has no fid or ser, and {'; '.join(reasons)}")
+    dataset.notes.extend(f"{reason}; it was left out, so process again." for reason in reasons)
 
 
 def _transformed(
@@ -115,20 +101,6 @@ def _transformed(
     )
 
 
-def _fitted(values: Array, dtype: np.dtype) -> tuple[Array, int]:
-    """The values as this type holds them, and how often they were halved to fit it."""
-    if dtype.kind == "f":
-        return values.astype(dtype), 0
-    halvings = max(0, int(np.ceil(np.log2(max(1, np.abs(values).max()) / np.iinfo(dtype).max))))
-    return np.rint(values / 2**halvings).astype(dtype), halvings
-
-
-def _with_values(text: bytes, **values: float) -> bytes:
-    for name, value in values.items():
-        text = re.sub(rb"(##\$%b=)[^\r\n]*" % name.encode(), rb"\1 %d" % value, text)
-    return text
-
-
 def _bruker_raw(dataset: Dataset, name: str) -> Spectra:
     parameters, data = dataset.parameters, dataset.files[name]
     if parameters.number("AQ_mod", default=3) not in (1, 3):
@@ -136,28 +108,50 @@ def _bruker_raw(dataset: Dataset, name: str) -> Spectra:
             f"{parameters.path}: AQ_mod is neither qsim nor DQD, so the data is not complex"
         )
     dtype, count = (
-        _bruker_type(parameters, "DTYPA", "BYTORDA"),
+        bruker_type(parameters, "DTYPA", "BYTORDA"),
         int(parameters.positive("TD")) // 2 * 2,
     )
-    stride = count * dtype.itemsize + -(count * dtype.itemsize) % _BRUKER_BLOCK  # rows fill blocks
-    stride = len(data) if name == "fid" else stride
-    if (
-        count < 16
-        or min(stride, len(data)) < count * dtype.itemsize
-        or len(data) % stride
-        or stride % dtype.itemsize
-    ):
+    stride = _row_bytes(dataset, name, int(parameters.positive("TD")), dtype.itemsize)
+    if count < 16 or stride is None or stride % dtype.itemsize:
         raise InputError(f"{dataset.folder / name}: its {len(data)} bytes do not fit TD = {count}")
     stored = np.frombuffer(data, dtype).reshape(len(data) // stride, -1)
 
     def write(numbers: Array) -> dict[str, bytes]:
         result = stored.copy()
-        result[:, :count], halvings = _fitted(numbers, dtype)
+        result[:, :count], halvings = fitted(numbers, dtype)
         scale, own = parameters.number("NC", default=0) + halvings, parameters.path.name
-        return {name: result.tobytes(), own: _with_values(dataset.files[own], NC=scale)}
+        return {name: result.tobytes(), own: with_values(dataset.files[own], NC=scale)}
 
     sweep = parameters.sweep_hz
     return _transformed(name, stored[:, :count], sweep, write, _group_delay(parameters) / sweep)
+
+
+def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | None:
+    """How far apart the rows lie: most consoles pad each to whole blocks, and some do not."""
+    data, bare = dataset.files[name], points * width
+    padded = bare + -bare % _BRUKER_BLOCK
+    if name == "fid":  # anything past its one row would stay uncorrected
+        whole = len(data) >= points // 2 * 2 * width and not data[padded:].strip(b"\0")
+        return len(data) if whole else None
+    fitting = [size for size in dict.fromkeys((padded, bare)) if data and not len(data) % size]
+    rows = _stated_rows(dataset)
+    if stated := [size for size in fitting if size * rows == len(data)]:
+        return stated[0]
+    if padded not in fitting:
+        return fitting[0] if fitting else None
+    # A run that was stopped holds fewer rows than it states. Empty padding then tells.
+    empty = not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any()
+    if empty or len(fitting) == 1:
+        return padded
+    raise InputError(
+        f"{dataset.folder / name}: could hold {len(data) // padded} padded rows or "
+        f"{len(data) // bare} unpadded ones, and TD in acqu2s gives neither"
+    )
+
+
+def _stated_rows(dataset: Dataset) -> int:
+    dimensions = indirect_parameters(dataset.parameters)
+    return math.prod(int(each.number("TD", default=0)) for each in dimensions) if dimensions else 0
 
 
 def _group_delay(parameters: Parameters) -> float:
@@ -168,62 +162,6 @@ def _group_delay(parameters: Parameters) -> float:
         return delay
     version, decimation = (parameters.number(name, default=0) for name in ("DSPFVS", "DECIM"))
     return float(bruker_dsp_table.get(int(version), {}).get(int(decimation), 0))
-
-
-def _bruker_processed(dataset: Dataset, folder: str, real: str, imaginary: str) -> Spectra:
-    procs = read_parameters(dataset.folder / folder / "procs")
-    dtype, size = _bruker_type(procs, "DTYPP", "BYTORDP"), int(procs.positive("SI"))
-    pair = [dataset.files[folder + name] for name in (real, imaginary)]
-    rows = len(pair[0]) // (size * dtype.itemsize)
-    high, wide = 1, size
-    if real == "2rr":  # stored in tiles
-        high = int(read_parameters(dataset.folder / folder / "proc2s").number("XDIM")) or rows
-        wide = int(procs.number("XDIM")) or size
-    if (
-        size < 16
-        or not rows
-        or {len(data) for data in pair} != {rows * size * dtype.itemsize}
-        or rows % high
-        or size % wide
-    ):
-        raise InputError(
-            f"{dataset.folder / folder}: the size of {real} or {imaginary} does not fit SI = {size}"
-        )
-    order = (
-        np.arange(rows * size)
-        .reshape(-1, size // wide, high, wide)
-        .transpose(0, 2, 1, 3)
-        .reshape(rows, size)
-    )
-    order = order[:, ::-1]  # TopSpin stores the highest frequency first
-    first, second = (np.frombuffer(data, dtype)[order].astype(float) for data in pair)
-    megahertz = procs.positive("SF")
-    edge_hz = (
-        procs.number("OFFSET") * megahertz + (megahertz - dataset.parameters.positive("SFO1")) * 1e6
-    )
-    offsets = (edge_hz - procs.positive("SW_p") * np.arange(size) / size)[::-1]
-
-    def encode(spectra: Array) -> dict[str, bytes]:
-        values, halvings = _fitted(np.array([spectra.real, _IMAGINARY_SENSE * spectra.imag]), dtype)
-        stored = np.empty((2, rows * size), dtype)
-        stored[:, order] = values
-        scale = procs.number("NC_proc", default=0) + halvings
-        text = _with_values(
-            dataset.files[folder + "procs"],
-            NC_proc=scale,
-            YMAX_p=values[0].max(),
-            YMIN_p=values[0].min(),
-        )
-        return {
-            folder + real: stored[0].tobytes(),
-            folder + imaginary: stored[1].tobytes(),
-            folder + "procs": text,
-        }
-
-    return Spectra(folder + real, first + 1j * _IMAGINARY_SENSE * second, offsets, encode)
-
-
-_IMAGINARY_SENSE = -1  # 1r - i·1i is the transform of the fid as it is stored
 
 
 def _vnmrj_raw(dataset: Dataset) -> Spectra:
@@ -244,11 +182,13 @@ def _vnmrj_raw(dataset: Dataset) -> Spectra:
         or width not in (2, 4)
     ):
         raise InputError(f"{dataset.folder / 'fid'}: its size does not fit its header")
+    if flags & 0x2:
+        raise InputError(f"{dataset.folder / 'fid'}: holds a spectrum, not the FID")
     dtype = np.dtype(">f4" if flags & 0x8 and width == 4 else f">i{width}")
     stored = np.frombuffer(data, np.uint8, offset=len(head)).reshape(blocks, block_size)
 
     def write(numbers: Array) -> dict[str, bytes]:
-        result, (values, halvings) = stored.copy(), _fitted(numbers, dtype)
+        result, (values, halvings) = stored.copy(), fitted(numbers, dtype)
         result[:, skip:] = values.reshape(blocks, -1).view(np.uint8)
         scales = result[:, :2].copy().view(">i2") + halvings
         result[:, :2] = scales.astype(">i2").view(np.uint8)

@@ -151,6 +151,14 @@ def read_parameters(path: str | Path) -> Parameters:
         ) from None
 
 
+def indirect_parameters(parameters: Parameters) -> list[Parameters]:
+    """TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts."""
+    beside = {path.name.lower(): path for path in parameters.path.parent.iterdir()}
+    numbers = range(2, 2 + min(int(parameters.number("PARMODE", default=7)), 7))
+    paths = [beside.get(f"acqu{n}s") or beside.get(f"acqu{n}") for n in numbers]
+    return [read_parameters(path) for path in paths if path]
+
+
 class _Lines:
     """Decoded text for nmrglue's parsers, which would wait for ever at the end of a cut file."""
 

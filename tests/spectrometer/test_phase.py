@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import datasets
 import nmrglue
@@ -99,7 +100,7 @@ def test_integers_that_would_overflow_are_rescaled(paper, tmp_path):
     assert scale > 0 and read(tmp_path / "out")[0, 500] * 2**scale == pytest.approx(gain, rel=1e-6)
 
 
-@pytest.mark.parametrize("lines", [[], [5e3], [-12e3, 7e3]])
+@pytest.mark.parametrize("lines", [[5e3], [-12e3, 7e3]])
 def test_too_few_lines_give_low_confidence(paper, tmp_path, lines):
     signal = np.exp(1j * alpha(np.array(lines))) @ np.exp(
         np.outer(2j * np.pi * np.array(lines) - 30, TIME)
@@ -109,6 +110,123 @@ def test_too_few_lines_give_low_confidence(paper, tmp_path, lines):
     )
     result = correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
     assert result.evidence.confidence == "low" and "--sign" in result.warnings[0]
+
+
+def test_without_lines_the_sign_is_asked_for(run, paper_folder):
+    datasets.write_vnmrj(Path("in"), np.random.default_rng(0).normal(size=(1, SIZE, 2)) @ [1, 1j])
+    assert "no lines" in (message := run("phase in --out out --pulses", paper_folder, code=2))
+    assert "--sign" in message and not Path("out").exists()
+    assert "No lines" in run("phase in --out out --sign -1 --pulses", paper_folder)
+
+
+def corrected(fids):
+    offsets = np.fft.fftfreq(fids.shape[1], 1 / SWEEP)
+    return np.fft.ifft(np.fft.fft(fids) * np.exp(-1j * alpha(offsets)))
+
+
+@pytest.mark.parametrize(
+    ("row_bytes", "stated"),
+    [(768, [12]), (1024, [12]), (768, [4, 3]), (1024, [16, 4]), (1024, []), (768, [99])],
+)
+def test_rows_are_found_whether_padded_or_not(paper, tmp_path, row_bytes, stated):
+    """Twelve rows of 768 bytes are also nine of 1024, and the other way round sixteen."""
+    fids = (np.random.default_rng(0).normal(0, 1e6, (12, 96, 2)) @ [1, 1j]).round()
+    datasets.write_bruker(folder := tmp_path / "in", fids)
+    rows = datasets.interleaved(fids, "<i4")
+    (folder / "ser").write_bytes(b"".join(row.tobytes().ljust(row_bytes, b"\0") for row in rows))
+    (folder / "acqu2s").unlink()
+    for n, count in enumerate(stated, 2):
+        (folder / f"acqu{n}s").write_text(datasets.jcamp(TD=count))
+    if stated == [99]:
+        with pytest.raises(InputError, match="9 padded rows or 12 unpadded"):
+            correct_phase(folder, paper.pulses, tmp_path / "out", sign=1)
+        return
+    correct_phase(folder, paper.pulses, tmp_path / "out", sign=1)
+    written = np.fromfile(tmp_path / "out/ser", "<i4").reshape(12, -1)[:, :192]
+    assert written.astype(float).view(complex) == pytest.approx(corrected(fids), abs=1)
+
+
+def test_a_fid_with_more_than_td_is_not_corrected_in_part(paper, fid, tmp_path):
+    datasets.write_bruker(tmp_path / "in", 1e6 * fid[None])
+    (tmp_path / "in/fid").write_bytes(2 * (tmp_path / "in/fid").read_bytes())
+    with pytest.raises(InputError, match="do not fit TD"):
+        correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
+
+
+def write_processed(folder, parts, **changes):
+    (folder / "pdata/1").mkdir(parents=True)
+    axis = {"SI": 64, "SF": 150.9, "OFFSET": (15e3 + SWEEP / 2) / 150.9, "SW_p": SWEEP}
+    procs = axis | {"BYTORDP": 0, "XDIM": 0, "AXNUC": "<13C>"} | changes
+    (folder / "pdata/1/procs").write_text(datasets.jcamp(**procs))
+    (folder / "pdata/1/proc2s").write_text(datasets.jcamp(XDIM=0))
+    (folder / "acqus").touch()
+    (folder / "acqus").write_text((folder / "acqus").read_text() or datasets.acqus())
+    for name, values in parts.items():
+        np.asarray(values, "<i4").tofile(folder / "pdata/1" / name)
+
+
+def test_all_four_parts_of_a_hypercomplex_spectrum(paper, tmp_path):
+    names = ["2rr", "2ir", "2ri", "2ii"]
+    parts = dict(zip(names, np.random.default_rng(0).integers(-1e6, 1e6, (4, 3, 64)), strict=True))
+    write_processed(tmp_path / "in", parts)
+    correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out", sign=1)
+    after = {n: np.fromfile(tmp_path / "out/pdata/1" / n, "<i4").reshape(3, 64) for n in names}
+    factor = np.exp(-1j * alpha(SWEEP / 2 - SWEEP * np.arange(64) / 64))
+    for real, imaginary in (names[:2], names[2:]):
+        expected = (parts[real] - 1j * parts[imaginary]) * factor
+        assert after[real] - 1j * after[imaginary] == pytest.approx(expected, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("names", "changes", "reason"),
+    [
+        ("1r 1i", {"AXNUC": "<1H>", "SF": 600.13}, "axis of 1H"),
+        ("1r 1i", {"AXNUC": "<off>", "SF": 600.13}, "axis of 600.13 MHz"),
+        ("1r 1i", {"FT_mod": 0}, "not been Fourier transformed"),
+        ("1r 1i", {"PH_mod": 2}, "magnitude"),
+        ("1r 1i", {"REVERSE": "yes"}, "reverse"),
+        ("1r", {}, "only 1r"),
+        ("2rr 2ri", {}, "only 2rr, 2ri"),
+        ("3rrr 3iii", {}, "more than two dimensions"),
+    ],
+)
+def test_what_cannot_be_corrected_is_named_and_never_copied(
+    paper, fid, tmp_path, names, changes, reason
+):
+    parts = dict.fromkeys(names.split(), range(64))
+    write_processed(tmp_path / "alone", parts, **changes)
+    with pytest.raises(InputError, match=reason):
+        correct_phase(tmp_path / "alone", paper.pulses, tmp_path / "out", sign=1)
+    datasets.write_bruker(tmp_path / "in", 1e6 * fid[None])
+    write_processed(tmp_path / "in", parts, **changes)
+    (warning,) = correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out").warnings
+    assert reason in warning and not list((tmp_path / "out/pdata/1").glob("[123]*"))
+
+
+def test_the_pulses_nucleus_in_an_indirect_dimension(paper, fid, tmp_path):
+    datasets.write_bruker(tmp_path / "in", 1e6 * np.array([fid, fid]))
+    (tmp_path / "in/acqus").write_text((tmp_path / "in/acqus").read_text().replace("13C", "19F"))
+    (tmp_path / "in/acqu2s").write_text(datasets.jcamp(TD=2, NUC1="<13C>"))
+    with pytest.raises(InputError, match="detects 19F, and 13C.* indirect"):
+        correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("values", "program", "doubt"),
+    [
+        ({"PULPROG": "<zgpg30>", "SPNAM53": "<sordor_13C_40k_90>"}, "", "hard pulses"),
+        ({"PULPROG": "<mine>"}, "p1 ph1 ; not (p11:sp1)", "hard pulses"),
+        ({"PULPROG": "<mine>", "SPNAM": ["<>", "<Crp60,0.5,20.1>"]}, "", "SPNAM: Crp60"),
+        ({"PULPROG": "<zg>", "SPNAM": ["<>", "<sordor_13C_40k_90>"]}, "(p53:sp53 ph1)", None),
+        ({"PULPROG": "<mine>", "SPNAM0": "<gauss>", "SPNAM13": "<sordor_13C_40k_90>"}, "", None),
+    ],
+)
+def test_data_that_was_measured_with_other_pulses(paper, fid, tmp_path, values, program, doubt):
+    datasets.write_bruker(folder := tmp_path / "in", 1e6 * fid[None])
+    (folder / "acqus").write_text(datasets.acqus(TD=2 * SIZE, BYTORDA=0, **values))
+    (folder / "pulseprogram").write_text(program)
+    warnings = correct_phase(folder, paper.pulses, tmp_path / "out").warnings
+    assert [doubt in warning for warning in warnings] == ([True] if doubt else [])
 
 
 def test_refusals(paper, fid, tmp_path):
