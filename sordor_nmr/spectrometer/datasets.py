@@ -134,15 +134,13 @@ def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | No
         whole = len(data) >= points // 2 * 2 * width and not data[padded:].strip(b"\0")
         return len(data) if whole else None
     fitting = [size for size in dict.fromkeys((padded, bare)) if data and not len(data) % size]
-    rows = _stated_rows(dataset)
-    if stated := [size for size in fitting if size * rows == len(data)]:
-        return stated[0]
-    if padded not in fitting:
+    if len(fitting) < 2:
         return fitting[0] if fitting else None
-    # A run that was stopped holds fewer rows than it states. Empty padding then tells.
-    empty = not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any()
-    if empty or len(fitting) == 1:
+    # Empty padding comes first, since a run that was stopped holds fewer rows than it states.
+    if not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any():
         return padded
+    if stated := [size for size in fitting if size * _stated_rows(dataset) == len(data)]:
+        return stated[0]
     raise InputError(
         f"{dataset.folder / name}: could hold {len(data) // padded} padded rows or "
         f"{len(data) // bare} unpadded ones, and TD in acqu2s gives neither"

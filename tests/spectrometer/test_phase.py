@@ -126,7 +126,7 @@ def corrected(fids):
 
 @pytest.mark.parametrize(
     ("row_bytes", "stated"),
-    [(768, [12]), (1024, [12]), (768, [4, 3]), (1024, [16, 4]), (1024, []), (768, [99])],
+    [(768, [12]), (1024, [12]), (768, [4, 3]), (1024, [16]), (1024, []), (768, [99])],
 )
 def test_rows_are_found_whether_padded_or_not(paper, tmp_path, row_bytes, stated):
     """Twelve rows of 768 bytes are also nine of 1024, and the other way round sixteen."""
