@@ -1,5 +1,6 @@
-"""A measured B1 distribution: two columns, the B1 scale and its weight."""
+"""A measured B1 distribution: a table with the B1 scale and its weight."""
 
+import csv
 import re
 import unicodedata
 from pathlib import Path
@@ -10,30 +11,43 @@ from sordor_nmr.exporters.records import parse_row
 from sordor_nmr.files import read_text
 from sordor_nmr.units import NUMBER
 
-
-def _is_title(line: str) -> bool:
-    """Words, and not a first row that has lost one of its numbers."""
-    cells = [cell.strip(' "') for cell in re.split(r"[,;\t]", line)]
-    cells = cells if len(cells) > 1 else line.split()
-    numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", cell[:40])) for cell in cells or [""]]
-    return not (numbers[0] or numbers[1:] == [True] or re.match(r"[0-9.]+ [0-9]", line))
+# The likelier names come first. A weight is looked for first, as in "B1 weight".
+_WEIGHT_NAMES = (
+    r"weight|\bw\b",
+    r"prob|density|population|\bp\b|\bpdf\b",
+    r"share|fraction|count|intensity|volume|signal|amplitude",
+)
+_SCALE_NAMES = (r"scal|factor|relative|\brel\b|nominal", r"b1|\brf\b|nutation|field")
+_NO_VALUE = r"err|\bsd\b|std|sigma|uncert|cumul|hz\b"
+_DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
 
 
 def read_b1(path: str | Path) -> B1:
-    """Scales are fractions (0.95) or percent (95). Titles above the numbers are skipped."""
+    """Scales are fractions (0.95) or percent (95).
+
+    A line of titles may name the two columns, in any order and among others. Without one they
+    are the first two.
+    """
     rows: list[tuple[float, float]] = []
+    titles: list[str] = []
+    places: tuple[int, int] | None = None
     for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
-        line = unicodedata.normalize("NFKC", raw).replace("%", "")
-        line = re.split(r"#(?![A-Z/0]+[!?A]\W)", line)[0].strip()  # a comment, but not #DIV/0!
-        if not rows and _is_title(line):
+        text = unicodedata.normalize("NFKC", raw).replace("%", "")
+        line = re.split(r"#(?![A-Z/0]+[!?A]\W)", text)[0]  # a comment, but not #DIV/0!
+        if not rows and _is_title(line.strip(), named=any(map(_names_a_column, titles))):
+            titles.append((line if line.strip() else text).strip("# "))
             continue
-        if not (row := parse_row(line, str(path), number)):
+        if not any(cells := _cells(line)):
             continue
-        scale = row[0] / 100 if row[0] > 10 else row[0]
+        places = places or _places(titles, len(cells))
+        chosen = ";".join(cells[place] for place in places if place < len(cells))
+        row = parse_row(chosen, str(path), number)
+        scale = row[0] / 100 if row and row[0] > 10 else [*row, 0][0]
         if len(row) != 2 or not 0.5 <= scale <= 1.5 or row[1] < 0:
             raise InputError(
-                f"{path}, line {number}: expected a B1 scale (0.5 to 1.5, or 50 to 150) "
-                f"and a weight of zero or more, found {raw.strip()[:40]!r}"
+                f"{path}, line {number}: expected a B1 scale (0.5 to 1.5, or 50 to 150) in column "
+                f"{places[0] + 1} and a weight of zero or more in column {places[1] + 1}, found "
+                f"{raw.strip()[:40]!r}; titles such as scale and weight choose the columns"
             )
         rows.append((scale, row[1]))
     kept = sorted(row for row in rows if row[1] > 0)
@@ -41,3 +55,58 @@ def read_b1(path: str | Path) -> B1:
         raise InputError(f"{path}: needs 1 to {MAX_VALUES} rows of B1 scale and weight above zero")
     scales, weights = zip(*kept, strict=True)
     return B1(scales, weights)
+
+
+def _cells(line: str) -> list[str]:
+    """Between semicolons, tabs, commas or blanks, whichever the line has first in that order."""
+    line = line[:4096]
+    blanks = len(line.split()) > 1 and _DECIMAL_COMMA.search(line) and ", " not in line
+    delimiter = next(
+        (mark for mark in ";\t" if mark in line), " " if blanks or "," not in line else ","
+    )
+    text = line.strip() if delimiter == " " else re.sub(r"(?<=\S)\t+", "\t", line)
+    return [
+        cell.strip()
+        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    ]
+
+
+def _is_title(line: str, named: bool) -> bool:
+    """Words, and not a first row that has lost one of its numbers or begins with a label."""
+    cells = _cells(line) or [""]
+    numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", c[:40].replace(",", "."))) for c in cells]
+    labelled = named and sum(numbers) > 1
+    return not (numbers[0] or numbers[1:] == [True] or labelled or re.match(r"[0-9.]+ [0-9]", line))
+
+
+def _names_a_column(title: str) -> bool:
+    return _named([title], _WEIGHT_NAMES) is not None
+
+
+def _places(titles: list[str], count: int) -> tuple[int, int]:
+    """The columns of scale and weight, from the last line of titles that names one."""
+    for title in reversed(titles[-20:]):
+        plain = re.sub(r"\s*\([^)]*\)|\s*\[[^\]]*\]", "", title[:4096])
+        readings = (
+            _cells(title),
+            re.split(r"\s{2,}", title),
+            _cells(plain),
+            _cells(re.sub(r"(?i)\bB1 (?=\w)", "B1_", plain)),
+        )
+        names = next((cells for cells in readings if len(cells) == count), [])
+        weight = _named(names, _WEIGHT_NAMES)
+        scale = _named(["" if n == weight else name for n, name in enumerate(names)], _SCALE_NAMES)
+        if scale is not None and weight is not None:
+            return scale, weight
+        if count == 2 and (weight == 0 or scale == 1):
+            return 1, 0
+    return 0, 1
+
+
+def _named(names: list[str], patterns: tuple[str, ...]) -> int | None:
+    words = [re.sub(r"[_\W]+", " ", name.lower()) for name in names]
+    for pattern in patterns:
+        for place, name in enumerate(words):
+            if re.search(pattern, name) and not re.search(_NO_VALUE, name):
+                return place
+    return None
