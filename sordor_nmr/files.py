@@ -51,6 +51,11 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
 
 
+def is_version(stated: Any, version: int) -> bool:
+    """Whether a file states this format version, as a number or in quotes."""
+    return bool(stated == version or re.fullmatch(rf"\s*{version}(\.0*)?\s*", str(stated)))
+
+
 def to_json(value: Any) -> str:
     return json.dumps(value, indent=2, allow_nan=False) + "\n"
 

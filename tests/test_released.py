@@ -1,11 +1,12 @@
 """What users stored with a released commit opens whole. That commit wrote the files."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import pytest
 
-from sordor_nmr import load_pulses, load_sequence, simulate
+from sordor_nmr import InputError, load_pulses, load_sequence, simulate
 from sordor_nmr.api.checkpoint import read_map
 from sordor_nmr.simulator.sequence import single_pulse
 
@@ -30,3 +31,22 @@ def test_a_morph_checkpoint():
     rows = csv.DictReader((STORED / "map" / "map.csv").read_text().splitlines())
     costs = read_map(STORED / "map").final.costs
     assert sorted(costs.ravel()) == pytest.approx(sorted(float(r["infidelity"]) for r in rows))
+
+
+@pytest.mark.parametrize(("version", "known"), [('"1"', True), ('"1.0"', True), ('"2"', False)])
+@pytest.mark.parametrize(
+    ("name", "key", "load"),
+    [
+        ("sequence.toml", "format = ", load_sequence),
+        ("design/pulses.json", '"format_version": ', load_pulses),
+    ],
+)
+def test_a_version_may_stand_in_quotes(tmp_path, name, key, load, version, known):
+    path = shutil.copytree(STORED, tmp_path / "copy") / name
+    path.write_bytes(path.read_bytes().replace(f"{key}1".encode(), f"{key}{version}".encode()))
+    assert version.encode() in path.read_bytes()
+    if known:
+        assert load(path)
+    else:
+        with pytest.raises(InputError, match="this release reads 1"):
+            load(path)

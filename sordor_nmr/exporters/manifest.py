@@ -10,7 +10,7 @@ from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.shapes import VENDORS, file_name, read_shape, render_shape
-from sordor_nmr.files import read_text
+from sordor_nmr.files import is_version, read_text
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.pulse import Pulse, Shape, role_of
 from sordor_nmr.pulse_set import PulseSet
@@ -72,7 +72,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply") from None
     version = data.get("format_version") if isinstance(data, dict) else None
-    if version != FORMAT_VERSION:
+    if not is_version(version, FORMAT_VERSION):
         raise InputError(
             f"{path}: has format_version {version!r}; this release reads {FORMAT_VERSION}"
         )

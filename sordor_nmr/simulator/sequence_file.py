@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.files import read_text
+from sordor_nmr.files import is_version, read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.pulse import role_of
 from sordor_nmr.shipped import shipped_folder
@@ -99,7 +99,7 @@ class _Reader:
 
     def sequence(self, data: dict[str, Any], settings: Mapping[str, str | float]) -> Sequence:
         file = self.file
-        if data.get("format", FORMAT_VERSION) != FORMAT_VERSION:
+        if not is_version(data.get("format", FORMAT_VERSION), FORMAT_VERSION):
             raise InputError(f"{file}: has format {data['format']!r}; this release reads 1")
         self.read_parameters(_table(data.get("parameters", {}), f"{file}, parameters"), settings)
         self.read_spins(_table(data.get("spins", {"I": {}}), f"{file}, spins"))
