@@ -5,6 +5,7 @@ amplitude, gate), its gradients (amplitude, ticks) and plain lists (amplitude, p
 """
 
 import re
+import statistics
 
 import numpy as np
 
@@ -46,9 +47,9 @@ def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
         return VNMRJ
     if _has_amplitudes_for_ticks(rows):
         return DECOUPLING
-    if len({len(row) for row in rows}) != 1:
-        return VNMRJ
-    first, *others = np.array(rows).T
+    # VnmrJ lets the count change from line to line; most lines speak for the table.
+    count = statistics.mode(map(len, rows))
+    first, *others = np.array([row for row in rows if len(row) == count]).T
     if not others:
         could_be_amplitudes = peaks_at_full_scale(first) and np.unique(first).size > 2
         return _BY_SUFFIX.get(suffix.lower()) if could_be_amplitudes else VNMRJ

@@ -1,5 +1,6 @@
 """Shapes that are rows of numbers: VnmrJ's, Bruker's RFVERSION_F, and bare lists."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from sordor_nmr.exporters import columns, records, vnmrj
 from sordor_nmr.pulse import Shape
 
 _OLD_BRUKER = "RFVERSION_F"
+_LOST_CELL = re.compile(r"^\s*[,;]\s*[-0-9]|^[^#]*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
 _HOW = f"--columns {columns.PLAIN} or --columns {columns.VNMRJ}"
 
 
@@ -18,14 +20,8 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     order = order and columns.parse_order(order)
     lines = text.rstrip().split("\n")
     stated = _take_title(lines)
-    rows, legend = [], None
-    for number, raw in enumerate(lines, 1):
-        line, _, comment = raw.partition("#")
-        if row := records.parse_row(line.strip(), where, number):
-            rows.append(row)
-            records.check_count(len(rows) - 1, where, number)
-        elif not rows and (named := columns.named_order(comment)) and "," in named:
-            legend = named
+    numbered, legend = _rows(lines, where)
+    rows = list(numbered.values())
     kind = stated or (columns.VNMRJ if not rows or columns.is_vnmrj(rows) else order)
     kind = kind or columns.kind_of(rows, Path(where).suffix) or legend
     if kind is None and len(rows[0]) == 1:
@@ -43,12 +39,35 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
         raise InputError(
             f"{where}: this is a {kind} that begins with {first}, not an rf shape{doubt}"
         )
-    if kind != columns.VNMRJ:
-        return _plain(rows, where, in_percent=_OLD_BRUKER in text[:4096].upper())
-    bare = {len(row) for row in rows} == {2} and Path(where).suffix.lower() != ".rf"
-    if bare and columns.peaks_at_full_scale(np.array(rows)[:, 1]) in (1, 100):
-        return _plain([row[::-1] for row in rows], where, in_percent=False)
+    if stated and _OLD_BRUKER in text[:4096].upper():
+        return _plain(rows, where, in_percent=True)
+    bare = rows and max(map(len, rows)) == 2 and Path(where).suffix.lower() != ".rf"
+    in_percent = bare and max(abs(row[1]) for row in rows if len(row) == 2) <= 100.1
+    if kind != columns.VNMRJ or in_percent:
+        for number, row in numbered.items():
+            if len(row) != len(rows[0]):
+                raise InputError(
+                    f"{where}, line {number}: the count of numbers changes from "
+                    f"{len(rows[0])} to {len(row)}"
+                )
+        swapped = kind == columns.VNMRJ
+        return _plain([row[::-1] for row in rows] if swapped else rows, where, in_percent=False)
     return vnmrj.parse("\n".join(lines), where)
+
+
+def _rows(lines: list[str], where: str) -> tuple[dict[int, list[float]], str | None]:
+    """The rows by line number, and the order that a comment above them states."""
+    rows, legend = {}, None
+    for number, raw in enumerate(lines, 1):
+        line, _, comment = raw.partition("#")
+        if _LOST_CELL.search(raw[:200]):
+            raise InputError(f"{where}, line {number}: a number is missing in {raw[:40]!r}")
+        if row := records.parse_row(line.strip(), where, number):
+            rows[number] = row
+            records.check_count(len(rows) - 1, where, number)
+        elif not rows and (named := columns.named_order(comment)) and "," in named:
+            legend = named
+    return rows, legend
 
 
 def _take_title(lines: list[str]) -> str | None:

@@ -59,6 +59,8 @@ def test_where_they_do_not_the_option_or_a_title_does(run):
     for title in ("Amplitude (%),Phase [deg]\n", "# amp phase\n", "RFVERSION_F\n"):
         found = parse_shape(table(amplitudes, degrees, title=title), "list").waveform
         assert found == pytest.approx(waveform(amplitudes / 100, degrees), abs=1e-6)
+    found = parse_shape(table(degrees, amplitudes, title="phase amplitude\n"), "list").waveform
+    assert found == pytest.approx(waveform(amplitudes / 100, degrees), abs=1e-6)
     found = parse_shape(table(amplitudes, degrees), "list.RF").waveform
     assert found == pytest.approx(waveform(degrees / 1023, amplitudes), abs=1e-6)
 
@@ -69,6 +71,13 @@ def test_where_they_do_not_the_option_or_a_title_does(run):
 )
 def test_brukers_old_text_format(rows, expected):
     assert parse_shape(f"RFVERSION_F\n{rows}", "old").waveform == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("damaged", [",180", "50,", "#DIV/0!,180", "50,#N/A"])
+def test_a_list_that_has_lost_a_number_is_refused(damaged):
+    lines = table(100 * BELL, CHIRP, separator=",").split("\n")
+    with pytest.raises(InputError, match="line 4"):
+        parse_shape("\n".join([*lines[:3], damaged, *lines[4:]]), "list")
 
 
 def test_one_column_is_phases_unless_it_could_be_amplitudes():
