@@ -19,6 +19,7 @@ FULL_SCALES = (1.0, 100.0, 1023.0)
 _ORDERS = {VNMRJ: VNMRJ, PLAIN: PLAIN, AMPLITUDES: AMPLITUDES, "phase": VNMRJ}
 _BY_SUFFIX = {".rf": VNMRJ, ".dec": DECOUPLING, ".grd": GRADIENT}
 _TURN = 360.5
+_USUAL_TICKS = 16
 
 
 def parse_order(text: str) -> str:
@@ -55,7 +56,9 @@ def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
         return _BY_SUFFIX.get(suffix.lower()) if could_be_amplitudes else VNMRJ
     kind = _of_two(first, others[0])
     if len(others) > 1:  # ticks are VnmrJ's, unless all else speaks against it
-        return kind if kind in (PLAIN, DECOUPLING) else VNMRJ
+        plain = kind == PLAIN and peaks_at_full_scale(first) and suffix.lower() != ".rf"
+        pattern = kind == DECOUPLING and np.median(others[1]) > _USUAL_TICKS
+        return kind if plain or pattern else VNMRJ
     return kind or _BY_SUFFIX.get(suffix.lower())
 
 
@@ -84,7 +87,8 @@ def _of_two(first: Array, second: Array) -> str | None:
         return DECOUPLING
     if not first.any():
         return VNMRJ
-    if quadrants and np.unique(first).size > np.unique(second).size + 1 and not jumps:
+    signs = quadrants and not second.all()  # such as 0 and 180; no constant amplitude of 900
+    if signs and np.unique(first).size > np.unique(second).size + 1 and not jumps:
         return PLAIN
     if _is_amplitude(first, second):
         return PLAIN

@@ -46,6 +46,11 @@ def parse(text: str, where: str) -> Shape:
                 f"{where}, line {number}: ticks must be a whole number from 0 to {MAX_TICKS}, "
                 f"not {row[2]:g}"
             )
+        if not row[3].is_integer():
+            raise InputError(
+                f"{where}, line {number}: {row[3]:g} is no gate; a pulse that comes with a "
+                "gradient cannot be simulated"
+            )
         if abs(row[1]) > 32 * FULL_SCALE:
             raise InputError(f"{where}, line {number}: {row[1]:g} is no amplitude (0 to 1023)")
         rows.append(row)

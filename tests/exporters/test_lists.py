@@ -80,6 +80,20 @@ def test_a_list_that_has_lost_a_number_is_refused(damaged):
         parse_shape("\n".join([*lines[:3], damaged, *lines[4:]]), "list")
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        (np.array([90, 180]), 300, 1),
+        (50 * TIME**2, 900, 1),
+        (50 * TIME**2, 900),
+        (100 * BELL, 500, 2),
+    ],
+)
+def test_vnmrj_shapes_below_full_scale_stay_what_they_are(columns):
+    found = parse_shape(table(*columns), "weak.RF").waveform
+    assert found == pytest.approx(waveform(columns[1] / 1023, columns[0]))
+
+
 def test_one_column_is_phases_unless_it_could_be_amplitudes():
     assert parse_shape(table(CHIRP), "f").waveform == pytest.approx(waveform(1, CHIRP))
     with pytest.raises(InputError, match="--columns amplitude or"):
