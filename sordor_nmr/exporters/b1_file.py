@@ -13,9 +13,9 @@ from sordor_nmr.units import NUMBER
 
 # The likelier names come first. A weight is looked for first, as in "B1 weight".
 _WEIGHT_NAMES = (
-    r"weight|\bw\b",
-    r"prob|density|population|\bp\b|\bpdf\b",
-    r"share|fraction|count|intensity|volume|signal|amplitude",
+    r"\b(weight(s|ing)?|w)\b",
+    r"\b(prob(ability)?|density|population|p|pdf)\b",
+    r"^(?!.*(b1|\brf\b|scal)).*(share|fraction|count|intensity|volume|signal|amplitude)",
 )
 _SCALE_NAMES = (r"scal|factor|relative|\brel\b|nominal", r"b1|\brf\b|nutation|field")
 _NO_VALUE = r"err|\bsd\b|std|sigma|uncert|cumul|hz\b"
@@ -98,7 +98,10 @@ def _places(titles: list[str], count: int) -> tuple[int, int]:
         scale = _named(["" if n == weight else name for n, name in enumerate(names)], _SCALE_NAMES)
         if scale is not None and weight is not None:
             return scale, weight
-        if count == 2 and (weight == 0 or scale == 1):
+        # One name is enough only where it is no mere word of a heading.
+        in_cells = bool(re.search(r"[,;\t]", title))
+        swapped = _named(names, _WEIGHT_NAMES[:1]) == 0 or (in_cells and weight == 0)
+        if count == 2 and (swapped or _named(names, (r"^ ?(b1 )?scale ?$",)) == 1):
             return 1, 0
     return 0, 1
 
