@@ -31,11 +31,13 @@ def read_b1(path: str | Path) -> B1:
     rows: list[tuple[float, float]] = []
     titles: list[str] = []
     places: tuple[int, int] | None = None
+    named = False
     for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
         text = unicodedata.normalize("NFKC", raw).replace("%", "")
         line = re.split(r"#(?![A-Z/0]+[!?A]\W)", text)[0]  # a comment, but not #DIV/0!
-        if not rows and _is_title(line.strip(), named=any(map(_names_a_column, titles))):
+        if not rows and _is_title(line.strip(), named):
             titles.append((line if line.strip() else text).strip("# "))
+            named = named or _named(titles[-1:], _WEIGHT_NAMES) is not None
             continue
         if not any(cells := _cells(line)):
             continue
@@ -77,10 +79,6 @@ def _is_title(line: str, named: bool) -> bool:
     numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", c[:40].replace(",", "."))) for c in cells]
     labelled = named and sum(numbers) > 1
     return not (numbers[0] or numbers[1:] == [True] or labelled or re.match(r"[0-9.]+ [0-9]", line))
-
-
-def _names_a_column(title: str) -> bool:
-    return _named([title], _WEIGHT_NAMES) is not None
 
 
 def _places(titles: list[str], count: int) -> tuple[int, int]:
