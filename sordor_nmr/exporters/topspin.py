@@ -126,13 +126,15 @@ def parse(text: str, where: str) -> Shape:
 
 def _ends_within_a_number(text: str) -> bool:
     """Whether the last line is open, and has fewer decimals than the lines before it agree on."""
-    if text[-1].isspace():
-        return False
-    *before, last = (
+    lines = text.rsplit("\n", 6)[1:]
+    decimals = [
         len(re.split(r"[,;\s]+", line.strip())[-1].partition(".")[2])
-        for line in text.rsplit("\n", 6)[1:]
+        for line in lines
         if not line.lstrip().startswith(("#", "$"))
-    )
+    ]
+    if text[-1].isspace() or not decimals:
+        return False
+    *before, last = decimals
     return len(set(before)) == 1 and last < before[0]
 
 
