@@ -11,11 +11,12 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.vnmrj import FULL_SCALE, MAX_TICKS
 
 VNMRJ, PLAIN, AMPLITUDES = "phase,amplitude", "amplitude,phase", "amplitude"
 DECOUPLING, GRADIENT = "decoupling pattern", "gradient shape"
 
-FULL_SCALES = (1.0, 100.0, 1023.0)
+FULL_SCALES = (1.0, 100.0, FULL_SCALE)
 _ORDERS = {VNMRJ: VNMRJ, PLAIN: PLAIN, AMPLITUDES: AMPLITUDES, "phase": VNMRJ}
 _BY_SUFFIX = {".rf": VNMRJ, ".dec": DECOUPLING, ".grd": GRADIENT}
 _TURN = 360.5
@@ -70,14 +71,16 @@ def peaks_at_full_scale(values: Array) -> float | None:
 
 def _has_amplitudes_for_ticks(rows: list[list[float]]) -> bool:
     """Tip angles above zero, and a third column that counts no ticks."""
-    odd = sum(len(row) > 2 and row[0] > 0 and (row[2] > 255 or row[2] % 1 > 0) for row in rows)
+    odd = sum(
+        len(row) > 2 and row[0] > 0 and (row[2] > MAX_TICKS or row[2] % 1 > 0) for row in rows
+    )
     return odd > len(rows) / 2 and min(row[0] for row in rows) >= 0
 
 
 def _of_two(first: Array, second: Array) -> str | None:
     peak, other_peak = np.abs(first).max(), np.abs(second).max()
-    like_ticks = not (second % 1).any() and 1 <= second.min() <= second.max() <= 255
-    if like_ticks and peak > (_TURN if np.median(second) == 1 else 2 * 1023):
+    like_ticks = not (second % 1).any() and 1 <= second.min() <= second.max() <= MAX_TICKS
+    if like_ticks and peak > (_TURN if np.median(second) == 1 else 2 * FULL_SCALE):
         return GRADIENT
     # Amplitudes change smoothly; tip angles jump, or are multiples of 90°.
     quadrants = not (second % 90).any()

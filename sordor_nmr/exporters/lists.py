@@ -20,10 +20,11 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     order = order and columns.parse_order(order)
     lines = text.rstrip().split("\n")
     stated = _take_title(lines)
-    numbered, legend = _rows(lines, where)
+    _refuse_lost_cells(lines, where)
+    numbered = records.numbered_rows(lines, where)
     rows = list(numbered.values())
     kind = stated or (columns.VNMRJ if not rows or columns.is_vnmrj(rows) else order)
-    kind = kind or columns.kind_of(rows, Path(where).suffix) or legend
+    kind = kind or columns.kind_of(rows, Path(where).suffix) or _legend(lines[: min(numbered) - 1])
     if kind is None and len(rows[0]) == 1:
         raise InputError(
             f"{where}: its one column could be amplitudes or phases; "
@@ -52,22 +53,19 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
                 )
         swapped = kind == columns.VNMRJ
         return _plain([row[::-1] for row in rows] if swapped else rows, where, in_percent=False)
-    return vnmrj.parse("\n".join(lines), where)
+    return vnmrj.from_rows(numbered, lines, where)
 
 
-def _rows(lines: list[str], where: str) -> tuple[dict[int, list[float]], str | None]:
-    """The rows by line number, and the order that a comment above them states."""
-    rows, legend = {}, None
-    for number, raw in enumerate(lines, 1):
-        line, _, comment = raw.partition("#")
-        if _LOST_CELL.search(raw[:200]):
-            raise InputError(f"{where}, line {number}: a number is missing in {raw[:40]!r}")
-        if row := records.parse_row(line.strip(), where, number):
-            rows[number] = row
-            records.check_count(len(rows) - 1, where, number)
-        elif not rows and (named := columns.named_order(comment)) and "," in named:
-            legend = named
-    return rows, legend
+def _refuse_lost_cells(lines: list[str], where: str) -> None:
+    for number, line in enumerate(lines, 1):
+        if _LOST_CELL.search(line[:200]):
+            raise InputError(f"{where}, line {number}: a number is missing in {line[:40]!r}")
+
+
+def _legend(above: list[str]) -> str | None:
+    """The order that the nearest comment above the rows states."""
+    orders = (columns.named_order(line.partition("#")[2]) for line in reversed(above))
+    return next((order for order in orders if order and "," in order), None)
 
 
 def _take_title(lines: list[str]) -> str | None:

@@ -32,6 +32,16 @@ def parse_row(line: str, where: str, number: int) -> list[float]:
     return values
 
 
+def numbered_rows(lines: list[str], where: str) -> dict[int, list[float]]:
+    """The rows of numbers by line, from 1; # starts a comment."""
+    rows: dict[int, list[float]] = {}
+    for number, line in enumerate(lines, 1):
+        if row := parse_row(line.partition("#")[0].strip(), where, number):
+            rows[number] = row
+            check_count(len(rows) - 1, where, number)  # one may only set the full scale
+    return rows
+
+
 def check_count(count: int, where: str, number: int) -> None:
     if count > MAX_POINTS:
         raise InputError(f"{where}, line {number}: more than the limit of {MAX_POINTS:,} points")

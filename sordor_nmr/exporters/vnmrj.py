@@ -29,18 +29,21 @@ def render(shape: Shape) -> str:
 
 
 def parse(text: str, where: str) -> Shape:
-    rows: list[list[float]] = []
+    lines = text.rstrip().split("\n")
+    return from_rows(records.numbered_rows(lines, where), lines, where)
+
+
+def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) -> Shape:
+    """`numbered` is what `records.numbered_rows` finds in `lines`."""
     comments: dict[str, tuple[str, int]] = {}
-    number = 0
-    for number, raw in enumerate(text.rstrip().split("\n"), 1):
-        line, _, comment = raw.partition("#")
-        if found := re.match(r"\s*(\w+)[\s=]+(.*)", comment[:300]):
+    for number, line in enumerate(lines, 1):
+        if found := re.match(r"\s*(\w+)[\s=]+(.*)", line.partition("#")[2][:300]):
             comments[records.key(found[1])] = found[2].strip(), number
-        if not (row := records.parse_row(line.strip(), where, number)):
-            continue
+    rows: list[list[float]] = []
+    for number, row in numbered.items():
         if len(row) > 4:
             raise InputError(f"{where}, line {number}: more than phase, amplitude, ticks and gate")
-        row += _DEFAULTS[len(row) :]
+        row = row + _DEFAULTS[len(row) :]
         if not (row[2].is_integer() and 0 <= row[2] <= MAX_TICKS):
             raise InputError(
                 f"{where}, line {number}: ticks must be a whole number from 0 to {MAX_TICKS}, "
@@ -54,11 +57,10 @@ def parse(text: str, where: str) -> Shape:
         if abs(row[1]) > 32 * FULL_SCALE:
             raise InputError(f"{where}, line {number}: {row[1]:g} is no amplitude (0 to 1023)")
         rows.append(row)
-        records.check_count(len(rows) - 1, where, number)
     phases, amplitudes, ticks, gates = np.array(rows).reshape(-1, 4).T
     played = ticks > 0
     if not played.any():
-        raise InputError(f"{where}, line {number}: the file ends with no slices of a shape")
+        raise InputError(f"{where}, line {len(lines)}: the file ends with no slices of a shape")
     _check_steps(comments, int(played.sum()), where)
     full = max(FULL_SCALE if played.all() else 0, np.abs(amplitudes).max()) or FULL_SCALE
     amplitudes = amplitudes * (gates.astype(int) & 1) / full  # higher bits are spare lines
