@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
@@ -114,6 +113,8 @@ def plain_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Arr
 
 def _first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
     """The t within ±reach that makes |Σ values · exp(-2πiνt)| largest."""
+    from scipy.optimize import minimize_scalar  # slow to import, and `design` needs none of it
+
     width, steps = np.ptp(offsets_hz), np.abs(np.diff(offsets_hz))
     if width == 0 or reach_s == 0:
         return 0.0
