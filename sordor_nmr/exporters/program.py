@@ -91,14 +91,11 @@ class Program:
         return [line for line in lines if line]
 
     def _observed(self) -> str:
-        spins, factors = (
-            self.sequence.spins,
-            [f for _, product in self.sequence.observe for f in product],
-        )
-        seen = {spins[index].channel for index, axis in factors if axis != "z"}
+        seen = self.sequence.detected_channels
         if len(seen) > 1:
             raise self.refuse(self.sequence.name, "detection on two channels (key 'observe')")
-        return seen.pop() if seen else spins[factors[0][0]].channel
+        observed = (index for _, product in self.sequence.observe for index, _ in product)
+        return seen.pop() if seen else self.sequence.spins[next(observed)].channel
 
     def _check_step(self, step: Block | Delay | Loop) -> None:
         if isinstance(step, Loop) and step.count == 0:

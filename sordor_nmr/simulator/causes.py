@@ -1,6 +1,5 @@
 """Why a sequence misses its limit, where no single shape is to blame."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -37,8 +36,7 @@ def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
             "to the infidelity.",
         )
     elif verdict.misses_signal and sequence.relaxes:
-        spins = tuple(replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in sequence.spins)
-        lasting = retried(verdict, replace(sequence, spins=spins))
+        lasting = retried(verdict, sequence.without_relaxation())
         if helps(lasting, verdict):
             yield Finding(
                 "relaxation",
@@ -57,11 +55,9 @@ def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
 def faults_of_sequence(verdict: Verdict) -> Iterator[Finding]:
     """For a sequence that fails although each of its shapes is sound."""
     sequence = verdict.sequence
-    if sequence.couplings_hz and not sequence.relaxes:
-        resting = retried(verdict, _with_slow_couplings(sequence))
-    elif sequence.couplings_hz:  # longer delays would relax more
-        resting = retried(verdict, replace(sequence, couplings_hz={}))
-    if sequence.couplings_hz and helps(resting, verdict):
+    if sequence.couplings_hz and helps(
+        resting := retried(verdict, _with_resting_couplings(sequence)), verdict
+    ):
         yield Finding(
             "couplings",
             "Couplings evolve during the pulses, by an amount that depends on offset; if they "
@@ -102,7 +98,10 @@ def accumulation(verdict: Verdict) -> Finding:
     return Finding("accumulation", f"{errors}, and no single cause stands out. {hint}")
 
 
-def _with_slow_couplings(sequence: Sequence) -> Sequence:
+def _with_resting_couplings(sequence: Sequence) -> Sequence:
+    if sequence.relaxes:  # longer delays would relax more
+        return replace(sequence, couplings_hz={})
+
     def longer(step: Step) -> list[Step]:
         if not isinstance(step, Delay):
             return [step]

@@ -1,6 +1,5 @@
 """How long the spins seem to have precessed when a sequence ends: its first-order phase."""
 
-import math
 from dataclasses import dataclass, replace
 
 from sordor_nmr.b1 import B1
@@ -26,16 +25,15 @@ class Precession:
 
 def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
     """None if there is no signal with a phase that a first-order correction could flatten."""
-    detected = {sequence.spins[n].channel for _, p in sequence.observe for n, a in p if a != "z"}
+    detected = sequence.detected_channels
     if len(detected) != 1:
         return None
     fitted = pulses.dispersion is None
-    lasting = tuple(replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in sequence.spins)
     observe = tuple(
         (weight, tuple((n, "z" if axis == "z" else "xy") for n, axis in product))
         for weight, product in sequence.observe
     )  # a receiver sees both components
-    sequence = replace(sequence, spins=lasting, observe=observe)
+    sequence = replace(sequence.without_relaxation(), observe=observe)
     if (channel := detected.pop()) != sequence.sweep:
         sequence = replace(sequence, sweep=channel)
         pulses = replace(pulses, bandwidth_hz=_narrow_band_hz(sequence), dispersion=None)
@@ -47,11 +45,11 @@ def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
 
     def signal(lengths: dict[str, float]) -> Signal | None:
         changed = replace(sequence, hard_90_s=hard | lengths)
-        known = with_fitted_dispersion(pulses, changed, pulses.bandwidth_hz)
-        offsets = None if len(lasting) <= 2 else 101
+        offsets = None if len(sequence.spins) <= 2 else 101
         return measure(changed, known, simulate(changed, known, b1=B1(), offsets=offsets), fitted)
 
     try:
+        known = with_fitted_dispersion(pulses, sequence, pulses.bandwidth_hz)
         found = signal({})
     except InputError:  # too long to simulate, or its spins lie further apart than the band
         return None

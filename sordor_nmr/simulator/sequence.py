@@ -126,9 +126,14 @@ class Sequence:
         return math.lcm(len(self.receiver_deg), *(len(rf.phases_deg) for rf in self.pulses))
 
     @property
+    def detected_channels(self) -> set[str]:
+        """Those on which a receiver could see the observable."""
+        factors = [factor for _, product in self.observe for factor in product]
+        return {self.spins[index].channel for index, axis in factors if axis != "z"}
+
+    @property
     def detects(self) -> bool:
-        """Whether a receiver could see the observable."""
-        return any(axis != "z" for _, product in self.observe for _, axis in product)
+        return bool(self.detected_channels)
 
     @property
     def relaxes(self) -> bool:
@@ -142,6 +147,10 @@ class Sequence:
             replace(spin, t1_s=t1_s or spin.t1_s, t2_s=t2_s or min(spin.t2_s, t1_s or math.inf))
             for spin in self.spins
         ]
+        return replace(self, spins=tuple(spins))
+
+    def without_relaxation(self) -> "Sequence":
+        spins = (replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in self.spins)
         return replace(self, spins=tuple(spins))
 
     def pulse_of(self, rf: Rf, pulses: Mapping[str, Pulse]) -> Pulse | None:

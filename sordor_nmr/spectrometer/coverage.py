@@ -10,12 +10,14 @@ _VNMRJ_AXES = {"d": 1, "1": 1, "2": 2}  # the channel that each letter of `axis`
 
 
 def coverage_warnings(parameters: Parameters, nucleus: str, band_hz: float | None) -> list[str]:
+    if not band_hz:
+        return []
     try:
         swept = swept_hz(parameters, nucleus)
         per_ppm = find_nucleus(nucleus).frequency_hz(parameters.field_t) / 1e6
     except InputError as error:
-        return [f"The band is not compared with the spectral width. {error}"] if band_hz else []
-    if band_hz is None or swept is None or swept <= _ROUNDING * band_hz:
+        return [f"The band is not compared with the spectral width. {error}"]
+    if swept is None or swept <= _ROUNDING * band_hz:
         return []
     return [
         f"The pulses cover {show_frequency(band_hz, 4)}, which is {band_hz / per_ppm:.4g} ppm of "
@@ -30,7 +32,7 @@ def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
     if parameters.nuclei[0] == nucleus:
         return parameters.sweep_hz
     if parameters.console == "vnmrj":
-        axes = str([*parameters.values.get("axis", []), ""][0])[1:]
+        axes = parameters.text("axis")[1:]
         for letter, count, width in zip(axes, ("ni", "ni2"), ("sw1", "sw2"), strict=False):
             named = parameters.nuclei[_VNMRJ_AXES.get(letter, 0)]
             if named == nucleus and parameters.number(count, default=0) > 1:

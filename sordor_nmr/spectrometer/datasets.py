@@ -139,7 +139,8 @@ def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | No
     # Empty padding comes first, since a run that was stopped holds fewer rows than it states.
     if not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any():
         return padded
-    if stated := [size for size in fitting if size * _stated_rows(dataset) == len(data)]:
+    rows = _stated_rows(dataset)
+    if stated := [size for size in fitting if size * rows == len(data)]:
         return stated[0]
     raise InputError(
         f"{dataset.folder / name}: could hold {len(data) // padded} padded rows or "

@@ -42,6 +42,10 @@ class Parameters:
             raise InputError(f"{self.path}: {name}{index or ''} is missing or is not a number")
         return number
 
+    def text(self, name: str) -> str:
+        """The first value of a procpar parameter; empty if it has none."""
+        return str([*self.values.get(name, []), ""][0])
+
     def positive(self, name: str) -> float:
         if (value := self.number(name)) <= 0:
             raise InputError(f"{self.path}: {name} is {value:g}, but must be above zero")
@@ -52,9 +56,7 @@ class Parameters:
         """By channel; the first is the observed one."""
         if self.console == "topspin":
             return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
-        return [
-            canonical(str([*self.values.get(name, []), ""][0])) for name in consoles.VNMRJ_NUCLEI
-        ]
+        return [canonical(self.text(name)) for name in consoles.VNMRJ_NUCLEI]
 
     @property
     def field_t(self) -> float:

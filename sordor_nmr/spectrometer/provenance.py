@@ -10,7 +10,7 @@ _HARD_PULSE_PROGRAMS = re.compile(r"zg(pg|dc|ig|gd|pr)?(0|30|45|60)?|s2pul", re.
 
 def doubts_about_pulses(data: Dataset, names: Iterable[str]) -> list[str]:
     values = data.parameters.values
-    program = values.get("PULPROG") or [*values.get("seqfil", []), ""][0]
+    program = values.get("PULPROG") or data.parameters.text("seqfil")
     text = data.files.get("pulseprogram", b"").decode("latin-1")
     code = re.sub(r";.*", "", text)
     if _HARD_PULSE_PROGRAMS.fullmatch(str(program)) and not text or text and ":sp" not in code:
