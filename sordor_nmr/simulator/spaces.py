@@ -1,6 +1,6 @@
 """The operators of a spin system: in Hilbert space, or in Liouville space where it relaxes."""
 
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 
@@ -15,6 +15,12 @@ _HALF = {
 }
 
 
+@cache
+def _spin(count: int, index: int, axis: str) -> Array:
+    parts = [_HALF[axis] if k == index else np.eye(2) for k in range(count)]
+    return np.asarray(reduce(np.kron, parts))
+
+
 class Hilbert:
     """States are propagators, (offsets, d, d). Generators G act as dv/dt = G v."""
 
@@ -23,8 +29,7 @@ class Hilbert:
         self.levels = self.size = 2 ** len(sequence.spins)
 
     def spin(self, index: int, axis: str) -> Array:
-        parts = [_HALF[axis] if k == index else np.eye(2) for k in range(len(self.sequence.spins))]
-        return np.asarray(reduce(np.kron, parts))
+        return _spin(len(self.sequence.spins), index, axis).copy()
 
     def channel(self, channel: str, axis: str) -> Array:
         spins = enumerate(self.sequence.spins)
@@ -64,6 +69,11 @@ class Hilbert:
 
     def rotate(self, unitaries: Array, states: Array) -> Array:
         return multiply(unitaries, states)
+
+    def density(self, states: Array) -> Array:
+        """(offsets, levels, levels), up to a multiple of the identity."""
+        turned = multiply(states, self.matrix(self.sequence.initial))
+        return multiply(turned, states.conj().transpose(0, 2, 1))
 
     def signal(self, states: Array) -> Array:
         """tr(O ρ), scaled so that Iz seen as Iz gives 1."""
@@ -105,6 +115,9 @@ class Liouville(Hilbert):
         square = states.reshape(len(states), self.levels, self.levels, -1)
         turned = np.einsum("kia,kabc,kjb->kijc", unitaries, square, unitaries.conj(), optimize=True)
         return np.asarray(turned.reshape(states.shape))
+
+    def density(self, states: Array) -> Array:
+        return states.reshape(-1, self.levels, self.levels)
 
     def signal(self, states: Array) -> Array:
         observable = self.matrix(self.sequence.observe).T.ravel()

@@ -14,6 +14,7 @@ from sordor_nmr.pulse import Pulse
 from sordor_nmr.spin.jit import inline, kernel
 from sordor_nmr.spin.kernels import product
 from sordor_nmr.spin.lanes import BYTES, load, pad, store, total
+from sordor_nmr.timeline import Waveform
 
 _TERMS = 8  # exact to rounding for a half angle up to 1/2
 _SERIES = np.array(
@@ -21,7 +22,7 @@ _SERIES = np.array(
 )
 
 
-def pulse_rotations(pulse: Pulse, offsets_hz: Array, scales: Array) -> Array:
+def pulse_rotations(pulse: Pulse | Waveform, offsets_hz: Array, scales: Array) -> Array:
     """The rotation that a pulse gives each (offset, B1 scale): (4, M)."""
     dt = 2 * np.pi * pulse.slice_durations_s
     turn = pulse.waveform_hz * dt

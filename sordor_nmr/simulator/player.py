@@ -1,0 +1,153 @@
+"""Pieces of a timeline played on a spin system, at many offsets at once."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import expm
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.simulator.pieces import Again, Drive, Flip, Piece, Turn, Wait, walk
+from sordor_nmr.simulator.spaces import Hilbert, multiply
+from sordor_nmr.simulator.waveforms import Stretch
+from sordor_nmr.spin import rotations
+
+_LARGEST_MATRIX = 64  # above this dimension a propagator for every offset takes too much memory
+_SMALL_MATRIX = 16
+_KEPT_BYTES = 2**26  # of propagators that are kept for their next use
+
+
+def stretch_of(space: Hilbert, drive: Drive, offsets_hz: Array, along: str) -> Stretch:
+    return Stretch(
+        space,
+        {tone.channel: tone.waveform.cut(tone.start_s, drive.seconds) for tone in drive.tones},
+        offsets_hz,
+        along=along,
+        frames_hz={tone.channel: tone.offset_hz for tone in drive.tones},
+    )
+
+
+class Player:
+    """`scans` are all that it will be asked to play; they tell which propagators pay."""
+
+    def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Piece, ...]]):
+        self.space, self.offsets_hz = space, offsets_hz
+        self.sweep = space.sequence.sweep
+        self.orders = {spin.channel: space.orders(spin.channel) for spin in space.sequence.spins}
+        self._stretches: dict[Drive, Stretch] = {}
+        self._kept: dict[object, Array] = {}
+        self._uses: Counter[Drive] = Counter()
+        self._products = self._kept_bytes = 0
+        for pieces in scans:
+            for piece, times in walk(pieces):
+                if isinstance(piece, Drive):
+                    self._uses[piece] += times
+                if not isinstance(piece, Turn):
+                    self._products += 1 if space.size <= _LARGEST_MATRIX else times
+
+    def seconds(self) -> float:
+        """The nominal time of all the scans at one B1 scale."""
+        size, count = self.space.size, self.offsets_hz.size
+        pulses = sum(
+            self._stretch(drive).seconds()
+            if self._as_matrix(drive)
+            else self._stretch(drive).seconds_per_vector() * count * uses
+            for drive, uses in self._uses.items()
+        )
+        return pulses + self._products * count * size**2 * 1e-8
+
+    def play(self, pieces: tuple[Piece, ...], states: Array, scale: float) -> Array:
+        """`states` are (offsets, dimension, columns). Gradients are not played here."""
+        for piece in pieces:
+            if isinstance(piece, Turn):
+                angles = sum(np.radians(angle) * self.orders[c] for c, angle in piece.angles)
+                states = states * np.exp(-1j * np.asarray(angles))[:, None]
+            elif isinstance(piece, Wait):
+                states = self._wait(piece.seconds, states)
+            elif isinstance(piece, Flip):
+                states = self.space.rotate(self._flip(piece), states)
+            elif isinstance(piece, Again):
+                states = self._again(piece, states, scale)
+            else:
+                assert isinstance(piece, Drive)
+                states = self._drive(piece, states, scale)
+        return states
+
+    def propagator(self, pieces: tuple[Piece, ...], scale: float) -> Array:
+        identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
+        return self.play(pieces, identity, scale)
+
+    def precession(self, seconds: float) -> Array:
+        """What the offsets alone do, as the diagonal (offsets, dimension, 1)."""
+        turns = seconds * np.outer(self.offsets_hz, self.orders[self.sweep])
+        return np.asarray(np.exp(-2j * np.pi * turns)[:, :, None])
+
+    def _keep(self, key: object, value: Array) -> Array:
+        self._kept_bytes += value.nbytes
+        while self._kept and self._kept_bytes > _KEPT_BYTES:
+            self._kept_bytes -= self._kept.pop(next(iter(self._kept))).nbytes
+        self._kept[key] = value
+        return value
+
+    def _again(self, loop: Again, states: Array, scale: float) -> Array:
+        size = self.space.size
+        if size > _SMALL_MATRIX and (size > _LARGEST_MATRIX or loop.count < 2 * size):
+            for _ in range(loop.count):
+                states = self.play(loop.pieces, states, scale)
+            return states
+        if (whole := self._kept.get((loop, scale))) is None:
+            once = self.propagator(loop.pieces, scale)
+            whole = self._keep((loop, scale), np.linalg.matrix_power(once, loop.count))
+        return multiply(whole, states)
+
+    def _drive(self, drive: Drive, states: Array, scale: float) -> Array:
+        if (matrix := self._kept.get((drive, scale))) is None:
+            if not self._as_matrix(drive):
+                return self._stretch(drive).evolve(states, scale)
+            matrix = self._keep((drive, scale), self._stretch(drive).propagators(scale))
+        return multiply(matrix, states)
+
+    def _stretch(self, drive: Drive) -> Stretch:
+        if drive not in self._stretches:
+            self._stretches[drive] = stretch_of(self.space, drive, self.offsets_hz, self.sweep)
+        return self._stretches[drive]
+
+    def _as_matrix(self, drive: Drive) -> bool:
+        size = self.space.size
+        if size <= _SMALL_MATRIX or size > _LARGEST_MATRIX:
+            return size <= _SMALL_MATRIX
+        stretch = self._stretch(drive)
+        on_states = stretch.seconds_per_vector() * self._uses[drive] * self.offsets_hz.size
+        return stretch.seconds() < on_states
+
+    @cached_property
+    def _drift(self) -> Array:
+        """Its diagonal alone where there is nothing else, as between unlike spins."""
+        drift = self.space.drift()
+        return drift if np.any(drift - np.diag(drift.diagonal())) else drift.diagonal()
+
+    def _wait(self, seconds: float, states: Array) -> Array:
+        drift = self._drift
+        if (precession := self._kept.get(seconds)) is None:
+            own = np.exp(drift * seconds)[:, None] if drift.ndim == 1 else 1
+            precession = self._keep(seconds, self.precession(seconds) * own)
+        if drift.ndim == 1:
+            return np.asarray(precession * states)
+        if (coupled := self._kept.get(("drift", seconds))) is None:
+            coupled = self._keep(("drift", seconds), expm(drift * seconds))
+        return np.asarray(precession * multiply(coupled, states))
+
+    def _flip(self, flip: Flip) -> Array:
+        if (product := self._kept.get(flip)) is not None:
+            return product
+        by_channel = dict(flip.rotations)
+        product = np.ones((self.offsets_hz.size, 1, 1), dtype=complex)
+        for spin in self.space.sequence.spins:
+            offsets = spin.offset_hz + self.offsets_hz * (spin.channel == self.sweep)
+            rotation = by_channel.get(spin.channel)
+            own = rotation(offsets) if rotation else rotations.transverse(0, offsets)
+            size = 2 * product.shape[1]
+            product = np.einsum("kab,kcd->kacbd", product, rotations.to_matrix(own))
+            product = product.reshape(-1, size, size)
+        return self._keep(flip, product)

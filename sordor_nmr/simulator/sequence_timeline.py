@@ -1,0 +1,92 @@
+"""A sequence and its pulses, written out as a timeline."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sordor_nmr import timeline
+from sordor_nmr.arrays import Array
+from sordor_nmr.probe import through_probe
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.sequence import Block, Delay, Loop, Rf, Sequence, Step
+from sordor_nmr.spin import rotations
+from sordor_nmr.timeline import Burst, Event, Instant, Label, Repeat, Scan, Source, Waveform
+
+
+def timeline_of(sequence: Sequence, pulses: PulseSet, ideal: bool = False) -> timeline.Timeline:
+    """With `ideal`, every pulse takes no time, and a shape turns about its target axis."""
+    writer = _Writer(sequence, pulses, ideal)
+    receiver = sequence.receiver_deg
+    scans = (
+        Scan(writer.steps(sequence.steps, scan), receiver[scan % len(receiver)])
+        for scan in range(sequence.scans)
+    )
+    observed = sequence.spins[sequence.observe[0][1][-1][0]].channel
+    return timeline.Timeline(tuple(scans), observed)
+
+
+class _Writer:
+    def __init__(self, sequence: Sequence, pulses: PulseSet, ideal: bool) -> None:
+        self.sequence, self.set, self.ideal = sequence, pulses, ideal
+        self._events: dict[tuple[int, tuple[float, ...]], Event] = {}
+        self._played: dict[Rf, tuple[Waveform | Callable[[Array], Array], float]] = {}
+
+    def steps(self, steps: tuple[Step, ...], scan: int) -> tuple[timeline.Step, ...]:
+        return tuple(
+            Repeat(step.count, self.steps(step.steps, scan))
+            if isinstance(step, Loop)
+            else self._event(step, scan)
+            for step in steps
+        )
+
+    def _event(self, step: Block | Delay, scan: int) -> Event:
+        phases = tuple(rf.phase_deg(scan) for rf in step.pulses) if isinstance(step, Block) else ()
+        if (key := (id(step), phases)) not in self._events:
+            if isinstance(step, Block):
+                self._events[key] = self._block(step, phases)
+            else:
+                seconds = self.sequence.length_s(step, None if self.ideal else self.set.pulses)
+                self._events[key] = Event(seconds, Source(step.where), step.text)
+        return self._events[key]
+
+    def _block(self, block: Block, phases: tuple[float, ...]) -> Event:
+        source, played = Source(block.where), [self._pulse(rf) for rf in block.pulses]
+        seconds = max(
+            (each.duration_s for each, _ in played if isinstance(each, Waveform)), default=0.0
+        )
+        bursts, instants = [], []
+        for place, (rf, (each, rf_hz)) in enumerate(zip(block.pulses, played, strict=True)):
+            label = Label(source, f"{rf.flip_deg:g}°", rf.kind, place, rf_hz, rf.flip_deg)
+            if isinstance(each, Waveform):
+                start = (seconds - each.duration_s) / 2
+                bursts.append(Burst(rf.channel, each, start, each.duration_s, label, phases[place]))
+            else:
+                instants.append(Instant(rf.channel, each, seconds / 2, label, phases[place]))
+        return Event(seconds, source, bursts=tuple(bursts), instants=tuple(instants))
+
+    def _pulse(self, rf: Rf) -> tuple[Waveform | Callable[[Array], Array], float]:
+        """Its waveform or its rotation, and its rf."""
+        if (key := replace(rf, phases_deg=())) not in self._played:
+            pulse = None if self.ideal else self.sequence.pulse_of(rf, self.set.pulses)
+            if pulse is None:
+                flip = np.radians(rf.flip_deg)
+                self._played[key] = lambda hz: rotations.transverse(flip, self._axis(rf, hz)), 0.0
+            else:
+                swept = rf.channel == self.sequence.sweep
+                pulse = through_probe(pulse, self.set.probe_tau_s if swept else None)
+                self._played[key] = (
+                    Waveform(pulse.waveform_hz, pulse.slice_durations_s),
+                    pulse.rf_hz,
+                )
+        return self._played[key]
+
+    def _axis(self, rf: Rf, offsets_hz: Array) -> Array:
+        """α(ν): the set's on the swept channel, and elsewhere what the shape's file states."""
+        if rf.kind == "shape":
+            if rf.channel == self.sequence.sweep and self.set.dispersion is not None:
+                return self.set.axis_rad + self.set.dispersion(offsets_hz / self.set.bandwidth_hz)
+            pulse = self.sequence.pulse_of(rf, self.set.pulses)
+            if pulse is not None and pulse.dispersion is not None and pulse.bandwidth_hz:
+                return pulse.dispersion(offsets_hz / pulse.bandwidth_hz)
+        return np.zeros_like(offsets_hz)
