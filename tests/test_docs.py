@@ -39,8 +39,10 @@ def test_links_lead_somewhere():
 
 def test_imports_point_downward():
     working = dict.fromkeys(["optimiser", "simulator", "exporters", "spectrometer"], 2)
-    levels = {"cli": 5, "__main__.py": 5, "api": 4, "report": 3, **working, "spin": 1}
+    levels = {"cli": 5, "__main__.py": 5, "api": 4, "report": 3, **working}
+    levels |= {"programs": 1, "spin": 1}
     homes = {"numba": "spin", "nmrglue": "spectrometer", "matplotlib": "report", "rich": "cli"}
+    homes |= {"lark": "programs", "pcpp": "programs"}
     package = Path(sordor_nmr.__file__).parent
     for path in package.rglob("*.py"):
         own = path.relative_to(package).parts[0]

@@ -1,0 +1,48 @@
+"""The names that TopSpin defines: parameters, and statements that only switch hardware."""
+
+import re
+from functools import lru_cache
+
+_PARAMETERS = {
+    "delay": r"d[0-9]{1,2}|in[0-9]{1,2}|aq|vd",
+    "pulse": r"p[0-9]{1,2}|pcpd[1-8]|vp",
+    "microseconds": r"inp[0-9]{1,2}|inf[1-8]|de(1|rx|adc|pa)?|dw(ov)?|acqt0",
+    "counter": r"l[0-9]{1,2}|td[0-8]?|tdav|ns|ds|nbl|vc|nsdone|anavpt|decim",
+    "megahertz": r"(bf|sfo)[1-8]",
+    "decibels": r"(pl|sp)(db)?[0-9]{1,2}",
+    "number": r"(cnst|plw|spw|spoffs?|spoal|gp[xyz]|phcor|phval|bwfac|integfac|totrot)[0-9]{1,2}"
+    r"|o[1-8]|swh|rg",
+}
+TIMES = ("delay", "pulse", "microseconds")
+
+_HARDWARE = re.compile(
+    r"(UN)?BLKGRA(D|MP)|F?LOCK(DEC|H)_(ON|OFF)|(H2|F19)_(LOCK|PULSE)|SWITO_[FH]|QNP_[XF]"
+    r"|REC_(UN)?BLK|DWL_CLK_(ON|OFF)|DWELL_(GEN|HOLD|RELEASE)|START_NEXT_SCAN|TTL[1-4]_(LOW|HIGH)"
+    r"|INTERLEAVE_INCR_(ON|OFF)|(UN)?BLKTR[1-8]|GRAD_SYNC|h2lock|h2pulse|dccorr|baseopt_echo"
+    r"|syrec|sytra|reset[1-8]?|(auto|calc|calcauto)?suspend|trig[pn][el][1-4]?|cpdngs(17|29|30)"
+)
+
+
+@lru_cache(maxsize=4096)
+def parameter_kind(name: str) -> str | None:
+    return next((kind for kind, names in _PARAMETERS.items() if re.fullmatch(names, name)), None)
+
+
+def is_hardware(name: str) -> bool:
+    return _HARDWARE.fullmatch(name) is not None
+
+
+def spoils(statement: str) -> bool:
+    """Whether a hardware statement turns on the homospoil, which does act on spins."""
+    return re.match(r"setrtp0\b.*\|\s*2\b", statement) is not None
+
+
+@lru_cache(maxsize=4096)
+def stored_as(name: str) -> str:
+    """A power in dB is another view of that in watts, and SPOFFS has two spellings."""
+    return re.sub(r"^spoff(?=[0-9])", "spoffs", re.sub(r"^(pl|sp)(db)?(?=[0-9]+$)", r"\1w", name))
+
+
+def to_watts(decibels: float) -> float:
+    """dB are attenuation below 1 W, and 120 is off."""
+    return 0.0 if decibels >= 120 else 10 ** (-max(decibels, -300) / 10)
