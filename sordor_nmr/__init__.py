@@ -33,6 +33,7 @@ _HOMES = {
     "simulator.validation": ("validate",),
     "simulator.verdict": ("Verdict",),
     "spectrometer.calibration": ("Calibration",),
+    "spectrometer.experiment": ("Experiment",),
     "spectrometer.install": ("user_folder",),
     "spectrometer.parameters": ("read_parameters",),
 }

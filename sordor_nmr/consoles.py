@@ -3,6 +3,9 @@
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """The customary P of channels 1 to 3."""
 
+TOPSPIN_DECOUPLING_LEVELS = {1: 19, 2: 12, 3: 16, 4: 17}
+"""By channel, the customary PL at which PCPD is a 90° pulse."""
+
 # getprosol overwrites most of the low slots, and a program cannot put a shape's name back. Consoles
 # that count in dB may have only 32 slots, so they get the gaps that getprosol leaves among those.
 TOPSPIN_SHAPE_SLOTS = {

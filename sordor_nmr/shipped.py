@@ -1,5 +1,6 @@
-"""Where the shipped sequences and shapes are."""
+"""Where the shipped sequences, shapes and experiments are."""
 
+import os
 from pathlib import Path
 
 
@@ -13,3 +14,20 @@ def design_folder(path: str | Path) -> Path:
     """The path itself or, if nothing is there, the pair of that name in the library of shapes."""
     path, ready = Path(path), shipped_folder("shapes") / Path(path).name
     return ready if len(path.parts) == 1 and not path.exists() and ready.is_dir() else path
+
+
+def experiment_folder(name: str | Path) -> Path | None:
+    """The experiment that a name means, the user's or else a shipped one; None for a sequence."""
+    path = Path(name)
+    plain = len(path.parts) == 1 and str(name) == path.name
+    if os.path.isfile(path):
+        own = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp")
+        return path if path.name.lower() in own else None
+    if plain and os.path.isfile(shipped_folder("sequences") / f"{path.name.lower()}.toml"):
+        return None
+    example = shipped_folder("experiments") / path.name.lower()
+    ships = plain and os.path.isdir(example)
+    # A folder of the example's name may only hold what an earlier run wrote.
+    if ships and not any(os.path.isfile(path / file) for file in ("acqu", "acqus")):
+        return example
+    return path if os.path.isdir(path) else None

@@ -7,10 +7,13 @@ with time for rf above it.
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from sordor_nmr.arrays import Array
+
+Value = TypeVar("Value", float, Array)
 
 TICK_S = 1e-12
 """Times closer than this are the same moment."""
@@ -203,20 +206,23 @@ class Channel:
     base_hz: float
     hard_90_s: float | None = None
 
-    def ppm(self, offset_hz: float) -> float:
+    def ppm(self, offset_hz: Value) -> Value:
         return (self.frequency_hz + offset_hz - self.base_hz) / self.base_hz * 1e6
 
-    def offset_hz(self, ppm: float) -> float:
+    def offset_hz(self, ppm: Value) -> Value:
         return self.base_hz - self.frequency_hz + self.base_hz * ppm / 1e6
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """The scans of one phase cycle, each from equilibrium to the start of the acquisition."""
+    """The scans of one phase cycle, each from equilibrium to the start of the acquisition.
+
+    `decoupled` has the channels that carry rf during the acquisition.
+    """
 
     scans: tuple[Scan, ...]
     observed: str
-    decoupled: frozenset[str] = frozenset()
+    decoupled: Mapping[str, Label] = field(default_factory=dict)
     channels: Mapping[str, Channel] = field(default_factory=dict)
 
     @property

@@ -27,6 +27,16 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
     return found[0]
 
 
+def installations() -> list[Path]:
+    """Every TopSpin in the usual places, the newest first."""
+    return _usual_places("topspin")[::-1]
+
+
+def lists_folder(folder: Path) -> Path:
+    """TopSpin's `lists`, from an installation or any folder on the way down to it."""
+    return _within("topspin", folder) / "lists"
+
+
 def is_xwinnmr(folder: Path) -> bool:
     """Whether a folder from `user_folder` has the old layout, with no user folders."""
     lists = [folder / place for place in (SHAPES["topspin"], PROGRAMS["topspin"])]

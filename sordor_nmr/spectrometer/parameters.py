@@ -153,11 +153,15 @@ def read_parameters(path: str | Path) -> Parameters:
         ) from None
 
 
-def indirect_parameters(parameters: Parameters) -> list[Parameters]:
-    """TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts."""
+def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[Parameters]:
+    """TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts.
+
+    Unless `acquired`, acqu2 comes before acqu2s.
+    """
     beside = {path.name.lower(): path for path in parameters.path.parent.iterdir()}
     numbers = range(2, 2 + min(int(parameters.number("PARMODE", default=7)), 7))
-    paths = [beside.get(f"acqu{n}s") or beside.get(f"acqu{n}") for n in numbers]
+    first, second = ("s", "") if acquired else ("", "s")
+    paths = [beside.get(f"acqu{n}{first}") or beside.get(f"acqu{n}{second}") for n in numbers]
     return [read_parameters(path) for path in paths if path]
 
 

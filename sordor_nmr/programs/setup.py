@@ -1,0 +1,37 @@
+"""What a program needs from outside itself."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from sordor_nmr.pulse import Shape
+
+
+@dataclass(frozen=True)
+class Text:
+    content: str
+    where: str
+
+
+class Setup(Protocol):
+    """An experiment's parameters and files. Names are lower case, as programs write them."""
+
+    pinned: frozenset[str]
+    """The parameters that the user set, which the program's first relations leave alone."""
+
+    @property
+    def gradient_t_per_m(self) -> float:
+        """The strength at 100%."""
+
+    def number(self, name: str) -> float:
+        """In the unit that TopSpin shows; every power in watts."""
+
+    def text(self, name: str) -> str:
+        """Empty if it is not set."""
+
+    def shape(self, slot: int) -> Shape: ...
+
+    def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
+        """`kind` is that of a list, or gradient or cpd. `parameter` is what holds the name."""
+
+    def missing(self, name: str, parameter: str = "") -> str:
+        """The message for a file that is not found."""

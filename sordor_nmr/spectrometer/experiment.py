@@ -1,0 +1,204 @@
+"""A TopSpin experiment folder, acquired or only set up: its program, parameters and files."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import records
+from sordor_nmr.exporters.shapes import read_shape
+from sordor_nmr.files import read_text
+from sordor_nmr.programs.compiler import compile_code
+from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
+from sordor_nmr.programs.reading import Reading, read_row
+from sordor_nmr.programs.setup import Text
+from sordor_nmr.pulse import Shape
+from sordor_nmr.remarks import Remark
+from sordor_nmr.shipped import experiment_folder
+from sordor_nmr.spectrometer.library import Library
+from sordor_nmr.spectrometer.parameter_set import ParameterSet
+from sordor_nmr.units import NUMBER
+
+USUAL_GRADIENT_T_PER_M = 0.535
+_MAX_FILE_BYTES = 2**22
+_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
+
+
+class Experiment:
+    """`shapes` are further folders to look in. `settings` are parameters as typed: p1, 9.8us."""
+
+    def __init__(
+        self,
+        folder: str | Path,
+        *,
+        shapes: Iterable[str | Path] = (),
+        program: str | Path | None = None,
+        defines: Iterable[str] = (),
+        settings: Mapping[str, str | float] | None = None,
+    ) -> None:
+        path = experiment_folder(folder) or Path(folder)
+        self.folder = path.parent if path.is_file() else path
+        self.parameters = ParameterSet(
+            path if path.name.lower() in ("acqu", "acqus") else self.folder, settings or {}
+        )
+        self.pinned = frozenset(self.parameters.settings)
+        self._own_program = program is None
+        beside = [Path(program).parent] if program and Path(program).is_file() else []
+        self.library = Library(self.folder, [*shapes, *beside])
+        self._shapes: dict[int, Shape] = {}
+        self._remarks: list[Remark] = []
+        defines = list(defines)
+        self.program_path = self._find_program(program, bool(defines))
+        self.program_text = read_text(self.program_path, MAX_BYTES)
+        code = self._preprocessed(defines)
+        self.program = compile_code(code, self.program_path.name)
+        self.name = (self.text("pulprog") if self._own_program else "") or self.program_path.name
+
+    def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
+        library, name = self.library, self.text("pulprog")
+        if given is not None:
+            return (
+                Path(given)
+                if Path(given).exists()
+                else library.find("program", str(given)) or Path(given)
+            )
+        copies = [library.own("pulseprogram"), library.own("pulseprogram.precomp")]
+        # TopSpin 4 keeps the source beside its output, and the source has the user's own lines.
+        places = [library.own(name, "program"), *copies, library.find("program", name)]
+        if "pulprog" in self.pinned:
+            places = places[-1:]
+        elif needs_source:
+            places.sort(key=lambda path: path is None or _is_output(path))
+        if found := next(filter(None, places), None):
+            return found
+        raise InputError(f"{self.missing(name, 'pulprog')}, or the program with --program")
+
+    def _preprocessed(self, defines: list[str]) -> Code:
+        options = re.findall(r"-D\s*([A-Za-z_]\w*(?:=\S*)?)", self.text("zgoptns"))
+        name = self.program_path.name
+        code = preprocess(self.program_text, name, [*options, *defines], self.library.include)
+        if code.preprocessed and (defines or "zgoptns" in self.pinned):
+            raise InputError(
+                f"--define: {self.program_path} is preprocessed already, so no switch can change "
+                "it; give the source with --program"
+            )
+        return code
+
+    @property
+    def rows(self) -> int:
+        dimensions = range(1, len(self.parameters.indirect) + 1)
+        return math.prod(max(round(self.number(f"td{n}")), 1) for n in dimensions)
+
+    def read(self, row: int = 1) -> Reading:
+        """The timeline of one row, with all that there is to say of the files."""
+        if not 1 <= row <= self.rows:
+            raise InputError(f"--row: {row} is outside this experiment's rows, 1 to {self.rows}")
+        reading = read_row(self.program, self, row)
+        notes = (note for shape in self._shapes.values() for note in shape.notes)
+        remarks = [*self._remarks, *(Remark("warning", "shape-file", note) for note in notes)]
+        remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
+        return replace(reading, remarks=list(dict.fromkeys(reading.remarks + remarks)))
+
+    def _changed_since(self) -> list[Remark]:
+        if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):
+            return []
+        message = (
+            f"This is the experiment as it was acquired. Since then {', '.join(names[:8])} "
+            f"changed; to check the next run, give {self.folder / 'acqu'}."
+        )
+        return [Remark("warning", "changed-since", message)]
+
+    def _computed_otherwise(self, computed: dict[str, float]) -> list[Remark]:
+        """An acquired experiment holds what TopSpin made of the relations, which checks ours."""
+        if self.pinned or not self._own_program or not self.parameters.acquired:
+            return []
+        differing = [
+            f"{name} is {value:.6g} here and {stored:.6g} there"
+            for name, value in computed.items()
+            if re.fullmatch(r"(p|d|cnst|spw|plw|spoffs)[0-9]+", name)
+            and (stored := self.parameters.find(name)) is not None
+            and not math.isclose(
+                value, stored, rel_tol=_SAME, abs_tol=2e-8 if name[0] == "d" else 0
+            )
+        ]
+        message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."
+        return [Remark("warning", "relations-differ", message)] if differing else []
+
+    def shape_named(self, name: str) -> Shape:
+        return next(shape for shape in self._shapes.values() if shape.name == name)
+
+    # What a program asks of its `Setup`:
+
+    def number(self, name: str) -> float:
+        if name not in self.pinned and (
+            stated := re.fullmatch("(bwfac|integfac|totrot)([0-9]+)", name)
+        ):
+            path = self._shape_path(int(stated[2]))
+            record = re.search(rf"(?im)^##\$SHAPE_{stated[1]}\s*=(.*)", read_text(path, 2**26))
+            if value := records.leading_number(record and record[1]):
+                return value
+            raise InputError(f"{path}: states no {stated[1].upper()}")
+        return self.parameters.number(name)
+
+    def text(self, name: str) -> str:
+        return self.parameters.text(name)
+
+    @cached_property
+    def gradient_t_per_m(self) -> float:
+        path = self.library.own("gradient_calib")
+        found = path and re.match(rf"\s*({NUMBER})\s*G/(mm|cm)", read_text(path, 2**16))
+        if found and 0 < (value := float(found[1]) / {"mm": 10, "cm": 100}[found[2]]) < 100:
+            return value
+        message = (
+            f"No gradient_calib is read, so 100% is taken as {100 * USUAL_GRADIENT_T_PER_M:g} G/cm."
+        )
+        self._remarks.append(Remark("note", "gradient-strength", message))
+        return USUAL_GRADIENT_T_PER_M
+
+    def _path(self, kind: str, name: str, parameter: str) -> Path | None:
+        """The copy that an acquisition left under the parameter's name holds only for that run."""
+        fresh = parameter in self.pinned or self.parameters.renamed(parameter)
+        copy = None if fresh else self.library.own(parameter)
+        return copy or self.library.find(kind, name)
+
+    def _shape_name(self, slot: int) -> str:
+        """Where the parameter is empty, the program's comments may tell what belongs there."""
+        if name := self.text(f"spnam{slot}"):
+            return name
+        found = re.search(rf"(?im)^;[ \t]*spnam{slot}[ \t]*:[ \t]*(\S+)", self.program_text)
+        if found:
+            message = (
+                f"SPNAM{slot} is not set. {found[1][:60]}, from the program's "
+                "comments, is simulated."
+            )
+            self._remarks.append(Remark("warning", "shape-not-set", message))
+        return found[1] if found else ""
+
+    def _shape_path(self, slot: int) -> Path:
+        name, parameter = self._shape_name(slot), f"spnam{slot}"
+        if (path := self._path("shape", name, parameter)) is None:
+            raise InputError(self.missing(name, parameter))
+        return path
+
+    def shape(self, slot: int) -> Shape:
+        if slot not in self._shapes:
+            shape = read_shape(path := self._shape_path(slot))
+            self._shapes[slot] = replace(shape, name=self._shape_name(slot) or path.name)
+        return self._shapes[slot]
+
+    def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
+        path = self._path(kind, name, parameter)
+        return Text(read_text(path, _MAX_FILE_BYTES), str(path)) if path else None
+
+    def missing(self, name: str, parameter: str = "") -> str:
+        if not name:
+            return f"{parameter.upper()} is not set; give it with --set {parameter}=NAME"
+        named = f"{name[:80]} ({parameter.upper()})" if parameter else name[:80]
+        return f"{named} is not found in {self.library.searched}; give its folder with --shapes"
+
+
+def _is_output(path: Path) -> bool:
+    return re.match(r'\s*# *[0-9]+ "', read_text(path, MAX_BYTES)) is not None

@@ -1,0 +1,77 @@
+"""Where an experiment's programs, shapes and lists are looked for."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.files import read_text
+from sordor_nmr.programs.preprocessor import MAX_BYTES
+from sordor_nmr.spectrometer.install import installations, lists_folder
+
+_PLACES = {
+    "program": "pp",
+    "shape": "wave",
+    "gradient": "gp",
+    "cpd": "cpd",
+    "delay": "vd",
+    "pulse": "vp",
+    "loopcounter": "vc",
+    "power": "va",
+    "frequency": "f1",
+}
+
+
+class Library:
+    """The experiment's folder, then the folders given, then TopSpin's own.
+
+    Only a file's name counts, never a path: what a program or a parameter names stays in these.
+    """
+
+    def __init__(self, folder: Path, given: Iterable[str | Path] = ()) -> None:
+        self.folder, self._given = folder, [Path(path) for path in given]
+        for path in self._given:
+            if not path.is_dir():
+                raise InputError(f"--shapes: {path} is not a folder")
+        self._installed = installations()
+        self._entries: dict[Path, dict[str, Path]] = {}
+
+    def own(self, name: str, kind: str = "") -> Path | None:
+        """In the experiment's folder alone."""
+        return self._first(name, self._below(self.folder, kind) if kind else [self.folder])
+
+    def find(self, kind: str, name: str) -> Path | None:
+        tops = [self.folder, *self._given, *self._installed]
+        return self._first(name, (place for top in tops for place in self._below(top, kind)))
+
+    def include(self, name: str) -> str | None:
+        path = self.find("program", name)
+        return read_text(path, MAX_BYTES) if path else None
+
+    @property
+    def searched(self) -> str:
+        given = ", ".join(map(str, [self.folder, *self._given, *self._installed]))
+        return given if self._installed else f"{given} (no TopSpin installation was found)"
+
+    def _below(self, top: Path, kind: str) -> list[Path]:
+        lists, place = lists_folder(top), _PLACES[kind]
+        own = [top / place / "user", top / place, top / "topspin"]
+        return [top, lists / place / "user", lists / place, *own, top / "user"]
+
+    def _first(self, name: str, places: Iterable[Path]) -> Path | None:
+        name = re.split(r"[/\\]", name)[-1]
+        for place in places if name else ():
+            if place not in self._entries:
+                self._entries[place] = _files(place)
+            if found := self._entries[place].get(name) or self._entries[place].get(name.lower()):
+                return found
+        return None
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    """By name, and by name in lower case, since Windows does not tell them apart."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError:
+        return {}
+    return {path.name.lower(): path for path in paths} | {path.name: path for path in paths}
