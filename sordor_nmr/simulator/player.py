@@ -75,8 +75,10 @@ class Player:
         return states
 
     def propagator(self, pieces: tuple[Piece, ...], scale: float) -> Array:
-        identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
-        return self.play(pieces, identity, scale)
+        if (matrix := self._kept.get((pieces, scale))) is None:
+            identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
+            matrix = self._keep((pieces, scale), self.play(pieces, identity, scale))
+        return matrix
 
     def precession(self, seconds: float) -> Array:
         """What the offsets alone do, as the diagonal (offsets, dimension, 1)."""

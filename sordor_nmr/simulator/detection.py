@@ -1,0 +1,130 @@
+"""What the receiver gets from a timeline: the lines of the multiplet, over the phase cycle."""
+
+from collections.abc import Sequence as Series
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import PROTON_HZ_PER_T, find_nucleus
+from sordor_nmr.progress import Progress, silent
+from sordor_nmr.simulator import gradients
+from sordor_nmr.simulator.pieces import Cutter
+from sordor_nmr.simulator.player import Player
+from sordor_nmr.simulator.sample import Slices
+from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.spaces import Hilbert, Liouville
+from sordor_nmr.timeline import Timeline
+
+_SAME_LINE_HZ = 1e-3
+_LARGEST_WITH_GRADIENTS = 64
+_ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds the memory
+
+
+class Detection:
+    """Timelines that differ in a few events, on the spins of `system`; they share the work.
+
+    Signal is in units of a perfect 90° pulse on the detected spins.
+    """
+
+    def __init__(self, timelines: Series[Timeline], system: Sequence) -> None:
+        self.system, first = system, timelines[0]
+        self.space = Liouville(system) if system.relaxes else Hilbert(system)
+        channels = {spin.channel for spin in system.spins}
+        self._hz_per_t = {
+            c: find_nucleus(c).ratio_percent / 100 * PROTON_HZ_PER_T for c in channels
+        }
+        cut = Cutter(channels)
+        numbers: dict[gradients.Pieces, int] = {}
+        weights = [
+            (
+                row,
+                numbers.setdefault(cut(scan.steps), len(numbers)),
+                scan.receiver_deg,
+                len(each.scans),
+            )
+            for row, each in enumerate(timelines)
+            for scan in each.scans
+        ]
+        self._scans = list(numbers)
+        self._weights = np.zeros((len(timelines), len(numbers)), dtype=complex)
+        for row, column, receiver_deg, count in weights:
+            self._weights[row, column] += np.exp(-1j * np.radians(receiver_deg)) / count
+        self._varying = [
+            n for n, pieces in enumerate(self._scans) if any(map(gradients.varies, pieces))
+        ]
+        self._lines = _line_operators(system, first.observed, set(first.decoupled))
+        if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
+            raise InputError("--spins: with gradients, at most three spins can relax")
+
+    @cached_property
+    def slices(self) -> Slices:
+        return gradients.slices_of(self.space, self._scans, self._hz_per_t)
+
+    def _parts(self, offsets_hz: Array) -> list[Array]:
+        most = max(_ENTRIES_AT_ONCE // min(self.space.size**2, 2**11), 1)
+        return np.array_split(offsets_hz, -(-offsets_hz.size // most))
+
+    def seconds(self, offsets_hz: Array) -> float:
+        """The nominal time for one B1 scale."""
+        parts = self._parts(offsets_hz)
+        player = Player(self.space, parts[0], self._scans)
+        averager = gradients.Averager(player, self.slices, self._hz_per_t)
+        return len(parts) * (player.seconds() + averager.seconds(self._scans))
+
+    def lines(
+        self, offsets_hz: Array, scales: Series[float] = (1.0,), progress: Progress = silent
+    ) -> Array:
+        """Complex (timelines, scales, lines, offsets), at the start of the acquisition."""
+        parts, blocks = self._parts(offsets_hz), []
+        for done, offsets in enumerate(parts):
+            player, rows = Player(self.space, offsets, self._scans), []
+            for row, scale in enumerate(scales):
+                progress("simulating", (done + row / len(scales)) / len(parts))
+                rows.append(np.tensordot(self._weights, self._by_scan(player, scale), 1))
+            blocks.append(np.stack(rows, axis=1))
+        return np.concatenate(blocks, axis=-1)
+
+    def _by_scan(self, player: Player, scale: float) -> Array:
+        space, densities = self.space, {}
+        if self._varying:
+            averager = gradients.Averager(player, self.slices, self._hz_per_t)
+            averaged = averager.densities([self._scans[n] for n in self._varying], scale)
+            densities = dict(zip(self._varying, averaged, strict=True))
+        signals = []
+        for number, pieces in enumerate(self._scans):
+            if (density := densities.get(number)) is None:
+                density = space.density(
+                    player.play(pieces, space.start(player.offsets_hz.size), scale)
+                )
+            signals.append(np.einsum("lij,kji->lk", self._lines, density))
+        return np.array(signals)
+
+
+def size(lines: Array) -> Array:
+    """The sizes of a multiplet's lines add; they lie along the last axis but one."""
+    return np.asarray(np.abs(lines).sum(axis=-2))
+
+
+def _line_operators(system: Sequence, observed: str, decoupled: set[str]) -> Array:
+    """The part of the observed channel's I+ that each line shows, decoupling being perfect."""
+    spins = system.spins
+    couplings = {
+        pair: hertz
+        for pair, hertz in system.couplings_hz.items()
+        if decoupled.isdisjoint(spins[n].channel for n in pair)
+    }
+    space = Hilbert(replace(system, couplings_hz=couplings))
+    levels_hz, vectors = np.linalg.eigh(1j * space.drift() / (2 * np.pi))
+    raising = vectors.conj().T @ space.channel(observed, "xy") @ vectors
+    gaps = np.subtract.outer(levels_hz, levels_hz)
+    allowed = np.sort(gaps[np.abs(raising) > 1e-6])
+    lines = np.split(allowed, np.flatnonzero(np.diff(allowed) > _SAME_LINE_HZ) + 1)
+    parts = [
+        raising * (np.abs(gaps - line.mean()) <= np.ptp(line) / 2 + _SAME_LINE_HZ) for line in lines
+    ]
+    own = [spin.polarisation for spin in spins if spin.channel == observed]
+    unit = space.levels / 4 * (sum(map(abs, own)) or len(own))
+    return np.asarray(vectors @ np.array(parts) @ vectors.conj().T / unit)

@@ -1,0 +1,174 @@
+"""Scans with gradients, averaged over the sample."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import groupby
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.simulator.pieces import Again, Graded, Kick, Piece, walk
+from sordor_nmr.simulator.player import Player, stretch_of
+from sordor_nmr.simulator.sample import Slices, slices_for
+from sordor_nmr.simulator.spaces import Hilbert, Liouville
+from sordor_nmr.simulator.waveforms import Stretch
+from sordor_nmr.spin import slices as kernel
+
+Pieces = tuple[Piece, ...]
+_SHORT_LOOP = 8  # fewer passes are played one by one
+_BLOCK_BYTES = 2**26  # of the propagators that differ from slice to slice
+_POINTS_PER_WAVE, _DEGREE = 16, 7  # of the splines for pulses under a gradient; good to 1e-8
+
+
+def varies(piece: Piece) -> bool:
+    """Whether it differs along the sample."""
+    return any(isinstance(each, Kick | Graded) for each, _ in walk((piece,)))
+
+
+def slices_of(space: Hilbert, scans: Iterable[Pieces], hz_per_t: Mapping[str, float]) -> Slices:
+    most = np.zeros(3)
+    for pieces in scans:
+        area = np.zeros(3)
+        for piece, times in walk(pieces):
+            if isinstance(piece, Kick):  # a `Graded` piece has one too, of its own area
+                area += times * np.abs(piece.area)
+        most = np.maximum(most, area)
+    return slices_for(most * sum(hz_per_t[spin.channel] for spin in space.sequence.spins))
+
+
+class Averager:
+    """`hz_per_t` is each channel's frequency over the field."""
+
+    def __init__(self, player: Player, slices: Slices, hz_per_t: Mapping[str, float]) -> None:
+        self._player, self._slices, self._hz_per_t = player, slices, hz_per_t
+        space = player.space
+        self._square = not isinstance(space, Liouville)
+        if self._square:
+            # The identity gives no signal, so the state is shifted to the fewest columns.
+            values, vectors = np.linalg.eigh(space.matrix(space.sequence.initial))
+            kept = values - values[0] > 1e-12 * np.ptp(values)
+            self._start = (vectors * np.sqrt(values - values[0]))[:, kept]
+        else:
+            self._start = space.start(1)[0]
+
+    def seconds(self, scans: list[Pieces]) -> float:
+        """The nominal time of `densities`, beside that of the pulses that no gradient meets."""
+        size, count = self._player.space.size, self._slices.weights.size
+        members = self._player.offsets_hz.size * count
+        varying = [piece for pieces in scans for piece, _ in walk(pieces) if varies(piece)]
+        products = sum(4 * math.log2(p.count + 1) if isinstance(p, Again) else 1 for p in varying)
+        seconds = products * members * (size**2 * self._start.shape[1] + 8) * 3e-10
+        for piece in {piece for piece in varying if isinstance(piece, Graded)}:
+            nodes = self._nodes(piece)
+            own = self._own_offsets(piece)
+            stretch = self._stretch(piece, own[:1] if nodes is None else nodes[[0]])
+            points = np.unique(own).size * count
+            seconds += stretch.seconds() * (points if nodes is None else nodes.size)
+            seconds += points * size**2 * 1e-7
+        return seconds
+
+    def densities(self, scans: list[Pieces], scale: float) -> list[Array]:
+        """For each scan, (offsets, levels, levels)."""
+        player, size = self._player, self._player.space.size
+        members, count = player.offsets_hz.size, self._slices.weights.size
+        kicks: dict[Kick, int] = {}
+        graded: dict[Graded, int] = {}
+        chains = []
+        for pieces in scans:
+            steady: dict[Pieces | float, int] = {}
+            chain = self._chain(pieces, steady, kicks, graded)
+            chains.append((np.array(chain, dtype=np.int64).reshape(-1, 2), steady))
+        tables = [self._table(piece, scale) for piece in graded]
+        width = _BLOCK_BYTES // (16 * size * (members * size * len(graded) + len(kicks) + 1))
+        width = max(width // kernel.WIDTH, 1) * kernel.WIDTH
+        sums: list[Array] = [np.zeros(1) for _ in scans]
+        for first in range(0, count, width):
+            places = self._slices.places_m[:, first : first + width]
+            weights = self._slices.weights[first : first + width]
+            diagonals = kernel.split(np.array([self._kick(kick, places) for kick in kicks]))
+            by_slice = np.array([kernel.split(table(places)) for table in tables], dtype=float)
+            for index, (codes, steady) in enumerate(chains):
+                matrices = np.empty((len(steady), members, size, size), dtype=complex)
+                for key, place in steady.items():
+                    matrices[place] = (
+                        player.propagator(key, scale)
+                        if isinstance(key, tuple)
+                        else player.precession(key) * np.eye(size)
+                    )
+                sums[index] = sums[index] + kernel.summed(
+                    codes, matrices, diagonals, by_slice, self._start, weights, self._square
+                )
+        return sums if self._square else [player.space.density(each) for each in sums]
+
+    def _chain(
+        self,
+        pieces: Pieces,
+        steady: dict[Pieces | float, int],
+        kicks: dict[Kick, int],
+        graded: dict[Graded, int],
+    ) -> list[tuple[int, int]]:
+        """Numbers each new factor. A time in `steady` stands for the offsets' precession alone."""
+        chain = []
+        for varying, run in groupby(pieces, varies):
+            if not varying:
+                chain.append((kernel.EVERYWHERE, steady.setdefault(tuple(run), len(steady))))
+                continue
+            for piece in run:
+                if isinstance(piece, Kick):
+                    chain.append((kernel.DIAGONAL, kicks.setdefault(piece, len(kicks))))
+                elif isinstance(piece, Graded):
+                    chain.append((kernel.BY_SLICE, graded.setdefault(piece, len(graded))))
+                    if piece.drive.tones[0].channel != self._player.sweep:
+                        place = steady.setdefault(piece.drive.seconds, len(steady))
+                        chain.append((kernel.EVERYWHERE, place))
+                else:
+                    assert isinstance(piece, Again)
+                    body = self._chain(piece.pieces, steady, kicks, graded)
+                    if piece.count < _SHORT_LOOP and len(body) < 100:
+                        chain += body * piece.count
+                    else:
+                        chain += [(kernel.BEGIN, 0), *body, (kernel.REPEAT, piece.count)]
+        return chain
+
+    def _kick(self, kick: Kick, places: Array) -> Array:
+        orders = self._player.orders
+        waves = sum(self._hz_per_t[c] * (c != kick.spared) * orders[c] for c in orders)
+        return np.asarray(np.exp(-2j * np.pi * np.outer(waves, np.array(kick.area) @ places)))
+
+    def _own_offsets(self, piece: Graded) -> Array:
+        return self._player.offsets_hz * (piece.drive.tones[0].channel == self._player.sweep)
+
+    def _shifts_hz(self, piece: Graded, places: Array) -> Array:
+        """On the channel of its pulse, a gradient is a further offset."""
+        hz_per_t = self._hz_per_t[piece.drive.tones[0].channel]
+        return np.asarray(hz_per_t * np.array(piece.strength) @ places)
+
+    def _stretch(self, piece: Graded, offsets_hz: Array) -> Stretch:
+        return stretch_of(self._player.space, piece.drive, offsets_hz, piece.drive.tones[0].channel)
+
+    def _nodes(self, piece: Graded) -> Array | None:
+        """The offsets for a spline of its propagator; None where that would not pay."""
+        own, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
+        low, high = own.min() + shifts.min() - 1e-3, own.max() + shifts.max() + 1e-3
+        orders = self._player.orders[piece.drive.tones[0].channel]
+        waves = (high - low) * piece.drive.seconds * np.abs(orders).max()
+        count = math.ceil(_POINTS_PER_WAVE * waves) + 2 * _DEGREE
+        most = min(np.unique(own).size * shifts.size, _BLOCK_BYTES // (16 * orders.size**2))
+        return np.linspace(low, high, count) if count < most else None
+
+    def _table(self, piece: Graded, scale: float) -> Callable[[Array], Array]:
+        """From places to propagators (offsets, d, d, places)."""
+        from scipy.interpolate import make_interp_spline  # slow to import
+
+        def propagators(offsets_hz: Array) -> Array:
+            return self._stretch(piece, offsets_hz).propagators(scale)
+
+        if (nodes := self._nodes(piece)) is not None:
+            propagators = make_interp_spline(nodes, propagators(nodes), _DEGREE)
+        distinct, order = np.unique(self._own_offsets(piece), return_inverse=True)
+
+        def table(places: Array) -> Array:
+            values = propagators(np.add.outer(distinct, self._shifts_hz(piece, places)).ravel())
+            return np.moveaxis(values.reshape(distinct.size, -1, *values.shape[1:]), 1, -1)[order]
+
+        return table

@@ -1,0 +1,47 @@
+"""The places in a sample at which gradients are simulated.
+
+Along z the signal is a sum of waves exp(2πikz), none above a k that the gradients' areas give.
+The coil's profile has soft edges, so it holds no wave above `_PROFILE_WAVES`. Slices closer than
+1 / (k + that) therefore give the average over the sample exactly: nothing aliases.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.spin.slices import WIDTH
+
+LENGTH_M, EDGE_M, RADIUS_M = 18e-3, 0.75e-3, 2.1e-3
+"""What the coil sees: a length, blurred at its ends by a Gaussian of this width."""
+
+MOST_SLICES = 2**14
+_REACH_M = LENGTH_M / 2 + 5 * EDGE_M
+_PROFILE_WAVES = 5.5 / (2 * math.pi * EDGE_M)
+
+
+@dataclass(frozen=True, eq=False)
+class Slices:
+    """`places_m` is (3, n). If not `exact`, they are a random sample, good to about 1/√n."""
+
+    places_m: Array
+    weights: Array
+    exact: bool = True
+
+
+def slices_for(waves_per_m: Array) -> Slices:
+    """`waves_per_m` is the most that the gradients can wind up along x, y and z."""
+    count = math.ceil(2 * _REACH_M * (waves_per_m[2] + _PROFILE_WAVES) / WIDTH) * WIDTH
+    if count > MOST_SLICES or waves_per_m[:2].any():
+        random = np.random.default_rng(0)
+        count = MOST_SLICES
+        z = LENGTH_M * ((np.arange(count) + random.random(count)) / count - 0.5)
+        across = (
+            RADIUS_M * np.sqrt(random.random(count)) * np.exp(2j * np.pi * random.random(count))
+        )
+        places = np.array([across.real, across.imag, z + EDGE_M * random.normal(size=count)])
+        return Slices(places, np.full(count, 1 / count), exact=False)
+    z = 2 * _REACH_M * ((np.arange(count) + 0.5) / count - 0.5)
+    rise = np.vectorize(math.erf)((LENGTH_M / 2 - np.abs(z)) / (math.sqrt(2) * EDGE_M))
+    return Slices(np.array([0 * z, 0 * z, z]), (1 + rise) / (1 + rise).sum())
