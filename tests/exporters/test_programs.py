@@ -10,9 +10,19 @@ from pathlib import Path
 import nmrglue
 import numpy as np
 import pytest
+from folders import write_folder
 
 import sordor_nmr
-from sordor_nmr import Calibration, InputError, Pulse, load_sequence, read_shape, simulate
+from sordor_nmr import (
+    Calibration,
+    Experiment,
+    InputError,
+    Pulse,
+    load_sequence,
+    read_shape,
+    simulate,
+)
+from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.expressions import TIME, Number
 from sordor_nmr.simulator.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.sequence_file import parse_sequence, shipped_sequences
@@ -192,6 +202,32 @@ def test_a_program_plays_the_sequence_that_was_simulated(paper, tmp_path, name, 
     assert np.mean([scan.signal for scan in scans], axis=0) == pytest.approx(
         expected.signal, abs=tolerance
     )
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("in_db", [False, True])
+def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp_path, name, in_db):
+    sequence = sequence_named(name)
+    sordor_nmr.export(paper.pulses, "topspin", [sequence], in_db=in_db).save(tmp_path)
+    (path,) = (tmp_path / "topspin/programs").iterdir()
+    nuclei = [channel or "13C" for channel in channels(sequence)]
+    setup = {f"NUC{n}": f"<{each}>" for n, each in enumerate([*nuclei, "off"], 1)}
+    setup |= {"p3": 10, "p21": 10, "plw3": 200, "BF3": 60, "SFO3": 60}
+    setup |= {"PLW": None, "PL": [120, -3, 2, -1]} if in_db else {}
+    folder = write_folder(tmp_path / "set up", None, **setup)
+    timeline = Experiment(folder, program=path, shapes=[tmp_path]).read().timeline
+
+    spins = [replace(spin, channel=spin.channel or "13C") for spin in sequence.spins]
+    system = replace(sequence, spins=tuple(spins), sweep=nuclei[0], steps=())
+    # The receiver sees all spins of its nucleus, and no z magnetisation.
+    seen = [n for n, spin in enumerate(spins) if spin.channel == nuclei[0]]
+    in_phase = replace(sequence, observe=tuple((1 / len(seen), ((n, "xy"),)) for n in seen))
+    expected = simulate(in_phase, paper.pulses, offsets=7)
+    lines = Detection([timeline], system).lines(expected.offsets_hz)[0, 0]
+    assert lines.sum(axis=0) == pytest.approx(expected.signal[0], abs=1e-6)
+    if name == "inept-transfer":
+        antiphase = simulate(sequence, paper.pulses, offsets=7).signal[0]
+        assert abs(lines[0] - lines[1]) == pytest.approx(abs(antiphase), abs=1e-6)
 
 
 def test_programs_never_exceed_the_hard_pulse_and_agree_with_what_we_print(paper, tmp_path):
