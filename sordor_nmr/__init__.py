@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "api.correcting": ("correct_phase",),
+    "api.experiments": ("validate_experiment",),
     "api.exporting": ("Export", "export"),
     "api.designing": ("design",),
     "api.gathering": ("load_pulses",),
@@ -26,6 +27,7 @@ _HOMES = {
     "pulse": ("Pulse", "Shape"),
     "pulse_set": ("PulseSet",),
     "raster": ("Raster",),
+    "simulator.experiment_verdict": ("ExperimentVerdict",),
     "simulator.inspection": ("Inspection", "inspect"),
     "simulator.profile": ("Profile", "simulate"),
     "simulator.sequence": ("Sequence",),

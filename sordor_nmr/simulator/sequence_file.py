@@ -4,7 +4,8 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -65,11 +66,34 @@ def load_sequence(
 
 
 def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:
+    return _Reader(where).sequence(_top(text, where), settings)
+
+
+def load_spins(
+    path: str | Path, nucleus: str, polarisation: Callable[[str], float]
+) -> tuple[list[Spin], dict[tuple[int, int], float]]:
+    """The spins and couplings of a sequence file, which need hold no more than those.
+
+    `nucleus` and `polarisation` (by nucleus) are for spins that state none.
+    """
+    path = Path(path)
+    data, reader = _top(read_text(path, MAX_BYTES), path.name), _Reader(path.name)
+    reader.read_parameters(_table(data.get("parameters", {}), f"{path.name}, parameters"), {})
+    reader.read_spins(table := _table(data.get("spins", {}), f"{path.name}, spins"))
+    spins = [replace(spin, channel=spin.channel or nucleus) for spin in reader.spins]
+    for n, entry in enumerate(table.values()):
+        if isinstance(entry, str) or "polarisation" not in map(str.lower, entry):
+            spins[n] = replace(spins[n], polarisation=polarisation(spins[n].channel))
+    couplings = _table(data.get("couplings", {}), f"{path.name}, couplings")
+    return spins, reader.couplings(couplings, list(table))
+
+
+def _top(text: str, where: str) -> dict[str, Any]:
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{where}: is not valid TOML: {error}") from None
-    return _Reader(where).sequence(_table(data, where, _TOP.split()), settings)
+    return _table(data, where, _TOP.split())
 
 
 def _table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:

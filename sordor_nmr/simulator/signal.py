@@ -69,12 +69,12 @@ def measure(
     duration_s = sequence.duration_s(pulses.pulses)
     quadrature = any(axis == "xy" for _, product in sequence.observe for _, axis in product)
     # Squared, the ideal signal keeps its first-order phase and loses any changes of sign.
-    own_s = _first_order_s(offsets, ideal**2, 2 * duration_s) / 2 if quadrature else 0.0
+    own_s = first_order_s(offsets, ideal**2, 2 * duration_s) / 2 if quadrature else 0.0
 
     def phased(signal: Array, q: float | None) -> Signal:
         values, seconds = np.where(judged, signal / np.where(judged, ideal, 1), 0), 0.0
         if quadrature:  # anything else is a single component, with no phase to correct
-            seconds = _first_order_s(offsets, values, duration_s)
+            seconds = first_order_s(offsets, values, duration_s)
             values = values * np.exp(-2j * np.pi * offsets * seconds)
             values = values * np.exp(-1j * np.angle(values.sum()))
         total_s = round(own_s + seconds, 12) + 0
@@ -111,7 +111,7 @@ def plain_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Arr
     return ideal_signal(sequence, replace(pulses, dispersion=Dispersion(), axis_rad=0), offsets_hz)
 
 
-def _first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
+def first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
     """The t within ±reach that makes |Σ values · exp(-2πiνt)| largest."""
     from scipy.optimize import minimize_scalar  # slow to import, and `design` needs none of it
 

@@ -1,0 +1,247 @@
+"""Validating a TopSpin experiment."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.b1 import B1
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.programs.reading import Reading
+from sordor_nmr.progress import Progress, silent
+from sordor_nmr.remarks import LEVELS, Remark
+from sordor_nmr.simulator import silence, spin_systems
+from sordor_nmr.simulator.blame import blame
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.echoes import unbalanced_echoes
+from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
+from sordor_nmr.simulator.profile import MAX_SECONDS
+from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.sequence_file import load_spins
+from sordor_nmr.simulator.settings import check_settings
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.timeline import Timeline, duration_s, events
+from sordor_nmr.units import show_frequency, show_time
+
+FEWEST_OFFSETS, USUAL_MOST_OFFSETS, MAX_OFFSETS = 201, 2001, 20001
+_POINTS_PER_PERIOD = 4
+_USUAL_SECONDS = 10.0  # a finer grid than the fewest offsets is taken only within this time
+_SATURATES_S = 0.05
+
+
+def validate_experiment(
+    experiment: Experiment | str | Path,
+    *,
+    sweep: str | None = None,
+    band_hz: tuple[float, float] | None = None,
+    band_ppm: tuple[float, float] | None = None,
+    bandwidth_ppm: float | None = None,
+    row: int = 1,
+    spins: str | Path | None = None,
+    t1_s: float | None = None,
+    t2_s: float | None = None,
+    b1: B1 | None = None,
+    min_signal: float | None = None,
+    offsets: int | Array | None = None,
+    progress: Progress = silent,
+) -> ExperimentVerdict:
+    """Simulate one row over its phase cycle, and check its settings.
+
+    One nucleus is swept, by default the observed one over its spectral width. `band_hz` counts
+    from its carrier, `band_ppm` is in chemical shift, and `offsets` is a count or values in Hz.
+    """
+    experiment = experiment if isinstance(experiment, Experiment) else Experiment(experiment)
+    reading, b1 = experiment.read(row), b1 or B1()
+    timeline, remarks = reading.timeline, list(reading.remarks)
+    sweep = find_nucleus(sweep, "--sweep").name if sweep else timeline.observed
+    if sweep not in timeline.channels:
+        raise InputError(
+            f"--sweep: {experiment.name} has no rf on {sweep}, only on "
+            f"{', '.join(timeline.channels)}"
+        )
+    channel, width_hz = timeline.channels[sweep], experiment.parameters.width_hz(sweep)
+    if bandwidth_ppm:
+        band_hz = -bandwidth_ppm * channel.base_hz / 2e6, bandwidth_ppm * channel.base_hz / 2e6
+    elif band_ppm:
+        band_hz = channel.offset_hz(band_ppm[0]), channel.offset_hz(band_ppm[1])
+    elif band_hz is None:
+        half = (width_hz or 0.25 / (channel.hard_90_s or 25e-6)) / 2
+        band_hz = -half, half
+        if not width_hz and not isinstance(offsets, np.ndarray):
+            message = (
+                f"No dimension has {sweep}, so it is swept over "
+                f"{show_frequency(2 * half, 4)}; --bw sets that."
+            )
+            remarks.append(Remark("note", "band-assumed", message))
+    probes = silence.probe_offsets(timeline, sweep, width_hz)
+    system = _system(experiment, timeline, sweep, spins, probes).with_relaxation(t1_s, t2_s)
+    first_row = timeline if row == 1 else experiment.read(1).timeline
+    detection = Detection([timeline], system)
+    grid = (
+        offsets.astype(float)
+        if isinstance(offsets, np.ndarray)
+        else _grid(band_hz, offsets, timeline, first_row, detection, b1)
+    )
+    scales = [*b1.scales, *[1.0] * (1.0 not in b1.scales)]
+    if (seconds := detection.seconds(grid) * len(scales)) > MAX_SECONDS:
+        raise InputError(
+            f"{experiment.name} would take about {seconds / 60:.0f} minutes (the limit is "
+            f"{MAX_SECONDS // 60}); use fewer --offsets, B1 values or spins"
+        )
+    (lines,) = detection.lines(grid, scales, progress)
+    exact = size(lines[scales.index(1.0)])
+    best = float(exact.max())
+
+    remarks += check_settings(timeline, experiment.shape_named, round(experiment.number("ns")))
+    if best >= silence.WEAK:
+        strong = grid[exact >= 0.95 * best]
+        centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.number("de") * 1e-6
+        remarks += unbalanced_echoes(first_row, system, centre_hz, dead_s)
+    elif not any(remark.level == "fault" for remark in remarks):
+        remarks.append(
+            silence.explain_silence(timeline, system, probes, best, _other_rows(experiment, row))
+        )
+    costs = None
+    if best >= silence.WEAK or not any(
+        r.cause.startswith("no-") or r.level == "fault" for r in remarks
+    ):
+        costs = blame(timeline, system, grid, b1, progress)
+        if costs is None:
+            remarks.append(
+                Remark("note", "no-blame", "Making each pulse ideal in turn would take too long.")
+            )
+    remarks += _assumptions(reading, system, detection, spins is None)
+    remarks.sort(key=lambda remark: LEVELS.index(remark.level))
+    return ExperimentVerdict(
+        experiment.name,
+        row,
+        experiment.rows,
+        timeline,
+        system,
+        grid,
+        b1,
+        lines[: len(b1.scales)],
+        best,
+        remarks,
+        costs,
+        min_signal,
+    )
+
+
+def _system(
+    experiment: Experiment, timeline: Timeline, sweep: str, spins: str | Path | None, probes: Array
+) -> Sequence:
+    observed = timeline.observed
+    if spins is not None:
+        given, couplings = load_spins(
+            spins, observed, lambda nucleus: spin_systems.polarisation(nucleus, observed)
+        )
+        system = spin_systems.system_of(given, couplings, sweep)
+        spin_systems.check_fits(system, observed)
+        return system
+    stated = experiment.parameters.find("cnst2") if "cnst2" in experiment.program.reads else None
+    system = spin_systems.assumed_system(timeline, sweep, stated if (stated or 0) > 1 else None)
+    spin_systems.check_fits(system, observed)
+    whole = spin_systems.fully_polarised(system, observed)
+    # An experiment that starts on the lower nucleus needs it polarised.
+    if (
+        whole != system
+        and (without := silence.best_signal(timeline, system, probes)) < silence.WEAK
+    ):
+        return (
+            whole
+            if silence.best_signal(timeline, whole, probes) > max(3 * without, 0.01)
+            else system
+        )
+    return system
+
+
+def _grid(
+    band_hz: tuple[float, float],
+    count: int | None,
+    timeline: Timeline,
+    first_row: Timeline,
+    detection: Detection,
+    b1: B1,
+) -> Array:
+    """Fine enough for the longest pulse on the swept channel, and for t1."""
+    low, high = sorted(band_hz)
+    check_range("the band's width", high - low, 1e-3, 1e8, " Hz")
+    check_range("the band's edge", max(-low, high), 0, 1e8, " Hz")
+    if count is not None:
+        return np.linspace(low, high, int(check_range("--offsets", count, 2, MAX_OFFSETS)))
+    steps = timeline.scans[0].steps
+    times = [
+        burst.duration_s for burst in timeline.bursts if burst.channel == detection.system.sweep
+    ]
+    if any(event.dwell_s for event, _ in events(steps)):
+        times.append(abs(duration_s(steps) - duration_s(first_row.scans[0].steps)))
+    needed = _POINTS_PER_PERIOD * (high - low) * max(times, default=0.0)
+    count = min(max(200 * math.ceil(needed / 200) + 1, FEWEST_OFFSETS), USUAL_MOST_OFFSETS)
+    while count > FEWEST_OFFSETS:
+        if detection.seconds(np.linspace(low, high, count)) * len(b1.scales) <= _USUAL_SECONDS:
+            break
+        count = max(count // 400 * 200 + 1, FEWEST_OFFSETS)
+    return np.linspace(low, high, count)
+
+
+def _other_rows(experiment: Experiment, row: int) -> dict[int, Timeline]:
+    """One of the same kind, far enough on for shifts and couplings to have evolved."""
+    middle = experiment.rows // 8 * 4 + (row - 1) % 4 + 1
+    with suppress(InputError):
+        return {middle: experiment.read(middle).timeline} if middle != row else {}
+    return {}
+
+
+def _assumptions(
+    reading: Reading, system: Sequence, detection: Detection, assumed: bool
+) -> Iterator[Remark]:
+    timeline = reading.timeline
+    if assumed:
+        message = f"Assumed spins: {spin_systems.described(system)}. --spins gives others."
+        yield Remark("note", "spins-assumed", message)
+    if absent := [
+        name for name in timeline.channels if name not in {s.channel for s in system.spins}
+    ]:
+        yield Remark(
+            "note",
+            "channel-without-spin",
+            f"No spin is on {', '.join(absent)}, so rf there does nothing.",
+        )
+    for text in find_nucleus(timeline.observed).warnings:
+        yield Remark("note", "quadrupolar", text)
+    hard = [
+        f"{nucleus} {show_time(channel.hard_90_s, 5)} ({reading.calibrations[nucleus]})"
+        for nucleus, channel in timeline.channels.items()
+        if channel.hard_90_s
+    ]
+    if hard:
+        yield Remark("note", "calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")
+    if timeline.decoupled:
+        message = (
+            f"During the acquisition, {', '.join(timeline.decoupled)} is taken "
+            "as perfectly decoupled."
+        )
+        yield Remark("note", "decoupling-assumed", message)
+    on_s = sum(
+        times * burst.duration_s
+        for event, times in events(timeline.scans[0].steps)
+        for burst in event.bursts
+        if burst.label.kind != "cpd"
+    )
+    if on_s > _SATURATES_S and not system.relaxes:
+        message = (
+            f"rf is on for {show_time(on_s, 3)} and nothing relaxes, so saturation shows as "
+            "nutation; --t1 and --t2 change that."
+        )
+        yield Remark("note", "no-relaxation", message)
+    if not detection.slices.exact:
+        message = (
+            "The gradients are too many, or not along z, for the exact average over the sample. "
+            f"At {detection.slices.weights.size:,} random places, the signal is good to about 0.01."
+        )
+        yield Remark("warning", "gradients-sampled", message)

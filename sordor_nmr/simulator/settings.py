@@ -1,0 +1,93 @@
+"""Powers and counts that cannot be right, as the timeline shows them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sordor_nmr.pulse import Shape
+from sordor_nmr.remarks import Remark
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.timeline import Burst, Label, Timeline, events
+from sordor_nmr.units import show_frequency, show_time
+
+_FLIP_TOLERANCE = 0.1
+_POWER_TOLERANCE = 0.01
+_SHORTEST_90_S = 0.9e-6
+_SATURATES_S = 0.1  # a shape that is on for this long in a scan is not meant to have a flip angle
+
+
+def check_settings(
+    timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
+) -> list[Remark]:
+    """`scans` is the number that will be acquired for each row."""
+    bursts = {burst.label: burst for burst in timeline.bursts}
+    on_s: dict[Label, float] = {}
+    for event, times in events(timeline.scans[0].steps):
+        for burst in event.bursts:
+            on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
+    remarks: list[Remark] = []
+    for label, burst in bursts.items():
+        peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
+        remarks += _power(label, peak_hz, timeline, burst.channel)
+        if peak_hz and label.flip_deg and on_s.get(label, 0) < _SATURATES_S:
+            remarks += _flip(burst, shape_named(label.file), label.flip_deg)
+    for channel, label in timeline.decoupled.items():
+        remarks += _power(label, label.rf_hz, timeline, channel)
+    for nucleus, own in timeline.channels.items():
+        if own.hard_90_s and own.hard_90_s < _SHORTEST_90_S:
+            message = (
+                f"The hard pulse on {nucleus} is taken as 90°, but lasts only "
+                f"{show_time(own.hard_90_s, 3)}."
+            )
+            remarks.append(Remark("warning", "hard-pulse", message))
+    if scans % (cycle := len(timeline.scans)):
+        message = (
+            f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
+            "whole cycle."
+        )
+        remarks.append(Remark("warning", "scan-count", message))
+    return list(dict.fromkeys(remarks))
+
+
+def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Remark]:
+    what = f"{label.source}: {label.name} on {channel}"
+    hard_s = timeline.channels[channel].hard_90_s
+    if not peak_hz:
+        # Presaturation is commonly switched off by its power.
+        yield Remark(
+            "warning" if label.kind == "cw" else "fault", "no-power", f"{what} has no power."
+        )
+    elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
+        message = (
+            f"{what} has {ratio:.3g} times the power of the hard pulse "
+            f"({show_frequency(peak_hz, 4)} "
+            f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe."
+        )
+        yield Remark("warning", "power-above-hard", message)
+
+
+def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
+    turns = burst.label.rf_hz * burst.duration_s
+    if shape.integral is not None:
+        actual = 360 * turns * shape.integral
+        if burst.waveform.constant and abs(actual / 180 - 1) < _FLIP_TOLERANCE:
+            return  # one square shape serves for both angles, whatever its header says
+        does = f"turns by {actual:.0f}°"
+    elif shape.rf_hz and shape.duration_s:
+        ratio = turns / (shape.rf_hz * shape.duration_s)
+        actual, does = stated_deg * ratio, f"has {ratio:.0%} of the rf that its file asks for"
+    else:
+        reach = min(shape.points, 200) / (2 * burst.duration_s)
+        _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
+        actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
+        if stated_deg > 180:
+            return
+        does = f"turns by at most {actual:.0f}°"
+    if abs(actual / stated_deg - 1) > _FLIP_TOLERANCE:
+        message = (
+            f"{burst.label.source}: {burst.label.name} ({shape.name}, "
+            f"{show_time(burst.duration_s, 5)} at "
+            f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
+            f"{stated_deg:g}°."
+        )
+        yield Remark("warning", "flip-angle", message)

@@ -1,0 +1,128 @@
+"""What `validate_experiment` finds in an experiment."""
+
+import numpy as np
+import pytest
+from folders import scan, shape_text, write_folder
+
+from sordor_nmr import B1, Experiment, validate_experiment
+
+
+@pytest.fixture
+def check(tmp_path):
+    def verdict(program, options=None, **changes):
+        folder = write_folder(tmp_path, program, **changes)
+        return validate_experiment(folder, **{"offsets": 41, **(options or {})})
+
+    return verdict
+
+
+def said(verdict):
+    return {r.cause: (r.level, r.message) for r in verdict.remarks if r.level != "note"}
+
+
+def test_the_reference_hsqc(samples):
+    offsets = np.arange(0, 21e3, 4e3)
+    verdict = validate_experiment(samples / "experiments/hsqc-1200", sweep="13C", offsets=offsets)
+    assert verdict.amplitude == pytest.approx([0.5, 0.431, 0.271, 0.118, 0.032, 0.005], abs=1e-3)
+    assert verdict.passed and not said(verdict) and verdict.costly[0].label.name == "p4"
+
+
+def test_one_pulse_follows_the_closed_form(check):
+    verdict = check(scan("p1 ph0"), {"band_hz": (-1e5, 1e5), "offsets": 401})
+    ratio = verdict.offsets_hz / 25e3
+    z = (ratio**2 + np.cos(np.pi / 2 * np.hypot(1, ratio))) / (1 + ratio**2)
+    assert verdict.amplitude == pytest.approx(np.sqrt(1 - z**2), abs=1e-9)
+    edge = np.interp(np.sqrt(1 - 0.9**2), z[200:360], verdict.offsets_hz[200:360])
+    signal = verdict.summary()["signal"]
+    assert signal["band_hz"] == pytest.approx((-edge, edge), abs=5)
+    assert signal["band_ppm"] == pytest.approx([5 - edge / 600, 5 + edge / 600], abs=0.01)
+    assert check(scan("p1 ph0")).first_order_s == pytest.approx(2e-5 / np.pi, rel=0.01)
+
+
+def test_the_limit_is_a_share_of_the_best_offset_at_exact_b1(check):
+    options = {"b1": B1((0.8,), (1,)), "band_hz": (-1, 1)}
+    share = np.sin(np.radians(24)) / 0.5
+    for limit, passes in ((None, True), (share - 0.01, True), (share + 0.01, False)):
+        verdict = check(scan("p1/3 ph0"), options | {"min_signal": limit})
+        assert verdict.passed == passes and verdict.share == pytest.approx(share)
+
+
+def test_polarisation_transfer_gains_the_ratio_of_the_frequencies(check):
+    body = "(p3 ph0):f2\nd2\n(p4 ph0):f2 (p1 ph0)\nd2\n(p3*1.5 ph4):f2 (p2 ph0)\nd2"
+    program = scan(body, "ph4=1 3\nph31=0 2", '"d2=1s/290"', "go=2 ph31 cw:f2")
+    swapped = {"NUC1": "<13C>", "NUC2": "<1H>", "BF1": 150, "SFO1": 150, "BF2": 600, "SFO2": 600}
+    assert check(program, **swapped).best == pytest.approx(3.977 * np.sqrt(0.5), abs=0.01)
+
+
+def test_the_costliest_pulse_is_named_with_its_line_and_place(check):
+    body = "(p1 pl1 ph0)\n1m\n(p2*4 pl9 ph4)\n1m"
+    verdict = check(scan(body, "ph4=0 1 2 3\nph31=0 2"), {"band_hz": (-1e3, 5e3)}, plw9=1)
+    worst = verdict.summary()["costliest_pulse"]
+    assert (worst["pulse"], worst["line"], worst["text"]) == ("p2*4", 6, "(p2*4 pl9 ph4)")
+    ratio = 5e3 / 6250
+    refocused = np.sin(np.pi / 2 * np.hypot(1, ratio)) ** 2 / (1 + ratio**2)
+    assert worst["worst_offset_hz"] == 5e3
+    assert worst["worst_loss"] == pytest.approx(1 - refocused, abs=1e-3)
+
+
+GRADIENTS = {"gpnam1": "SINE.100", "gpnam2": "SINE.100", "gpz1": 30, "gpz2": 30}
+ECHO = "p1 ph0\np16:gp1\np2 ph4\np16:gp2"
+CYCLE = "ph4=0 1 2 3\nph31=0 2"
+
+
+@pytest.mark.parametrize(
+    ("program", "changes", "cause", "words"),
+    [
+        (scan("p1 ph0\nd2", head='"d2=d3-p16"'), {}, "negative-delay", "line 5: d2 is negative"),
+        (scan(ECHO, CYCLE), {"gpz2": -30}, "gradients-leave-nothing", "it would be 1"),
+        (scan("p1 ph0\n(p2 pl9 ph0)"), {}, "no-power", "line 5: p2 on 1H has no power"),
+        (scan(ECHO, CYCLE), {"gpz1": 120, "gpz2": 120}, "gradient-too-strong", "120%"),
+        (scan("p1 ph0\n(p3 ph0):f3"), {}, "no-nucleus", "line 5: p3 is on f3, but NUC3 is off"),
+    ],
+    ids=lambda value: value if str(value).replace("-", "").isalpha() else "",
+)
+def test_settings_that_cannot_work(check, program, changes, cause, words):
+    verdict = check(program, **GRADIENTS | changes)
+    level, message = said(verdict)[cause]
+    assert not verdict.passed and level == "fault" and words in message
+
+
+SHAPE = {"files": {"own": shape_text([0.5, 1, 1, 0.5])}, "spnam1": "own", "spw1": 16 / 75**2}
+
+
+@pytest.mark.parametrize(
+    ("program", "changes", "cause", "words"),
+    [
+        (scan(ECHO, CYCLE), {}, None, ""),
+        (scan("p16:sp1 ph0"), {}, None, ""),
+        (scan("p16:sp1 ph0"), {"p16": 1500}, "flip-angle", "turns by 135°, but its header"),
+        (scan(f"{ECHO}\n400u", CYCLE), {}, "unbalanced-echo", "line 6: the echo around p2 on 1H"),
+        (scan("(p1/2 pl9 ph0)"), {"plw9": 64}, "power-above-hard", "4 times the power"),
+        (scan(ECHO, CYCLE), {"NS": 6}, "scan-count", "NS = 6 cuts the phase cycle of 4"),
+    ],
+    ids=lambda value: value if str(value).replace("-", "").isalpha() else "",
+)
+def test_warnings(check, program, changes, cause, words):
+    verdict = check(program, **GRADIENTS | SHAPE | changes)
+    assert verdict.passed and list(said(verdict)) == [cause] * bool(cause)
+    assert all(words in message for _, message in said(verdict).values())
+
+
+@pytest.mark.parametrize("sweep", ["1H", "13C"])
+def test_a_heteronuclear_experiment_with_a_wrong_gradient_fails(sweep):
+    broken = Experiment("hsqc", settings={"gpz1": 0, "gpz4": 0, "plw2": 0})
+    assert not validate_experiment(broken, sweep=sweep, offsets=5).passed
+
+
+def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
+    program = scan("p1 ph4\n15m\np2 ph4\n15m\np1 ph4\np1 ph0\n15m", "ph4=0 1 2 3\nph31=0 2")
+    verdict = check(program)
+    assert verdict.passed and "two coupled spins" in said(verdict)["no-signal-here"][1]
+    pair = tmp_path / "pair.toml"
+    pair.write_text('[spins]\nA = "1H"\nX = { nucleus = "1H", offset = 500 }\n[couplings]\nA-X = 7')
+    assert check(program, {"spins": pair}).best > 0.3
+
+
+def test_relaxation(check):
+    verdict = check(scan("p2 ph0\n500m\np1 ph0"), {"t1_s": 1.0, "band_hz": (-1, 1)})
+    assert verdict.best == pytest.approx(2 * np.exp(-0.5) - 1, abs=1e-4)
