@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import options, output
+from sordor_nmr.cli import experiment, options, output
 from sordor_nmr.cli.options import given, option
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A TopSpin or VnmrJ shape file.")],
+    file: Annotated[
+        Path, typer.Argument(help="A TopSpin or VnmrJ shape, or a TopSpin pulse program.")
+    ],
     duration: options.Duration = None,
     rf: options.Rf = None,
     bw: options.Bandwidth = None,
@@ -22,15 +24,24 @@ def inspect(
     force: options.Force = False,
     json: options.Json = False,
     columns: options.Columns = None,
+    define: options.Defines = None,
+    shapes: options.ShapeFolders = None,
 ) -> None:
-    """Tell what a shape does: flip angle, kind, band, dispersion and B1 tolerance."""
+    """Tell what a shape does, or what a pulse program needs.
+
+    Of a shape: flip angle, kind, band, dispersion and B1 tolerance. Of a program: channels,
+    shapes, phase cycle and parameters.
+    """
     frequency_hz = options.resonance(nucleus, given(field, units.parse_field))
     duration_s = given(duration, units.parse_duration, "--duration")
     rf_hz = given(rf, units.parse_frequency, "--rf")
     band = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
     import sordor_nmr
+    from sordor_nmr.programs.recognition import is_program
 
+    if define or is_program(file):
+        return experiment.inspect_program(file, define or [], shapes or [], json)
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
     if out is None and not json and os.access(".", os.W_OK):

@@ -42,7 +42,14 @@ Columns = Annotated[
     option("--columns", "amplitude,phase", "Their order, in a shape that is a bare list."),
 ]
 Settings = Annotated[
-    list[str] | None, option("--set", "NAME=VALUE", "A sequence parameter, such as tau=2ms.")
+    list[str] | None, option("--set", "NAME=VALUE", "A parameter, such as tau=2ms or p1=9.8us.")
+]
+ShapeFolders = Annotated[
+    list[Path] | None,
+    option("--shapes", "DIR", "Where else a program's shapes, lists and includes are."),
+]
+Defines = Annotated[
+    list[str] | None, option("--define", "NAME", "Set a program's switch, as ZGOPTNS does.")
 ]
 Spread = Annotated[
     str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")

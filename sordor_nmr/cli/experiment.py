@@ -1,0 +1,80 @@
+"""`validate` and `inspect` where they are given TopSpin's experiments and programs."""
+
+from pathlib import Path
+from typing import Any, NoReturn
+
+import typer
+
+from sordor_nmr import units
+from sordor_nmr.cli import output
+from sordor_nmr.errors import InputError
+
+
+def band_options(bw: str | None, band: str | None) -> dict[str, Any]:
+    if bw is not None and band is not None:
+        raise InputError("give --bw or --band, not both")
+    if band is not None:
+        low, high, in_ppm = units.parse_band(band, "--band")
+        return {"band_ppm" if in_ppm else "band_hz": (low, high)}
+    if bw is None:
+        return {}
+    width = units.parse_frequency(bw, "--bw", 1e6)  # at 1 MHz, a ppm is a hertz
+    return {"bandwidth_ppm": width} if "ppm" in bw.lower() else {"band_hz": (-width / 2, width / 2)}
+
+
+def validate_folder(
+    folder: Path,
+    reading: dict[str, Any],
+    simulating: dict[str, Any],
+    out: Path | None,
+    force: bool,
+    json: bool,
+) -> NoReturn:
+    """`reading` are the arguments of `Experiment`, `simulating` those of `validate_experiment`."""
+    import sordor_nmr
+    from sordor_nmr.files import check_folder
+
+    if out is not None:
+        check_folder(out)
+    experiment = sordor_nmr.Experiment(folder, **reading)
+    with output.progress() as progress:
+        verdict = sordor_nmr.validate_experiment(experiment, progress=progress, **simulating)
+        files = (
+            [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
+        )
+    by_level = {
+        level: [r.message for r in verdict.remarks if r.level == level]
+        for level in ("fault", "warning", "note")
+    }
+    if json:
+        output.show_json({**verdict.summary(), "files": files})
+    else:
+        from sordor_nmr.report import experiment_tables as tables
+
+        output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
+        for message in tables.reasons(verdict):
+            output.say("", message)
+        output.show(tables.overview(verdict))
+        output.show(tables.signal_table(verdict))
+        if verdict.costly:
+            output.show(tables.cost_table(verdict, most=5))
+        output.say("", *by_level["note"])
+        if files:
+            output.say("", f"Written: {', '.join(files)}")
+    output.warn(by_level["warning"])
+    raise typer.Exit(0 if verdict.passed else 1)
+
+
+def inspect_program(file: Path, defines: list[str], folders: list[Path], json: bool) -> None:
+    import sordor_nmr
+
+    found = sordor_nmr.inspect_program(file, defines, folders)
+    if json:
+        output.show_json(found.summary())
+    else:
+        from sordor_nmr.report.program_tables import parameter_table, program_table
+
+        output.say(str(file))
+        output.show(program_table(found))
+        output.show(parameter_table(found))
+    output.warn(found.notes)

@@ -1,0 +1,106 @@
+"""What a program's text alone tells."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.programs.compiler import compile_code, compile_program
+from sordor_nmr.programs.preprocessor import Includes, preprocess
+from sordor_nmr.programs.statements import NextRow, Program
+
+_MOST_SWITCHES_TRIED = 12
+_NEVER_SET = r"phval.*|nsdone|phcor.*|v[dpc]|fq[1-8]|(bf|sfo|o|inf)[0-9]|td.*|aq|dw|de|ns|ds"
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """`defines` are the switches with which the program was read. `meanings` come from comments."""
+
+    program: Program
+    defines: tuple[str, ...]
+    meanings: dict[str, str]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def channels(self) -> list[str]:
+        pulsed = {slot.channel for slot in self.program.slots if slot.kind == "pulse"}
+        running = {c.channel for c in self.program.commands if c.verb in ("cw", "cpd")}
+        return [f"f{number}" for number in sorted(filter(None, {1, *pulsed, *running}))]
+
+    def _numbers(self, kind: str) -> set[int]:
+        slots = self.program.slots
+        return {slot.shape for slot in slots if slot.kind == kind and slot.shape is not None}
+
+    def _named(self, verb: str) -> set[int]:
+        return {int(command.name) for command in self.program.commands if command.verb == verb}
+
+    @property
+    def shapes(self) -> list[str]:
+        return [f"sp{number}" for number in sorted(self._numbers("pulse"))]
+
+    @property
+    def gradients(self) -> list[str]:
+        return [f"gp{number}" for number in sorted(self._numbers("gradient") | self._named("gron"))]
+
+    @property
+    def decoupling(self) -> list[str]:
+        return [f"cpd{number}" for number in sorted(self._named("cpd"))]
+
+    @property
+    def dimensions(self) -> list[str]:
+        """The clauses of mc, such as F1EA."""
+        steps = (each for each in self.program.statements if isinstance(each, NextRow))
+        return sorted({f"F{c.dimension}{c.kind}" for each in steps for c in each.clauses})
+
+    @property
+    def parameters(self) -> list[str]:
+        """What the user must set: all that is read and not computed, but for what any run has."""
+        program = self.program
+        names = {name for name in program.reads if name not in program.lists}
+        names |= {f"pl{channel[1]}" for channel in self.channels} - program.assigned
+        names = {re.sub(r"^(pl|sp)w", r"\1", name) for name in names}
+        files = (listed.file for listed in program.lists.values())
+        names |= {file[1:].lower() for file in files if file.startswith("$")}
+        kept = (name for name in names if not re.fullmatch(_NEVER_SET, name))
+        return sorted(
+            kept,
+            key=lambda name: [int(p) if p.isdigit() else p for p in re.split("([0-9]+)", name)],
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "kind": "pulse program",
+            "name": self.program.name,
+            "channels": self.channels,
+            "phase_cycle": self.program.phase_cycle,
+            "shapes": self.shapes,
+            "gradients": self.gradients,
+            "decoupling": self.decoupling,
+            "dimensions": self.dimensions,
+            "parameters": self.parameters,
+            "switches": list(self.program.switches),
+            "defines": list(self.defines),
+            "notes": list(self.notes),
+        }
+
+
+def describe(
+    text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
+) -> Description:
+    """A program that is whole only with one of its switches is read with the first that does."""
+    defines = tuple(defines)
+    comments = re.findall(r"(?m)^;[ \t]*(\w+)[ \t]*:[ \t]*(\S.*)", text)
+    meanings = {key.lower(): " ".join(value.split()) for key, value in reversed(comments)}
+    code = preprocess(text, name, defines, includes)
+    try:
+        return Description(compile_code(code, name), defines, meanings)
+    except InputError as error:
+        for switch in () if defines else code.switches[:_MOST_SWITCHES_TRIED]:
+            with suppress(InputError):
+                note = f"Read with -D{switch}, since without a switch it fails: {error}"
+                program = compile_program(text, name, [switch], includes)
+                return Description(program, (switch,), meanings, (note,))
+        raise
