@@ -49,6 +49,25 @@ def parse_frequency(text: str, where: str, frequency_hz: float | None = None) ->
     return scaled(value, 6 if unit == "m" else FREQUENCY_UNITS.get(unit, 0))
 
 
+def parse_band(text: str, where: str) -> tuple[float, float, bool]:
+    """LOW:HIGH, and whether that is in ppm and not in Hz. A unit at the end holds for both."""
+    if text.count(":") != 1:
+        raise InputError(f"{where}: write it like -5k:5k or 6:10ppm, not {text[:60]!r}")
+    known = {*FREQUENCY_UNITS, "", "ppm"}
+    (low, first), (high, last) = (
+        _split(part, where, known, "-5k:5k or 6:10ppm") for part in text.split(":")
+    )
+    if "ppm" in (first, last) and not {first, last} <= {"ppm", ""}:
+        raise InputError(f"{where}: give both ends in ppm, or both in Hz")
+    first = first or (last if abs(low) < 1000 else "")
+    low, high = sorted(
+        scaled(v, FREQUENCY_UNITS.get(unit, 0)) for v, unit in ((low, first), (high, last))
+    )
+    if low == high:
+        raise InputError(f"{where}: {text} has no width")
+    return low, high, "ppm" in (first, last)
+
+
 def parse_duration(text: str, where: str) -> float:
     """In seconds. A bare number is taken as seconds only where nothing else is likely."""
     value, unit = _positive(text, where, {*TIME_UNITS, ""}, "450us or 0.45ms")

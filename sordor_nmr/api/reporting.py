@@ -4,16 +4,23 @@ from pathlib import Path
 
 from sordor_nmr.files import safe_name, write_files
 from sordor_nmr.report import canvas, figures, tables
+from sordor_nmr.report.experiment_page import experiment_page
+from sordor_nmr.report.experiment_tables import signal_csv
 from sordor_nmr.report.pages import verdict_page
 from sordor_nmr.simulator.assessment import USUAL_SPREAD
+from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
 from sordor_nmr.simulator.inspection import Inspection
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.sequence import single_pulse
 from sordor_nmr.simulator.verdict import Verdict
 
 
-def save_verdict(verdict: Verdict, out: str | Path, force: bool = False) -> list[Path]:
+def save_verdict(
+    verdict: Verdict | ExperimentVerdict, out: str | Path, force: bool = False
+) -> list[Path]:
     """Write the table against offset as CSV, and the report; both are named after the sequence."""
+    if isinstance(verdict, ExperimentVerdict):
+        return _save_experiment(verdict, Path(out), force)
     sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile
     over_b1 = profile
     if len(profile.b1.scales) == 1:
@@ -33,6 +40,14 @@ def save_verdict(verdict: Verdict, out: str | Path, force: bool = False) -> list
         f"{name}.html": verdict_page(verdict, over_b1, spheres),
     }
     return write_files(Path(out), files, force)
+
+
+def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list[Path]:
+    name = f"{safe_name(verdict.name)}_{verdict.system.sweep}" + f"_row{verdict.row}" * (
+        verdict.row > 1
+    )
+    files = {f"{name}.csv": signal_csv(verdict), f"{name}.html": experiment_page(verdict)}
+    return write_files(out, files, force)
 
 
 def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:

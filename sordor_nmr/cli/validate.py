@@ -7,14 +7,20 @@ from typing import Annotated
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import options, output
+from sordor_nmr.cli import experiment, options, output
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
+from sordor_nmr.shipped import experiment_folder
 
 
 def validate(
-    sequence: Annotated[str, typer.Argument(help="A shipped name, such as hahn, or a TOML file.")],
+    sequence: Annotated[
+        str,
+        typer.Argument(
+            help="A shipped name such as hahn, a TOML file, or a TopSpin experiment's folder."
+        ),
+    ],
     pulses: Annotated[Path | None, option("--pulses", "DIR", "A design's folder.")] = None,
     pulse: options.PulseFiles = None,
     duration: options.Durations = None,
@@ -48,13 +54,67 @@ def validate(
         str | None, option("--min-signal", "90%", "The limit on the lowest signal.")
     ] = None,
     columns: options.Columns = None,
+    sweep: Annotated[
+        str | None, option("--sweep", "13C", "An experiment's nucleus to sweep; else the observed.")
+    ] = None,
+    band: Annotated[
+        str | None, option("--band", "LOW:HIGH", "For --bw: Hz from the carrier, or ppm.")
+    ] = None,
+    row: Annotated[int | None, option("--row", "N", "An experiment's row, from 1.")] = None,
+    spins: Annotated[
+        Path | None, option("--spins", "FILE", "An experiment's [spins] and [couplings], in TOML.")
+    ] = None,
+    shapes: options.ShapeFolders = None,
+    program: Annotated[
+        Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
+    ] = None,
+    define: options.Defines = None,
 ) -> None:
-    """Simulate a sequence, and say how much signal it gives. Exits with 1 if too little."""
+    """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
+
+    Exits with 1 if that is too little, or if a setting cannot work.
+    """
     times = given(t1, units.parse_duration, "--t1"), given(t2, units.parse_duration, "--t2")
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)
     least = given(min_signal, units.parse_share, "--min-signal")
 
     from sordor_nmr.files import check_folder
+
+    if folder := experiment_folder(sequence):
+        _refuse(
+            "is for sequence files; an experiment brings its own pulses and parameters",
+            pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,
+            probe_q=probe_q, raster=raster, min_slice=min_slice, max_infidelity=max_infidelity,
+            columns=columns,
+        )  # fmt: skip
+        experiment.validate_folder(
+            folder,
+            {
+                "shapes": shapes or (),
+                "program": program,
+                "defines": define or (),
+                "settings": options.pairs(settings, "--set", "p1=9.8us"),
+            },
+            {
+                **experiment.band_options(bw, band),
+                "sweep": sweep,
+                "row": 1 if row is None else row,
+                "spins": spins,
+                "t1_s": times[0],
+                "t2_s": times[1],
+                "b1": spread,
+                "min_signal": least,
+                "offsets": offsets,
+            },
+            out,
+            force,
+            json,
+        )
+    _refuse(
+        f"is for TopSpin experiments, and {sequence} is no folder",
+        sweep=sweep, band=band, row=row, spins=spins, shapes=shapes, program=program, define=define,
+    )  # fmt: skip
+
     from sordor_nmr.simulator.sequence_file import load_sequence
 
     steps = load_sequence(sequence, options.pairs(settings, "--set", "tau=2ms")).with_relaxation(
@@ -63,7 +123,7 @@ def validate(
     if steps.shapes and pulses is None and not pulse:
         roles = " ".join(f"--pulse {role}=FILE" for role in steps.shapes)
         raise InputError(f"{steps.name} has shaped pulses: give --pulses DIR, or {roles}")
-    found, band = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns)
+    found, width = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns)
     found = replace(found, nucleus=found.nucleus or steps.sweep or None)
     if probe_q is not None:
         found = replace(found, probe_q=probe_q or None)
@@ -80,7 +140,7 @@ def validate(
             max_infidelity=max_infidelity,
             min_signal=least,
             b1=spread,
-            bandwidth_hz=band,
+            bandwidth_hz=width,
             offsets=offsets,
             raster=console,
             progress=progress,
@@ -98,3 +158,9 @@ def validate(
         if files:
             output.say("", f"Written: {', '.join(files)}")
     raise typer.Exit(0 if verdict.passed else 1)
+
+
+def _refuse(reason: str, **values: object) -> None:
+    for name, value in values.items():
+        if value not in (None, [], ()):
+            raise InputError(f"--{name.replace('_', '-')} {reason}")

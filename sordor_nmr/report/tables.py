@@ -1,9 +1,11 @@
 """Results as rows of text, for the terminal and the HTML page alike, and as CSV."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.arrays import Array
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
 from sordor_nmr.simulator.inspection import LIMIT, Inspection
@@ -175,6 +177,10 @@ def profile_csv(profile: Profile, frequency_hz: float | None, phased: Signal | N
         "ideal_phase_deg": np.angle(ideal, deg=True),
         **({} if phased is None else {"signal": phased.values.real}),
     }
+    return to_csv(columns)
+
+
+def to_csv(columns: Mapping[str, Array]) -> str:
     rows = (
         ",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True)
     )

@@ -1,0 +1,71 @@
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+from folders import scan, write_folder
+
+from sordor_nmr.shipped import shipped_folder
+
+EXAMPLE = shipped_folder("experiments") / "hsqc"
+
+
+def test_the_example_goes_from_a_folder_to_a_verdict(run):
+    found = run(
+        "validate hsqc --sweep 13C --band 20:140ppm --b1 5% --offsets 25 --out check --json"
+    )
+    assert found["passed"] and found["phase_cycle"] == 8
+    assert found["swept_ppm"] == pytest.approx([20, 140])
+    assert found["signal"]["best_amplitude"] == pytest.approx(1, abs=1e-3)
+    assert found["costliest_pulse"]["pulse"] == "p4" and run.stderr.count("arning") == 0
+    table, page = map(Path, found["files"])
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    assert [float(row["shift_ppm"]) for row in rows] == pytest.approx(range(20, 141, 5))
+    amplitudes = [float(row["signal_amplitude"]) for row in rows]
+    assert min(amplitudes) == pytest.approx(found["signal"]["lowest_amplitude"])
+    assert "The program as it was understood" in page.read_text(encoding="utf-8")
+
+
+def test_exit_codes(run):
+    command = "validate hsqc --sweep 13C --offsets 11"
+    assert "PASSES" in run(f"{command} --bw 10ppm --min-signal 90%")
+    assert "below the limit of 90%" in run(f"{command} --min-signal 90%", code=1)
+    assert "DELTA1 is negative" in run(f"{command} --set p16=2ms", code=1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("hsqc --sweep 15N", "--sweep: hsqc_example has no rf on 15N"),
+        ("hsqc --row 999", "--row: 999 is outside"),
+        ("hsqc --set q1=2", "--set q1: is no parameter"),
+        ("hsqc --set p1=2kHz", "--set p1: khz is no unit"),
+        ("hsqc --band 5", "--band: write it like"),
+        ("hsqc --band 1:2 --bw 3k", "not both"),
+        ("hsqc --rf 10k", "--rf is for sequence files"),
+        ("hsqc --shapes nowhere", "--shapes: nowhere is not a folder"),
+        ("hahn --row 2", "--row is for TopSpin experiments"),
+        (".", "acqu"),
+    ],
+)
+def test_bad_input(run, words, message):
+    assert message in run(f"validate {words} --out check", code=2)
+    assert not Path("check").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_folder_from_windows_reads_like_a_clean_one(run, encoding):
+    shutil.copytree(EXAMPLE, "copy")
+    for path in Path("copy").iterdir():
+        text = path.read_text() + "; 10 µs\n" * (path.name == "pulseprogram")
+        path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert run("validate copy --offsets 3 --json") == run("validate hsqc --offsets 3 --json")
+
+
+def test_a_programs_text_stays_text_in_the_report(run, tmp_path):
+    program = scan("p2*0.4 ph0 ;<script>$\\bad{$\n1m\np2 ph0 ;<script>$\\bad{$\n1m")
+    write_folder(tmp_path / "1", program, PULPROG="<../a&b>")
+    found = run("validate 1 --bw 60k --offsets 11 --out check --json")
+    assert all(Path(name).parent == Path("check") for name in found["files"])
+    page = Path(found["files"][1]).read_text(encoding="utf-8")
+    assert "&lt;script&gt;" in page and "<script>" not in page
