@@ -8,6 +8,8 @@ from sordor_nmr.errors import InputError, check_range
 
 MAX_SPREAD = 0.2
 MAX_VALUES = 101
+WEAKEST, STRONGEST = 0.1, 1.5
+_SPREAD_WITH_A_TAIL = 0.15
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class B1:
         if not 0 < len(self.scales) == len(self.weights) <= MAX_VALUES:
             raise InputError(f"--b1: give 1 to {MAX_VALUES} scales, each with a weight")
         for scale, weight in zip(self.scales, self.weights, strict=True):
-            check_range("--b1 scale", scale, 0.5, 1.5)
+            check_range("--b1 scale", scale, WEAKEST, STRONGEST)
             check_range("--b1 weight", weight, 1e-300, 1e300)
         if abs((total := sum(self.weights)) - 1) > 1e-12:
             object.__setattr__(self, "weights", tuple(w / total for w in self.weights))
@@ -40,10 +42,27 @@ class B1:
         return (max(self.scales) - min(self.scales)) / 2
 
     @property
+    def has_tail(self) -> bool:
+        """Whether it is wider than any pulse can cover, while most of it is not."""
+        scales, weights = np.array(self.scales), np.array(self.weights)
+        if self.spread <= MAX_SPREAD + 1e-9 or not np.ptp(weights):
+            return False
+        return bool(weights[np.abs(scales - scales[weights.argmax()]) <= MAX_SPREAD].sum() > 0.6)
+
+    @property
+    def core_spread(self) -> float:
+        """The spread to plan for: with a tail, that of an even range which is about as hard."""
+        return _SPREAD_WITH_A_TAIL if self.has_tail else self.spread
+
+    @property
+    def mean(self) -> float:
+        return float(np.dot(self.scales, self.weights))
+
+    @property
     def label(self) -> str:
         if self == B1():
             return "exact B1"
-        if self == B1.uniform(self.spread):
+        if self.spread <= 0.5 and self == B1.uniform(self.spread):
             return f"B1 ±{100 * self.spread:.3g}%"
         return f"B1 {min(self.scales):.0%} to {max(self.scales):.0%}"
 

@@ -183,6 +183,11 @@ def _notes(run: _Run, chosen: _Attempt) -> list[str]:
     notes = find_nucleus(request.nucleus).warnings
     if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):
         notes.append(f"The duration became {show_time(duration_s)} to fit the time raster.")
+    if request.b1.has_tail:
+        notes.append(
+            "B1 has a long tail, which counts by its weight and sets the worst infidelity. Judge "
+            "these pulses by their signal, with validate; --duration tries another length."
+        )
     if (excess := chosen.found.plain_excess) is not None:
         standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"
         notes.append(f"Q = 0 was chosen: it {standing}, and it needs no phase correction.")

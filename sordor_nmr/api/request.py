@@ -67,7 +67,7 @@ class Request:
         ):
             if value is not None:
                 check_range(option, value, low, high, unit)
-        if self.b1.spread > MAX_SPREAD + 1e-9:
+        if self.b1.core_spread > MAX_SPREAD + 1e-9:
             raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
         if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
             raise InputError("--name: use up to 40 letters, digits and inner underscores")
@@ -136,6 +136,8 @@ class Request:
             return None
         if self.infidelity is not None:
             return self.infidelity
+        if self.b1.has_tail:  # no duration makes the tail good, so none is sought
+            return None
         if self.b1.spread:
             return DEFAULT_INFIDELITY_B1
         if not math.isclose(self.rf_ratio, PAPER_RF_RATIO):
@@ -155,6 +157,8 @@ class Request:
     def first_b(self) -> float:
         if self.duration_s is not None:
             return self.duration_s * self.bandwidth_hz
+        if self.goal is None and self.b1.has_tail:
+            return self.b_for(DEFAULT_INFIDELITY_B1)
         return PAPER_B if self.goal is None else self.b_for(self.goal)
 
     @property
@@ -184,7 +188,7 @@ class Request:
 
 
 def default_stem(nucleus: str | None, bandwidth_hz: float, b1: B1) -> str:
-    tolerant = f"_b{100 * b1.spread:.2g}" if b1.spread else ""
+    tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
     return safe_name(f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}")
 
 

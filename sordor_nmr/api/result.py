@@ -50,7 +50,9 @@ class Design:
         warnings = list(self.notes)
         if self.stopped:
             warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
-        if self.weakest > (self.request.infidelity or self.request.goal or DEFAULT_LIMIT):
+        goal = self.request.infidelity or self.request.goal
+        # No duration makes a tail of B1 good, so with one there is no usual limit to miss.
+        if self.weakest > (goal or (1 if self.request.b1.has_tail else DEFAULT_LIMIT)):
             warnings.append(self._what_would_meet_it())
         last = self.assessment.rows[-1]
         if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):

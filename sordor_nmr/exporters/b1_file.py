@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from sordor_nmr.b1 import B1, MAX_VALUES
+from sordor_nmr.b1 import B1, MAX_VALUES, STRONGEST, WEAKEST
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.records import parse_row
 from sordor_nmr.files import read_text
@@ -45,9 +45,9 @@ def read_b1(path: str | Path) -> B1:
         chosen = ";".join(cells[place] for place in places if place < len(cells))
         row = parse_row(chosen, str(path), number)
         scale = row[0] / 100 if row and row[0] > 10 else [*row, 0][0]
-        if len(row) != 2 or not 0.5 <= scale <= 1.5 or row[1] < 0:
+        if len(row) != 2 or not WEAKEST <= scale <= STRONGEST or row[1] < 0:
             raise InputError(
-                f"{path}, line {number}: expected a B1 scale (0.5 to 1.5, or 50 to 150) in column "
+                f"{path}, line {number}: expected a B1 scale (0.1 to 1.5, or in percent) in column "
                 f"{places[0] + 1} and a weight of zero or more in column {places[1] + 1}, found "
                 f"{raw.strip()[:40]!r}; titles such as scale and weight choose the columns"
             )
@@ -56,7 +56,19 @@ def read_b1(path: str | Path) -> B1:
     if not 0 < len(kept) <= MAX_VALUES:
         raise InputError(f"{path}: needs 1 to {MAX_VALUES} rows of B1 scale and weight above zero")
     scales, weights = zip(*kept, strict=True)
-    return B1(scales, weights)
+    b1 = B1(scales, weights)
+    # A tail may reach far down, but a whole column down there is more likely one of weights.
+    if scales[0] < 0.5 and b1.mean < 0.6:
+        raise InputError(
+            f"{path}: its B1 scales lie around {b1.mean:.2g}, not around 1; if the weights come "
+            "first, give the columns the titles weight and scale"
+        )
+    return b1
+
+
+def render_b1(b1: B1) -> str:
+    rows = (f"{scale:g},{weight:.6f}" for scale, weight in zip(b1.scales, b1.weights, strict=True))
+    return "\n".join(["scale,weight", *rows, ""])
 
 
 def _cells(line: str) -> list[str]:

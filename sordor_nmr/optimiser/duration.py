@@ -14,7 +14,7 @@ def estimated_b(infidelity: float, rf_ratio: float, b1: B1) -> float:
 
     Strong rf gains less than that, and a spread of B1 of ±5% doubles the length.
     """
-    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7) / (1 + 4.4 * math.sqrt(b1.spread))
+    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7) / (1 + 4.4 * math.sqrt(b1.core_spread))
     return -math.log(infidelity) / rate
 
 

@@ -53,7 +53,7 @@ def polish(job: Polish) -> Candidate:
         objective = FilteredObjective(problem, grid, coarse.sign, job.probe)
         x = minimise(objective, x, job.stop(objective, 1, 2e-3)).x
     weights = objective.grid.weights
-    if problem.b1.spread:
+    if problem.b1.spread and not problem.b1.has_tail:  # whose worst points are past help
         x = _lower_worst(job, objective, x)
     if problem.max_slew is not None:
         x = _obey_slew(job, objective, x, problem.max_slew * objective.dt)

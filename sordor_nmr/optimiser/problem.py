@@ -9,6 +9,8 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
 
+_WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -81,7 +83,8 @@ def coarse_grid(problem: Problem) -> Grid:
     """The cheapest grid on which good pulses rank as they do on the final one."""
     nutations = problem.b * problem.rf_ratio
     stiffness = max(1.0, math.sqrt(nutations / 16))
-    b1 = problem.b1.nodes(2 + math.ceil(20 * problem.b1.spread * stiffness - 1e-6))
+    spread = min(problem.b1.spread, _WIDEST_RESOLVED)
+    b1 = problem.b1.nodes(2 + math.ceil(20 * spread * stiffness - 1e-6))
     # Chebyshev nodes: errors grow fastest at the edges of the band.
     count = math.ceil(0.95 * problem.b) + 6
     count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block

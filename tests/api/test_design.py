@@ -5,9 +5,10 @@ import oracle
 import pytest
 
 import sordor_nmr
-from sordor_nmr import B1, design, rescale
+from sordor_nmr import B1, design, rescale, simulate
 from sordor_nmr.exporters.manifest import shape_files
 from sordor_nmr.optimiser.objective import wrap
+from sordor_nmr.simulator.sequence import single_pulse
 
 
 def means(result):
@@ -112,3 +113,17 @@ def test_rescaling_keeps_the_quality(paper, band):
     assert (pulse.duration_s * band, pulse.rf_hz / band) == pytest.approx((18, 0.25), rel=1e-3)
     assert sordor_nmr.Raster().holds(pulse.duration_s / pulse.points)
     assert sordor_nmr.simulate("perfect-echo", moved).mean_infidelity < 1.55e-3
+
+
+def test_a_long_tail_of_b1_is_designed_for_by_its_weight():
+    tailed = B1((0.4, 0.7, 0.95, 1.0, 1.05), (1, 2, 8, 12, 8))
+    options = {"rf_hz": 10e3, "duration_s": 150e-6, "q": 0, "flips_deg": (180,)}
+    result, exact = (
+        design("13C", 4e3, b1=tailed, time_limit_s=4, **options),
+        design("13C", 4e3, **options),
+    )
+    echo = single_pulse("180", 180)
+    ours, plain = (simulate(echo, each.pulses, b1=tailed) for each in (result, exact))
+    assert ours.mean_infidelity < 0.7 * plain.mean_infidelity
+    assert any("long tail" in text for text in result.warnings)
+    assert not any("should meet that" in text for text in result.warnings)
