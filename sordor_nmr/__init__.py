@@ -16,6 +16,7 @@ _HOMES = {
     "api.gathering": ("load_pulses",),
     "api.morphing": ("map_pulses", "morph"),
     "api.reporting": ("save_inspection", "save_verdict"),
+    "api.nutation": ("measure_b1", "save_b1"),
     "api.programs": ("inspect_program",),
     "api.request": ("Request",),
     "api.rescaling": ("rescale",),

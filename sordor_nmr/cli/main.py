@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sordor_nmr import __version__
-from sordor_nmr.cli import design, export, inspect, morph, phase, validate
+from sordor_nmr.cli import b1, design, export, inspect, morph, phase, validate
 from sordor_nmr.errors import InputError
 from sordor_nmr.parallel import GC_THRESHOLD
 
@@ -43,6 +43,7 @@ for _command in (
     design.design,
     validate.validate,
     inspect.inspect,
+    b1.b1,
     export.export,
     morph.morph,
     phase.phase,
