@@ -97,13 +97,14 @@ def validate_experiment(
     best = float(exact.max())
 
     remarks += check_settings(timeline, experiment.shape_named, round(experiment.number("ns")))
-    if best >= silence.WEAK:
+    strongest = np.r_[probes, grid[exact.argmax()]]
+    if best >= silence.WEAK and not silence.is_artefact(timeline, system, strongest):
         strong = grid[exact >= 0.95 * best]
         centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.number("de") * 1e-6
         remarks += unbalanced_echoes(first_row, system, centre_hz, dead_s)
     elif not any(remark.level == "fault" for remark in remarks):
         remarks.append(
-            silence.explain_silence(timeline, system, probes, best, _other_rows(experiment, row))
+            silence.explain_silence(timeline, system, strongest, best, _other_rows(experiment, row))
         )
     costs = None
     if best >= silence.WEAK or not any(

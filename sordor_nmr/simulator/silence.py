@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.remarks import Remark
 from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.simulator.sequence import Sequence, Spin
 from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.timeline import Timeline
@@ -17,8 +18,10 @@ WEAK = 0.05
 
 _NONE = 0.02  # more than this is weak, but no fault
 _CLEAR = 0.04
+_HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
-_MOST_SECONDS = 3.0  # for one trial
+_MOST_SECONDS = 6.0  # for one trial
+_ELSEWHERE = "elsewhere in the spectrum"
 _LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
 
@@ -34,6 +37,21 @@ def best_signal(timeline: Timeline, system: Sequence, offsets_hz: Array) -> floa
     return float(size(Detection([timeline], system).lines(offsets_hz)).max())
 
 
+def _without_artefacts(timeline: Timeline) -> Timeline:
+    """What leaks through imperfect hard pulses is not the signal that an experiment is made for."""
+    hard = {
+        label
+        for label, channel in turning_pulses(timeline).items()
+        if label.kind == "rect"
+        and 4 * label.rf_hz * (timeline.channels[channel].hard_90_s or 0) > _HARD
+    }
+    return made_ideal(timeline, hard)
+
+
+def is_artefact(timeline: Timeline, system: Sequence, offsets_hz: Array) -> bool:
+    return best_signal(_without_artefacts(timeline), system, offsets_hz) < _NONE
+
+
 def explain_silence(
     timeline: Timeline,
     system: Sequence,
@@ -43,36 +61,48 @@ def explain_silence(
 ) -> Remark:
     """`best` is the most that was found. `offsets_hz` reach over the whole spectral width."""
     little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
+    clean = _without_artefacts(timeline)
+    true = min(best, best_signal(clean, system, offsets_hz))
+    if best >= WEAK:
+        little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
+        pair = [own, _without_artefacts(own)]
         for change, spins in _other_systems(timeline, system):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
-            detection = Detection([own], spins)
+            detection = Detection(pair, spins)
             if detection.seconds(offsets) > _MOST_SECONDS:
                 continue
-            if (found := size(detection.lines(offsets)).max()) >= max(_CLEAR, 2 * best):
-                how = (
-                    " ".join(filter(None, [f"in row {row}" * bool(row), change]))
-                    or "elsewhere in the spectrum"
-                )
-                return Remark(
-                    "warning", "no-signal-here", f"{little} here, but there is {found:.2g} {how}."
-                )
-    plain = timeline.rewritten(lambda event: replace(event, gradients=()))
-    trials = {
-        ("gradients-leave-nothing", "the gradients", "dephase it"): plain,
-        ("phase-cycle-cancels", "the phase cycle", "cancels it"): replace(
-            timeline, scans=timeline.scans[:1]
-        ),
-        ("gradients-leave-nothing", "the gradients and the phase cycle", "leave none"): replace(
-            plain, scans=plain.scans[:1]
-        ),
-    }
-    for (cause, part, effect), trial in trials.items() if best < _NONE else ():
-        if (found := best_signal(trial, system, offsets_hz)) > max(_TIMES_MORE * best, WEAK / 5):
-            message = f"{little}: {part} {effect}. Without {part} it would be {found:.2g}."
-            return Remark("fault", cause, message)
+            found, ideal = size(detection.lines(offsets)).max(axis=(1, 2))
+            if min(found, ideal) >= max(_CLEAR, 2 * true):
+                how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
+                message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
+                return Remark("warning", "no-signal-here", message)
+    if true < _NONE and (fault := _culprit(clean, system, offsets_hz, true)):
+        return replace(fault, message=f"{little}: {fault.message}")
     level = "fault" if best < 1e-6 and not any(timeline.bursts) else "warning"
     return Remark(level, "no-signal", f"{little}.")
+
+
+def _culprit(timeline: Timeline, system: Sequence, offsets_hz: Array, left: float) -> Remark | None:
+    """Of gradients and phase cycle, the one without which most comes back; else both."""
+    plain = timeline.rewritten(lambda event: replace(event, gradients=()))
+    alone = [
+        ("gradients-leave-nothing", "the gradients", "dephase it", plain),
+        ("phase-cycle-cancels", "the phase cycle", "cancels it", _first_scan(timeline)),
+    ]
+    both = "the gradients and the phase cycle"
+    for trials in (alone, [("gradients-leave-nothing", both, "leave none", _first_scan(plain))]):
+        signals = [best_signal(trial, system, offsets_hz) for *_, trial in trials]
+        if (found := max(signals)) > max(_TIMES_MORE * left, WEAK / 5):
+            cause, part, effect, _ = trials[signals.index(found)]
+            return Remark(
+                "fault", cause, f"{part} {effect}. Without {part} it would be {found:.2g}."
+            )
+    return None
+
+
+def _first_scan(timeline: Timeline) -> Timeline:
+    return replace(timeline, scans=timeline.scans[:1])
 
 
 def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, Sequence]]:

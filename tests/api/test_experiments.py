@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from folders import scan, shape_text, write_folder
 
-from sordor_nmr import B1, Experiment, validate_experiment
+from sordor_nmr import B1, validate_experiment
 
 
 @pytest.fixture
@@ -75,6 +75,7 @@ CYCLE = "ph4=0 1 2 3\nph31=0 2"
     [
         (scan("p1 ph0\nd2", head='"d2=d3-p16"'), {}, "negative-delay", "line 5: d2 is negative"),
         (scan(ECHO, CYCLE), {"gpz2": -30}, "gradients-leave-nothing", "it would be 1"),
+        (scan(ECHO, "ph4=0 1 2 3\nph31=0"), {}, "phase-cycle-cancels", "it would be 1"),
         (scan("p1 ph0\n(p2 pl9 ph0)"), {}, "no-power", "line 5: p2 on 1H has no power"),
         (scan(ECHO, CYCLE), {"gpz1": 120, "gpz2": 120}, "gradient-too-strong", "120%"),
         (scan("p1 ph0\n(p3 ph0):f3"), {}, "no-nucleus", "line 5: p3 is on f3, but NUC3 is off"),
@@ -108,10 +109,36 @@ def test_warnings(check, program, changes, cause, words):
     assert all(words in message for _, message in said(verdict).values())
 
 
-@pytest.mark.parametrize("sweep", ["1H", "13C"])
-def test_a_heteronuclear_experiment_with_a_wrong_gradient_fails(sweep):
-    broken = Experiment("hsqc", settings={"gpz1": 0, "gpz4": 0, "plw2": 0})
-    assert not validate_experiment(broken, sweep=sweep, offsets=5).passed
+HSQC = """p1 ph0\nd4\n(center (p2 ph0) (p4 ph0):f2)\nd4\np1 ph1\n(p3 ph4):f2
+p16:gp1\n(p4 ph0):f2\np16:gp3\n(p3 ph5):f2
+p1 ph0\nd4\n(center (p2 ph0) (p4 ph0):f2)\nd4-p16\np16:gp2"""
+
+
+def hsqc(check, receiver="0 2 2 0", sweep="13C", gpz2=20.116):
+    program = scan(HSQC, f"ph4=0 2\nph5=0 0 2 2\nph31={receiver}", go="go=2 ph31 cw:f2")
+    setup = GRADIENTS | {"gpnam3": "SINE.100", "gpz1": 80, "gpz2": gpz2, "d4": 1 / 580}
+    options = {"sweep": sweep, "band_hz": (-2e4, 2e4), "offsets": 9}
+    return check(program, options, **setup)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"gpz2": 30}, "gradients-leave-nothing"),
+        ({"receiver": "0 0 2 2"}, "phase-cycle-cancels"),
+        ({"receiver": "0 2"}, "phase-cycle-cancels"),
+        ({"receiver": "0 2", "sweep": "1H"}, "phase-cycle-cancels"),
+    ],
+)
+def test_what_leaks_through_imperfect_pulses_hides_no_fault(check, changes, cause):
+    assert [fault.cause for fault in hsqc(check, **changes).faults] == [cause]
+
+
+def test_soft_rectangular_pulses_select_on_purpose(check):
+    soft = "(p16 pl9 ph2)"
+    body = f"(p1 pl1 ph0)\np16:gp1\n{soft}\n(p2 pl1 ph0)\n{soft}\np16:gp2"
+    verdict = check(scan(body), plw9=16e-4, **GRADIENTS)
+    assert verdict.amplitude[20] < 1e-3 and verdict.best > 0.9 and not said(verdict)
 
 
 def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
