@@ -19,6 +19,7 @@ from sordor_nmr.simulator.blame import blame
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.echoes import unbalanced_echoes
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
+from sordor_nmr.simulator.gradient_ratios import misset_gradient
 from sordor_nmr.simulator.profile import MAX_SECONDS
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_spins
@@ -102,6 +103,7 @@ def validate_experiment(
         strong = grid[exact >= 0.95 * best]
         centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.number("de") * 1e-6
         remarks += unbalanced_echoes(first_row, system, centre_hz, dead_s)
+        remarks += misset_gradient(timeline, system, centre_hz)
     elif not any(remark.level == "fault" for remark in remarks):
         remarks.append(
             silence.explain_silence(timeline, system, strongest, best, _other_rows(experiment, row))

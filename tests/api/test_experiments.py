@@ -134,6 +134,12 @@ def test_what_leaks_through_imperfect_pulses_hides_no_fault(check, changes, caus
     assert [fault.cause for fault in hsqc(check, **changes).faults] == [cause]
 
 
+def test_a_gradient_that_is_slightly_off_is_named(check):
+    assert "gradient-ratio" not in said(hsqc(check, gpz2=20.1))
+    level, message = said(hsqc(check, gpz2=20.6))["gradient-ratio"]
+    assert level == "warning" and "gp2 2.3% weaker, the signal is 0.5" in message
+
+
 def test_soft_rectangular_pulses_select_on_purpose(check):
     soft = "(p16 pl9 ph2)"
     body = f"(p1 pl1 ph0)\np16:gp1\n{soft}\n(p2 pl1 ph0)\n{soft}\np16:gp2"
