@@ -18,6 +18,7 @@ from sordor_nmr.timeline import Channel, Timeline, duration_s
 HOLDS = 0.9
 _PHASED = 0.5  # of the best; below it the phase is not judged
 _NOTHING = 1e-4
+_REAL = 0.98  # of its size is left in the sum of a squared signal that is real, but for its sign
 _LEAST_COST = 0.002  # of the best signal, on average
 
 
@@ -75,14 +76,23 @@ class ExperimentVerdict:
     @cached_property
     def first_order_s(self) -> float:
         """For how long the swept spin seems to have precessed when the acquisition starts."""
-        reach_s = self.duration_s * self.has_signal
-        return round(first_order_s(self.offsets_hz, self.line, reach_s), 10) + 0
+        offsets, squared, reach_s = self.offsets_hz, self.line**2, self.duration_s * self.has_signal
+        # Squared, a signal that only changes its sign, as a cosine in t1 does, has a plain phase.
+        seconds = first_order_s(offsets, squared, 2 * reach_s) / 2
+        if abs(squared @ np.exp(-4j * np.pi * offsets * seconds)) < _REAL * np.abs(squared).sum():
+            seconds = first_order_s(offsets, self.line, reach_s)
+        return round(seconds, 10) + 0
 
     @cached_property
     def phase_deg(self) -> Array:
         """After the best zero- and first-order correction."""
         line = self.line * np.exp(-2j * np.pi * self.offsets_hz * self.first_order_s)
-        return np.asarray(np.angle(line * line.sum().conj(), deg=True))
+        squares, reference = np.sum(line**2), line.sum()
+        if abs(squares) >= _REAL * np.sum(np.abs(line) ** 2):
+            axis = np.sqrt(squares)
+            reference = axis if (reference * axis.conj()).real >= 0 else -axis
+        # An inverted signal is at +180° throughout, and does not flicker between the two ends.
+        return np.asarray((np.angle(line * reference.conj(), deg=True) + 170) % 360 - 170)
 
     @property
     def residual_phase_deg(self) -> float:

@@ -159,3 +159,19 @@ def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
 def test_relaxation(check):
     verdict = check(scan("p2 ph0\n500m\np1 ph0"), {"t1_s": 1.0, "band_hz": (-1, 1)})
     assert verdict.best == pytest.approx(2 * np.exp(-0.5) - 1, abs=1e-4)
+
+
+STATES = scan(
+    "p1 ph4\nd0\np1 ph0\np16:gp1\np1 ph0",
+    "ph4=0 2\nph31=0 2",
+    '"d0=200u"\n"in0=inf1"',
+    "go=2 ph31\n30m mc #0 to 2 F1PH(calph(ph4, +90), caldel(d0, +in0))",
+)
+INDIRECT = GRADIENTS | {"inf1": 125, "indirect": [{"TD": 8, "FnMODE": 5, "NUC1": "<1H>"}]}
+
+
+@pytest.mark.parametrize("row", [1, 2])
+def test_a_signal_that_t1_modulates_only_changes_its_sign(check, row):
+    verdict = check(STATES, {"row": row, "offsets": 40}, **INDIRECT)
+    assert verdict.first_order_s == pytest.approx(2e-5 / np.pi, rel=0.02)
+    assert set(verdict.phase_deg.round(0)) == {0, 180}
