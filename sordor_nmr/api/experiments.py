@@ -1,37 +1,39 @@
 """Validating a TopSpin experiment."""
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sordor_nmr.api.assumptions import assumptions
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.programs.reading import Reading
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.remarks import LEVELS, Remark
 from sordor_nmr.simulator import silence, spin_systems
 from sordor_nmr.simulator.blame import blame
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.echoes import unbalanced_echoes
-from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
+from sordor_nmr.simulator.experiment_verdict import BothRows, ExperimentVerdict
 from sordor_nmr.simulator.gradient_ratios import misset_gradient
 from sordor_nmr.simulator.profile import MAX_SECONDS
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_spins
 from sordor_nmr.simulator.settings import check_settings
 from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.timeline import Timeline, duration_s, events
-from sordor_nmr.units import show_frequency, show_time
+from sordor_nmr.timeline import Channel, Timeline, duration_s, events
+from sordor_nmr.units import show_frequency
 
 FEWEST_OFFSETS, USUAL_MOST_OFFSETS, MAX_OFFSETS = 201, 2001, 20001
 _POINTS_PER_PERIOD = 4
 _USUAL_SECONDS = 10.0  # a finer grid than the fewest offsets is taken only within this time
-_SATURATES_S = 0.05
+_USUAL_HARD_90_S = 25e-6
+_STRONG = 0.95  # of the best; of such offsets, echoes are checked at the nearest to the carrier
+_MODULATED = 0.02  # of the best; a row's partner is shown where it adds more on average
 
 
 def validate_experiment(
@@ -65,13 +67,10 @@ def validate_experiment(
             f"{', '.join(timeline.channels)}"
         )
     channel, width_hz = timeline.channels[sweep], experiment.parameters.width_hz(sweep)
-    if bandwidth_ppm:
-        band_hz = -bandwidth_ppm * channel.base_hz / 2e6, bandwidth_ppm * channel.base_hz / 2e6
-    elif band_ppm:
-        band_hz = channel.offset_hz(band_ppm[0]), channel.offset_hz(band_ppm[1])
-    elif band_hz is None:
-        half = (width_hz or 0.25 / (channel.hard_90_s or 25e-6)) / 2
-        band_hz = -half, half
+    band = _asked_band(channel, band_hz, band_ppm, bandwidth_ppm)
+    if band is None:
+        half = (width_hz or 0.25 / (channel.hard_90_s or _USUAL_HARD_90_S)) / 2
+        band = -half, half
         if not width_hz and not isinstance(offsets, np.ndarray):
             message = (
                 f"No dimension has {sweep}, so it is swept over "
@@ -85,54 +84,59 @@ def validate_experiment(
     grid = (
         offsets.astype(float)
         if isinstance(offsets, np.ndarray)
-        else _grid(band_hz, offsets, timeline, first_row, detection, b1)
+        else _grid(band, offsets, timeline, first_row, detection, b1)
     )
-    scales = [*b1.scales, *[1.0] * (1.0 not in b1.scales)]
-    if (seconds := detection.seconds(grid) * len(scales)) > MAX_SECONDS:
+    if (seconds := detection.seconds(grid) * len(b1.scales)) > MAX_SECONDS:
         raise InputError(
             f"{experiment.name} would take about {seconds / 60:.0f} minutes (the limit is "
             f"{MAX_SECONDS // 60}); use fewer --offsets, B1 values or spins"
         )
-    (lines,) = detection.lines(grid, scales, progress)
-    exact = size(lines[scales.index(1.0)])
+    lines, exact = _simulated(detection, grid, b1, progress)
     best = float(exact.max())
 
     remarks += check_settings(timeline, experiment.shape_named, round(experiment.number("ns")))
-    strongest = np.r_[probes, grid[exact.argmax()]]
-    if best >= silence.WEAK and not silence.is_artefact(timeline, system, strongest):
-        strong = grid[exact >= 0.95 * best]
+    probes = np.r_[probes, grid[exact.argmax()]]
+    if best >= silence.WEAK and not silence.is_artefact(timeline, system, probes):
+        strong = grid[exact >= _STRONG * best]
         centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.number("de") * 1e-6
         remarks += unbalanced_echoes(first_row, system, centre_hz, dead_s)
         remarks += misset_gradient(timeline, system, centre_hz)
     elif not any(remark.level == "fault" for remark in remarks):
-        remarks.append(
-            silence.explain_silence(timeline, system, strongest, best, _other_rows(experiment, row))
-        )
-    costs = None
-    if best >= silence.WEAK or not any(
-        r.cause.startswith("no-") or r.level == "fault" for r in remarks
-    ):
-        costs = blame(timeline, system, grid, b1, progress)
-        if costs is None:
-            remarks.append(
-                Remark("note", "no-blame", "Making each pulse ideal in turn would take too long.")
-            )
-    remarks += _assumptions(reading, system, detection, spins is None)
+        others = _other_rows(experiment, row)
+        remarks.append(silence.explain_silence(timeline, system, probes, best, others))
+    costs = blame(timeline, system, grid, b1, progress) if best >= silence.WEAK else None
+    if costs is None and best >= silence.WEAK:
+        message = "Making each pulse ideal in turn would take too long."
+        remarks.append(Remark("note", "no-blame", message))
+    remarks += assumptions(reading, system, detection, spins is None)
     remarks.sort(key=lambda remark: LEVELS.index(remark.level))
-    return ExperimentVerdict(
-        experiment.name,
-        row,
-        experiment.rows,
-        timeline,
-        system,
-        grid,
-        b1,
-        lines[: len(b1.scales)],
-        best,
-        remarks,
-        costs,
-        min_signal,
+    verdict = ExperimentVerdict(
+        experiment.name, row, experiment.rows, timeline, system, grid, b1, lines, best, remarks
     )
+    both = _both_rows(experiment, verdict, exact, progress)
+    return replace(verdict, blame=costs, min_signal=min_signal, both_rows=both)
+
+
+def _asked_band(
+    channel: Channel,
+    band_hz: tuple[float, float] | None,
+    band_ppm: tuple[float, float] | None,
+    bandwidth_ppm: float | None,
+) -> tuple[float, float] | None:
+    if bandwidth_ppm:
+        return -bandwidth_ppm * channel.base_hz / 2e6, bandwidth_ppm * channel.base_hz / 2e6
+    if band_ppm:
+        return channel.offset_hz(band_ppm[0]), channel.offset_hz(band_ppm[1])
+    return band_hz
+
+
+def _simulated(
+    detection: Detection, grid: Array, b1: B1, progress: Progress
+) -> tuple[Array, Array]:
+    """The lines at each B1, and their size at exact B1."""
+    scales = list(b1.scales) if 1.0 in b1.scales else [*b1.scales, 1.0]
+    (lines,) = detection.lines(grid, scales, progress)
+    return lines[: len(b1.scales)], size(lines[scales.index(1.0)])
 
 
 def _system(
@@ -192,59 +196,35 @@ def _grid(
     return np.linspace(low, high, count)
 
 
+def _both_rows(
+    experiment: Experiment, verdict: ExperimentVerdict, exact: Array, progress: Progress
+) -> BothRows | None:
+    """Where the row has a partner in quadrature that holds a part of the signal."""
+    own, grid, b1 = verdict.timeline, verdict.offsets_hz, verdict.b1
+    try:
+        if (number := experiment.quadrature_row(verdict.row, verdict.system.sweep)) is None:
+            return None
+        other = experiment.read(number).timeline
+    except InputError:
+        return None
+    lengths = (duration_s(each.scans[0].steps) for each in (own, other))
+    if not math.isclose(*lengths, rel_tol=1e-9) or _phases(own) == _phases(other):
+        return None
+    detection = Detection([other], verdict.system)
+    both = np.hypot(exact, size(detection.lines(grid)[0, 0]))
+    if np.mean(both - exact) <= _MODULATED * max(both.max(), silence.WEAK):
+        return None
+    mean = size(np.tensordot(b1.weights, detection.lines(grid, b1.scales, progress)[0], 1))
+    return BothRows(number, np.hypot(verdict.amplitude, mean), float(both.max()))
+
+
+def _phases(timeline: Timeline) -> list[float]:
+    return [burst.phase_deg % 180 for burst in timeline.bursts]
+
+
 def _other_rows(experiment: Experiment, row: int) -> dict[int, Timeline]:
     """One of the same kind, far enough on for shifts and couplings to have evolved."""
     middle = experiment.rows // 8 * 4 + (row - 1) % 4 + 1
     with suppress(InputError):
         return {middle: experiment.read(middle).timeline} if middle != row else {}
     return {}
-
-
-def _assumptions(
-    reading: Reading, system: Sequence, detection: Detection, assumed: bool
-) -> Iterator[Remark]:
-    timeline = reading.timeline
-    if assumed:
-        message = f"Assumed spins: {spin_systems.described(system)}. --spins gives others."
-        yield Remark("note", "spins-assumed", message)
-    if absent := [
-        name for name in timeline.channels if name not in {s.channel for s in system.spins}
-    ]:
-        yield Remark(
-            "note",
-            "channel-without-spin",
-            f"No spin is on {', '.join(absent)}, so rf there does nothing.",
-        )
-    for text in find_nucleus(timeline.observed).warnings:
-        yield Remark("note", "quadrupolar", text)
-    hard = [
-        f"{nucleus} {show_time(channel.hard_90_s, 5)} ({reading.calibrations[nucleus]})"
-        for nucleus, channel in timeline.channels.items()
-        if channel.hard_90_s
-    ]
-    if hard:
-        yield Remark("note", "calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")
-    if timeline.decoupled:
-        message = (
-            f"During the acquisition, {', '.join(timeline.decoupled)} is taken "
-            "as perfectly decoupled."
-        )
-        yield Remark("note", "decoupling-assumed", message)
-    on_s = sum(
-        times * burst.duration_s
-        for event, times in events(timeline.scans[0].steps)
-        for burst in event.bursts
-        if burst.label.kind != "cpd"
-    )
-    if on_s > _SATURATES_S and not system.relaxes:
-        message = (
-            f"rf is on for {show_time(on_s, 3)} and nothing relaxes, so saturation shows as "
-            "nutation; --t1 and --t2 change that."
-        )
-        yield Remark("note", "no-relaxation", message)
-    if not detection.slices.exact:
-        message = (
-            "The gradients are too many, or not along z, for the exact average over the sample. "
-            f"At {detection.slices.weights.size:,} random places, the signal is good to about 0.01."
-        )
-        yield Remark("warning", "gradients-sampled", message)

@@ -79,10 +79,15 @@ def _panels(verdict: ExperimentVerdict, count: int) -> tuple[Figure, Any]:
 def signal_figure(verdict: ExperimentVerdict) -> Figure:
     figure, (left, right) = _panels(verdict, 2)
     ppm = verdict.channel.ppm
-    left.plot(ppm(verdict.offsets_hz), verdict.amplitude)
+    left.plot(ppm(verdict.offsets_hz), verdict.amplitude, label=f"row {verdict.row}")
+    top = max(verdict.best, verdict.amplitude.max(), 0.01)
+    if both := verdict.both_rows:
+        left.plot(ppm(verdict.offsets_hz), both.amplitude, "--", label=f"with row {both.partner}")
+        left.legend(loc="upper center", ncols=2)
+        top = 1.15 * max(top, both.best)
     for low, high in verdict.ranges_hz[:50]:
         left.axvspan(ppm(low), ppm(high), color="C2", alpha=0.12, linewidth=0)
-    left.set(ylabel="signal", ylim=(0, 1.05 * max(verdict.best, verdict.amplitude.max(), 0.01)))
+    left.set(ylabel="signal", ylim=(0, 1.05 * top))
     phases = np.where(verdict.share >= _WEAKEST_PHASED, verdict.phase_deg, np.nan)
     right.plot(ppm(verdict.offsets_hz), phases)
     reach = 1.1 * max(np.abs(np.nan_to_num(phases)).max(), 5)

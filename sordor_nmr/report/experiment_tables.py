@@ -3,7 +3,7 @@
 import numpy as np
 
 from sordor_nmr.report.tables import Table, to_csv
-from sordor_nmr.simulator.experiment_verdict import HOLDS, ExperimentVerdict
+from sordor_nmr.simulator.experiment_verdict import HOLDS, ExperimentVerdict, holding_ranges
 from sordor_nmr.simulator.spin_systems import described
 from sordor_nmr.units import show_time
 
@@ -72,6 +72,16 @@ def overview(verdict: ExperimentVerdict) -> Table:
             f"{show_time(round(verdict.first_order_s, 7) + 0, 3)}",
         ],
     ]
+    if both := verdict.both_rows:
+        widest = holding_ranges(offsets, both.share)[:1]
+        rows += [
+            [
+                f"with row {both.partner}",
+                f"t1 moves signal there, so the spectrum has more: mean {both.share.mean():.1%}, "
+                f"lowest {both.share.min():.1%}",
+            ],
+            *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *pair)}"] for pair in widest),
+        ]
     if verdict.costly:
         worst = verdict.costly[0]
         rows.append(
@@ -123,5 +133,6 @@ def signal_csv(verdict: ExperimentVerdict) -> str:
             "signal_phase_deg": np.angle(verdict.line, deg=True),
             "corrected_phase_deg": verdict.phase_deg,
             "signal": verdict.share,
+            **({"both_rows_amplitude": verdict.both_rows.amplitude} if verdict.both_rows else {}),
         }
     )

@@ -23,6 +23,19 @@ _LEAST_COST = 0.002  # of the best signal, on average
 
 
 @dataclass(frozen=True, eq=False)
+class BothRows:
+    """A row with its partner in quadrature, as the spectrum combines them: free of t1's cosine."""
+
+    partner: int
+    amplitude: Array
+    best: float
+
+    @property
+    def share(self) -> Array:
+        return self.amplitude / self.best
+
+
+@dataclass(frozen=True, eq=False)
 class ExperimentVerdict:
     """`lines` is complex, (B1 values, lines of the multiplet, offsets), in units of a perfect 90°.
 
@@ -41,6 +54,7 @@ class ExperimentVerdict:
     remarks: list[Remark]
     blame: list[Blame] | None = None
     min_signal: float | None = None
+    both_rows: BothRows | None = None
 
     @property
     def channel(self) -> Channel:
@@ -102,17 +116,7 @@ class ExperimentVerdict:
     @cached_property
     def ranges_hz(self) -> list[tuple[float, float]]:
         """Where the signal holds 90%, the widest first."""
-        offsets, excess = self.offsets_hz, self.share - HOLDS
-        changes = np.flatnonzero(np.diff(np.r_[False, excess >= 0, False]))
-
-        def edge(index: int) -> float:
-            if index in (0, offsets.size):
-                return float(offsets[min(index, offsets.size - 1)])
-            part = excess[index - 1] / (excess[index - 1] - excess[index])
-            return float(offsets[index - 1] + part * (offsets[index] - offsets[index - 1]))
-
-        ranges = [(edge(low), edge(high)) for low, high in changes.reshape(-1, 2)]
-        return sorted(ranges, key=lambda pair: round(pair[0] - pair[1], 3))
+        return holding_ranges(self.offsets_hz, self.share)
 
     @property
     def costly(self) -> list[Blame]:
@@ -182,9 +186,19 @@ class ExperimentVerdict:
                 "ranges_hz": ranges,
                 "ranges_ppm": in_ppm,
             },
+            "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
             "findings": [vars(remark) for remark in self.remarks],
+        }
+
+    def _both(self, both: BothRows) -> dict[str, Any]:
+        return {
+            "partner_row": both.partner,
+            "mean": float(both.share.mean()),
+            "lowest": float(both.share.min()),
+            "best_amplitude": both.best,
+            "ranges_hz": holding_ranges(self.offsets_hz, both.share),
         }
 
     def _cost(self, blame: Blame) -> dict[str, Any]:
@@ -201,3 +215,17 @@ class ExperimentVerdict:
             "worst_offset_hz": blame.worst_offset_hz,
             "worst_ppm": self.channel.ppm(blame.worst_offset_hz),
         }
+
+
+def holding_ranges(offsets: Array, share: Array) -> list[tuple[float, float]]:
+    excess = share - HOLDS
+    changes = np.flatnonzero(np.diff(np.r_[False, excess >= 0, False]))
+
+    def edge(index: int) -> float:
+        if index in (0, offsets.size):
+            return float(offsets[min(index, offsets.size - 1)])
+        part = excess[index - 1] / (excess[index - 1] - excess[index])
+        return float(offsets[index - 1] + part * (offsets[index] - offsets[index - 1]))
+
+    ranges = [(edge(low), edge(high)) for low, high in changes.reshape(-1, 2)]
+    return sorted(ranges, key=lambda pair: round(pair[0] - pair[1], 3))

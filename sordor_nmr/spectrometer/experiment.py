@@ -24,6 +24,7 @@ from sordor_nmr.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22
+_STATES_MODES = (4, 5)
 _SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
@@ -91,6 +92,20 @@ class Experiment:
     def rows(self) -> int:
         dimensions = range(1, len(self.parameters.indirect) + 1)
         return math.prod(max(round(self.number(f"td{n}")), 1) for n in dimensions)
+
+    def quadrature_row(self, row: int, nucleus: str) -> int | None:
+        """The other of a cosine and sine pair, where this nucleus has a States dimension."""
+        dimensions = list(range(len(self.parameters.indirect), 0, -1))  # from the inside out
+        if self.program.order == "312" or (not self.program.order and self.number("aqseq") == 1):
+            dimensions.reverse()
+        stride = 1
+        for n in dimensions:
+            own, rows = self.parameters.indirect[n - 1], max(round(self.number(f"td{n}")), 1)
+            place = (row - 1) // stride % rows
+            if own.nuclei[0] == nucleus and self.number(f"fnmode{n}") in _STATES_MODES:
+                return row + stride * ((place ^ 1) - place) if place ^ 1 < rows else None
+            stride *= rows
+        return None
 
     def read(self, row: int = 1) -> Reading:
         """The timeline of one row, with all that there is to say of the files."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from folders import scan, shape_text, write_folder
 
-from sordor_nmr import B1, validate_experiment
+from sordor_nmr import B1, Experiment, validate_experiment
 
 
 @pytest.fixture
@@ -175,3 +175,18 @@ def test_a_signal_that_t1_modulates_only_changes_its_sign(check, row):
     verdict = check(STATES, {"row": row, "offsets": 40}, **INDIRECT)
     assert verdict.first_order_s == pytest.approx(2e-5 / np.pi, rel=0.02)
     assert set(verdict.phase_deg.round(0)) == {0, 180}
+
+
+@pytest.mark.parametrize(("row", "partner"), [(1, 2), (4, 3)])
+def test_both_rows_of_a_states_pair_are_free_of_t1(check, row, partner):
+    verdict = check(STATES, {"row": row}, **INDIRECT)
+    both = verdict.summary()["both_rows"]
+    assert verdict.share.min() < 0.1 and both["lowest"] > 0.999 and both["partner_row"] == partner
+    assert check(STATES, {"band_hz": (-10, 10)}, **INDIRECT).both_rows is None
+
+
+def test_the_partner_row_in_three_dimensions(tmp_path):
+    inner, outer = ({"TD": 6, "FnMODE": 4, "NUC1": nucleus} for nucleus in ("<15N>", "<13C>"))
+    experiment = Experiment(write_folder(tmp_path, STATES, indirect=[inner, outer]))
+    partners = [experiment.quadrature_row(9, nucleus) for nucleus in ("15N", "13C", "1H")]
+    assert partners == [10, 3, None]
