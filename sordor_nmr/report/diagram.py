@@ -13,7 +13,7 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.notation import show_phases
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_timeline import timeline_of
-from sordor_nmr.timeline import Burst, Event, Instant, Label, Repeat, Step, Timeline, events
+from sordor_nmr.timeline import TICK_S, Burst, Event, Instant, Label, Repeat, Step, Timeline, events
 from sordor_nmr.units import show_time
 
 _ROW_WIDTH, _MOST_ROWS = 20.0, 8
@@ -83,7 +83,8 @@ def _columns(steps: tuple[Step, ...]) -> Iterator[Event | _Bracket]:
     def plain(step: Step) -> bool:
         return isinstance(step, Event) and not (step.bursts or step.instants or step.gradients)
 
-    for waits, run in groupby(steps, plain):
+    parts = (part for step in steps for part in _without_pauses(step))
+    for waits, run in groupby(parts, plain):
         if waits:
             delays = [event for event, _ in events(tuple(run))]
             longest = max(delays, key=lambda event: event.duration_s)
@@ -95,6 +96,16 @@ def _columns(steps: tuple[Step, ...]) -> Iterator[Event | _Bracket]:
                 yield from (_Bracket(), *_columns(step.steps), _Bracket(step.count))
             else:
                 yield step
+
+
+def _without_pauses(step: Step) -> list[Step]:
+    """What a line waits before or after its pulses is drawn as a delay."""
+    if isinstance(step, Repeat) or not step.bursts or step.gradients or step.instants:
+        return [step]
+    start = min(burst.start_s for burst in step.bursts)
+    end = max(burst.start_s + burst.duration_s for burst in step.bursts)
+    parts = [Event(start), replace(step, duration_s=end - start), Event(step.duration_s - end)]
+    return [part for part in parts if part.duration_s > TICK_S]
 
 
 def _pulses(event: Event) -> list[Burst | Instant]:
@@ -111,7 +122,12 @@ def _width(column: Event | _Bracket) -> float:
 def _cycle(phases_deg: list[float]) -> str:
     periods = (n for n in range(1, len(phases_deg) + 1) if phases_deg[n:] == phases_deg[:-n])
     cycle = tuple(phases_deg[: next(periods)])
-    return show_phases(cycle[:4]) + " …" * (len(cycle) > 4)
+    if len(cycle) <= 4:
+        return show_phases(cycle)
+    runs = [(show_phases((phase,)), len(list(run))) for phase, run in groupby(cycle)]
+    words = [f"{count}({phase})" if count > 1 else phase for phase, count in runs]
+    most = 4 if len(runs) == len(cycle) else 2
+    return " ".join([*words[:most], "…"] if len(words) > most else words)
 
 
 class _Pen:
@@ -120,6 +136,7 @@ class _Pen:
         self.text: dict[str, Any] = {"ha": "center", "fontsize": size}
         self.levels: dict[str, float] = {}
         self.strongest = 1.0
+        self._shifted = 0.2 if any(burst.offset_hz for burst in timeline.bursts) else 0.0
         self._phases: dict[Label, list[list[float]]] = {}
         self._drawn: dict[Label, int] = {}
         for scan in timeline.scans:
@@ -132,7 +149,7 @@ class _Pen:
 
     @property
     def bottom(self) -> float:
-        return min(self.levels.values()) - 0.55 * (_GRADIENTS in self.levels)
+        return min(self.levels.values()) - (0.55 if _GRADIENTS in self.levels else self._shifted)
 
     def column(self, column: Event | _Bracket, x: float) -> None:
         axes, width, top = self.axes, _width(column), max(self.levels.values())
@@ -158,7 +175,8 @@ class _Pen:
             for n, pulse in enumerate(own):
                 self._pulse(pulse, x + width * (n + 0.5) / len(own), y, width / len(own))
         for gradient in column.gradients[:1]:
-            height = 0.55 * max(gradient.tesla_per_m, key=abs) / self.strongest
+            share = max(gradient.tesla_per_m, key=abs) / self.strongest
+            height = 0.55 * np.sign(share) * max(abs(share), 0.15)
             shape, y = np.r_[0, gradient.shape, 0], self.levels[_GRADIENTS]
             across = x + width * (0.1 + 0.8 * np.r_[0, np.linspace(0, 1, shape.size - 2 or 1), 1])
             if shape.size == 3:
@@ -171,6 +189,8 @@ class _Pen:
         """Shapes show their envelope, and an ideal pulse is a line; 180° is hollow."""
         label = pulse.label
         play = self._drawn[label] = self._drawn.get(label, -1) + 1
+        if isinstance(pulse, Burst) and round(pulse.offset_hz):
+            self.axes.text(x, y - 0.27, f"{pulse.offset_hz:+.0f} Hz", color="C0", **self.text)
         if label.continuous:
             self.axes.fill_between(
                 [x - room / 2, x + room / 2], y, y + 0.3, color="0.8", linewidth=0

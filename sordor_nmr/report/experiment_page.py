@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sordor_nmr.report import experiment_tables as tables
 from sordor_nmr.report.canvas import panels, style
@@ -49,7 +50,8 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
                 )
             )
         marked = verdict.costly[0].label if verdict.costly else None
-        caption = "The first scan, from its first rf on; not to scale. Red: the costliest pulse."
+        caption = "The first scan, from its first rf on; not to scale."
+        caption += " Red: the costliest pulse." if marked else ""
         parts.append(
             section(
                 "The program as it was understood",
@@ -65,7 +67,9 @@ def _shift_axes(axes: Any, verdict: ExperimentVerdict) -> None:
     """ppm below, falling as in a spectrum, and hertz from the carrier above."""
     channel = verdict.channel
     axes.set(xlim=channel.ppm(verdict.offsets_hz[[-1, 0]]), xlabel=f"{verdict.system.sweep} (ppm)")
-    axes.secondary_xaxis("top", (channel.offset_hz, channel.ppm)).set_xlabel("offset (Hz)")
+    above = axes.secondary_xaxis("top", (channel.offset_hz, channel.ppm))
+    above.set_xlabel("offset (Hz)")
+    above.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def _panels(verdict: ExperimentVerdict, count: int) -> tuple[Figure, Any]:
