@@ -13,6 +13,7 @@ _SMOOTHINGS = np.geomspace(10, 1e-4, 31)
 _PEAK_WIDTH = 0.1
 _WORSE, _GOOD_ENOUGH = 1.25, 0.002  # smoothing may raise the misfit by this factor, or to this
 _NEGLIGIBLE = 2e-3  # of the largest weight
+_STRAY = 0.01  # of all weight; less than this, far above the peak, only fits the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,9 @@ def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None
     if not weights.any():
         return None
     kept = weights >= _NEGLIGIBLE * weights.max()
+    past_a_gap = np.cumsum(~kept & (np.arange(SCALES.size) > weights.argmax())) > 0
+    if weights[past_a_gap].sum() < _STRAY * weights.sum():
+        kept &= ~past_a_gap
     shares = (weights[kept] / weights[kept].sum()).round(6)
     shape = responses[:, kept] @ shares
     b1 = B1(tuple(SCALES[kept].tolist()), tuple(shares.tolist()))
