@@ -102,6 +102,8 @@ class ParameterSet:
         channel = name[3:]
         if name.startswith("sfo") and (f"o{channel}" in self.settings or self.find(name) is None):
             return self.number(f"bf{channel}") + self.number(f"o{channel}") / 1e6
+        if re.fullmatch("o[1-8]", name) and self.find(name) is None and self.find(f"sf{name}"):
+            return (self.number(f"sf{name}") - self.number(f"bf{name[1]}")) * 1e6
         if name.startswith("inf") and not self.find(name):
             dimensions = self.indirect[int(channel) - 1 :]
             if dimensions and (width := dimensions[0].number("SW_h", default=0)) > 0:

@@ -145,6 +145,7 @@ def test_rows_of_a_program_with_its_own_loops(read):
     [
         ("fq=cnst1", "", 7),
         ("fq=cnst1(bf ppm)", "", 7 * 600 - 3000),
+        ("fq=o1", "", 3000),
         ("fq1", "-250", -250),
         ("fq1", "bf ppm\n6", 600),
         ("fq1", "O 600.004\n10", 1010),
