@@ -9,7 +9,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.remarks import Remark
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
-from sordor_nmr.simulator.sequence import Sequence, Spin
+from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.timeline import Timeline
 
@@ -18,9 +18,10 @@ WEAK = 0.05
 
 _NONE = 0.02  # more than this is weak, but no fault
 _CLEAR = 0.04
+_BANDS_APART = 50e-6
 _HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
-_MOST_SECONDS = 6.0  # for one trial
+_MOST_SECONDS = 3.0  # for one trial
 _ELSEWHERE = "elsewhere in the spectrum"
 _LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
@@ -66,19 +67,24 @@ def explain_silence(
     if best >= WEAK:
         little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
-        pair = [own, _without_artefacts(own)]
+        ideal = _without_artefacts(own)
         for change, spins in _other_systems(timeline, system):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
-            detection = Detection(pair, spins)
+            detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
             if detection.seconds(offsets) > _MOST_SECONDS:
                 continue
-            found, ideal = size(detection.lines(offsets)).max(axis=(1, 2))
-            if min(found, ideal) >= max(_CLEAR, 2 * true):
+            if size(detection.lines(offsets)).max() < clear:
+                continue
+            if (found := best_signal(own, spins, offsets)) >= clear:
                 how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
                 return Remark("warning", "no-signal-here", message)
     if true < _NONE and (fault := _culprit(clean, system, offsets_hz, true)):
-        return replace(fault, message=f"{little}: {fault.message}")
+        message = f"{little}: {fault.message}"
+        if "phase cycle" in message and (channel := _short_of_spins(timeline, system)):
+            message += f" But {channel} is pulsed in several bands, and has one spin; see --spins."
+            return Remark("warning", "no-signal-here", message)
+        return replace(fault, message=message)
     level = "fault" if best < 1e-6 and not any(timeline.bursts) else "warning"
     return Remark(level, "no-signal", f"{little}.")
 
@@ -98,6 +104,16 @@ def _culprit(timeline: Timeline, system: Sequence, offsets_hz: Array, left: floa
             return Remark(
                 "fault", cause, f"{part} {effect}. Without {part} it would be {found:.2g}."
             )
+    return None
+
+
+def _short_of_spins(timeline: Timeline, system: Sequence) -> str | None:
+    """A channel such as the carbon of an HN(CO)CA, which needs a spin in each band."""
+    for name, channel in timeline.channels.items():
+        offsets = [burst.offset_hz for burst in timeline.bursts if burst.channel == name]
+        alone = sum(spin.channel == name for spin in system.spins) == 1
+        if alone and offsets and np.ptp(offsets) > _BANDS_APART * channel.base_hz:
+            return name
     return None
 
 
@@ -121,12 +137,19 @@ def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, 
             f"with a long-range coupling of {_LONG_RANGE_HZ:g} Hz (--spins)",
             replace(system, couplings_hz=weak),
         )
-    seen = [n for n, spin in enumerate(spins) if spin.channel == observed]
-    if len(seen) == 1 and len(spins) < 3:
-        hertz = _HOMONUCLEAR_HZ.get(observed, _LONG_RANGE_HZ)
-        pair = [*spins, Spin("partner", observed, offset_hz=20 * hertz)]
-        coupled = system_of(pair, {**couplings, (seen[0], len(spins)): hertz}, system.sweep)
-        yield f"with two coupled spins of {observed} (--spins)", coupled
+    for n, spin in enumerate(spins):
+        alone = sum(other.channel == spin.channel for other in spins) == 1
+        if not alone or len(spins) > 2 or spin.channel not in (observed, *_HOMONUCLEAR_HZ):
+            continue
+        hertz = _HOMONUCLEAR_HZ.get(spin.channel, _LONG_RANGE_HZ)
+        more, links = list(spins), dict(couplings)
+        for count in ("two", "three")[: 3 - len(spins)]:
+            links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
+            more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
+            yield (
+                f"with {count} coupled spins of {spin.channel} (--spins)",
+                system_of(more, links, system.sweep),
+            )
     if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
         methyl = {(n, 3): couplings[0, 1] for n in range(3)}
         yield (

@@ -156,6 +156,32 @@ def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
     assert check(program, {"spins": pair}).best > 0.3
 
 
+@pytest.mark.parametrize(
+    ("body", "phases", "words"),
+    [
+        (
+            "p1 ph4\n30m\np2 ph4\n30m\np1 ph5\np1 ph0",
+            "ph4=(12) 0 2 4 6 8 10\nph5=(12) 3 5 7 9 11 1\nph31=0 2",
+            "three coupled spins of 1H",
+        ),
+        (
+            "p1 ph0\n3m\n(p3 ph4):f2\n10m\n(p3 ph4):f2\n(p3 ph0):f2\n10m\n(p3 ph0):f2",
+            "ph4=0 1 2 3\nph31=0 2",
+            "two coupled spins of 13C",
+        ),
+        (
+            "p1 ph0\n(p3 ph4):f2\n4u fq=18000:f2\n(p3 ph4):f2\n4u fq=0:f2",
+            "ph4=0 1 2 3 0 1 2 3\nph31=0 0 0 0 2 2 2 2",
+            "13C is pulsed in several bands",
+        ),
+    ],
+    ids=["triple-quantum filter", "carbon pairs", "two bands"],
+)
+def test_an_experiment_for_more_spins_is_no_fault(check, body, phases, words):
+    verdict = check(scan(body, phases), {"offsets": 5}, **GRADIENTS)
+    assert verdict.passed and words in said(verdict)["no-signal-here"][1]
+
+
 def test_relaxation(check):
     verdict = check(scan("p2 ph0\n500m\np1 ph0"), {"t1_s": 1.0, "band_hz": (-1, 1)})
     assert verdict.best == pytest.approx(2 * np.exp(-0.5) - 1, abs=1e-4)
