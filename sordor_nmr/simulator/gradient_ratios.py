@@ -9,7 +9,7 @@ from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import Event, Timeline, events
 
-_NUDGES = (0.997, 1.003)
+_NUDGES = (0.985, 0.997, 1.003, 1.015)  # the larger ones get off a side lobe
 _FACTORS = 1 + np.outer([-1, 1], np.geomspace(0.002, 0.08, 16)).ravel()
 _NOTICED, _WORTH_SAYING = 1.02, 1.25  # by how much a nudge, and the best factor, raise the signal
 _MOST_SECONDS = 3.0

@@ -17,6 +17,7 @@ from sordor_nmr.spin import slices as kernel
 Pieces = tuple[Piece, ...]
 _SHORT_LOOP = 8  # fewer passes are played one by one
 _BLOCK_BYTES = 2**26  # of the propagators that differ from slice to slice
+_SECONDS_A_TABLE = 4e-3  # to set one up, whatever its size
 _POINTS_PER_WAVE, _DEGREE = 16, 7  # of the splines for pulses under a gradient; good to 1e-8
 
 
@@ -64,7 +65,7 @@ class Averager:
             stretch = self._stretch(piece, own[:1] if nodes is None else nodes[[0]])
             points = np.unique(own).size * count
             seconds += stretch.seconds() * (points if nodes is None else nodes.size)
-            seconds += points * size**2 * 1e-7
+            seconds += points * size**2 * 1e-7 + _SECONDS_A_TABLE
         return seconds
 
     def densities(self, scans: list[Pieces], scale: float) -> list[Array]:
