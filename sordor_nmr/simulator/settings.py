@@ -13,7 +13,8 @@ from sordor_nmr.units import show_frequency, show_time
 _FLIP_TOLERANCE = 0.1
 _POWER_TOLERANCE = 0.01
 _SHORTEST_90_S = 0.9e-6
-_SATURATES_S = 0.1  # a shape that is on for this long in a scan is not meant to have a flip angle
+# A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
+_SATURATES_S, _SOFT_S = 0.1, 0.01
 
 
 def check_settings(
@@ -29,7 +30,8 @@ def check_settings(
     for label, burst in bursts.items():
         peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
         remarks += _power(label, peak_hz, timeline, burst.channel)
-        if peak_hz and label.flip_deg and on_s.get(label, 0) < _SATURATES_S:
+        saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
+        if peak_hz and label.flip_deg and not saturates:
             remarks += _flip(burst, shape_named(label.file), label.flip_deg)
     for channel, label in timeline.decoupled.items():
         remarks += _power(label, label.rf_hz, timeline, channel)

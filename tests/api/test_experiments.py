@@ -97,6 +97,8 @@ SHAPE = {"files": {"own": shape_text([0.5, 1, 1, 0.5])}, "spnam1": "own", "spw1"
         (scan(ECHO, CYCLE), {}, None, ""),
         (scan("p16:sp1 ph0"), {}, None, ""),
         (scan("p16:sp1 ph0"), {"p16": 1500}, "flip-angle", "turns by 135°, but its header"),
+        (scan("3 p16:sp1 ph0\nlo to 3 times 201"), {"p16": 1500}, "flip-angle", "135°"),
+        (scan("3 p16*51:sp1 ph0\nlo to 3 times 21"), {}, None, ""),
         (scan(f"{ECHO}\n400u", CYCLE), {}, "unbalanced-echo", "line 6: the echo around p2 on 1H"),
         (scan("(p1/2 pl9 ph0)"), {"plw9": 64}, "power-above-hard", "4 times the power"),
         (scan(ECHO, CYCLE), {"NS": 6}, "scan-count", "NS = 6 cuts the phase cycle of 4"),
