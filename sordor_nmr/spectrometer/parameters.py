@@ -129,6 +129,8 @@ def read_parameters(path: str | Path) -> Parameters:
             raise InputError(f"{path}: holds no {', '.join(_NAMES)}; give an experiment folder")
         path = found[0]
     text = read_text(path, _MAX_BYTES).strip()
+    if not text:
+        raise InputError(f"{path}: is empty")
     jcamp = "\n##$" in text
     if jcamp and "##END" not in text:
         raise InputError(f"{path}: is cut short; ##END is missing")

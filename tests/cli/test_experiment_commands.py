@@ -69,3 +69,13 @@ def test_a_programs_text_stays_text_in_the_report(run, tmp_path):
     assert all(Path(name).parent == Path("check") for name in found["files"])
     page = Path(found["files"][1]).read_text(encoding="utf-8")
     assert "&lt;script&gt;" in page and "<script>" not in page
+
+
+def test_file_names_in_capitals_and_an_empty_parameter_file(run):
+    Path("copy").mkdir()
+    for path in EXAMPLE.iterdir():
+        shutil.copy(path, Path("copy", path.name.upper()))
+    copy, example = (run(f"validate {name} --offsets 3 --json") for name in ("copy", "hsqc"))
+    assert copy["signal"] == example["signal"] and copy["findings"] == example["findings"]
+    Path("copy/ACQU").write_text("")
+    assert "ACQU: is empty" in run("validate copy", code=2)
