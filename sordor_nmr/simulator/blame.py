@@ -13,8 +13,9 @@ from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import Label, Timeline
 
 _MOST_TRIALS = 200
-_SECONDS, _MOST_SECONDS = 6.0, 120.0  # past the first, fewer offsets are tried
+_SECONDS, _MOST_SECONDS = 2.0, 120.0  # past the first, fewer offsets are tried
 _FEWEST_OFFSETS = 21
+_NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic for two Gauss nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def blame(
     detection = Detection(
         [timeline, *(made_ideal(timeline, {label}, flat) for label, flat in trials)], system
     )
-    b1 = b1.nodes(3)
+    b1 = b1.nodes(2 if b1.spread <= _NARROW else 3)
     while (seconds := detection.seconds(offsets_hz) * len(b1.scales)) > _SECONDS:
         if offsets_hz.size < 2 * _FEWEST_OFFSETS - 1:
             break
