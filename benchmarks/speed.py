@@ -6,10 +6,7 @@ memory and its pinning to one core. Peers that are not installed are reported as
 
 import os
 import statistics
-import subprocess
 import sys
-import tempfile
-import time
 import timeit
 import tracemalloc
 from contextlib import contextmanager
@@ -17,6 +14,7 @@ from contextlib import contextmanager
 import gradients
 import numpy as np
 import race
+from commands import IMPORTS, process
 from threadpoolctl import threadpool_limits
 
 DESIGN = "-m sordor_nmr design --field 14.0954 --nucleus"
@@ -35,16 +33,6 @@ def best(function):
     function()
     number = timeit.Timer(function).autorange()[0]
     return min(timeit.repeat(function, number=number, repeat=5)) / number
-
-
-def process(words):
-    """Seconds, and the peak memory in MB of the largest process."""
-    with tempfile.TemporaryDirectory() as folder:
-        start, quiet = time.perf_counter(), subprocess.DEVNULL
-        child = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=quiet, stderr=quiet)
-        _, status, usage = os.wait4(child.pid, 0)
-        assert os.waitstatus_to_exitcode(status) == 2 * ("12C" in words), words
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def gradient():
@@ -118,7 +106,7 @@ def scaling():
 
 def command():
     commands = {
-        "imports": ["-c", "import numba, scipy.linalg, matplotlib.figure"],
+        "imports": IMPORTS,
         "design": f"{DESIGN} 13C --bw 40k".split(),
         "--help": ["-m", "sordor_nmr", "--help"],
         "bad option": f"{DESIGN} 12C --bw 40k".split(),
