@@ -70,6 +70,7 @@ def _shift_axes(axes: Any, verdict: ExperimentVerdict) -> None:
     above = axes.secondary_xaxis("top", (channel.offset_hz, channel.ppm))
     above.set_xlabel("offset (Hz)")
     above.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10]))
 
 
 def _panels(verdict: ExperimentVerdict, count: int) -> tuple[Figure, Any]:
