@@ -22,13 +22,26 @@ def blocks(language):
 def test_python_examples_run(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(code, {})
-    assert (tmp_path / "pair/pulses.json").is_file()
+    assert list(tmp_path.glob("*/*.html"))
 
 
 def test_the_example_sequence_transfers(paper):
-    (text,) = blocks("toml")
+    (text,) = (text for text in blocks("toml") if "steps" in text)
     verdict = sordor_nmr.validate(parse_sequence(text, "example", {}), paper.pulses)
     assert verdict.signal_summary()["mean_amplitude"] > 0.9
+
+
+def test_the_example_spins_are_read(tmp_path):
+    (text,) = (text for text in blocks("toml") if "steps" not in text)
+    (tmp_path / "spins.toml").write_text(text)
+    verdict = sordor_nmr.validate_experiment("hsqc", spins=tmp_path / "spins.toml", offsets=3)
+    assert verdict.summary()["couplings_hz"] == {"H-C": 8} and verdict.best < 0.01
+
+
+def test_a_shown_command_prints_what_is_shown(run):
+    for block in blocks("console"):
+        command, shown = block.removeprefix("$ sordor-nmr ").split("\n", 1)
+        assert run(command).split()[: len(shown.split())] == shown.split()
 
 
 def test_links_lead_somewhere():
