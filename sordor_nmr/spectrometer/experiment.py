@@ -24,7 +24,7 @@ from sordor_nmr.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22
-_STATES_MODES = (4, 5)
+_STATES_MODES, _NON_UNIFORM = (4, 5), 2  # of FnMODE, and of FnTYPE
 _SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
@@ -115,6 +115,10 @@ class Experiment:
         notes = (note for shape in self._shapes.values() for note in shape.notes)
         remarks = [*self._remarks, *(Remark("warning", "shape-file", note) for note in notes)]
         remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
+        follows_list = any("nus" in each.file.lower() for each in self.program.lists.values())
+        if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
+            message = f"The NUS list is not followed: this is row {row} of uniform sampling."
+            remarks.append(Remark("warning", "uniform-sampling", message))
         return replace(reading, remarks=list(dict.fromkeys(reading.remarks + remarks)))
 
     def _changed_since(self) -> list[Remark]:

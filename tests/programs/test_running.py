@@ -122,6 +122,11 @@ def test_rows(read, clause, mode, phases, steps):
     assert [microseconds(row) for row in rows] == [13 + 100 * step for step in steps]
 
 
+def test_non_uniform_sampling_is_not_passed_over(read):
+    (remark,) = read(two_dimensional(NEW), 3, indirect=[{"TD": 8}], FnTYPE=2).remarks
+    assert "row 3 of uniform sampling" in remark.message
+
+
 def test_echo_and_anti_echo(read):
     clause = "F1EA(calgrad(EA), caldel(d0, +in0) & calph(ph31, +180))"
     program = two_dimensional(clause, "p1 ph4\np16:gp1*EA")
