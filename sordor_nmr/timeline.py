@@ -4,7 +4,7 @@ A channel is named after its nucleus. Phases count in the frame of the channel's
 with time for rf above it.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -13,6 +13,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 
+Item = TypeVar("Item")
 Value = TypeVar("Value", float, Array)
 
 TICK_S = 1e-12
@@ -186,6 +187,12 @@ def events(steps: tuple[Step, ...], times: int = 1) -> Iterator[tuple[Event, int
             yield from events(step.steps, times * step.count)
         else:
             yield step, times
+
+
+def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
+    """The shortest beginning that gives them all when it is repeated a whole number of times."""
+    periods = (n for n in range(1, len(items) + 1) if len(items) % n == 0)
+    return tuple(items[: next(n for n in periods if items[n:] == items[:-n])])
 
 
 def duration_s(steps: tuple[Step, ...]) -> float:

@@ -7,7 +7,7 @@ from sordor_nmr.programs.machine import Acquisition, Machine
 from sordor_nmr.programs.setup import Setup
 from sordor_nmr.programs.statements import Program
 from sordor_nmr.remarks import Remark
-from sordor_nmr.timeline import Scan, Step, Timeline, duration_s, events
+from sordor_nmr.timeline import Scan, Step, Timeline, duration_s, events, one_cycle
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         )
         remarks.append(Remark("note", "before-relaxation", message))
     scans = [replace(scan, steps=_from_equilibrium(scan.steps)) for scan in scans]
-    timeline = Timeline(_one_cycle(scans), transmitters.nuclei[1], machine.decoupled)
+    timeline = Timeline(one_cycle(scans), transmitters.nuclei[1], machine.decoupled)
     used = {timeline.observed, *timeline.decoupled, *(burst.channel for burst in timeline.bursts)}
     channels = {
         nucleus: transmitters.channel(number)
@@ -97,8 +97,3 @@ def _from_equilibrium(steps: tuple[Step, ...]) -> tuple[Step, ...]:
     steps = steps[_relaxation(steps) :]
     first = next((place for place, step in enumerate(steps) if _has_rf(step)), len(steps))
     return tuple(step for step in steps[first:] if duration_s((step,)))
-
-
-def _one_cycle(scans: list[Scan]) -> tuple[Scan, ...]:
-    periods = (n for n in range(1, len(scans) + 1) if len(scans) % n == 0)
-    return tuple(scans[: next(n for n in periods if scans[n:] == scans[:-n])])

@@ -13,7 +13,18 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.notation import show_phases
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_timeline import timeline_of
-from sordor_nmr.timeline import TICK_S, Burst, Event, Instant, Label, Repeat, Step, Timeline, events
+from sordor_nmr.timeline import (
+    TICK_S,
+    Burst,
+    Event,
+    Instant,
+    Label,
+    Repeat,
+    Step,
+    Timeline,
+    events,
+    one_cycle,
+)
 from sordor_nmr.units import show_time
 
 _ROW_WIDTH, _MOST_ROWS = 20.0, 8
@@ -120,8 +131,7 @@ def _width(column: Event | _Bracket) -> float:
 
 
 def _cycle(phases_deg: list[float]) -> str:
-    periods = (n for n in range(1, len(phases_deg) + 1) if phases_deg[n:] == phases_deg[:-n])
-    cycle = tuple(phases_deg[: next(periods)])
+    cycle = one_cycle(phases_deg)
     if len(cycle) <= 4:
         return show_phases(cycle)
     runs = [(show_phases((phase,)), len(list(run))) for phase, run in groupby(cycle)]

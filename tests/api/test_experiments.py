@@ -5,6 +5,7 @@ import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import B1, Experiment, validate_experiment
+from sordor_nmr.report.diagram import timeline_diagram
 
 
 @pytest.fixture
@@ -219,3 +220,9 @@ def test_the_partner_row_in_three_dimensions(tmp_path):
     experiment = Experiment(write_folder(tmp_path, STATES, indirect=[inner, outer]))
     partners = [experiment.quadrature_row(9, nucleus) for nucleus in ("15N", "13C", "1H")]
     assert partners == [10, 3, None]
+
+
+def test_the_diagram_shows_a_whole_phase_cycle(check):
+    verdict = check(scan("p1 ph4\np2 ph5", "ph4=0 2 2 0\nph5=1 3 1 3\nph31=0 2 2 0"))
+    texts = {text.get_text() for text in timeline_diagram(verdict.timeline).axes[0].texts}
+    assert {"p1 90°\nx -x -x x", "p2 180°\ny -y", "receiver\nx -x -x x"} <= texts
