@@ -38,9 +38,11 @@ def inspect(
     band = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
     import sordor_nmr
+    from sordor_nmr.exporters.shapes import MAX_BYTES
+    from sordor_nmr.files import read_text
     from sordor_nmr.programs.recognition import is_program
 
-    if define or is_program(file):
+    if define or is_program(read_text(file, MAX_BYTES)):
         return experiment.inspect_program(file, define or [], shapes or [], json)
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
+from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.files import read_text
 from sordor_nmr.programs.compiler import compile_code
@@ -156,7 +157,8 @@ class Experiment:
             stated := re.fullmatch("(bwfac|integfac|totrot)([0-9]+)", name)
         ):
             path = self._shape_path(int(stated[2]))
-            record = re.search(rf"(?im)^##\$SHAPE_{stated[1]}\s*=(.*)", read_text(path, 2**26))
+            text = read_text(path, MAX_SHAPE_BYTES)
+            record = re.search(rf"(?im)^##\$SHAPE_{stated[1]}\s*=(.*)", text)
             if value := records.leading_number(record and record[1]):
                 return value
             raise InputError(f"{path}: states no {stated[1].upper()}")

@@ -32,3 +32,9 @@ def test_a_program_is_refused_by_name_and_line(run):
     assert "own, line 10: wobble is not understood" in run("inspect own", code=2)
     Path("own").write_text(PROGRAM + ";padding\n" * 2**17)
     assert "limit" in run("inspect own", code=2)
+
+
+def test_a_huge_file_is_refused_at_the_limit_for_shapes(run):
+    with Path("huge").open("wb") as file:
+        file.truncate(2**27)
+    assert "larger than the limit of 16 MiB" in run("inspect huge", code=2)
