@@ -20,7 +20,7 @@ from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.echoes import unbalanced_echoes
 from sordor_nmr.simulator.experiment_verdict import BothRows, ExperimentVerdict
 from sordor_nmr.simulator.gradient_ratios import misset_gradient
-from sordor_nmr.simulator.profile import MAX_SECONDS
+from sordor_nmr.simulator.profile import check_time
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_spins
 from sordor_nmr.simulator.settings import check_settings
@@ -86,11 +86,8 @@ def validate_experiment(
         if isinstance(offsets, np.ndarray)
         else _grid(band, offsets, timeline, first_row, detection, b1)
     )
-    if (seconds := detection.seconds(grid) * len(b1.scales)) > MAX_SECONDS:
-        raise InputError(
-            f"{experiment.name} would take about {seconds / 60:.0f} minutes (the limit is "
-            f"{MAX_SECONDS // 60}); use fewer --offsets, B1 values or spins"
-        )
+    seconds = detection.seconds(grid) * len(b1.scales)
+    check_time(experiment.name, seconds, "--offsets, B1 values or spins")
     lines, exact = _simulated(detection, grid, b1, progress)
     best = float(exact.max())
 

@@ -39,7 +39,7 @@ def measure_b1(
             "--first", step_deg if first_deg is None else first_deg, 0, 1e4, "°"
         )
         angles = first_deg + step_deg * np.arange(count)
-        responses = np.sin(np.radians(np.outer(angles, SCALES)))
+        responses = _on_resonance(angles)
     elif first_deg is not None:
         raise InputError("--first needs --step")
     else:
@@ -78,6 +78,11 @@ def measure_b1(
     return replace(fit, warnings=tuple(warnings))
 
 
+def _on_resonance(angles_deg: Array | list[float]) -> Array:
+    """The signal of each flip at each B1."""
+    return np.asarray(np.sin(np.radians(np.outer(angles_deg, SCALES))))
+
+
 def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Array]:
     """The flip of each row, and its signal at each B1, for one spin at the line's offset."""
     experiment = Experiment(data.folder)
@@ -98,7 +103,7 @@ def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, A
     detection = Detection(timelines, system_of([Spin("I", observed)], {}, observed))
     signals = detection.lines(np.array([offset_hz]), SCALES.tolist())[:, :, 0, 0]
     real = (signals * np.exp(-0.5j * np.angle(np.sum(signals**2)))).real
-    sign = np.sign(np.sum(real * np.sin(np.radians(np.outer(angles, SCALES))))) or 1
+    sign = np.sign(np.sum(real * _on_resonance(angles))) or 1
     return np.array(angles).round(6), sign * real
 
 
@@ -107,7 +112,7 @@ def _from_array(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Arr
     if len(lengths := parameters.values.get("pw", [])) < count:
         raise InputError(f"{parameters.path}: pw is not arrayed over the {count} rows")
     angles = 90 * np.array(lengths[:count], dtype=float) / parameters.positive("pw90")
-    return angles, np.sin(np.radians(np.outer(angles, SCALES)))
+    return angles, _on_resonance(angles)
 
 
 def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:

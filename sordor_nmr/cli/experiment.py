@@ -42,10 +42,6 @@ def validate_folder(
         files = (
             [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
         )
-    by_level = {
-        level: [r.message for r in verdict.remarks if r.level == level]
-        for level in ("fault", "warning", "note")
-    }
     if json:
         output.show_json({**verdict.summary(), "files": files})
     else:
@@ -58,10 +54,10 @@ def validate_folder(
         output.show(tables.signal_table(verdict))
         if verdict.costly:
             output.show(tables.cost_table(verdict, most=5))
-        output.say("", *by_level["note"])
+        output.say("", *verdict.messages("note"))
         if files:
             output.say("", f"Written: {', '.join(files)}")
-    output.warn(by_level["warning"])
+    output.warn(verdict.messages("warning"))
     raise typer.Exit(0 if verdict.passed else 1)
 
 

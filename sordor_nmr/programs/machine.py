@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.console import Console
-from sordor_nmr.programs.rows import Rows
+from sordor_nmr.programs.rows import Rows, dimension_order
 from sordor_nmr.programs.setup import Setup
 from sordor_nmr.programs.statements import (
     Command,
@@ -62,7 +62,7 @@ class Machine:
         """What the program printed last."""
         self.rows_seen = 0
         self._next = self._position = self._buffer = self._scans_done = self._since = 0
-        self._kept = self._scans_wanted = 0
+        self._kept = self.scans_wanted = 0
         self._steps: list[Step] = []
         self._loops: dict[int, _Loop] = {}
         self._rows: dict[int, Rows] = {}
@@ -73,10 +73,10 @@ class Machine:
 
     def run(self) -> None:
         statements = self.program.statements
-        self._scans_wanted = self._cycle_length()
+        self.scans_wanted = self._cycle_length()
         for _ in range(MAX_STEPS):
             # One scan more than the cycle shows any further acquisition that belongs to it.
-            done = self._kept > self._scans_wanted or (self._kept and not self._recording)
+            done = self._kept > self.scans_wanted or (self._kept and not self._recording)
             if done or self._next >= len(statements):
                 return
             statement = statements[self._next]
@@ -107,10 +107,6 @@ class Machine:
         return scans
 
     @property
-    def scans_wanted(self) -> int:
-        return self._scans_wanted
-
-    @property
     def _buffers(self) -> int:
         return max(round(self.variables.get("nbl")), 1)
 
@@ -120,7 +116,7 @@ class Machine:
 
     @property
     def _scans(self) -> int:
-        return self._scans_wanted + 1 if self._recording else 1
+        return self.scans_wanted + 1 if self._recording else 1
 
     def _go_to(self, label: str) -> None:
         self._next = self.program.labels[label]
@@ -263,7 +259,7 @@ class Machine:
 
     def _next_row(self, statement: NextRow) -> None:
         if self._next not in self._rows:
-            order = self.program.order or ("312" if self._setup.number("aqseq") == 1 else "")
+            order = dimension_order(self.program, self._setup)
             self._rows[self._next] = Rows(
                 statement, order, self.variables, lambda n: round(self._setup.number(f"fnmode{n}"))
             )

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from sordor_nmr.errors import InputError
-from sordor_nmr.programs.statements import Calculation, Clause, Command, NextRow
+from sordor_nmr.programs.setup import Setup
+from sordor_nmr.programs.statements import Calculation, Clause, Command, NextRow, Program
 from sordor_nmr.programs.variables import Variables
 
 _QSEQ, _TPPI, _STATES = 2, 3, 4
@@ -21,6 +22,11 @@ class _Counter:
     count: int = 0
     restarts: bool = True
     undoes_phases: bool = False
+
+
+def dimension_order(program: Program, setup: Setup) -> str:
+    """As aqseq writes it, from the program or else from AQSEQ; empty for the usual one."""
+    return program.order or ("312" if setup.number("aqseq") == 1 else "")
 
 
 class Rows:

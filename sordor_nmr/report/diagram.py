@@ -13,6 +13,7 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.notation import show_phases
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_timeline import timeline_of
+from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.timeline import (
     TICK_S,
     Burst,
@@ -215,7 +216,7 @@ class _Pen:
             )
             half, top = 0.42, sizes[np.clip(places - 1, 0, sizes.size - 1)] / (sizes.max() or 1)
         elif isinstance(pulse, Burst):
-            half, flip = 0.1, 360 * label.rf_hz * pulse.duration_s
+            half, flip = 0.1, nutation_deg(pulse)
         colour = "C1" if label == self.marked else "C0" if label.kind == "shape" else "k"
         fill = "white" if flip and round(flip) == 180 else colour
         across = x + np.linspace(-half, half, top.size)

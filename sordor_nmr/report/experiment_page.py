@@ -18,13 +18,10 @@ _WEAKEST_PHASED = 0.05  # of the best
 
 
 def experiment_page(verdict: ExperimentVerdict) -> str:
-    said = {
-        level: [r.message for r in verdict.remarks if r.level == level]
-        for level in ("warning", "note")
-    }
+    alerts = [*tables.reasons(verdict), *verdict.messages("warning")]
     with style():
         parts = [
-            *(paragraph(text, "note") for text in [*tables.reasons(verdict), *said["warning"]]),
+            *(paragraph(text, "note") for text in alerts),
             table(tables.overview(verdict)),
             section(
                 "Signal",
@@ -59,7 +56,7 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
                 timeline_diagram(verdict.timeline, marked),
             )
         )
-    parts += [paragraph(text, "caption") for text in said["note"]]
+    parts += [paragraph(text, "caption") for text in verdict.messages("note")]
     return page(f"{verdict.name}: {'passes' if verdict.passed else 'fails'}", parts)
 
 

@@ -22,7 +22,7 @@ def _span(verdict: ExperimentVerdict, low_hz: float, high_hz: float) -> str:
 
 def reasons(verdict: ExperimentVerdict) -> list[str]:
     """Why it fails."""
-    found = [fault.message for fault in verdict.faults]
+    found = verdict.messages("fault")
     if verdict.misses_signal:
         where = _place(verdict, verdict.offsets_hz[verdict.share.argmin()])
         limit = f"{100 * (verdict.min_signal or 0):g}%"

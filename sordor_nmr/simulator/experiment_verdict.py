@@ -128,6 +128,9 @@ class ExperimentVerdict:
     def faults(self) -> list[Remark]:
         return [remark for remark in self.remarks if remark.level == "fault"]
 
+    def messages(self, level: str) -> list[str]:
+        return [remark.message for remark in self.remarks if remark.level == level]
+
     @property
     def misses_signal(self) -> bool:
         return self.min_signal is not None and float(self.share.min()) < self.min_signal

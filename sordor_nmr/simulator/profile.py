@@ -95,11 +95,8 @@ def simulate(
     grid, scattered = _grid(sequence, duration_s, bandwidth_hz, offsets, spaces[-1].size)
     real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
     ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
-    if (seconds := len(b1.scales) * sum(engine.seconds() for engine in real)) > MAX_SECONDS:
-        raise InputError(
-            f"{sequence.name} would take about {seconds / 60:.0f} minutes (the limit is "
-            f"{MAX_SECONDS // 60}); use fewer --offsets, B1 values, scans or spins"
-        )
+    seconds = len(b1.scales) * sum(engine.seconds() for engine in real)
+    check_time(sequence.name, seconds, "--offsets, B1 values, scans or spins")
 
     scans = range(sequence.scans)
     receiver, undo = _receiver(sequence), _undoing_dispersion(spaces[0], pulses, grid)
@@ -208,3 +205,12 @@ def _grid(
     if scattered:  # an uneven grid cannot fall in step with any delay
         places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, count - 2)
     return low + (high - low) * places / (count - 1), scattered
+
+
+def check_time(name: str, seconds: float, fewer: str) -> None:
+    """Refuse a simulation that would take too long; `fewer` is what the user could cut."""
+    if seconds > MAX_SECONDS:
+        raise InputError(
+            f"{name} would take about {seconds / 60:.0f} minutes (the limit is "
+            f"{MAX_SECONDS // 60}); use fewer {fewer}"
+        )

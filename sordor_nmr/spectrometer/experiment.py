@@ -15,6 +15,7 @@ from sordor_nmr.files import read_text
 from sordor_nmr.programs.compiler import compile_code
 from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.programs.reading import Reading, read_row
+from sordor_nmr.programs.rows import dimension_order
 from sordor_nmr.programs.setup import Text
 from sordor_nmr.pulse import Shape
 from sordor_nmr.remarks import Remark
@@ -97,7 +98,7 @@ class Experiment:
     def quadrature_row(self, row: int, nucleus: str) -> int | None:
         """The other of a cosine and sine pair, where this nucleus has a States dimension."""
         dimensions = list(range(len(self.parameters.indirect), 0, -1))  # from the inside out
-        if self.program.order == "312" or (not self.program.order and self.number("aqseq") == 1):
+        if dimension_order(self.program, self) == "312":
             dimensions.reverse()
         stride = 1
         for n in dimensions:
