@@ -208,10 +208,13 @@ def _both_rows(
     if not math.isclose(*lengths, rel_tol=1e-9) or _phases(own) == _phases(other):
         return None
     detection = Detection([other], verdict.system)
-    both = np.hypot(exact, size(detection.lines(grid)[0, 0]))
+    (lines,) = detection.lines(grid)
+    both = np.hypot(exact, size(lines[0]))
     if np.mean(both - exact) <= _MODULATED * max(both.max(), silence.WEAK):
         return None
-    mean = size(np.tensordot(b1.weights, detection.lines(grid, b1.scales, progress)[0], 1))
+    if b1 != B1():
+        (lines,) = detection.lines(grid, b1.scales, progress)
+    mean = size(np.tensordot(b1.weights, lines, 1))
     return BothRows(number, np.hypot(verdict.amplitude, mean), float(both.max()))
 
 

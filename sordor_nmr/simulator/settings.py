@@ -78,12 +78,12 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
     elif shape.rf_hz and shape.duration_s:
         ratio = turns / (shape.rf_hz * shape.duration_s)
         actual, does = stated_deg * ratio, f"has {ratio:.0%} of the rf that its file asks for"
+    elif stated_deg > 180:
+        return
     else:
         reach = min(shape.points, 200) / (2 * burst.duration_s)
         _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
         actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
-        if stated_deg > 180:
-            return
         does = f"turns by at most {actual:.0f}°"
     if abs(actual / stated_deg - 1) > _FLIP_TOLERANCE:
         message = (

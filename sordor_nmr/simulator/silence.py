@@ -67,7 +67,7 @@ def explain_silence(
     if best >= WEAK:
         little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
-        ideal = _without_artefacts(own)
+        ideal = _without_artefacts(own) if row else clean
         for change, spins in _other_systems(timeline, system):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
             detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
