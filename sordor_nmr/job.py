@@ -1,0 +1,29 @@
+"""What a pulse is for.
+
+Each job is a rotation R about a transverse axis, of which only a part is asked for. To `excite`
+or `invert` is to take z where R takes it; to `flip-back` is to bring to z what R brings there.
+"""
+
+import re
+
+from sordor_nmr.errors import InputError
+
+ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
+
+NOUNS = {ROTATE: "rotation", EXCITE: "excitation", INVERT: "inversion", FLIP_BACK: "flip-back"}
+_SPELLINGS = {word.replace("-", ""): job for job in JOBS for word in (job, NOUNS[job])}
+
+
+def find_job(text: str, where: str = "--job") -> str:
+    if (job := _SPELLINGS.get(re.sub(r"[-_\s]", "", text.lower()))) is None:
+        raise InputError(f"{where}: choose {', '.join(JOBS[:-1])} or {JOBS[-1]}, not {text[:40]!r}")
+    return job
+
+
+def role_for(job: str, flip_deg: float) -> str:
+    """The name by which sequences call a designed pulse: 90, 22.5, excite, excite30, flipback."""
+    angle = f"{flip_deg:g}"
+    if job == ROTATE:
+        return angle
+    usual = job == INVERT or flip_deg == 90
+    return job.replace("-", "") + ("" if usual else angle.replace(".", "p"))
