@@ -55,3 +55,16 @@ def pair_figures(files, duration, rf, band, alpha, scales=(1.0,), count=451):
         echo = infidelity(perfect_echo(*ideal), perfect_echo(*real))
         rows.append([*map(infidelity, ideal, real), echo])
     return np.array(rows).transpose(1, 0, 2)
+
+
+def job_infidelity(job, ideal, achieved, precession_rad=0.0):
+    """For a point-to-point job, (1 - cos θ)/2 between the Bloch vectors reached and wanted."""
+    if job == "rotate":
+        return infidelity(ideal, achieved)
+    free = expm(-1j * np.multiply.outer(precession_rad * np.ones(len(ideal)), IZ))
+    if job == "flip-back":  # run backwards from z
+        ideal, achieved = ((u).conj().transpose(0, 2, 1) for u in (ideal @ free, achieved))
+    elif job == "excite":
+        ideal = free @ ideal
+    wanted, reached = (u @ IZ @ u.conj().transpose(0, 2, 1) for u in (ideal, achieved))
+    return 0.5 - np.einsum("kij,kji->k", wanted, reached).real

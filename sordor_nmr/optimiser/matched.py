@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from sordor_nmr.job import INVERT
 from sordor_nmr.optimiser.joint import tune_dispersion
 from sordor_nmr.optimiser.polish import Polish, polish
 from sordor_nmr.optimiser.problem import Problem
@@ -21,17 +22,24 @@ from sordor_nmr.optimiser.solvers import Stop
 from sordor_nmr.parallel import run_all
 
 FREE_TERMS = 4
+LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)
+# Local solves, and the most nominal seconds, for one pulse. An inversion has few basins.
+_JOB_BUDGET, _INVERSION_BUDGET = (300, 25.0), (100, 8.0)
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 
 @dataclass(frozen=True)
 class Options:
-    """`q` None lets the search choose; `probe` is the probe's time constant over the duration."""
+    """`q` None lets the search choose; `probe` is the probe's time constant over the duration.
+
+    The search also chooses among the `evolutions` that an excitation may have.
+    """
 
     slices: int
     q: float | None = None
     free_dispersion: bool = False
     probe: float | None = None
+    evolutions: tuple[float, ...] = (0.0,)
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,9 @@ class MatchedSet:
 def usual_seconds(problem: Problem, pulses: int, options: Options) -> float:
     """The nominal budget, summed over cores, beyond which a search gains little."""
     solve = pulses * solve_seconds(problem)
+    if not problem.is_plain:
+        solves, most_s = _INVERSION_BUDGET if problem.job == INVERT else _JOB_BUDGET
+        return min(solves * solve, most_s * pulses)
     if problem.b1.spread:
         return min(1500 * solve, 70.0 * pulses)
     if options.q is None or options.free_dispersion:
@@ -64,7 +75,12 @@ def optimise_set(
     qs = q_values(problems[0], len(problems), effort.seconds) if options.q is None else [options.q]
     if start is not None and options.q is None:
         qs = list(dict.fromkeys([round(start.problems[0].q, 3), *qs]))
-    sets = [[problem.with_q(q) for problem in problems] for q in qs]
+    before = start.problems[0].evolution if start else None
+    sets = [
+        [replace(problem.with_q(q), evolution=evolution) for problem in problems]
+        for evolution in sorted(options.evolutions, key=lambda share: share != before)
+        for q in qs
+    ]
     trials, interrupted = search(sets, effort, [start.pulses] if start else [])
     if not interrupted:
         with suppress(KeyboardInterrupt):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.job import ROTATE
 from sordor_nmr.optimiser.problem import Grid, Problem
 from sordor_nmr.spin import kernels, rotations
 from sordor_nmr.spin.lanes import pad
@@ -25,13 +26,20 @@ class Objective:
 
     This is the infidelity while that is small. Unlike the infidelity it tells E from -E, so parts
     of the band cannot settle on opposite signs with a hole between them.
+    Where only the fate of z counts, a turn about z before the pulse is free, and a member's cost
+    is Ex² + Ey², its infidelity. That holds for spared members, whose R is 1, and for all members
+    of a point-to-point job. After `cost`, rows 1 to 3 of `error` are what the kernel needs for
+    either: the vector part of E†G/2, G being the derivative of the cost by E.
     `gradient`, `linearise` and `error` refer to the phases last given to `cost`.
     """
 
     def __init__(self, problem: Problem, grid: Grid, sign: int, dtype: Any = np.float32) -> None:
         self.problem, self.grid, self.sign, self.dtype = problem, grid, sign, dtype
         self.dt = problem.b / grid.slices
-        self.size, self.rows = grid.parameters, 3 * grid.offsets.size
+        self._in_band = grid.offsets.size - grid.spared
+        self._rotated = self._in_band if problem.job == ROTATE else 0
+        self._axes = 3 if self._rotated else 2
+        self.size, self.rows = grid.parameters, self._axes * grid.offsets.size
         self.seconds = gradient_seconds(grid) * np.dtype(dtype).itemsize / 4
         self.floor = problem.floor
         nutation = problem.rf_ratio * self.dt * grid.scales
@@ -45,12 +53,13 @@ class Objective:
     def aim(self, problem: Problem) -> None:
         """Change the flip angle or the dispersion."""
         self.problem = problem
-        axes = problem.dispersion(self.grid.offsets)
+        axes = problem.axes(self.grid.offsets)
         target = self.sign * rotations.transverse(np.radians(problem.flip_deg), axes)
+        target[0, self._in_band :], target[1:, self._in_band :] = 1, 0
         self._targets = pad(target, self.dtype)
 
-    def reweigh(self, weights: Array) -> None:
-        self.grid = replace(self.grid, weights=weights / weights.sum())
+    def reweigh(self, weights: Array, normalised: bool = True) -> None:
+        self.grid = replace(self.grid, weights=weights / weights.sum() if normalised else weights)
         self.weights = pad(self.grid.weights, self.dtype)
         self._roots = np.sqrt(self.weights)
 
@@ -62,8 +71,7 @@ class Objective:
         phases = self.unfold(x.astype(self.dtype))
         self._cos, self._sin = np.cos(phases), np.sin(phases)
         self._propagate()
-        self.error[0] -= 1
-        value = float(np.square(self.error).dot(self.weights).sum())
+        value = self._judge()
         if self.problem.max_slew is None:
             return value
         steps = wrap(np.diff(x))
@@ -74,7 +82,16 @@ class Objective:
     def infidelities(self, x: Array) -> Array:
         """sin²(θ/2) of each member."""
         self.cost(x)
-        return np.asarray(np.square(self.error[1:, : self.grid.offsets.size], dtype=float).sum(0))
+        return self._squares(self.error[1:])
+
+    @property
+    def member_costs(self) -> Array:
+        """Without their weights."""
+        return self._squares(self.error)
+
+    def _squares(self, rows: Array) -> Array:
+        rotated = np.square(rows[:, : self._rotated], dtype=float).sum(0)
+        return np.concatenate([rotated, self._tilts[: self.grid.offsets.size - self._rotated]])
 
     def gradient(self) -> Array:
         slope = self._phase_gradient()
@@ -91,7 +108,11 @@ class Objective:
         if self._jacobian is None:
             self._jacobian = np.empty((self.size, 3, self.weights.size), self.dtype)
         kernels.jacobian(self._cos, self._sin, self._slices, self._roots, self._jacobian)
-        return self._jacobian.reshape(self.size, -1), (self.error[1:] * self._roots).ravel()
+        if self._rotated and self.grid.spared:
+            self._jacobian[:, 2, self._rotated :] = 0
+        residuals = self.error[1 : 1 + self._axes] * self._roots
+        jacobian = np.ascontiguousarray(self._jacobian[:, : self._axes])
+        return jacobian.reshape(self.size, -1), residuals.ravel()
 
     @property
     def has_jacobian(self) -> bool:
@@ -104,6 +125,21 @@ class Objective:
         # e · (z_R - z), z_R being the z axis in the target's frame: turning R is unturning U.
         along = -2 * (w * (x * ey - y * ex) - (x * x + y * y) * ez)
         return np.asarray((self.weights * along)[: self.grid.offsets.size])
+
+    def _judge(self) -> float:
+        """The cost, from the error rotations; they become what the derivatives need."""
+        count, self._tilts = self._rotated, np.zeros(0)
+        if count == self.grid.offsets.size:
+            self.error[0] -= 1
+            return float(np.square(self.error).dot(self.weights).sum())
+        w, x, y, z = self.error[:, count:]
+        self._tilts = x * x + y * y
+        x[:], y[:], z[:] = w * x + z * y, w * y - z * x, 0
+        value = self._tilts.dot(self.weights[count:])
+        if count:
+            self.error[0, :count] -= 1
+            value += np.square(self.error[:, :count]).dot(self.weights[:count]).sum()
+        return float(value)
 
     def _propagate(self) -> None:
         kernels.errors(self._cos, self._sin, self._slices, self._targets, self.error)

@@ -1,6 +1,7 @@
 """What a pulse must do, and the grids on which that is judged."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,16 +9,20 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT, ROTATE
+from sordor_nmr.regions import Range, Regions
 
 _WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
+_SPARED_WEIGHT = 0.5  # of the spared regions together, where the bands have 1
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Rotate by `flip_deg` about the axis at α(ν), over the whole band and B1 range.
+    """Do the `job` of a rotation by `flip_deg` about the axis at α(ν), over the B1 range.
 
     `max_slew` limits the rate of phase change, in radians per 1/Ω. An infidelity below `floor`
-    is not worth more work.
+    is not worth more work. `evolution` is the share of the pulse for which the spins seem to
+    precess after an excitation, or before a flip-back: 0 gives a flat phase.
     """
 
     flip_deg: float
@@ -27,6 +32,35 @@ class Problem:
     b1: B1 = field(default_factory=B1)
     max_slew: float | None = None
     floor: float = 1e-6
+    job: str = ROTATE
+    regions: Regions = field(default_factory=Regions)
+    evolution: float = 0.0
+
+    @property
+    def is_plain(self) -> bool:
+        """A rotation over one band around the carrier, as in the paper."""
+        return self.job == ROTATE and self.regions.is_plain
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether a time-symmetric pulse can do it."""
+        return self.job in (ROTATE, INVERT) and self.regions.is_symmetric
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """The signs of SU(2) that the cost tells apart."""
+        return (-1, 1) if self.job == ROTATE else (-1,)
+
+    def axes(self, offsets: Array) -> Array:
+        """The axis of the target. A flip-back is sought as the excitation that it reverses."""
+        alpha = self.dispersion(offsets) * (-1 if self.job == FLIP_BACK else 1)
+        if self.job in (EXCITE, FLIP_BACK):
+            return np.asarray(alpha + 2 * np.pi * self.evolution * self.b * offsets)
+        return alpha
+
+    def played(self, phases: Array) -> Array:
+        """The phases of the pulse itself, from those that were sought."""
+        return -phases[::-1] if self.job == FLIP_BACK else phases
 
     @property
     def q(self) -> float:
@@ -41,7 +75,8 @@ class Grid:
     """`slices` in time, and M members: offset (in Ω), B1 scale and weight.
 
     A `symmetric` grid stands for a time-symmetric pulse, whose U(-ν) mirrors U(ν): it has only
-    the offsets ν ≥ 0, and only the first half of the phases is free.
+    the offsets ν ≥ 0, and only the first half of the phases is free. The last `spared` members
+    must stay on z.
     """
 
     slices: int
@@ -49,6 +84,7 @@ class Grid:
     scales: Array
     weights: Array
     symmetric: bool = True
+    spared: int = 0
 
     @classmethod
     def of(cls, slices: int, offsets: Array, weights: Array, b1: B1, symmetric: bool) -> "Grid":
@@ -69,6 +105,17 @@ class Grid:
             weights[0] = 0.5 if count % 2 else 1.0
         return cls.of(slices, offsets, weights, b1, symmetric)
 
+    def sparing(self, other: "Grid") -> "Grid":
+        """With the members of `other` to be left on z."""
+        weights = np.concatenate([self.weights, _SPARED_WEIGHT * other.weights])
+        return replace(
+            self,
+            offsets=np.concatenate([self.offsets, other.offsets]),
+            scales=np.concatenate([self.scales, other.scales]),
+            weights=weights / weights.sum(),
+            spared=other.offsets.size,
+        )
+
     @property
     def parameters(self) -> int:
         return (self.slices + 1) // 2 if self.symmetric else self.slices
@@ -79,12 +126,19 @@ def coarse_slices(b: float, rf_ratio: float) -> int:
     return 2 * math.ceil(max(12, b * max(4.0, 48 * rf_ratio - 2)) / 2)
 
 
+def coarse_slices_of(problem: Problem) -> int:
+    span = problem.regions.span
+    return coarse_slices(problem.b * span, problem.rf_ratio / span)
+
+
 def coarse_grid(problem: Problem) -> Grid:
     """The cheapest grid on which good pulses rank as they do on the final one."""
     nutations = problem.b * problem.rf_ratio
     stiffness = max(1.0, math.sqrt(nutations / 16))
     spread = min(problem.b1.spread, _WIDEST_RESOLVED)
     b1 = problem.b1.nodes(2 + math.ceil(20 * spread * stiffness - 1e-6))
+    if not problem.is_plain:
+        return _over_regions(problem, coarse_slices_of(problem), b1, problem.is_symmetric, _nodes)
     # Chebyshev nodes: errors grow fastest at the edges of the band.
     count = math.ceil(0.95 * problem.b) + 6
     count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block
@@ -99,5 +153,39 @@ def fine_grid(problem: Problem, slices: int, symmetric: bool = True) -> Grid:
     if len(b1.scales) > 11:  # a measured distribution: its moments, and both its ends
         inner, ends = b1.nodes(9), (min(b1.scales), max(b1.scales))
         b1 = B1(inner.scales + ends, inner.weights + (1e-3, 1e-3))
+    if not problem.is_plain:
+        return _over_regions(problem, slices, b1, symmetric and problem.is_symmetric, _even)
     count = max(math.ceil(3 * problem.b), 127)
     return Grid.uniform(slices, count, b1, symmetric)
+
+
+def _nodes(edges: Range, b: float) -> tuple[Array, Array]:
+    """Chebyshev nodes with their weights."""
+    middle, half = sum(edges) / 2, (edges[1] - edges[0]) / 2
+    count = 2 * (math.ceil(1.9 * b * half) + min(6, 1 + math.ceil(4 * b * half)))
+    angles = (np.arange(count) + 0.5) * np.pi / count
+    weights = np.sin(angles)
+    return middle - half * np.cos(angles), half * weights / weights.sum()
+
+
+def _even(edges: Range, b: float) -> tuple[Array, Array]:
+    width = edges[1] - edges[0]
+    count = 2 * math.ceil(max(1.5 * b * width, min(64, 2 + 8 * b * width)))
+    weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)
+    return np.linspace(*edges, count), width * weights / weights.sum()
+
+
+def _over_regions(
+    problem: Problem,
+    slices: int,
+    b1: B1,
+    symmetric: bool,
+    place: Callable[[Range, float], tuple[Array, Array]],
+) -> Grid:
+    def over(ranges: tuple[Range, ...]) -> Grid:
+        offsets, weights = np.concatenate([place(edges, problem.b) for edges in ranges], axis=1)
+        kept = (offsets > 0) | (not symmetric)
+        return Grid.of(slices, offsets[kept], weights[kept], b1, symmetric)
+
+    bands = over(problem.regions.bands)
+    return bands.sparing(over(problem.regions.spared)) if problem.regions.spared else bands

@@ -26,6 +26,7 @@ PREFER_PLAIN = 1.1
 _ROUNDS = 12
 _TASKS_PER_ROUND = 16
 _STEPS_PER_SOLVE = 600
+_CHIRPS = (0.9, 0.5)
 _WARMTH = 0.015  # a chain accepts a hop that is worse by about this fraction
 
 
@@ -158,7 +159,9 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
         status = "searching"
         if math.isfinite(best.score):
             costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
-            status += f": best so far {costs} at Q = {best.q:.2g}"
+            status += f": best so far {costs}"
+            if best.problems[0].is_plain:
+                status += f" at Q = {best.q:.2g}"
         effort.progress(status, (number + (index + 1) / len(tasks)) / rounds)
         if time.time() > effort.deadline and math.isfinite(best.score):
             break
@@ -175,11 +178,17 @@ def _survivors(trials: list[Trial], at_first: int, progress: float) -> list[Tria
     return kept + [trial for trial in ranked[len(kept) :] if trial.q == 0 and trial.score < margin]
 
 
+def _sweeps(problem: Problem) -> tuple[float, ...]:
+    """The Q of the chirps to start from. The best inversions are all near one."""
+    own = (problem.q,) if problem.q else ()
+    return own if problem.is_plain else (*own, *_CHIRPS)
+
+
 def _explore(task: _Task) -> Candidate:
     """One chain: fresh starts in the opening round, then hops."""
     problem, rng = task.problem, np.random.default_rng(task.seed)
     grid = coarse_grid(problem)
-    objectives = {sign: Objective(problem, grid, sign) for sign in (1, -1)}
+    objectives = {sign: Objective(problem, grid, sign) for sign in problem.signs}
     size, spent = grid.parameters, 0.0
 
     def solve(sign: int, x: Array, rival: float) -> Candidate:
@@ -193,22 +202,22 @@ def _explore(task: _Task) -> Candidate:
         unfinished = best.cost > problem.floor
         return unfinished and spent < share * task.seconds and time.time() < task.deadline
 
-    best = task.start or Candidate(np.zeros(0), 1)
+    best = task.start or Candidate(np.zeros(0), -1)
     if task.start and math.isinf(best.cost):
         best = solve(best.sign, starts.resample(best.phases, grid.slices)[:size], math.inf)
-    if task.first and problem.q:
-        for sign in (-1,) if problem.flip_deg == 180 else (-1, 1):
-            found = solve(sign, starts.chirp(objectives[sign], problem.q), math.inf)
+    for q in _sweeps(problem) if task.first else ():
+        for sign in (-1,) if problem.flip_deg == 180 else problem.signs:
+            found = solve(sign, starts.chirp(objectives[sign], q), math.inf)
             best = found if found.cost < best.cost else best
     while math.isinf(best.cost) or (task.fresh and may_go_on(0.7)):
-        found = solve(
-            int(rng.choice([-1, 1])), starts.scrambled(rng, size, problem.b / 2), best.cost
-        )
+        sign = int(rng.choice(problem.signs))
+        found = solve(sign, starts.fresh(rng, objectives[sign]), best.cost)
         best = found if found.cost < best.cost else best
     current = best
     while may_go_on(1):
         bar = current.cost * (1 + _WARMTH * rng.exponential())
-        found = solve(current.sign, starts.hop(rng, current.phases[:size], problem.b), bar)
+        moved = starts.hopped(rng, objectives[current.sign], current.phases[:size])
+        found = solve(current.sign, moved, bar)
         current = found if found.cost < bar else current
         best = found if found.cost < best.cost else best
     return best

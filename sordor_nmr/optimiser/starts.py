@@ -1,4 +1,4 @@
-"""Waveforms to start from. All but `resample` work on the first half of a symmetric pulse."""
+"""Waveforms to start from. Those for the search are the free phases of its grid."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ def chirp_phases(b: float, q: float, slices: int) -> Array:
 def chirp(objective: Objective, q: float) -> Array:
     """The sweep, with the constant phase that best meets the target."""
     x = chirp_phases(objective.problem.b, q, objective.grid.slices)[: objective.size]
+    x = x + _ramp(objective)
     # The cost is A + B cos θ + C sin θ in a constant phase θ.
     at_0, at_90, at_180 = (objective.cost(x + k * np.pi / 2) for k in range(3))
     return np.asarray(x + np.arctan2(at_0 + at_180 - 2 * at_90, at_180 - at_0))
@@ -25,8 +26,30 @@ def scrambled(rng: np.random.Generator, size: int, b_span: float) -> Array:
     return np.asarray(np.interp(np.linspace(0, knots.size - 1, size), np.arange(knots.size), knots))
 
 
+def fresh(rng: np.random.Generator, objective: Objective) -> Array:
+    """Random phases whose spectrum covers the regions, wherever those lie."""
+    return _ramp(objective) + scrambled(rng, objective.size, _free_length(objective))
+
+
+def hopped(rng: np.random.Generator, objective: Objective, x: Array) -> Array:
+    ramp = _ramp(objective)
+    return ramp + hop(rng, x - ramp, 2 * _free_length(objective))
+
+
+def _free_length(objective: Objective) -> float:
+    """The time that the free phases take, times the width of the regions."""
+    low, high = objective.problem.regions.extent
+    return objective.problem.b * (high - low) / (2 if objective.grid.symmetric else 1)
+
+
+def _ramp(objective: Objective) -> Array:
+    """The phases that move the rf to the middle of the bands."""
+    time = objective.dt * (np.arange(objective.size) + 0.5 - objective.grid.slices / 2)
+    return np.asarray(2 * np.pi * objective.problem.regions.centre * time)
+
+
 def hop(rng: np.random.Generator, x: Array, b: float) -> Array:
-    """Disturb one stretch of the pulse enough to leave its basin."""
+    """Disturb one stretch of phases that last b/2 enough to leave their basin."""
     time = (np.arange(x.size) + 0.5) / x.size * b / 2
     distance = time - rng.uniform(0, b / 2)
     kind = rng.integers(3)

@@ -1,0 +1,41 @@
+"""A cost in which the worst point counts as well as the mean."""
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser.objective import Objective
+
+_WORST_EXPONENT = 0.25  # the mean may rise by up to a fifth for each halving of the worst point
+_SHARPNESS = 24  # the order of the norm that stands in for the maximum
+
+
+class Balanced:
+    """mean · worst^e, with one such factor for the bands and one for the spared regions.
+
+    Its gradient is the objective's own, under weights that follow the errors.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective, self.seconds, self.floor = objective, objective.seconds, objective.floor
+        self._weights = objective.grid.weights
+        in_band = self._weights.size - objective.grid.spared
+        self._groups = [slice(in_band), *([slice(in_band, None)] if objective.grid.spared else [])]
+
+    def cost(self, x: Array) -> float:
+        objective = self.objective
+        objective.reweigh(self._weights)
+        mean = objective.cost(x)
+        values = objective.member_costs + 1e-15
+        factor, pull = 1.0, self._weights.copy()
+        for group in self._groups:
+            peak = values[group].max()
+            powers = (values[group] / peak) ** _SHARPNESS
+            factor *= (peak * powers.sum() ** (1 / _SHARPNESS)) ** _WORST_EXPONENT
+            pull[group] += mean * _WORST_EXPONENT * powers / powers.sum() / values[group]
+        self._factor, self._pull = factor, pull
+        self.floor = objective.floor * factor
+        return mean * factor
+
+    def gradient(self) -> Array:
+        self.objective.reweigh(self._pull, normalised=False)
+        return np.asarray(self._factor * self.objective.gradient())
