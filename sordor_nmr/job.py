@@ -20,6 +20,11 @@ def find_job(text: str, where: str = "--job") -> str:
     return job
 
 
+def stated_job(text: str, where: str = "--job") -> str | None:
+    """As a shape holds it: None for a rotation."""
+    return None if (job := find_job(text, where)) == ROTATE else job
+
+
 def role_for(job: str, flip_deg: float) -> str:
     """The name by which sequences call a designed pulse: 90, 22.5, excite, excite30, flipback."""
     angle = f"{flip_deg:g}"

@@ -8,10 +8,13 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.job import ROTATE, role_for
+from sordor_nmr.regions import Regions
 
 MAX_POINTS = 250_000
 _LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
 _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
+_LEAST_RAMP_RAD = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +23,9 @@ class Shape:
 
     The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
     frequency at full scale. `notes` are warnings about the file that it was read from.
+    `job` is None for a rotation, and `regions` for one band around the carrier. `evolution_s` is
+    the time for which spins seem to precess after an excitation, or before a flip-back.
+    `mirrored` files are for a console whose phase sense is not its vendor's usual one.
     """
 
     amplitudes: Array
@@ -33,6 +39,10 @@ class Shape:
     dispersion: Dispersion | None = None
     nucleus: str | None = None
     notes: tuple[str, ...] = ()
+    job: str | None = None
+    regions: Regions | None = None
+    evolution_s: float = 0.0
+    mirrored: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
@@ -55,19 +65,43 @@ class Shape:
 
         A steady ramp of the phase only moves the band, and is left out.
         """
-        waveform = self.waveform
+        if (unramped := self._unramped()) is None:
+            return None
+        waveform, _ = unramped
+        mean = float(abs(np.average(waveform, weights=self.ticks)))
+        cancelled = mean <= _LEAST_MEAN * np.average(self.amplitudes, weights=self.ticks)
+        return None if cancelled else mean
+
+    @property
+    def is_ramped(self) -> bool:
+        """Whether it is an amplitude shape that a steady ramp of phase moves off the carrier."""
+        unramped = self._unramped()
+        return unramped is not None and abs(unramped[1]) * self.points > _LEAST_RAMP_RAD
+
+    def _unramped(self) -> tuple[Array, float] | None:
+        """The waveform without its ramp, and the ramp's step; None if that leaves a phase."""
+        waveform, step = self.waveform, 0.0
         if self.points >= _FEWEST_FOR_A_RAMP and not np.ptp(self.ticks):
             squared = waveform**2  # blind to changes of sign
-            step = np.angle(np.vdot(squared[:-1], squared[1:])) / 2
+            step = float(np.angle(np.vdot(squared[:-1], squared[1:]))) / 2
             waveform = (
                 waveform * np.exp(-1j * step * np.arange(self.points)) * np.sinc(step / 2 / np.pi)
             )
         axis = waveform[self.amplitudes.argmax()]
         if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
             return None
-        mean = float(abs(np.average(waveform, weights=self.ticks)))
-        cancelled = mean <= _LEAST_MEAN * np.average(self.amplitudes, weights=self.ticks)
-        return None if cancelled else mean
+        return waveform, step
+
+    @property
+    def stated_regions(self) -> Regions | None:
+        if self.regions is None and self.bandwidth_hz:
+            return Regions.centred(self.bandwidth_hz)
+        return self.regions
+
+    @property
+    def role(self) -> str:
+        """The name by which sequences call it in its design."""
+        return role_for(self.job or ROTATE, self.flip_deg or 0)
 
     @property
     def points(self) -> int:
@@ -124,7 +158,13 @@ class Pulse(Shape):
             raise InputError(f"{shape.name}: give {missing}, which the file does not state")
         pulse = cls(**{**vars(shape), "duration_s": duration_s, "rf_hz": rf_hz})
         if shape.bandwidth_hz and shape.duration_s and shape.duration_s != duration_s:
-            return replace(pulse, bandwidth_hz=shape.bandwidth_hz * shape.duration_s / duration_s)
+            faster = shape.duration_s / duration_s
+            return replace(
+                pulse,
+                bandwidth_hz=shape.bandwidth_hz * shape.duration_s / duration_s,
+                regions=shape.regions and shape.regions.scaled(faster),
+                evolution_s=shape.evolution_s / faster,
+            )
         return pulse
 
     @classmethod
@@ -157,5 +197,5 @@ class Pulse(Shape):
 
 
 def role_of(flip_deg: float) -> str:
-    """The name by which sequences call a designed pulse: "90", "180", "22.5"."""
-    return f"{flip_deg:g}"
+    """The name by which sequences call a designed rotation: "90", "180", "22.5"."""
+    return role_for(ROTATE, flip_deg)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.files import one_line
+from sordor_nmr.job import stated_job
 from sordor_nmr.pulse import MAX_POINTS, Shape
-from sordor_nmr.units import NUMBER, normalised, scaled
+from sordor_nmr.regions import Regions
+from sordor_nmr.units import NUMBER, normalised, parse_band, scaled
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
@@ -47,9 +51,9 @@ def check_count(count: int, where: str, number: int) -> None:
         raise InputError(f"{where}, line {number}: more than the limit of {MAX_POINTS:,} points")
 
 
-def rounded_degrees(phases_rad: Array) -> Array:
-    """Both formats get the same digits, so one simulation speaks for both files."""
-    return np.asarray(np.round(np.degrees(phases_rad) % 360, 4) % 360)
+def rounded_degrees(phases_rad: Array, sign: int = 1) -> Array:
+    """Both formats get the same digits but for the sign, so one simulation speaks for both."""
+    return np.asarray(sign * np.round(np.degrees(phases_rad) % 360, 4) % 360 + 0)
 
 
 def leading_number(text: str | None) -> float | None:
@@ -73,8 +77,11 @@ def quantity(texts: Iterable[str | None], units: Mapping[str, int], usual: str) 
     return None
 
 
-def own_records(shape: Shape) -> dict[str, str]:
-    """The records by which a file of ours validates with no further options."""
+def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
+    """The records by which a file of ours validates with no further options.
+
+    `sign` is the factor from the shape's phases to those in the file.
+    """
     values = {
         "DURATION_US": shape.duration_s and shape.duration_s * 1e6,
         "RF_HZ": shape.rf_hz,
@@ -86,6 +93,16 @@ def own_records(shape: Shape) -> dict[str, str]:
         records["DISPERSION"] = " ".join(f"{c:.12g}" for c in shape.dispersion.coefficients)
     if shape.nucleus is not None:
         records["NUCLEUS"] = one_line(shape.nucleus)
+    if shape.job is not None:
+        records["JOB"] = shape.job
+    if shape.evolution_s:
+        records["EVOLUTION_US"] = f"{shape.evolution_s * 1e6:.12g}"
+    if (regions := shape.regions) is not None:
+        for label, ranges in (("BANDS_HZ", regions.bands), ("SPARED_HZ", regions.spared)):
+            if ranges:
+                records[label] = " ".join(f"{low:.12g}:{high:.12g}" for low, high in ranges)
+    if sign < 0:
+        records["PHASE_SIGN"] = "-1"
     return {f"SORDOR_{key}": value for key, value in records.items()}
 
 
@@ -104,6 +121,35 @@ def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
         if all(map(math.isfinite, numbers)):
             fields["dispersion"] = Dispersion(bq, tuple(terms))
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: str) -> Shape:
+    """The shape with the job and regions that our records state, and its phases in our sense."""
+    job, bands, spared, sign = (
+        records.get(f"SORDOR{label}", "") for label in ("JOB", "BANDSHZ", "SPAREDHZ", "PHASESIGN")
+    )
+    if not re.fullmatch(r"([-+]?1(\.0*)?)?", sign := normalised(sign)):
+        raise InputError(f"{where}: SORDOR_PHASE_SIGN must be 1 or -1, not {sign[:20]!r}")
+    factor = -1 if sign.startswith("-") else 1
+    shape = replace(
+        shape,
+        phases_rad=factor * shape.phases_rad,
+        job=stated_job(job, f"{where}: SORDOR_JOB") if job else None,
+        regions=_regions(bands, spared, where) if bands else None,
+        evolution_s=microseconds(records.get("SORDOREVOLUTIONUS")) or 0.0,
+    )
+    return replace(shape, mirrored=factor != written_sign(shape, vendor))
+
+
+def _regions(bands: str, spared: str, where: str) -> Regions:
+    try:
+        ranges = (
+            tuple(parse_band(word, "a range")[:2] for word in text[:2000].split())
+            for text in (bands, spared)
+        )
+        return Regions(*ranges)
+    except InputError as error:
+        raise InputError(f"{where}: SORDOR_BANDS_HZ or SORDOR_SPARED_HZ, {error}") from None
 
 
 def key(label: str) -> str:

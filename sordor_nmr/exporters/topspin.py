@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
+from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse import Shape
 from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
@@ -18,16 +19,13 @@ _OVERSHOOT = 110  # optimisers pass 100% by a little; far above it, amplitudes a
 def render(shape: Shape) -> str:
     """TopSpin's own records in its order, with ours before NPOINTS."""
     amplitudes = np.repeat(100 * shape.amplitudes, shape.repeats)
-    phases = np.repeat(records.rounded_degrees(shape.phases_rad), shape.repeats)
+    sign = written_sign(shape, "topspin")
+    phases = np.repeat(records.rounded_degrees(shape.phases_rad, sign), shape.repeats)
     title, flip = one_line(shape.name), shape.flip_deg
     if shape.duration_s and shape.rf_hz:
         timing = f"{show_time(shape.duration_s)}, rf {show_frequency(shape.rf_hz)}"
         title += f" ({timing})".replace("µ", "u")
-    mode, kind = ("", "") if flip is None else ("Excitation", "Excitation")
-    if shape.dispersion is not None:
-        mode, kind = ("Universal180", "Refocussing") if flip == 180 else ("Universal", kind)
-    elif flip == 180:
-        mode = kind = "Inversion"
+    mode, kind = _mode_and_type(shape)
     header = {
         "TITLE": title,
         "JCAMP-DX": "5.00 Bruker JCAMP library",
@@ -50,13 +48,23 @@ def render(shape: Shape) -> str:
         "$SHAPE_BWFAC50": "",
         "$SHAPE_INTEGFAC": _number(_integral_factor(shape)),
         "$SHAPE_MODE": "0",
-        **{f"${label}": value for label, value in records.own_records(shape).items()},
+        **{f"${label}": value for label, value in records.own_records(shape, sign).items()},
         "NPOINTS": str(amplitudes.size),
         "XYPOINTS": "(XY..XY)",
     }
     lines = [f"##{label}= {value}" for label, value in header.items()]
     lines += [f"{_number(a)}, {_number(p)}" for a, p in zip(amplitudes, phases, strict=True)]
     return "\n".join([*lines, "##END=", ""])
+
+
+def _mode_and_type(shape: Shape) -> tuple[str, str]:
+    """TopSpin has no word for a flip-back, which is an excitation played backwards."""
+    if shape.flip_deg is None:
+        return "", ""
+    if shape.dispersion is not None and shape.job is None:
+        refocuses = shape.flip_deg == 180
+        return ("Universal180", "Refocussing") if refocuses else ("Universal", "Excitation")
+    return ("Inversion", "Inversion") if shape.flip_deg == 180 else ("Excitation", "Excitation")
 
 
 def _integral_factor(shape: Shape) -> float | None:
@@ -115,13 +123,14 @@ def parse(text: str, where: str) -> Shape:
         stated["rf_hz"] = stated["rf_hz"] or peak
     elif peak > 100.01:
         notes.append(f"{where}: its amplitudes reach {peak:.4g}%, and that is taken as full scale.")
-    return Shape.from_columns(
+    shape = Shape.from_columns(
         amplitudes / (peak if in_hertz else max(peak, 100)),
         phases,
         np.ones(len(points), dtype=int),
         **{**stated, **records.read_own_records(header)},
         notes=tuple(notes),
     )
+    return records.with_own_job(shape, header, "topspin", where)
 
 
 def _ends_within_a_number(text: str) -> bool:

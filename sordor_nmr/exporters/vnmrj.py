@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
+from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse import Shape
 from sordor_nmr.units import scaled
@@ -17,12 +18,13 @@ _DEFAULTS = [0.0, FULL_SCALE, 1.0, 1.0]
 
 
 def render(shape: Shape) -> str:
+    sign = written_sign(shape, "vnmrj")
     lines = [f"# {one_line(shape.name)}", "# written by sordor-nmr"]
-    lines += [f"# {label} = {value}" for label, value in records.own_records(shape).items()]
+    lines += [f"# {label} = {value}" for label, value in records.own_records(shape, sign).items()]
     lines += [f"# SORDOR_POINTS = {shape.points}", "# phase (degrees), amplitude, ticks"]
     if shape.amplitudes.max() < 1:  # or the console would stretch the peak to full scale
         lines.append(f"{0:10.4f} {FULL_SCALE:11.5f} {0:5.1f}")
-    phases = records.rounded_degrees(shape.phases_rad)
+    phases = records.rounded_degrees(shape.phases_rad, sign)
     rows = zip(phases, FULL_SCALE * shape.amplitudes, shape.ticks, strict=True)
     lines += [f"{phase:10.4f} {amplitude:11.5f} {ticks:5.1f}" for phase, amplitude, ticks in rows]
     return "\n".join([*lines, ""])
@@ -65,12 +67,13 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
     full = max(FULL_SCALE if played.all() else 0, np.abs(amplitudes).max()) or FULL_SCALE
     amplitudes = amplitudes * (gates.astype(int) & 1) / full  # higher bits are spare lines
     header = {label: value for label, (value, _) in comments.items()}
-    return Shape.from_columns(
+    shape = Shape.from_columns(
         amplitudes[played],
         phases[played],
         ticks[played].astype(int),
         **{**_stated_by_pbox(header), **records.read_own_records(header)},
     )
+    return records.with_own_job(shape, header, "vnmrj", where)
 
 
 def _check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:

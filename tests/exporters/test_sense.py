@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sordor_nmr import Dispersion, InputError, Pulse, read_shape, write_shape
+from sordor_nmr.exporters.shapes import parse_shape, render_shape
+from sordor_nmr.regions import Regions
+
+TIME = (np.arange(200) + 0.5) * 5e-6
+ABOVE = Pulse.from_phases(
+    2 * np.pi * 3e3 * TIME, 1e-3, 500, name="above", flip_deg=180, bandwidth_hz=100,
+    dispersion=Dispersion(), job="invert", regions=Regions(((2950, 3050),), ((-10, 10),)),
+)  # fmt: skip
+
+
+def digits(path):
+    if path.suffix == ".RF":
+        return np.exp(1j * np.radians(np.loadtxt(path)[:, 0]))
+    return oracle.topspin_waveform(path)
+
+
+def ramp_hz(waveform, step_s):
+    return np.angle(np.vdot(waveform[:-1], waveform[1:])) / (2 * np.pi * step_s)
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize(
+    ("vendor", "name", "hertz"), [("vnmrj", "a.RF", 3e3), ("topspin", "a", -3e3)]
+)
+def test_above_the_carrier_the_phase_rises_on_vnmrj_and_falls_on_topspin(
+    tmp_path, vendor, name, hertz, mirrored
+):
+    write_shape(replace(ABOVE, mirrored=mirrored), tmp_path / name, vendor)
+    assert ramp_hz(digits(tmp_path / name), 5e-6) == pytest.approx(-hertz if mirrored else hertz)
+    back = read_shape(tmp_path / name)
+    assert back.waveform == pytest.approx(ABOVE.waveform, abs=1e-5)
+    assert (back.job, back.regions, back.mirrored) == ("invert", ABOVE.regions, mirrored)
+
+
+def test_a_symmetric_job_gets_the_same_digits_for_both_vendors(tmp_path):
+    pulse = replace(ABOVE, regions=Regions(((-9, -5), (5, 9)), ((-1, 1),)))
+    write_shape(pulse, tmp_path / "a", "topspin")
+    write_shape(pulse, tmp_path / "a.RF", "vnmrj")
+    assert digits(tmp_path / "a") == pytest.approx(digits(tmp_path / "a.RF"))
+
+
+@given(
+    st.sampled_from([None, "excite", "invert", "flip-back"]),
+    st.lists(st.integers(-(10**7), 10**7), min_size=4, max_size=4, unique=True),
+    st.booleans(),
+    st.permutations(["topspin", "vnmrj"]),
+)
+def test_a_job_survives_conversion(job, edges, mirrored, vendors):
+    a, b, c, d = (edge / 64 for edge in sorted(edges))
+    stated = {"job": job, "regions": Regions(((a, b),), ((c, d),)), "mirrored": mirrored}
+    shape = replace(ABOVE, evolution_s=125e-6, **stated)
+    for vendor in vendors:
+        shape = parse_shape(render_shape(shape, vendor), "file")
+    assert {name: getattr(shape, name) for name in stated} == stated
+    assert shape.evolution_s == 125e-6 and np.allclose(shape.waveform, ABOVE.waveform, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("job", "flip", "words"),
+    [
+        ("excite", 90, ["Excitation", "Excitation"]),
+        ("flip-back", 90, ["Excitation", "Excitation"]),
+        ("invert", 180, ["Inversion", "Inversion"]),
+        (None, 180, ["Universal180", "Refocussing"]),
+    ],
+)
+def test_the_header_tells_topspin_the_kind_and_the_power(job, flip, words):
+    lines = render_shape(replace(ABOVE, job=job, flip_deg=flip), "topspin").splitlines()
+    header = dict(line[9:].split("= ") for line in lines if line.startswith("##$SHAPE_"))
+    assert [header["EXMODE"], header["TYPE"]] == words
+    assert float(header["TOTROT"]) / (360e-3 * float(header["INTEGFAC"])) == pytest.approx(500)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("SIGN= -1", "SIGN= 2"), ("JOB= invert", "JOB= x"), ("2950:3050", "2950")]
+)
+def test_a_damaged_record_is_refused(old, new):
+    with pytest.raises(InputError, match="file: SORDOR_"):
+        parse_shape(render_shape(ABOVE, "topspin").replace(old, new), "file")
+
+
+def test_a_pulse_played_faster_moves_its_regions():
+    fast = Pulse.from_shape(replace(ABOVE, evolution_s=1e-4), 5e-4)
+    assert fast.regions == Regions(((5900, 6100),), ((-20, 20),)) and fast.evolution_s == 5e-5
