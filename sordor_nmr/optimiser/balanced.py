@@ -6,6 +6,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser.objective import Objective
 
 _WORST_EXPONENT = 0.25  # the mean may rise by up to a fifth for each halving of the worst point
+_NEGLIGIBLE = 0.3  # of the mean: a spared region that is better than this gains little more
 _SHARPNESS = 24  # the order of the norm that stands in for the maximum
 
 
@@ -30,8 +31,12 @@ class Balanced:
         for group in self._groups:
             peak = values[group].max()
             powers = (values[group] / peak) ** _SHARPNESS
-            factor *= (peak * powers.sum() ** (1 / _SHARPNESS)) ** _WORST_EXPONENT
-            pull[group] += mean * _WORST_EXPONENT * powers / powers.sum() / values[group]
+            norm = peak * powers.sum() ** (1 / _SHARPNESS)
+            worst = norm + _NEGLIGIBLE * mean
+            factor *= worst**_WORST_EXPONENT
+            share = _WORST_EXPONENT * mean / worst
+            pull += share * _NEGLIGIBLE * self._weights
+            pull[group] += share * norm * powers / powers.sum() / values[group]
         self._factor, self._pull = factor, pull
         self.floor = objective.floor * factor
         return mean * factor

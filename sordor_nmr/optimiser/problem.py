@@ -13,7 +13,7 @@ from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT, ROTATE
 from sordor_nmr.regions import Range, Regions
 
 _WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
-_SPARED_WEIGHT = 0.5  # of the spared regions together, where the bands have 1
+_SPARED_WEIGHT = 1.0  # of the spared regions together, where the bands have 1
 
 
 @dataclass(frozen=True)
