@@ -10,6 +10,8 @@ from sordor_nmr.errors import InputError
 
 ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
 
+USUAL_FLIPS_DEG = (90.0, 180.0)
+USUAL_ROLES = {"excite": 90, "invert": 180, "flipback": 90}  # with their flip angles
 NOUNS = {ROTATE: "rotation", EXCITE: "excitation", INVERT: "inversion", FLIP_BACK: "flip-back"}
 _SPELLINGS = {word.replace("-", ""): job for job in JOBS for word in (job, NOUNS[job])}
 
@@ -23,6 +25,19 @@ def find_job(text: str, where: str = "--job") -> str:
 def stated_job(text: str, where: str = "--job") -> str | None:
     """As a shape holds it: None for a rotation."""
     return None if (job := find_job(text, where)) == ROTATE else job
+
+
+def pulses_for(jobs: tuple[str, ...], flips_deg: tuple[float, ...]) -> list[tuple[str, float]]:
+    """Each pulse's job and angle. The angles go to the rotations, or else to the other jobs."""
+    if ROTATE in jobs or flips_deg == USUAL_FLIPS_DEG:
+        angles = {ROTATE: flips_deg, INVERT: (180.0,)}
+        return [(job, flip) for job in jobs for flip in angles.get(job, (90.0,))]
+    tipping = tuple(flip for flip in flips_deg if flip < 180)
+    if tipping and jobs == (INVERT,):
+        raise InputError("--flip: an inversion is 180°; for less, use --job excite")
+    if 180 in flips_deg and INVERT not in jobs:
+        raise InputError("--flip: for 180°, use --job invert or --job rotate")
+    return [(j, flip) for j in jobs for flip in ((180.0,) if j == INVERT else tipping or (90.0,))]
 
 
 def role_for(job: str, flip_deg: float) -> str:

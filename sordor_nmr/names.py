@@ -30,6 +30,8 @@ def _cut(text: str, most: int) -> str:
     if len(text) <= most:
         return text
     words = text[: most - 4].rpartition("_")[0]  # half a number would mislead
-    return (
-        f"{(words or text[: most - 5]).rstrip('_')}_{hashlib.sha256(text.encode()).hexdigest()[:4]}"
-    )
+    return f"{(words or text[: most - 5]).rstrip('_')}_{digest(text)}"
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:4]

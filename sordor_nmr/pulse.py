@@ -8,7 +8,7 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.job import ROTATE, role_for
+from sordor_nmr.job import INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.regions import Regions
 
 MAX_POINTS = 250_000
@@ -102,6 +102,14 @@ class Shape:
     def role(self) -> str:
         """The name by which sequences call it in its design."""
         return role_for(self.job or ROTATE, self.flip_deg or 0)
+
+    @property
+    def purpose(self) -> str:
+        """In words: 90°, 30° excitation, inversion."""
+        if self.job is None:
+            return f"{self.flip_deg:g}°" if self.flip_deg else ""
+        usual = self.job == INVERT or self.flip_deg in (90, None)
+        return NOUNS[self.job] if usual else f"{self.flip_deg:g}° {NOUNS[self.job]}"
 
     @property
     def points(self) -> int:

@@ -1,14 +1,16 @@
 """Pulses that are meant to work together."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import check_range
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.probe import time_constant_s
-from sordor_nmr.pulse import Pulse
+from sordor_nmr.pulse import Pulse, role_of
+from sordor_nmr.regions import Regions
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +18,8 @@ class PulseSet:
     """Pulses by role, and what they are meant for.
 
     `dispersion` refers to `bandwidth_hz`; None means unknown, to be fitted. `axis_rad` is the
-    direction of the rotation axis on resonance.
+    direction of the rotation axis on resonance. `regions` is None for one band around the carrier,
+    and `carrier_ppm` is where the carrier belongs, if that is known.
     """
 
     pulses: Mapping[str, Pulse]
@@ -27,9 +30,32 @@ class PulseSet:
     b1: B1 = field(default_factory=B1)
     probe_q: float | None = None
     axis_rad: float = 0.0
+    regions: Regions | None = None
+    carrier_ppm: float | None = None
 
     def __post_init__(self) -> None:
         check_range("--bw", self.bandwidth_hz, 1, 1e9, " Hz")
+
+    def covered(self, width_hz: float | None = None) -> Regions:
+        """Its own regions, or for another width one band about their middle."""
+        if self.regions is None:
+            return Regions.centred(width_hz or self.bandwidth_hz)
+        if width_hz is None or math.isclose(width_hz, self.regions.width):
+            return self.regions
+        return self.regions.with_bands(Regions.centred(width_hz, self.regions.centre).bands)
+
+    def cast(self, roles: Collection[str]) -> "PulseSet":
+        """A role such as 90 that no rotation fills goes to a point-to-point pulse of that angle."""
+        pulses = dict(self.pulses)
+        for role in (role for role in roles if role not in self.pulses):
+            free = (
+                own
+                for own, pulse in pulses.items()
+                if pulse.job and own not in roles and role_of(pulse.flip_deg or 0) == role
+            )
+            if (chosen := next(free, None)) is not None:
+                pulses = {role if own == chosen else own: pulse for own, pulse in pulses.items()}
+        return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
     @property
     def frequency_hz(self) -> float | None:

@@ -11,6 +11,7 @@ from sordor_nmr.errors import InputError, check_range
 
 MAX_RANGES = 8
 _FEWEST_IN_A_RANGE = 3
+_WIDEST_STEP = 2.5  # of the median step, within one range
 
 Range = tuple[float, float]
 
@@ -97,11 +98,20 @@ class Regions:
 
         return Regions(times(self.bands), times(self.spared))
 
+    def with_bands(self, bands: tuple[Range, ...]) -> "Regions":
+        """Other bands; a spared region that they reach is given up."""
+        clear = (r for r in self.spared if all(r[1] < low or high < r[0] for low, high in bands))
+        return Regions(bands, tuple(clear))
+
     def holds(self, offsets: Array) -> Array:
         """Which offsets lie in a band."""
         slack = 1e-9 * self.span
         inside = [(low - slack <= offsets) & (offsets <= high + slack) for low, high in self.bands]
         return np.asarray(np.any(inside, axis=0))
+
+
+def check_carrier(ppm: float, where: str = "--carrier") -> float:
+    return check_range(where, float(ppm), -1e5, 1e5, " ppm")
 
 
 def spread_over(ranges: Iterable[Range], count: int) -> Array:
@@ -110,6 +120,14 @@ def spread_over(ranges: Iterable[Range], count: int) -> Array:
     total = sum(high - low for low, high in ranges)
     counts = (max(round(count * (high - low) / total), _FEWEST_IN_A_RANGE) for low, high in ranges)
     return np.concatenate([np.linspace(*edges, n) for edges, n in zip(ranges, counts, strict=True)])
+
+
+def gaps(offsets: Array) -> Array:
+    """The indices at which a rising grid enters another range."""
+    steps = np.diff(offsets)
+    return (
+        np.flatnonzero(steps > _WIDEST_STEP * np.median(steps)) + 1 if steps.size else np.arange(0)
+    )
 
 
 def _merged(ranges: Iterable[Range], option: str) -> tuple[Range, ...]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import PROTON_HZ_PER_T
@@ -142,4 +143,8 @@ def show_band(low_hz: float, high_hz: float, frequency_hz: float | None) -> str:
         width += f" = {(high_hz - low_hz) / frequency_hz * 1e6:.1f} ppm"
     if math.isclose(-low_hz, high_hz, rel_tol=1e-6):
         return width
-    return f"{width} ({low_hz:+.0f} to {high_hz:+.0f} Hz)"
+    return f"{width} ({show_ranges([(low_hz, high_hz)])})"
+
+
+def show_ranges(ranges_hz: Iterable[tuple[float, float]]) -> str:
+    return " and ".join(f"{low:+.0f} to {high:+.0f} Hz" for low, high in ranges_hz)

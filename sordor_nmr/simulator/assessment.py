@@ -1,15 +1,19 @@
 """The figures that come with a design: each pulse, and the paper's three sequences."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.job import EXCITE, FLIP_BACK
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.profile import Profile, simulate
-from sordor_nmr.simulator.sequence import Sequence, single_pulse
+from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
+from sordor_nmr.simulator.single_pulses import job_profile, spared_profile
 
 PAPER_SEQUENCES = ("hahn", "inept", "perfect-echo")
 USUAL_SPREAD = B1.uniform(0.05)
@@ -28,10 +32,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Assessment:
-    """`sequences` is empty unless the set has both a 90° and a 180° pulse."""
+    """`sequences` is empty unless the set has both a 90° and a 180° rotation.
+
+    `spared` holds each pulse over the spared regions, if there are any.
+    """
 
     pulses: dict[str, Row]
     sequences: dict[str, Row]
+    spared: dict[str, Row] = field(default_factory=dict)
 
     @property
     def rows(self) -> list[Row]:
@@ -39,7 +47,13 @@ class Assessment:
 
 
 def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
-    return {role: simulate(sequence, pulses) for role, sequence in _singles(pulses).items()}
+    return {role: job_profile(pulses, role) for role in pulses.pulses}
+
+
+def mean_infidelities(pulses: PulseSet) -> list[float]:
+    """Of each pulse: over its bands, or over what it spares if that is higher."""
+    profiles = [job_profile, *([spared_profile] if pulses.covered().spared else [])]
+    return [max(of(pulses, role).mean_infidelity for of in profiles) for role in pulses.pulses]
 
 
 def with_better_sense(pulses: PulseSet) -> PulseSet:
@@ -57,13 +71,14 @@ def with_better_sense(pulses: PulseSet) -> PulseSet:
 
 def exact_profiles(pulses: PulseSet) -> dict[str, Profile]:
     """Each pulse and sequence at exact B1, by its label."""
-    singles = {_label(role): single for role, single in _singles(pulses).items()}
-    sequences = singles | _paper_sequences(pulses)
-    return {label: simulate(sequence, pulses, b1=B1()) for label, sequence in sequences.items()}
+    singles = {_label(role, pulses): job_profile(pulses, role, B1()) for role in pulses.pulses}
+    sequences = _paper_sequences(pulses).items()
+    return singles | {name: simulate(sequence, pulses, b1=B1()) for name, sequence in sequences}
 
 
-def _label(role: str) -> str:
-    return f"{role}° pulse"
+def _label(role: str, pulses: PulseSet) -> str:
+    pulse = pulses.pulses[role]
+    return pulse.purpose if pulse.job else f"{role}° pulse"
 
 
 def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
@@ -71,21 +86,35 @@ def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
     return {name: load_sequence(name) for name in names}
 
 
-def _singles(pulses: PulseSet) -> dict[str, Sequence]:
-    return {role: single_pulse(role, pulse.flip_deg or 0) for role, pulse in pulses.pulses.items()}
+def _rectangular(pulse: Pulse) -> Pulse:
+    """For the same job at the same rf. Its first-order phase is not held against an excitation."""
+    hard = replace(Pulse.rectangular(pulse.flip_deg or 0, pulse.rf_hz), job=pulse.job)
+    if pulse.job not in (EXCITE, FLIP_BACK):
+        return hard
+    half_rad = math.radians(pulse.flip_deg or 0) / 2
+    return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))
 
 
 def assess(pulses: PulseSet) -> Assessment:
-    hard = {role: Pulse.rectangular(p.flip_deg or 0, p.rf_hz) for role, p in pulses.pulses.items()}
+    hard = {role: _rectangular(pulse) for role, pulse in pulses.pulses.items()}
     rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
 
-    def row(label: str, sequence: Sequence) -> Row:
+    def row(label: str, profile_of: Callable[..., Profile]) -> Row:
         ranges = (pulses.b1, USUAL_SPREAD, B1())
-        profiles = {b1: simulate(sequence, pulses, b1=b1) for b1 in set(ranges)}
+        profiles = {b1: profile_of(pulses, b1=b1) for b1 in set(ranges)}
         designed, spread, exact = (profiles[b1] for b1 in ranges)
-        return Row(label, designed, spread, exact, simulate(sequence, rectangular))
+        return Row(label, designed, spread, exact, profile_of(rectangular))
 
+    labels = {role: _label(role, pulses) for role in pulses.pulses}
+    sparing = labels if pulses.covered().spared else {}
     return Assessment(
-        {role: row(_label(role), single) for role, single in _singles(pulses).items()},
-        {name: row(name, sequence) for name, sequence in _paper_sequences(pulses).items()},
+        {role: row(label, partial(job_profile, role=role)) for role, label in labels.items()},
+        {
+            name: row(name, partial(simulate, each))
+            for name, each in _paper_sequences(pulses).items()
+        },
+        {
+            role: row(f"{label}, spared", partial(spared_profile, role=role))
+            for role, label in sparing.items()
+        },
     )

@@ -11,6 +11,7 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions, gaps, spread_over
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.spin import rotations, shaped
 
@@ -26,13 +27,17 @@ class Response:
     flip_deg: float
 
     @classmethod
-    def of(cls, pulse: Pulse, flip_deg: float, bandwidth_hz: float) -> "Response":
+    def of(
+        cls, pulse: Pulse, flip_deg: float, bandwidth_hz: float, regions: Regions | None = None
+    ) -> "Response":
+        """Over the `regions`, or else around the carrier."""
         b = bandwidth_hz * pulse.duration_s
         if b > MAX_B:
             raise InputError(
                 f"{pulse.name}: bandwidth times duration is {b:.0f}; the limit is {MAX_B}"
             )
-        u = np.linspace(-0.5, 0.5, max(401, 2 * math.ceil(1.5 * b) + 1))
+        bands = regions.scaled(1 / bandwidth_hz).bands if regions else Regions().bands
+        u = spread_over(bands, max(401, 2 * math.ceil(1.5 * b) + 1))
         return cls(u, shaped.pulse_rotations(pulse, u * bandwidth_hz, np.ones(u.size)), flip_deg)
 
     @property
@@ -84,7 +89,7 @@ def fit_dispersion(responses: Iterable[Response]) -> tuple[Dispersion, float]:
 
 def swept_responses(pulses: PulseSet, sequence: Sequence, band_hz: float) -> dict[str, Response]:
     return {
-        role: Response.of(pulses.pulses[role], rf.flip_deg, band_hz)
+        role: Response.of(pulses.pulses[role], rf.flip_deg, band_hz, pulses.covered(band_hz))
         for role, rf in sequence.shapes.items()
         if rf.channel == sequence.sweep
     }
@@ -101,6 +106,8 @@ def with_fitted_dispersion(pulses: PulseSet, sequence: Sequence, band_hz: float)
 
 def band_within(offsets: Array, good: Array) -> tuple[float, float] | None:
     """The unbroken run of good offsets around zero, or else the widest one."""
+    breaks = gaps(offsets)  # no run goes on from one band into the next
+    offsets, good = np.insert(offsets, breaks, 0), np.insert(good, breaks, False)
     edges = np.flatnonzero(np.diff(np.pad(good.astype(int), 1))).reshape(-1, 2)
     runs = [(float(offsets[first]), float(offsets[end - 1])) for first, end in edges]
     return max(runs, key=lambda run: (run[0] < 0 < run[1], run[1] - run[0]), default=None)

@@ -36,7 +36,8 @@ def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
     sequence = replace(sequence.without_relaxation(), observe=observe)
     if (channel := detected.pop()) != sequence.sweep:
         sequence = replace(sequence, sweep=channel)
-        pulses = replace(pulses, bandwidth_hz=_narrow_band_hz(sequence), dispersion=None)
+        narrow = _narrow_band_hz(sequence)
+        pulses = replace(pulses, bandwidth_hz=narrow, dispersion=None, regions=None)
     hard = {
         rf.channel: _SHORTER * sequence.hard_90_s.get(rf.channel, DEFAULT_HARD_90_S)
         for rf in sequence.pulses

@@ -12,6 +12,7 @@ from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions
 from sordor_nmr.simulator.engine import Engine
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.sequence import Sequence
@@ -85,14 +86,17 @@ def simulate(
     """Simulate a sequence, or a shipped one by name, over the band and B1 range of the pulses.
 
     The infidelity is 1 - |tr(R†U)/d|², averaged over the phase cycle, R being the same sequence
-    made of ideal pulses; for one spin that is sin²(θ/2). `offsets` is a count, or values in Hz.
+    made of ideal pulses; for one spin that is sin²(θ/2). A shape that states a point-to-point job
+    promises no propagator, so with one the infidelity is that of the final state: sin²(θ/2) of its
+    angle to the ideal one. `offsets` is a count, or values in Hz.
     """
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
-    b1, bandwidth_hz = b1 or pulses.b1, bandwidth_hz or pulses.bandwidth_hz
+    pulses, b1 = pulses.cast(sequence.shapes), b1 or pulses.b1
+    regions = pulses.covered(bandwidth_hz)
     duration_s = sequence.duration_s(pulses.pulses)
-    pulses = with_fitted_dispersion(pulses, sequence, bandwidth_hz)
+    pulses = with_fitted_dispersion(pulses, sequence, regions.width)
     spaces = [Hilbert(sequence), *([Liouville(sequence)] if sequence.relaxes else [])]
-    grid, scattered = _grid(sequence, duration_s, bandwidth_hz, offsets, spaces[-1].size)
+    grid, scattered = _grid(sequence, duration_s, regions, offsets, spaces[-1].size)
     real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
     ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
     seconds = len(b1.scales) * sum(engine.seconds() for engine in real)
@@ -105,14 +109,14 @@ def simulate(
     signal = np.zeros(fidelity.shape, dtype=complex)
     undispersed = np.zeros_like(signal)
     first_target = ideal[0](0)
+    agreement = _of_states if is_point_to_point(sequence, pulses) else _of_propagators
     for row, scale in enumerate(b1.scales):
         progress(f"simulating {sequence.name}", row / len(b1.scales))
         runs = [engine.at(scale) for engine in real]
         for scan in scans:
             finals = [run(scan) for run in runs]
             target = ideal[0](scan) if scan else first_target
-            overlap = np.einsum("kij,kij->k", target.conj(), finals[0]) / spaces[0].size
-            fidelity[row] += np.abs(overlap) ** 2 / len(scans)
+            fidelity[row] += agreement(spaces[0], target, finals[0]) / len(scans)
             signal[row] += receiver[scan] * spaces[-1].signal(finals[-1])
             if undo is not None:
                 turned = spaces[-1].rotate(undo, finals[-1])
@@ -132,6 +136,20 @@ def simulate(
         scattered,
         None if undo is None else undispersed,
     )
+
+
+def is_point_to_point(sequence: Sequence, pulses: PulseSet) -> bool:
+    return any(pulses.pulses[role].job for role in sequence.shapes)
+
+
+def _of_propagators(space: Hilbert, target: Array, achieved: Array) -> Array:
+    return np.asarray(np.abs(np.einsum("kij,kij->k", target.conj(), achieved) / space.size) ** 2)
+
+
+def _of_states(space: Hilbert, target: Array, achieved: Array) -> Array:
+    wanted, reached = space.density(target), space.density(achieved)
+    overlap, size = (np.einsum("kij,kij->k", wanted.conj(), rho).real for rho in (reached, wanted))
+    return np.asarray((1 + overlap / np.maximum(size, 1e-300)) / 2)
 
 
 def ideal_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
@@ -180,7 +198,7 @@ def _kept_through_pulses(sequence: Sequence, seconds: float) -> float:
 def _grid(
     sequence: Sequence,
     duration_s: float,
-    bandwidth_hz: float,
+    regions: Regions,
     offsets: int | Array | None,
     size: int,
 ) -> tuple[Array, bool]:
@@ -188,23 +206,27 @@ def _grid(
     if isinstance(offsets, np.ndarray):
         return offsets.astype(float), False
     own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
-    low, high = -bandwidth_hz / 2 - min(own), bandwidth_hz / 2 - max(own)
-    if low >= high:
+    ranges = [(low - min(own), high - max(own)) for low, high in regions.bands]
+    if not (ranges := [(low, high) for low, high in ranges if low < high]):
+        widest = max(high - low for low, high in regions.bands)
         raise InputError(
             f"{sequence.name}: its spins are {show_frequency(max(own) - min(own))} apart, "
-            f"more than the band of {show_frequency(bandwidth_hz)}"
+            f"more than the band of {show_frequency(widest)}"
         )
     most = _MOST_OFFSETS[size]
-    needed = math.ceil(_POINTS_PER_PERIOD * (high - low) * duration_s / 2) * 2 + 1
+    width = sum(high - low for low, high in ranges)
+    needed = math.ceil(_POINTS_PER_PERIOD * width * duration_s / 2) * 2 + 1
     if offsets is not None:
         count = int(check_range("--offsets", offsets, 3, most))
     else:
         count = min(max(needed, FEWEST_OFFSETS), most)
-    places = np.arange(count, dtype=float)
-    scattered = offsets is None and needed > count
-    if scattered:  # an uneven grid cannot fall in step with any delay
-        places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, count - 2)
-    return low + (high - low) * places / (count - 1), scattered
+    scattered, parts = offsets is None and needed > count, []
+    for low, high in ranges:
+        places = np.arange(max(round(count * (high - low) / width), 3), dtype=float)
+        if scattered:  # an uneven grid cannot fall in step with any delay
+            places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, places.size - 2)
+        parts.append(low + (high - low) * places / (places.size - 1))
+    return np.concatenate(parts), scattered
 
 
 def check_time(name: str, seconds: float, fewer: str) -> None:

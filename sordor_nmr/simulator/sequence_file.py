@@ -11,6 +11,7 @@ from typing import Any
 
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import is_version, read_text
+from sordor_nmr.job import USUAL_ROLES
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.pulse import role_of
 from sordor_nmr.shipped import shipped_folder
@@ -309,6 +310,8 @@ class _Reader:
 
     def pulse(self, kind: str, entry: dict[str, Any], where: str) -> Rf:
         role, flip_key = "", kind
+        if kind == "shape" and str(entry[kind]) in USUAL_ROLES:
+            entry = {"flip": USUAL_ROLES[str(entry[kind])], **entry}
         if kind == "shape":
             role = str(entry[kind])
             if re.fullmatch(NUMBER, role[:40]):

@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr import timeline
 from sordor_nmr.arrays import Array
+from sordor_nmr.job import FLIP_BACK
 from sordor_nmr.probe import through_probe
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.sequence import Block, Delay, Loop, Rf, Sequence, Step
@@ -70,8 +71,7 @@ class _Writer:
         if (key := replace(rf, phases_deg=())) not in self._played:
             pulse = None if self.ideal else self.sequence.pulse_of(rf, self.set.pulses)
             if pulse is None:
-                flip = np.radians(rf.flip_deg)
-                self._played[key] = lambda hz: rotations.transverse(flip, self._axis(rf, hz)), 0.0
+                self._played[key] = lambda hz: self._ideal(rf, hz), 0.0
             else:
                 swept = rf.channel == self.sequence.sweep
                 pulse = through_probe(pulse, self.set.probe_tau_s if swept else None)
@@ -80,6 +80,14 @@ class _Writer:
                     pulse.rf_hz,
                 )
         return self._played[key]
+
+    def _ideal(self, rf: Rf, offsets_hz: Array) -> Array:
+        """An excitation of linear phase has its precession after it, and a flip-back before."""
+        axes, pulse = self._axis(rf, offsets_hz), self.set.pulses.get(rf.role)
+        if pulse is not None and pulse.evolution_s:
+            seconds = pulse.evolution_s * (-1 if pulse.job == FLIP_BACK else 1)
+            axes = axes + 2 * np.pi * offsets_hz * seconds
+        return rotations.transverse(np.radians(rf.flip_deg), axes)
 
     def _axis(self, rf: Rf, offsets_hz: Array) -> Array:
         """α(ν): the set's on the swept channel, and elsewhere what the shape's file states."""
