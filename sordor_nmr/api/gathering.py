@@ -1,6 +1,6 @@
 """A `PulseSet` from a design's folder, loose shape files, or both."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,8 +8,10 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.manifest import read_pulses
 from sordor_nmr.exporters.shapes import read_shape
+from sordor_nmr.job import USUAL_ROLES
 from sordor_nmr.pulse import Pulse, Shape
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions
 
 PerRole = float | Mapping[str, float] | None
 """One value for all pulses, or values by role; the role "" stands for all others."""
@@ -40,10 +42,12 @@ def load_pulses(
     stated = {(pulse.bandwidth_hz, pulse.dispersion) for pulse in pulses.values()}
     widths = [width for width, _ in stated if width]
     band = bandwidth_hz or (design.bandwidth_hz if design else min(widths, default=None))
+    regions = _shared_regions(pulses.values())
     if band is None:
         raise InputError("give --bw: no shape states the band that it is meant for")
     nucleus = next((pulse.nucleus for pulse in pulses.values() if pulse.nucleus), None)
     known = replace(design, pulses=pulses) if design else PulseSet(pulses, band, nucleus=nucleus)
+    known = replace(known, regions=regions)
     if q is not None:
         known = replace(known, bandwidth_hz=band)
         return replace(known, dispersion=Dispersion(check_range("--q", q, -10, 10) * known.first_b))
@@ -51,6 +55,12 @@ def load_pulses(
         return known
     width, dispersion = stated.pop() if len(stated) == 1 else (None, None)
     return replace(known, bandwidth_hz=width or band, dispersion=dispersion if width else None)
+
+
+def _shared_regions(pulses: Iterable[Pulse]) -> Regions | None:
+    """Those of the most selective pulse."""
+    stated = (pulse.regions for pulse in pulses if pulse.regions)
+    return min(stated, key=lambda regions: regions.covered, default=None)
 
 
 def _by_role(values: PerRole, shapes: Mapping[str, Shape], option: str) -> dict[str, float | None]:
@@ -63,4 +73,6 @@ def _by_role(values: PerRole, shapes: Mapping[str, Shape], option: str) -> dict[
 def _timed(role: str, shape: Shape, duration_s: float | None, rf_hz: float | None) -> Pulse:
     if shape.flip_deg is None and role.replace(".", "", 1).isdecimal():
         shape = replace(shape, flip_deg=float(role))
+    if shape.flip_deg is None and role in USUAL_ROLES:
+        shape = replace(shape, flip_deg=float(USUAL_ROLES[role]))
     return Pulse.from_shape(shape, duration_s, rf_hz)

@@ -10,7 +10,7 @@ from sordor_nmr.report.pages import verdict_page
 from sordor_nmr.simulator.assessment import USUAL_SPREAD
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
 from sordor_nmr.simulator.inspection import Inspection
-from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.simulator.profile import is_point_to_point, simulate
 from sordor_nmr.simulator.sequence import single_pulse
 from sordor_nmr.simulator.verdict import Verdict
 
@@ -31,8 +31,9 @@ def save_verdict(
             single_pulse(role, rf.flip_deg), pulses, bandwidth_hz=verdict.bandwidth_hz
         )
         for role, rf in list(swept.items())[:4]
+        if pulses.pulses[role].job is None  # no other has a target for x and y
     }
-    if len(sequence.spins) == 1:
+    if len(sequence.spins) == 1 and not is_point_to_point(sequence, pulses):
         spheres[sequence.name] = profile
     name = safe_name(sequence.name)
     files = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import sordor_nmr
 from sordor_nmr import units
-from sordor_nmr.cli import options
+from sordor_nmr.cli import options, regions
 from sordor_nmr.cli.options import given
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import find_nucleus
@@ -27,8 +27,9 @@ def gather(
     field: str | None,
     q: float | None = None,
     columns: str | None = None,
+    ranges: regions.Ranges | None = None,
 ) -> tuple["PulseSet", float | None]:
-    """The set, and the band that --bw gives."""
+    """The set, and the width that --bw or --band gives."""
     named = options.pairs(files, "--pulse", "90=FILE")
     durations_s = options.by_role(durations, "--duration", units.parse_duration)
     rfs_hz = options.by_role(rfs, "--rf", units.parse_frequency)
@@ -53,7 +54,21 @@ def gather(
     # ppm may lean on the nucleus and the field that the files state.
     frequency_hz = load(1e3).frequency_hz if "ppm" in (bw or "").lower() else None
     band = given(bw, units.parse_frequency, "--bw", frequency_hz)
-    return load(band), band
+    if ranges is None or not any(ranges):
+        return load(band), band
+
+    from sordor_nmr.regions import Regions
+
+    if band is not None and ranges.bands:
+        raise InputError("give --bw or --band, not both")
+    stated = load(1e3 if ranges.bands else band)
+    carrier = stated.carrier_ppm if ranges.carrier is None else regions.carrier_ppm(ranges.carrier)
+    bands = regions.in_hertz(ranges.bands, "--band", carrier, stated.frequency_hz)
+    spared = regions.in_hertz(ranges.spared, "--spare", carrier, stated.frequency_hz)
+    asked = stated.covered(band)
+    asked = asked.with_bands(bands) if bands else asked
+    asked = Regions(asked.bands, spared or asked.spared)
+    return replace(load(asked.width), regions=asked, carrier_ppm=carrier), asked.width
 
 
 def single_shape(
@@ -81,16 +96,16 @@ def single_shape(
 
 
 def as_set(shape: "Shape", field: str | None) -> "PulseSet":
-    from sordor_nmr.pulse import Pulse, role_of
+    from sordor_nmr.pulse import Pulse
     from sordor_nmr.pulse_set import PulseSet
 
     if shape.dispersion is None or shape.bandwidth_hz is None or shape.flip_deg is None:
         raise InputError(
             f"--bw: {shape.name} states no band to rescale from; set --duration and --rf"
         )
-    pulses = {role_of(shape.flip_deg): Pulse.from_shape(shape)}
+    pulses, field_t = {shape.role: Pulse.from_shape(shape)}, given(field, units.parse_field)
     return PulseSet(
-        pulses, shape.bandwidth_hz, shape.dispersion, shape.nucleus, given(field, units.parse_field)
+        pulses, shape.bandwidth_hz, shape.dispersion, shape.nucleus, field_t, regions=shape.regions
     )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import experiment, options, output
+from sordor_nmr.cli import experiment, options, output, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
@@ -57,9 +57,7 @@ def validate(
     sweep: Annotated[
         str | None, option("--sweep", "13C", "An experiment's nucleus to sweep; else the observed.")
     ] = None,
-    band: Annotated[
-        str | None, option("--band", "LOW:HIGH", "For --bw: Hz from the carrier, or ppm.")
-    ] = None,
+    band: regions.Bands = None,
     row: Annotated[int | None, option("--row", "N", "An experiment's row, from 1.")] = None,
     spins: Annotated[
         Path | None, option("--spins", "FILE", "An experiment's [spins] and [couplings], in TOML.")
@@ -69,6 +67,8 @@ def validate(
         Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
     ] = None,
     define: options.Defines = None,
+    spare: regions.Spared = None,
+    carrier: regions.Carrier = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -85,8 +85,10 @@ def validate(
             "is for sequence files; an experiment brings its own pulses and parameters",
             pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,
             probe_q=probe_q, raster=raster, min_slice=min_slice, max_infidelity=max_infidelity,
-            columns=columns,
+            columns=columns, spare=spare, carrier=carrier,
         )  # fmt: skip
+        if len(band or ()) > 1:
+            raise InputError("--band: an experiment is swept over one range")
         experiment.validate_folder(
             folder,
             {
@@ -96,7 +98,7 @@ def validate(
                 "settings": options.pairs(settings, "--set", "p1=9.8us"),
             },
             {
-                **experiment.band_options(bw, band),
+                **experiment.band_options(bw, band[0] if band else None),
                 "sweep": sweep,
                 "row": 1 if row is None else row,
                 "spins": spins,
@@ -112,7 +114,7 @@ def validate(
         )
     _refuse(
         f"is for TopSpin experiments, and {sequence} is no folder",
-        sweep=sweep, band=band, row=row, spins=spins, shapes=shapes, program=program, define=define,
+        sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
     )  # fmt: skip
 
     from sordor_nmr.simulator.sequence_file import load_sequence
@@ -123,7 +125,8 @@ def validate(
     if steps.shapes and pulses is None and not pulse:
         roles = " ".join(f"--pulse {role}=FILE" for role in steps.shapes)
         raise InputError(f"{steps.name} has shaped pulses: give --pulses DIR, or {roles}")
-    found, width = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns)
+    ranges = regions.Ranges(band, spare, carrier)
+    found, width = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns, ranges)
     found = replace(found, nucleus=found.nucleus or steps.sweep or None)
     if probe_q is not None:
         found = replace(found, probe_q=probe_q or None)

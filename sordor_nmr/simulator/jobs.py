@@ -31,6 +31,11 @@ def job_of(sequence: Sequence, pulses: PulseSet, role: str, offsets_hz: Array) -
     return "flip-back" if is_free(before=False) else "rotate"
 
 
+def job_over_band(sequence: Sequence, pulses: PulseSet, role: str) -> str:
+    low, high = pulses.covered().edges
+    return job_of(sequence, pulses, role, np.random.default_rng(0).uniform(low, high, 9))
+
+
 def _with_turn(step: Step, role: str, before: bool) -> list[Step]:
     uses = [rf for rf in step.pulses if rf.role == role] if isinstance(step, Block) else []
     if not uses:

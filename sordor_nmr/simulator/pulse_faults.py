@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.pulse import Pulse
+from sordor_nmr.regions import Regions, spread_over
 from sordor_nmr.simulator.fit import Response, band_within, fit_dispersion, swept_responses
-from sordor_nmr.simulator.jobs import job_of
+from sordor_nmr.simulator.jobs import job_over_band
 from sordor_nmr.simulator.trials import helps, outcome, with_shapes
 from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, Finding, Verdict
 from sordor_nmr.spin import shaped
 from sordor_nmr.spin.rotations import to_bloch
-from sordor_nmr.units import show_frequency, show_time
+from sordor_nmr.units import show_frequency, show_ranges, show_time
 
 _RF_SCALES = np.geomspace(0.4, 2.5, 185)  # steps of 1%
 
@@ -36,24 +37,32 @@ def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
         tilts = response.tilt_error <= 2 * tolerance
         if tilts.sum() < 3:
             tilt = response.tilt_deg[response.u.size // 2]
+            place = "on resonance" if verdict.regions.is_plain else "in the middle of the band"
             yield Finding(
                 "flip",
-                f"{name} turns z by {tilt:.0f}° on resonance, not {response.flip_deg:g}°. "
+                f"{name} turns z by {tilt:.0f}° {place}, not {response.flip_deg:g}°. "
                 "Check its duration, its rf and its role.",
             )
+            if pulse.regions is not None:
+                yield from _beyond_its_bands(verdict, role, response)
             continue
-        if covered := _narrower_band(pulse, response, band, tolerance):
+        if pulse.regions is not None or not verdict.regions.is_plain:
+            covered = None
+            yield from _beyond_its_bands(verdict, role, response)
+        elif covered := _narrower_band(pulse, response, band, tolerance):
             yield Finding(
                 "band",
                 f"The band of {show_frequency(band)} is wider than the {role} pulse covers, "
                 f"{show_frequency(covered, 4)}. Design for the wider band.",
             )
+        if pulse.job is not None:
+            yield from () if verdict.passed else _other_job(verdict, role, pulse.job)
+            continue
         job = _job(verdict, role) if by_signal and not verdict.passed else "rotate"
         if job == "invert" or (by_signal and verdict.passed):
             continue
-        working = response.where(
-            tilts & (np.abs(response.u) <= (covered or band) / band / 2 + 1e-9)
-        )
+        within = np.abs(response.u) <= (covered or math.inf) / band / 2 + 1e-9
+        working = response.where(tilts & within)
         working = working if working.u.size > 2 else response.where(tilts)
         dispersion, axis_rad = fit_dispersion([working])
         error = working.rotation_error(dispersion, axis_rad).mean()
@@ -81,9 +90,25 @@ def _name(verdict: Verdict, role: str) -> str:
 
 
 def _job(verdict: Verdict, role: str) -> str:
-    offsets = verdict.profile.offsets_hz
-    few = offsets[0] + np.ptp(offsets) * np.random.default_rng(0).random(9)
-    return job_of(verdict.sequence, verdict.pulses, role, few)
+    return job_over_band(verdict.sequence, replace(verdict.pulses, regions=verdict.regions), role)
+
+
+def _other_job(verdict: Verdict, role: str, job: str) -> Iterator[Finding]:
+    """For a shape that states its job."""
+    if (needed := _job(verdict, role)) != job:
+        yield Finding(
+            "point-to-point",
+            f"{_name(verdict, role)} is made to {job}, but here it has to {needed}. "
+            f"Design it with --job {needed}.",
+        )
+
+
+def _beyond_its_bands(verdict: Verdict, role: str, response: Response) -> Iterator[Finding]:
+    own = verdict.pulses.pulses[role].stated_regions
+    if own is not None and own.holds(response.u * verdict.bandwidth_hz).mean() < 0.995:
+        bands = show_ranges(own.bands)
+        message = f"{_name(verdict, role)} is made for {bands}, and is asked for other offsets."
+        yield Finding("band", f"{message} Design for those, or move the carrier.")
 
 
 def _curvature(response: Response, job: str) -> float:
@@ -99,8 +124,9 @@ def _wrong_rf(verdict: Verdict, tolerance: float) -> tuple[Finding, Verdict] | N
     for role, rf in verdict.sequence.shapes.items():
         pulse = verdict.pulses.pulses[role]
         band = min(verdict.bandwidth_hz, pulse.bandwidth_hz or math.inf)
+        regions = pulse.regions or verdict.pulses.covered(band)
         swept = rf.channel == verdict.sequence.sweep
-        if swept and (scale := _better_scale(pulse, rf.flip_deg, band, tolerance)):
+        if swept and (scale := _better_scale(pulse, rf.flip_deg, regions, tolerance)):
             shapes[role] = replace(pulse, rf_hz=float(f"{pulse.rf_hz * scale:.3g}"))
             sentences.append(
                 f"{_name(verdict, role)} works at about {show_frequency(shapes[role].rf_hz)}, "
@@ -124,11 +150,13 @@ def _gains_on_average(trial: Verdict, verdict: Verdict) -> bool:
     return trial.signal.mean > verdict.signal.mean + 0.01
 
 
-def _better_scale(pulse: Pulse, flip_deg: float, band_hz: float, tolerance: float) -> float | None:
+def _better_scale(
+    pulse: Pulse, flip_deg: float, regions: Regions, tolerance: float
+) -> float | None:
     """The factor on the rf that tilts z best over the band; None if that is about 1."""
-    u = np.linspace(-0.5, 0.5, 61)
-    grid, scales = np.tile(u, _RF_SCALES.size), np.repeat(_RF_SCALES, u.size)
-    response = Response(grid, shaped.pulse_rotations(pulse, grid * band_hz, scales), flip_deg)
+    offsets = spread_over(regions.bands, 61)
+    grid, scales = np.tile(offsets, _RF_SCALES.size), np.repeat(_RF_SCALES, offsets.size)
+    response = Response(grid, shaped.pulse_rotations(pulse, grid, scales), flip_deg)
     errors = response.tilt_error.reshape(_RF_SCALES.size, -1).mean(axis=1)
     good = np.flatnonzero(errors <= min(tolerance, errors.min() + tolerance / 10))
     if not good.size or errors[_RF_SCALES.size // 2] <= errors.min() + tolerance / 4:

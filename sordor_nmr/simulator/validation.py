@@ -17,6 +17,7 @@ from sordor_nmr.simulator.pulse_faults import faults_of_pulses
 from sordor_nmr.simulator.sequence import OWN_CHANNEL, Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.signal import measure
+from sordor_nmr.simulator.single_pulses import spared_profile
 from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Finding, Verdict
 from sordor_nmr.units import show_time
 
@@ -42,7 +43,8 @@ def validate(
     check_range("--max-infidelity", limit, 1e-15, 1)
     check_range("--min-signal", 100 * (min_signal or 0), 0, 100, "%")
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
-    band = bandwidth_hz or pulses.bandwidth_hz
+    pulses = pulses.cast(sequence.shapes)
+    band = bandwidth_hz or pulses.covered().width
     sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
     known = with_fitted_dispersion(pulses, sequence, band)
     profile = simulate(
@@ -66,7 +68,27 @@ def validate(
     if min_signal is not None and verdict.signal is None:
         message = "Even ideal pulses give no signal here, so the infidelity decides."
         findings.append(Finding("no-signal", message))
-    return replace(verdict, findings=findings)
+    return _with_spared(replace(verdict, findings=findings))
+
+
+def _with_spared(verdict: Verdict) -> Verdict:
+    """Each shape on the swept channel is held to the spared regions by itself."""
+    sequence = verdict.sequence
+    roles = [role for role, rf in sequence.shapes.items() if rf.channel == sequence.sweep]
+    if not (roles and verdict.regions.spared):
+        return verdict
+    pulses = replace(verdict.pulses, regions=verdict.regions)
+    profiles = {role: spared_profile(pulses, role, verdict.profile.b1) for role in roles}
+    role = max(roles, key=lambda role: profiles[role].mean_infidelity)
+    verdict = replace(verdict, spared=profiles[role])
+    if not verdict.hits_spared:
+        return verdict
+    tilt_deg = np.degrees(np.arccos(1 - 2 * profiles[role].worst_infidelity))
+    message = (
+        f"The {role} pulse ({pulses.pulses[role].name}) does not spare what it should: there it "
+        f"tips z by up to {tilt_deg:.0f}°."
+    )
+    return replace(verdict, findings=[*verdict.findings, Finding("spared", message)])
 
 
 def _causes(verdict: Verdict) -> list[Finding]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions
 from sordor_nmr.simulator.fit import band_within
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.sequence import Sequence
@@ -27,7 +28,8 @@ class Finding:
 class Verdict:
     """`limit` is on the mean infidelity, and `min_signal` on the lowest signal.
 
-    Where the signal judges, `limit` counts as well only with `limits_infidelity`.
+    Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always
+    holds for `spared`: the shape that tips the spared regions most, over those regions.
     """
 
     sequence: Sequence
@@ -40,6 +42,15 @@ class Verdict:
     signal: Signal | None = None
     min_signal: float | None = None
     limits_infidelity: bool = True
+    spared: Profile | None = None
+
+    @property
+    def regions(self) -> Regions:
+        return self.pulses.covered(self.bandwidth_hz)
+
+    @property
+    def hits_spared(self) -> bool:
+        return self.spared is not None and self.spared.mean_infidelity > self.limit
 
     @property
     def judged_by(self) -> str:
@@ -59,7 +70,7 @@ class Verdict:
     @property
     def passed(self) -> bool:
         misses_infidelity = self.infidelity_counts and self.profile.mean_infidelity > self.limit
-        return not (self.misses_signal or misses_infidelity)
+        return not (self.misses_signal or misses_infidelity or self.hits_spared)
 
     @property
     def band_hz(self) -> tuple[float, float] | None:
@@ -117,6 +128,9 @@ class Verdict:
             "min_signal": self.min_signal if self.judged_by == "signal" else None,
             "max_infidelity": self.limit,
             "bandwidth_hz": self.bandwidth_hz,
+            "bands_hz": self.regions.bands,
+            "spared_hz": self.regions.spared,
+            "spared": self.spared and self.spared.summary(),
             "duration_s": self.sequence.duration_s(self.pulses.pulses),
             "q": self.pulses.q,
             "q_fitted": self.fitted,
