@@ -7,8 +7,12 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from sordor_nmr.arrays import Array
+from sordor_nmr.job import FLIP_BACK
 from sordor_nmr.pulse import Pulse
+from sordor_nmr.regions import gaps
 from sordor_nmr.report.canvas import FLOOR, decades, log_y, panels
+from sordor_nmr.report.job_figures import shade
 from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.inspection import B1_SCALES, LIMIT, Inspection
 from sordor_nmr.simulator.profile import Profile
@@ -27,20 +31,35 @@ def _steps(axes: Any, pulse: Pulse, values: Any, **style: Any) -> None:
     axes.set_xlabel("time (µs)")
 
 
+def _over_offset(axes: Any, offsets_hz: Array, values: Array, *look: Any, **style: Any) -> None:
+    """A line that breaks off between bands."""
+    breaks = gaps(offsets_hz)
+    broken = (np.insert(column, breaks, np.nan) for column in (offsets_hz / 1e3, values))
+    axes.plot(*broken, *look, **style)
+
+
+def _filled(offsets_hz: Array, values: Array) -> Array:
+    """(rows, offsets), with empty columns for what lies between bands."""
+    breaks, steps = gaps(offsets_hz), np.diff(offsets_hz)
+    missing = np.minimum(steps[breaks - 1] / np.median(steps), 20 * offsets_hz.size).astype(int)
+    return np.insert(values, np.repeat(breaks, missing), np.nan, axis=1)
+
+
 def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
     figure, ((axes,),) = panels(1, 1, 2.7)
     for role, pulse in pulses.items():
         phases = np.unwrap(pulse.phases_rad)
-        _steps(
-            axes, pulse, phases - 2 * np.pi * np.round(phases.min() / (2 * np.pi)), label=f"{role}°"
-        )
+        phases -= 2 * np.pi * np.round(phases.min() / (2 * np.pi))
+        _steps(axes, pulse, phases, label=pulse.purpose or role)
     axes.set_ylabel("unwrapped phase (rad)")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=8)
     return figure
 
 
-def design_profiles(assessment: Assessment) -> Figure:
-    groups = [group for group in (assessment.pulses, assessment.sequences) if group]
+def design_profiles(assessment: Assessment, spared: bool = False) -> Figure:
+    """Over the bands, or over the `spared` regions."""
+    shown = [assessment.spared] if spared else [assessment.pulses, assessment.sequences]
+    groups = [group for group in shown if group]
     figure, (row,) = panels(1, len(groups), 3.3)
     for axes, group in zip(row, groups, strict=True):
         for index, entry in enumerate(group.values()):
@@ -49,7 +68,7 @@ def design_profiles(assessment: Assessment) -> Figure:
                 (entry.rectangular, {"linestyle": ":"}),
             ):
                 values = np.maximum(profile.by_offset, FLOOR)
-                axes.plot(profile.offsets_hz / 1e3, values, color=f"C{index}", **look)
+                _over_offset(axes, profile.offsets_hz, values, color=f"C{index}", **look)
         lowest = min(np.quantile(entry.designed.by_offset, 0.02) for entry in group.values())
         axes.set(xlabel=OFFSET)
         log_y(axes)
@@ -67,9 +86,9 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
         shown = np.linspace(scales[0] - half, scales[-1] + half, 8 * scales.size + 1)
         nearest = np.abs((shown[1:] + shown[:-1])[:, None] / 2 - scales).argmin(axis=1)
         # Each pixel shows the worst of the offsets that it covers.
-        worst = np.maximum.reduceat(
-            profile.infidelity, range(0, offsets.size, 1 + offsets.size // 900), axis=1
-        )
+        values = _filled(profile.offsets_hz, profile.infidelity)
+        count = values.shape[1]
+        worst = np.fmax.reduceat(values, range(0, count, 1 + count // 900), axis=1)
         picture = axes.imshow(
             np.maximum(worst[nearest], FLOOR),
             norm=LogNorm(1e-4, 1),
@@ -90,15 +109,15 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
 
 def signal_profile(signal: Signal, least: float | None) -> Figure:
     figure, ((size, phase),) = panels(1, 2, 3.1)
-    offsets = signal.offsets_hz / 1e3
-    size.plot(offsets, 100 * np.abs(signal.values), "C1", label="magnitude", lw=0.7)
-    size.plot(offsets, 100 * signal.values.real, "C0", label="phased", lw=0.9)
+    offsets = signal.offsets_hz
+    _over_offset(size, offsets, 100 * np.abs(signal.values), "C1", label="magnitude", lw=0.7)
+    _over_offset(size, offsets, 100 * signal.values.real, "C0", label="phased", lw=0.9)
     if least is not None:
         size.axhline(100 * least, color="k", linestyle="--", linewidth=0.8, label="limit")
     size.set(xlabel=OFFSET, ylabel="signal (% of ideal)")
     size.ticklabel_format(useOffset=False)
     size.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, columnspacing=1)
-    phase.plot(offsets, np.angle(signal.values, deg=True), lw=0.9)
+    _over_offset(phase, offsets, np.angle(signal.values, deg=True), lw=0.9)
     reach = max(1.0, 1.1 * signal.residual_phase_deg)
     phase.set(xlabel=OFFSET, ylabel="phase left after correction (°)", ylim=(-reach, reach))
     return figure
@@ -106,21 +125,24 @@ def signal_profile(signal: Signal, least: float | None) -> Figure:
 
 def sequence_profiles(profile: Profile, limit: float | None) -> Figure:
     figure, ((errors, size),) = panels(1, 2, 3.1)
-    offsets = profile.offsets_hz / 1e3
+    offsets = profile.offsets_hz
     if len(profile.b1.scales) > 1:
-        errors.plot(
+        _over_offset(
+            errors,
             offsets,
             np.maximum(profile.infidelity.max(axis=0), FLOOR),
             "C1",
             label="worst B1",
             lw=0.7,
         )
-    errors.plot(offsets, np.maximum(profile.by_offset, FLOOR), "C0", label="mean", lw=0.9)
+    _over_offset(errors, offsets, np.maximum(profile.by_offset, FLOOR), "C0", label="mean", lw=0.9)
     if limit is not None:
         errors.axhline(limit, color="k", linestyle="--", linewidth=0.8, label="limit")
     log_y(errors)
-    size.plot(offsets, np.abs(profile.mean_signal), label="achieved", lw=0.9)
-    size.plot(offsets, np.abs(profile.ideal_signal), "k--", linewidth=0.8, label="ideal pulses")
+    _over_offset(size, offsets, np.abs(profile.mean_signal), label="achieved", lw=0.9)
+    _over_offset(
+        size, offsets, np.abs(profile.ideal_signal), "k--", linewidth=0.8, label="ideal pulses"
+    )
     size.set_ylabel("signal amplitude")
     size.ticklabel_format(useOffset=False)
     for axes in (errors, size):
@@ -140,11 +162,14 @@ def inspection_figure(found: Inspection) -> Figure:
     shape.set_ylabel("rf (kHz)", color="C0")
     phase.set_ylabel("phase (°)", color="C1")
     phase.set(ylim=(-10, 400), yticks=range(0, 361, 90))
-    x, y, z = to_bloch(found.response.rotation)[:, 2]
+    turn, backwards = to_bloch(found.response.rotation), found.job == FLIP_BACK
+    x, y, z = turn[2] if backwards else turn[:, 2]
     bloch.plot(offsets, z, label="Mz")
     bloch.plot(offsets, np.hypot(x, y), label="|Mxy|")
-    bloch.set(xlabel=OFFSET, ylabel="magnetisation, from z")
-    bloch.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=2)
+    if pulse.regions is not None:
+        shade(bloch, pulse.regions)
+    bloch.set(xlabel=OFFSET, ylabel="what ends on z" if backwards else "magnetisation, from z")
+    bloch.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=4)
     errors.plot(offsets, np.maximum(found.judgement.errors, 1e-6))
     errors.set(xlabel=OFFSET, title=f"judged as {found.kind}; usable band shaded")
     tolerance.plot(100 * B1_SCALES, np.maximum(found.judgement.b1_errors, 1e-6))

@@ -6,6 +6,7 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import figures, tables
 from sordor_nmr.report.canvas import style
 from sordor_nmr.report.diagram import sequence_diagram
+from sordor_nmr.report.job_figures import magnetisation
 from sordor_nmr.report.markup import page, paragraph, section, table
 from sordor_nmr.report.spheres import bloch_spheres
 from sordor_nmr.simulator.assessment import Assessment
@@ -14,6 +15,7 @@ from sordor_nmr.simulator.verdict import Verdict
 
 _MAP = "Offset × B1"
 _MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
+_JOB_CAPTION = "At nominal B1. Outside the shaded regions nothing is promised."
 SPHERES_CAPTION = (
     "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
     "relaxation. Dots mark the centre of the band."
@@ -23,15 +25,17 @@ SPHERES_CAPTION = (
 def design_page(pulses: PulseSet, assessment: Assessment, warnings: list[str]) -> str:
     mapped = [*list(assessment.pulses.values())[:4], *list(assessment.sequences.values())[-1:]]
     maps = {row.label: row.designed if pulses.b1.spread > 0.05 else row.spread for row in mapped}
+    plain = pulses.regions is None and not any(pulse.job for pulse in pulses.pulses.values())
     with style():
         return page(
-            "SORDOR pulses",
+            "SORDOR pulses" if plain else "Pulses for a job",
             [
                 paragraph(tables.headline(pulses)),
                 *(paragraph(warning, "note") for warning in warnings),
                 table(tables.pulse_table(pulses)),
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
                 table(tables.infidelity_table(pulses, assessment)),
+                *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
                 section(
                     "Phase shapes",
                     "The amplitude is constant.",
@@ -42,9 +46,17 @@ def design_page(pulses: PulseSet, assessment: Assessment, warnings: list[str]) -
                     f"At {pulses.b1.label}. Dotted: rectangular pulses of the same rf.",
                     figures.design_profiles(assessment),
                 ),
+                *_spared_section(assessment),
                 section(_MAP, _MAP_CAPTION, figures.b1_maps(maps)),
             ],
         )
+
+
+def _spared_section(assessment: Assessment) -> list[str]:
+    if not assessment.spared:
+        return []
+    caption = "sin²(θ/2), θ being how far z is tipped. Dotted: rectangular pulses of the same rf."
+    return [section("Spared regions", caption, figures.design_profiles(assessment, spared=True))]
 
 
 def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profile]) -> str:

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.job import EXCITE, FLIP_BACK
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Range, Regions
 from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
+from sordor_nmr.simulator.fit import band_within
 from sordor_nmr.simulator.inspection import LIMIT, Inspection
-from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.profile import Profile, is_point_to_point
 from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.simulator.verdict import Verdict
-from sordor_nmr.units import show_band, show_frequency, show_time
+from sordor_nmr.units import show_band, show_frequency, show_ranges, show_time
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,14 @@ def headline(pulses: PulseSet) -> str:
     parts = [pulses.nucleus or "Pulses"]
     if pulses.frequency_hz is not None:
         parts[0] += f" at {pulses.frequency_hz / 1e6:.2f} MHz"
-    half = pulses.bandwidth_hz / 2
-    parts += [f"band {show_band(-half, half, pulses.frequency_hz)}", f"Q = {pulses.q:.3g}"]
+    if pulses.carrier_ppm is not None:
+        parts.append(f"carrier at {pulses.carrier_ppm:g} ppm")
+    regions = pulses.covered()
+    parts.append(f"band {_ranges(regions.bands, pulses)}")
+    if regions.spared:
+        parts.append(f"sparing {_ranges(regions.spared, pulses, located=True)}")
+    if pulses.q or not all(pulse.job for pulse in pulses.pulses.values()):
+        parts.append(f"Q = {pulses.q:.3g}")
     if pulses.dispersion is not None and pulses.dispersion.terms:
         parts[-1] += " with free dispersion"
     if pulses.probe_q is not None:
@@ -36,11 +45,25 @@ def headline(pulses: PulseSet) -> str:
     return ", ".join([*parts, pulses.b1.label])
 
 
+def _ranges(ranges: tuple[Range, ...], pulses: PulseSet, located: bool = False) -> str:
+    """A single band is told by its width; with a carrier, any range is told in ppm too."""
+    frequency, carrier = pulses.frequency_hz, pulses.carrier_ppm
+
+    def told(low: float, high: float) -> str:
+        hertz = show_ranges([(low, high)])
+        if frequency is not None and carrier is not None:
+            first, last = (carrier + 1e6 * edge / frequency for edge in (low, high))
+            return f"{first:z.2f} to {last:z.2f} ppm ({hertz})"
+        return hertz if located or len(ranges) > 1 else show_band(low, high, frequency)
+
+    return " and ".join(told(*edges) for edges in ranges)
+
+
 def pulse_table(pulses: PulseSet) -> Table:
     rows = [
         [
             pulse.name,
-            f"{pulse.flip_deg:g}°" if pulse.flip_deg else role,
+            pulse.purpose or role,
             show_time(pulse.duration_s),
             f"{pulse.rf_hz:.6g} Hz",
             show_time(pulse.hard_90_s, 4),
@@ -48,7 +71,8 @@ def pulse_table(pulses: PulseSet) -> Table:
         ]
         for role, pulse in pulses.pulses.items()
     ]
-    return Table(rows, ("file", "flip", "duration", "rf", "as hard 90°", "points"))
+    kind = "job" if any(pulse.job for pulse in pulses.pulses.values()) else "flip"
+    return Table(rows, ("file", kind, "duration", "rf", "as hard 90°", "points"))
 
 
 def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
@@ -61,7 +85,7 @@ def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
             row.label,
             *map(pair, (row.designed, row.exact if tolerant else row.spread, row.rectangular)),
         ]
-        for row in assessment.rows
+        for row in (*assessment.rows, *assessment.spared.values())
     ]
     other = "exact B1" if tolerant else USUAL_SPREAD.label
     return Table(rows, ("mean / worst", pulses.b1.label, other, "rectangular"))
@@ -69,19 +93,34 @@ def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
 
 def verdict_table(verdict: Verdict) -> Table:
     profile, pulses = verdict.profile, verdict.pulses
-    half = verdict.bandwidth_hz / 2
-    band = show_band(-half, half, pulses.frequency_hz)
+    band = _ranges(verdict.regions.bands, pulses)
     rows = [
         ["band", f"{band}; {profile.offsets_hz.size} offsets, {profile.b1.label}"],
         ["length", show_time(verdict.sequence.duration_s(pulses.pulses))],
     ]
     if verdict.judged_by == "signal":
-        return Table([*rows, *_signal_rows(verdict), *_infidelity_rows(verdict)])
-    return Table([*rows, *_infidelity_rows(verdict), *_signal_rows(verdict)])
+        rows += [*_signal_rows(verdict), *_infidelity_rows(verdict)]
+    else:
+        rows += [*_infidelity_rows(verdict), *_signal_rows(verdict)]
+    if (spared := verdict.spared) is not None:
+        where = _ranges(verdict.regions.spared, pulses, located=True)
+        figures = f"mean {spared.mean_infidelity:.2e}, worst {spared.worst_infidelity:.2e}"
+        rows.append(["spared", f"{where}; infidelity of a shape there: {figures}"])
+    return Table(rows)
+
+
+def _holding(verdict: Verdict, good: Array) -> str:
+    """The unbroken run of good offsets in each band."""
+    offsets, bands = verdict.profile.offsets_hz, verdict.regions.bands
+    if len(bands) == 1:
+        run = band_within(offsets, good)
+        return show_band(*run, verdict.pulses.frequency_hz) if run else "no offset"
+    runs = (band_within(offsets, good & Regions((band,)).holds(offsets)) for band in bands)
+    return show_ranges(run for run in runs if run) or "no offset"
 
 
 def _signal_rows(verdict: Verdict) -> list[list[str]]:
-    signal, pulses, band = verdict.signal, verdict.pulses, verdict.signal_band_hz
+    signal = verdict.signal
     if signal is None:
         return [["signal", "none, even with ideal pulses"]]
     size = (
@@ -91,9 +130,8 @@ def _signal_rows(verdict: Verdict) -> list[list[str]]:
     rows = [["signal", size]]
     if verdict.min_signal is not None:
         rows[0][1] += f"; limit {100 * verdict.min_signal:g}%"
-        rows.append(
-            ["signal holds over", show_band(*band, pulses.frequency_hz) if band else "no offset"]
-        )
+        good = ~(signal.values.real < verdict.min_signal)
+        rows.append(["signal holds over", _holding(verdict, good)])
     if verdict.sequence.detects:
         sizes = np.abs(signal.values)
         phase = (
@@ -113,12 +151,16 @@ def _signal_rows(verdict: Verdict) -> list[list[str]]:
 
 
 def _infidelity_rows(verdict: Verdict) -> list[list[str]]:
-    profile, pulses, band = verdict.profile, verdict.pulses, verdict.band_hz
+    profile, pulses = verdict.profile, verdict.pulses
     figures = f"mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}"
+    of_state = is_point_to_point(verdict.sequence, pulses)
     if not verdict.infidelity_counts:
-        return [["infidelity", f"{figures}, of the whole propagator; not judged"]]
+        subject = "final state" if of_state else "whole propagator"
+        return [["infidelity", f"{figures}, of the {subject}; not judged"]]
+    if of_state:
+        figures += ", of the final state"
     target = f"Q = {round(pulses.q, 3) + 0:.3f}"
-    holds = show_band(*band, pulses.frequency_hz) if band else "no offset"
+    holds = _holding(verdict, profile.by_offset <= verdict.limit)
     if 0 < verdict.share_within_limit < 1:
         holds += f" unbroken; {100 * verdict.share_within_limit:.1f}% of all offsets"
     return [
@@ -140,12 +182,16 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         "rotation": "a universal rotation",
         "excitation": "only excites z; it is no universal rotation",
         "inversion": "only inverts z; it is no universal rotation",
+        "flip-back": "only brings the plane back to z; it is no universal rotation",
         "none": "neither rotates, excites nor inverts at this rf",
-    }[found.kind]
+    }[FLIP_BACK if found.job == FLIP_BACK else found.kind]
     if rotates and abs(found.precession_s) > 0.02 * pulse.duration_s:
         kind += f", with {show_time(found.precession_s, 3)} of precession on either side"
     if rotates and abs(found.q or 0) > 0.02:
         kind += " about an axis of quadratic phase, so it needs matched partners"
+    judged, stated = band(found.judged_hz), pulse.regions
+    if stated and len(stated.bands) > 1 and np.allclose(stated.edges, found.judged_hz):
+        judged = show_ranges(stated.bands)
     rows = [
         ["points", str(pulse.points)],
         ["duration", show_time(pulse.duration_s)],
@@ -153,10 +199,18 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         ["flip angle", f"{found.flip_deg:g}°"],
         ["kind", kind],
         ["usable band", f"{band(own.band_hz)}, at infidelity ≤ {LIMIT:g}"],
-        ["mean infidelity", f"{own.summary()['mean_infidelity']:.2e} over {band(found.judged_hz)}"],
+        ["mean infidelity", f"{own.summary()['mean_infidelity']:.2e} over {judged}"],
         ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
         ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
     ]
+    if found.job in (EXCITE, FLIP_BACK) and (phase := found.phase) is not None:
+        side = "after" if found.job == EXCITE else "before"
+        line = f"as with {show_time(phase.evolution_s, 3)} of precession {side} it"
+        flat = abs(phase.evolution_s) < 1e-3 * pulse.duration_s
+        rows.append(["phase", f"{'flat' if flat else line}, within {phase.scatter_deg:.1f}° rms"])
+    if found.spared is not None and pulse.regions is not None:
+        where = show_ranges(pulse.regions.spared)
+        rows.append(["spared", f"{where}, with an infidelity of {found.spared:.2e} at worst"])
     if other := found.on_z if rotates else found.as_rotation:
         label = "on z alone" if rotates else "as a rotation"
         rows.append([label, f"band {band(other.band_hz)}, B1 {b1(other.b1_range)}"])

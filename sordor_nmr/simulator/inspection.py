@@ -9,8 +9,13 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
+from sordor_nmr.job import EXCITE, FLIP_BACK, NOUNS, find_job
 from sordor_nmr.pulse import Pulse, Shape
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions, spread_over
 from sordor_nmr.simulator.fit import MAX_B, Response, band_within, fit_dispersion
+from sordor_nmr.simulator.point_to_point import LinearPhase, linear_phase
+from sordor_nmr.simulator.single_pulses import spared_profile
 from sordor_nmr.spin import shaped
 
 LIMIT = 0.02
@@ -18,6 +23,7 @@ LIMIT = 0.02
 
 B1_SCALES = np.linspace(0.5, 1.5, 201)
 _ASSUMED_DURATION_S = 1e-3
+_INVERTING_DEG = 135
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +54,8 @@ class Inspection:
 
     Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.
     `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
-    `centre_hz` is 0, or the middle of a band that lies off the carrier.
+    `centre_hz` is 0, or the middle of a band that lies off the carrier. `phase` is that of a
+    pulse that tips z by less than 135°, and `spared` the worst tilt error where it should not.
     """
 
     pulse: Pulse
@@ -61,6 +68,8 @@ class Inspection:
     precession_s: float
     notes: list[str]
     centre_hz: float = 0.0
+    phase: LinearPhase | None = None
+    spared: float | None = None
 
     @property
     def flip_deg(self) -> float:
@@ -68,17 +77,26 @@ class Inspection:
 
     @property
     def kind(self) -> str:
-        """One of rotation, excitation, inversion and none.
+        """One of rotation, excitation, inversion and none, or for a file that states so flip-back.
 
         An adiabatic inversion has a smooth axis too, but keeps it in only a sliver of its B1 range.
         """
+        if self.pulse.job is not None and self.flip_deg == self.pulse.flip_deg:
+            return NOUNS[self.pulse.job] if self.on_z.band_hz else "none"
         if self.as_rotation is not None:
             own, on_z = (np.ptp(j.b1_range or (0, 0)) for j in (self.as_rotation, self.on_z))
             if own >= on_z / 6:
                 return "rotation"
         if self.on_z.band_hz is None:
             return "none"
-        return "inversion" if self.flip_deg > 135 else "excitation"
+        return "inversion" if self.flip_deg > _INVERTING_DEG else "excitation"
+
+    @property
+    def job(self) -> str | None:
+        """As `design` names it. The phase tells a flip-back from an excitation."""
+        if self.kind == "excitation" and self.phase is not None:
+            return self.phase.job
+        return None if self.kind == "none" else find_job(self.kind)
 
     @property
     def judgement(self) -> Judgement:
@@ -91,6 +109,8 @@ class Inspection:
         return None if self.as_rotation is None else round(q, 4) + 0
 
     def summary(self) -> dict[str, Any]:
+        regions = self.pulse.stated_regions
+        phase = self.phase if self.job in (EXCITE, FLIP_BACK) else None
         return {
             "name": self.pulse.name,
             "points": self.pulse.points,
@@ -98,10 +118,16 @@ class Inspection:
             "rf_hz": self.pulse.rf_hz,
             "flip_deg": self.flip_deg,
             "kind": self.kind,
+            "job": self.job,
             "universal": self.kind == "rotation",
             **self.judgement.summary(),
             "judged_band_hz": self.judged_hz,
             "centre_hz": self.centre_hz,
+            "bands_hz": regions and regions.bands,
+            "spared_hz": regions and regions.spared,
+            "spared_worst_infidelity": self.spared,
+            "evolution_s": phase and phase.evolution_s,
+            "phase_scatter_deg": phase and phase.scatter_deg,
             "q": self.q,
             "precession_s": self.as_rotation and self.precession_s,
             "on_z": self.on_z.summary(),
@@ -119,12 +145,21 @@ def inspect(
 ) -> Inspection:
     """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
     pulse, notes = _complete(shape, duration_s, rf_hz)
-    bandwidth_hz = bandwidth_hz or pulse.bandwidth_hz
-    span = 1.6 * pulse.bandwidth_hz if pulse.bandwidth_hz else _span_hz(pulse)
+    stated = pulse.stated_regions
+    centre = stated.centre if stated and not stated.edges[0] < 0 < stated.edges[1] else 0.0
+    span = 3.2 * max(abs(edge - centre) for edge in stated.extent) if stated else _span_hz(pulse)
     span = min(max(span, 1.2 * (bandwidth_hz or 0)), MAX_B / pulse.duration_s)
     u = np.linspace(-0.5, 0.5, max(2001, 2 * int(2 * span * pulse.duration_s) + 1))
-    centre = 0.0 if pulse.bandwidth_hz else _centre_hz(pulse, u * span, notes)
-    flip = _flip(pulse, centre, notes)
+    centre = centre if stated else _centre_hz(pulse, u * span, notes)
+    widest = stated and max(stated.bands, key=lambda band: band[1] - band[0])
+    flip = _flip(pulse, sum(widest) / 2 if widest else centre, notes)
+    # In u: the given band, which a shape that states none has around the place where it acts.
+    given = (
+        Regions.centred(bandwidth_hz, stated.centre if stated else centre)
+        if bandwidth_hz
+        else stated
+    )
+    bands = given and [((low - centre) / span, (high - centre) / span) for low, high in given.bands]
 
     def seen_at(places: Array, scales: Array) -> Response:
         return Response(places, shaped.pulse_rotations(pulse, centre + places * span, scales), flip)
@@ -134,12 +169,12 @@ def inspect(
 
     response = seen_at(u, np.ones(u.size))
     tilted = band_within(u, response.tilt_error <= LIMIT) if flip >= 1 else None
-    judged = (-bandwidth_hz / span / 2, bandwidth_hz / span / 2) if bandwidth_hz else tilted
+    judged = (bands[0][0], bands[-1][1]) if bands else tilted
     low, high = judged if judged and judged[1] - judged[0] > 0.002 else (-0.002, 0.002)
 
-    inside = response.where(
-        (low <= u) & (u <= high) & (np.abs(u - (low + high) / 2) <= 0.45 * (high - low))
-    )
+    several = bands if bands and len(bands) > 1 else None
+    cores = [np.abs(u - (a + b) / 2) <= 0.45 * (b - a) for a, b in several or [(low, high)]]
+    inside = response.where(np.any(cores, axis=0))
     delay = _precession(inside) if flip < 170 else 0.0
     # Seen from the carrier, a band that lies off it precesses all through the pulse.
     turns = centre * delay / span
@@ -150,10 +185,11 @@ def inspect(
 
     turned = band_within(u, as_rotation(response) <= LIMIT)
     smooth = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
-    if not bandwidth_hz:
+    if not bands:
         low, high = (turned if smooth else tilted) or (low, high)
 
-    few = np.linspace(low, high, int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401)))
+    count = int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401))
+    few = spread_over(several or [(low, high)], count)
     spread = seen_at(np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size))
 
     def judge(errors: Callable[[Response], Array], band: tuple[float, float] | None) -> Judgement:
@@ -171,7 +207,23 @@ def inspect(
         delay / span,
         notes,
         centre,
+        _phase(pulse, inside, centre + inside.u * span),
+        _spared(pulse),
     )
+
+
+def _phase(pulse: Pulse, inside: Response, offsets_hz: Array) -> LinearPhase | None:
+    if inside.flip_deg > _INVERTING_DEG or offsets_hz.size < 3:
+        return None
+    job = pulse.job if pulse.job in (EXCITE, FLIP_BACK) else None
+    return linear_phase(inside, offsets_hz, pulse.duration_s, job)
+
+
+def _spared(pulse: Pulse) -> float | None:
+    if pulse.regions is None or not pulse.regions.spared:
+        return None
+    alone = PulseSet({"shape": pulse}, pulse.regions.width, regions=pulse.regions)
+    return spared_profile(alone, "shape").worst_infidelity
 
 
 def _complete(
@@ -237,8 +289,8 @@ def _centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
     low, high = band_within(offsets_hz, tilts >= 0.9 * best) or (0.0, 0.0)
     centre = float(f"{(low + high) / 2:.4g}")
     notes.append(
-        f"The band lies {centre:+g} Hz from the carrier. On a console of the other phase sense "
-        "it lies on the other side."
+        f"The band lies {centre:+g} Hz from the carrier as VnmrJ plays these phases. TopSpin, "
+        f"which has the other phase sense, puts it at {-centre:+g} Hz."
     )
     return centre
 
