@@ -1,12 +1,13 @@
 """Shapes and pulse programs for one vendor, written to a folder or installed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from sordor_nmr.api.advice import advice
 from sordor_nmr.api.result import described
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
@@ -18,9 +19,12 @@ from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
 from sordor_nmr.simulator.assessment import Assessment, assess
+from sordor_nmr.simulator.jobs import job_over_band
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.spectrometer import install
 from sordor_nmr.units import show_time
+
+_Shape = TypeVar("_Shape", bound=Shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,35 +90,70 @@ def export(
     sequences: Iterable[Sequence] = (),
     in_db: bool = False,
     raster: Raster | None = None,
+    mirror: bool = False,
 ) -> Export:
-    """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older."""
+    """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older.
+
+    `mirror` negates every phase in the files, for a console of the other phase sense.
+    """
     vendor, sequences, raster = check_vendor(vendor), list(sequences), raster or Raster()
     if isinstance(source, Shape):
         if sequences:
             raise InputError("--sequence needs a set of pulses: a design's folder, or --pulse")
-        shape = replace(source, name=_name(source))
-        return Export(vendor, [shape], warnings=_as_read(source) + _cautions(shape, vendor, raster))
-    written = {
-        role: as_written(replace(p, name=_name(p)), vendor) for role, p in source.pulses.items()
-    }
+        shape = _prepared(source, mirror)
+        warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
+        return Export(vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)])
+    written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError("--pulse: two of the shapes would get the same file name")
     pulses, programs = replace(source, pulses=written), {}
     warnings = [text for pulse in source.pulses.values() for text in _as_read(pulse)]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
+    warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
     named: dict[str, Sequence] = {}
     for sequence in sequences:
-        name = program_name(sequence, pulses)
+        cast = pulses.cast(sequence.shapes)
+        name = program_name(sequence, cast)
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"--sequence: two programs would get the same name, {name}")
         if vendor == "topspin":
-            programs[name] = topspin_program.render(sequence, pulses, in_db)
+            programs[name] = topspin_program.render(sequence, cast, in_db)
         else:
-            programs[f"{name}.c"] = vnmrj_program.render(sequence, pulses)
+            programs[f"{name}.c"] = vnmrj_program.render(sequence, cast)
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
+        warnings += _other_jobs(sequence, cast)
     assessment = None if pulses.dispersion is None else assess(pulses)
     return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
+
+
+def _prepared(shape: _Shape, mirror: bool) -> _Shape:
+    """Our own shapes record that they are mirrored. Of others only the digits are known."""
+    shape = replace(shape, name=_name(shape))
+    if not mirror:
+        return shape
+    if shape.dispersion is not None:
+        return replace(shape, mirrored=not shape.mirrored)
+    return replace(shape, phases_rad=-shape.phases_rad)
+
+
+def _ramps(shapes: Iterable[Shape], mirror: bool) -> Iterator[str]:
+    for shape in shapes:
+        if not mirror and shape.dispersion is None and shape.is_ramped:
+            yield (
+                f"{shape.name} acts off the carrier through a ramp of its phase. TopSpin and VnmrJ "
+                "play a ramp in opposite senses, so a file made for the other one needs --mirror."
+            )
+
+
+def _other_jobs(sequence: Sequence, pulses: PulseSet) -> Iterator[str]:
+    for role in sequence.shapes:
+        pulse = pulses.pulses[role]
+        if pulse.job and (needed := job_over_band(sequence, pulses, role)) != pulse.job:
+            yield (
+                f"{pulse.name} is made to {pulse.job}, but in {sequence.name} it has to {needed}; "
+                "validate the sequence before you run it."
+            )
 
 
 def _full_name(shape: Shape) -> str:

@@ -1,13 +1,23 @@
 """What a user asks of `design`, checked before any work begins."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import safe_name
-from sordor_nmr.names import fitted
+from sordor_nmr.job import (
+    EXCITE,
+    FLIP_BACK,
+    JOBS,
+    ROTATE,
+    USUAL_FLIPS_DEG,
+    find_job,
+    pulses_for,
+    role_for,
+)
+from sordor_nmr.names import digest, fitted
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import MAX_B, estimated_b
 from sordor_nmr.optimiser.problem import coarse_slices
@@ -15,12 +25,14 @@ from sordor_nmr.probe import time_constant_s
 from sordor_nmr.pulse import role_of
 from sordor_nmr.pulse_set import resonance_hz
 from sordor_nmr.raster import Raster
+from sordor_nmr.regions import Range, Regions, check_carrier
 from sordor_nmr.units import show_frequency, show_time
 
 PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
 DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1 = 3.5e-4, 2e-3
 MAX_PULSES = 8
 _DEFAULT_INFIDELITY_180 = 2.9e-4
+_OF_JOBS = ("job", "bands_hz", "spared_hz", "carrier_ppm", "mirror", "linear_phase", "evolution_s")
 
 
 @dataclass(frozen=True)
@@ -29,15 +41,20 @@ class Request:
 
     `infidelity` asks for the shortest pulses that meet it, or with `duration_s` is a limit to be
     checked. `start` is the folder of a morph map to start from. `name` begins the file names.
+
+    `job` is one job or several. `flips_deg` are the angles of the rotations or, without those, of
+    the excitations and flip-backs. `bands_hz` stands in for `bandwidth_hz`, and like `spared_hz`
+    holds pairs of offsets from the carrier. With `linear_phase` an excitation's phase may rise
+    with offset, as after `evolution_s` of precession; None lets the search choose that time.
     """
 
     nucleus: str
-    bandwidth_hz: float
+    bandwidth_hz: float = 0.0
     field_t: float | None = None
     rf_hz: float | None = None
     duration_s: float | None = None
     q: float | None = None
-    flips_deg: tuple[float, ...] = (90.0, 180.0)
+    flips_deg: tuple[float, ...] = USUAL_FLIPS_DEG
     b1: B1 = field(default_factory=B1)
     infidelity: float | None = None
     free_dispersion: bool = False
@@ -48,14 +65,23 @@ class Request:
     time_limit_s: float | None = None
     name: str | None = None
     start: str | None = None
+    job: tuple[str, ...] | str = (ROTATE,)
+    bands_hz: tuple[Range, ...] = ()
+    spared_hz: tuple[Range, ...] = ()
+    carrier_ppm: float | None = None
+    mirror: bool = False
+    linear_phase: bool = False
+    evolution_s: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
         flips = [check_range("--flip", float(flip), 1, 180, "°") for flip in self.flips_deg]
         object.__setattr__(self, "flips_deg", tuple(sorted({float(role_of(f)) for f in flips})))
         check_range("the number of --flip angles", len(self.flips_deg), 1, MAX_PULSES)
+        self._settle_regions()
+        self._settle_jobs()
         for option, value, low, high, unit in (
-            ("--bw", self.bandwidth_hz, 10, 1e8, " Hz"),
+            (self._band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
             ("--field", self.field_t, 0.01, 50, " T"),
             ("--rf", self.rf_hz, 1, 1e7, " Hz"),
             ("--duration", self.duration_s, 1e-7, 10, " s"),
@@ -73,45 +99,113 @@ class Request:
             raise InputError("--name: use up to 40 letters, digits and inner underscores")
         self._check_feasible()
 
+    def _settle_regions(self) -> None:
+        if self.carrier_ppm is not None:
+            check_carrier(self.carrier_ppm)
+        if not self.bands_hz:
+            check_range("--bw", self.bandwidth_hz, 10, 1e8, " Hz")
+        regions = self.regions
+        if self.bandwidth_hz and not math.isclose(self.bandwidth_hz, regions.width):
+            raise InputError("give --bw or --band, not both")
+        object.__setattr__(self, "bandwidth_hz", self.bandwidth_hz or regions.width)
+        object.__setattr__(self, "bands_hz", regions.bands if self.bands_hz else ())
+        object.__setattr__(self, "spared_hz", regions.spared)
+        if self.q and not regions.edges[0] < 0 < regions.edges[1]:
+            raise InputError(
+                "--q: the quadratic phase is centred on the carrier, outside this band"
+            )
+
+    def _settle_jobs(self) -> None:
+        asked = {find_job(job) for job in ([self.job] if isinstance(self.job, str) else self.job)}
+        object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
+        object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
+        check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
+        if self.linear_phase and not asked & {EXCITE, FLIP_BACK}:
+            raise InputError("--phase is for --job excite and --job flip-back")
+        if self.evolution_s is not None:
+            most_us = 1e6 * (self.duration_s or 10)
+            check_range("--phase", 1e6 * self.evolution_s, 1e-3, most_us, " µs")
+        for option, value in (("--free-dispersion", self.free_dispersion), ("--start", self.start)):
+            if value and not self.is_plain:
+                raise InputError(f"{option} is for rotations over one band around the carrier")
+
+    @property
+    def _band_option(self) -> str:
+        return "--band" if self.bands_hz else "--bw"
+
     def _check_feasible(self) -> None:
-        band, frequency = show_frequency(self.bandwidth_hz), self.frequency_hz
-        if frequency is not None and self.bandwidth_hz > frequency / 10:
-            raise InputError(f"--bw: {band} is over a tenth of the resonance frequency")
+        regions, frequency = self.regions, self.frequency_hz
+        band, span = show_frequency(self.bandwidth_hz), regions.span
+        farthest = "--spare" if span > 2 * max(map(abs, regions.edges)) else self._band_option
+        if frequency is not None and span > frequency / 10:
+            raise InputError(
+                f"{farthest}: {show_frequency(span)} is over a tenth of the resonance frequency"
+            )
         slice_s = self.raster.fewest_steps * self.raster.step_s
-        for option, hertz, most in (("--bw", self.bandwidth_hz, 0.4), ("--rf", self.rf, 0.25)):
+        for option, hertz, most in ((farthest, span, 0.4), ("--rf", self.rf, 0.25)):
             if hertz * slice_s > most * (1 + 1e-9):
                 raise InputError(
                     f"{option}: slices of {show_time(slice_s)} allow at most "
                     f"{show_frequency(most / slice_s)}; if your console is faster, set --min-slice"
                 )
-        if not 0.01 <= self.rf_ratio <= 10:
+        low, high = regions.extent
+        if not regions.covered / 100 <= self.rf <= (high - low) * 10:
             raise InputError(
                 f"--rf: for a band of {band} it must lie between "
-                f"{show_frequency(self.bandwidth_hz / 100)} and "
-                f"{show_frequency(self.bandwidth_hz * 10)}"
+                f"{show_frequency(regions.covered / 100)} and "
+                f"{show_frequency((high - low) * 10)}"
             )
-        if self.first_b > MAX_B and self.duration_s is not None:
+        if self.first_b > self.most_b and self.duration_s is not None:
             raise InputError(
-                f"--duration: bandwidth times duration is {self.first_b:.0f}, over the limit of "
-                f"{MAX_B:.0f}; at most {show_time(MAX_B / self.bandwidth_hz)} fits this band"
+                f"--duration: bandwidth times duration is {span * self.duration_s:.0f}, over the "
+                f"limit of {MAX_B:.0f}; at most {show_time(MAX_B / span)} fits this band"
             )
-        if self.first_b > MAX_B:
+        if self.first_b > self.most_b and self._could_do_without_sparing():
+            raise InputError(
+                f"--spare: a gap of {show_frequency(regions.gap)} to the band would need a pulse "
+                f"over the limit of {show_time(MAX_B / span, 3)}; widen it"
+            )
+        if self.first_b > self.most_b:
             raise InputError(
                 f"--rf: an infidelity of {self.goal:g} would need about "
                 f"{show_time(self.first_b / self.bandwidth_hz, 2)}, over the limit of "
                 f"{MAX_B:.0f} for bandwidth times duration; an rf of "
-                f"{show_frequency(1.1 * self.rf * math.sqrt(self.first_b / MAX_B), 2)} "
+                f"{show_frequency(1.1 * self.rf * math.sqrt(self.first_b / self.most_b), 2)} "
                 "would meet it"
             )
         if self.duration_s is not None and self.first_b < self.least_b * (1 - 1e-9):
             raise InputError(
-                f"--duration: {max(self.flips_deg):g}° at {show_frequency(self.rf)} takes at least "
-                f"{show_time(self.least_b / self.bandwidth_hz)}, and about "
+                f"--duration: {self.largest_flip_deg:g}° at {show_frequency(self.rf)} takes at "
+                f"least {show_time(self.least_b / self.bandwidth_hz)}, and about "
                 f"{show_time(self.b_for(DEFAULT_INFIDELITY) / self.bandwidth_hz, 2)} "
                 "to cover the band well"
             )
-        if (self.probe_tau_s or 0) * self.bandwidth_hz > min(0.5, self.first_b / 10):
+        if (self.probe_tau_s or 0) > min(0.5 / span, self.first_b / self.bandwidth_hz / 10):
             raise InputError(f"--probe-q: a probe of Q = {self.probe_q:g} is too narrow for {band}")
+
+    def _could_do_without_sparing(self) -> bool:
+        bands = Regions(self.regions.bands).scaled(1 / self.bandwidth_hz)
+        goal = self.goal or DEFAULT_INFIDELITY_B1
+        guesses = (estimated_b(goal, self.rf_ratio, self.b1, job, bands) for job in self.job)
+        return bool(self.spared_hz) and max(guesses) <= self.most_b
+
+    @property
+    def regions(self) -> Regions:
+        return Regions(self.bands_hz or Regions.centred(self.bandwidth_hz).bands, self.spared_hz)
+
+    @property
+    def wanted(self) -> list[tuple[str, float]]:
+        """The job and the flip angle of each pulse."""
+        return pulses_for(tuple(self.job), self.flips_deg)
+
+    @property
+    def largest_flip_deg(self) -> float:
+        return max(flip for _, flip in self.wanted)
+
+    @property
+    def is_plain(self) -> bool:
+        """Rotations over one band around the carrier, as in the paper."""
+        return self.job == (ROTATE,) and self.regions.is_plain
 
     @property
     def frequency_hz(self) -> float | None:
@@ -123,7 +217,10 @@ class Request:
 
     @property
     def rf(self) -> float:
-        return self.rf_hz or PAPER_RF_RATIO * self.bandwidth_hz
+        """By default a quarter of the bands, or of their extent with what is spared."""
+        regions = self.regions
+        low, high = regions.extent
+        return self.rf_hz or PAPER_RF_RATIO * (high - low if regions.spared else regions.covered)
 
     @property
     def rf_ratio(self) -> float:
@@ -140,18 +237,25 @@ class Request:
             return None
         if self.b1.spread:
             return DEFAULT_INFIDELITY_B1
-        if not math.isclose(self.rf_ratio, PAPER_RF_RATIO):
+        if not (self.is_plain and math.isclose(self.rf_ratio, PAPER_RF_RATIO)):
             return DEFAULT_INFIDELITY
         # Where the raster leaves too few slices, a little more time makes up for them.
         return _DEFAULT_INFIDELITY_180 if self.timing(PAPER_B)[0] < 30 * PAPER_B else None
 
     @property
     def least_b(self) -> float:
-        nutation_s = max(self.flips_deg) / 360 / self.rf
-        return self.bandwidth_hz * max(nutation_s, 8 * self.raster.shortest_s)
+        nutation_s = self.largest_flip_deg / 360 / self.rf
+        shortest_s = max(nutation_s, 8 * self.raster.shortest_s, self.evolution_s or 0)
+        return self.bandwidth_hz * shortest_s
+
+    @property
+    def most_b(self) -> float:
+        return MAX_B * self.bandwidth_hz / self.regions.span
 
     def b_for(self, infidelity: float) -> float:
-        return max(estimated_b(infidelity, self.rf_ratio, self.b1), 1.5 * self.least_b)
+        regions = self.regions.scaled(1 / self.bandwidth_hz)
+        guesses = (estimated_b(infidelity, self.rf_ratio, self.b1, j, regions) for j in self.job)
+        return max(*guesses, 1.5 * self.least_b)
 
     @property
     def first_b(self) -> float:
@@ -163,7 +267,12 @@ class Request:
 
     @property
     def fixed_q(self) -> float | None:
-        """The user's Q, the paper's at the paper's point, or None to let the search choose."""
+        """The user's Q, the paper's at the paper's point, or None to let the search choose.
+
+        Anything but plain rotations has Q = 0, so that it works beside any other pulse.
+        """
+        if not self.is_plain:
+            return self.q or 0.0
         at_paper = self.goal is None and math.isclose(self.first_b, PAPER_B)
         at_paper &= math.isclose(self.rf_ratio, PAPER_RF_RATIO) and not self.b1.spread
         at_paper &= set(self.flips_deg) <= {90, 180}
@@ -171,26 +280,47 @@ class Request:
 
     def timing(self, b: float) -> tuple[int, float]:
         """(slices, duration) on the raster: the paper's 50 b slices, fewer in long pulses."""
-        coarse = coarse_slices(b, self.rf_ratio)
-        wanted = max(min(round(50 * b), 1000), 2 * coarse)
+        span = self.regions.span / self.bandwidth_hz
+        coarse = coarse_slices(b * span, self.rf_ratio / span)
+        wanted = max(min(round(50 * b * span), 1000), 2 * coarse)
         return self.raster.fit(b / self.bandwidth_hz, wanted)
 
     @property
     def stem(self) -> str:
-        return self.name or default_stem(self.nucleus, self.bandwidth_hz, self.b1)
+        return self.name or default_stem(
+            self.nucleus, self.bandwidth_hz, self.b1, self.regions, self.linear_phase
+        )
+
+    @property
+    def folder(self) -> str:
+        """The usual name of the design's folder."""
+        jobs = () if self.name or self.job == (ROTATE,) else self.job
+        return "_".join([self.stem, *(job.replace("-", "") for job in jobs)])
 
     @property
     def pulse_names(self) -> list[str]:
-        return [pulse_name(self.stem, flip) for flip in self.flips_deg]
+        return [pulse_name(self.stem, flip, job) for job, flip in self.wanted]
 
     def record(self) -> dict[str, Any]:
-        return asdict(self)
+        """What concerns jobs is left out where unused, as in a design of format 1."""
+        usual = {each.name: each.default for each in fields(self) if each.name in _OF_JOBS}
+        return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
 
 
-def default_stem(nucleus: str | None, bandwidth_hz: float, b1: B1) -> str:
+def default_stem(
+    nucleus: str | None,
+    bandwidth_hz: float,
+    b1: B1,
+    regions: Regions | None = None,
+    linear: bool = False,
+) -> str:
+    """Regions other than one band around the carrier are told apart by four digits."""
     tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
-    return safe_name(f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}")
+    tags = [f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}"]
+    if regions is not None and not regions.is_plain:
+        tags.append(digest(f"{regions.bands}{regions.spared}"))
+    return safe_name("_".join([*tags, "lin"] if linear else tags))
 
 
-def pulse_name(stem: str, flip_deg: float) -> str:
-    return fitted(safe_name(stem), safe_name(role_of(flip_deg)))
+def pulse_name(stem: str, flip_deg: float, job: str | None = None) -> str:
+    return fitted(safe_name(stem), safe_name(role_for(job or ROTATE, flip_deg)))

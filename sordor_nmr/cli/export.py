@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import options, output, power, sources
+from sordor_nmr.cli import options, output, power, regions, sources
 from sordor_nmr.cli.options import option
 from sordor_nmr.errors import InputError
 from sordor_nmr.shipped import design_folder
@@ -60,6 +60,7 @@ def export(
         str | None, option("--power-unit", "W|dB", "How TopSpin programs count power.")
     ] = None,
     columns: options.Columns = None,
+    mirror: regions.Mirror = False,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.exporters.shapes import check_vendor
@@ -105,8 +106,9 @@ def export(
     if calibration is not None and isinstance(material, sordor_nmr.Shape):
         material = sordor_nmr.Pulse.from_shape(material)
     in_db = power.counts_in_db(power_unit, vendor, calibration, installed)
-    result = sordor_nmr.export(material, vendor, sequences, in_db, console)
-    doubts = power.doubts(parameters, material.nucleus, material.bandwidth_hz, vendor)
+    result = sordor_nmr.export(material, vendor, sequences, in_db, console, mirror)
+    width = None if material.regions else material.bandwidth_hz  # a selective pulse covers less
+    doubts = power.doubts(parameters, material.nucleus, width, vendor)
     result = replace(result, warnings=[*result.warnings, *doubts])
     summary = power.add_powers(result.summary(), result.shapes, calibration)
     written = result.save(out, installed, force)

@@ -4,36 +4,53 @@ import math
 from collections.abc import Callable
 
 from sordor_nmr.b1 import B1
+from sordor_nmr.job import INVERT, ROTATE
+from sordor_nmr.regions import Regions
 
 MAX_B = 2000.0
 _MOST_TRIALS = 14
+_RATE_PER_GAP = 5
 
 
-def estimated_b(infidelity: float, rf_ratio: float, b1: B1) -> float:
+def estimated_b(
+    infidelity: float, rf_ratio: float, b1: B1, job: str = ROTATE, regions: Regions | None = None
+) -> float:
     """A first guess, fitted to this optimiser's results: ln(infidelity) ≈ -7.4 (rf/Ω)² b.
 
-    Strong rf gains less than that, and a spread of B1 of ±5% doubles the length.
+    Strong rf gains less than that, and a spread of B1 of ±5% doubles the length. An excitation is
+    shorter, and an inversion hardly minds B1. A narrow gap to a spared region takes time itself.
     """
-    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7) / (1 + 4.4 * math.sqrt(b1.core_spread))
-    return -math.log(infidelity) / rate
+    covered, gap = (regions.covered, regions.gap) if regions else (1.0, math.inf)
+    rf_ratio /= covered
+    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7)
+    if job == INVERT:
+        rate *= 1.25 / (1 + 3 * b1.core_spread)
+    else:
+        rate = rate / (1 + 4.4 * math.sqrt(b1.core_spread)) * (1 if job == ROTATE else 1.7)
+    return -math.log(infidelity) / min(rate * covered, _RATE_PER_GAP * gap)
 
 
 def shortest_b(
-    attempt: Callable[[float], float | None], goal: float, guess: float, least: float, step: float
+    attempt: Callable[[float], float | None],
+    goal: float,
+    guess: float,
+    least: float,
+    step: float,
+    most: float = MAX_B,
 ) -> None:
     """Call `attempt(b)` until a passing and a failing b lie within the factor `step`.
 
     `attempt` returns the infidelity reached, or None to end the search; the caller keeps results.
     """
-    failing, passing, b = 0.0, math.inf, min(max(guess, least), MAX_B)
+    failing, passing, b = 0.0, math.inf, min(max(guess, least), most)
     for _ in range(_MOST_TRIALS):
         if (reached := attempt(b)) is None:
             return
         failing, passing = (failing, b) if reached <= goal else (b, passing)
-        if passing <= max(failing, least) * step * (1 + 1e-9) or failing >= MAX_B:
+        if passing <= max(failing, least) * step * (1 + 1e-9) or failing >= most:
             return
         factor = math.log(goal) / math.log(min(max(reached, 1e-12), 0.9))
         factor = min(factor, 1 / step) if reached <= goal else max(factor, step)
-        b = min(max(b * min(max(factor, 0.5), 2), least), MAX_B)
+        b = min(max(b * min(max(factor, 0.5), 2), least), most)
         if not failing * step**0.5 < b < passing / step**0.5:
-            b = math.sqrt(max(failing, least) * min(passing, MAX_B))
+            b = math.sqrt(max(failing, least) * min(passing, most))
