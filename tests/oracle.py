@@ -14,6 +14,14 @@ def topspin_waveform(path):
     return amplitudes / 100 * np.exp(1j * np.radians(degrees))
 
 
+def file_waveform(path):
+    """The digits of either vendor's file."""
+    if path.suffix != ".RF":
+        return topspin_waveform(path)
+    degrees, amplitudes, _ = np.loadtxt(path).T
+    return amplitudes / 1023 * np.exp(1j * np.radians(degrees))
+
+
 def propagators(waveform_hz, durations, offsets_hz):
     """Slice by slice, by exp(-iθ n·σ/2) = cos(θ/2) - i sin(θ/2) n·σ: (offsets, 2, 2)."""
     up, down = np.ones(len(offsets_hz), dtype=complex), np.zeros(len(offsets_hz), dtype=complex)
@@ -63,7 +71,7 @@ def job_infidelity(job, ideal, achieved, precession_rad=0.0):
         return infidelity(ideal, achieved)
     free = expm(-1j * np.multiply.outer(precession_rad * np.ones(len(ideal)), IZ))
     if job == "flip-back":  # run backwards from z
-        ideal, achieved = ((u).conj().transpose(0, 2, 1) for u in (ideal @ free, achieved))
+        ideal, achieved = (u.conj().transpose(0, 2, 1) for u in (ideal @ free, achieved))
     elif job == "excite":
         ideal = free @ ideal
     wanted, reached = (u @ IZ @ u.conj().transpose(0, 2, 1) for u in (ideal, achieved))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
+from sordor_nmr.exporters.sense import SENSES
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.files import read_text
@@ -208,8 +209,20 @@ class Experiment:
     def shape(self, slot: int) -> Shape:
         if slot not in self._shapes:
             shape = read_shape(path := self._shape_path(slot))
-            self._shapes[slot] = replace(shape, name=self._shape_name(slot) or path.name)
+            shape = replace(shape, name=self._shape_name(slot) or path.name)
+            self._shapes[slot] = self._as_played(shape)
         return self._shapes[slot]
+
+    def _as_played(self, shape: Shape) -> Shape:
+        """A ramp of phase moves a shape to the side on which TopSpin puts it."""
+        if shape.dispersion is not None or not shape.is_ramped:
+            return shape
+        message = (
+            f"{shape.name} is moved off the carrier by a ramp of its phase. As on TopSpin, a "
+            "phase that falls is taken to act above the carrier."
+        )
+        self._remarks.append(Remark("note", "phase-sense", message))
+        return replace(shape, phases_rad=SENSES["topspin"] * shape.phases_rad)
 
     def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
         path = self._path(kind, name, parameter)

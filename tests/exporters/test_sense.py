@@ -1,12 +1,13 @@
 from dataclasses import replace
 
+import folders
 import numpy as np
 import oracle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sordor_nmr import Dispersion, InputError, Pulse, read_shape, write_shape
+from sordor_nmr import Dispersion, InputError, Pulse, read_shape, validate_experiment, write_shape
 from sordor_nmr.exporters.shapes import parse_shape, render_shape
 from sordor_nmr.regions import Regions
 
@@ -15,12 +16,6 @@ ABOVE = Pulse.from_phases(
     2 * np.pi * 3e3 * TIME, 1e-3, 500, name="above", flip_deg=180, bandwidth_hz=100,
     dispersion=Dispersion(), job="invert", regions=Regions(((2950, 3050),), ((-10, 10),)),
 )  # fmt: skip
-
-
-def digits(path):
-    if path.suffix == ".RF":
-        return np.exp(1j * np.radians(np.loadtxt(path)[:, 0]))
-    return oracle.topspin_waveform(path)
 
 
 def ramp_hz(waveform, step_s):
@@ -35,7 +30,9 @@ def test_above_the_carrier_the_phase_rises_on_vnmrj_and_falls_on_topspin(
     tmp_path, vendor, name, hertz, mirrored
 ):
     write_shape(replace(ABOVE, mirrored=mirrored), tmp_path / name, vendor)
-    assert ramp_hz(digits(tmp_path / name), 5e-6) == pytest.approx(-hertz if mirrored else hertz)
+    assert ramp_hz(oracle.file_waveform(tmp_path / name), 5e-6) == pytest.approx(
+        -hertz if mirrored else hertz
+    )
     back = read_shape(tmp_path / name)
     assert back.waveform == pytest.approx(ABOVE.waveform, abs=1e-5)
     assert (back.job, back.regions, back.mirrored) == ("invert", ABOVE.regions, mirrored)
@@ -45,7 +42,9 @@ def test_a_symmetric_job_gets_the_same_digits_for_both_vendors(tmp_path):
     pulse = replace(ABOVE, regions=Regions(((-9, -5), (5, 9)), ((-1, 1),)))
     write_shape(pulse, tmp_path / "a", "topspin")
     write_shape(pulse, tmp_path / "a.RF", "vnmrj")
-    assert digits(tmp_path / "a") == pytest.approx(digits(tmp_path / "a.RF"))
+    assert oracle.file_waveform(tmp_path / "a") == pytest.approx(
+        oracle.file_waveform(tmp_path / "a.RF")
+    )
 
 
 @given(
@@ -91,3 +90,33 @@ def test_a_damaged_record_is_refused(old, new):
 def test_a_pulse_played_faster_moves_its_regions():
     fast = Pulse.from_shape(replace(ABOVE, evolution_s=1e-4), 5e-4)
     assert fast.regions == Regions(((5900, 6100),), ((-20, 20),)) and fast.evolution_s == 5e-5
+
+
+RAMP = folders.shape_text(np.ones(200), -360 * 3e3 * TIME, flip=90)
+
+
+def test_in_a_topspin_experiment_a_falling_phase_acts_above_the_carrier(tmp_path):
+    """So does our own file for that band, and so does SPOFFS."""
+    own = replace(ABOVE, flip_deg=90, rf_hz=250, job="excite")
+    files = {
+        "ramp": RAMP,
+        "own": render_shape(own, "topspin"),
+        "flat": folders.shape_text(np.ones(200)),
+    }
+    for name, shift in (("ramp", 0), ("own", 0), ("flat", 3e3)):
+        settings = {"p11": 1000, "spw1": 16e-4, "spnam1": name, "spoffs1": shift}
+        folder = folders.write_folder(
+            tmp_path / name, folders.scan("p11:sp1 ph0"), files, **settings
+        )
+        verdict = validate_experiment(folder, offsets=np.array([-3e3, 3e3]))
+        assert verdict.amplitude == pytest.approx([0, 1], abs=0.05)
+
+
+def test_a_foreign_ramp_is_converted_as_it_stands_unless_mirrored(run, tmp_path):
+    (tmp_path / "ramp").write_text(RAMP)
+    for option, hertz in (("", -3e3), ("--mirror", 3e3)):
+        run("export ramp --to vnmrj --out out --force", option)
+        assert ramp_hz(oracle.file_waveform(tmp_path / "out/vnmrj/ramp.RF"), 5e-6) == pytest.approx(
+            hertz
+        )
+        assert ("needs --mirror" in run.stderr) == (not option)
