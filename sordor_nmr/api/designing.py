@@ -9,21 +9,29 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from sordor_nmr.api.advice import advice
 from sordor_nmr.api.checkpoint import read_map
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design, Tried
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.job import EXCITE, FLIP_BACK, stated_job
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import shortest_b
-from sordor_nmr.optimiser.matched import MatchedSet, Options, optimise_set, usual_seconds
+from sordor_nmr.optimiser.matched import (
+    LINEAR_EVOLUTIONS,
+    MatchedSet,
+    Options,
+    budget_seconds,
+    optimise_set,
+)
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import Effort
 from sordor_nmr.parallel import workers
 from sordor_nmr.progress import Progress, silent
-from sordor_nmr.pulse import Pulse, role_of
+from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.assessment import assess, pulse_profiles, with_better_sense
+from sordor_nmr.simulator.assessment import assess, mean_infidelities, with_better_sense
 from sordor_nmr.units import show_time
 
 _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
@@ -32,14 +40,16 @@ _SHARE_PER_TRIAL = 1 / 4
 
 def design(
     nucleus: str,
-    bandwidth_hz: float,
+    bandwidth_hz: float = 0.0,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Design:
-    """Optimise a matched set of pulses. `options` are the other fields of `Request`.
+    """Optimise a set of pulses. `options` are the other fields of `Request`.
+
+    `jobs` is the number of processes; what the pulses are for is the option `job`.
 
     >>> pair = design("13C", 40e3, field_t=14.0954)
     >>> pair.pulses.pulses["90"].duration_s
@@ -58,9 +68,7 @@ def run_design(
     problems, options, _ = run.pose(request.first_b)
     if request.start is not None:
         run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
-    seconds = usual_seconds(problems[0], len(problems), options) * (
-        1 if request.goal is None else 2
-    )
+    seconds = budget_seconds(problems, options) * (1 if request.goal is None else 2)
     alone = jobs is None and scheduler is None and seconds < _WORTH_A_POOL_S
     with threadpool_limits(1), nullcontext() if alone else workers(jobs, scheduler) as run.executor:
         chosen = run.attempt(request.first_b, 1) if request.goal is None else run.seek(request.goal)
@@ -103,11 +111,18 @@ class _Run:
             b1=request.b1,
             max_slew=step and math.radians(step) * slices / b,
             floor=min(1e-6, (request.infidelity or 1) / 10),
+            regions=request.regions.scaled(1 / request.bandwidth_hz),
         )
+        evolutions = LINEAR_EVOLUTIONS if request.linear_phase else (0.0,)
         options = Options(
-            slices, request.fixed_q, request.free_dispersion, tau_s and tau_s / duration_s
+            slices,
+            request.fixed_q,
+            request.free_dispersion,
+            tau_s and tau_s / duration_s,
+            (request.evolution_s / duration_s,) if request.evolution_s else evolutions,
         )
-        return [replace(first, flip_deg=flip) for flip in request.flips_deg], options, duration_s
+        problems = [replace(first, job=job, flip_deg=flip) for job, flip in request.wanted]
+        return problems, options, duration_s
 
     def attempt(self, b: float, share: float) -> _Attempt:
         request = self.request
@@ -116,7 +131,7 @@ class _Run:
             if earlier.tried.duration_s == duration_s:
                 return earlier
         effort = Effort(
-            share * usual_seconds(problems[0], len(problems), options),
+            share * budget_seconds(problems, options),
             request.seed,
             self.executor,
             self.deadline,
@@ -128,7 +143,7 @@ class _Run:
         found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
         self.interrupted = found.interrupted
         pulses = self._as_written(found, duration_s)
-        means = [profile.mean_infidelity for profile in pulse_profiles(pulses).values()]
+        means = mean_infidelities(pulses)
         self.attempts.append(_Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
         return self.attempts[-1]
 
@@ -149,6 +164,7 @@ class _Run:
                 request.first_b,
                 request.least_b,
                 1.03 if request.b1.spread else 1.015,
+                request.most_b,
             )
         except KeyboardInterrupt:
             if not self.attempts:
@@ -160,21 +176,33 @@ class _Run:
 
     def _as_written(self, found: MatchedSet, duration_s: float) -> PulseSet:
         request, dispersion = self.request, found.problems[0].dispersion
+        regions = None if request.regions.is_plain else request.regions
         shared = {
             "bandwidth_hz": request.bandwidth_hz,
             "dispersion": dispersion,
             "nucleus": request.nucleus,
+            "regions": regions,
+            "mirrored": request.mirror,
         }
-        pulses = {
-            role_of(flip): Pulse.from_phases(
-                pulse.phases, duration_s, request.rf, name=name, flip_deg=flip, **shared
+        pulses = {}
+        for problem, name, best in zip(
+            found.problems, request.pulse_names, found.pulses, strict=True
+        ):
+            evolves = problem.job in (EXCITE, FLIP_BACK)
+            pulse = Pulse.from_phases(
+                problem.played(best.phases),
+                duration_s,
+                request.rf,
+                name=name,
+                flip_deg=problem.flip_deg,
+                job=stated_job(problem.job),
+                evolution_s=problem.evolution * duration_s if evolves else 0.0,
+                **shared,
             )
-            for flip, name, pulse in zip(
-                request.flips_deg, request.pulse_names, found.pulses, strict=True
-            )
-        }
+            pulses[pulse.role] = pulse
         known = request.nucleus, request.field_t, request.b1, request.probe_q
-        exact = with_better_sense(PulseSet(pulses, request.bandwidth_hz, dispersion, *known))
+        exact = PulseSet(pulses, request.bandwidth_hz, dispersion, *known)
+        exact = with_better_sense(replace(exact, regions=regions, carrier_ppm=request.carrier_ppm))
         return replace(exact, pulses={role: as_written(p) for role, p in exact.pulses.items()})
 
 
@@ -191,4 +219,4 @@ def _notes(run: _Run, chosen: _Attempt) -> list[str]:
     if (excess := chosen.found.plain_excess) is not None:
         standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"
         notes.append(f"Q = 0 was chosen: it {standing}, and it needs no phase correction.")
-    return notes
+    return [*notes, *advice(chosen.pulses.pulses.values())]

@@ -37,8 +37,9 @@ class Design:
 
     @property
     def weakest(self) -> float:
-        """The highest mean infidelity among the pulses."""
-        return max(row.designed.mean_infidelity for row in self.assessment.pulses.values())
+        """The highest mean infidelity among the pulses, over their bands or what they spare."""
+        rows = *self.assessment.pulses.values(), *self.assessment.spared.values()
+        return max(row.designed.mean_infidelity for row in rows)
 
     @property
     def passed(self) -> bool:
@@ -54,7 +55,9 @@ class Design:
         # No duration makes a tail of B1 good, so with one there is no usual limit to miss.
         if self.weakest > (goal or (1 if self.request.b1.has_tail else DEFAULT_LIMIT)):
             warnings.append(self._what_would_meet_it())
-        last = self.assessment.rows[-1]
+        rows = self.assessment.rows
+        last = max(rows, key=lambda row: row.spread.mean_infidelity)
+        last = rows[-1] if self.request.is_plain else last
         if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
             warnings.append(
                 f"These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "
@@ -106,8 +109,10 @@ class Design:
 def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:
     """A set with its figures, as `design` and `export` list it."""
     data = manifest.describe(pulses)
-    for entry, row in zip(data["pulses"], assessment.pulses.values(), strict=True):
+    for entry, (role, row) in zip(data["pulses"], assessment.pulses.items(), strict=True):
         entry.update(_figures(row))
+        if role in assessment.spared:
+            entry["spared"] = _figures(assessment.spared[role])
     return {
         **data,
         "sequences": {name: _figures(row) for name, row in assessment.sequences.items()},

@@ -1,12 +1,12 @@
 """`sordor-nmr design`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import options, output, power
+from sordor_nmr.cli import options, output, power, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_ignored
@@ -62,19 +62,37 @@ def design(
     ] = None,
     force: options.Force = False,
     json: options.Json = False,
+    job: Annotated[
+        list[str] | None,
+        option("--job", "JOB", "rotate (the default), excite, invert or flip-back. Repeatable."),
+    ] = None,
+    band: regions.Bands = None,
+    spare: regions.Spared = None,
+    carrier: regions.Carrier = None,
+    phase: Annotated[
+        str | None,
+        option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
+    ] = None,
+    mirror: regions.Mirror = False,
 ) -> None:
-    """Optimise a matched set of pulses, and write it for TopSpin and VnmrJ."""
+    """Optimise a set of pulses, and write it for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
     nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
     if nucleus is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")
     isotope = find_nucleus(nucleus).name
     field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
-    band = given(bw, units.parse_frequency, "--bw", options.resonance(isotope, field_t))
+    frequency_hz, carrier_ppm = options.resonance(isotope, field_t), regions.carrier_ppm(carrier)
+    width = given(bw, units.parse_frequency, "--bw", frequency_hz)
+    if width is not None and band:
+        raise InputError("give --bw or --band, not both")
     if parameters is not None:
         calibration = parameters.calibration(isotope)
-        band = band or (parameters.sweep_hz if parameters.channel(isotope) == 0 else None)
-    if band is None:
+        if width is None and not band and parameters.channel(isotope) == 0:
+            width = parameters.sweep_hz
+        if carrier_ppm is None and (band or spare):
+            carrier_ppm = parameters.carrier_ppm(isotope)
+    if width is None and not band:
         raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
 
     from sordor_nmr.api.destination import check_destination
@@ -83,7 +101,7 @@ def design(
 
     request = Request(
         isotope,
-        band,
+        width or 0.0,
         field_t,
         rf_hz=given(rf, units.parse_frequency, "--rf"),
         duration_s=given(duration, units.parse_duration, "--duration"),
@@ -99,10 +117,16 @@ def design(
         time_limit_s=given(time_limit, units.parse_time_limit),
         name=name,
         start=None if start is None else str(start),
+        job=tuple(job or ()),
+        bands_hz=regions.in_hertz(band, "--band", carrier_ppm, frequency_hz),
+        spared_hz=regions.in_hertz(spare, "--spare", carrier_ppm, frequency_hz),
+        carrier_ppm=carrier_ppm,
+        mirror=mirror,
+        **_phase(phase),
     )
     if calibration is not None:
         calibration.check(request.rf)
-    out = out or Path(request.stem)
+    out = out or Path(request.folder)
     check_destination(request, out, force)
 
     with output.progress() as progress:
@@ -112,7 +136,7 @@ def design(
         progress("writing the files", 1)
         with ctrl_c_ignored():
             result.save(out, force)
-    warnings = [*result.warnings, *power.doubts(parameters, isotope, band, None)]
+    warnings = [*result.warnings, *power.doubts(parameters, isotope, width, None)]
     if json:
         summary = output.with_paths(result.summary(), out) | {"warnings": warnings}
         output.show_json(
@@ -122,6 +146,15 @@ def design(
     else:
         _show(result, calibration, out, warnings)
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _phase(text: str | None) -> dict[str, Any]:
+    word = (text or "flat").strip().lower()
+    if word in ("flat", "linear"):
+        return {"linear_phase": word == "linear"}
+    if not word[:1].isdigit() and not word.startswith("."):
+        raise InputError(f"--phase: give flat, linear or a time such as 100us, not {word[:40]!r}")
+    return {"evolution_s": units.parse_duration(word, "--phase")}
 
 
 def _show(
@@ -139,9 +172,8 @@ def _show(
             ]
             for tried in result.trade
         ]
-        output.show(
-            tables.Table(rows, ("duration tried", "Q", *(f"{r}°" for r in result.pulses.pulses)))
-        )
+        purposes = (pulse.purpose for pulse in result.pulses.pulses.values())
+        output.show(tables.Table(rows, ("duration tried", "Q", *purposes)))
     output.show(tables.pulse_table(result.pulses))
     output.show(tables.infidelity_table(result.pulses, result.assessment))
     output.warn(warnings)

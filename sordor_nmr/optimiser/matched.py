@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.job import INVERT
+from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT
 from sordor_nmr.optimiser.joint import tune_dispersion
 from sordor_nmr.optimiser.polish import Polish, polish
 from sordor_nmr.optimiser.problem import Problem
@@ -24,7 +24,7 @@ from sordor_nmr.parallel import run_all
 FREE_TERMS = 4
 LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)
 # Local solves, and the most nominal seconds, for one pulse. An inversion has few basins.
-_JOB_BUDGET, _INVERSION_BUDGET = (300, 25.0), (100, 8.0)
+_JOB_BUDGET, _INVERSION_BUDGET = (600, 25.0), (100, 8.0)
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 
@@ -68,6 +68,14 @@ def usual_seconds(problem: Problem, pulses: int, options: Options) -> float:
     )
 
 
+def budget_seconds(problems: Sequence[Problem], options: Options) -> float:
+    """The search shares its time evenly, so the most demanding pulse sets it."""
+    if all(problem.is_plain for problem in problems):
+        return usual_seconds(problems[0], len(problems), options)
+    each = (min(usual_seconds(problem, 1, options), _JOB_BUDGET[1]) for problem in problems)
+    return len(set(map(_sought, problems))) * max(each)
+
+
 def optimise_set(
     problems: Sequence[Problem], options: Options, effort: Effort, start: MatchedSet | None = None
 ) -> MatchedSet:
@@ -81,11 +89,35 @@ def optimise_set(
         for evolution in sorted(options.evolutions, key=lambda share: share != before)
         for q in qs
     ]
-    trials, interrupted = search(sets, effort, [start.pulses] if start else [])
+    trials, interrupted = _search_once_each(sets, effort, start)
     if not interrupted:
         with suppress(KeyboardInterrupt):
             return _finish(trials, options, effort, hurried=False)
     return _finish(trials, options, replace(effort, executor=None), hurried=True)
+
+
+def _sought(problem: Problem) -> Problem:
+    """Without dispersion a flip-back is its excitation played backwards."""
+    return replace(problem, job=EXCITE) if problem.job == FLIP_BACK and not problem.q else problem
+
+
+def _search_once_each(
+    sets: list[list[Problem]], effort: Effort, start: MatchedSet | None
+) -> tuple[list[Trial], bool]:
+    """One search serves all pulses of a set that come to the same problem."""
+    first = sets[0]
+    twins = [_sought(problem) for problem in first]
+    sources = [twins.index(twin) for twin in twins]
+    kept = sorted(set(sources))
+    seeds = [[start.pulses[k] for k in kept]] if start else []
+    trials, interrupted = search([[each[k] for k in kept] for each in sets], effort, seeds)
+    places = [kept.index(source) for source in sources]
+    for trial in trials:
+        trial.problems = [
+            replace(trial.problems[k], job=own.job) for k, own in zip(places, first, strict=True)
+        ]
+        trial.populations = [trial.populations[k] for k in places]
+    return trials, interrupted
 
 
 def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool) -> MatchedSet:

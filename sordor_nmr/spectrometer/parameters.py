@@ -73,6 +73,17 @@ class Parameters:
             raise InputError(f"{self.path}: no channel is set to {nucleus} (it has {present})")
         return self.nuclei.index(nucleus)
 
+    def carrier_ppm(self, nucleus: str) -> float | None:
+        """The shift of the nucleus' carrier; None where the file does not tell it."""
+        channel = self.channel(nucleus)
+        try:
+            if self.console == "topspin":
+                return round(self.number(f"O{channel + 1}") / self.positive(f"BF{channel + 1}"), 6)
+            from_zero_hz = self.sweep_hz / 2 - self.number("rfl") + self.number("rfp")
+            return None if channel else round(from_zero_hz / self.positive("sfrq"), 6)
+        except InputError:
+            return None
+
     def calibration(self, nucleus: str) -> Calibration:
         """The hard pulse of whichever channel has this nucleus."""
         channel = self.channel(nucleus)
