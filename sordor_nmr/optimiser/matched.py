@@ -24,7 +24,7 @@ from sordor_nmr.parallel import run_all
 FREE_TERMS = 4
 LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)
 # Local solves, and the most nominal seconds, for one pulse. An inversion has few basins.
-_JOB_BUDGET, _INVERSION_BUDGET = (600, 25.0), (100, 8.0)
+_JOB_BUDGET, _INVERSION_BUDGET = (600, 20.0), (100, 8.0)
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 
