@@ -12,14 +12,38 @@ from sordor_nmr import load_pulses, read_shape
 SHAPES = Path(__file__).parents[1] / "shapes"
 LINES = (SHAPES / "README.md").read_text(encoding="utf-8").splitlines()
 ROWS = {re.match(r"\| \[(\w+)", line)[1]: line.split(" | ") for line in LINES if line[:3] == "| ["}
+JOBS = [name for name, cells in ROWS.items() if cells[4] in ("excite", "invert")]
 
 
 def test_the_table_lists_every_folder():
     assert set(ROWS) == {path.parent.name for path in SHAPES.glob("*/pulses.json")}
-    assert len(ROWS) >= 6
+    assert len(ROWS) >= 10 and len(JOBS) >= 4
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", JOBS)
+def test_jobs_match_their_row(name):
+    band, duration, rf = (float(cell.split()[0]) for cell in ROWS[name][1:4])
+    job, (path,) = ROWS[name][4], (SHAPES / name / "topspin").iterdir()
+    waveform, offsets = rf * oracle.topspin_waveform(path), np.linspace(-band / 2, band / 2, 801)
+    ideal = oracle.rotations(180 if job == "invert" else 90, 0 * offsets)
+    found = [
+        oracle.job_infidelity(
+            job,
+            ideal,
+            oracle.propagators(scale * waveform, duration * 1e-6 / waveform.size, offsets),
+        )
+        for scale in np.linspace(0.95, 1.05, 11)
+    ]
+    mean, worst = map(float, ROWS[name][6].split(" / "))
+    assert np.mean(found) == pytest.approx(mean, rel=0.02)
+    assert np.max(found) == pytest.approx(worst, rel=0.1)
+    assert oracle.file_waveform(SHAPES / name / "vnmrj" / f"{path.name}.RF") * rf == pytest.approx(
+        waveform
+    )
+    assert list(load_pulses(name).pulses) == [job]
+
+
+@pytest.mark.parametrize("name", sorted(ROWS.keys() - JOBS))
 def test_files_match_their_row(name):
     band, duration, rf, q = (float(cell.split()[0]) for cell in ROWS[name][1:5])
     scales = np.linspace(0.95, 1.05, 11) if ROWS[name][5] == "±5%" else [1.0]
