@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from sordor_nmr.api.feasibility import check_feasible
 from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import safe_name
@@ -26,7 +27,6 @@ from sordor_nmr.pulse import role_of
 from sordor_nmr.pulse_set import resonance_hz
 from sordor_nmr.raster import Raster
 from sordor_nmr.regions import Range, Regions, check_carrier
-from sordor_nmr.units import show_frequency, show_time
 
 PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
 DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1 = 3.5e-4, 2e-3
@@ -81,7 +81,7 @@ class Request:
         self._settle_regions()
         self._settle_jobs()
         for option, value, low, high, unit in (
-            (self._band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
+            (self.band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
             ("--field", self.field_t, 0.01, 50, " T"),
             ("--rf", self.rf_hz, 1, 1e7, " Hz"),
             ("--duration", self.duration_s, 1e-7, 10, " s"),
@@ -97,7 +97,7 @@ class Request:
             raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
         if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
             raise InputError("--name: use up to 40 letters, digits and inner underscores")
-        self._check_feasible()
+        check_feasible(self, DEFAULT_INFIDELITY)
 
     def _settle_regions(self) -> None:
         if self.carrier_ppm is not None:
@@ -130,64 +130,8 @@ class Request:
                 raise InputError(f"{option} is for rotations over one band around the carrier")
 
     @property
-    def _band_option(self) -> str:
+    def band_option(self) -> str:
         return "--band" if self.bands_hz else "--bw"
-
-    def _check_feasible(self) -> None:
-        regions, frequency = self.regions, self.frequency_hz
-        band, span = show_frequency(self.bandwidth_hz), regions.span
-        farthest = "--spare" if span > 2 * max(map(abs, regions.edges)) else self._band_option
-        if frequency is not None and span > frequency / 10:
-            raise InputError(
-                f"{farthest}: {show_frequency(span)} is over a tenth of the resonance frequency"
-            )
-        slice_s = self.raster.fewest_steps * self.raster.step_s
-        for option, hertz, most in ((farthest, span, 0.4), ("--rf", self.rf, 0.25)):
-            if hertz * slice_s > most * (1 + 1e-9):
-                raise InputError(
-                    f"{option}: slices of {show_time(slice_s)} allow at most "
-                    f"{show_frequency(most / slice_s)}; if your console is faster, set --min-slice"
-                )
-        low, high = regions.extent
-        if not regions.covered / 100 <= self.rf <= (high - low) * 10:
-            raise InputError(
-                f"--rf: for a band of {band} it must lie between "
-                f"{show_frequency(regions.covered / 100)} and "
-                f"{show_frequency((high - low) * 10)}"
-            )
-        if self.first_b > self.most_b and self.duration_s is not None:
-            raise InputError(
-                f"--duration: bandwidth times duration is {span * self.duration_s:.0f}, over the "
-                f"limit of {MAX_B:.0f}; at most {show_time(MAX_B / span)} fits this band"
-            )
-        if self.first_b > self.most_b and self._could_do_without_sparing():
-            raise InputError(
-                f"--spare: a gap of {show_frequency(regions.gap)} to the band would need a pulse "
-                f"over the limit of {show_time(MAX_B / span, 3)}; widen it"
-            )
-        if self.first_b > self.most_b:
-            raise InputError(
-                f"--rf: an infidelity of {self.goal:g} would need about "
-                f"{show_time(self.first_b / self.bandwidth_hz, 2)}, over the limit of "
-                f"{MAX_B:.0f} for bandwidth times duration; an rf of "
-                f"{show_frequency(1.1 * self.rf * math.sqrt(self.first_b / self.most_b), 2)} "
-                "would meet it"
-            )
-        if self.duration_s is not None and self.first_b < self.least_b * (1 - 1e-9):
-            raise InputError(
-                f"--duration: {self.largest_flip_deg:g}° at {show_frequency(self.rf)} takes at "
-                f"least {show_time(self.least_b / self.bandwidth_hz)}, and about "
-                f"{show_time(self.b_for(DEFAULT_INFIDELITY) / self.bandwidth_hz, 2)} "
-                "to cover the band well"
-            )
-        if (self.probe_tau_s or 0) > min(0.5 / span, self.first_b / self.bandwidth_hz / 10):
-            raise InputError(f"--probe-q: a probe of Q = {self.probe_q:g} is too narrow for {band}")
-
-    def _could_do_without_sparing(self) -> bool:
-        bands = Regions(self.regions.bands).scaled(1 / self.bandwidth_hz)
-        goal = self.goal or DEFAULT_INFIDELITY_B1
-        guesses = (estimated_b(goal, self.rf_ratio, self.b1, job, bands) for job in self.job)
-        return bool(self.spared_hz) and max(guesses) <= self.most_b
 
     @property
     def regions(self) -> Regions:
