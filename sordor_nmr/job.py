@@ -10,6 +10,7 @@ from sordor_nmr.errors import InputError
 
 ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
 
+PHASED_JOBS = (EXCITE, FLIP_BACK)  # those that end or start in the plane, with a phase
 USUAL_FLIPS_DEG = (90.0, 180.0)
 USUAL_ROLES = {"excite": 90, "invert": 180, "flipback": 90}  # with their flip angles
 NOUNS = {ROTATE: "rotation", EXCITE: "excitation", INVERT: "inversion", FLIP_BACK: "flip-back"}

@@ -1,7 +1,7 @@
 """The offsets at which a pulse must act, and those that it must leave on z."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,12 +114,18 @@ def check_carrier(ppm: float, where: str = "--carrier") -> float:
     return check_range(where, float(ppm), -1e5, 1e5, " ppm")
 
 
-def spread_over(ranges: Iterable[Range], count: int) -> Array:
-    """About `count` offsets at even steps, with the edges of every range."""
-    ranges = list(ranges)
+def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, int]]:
+    """Each range's edges, and its share of about `count` points."""
     total = sum(high - low for low, high in ranges)
-    counts = (max(round(count * (high - low) / total), _FEWEST_IN_A_RANGE) for low, high in ranges)
-    return np.concatenate([np.linspace(*edges, n) for edges, n in zip(ranges, counts, strict=True)])
+    return [
+        (low, high, max(round(count * (high - low) / total), _FEWEST_IN_A_RANGE))
+        for low, high in ranges
+    ]
+
+
+def spread_over(ranges: Sequence[Range], count: int) -> Array:
+    """About `count` offsets at even steps, with the edges of every range."""
+    return np.concatenate([np.linspace(*share) for share in shared_out(ranges, count)])
 
 
 def gaps(offsets: Array) -> Array:

@@ -114,6 +114,11 @@ def parse_angle(text: str, where: str) -> float:
     return _split(text, where, {"", "deg", "°"}, "90 or 90deg")[0]
 
 
+def parse_shift(text: str, where: str) -> float:
+    """In ppm."""
+    return _split(text, where, {"", "ppm"}, "4.7ppm")[0]
+
+
 def parse_power(text: str, where: str) -> tuple[float, bool]:
     """The value, and whether it is in dB and not in watts."""
     value, unit = _split(text, where, {"", "w", "db"}, "132W or -3dB")

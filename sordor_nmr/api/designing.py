@@ -15,7 +15,7 @@ from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design, Tried
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.interrupts import ctrl_c_ignored
-from sordor_nmr.job import EXCITE, FLIP_BACK, stated_job
+from sordor_nmr.job import PHASED_JOBS, stated_job
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import shortest_b
 from sordor_nmr.optimiser.matched import (
@@ -188,7 +188,7 @@ class _Run:
         for problem, name, best in zip(
             found.problems, request.pulse_names, found.pulses, strict=True
         ):
-            evolves = problem.job in (EXCITE, FLIP_BACK)
+            evolves = problem.job in PHASED_JOBS
             pulse = Pulse.from_phases(
                 problem.played(best.phases),
                 duration_s,

@@ -4,14 +4,12 @@ import math
 from typing import TYPE_CHECKING
 
 from sordor_nmr.errors import InputError
-from sordor_nmr.optimiser.duration import MAX_B, estimated_b
+from sordor_nmr.optimiser.duration import MAX_B
 from sordor_nmr.regions import Regions
 from sordor_nmr.units import show_frequency, show_time
 
 if TYPE_CHECKING:
     from sordor_nmr.api.request import Request
-
-_LOOSE = 2e-3  # stands in for the goal where none is sought
 
 
 def check_feasible(request: "Request", usual_infidelity: float) -> None:
@@ -48,7 +46,7 @@ def check_feasible(request: "Request", usual_infidelity: float) -> None:
         )
     if request.first_b > request.most_b:
         raise InputError(
-            f"--rf: an infidelity of {request.goal:g} would need about "
+            f"--rf: an infidelity of {request.planned_infidelity:g} would need about "
             f"{show_time(request.first_b / request.bandwidth_hz, 2)}, over the limit of "
             f"{MAX_B:.0f} for bandwidth times duration; an rf of "
             f"{show_frequency(1.1 * request.rf * math.sqrt(request.first_b / request.most_b), 2)} "
@@ -66,7 +64,5 @@ def check_feasible(request: "Request", usual_infidelity: float) -> None:
 
 
 def _could_do_without_sparing(request: "Request") -> bool:
-    bands = Regions(request.regions.bands).scaled(1 / request.bandwidth_hz)
-    goal = request.goal or _LOOSE
-    guesses = (estimated_b(goal, request.rf_ratio, request.b1, job, bands) for job in request.job)
-    return bool(request.spared_hz) and max(guesses) <= request.most_b
+    needed = request.b_estimate(request.planned_infidelity, Regions(request.regions.bands))
+    return bool(request.spared_hz) and needed <= request.most_b

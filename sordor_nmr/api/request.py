@@ -9,9 +9,8 @@ from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import safe_name
 from sordor_nmr.job import (
-    EXCITE,
-    FLIP_BACK,
     JOBS,
+    PHASED_JOBS,
     ROTATE,
     USUAL_FLIPS_DEG,
     find_job,
@@ -120,7 +119,7 @@ class Request:
         object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
         object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
-        if self.linear_phase and not asked & {EXCITE, FLIP_BACK}:
+        if self.linear_phase and asked.isdisjoint(PHASED_JOBS):
             raise InputError("--phase is for --job excite and --job flip-back")
         if self.evolution_s is not None:
             most_us = 1e6 * (self.duration_s or 10)
@@ -196,18 +195,26 @@ class Request:
     def most_b(self) -> float:
         return MAX_B * self.bandwidth_hz / self.regions.span
 
+    @property
+    def planned_infidelity(self) -> float:
+        """The goal, or where none is sought the usual one with a spread of B1."""
+        return self.goal or DEFAULT_INFIDELITY_B1
+
+    def b_estimate(self, infidelity: float, regions: Regions) -> float:
+        """For the most demanding job, over regions in hertz."""
+        in_b = regions.scaled(1 / self.bandwidth_hz)
+        return max(estimated_b(infidelity, self.rf_ratio, self.b1, job, in_b) for job in self.job)
+
     def b_for(self, infidelity: float) -> float:
-        regions = self.regions.scaled(1 / self.bandwidth_hz)
-        guesses = (estimated_b(infidelity, self.rf_ratio, self.b1, j, regions) for j in self.job)
-        return max(*guesses, 1.5 * self.least_b)
+        return max(self.b_estimate(infidelity, self.regions), 1.5 * self.least_b)
 
     @property
     def first_b(self) -> float:
         if self.duration_s is not None:
             return self.duration_s * self.bandwidth_hz
-        if self.goal is None and self.b1.has_tail:
-            return self.b_for(DEFAULT_INFIDELITY_B1)
-        return PAPER_B if self.goal is None else self.b_for(self.goal)
+        if self.goal is None and not self.b1.has_tail:
+            return PAPER_B
+        return self.b_for(self.planned_infidelity)
 
     @property
     def fixed_q(self) -> float | None:

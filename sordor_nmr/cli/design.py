@@ -82,7 +82,8 @@ def design(
         raise InputError("give --nucleus, such as 13C, or a --dataset")
     isotope = find_nucleus(nucleus).name
     field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
-    frequency_hz, carrier_ppm = options.resonance(isotope, field_t), regions.carrier_ppm(carrier)
+    frequency_hz = options.resonance(isotope, field_t)
+    carrier_ppm = given(carrier, units.parse_shift, "--carrier")
     width = given(bw, units.parse_frequency, "--bw", frequency_hz)
     if width is not None and band:
         raise InputError("give --bw or --band, not both")

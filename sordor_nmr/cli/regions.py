@@ -1,6 +1,5 @@
 """--band, --spare and --carrier."""
 
-import re
 from typing import Annotated, NamedTuple
 
 from sordor_nmr import units
@@ -24,15 +23,6 @@ class Ranges(NamedTuple):
     bands: list[str] | None = None
     spared: list[str] | None = None
     carrier: str | None = None
-
-
-def carrier_ppm(text: str | None) -> float | None:
-    if text is None:
-        return None
-    found = re.fullmatch(rf"([-+]?{units.NUMBER})\s*(ppm)?", units.normalised(text)[:60], re.I)
-    if not found:
-        raise InputError(f"--carrier: cannot read {text[:60]!r}; write it like 4.7ppm")
-    return float(found[1])
 
 
 def in_hertz(

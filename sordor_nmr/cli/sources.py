@@ -62,7 +62,8 @@ def gather(
     if band is not None and ranges.bands:
         raise InputError("give --bw or --band, not both")
     stated = load(1e3 if ranges.bands else band)
-    carrier = stated.carrier_ppm if ranges.carrier is None else regions.carrier_ppm(ranges.carrier)
+    typed = given(ranges.carrier, units.parse_shift, "--carrier")
+    carrier = stated.carrier_ppm if typed is None else typed
     bands = regions.in_hertz(ranges.bands, "--band", carrier, stated.frequency_hz)
     spared = regions.in_hertz(ranges.spared, "--spare", carrier, stated.frequency_hz)
     asked = stated.covered(band)

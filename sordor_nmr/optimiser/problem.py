@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
-from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT, ROTATE
+from sordor_nmr.job import FLIP_BACK, INVERT, PHASED_JOBS, ROTATE
 from sordor_nmr.regions import Range, Regions
 
 _WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
@@ -54,7 +54,7 @@ class Problem:
     def axes(self, offsets: Array) -> Array:
         """The axis of the target. A flip-back is sought as the excitation that it reverses."""
         alpha = self.dispersion(offsets) * (-1 if self.job == FLIP_BACK else 1)
-        if self.job in (EXCITE, FLIP_BACK):
+        if self.job in PHASED_JOBS:
             return np.asarray(alpha + 2 * np.pi * self.evolution * self.b * offsets)
         return alpha
 

@@ -17,7 +17,7 @@ from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.inspection import B1_SCALES, LIMIT, Inspection
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
-from sordor_nmr.spin.rotations import to_bloch
+from sordor_nmr.spin.rotations import fate_of_z
 
 OFFSET = "offset (kHz)"
 
@@ -162,8 +162,8 @@ def inspection_figure(found: Inspection) -> Figure:
     shape.set_ylabel("rf (kHz)", color="C0")
     phase.set_ylabel("phase (°)", color="C1")
     phase.set(ylim=(-10, 400), yticks=range(0, 361, 90))
-    turn, backwards = to_bloch(found.response.rotation), found.job == FLIP_BACK
-    x, y, z = turn[2] if backwards else turn[:, 2]
+    backwards = found.job == FLIP_BACK
+    x, y, z = fate_of_z(found.response.rotation, backwards)
     bloch.plot(offsets, z, label="Mz")
     bloch.plot(offsets, np.hypot(x, y), label="|Mxy|")
     if pulse.regions is not None:

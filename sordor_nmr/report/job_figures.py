@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.job import EXCITE, FLIP_BACK
+from sordor_nmr.job import FLIP_BACK, PHASED_JOBS
 from sordor_nmr.probe import through_probe
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
 from sordor_nmr.report.canvas import panels
-from sordor_nmr.spin.rotations import to_bloch
+from sordor_nmr.spin.rotations import fate_of_z
 from sordor_nmr.spin.shaped import pulse_rotations
 
 _MARGIN = 0.2  # of the regions' extent, on either side
@@ -38,15 +38,15 @@ def magnetisation(pulses: PulseSet) -> Figure:
         count = int(np.clip(math.ceil(12 * (high - low) * pulse.duration_s), 601, 6001))
         offsets = low + (high - low) * np.linspace(-_MARGIN, 1 + _MARGIN, count)
         felt = through_probe(pulse, pulses.probe_tau_s)
-        bloch = to_bloch(pulse_rotations(felt, offsets, np.ones(count)))
-        x, y, z = bloch[2] if pulse.job == FLIP_BACK else bloch[:, 2]
+        backwards = pulse.job == FLIP_BACK
+        x, y, z = fate_of_z(pulse_rotations(felt, offsets, np.ones(count)), backwards)
         curves = {"Mz": z, "|Mxy|": np.hypot(x, y)}
-        if pulse.job in (EXCITE, FLIP_BACK) and not (pulse.evolution_s or pulses.q):
+        if pulse.job in PHASED_JOBS and not (pulse.evolution_s or pulses.q):
             curves = {"Mz": z, "My": y, "Mx": x}
         for (label, values), colour in zip(curves.items(), ("C0", "C1", "C4"), strict=False):
             axes.plot(offsets / 1e3, values, colour, label=label, lw=1)
         shade(axes, regions)
-        way = "what ends on z" if pulse.job == FLIP_BACK else "from z"
+        way = "what ends on z" if backwards else "from z"
         axes.set(xlabel="offset (kHz)", ylabel=f"{pulse.purpose}: {way}", ylim=(-1.08, 1.08))
         axes.margins(x=0)
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=5)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.arrays import Array
-from sordor_nmr.job import EXCITE, FLIP_BACK
+from sordor_nmr.job import EXCITE, FLIP_BACK, PHASED_JOBS
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Range, Regions
 from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
@@ -130,8 +130,7 @@ def _signal_rows(verdict: Verdict) -> list[list[str]]:
     rows = [["signal", size]]
     if verdict.min_signal is not None:
         rows[0][1] += f"; limit {100 * verdict.min_signal:g}%"
-        good = ~(signal.values.real < verdict.min_signal)
-        rows.append(["signal holds over", _holding(verdict, good)])
+        rows.append(["signal holds over", _holding(verdict, signal.holds(verdict.min_signal))])
     if verdict.sequence.detects:
         sizes = np.abs(signal.values)
         phase = (
@@ -160,7 +159,7 @@ def _infidelity_rows(verdict: Verdict) -> list[list[str]]:
     if of_state:
         figures += ", of the final state"
     target = f"Q = {round(pulses.q, 3) + 0:.3f}"
-    holds = _holding(verdict, profile.by_offset <= verdict.limit)
+    holds = _holding(verdict, verdict.within_limit)
     if 0 < verdict.share_within_limit < 1:
         holds += f" unbroken; {100 * verdict.share_within_limit:.1f}% of all offsets"
     return [
@@ -203,7 +202,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
         ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
     ]
-    if found.job in (EXCITE, FLIP_BACK) and (phase := found.phase) is not None:
+    if found.job in PHASED_JOBS and (phase := found.phase) is not None:
         side = "after" if found.job == EXCITE else "before"
         line = f"as with {show_time(phase.evolution_s, 3)} of precession {side} it"
         flat = abs(phase.evolution_s) < 1e-3 * pulse.duration_s

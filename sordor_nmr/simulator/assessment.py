@@ -7,7 +7,7 @@ from functools import partial
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
-from sordor_nmr.job import EXCITE, FLIP_BACK
+from sordor_nmr.job import PHASED_JOBS
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.profile import Profile, simulate
@@ -89,7 +89,7 @@ def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
 def _rectangular(pulse: Pulse) -> Pulse:
     """For the same job at the same rf. Its first-order phase is not held against an excitation."""
     hard = replace(Pulse.rectangular(pulse.flip_deg or 0, pulse.rf_hz), job=pulse.job)
-    if pulse.job not in (EXCITE, FLIP_BACK):
+    if pulse.job not in PHASED_JOBS:
         return hard
     half_rad = math.radians(pulse.flip_deg or 0) / 2
     return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))

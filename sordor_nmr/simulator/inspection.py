@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
-from sordor_nmr.job import EXCITE, FLIP_BACK, NOUNS, find_job
+from sordor_nmr.job import NOUNS, PHASED_JOBS, find_job
 from sordor_nmr.pulse import Pulse, Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions, spread_over
@@ -109,7 +109,7 @@ class Inspection:
 
     def summary(self) -> dict[str, Any]:
         regions = self.pulse.stated_regions
-        phase = self.phase if self.job in (EXCITE, FLIP_BACK) else None
+        phase = self.phase if self.job in PHASED_JOBS else None
         return {
             "name": self.pulse.name,
             "points": self.pulse.points,
@@ -218,7 +218,7 @@ def inspect(
 def _phase(pulse: Pulse, inside: Response, offsets_hz: Array) -> LinearPhase | None:
     if inside.flip_deg > _INVERTING_DEG or offsets_hz.size < 3:
         return None
-    job = pulse.job if pulse.job in (EXCITE, FLIP_BACK) else None
+    job = pulse.job if pulse.job in PHASED_JOBS else None
     return linear_phase(inside, offsets_hz, pulse.duration_s, job)
 
 

@@ -9,7 +9,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.job import EXCITE, FLIP_BACK
 from sordor_nmr.simulator.fit import Response
 from sordor_nmr.simulator.signal import first_order_s
-from sordor_nmr.spin.rotations import to_bloch
+from sordor_nmr.spin.rotations import fate_of_z
 
 _CLEARLY = 0.5  # a flip-back scatters less than this share of what it would as an excitation
 _FLAT = 1e-4  # a scatter that needs no better explanation
@@ -32,10 +32,9 @@ def linear_phase(
     response: Response, offsets_hz: Array, duration_s: float, job: str | None = None
 ) -> LinearPhase:
     """For the `job`, or else for the one in which the phase is nearer to a line."""
-    bloch = to_bloch(response.rotation)
 
     def fitted(job: str) -> LinearPhase:
-        x, y, _ = bloch[:, 2] if job == EXCITE else bloch[2]
+        x, y, _ = fate_of_z(response.rotation, backwards=job != EXCITE)
         phasors = np.exp(1j * np.arctan2(y, x) * (1 if job == EXCITE else -1))
         seconds = first_order_s(offsets_hz, phasors, duration_s)
         scatter = 1 - abs(np.mean(phasors * np.exp(-2j * np.pi * offsets_hz * seconds)))

@@ -12,7 +12,7 @@ from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.regions import Regions
+from sordor_nmr.regions import Regions, shared_out
 from sordor_nmr.simulator.engine import Engine
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.sequence import Sequence
@@ -221,11 +221,11 @@ def _grid(
     else:
         count = min(max(needed, FEWEST_OFFSETS), most)
     scattered, parts = offsets is None and needed > count, []
-    for low, high in ranges:
-        places = np.arange(max(round(count * (high - low) / width), 3), dtype=float)
+    for low, high, points in shared_out(ranges, count):
+        places = np.arange(points, dtype=float)
         if scattered:  # an uneven grid cannot fall in step with any delay
-            places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, places.size - 2)
-        parts.append(low + (high - low) * places / (places.size - 1))
+            places[1:-1] += np.random.default_rng(0).uniform(-0.5, 0.5, points - 2)
+        parts.append(low + (high - low) * places / (points - 1))
     return np.concatenate(parts), scattered
 
 

@@ -13,7 +13,7 @@ from sordor_nmr.simulator.jobs import job_over_band
 from sordor_nmr.simulator.trials import helps, outcome, with_shapes
 from sordor_nmr.simulator.verdict import DEFAULT_LIMIT, Finding, Verdict
 from sordor_nmr.spin import shaped
-from sordor_nmr.spin.rotations import to_bloch
+from sordor_nmr.spin.rotations import fate_of_z
 from sordor_nmr.units import show_frequency, show_ranges, show_time
 
 _RF_SCALES = np.geomspace(0.4, 2.5, 185)  # steps of 1%
@@ -113,8 +113,7 @@ def _beyond_its_bands(verdict: Verdict, role: str, response: Response) -> Iterat
 
 def _curvature(response: Response, job: str) -> float:
     """The bQ of the rotation that would excite, or flip back, with the same phase."""
-    bloch = to_bloch(response.rotation)
-    x, y, _ = bloch[:, 2] if job == "excite" else bloch[2]
+    x, y, _ = fate_of_z(response.rotation, backwards=job != "excite")
     return -float(np.polyfit(response.u, np.unwrap(np.arctan2(y, x)), 2)[0]) / np.pi
 
 

@@ -44,6 +44,10 @@ class Signal:
     def lowest(self) -> float:
         return float(np.nanmin(self.values.real))
 
+    def holds(self, least: float) -> Array:
+        """By offset; one that is not judged does not fail."""
+        return np.asarray(~(self.values.real < least))
+
     @property
     def lowest_offset_hz(self) -> float:
         return float(self.offsets_hz[np.nanargmin(self.values.real)])

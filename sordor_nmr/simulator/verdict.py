@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.arrays import Array
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
 from sordor_nmr.simulator.fit import band_within
@@ -73,13 +74,18 @@ class Verdict:
         return not (self.misses_signal or misses_infidelity or self.hits_spared)
 
     @property
+    def within_limit(self) -> Array:
+        """By offset: whether the infidelity, averaged over B1, is."""
+        return np.asarray(self.profile.by_offset <= self.limit)
+
+    @property
     def band_hz(self) -> tuple[float, float] | None:
         """The offsets over which the infidelity, averaged over B1, stays within the limit."""
-        return band_within(self.profile.offsets_hz, self.profile.by_offset <= self.limit)
+        return band_within(self.profile.offsets_hz, self.within_limit)
 
     @property
     def share_within_limit(self) -> float:
-        return float(np.mean(self.profile.by_offset <= self.limit))
+        return float(np.mean(self.within_limit))
 
     @property
     def signal_band_hz(self) -> tuple[float, float] | None:
@@ -87,7 +93,7 @@ class Verdict:
         if self.signal is None:
             return None
         least = DEFAULT_MIN_SIGNAL if self.min_signal is None else self.min_signal
-        return band_within(self.signal.offsets_hz, ~(self.signal.values.real < least))
+        return band_within(self.signal.offsets_hz, self.signal.holds(least))
 
     def signal_summary(self) -> dict[str, Any] | None:
         """Against the ideal sequence; None if that gives no signal."""

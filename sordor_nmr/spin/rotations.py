@@ -44,6 +44,12 @@ def to_bloch(rotation: Array) -> Array:
     )
 
 
+def fate_of_z(rotation: Array, backwards: bool = False) -> Array:
+    """The Bloch vector that z becomes, or `backwards` the one that becomes z: (3, ...)."""
+    bloch = to_bloch(rotation)
+    return np.asarray(bloch[2] if backwards else bloch[:, 2])
+
+
 def error_rotation(target: Array, achieved: Array) -> Array:
     """R†U."""
     scalar = (target * achieved).sum(axis=0)

@@ -257,3 +257,9 @@ def test_damaged_bands_are_refused(tmp_path, selective, bands):
     (tmp_path / "pulses.json").write_text(json.dumps(data))
     with pytest.raises(InputError, match=r"pulses\.json: "):
         load_pulses(tmp_path)
+
+
+def test_too_little_rf_for_a_tail_of_b1_is_refused():
+    tail = B1((0.3, 0.6, 0.9, 1.0), (1, 3, 20, 50))
+    with pytest.raises(InputError, match=r"--rf: an infidelity of 0\.002 would need"):
+        Request("13C", 100e3, rf_hz=1.1e3, b1=tail)
