@@ -55,9 +55,8 @@ class Design:
         # No duration makes a tail of B1 good, so with one there is no usual limit to miss.
         if self.weakest > (goal or (1 if self.request.b1.has_tail else DEFAULT_LIMIT)):
             warnings.append(self._what_would_meet_it())
-        rows = self.assessment.rows
+        rows = self.assessment.rows[-1:] if self.request.is_plain else self.assessment.rows
         last = max(rows, key=lambda row: row.spread.mean_infidelity)
-        last = rows[-1] if self.request.is_plain else last
         if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
             warnings.append(
                 f"These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "

@@ -107,11 +107,10 @@ def _search_once_each(
     """One search serves all pulses of a set that come to the same problem."""
     first = sets[0]
     twins = [_sought(problem) for problem in first]
-    sources = [twins.index(twin) for twin in twins]
-    kept = sorted(set(sources))
+    distinct = list(dict.fromkeys(twins))
+    kept, places = [twins.index(each) for each in distinct], [distinct.index(t) for t in twins]
     seeds = [[start.pulses[k] for k in kept]] if start else []
     trials, interrupted = search([[each[k] for k in kept] for each in sets], effort, seeds)
-    places = [kept.index(source) for source in sources]
     for trial in trials:
         trial.problems = [
             replace(trial.problems[k], job=own.job) for k, own in zip(places, first, strict=True)

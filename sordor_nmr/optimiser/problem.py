@@ -126,24 +126,20 @@ def coarse_slices(b: float, rf_ratio: float) -> int:
     return 2 * math.ceil(max(12, b * max(4.0, 48 * rf_ratio - 2)) / 2)
 
 
-def coarse_slices_of(problem: Problem) -> int:
-    span = problem.regions.span
-    return coarse_slices(problem.b * span, problem.rf_ratio / span)
-
-
 def coarse_grid(problem: Problem) -> Grid:
     """The cheapest grid on which good pulses rank as they do on the final one."""
     nutations = problem.b * problem.rf_ratio
     stiffness = max(1.0, math.sqrt(nutations / 16))
     spread = min(problem.b1.spread, _WIDEST_RESOLVED)
     b1 = problem.b1.nodes(2 + math.ceil(20 * spread * stiffness - 1e-6))
+    span = problem.regions.span
+    slices = coarse_slices(problem.b * span, problem.rf_ratio / span)
     if not problem.is_plain:
-        return _over_regions(problem, coarse_slices_of(problem), b1, problem.is_symmetric, _nodes)
+        return _over_regions(problem, slices, b1, problem.is_symmetric, _nodes)
     # Chebyshev nodes: errors grow fastest at the edges of the band.
     count = math.ceil(0.95 * problem.b) + 6
     count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block
     angles = (np.arange(count) + 0.5) * np.pi / (2 * count)
-    slices = coarse_slices(problem.b, problem.rf_ratio)
     return Grid.of(slices, np.sin(angles) / 2, np.cos(angles), b1, symmetric=True)
 
 

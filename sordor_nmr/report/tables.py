@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.arrays import Array
-from sordor_nmr.job import EXCITE, FLIP_BACK, PHASED_JOBS
+from sordor_nmr.job import EXCITE, FLIP_BACK
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Range, Regions
 from sordor_nmr.simulator.assessment import USUAL_SPREAD, Assessment
@@ -202,7 +202,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
         ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
     ]
-    if found.job in PHASED_JOBS and (phase := found.phase) is not None:
+    if (phase := found.phase) is not None:
         side = "after" if found.job == EXCITE else "before"
         line = f"as with {show_time(phase.evolution_s, 3)} of precession {side} it"
         flat = abs(phase.evolution_s) < 1e-3 * pulse.duration_s

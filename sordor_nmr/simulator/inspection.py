@@ -53,8 +53,8 @@ class Inspection:
 
     Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.
     `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
-    `centre_hz` is 0, or the middle of a band that lies off the carrier. `phase` is that of a
-    pulse that tips z by less than 135°, and `spared` the worst tilt error where it should not.
+    `centre_hz` is 0, or the middle of a band that lies off the carrier. `phase` is that of an
+    excitation or a flip-back, and `spared` the worst tilt error where z should stay.
     """
 
     pulse: Pulse
@@ -108,8 +108,7 @@ class Inspection:
         return None if self.as_rotation is None else round(q, 4) + 0
 
     def summary(self) -> dict[str, Any]:
-        regions = self.pulse.stated_regions
-        phase = self.phase if self.job in PHASED_JOBS else None
+        regions, phase = self.pulse.stated_regions, self.phase
         return {
             "name": self.pulse.name,
             "points": self.pulse.points,
@@ -199,7 +198,7 @@ def inspect(
         over_b1 = errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1)
         return Judgement(errors(response), over_b1, band and in_hertz(band))
 
-    return Inspection(
+    found = Inspection(
         pulse,
         centre + u * span,
         response,
@@ -210,16 +209,14 @@ def inspect(
         delay / span,
         notes,
         centre,
-        _phase(pulse, inside, centre + inside.u * span),
-        _spared(pulse),
+        spared=_spared(pulse),
     )
-
-
-def _phase(pulse: Pulse, inside: Response, offsets_hz: Array) -> LinearPhase | None:
-    if inside.flip_deg > _INVERTING_DEG or offsets_hz.size < 3:
-        return None
+    if found.job not in PHASED_JOBS or flip > _INVERTING_DEG or inside.u.size < 3:
+        return found
     job = pulse.job if pulse.job in PHASED_JOBS else None
-    return linear_phase(inside, offsets_hz, pulse.duration_s, job)
+    return replace(
+        found, phase=linear_phase(inside, centre + inside.u * span, pulse.duration_s, job)
+    )
 
 
 def _spared(pulse: Pulse) -> float | None:

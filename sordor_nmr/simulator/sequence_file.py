@@ -310,10 +310,10 @@ class _Reader:
 
     def pulse(self, kind: str, entry: dict[str, Any], where: str) -> Rf:
         role, flip_key = "", kind
-        if kind == "shape" and str(entry[kind]) in USUAL_ROLES:
-            entry = {"flip": USUAL_ROLES[str(entry[kind])], **entry}
         if kind == "shape":
             role = str(entry[kind])
+            if role in USUAL_ROLES:
+                entry = {"flip": USUAL_ROLES[role], **entry}
             if re.fullmatch(NUMBER, role[:40]):
                 role = role_of(float(role[:40]))
             elif not re.fullmatch(r"\w{1,24}", role, re.ASCII) or "flip" not in entry:
