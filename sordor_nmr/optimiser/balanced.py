@@ -26,21 +26,28 @@ class Balanced:
         objective = self.objective
         objective.reweigh(self._weights)
         mean = objective.cost(x)
-        values = objective.member_costs + 1e-15
-        factor, pull = 1.0, self._weights.copy()
-        for group in self._groups:
-            peak = values[group].max()
-            powers = (values[group] / peak) ** _SHARPNESS
-            norm = peak * powers.sum() ** (1 / _SHARPNESS)
-            worst = norm + _NEGLIGIBLE * mean
-            factor *= worst**_WORST_EXPONENT
-            share = _WORST_EXPONENT * mean / worst
-            pull += share * _NEGLIGIBLE * self._weights
-            pull[group] += share * norm * powers / powers.sum() / values[group]
-        self._factor, self._pull = factor, pull
-        self.floor = objective.floor * factor
-        return mean * factor
+        self._factor, self._pull = balance(
+            mean, objective.member_costs, self._weights, self._groups
+        )
+        self.floor = objective.floor * self._factor
+        return mean * self._factor
 
     def gradient(self) -> Array:
         self.objective.reweigh(self._pull, normalised=False)
         return np.asarray(self._factor * self.objective.gradient())
+
+
+def balance(mean: float, costs: Array, weights: Array, groups: list[slice]) -> tuple[float, Array]:
+    """The factor on the mean, and the weights under which the gradient is that over the factor."""
+    values = costs + 1e-15
+    factor, pull = 1.0, weights.copy()
+    for group in groups:
+        peak = values[group].max()
+        powers = (values[group] / peak) ** _SHARPNESS
+        norm = peak * powers.sum() ** (1 / _SHARPNESS)
+        worst = norm + _NEGLIGIBLE * mean
+        factor *= worst**_WORST_EXPONENT
+        share = _WORST_EXPONENT * mean / worst
+        pull += share * _NEGLIGIBLE * weights
+        pull[group] += share * norm * powers / powers.sum() / values[group]
+    return factor, pull

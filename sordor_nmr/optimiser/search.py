@@ -1,4 +1,4 @@
-"""The global search for a matched set: many starts, basin hopping, and fewer Q as it goes.
+"""The global search: many starts, basin hopping, and fewer Q as it goes.
 
 It runs in rounds of independent tasks. Budgets are nominal seconds and every task has its own
 seed, so the result depends neither on the machine's speed nor on the number of workers.
@@ -9,14 +9,15 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.optimiser import starts
-from sordor_nmr.optimiser.objective import Objective, gradient_seconds
+from sordor_nmr.optimiser.objective import gradient_seconds
 from sordor_nmr.optimiser.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.solvers import Stop, minimise
+from sordor_nmr.optimiser.solvers import Stop
+from sordor_nmr.optimiser.terrain import Candidate as Candidate
+from sordor_nmr.optimiser.terrain import Landscape, OnePulse, Start
 from sordor_nmr.parallel import run_all
 from sordor_nmr.progress import Progress, silent
 
@@ -26,17 +27,9 @@ PREFER_PLAIN = 1.1
 _ROUNDS = 12
 _TASKS_PER_ROUND = 16
 _STEPS_PER_SOLVE = 600
-_CHIRPS = (0.9, 0.5)
 _WARMTH = 0.015  # a chain accepts a hop that is worse by about this fraction
 
-
-@dataclass(frozen=True)
-class Candidate:
-    """A pulse on any number of slices, with the sign of SU(2) that it reaches."""
-
-    phases: Array
-    sign: int
-    cost: float = math.inf
+Posed = TypeVar("Posed", bound=Problem | Landscape)
 
 
 @dataclass(frozen=True)
@@ -51,10 +44,10 @@ class Effort:
 
 
 @dataclass
-class Trial:
+class Trial(Generic[Posed]):
     """One Q, with a population of candidates for each pulse of the set, best first."""
 
-    problems: list[Problem]
+    problems: list[Posed]
     populations: list[list[Candidate]] = field(default_factory=list)
 
     @property
@@ -78,7 +71,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class _Task:
-    problem: Problem
+    problem: Problem | Landscape
     start: Candidate | None
     fresh: bool
     first: bool
@@ -92,9 +85,11 @@ def set_score(costs: Sequence[float]) -> float:
     return math.sqrt(sum(cost**2 for cost in costs) / len(costs))
 
 
-def solve_seconds(problem: Problem) -> float:
+def solve_seconds(problem: Problem | Landscape) -> float:
     """The nominal time of one local solve on the coarse grid."""
-    return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
+    if isinstance(problem, Problem):
+        return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
+    return _STEPS_PER_SOLVE * problem.gradient_seconds
 
 
 def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
@@ -109,8 +104,8 @@ def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
 
 
 def search(
-    sets: Sequence[Sequence[Problem]], effort: Effort, seeds: Sequence[Sequence[Candidate]] = ()
-) -> tuple[list[Trial], bool]:
+    sets: Sequence[Sequence[Posed]], effort: Effort, seeds: Sequence[Sequence[Candidate]] = ()
+) -> tuple[list[Trial[Posed]], bool]:
     """Search each set (one per Q); `seeds` are extra starts for the first sets.
 
     Returns the trials that lasted, best first, and whether Ctrl-C cut the search short.
@@ -135,7 +130,9 @@ def search(
     return sorted(finished, key=lambda trial: trial.score), interrupted
 
 
-def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effort: Effort) -> None:
+def _run_round(
+    trials: list[Trial[Any]], number: int, rounds: int, width: float, effort: Effort
+) -> None:
     slots = [(trial, k) for trial in trials for k in range(len(trial.problems))]
     chains = max(1, round(width / len(slots)))
     seconds = effort.seconds / (rounds * len(slots) * chains)
@@ -160,7 +157,7 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
         if math.isfinite(best.score):
             costs = ", ".join(f"{candidate.cost:.1e}" for candidate in best.best)
             status += f": best so far {costs}"
-            if best.problems[0].is_plain:
+            if isinstance(best.problems[0], Problem) and best.problems[0].is_plain:
                 status += f" at Q = {best.q:.2g}"
         effort.progress(status, (number + (index + 1) / len(tasks)) / rounds)
         if time.time() > effort.deadline and math.isfinite(best.score):
@@ -169,7 +166,7 @@ def _run_round(trials: list[Trial], number: int, rounds: int, width: float, effo
             break
 
 
-def _survivors(trials: list[Trial], at_first: int, progress: float) -> list[Trial]:
+def _survivors(trials: list[Trial[Posed]], at_first: int, progress: float) -> list[Trial[Posed]]:
     """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
     ranked = sorted(trials, key=lambda trial: trial.score)
     count = math.ceil(at_first ** np.clip(1.5 - 2.25 * progress, 0, 1))
@@ -178,25 +175,17 @@ def _survivors(trials: list[Trial], at_first: int, progress: float) -> list[Tria
     return kept + [trial for trial in ranked[len(kept) :] if trial.q == 0 and trial.score < margin]
 
 
-def _sweeps(problem: Problem) -> tuple[float, ...]:
-    """The Q of the chirps to start from. The best inversions are all near one."""
-    own = (problem.q,) if problem.q else ()
-    return own if problem.is_plain else (*own, *_CHIRPS)
-
-
 def _explore(task: _Task) -> Candidate:
     """One chain: fresh starts in the opening round, then hops."""
     problem, rng = task.problem, np.random.default_rng(task.seed)
-    grid = coarse_grid(problem)
-    objectives = {sign: Objective(problem, grid, sign) for sign in problem.signs}
-    size, spent = grid.parameters, 0.0
+    terrain = OnePulse(problem) if isinstance(problem, Problem) else problem.terrain()
+    spent = 0.0
 
-    def solve(sign: int, x: Array, rival: float) -> Candidate:
+    def solve(start: Start, rival: float) -> Candidate:
         nonlocal spent
-        stop = Stop(gain=2e-3, rival=rival, deadline=task.deadline)
-        solution = minimise(objectives[sign], x, stop)
-        spent += solution.seconds
-        return Candidate(objectives[sign].unfold(solution.x), sign, solution.cost)
+        found, seconds = terrain.solve(start, Stop(gain=2e-3, rival=rival, deadline=task.deadline))
+        spent += seconds
+        return found
 
     def may_go_on(share: float) -> bool:
         unfinished = best.cost > problem.floor
@@ -204,20 +193,17 @@ def _explore(task: _Task) -> Candidate:
 
     best = task.start or Candidate(np.zeros(0), -1)
     if task.start and math.isinf(best.cost):
-        best = solve(best.sign, starts.resample(best.phases, grid.slices)[:size], math.inf)
-    for q in _sweeps(problem) if task.first else ():
-        for sign in (-1,) if problem.flip_deg == 180 else problem.signs:
-            found = solve(sign, starts.chirp(objectives[sign], q), math.inf)
-            best = found if found.cost < best.cost else best
+        best = solve(terrain.resumed(best), math.inf)
+    for start in terrain.openings() if task.first else ():
+        found = solve(start, math.inf)
+        best = found if found.cost < best.cost else best
     while math.isinf(best.cost) or (task.fresh and may_go_on(0.7)):
-        sign = int(rng.choice(problem.signs))
-        found = solve(sign, starts.fresh(rng, objectives[sign]), best.cost)
+        found = solve(terrain.fresh(rng), best.cost)
         best = found if found.cost < best.cost else best
     current = best
     while may_go_on(1):
         bar = current.cost * (1 + _WARMTH * rng.exponential())
-        moved = starts.hopped(rng, objectives[current.sign], current.phases[:size])
-        found = solve(current.sign, moved, bar)
+        found = solve(terrain.hopped(rng, current), bar)
         current = found if found.cost < bar else current
         best = found if found.cost < best.cost else best
     return best
