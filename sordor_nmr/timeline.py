@@ -152,6 +152,16 @@ class Gradient:
 
 
 @dataclass(frozen=True)
+class Pause:
+    """A written delay that moves all that follows it, for as long as it loses under `spare_s`."""
+
+    source: Source
+    place: int
+    end_s: float
+    spare_s: float
+
+
+@dataclass(frozen=True)
 class Event:
     """All that one line plays; with nothing in it, a delay.
 
@@ -169,6 +179,7 @@ class Event:
     turns_deg: tuple[tuple[str, float], ...] = ()
     dwell_s: float = 0.0
     recovers: bool = False
+    pauses: tuple[Pause, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from sordor_nmr.programs.transmitters import Transmitters
 from sordor_nmr.programs.variables import Variables
 from sordor_nmr.programs.words import Words
 from sordor_nmr.remarks import Remark
-from sordor_nmr.timeline import TICK_S, Burst, Event, Gradient, Label, Source, Waveform
+from sordor_nmr.timeline import TICK_S, Burst, Event, Gradient, Label, Pause, Source, Waveform
 from sordor_nmr.units import show_time
 
 MAX_SECONDS = 1e4
@@ -116,6 +116,7 @@ class Console:
             tuple((nucleus, angle) for nucleus, angle in self._turns.items() if angle),
             sum(self._dwell_s(slot.name) for slot in delays),
             any(slot.name in self._variables.from_d1 for slot in delays),
+            tuple(_pauses(line, placed, seconds)),
         )
 
     def _dwell_s(self, name: str) -> float:
@@ -305,3 +306,18 @@ class Console:
                 self._remarks[Remark("note", "missing-file", message)] = None
             self._gradient_shapes[slot] = shape
         return self._gradient_shapes[slot]
+
+
+def _pauses(line: Play, placed: list[tuple[float, float, Slot]], seconds: float) -> Iterator[Pause]:
+    """Beside other trains, only a delay that ends the line moves nothing within it."""
+    alone = len(line.trains) == 1
+    if not alone and any(share for _, share in line.aligns):
+        return
+    for start, length, slot in placed:
+        if slot.kind != "delay" or slot.length is None:
+            continue
+        if alone:
+            yield Pause(slot.source, slot.place, start + length, length)
+        elif start + length > seconds - TICK_S:
+            others = max(begin + own for begin, own, other in placed if other is not slot)
+            yield Pause(slot.source, slot.place, seconds, max(seconds - others, 0.0))

@@ -48,7 +48,9 @@ class _Writer:
                 self._events[key] = self._block(step, phases)
             else:
                 seconds = self.sequence.length_s(step, None if self.ideal else self.set.pulses)
-                self._events[key] = Event(seconds, Source(step.where), step.text)
+                source = Source(step.where)
+                pause = timeline.Pause(source, 0, seconds, seconds)
+                self._events[key] = Event(seconds, source, step.text, pauses=(pause,))
         return self._events[key]
 
     def _block(self, block: Block, phases: tuple[float, ...]) -> Event:

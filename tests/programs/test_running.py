@@ -219,3 +219,19 @@ def test_relations_are_held_against_what_topspin_made_of_them(read):
 def test_refusals(read, program, message):
     with pytest.raises(InputError, match=message):
         read(program)
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("d2", [(1000, 1000)]),
+        ("(d2 p1 ph0 4u):f1", [(1000, 1000), (1014, 4)]),
+        ("(p4 ph0):f2 (p1 ph0 d2):f1", [(1010, 985)]),
+        ("(d2 p4 ph0):f2 (p1 ph0):f1", []),
+        ("(center (p4 ph0):f2 (p1 ph0 d2):f1 )", []),
+    ],
+)
+def test_a_pause_is_a_delay_that_moves_all_that_follows_it(read, line, expected):
+    event = read(scan(f"p1 ph0\n{line}"), d2=1e-3).timeline.scans[0].steps[1]
+    found = [(round(each.end_s * 1e6), round(each.spare_s * 1e6)) for each in event.pauses]
+    assert found == expected
