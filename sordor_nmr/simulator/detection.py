@@ -55,7 +55,7 @@ class Detection:
         self._varying = [
             n for n, pieces in enumerate(self._scans) if any(map(gradients.varies, pieces))
         ]
-        self._lines = _line_operators(system, first.observed, set(first.decoupled))
+        self._lines = line_operators(system, first.observed, set(first.decoupled))
         if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
             raise InputError("--spins: with gradients, at most three spins can relax")
 
@@ -108,7 +108,7 @@ def size(lines: Array) -> Array:
     return np.asarray(np.abs(lines).sum(axis=-2))
 
 
-def _line_operators(system: Sequence, observed: str, decoupled: set[str]) -> Array:
+def line_operators(system: Sequence, observed: str, decoupled: set[str]) -> Array:
     """The part of the observed channel's I+ that each line shows, decoupling being perfect."""
     spins = system.spins
     couplings = {

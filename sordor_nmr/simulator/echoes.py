@@ -19,7 +19,6 @@ from sordor_nmr.units import show_time
 
 _SLACK_S = 30e-6  # what programs leave for switching
 _SHAPE_SLACK = 0.1  # of a shape's length: programs allow for its precession only roughly
-_COMPOSITE_GAP_S, _BINOMIAL_GAP_S = 5e-6, 1.5e-3
 _INVERTS, _NEARLY_INVERTS, _TIPS = 0.92, 0.7, 0.1  # |B|²
 _MOST_TRIED = 20
 
@@ -109,7 +108,11 @@ def _pulses(steps: tuple[Step, ...], channel: str) -> list[_Pulse]:
             pulses.append(_Pulse([(now, whole)], (place, place), unknown=True))
         for burst in bursts if isinstance(step, Event) else ():
             start, last = now + burst.start_s, pulses[-1] if pulses else None
-            if last and not last.unknown and _belong(last.bursts[-1][1], burst, start - last.end_s):
+            if (
+                last
+                and not last.unknown
+                and single_spin.belong(last.bursts[-1][1], burst, start - last.end_s)
+            ):
                 last.bursts.append((start, burst))
                 last.steps = last.steps[0], place
             else:
@@ -119,31 +122,6 @@ def _pulses(steps: tuple[Step, ...], channel: str) -> list[_Pulse]:
                 )
         now += duration_s((step,))
     return pulses
-
-
-def _belong(first: Burst, second: Burst, gap_s: float) -> bool:
-    """Whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
-    if any(each.label.kind != "rect" or single_spin.locks(each) for each in (first, second)):
-        return False
-    odd = all(5 < single_spin.nutation_deg(each) % 90 < 85 for each in (first, second))
-    return gap_s <= (_BINOMIAL_GAP_S if odd else _COMPOSITE_GAP_S)
-
-
-def _action(pulse: _Pulse, offset_hz: float) -> tuple[float, float, float]:
-    """|B|², and the slopes of A and B as times."""
-    step = 1e-3 / (pulse.end_s - pulse.start_s)
-    offsets = offset_hz + np.array([0, step])
-    a, b, now = np.ones(2, complex), np.zeros(2, complex), pulse.start_s
-    for start, burst in pulse.bursts:
-        free = np.exp(1j * np.pi * offsets * (start - now))
-        own_a, own_b = single_spin.elements(burst, offsets - burst.offset_hz)
-        frame = np.exp(1j * np.pi * burst.offset_hz * burst.duration_s)
-        own_a = own_a * frame
-        own_b = own_b * frame * np.exp(1j * np.radians(burst.phase_deg + burst.lead_deg))
-        a, b = a * free, b * free
-        a, b = own_a * a - own_b * b.conj(), own_a * b + own_b * a.conj()
-        now = start + burst.duration_s
-    return abs(b[0]) ** 2, single_spin.slope_s(a, step), single_spin.slope_s(b, step)
 
 
 def _unbalanced(
@@ -164,7 +142,10 @@ def _unbalanced(
     for pulse in _pulses(steps, channel):
         first = pulse.bursts[0][1]
         locks = pulse.unknown or single_spin.locks(first)
-        tipped, a, b = (0.5, 0.0, 0.0) if locks else _action(pulse, offset_hz)
+        tipped, a, b = 0.5, 0.0, 0.0
+        if not locks:
+            _, element, a, b = single_spin.action(pulse.bursts, offset_hz)
+            tipped = abs(element) ** 2
         plain = len(pulse.bursts) == 1 and first.label.kind == "rect"
         if plain and abs(single_spin.nutation_deg(first) - 180) < 30:
             tipped = max(tipped, _INVERTS)

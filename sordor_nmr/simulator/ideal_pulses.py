@@ -15,7 +15,7 @@ _MISSET = 0.2  # a rectangular pulse this near to a multiple of 90° is meant to
 
 def turning_pulses(timeline: Timeline) -> dict[Label, str]:
     """Those that have an ideal, with their channels. Spin locks and decoupling have none."""
-    locked = {label for scan in timeline.scans for label in _in_spin_locks(scan.steps)}
+    locked = {label for scan in timeline.scans for label in in_spin_locks(scan.steps)}
     # Under a gradient, a pulse is meant to differ along the sample.
     graded = (event for event, _ in events(timeline.scans[0].steps) if event.gradients)
     locked |= {burst.label for event in graded for burst in event.bursts}
@@ -26,7 +26,7 @@ def turning_pulses(timeline: Timeline) -> dict[Label, str]:
     }
 
 
-def _in_spin_locks(steps: tuple[Step, ...]) -> set[Label]:
+def in_spin_locks(steps: tuple[Step, ...]) -> set[Label]:
     """The pulses of loops that have no pause."""
     labels: set[Label] = set()
     for loop in (step for step in steps if isinstance(step, Repeat)):
@@ -35,7 +35,7 @@ def _in_spin_locks(steps: tuple[Step, ...]) -> set[Label]:
             labels.update(
                 b.label for event in inside for b in event.bursts if b.label.kind == "rect"
             )
-        labels |= _in_spin_locks(loop.steps)
+        labels |= in_spin_locks(loop.steps)
     return labels
 
 

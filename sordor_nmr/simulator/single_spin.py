@@ -1,4 +1,6 @@
-"""What one burst does to one spin, as A = w + iz and B = x + iy of its quaternion."""
+"""What bursts do to one spin, as A = w + iz and B = x + iy of its quaternion."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,6 +10,11 @@ from sordor_nmr.timeline import Burst
 
 LONGEST_FLIP_DEG, LONGEST_S = 450.0, 4e-3
 """A rectangular pulse that turns further or lasts longer is a spin lock, or saturates."""
+
+COMPOSITE_GAP_S, _BINOMIAL_GAP_S = 5e-6, 1.5e-3
+
+Train = Sequence[tuple[float, Burst]]
+"""Bursts on one channel, each with the moment at which it starts."""
 
 
 def elements(burst: Burst, offsets_hz: Array) -> tuple[Array, Array]:
@@ -30,3 +37,33 @@ def locks(burst: Burst) -> bool:
 def slope_s(values: Array, step_hz: float) -> float:
     """The time for which free precession would change A as `values` change over one step."""
     return float(np.angle(values[1] * values[0].conj()) / (np.pi * step_hz))
+
+
+def belong(first: Burst, second: Burst, gap_s: float) -> bool:
+    """Whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
+    if any(each.label.kind != "rect" or locks(each) for each in (first, second)):
+        return False
+    odd = all(5 < nutation_deg(each) % 90 < 85 for each in (first, second))
+    return gap_s <= (_BINOMIAL_GAP_S if odd else COMPOSITE_GAP_S)
+
+
+def combined(train: Train, offsets_hz: Array) -> tuple[Array, Array]:
+    """From the start of the first burst to the end of the last, in the carrier's frame."""
+    a, b, now = np.ones(offsets_hz.size, complex), np.zeros(offsets_hz.size, complex), train[0][0]
+    for start, burst in train:
+        free = np.exp(1j * np.pi * offsets_hz * (start - now))
+        own_a, own_b = elements(burst, offsets_hz - burst.offset_hz)
+        frame = np.exp(1j * np.pi * burst.offset_hz * burst.duration_s)
+        own_a = own_a * frame
+        own_b = own_b * frame * np.exp(1j * np.radians(burst.phase_deg + burst.lead_deg))
+        a, b = a * free, b * free
+        a, b = own_a * a - own_b * b.conj(), own_a * b + own_b * a.conj()
+        now = start + burst.duration_s
+    return a, b
+
+
+def action(train: Train, offset_hz: float) -> tuple[complex, complex, float, float]:
+    """A and B, and their slopes as times."""
+    step = 1e-3 / (train[-1][0] + train[-1][1].duration_s - train[0][0])
+    a, b = combined(train, offset_hz + np.array([0, step]))
+    return a[0], b[0], slope_s(a, step), slope_s(b, step)
