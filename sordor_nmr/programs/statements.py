@@ -32,6 +32,7 @@ class Slot:
     """A pulse, delay or gradient, with the commands that take effect at its start.
 
     `name` is the variable that gives its length. `shape` is the number of its sp or gp.
+    `column` is where it starts in its statement.
     """
 
     source: Source
@@ -44,6 +45,7 @@ class Slot:
     strength: Node = None
     power: str = ""
     place: int = 0
+    column: int = 0
     commands: list[Command] = field(default_factory=list)
 
 

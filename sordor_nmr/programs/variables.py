@@ -175,7 +175,7 @@ class Variables:
             raise InputError(
                 f"{name} {said}" if said.startswith(("divides", "has no")) else said
             ) from None
-        if kind == "delay" and not self.from_d1.isdisjoint(_mentioned(expression)):
+        if kind == "delay" and not self.from_d1.isdisjoint(mentioned(expression)):
             self.from_d1.add(name)
         if kind in vocabulary.TIMES:
             value /= scope.per_second
@@ -185,7 +185,7 @@ class Variables:
         if id(expression) not in self._scopes:
             kinds = {self.kind(target)}
             if kinds.isdisjoint(vocabulary.TIMES):
-                kinds = {self.kind(name) for name in _mentioned(expression)}
+                kinds = {self.kind(name) for name in mentioned(expression)}
             in_seconds = kinds.isdisjoint(("pulse", "microseconds"))
             in_hertz = re.match("spoff", target) is not None
             self._scopes[id(expression)] = _Scope(
@@ -194,7 +194,7 @@ class Variables:
         return self._scopes[id(expression)]
 
 
-def _mentioned(node: Node) -> list[str]:
+def mentioned(node: Node) -> list[str]:
     if isinstance(node, Token):
         return []
     return [str(token) for token in node.scan_values(lambda token: token.type == "NAME")]

@@ -1,5 +1,6 @@
 """The names that TopSpin defines: parameters, and statements that only switch hardware."""
 
+import math
 import re
 from functools import lru_cache
 
@@ -46,3 +47,7 @@ def stored_as(name: str) -> str:
 def to_watts(decibels: float) -> float:
     """dB are attenuation below 1 W, and 120 is off."""
     return 0.0 if decibels >= 120 else 10 ** (-max(decibels, -300) / 10)
+
+
+def to_decibels(watts: float) -> float:
+    return -10 * math.log10(watts) if watts > 0 else 120.0

@@ -168,6 +168,7 @@ class Words:
             return None
         slot = Slot(parsed.source(node), self.slot_kind(timed), parsed.written(node), name)
         slot.length, slot.channel = self.check(length, parsed), word.channel
+        slot.column = node.meta.start_pos
         for option, argument in word.options.items():
             found = re.fullmatch(r"(spf?|gp)([0-9]{1,2})", option)
             if not found or slot.shape is not None:

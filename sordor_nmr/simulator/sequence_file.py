@@ -57,13 +57,18 @@ def load_sequence(
     source: str | Path, settings: Mapping[str, str | float] | None = None
 ) -> Sequence:
     """A shipped sequence by name, or a TOML file; `settings` override its parameters."""
+    path = sequence_path(source)
+    return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
+
+
+def sequence_path(source: str | Path) -> Path:
     path = Path(source)
     if isinstance(source, str) and source.lower() in shipped_sequences():
-        path = shipped_folder("sequences") / f"{source.lower()}.toml"
-    elif not path.suffix and len(path.parts) == 1 and not path.is_file():
+        return shipped_folder("sequences") / f"{source.lower()}.toml"
+    if not path.suffix and len(path.parts) == 1 and not path.is_file():
         known = ", ".join(shipped_sequences())
         raise InputError(f"{source}: is neither a file nor a shipped sequence ({known})")
-    return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
+    return path
 
 
 def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:

@@ -35,6 +35,8 @@ class Library:
                 raise InputError(f"--shapes: {path} is not a folder")
         self._installed = installations()
         self._entries: dict[Path, dict[str, Path]] = {}
+        self.found: dict[Path, None] = {}
+        """Every file that was asked for and found."""
 
     def own(self, name: str, kind: str = "") -> Path | None:
         """In the experiment's folder alone."""
@@ -64,6 +66,7 @@ class Library:
             if place not in self._entries:
                 self._entries[place] = _files(place)
             if found := self._entries[place].get(name) or self._entries[place].get(name.lower()):
+                self.found[found] = None
                 return found
         return None
 

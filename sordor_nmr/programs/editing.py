@@ -1,0 +1,174 @@
+"""Changes to the text of a pulse program, word by word. All else stays as it was written."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.programs import vocabulary
+from sordor_nmr.programs.statements import (
+    Calculation,
+    Command,
+    NextRow,
+    Play,
+    Program,
+    Relation,
+    Slot,
+)
+from sordor_nmr.programs.variables import mentioned
+from sordor_nmr.timeline import Source
+
+_CODE = re.compile(r'(?:"[^"]*"|[^;"])*')
+_OWN_COMMANDS = r"(?:\s+p[hl][0-9]+[\w:^+-]*)*"
+_EMPTY_TRAIN = r"\s*\(\s*\)(?::f[0-9])?"
+
+
+class ProgramText:
+    """`program` is what `text` compiles to. Changes wait until `edited` is asked for."""
+
+    def __init__(self, text: str, program: Program) -> None:
+        self._lines, self.program = text.split("\n"), program
+        self._edits: dict[int, list[tuple[int, int, str]]] = {}
+        self._before: dict[int, list[str]] = {}
+        self._slots: dict[int | None, list[Slot]] = {}
+        for slot in program.slots:
+            self._slots.setdefault(self._row(slot.source), []).append(slot)
+        self._moving = set(_changed_while_running(program)) | set(program.lists)
+
+    def _row(self, source: Source) -> int | None:
+        """None for a line of an include file."""
+        if source.copy:
+            return int(source.copy.rpartition(" ")[2]) - 1
+        return source.line - 1 if source.file == self.program.name else None
+
+    def slot(self, source: Source, place: int) -> Slot | None:
+        """None unless it stands in the text as a word of its own, and so can be changed."""
+        own = [s for s in self._slots.get(self._row(source), []) if s.place == place and s.written]
+        return own[0] if len(own) == 1 and self._span(own[0]) else None
+
+    def _span(self, slot: Slot) -> tuple[int, int, int] | None:
+        if (row := self._row(slot.source)) is None:
+            return None
+        alike = sorted(s.column for s in self._slots[row] if s.written == slot.written)
+        word = r"\s+".join(map(re.escape, slot.written.split()))
+        code = self._code(row)
+        found = list(re.finditer(rf"(?<![\w.:*/+=-]){word}(?![\w.:^]|\s*[*/+-])", code))
+        return (row, *found[alike.index(slot.column)].span()) if len(found) == len(alike) else None
+
+    def _code(self, row: int) -> str:
+        found = _CODE.match(self._lines[row])
+        return found[0] if found else ""
+
+    def is_steady(self, slot: Slot) -> bool:
+        """Whether a relation at the top of the program can stand in for its length."""
+        names = {name.partition(".")[0] for name in mentioned(slot.length)}
+        return self._moving.isdisjoint(names) and not set(slot.written) & set(":^")
+
+    def replace(self, slot: Slot, word: str) -> None:
+        """It keeps the channel that its word names."""
+        row, start, end = self._must_span(slot)
+        channel = "".join(re.findall(r":f[0-9]\b", slot.written))
+        self._edits.setdefault(row, []).append((start, end, word + channel))
+
+    def remove(self, slot: Slot) -> None:
+        """With the phase and the power that follow it."""
+        row, start, end = self._must_span(slot)
+        own = re.match(_OWN_COMMANDS, self._code(row)[end:])
+        start = len(self._lines[row][:start].rstrip())
+        self._edits.setdefault(row, []).append((start, end + (own.end() if own else 0), ""))
+
+    def _must_span(self, slot: Slot) -> tuple[int, int, int]:
+        span = self._span(slot)
+        assert span is not None
+        return span
+
+    def last_row(self, source: Source) -> int | None:
+        """Of the line that plays from there; None if no line can follow it directly."""
+        statements = self.program.statements
+        own = [each for each in statements if each.source == source]
+        if len(own) != 1 or not isinstance(own[0], Play) or (row := self._row(source)) is None:
+            return None
+        depth = 0
+        for last in range(row, len(self._lines)):
+            code = self._code(last)
+            depth += code.count("(") - code.count(")")
+            if depth <= 0:
+                return None if set(code) & set("{}\\") else last
+        return None
+
+    def add_after(self, source: Source, line: str) -> None:
+        row = self.last_row(source)
+        assert row is not None
+        self._before.setdefault(row + 1, []).append(line)
+
+    def define(self, lines: list[str]) -> None:
+        """After the relations at the top, before the first line that plays."""
+        first = next(each for each in self.program.statements if isinstance(each, Play))
+        if (row := self._row(first.source)) is None:
+            raise InputError(f"{first.source}: the program starts in an include file")
+        while row and re.fullmatch(r"\s*(#\s*[0-9]+ .*|[0-9]+|\w+,)\s*", self._lines[row - 1]):
+            row -= 1  # a label, or the mark of its line, stays with its statement
+        self._before.setdefault(row, []).extend([*lines, ""])
+
+    def free_name(self, stem: str, taken: Collection[str]) -> str:
+        used = {*taken, *re.findall(r"\w+", "\n".join(self._lines)), *self.program.variables}
+        return next(name for n in range(1, len(used) + 2) if (name := f"{stem}{n}") not in used)
+
+    def uses_slot(self, number: int) -> bool:
+        names = {f"{kind}{number}" for kind in ("p", "sp", "spw", "spnam", "spoffs", "ninety")}
+        program = self.program
+        return not names.isdisjoint({*program.reads, *program.assigned, *program.variables})
+
+    def power_needed_after(self, slot: Slot, shaped: Collection[Slot]) -> str | None:
+        """The level that a later pulse or decoupler counts on, and a shape here would take away."""
+        slots = list(self.program.slots)
+        at, level = slots.index(slot), f"pl{slot.channel}"
+        for command in (c for earlier in slots[: at + 1] for c in earlier.commands):
+            if command.verb == "power" and command.channel == slot.channel:
+                level = command.name
+        for later in [*slots[at + 1 :], *slots[:at]]:
+            verbs = [command.verb for command in later.commands if command.channel == slot.channel]
+            own = later.kind == "pulse" and later.channel == slot.channel
+            if "power" in verbs or later in shaped:
+                return None
+            if {"cw", "cpd"} & set(verbs) or (own and later.power in ("", "currentpower")):
+                return level
+        return None
+
+    def edited(self) -> str:
+        lines = []
+        for row, line in enumerate([*self._lines, None]):
+            lines += self._before.get(row, [])
+            if line is not None:
+                lines.append(
+                    self._with_edits(line, self._edits[row]) if row in self._edits else line
+                )
+        return "\n".join(lines)
+
+    @staticmethod
+    def _with_edits(line: str, edits: list[tuple[int, int, str]]) -> str:
+        """A line that loses all its words stays as a comment."""
+        changed = line
+        for start, end, word in sorted(edits, reverse=True):
+            changed = changed[:start] + word + changed[end:]
+        if not all(word for _, _, word in edits):
+            changed = re.sub(_EMPTY_TRAIN, "", changed)
+        return changed if changed.partition(";")[0].strip() else f";{line}"
+
+
+def _changed_while_running(program: Program) -> Iterator[str]:
+    started = False
+    for statement in program.statements:
+        actions: list[object] = []
+        if isinstance(statement, Play):
+            started = True
+            actions = [command for slot in statement.slots for command in slot.commands]
+        elif isinstance(statement, NextRow):
+            actions = [a for clause in statement.clauses for each in clause.arguments for a in each]
+        elif isinstance(statement, Relation) and started:
+            for assignment in statement.tree.find_data("assignment"):
+                yield vocabulary.stored_as(str(assignment.children[0].children[0]))
+        for action in actions:
+            if isinstance(action, Calculation) or (
+                isinstance(action, Command) and action.verb == "raise"
+            ):
+                yield action.name

@@ -1,0 +1,84 @@
+"""The files of an experiment's copy: its parameters and what it plays, but none of its data."""
+
+import re
+from collections.abc import Mapping
+
+from sordor_nmr.files import read_bytes, read_text
+from sordor_nmr.programs import vocabulary
+from sordor_nmr.spectrometer.experiment import Experiment
+
+_MAX_BYTES = 16 * 2**20
+_PROCESSING = re.compile(r"proc[0-9]?|outd|title")
+_ELEMENT = r"<[^>]*>|\S+"
+_PER_LINE = 8
+_OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
+
+
+def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, str | bytes]:
+    """All but the program, once the experiment has been read.
+
+    `values` are parameters by their names in programs, beside those that the user has set.
+    """
+    parameters, files = experiment.parameters, dict[str, str | bytes]()
+    programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
+    programs.add(experiment.text("pulprog").lower())
+    replaced = {*values, *experiment.pinned}
+    for path in experiment.library.found:
+        if path.name.lower() not in programs | replaced:
+            files[path.name] = read_bytes(path, _MAX_BYTES)
+    for path in sorted(experiment.folder.glob("pdata/1/*")):
+        if _PROCESSING.fullmatch(path.name) and path.is_file():
+            files[f"pdata/1/{path.name}"] = read_bytes(path, _MAX_BYTES)
+    own = [parameters.direct, *parameters.indirect[::-1]]
+    texts = [read_text(each.path, _MAX_BYTES) for each in own]
+    for name, value in {**parameters.settings, **values}.items():
+        if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
+            if (place := len(texts) - int(found[2])) > 0:
+                texts[place] = with_value(texts[place], found[1], value)
+            continue
+        if re.fullmatch(r"(pl|sp)w[0-9]+", name) and counts_in_db(experiment):
+            name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
+        texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
+        if re.fullmatch("o[1-8]", name):
+            texts[0] = with_value(texts[0], f"sf{name}", experiment.number(f"sf{name}"))
+    names = ["acqu", *(f"acqu{n}" for n in range(2, len(texts) + 1))]
+    return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
+
+
+def counts_in_db(experiment: Experiment) -> bool:
+    """TopSpin 2 has no PLW, or -1 there."""
+    return experiment.parameters.direct.number("PLW", 1, default=-1) < 0
+
+
+def _encoded(text: str) -> bytes:
+    """As TopSpin writes it, where that can be."""
+    try:
+        return text.encode("latin-1")
+    except UnicodeEncodeError:
+        return text.encode()
+
+
+def with_value(text: str, name: str, value: str | float) -> str:
+    """A parameter file with that parameter set: one of its own, or an element of an array."""
+    word = f"<{re.sub(r'[<>]', '', value)}>" if isinstance(value, str) else f"{value:.12g}"
+    if own := _record(text, name):
+        return f"{text[: own.start(1)]} {word}{text[own.end(1) :]}"
+    element = re.fullmatch(r"([a-z]+)([0-9]+)", name)
+    array = element and _record(text, element[1])
+    if not (element and array and (head := re.match(r"\s*\(0\.\.[0-9]+\)", array[1]))):
+        end = text.rindex("##END")
+        return f"{text[:end]}##${name if name == 'SW_h' else name.upper()}= {word}\n{text[end:]}"
+    body, index = array[1][head.end() :], int(element[2])
+    words = list(re.finditer(_ELEMENT, body))
+    if index < len(words):
+        changed = head[0] + body[: words[index].start()] + word + body[words[index].end() :]
+    else:
+        more = [_OFF.get(element[1].upper(), "0")] * (index - len(words)) + [word]
+        rows = (" ".join(more[k : k + _PER_LINE]) for k in range(0, len(more), _PER_LINE))
+        changed = "\n".join([f" (0..{index}){body}", *rows])
+    return text[: array.start(1)] + changed + text[array.end(1) :]
+
+
+def _record(text: str, name: str) -> re.Match[str] | None:
+    """Its value runs up to the next record or comment."""
+    return re.search(rf"(?ims)^[ \t]*##\${re.escape(name)}=(.*?)(?=\s*\n\s*(?:##|\$\$))", text)

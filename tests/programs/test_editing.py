@@ -1,0 +1,132 @@
+"""Changes to the text of programs, parameter files and sequences."""
+
+import tomllib
+
+import pytest
+from datasets import jcamp
+from folders import scan
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sordor_nmr import read_parameters
+from sordor_nmr.programs.compiler import compile_program
+from sordor_nmr.programs.editing import ProgramText
+from sordor_nmr.simulator.sequence_editing import SequenceText
+from sordor_nmr.simulator.sequence_file import parse_sequence
+from sordor_nmr.spectrometer.copies import with_value
+
+
+def opened(body, head=""):
+    source = scan(body, head=head)
+    text = ProgramText(source, compile_program(source, "own"))
+    return text, [slot for slot in text.program.slots if slot.written][1:]
+
+
+def body_of(text):
+    return text.edited().split("do:f2\n")[1].split("\n  go=")[0]
+
+
+def test_only_the_word_changes():
+    text, slots = opened("(p3 ph0 p3*2 ph1):f2 (p3 ph0):f1 ;p3 stays\np3:f2 ph1")
+    text.replace(slots[2], "p53:sp53")
+    text.replace(slots[3], "p53:sp54")
+    assert body_of(text) == "(p3 ph0 p3*2 ph1):f2 (p53:sp53 ph0):f1 ;p3 stays\np53:sp54:f2 ph1"
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("(p3 ph0 p4 ph1):f2", "(p3 ph0):f2"),
+        ("(p3 ph0):f2\n  (p4 pl2 ph1):f2 ;why", "(p3 ph0):f2\n;  (p4 pl2 ph1):f2 ;why"),
+        ("(p3 ph0):f2\n(p2 ph0):f1 (p4 ph1:r):f2", "(p3 ph0):f2\n(p2 ph0):f1"),
+    ],
+)
+def test_a_pulse_goes_with_its_phase(body, expected):
+    text, slots = opened(body)
+    text.remove(next(slot for slot in slots if slot.written == "p4"))
+    assert body_of(text) == expected
+
+
+def test_a_word_in_a_macro_cannot_be_changed():
+    text, (hidden, plain) = opened("FLIP\n(p4 ph0):f2", "#define FLIP (p4 ph0):f2")
+    assert text.slot(hidden.source, hidden.place) is None
+    assert text.slot(plain.source, plain.place) is plain
+
+
+@pytest.mark.parametrize(
+    ("body", "steady"),
+    [("d2", True), ("d2*0.5", True), ("d2 id2", False), ("vd", False), ('"d2=d2*2"\nd2', False)],
+)
+def test_a_delay_that_moves_gets_no_relation_at_the_top(body, steady):
+    text, (slot,) = opened(body)
+    assert text.is_steady(slot) == steady
+
+
+def test_a_new_line_follows_the_whole_statement():
+    text, (slot, *_) = opened("(center (p2 ph0):f1\n  (p4 ph0):f2 )\n3 d2")
+    text.add_after(slot.source, "  5u")
+    assert body_of(text) == "(center (p2 ph0):f1\n  (p4 ph0):f2 )\n  5u\n3 d2"
+
+
+@pytest.mark.parametrize(
+    ("rest", "level"),
+    [("p28:f2", "pl7"), ("4u cw:f2", "pl7"), ("4u pl2:f2\np28:f2", None), ("p28:f1", None)],
+)
+def test_what_counts_on_the_power_that_a_shape_changes(rest, level):
+    text, (_, pulse, *_) = opened(f"4u pl7:f2\np3:f2\n{rest}")
+    assert text.power_needed_after(pulse, [pulse]) == level
+
+
+@given(st.integers(0, 70), st.floats(0, 1e4), st.from_regex(r"[\w. ]{0,30}", fullmatch=True))
+def test_one_parameter_changes_and_no_other(tmp_path_factory, index, number, name):
+    path = tmp_path_factory.mktemp("set") / "acqu"
+    text = jcamp(P=[1.5] * 32, PULPROG="<zg>", SPNAM=["<a b>"] * 64, SPNAM70="<old>", TD=8)
+    for key, value in ((f"p{index}", number), ("spnam3", "x"), ("pulprog", name), ("o2", 5.0)):
+        text = with_value(text, key, value)
+    path.write_text(with_value(text, "spnam70", "new"), encoding="utf-8")
+    values = read_parameters(path).values
+    assert values["P"].pop(index) == pytest.approx(number) and set(values["P"][:31]) == {1.5}
+    assert (values["SPNAM70"], values["TD"], values["O2"]) == ("new", 8, 5)
+    assert "<a b> <x> <a b>" in " ".join(text.split()) and f"<{name}>" in text
+
+
+INLINE = """Steps = [
+  { rect = 90, Phase = "y" },  # first
+  { delay = "tau - 0.5 length(180) + 1us" },
+  { loop = 2, steps = [{ together = [{ shape = 180 }] }, { delay = "(tau - length(180))/2" }] },
+]
+[parameters]
+tau = "1ms"  # mine
+"""
+TABLES = """[parameters]
+tau = "1ms"  # mine
+[[steps]]
+rect = 90
+phase = "y"
+[[steps]]
+delay = "tau - length(180)/2 + 1us"
+[[steps]]
+loop = 2
+[[steps.steps]]
+together = [{ shape = 180 }]
+[[steps.steps]]
+delay = "tau/2 - length(180)*length(180)/tau"
+"""
+
+
+@pytest.mark.parametrize("source", [INLINE, TABLES])
+def test_a_sequence_keeps_its_comments_in_either_layout(source):
+    text = SequenceText(source)
+    text.drop_lengths()
+    text.set_parameter("tau", "2ms")
+    text.set_shape((0,), 0, "excite1", 90.0, ())
+    text.set_shape((2, 0), 0, "refocus2", 180.0, (90.0, 45.0))
+    assert text.lengthen((1,), "- 0.25*length(excite1)") == "tau + 1us"
+    text.add_delay((2, 0), "3us")
+    written = text.text()
+    first, delay, loop = parse_sequence(written, "own", {}).steps
+    assert (first.pulses[0].role, first.pulses[0].phases_deg) == ("excite1", (90,))
+    assert delay.text == "tau + 1us - 0.25*length(excite1)"
+    assert loop.steps[0].pulses[0].phases_deg == (90, 45) and loop.steps[1].text == "3us"
+    assert "length" not in loop.steps[2].text and "# mine" in written
+    assert tomllib.loads(written)["parameters"] == {"tau": "2ms"}
