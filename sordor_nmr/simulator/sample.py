@@ -45,3 +45,10 @@ def slices_for(waves_per_m: Array) -> Slices:
     z = 2 * _REACH_M * ((np.arange(count) + 0.5) / count - 0.5)
     rise = np.vectorize(math.erf)((LENGTH_M / 2 - np.abs(z)) / (math.sqrt(2) * EDGE_M))
     return Slices(np.array([0 * z, 0 * z, z]), (1 + rise) / (1 + rise).sum())
+
+
+def surviving(waves_per_m: Array) -> Array:
+    """What the sample's average leaves of waves (n, 3): exact along z, and roughly across it."""
+    along, across = waves_per_m[:, 2], np.hypot(waves_per_m[:, 0], waves_per_m[:, 1])
+    blur = (2 * np.pi * along * EDGE_M) ** 2 + (np.pi * across * RADIUS_M) ** 2
+    return np.asarray(np.sinc(along * LENGTH_M) * np.exp(-blur / 2))

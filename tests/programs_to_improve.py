@@ -1,0 +1,102 @@
+"""Experiments of our own writing for `design --for`, on the calibrations of `folders`."""
+
+import shutil
+
+import numpy as np
+from folders import shape_text, write_folder
+
+from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.spectrometer.copies import with_value
+
+INDIRECT = {"NUC1": "<13C>", "SFO1": 150.015, "SW": 200, "SW_h": 30003, "TD": 64, "FnMODE": 5}
+
+HMQC = """;hmqc, States-TPPI
+"p2=p1*2"
+"d2=1s/(cnst2*2)"
+"d0=3u"
+"in0=inf1/2"
+1 ze
+2 d1 do:f2
+  20u pl2:f2
+  (p1 ph0):f1
+  d2
+  (p3 ph3):f2 ;into multiple quantum
+  d0
+  (p2 ph0):f1
+  d0
+  (p3 ph4):f2
+  d2 pl12:f2
+  go=2 ph31 cw:f2
+  d1 do:f2 mc #0 to 2 F1PH(calph(ph3, +90), caldel(d0, +in0))
+exit
+ph0=0
+ph3=0 2
+ph4=0 0 2 2
+ph31=0 2 2 0
+"""
+
+CPMG = """;cpmg, with its count from a list
+"p2=p1*2"
+1 ze
+2 d1
+  p1 ph1
+3 d20
+  p2 ph2
+  d20
+  lo to 3 times c
+  go=2 ph31
+  d1 wr #0 if #0 ivc
+  lo to 1 times td1
+exit
+ph1=0 0 2 2
+ph2=1 3
+ph31=0 0 2 2
+"""
+
+
+def hmqc(folder, **changes):
+    values = {"cnst2": 145, "plw12": 2, "PULPROG": "<hmqc>", **changes}
+    return write_folder(folder, HMQC, indirect=[INDIRECT], **values)
+
+
+def cpmg(folder, counts=(2, 7, 16, 64), **changes):
+    """On 19F."""
+    values = {"NUC1": "<19F>", "NUC2": "<off>", "SW_h": 40000, "p1": 12, "d20": 1e-3}
+    values |= {"VCLIST": "<counts>", "PULPROG": "<cpmg>", **changes}
+    rows = {"NUC1": "<off>", "TD": len(counts), "FnMODE": 1}
+    files = {"counts": "".join(f"{count}\n" for count in counts)}
+    return write_folder(folder, CPMG, files, [rows], **values)
+
+
+def chirp(sweep_hz, seconds, points=1000):
+    """A linear sweep whose first and last fifths rise and fall as a quarter sine."""
+    time = (np.arange(points) + 0.5) / points - 0.5
+    amplitudes = np.sin(np.pi / 2 * np.clip((0.5 - np.abs(time)) / 0.2, 0, 1))
+    return amplitudes, 180 * sweep_hz * seconds * time**2
+
+
+def adiabatic_hsqc(folder, sweep_hz=60e3, shorter_s=190e-6):
+    """The shipped HSQC with chirps of 500 µs to invert, and a triple chirp of 2 ms to refocus.
+
+    Their adiabaticity is 5. The delays beside an inversion are `shorter_s` less.
+    """
+    shutil.copytree(shipped_folder("experiments") / "hsqc", folder, dirs_exist_ok=True)
+    short, long = chirp(sweep_hz, 500e-6), chirp(sweep_hz, 1e-3, 2000)
+    # Each part's phase runs on from the last one's.
+    middle = long[1] - long[1][0] + short[1][-1]
+    triple = np.r_[short[0], long[0] / np.sqrt(2), short[0]], np.r_[short[1], middle, short[1]]
+    program = (folder / "pulseprogram").read_text()
+    program = program.replace("(p4 ph1):f2 )", "(p14:sp3 ph1):f2 )")
+    program = program.replace("  (p4 ph1):f2\n", "  (p24:sp7 ph1):f2\n")
+    program = program.replace("(p3 ph", "(p3 pl2 ph")
+    program = program.replace("=d4-", f"=d4-{shorter_s * 1e6:g}u-")
+    rf_hz = np.sqrt(5 * sweep_hz / 500e-6 / (2 * np.pi))
+    watts = 140 * (rf_hz * 4 * 14e-6) ** 2
+    values = {"p14": 500, "p24": 2000, "spw3": watts, "spw7": watts}
+    text = (folder / "acqu").read_text()
+    for name, value in (values | {"spnam3": "chirp", "spnam7": "triple"}).items():
+        text = with_value(text, name, value)
+    texts = {"chirp": shape_text(*short, 180), "triple": shape_text(*triple, 180)}
+    for name, content in (texts | {"acqu": text, "pulseprogram": program}).items():
+        (folder / name).write_text(content)
+    return folder
