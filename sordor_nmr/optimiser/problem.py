@@ -126,12 +126,15 @@ def coarse_slices(b: float, rf_ratio: float) -> int:
     return 2 * math.ceil(max(12, b * max(4.0, 48 * rf_ratio - 2)) / 2)
 
 
+def coarse_b1(b1: B1, nutations: float) -> B1:
+    """Enough values for a pulse that lasts so many turns of its rf."""
+    stiffness = max(1.0, math.sqrt(nutations / 16))
+    return b1.nodes(2 + math.ceil(20 * min(b1.spread, _WIDEST_RESOLVED) * stiffness - 1e-6))
+
+
 def coarse_grid(problem: Problem) -> Grid:
     """The cheapest grid on which good pulses rank as they do on the final one."""
-    nutations = problem.b * problem.rf_ratio
-    stiffness = max(1.0, math.sqrt(nutations / 16))
-    spread = min(problem.b1.spread, _WIDEST_RESOLVED)
-    b1 = problem.b1.nodes(2 + math.ceil(20 * spread * stiffness - 1e-6))
+    b1 = coarse_b1(problem.b1, problem.b * problem.rf_ratio)
     span = problem.regions.span
     slices = coarse_slices(problem.b * span, problem.rf_ratio / span)
     if not problem.is_plain:

@@ -1,0 +1,1 @@
+"""Pulses made together: only their product along each pathway has to be right."""

@@ -1,0 +1,171 @@
+"""The delays, then the pulses too, fitted to the coupled spins with the lowest point in mind."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser.balanced import balance
+from sordor_nmr.optimiser.solvers import Stop, lbfgs
+from sordor_nmr.optimiser.together.coupled import Coupled, Network
+from sordor_nmr.optimiser.together.delays import Delays
+from sordor_nmr.optimiser.together.problem import Together
+from sordor_nmr.optimiser.together.products import FLOOR, Products
+from sordor_nmr.regions import Range
+
+_LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
+_SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
+_WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
+_WITH_DELAYS = 0.7  # the share of the time in which the delays still move
+
+
+@dataclass(frozen=True, eq=False)
+class Finish:
+    """`phases` has the problem's pulses, then the others that `network` plays.
+
+    Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s.
+    """
+
+    problem: Together
+    network: Network
+    band: Range
+    phases: Array
+    changes: Array
+    frozen: tuple[int, ...]
+    tick: float
+    seconds: float
+    deadline: float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    phases: Array
+    changes: Array
+    cost: float
+
+
+class _Loss:
+    """By offset, averaged over B1, and then balanced between the mean and the worst offset."""
+
+    floor = FLOOR
+
+    def __init__(self, task: Finish) -> None:
+        problem, grid = task.problem, task.problem.fine_grid(task.band)
+        self._coupled = Coupled(task.network, grid, problem.b, problem.rf_ratio)
+        self._products = Products(problem, problem.fine_grid(problem.band), _LONE_SHARE)
+        self.seconds = self._coupled.seconds + self._products.seconds
+        weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
+        self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
+        self._joint = len(problem.heights)
+        self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
+        self.phases, self.delays = task.phases.copy(), problem.delays
+        self._coupled.play(self.phases)
+
+    def at(self, changes: Array) -> float:
+        """With the pulses as they are."""
+        rows = self._of_b1.size, -1
+        short = 1 - self._of_b1 @ self._coupled.signal(changes).reshape(rows)
+        lone = self._of_b1 @ self._products.losses(self.phases[: self._joint], changes).reshape(
+            rows
+        )
+        soft = np.hypot(short, _SOFT)
+        losses = (1 - _LONE_SHARE) * soft + np.maximum(lone, 0)
+        mean = float(losses @ self._of_offsets)
+        factor, pull = balance(mean, losses, self._of_offsets, [slice(None)])
+        self._on_lone = np.outer(self._of_b1, factor * pull).ravel()
+        self._on_signal = np.outer(
+            self._of_b1, (_LONE_SHARE - 1) * factor * pull * short / soft
+        ).ravel()
+        self.mean = mean
+        return mean * factor
+
+    def by_changes(self) -> Array:
+        lone = self._products.by_changes(self._on_lone)
+        return np.asarray(lone + self._coupled.by_changes(self._on_signal))
+
+    def start(self) -> Array:
+        return np.r_[self.phases[self._moving].ravel(), np.zeros(self.delays.size)]
+
+    def cost(self, x: Array) -> float:
+        phases, parameters = np.split(x, [x.size - self.delays.size])
+        self.phases[self._moving] = phases.reshape(-1, self.phases.shape[1])
+        self._coupled.play(self.phases)
+        self.changes = self.delays.at(parameters)
+        penalty, self._pull = self.delays.penalty(self.changes)
+        return self.at(self.changes) + float(penalty)
+
+    def gradient(self) -> Array:
+        slopes = self._coupled.by_phases(self._on_signal)
+        slopes[: self._joint] += self._products.by_phases(self._on_lone)
+        by_delays = (self.by_changes() + self._pull) @ self.delays.basis if self.delays.size else []
+        return np.r_[slopes[self._moving].ravel(), by_delays]
+
+    def descend(self, delays: Delays, seconds: float, deadline: float) -> Array:
+        """Moves the pulses, and gives the changes of the delays."""
+        self.delays = delays
+        stop = Stop(max(int(seconds / self.seconds), 20), gain=5e-4, deadline=deadline)
+        x = self.start()
+        self.cost(lbfgs(self, x, stop).x if x.size else x)
+        return self.changes
+
+
+def finish(task: Finish) -> Finished:
+    loss, delays = _Loss(task), task.problem.delays
+    lags = task.problem.lags
+    # Where the lone spins do not care, the search has left the delays anywhere.
+    usual = delays.closest(delays.start, task.changes, lags)
+    changes = _best_delays(loss, delays, task.changes if usual is None else usual)[0]
+    moving = replace(delays, start=changes)
+    changes = loss.descend(moving, _WITH_DELAYS * task.seconds, task.deadline)
+    changes = _fewest_changes(loss, delays, changes, lags)
+    ticks = np.rint(changes / task.tick)
+    changes = np.maximum(ticks, np.ceil(delays.low / task.tick - 1e-6)) * task.tick
+    held = delays.held(changes, np.ones(changes.size, bool))
+    loss.descend(held, (1 - _WITH_DELAYS) * task.seconds, task.deadline)
+    return Finished(loss.phases, changes, loss.at(changes))
+
+
+def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float]:
+    """Within their bounds, with the pulses as they are; and the cost there."""
+    if not delays.size:
+        return delays.start, loss.at(delays.start)
+    basis = delays.basis / np.abs(delays.basis).max()
+    scale = 1 / loss.at(near)
+
+    def cost(steps: Array) -> tuple[float, Array]:
+        return scale * loss.at(delays.start + basis @ steps), scale * loss.by_changes() @ basis
+
+    free = basis.any(axis=1)
+    sides = np.vstack([basis[free], -basis[free]])
+    room = np.r_[(delays.start - delays.low)[free], (delays.high - delays.start)[free]]
+    found = minimize(
+        cost,
+        np.linalg.lstsq(basis, near - delays.start, rcond=None)[0],
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: sides @ x + room, "jac": lambda _: sides},
+        options={"maxiter": 40, "ftol": 1e-4},
+    )
+    changes = np.clip(delays.start + basis @ found.x, delays.low, delays.high)
+    return changes, loss.at(changes)
+
+
+def _fewest_changes(loss: _Loss, delays: Delays, near: Array, lags: Array) -> Array:
+    """Each delay in turn goes back to what it was, if the others can make up for that."""
+    changes, best = _best_delays(loss, delays, near)
+    share, least = _WORTH_A_CHANGE
+    bar = best * (1 + max(share, least / loss.mean))
+    for k in np.argsort(np.abs(changes), kind="stable"):
+        if delays.low[k] == delays.high[k] or not delays.low[k] <= 0 <= delays.high[k]:
+            continue
+        one = np.arange(changes.size) == k
+        undone = delays.held(np.where(one, 0, changes), one)
+        start = undone.closest(changes, changes, lags)
+        start = undone.closest(changes, changes, lags[:0]) if start is None else start
+        if start is not None:
+            tried, cost = _best_delays(loss, replace(undone, start=start), start)
+            if cost <= bar:
+                delays, changes = undone, tried
+    return changes

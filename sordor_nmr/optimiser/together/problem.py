@@ -1,0 +1,74 @@
+"""What a set of pulses must do together. Times are in 1/Ω, and offsets in Ω."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.b1 import B1
+from sordor_nmr.optimiser.problem import Grid, coarse_b1
+from sordor_nmr.optimiser.together.delays import Delays
+from sordor_nmr.regions import Range
+
+_FINE_B1_NODES = 2  # more than in the search
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A pathway: constant · exp(-2πiν(lag + lags·changes)) · Π elements should be 1.
+
+    `powers` is (pulses, 4): how often A, A*, B and B* of each pulse are a factor.
+    """
+
+    weight: float
+    powers: Array
+    constant: complex
+    lag: float
+    lags: Array
+
+    @property
+    def windings(self) -> Array:
+        """By how much its phase moves with each pulse's."""
+        return np.asarray(self.powers[:, 2] - self.powers[:, 3])
+
+
+@dataclass(frozen=True, eq=False)
+class Together:
+    """Pulses of length `b`, over a band of width 1. `heights` are the cosines of their angles."""
+
+    b: float
+    rf_ratio: float
+    slices: int
+    band: Range
+    b1: B1
+    heights: tuple[float, ...]
+    terms: tuple[Term, ...]
+    delays: Delays
+
+    @property
+    def phases(self) -> int:
+        """A candidate has these, pulse after pulse, and then the parameters of the delays."""
+        return len(self.heights) * self.slices
+
+    @property
+    def lags(self) -> Array:
+        """Those of all terms: (terms, delays)."""
+        shape = len(self.terms), self.delays.start.size
+        return np.array([term.lags for term in self.terms]).reshape(shape)
+
+    def coarse_grid(self) -> Grid:
+        """Chebyshev nodes: errors grow fastest at the edges of the band."""
+        b1 = coarse_b1(self.b1, self.b * self.rf_ratio)
+        count = math.ceil(2 * self.b) + 12
+        count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block
+        angles = (np.arange(count) + 0.5) * np.pi / count
+        offsets = sum(self.band) / 2 - np.cos(angles) / 2
+        return Grid.of(self.slices, offsets, np.sin(angles), b1, symmetric=False)
+
+    def fine_grid(self, band: Range) -> Grid:
+        nodes = len(coarse_b1(self.b1, self.b * self.rf_ratio).scales) + _FINE_B1_NODES
+        b1, count = self.b1.nodes(nodes), max(math.ceil(4 * self.b), 64)
+        count += -(count * len(b1.scales)) % 32 // len(b1.scales)
+        weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)
+        return Grid.of(self.slices, np.linspace(*band, count), weights, b1, symmetric=False)

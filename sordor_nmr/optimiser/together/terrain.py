@@ -1,0 +1,103 @@
+"""Starts and hops for pulses made together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.optimiser import starts
+from sordor_nmr.optimiser.solvers import Stop, lbfgs
+from sordor_nmr.optimiser.terrain import Candidate, Start
+from sordor_nmr.optimiser.together.problem import Together
+from sordor_nmr.optimiser.together.products import FLOOR, Products, seconds_for
+
+_CHIRPED = 0.6  # the share of fresh starts that are chirps
+_SWEEPS = 0.25, 1.0  # the range of the largest Q among them
+_LEAST_Q = 0.08  # a chirp of less sweeps too far outside the band to be of use
+_RESTART = 0.1  # the share of hops that start one pulse afresh
+_DELAYS_TRIED, _PHASES_TRIED = 200, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A problem as the search takes it."""
+
+    problem: Together
+    q: float = 1.0
+    floor: float = FLOOR
+
+    @property
+    def gradient_seconds(self) -> float:
+        return seconds_for(self.problem, self.problem.coarse_grid())
+
+    def terrain(self) -> "_Terrain":
+        return _Terrain(self.problem)
+
+
+class _Terrain:
+    def __init__(self, problem: Together) -> None:
+        self._problem, self._products = problem, Products(problem, problem.coarse_grid())
+        time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
+        self._ramp = np.pi * sum(problem.band) * time
+        shape = len(problem.terms), len(problem.heights)
+        self._windings = np.array([term.windings for term in problem.terms]).reshape(shape)
+
+    def openings(self) -> Iterator[Start]:
+        return iter(())
+
+    def resumed(self, candidate: Candidate) -> Start:
+        return candidate.sign, candidate.phases
+
+    def fresh(self, rng: np.random.Generator) -> Start:
+        """Chirps whose quadratic phases cancel along every pathway, or random phases."""
+        problem = self._problem
+        sweeps = np.zeros(len(problem.heights))
+        free = null_space(np.vstack([self._windings, sweeps]))
+        if free.size and rng.random() < _CHIRPED:
+            sweeps = free @ rng.normal(size=free.shape[1])
+            sweeps *= rng.uniform(*_SWEEPS) / np.abs(sweeps).max()
+        phases = [
+            starts.chirp_phases(problem.b, q, problem.slices)
+            if abs(q) > _LEAST_Q
+            else starts.scrambled(rng, problem.slices, problem.b)
+            for q in sweeps
+        ]
+        return 1, self._aligned(rng, np.array(phases) + self._ramp)
+
+    def _aligned(self, rng: np.random.Generator, phases: Array) -> Array:
+        """With the best of many delays and constant phases, which a descent could not find."""
+        problem, products = self._problem, self._products
+        delays, grid = problem.delays, products.grid
+        if not problem.terms:
+            return np.r_[phases.ravel(), np.zeros(delays.size)]
+        products.losses(phases, delays.start)
+        values = (products.values[:, 0] + 1j * products.values[:, 1])[:, : grid.offsets.size]
+        offsets, which = np.unique(grid.offsets, return_inverse=True)
+        values = (values * grid.weights) @ (which[:, None] == np.arange(offsets.size))
+        boxed = rng.uniform(delays.low, delays.high, (_DELAYS_TRIED, delays.start.size))
+        tried = delays.parameters(boxed) * rng.random((_DELAYS_TRIED, 1))
+        changes = delays.at(tried)
+        lags = (changes - delays.start) @ problem.lags.T
+        sums = (values * np.exp(-2j * np.pi * lags[:, :, None] * offsets)).sum(axis=2)
+        constants = rng.uniform(0, 2 * np.pi, (_PHASES_TRIED, len(phases)))
+        gains = (sums @ np.exp(1j * self._windings @ constants.T)).real
+        gains -= delays.penalty(changes)[0][:, None]
+        row, column = np.unravel_index(gains.argmax(), gains.shape)
+        return np.r_[(phases + constants[column][:, None]).ravel(), tried[row]]
+
+    def hopped(self, rng: np.random.Generator, candidate: Candidate) -> Start:
+        """One pulse at a time."""
+        problem, x = self._problem, candidate.phases.copy()
+        first = problem.slices * int(rng.integers(len(problem.heights)))
+        own = x[first : first + problem.slices]
+        if rng.random() < _RESTART:
+            own[:] = self._ramp + starts.scrambled(rng, problem.slices, problem.b)
+        else:
+            own[:] = self._ramp + starts.hop(rng, own - self._ramp, 2 * problem.b)
+        return 1, x
+
+    def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]:
+        solution = lbfgs(self._products, start[1], stop)
+        return Candidate(solution.x, 1, solution.cost), solution.seconds
