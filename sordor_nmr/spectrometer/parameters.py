@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -150,11 +151,8 @@ def read_parameters(path: str | Path) -> Parameters:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if jcamp:
-                return Parameters(
-                    path,
-                    "topspin",
-                    bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []}),
-                )
+                read = bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []})
+                return Parameters(path, "topspin", read | _lists_of_names(text))
             values = {}
             while lines.remaining:
                 parameter = varian.get_parameter(lines)
@@ -164,6 +162,12 @@ def read_parameters(path: str | Path) -> Parameters:
         raise InputError(
             f"{path}, line {lines.number}: cannot be read as acqus, acqu or procpar"
         ) from None
+
+
+def _lists_of_names(text: str) -> dict[str, list[str]]:
+    """nmrglue splits them at every blank, so one name with a blank would move all later ones."""
+    records = re.findall(r"(?m)^[ \t]*##\$(\w+)=\s*\(0\.\.[0-9]+\)((?:\s*<[^<>]*>)+)", text)
+    return {key: [name.strip() for name in re.findall("<([^<>]*)>", own)] for key, own in records}
 
 
 def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[Parameters]:

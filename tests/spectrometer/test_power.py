@@ -113,3 +113,10 @@ def test_user_folders(tmp_path, monkeypatch):
     (nmr / "lists/wave/user").mkdir(parents=True)
     for given in (tmp_path / "topspin4", nmr, nmr / "lists", nmr / "lists/wave/user"):
         assert user_folder("topspin", given) == nmr
+
+
+def test_a_name_with_a_blank_keeps_its_slot(tmp_path):
+    names = ["<gauss>", "< >", "<my shape>", "<>", "<chirp>"]
+    (tmp_path / "acqu").write_text(datasets.jcamp(SPNAM=names, TD=8))
+    values = read_parameters(tmp_path).values
+    assert (values["SPNAM"], values["TD"]) == (["gauss", "", "my shape", "", "chirp"], 8)
