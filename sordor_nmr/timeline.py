@@ -94,8 +94,8 @@ class Waveform:
 class Label:
     """What all plays of one written pulse share. `place` tells those of one line apart.
 
-    `kind` is "rect", "shape", "ideal", "cw" or "cpd". `flip_deg` is what a shape's file or a
-    sequence states. `rf_hz` is the rf at full scale.
+    `kind` is "rect", "shape", "ideal", "cw" or "cpd", or "stand-in" for a shape that is not made
+    yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
     """
 
     source: Source

@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import oracle
 from folders import shape_text, write_folder
 
 from sordor_nmr.shipped import shipped_folder
@@ -82,15 +83,17 @@ def adiabatic_hsqc(folder, sweep_hz=60e3, shorter_s=190e-6):
     """
     shutil.copytree(shipped_folder("experiments") / "hsqc", folder, dirs_exist_ok=True)
     short, long = chirp(sweep_hz, 500e-6), chirp(sweep_hz, 1e-3, 2000)
-    # Each part's phase runs on from the last one's.
-    middle = long[1] - long[1][0] + short[1][-1]
-    triple = np.r_[short[0], long[0] / np.sqrt(2), short[0]], np.r_[short[1], middle, short[1]]
+    rf_hz = np.sqrt(5 * sweep_hz / 500e-6 / (2 * np.pi))
+    amplitudes = np.r_[short[0], long[0] / np.sqrt(2), short[0]]
+    degrees = np.r_[short[1], long[1], short[1]]
+    waveform = rf_hz * amplitudes * np.exp(1j * np.radians(degrees))
+    axis = 1j * oracle.propagators(waveform, 2e-3 / waveform.size, np.zeros(1))[0, 1, 0]
+    triple = amplitudes, degrees - np.angle(axis, deg=True)  # so that it turns about x
     program = (folder / "pulseprogram").read_text()
     program = program.replace("(p4 ph1):f2 )", "(p14:sp3 ph1):f2 )")
     program = program.replace("  (p4 ph1):f2\n", "  (p24:sp7 ph1):f2\n")
     program = program.replace("(p3 ph", "(p3 pl2 ph")
     program = program.replace("=d4-", f"=d4-{shorter_s * 1e6:g}u-")
-    rf_hz = np.sqrt(5 * sweep_hz / 500e-6 / (2 * np.pi))
     watts = 140 * (rf_hz * 4 * 14e-6) ** 2
     values = {"p14": 500, "p24": 2000, "spw3": watts, "spw7": watts}
     text = (folder / "acqu").read_text()

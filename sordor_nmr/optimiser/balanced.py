@@ -37,7 +37,13 @@ class Balanced:
         return np.asarray(self._factor * self.objective.gradient())
 
 
-def balance(mean: float, costs: Array, weights: Array, groups: list[slice]) -> tuple[float, Array]:
+def balance(
+    mean: float,
+    costs: Array,
+    weights: Array,
+    groups: list[slice],
+    exponent: float = _WORST_EXPONENT,
+) -> tuple[float, Array]:
     """The factor on the mean, and the weights under which the gradient is that over the factor."""
     values = costs + 1e-15
     factor, pull = 1.0, weights.copy()
@@ -46,8 +52,8 @@ def balance(mean: float, costs: Array, weights: Array, groups: list[slice]) -> t
         powers = (values[group] / peak) ** _SHARPNESS
         norm = peak * powers.sum() ** (1 / _SHARPNESS)
         worst = norm + _NEGLIGIBLE * mean
-        factor *= worst**_WORST_EXPONENT
-        share = _WORST_EXPONENT * mean / worst
+        factor *= worst**exponent
+        share = exponent * mean / worst
         pull += share * _NEGLIGIBLE * weights
         pull[group] += share * norm * powers / powers.sum() / values[group]
     return factor, pull

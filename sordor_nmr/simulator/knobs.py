@@ -16,7 +16,6 @@ NEW = -1
 
 Where = tuple[Source, int]
 _RECOVERY_S = 200e-6  # what a delay after a gradient keeps
-_WORTH_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,15 @@ def find_knobs(
         for gap in _gaps(layout, channel, least_s, looped):
             for repeats in (True, False):
                 alike = [knob for knob in gap if knob.looped == repeats and can_change(knob.where)]
-                # A delay with nothing to spare is better left as it is written.
-                rank = [max(k.spare_s, _WORTH_S * (k.where[1] == NEW)) for k in alike]
-                if alike and (not repeats or max(rank) > _WORTH_S):
-                    best = alike[int(np.argmax(rank))]
+                # A delay with less to spare than it must keep is better left as it is written.
+                best = max(alike, key=lambda k: _rank(k, least_s), default=None)
+                if best and not (repeats and best.where[1] == NEW):
                     knobs.setdefault(best.where, best)
     return list(knobs.values())
+
+
+def _rank(knob: Knob, least_s: float) -> tuple[float, bool]:
+    return (least_s, False) if knob.where[1] == NEW else (knob.spare_s, True)
 
 
 def _gaps(

@@ -19,7 +19,7 @@ from sordor_nmr.simulator.spaces import Hilbert
 
 MAX_ENTRIES = 2**22
 """Of the density matrices of all pathways that are open at one time."""
-_NOTHING = 1e-6
+_NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's signal
 _SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
 
 
@@ -134,6 +134,7 @@ def find_pathways(score: Score, levels: Levels) -> Pathways:
     masks = (which.ravel() == np.arange(len(kinds))[:, None]).reshape(-1, *levels.initial.shape)
     seen = kinds[(masks & np.abs(levels.lines).any(axis=0).T).any(axis=(1, 2))]
     phases = np.exp(-2j * np.pi * np.diff(levels.turns(score, score.moments_s), axis=0))
+    least = _NOTHING * np.abs(levels.initial).max()
     densities, history = levels.initial[None], np.zeros((1, 0), int)
     for place, phase in enumerate(phases):
         if place:
@@ -145,7 +146,7 @@ def find_pathways(score: Score, levels: Levels) -> Pathways:
         possible = (kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1)
         squares = np.abs(densities).reshape(len(densities), flat.shape[0]) ** 2
         sizes = squares @ masks.reshape(len(kinds), -1).T
-        branch, kind = np.nonzero((sizes > _NOTHING**2) & possible)
+        branch, kind = np.nonzero((sizes > least**2) & possible)
         if branch.size * flat.shape[0] > MAX_ENTRIES:
             raise InputError(
                 f"over {MAX_ENTRIES // flat.shape[0]:,} pathways are open at once, which is too "

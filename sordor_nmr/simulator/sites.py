@@ -53,6 +53,11 @@ class Left:
     label: Label
     reason: str
 
+    @property
+    def selects(self) -> bool:
+        """Whether it may null a part of the band on purpose."""
+        return self.label.kind not in ("cpd", "ideal")
+
 
 @dataclass(frozen=True)
 class Search:

@@ -10,18 +10,25 @@ from scipy.optimize import lsq_linear
 from sordor_nmr.arrays import Array
 
 _UNIT = 0.05  # of a free parameter: the cost then curves along it as it does along a phase
+_PRICE = 1.5e-4  # of the signal, for each 1/Ω of a delay that the original did not have
 _STIFFNESS = 3.0  # of the bounds, while a solver that knows none is at work
 _INSISTENCE, _BALANCED = 1e4, 1e-4  # the weight of an equation in a fit, and when it holds
 
 
 @dataclass(frozen=True, eq=False)
 class Delays:
-    """Changes lie between `low` and `high`, and keep `balance` @ changes as it is at `start`."""
+    """Changes lie between `low` and `high`, and keep `balance` @ changes as it is at `start`.
+
+    A change costs `hold` · (change - `usual`)². That keeps a delay that is short on purpose from
+    growing to make up for another.
+    """
 
     start: Array
     low: Array
     high: Array
     balance: Array
+    usual: Array | float = 0.0
+    hold: float = 0.0
 
     @cached_property
     def basis(self) -> Array:
@@ -45,9 +52,11 @@ class Delays:
         return np.asarray((changes - self.start) @ self.basis / _UNIT**2)
 
     def penalty(self, changes: Array) -> tuple[Array, Array]:
-        """For passing the bounds, and its derivative by the changes."""
-        excess = changes - np.clip(changes, self.low, self.high)
-        return _STIFFNESS * np.square(excess).sum(axis=-1), 2 * _STIFFNESS * excess
+        """For passing the bounds, for straying and for new delays; and its derivative."""
+        excess, astray = changes - np.clip(changes, self.low, self.high), changes - self.usual
+        price = np.where(self.low == 0, _PRICE, 0)
+        penalty = _STIFFNESS * excess**2 + self.hold * astray**2 + price * changes
+        return penalty.sum(axis=-1), 2 * (_STIFFNESS * excess + self.hold * astray) + price
 
     def held(self, changes: Array, which: Array) -> "Delays":
         """Starting from these changes, of which some stay."""

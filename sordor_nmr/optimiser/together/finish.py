@@ -12,12 +12,16 @@ from sordor_nmr.optimiser.solvers import Stop, lbfgs
 from sordor_nmr.optimiser.together.coupled import Coupled, Network
 from sordor_nmr.optimiser.together.delays import Delays
 from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.optimiser.together.products import FLOOR, Products
+from sordor_nmr.optimiser.together.products import Products
 from sordor_nmr.regions import Range
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
+_WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
+_USUAL_LOSS = 0.01
+_FEWEST_TICKS = 10  # a smaller change is not written
+_FEWEST_STEPS, _STALLED = 20, 2e-4
 _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 
@@ -49,7 +53,7 @@ class Finished:
 class _Loss:
     """By offset, averaged over B1, and then balanced between the mean and the worst offset."""
 
-    floor = FLOOR
+    floor = 0.0
 
     def __init__(self, task: Finish) -> None:
         problem, grid = task.problem, task.problem.fine_grid(task.band)
@@ -73,17 +77,19 @@ class _Loss:
         soft = np.hypot(short, _SOFT)
         losses = (1 - _LONE_SHARE) * soft + np.maximum(lone, 0)
         mean = float(losses @ self._of_offsets)
-        factor, pull = balance(mean, losses, self._of_offsets, [slice(None)])
+        factor, pull = balance(mean, losses, self._of_offsets, [slice(None)], _WORST_EXPONENT)
+        factor /= _USUAL_LOSS**_WORST_EXPONENT  # so that the cost stays about a share of the signal
         self._on_lone = np.outer(self._of_b1, factor * pull).ravel()
         self._on_signal = np.outer(
             self._of_b1, (_LONE_SHARE - 1) * factor * pull * short / soft
         ).ravel()
+        penalty, self._on_changes = self.delays.penalty(changes)
         self.mean = mean
-        return mean * factor
+        return mean * factor + float(penalty)
 
     def by_changes(self) -> Array:
         lone = self._products.by_changes(self._on_lone)
-        return np.asarray(lone + self._coupled.by_changes(self._on_signal))
+        return np.asarray(lone + self._coupled.by_changes(self._on_signal) + self._on_changes)
 
     def start(self) -> Array:
         return np.r_[self.phases[self._moving].ravel(), np.zeros(self.delays.size)]
@@ -93,19 +99,18 @@ class _Loss:
         self.phases[self._moving] = phases.reshape(-1, self.phases.shape[1])
         self._coupled.play(self.phases)
         self.changes = self.delays.at(parameters)
-        penalty, self._pull = self.delays.penalty(self.changes)
-        return self.at(self.changes) + float(penalty)
+        return self.at(self.changes)
 
     def gradient(self) -> Array:
         slopes = self._coupled.by_phases(self._on_signal)
         slopes[: self._joint] += self._products.by_phases(self._on_lone)
-        by_delays = (self.by_changes() + self._pull) @ self.delays.basis if self.delays.size else []
+        by_delays = self.by_changes() @ self.delays.basis if self.delays.size else np.zeros(0)
         return np.r_[slopes[self._moving].ravel(), by_delays]
 
     def descend(self, delays: Delays, seconds: float, deadline: float) -> Array:
         """Moves the pulses, and gives the changes of the delays."""
         self.delays = delays
-        stop = Stop(max(int(seconds / self.seconds), 20), gain=5e-4, deadline=deadline)
+        stop = Stop(max(int(seconds / self.seconds), _FEWEST_STEPS), _STALLED, deadline=deadline)
         x = self.start()
         self.cost(lbfgs(self, x, stop).x if x.size else x)
         return self.changes
@@ -121,9 +126,11 @@ def finish(task: Finish) -> Finished:
     changes = loss.descend(moving, _WITH_DELAYS * task.seconds, task.deadline)
     changes = _fewest_changes(loss, delays, changes, lags)
     ticks = np.rint(changes / task.tick)
+    ticks[np.abs(ticks) < _FEWEST_TICKS] = 0
     changes = np.maximum(ticks, np.ceil(delays.low / task.tick - 1e-6)) * task.tick
     held = delays.held(changes, np.ones(changes.size, bool))
     loss.descend(held, (1 - _WITH_DELAYS) * task.seconds, task.deadline)
+    loss.delays = delays
     return Finished(loss.phases, changes, loss.at(changes))
 
 

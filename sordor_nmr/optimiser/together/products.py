@@ -11,12 +11,11 @@ from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.spin import kernels, products, rotations
 from sordor_nmr.spin.lanes import pad
 
-FLOOR = 1e-5
+FLOOR = 1e-4
 """A loss of signal that is not worth more work."""
 
 _ROWS = ((0, 3, 1), (0, 3, -1), (1, 2, 1), (1, 2, -1))  # of A, A*, B and B* in a quaternion
 _LEAST_STIFFNESS = 0.2  # against a wrong angle, which would open pathways that the original shut
-_INVERSION = 0.0
 
 
 def seconds_for(problem: Together, grid: Grid) -> float:
@@ -121,7 +120,7 @@ def _tilts(problem: Together, share: float) -> Array:
     weights = np.array([term.weight for term in problem.terms])
     for pulse, height in enumerate(problem.heights):
         if height < -1 + 1e-9:
-            rows.append((-1.0, _INVERSION, 0.0))
+            rows.append((-1.0, 0.0, 0.0))
             continue
         powers = np.array([term.powers[pulse] for term in problem.terms]).reshape(-1, 4)
         of_a, of_b = powers[:, :2].sum(axis=1), powers[:, 2:].sum(axis=1)

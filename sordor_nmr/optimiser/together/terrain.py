@@ -1,5 +1,6 @@
 """Starts and hops for pulses made together."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,12 +9,15 @@ from scipy.linalg import null_space
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser import starts
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.solvers import Stop, lbfgs
-from sordor_nmr.optimiser.terrain import Candidate, Start
+from sordor_nmr.optimiser.terrain import Candidate, OnePulse, Start
 from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.products import FLOOR, Products, seconds_for
+from sordor_nmr.regions import Regions
 
-_CHIRPED = 0.6  # the share of fresh starts that are chirps
+_ROTATED, _TRIES_ALONE = 0.25, 3  # the share of fresh starts that are rotations, and their effort
+_CHIRPED = 0.9  # the share of the others that are chirps
 _SWEEPS = 0.25, 1.0  # the range of the largest Q among them
 _LEAST_Q = 0.08  # a chirp of less sweeps too far outside the band to be of use
 _RESTART = 0.1  # the share of hops that start one pulse afresh
@@ -40,19 +44,23 @@ class _Terrain:
     def __init__(self, problem: Together) -> None:
         self._problem, self._products = problem, Products(problem, problem.coarse_grid())
         time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
+        self._owed_s = 0.0  # the nominal time that went into the last start
         self._ramp = np.pi * sum(problem.band) * time
         shape = len(problem.terms), len(problem.heights)
         self._windings = np.array([term.windings for term in problem.terms]).reshape(shape)
 
     def openings(self) -> Iterator[Start]:
-        return iter(())
+        rng = np.random.default_rng(0)
+        yield 1, self._aligned(rng, self._rotations(rng))
 
     def resumed(self, candidate: Candidate) -> Start:
         return candidate.sign, candidate.phases
 
     def fresh(self, rng: np.random.Generator) -> Start:
-        """Chirps whose quadratic phases cancel along every pathway, or random phases."""
+        """Plain rotations, chirps whose quadratic phases cancel on every pathway, or noise."""
         problem = self._problem
+        if rng.random() < _ROTATED:
+            return 1, self._aligned(rng, self._rotations(rng))
         sweeps = np.zeros(len(problem.heights))
         free = null_space(np.vstack([self._windings, sweeps]))
         if free.size and rng.random() < _CHIRPED:
@@ -66,6 +74,20 @@ class _Terrain:
         ]
         return 1, self._aligned(rng, np.array(phases) + self._ramp)
 
+    def _rotations(self, rng: np.random.Generator) -> Array:
+        """Each by itself. Among many pulses, a start from nothing leaves holes in the band."""
+        problem, made = self._problem, {}
+        for height in dict.fromkeys(problem.heights):
+            flip_deg, band = math.degrees(math.acos(height)), Regions((problem.band,))
+            alone = OnePulse(
+                Problem(flip_deg, problem.b, problem.rf_ratio, b1=problem.b1, regions=band)
+            )
+            solved = [alone.solve(alone.fresh(rng), Stop(gain=1e-2)) for _ in range(_TRIES_ALONE)]
+            self._owed_s += sum(seconds for _, seconds in solved)
+            best = min((found for found, _ in solved), key=lambda found: found.cost)
+            made[height] = starts.resample(best.phases, problem.slices)
+        return np.array([made[height] for height in problem.heights])
+
     def _aligned(self, rng: np.random.Generator, phases: Array) -> Array:
         """With the best of many delays and constant phases, which a descent could not find."""
         problem, products = self._problem, self._products
@@ -78,10 +100,14 @@ class _Terrain:
         values = (values * grid.weights) @ (which[:, None] == np.arange(offsets.size))
         boxed = rng.uniform(delays.low, delays.high, (_DELAYS_TRIED, delays.start.size))
         tried = delays.parameters(boxed) * rng.random((_DELAYS_TRIED, 1))
+        # The first try of each is what rotations need: no lag, and no phase.
+        lag = np.array([term.lag for term in problem.terms]) + problem.lags @ delays.start
+        tried[0] = np.linalg.lstsq(problem.lags @ delays.basis, -lag, rcond=None)[0]
         changes = delays.at(tried)
         lags = (changes - delays.start) @ problem.lags.T
         sums = (values * np.exp(-2j * np.pi * lags[:, :, None] * offsets)).sum(axis=2)
         constants = rng.uniform(0, 2 * np.pi, (_PHASES_TRIED, len(phases)))
+        constants[0] = 0
         gains = (sums @ np.exp(1j * self._windings @ constants.T)).real
         gains -= delays.penalty(changes)[0][:, None]
         row, column = np.unravel_index(gains.argmax(), gains.shape)
@@ -100,4 +126,5 @@ class _Terrain:
 
     def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]:
         solution = lbfgs(self._products, start[1], stop)
-        return Candidate(solution.x, 1, solution.cost), solution.seconds
+        seconds, self._owed_s = solution.seconds + self._owed_s, 0.0
+        return Candidate(solution.x, 1, solution.cost), seconds
