@@ -26,6 +26,7 @@ class Shape:
     `job` is None for a rotation, and `regions` for one band around the carrier. `evolution_s` is
     the time for which spins seem to precess after an excitation, or before a flip-back.
     `mirrored` files are for a console whose phase sense is not its vendor's usual one.
+    A shape that works only beside its partners names what it is `made_for`, and its `part` there.
     """
 
     amplitudes: Array
@@ -43,6 +44,8 @@ class Shape:
     regions: Regions | None = None
     evolution_s: float = 0.0
     mirrored: bool = False
+    made_for: str = ""
+    part: str = ""
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
@@ -101,7 +104,7 @@ class Shape:
     @property
     def role(self) -> str:
         """The name by which sequences call it in its design."""
-        return role_for(self.job or ROTATE, self.flip_deg or 0)
+        return self.part or role_for(self.job or ROTATE, self.flip_deg or 0)
 
     @property
     def purpose(self) -> str:

@@ -58,6 +58,11 @@ class PulseSet:
         return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
     @property
+    def made_for(self) -> str:
+        """The sequence or experiment for which its pulses were made together, if they were."""
+        return next((pulse.made_for for pulse in self.pulses.values() if pulse.made_for), "")
+
+    @property
     def frequency_hz(self) -> float | None:
         return resonance_hz(self.nucleus, self.field_t)
 

@@ -13,7 +13,7 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
 from sordor_nmr.exporters.shapes import as_written, check_vendor, file_name, render_shape
-from sordor_nmr.files import check_files, safe_name, to_json, write_files
+from sordor_nmr.files import check_files, one_line, safe_name, to_json, write_files
 from sordor_nmr.names import LONGEST, fitted
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
@@ -123,7 +123,7 @@ def export(
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)
-    assessment = None if pulses.dispersion is None else assess(pulses)
+    assessment = None if pulses.dispersion is None or pulses.made_for else assess(pulses)
     return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
 
 
@@ -132,7 +132,7 @@ def _prepared(shape: _Shape, mirror: bool) -> _Shape:
     shape = replace(shape, name=_name(shape))
     if not mirror:
         return shape
-    if shape.dispersion is not None:
+    if shape.dispersion is not None or shape.made_for:
         return replace(shape, mirrored=not shape.mirrored)
     return replace(shape, phases_rad=-shape.phases_rad)
 
@@ -149,7 +149,10 @@ def _ramps(shapes: Iterable[Shape], mirror: bool) -> Iterator[str]:
 def _other_jobs(sequence: Sequence, pulses: PulseSet) -> Iterator[str]:
     for role in sequence.shapes:
         pulse = pulses.pulses[role]
-        if pulse.job and (needed := job_over_band(sequence, pulses, role)) != pulse.job:
+        if pulse.made_for:
+            if pulse.made_for != one_line(sequence.name):
+                yield f"{pulse.name} is made for {pulse.made_for}, not for {sequence.name}."
+        elif pulse.job and (needed := job_over_band(sequence, pulses, role)) != pulse.job:
             yield (
                 f"{pulse.name} is made to {pulse.job}, but in {sequence.name} it has to {needed}; "
                 "validate the sequence before you run it."

@@ -22,6 +22,9 @@ NAME = "pulses.json"
 FORMAT_VERSION = 1
 JOBS_FORMAT_VERSION = 2
 """For jobs, regions and mirrored files, which a reader of format 1 would take for rotations."""
+TOGETHER_FORMAT_VERSION = 3
+"""For pulses made together, which a reader of format 2 would take to work one by one."""
+_VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION
 
 
 def shape_path(name: str, vendor: str) -> str:
@@ -41,8 +44,9 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
     dispersion, frequency = pulses.dispersion or Dispersion(), pulses.frequency_hz
     regions, mirrored = pulses.covered(), any(pulse.mirrored for pulse in pulses.pulses.values())
     needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
+    version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
     return {
-        "format_version": JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION,
+        "format_version": TOGETHER_FORMAT_VERSION if pulses.made_for else version,
         "nucleus": pulses.nucleus,
         "field_t": pulses.field_t,
         "frequency_hz": frequency,
@@ -62,7 +66,7 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
 
 def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
     """Job and role are None for a shape that does not state them."""
-    designed = shape.flip_deg and (shape.job or shape.dispersion is not None)
+    designed = shape.flip_deg and (shape.job or shape.made_for or shape.dispersion is not None)
     return {
         "job": (shape.job or ROTATE) if designed else None,
         "role": role or (shape.role if designed else None),
@@ -87,10 +91,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply") from None
     version = data.get("format_version") if isinstance(data, dict) else None
-    if not (is_version(version, FORMAT_VERSION) or is_version(version, JOBS_FORMAT_VERSION)):
+    if not any(is_version(version, known) for known in _VERSIONS):
         raise InputError(
-            f"{path}: has format_version {version!r}; this release reads {FORMAT_VERSION} "
-            f"and {JOBS_FORMAT_VERSION}"
+            f"{path}: has format_version {version!r}; this release reads {_VERSIONS[0]} "
+            f"to {_VERSIONS[-1]}"
         )
     return dict(data)
 

@@ -101,6 +101,8 @@ def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
         for label, ranges in (("BANDS_HZ", regions.bands), ("SPARED_HZ", regions.spared)):
             if ranges:
                 records[label] = " ".join(f"{low:.12g}:{high:.12g}" for low, high in ranges)
+    if shape.made_for:
+        records |= {"MADE_FOR": one_line(shape.made_for), "ROLE": shape.part}
     if sign < 0:
         records["PHASE_SIGN"] = "-1"
     return {f"SORDOR_{key}": value for key, value in records.items()}
@@ -114,7 +116,10 @@ def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
         "flip_deg": leading_number(records.get("SORDORFLIPDEG")),
         "bandwidth_hz": leading_number(records.get("SORDORBANDWIDTHHZ")),
         "nucleus": records.get("SORDORNUCLEUS") or None,
+        "made_for": one_line(records.get("SORDORMADEFOR", "")) or None,
     }
+    if re.fullmatch(r"\w{1,24}", role := records.get("SORDORROLE", ""), re.ASCII):
+        fields["part"] = role
     words = records.get("SORDORDISPERSION", "").split()[:20]
     if words and all(re.fullmatch(f"-?{NUMBER}", word[:40]) for word in words):
         bq, *terms = numbers = [float(word[:40]) for word in words]

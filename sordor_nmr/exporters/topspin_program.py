@@ -23,8 +23,22 @@ def _decimal(value: float) -> str:
     return f"{value:.9f}".rstrip("0").rstrip(".")
 
 
-def _time(seconds: float) -> str:
+def time_text(seconds: float) -> str:
     return f"{_decimal(seconds * 1e6)}u"
+
+
+def power_relations(
+    kind: str, slot: int, hard: str, level: int, rf_hz: float, in_db: bool
+) -> list[str]:
+    """Set sp or pl `slot` from the `hard` 90° pulse at pl `level`, and never above its power."""
+    equal = f"ninety{slot}" if kind == "sp" else f"soft{slot}"
+    ratio = f"{hard}/larger({hard},{equal})"
+    power = (
+        f"{kind}{slot}=pl{level}-20*log10({ratio})"
+        if in_db
+        else f"{kind}w{slot}=plw{level}*pow({ratio},2)"
+    )
+    return [f"define pulse {equal}", f'"{equal}={time_text(0.25 / rf_hz)}"', f'"{power}"']
 
 
 class _Writer(Program):
@@ -64,12 +78,12 @@ class _Writer(Program):
             comments.append(f"p{TOPSPIN_HARD_PULSES[n - 1]} : f{n} channel - 90 degree hard pulse")
         uses = {slot: self.sequence.shapes.get(role) for role, slot in self.slots.items()}
         for (slot, rf), pulse in zip(uses.items(), self.set.pulses.values(), strict=True):
-            lines.append(f'"p{slot}={_time(pulse.duration_s)}"')
+            lines.append(f'"p{slot}={time_text(pulse.duration_s)}"')
             if rf is not None:
                 lines += self.power("sp", slot, rf.channel, pulse.rf_hz)
                 lines += [f'"spoffs{slot}=0"'] * (not self.in_db)
                 comments.append(
-                    f"p{slot}: {rf.flip_deg:g} degree shaped pulse [{_time(pulse.duration_s)}]"
+                    f"p{slot}: {rf.flip_deg:g} degree shaped pulse [{time_text(pulse.duration_s)}]"
                 )
                 comments.append(f"spnam{slot}: {pulse.name}")
                 comments.append(f"sp{slot}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse")
@@ -106,26 +120,20 @@ class _Writer(Program):
                 times = "2/3.1416" if abs(factor) == 0.64 else _decimal(abs(factor))  # 2/π
                 terms.append(f"{'-' if factor > 0 else '+'}p{TOPSPIN_HARD_PULSES[n]}*{times}")
         if seconds := round(found.fixed_s, 7):
-            terms.append(f"{'-' if seconds > 0 else '+'}{_time(abs(seconds))}")
+            terms.append(f"{'-' if seconds > 0 else '+'}{time_text(abs(seconds))}")
         return "".join(terms).removeprefix("+") or "0", notes
 
     def power(self, kind: str, slot: int, channel: str, rf_hz: float) -> list[str]:
         n = self.channels.index(channel) + 1
-        hard = f"p{TOPSPIN_HARD_PULSES[n - 1]}"
-        equal = f"ninety{slot}" if kind == "sp" else f"soft{slot}"
-        ratio = f"{hard}/larger({hard},{equal})"
-        level = (
-            f"{kind}{slot}=pl{n}-20*log10({ratio})"
-            if self.in_db
-            else f"{kind}w{slot}=plw{n}*pow({ratio},2)"
-        )
-        return [f"define pulse {equal}", f'"{equal}={_time(0.25 / rf_hz)}"', f'"{level}"']
+        return power_relations(kind, slot, f"p{TOPSPIN_HARD_PULSES[n - 1]}", n, rf_hz, self.in_db)
 
     def expression(self, node: Expression, dimension: int | None = None) -> str:
         """Times carry their unit and frequencies are plain hertz, as in 1s/(4*cnst2)."""
         if isinstance(node, Number):
             return (
-                _time(node.value) if TIME in (node.dimension, dimension) else _decimal(node.value)
+                time_text(node.value)
+                if TIME in (node.dimension, dimension)
+                else _decimal(node.value)
             )
         if isinstance(node, Parameter):
             return self.names[node.name]

@@ -143,6 +143,11 @@ def inspect(
 ) -> Inspection:
     """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
     pulse, notes = unstated.completed(shape, duration_s, rf_hz)
+    if pulse.made_for:
+        notes.append(
+            f"This shape works only beside its partners in {pulse.made_for}. By itself it has no "
+            "phase to rely on; validate the folder that it came in."
+        )
     stated = pulse.stated_regions
     centre = stated.centre if stated and not stated.edges[0] < 0 < stated.edges[1] else 0.0
     span = (

@@ -139,7 +139,8 @@ def simulate(
 
 
 def is_point_to_point(sequence: Sequence, pulses: PulseSet) -> bool:
-    return any(pulses.pulses[role].job for role in sequence.shapes)
+    shapes = (pulses.pulses[role] for role in sequence.shapes)
+    return any(shape.job or shape.made_for for shape in shapes)
 
 
 def _of_propagators(space: Hilbert, target: Array, achieved: Array) -> Array:

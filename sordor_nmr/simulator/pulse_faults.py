@@ -24,6 +24,8 @@ def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
     pulses, band = verdict.pulses, verdict.bandwidth_hz
     tolerance = max(verdict.limit, DEFAULT_LIMIT)
     by_signal = verdict.judged_by == "signal"
+    if pulses.made_for and verdict.passed:
+        return
     if not verdict.passed and (wrong := _wrong_rf(verdict, tolerance)):
         finding, mended = wrong
         yield finding
@@ -55,6 +57,8 @@ def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
                 f"The band of {show_frequency(band)} is wider than the {role} pulse covers, "
                 f"{show_frequency(covered, 4)}. Design for the wider band.",
             )
+        if pulse.made_for:  # by itself it has no phase to be held to
+            continue
         if pulse.job is not None:
             yield from () if verdict.passed else _other_job(verdict, role, pulse.job)
             continue
