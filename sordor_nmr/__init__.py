@@ -14,6 +14,8 @@ _HOMES = {
     "api.exporting": ("Export", "export"),
     "api.designing": ("design",),
     "api.gathering": ("load_pulses",),
+    "api.improve.improving": ("design_for",),
+    "api.improve.result": ("Improvement",),
     "api.morphing": ("map_pulses", "morph"),
     "api.reporting": ("save_inspection", "save_verdict"),
     "api.nutation": ("measure_b1", "save_b1"),

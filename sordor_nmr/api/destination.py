@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 from sordor_nmr.api.request import Request
 from sordor_nmr.errors import InputError
@@ -17,7 +18,12 @@ def check_destination(request: Request, out: Path, force: bool) -> None:
     shapes = [
         manifest.shape_path(name, vendor) for name in request.pulse_names for vendor in VENDORS
     ]
-    check_folder(out, [*shapes, REPORT, manifest.NAME])
+    check_own(request.record(), [*shapes, REPORT], out, force)
+
+
+def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool) -> None:
+    """The same for any request that pulses.json records, with the files that it writes."""
+    check_folder(out, [*names, manifest.NAME])
     if force:
         return
     recorded: dict[str, str] = {}
@@ -26,10 +32,10 @@ def check_destination(request: Request, out: Path, force: bool) -> None:
             earlier = manifest.read_manifest(out)
         except InputError:
             earlier = {}
-        if earlier.get("request") != json.loads(to_json(request.record())):
+        if earlier.get("request") != json.loads(to_json(request)):
             raise InputError(
                 f"--out: {out} holds a different {manifest.NAME}; "
                 "choose another folder, or give --force to replace it"
             )
         recorded = earlier["checksums"] if isinstance(earlier.get("checksums"), dict) else {}
-    check_replaceable(out, {name: {str(recorded.get(name))} for name in [*shapes, REPORT]})
+    check_replaceable(out, {name: {str(recorded.get(name))} for name in names})

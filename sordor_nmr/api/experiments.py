@@ -67,7 +67,7 @@ def validate_experiment(
             f"{', '.join(timeline.channels)}"
         )
     channel, width_hz = timeline.channels[sweep], experiment.parameters.width_hz(sweep)
-    band = _asked_band(channel, band_hz, band_ppm, bandwidth_ppm)
+    band = asked_band(channel, band_hz, band_ppm, bandwidth_ppm)
     if band is None:
         half = (width_hz or 0.25 / (channel.hard_90_s or _USUAL_HARD_90_S)) / 2
         band = -half, half
@@ -78,7 +78,7 @@ def validate_experiment(
             )
             remarks.append(Remark("note", "band-assumed", message))
     probes = silence.probe_offsets(timeline, sweep, width_hz)
-    system = _system(experiment, timeline, sweep, spins, probes).with_relaxation(t1_s, t2_s)
+    system = spins_of(experiment, timeline, sweep, spins, probes).with_relaxation(t1_s, t2_s)
     first_row = timeline if row == 1 else experiment.read(1).timeline
     detection = Detection([timeline], system)
     grid = (
@@ -114,7 +114,7 @@ def validate_experiment(
     return replace(verdict, blame=costs, min_signal=min_signal, both_rows=both)
 
 
-def _asked_band(
+def asked_band(
     channel: Channel,
     band_hz: tuple[float, float] | None,
     band_ppm: tuple[float, float] | None,
@@ -136,7 +136,7 @@ def _simulated(
     return lines[: len(b1.scales)], size(lines[scales.index(1.0)])
 
 
-def _system(
+def spins_of(
     experiment: Experiment, timeline: Timeline, sweep: str, spins: str | Path | None, probes: Array
 ) -> Sequence:
     observed = timeline.observed

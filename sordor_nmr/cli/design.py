@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import options, output, power, regions
+from sordor_nmr.cli import experiment, improve, options, output, power, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_ignored
@@ -74,9 +74,55 @@ def design(
         option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
     ] = None,
     mirror: regions.Mirror = False,
+    made_for: Annotated[
+        str | None,
+        option("--for", "SEQUENCE|EXPERIMENT", "Make its pulses together, and write it anew."),
+    ] = None,
+    settings: options.Settings = None,
+    spins: options.Spins = None,
+    shapes: options.ShapeFolders = None,
+    program: options.Program = None,
+    define: options.Defines = None,
 ) -> None:
-    """Optimise a set of pulses, and write it for TopSpin and VnmrJ."""
+    """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
+    if made_for is not None:
+        options.refuse(
+            "does not go with --for, which finds each pulse's job from the pathways",
+            q=q, flip=flip, free_dispersion=free_dispersion, start=start, job=job, phase=phase,
+        )  # fmt: skip
+        options.refuse(
+            "does not go with --for",
+            infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, spare=spare,
+            carrier=carrier,
+        )  # fmt: skip
+        if len(band or ()) > 1:
+            raise InputError("--band: with --for, give one range")
+        wished = {
+            "source": made_for,
+            "nucleus": nucleus and find_nucleus(nucleus).name,
+            **experiment.band_options(bw, band[0] if band else None),
+            "rf_hz": given(rf, units.parse_frequency, "--rf"),
+            "duration_s": given(duration, units.parse_duration, "--duration"),
+            "b1": options.b1(b1 or "0%"),
+            "field_t": given(field, units.parse_field),
+            "settings": options.pairs(settings, "--set", "tau=2ms"),
+            "spins": spins,
+            "shapes": shapes or (),
+            "program": program,
+            "defines": tuple(define or ()),
+            "raster": options.raster(raster, min_slice),
+            "seed": seed,
+            "time_limit_s": given(time_limit, units.parse_time_limit),
+            "name": name,
+            "mirror": mirror,
+        }
+        return improve.design_for(
+            wished, calibration, parameters, jobs, scheduler, out, force, json
+        )
+    options.refuse(
+        "goes with --for", set=settings, spins=spins, shapes=shapes, program=program, define=define
+    )
     nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
     if nucleus is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")

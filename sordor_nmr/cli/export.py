@@ -63,6 +63,7 @@ def export(
     mirror: regions.Mirror = False,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
+    from sordor_nmr.api.improve.made import read_made
     from sordor_nmr.exporters.shapes import check_vendor
     from sordor_nmr.spectrometer.install import user_folder
 
@@ -73,8 +74,10 @@ def export(
     if source is None and not pulse:
         raise InputError("give a design's folder, a shape file, or --pulse ROLE=FILE")
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, vendor)
-    sequences = _sequences(sequence or [], settings)
     source = source and design_folder(source)
+    if source and not sequence and (made := read_made(source)) and made.kind == "sequence":
+        sequence = [str(made.path)]
+    sequences = _sequences(sequence or [], settings)
     if field is None and parameters is not None and "ppm" in (bw or "").lower():
         field = f"{parameters.field_t}T"
 

@@ -51,6 +51,12 @@ ShapeFolders = Annotated[
 Defines = Annotated[
     list[str] | None, option("--define", "NAME", "Set a program's switch, as ZGOPTNS does.")
 ]
+Spins = Annotated[
+    Path | None, option("--spins", "FILE", "An experiment's [spins] and [couplings], in TOML.")
+]
+Program = Annotated[
+    Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
+]
 Spread = Annotated[
     str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")
 ]
@@ -121,3 +127,10 @@ def by_role(
     texts: list[str] | None, name: str, parse: Callable[[str, str], float]
 ) -> dict[str, float] | None:
     return {role: parse(text, name) for role, text in pairs(texts, name, None).items()} or None
+
+
+def refuse(reason: str, **values: object) -> None:
+    """For options that were given where they mean nothing."""
+    for name, value in values.items():
+        if value is not None and value is not False and value not in ([], ()):
+            raise InputError(f"--{name.replace('_', '-')} {reason}")

@@ -11,6 +11,7 @@ from sordor_nmr.cli import experiment, options, output, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import canonical
 from sordor_nmr.shipped import experiment_folder
 
 
@@ -18,7 +19,8 @@ def validate(
     sequence: Annotated[
         str,
         typer.Argument(
-            help="A shipped name such as hahn, a TOML file, or a TopSpin experiment's folder."
+            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
+            "or the folder that design --for wrote."
         ),
     ],
     pulses: Annotated[Path | None, option("--pulses", "DIR", "A design's folder.")] = None,
@@ -59,13 +61,9 @@ def validate(
     ] = None,
     band: regions.Bands = None,
     row: Annotated[int | None, option("--row", "N", "An experiment's row, from 1.")] = None,
-    spins: Annotated[
-        Path | None, option("--spins", "FILE", "An experiment's [spins] and [couplings], in TOML.")
-    ] = None,
+    spins: options.Spins = None,
     shapes: options.ShapeFolders = None,
-    program: Annotated[
-        Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
-    ] = None,
+    program: options.Program = None,
     define: options.Defines = None,
     spare: regions.Spared = None,
     carrier: regions.Carrier = None,
@@ -78,10 +76,20 @@ def validate(
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)
     least = given(min_signal, units.parse_share, "--min-signal")
 
+    from sordor_nmr.api.improve.made import read_made
     from sordor_nmr.files import check_folder
 
+    made = read_made(Path(sequence))
+    if made is not None and made.kind == "experiment":
+        sweep, spins = sweep or str(made.pulses.nucleus), spins or made.spins
+        if canonical(sweep) == made.pulses.nucleus and not (bw or band):
+            band = [f"{low!r}:{high!r}" for low, high in made.pulses.covered().bands]
+    elif made is not None:
+        pulses = pulses or Path(sequence)
+    if made is not None:
+        sequence, spread = str(made.path), spread or made.pulses.b1
     if folder := experiment_folder(sequence):
-        _refuse(
+        options.refuse(
             "is for sequence files; an experiment brings its own pulses and parameters",
             pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,
             probe_q=probe_q, raster=raster, min_slice=min_slice, max_infidelity=max_infidelity,
@@ -112,7 +120,7 @@ def validate(
             force,
             json,
         )
-    _refuse(
+    options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
     )  # fmt: skip
@@ -161,9 +169,3 @@ def validate(
         if files:
             output.say("", f"Written: {', '.join(files)}")
     raise typer.Exit(0 if verdict.passed else 1)
-
-
-def _refuse(reason: str, **values: object) -> None:
-    for name, value in values.items():
-        if value not in (None, [], ()):
-            raise InputError(f"--{name.replace('_', '-')} {reason}")

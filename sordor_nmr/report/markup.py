@@ -47,3 +47,15 @@ def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> st
     return (
         f"<h2>{escape(heading)}</h2>{paragraph(caption, 'caption')}{image(figure, heading, kind)}"
     )
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def steps(texts: Iterable[str]) -> str:
+    return f"<ol>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ol>"
+
+
+def listing(text: str) -> str:
+    return f'<div class="scroll"><pre>{escape(text)}</pre></div>'

@@ -1,0 +1,110 @@
+"""All that is known before the search: the subject, its pathways and the posed problem."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.api.improve.analysis import Analysis, analyse, laid_out
+from sordor_nmr.api.improve.experiments import ExperimentSubject
+from sordor_nmr.api.improve.posing import Posing
+from sordor_nmr.api.improve.sequences import SequenceSubject
+from sordor_nmr.api.improve.subject import Draft, Subject
+from sordor_nmr.api.improve.wish import Wish
+from sordor_nmr.api.request import default_stem
+from sordor_nmr.arrays import Array
+from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.files import safe_name
+from sordor_nmr.job import stated_job
+from sordor_nmr.names import digest, fitted
+from sordor_nmr.pulse import Pulse
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.regions import Regions
+from sordor_nmr.shipped import experiment_folder
+from sordor_nmr.simulator.knobs import find_knobs
+from sordor_nmr.simulator.score import open_score
+
+_LONGEST_ROLE = "flipback10"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    wish: Wish
+    subject: Subject
+    analysis: Analysis
+
+    @classmethod
+    def of(cls, wish: Wish) -> "Plan":
+        folder = experiment_folder(wish.source)
+        subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
+        settings = subject.settings
+        broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
+        return cls(wish, subject, analyse(subject, settings.band_hz, broadband_hz))
+
+    @property
+    def regions(self) -> Regions:
+        return Regions((self.subject.settings.band_hz,))
+
+    @property
+    def folder(self) -> str:
+        """The usual name of the folder to write."""
+        stem = default_stem(self.subject.nucleus, self.regions.width, self.wish.b1, self.regions)
+        return self.wish.name or f"{stem}_{safe_name(self.subject.name)}"
+
+    @cached_property
+    def stem(self) -> str:
+        """Shapes of other settings get other names, as they would replace these on a console."""
+        subject, wish = self.subject, self.wish
+        settings = subject.settings
+        asked = settings.band_hz, settings.rf_hz, settings.duration_s, wish.b1, wish.seed
+        moments = [score.moments_s.round(9).tolist() for score in self.analysis.scores]
+        tag = digest(f"{asked}{moments}{subject.system.couplings_hz}")
+        head = wish.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
+        return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
+
+    def pulses(self, phases: list[Array]) -> PulseSet:
+        """From the phases of each part."""
+        subject, regions = self.subject, self.regions
+        lopsided = None if regions.is_plain else regions
+        pulses = {
+            part.role: Pulse.from_phases(
+                own,
+                subject.settings.duration_s,
+                subject.settings.rf_hz,
+                name=f"{self.stem}_{part.role}",
+                flip_deg=part.flip_deg,
+                bandwidth_hz=regions.width,
+                nucleus=subject.nucleus,
+                job=stated_job(part.job),
+                regions=lopsided,
+                mirrored=self.wish.mirror,
+                made_for=subject.name,
+                part=part.role,
+            )
+            for part, own in zip(self.analysis.parts, phases, strict=True)
+        }
+        known = subject.nucleus, subject.field_t, self.wish.b1
+        return PulseSet(pulses, regions.width, Dispersion(), *known, regions=lopsided)
+
+    @cached_property
+    def draft(self) -> Draft:
+        analysis = self.analysis
+        blank = self.pulses([np.zeros(self.subject.settings.slices)] * len(analysis.parts))
+        roles = [analysis.parts[analysis.part_of(n)].role for n in range(len(analysis.sites))]
+        return self.subject.draft(list(zip(analysis.sites, roles, strict=True)), blank.pulses)
+
+    @cached_property
+    def posing(self) -> Posing:
+        subject, draft, channels = self.subject, self.draft, self.analysis.levels.channels
+        drafts = laid_out(draft.timelines, self.analysis.sites, timeless=False)
+        knobs = find_knobs(drafts, subject.channel, draft.can_change, subject.least_pause_s)
+        scores = [open_score(layout, channels, draft.is_new) for layout in drafts]
+        settings = subject.settings
+        return Posing(
+            self.analysis,
+            scores,
+            knobs,
+            subject.channel,
+            settings.duration_s,
+            settings.width_hz,
+        )

@@ -1,0 +1,119 @@
+"""From the posed problem to phases and delays."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.api.improve.posing import Posing
+from sordor_nmr.api.improve.wiring import network_of
+from sordor_nmr.api.improve.wish import Settings
+from sordor_nmr.arrays import Array
+from sordor_nmr.b1 import B1
+from sordor_nmr.job import INVERT, ROTATE
+from sordor_nmr.optimiser.matched import Options, budget_seconds, optimise_set
+from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.search import Effort, search, solve_seconds
+from sordor_nmr.optimiser.together.finish import Finish, finish
+from sordor_nmr.optimiser.together.problem import Together
+from sordor_nmr.optimiser.together.terrain import Joint
+from sordor_nmr.parallel import run_all
+from sordor_nmr.regions import Regions
+
+# Budgets, in nominal seconds summed over cores.
+SOLVES, MOST_SEARCH_S = 1000, 50.0
+MOST_ALONE_S = 20.0  # for each pulse that is made alone
+FINALISTS, FINISH_S = 2, 15.0
+_GRACE_S = 3.0  # how long the finish may run past a time limit
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`phases` by part, and `changes_s` by knob."""
+
+    phases: list[Array]
+    changes_s: Array
+    interrupted: bool
+
+
+def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: Effort) -> Found:
+    """The effort's seconds are a factor on the usual budgets."""
+    parts, width = posing.analysis.parts, settings.width_hz
+    problem = Together(
+        settings.duration_s * width,
+        settings.rf_hz / width,
+        settings.slices,
+        (settings.reach_hz[0] / width, settings.reach_hz[1] / width),
+        b1,
+        tuple(math.cos(math.radians(parts[number].flip_deg)) for number in posing.joint),
+        posing.terms(),
+        posing.delays(),
+    )
+    network = network_of(posing, settings.slices)
+    alone, interrupted = _made_alone(posing, problem, _staged(effort, "pulses made alone"))
+    starts = [np.zeros(problem.delays.size)]
+    if posing.joint:
+        joint = Joint(problem)
+        seconds = min(SOLVES * solve_seconds(joint), MOST_SEARCH_S) * effort.seconds
+        own = replace(
+            _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
+        )
+        (trial, *_), stopped = search([[joint]], own)
+        interrupted |= stopped
+        starts = [found.phases for found in trial.populations[0][:FINALISTS]]
+    frozen = [k for k, part in enumerate(posing.order) if _is_looped(posing, part)]
+    tasks = [
+        Finish(
+            problem,
+            network,
+            (settings.band_hz[0] / width, settings.band_hz[1] / width),
+            np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]),
+            problem.delays.at(x[problem.phases :]),
+            tuple(frozen),
+            tick_s * width,
+            FINISH_S * effort.seconds,
+            effort.deadline + _GRACE_S,
+        )
+        for x in starts
+    ]
+    effort.progress("fitting the delays, and polishing on the coupled spins", 1)
+    finished = []
+    try:
+        if not interrupted:
+            finished = [each for _, each in run_all(effort.executor, finish, tasks, in_order=True)]
+    except KeyboardInterrupt:
+        interrupted = True
+    best = min(finished or [finish(replace(tasks[0], seconds=0))], key=lambda each: each.cost)
+    phases = [best.phases[posing.order.index(number)] for number in range(len(parts))]
+    return Found(phases, best.changes / width, interrupted)
+
+
+def _staged(effort: Effort, stage: str) -> Effort:
+    return replace(
+        effort, progress=lambda status, done: effort.progress(f"{stage}, {status}", done)
+    )
+
+
+def _is_looped(posing: Posing, part: int) -> bool:
+    return any(posing.analysis.sites[site].looped for site in posing.analysis.parts[part].sites)
+
+
+def _made_alone(posing: Posing, together: Together, effort: Effort) -> tuple[list[Array], bool]:
+    """Inversions, and the plain rotations that hold for any number of passes of a loop."""
+    numbers = posing.order[len(posing.joint) :]
+    first = Problem(
+        0, together.b, together.rf_ratio, b1=together.b1, regions=Regions((together.band,))
+    )
+    wanted = [
+        replace(first, flip_deg=part.flip_deg, job=INVERT if part.job == INVERT else ROTATE)
+        for part in (posing.analysis.parts[number] for number in numbers)
+    ]
+    options, made, interrupted = Options(together.slices, q=0.0), {}, False
+    for problem in dict.fromkeys(wanted):
+        seconds = min(budget_seconds([problem], options), MOST_ALONE_S) * effort.seconds
+        found = optimise_set(
+            [problem], options, replace(effort, seconds=0 if interrupted else seconds)
+        )
+        made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
+    pairs = zip(numbers, wanted, strict=True)
+    return [made[problem] + posing.axis_rad(number) for number, problem in pairs], interrupted

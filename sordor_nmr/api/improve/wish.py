@@ -1,0 +1,152 @@
+"""What a user asks of `design --for`, and the settings that follow from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from sordor_nmr.b1 import B1, MAX_SPREAD
+from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.files import safe_name
+from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.optimiser.problem import coarse_slices
+from sordor_nmr.raster import Raster
+from sordor_nmr.regions import Range
+from sordor_nmr.spectrometer.calibration import Calibration
+from sordor_nmr.units import show_frequency, show_time
+
+MAX_SLICES = 1000
+_OF_THE_HARD_PULSE = 0.7  # the usual rf: half the power, as the pulses are far longer
+_OF_THE_BAND = 0.25
+_LENGTH = (
+    1.1,
+    1.2,
+    8.0,
+)  # in turns of the rf: for each rf in the band, at least, and for B1's spread
+_LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation take what is gained
+
+
+@dataclass(frozen=True)
+class Wish:
+    """`source` is a shipped name, a sequence file or a TopSpin experiment's folder.
+
+    The band is `band_hz` from the carrier, `band_ppm` in chemical shift, or `bandwidth_ppm` about
+    the carrier; by default an experiment's spectral width. `duration_s` is the longest that a
+    pulse may be. `settings` are parameters as typed. `spins`, `shapes`, `program` and `defines`
+    are for experiments, as in `validate_experiment` and `Experiment`. `calibration` is the hard
+    pulse for a sequence.
+    """
+
+    source: str
+    nucleus: str | None = None
+    band_hz: Range | None = None
+    band_ppm: Range | None = None
+    bandwidth_ppm: float | None = None
+    rf_hz: float | None = None
+    duration_s: float | None = None
+    b1: B1 = field(default_factory=B1)
+    field_t: float | None = None
+    settings: Mapping[str, str | float] = field(default_factory=dict)
+    spins: str | None = None
+    shapes: tuple[str, ...] = ()
+    program: str | None = None
+    defines: tuple[str, ...] = ()
+    raster: Raster = field(default_factory=Raster)
+    seed: int = 0
+    time_limit_s: float | None = None
+    name: str | None = None
+    mirror: bool = False
+    calibration: Calibration | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("source", "spins", "program"):
+            if (path := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(path))
+        object.__setattr__(self, "shapes", tuple(map(str, self.shapes)))
+        if self.nucleus is not None:
+            object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
+        for option, value, low, high, unit in (
+            ("--field", self.field_t, 0.01, 50, " T"),
+            ("--rf", self.rf_hz, 1, 1e7, " Hz"),
+            ("--duration", self.duration_s, 1e-7, 10, " s"),
+            ("--seed", self.seed, 0, 2**63, ""),
+            ("--time-limit", self.time_limit_s, 0.01, 1e6, " s"),
+        ):
+            if value is not None:
+                check_range(option, value, low, high, unit)
+        if self.b1.core_spread > MAX_SPREAD + 1e-9:
+            raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
+        if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
+            raise InputError("--name: use up to 40 letters, digits and inner underscores")
+
+    def record(self) -> dict[str, Any]:
+        return asdict(self) | {"calibration": self.calibration and self.calibration.reading}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`band_hz` is the band that is swept, and `reach_hz` that in which swept spins then lie.
+
+    `notes` tell what was chosen for the user.
+    """
+
+    band_hz: Range
+    reach_hz: Range
+    rf_hz: float
+    duration_s: float
+    slices: int
+    notes: tuple[str, ...]
+
+    @property
+    def width_hz(self) -> float:
+        return self.reach_hz[1] - self.reach_hz[0]
+
+
+def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, list[str]]:
+    """With what there is to say of it."""
+    if wish.rf_hz is not None:
+        return wish.rf_hz, []
+    width = band_hz[1] - band_hz[0]
+    if hard_hz is None:
+        rf_hz = float(f"{_OF_THE_BAND * width:.3g}")
+        return rf_hz, [f"With no --rf, it is {show_frequency(rf_hz)}, a quarter of the band."]
+    rf_hz = float(f"{min(_OF_THE_HARD_PULSE * hard_hz, width):.3g}")
+    return rf_hz, [
+        f"With no --rf, it is {show_frequency(rf_hz)}: {(rf_hz / hard_hz) ** 2:.0%} of the hard "
+        f"pulse's power, whose rf is {show_frequency(hard_hz, 4)}."
+    ]
+
+
+def settle(
+    wish: Wish, band_hz: Range, offsets_hz: list[float], rf_hz: float, notes: list[str]
+) -> Settings:
+    """`offsets_hz` are the swept spins' own."""
+    check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
+    reach = band_hz[0] + min(offsets_hz), band_hz[1] + max(offsets_hz)
+    width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
+    per_band, least, per_spread = _LENGTH
+    usual_s = (per_band * width / rf_hz + least + per_spread * wish.b1.core_spread) / rf_hz
+    longest_s = float(f"{_LONGEST * usual_s:.2g}")
+    duration_s = min(wish.duration_s or float(f"{usual_s:.2g}"), longest_s)
+    if duration_s * rf_hz < 0.5:
+        raise InputError(
+            f"--duration: at an rf of {show_frequency(rf_hz)}, even a rectangular 180° pulse takes "
+            f"{show_time(0.5 / rf_hz, 3)}; about {show_time(usual_s, 2)} would cover the band"
+        )
+    if (wanted := coarse_slices(duration_s * span, rf_hz / span)) > MAX_SLICES:
+        raise InputError(
+            f"--for: pulses of {show_time(duration_s, 3)} over {show_frequency(span, 4)} would "
+            f"take {wanted:,} slices, and the limit is {MAX_SLICES:,}; give more --rf, a "
+            "narrower band or a shorter --duration"
+        )
+    slices, fitted_s = wish.raster.fit(duration_s, wanted)
+    if fitted_s > duration_s * (1 + 1e-9):
+        slices, fitted_s = slices - 1, float(f"{fitted_s * (1 - 1 / slices):.12g}")
+    if slices < wanted / 3:
+        raise InputError(f"--raster: it leaves {slices} slices, and the band needs about {wanted}")
+    if wish.duration_s is None:
+        notes = [*notes, f"With no --duration, the pulses last {show_time(fitted_s)}."]
+    elif not math.isclose(fitted_s, wish.duration_s):
+        why = "longer ones would gain little" if duration_s < wish.duration_s else "the raster asks"
+        notes = [*notes, f"The pulses last only {show_time(fitted_s)}, as {why}."]
+    return Settings(band_hz, reach, rf_hz, fitted_s, slices, tuple(notes))
