@@ -16,14 +16,14 @@ from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import Effort, search, solve_seconds
 from sordor_nmr.optimiser.together.finish import Finish, finish
 from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.optimiser.together.terrain import Joint
+from sordor_nmr.optimiser.together.terrain import SWEEPS, Joint
 from sordor_nmr.parallel import run_all
 from sordor_nmr.regions import Regions
 
 # Budgets, in nominal seconds summed over cores.
-SOLVES, MOST_SEARCH_S = 1000, 50.0
+SOLVES, MOST_SEARCH_S = 1000, 60.0
 MOST_ALONE_S = 20.0  # for each pulse that is made alone
-FINALISTS, FINISH_S = 2, 15.0
+FINALISTS, FINISH_S = 2, 12.0
 _GRACE_S = 3.0  # how long the finish may run past a time limit
 
 
@@ -53,12 +53,12 @@ def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: 
     alone, interrupted = _made_alone(posing, problem, _staged(effort, "pulses made alone"))
     starts = [np.zeros(problem.delays.size)]
     if posing.joint:
-        joint = Joint(problem)
-        seconds = min(SOLVES * solve_seconds(joint), MOST_SEARCH_S) * effort.seconds
+        families = [[Joint(problem, q)] for q in SWEEPS]
+        seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S) * effort.seconds
         own = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
-        (trial, *_), stopped = search([[joint]], own)
+        (trial, *_), stopped = search(families, own)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
     frozen = [k for k, part in enumerate(posing.order) if _is_looped(posing, part)]
@@ -66,7 +66,7 @@ def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: 
         Finish(
             problem,
             network,
-            (settings.band_hz[0] / width, settings.band_hz[1] / width),
+            (settings.swept_hz[0] / width, settings.swept_hz[1] / width),
             np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]),
             problem.delays.at(x[problem.phases :]),
             tuple(frozen),

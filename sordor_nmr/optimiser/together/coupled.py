@@ -15,7 +15,7 @@ from sordor_nmr.spin import coupled
 from sordor_nmr.spin.lanes import pad
 
 # A model of run time, for each member: by product in a pulse, by edge, and by entry of a layer.
-_SECONDS = 0.12e-9, 1.5e-9, 12e-9
+_SECONDS = 0.08e-9, 1e-9, 8e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class Coupled:
         self._bases = net.bases.astype(self._complex)[..., None]
         self._changes: Array | None = None
         work = sum(each.products for each in self._blocks), len(net.edges), net.bases.size
-        self.seconds = offsets.size * float(np.dot(_SECONDS, work))
+        self.seconds = offsets.size * float(np.dot(_SECONDS, work)) * np.dtype(dtype).itemsize / 4
 
     def play(self, phases: Array) -> None:
         """`phases` is (pulses, slices)."""

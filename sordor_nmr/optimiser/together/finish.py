@@ -20,6 +20,7 @@ _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it count
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
 _WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
 _USUAL_LOSS = 0.01
+_PROBE, _LEAST_CURVATURE = 0.01, 0.01  # a step in 1/Ω; relative to the cost, by its square
 _FEWEST_TICKS = 10  # a smaller change is not written
 _FEWEST_STEPS, _STALLED = 20, 2e-4
 _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
@@ -51,14 +52,17 @@ class Finished:
 
 
 class _Loss:
-    """By offset, averaged over B1, and then balanced between the mean and the worst offset."""
+    """By offset, averaged over B1, and then balanced between the mean and the worst offset.
+
+    In single precision the descent would stop after a tenth of its steps.
+    """
 
     floor = 0.0
 
     def __init__(self, task: Finish) -> None:
         problem, grid = task.problem, task.problem.fine_grid(task.band)
-        self._coupled = Coupled(task.network, grid, problem.b, problem.rf_ratio)
-        self._products = Products(problem, problem.fine_grid(problem.band), _LONE_SHARE)
+        self._coupled = Coupled(task.network, grid, problem.b, problem.rf_ratio, np.float64)
+        self._products = Products(problem, problem.fine_grid(problem.band), _LONE_SHARE, np.float64)
         self.seconds = self._coupled.seconds + self._products.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
@@ -138,8 +142,8 @@ def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float
     """Within their bounds, with the pulses as they are; and the cost there."""
     if not delays.size:
         return delays.start, loss.at(delays.start)
-    basis = delays.basis / np.abs(delays.basis).max()
     scale = 1 / loss.at(near)
+    basis = _evened(loss, delays.basis / np.linalg.norm(delays.basis, axis=0), near, scale)
 
     def cost(steps: Array) -> tuple[float, Array]:
         return scale * loss.at(delays.start + basis @ steps), scale * loss.by_changes() @ basis
@@ -157,6 +161,20 @@ def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float
     )
     changes = np.clip(delays.start + basis @ found.x, delays.low, delays.high)
     return changes, loss.at(changes)
+
+
+def _evened(loss: _Loss, basis: Array, near: Array, scale: float) -> Array:
+    """Directions of unit curvature: an echo's balance is far stiffer than a coupling's delay."""
+
+    def slope(changes: Array) -> Array:
+        loss.at(changes)
+        return np.asarray(scale * loss.by_changes() @ basis)
+
+    here = slope(near)
+    rows = np.array([slope(near + _PROBE * direction) - here for direction in basis.T]) / _PROBE
+    curvatures, vectors = np.linalg.eigh((rows + rows.T) / 2)
+    evened = basis @ vectors / np.sqrt(np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
+    return np.asarray(evened)
 
 
 def _fewest_changes(loss: _Loss, delays: Delays, near: Array, lags: Array) -> Array:

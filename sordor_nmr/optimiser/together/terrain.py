@@ -16,9 +16,13 @@ from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.products import FLOOR, Products, seconds_for
 from sordor_nmr.regions import Regions
 
-_ROTATED, _TRIES_ALONE = 0.25, 3  # the share of fresh starts that are rotations, and their effort
+SWEEPS = 0.74, 0.84, 0.97
+"""The largest Q among chirps to start from. Each leads to a family of its own, with its own lag;
+lower ones leave holes in the band."""
+
+_ROTATED, _TRIES_ALONE = 0.15, 3  # the share of fresh starts that are rotations, and their effort
 _CHIRPED = 0.9  # the share of the others that are chirps
-_SWEEPS = 0.25, 1.0  # the range of the largest Q among them
+_SCATTER = 0.05  # of the largest Q of a start's chirps
 _LEAST_Q = 0.08  # a chirp of less sweeps too far outside the band to be of use
 _RESTART = 0.1  # the share of hops that start one pulse afresh
 _DELAYS_TRIED, _PHASES_TRIED = 200, 64
@@ -29,7 +33,7 @@ class Joint:
     """A problem as the search takes it."""
 
     problem: Together
-    q: float = 1.0
+    q: float = SWEEPS[0]
     floor: float = FLOOR
 
     @property
@@ -37,11 +41,12 @@ class Joint:
         return seconds_for(self.problem, self.problem.coarse_grid())
 
     def terrain(self) -> "_Terrain":
-        return _Terrain(self.problem)
+        return _Terrain(self.problem, self.q)
 
 
 class _Terrain:
-    def __init__(self, problem: Together) -> None:
+    def __init__(self, problem: Together, q: float) -> None:
+        self._q = q
         self._problem, self._products = problem, Products(problem, problem.coarse_grid())
         time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
         self._owed_s = 0.0  # the nominal time that went into the last start
@@ -50,8 +55,9 @@ class _Terrain:
         self._windings = np.array([term.windings for term in problem.terms]).reshape(shape)
 
     def openings(self) -> Iterator[Start]:
-        rng = np.random.default_rng(0)
-        yield 1, self._aligned(rng, self._rotations(rng))
+        if self._q == SWEEPS[0]:
+            rng = np.random.default_rng(0)
+            yield 1, self._aligned(rng, self._rotations(rng))
 
     def resumed(self, candidate: Candidate) -> Start:
         return candidate.sign, candidate.phases
@@ -65,7 +71,7 @@ class _Terrain:
         free = null_space(np.vstack([self._windings, sweeps]))
         if free.size and rng.random() < _CHIRPED:
             sweeps = free @ rng.normal(size=free.shape[1])
-            sweeps *= rng.uniform(*_SWEEPS) / np.abs(sweeps).max()
+            sweeps *= (self._q + _SCATTER * rng.uniform(-1, 1)) / np.abs(sweeps).max()
         phases = [
             starts.chirp_phases(problem.b, q, problem.slices)
             if abs(q) > _LEAST_Q
