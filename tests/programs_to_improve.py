@@ -84,7 +84,7 @@ def adiabatic_hsqc(folder, sweep_hz=60e3, shorter_s=190e-6):
     shutil.copytree(shipped_folder("experiments") / "hsqc", folder, dirs_exist_ok=True)
     short, long = chirp(sweep_hz, 500e-6), chirp(sweep_hz, 1e-3, 2000)
     rf_hz = np.sqrt(5 * sweep_hz / 500e-6 / (2 * np.pi))
-    amplitudes = np.r_[short[0], long[0] / np.sqrt(2), short[0]]
+    amplitudes = np.r_[short[0], long[0], short[0]]
     degrees = np.r_[short[1], long[1], short[1]]
     waveform = rf_hz * amplitudes * np.exp(1j * np.radians(degrees))
     axis = 1j * oracle.propagators(waveform, 2e-3 / waveform.size, np.zeros(1))[0, 1, 0]

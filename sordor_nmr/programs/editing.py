@@ -144,6 +144,11 @@ class ProgramText:
                 )
         return "\n".join(lines)
 
+    def origins(self) -> list[int]:
+        """For each line of `edited`, from 0, the old line that it is or that it comes before."""
+        rows = range(len(self._lines) + 1)
+        return [row for row in rows for _ in range(1 + len(self._before.get(row, [])))]
+
     @staticmethod
     def _with_edits(line: str, edits: list[tuple[int, int, str]]) -> str:
         """A line that loses all its words stays as a comment."""

@@ -1,6 +1,7 @@
 """A timeline drawn as spectroscopists do: one line a channel, not to scale."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -179,7 +180,8 @@ class _Pen:
             **self.text,
         )
         if not column.bursts:
-            name = column.name[:40].replace(" - ", "\n- ").replace(" + ", "\n+ ")
+            name = re.sub(r"([0-9]\.[0-9]{1,3})[0-9]*\*length\(\w+\)", r"\1 pulse", column.name)
+            name = name[:40].replace(" - ", "\n- ").replace(" + ", "\n+ ")
             axes.text(x + width / 2, top + 0.15, name, **self.text)
         for channel, y in self.levels.items():
             own = [pulse for pulse in _pulses(column) if pulse.channel == channel]

@@ -50,7 +50,7 @@ def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
     for role, pulse in pulses.items():
         phases = np.unwrap(pulse.phases_rad)
         phases -= 2 * np.pi * np.round(phases.min() / (2 * np.pi))
-        _steps(axes, pulse, phases, label=pulse.purpose or role)
+        _steps(axes, pulse, phases, label=pulse.part or pulse.purpose or role)
     axes.set_ylabel("unwrapped phase (rad)")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=8)
     return figure

@@ -84,6 +84,8 @@ def test_the_copy_keeps_the_comments_and_computes_the_power(hsqc):
     program = (folder / "experiment/pulseprogram").read_text().split("\n")
     assert all(line in program for line in original if ";" in line)
     assert sum(line not in program for line in original) <= 10
+    for change in (each for each in result.changes if each.was):
+        assert change.was in original[int(change.place.removeprefix("line ")) - 1]
     stored = sordor_nmr.read_parameters(folder / "experiment").values
     assert stored["SPW"][53] == pytest.approx(140 * (1e4 * 4 * 14e-6) ** 2)
     assert stored["PULPROG"] + "_invert1" == stored["SPNAM"][53]

@@ -1,7 +1,6 @@
 """A TopSpin experiment as the subject, and its changed copy."""
 
 import difflib
-import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -90,7 +89,7 @@ class ExperimentSubject:
         self.system = spins_of(experiment, first, self.nucleus, wish.spins, probes)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
-        self.settings = settle(wish, band, offsets, rf_hz, [*notes, *said])
+        self.settings = settle(wish, band, band, offsets, rf_hz, [*notes, *said])
         self._text = ProgramText(experiment.program_text, experiment.program)
         self.warnings = []
         if any(slot.source.copy for slot in experiment.program.slots):
@@ -180,6 +179,7 @@ class _Draft:
         self._subject, self.slots = subject, slots
         self._names = {pulse.name for pulse in pulses.values()}
         text.define(self._definitions(pulses))
+        self._origins = text.origins()
         with tempfile.TemporaryDirectory() as folder:
             write_files(Path(folder), self._files(text.edited(), pulses))
             copy = Experiment(folder)
@@ -238,8 +238,8 @@ class _Draft:
                 text.replace(
                     slot, names.setdefault(value, text.free_name("SORDOR", names.values()))
                 )
-            code = re.sub(r"\s+", " ", source.text.partition(";")[0]).strip()
-            changes.append(Change(code, slot.written if slot else "", seconds))
+            line = source.line if source.copy else self._origins[source.line - 1] + 1
+            changes.append(Change(f"line {line}", slot.written if slot else "", seconds))
         lines = [f"define delay {name}" for name in names.values()]
         if names:
             text.define([*lines, *(f'"{name}={value}"' for value, name in names.items())])

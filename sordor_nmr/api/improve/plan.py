@@ -39,7 +39,7 @@ class Plan:
         subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
-        return cls(wish, subject, analyse(subject, settings.band_hz, broadband_hz))
+        return cls(wish, subject, analyse(subject, settings.swept_hz, broadband_hz))
 
     @property
     def regions(self) -> Regions:

@@ -64,7 +64,8 @@ class SequenceSubject:
         if wish.calibration is not None:
             wish.calibration.check(rf_hz)
         offsets = [spin.offset_hz for spin in given.spins if spin.channel == self.channel]
-        self.settings = settle(wish, band, offsets, rf_hz, notes)
+        swept = band[0] - min(offsets), band[1] - max(offsets)  # as validate has it
+        self.settings = settle(wish, band, swept, offsets, rf_hz, notes)
         self.warnings: list[str] = []
         self._plain = self.system.rewritten(self._rectangular)
         self._blocks = {s.where: s for s, _ in self.system.walk() if isinstance(s, Block)}

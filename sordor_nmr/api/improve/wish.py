@@ -85,12 +85,13 @@ class Wish:
 
 @dataclass(frozen=True)
 class Settings:
-    """`band_hz` is the band that is swept, and `reach_hz` that in which swept spins then lie.
+    """`band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`.
 
     `notes` tell what was chosen for the user.
     """
 
     band_hz: Range
+    swept_hz: Range
     reach_hz: Range
     rf_hz: float
     duration_s: float
@@ -118,11 +119,18 @@ def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, 
 
 
 def settle(
-    wish: Wish, band_hz: Range, offsets_hz: list[float], rf_hz: float, notes: list[str]
+    wish: Wish,
+    band_hz: Range,
+    swept_hz: Range,
+    offsets_hz: list[float],
+    rf_hz: float,
+    notes: list[str],
 ) -> Settings:
     """`offsets_hz` are the swept spins' own."""
     check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
-    reach = band_hz[0] + min(offsets_hz), band_hz[1] + max(offsets_hz)
+    if swept_hz[0] >= swept_hz[1]:
+        raise InputError("--bw: the spins lie further apart than the band is wide")
+    reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
     width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
     per_band, least, per_spread = _LENGTH
     usual_s = (per_band * width / rf_hz + least + per_spread * wish.b1.core_spread) / rf_hz
@@ -149,4 +157,4 @@ def settle(
     elif not math.isclose(fitted_s, wish.duration_s):
         why = "longer ones would gain little" if duration_s < wish.duration_s else "the raster asks"
         notes = [*notes, f"The pulses last only {show_time(fitted_s)}, as {why}."]
-    return Settings(band_hz, reach, rf_hz, fitted_s, slices, tuple(notes))
+    return Settings(band_hz, swept_hz, reach, rf_hz, fitted_s, slices, tuple(notes))
