@@ -24,6 +24,7 @@ _ROTATED, _TRIES_ALONE = 0.15, 3  # the share of fresh starts that are rotations
 _CHIRPED = 0.9  # the share of the others that are chirps
 _SCATTER = 0.05  # of the largest Q of a start's chirps
 _LEAST_Q = 0.08  # a chirp of less sweeps too far outside the band to be of use
+_ENOUGH_IF_COUPLED = 5e-4  # the couplings then cost several times more than is left to gain
 _RESTART = 0.1  # the share of hops that start one pulse afresh
 _DELAYS_TRIED, _PHASES_TRIED = 200, 64
 
@@ -34,7 +35,10 @@ class Joint:
 
     problem: Together
     q: float = SWEEPS[0]
-    floor: float = FLOOR
+
+    @property
+    def floor(self) -> float:
+        return _ENOUGH_IF_COUPLED if self.problem.delays.hold else FLOOR
 
     @property
     def gradient_seconds(self) -> float:
