@@ -81,21 +81,13 @@ class Request:
         self._settle_jobs()
         for option, value, low, high, unit in (
             (self.band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
-            ("--field", self.field_t, 0.01, 50, " T"),
-            ("--rf", self.rf_hz, 1, 1e7, " Hz"),
-            ("--duration", self.duration_s, 1e-7, 10, " s"),
             ("--q", self.q, -1.5, 1.5, ""),
             ("--infidelity", self.infidelity, 1e-7, 0.3, ""),
             ("--max-phase-step", self.max_phase_step_deg, 1, 180, "°"),
-            ("--seed", self.seed, 0, 2**63, ""),
-            ("--time-limit", self.time_limit_s, 0.01, 1e6, " s"),
         ):
             if value is not None:
                 check_range(option, value, low, high, unit)
-        if self.b1.core_spread > MAX_SPREAD + 1e-9:
-            raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
-        if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
-            raise InputError("--name: use up to 40 letters, digits and inner underscores")
+        check_usual(self)
         check_feasible(self, DEFAULT_INFIDELITY)
 
     def _settle_regions(self) -> None:
@@ -256,6 +248,23 @@ class Request:
         """What concerns jobs is left out where unused, as in a design of format 1."""
         usual = {each.name: each.default for each in fields(self) if each.name in _OF_JOBS}
         return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
+
+
+def check_usual(asked: Any) -> None:
+    """The fields that every request for pulses has."""
+    for option, value, low, high, unit in (
+        ("--field", asked.field_t, 0.01, 50, " T"),
+        ("--rf", asked.rf_hz, 1, 1e7, " Hz"),
+        ("--duration", asked.duration_s, 1e-7, 10, " s"),
+        ("--seed", asked.seed, 0, 2**63, ""),
+        ("--time-limit", asked.time_limit_s, 0.01, 1e6, " s"),
+    ):
+        if value is not None:
+            check_range(option, value, low, high, unit)
+    if asked.b1.core_spread > MAX_SPREAD + 1e-9:
+        raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
+    if asked.name is not None and (asked.name != safe_name(asked.name) or len(asked.name) > 40):
+        raise InputError("--name: use up to 40 letters, digits and inner underscores")
 
 
 def default_stem(

@@ -20,6 +20,11 @@ _FEWEST_SLICES_PER_B = 2.5
 
 def rescale(pulses: PulseSet, bandwidth_hz: float, raster: Raster | None = None) -> PulseSet:
     """Duration and 1/rf scale as 1/bandwidth. The waveform is resampled if the raster needs it."""
+    if pulses.made_for:
+        raise InputError(
+            f"--bw: these pulses are made for the couplings and delays of {pulses.made_for}; "
+            "run design --for again with the new band"
+        )
     raster, first = raster or Raster(), next(iter(pulses.pulses.values()))
     exact_s = pulses.first_b / check_range("--bw", bandwidth_hz, 10, 1e8, " Hz")
     regions = pulses.regions and pulses.regions.scaled(bandwidth_hz / pulses.bandwidth_hz)

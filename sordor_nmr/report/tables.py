@@ -36,7 +36,9 @@ def headline(pulses: PulseSet) -> str:
     parts.append(f"band {_ranges(regions.bands, pulses)}")
     if regions.spared:
         parts.append(f"sparing {_ranges(regions.spared, pulses, located=True)}")
-    if pulses.q or not all(pulse.job for pulse in pulses.pulses.values()):
+    if pulses.made_for:
+        parts.append(f"made for {pulses.made_for}")
+    elif pulses.q or not all(pulse.job for pulse in pulses.pulses.values()):
         parts.append(f"Q = {pulses.q:.3g}")
     if pulses.dispersion is not None and pulses.dispersion.terms:
         parts[-1] += " with free dispersion"

@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import check_range
+from sordor_nmr.files import one_line
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
@@ -124,6 +125,9 @@ def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
                     f"{show_time(fitting)} fits.",
                 )
                 break
+    made_for = verdict.pulses.made_for
+    if made_for and made_for != one_line(verdict.sequence.name) and verdict.sequence.shapes:
+        yield Finding("made-for", f"The pulses were made together for {made_for}, and its delays.")
     nucleus, sweep = verdict.pulses.nucleus, verdict.sequence.sweep
     if nucleus is not None and sweep not in (OWN_CHANNEL, nucleus) and verdict.sequence.shapes:
         yield Finding("nucleus", f"The pulses were made for {nucleus} and are played on {sweep}.")

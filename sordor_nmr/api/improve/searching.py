@@ -10,6 +10,7 @@ from sordor_nmr.api.improve.wiring import network_of
 from sordor_nmr.api.improve.wish import Settings
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
+from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import INVERT, ROTATE
 from sordor_nmr.optimiser.matched import Options, budget_seconds, optimise_set
 from sordor_nmr.optimiser.problem import Problem
@@ -83,7 +84,9 @@ def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: 
             finished = [each for _, each in run_all(effort.executor, finish, tasks, in_order=True)]
     except KeyboardInterrupt:
         interrupted = True
-    best = min(finished or [finish(replace(tasks[0], seconds=0))], key=lambda each: each.cost)
+    with ctrl_c_ignored():
+        finished = finished or [finish(replace(tasks[0], seconds=0))]
+    best = min(finished, key=lambda each: each.cost)
     phases = [best.phases[posing.order.index(number)] for number in range(len(parts))]
     return Found(phases, best.changes / width, interrupted)
 

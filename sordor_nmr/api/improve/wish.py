@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sordor_nmr.b1 import B1, MAX_SPREAD
+from sordor_nmr.api.request import check_usual
+from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.files import safe_name
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.problem import coarse_slices
 from sordor_nmr.raster import Raster
@@ -65,19 +65,7 @@ class Wish:
         object.__setattr__(self, "shapes", tuple(map(str, self.shapes)))
         if self.nucleus is not None:
             object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
-        for option, value, low, high, unit in (
-            ("--field", self.field_t, 0.01, 50, " T"),
-            ("--rf", self.rf_hz, 1, 1e7, " Hz"),
-            ("--duration", self.duration_s, 1e-7, 10, " s"),
-            ("--seed", self.seed, 0, 2**63, ""),
-            ("--time-limit", self.time_limit_s, 0.01, 1e6, " s"),
-        ):
-            if value is not None:
-                check_range(option, value, low, high, unit)
-        if self.b1.core_spread > MAX_SPREAD + 1e-9:
-            raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
-        if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
-            raise InputError("--name: use up to 40 letters, digits and inner underscores")
+        check_usual(self)
 
     def record(self) -> dict[str, Any]:
         return asdict(self) | {"calibration": self.calibration and self.calibration.reading}
