@@ -15,17 +15,19 @@ NEW = -1
 """In the place of a pause: a delay to be written after that line."""
 
 Where = tuple[Source, int]
+Spans = tuple[tuple[float, float], ...]
 _RECOVERY_S = 200e-6  # what a delay after a gradient keeps
 
 
 @dataclass(frozen=True)
 class Knob:
-    """It may lose `spare_s`. `beside` are the moments of the pulses on its two sides."""
+    """It may lose `spare_s`. `behind` and `ahead` are the moments of the pulses on its sides."""
 
     where: Where
     spare_s: float
     looped: bool
-    beside: tuple[tuple[float, float], ...]
+    behind: Spans
+    ahead: Spans
 
 
 def find_knobs(
@@ -63,9 +65,12 @@ def _gaps(
         if following:
             end, last = following[0].start_s, following[0].event
         first = max(play.event for play in own)
-        beside = tuple((p.start_s, p.end_s) for p in (*own, *following) if p.channel == channel)
+        behind, ahead = (
+            tuple((p.start_s, p.end_s) for p in side if p.channel == channel)
+            for side in (own, following)
+        )
         yield [
-            Knob(where, spare, layout.events[number].event.source in looped, beside)
+            Knob(where, spare, layout.events[number].event.source in looped, behind, ahead)
             for number in range(first, min(last + 1, len(layout.events)))
             for where, moment, spare in _candidates(layout, number, channel, least_s)
             if start - TICK_S <= moment <= end + TICK_S and (where[1] != NEW or number < last)

@@ -286,3 +286,20 @@ def test_the_pathways_are_found_beside_a_suppressed_solvent(tmp_path):
     analysis = Plan.of(Wish(write_folder(tmp_path, scan(body), **values))).analysis
     assert [part.role for part in analysis.parts] == ["excite1", "refocus2"]
     assert [each.label.name for each in analysis.left] == ["p11"]
+
+
+def test_a_filter_still_rejects_the_coupling_that_it_is_tuned_to(tmp_path):
+    body = "p1 ph0\nd2\n(p3 ph5):f2\nd6\n(p3 ph6):f2\n3u\np2 ph0\n3u\n(p3 ph0):f2\nd6"
+    program = scan(body, "ph5=0 0 2 2\nph6=0 2\nph31=0 2")
+    old = write_folder(tmp_path / "old", program, d2=1 / 290, d6=0.06)
+    (spins := tmp_path / "far.toml").write_text(
+        '[spins]\nH = "1H"\nC = "13C"\n[couplings]\nH-C = 8'
+    )
+    result = design_for(old, "13C", **SMALL, spins=spins)
+    assert list(result.pulses.pulses) == ["filter1", "excite2", "flipback3"]
+    assert result.after.best > 0.95
+    assert result.changes[0].seconds == pytest.approx(-(300 - 12.5) / 2 * 1e-6, abs=1e-7)
+    near = validate_experiment(
+        saved(result, tmp_path / "new") / "experiment", sweep="13C", band_hz=BAND, offsets=25
+    )
+    assert near.amplitude.max() < 0.1 * result.comparison.whole

@@ -22,6 +22,9 @@ _WEAKEST = 0.01  # of the strongest pathway
 _LEAST_SIGNAL = 0.02  # of what one perfect pulse gives
 _MEANT_ZERO_S, _MEANT_HALF_DWELL_S = 12e-6, 1e-6
 
+Uses = set[tuple[bool, bool]]
+"""For each way in which pathways pass a site: whether they start, and end, in the plane."""
+
 
 @dataclass(frozen=True)
 class Part:
@@ -49,7 +52,10 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`routes` are the swept spins' and the other channels'; `levels` are exact."""
+    """`routes` are the swept spins' and the other channels'; `levels` are exact.
+
+    `filters` are the sites that tip spins which no pathway passes: they are there to reject.
+    """
 
     sites: list[Site]
     left: list[Left]
@@ -57,6 +63,7 @@ class Analysis:
     levels: Levels
     routes: list[Route]
     parts: list[Part]
+    filters: set[int]
 
     def part_of(self, site: int) -> int:
         return next(number for number, part in enumerate(self.parts) if site in part.sites)
@@ -88,7 +95,9 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> Analysis:
     if _means_zero(subject, plain[0], scores[0], routes, sites, levels):
         sites = [_without_precession(site) for site in sites]
         scores = [score_of(layout, levels.channels, sites) for layout in plain]
-    return Analysis(sites, left, scores, levels, routes, _parts(sites, scores, routes))
+    uses = _uses(sites, scores, routes)
+    filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
+    return Analysis(sites, left, scores, levels, routes, _parts(sites, uses), filters)
 
 
 def _clear_offset(subject: Subject, scores: list[Score], band_hz: Range) -> float:
@@ -175,12 +184,16 @@ def _steps(route: Route, score: Score) -> list[tuple[int, int, int]]:
     ]
 
 
-def _parts(sites: list[Site], scores: list[Score], routes: list[Route]) -> list[Part]:
-    uses: list[set[tuple[bool, bool]]] = [set() for _ in sites]
+def _uses(sites: list[Site], scores: list[Score], routes: list[Route]) -> list[Uses]:
+    uses: list[Uses] = [set() for _ in sites]
     for route in routes:
         for number, before, after in _steps(route, scores[route.score]):
             if before or after:
                 uses[number].add((bool(before), bool(after)))
+    return uses
+
+
+def _parts(sites: list[Site], uses: list[Uses]) -> list[Part]:
     shared: dict[object, Part] = {}
     for number, (site, own) in enumerate(zip(sites, uses, strict=True)):
         job, word = _job(site, own)
@@ -193,12 +206,12 @@ def _parts(sites: list[Site], scores: list[Score], routes: list[Route]) -> list[
     return list(shared.values())
 
 
-def _job(site: Site, uses: set[tuple[bool, bool]]) -> tuple[str, str]:
-    """The job, and the word for it in a role. `uses` tell if it starts and ends in the plane."""
+def _job(site: Site, uses: Uses) -> tuple[str, str]:
+    """The job, and the word for it in a role."""
     if site.inverts:
         return (ROTATE, "refocus") if uses else (INVERT, "invert")
     if site.looped:
         return ROTATE, "rotate"
     if uses <= {(False, True)}:
-        return EXCITE, "excite"
+        return EXCITE, "excite" if uses else "filter"
     return (FLIP_BACK, "flipback") if uses == {(True, False)} else (ROTATE, "rotate")

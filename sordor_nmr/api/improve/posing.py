@@ -12,9 +12,8 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.optimiser.together.delays import Delays, nearest
 from sordor_nmr.optimiser.together.problem import Term
 from sordor_nmr.simulator import knobs
-from sordor_nmr.simulator.knobs import Knob
+from sordor_nmr.simulator.knobs import Knob, Spans
 from sordor_nmr.simulator.score import Score, Turn
-from sordor_nmr.simulator.sites import Site
 from sordor_nmr.units import show_time
 
 _POWERS = {
@@ -149,22 +148,27 @@ class Posing:
         hold = _HOLD * (np.pi * max(map(abs, couplings), default=0) / scale) ** 2
         return Delays(start, low * scale, high * scale, rows, start, hold)
 
-    def _sites_beside(self, knob: Knob) -> list[Site]:
+    def _sites_at(self, spans: Spans) -> list[int]:
         found = {
-            (new.start_s, new.end_s): self.analysis.sites[old.site]
+            (new.start_s, new.end_s): old.site
             for score in range(len(self.drafts))[::-1]
             for old, new in self.pairs(score)
             if old.site is not None
         }
-        return [found[moments] for moments in knob.beside if moments in found]
+        return [found[moments] for moments in spans if moments in found]
 
     def _range(self, knob: Knob) -> tuple[float, float, float]:
         """Its least and most change, and a first guess.
 
         It gives up no more than the pulses beside it take, so the experiment stays what it was.
         """
+        beside = [self.analysis.sites[n] for n in self._sites_at(knob.behind + knob.ahead)]
+        if not self.analysis.filters.isdisjoint(self._sites_at(knob.ahead)):
+            # It is tuned to a coupling that no pathway shows, so its pulses stay as far apart.
+            kept = max(sum(site.duration_s - self.duration_s for site in beside) / 2, -knob.spare_s)
+            return kept, kept, kept
         shrinks, grows, guess = _SLACK_S, self.duration_s, 0.0
-        for site in self._sites_beside(knob):
+        for site in beside:
             coupled_s = site.coupling * site.duration_s
             shrinks += (self.duration_s - min(coupled_s, 0)) / (2 if site.inverts else 1)
             grows += self.duration_s + site.duration_s
