@@ -196,7 +196,7 @@ def test_a_sequence_comes_back_ready_for_export(run, tmp_path):
         assert len(exported["programs"]) == 1 and exported["warnings"] == []
         assert [entry["role"] for entry in exported["pulses"]] == ["excite1", "refocus2"]
     assert "design --for again" in run("export new --to topspin --bw 30k --out wider", code=2)
-    assert "made together for spin-echo" in run("validate hahn --pulses new --min-signal 0%")
+    assert "made together for spin-echo" in run("validate one-pulse --pulses new", code=1)
     # The same request may replace its own files, and no other may.
     assert run("design --for spin-echo --set tau=3ms", TYPED, "--out new --json") == data
     assert "--force" in run("design --for spin-echo", TYPED, "--out new", code=2)
