@@ -10,7 +10,7 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import figures
 from sordor_nmr.report.canvas import panels, style
 from sordor_nmr.report.diagram import sequence_diagram, timeline_diagram
-from sordor_nmr.report.markup import heading, listing, page, paragraph, section, steps, table
+from sordor_nmr.report.markup import headline, listing, page, paragraph, section, steps, table
 from sordor_nmr.report.tables import Table
 from sordor_nmr.simulator.comparison import Comparison, Outcome
 from sordor_nmr.simulator.verdict import Verdict
@@ -31,9 +31,9 @@ def improvement_page(
         parts = [
             *(paragraph(warning, "note") for warning in warnings),
             section("Signal", caption, comparison_figure(comparison, pulses.nucleus or "")),
-            *(heading(name) + table(content) for name, content in tables),
+            *(headline(name) + table(content) for name, content in tables),
             *(paragraph(note, "caption") for note in notes),
-            heading("To run it") + steps(to_do),
+            headline("To run it") + steps(to_do),
             section(
                 "The new sequence",
                 "The first scan, as it was read back; not to scale.",
@@ -44,7 +44,7 @@ def improvement_page(
             ),
         ]
     if diff:
-        parts.append(heading("What changed in the program") + listing(diff))
+        parts.append(headline("What changed in the program") + listing(diff))
     return page(title, parts)
 
 

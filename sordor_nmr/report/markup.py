@@ -44,12 +44,10 @@ def table(content: Table) -> str:
 
 
 def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> str:
-    return (
-        f"<h2>{escape(heading)}</h2>{paragraph(caption, 'caption')}{image(figure, heading, kind)}"
-    )
+    return headline(heading) + paragraph(caption, "caption") + image(figure, heading, kind)
 
 
-def heading(text: str) -> str:
+def headline(text: str) -> str:
     return f"<h2>{escape(text)}</h2>"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import PROTON_HZ_PER_T, find_nucleus
+from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.pieces import Cutter
@@ -33,9 +33,7 @@ class Detection:
         self.system, first = system, timelines[0]
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         channels = {spin.channel for spin in system.spins}
-        self._hz_per_t = {
-            c: find_nucleus(c).ratio_percent / 100 * PROTON_HZ_PER_T for c in channels
-        }
+        self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
         cut = Cutter(channels)
         numbers: dict[gradients.Pieces, int] = {}
         weights = [

@@ -11,11 +11,12 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import PROTON_HZ_PER_T, find_nucleus
+from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.simulator import sample
 from sordor_nmr.simulator.score import Score, Turn
 from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.spin import rotations
 
 MAX_ENTRIES = 2**22
 """Of the density matrices of all pathways that are open at one time."""
@@ -64,10 +65,6 @@ class Levels:
         turned = self._basis.conj().T @ operator @ self._basis
         return np.asarray(np.where(np.abs(turned) > 1e-9, turned, 0))
 
-    def of(self, channel: str) -> Array:
-        """Which groups belong to a channel."""
-        return np.array([own == channel for own in self.groups])
-
     def unitary(self, turn: Turn) -> Array:
         """At the phase of the first scan."""
         parts, phase = [], np.exp(1j * np.radians(turn.phases_deg[0]))
@@ -78,7 +75,7 @@ class Levels:
                     spin.offset_hz + self.centre_hz * (spin.channel == self.system.sweep)
                 )
             b *= phase
-            parts.append(np.array([[np.conj(a), -1j * np.conj(b)], [-1j * b, a]]))
+            parts.append(rotations.to_matrix(np.array([a.real, b.real, b.imag, a.imag])))
         return self.within(reduce(np.kron, parts))
 
     def turns(self, score: Score, moments_s: Array) -> Array:
@@ -175,5 +172,5 @@ def _cycled(score: Score, levels: Levels, orders: Array) -> Array:
 def _dephased(score: Score, levels: Levels, orders: Array) -> Array:
     if not score.areas.any():
         return np.ones(len(orders))
-    hz_per_t = [find_nucleus(c).ratio_percent / 100 * PROTON_HZ_PER_T for c in levels.groups]
+    hz_per_t = [find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups]
     return sample.surviving((orders @ np.array(hz_per_t)) @ score.areas)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sordor_nmr.api.request import check_usual
+from sordor_nmr.api.request import PAPER_RF_RATIO, check_usual
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import find_nucleus
@@ -17,12 +17,8 @@ from sordor_nmr.units import show_frequency, show_time
 
 MAX_SLICES = 1000
 _OF_THE_HARD_PULSE = 0.7  # the usual rf: half the power, as the pulses are far longer
-_OF_THE_BAND = 0.25
-_LENGTH = (
-    1.1,
-    1.2,
-    8.0,
-)  # in turns of the rf: for each rf in the band, at least, and for B1's spread
+# The usual length in turns of the rf: for each rf in the band, at least, and for B1's spread.
+_PER_BAND, _LEAST_TURNS, _PER_SPREAD = 1.1, 1.2, 8.0
 _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation take what is gained
 
 
@@ -97,7 +93,7 @@ def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, 
         return wish.rf_hz, []
     width = band_hz[1] - band_hz[0]
     if hard_hz is None:
-        rf_hz = float(f"{_OF_THE_BAND * width:.3g}")
+        rf_hz = float(f"{PAPER_RF_RATIO * width:.3g}")
         return rf_hz, [f"With no --rf, it is {show_frequency(rf_hz)}, a quarter of the band."]
     rf_hz = float(f"{min(_OF_THE_HARD_PULSE * hard_hz, width):.3g}")
     return rf_hz, [
@@ -120,8 +116,7 @@ def settle(
         raise InputError("--bw: the spins lie further apart than the band is wide")
     reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
     width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
-    per_band, least, per_spread = _LENGTH
-    usual_s = (per_band * width / rf_hz + least + per_spread * wish.b1.core_spread) / rf_hz
+    usual_s = (_PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * wish.b1.core_spread) / rf_hz
     longest_s = float(f"{_LONGEST * usual_s:.2g}")
     duration_s = min(wish.duration_s or float(f"{usual_s:.2g}"), longest_s)
     if duration_s * rf_hz < 0.5:

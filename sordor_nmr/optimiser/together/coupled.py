@@ -13,6 +13,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.spin import coupled
 from sordor_nmr.spin.lanes import pad
+from sordor_nmr.spin.slices import split
 
 # A model of run time, for each member: by product in a pulse, by edge, and by entry of a layer.
 _SECONDS = 0.08e-9, 1e-9, 8e-9
@@ -55,7 +56,7 @@ class Network:
 
 
 def _split(values: Array, dtype: Any) -> Array:
-    return np.stack([values.real, values.imag], axis=-2).astype(dtype, copy=False)
+    return split(values).astype(dtype, copy=False)
 
 
 def _joined(parts: Array) -> Array:
