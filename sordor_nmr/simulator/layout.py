@@ -14,6 +14,9 @@ from sordor_nmr.timeline import Burst, Event, Instant, Repeat, Scan, Step, Timel
 MAX_EVENTS = 3000
 _LONGEST_COMPOSITE_DEG = 1200  # rf that goes on for longer with no pause is a spin lock
 
+_Unrolled = list[tuple[Event, bool]]
+"""Events in their order, each with whether it is in a loop."""
+
 
 @dataclass(eq=False)
 class Played:
@@ -65,17 +68,16 @@ def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[L
 
     With `timeless`, lines that play rf take no time, as in the ideal sequence.
     """
-    alike: dict[object, list[Scan]] = {}
+    alike: dict[object, list[tuple[Scan, _Unrolled]]] = {}
     for scan in timeline.scans:
-        outline = tuple(
-            (event.source, event.duration_s) for event, _ in _unrolled(scan.steps, more)
-        )
-        alike.setdefault(outline, []).append(scan)
-    return [_layout(scans, timeless, more) for scans in alike.values()]
+        own = _unrolled(scan.steps, more)
+        outline = tuple((event.source, event.duration_s) for event, _ in own)
+        alike.setdefault(outline, []).append((scan, own))
+    return [_layout(scans, timeless) for scans in alike.values()]
 
 
-def _unrolled(steps: tuple[Step, ...], more: int, looped: bool = False) -> list[tuple[Event, bool]]:
-    found: list[tuple[Event, bool]] = []
+def _unrolled(steps: tuple[Step, ...], more: int, looped: bool = False) -> _Unrolled:
+    found: _Unrolled = []
     for step in steps:
         if isinstance(step, Repeat):
             count = step.count + more
@@ -91,10 +93,10 @@ def _pulses(event: Event) -> list[Burst | Instant]:
     return [*(burst for burst in event.bursts if burst.label.rf_hz), *event.instants]
 
 
-def _layout(scans: list[Scan], timeless: bool, more: int) -> Layout:
-    layout = Layout(np.array([scan.receiver_deg for scan in scans]))
-    locked = in_spin_locks(scans[0].steps)
-    columns = list(zip(*(_unrolled(scan.steps, more) for scan in scans), strict=True))
+def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> Layout:
+    layout = Layout(np.array([scan.receiver_deg for scan, _ in scans]))
+    locked = in_spin_locks(scans[0][0].steps)
+    columns = list(zip(*(own for _, own in scans), strict=True))
     now, turned = 0.0, dict[str, float]()
     for number, column in enumerate(columns):
         event, looped = column[0]
@@ -122,8 +124,9 @@ def _layout(scans: list[Scan], timeless: bool, more: int) -> Layout:
 
 def _rectangular_deg(play: Played) -> float:
     pulse = play.pulse
-    plain = isinstance(pulse, Burst) and pulse.label.kind == "rect" and not play.locks
-    return single_spin.nutation_deg(pulse) if isinstance(pulse, Burst) and plain else 0.0
+    if isinstance(pulse, Burst) and pulse.label.kind == "rect" and not play.locks:
+        return single_spin.nutation_deg(pulse)
+    return 0.0
 
 
 def unbroken(plays: list[Played]) -> Iterator[list[Played]]:

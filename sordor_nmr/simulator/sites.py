@@ -141,7 +141,7 @@ def _reason(layout: Layout, run: list[Played], beside: list[list[Played]], searc
         neighbour = other[0].pulse
         if other[0].locks and label.kind == "shape" and gap < _BESIDE_A_LOCK_S:
             return "it leads into or out of a spin lock"
-        single = len(run) == len(other) == 1 and isinstance(neighbour, Burst)
+        single = len(run) == len(other) == 1
         if single and isinstance(neighbour, Burst) and _is_binomial(first, neighbour, gap):
             return "it is part of a binomial pulse, which is selective"
     if not all(search.can_replace(play.pulse.label) for play in run):

@@ -92,9 +92,9 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> Analysis:
     centre = _clear_offset(subject, scores, band_hz) if left else sum(band_hz) / 2
     levels = Levels(subject.system, subject.lines, centre, weak=False)
     routes = _routes(subject, scores, centre)
-    if _means_zero(subject, plain[0], scores[0], routes, sites, levels):
-        sites = [_without_precession(site) for site in sites]
-        scores = [score_of(layout, levels.channels, sites) for layout in plain]
+    bare = [_without_precession(site) for site in sites]
+    if _means_zero(subject, routes, scores[0], score_of(plain[0], channels, bare)):
+        sites, scores = bare, [score_of(layout, channels, bare) for layout in plain]
     uses = _uses(sites, scores, routes)
     filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
     return Analysis(sites, left, scores, levels, routes, _parts(sites, uses), filters)
@@ -150,24 +150,17 @@ def _without_precession(site: Site) -> Site:
     return site if site.inverts else replace(site, before_s=0.0, after_s=0.0)
 
 
-def _means_zero(
-    subject: Subject,
-    layout: Layout,
-    score: Score,
-    routes: list[Route],
-    sites: list[Site],
-    levels: Levels,
-) -> bool:
+def _means_zero(subject: Subject, routes: list[Route], score: Score, bare: Score) -> bool:
     """Whether the shift would start at zero but for the pulses, which the program ignores.
 
-    The new pulses then have none, and the spectrum needs no first-order phase.
+    `bare` is the first score without their precession. The new pulses then have none,
+    and the spectrum needs no first-order phase.
     """
     first, channel = subject.timelines[0], subject.channel
     own = [route for route in routes if route.channel == channel and route.score == 0]
     if subject.keeps_phase or not own:
         return False
     orders = max(own, key=lambda route: route.weight).orders
-    bare = score_of(layout, levels.channels, [_without_precession(site) for site in sites])
     real_s, bare_s = (abs(float(orders @ each.periods_s(channel))) for each in (score, bare))
     dwell_s = sum(times * event.dwell_s for event, times in events(first.scans[0].steps))
     on_purpose = dwell_s > 0 and abs(real_s - dwell_s / 2) < _MEANT_HALF_DWELL_S

@@ -45,17 +45,14 @@ class ExperimentSubject:
     def __init__(self, wish: Wish, folder: Path) -> None:
         if wish.field_t is not None:
             raise InputError("--field is for sequence files; an experiment brings its own")
-        self.wish, self.experiment = (
-            wish,
-            Experiment(
-                folder,
-                shapes=wish.shapes,
-                program=wish.program,
-                defines=wish.defines,
-                settings=wish.settings,
-            ),
+        self.wish = wish
+        self.experiment = experiment = Experiment(
+            folder,
+            shapes=wish.shapes,
+            program=wish.program,
+            defines=wish.defines,
+            settings=wish.settings,
         )
-        experiment = self.experiment
         self.name, self.original = experiment.name, experiment.folder
         self.field_t = experiment.parameters.direct.field_t
         if computed := sorted(experiment.pinned & experiment.program.assigned):

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from sordor_nmr.api.improve.plan import Plan
 from sordor_nmr.api.improve.result import Improvement
-from sordor_nmr.api.improve.searching import optimise
+from sordor_nmr.api.improve.searching import optimise, problem_of
 from sordor_nmr.api.improve.subject import Judged
 from sordor_nmr.api.improve.wish import Wish
 from sordor_nmr.exporters import manifest
@@ -47,10 +47,10 @@ def improve(
     wish, subject, posing = plan.wish, plan.subject, plan.posing
     deadline = time.time() + (wish.time_limit_s or math.inf)
     with threadpool_limits(1):
-        posing.delays()  # refuses what no delay can balance, before any worker starts
+        problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
         with workers(jobs, scheduler) as executor:
-            effort = Effort(1.0, wish.seed, executor, deadline, progress)
-            found = optimise(posing, subject.settings, wish.b1, subject.tick_s(), effort)
+            effort = Effort(0.0, wish.seed, executor, deadline, progress)
+            found = optimise(posing, problem, subject.settings, subject.tick_s(), effort)
         late = time.time() > deadline
         progress("simulating the files", 1)
         with ctrl_c_ignored():

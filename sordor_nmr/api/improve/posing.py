@@ -1,6 +1,6 @@
 """The optimiser's problem: the draft must do along each pathway what the original meant to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,11 +80,21 @@ class Posing:
         moved = np.radians(old.phases_deg[0] - new.phases_deg[0])
         return float(np.angle(self.analysis.sites[site].b) + moved)
 
+    @cached_property
+    def _periods(self) -> dict[tuple[int, str], tuple[Array, Array]]:
+        """By score and channel: how much longer each period is now, and the knobs' plays in it."""
+        return {
+            (number, channel): (
+                new.periods_s(channel) - old.periods_s(channel),
+                knobs.counts(new, self.knobs, channel),
+            )
+            for number, (old, new) in enumerate(zip(self.analysis.scores, self.drafts, strict=True))
+            for channel in self.analysis.levels.channels
+        }
+
     def _lags(self, route: Route) -> tuple[float, Array]:
         """How much longer its shift evolves in the draft, and what each knob adds to that."""
-        old, new = self.analysis.scores[route.score], self.drafts[route.score]
-        longer = new.periods_s(route.channel) - old.periods_s(route.channel)
-        counts = knobs.counts(new, self.knobs, route.channel)
+        longer, counts = self._periods[route.score, route.channel]
         return float(route.orders @ longer), route.orders @ counts
 
     def terms(self) -> tuple[Term, ...]:
@@ -94,7 +104,7 @@ class Posing:
             if route.channel != self.channel or not route.orders.any():
                 continue
             sign = np.sign(route.orders[route.orders != 0][0])
-            term = self._term(Route(route.score, route.channel, sign * route.orders, route.weight))
+            term = self._term(replace(route, orders=sign * route.orders))
             if term.powers.any() or term.lags.any():
                 key = (
                     term.powers.tobytes(),
@@ -104,7 +114,7 @@ class Posing:
         weights = np.array([term.weight for term in found.values()])
         weights = np.maximum(weights, _LEAST_WEIGHT * weights.max(initial=0))
         return tuple(
-            Term(weight / weights.sum(), term.powers, term.constant, term.lag, term.lags)
+            replace(term, weight=weight / weights.sum())
             for weight, term in zip(weights, found.values(), strict=True)
         )
 
@@ -181,8 +191,9 @@ class Posing:
         echoes = [self._lags(route)[1][looped] for route in self.analysis.routes]
         free = null_space(np.array(echoes)) if looped.any() else np.zeros((0, 0))
         plays, longer_s = [], []
-        for number, draft in enumerate(self.drafts):
-            plays.append(knobs.counts(draft, self.knobs, self.channel).sum(axis=0)[looped] @ free)
+        for number in range(len(self.drafts)):
+            _, counts = self._periods[number, self.channel]
+            plays.append(counts.sum(axis=0)[looped] @ free)
             own = (old for old, _ in self.pairs(number) if old.site is not None)
             repeated = (turn for turn in own if self.analysis.sites[turn.site or 0].looped)
             longer_s.append(sum(self.duration_s - (turn.end_s - turn.start_s) for turn in repeated))

@@ -240,9 +240,8 @@ def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = No
         )
     if (copy / "acqus").exists():
         raise InputError(f"--out: {out / EXPERIMENT} has been acquired; choose another folder")
-    own = f"{EXPERIMENT}/{PROGRAM}", SEQUENCE
-    usual = [REPORT, STEPS, own[plan.subject.kind == "sequence"]]
-    check_own(plan.wish.record(), names or usual, out, force)
+    own = SEQUENCE if plan.subject.kind == "sequence" else f"{EXPERIMENT}/{PROGRAM}"
+    check_own(plan.wish.record(), names or [REPORT, STEPS, own], out, force)
 
 
 def _described(label: Label) -> dict[str, Any]:

@@ -37,10 +37,9 @@ class Found:
     interrupted: bool
 
 
-def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: Effort) -> Found:
-    """The effort's seconds are a factor on the usual budgets."""
+def problem_of(posing: Posing, settings: Settings, b1: B1) -> Together:
     parts, width = posing.analysis.parts, settings.width_hz
-    problem = Together(
+    return Together(
         settings.duration_s * width,
         settings.rf_hz / width,
         settings.slices,
@@ -50,12 +49,19 @@ def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: 
         posing.terms(),
         posing.delays(),
     )
+
+
+def optimise(
+    posing: Posing, problem: Together, settings: Settings, tick_s: float, effort: Effort
+) -> Found:
+    """Each stage sets its own budget, so the effort's seconds do not count."""
+    parts, width = posing.analysis.parts, settings.width_hz
     network = network_of(posing, settings.slices)
     alone, interrupted = _made_alone(posing, problem, _staged(effort, "pulses made alone"))
     starts = [np.zeros(problem.delays.size)]
     if posing.joint:
         families = [[Joint(problem, q)] for q in SWEEPS]
-        seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S) * effort.seconds
+        seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
         own = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
@@ -72,7 +78,7 @@ def optimise(posing: Posing, settings: Settings, b1: B1, tick_s: float, effort: 
             problem.delays.at(x[problem.phases :]),
             tuple(frozen),
             tick_s * width,
-            FINISH_S * effort.seconds,
+            FINISH_S,
             effort.deadline + _GRACE_S,
         )
         for x in starts
@@ -113,7 +119,7 @@ def _made_alone(posing: Posing, together: Together, effort: Effort) -> tuple[lis
     ]
     options, made, interrupted = Options(together.slices, q=0.0), {}, False
     for problem in dict.fromkeys(wanted):
-        seconds = min(budget_seconds([problem], options), MOST_ALONE_S) * effort.seconds
+        seconds = min(budget_seconds([problem], options), MOST_ALONE_S)
         found = optimise_set(
             [problem], options, replace(effort, seconds=0 if interrupted else seconds)
         )

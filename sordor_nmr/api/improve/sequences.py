@@ -109,13 +109,7 @@ class SequenceSubject:
             text.set_shape(path_of(first.source.file), first.place, role, site.flip_deg, phases)
             for label in others:
                 text.remove(path_of(label.source.file), label.place)
-        draft = _Draft(text.text(), pulses)
-        if stray := draft.sequence.shapes.keys() - pulses.keys():
-            raise InputError(
-                f"--for: the shape {min(stray)} of {self.name} cannot be made with the others; "
-                "write it as a rectangular or an ideal pulse"
-            )
-        return draft
+        return _Draft(self.name, text.text(), pulses)
 
     def before(self, pulses: PulseSet) -> Verdict:
         return validate(self._plain, replace(pulses, pulses={}), b1=pulses.b1)
@@ -129,11 +123,16 @@ class SequenceSubject:
 
 
 class _Draft:
-    def __init__(self, text: str, pulses: Mapping[str, Pulse]) -> None:
+    def __init__(self, name: str, text: str, pulses: Mapping[str, Pulse]) -> None:
+        sequence = parse_sequence(text, SEQUENCE, {})
+        if stray := sequence.shapes.keys() - pulses.keys():
+            raise InputError(
+                f"--for: the shape {min(stray)} of {name} cannot be made with the others; "
+                "write it as a rectangular or an ideal pulse"
+            )
+        self._text = text
         self.slots: dict[str, int] = {}
-        self._text, self.sequence = text, parse_sequence(text, SEQUENCE, {})
-        if self.sequence.shapes.keys() <= pulses.keys():
-            self.timelines = [timeline_of(self.sequence, PulseSet(pulses, 1.0))]
+        self.timelines = [timeline_of(sequence, PulseSet(pulses, 1.0))]
 
     def is_new(self, label: Label) -> bool:
         return label.kind == "shape"
@@ -148,10 +147,8 @@ class _Draft:
         text, changes = SequenceText(self._text), []
         role, pulse = next(iter(pulses.pulses.items()))
         for (source, place), seconds in changes_s.items():
-            path, term = (
-                path_of(source.file),
-                f"{abs(seconds) / pulse.duration_s:.4g}*length({role})",
-            )
+            path = path_of(source.file)
+            term = f"{abs(seconds) / pulse.duration_s:.4g}*length({role})"
             was = ""
             if place == NEW:
                 text.add_delay(path, term)
