@@ -25,6 +25,25 @@ def product(c: Any, a: Any, b: Any, d: Any, w: Any, x: Any, y: Any, z: Any) -> A
     )
 
 
+@inline
+def add_heights(cos: Array, sin: Array, steps: Any, slices: Any, vector: Any, out: Array) -> None:
+    """Turn Bloch vectors through the slices `steps`; add to `out` what each adds to their z."""
+    (c, a, d), (x, y, z) = slices, vector
+    xx, xy, xz = 1.0 - d * d * 2.0, c * d * 2.0, a * d * 2.0  # the rotation matrix of P
+    yy, yz, zz = xx - a * a * 2.0, c * a * 2.0, 1.0 - a * a * 2.0
+    height = total(z)
+    last_cos, last_sin = cos[steps.start], sin[steps.start]
+    x, y = x * last_cos + y * last_sin, y * last_cos - x * last_sin
+    for n in steps:  # (x, y) is held in the frame of the current phase
+        turn_cos = cos[n] * last_cos + sin[n] * last_sin
+        turn_sin = sin[n] * last_cos - cos[n] * last_sin
+        last_cos, last_sin = cos[n], sin[n]
+        u, v = x * turn_cos + y * turn_sin, y * turn_cos - x * turn_sin
+        x, y, z = xz * z + xx * u - xy * v, xy * u - yz * z + yy * v, zz * z + xz * u + yz * v
+        before, height = height, total(z)
+        out[n] += height - before
+
+
 @kernel
 def errors(cos: Array, sin: Array, slices: Array, targets: Array, out: Array) -> None:
     """Write the error rotations E = R†U to `out` (4, M); `targets` (4, M) holds R."""
@@ -57,22 +76,10 @@ def gradient(
     size = slices.shape[1]
     for m in range(0, size, BYTES // slices.itemsize):
         c, a, d = load(slices, m), load(slices, size + m), load(slices, 2 * size + m)
-        xx, xy, xz = 1.0 - d * d * 2.0, c * d * 2.0, a * d * 2.0  # the rotation matrix of P
-        yy, yz, zz = xx - a * a * 2.0, c * a * 2.0, 1.0 - a * a * 2.0
         weight = load(weights, m)
         x, y = load(error, size + m) * weight, load(error, 2 * size + m) * weight
         z = load(error, 3 * size + m) * weight
-        height = total(z)
-        last_cos, last_sin = cos[0], sin[0]
-        x, y = x * last_cos + y * last_sin, y * last_cos - x * last_sin
-        for n in range(cos.size):  # (x, y) is held in the frame of the current phase
-            turn_cos = cos[n] * last_cos + sin[n] * last_sin
-            turn_sin = sin[n] * last_cos - cos[n] * last_sin
-            last_cos, last_sin = cos[n], sin[n]
-            u, v = x * turn_cos + y * turn_sin, y * turn_cos - x * turn_sin
-            x, y, z = xz * z + xx * u - xy * v, xy * u - yz * z + yy * v, zz * z + xz * u + yz * v
-            before, height = height, total(z)
-            out[n] += height - before
+        add_heights(cos, sin, range(cos.size), (c, a, d), (x, y, z), out)
 
 
 @kernel
