@@ -1,4 +1,4 @@
-"""Independent tasks on local processes or a dask cluster, behind `concurrent.futures`."""
+"""Independent tasks on threads, processes or a dask cluster, behind `concurrent.futures`."""
 
 import gc
 import os
@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
@@ -25,9 +25,23 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 
 
+_own = threading.local()
+
+
+def abandoned() -> bool:
+    """Whether this is a thread whose pool has closed. It cannot be killed, so it has to ask."""
+    closed = getattr(_own, "closed", None)
+    return closed is not None and closed.is_set()
+
+
 @contextmanager
-def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Executor | None]:
-    """An executor, or None where the work stays in this process. By default all cores are used."""
+def workers(
+    jobs: int | None = None, scheduler: str | None = None, threads: bool = False
+) -> Iterator[Executor | None]:
+    """An executor, or None where the work stays in this thread. By default all cores are used.
+
+    `threads` start at once and share the compiled code, but suit only work that frees the GIL.
+    """
     if scheduler is not None:
         if jobs is not None:
             raise InputError("give --jobs or --scheduler, not both")
@@ -39,6 +53,10 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[E
     count = loky.cpu_count() if jobs is None else int(check_range("--jobs", jobs, 1, 256))
     if count == 1:
         yield None
+        return
+    if threads:
+        with _threads(count) as executor:
+            yield executor
         return
     pool = loky.ProcessPoolExecutor(
         count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
@@ -75,6 +93,18 @@ def run_all(
         future = first if in_order else wait(pending, return_when=FIRST_COMPLETED).done.pop()
         yield pending.pop(future), future.result()
         hand_over(1)
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Executor]:
+    closed = threading.Event()
+    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_own, "closed", closed))
+    pool.tasks_ahead = 4 * count  # type: ignore[attr-defined]
+    try:
+        yield pool
+    finally:
+        closed.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager

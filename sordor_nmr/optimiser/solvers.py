@@ -14,6 +14,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser.objective import Objective
+from sordor_nmr.parallel import abandoned
 from sordor_nmr.spin.kernels import lbfgs_direction
 
 # One Levenberg-Marquardt step gains about as much as this many L-BFGS steps. It costs as much
@@ -22,6 +23,8 @@ _STEPS_PER_STEP = 8
 _DENSE_LIMIT = 200
 _DENSE_LIMIT_PRECISE = 700
 _PRECISE = 1e-4
+WINDOW = 50
+"""The steps over which the gain is judged."""
 
 
 class Smooth(Protocol):
@@ -49,9 +52,13 @@ class Stop:
     gradient_norm: float = 0.0
     deadline: float = math.inf
 
+    @property
+    def is_late(self) -> bool:
+        return time.time() > self.deadline or abandoned()
+
     def reached(self, costs: list[float], window: int, floor: float) -> bool:
         now = costs[-1]
-        if now <= floor or time.time() > self.deadline:
+        if now <= floor or self.is_late:
             return True
         if len(costs) <= window:
             return False
@@ -104,7 +111,7 @@ def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
                     costs.append(cost)
                     break
             damping, growth = damping * growth, growth * 2
-        if stop.reached(costs, 50 // _STEPS_PER_STEP, objective.floor):
+        if stop.reached(costs, WINDOW // _STEPS_PER_STEP, objective.floor):
             break
     weight = 2 + min(objective.size, objective.rows) / 35
     return Solution(x, costs[-1], len(costs), len(costs) * weight * objective.seconds)
@@ -134,6 +141,6 @@ def lbfgs(objective: Smooth, x: Array, stop: Stop, memory: int = 40) -> Solution
             updates += 1
         x, gradients = x + step, gradients + 1
         costs.append(cost)
-        if stop.reached(costs, 50, objective.floor):
+        if stop.reached(costs, WINDOW, objective.floor):
             break
     return Solution(x, costs[-1], gradients, gradients * objective.seconds)
