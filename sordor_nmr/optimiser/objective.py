@@ -8,17 +8,27 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.job import ROTATE
 from sordor_nmr.optimiser.problem import Grid, Problem
-from sordor_nmr.spin import kernels, rotations
+from sordor_nmr.spin import blocks, flow, kernels, rotations
 from sordor_nmr.spin.lanes import pad
 
 # A model of run time, so that budgets can be stated in seconds and still be reproducible.
 _SECONDS_PER_CALL = 35e-6
 _SECONDS_PER_SLICE = 0.7e-9
+_SECONDS_PER_BLOCK = 7e-9  # for one member
+_BLOCKS_FROM = 80_000  # slices times members: below, the plain kernels are as fast
 
 
 def gradient_seconds(grid: Grid) -> float:
     """The nominal time of one single-precision gradient."""
     return _SECONDS_PER_CALL + _SECONDS_PER_SLICE * grid.slices * grid.offsets.size
+
+
+def blocked_seconds(grid: Grid, b: float) -> float:
+    """The same by `spin.blocks`, less the call."""
+    scales = np.unique(grid.scales).size
+    on_nodes = 1.3 * _SECONDS_PER_SLICE * grid.parameters * blocks.NODES * scales
+    count = blocks.block_count(b, grid.offsets, grid.symmetric)
+    return 1.5e-6 + on_nodes + _SECONDS_PER_BLOCK * count * grid.offsets.size
 
 
 class Objective:
@@ -45,10 +55,34 @@ class Objective:
         nutation = problem.rf_ratio * self.dt * grid.scales
         self._slices = pad(rotations.slice_rotation(nutation, self.dt * grid.offsets), dtype)
         self._jacobian: Array | None = None
+        self._blocks: blocks.Blocks | None = None
+        if dtype == np.float32 and grid.slices * grid.offsets.size > _BLOCKS_FROM:
+            seconds = _SECONDS_PER_CALL + blocked_seconds(grid, problem.b)
+            if seconds < 0.7 * self.seconds:
+                self._blocks, self.seconds = self._laid_out(), seconds
         self.stiffness = 0.1 / grid.slices
         self.aim(problem)
         self.reweigh(grid.weights)
-        self.error = np.empty_like(self._targets)
+        self.error = np.zeros_like(self._targets)
+
+    def _laid_out(self) -> blocks.Blocks:
+        grid, rf = self.grid, self.problem.rf_ratio
+        return blocks.lay_out(grid.slices, self.dt, rf, grid.offsets, grid.scales, grid.symmetric)
+
+    def flowing(self) -> flow.Cost:
+        """The same cost for compiled loops, which work in single precision."""
+        slew = self.problem.max_slew
+        limit = np.pi if slew is None else slew * self.dt
+        return flow.Cost(
+            self._blocks or self._laid_out(),
+            self._targets,
+            self.weights,
+            self._rotated,
+            limit,
+            0.0 if slew is None else self.stiffness / limit**2,
+            np.zeros_like(self._targets),
+            np.zeros((3, self.grid.slices), np.float32),
+        )
 
     def aim(self, problem: Problem) -> None:
         """Change the flip angle or the dispersion."""
@@ -142,11 +176,18 @@ class Objective:
         return float(value)
 
     def _propagate(self) -> None:
-        kernels.errors(self._cos, self._sin, self._slices, self._targets, self.error)
+        if self._blocks is None:
+            kernels.errors(self._cos, self._sin, self._slices, self._targets, self.error)
+        else:
+            self.error[:, self.grid.offsets.size :] = 0
+            blocks.errors(self._cos, self._sin, self._blocks, self._targets, self.error)
 
     def _phase_gradient(self) -> Array:
         slope = np.zeros_like(self._cos)
-        kernels.gradient(self._cos, self._sin, self._slices, self.error, self.weights, slope)
+        if self._blocks is None:
+            kernels.gradient(self._cos, self._sin, self._slices, self.error, self.weights, slope)
+        else:
+            blocks.gradient(self._cos, self._sin, self._blocks, self.error, self.weights, slope)
         return slope
 
 
