@@ -16,7 +16,8 @@ class Balanced:
     Its gradient is the objective's own, under weights that follow the errors.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, exponent: float = _WORST_EXPONENT) -> None:
+        self._exponent = exponent
         self.objective, self.seconds, self.floor = objective, objective.seconds, objective.floor
         self._weights = objective.grid.weights
         in_band = self._weights.size - objective.grid.spared
@@ -27,7 +28,7 @@ class Balanced:
         objective.reweigh(self._weights)
         mean = objective.cost(x)
         self._factor, self._pull = balance(
-            mean, objective.member_costs, self._weights, self._groups
+            mean, objective.member_costs, self._weights, self._groups, self._exponent
         )
         self.floor = objective.floor * self._factor
         return mean * self._factor

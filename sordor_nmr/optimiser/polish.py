@@ -16,8 +16,9 @@ from sordor_nmr.optimiser.problem import Problem, fine_grid
 from sordor_nmr.optimiser.search import Candidate
 from sordor_nmr.optimiser.solvers import Solution, Stop, lbfgs, minimise
 
-_MOST_FOR_WORST = 1.08  # the mean may rise by this factor to lower the worst point,
-_WORST_EXPONENT = 0.15  # and by a tenth of itself for each halving of the worst
+_ROTATION_EXPONENT = 0.12  # of the worst point: rotations come in numbers, so their means add up
+# A stage ends when 50 steps gain less than this share. The first may be rough if a second follows.
+_FINE_GAIN, _BALANCED_GAIN, _ROUGH_GAIN = 2e-4, 1e-3, 1e-2
 _SINGLE_PRECISION_ABOVE = 2e-5
 
 _Solver = Callable[[Array, Stop], Solution]
@@ -44,17 +45,10 @@ def polish(job: Polish) -> Candidate:
     problem, coarse = job.problem, job.candidate
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     objective = Objective(problem, fine_grid(problem, job.slices), coarse.sign, dtype)
-    stop = job.stop(objective, 0.3, 2e-4)
-    smooth = starts.resample(coarse.phases, job.slices)
-    solution = minimise(objective, smooth[: objective.size], stop)
-    if solution.cost > 1.03 * max(coarse.cost, problem.floor):  # it lost its basin, or time is up
-        span = problem.regions.span
-        faithful = starts.transfer(
-            coarse.phases, job.slices, problem.b * span, problem.rf_ratio / span
-        )
-        other = minimise(objective, faithful[: objective.size], stop)
-        solution = other if other.cost < 0.97 * solution.cost else solution
-    x = solution.x
+    # The worst points of a tail of B1 are past help, and the paper's pulses have the least mean.
+    balanced = not problem.b1.has_tail and (problem.b1.spread > 0 or not problem.is_plain)
+    tolerant_rotation = balanced and problem.is_plain
+    x = _on_fine_slices(job, objective, _ROUGH_GAIN if tolerant_rotation else _FINE_GAIN)
     if job.probe is not None:
         x = objective.unfold(x)
         grid = fine_grid(problem, job.slices, symmetric=False)
@@ -62,31 +56,31 @@ def polish(job: Polish) -> Candidate:
         x = minimise(objective, x, job.stop(objective, 1, 2e-3)).x
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
-    if not problem.b1.has_tail:  # whose worst points are past help
-        if not problem.is_plain:
-            solve = partial(lbfgs, Balanced(objective))
-            x = solve(x, job.stop(objective, 0.4, 2e-4)).x
-        elif problem.b1.spread:
-            x = _lower_worst(job, objective, x)
+    if tolerant_rotation:
+        solve = partial(lbfgs, Balanced(objective, _ROTATION_EXPONENT))
+        x = solve(x, job.stop(objective, 0.4, _BALANCED_GAIN)).x
+    elif balanced:
+        solve = partial(lbfgs, Balanced(objective))
+        x = solve(x, job.stop(objective, 0.4, _FINE_GAIN)).x
     if problem.max_slew is not None:
         x = _obey_slew(job, objective, solve, x, problem.max_slew * objective.dt)
     return Candidate(objective.unfold(x), coarse.sign, float(objective.infidelities(x) @ weights))
 
 
-def _lower_worst(job: Polish, objective: Objective, x: Array) -> Array:
-    """Raise the weights of the worst points, round by round, while the mean can afford it."""
-    weights = objective.grid.weights
-    values = objective.infidelities(x)
-    allowed, kept = _MOST_FOR_WORST * (values @ weights), []
-    stop = job.stop(objective, 0.05, 2e-3)
-    for _ in range(int(np.clip(2 * job.seconds / (stop.steps * objective.seconds), 3, 16))):
-        if values @ weights > allowed:
-            break
-        kept.append((values @ weights * values.max() ** _WORST_EXPONENT, x))
-        objective.reweigh(objective.grid.weights * np.maximum(1, values / (0.6 * values.max())))
-        x = minimise(objective, x, stop).x
-        values = objective.infidelities(x)
-    return min(kept, key=lambda entry: entry[0])[1]
+def _on_fine_slices(job: Polish, objective: Objective, gain: float) -> Array:
+    """By two ways of resampling, if the first loses the basin or the time is up."""
+    problem, coarse, span = job.problem, job.candidate, job.problem.regions.span
+    smooth = partial(starts.resample, coarse.phases, job.slices)
+    faithful = partial(
+        starts.transfer, coarse.phases, job.slices, problem.b * span, problem.rf_ratio / span
+    )
+    first, second = (faithful, smooth) if problem.b1.spread else (smooth, faithful)
+    stop = job.stop(objective, 0.3, gain)
+    solution = minimise(objective, first()[: objective.size], stop)
+    if solution.cost > 1.03 * max(coarse.cost, problem.floor):
+        other = minimise(objective, second()[: objective.size], stop)
+        solution = other if other.cost < 0.97 * solution.cost else solution
+    return solution.x
 
 
 def _obey_slew(job: Polish, objective: Objective, solve: _Solver, x: Array, limit: float) -> Array:

@@ -126,6 +126,11 @@ def coarse_slices(b: float, rf_ratio: float) -> int:
     return 2 * math.ceil(max(12, b * max(4.0, 48 * rf_ratio - 2)) / 2)
 
 
+def _warm_slices(b: float, rf_ratio: float) -> int:
+    """Over a spread of B1 the errors are larger, and fewer slices rank the basins as well."""
+    return 2 * math.ceil(max(12, b * max(4.0, 1.9 + 18 * rf_ratio)) / 2)
+
+
 def coarse_b1(b1: B1, nutations: float) -> B1:
     """Enough values for a pulse that lasts so many turns of its rf."""
     stiffness = max(1.0, math.sqrt(nutations / 16))
@@ -136,7 +141,8 @@ def coarse_grid(problem: Problem) -> Grid:
     """The cheapest grid on which good pulses rank as they do on the final one."""
     b1 = coarse_b1(problem.b1, problem.b * problem.rf_ratio)
     span = problem.regions.span
-    slices = coarse_slices(problem.b * span, problem.rf_ratio / span)
+    slices_for = _warm_slices if problem.b1.spread else coarse_slices
+    slices = slices_for(problem.b * span, problem.rf_ratio / span)
     if not problem.is_plain:
         return _over_regions(problem, slices, b1, problem.is_symmetric, _nodes)
     # Chebyshev nodes: errors grow fastest at the edges of the band.
@@ -149,8 +155,9 @@ def coarse_grid(problem: Problem) -> Grid:
 def fine_grid(problem: Problem, slices: int, symmetric: bool = True) -> Grid:
     """The grid of the final polish: the slices to be written, and the whole B1 range."""
     b1 = problem.b1
-    if len(b1.scales) > 11:  # a measured distribution: its moments, and both its ends
-        inner, ends = b1.nodes(9), (min(b1.scales), max(b1.scales))
+    count = min(9, len(coarse_b1(b1, problem.b * problem.rf_ratio).scales) + 1)
+    if len(b1.scales) > count + 2:  # its moments for the mean, and both its ends for the worst
+        inner, ends = b1.nodes(count), (min(b1.scales), max(b1.scales))
         b1 = B1(inner.scales + ends, inner.weights + (1e-3, 1e-3))
     if not problem.is_plain:
         return _over_regions(problem, slices, b1, symmetric and problem.is_symmetric, _even)
