@@ -8,16 +8,18 @@ import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import permutations
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sordor_nmr.optimiser.objective import gradient_seconds
+from sordor_nmr.optimiser.annealed import Annealed
+from sordor_nmr.optimiser.objective import blocked_seconds, gradient_seconds
 from sordor_nmr.optimiser.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.solvers import Stop
 from sordor_nmr.optimiser.terrain import Candidate as Candidate
-from sordor_nmr.optimiser.terrain import Landscape, OnePulse, Start
+from sordor_nmr.optimiser.terrain import Landscape, OnePulse, Start, Terrain
 from sordor_nmr.parallel import run_all
 from sordor_nmr.progress import Progress, silent
 
@@ -26,7 +28,13 @@ PREFER_PLAIN = 1.1
 
 _ROUNDS = 12
 _TASKS_PER_ROUND = 16
-_STEPS_PER_SOLVE = 600
+_STEPS_PER_SOLVE, _STEPS_PER_SPELL = 600, 1500
+_NEAR_BQ, _SAME_BQ = 2.5, 0.3  # within the first a pulse is a good start for another Q
+_WELCOME = 1.1  # a guest may be worse than the host's own by this factor
+_SOLVES_PER_Q, _SPELLS_PER_TURN = 8, 5  # what it takes to judge a Q; with less, more Q are tried
+# From scans of Q. As the turns of the rf drift apart over the spread of B1, the best Q falls from
+# that of exact B1, over a broad plateau, to a share of rf/Ω.
+_SMALL_DRIFT, _LARGE_DRIFT, _Q_PER_RF, _MOST_LOW_Q = 0.12, 0.3, 0.6, 0.2
 _WARMTH = 0.015  # a chain accepts a hop that is worse by about this fraction
 
 Posed = TypeVar("Posed", bound=Problem | Landscape)
@@ -34,13 +42,14 @@ Posed = TypeVar("Posed", bound=Problem | Landscape)
 
 @dataclass(frozen=True)
 class Effort:
-    """What a search may use. `deadline` is a `time.time()`."""
+    """What a search may use. `deadline` is a `time.time()`; a round has about `width` tasks."""
 
     seconds: float
     seed: int = 0
     executor: Executor | None = None
     deadline: float = math.inf
     progress: Progress = silent
+    width: int = _TASKS_PER_ROUND
 
 
 @dataclass
@@ -49,6 +58,13 @@ class Trial(Generic[Posed]):
 
     problems: list[Posed]
     populations: list[list[Candidate]] = field(default_factory=list)
+    guests: dict[tuple[int, float], Candidate | None] = field(default_factory=dict)
+    """By pulse and cost, the best of nearby Q; None once it has been tried here."""
+
+    def take_guests(self, pulse: int) -> list[Candidate]:
+        waiting = {key: guest for key, guest in self.guests.items() if guest and key[0] == pulse}
+        self.guests.update(dict.fromkeys(waiting))
+        return list(waiting.values())
 
     @property
     def q(self) -> float:
@@ -73,6 +89,7 @@ class Trial(Generic[Posed]):
 class _Task:
     problem: Problem | Landscape
     start: Candidate | None
+    guests: list[Candidate]
     fresh: bool
     first: bool
     seconds: float
@@ -87,39 +104,61 @@ def set_score(costs: Sequence[float]) -> float:
 
 def solve_seconds(problem: Problem | Landscape) -> float:
     """The nominal time of one local solve on the coarse grid."""
-    if isinstance(problem, Problem):
-        return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
-    return _STEPS_PER_SOLVE * problem.gradient_seconds
+    if not isinstance(problem, Problem):
+        return _STEPS_PER_SOLVE * problem.gradient_seconds
+    if problem.b1.spread:
+        return _STEPS_PER_SPELL * blocked_seconds(coarse_grid(problem), problem.b)
+    return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
+
+
+def _terrain(problem: Problem | Landscape) -> Terrain:
+    if not isinstance(problem, Problem):
+        return problem.terrain()
+    return Annealed(problem) if problem.b1.spread else OnePulse(problem)
 
 
 def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
     """As many Q as the budget can try, the likeliest first."""
-    if problem.b1.spread:
-        order = [0.3, 0, 0.15, 0.6, 0.45, 0.08, 0.22, 0.8, 0.38, 0.52, 0.68, 0.9]
-        solves_each = 100
-    else:
+    turns = problem.b * problem.rf_ratio
+    drift, low = problem.b1.spread * turns, min(_Q_PER_RF * problem.rf_ratio, _MOST_LOW_Q)
+    if not drift:
         order = [0.8, 0, 0.7, 0.9, 0.6, 0.75, 0.85, 0.65, 0.5, 0.95, 0.55, 0.4, 1.0, 0.2]
-        solves_each = 8
-    return order[: max(2, int(seconds / (solves_each * pulses * solve_seconds(problem))))]
+    elif drift < _SMALL_DRIFT:
+        order = [0.7, 0, 0.6, 0.5, 0.78, 0.4, 0.3, 0.2]
+    elif drift < _LARGE_DRIFT:
+        order = [1.4 * low, 0, 0.45, low, 0.33, 0.56, 1.8 * low, 0.7 * low, 1.2 * low]
+    else:
+        order = [factor * low for factor in (1, 0, 1.4, 0.7, 2, 1.2, 0.85, 1.7)]
+    solves_each = _SPELLS_PER_TURN * turns if drift else _SOLVES_PER_Q
+    count = max(2, int(seconds / (solves_each * pulses * solve_seconds(problem))))
+    return [round(q, 3) for q in order[:count]]
 
 
 def search(
-    sets: Sequence[Sequence[Posed]], effort: Effort, seeds: Sequence[Sequence[Candidate]] = ()
+    sets: Sequence[Sequence[Posed]],
+    effort: Effort,
+    seeds: Sequence[Sequence[Candidate]] = (),
+    sifted: int | None = None,
 ) -> tuple[list[Trial[Posed]], bool]:
     """Search each set (one per Q); `seeds` are extra starts for the first sets.
 
+    With `sifted`, the seeds are descended from at once, and only so many of their sets go on.
     Returns the trials that lasted, best first, and whether Ctrl-C cut the search short.
     """
     trials = [Trial(list(problems), [[] for _ in problems]) for problems in sets]
     for trial, candidates in zip(trials, seeds, strict=False):
         trial.populations = [[Candidate(found.phases, found.sign)] for found in candidates]
     solves = effort.seconds / solve_seconds(sets[0][0])
-    rounds = int(np.clip(solves / (2 * max(_TASKS_PER_ROUND, len(sets))), 1, _ROUNDS))
     interrupted = False
     try:
+        if sifted is not None and seeds:
+            trials = _sift(trials, len(seeds), sifted, effort)
+        at_first = len(trials)
+        rounds = int(np.clip(solves / (2 * max(effort.width, at_first)), 1, _ROUNDS))
         for number in range(rounds):
-            _run_round(trials, number, rounds, min(_TASKS_PER_ROUND, solves / 3), effort)
-            trials = _survivors(trials, len(sets), (number + 1) / rounds)
+            _run_round(trials, number, rounds, min(effort.width, solves / 3), effort)
+            _send_guests(trials)
+            trials = _survivors(trials, at_first, (number + 1) / rounds)
             if trials[0].at_floor or time.time() > effort.deadline:
                 break
     except KeyboardInterrupt:
@@ -128,6 +167,26 @@ def search(
         interrupted = True
     finished = [trial for trial in trials if math.isfinite(trial.score)]
     return sorted(finished, key=lambda trial: trial.score), interrupted
+
+
+def _sift(
+    trials: list[Trial[Posed]], seeded: int, count: int, effort: Effort
+) -> list[Trial[Posed]]:
+    """The best of the seeded trials that differ in Q, that of Q = 0, and those without a seed."""
+    quiet = replace(effort, seconds=0, progress=lambda status, _: effort.progress(status, 0))
+    _run_round(trials[:seeded], 0, 1, 1, quiet)
+    _send_guests(trials)
+    kept: list[Trial[Posed]] = []
+    for trial in sorted(trials, key=lambda trial: trial.score):
+        rivals = [each for each in kept if (each.q == 0) == (trial.q == 0)]
+        is_new = all(_bq_apart(each, trial) > _SAME_BQ for each in rivals)
+        if is_new and (len(rivals) < count or math.isinf(trial.score)):
+            kept.append(trial)
+    return kept
+
+
+def _bq_apart(one: Trial[Any], other: Trial[Any]) -> float:
+    return float(abs(one.q - other.q) * one.problems[0].b)
 
 
 def _run_round(
@@ -144,10 +203,10 @@ def _run_round(
             kept = populations[slot][: math.ceil(chains * (1 - number / rounds) * 0.8)]
             start = kept[chain % len(kept)] if kept else None
             seed = effort.seed, number, slot * chains + chain
-            opening, first = number == 0, number == chain == 0
-            tasks.append(
-                _Task(trial.problems[k], start, opening, first, seconds, seed, effort.deadline)
-            )
+            opening = number == 0 and (start is None or math.isinf(start.cost))
+            first = opening and chain == 0
+            given = trial.problems[k], start, trial.take_guests(k)
+            tasks.append(_Task(*given, opening, first, seconds, seed, effort.deadline))
     for index, found in run_all(effort.executor, _explore, tasks, in_order=True):
         population, start = populations[index % len(slots)], tasks[index].start
         others = [old for old in population if start is None or old.cost != start.cost]
@@ -166,6 +225,18 @@ def _run_round(
             break
 
 
+def _send_guests(trials: list[Trial[Any]]) -> None:
+    """Over a spread of B1 good basins are rare, and each reaches some way in Q."""
+    problem = trials[0].problems[0]
+    if not isinstance(problem, Problem) or not problem.b1.spread:
+        return
+    for host, other in permutations(trials, 2):
+        if _bq_apart(host, other) < _NEAR_BQ and math.isfinite(other.score):
+            for k, found in enumerate(other.best):
+                if not host.populations[k] or found.cost < _WELCOME * host.populations[k][0].cost:
+                    host.guests.setdefault((k, found.cost), found)
+
+
 def _survivors(trials: list[Trial[Posed]], at_first: int, progress: float) -> list[Trial[Posed]]:
     """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
     ranked = sorted(trials, key=lambda trial: trial.score)
@@ -178,7 +249,7 @@ def _survivors(trials: list[Trial[Posed]], at_first: int, progress: float) -> li
 def _explore(task: _Task) -> Candidate:
     """One chain: fresh starts in the opening round, then hops."""
     problem, rng = task.problem, np.random.default_rng(task.seed)
-    terrain = OnePulse(problem) if isinstance(problem, Problem) else problem.terrain()
+    terrain = _terrain(problem)
     spent = 0.0
 
     def solve(start: Start, rival: float) -> Candidate:
@@ -189,11 +260,16 @@ def _explore(task: _Task) -> Candidate:
 
     def may_go_on(share: float) -> bool:
         unfinished = best.cost > problem.floor
-        return unfinished and spent < share * task.seconds and time.time() < task.deadline
+        return (
+            unfinished and spent < share * task.seconds and not Stop(deadline=task.deadline).is_late
+        )
 
     best = task.start or Candidate(np.zeros(0), -1)
     if task.start and math.isinf(best.cost):
         best = solve(terrain.resumed(best), math.inf)
+    for guest in task.guests:
+        found = solve(terrain.resumed(guest), best.cost)
+        best = found if found.cost < best.cost else best
     for start in terrain.openings() if task.first else ():
         found = solve(start, math.inf)
         best = found if found.cost < best.cost else best
