@@ -70,6 +70,11 @@ def workers(
         pool.shutdown(kill_workers=True)
 
 
+def cluster_threads(executor: Executor | None) -> int:
+    """How many tasks the cluster behind `executor` runs at once; 0 for local workers."""
+    return getattr(executor, "cluster_threads", 0)
+
+
 def run_all(
     executor: Executor | None,
     function: Callable[[Task], Result],
@@ -118,7 +123,9 @@ def _cluster(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
     with client:
-        yield client.get_executor(pure=False)
+        executor = client.get_executor(pure=False)
+        executor.cluster_threads = sum(client.nthreads().values())
+        yield executor
 
 
 def _start_worker(parent: int) -> None:

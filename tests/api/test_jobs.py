@@ -39,7 +39,7 @@ def stored(folder):
 @pytest.fixture(scope="module", autouse=True)
 def short_searches():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sordor_nmr.optimiser.matched._JOB_BUDGET", (40, 1.0))
+        patch.setattr("sordor_nmr.optimiser.budgets._JOB", (40, 1.0))
         yield
 
 
