@@ -17,7 +17,7 @@ from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import PHASED_JOBS, stated_job
 from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.optimiser.duration import shortest_b
+from sordor_nmr.optimiser.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched import (
     LINEAR_EVOLUTIONS,
     MatchedSet,
@@ -27,6 +27,7 @@ from sordor_nmr.optimiser.matched import (
 )
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import Effort
+from sordor_nmr.optimiser.sets import at_a_glance
 from sordor_nmr.parallel import workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse import Pulse
@@ -36,6 +37,8 @@ from sordor_nmr.units import show_time
 
 _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 _SHARE_PER_TRIAL = 1 / 4
+_GLANCES = 2
+_PRICE_OF_POLISH = 1.04  # the mean of a written pulse over its cost in the search
 
 
 def design(
@@ -69,15 +72,19 @@ def run_design(
     if request.start is not None:
         run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
     seconds = budget_seconds(problems, options) * (1 if request.goal is None else 2)
+    threads = request.b1.spread > 0  # that search runs in compiled loops
     alone = jobs is None and scheduler is None and seconds < _WORTH_A_POOL_S
-    with threadpool_limits(1), nullcontext() if alone else workers(jobs, scheduler) as run.executor:
-        chosen = run.attempt(request.first_b, 1) if request.goal is None else run.seek(request.goal)
+    alone &= not (threads or request.thorough)
+    pool = nullcontext() if alone else workers(jobs, scheduler, threads)
+    with threadpool_limits(1), pool as run.executor:
+        chosen = run.choose()
         progress("simulating the files", 1)
         with ctrl_c_ignored():
             assessment = assess(chosen.pulses)
         trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
         stopped = "interrupt" if run.interrupted else None
-        stopped = stopped or ("time limit" if time.time() > run.deadline else None)
+        if time.time() > run.deadline and not run.filled_the_time:
+            stopped = stopped or "time limit"
         return Design(request, chosen.pulses, assessment, trade, _notes(run, chosen), stopped)
 
 
@@ -97,6 +104,8 @@ class _Run:
     attempts: list[_Attempt] = field(default_factory=list)
     interrupted: bool = False
     start: MatchedSet | None = None
+    filled_the_time: bool = False
+    """A thorough search is meant to end at its time limit, and is not cut short by it."""
 
     def pose(self, b: float) -> tuple[list[Problem], Options, float]:
         """The dimensionless problem nearest to b on the raster, and its duration."""
@@ -124,11 +133,28 @@ class _Run:
         problems = [replace(first, job=job, flip_deg=flip) for job, flip in request.wanted]
         return problems, options, duration_s
 
-    def attempt(self, b: float, share: float) -> _Attempt:
+    def choose(self) -> _Attempt:
+        request = self.request
+        if request.goal is None:
+            return self.attempt(request.first_b, 1, request.thorough)
+        chosen = self.seek(request.goal)
+        if not request.thorough or self.interrupted or time.time() > self.deadline:
+            return chosen
+        try:
+            deeper = self.attempt(chosen.found.problems[0].b, 1, thorough=True)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return chosen
+        chosen, worse = sorted([deeper, chosen], key=lambda a: max(a.tried.mean_infidelities))
+        self.attempts = [attempt for attempt in self.attempts if attempt is not worse]
+        return chosen
+
+    def attempt(self, b: float, share: float, thorough: bool = False) -> _Attempt:
         request = self.request
         problems, options, duration_s = self.pose(b)
+        options = replace(options, thorough=thorough)
         for earlier in self.attempts:
-            if earlier.tried.duration_s == duration_s:
+            if earlier.tried.duration_s == duration_s and not thorough:
                 return earlier
         effort = Effort(
             share * budget_seconds(problems, options),
@@ -141,11 +167,21 @@ class _Run:
             self.attempts, key=lambda a: abs(a.tried.duration_s - duration_s), default=None
         )
         found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
-        self.interrupted = found.interrupted
+        self.interrupted, self.filled_the_time = found.interrupted, thorough
         pulses = self._as_written(found, duration_s)
         means = mean_infidelities(pulses)
         self.attempts.append(_Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
         return self.attempts[-1]
+
+    def first_guess(self, goal: float) -> float:
+        """The estimate, improved where the atlas can tell at a glance what a length reaches."""
+        b, effort = self.request.first_b, Effort(0, 0, self.executor, self.deadline)
+        for _ in range(_GLANCES):
+            problems, options, _ = self.pose(b)
+            if (reached := at_a_glance(problems, options, effort)) is None:
+                break
+            b = problems[0].b * length_factor(reached * _PRICE_OF_POLISH, goal)
+        return b
 
     def seek(self, goal: float) -> _Attempt:
         """The shortest attempt that meets the goal, or else the best one."""
@@ -161,7 +197,7 @@ class _Run:
             shortest_b(
                 reached,
                 goal,
-                request.first_b,
+                self.first_guess(goal),
                 request.least_b,
                 1.03 if request.b1.spread else 1.015,
                 request.most_b,

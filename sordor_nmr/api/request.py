@@ -31,7 +31,16 @@ PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
 DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1 = 3.5e-4, 2e-3
 MAX_PULSES = 8
 _DEFAULT_INFIDELITY_180 = 2.9e-4
-_OF_JOBS = ("job", "bands_hz", "spared_hz", "carrier_ppm", "mirror", "linear_phase", "evolution_s")
+_RECORDED_IF_USED = (
+    "job",
+    "bands_hz",
+    "spared_hz",
+    "carrier_ppm",
+    "mirror",
+    "linear_phase",
+    "evolution_s",
+    "thorough",
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,8 @@ class Request:
     the excitations and flip-backs. `bands_hz` stands in for `bandwidth_hz`, and like `spared_hz`
     holds pairs of offsets from the carrier. With `linear_phase` an excitation's phase may rise
     with offset, as after `evolution_s` of precession; None lets the search choose that time.
+
+    `thorough` searches for minutes, or for all of `time_limit_s`.
     """
 
     nucleus: str
@@ -71,6 +82,7 @@ class Request:
     mirror: bool = False
     linear_phase: bool = False
     evolution_s: float | None = None
+    thorough: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
@@ -218,7 +230,7 @@ class Request:
             return self.q or 0.0
         at_paper = self.goal is None and math.isclose(self.first_b, PAPER_B)
         at_paper &= math.isclose(self.rf_ratio, PAPER_RF_RATIO) and not self.b1.spread
-        at_paper &= set(self.flips_deg) <= {90, 180}
+        at_paper &= set(self.flips_deg) <= {90, 180} and not self.thorough
         return PAPER_Q if self.q is None and at_paper and not self.free_dispersion else self.q
 
     def timing(self, b: float) -> tuple[int, float]:
@@ -245,8 +257,8 @@ class Request:
         return [pulse_name(self.stem, flip, job) for job, flip in self.wanted]
 
     def record(self) -> dict[str, Any]:
-        """What concerns jobs is left out where unused, as in a design of format 1."""
-        usual = {each.name: each.default for each in fields(self) if each.name in _OF_JOBS}
+        """What the first release lacked is left out where unused, so its folders are recognised."""
+        usual = {each.name: each.default for each in fields(self) if each.name in _RECORDED_IF_USED}
         return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
 
 

@@ -83,6 +83,9 @@ def design(
     shapes: options.ShapeFolders = None,
     program: options.Program = None,
     define: options.Defines = None,
+    thorough: Annotated[
+        bool, option("--thorough", None, "Search for minutes, or for all of --time-limit.")
+    ] = False,
 ) -> None:
     """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
@@ -116,6 +119,7 @@ def design(
             "time_limit_s": given(time_limit, units.parse_time_limit),
             "name": name,
             "mirror": mirror,
+            "thorough": thorough,
         }
         return improve.design_for(
             wished, calibration, parameters, jobs, scheduler, out, force, json
@@ -169,6 +173,7 @@ def design(
         spared_hz=regions.in_hertz(spare, "--spare", carrier_ppm, frequency_hz),
         carrier_ppm=carrier_ppm,
         mirror=mirror,
+        thorough=thorough,
         **_phase(phase),
     )
     if calibration is not None:

@@ -30,6 +30,11 @@ def estimated_b(
     return -math.log(infidelity) / min(rate * covered, _RATE_PER_GAP * gap)
 
 
+def length_factor(reached: float, goal: float) -> float:
+    """By which to stretch a pulse, as ln(infidelity) is about proportional to its length."""
+    return min(max(math.log(goal) / math.log(min(max(reached, 1e-12), 0.9)), 0.5), 2)
+
+
 def shortest_b(
     attempt: Callable[[float], float | None],
     goal: float,
@@ -49,8 +54,8 @@ def shortest_b(
         failing, passing = (failing, b) if reached <= goal else (b, passing)
         if passing <= max(failing, least) * step * (1 + 1e-9) or failing >= most:
             return
-        factor = math.log(goal) / math.log(min(max(reached, 1e-12), 0.9))
+        factor = length_factor(reached, goal)
         factor = min(factor, 1 / step) if reached <= goal else max(factor, step)
-        b = min(max(b * min(max(factor, 0.5), 2), least), most)
+        b = min(max(b * factor, least), most)
         if not failing * step**0.5 < b < passing / step**0.5:
             b = math.sqrt(max(failing, least) * min(passing, most))

@@ -50,8 +50,10 @@ def improve(
         problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
         with workers(jobs, scheduler) as executor:
             effort = Effort(0.0, wish.seed, executor, deadline, progress)
-            found = optimise(posing, problem, subject.settings, subject.tick_s(), effort)
-        late = time.time() > deadline
+            found = optimise(
+                posing, problem, subject.settings, subject.tick_s(), effort, wish.thorough
+            )
+        late = time.time() > deadline and not wish.thorough
         progress("simulating the files", 1)
         with ctrl_c_ignored():
             pulses = plan.pulses(found.phases)

@@ -1,6 +1,7 @@
 """From the posed problem to phases and delays."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,9 +13,11 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import INVERT, ROTATE
-from sordor_nmr.optimiser.matched import Options, budget_seconds, optimise_set
+from sordor_nmr.optimiser.budgets import THOROUGH_S, Options, budget_seconds
+from sordor_nmr.optimiser.matched import optimise_set
+from sordor_nmr.optimiser.passes import in_passes
 from sordor_nmr.optimiser.problem import Problem
-from sordor_nmr.optimiser.search import Effort, search, solve_seconds
+from sordor_nmr.optimiser.search import Effort, Trial, search, solve_seconds
 from sordor_nmr.optimiser.together.finish import Finish, finish
 from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.terrain import SWEEPS, Joint
@@ -52,12 +55,18 @@ def problem_of(posing: Posing, settings: Settings, b1: B1) -> Together:
 
 
 def optimise(
-    posing: Posing, problem: Together, settings: Settings, tick_s: float, effort: Effort
+    posing: Posing,
+    problem: Together,
+    settings: Settings,
+    tick_s: float,
+    effort: Effort,
+    thorough: bool = False,
 ) -> Found:
     """Each stage sets its own budget, so the effort's seconds do not count."""
     parts, width = posing.analysis.parts, settings.width_hz
     network = network_of(posing, settings.slices)
-    alone, interrupted = _made_alone(posing, problem, _staged(effort, "pulses made alone"))
+    staged = _staged(effort, "pulses made alone")
+    alone, interrupted = _made_alone(posing, problem, staged, thorough and not posing.joint)
     starts = [np.zeros(problem.delays.size)]
     if posing.joint:
         families = [[Joint(problem, q)] for q in SWEEPS]
@@ -65,7 +74,10 @@ def optimise(
         own = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
-        (trial, *_), stopped = search(families, own)
+        if thorough and not interrupted:
+            (trial, *_), stopped = _thoroughly(families, own)
+        else:
+            (trial, *_), stopped = search(families, own)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
     frozen = [k for k, part in enumerate(posing.order) if _is_looped(posing, part)]
@@ -97,6 +109,19 @@ def optimise(
     return Found(phases, best.changes / width, interrupted)
 
 
+def _thoroughly(families: list[list[Joint]], effort: Effort) -> tuple[list[Trial[Joint]], bool]:
+    def one_pass(own: Effort, found: list[Trial[Joint]]) -> tuple[list[Trial[Joint]], bool]:
+        sets = [*(trial.problems for trial in found), *families]
+        return search(sets, own, [trial.best for trial in found])
+
+    deadline = _leaving_time_to_finish(effort.deadline)
+    return in_passes(one_pass, replace(effort, seconds=THOROUGH_S, deadline=deadline))
+
+
+def _leaving_time_to_finish(deadline: float) -> float:
+    return max(deadline - 2 * FINISH_S, (time.time() + deadline) / 2)
+
+
 def _staged(effort: Effort, stage: str) -> Effort:
     return replace(
         effort, progress=lambda status, done: effort.progress(f"{stage}, {status}", done)
@@ -107,7 +132,9 @@ def _is_looped(posing: Posing, part: int) -> bool:
     return any(posing.analysis.sites[site].looped for site in posing.analysis.parts[part].sites)
 
 
-def _made_alone(posing: Posing, together: Together, effort: Effort) -> tuple[list[Array], bool]:
+def _made_alone(
+    posing: Posing, together: Together, effort: Effort, thorough: bool
+) -> tuple[list[Array], bool]:
     """Inversions, and the plain rotations that hold for any number of passes of a loop."""
     numbers = posing.order[len(posing.joint) :]
     first = Problem(
@@ -117,12 +144,15 @@ def _made_alone(posing: Posing, together: Together, effort: Effort) -> tuple[lis
         replace(first, flip_deg=part.flip_deg, job=INVERT if part.job == INVERT else ROTATE)
         for part in (posing.analysis.parts[number] for number in numbers)
     ]
-    options, made, interrupted = Options(together.slices, q=0.0), {}, False
-    for problem in dict.fromkeys(wanted):
-        seconds = min(budget_seconds([problem], options), MOST_ALONE_S)
-        found = optimise_set(
-            [problem], options, replace(effort, seconds=0 if interrupted else seconds)
-        )
+    distinct, made, interrupted = list(dict.fromkeys(wanted)), {}, False
+    for number, problem in enumerate(distinct):
+        options = Options(together.slices, q=0.0, thorough=thorough and not interrupted)
+        seconds, deadline = min(budget_seconds([problem], options), MOST_ALONE_S), effort.deadline
+        if options.thorough:  # which takes all the time that it is given
+            now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
+            seconds, deadline = THOROUGH_S / len(distinct), now + left / (len(distinct) - number)
+        own = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
+        found = optimise_set([problem], options, own)
         made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
     pairs = zip(numbers, wanted, strict=True)
     return [made[problem] + posing.axis_rad(number) for number, problem in pairs], interrupted

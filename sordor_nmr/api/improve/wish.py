@@ -30,7 +30,7 @@ class Wish:
     the carrier; by default an experiment's spectral width. `duration_s` is the longest that a
     pulse may be. `settings` are parameters as typed. `spins`, `shapes`, `program` and `defines`
     are for experiments, as in `validate_experiment` and `Experiment`. `calibration` is the hard
-    pulse for a sequence.
+    pulse for a sequence. `thorough` searches for minutes, or for all of `time_limit_s`.
     """
 
     source: str
@@ -53,6 +53,7 @@ class Wish:
     name: str | None = None
     mirror: bool = False
     calibration: Calibration | None = None
+    thorough: bool = False
 
     def __post_init__(self) -> None:
         for name in ("source", "spins", "program"):
@@ -64,7 +65,8 @@ class Wish:
         check_usual(self)
 
     def record(self) -> dict[str, Any]:
-        return asdict(self) | {"calibration": self.calibration and self.calibration.reading}
+        given = {key: value for key, value in asdict(self).items() if key != "thorough" or value}
+        return given | {"calibration": self.calibration and self.calibration.reading}
 
 
 @dataclass(frozen=True)
