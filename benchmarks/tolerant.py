@@ -1,7 +1,8 @@
 """Designs over a spread of B1, as whole commands: python benchmarks/tolerant.py PART [SEED …]
 
-`targets`, `between` and `outside` run requests here and at the first release, which git provides.
-`thorough` runs the 19F pair for ever longer. The tests' oracle judges the files.
+`targets`, `between` and `outside` run requests at the first release, which git provides, with the
+first seed, and here with each. `thorough` runs the 19F pair for ever longer. The tests' oracle
+judges the files.
 """
 
 import json
@@ -38,7 +39,7 @@ REQUESTS = {
         "--nucleus 13C --bw 40k --duration 500us --b1 1%",
     ],
 }
-THOROUGH = ["--thorough --time-limit 60s", "--thorough", "--thorough --time-limit 900s"]
+THOROUGH = ["--thorough --time-limit 120s", "--thorough"]
 
 
 def design(source, options, seed="0"):
@@ -82,11 +83,12 @@ def compare(requests, seeds):
         for source in (released, ROOT):  # compile the kernels
             design(source, "--nucleus 13C --bw 40k")
             design(source, f"{FLUORINE} --time-limit 15s")
-        for seed in seeds:
-            for options in requests:
-                (before, old), (now, new) = (design(s, options, seed) for s in (released, ROOT))
-                print(f"{options}, seed {seed}: {before / now:.1f} times as fast")
-                print(f"  released | {old}\n  now      | {new}", flush=True)
+        for options in requests:
+            before, old = design(released, options, seeds[0])
+            print(f"{options}\n  released, seed {seeds[0]} | {old}")
+            for seed in seeds:
+                now, new = design(ROOT, options, seed)
+                print(f"  now, seed {seed} | {new} | {before / now:.1f} times as fast", flush=True)
 
 
 if __name__ == "__main__":
