@@ -303,3 +303,14 @@ def test_a_filter_still_rejects_the_coupling_that_it_is_tuned_to(tmp_path):
         saved(result, tmp_path / "new") / "experiment", sweep="13C", band_hz=BAND, offsets=25
     )
     assert near.amplitude.max() < 0.1 * result.comparison.whole
+
+
+def test_a_thorough_search_runs_in_passes_and_is_recorded(run, monkeypatch):
+    monkeypatch.setattr(searching, "THOROUGH_S", 0.8)
+    seen = []
+    result = design_for(
+        "spin-echo", "13C", thorough=True, progress=lambda text, _: seen.append(text), **SMALL
+    )
+    assert result.after.signal.lowest > 0.98 and result.stopped is None
+    assert any("pass 2" in text for text in seen)
+    assert run("design --for spin-echo --thorough --json", TYPED)["request"]["thorough"]
