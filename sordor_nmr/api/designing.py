@@ -38,7 +38,7 @@ from sordor_nmr.units import show_time
 _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 _SHARE_PER_TRIAL = 1 / 4
 _GLANCES = 2
-_PRICE_OF_POLISH = 1.04  # the mean of a written pulse over its cost in the search
+_PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the search
 
 
 def design(
@@ -199,7 +199,7 @@ class _Run:
                 goal,
                 self.first_guess(goal),
                 request.least_b,
-                1.03 if request.b1.spread else 1.015,
+                1.02 if request.b1.spread else 1.015,
                 request.most_b,
             )
         except KeyboardInterrupt:

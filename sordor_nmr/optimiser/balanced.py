@@ -5,7 +5,7 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser.objective import Objective
 
-_WORST_EXPONENT = 0.25  # the mean may rise by up to a fifth for each halving of the worst point
+WORST_EXPONENT = 0.25  # the mean may rise by up to a fifth for each halving of the worst point
 _NEGLIGIBLE = 0.3  # of the mean: a spared region that is better than this gains little more
 _SHARPNESS = 24  # the order of the norm that stands in for the maximum
 
@@ -16,7 +16,7 @@ class Balanced:
     Its gradient is the objective's own, under weights that follow the errors.
     """
 
-    def __init__(self, objective: Objective, exponent: float = _WORST_EXPONENT) -> None:
+    def __init__(self, objective: Objective, exponent: float = WORST_EXPONENT) -> None:
         self._exponent = exponent
         self.objective, self.seconds, self.floor = objective, objective.seconds, objective.floor
         self._weights = objective.grid.weights
@@ -43,7 +43,7 @@ def balance(
     costs: Array,
     weights: Array,
     groups: list[slice],
-    exponent: float = _WORST_EXPONENT,
+    exponent: float = WORST_EXPONENT,
 ) -> tuple[float, Array]:
     """The factor on the mean, and the weights under which the gradient is that over the factor."""
     values = costs + 1e-15

@@ -17,7 +17,7 @@ _TOLERANT_ROTATION, _TOLERANT_JOB, _TOLERANT_INVERSION = (300, 8.0), (300, 10.0)
 _CHIRPED, _LOW_Q = (4, 3.0), (40, 3.0)  # at a fixed Q; a chirp lands in the best basin of a high Q
 _HIGH_Q = 0.7
 _LONG_PULSE = 10, 30.0  # over a spread of B1, what even the longest pulses get
-_IN_THE_ATLAS = 0.22  # the share of the usual budget where good starts are known
+_IN_THE_ATLAS = 0.3  # the share of the usual budget where good starts are known
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A whole matched set: choose Q, search, tune the dispersion, polish."""
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,8 +9,9 @@ from sordor_nmr.optimiser.budgets import Options as Options
 from sordor_nmr.optimiser.budgets import budget_seconds as budget_seconds
 from sordor_nmr.optimiser.budgets import usual_seconds as usual_seconds
 from sordor_nmr.optimiser.joint import tune_dispersion
-from sordor_nmr.optimiser.polish import Polish, polish
+from sordor_nmr.optimiser.polish import Polish, judged_polish
 from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.rivals import rivals_of
 from sordor_nmr.optimiser.search import (
     PREFER_PLAIN,
     Candidate,
@@ -24,6 +26,7 @@ from sordor_nmr.parallel import run_all
 
 FREE_TERMS = 4
 LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)
+_PREFER_PLAIN_TOLERANT = 1.05  # over a spread of B1 the best Q leads by little in any case
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 
@@ -51,41 +54,57 @@ def optimise_set(
 
 def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool) -> MatchedSet:
     """`hurried` is for after Ctrl-C: only what it takes to write the best so far."""
-    problems = trials[0].problems
-    quick = hurried or effort.seconds < 10 * solve_seconds(problems[0])
-
-    finalists = []
-    for trial in trials[: 4 if options.free_dispersion else 1]:
-        pair = trial.problems, trial.best
-        if options.free_dispersion or (options.q is None and trial.q and not quick):
-            effort.progress("tuning the dispersion", 1)
-            steps = min(4000, int(600 * 2 / solve_seconds(problems[0])))
-            stop = Stop(steps, gain=2e-4, deadline=effort.deadline + _POLISH_GRACE_S / 2)
-            terms = FREE_TERMS * options.free_dispersion
-            pair = tune_dispersion(*pair, terms, options.q is not None, stop)
-        finalists.append((set_score([max(p.cost, problems[0].floor) for p in pair[1]]), *pair))
-    score, chosen, candidates = min(finalists, key=lambda finalist: finalist[0])
-
-    excess, floor = None, problems[0].floor
+    first = trials[0].problems[0]
+    quick = hurried or effort.seconds < 10 * solve_seconds(first)
+    leaders = trials[: 4 if options.free_dispersion else 1]
+    best = min((_tuned(t, options, effort, quick) for t in leaders), key=lambda t: t.score)
     plain = next((trial for trial in trials if trial.q == 0 and options.q is None), None)
-    if plain is not None and all(
-        max(own.cost, floor) <= PREFER_PLAIN * max(other.cost, floor)
-        for own, other in zip(plain.best, candidates, strict=True)
-    ):
-        chosen, candidates, excess = plain.problems, plain.best, plain.score / score
-
+    finalists, excess = [best], None
+    if plain is not None and _may_stand_in(plain, best):
+        finalists, excess = [plain], plain.score / best.score
+    if first.is_plain and first.b1.spread and not (hurried or options.free_dispersion):
+        rivals = [t for t in trials[0].seen if excess is None or t.q == 0]
+        finalists += rivals_of(finalists[0], rivals) if time.time() < effort.deadline else []
     effort.progress("polishing", 1)
+    problems, pulses = _best_polished(finalists, options, effort, hurried)
+    return MatchedSet(problems, pulses, hurried, excess)
+
+
+def _tuned(trial: Trial, options: Options, effort: Effort, quick: bool) -> Trial:
+    """With the dispersion moved too, where it may be."""
+    if not (options.free_dispersion or (options.q is None and trial.q and not quick)):
+        return trial
+    effort.progress("tuning the dispersion", 1)
+    steps = min(4000, int(600 * 2 / solve_seconds(trial.problems[0])))
+    stop = Stop(steps, gain=2e-4, deadline=effort.deadline + _POLISH_GRACE_S / 2)
+    terms = FREE_TERMS if options.free_dispersion else 0
+    problems, tuned = tune_dispersion(
+        trial.problems, trial.best, terms, options.q is not None, stop
+    )
+    return Trial(problems, [[found] for found in tuned])
+
+
+def _may_stand_in(plain: Trial, best: Trial) -> bool:
+    first = best.problems[0]
+    floor, factor = first.floor, _PREFER_PLAIN_TOLERANT if first.b1.spread else PREFER_PLAIN
+    return all(
+        max(own.cost, floor) <= factor * max(other.cost, floor)
+        for own, other in zip(plain.best, best.best, strict=True)
+    )
+
+
+def _best_polished(
+    finalists: list[Trial], options: Options, effort: Effort, hurried: bool
+) -> tuple[list[Problem], list[Candidate]]:
+    deadline = effort.deadline + _POLISH_GRACE_S
     jobs = [
-        Polish(
-            problem,
-            found,
-            options.slices,
-            options.probe,
-            deadline=effort.deadline + _POLISH_GRACE_S,
-        )
-        for problem, found in zip(chosen, candidates, strict=True)
+        Polish(problem, found, options.slices, options.probe, deadline=deadline)
+        for trial in finalists
+        for problem, found in zip(trial.problems, trial.best, strict=True)
     ]
     if hurried:
         jobs = [replace(job, seconds=2.0) for job in jobs]
-    polished = dict(run_all(effort.executor, polish, jobs))
-    return MatchedSet(chosen, [polished[k] for k in range(len(jobs))], hurried, excess)
+    done, size = dict(run_all(effort.executor, judged_polish, jobs)), len(finalists[0].problems)
+    sets = [[done[start + k] for k in range(size)] for start in range(0, len(jobs), size)]
+    chosen = min(range(len(sets)), key=lambda n: set_score([merit for _, merit in sets[n]]))
+    return finalists[chosen].problems, [found for found, _ in sets[chosen]]

@@ -9,14 +9,13 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser import starts
-from sordor_nmr.optimiser.balanced import Balanced
+from sordor_nmr.optimiser.balanced import WORST_EXPONENT, Balanced
 from sordor_nmr.optimiser.filtered import FilteredObjective
 from sordor_nmr.optimiser.objective import Objective, wrap
 from sordor_nmr.optimiser.problem import Problem, fine_grid
 from sordor_nmr.optimiser.search import Candidate
 from sordor_nmr.optimiser.solvers import Solution, Stop, lbfgs, minimise
 
-_ROTATION_EXPONENT = 0.12  # of the worst point: rotations come in numbers, so their means add up
 # A stage ends when 50 steps gain less than this share. The first may be rough if a second follows.
 _FINE_GAIN, _BALANCED_GAIN, _ROUGH_GAIN = 2e-4, 1e-3, 1e-2
 _SINGLE_PRECISION_ABOVE = 2e-5
@@ -42,6 +41,11 @@ class Polish:
 
 def polish(job: Polish) -> Candidate:
     """The result's cost is its mean infidelity on the fine grid."""
+    return judged_polish(job)[0]
+
+
+def judged_polish(job: Polish) -> tuple[Candidate, float]:
+    """With its merit: the mean, times a power of the worst point where that counts."""
     problem, coarse = job.problem, job.candidate
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     objective = Objective(problem, fine_grid(problem, job.slices), coarse.sign, dtype)
@@ -56,15 +60,17 @@ def polish(job: Polish) -> Candidate:
         x = minimise(objective, x, job.stop(objective, 1, 2e-3)).x
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
-    if tolerant_rotation:
-        solve = partial(lbfgs, Balanced(objective, _ROTATION_EXPONENT))
-        x = solve(x, job.stop(objective, 0.4, _BALANCED_GAIN)).x
-    elif balanced:
+    if balanced:
         solve = partial(lbfgs, Balanced(objective))
-        x = solve(x, job.stop(objective, 0.4, _FINE_GAIN)).x
+        x = solve(
+            x, job.stop(objective, 0.4, _BALANCED_GAIN if tolerant_rotation else _FINE_GAIN)
+        ).x
     if problem.max_slew is not None:
         x = _obey_slew(job, objective, solve, x, problem.max_slew * objective.dt)
-    return Candidate(objective.unfold(x), coarse.sign, float(objective.infidelities(x) @ weights))
+    errors = objective.infidelities(x)
+    mean = float(errors @ weights)
+    merit = mean * errors.max() ** WORST_EXPONENT if balanced else mean
+    return Candidate(objective.unfold(x), coarse.sign, mean), merit
 
 
 def _on_fine_slices(job: Polish, objective: Objective, gain: float) -> Array:

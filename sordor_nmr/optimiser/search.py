@@ -60,6 +60,11 @@ class Trial(Generic[Posed]):
     populations: list[list[Candidate]] = field(default_factory=list)
     guests: dict[tuple[int, float], Candidate | None] = field(default_factory=dict)
     """By pulse and cost, the best of nearby Q; None once it has been tried here."""
+    seen: list["Trial[Posed]"] = field(default_factory=list)
+    """Of the winner: every set that led a trial after some round."""
+
+    def snapshot(self) -> "Trial[Posed]":
+        return Trial(self.problems, [population[:1] for population in self.populations])
 
     def take_guests(self, pulse: int) -> list[Candidate]:
         waiting = {key: guest for key, guest in self.guests.items() if guest and key[0] == pulse}
@@ -149,15 +154,17 @@ def search(
     for trial, candidates in zip(trials, seeds, strict=False):
         trial.populations = [[Candidate(found.phases, found.sign)] for found in candidates]
     solves = effort.seconds / solve_seconds(sets[0][0])
-    interrupted = False
+    interrupted, seen = False, []
     try:
         if sifted is not None and seeds:
-            trials = _sift(trials, len(seeds), sifted, effort)
+            kept = _sift(trials, len(seeds), sifted, effort)
+            seen, trials = [trial.snapshot() for trial in trials], kept
         at_first = len(trials)
         rounds = int(np.clip(solves / (2 * max(effort.width, at_first)), 1, _ROUNDS))
         for number in range(rounds):
             _run_round(trials, number, rounds, min(effort.width, solves / 3), effort)
             _send_guests(trials)
+            seen += [trial.snapshot() for trial in trials]
             trials = _survivors(trials, at_first, (number + 1) / rounds)
             if trials[0].at_floor or time.time() > effort.deadline:
                 break
@@ -165,8 +172,9 @@ def search(
         if math.isinf(min(trial.score for trial in trials)):
             raise
         interrupted = True
-    finished = [trial for trial in trials if math.isfinite(trial.score)]
-    return sorted(finished, key=lambda trial: trial.score), interrupted
+    finished = sorted((t for t in trials if math.isfinite(t.score)), key=lambda t: t.score)
+    finished[0].seen = seen
+    return finished, interrupted
 
 
 def _sift(

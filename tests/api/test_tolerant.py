@@ -12,6 +12,8 @@ from sordor_nmr.optimiser import atlas, budgets
 from sordor_nmr.optimiser.annealed import Annealed
 from sordor_nmr.optimiser.objective import wrap
 from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.rivals import rivals_of
+from sordor_nmr.optimiser.search import Candidate, Trial
 from sordor_nmr.optimiser.solvers import Stop
 
 SPREAD = B1.uniform(0.05)
@@ -136,3 +138,20 @@ def test_an_interrupted_pass_keeps_the_best_so_far(monkeypatch):
 def test_only_a_thorough_request_says_so():
     assert "thorough" not in Request("13C", 40e3).record()
     assert Request("13C", 40e3, thorough=True).record()["thorough"]
+
+
+def test_rivals_are_the_near_sets_in_other_basins():
+    def trial(q, *costs):
+        problem = Problem(90, 24, b1=SPREAD).with_q(q)
+        return Trial([problem, problem], [[Candidate(np.zeros(2), 1, cost)] for cost in costs])
+
+    winner, twin, poor = trial(0.1, 2.0, 3.0), trial(0.101, 2.01, 3.02), trial(0.2, 2.5, 3.5)
+    other_q, other_basin = trial(0.15, 2.01, 3.02), trial(0.1, 2.0, 3.2)
+    assert rivals_of(winner, [poor, other_basin, twin, other_q]) == [other_q, other_basin]
+
+
+def test_the_better_worst_point_wins_between_like_means(tmp_path):
+    """The coarse grid's winner here has a worst point of 8.3e-3, and a rival one of 6.7e-3."""
+    result = design("13C", 40e3, duration_s=657e-6, b1=SPREAD, jobs=1)
+    means, worst = figures(result, tmp_path)
+    assert max(means) < 2e-3 and max(worst) < 7.6e-3
