@@ -1,4 +1,4 @@
-"""A thorough search: the usual one again and again, each pass starting from the best so far."""
+"""A thorough search: the usual one again and again, each pass knowing the best so far."""
 
 import math
 import time

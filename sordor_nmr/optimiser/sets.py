@@ -1,5 +1,6 @@
 """The search for a set of pulses: which Q it tries, and from which starts."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import Effort, Trial, q_values, search
 from sordor_nmr.optimiser.terrain import Candidate
 
+_AFRESH = 0.75  # of each later pass; a search that starts from the best stays near it
 _FROM_ATLAS = 12  # the nearest so many entries are tried; each costs a descent of every pulse
 
 Known = tuple[Problem, list[Candidate]]
@@ -24,10 +26,36 @@ def search_set(
         return search_once(problems, options, effort, known)
 
     def one_pass(own: Effort, found: list[Trial]) -> tuple[list[Trial], bool]:
-        best = [(trial.problems[0], trial.best) for trial in found]
-        return search_once(problems, options, own, best or known)
+        if not found:
+            return search_once(problems, options, own, known)
+        afresh = _part_of(own, 0, _AFRESH)
+        mixed, interrupted = _with_fresh_pulses(found[0], problems, afresh)
+        if interrupted or time.time() > own.deadline:
+            return [mixed], interrupted
+        best = [(trial.problems[0], trial.best) for trial in (mixed, *found[1:])]
+        trials, interrupted = search_once(problems, options, _part_of(own, _AFRESH, 1), best)
+        return [*trials, mixed], interrupted
 
     return in_passes(one_pass, effort)
+
+
+def _part_of(effort: Effort, begin: float, end: float) -> Effort:
+    def progress(status: str, done: float) -> None:
+        effort.progress(status, begin + done * (end - begin))
+
+    return replace(effort, seconds=effort.seconds * (end - begin), progress=progress)
+
+
+def _with_fresh_pulses(
+    best: Trial, problems: Sequence[Problem], effort: Effort
+) -> tuple[Trial, bool]:
+    """Each pulse is sought from nothing at the best Q, and stands in where it does better."""
+    evolution = best.problems[0].evolution
+    sets = [[replace(problem.with_q(best.q), evolution=evolution) for problem in problems]]
+    (fresh, *_), interrupted = _once_for_twins(sets, effort, [], None)
+    pairs = zip(best.best, fresh.best, strict=True)
+    pulses = [[min(pair, key=lambda found: found.cost)] for pair in pairs]
+    return Trial(best.problems, pulses, seen=[*best.seen, best, fresh]), interrupted
 
 
 def at_a_glance(problems: Sequence[Problem], options: Options, effort: Effort) -> float | None:
