@@ -1,28 +1,39 @@
 """Optimise the library again and rewrite its tables: python shapes/regenerate.py [FOLDER …]"""
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+
+from sordor_nmr import load_pulses
+from sordor_nmr.api.result import described
+from sordor_nmr.exporters import manifest
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.files import checksum, to_json, write_files
+from sordor_nmr.simulator.assessment import assess, with_better_sense
+from sordor_nmr.simulator.single_pulses import job_profile
 
 HERE = Path(__file__).parent
 TOLERANT = "--b1 5%"
+# People have set up experiments with these, so a name keeps its duration, its rf and its Q.
+CARBON = f"--nucleus 13C --bw 250ppm --rf 12.5k {TOLERANT}"
+NITROGEN = f"--nucleus 15N --field 600MHz --bw 400ppm --rf 5k {TOLERANT}"
+FLUORINE = f"--nucleus 19F --field 14.0954 --bw 119731 --rf 15625 {TOLERANT}"
+PAIR, JOB = "--thorough --time-limit 120s", "--thorough --time-limit 45s"
 LIBRARY = {
     "paper": "--nucleus 13C --field 14.0954 --bw 40k",
-    "13C_600": f"--nucleus 13C --field 600MHz --bw 250ppm --rf 12.5k --duration 450us {TOLERANT}",
-    "13C_800": f"--nucleus 13C --field 800MHz --bw 250ppm --rf 12.5k --duration 650us {TOLERANT}",
-    "13C_1200": f"--nucleus 13C --field 1200MHz --bw 250ppm --rf 12.5k --duration 1ms {TOLERANT}",
-    "15N_600": f"--nucleus 15N --field 600MHz --bw 400ppm --rf 5k --duration 2ms {TOLERANT}",
-    "19F_600": f"--nucleus 19F --field 14.0954 --bw 119731 --rf 15625 --duration 1ms {TOLERANT}",
+    "13C_600": f"{CARBON} --field 600MHz --duration 450us --q 0.14 {PAIR}",
+    "13C_800": f"{CARBON} --field 800MHz --duration 650us --q 0.13 {PAIR}",
+    "13C_1200": f"{CARBON} --field 1200MHz --duration 1ms --q 0.08 {PAIR}",
+    "15N_600": f"{NITROGEN} --duration 2ms --q 0 {PAIR}",
+    "19F_600": f"{FLUORINE} --duration 1ms --q 0.08 --thorough",
 }
-CARBON = f"--nucleus 13C --field 600MHz --bw 250ppm --rf 12.5k {TOLERANT}"
-FLUORINE = f"--nucleus 19F --field 14.0954 --bw 119731 --rf 15625 {TOLERANT}"
 JOBS = {
-    "13C_600_excite": f"{CARBON} --duration 400us --job excite",
-    "13C_600_invert": f"{CARBON} --duration 300us --job invert",
-    "19F_600_excite": f"{FLUORINE} --duration 1ms --job excite",
+    "13C_600_excite": f"{CARBON} --field 600MHz --duration 400us --job excite {JOB}",
+    "13C_600_invert": f"{CARBON} --field 600MHz --duration 300us --job invert",
+    "19F_600_excite": f"{FLUORINE} --duration 1ms --job excite {JOB}",
     "19F_600_invert": f"{FLUORINE} --duration 500us --job invert",
 }
 OPTIONS = LIBRARY | JOBS
@@ -36,10 +47,32 @@ def regenerate(name):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "sordor_nmr", "design", *OPTIONS[name].split()]
         subprocess.run([*command, "--out", folder], check=True)
-        Path(folder, "report.html").unlink()
-        shutil.rmtree(HERE / name, ignore_errors=True)
-        shutil.copytree(folder, HERE / name)
-        (HERE / name).chmod(0o755)
+        take_better(name, Path(folder))
+
+
+def take_better(name, folder):
+    """A new pulse stands in for the old one if its mean is lower and its worst point no higher."""
+    new = load_pulses(folder)
+    old = load_pulses(HERE / name) if (HERE / name).is_dir() else None
+    taken = {role: pulse for role, pulse in new.pulses.items() if not old or gains(role, old, new)}
+    if not taken:
+        return
+    pulses = with_better_sense(replace(new, pulses={**(old or new).pulses, **taken}))
+    pulses = replace(pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()})
+    data = json.loads((folder / manifest.NAME).read_text(encoding="utf-8"))
+    files = manifest.shape_files(pulses)
+    data |= described(pulses, assess(pulses))
+    data["trade"][0]["mean_infidelities"] = [each["mean_infidelity"] for each in data["pulses"]]
+    data["checksums"] = {path: checksum(text) for path, text in files.items()}
+    write_files(HERE / name, {**files, manifest.NAME: to_json(data)}, force=True)
+
+
+def gains(role, old, new):
+    before, after = job_profile(old, role), job_profile(new, role)
+    return (
+        after.mean_infidelity < 0.995 * before.mean_infidelity
+        and after.worst_infidelity <= before.worst_infidelity
+    )
 
 
 def row(name):
@@ -63,10 +96,14 @@ def table(header, names):
     return "\n".join([header, "| --- " * (header.count("|") - 1) + "|", *rows, ""])
 
 
-if __name__ == "__main__":
-    for name in sys.argv[1:] or OPTIONS:
-        regenerate(name)
+def write_tables():
     readme = HERE / "README.md"
     text = readme.read_text(encoding="utf-8").partition(HEADER)[0]
     tables = table(HEADER, LIBRARY), table(JOBS_HEADER, JOBS)
     readme.write_text(text + "\n".join(tables), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or OPTIONS:
+        regenerate(name)
+    write_tables()
