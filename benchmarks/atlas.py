@@ -2,7 +2,8 @@
 
 Requests FIRST to LAST of an endless, evenly spread list are searched, each starting from the atlas
 as it stands, and their best pairs are added. `--new` begins with an empty atlas. The list `usual`
-keeps to the default rf, about the default infidelity. docs/methods.md has the ranges that we ran.
+keeps to the default rf, about the default infidelity. `ready`, with no numbers, adds the pairs of
+shapes/. docs/methods.md has the ranges that we ran.
 """
 
 import math
@@ -12,17 +13,20 @@ import sys
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
-from sordor_nmr import B1
+from sordor_nmr import B1, load_pulses
 from sordor_nmr.api.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
 from sordor_nmr.optimiser import atlas
 from sordor_nmr.optimiser.budgets import Options, usual_seconds
 from sordor_nmr.optimiser.duration import estimated_b
 from sordor_nmr.optimiser.joint import tune_dispersion
-from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.search import Effort
 from sordor_nmr.optimiser.sets import search_once
 from sordor_nmr.optimiser.solvers import Stop
+from sordor_nmr.optimiser.starts import transfer
+from sordor_nmr.optimiser.terrain import OnePulse
 from sordor_nmr.parallel import workers
+from sordor_nmr.shipped import shipped_folder
 
 B, COMMON_B = (7, 160), (17, 42)  # the common ones are those of the default rf
 INFIDELITY = 2.5e-4, 5e-3
@@ -69,6 +73,24 @@ def best_pair(family, number, executor):
     return atlas.Entry(first.b, turns, first.b1.spread, bq, pulses)
 
 
+def ready_pairs():
+    """Those of shapes/ that are made for a spread of B1, brought onto the search's slices."""
+    for path in sorted(shipped_folder("shapes").glob("*/pulses.json")):
+        ready = load_pulses(path)
+        if not ready.b1.spread or "180" not in ready.pulses:
+            continue
+        found = []
+        for pulse in ready.pulses.values():
+            b, rf_ratio = ready.first_b, pulse.rf_hz / ready.bandwidth_hz
+            problem = Problem(pulse.flip_deg, b, rf_ratio, ready.dispersion, ready.b1)
+            terrain, grid = OnePulse(problem), coarse_grid(problem)
+            x = transfer(pulse.phases_rad, grid.slices, b, rf_ratio)[: grid.parameters]
+            solved = (terrain.solve((sign, x), Stop())[0] for sign in problem.signs)
+            found.append(min(solved, key=lambda each: each.cost))
+        print(path.parent.name, *(f"{pulse.cost:.2e}" for pulse in found))
+        yield atlas.Entry(b, b * rf_ratio, ready.b1.spread, ready.dispersion.bq, found)
+
+
 def store(entries):
     aside = atlas.PATH.with_name("atlas.new.npz")
     atlas.write(aside, entries)
@@ -79,6 +101,9 @@ def store(entries):
 if __name__ == "__main__":
     if "--new" in sys.argv:
         store([])
+    if sys.argv[1] == "ready":
+        store([*atlas.entries(), *ready_pairs()])
+        sys.exit()
     with threadpool_limits(1), workers(threads=True) as executor:
         for number in range(int(sys.argv[2]), int(sys.argv[3]) + 1):
             store([*atlas.entries(), best_pair(sys.argv[1], number, executor)])
