@@ -9,7 +9,7 @@ from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import solve_seconds
 
 THOROUGH_S = 320.0
-"""For a thorough search: three to five minutes on two cores."""
+"""For a thorough search: about five minutes on two cores."""
 
 # For one pulse: local solves, and the most seconds. More finds deeper basins, ever more slowly.
 _ROTATION, _JOB, _INVERSION = (100, 3.0), (600, 20.0), (100, 8.0)
@@ -17,6 +17,7 @@ _TOLERANT_ROTATION, _TOLERANT_JOB, _TOLERANT_INVERSION = (300, 8.0), (300, 10.0)
 _CHIRPED, _LOW_Q = (4, 3.0), (40, 3.0)  # at a fixed Q; a chirp lands in the best basin of a high Q
 _HIGH_Q = 0.7
 _LONG_PULSE = 10, 30.0  # over a spread of B1, what even the longest pulses get
+_WITH_EVOLUTIONS = 2  # times the budget, where it is shared among several linear phases
 _IN_THE_ATLAS = 0.3  # the share of the usual budget where good starts are known
 
 
@@ -63,7 +64,8 @@ def budget_seconds(problems: Sequence[Problem], options: Options) -> float:
         share = _IN_THE_ATLAS if atlas.covers(problems, options.q) else 1
         return share * usual_seconds(problems[0], len(problems), options)
     each = (usual_seconds(problem, 1, options) for problem in problems)
-    return len(set(map(sought, problems))) * max(each)
+    share = _WITH_EVOLUTIONS if len(options.evolutions) > 1 and problems[0].b1.spread else 1
+    return share * len(set(map(sought, problems))) * max(each)
 
 
 def sought(problem: Problem) -> Problem:
