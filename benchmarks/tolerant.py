@@ -39,7 +39,7 @@ REQUESTS = {
         "--nucleus 13C --bw 40k --duration 500us --b1 1%",
     ],
 }
-THOROUGH = ["--thorough --time-limit 120s", "--thorough"]
+THOROUGH = ["--thorough", "--thorough --time-limit 450s"]
 
 
 def design(source, options, seed="0"):
