@@ -12,6 +12,9 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
     "nogil": True,
+    # Callers hold copies of a kernel that round differently. Called by name, the one loaded first
+    # would serve all, and the run that compiles would give other pulses than later ones.
+    "forceinline": True,
     "no_cfunc_wrapper": True,
 }
 
@@ -26,4 +29,4 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """Scalar arithmetic shared by kernels; LLVM inlines it into their loops."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -16,3 +16,13 @@ print(pulse_rotations(Pulse.rectangular(180, 1e4), np.zeros(1), np.ones(1))[1, 0
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=os.environ)
     assert abs(float(done.stdout) - 1) < 1e-12, done.stderr
+
+
+def test_the_run_that_compiles_gives_the_same_pulses_as_the_next(tmp_path):
+    code = """
+from sordor_nmr import B1, design
+print(design("13C", 40e3, b1=B1.uniform(0.05)).pulses.pulses["180"].phases_rad.sum())
+"""
+    fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (subprocess.check_output([sys.executable, "-c", code], env=fresh) for _ in "12")
+    assert first == second and any(tmp_path.rglob("*.nbi"))
