@@ -73,6 +73,13 @@ def test_free_dispersion(tmp_path):
     assert again.pulses.dispersion.terms and again.profile.mean_infidelity == pytest.approx(echo)
 
 
+def test_b1_tolerance():
+    result = design("13C", 40e3, duration_s=600e-6, b1=B1.uniform(0.05), q=0.15)
+    ninety, refocus, _, _, echo = means(result)
+    assert ninety <= 3.2e-3 and refocus <= 3.2e-3 and echo <= 1.6e-2
+    assert max(row.designed.worst_infidelity for row in result.assessment.pulses.values()) < 3e-2
+
+
 def test_designing_through_the_probe_pays(paper):
     aware = design("13C", 40e3, field_t=14.0954, probe_q=600)
     unaware = sordor_nmr.simulate("perfect-echo", replace(paper.pulses, probe_q=600))
