@@ -16,8 +16,7 @@ class Balanced:
     Its gradient is the objective's own, under weights that follow the errors.
     """
 
-    def __init__(self, objective: Objective, exponent: float = WORST_EXPONENT) -> None:
-        self._exponent = exponent
+    def __init__(self, objective: Objective) -> None:
         self.objective, self.seconds, self.floor = objective, objective.seconds, objective.floor
         self._weights = objective.grid.weights
         in_band = self._weights.size - objective.grid.spared
@@ -28,7 +27,7 @@ class Balanced:
         objective.reweigh(self._weights)
         mean = objective.cost(x)
         self._factor, self._pull = balance(
-            mean, objective.member_costs, self._weights, self._groups, self._exponent
+            mean, objective.member_costs, self._weights, self._groups
         )
         self.floor = objective.floor * self._factor
         return mean * self._factor

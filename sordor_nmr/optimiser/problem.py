@@ -123,12 +123,16 @@ class Grid:
 
 def coarse_slices(b: float, rf_ratio: float) -> int:
     """Enough slices to follow both precession and nutation while searching."""
-    return 2 * math.ceil(max(12, b * max(4.0, 48 * rf_ratio - 2)) / 2)
+    return _even_slices(b, 48 * rf_ratio - 2)
 
 
 def _warm_slices(b: float, rf_ratio: float) -> int:
     """Over a spread of B1 the errors are larger, and fewer slices rank the basins as well."""
-    return 2 * math.ceil(max(12, b * max(4.0, 1.9 + 18 * rf_ratio)) / 2)
+    return _even_slices(b, 1.9 + 18 * rf_ratio)
+
+
+def _even_slices(b: float, for_nutation: float) -> int:
+    return 2 * math.ceil(max(12, b * max(4.0, for_nutation)) / 2)
 
 
 def coarse_b1(b1: B1, nutations: float) -> B1:

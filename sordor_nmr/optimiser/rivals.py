@@ -6,18 +6,16 @@ by half from one basin to the next. So a few sets are polished, and the polished
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from sordor_nmr.optimiser.search import Trial
+from sordor_nmr.optimiser.search import SAME_BQ, Trial
 
 _NEAR = 1.1  # a rival's score over the winner's; few that are worse catch up
 _MOST = 3  # each takes a polish of every pulse
 _LONGEST_B = 200  # beyond it that takes as long as the search
-_SAME_COST, _SAME_BQ = 0.025, 0.3  # within both, two sets lie in the same basins
+_SAME_COST = 0.025  # within this share, two pulses of one Q lie in the same basin
 
 
-def rivals_of(winner: "Trial", seen: Iterable["Trial"]) -> list["Trial"]:
+def rivals_of(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:
     """The best of those in other basins."""
     kept = [winner]
     if winner.problems[0].b <= _LONGEST_B:
@@ -27,8 +25,8 @@ def rivals_of(winner: "Trial", seen: Iterable["Trial"]) -> list["Trial"]:
     return kept[1 : 1 + _MOST]
 
 
-def _alike(one: "Trial", other: "Trial") -> bool:
+def _alike(one: Trial, other: Trial) -> bool:
     pairs = zip(one.best, other.best, strict=True)
-    return abs(one.q - other.q) * one.problems[0].b < _SAME_BQ and all(
+    return one.bq_apart(other) < SAME_BQ and all(
         math.isclose(a.cost, b.cost, rel_tol=_SAME_COST) for a, b in pairs
     )

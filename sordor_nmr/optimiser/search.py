@@ -29,7 +29,8 @@ PREFER_PLAIN = 1.1
 _ROUNDS = 12
 _TASKS_PER_ROUND = 16
 _STEPS_PER_SOLVE, _STEPS_PER_SPELL = 600, 1500
-_NEAR_BQ, _SAME_BQ = 2.5, 0.3  # within the first a pulse is a good start for another Q
+_NEAR_BQ = 2.5  # within it a pulse is a good start for another Q
+SAME_BQ = 0.3  # within it two trials would find the same pulses
 _WELCOME = 1.1  # a guest may be worse than the host's own by this factor
 _SOLVES_PER_Q, _SPELLS_PER_TURN = 8, 5  # what it takes to judge a Q; with less, more Q are tried
 # From scans of Q. As the turns of the rf drift apart over the spread of B1, the best Q falls from
@@ -65,6 +66,10 @@ class Trial(Generic[Posed]):
 
     def snapshot(self) -> "Trial[Posed]":
         return Trial(self.problems, [population[:1] for population in self.populations])
+
+    def bq_apart(self, other: "Trial[Any]") -> float:
+        problem: Any = self.problems[0]
+        return float(abs(self.q - other.q) * problem.b)
 
     def take_guests(self, pulse: int) -> list[Candidate]:
         waiting = {key: guest for key, guest in self.guests.items() if guest and key[0] == pulse}
@@ -187,14 +192,10 @@ def _sift(
     kept: list[Trial[Posed]] = []
     for trial in sorted(trials, key=lambda trial: trial.score):
         rivals = [each for each in kept if (each.q == 0) == (trial.q == 0)]
-        is_new = all(_bq_apart(each, trial) > _SAME_BQ for each in rivals)
+        is_new = all(each.bq_apart(trial) > SAME_BQ for each in rivals)
         if is_new and (len(rivals) < count or math.isinf(trial.score)):
             kept.append(trial)
     return kept
-
-
-def _bq_apart(one: Trial[Any], other: Trial[Any]) -> float:
-    return float(abs(one.q - other.q) * one.problems[0].b)
 
 
 def _run_round(
@@ -239,7 +240,7 @@ def _send_guests(trials: list[Trial[Any]]) -> None:
     if not isinstance(problem, Problem) or not problem.b1.spread:
         return
     for host, other in permutations(trials, 2):
-        if _bq_apart(host, other) < _NEAR_BQ and math.isfinite(other.score):
+        if host.bq_apart(other) < _NEAR_BQ and math.isfinite(other.score):
             for k, found in enumerate(other.best):
                 if not host.populations[k] or found.cost < _WELCOME * host.populations[k][0].cost:
                     host.guests.setdefault((k, found.cost), found)

@@ -33,10 +33,6 @@ def figures(result, folder):
     return found.mean(axis=(1, 2)), found.max(axis=(1, 2))
 
 
-def weakest(result):
-    return max(row.designed.mean_infidelity for row in result.assessment.pulses.values())
-
-
 @pytest.fixture
 def no_atlas(monkeypatch):
     monkeypatch.setattr(atlas, "entries", list)
@@ -64,7 +60,7 @@ def test_the_limit_on_phase_steps_holds_over_a_spread():
     result = design("13C", 40e3, max_phase_step_deg=12, **SMALL)
     for pulse in result.pulses.pulses.values():
         assert np.degrees(np.abs(wrap(np.diff(pulse.phases_rad)))).max() <= 12
-    assert weakest(result) < 1.5 * weakest(design("13C", 40e3, **SMALL))
+    assert result.weakest < 1.5 * design("13C", 40e3, **SMALL).weakest
 
 
 def test_every_entry_of_the_atlas_is_a_good_pair_for_its_settings():
@@ -106,7 +102,7 @@ def test_thorough_goes_on_from_the_shortest_duration(monkeypatch):
     usual = design("13C", 40e3, **options)
     deep = design("13C", 40e3, thorough=True, progress=lambda text, _: seen.append(text), **options)
     assert [row.duration_s for row in deep.trade] == [row.duration_s for row in usual.trade]
-    assert weakest(deep) <= weakest(usual) and deep.stopped is None
+    assert deep.weakest <= usual.weakest and deep.stopped is None
     assert any("pass 4" in text for text in seen) and not any("pass 5" in text for text in seen)
 
 
@@ -120,7 +116,7 @@ def test_thorough_fills_its_time_limit_and_is_not_cut_short_by_it(monkeypatch):
         clock[0] += 100 * ("pass 7" in status)
 
     result = design("13C", 40e3, thorough=True, time_limit_s=60, jobs=1, progress=tick, **SMALL)
-    assert result.stopped is None and weakest(result) < 1e-2
+    assert result.stopped is None and result.weakest < 1e-2
     assert any("pass 7" in text for text in seen) and not any("pass 8" in text for text in seen)
 
 
@@ -132,7 +128,7 @@ def test_an_interrupted_pass_keeps_the_best_so_far(monkeypatch):
             raise KeyboardInterrupt
 
     result = design("13C", 40e3, thorough=True, progress=impatient, **SMALL)
-    assert result.stopped == "interrupt" and weakest(result) < 1e-2
+    assert result.stopped == "interrupt" and result.weakest < 1e-2
 
 
 def test_only_a_thorough_request_says_so():
