@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 
 MAX_SPREAD = 0.2
@@ -21,17 +22,17 @@ class B1:
 
     def __post_init__(self) -> None:
         if not 0 < len(self.scales) == len(self.weights) <= MAX_VALUES:
-            raise InputError(f"--b1: give 1 to {MAX_VALUES} scales, each with a weight")
+            raise InputError(f"{arg('b1')}: give 1 to {MAX_VALUES} scales, each with a weight")
         for scale, weight in zip(self.scales, self.weights, strict=True):
-            check_range("--b1 scale", scale, WEAKEST, STRONGEST)
-            check_range("--b1 weight", weight, 1e-300, 1e300)
+            check_range(f"{arg('b1')} scale", scale, WEAKEST, STRONGEST)
+            check_range(f"{arg('b1')} weight", weight, 1e-300, 1e300)
         if abs((total := sum(self.weights)) - 1) > 1e-12:
             object.__setattr__(self, "weights", tuple(w / total for w in self.weights))
 
     @classmethod
     def uniform(cls, spread: float, count: int = 11) -> "B1":
         """`count` evenly spaced values over 1 ± spread."""
-        if check_range("--b1", 100 * spread, 0, 50, "%") == 0:
+        if check_range(arg("b1"), 100 * spread, 0, 50, "%") == 0:
             return cls()
         scales = np.linspace(1 - spread, 1 + spread, count).round(12)
         return cls(tuple(scales.tolist()), (1.0,) * count)

@@ -4,7 +4,7 @@ import math
 
 
 class InputError(ValueError):
-    """Bad input. The message names the option, or the file and line, and is shown as it is."""
+    """Bad input. The message names the argument, or the file and line, and is shown as it is."""
 
 
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_deferred
 
@@ -82,14 +83,14 @@ def check_folder(out: Path, names: Iterable[str] = ()) -> None:
         for folder in {out, *((out / name).parent for name in names)}:
             nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
             if not nearest.is_dir():
-                raise InputError(f"--out: {nearest} is a file, not a folder")
+                raise InputError(f"{arg('out')}: {nearest} is a file, not a folder")
             folder.exists()  # raises for a name that is too long
             tempfile.TemporaryFile(dir=nearest).close()
         for name in names:
             if (out / name).is_dir():
-                raise InputError(f"--out: {out / name} is a folder, where a file should go")
+                raise InputError(f"{arg('out')}: {out / name} is a folder, where a file should go")
     except OSError as error:
-        raise InputError(f"--out: cannot write to {out}: {error.strerror}") from None
+        raise InputError(f"{arg('out')}: cannot write to {out}: {error.strerror}") from None
 
 
 def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
@@ -97,7 +98,9 @@ def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
     for name, sums in allowed.items():
         path = out / name
         if path.exists() and checksum(read_bytes(path, 2**33)) not in sums:
-            raise InputError(f"{path} exists with other content; give --force to replace it")
+            raise InputError(
+                f"{path} exists with other content; give {arg('force', True)} to replace it"
+            )
 
 
 def check_files(out: Path, files: Files, force: bool) -> None:
@@ -128,5 +131,5 @@ def write_files(out: Path, files: Files, force: bool = False) -> list[Path]:
             ]:
                 with suppress(OSError):
                     undo()
-            raise InputError(f"--out: cannot write to {out}: {error.strerror}") from None
+            raise InputError(f"{arg('out')}: cannot write to {out}: {error.strerror}") from None
     return list(staged)

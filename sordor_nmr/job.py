@@ -6,6 +6,7 @@ or `invert` is to take z where R takes it; to `flip-back` is to bring to z what 
 
 import re
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 
 ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
@@ -17,13 +18,14 @@ NOUNS = {ROTATE: "rotation", EXCITE: "excitation", INVERT: "inversion", FLIP_BAC
 _SPELLINGS = {word.replace("-", ""): job for job in JOBS for word in (job, NOUNS[job])}
 
 
-def find_job(text: str, where: str = "--job") -> str:
+def find_job(text: str, where: str = "") -> str:
+    where = where or arg("job")
     if (job := _SPELLINGS.get(re.sub(r"[-_\s]", "", text.lower()))) is None:
         raise InputError(f"{where}: choose {', '.join(JOBS[:-1])} or {JOBS[-1]}, not {text[:40]!r}")
     return job
 
 
-def stated_job(text: str, where: str = "--job") -> str | None:
+def stated_job(text: str, where: str = "") -> str | None:
     """As a shape holds it: None for a rotation."""
     return None if (job := find_job(text, where)) == ROTATE else job
 
@@ -35,9 +37,13 @@ def pulses_for(jobs: tuple[str, ...], flips_deg: tuple[float, ...]) -> list[tupl
         return [(job, flip) for job in jobs for flip in angles.get(job, (90.0,))]
     tipping = tuple(flip for flip in flips_deg if flip < 180)
     if tipping and jobs == (INVERT,):
-        raise InputError("--flip: an inversion is 180°; for less, use --job excite")
+        raise InputError(
+            f"{arg('flips_deg')}: an inversion is 180°; for less, use {arg('job', 'excite')}"
+        )
     if 180 in flips_deg and INVERT not in jobs:
-        raise InputError("--flip: for 180°, use --job invert or --job rotate")
+        raise InputError(
+            f"{arg('flips_deg')}: for 180°, use {arg('job', 'invert')} or {arg('job', 'rotate')}"
+        )
     return [(j, flip) for j in jobs for flip in ((180.0,) if j == INVERT else tipping or (90.0,))]
 
 

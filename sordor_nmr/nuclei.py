@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 
 PROTON_HZ_PER_T = 42.577478e6
@@ -69,8 +70,8 @@ def canonical(text: str) -> str:
     return f"{found[1]}{found[3]}{found[2].capitalize()}" if found else text
 
 
-def find_nucleus(text: str, where: str = "--nucleus") -> Nucleus:
-    name = canonical(text)
+def find_nucleus(text: str, where: str = "") -> Nucleus:
+    name, where = canonical(text), where or arg("nucleus")
     if name not in _TABLE:
         raise InputError(f"{where}: unknown nucleus {text!r}; known are {', '.join(_TABLE)}")
     return Nucleus(name, *_TABLE[name])

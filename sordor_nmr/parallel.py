@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TypeVar
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.interrupts import ctrl_c_ignored
 
@@ -44,13 +45,13 @@ def workers(
     """
     if scheduler is not None:
         if jobs is not None:
-            raise InputError("give --jobs or --scheduler, not both")
+            raise InputError(f"give {arg('jobs')} or {arg('scheduler')}, not both")
         with _cluster(scheduler) as executor:
             yield executor
         return
     import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
 
-    count = loky.cpu_count() if jobs is None else int(check_range("--jobs", jobs, 1, 256))
+    count = loky.cpu_count() if jobs is None else int(check_range(arg("jobs"), jobs, 1, 256))
     if count == 1:
         yield None
         return
@@ -117,11 +118,12 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs dask: install with the extra, ".[cluster]"') from None
+        message = 'needs dask: install with the extra, ".[cluster]"'
+        raise InputError(f"{arg('scheduler')} {message}") from None
     try:
         client = Client(address, timeout=5, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+        raise InputError(f"{arg('scheduler')}: cannot reach {address}: {error}") from None
     with client:
         executor = client.get_executor(pure=False)
         executor.cluster_threads = sum(client.nthreads().values())

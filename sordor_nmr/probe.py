@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.pulse import Pulse
@@ -13,9 +14,12 @@ from sordor_nmr.pulse import Pulse
 def time_constant_s(quality: float | None, frequency_hz: float | None) -> float | None:
     if quality is None:
         return None
-    check_range("--probe-q", quality, 1, 1e5)
+    check_range(arg("probe_q"), quality, 1, 1e5)
     if frequency_hz is None:
-        raise InputError("--probe-q needs the resonance frequency: give --nucleus and --field")
+        raise InputError(
+            f"{arg('probe_q')} needs the resonance frequency: give {arg('nucleus')} and "
+            f"{arg('field_t')}"
+        )
     return quality / (math.pi * frequency_hz)
 
 
@@ -56,7 +60,9 @@ def through_probe(pulse: Pulse, tau_s: float | None) -> Pulse:
     if tau_s is None:
         return pulse
     if tau_s > pulse.duration_s:
-        raise InputError(f"--probe-q: the probe rings for longer than the pulse {pulse.name}")
+        raise InputError(
+            f"{arg('probe_q')}: the probe rings for longer than the pulse {pulse.name}"
+        )
     waveform = np.repeat(pulse.waveform, pulse.repeats)
     response = LowPass(waveform.size, tau_s / pulse.duration_s)(waveform)
     ticks = np.ones(response.size, dtype=int)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
@@ -149,8 +150,8 @@ class Pulse(Shape):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range("--duration", self.duration_s, 1e-9, 100, " s")
-        check_range("--rf", self.rf_hz, 1e-3, 1e9, " Hz")
+        check_range(arg("duration_s"), self.duration_s, 1e-9, 100, " s")
+        check_range(arg("rf_hz"), self.rf_hz, 1e-3, 1e9, " Hz")
 
     @classmethod
     def from_shape(
@@ -164,7 +165,7 @@ class Pulse(Shape):
         if duration_s is None or rf_hz is None:
             derivable = rf_hz or (shape.flip_deg and shape.integral)
             missing = " and ".join(
-                ["--duration"] * (duration_s is None) + ["--rf"] * (not derivable)
+                [arg("duration_s")] * (duration_s is None) + [arg("rf_hz")] * (not derivable)
             )
             raise InputError(f"{shape.name}: give {missing}, which the file does not state")
         pulse = cls(**{**vars(shape), "duration_s": duration_s, "rf_hz": rf_hz})

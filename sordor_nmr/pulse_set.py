@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import check_range
@@ -34,7 +35,7 @@ class PulseSet:
     carrier_ppm: float | None = None
 
     def __post_init__(self) -> None:
-        check_range("--bw", self.bandwidth_hz, 1, 1e9, " Hz")
+        check_range(arg("bandwidth_hz"), self.bandwidth_hz, 1, 1e9, " Hz")
 
     def covered(self, width_hz: float | None = None) -> Regions:
         """Its own regions, or for another width one band about their middle."""

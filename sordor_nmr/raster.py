@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import check_range
 
 
@@ -14,8 +15,8 @@ class Raster:
     shortest_s: float = 200e-9
 
     def __post_init__(self) -> None:
-        check_range("--raster", self.step_s * 1e9, 0.1, 1e4, " ns")
-        check_range("--min-slice", self.shortest_s * 1e9, 0.1, 1e5, " ns")
+        check_range(arg("raster.step_s"), self.step_s * 1e9, 0.1, 1e4, " ns")
+        check_range(arg("raster.shortest_s"), self.shortest_s * 1e9, 0.1, 1e5, " ns")
 
     @property
     def fewest_steps(self) -> int:

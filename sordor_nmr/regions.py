@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError, check_range
 
@@ -27,16 +28,17 @@ class Regions:
     spared: tuple[Range, ...] = ()
 
     def __post_init__(self) -> None:
-        check_range("the number of --band ranges", len(self.bands), 1, MAX_RANGES)
-        check_range("the number of --spare ranges", len(self.spared), 0, MAX_RANGES)
-        object.__setattr__(self, "bands", _merged(self.bands, "--band"))
-        object.__setattr__(self, "spared", _merged(self.spared, "--spare"))
+        check_range(f"the number of {arg('bands_hz')} ranges", len(self.bands), 1, MAX_RANGES)
+        check_range(f"the number of {arg('spared_hz')} ranges", len(self.spared), 0, MAX_RANGES)
+        object.__setattr__(self, "bands", _merged(self.bands, arg("bands_hz")))
+        object.__setattr__(self, "spared", _merged(self.spared, arg("spared_hz")))
         for low, high in self.spared:
             for start, end in self.bands:
                 if low <= end and start <= high:
                     raise InputError(
-                        f"--spare: {low:+.0f} to {high:+.0f} Hz meets the band {start:+.0f} to "
-                        f"{end:+.0f} Hz; leave a gap, with one --band on either side if need be"
+                        f"{arg('spared_hz')}: {low:+.0f} to {high:+.0f} Hz meets the band "
+                        f"{start:+.0f} to {end:+.0f} Hz; leave a gap, with one {arg('bands_hz')} "
+                        "on either side if need be"
                     )
 
     @classmethod
@@ -110,8 +112,8 @@ class Regions:
         return np.asarray(np.any(inside, axis=0))
 
 
-def check_carrier(ppm: float, where: str = "--carrier") -> float:
-    return check_range(where, float(ppm), -1e5, 1e5, " ppm")
+def check_carrier(ppm: float, where: str = "") -> float:
+    return check_range(where or arg("carrier_ppm"), float(ppm), -1e5, 1e5, " ppm")
 
 
 def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, int]]:

@@ -1,9 +1,10 @@
-"""Quantities as people type them, and as we print them. `where` names the option in messages."""
+"""Quantities as people type them, and as we print them. `where` names the argument in messages."""
 
 import math
 import re
 from collections.abc import Iterable
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import PROTON_HZ_PER_T
 
@@ -40,10 +41,10 @@ def parse_frequency(text: str, where: str, frequency_hz: float | None = None) ->
     value, unit = _positive(text, where, {*FREQUENCY_UNITS, "", "m", "ppm"}, "40k or 40kHz")
     if unit == "ppm":
         if frequency_hz is None:
-            raise InputError(f"{where}: ppm needs --nucleus and --field")
+            raise InputError(f"{where}: ppm needs {arg('nucleus')} and {arg('field_t')}")
         return value * frequency_hz / 1e6
     if not unit and value < 1000:
-        ppm = f", {value:g}ppm" * (where == "--bw")
+        ppm = f", {value:g}ppm" if where == arg("bandwidth_hz") else ""
         raise InputError(f"{where}: {text} is ambiguous; write {value:g}k{ppm} or {value:g}Hz")
     if unit == "m" and not text.strip().endswith("M"):
         raise InputError(f"{where}: {text} is ambiguous; write {value:g}MHz")
@@ -79,18 +80,20 @@ def parse_duration(text: str, where: str) -> float:
 
 
 def parse_time_limit(text: str) -> float:
-    value, unit = _positive(text, "--time-limit", {"", "ms", "s", "min", "h"}, "60s or 2min")
+    value, unit = _positive(text, arg("time_limit_s"), {"", "ms", "s", "min", "h"}, "60s or 2min")
     return value * {"ms": 1e-3, "min": 60, "h": 3600}.get(unit, 1)
 
 
 def parse_field(text: str) -> float:
     """In tesla, from tesla or the proton frequency."""
-    value, unit = _positive(text, "--field", {"", "t", "mhz", "ghz"}, "14.1T or 600MHz")
+    value, unit = _positive(text, arg("field_t"), {"", "t", "mhz", "ghz"}, "14.1T or 600MHz")
     if unit in FREQUENCY_UNITS:
         value = scaled(value, FREQUENCY_UNITS[unit]) / PROTON_HZ_PER_T
     elif 50 < value <= 2000:
-        raise InputError(f"--field: {value:g} T is no NMR magnet; did you mean {value:g}MHz?")
-    return check_range("--field", value, 0.01, 50, " T")
+        raise InputError(
+            f"{arg('field_t')}: {value:g} T is no NMR magnet; did you mean {value:g}MHz?"
+        )
+    return check_range(arg("field_t"), value, 0.01, 50, " T")
 
 
 def parse_fraction(text: str, where: str) -> float:

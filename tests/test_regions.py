@@ -34,8 +34,8 @@ def test_measures_of_an_off_centre_band():
         ([(-5, 5)], [(4, 9)], "meets the band"),
         ([(-5, 5)], [(5, 9)], "leave a gap"),
         ([(5, 5)], [], "no width"),
-        ([(0, float("nan"))], [], "--band"),
-        ([], [], "number of --band"),
+        ([(0, float("nan"))], [], "bands_hz"),
+        ([], [], "number of bands_hz"),
     ],
 )
 def test_impossible_regions(bands, spared, message):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.job import FLIP_BACK
 from sordor_nmr.pulse import Shape
 from sordor_nmr.units import show_time
@@ -30,5 +31,5 @@ def _advice(shape: Shape) -> Iterable[str]:
         yield (
             f"The files are written {sense} each vendor's usual phase sense. On a console of the "
             "other sense they act on the mirror image of their regions. Check yours once (see "
-            "Phase sense in the manual); export --mirror turns the files round."
+            f"Phase sense in the manual); export with {arg('mirror', True)} turns the files round."
         )

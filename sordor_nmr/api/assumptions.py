@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.programs.reading import Reading
 from sordor_nmr.remarks import Remark
@@ -19,7 +20,7 @@ def assumptions(
 ) -> Iterator[Remark]:
     timeline = reading.timeline
     if assumed:
-        message = f"Assumed spins: {spin_systems.described(system)}. --spins gives others."
+        message = f"Assumed spins: {spin_systems.described(system)}. {arg('spins')} gives others."
         yield Remark("note", "spins-assumed", message)
     if absent := [
         name for name in timeline.channels if name not in {s.channel for s in system.spins}
@@ -53,7 +54,7 @@ def assumptions(
     if on_s > _SATURATES_S and not system.relaxes:
         message = (
             f"rf is on for {show_time(on_s, 3)} and nothing relaxes, so saturation shows as "
-            "nutation; --t1 and --t2 change that."
+            f"nutation; {arg('t1_s')} and {arg('t2_s')} change that."
         )
         yield Remark("note", "no-relaxation", message)
     if not detection.slices.exact:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import check_folder, to_json, write_files
@@ -61,9 +62,9 @@ def correct_phase(
     With the `sequence` that was run, the degree or two by which it departs from α goes as well.
     """
     if sign not in (None, 1, -1):
-        raise InputError("--sign: give +1 or -1")
+        raise InputError(f"{arg('sign')}: give +1 or -1")
     if (dispersion := pulses.dispersion) is None:
-        raise InputError("--pulses: the dispersion of these pulses is not known")
+        raise InputError(f"{arg('pulses')}: the dispersion of these pulses is not known")
     out = Path(out)
     check_folder(out)
     data = read_dataset(dataset)
@@ -81,7 +82,7 @@ def correct_phase(
     if sign is None and not evidence.groups and dispersion.coefficients.any():
         raise InputError(
             f"{data.folder / first.label}: no lines were found in the band, so the data cannot "
-            "tell the sign of the phase; give --sign +1 or --sign -1"
+            f"tell the sign of the phase; give {arg('sign')} +1 or {arg('sign')} -1"
         )
     warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
     warnings += doubts_about_pulses(data, [pulse.name for pulse in pulses.pulses.values()])
@@ -116,7 +117,7 @@ def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
     profile = simulate(sequence, pulses)
     if not sequence.detects or np.isnan(profile.relative_signal).any():
         raise InputError(
-            f"--sequence: {sequence.name} gives no signal whose phase could be removed"
+            f"{arg('sequence')}: {sequence.name} gives no signal whose phase could be removed"
         )
     return profile.offsets_hz, np.unwrap(np.angle(profile.relative_signal))
 
@@ -124,7 +125,9 @@ def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
 def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
     source, target = data.folder.resolve(), out.resolve()
     if target.is_relative_to(source):
-        raise InputError(f"--out: {out} lies in the original data set, which is never changed")
+        raise InputError(
+            f"{arg('out')}: {out} lies in the original data set, which is never changed"
+        )
     if RECORD in data.files:
         raise InputError(f"{data.folder}: has been corrected already; start from the original")
     observed = data.parameters.nuclei[0]
@@ -145,9 +148,10 @@ def _doubts(evidence: Evidence, pulses: PulseSet, sign: int | None) -> list[str]
         )
     if evidence.confidence == "low" and sign is None:
         doubts.append(
-            "The data hardly tells the two signs apart. Look at the picture, and give --sign "
-            "if you know it: it is the same for every experiment on one console and nucleus."
+            "The data hardly tells the two signs apart. Look at the picture, and give "
+            f"{arg('sign')} if you know it: it is the same for every experiment on one console "
+            "and nucleus."
         )
     elif evidence.confidence != "low" and sign == -evidence.sign:
-        doubts.append(f"The data favours --sign {evidence.sign:+d}.")
+        doubts.append(f"The data favours {arg('sign')} {evidence.sign:+d}.")
     return doubts

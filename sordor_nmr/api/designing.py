@@ -13,6 +13,7 @@ from sordor_nmr.api.advice import advice
 from sordor_nmr.api.checkpoint import read_map
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design, Tried
+from sordor_nmr.arguments import arg
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import PHASED_JOBS, stated_job
@@ -250,7 +251,8 @@ def _notes(run: _Run, chosen: _Attempt) -> list[str]:
     if request.b1.has_tail:
         notes.append(
             "B1 has a long tail, which counts by its weight and sets the worst infidelity. Judge "
-            "these pulses by their signal, with validate; --duration tries another length."
+            f"these pulses by their signal, with validate; {arg('duration_s')} tries another "
+            "length."
         )
     if (excess := chosen.found.plain_excess) is not None:
         standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.api.request import Request
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
 from sordor_nmr.exporters.shapes import VENDORS
@@ -34,8 +35,8 @@ def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool)
             earlier = {}
         if earlier.get("request") != json.loads(to_json(request)):
             raise InputError(
-                f"--out: {out} holds a different {manifest.NAME}; "
-                "choose another folder, or give --force to replace it"
+                f"{arg('out')}: {out} holds a different {manifest.NAME}; choose another folder, "
+                f"or give {arg('force', True)} to replace it"
             )
         recorded = earlier["checksums"] if isinstance(earlier.get("checksums"), dict) else {}
     check_replaceable(out, {name: {str(recorded.get(name))} for name in names})

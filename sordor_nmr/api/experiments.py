@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr.api.assumptions import assumptions
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
@@ -60,10 +61,10 @@ def validate_experiment(
     experiment = experiment if isinstance(experiment, Experiment) else Experiment(experiment)
     reading, b1 = experiment.read(row), b1 or B1()
     timeline, remarks = reading.timeline, list(reading.remarks)
-    sweep = find_nucleus(sweep, "--sweep").name if sweep else timeline.observed
+    sweep = find_nucleus(sweep, arg("sweep")).name if sweep else timeline.observed
     if sweep not in timeline.channels:
         raise InputError(
-            f"--sweep: {experiment.name} has no rf on {sweep}, only on "
+            f"{arg('sweep')}: {experiment.name} has no rf on {sweep}, only on "
             f"{', '.join(timeline.channels)}"
         )
     channel, width_hz = timeline.channels[sweep], experiment.parameters.width_hz(sweep)
@@ -73,8 +74,8 @@ def validate_experiment(
         band = -half, half
         if not width_hz and not isinstance(offsets, np.ndarray):
             message = (
-                f"No dimension has {sweep}, so it is swept over "
-                f"{show_frequency(2 * half, 4)}; --bw sets that."
+                f"No dimension has {sweep}, so it is swept over {show_frequency(2 * half, 4)}; "
+                f"{arg('bandwidth_hz')} sets that."
             )
             remarks.append(Remark("note", "band-assumed", message))
     probes = silence.probe_offsets(timeline, sweep, width_hz)
@@ -87,7 +88,7 @@ def validate_experiment(
         else _grid(band, offsets, timeline, first_row, detection, b1)
     )
     seconds = detection.seconds(grid) * len(b1.scales)
-    check_time(experiment.name, seconds, "--offsets, B1 values or spins")
+    check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
     lines, exact = _simulated(detection, grid, b1, progress)
     best = float(exact.max())
 
@@ -177,7 +178,7 @@ def _grid(
     check_range("the band's width", high - low, 1e-3, 1e8, " Hz")
     check_range("the band's edge", max(-low, high), 0, 1e8, " Hz")
     if count is not None:
-        return np.linspace(low, high, int(check_range("--offsets", count, 2, MAX_OFFSETS)))
+        return np.linspace(low, high, int(check_range(arg("offsets"), count, 2, MAX_OFFSETS)))
     steps = timeline.scans[0].steps
     times = [
         burst.duration_s for burst in timeline.bursts if burst.channel == detection.system.sweep

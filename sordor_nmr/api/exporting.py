@@ -9,6 +9,7 @@ import numpy as np
 
 from sordor_nmr.api.advice import advice
 from sordor_nmr.api.result import described
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
@@ -99,13 +100,15 @@ def export(
     vendor, sequences, raster = check_vendor(vendor), list(sequences), raster or Raster()
     if isinstance(source, Shape):
         if sequences:
-            raise InputError("--sequence needs a set of pulses: a design's folder, or --pulse")
+            raise InputError(
+                f"{arg('sequences')} needs a set of pulses: a design's folder, or {arg('files')}"
+            )
         shape = _prepared(source, mirror)
         warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
         return Export(vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)])
     written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
-        raise InputError("--pulse: two of the shapes would get the same file name")
+        raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
     pulses, programs = replace(source, pulses=written), {}
     warnings = [text for pulse in source.pulses.values() for text in _as_read(pulse)]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
@@ -115,7 +118,7 @@ def export(
         cast = pulses.cast(sequence.shapes)
         name = program_name(sequence, cast)
         if named.setdefault(name, sequence) != sequence:
-            raise InputError(f"--sequence: two programs would get the same name, {name}")
+            raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
         if vendor == "topspin":
             programs[name] = topspin_program.render(sequence, cast, in_db)
         else:
@@ -141,8 +144,9 @@ def _ramps(shapes: Iterable[Shape], mirror: bool) -> Iterator[str]:
     for shape in shapes:
         if not mirror and shape.dispersion is None and shape.is_ramped:
             yield (
-                f"{shape.name} acts off the carrier through a ramp of its phase. TopSpin and VnmrJ "
-                "play a ramp in opposite senses, so a file made for the other one needs --mirror."
+                f"{shape.name} acts off the carrier through a ramp of its phase. TopSpin and "
+                "VnmrJ play a ramp in opposite senses, so a file made for the other one needs "
+                f"{arg('mirror', True)}."
             )
 
 
@@ -187,6 +191,6 @@ def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
     if vendor == "topspin" and not (complete and shape.flip_deg):
         cautions.append(
             f"TopSpin cannot compute the power of {shape.name} from its header; set it yourself, "
-            "or give --flip, --duration and --rf."
+            f"or give {arg('flip_deg')}, {arg('duration_s')} and {arg('rf_hz')}."
         )
     return cautions

@@ -3,6 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.optimiser.duration import MAX_B
 from sordor_nmr.regions import Regions
@@ -15,38 +16,38 @@ if TYPE_CHECKING:
 def check_feasible(request: "Request", usual_infidelity: float) -> None:
     regions, frequency = request.regions, request.frequency_hz
     band, span = show_frequency(request.bandwidth_hz), regions.span
-    farthest = "--spare" if span > 2 * max(map(abs, regions.edges)) else request.band_option
+    farthest = arg("spared_hz") if span > 2 * max(map(abs, regions.edges)) else request.band_option
     if frequency is not None and span > frequency / 10:
         raise InputError(
             f"{farthest}: {show_frequency(span)} is over a tenth of the resonance frequency"
         )
     slice_s = request.raster.fewest_steps * request.raster.step_s
-    for option, hertz, most in ((farthest, span, 0.4), ("--rf", request.rf, 0.25)):
+    for option, hertz, most in ((farthest, span, 0.4), (arg("rf_hz"), request.rf, 0.25)):
         if hertz * slice_s > most * (1 + 1e-9):
             raise InputError(
                 f"{option}: slices of {show_time(slice_s)} allow at most "
-                f"{show_frequency(most / slice_s)}; if your console is faster, set --min-slice"
+                f"{show_frequency(most / slice_s)}; if your console is faster, set "
+                f"{arg('raster.shortest_s')}"
             )
     low, high = regions.extent
     if not regions.covered / 100 <= request.rf <= (high - low) * 10:
         raise InputError(
-            f"--rf: for a band of {band} it must lie between "
-            f"{show_frequency(regions.covered / 100)} and "
-            f"{show_frequency((high - low) * 10)}"
+            f"{arg('rf_hz')}: for a band of {band} it must lie between "
+            f"{show_frequency(regions.covered / 100)} and {show_frequency((high - low) * 10)}"
         )
     if request.first_b > request.most_b and request.duration_s is not None:
         raise InputError(
-            f"--duration: bandwidth times duration is {span * request.duration_s:.0f}, over the "
-            f"limit of {MAX_B:.0f}; at most {show_time(MAX_B / span)} fits this band"
+            f"{arg('duration_s')}: bandwidth times duration is {span * request.duration_s:.0f}, "
+            f"over the limit of {MAX_B:.0f}; at most {show_time(MAX_B / span)} fits this band"
         )
     if request.first_b > request.most_b and _could_do_without_sparing(request):
         raise InputError(
-            f"--spare: a gap of {show_frequency(regions.gap)} to the band would need a pulse "
-            f"over the limit of {show_time(MAX_B / span, 3)}; widen it"
+            f"{arg('spared_hz')}: a gap of {show_frequency(regions.gap)} to the band would need a "
+            f"pulse over the limit of {show_time(MAX_B / span, 3)}; widen it"
         )
     if request.first_b > request.most_b:
         raise InputError(
-            f"--rf: an infidelity of {request.planned_infidelity:g} would need about "
+            f"{arg('rf_hz')}: an infidelity of {request.planned_infidelity:g} would need about "
             f"{show_time(request.first_b / request.bandwidth_hz, 2)}, over the limit of "
             f"{MAX_B:.0f} for bandwidth times duration; an rf of "
             f"{show_frequency(1.1 * request.rf * math.sqrt(request.first_b / request.most_b), 2)} "
@@ -54,13 +55,15 @@ def check_feasible(request: "Request", usual_infidelity: float) -> None:
         )
     if request.duration_s is not None and request.first_b < request.least_b * (1 - 1e-9):
         raise InputError(
-            f"--duration: {request.largest_flip_deg:g}° at {show_frequency(request.rf)} takes at "
-            f"least {show_time(request.least_b / request.bandwidth_hz)}, and about "
-            f"{show_time(request.b_for(usual_infidelity) / request.bandwidth_hz, 2)} "
-            "to cover the band well"
+            f"{arg('duration_s')}: {request.largest_flip_deg:g}° at {show_frequency(request.rf)} "
+            f"takes at least {show_time(request.least_b / request.bandwidth_hz)}, and about "
+            f"{show_time(request.b_for(usual_infidelity) / request.bandwidth_hz, 2)} to cover the "
+            "band well"
         )
     if (request.probe_tau_s or 0) > min(0.5 / span, request.first_b / request.bandwidth_hz / 10):
-        raise InputError(f"--probe-q: a probe of Q = {request.probe_q:g} is too narrow for {band}")
+        raise InputError(
+            f"{arg('probe_q')}: a probe of Q = {request.probe_q:g} is too narrow for {band}"
+        )
 
 
 def _could_do_without_sparing(request: "Request") -> bool:

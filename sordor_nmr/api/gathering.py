@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.manifest import read_pulses
@@ -34,7 +35,10 @@ def load_pulses(
     design = None if folder is None else read_pulses(folder)
     shapes: dict[str, Shape] = dict(design.pulses) if design else {}
     shapes.update({role: read_shape(path, columns) for role, path in (files or {}).items()})
-    durations, rfs = _by_role(duration_s, shapes, "--duration"), _by_role(rf_hz, shapes, "--rf")
+    durations, rfs = (
+        _by_role(duration_s, shapes, arg("duration_s")),
+        _by_role(rf_hz, shapes, arg("rf_hz")),
+    )
     pulses = {
         role: _timed(role, shape, durations[role], rfs[role]) for role, shape in shapes.items()
     }
@@ -44,13 +48,17 @@ def load_pulses(
     band = bandwidth_hz or (design.bandwidth_hz if design else min(widths, default=None))
     regions = _shared_regions(pulses.values())
     if band is None:
-        raise InputError("give --bw: no shape states the band that it is meant for")
+        raise InputError(
+            f"give {arg('bandwidth_hz')}: no shape states the band that it is meant for"
+        )
     nucleus = next((pulse.nucleus for pulse in pulses.values() if pulse.nucleus), None)
     known = replace(design, pulses=pulses) if design else PulseSet(pulses, band, nucleus=nucleus)
     known = replace(known, regions=regions)
     if q is not None:
         known = replace(known, bandwidth_hz=band)
-        return replace(known, dispersion=Dispersion(check_range("--q", q, -10, 10) * known.first_b))
+        return replace(
+            known, dispersion=Dispersion(check_range(arg("q"), q, -10, 10) * known.first_b)
+        )
     if design and not files and duration_s is None:
         return known
     width, dispersion = stated.pop() if len(stated) == 1 else (None, None)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from sordor_nmr.api import checkpoint
 from sordor_nmr.api.request import PAPER_RF_RATIO
 from sordor_nmr.api.rescaling import rescale
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import check_folder, check_replaceable, write_files
 from sordor_nmr.optimiser.matched import MatchedSet
@@ -69,7 +70,8 @@ def _opened(settings: Settings, out: Path, force: bool) -> MorphMap:
                 return state
             raise InputError(
                 f"{out / checkpoint.NAME} was made with other settings ({', '.join(changed)}); "
-                "repeat those, choose another --out, or give --force to start afresh"
+                f"repeat those, choose another {arg('out')}, or give {arg('force', True)} to "
+                "start afresh"
             )
         check_replaceable(out, {name: set() for name in morph_page.NAMES})
     except InputError:
@@ -91,7 +93,7 @@ def map_pulses(
     state = checkpoint.read_map(folder)
     found = state.nearest(state.settings.flips_deg, b, q)
     problem = found.problems[0]
-    for option, asked, nearest in (("--b", b, problem.b), ("--q", q, problem.q)):
+    for option, asked, nearest in ((arg("b"), b, problem.b), (arg("q"), q, problem.q)):
         if asked is not None and not math.isclose(asked, nearest, abs_tol=1e-6):
             raise InputError(
                 f"{option}: the map has no point at {asked:g}; the nearest is {nearest:g}"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.b1_file import render_b1
@@ -34,21 +35,21 @@ def measure_b1(
     nutation = read_nutation(data)
     count = nutation.signal.size
     if step_deg is not None:
-        check_range("--step", step_deg, 0.1, 180, "°")
+        check_range(arg("step_deg"), step_deg, 0.1, 180, "°")
         first_deg = check_range(
-            "--first", step_deg if first_deg is None else first_deg, 0, 1e4, "°"
+            arg("first_deg"), step_deg if first_deg is None else first_deg, 0, 1e4, "°"
         )
         angles = first_deg + step_deg * np.arange(count)
         responses = _on_resonance(angles)
     elif first_deg is not None:
-        raise InputError("--first needs --step")
+        raise InputError(f"{arg('first_deg')} needs {arg('step_deg')}")
     else:
         try:
             read = _from_program if data.parameters.console == "topspin" else _from_array
             angles, responses = read(data, count, nutation.offset_hz)
         except InputError as error:
             raise InputError(
-                f"{error}; or give the flip angle from row to row with --step"
+                f"{error}; or give the flip angle from row to row with {arg('step_deg')}"
             ) from None
     if np.ptp(angles) < 90:
         raise InputError(
@@ -122,7 +123,7 @@ def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
 
     path = Path(path)
     if not path.name or path.suffix.lower() == ".png":
-        raise InputError(f"--out: name a text file such as b1.csv, not {path}")
+        raise InputError(f"{path}: name a text file such as b1.csv")
     with canvas.style():
         picture = canvas.encoded(nutation_figure(fit), "png")
     files: dict[str, str | bytes] = {path.name: render_b1(fit.b1), f"{path.stem}.png": picture}

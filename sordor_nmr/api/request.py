@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from sordor_nmr.api.feasibility import check_feasible
+from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import safe_name
@@ -86,16 +87,16 @@ class Request:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
-        flips = [check_range("--flip", float(flip), 1, 180, "°") for flip in self.flips_deg]
+        flips = [check_range(arg("flips_deg"), float(flip), 1, 180, "°") for flip in self.flips_deg]
         object.__setattr__(self, "flips_deg", tuple(sorted({float(role_of(f)) for f in flips})))
-        check_range("the number of --flip angles", len(self.flips_deg), 1, MAX_PULSES)
+        check_range(f"the number of {arg('flips_deg')} angles", len(self.flips_deg), 1, MAX_PULSES)
         self._settle_regions()
         self._settle_jobs()
         for option, value, low, high, unit in (
             (self.band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
-            ("--q", self.q, -1.5, 1.5, ""),
-            ("--infidelity", self.infidelity, 1e-7, 0.3, ""),
-            ("--max-phase-step", self.max_phase_step_deg, 1, 180, "°"),
+            (arg("q"), self.q, -1.5, 1.5, ""),
+            (arg("infidelity"), self.infidelity, 1e-7, 0.3, ""),
+            (arg("max_phase_step_deg"), self.max_phase_step_deg, 1, 180, "°"),
         ):
             if value is not None:
                 check_range(option, value, low, high, unit)
@@ -106,16 +107,16 @@ class Request:
         if self.carrier_ppm is not None:
             check_carrier(self.carrier_ppm)
         if not self.bands_hz:
-            check_range("--bw", self.bandwidth_hz, 10, 1e8, " Hz")
+            check_range(arg("bandwidth_hz"), self.bandwidth_hz, 10, 1e8, " Hz")
         regions = self.regions
         if self.bandwidth_hz and not math.isclose(self.bandwidth_hz, regions.width):
-            raise InputError("give --bw or --band, not both")
+            raise InputError(f"give {arg('bandwidth_hz')} or {arg('bands_hz')}, not both")
         object.__setattr__(self, "bandwidth_hz", self.bandwidth_hz or regions.width)
         object.__setattr__(self, "bands_hz", regions.bands if self.bands_hz else ())
         object.__setattr__(self, "spared_hz", regions.spared)
         if self.q and not regions.edges[0] < 0 < regions.edges[1]:
             raise InputError(
-                "--q: the quadratic phase is centred on the carrier, outside this band"
+                f"{arg('q')}: the quadratic phase is centred on the carrier, outside this band"
             )
 
     def _settle_jobs(self) -> None:
@@ -124,17 +125,22 @@ class Request:
         object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
         if self.linear_phase and asked.isdisjoint(PHASED_JOBS):
-            raise InputError("--phase is for --job excite and --job flip-back")
+            raise InputError(
+                f"{arg('evolution_s')} is for {arg('job', 'excite')} and {arg('job', 'flip-back')}"
+            )
         if self.evolution_s is not None:
             most_us = 1e6 * (self.duration_s or 10)
-            check_range("--phase", 1e6 * self.evolution_s, 1e-3, most_us, " µs")
-        for option, value in (("--free-dispersion", self.free_dispersion), ("--start", self.start)):
+            check_range(arg("evolution_s"), 1e6 * self.evolution_s, 1e-3, most_us, " µs")
+        for option, value in (
+            (arg("free_dispersion"), self.free_dispersion),
+            (arg("start"), self.start),
+        ):
             if value and not self.is_plain:
                 raise InputError(f"{option} is for rotations over one band around the carrier")
 
     @property
     def band_option(self) -> str:
-        return "--band" if self.bands_hz else "--bw"
+        return arg("bands_hz") if self.bands_hz else arg("bandwidth_hz")
 
     @property
     def regions(self) -> Regions:
@@ -265,18 +271,18 @@ class Request:
 def check_usual(asked: Any) -> None:
     """The fields that every request for pulses has."""
     for option, value, low, high, unit in (
-        ("--field", asked.field_t, 0.01, 50, " T"),
-        ("--rf", asked.rf_hz, 1, 1e7, " Hz"),
-        ("--duration", asked.duration_s, 1e-7, 10, " s"),
-        ("--seed", asked.seed, 0, 2**63, ""),
-        ("--time-limit", asked.time_limit_s, 0.01, 1e6, " s"),
+        (arg("field_t"), asked.field_t, 0.01, 50, " T"),
+        (arg("rf_hz"), asked.rf_hz, 1, 1e7, " Hz"),
+        (arg("duration_s"), asked.duration_s, 1e-7, 10, " s"),
+        (arg("seed"), asked.seed, 0, 2**63, ""),
+        (arg("time_limit_s"), asked.time_limit_s, 0.01, 1e6, " s"),
     ):
         if value is not None:
             check_range(option, value, low, high, unit)
     if asked.b1.core_spread > MAX_SPREAD + 1e-9:
-        raise InputError(f"--b1: the widest range to design for is ±{MAX_SPREAD:.0%}")
+        raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
     if asked.name is not None and (asked.name != safe_name(asked.name) or len(asked.name) > 40):
-        raise InputError("--name: use up to 40 letters, digits and inner underscores")
+        raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")
 
 
 def default_stem(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.api.request import default_stem, pulse_name
+from sordor_nmr.arguments import arg
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.shapes import as_written
@@ -22,17 +23,18 @@ def rescale(pulses: PulseSet, bandwidth_hz: float, raster: Raster | None = None)
     """Duration and 1/rf scale as 1/bandwidth. The waveform is resampled if the raster needs it."""
     if pulses.made_for:
         raise InputError(
-            f"--bw: these pulses are made for the couplings and delays of {pulses.made_for}; "
-            "run design --for again with the new band"
+            f"{arg('bandwidth_hz')}: these pulses are made for the couplings and delays of "
+            f"{pulses.made_for}; run {arg('design_for')} again with the new band"
         )
     raster, first = raster or Raster(), next(iter(pulses.pulses.values()))
-    exact_s = pulses.first_b / check_range("--bw", bandwidth_hz, 10, 1e8, " Hz")
+    exact_s = pulses.first_b / check_range(arg("bandwidth_hz"), bandwidth_hz, 10, 1e8, " Hz")
     regions = pulses.regions and pulses.regions.scaled(bandwidth_hz / pulses.bandwidth_hz)
     span = pulses.covered().span / pulses.bandwidth_hz
     if span * bandwidth_hz * raster.shortest_s * _FEWEST_SLICES_PER_B > 1:
         raise InputError(
-            f"--bw: slices of {show_time(raster.shortest_s)} cannot cover "
-            f"{show_frequency(span * bandwidth_hz)}; if your console is faster, set --min-slice"
+            f"{arg('bandwidth_hz')}: slices of {show_time(raster.shortest_s)} cannot cover "
+            f"{show_frequency(span * bandwidth_hz)}; if your console is faster, set "
+            f"{arg('raster.shortest_s')}"
         )
     b = span * pulses.first_b
     slices, duration_s = first.points, float(f"{exact_s:.12g}")
@@ -46,7 +48,8 @@ def rescale(pulses: PulseSet, bandwidth_hz: float, raster: Raster | None = None)
     for role, pulse in pulses.pulses.items():
         if np.ptp(pulse.amplitudes) or np.ptp(pulse.ticks) or pulse.duration_s != first.duration_s:
             raise InputError(
-                f"--bw: {pulse.name} is not of constant amplitude and the set's length"
+                f"{arg('bandwidth_hz')}: {pulse.name} is not of constant amplitude and the set's "
+                "length"
             )
         phases = pulse.phases_rad
         if slices != pulse.points:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sordor_nmr.api.destination import REPORT, check_destination
 from sordor_nmr.api.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
+from sordor_nmr.arguments import arg
 from sordor_nmr.exporters import manifest
 from sordor_nmr.files import checksum, to_json, write_files
 from sordor_nmr.pulse_set import PulseSet
@@ -59,9 +60,9 @@ class Design:
         last = max(rows, key=lambda row: row.spread.mean_infidelity)
         if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
             warnings.append(
-                f"These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "
-                f"{last.label} loses {last.spread.mean_infidelity:.0%}. Design with --b1 5% "
-                "before you measure."
+                "These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "
+                f"{last.label} loses {last.spread.mean_infidelity:.0%}. Design with "
+                f"{arg('b1', '5%')} before you measure."
             )
         return warnings
 
@@ -78,7 +79,11 @@ class Design:
             f"The pulses reach {self.weakest:.1e}, not {goal:g}. A duration of about "
             f"{show_time(duration, 3)}, or an rf of about "
             f"{show_frequency(rf, 3)}, should meet that"
-            + ("; leave out --duration to find the shortest." if request.duration_s else ".")
+            + (
+                f"; leave out {arg('duration_s')} to find the shortest."
+                if request.duration_s
+                else "."
+            )
         )
 
     def summary(self) -> dict[str, Any]:

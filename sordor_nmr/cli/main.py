@@ -10,7 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from sordor_nmr import __version__
+from sordor_nmr.arguments import spelled_by
 from sordor_nmr.cli import b1, design, export, inspect, morph, phase, validate
+from sordor_nmr.cli.flags import flag
 from sordor_nmr.errors import InputError
 from sordor_nmr.parallel import GC_THRESHOLD
 
@@ -28,7 +30,8 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            command(**options)
+            with spelled_by(flag):
+                command(**options)
         except InputError as error:
             typer.echo(f"error: {error}", err=True)
             raise typer.Exit(2) from None

@@ -9,6 +9,7 @@ import statistics
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.vnmrj import FULL_SCALE, MAX_TICKS
@@ -26,7 +27,7 @@ _USUAL_TICKS = 16
 def parse_order(text: str) -> str:
     if order := named_order(text):
         return order
-    raise InputError(f"--columns: choose {PLAIN} or {VNMRJ}, not {text[:40]!r}")
+    raise InputError(f"{arg('columns')}: choose {PLAIN} or {VNMRJ}, not {text[:40]!r}")
 
 
 def named_order(text: str) -> str | None:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import columns, records, vnmrj
 from sordor_nmr.pulse import Shape
 
 _OLD_BRUKER = "RFVERSION_F"
 _LOST_CELL = re.compile(r"^\s*[,;]\s*[-0-9]|^[^#]*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
-_HOW = f"--columns {columns.PLAIN} or --columns {columns.VNMRJ}"
 
 
 def parse(text: str, where: str, order: str | None = None) -> Shape:
@@ -27,16 +27,16 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     kind = kind or columns.kind_of(rows, Path(where).suffix) or _legend(lines[: min(numbered) - 1])
     if kind is None and len(rows[0]) == 1:
         raise InputError(
-            f"{where}: its one column could be amplitudes or phases; "
-            "give --columns amplitude or --columns phase"
+            f"{where}: its one column could be amplitudes or phases; give "
+            f"{arg('columns', 'amplitude')} or {arg('columns', 'phase')}"
         )
     if kind is None:
         raise InputError(
-            f"{where}: its values do not tell which column is the amplitude; give {_HOW}"
+            f"{where}: its values do not tell which column is the amplitude; give {_how()}"
         )
     if kind in (columns.DECOUPLING, columns.GRADIENT):
         first = "tip angles" if kind == columns.DECOUPLING else "gradient strengths"
-        doubt = f" (if it is one after all, give {_HOW})" if len(rows[0]) == 2 else ""
+        doubt = f" (if it is one after all, give {_how()})" if len(rows[0]) == 2 else ""
         raise InputError(
             f"{where}: this is a {kind} that begins with {first}, not an rf shape{doubt}"
         )
@@ -98,3 +98,7 @@ def _plain(rows: list[list[float]], where: str, in_percent: bool) -> Shape:
         note = f"{where}: its phases stay within 2π, and are read as degrees, not radians."
         return replace(shape, notes=(note,))
     return shape
+
+
+def _how() -> str:
+    return f"{arg('columns', columns.PLAIN)} or {arg('columns', columns.VNMRJ)}"

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import lists, topspin, vnmrj
 from sordor_nmr.files import read_text, write_files
@@ -14,7 +15,8 @@ MAX_BYTES = 16 * 2**20
 _JCAMP = re.compile(r"^[ \t]*##[ \t]*(TITLE|XYPOINTS|XYDATA|JCAMP-?DX)[ \t]*=", re.I | re.M)
 
 
-def check_vendor(vendor: str, where: str = "--to") -> str:
+def check_vendor(vendor: str, where: str = "") -> str:
+    where = where or arg("vendor")
     if vendor.lower() not in VENDORS:
         raise InputError(f"{where}: choose topspin or vnmrj, not {vendor!r}")
     return vendor.lower()

@@ -7,6 +7,7 @@ from typing import Any
 
 from pcpp import Preprocessor
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.includes import STAND_INS
 from sordor_nmr.timeline import Source
@@ -113,7 +114,7 @@ class _Expander(Preprocessor):
     def run(self, code: str, text: str, defines: Iterable[str]) -> list[Line]:
         for define in defines:
             if not re.fullmatch(r"[A-Za-z_]\w*(=[^\n\\]*)?", define):
-                raise InputError(f"--define: {define[:40]!r} is not NAME or NAME=VALUE")
+                raise InputError(f"{arg('defines')}: {define[:40]!r} is not NAME or NAME=VALUE")
             self.define(define.replace("=", " ", 1) if "=" in define else f"{define} 1")
         lines: list[Line] = []
         words: list[str] = []
@@ -165,7 +166,7 @@ class _Expander(Preprocessor):
         if text is None:
             raise InputError(
                 f"{where}: the include file {name[:60]} is not found; put it beside the program, "
-                "or in a folder given with --shapes"
+                f"or in a folder given with {arg('shapes')}"
             )
         return self._tokens(_without_comments(text, name), text, name)
 

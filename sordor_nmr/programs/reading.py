@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.machine import Acquisition, Machine
 from sordor_nmr.programs.setup import Setup
@@ -31,7 +32,9 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
     _refuse_further_acquisitions(machine.acquisitions)
     scans = [each.scan for each in machine.acquisitions if each.row == row][: machine.scans_wanted]
     if not scans and machine.rows_seen:
-        raise InputError(f"--row: the program ends after row {machine.rows_seen}, before row {row}")
+        raise InputError(
+            f"{arg('row')}: the program ends after row {machine.rows_seen}, before row {row}"
+        )
     if not scans:
         said = f", saying {machine.said[:200]!r}" if machine.said else ""
         remarks.append(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.consoles import TOPSPIN_DECOUPLING_LEVELS, TOPSPIN_HARD_PULSES
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import canonical
@@ -70,7 +71,7 @@ class Transmitters:
             pulse = f"P{TOPSPIN_HARD_PULSES[number - 1]}" if number < 4 else f"PCPD{number}"
             raise InputError(
                 f"the rf on f{number} ({self.nuclei[number]}) is not known, since its hard pulse "
-                f"({pulse} and its power) is not set; give it with --set"
+                f"({pulse} and its power) is not set; give it with {arg('settings')}"
             )
         if (rf_hz := math.sqrt(watts / hard[1]) / (4 * hard[0])) > MAX_RF_HZ:
             raise InputError(

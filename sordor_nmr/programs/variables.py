@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from lark import Token, Tree
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs import arithmetic, vocabulary
 from sordor_nmr.programs.lists import Values, read_list, standard_gradient
@@ -159,7 +160,8 @@ class Variables:
         name = str(target.children[0])
         if not self.started and vocabulary.stored_as(name) in self._setup.pinned:
             message = (
-                f"{source}: the program computes {name}, but the value given with --set holds."
+                f"{source}: the program computes {name}, but the value given with "
+                f"{arg('settings')} holds."
             )
             self._remarks[Remark("note", "relation-overridden", message)] = None
             return

@@ -1,4 +1,4 @@
-"""The report of `design --for`."""
+"""The report of `design_for`."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The tables of `design --for`."""
+"""The tables of `design_for`."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
 from sordor_nmr.simulator.expressions import TIME, Number, Operation
 from sordor_nmr.simulator.sequence import Block, Delay, Sequence, Step
@@ -22,11 +23,19 @@ def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
     if not verdict.passed and profile.b1 != B1():
         exact = retried(verdict, b1=B1())
         if helps(exact, verdict):
-            advice = "Design longer pulses with --b1." if pulses.b1.spread else "Design with --b1."
+            advice = (
+                f"Design longer pulses with {arg('b1')}."
+                if pulses.b1.spread
+                else f"Design with {arg('b1')}."
+            )
             yield Finding(
                 "b1",
                 f"The spread of B1 does harm: at exact B1 {outcome(exact)}. "
-                + (advice if sequence.shapes else "Shapes designed with --b1 would bear it."),
+                + (
+                    advice
+                    if sequence.shapes
+                    else f"Shapes designed with {arg('b1')} would bear it."
+                ),
             )
     length = show_time(sequence.duration_s(pulses.pulses, pulses_only=True))
     if verdict.judged_by == "infidelity" and profile.relaxation_loss > verdict.limit / 10:
@@ -78,8 +87,8 @@ def faults_of_sequence(verdict: Verdict) -> Iterator[Finding]:
             yield Finding(
                 "phase",
                 f"In magnitude mode {outcome(sizes)}, but no zero- and first-order correction "
-                f"brings its phase within {np.floor(verdict.signal.residual_phase_deg):.0f}°. "
-                "The phases of the pulses do not cancel: match them, or design with --q 0.",
+                f"brings its phase within {np.floor(verdict.signal.residual_phase_deg):.0f}°. The "
+                f"phases of the pulses do not cancel: match them, or design with {arg('q', 0)}.",
             )
 
 

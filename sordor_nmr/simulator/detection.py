@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
@@ -55,7 +56,7 @@ class Detection:
         ]
         self._lines = line_operators(system, first.observed, set(first.decoupled))
         if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
-            raise InputError("--spins: with gradients, at most three spins can relax")
+            raise InputError(f"{arg('spins')}: with gradients, at most three spins can relax")
 
     @cached_property
     def slices(self) -> Slices:

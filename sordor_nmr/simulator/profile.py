@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
@@ -100,7 +101,7 @@ def simulate(
     real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
     ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
     seconds = len(b1.scales) * sum(engine.seconds() for engine in real)
-    check_time(sequence.name, seconds, "--offsets, B1 values, scans or spins")
+    check_time(sequence.name, seconds, f"{arg('offsets')}, B1 values, scans or spins")
 
     scans = range(sequence.scans)
     receiver, undo = _receiver(sequence), _undoing_dispersion(spaces[0], pulses, grid)
@@ -218,7 +219,7 @@ def _grid(
     width = sum(high - low for low, high in ranges)
     needed = math.ceil(_POINTS_PER_PERIOD * width * duration_s / 2) * 2 + 1
     if offsets is not None:
-        count = int(check_range("--offsets", offsets, 3, most))
+        count = int(check_range(arg("offsets"), offsets, 3, most))
     else:
         count = min(max(needed, FEWEST_OFFSETS), most)
     scattered, parts = offsets is None and needed > count, []

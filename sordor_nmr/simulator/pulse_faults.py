@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.regions import Regions, spread_over
 from sordor_nmr.simulator.fit import Response, band_within, fit_dispersion, swept_responses
@@ -102,8 +103,8 @@ def _other_job(verdict: Verdict, role: str, job: str) -> Iterator[Finding]:
     if (needed := _job(verdict, role)) != job:
         yield Finding(
             "point-to-point",
-            f"{_name(verdict, role)} is made to {job}, but here it has to {needed}. "
-            f"Design it with --job {needed}.",
+            f"{_name(verdict, role)} is made to {job}, but here it has to {needed}. Design it "
+            f"with {arg('job', needed)}.",
         )
 
 

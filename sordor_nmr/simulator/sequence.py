@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.simulator import expressions
@@ -141,7 +142,7 @@ class Sequence:
 
     def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> "Sequence":
         """The same times for every spin. T1 alone also bounds T2."""
-        for name, value in (("--t1", t1_s), ("--t2", t2_s)):
+        for name, value in ((arg("t1_s"), t1_s), (arg("t2_s"), t2_s)):
             check_range(name, 1 if value is None else value, 1e-6, 1e6, " s")
         spins = [
             replace(spin, t1_s=t1_s or spin.t1_s, t2_s=t2_s or min(spin.t2_s, t1_s or math.inf))
@@ -188,8 +189,9 @@ class Sequence:
     def _shape(self, role: str, pulses: Mapping[str, Pulse]) -> Pulse:
         if role not in pulses:
             raise InputError(
-                f"{self.name} needs a pulse for the role {role}: give --pulse {role}=FILE, "
-                f"or a design that has it (present: {', '.join(pulses) or 'none'})"
+                f"{self.name} needs a pulse for the role {role}: give "
+                f"{arg('files', {role: 'FILE'})}, or a design that has it (present: "
+                f"{', '.join(pulses) or 'none'})"
             )
         return pulses[role]
 

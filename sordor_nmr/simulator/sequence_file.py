@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.files import is_version, read_text
 from sordor_nmr.job import USUAL_ROLES
@@ -187,7 +188,9 @@ class _Reader:
     def read_parameters(self, table: dict[str, Any], settings: Mapping[str, str | float]) -> None:
         for name in settings.keys() - table.keys():
             known = ", ".join(table) or "none"
-            raise InputError(f"--set: {self.file} has no parameter {name!r}; it has: {known}")
+            raise InputError(
+                f"{arg('settings')}: {self.file} has no parameter {name!r}; it has: {known}"
+            )
         for name, raw in table.items():
             where = f"{self.file}, parameters, key {name!r}"
             if not re.fullmatch(r"[A-Za-z_]\w{0,23}", name, re.ASCII):
@@ -196,9 +199,11 @@ class _Reader:
             if name.startswith("J") and number.dimension == PLAIN:
                 number = Number(number.value, FREQUENCY)
             if name in settings:
-                given = self.value(settings[name], f"--set {name}")
+                given = self.value(settings[name], f"{arg('settings')} {name}")
                 dimension = given.dimension if number == Number(0) else number.dimension
-                value = self.quantity(settings[name], f"--set {name}", dimension, -1e9, 1e9)
+                value = self.quantity(
+                    settings[name], f"{arg('settings')} {name}", dimension, -1e9, 1e9
+                )
                 number = Number(value, dimension)
             else:
                 self.note_if_derived(name, raw, number)

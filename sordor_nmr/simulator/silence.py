@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.remarks import Remark
 from sordor_nmr.simulator.detection import Detection, size
@@ -82,7 +83,9 @@ def explain_silence(
     if true < _NONE and (fault := _culprit(clean, system, offsets_hz, true)):
         message = f"{little}: {fault.message}"
         if "phase cycle" in message and (channel := _short_of_spins(timeline, system)):
-            message += f" But {channel} is pulsed in several bands, and has one spin; see --spins."
+            message += (
+                f" But {channel} is pulsed in several bands, and has one spin; see {arg('spins')}."
+            )
             return Remark("warning", "no-signal-here", message)
         return replace(fault, message=message)
     level = "fault" if best < 1e-6 and not any(timeline.bursts) else "warning"
@@ -128,13 +131,13 @@ def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, 
     for channel in dict.fromkeys(spin.channel for spin in spins):
         if channel != system.sweep:
             yield (
-                f"with {channel} off its carrier (--sweep {channel})",
+                f"with {channel} off its carrier ({arg('sweep', channel)})",
                 replace(system, sweep=channel),
             )
     if couplings:
         weak = dict.fromkeys(couplings, _LONG_RANGE_HZ)
         yield (
-            f"with a long-range coupling of {_LONG_RANGE_HZ:g} Hz (--spins)",
+            f"with a long-range coupling of {_LONG_RANGE_HZ:g} Hz ({arg('spins')})",
             replace(system, couplings_hz=weak),
         )
     for n, spin in enumerate(spins):
@@ -147,14 +150,14 @@ def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, 
             links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
             more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
             yield (
-                f"with {count} coupled spins of {spin.channel} (--spins)",
+                f"with {count} coupled spins of {spin.channel} ({arg('spins')})",
                 system_of(more, links, system.sweep),
             )
     if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
         methyl = {(n, 3): couplings[0, 1] for n in range(3)}
         yield (
-            "with a methyl group (--spins)",
+            f"with a methyl group ({arg('spins')})",
             system_of([spins[0]] * 3 + [spins[1]], methyl, system.sweep),
         )
     if not system.relaxes and len(spins) < 3:
-        yield "with a T1 of 1 s (--t1)", system.with_relaxation(1.0, None)
+        yield f"with a T1 of 1 s ({arg('t1_s')})", system.with_relaxation(1.0, None)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.simulator.sequence import Sequence, Spin
@@ -79,7 +80,7 @@ def check_fits(system: Sequence, observed: str) -> None:
     present = {spin.channel for spin in system.spins}
     for nucleus, role in ((observed, "observed"), (system.sweep, "swept")):
         if nucleus not in present:
-            raise InputError(f"--spins: there is no spin of {nucleus}, which is {role}")
+            raise InputError(f"{arg('spins')}: there is no spin of {nucleus}, which is {role}")
 
 
 def described(system: Sequence) -> str:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.pulse import Pulse, Shape
@@ -63,7 +64,7 @@ def _adiabatic_rf(pulse: Pulse) -> float:
         if steady.size:
             return float(f"{rfs[steady[0]]:.3g}")
     raise InputError(
-        f"{pulse.name}: give --rf; the file does not state it and it cannot be guessed"
+        f"{pulse.name}: give {arg('rf_hz')}; the file does not state it and it cannot be guessed"
     )
 
 

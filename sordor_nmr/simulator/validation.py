@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import check_range
 from sordor_nmr.files import one_line
@@ -41,8 +42,8 @@ def validate(
     ideal sequence gives no signal, or `max_infidelity` is given alone. Given both, both must hold.
     """
     limit = DEFAULT_LIMIT if max_infidelity is None else max_infidelity
-    check_range("--max-infidelity", limit, 1e-15, 1)
-    check_range("--min-signal", 100 * (min_signal or 0), 0, 100, "%")
+    check_range(arg("max_infidelity"), limit, 1e-15, 1)
+    check_range(arg("min_signal"), 100 * (min_signal or 0), 0, 100, "%")
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
     pulses = pulses.cast(sequence.shapes)
     band = bandwidth_hz or pulses.covered().width
@@ -121,7 +122,7 @@ def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
                     f"The {role} pulse has slices of {show_time(seconds)}, off the raster "
                     f"(steps of {show_time(raster.step_s)}, at least "
                     f"{show_time(raster.shortest_s)}). "
-                    f"A console would round them, which is not simulated; "
+                    "A console would round them, which is not simulated; "
                     f"{show_time(fitting)} fits.",
                 )
                 break

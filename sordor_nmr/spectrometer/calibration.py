@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.units import show_frequency, show_time
@@ -29,7 +30,7 @@ class Calibration:
     console: str | None = None
     compression: float = 1.0
     fine: float = FULL_FINE_POWER
-    source: str = "--hard-pulse and --hard-power"
+    source: str = field(default_factory=lambda: arg("a Calibration"))
     read: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
@@ -56,9 +57,9 @@ class Calibration:
     def check(self, rf_hz: float) -> None:
         if rf_hz > self.rf_hz * (1 + 1e-9):
             raise InputError(
-                f"an rf of {show_frequency(rf_hz)} needs {(rf_hz / self.rf_hz) ** 2:.3g} times the "
-                f"power of the hard pulse ({self.reading}), which could damage the probe; "
-                f"design with --rf {math.floor(self.rf_hz)}Hz or less"
+                f"an rf of {show_frequency(rf_hz)} needs {(rf_hz / self.rf_hz) ** 2:.3g} times "
+                f"the power of the hard pulse ({self.reading}), which could damage the probe; "
+                f"design with {arg('rf_hz', f'{math.floor(self.rf_hz)}Hz')} or less"
             )
 
     def setting(self, pulse: Pulse) -> dict[str, Any]:

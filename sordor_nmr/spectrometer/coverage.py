@@ -1,5 +1,6 @@
 """Whether pulses cover the width that an experiment sweeps."""
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters
@@ -22,8 +23,8 @@ def coverage_warnings(parameters: Parameters, nucleus: str, band_hz: float | Non
     return [
         f"The pulses cover {show_frequency(band_hz, 4)}, which is {band_hz / per_ppm:.4g} ppm of "
         f"{nucleus} at this data set's field, less than the {swept / per_ppm:.4g} ppm that it "
-        f"sweeps. Lines beyond that are lost; --bw {show_frequency(swept, 4).replace(' ', '')} "
-        "would cover them."
+        f"sweeps. Lines beyond that are lost; "
+        f"{arg('bandwidth_hz', show_frequency(swept, 4).replace(' ', ''))} would cover them."
     ]
 
 

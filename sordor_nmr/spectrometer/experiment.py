@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import SENSES
@@ -78,7 +79,7 @@ class Experiment:
             places.sort(key=lambda path: path is None or _is_output(path))
         if found := next(filter(None, places), None):
             return found
-        raise InputError(f"{self.missing(name, 'pulprog')}, or the program with --program")
+        raise InputError(f"{self.missing(name, 'pulprog')}, or the program with {arg('program')}")
 
     def _preprocessed(self, defines: list[str]) -> Code:
         options = re.findall(r"-D\s*([A-Za-z_]\w*(?:=\S*)?)", self.text("zgoptns"))
@@ -86,8 +87,8 @@ class Experiment:
         code = preprocess(self.program_text, name, [*options, *defines], self.library.include)
         if code.preprocessed and (defines or "zgoptns" in self.pinned):
             raise InputError(
-                f"--define: {self.program_path} is preprocessed already, so no switch can change "
-                "it; give the source with --program"
+                f"{arg('defines')}: {self.program_path} is preprocessed already, so no switch can "
+                f"change it; give the source with {arg('program')}"
             )
         return code
 
@@ -113,7 +114,9 @@ class Experiment:
     def read(self, row: int = 1) -> Reading:
         """The timeline of one row, with all that there is to say of the files."""
         if not 1 <= row <= self.rows:
-            raise InputError(f"--row: {row} is outside this experiment's rows, 1 to {self.rows}")
+            raise InputError(
+                f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
+            )
         reading = read_row(self.program, self, row)
         notes = (note for shape in self._shapes.values() for note in shape.notes)
         remarks = [*self._remarks, *(Remark("warning", "shape-file", note) for note in notes)]
@@ -230,9 +233,14 @@ class Experiment:
 
     def missing(self, name: str, parameter: str = "") -> str:
         if not name:
-            return f"{parameter.upper()} is not set; give it with --set {parameter}=NAME"
+            return (
+                f"{parameter.upper()} is not set; give it with "
+                f"{arg('settings', {parameter: 'NAME'})}"
+            )
         named = f"{name[:80]} ({parameter.upper()})" if parameter else name[:80]
-        return f"{named} is not found in {self.library.searched}; give its folder with --shapes"
+        return (
+            f"{named} is not found in {self.library.searched}; give its folder with {arg('shapes')}"
+        )
 
 
 def _is_output(path: Path) -> bool:

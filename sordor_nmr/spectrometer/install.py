@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
@@ -14,7 +15,7 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
     """The folder to which SHAPES and PROGRAMS are relative."""
     if given is not None:
         if not given.is_dir():
-            raise InputError(f"--install-dir: {given} is not a folder")
+            raise InputError(f"{arg('user_folder(given)')}: {given} is not a folder")
         return _within(vendor, given)
     found = list(dict.fromkeys(_within(vendor, path).resolve() for path in _usual_places(vendor)))
     if len(found) != 1:
@@ -23,7 +24,9 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
             if found
             else f"no {vendor} folder"
         )
-        raise InputError(f"--install: found {seen}; name one with --install-dir")
+        raise InputError(
+            f"{arg('install_to')}: found {seen}; name one with {arg('user_folder(given)')}"
+        )
     return found[0]
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.programs.preprocessor import MAX_BYTES
@@ -32,7 +33,7 @@ class Library:
         self.folder, self._given = folder, [Path(path) for path in given]
         for path in self._given:
             if not path.is_dir():
-                raise InputError(f"--shapes: {path} is not a folder")
+                raise InputError(f"{arg('shapes')}: {path} is not a folder")
         self._installed = installations()
         self._entries: dict[Path, dict[str, Path]] = {}
         self.found: dict[Path, None] = {}

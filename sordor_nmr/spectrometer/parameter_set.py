@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr import units
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs import vocabulary
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
@@ -91,7 +92,8 @@ class ParameterSet:
         if value is None:
             shown = "SW_h" if name == "swh" else name.upper()
             raise InputError(
-                f"{shown} is not in {self.direct.path}; give it with --set {name}=VALUE"
+                f"{shown} is not in {self.direct.path}; give it with "
+                f"{arg('settings', {name: 'VALUE'})}"
             )
         return value
 
@@ -140,7 +142,7 @@ def _number(value: Any) -> float | None:
 
 
 def _setting(typed: str, text: str) -> tuple[str, str | float]:
-    name, where = typed.strip().lower().replace("sw_h", "swh"), f"--set {typed[:40]}"
+    name, where = typed.strip().lower().replace("sw_h", "swh"), f"{arg('settings')} {typed[:40]}"
     if re.fullmatch(_TEXTS, name):
         return name, text.strip()
     kind = "counter" if re.fullmatch("fnmode[1-8]|aqseq", name) else vocabulary.parameter_kind(name)

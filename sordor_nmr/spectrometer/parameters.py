@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr import consoles
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
@@ -91,9 +92,7 @@ class Parameters:
         if self.console == "vnmrj":
             return self._vnmrj_calibration(channel, nucleus)
         if channel >= len(consoles.TOPSPIN_HARD_PULSES):
-            raise InputError(
-                f"{self.path}: {nucleus} is on channel 4; give --hard-pulse and --hard-power"
-            )
+            raise InputError(f"{self.path}: {nucleus} is on channel 4; give {arg('a Calibration')}")
         # TopSpin 2 keeps a PLW beside PL, with -1 where watts are not in use.
         in_db = self.number("PLW", channel + 1, default=-1) < 0
         name, index = "PL" if in_db else "PLW", consoles.TOPSPIN_HARD_PULSES[channel]
@@ -108,7 +107,7 @@ class Parameters:
         if missing := [name for name in (pulse, power) if name not in self.values]:
             raise InputError(
                 f"{self.path}: with {where} the hard pulse is {pulse} at {power}, but "
-                f"{missing[0]} is missing; give --hard-pulse and --hard-power"
+                f"{missing[0]} is missing; give {arg('a Calibration')}"
             )
         fines = consoles.VNMRJ_FINE_POWERS[channel]
         fine = next((name for name in fines if name in self.values), fines[-1])

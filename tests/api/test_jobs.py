@@ -261,5 +261,5 @@ def test_damaged_bands_are_refused(tmp_path, selective, bands):
 
 def test_too_little_rf_for_a_tail_of_b1_is_refused():
     tail = B1((0.3, 0.6, 0.9, 1.0), (1, 3, 20, 50))
-    with pytest.raises(InputError, match=r"--rf: an infidelity of 0\.002 would need"):
+    with pytest.raises(InputError, match=r"rf_hz: an infidelity of 0\.002 would need"):
         Request("13C", 100e3, rf_hz=1.1e3, b1=tail)

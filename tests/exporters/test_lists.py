@@ -96,7 +96,7 @@ def test_vnmrj_shapes_below_full_scale_stay_what_they_are(columns):
 
 def test_one_column_is_phases_unless_it_could_be_amplitudes():
     assert parse_shape(table(CHIRP), "f").waveform == pytest.approx(waveform(1, CHIRP))
-    with pytest.raises(InputError, match="--columns amplitude or"):
+    with pytest.raises(InputError, match='columns="amplitude" or'):
         parse_shape(table(100 * BELL), "f")
     assert parse_shape(table(100 * BELL), "f", "amplitude").waveform == pytest.approx(
         BELL, abs=1e-6

@@ -135,7 +135,7 @@ def test_echo_and_anti_echo(read):
     strengths = [each.steps[1].gradients[0].tesla_per_m[2] for each in scans]
     assert strengths == pytest.approx([0.4, -0.4, 0.4, -0.4])
     assert [each.receiver_deg for each in scans] == [0, 0, 180, 180]
-    with pytest.raises(InputError, match="--row: 9 is outside this experiment's rows, 1 to 8"):
+    with pytest.raises(InputError, match="row: 9 is outside this experiment's rows, 1 to 8"):
         read(program, 9, **setup)
 
 

@@ -60,7 +60,7 @@ def test_files_as_editors_save_them(tmp_path, encoding):
 
 def test_settings_reach_what_depends_on_them():
     assert load_sequence("inept-transfer", {"J": "125"}).parameters["tau"].value == 2e-3
-    with pytest.raises(InputError, match="--set tau.*should be a time"):
+    with pytest.raises(InputError, match="settings tau.*should be a time"):
         load_sequence("hahn", {"tau": "2"})
 
 

@@ -92,7 +92,7 @@ def test_inspect_finds_a_band_off_the_carrier(flip, shift, rf_stated):
 def test_a_mean_that_all_but_cancels_says_nothing_about_rf():
     amplitudes = np.cos(np.linspace(0, 8 * np.pi, 201))
     shape = Shape.from_columns(amplitudes, 0 * amplitudes, np.ones(201, dtype=int), flip_deg=180)
-    with pytest.raises(sordor_nmr.InputError, match="give --rf"):
+    with pytest.raises(sordor_nmr.InputError, match="give rf_hz"):
         Pulse.from_shape(shape, 1e-3)
 
 

@@ -109,7 +109,7 @@ def test_too_few_lines_give_low_confidence(paper, tmp_path, lines):
         tmp_path / "in", signal[None] + np.random.default_rng(0).normal(0, 0.01, SIZE)
     )
     result = correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
-    assert result.evidence.confidence == "low" and "--sign" in result.warnings[0]
+    assert result.evidence.confidence == "low" and "give sign" in result.warnings[0]
 
 
 def test_without_lines_the_sign_is_asked_for(run, paper_folder):

@@ -1,1 +1,1 @@
-"""`design --for`: from a sequence or an experiment to a better one."""
+"""`design_for`: from a sequence or an experiment to a better one."""

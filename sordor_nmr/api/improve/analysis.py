@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.api.improve.subject import Subject
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT, ROTATE
@@ -83,7 +84,8 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> Analysis:
         said = dict.fromkeys(f"{each.label.name} stays, as {each.reason}" for each in left)
         why = "; ".join(list(said)[:4])
         raise InputError(
-            f"--for: {subject.name} has no pulse on that nucleus to replace{why and ': '}{why}"
+            f"{arg('source')}: {subject.name} has no pulse on that nucleus to "
+            f"replace{why and ': '}{why}"
         )
     sites = [_without_precession(site) if site.looped else site for site in sites]
     plain = laid_out(subject.timelines, sites, subject.timeless)
@@ -126,9 +128,9 @@ def _routes(subject: Subject, scores: list[Score], centre_hz: float) -> list[Rou
             found += _of_groups(find_pathways(score, levels), number, share)
         if max((route.weight for route in found), default=0.0) < _LEAST_SIGNAL:
             raise InputError(
-                f"--for: even with ideal pulses no signal of {subject.name} reaches the receiver, "
-                "so there is no pathway to design for; validate tells why, and other spins or "
-                "couplings may give one"
+                f"{arg('source')}: even with ideal pulses no signal of {subject.name} reaches the "
+                "receiver, so there is no pathway to design for; validate tells why, and other "
+                "spins or couplings may give one"
             )
     strongest = max(route.weight for route in found)
     return [

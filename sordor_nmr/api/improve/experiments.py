@@ -9,6 +9,7 @@ from sordor_nmr.api.experiments import asked_band, spins_of, validate_experiment
 from sordor_nmr.api.improve.made import EXPERIMENT, SPINS
 from sordor_nmr.api.improve.subject import Change, Judged
 from sordor_nmr.api.improve.wish import Wish, settle, usual_rf
+from sordor_nmr.arguments import arg
 from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.shapes import render_shape
@@ -44,7 +45,9 @@ class ExperimentSubject:
 
     def __init__(self, wish: Wish, folder: Path) -> None:
         if wish.field_t is not None:
-            raise InputError("--field is for sequence files; an experiment brings its own")
+            raise InputError(
+                f"{arg('field_t')} is for sequence files; an experiment brings its own"
+            )
         self.wish = wish
         self.experiment = experiment = Experiment(
             folder,
@@ -57,12 +60,12 @@ class ExperimentSubject:
         self.field_t = experiment.parameters.direct.field_t
         if computed := sorted(experiment.pinned & experiment.program.assigned):
             raise InputError(
-                f"--set {computed[0]}: the program computes it, and would do so in the copy; set "
-                "what it is computed from"
+                f"{arg('settings')} {computed[0]}: the program computes it, and would do so in "
+                "the copy; set what it is computed from"
             )
         reading = experiment.read(1)
         if faults := [remark.message for remark in reading.remarks if remark.level == "fault"]:
-            raise InputError(f"--for: {self.name} cannot work as it is. {faults[0]}")
+            raise InputError(f"{arg('source')}: {self.name} cannot work as it is. {faults[0]}")
         first = reading.timeline
         self.nucleus = self.channel = _nucleus(first, wish.nucleus, self.name)
         self.timelines = [first, *(experiment.read(row).timeline for row in _rows(experiment)[1:])]
@@ -75,10 +78,13 @@ class ExperimentSubject:
         channel, notes = first.channels[self.nucleus], []
         if (band := asked_band(channel, wish.band_hz, wish.band_ppm, wish.bandwidth_ppm)) is None:
             if not width_hz:
-                raise InputError(f"give --bw; no dimension of {self.name} has {self.nucleus}")
+                raise InputError(
+                    f"give {arg('bandwidth_hz')}; no dimension of {self.name} has {self.nucleus}"
+                )
             band = -width_hz / 2, width_hz / 2
             notes.append(
-                f"With no --bw, the band is the spectral width, {show_frequency(width_hz, 5)}."
+                f"With no {arg('bandwidth_hz')}, the band is the spectral width, "
+                f"{show_frequency(width_hz, 5)}."
             )
         rf_hz, said = usual_rf(wish, band, self.hard_hz)
         self.calibration.check(rf_hz)
@@ -92,7 +98,8 @@ class ExperimentSubject:
         if any(slot.source.copy for slot in experiment.program.slots):
             self.warnings.append(
                 "The folder holds only the preprocessor's output of the program, so that is what "
-                "was changed. For a program that is easy to read, give its source with --program."
+                "was changed. For a program that is easy to read, give its source with "
+                f"{arg('program')}."
             )
 
     def _calibration(self, names: str) -> Calibration:
@@ -137,7 +144,8 @@ class ExperimentSubject:
         free.sort(key=lambda number: bool(self.experiment.text(f"spnam{number}")))
         if len(free) < len(roles):
             raise InputError(
-                f"--for: {self.name} would need {len(roles)} shapes, and {len(free)} slots are free"
+                f"{arg('source')}: {self.name} would need {len(roles)} shapes, and {len(free)} "
+                "slots are free"
             )
         return dict(zip(roles, free, strict=False))
 
@@ -254,10 +262,13 @@ class _Draft:
 def _nucleus(timeline: Timeline, nucleus: str | None, name: str) -> str:
     pulsed = list(dict.fromkeys(b.channel for b in timeline.bursts if not b.label.continuous))
     if nucleus is None and len(pulsed) != 1:
-        raise InputError(f"give --nucleus; {name} has pulses on {' and '.join(pulsed) or 'none'}")
+        raise InputError(
+            f"give {arg('nucleus')}; {name} has pulses on {' and '.join(pulsed) or 'none'}"
+        )
     if nucleus is not None and nucleus not in {burst.channel for burst in timeline.bursts}:
         raise InputError(
-            f"--nucleus: {name} has no pulse on {nucleus}, only on {', '.join(pulsed) or 'none'}"
+            f"{arg('nucleus')}: {name} has no pulse on {nucleus}, only on "
+            f"{', '.join(pulsed) or 'none'}"
         )
     return nucleus or pulsed[0]
 

@@ -1,4 +1,4 @@
-"""The folder that `design --for` wrote, opened again."""
+"""The folder that `design_for` wrote, opened again."""
 
 import os
 from dataclasses import dataclass

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from sordor_nmr.api.improve.analysis import Analysis, Route
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.optimiser.together.delays import Delays, nearest
@@ -51,8 +52,9 @@ class Posing:
             for channel in self.analysis.levels.channels:
                 if _outline(old, channel) != _outline(new, channel):
                     raise InputError(
-                        f"--for: with new shapes the program plays other pulses on {channel} "
-                        "than before, since its course depends on those that they replace"
+                        f"{arg('source')}: with new shapes the program plays other pulses on "
+                        f"{channel} than before, since its course depends on those that they "
+                        "replace"
                     )
 
     def pairs(self, score: int) -> list[tuple[Turn, Turn]]:
@@ -150,9 +152,9 @@ class Posing:
         if routes and (worst_s := np.abs(missed).max() / scale) > _SLACK_S:
             channel = routes[int(np.abs(missed).argmax())].channel
             raise InputError(
-                f"--for: pulses of {show_time(self.duration_s)} would let the shift of {channel} "
-                f"evolve for {show_time(worst_s, 3)} more or less, and no delay there can make up "
-                "for that; a shorter --duration may fit"
+                f"{arg('source')}: pulses of {show_time(self.duration_s)} would let the shift of "
+                f"{channel} evolve for {show_time(worst_s, 3)} more or less, and no delay there "
+                f"can make up for that; a shorter {arg('duration_s')} may fit"
             )
         couplings = self.analysis.levels.system.couplings_hz.values()
         hold = _HOLD * (np.pi * max(map(abs, couplings), default=0) / scale) ** 2

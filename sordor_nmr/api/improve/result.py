@@ -11,6 +11,7 @@ from sordor_nmr.api.improve.experiments import DIFF, PROGRAM
 from sordor_nmr.api.improve.made import EXPERIMENT, SEQUENCE, SPINS
 from sordor_nmr.api.improve.plan import Plan
 from sordor_nmr.api.improve.subject import Change, Judged
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
 from sordor_nmr.files import Files, checksum, to_json, write_files
@@ -93,19 +94,20 @@ class Improvement:
             )
         elif new.lowest < _POOR and not any(each.selects for each in self.plan.analysis.left):
             warnings.append(
-                f"The signal still falls to {new.lowest:.0%}. More --rf, a longer --duration or a "
-                "narrower band may help; validate shows what each pulse costs."
+                f"The signal still falls to {new.lowest:.0%}. More {arg('rf_hz')}, a longer "
+                f"{arg('duration_s')} or a narrower band may help; validate shows what each pulse "
+                "costs."
             )
         later = self._later_row()
         if later and later["after"]["mean"] < later["before"]["mean"] - _LITTLE_MEAN:
             warnings.append(
                 f"In row {later['row']} the mean signal falls from {later['before']['mean']:.1%} "
-                f"to {later['after']['mean']:.1%}. Check your rows with validate --row."
+                f"to {later['after']['mean']:.1%}. Validate your rows, each with {arg('row')}."
             )
         if not self.pulses.b1.spread:
             warnings.append(
-                "These pulses are made for exact B1, which no sample has. Design with --b1 5% "
-                "before you measure."
+                "These pulses are made for exact B1, which no sample has. Design with "
+                f"{arg('b1', '5%')} before you measure."
             )
         if self.stopped:
             warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
@@ -125,10 +127,12 @@ class Improvement:
     def to_do(self) -> list[str]:
         """The steps to the spectrometer; paths are within the folder."""
         if not self.is_experiment:
+            command = arg('export(DIR, "topspin").save(DIR)')
             return [
-                "Write the pulse program with: sordor-nmr export DIR --to topspin --out DIR "
-                "(or --to vnmrj), DIR being this folder.",
-                "Add --dataset for the powers, and --install to copy all into place.",
+                f"Write the pulse program with: {command} (or {arg('vendor', 'vnmrj')}), DIR being "
+                "this folder.",
+                f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
+                "into place.",
             ]
         folder, lists = EXPERIMENT, "<TopSpin>/exp/stan/nmr/lists"
         slots = self.plan.draft.slots
@@ -236,10 +240,12 @@ def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = No
     original, copy = plan.subject.original.resolve(), (out / EXPERIMENT).resolve()
     if out.resolve().is_relative_to(original) or original in (copy, (out / SEQUENCE).resolve()):
         raise InputError(
-            f"--out: writing to {out} would change the original; choose another folder"
+            f"{arg('out')}: writing to {out} would change the original; choose another folder"
         )
     if (copy / "acqus").exists():
-        raise InputError(f"--out: {out / EXPERIMENT} has been acquired; choose another folder")
+        raise InputError(
+            f"{arg('out')}: {out / EXPERIMENT} has been acquired; choose another folder"
+        )
     own = SEQUENCE if plan.subject.kind == "sequence" else f"{EXPERIMENT}/{PROGRAM}"
     check_own(plan.wish.record(), names or [REPORT, STEPS, own], out, force)
 

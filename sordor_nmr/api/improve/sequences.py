@@ -10,6 +10,7 @@ import numpy as np
 from sordor_nmr.api.improve.made import SEQUENCE
 from sordor_nmr.api.improve.subject import Change, Judged
 from sordor_nmr.api.improve.wish import Wish, settle, usual_rf
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.manifest import read_pulses
 from sordor_nmr.files import Files, read_text
@@ -127,8 +128,8 @@ class _Draft:
         sequence = parse_sequence(text, SEQUENCE, {})
         if stray := sequence.shapes.keys() - pulses.keys():
             raise InputError(
-                f"--for: the shape {min(stray)} of {name} cannot be made with the others; "
-                "write it as a rectangular or an ideal pulse"
+                f"{arg('source')}: the shape {min(stray)} of {name} cannot be made with the "
+                "others; write it as a rectangular or an ideal pulse"
             )
         self._text = text
         self.slots: dict[str, int] = {}
@@ -162,17 +163,18 @@ def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
     """The nucleus, and its channel in the sequence."""
     channels = {spin.channel for spin in sequence.spins}
     if not (nucleus := nucleus or sequence.sweep):
-        raise InputError(f"give --nucleus, such as 13C; {sequence.name} names none")
+        raise InputError(f"give {arg('nucleus')}, such as 13C; {sequence.name} names none")
     channel = nucleus if nucleus in channels else OWN_CHANNEL
     if channel not in channels:
         raise InputError(
-            f"--nucleus: {sequence.name} has no spin of {nucleus}, only of "
+            f"{arg('nucleus')}: {sequence.name} has no spin of {nucleus}, only of "
             f"{', '.join(sorted(channels))}"
         )
     if others := sorted({rf.channel for rf in sequence.shapes.values()} - {channel}):
         raise InputError(
-            f"--for: {sequence.name} has shapes on {others[0] or 'another channel'} too, and only "
-            f"those on {nucleus} would be made; write them as rectangular or ideal pulses"
+            f"{arg('source')}: {sequence.name} has shapes on {others[0] or 'another channel'} "
+            f"too, and only those on {nucleus} would be made; write them as rectangular or ideal "
+            "pulses"
         )
     return nucleus, channel
 
@@ -197,12 +199,14 @@ def _prepared(
 
 def _band(wish: Wish, frequency_hz: float | None) -> Range:
     if wish.band_ppm:
-        raise InputError("--band: a sequence has no carrier, so give hertz from it")
+        raise InputError(f"{arg('band_ppm')}: a sequence has no carrier, so give hertz from it")
     if wish.bandwidth_ppm and frequency_hz is None:
-        raise InputError("--bw: ppm needs --field")
+        raise InputError(f"{arg('bandwidth_hz')}: ppm needs {arg('field_t')}")
     if wish.bandwidth_ppm and frequency_hz:
         half = wish.bandwidth_ppm * frequency_hz / 2e6
         return -half, half
     if wish.band_hz is None:
-        raise InputError("give --bw, such as 40k; only an experiment has a spectral width")
+        raise InputError(
+            f"give {arg('bandwidth_hz')}, such as 40k; only an experiment has a spectral width"
+        )
     return wish.band_hz

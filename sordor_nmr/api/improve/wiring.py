@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sordor_nmr.api.improve.posing import Posing
+from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.optimiser.together.coupled import Block, Network
@@ -200,7 +201,7 @@ def network_of(posing: Posing, slices: int) -> Network:
             wiring.add(number)
     if wiring.norm < _NOTHING:
         raise InputError(
-            "--for: the pathways cancel each other, so no signal is left to design for"
+            f"{arg('source')}: the pathways cancel each other, so no signal is left to design for"
         )
     layers, phases, sweeps, rates, counts = zip(*wiring.layers, strict=True)
     ends, aims, lags = (np.concatenate(part) for part in zip(*wiring.ends, strict=True))

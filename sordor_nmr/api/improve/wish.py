@@ -1,4 +1,4 @@
-"""What a user asks of `design --for`, and the settings that follow from it."""
+"""What a user asks of `design_for`, and the settings that follow from it."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from sordor_nmr.api.request import PAPER_RF_RATIO, check_usual
+from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import find_nucleus
@@ -96,11 +97,13 @@ def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, 
     width = band_hz[1] - band_hz[0]
     if hard_hz is None:
         rf_hz = float(f"{PAPER_RF_RATIO * width:.3g}")
-        return rf_hz, [f"With no --rf, it is {show_frequency(rf_hz)}, a quarter of the band."]
+        return rf_hz, [
+            f"With no {arg('rf_hz')}, it is {show_frequency(rf_hz)}, a quarter of the band."
+        ]
     rf_hz = float(f"{min(_OF_THE_HARD_PULSE * hard_hz, width):.3g}")
     return rf_hz, [
-        f"With no --rf, it is {show_frequency(rf_hz)}: {(rf_hz / hard_hz) ** 2:.0%} of the hard "
-        f"pulse's power, whose rf is {show_frequency(hard_hz, 4)}."
+        f"With no {arg('rf_hz')}, it is {show_frequency(rf_hz)}: {(rf_hz / hard_hz) ** 2:.0%} of "
+        f"the hard pulse's power, whose rf is {show_frequency(hard_hz, 4)}."
     ]
 
 
@@ -115,7 +118,9 @@ def settle(
     """`offsets_hz` are the swept spins' own."""
     check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
     if swept_hz[0] >= swept_hz[1]:
-        raise InputError("--bw: the spins lie further apart than the band is wide")
+        raise InputError(
+            f"{arg('bandwidth_hz')}: the spins lie further apart than the band is wide"
+        )
     reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
     width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
     usual_s = (_PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * wish.b1.core_spread) / rf_hz
@@ -123,22 +128,26 @@ def settle(
     duration_s = min(wish.duration_s or float(f"{usual_s:.2g}"), longest_s)
     if duration_s * rf_hz < 0.5:
         raise InputError(
-            f"--duration: at an rf of {show_frequency(rf_hz)}, even a rectangular 180° pulse takes "
-            f"{show_time(0.5 / rf_hz, 3)}; about {show_time(usual_s, 2)} would cover the band"
+            f"{arg('duration_s')}: at an rf of {show_frequency(rf_hz)}, even a rectangular 180° "
+            f"pulse takes {show_time(0.5 / rf_hz, 3)}; about {show_time(usual_s, 2)} would cover "
+            "the band"
         )
     if (wanted := coarse_slices(duration_s * span, rf_hz / span)) > MAX_SLICES:
         raise InputError(
-            f"--for: pulses of {show_time(duration_s, 3)} over {show_frequency(span, 4)} would "
-            f"take {wanted:,} slices, and the limit is {MAX_SLICES:,}; give more --rf, a "
-            "narrower band or a shorter --duration"
+            f"{arg('source')}: pulses of {show_time(duration_s, 3)} over "
+            f"{show_frequency(span, 4)} would take {wanted:,} slices, and the limit is "
+            f"{MAX_SLICES:,}; give more {arg('rf_hz')}, a narrower band or a shorter "
+            f"{arg('duration_s')}"
         )
     slices, fitted_s = wish.raster.fit(duration_s, wanted)
     if fitted_s > duration_s * (1 + 1e-9):
         slices, fitted_s = slices - 1, float(f"{fitted_s * (1 - 1 / slices):.12g}")
     if slices < wanted / 3:
-        raise InputError(f"--raster: it leaves {slices} slices, and the band needs about {wanted}")
+        raise InputError(
+            f"{arg('raster')}: it leaves {slices} slices, and the band needs about {wanted}"
+        )
     if wish.duration_s is None:
-        notes = [*notes, f"With no --duration, the pulses last {show_time(fitted_s)}."]
+        notes = [*notes, f"With no {arg('duration_s')}, the pulses last {show_time(fitted_s)}."]
     elif not math.isclose(fitted_s, wish.duration_s):
         why = "longer ones would gain little" if duration_s < wish.duration_s else "the raster asks"
         notes = [*notes, f"The pulses last only {show_time(fitted_s)}, as {why}."]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
 
 STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
@@ -23,20 +24,22 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        flips = sorted({check_range("--flip", float(f), 1, 180, "°") for f in self.flips_deg})
+        flips = sorted(
+            {check_range(arg("flips_deg"), float(f), 1, 180, "°") for f in self.flips_deg}
+        )
         object.__setattr__(self, "flips_deg", tuple(flips))
-        check_range("the number of --flip angles", len(flips), 1, 4)
-        check_range("--max-b", self.max_b, 0.2, 60)
-        check_range("--step-b", self.step_b, 0.05, self.max_b)
-        check_range("--step-q", self.step_q, 0.001, 1)
-        check_range("--seed", self.seed, 0, 2**63)
+        check_range(f"the number of {arg('flips_deg')} angles", len(flips), 1, 4)
+        check_range(arg("max_b"), self.max_b, 0.2, 60)
+        check_range(arg("step_b"), self.step_b, 0.05, self.max_b)
+        check_range(arg("step_q"), self.step_q, 0.001, 1)
+        check_range(arg("seed"), self.seed, 0, 2**63)
         if self.solver not in SOLVERS:
-            raise InputError(f"--solver: choose {' or '.join(SOLVERS)}, not {self.solver!r}")
+            raise InputError(f"{arg('solver')}: choose {' or '.join(SOLVERS)}, not {self.solver!r}")
         phases = len(flips) * len(self.qs) * sum(map(paper_slices, self.bs))
         if phases > MAX_PHASES:
             raise InputError(
-                f"this map would hold {phases:,} slices, over the limit of {MAX_PHASES:,}; "
-                "raise --step-b or --step-q"
+                f"this map would hold {phases:,} slices, over the limit of {MAX_PHASES:,}; raise "
+                f"{arg('step_b')} or {arg('step_q')}"
             )
 
     @property

@@ -1,0 +1,32 @@
+"""How a message names an argument: as Python does, unless a front end has its own names."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Spelling = Callable[[str, object], str]
+"""From an argument's name and a value, or None, to what a user would type."""
+
+
+def _in_python(name: str, value: object) -> str:
+    if value is None:
+        return name
+    return f"{name}={value if value is True else json.dumps(value, ensure_ascii=False)}"
+
+
+_SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=_in_python)
+
+
+def arg(name: str, value: object = None) -> str:
+    """`arg("b1", "5%")` is b1="5%". Call it where the message is made, never on import."""
+    return _SPELLING.get()(name, value)
+
+
+@contextmanager
+def spelled_by(spelling: Spelling) -> Iterator[None]:
+    token = _SPELLING.set(spelling)
+    try:
+        yield
+    finally:
+        _SPELLING.reset(token)

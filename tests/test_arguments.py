@@ -1,0 +1,50 @@
+"""Messages name Python's arguments, and on the command line its flags."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+import sordor_nmr as sn
+from sordor_nmr.cli.flags import flag
+from sordor_nmr.cli.main import app
+
+PACKAGE = Path(sn.__file__).parent
+BELOW = [path for path in PACKAGE.rglob("*.py") if "cli" not in path.relative_to(PACKAGE).parts]
+NODES = [node for path in BELOW for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+NAMED = {
+    node.args[0].value
+    for node in NODES
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "arg"
+    if isinstance(node.args[0], ast.Constant)
+}
+
+
+def test_no_text_below_the_command_line_holds_a_flag():
+    texts = [str(node.value) for node in NODES if isinstance(node, ast.Constant)]
+    assert [text for text in texts if re.search(r"(?<![\w-])--[a-z]", text)] == []
+
+
+def test_every_named_argument_has_its_flag():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {name for command in commands for each in command.params for name in each.opts}
+    for name in NAMED:
+        assert set(re.findall(r"--[\w-]+", flag(name, None))) <= flags, name
+
+
+def test_one_fault_in_both_spellings(run):
+    with pytest.raises(sn.InputError, match=r"^duration_s: 180° at 10 kHz takes at least"):
+        sn.design("13C", 40e3, duration_s=20e-6)
+    said = run("design --nucleus 13C --bw 40k --duration 20us", code=2)
+    assert said.startswith("error: --duration: 180° at 10 kHz takes at least")
+    with pytest.raises(sn.InputError, match="^nucleus: "):
+        sn.design("13X", 40e3)
+
+
+def test_advice_is_spelled_for_its_reader(paper, run):
+    assert 'Design with b1="5%" before' in paper.warnings[0]
+    run("design --nucleus 13C --bw 40k --out here")
+    for text in (run.stderr, Path("here/report.html").read_text(encoding="utf-8")):
+        assert "Design with --b1 5% before" in text
