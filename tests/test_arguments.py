@@ -1,6 +1,7 @@
 """Messages name Python's arguments, and on the command line its flags."""
 
 import ast
+import inspect
 import re
 from pathlib import Path
 
@@ -48,3 +49,12 @@ def test_advice_is_spelled_for_its_reader(paper, run):
     run("design --nucleus 13C --bw 40k --out here")
     for text in (run.stderr, Path("here/report.html").read_text(encoding="utf-8")):
         assert "Design with --b1 5% before" in text
+
+
+def test_every_named_argument_exists_in_python():
+    public = [getattr(sn, name) for name in sn.__all__ if name != "InputError"]
+    taken = {
+        name for each in [*public, sn.Export.save] for name in inspect.signature(each).parameters
+    }
+    for name in NAMED:
+        assert {*re.findall(r"\w+", name)} & {*taken, *sn.__all__}, name

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.api.gathering import Pulses, pulse_set
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
@@ -15,6 +16,7 @@ from sordor_nmr.report import canvas
 from sordor_nmr.report.spectra import before_and_after
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.spectrometer.coverage import swept_hz
 from sordor_nmr.spectrometer.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.phasing import Evidence, weigh_signs
@@ -51,16 +53,19 @@ class Correction:
 
 def correct_phase(
     dataset: str | Path,
-    pulses: PulseSet,
+    pulses: Pulses,
     out: str | Path,
     sign: int | None = None,
     force: bool = False,
-    sequence: Sequence | None = None,
+    sequence: Sequence | str | Path | None = None,
 ) -> Correction:
     """Write a corrected copy of the experiment to `out`, with a before-and-after picture.
 
     With the `sequence` that was run, the degree or two by which it departs from α goes as well.
     """
+    pulses = pulse_set(pulses)
+    if isinstance(sequence, str | Path):
+        sequence = load_sequence(sequence)
     if sign not in (None, 1, -1):
         raise InputError(f"{arg('sign')}: give +1 or -1")
     if (dispersion := pulses.dispersion) is None:

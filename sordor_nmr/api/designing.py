@@ -2,21 +2,24 @@
 
 import math
 import time
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from sordor_nmr.api import quantities
 from sordor_nmr.api.advice import advice
 from sordor_nmr.api.checkpoint import read_map
+from sordor_nmr.api.quantities import Bands, Quantity, Spread
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design, Tried
 from sordor_nmr.arguments import arg
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.interrupts import ctrl_c_ignored
-from sordor_nmr.job import PHASED_JOBS, stated_job
+from sordor_nmr.job import PHASED_JOBS, ROTATE, USUAL_FLIPS_DEG, stated_job
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched import (
@@ -32,7 +35,8 @@ from sordor_nmr.optimiser.sets import at_a_glance
 from sordor_nmr.parallel import workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse import Pulse
-from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.pulse_set import PulseSet, resonance_hz
+from sordor_nmr.raster import Raster
 from sordor_nmr.simulator.assessment import assess, mean_infidelities, with_better_sense
 from sordor_nmr.units import show_time
 
@@ -44,22 +48,74 @@ _PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the sear
 
 def design(
     nucleus: str,
-    bandwidth_hz: float = 0.0,
+    bandwidth_hz: Quantity = 0.0,
     *,
+    field_t: Quantity | None = None,
+    rf_hz: Quantity | None = None,
+    duration_s: Quantity | None = None,
+    b1: Spread = 0.0,
+    infidelity: float | None = None,
+    q: float | None = None,
+    flips_deg: Quantity | Iterable[Quantity] = USUAL_FLIPS_DEG,
+    job: str | Iterable[str] = ROTATE,
+    bands_hz: Bands = (),
+    spared_hz: Bands = (),
+    carrier_ppm: Quantity | None = None,
+    linear_phase: bool = False,
+    evolution_s: Quantity | None = None,
+    free_dispersion: bool = False,
+    probe_q: float | None = None,
+    max_phase_step_deg: Quantity | None = None,
+    raster: Raster | None = None,
+    mirror: bool = False,
+    name: str | None = None,
+    start: str | Path | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    time_limit_s: Quantity | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **options: Any,
 ) -> Design:
-    """Optimise a set of pulses. `options` are the other fields of `Request`.
+    """Optimise a set of pulses. `Request` tells what each option means.
 
-    `jobs` is the number of processes; what the pulses are for is the option `job`.
+    A quantity is a number in the unit that its name states, or text as on the command line.
+    `jobs` is the number of workers; what the pulses are for is `job`.
 
-    >>> pair = design("13C", 40e3, field_t=14.0954)
+    >>> pair = design("13C", "40k", field_t="600MHz")
     >>> pair.pulses.pulses["90"].duration_s
     0.00045
     """
-    return run_design(Request(nucleus, bandwidth_hz, **options), jobs, scheduler, progress)
+    field_t, carrier_ppm = quantities.tesla(field_t), quantities.shift(carrier_ppm, "carrier_ppm")
+    frequency_hz = resonance_hz(nucleus, field_t)
+    request = Request(
+        nucleus,
+        quantities.hertz(bandwidth_hz, "bandwidth_hz", frequency_hz),
+        field_t,
+        rf_hz=quantities.hertz(rf_hz, "rf_hz"),
+        duration_s=quantities.seconds(duration_s, "duration_s"),
+        b1=quantities.spread(b1),
+        infidelity=infidelity,
+        q=q,
+        flips_deg=quantities.flips(flips_deg),
+        job=quantities.several(job),
+        bands_hz=quantities.ranges(bands_hz, "bands_hz", carrier_ppm, frequency_hz),
+        spared_hz=quantities.ranges(spared_hz, "spared_hz", carrier_ppm, frequency_hz),
+        carrier_ppm=carrier_ppm,
+        linear_phase=linear_phase,
+        evolution_s=quantities.seconds(evolution_s, "evolution_s"),
+        free_dispersion=free_dispersion,
+        probe_q=probe_q,
+        max_phase_step_deg=quantities.degrees(max_phase_step_deg, "max_phase_step_deg"),
+        raster=raster or Raster(),
+        mirror=mirror,
+        name=name,
+        start=None if start is None else str(start),
+        seed=seed,
+        thorough=thorough,
+        time_limit_s=quantities.time_limit(time_limit_s),
+    )
+    return run_design(request, jobs, scheduler, progress)
 
 
 def run_design(

@@ -1,18 +1,23 @@
 """Validating a TopSpin experiment."""
 
 import math
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from sordor_nmr.api import quantities
 from sordor_nmr.api.assumptions import assumptions
+from sordor_nmr.api.improve.made import read_made
+from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.remarks import LEVELS, Remark
 from sordor_nmr.simulator import silence, spin_systems
@@ -41,25 +46,66 @@ def validate_experiment(
     experiment: Experiment | str | Path,
     *,
     sweep: str | None = None,
-    band_hz: tuple[float, float] | None = None,
-    band_ppm: tuple[float, float] | None = None,
+    bandwidth_hz: Quantity | None = None,
+    band_hz: Band | None = None,
+    band_ppm: Band | None = None,
     bandwidth_ppm: float | None = None,
     row: int = 1,
     spins: str | Path | None = None,
-    t1_s: float | None = None,
-    t2_s: float | None = None,
-    b1: B1 | None = None,
-    min_signal: float | None = None,
+    t1_s: Quantity | None = None,
+    t2_s: Quantity | None = None,
+    b1: Spread | None = None,
+    min_signal: Quantity | None = None,
     offsets: int | Array | None = None,
+    settings: Mapping[str, Quantity] | None = None,
+    shapes: str | Path | Iterable[str | Path] = (),
+    program: str | Path | None = None,
+    defines: str | Iterable[str] = (),
     progress: Progress = silent,
 ) -> ExperimentVerdict:
     """Simulate one row over its phase cycle, and check its settings.
 
     One nucleus is swept, by default the observed one over its spectral width. `band_hz` counts
     from its carrier, `band_ppm` is in chemical shift, and `offsets` is a count or values in Hz.
+    `settings`, `shapes`, `program` and `defines` are as in `Experiment`. The folder that
+    `design_for` wrote is judged on the nucleus, band, B1 and spins that it was made for.
+
+    >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
+    True
     """
-    experiment = experiment if isinstance(experiment, Experiment) else Experiment(experiment)
-    reading, b1 = experiment.read(row), b1 or B1()
+    band = dict(quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm))
+    times_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
+    spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
+    shapes, defines = quantities.several(shapes), quantities.several(defines)
+    if not isinstance(experiment, Experiment):
+        if made := read_made(Path(experiment)):
+            experiment, spins, spread = made.path, spins or made.spins, spread or made.pulses.b1
+            sweep = sweep or made.pulses.nucleus
+            if canonical(sweep or "") == made.pulses.nucleus and not any(band.values()):
+                band["band_hz"] = made.pulses.covered().edges
+        experiment = Experiment(
+            experiment, shapes=shapes, program=program, defines=defines, settings=settings
+        )
+    elif settings or shapes or program or defines:
+        raise InputError("an Experiment has its settings, shapes, program and defines already")
+    verdict = _judged(
+        experiment, row, sweep, band, spins, times_s, spread or B1(), offsets, progress
+    )
+    return replace(verdict, min_signal=least)
+
+
+def _judged(
+    experiment: Experiment,
+    row: int,
+    sweep: str | None,
+    asked: Mapping[str, Any],
+    spins: str | Path | None,
+    times_s: tuple[float | None, float | None],
+    b1: B1,
+    offsets: int | Array | None,
+    progress: Progress,
+) -> ExperimentVerdict:
+    reading = experiment.read(row)
     timeline, remarks = reading.timeline, list(reading.remarks)
     sweep = find_nucleus(sweep, arg("sweep")).name if sweep else timeline.observed
     if sweep not in timeline.channels:
@@ -68,7 +114,7 @@ def validate_experiment(
             f"{', '.join(timeline.channels)}"
         )
     channel, width_hz = timeline.channels[sweep], experiment.parameters.width_hz(sweep)
-    band = asked_band(channel, band_hz, band_ppm, bandwidth_ppm)
+    band = asked_band(channel, **asked)
     if band is None:
         half = (width_hz or 0.25 / (channel.hard_90_s or _USUAL_HARD_90_S)) / 2
         band = -half, half
@@ -79,7 +125,7 @@ def validate_experiment(
             )
             remarks.append(Remark("note", "band-assumed", message))
     probes = silence.probe_offsets(timeline, sweep, width_hz)
-    system = spins_of(experiment, timeline, sweep, spins, probes).with_relaxation(t1_s, t2_s)
+    system = spins_of(experiment, timeline, sweep, spins, probes).with_relaxation(*times_s)
     first_row = timeline if row == 1 else experiment.read(1).timeline
     detection = Detection([timeline], system)
     grid = (
@@ -112,7 +158,7 @@ def validate_experiment(
         experiment.name, row, experiment.rows, timeline, system, grid, b1, lines, best, remarks
     )
     both = _both_rows(experiment, verdict, exact, progress)
-    return replace(verdict, blame=costs, min_signal=min_signal, both_rows=both)
+    return replace(verdict, blame=costs, both_rows=both)
 
 
 def asked_band(

@@ -7,13 +7,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sordor_nmr.api import quantities
 from sordor_nmr.api.advice import advice
+from sordor_nmr.api.gathering import Pulses, pulse_set
+from sordor_nmr.api.improve.made import read_made
 from sordor_nmr.api.result import described
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
-from sordor_nmr.exporters.shapes import as_written, check_vendor, file_name, render_shape
+from sordor_nmr.exporters.shapes import (
+    as_written,
+    check_vendor,
+    file_name,
+    read_shape,
+    render_shape,
+)
 from sordor_nmr.files import check_files, one_line, safe_name, to_json, write_files
 from sordor_nmr.names import LONGEST, fitted
 from sordor_nmr.pulse import Shape
@@ -22,6 +31,7 @@ from sordor_nmr.raster import Raster
 from sordor_nmr.simulator.assessment import Assessment, assess
 from sordor_nmr.simulator.jobs import job_over_band
 from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.spectrometer import install
 from sordor_nmr.units import show_time
 
@@ -86,18 +96,23 @@ class Export:
 
 
 def export(
-    source: PulseSet | Shape,
+    source: Pulses | Shape,
     vendor: str,
-    sequences: Iterable[Sequence] = (),
+    sequences: Sequence | str | Path | Iterable[Sequence | str | Path] = (),
     in_db: bool = False,
     raster: Raster | None = None,
     mirror: bool = False,
 ) -> Export:
     """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older.
 
-    `mirror` negates every phase in the files, for a console of the other phase sense.
+    `mirror` negates every phase in the files, for a console of the other phase sense. The folder
+    that `design_for` wrote for a sequence brings that sequence.
+
+    >>> list(export("13C_600", "vnmrj", "hahn").programs)
+    ['sordor_13C_37p7k_b5_hahn.c']
     """
-    vendor, sequences, raster = check_vendor(vendor), list(sequences), raster or Raster()
+    vendor, raster = check_vendor(vendor), raster or Raster()
+    source, sequences = _resolved(source, quantities.several(sequences))
     if isinstance(source, Shape):
         if sequences:
             raise InputError(
@@ -128,6 +143,19 @@ def export(
         warnings += _other_jobs(sequence, cast)
     assessment = None if pulses.dispersion is None or pulses.made_for else assess(pulses)
     return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
+
+
+def _resolved(
+    source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...]
+) -> tuple[PulseSet | Shape, list[Sequence]]:
+    if isinstance(source, str | Path):
+        made = read_made(Path(source))
+        if made is not None and made.kind == "sequence" and not sequences:
+            sequences = (made.path,)
+        if Path(source).is_file() and Path(source).name != manifest.NAME:
+            source = read_shape(source)
+    loaded = [each if isinstance(each, Sequence) else load_sequence(each) for each in sequences]
+    return source if isinstance(source, Shape) else pulse_set(source), loaded
 
 
 def _prepared(shape: _Shape, mirror: bool) -> _Shape:

@@ -1,9 +1,12 @@
 """A `PulseSet` from a design's folder, loose shape files, or both."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Protocol
 
+from sordor_nmr.api import quantities
+from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.arguments import arg
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.errors import InputError, check_range
@@ -14,8 +17,23 @@ from sordor_nmr.pulse import Pulse, Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
 
-PerRole = float | Mapping[str, float] | None
+PerRole = Quantity | Mapping[str, Quantity] | None
 """One value for all pulses, or values by role; the role "" stands for all others."""
+
+
+class HasPulses(Protocol):
+    @property
+    def pulses(self) -> PulseSet: ...
+
+
+Pulses = PulseSet | HasPulses | str | Path
+"""A set, a result that holds one, a design's folder, or the name of a ready pair."""
+
+
+def pulse_set(pulses: Pulses) -> PulseSet:
+    if isinstance(pulses, str | Path):
+        return load_pulses(pulses)
+    return pulses if isinstance(pulses, PulseSet) else pulses.pulses
 
 
 def load_pulses(
@@ -24,7 +42,7 @@ def load_pulses(
     *,
     duration_s: PerRole = None,
     rf_hz: PerRole = None,
-    bandwidth_hz: float | None = None,
+    bandwidth_hz: Quantity | None = None,
     q: float | None = None,
     columns: str | None = None,
 ) -> PulseSet:
@@ -35,10 +53,10 @@ def load_pulses(
     design = None if folder is None else read_pulses(folder)
     shapes: dict[str, Shape] = dict(design.pulses) if design else {}
     shapes.update({role: read_shape(path, columns) for role, path in (files or {}).items()})
-    durations, rfs = (
-        _by_role(duration_s, shapes, arg("duration_s")),
-        _by_role(rf_hz, shapes, arg("rf_hz")),
-    )
+    durations = _by_role(duration_s, shapes, "duration_s", quantities.seconds)
+    rfs = _by_role(rf_hz, shapes, "rf_hz", quantities.hertz)
+    frequency_hz = design.frequency_hz if design else None
+    bandwidth_hz = quantities.hertz(bandwidth_hz, "bandwidth_hz", frequency_hz)
     pulses = {
         role: _timed(role, shape, durations[role], rfs[role]) for role, shape in shapes.items()
     }
@@ -71,11 +89,13 @@ def _shared_regions(pulses: Iterable[Pulse]) -> Regions | None:
     return min(stated, key=lambda regions: regions.covered, default=None)
 
 
-def _by_role(values: PerRole, shapes: Mapping[str, Shape], option: str) -> dict[str, float | None]:
-    given: Mapping[str, float | None] = values if isinstance(values, Mapping) else {"": values}
+def _by_role(
+    values: PerRole, shapes: Mapping[str, Shape], name: str, read: Callable[..., Any]
+) -> dict[str, float | None]:
+    given: Mapping[str, Quantity | None] = values if isinstance(values, Mapping) else {"": values}
     for role in given.keys() - {"", *shapes}:
-        raise InputError(f"{option}: there is no pulse with the role {role!r}")
-    return {role: given.get(role, given.get("")) for role in shapes}
+        raise InputError(f"{arg(name)}: there is no pulse with the role {role!r}")
+    return {role: read(given.get(role, given.get("")), name) for role in shapes}
 
 
 def _timed(role: str, shape: Shape, duration_s: float | None, rf_hz: float | None) -> Pulse:

@@ -2,13 +2,14 @@
 
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from sordor_nmr.api import checkpoint
+from sordor_nmr.api import checkpoint, quantities
+from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.api.request import PAPER_RF_RATIO
 from sordor_nmr.api.rescaling import rescale
 from sordor_nmr.arguments import arg
@@ -33,15 +34,21 @@ _SECONDS_BETWEEN_CHECKPOINTS = 3
 def morph(
     out: str | Path,
     *,
+    flips_deg: Quantity | Iterable[Quantity] = Settings.flips_deg,
+    max_b: float = Settings.max_b,
+    step_b: float = Settings.step_b,
+    step_q: float = Settings.step_q,
+    solver: str = Settings.solver,
+    seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
     progress: Progress = silent,
-    **options: Any,
 ) -> MorphMap:
-    """Fill the map in `out`, going on from its checkpoint. `options` are those of `Settings`."""
+    """Fill the map in `out`, going on from its checkpoint. b and Q run in even steps."""
     out = Path(out)
-    state = _opened(Settings(**options), out, force)
+    settings = Settings(quantities.flips(flips_deg), max_b, step_b, step_q, solver, seed)
+    state = _opened(settings, out, force)
     if not state.finished:
         with threadpool_limits(1), workers(jobs, scheduler) as executor:
             saved = time.monotonic()
@@ -53,7 +60,6 @@ def morph(
             finally:
                 checkpoint.write_map(state, out)
     progress("drawing the figures", 1)
-    settings = state.settings
     shown = _as_pulses(state.nearest(settings.flips_deg, settings.max_b, None), None, None)
     write_files(out, morph_page.morph_files(state, shown.q, exact_profiles(shown)), force)
     return state
@@ -84,9 +90,9 @@ def map_pulses(
     folder: str | Path,
     b: float,
     q: float | None,
-    bandwidth_hz: float,
+    bandwidth_hz: Quantity,
     nucleus: str | None = None,
-    field_t: float | None = None,
+    field_t: Quantity | None = None,
     raster: Raster | None = None,
 ) -> PulseSet:
     """One point of a map, scaled to a band. With `q` None, the best Q for the set at that b."""
@@ -98,7 +104,7 @@ def map_pulses(
             raise InputError(
                 f"{option}: the map has no point at {asked:g}; the nearest is {nearest:g}"
             )
-    return rescale(_as_pulses(found, nucleus, field_t), bandwidth_hz, raster)
+    return rescale(_as_pulses(found, nucleus, quantities.tesla(field_t)), bandwidth_hz, raster)
 
 
 def _as_pulses(found: MatchedSet, nucleus: str | None, field_t: float | None) -> PulseSet:

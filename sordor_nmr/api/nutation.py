@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sordor_nmr.api import quantities
+from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError, check_range
@@ -24,13 +26,15 @@ _FEWEST_DEGREES = 540
 
 
 def measure_b1(
-    dataset: str | Path, step_deg: float | None = None, first_deg: float | None = None
+    dataset: str | Path, step_deg: Quantity | None = None, first_deg: Quantity | None = None
 ) -> B1Fit:
     """Scales are of the rf that the data set's own calibration promises.
 
     The flip of each row comes from TopSpin's pulse program or VnmrJ's arrayed pw, unless
     `step_deg` gives it. The first row is then at `first_deg`, by default one step.
     """
+    step_deg = quantities.degrees(step_deg, "step_deg")
+    first_deg = quantities.degrees(first_deg, "first_deg")
     data = read_dataset(dataset)
     nutation = read_nutation(data)
     count = nutation.signal.size

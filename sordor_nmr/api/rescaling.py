@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.api import quantities
+from sordor_nmr.api.gathering import Pulses, pulse_set
+from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.api.request import default_stem, pulse_name
 from sordor_nmr.arguments import arg
 from sordor_nmr.dispersion import Dispersion
@@ -19,8 +22,10 @@ from sordor_nmr.units import show_frequency, show_time
 _FEWEST_SLICES_PER_B = 2.5
 
 
-def rescale(pulses: PulseSet, bandwidth_hz: float, raster: Raster | None = None) -> PulseSet:
+def rescale(pulses: Pulses, bandwidth_hz: Quantity, raster: Raster | None = None) -> PulseSet:
     """Duration and 1/rf scale as 1/bandwidth. The waveform is resampled if the raster needs it."""
+    pulses = pulse_set(pulses)
+    bandwidth_hz = quantities.hertz(bandwidth_hz, "bandwidth_hz", pulses.frequency_hz)
     if pulses.made_for:
         raise InputError(
             f"{arg('bandwidth_hz')}: these pulses are made for the couplings and delays of "

@@ -5,21 +5,13 @@ from typing import Any, NoReturn
 
 import typer
 
-from sordor_nmr import units
 from sordor_nmr.cli import output
-from sordor_nmr.errors import InputError
 
 
 def band_options(bw: str | None, band: str | None) -> dict[str, Any]:
-    if bw is not None and band is not None:
-        raise InputError("give --bw or --band, not both")
-    if band is not None:
-        low, high, in_ppm = units.parse_band(band, "--band")
-        return {"band_ppm" if in_ppm else "band_hz": (low, high)}
-    if bw is None:
-        return {}
-    width = units.parse_frequency(bw, "--bw", 1e6)  # at 1 MHz, a ppm is a hertz
-    return {"bandwidth_ppm": width} if "ppm" in bw.lower() else {"band_hz": (-width / 2, width / 2)}
+    from sordor_nmr.api.quantities import one_band
+
+    return {name: value for name, value in one_band(bw, band).items() if value is not None}
 
 
 def validate_folder(
@@ -30,15 +22,14 @@ def validate_folder(
     force: bool,
     json: bool,
 ) -> NoReturn:
-    """`reading` are the arguments of `Experiment`, `simulating` those of `validate_experiment`."""
+    """`reading` and `simulating` are arguments of `validate_experiment`."""
     import sordor_nmr
     from sordor_nmr.files import check_folder
 
     if out is not None:
         check_folder(out)
-    experiment = sordor_nmr.Experiment(folder, **reading)
     with output.progress() as progress:
-        verdict = sordor_nmr.validate_experiment(experiment, progress=progress, **simulating)
+        verdict = sordor_nmr.validate_experiment(folder, progress=progress, **reading, **simulating)
         files = (
             [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
         )

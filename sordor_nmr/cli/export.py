@@ -113,7 +113,8 @@ def export(
     width = None if material.regions else material.bandwidth_hz  # a selective pulse covers less
     doubts = power.doubts(parameters, material.nucleus, width, vendor)
     result = replace(result, warnings=[*result.warnings, *doubts])
-    summary = power.add_powers(result.summary(), result.shapes, calibration)
+    timed = [shape for shape in result.shapes if isinstance(shape, sordor_nmr.Pulse)]
+    summary = power.add_powers(result.summary(), timed, calibration)
     written = result.save(out, installed, force)
 
     if json:
@@ -121,7 +122,7 @@ def export(
         output.show_json(summary)
     else:
         _show(result)
-        power.show_settings(result.shapes, calibration, in_db)
+        power.show_settings(timed, calibration, in_db)
         output.say("", "Written:", *(f"  {path}" for path in written))
     output.warn(result.warnings)
 

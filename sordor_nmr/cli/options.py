@@ -1,6 +1,5 @@
 """Options that several commands share, and their values."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -100,14 +99,9 @@ def raster(step: str | None, shortest: str | None) -> Raster:
 
 
 def b1(text: str) -> "B1":
-    from sordor_nmr.b1 import B1
-    from sordor_nmr.exporters.b1_file import read_b1
+    from sordor_nmr.api.quantities import spread
 
-    if text.strip().endswith("%") or re.fullmatch(
-        rf"[-+±/\s]*({units.NUMBER}|nan|inf|)", text[:60]
-    ):
-        return B1.uniform(units.parse_fraction(text, "--b1"))
-    return read_b1(text)
+    return spread(text)
 
 
 def pairs(texts: list[str] | None, name: str, example: str | None) -> dict[str, str]:

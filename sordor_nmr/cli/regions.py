@@ -2,9 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from sordor_nmr import units
 from sordor_nmr.cli.options import option
-from sordor_nmr.errors import InputError
 
 Bands = Annotated[
     list[str] | None,
@@ -29,17 +27,7 @@ def in_hertz(
     texts: list[str] | None, name: str, carrier: float | None, frequency_hz: float | None
 ) -> tuple[tuple[float, float], ...]:
     """Ranges of offset from the carrier."""
-    ranges = []
-    for text in texts or []:
-        low, high, in_ppm = units.parse_band(text, name)
-        if in_ppm:
-            if frequency_hz is None:
-                raise InputError(f"{name}: ppm needs --nucleus and --field")
-            if carrier is None:
-                raise InputError(
-                    f"{name}: ppm needs the carrier's shift; give --carrier, such as "
-                    f"{(low + high) / 2:.4g}ppm"
-                )
-            low, high = (round((ppm - carrier) * frequency_hz / 1e6, 6) for ppm in (low, high))
-        ranges.append((low, high))
-    return tuple(ranges)
+    from sordor_nmr.api.quantities import ranges
+
+    argument = "spared_hz" if name == "--spare" else "bands_hz"
+    return ranges(texts, argument, carrier, frequency_hz)

@@ -128,4 +128,6 @@ def map_point(
         raise InputError(f"{folder} is a morph map: give --b, and the --bw to scale its pulses to")
     field_t, isotope = given(field, units.parse_field), given(nucleus, find_nucleus)
     band = units.parse_frequency(bw, "--bw", options.resonance(nucleus, field_t))
-    return sordor_nmr.map_pulses(folder, b, q, band, isotope and isotope.name, field_t, console)
+    return sordor_nmr.map_pulses(
+        folder, b, q, band, isotope.name if isotope else None, field_t, console
+    )

@@ -11,7 +11,6 @@ from sordor_nmr.cli import experiment, options, output, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import canonical
 from sordor_nmr.shipped import experiment_folder
 
 
@@ -80,15 +79,11 @@ def validate(
     from sordor_nmr.files import check_folder
 
     made = read_made(Path(sequence))
-    if made is not None and made.kind == "experiment":
-        sweep, spins = sweep or str(made.pulses.nucleus), spins or made.spins
-        if canonical(sweep) == made.pulses.nucleus and not (bw or band):
-            band = [f"{low!r}:{high!r}" for low, high in made.pulses.covered().bands]
-    elif made is not None:
-        pulses = pulses or Path(sequence)
-    if made is not None:
-        sequence, spread = str(made.path), spread or made.pulses.b1
-    if folder := experiment_folder(sequence):
+    if made is not None and made.kind == "sequence":
+        pulses, sequence = pulses or Path(sequence), str(made.path)
+        spread = spread or made.pulses.b1
+    is_copy = made is not None and made.kind == "experiment"
+    if folder := Path(sequence) if is_copy else experiment_folder(sequence):
         options.refuse(
             "is for sequence files; an experiment brings its own pulses and parameters",
             pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,

@@ -161,7 +161,7 @@ def test_the_defaults_are_said():
     settings = Plan.of(Wish("hsqc", "13C")).subject.settings
     assert np.ptp(settings.band_hz) == pytest.approx(1 / 26e-6) and settings.rf_hz < 0.25 / 14e-6
     assert [note.split(",")[0] for note in settings.notes] == [
-        "With no --bw", "With no --rf", "With no --duration",
+        "With no bandwidth_hz", "With no rf_hz", "With no duration_s",
     ]  # fmt: skip
 
 

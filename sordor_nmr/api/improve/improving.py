@@ -3,17 +3,19 @@
 import math
 import tempfile
 import time
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from sordor_nmr.api import quantities
 from sordor_nmr.api.improve.plan import Plan
 from sordor_nmr.api.improve.result import Improvement
 from sordor_nmr.api.improve.searching import optimise, problem_of
 from sordor_nmr.api.improve.subject import Judged
 from sordor_nmr.api.improve.wish import Wish
+from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.exporters import manifest
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.files import to_json, write_files
@@ -21,24 +23,68 @@ from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.optimiser.search import Effort
 from sordor_nmr.parallel import workers
 from sordor_nmr.progress import Progress, silent
+from sordor_nmr.raster import Raster
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
+from sordor_nmr.spectrometer.calibration import Calibration
 
 
 def design_for(
     source: str | Path,
     nucleus: str | None = None,
     *,
+    bandwidth_hz: Quantity | None = None,
+    band_hz: Band | None = None,
+    band_ppm: Band | None = None,
+    bandwidth_ppm: float | None = None,
+    rf_hz: Quantity | None = None,
+    duration_s: Quantity | None = None,
+    b1: Spread = 0.0,
+    field_t: Quantity | None = None,
+    settings: Mapping[str, Quantity] | None = None,
+    spins: str | Path | None = None,
+    shapes: str | Path | Iterable[str | Path] = (),
+    program: str | Path | None = None,
+    defines: str | Iterable[str] = (),
+    calibration: Calibration | None = None,
+    raster: Raster | None = None,
+    mirror: bool = False,
+    name: str | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    time_limit_s: Quantity | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-    **options: Any,
 ) -> Improvement:
     """Replace the pulses on one nucleus by shapes that are made together.
 
-    `source` is a shipped name, a sequence file or a TopSpin experiment's folder. `options` are
-    the fields of `Wish`, such as `band_hz`, `rf_hz`, `duration_s` and `b1`.
+    `source` is a shipped name, a sequence file or a TopSpin experiment's folder. The band is
+    `bandwidth_hz` about the carrier, or a range; by default an experiment's spectral width.
+    `duration_s` is the longest that a pulse may be. `calibration` is a sequence's hard pulse.
+    The other options are those of `design` and `validate_experiment`.
     """
-    return improve(Plan.of(Wish(str(source), nucleus, **options)), jobs, scheduler, progress)
+    wish = Wish(
+        str(source),
+        nucleus,
+        **quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm),
+        rf_hz=quantities.hertz(rf_hz, "rf_hz"),
+        duration_s=quantities.seconds(duration_s, "duration_s"),
+        b1=quantities.spread(b1),
+        field_t=quantities.tesla(field_t),
+        settings=settings or {},
+        spins=None if spins is None else str(spins),
+        shapes=quantities.several(shapes),
+        program=None if program is None else str(program),
+        defines=quantities.several(defines),
+        calibration=calibration,
+        raster=raster or Raster(),
+        mirror=mirror,
+        name=name,
+        seed=seed,
+        thorough=thorough,
+        time_limit_s=quantities.time_limit(time_limit_s),
+    )
+    return improve(Plan.of(wish), jobs, scheduler, progress)
 
 
 def improve(

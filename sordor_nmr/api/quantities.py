@@ -1,0 +1,143 @@
+"""Arguments that are either a number in the unit that their name states, or text as it is typed."""
+
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+from sordor_nmr import units
+from sordor_nmr.arguments import arg
+from sordor_nmr.b1 import B1
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.b1_file import read_b1
+from sordor_nmr.regions import Range
+
+Quantity = float | str
+"""40e3 or "40k"; 450e-6 or "450us"; 14.1 or "600MHz"."""
+Spread = B1 | float | str | Path
+"""A distribution, an even spread such as 0.05 or "5%", or a file of scales and weights."""
+Band = Range | str
+"""(-5e3, 5e3) from the carrier, "-5k:5k" or "6:10ppm"."""
+Bands = Band | Iterable[Band]
+
+Given = TypeVar("Given")
+
+
+def hertz(value: str | Given, name: str, frequency_hz: float | None = None) -> float | Given:
+    """ppm refers to `frequency_hz`."""
+    if isinstance(value, str):
+        return units.parse_frequency(value, arg(name), frequency_hz)
+    return value
+
+
+def seconds(value: str | Given, name: str) -> float | Given:
+    return units.parse_duration(value, arg(name)) if isinstance(value, str) else value
+
+
+def time_limit(value: str | Given) -> float | Given:
+    return units.parse_time_limit(value) if isinstance(value, str) else value
+
+
+def tesla(value: str | Given) -> float | Given:
+    return units.parse_field(value) if isinstance(value, str) else value
+
+
+def degrees(value: str | Given, name: str) -> float | Given:
+    return units.parse_angle(value, arg(name)) if isinstance(value, str) else value
+
+
+def shift(value: str | Given, name: str) -> float | Given:
+    return units.parse_shift(value, arg(name)) if isinstance(value, str) else value
+
+
+def share(value: str | Given, name: str) -> float | Given:
+    return units.parse_share(value, arg(name)) if isinstance(value, str) else value
+
+
+def is_ppm(value: object) -> bool:
+    return isinstance(value, str) and "ppm" in value.lower()
+
+
+def flips(values: Quantity | Iterable[Quantity]) -> tuple[float, ...]:
+    return tuple(degrees(value, "flips_deg") for value in several(values))
+
+
+def several(values: object) -> tuple[Any, ...]:
+    """Where several values may be given, so may one alone."""
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        return tuple(values)
+    return (values,)
+
+
+@overload
+def spread(value: Spread) -> B1: ...
+@overload
+def spread(value: None) -> None: ...
+def spread(value: Spread | None) -> B1 | None:
+    if value is None or isinstance(value, B1):
+        return value
+    if not isinstance(value, str | Path):
+        return B1.uniform(value)
+    number = rf"[-+±/\s]*({units.NUMBER}|nan|inf|)"
+    if isinstance(value, str) and (value.strip().endswith("%") or re.fullmatch(number, value[:60])):
+        return B1.uniform(units.parse_fraction(value, arg("b1")))
+    return read_b1(value)
+
+
+def ranges(
+    values: Bands | None, name: str, carrier_ppm: float | None, frequency_hz: float | None
+) -> tuple[Range, ...]:
+    """As offsets from the carrier."""
+    given = () if values is None else several(values)
+    if len(given) == 2 and all(isinstance(edge, Real) for edge in given):
+        given = (given,)
+    return tuple(_range(each, arg(name), carrier_ppm, frequency_hz) for each in given)
+
+
+def _range(band: Band, where: str, carrier_ppm: float | None, frequency_hz: float | None) -> Range:
+    if not isinstance(band, str):
+        return _pair(band, where)
+    low, high, in_ppm = units.parse_band(band, where)
+    if not in_ppm:
+        return low, high
+    if frequency_hz is None:
+        raise InputError(f"{where}: ppm needs {arg('nucleus')} and {arg('field_t')}")
+    if carrier_ppm is None:
+        raise InputError(
+            f"{where}: ppm needs the carrier's shift; give {arg('carrier_ppm')}, such as "
+            f"{(low + high) / 2:.4g}ppm"
+        )
+    low, high = (round((ppm - carrier_ppm) * frequency_hz / 1e6, 6) for ppm in (low, high))
+    return low, high
+
+
+def _pair(band: Any, where: str) -> Range:
+    edges = several(band)
+    if len(edges) != 2 or not all(isinstance(edge, Real) for edge in edges):
+        raise InputError(f'{where}: give a range like (-5e3, 5e3) or "-5k:5k", not {band!r:.60}')
+    return edges[0], edges[1]
+
+
+def one_band(
+    bandwidth_hz: Quantity | None,
+    band_hz: Band | None,
+    band_ppm: Band | None = None,
+    bandwidth_ppm: float | None = None,
+) -> Mapping[str, Any]:
+    """An experiment's band, as `band_hz`, `band_ppm` and `bandwidth_ppm`; its field comes later."""
+    if bandwidth_hz is not None:
+        if any(each is not None for each in (band_hz, band_ppm, bandwidth_ppm)):
+            raise InputError(f"give {arg('bandwidth_hz')} or {arg('band_hz')}, not both")
+        width = hertz(bandwidth_hz, "bandwidth_hz", 1e6)  # at 1 MHz, a ppm is a hertz
+        if is_ppm(bandwidth_hz):
+            bandwidth_ppm = width
+        else:
+            band_hz = -width / 2, width / 2
+    if isinstance(band_ppm, str):
+        band_hz = band_ppm if band_ppm.rstrip()[-1:].isalpha() else f"{band_ppm}ppm"
+        band_ppm = None
+    if isinstance(band_hz, str):
+        low, high, in_ppm = units.parse_band(band_hz, arg("band_hz"))
+        band_hz, band_ppm = (None, (low, high)) if in_ppm else ((low, high), band_ppm)
+    return {"band_hz": band_hz, "band_ppm": band_ppm, "bandwidth_ppm": bandwidth_ppm}
