@@ -14,7 +14,7 @@ import sordor_nmr
 from sordor_nmr.optimiser.matched import Options, optimise_set
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.search import Effort
-from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.sequence import single_pulse
 
 BAND, RF, DURATION, SLICES, GOAL = 10e3, 10e3, 300e-6, 100, 1e-3
 AIM = 0.8 * GOAL  # every entrant stops on its own grid, and is then judged on a finer one

@@ -29,10 +29,10 @@ from .pulse import Pulse as Pulse
 from .pulse import Shape as Shape
 from .pulse_set import PulseSet as PulseSet
 from .raster import Raster as Raster
+from .sequence import Sequence as Sequence
 from .simulator.experiment_verdict import ExperimentVerdict as ExperimentVerdict
 from .simulator.inspection import Inspection as Inspection
 from .simulator.profile import Profile as Profile
-from .simulator.sequence import Sequence as Sequence
 from .simulator.sequence_file import load_sequence as load_sequence
 from .simulator.verdict import Verdict as Verdict
 from .spectrometer.calibration import Calibration as Calibration

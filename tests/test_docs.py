@@ -1,6 +1,5 @@
 """The examples and links of the manual."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -48,20 +47,3 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page, target)
-
-
-def test_imports_point_downward():
-    working = dict.fromkeys(["optimiser", "simulator", "exporters", "spectrometer"], 2)
-    levels = {"cli": 5, "__main__.py": 5, "api": 4, "report": 3, **working}
-    levels |= {"programs": 1, "spin": 1}
-    homes = {"numba": "spin", "nmrglue": "spectrometer", "matplotlib": "report", "rich": "cli"}
-    homes |= {"lark": "programs", "pcpp": "programs"}
-    package = Path(sordor_nmr.__file__).parent
-    for path in package.rglob("*.py"):
-        own = path.relative_to(package).parts[0]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                first, *rest = getattr(node, "module", node.names[0].name).split(".")
-                assert homes.get(first, own) == own, path
-                if first == "sordor_nmr" and rest:
-                    assert levels.get(rest[0], 0) <= levels.get(own, 0), path

@@ -6,9 +6,9 @@ from sordor_nmr.arguments import arg
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.programs.reading import Reading
 from sordor_nmr.remarks import Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator import spin_systems
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import events
 from sordor_nmr.units import show_time
 

@@ -14,8 +14,8 @@ from sordor_nmr.files import check_folder, to_json, write_files
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import canvas
 from sordor_nmr.report.spectra import before_and_after
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.profile import simulate
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.spectrometer.coverage import swept_hz
 from sordor_nmr.spectrometer.datasets import Dataset, read_dataset

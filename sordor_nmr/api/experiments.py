@@ -20,6 +20,7 @@ from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.remarks import LEVELS, Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator import silence, spin_systems
 from sordor_nmr.simulator.blame import blame
 from sordor_nmr.simulator.detection import Detection, size
@@ -27,7 +28,6 @@ from sordor_nmr.simulator.echoes import unbalanced_echoes
 from sordor_nmr.simulator.experiment_verdict import BothRows, ExperimentVerdict
 from sordor_nmr.simulator.gradient_ratios import misset_gradient
 from sordor_nmr.simulator.profile import check_time
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_spins
 from sordor_nmr.simulator.settings import check_settings
 from sordor_nmr.spectrometer.experiment import Experiment

@@ -28,9 +28,10 @@ from sordor_nmr.names import LONGEST, fitted
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.assessment import Assessment, assess
 from sordor_nmr.simulator.jobs import job_over_band
-from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.simulator.precession import precession
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.spectrometer import install
 from sordor_nmr.units import show_time
@@ -135,7 +136,7 @@ def export(
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
         if vendor == "topspin":
-            programs[name] = topspin_program.render(sequence, cast, in_db)
+            programs[name] = topspin_program.render(sequence, cast, in_db, precession)
         else:
             programs[f"{name}.c"] = vnmrj_program.render(sequence, cast)
         if not sequence.detects:

@@ -12,9 +12,9 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.exporters.b1_file import render_b1
 from sordor_nmr.files import write_files
+from sordor_nmr.sequence import Spin
 from sordor_nmr.simulator.b1_fit import SCALES, B1Fit, fit_b1
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.sequence import Spin
 from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.spectrometer.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.experiment import Experiment

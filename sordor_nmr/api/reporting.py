@@ -7,11 +7,11 @@ from sordor_nmr.report import canvas, figures, tables
 from sordor_nmr.report.experiment_page import experiment_page
 from sordor_nmr.report.experiment_tables import signal_csv
 from sordor_nmr.report.pages import verdict_page
+from sordor_nmr.sequence import single_pulse
 from sordor_nmr.simulator.assessment import USUAL_SPREAD
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
 from sordor_nmr.simulator.inspection import Inspection
 from sordor_nmr.simulator.profile import is_point_to_point, simulate
-from sordor_nmr.simulator.sequence import single_pulse
 from sordor_nmr.simulator.verdict import Verdict
 
 

@@ -15,9 +15,9 @@ from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.shipped import experiment_folder
 from sordor_nmr.simulator import inspection, profile, validation
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.verdict import Verdict
 

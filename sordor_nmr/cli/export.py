@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sordor_nmr.api.exporting import Export
     from sordor_nmr.pulse import Shape
     from sordor_nmr.pulse_set import PulseSet
-    from sordor_nmr.simulator.sequence import Sequence
+    from sordor_nmr.sequence import Sequence
 
 
 def export(

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.errors import InputError
+from sordor_nmr.expressions import Expression, Parameter, leaves
 from sordor_nmr.files import one_line, safe_name
 from sordor_nmr.names import fitted
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.expressions import Expression, Parameter, leaves
-from sordor_nmr.simulator.sequence import Block, Delay, Loop, Rf, Sequence
+from sordor_nmr.sequence import Block, Delay, Loop, Rf, Sequence
 
 FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
 """The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""

@@ -1,22 +1,29 @@
 """TopSpin pulse programs."""
 
+from collections.abc import Callable
+
+from sordor_nmr import expressions, upward
 from sordor_nmr.consoles import TOPSPIN_HARD_PULSES, TOPSPIN_LEVEL_SLOTS
 from sordor_nmr.exporters.program import Limits, Program, infix, on_grid, slots
+from sordor_nmr.expressions import TIME, Expression, Length, Number, Parameter
 from sordor_nmr.files import one_line
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator import expressions
-from sordor_nmr.simulator.expressions import TIME, Expression, Length, Number, Parameter
-from sordor_nmr.simulator.precession import precession
-from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
+from sordor_nmr.sequence import Block, Delay, Precession, Rf, Sequence, Step
 
 LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
 
 _FIRST_PARAMETER, _LAST = 20, 31
 
 
-def render(sequence: Sequence, pulses: PulseSet, in_db: bool = False) -> str:
+def render(
+    sequence: Sequence,
+    pulses: PulseSet,
+    in_db: bool = False,
+    precession: Callable[[Sequence, PulseSet], Precession | None] = upward.precession,
+) -> str:
     """`in_db` writes powers as attenuation, for consoles that do not count in watts."""
-    return _Writer(sequence, pulses, in_db).text()
+    writer = _Writer(sequence, pulses, in_db)  # refuses what TopSpin cannot play
+    return writer.text(precession(sequence, pulses))
 
 
 def _decimal(value: float) -> str:
@@ -55,8 +62,8 @@ class _Writer(Program):
         if len(soft) > len(free) or _FIRST_PARAMETER + len(self.names) > _LAST + 1:
             raise self.refuse(sequence.name, "more than 9 rf levels or 12 parameters in delays")
 
-    def text(self) -> str:
-        definitions, comments = self.definitions()
+    def text(self, precession: Precession | None) -> str:
+        definitions, comments = self.definitions(precession)
         phases = [f"ph{n}={self.cycle(cycle)}" for n, cycle in enumerate(self.cycles, 1)]
         blocks = [
             [f";{line}" for line in [*self.header(), "$CLASS=HighRes", "$DIM=1D"]],
@@ -69,7 +76,7 @@ class _Writer(Program):
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
-    def definitions(self) -> tuple[list[str], list[str]]:
+    def definitions(self, precession: Precession | None) -> tuple[list[str], list[str]]:
         lines, comments = [], []
         for n, channel in enumerate(self.channels, 1):
             comments.append(
@@ -98,7 +105,7 @@ class _Writer(Program):
         for n, loop in enumerate(self.loops, 1):
             lines.append(f'"l{n}={loop.count}"')
             comments.append(f"l{n} : loop count, {one_line(loop.text)}")
-        time, notes = self.time_zero()
+        time, notes = self.time_zero(precession)
         lines.append(f'"acqt0={time}"')
         comments += [
             *notes,
@@ -108,10 +115,9 @@ class _Writer(Program):
         ]
         return lines, comments
 
-    def time_zero(self) -> tuple[str, list[str]]:
+    def time_zero(self, found: Precession | None) -> tuple[str, list[str]]:
         """acqt0, the moment at which all spins have one phase, and the comments on it."""
         notes = ["acqt0: with DIGIMOD = baseopt the spectrum needs no first-order phase"]
-        found = precession(self.sequence, self.set)
         if found is None:
             return "0", ["acqt0: not computed, since the simulation shows no signal to phase"]
         terms = []

@@ -2,9 +2,9 @@
 
 from sordor_nmr.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
 from sordor_nmr.exporters.program import Limits, Program, infix, on_grid
+from sordor_nmr.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.expressions import Expression, Length, Number, Parameter
-from sordor_nmr.simulator.sequence import Block, Delay, Rf, Sequence, Step
+from sordor_nmr.sequence import Block, Delay, Rf, Sequence, Step
 
 LIMITS = Limits("VnmrJ", channels=3, phase_step_deg=0.25, phase_cycles=30, loops=6)
 

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.notation import show_phases
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.timeline import (

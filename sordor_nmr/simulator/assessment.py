@@ -10,8 +10,8 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.job import PHASED_JOBS
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.profile import Profile, simulate
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.single_pulses import job_profile, spared_profile
 

@@ -7,9 +7,9 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.progress import Progress
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import Label, Timeline
 
 _MOST_TRIALS = 200

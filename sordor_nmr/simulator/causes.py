@@ -7,8 +7,8 @@ import numpy as np
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
-from sordor_nmr.simulator.expressions import TIME, Number, Operation
-from sordor_nmr.simulator.sequence import Block, Delay, Sequence, Step
+from sordor_nmr.expressions import TIME, Number, Operation
+from sordor_nmr.sequence import Block, Delay, Sequence, Step
 from sordor_nmr.simulator.trials import helps, outcome, retried
 from sordor_nmr.simulator.verdict import Finding, Verdict
 from sordor_nmr.units import show_time

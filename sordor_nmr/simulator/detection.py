@@ -11,11 +11,11 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.progress import Progress, silent
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.pieces import Cutter
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.timeline import Timeline
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.remarks import Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import Burst, Event, Repeat, Scan, Step, Timeline, duration_s, events
 from sordor_nmr.units import show_time
 

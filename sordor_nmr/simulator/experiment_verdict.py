@@ -9,9 +9,9 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
 from sordor_nmr.remarks import Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.blame import Blame
 from sordor_nmr.simulator.detection import size
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.signal import first_order_s
 from sordor_nmr.timeline import Channel, Timeline, duration_s
 

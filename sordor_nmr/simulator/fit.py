@@ -12,7 +12,7 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions, gaps, spread_over
-from sordor_nmr.simulator.sequence import Sequence
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.spin import rotations, shaped
 
 MAX_B = 5000

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.remarks import Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.timeline import Event, Timeline, events
 
 _NUDGES = (0.985, 0.997, 1.003, 1.015)  # the larger ones get off a side lobe

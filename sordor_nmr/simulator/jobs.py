@@ -6,7 +6,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.sequence import Block, Rf, Sequence, Step
+from sordor_nmr.sequence import Block, Rf, Sequence, Step
 from sordor_nmr.simulator.signal import plain_signal
 
 _TURN_DEG = 67  # no small multiple of it is a multiple of 180°

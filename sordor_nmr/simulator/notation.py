@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from sordor_nmr.errors import InputError
-from sordor_nmr.simulator.sequence import Operator
+from sordor_nmr.sequence import Operator
 from sordor_nmr.units import NUMBER, normalised
 
 AXES = {"x": 0.0, "y": 90.0, "-x": 180.0, "-y": 270.0}

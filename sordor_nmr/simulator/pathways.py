@@ -12,9 +12,9 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator import sample
 from sordor_nmr.simulator.score import Score, Turn
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.spin import rotations
 

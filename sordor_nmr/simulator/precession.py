@@ -1,26 +1,19 @@
 """How long the spins seem to have precessed when a sequence ends: its first-order phase."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.errors import InputError
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.sequence import DEFAULT_HARD_90_S, Sequence
+from sordor_nmr.sequence import Precession as Precession
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
-from sordor_nmr.simulator.sequence import DEFAULT_HARD_90_S, Sequence
 from sordor_nmr.simulator.signal import Signal, measure
 
 _SHORTER = 0.01  # hard pulses this short act on the phase in proportion to their length
 _STEP = 0.25
 _LEAST_SIGNAL = 0.5
-
-
-@dataclass(frozen=True)
-class Precession:
-    """`fixed_s`, plus each channel's hard 90° times its entry in `per_hard_90`."""
-
-    fixed_s: float
-    per_hard_90: dict[str, float]
 
 
 def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:

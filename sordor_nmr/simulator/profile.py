@@ -14,9 +14,9 @@ from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions, shared_out
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.engine import Engine
 from sordor_nmr.simulator.fit import with_fitted_dispersion
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.units import show_frequency

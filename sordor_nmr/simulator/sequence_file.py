@@ -9,15 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr import expressions
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.files import is_version, read_text
-from sordor_nmr.job import USUAL_ROLES
-from sordor_nmr.nuclei import canonical, find_nucleus
-from sordor_nmr.pulse import role_of
-from sordor_nmr.shipped import shipped_folder
-from sordor_nmr.simulator import expressions, notation
-from sordor_nmr.simulator.expressions import (
+from sordor_nmr.expressions import (
     FREQUENCY,
     PLAIN,
     TIME,
@@ -26,7 +21,13 @@ from sordor_nmr.simulator.expressions import (
     Number,
     Parameter,
 )
-from sordor_nmr.simulator.sequence import OWN_CHANNEL, Block, Delay, Loop, Rf, Sequence, Spin, Step
+from sordor_nmr.files import is_version, read_text
+from sordor_nmr.job import USUAL_ROLES
+from sordor_nmr.nuclei import canonical, find_nucleus
+from sordor_nmr.pulse import role_of
+from sordor_nmr.sequence import OWN_CHANNEL, Block, Delay, Loop, Rf, Sequence, Spin, Step
+from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.simulator import notation
 from sordor_nmr.units import FREQUENCY_UNITS, NUMBER, TIME_UNITS
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.job import FLIP_BACK
 from sordor_nmr.probe import through_probe
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.sequence import Block, Delay, Loop, Rf, Sequence, Step
+from sordor_nmr.sequence import Block, Delay, Loop, Rf, Sequence, Step
 from sordor_nmr.spin import rotations
 from sordor_nmr.timeline import Burst, Event, Instant, Label, Repeat, Scan, Source, Waveform
 

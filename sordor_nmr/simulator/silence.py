@@ -8,9 +8,9 @@ import numpy as np
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.remarks import Remark
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.timeline import Timeline
 

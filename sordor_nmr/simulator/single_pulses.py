@@ -9,8 +9,8 @@ from sordor_nmr.job import EXCITE, FLIP_BACK
 from sordor_nmr.probe import through_probe
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import spread_over
+from sordor_nmr.sequence import single_pulse
 from sordor_nmr.simulator.profile import Profile, simulate
-from sordor_nmr.simulator.sequence import single_pulse
 
 _FEWEST_SPARED, _MOST_SPARED = 41, 20001
 _POINTS_PER_PERIOD = 8

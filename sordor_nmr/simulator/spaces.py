@@ -5,7 +5,7 @@ from functools import cache, reduce
 import numpy as np
 
 from sordor_nmr.arrays import Array
-from sordor_nmr.simulator.sequence import Operator, Sequence
+from sordor_nmr.sequence import Operator, Sequence
 
 _HALF = {
     "x": np.array([[0, 0.5], [0.5, 0]], dtype=complex),

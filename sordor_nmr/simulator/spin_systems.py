@@ -7,7 +7,7 @@ from dataclasses import replace
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.simulator.sequence import Sequence, Spin
+from sordor_nmr.sequence import Sequence, Spin
 from sordor_nmr.timeline import Timeline
 from sordor_nmr.units import show_frequency
 

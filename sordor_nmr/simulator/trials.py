@@ -5,9 +5,9 @@ from dataclasses import replace
 from sordor_nmr.b1 import B1
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.signal import measure
 from sordor_nmr.simulator.verdict import Verdict
 

@@ -12,11 +12,11 @@ from sordor_nmr.files import one_line
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
+from sordor_nmr.sequence import OWN_CHANNEL, Sequence
 from sordor_nmr.simulator.causes import accumulation, faults_of_conditions, faults_of_sequence
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.pulse_faults import faults_of_pulses
-from sordor_nmr.simulator.sequence import OWN_CHANNEL, Sequence
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.signal import measure
 from sordor_nmr.simulator.single_pulses import spared_profile

@@ -8,9 +8,9 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.fit import band_within
 from sordor_nmr.simulator.profile import Profile
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.signal import Signal
 
 DEFAULT_LIMIT = 1e-2

@@ -8,7 +8,7 @@ import sordor_nmr
 from sordor_nmr import B1, design, rescale, simulate
 from sordor_nmr.exporters.manifest import shape_files
 from sordor_nmr.optimiser.objective import wrap
-from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.sequence import single_pulse
 
 
 def means(result):

@@ -10,7 +10,7 @@ import pytest
 
 import sordor_nmr
 from sordor_nmr import B1, InputError, Request, design, load_pulses
-from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.sequence import single_pulse
 
 SELECTIVE = "design --nucleus 13C --field 600MHz --rf 6k --duration 300us --job invert --json"
 SMALL = {"bandwidth_hz": 10e3, "rf_hz": 5e3, "duration_s": 300e-6}

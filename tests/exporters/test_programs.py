@@ -22,9 +22,9 @@ from sordor_nmr import (
     read_shape,
     simulate,
 )
+from sordor_nmr.expressions import TIME, Number
+from sordor_nmr.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.expressions import TIME, Number
-from sordor_nmr.simulator.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.sequence_file import parse_sequence, shipped_sequences
 
 OWN = """

@@ -8,7 +8,7 @@ import qutip
 
 from sordor_nmr import B1, Dispersion, Pulse, PulseSet, simulate
 from sordor_nmr.probe import through_probe
-from sordor_nmr.simulator.sequence import Delay, Loop
+from sordor_nmr.sequence import Delay, Loop
 from sordor_nmr.simulator.sequence_file import parse_sequence
 
 RNG = np.random.default_rng(5)

@@ -2,9 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sordor_nmr import InputError, load_sequence
+from sordor_nmr import InputError, expressions, load_sequence
 from sordor_nmr.shipped import shipped_folder
-from sordor_nmr.simulator import expressions
 from sordor_nmr.simulator.sequence_file import parse_sequence
 
 INEPT = (shipped_folder("sequences") / "inept-refocused.toml").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sordor_nmr import InputError, correct_phase, load_pulses, load_sequence, simulate
-from sordor_nmr.simulator.sequence import single_pulse
+from sordor_nmr.sequence import single_pulse
 from sordor_nmr.spectrometer.datasets import read_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:nmrglue")

@@ -10,10 +10,10 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.job import EXCITE, FLIP_BACK, INVERT, ROTATE
 from sordor_nmr.regions import Range
+from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.layout import Layout, layouts
 from sordor_nmr.simulator.pathways import Levels, Pathways, find_pathways
 from sordor_nmr.simulator.score import Score, score_of
-from sordor_nmr.simulator.sequence import Sequence
 from sordor_nmr.simulator.sites import Left, Search, Site, find_sites
 from sordor_nmr.timeline import Timeline, events
 

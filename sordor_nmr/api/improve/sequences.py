@@ -17,8 +17,8 @@ from sordor_nmr.files import Files, read_text
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet, resonance_hz
 from sordor_nmr.regions import Range
+from sordor_nmr.sequence import OWN_CHANNEL, Block, Sequence, Step
 from sordor_nmr.simulator.knobs import NEW, Where
-from sordor_nmr.simulator.sequence import OWN_CHANNEL, Block, Sequence, Step
 from sordor_nmr.simulator.sequence_editing import SequenceText, path_of
 from sordor_nmr.simulator.sequence_file import (
     MAX_BYTES,
