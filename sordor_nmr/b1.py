@@ -11,6 +11,7 @@ MAX_SPREAD = 0.2
 MAX_VALUES = 101
 WEAKEST, STRONGEST = 0.1, 1.5
 _SPREAD_WITH_A_TAIL = 0.15
+_MOST_PRINTED = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,13 @@ class B1:
             check_range(f"{arg('b1')} weight", weight, 1e-300, 1e300)
         if abs((total := sum(self.weights)) - 1) > 1e-12:
             object.__setattr__(self, "weights", tuple(w / total for w in self.weights))
+
+    def __repr__(self) -> str:
+        if self.spread <= 0.5 and self == B1.uniform(round(self.spread, 12)):
+            return f"B1.uniform({round(self.spread, 12):g})"
+        if len(self.scales) <= _MOST_PRINTED:
+            return f"B1(scales={self.scales}, weights={self.weights})"
+        return f"<{self.label}: {len(self.scales)} scales, with a mean of {self.mean:.1%}>"
 
     @classmethod
     def uniform(cls, spread: float, count: int = 11) -> "B1":

@@ -156,3 +156,7 @@ def show_band(low_hz: float, high_hz: float, frequency_hz: float | None) -> str:
 
 def show_ranges(ranges_hz: Iterable[tuple[float, float]]) -> str:
     return " and ".join(f"{low:+.0f} to {high:+.0f} Hz" for low, high in ranges_hz)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -11,6 +11,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from sordor_nmr.report.ticks import Spaced
+
 COLOURS = ("#1f5fa8", "#d1495b", "#2a9d6f", "#e08a1e", "#7b52ab", "#17a2b8", "#8c564b", "#555555")
 FLOOR = 1e-7
 
@@ -29,6 +31,13 @@ _STYLE: Any = {
 }
 
 
+class Sheet(Figure):
+    """A notebook shows it, though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return encoded(self, "png", dpi=100)
+
+
 @contextmanager
 def style() -> Iterator[None]:
     """Draw and save inside this."""
@@ -36,12 +45,19 @@ def style() -> Iterator[None]:
         yield
 
 
-def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tuple[Figure, Any]:
-    """A figure ten inches wide with fixed margins, and its axes as a 2-D array."""
+def panels(
+    rows: int, columns: int, height: float = 2.9, width: float = 10, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure with fixed margins, and its axes as a 2-D array. Sizes are in inches."""
     total = rows * height
-    figure = Figure(figsize=(10, total))
-    figure.subplots_adjust(0.07, 0.5 / total, 0.97, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8))
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    figure = Sheet(figsize=(width, total))
+    figure.subplots_adjust(
+        0.7 / width, 0.5 / total, 1 - 0.3 / width, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8)
+    )
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    for axes in grid.flat:
+        axes.xaxis.set_major_locator(Spaced())
+    return figure, grid
 
 
 def decades(axis: Any) -> None:
@@ -59,11 +75,11 @@ def log_y(axes: Any, label: str = "infidelity") -> None:
     decades(axes.yaxis)
 
 
-def encoded(figure: Figure, kind: str) -> bytes:
+def encoded(figure: Figure, kind: str, dpi: int = 130) -> bytes:
     """PNG, PDF or SVG, without a date, so that the same figure gives the same file."""
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=130, metadata=undated.get(kind))
+    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
     return buffer.getvalue()
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.report.canvas import Sheet
 from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.notation import show_phases
 from sordor_nmr.simulator.sequence_timeline import timeline_of
@@ -68,7 +69,7 @@ def timeline_diagram(
     cut, rows = len(rows) > _MOST_ROWS, rows[:_MOST_ROWS]
     end = _ROW_WIDTH if len(rows) > 1 else max(x + _RECEIVER_WIDTH, 9)
     pitch = _LINE_SPACING * len(names) + 0.9
-    figure = Figure(figsize=(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows)))
+    figure = Sheet(figsize=(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows)))
     axes = figure.add_axes((0.04, 0, 0.955, 1))
     pen = _Pen(axes, timeline, marked, min(8.5, 130 / end))
     pen.strongest = max((math.hypot(*g.tesla_per_m) for g in gradients), default=0.0) or 1.0

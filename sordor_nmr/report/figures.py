@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.job import FLIP_BACK
-from sordor_nmr.pulse import Pulse
+from sordor_nmr.pulse import Pulse, Shape
 from sordor_nmr.regions import gaps
+from sordor_nmr.report import signals
 from sordor_nmr.report.canvas import FLOOR, decades, log_y, panels
 from sordor_nmr.report.job_figures import shade
+from sordor_nmr.report.ticks import Spaced
 from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.inspection import B1_SCALES, LIMIT, Inspection
 from sordor_nmr.simulator.profile import Profile
@@ -22,13 +24,11 @@ from sordor_nmr.spin.rotations import fate_of_z
 OFFSET = "offset (kHz)"
 
 
-def _edges_us(pulse: Pulse) -> Any:
-    return 1e6 * np.concatenate([[0], np.cumsum(pulse.slice_durations_s)])
-
-
-def _steps(axes: Any, pulse: Pulse, values: Any, **style: Any) -> None:
-    axes.plot(_edges_us(pulse), np.append(values, values[-1]), drawstyle="steps-post", **style)
-    axes.set_xlabel("time (µs)")
+def _steps(axes: Any, shape: Shape, values: Any, **style: Any) -> None:
+    end, unit = (1e6 * shape.duration_s, "µs") if shape.duration_s else (100, "% of the pulse")
+    edges = end * np.concatenate([[0], np.cumsum(shape.ticks)]) / shape.ticks.sum()
+    axes.plot(edges, np.append(values, values[-1]), drawstyle="steps-post", **style)
+    axes.set_xlabel(f"time ({unit})")
 
 
 def _over_offset(axes: Any, offsets_hz: Array, values: Array, *look: Any, **style: Any) -> None:
@@ -45,6 +45,15 @@ def _filled(offsets_hz: Array, values: Array) -> Array:
     return np.insert(values, np.repeat(breaks, missing), np.nan, axis=1)
 
 
+def shape_figure(shape: Shape) -> Figure:
+    figure, ((size, phase),) = panels(1, 2, 2.9)
+    _steps(size, shape, 100 * shape.amplitudes)
+    size.set(ylabel="amplitude (%)", ylim=(0, 105 * max(1, shape.amplitudes.max())))
+    _steps(phase, shape, np.degrees(shape.phases_rad) % 360, color="C1", linewidth=0.6)
+    phase.set(ylabel="phase (°)", ylim=(-10, 370), yticks=range(0, 361, 90))
+    return figure
+
+
 def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
     figure, ((axes,),) = panels(1, 1, 2.7)
     for role, pulse in pulses.items():
@@ -52,7 +61,8 @@ def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
         phases -= 2 * np.pi * np.round(phases.min() / (2 * np.pi))
         _steps(axes, pulse, phases, label=pulse.part or pulse.purpose or role)
     axes.set_ylabel("unwrapped phase (rad)")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=8)
+    if pulses:
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=10, columnspacing=1)
     return figure
 
 
@@ -99,6 +109,7 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
             extent=(offsets[0], offsets[-1], shown[0], shown[-1]),
         )
         axes.set(title=title, xlabel=OFFSET)
+        axes.xaxis.set_major_locator(Spaced(inside=len(profiles) > 1))
     row[0].set_ylabel("B1 (% of nominal)")
     bar = figure.colorbar(
         picture, cax=figure.add_axes((0.905, 0.17, 0.015, 0.73)), label="infidelity"
@@ -108,19 +119,7 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
 
 
 def signal_profile(signal: Signal, least: float | None) -> Figure:
-    figure, ((size, phase),) = panels(1, 2, 3.1)
-    offsets = signal.offsets_hz
-    _over_offset(size, offsets, 100 * np.abs(signal.values), "C1", label="magnitude", lw=0.7)
-    _over_offset(size, offsets, 100 * signal.values.real, "C0", label="phased", lw=0.9)
-    if least is not None:
-        size.axhline(100 * least, color="k", linestyle="--", linewidth=0.8, label="limit")
-    size.set(xlabel=OFFSET, ylabel="signal (% of ideal)")
-    size.ticklabel_format(useOffset=False)
-    size.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=3, columnspacing=1)
-    _over_offset(phase, offsets, np.angle(signal.values, deg=True), lw=0.9)
-    reach = max(1.0, 1.1 * signal.residual_phase_deg)
-    phase.set(xlabel=OFFSET, ylabel="phase left after correction (°)", ylim=(-reach, reach))
-    return figure
+    return signals.figure_of(*signals.of_signal(signal, least, signals.Scale()))
 
 
 def sequence_profiles(profile: Profile, limit: float | None) -> Figure:

@@ -2,15 +2,22 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.report import figures
-from sordor_nmr.report.canvas import panels, style
+from sordor_nmr.report import figures, signals, verdicts
+from sordor_nmr.report.canvas import style
 from sordor_nmr.report.diagram import sequence_diagram, timeline_diagram
-from sordor_nmr.report.markup import headline, listing, page, paragraph, section, steps, table
+from sordor_nmr.report.markup import (
+    headline,
+    listing,
+    opening,
+    page,
+    paragraph,
+    section,
+    steps,
+    table,
+)
 from sordor_nmr.report.tables import Table
 from sordor_nmr.simulator.comparison import Comparison, Outcome
 from sordor_nmr.simulator.verdict import Verdict
@@ -26,11 +33,17 @@ def improvement_page(
     notes: Sequence[str],
     to_do: Sequence[str],
     diff: str,
+    worthwhile: bool = True,
 ) -> str:
     with style():
         parts = [
-            *(paragraph(warning, "note") for warning in warnings),
-            section("Signal", caption, comparison_figure(comparison, pulses.nucleus or "")),
+            opening(
+                verdicts.of_comparison(comparison),
+                worthwhile,
+                warnings,
+                signals.of_comparison(comparison, signals.Scale.of_pulses(pulses)),
+                caption,
+            ),
             *(headline(name) + table(content) for name, content in tables),
             *(paragraph(note, "caption") for note in notes),
             headline("To run it") + steps(to_do),
@@ -55,25 +68,4 @@ def _diagram(outcome: Outcome) -> Figure:
 
 
 def comparison_figure(comparison: Comparison, nucleus: str) -> Figure:
-    """Against ppm where the carrier is known, falling as in a spectrum."""
-    figure, ((left, right),) = panels(1, 2, 3.4, width_ratios=(3, 2))
-    channel, lowest = comparison.channel, 0.0
-    for name, outcome, colour in (
-        ("before", comparison.before, "C1"),
-        ("after", comparison.after, "C0"),
-    ):
-        places = channel.ppm(outcome.offsets_hz) if channel else outcome.offsets_hz / 1e3
-        label = f"{name}: mean {outcome.mean:.1%}, lowest {outcome.lowest:.1%}"
-        left.plot(places, 100 * outcome.signal, colour, label=label)
-        right.plot(places, outcome.phase_deg, colour)
-        lowest = min(lowest, outcome.lowest)
-    for axes in (left, right):
-        axes.set(xlim=places[[-1, 0]] if channel else places[[0, -1]])
-        axes.set(xlabel=f"{nucleus} (ppm)" if channel else f"{nucleus} offset (kHz)")
-        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
-    left.set(ylabel="signal (%)", ylim=(100 * lowest, None))
-    left.set_ylim(top=max(left.get_ylim()[1], 103))
-    left.legend(loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=2, borderaxespad=0)
-    reach = 1.1 * max(np.abs(np.nan_to_num(right.get_ylim())).max(), 5)
-    right.set(ylabel="phase after correction (°)", ylim=(-reach, reach))
-    return figure
+    return signals.figure_of(*signals.of_comparison(comparison, signals.Scale(nucleus)))

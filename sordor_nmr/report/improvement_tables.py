@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sordor_nmr.report.tables import Table
+from sordor_nmr.report.verdicts import percent
 from sordor_nmr.simulator.comparison import Comparison
 from sordor_nmr.units import show_time
 
@@ -16,22 +17,18 @@ def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Tabl
     if energy["before_j"] is not None:
         energies = [f"{1e3 * energy[f'{side}_j']:.3g} mJ" for side in sides]
     rows = [
-        ["mean signal", *(_share(each.mean) for each in pair)],
-        ["lowest signal", *(_share(each.lowest) for each in pair)],
+        ["mean signal", *(percent(each.mean) for each in pair)],
+        ["lowest signal", *(percent(each.lowest) for each in pair)],
         ["first-order phase", *(show_time(round(each.first_order_s, 7) + 0, 3) for each in pair)],
         ["length of a scan", *(show_time(each.duration_s, 4) for each in pair)],
         [f"its rf energy on {summary['nucleus']}", *energies],
     ]
     if later:
         rows[2:2] = [
-            [f"{figure} in row {later['row']}", *(_share(later[side][figure]) for side in sides)]
+            [f"{figure} in row {later['row']}", *(percent(later[side][figure]) for side in sides)]
             for figure in ("mean", "lowest")
         ]
     return Table(rows, ("", *sides))
-
-
-def _share(value: float) -> str:
-    return f"{value:.2%}" if value > 0.99 else f"{value:.1%}"
 
 
 def shape_table(entries: Iterable[Mapping[str, Any]]) -> Table:

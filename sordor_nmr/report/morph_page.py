@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from sordor_nmr.optimiser.morph.settings import STAGES
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.optimiser.starts import chirp_phases
-from sordor_nmr.report.canvas import decades, encoded, log_y, panels, style
+from sordor_nmr.report.canvas import Sheet, decades, encoded, log_y, panels, style
 from sordor_nmr.report.markup import page, section, table
 from sordor_nmr.report.pages import SPHERES_CAPTION
 from sordor_nmr.report.spheres import bloch_spheres
@@ -40,7 +40,7 @@ def morph_files(
             (
                 "Fidelity maps",
                 "Mean infidelity over 451 offsets. Dots mark the best Q; BURBOP is Q = 0.",
-                _maps(state),
+                fidelity_maps(state),
             ),
             (
                 "Phase shapes",
@@ -120,10 +120,10 @@ def _convergence(state: MorphMap) -> Figure:
     return figure
 
 
-def _maps(state: MorphMap) -> Figure:
+def fidelity_maps(state: MorphMap) -> Figure:
     settings, costs = state.settings, state.final.costs
     bs, qs = np.array(settings.bs), np.array(settings.qs)
-    figure = Figure(figsize=(10, 3.7), layout="constrained")
+    figure = Sheet(figsize=(10, 3.7), layout="constrained")
     *maps, trend = figure.subplots(1, len(costs) + 1, width_ratios=[1] * len(costs) + [1.25])
     norm = LogNorm(min(0.1, costs.min()), 1)
     for k, (flip, axes) in enumerate(zip(settings.flips_deg, maps, strict=True)):

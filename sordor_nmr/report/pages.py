@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.report import figures, tables
+from sordor_nmr.report import figures, signals, tables, verdicts
 from sordor_nmr.report.canvas import style
 from sordor_nmr.report.diagram import sequence_diagram
 from sordor_nmr.report.job_figures import magnetisation
-from sordor_nmr.report.markup import page, paragraph, section, table
+from sordor_nmr.report.markup import opening, page, paragraph, section, table
 from sordor_nmr.report.spheres import bloch_spheres
 from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.profile import Profile
@@ -16,13 +16,19 @@ from sordor_nmr.simulator.verdict import Verdict
 _MAP = "Offset × B1"
 _MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
 _JOB_CAPTION = "At nominal B1. Outside the shaded regions nothing is promised."
+_DESIGN_CAPTION = (
+    "Dotted: rectangular pulses of the same rf; the second figure leaves them out. Of an echo, "
+    "the size. Of a pulse alone, the share of the magnetisation that arrives where it should."
+)
 SPHERES_CAPTION = (
     "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
     "relaxation. Dots mark the centre of the band."
 )
 
 
-def design_page(pulses: PulseSet, assessment: Assessment, warnings: list[str]) -> str:
+def design_page(
+    pulses: PulseSet, assessment: Assessment, warnings: list[str], passed: bool = True
+) -> str:
     mapped = [*list(assessment.pulses.values())[:4], *list(assessment.sequences.values())[-1:]]
     maps = {row.label: row.designed if pulses.b1.spread > 0.05 else row.spread for row in mapped}
     plain = pulses.regions is None and not any(pulse.job for pulse in pulses.pulses.values())
@@ -31,7 +37,13 @@ def design_page(pulses: PulseSet, assessment: Assessment, warnings: list[str]) -
             "SORDOR pulses" if plain else "Pulses for a job",
             [
                 paragraph(tables.headline(pulses)),
-                *(paragraph(warning, "note") for warning in warnings),
+                opening(
+                    verdicts.of_design(pulses, assessment),
+                    passed,
+                    warnings,
+                    signals.of_design(pulses, assessment),
+                    _DESIGN_CAPTION,
+                ),
                 table(tables.pulse_table(pulses)),
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
                 table(tables.infidelity_table(pulses, assessment)),
@@ -63,10 +75,15 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
     sequence, profile = verdict.sequence, verdict.profile
     with style():
         parts = [
+            opening(
+                verdicts.of_verdict(verdict),
+                verdict.passed,
+                (finding.message for finding in verdict.findings),
+                signals.of_verdict(verdict),
+                f"As it is measured, at {profile.b1.label}, after phase correction.",
+            ),
             paragraph(sequence.description),
             table(tables.verdict_table(verdict)),
-            *(paragraph(finding.message, "note") for finding in verdict.findings),
-            *_signal_section(verdict),
             *([table(tables.pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
             section("Sequence", "Not to scale.", sequence_diagram(sequence, verdict.pulses)),
             section(
@@ -81,10 +98,3 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
         if spheres:
             parts.append(section("Bloch spheres", SPHERES_CAPTION, bloch_spheres(spheres)))
     return page(f"{sequence.name}: {'passes' if verdict.passed else 'fails'}", parts)
-
-
-def _signal_section(verdict: Verdict) -> list[str]:
-    if verdict.signal is None:
-        return []
-    caption = f"As it is measured, at {verdict.profile.b1.label}, after phase correction."
-    return [section("Signal", caption, figures.signal_profile(verdict.signal, verdict.min_signal))]

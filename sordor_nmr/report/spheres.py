@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.report.canvas import Sheet
 from sordor_nmr.simulator.profile import Profile
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -28,7 +29,7 @@ def _paths(propagators: Array) -> Array:
 
 def bloch_spheres(profiles: Mapping[str, Profile]) -> Figure:
     """One column for each one-spin profile: the target above, what is achieved below."""
-    figure = Figure(figsize=(10, 4.9))
+    figure = Sheet(figsize=(10, 4.9))
     grid = figure.subplots(2, len(profiles), squeeze=False)
     figure.subplots_adjust(0.04, 0.07, 0.99, 0.94, 0, 0)
     turn = np.linspace(0, 2 * np.pi, 91)

@@ -1,0 +1,97 @@
+"""Each kind of result in a sentence or two."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.pulse_set import PulseSet
+from sordor_nmr.simulator.assessment import Assessment, Row
+from sordor_nmr.simulator.comparison import Comparison
+from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
+from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.verdict import Verdict
+
+_MOST_TOLD = 3
+
+
+def percent(share: float) -> str:
+    return f"{share:z.2%}" if share > 0.99 else f"{share:z.1%}"
+
+
+def _echo(profile: Profile) -> Array:
+    return np.asarray(np.abs(profile.relative_signal))
+
+
+def _arriving(profile: Profile) -> Array:
+    """cos θ, θ being the angle by which the magnetisation misses; of a rotation, at most."""
+    return 1 - 2 * profile.by_offset
+
+
+def kept(assessment: Assessment) -> list[tuple[str, Row, Callable[[Profile], Array]]]:
+    """What a design's signal is told by: a pair's Hahn echo, and any other pulse by itself."""
+    alone = dict(assessment.pulses)
+    found: list[tuple[str, Row, Callable[[Profile], Array]]] = []
+    if "hahn" in assessment.sequences:
+        found.append(("Hahn echo", assessment.sequences["hahn"], _echo))
+        del alone["90"], alone["180"]
+    return found + [(row.label, row, _arriving) for row in alone.values()]
+
+
+def of_design(pulses: PulseSet, assessment: Assessment) -> str:
+    told = []
+    for label, row, share in kept(assessment)[:_MOST_TOLD]:
+        own, hard = share(row.designed), share(row.rectangular)
+        told.append(
+            f"the {label} keeps {percent(np.nanmean(own))} of the signal on average and "
+            f"{percent(np.nanmin(own))} at least (rectangular: {percent(np.nanmean(hard))} and "
+            f"{percent(np.nanmin(hard))})"
+        )
+    return f"At {pulses.b1.label}, {'; '.join(told)}."
+
+
+def of_verdict(verdict: Verdict) -> str:
+    told = ["Passes." if verdict.passed else "Fails."]
+    if (signal := verdict.signal) is not None:
+        limit = (
+            "" if verdict.min_signal is None else f"; the limit is {100 * verdict.min_signal:g}%"
+        )
+        told.append(
+            f"At {verdict.profile.b1.label} the signal is {percent(signal.mean)} of the ideal on "
+            f"average, and {percent(signal.lowest)} at least{limit}."
+        )
+    if verdict.infidelity_counts:
+        mean = verdict.profile.mean_infidelity
+        told.append(f"The mean infidelity is {mean:.2e}; the limit is {verdict.limit:g}.")
+    if verdict.spared is not None and verdict.hits_spared:
+        told.append(f"What should be spared is hit, by {verdict.spared.mean_infidelity:.2e}.")
+    return " ".join(told)
+
+
+def of_experiment(verdict: ExperimentVerdict) -> str:
+    told = ["Passes." if verdict.passed else "Fails."]
+    if verdict.passed and verdict.min_signal is None:
+        told = ["Passes: no setting is at fault."]
+    if not verdict.has_signal:
+        return f"{told[0]} There is no signal."
+    share = (verdict.both_rows or verdict).share
+    lowest_ppm = verdict.channel.ppm(verdict.offsets_hz[share.argmin()])
+    rows = f", with row {verdict.both_rows.partner}," if verdict.both_rows else ""
+    told.append(
+        f"At {verdict.b1.label} the signal{rows} is {percent(share.mean())} of its best on "
+        f"average, and {percent(share.min())} at {lowest_ppm:z.1f} ppm of {verdict.system.sweep}."
+    )
+    if verdict.costly:
+        worst = verdict.costly[0]
+        where = f"{worst.label.name} on {worst.channel}, in line {worst.label.source.line}"
+        told.append(f"The costliest pulse is {where}.")
+    return " ".join(told)
+
+
+def of_comparison(comparison: Comparison) -> str:
+    old, new = comparison.before, comparison.after
+    return (
+        f"The mean signal goes from {percent(old.mean)} to {percent(new.mean)}, and the lowest "
+        f"from {percent(old.lowest)} to {percent(new.lowest)}, for {new.energy / old.energy:.3g} "
+        "times the rf energy."
+    )
