@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.job import INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.regions import Regions
@@ -18,8 +19,8 @@ _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 _LEAST_RAMP_RAD = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Shape:
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape(Plotted):
     """Slices of an amplitude (1 is full scale) and a phase, each a whole number of ticks long.
 
     The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
@@ -141,7 +142,7 @@ class Shape:
         return np.asarray(repeats)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pulse(Shape):
     """A shape that can be simulated."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.display import Plotted
 from sordor_nmr.errors import check_range
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.probe import time_constant_s
@@ -14,8 +15,8 @@ from sordor_nmr.pulse import Pulse, role_of
 from sordor_nmr.regions import Regions
 
 
-@dataclass(frozen=True, eq=False)
-class PulseSet:
+@dataclass(frozen=True, eq=False, repr=False)
+class PulseSet(Plotted):
     """Pulses by role, and what they are meant for.
 
     `dispersion` refers to `bandwidth_hz`; None means unknown, to be fitted. `axis_rad` is the

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from sordor_nmr import expressions
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.expressions import Expression, Number
 from sordor_nmr.pulse import Pulse
@@ -75,8 +76,8 @@ Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
 """A sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
 
 
-@dataclass(frozen=True)
-class Sequence:
+@dataclass(frozen=True, repr=False)
+class Sequence(Shown):
     """`sweep` is the channel whose spins move across the band, each keeping its own offset."""
 
     name: str

@@ -1,6 +1,9 @@
 """The only imports that point up. Each is made when it is called, for a caller's convenience."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sordor_nmr.report.view import View
 
 
 def precession(sequence: Any, pulses: Any) -> Any:
@@ -8,3 +11,10 @@ def precession(sequence: Any, pulses: Any) -> Any:
     from sordor_nmr.simulator.precession import precession
 
     return precession(sequence, pulses)
+
+
+def view(result: object) -> "View":
+    """So that a result can show itself."""
+    from sordor_nmr.api.views import view
+
+    return view(result)

@@ -9,6 +9,7 @@ import numpy as np
 from sordor_nmr.api.gathering import Pulses, pulse_set
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import check_folder, to_json, write_files
 from sordor_nmr.pulse_set import PulseSet
@@ -26,8 +27,8 @@ PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
 _COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
 
 
-@dataclass(frozen=True)
-class Correction:
+@dataclass(frozen=True, repr=False)
+class Correction(Shown):
     """`sign` is +1 if the FID, as stored, carried exp(+iα)."""
 
     sign: int

@@ -13,6 +13,7 @@ from sordor_nmr.api.gathering import Pulses, pulse_set
 from sordor_nmr.api.improve.made import read_made
 from sordor_nmr.api.result import described
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
@@ -39,8 +40,8 @@ from sordor_nmr.units import show_time
 _Shape = TypeVar("_Shape", bound=Shape)
 
 
-@dataclass(frozen=True, eq=False)
-class Export:
+@dataclass(frozen=True, eq=False, repr=False)
+class Export(Shown):
     """`programs` holds texts by file name. `pulses` are read back from the exported text."""
 
     vendor: str

@@ -8,6 +8,7 @@ from typing import Any
 from sordor_nmr.api.destination import REPORT, check_destination
 from sordor_nmr.api.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Plotted
 from sordor_nmr.exporters import manifest
 from sordor_nmr.files import checksum, to_json, write_files
 from sordor_nmr.pulse_set import PulseSet
@@ -25,8 +26,8 @@ class Tried:
     mean_infidelities: list[float]
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Plotted):
     """Every figure in `assessment` is simulated from the text of the files that `save` writes."""
 
     request: Request
@@ -104,7 +105,7 @@ class Design:
 
         check_destination(self.request, Path(out), force)
         files = manifest.shape_files(self.pulses)
-        files[REPORT] = design_page(self.pulses, self.assessment, self.warnings)
+        files[REPORT] = design_page(self.pulses, self.assessment, self.warnings, self.passed)
         checksums = {name: checksum(content) for name, content in files.items()}
         files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
         return write_files(Path(out), files, force=True)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.compiler import compile_code, compile_program
 from sordor_nmr.programs.preprocessor import Includes, preprocess
@@ -15,8 +16,8 @@ _MOST_SWITCHES_TRIED = 12
 _NEVER_SET = r"phval.*|nsdone|phcor.*|v[dpc]|fq[1-8]|(bf|sfo|o|inf)[0-9]|td.*|aq|dw|de|ns|ds"
 
 
-@dataclass(frozen=True, eq=False)
-class Description:
+@dataclass(frozen=True, eq=False, repr=False)
+class Description(Shown):
     """`defines` are the switches with which the program was read. `meanings` come from comments."""
 
     program: Program

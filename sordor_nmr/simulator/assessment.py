@@ -7,6 +7,7 @@ from functools import partial
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.display import Plotted
 from sordor_nmr.job import PHASED_JOBS
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
@@ -30,8 +31,8 @@ class Row:
     rectangular: Profile
 
 
-@dataclass(frozen=True)
-class Assessment:
+@dataclass(frozen=True, repr=False)
+class Assessment(Plotted):
     """`sequences` is empty unless the set has both a 90° and a 180° rotation.
 
     `spared` holds each pulse over the spared regions, if there are any.

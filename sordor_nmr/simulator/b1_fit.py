@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
+from sordor_nmr.display import Plotted
 
 SCALES = np.linspace(0.2, 1.5, 66).round(3)
 _SMOOTHINGS = np.geomspace(10, 1e-4, 31)
@@ -16,8 +17,8 @@ _NEGLIGIBLE = 2e-3  # of the largest weight
 _STRAY = 0.01  # of all weight; less than this, far above the peak, only fits the noise
 
 
-@dataclass(frozen=True, eq=False)
-class B1Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class B1Fit(Plotted):
     """`angles_deg` are the rows' nominal flips. The measured signal is scaled to a largest of 1."""
 
     b1: B1

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.display import Shown
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
 from sordor_nmr.simulator.sequence_timeline import timeline_of
@@ -73,8 +74,8 @@ def amplitude_of(rows: list[Timeline], like: ExperimentVerdict) -> Array:
     return np.asarray(np.linalg.norm(sizes, axis=0))
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
     """`whole` is what counts as 100%: for an experiment, the best signal that either gives.
 
     That is in units of a perfect 90° pulse. It is None for a sequence, whose ideal is known.

@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
+from sordor_nmr.display import Plotted
 from sordor_nmr.remarks import Remark
 from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.blame import Blame
@@ -35,8 +36,8 @@ class BothRows:
         return self.amplitude / self.best
 
 
-@dataclass(frozen=True, eq=False)
-class ExperimentVerdict:
+@dataclass(frozen=True, eq=False, repr=False)
+class ExperimentVerdict(Plotted):
     """`lines` is complex, (B1 values, lines of the multiplet, offsets), in units of a perfect 90°.
 
     Shares are of `best`, the signal of the best offset at exact B1. `blame` is None if not tried.

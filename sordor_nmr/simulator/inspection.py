@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.display import Plotted
 from sordor_nmr.job import NOUNS, PHASED_JOBS, find_job
 from sordor_nmr.pulse import Pulse, Shape
 from sordor_nmr.pulse_set import PulseSet
@@ -47,8 +48,8 @@ class Judgement:
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Inspection:
+@dataclass(frozen=True, eq=False, repr=False)
+class Inspection(Plotted):
     """A pulse judged by what it does to z and, if its axis is smooth in offset, as a rotation.
 
     Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.

@@ -10,6 +10,7 @@ import numpy as np
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
+from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError, check_range
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import PulseSet
@@ -27,8 +28,8 @@ _POINTS_PER_PERIOD = 4
 _MOST_OFFSETS = {2: 20001, 4: 8001, 8: 4001, 16: 2001, 64: 451, 256: 201}  # by dimension
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Plotted):
     """`infidelity` and `signal` are (B1 values, offsets); `ideal_signal` is (offsets).
 
     The propagators, (offsets, d, d), are those of the first scan at the B1 nearest to nominal.

@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.dispersion import Dispersion
+from sordor_nmr.display import Plotted
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
@@ -19,8 +20,8 @@ _BINS_PER_TURN = 16
 _MOST_TURNS = 2**15  # of first-order phase across the band; bounds the memory of the search
 
 
-@dataclass(frozen=True, eq=False)
-class Signal:
+@dataclass(frozen=True, eq=False, repr=False)
+class Signal(Plotted):
     """`values` is complex, by offset, and NaN where the ideal sequence gives next to nothing.
 
     `first_order_s` is the time for which the spins seem to have precessed before the first point.

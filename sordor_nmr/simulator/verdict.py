@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.display import Plotted
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
 from sordor_nmr.sequence import Sequence
@@ -25,8 +26,8 @@ class Finding:
     message: str
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Plotted):
     """`limit` is on the mean infidelity, and `min_signal` on the lowest signal.
 
     Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always

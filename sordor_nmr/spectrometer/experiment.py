@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import SENSES
@@ -32,7 +33,7 @@ _STATES_MODES, _NON_UNIFORM = (4, 5), 2  # of FnMODE, and of FnTYPE
 _SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
-class Experiment:
+class Experiment(Shown):
     """`shapes` are further folders to look in. `settings` are parameters as typed: p1, 9.8us."""
 
     def __init__(

@@ -10,6 +10,7 @@ from typing import Any
 
 from sordor_nmr import consoles
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
@@ -19,8 +20,8 @@ _NAMES = ("acqus", "acqu", "procpar")
 _MAX_BYTES = 4 * 2**20
 
 
-@dataclass(frozen=True)
-class Parameters:
+@dataclass(frozen=True, repr=False)
+class Parameters(Shown):
     """The values of one parameter file; `console` is "topspin" or "vnmrj"."""
 
     path: Path

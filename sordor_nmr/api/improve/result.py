@@ -12,6 +12,7 @@ from sordor_nmr.api.improve.made import EXPERIMENT, SEQUENCE, SPINS
 from sordor_nmr.api.improve.plan import Plan
 from sordor_nmr.api.improve.subject import Change, Judged
 from sordor_nmr.arguments import arg
+from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
 from sordor_nmr.files import Files, checksum, to_json, write_files
@@ -28,8 +29,8 @@ _LITTLE_MEAN, _LITTLE_LOWEST = 0.02, 0.05  # gains below both are not worth a ne
 _POOR = 0.85  # a lowest signal below this gets advice
 
 
-@dataclass(frozen=True, eq=False)
-class Improvement:
+@dataclass(frozen=True, eq=False, repr=False)
+class Improvement(Plotted):
     """`before` and `after` are verdicts as `validate` gives them; `after` is that of `files`."""
 
     plan: Plan
@@ -228,6 +229,7 @@ class Improvement:
             self.notes,
             self.to_do,
             str(files.get(DIFF, "")),
+            self.worthwhile,
         )
         check_place(self.plan, Path(out), force, list(files))
         checksums = {name: checksum(content) for name, content in files.items()}

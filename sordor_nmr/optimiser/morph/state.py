@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.arrays import Array
+from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError
 from sordor_nmr.optimiser.matched import MatchedSet
 from sordor_nmr.optimiser.morph.chains import working_grid
@@ -30,8 +31,8 @@ class Sheets:
         return cls(np.full(shape, np.inf), np.ones(shape, np.int8), phases)
 
 
-@dataclass(eq=False)
-class MorphMap:
+@dataclass(eq=False, repr=False)
+class MorphMap(Plotted):
     """`work` has a sheet for each of the settings' layers, and `final` one for each flip angle.
 
     `log` has an entry for each finished chain: its stage, sheet and gradient count, and its
