@@ -44,6 +44,7 @@ _TABLE = {
     "205Tl": (1, 57.683838),
     "207Pb": (1, 20.920599),
 }
+NAMES = tuple(_TABLE)
 
 
 @dataclass(frozen=True)

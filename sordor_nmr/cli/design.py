@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import experiment, improve, options, output, power, regions
+from sordor_nmr.cli import completion, experiment, improve, options, output, power, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.job import JOBS
 from sordor_nmr.nuclei import find_nucleus
 
 if TYPE_CHECKING:
@@ -64,7 +65,12 @@ def design(
     json: options.Json = False,
     job: Annotated[
         list[str] | None,
-        option("--job", "JOB", "rotate (the default), excite, invert or flip-back. Repeatable."),
+        option(
+            "--job",
+            "JOB",
+            "rotate (the default), excite, invert or flip-back. Repeatable.",
+            completion.one_of(JOBS),
+        ),
     ] = None,
     band: regions.Bands = None,
     spare: regions.Spared = None,
@@ -76,7 +82,12 @@ def design(
     mirror: regions.Mirror = False,
     made_for: Annotated[
         str | None,
-        option("--for", "SEQUENCE|EXPERIMENT", "Make its pulses together, and write it anew."),
+        option(
+            "--for",
+            "SEQUENCE|EXPERIMENT",
+            "Make its pulses together, and write it anew.",
+            completion.shipped("sequences", "experiments"),
+        ),
     ] = None,
     settings: options.Settings = None,
     spins: options.Spins = None,

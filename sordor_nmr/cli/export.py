@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import options, output, power, regions, sources
+from sordor_nmr.cli import completion, options, output, power, regions, sources
 from sordor_nmr.cli.options import option
 from sordor_nmr.errors import InputError
 from sordor_nmr.shipped import design_folder
@@ -20,9 +20,18 @@ if TYPE_CHECKING:
 
 
 def export(
-    to: Annotated[str, option("--to", "topspin|vnmrj", "The format to write.")],
+    to: Annotated[
+        str,
+        option(
+            "--to", "topspin|vnmrj", "The format to write.", completion.one_of(("topspin", "vnmrj"))
+        ),
+    ],
     source: Annotated[
-        Path | None, typer.Argument(help="A design's folder, a morph map, or one shape file.")
+        Path | None,
+        typer.Argument(
+            help="A design's folder, a morph map, or one shape file.",
+            autocompletion=completion.shipped("shapes"),
+        ),
     ] = None,
     out: Annotated[Path | None, option("--out", "DIR", "The folder to write to.")] = None,
     bw: Annotated[str | None, option("--bw", "60k", "Rescale a design to this band.")] = None,
@@ -40,7 +49,12 @@ def export(
     q: Annotated[float | None, option("--q", "Q", "Its Q; by default the best at that b.")] = None,
     sequence: Annotated[
         list[str] | None,
-        option("--sequence", "NAME|FILE|all", "Write its pulse program; repeatable."),
+        option(
+            "--sequence",
+            "NAME|FILE|all",
+            "Write its pulse program; repeatable.",
+            completion.shipped("sequences"),
+        ),
     ] = None,
     settings: options.Settings = None,
     raster: options.RasterStep = None,

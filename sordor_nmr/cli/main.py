@@ -13,13 +13,14 @@ from sordor_nmr import __version__
 from sordor_nmr.arguments import spelled_by
 from sordor_nmr.cli import b1, design, export, inspect, morph, phase, validate
 from sordor_nmr.cli.flags import flag
+from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.errors import InputError
 from sordor_nmr.parallel import GC_THRESHOLD
 
 app = typer.Typer(
-    help="Design, validate and export broadband SORDOR pulses for NMR.",
+    help="Check and improve NMR experiments, and design broadband pulses for them.",
+    epilog="Begin with: sordor-nmr validate hsqc --sweep 13C",
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -51,7 +52,7 @@ for _command in (
     morph.morph,
     phase.phase,
 ):
-    app.command()(_guarded(_command))
+    app.command(cls=GroupedCommand)(_guarded(_command))
 
 
 def _show_version(asked: bool) -> None:

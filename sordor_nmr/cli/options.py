@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import typer
 
 from sordor_nmr import units
+from sordor_nmr.cli import completion
 from sordor_nmr.errors import InputError
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.raster import Raster
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 
-def option(name: str, example: str | None, help: str) -> Any:
-    return typer.Option(name, metavar=example, help=help, show_default=False)
+def option(
+    name: str, example: str | None, help: str, offers: completion.Completer | None = None
+) -> Any:
+    return typer.Option(name, metavar=example, help=help, show_default=False, autocompletion=offers)
 
 
-Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.")]
+Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.", completion.nuclei)]
 Field = Annotated[str | None, option("--field", "14.1T", "In tesla, or the 1H frequency: 600MHz.")]
 Bandwidth = Annotated[str | None, option("--bw", "40k", "The full bandwidth, in Hz or ppm.")]
 Duration = Annotated[str | None, option("--duration", "450us", "The length of the pulse.")]
@@ -71,7 +74,7 @@ Dataset = Annotated[
 ]
 HardPulse = Annotated[str | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")]
 HardPower = Annotated[str | None, option("--hard-power", "132W", "Its power, in W or dB.")]
-Jobs = Annotated[int | None, option("--jobs", "N", "Local processes; by default, one a core.")]
+Jobs = Annotated[int | None, option("--jobs", "N", "Local workers; by default, one a core.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A dask.distributed scheduler.")]
 Seed = Annotated[int, option("--seed", "N", "The seed of the random search.")]
 Force = Annotated[bool, option("--force", None, "Replace files that have other content.")]

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import options, output
+from sordor_nmr.cli import completion, options, output
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
 
@@ -15,7 +15,12 @@ _SIGNS = {"auto": None, "+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 
 def phase(
     dataset: Annotated[Path, typer.Argument(help="A Bruker or VnmrJ experiment folder.")],
-    pulses: Annotated[Path, option("--pulses", "DIR", "The design that it was measured with.")],
+    pulses: Annotated[
+        Path,
+        option(
+            "--pulses", "DIR", "The design that it was measured with.", completion.shipped("shapes")
+        ),
+    ],
     out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],
     sign: Annotated[str, option("--sign", "+1|-1", "By default found from the data.")] = "auto",
     sequence: Annotated[

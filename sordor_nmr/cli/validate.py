@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sordor_nmr import units
-from sordor_nmr.cli import experiment, options, output, regions
+from sordor_nmr.cli import completion, experiment, options, output, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.errors import InputError
@@ -19,10 +19,16 @@ def validate(
         str,
         typer.Argument(
             help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
-            "or the folder that design --for wrote."
+            "or the folder that design --for wrote.",
+            autocompletion=completion.shipped("sequences", "experiments"),
         ),
     ],
-    pulses: Annotated[Path | None, option("--pulses", "DIR", "A design's folder.")] = None,
+    pulses: Annotated[
+        Path | None,
+        option(
+            "--pulses", "DIR", "A design's folder, or a ready pair.", completion.shipped("shapes")
+        ),
+    ] = None,
     pulse: options.PulseFiles = None,
     duration: options.Durations = None,
     rf: options.Rfs = None,
@@ -56,7 +62,13 @@ def validate(
     ] = None,
     columns: options.Columns = None,
     sweep: Annotated[
-        str | None, option("--sweep", "13C", "An experiment's nucleus to sweep; else the observed.")
+        str | None,
+        option(
+            "--sweep",
+            "13C",
+            "An experiment's nucleus to sweep; else the observed.",
+            completion.nuclei,
+        ),
     ] = None,
     band: regions.Bands = None,
     row: Annotated[int | None, option("--row", "N", "An experiment's row, from 1.")] = None,

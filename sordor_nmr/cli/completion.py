@@ -1,0 +1,36 @@
+"""What the shell offers for a value. Where nothing fits, it falls back on file names."""
+
+import glob
+from collections.abc import Callable, Iterable
+
+from sordor_nmr.nuclei import NAMES
+from sordor_nmr.shipped import shipped_folder
+
+Completer = Callable[[str], list[str]]
+
+
+def one_of(words: Iterable[str]) -> Completer:
+    def complete(incomplete: str) -> list[str]:
+        return [word for word in words if word.startswith(incomplete)]
+
+    return complete
+
+
+def shipped(*folders: str) -> Completer:
+    """The names that ship in these folders, and beside them the files that begin alike."""
+
+    def complete(incomplete: str) -> list[str]:
+        paths = (path for folder in folders for path in shipped_folder(folder).iterdir())
+        names = [
+            path.stem
+            for path in paths
+            if path.suffix in ("", ".toml") and not path.name.startswith(("_", "."))
+        ]
+        if not (fitting := one_of(names)(incomplete)):
+            return []
+        return sorted({*fitting, *glob.glob(f"{glob.escape(incomplete)}*")})
+
+    return complete
+
+
+nuclei = one_of(NAMES)
