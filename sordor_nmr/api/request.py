@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from sordor_nmr.api.feasibility import check_feasible
+from sordor_nmr.api.naming import default_stem as default_stem
+from sordor_nmr.api.naming import pulse_name as pulse_name
 from sordor_nmr.arguments import arg
 from sordor_nmr.b1 import B1, MAX_SPREAD
 from sordor_nmr.errors import InputError, check_range
@@ -16,9 +18,7 @@ from sordor_nmr.job import (
     USUAL_FLIPS_DEG,
     find_job,
     pulses_for,
-    role_for,
 )
-from sordor_nmr.names import digest, fitted
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import MAX_B, estimated_b
 from sordor_nmr.optimiser.problem import coarse_slices
@@ -234,10 +234,14 @@ class Request:
         """
         if not self.is_plain:
             return self.q or 0.0
-        at_paper = self.goal is None and math.isclose(self.first_b, PAPER_B)
-        at_paper &= math.isclose(self.rf_ratio, PAPER_RF_RATIO) and not self.b1.spread
-        at_paper &= set(self.flips_deg) <= {90, 180} and not self.thorough
-        return PAPER_Q if self.q is None and at_paper and not self.free_dispersion else self.q
+        at_paper = (
+            self.goal is None
+            and math.isclose(self.first_b, PAPER_B)
+            and math.isclose(self.rf_ratio, PAPER_RF_RATIO)
+            and set(self.flips_deg) <= set(USUAL_FLIPS_DEG)
+            and not (self.b1.spread or self.thorough or self.free_dispersion)
+        )
+        return PAPER_Q if self.q is None and at_paper else self.q
 
     def timing(self, b: float) -> tuple[int, float]:
         """(slices, duration) on the raster: the paper's 50 b slices, fewer in long pulses."""
@@ -283,22 +287,3 @@ def check_usual(asked: Any) -> None:
         raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
     if asked.name is not None and (asked.name != safe_name(asked.name) or len(asked.name) > 40):
         raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")
-
-
-def default_stem(
-    nucleus: str | None,
-    bandwidth_hz: float,
-    b1: B1,
-    regions: Regions | None = None,
-    linear: bool = False,
-) -> str:
-    """Regions other than one band around the carrier are told apart by four digits."""
-    tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
-    tags = [f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}"]
-    if regions is not None and not regions.is_plain:
-        tags.append(digest(f"{regions.bands}{regions.spared}"))
-    return safe_name("_".join([*tags, "lin"] if linear else tags))
-
-
-def pulse_name(stem: str, flip_deg: float, job: str | None = None) -> str:
-    return fitted(safe_name(stem), safe_name(role_for(job or ROTATE, flip_deg)))

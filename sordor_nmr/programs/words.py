@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from lark import Token, Tree
 
@@ -10,6 +9,10 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.programs import arithmetic, vocabulary
 from sordor_nmr.programs.statements import Command, ListDefinition, Program, Slot
 from sordor_nmr.programs.syntax import Node, Parsed
+from sordor_nmr.programs.word_parts import Word, formula, taken_apart
+from sordor_nmr.programs.word_parts import formula_of as formula_of
+from sordor_nmr.programs.word_parts import number as number
+from sordor_nmr.programs.word_parts import operand as operand
 
 _STEPS = {
     # prefix: verb, the variable's own prefix, that of its increment, direction
@@ -43,28 +46,6 @@ _SCAN_ENDS = {
     "eoscnp": ("end_scan",),
     "adc": ("acquire",),
 }
-
-
-def operand(name: str) -> Node:
-    return Tree("operand", [Token("NAME", name)])
-
-
-def number(value: float) -> Node:
-    return Token("NUMBER", repr(float(value)))
-
-
-@dataclass
-class _Word:
-    """A word taken apart. Factors after an option belong to the option."""
-
-    head: Node
-    name: str
-    setting: Node
-    channel: int | None
-    options: dict[str, str]
-    factors: list[Node]
-    late_factors: list[Node]
-    advances: bool
 
 
 class Words:
@@ -124,7 +105,7 @@ class Words:
         found: list[Slot | Command] | None
         if node.data == "gradient_step":
             found = self._gradient_step(str(node.children[0]), str(node.children[1]))
-        elif word := _taken_apart(node):
+        elif word := taken_apart(node):
             found = self._timed(word, node, parsed) or self._commands(word, parsed)
         else:
             found = None
@@ -153,7 +134,7 @@ class Words:
             return [Command("save_index" if verb == "sgrad" else "restore_index", name)]
         return [_list_step(name, _LIST_STEPS[verb])]
 
-    def _timed(self, word: _Word, node: Node, parsed: Parsed) -> list[Slot | Command] | None:
+    def _timed(self, word: Word, node: Node, parsed: Parsed) -> list[Slot | Command] | None:
         terms = [word.head, *(factor.children[-1] for factor in word.factors)]
         timed = next((term for term in terms if self.slot_kind(term)), None)
         if (
@@ -163,7 +144,7 @@ class Words:
         ):
             return None
         name = "" if isinstance(timed, Token) else str(timed.children[0])
-        length = _formula(word.head, word.factors)
+        length = formula(word.head, word.factors)
         if length is None:
             return None
         slot = Slot(parsed.source(node), self.slot_kind(timed), parsed.written(node), name)
@@ -188,7 +169,7 @@ class Words:
                     return None
                 self.read(slot.power, parsed)
         if word.late_factors and slot.kind != "gradient":
-            if (length := _formula(slot.length, word.late_factors)) is None:
+            if (length := formula(slot.length, word.late_factors)) is None:
                 return None
             slot.length = self.check(length, parsed)
         if word.advances:
@@ -203,10 +184,10 @@ class Words:
         return "" if kind not in vocabulary.TIMES else "pulse" if kind == "pulse" else "delay"
 
     def _strength(self, factors: list[Node], parsed: Parsed) -> Node:
-        formula = _formula(number(1), factors)
-        return None if formula is None else self.check(formula, parsed)
+        strength = formula(number(1), factors)
+        return None if strength is None else self.check(strength, parsed)
 
-    def _commands(self, word: _Word, parsed: Parsed) -> list[Slot | Command] | None:
+    def _commands(self, word: Word, parsed: Parsed) -> list[Slot | Command] | None:
         """None for anything with a part that would be ignored."""
         name, factors = word.name, word.factors + word.late_factors
         if name == "ph" or re.fullmatch("ph[0-9]{1,2}", name):
@@ -240,14 +221,14 @@ class Words:
         if slot == "all":
             return None
         if prefix == "ip" and factors and factors[0].children[0] in ("+", "-"):
-            value = _formula(number(0), factors)
+            value = formula(number(0), factors)
             return value and [Command("set_shift", name, value=self.check(value, parsed))]
-        value = _formula(operand(increment + slot) if increment else number(1), factors)
+        value = formula(operand(increment + slot) if increment else number(1), factors)
         if value is None or (factors and not sign):
             return None
         return [Command(verb, name, value=self.check(value, parsed), sign=sign)]
 
-    def _phase(self, word: _Word, parsed: Parsed) -> list[Slot | Command] | None:
+    def _phase(self, word: Word, parsed: Parsed) -> list[Slot | Command] | None:
         """ph1, ph1:r, ph1^, ph1+ph2, ph1+90, ph=cnst1."""
         names, rest = [word.name] if word.setting is None else [], []
         for factor in word.factors + word.late_factors:
@@ -261,13 +242,13 @@ class Words:
                 rest.append(factor)
         start = number(0)
         if word.setting is not None:
-            start = _formula(
+            start = formula(
                 number(0), [Tree("factor", [Token("SIGN", "+"), *word.setting.children])]
             )
         elif word.options == {"r": ""}:
             start = operand(f"phcor{word.name[2:]}")
         scales = word.setting is None and rest and rest[0].children[0] in ("*", "/")
-        value = None if start is None or scales else _formula(start, rest)
+        value = None if start is None or scales else formula(start, rest)
         if (
             value is None
             or set(word.options) - {"r"}
@@ -284,7 +265,7 @@ class Words:
         return found
 
     def _setting(
-        self, word: _Word, factors: list[Node], parsed: Parsed
+        self, word: Word, factors: list[Node], parsed: Parsed
     ) -> list[Slot | Command] | None:
         """go=2, rcyc=2, fq=cnst1(bf ppm), pl=pl9."""
         parts = list(word.setting.children)
@@ -300,12 +281,12 @@ class Words:
             return None
         if plain and self.kind(name) == "frequency":
             return [Command("frequency", name, word.channel, self.check(term, parsed))]
-        value = _formula(Tree("unary", parts), factors)
+        value = formula(Tree("unary", parts), factors)
         return value and [
             Command("frequency", "", word.channel, self.check(value, parsed), detail=units)
         ]
 
-    def _plain(self, word: _Word, parsed: Parsed) -> list[Slot | Command] | None:
+    def _plain(self, word: Word, parsed: Parsed) -> list[Slot | Command] | None:
         name, channel = word.name, word.channel
         listed, _, part = name.partition(".")
         if re.fullmatch("fq[1-8]", name):
@@ -315,7 +296,7 @@ class Words:
         if kind in ("power", "frequency") or re.fullmatch("pl[0-9]{1,2}", name):
             verb = "frequency" if kind == "frequency" else "power"
             command = Command(verb, name, channel, self.check(word.head, parsed))
-            return [command, *[_list_step(name, 1)] * word.advances]
+            return [command, _list_step(name, 1)] if word.advances else [command]
         if word.advances:
             return None
         if vocabulary.is_hardware(name):
@@ -344,50 +325,3 @@ def _scan_end(name: str, label: str) -> list[Slot | Command]:
 
 def _list_step(name: str, by: int) -> Command:
     return Command("index", name, sign=by) if by else Command("set_index", name, value=number(0))
-
-
-def _taken_apart(node: Node) -> _Word | None:
-    head, *parts = node.children
-    name = str(head.children[0]) if isinstance(head, Tree) else ""
-    word = _Word(head, name, None, None, {}, [], [], False)
-    for part in parts:
-        kind = part.type if isinstance(part, Token) else part.data
-        if kind == "CHANNEL" and word.channel is None:
-            word.channel = int(part[-1])
-        elif kind == "NEXT":
-            word.advances = True
-        elif kind == "setting":
-            word.setting = part
-        elif kind == "option":
-            word.options[str(part.children[0])] = "".join(part.children[1:]).strip("() ")
-        elif kind == "factor" and getattr(part.children[-1], "type", "") != "ARGUMENT":
-            (word.late_factors if word.options else word.factors).append(part)
-        else:
-            return None
-    return word
-
-
-def _formula(first: Node, factors: list[Node]) -> Node:
-    """An expression in which * and / bind first; None if a factor has an argument."""
-    products = [[first]]
-    signs = []
-    for factor in factors:
-        sign, *term = factor.children
-        if getattr(term[-1], "type", "") == "ARGUMENT":
-            return None
-        if sign in ("*", "/"):
-            products[-1] += [sign, Tree("unary", term)]
-        else:
-            signs.append(sign)
-            products.append([Tree("unary", term)])
-    chains = [each[0] if len(each) == 1 else Tree("chain", each) for each in products]
-    terms = [part for pair in zip(signs, chains[1:], strict=True) for part in pair]
-    return Tree("chain", [chains[0], *terms]) if terms else chains[0]
-
-
-def formula_of(word: Node) -> Node:
-    """A word such as `l4` or `td1/2` as an expression; None if it is none."""
-    parts = _taken_apart(word) if isinstance(word, Tree) and word.data == "word" else None
-    if parts is None or parts.setting or parts.options or parts.channel or parts.advances:
-        return None
-    return _formula(parts.head, parts.factors)

@@ -1,25 +1,19 @@
 """Sequences from TOML files. Every mistake is reported by file, step and key."""
 
-import difflib
 import math
 import re
 import tomllib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr import expressions
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.errors import InputError
 from sordor_nmr.expressions import (
     FREQUENCY,
     PLAIN,
     TIME,
-    Expression,
-    Length,
-    Number,
-    Parameter,
 )
 from sordor_nmr.files import is_version, read_text
 from sordor_nmr.job import USUAL_ROLES
@@ -28,7 +22,8 @@ from sordor_nmr.pulse import role_of
 from sordor_nmr.sequence import OWN_CHANNEL, Block, Delay, Loop, Rf, Sequence, Spin, Step
 from sordor_nmr.shipped import shipped_folder
 from sordor_nmr.simulator import notation
-from sordor_nmr.units import FREQUENCY_UNITS, NUMBER, TIME_UNITS
+from sordor_nmr.simulator.sequence_values import Values, checked_table
+from sordor_nmr.units import NUMBER
 
 FORMAT_VERSION = 1
 MAX_BYTES, MAX_SPINS, MAX_STEPS, MAX_SCANS, MAX_DEPTH, MAX_REPEATS = 2**18, 4, 1000, 256, 4, 100_000
@@ -43,11 +38,6 @@ _KEYS = {
     "delay": (),
     "together": (),
     "loop": ("steps",),
-}
-_EXAMPLES = {
-    TIME: "a time, such as 2ms",
-    FREQUENCY: "a frequency, such as 145Hz",
-    PLAIN: "a number",
 }
 
 
@@ -86,13 +76,15 @@ def load_spins(
     """
     path = Path(path)
     data, reader = _top(read_text(path, MAX_BYTES), path.name), _Reader(path.name)
-    reader.read_parameters(_table(data.get("parameters", {}), f"{path.name}, parameters"), {})
-    reader.read_spins(table := _table(data.get("spins", {}), f"{path.name}, spins"))
+    reader.read_parameters(
+        checked_table(data.get("parameters", {}), f"{path.name}, parameters"), {}
+    )
+    reader.read_spins(table := checked_table(data.get("spins", {}), f"{path.name}, spins"))
     spins = [replace(spin, channel=spin.channel or nucleus) for spin in reader.spins]
     for n, entry in enumerate(table.values()):
         if isinstance(entry, str) or "polarisation" not in map(str.lower, entry):
             spins[n] = replace(spins[n], polarisation=polarisation(spins[n].channel))
-    couplings = _table(data.get("couplings", {}), f"{path.name}, couplings")
+    couplings = checked_table(data.get("couplings", {}), f"{path.name}, couplings")
     return spins, reader.couplings(couplings, list(table))
 
 
@@ -101,31 +93,12 @@ def _top(text: str, where: str) -> dict[str, Any]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{where}: is not valid TOML: {error}") from None
-    return _table(data, where, _TOP.split())
+    return checked_table(data, where, _TOP.split())
 
 
-def _table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:
-    """With `allowed`, the keys are ours and any letter case will do."""
-    if not isinstance(value, dict):
-        raise InputError(f"{where}: expected a table in {{ }}, found {str(value)[:40]!r}")
-    if allowed is None:
-        return value
-    for key in value:
-        if key.lower() not in allowed:
-            close = difflib.get_close_matches(key.lower(), list(allowed), 1)
-            hint = f"did you mean {close[0]!r}?" if close else f"allowed: {', '.join(allowed)}"
-            raise InputError(f"{where}: unknown key {key!r}; {hint}")
-    table = {key.lower(): item for key, item in value.items()}
-    if len(table) < len(value):
-        raise InputError(f"{where}: a key is given twice, in different letter case")
-    return table
-
-
-class _Reader:
+class _Reader(Values):
     def __init__(self, file: str) -> None:
-        self.file = file
-        self.parameters: dict[str, Number] = {}
-        self.derived: dict[str, Expression] = {}
+        super().__init__(file)
         self.spins: list[Spin] = []
         self.steps_read = 0
 
@@ -133,8 +106,10 @@ class _Reader:
         file = self.file
         if not is_version(data.get("format", FORMAT_VERSION), FORMAT_VERSION):
             raise InputError(f"{file}: has format {data['format']!r}; this release reads 1")
-        self.read_parameters(_table(data.get("parameters", {}), f"{file}, parameters"), settings)
-        self.read_spins(_table(data.get("spins", {"I": {}}), f"{file}, spins"))
+        self.read_parameters(
+            checked_table(data.get("parameters", {}), f"{file}, parameters"), settings
+        )
+        self.read_spins(checked_table(data.get("spins", {"I": {}}), f"{file}, spins"))
         steps = self.steps(data.get("steps"), f"{file}, step ", 0)
         names = [spin.name for spin in self.spins]
         shaped = [rf.channel for rf in Sequence("", steps).pulses if rf.kind == "shape"]
@@ -147,13 +122,13 @@ class _Reader:
             str(data.get("name", Path(file).stem)),
             steps,
             tuple(self.spins),
-            self.couplings(_table(data.get("couplings", {}), f"{file}, couplings"), names),
+            self.couplings(checked_table(data.get("couplings", {}), f"{file}, couplings"), names),
             self.parameters,
             {
                 self.channel(key, f"{file}, hard90"): self.quantity(
                     value, f"{file}, hard90, key {key!r}", TIME, 1e-8, 1
                 )
-                for key, value in _table(data.get("hard90", {}), f"{file}, hard90").items()
+                for key, value in checked_table(data.get("hard90", {}), f"{file}, hard90").items()
             },
             notation.phases(data.get("receiver", 0), f"{file}, receiver"),
             notation.operator(data.get("initial", everywhere), names, f"{file}, initial", False),
@@ -168,58 +143,6 @@ class _Reader:
                 raise InputError(f"{step.where}: runs more than {MAX_REPEATS:,} times")
         return sequence
 
-    def value(self, raw: Any, where: str, in_delay: bool = False) -> Number:
-        if isinstance(raw, bool) or not isinstance(raw, str | int | float):
-            raise InputError(f"{where}: expected a number or a quantity in quotes")
-        node = expressions.parse(str(raw), where)
-        if not in_delay and any(isinstance(leaf, Length) for leaf in expressions.leaves(node)):
-            raise InputError(f"{where}: length() can be used only in a delay")
-        return expressions.evaluate(node, self.parameters, lambda role: 0.0, where)
-
-    def quantity(
-        self, raw: Any, where: str, dimension: int, low: float, high: float, in_delay: bool = False
-    ) -> float:
-        """A bare number is in Hz where a frequency is due; a time needs its unit."""
-        number = self.value(raw, where, in_delay)
-        bare = number.dimension == PLAIN and (dimension == FREQUENCY or number.value == 0)
-        if number.dimension != dimension and not bare:
-            raise InputError(f"{where}: {raw!r} should be {_EXAMPLES[dimension]}")
-        return check_range(where, number.value, low, high, ("", " s", " Hz")[dimension])
-
-    def read_parameters(self, table: dict[str, Any], settings: Mapping[str, str | float]) -> None:
-        for name in settings.keys() - table.keys():
-            known = ", ".join(table) or "none"
-            raise InputError(
-                f"{arg('settings')}: {self.file} has no parameter {name!r}; it has: {known}"
-            )
-        for name, raw in table.items():
-            where = f"{self.file}, parameters, key {name!r}"
-            if not re.fullmatch(r"[A-Za-z_]\w{0,23}", name, re.ASCII):
-                raise InputError(f"{where}: a name has up to 24 letters, digits or _")
-            number = self.value(raw, where)
-            if name.startswith("J") and number.dimension == PLAIN:
-                number = Number(number.value, FREQUENCY)
-            if name in settings:
-                given = self.value(settings[name], f"{arg('settings')} {name}")
-                dimension = given.dimension if number == Number(0) else number.dimension
-                value = self.quantity(
-                    settings[name], f"{arg('settings')} {name}", dimension, -1e9, 1e9
-                )
-                number = Number(value, dimension)
-            else:
-                self.note_if_derived(name, raw, number)
-            if name.lower() in {*TIME_UNITS, *FREQUENCY_UNITS} - {"n", "k", "m"}:
-                raise InputError(f"{where}: this name is a unit")
-            self.parameters[name] = number
-
-    def note_if_derived(self, name: str, raw: Any, number: Number) -> None:
-        """Keep `tau = 1/(4J)` as a formula, so that a pulse program's delay follows its J."""
-        node = expressions.substituted(expressions.parse(str(raw), name), self.derived)
-        leaves = list(expressions.leaves(node))
-        follows = len(leaves) < 10 and any(isinstance(leaf, Parameter) for leaf in leaves)
-        if follows and number == self.value(raw, name):
-            self.derived[name] = node
-
     def read_spins(self, table: dict[str, Any]) -> None:
         if not 0 < len(table) <= MAX_SPINS:
             raise InputError(f"{self.file}, spins: give 1 to {MAX_SPINS} spins")
@@ -228,7 +151,7 @@ class _Reader:
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{0,11}", name):
                 raise InputError(f"{where}: a spin's name has letters and digits only")
             entry = {"nucleus": raw} if isinstance(raw, str) else raw
-            entry = _table(entry, where, ("nucleus", "offset", "t1", "t2", "polarisation"))
+            entry = checked_table(entry, where, ("nucleus", "offset", "t1", "t2", "polarisation"))
             t1, t2 = (
                 self.quantity(entry[key], f"{where}, key {key!r}", TIME, 1e-6, 1e6)
                 if key in entry
@@ -294,11 +217,11 @@ class _Reader:
 
     def step(self, raw: Any, where: str, depth: int) -> Step:
         every_key = [*_KEYS, "phase", "on", "flip", "rf", "steps"]
-        kinds = [key for key in _table(raw, where, every_key) if key in _KEYS]
+        kinds = [key for key in checked_table(raw, where, every_key) if key in _KEYS]
         if len(kinds) != 1:
             raise InputError(f"{where}: a step has exactly one of the keys {', '.join(_KEYS)}")
         kind = kinds[0]
-        entry = _table(raw, where, (kind, *_KEYS[kind]))
+        entry = checked_table(raw, where, (kind, *_KEYS[kind]))
         value, at = entry[kind], f"{where}, key {kind!r}"
         if kind == "delay":
             self.quantity(value, at, TIME, 0, 1e4, in_delay=True)

@@ -195,7 +195,7 @@ def _parts(sites: list[Site], uses: list[Uses]) -> list[Part]:
         alone = job == INVERT or site.looped
         key: object = number
         if alone:
-            key = (job, site.flip_deg, np.round(site.b, 6) * (job != INVERT))
+            key = (job, site.flip_deg, 0 if job == INVERT else np.round(site.b, 6))
         part = shared.get(key) or Part(f"{word}{len(shared) + 1}", job, site.flip_deg, (), alone)
         shared[key] = replace(part, sites=(*part.sites, number))
     return list(shared.values())
