@@ -165,9 +165,8 @@ class Pulse(Shape):
             rf_hz = shape.flip_deg / (360 * duration_s * integral)
         if duration_s is None or rf_hz is None:
             derivable = rf_hz or (shape.flip_deg and shape.integral)
-            missing = " and ".join(
-                [arg("duration_s")] * (duration_s is None) + [arg("rf_hz")] * (not derivable)
-            )
+            known = {"duration_s": duration_s is not None, "rf_hz": derivable}
+            missing = " and ".join(arg(name) for name in known if not known[name])
             raise InputError(f"{shape.name}: give {missing}, which the file does not state")
         pulse = cls(**{**vars(shape), "duration_s": duration_s, "rf_hz": rf_hz})
         if shape.bandwidth_hz and shape.duration_s and shape.duration_s != duration_s:

@@ -44,9 +44,9 @@ def save_verdict(
 
 
 def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list[Path]:
-    name = f"{safe_name(verdict.name)}_{verdict.system.sweep}" + f"_row{verdict.row}" * (
-        verdict.row > 1
-    )
+    name = f"{safe_name(verdict.name)}_{verdict.system.sweep}"
+    if verdict.row > 1:
+        name += f"_row{verdict.row}"
     files = {f"{name}.csv": signal_csv(verdict), f"{name}.html": experiment_page(verdict)}
     return write_files(out, files, force)
 

@@ -88,7 +88,8 @@ class _Writer(Program):
             lines.append(f'"p{slot}={time_text(pulse.duration_s)}"')
             if rf is not None:
                 lines += self.power("sp", slot, rf.channel, pulse.rf_hz)
-                lines += [f'"spoffs{slot}=0"'] * (not self.in_db)
+                if not self.in_db:
+                    lines.append(f'"spoffs{slot}=0"')
                 comments.append(
                     f"p{slot}: {rf.flip_deg:g} degree shaped pulse [{time_text(pulse.duration_s)}]"
                 )
@@ -99,7 +100,9 @@ class _Writer(Program):
             comments.append(f"pl{slot}: rf of {rf_hz:g} Hz, computed from the hard pulse")
         for name, number in self.parameters.items():
             lines.append(f'"{self.names[name]}={self.expression(number)}"')
-            comments.append(f"{self.names[name]}: {name}{' [Hz]' * (number.dimension == -1)}")
+            comments.append(
+                f"{self.names[name]}: {name}{' [Hz]' if number.dimension == -1 else ''}"
+            )
         for n, delay in enumerate(self.delays, 1):
             lines += [f"define delay wait{n}", f'"wait{n}={self.expression(delay, TIME)}"']
         for n, loop in enumerate(self.loops, 1):
@@ -148,7 +151,7 @@ class _Writer(Program):
         left, right = (infix(side, self.expression) for side in (node.left, node.right))
         own, a, b = (max(0, self.dimension(part)) for part in (node, node.left, node.right))
         missing = own - {"*": a + b, "/": a - b}.get(node.sign, own)
-        left += "*1s" * missing + "/1s" * -missing
+        left += ("*1s" if missing > 0 else "/1s") * abs(missing)
         return f"{left.removeprefix('1*')}{node.sign}{right}"
 
     def dimension(self, node: Expression) -> int:
@@ -178,11 +181,12 @@ class _Writer(Program):
             return f"(p{self.slots[rf.role]}:sp{self.slots[rf.role]} ph{phase}):f{n}"
         level = self.levels[rf.channel, rf.rf_hz] if rf.rf_hz else n
         length = f"soft{level}" if rf.rf_hz else f"p{TOPSPIN_HARD_PULSES[n - 1]}"
-        length += f"*{_decimal(rf.flip_deg / 90)}" * (rf.flip_deg != 90)
+        if rf.flip_deg != 90:
+            length += f"*{_decimal(rf.flip_deg / 90)}"
         return f"({length} pl{level} ph{phase}):f{n}"
 
     def cycle(self, phases_deg: tuple[float, ...]) -> str:
         parts = next(parts for parts in (4, 360, 36000) if on_grid(phases_deg, 360 / parts))
         values = [str(round(phase * parts / 360) % parts) for phase in phases_deg]
         rows = [" ".join(values[k : k + 16]) for k in range(0, len(values), 16)]
-        return f"({parts}) " * (parts != 4) + "\n    ".join(rows)
+        return ("" if parts == 4 else f"({parts}) ") + "\n    ".join(rows)

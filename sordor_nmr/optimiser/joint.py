@@ -25,7 +25,8 @@ class Joint:
         self.floor = objectives[0].floor
         self._cuts = np.cumsum([objective.size for objective in objectives])
         self._basis = objectives[0].problem.dispersion.basis(objectives[0].grid.offsets) * _UNIT
-        self._basis[0] *= not hold_q
+        if hold_q:
+            self._basis[0] = 0
 
     def split(self, x: Array) -> tuple[list[Array], Dispersion]:
         *phases, coefficients = np.split(x, self._cuts)

@@ -61,7 +61,8 @@ def timeline_diagram(
     rows: list[list[tuple[float, Event | _Bracket]]] = [[]]
     x = 0.2
     for column in _columns(timeline.scans[0].steps):
-        if x + _width(column) > _ROW_WIDTH - _RECEIVER_WIDTH * isinstance(column, Event):
+        room = _ROW_WIDTH - _RECEIVER_WIDTH if isinstance(column, Event) else _ROW_WIDTH
+        if x + _width(column) > room:
             rows.append([])
             x = 0.2
         rows[-1].append((x, column))
@@ -78,7 +79,7 @@ def timeline_diagram(
         last = number == len(rows) - 1 and not cut
         length = row[-1][0] + _width(row[-1][1]) if row else 0.2
         for name, y in pen.levels.items():
-            axes.plot([0, length + _RECEIVER_WIDTH * last], [y, y], "k", linewidth=0.8)
+            axes.plot([0, length + _RECEIVER_WIDTH if last else length], [y, y], "k", linewidth=0.8)
             axes.text(-0.08, y, names[name], ha="right", va="center")
         for start, column in row:
             pen.column(column, start)
@@ -102,7 +103,7 @@ def _columns(steps: tuple[Step, ...]) -> Iterator[Event | _Bracket]:
         if waits:
             delays = [event for event, _ in events(tuple(run))]
             longest = max(delays, key=lambda event: event.duration_s)
-            name = longest.name + " …" * (len(delays) > 1 and bool(longest.name))
+            name = f"{longest.name} …" if len(delays) > 1 and longest.name else longest.name
             yield replace(longest, duration_s=sum(event.duration_s for event in delays), name=name)
             continue
         for step in run:

@@ -5,7 +5,7 @@ import numpy as np
 from sordor_nmr.report.tables import Table, to_csv
 from sordor_nmr.simulator.experiment_verdict import HOLDS, ExperimentVerdict, holding_ranges
 from sordor_nmr.simulator.spin_systems import described
-from sordor_nmr.units import show_time
+from sordor_nmr.units import counted, show_time
 
 _ROWS = 11
 _RANGES = 3
@@ -42,7 +42,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             f"{verdict.row} of {verdict.rows}; {show_time(verdict.duration_s, 5)} from the "
             "first rf to the acquisition",
         ],
-        ["phase cycle", f"{scans} scan{'s' * (scans > 1)}"],
+        ["phase cycle", counted(scans, "scan")],
         ["spins", described(verdict.system)],
         [
             "swept",
@@ -58,14 +58,15 @@ def overview(verdict: ExperimentVerdict) -> Table:
     if not verdict.has_signal:
         return Table(rows)
     holds = [_span(verdict, *pair) for pair in sorted(ranges[:_RANGES])] or ["nowhere"]
-    holds += [f"and {len(ranges) - _RANGES} narrower ranges"] * (len(ranges) > _RANGES)
+    if len(ranges) > _RANGES:
+        holds.append(f"and {len(ranges) - _RANGES} narrower ranges")
     rows += [
         [
             "of that",
             f"mean {share.mean():.1%}, lowest {share.min():.1%} at "
             f"{_place(verdict, offsets[share.argmin()])}",
         ],
-        *([f"holds {HOLDS:.0%}" * (not n), text] for n, text in enumerate(holds)),
+        *(["" if n else f"holds {HOLDS:.0%}", text] for n, text in enumerate(holds)),
         [
             "phase",
             f"within {verdict.residual_phase_deg:.1f}°, after a first-order correction of "

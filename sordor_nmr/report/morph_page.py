@@ -129,7 +129,7 @@ def fidelity_maps(state: MorphMap) -> Figure:
     for k, (flip, axes) in enumerate(zip(settings.flips_deg, maps, strict=True)):
         mesh = axes.pcolormesh(qs, bs, costs[k], norm=norm, shading="nearest", rasterized=True)
         axes.plot(qs[costs[k].argmin(axis=1)], bs, "w.", markersize=2.5)
-        axes.set(title=f"{flip:g}°", xlabel="Q", ylabel="b = bandwidth × duration" * (k == 0))
+        axes.set(title=f"{flip:g}°", xlabel="Q", ylabel="" if k else "b = bandwidth × duration")
         trend.plot(bs, costs[k].min(axis=1), color=f"C{k}", label=f"SORDOR {flip:g}°")
         trend.plot(bs, costs[k, :, 0], ":", color=f"C{k}", label=f"BURBOP {flip:g}°")
     decades(figure.colorbar(mesh, ax=maps, pad=0.02).ax.yaxis)

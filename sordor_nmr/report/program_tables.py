@@ -12,7 +12,8 @@ def program_table(found: Description) -> Table:
         "decoupling": found.decoupling,
         "rows": found.dimensions,
         "switches": [
-            f"-D{name}" + " (on)" * (name in found.defines) for name in found.program.switches
+            f"-D{name} (on)" if name in found.defines else f"-D{name}"
+            for name in found.program.switches
         ],
     }
     rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]

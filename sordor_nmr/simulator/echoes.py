@@ -63,7 +63,7 @@ def unbalanced_echoes(
         if len({len(scan.steps) for scan in scans}) > 1:
             scans = scans[:1]
         hard_s = (channel in timeline.channels and timeline.channels[channel].hard_90_s) or 0.0
-        at_hz = own + offset_hz * (channel == system.sweep)
+        at_hz = own + offset_hz if channel == system.sweep else own
         for period in _unbalanced(scans[0].steps, channel, at_hz, _SLACK_S + 2 * hard_s, dead_s):
             turn, at = Event(0.0, turns_deg=((channel, 77.0),)), period.first_step
             turned = (Scan((*s.steps[:at], turn, *s.steps[at:]), s.receiver_deg) for s in scans)
@@ -88,7 +88,8 @@ def _unrolled(steps: tuple[Step, ...], channel: str) -> tuple[Step, ...]:
     for step in steps:
         if isinstance(step, Repeat) and _bursts(step, channel) and len(result) < 2000:
             result += _unrolled(step.steps, channel) * min(step.count, 2)
-            result += [Repeat(step.count - 2, step.steps)] * (step.count > 2)
+            if step.count > 2:
+                result.append(Repeat(step.count - 2, step.steps))
         else:
             result.append(step)
     return tuple(result)
@@ -151,9 +152,8 @@ def _unbalanced(
             tipped = max(tipped, _INVERTS)
         elif not plain and _NEARLY_INVERTS < tipped < _INVERTS:
             pulse.unknown = True
-        own_slack = (
-            _SHAPE_SLACK * first.duration_s * (first.label.kind == "shape" and tipped > _TIPS)
-        )
+        tipping_shape = first.label.kind == "shape" and tipped > _TIPS
+        own_slack = _SHAPE_SLACK * first.duration_s if tipping_shape else 0.0
         if period:
             period.net_s += pulse.start_s - now
             period.slack_s += own_slack

@@ -91,7 +91,9 @@ class ExperimentVerdict(Plotted):
     @cached_property
     def first_order_s(self) -> float:
         """For how long the swept spin seems to have precessed when the acquisition starts."""
-        offsets, squared, reach_s = self.offsets_hz, self.line**2, self.duration_s * self.has_signal
+        if not self.has_signal:
+            return 0.0
+        offsets, squared, reach_s = self.offsets_hz, self.line**2, self.duration_s
         # Squared, a signal that only changes its sign, as a cosine in t1 does, has a plain phase.
         seconds = first_order_s(offsets, squared, 2 * reach_s) / 2
         if abs(squared @ np.exp(-4j * np.pi * offsets * seconds)) < _REAL * np.abs(squared).sum():
@@ -112,7 +114,7 @@ class ExperimentVerdict(Plotted):
     @property
     def residual_phase_deg(self) -> float:
         strong = self.amplitude >= _PHASED * self.amplitude.max()
-        return float(np.abs(self.phase_deg[strong]).max()) * self.has_signal
+        return float(np.abs(self.phase_deg[strong]).max()) if self.has_signal else 0.0
 
     @cached_property
     def ranges_hz(self) -> list[tuple[float, float]]:

@@ -133,11 +133,11 @@ class Averager:
 
     def _kick(self, kick: Kick, places: Array) -> Array:
         orders = self._player.orders
-        waves = sum(self._hz_per_t[c] * (c != kick.spared) * orders[c] for c in orders)
+        waves = sum((0 if c == kick.spared else self._hz_per_t[c]) * orders[c] for c in orders)
         return np.asarray(np.exp(-2j * np.pi * np.outer(waves, np.array(kick.area) @ places)))
 
     def _own_offsets(self, piece: Graded) -> Array:
-        return self._player.offsets_hz * (piece.drive.tones[0].channel == self._player.sweep)
+        return self._player.offsets_on(piece.drive.tones[0].channel)
 
     def _shifts_hz(self, piece: Graded, places: Array) -> Array:
         """On the channel of its pulse, a gradient is a further offset."""

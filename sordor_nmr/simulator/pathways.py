@@ -71,9 +71,8 @@ class Levels:
         for spin in self.system.spins:
             a, b = 1 + 0j, 0j
             if spin.channel == turn.channel:
-                a, b = turn.elements(
-                    spin.offset_hz + self.centre_hz * (spin.channel == self.system.sweep)
-                )
+                centre_hz = self.centre_hz if spin.channel == self.system.sweep else 0.0
+                a, b = turn.elements(spin.offset_hz + centre_hz)
             b *= phase
             parts.append(rotations.to_matrix(np.array([a.real, b.real, b.imag, a.imag])))
         return self.within(reduce(np.kron, parts))

@@ -183,7 +183,7 @@ def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iter
         )
         drive = Drive(tuple(tones), round(seconds, _DIGITS))
         if seconds <= TICK_S or not any(strength):
-            return [drive] * (seconds > TICK_S)
+            return [drive] if seconds > TICK_S else []
         x, y, z = (value * seconds for value in strength)
         return [Graded(drive, strength), Kick((x, y, z), on[0].channel)]
 

@@ -46,6 +46,10 @@ class Player:
                 if not isinstance(piece, Turn):
                     self._products += 1 if space.size <= _LARGEST_MATRIX else times
 
+    def offsets_on(self, channel: str) -> Array:
+        """Only the swept channel's spins move."""
+        return self.offsets_hz if channel == self.sweep else np.zeros(self.offsets_hz.size)
+
     def seconds(self) -> float:
         """The nominal time of all the scans at one B1 scale."""
         size, count = self.space.size, self.offsets_hz.size
@@ -146,7 +150,7 @@ class Player:
         by_channel = dict(flip.rotations)
         product = np.ones((self.offsets_hz.size, 1, 1), dtype=complex)
         for spin in self.space.sequence.spins:
-            offsets = spin.offset_hz + self.offsets_hz * (spin.channel == self.sweep)
+            offsets = spin.offset_hz + self.offsets_on(spin.channel)
             rotation = by_channel.get(spin.channel)
             own = rotation(offsets) if rotation else rotations.transverse(0, offsets)
             size = 2 * product.shape[1]

@@ -91,7 +91,7 @@ def described(system: Sequence) -> str:
     ]
     parts = [
         ", ".join(
-            name + " (not polarised)" * (not spin.polarisation)
+            name if spin.polarisation else f"{name} (not polarised)"
             for name, spin in zip(names, spins, strict=True)
         )
     ]
@@ -99,4 +99,6 @@ def described(system: Sequence) -> str:
         f"J({names[i]}, {names[j]}) = {show_frequency(hertz)}"
         for (i, j), hertz in system.couplings_hz.items()
     ]
-    return "; ".join([*parts, *["with relaxation"] * system.relaxes])
+    if system.relaxes:
+        parts.append("with relaxation")
+    return "; ".join(parts)

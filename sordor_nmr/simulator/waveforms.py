@@ -38,7 +38,7 @@ class Stretch:
             np.concatenate([[0], np.cumsum(pulse.slice_durations_s)]) - pulse.duration_s / 2
             for pulse in self.pulses.values()
         ]
-        cuts = np.unique(np.concatenate([*edges, [0.0] * abs(self.half)]).round(18))
+        cuts = np.unique(np.concatenate([*edges, [0.0] if self.half else []]).round(18))
         cuts = cuts[cuts * self.half >= 0]
         middles, self.dt = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
         self.waveforms = [

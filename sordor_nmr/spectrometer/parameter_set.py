@@ -159,7 +159,8 @@ def _setting(typed: str, text: str) -> tuple[str, str | float]:
         in_db = unit == "db" or (not unit and kind == "decibels")
         return stored, vocabulary.to_watts(value) if in_db else value
     if kind in ("number", "megahertz") and unit in units.FREQUENCY_UNITS:
-        return stored, units.scaled(value, units.FREQUENCY_UNITS[unit] - 6 * (kind == "megahertz"))
+        own_power = units.FREQUENCY_UNITS["mhz"] if kind == "megahertz" else 0
+        return stored, units.scaled(value, units.FREQUENCY_UNITS[unit] - own_power)
     if unit and not (unit == "%" and name.startswith("gp")):
         raise InputError(f"{where}: {unit} is no unit of this parameter")
     return stored, value

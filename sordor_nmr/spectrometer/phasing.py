@@ -85,7 +85,10 @@ def weigh_signs(
         # Lines of both signs and a long delay do occur, but each is the less likely reading.
         doubt = 0.5 * np.minimum(down, 1 - down) + 0.1 * (delays / delays[-1]) ** 2
         best = int(np.argmin(doubt - np.abs(sums)))
-        left, zero = max(0.0, 1 - float(abs(sums[best]))), zeros[best] + np.pi * (down[best] > 0.5)
+        left, zero = (
+            max(0.0, 1 - float(abs(sums[best]))),
+            zeros[best] + (np.pi if down[best] > 0.5 else 0.0),
+        )
         fits[sign] = Fit(left, left + float(doubt[best]), zero, delays[best] - spectra.delay_s)
         counts.append(places.size)
     return Evidence(fits, min(counts), row)
