@@ -17,7 +17,9 @@ from sordor_nmr.optimiser.solvers import WINDOW, Stop
 from sordor_nmr.optimiser.terrain import Candidate, OnePulse, Start
 from sordor_nmr.spin import flow
 
-_STEPS_PER_KICK, _KICKS_PER_CALL = 10, 10
+_STEPS_PER_KICK = 10  # fewer take more random numbers, for no better mixing
+_KICKS_PER_CALL = 10  # more spend less time in Python, but answer Ctrl-C later
+_POWER_STEPS, _NUDGE = 8, 0.02  # for the curvature; a smaller nudge drowns in rounding errors
 _KEEP = 0.95  # of the velocity at each kick: more crosses flat valleys faster, but cools later
 _PACE = 1.5  # the time step in radians of the fastest vibration; from 2 on it would blow up
 _COLD = 0.02  # the last temperature, over the cost: below it nothing leaves its basin
@@ -26,7 +28,7 @@ _PRICE_OF_DESCENT = 1.3  # the time of such a step over that of a warm one
 _CHIRPED_FROM = 0.4  # the Q from which a chirp is a better start than noise
 _FRESH_HEAT = 0.2  # the first temperature of a random start, over its cost
 _SETTLE_FRESH, _SETTLE_HOP = 150, 30  # steps of descent, so that the heat starts from rest
-_HOP_STEPS = 500
+_HOP_STEPS = 500  # of cooling after a hop: more settle deeper, and leave time for fewer hops
 
 # A short pulse has few basins far apart, and gains most from hops and from short, hot spells. A
 # long one gains from long, mild spells. Each pair is for (short, long), and blends at this length.
@@ -129,8 +131,8 @@ def _time_step(cost: flow.Cost, x: Array) -> float:
     here, there = np.empty((2, x.size))
     flow.evaluate(cost, x, here)
     direction, curvature = np.cos(np.arange(x.size) ** 2), 1.0
-    for _ in range(8):
-        flow.evaluate(cost, x + 0.02 * direction / np.linalg.norm(direction), there)
-        direction = (there - here) / 0.02
+    for _ in range(_POWER_STEPS):
+        flow.evaluate(cost, x + _NUDGE * direction / np.linalg.norm(direction), there)
+        direction = (there - here) / _NUDGE
         curvature = max(float(np.linalg.norm(direction)), 1e-9)
     return _PACE / math.sqrt(curvature)

@@ -9,7 +9,12 @@ from sordor_nmr.regions import Regions
 
 MAX_B = 2000.0
 _MOST_TRIALS = 14
-_RATE_PER_GAP = 5
+_MOST_STRETCH = 2  # from one trial to the next; further off, the estimate is no guide
+
+# Fitted to this optimiser's results. A poor guess costs trials, but not quality.
+_RATE, _RATE_PER_GAP, _SATURATING_RF = 7.4, 5, 0.7
+_INVERSION_RATE, _EXCITATION_RATE = 1.25, 1.7  # over a rotation's
+_PRICE_OF_SPREAD, _INVERSION_PRICE = 4.4, 3
 
 
 def estimated_b(
@@ -22,17 +27,19 @@ def estimated_b(
     """
     covered, gap = (regions.covered, regions.gap) if regions else (1.0, math.inf)
     rf_ratio /= covered
-    rate = 7.4 * rf_ratio**2 / math.hypot(1, rf_ratio / 0.7)
+    rate = _RATE * rf_ratio**2 / math.hypot(1, rf_ratio / _SATURATING_RF)
     if job == INVERT:
-        rate *= 1.25 / (1 + 3 * b1.core_spread)
+        rate *= _INVERSION_RATE / (1 + _INVERSION_PRICE * b1.core_spread)
     else:
-        rate = rate / (1 + 4.4 * math.sqrt(b1.core_spread)) * (1 if job == ROTATE else 1.7)
+        rate /= 1 + _PRICE_OF_SPREAD * math.sqrt(b1.core_spread)
+        rate *= 1 if job == ROTATE else _EXCITATION_RATE
     return -math.log(infidelity) / min(rate * covered, _RATE_PER_GAP * gap)
 
 
 def length_factor(reached: float, goal: float) -> float:
     """By which to stretch a pulse, as ln(infidelity) is about proportional to its length."""
-    return min(max(math.log(goal) / math.log(min(max(reached, 1e-12), 0.9)), 0.5), 2)
+    factor = math.log(goal) / math.log(min(max(reached, 1e-12), 0.9))
+    return min(max(factor, 1 / _MOST_STRETCH), _MOST_STRETCH)
 
 
 def shortest_b(

@@ -24,8 +24,13 @@ from sordor_nmr.optimiser.sets import search_set
 from sordor_nmr.optimiser.solvers import Stop
 from sordor_nmr.parallel import run_all
 
-FREE_TERMS = 4
-LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)
+FREE_TERMS = 4  # Chebyshev terms beside the parabola; each more is a wiggle to correct
+LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)  # shares of the pulse, the likeliest first; each is a search
+_FREE_LEADERS = 4  # trials whose dispersion is freed, since that can change their order
+_SOLVES_WORTH_TUNING = 10  # after a shorter search, tuning Q would take most of the time
+_TUNING_STEPS, _MOST_TUNING_STEPS = 1200, 4000  # the first over the seconds of a solve
+_TUNING_GAIN = 2e-4  # the cost is flat in Q, so a coarser stop would leave Q where it was
+_HURRIED_POLISH_S = 2.0  # after Ctrl-C: a longer wait for a better pulse
 _PREFER_PLAIN_TOLERANT = 1.05  # over a spread of B1 the best Q leads by little in any case
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
@@ -55,8 +60,8 @@ def optimise_set(
 def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool) -> MatchedSet:
     """`hurried` is for after Ctrl-C: only what it takes to write the best so far."""
     first = trials[0].problems[0]
-    quick = hurried or effort.seconds < 10 * solve_seconds(first)
-    leaders = trials[: 4 if options.free_dispersion else 1]
+    quick = hurried or effort.seconds < _SOLVES_WORTH_TUNING * solve_seconds(first)
+    leaders = trials[: _FREE_LEADERS if options.free_dispersion else 1]
     best = min((_tuned(t, options, effort, quick) for t in leaders), key=lambda t: t.score)
     plain = next((trial for trial in trials if trial.q == 0 and options.q is None), None)
     finalists, excess = [best], None
@@ -75,8 +80,8 @@ def _tuned(trial: Trial, options: Options, effort: Effort, quick: bool) -> Trial
     if not (options.free_dispersion or (options.q is None and trial.q and not quick)):
         return trial
     effort.progress("tuning the dispersion", 1)
-    steps = min(4000, int(600 * 2 / solve_seconds(trial.problems[0])))
-    stop = Stop(steps, gain=2e-4, deadline=effort.deadline + _POLISH_GRACE_S / 2)
+    steps = min(_MOST_TUNING_STEPS, int(_TUNING_STEPS / solve_seconds(trial.problems[0])))
+    stop = Stop(steps, gain=_TUNING_GAIN, deadline=effort.deadline + _POLISH_GRACE_S / 2)
     terms = FREE_TERMS if options.free_dispersion else 0
     problems, tuned = tune_dispersion(
         trial.problems, trial.best, terms, options.q is not None, stop
@@ -103,7 +108,7 @@ def _best_polished(
         for problem, found in zip(trial.problems, trial.best, strict=True)
     ]
     if hurried:
-        jobs = [replace(job, seconds=2.0) for job in jobs]
+        jobs = [replace(job, seconds=_HURRIED_POLISH_S) for job in jobs]
     done, size = dict(run_all(effort.executor, judged_polish, jobs)), len(finalists[0].problems)
     sets = [[done[start + k] for k in range(size)] for start in range(0, len(jobs), size)]
     chosen = min(range(len(sets)), key=lambda n: set_score([merit for _, merit in sets[n]]))

@@ -16,6 +16,9 @@ _SECONDS_PER_CALL = 35e-6
 _SECONDS_PER_SLICE = 0.7e-9
 _SECONDS_PER_BLOCK = 7e-9  # for one member
 _BLOCKS_FROM = 80_000  # slices times members: below, the plain kernels are as fast
+_WORTH_BLOCKS = 0.7  # their time over the plain kernels'; they are the less exact
+_BLOCKED_CALL_S, _ON_NODES = 1.5e-6, 1.3  # in a compiled loop; a slice's time on the nodes
+_SLEW_STIFFNESS = 0.1  # at first: soft, so that the search can pass through steep phases
 
 
 def gradient_seconds(grid: Grid) -> float:
@@ -26,9 +29,9 @@ def gradient_seconds(grid: Grid) -> float:
 def blocked_seconds(grid: Grid, b: float) -> float:
     """The same by `spin.blocks`, less the call."""
     scales = np.unique(grid.scales).size
-    on_nodes = 1.3 * _SECONDS_PER_SLICE * grid.parameters * blocks.NODES * scales
+    on_nodes = _ON_NODES * _SECONDS_PER_SLICE * grid.parameters * blocks.NODES * scales
     count = blocks.block_count(b, grid.offsets, grid.symmetric)
-    return 1.5e-6 + on_nodes + _SECONDS_PER_BLOCK * count * grid.offsets.size
+    return _BLOCKED_CALL_S + on_nodes + _SECONDS_PER_BLOCK * count * grid.offsets.size
 
 
 class Objective:
@@ -58,9 +61,9 @@ class Objective:
         self._blocks: blocks.Blocks | None = None
         if dtype == np.float32 and grid.slices * grid.offsets.size > _BLOCKS_FROM:
             seconds = _SECONDS_PER_CALL + blocked_seconds(grid, problem.b)
-            if seconds < 0.7 * self.seconds:
+            if seconds < _WORTH_BLOCKS * self.seconds:
                 self._blocks, self.seconds = self._laid_out(), seconds
-        self.stiffness = 0.1 / grid.slices
+        self.stiffness = _SLEW_STIFFNESS / grid.slices
         self.aim(problem)
         self.reweigh(grid.weights)
         self.error = np.zeros_like(self._targets)

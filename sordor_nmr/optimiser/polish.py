@@ -18,7 +18,13 @@ from sordor_nmr.optimiser.solvers import Solution, Stop, lbfgs, minimise
 
 # A stage ends when 50 steps gain less than this share. The first may be rough if a second follows.
 _FINE_GAIN, _BALANCED_GAIN, _ROUGH_GAIN = 2e-4, 1e-3, 1e-2
-_SINGLE_PRECISION_ABOVE = 2e-5
+_PROBE_GAIN, _SLEW_GAIN = 2e-3, 1e-3
+# Each stage's share of the budget. Through the probe a step is dear, and moves the pulse most.
+_FINE_SHARE, _PROBE_SHARE, _BALANCED_SHARE, _SLEW_SHARE = 0.3, 1.0, 0.4, 0.1
+_FEWEST_STEPS, _MOST_STEPS = 24, 3000  # of a stage, whatever the budget
+_SINGLE_PRECISION_ABOVE = 2e-5  # a cost; single precision is twice as fast, but stalls below it
+_BASIN_LOST, _BASIN_FOUND = 1.03, 0.97  # the first calls for a second descent, the second takes it
+_STIFFENINGS, _STIFFER = 3, 10  # fewer and steeper ones would throw the pulse out of its basin
 
 _Solver = Callable[[Array, Stop], Solution]
 
@@ -35,7 +41,7 @@ class Polish:
     deadline: float = math.inf
 
     def stop(self, objective: Objective, share: float, gain: float) -> Stop:
-        steps = int(np.clip(share * self.seconds / objective.seconds, 24, 3000))
+        steps = int(np.clip(share * self.seconds / objective.seconds, _FEWEST_STEPS, _MOST_STEPS))
         return Stop(steps, gain, deadline=self.deadline)
 
 
@@ -57,13 +63,16 @@ def judged_polish(job: Polish) -> tuple[Candidate, float]:
         x = objective.unfold(x)
         grid = fine_grid(problem, job.slices, symmetric=False)
         objective = FilteredObjective(problem, grid, coarse.sign, job.probe)
-        x = minimise(objective, x, job.stop(objective, 1, 2e-3)).x
+        x = minimise(objective, x, job.stop(objective, _PROBE_SHARE, _PROBE_GAIN)).x
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
     if balanced:
         solve = partial(lbfgs, Balanced(objective))
         x = solve(
-            x, job.stop(objective, 0.4, _BALANCED_GAIN if tolerant_rotation else _FINE_GAIN)
+            x,
+            job.stop(
+                objective, _BALANCED_SHARE, _BALANCED_GAIN if tolerant_rotation else _FINE_GAIN
+            ),
         ).x
     if problem.max_slew is not None:
         x = _obey_slew(job, objective, solve, x, problem.max_slew * objective.dt)
@@ -81,19 +90,19 @@ def _on_fine_slices(job: Polish, objective: Objective, gain: float) -> Array:
         starts.transfer, coarse.phases, job.slices, problem.b * span, problem.rf_ratio / span
     )
     first, second = (faithful, smooth) if problem.b1.spread else (smooth, faithful)
-    stop = job.stop(objective, 0.3, gain)
+    stop = job.stop(objective, _FINE_SHARE, gain)
     solution = minimise(objective, first()[: objective.size], stop)
-    if solution.cost > 1.03 * max(coarse.cost, problem.floor):
+    if solution.cost > _BASIN_LOST * max(coarse.cost, problem.floor):
         other = minimise(objective, second()[: objective.size], stop)
-        solution = other if other.cost < 0.97 * solution.cost else solution
+        solution = other if other.cost < _BASIN_FOUND * solution.cost else solution
     return solution.x
 
 
 def _obey_slew(job: Polish, objective: Objective, solve: _Solver, x: Array, limit: float) -> Array:
     """Stiffen the penalty on phase steps until clipping what is left of them costs nothing."""
-    for _ in range(3):
-        objective.stiffness *= 10
-        x = solve(x, job.stop(objective, 0.1, 1e-3)).x
+    for _ in range(_STIFFENINGS):
+        objective.stiffness *= _STIFFER
+        x = solve(x, job.stop(objective, _SLEW_SHARE, _SLEW_GAIN)).x
     middle, limit = x.size // 2, limit * (1 - 1e-3)  # a margin for the rounding in files
     walked = np.concatenate([[0], np.cumsum(np.clip(wrap(np.diff(x)), -limit, limit))])
     return np.asarray(walked - walked[middle] + x[middle])

@@ -15,6 +15,18 @@ from sordor_nmr.regions import Range, Regions
 _WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
 _SPARED_WEIGHT = 1.0  # of the spared regions together, where the bands have 1
 
+# Grids. A coarser one is faster in proportion, until pulses learn to fail between its points.
+# Counts are for each 1/Ω of the pulse's length.
+_FEWEST_SLICES, _SLICES = 12, 4.0
+_SLICES_PER_RF, _WARM_SLICES_PER_RF = (48, -2), (18, 1.9)  # a line in rf/Ω: slope, intercept
+_NODES, _EDGE_NODES = 0.95, 6  # offsets of a search, over half the band
+_FINE_OFFSETS, _FEWEST_FINE = 3, 127
+_NARROW = 4  # a narrow region gets this many more, until it has the fewest of a whole band
+_B1_NODES_PER_SPREAD, _STIFF_TURNS = 20, 16  # from so many turns of the rf on, more are needed
+_MOST_FINE_B1 = 9
+_END_WEIGHT = 1e-3  # of each end of the B1 range: enough to be seen, too little to move the mean
+_MEMBERS_PER_BLOCK = 32
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -123,22 +135,29 @@ class Grid:
 
 def coarse_slices(b: float, rf_ratio: float) -> int:
     """Enough slices to follow both precession and nutation while searching."""
-    return _even_slices(b, 48 * rf_ratio - 2)
+    return _even_slices(b, rf_ratio, *_SLICES_PER_RF)
 
 
 def _warm_slices(b: float, rf_ratio: float) -> int:
     """Over a spread of B1 the errors are larger, and fewer slices rank the basins as well."""
-    return _even_slices(b, 1.9 + 18 * rf_ratio)
+    return _even_slices(b, rf_ratio, *_WARM_SLICES_PER_RF)
 
 
-def _even_slices(b: float, for_nutation: float) -> int:
-    return 2 * math.ceil(max(12, b * max(4.0, for_nutation)) / 2)
+def _even_slices(b: float, rf_ratio: float, slope: float, intercept: float) -> int:
+    return 2 * math.ceil(max(_FEWEST_SLICES, b * max(_SLICES, slope * rf_ratio + intercept)) / 2)
 
 
 def coarse_b1(b1: B1, nutations: float) -> B1:
     """Enough values for a pulse that lasts so many turns of its rf."""
-    stiffness = max(1.0, math.sqrt(nutations / 16))
-    return b1.nodes(2 + math.ceil(20 * min(b1.spread, _WIDEST_RESOLVED) * stiffness - 1e-6))
+    stiffness = max(1.0, math.sqrt(nutations / _STIFF_TURNS))
+    return b1.nodes(
+        2 + math.ceil(_B1_NODES_PER_SPREAD * min(b1.spread, _WIDEST_RESOLVED) * stiffness - 1e-6)
+    )
+
+
+def filled(offsets: int, b1: B1) -> int:
+    """With those that fit into the kernel's last block, which cost nothing."""
+    return offsets + -(offsets * len(b1.scales)) % _MEMBERS_PER_BLOCK // len(b1.scales)
 
 
 def coarse_grid(problem: Problem) -> Grid:
@@ -150,8 +169,7 @@ def coarse_grid(problem: Problem) -> Grid:
     if not problem.is_plain:
         return _over_regions(problem, slices, b1, problem.is_symmetric, _nodes)
     # Chebyshev nodes: errors grow fastest at the edges of the band.
-    count = math.ceil(0.95 * problem.b) + 6
-    count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block
+    count = filled(math.ceil(_NODES * problem.b) + _EDGE_NODES, b1)
     angles = (np.arange(count) + 0.5) * np.pi / (2 * count)
     return Grid.of(slices, np.sin(angles) / 2, np.cos(angles), b1, symmetric=True)
 
@@ -159,20 +177,22 @@ def coarse_grid(problem: Problem) -> Grid:
 def fine_grid(problem: Problem, slices: int, symmetric: bool = True) -> Grid:
     """The grid of the final polish: the slices to be written, and the whole B1 range."""
     b1 = problem.b1
-    count = min(9, len(coarse_b1(b1, problem.b * problem.rf_ratio).scales) + 1)
+    count = min(_MOST_FINE_B1, len(coarse_b1(b1, problem.b * problem.rf_ratio).scales) + 1)
     if len(b1.scales) > count + 2:  # its moments for the mean, and both its ends for the worst
         inner, ends = b1.nodes(count), (min(b1.scales), max(b1.scales))
-        b1 = B1(inner.scales + ends, inner.weights + (1e-3, 1e-3))
+        b1 = B1(inner.scales + ends, inner.weights + (_END_WEIGHT, _END_WEIGHT))
     if not problem.is_plain:
         return _over_regions(problem, slices, b1, symmetric and problem.is_symmetric, _even)
-    count = max(math.ceil(3 * problem.b), 127)
+    count = max(math.ceil(_FINE_OFFSETS * problem.b), _FEWEST_FINE)
     return Grid.uniform(slices, count, b1, symmetric)
 
 
 def _nodes(edges: Range, b: float) -> tuple[Array, Array]:
     """Chebyshev nodes with their weights."""
     middle, half = sum(edges) / 2, (edges[1] - edges[0]) / 2
-    count = 2 * (math.ceil(1.9 * b * half) + min(6, 1 + math.ceil(4 * b * half)))
+    count = 2 * (
+        math.ceil(2 * _NODES * b * half) + min(_EDGE_NODES, 1 + math.ceil(_NARROW * b * half))
+    )
     angles = (np.arange(count) + 0.5) * np.pi / count
     weights = np.sin(angles)
     return middle - half * np.cos(angles), half * weights / weights.sum()
@@ -180,7 +200,9 @@ def _nodes(edges: Range, b: float) -> tuple[Array, Array]:
 
 def _even(edges: Range, b: float) -> tuple[Array, Array]:
     width = edges[1] - edges[0]
-    count = 2 * math.ceil(max(1.5 * b * width, min(64, 2 + 8 * b * width)))
+    count = 2 * math.ceil(
+        max(_FINE_OFFSETS / 2 * b * width, min(_FEWEST_FINE / 2, 2 + 2 * _NARROW * b * width))
+    )
     weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)
     return np.linspace(*edges, count), width * weights / weights.sum()
 

@@ -14,29 +14,29 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sordor_nmr.optimiser.annealed import Annealed
-from sordor_nmr.optimiser.objective import blocked_seconds, gradient_seconds
-from sordor_nmr.optimiser.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.solvers import Stop
+from sordor_nmr.optimiser.chain import Task, explore
+from sordor_nmr.optimiser.chain import solve_seconds as solve_seconds
+from sordor_nmr.optimiser.dispersions import q_values as q_values
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.terrain import Candidate as Candidate
-from sordor_nmr.optimiser.terrain import Landscape, OnePulse, Start, Terrain
+from sordor_nmr.optimiser.terrain import Landscape
 from sordor_nmr.parallel import run_all
 from sordor_nmr.progress import Progress, silent
 
 PREFER_PLAIN = 1.1
 """Q = 0 needs no phase correction, so it wins unless it is worse than the best by this factor."""
 
-_ROUNDS = 12
-_TASKS_PER_ROUND = 16
-_STEPS_PER_SOLVE, _STEPS_PER_SPELL = 600, 1500
-_NEAR_BQ = 2.5  # within it a pulse is a good start for another Q
+_ROUNDS = 12  # at most: more prune sooner, but leave each chain less time to settle
+_TASKS_PER_ROUND = 16  # more keep more workers busy, with shorter chains
+_SOLVES_PER_TASK = 2  # at least, or there are fewer rounds
+_SOLVES_PER_CHAIN = 3  # at least, or there are fewer chains
+_KEPT_AT_FIRST = 0.8  # the share of chains with a start of their own; the rest copy the best
+_PRUNING = 1.5, 2.25  # n trials shrink to n^(first - second · progress): sooner risks the best Q
+_HOPELESS = 3  # a trial that is worse than the best by this factor is dropped at once
+_PLAIN_GRACE = 0.5  # by how much more Q = 0 may trail at first, as it is slow to find its basin
+_NEAR_BQ = 2.5  # within it a pulse is a good start for another Q; each guest costs a descent
 SAME_BQ = 0.3  # within it two trials would find the same pulses
 _WELCOME = 1.1  # a guest may be worse than the host's own by this factor
-_SOLVES_PER_Q, _SPELLS_PER_TURN = 8, 5  # what it takes to judge a Q; with less, more Q are tried
-# From scans of Q. As the turns of the rf drift apart over the spread of B1, the best Q falls from
-# that of exact B1, over a broad plateau, to a share of rf/Ω.
-_SMALL_DRIFT, _LARGE_DRIFT, _Q_PER_RF, _MOST_LOW_Q = 0.12, 0.3, 0.6, 0.2
-_WARMTH = 0.015  # a chain accepts a hop that is worse by about this fraction
 
 Posed = TypeVar("Posed", bound=Problem | Landscape)
 
@@ -95,53 +95,9 @@ class Trial(Generic[Posed]):
         return set_score([max(found.cost, self.problems[0].floor) for found in self.best])
 
 
-@dataclass(frozen=True)
-class _Task:
-    problem: Problem | Landscape
-    start: Candidate | None
-    guests: list[Candidate]
-    fresh: bool
-    first: bool
-    seconds: float
-    seed: tuple[int, ...]
-    deadline: float
-
-
 def set_score(costs: Sequence[float]) -> float:
     """The root mean square: a set is held back by its weakest pulse."""
     return math.sqrt(sum(cost**2 for cost in costs) / len(costs))
-
-
-def solve_seconds(problem: Problem | Landscape) -> float:
-    """The nominal time of one local solve on the coarse grid."""
-    if not isinstance(problem, Problem):
-        return _STEPS_PER_SOLVE * problem.gradient_seconds
-    if problem.b1.spread:
-        return _STEPS_PER_SPELL * blocked_seconds(coarse_grid(problem), problem.b)
-    return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
-
-
-def _terrain(problem: Problem | Landscape) -> Terrain:
-    if not isinstance(problem, Problem):
-        return problem.terrain()
-    return Annealed(problem) if problem.b1.spread else OnePulse(problem)
-
-
-def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
-    """As many Q as the budget can try, the likeliest first."""
-    turns = problem.b * problem.rf_ratio
-    drift, low = problem.b1.spread * turns, min(_Q_PER_RF * problem.rf_ratio, _MOST_LOW_Q)
-    if not drift:
-        order = [0.8, 0, 0.7, 0.9, 0.6, 0.75, 0.85, 0.65, 0.5, 0.95, 0.55, 0.4, 1.0, 0.2]
-    elif drift < _SMALL_DRIFT:
-        order = [0.7, 0, 0.6, 0.5, 0.78, 0.4, 0.3, 0.2]
-    elif drift < _LARGE_DRIFT:
-        order = [1.4 * low, 0, 0.45, low, 0.33, 0.56, 1.8 * low, 0.7 * low, 1.2 * low]
-    else:
-        order = [factor * low for factor in (1, 0, 1.4, 0.7, 2, 1.2, 0.85, 1.7)]
-    solves_each = _SPELLS_PER_TURN * turns if drift else _SOLVES_PER_Q
-    count = max(2, int(seconds / (solves_each * pulses * solve_seconds(problem))))
-    return [round(q, 3) for q in order[:count]]
 
 
 def search(
@@ -165,9 +121,10 @@ def search(
             kept = _sift(trials, len(seeds), sifted, effort)
             seen, trials = [trial.snapshot() for trial in trials], kept
         at_first = len(trials)
-        rounds = int(np.clip(solves / (2 * max(effort.width, at_first)), 1, _ROUNDS))
+        rounds = int(np.clip(solves / (_SOLVES_PER_TASK * max(effort.width, at_first)), 1, _ROUNDS))
+        width = min(effort.width, solves / _SOLVES_PER_CHAIN)
         for number in range(rounds):
-            _run_round(trials, number, rounds, min(effort.width, solves / 3), effort)
+            _run_round(trials, number, rounds, width, effort)
             _send_guests(trials)
             seen += [trial.snapshot() for trial in trials]
             trials = _survivors(trials, at_first, (number + 1) / rounds)
@@ -209,14 +166,14 @@ def _run_round(
     for chain in range(chains):
         for slot, (trial, k) in enumerate(slots):
             # Ever fewer of the best candidates go on, in ever more copies.
-            kept = populations[slot][: math.ceil(chains * (1 - number / rounds) * 0.8)]
+            kept = populations[slot][: math.ceil(chains * (1 - number / rounds) * _KEPT_AT_FIRST)]
             start = kept[chain % len(kept)] if kept else None
             seed = effort.seed, number, slot * chains + chain
             opening = number == 0 and (start is None or math.isinf(start.cost))
             first = opening and chain == 0
             given = trial.problems[k], start, trial.take_guests(k)
-            tasks.append(_Task(*given, opening, first, seconds, seed, effort.deadline))
-    for index, found in run_all(effort.executor, _explore, tasks, in_order=True):
+            tasks.append(Task(*given, opening, first, seconds, seed, effort.deadline))
+    for index, found in run_all(effort.executor, explore, tasks, in_order=True):
         population, start = populations[index % len(slots)], tasks[index].start
         others = [old for old in population if start is None or old.cost != start.cost]
         population[:] = sorted([*others, found], key=lambda candidate: candidate.cost)
@@ -249,46 +206,7 @@ def _send_guests(trials: list[Trial[Any]]) -> None:
 def _survivors(trials: list[Trial[Posed]], at_first: int, progress: float) -> list[Trial[Posed]]:
     """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
     ranked = sorted(trials, key=lambda trial: trial.score)
-    count = math.ceil(at_first ** np.clip(1.5 - 2.25 * progress, 0, 1))
-    margin = ranked[0].score * (PREFER_PLAIN + 0.5 * (1 - progress))
-    kept = [trial for trial in ranked[:count] if trial.score < 3 * ranked[0].score]
+    count = math.ceil(at_first ** np.clip(_PRUNING[0] - _PRUNING[1] * progress, 0, 1))
+    margin = ranked[0].score * (PREFER_PLAIN + _PLAIN_GRACE * (1 - progress))
+    kept = [trial for trial in ranked[:count] if trial.score < _HOPELESS * ranked[0].score]
     return kept + [trial for trial in ranked[len(kept) :] if trial.q == 0 and trial.score < margin]
-
-
-def _explore(task: _Task) -> Candidate:
-    """One chain: fresh starts in the opening round, then hops."""
-    problem, rng = task.problem, np.random.default_rng(task.seed)
-    terrain = _terrain(problem)
-    spent = 0.0
-
-    def solve(start: Start, rival: float) -> Candidate:
-        nonlocal spent
-        found, seconds = terrain.solve(start, Stop(gain=2e-3, rival=rival, deadline=task.deadline))
-        spent += seconds
-        return found
-
-    def may_go_on(share: float) -> bool:
-        unfinished = best.cost > problem.floor
-        return (
-            unfinished and spent < share * task.seconds and not Stop(deadline=task.deadline).is_late
-        )
-
-    best = task.start or Candidate(np.zeros(0), -1)
-    if task.start and math.isinf(best.cost):
-        best = solve(terrain.resumed(best), math.inf)
-    for guest in task.guests:
-        found = solve(terrain.resumed(guest), best.cost)
-        best = found if found.cost < best.cost else best
-    for start in terrain.openings() if task.first else ():
-        found = solve(start, math.inf)
-        best = found if found.cost < best.cost else best
-    while math.isinf(best.cost) or (task.fresh and may_go_on(0.7)):
-        found = solve(terrain.fresh(rng), best.cost)
-        best = found if found.cost < best.cost else best
-    current = best
-    while may_go_on(1):
-        bar = current.cost * (1 + _WARMTH * rng.exponential())
-        found = solve(terrain.hopped(rng, current), bar)
-        current = found if found.cost < bar else current
-        best = found if found.cost < best.cost else best
-    return best

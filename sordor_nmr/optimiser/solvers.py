@@ -23,6 +23,11 @@ _STEPS_PER_STEP = 8
 _DENSE_LIMIT = 200
 _DENSE_LIMIT_PRECISE = 700
 _PRECISE = 1e-4
+_ROWS_PER_GRADIENT = 35  # of the normal matrix, that add a gradient's time to such a step
+_MOST_GROWTH = 1e4  # of the damping in one step; beyond it, only rounding errors are left
+_DAMPING_PER_COST = 10  # at first: a poor start takes short steps, and stays near its basin
+_BACKTRACKS, _SHRINK = 12, 0.3  # of a failed L-BFGS step; a milder shrink takes more evaluations
+_SUFFICIENT = 1e-4  # Armijo's share of the promised gain that a step must bring
 WINDOW = 50
 """The steps over which the gain is judged."""
 
@@ -88,7 +93,7 @@ def minimise(objective: Objective, x: Array, stop: Stop) -> Solution:
 def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
     """Damped Gauss-Newton steps, solved among the parameters or, if fewer, the residuals."""
     costs, damping, growth = [objective.cost(x)], 0.0, 2.0
-    while len(costs) * _STEPS_PER_STEP <= stop.steps and growth < 1e4:
+    while len(costs) * _STEPS_PER_STEP <= stop.steps and growth < _MOST_GROWTH:
         jacobian, residual = objective.linearise()
         slope = jacobian @ residual
         if 2 * np.linalg.norm(slope) <= stop.gradient_norm:
@@ -96,8 +101,11 @@ def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
         dual = jacobian.shape[1] < jacobian.shape[0]
         normal = get_blas_funcs("syrk", (jacobian,))(1.0, jacobian.T, trans=not dual, lower=True)
         solve = get_lapack_funcs("posv", (normal,))
-        damping = damping or float(normal.trace()) / x.size * min(1.0, 10 * costs[0]) + 1e-12
-        while growth < 1e4:
+        damping = (
+            damping
+            or float(normal.trace()) / x.size * min(1.0, _DAMPING_PER_COST * costs[0]) + 1e-12
+        )
+        while growth < _MOST_GROWTH:
             damped = normal.copy("F")
             damped.ravel("F")[:: len(normal) + 1] += damping
             _, step, failed = solve(damped, -(residual if dual else slope), True, True)
@@ -113,7 +121,7 @@ def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
             damping, growth = damping * growth, growth * 2
         if stop.reached(costs, WINDOW // _STEPS_PER_STEP, objective.floor):
             break
-    weight = 2 + min(objective.size, objective.rows) / 35
+    weight = 2 + min(objective.size, objective.rows) / _ROWS_PER_GRADIENT
     return Solution(x, costs[-1], len(costs), len(costs) * weight * objective.seconds)
 
 
@@ -127,11 +135,11 @@ def lbfgs(objective: Smooth, x: Array, stop: Stop, memory: int = 40) -> Solution
             step = lbfgs_direction(slope, steps, changes, updates)
         else:
             step = -slope * min(1 / norm, costs[-1] / norm**2)
-        for _ in range(12):
+        for _ in range(_BACKTRACKS):
             cost = objective.cost(x + step)
-            if cost < costs[-1] + 1e-4 * (slope @ step):
+            if cost < costs[-1] + _SUFFICIENT * (slope @ step):
                 break
-            step *= 0.3
+            step *= _SHRINK
         else:
             break  # rounding errors hide any further gain
         before, slope = slope, objective.gradient()

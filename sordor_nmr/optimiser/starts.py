@@ -5,6 +5,11 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.optimiser.objective import Objective
 
+# Hops, in 1/Ω. A small one falls back into its basin, and a large one is as good as a fresh start.
+_SCRAMBLED_LENGTH, _BUMP_WIDTH = (2, 10), (0.4, 1.5)
+_BUMP_RAD = 2, 5
+_MENDING_STEPS, _MOMENTUM = 100, 0.8  # in `transfer`; more momentum is faster, until it rings
+
 
 def chirp_phases(b: float, q: float, slices: int) -> Array:
     """The linear sweep whose dispersion is Q: φ = π (b/Q) (t/T - 1/2)²."""
@@ -54,15 +59,15 @@ def hop(rng: np.random.Generator, x: Array, b: float) -> Array:
     distance = time - rng.uniform(0, b / 2)
     kind = rng.integers(3)
     if kind == 0:
-        width = rng.uniform(2, 10)
+        width = rng.uniform(*_SCRAMBLED_LENGTH)
         inside = np.abs(distance) < width / 2
         moved = x.copy()
         moved[inside] = scrambled(rng, int(inside.sum()), width)
         return moved
-    direction, width = rng.choice([-1, 1]), rng.uniform(0.4, 1.5)
+    direction, width = rng.choice([-1, 1]), rng.uniform(*_BUMP_WIDTH)
     if kind == 1:
         return np.asarray(x + direction * np.pi * (1 + np.tanh(distance / width)))
-    return np.asarray(x + direction * rng.uniform(2, 5) * np.exp(-((distance / width) ** 2)))
+    return np.asarray(x + direction * rng.uniform(*_BUMP_RAD) * np.exp(-((distance / width) ** 2)))
 
 
 def resample(phases: Array, slices: int) -> Array:
@@ -86,9 +91,9 @@ def transfer(phases: Array, slices: int, b: float, rf_ratio: float) -> Array:
     wanted = np.fft.fft(np.exp(1j * phases), 2 * phases.size)[k] * hold(phases.size) / hold(slices)
     taper = np.cos(np.pi / 2 * k / (bins + 1)) ** 2
     moved, step, missing = resample(phases, slices), np.zeros(slices), np.zeros(2 * slices, complex)
-    for _ in range(100):
+    for _ in range(_MENDING_STEPS):
         waveform = np.exp(1j * moved)
         missing[k] = taper * (wanted - np.fft.fft(waveform, 2 * slices)[k])
-        step = 0.8 * step + (np.fft.ifft(missing)[:slices] * waveform.conj()).imag
+        step = _MOMENTUM * step + (np.fft.ifft(missing)[:slices] * waveform.conj()).imag
         moved = moved + step
     return moved

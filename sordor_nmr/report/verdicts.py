@@ -15,7 +15,7 @@ from sordor_nmr.simulator.verdict import Verdict
 _MOST_TOLD = 3
 
 
-def percent(share: float) -> str:
+def percent(share: float | np.floating) -> str:
     return f"{share:z.2%}" if share > 0.99 else f"{share:z.1%}"
 
 

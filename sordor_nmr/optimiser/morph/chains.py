@@ -15,7 +15,12 @@ from sordor_nmr.optimiser.solvers import Stop, lbfgs, levenberg_marquardt
 
 SMOOTHING_STARTS = 11
 MAP_OFFSETS = 451
-_RANDOM_STARTS = 24
+_RANDOM_STARTS = 24  # and as many hops; the whole map grows from these pulses
+_PAPER_STEPS, _PAPER_MEMORY = 20_000, 20
+# Steps, and the gain at which they end. The next morph goes on from here, so neither need be fine.
+_MORPH, _FINISH = (1200, 2e-3), (320, 5e-3)
+_CLEAR_GAIN = 0.999  # smoothing goes on while a morph brings the cost below this share
+_FINAL_OFFSETS, _FEWEST_FINAL = 1.7, 63  # for each 1/Ω over half the band; fewer are overfitted
 
 
 @dataclass
@@ -86,14 +91,14 @@ class _Worker:
         objective, before = self.objective(point), point.cost
         x = starts.resample(phases.astype(float), objective.grid.slices)[: objective.size]
         if self.paper:
-            stop = Stop(20_000, gain=0, gradient_norm=paper_tolerance(point.b))
-            solution = lbfgs(objective, x, stop, memory=20)
+            stop = Stop(_PAPER_STEPS, gain=0, gradient_norm=paper_tolerance(point.b))
+            solution = lbfgs(objective, x, stop, memory=_PAPER_MEMORY)
         else:
-            solution = levenberg_marquardt(objective, x, Stop(1200, gain=2e-3, rival=before))
+            solution = levenberg_marquardt(objective, x, Stop(*_MORPH, rival=before))
         self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
         if solution.cost < before:
             point.phases, point.cost = _stored(objective.unfold(solution.x)), solution.cost
-        return solution.cost < 0.999 * before
+        return solution.cost < _CLEAR_GAIN * before
 
     def start(self) -> None:
         """A plain universal rotation. The paper takes published ones; we search from noise."""
@@ -129,10 +134,10 @@ class _Worker:
         for point in self.chain.points:
             problem, slices = self.problem(point), paper_slices(point.b)
             if not self.paper:
-                count = max(63, 2 * math.ceil(1.7 * point.b) + 1)
+                count = max(_FEWEST_FINAL, 2 * math.ceil(_FINAL_OFFSETS * point.b) + 1)
                 objective = Objective(problem, Grid.uniform(slices, count, B1()), point.sign)
                 x = starts.resample(point.phases.astype(float), slices)[: objective.size]
-                solution = levenberg_marquardt(objective, x, Stop(320, gain=5e-3))
+                solution = levenberg_marquardt(objective, x, Stop(*_FINISH))
                 point.phases = _stored(objective.unfold(solution.x))
                 self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
             grid = Grid.uniform(slices, MAP_OFFSETS, B1(), symmetric=False)

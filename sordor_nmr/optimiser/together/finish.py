@@ -19,10 +19,11 @@ _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
 _WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
-_USUAL_LOSS = 0.01
+_USUAL_LOSS = 0.01  # only scales the cost
 _PROBE, _LEAST_CURVATURE = 0.01, 0.01  # a step in 1/Ω; relative to the cost, by its square
 _FEWEST_TICKS = 10  # a smaller change is not written
-_FEWEST_STEPS, _STALLED = 20, 2e-4
+_FEWEST_STEPS, _STALLED = 20, 2e-4  # whatever the budget; the gain at which a descent ends
+_DELAY_FIT = {"maxiter": 40, "ftol": 1e-4}  # it runs once for each delay, so it is kept short
 _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 
@@ -157,7 +158,7 @@ def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float
         jac=True,
         method="SLSQP",
         constraints={"type": "ineq", "fun": lambda x: sides @ x + room, "jac": lambda _: sides},
-        options={"maxiter": 40, "ftol": 1e-4},
+        options=_DELAY_FIT,
     )
     changes = np.clip(delays.start + basis @ found.x, delays.low, delays.high)
     return changes, loss.at(changes)

@@ -7,10 +7,12 @@ import numpy as np
 
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
-from sordor_nmr.optimiser.problem import Grid, coarse_b1
+from sordor_nmr.optimiser.problem import Grid, coarse_b1, filled
 from sordor_nmr.optimiser.together.delays import Delays
 from sordor_nmr.regions import Range
 
+# Offsets for each 1/Ω of a pulse. Fewer are faster, until pulses learn to fail between them.
+_NODES, _EDGE_NODES, _FINE_OFFSETS, _FEWEST_FINE = 2, 12, 4, 64
 _FINE_B1_NODES = 2  # more than in the search
 
 
@@ -60,15 +62,14 @@ class Together:
     def coarse_grid(self) -> Grid:
         """Chebyshev nodes: errors grow fastest at the edges of the band."""
         b1 = coarse_b1(self.b1, self.b * self.rf_ratio)
-        count = math.ceil(2 * self.b) + 12
-        count += -(count * len(b1.scales)) % 32 // len(b1.scales)  # fill the kernel's last block
+        count = filled(math.ceil(_NODES * self.b) + _EDGE_NODES, b1)
         angles = (np.arange(count) + 0.5) * np.pi / count
         offsets = sum(self.band) / 2 - np.cos(angles) / 2
         return Grid.of(self.slices, offsets, np.sin(angles), b1, symmetric=False)
 
     def fine_grid(self, band: Range) -> Grid:
         nodes = len(coarse_b1(self.b1, self.b * self.rf_ratio).scales) + _FINE_B1_NODES
-        b1, count = self.b1.nodes(nodes), max(math.ceil(4 * self.b), 64)
-        count += -(count * len(b1.scales)) % 32 // len(b1.scales)
+        b1 = self.b1.nodes(nodes)
+        count = filled(max(math.ceil(_FINE_OFFSETS * self.b), _FEWEST_FINE), b1)
         weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)
         return Grid.of(self.slices, np.linspace(*band, count), weights, b1, symmetric=False)

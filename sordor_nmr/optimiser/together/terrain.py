@@ -26,7 +26,8 @@ _SCATTER = 0.05  # of the largest Q of a start's chirps
 _LEAST_Q = 0.08  # a chirp of less sweeps too far outside the band to be of use
 _ENOUGH_IF_COUPLED = 5e-4  # the couplings then cost several times more than is left to gain
 _RESTART = 0.1  # the share of hops that start one pulse afresh
-_DELAYS_TRIED, _PHASES_TRIED = 200, 64
+_DELAYS_TRIED, _PHASES_TRIED = 200, 64  # for each start: more land nearer, at their product's cost
+_ROUGH_GAIN = 1e-2  # ends the descent of a rotation that is only a start
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,9 @@ class _Terrain:
             alone = OnePulse(
                 Problem(flip_deg, problem.b, problem.rf_ratio, b1=problem.b1, regions=band)
             )
-            solved = [alone.solve(alone.fresh(rng), Stop(gain=1e-2)) for _ in range(_TRIES_ALONE)]
+            solved = [
+                alone.solve(alone.fresh(rng), Stop(gain=_ROUGH_GAIN)) for _ in range(_TRIES_ALONE)
+            ]
             self._owed_s += sum(seconds for _, seconds in solved)
             best = min((found for found, _ in solved), key=lambda found: found.cost)
             made[height] = starts.resample(best.phases, problem.slices)
