@@ -44,15 +44,16 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (
-    design.design,
     validate.validate,
-    inspect.inspect,
-    b1.b1,
+    design.design,
     export.export,
-    morph.morph,
     phase.phase,
+    b1.b1,
+    inspect.inspect,
+    morph.morph,
 ):
-    app.command(cls=GroupedCommand)(_guarded(_command))
+    _summary = str(_command.__doc__).splitlines()[0]
+    app.command(cls=GroupedCommand, short_help=_summary)(_guarded(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from sordor_nmr.report.ticks import Spaced
+from sordor_nmr.report.ticks import Decades, Spaced, plain_label
 
 COLOURS = ("#1f5fa8", "#d1495b", "#2a9d6f", "#e08a1e", "#7b52ab", "#17a2b8", "#8c564b", "#555555")
 FLOOR = 1e-7
@@ -52,7 +52,7 @@ def panels(
     total = rows * height
     figure = Sheet(figsize=(width, total))
     figure.subplots_adjust(
-        0.7 / width, 0.5 / total, 1 - 0.3 / width, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8)
+        0.85 / width, 0.5 / total, 1 - 0.3 / width, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8)
     )
     grid = figure.subplots(rows, columns, squeeze=False, **options)
     for axes in grid.flat:
@@ -62,11 +62,8 @@ def panels(
 
 def decades(axis: Any) -> None:
     """Plain labels for a logarithmic axis."""
-    axis.set_major_formatter(
-        FuncFormatter(
-            lambda value, _: f"{value:.0e}".replace("e-0", "e-") if value < 0.01 else f"{value:g}"
-        )
-    )
+    axis.set_major_locator(Decades())
+    axis.set_major_formatter(FuncFormatter(plain_label))
     axis.set_minor_locator(NullLocator())
 
 

@@ -9,7 +9,7 @@ from sordor_nmr.report import experiment_tables as tables
 from sordor_nmr.report import signals, verdicts
 from sordor_nmr.report.canvas import panels, style
 from sordor_nmr.report.diagram import timeline_diagram
-from sordor_nmr.report.markup import opening, page, paragraph, section, table
+from sordor_nmr.report.markup import opening, page, paragraph, section, table, tone
 from sordor_nmr.simulator.detection import size
 from sordor_nmr.simulator.experiment_verdict import HOLDS, ExperimentVerdict
 
@@ -21,7 +21,7 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
         parts = [
             opening(
                 verdicts.of_experiment(verdict),
-                verdict.passed,
+                tone(verdict.passed, (verdict.both_rows or verdict).share.min()),
                 tables.reasons(verdict),
                 signals.of_experiment(verdict),
                 f"At {verdict.b1.label}, in units of a perfect 90° pulse. Shaded: where it holds "

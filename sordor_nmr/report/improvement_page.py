@@ -17,6 +17,7 @@ from sordor_nmr.report.markup import (
     section,
     steps,
     table,
+    tone,
 )
 from sordor_nmr.report.tables import Table
 from sordor_nmr.simulator.comparison import Comparison, Outcome
@@ -39,7 +40,7 @@ def improvement_page(
         parts = [
             opening(
                 verdicts.of_comparison(comparison),
-                worthwhile,
+                tone(True, comparison.after.lowest) if worthwhile else "doubt",
                 warnings,
                 signals.of_comparison(comparison, signals.Scale.of_pulses(pulses)),
                 caption,

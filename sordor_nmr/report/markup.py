@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from sordor_nmr.report.canvas import image
 from sordor_nmr.report.signals import Panel, figure_of
 from sordor_nmr.report.tables import Table
+from sordor_nmr.simulator.verdict import DEFAULT_MIN_SIGNAL
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -20,8 +21,9 @@ img { width: 100% } .scroll { overflow-x: auto } .scroll img { min-width: 44rem 
 table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .2rem 1.4rem .2rem 0; border-bottom: 1px solid #dde2e8 }
 td { vertical-align: top } .headed { width: max-content } .headed td { max-width: 24rem }
-.passes, .fails { font-size: 1.1rem; padding: .6rem .8rem; border-left: 4px solid }
+.passes, .doubt, .fails { font-size: 1.1rem; padding: .6rem .8rem; border-left: 4px solid }
 .passes { border-color: #2a9d6f; background: #eef8f3 }
+.doubt { border-color: #e08a1e; background: #fdf6ec }
 .fails { border-color: #d1495b; background: #fbeff1 }
 .note { border-left: 4px solid #e08a1e; background: #fdf6ec; padding: .4rem .8rem }
 .caption, footer { color: #566070 } footer { margin-top: 2rem; font-size: .85rem }
@@ -58,14 +60,21 @@ def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> st
     return headline(heading) + paragraph(caption, "caption") + picture
 
 
+def tone(passed: bool, lowest_signal: float = 1.0) -> str:
+    """The colour of a verdict. What passes may still lose much."""
+    if not passed:
+        return "fails"
+    return "passes" if lowest_signal >= DEFAULT_MIN_SIGNAL else "doubt"
+
+
 def opening(
-    verdict: str, good: bool, alerts: Iterable[str], shown: Iterable[Panel], caption: str
+    verdict: str, kind: str, alerts: Iterable[str], shown: Iterable[Panel], caption: str
 ) -> str:
     """The verdict, and the signal in figures that stack on a narrow screen."""
     pictures = "".join(image(figure_of(panel), panel.ylabel) for panel in shown)
     return "\n".join(
         [
-            paragraph(verdict, "passes" if good else "fails"),
+            paragraph(verdict, kind),
             *(paragraph(text, "note") for text in alerts),
             headline("Signal"),
             f'<div class="halves">{pictures}</div>',

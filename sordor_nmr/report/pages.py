@@ -7,7 +7,7 @@ from sordor_nmr.report import figures, signals, tables, verdicts
 from sordor_nmr.report.canvas import style
 from sordor_nmr.report.diagram import sequence_diagram
 from sordor_nmr.report.job_figures import magnetisation
-from sordor_nmr.report.markup import opening, page, paragraph, section, table
+from sordor_nmr.report.markup import opening, page, paragraph, section, table, tone
 from sordor_nmr.report.spheres import bloch_spheres
 from sordor_nmr.simulator.assessment import Assessment
 from sordor_nmr.simulator.profile import Profile
@@ -17,8 +17,9 @@ _MAP = "Offset × B1"
 _MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
 _JOB_CAPTION = "At nominal B1. Outside the shaded regions nothing is promised."
 _DESIGN_CAPTION = (
-    "Dotted: rectangular pulses of the same rf; the second figure leaves them out. Of an echo, "
-    "the size. Of a pulse alone, the share of the magnetisation that arrives where it should."
+    "Dotted: rectangular pulses of the same rf; the second figure leaves them out. An echo is "
+    "phased, or with rectangular pulses in magnitude. Of a pulse alone, this is the share of the "
+    "magnetisation that arrives where it should."
 )
 SPHERES_CAPTION = (
     "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
@@ -39,7 +40,7 @@ def design_page(
                 paragraph(tables.headline(pulses)),
                 opening(
                     verdicts.of_design(pulses, assessment),
-                    passed,
+                    tone(passed, min(each.designed.min() for each in verdicts.kept(assessment))),
                     warnings,
                     signals.of_design(pulses, assessment),
                     _DESIGN_CAPTION,
@@ -77,7 +78,7 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
         parts = [
             opening(
                 verdicts.of_verdict(verdict),
-                verdict.passed,
+                tone(verdict.passed),
                 (finding.message for finding in verdict.findings),
                 signals.of_verdict(verdict),
                 f"As it is measured, at {profile.b1.label}, after phase correction.",

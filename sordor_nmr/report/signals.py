@@ -100,6 +100,7 @@ class Panel:
         offsets = np.concatenate([curve.offsets_hz for curve in self.curves])
         self.scale.mark(axes, offsets.min(), offsets.max())
         axes.set_ylabel(self.ylabel)
+        axes.locator_params(axis="y", steps=[1, 2, 5, 10])
         axes.ticklabel_format(useOffset=False)
         if labels := [curve.label for curve in self.curves if curve.label]:
             columns_that_fit = max(1, 56 // (6 + max(map(len, labels))))
@@ -176,14 +177,15 @@ def of_design(pulses: PulseSet, assessment: Assessment) -> list[Panel]:
     """Beside rectangular pulses, and then by itself, where its losses show."""
     scale, own, rectangular = Scale.of_pulses(pulses), [], []
     shown = kept(assessment)
-    for index, (label, row, share) in enumerate(shown):
-        offsets = row.designed.offsets_hz
-        own.append(Curve(offsets, 100 * share(row.designed), f"C{index}", label))
-        rectangular.append(
-            Curve(row.rectangular.offsets_hz, 100 * share(row.rectangular), f"C{index}:")
-        )
+    for index, each in enumerate(shown):
+        offsets, colour = each.row.designed.offsets_hz, f"C{index}"
+        own.append(Curve(offsets, 100 * each.designed, colour, each.label))
+        hard_offsets = each.row.rectangular.offsets_hz
+        rectangular.append(Curve(hard_offsets, 100 * each.rectangular, f"{colour}:"))
     if len(shown) == 1 and not pulses.b1.spread:
-        ((_, row, share),) = shown
-        own.append(Curve(offsets, 100 * share(row.spread), "C1", "the same at B1 ±5%"))
+        own.append(Curve(offsets, 100 * shown[0].spread, "C1", "the same at B1 ±5%"))
     ylabel = "signal (% of ideal)"
-    return [Panel(scale, ylabel, [*own, *rectangular], (0, 103)), Panel(scale, ylabel, own)]
+    return [
+        Panel(scale, ylabel, [*own, *rectangular], (0, 103)),
+        Panel(scale, ylabel, own, (99.9, 100)),
+    ]

@@ -3,10 +3,11 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import Locator, MaxNLocator
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 
 _LETTER, _GAP = 0.66, 1.0  # a digit's width, and the least room between labels, in font sizes
 _MOST_STEPS = 9
+_MANY_DECADES = 100
 
 
 class Spaced(Locator):
@@ -37,3 +38,19 @@ class Spaced(Locator):
         if self._inside:
             return ticks[(ticks - width / 2 >= low) & (ticks + width / 2 <= high)]
         return ticks
+
+
+class Decades(LogLocator):
+    """For a logarithmic axis, which gets ticks between the decades where it spans few."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted((vmin, vmax))
+        self.set_params(subs=(1.0,) if high > _MANY_DECADES * low else (1.0, 2.0, 5.0))
+        return super().tick_values(vmin, vmax)
+
+
+def plain_label(value: float, _: object = None) -> str:
+    if value >= 0.01:
+        return f"{value:g}"
+    digits, exponent = f"{value:.3e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"

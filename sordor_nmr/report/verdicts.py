@@ -1,6 +1,6 @@
 """Each kind of result in a sentence or two."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,44 +9,46 @@ from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.assessment import Assessment, Row
 from sordor_nmr.simulator.comparison import Comparison
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
-from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.verdict import Verdict
 
-_MOST_TOLD = 3
+_MOST_TOLD = 2
 
 
 def percent(share: float | np.floating) -> str:
     return f"{share:z.2%}" if share > 0.99 else f"{share:z.1%}"
 
 
-def _echo(profile: Profile) -> Array:
-    return np.asarray(np.abs(profile.relative_signal))
+class Kept(NamedTuple):
+    """Shares of the ideal signal by offset; `spread` is over B1 ±5%."""
+
+    label: str
+    row: Row
+    designed: Array
+    spread: Array
+    rectangular: Array
 
 
-def _arriving(profile: Profile) -> Array:
-    """cos θ, θ being the angle by which the magnetisation misses; of a rotation, at most."""
-    return 1 - 2 * profile.by_offset
-
-
-def kept(assessment: Assessment) -> list[tuple[str, Row, Callable[[Profile], Array]]]:
-    """What a design's signal is told by: a pair's Hahn echo, and any other pulse by itself."""
-    alone = dict(assessment.pulses)
-    found: list[tuple[str, Row, Callable[[Profile], Array]]] = []
-    if "hahn" in assessment.sequences:
-        found.append(("Hahn echo", assessment.sequences["hahn"], _echo))
+def kept(assessment: Assessment) -> list[Kept]:
+    """A pair is told by its spin echo, and any other pulse by the magnetisation that arrives."""
+    alone, found = dict(assessment.pulses), []
+    if (echo := assessment.echo) is not None:
+        # Rectangular pulses would need a first-order correction, so they get their magnitude.
+        phased = echo.designed.relative_signal.real, echo.spread.relative_signal.real
+        found.append(Kept(echo.label, echo, *phased, np.abs(echo.rectangular.relative_signal)))
         del alone["90"], alone["180"]
-    return found + [(row.label, row, _arriving) for row in alone.values()]
+    for row in alone.values():  # cos θ, θ being the angle by which the magnetisation misses
+        cosines = (1 - 2 * each.by_offset for each in (row.designed, row.spread, row.rectangular))
+        found.append(Kept(row.label, row, *cosines))
+    return found
 
 
 def of_design(pulses: PulseSet, assessment: Assessment) -> str:
-    told = []
-    for label, row, share in kept(assessment)[:_MOST_TOLD]:
-        own, hard = share(row.designed), share(row.rectangular)
-        told.append(
-            f"the {label} keeps {percent(np.nanmean(own))} of the signal on average and "
-            f"{percent(np.nanmin(own))} at least (rectangular: {percent(np.nanmean(hard))} and "
-            f"{percent(np.nanmin(hard))})"
-        )
+    told = [
+        f"the {each.label} keeps {percent(each.designed.mean())} of the signal on average and "
+        f"{percent(each.designed.min())} at least (rectangular: "
+        f"{percent(each.rectangular.mean())} and {percent(each.rectangular.min())})"
+        for each in kept(assessment)[:_MOST_TOLD]
+    ]
     return f"At {pulses.b1.label}, {'; '.join(told)}."
 
 

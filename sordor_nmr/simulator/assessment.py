@@ -35,12 +35,14 @@ class Row:
 class Assessment(Plotted):
     """`sequences` is empty unless the set has both a 90° and a 180° rotation.
 
-    `spared` holds each pulse over the spared regions, if there are any.
+    `spared` holds each pulse over the spared regions, if there are any. `echo` is that pair's
+    spin echo, whose phase cycle leaves only what is refocused.
     """
 
     pulses: dict[str, Row]
     sequences: dict[str, Row]
     spared: dict[str, Row] = field(default_factory=dict)
+    echo: Row | None = None
 
     @property
     def rows(self) -> list[Row]:
@@ -108,14 +110,13 @@ def assess(pulses: PulseSet) -> Assessment:
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
     sparing = labels if pulses.covered().spared else {}
+    sequences, echo = _paper_sequences(pulses), load_sequence("spin-echo", {"tau": 0})
     return Assessment(
         {role: row(label, partial(job_profile, role=role)) for role, label in labels.items()},
-        {
-            name: row(name, partial(simulate, each))
-            for name, each in _paper_sequences(pulses).items()
-        },
+        {name: row(name, partial(simulate, each)) for name, each in sequences.items()},
         {
             role: row(f"{label}, spared", partial(spared_profile, role=role))
             for role, label in sparing.items()
         },
+        row("spin echo", partial(simulate, echo)) if sequences else None,
     )

@@ -21,7 +21,7 @@ def test_design_json_and_reruns(run):
     assert all(Path(path).is_file() for pulse in data["pulses"] for path in pulse["files"].values())
     assert "fragile" in run.stderr
     report = Path("sordor_13C_40k/report.html").read_text(encoding="utf-8")
-    assert report.count('src="data:') == report.count("src=") == 3
+    assert report.count('src="data:') == report.count("src=") == 5
 
     text = run(DESIGN)
     assert all(word in text for word in ("450 µs", "10000 Hz", "25 µs", "265.1 ppm", "shapelib"))

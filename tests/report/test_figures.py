@@ -51,7 +51,7 @@ def checked(monkeypatch):
 
 def opens_with_verdict_and_signal(page):
     first_picture = re.search(
-        r'class="(passes|fails)".*?<h2>(.*?)</h2>\s*<div class="halves">', page, re.S
+        r'class="(passes|doubt|fails)".*?<h2>(.*?)</h2>\s*<div class="halves">', page, re.S
     )
     return first_picture[2] == "Signal" and "<table" not in page[: first_picture.end()]
 
@@ -103,3 +103,26 @@ def test_a_rectangular_inversion_is_drawn_as_its_closed_form():
     tilt = np.hypot(1, rectangular.offsets_hz / 12.5e3)
     minus_z = 2 * (np.sin(np.pi * tilt / 2) / tilt) ** 2 - 1
     assert rectangular.values == pytest.approx(100 * minus_z, abs=1e-6)
+
+
+@pytest.mark.parametrize("values", [(0.012, 0.054), (2.2e-3, 2.9e-3), (1e-6, 1.0), (3e-5, 2e-3)])
+def test_a_logarithmic_axis_has_true_labels_over_any_range(values):
+    figure, ((axes,),) = canvas.panels(1, 1)
+    axes.plot(values)
+    canvas.log_y(axes)
+    assert faults(figure) == []
+    low, high = axes.get_ylim()
+    shown = [t for t in axes.get_yticklabels() if low <= t.get_position()[1] <= high]
+    assert len(shown) >= 2
+    assert [float(t.get_text()) for t in shown] == pytest.approx(
+        [t.get_position()[1] for t in shown]
+    )
+
+
+def test_a_rectangular_echo_is_drawn_as_its_closed_form(paper):
+    """EXORCYCLE leaves what the 90° excites, times the share that the 180° inverts."""
+    rectangular = signals.of_design(paper.pulses, paper.assessment)[0].curves[-1]
+    tilt = np.hypot(1, rectangular.offsets_hz / 10e3)
+    tipped, inverted = ((np.sin(half * tilt) / tilt) ** 2 for half in (np.pi / 4, np.pi / 2))
+    excited = 2 * np.sqrt(tipped * (1 - tipped))
+    assert rectangular.values == pytest.approx(100 * excited * inverted, abs=1e-6)
