@@ -18,7 +18,9 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest, topspin_program, vnmrj_program
 from sordor_nmr.exporters.program import program_name
 from sordor_nmr.exporters.shapes import (
+    VENDORS,
     as_written,
+    check_console,
     check_vendor,
     file_name,
     read_shape,
@@ -56,8 +58,8 @@ class Export(Shown):
         data: dict[str, Any] = {"pulses": [manifest.describe_shape(shape) for shape in self.shapes]}
         if self.pulses is not None and self.assessment is not None:
             data = described(self.pulses, self.assessment)
-        for entry in data["pulses"]:
-            entry["files"] = {self.vendor: entry["files"][self.vendor]}
+        for entry, shape in zip(data["pulses"], self.shapes, strict=True):
+            entry["files"] = {self.vendor: manifest.shape_path(shape.name, self.vendor)}
         programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
         return {**data, "programs": programs, "warnings": self.warnings}
 
@@ -71,6 +73,7 @@ class Export(Shown):
             if (
                 self.pulses is not None
                 and self.assessment is not None
+                and self.vendor in VENDORS
                 and not self._is_in(Path(out), self.pulses)
             ):
                 files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
@@ -115,6 +118,8 @@ def export(
     """
     vendor, raster = check_vendor(vendor), raster or Raster()
     source, sequences = _resolved(source, quantities.several(sequences))
+    if sequences:
+        check_console(vendor, arg("sequences"))
     if isinstance(source, Shape):
         if sequences:
             raise InputError(

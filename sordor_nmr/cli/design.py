@@ -68,7 +68,7 @@ def design(
         option(
             "--job",
             "JOB",
-            "rotate (the default), excite, invert or flip-back. Repeatable.",
+            f"One of {', '.join(JOBS)}; by default the first. Repeatable.",
             completion.one_of(JOBS),
         ),
     ] = None,

@@ -1,7 +1,8 @@
 """Shape files of either vendor."""
 
 import re
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sordor_nmr.arguments import arg
@@ -11,28 +12,52 @@ from sordor_nmr.files import read_text, write_files
 from sordor_nmr.pulse import Pulse, Shape
 
 VENDORS = ("topspin", "vnmrj")
+"""The consoles: a design is written for each, and only they get programs and are installed to."""
+
 MAX_BYTES = 16 * 2**20
 _JCAMP = re.compile(r"^[ \t]*##[ \t]*(TITLE|XYPOINTS|XYDATA|JCAMP-?DX)[ \t]*=", re.I | re.M)
 
 
+@dataclass(frozen=True)
+class Format:
+    """A text in which `mark` is found goes to `parse`, with its name for messages."""
+
+    suffix: str
+    render: Callable[[Shape], str]
+    parse: Callable[[str, str], Shape]
+    mark: re.Pattern[str] | None = None
+
+
+FORMATS = {
+    "topspin": Format("", topspin.render, topspin.parse, _JCAMP),
+    "vnmrj": Format(".RF", vnmrj.render, lists.parse),  # has no mark, and is read as any bare list
+}
+
+
 def check_vendor(vendor: str, where: str = "") -> str:
     where = where or arg("vendor")
-    if vendor.lower() not in VENDORS:
-        raise InputError(f"{where}: choose topspin or vnmrj, not {vendor!r}")
+    if vendor.lower() not in FORMATS:
+        raise InputError(f"{where}: choose {' or '.join(FORMATS)}, not {vendor!r}")
     return vendor.lower()
 
 
+def check_console(vendor: str, where: str) -> None:
+    if vendor not in VENDORS:
+        raise InputError(f"{where} is for {' and '.join(VENDORS)}, not for {vendor}")
+
+
 def file_name(name: str, vendor: str) -> str:
-    return f"{name}.RF" if vendor == "vnmrj" else name
+    return name + FORMATS[check_vendor(vendor)].suffix
 
 
 def render_shape(shape: Shape, vendor: str) -> str:
-    return (vnmrj if check_vendor(vendor) == "vnmrj" else topspin).render(shape)
+    return FORMATS[check_vendor(vendor)].render(shape)
 
 
 def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
     """The content decides the format."""
-    shape = topspin.parse(text, where) if _JCAMP.search(text) else lists.parse(text, where, columns)
+    marked = next((each for each in FORMATS.values() if each.mark and each.mark.search(text)), None)
+    shape = marked.parse(text, where) if marked else lists.parse(text, where, columns)
     if not shape.amplitudes.any():
         raise InputError(f"{where}: every amplitude is zero")
     return replace(shape, name=Path(where).name)

@@ -185,7 +185,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         "inversion": "only inverts z; it is no universal rotation",
         "flip-back": "only brings the plane back to z; it is no universal rotation",
         "none": "neither rotates, excites nor inverts at this rf",
-    }[FLIP_BACK if found.job == FLIP_BACK else found.kind]
+    }.get(FLIP_BACK if found.job == FLIP_BACK else found.kind, found.kind)
     if rotates and abs(found.precession_s) > 0.02 * pulse.duration_s:
         kind += f", with {show_time(found.precession_s, 3)} of precession on either side"
     if rotates and abs(found.q or 0) > 0.02:

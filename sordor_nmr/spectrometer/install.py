@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.shapes import check_console
 
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
 PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}
@@ -13,6 +14,7 @@ _BELOW_TOPSPIN = "exp/stan/nmr"
 
 def user_folder(vendor: str, given: Path | None = None) -> Path:
     """The folder to which SHAPES and PROGRAMS are relative."""
+    check_console(vendor, arg("install_to"))
     if given is not None:
         if not given.is_dir():
             raise InputError(f"{arg('user_folder(given)')}: {given} is not a folder")
