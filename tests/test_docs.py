@@ -1,9 +1,7 @@
-"""The examples and links of the manual."""
+"""The files, the shown output and the links of the manual."""
 
 import re
 from pathlib import Path
-
-import pytest
 
 import sordor_nmr
 from sordor_nmr.simulator.sequence_file import parse_sequence
@@ -15,13 +13,6 @@ TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 def blocks(language):
     return re.findall(rf"```{language}\n(.*?)```", TEXT, re.S)
-
-
-@pytest.mark.parametrize("code", blocks("python"), ids=range(len(blocks("python"))))
-def test_python_examples_run(code, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert list(tmp_path.glob("*/*.html"))
 
 
 def test_the_example_sequence_transfers(paper):
@@ -45,5 +36,16 @@ def test_a_shown_command_prints_what_is_shown(run):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), (page, target)
+        for name, anchor in re.findall(
+            r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            target = page.parent / name if name else page
+            assert target.exists(), (page, name)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_files_that_a_page_names_exist():
+    for name in re.findall(r"`([\w/.]+\.(?:pyi?|lark))\b", TEXT):
+        assert (ROOT / name).exists() or any((ROOT / "sordor_nmr").rglob(name)), name

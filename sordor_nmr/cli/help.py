@@ -52,7 +52,7 @@ EXAMPLES = {
         "A sequence with a ready pair": "perfect-echo --pulses 13C_600 --set tau=2ms",
     },
     "inspect": {
-        "A shape": "my_shape --duration 500us --rf 10k",
+        "A shape": "my_shape --duration 1ms --rf 15.625k",
         "A pulse program": "my_experiment/pulseprogram",
     },
     "b1": {"Measure once, and use it with --b1 b1.csv": "my_nutation --out b1.csv"},
@@ -61,7 +61,7 @@ EXAMPLES = {
         "One shape for the other vendor": "my_shape --to vnmrj --out converted",
     },
     "morph": {"A small map": "--out map --max-b 4 --step-b 1 --step-q 0.1"},
-    "phase": {"Correct a copy": "my_experiment --pulses 13C_600 --out corrected"},
+    "phase": {"Correct a copy": "my_spectrum --pulses 13C_600 --out corrected"},
 }
 
 

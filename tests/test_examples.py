@@ -1,0 +1,81 @@
+"""Every example of the manual, of `--help` and of the docstrings runs, on small budgets."""
+
+import doctest
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import datasets
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import sordor_nmr as sn
+from sordor_nmr.api import attempts
+from sordor_nmr.api.improve import searching
+from sordor_nmr.cli.help import EXAMPLES
+from sordor_nmr.cli.main import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    p.name: p.read_text(encoding="utf-8") for p in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+}
+COMMANDS = {
+    name: lines
+    for name, text in sorted(PAGES.items())
+    if (lines := re.findall(r"(?m)^sordor-nmr (.*)", "".join(text.split("```")[1::2])))
+}
+COMMANDS["--help"] = [f"{name} {each}" for name in EXAMPLES for each in EXAMPLES[name].values()]
+CODE = re.findall(r"```python\n(.*?)```", "".join(PAGES[name] for name in sorted(PAGES)), re.S)
+
+
+@pytest.fixture(autouse=True)
+def lab(tmp_path, monkeypatch):
+    """What the examples take to be there: data sets, shapes and a TopSpin."""
+    for name, value in {"MOST_SEARCH_S": 0.3, "MOST_ALONE_S": 0.2, "FINISH_S": 0.1}.items():
+        monkeypatch.setattr(searching, name, value)
+    usual = attempts.budget_seconds
+    monkeypatch.setattr(attempts, "budget_seconds", lambda *given: min(usual(*given), 0.4))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))
+    for folder in ("wave", "pp"):
+        Path("topspin/exp/stan/nmr/lists", folder, "user").mkdir(parents=True)
+    for name, flip in (("my_90", 90), ("my_shape", 180)):
+        shutil.copy(ROOT / f"shapes/19F_600/topspin/sordor_19F_120k_b5_{flip}", name)
+    for folder in ("data/sample/12", "my_experiment"):
+        shutil.copytree(ROOT / "experiments/hsqc", folder)
+    time = np.arange(1024) / 50e3
+    lines = np.exp(np.outer(time, 2j * np.pi * np.linspace(-15e3, 15e3, 12) - 300)).sum(axis=1)
+    for folder in ("data/sample/1", "data/sample/2", "my_spectrum"):
+        datasets.write_bruker(Path(folder), 1e6 * lines[None])
+    angles = 45.0 * np.arange(1, 17)
+    nutation = np.sin(np.radians(np.outer(angles, np.linspace(0.95, 1.05, 5)))).mean(axis=1)
+    Path("data/calibration").mkdir()
+    for folder in (Path("data/calibration/3"), Path("my_nutation")):
+        datasets.write_vnmrj(folder, 1e6 * np.outer(nutation, np.exp(-np.arange(256) / 30 + 0j)))
+        arrayed = {"np": 512, "pw": angles / 90 * 12, "array": "pw", "arraydim": angles.size}
+        (folder / "procpar").write_text(datasets.procpar(**arrayed))
+
+
+@pytest.mark.parametrize("page", COMMANDS)
+def test_the_commands_of_a_page_run_in_order(page):
+    for line in COMMANDS[page]:
+        words = shlex.split(line.replace("~/", ""))
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert result.exit_code == 0 and result.stdout, (line, result.output)
+
+
+@pytest.mark.parametrize("code", CODE, ids=range(len(CODE)))
+def test_python_examples_run(code, tmp_path):
+    exec(code, {})
+    assert list(tmp_path.glob("*/*.html"))
+
+
+def test_docstrings_show_what_they_give():
+    runner = doctest.DocTestRunner()
+    public = {name: getattr(sn, name) for name in sn.__all__}
+    for name, each in public.items():
+        for test in doctest.DocTestFinder(recurse=False).find(each, name, globs=dict(public)):
+            runner.run(test)
+    assert runner.tries >= 5 and not runner.failures
