@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs import vocabulary
+from sordor_nmr.programs.powers import PowerFlow
 from sordor_nmr.programs.statements import (
     Calculation,
     Command,
@@ -119,20 +120,24 @@ class ProgramText:
         return not names.isdisjoint({*program.reads, *program.assigned, *program.variables})
 
     def power_needed_after(self, slot: Slot, shaped: Collection[Slot]) -> str | None:
-        """The level that a later pulse or decoupler counts on, and a shape here would take away."""
-        slots = list(self.program.slots)
-        at, level = slots.index(slot), f"pl{slot.channel}"
-        for command in (c for earlier in slots[: at + 1] for c in earlier.commands):
-            if command.verb == "power" and command.channel == slot.channel:
-                level = command.name
-        for later in [*slots[at + 1 :], *slots[:at]]:
-            verbs = [command.verb for command in later.commands if command.channel == slot.channel]
-            own = later.kind == "pulse" and later.channel == slot.channel
-            if "power" in verbs or later in shaped:
-                return None
-            if {"cw", "cpd"} & set(verbs) or (own and later.power in ("", "currentpower")):
-                return level
-        return None
+        """The level that a later pulse or decoupler counts on, and a shape here would take away.
+
+        Refuses where a line after this one could not give it back.
+        """
+        flow = PowerFlow(self.program)
+        if not (later := flow.dependants(slot, shaped)):
+            return None
+        level, *others = flow.levels_at(slot)
+        plays = (list(each.slots) for each in self.program.statements if isinstance(each, Play))
+        own = next(slots for slots in plays if slot in slots)
+        close = [each for each in own[own.index(slot) + 1 :] if each in later]
+        if others or close or self.last_row(slot.source) is None:
+            raise InputError(
+                f"{(close or later)[0].source}: this would play at the power of the new shape for "
+                f"{slot.written} in line {slot.source.line}. Set its own power just before it "
+                f"({' or '.join([level, *others])} on f{slot.channel}), and try again"
+            )
+        return level
 
     def edited(self) -> str:
         lines = []

@@ -8,7 +8,7 @@ from folders import scan
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sordor_nmr import read_parameters
+from sordor_nmr import InputError, read_parameters
 from sordor_nmr.programs.compiler import compile_program
 from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.simulator.sequence_editing import SequenceText
@@ -70,11 +70,42 @@ def test_a_new_line_follows_the_whole_statement():
 
 @pytest.mark.parametrize(
     ("rest", "level"),
-    [("p28:f2", "pl7"), ("4u cw:f2", "pl7"), ("4u pl2:f2\np28:f2", None), ("p28:f1", None)],
+    [
+        ("p28:f2", "pl7"),
+        ("4u cw:f2", "pl7"),
+        ("4u pl2:f2\np28:f2", None),
+        ("p28:f1", None),
+        ('if "l0==1"\n{\n4u pl2:f2\n}\n4u cw:f2', "pl7"),
+        ('if "l0==1"\n{\n4u pl2:f2\n}\nelse\n{\n4u pl3:f2\n}\n4u cw:f2', None),
+        ("goto 5\n4u pl2:f2\n5 p28:f2", "pl7"),
+    ],
 )
 def test_what_counts_on_the_power_that_a_shape_changes(rest, level):
     text, (_, pulse, *_) = opened(f"4u pl7:f2\np3:f2\n{rest}")
     assert text.power_needed_after(pulse, [pulse]) == level
+
+
+def test_the_next_scan_counts_on_a_power_that_is_set_before_the_first():
+    source = scan("p28:f2\np3:f2").replace("1 ze", "1 ze\n4u pl7:f2")
+    text = ProgramText(source, compile_program(source, "own"))
+    (pulse,) = (slot for slot in text.program.slots if slot.name == "p3")
+    assert text.power_needed_after(pulse, [pulse]) == "pl7"
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("(p3 d2 p28):f2", r"line 4: .* p3 in line 4.*\(pl2 on f2\)"),
+        ("(p3\nd2\np28):f2", r"line 6: .* p3 in line 4"),
+        ('if "l0==1"\n{\np3:f2 }\n4u cw:f2', r"line 7: .* in line 6"),
+        ('if "l0==1"\n{\n4u pl7:f2\n}\np3:f2\n4u cw:f2', "pl2 or pl7 on f2"),
+    ],
+)
+def test_a_power_that_cannot_be_given_back_is_refused(body, message):
+    text, slots = opened(body)
+    (pulse,) = (slot for slot in slots if slot.name == "p3")
+    with pytest.raises(InputError, match=message):
+        text.power_needed_after(pulse, [pulse])
 
 
 @given(st.integers(0, 70), st.floats(0, 1e4), st.from_regex(r"[\w. ]{0,30}", fullmatch=True))

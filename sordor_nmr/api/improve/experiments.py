@@ -132,7 +132,7 @@ class ExperimentSubject:
             for slot in others:
                 text.remove(slot)
             last = [first, *others][-1]
-            if (level := text.power_needed_after(last, shaped)) and text.last_row(last.source):
+            if level := text.power_needed_after(last, shaped):
                 text.add_after(
                     last.source, f"  {time_text(_LEAST_PAUSE_S)} {level}:f{last.channel}"
                 )

@@ -1,0 +1,82 @@
+"""Who counts on the power that a channel has at a pulse, along every way through the program.
+
+A console may leave a channel at the power of its last shape, so a new shape must not come
+between the line that sets a level and the pulse or decoupler that takes it for granted.
+"""
+
+from collections.abc import Callable, Collection, Iterator
+
+from sordor_nmr.programs.statements import Exit, Jump, LoopEnd, NextRow, Play, Program, Slot
+
+_Step = Slot | int  # a slot, or the start of the statement of that number
+
+
+class PowerFlow:
+    """Both sides of every condition count as taken."""
+
+    def __init__(self, program: Program) -> None:
+        self._next: dict[_Step, list[_Step]] = {}
+        self._previous: dict[_Step, list[_Step]] = {}
+        for step, following in _links(program):
+            self._next.setdefault(step, []).append(following)
+            self._previous.setdefault(following, []).append(step)
+
+    def levels_at(self, slot: Slot) -> list[str]:
+        """Those that its channel may have there."""
+        ends = _first(slot, self._previous, lambda step: step == 0 or bool(_level(step, slot)))
+        found = [slot] if _level(slot, slot) else ends
+        return sorted({_level(step, slot) or f"pl{slot.channel}" for step in found})
+
+    def dependants(self, slot: Slot, shaped: Collection[Slot]) -> list[Slot]:
+        """The next pulses and decouplers on its channel that set no power of their own."""
+
+        def settles(step: _Step) -> bool:
+            return step in shaped or bool(_level(step, slot))
+
+        ends = _first(slot, self._next, lambda step: settles(step) or _plays(step, slot))
+        return [step for step in ends if isinstance(step, Slot) and not settles(step)]
+
+
+def _links(program: Program) -> Iterator[tuple[_Step, _Step]]:
+    for number, statement in enumerate(program.statements):
+        last: _Step = number
+        labels = [statement.label] if isinstance(statement, Jump | LoopEnd | NextRow) else []
+        for slot in statement.slots if isinstance(statement, Play) else ():
+            yield last, slot
+            last = slot
+            labels += [command.name for command in slot.commands if command.verb == "recycle"]
+        yield from ((last, program.labels[label]) for label in labels)
+        always_jumps = isinstance(statement, Jump) and statement.condition is None
+        if not always_jumps and not isinstance(statement, Exit):
+            yield last, number + 1
+
+
+def _first(
+    start: _Step, links: dict[_Step, list[_Step]], ends: Callable[[_Step], bool]
+) -> list[_Step]:
+    """On each way from `start`, the first step that `ends` it."""
+    found, seen, waiting = [], set(), list(links.get(start, []))
+    while waiting:
+        if (step := waiting.pop()) not in seen:
+            seen.add(step)
+            if ends(step):
+                found.append(step)
+            else:
+                waiting += links.get(step, [])
+    return found
+
+
+def _level(step: _Step, at: Slot) -> str | None:
+    """That which `step` sets on the channel of `at`."""
+    commands = step.commands if isinstance(step, Slot) else []
+    names = [each.name for each in commands if each.verb == "power" and each.channel == at.channel]
+    return names[-1] if names else None
+
+
+def _plays(step: _Step, at: Slot) -> bool:
+    """Whether `step` gives rf on the channel of `at`, with the power that it finds."""
+    if not isinstance(step, Slot):
+        return False
+    own = step.kind == "pulse" and step.channel == at.channel
+    starts = any(c.verb in ("cw", "cpd") and c.channel == at.channel for c in step.commands)
+    return starts or (own and step.power in ("", "currentpower"))
