@@ -23,6 +23,7 @@ from sordor_nmr.programs.statements import (
     Program,
     Relation,
     Slot,
+    targets_of,
 )
 from sordor_nmr.programs.syntax import MAX_NESTING, Node, Parsed, parse
 from sordor_nmr.programs.words import Words, formula_of, number, operand
@@ -91,11 +92,7 @@ class _Compiler:
         if self._open:
             raise InputError(f"{self._open[-1].source}: the {{ of this block is never closed")
         for statement in program.statements:
-            labels = [statement.label] if isinstance(statement, Jump | LoopEnd | NextRow) else []
-            if isinstance(statement, Play):
-                commands = (command for slot in statement.slots for command in slot.commands)
-                labels = [command.name for command in commands if command.verb == "recycle"]
-            if missing := [label for label in labels if label not in program.labels]:
+            if missing := [label for label in targets_of(statement) if label not in program.labels]:
                 raise InputError(f"{statement.source}: there is no label {missing[0][:40]}")
         for name, source in program.used_phases.items():
             if name not in program.phases:

@@ -6,7 +6,7 @@ between the line that sets a level and the pulse or decoupler that takes it for 
 
 from collections.abc import Callable, Collection, Iterator
 
-from sordor_nmr.programs.statements import Exit, Jump, LoopEnd, NextRow, Play, Program, Slot
+from sordor_nmr.programs.statements import Exit, Jump, Play, Program, Slot, targets_of
 
 _Step = Slot | int  # a slot, or the start of the statement of that number
 
@@ -40,12 +40,10 @@ class PowerFlow:
 def _links(program: Program) -> Iterator[tuple[_Step, _Step]]:
     for number, statement in enumerate(program.statements):
         last: _Step = number
-        labels = [statement.label] if isinstance(statement, Jump | LoopEnd | NextRow) else []
         for slot in statement.slots if isinstance(statement, Play) else ():
             yield last, slot
             last = slot
-            labels += [command.name for command in slot.commands if command.verb == "recycle"]
-        yield from ((last, program.labels[label]) for label in labels)
+        yield from ((last, program.labels[label]) for label in targets_of(statement))
         always_jumps = isinstance(statement, Jump) and statement.condition is None
         if not always_jumps and not isinstance(statement, Exit):
             yield last, number + 1

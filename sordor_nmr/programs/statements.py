@@ -121,6 +121,14 @@ class Exit:
 Statement = Play | Relation | Jump | LoopEnd | NextRow | Exit
 
 
+def targets_of(statement: Statement) -> list[str]:
+    """The labels that it may go to."""
+    if isinstance(statement, Play):
+        commands = (command for slot in statement.slots for command in slot.commands)
+        return [command.name for command in commands if command.verb == "recycle"]
+    return [statement.label] if isinstance(statement, Jump | LoopEnd | NextRow) else []
+
+
 @dataclass(frozen=True)
 class ListDefinition:
     """Values are in a `file` (or $PARAMETER names one), or `written` in the program."""
