@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from functools import cached_property
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs import vocabulary
@@ -119,15 +120,18 @@ class ProgramText:
         program = self.program
         return not names.isdisjoint({*program.reads, *program.assigned, *program.variables})
 
+    @cached_property
+    def _powers(self) -> PowerFlow:
+        return PowerFlow(self.program)
+
     def power_needed_after(self, slot: Slot, shaped: Collection[Slot]) -> str | None:
         """The level that a later pulse or decoupler counts on, and a shape here would take away.
 
         Refuses where a line after this one could not give it back.
         """
-        flow = PowerFlow(self.program)
-        if not (later := flow.dependants(slot, shaped)):
+        if not (later := self._powers.dependants(slot, shaped)):
             return None
-        level, *others = flow.levels_at(slot)
+        level, *others = self._powers.levels_at(slot)
         plays = (list(each.slots) for each in self.program.statements if isinstance(each, Play))
         own = next(slots for slots in plays if slot in slots)
         close = [each for each in own[own.index(slot) + 1 :] if each in later]
