@@ -110,7 +110,8 @@ def assess(pulses: PulseSet) -> Assessment:
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
     sparing = labels if pulses.covered().spared else {}
-    sequences, echo = _paper_sequences(pulses), load_sequence("spin-echo", {"tau": 0})
+    sequences = _paper_sequences(pulses)
+    echo = load_sequence("spin-echo", {"tau": 0}) if sequences else None
     return Assessment(
         {role: row(label, partial(job_profile, role=role)) for role, label in labels.items()},
         {name: row(name, partial(simulate, each)) for name, each in sequences.items()},
@@ -118,5 +119,5 @@ def assess(pulses: PulseSet) -> Assessment:
             role: row(f"{label}, spared", partial(spared_profile, role=role))
             for role, label in sparing.items()
         },
-        row("spin echo", partial(simulate, echo)) if sequences else None,
+        row("spin echo", partial(simulate, echo)) if echo else None,
     )
