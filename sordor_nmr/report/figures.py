@@ -32,10 +32,7 @@ def _steps(axes: Any, shape: Shape, values: Any, **style: Any) -> None:
 
 
 def _over_offset(axes: Any, offsets_hz: Array, values: Array, *look: Any, **style: Any) -> None:
-    """A line that breaks off between bands."""
-    breaks = gaps(offsets_hz)
-    broken = (np.insert(column, breaks, np.nan) for column in (offsets_hz / 1e3, values))
-    axes.plot(*broken, *look, **style)
+    axes.plot(*signals.Scale().line(offsets_hz, values), *look, **style)
 
 
 def _filled(offsets_hz: Array, values: Array) -> Array:

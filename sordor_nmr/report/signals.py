@@ -49,6 +49,11 @@ class Scale:
             return offsets_hz / 1e3
         return (self.carrier_ppm or 0) + offsets_hz / self.hz_per_ppm
 
+    def line(self, offsets_hz: Array, values: Array) -> list[Array]:
+        """The places and values of a line that breaks off between bands."""
+        breaks = gaps(offsets_hz)
+        return [np.insert(column, breaks, np.nan) for column in (self.place(offsets_hz), values)]
+
     def mark(self, axes: Any, low_hz: float, high_hz: float) -> None:
         """ppm below, falling as in a spectrum, and kHz from the carrier above."""
         if (hz_per_ppm := self.hz_per_ppm) is None:
@@ -88,10 +93,8 @@ class Panel:
     def draw(self, axes: Any) -> None:
         place = self.scale.place
         for curve in self.curves:
-            breaks = gaps(curve.offsets_hz)
-            columns = place(curve.offsets_hz), curve.values
-            broken = (np.insert(column, breaks, np.nan) for column in columns)
-            axes.plot(*broken, curve.look, label=curve.label, linewidth=1.1)
+            line = self.scale.line(curve.offsets_hz, curve.values)
+            axes.plot(*line, curve.look, label=curve.label, linewidth=1.1)
         for low, high in self.shaded_hz[:_MOST_SHADED]:
             axes.axvspan(place(low), place(high), color="C2", alpha=0.12, linewidth=0)
         if self.span is not None:
