@@ -32,10 +32,8 @@ from sordor_nmr.units import show_time
 _SHARE_PER_TRIAL = 1 / 4  # of the budget; each duration starts from the nearest one tried
 _GLANCES = 2  # at the atlas, each far cheaper than a trial
 _PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the search
-_STEP, _STEP_TOLERANT = (
-    1.015,
-    1.02,
-)  # the shortest duration is found to this factor; less, more trials
+# The shortest duration is found to within this factor; a smaller one takes more trials.
+_STEP, _STEP_TOLERANT = 1.015, 1.02
 
 
 @dataclass(frozen=True)

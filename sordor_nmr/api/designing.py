@@ -16,9 +16,7 @@ from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import ROTATE, USUAL_FLIPS_DEG
-from sordor_nmr.optimiser.matched import (
-    budget_seconds,
-)
+from sordor_nmr.optimiser.matched import budget_seconds
 from sordor_nmr.parallel import workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import resonance_hz

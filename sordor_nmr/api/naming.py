@@ -2,10 +2,7 @@
 
 from sordor_nmr.b1 import B1
 from sordor_nmr.files import safe_name
-from sordor_nmr.job import (
-    ROTATE,
-    role_for,
-)
+from sordor_nmr.job import ROTATE, role_for
 from sordor_nmr.names import digest, fitted
 from sordor_nmr.regions import Regions
 

@@ -10,11 +10,7 @@ from typing import Any
 
 from sordor_nmr import expressions
 from sordor_nmr.errors import InputError
-from sordor_nmr.expressions import (
-    FREQUENCY,
-    PLAIN,
-    TIME,
-)
+from sordor_nmr.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.files import is_version, read_text
 from sordor_nmr.job import USUAL_ROLES
 from sordor_nmr.nuclei import canonical, find_nucleus
