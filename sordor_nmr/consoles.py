@@ -1,4 +1,18 @@
-"""Where each console keeps its hard 90° pulses, and where it has room for our shapes."""
+"""How each console counts phase, where it keeps its hard 90° pulses, and where our shapes go."""
+
+PHASE_SENSES = {"topspin": -1, "vnmrj": 1}
+"""The factor between a phase that is written for a console and the phase that the spins feel.
+
+In a simulation, rf at higher ppm has a phase that rises with time. The factor holds for every
+written phase: those of shapes, phase programs, decoupling programs and the receiver. Offsets such
+as SPOFFS and fq are frequencies, and keep their sign. docs/measured.md has the evidence.
+"""
+
+
+def phase_sense(vendor: str, mirror: bool = False) -> int:
+    """With `mirror`, that of a console which counts the other way from its vendor's usual."""
+    return -PHASE_SENSES[vendor] if mirror else PHASE_SENSES[vendor]
+
 
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """The customary P of channels 1 to 3."""

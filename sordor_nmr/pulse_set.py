@@ -65,6 +65,11 @@ class PulseSet(Plotted):
         return next((pulse.made_for for pulse in self.pulses.values() if pulse.made_for), "")
 
     @property
+    def mirrored(self) -> bool:
+        """Whether its files are for a console whose phase sense is not its vendor's usual one."""
+        return any(pulse.mirrored for pulse in self.pulses.values())
+
+    @property
     def frequency_hz(self) -> float | None:
         return resonance_hz(self.nucleus, self.field_t)
 

@@ -115,7 +115,7 @@ class Label:
 class Burst:
     """rf on one channel, from `skip_s` into its waveform, `offset_hz` above the carrier.
 
-    `phase_deg` is the phase as written. An offset makes it start `lead_deg` ahead of that.
+    `phase_deg` is the phase that the spins feel. An offset makes it start `lead_deg` ahead of that.
     """
 
     channel: str
@@ -235,13 +235,15 @@ class Channel:
 class Timeline:
     """The scans of one phase cycle, each from equilibrium to the start of the acquisition.
 
-    `decoupled` has the channels that carry rf during the acquisition.
+    `decoupled` has the channels that carry rf during the acquisition. Phases are those that the
+    spins feel; times `phase_sense` they are as the program writes them.
     """
 
     scans: tuple[Scan, ...]
     observed: str
     decoupled: Mapping[str, Label] = field(default_factory=dict)
     channels: Mapping[str, Channel] = field(default_factory=dict)
+    phase_sense: int = 1
 
     @property
     def bursts(self) -> Iterator[Burst]:

@@ -78,13 +78,20 @@ def validate_experiment(
     spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
     shapes, defines = quantities.several(shapes), quantities.several(defines)
     if not isinstance(experiment, Experiment):
+        mirror = False
         if made := read_made(Path(experiment)):
+            mirror = made.pulses.mirrored
             experiment, spins, spread = made.path, spins or made.spins, spread or made.pulses.b1
             sweep = sweep or made.pulses.nucleus
             if canonical(sweep or "") == made.pulses.nucleus and not any(band.values()):
                 band["band_hz"] = made.pulses.covered().edges
         experiment = Experiment(
-            experiment, shapes=shapes, program=program, defines=defines, settings=settings
+            experiment,
+            shapes=shapes,
+            program=program,
+            defines=defines,
+            settings=settings,
+            mirror=mirror,
         )
     elif settings or shapes or program or defines:
         raise InputError("an Experiment has its settings, shapes, program and defines already")

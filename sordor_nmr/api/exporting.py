@@ -136,15 +136,16 @@ def export(
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
     warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
     named: dict[str, Sequence] = {}
+    mirrored = mirror != source.mirrored
     for sequence in sequences:
         cast = pulses.cast(sequence.shapes)
         name = program_name(sequence, cast)
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
         if vendor == "topspin":
-            programs[name] = topspin_program.render(sequence, cast, in_db, precession)
+            programs[name] = topspin_program.render(sequence, cast, in_db, precession, mirrored)
         else:
-            programs[f"{name}.c"] = vnmrj_program.render(sequence, cast)
+            programs[f"{name}.c"] = vnmrj_program.render(sequence, cast, mirrored)
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)

@@ -42,7 +42,7 @@ def shape_files(pulses: PulseSet) -> dict[str, str]:
 def describe(pulses: PulseSet) -> dict[str, Any]:
     """The part of pulses.json that `read_pulses` needs; paths are relative to the folder."""
     dispersion, frequency = pulses.dispersion or Dispersion(), pulses.frequency_hz
-    regions, mirrored = pulses.covered(), any(pulse.mirrored for pulse in pulses.pulses.values())
+    regions, mirrored = pulses.covered(), pulses.mirrored
     needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
     version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
     return {

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
+from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS, phase_sense
 from sordor_nmr.errors import InputError
 from sordor_nmr.expressions import Expression, Parameter, leaves
 from sordor_nmr.files import one_line, safe_name
@@ -44,10 +44,16 @@ def program_name(sequence: Sequence, pulses: PulseSet) -> str:
 
 
 class Program:
-    """A sequence checked against a vendor's limits, with its channels and tables numbered."""
+    """A sequence checked against a vendor's limits, with its channels and tables numbered.
 
-    def __init__(self, sequence: Sequence, pulses: PulseSet, limits: Limits) -> None:
+    `mirror` is for a console that counts phase the other way from its vendor's usual.
+    """
+
+    def __init__(
+        self, sequence: Sequence, pulses: PulseSet, limits: Limits, mirror: bool = False
+    ) -> None:
         self.sequence, self.set, self.limits = sequence, pulses, limits
+        self._sense = phase_sense(limits.vendor.lower(), mirror)
         self.name = program_name(sequence, pulses)
         sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
         steps = [step for step, _ in sequence.walk()]
@@ -76,6 +82,11 @@ class Program:
         pulse = self.sequence.pulse_of(rf, self.set.pulses)
         assert pulse is not None  # ideal pulses have been refused
         return pulse
+
+    def steps_of(self, phases_deg: tuple[float, ...], step_deg: float) -> list[int]:
+        """The whole numbers of steps that the console must be given to play these phases."""
+        per_turn = round(360 / step_deg)
+        return [round(self._sense * phase / step_deg) % per_turn for phase in phases_deg]
 
     def header(self) -> list[str]:
         sequence = self.sequence

@@ -1,11 +1,14 @@
-"""Which way a console turns the phases in a shape file. docs/spectrometer.md has the evidence.
+"""The signs between a shape, the digits in its file, and what a console makes of them."""
 
-In a simulation, rf above the carrier has a phase that rises with time.
-"""
+from dataclasses import replace
+from typing import TypeVar
 
+from sordor_nmr.consoles import PHASE_SENSES, phase_sense
 from sordor_nmr.pulse import Shape
 
-SENSES = {"topspin": -1, "vnmrj": 1}
+SENSES = PHASE_SENSES
+
+_Shape = TypeVar("_Shape", bound=Shape)
 
 
 def written_sign(shape: Shape, vendor: str) -> int:
@@ -14,4 +17,10 @@ def written_sign(shape: Shape, vendor: str) -> int:
     A shape that works in either sense, or whose band is unknown, is written as it stands.
     """
     lopsided = shape.regions is not None and not shape.regions.is_symmetric
-    return (SENSES[vendor] if lopsided else 1) * (-1 if shape.mirrored else 1)
+    return (phase_sense(vendor) if lopsided else 1) * (-1 if shape.mirrored else 1)
+
+
+def as_played(shape: _Shape, vendor: str, mirror: bool = False) -> _Shape:
+    """The shape with the phases that the spins feel when this console plays its file."""
+    factor = phase_sense(vendor, mirror) * written_sign(shape, vendor)
+    return replace(shape, phases_rad=factor * shape.phases_rad)

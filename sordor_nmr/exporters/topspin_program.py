@@ -20,9 +20,10 @@ def render(
     pulses: PulseSet,
     in_db: bool = False,
     precession: Callable[[Sequence, PulseSet], Precession | None] = upward.precession,
+    mirror: bool = False,
 ) -> str:
     """`in_db` writes powers as attenuation, for consoles that do not count in watts."""
-    writer = _Writer(sequence, pulses, in_db)  # refuses what TopSpin cannot play
+    writer = _Writer(sequence, pulses, in_db, mirror)  # refuses what TopSpin cannot play
     return writer.text(precession(sequence, pulses))
 
 
@@ -49,8 +50,8 @@ def power_relations(
 
 
 class _Writer(Program):
-    def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool) -> None:
-        super().__init__(sequence, pulses, LIMITS)
+    def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool, mirror: bool) -> None:
+        super().__init__(sequence, pulses, LIMITS, mirror)
         self.in_db, self.slots = in_db, slots(pulses.pulses, in_db)
         soft = dict.fromkeys((rf.channel, rf.rf_hz) for rf in sequence.pulses if rf.rf_hz)
         free = TOPSPIN_LEVEL_SLOTS["dB" if in_db else "W"]
@@ -112,6 +113,8 @@ class _Writer(Program):
         lines.append(f'"acqt0={time}"')
         comments += [
             *notes,
+            "Phases count as this console counts them, so the y of the sequence is written "
+            f"{self.cycle((90.0,))}.",
             "d1 : relaxation delay",
             f"ns : {self.sequence.scans} * n",
             "No power exceeds that of the hard pulse: if that is too weak, the pulses fail.",
@@ -187,6 +190,6 @@ class _Writer(Program):
 
     def cycle(self, phases_deg: tuple[float, ...]) -> str:
         parts = next(parts for parts in (4, 360, 36000) if on_grid(phases_deg, 360 / parts))
-        values = [str(round(phase * parts / 360) % parts) for phase in phases_deg]
+        values = [str(steps) for steps in self.steps_of(phases_deg, 360 / parts)]
         rows = [" ".join(values[k : k + 16]) for k in range(0, len(values), 16)]
         return ("" if parts == 4 else f"({parts}) ") + "\n    ".join(rows)

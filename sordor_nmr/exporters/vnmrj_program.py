@@ -51,8 +51,8 @@ static RfLevel level_for(double rf, RfLevel hard)
 }"""
 
 
-def render(sequence: Sequence, pulses: PulseSet) -> str:
-    return _Writer(sequence, pulses).text()
+def render(sequence: Sequence, pulses: PulseSet, mirror: bool = False) -> str:
+    return _Writer(sequence, pulses, mirror).text()
 
 
 def _no_decoupling(channel: int) -> list[str]:
@@ -69,8 +69,8 @@ def _decoupling_power(channel: int) -> str:
 
 
 class _Writer(Program):
-    def __init__(self, sequence: Sequence, pulses: PulseSet) -> None:
-        super().__init__(sequence, pulses, LIMITS)
+    def __init__(self, sequence: Sequence, pulses: PulseSet, mirror: bool) -> None:
+        super().__init__(sequence, pulses, LIMITS, mirror)
         self.levels = list(dict.fromkeys(map(self.level_key, sequence.pulses)))
         self.hard_pulses = [
             vnmrj_hard_pulse(n, self.nucleus(channel)) for n, channel in enumerate(self.channels)
@@ -98,8 +98,8 @@ class _Writer(Program):
         notes += ["d1 : relaxation delay", f"nt : {self.sequence.scans} * n"]
         tables = {f"t{n}": cycle for n, cycle in enumerate(self.cycles, 1)}
         step = LIMITS.phase_step_deg if self.fine_phases else 90
-        numbers = {name: [round(p / step) for p in cycle] for name, cycle in tables.items()}
-        numbers["t31"] = [round(phase / 90) for phase in self.sequence.receiver_deg]
+        numbers = {name: self.steps_of(cycle, step) for name, cycle in tables.items()}
+        numbers["t31"] = self.steps_of(self.sequence.receiver_deg, 90)
         channels = range(len(self.channels))
         body = [
             *self.declarations(),

@@ -211,7 +211,7 @@ class Machine:
         for name in command.phases:
             degrees += self.program.phases[name].degrees[self._pointers.get(name, 0)]
             degrees += self._shifts.get(name, 0)
-        return degrees % 360
+        return self._setup.phase_sense * degrees % 360
 
     def _store(self, verb: str) -> None:
         """What tells into which row a scan goes. `wr` itself changes nothing."""

@@ -56,7 +56,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         if nucleus in used and transmitters.main(number) == number
     }
     return Reading(
-        replace(timeline, channels=channels),
+        replace(timeline, channels=channels, phase_sense=setup.phase_sense),
         remarks,
         transmitters.calibrations,
         machine.variables.computed(),

@@ -18,6 +18,9 @@ class Setup(Protocol):
     pinned: frozenset[str]
     """The parameters that the user set, which the program's first relations leave alone."""
 
+    phase_sense: int
+    """The factor from a written phase to the one that the spins feel."""
+
     @property
     def gradient_t_per_m(self) -> float:
         """The strength at 100%."""
@@ -28,7 +31,8 @@ class Setup(Protocol):
     def text(self, name: str) -> str:
         """Empty if it is not set."""
 
-    def shape(self, slot: int) -> Shape: ...
+    def shape(self, slot: int) -> Shape:
+        """With the phases that the spins feel."""
 
     def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
         """`kind` is that of a list, or gradient or cpd. `parameter` is what holds the name."""

@@ -95,7 +95,8 @@ class Transmitters:
                 pulse = self.pulse(rf_hz, element.seconds, element.shape)
                 if (slices := slices + pulse.waveform_hz.size) > MAX_SLICES:
                     raise InputError(f"the decoupling on f{number} has over {MAX_SLICES:,} slices")
-                values.append(pulse.waveform_hz * np.exp(1j * np.radians(element.phase_deg)))
+                phase_rad = self._setup.phase_sense * np.radians(element.phase_deg)
+                values.append(pulse.waveform_hz * np.exp(1j * phase_rad))
                 lengths.append(pulse.slice_durations_s)
             lead_s = sum(element.seconds for element in program.elements[: program.cycle])
             self._waveforms[key] = Waveform.merged(

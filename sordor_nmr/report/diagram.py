@@ -134,8 +134,9 @@ def _width(column: Event | _Bracket) -> float:
     return min(1.15 * max([1, *map(channels.count, channels)]), _ROW_WIDTH / 2)
 
 
-def _cycle(phases_deg: list[float]) -> str:
-    cycle = one_cycle(phases_deg)
+def _cycle(phases_deg: list[float], sense: int) -> str:
+    """As the program writes them, so that the two can be compared."""
+    cycle = one_cycle(phases_deg if sense > 0 else [-phase % 360 for phase in phases_deg])
     if len(cycle) <= 4:
         return show_phases(cycle)
     runs = [(show_phases((phase,)), len(list(run))) for phase, run in groupby(cycle)]
@@ -229,7 +230,8 @@ class _Pen:
         if label.kind == "rect" and "°" not in title:
             title += f" {flip:.0f}°"
         phases = [each[min(play, len(each) - 1)] for each in self._phases[label]]
-        self.axes.text(x, y + 0.78, f"{title}\n{_cycle(phases)}", **self.text)
+        cycle = _cycle(phases, self.timeline.phase_sense)
+        self.axes.text(x, y + 0.78, f"{title}\n{cycle}", **self.text)
 
     def receiver(self, x: float, detects: bool) -> None:
         time, y = np.linspace(0, 1, 150), self.levels[self.timeline.observed]
@@ -237,7 +239,9 @@ class _Pen:
             self.axes.plot(
                 x + 0.2 + 1.2 * time, y + 0.4 * np.exp(-3 * time) * np.cos(40 * time), "k", lw=0.7
             )
-        phases = _cycle([scan.receiver_deg for scan in self.timeline.scans])
+        phases = _cycle(
+            [scan.receiver_deg for scan in self.timeline.scans], self.timeline.phase_sense
+        )
         self.axes.text(x + 0.8, y + 0.55, f"receiver\n{phases}", **self.text)
         for channel, label in self.timeline.decoupled.items():
             y = self.levels[channel]

@@ -8,10 +8,11 @@ from functools import cached_property
 from pathlib import Path
 
 from sordor_nmr.arguments import arg
+from sordor_nmr.consoles import phase_sense
 from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
-from sordor_nmr.exporters.sense import SENSES
+from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.files import read_text
@@ -34,7 +35,10 @@ _SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from th
 
 
 class Experiment(Shown):
-    """`shapes` are further folders to look in. `settings` are parameters as typed: p1, 9.8us."""
+    """`shapes` are further folders to look in. `settings` are parameters as typed: p1, 9.8us.
+
+    With `mirror` it is played on a console that counts phase the other way from TopSpin's usual.
+    """
 
     def __init__(
         self,
@@ -44,7 +48,9 @@ class Experiment(Shown):
         program: str | Path | None = None,
         defines: Iterable[str] = (),
         settings: Mapping[str, str | float] | None = None,
+        mirror: bool = False,
     ) -> None:
+        self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
         path = experiment_folder(folder) or Path(folder)
         self.folder = path.parent if path.is_file() else path
         self.parameters = ParameterSet(
@@ -214,19 +220,8 @@ class Experiment(Shown):
         if slot not in self._shapes:
             shape = read_shape(path := self._shape_path(slot))
             shape = replace(shape, name=self._shape_name(slot) or path.name)
-            self._shapes[slot] = self._as_played(shape)
+            self._shapes[slot] = as_played(shape, "topspin", self.mirror)
         return self._shapes[slot]
-
-    def _as_played(self, shape: Shape) -> Shape:
-        """A ramp of phase moves a shape to the side on which TopSpin puts it."""
-        if shape.dispersion is not None or not shape.is_ramped:
-            return shape
-        message = (
-            f"{shape.name} is moved off the carrier by a ramp of its phase. As on TopSpin, a "
-            "phase that falls is taken to act above the carrier."
-        )
-        self._remarks.append(Remark("note", "phase-sense", message))
-        return replace(shape, phases_rad=SENSES["topspin"] * shape.phases_rad)
 
     def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
         path = self._path(kind, name, parameter)

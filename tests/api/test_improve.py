@@ -314,3 +314,28 @@ def test_a_thorough_search_runs_in_passes_and_is_recorded(run, monkeypatch):
     assert result.after.signal.lowest > 0.98 and result.stopped is None
     assert any("pass 2" in text for text in seen)
     assert run("design --for spin-echo --thorough --json", TYPED)["request"]["thorough"]
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+@pytest.mark.parametrize("band", [BAND, (-4e3, 16e3)])
+def test_the_new_shapes_do_on_the_console_what_the_old_pulses_meant(tmp_path, band, mirror):
+    """The profile is lopsided, and the digits of the files are played by a model of the console."""
+    write_folder(tmp_path / "old", scan("p1 ph0\n500u\np1 ph4", "ph4=(8) 1\nph31=0"))
+    options = SMALL | {"band_hz": band, "mirror": mirror, "b1": B1()}
+    result = design_for(tmp_path / "old", **options)
+    folder = saved(result, tmp_path / "new")
+    sense, offsets = 1 if mirror else -1, result.after.offsets_hz
+    paths = [folder / "experiment" / pulse.name for pulse in result.pulses.pulses.values()]
+    waveforms = [1e4 * oracle.topspin_waveform(path) for path in paths]
+    first, second = (each if mirror else each.conj() for each in waveforms)
+    steps = result.after.timeline.scans[0].steps
+    last = max(place for place, event in enumerate(steps) if event.bursts)
+    step_s, pause_s = 300e-6 / first.size, sum(event.duration_s for event in steps[1:last])
+    total = oracle.propagators(second * np.exp(0.25j * np.pi * sense), step_s, offsets)
+    total = total @ oracle.propagators(np.full(1, 1e-9), pause_s, offsets)
+    total = total @ oracle.propagators(first, step_s, offsets)
+    played = np.abs(2 * total[:, 0, 0] * total[:, 1, 0])
+    assert result.after.amplitude == pytest.approx(played, abs=1e-4)
+    assert validate_experiment(folder, offsets=offsets).amplitude == pytest.approx(played, abs=1e-4)
+    meant = np.abs(np.sin(2 * np.pi * offsets * (500e-6 + 4e-5 / np.pi) - sense * np.pi / 4))
+    assert np.mean(np.abs(played - meant)) < 0.05

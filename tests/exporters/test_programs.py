@@ -83,7 +83,7 @@ def channels(sequence):
 
 
 def play_topspin(path, scan):
-    """Steps of (channel, shape, seconds, degrees, rf), and the receiver's phase."""
+    """Steps of (channel, shape, seconds, degrees, rf) and the receiver's phase, as felt."""
     text = path.read_text()
     code = "\n".join(line.partition(";")[0] for line in text.splitlines())
     values = {"p1": 10e-6, "p3": 10e-6, "plw1": 120, "plw2": 9, "pl1": -3, "pl2": 2}
@@ -99,7 +99,7 @@ def play_topspin(path, scan):
     phases = {}
     for name, parts, cycle in re.findall(r"^(ph\d+)=(?:\((\d+)\))?([\d\s]+)", code, re.M):
         cycle = cycle.split()
-        phases[name] = int(cycle[scan % len(cycle)]) * 360 / int(parts or 4)
+        phases[name] = -int(cycle[scan % len(cycle)]) * 360 / int(parts or 4)
 
     def pulse(length, kind, slot, phase, n):
         if f"{kind}w{slot}" in values:
@@ -204,6 +204,12 @@ def test_a_program_plays_the_sequence_that_was_simulated(paper, tmp_path, name, 
     )
 
 
+def on_topspin(pulses):
+    """Symmetric shapes keep their digits, so there their quadratic phase has the other sign."""
+    felt = {role: replace(p, phases_rad=-p.phases_rad) for role, p in pulses.pulses.items()}
+    return replace(pulses, pulses=felt)
+
+
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("in_db", [False, True])
 def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp_path, name, in_db):
@@ -222,11 +228,11 @@ def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp
     # The receiver sees all spins of its nucleus, and no z magnetisation.
     seen = [n for n, spin in enumerate(spins) if spin.channel == nuclei[0]]
     in_phase = replace(sequence, observe=tuple((1 / len(seen), ((n, "xy"),)) for n in seen))
-    expected = simulate(in_phase, paper.pulses, offsets=7)
+    expected = simulate(in_phase, on_topspin(paper.pulses), offsets=7)
     lines = Detection([timeline], system).lines(expected.offsets_hz)[0, 0]
     assert lines.sum(axis=0) == pytest.approx(expected.signal[0], abs=1e-6)
     if name == "inept-transfer":
-        antiphase = simulate(sequence, paper.pulses, offsets=7).signal[0]
+        antiphase = simulate(sequence, on_topspin(paper.pulses), offsets=7).signal[0]
         assert abs(lines[0] - lines[1]) == pytest.approx(abs(antiphase), abs=1e-6)
 
 

@@ -7,9 +7,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sordor_nmr import Dispersion, InputError, Pulse, read_shape, validate_experiment, write_shape
+from sordor_nmr import (
+    Dispersion,
+    Experiment,
+    InputError,
+    Pulse,
+    export,
+    read_shape,
+    simulate,
+    validate_experiment,
+    write_shape,
+)
 from sordor_nmr.exporters.shapes import parse_shape, render_shape
 from sordor_nmr.regions import Regions
+from sordor_nmr.simulator.sequence_file import parse_sequence
 
 TIME = (np.arange(200) + 0.5) * 5e-6
 ABOVE = Pulse.from_phases(
@@ -120,3 +131,20 @@ def test_a_foreign_ramp_is_converted_as_it_stands_unless_mirrored(run, tmp_path)
             hertz
         )
         assert ("needs --mirror" in run.stderr) == (not option)
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+@pytest.mark.parametrize(("pulse", "within"), [("rect = 90", 1e-6), ("shape = 90", 0.02)])
+def test_an_exported_program_keeps_a_lopsided_profile(tmp_path, paper, pulse, within, mirror):
+    """A second pulse about a slanted axis tells the two sides of the carrier apart."""
+    steps = f'{{ {pulse} }}, {{ delay = "100us" }}, {{ {pulse}, phase = 45 }}'
+    sequence = parse_sequence(f"steps = [{steps}]", "jump", {})
+    offsets = np.linspace(-5e3, 5e3, 9)
+    wanted = np.abs(simulate(sequence, paper, offsets=offsets).signal[0])
+    assert np.abs(wanted - wanted[::-1]).max() > 0.5
+    export(paper, "topspin", [sequence], mirror=mirror).save(tmp_path)
+    (path,) = (tmp_path / "topspin/programs").iterdir()
+    folder = folders.write_folder(tmp_path / "set up", None)
+    experiment = Experiment(folder, program=path, shapes=[tmp_path], mirror=mirror)
+    found = validate_experiment(experiment, offsets=offsets).amplitude
+    assert found == pytest.approx(wanted, abs=within)

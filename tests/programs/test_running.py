@@ -25,11 +25,11 @@ def unrolled(steps):
 
 
 def played(reading, number=0):
-    """Of each burst: nucleus, start and length in µs, rf and phase."""
+    """Of each burst: nucleus, start and length in µs, rf, and its phase as it is written."""
     found, now = [], 0.0
     for event in unrolled(reading.timeline.scans[number].steps):
         for b in event.bursts:
-            numbers = 1e6 * (now + b.start_s), 1e6 * b.duration_s, b.label.rf_hz, b.phase_deg
+            numbers = 1e6 * (now + b.start_s), 1e6 * b.duration_s, b.label.rf_hz, -b.phase_deg % 360
             found.append((b.channel, *(round(number, 4) for number in numbers)))
         now += event.duration_s
     return found
@@ -74,7 +74,7 @@ def test_each_scan_takes_the_next_phase(read):
     reading = read(scan("p1 ph4\np1 ph5:r", "ph4=0 2\nph5=0 0 1 1\nph31=0 2 1 3"), PHCOR=[5] * 32)
     phases = [[burst[4] for burst in played(reading, n)] for n in range(4)]
     assert phases == [[0, 5], [180, 5], [0, 95], [180, 95]]
-    assert [each.receiver_deg for each in reading.timeline.scans] == [0, 180, 90, 270]
+    assert [each.receiver_deg for each in reading.timeline.scans] == [0, 180, 270, 90]
 
 
 def test_a_loop_steps_phases_and_lists(read):

@@ -1,4 +1,7 @@
-"""Pulse programs against a simulation that keeps the density matrix apart by wave number."""
+"""Pulse programs against a simulation that keeps the density matrix apart by wave number.
+
+On TopSpin a written phase of 90° is felt as -90°.
+"""
 
 import numpy as np
 import pytest
@@ -84,11 +87,11 @@ def test_any_gradients_and_phase_cycles(tmp_path_factory, elements, receiver, sc
     def expected(offset, number):
         steps = []
         for proton, carbon, cycle, strength in elements:
-            rf = scale * turn(45 * cycle[number % len(cycle)])
+            rf = scale * turn(-45 * cycle[number % len(cycle)])
             steps += [evolve(offset, proton * 10e-6, 25e3 * rf)]
             steps += [evolve(offset, carbon * 12.5e-6, carbon=20e3 * rf)]
             steps += [strength * 0.5 * 0.4 * 1e-3, evolve(offset, 1.7e-3)]
-        return signal(steps) / turn(45 * receiver[number % len(receiver)])
+        return signal(steps) / turn(-45 * receiver[number % len(receiver)])
 
     found = ours(
         tmp_path_factory.mktemp("any"),
@@ -123,7 +126,7 @@ def test_gradients_in_a_loop(tmp_path):
     def expected(offset):
         half = [0.5 * 0.01 * 1e-4, evolve(offset, 1e-4)]
         return signal(
-            [evolve(offset, 1e-5, 25e3), *[*half, evolve(offset, 18e-6, 25e3j), *half] * 13]
+            [evolve(offset, 1e-5, 25e3), *[*half, evolve(offset, 18e-6, -25e3j), *half] * 13]
         )
 
     found = ours(tmp_path, body, gpnam1="RECT.1", gpz1=1)
@@ -139,7 +142,7 @@ def test_a_shape_under_a_gradient(tmp_path):
     for offset, value in zip(OFFSETS, found, strict=True):
         total = evolve(offset, 20e-6, tesla=0.005 * z) @ evolve(offset, 1e-5, 25e3)
         for degrees in sweep:
-            total = evolve(offset, 50e-6, 2500j * turn(degrees), tesla=0.005 * z) @ total
+            total = evolve(offset, 50e-6, -2500j * turn(-degrees), tesla=0.005 * z) @ total
         total = evolve(offset, 4e-6) @ total
         each = detect(total @ H[2] @ total.conj().transpose(0, 2, 1))
         assert value == pytest.approx(np.average(each, weights=weights), abs=1e-5)
@@ -150,7 +153,7 @@ def test_a_shifted_shape_has_its_phase_at_spoal(tmp_path, alignment):
     setup = {"files": {"own": shape_text([0.5, 1, 1, 0.5])}, "spnam1": "own", "spw1": 0.0016}
     found = ours(tmp_path, "p1*120:sp1 ph1", spoffs1=700, spoal1=alignment, **setup)
     times = (np.arange(400) + 0.5) * 3e-6
-    rf = 250j * np.repeat([0.5, 1, 1, 0.5], 100) * turn(360 * 700 * (times - alignment * 1.2e-3))
+    rf = -250j * np.repeat([0.5, 1, 1, 0.5], 100) * turn(360 * 700 * (times - alignment * 1.2e-3))
     expected = [signal([evolve(offset, 3e-6, each) for each in rf]) for offset in OFFSETS]
     assert found == pytest.approx(expected, abs=1e-4) and abs(found[2]) > 0.8
 
@@ -161,7 +164,7 @@ def test_a_spin_lock_at_a_switched_frequency(tmp_path):
 
     def expected(offset):
         # The synthesiser's phase runs on, so the whole is played in its frame.
-        shifted = [evolve(offset - 450, 1e-5), evolve(offset - 450, 1e-3, 1000j)]
+        shifted = [evolve(offset - 450, 1e-5), evolve(offset - 450, 1e-3, -1000j)]
         hard = evolve(offset, 1e-5, 25e3)
         return signal([hard, *shifted, evolve(offset, 5e-6), hard])
 
@@ -169,10 +172,10 @@ def test_a_spin_lock_at_a_switched_frequency(tmp_path):
 
 
 def test_decoupling_in_a_delay(tmp_path):
-    files = {"cpdprg2": "1 pcpd:0\npcpd*2:180\npcpd*3:0\njump to 1"}
+    files = {"cpdprg2": "1 pcpd:0\npcpd*2:90\npcpd*3:0\njump to 1"}
     body = "p1 ph0\n3.4m pl12:f2 cpd2:f2\n4u do:f2"
     found = ours(tmp_path, body, scale=0.9, files=files, pcpd2=50, plw12=6.25)
-    rf = np.resize([1, -1, -1, 1, 1, 1], 68) * 4500 + 0j
+    rf = np.resize([1, -1j, -1j, 1, 1, 1], 68) * 4500 + 0j
     for offset, value in zip(OFFSETS, found, strict=True):
         steps = [evolve(offset, 50e-6, carbon=each) for each in rf]
         expected = signal([evolve(offset, 1e-5, 22.5e3), *steps, evolve(offset, 4e-6)])

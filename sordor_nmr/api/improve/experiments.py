@@ -12,6 +12,7 @@ from sordor_nmr.api.improve.wish import Wish, settle, usual_rf
 from sordor_nmr.arguments import arg
 from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.errors import InputError
+from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import render_shape
 from sordor_nmr.exporters.topspin_program import power_relations, time_text
 from sordor_nmr.files import Files, read_text, write_files
@@ -55,6 +56,7 @@ class ExperimentSubject:
             program=wish.program,
             defines=wish.defines,
             settings=wish.settings,
+            mirror=wish.mirror,
         )
         self.name, self.original = experiment.name, experiment.folder
         self.field_t = experiment.parameters.direct.field_t
@@ -153,7 +155,15 @@ class ExperimentSubject:
         return self._verdict(self.experiment, self.wish.spins)
 
     def after(self, folder: Path) -> ExperimentVerdict:
-        return self._verdict(Experiment(folder / EXPERIMENT), self.wish.spins and folder / SPINS)
+        return self._verdict(self.copy_in(folder / EXPERIMENT), self.wish.spins and folder / SPINS)
+
+    def copy_in(self, folder: Path) -> Experiment:
+        """A copy that was written there, as the same console plays it."""
+        return Experiment(folder, mirror=self.wish.mirror)
+
+    def to_write(self, felt: Pulse) -> Pulse:
+        """Playing a file can only negate its phases, so doing that beforehand undoes it."""
+        return as_played(felt, "topspin", self.wish.mirror)
 
     def later(self, folder: Path, after: Judged) -> LaterRow | None:
         """The longest of the rows that were read, unless that is as long as the first."""
@@ -164,7 +174,7 @@ class ExperimentSubject:
         partner = self.experiment.quadrature_row(row, self.nucleus)
         old, new = (
             amplitude_of([own.read(n).timeline for n in (row, partner) if n], after)
-            for own in (self.experiment, Experiment(folder / EXPERIMENT))
+            for own in (self.experiment, self.copy_in(folder / EXPERIMENT))
         )
         return LaterRow(row, old, new)
 
@@ -187,7 +197,7 @@ class _Draft:
         self._origins = text.origins()
         with tempfile.TemporaryDirectory() as folder:
             write_files(Path(folder), self._files(text.edited(), pulses))
-            copy = Experiment(folder)
+            copy = subject.copy_in(Path(folder))
             self.timelines = [copy.read(row).timeline for row in _rows(copy)]
         self._text = ProgramText(copy.program_text, copy.program)
 

@@ -83,6 +83,7 @@ class Plan:
             )
             for part, own in zip(self.analysis.parts, phases, strict=True)
         }
+        pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
         known = subject.nucleus, subject.field_t, self.wish.b1
         return PulseSet(pulses, regions.width, Dispersion(), *known, regions=lopsided)
 

@@ -112,6 +112,9 @@ class SequenceSubject:
                 text.remove(path_of(label.source.file), label.place)
         return _Draft(self.name, text.text(), pulses)
 
+    def to_write(self, felt: Pulse) -> Pulse:
+        return felt
+
     def before(self, pulses: PulseSet) -> Verdict:
         return validate(self._plain, replace(pulses, pulses={}), b1=pulses.b1)
 
