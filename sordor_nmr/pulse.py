@@ -1,12 +1,13 @@
 """A waveform (`Shape`), and a waveform with a duration and an rf strength (`Pulse`)."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
+from sordor_nmr.consoles import phase_sense
 from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError, check_range
@@ -29,6 +30,7 @@ class Shape(Plotted):
     the time for which spins seem to precess after an excitation, or before a flip-back.
     `mirrored` files are for a console whose phase sense is not its vendor's usual one.
     A shape that works only beside its partners names what it is `made_for`, and its `part` there.
+    Where the phases are the digits of someone else's file, `digits_for` names its console.
     """
 
     amplitudes: Array
@@ -48,6 +50,7 @@ class Shape(Plotted):
     mirrored: bool = False
     made_for: str = ""
     part: str = ""
+    digits_for: str | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
@@ -96,6 +99,13 @@ class Shape(Plotted):
         if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
             return None
         return waveform, step
+
+    def on_its_console(self) -> Self:
+        """With the phases that the spins feel, where they were the digits of someone's file."""
+        if self.digits_for is None:
+            return self
+        felt = phase_sense(self.digits_for) * self.phases_rad
+        return replace(self, phases_rad=felt, digits_for=None)
 
     @property
     def stated_regions(self) -> Regions | None:

@@ -59,6 +59,12 @@ class PulseSet(Plotted):
                 pulses = {role if own == chosen else own: pulse for own, pulse in pulses.items()}
         return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
+    def on_their_consoles(self) -> "PulseSet":
+        """Over lopsided regions it matters on which side a file's own console puts its band."""
+        if self.regions is None or self.regions.is_symmetric:
+            return self
+        return replace(self, pulses={r: p.on_its_console() for r, p in self.pulses.items()})
+
     @property
     def made_for(self) -> str:
         """The sequence or experiment for which its pulses were made together, if they were."""

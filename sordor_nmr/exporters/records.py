@@ -143,7 +143,10 @@ def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: s
         regions=_regions(bands, spared, where) if bands else None,
         evolution_s=microseconds(records.get("SORDOREVOLUTIONUS")) or 0.0,
     )
-    return replace(shape, mirrored=factor != written_sign(shape, vendor))
+    ours = shape.dispersion is not None or shape.made_for or shape.regions or factor < 0
+    return replace(
+        shape, mirrored=factor != written_sign(shape, vendor), digits_for=None if ours else vendor
+    )
 
 
 def _regions(bands: str, spared: str, where: str) -> Regions:

@@ -93,7 +93,7 @@ def simulate(
     angle to the ideal one. `offsets` is a count, or values in Hz.
     """
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
-    pulses, b1 = pulses.cast(sequence.shapes), b1 or pulses.b1
+    pulses, b1 = pulses.cast(sequence.shapes).on_their_consoles(), b1 or pulses.b1
     regions = pulses.covered(bandwidth_hz)
     duration_s = sequence.duration_s(pulses.pulses)
     pulses = with_fitted_dispersion(pulses, sequence, regions.width)

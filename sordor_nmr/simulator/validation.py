@@ -45,7 +45,7 @@ def validate(
     check_range(arg("max_infidelity"), limit, 1e-15, 1)
     check_range(arg("min_signal"), 100 * (min_signal or 0), 0, 100, "%")
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
-    pulses = pulses.cast(sequence.shapes)
+    pulses = pulses.cast(sequence.shapes).on_their_consoles()
     band = bandwidth_hz or pulses.covered().width
     sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
     known = with_fitted_dispersion(pulses, sequence, band)

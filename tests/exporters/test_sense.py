@@ -148,3 +148,14 @@ def test_an_exported_program_keeps_a_lopsided_profile(tmp_path, paper, pulse, wi
     experiment = Experiment(folder, program=path, shapes=[tmp_path], mirror=mirror)
     found = validate_experiment(experiment, offsets=offsets).amplitude
     assert found == pytest.approx(wanted, abs=within)
+
+
+@pytest.mark.parametrize(("name", "hertz"), [("ramp", 3e3), ("vnmrj/ramp.RF", -3e3)])
+def test_a_foreign_band_off_the_carrier_lies_where_its_console_puts_it(run, tmp_path, name, hertz):
+    (tmp_path / "ramp").write_text(RAMP)
+    run("export ramp --to vnmrj --out .")
+    timing = "--duration 1ms --rf 250Hz"
+    assert run("inspect", name, timing, "--json")["centre_hz"] == pytest.approx(hertz, rel=0.01)
+    for side, code in ((hertz, 0), (-hertz, 1)):
+        band = f"--band {side - 50:g}:{side + 50:g}"
+        run(f"validate one-pulse --pulse 90={name}", timing, band, code=code)
