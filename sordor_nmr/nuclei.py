@@ -45,6 +45,10 @@ _TABLE = {
     "207Pb": (1, 20.920599),
 }
 NAMES = tuple(_TABLE)
+NEGATIVE_GAMMA = frozenset(
+    ["9Be", "15N", "17O", "29Si", "89Y", "103Rh", "109Ag", "111Cd", "113Cd", "117Sn", "119Sn"]
+    + ["125Te", "129Xe"]
+)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from sordor_nmr.simulator.pieces import Cutter
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
+from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.timeline import Timeline
 
 _SAME_LINE_HZ = 1e-3
@@ -32,6 +33,7 @@ class Detection:
 
     def __init__(self, timelines: Series[Timeline], system: Sequence) -> None:
         self.system, first = system, timelines[0]
+        system = with_reduced_couplings(system)
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}

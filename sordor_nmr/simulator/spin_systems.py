@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import find_nucleus
+from sordor_nmr.nuclei import NEGATIVE_GAMMA, find_nucleus
 from sordor_nmr.sequence import Sequence, Spin
 from sordor_nmr.timeline import Timeline
 from sordor_nmr.units import show_frequency
@@ -28,6 +28,16 @@ def system_of(
     spins = tuple(spins)
     initial = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(spins))
     return Sequence("spins", (), spins, dict(couplings_hz), initial=initial, sweep=sweep)
+
+
+def with_reduced_couplings(system: Sequence) -> Sequence:
+    """The same spins with every γ taken as positive, as offsets that rise with ppm take them.
+
+    That turns a spin of negative γ upside down, so its couplings to the others change sign.
+    """
+    signs = [-1 if spin.channel in NEGATIVE_GAMMA else 1 for spin in system.spins]
+    couplings = {(i, j): signs[i] * signs[j] * hz for (i, j), hz in system.couplings_hz.items()}
+    return replace(system, couplings_hz=couplings)
 
 
 def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:

@@ -26,6 +26,7 @@ from sordor_nmr.expressions import TIME, Number
 from sordor_nmr.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.sequence_file import parse_sequence, shipped_sequences
+from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 
 OWN = """
 description = "mine */ \\n exit ;"
@@ -225,6 +226,7 @@ def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp
 
     spins = [replace(spin, channel=spin.channel or "13C") for spin in sequence.spins]
     system = replace(sequence, spins=tuple(spins), sweep=nuclei[0], steps=())
+    system = with_reduced_couplings(system)  # a sequence states them so, and Detection does not
     # The receiver sees all spins of its nucleus, and no z magnetisation.
     seen = [n for n, spin in enumerate(spins) if spin.channel == nuclei[0]]
     in_phase = replace(sequence, observe=tuple((1 / len(seen), ((n, "xy"),)) for n in seen))

@@ -1,11 +1,16 @@
 """On TopSpin a written phase that falls with time acts at higher ppm, wherever it is written."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import Experiment, validate_experiment
 from sordor_nmr.report.diagram import timeline_diagram
+from sordor_nmr.sequence import Spin
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.spin_systems import system_of
 
 SIDES = np.array([-1e3, 1e3])
 FALLING = -18.0 * np.arange(40)  # degrees, in steps of 50 µs: 1 kHz
@@ -60,3 +65,15 @@ def test_the_diagram_shows_phases_as_the_program_writes_them(tmp_path):
     figure = timeline_diagram(Experiment(tmp_path).read().timeline)
     texts = [text.get_text() for text in figure.axes[0].texts]
     assert "receiver\n-y" in texts and any(text.endswith("\ny") for text in texts)
+
+
+@pytest.mark.parametrize(("nucleus", "stronger"), [("13C", 1), ("15N", 0)])
+def test_a_coupling_to_a_nucleus_of_negative_gamma_acts_with_the_other_sign(
+    tmp_path, nucleus, stronger
+):
+    """Only protons whose partner points one way are polarised, so one line of two is there."""
+    write_folder(tmp_path, scan("p1 ph0"), NUC2=f"<{nucleus}>")
+    system = system_of([Spin("H", "1H"), Spin("X", nucleus)], {(0, 1): 100.0}, "1H")
+    system = replace(system, initial=((0.5, ((0, "z"),)), (1.0, ((0, "z"), (1, "z")))))
+    lines = Detection([Experiment(tmp_path).read().timeline], system).lines(np.zeros(1))[0, 0]
+    assert np.abs(lines[:, 0]) == pytest.approx(np.eye(2)[stronger] / 2, abs=1e-3)

@@ -28,6 +28,7 @@ from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
 from sordor_nmr.simulator.knobs import NEW, Where
 from sordor_nmr.simulator.sequence_file import MAX_BYTES
 from sordor_nmr.simulator.sites import Site
+from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -91,7 +92,8 @@ class ExperimentSubject:
         rf_hz, said = usual_rf(wish, band, self.hard_hz)
         self.calibration.check(rf_hz)
         probes = silence.probe_offsets(first, self.nucleus, width_hz)
-        self.system = spins_of(experiment, first, self.nucleus, wish.spins, probes)
+        stated = spins_of(experiment, first, self.nucleus, wish.spins, probes)
+        self.system = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
         self.settings = settle(wish, band, band, offsets, rf_hz, [*notes, *said])
