@@ -113,7 +113,7 @@ def _judged(
     progress: Progress,
 ) -> ExperimentVerdict:
     reading = experiment.read(row)
-    timeline, remarks = reading.timeline, list(reading.remarks)
+    timeline, remarks = reading.as_run, list(reading.remarks)
     sweep = find_nucleus(sweep, arg("sweep")).name if sweep else timeline.observed
     if sweep not in timeline.channels:
         raise InputError(
@@ -133,7 +133,7 @@ def _judged(
             remarks.append(Remark("note", "band-assumed", message))
     probes = silence.probe_offsets(timeline, sweep, width_hz)
     system = spins_of(experiment, timeline, sweep, spins, probes).with_relaxation(*times_s)
-    first_row = timeline if row == 1 else experiment.read(1).timeline
+    first_row = timeline if row == 1 else experiment.read(1).as_run
     detection = Detection([timeline], system)
     grid = (
         offsets.astype(float)
@@ -145,7 +145,10 @@ def _judged(
     lines, exact = _simulated(detection, grid, b1, progress)
     best = float(exact.max())
 
-    remarks += check_settings(timeline, experiment.shape_named, round(experiment.number("ns")))
+    # With a phase program of odd length, no NS would be the right one.
+    is_odd = any(remark.cause == "phase-list-length" for remark in remarks)
+    scans = 0 if is_odd else reading.scans or 0
+    remarks += check_settings(reading.timeline, experiment.shape_named, scans)
     probes = np.r_[probes, grid[exact.argmax()]]
     if best >= silence.WEAK and not silence.is_artefact(timeline, system, probes):
         strong = grid[exact >= _STRONG * best]
@@ -165,7 +168,8 @@ def _judged(
         experiment.name, row, experiment.rows, timeline, system, grid, b1, lines, best, remarks
     )
     both = _both_rows(experiment, verdict, exact, progress)
-    return replace(verdict, blame=costs, both_rows=both)
+    cycle = None if timeline is reading.timeline else len(reading.timeline.scans)
+    return replace(verdict, blame=costs, both_rows=both, phase_cycle=cycle)
 
 
 def asked_band(
@@ -255,7 +259,7 @@ def _both_rows(
     try:
         if (number := experiment.quadrature_row(verdict.row, verdict.system.sweep)) is None:
             return None
-        other = experiment.read(number).timeline
+        other = experiment.read(number).as_run
     except InputError:
         return None
     lengths = (duration_s(each.scans[0].steps) for each in (own, other))
@@ -280,5 +284,5 @@ def _other_rows(experiment: Experiment, row: int) -> dict[int, Timeline]:
     """One of the same kind, far enough on for shifts and couplings to have evolved."""
     middle = experiment.rows // 8 * 4 + (row - 1) % 4 + 1
     with suppress(InputError):
-        return {middle: experiment.read(middle).timeline} if middle != row else {}
+        return {middle: experiment.read(middle).as_run} if middle != row else {}
     return {}

@@ -91,7 +91,7 @@ def _on_resonance(angles_deg: Array | list[float]) -> Array:
 def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Array]:
     """The flip of each row, and its signal at each B1, for one spin at the line's offset."""
     experiment = Experiment(data.folder)
-    timelines = [experiment.read(row).timeline for row in range(1, count + 1)]
+    timelines = [experiment.read(row).as_run for row in range(1, count + 1)]
     observed = timelines[0].observed
     angles = [
         sum(

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.console import Console
+from sordor_nmr.programs.phases import odd_ones
 from sordor_nmr.programs.rows import Rows, dimension_order
-from sordor_nmr.programs.setup import Setup
+from sordor_nmr.programs.setup import Setup, stated_scans
 from sordor_nmr.programs.statements import (
     Command,
     Jump,
@@ -96,6 +97,9 @@ class Machine:
         program = self.program
         scans = program.phase_cycle
         whole = math.lcm(*(len(program.phases[name].degrees) for name in program.used_phases))
+        slip = self._odd_phases()
+        if slip and scans > MAX_SCANS >= (acquired := stated_scans(self._setup) or scans):
+            return acquired
         if scans > MAX_SCANS:
             raise InputError(
                 f"{program.name}: its phase cycle of {scans} passes the limit of {MAX_SCANS}"
@@ -105,6 +109,20 @@ class Machine:
         if "nsdone" in program.reads:
             scans = min(math.lcm(scans, min(round(self.variables.get("ns")), 32) or 1), MAX_SCANS)
         return scans
+
+    def _odd_phases(self) -> bool:
+        """Remark on a phase program of odd length, and say whether the cycle is sound without."""
+        program, lengths = self.program, self.program.cycled_phases
+        if not (odd := odd_ones(lengths)):
+            return False
+        others = [length for name, length in lengths.items() if name not in odd]
+        message = (
+            f"{program.phases[odd[0]].source}: {' and '.join(odd)} "
+            f"{'has' if len(odd) == 1 else 'have'} {lengths[odd[0]]} steps, while the other phase "
+            f"programs repeat after {math.lcm(*others)}. Look for a phase too many or too few."
+        )
+        self.remarks[Remark("warning", "phase-list-length", message)] = None
+        return math.lcm(*others) == max(others)
 
     @property
     def _buffers(self) -> int:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from sordor_nmr.errors import InputError
 from sordor_nmr.programs.syntax import Node, Parsed
+from sordor_nmr.timeline import Source
 
 MAX_STEPS = 4096
 
@@ -16,13 +17,14 @@ class Phases:
 
     degrees: tuple[float, ...]
     unit_deg: float = 90.0
+    source: Source = field(default=Source(), compare=False)
 
 
 def read_phases(parsed: Parsed, earlier: Mapping[str, Phases]) -> Phases:
     _, *parts = parsed.tree.children
     try:
         if parsed.tree.data == "phase_sum":
-            return _sum(parts, earlier)
+            return replace(_sum(parts, earlier), source=parsed.source())
         unit = scale = 90.0
         if getattr(parts[0], "type", "") == "DIVISOR":
             kind, _, number = parts.pop(0).strip("()").rpartition(",")
@@ -30,7 +32,7 @@ def read_phases(parsed: Parsed, earlier: Mapping[str, Phases]) -> Phases:
                 raise InputError(f"the divisor {number.strip()[:20]} cannot be")
             unit = float(number) if kind else 360 / float(number)
             scale = 1.0 if kind else unit
-        return Phases(tuple(value * scale % 360 for value in _values(parts)), unit)
+        return Phases(tuple(value * scale % 360 for value in _values(parts)), unit, parsed.source())
     except InputError as error:
         raise InputError(f"{parsed.source()}: {error}") from None
 
@@ -80,3 +82,15 @@ def _sum(parts: list[Node], earlier: Mapping[str, Phases]) -> Phases:
         for n in range(length)
     )
     return Phases(tuple(degrees), min(phases.unit_deg for _, phases in terms))
+
+
+def odd_ones(lengths: Mapping[str, int]) -> list[str]:
+    """The phase programs whose length does not fit the others', as after a slip in typing.
+
+    In a sound cycle the longest program holds every other one a whole number of times.
+    """
+    if math.lcm(*lengths.values()) <= max(lengths.values(), default=1):
+        return []
+    suspects = {length for length in lengths.values() if length.bit_count() > 1}
+    odd = min(suspects, key=lambda own: (math.lcm(*{*lengths.values()} - {own}), -own))
+    return [name for name, length in lengths.items() if length == odd]

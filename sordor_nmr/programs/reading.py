@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
-from sordor_nmr.programs.machine import Acquisition, Machine
-from sordor_nmr.programs.setup import Setup
+from sordor_nmr.programs.machine import MAX_SCANS, Acquisition, Machine
+from sordor_nmr.programs.setup import Setup, stated_scans
 from sordor_nmr.programs.statements import Program
 from sordor_nmr.remarks import Remark
 from sordor_nmr.timeline import Scan, Step, Timeline, duration_s, events, one_cycle
@@ -13,12 +13,24 @@ from sordor_nmr.timeline import Scan, Step, Timeline, duration_s, events, one_cy
 
 @dataclass(frozen=True)
 class Reading:
-    """`calibrations` name each nucleus's hard pulse. `computed` is what the relations gave."""
+    """`calibrations` name each nucleus's hard pulse. `computed` is what the relations gave.
+
+    `timeline` has one whole phase cycle. `scans` is NS, where the parameters state it.
+    """
 
     timeline: Timeline
     remarks: list[Remark]
     calibrations: dict[str, str]
     computed: dict[str, float]
+    scans: int | None = None
+
+    @property
+    def as_run(self) -> Timeline:
+        """The timeline with the scans that are really acquired, where NS cuts the phase cycle."""
+        cycle, count = self.timeline.scans, self.scans or 0
+        if not count % len(cycle) or count > MAX_SCANS:  # past that, the rest hardly counts
+            return self.timeline
+        return replace(self.timeline, scans=tuple(cycle[n % len(cycle)] for n in range(count)))
 
 
 def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
@@ -60,6 +72,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         remarks,
         transmitters.calibrations,
         machine.variables.computed(),
+        stated_scans(setup),
     )
 
 

@@ -28,6 +28,9 @@ class Setup(Protocol):
     def number(self, name: str) -> float:
         """In the unit that TopSpin shows; every power in watts."""
 
+    def stated(self, name: str) -> float | None:
+        """The same, but None where neither the user nor the parameter file gives it."""
+
     def text(self, name: str) -> str:
         """Empty if it is not set."""
 
@@ -39,3 +42,9 @@ class Setup(Protocol):
 
     def missing(self, name: str, parameter: str = "") -> str:
         """The message for a file that is not found."""
+
+
+def stated_scans(setup: Setup) -> int | None:
+    """NS, if it is given and can be."""
+    scans = round(setup.stated("ns") or 0)
+    return scans if scans > 0 else None

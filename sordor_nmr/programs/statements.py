@@ -168,7 +168,14 @@ class Program:
 
     @property
     def phase_cycle(self) -> int:
-        """Where scans step the phases by themselves, those that the program steps are left out."""
+        return math.lcm(*self.cycled_phases.values())
+
+    @property
+    def cycled_phases(self) -> dict[str, int]:
+        """The length of each phase program that makes up the cycle.
+
+        Where scans step the phases by themselves, those that the program steps are left out.
+        """
         by_scan = any(c.verb in ("recycle", "end_scan") and c.sign for c in self.commands)
         names = set(self.used_phases) - (self.stepped_phases if by_scan else set())
-        return math.lcm(*(len(self.phases[name].degrees) for name in names))
+        return {name: len(self.phases[name].degrees) for name in self.used_phases if name in names}

@@ -36,13 +36,16 @@ def reasons(verdict: ExperimentVerdict) -> list[str]:
 def overview(verdict: ExperimentVerdict) -> Table:
     offsets, share, ranges = verdict.offsets_hz, verdict.share, verdict.ranges_hz
     scans = len(verdict.timeline.scans)
+    cycle = counted(verdict.phase_cycle or scans, "scan")
+    if verdict.phase_cycle:
+        cycle += f", and NS is {scans}"
     rows = [
         [
             "row",
             f"{verdict.row} of {verdict.rows}; {show_time(verdict.duration_s, 5)} from the "
             "first rf to the acquisition",
         ],
-        ["phase cycle", counted(scans, "scan")],
+        ["phase cycle", cycle],
         ["spins", described(verdict.system)],
         [
             "swept",

@@ -41,6 +41,7 @@ class ExperimentVerdict(Plotted):
     """`lines` is complex, (B1 values, lines of the multiplet, offsets), in units of a perfect 90°.
 
     Shares are of `best`, the signal of the best offset at exact B1. `blame` is None if not tried.
+    `timeline` has the scans that run; where NS cuts the cycle, `phase_cycle` is its whole length.
     """
 
     name: str
@@ -56,6 +57,7 @@ class ExperimentVerdict(Plotted):
     blame: list[Blame] | None = None
     min_signal: float | None = None
     both_rows: BothRows | None = None
+    phase_cycle: int | None = None
 
     @property
     def channel(self) -> Channel:
@@ -162,7 +164,8 @@ class ExperimentVerdict(Plotted):
             "swept_ppm": [channel.ppm(edge) for edge in band],
             "offsets": self.offsets_hz.size,
             "b1_scales": list(self.b1.scales),
-            "phase_cycle": len(self.timeline.scans),
+            "phase_cycle": self.phase_cycle or len(self.timeline.scans),
+            "scans_simulated": len(self.timeline.scans),
             "duration_s": self.duration_s,
             "spins": [
                 {

@@ -20,7 +20,7 @@ _SATURATES_S, _SOFT_S = 0.1, 0.01
 def check_settings(
     timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
 ) -> list[Remark]:
-    """`scans` is the number that will be acquired for each row."""
+    """`scans` is the number that will be acquired for each row, of the whole cycle's."""
     bursts = {burst.label: burst for burst in timeline.bursts}
     on_s: dict[Label, float] = {}
     for event, times in events(timeline.scans[0].steps):
@@ -45,7 +45,7 @@ def check_settings(
     if scans % (cycle := len(timeline.scans)):
         message = (
             f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
-            "whole cycle."
+            "scans that run."
         )
         remarks.append(Remark("warning", "scan-count", message))
     return list(dict.fromkeys(remarks))

@@ -176,6 +176,9 @@ class Experiment(Shown):
             raise InputError(f"{path}: states no {stated[1].upper()}")
         return self.parameters.number(name)
 
+    def stated(self, name: str) -> float | None:
+        return self.number(name) if name in self.pinned else self.parameters.find(name)
+
     def text(self, name: str) -> str:
         return self.parameters.text(name)
 

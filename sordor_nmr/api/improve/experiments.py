@@ -175,7 +175,7 @@ class ExperimentSubject:
             return None
         partner = self.experiment.quadrature_row(row, self.nucleus)
         old, new = (
-            amplitude_of([own.read(n).timeline for n in (row, partner) if n], after)
+            amplitude_of([own.read(n).as_run for n in (row, partner) if n], after)
             for own in (self.experiment, self.copy_in(folder / EXPERIMENT))
         )
         return LaterRow(row, old, new)
