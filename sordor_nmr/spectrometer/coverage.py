@@ -39,7 +39,7 @@ def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
             if named == nucleus and parameters.number(count, default=0) > 1:
                 return parameters.number(width, default=0)
         return None
-    for indirect in indirect_parameters(parameters):
+    for indirect in indirect_parameters(parameters, parameters.acquired):
         if canonical(str(indirect.values.get("NUC1"))) == nucleus:
-            return indirect.number("SW_h", default=0)
+            return indirect.width_hz
     return None

@@ -118,9 +118,7 @@ class ParameterSet:
             return self.number("swh")
         for dimension in self.indirect:
             if dimension.nuclei[0] == nucleus:
-                # SW_h of an indirect dimension is not always kept up to date; SW is.
-                in_hertz = dimension.number("SW", default=0) * dimension.number("SFO1", default=0)
-                return in_hertz or dimension.number("SW_h", default=0) or None
+                return dimension.width_hz or None
         return None
 
 

@@ -55,6 +55,17 @@ class Parameters(Shown):
         return value
 
     @property
+    def acquired(self) -> bool:
+        """Whether this is TopSpin's record of a run, and not the settings for the next one."""
+        return self.path.name.lower() != "acqu"
+
+    @property
+    def width_hz(self) -> float:
+        """The spectral width of an indirect dimension, or 0. Its SW_h is stale until the run."""
+        from_ppm = self.number("SW", default=0) * self.number("SFO1", default=0)
+        return from_ppm or self.number("SW_h", default=0)
+
+    @property
     def nuclei(self) -> list[str]:
         """By channel; the first is the observed one."""
         if self.console == "topspin":
@@ -130,16 +141,27 @@ def _listed(values: dict[str, float]) -> str:
 
 
 def read_parameters(path: str | Path) -> Parameters:
-    """From an experiment folder, or from a parameter file of any name."""
+    """From an experiment folder, or from a parameter file of any name.
+
+    In a folder that is set up but has not run, acqus is stale and acqu counts.
+    """
+    path = Path(path)
+    if not path.is_dir():
+        return _read_file(path)
+    present = {entry.name.lower(): entry for entry in path.iterdir()}
+    found = [present[name] for name in _NAMES if name in present]
+    if not found:
+        raise InputError(f"{path}: holds no {', '.join(_NAMES)}; give an experiment folder")
+    parameters = _read_file(found[0])
+    has_data = any(name in present and present[name].stat().st_size for name in ("fid", "ser"))
+    if parameters.values.get("DATE") == 0 and "acqu" in present and not has_data:
+        return _read_file(present["acqu"])
+    return parameters
+
+
+def _read_file(path: Path) -> Parameters:
     from nmrglue.fileio import bruker, varian  # slow to import
 
-    path = Path(path)
-    if path.is_dir():
-        present = {entry.name.lower(): entry for entry in path.iterdir()}
-        found = [present[name] for name in _NAMES if name in present]
-        if not found:
-            raise InputError(f"{path}: holds no {', '.join(_NAMES)}; give an experiment folder")
-        path = found[0]
     text = read_text(path, _MAX_BYTES).strip()
     if not text:
         raise InputError(f"{path}: is empty")
