@@ -54,7 +54,7 @@ def misfit(measured, predicted):
 
 
 def peak_by_row(folder, direct_ppm, nucleus, indirect_ppm, coupling_hz=0):
-    """One peak of a 2D over its first increments. Fitted: a scale, a decay and a small shift in F1."""
+    """One peak of a 2D over its first increments. Fitted: a scale, a decay and a shift in F1."""
     experiment = Experiment(folder)
     steps = np.arange(experiment.rows // 2)
     if (folder / "nuslist").is_file():

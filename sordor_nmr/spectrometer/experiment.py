@@ -78,6 +78,8 @@ class Experiment(Shown):
                 else library.find("program", str(given)) or Path(given)
             )
         copies = [library.own("pulseprogram"), library.own("pulseprogram.precomp")]
+        if self.parameters.renamed("pulprog"):  # the copies are those of the last run
+            copies = []
         # TopSpin 4 keeps the source beside its output, and the source has the user's own lines.
         places = [library.own(name, "program"), *copies, library.find("program", name)]
         if "pulprog" in self.pinned:

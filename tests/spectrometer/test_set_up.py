@@ -3,7 +3,7 @@
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr import Experiment, read_parameters
+from sordor_nmr import Experiment, InputError, read_parameters
 
 F1 = {"NUC1": "<13C>", "SFO1": 150.0, "SW": 200, "SW_h": 30000, "TD": 8, "FnMODE": 1}
 
@@ -32,3 +32,12 @@ def test_power_and_width_come_from_the_edited_files(run, tmp_path):
     found = run("export paper --to topspin --out out --json --dataset", folder)
     assert found["pulses"][0]["power_w"] == pytest.approx(100 * (1e4 * 4 * 10e-6) ** 2)
     assert "less than the 397.7 ppm" in run.stderr
+
+
+@pytest.mark.parametrize(("date", "name"), [(0, ""), (1700000000, "acqu")])
+def test_the_last_run_s_program_does_not_stand_in_for_another(tmp_path, date, name):
+    edited(tmp_path, date=date, before={"PULPROG": "<old>"}, PULPROG="<new>")
+    with pytest.raises(InputError, match=r"new \(PULPROG\) is not found"):
+        Experiment(tmp_path / name)
+    (tmp_path / "new").write_text(scan("p2 ph0"))
+    assert Experiment(tmp_path / name).program_path.name == "new"
