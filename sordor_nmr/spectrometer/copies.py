@@ -1,11 +1,14 @@
 """The files of an experiment's copy: its parameters and what it plays, but none of its data."""
 
+import math
 import re
 from collections.abc import Mapping
 
 from sordor_nmr.files import read_bytes, read_text
+from sordor_nmr.nuclei import canonical
 from sordor_nmr.programs import vocabulary
 from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.parameters import Parameters, without_comments
 
 _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")
@@ -30,7 +33,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
         if _PROCESSING.fullmatch(path.name) and path.is_file():
             files[f"pdata/1/{path.name}"] = read_bytes(path, _MAX_BYTES)
     own = [parameters.direct, *parameters.indirect[::-1]]
-    texts = [read_text(each.path, _MAX_BYTES) for each in own]
+    texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in own]
     for name, value in {**parameters.settings, **values}.items():
         if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
             if (place := len(texts) - int(found[2])) > 0:
@@ -39,10 +42,40 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
         if re.fullmatch(r"(pl|sp)w[0-9]+", name) and counts_in_db(experiment):
             name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
         texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
-        if re.fullmatch("o[1-8]", name):
-            texts[0] = with_value(texts[0], f"sf{name}", experiment.number(f"sf{name}"))
+    for place, dimension in enumerate(own):
+        number = len(own) - place if place else 0
+        for name, value in _following(experiment, dimension, number).items():
+            texts[place] = with_value(texts[place], name, value)
     names = ["acqu", *(f"acqu{n}" for n in range(2, len(texts) + 1))]
     return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
+
+
+def _following(experiment: Experiment, dimension: Parameters, number: int) -> dict[str, float]:
+    """What must change in one dimension's file to agree with the frequencies and widths in use.
+
+    `number` is that of an indirect dimension, or 0 for the acquired one.
+    """
+    pinned, changes = experiment.pinned, dict[str, float]()
+    for n in range(1, 9):
+        names = [f"{kind}{n}" for kind in ("bf", "sfo", "o")]
+        its_own = canonical(experiment.text(f"nuc{n}")) == dimension.nuclei[0]
+        if not pinned.isdisjoint(names) and (not number or (its_own and not changes)):
+            changes |= {
+                name[:-1] + "1" if number else name: experiment.number(name) for name in names
+            }
+    if number and {f"inf{number}"} & {*experiment.program.reads, *pinned}:
+        width_hz = 1e6 / (experiment.number(f"inf{number}") or math.inf)
+    else:
+        width_hz = dimension.width_hz if number else experiment.number("swh")
+    stored_hz = dimension.width_hz if number else dimension.number("SW_h", default=0)
+    carrier = changes.get("sfo1") or dimension.number("SFO1", default=0)
+    if (
+        carrier
+        and width_hz
+        and ("sfo1" in changes or not math.isclose(width_hz, stored_hz, rel_tol=1e-4))
+    ):
+        changes |= {"SW_h": width_hz, "sw": width_hz / carrier}
+    return changes
 
 
 def counts_in_db(experiment: Experiment) -> bool:

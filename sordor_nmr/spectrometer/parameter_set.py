@@ -10,10 +10,14 @@ from typing import Any
 from sordor_nmr import units
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
+from sordor_nmr.nuclei import NAMES, canonical, find_nucleus
 from sordor_nmr.programs import vocabulary
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
 
 _TEXTS = r"(spnam|gpnam|cpdprg|nuc)[0-9]{1,2}|(v[dpca]|fq[1-8])list|pulprog|zgoptns"
+_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
+_SAME_HZ = 10.0  # a frequency that is typed in MHz with five decimals
+_FARTHEST_CARRIER = 0.03  # from BF; the shifts of 59Co, the widest, reach 2%
 _USUAL = {
     r"(phcor|spoffs|gp[xy]|fnmode)[0-9]+|ds|aqseq|acqt0|de(1|rx|adc|pa)?": 0.0,
     r"spoal[0-9]+": 0.5,
@@ -34,6 +38,42 @@ class ParameterSet:
         """F1 first."""
         self.settings = dict(_setting(name, str(value)) for name, value in settings.items())
         self._values = _upper(self.direct)
+        self._check_frequencies()
+
+    def _check_frequencies(self) -> None:
+        """What the user sets must leave each channel's BF, SFO and O, and the field, in step."""
+        for n in range(1, 9):
+            given = [name for name in (f"bf{n}", f"sfo{n}", f"o{n}") if name in self.settings]
+            if not given:
+                continue
+            base, carrier, offset = (self.number(f"{name}{n}") for name in ("bf", "sfo", "o"))
+            where = f"{arg('settings')} {given[0]}"
+            if abs((carrier - base) * 1e6 - offset) > _SAME_HZ:
+                raise InputError(
+                    f"{where}: SFO{n} must be BF{n} plus O{n}; give two of them, and the third "
+                    "follows"
+                )
+            if abs(carrier - base) > _FARTHEST_CARRIER * base:
+                raise InputError(
+                    f"{where}: SFO{n} = {carrier:.9g} MHz lies too far from BF{n} = {base:.9g} MHz "
+                    "to be a chemical shift"
+                )
+        fields = self._fields_t()
+        for n in (n for n in fields if f"bf{n}" in self.settings):
+            for other in (m for m in fields if abs(fields[n] / fields[m] - 1) > _FARTHEST_CARRIER):
+                raise InputError(
+                    f"{arg('settings')} bf{n}: that is a field of {fields[n]:.4g} T, and "
+                    f"BF{other} is one of {fields[other]:.4g} T; set the BF of every channel"
+                )
+
+    def _fields_t(self) -> dict[int, float]:
+        """By channel, where its nucleus and its BF are known."""
+        fields = {}
+        for n in range(1, 9):
+            base = float(self.settings.get(f"bf{n}") or self.find(f"bf{n}") or 0)
+            if (nucleus := canonical(self.text(f"nuc{n}"))) in NAMES and base > 0:
+                fields[n] = base * 1e6 / find_nucleus(nucleus).frequency_hz(1.0)
+        return fields
 
     @cached_property
     def _other(self) -> dict[str, Any] | None:
@@ -52,7 +92,7 @@ class ParameterSet:
         def differs(name: str) -> bool:
             before, now = _stored(self._values, name), _stored(other, name)
             if isinstance(before, int | float) and isinstance(now, int | float):
-                return not math.isclose(before, now, rel_tol=1e-4)
+                return not math.isclose(before, now, rel_tol=_SAME)
             return bool(before != now and now is not None)
 
         asked = (vocabulary.stored_as(name) for name in names)
@@ -101,24 +141,46 @@ class ParameterSet:
         if name in ("dw", "aq"):
             dwell_s = 0.5 / max(self.number("swh"), 1e-9)
             return dwell_s * 1e6 if name == "dw" else dwell_s * self.number("td")
-        channel = name[3:]
-        if name.startswith("sfo") and (f"o{channel}" in self.settings or self.find(name) is None):
-            return self.number(f"bf{channel}") + self.number(f"o{channel}") / 1e6
-        if re.fullmatch("o[1-8]", name) and self.find(name) is None and self.find(f"sf{name}"):
-            return (self.number(f"sf{name}") - self.number(f"bf{name[1]}")) * 1e6
-        if name.startswith("inf") and not self.find(name):
-            dimensions = self.indirect[int(channel) - 1 :]
-            if dimensions and (width := dimensions[0].number("SW_h", default=0)) > 0:
-                return 1e6 / width
+        if name == "swh" and float(self.settings.get("dw", 0)) > 0:
+            return 0.5e6 / float(self.settings["dw"])
+        if not (found := re.fullmatch("(sfo|o|inf)([1-8])", name)):
+            return None
+        kind, n = found.groups()
+        if kind == "inf":
+            return self._increment_us(int(n))
+        return self._carrier_mhz(n) if kind == "sfo" else self._offset_hz(n)
+
+    def _carrier_mhz(self, n: str) -> float | None:
+        """None where the stored SFO holds. As in TopSpin, it follows a new BF or O."""
+        if self.find(f"sfo{n}") is None or self.settings.keys() & {f"bf{n}", f"o{n}"}:
+            return self.number(f"bf{n}") + self.number(f"o{n}") / 1e6
         return None
+
+    def _offset_hz(self, n: str) -> float | None:
+        """None where the stored O holds."""
+        if f"sfo{n}" in self.settings:
+            return (self.number(f"sfo{n}") - self.number(f"bf{n}")) * 1e6
+        carrier, base = self.find(f"sfo{n}"), self.find(f"bf{n}")
+        return (carrier - base) * 1e6 if carrier and base and self.find(f"o{n}") is None else None
+
+    def _increment_us(self, dimension: int) -> float | None:
+        """None where INF holds. Until the run it is stale, and TopSpin goes by the width in ppm."""
+        stored = self.find(f"inf{dimension}")
+        if not (own := self.indirect[dimension - 1 : dimension]) or own[0].width_hz <= 0:
+            return None
+        if stored and (self.acquired or not own[0].number("SW", default=0)):
+            return None
+        from_width = 1e6 / own[0].width_hz
+        return None if math.isclose(stored or 0, from_width, rel_tol=_SAME) else from_width
 
     def width_hz(self, nucleus: str) -> float | None:
         """The spectral width of a dimension that has this nucleus."""
         if nucleus == self.direct.nuclei[0]:
             return self.number("swh")
-        for dimension in self.indirect:
+        for number, dimension in enumerate(self.indirect, 1):
             if dimension.nuclei[0] == nucleus:
-                return dimension.width_hz or None
+                increment_us = float(self.settings.get(f"inf{number}", 0))
+                return 1e6 / increment_us if increment_us > 0 else dimension.width_hz or None
         return None
 
 

@@ -166,6 +166,7 @@ def _read_file(path: Path) -> Parameters:
     if not text:
         raise InputError(f"{path}: is empty")
     jcamp = "\n##$" in text
+    text = without_comments(text) if jcamp else text
     if jcamp and "##END" not in text:
         raise InputError(f"{path}: is cut short; ##END is missing")
     lines = _Lines("".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()), jcamp)
@@ -184,6 +185,15 @@ def _read_file(path: Path) -> Parameters:
         raise InputError(
             f"{path}, line {lines.number}: cannot be read as acqus, acqu or procpar"
         ) from None
+
+
+def without_comments(text: str) -> str:
+    """A parameter file less the $$ comments that follow values. Lines of comment alone stay."""
+
+    def kept(found: re.Match[str]) -> str:
+        return "" if found[1] else found[0]
+
+    return re.sub(r"(?m)^[ \t]*\$\$.*|<[^<>\n]*>|([ \t]*\$\$.*)", kept, text)
 
 
 def _lists_of_names(text: str) -> dict[str, list[str]]:
