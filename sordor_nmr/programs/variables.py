@@ -2,12 +2,14 @@
 
 Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
 time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds
-if it mentions delays alone. BF and SFO are in MHz, but in hertz where SPOFFS is assigned.
+if it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
+SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows.
 """
 
 import math
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from lark import Token, Tree
@@ -22,15 +24,19 @@ from sordor_nmr.programs.syntax import Node, parse_expression
 from sordor_nmr.programs.words import Words
 from sordor_nmr.remarks import Remark
 from sordor_nmr.timeline import Source
+from sordor_nmr.units import show_time
 
 _OFF_DB = 1000.0
+_PER_HERTZ: dict[str | None, float] = {"delay": 1.0, "pulse": 1e-6}
+_SENSIBLE_S = {"delay": (1e-7, 100.0), "pulse": (1e-8, 1.0)}  # for a time made from a frequency
+_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
 @dataclass
 class _Scope:
     variables: "Variables"
     per_second: float
-    per_megahertz: float = 1.0
+    per_hertz: float | None = None
 
     def operand(self, name: str, index: float | None) -> float:
         value, kind = self.variables.get(name, index), self.variables.kind(name)
@@ -38,7 +44,9 @@ class _Scope:
             return value * self.per_second
         if kind == "decibels":
             return -10 * math.log10(value) if value > 0 else _OFF_DB
-        return value * self.per_megahertz if kind == "megahertz" else value
+        if self.per_hertz and vocabulary.is_frequency(name):
+            return value * self.per_hertz * (1e6 if kind == "megahertz" else 1)
+        return value
 
 
 class Variables:
@@ -181,7 +189,34 @@ class Variables:
             self.from_d1.add(name)
         if kind in vocabulary.TIMES:
             value /= scope.per_second
+        if kind in _SENSIBLE_S and sign == "=" and not self.started:
+            value = self._witnessed(name, value, expression, source)
         self.set(name, vocabulary.to_watts(value) if kind == "decibels" else value)
+
+    def _witnessed(self, name: str, seconds: float, expression: Node, source: Source) -> float:
+        """A time that is made from a frequency, whose unit is inferred from real programs alone.
+
+        Where TopSpin stored what the other unit gives, that holds. An absurd time gets a warning.
+        """
+        if not any(map(vocabulary.is_frequency, mentioned(expression))):
+            return seconds
+        kind, scope = str(self.kind(name)), self._scope(name, expression)
+        other_unit = replace(scope, per_hertz=1 if kind == "pulse" else None)
+        with suppress(InputError):
+            other = arithmetic.evaluate(expression, other_unit) / scope.per_second
+            stored = self._setup.stated(name) if vocabulary.parameter_kind(name) else None
+            if stored and math.isclose(stored / scope.per_second, other, rel_tol=_SAME):
+                return other
+        shortest, longest = _SENSIBLE_S[kind]
+        if seconds and not shortest <= abs(seconds) <= longest:
+            message = (
+                f"{source}: {name} comes to {show_time(seconds, 4)}, which can hardly be meant. In "
+                f"a relation for a {kind}, frequencies are taken in "
+                f"{'megahertz' if kind == 'pulse' else 'hertz'}. See what ased shows, and give "
+                f"that with {arg('settings')}."
+            )
+            self._remarks[Remark("warning", "relation-units", message)] = None
+        return seconds
 
     def _scope(self, target: str, expression: Node) -> _Scope:
         if id(expression) not in self._scopes:
@@ -189,10 +224,8 @@ class Variables:
             if kinds.isdisjoint(vocabulary.TIMES):
                 kinds = {self.kind(name) for name in mentioned(expression)}
             in_seconds = kinds.isdisjoint(("pulse", "microseconds"))
-            in_hertz = re.match("spoff", target) is not None
-            self._scopes[id(expression)] = _Scope(
-                self, 1 if in_seconds else 1e6, 1e6 if in_hertz else 1
-            )
+            per_hertz = _PER_HERTZ.get("delay" if re.match("spoff", target) else self.kind(target))
+            self._scopes[id(expression)] = _Scope(self, 1 if in_seconds else 1e6, per_hertz)
         return self._scopes[id(expression)]
 
 

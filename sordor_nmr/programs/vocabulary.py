@@ -29,6 +29,10 @@ def parameter_kind(name: str) -> str | None:
     return next((kind for kind, names in _PARAMETERS.items() if re.fullmatch(names, name)), None)
 
 
+def is_frequency(name: str) -> bool:
+    return re.fullmatch(r"(bf|sfo|o)[1-8]|swh|spoffs?[0-9]{1,2}", name) is not None
+
+
 def is_hardware(name: str) -> bool:
     return _HARDWARE.fullmatch(name) is not None
 

@@ -235,3 +235,23 @@ def test_a_pause_is_a_delay_that_moves_all_that_follows_it(read, line, expected)
     event = read(scan(f"p1 ph0\n{line}"), d2=1e-3).timeline.scans[0].steps[1]
     found = [(round(each.end_s * 1e6), round(each.spare_s * 1e6)) for each in event.pauses]
     assert found == expected
+
+
+@pytest.mark.parametrize(
+    ("relation", "stored", "value", "warns"),
+    [
+        ("d5=1000000/(4*cnst1*sfo2)", {}, 1 / (4 * 2 * 150.015), False),
+        ("d5=1/(bf2*cnst1*60e-6-o2)", {}, 1 / 3e3, False),
+        ("p5=1/(bf2*cnst1*60e-6-o2)", {}, 1e6 / 3e3, False),
+        ("p5=3000*600/bf1+1/swh", {}, 3125, False),
+        ("cnst5=o2/bf2", {}, 100, False),
+        ("d5=1/(4*cnst1*bf2)", {}, 1e-6 / 1200, True),
+        ("d5=1/(4*cnst1*bf2)", {"d5": 1 / 1200}, 1 / 1200, False),
+        ("p5=0.5s/(bf2*cnst1*1e-4)", {}, 5e5 / 0.03, True),
+        ("p5=0.5s/(bf2*cnst1*1e-4)", {"p5": 16.66667}, 50 / 3, False),
+    ],
+)
+def test_frequencies_in_a_relation_follow_its_target(read, relation, stored, value, warns):
+    reading = read(scan("p1 ph0", head=f'"{relation}"'), cnst1=2, **stored)
+    assert reading.computed[relation.partition("=")[0]] == pytest.approx(value)
+    assert ("relation-units" in [remark.cause for remark in reading.remarks]) == warns
