@@ -14,6 +14,9 @@ from sordor_nmr.units import NUMBER, TIME_UNITS, normalised, scaled
 MAX_VALUES = 100_000
 
 _BARE_UNITS = {"delay": "s", "pulse": "u"}
+_DECIMAL_COMMA = re.compile(
+    r"(?<![^\s;])([-+]?[0-9]{1,20}),([0-9]{1,30}(?:[eE][-+]?[0-9]{1,3})?)([A-Za-z]*)(?![^\s;])"
+)
 _HEADS = {
     "power": r"watts?|w|db",
     "frequency": rf"(sfo|bf)\b[ \t]*(hz|ppm)?|hz|ppm|p|o[ \t]+{NUMBER}",
@@ -32,14 +35,15 @@ def read_list(text: Text, kind: str, variable: Callable[[str], float] | None = N
     """`variable` gives the value of any word that is no number, in a list within a program."""
     if kind == "gradient" and "##" in text.content:
         return Values(read_gradient_shape(text))
-    content = normalised(re.sub(r"(?m)(#|\$\$|;(?![ \t]*([-+.0-9]|$))).*", "", text.content))
+    content = text.content.replace('"', " ")
+    content = normalised(re.sub(r"(?m)(#|\$\$|;(?![ \t]*([-+.0-9]|$))).*", "", content))
     head = re.match(rf"\s*({_HEADS.get(kind, '(?!)')})\b", content, re.IGNORECASE)
     units = " ".join(head[1].lower().split()) if head else ""
     values = []
     body = content[head.end() :] if head else content
-    body = re.sub(r"(?i)(?<=[0-9.])[ \t]+(?=([num]s?|s)\b)", "", body.replace('"', " "))
-    if variable is None:  # a file has one value a line, so a comma within one is a decimal comma
-        body = re.sub(r"(?m)^([ \t]*[-+]?[0-9]+),(?=[0-9]+[A-Za-z]*[ \t;]*$)", r"\1.", body)
+    body = re.sub(r"(?i)(?<=[0-9.])[ \t]+(?=([num]s?|s)\b)", "", body)
+    if variable is None:
+        body = _with_decimal_points(body, kind, text.where)
     for word in re.findall(r"[^\s,;]+", body):
         found = re.fullmatch(rf"([-+]?{NUMBER})([a-z]*)", word[:60].lower())
         if found and kind in _BARE_UNITS and (unit := found[2] or _BARE_UNITS[kind]) in TIME_UNITS:
@@ -57,6 +61,23 @@ def read_list(text: Text, kind: str, variable: Callable[[str], float] | None = N
     if kind == "power" and not units.startswith("w"):
         values = [vocabulary.to_watts(value) for value in values]
     return Values(tuple(values), units)
+
+
+def _with_decimal_points(body: str, kind: str, where: str) -> str:
+    """A file has its values on lines or between blanks, so one comma in a word is a decimal one."""
+
+    def pointed(found: re.Match[str]) -> str:
+        number = f"{found[1]}.{found[2]}"
+        grouped = re.fullmatch(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}", number)
+        broken = kind == "loopcounter" and not float(number).is_integer()
+        if broken or (grouped and kind in ("loopcounter", "frequency")):
+            raise InputError(
+                f"{where}: {found[0][:40]!r} is ambiguous in a {kind} list; write one value a "
+                "line, with a decimal point and no other mark"
+            )
+        return number + found[3]
+
+    return _DECIMAL_COMMA.sub(pointed, body)
 
 
 def read_gradient_shape(text: Text) -> tuple[float, ...]:

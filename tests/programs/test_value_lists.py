@@ -1,0 +1,36 @@
+"""Lists as spreadsheets save them."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sordor_nmr import InputError
+from sordor_nmr.programs.lists import read_list
+from sordor_nmr.programs.setup import Text
+
+
+def values(text, kind="delay"):
+    return read_list(Text(text, "list"), kind).values
+
+
+@given(
+    st.lists(st.floats(1e-6, 99), min_size=1, max_size=5),
+    st.sampled_from(["{:.2E}", "{:.4f}", "{:.3e}m", "{:.5f} ms", '"{:.1E}"']),
+    st.sampled_from(["\n", ";\n", ";", "\t", " "]),
+)
+def test_a_decimal_comma_reads_like_a_point(numbers, form, between):
+    text = between.join(map(form.format, numbers))
+    assert values(text.replace(".", ",")) == values(text) and len(values(text)) == len(numbers)
+
+
+def test_commas_may_still_separate():
+    assert values("1,2,3\n4, 5\n0.5,0.25") == (1, 2, 3, 4, 5, 0.5, 0.25)
+    assert values("1,60E+01\n2,00E+00", "loopcounter") == (16, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"), [("1,000", "loopcounter"), ("2,4", "loopcounter"), ("-2,500", "frequency")]
+)
+def test_a_comma_that_could_mean_two_things_is_refused(text, kind):
+    with pytest.raises(InputError, match=f"{text}' is ambiguous"):
+        values(text, kind)
