@@ -15,6 +15,7 @@ from sordor_nmr.timeline import Channel, Waveform
 
 MAX_SLICES = 1_000_000
 MAX_RF_HZ = 1e7
+_SLICES_PER_TURN = 50  # of a ramp of phase; its steps then weaken the rf by under 0.1%
 _CHANNELS = range(1, 9)
 
 
@@ -86,13 +87,28 @@ class Transmitters:
             self._waveforms[key] = Waveform.merged(rf_hz * values, seconds * ticks / ticks.sum())
         return self._waveforms[key]
 
+    def _shifted(self, pulse: Waveform, slot: int) -> Waveform:
+        """With the shape's SPOFFS as a ramp of its phase, on slices that are short against it."""
+        offset_hz, alignment = (self._variables.get(f"{n}{slot}") for n in ("spoffs", "spoal"))
+        if not offset_hz or not pulse.duration_s:
+            return pulse
+        if (turns := abs(offset_hz) * pulse.duration_s) * _SLICES_PER_TURN > MAX_SLICES:
+            raise InputError(f"SPOFFS{slot} turns the phase {turns:.3g} times in one pulse")
+        parts = np.ceil(abs(offset_hz) * pulse.slice_durations_s * _SLICES_PER_TURN).astype(int)
+        lengths = np.repeat(pulse.slice_durations_s / parts, parts)
+        times = np.cumsum(lengths) - lengths / 2 - alignment * pulse.duration_s
+        ramp = np.exp(2j * np.pi * offset_hz * times)
+        return Waveform(np.repeat(pulse.waveform_hz, parts) * ramp, lengths)
+
     def decoupling(self, program: Decoupling, number: int, watts: float) -> Waveform:
+        """`watts` is the channel's power, at which shapes play too unless their line sets one."""
         if (key := (id(program), number, watts)) not in self._waveforms:
             values, lengths, slices = [], [], 0
             for element in program.elements:
-                own = watts if element.shape is None else self._variables.get(f"spw{element.shape}")
-                rf_hz = self.rf_hz(number, own if element.watts is None else element.watts)
+                rf_hz = self.rf_hz(number, watts if element.watts is None else element.watts)
                 pulse = self.pulse(rf_hz, element.seconds, element.shape)
+                if element.shape is not None:
+                    pulse = self._shifted(pulse, element.shape)
                 if (slices := slices + pulse.waveform_hz.size) > MAX_SLICES:
                     raise InputError(f"the decoupling on f{number} has over {MAX_SLICES:,} slices")
                 phase_rad = self._setup.phase_sense * np.radians(element.phase_deg)

@@ -186,3 +186,18 @@ def test_without_decoupling_the_lines_of_a_multiplet_add(tmp_path):
     antiphase = f"p1 ph0\n{1 / 290}s\n(p4*2 ph0):f2"
     assert np.abs(ours(tmp_path, antiphase)).max() < 0.03
     assert ours(tmp_path, antiphase, decoupled=False) == pytest.approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize(("line", "rf_hz"), [("", 250), (" pl=sp1", 500), (" pl=pl10", 125)])
+@pytest.mark.parametrize("shift_hz", [0, 700])
+def test_a_shape_in_a_decoupling_program(tmp_path, line, rf_hz, shift_hz):
+    """It plays at the channel's power unless its line names another, and takes its SPOFFS."""
+    files = {"own": shape_text([0.5, 1], [0, 90]), "cpdprg1": f"1 pcpd:sp1:0{line}\njump to 1"}
+    setup = {"spnam1": "own", "spw1": 0.0064, "plw9": 0.0016, "plw10": 0.0004, "pcpd1": 600}
+    body = "4u pl9:f1\n1.2m cpds1:f1 ph0\n4u do:f1"
+    found = ours(tmp_path, body, files=files, spoffs1=shift_hz, **setup)
+    times = (np.arange(200) + 0.5) * 3e-6
+    rf = rf_hz * np.repeat([0.5, -1j], 100) * turn(360 * shift_hz * (times - 3e-4))
+    for offset, value in zip(OFFSETS, found, strict=True):
+        steps = [evolve(offset, 3e-6, each) for each in rf]
+        assert value == pytest.approx(signal([*steps, *steps, evolve(offset, 4e-6)]), abs=2e-3)
