@@ -11,6 +11,7 @@ from sordor_nmr.timeline import Burst, Label, Timeline, events
 from sordor_nmr.units import show_frequency, show_time
 
 _FLIP_TOLERANCE = 0.1
+_LENGTH_TOLERANCE = 0.01
 _POWER_TOLERANCE = 0.01
 _SHORTEST_90_S = 0.9e-6
 # A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
@@ -31,8 +32,12 @@ def check_settings(
         peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
         remarks += _power(label, peak_hz, timeline, burst.channel)
         saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
+        if label.kind != "shape":
+            continue
+        shape = shape_named(label.file)
+        remarks += _length(burst, shape)
         if peak_hz and label.flip_deg and not saturates:
-            remarks += _flip(burst, shape_named(label.file), label.flip_deg)
+            remarks += _flip(burst, shape, label.flip_deg)
     for channel, label in timeline.decoupled.items():
         remarks += _power(label, label.rf_hz, timeline, channel)
     for nucleus, own in timeline.channels.items():
@@ -68,11 +73,33 @@ def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> It
         yield Remark("warning", "power-above-hard", message)
 
 
+def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
+    if not shape.duration_s or abs(burst.duration_s / shape.duration_s - 1) <= _LENGTH_TOLERANCE:
+        return
+    label, advice = burst.label, "Set that length"
+    if shape.rf_hz and _is_near(label.rf_hz * burst.duration_s, shape.rf_hz * shape.duration_s):
+        factor = shape.duration_s / burst.duration_s
+        advice = f"Its rf is scaled to match, so its band is {factor:.3g} times as wide"
+    message = (
+        f"{label.source}: {label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
+        f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
+    )
+    yield Remark("warning", "shape-length", message)
+
+
+def _is_near(actual: float, stated: float) -> bool:
+    return abs(actual / stated - 1) <= _FLIP_TOLERANCE
+
+
 def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
     turns = burst.label.rf_hz * burst.duration_s
+    if shape.rf_hz and shape.duration_s and any(_length(burst, shape)):
+        if _is_near(turns, shape.rf_hz * shape.duration_s):
+            return
+        turns = burst.label.rf_hz * shape.duration_s  # more power is no cure for a wrong length
     if shape.integral is not None:
         actual = 360 * turns * shape.integral
-        if burst.waveform.constant and abs(actual / 180 - 1) < _FLIP_TOLERANCE:
+        if burst.waveform.constant and _is_near(actual, 180):
             return  # one square shape serves for both angles, whatever its header says
         does = f"turns by {actual:.0f}°"
     elif shape.rf_hz and shape.duration_s:
@@ -85,7 +112,7 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
         _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
         actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
         does = f"turns by at most {actual:.0f}°"
-    if abs(actual / stated_deg - 1) > _FLIP_TOLERANCE:
+    if not _is_near(actual, stated_deg):
         message = (
             f"{burst.label.source}: {burst.label.name} ({shape.name}, "
             f"{show_time(burst.duration_s, 5)} at "

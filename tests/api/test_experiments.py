@@ -226,3 +226,22 @@ def test_the_diagram_shows_a_whole_phase_cycle(check):
     verdict = check(scan("p1 ph4\np2 ph5", "ph4=0 2 2 0\nph5=1 3 1 3\nph31=0 2 2 0"))
     texts = {text.get_text() for text in timeline_diagram(verdict.timeline).axes[0].texts}
     assert {"p1 90°\nx -x -x x", "p2 180°\ny -y", "receiver\nx -x -x x"} <= texts
+
+
+@pytest.mark.parametrize(
+    ("microseconds", "rf_hz", "said"),
+    [
+        (450, 1e4, {}),
+        (270, 1e4, {"shape-length": "in 270 µs, but the file states 450 µs. Set that length"}),
+        (225, 2e4, {"shape-length": "its band is 2 times as wide"}),
+        (270, 5e3, {"shape-length": "450 µs", "flip-angle": "has 50% of the rf"}),
+    ],
+)
+def test_a_shape_at_another_length_than_it_states(
+    tmp_path, paper_folder, microseconds, rf_hz, said
+):
+    setup = {"spnam1": "sordor_13C_40k_90", "p11": microseconds, "spw1": 16 * (rf_hz / 25e3) ** 2}
+    write_folder(tmp_path, scan("p11:sp1 ph0"), **setup)
+    verdict = validate_experiment(tmp_path, shapes=paper_folder, offsets=3)
+    found = {each.cause: each.message for each in verdict.remarks if each.level == "warning"}
+    assert found.keys() == said.keys() and all(said[cause] in found[cause] for cause in said)
