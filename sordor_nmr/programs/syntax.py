@@ -1,6 +1,7 @@
 """Lines of code as parse trees of `topspin.lark`."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +20,8 @@ MAX_LINES = 20_000
 Node = Any
 """A `Tree`, or a `Token` at a leaf."""
 
+_MEANT = dict.fromkeys(("minus", "dash", "hyphen"), "-")  # by a word in a character's name
+_MEANT |= {"quotation": '"', "micro": "u", "letter mu": "u", "multiplication": "*", "asterisk": "*"}
 _PHASES = re.compile(r"ph[0-9]+\s*=")
 
 
@@ -71,6 +74,7 @@ def _parsed(code: str, start: str, sources: list[Source]) -> Parsed:
     try:
         return Parsed(_parser().parse(code, start), code, sources)
     except UnexpectedInput as error:
+        _refuse_lookalikes(code, sources)
         if getattr(getattr(error, "token", None), "type", None) == "$END":
             last = code.rsplit("\n", 1)[-1]
             raise InputError(f"{sources[-1]}: {last[:60]!r} is not complete") from None
@@ -81,6 +85,19 @@ def _parsed(code: str, start: str, sources: list[Source]) -> Parsed:
         line = code.split("\n")[row]
         within = f" in {line[:80]!r}" if line != word else ""
         raise InputError(f"{sources[row]}: {word!r} is not understood{within}") from None
+
+
+def _refuse_lookalikes(code: str, sources: list[Source]) -> None:
+    """A word processor or a PDF leaves characters that look right, so they are named."""
+    if not (found := re.search(r"[^\x00-\x7f]", code)):
+        return
+    row, name = code.count("\n", 0, found.start()), unicodedata.name(found[0], "unnamed").lower()
+    meant = next((plain for word, plain in _MEANT.items() if word in name), None)
+    advice = f"type a plain {meant} in its place" if meant else "take it out"
+    raise InputError(
+        f"{sources[row]}: holds the character U+{ord(found[0]):04X} ({name}), which TopSpin "
+        f"cannot take either; {advice}"
+    ) from None
 
 
 def _statements(lines: list[Line]) -> Iterator[list[Line]]:

@@ -255,3 +255,19 @@ def test_frequencies_in_a_relation_follow_its_target(read, relation, stored, val
     reading = read(scan("p1 ph0", head=f'"{relation}"'), cnst1=2, **stored)
     assert reading.computed[relation.partition("=")[0]] == pytest.approx(value)
     assert ("relation-units" in [remark.cause for remark in reading.remarks]) == warns
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ('"d5=d1\u22124u"', r"U\+2212 \(minus sign\).*plain -"),
+        ("\u201cd5=4u\u201d", r'U\+201C.*plain "'),
+        ("4\u00b5", r"U\+00B5.*plain u"),
+        ("(p1\u00d72 ph0):f1", r"U\+00D7.*plain \*"),
+        ("p1\u200b ph0", r"U\+200B.*take it out"),
+    ],
+)
+def test_a_character_that_only_looks_right_is_named(read, line, said):
+    assert read(scan(f"p1 ph0 ;{line}")).timeline.scans
+    with pytest.raises(InputError, match=f"line 4: holds the character {said}"):
+        read(scan(line))
