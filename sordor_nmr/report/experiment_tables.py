@@ -23,9 +23,14 @@ def _span(verdict: ExperimentVerdict, low_hz: float, high_hz: float) -> str:
 def reasons(verdict: ExperimentVerdict) -> list[str]:
     """Why it fails."""
     found = verdict.messages("fault")
-    if verdict.misses_signal:
+    limit = f"{100 * (verdict.min_signal or 0):g}%"
+    if verdict.misses_signal and verdict.is_silent:
+        found.append(
+            f"The limit of {limit} is not met, since there is no true signal to take a share of: "
+            f"the best is {verdict.best:.2g} of a perfect 90° pulse."
+        )
+    elif verdict.misses_signal:
         where = _place(verdict, verdict.offsets_hz[verdict.share.argmin()])
-        limit = f"{100 * (verdict.min_signal or 0):g}%"
         found.append(
             f"At {where} the signal is {verdict.share.min():.1%} of the best, "
             f"below the limit of {limit}."

@@ -14,11 +14,13 @@ from sordor_nmr.sequence import Sequence
 from sordor_nmr.simulator.blame import Blame
 from sordor_nmr.simulator.detection import size
 from sordor_nmr.simulator.signal import first_order_s
+from sordor_nmr.simulator.silence import WEAK
 from sordor_nmr.timeline import Channel, Timeline, duration_s
 
 HOLDS = 0.9
 _PHASED = 0.5  # of the best; below it the phase is not judged
 _NOTHING = 1e-4
+_SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
 _REAL = 0.98  # of its size is left in the sum of a squared signal that is real, but for its sign
 _LEAST_COST = 0.002  # of the best signal, on average
 
@@ -137,8 +139,15 @@ class ExperimentVerdict(Plotted):
         return [remark.message for remark in self.remarks if remark.level == level]
 
     @property
+    def is_silent(self) -> bool:
+        """Whether there is next to no signal, so that a share of the best says nothing."""
+        return self.best < WEAK or any(each.cause in _SILENT for each in self.remarks)
+
+    @property
     def misses_signal(self) -> bool:
-        return self.min_signal is not None and float(self.share.min()) < self.min_signal
+        if self.min_signal is None:
+            return False
+        return self.is_silent or float(self.share.min()) < self.min_signal
 
     @property
     def passed(self) -> bool:

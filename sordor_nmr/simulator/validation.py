@@ -68,7 +68,11 @@ def validate(
     progress("looking for causes", 1)
     findings = [*_causes(verdict), *_remarks(verdict, raster or Raster())]
     if min_signal is not None and verdict.signal is None:
-        message = "Even ideal pulses give no signal here, so the infidelity decides."
+        verdict = replace(verdict, lacks_signal=True)
+        message = (
+            f"Even ideal pulses give no signal here, so {arg('min_signal')} cannot be met. Without "
+            "it, the infidelity decides."
+        )
         findings.append(Finding("no-signal", message))
     return _with_spared(replace(verdict, findings=findings))
 

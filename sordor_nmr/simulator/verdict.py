@@ -32,6 +32,7 @@ class Verdict(Plotted):
 
     Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always
     holds for `spared`: the shape that tips the spared regions most, over those regions.
+    It `lacks_signal` if a limit on the signal was asked for, and even ideal pulses give none.
     """
 
     sequence: Sequence
@@ -45,6 +46,7 @@ class Verdict(Plotted):
     min_signal: float | None = None
     limits_infidelity: bool = True
     spared: Profile | None = None
+    lacks_signal: bool = False
 
     @property
     def regions(self) -> Regions:
@@ -72,7 +74,9 @@ class Verdict(Plotted):
     @property
     def passed(self) -> bool:
         misses_infidelity = self.infidelity_counts and self.profile.mean_infidelity > self.limit
-        return not (self.misses_signal or misses_infidelity or self.hits_spared)
+        return not (
+            self.misses_signal or misses_infidelity or self.hits_spared or self.lacks_signal
+        )
 
     @property
     def within_limit(self) -> Array:

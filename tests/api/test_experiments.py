@@ -245,3 +245,14 @@ def test_a_shape_at_another_length_than_it_states(
     verdict = validate_experiment(tmp_path, shapes=paper_folder, offsets=3)
     found = {each.cause: each.message for each in verdict.remarks if each.level == "warning"}
     assert found.keys() == said.keys() and all(said[cause] in found[cause] for cause in said)
+
+
+def test_no_signal_never_meets_a_limit(run, tmp_path):
+    folder = write_folder(tmp_path / "weak", scan("p1*0.001 ph0"))
+    assert run("validate", folder, "--json")["signal"]["lowest"] > 0.99
+    assert "no true signal to take a share of" in run(
+        "validate", folder, "--min-signal 50%", code=1
+    )
+    (tmp_path / "dark.toml").write_text("steps = [{ ideal = 180 }]")
+    run("validate dark.toml --bw 1k")
+    assert "cannot be met" in run("validate dark.toml --bw 1k --min-signal 50%", code=1)
