@@ -1,13 +1,12 @@
 """A measured B1 distribution: a table with the B1 scale and its weight."""
 
-import csv
 import re
 import unicodedata
 from pathlib import Path
 
 from sordor_nmr.b1 import B1, MAX_VALUES, STRONGEST, WEAKEST
 from sordor_nmr.errors import InputError
-from sordor_nmr.exporters.records import parse_row
+from sordor_nmr.exporters import records
 from sordor_nmr.files import read_text
 from sordor_nmr.units import NUMBER
 
@@ -19,7 +18,6 @@ _WEIGHT_NAMES = (
 )
 _SCALE_NAMES = (r"scal|factor|relative|\brel\b|nominal", r"b1|\brf\b|nutation|field")
 _NO_VALUE = r"err|\bsd\b|std|sigma|uncert|cumul|hz\b"
-_DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
 
 
 def read_b1(path: str | Path) -> B1:
@@ -34,16 +32,16 @@ def read_b1(path: str | Path) -> B1:
     named = False
     for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
         text = unicodedata.normalize("NFKC", raw).replace("%", "")
-        line = re.split(r"#(?![A-Z/0]+[!?A]\W)", text)[0]  # a comment, but not #DIV/0!
+        line = records.COMMENT.split(text)[0]
         if not rows and _is_title(line.strip(), named):
             titles.append((line if line.strip() else text).strip("# "))
             named = named or _named(titles[-1:], _WEIGHT_NAMES) is not None
             continue
-        if not any(cells := _cells(line)):
+        if not any(cells := records.cells(line)):
             continue
         places = places or _places(titles, len(cells))
         chosen = ";".join(cells[place] for place in places if place < len(cells))
-        row = parse_row(chosen, str(path), number)
+        row = records.parse_row(chosen, str(path), number)
         scale = row[0] / 100 if row and row[0] > 10 else [*row, 0][0]
         if len(row) != 2 or not WEAKEST <= scale <= STRONGEST or row[1] < 0:
             raise InputError(
@@ -71,23 +69,9 @@ def render_b1(b1: B1) -> str:
     return "\n".join(["scale,weight", *rows, ""])
 
 
-def _cells(line: str) -> list[str]:
-    """Between semicolons, tabs, commas or blanks, whichever the line has first in that order."""
-    line = line[:4096]
-    blanks = len(line.split()) > 1 and _DECIMAL_COMMA.search(line) and ", " not in line
-    delimiter = next(
-        (mark for mark in ";\t" if mark in line), " " if blanks or "," not in line else ","
-    )
-    text = line.strip() if delimiter == " " else re.sub(r"(?<=\S)\t+", "\t", line)
-    return [
-        cell.strip()
-        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    ]
-
-
 def _is_title(line: str, named: bool) -> bool:
     """Words, and not a first row that has lost one of its numbers or begins with a label."""
-    cells = _cells(line) or [""]
+    cells = records.cells(line) or [""]
     numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", c[:40].replace(",", "."))) for c in cells]
     labelled = named and sum(numbers) > 1
     return not (numbers[0] or numbers[1:] == [True] or labelled or re.match(r"[0-9.]+ [0-9]", line))
@@ -98,10 +82,10 @@ def _places(titles: list[str], count: int) -> tuple[int, int]:
     for title in reversed(titles[-20:]):
         plain = re.sub(r"\s*\([^)]*\)|\s*\[[^\]]*\]", "", title[:4096])
         readings = (
-            _cells(title),
+            records.cells(title),
             re.split(r"\s{2,}", title),
-            _cells(plain),
-            _cells(re.sub(r"(?i)\bB1 (?=\w)", "B1_", plain)),
+            records.cells(plain),
+            records.cells(re.sub(r"(?i)\bB1 (?=\w)", "B1_", plain)),
         )
         names = next((cells for cells in readings if len(cells) == count), [])
         weight = _named(names, _WEIGHT_NAMES)

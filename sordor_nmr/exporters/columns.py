@@ -22,6 +22,7 @@ _ORDERS = {VNMRJ: VNMRJ, PLAIN: PLAIN, AMPLITUDES: AMPLITUDES, "phase": VNMRJ}
 _BY_SUFFIX = {".rf": VNMRJ, ".dec": DECOUPLING, ".grd": GRADIENT}
 _TURN = 360.5
 _USUAL_TICKS = 16
+_LARGEST_TIP = 900  # of a decoupling pattern, in degrees; a larger number is an rf in hertz
 
 
 def parse_order(text: str) -> str:
@@ -61,7 +62,8 @@ def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
         plain = kind == PLAIN and peaks_at_full_scale(first) and suffix.lower() != ".rf"
         pattern = kind == DECOUPLING and np.median(others[1]) > _USUAL_TICKS
         return kind if plain or pattern else VNMRJ
-    return kind or _BY_SUFFIX.get(suffix.lower())
+    in_hertz = first.min() >= 0 and first.max() > _TURN and np.abs(others[0]).max() <= _TURN
+    return kind or _BY_SUFFIX.get(suffix.lower()) or (PLAIN if in_hertz else None)
 
 
 def peaks_at_full_scale(values: Array) -> float | None:
@@ -87,7 +89,7 @@ def _of_two(first: Array, second: Array) -> str | None:
     quadrants = not (second % 90).any()
     jumps = first.size > 1 and np.abs(np.diff(first)).mean() > 0.15 * np.ptp(first)
     like_tips = not (first % 90).any() or (quadrants and jumps and peak > 101)
-    if like_tips and first.min() > 0 and other_peak <= _TURN:
+    if like_tips and first.min() > 0 and peak <= _LARGEST_TIP and other_peak <= _TURN:
         return DECOUPLING
     if not first.any():
         return VNMRJ

@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
-from sordor_nmr.exporters import columns, records, vnmrj
+from sordor_nmr.exporters import columns, records, titles, vnmrj
 from sordor_nmr.pulse import Shape
 
 _OLD_BRUKER = "RFVERSION_F"
@@ -19,6 +19,8 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     """`order` is for a list that neither names its columns nor is plainly VnmrJ's."""
     order = order and columns.parse_order(order)
     lines = text.rstrip().split("\n")
+    if titled := titles.read_titled(lines, where):
+        return _from_titled(titled, lines, where)
     stated = _take_title(lines)
     _refuse_lost_cells(lines, where)
     numbered = records.numbered_rows(lines, where)
@@ -40,6 +42,8 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
         raise InputError(
             f"{where}: this is a {kind} that begins with {first}, not an rf shape{doubt}"
         )
+    if kind == order == columns.PLAIN and max(map(len, rows)) == 1:
+        raise InputError(f"{where}: has one column, so its phases are missing")
     if stated and _OLD_BRUKER in text[:4096].upper():
         return _plain(rows, where, in_percent=True)
     bare = rows and max(map(len, rows)) == 2 and Path(where).suffix.lower() != ".rf"
@@ -54,6 +58,20 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
         swapped = kind == columns.VNMRJ
         return _plain([row[::-1] for row in rows] if swapped else rows, where, in_percent=False)
     return vnmrj.from_rows(numbered, lines, where)
+
+
+def _from_titled(table: titles.Titled, lines: list[str], where: str) -> Shape:
+    """With the phase first and amplitudes beyond percent, it is on VnmrJ's scale."""
+    rows = list(table.rows.values())
+    peak = max(abs(row[0]) for row in rows)
+    named_so = Path(where).suffix.lower() == ".rf"
+    on_its_scale = named_so or 100.1 < peak <= 1.002 * vnmrj.FULL_SCALE
+    if table.phase_first and on_its_scale and not table.in_hertz:
+        swapped = {number: [row[1], row[0], *row[2:]] for number, row in table.rows.items()}
+        shape = vnmrj.from_rows(swapped, lines, where)
+    else:
+        shape = _plain(rows, where, in_percent=False, in_hertz=table.in_hertz)
+    return replace(shape, duration_s=table.duration_s or shape.duration_s)
 
 
 def _refuse_lost_cells(lines: list[str], where: str) -> None:
@@ -79,8 +97,11 @@ def _take_title(lines: list[str]) -> str | None:
     return None
 
 
-def _plain(rows: list[list[float]], where: str, in_percent: bool) -> Shape:
-    """Amplitude, then phase in degrees (0 if left out), then ticks."""
+def _plain(rows: list[list[float]], where: str, in_percent: bool, in_hertz: bool = False) -> Shape:
+    """Amplitude, then phase in degrees (0 if left out), then ticks.
+
+    As in a TopSpin file, amplitudes well above 100 are hertz, unless they peak at VnmrJ's 1023.
+    """
     if not rows:
         raise InputError(f"{where}: the file ends with no points of a shape")
     if max(map(len, rows)) > 3:
@@ -92,8 +113,10 @@ def _plain(rows: list[list[float]], where: str, in_percent: bool) -> Shape:
     if (ticks % 1).any() or not 1 <= ticks.min() <= ticks.max() <= vnmrj.MAX_TICKS:
         raise InputError(f"{where}: a third column must count ticks, from 1 to {vnmrj.MAX_TICKS}")
     peak = float(np.abs(amplitudes).max())
-    full = max(peak, 100 if in_percent or peak > 1.001 else 1)
-    shape = Shape.from_columns(amplitudes / full, phases, ticks.astype(int))
+    unscaled = peak > records.OVERSHOOT and not columns.peaks_at_full_scale(amplitudes)
+    rf_hz = peak if peak and (in_hertz or (unscaled and not in_percent)) else None
+    full = rf_hz or max(peak, 100 if in_percent or peak > 1.001 else 1)
+    shape = Shape.from_columns(amplitudes / full, phases, ticks.astype(int), rf_hz=rf_hz)
     if phases.any() and np.abs(phases).max() < 6.3:
         note = f"{where}: its phases stay within 2π, and are read as degrees, not radians."
         return replace(shape, notes=(note,))

@@ -1,5 +1,6 @@
 """What both vendors' shape files share: rows of numbers, and our own header records."""
 
+import csv
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -20,7 +21,12 @@ from sordor_nmr.units import NUMBER, normalised, parse_band, scaled
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
+_DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
+"""What starts a comment in a table; a spreadsheet's #DIV/0! or #N/A does not."""
 _LARGEST = 1e12
+OVERSHOOT = 110
+"""Optimisers pass an amplitude of 100% by a little; above this, amplitudes are hertz."""
 
 
 def parse_row(line: str, where: str, number: int) -> list[float]:
@@ -34,6 +40,23 @@ def parse_row(line: str, where: str, number: int) -> list[float]:
     if not all(abs(value) < _LARGEST for value in values):
         raise InputError(f"{where}, line {number}: {line[:40]!r} is not a finite, sensible number")
     return values
+
+
+def cells(line: str, likely: str = "") -> list[str]:
+    """Between semicolons, tabs, commas or blanks, whichever the line has first in that order.
+
+    The `likely` separator, that of the titles, comes before them all.
+    """
+    line = line[:4096]
+    blanks = len(line.split()) > 1 and _DECIMAL_COMMA.search(line) and ", " not in line
+    delimiter = next(
+        (mark for mark in f"{likely};\t" if mark in line), " " if blanks or "," not in line else ","
+    )
+    text = line.strip() if delimiter == " " else re.sub(r"(?<=\S)\t+", "\t", line)
+    return [
+        cell.strip()
+        for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    ]
 
 
 def numbered_rows(lines: list[str], where: str) -> dict[int, list[float]]:

@@ -13,8 +13,6 @@ from sordor_nmr.files import one_line
 from sordor_nmr.pulse import Shape
 from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
 
-_OVERSHOOT = 110  # optimisers pass 100% by a little; far above it, amplitudes are hertz
-
 
 def render(shape: Shape) -> str:
     """TopSpin's own records in its order, with ours before NPOINTS."""
@@ -118,7 +116,9 @@ def parse(text: str, where: str) -> Shape:
     amplitudes, phases = np.array(points).T
     peak = float(np.abs(amplitudes).max())
     stated = _stated(header)
-    in_hertz = peak > _OVERSHOOT or (peak > 0 and "spinach" in header.get("ORIGIN", "").lower())
+    in_hertz = peak > records.OVERSHOOT or (
+        peak > 0 and "spinach" in header.get("ORIGIN", "").lower()
+    )
     if in_hertz:
         stated["rf_hz"] = stated["rf_hz"] or peak
     elif peak > 100.01:

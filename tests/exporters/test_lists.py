@@ -132,3 +132,49 @@ def test_any_table_is_read_or_refused(rows):
         assert str(error).startswith("f")
     else:
         assert 0 < shape.amplitudes.max() <= 1
+
+
+@pytest.mark.parametrize("row", ["{:.3f},", "{:.3f}", "{:.3f};;"])
+def test_a_list_with_no_phases_under_their_title_is_refused(row):
+    text = "\n".join(map(row.format, 100 * BELL))
+    with pytest.raises(InputError, match="line 2: the phase is missing"):
+        parse_shape(f"amplitude,phase\n{text}", "list")
+    with pytest.raises(InputError, match="phases are missing"):
+        parse_shape(text, "list", "amplitude,phase")
+
+
+@pytest.mark.parametrize(
+    ("title", "row", "duration_s", "rf_hz"),
+    [
+        ("amplitude,phase,Remarks", '{a},{p},"first; of all, this"', None, None),
+        ("amplitude phase remarks", "{a} {p} as it was", None, None),
+        ("No.;Phase (deg);Note;Amplitude (%)", "{n};{p};;{a}", None, None),
+        ("amplitude,phase,duration_us", "{a},{p},2.5", 1e-4, None),
+        ("time [ms]\tamp\tphase", "{n}\t{a}\t{p}", 0.04, None),
+        ("Amplitude (kHz) Phase (rad)", "{a} {r}", None, 1e5),
+        (",amplitude,phase", "{n},{a},{p}", None, None),
+    ],
+)
+def test_titles_choose_the_columns_and_their_units(title, row, duration_s, rf_hz):
+    amplitudes = 100 * BELL / BELL.max()
+    points = enumerate(zip(amplitudes, CHIRP, strict=True))
+    rows = [row.format(n=n, a=a, p=p, r=np.radians(p)) for n, (a, p) in points]
+    shape = parse_shape("\n".join([title, *rows]), "list")
+    assert shape.waveform == pytest.approx(waveform(amplitudes / 100, CHIRP))
+    assert (shape.duration_s, shape.rf_hz) == pytest.approx((duration_s, rf_hz))
+
+
+@pytest.mark.parametrize(
+    ("third", "message"), [("duration_us", "steps are uneven"), ("gradient", "'gradient' cannot")]
+)
+def test_a_column_that_changes_the_pulse_is_not_passed_over(third, message):
+    with pytest.raises(InputError, match=message):
+        parse_shape(table(100 * BELL, CHIRP, 1 + BELL, title=f"amplitude phase {third}\n"), "list")
+
+
+@pytest.mark.parametrize("title", ["", "amplitude,phase\n"])
+@pytest.mark.parametrize("amplitudes", [12500 * BELL, 18000 + 0 * BELL, 600 * BELL])
+@pytest.mark.parametrize("degrees", [CHIRP, CHIRP - 180, 180.0 * (SINC < 0)])
+def test_amplitudes_well_above_100_are_hertz(amplitudes, degrees, title):
+    shape = parse_shape(table(amplitudes, degrees, title=title), "list")
+    assert shape.rf_hz * shape.waveform == pytest.approx(waveform(amplitudes, degrees), abs=1e-3)

@@ -1,0 +1,109 @@
+"""A shape saved as a table with a line of titles, which may hold further columns."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.arrays import Array
+from sordor_nmr.errors import InputError
+from sordor_nmr.exporters import records
+from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, normalised, scaled
+
+_KINDS = {
+    "amplitude": r"amp(l|litudes?)?",
+    "phase": r"phases?",
+    "ticks": r"ticks?",
+    "duration": r"durations?|dur|dt|length|width|dwell",
+    "time": r"time|t",
+    "effect": r"grad(ient)?s?|g[xyz]|freq(uency)?|offset|gate|tip|flip",
+}
+_EVEN = 0.02  # of a step; times are often saved with few digits
+
+
+@dataclass(frozen=True, eq=False)
+class Titled:
+    """`rows` are amplitude and phase in degrees, then any ticks, by line number from 1.
+
+    With `in_hertz`, the title says that the amplitudes are the rf itself.
+    """
+
+    rows: dict[int, list[float]]
+    phase_first: bool
+    in_hertz: bool
+    duration_s: float | None
+
+
+def read_titled(lines: list[str], where: str) -> Titled | None:
+    """None unless the first line that is no comment names an amplitude and a phase."""
+    filled = (n for n, raw in enumerate(lines) if _content(raw).strip(" \t,;"))
+    if (head := next(filled, None)) is None:
+        return None
+    title = _content(lines[head])
+    mark = next((mark for mark in ";\t," if mark in title), "")
+    names = records.cells(title if mark else re.sub(r"\s+(?=[(\[])", "", title), mark)
+    words = [re.findall("[a-z]+", normalised(name).lower()) for name in names]
+    kinds = [_kind(each) for each in words]
+    if kinds.count("amplitude") != 1 or kinds.count("phase") != 1:
+        return None
+    if "effect" in kinds:
+        raise InputError(
+            f"{where}: the column {names[kinds.index('effect')][:40]!r} cannot be simulated; a "
+            "shape has amplitudes and phases alone"
+        )
+    places = {kind: kinds.index(kind) for kind in _KINDS if kind in kinds}
+    rows = {}
+    for index in filled:
+        found = records.cells(_content(lines[index]), mark)
+        rows[index + 1] = _numbers(found, places, where, index + 1)
+        records.check_count(len(rows), where, index + 1)
+    if not rows:
+        raise InputError(f"{where}: the file ends with no points of a shape")
+    columns = dict(zip(places, np.array(list(rows.values())).T, strict=True))
+    units = {kind: words[place] for kind, place in places.items()}
+    power = next((FREQUENCY_UNITS[w] for w in units["amplitude"] if w in FREQUENCY_UNITS), None)
+    columns["amplitude"] = columns["amplitude"] * 10.0 ** (power or 0)
+    if any(word.startswith("rad") for word in units["phase"]):
+        columns["phase"] = np.degrees(columns["phase"])
+    played = np.array([columns[kind] for kind in ("amplitude", "phase", "ticks") if kind in places])
+    return Titled(
+        dict(zip(rows, played.T.tolist(), strict=True)),
+        places["phase"] < places["amplitude"],
+        power is not None,
+        _duration_s(columns, units, where),
+    )
+
+
+def _content(line: str) -> str:
+    return records.COMMENT.split(line)[0]
+
+
+def _kind(words: list[str]) -> str:
+    found = (kind for kind, names in _KINDS.items() for word in words if re.fullmatch(names, word))
+    return next(found, "")
+
+
+def _numbers(cells: list[str], places: dict[str, int], where: str, line: int) -> list[float]:
+    numbers = []
+    for kind, place in places.items():
+        cell = cells[place] if place < len(cells) else ""
+        if len(found := records.parse_row(f"{cell};", where, line)) != 1:
+            raise InputError(f"{where}, line {line}: the {kind} is missing")
+        numbers += found
+    return numbers
+
+
+def _duration_s(columns: dict[str, Array], units: dict[str, list[str]], where: str) -> float | None:
+    """Of the whole shape, where a column of durations or of times states its unit."""
+    kind = next((kind for kind in ("duration", "time") if kind in columns), None)
+    if kind is None or "ticks" in columns:
+        return None
+    values = columns[kind]
+    steps = np.diff(values) if kind == "time" and np.ptp(values) else values
+    if steps.min() <= 0 or np.ptp(steps) > _EVEN * steps.mean():
+        raise InputError(
+            f"{where}: by its {kind} column the steps are uneven, from {steps.min():g} to "
+            f"{steps.max():g}; resample the shape to equal steps"
+        )
+    power = next((TIME_UNITS[word] for word in units[kind] if word in TIME_UNITS), None)
+    return None if power is None else scaled(float(steps.mean() * values.size), power)
