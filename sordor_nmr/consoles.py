@@ -1,5 +1,9 @@
 """How each console counts phase, where it keeps its hard 90° pulses, and where our shapes go."""
 
+import re
+
+from sordor_nmr.errors import InputError
+
 PHASE_SENSES = {"topspin": -1, "vnmrj": 1}
 """The factor between a phase that is written for a console and the phase that the spins feel.
 
@@ -49,3 +53,12 @@ def vnmrj_hard_pulse(channel: int, nucleus: str | None) -> tuple[str, str, str]:
     if channel == 1 and nucleus in ("1H", "19F"):
         return "pp", "pplvl", "pplvl_cf"
     return VNMRJ_HARD_PULSES[channel]
+
+
+def refuse_vnmrj_sequence(text: str, where: object) -> None:
+    """VnmrJ's pulse sequences are C programs, which are written here but never read."""
+    if re.search(r"(?m)^[ \t]*((void|int)[ \t]+)?pulsesequence[ \t]*\(", text):
+        raise InputError(
+            f"{where}: is a VnmrJ pulse sequence, which cannot be read; write its steps as a "
+            "sequence file, and check that with your shapes"
+        )

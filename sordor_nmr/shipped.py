@@ -16,12 +16,20 @@ def design_folder(path: str | Path) -> Path:
     return ready if len(path.parts) == 1 and not path.exists() and ready.is_dir() else path
 
 
+def archive_of(path: Path) -> Path | None:
+    """The zip archive that a path names, or leads into as in sample.zip/12."""
+    zipped = (each for each in (path, *path.parents) if each.suffix.lower() == ".zip")
+    return next((each for each in zipped if os.path.isfile(each)), None)
+
+
 def experiment_folder(name: str | Path) -> Path | None:
     """The experiment that a name means, the user's or else a shipped one; None for a sequence."""
     path = Path(name)
     plain = len(path.parts) == 1 and str(name) == path.name
+    if archive_of(path):
+        return path
     if os.path.isfile(path):
-        own = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp")
+        own = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp", "fid", "ser")
         return path if path.name.lower() in own else None
     if plain and os.path.isfile(shipped_folder("sequences") / f"{path.name.lower()}.toml"):
         return None

@@ -9,6 +9,7 @@ import typer
 from sordor_nmr import units
 from sordor_nmr.cli import experiment, options, output
 from sordor_nmr.cli.options import given, option
+from sordor_nmr.consoles import refuse_vnmrj_sequence
 
 
 def inspect(
@@ -42,7 +43,9 @@ def inspect(
     from sordor_nmr.files import read_text
     from sordor_nmr.programs.recognition import is_program
 
-    if define or is_program(read_text(file, MAX_BYTES)):
+    text = read_text(file, MAX_BYTES)
+    refuse_vnmrj_sequence(text, file)
+    if define or is_program(text):
         return experiment.inspect_program(file, define or [], shapes or [], json)
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)

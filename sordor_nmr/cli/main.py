@@ -34,7 +34,9 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with spelled_by(flag):
                 command(**options)
         except InputError as error:
-            typer.echo(f"error: {error}", err=True)
+            from sordor_nmr.spectrometer.places import as_given
+
+            typer.echo(as_given(f"error: {error}"), err=True)
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
             typer.echo("Interrupted.", err=True)

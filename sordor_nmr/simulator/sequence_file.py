@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr import expressions
+from sordor_nmr.consoles import refuse_vnmrj_sequence
 from sordor_nmr.errors import InputError
 from sordor_nmr.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.files import is_version, read_text
@@ -60,6 +61,7 @@ def sequence_path(source: str | Path) -> Path:
 
 
 def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:
+    refuse_vnmrj_sequence(text, where)
     return _Reader(where).sequence(_top(text, where), settings)
 
 

@@ -12,6 +12,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_bytes
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.spectrometer.places import located
 from sordor_nmr.spectrometer.processed import Unusable, read_processed
 from sordor_nmr.spectrometer.storage import Spectra, bruker_type, fitted, with_values
 
@@ -33,12 +34,12 @@ class Dataset:
 
 def read_dataset(path: str | Path) -> Dataset:
     """An experiment folder, or a file or a pdata folder within it."""
-    folder = Path(path).absolute()
+    folder = located(path).absolute()
     if not folder.exists():
         raise InputError(f"{path}: does not exist")
-    folder = folder if folder.is_dir() else folder.parent
-    folder = next((p.parent for p in (folder, folder.parent) if p.name == "pdata"), folder)
-    parameters = read_parameters(folder)
+    folder = folder if folder.is_dir() else located(folder.parent)
+    record = folder / "acqus"  # it describes the data, even where its DATE is zero
+    parameters = read_parameters(record if record.is_file() else folder)
     files, total = {}, 0
     for entry in (entry for entry in folder.rglob("*") if entry.is_file()):
         if (total := total + entry.stat().st_size) > MAX_BYTES:

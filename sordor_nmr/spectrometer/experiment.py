@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from sordor_nmr.arguments import arg
-from sordor_nmr.consoles import phase_sense
+from sordor_nmr.consoles import phase_sense, refuse_vnmrj_sequence
 from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
@@ -26,6 +26,7 @@ from sordor_nmr.remarks import Remark
 from sordor_nmr.shipped import experiment_folder
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
+from sordor_nmr.spectrometer.places import as_given, located
 from sordor_nmr.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
@@ -51,7 +52,7 @@ class Experiment(Shown):
         mirror: bool = False,
     ) -> None:
         self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
-        path = experiment_folder(folder) or Path(folder)
+        path = located(experiment_folder(folder) or folder)
         self.folder = path.parent if path.is_file() else path
         self.parameters = ParameterSet(
             path if path.name.lower() in ("acqu", "acqus") else self.folder, settings or {}
@@ -65,6 +66,7 @@ class Experiment(Shown):
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
         self.program_text = read_text(self.program_path, MAX_BYTES)
+        refuse_vnmrj_sequence(self.program_text, self.program_path)
         code = self._preprocessed(defines)
         self.program = compile_code(code, self.program_path.name)
         self.name = (self.text("pulprog") if self._own_program else "") or self.program_path.name
@@ -134,7 +136,8 @@ class Experiment(Shown):
         if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
             message = f"The NUS list is not followed: this is row {row} of uniform sampling."
             remarks.append(Remark("warning", "uniform-sampling", message))
-        return replace(reading, remarks=list(dict.fromkeys(reading.remarks + remarks)))
+        remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
+        return replace(reading, remarks=list(dict.fromkeys(remarks)))
 
     def _changed_since(self) -> list[Remark]:
         if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):

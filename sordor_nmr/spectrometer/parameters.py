@@ -15,6 +15,7 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
+from sordor_nmr.spectrometer.places import as_given, located
 
 _NAMES = ("acqus", "acqu", "procpar")
 _MAX_BYTES = 4 * 2**20
@@ -110,7 +111,7 @@ class Parameters(Shown):
         name, index = "PL" if in_db else "PLW", consoles.TOPSPIN_HARD_PULSES[channel]
         length_us, power = self.number("P", index), self.number(name, channel + 1)
         used = {f"P{index}": length_us, f"{name}{channel + 1}": power}
-        source = f"{self.path} ({nucleus} on channel {channel + 1}: {_listed(used)})"
+        source = f"{as_given(str(self.path))} ({nucleus} on channel {channel + 1}: {_listed(used)})"
         return Calibration(length_us * 1e-6, power, in_db, "topspin", source=source, read=used)
 
     def _vnmrj_calibration(self, channel: int, nucleus: str) -> Calibration:
@@ -145,7 +146,7 @@ def read_parameters(path: str | Path) -> Parameters:
 
     In a folder that is set up but has not run, acqus is stale and acqu counts.
     """
-    path = Path(path)
+    path = located(path)
     if not path.is_dir():
         return _read_file(path)
     present = {entry.name.lower(): entry for entry in path.iterdir()}

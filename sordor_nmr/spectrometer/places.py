@@ -1,0 +1,92 @@
+"""From the path that a user gives to the experiment's folder: out of pdata, and out of a zip."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+
+from sordor_nmr.errors import InputError
+from sordor_nmr.shipped import archive_of
+
+MAX_BYTES, MAX_FILES = 2**30, 20_000
+"""Of a zip archive, once it is unpacked."""
+
+_PARAMETER_FILES = {"acqu", "acqus", "procpar"}
+_MOST_LISTED = 8
+_unpacked: dict[tuple[Path, int], Path] = {}
+
+
+def located(given: str | Path) -> Path:
+    """The same place on disk, but the experiment's folder for one of its pdata folders."""
+    path = Path(given)
+    if archive := archive_of(path):
+        path = _only_experiment(_unpack(archive) / path.relative_to(archive))
+    if not os.path.isdir(path) or _has_parameters(path):
+        return path
+    inside = (path, *path.parents[:1], Path(os.path.abspath(path)), path.absolute().parent)
+    return next((each.parent for each in inside if each.name.lower() == "pdata"), path)
+
+
+def as_given(text: str) -> str:
+    """A message with the archive's path in place of the folder that it was unpacked to."""
+    for (archive, _), folder in list(_unpacked.items()):
+        text = text.replace(str(folder), str(archive))
+    return text
+
+
+def _has_parameters(folder: Path) -> bool:
+    try:
+        return any(entry.name.lower() in _PARAMETER_FILES for entry in folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+
+
+def _only_experiment(path: Path) -> Path:
+    if not path.exists():
+        raise InputError(as_given(f"{path}: is not in that archive"))
+    if path.is_file() or _has_parameters(path) or "pdata" in path.parts[-2:]:
+        return path
+    found = sorted({p.parent for p in path.rglob("*") if p.name.lower() in _PARAMETER_FILES})
+    if len(found) == 1:
+        return found[0]
+    if not found:
+        raise InputError(as_given(f"{path}: holds no experiment; there is no acqus or acqu in it"))
+    names = ", ".join(each.relative_to(path).as_posix() for each in found[:_MOST_LISTED])
+    raise InputError(
+        as_given(
+            f"{path}: holds {len(found)} experiments ({names}"
+            f"{', …' if len(found) > _MOST_LISTED else ''}); name one, as in {found[0]}"
+        )
+    )
+
+
+def _unpack(archive: Path) -> Path:
+    """Once, into a temporary folder that goes when the program ends."""
+    key = archive.absolute(), archive.stat().st_mtime_ns
+    if key not in _unpacked:
+        scratch = Path(tempfile.mkdtemp(prefix="sordor-nmr-"))
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        try:
+            _extract(archive, scratch / archive.name)
+        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{archive}: cannot be unpacked: {error}") from None
+        _unpacked[key] = scratch / archive.name
+    return _unpacked[key]
+
+
+def _extract(archive: Path, folder: Path) -> None:
+    with zipfile.ZipFile(archive) as opened:
+        members = opened.infolist()
+        if len(members) > MAX_FILES or sum(each.file_size for each in members) > MAX_BYTES:
+            raise InputError(
+                f"{archive}: passes the limit of {MAX_FILES:,} files or {MAX_BYTES // 2**30} GiB "
+                "when unpacked; unpack the experiment yourself"
+            )
+        folder.mkdir()
+        for member in members:
+            member.filename = member.filename.replace("\\", "/")  # as some Windows tools write it
+            if "__MACOSX" not in PurePosixPath(member.filename).parts:
+                opened.extract(member, folder)  # which keeps every name within the folder
