@@ -37,7 +37,7 @@ from .simulator.sequence_file import load_sequence as load_sequence
 from .simulator.verdict import Verdict as Verdict
 from .spectrometer.calibration import Calibration as Calibration
 from .spectrometer.experiment import Experiment as Experiment
+from .spectrometer.hard_pulses import read_parameters as read_parameters
 from .spectrometer.install import user_folder as user_folder
-from .spectrometer.parameters import read_parameters as read_parameters
 
 __version__: str

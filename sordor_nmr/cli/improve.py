@@ -53,7 +53,7 @@ def design_for(
         output.show_json(power.add_powers(summary, shapes, plan.subject.calibration))
     else:
         _show(result, out)
-    output.warn(result.warnings)
+    output.warn([*result.warnings, *power.doubts(parameters, plan.subject.nucleus, None, None)])
 
 
 def _show(result: "Improvement", out: Path) -> None:

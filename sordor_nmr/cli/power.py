@@ -22,7 +22,7 @@ def from_options(
     if hard_pulse is None and hard_power is None:
         if dataset is None:
             return None, None
-        from sordor_nmr.spectrometer.parameters import read_parameters
+        from sordor_nmr.spectrometer.hard_pulses import read_parameters
 
         return None, read_parameters(dataset)
     if dataset is not None:
@@ -55,8 +55,11 @@ def doubts(
     if parameters is None:
         return []
     from sordor_nmr.spectrometer.coverage import coverage_warnings
+    from sordor_nmr.spectrometer.hard_pulses import doubts_about_calibration
 
-    warnings = coverage_warnings(parameters, nucleus or parameters.nuclei[0], band_hz)
+    nucleus = nucleus or parameters.nuclei[0]
+    warnings = doubts_about_calibration(parameters, nucleus)
+    warnings += coverage_warnings(parameters, nucleus, band_hz)
     if vendor not in (None, parameters.console):
         warnings.append(
             f"The data set is from {parameters.console} and the files are for {vendor}. The power "

@@ -72,12 +72,14 @@ class Machine:
         self._receiver_deg = 0.0
         self._deferred: list[Command] = []
 
-    def run(self) -> None:
+    def run(self, only_to_the_start: bool = False) -> None:
+        """`only_to_the_start` ends at `ze`, when the first relations have been computed."""
         statements = self.program.statements
         self.scans_wanted = self._cycle_length()
         for _ in range(MAX_STEPS):
             # One scan more than the cycle shows any further acquisition that belongs to it.
             done = self._kept > self.scans_wanted or (self._kept and not self._recording)
+            done = done or (only_to_the_start and self.variables.started)
             if done or self._next >= len(statements):
                 return
             statement = statements[self._next]

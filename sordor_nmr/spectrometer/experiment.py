@@ -17,6 +17,7 @@ from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.files import read_text
 from sordor_nmr.programs.compiler import compile_code
+from sordor_nmr.programs.machine import Machine
 from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.programs.reading import Reading, read_row
 from sordor_nmr.programs.rows import dimension_order
@@ -138,6 +139,12 @@ class Experiment(Shown):
             remarks.append(Remark("warning", "uniform-sampling", message))
         remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
+
+    def computed(self) -> dict[str, float]:
+        """What the relations before `ze` give to parameters, in the units that TopSpin shows."""
+        machine = Machine(self.program, self, 1)
+        machine.run(only_to_the_start=True)
+        return machine.variables.computed()
 
     def _changed_since(self) -> list[Remark]:
         if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):

@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
+from sordor_nmr.programs.vocabulary import to_decibels
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
 from sordor_nmr.spectrometer.places import as_given, located
 
@@ -23,11 +24,17 @@ _MAX_BYTES = 4 * 2**20
 
 @dataclass(frozen=True, repr=False)
 class Parameters(Shown):
-    """The values of one parameter file; `console` is "topspin" or "vnmrj"."""
+    """The values of one parameter file; `console` is "topspin" or "vnmrj".
+
+    `computed` holds the hard pulses, in µs, and their powers, in watts, that the pulse program
+    sets in place of the stored ones. `doubts` are warnings about that.
+    """
 
     path: Path
     console: str
     values: dict[str, Any]
+    computed: dict[str, float] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     def number(self, name: str, index: int = 0, default: float | None = None) -> float:
         if name not in self.values and default is not None:
@@ -110,8 +117,13 @@ class Parameters(Shown):
         in_db = self.number("PLW", channel + 1, default=-1) < 0
         name, index = "PL" if in_db else "PLW", consoles.TOPSPIN_HARD_PULSES[channel]
         length_us, power = self.number("P", index), self.number(name, channel + 1)
+        length_us = self.computed.get(f"p{index}", length_us)
+        if (watts := self.computed.get(f"plw{channel + 1}")) is not None:
+            power = to_decibels(watts) if in_db else watts
         used = {f"P{index}": length_us, f"{name}{channel + 1}": power}
         source = f"{as_given(str(self.path))} ({nucleus} on channel {channel + 1}: {_listed(used)})"
+        if self.computed.keys() & {f"p{index}", f"plw{channel + 1}"}:
+            source += ", as its pulse program computes it"
         return Calibration(length_us * 1e-6, power, in_db, "topspin", source=source, read=used)
 
     def _vnmrj_calibration(self, channel: int, nucleus: str) -> Calibration:

@@ -339,3 +339,17 @@ def test_the_new_shapes_do_on_the_console_what_the_old_pulses_meant(tmp_path, ba
     assert validate_experiment(folder, offsets=offsets).amplitude == pytest.approx(played, abs=1e-4)
     meant = np.abs(np.sin(2 * np.pi * offsets * (500e-6 + 4e-5 / np.pi) - sense * np.pi / 4))
     assert np.mean(np.abs(played - meant)) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("relation", "watts"), [("p1=8u", 16 * 0.32**2), ("plw1=25", 4), ("pldb1=-20", 16)]
+)
+def test_the_power_is_the_one_that_the_written_program_computes(run, tmp_path, relation, watts):
+    old = write_folder(tmp_path / "old", scan("p1 ph0", head=f'"{relation}"'))
+    found = run("design --for old --rf 10k --duration 100us --jobs 1 --out new --json")
+    copy = Experiment("new/experiment")
+    printed, stored = found["pulses"][0]["power_w"], copy.number("spw53")
+    assert [printed, stored, copy.computed()["spw53"]] == pytest.approx([watts] * 3)
+    assert sordor_nmr.read_parameters(old).calibration("1H").setting(
+        sordor_nmr.Pulse.rectangular(90, 1e4)
+    )["power_w"] == pytest.approx(watts)

@@ -106,3 +106,9 @@ def test_a_comment_may_follow_any_value(tmp_path):
     assert Experiment(noted).text("spnam2") == "a$$b"
     copies = (copy_files(Experiment(each), {"p3": 9.0})["acqu"] for each in (clean, noted))
     assert len(set(copies)) == 1
+
+
+def test_a_hard_pulse_that_was_changed_after_the_run_gets_a_warning(run, tmp_path):
+    folder = edited(tmp_path / "7", date=1700000000, p3=10)
+    run("export paper --to topspin --out out --dataset", folder)
+    assert "last run, 12.5 µs at 100 W. It has been set to 10 µs at 100 W" in run.stderr

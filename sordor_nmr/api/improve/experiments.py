@@ -32,6 +32,7 @@ from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
 from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.places import as_given
 from sordor_nmr.timeline import Label, Timeline, duration_s
 from sordor_nmr.units import show_frequency
 
@@ -75,6 +76,9 @@ class ExperimentSubject:
         time_zero = reading.computed.get("acqt0") or experiment.number("acqt0")
         self.keeps_phase = first.observed == self.nucleus and time_zero != 0
         self.hard = reading.calibrations[self.nucleus].lower().split(" at ")
+        self.hard_values = {
+            name: reading.computed.get(name) or experiment.number(name) for name in self.hard
+        }
         self.calibration = self._calibration(reading.calibrations[self.nucleus])
         self.hard_hz = self.calibration.rf_hz
         width_hz = experiment.parameters.width_hz(self.nucleus)
@@ -98,7 +102,7 @@ class ExperimentSubject:
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
         self.settings = settle(wish, band, band, offsets, rf_hz, [*notes, *said])
         self._text = ProgramText(experiment.program_text, experiment.program)
-        self.warnings = []
+        self.warnings = [each.message for each in reading.remarks if each.cause == "changed-since"]
         if any(slot.source.copy for slot in experiment.program.slots):
             self.warnings.append(
                 "The folder holds only the preprocessor's output of the program, so that is what "
@@ -108,11 +112,13 @@ class ExperimentSubject:
 
     def _calibration(self, names: str) -> Calibration:
         length, level = self.hard
-        in_db, watts = counts_in_db(self.experiment), self.experiment.number(level)
+        in_db, watts = counts_in_db(self.experiment), self.hard_values[level]
         power = vocabulary.to_decibels(watts) if in_db else watts
-        read = {length.upper(): self.experiment.number(length)}
+        read = {length.upper(): self.hard_values[length]}
         read[level.upper().replace("W", "") if in_db else level.upper()] = power
-        source = f"{self.experiment.parameters.direct.path} ({names})"
+        source = as_given(f"{self.experiment.parameters.direct.path} ({names})")
+        if not self.experiment.program.assigned.isdisjoint(self.hard):
+            source += ", as its pulse program computes it"
         return Calibration(
             read[length.upper()] * 1e-6, power, in_db, "topspin", source=source, read=read
         )
@@ -222,7 +228,8 @@ class _Draft:
         first, (_, level) = next(iter(pulses.values())), subject.hard
         values: dict[str, str | float] = {"pulprog": first.name.rpartition("_")[0]}
         values[f"p{next(iter(self.slots.values()))}"] = first.duration_s * 1e6
-        watts = experiment.number(level) * (first.rf_hz / subject.hard_hz) ** 2
+        values |= {n: v for n, v in subject.hard_values.items() if n in experiment.program.assigned}
+        watts = subject.hard_values[level] * (first.rf_hz / subject.hard_hz) ** 2
         for role, slot in self.slots.items():
             values |= {f"spnam{slot}": pulses[role].name, f"spw{slot}": watts}
             values |= {f"spoffs{slot}": 0.0, f"spoal{slot}": 0.5}
