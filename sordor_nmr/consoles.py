@@ -24,10 +24,11 @@ TOPSPIN_HARD_PULSES = (1, 3, 21)
 TOPSPIN_DECOUPLING_LEVELS = {1: 19, 2: 12, 3: 16, 4: 17}
 """By channel, the customary PL at which PCPD is a 90° pulse."""
 
-# getprosol overwrites most of the low slots, and a program cannot put a shape's name back. Consoles
-# that count in dB may have only 32 slots, so they get the gaps that getprosol leaves among those.
+# getprosol overwrites most slots, and a program cannot put a shape's name back. By Bruker's list of
+# relations of 2020, no set of them touches those that are used here with watts. Consoles that count
+# in dB may have only 32 slots, so they get the gaps in TopSpin 2.1's default relations.
 TOPSPIN_SHAPE_SLOTS = {
-    "W": (53, 54, 51, 52, 55, 56, 57, 58, 59, 60),
+    "W": (53, 54, 51, 52, 55, 56, 57, 58, 49, 50),
     "dB": (13, 30, 23, 24, 25, 26, 27, 28, 16, 17),
 }
 TOPSPIN_LEVEL_SLOTS = {

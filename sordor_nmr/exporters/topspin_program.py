@@ -12,6 +12,8 @@ from sordor_nmr.sequence import Block, Delay, Precession, Rf, Sequence, Step
 
 LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
 
+AFTER_GETPROSOL = "Set each SPNAM after getprosol, which may overwrite these slots."
+
 _FIRST_PARAMETER, _LAST = 20, 31
 
 
@@ -49,6 +51,14 @@ def power_relations(
     return [f"define pulse {equal}", f'"{equal}={time_text(0.25 / rf_hz)}"', f'"{power}"']
 
 
+def on_the_carrier(slot: int, in_db: bool) -> list[str]:
+    """Relations that clear what a shape's slot may hold from an earlier experiment.
+
+    The older versions, which count in dB, spell SPOFFS without its last letter.
+    """
+    return [f'"{"spoff" if in_db else "spoffs"}{slot}=0"', f'"spoal{slot}=0.5"']
+
+
 class _Writer(Program):
     def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool, mirror: bool) -> None:
         super().__init__(sequence, pulses, LIMITS, mirror)
@@ -61,7 +71,9 @@ class _Writer(Program):
             for index, (name, number) in enumerate(self.parameters.items())
         }
         if len(soft) > len(free) or _FIRST_PARAMETER + len(self.names) > _LAST + 1:
-            raise self.refuse(sequence.name, "more than 9 rf levels or 12 parameters in delays")
+            raise self.refuse(
+                sequence.name, f"more than {len(free)} rf levels or 12 parameters in delays"
+            )
 
     def text(self, precession: Precession | None) -> str:
         definitions, comments = self.definitions(precession)
@@ -89,8 +101,7 @@ class _Writer(Program):
             lines.append(f'"p{slot}={time_text(pulse.duration_s)}"')
             if rf is not None:
                 lines += self.power("sp", slot, rf.channel, pulse.rf_hz)
-                if not self.in_db:
-                    lines.append(f'"spoffs{slot}=0"')
+                lines += on_the_carrier(slot, self.in_db)
                 comments.append(
                     f"p{slot}: {rf.flip_deg:g} degree shaped pulse [{time_text(pulse.duration_s)}]"
                 )
@@ -115,6 +126,7 @@ class _Writer(Program):
             *notes,
             "Phases count as this console counts them, so the y of the sequence is written "
             f"{self.cycle((90.0,))}.",
+            *([AFTER_GETPROSOL] if self.in_db and self.sequence.shapes else []),
             "d1 : relaxation delay",
             f"ns : {self.sequence.scans} * n",
             "No power exceeds that of the hard pulse: if that is too weak, the pulses fail.",
@@ -123,7 +135,7 @@ class _Writer(Program):
 
     def time_zero(self, found: Precession | None) -> tuple[str, list[str]]:
         """acqt0, the moment at which all spins have one phase, and the comments on it."""
-        notes = ["acqt0: with DIGIMOD = baseopt the spectrum needs no first-order phase"]
+        notes = ["acqt0: with DIGMOD = baseopt the spectrum needs no first-order phase"]
         if found is None:
             return "0", ["acqt0: not computed, since the simulation shows no signal to phase"]
         terms = []

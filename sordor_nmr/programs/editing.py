@@ -116,7 +116,8 @@ class ProgramText:
         return next(name for n in range(1, len(used) + 2) if (name := f"{stem}{n}") not in used)
 
     def uses_slot(self, number: int) -> bool:
-        names = {f"{kind}{number}" for kind in ("p", "sp", "spw", "spnam", "spoffs", "ninety")}
+        kinds = "p", "sp", "spw", "spnam", "spoff", "spoffs", "spoal", "ninety"
+        names = {f"{kind}{number}" for kind in kinds}
         program = self.program
         return not names.isdisjoint({*program.reads, *program.assigned, *program.variables})
 

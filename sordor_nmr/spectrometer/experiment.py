@@ -171,6 +171,11 @@ class Experiment(Shown):
         message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."
         return [Remark("warning", "relations-differ", message)] if differing else []
 
+    @property
+    def played_slots(self) -> set[int]:
+        """The numbers of the shapes in the rows that have been read."""
+        return set(self._shapes)
+
     def shape_named(self, name: str) -> Shape:
         return next(shape for shape in self._shapes.values() if shape.name == name)
 

@@ -93,6 +93,9 @@ def test_the_copy_keeps_the_comments_and_computes_the_power(hsqc):
     for typed, rf_hz in (("12us", 1e4), ("50us", 5e3)):
         bursts = Experiment(folder / "experiment", settings={"p3": typed}).read().timeline.bursts
         assert [b.label.rf_hz for b in bursts if b.label.file][0] == pytest.approx(rf_hz)
+    computed = Experiment(folder / "experiment").computed()
+    for slot in result.plan.draft.slots.values():
+        assert (computed[f"spoffs{slot}"], computed[f"spoal{slot}"]) == (0, 0.5)
     energy = result.summary()["rf_energy"]
     assert energy["before_j"] == pytest.approx(140 * 8 * 14e-6)
     assert energy["after_j"] == pytest.approx(stored["SPW"][53] * 5 * 300e-6)

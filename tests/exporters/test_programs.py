@@ -22,6 +22,7 @@ from sordor_nmr import (
     read_shape,
     simulate,
 )
+from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.expressions import TIME, Number
 from sordor_nmr.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.detection import Detection
@@ -95,7 +96,10 @@ def play_topspin(path, scan):
         return eval(re.sub(r"(\d)u\b", r"\1e-6", re.sub(r"\b1s\b", "1", formula)), {}, values)
 
     for name, formula in nmrglue.bruker.read_pprog(str(path))["var"].items():
-        assert re.fullmatch(r"(p|d|l|cnst|spw?|plw?|spoffs|acqt)\d+", name) or f" {name}\n" in code
+        assert (
+            re.fullmatch(r"(p|d|l|cnst|spw?|plw?|spoffs?|spoal|acqt)\d+", name)
+            or f" {name}\n" in code
+        )
         values[name] = value(formula)
     phases = {}
     for name, parts, cycle in re.findall(r"^(ph\d+)=(?:\((\d+)\))?([\d\s]+)", code, re.M):
@@ -221,6 +225,7 @@ def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp
     setup = {f"NUC{n}": f"<{each}>" for n, each in enumerate([*nuclei, "off"], 1)}
     setup |= {"p3": 10, "p21": 10, "plw3": 200, "BF3": 60, "SFO3": 60}
     setup |= {"PLW": None, "PL": [120, -3, 2, -1]} if in_db else {}
+    setup |= {"SPOFFS": [5e3] * 64, "SPOAL": [1] * 64}  # left there by another experiment
     folder = write_folder(tmp_path / "set up", None, **setup)
     timeline = Experiment(folder, program=path, shapes=[tmp_path]).read().timeline
 
@@ -338,3 +343,14 @@ def test_topspin_slots_are_those_that_getprosol_leaves_alone(run, power, allowed
 def test_acqt0_is_the_moment_at_which_the_phase_is_flat(paper, text, expected):
     result = sordor_nmr.export(paper.pulses, "topspin", [parse_sequence(text, "s", {})])
     assert re.findall(r'^"acqt0=(.*)"$', *result.programs.values(), re.M) == [expected]
+
+
+def test_no_slot_in_watts_is_one_that_any_of_brukers_relations_set():
+    """Those reach SP46, and go on with SP59 to SP61 for low-power decoupling."""
+    assert set(TOPSPIN_SHAPE_SLOTS["W"]) <= set(range(47, 59))
+
+
+def test_a_program_names_digmod_and_in_decibels_warns_of_getprosol():
+    for in_db in (False, True):
+        (text,) = sordor_nmr.export("paper", "topspin", "hahn", in_db).programs.values()
+        assert "DIGMOD = baseopt" in text and ("after getprosol" in text) == in_db

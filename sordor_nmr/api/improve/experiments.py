@@ -14,7 +14,12 @@ from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import render_shape
-from sordor_nmr.exporters.topspin_program import power_relations, time_text
+from sordor_nmr.exporters.topspin_program import (
+    AFTER_GETPROSOL,
+    on_the_carrier,
+    power_relations,
+    time_text,
+)
 from sordor_nmr.files import Files, read_text, write_files
 from sordor_nmr.programs import vocabulary
 from sordor_nmr.programs.editing import ProgramText
@@ -150,7 +155,8 @@ class ExperimentSubject:
 
     def _free_slots(self, text: ProgramText, roles: list[str]) -> dict[str, int]:
         usual = TOPSPIN_SHAPE_SLOTS["dB" if self.calibration.in_db else "W"]
-        free = [number for number in usual if not text.uses_slot(number)]
+        played = self.experiment.played_slots  # with those of its decoupling programs
+        free = [number for number in usual if not text.uses_slot(number) and number not in played]
         free.sort(key=lambda number: bool(self.experiment.text(f"spnam{number}")))
         if len(free) < len(roles):
             raise InputError(
@@ -220,6 +226,8 @@ class _Draft:
             f'"p{first}={time_text(settings.duration_s)}"',
             *power_relations("sp", first, length, int(level[3:]), settings.rf_hz, in_db),
             *(f'"{power}{slot}={power}{first}"' for slot in others),
+            *(line for slot in self.slots.values() for line in on_the_carrier(slot, in_db)),
+            *([f";{AFTER_GETPROSOL}"] if in_db else []),
         ]
 
     def _files(self, program: str, pulses: Mapping[str, Pulse]) -> dict[str, str | bytes]:
