@@ -6,14 +6,15 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_deferred
+from sordor_nmr.locks import locked
 
 Files = Mapping[str, str | bytes]
 """Contents by path relative to an output folder."""
@@ -77,20 +78,18 @@ def checksum(content: str | bytes) -> str:
     return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
 
 
-def check_folder(out: Path, names: Iterable[str] = ()) -> None:
+def check_folder(out: Path, names: Iterable[str] = (), option: str = "out") -> None:
     """Refuse, without making anything, a folder in which these files could not be written."""
-    try:
+    with _blaming(out, option):
         for folder in {out, *((out / name).parent for name in names)}:
             nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
             if not nearest.is_dir():
-                raise InputError(f"{arg('out')}: {nearest} is a file, not a folder")
+                raise InputError(f"{arg(option)}: {nearest} is a file, not a folder")
             folder.exists()  # raises for a name that is too long
             tempfile.TemporaryFile(dir=nearest).close()
         for name in names:
             if (out / name).is_dir():
-                raise InputError(f"{arg('out')}: {out / name} is a folder, where a file should go")
-    except OSError as error:
-        raise InputError(f"{arg('out')}: cannot write to {out}: {error.strerror}") from None
+                raise InputError(f"{arg(option)}: {out / name} is a folder, where a file should go")
 
 
 def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
@@ -103,33 +102,68 @@ def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
             )
 
 
-def check_files(out: Path, files: Files, force: bool) -> None:
-    check_folder(out, list(files))
+def check_files(out: Path, files: Files, force: bool, option: str = "out") -> None:
+    check_folder(out, list(files), option)
     if not force:
         check_replaceable(out, {name: {checksum(content)} for name, content in files.items()})
 
 
+@contextmanager
+def writing_to(out: Path, option: str = "out") -> Iterator[None]:
+    """Hold a folder against other runs, from the look at what it holds until all is written.
+
+    `option` is the argument that named the folder.
+    """
+    check_folder(out, option=option)
+    with _blaming(out, option), locked(out):
+        yield
+
+
 def write_files(out: Path, files: Files, force: bool = False) -> list[Path]:
-    """Write all of them or none. Each is staged beside its place and then renamed."""
-    check_files(out, files, force)
-    staged: dict[Path, Path] = {}
-    made: list[Path] = []
-    with ctrl_c_deferred():
-        try:
-            for name, content in files.items():
-                path = out / name
-                made += reversed([folder for folder in path.parents if not folder.exists()])
-                path.parent.mkdir(parents=True, exist_ok=True)
-                staged[path] = path.with_name(f".{path.name}.{os.getpid()}.part")
-                staged[path].write_bytes(content.encode() if isinstance(content, str) else content)
-            for path, part in staged.items():
-                part.replace(path)
-        except OSError as error:
-            for undo in [
-                *(part.unlink for part in staged.values()),
-                *(f.rmdir for f in made[::-1]),
-            ]:
-                with suppress(OSError):
-                    undo()
-            raise InputError(f"{arg('out')}: cannot write to {out}: {error.strerror}") from None
-    return list(staged)
+    """Write all of them or none."""
+    return write_together({"out": (out, files)}, force)
+
+
+def write_together(folders: Mapping[str, tuple[Path, Files]], force: bool = False) -> list[Path]:
+    """Write to all of these folders or to none. They are given by the argument that names each.
+
+    Every file is staged beside its place, and only then are they all renamed.
+    """
+    with ExitStack() as stack:
+        for option in sorted(folders, key=lambda option: os.path.realpath(folders[option][0])):
+            stack.enter_context(writing_to(folders[option][0], option))
+        for option, (out, files) in folders.items():
+            check_files(out, files, force, option)
+        with ctrl_c_deferred(), ExitStack() as undo:
+            staged = {}
+            for option, (out, files) in folders.items():
+                with _blaming(out, option):
+                    staged[option] = [_staged(out / n, files[n], option, undo) for n in files]
+            for option, (out, files) in folders.items():
+                with _blaming(out, option):
+                    for part, name in zip(staged[option], files, strict=True):
+                        part.replace(out / name)
+            undo.pop_all()
+    return [out / name for out, files in folders.values() for name in files]
+
+
+def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> Path:
+    def quietly(remove: Callable[[], None]) -> None:
+        with suppress(OSError):
+            remove()
+
+    for folder in reversed([folder for folder in path.parents if not folder.exists()]):
+        folder.mkdir(exist_ok=True)
+        undo.callback(quietly, folder.rmdir)
+    part = path.with_name(f".{path.name}.{os.getpid()}{option}.part")
+    undo.callback(quietly, part.unlink)
+    part.write_bytes(content.encode() if isinstance(content, str) else content)
+    return part
+
+
+@contextmanager
+def _blaming(out: Path, option: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{arg(option)}: cannot write to {out}: {error.strerror}") from None

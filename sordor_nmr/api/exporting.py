@@ -26,7 +26,7 @@ from sordor_nmr.exporters.shapes import (
     read_shape,
     render_shape,
 )
-from sordor_nmr.files import check_files, one_line, safe_name, to_json, write_files
+from sordor_nmr.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.names import LONGEST, fitted
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
@@ -66,8 +66,8 @@ class Export(Shown):
     def save(
         self, out: str | Path | None, install_to: Path | None = None, force: bool = False
     ) -> list[Path]:
-        """Write to `out`, and into a folder from `user_folder`; nothing if either is refused."""
-        jobs = []
+        """Write to `out`, and into a folder from `user_folder`; nothing if either fails."""
+        folders: dict[str, tuple[Path, Files]] = {}
         if out is not None:
             files = self._files(self.vendor, f"{self.vendor}/programs")
             if (
@@ -77,12 +77,11 @@ class Export(Shown):
                 and not self._is_in(Path(out), self.pulses)
             ):
                 files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
-            jobs.append((Path(out), files))
+            folders["out"] = Path(out), files
         if install_to is not None:
-            jobs.append((install_to, self._files(*install.places(self.vendor, install_to))))
-        for folder, files in jobs:
-            check_files(folder, files, force)
-        return [path for folder, files in jobs for path in write_files(folder, files, force)]
+            installed = self._files(*install.places(self.vendor, install_to))
+            folders["install_to"] = install_to, installed
+        return write_together(folders, force)
 
     def _files(self, shapes: str, programs: str) -> dict[str, str]:
         vendor = self.vendor

@@ -14,7 +14,7 @@ from sordor_nmr.api.request import PAPER_RF_RATIO
 from sordor_nmr.api.rescaling import rescale
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
-from sordor_nmr.files import check_folder, check_replaceable, write_files
+from sordor_nmr.files import check_folder, check_replaceable, write_files, writing_to
 from sordor_nmr.optimiser.matched import MatchedSet
 from sordor_nmr.optimiser.morph.recipe import advance
 from sordor_nmr.optimiser.morph.settings import Settings
@@ -51,18 +51,27 @@ def morph(
     state = _opened(settings, out, force)
     if not state.finished:
         with threadpool_limits(1), workers(jobs, scheduler) as executor:
+            _save(state, out, force)  # at once, so that a run with other settings is refused
             saved = time.monotonic()
             try:
                 for _ in advance(state, executor, progress):
                     if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
-                        checkpoint.write_map(state, out)
+                        _save(state, out, force)
                         saved = time.monotonic()
             finally:
-                checkpoint.write_map(state, out)
+                _save(state, out, force)
     progress("drawing the figures", 1)
     shown = _as_pulses(state.nearest(settings.flips_deg, settings.max_b, None), None, None)
     write_files(out, morph_page.morph_files(state, shown.q, exact_profiles(shown)), force)
     return state
+
+
+def _save(state: MorphMap, out: Path, force: bool) -> None:
+    """Write the checkpoint, unless another run has put one of its own there meanwhile."""
+    with writing_to(out):
+        if not force:
+            _opened(state.settings, out, force)
+        checkpoint.write_map(state, out)
 
 
 def _opened(settings: Settings, out: Path, force: bool) -> MorphMap:

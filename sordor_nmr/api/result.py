@@ -10,7 +10,7 @@ from sordor_nmr.api.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Re
 from sordor_nmr.arguments import arg
 from sordor_nmr.display import Plotted
 from sordor_nmr.exporters import manifest
-from sordor_nmr.files import checksum, to_json, write_files
+from sordor_nmr.files import checksum, to_json, write_files, writing_to
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.simulator.assessment import Assessment, Row
 from sordor_nmr.simulator.verdict import DEFAULT_LIMIT
@@ -108,7 +108,9 @@ class Design(Plotted):
         files[REPORT] = design_page(self.pulses, self.assessment, self.warnings, self.passed)
         checksums = {name: checksum(content) for name, content in files.items()}
         files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
-        return write_files(Path(out), files, force=True)
+        with writing_to(Path(out)):
+            check_destination(self.request, Path(out), force)  # another run may have come between
+            return write_files(Path(out), files, force=True)
 
 
 def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from sordor_nmr.arguments import arg
 from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
-from sordor_nmr.files import Files, checksum, to_json, write_files
+from sordor_nmr.files import Files, checksum, to_json, write_files, writing_to
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import improvement_tables as tables
 from sordor_nmr.report.tables import Table
@@ -231,10 +231,12 @@ class Improvement(Plotted):
             str(files.get(DIFF, "")),
             self.worthwhile,
         )
-        check_place(self.plan, Path(out), force, list(files))
+        names = list(files)
         checksums = {name: checksum(content) for name, content in files.items()}
         files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
-        return write_files(Path(out), files, force=True)
+        with writing_to(Path(out)):
+            check_place(self.plan, Path(out), force, names)
+            return write_files(Path(out), files, force=True)
 
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:

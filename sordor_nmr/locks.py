@@ -1,0 +1,58 @@
+"""One writer at a time in a folder, among threads and among processes.
+
+The lock leaves no file behind, and ends with its process however that ends.
+"""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_RETRY_S = 0.02
+_held = threading.local()
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Makes the folder if need be, and takes it away again if nothing is put into it.
+
+    A thread may lock a folder that it holds already.
+    """
+    held, key = vars(_held), os.path.realpath(folder)
+    if key in held:
+        yield
+        return
+    made = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+    try:
+        while (handle := _acquire(folder)) is None:
+            time.sleep(_RETRY_S)
+        held[key] = handle
+        yield
+    finally:
+        for each in made:
+            with suppress(OSError):
+                each.rmdir()
+        if key in held:
+            os.close(held.pop(key))
+
+
+def _acquire(folder: Path) -> int | None:
+    """A descriptor that holds the lock until it is closed; None if it must be tried again."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":  # it cannot lock a folder, but deletes such a file on closing
+        with suppress(FileExistsError):
+            return os.open(folder / ".sordor-nmr.lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
+        return None
+    import fcntl
+
+    with suppress(FileNotFoundError):  # the writer before us may take the folder away again
+        handle = os.open(folder, os.O_RDONLY)
+        with suppress(OSError):  # a few network file systems have no locks
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        if folder.exists() and os.path.samestat(os.fstat(handle), folder.stat()):
+            return handle
+        os.close(handle)
+    return None
