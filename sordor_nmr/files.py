@@ -15,6 +15,7 @@ from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.interrupts import ctrl_c_deferred
 from sordor_nmr.locks import locked
+from sordor_nmr.protected import check_unprotected, is_input, looking_at_output, note_input
 
 Files = Mapping[str, str | bytes]
 """Contents by path relative to an output folder."""
@@ -26,6 +27,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raise InputError(f"{path}: is not a file")
         if path.stat().st_size > limit:
             raise InputError(f"{path}: is larger than the limit of {limit / 2**20:g} MiB")
+        note_input(path)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -78,6 +80,12 @@ def checksum(content: str | bytes) -> str:
     return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
 
 
+def checksum_of(path: Path) -> str:
+    """Of a file in an output folder."""
+    with looking_at_output():
+        return checksum(read_bytes(path, 2**33))
+
+
 def check_folder(out: Path, names: Iterable[str] = (), option: str = "out") -> None:
     """Refuse, without making anything, a folder in which these files could not be written."""
     with _blaming(out, option):
@@ -96,16 +104,26 @@ def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
     """Refuse if one of these files exists with a checksum that is not allowed for it."""
     for name, sums in allowed.items():
         path = out / name
-        if path.exists() and checksum(read_bytes(path, 2**33)) not in sums:
+        if path.exists() and checksum_of(path) not in sums:
             raise InputError(
                 f"{path} exists with other content; give {arg('force', True)} to replace it"
             )
 
 
-def check_files(out: Path, files: Files, force: bool, option: str = "out") -> None:
+def check_files(
+    out: Path, files: Files, force: bool, option: str = "out", own_data: bool = False
+) -> None:
+    """Refuse to replace other content without `force`, and inputs or measured data even with it.
+
+    With `own_data`, the data in the folder is known to have been computed here.
+    """
     check_folder(out, list(files), option)
+    sums = {name: checksum(files[name]) for name in files if (out / name).exists()}
+    changed = [name for name in sums if checksum_of(out / name) != sums[name]]
+    for name in changed:
+        check_unprotected(out / name, option, own_data)
     if not force:
-        check_replaceable(out, {name: {checksum(content)} for name, content in files.items()})
+        check_replaceable(out, {name: set() for name in changed})
 
 
 @contextmanager
@@ -119,12 +137,14 @@ def writing_to(out: Path, option: str = "out") -> Iterator[None]:
         yield
 
 
-def write_files(out: Path, files: Files, force: bool = False) -> list[Path]:
-    """Write all of them or none."""
-    return write_together({"out": (out, files)}, force)
+def write_files(out: Path, files: Files, force: bool = False, own_data: bool = False) -> list[Path]:
+    """Write all of them or none, after `check_files`."""
+    return write_together({"out": (out, files)}, force, own_data)
 
 
-def write_together(folders: Mapping[str, tuple[Path, Files]], force: bool = False) -> list[Path]:
+def write_together(
+    folders: Mapping[str, tuple[Path, Files]], force: bool = False, own_data: bool = False
+) -> list[Path]:
     """Write to all of these folders or to none. They are given by the argument that names each.
 
     Every file is staged beside its place, and only then are they all renamed.
@@ -133,15 +153,16 @@ def write_together(folders: Mapping[str, tuple[Path, Files]], force: bool = Fals
         for option in sorted(folders, key=lambda option: os.path.realpath(folders[option][0])):
             stack.enter_context(writing_to(folders[option][0], option))
         for option, (out, files) in folders.items():
-            check_files(out, files, force, option)
+            check_files(out, files, force, option, own_data)
         with ctrl_c_deferred(), ExitStack() as undo:
             staged = {}
             for option, (out, files) in folders.items():
                 with _blaming(out, option):
-                    staged[option] = [_staged(out / n, files[n], option, undo) for n in files]
-            for option, (out, files) in folders.items():
+                    new = [name for name in files if not is_input(out / name)]  # those are equal
+                    staged[option] = {n: _staged(out / n, files[n], option, undo) for n in new}
+            for option, (out, _) in folders.items():
                 with _blaming(out, option):
-                    for part, name in zip(staged[option], files, strict=True):
+                    for name, part in staged[option].items():
                         part.replace(out / name)
             undo.pop_all()
     return [out / name for out, files in folders.values() for name in files]

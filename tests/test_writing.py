@@ -1,6 +1,7 @@
 """Nothing is lost: not to another run, not to --force, and not to a full disk."""
 
 import errno
+import shutil
 import subprocess
 import sys
 import threading
@@ -8,11 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from datasets import write_bruker
+from folders import scan, write_folder
 
 import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morphing
+from sordor_nmr.files import write_files
 from sordor_nmr.report import pages
 
 
@@ -96,3 +101,62 @@ def test_a_full_disk_is_named_and_nothing_is_written(run, tmp_path, monkeypatch,
     said = run("export paper --to vnmrj --out out --install-dir spectrometer", code=2)
     assert said.startswith(f"error: {named}") and "No space left" in said
     assert [path.name for path in tmp_path.rglob("*")] == ["spectrometer"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "design --for old --program out/experiment/pulseprogram",
+        "design --for old --program link",
+        "export out --to topspin --mirror",
+        "export out --to topspin --bw 60k",
+        "export out/topspin/sordor_13C_40k_90 --to topspin --rf 9k",
+        "validate hahn --pulses paper --b1 out/hahn.csv",
+    ],
+)
+def test_force_replaces_no_input(run, tmp_path, paper_folder, command):
+    shutil.copytree(paper_folder, "out")
+    for folder in ("old", "out/experiment"):
+        write_folder(tmp_path / folder, scan("p1 ph0"))
+    Path("link").symlink_to("out/experiment/pulseprogram")
+    Path("out/hahn.csv").write_text("1,1\n")
+    before = contents("out")
+    assert "is an input of this run" in run(command, "--out out --force", code=2)
+    assert contents("out") == before
+
+
+def test_a_design_s_own_folder_takes_its_programs(run, paper_folder):
+    shutil.copytree(paper_folder, "out")
+    shape = Path("out/topspin/sordor_13C_40k_90")
+    written = shape.stat().st_ino
+    run("export out --to topspin --sequence hahn --out out")
+    assert shape.stat().st_ino == written and list(Path("out/topspin/programs").iterdir())
+    with pytest.raises(InputError, match="is an input"):
+        sordor_nmr.export("out", "topspin", mirror=True).save("out", force=True)
+
+
+def measured(folder, rows, hertz):
+    line = np.exp(np.arange(512) * (2j * np.pi * hertz / 50e3 - 0.01))
+    write_bruker(Path(folder), 1e6 * np.tile(line, (rows, 1)))
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_phase_replaces_its_own_copy_but_no_measured_data(run, rows):
+    measured("1", 1, 5e3)
+    measured("2", rows, 9e3)
+    before, command = contents("2"), "phase 1 --pulses paper --force"
+    assert "is measured data" in run(command, "--sign 1 --out 2", code=2)
+    assert contents("2") == before
+    run(command, "--sign 1 --out 3")
+    first = Path("3/fid").read_bytes()
+    run(command, "--sign -1 --out 3")
+    assert Path("3/fid").read_bytes() != first
+    shutil.copy("1/fid", "3/fid")  # as after a run in that folder
+    assert "is measured data" in run(command, "--sign 1 --out 3", code=2)
+
+
+@pytest.mark.parametrize("name", ["fid", "acqus"])
+def test_nothing_else_replaces_measured_data(tmp_path, name):
+    measured(tmp_path / "1", 1, 5e3)
+    with pytest.raises(InputError, match="belongs to measured data"):
+        write_files(tmp_path / "1", {name: "text"}, force=True)

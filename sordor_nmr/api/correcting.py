@@ -1,5 +1,7 @@
 """Remove the pulses' phase α(ν) from a measured data set."""
 
+import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,16 @@ from sordor_nmr.arguments import arg
 from sordor_nmr.arrays import Array
 from sordor_nmr.display import Shown
 from sordor_nmr.errors import InputError
-from sordor_nmr.files import check_folder, to_json, write_files
+from sordor_nmr.files import (
+    check_folder,
+    checksum,
+    checksum_of,
+    read_text,
+    to_json,
+    write_files,
+    writing_to,
+)
+from sordor_nmr.protected import RAW_DATA, is_data, looking_at_output
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import canvas
 from sordor_nmr.report.spectra import before_and_after
@@ -113,9 +124,28 @@ def correct_phase(
     with canvas.style():
         figure = before_and_after(-offsets if first.mirrored else offsets, *shown)
         files[PICTURE] = canvas.encoded(figure, "png")
-    files[RECORD] = to_json(result.summary())
-    write_files(out, files, force)
+    sums = {name: checksum(files[name]) for name in files if is_data(Path(name))}
+    files[RECORD] = to_json({**result.summary(), "checksums": sums})
+    with writing_to(out):
+        _check_no_other_data(out, sums)
+        write_files(out, files, force, own_data=True)
     return result
+
+
+def _check_no_other_data(out: Path, sums: dict[str, str]) -> None:
+    """Data that is in `out` already must be this very result, or that of an earlier correction."""
+    earlier = {}
+    with suppress(InputError, ValueError, KeyError, TypeError), looking_at_output():
+        earlier = dict(json.loads(read_text(out / RECORD, 2**20))["checksums"])
+    for path in (path for path in (*out.glob("*"), *out.glob("pdata/*/*")) if is_data(path)):
+        name = path.relative_to(out).as_posix()
+        # Processing a corrected copy makes new spectra, but only a run makes a new fid.
+        is_processed = path.name not in RAW_DATA and not earlier.keys().isdisjoint(RAW_DATA)
+        if not is_processed and checksum_of(path) not in (sums.get(name), earlier.get(name)):
+            raise InputError(
+                f"{arg('out')}: {path} is measured data, which not even {arg('force', True)} "
+                "replaces; choose a free experiment number"
+            )
 
 
 def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
 from sordor_nmr.exporters.shapes import VENDORS
 from sordor_nmr.files import check_folder, check_replaceable, to_json
+from sordor_nmr.protected import looking_at_output
 
 REPORT = "report.html"
 
@@ -30,7 +31,8 @@ def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool)
     recorded: dict[str, str] = {}
     if (out / manifest.NAME).exists():
         try:
-            earlier = manifest.read_manifest(out)
+            with looking_at_output():
+                earlier = manifest.read_manifest(out)
         except InputError:
             earlier = {}
         if earlier.get("request") != json.loads(to_json(request)):

@@ -28,6 +28,7 @@ from sordor_nmr.exporters.shapes import (
 )
 from sordor_nmr.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.names import LONGEST, fitted
+from sordor_nmr.protected import inputs_kept, looking_at_output
 from sordor_nmr.pulse import Shape
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.raster import Raster
@@ -44,7 +45,10 @@ _Shape = TypeVar("_Shape", bound=Shape)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Export(Shown):
-    """`programs` holds texts by file name. `pulses` are read back from the exported text."""
+    """`programs` holds texts by file name. `pulses` are read back from the exported text.
+
+    `inputs` are the files that it was made from, which `save` never replaces.
+    """
 
     vendor: str
     shapes: list[Shape]
@@ -52,6 +56,7 @@ class Export(Shown):
     pulses: PulseSet | None = None
     assessment: Assessment | None = None
     warnings: list[str] = field(default_factory=list)
+    inputs: frozenset[Path] = frozenset()
 
     def summary(self) -> dict[str, Any]:
         """Paths are relative to the folder of `save`."""
@@ -81,7 +86,8 @@ class Export(Shown):
         if install_to is not None:
             installed = self._files(*install.places(self.vendor, install_to))
             folders["install_to"] = install_to, installed
-        return write_together(folders, force)
+        with inputs_kept(self.inputs):
+            return write_together(folders, force)
 
     def _files(self, shapes: str, programs: str) -> dict[str, str]:
         vendor = self.vendor
@@ -94,7 +100,8 @@ class Export(Shown):
     def _is_in(out: Path, pulses: PulseSet) -> bool:
         """Whether the folder describes this design already, as the design's own folder does."""
         try:
-            return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
+            with looking_at_output():
+                return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
         except InputError:
             return False
 
@@ -116,7 +123,9 @@ def export(
     ['sordor_13C_37p7k_b5_hahn.c']
     """
     vendor, raster = check_vendor(vendor), raster or Raster()
-    source, sequences = _resolved(source, quantities.several(sequences))
+    with inputs_kept() as read:
+        source, sequences = _resolved(source, quantities.several(sequences))
+    inputs = frozenset(read)
     if sequences:
         check_console(vendor, arg("sequences"))
     if isinstance(source, Shape):
@@ -126,7 +135,9 @@ def export(
             )
         shape = _prepared(source, mirror)
         warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
-        return Export(vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)])
+        return Export(
+            vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)], inputs=inputs
+        )
     written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
@@ -149,7 +160,7 @@ def export(
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)
     assessment = None if pulses.dispersion is None or pulses.made_for else assess(pulses)
-    return Export(vendor, list(written.values()), programs, pulses, assessment, warnings)
+    return Export(vendor, list(written.values()), programs, pulses, assessment, warnings, inputs)
 
 
 def _resolved(

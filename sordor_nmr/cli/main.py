@@ -16,6 +16,7 @@ from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.errors import InputError
 from sordor_nmr.parallel import GC_THRESHOLD
+from sordor_nmr.protected import inputs_kept
 
 app = typer.Typer(
     help="Check and improve NMR experiments, and design broadband pulses for them.",
@@ -31,7 +32,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**options: Any) -> None:
         try:
-            with spelled_by(flag):
+            with spelled_by(flag), inputs_kept():
                 command(**options)
         except InputError as error:
             from sordor_nmr.spectrometer.places import as_given

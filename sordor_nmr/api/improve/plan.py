@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from sordor_nmr.dispersion import Dispersion
 from sordor_nmr.files import safe_name
 from sordor_nmr.job import stated_job
 from sordor_nmr.names import digest, fitted
+from sordor_nmr.protected import inputs_kept
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.regions import Regions
@@ -32,14 +34,18 @@ class Plan:
     wish: Wish
     subject: Subject
     analysis: Analysis
+    inputs: frozenset[Path] = frozenset()
 
     @classmethod
     def of(cls, wish: Wish) -> "Plan":
         folder = experiment_folder(wish.source)
-        subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
+        with inputs_kept() as inputs:
+            subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
-        return cls(wish, subject, analyse(subject, settings.swept_hz, broadband_hz))
+        return cls(
+            wish, subject, analyse(subject, settings.swept_hz, broadband_hz), frozenset(inputs)
+        )
 
     @property
     def regions(self) -> Regions:

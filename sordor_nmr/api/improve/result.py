@@ -16,6 +16,7 @@ from sordor_nmr.display import Plotted
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import manifest
 from sordor_nmr.files import Files, checksum, to_json, write_files, writing_to
+from sordor_nmr.protected import check_unprotected, has_raw_data, inputs_kept
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.report import improvement_tables as tables
 from sordor_nmr.report.tables import Table
@@ -234,23 +235,25 @@ class Improvement(Plotted):
         names = list(files)
         checksums = {name: checksum(content) for name, content in files.items()}
         files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
-        with writing_to(Path(out)):
+        with writing_to(Path(out)), inputs_kept(self.plan.inputs):
             check_place(self.plan, Path(out), force, names)
             return write_files(Path(out), files, force=True)
 
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:
-    """Not even `force` writes over the original, or mixes a copy with acquired data."""
+    """Not even `force` writes over an input, or mixes a copy with acquired data."""
     original, copy = plan.subject.original.resolve(), (out / EXPERIMENT).resolve()
     if out.resolve().is_relative_to(original) or original in (copy, (out / SEQUENCE).resolve()):
         raise InputError(
             f"{arg('out')}: writing to {out} would change the original; choose another folder"
         )
-    if (copy / "acqus").exists():
+    if (copy / "acqus").exists() or has_raw_data(copy):
         raise InputError(
             f"{arg('out')}: {out / EXPERIMENT} has been acquired; choose another folder"
         )
     own = SEQUENCE if plan.subject.kind == "sequence" else f"{EXPERIMENT}/{PROGRAM}"
+    with inputs_kept(plan.inputs):
+        check_unprotected(out / own)
     check_own(plan.wish.record(), names or [REPORT, STEPS, own], out, force)
 
 
