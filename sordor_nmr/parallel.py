@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import TypeVar
 
@@ -27,6 +27,28 @@ ONE_BLAS_THREAD = dict.fromkeys(
 
 
 _own = threading.local()
+_blas_guard, _blas_limit, _blas_users = threading.Lock(), ExitStack(), list[None]()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are too small for more. The limit is the whole process's, so it is shared.
+
+    The caller's own comes back when the last thread that is in here leaves.
+    """
+    from threadpoolctl import threadpool_limits
+
+    with _blas_guard:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1))
+        _blas_users.append(None)
+    try:
+        yield
+    finally:
+        with _blas_guard:
+            _blas_users.pop()
+            if not _blas_users:
+                _blas_limit.close()
 
 
 def abandoned() -> bool:

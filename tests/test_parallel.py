@@ -1,6 +1,8 @@
 import threading
 
-from sordor_nmr.parallel import abandoned, run_all, workers
+import threadpoolctl
+
+from sordor_nmr.parallel import abandoned, one_blas_thread, run_all, workers
 
 
 def test_threads_keep_the_order_and_learn_when_they_are_abandoned():
@@ -19,3 +21,15 @@ def test_threads_keep_the_order_and_learn_when_they_are_abandoned():
         pool.submit(until_abandoned)
         assert began.wait(30) and not ended.is_set()
     assert ended.wait(30) and not abandoned()
+
+
+def test_the_caller_s_blas_threads_come_back_after_runs_that_overlap():
+    def threads():
+        return {each["num_threads"] for each in threadpoolctl.threadpool_info()}
+
+    with threadpoolctl.threadpool_limits(2):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 from datasets import write_bruker
@@ -18,7 +19,7 @@ import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morphing
 from sordor_nmr.files import write_files
-from sordor_nmr.report import pages
+from sordor_nmr.report import canvas, pages
 
 
 def outcomes(*calls):
@@ -160,3 +161,21 @@ def test_nothing_else_replaces_measured_data(tmp_path, name):
     measured(tmp_path / "1", 1, 5e3)
     with pytest.raises(InputError, match="belongs to measured data"):
         write_files(tmp_path / "1", {name: "text"}, force=True)
+
+
+def test_our_style_is_not_seen_by_another_thread():
+    def seen():
+        return matplotlib.rcParams["font.size"]
+
+    with matplotlib.rc_context({"font.size": 17}), ThreadPoolExecutor(1) as pool:
+        with canvas.style():
+            assert (seen(), pool.submit(seen).result()) == (9, 17)
+            pool.submit(matplotlib.rcParams.update, {"font.size": 18}).result()
+        assert seen() == 18 and type(matplotlib.rcParams) is matplotlib.RcParams
+
+
+def test_reports_saved_side_by_side_are_those_saved_in_turn(paper, paper_folder, tmp_path):
+    before = dict(matplotlib.rcParams.copy())
+    assert all(outcomes(*(lambda n=n: paper.save(tmp_path / n) for n in "ab")))
+    assert dict(matplotlib.rcParams.copy()) == before
+    assert len({(f / "report.html").read_text() for f in (paper_folder, *tmp_path.iterdir())}) == 1

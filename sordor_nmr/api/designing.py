@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from sordor_nmr.api import quantities
 from sordor_nmr.api.attempts import Run, notes_on
 from sordor_nmr.api.checkpoint import read_map
@@ -17,7 +15,7 @@ from sordor_nmr.api.result import Design
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.optimiser.matched import budget_seconds
-from sordor_nmr.parallel import workers
+from sordor_nmr.parallel import one_blas_thread, workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import resonance_hz
 from sordor_nmr.raster import Raster
@@ -113,7 +111,7 @@ def run_design(
     is_brief = seconds < _WORTH_A_POOL_S and not (threads or request.thorough)
     alone = is_brief and jobs is None and scheduler is None
     pool = nullcontext() if alone else workers(jobs, scheduler, threads)
-    with threadpool_limits(1), pool as run.executor:
+    with one_blas_thread(), pool as run.executor:
         chosen = run.choose()
         progress("simulating the files", 1)
         with ctrl_c_ignored():

@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from sordor_nmr.api import checkpoint, quantities
 from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.api.request import PAPER_RF_RATIO
@@ -19,7 +17,7 @@ from sordor_nmr.optimiser.matched import MatchedSet
 from sordor_nmr.optimiser.morph.recipe import advance
 from sordor_nmr.optimiser.morph.settings import Settings
 from sordor_nmr.optimiser.morph.state import MorphMap
-from sordor_nmr.parallel import workers
+from sordor_nmr.parallel import one_blas_thread, workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse import Pulse, role_of
 from sordor_nmr.pulse_set import PulseSet
@@ -50,7 +48,7 @@ def morph(
     settings = Settings(quantities.flips(flips_deg), max_b, step_b, step_q, solver, seed)
     state = _opened(settings, out, force)
     if not state.finished:
-        with threadpool_limits(1), workers(jobs, scheduler) as executor:
+        with one_blas_thread(), workers(jobs, scheduler) as executor:
             _save(state, out, force)  # at once, so that a run with other settings is refused
             saved = time.monotonic()
             try:

@@ -3,8 +3,10 @@
 import base64
 import html
 import io
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
@@ -38,11 +40,31 @@ class Sheet(Figure):
         return encoded(self, "png", dpi=100)
 
 
+_OURS = dict(matplotlib.RcParams(_STYLE))
+_STYLED: ContextVar[bool] = ContextVar("styled", default=False)
+_DRAWING = threading.RLock()  # matplotlib is not made for several threads
+
+
+class _OursWhereStyled(matplotlib.RcParams):
+    def __getitem__(self, key: Any) -> Any:
+        return _OURS[key] if _STYLED.get() and key in _OURS else super().__getitem__(key)
+
+
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw and save inside this."""
-    with matplotlib.rc_context(_STYLE):
-        yield
+    """Draw and save inside this.
+
+    matplotlib has one set of settings for all threads, and its `rc_context` would change them
+    under a caller who draws meanwhile. So ours are laid over them, for this thread alone.
+    """
+    with _DRAWING:
+        usual, token = type(matplotlib.rcParams), _STYLED.set(True)
+        matplotlib.rcParams.__class__ = _OursWhereStyled
+        try:
+            yield
+        finally:
+            matplotlib.rcParams.__class__ = usual
+            _STYLED.reset(token)
 
 
 def panels(

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import threading
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +21,7 @@ from sordor_nmr.spectrometer.places import as_given, located
 
 _NAMES = ("acqus", "acqu", "procpar")
 _MAX_BYTES = 4 * 2**20
+_QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
 
 
 @dataclass(frozen=True, repr=False)
@@ -184,7 +186,7 @@ def _read_file(path: Path) -> Parameters:
         raise InputError(f"{path}: is cut short; ##END is missing")
     lines = _Lines("".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()), jcamp)
     try:
-        with warnings.catch_warnings():
+        with _QUIET, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if jcamp:
                 read = bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []})

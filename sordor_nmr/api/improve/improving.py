@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from sordor_nmr.api import quantities
 from sordor_nmr.api.improve.plan import Plan
 from sordor_nmr.api.improve.result import Improvement
@@ -21,7 +19,7 @@ from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.files import to_json, write_files
 from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.optimiser.search import Effort
-from sordor_nmr.parallel import workers
+from sordor_nmr.parallel import one_blas_thread, workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.raster import Raster
 from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
@@ -92,7 +90,7 @@ def improve(
 ) -> Improvement:
     wish, subject, posing = plan.wish, plan.subject, plan.posing
     deadline = time.time() + (wish.time_limit_s or math.inf)
-    with threadpool_limits(1):
+    with one_blas_thread():
         problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
         with workers(jobs, scheduler) as executor:
             effort = Effort(0.0, wish.seed, executor, deadline, progress)
