@@ -20,6 +20,8 @@ from sordor_nmr.protected import check_unprotected, is_input, looking_at_output,
 Files = Mapping[str, str | bytes]
 """Contents by path relative to an output folder."""
 
+_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
@@ -33,8 +35,22 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
+def from_windows(data: bytes) -> str:
+    """Windows-1252, which holds all of Latin-1's letters; its five gaps are read as Latin-1."""
+    return data.decode("latin-1").translate(_WINDOWS)
+
+
+def readable(text: str) -> str:
+    """Text that any file can hold. A name that is not UTF-8 reaches us with its bytes escaped."""
+    return re.sub("[\udc80-\udcff]+", lambda found: from_windows(os.fsencode(found[0])), text)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return readable(content).encode(errors="replace") if isinstance(content, str) else content
+
+
 def read_text(path: Path, limit: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or Latin-1, with any line ends; the result has \\n alone."""
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends; the result has \\n alone."""
     data = read_bytes(path, limit)
     head = data[:400]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -48,7 +64,7 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.decode("latin-1")
+        text = from_windows(data)
     if "\0" in text:
         raise InputError(f"{path}: is a binary file, not text")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -76,7 +92,7 @@ def safe_name(text: str) -> str:
 
 def checksum(content: str | bytes) -> str:
     """Blind to the date in a shape's header, so that a rerun on another day is the same file."""
-    data = content.encode() if isinstance(content, str) else content
+    data = _encoded(content)
     return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
 
 
@@ -178,7 +194,7 @@ def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> P
         undo.callback(quietly, folder.rmdir)
     part = path.with_name(f".{path.name}.{os.getpid()}{option}.part")
     undo.callback(quietly, part.unlink)
-    part.write_bytes(content.encode() if isinstance(content, str) else content)
+    part.write_bytes(_encoded(content))
     return part
 
 

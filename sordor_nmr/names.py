@@ -34,4 +34,4 @@ def _cut(text: str, most: int) -> str:
 
 
 def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:4]
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:4]

@@ -14,6 +14,7 @@ from sordor_nmr.arguments import spelled_by
 from sordor_nmr.cli import b1, design, export, inspect, morph, phase, validate
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
+from sordor_nmr.cli.streams import guard_streams
 from sordor_nmr.errors import InputError
 from sordor_nmr.parallel import GC_THRESHOLD
 from sordor_nmr.protected import inputs_kept
@@ -76,11 +77,14 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for threads
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console without µ or ° must not end the run
-            stream.reconfigure(errors="replace")
+    output = guard_streams()
     gc.set_threshold(GC_THRESHOLD)
     try:
         app(prog_name="sordor-nmr")
+    except SystemExit as ended:
+        if reason := output.lost:
+            typer.echo(f"error: the result could not be printed: {reason}", err=True)
+            sys.exit(ended.code or 1)
+        raise
     finally:
         gc.freeze()  # spares one more scan at exit

@@ -8,7 +8,7 @@ from pathlib import Path
 from sordor_nmr.arguments import arg
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import lists, topspin, vnmrj
-from sordor_nmr.files import read_text, write_files
+from sordor_nmr.files import read_text, readable, write_files
 from sordor_nmr.pulse import Pulse, Shape
 
 VENDORS = ("topspin", "vnmrj")
@@ -60,7 +60,7 @@ def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
     shape = marked.parse(text, where) if marked else lists.parse(text, where, columns)
     if not shape.amplitudes.any():
         raise InputError(f"{where}: every amplitude is zero")
-    return replace(shape, name=Path(where).name)
+    return replace(shape, name=readable(Path(where).name))
 
 
 def read_shape(path: str | Path, columns: str | None = None) -> Shape:

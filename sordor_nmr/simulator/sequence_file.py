@@ -12,7 +12,7 @@ from sordor_nmr import expressions
 from sordor_nmr.consoles import refuse_vnmrj_sequence
 from sordor_nmr.errors import InputError
 from sordor_nmr.expressions import FREQUENCY, PLAIN, TIME
-from sordor_nmr.files import is_version, read_text
+from sordor_nmr.files import is_version, read_text, readable
 from sordor_nmr.job import USUAL_ROLES
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.pulse import role_of
@@ -61,6 +61,7 @@ def sequence_path(source: str | Path) -> Path:
 
 
 def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:
+    where = readable(where)
     refuse_vnmrj_sequence(text, where)
     return _Reader(where).sequence(_top(text, where), settings)
 

@@ -86,7 +86,7 @@ def counts_in_db(experiment: Experiment) -> bool:
 def _encoded(text: str) -> bytes:
     """As TopSpin writes it, where that can be."""
     try:
-        return text.encode("latin-1")
+        return text.encode("cp1252")
     except UnicodeEncodeError:
         return text.encode()
 

@@ -15,7 +15,7 @@ from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.files import read_text
+from sordor_nmr.files import read_text, readable
 from sordor_nmr.programs.compiler import compile_code
 from sordor_nmr.programs.machine import Machine
 from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
@@ -69,8 +69,8 @@ class Experiment(Shown):
         self.program_text = read_text(self.program_path, MAX_BYTES)
         refuse_vnmrj_sequence(self.program_text, self.program_path)
         code = self._preprocessed(defines)
-        self.program = compile_code(code, self.program_path.name)
-        self.name = (self.text("pulprog") if self._own_program else "") or self.program_path.name
+        self.program = compile_code(code, readable(self.program_path.name))
+        self.name = (self.text("pulprog") if self._own_program else "") or self.program.name
 
     def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
         library, name = self.library, self.text("pulprog")
@@ -95,7 +95,7 @@ class Experiment(Shown):
 
     def _preprocessed(self, defines: list[str]) -> Code:
         options = re.findall(r"-D\s*([A-Za-z_]\w*(?:=\S*)?)", self.text("zgoptns"))
-        name = self.program_path.name
+        name = readable(self.program_path.name)
         code = preprocess(self.program_text, name, [*options, *defines], self.library.include)
         if code.preprocessed and (defines or "zgoptns" in self.pinned):
             raise InputError(

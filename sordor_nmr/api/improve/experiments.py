@@ -278,7 +278,9 @@ class _Draft:
         subject, program = self._subject, text.edited()
         own = self._files(program, pulses.pulses)
         files: dict[str, str | bytes] = {f"{EXPERIMENT}/{name}": own[name] for name in own}
-        before, after = (each.splitlines() for each in (subject.experiment.program_text, program))
+        before, after = (
+            each.rstrip("\n").split("\n") for each in (subject.experiment.program_text, program)
+        )
         diff = difflib.unified_diff(before, after, PROGRAM, f"{EXPERIMENT}/{PROGRAM}", lineterm="")
         files[DIFF] = "\n".join([*diff, ""])
         if subject.wish.spins:
