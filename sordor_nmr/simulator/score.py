@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sordor_nmr.arrays import Array
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.layout import Layout, Played, unbroken
 from sordor_nmr.simulator.sites import Site
-from sordor_nmr.timeline import Burst, Label
+from sordor_nmr.timeline import Burst, Instant, Label
 
 Elements = tuple[complex, complex]
 _MIXER = complex(np.sqrt(3) / 2), 0.5 + 0j
@@ -123,7 +123,12 @@ def _score(
         while plays:
             play = plays.pop(0)
             turn = Turn(
-                channel, play.start_s, play.end_s, play.phases_deg, _elements(play), play.event
+                channel,
+                play.start_s,
+                play.end_s,
+                play.phases_deg,
+                partial(_elements, play.pulse),
+                play.event,
             )
             if (number := number_of(play.pulse.label)) is not None and opened:
                 turn = replace(turn, site=number)
@@ -132,11 +137,14 @@ def _score(
                 site = sites[number]
                 last = [play, *(plays.pop(0) for _ in site.labels[1:])][-1]
                 turn = replace(
-                    turn, end_s=last.end_s, elements=_constant(site.a, site.b), site=number
+                    turn,
+                    end_s=last.end_s,
+                    elements=partial(_constant, (site.a, site.b)),
+                    site=number,
                 )
                 stretches += _halves(turn, site)
             elif play.locks or layout.events[play.event].event.gradients:
-                turn = replace(turn, elements=_constant(*_MIXER))
+                turn = replace(turn, elements=partial(_constant, _MIXER))
                 stretches.append(Stretch(channel, turn.start_s, turn.end_s, 0.0, 0.0))
             # What saturates or decouples before the first pulse only sets the polarisation.
             if pulsed := pulsed or not play.locks:
@@ -164,24 +172,19 @@ def _halves(turn: Turn, site: Site) -> list[Stretch]:
     ]
 
 
-def _constant(a: complex, b: complex) -> Callable[[float], Elements]:
-    return lambda _: (a, b)
+def _constant(elements: Elements, offset_hz: float) -> Elements:
+    return elements
 
 
-def _elements(play: Played) -> Callable[[float], Elements]:
+def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
     """At the pulse's centre, so less the precession that goes on around it."""
-    pulse = play.pulse
-
-    def at(offset_hz: float) -> Elements:
-        offsets = np.array([offset_hz])
-        if isinstance(pulse, Burst):
-            (a,), (b,) = single_spin.combined([(0.0, replace(pulse, phase_deg=0))], offsets)
-            a *= np.exp(-1j * np.pi * offset_hz * pulse.duration_s)
-        else:
-            w, x, y, z = pulse.rotation(offsets)[:, 0]
-            a, b = w + 1j * z, x + 1j * y
-        if min(abs(a), abs(b)) ** 2 > _CLEAN:
-            return a, b
-        return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))
-
-    return at
+    offsets = np.array([offset_hz])
+    if isinstance(pulse, Burst):
+        (a,), (b,) = single_spin.combined([(0.0, replace(pulse, phase_deg=0))], offsets)
+        a *= np.exp(-1j * np.pi * offset_hz * pulse.duration_s)
+    else:
+        w, x, y, z = pulse.rotation(offsets)[:, 0]
+        a, b = w + 1j * z, x + 1j * y
+    if min(abs(a), abs(b)) ** 2 > _CLEAN:
+        return a, b
+    return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class _Writer:
         if (key := replace(rf, phases_deg=())) not in self._played:
             pulse = None if self.ideal else self.sequence.pulse_of(rf, self.set.pulses)
             if pulse is None:
-                self._played[key] = lambda hz: self._ideal(rf, hz), 0.0
+                self._played[key] = partial(self._ideal, rf), 0.0
             else:
                 swept = rf.channel == self.sequence.sweep
                 pulse = through_probe(pulse, self.set.probe_tau_s if swept else None)

@@ -1,6 +1,7 @@
 """`design --for`, on small bands and budgets. benchmarks/together.py has the large ones."""
 
 import json
+import pickle
 import shutil
 
 import numpy as np
@@ -356,3 +357,13 @@ def test_the_power_is_the_one_that_the_written_program_computes(run, tmp_path, r
     assert sordor_nmr.read_parameters(old).calibration("1H").setting(
         sordor_nmr.Pulse.rectangular(90, 1e4)
     )["power_w"] == pytest.approx(watts)
+
+
+def test_an_improvement_survives_pickling(hsqc, tmp_path):
+    (tmp_path / "echo.toml").write_text(
+        'steps = [{ rect = 90 }, { delay = "1ms" }, { ideal = 180 }, { delay = "1ms" }]'
+    )
+    of_a_sequence = design_for(tmp_path / "echo.toml", "13C", **SMALL)
+    for number, result in enumerate((hsqc[0], of_a_sequence)):
+        again = pickle.loads(pickle.dumps(result))
+        assert again.summary() == result.summary() and again.save(tmp_path / str(number))
