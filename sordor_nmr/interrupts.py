@@ -1,10 +1,14 @@
 """Ctrl-C during steps that must not stop half way."""
 
+import _thread
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
+
+GRACE_S = 3.0
+"""How long a last step may run on after Ctrl-C, or after a time limit."""
 
 
 @contextmanager
@@ -20,7 +24,7 @@ def _handled_by(handler: Any) -> Iterator[None]:
 
 
 def ctrl_c_ignored() -> AbstractContextManager[None]:
-    """For the last steps to a result. Processes started inside stay deaf to it."""
+    """Processes started inside stay deaf to it."""
     return _handled_by(signal.SIG_IGN)
 
 
@@ -32,3 +36,23 @@ def ctrl_c_deferred() -> Iterator[None]:
         yield
     if pressed:
         raise KeyboardInterrupt
+
+
+@contextmanager
+def ctrl_c_after_grace() -> Iterator[None]:
+    """For the last steps to a result, which are kept if they end within `GRACE_S` of Ctrl-C.
+
+    After that time, or at a second Ctrl-C, KeyboardInterrupt is raised.
+    """
+    timer = threading.Timer(GRACE_S, _thread.interrupt_main)
+
+    def pressed(*_: object) -> None:
+        if timer.ident is not None:
+            raise KeyboardInterrupt
+        timer.start()
+
+    with _handled_by(pressed):
+        try:
+            yield
+        finally:
+            timer.cancel()

@@ -9,7 +9,7 @@ from sordor_nmr import units
 from sordor_nmr.cli import completion, experiment, improve, options, output, power, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.errors import InputError
-from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.interrupts import ctrl_c_after_grace
 from sordor_nmr.job import JOBS
 from sordor_nmr.nuclei import find_nucleus
 
@@ -197,7 +197,7 @@ def design(
 
         result = run_design(request, jobs, scheduler, progress)
         progress("writing the files", 1)
-        with ctrl_c_ignored():
+        with ctrl_c_after_grace():
             result.save(out, force)
     warnings = [*result.warnings, *power.doubts(parameters, isotope, width, None)]
     if json:

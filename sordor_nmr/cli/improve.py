@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from sordor_nmr.cli import output, power
 from sordor_nmr.errors import InputError
-from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.interrupts import ctrl_c_after_grace
 
 if TYPE_CHECKING:
     from sordor_nmr.api.improve.result import Improvement
@@ -45,7 +45,7 @@ def design_for(
     with output.progress() as progress:
         result = improve(plan, jobs, scheduler, progress)
         progress("writing the files", 1)
-        with ctrl_c_ignored():
+        with ctrl_c_after_grace():
             result.save(out, force)
     if json:
         summary = output.with_paths(result.summary(), out)
