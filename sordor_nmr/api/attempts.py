@@ -2,14 +2,17 @@
 
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from sordor_nmr.api.advice import advice
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Tried
 from sordor_nmr.arguments import arg
 from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.interrupts import GRACE_S
 from sordor_nmr.job import PHASED_JOBS, stated_job
 from sordor_nmr.nuclei import find_nucleus
 from sordor_nmr.optimiser.duration import length_factor, shortest_b
@@ -26,10 +29,11 @@ from sordor_nmr.optimiser.sets import at_a_glance
 from sordor_nmr.progress import Progress
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.assessment import mean_infidelities, with_better_sense
+from sordor_nmr.simulator.assessment import mean_infidelities, sample_within, with_better_sense
 from sordor_nmr.units import show_time
 
 _SHARE_PER_TRIAL = 1 / 4  # of the budget; each duration starts from the nearest one tried
+T = TypeVar("T")
 _GLANCES = 2  # at the atlas, each far cheaper than a trial
 _PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the search
 # The shortest duration is found to within this factor; a smaller one takes more trials.
@@ -54,6 +58,11 @@ class Run:
     start: MatchedSet | None = None
     filled_the_time: bool = False
     """A thorough search is meant to end at its time limit, and is not cut short by it."""
+
+    def sample_for(self, pulses: PulseSet) -> int | None:
+        """The most offsets to simulate them at, so as to end soon after Ctrl-C or the limit."""
+        left_s = 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
+        return sample_within(pulses, left_s + GRACE_S)
 
     def pose(self, b: float) -> tuple[list[Problem], Options, float]:
         """The dimensionless problem nearest to b on the raster, and its duration."""
@@ -116,10 +125,23 @@ class Run:
         )
         found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
         self.interrupted, self.filled_the_time = found.interrupted, thorough
-        pulses = self._as_written(found, duration_s)
-        means = mean_infidelities(pulses)
+        pulses, means = self.unless_hurried(lambda: self._judged(found, duration_s))
         self.attempts.append(Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
         return self.attempts[-1]
+
+    def unless_hurried(self, simulation: Callable[[], T]) -> T:
+        """After a first Ctrl-C it is run again, which `sample_for` then makes brief."""
+        try:
+            return simulation()
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = True
+            return simulation()
+
+    def _judged(self, found: MatchedSet, duration_s: float) -> tuple[PulseSet, list[float]]:
+        pulses = self._as_written(found, duration_s)
+        return pulses, mean_infidelities(pulses, self.sample_for(pulses))
 
     def first_guess(self, goal: float) -> float:
         """The estimate, improved where the atlas can tell at a glance what a length reaches."""
@@ -186,7 +208,8 @@ class Run:
             pulses[pulse.role] = pulse
         known = request.nucleus, request.field_t, request.b1, request.probe_q
         exact = PulseSet(pulses, request.bandwidth_hz, dispersion, *known)
-        exact = with_better_sense(replace(exact, regions=regions, carrier_ppm=request.carrier_ppm))
+        exact = replace(exact, regions=regions, carrier_ppm=request.carrier_ppm)
+        exact = with_better_sense(exact, self.sample_for(exact))
         return replace(exact, pulses={role: as_written(p) for role, p in exact.pulses.items()})
 
 

@@ -7,19 +7,18 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from sordor_nmr.api import quantities
-from sordor_nmr.api.attempts import Run, notes_on
+from sordor_nmr.api.attempts import Attempt, Run, notes_on
 from sordor_nmr.api.checkpoint import read_map
 from sordor_nmr.api.quantities import Bands, Quantity, Spread
 from sordor_nmr.api.request import Request
 from sordor_nmr.api.result import Design
-from sordor_nmr.interrupts import ctrl_c_ignored
 from sordor_nmr.job import ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.optimiser.matched import budget_seconds
 from sordor_nmr.parallel import one_blas_thread, workers
 from sordor_nmr.progress import Progress, silent
 from sordor_nmr.pulse_set import resonance_hz
 from sordor_nmr.raster import Raster
-from sordor_nmr.simulator.assessment import assess
+from sordor_nmr.simulator.assessment import Assessment, assess
 
 _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 
@@ -113,11 +112,21 @@ def run_design(
     pool = nullcontext() if alone else workers(jobs, scheduler, threads)
     with one_blas_thread(), pool as run.executor:
         chosen = run.choose()
-        progress("simulating the files", 1)
-        with ctrl_c_ignored():
-            assessment = assess(chosen.pulses)
-        trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
         stopped = "interrupt" if run.interrupted else None
         if time.time() > run.deadline and not run.filled_the_time:
             stopped = stopped or "time limit"
-        return Design(request, chosen.pulses, assessment, trade, notes_on(run, chosen), stopped)
+        assessment, notes = run.unless_hurried(lambda: _assessed(run, chosen))
+        trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
+        return Design(request, chosen.pulses, assessment, trade, notes, stopped)
+
+
+def _assessed(run: Run, chosen: Attempt) -> tuple[Assessment, list[str]]:
+    """The figures of a design, and the notes that go with it."""
+    run.progress("simulating the files", 1)
+    sample, notes = run.sample_for(chosen.pulses), notes_on(run, chosen)
+    if sample is not None:
+        notes.append(
+            f"To end in time, the figures were computed at only {sample} offsets, so they may "
+            "miss the worst one. Run validate on the pulses before you use them."
+        )
+    return assess(chosen.pulses, sample), notes

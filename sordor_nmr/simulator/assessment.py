@@ -12,12 +12,14 @@ from sordor_nmr.job import PHASED_JOBS
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.sequence import Sequence
-from sordor_nmr.simulator.profile import Profile, simulate
+from sordor_nmr.simulator.profile import FEWEST_OFFSETS, Profile, simulate
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.single_pulses import job_profile, spared_profile
 
 PAPER_SEQUENCES = ("hahn", "inept", "perfect-echo")
 USUAL_SPREAD = B1.uniform(0.05)
+_SLICE_S = 3e-8  # nominal, for one slice at one offset and B1 value, in all rows together
+_SMALLEST_SAMPLE = 21
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,25 @@ def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
     return {role: job_profile(pulses, role) for role in pulses.pulses}
 
 
-def mean_infidelities(pulses: PulseSet) -> list[float]:
+def sample_within(pulses: PulseSet, seconds: float) -> int | None:
+    """How many offsets `assess` can take in that time; None if it can take all that it needs."""
+    slices = sum(pulse.phases_rad.size for pulse in pulses.pulses.values())
+    scales = sum(len(b1.scales) for b1 in {pulses.b1, USUAL_SPREAD, B1()})
+    affordable = seconds / (_SLICE_S * slices * scales)
+    needed = max(FEWEST_OFFSETS, 4 * pulses.first_b)
+    return None if affordable >= needed else max(int(affordable), _SMALLEST_SAMPLE)
+
+
+def mean_infidelities(pulses: PulseSet, sample: int | None = None) -> list[float]:
     """Of each pulse: over its bands, or over what it spares if that is higher."""
     profiles = [job_profile, *([spared_profile] if pulses.covered().spared else [])]
-    return [max(of(pulses, role).mean_infidelity for of in profiles) for role in pulses.pulses]
+    return [
+        max(of(pulses, role, sample=sample).mean_infidelity for of in profiles)
+        for role in pulses.pulses
+    ]
 
 
-def with_better_sense(pulses: PulseSet) -> PulseSet:
+def with_better_sense(pulses: PulseSet, sample: int | None = None) -> PulseSet:
     """180° about x and about -x are one rotation, and the same shape gives either equally well.
 
     Their errors combine differently with the 90° pulse's, so the perfect echo decides.
@@ -69,7 +83,9 @@ def with_better_sense(pulses: PulseSet) -> PulseSet:
     pulse = pulses.pulses["180"]
     turned = replace(pulse, phases_rad=pulse.phases_rad + math.pi)
     options = pulses, replace(pulses, pulses={**pulses.pulses, "180": turned})
-    return min(options, key=lambda option: simulate("perfect-echo", option).mean_infidelity)
+    return min(
+        options, key=lambda own: simulate("perfect-echo", own, sample=sample).mean_infidelity
+    )
 
 
 def exact_profiles(pulses: PulseSet) -> dict[str, Profile]:
@@ -98,15 +114,16 @@ def _rectangular(pulse: Pulse) -> Pulse:
     return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))
 
 
-def assess(pulses: PulseSet) -> Assessment:
+def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
+    """With `sample`, no profile of the pulses has more offsets than that."""
     hard = {role: _rectangular(pulse) for role, pulse in pulses.pulses.items()}
     rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
 
     def row(label: str, profile_of: Callable[..., Profile]) -> Row:
         ranges = (pulses.b1, USUAL_SPREAD, B1())
-        profiles = {b1: profile_of(pulses, b1=b1) for b1 in set(ranges)}
+        profiles = {b1: profile_of(pulses, b1=b1, sample=sample) for b1 in set(ranges)}
         designed, spread, exact = (profiles[b1] for b1 in ranges)
-        return Row(label, designed, spread, exact, profile_of(rectangular))
+        return Row(label, designed, spread, exact, profile_of(rectangular, sample=sample))
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
     sparing = labels if pulses.covered().spared else {}

@@ -84,13 +84,15 @@ def simulate(
     bandwidth_hz: float | None = None,
     offsets: int | Array | None = None,
     progress: Progress = silent,
+    sample: int | None = None,
 ) -> Profile:
     """Simulate a sequence, or a shipped one by name, over the band and B1 range of the pulses.
 
     The infidelity is 1 - |tr(R†U)/d|², averaged over the phase cycle, R being the same sequence
     made of ideal pulses; for one spin that is sin²(θ/2). A shape that states a point-to-point job
     promises no propagator, so with one the infidelity is that of the final state: sin²(θ/2) of its
-    angle to the ideal one. `offsets` is a count, or values in Hz.
+    angle to the ideal one. `offsets` is a count, or values in Hz. Without it, `sample` is the most
+    offsets to take: a sequence that needs more gets that many, scattered over the band.
     """
     sequence = load_sequence(sequence) if isinstance(sequence, str) else sequence
     pulses, b1 = pulses.cast(sequence.shapes).on_their_consoles(), b1 or pulses.b1
@@ -98,7 +100,7 @@ def simulate(
     duration_s = sequence.duration_s(pulses.pulses)
     pulses = with_fitted_dispersion(pulses, sequence, regions.width)
     spaces = [Hilbert(sequence), *([Liouville(sequence)] if sequence.relaxes else [])]
-    grid, scattered = _grid(sequence, duration_s, regions, offsets, spaces[-1].size)
+    grid, scattered = _grid(sequence, duration_s, regions, offsets, spaces[-1].size, sample)
     real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
     ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
     seconds = len(b1.scales) * sum(engine.seconds() for engine in real)
@@ -204,6 +206,7 @@ def _grid(
     regions: Regions,
     offsets: int | Array | None,
     size: int,
+    sample: int | None,
 ) -> tuple[Array, bool]:
     """Offsets at which every swept spin is in the band, as close as the sequence's length asks."""
     if isinstance(offsets, np.ndarray):
@@ -222,7 +225,7 @@ def _grid(
     if offsets is not None:
         count = int(check_range(arg("offsets"), offsets, 3, most))
     else:
-        count = min(max(needed, FEWEST_OFFSETS), most)
+        count = min(max(needed, FEWEST_OFFSETS), most, sample or most)
     scattered, parts = offsets is None and needed > count, []
     for low, high, points in shared_out(ranges, count):
         places = np.arange(points, dtype=float)

@@ -16,7 +16,9 @@ _FEWEST_SPARED, _MOST_SPARED = 41, 20001
 _POINTS_PER_PERIOD = 8
 
 
-def job_profile(pulses: PulseSet, role: str, b1: B1 | None = None) -> Profile:
+def job_profile(
+    pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
+) -> Profile:
     """A flip-back is simulated as the excitation that it reverses, which has the same errors."""
     pulse = pulses.pulses[role]
     if pulse.job == FLIP_BACK:
@@ -31,13 +33,17 @@ def job_profile(pulses: PulseSet, role: str, b1: B1 | None = None) -> Profile:
         alpha = pulses.dispersion or Dispersion()
         negated = Dispersion(-alpha.bq, tuple(-term for term in alpha.terms))
         pulses = replace(pulses, pulses={role: backwards}, dispersion=negated, probe_q=None)
-    return simulate(single_pulse(role, pulse.flip_deg or 0), pulses, b1=b1)
+    return simulate(single_pulse(role, pulse.flip_deg or 0), pulses, b1=b1, sample=sample)
 
 
-def spared_profile(pulses: PulseSet, role: str, b1: B1 | None = None) -> Profile:
+def spared_profile(
+    pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
+) -> Profile:
     """sin²(θ/2) over the spared regions, θ being how far the pulse tips z."""
     pulse, spared = pulses.pulses[role], pulses.covered().spared
     periods = pulse.duration_s * sum(high - low for low, high in spared)
-    count = min(max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED), _MOST_SPARED)
+    count = min(
+        max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED), sample or _MOST_SPARED
+    )
     on_z = replace(pulses, pulses={role: replace(pulse, job=EXCITE)}, dispersion=Dispersion())
     return simulate(single_pulse(role, 0), on_z, b1=b1, offsets=spread_over(spared, count))

@@ -127,3 +127,28 @@ def test_a_long_tail_of_b1_is_designed_for_by_its_weight():
     assert ours.mean_infidelity < 0.7 * plain.mean_infidelity
     assert any("long tail" in text for text in result.warnings)
     assert not any("should meet that" in text for text in result.warnings)
+
+
+def test_a_long_pulse_at_a_time_limit_is_judged_on_a_sample_and_says_so():
+    result = design("13C", 40e3, duration_s=12e-3, time_limit_s=0.01, jobs=1)
+    (note,) = (text for text in result.warnings if "To end in time" in text)
+    sampled = result.assessment.pulses["90"].exact
+    assert f"only {sampled.offsets_hz.size} offsets" in note and sampled.scattered
+    whole = simulate(single_pulse("90", 90), result.pulses)
+    assert whole.offsets_hz.size > 2 * sampled.offsets_hz.size
+    assert sampled.mean_infidelity == pytest.approx(whole.mean_infidelity, rel=0.3)
+
+
+def test_ctrl_c_while_simulating_keeps_the_design_and_a_second_one_ends_the_run():
+    def pressing(times):
+        presses = [KeyboardInterrupt] * times
+
+        def progress(status, done):
+            if "simulating" in status and presses:
+                raise presses.pop()
+
+        return progress
+
+    assert_papers_quality(design("13C", 40e3, duration_s=450e-6, progress=pressing(1)))
+    with pytest.raises(KeyboardInterrupt):
+        design("13C", 40e3, duration_s=450e-6, progress=pressing(2))
