@@ -113,10 +113,13 @@ class Pathways:
 
     def distinct(self, group: int) -> tuple[Array, Array]:
         """The histories that a group has, and the size of the signal that takes each."""
-        histories, which = np.unique(self.histories(group), axis=0, return_inverse=True)
-        amplitudes = np.zeros((len(histories), self.amplitudes.shape[1]), complex)
+        histories = self.histories(group)
+        # As one string of bytes each, they sort in the same order and far sooner.
+        words = np.ascontiguousarray(histories + 128, np.uint8).view(f"V{histories.shape[1]}")
+        _, first, which = np.unique(words.ravel(), return_index=True, return_inverse=True)
+        amplitudes = np.zeros((first.size, self.amplitudes.shape[1]), complex)
         np.add.at(amplitudes, which.ravel(), self.amplitudes)
-        return histories, np.abs(amplitudes).sum(axis=1)
+        return histories[first], np.abs(amplitudes).sum(axis=1)
 
     def only(self, kept: Array) -> "Pathways":
         parts = (part[kept] for part in (self.orders, self.weights, self.amplitudes))
@@ -131,7 +134,7 @@ def find_pathways(score: Score, levels: Levels) -> Pathways:
     seen = kinds[(masks & np.abs(levels.lines).any(axis=0).T).any(axis=(1, 2))]
     phases = np.exp(-2j * np.pi * np.diff(levels.turns(score, score.moments_s), axis=0))
     least = _NOTHING * np.abs(levels.initial).max()
-    densities, history = levels.initial[None], np.zeros((1, 0), int)
+    densities, splits = levels.initial[None], []
     for place, phase in enumerate(phases):
         if place:
             unitary = levels.unitary(score.turns[place - 1])
@@ -149,13 +152,22 @@ def find_pathways(score: Score, levels: Levels) -> Pathways:
                 "many to follow; fewer spins may help"
             )
         densities = densities[branch] * masks[kind] * np.outer(phase, phase.conj())
-        history = np.column_stack([history[branch], kind])
+        splits.append((branch.astype(np.int32), kind.astype(np.int16)))
     amplitudes = np.einsum("lij,nji->nl", levels.lines, densities)
-    reach = np.abs(amplitudes).sum(axis=1) > _NOTHING
-    orders, amplitudes = kinds[history[reach]], amplitudes[reach]
+    reach = np.flatnonzero(np.abs(amplitudes).sum(axis=1) > _NOTHING)
+    orders, amplitudes = kinds[_traced_back(splits, reach)], amplitudes[reach]
     weights = _cycled(score, levels, orders) * _dephased(score, levels, orders)
     found = Pathways(score, levels, orders, weights, weights[:, None] * amplitudes)
     return found.only(np.abs(weights) > _SURVIVES)
+
+
+def _traced_back(splits: list[tuple[Array, Array]], ends: Array) -> Array:
+    """The kinds that these pathways took; a split gives each one's parent and its new kind."""
+    history = []
+    for parents, kinds in splits[::-1]:
+        history.append(kinds[ends])
+        ends = parents[ends]
+    return np.column_stack(history[::-1])
 
 
 def _cycled(score: Score, levels: Levels, orders: Array) -> Array:

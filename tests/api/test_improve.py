@@ -367,3 +367,27 @@ def test_an_improvement_survives_pickling(hsqc, tmp_path):
     for number, result in enumerate((hsqc[0], of_a_sequence)):
         again = pickle.loads(pickle.dumps(result))
         assert again.summary() == result.summary() and again.save(tmp_path / str(number))
+
+
+@pytest.fixture
+def train(tmp_path):
+    """Small pulses, whose pathways are countless."""
+    steps = ", ".join(['{rect=10}, {delay="3ms"}'] * 24)
+    (tmp_path / "train.toml").write_text(f"steps = [{steps}]")
+    return Plan.of(Wish(str(tmp_path / "train.toml"), "13C", band_hz=BAND, rf_hz=1e4))
+
+
+def test_only_the_strongest_pathways_of_a_train_of_small_pulses_are_posed(train):
+    weights = [route.weight for route in train.analysis.routes]
+    assert len(weights) == 200 and max(weights) == 1
+
+
+def test_the_finish_takes_no_step_once_the_time_is_up(monkeypatch):
+    from sordor_nmr.optimiser.together import finish
+
+    steps = []
+    monkeypatch.setattr(searching, "GRACE_S", 0.0)
+    monkeypatch.setattr(searching, "run_all", lambda _, job, tasks, **__: [(0, job(tasks[0]))])
+    monkeypatch.setattr(finish._Loss, "by_changes", lambda self: steps.append(1))
+    result = design_for("inept", "13C", time_limit_s=0.01, **SMALL)
+    assert result.stopped == "time limit" and not steps

@@ -20,6 +20,7 @@ from sordor_nmr.timeline import Timeline, events
 _OTHER_COUPLING, _OTHER_WEIGHT = 0.7, 0.2  # shows the pathways that the given couplings null
 _PLACES, _CLEAR = (0.5, 0.25, 0.75), 0.8  # within the band, and the share of the best signal
 _WEAKEST = 0.01  # of the strongest pathway
+_MOST_ROUTES = 200  # of one spin in one row; a train of small pulses has countless
 _LEAST_SIGNAL = 0.02  # of what one perfect pulse gives
 _MEANT_ZERO_S, _MEANT_HALF_DWELL_S = 12e-6, 1e-6
 
@@ -141,11 +142,12 @@ def _routes(subject: Subject, scores: list[Score], centre_hz: float) -> list[Rou
 
 
 def _of_groups(pathways: Pathways, score: int, share: float) -> list[Route]:
-    return [
-        Route(score, channel, orders, share * float(size))
-        for group, channel in enumerate(pathways.levels.groups)
-        for orders, size in zip(*pathways.distinct(group), strict=True)
-    ]
+    routes = []
+    for group, channel in enumerate(pathways.levels.groups):
+        orders, sizes = pathways.distinct(group)
+        strongest = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_ROUTES])
+        routes += [Route(score, channel, orders[k], share * float(sizes[k])) for k in strongest]
+    return routes
 
 
 def _without_precession(site: Site) -> Site:

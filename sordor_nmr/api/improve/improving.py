@@ -17,7 +17,7 @@ from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.exporters import manifest
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.files import to_json, write_files
-from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.interrupts import ctrl_c_after_grace
 from sordor_nmr.optimiser.search import Effort
 from sordor_nmr.parallel import one_blas_thread, workers
 from sordor_nmr.progress import Progress, silent
@@ -88,8 +88,8 @@ def design_for(
 def improve(
     plan: Plan, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
 ) -> Improvement:
+    deadline = time.time() - plan.seconds + (plan.wish.time_limit_s or math.inf)
     wish, subject, posing = plan.wish, plan.subject, plan.posing
-    deadline = time.time() + (wish.time_limit_s or math.inf)
     with one_blas_thread():
         problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
         with workers(jobs, scheduler) as executor:
@@ -99,7 +99,7 @@ def improve(
             )
         late = time.time() > deadline and not wish.thorough
         progress("simulating the files", 1)
-        with ctrl_c_ignored():
+        with ctrl_c_after_grace():
             pulses = plan.pulses(found.phases)
             pulses = replace(
                 pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()}

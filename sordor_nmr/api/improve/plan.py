@@ -1,5 +1,6 @@
 """All that is known before the search: the subject, its pathways and the posed problem."""
 
+import time
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -31,21 +32,23 @@ _LONGEST_ROLE = "flipback10"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """`seconds` is how long it took to make, which counts against a time limit."""
+
     wish: Wish
     subject: Subject
     analysis: Analysis
     inputs: frozenset[Path] = frozenset()
+    seconds: float = 0.0
 
     @classmethod
     def of(cls, wish: Wish) -> "Plan":
-        folder = experiment_folder(wish.source)
+        began, folder = time.time(), experiment_folder(wish.source)
         with inputs_kept() as inputs:
             subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
-        return cls(
-            wish, subject, analyse(subject, settings.swept_hz, broadband_hz), frozenset(inputs)
-        )
+        analysis = analyse(subject, settings.swept_hz, broadband_hz)
+        return cls(wish, subject, analysis, frozenset(inputs), time.time() - began)
 
     @property
     def regions(self) -> Regions:

@@ -11,7 +11,7 @@ from sordor_nmr.api.improve.wiring import network_of
 from sordor_nmr.api.improve.wish import Settings
 from sordor_nmr.arrays import Array
 from sordor_nmr.b1 import B1
-from sordor_nmr.interrupts import ctrl_c_ignored
+from sordor_nmr.interrupts import GRACE_S, ctrl_c_after_grace
 from sordor_nmr.job import INVERT, ROTATE
 from sordor_nmr.optimiser.budgets import THOROUGH_S, Options, budget_seconds
 from sordor_nmr.optimiser.matched import optimise_set
@@ -28,7 +28,6 @@ from sordor_nmr.regions import Regions
 SOLVES, MOST_SEARCH_S = 1000, 60.0
 MOST_ALONE_S = 20.0  # for each pulse that is made alone
 FINALISTS, FINISH_S = 2, 12.0
-_GRACE_S = 3.0  # how long the finish may run past a time limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +90,7 @@ def optimise(
             tuple(frozen),
             tick_s * width,
             FINISH_S,
-            effort.deadline + _GRACE_S,
+            effort.deadline + GRACE_S,
         )
         for x in starts
     ]
@@ -102,8 +101,9 @@ def optimise(
             finished = [each for _, each in run_all(effort.executor, finish, tasks, in_order=True)]
     except KeyboardInterrupt:
         interrupted = True
-    with ctrl_c_ignored():
-        finished = finished or [finish(replace(tasks[0], seconds=0))]
+    if not finished:
+        with ctrl_c_after_grace():
+            finished = [finish(replace(tasks[0], seconds=0, deadline=time.time() + GRACE_S / 2))]
     best = min(finished, key=lambda each: each.cost)
     phases = [best.phases[posing.order.index(number)] for number in range(len(parts))]
     return Found(phases, best.changes / width, interrupted)

@@ -1,6 +1,7 @@
 """The delays, then the pulses too, fitted to the coupled spins with the lowest point in mind."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from sordor_nmr.optimiser.together.coupled import Coupled, Network
 from sordor_nmr.optimiser.together.delays import Delays
 from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.products import Products
+from sordor_nmr.parallel import abandoned
 from sordor_nmr.regions import Range
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
@@ -71,6 +73,11 @@ class _Loss:
         self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
         self.phases, self.delays = task.phases.copy(), problem.delays
         self._coupled.play(self.phases)
+        self._deadline = task.deadline
+
+    @property
+    def is_late(self) -> bool:
+        return time.time() > self._deadline or abandoned()
 
     def at(self, changes: Array) -> float:
         """With the pulses as they are."""
@@ -96,6 +103,12 @@ class _Loss:
         lone = self._products.by_changes(self._on_lone)
         return np.asarray(lone + self._coupled.by_changes(self._on_signal) + self._on_changes)
 
+    def with_slopes(self, changes: Array) -> tuple[float, Array]:
+        """For a fit of the delays, which TimeoutError ends once the time is up."""
+        if self.is_late:
+            raise TimeoutError
+        return self.at(changes), self.by_changes()
+
     def start(self) -> Array:
         return np.r_[self.phases[self._moving].ravel(), np.zeros(self.delays.size)]
 
@@ -112,10 +125,13 @@ class _Loss:
         by_delays = self.by_changes() @ self.delays.basis if self.delays.size else np.zeros(0)
         return np.r_[slopes[self._moving].ravel(), by_delays]
 
-    def descend(self, delays: Delays, seconds: float, deadline: float) -> Array:
+    def descend(self, delays: Delays, seconds: float) -> Array:
         """Moves the pulses, and gives the changes of the delays."""
         self.delays = delays
-        stop = Stop(max(int(seconds / self.seconds), _FEWEST_STEPS), _STALLED, deadline=deadline)
+        if self.is_late:
+            return delays.start
+        steps = max(int(seconds / self.seconds), _FEWEST_STEPS)
+        stop = Stop(steps, _STALLED, deadline=self._deadline)
         x = self.start()
         self.cost(lbfgs(self, x, stop).x if x.size else x)
         return self.changes
@@ -128,13 +144,13 @@ def finish(task: Finish) -> Finished:
     usual = delays.closest(delays.start, task.changes, lags)
     changes = _best_delays(loss, delays, task.changes if usual is None else usual)[0]
     moving = replace(delays, start=changes)
-    changes = loss.descend(moving, _WITH_DELAYS * task.seconds, task.deadline)
+    changes = loss.descend(moving, _WITH_DELAYS * task.seconds)
     changes = _fewest_changes(loss, delays, changes, lags)
     ticks = np.rint(changes / task.tick)
     ticks[np.abs(ticks) < _FEWEST_TICKS] = 0
     changes = np.maximum(ticks, np.ceil(delays.low / task.tick - 1e-6)) * task.tick
     held = delays.held(changes, np.ones(changes.size, bool))
-    loss.descend(held, (1 - _WITH_DELAYS) * task.seconds, task.deadline)
+    loss.descend(held, (1 - _WITH_DELAYS) * task.seconds)
     loss.delays = delays
     return Finished(loss.phases, changes, loss.at(changes))
 
@@ -143,11 +159,21 @@ def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float
     """Within their bounds, with the pulses as they are; and the cost there."""
     if not delays.size:
         return delays.start, loss.at(delays.start)
+    try:
+        changes = _fitted(loss, delays, near)
+    except TimeoutError:
+        changes = near
+    changes = np.clip(changes, delays.low, delays.high)
+    return changes, loss.at(changes)
+
+
+def _fitted(loss: _Loss, delays: Delays, near: Array) -> Array:
     scale = 1 / loss.at(near)
     basis = _evened(loss, delays.basis / np.linalg.norm(delays.basis, axis=0), near, scale)
 
     def cost(steps: Array) -> tuple[float, Array]:
-        return scale * loss.at(delays.start + basis @ steps), scale * loss.by_changes() @ basis
+        value, slopes = loss.with_slopes(delays.start + basis @ steps)
+        return scale * value, scale * slopes @ basis
 
     free = basis.any(axis=1)
     sides = np.vstack([basis[free], -basis[free]])
@@ -160,16 +186,14 @@ def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float
         constraints={"type": "ineq", "fun": lambda x: sides @ x + room, "jac": lambda _: sides},
         options=_DELAY_FIT,
     )
-    changes = np.clip(delays.start + basis @ found.x, delays.low, delays.high)
-    return changes, loss.at(changes)
+    return np.asarray(delays.start + basis @ found.x)
 
 
 def _evened(loss: _Loss, basis: Array, near: Array, scale: float) -> Array:
     """Directions of unit curvature: an echo's balance is far stiffer than a coupling's delay."""
 
     def slope(changes: Array) -> Array:
-        loss.at(changes)
-        return np.asarray(scale * loss.by_changes() @ basis)
+        return np.asarray(scale * loss.with_slopes(changes)[1] @ basis)
 
     here = slope(near)
     rows = np.array([slope(near + _PROBE * direction) - here for direction in basis.T]) / _PROBE
@@ -184,6 +208,8 @@ def _fewest_changes(loss: _Loss, delays: Delays, near: Array, lags: Array) -> Ar
     share, least = _WORTH_A_CHANGE
     bar = best * (1 + max(share, least / loss.mean))
     for k in np.argsort(np.abs(changes), kind="stable"):
+        if loss.is_late:
+            break
         if delays.low[k] == delays.high[k] or not delays.low[k] <= 0 <= delays.high[k]:
             continue
         one = np.arange(changes.size) == k
