@@ -18,6 +18,8 @@ MAX_WORDS = 100_000
 MAX_DEPTH = 16
 """Of includes, and of macros within macros."""
 MAX_INCLUDES = 200
+MAX_TOTAL_BYTES, MAX_TOTAL_LINES = 4 * 2**20, 100_000
+"""Of a program with all its includes, comments and empty lines too."""
 
 Includes = Callable[[str], str | None]
 """The text of an include file by name, if the user has it."""
@@ -108,7 +110,7 @@ class _Expander(Preprocessor):
         self.auto_pragma_once_enabled = self.expand_filemacro = False
         self._name, self._includes = name, includes
         self._texts: dict[str, list[str]] = {}
-        self._words = self._included = self._depth = 0
+        self._words = self._included = self._depth = self._bytes = self._lines = 0
         self._at = Source(name)
 
     def run(self, code: str, text: str, defines: Iterable[str]) -> list[Line]:
@@ -116,6 +118,7 @@ class _Expander(Preprocessor):
             if not re.fullmatch(r"[A-Za-z_]\w*(=[^\n\\]*)?", define):
                 raise InputError(f"{arg('defines')}: {define[:40]!r} is not NAME or NAME=VALUE")
             self.define(define.replace("=", " ", 1) if "=" in define else f"{define} 1")
+        self._add_size(text, self._at)
         lines: list[Line] = []
         words: list[str] = []
         try:
@@ -168,7 +171,16 @@ class _Expander(Preprocessor):
                 f"{where}: the include file {name[:60]} is not found; put it beside the program, "
                 f"or in a folder given with {arg('shapes')}"
             )
+        self._add_size(text, where)
         return self._tokens(_without_comments(text, name), text, name)
+
+    def _add_size(self, text: str, where: Source) -> None:
+        self._bytes, self._lines = self._bytes + len(text), self._lines + text.count("\n")
+        if self._bytes > MAX_TOTAL_BYTES or self._lines > MAX_TOTAL_LINES:
+            raise InputError(
+                f"{where}: with its includes, the program passes the limit of "
+                f"{MAX_TOTAL_BYTES // 2**20} MiB or {MAX_TOTAL_LINES:,} lines"
+            )
 
     def expand_macros(self, tokens: list[Any], expanding_from: Any = ()) -> Any:
         if not self._depth:

@@ -98,3 +98,16 @@ def test_any_text_is_read_or_refused_by_line(pieces):
         assert str(error).startswith("pp")
     else:
         assert all(1 <= line.source.line <= text.count("\n") + 2 for line in lines)
+
+
+@pytest.mark.parametrize(("line", "most"), [("\n", 1), ("; c\n", 1), (f";{'c' * 998}\n", 5)])
+def test_includes_are_refused_as_soon_as_their_total_is_too_large(line, most):
+    opened = []
+
+    def large(name):
+        opened.append(name)
+        return line * (900_000 // len(line))
+
+    with pytest.raises(InputError, match=f"line {most}: .* limit of 4 MiB or 100,000 lines"):
+        words("".join(f"#include <own{n}>\n" for n in range(20)), includes=large)
+    assert len(opened) == most
