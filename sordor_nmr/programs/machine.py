@@ -24,6 +24,7 @@ from sordor_nmr.timeline import Label, Repeat, Scan, Source, Step
 
 MAX_STEPS_IN_A_SCAN = 50_000
 MAX_STEPS = 5_000_000
+_FORESEEN_AFTER = 50_000  # steps, which show how many a row takes
 MAX_SCANS = 1024
 MAX_PASSES = 10**9
 _EXACT_PASSES = (
@@ -76,7 +77,9 @@ class Machine:
         """`only_to_the_start` ends at `ze`, when the first relations have been computed."""
         statements = self.program.statements
         self.scans_wanted = self._cycle_length()
-        for _ in range(MAX_STEPS):
+        for steps in range(MAX_STEPS):
+            if steps > _FORESEEN_AFTER and steps * self._row > 2 * MAX_STEPS * self.rows_seen > 0:
+                break
             # One scan more than the cycle shows any further acquisition that belongs to it.
             done = self._kept > self.scans_wanted or (self._kept and not self._recording)
             done = done or (only_to_the_start and self.variables.started)

@@ -271,3 +271,16 @@ def test_a_character_that_only_looks_right_is_named(read, line, said):
     assert read(scan(f"p1 ph0 ;{line}")).timeline.scans
     with pytest.raises(InputError, match=f"line 4: holds the character {said}"):
         read(scan(line))
+
+
+def test_a_row_out_of_reach_is_refused_without_running_to_the_limit(read, monkeypatch):
+    from sordor_nmr.programs.machine import Machine
+
+    steps, execute = [], Machine._execute
+    monkeypatch.setattr(Machine, "_execute", lambda *given: steps.append(execute(*given)))
+    endless = scan("p1 ph0", go="go=2 ph31\n  d1 wr #0 if #0 zd id0\n  goto 2")
+    huge = {"indirect": [{"TD": 2_000_000_000}], "acquired": True}
+    with pytest.raises(InputError, match="row 1999999999 lies past the limit"):
+        read(endless, row=1999999999, **huge)
+    assert len(steps) < 60_000
+    assert read(endless, row=15_000, **huge).timeline.scans
