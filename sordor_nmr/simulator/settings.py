@@ -76,7 +76,7 @@ def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> It
 def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
     if not shape.duration_s or abs(burst.duration_s / shape.duration_s - 1) <= _LENGTH_TOLERANCE:
         return
-    label, advice = burst.label, "Set that length"
+    label, advice = burst.label, "Set that length, unless you mean to change its band"
     if shape.rf_hz and _is_near(label.rf_hz * burst.duration_s, shape.rf_hz * shape.duration_s):
         factor = shape.duration_s / burst.duration_s
         advice = f"Its rf is scaled to match, so its band is {factor:.3g} times as wide"
