@@ -160,8 +160,8 @@ def inspect(
     span = min(max(span, 1.2 * (bandwidth_hz or 0)), MAX_B / pulse.duration_s)
     u = np.linspace(-0.5, 0.5, max(2001, 2 * int(2 * span * pulse.duration_s) + 1))
     centre = centre if stated else unstated.centre_hz(pulse, u * span, notes)
-    if centre and not stated and pulse.digits_for:
-        pulse, centre = pulse.on_its_console(), phase_sense(pulse.digits_for) * centre
+    if centre and not stated and (console := pulse.digits_for):
+        pulse, centre = pulse.on_its_console(), phase_sense(console) * centre
     widest = stated and max(stated.bands, key=lambda band: band[1] - band[0])
     flip = unstated.flip_deg(pulse, sum(widest) / 2 if widest else centre, notes)
     # In u: the given band, which a shape that states none has around the place where it acts.
