@@ -65,7 +65,7 @@ class Scale:
             lambda ppm: (ppm - self.place(0)) * hz_per_ppm / 1e3,
             lambda khz: self.place(1e3 * khz),
         )
-        above = axes.secondary_xaxis("top", both_ways)
+        above = axes.secondary_xaxis("top", functions=both_ways)
         above.set_xlabel("offset (kHz)")
         above.xaxis.set_major_locator(Spaced())
 
