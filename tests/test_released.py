@@ -1,6 +1,7 @@
 """What users stored with a released commit opens whole. That commit wrote the files."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from sordor_nmr.exporters import topspin_program
 from sordor_nmr.sequence import single_pulse
 
 STORED = Path(__file__).parent / "released" / "aae2587"
+LATER = STORED.with_name("cb75139")
 
 
 def test_a_design():
@@ -21,6 +23,23 @@ def test_a_design():
     found = simulate(single_pulse("90", 90), pulses)
     assert found.b1.spread == pytest.approx(0.05)
     assert found.mean_infidelity == pytest.approx(0.2224044458)
+
+
+def test_a_design_for_a_job_off_the_carrier():
+    stored = json.loads((LATER / "lopsided/pulses.json").read_text())
+    pulses = load_pulses(LATER / "lopsided")
+    assert stored["format_version"] == 2 and pulses.regions.bands == ((500, 1500),)
+    found = simulate(single_pulse("excite", 90), pulses)
+    assert found.mean_infidelity == pytest.approx(stored["pulses"][0]["mean_infidelity"])
+
+
+@pytest.mark.parametrize("name", ["together", "experiment"])
+def test_pulses_made_together_keep_their_signal(run, name):
+    stored = json.loads((LATER / name / "pulses.json").read_text())
+    found = run("validate", LATER / name, "--json")["signal"]
+    assert stored["format_version"] == 3
+    for key in ("mean", "lowest"):
+        assert found[key] == pytest.approx(stored["signal"][key], abs=1e-4)
 
 
 def test_a_sequence_file():
