@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _KINDS = {
     "time": r"time|t",
     "effect": r"grad(ient)?s?|g[xyz]|freq(uency)?|offset|gate|tip|flip",
 }
+_UNITS = {*FREQUENCY_UNITS, *TIME_UNITS, "percent", "deg", "degrees", "rad", "radians"}
+_NUMBERS = re.compile(r"""[\s"']*[-+.,;]*[0-9]""")
+_MOST_ABOVE = 10  # lines, up to and with the titles
 _EVEN = 0.02  # of a step; times are often saved with few digits
 
 
@@ -35,17 +39,23 @@ class Titled:
 
 
 def read_titled(lines: list[str], where: str) -> Titled | None:
-    """None unless the first line that is no comment names an amplitude and a phase."""
-    filled = (n for n, raw in enumerate(lines) if _content(raw).strip(" \t,;"))
-    if (head := next(filled, None)) is None:
+    """None unless a line above the numbers names an amplitude and a phase.
+
+    Captions may stand above that line, and a row of units below it.
+    """
+    filled = [n for n, raw in enumerate(lines) if _content(raw).strip(" \t,;")]
+    above = takewhile(lambda n: not _NUMBERS.match(lines[n]), filled[:_MOST_ABOVE])
+    if not (heads := [n for n in above if _is_title(_content(lines[n]))]):
         return None
-    title = _content(lines[head])
-    mark = next((mark for mark in ";\t," if mark in title), "")
-    names = records.cells(title if mark else re.sub(r"\s+(?=[(\[])", "", title), mark)
-    words = [re.findall("[a-z]+", normalised(name).lower()) for name in names]
+    mark, names = _split_titles(_content(lines[heads[-1]]))
+    words, filled = [_words(name) for name in names], filled[filled.index(heads[-1]) + 1 :]
     kinds = [_kind(each) for each in words]
-    if kinds.count("amplitude") != 1 or kinds.count("phase") != 1:
-        return None
+    if filled and not re.search("[0-9]", below := _content(lines[filled[0]])):
+        units_below = list(map(_words, records.cells(below, mark)))
+        if _UNITS.issuperset(word for cell in units_below for word in cell):
+            for own, more in zip(words, units_below, strict=False):
+                own += more
+            filled = filled[1:]
     if "effect" in kinds:
         raise InputError(
             f"{where}: the column {names[kinds.index('effect')][:40]!r} cannot be simulated; a "
@@ -78,6 +88,21 @@ def _content(line: str) -> str:
     return records.COMMENT.split(line)[0]
 
 
+def _split_titles(line: str) -> tuple[str, list[str]]:
+    """Its separator, and its cells."""
+    mark = next((mark for mark in ";\t," if mark in line), "")
+    return mark, records.cells(line if mark else re.sub(r"\s+(?=[(\[])", "", line), mark)
+
+
+def _words(cell: str) -> list[str]:
+    return re.findall("[a-z]+", normalised(cell).lower())
+
+
+def _is_title(line: str) -> bool:
+    kinds = [_kind(_words(name)) for name in _split_titles(line)[1]]
+    return kinds.count("amplitude") == kinds.count("phase") == 1
+
+
 def _kind(words: list[str]) -> str:
     found = (kind for kind, names in _KINDS.items() for word in words if re.fullmatch(names, word))
     return next(found, "")
@@ -87,7 +112,7 @@ def _numbers(cells: list[str], places: dict[str, int], where: str, line: int) ->
     numbers = []
     for kind, place in places.items():
         cell = cells[place] if place < len(cells) else ""
-        if len(found := records.parse_row(f"{cell};", where, line)) != 1:
+        if len(found := records.parse_row(cell.replace(",", "."), where, line)) != 1:
             raise InputError(f"{where}, line {line}: the {kind} is missing")
         numbers += found
     return numbers

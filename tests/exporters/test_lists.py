@@ -152,6 +152,8 @@ def test_a_list_with_no_phases_under_their_title_is_refused(row):
         ("amplitude,phase,duration_us", "{a},{p},2.5", 1e-4, None),
         ("time [ms]\tamp\tphase", "{n}\t{a}\t{p}", 0.04, None),
         ("Amplitude (kHz) Phase (rad)", "{a} {r}", None, 1e5),
+        ("sep=,\nPhase and amplitude,,\n,,\namplitude,phase,remarks", "{a},{p},", None, None),
+        ("amplitude;phase;dt\nkHz;rad;µs", "{a};{r};2,5", 1e-4, 1e5),
         (",amplitude,phase", "{n},{a},{p}", None, None),
     ],
 )
