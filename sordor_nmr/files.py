@@ -17,6 +17,8 @@ from sordor_nmr.interrupts import ctrl_c_deferred
 from sordor_nmr.locks import locked
 from sordor_nmr.protected import check_unprotected, is_input, looking_at_output, note_input
 
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
+"""What starts a comment in a table; a spreadsheet's #DIV/0! or #N/A does not."""
 Files = Mapping[str, str | bytes]
 """Contents by path relative to an output folder."""
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from sordor_nmr.b1 import B1, MAX_VALUES, STRONGEST, WEAKEST
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
-from sordor_nmr.files import read_text
+from sordor_nmr.files import COMMENT, read_text
 from sordor_nmr.units import NUMBER
 
 # The likelier names come first. A weight is looked for first, as in "B1 weight".
@@ -32,7 +32,7 @@ def read_b1(path: str | Path) -> B1:
     named = False
     for number, raw in enumerate(read_text(Path(path), 2**20).split("\n"), 1):
         text = unicodedata.normalize("NFKC", raw).replace("%", "")
-        line = records.COMMENT.split(text)[0]
+        line = COMMENT.split(text)[0]
         if not rows and _is_title(line.strip(), named):
             titles.append((line if line.strip() else text).strip("# "))
             named = named or _named(titles[-1:], _WEIGHT_NAMES) is not None

@@ -22,8 +22,6 @@ from sordor_nmr.units import NUMBER, normalised, parse_band, scaled
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
 _DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
-"""What starts a comment in a table; a spreadsheet's #DIV/0! or #N/A does not."""
 _LARGEST = 1e12
 OVERSHOOT = 110
 """Optimisers pass an amplitude of 100% by a little; above this, amplitudes are hertz."""

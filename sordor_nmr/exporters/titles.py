@@ -9,6 +9,7 @@ import numpy as np
 from sordor_nmr.arrays import Array
 from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
+from sordor_nmr.files import COMMENT
 from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, normalised, scaled
 
 _KINDS = {
@@ -85,7 +86,7 @@ def read_titled(lines: list[str], where: str) -> Titled | None:
 
 
 def _content(line: str) -> str:
-    return records.COMMENT.split(line)[0]
+    return COMMENT.split(line)[0]
 
 
 def _split_titles(line: str) -> tuple[str, list[str]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.errors import InputError
+from sordor_nmr.files import COMMENT
 from sordor_nmr.programs import vocabulary
 from sordor_nmr.programs.setup import Text
 from sordor_nmr.units import NUMBER, TIME_UNITS, normalised, scaled
@@ -36,7 +37,9 @@ def read_list(text: Text, kind: str, variable: Callable[[str], float] | None = N
     if kind == "gradient" and "##" in text.content:
         return Values(read_gradient_shape(text))
     content = text.content.replace('"', " ")
-    content = normalised(re.sub(r"(?m)(#|\$\$|;(?![ \t]*([-+.0-9]|$))).*", "", content))
+    content = normalised(
+        re.sub(rf"(?m)({COMMENT.pattern}|\$\$|;(?![ \t]*([-+.0-9]|$))).*", "", content)
+    )
     head = re.match(rf"\s*({_HEADS.get(kind, '(?!)')})\b", content, re.IGNORECASE)
     units = " ".join(head[1].lower().split()) if head else ""
     values = []

@@ -34,3 +34,9 @@ def test_commas_may_still_separate():
 def test_a_comma_that_could_mean_two_things_is_refused(text, kind):
     with pytest.raises(InputError, match=f"{text}' is ambiguous"):
         values(text, kind)
+
+
+def test_a_spreadsheet_error_is_no_comment():
+    assert values("1 # first\n#2\n3") == (1, 3)
+    with pytest.raises(InputError, match="'#DIV/0!' is no value"):
+        values("1\n#DIV/0!\n3")
