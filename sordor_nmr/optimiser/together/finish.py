@@ -1,7 +1,6 @@
 """The delays, then the pulses too, fitted to the coupled spins with the lowest point in mind."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from sordor_nmr.optimiser.together.coupled import Coupled, Network
 from sordor_nmr.optimiser.together.delays import Delays
 from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.products import Products
-from sordor_nmr.parallel import abandoned
 from sordor_nmr.regions import Range
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
@@ -73,11 +71,7 @@ class _Loss:
         self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
         self.phases, self.delays = task.phases.copy(), problem.delays
         self._coupled.play(self.phases)
-        self._deadline = task.deadline
-
-    @property
-    def is_late(self) -> bool:
-        return time.time() > self._deadline or abandoned()
+        self.stop = Stop(gain=_STALLED, deadline=task.deadline)
 
     def at(self, changes: Array) -> float:
         """With the pulses as they are."""
@@ -105,7 +99,7 @@ class _Loss:
 
     def with_slopes(self, changes: Array) -> tuple[float, Array]:
         """For a fit of the delays, which TimeoutError ends once the time is up."""
-        if self.is_late:
+        if self.stop.is_late:
             raise TimeoutError
         return self.at(changes), self.by_changes()
 
@@ -128,10 +122,9 @@ class _Loss:
     def descend(self, delays: Delays, seconds: float) -> Array:
         """Moves the pulses, and gives the changes of the delays."""
         self.delays = delays
-        if self.is_late:
+        if self.stop.is_late:
             return delays.start
-        steps = max(int(seconds / self.seconds), _FEWEST_STEPS)
-        stop = Stop(steps, _STALLED, deadline=self._deadline)
+        stop = replace(self.stop, steps=max(int(seconds / self.seconds), _FEWEST_STEPS))
         x = self.start()
         self.cost(lbfgs(self, x, stop).x if x.size else x)
         return self.changes
@@ -208,7 +201,7 @@ def _fewest_changes(loss: _Loss, delays: Delays, near: Array, lags: Array) -> Ar
     share, least = _WORTH_A_CHANGE
     bar = best * (1 + max(share, least / loss.mean))
     for k in np.argsort(np.abs(changes), kind="stable"):
-        if loss.is_late:
+        if loss.stop.is_late:
             break
         if delays.low[k] == delays.high[k] or not delays.low[k] <= 0 <= delays.high[k]:
             continue
