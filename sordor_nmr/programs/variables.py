@@ -29,7 +29,6 @@ from sordor_nmr.units import show_time
 _OFF_DB = 1000.0
 _PER_HERTZ: dict[str | None, float] = {"delay": 1.0, "pulse": 1e-6}
 _SENSIBLE_S = {"delay": (1e-7, 100.0), "pulse": (1e-8, 1.0)}  # for a time made from a frequency
-_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
 @dataclass
@@ -205,7 +204,9 @@ class Variables:
         with suppress(InputError):
             other = arithmetic.evaluate(expression, other_unit) / scope.per_second
             stored = self._setup.stated(name) if vocabulary.parameter_kind(name) else None
-            if stored and math.isclose(stored / scope.per_second, other, rel_tol=_SAME):
+            if stored and math.isclose(
+                stored / scope.per_second, other, rel_tol=vocabulary.SAME_AS_STORED
+            ):
                 return other
         shortest, longest = _SENSIBLE_S[kind]
         if seconds and not shortest <= abs(seconds) <= longest:

@@ -4,6 +4,9 @@ import math
 import re
 from functools import lru_cache
 
+SAME_AS_STORED = 1e-4
+"""A relative tolerance. TopSpin stores seven digits, and rounds what it computes from them."""
+
 _PARAMETERS = {
     "delay": r"d[0-9]{1,2}|in[0-9]{1,2}|aq|vd",
     "pulse": r"p[0-9]{1,2}|pcpd[1-8]|vp",

@@ -69,11 +69,8 @@ def _following(experiment: Experiment, dimension: Parameters, number: int) -> di
         width_hz = dimension.width_hz if number else experiment.number("swh")
     stored_hz = dimension.width_hz if number else dimension.number("SW_h", default=0)
     carrier = changes.get("sfo1") or dimension.number("SFO1", default=0)
-    if (
-        carrier
-        and width_hz
-        and ("sfo1" in changes or not math.isclose(width_hz, stored_hz, rel_tol=1e-4))
-    ):
+    holds = math.isclose(width_hz, stored_hz, rel_tol=vocabulary.SAME_AS_STORED)
+    if carrier and width_hz and ("sfo1" in changes or not holds):
         changes |= {"SW_h": width_hz, "sw": width_hz / carrier}
     return changes
 

@@ -16,6 +16,7 @@ from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.files import read_text, readable
+from sordor_nmr.programs import vocabulary
 from sordor_nmr.programs.compiler import compile_code
 from sordor_nmr.programs.machine import Machine
 from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
@@ -33,7 +34,6 @@ from sordor_nmr.units import NUMBER
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22
 _STATES_MODES, _NON_UNIFORM = (4, 5), 2  # of FnMODE, and of FnTYPE
-_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 
 
 class Experiment(Shown):
@@ -165,7 +165,10 @@ class Experiment(Shown):
             if re.fullmatch(r"(p|d|cnst|spw|plw|spoffs)[0-9]+", name)
             and (stored := self.parameters.find(name)) is not None
             and not math.isclose(
-                value, stored, rel_tol=_SAME, abs_tol=2e-8 if name[0] == "d" else 0
+                value,
+                stored,
+                rel_tol=vocabulary.SAME_AS_STORED,
+                abs_tol=2e-8 if name[0] == "d" else 0,
             )
         ]
         message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."

@@ -15,7 +15,6 @@ from sordor_nmr.programs import vocabulary
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
 
 _TEXTS = r"(spnam|gpnam|cpdprg|nuc)[0-9]{1,2}|(v[dpca]|fq[1-8])list|pulprog|zgoptns"
-_SAME = 1e-4  # TopSpin stores seven digits, and rounds what it computes from them
 _SAME_HZ = 10.0  # a frequency that is typed in MHz with five decimals
 _FARTHEST_CARRIER = 0.03  # from BF; the shifts of 59Co, the widest, reach 2%
 _USUAL = {
@@ -92,7 +91,7 @@ class ParameterSet:
         def differs(name: str) -> bool:
             before, now = _stored(self._values, name), _stored(other, name)
             if isinstance(before, int | float) and isinstance(now, int | float):
-                return not math.isclose(before, now, rel_tol=_SAME)
+                return not math.isclose(before, now, rel_tol=vocabulary.SAME_AS_STORED)
             return bool(before != now and now is not None)
 
         asked = (vocabulary.stored_as(name) for name in names)
@@ -171,7 +170,11 @@ class ParameterSet:
         if stored and (self.acquired or not own[0].number("SW", default=0)):
             return None
         from_width = 1e6 / own[0].width_hz
-        return None if math.isclose(stored or 0, from_width, rel_tol=_SAME) else from_width
+        return (
+            None
+            if math.isclose(stored or 0, from_width, rel_tol=vocabulary.SAME_AS_STORED)
+            else from_width
+        )
 
     def width_hz(self, nucleus: str) -> float | None:
         """The spectral width of a dimension that has this nucleus."""
