@@ -32,7 +32,7 @@ class ParameterSet:
         self.direct = read_parameters(path)
         if self.direct.console != "topspin":
             raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
-        self.acquired = self.direct.path.name.lower() == "acqus"
+        self.acquired = self.direct.acquired
         self.indirect = indirect_parameters(self.direct, acquired=self.acquired)[::-1]
         """F1 first."""
         self.settings = dict(_setting(name, str(value)) for name, value in settings.items())

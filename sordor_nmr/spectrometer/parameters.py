@@ -16,10 +16,10 @@ from sordor_nmr.errors import InputError
 from sordor_nmr.files import read_text
 from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.programs.vocabulary import to_decibels
+from sordor_nmr.protected import RAW_DATA
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
-from sordor_nmr.spectrometer.places import as_given, located
+from sordor_nmr.spectrometer.places import PARAMETER_FILES, as_given, located
 
-_NAMES = ("acqus", "acqu", "procpar")
 _MAX_BYTES = 4 * 2**20
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
 
@@ -164,11 +164,13 @@ def read_parameters(path: str | Path) -> Parameters:
     if not path.is_dir():
         return _read_file(path)
     present = {entry.name.lower(): entry for entry in path.iterdir()}
-    found = [present[name] for name in _NAMES if name in present]
+    found = [present[name] for name in PARAMETER_FILES if name in present]
     if not found:
-        raise InputError(f"{path}: holds no {', '.join(_NAMES)}; give an experiment folder")
+        raise InputError(
+            f"{path}: holds no {', '.join(PARAMETER_FILES)}; give an experiment folder"
+        )
     parameters = _read_file(found[0])
-    has_data = any(name in present and present[name].stat().st_size for name in ("fid", "ser"))
+    has_data = any(name in present and present[name].stat().st_size for name in RAW_DATA)
     if parameters.values.get("DATE") == 0 and "acqu" in present and not has_data:
         return _read_file(present["acqu"])
     return parameters

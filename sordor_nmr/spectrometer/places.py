@@ -14,7 +14,9 @@ from sordor_nmr.shipped import archive_of
 MAX_BYTES, MAX_FILES = 2**30, 20_000
 """Of a zip archive, once it is unpacked."""
 
-_PARAMETER_FILES = {"acqu", "acqus", "procpar"}
+PARAMETER_FILES = ("acqus", "acqu", "procpar")
+"""In the order in which they count."""
+
 _MOST_LISTED = 8
 _unpacked: dict[tuple[Path, int], Path] = {}
 
@@ -39,7 +41,7 @@ def as_given(text: str) -> str:
 
 def _has_parameters(folder: Path) -> bool:
     try:
-        return any(entry.name.lower() in _PARAMETER_FILES for entry in folder.iterdir())
+        return any(entry.name.lower() in PARAMETER_FILES for entry in folder.iterdir())
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
 
@@ -49,7 +51,7 @@ def _only_experiment(path: Path) -> Path:
         raise InputError(as_given(f"{path}: is not in that archive"))
     if path.is_file() or _has_parameters(path) or "pdata" in path.parts[-2:]:
         return path
-    found = sorted({p.parent for p in path.rglob("*") if p.name.lower() in _PARAMETER_FILES})
+    found = sorted({p.parent for p in path.rglob("*") if p.name.lower() in PARAMETER_FILES})
     if len(found) == 1:
         return found[0]
     if not found:
