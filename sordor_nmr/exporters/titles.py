@@ -1,8 +1,9 @@
 """A shape saved as a table with a line of titles, which may hold further columns."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -44,12 +45,11 @@ def read_titled(lines: list[str], where: str) -> Titled | None:
 
     Captions may stand above that line, and a row of units below it.
     """
-    filled = [n for n, raw in enumerate(lines) if _content(raw).strip(" \t,;")]
-    above = takewhile(lambda n: not _NUMBERS.match(lines[n]), filled[:_MOST_ABOVE])
+    above = takewhile(lambda n: not _NUMBERS.match(lines[n]), islice(_filled(lines), _MOST_ABOVE))
     if not (heads := [n for n in above if _is_title(_content(lines[n]))]):
         return None
     mark, names = _split_titles(_content(lines[heads[-1]]))
-    words, filled = [_words(name) for name in names], filled[filled.index(heads[-1]) + 1 :]
+    words, filled = [_words(name) for name in names], list(_filled(lines, heads[-1] + 1))
     kinds = [_kind(each) for each in words]
     if filled and not re.search("[0-9]", below := _content(lines[filled[0]])):
         units_below = list(map(_words, records.cells(below, mark)))
@@ -83,6 +83,10 @@ def read_titled(lines: list[str], where: str) -> Titled | None:
         power is not None,
         _duration_s(columns, units, where),
     )
+
+
+def _filled(lines: list[str], start: int = 0) -> Iterator[int]:
+    return (n for n in range(start, len(lines)) if _content(lines[n]).strip(" \t,;"))
 
 
 def _content(line: str) -> str:
