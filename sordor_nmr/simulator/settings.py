@@ -73,8 +73,12 @@ def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> It
         yield Remark("warning", "power-above-hard", message)
 
 
+def _is_stretched(burst: Burst, stated_s: float) -> bool:
+    return abs(burst.duration_s / stated_s - 1) > _LENGTH_TOLERANCE
+
+
 def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
-    if not shape.duration_s or abs(burst.duration_s / shape.duration_s - 1) <= _LENGTH_TOLERANCE:
+    if not shape.duration_s or not _is_stretched(burst, shape.duration_s):
         return
     label, advice = burst.label, "Set that length, unless you mean to change its band"
     if shape.rf_hz and _is_near(label.rf_hz * burst.duration_s, shape.rf_hz * shape.duration_s):
@@ -93,7 +97,7 @@ def _is_near(actual: float, stated: float) -> bool:
 
 def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
     turns = burst.label.rf_hz * burst.duration_s
-    if shape.rf_hz and shape.duration_s and any(_length(burst, shape)):
+    if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
         if _is_near(turns, shape.rf_hz * shape.duration_s):
             return
         turns = burst.label.rf_hz * shape.duration_s  # more power is no cure for a wrong length
