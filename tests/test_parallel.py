@@ -1,5 +1,6 @@
 import threading
 
+import numpy  # noqa: F401  (it loads the BLAS whose threads are counted)
 import threadpoolctl
 
 from sordor_nmr.parallel import abandoned, one_blas_thread, run_all, workers
