@@ -27,7 +27,7 @@ ONE_BLAS_THREAD = dict.fromkeys(
 
 
 _own = threading.local()
-_blas_guard, _blas_limit, _blas_users = threading.Lock(), ExitStack(), list[None]()
+_blas_guard, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
 
 
 @contextmanager
@@ -38,15 +38,16 @@ def one_blas_thread() -> Iterator[None]:
     """
     from threadpoolctl import threadpool_limits
 
+    global _blas_users
     with _blas_guard:
         if not _blas_users:
             _blas_limit.enter_context(threadpool_limits(1))
-        _blas_users.append(None)
+        _blas_users += 1
     try:
         yield
     finally:
         with _blas_guard:
-            _blas_users.pop()
+            _blas_users -= 1
             if not _blas_users:
                 _blas_limit.close()
 
