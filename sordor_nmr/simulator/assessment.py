@@ -12,7 +12,7 @@ from sordor_nmr.job import PHASED_JOBS
 from sordor_nmr.pulse import Pulse
 from sordor_nmr.pulse_set import PulseSet
 from sordor_nmr.sequence import Sequence
-from sordor_nmr.simulator.profile import FEWEST_OFFSETS, Profile, simulate
+from sordor_nmr.simulator.profile import FEWEST_OFFSETS, POINTS_PER_PERIOD, Profile, simulate
 from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.single_pulses import job_profile, spared_profile
 
@@ -60,7 +60,7 @@ def sample_within(pulses: PulseSet, seconds: float) -> int | None:
     slices = sum(pulse.phases_rad.size for pulse in pulses.pulses.values())
     scales = sum(len(b1.scales) for b1 in {pulses.b1, USUAL_SPREAD, B1()})
     affordable = seconds / (_SLICE_S * slices * scales)
-    needed = max(FEWEST_OFFSETS, 4 * pulses.first_b)
+    needed = max(FEWEST_OFFSETS, POINTS_PER_PERIOD * pulses.first_b)
     return None if affordable >= needed else max(int(affordable), _SMALLEST_SAMPLE)
 
 

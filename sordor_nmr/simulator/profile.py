@@ -24,7 +24,7 @@ from sordor_nmr.units import show_frequency
 
 FEWEST_OFFSETS = 451
 MAX_SECONDS = 1800
-_POINTS_PER_PERIOD = 4
+POINTS_PER_PERIOD = 4
 _MOST_OFFSETS = {2: 20001, 4: 8001, 8: 4001, 16: 2001, 64: 451, 256: 201}  # by dimension
 
 
@@ -221,7 +221,7 @@ def _grid(
         )
     most = _MOST_OFFSETS[size]
     width = sum(high - low for low, high in ranges)
-    needed = math.ceil(_POINTS_PER_PERIOD * width * duration_s / 2) * 2 + 1
+    needed = math.ceil(POINTS_PER_PERIOD * width * duration_s / 2) * 2 + 1
     if offsets is not None:
         count = int(check_range(arg("offsets"), offsets, 3, most))
     else:
