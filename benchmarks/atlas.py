@@ -14,19 +14,19 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from sordor_nmr import B1, load_pulses
-from sordor_nmr.api.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
-from sordor_nmr.optimiser import atlas
-from sordor_nmr.optimiser.budgets import Options, usual_seconds
-from sordor_nmr.optimiser.duration import estimated_b
-from sordor_nmr.optimiser.joint import tune_dispersion
-from sordor_nmr.optimiser.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.search import Effort
-from sordor_nmr.optimiser.sets import search_once
-from sordor_nmr.optimiser.solvers import Stop
-from sordor_nmr.optimiser.starts import transfer
-from sordor_nmr.optimiser.terrain import OnePulse
-from sordor_nmr.parallel import workers
-from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.designer.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
+from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
+from sordor_nmr.optimiser.matched_sets import atlas
+from sordor_nmr.optimiser.matched_sets.budgets import Options, usual_seconds
+from sordor_nmr.optimiser.matched_sets.duration import estimated_b
+from sordor_nmr.optimiser.matched_sets.sets import search_once
+from sordor_nmr.optimiser.matched_sets.shared_dispersion import tune_dispersion
+from sordor_nmr.optimiser.searching.moves import OnePulse
+from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.optimiser.searching.solvers import Stop
+from sordor_nmr.optimiser.searching.starts import transfer
+from sordor_nmr.support.parallel import workers
+from sordor_nmr.support.shipped import shipped_folder
 
 B, COMMON_B = (7, 160), (17, 42)  # the common ones are those of the default rf
 INFIDELITY = 2.5e-4, 5e-3

@@ -8,12 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sordor_nmr
-from sordor_nmr.api.checkpoint import read_map
-from sordor_nmr.optimiser import starts
+from sordor_nmr.designer.checkpoint import read_map
+from sordor_nmr.optimiser.costs.objective import Objective, wrap
+from sordor_nmr.optimiser.costs.problem import Grid, Problem
 from sordor_nmr.optimiser.morph.chains import paper_tolerance
-from sordor_nmr.optimiser.objective import Objective, wrap
-from sordor_nmr.optimiser.problem import Grid, Problem
-from sordor_nmr.optimiser.solvers import Stop, lbfgs
+from sordor_nmr.optimiser.searching import starts
+from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
 
 PAPER_GRID = Grid.uniform(900, 181, sordor_nmr.B1(), symmetric=False)
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from sordor_nmr import B1
-from sordor_nmr.optimiser.objective import Objective
-from sordor_nmr.optimiser.problem import Grid, Problem
-from sordor_nmr.optimiser.starts import chirp_phases
-from sordor_nmr.spin import reference, rotations
-from sordor_nmr.spin.kernels import product
+from sordor_nmr.kernels import quaternions, reference
+from sordor_nmr.kernels.constant_amplitude import product
+from sordor_nmr.optimiser.costs.objective import Objective
+from sordor_nmr.optimiser.costs.problem import Grid, Problem
+from sordor_nmr.optimiser.searching.starts import chirp_phases
 
 SLICES, OFFSETS = 900, 181
 PROBLEM = Problem(90, 18).with_q(0.78)
 PHASES = chirp_phases(18, 0.78, SLICES)
 U, DT = np.linspace(-0.5, 0.5, OFFSETS), 18 / SLICES
-SLICE = rotations.slice_rotation(np.full(OFFSETS, 0.25 * DT), U * DT)
-TARGET = rotations.transverse(np.pi / 2, PROBLEM.dispersion(U))
+SLICE = quaternions.slice_rotation(np.full(OFFSETS, 0.25 * DT), U * DT)
+TARGET = quaternions.transverse(np.pi / 2, PROBLEM.dispersion(U))
 multiply = product.py_func
 
 
@@ -78,7 +78,7 @@ def in_qtrl():
     from qutip_qtrl.pulseoptim import create_pulse_optimizer
 
     x, y, z = (2 * np.pi * qutip.jmat(0.5, axis) for axis in "xyz")
-    target = qutip.Qobj(rotations.to_matrix(TARGET[:, 0]))
+    target = qutip.Qobj(quaternions.to_matrix(TARGET[:, 0]))
     dynamics = create_pulse_optimizer(
         U[0] * z, [x, y], qutip.qeye(2), target, SLICES, 18.0, dyn_type="UNIT"
     ).dynamics

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sordor_nmr import Experiment
-from sordor_nmr.sequence import Spin
+from sordor_nmr.model.sequence import Spin
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spin_systems import polarisation, system_of
-from sordor_nmr.spectrometer.datasets import read_dataset
+from sordor_nmr.spectrometer.data.datasets import read_dataset
 
 ROWS = 12
 WURST_RF_HZ = 15e3  # the folders hold no calibration, and the phase hardly depends on it

@@ -11,10 +11,11 @@ import time
 import numpy as np
 
 import sordor_nmr
-from sordor_nmr.optimiser.matched import Options, optimise_set
-from sordor_nmr.optimiser.problem import Problem
-from sordor_nmr.optimiser.search import Effort
-from sordor_nmr.sequence import single_pulse
+from sordor_nmr.model.sequence import single_pulse
+from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.matched_sets.budgets import Options
+from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
+from sordor_nmr.optimiser.searching.rounds import Effort
 
 BAND, RF, DURATION, SLICES, GOAL = 10e3, 10e3, 300e-6, 100, 1e-3
 AIM = 0.8 * GOAL  # every entrant stops on its own grid, and is then judged on a finer one

@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 import sordor_nmr
-from sordor_nmr.report import canvas
-from sordor_nmr.simulator.comparison import rf_energy
+from sordor_nmr.redesign.comparison import rf_energy
+from sordor_nmr.report.plots import canvas
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

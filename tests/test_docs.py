@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import sordor_nmr
-from sordor_nmr.simulator.sequence_file import parse_sequence
+from sordor_nmr.formats.sequence_file import parse_sequence
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "shapes/README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -12,10 +12,10 @@ import pytest
 from typer.testing import CliRunner
 
 import sordor_nmr as sn
-from sordor_nmr.api import attempts
-from sordor_nmr.api.improve import searching
 from sordor_nmr.cli.help import EXAMPLES
 from sordor_nmr.cli.main import app
+from sordor_nmr.designer import attempts
+from sordor_nmr.redesign import searching
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

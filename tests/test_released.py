@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from sordor_nmr import InputError, export, load_pulses, load_sequence, simulate
-from sordor_nmr.api.checkpoint import read_map
+from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.exporters import topspin_program
-from sordor_nmr.sequence import single_pulse
+from sordor_nmr.model.sequence import single_pulse
 
 STORED = Path(__file__).parent / "released" / "aae2587"
 LATER = STORED.with_name("cb75139")
@@ -70,14 +70,6 @@ def test_a_version_may_stand_in_quotes(tmp_path, name, key, load, version, known
     else:
         with pytest.raises(InputError, match="this release reads 1"):
             load(path)
-
-
-def test_moved_names_keep_their_import_paths():
-    from sordor_nmr import Sequence, expressions
-    from sordor_nmr.simulator import expressions as old_expressions
-    from sordor_nmr.simulator import sequence as old_sequence
-
-    assert old_sequence.Sequence is Sequence and old_expressions.parse is expressions.parse
 
 
 def test_a_program_rendered_directly_is_the_exported_one():

@@ -1,1 +1,1 @@
-"""Whole jobs, from a request to files: what the commands and the top of the package call."""
+"""This package holds the public functions. Each reads its arguments, runs one job and saves it."""

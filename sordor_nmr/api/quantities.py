@@ -6,12 +6,12 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
-from sordor_nmr import units
-from sordor_nmr.arguments import arg
-from sordor_nmr.b1 import B1
-from sordor_nmr.errors import InputError
-from sordor_nmr.exporters.b1_file import read_b1
-from sordor_nmr.regions import Range
+from sordor_nmr.formats.b1_file import read_b1
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.regions import Range
+from sordor_nmr.support import units
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
 
 Quantity = float | str
 """40e3 or "40k"; 450e-6 or "450us"; 14.1 or "600MHz"."""

@@ -2,31 +2,33 @@
 
 from functools import singledispatch
 
-from sordor_nmr.api.correcting import Correction
-from sordor_nmr.api.exporting import Export
-from sordor_nmr.api.improve.result import Improvement
-from sordor_nmr.api.result import Design
+from sordor_nmr.analysis.assessment import Assessment
+from sordor_nmr.analysis.b1_fit import B1Fit
+from sordor_nmr.analysis.inspection import Inspection
+from sordor_nmr.api.correct_phase import Correction
+from sordor_nmr.api.design_result import Design
+from sordor_nmr.api.export import Export
+from sordor_nmr.api.improvement import Improvement
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.model.pulse import Pulse, Shape
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.programs.description import Description
-from sordor_nmr.pulse import Pulse, Shape
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.report import experiment_tables, figures, morph_page, signals, tables, verdicts
-from sordor_nmr.report.nutation import nutation_figure
-from sordor_nmr.report.program_tables import parameter_table, program_table
-from sordor_nmr.report.tables import Table
+from sordor_nmr.redesign.comparison import Comparison
+from sordor_nmr.report.html import morph_page
+from sordor_nmr.report.plots import figures, signals
+from sordor_nmr.report.plots.nutation import nutation_figure
+from sordor_nmr.report.text import experiment_tables, tables, verdicts
+from sordor_nmr.report.text.program_tables import parameter_table, program_table
+from sordor_nmr.report.text.tables import Table
 from sordor_nmr.report.view import View
-from sordor_nmr.sequence import Sequence
-from sordor_nmr.simulator.assessment import Assessment
-from sordor_nmr.simulator.b1_fit import B1Fit
-from sordor_nmr.simulator.comparison import Comparison
-from sordor_nmr.simulator.experiment_verdict import ExperimentVerdict
-from sordor_nmr.simulator.inspection import Inspection
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
-from sordor_nmr.simulator.verdict import Verdict
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.parameters import Parameters
-from sordor_nmr.units import counted, show_frequency, show_ranges, show_time
+from sordor_nmr.support.units import counted, show_frequency, show_ranges, show_time
 
 
 @singledispatch

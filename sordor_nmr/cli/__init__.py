@@ -1,1 +1,1 @@
-"""The command line: one thin module a command. Heavy imports wait until options are checked."""
+"""This package is the command line. Slow imports wait until the options have been checked."""

@@ -3,8 +3,8 @@
 import glob
 from collections.abc import Callable, Iterable
 
-from sordor_nmr.nuclei import NAMES
-from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.support.nuclei import NAMES
+from sordor_nmr.support.shipped import shipped_folder
 
 Completer = Callable[[str], list[str]]
 

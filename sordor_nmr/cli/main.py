@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from sordor_nmr import __version__
-from sordor_nmr.arguments import spelled_by
-from sordor_nmr.cli import b1, design, export, inspect, morph, phase, validate
+from sordor_nmr.cli.commands import b1, design, export, inspect, morph, phase, validate
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.cli.streams import guard_streams
-from sordor_nmr.errors import InputError
-from sordor_nmr.parallel import GC_THRESHOLD
-from sordor_nmr.protected import inputs_kept
+from sordor_nmr.support.arguments import spelled_by
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.parallel import GC_THRESHOLD
+from sordor_nmr.support.protected import inputs_kept
 
 app = typer.Typer(
     help="Check and improve NMR experiments, and design broadband pulses for them.",

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from sordor_nmr import units
 from sordor_nmr.cli import completion
-from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.raster import Raster
+from sordor_nmr.model.raster import Raster
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
-    from sordor_nmr.b1 import B1
+    from sordor_nmr.model.b1 import B1
 
 Value = TypeVar("Value")
 

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sordor_nmr.progress import Progress
+from sordor_nmr.support.progress import Progress
 
 if TYPE_CHECKING:
-    from sordor_nmr.report.tables import Table
+    from sordor_nmr.report.text.tables import Table
 
 _SECONDS_BETWEEN_LINES = 5
 
@@ -56,7 +56,7 @@ def with_paths(summary: dict[str, Any], out: Path) -> dict[str, Any]:
 
 
 def show_json(value: dict[str, Any]) -> None:
-    from sordor_nmr.files import to_json
+    from sordor_nmr.support.files import to_json
 
     print(to_json(value), end="")
 

@@ -5,12 +5,12 @@ from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sordor_nmr import units
 from sordor_nmr.cli import output
-from sordor_nmr.errors import InputError
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError
 
 if TYPE_CHECKING:
-    from sordor_nmr.pulse import Pulse
+    from sordor_nmr.model.pulse import Pulse
     from sordor_nmr.spectrometer.calibration import Calibration
     from sordor_nmr.spectrometer.parameters import Parameters
 
@@ -110,8 +110,8 @@ def show_settings(
     pulses: Sequence["Pulse"], calibration: "Calibration | None", in_db: bool | None = None
 ) -> None:
     """`in_db` is the syntax of the programs, which decides their slots."""
-    from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
-    from sordor_nmr.report.tables import Table
+    from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
+    from sordor_nmr.report.text.tables import Table
     from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER
 
     if calibration is None:

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import sordor_nmr
-from sordor_nmr import units
 from sordor_nmr.cli import options, regions
 from sordor_nmr.cli.options import given
-from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.raster import Raster
+from sordor_nmr.model.raster import Raster
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
-    from sordor_nmr.pulse import Shape
-    from sordor_nmr.pulse_set import PulseSet
+    from sordor_nmr.model.pulse import Shape
+    from sordor_nmr.model.pulse_set import PulseSet
 
 
 def gather(
@@ -35,7 +35,7 @@ def gather(
     rfs_hz = options.by_role(rfs, "--rf", units.parse_frequency)
     field_t, isotope = given(field, units.parse_field), given(nucleus, find_nucleus)
 
-    from sordor_nmr.api.gathering import load_pulses
+    from sordor_nmr.api.load_pulses import load_pulses
 
     def load(band: float | None) -> "PulseSet":
         paths = {role: Path(path).expanduser() for role, path in named.items()}
@@ -57,7 +57,7 @@ def gather(
     if ranges is None or not any(ranges):
         return load(band), band
 
-    from sordor_nmr.regions import Regions
+    from sordor_nmr.model.regions import Regions
 
     if band is not None and ranges.bands:
         raise InputError("give --bw or --band, not both")
@@ -97,8 +97,8 @@ def single_shape(
 
 
 def as_set(shape: "Shape", field: str | None) -> "PulseSet":
-    from sordor_nmr.pulse import Pulse
-    from sordor_nmr.pulse_set import PulseSet
+    from sordor_nmr.model.pulse import Pulse
+    from sordor_nmr.model.pulse_set import PulseSet
 
     if shape.dispersion is None or shape.bandwidth_hz is None or shape.flip_deg is None:
         raise InputError(

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TextIO
 
-from sordor_nmr.files import readable
+from sordor_nmr.support.files import readable
 
 
 class Guarded:

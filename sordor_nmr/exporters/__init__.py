@@ -1,1 +1,1 @@
-"""Shape files and pulse programs for TopSpin and VnmrJ, and the files of a design's folder."""
+"""This package reads and writes the shape files of TopSpin and VnmrJ, and writes their programs."""

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.dispersion import Dispersion
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.sense import written_sign
-from sordor_nmr.files import one_line
-from sordor_nmr.job import stated_job
-from sordor_nmr.pulse import MAX_POINTS, Shape
-from sordor_nmr.regions import Regions
-from sordor_nmr.units import NUMBER, normalised, parse_band, scaled
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.job import stated_job
+from sordor_nmr.model.pulse import MAX_POINTS, Shape
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import one_line
+from sordor_nmr.support.units import NUMBER, normalised, parse_band, scaled
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from sordor_nmr.consoles import PHASE_SENSES, phase_sense
-from sordor_nmr.pulse import Shape
+from sordor_nmr.model.consoles import PHASE_SENSES, phase_sense
+from sordor_nmr.model.pulse import Shape
 
 SENSES = PHASE_SENSES
 

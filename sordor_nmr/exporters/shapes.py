@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import lists, topspin, vnmrj
-from sordor_nmr.files import read_text, readable, write_files
-from sordor_nmr.pulse import Pulse, Shape
+from sordor_nmr.model.pulse import Pulse, Shape
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_text, readable, write_files
 
 VENDORS = ("topspin", "vnmrj")
 """The consoles: a design is written for each, and only they get programs and are installed to."""

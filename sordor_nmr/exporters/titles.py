@@ -7,11 +7,11 @@ from itertools import islice, takewhile
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
-from sordor_nmr.files import COMMENT
-from sordor_nmr.units import FREQUENCY_UNITS, TIME_UNITS, normalised, scaled
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import COMMENT
+from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS, normalised, scaled
 
 _KINDS = {
     "amplitude": r"amp(l|litudes?)?",

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import written_sign
-from sordor_nmr.files import one_line
-from sordor_nmr.pulse import Shape
-from sordor_nmr.units import scaled
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import one_line
+from sordor_nmr.support.units import scaled
 
 FULL_SCALE = 1023.0
 MAX_TICKS = 255

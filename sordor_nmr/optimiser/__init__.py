@@ -1,1 +1,1 @@
-"""Pulse optimisation in dimensionless terms: b = ΩT, rf/Ω and Q. No files and no hertz."""
+"""This package finds the phases of pulses. It counts in bandwidths Ω, never in hertz."""

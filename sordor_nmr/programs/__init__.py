@@ -1,1 +1,1 @@
-"""TopSpin's pulse-program language: text and parameters in, a timeline out. No spins."""
+"""This package reads TopSpin's pulse programs into timelines. It knows nothing of spins."""

@@ -6,11 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from sordor_nmr.display import Shown
-from sordor_nmr.errors import InputError
-from sordor_nmr.programs.compiler import compile_code, compile_program
-from sordor_nmr.programs.preprocessor import Includes, preprocess
-from sordor_nmr.programs.statements import NextRow, Program
+from sordor_nmr.programs.parse.compiler import compile_code, compile_program
+from sordor_nmr.programs.parse.preprocessor import Includes, preprocess
+from sordor_nmr.programs.parse.statements import NextRow, Program
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError
 
 _MOST_SWITCHES_TRIED = 12
 _NEVER_SET = r"phval.*|nsdone|phcor.*|v[dpc]|fq[1-8]|(bf|sfo|o|inf)[0-9]|td.*|aq|dw|de|ns|ds"

@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection, Iterator
 from functools import cached_property
 
-from sordor_nmr.errors import InputError
-from sordor_nmr.programs import vocabulary
-from sordor_nmr.programs.powers import PowerFlow
-from sordor_nmr.programs.statements import (
+from sordor_nmr.model.timeline import Source
+from sordor_nmr.programs.parse import vocabulary
+from sordor_nmr.programs.parse.statements import (
     Calculation,
     Command,
     NextRow,
@@ -16,8 +15,9 @@ from sordor_nmr.programs.statements import (
     Relation,
     Slot,
 )
-from sordor_nmr.programs.variables import mentioned
-from sordor_nmr.timeline import Source
+from sordor_nmr.programs.powers import PowerFlow
+from sordor_nmr.programs.run.variables import mentioned
+from sordor_nmr.support.errors import InputError
 
 _CODE = re.compile(r'(?:"[^"]*"|[^;"])*')
 _OWN_COMMANDS = r"(?:\s+p[hl][0-9]+[\w:^+-]*)*"

@@ -6,7 +6,7 @@ between the line that sets a level and the pulse or decoupler that takes it for 
 
 from collections.abc import Callable, Collection, Iterator
 
-from sordor_nmr.programs.statements import Exit, Jump, Play, Program, Slot, targets_of
+from sordor_nmr.programs.parse.statements import Exit, Jump, Play, Program, Slot, targets_of
 
 _Step = Slot | int  # a slot, or the start of the statement of that number
 

@@ -1,1 +1,1 @@
-"""Figures, HTML pages and CSV. It draws what others have computed, and writes no files."""
+"""This package lays out results as text, figures and pages. It writes no files."""

@@ -7,8 +7,9 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from sordor_nmr.report import canvas, markup
-from sordor_nmr.report.tables import Table
+from sordor_nmr.report.html import markup
+from sordor_nmr.report.plots import canvas
+from sordor_nmr.report.text.tables import Table
 
 _WIDTH = 96
 _MOST_ROWS, _MOST_WARNINGS = 8, 2  # in text; a notebook shows all

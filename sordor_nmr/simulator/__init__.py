@@ -1,1 +1,1 @@
-"""Sequences, and what they do to one spin or a few coupled spins."""
+"""This package computes what a timeline of pulses and delays does to a few coupled spins."""

@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.arrays import Array
-from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import find_nucleus
-from sordor_nmr.progress import Progress, silent
-from sordor_nmr.sequence import Sequence
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator import gradients
-from sordor_nmr.simulator.pieces import Cutter
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
+from sordor_nmr.simulator.segments import Cutter
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.simulator.spin_systems import with_reduced_couplings
-from sordor_nmr.timeline import Timeline
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.progress import Progress, silent
 
 _SAME_LINE_HZ = 1e-3
 _LARGEST_WITH_GRADIENTS = 64

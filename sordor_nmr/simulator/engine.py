@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.simulator.pieces import Cutter
+from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.simulator.player import Player
+from sordor_nmr.simulator.segments import Cutter
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
 
 
 class Engine:

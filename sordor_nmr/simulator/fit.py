@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.dispersion import Dispersion
-from sordor_nmr.errors import InputError
-from sordor_nmr.pulse import Pulse
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.regions import Regions, gaps, spread_over
-from sordor_nmr.sequence import Sequence
-from sordor_nmr.spin import rotations, shaped
+from sordor_nmr.kernels import any_waveform, quaternions
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions, gaps, spread_over
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
 
 MAX_B = 5000
 
@@ -38,7 +38,9 @@ class Response:
             )
         bands = regions.scaled(1 / bandwidth_hz).bands if regions else Regions().bands
         u = spread_over(bands, max(401, 2 * math.ceil(1.5 * b) + 1))
-        return cls(u, shaped.pulse_rotations(pulse, u * bandwidth_hz, np.ones(u.size)), flip_deg)
+        return cls(
+            u, any_waveform.pulse_rotations(pulse, u * bandwidth_hz, np.ones(u.size)), flip_deg
+        )
 
     @property
     def tilt_deg(self) -> Array:
@@ -53,8 +55,8 @@ class Response:
         return np.asarray(np.sin(np.radians(self.tilt_deg - wanted) / 2) ** 2)
 
     def rotation_error(self, dispersion: Dispersion, axis_rad: float) -> Array:
-        target = rotations.transverse(np.radians(self.flip_deg), axis_rad + dispersion(self.u))
-        return rotations.infidelity(target, self.rotation)
+        target = quaternions.transverse(np.radians(self.flip_deg), axis_rad + dispersion(self.u))
+        return quaternions.infidelity(target, self.rotation)
 
     def where(self, mask: Array) -> "Response":
         return Response(self.u[mask], self.rotation[:, mask], self.flip_deg)

@@ -6,13 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.simulator.pieces import Again, Graded, Kick, Piece, walk
+from sordor_nmr.kernels import sample_average as kernel
 from sordor_nmr.simulator.player import Player, stretch_of
 from sordor_nmr.simulator.sample import Slices, slices_for
+from sordor_nmr.simulator.segments import Again, Graded, Kick, Piece, walk
+from sordor_nmr.simulator.simultaneous import Stretch
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
-from sordor_nmr.simulator.waveforms import Stretch
-from sordor_nmr.spin import slices as kernel
+from sordor_nmr.support.arrays import Array
 
 Pieces = tuple[Piece, ...]
 _SHORT_LOOP = 8  # fewer passes are played one by one

@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
+from sordor_nmr.model.timeline import Burst, Event, Instant, Label, Repeat, Step, Timeline, events
 from sordor_nmr.simulator import single_spin
-from sordor_nmr.timeline import Burst, Event, Instant, Label, Repeat, Step, Timeline, events
+from sordor_nmr.support.arrays import Array
 
 _MISSET = 0.2  # a rectangular pulse this near to a multiple of 90° is meant to be one
 

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.simulator.pieces import Again, Drive, Flip, Piece, Turn, Wait, walk
+from sordor_nmr.kernels import quaternions
+from sordor_nmr.simulator.segments import Again, Drive, Flip, Piece, Turn, Wait, walk
+from sordor_nmr.simulator.simultaneous import Stretch
 from sordor_nmr.simulator.spaces import Hilbert, multiply
-from sordor_nmr.simulator.waveforms import Stretch
-from sordor_nmr.spin import rotations
+from sordor_nmr.support.arrays import Array
 
 _LARGEST_MATRIX = 64  # above this dimension a propagator for every offset takes too much memory
 _SMALL_MATRIX = 16
@@ -152,8 +152,8 @@ class Player:
         for spin in self.space.sequence.spins:
             offsets = spin.offset_hz + self.offsets_on(spin.channel)
             rotation = by_channel.get(spin.channel)
-            own = rotation(offsets) if rotation else rotations.transverse(0, offsets)
+            own = rotation(offsets) if rotation else quaternions.transverse(0, offsets)
             size = 2 * product.shape[1]
-            product = np.einsum("kab,kcd->kacbd", product, rotations.to_matrix(own))
+            product = np.einsum("kab,kcd->kacbd", product, quaternions.to_matrix(own))
             product = product.reshape(-1, size, size)
         return self._keep(flip, product)

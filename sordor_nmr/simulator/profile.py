@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.arrays import Array
-from sordor_nmr.b1 import B1
-from sordor_nmr.display import Plotted
-from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.progress import Progress, silent
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.regions import Regions, shared_out
-from sordor_nmr.sequence import Sequence
+from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions, shared_out
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.engine import Engine
 from sordor_nmr.simulator.fit import with_fitted_dispersion
-from sordor_nmr.simulator.sequence_file import load_sequence
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
-from sordor_nmr.units import show_frequency
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.progress import Progress, silent
+from sordor_nmr.support.units import show_frequency
 
 FEWEST_OFFSETS = 451
 MAX_SECONDS = 1800

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.spin.slices import WIDTH
+from sordor_nmr.kernels.sample_average import WIDTH
+from sordor_nmr.support.arrays import Array
 
 LENGTH_M, EDGE_M, RADIUS_M = 18e-3, 0.75e-3, 2.1e-3
 """What the coil sees: a length, blurred at its ends by a Gaussian of this width."""

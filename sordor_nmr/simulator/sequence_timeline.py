@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from sordor_nmr import timeline
-from sordor_nmr.arrays import Array
-from sordor_nmr.job import FLIP_BACK
-from sordor_nmr.probe import through_probe
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.sequence import Block, Delay, Loop, Rf, Sequence, Step
-from sordor_nmr.spin import rotations
-from sordor_nmr.timeline import Burst, Event, Instant, Label, Repeat, Scan, Source, Waveform
+from sordor_nmr.kernels import quaternions
+from sordor_nmr.model import timeline
+from sordor_nmr.model.job import FLIP_BACK
+from sordor_nmr.model.probe import through_probe
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
+from sordor_nmr.model.timeline import Burst, Event, Instant, Label, Repeat, Scan, Source, Waveform
+from sordor_nmr.support.arrays import Array
 
 
 def timeline_of(sequence: Sequence, pulses: PulseSet, ideal: bool = False) -> timeline.Timeline:
@@ -90,7 +90,7 @@ class _Writer:
         if pulse is not None and pulse.evolution_s:
             seconds = pulse.evolution_s * (-1 if pulse.job == FLIP_BACK else 1)
             axes = axes + 2 * np.pi * offsets_hz * seconds
-        return rotations.transverse(np.radians(rf.flip_deg), axes)
+        return quaternions.transverse(np.radians(rf.flip_deg), axes)
 
     def _axis(self, rf: Rf, offsets_hz: Array) -> Array:
         """α(ν): the set's on the swept channel, and elsewhere what the shape's file states."""

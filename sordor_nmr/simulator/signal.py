@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.dispersion import Dispersion
-from sordor_nmr.display import Plotted
-from sordor_nmr.pulse_set import PulseSet
-from sordor_nmr.sequence import Sequence
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
 from sordor_nmr.simulator.profile import Profile, ideal_signal
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Plotted
 
 _NO_SIGNAL = 1e-6
 _WEAKEST_JUDGED = 0.1  # of the ideal sequence's best; nearer to its nulls a ratio says nothing

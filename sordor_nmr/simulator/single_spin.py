@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.spin import shaped
-from sordor_nmr.timeline import Burst
+from sordor_nmr.kernels import any_waveform
+from sordor_nmr.model.timeline import Burst
+from sordor_nmr.support.arrays import Array
 
 LONGEST_FLIP_DEG, LONGEST_S = 450.0, 4e-3
 """A rectangular pulse that turns further or lasts longer is a spin lock, or saturates."""
@@ -20,7 +20,7 @@ Train = Sequence[tuple[float, Burst]]
 def elements(burst: Burst, offsets_hz: Array) -> tuple[Array, Array]:
     """At phase zero and nominal B1, in the burst's own frame; the offsets count from there."""
     waveform = burst.waveform.cut(burst.skip_s, burst.duration_s)
-    w, x, y, z = shaped.pulse_rotations(waveform, offsets_hz, np.ones(offsets_hz.size))
+    w, x, y, z = any_waveform.pulse_rotations(waveform, offsets_hz, np.ones(offsets_hz.size))
     return w + 1j * z, x + 1j * y
 
 

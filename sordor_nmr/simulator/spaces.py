@@ -4,8 +4,8 @@ from functools import cache, reduce
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.sequence import Operator, Sequence
+from sordor_nmr.model.sequence import Operator, Sequence
+from sordor_nmr.support.arrays import Array
 
 _HALF = {
     "x": np.array([[0, 0.5], [0.5, 0]], dtype=complex),

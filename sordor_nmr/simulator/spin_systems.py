@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import NEGATIVE_GAMMA, find_nucleus
-from sordor_nmr.sequence import Sequence, Spin
-from sordor_nmr.timeline import Timeline
-from sordor_nmr.units import show_frequency
+from sordor_nmr.model.sequence import Sequence, Spin
+from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import NEGATIVE_GAMMA, find_nucleus
+from sordor_nmr.support.units import show_frequency
 
 ONE_BOND_HZ = {
     frozenset({"1H", "13C"}): 145.0,

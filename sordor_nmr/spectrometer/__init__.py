@@ -1,1 +1,1 @@
-"""Calibration, data sets and phase correction: the only home of nmrglue."""
+"""This package reads the user's experiments, parameters and data. Nothing else uses nmrglue."""

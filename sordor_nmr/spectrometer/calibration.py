@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError, check_range
-from sordor_nmr.pulse import Pulse
-from sordor_nmr.units import show_frequency, show_time
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.units import show_frequency, show_time
 
 FULL_FINE_POWER = 4095
 LOWEST_COARSE_DB, HIGHEST_COARSE_DB = -16, 63

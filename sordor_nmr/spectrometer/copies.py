@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Mapping
 
-from sordor_nmr.files import read_bytes, read_text
-from sordor_nmr.nuclei import canonical
-from sordor_nmr.programs import vocabulary
+from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.parameters import Parameters, without_comments
+from sordor_nmr.support.files import read_bytes, read_text
+from sordor_nmr.support.nuclei import canonical
 
 _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")

@@ -1,10 +1,10 @@
 """Whether pulses cover the width that an experiment sweeps."""
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError
-from sordor_nmr.nuclei import canonical, find_nucleus
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters
-from sordor_nmr.units import show_frequency
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import canonical, find_nucleus
+from sordor_nmr.support.units import show_frequency
 
 _ROUNDING = 1.005
 _VNMRJ_AXES = {"d": 1, "1": 1, "2": 2}  # the channel that each letter of `axis` refers to

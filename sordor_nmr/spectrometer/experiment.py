@@ -7,29 +7,29 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.consoles import phase_sense, refuse_vnmrj_sequence
-from sordor_nmr.display import Shown
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.files import read_text, readable
-from sordor_nmr.programs import vocabulary
-from sordor_nmr.programs.compiler import compile_code
-from sordor_nmr.programs.machine import Machine
-from sordor_nmr.programs.preprocessor import MAX_BYTES, Code, preprocess
-from sordor_nmr.programs.reading import Reading, read_row
-from sordor_nmr.programs.rows import dimension_order
-from sordor_nmr.programs.setup import Text
-from sordor_nmr.pulse import Shape
-from sordor_nmr.remarks import Remark
-from sordor_nmr.shipped import experiment_folder
+from sordor_nmr.model.consoles import phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.programs.parse import vocabulary
+from sordor_nmr.programs.parse.compiler import compile_code
+from sordor_nmr.programs.parse.preprocessor import MAX_BYTES, Code, preprocess
+from sordor_nmr.programs.run.interpreter import Machine
+from sordor_nmr.programs.run.reading import Reading, read_row
+from sordor_nmr.programs.run.rows import dimension_order
+from sordor_nmr.programs.run.setup import Text
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
-from sordor_nmr.units import NUMBER
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_text, readable
+from sordor_nmr.support.shipped import experiment_folder
+from sordor_nmr.support.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22

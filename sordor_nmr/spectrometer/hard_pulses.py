@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.consoles import TOPSPIN_HARD_PULSES
-from sordor_nmr.errors import InputError
-from sordor_nmr.files import read_text
-from sordor_nmr.programs.preprocessor import MAX_BYTES
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
+from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
 from sordor_nmr.spectrometer import parameters
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameters import Parameters
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_text
 
 _NAMES = "|".join([*(f"p{number}" for number in TOPSPIN_HARD_PULSES), "pl(w|db)?[1-3]"])
 

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError
 from sordor_nmr.exporters.shapes import check_console
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
 
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
 PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}

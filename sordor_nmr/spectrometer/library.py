@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError
-from sordor_nmr.files import read_text
-from sordor_nmr.programs.preprocessor import MAX_BYTES
+from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
 from sordor_nmr.spectrometer.install import installations, lists_folder
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_text
 
 _PLACES = {
     "program": "pp",

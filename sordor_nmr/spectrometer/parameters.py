@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr import consoles
-from sordor_nmr.arguments import arg
-from sordor_nmr.display import Shown
-from sordor_nmr.errors import InputError
-from sordor_nmr.files import read_text
-from sordor_nmr.nuclei import canonical, find_nucleus
-from sordor_nmr.programs.vocabulary import to_decibels
-from sordor_nmr.protected import RAW_DATA
+from sordor_nmr.model import consoles
+from sordor_nmr.programs.parse.vocabulary import to_decibels
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
 from sordor_nmr.spectrometer.places import PARAMETER_FILES, as_given, located
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_text
+from sordor_nmr.support.nuclei import canonical, find_nucleus
+from sordor_nmr.support.protected import RAW_DATA
 
 _MAX_BYTES = 4 * 2**20
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn

@@ -8,8 +8,8 @@ import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
-from sordor_nmr.errors import InputError
-from sordor_nmr.shipped import archive_of
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.shipped import archive_of
 
 MAX_BYTES, MAX_FILES = 2**30, 20_000
 """Of a zip archive, once it is unpacked."""

@@ -8,16 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sordor_nmr as sn
-from sordor_nmr.api import designing, quantities
-from sordor_nmr.api.improve import improving
-from sordor_nmr.api.improve.wish import Wish
+from sordor_nmr.api import design, design_for, quantities
+from sordor_nmr.redesign.request import Wish
 
 
 @pytest.fixture
 def asked(monkeypatch):
     """`design` and `design_for` give back what they would work on."""
-    monkeypatch.setattr(designing, "run_design", lambda request, *_: request)
-    monkeypatch.setattr(improving, "improve", lambda plan, *_: plan.wish)
+    monkeypatch.setattr(design, "run_design", lambda request, *_: request)
+    monkeypatch.setattr(design_for, "improve", lambda plan, *_: plan.wish)
 
 
 @pytest.mark.parametrize(("function", "value"), [(sn.design, sn.Request), (sn.design_for, Wish)])

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.support.shipped import shipped_folder
 
 EXAMPLE = shipped_folder("experiments") / "hsqc"
 

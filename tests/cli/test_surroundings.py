@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr.files import read_text
-from sordor_nmr.shipped import shipped_folder
+from sordor_nmr.support.files import read_text
+from sordor_nmr.support.shipped import shipped_folder
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs its names and /dev/full")
 LATIN = os.fsdecode(b"M\xfcller")

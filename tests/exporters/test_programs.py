@@ -22,11 +22,11 @@ from sordor_nmr import (
     read_shape,
     simulate,
 )
-from sordor_nmr.consoles import TOPSPIN_SHAPE_SLOTS
-from sordor_nmr.expressions import TIME, Number
-from sordor_nmr.sequence import Block, Delay, Rf
+from sordor_nmr.formats.sequence_file import parse_sequence, shipped_sequences
+from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
+from sordor_nmr.model.expressions import TIME, Number
+from sordor_nmr.model.sequence import Block, Delay, Rf
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.sequence_file import parse_sequence, shipped_sequences
 from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 
 OWN = """

@@ -19,8 +19,8 @@ from sordor_nmr import (
     write_shape,
 )
 from sordor_nmr.exporters.shapes import parse_shape, render_shape
-from sordor_nmr.regions import Regions
-from sordor_nmr.simulator.sequence_file import parse_sequence
+from sordor_nmr.formats.sequence_file import parse_sequence
+from sordor_nmr.model.regions import Regions
 
 TIME = (np.arange(200) + 0.5) * 5e-6
 ABOVE = Pulse.from_phases(

@@ -1,19 +1,11 @@
 """Changes to the text of programs, parameter files and sequences."""
 
-import tomllib
-
 import pytest
-from datasets import jcamp
 from folders import scan
-from hypothesis import given
-from hypothesis import strategies as st
 
-from sordor_nmr import InputError, read_parameters
-from sordor_nmr.programs.compiler import compile_program
+from sordor_nmr import InputError
 from sordor_nmr.programs.editing import ProgramText
-from sordor_nmr.simulator.sequence_editing import SequenceText
-from sordor_nmr.simulator.sequence_file import parse_sequence
-from sordor_nmr.spectrometer.copies import with_value
+from sordor_nmr.programs.parse.compiler import compile_program
 
 
 def opened(body, head=""):
@@ -106,58 +98,3 @@ def test_a_power_that_cannot_be_given_back_is_refused(body, message):
     (pulse,) = (slot for slot in slots if slot.name == "p3")
     with pytest.raises(InputError, match=message):
         text.power_needed_after(pulse, [pulse])
-
-
-@given(st.integers(0, 70), st.floats(0, 1e4), st.from_regex(r"[\w. ]{0,30}", fullmatch=True))
-def test_one_parameter_changes_and_no_other(tmp_path_factory, index, number, name):
-    path = tmp_path_factory.mktemp("set") / "acqu"
-    text = jcamp(P=[1.5] * 32, PULPROG="<zg>", SPNAM=["<a b>"] * 64, SPNAM70="<old>", TD=8)
-    for key, value in ((f"p{index}", number), ("spnam3", "x"), ("pulprog", name), ("o2", 5.0)):
-        text = with_value(text, key, value)
-    path.write_text(with_value(text, "spnam70", "new"), encoding="utf-8")
-    values = read_parameters(path).values
-    assert values["P"].pop(index) == pytest.approx(number) and set(values["P"][:31]) == {1.5}
-    assert (values["SPNAM70"], values["TD"], values["O2"]) == ("new", 8, 5)
-    assert "<a b> <x> <a b>" in " ".join(text.split()) and f"<{name}>" in text
-
-
-INLINE = """Steps = [
-  { rect = 90, Phase = "y" },  # first
-  { delay = "tau - 0.5 length(180) + 1us" },
-  { loop = 2, steps = [{ together = [{ shape = 180 }] }, { delay = "(tau - length(180))/2" }] },
-]
-[parameters]
-tau = "1ms"  # mine
-"""
-TABLES = """[parameters]
-tau = "1ms"  # mine
-[[steps]]
-rect = 90
-phase = "y"
-[[steps]]
-delay = "tau - length(180)/2 + 1us"
-[[steps]]
-loop = 2
-[[steps.steps]]
-together = [{ shape = 180 }]
-[[steps.steps]]
-delay = "tau/2 - length(180)*length(180)/tau"
-"""
-
-
-@pytest.mark.parametrize("source", [INLINE, TABLES])
-def test_a_sequence_keeps_its_comments_in_either_layout(source):
-    text = SequenceText(source)
-    text.drop_lengths()
-    text.set_parameter("tau", "2ms")
-    text.set_shape((0,), 0, "excite1", 90.0, ())
-    text.set_shape((2, 0), 0, "refocus2", 180.0, (90.0, 45.0))
-    assert text.lengthen((1,), "- 0.25*length(excite1)") == "tau + 1us"
-    text.add_delay((2, 0), "3us")
-    written = text.text()
-    first, delay, loop = parse_sequence(written, "own", {}).steps
-    assert (first.pulses[0].role, first.pulses[0].phases_deg) == ("excite1", (90,))
-    assert delay.text == "tau + 1us - 0.25*length(excite1)"
-    assert loop.steps[0].pulses[0].phases_deg == (90, 45) and loop.steps[1].text == "3us"
-    assert "length" not in loop.steps[2].text and "# mine" in written
-    assert tomllib.loads(written)["parameters"] == {"tau": "2ms"}

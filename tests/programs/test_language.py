@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import InputError
-from sordor_nmr.programs.arithmetic import evaluate
-from sordor_nmr.programs.compiler import compile_program
-from sordor_nmr.programs.syntax import parse_expression
-from sordor_nmr.timeline import Source
+from sordor_nmr.model.timeline import Source
+from sordor_nmr.programs.parse.arithmetic import evaluate
+from sordor_nmr.programs.parse.compiler import compile_program
+from sordor_nmr.programs.parse.syntax import parse_expression
 
 SCOPE = SimpleNamespace(per_second=1.0, operand=lambda name, _: {"a": 3.0, "b": -0.5}[name])
 

@@ -7,8 +7,8 @@ import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import Experiment, validate_experiment
-from sordor_nmr.report.diagram import timeline_diagram
-from sordor_nmr.sequence import Spin
+from sordor_nmr.model.sequence import Spin
+from sordor_nmr.report.plots.diagram import timeline_diagram
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spin_systems import system_of
 

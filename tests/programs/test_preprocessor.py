@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import InputError
-from sordor_nmr.programs.preprocessor import preprocess
+from sordor_nmr.programs.parse.preprocessor import preprocess
 
 SOURCE = """;a title, with an apostrophe's "quote
 #include "own.incl"

@@ -5,7 +5,7 @@ import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import Experiment, InputError
-from sordor_nmr.timeline import Repeat, duration_s, events
+from sordor_nmr.model.timeline import Repeat, duration_s, events
 
 
 @pytest.fixture
@@ -274,7 +274,7 @@ def test_a_character_that_only_looks_right_is_named(read, line, said):
 
 
 def test_a_row_out_of_reach_is_refused_without_running_to_the_limit(read, monkeypatch):
-    from sordor_nmr.programs.machine import Machine
+    from sordor_nmr.programs.run.interpreter import Machine
 
     steps, execute = [], Machine._execute
     monkeypatch.setattr(Machine, "_execute", lambda *given: steps.append(execute(*given)))

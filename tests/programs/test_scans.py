@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import validate_experiment
-from sordor_nmr.programs.phases import odd_ones
+from sordor_nmr.programs.parse.phases import odd_ones
 
 
 def judged(folder, pulse, receiver, **changes):

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import InputError
-from sordor_nmr.programs.lists import read_list
-from sordor_nmr.programs.setup import Text
+from sordor_nmr.programs.run.lists import read_list
+from sordor_nmr.programs.run.setup import Text
 
 
 def values(text, kind="delay"):

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sordor_nmr as sn
-from sordor_nmr.report import canvas, experiment_page, markup, pages, signals
-from sordor_nmr.simulator.assessment import assess
+from sordor_nmr.analysis.assessment import assess
+from sordor_nmr.report.html import experiment_page, markup, pages
+from sordor_nmr.report.plots import canvas, signals
 
 
 def words(axes):

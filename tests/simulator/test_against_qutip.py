@@ -7,9 +7,9 @@ import pytest
 import qutip
 
 from sordor_nmr import B1, Dispersion, Pulse, PulseSet, simulate
-from sordor_nmr.probe import through_probe
-from sordor_nmr.sequence import Delay, Loop
-from sordor_nmr.simulator.sequence_file import parse_sequence
+from sordor_nmr.formats.sequence_file import parse_sequence
+from sordor_nmr.model.probe import through_probe
+from sordor_nmr.model.sequence import Delay, Loop
 
 RNG = np.random.default_rng(5)
 PULSES = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sordor_nmr import Dispersion, Pulse, PulseSet, load_sequence, simulate
-from sordor_nmr.sequence import Block
+from sordor_nmr.model.sequence import Block
 
 HARD = PulseSet({f"{f}": Pulse.rectangular(f, 2e8) for f in (90, 180)}, 40e3, Dispersion())
 

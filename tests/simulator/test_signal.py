@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import B1, PulseSet, load_sequence, simulate
-from sordor_nmr.simulator.sequence_file import parse_sequence
+from sordor_nmr.formats.sequence_file import parse_sequence
 from sordor_nmr.simulator.signal import measure
 
 NO_SHAPES = PulseSet({}, 4e3)

@@ -8,7 +8,7 @@ from datasets import procpar, write_bruker, write_vnmrj
 from folders import scan, write_folder
 
 from sordor_nmr import InputError, measure_b1
-from sordor_nmr.exporters.b1_file import read_b1
+from sordor_nmr.formats.b1_file import read_b1
 
 SCALES = np.linspace(0.4, 1.2, 161)
 WEIGHTS = np.exp(-(((SCALES - 1) / 0.04) ** 2)) + 0.04 * (SCALES < 1)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from sordor_nmr import InputError, correct_phase, load_pulses, load_sequence, simulate
-from sordor_nmr.sequence import single_pulse
-from sordor_nmr.spectrometer.datasets import read_dataset
+from sordor_nmr.model.sequence import single_pulse
+from sordor_nmr.spectrometer.data.datasets import read_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:nmrglue")
 

@@ -4,8 +4,8 @@ import pytest
 from folders import scan, write_folder
 
 from sordor_nmr import Experiment, InputError, read_parameters
-from sordor_nmr.files import write_files
 from sordor_nmr.spectrometer.copies import copy_files
+from sordor_nmr.support.files import write_files
 
 F1 = {"NUC1": "<13C>", "SFO1": 150.0, "SW": 200, "SW_h": 30000, "TD": 8, "FnMODE": 1}
 

@@ -1,1 +1,1 @@
-"""Morphic GRAPE (Goodwin, Koos and Luy): each pulse on a grid of b and Q starts its neighbour."""
+"""This package maps pulses over b and Q by the morphic GRAPE of Goodwin, Koos and Luy."""

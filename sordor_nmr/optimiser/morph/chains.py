@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.b1 import B1
-from sordor_nmr.optimiser import starts
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.optimiser.costs.objective import Objective
+from sordor_nmr.optimiser.costs.problem import Grid, Problem, coarse_grid
 from sordor_nmr.optimiser.morph.settings import Settings, paper_slices
-from sordor_nmr.optimiser.objective import Objective
-from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid
-from sordor_nmr.optimiser.solvers import Stop, lbfgs, levenberg_marquardt
+from sordor_nmr.optimiser.searching import starts
+from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs, levenberg_marquardt
+from sordor_nmr.support.arrays import Array
 
 SMOOTHING_STARTS = 11
 MAP_OFFSETS = 451

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.interrupts import ctrl_c_deferred
 from sordor_nmr.optimiser.morph.chains import Chain, Point, run_chain
 from sordor_nmr.optimiser.morph.settings import STAGES, Settings
 from sordor_nmr.optimiser.morph.state import MorphMap
-from sordor_nmr.parallel import run_all
-from sordor_nmr.progress import Progress
+from sordor_nmr.support.interrupts import ctrl_c_deferred
+from sordor_nmr.support.parallel import run_all
+from sordor_nmr.support.progress import Progress
 
 _WEIGHTS = {"start": 100.0, "smoothing": 0.5, "final": 3.0}  # a point's time against a morph's
 

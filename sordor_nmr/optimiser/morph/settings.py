@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from sordor_nmr.arguments import arg
-from sordor_nmr.errors import InputError, check_range
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError, check_range
 
 STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
 SOLVERS = ("fast", "paper")

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.display import Plotted
-from sordor_nmr.errors import InputError
-from sordor_nmr.optimiser.matched import MatchedSet
+from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.chains import working_grid
 from sordor_nmr.optimiser.morph.settings import STAGES, Settings, paper_slices
-from sordor_nmr.optimiser.problem import Problem
-from sordor_nmr.optimiser.search import Candidate
+from sordor_nmr.optimiser.searching.moves import Candidate
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.errors import InputError
 
 
 @dataclass(eq=False)

@@ -1,1 +1,1 @@
-"""Pulses made together: only their product along each pathway has to be right."""
+"""This package optimises pulses together: only their product along each pathway must be right."""

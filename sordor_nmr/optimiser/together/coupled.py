@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.optimiser.problem import Grid
-from sordor_nmr.spin import coupled
-from sordor_nmr.spin.lanes import pad
-from sordor_nmr.spin.slices import split
+from sordor_nmr.kernels import coupled_spins
+from sordor_nmr.kernels.sample_average import split
+from sordor_nmr.kernels.simd import pad
+from sordor_nmr.optimiser.costs.problem import Grid
+from sordor_nmr.support.arrays import Array
 
 # A model of run time, for each member: by product in a pulse, by edge, and by entry of a layer.
 _SECONDS = 0.08e-9, 1e-9, 8e-9
@@ -86,7 +86,7 @@ class _Propagator:
     def _evolve(self, states: Array) -> Array:
         heights = np.zeros(self._kinds.size)
         matrices = self._kinds, self._rows, self._columns, self._values
-        coupled.evolve(self._turns, *matrices, self._orders, states, heights)
+        coupled_spins.evolve(self._turns, *matrices, self._orders, states, heights)
         return heights
 
     def of(self, phases: Array) -> Array:
@@ -156,7 +156,7 @@ class Coupled:
         self._table = self._around * self._wholes
         table = _split(self._table, self._dtype)
         signal, pulls = np.empty(self._offsets.size, self._dtype), np.empty_like(table)
-        coupled.network(net.edges, table, self._first, net.ends, self._aims, signal, pulls)
+        coupled_spins.network(net.edges, table, self._first, net.ends, self._aims, signal, pulls)
         self._pulls = _joined(pulls)
         return signal[: self._count].astype(float)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import lsq_linear
 
-from sordor_nmr.arrays import Array
+from sordor_nmr.support.arrays import Array
 
 _UNIT = 0.05  # of a free parameter: the cost then curves along it as it does along a phase
 _PRICE = 1.5e-4  # of the signal, for each 1/Ω of a delay that the original did not have

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.optimiser.balanced import balance
-from sordor_nmr.optimiser.solvers import Stop, lbfgs
+from sordor_nmr.model.regions import Range
+from sordor_nmr.optimiser.costs.worst_point import balance
+from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
 from sordor_nmr.optimiser.together.coupled import Coupled, Network
 from sordor_nmr.optimiser.together.delays import Delays
 from sordor_nmr.optimiser.together.problem import Together
 from sordor_nmr.optimiser.together.products import Products
-from sordor_nmr.regions import Range
+from sordor_nmr.support.arrays import Array
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.b1 import B1
-from sordor_nmr.optimiser.problem import Grid, coarse_b1, filled
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.regions import Range
+from sordor_nmr.optimiser.costs.problem import Grid, coarse_b1, filled
 from sordor_nmr.optimiser.together.delays import Delays
-from sordor_nmr.regions import Range
+from sordor_nmr.support.arrays import Array
 
 # Offsets for each 1/Ω of a pulse. Fewer are faster, until pulses learn to fail between them.
 _NODES, _EDGE_NODES, _FINE_OFFSETS, _FEWEST_FINE = 2, 12, 4, 64

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.arrays import Array
-from sordor_nmr.optimiser.objective import gradient_seconds
-from sordor_nmr.optimiser.problem import Grid
+from sordor_nmr.kernels import constant_amplitude, pathway_products, quaternions
+from sordor_nmr.kernels.simd import pad
+from sordor_nmr.optimiser.costs.objective import gradient_seconds
+from sordor_nmr.optimiser.costs.problem import Grid
 from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.spin import kernels, products, rotations
-from sordor_nmr.spin.lanes import pad
+from sordor_nmr.support.arrays import Array
 
 FLOOR = 1e-4
 """A loss of signal that is not worth more work."""
@@ -39,7 +39,7 @@ class Products:
         self.seconds = seconds_for(problem, grid)
         terms, dt = problem.terms, problem.b / grid.slices
         nutation = problem.rf_ratio * dt * grid.scales
-        self._slices = pad(rotations.slice_rotation(nutation, dt * grid.offsets), dtype)
+        self._slices = pad(quaternions.slice_rotation(nutation, dt * grid.offsets), dtype)
         self._offsets = pad(2 * np.pi * grid.offsets, dtype)
         self._weights = pad(grid.weights, dtype)
         self._identity = pad(np.outer([1, 0, 0, 0], np.ones(grid.offsets.size)), dtype)
@@ -67,14 +67,14 @@ class Products:
         single = phases.astype(self._dtype)
         self._cos, self._sin = np.cos(single), np.sin(single)
         for cos, sin, out in zip(self._cos, self._sin, self._rotations, strict=True):
-            kernels.errors(cos, sin, self._slices, self._identity, out)
+            constant_amplitude.errors(cos, sin, self._slices, self._identity, out)
         lags = (self._lag + self._lags @ changes).astype(self._dtype)
         angles = self._angles - lags[:, None] * self._offsets
         self._aims[:, 0], self._aims[:, 1] = (
             self._sizes * np.cos(angles),
             self._sizes * np.sin(angles),
         )
-        products.losses(
+        pathway_products.losses(
             self._rotations,
             self._factors,
             self._ends,
@@ -90,7 +90,7 @@ class Products:
         """The derivatives of the last losses, under these weights."""
         padded, slopes = self._padded(weights), np.zeros_like(self._cos)
         for cos, sin, error, out in zip(self._cos, self._sin, self._errors, slopes, strict=True):
-            kernels.gradient(cos, sin, self._slices, error, padded, out)
+            constant_amplitude.gradient(cos, sin, self._slices, error, padded, out)
         return slopes
 
     def by_changes(self, weights: Array) -> Array:

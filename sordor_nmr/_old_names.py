@@ -1,0 +1,289 @@
+"""This module keeps the import paths and names of earlier releases working.
+
+A line of the table leads from a released module to a present one. The first line of a module names
+its successor, which is asked for any name. Names after a colon have gone to that line's module, and
+`old=new` is a name that has changed. The project itself never uses an old path.
+"""
+
+import sys
+from functools import partial
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+TABLE = """
+api.advice > designer.advice
+api.assumptions > checks.experiment.assumptions
+api.attempts > designer.attempts
+api.checkpoint > designer.checkpoint
+api.correcting > api.correct_phase
+api.designing > api.design
+api.experiments > api.validate_experiment
+api.experiments > checks.experiment.validation: FEWEST_OFFSETS USUAL_MOST_OFFSETS MAX_OFFSETS
+api.experiments > checks.experiment.validation: asked_band spins_of
+api.exporting > api.export
+api.feasibility > designer.feasibility
+api.gathering > api.load_pulses
+api.improve > redesign
+api.improve.analysis > redesign.pathways.analysis
+api.improve.experiments > redesign.sources.experiment
+api.improve.improving > api.design_for
+api.improve.made > formats.redesign_folder
+api.improve.plan > redesign.plan
+api.improve.posing > redesign.formulation
+api.improve.result > api.improvement
+api.improve.searching > redesign.searching
+api.improve.sequences > redesign.sources.sequence
+api.improve.subject > redesign.sources.subject
+api.improve.wiring > redesign.network
+api.improve.wish > redesign.request
+api.morphing > api.morph
+api.naming > designer.naming
+api.nutation > api.measure_b1
+api.programs > api.inspect
+api.reporting > api.save_reports
+api.request > designer.request
+api.request > designer.naming: default_stem pulse_name
+api.rescaling > api.rescale
+api.result > api.design_result
+api.result > designer.attempts: Tried
+api.validating > api.validate
+api.validating > api.inspect: inspect
+arguments > support.arguments
+arrays > support.arrays
+b1 > model.b1
+cli.b1 > cli.commands.b1
+cli.design > cli.commands.design
+cli.experiment > cli.commands.experiment
+cli.export > cli.commands.export
+cli.improve > cli.commands.design_for
+cli.inspect > cli.commands.inspect
+cli.morph > cli.commands.morph
+cli.phase > cli.commands.phase
+cli.validate > cli.commands.validate
+consoles > model.consoles
+dispersion > model.dispersion
+display > support.display
+errors > support.errors
+exporters.b1_file > formats.b1_file
+exporters.manifest > formats.manifest
+exporters.program > exporters.pulse_programs.writer
+exporters.topspin_program > exporters.pulse_programs.topspin
+exporters.vnmrj_program > exporters.pulse_programs.vnmrj
+expressions > model.expressions
+files > support.files
+interrupts > support.interrupts
+job > model.job
+locks > support.locks
+names > support.names
+nuclei > support.nuclei
+optimiser.annealed > optimiser.searching.annealing
+optimiser.atlas > optimiser.matched_sets.atlas
+optimiser.balanced > optimiser.costs.worst_point
+optimiser.budgets > optimiser.matched_sets.budgets
+optimiser.chain > optimiser.searching.chain
+optimiser.dispersions > optimiser.matched_sets.q_values
+optimiser.duration > optimiser.matched_sets.duration
+optimiser.filtered > optimiser.costs.through_probe
+optimiser.joint > optimiser.matched_sets.shared_dispersion
+optimiser.matched > optimiser.matched_sets.optimise
+optimiser.matched > optimiser.matched_sets.budgets: Options budget_seconds usual_seconds
+optimiser.objective > optimiser.costs.objective
+optimiser.passes > optimiser.searching.passes
+optimiser.polish > optimiser.matched_sets.polish
+optimiser.problem > optimiser.costs.problem
+optimiser.rivals > optimiser.matched_sets.rivals
+optimiser.search > optimiser.searching.rounds
+optimiser.search > optimiser.searching.chain: solve_seconds
+optimiser.search > optimiser.matched_sets.q_values: q_values
+optimiser.search > optimiser.searching.moves: Candidate
+optimiser.sets > optimiser.matched_sets.sets
+optimiser.solvers > optimiser.searching.solvers
+optimiser.starts > optimiser.searching.starts
+optimiser.terrain > optimiser.searching.moves
+optimiser.together.terrain > optimiser.together.moves
+parallel > support.parallel
+probe > model.probe
+programs.arithmetic > programs.parse.arithmetic
+programs.compiler > programs.parse.compiler
+programs.console > programs.run.console
+programs.decoupling > programs.run.decoupling
+programs.includes > programs.parse.includes
+programs.lists > programs.run.lists
+programs.machine > programs.run.interpreter
+programs.phases > programs.parse.phases
+programs.preprocessor > programs.parse.preprocessor
+programs.reading > programs.run.reading
+programs.rows > programs.run.rows
+programs.setup > programs.run.setup
+programs.statements > programs.parse.statements
+programs.syntax > programs.parse.syntax
+programs.transmitters > programs.run.transmitters
+programs.variables > programs.run.variables
+programs.vocabulary > programs.parse.vocabulary
+programs.word_parts > programs.parse.word_parts
+programs.words > programs.parse.words
+programs.words > programs.parse.word_parts: formula_of number operand
+progress > support.progress
+protected > support.protected
+pulse > model.pulse
+pulse_set > model.pulse_set
+raster > model.raster
+regions > model.regions
+remarks > model.findings
+report.canvas > report.plots.canvas
+report.diagram > report.plots.diagram
+report.experiment_page > report.html.experiment_page
+report.experiment_tables > report.text.experiment_tables
+report.figures > report.plots.figures
+report.improvement_page > report.html.improvement_page
+report.improvement_tables > report.text.improvement_tables
+report.job_figures > report.plots.jobs
+report.markup > report.html.markup
+report.morph_page > report.html.morph_page
+report.nutation > report.plots.nutation
+report.pages > report.html.pages
+report.program_tables > report.text.program_tables
+report.signals > report.plots.signals
+report.spectra > report.plots.spectra
+report.spheres > report.plots.spheres
+report.tables > report.text.tables
+report.ticks > report.plots.ticks
+report.verdicts > report.text.verdicts
+sequence > model.sequence
+shipped > support.shipped
+simulator.assessment > analysis.assessment
+simulator.b1_fit > analysis.b1_fit
+simulator.blame > checks.experiment.pulse_losses
+simulator.causes > checks.sequence.explanations
+simulator.comparison > redesign.comparison
+simulator.echoes > checks.experiment.echoes
+simulator.experiment_verdict > checks.experiment.verdict
+simulator.expressions > model.expressions
+simulator.gradient_ratios > checks.experiment.gradient_ratios
+simulator.inspection > analysis.inspection
+simulator.jobs > analysis.needed_jobs
+simulator.knobs > redesign.pathways.delays
+simulator.layout > redesign.pathways.unrolled
+simulator.notation > formats.notation
+simulator.pathways > redesign.pathways.coherences
+simulator.pieces > simulator.segments
+simulator.point_to_point > analysis.point_to_point
+simulator.precession > analysis.precession
+simulator.precession > model.sequence: Precession
+simulator.pulse_faults > checks.sequence.pulse_faults
+simulator.score > redesign.pathways.ideal_scan
+simulator.sequence > model.sequence
+simulator.sequence_editing > formats.sequence_editing
+simulator.sequence_file > formats.sequence_file
+simulator.sequence_values > formats.sequence_values
+simulator.settings > checks.experiment.settings
+simulator.silence > checks.experiment.silence
+simulator.single_pulses > analysis.single_pulses
+simulator.sites > redesign.pathways.sites
+simulator.trials > checks.sequence.trials
+simulator.unstated > analysis.unstated
+simulator.validation > checks.sequence.validation
+simulator.verdict > checks.sequence.verdict
+simulator.waveforms > simulator.simultaneous
+spectrometer.datasets > spectrometer.data.datasets
+spectrometer.nutation > spectrometer.data.nutation
+spectrometer.phasing > spectrometer.data.phasing
+spectrometer.processed > spectrometer.data.processed
+spectrometer.provenance > spectrometer.data.provenance
+spectrometer.storage > spectrometer.data.storage
+spin > kernels
+spin.blocks > kernels.interpolated
+spin.coupled > kernels.coupled_spins
+spin.flow > kernels.descent
+spin.jit > kernels.jit
+spin.kernels > kernels.constant_amplitude
+spin.lanes > kernels.simd
+spin.products > kernels.pathway_products
+spin.reference > kernels.reference
+spin.rotations > kernels.quaternions
+spin.shaped > kernels.any_waveform
+spin.slices > kernels.sample_average
+spin.sparse > kernels.taylor_series
+timeline > model.timeline
+units > support.units
+upward > support.upward
+"""
+
+_PREFIX = f"{__package__}."
+SUCCESSORS: dict[str, str] = {}
+NAMES: dict[str, dict[str, tuple[str, str]]] = {}
+for _line in TABLE.strip().splitlines():
+    _old, _, _new, *_names = _line.replace(":", "").split()
+    SUCCESSORS.setdefault(_PREFIX + _old, _PREFIX + _new)
+    NAMES.setdefault(_PREFIX + _old, {}).update(
+        {each.split("=")[0]: (_PREFIX + _new, each.split("=")[-1]) for each in _names}
+    )
+
+
+def _home(path: str, name: str) -> tuple[ModuleType, str]:
+    """Find the module that now holds a name of a released module, and what it is called there."""
+    module, name = NAMES.get(path, {}).get(name, (SUCCESSORS.get(path, path), name))
+    return import_module(module), name
+
+
+def released(path: str, name: str) -> Any:
+    """Give what a released module held under this name, which may be a module below it."""
+    if f"{path}.{name}" in SUCCESSORS and name not in NAMES.get(path, ()):
+        return import_module(f"{path}.{name}")
+    module, new = _home(path, name)
+    if name == "__all__" and path in NAMES:
+        return [each for each in {**vars(module), **NAMES[path]} if not each.startswith("_")]
+    if new not in vars(module) or name == "__path__":
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+    return vars(module)[new]
+
+
+class _StandIn(ModuleType):
+    """This stands in for a module that has moved. What is set on it is set in the new place."""
+
+    def __getattr__(self, name: str) -> Any:
+        return released(self.__name__, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("__") or f"{self.__name__}.{name}" in SUCCESSORS:
+            return super().__setattr__(name, value)
+        setattr(*_home(self.__name__, name), value)
+
+    def __delattr__(self, name: str) -> None:
+        delattr(*_home(self.__name__, name))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.__all__]
+
+
+class _SourceLoader(SourceFileLoader):
+    """This loads a present module, and lets it answer for what it once held."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = partial(released, module.__name__)
+
+
+class _Finder(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        holds_old = name.startswith(_PREFIX) and any(old.startswith(f"{name}.") for old in NAMES)
+        if name not in NAMES and not holds_old:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:  # a folder that only holds stale bytecode
+            return ModuleSpec(name, self, is_package=holds_old)
+        spec.loader = _SourceLoader(name, spec.origin)
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _StandIn(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        pass
+
+
+def install() -> None:
+    sys.meta_path.insert(0, _Finder())

@@ -1,0 +1,193 @@
+"""Remove the pulses' phase α(ν) from a measured data set."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.report.plots import canvas
+from sordor_nmr.report.plots.spectra import before_and_after
+from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.spectrometer.coverage import swept_hz
+from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
+from sordor_nmr.spectrometer.data.phasing import Evidence, weigh_signs
+from sordor_nmr.spectrometer.data.provenance import doubts_about_pulses
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import (
+    check_folder,
+    checksum,
+    checksum_of,
+    read_text,
+    to_json,
+    write_files,
+    writing_to,
+)
+from sordor_nmr.support.protected import RAW_DATA, is_data, looking_at_output
+
+PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
+_COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
+
+
+@dataclass(frozen=True, repr=False)
+class Correction(Shown):
+    """`sign` is +1 if the FID, as stored, carried exp(+iα)."""
+
+    sign: int
+    evidence: Evidence
+    corrected: list[str]
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        fits = self.evidence.fits
+        return {
+            "sign": self.sign,
+            "sign_from_data": self.evidence.sign,
+            "confidence": self.evidence.confidence,
+            "line_groups": self.evidence.groups,
+            "phase_scatter_deg": {
+                name: round(fits[sign].scatter_deg, 2)
+                for name, sign in (("before", 0), ("after", self.sign), ("other_sign", -self.sign))
+            },
+            "corrected": self.corrected,
+            "warnings": self.warnings,
+        }
+
+
+def correct_phase(
+    dataset: str | Path,
+    pulses: Pulses,
+    out: str | Path,
+    sign: int | None = None,
+    force: bool = False,
+    sequence: Sequence | str | Path | None = None,
+) -> Correction:
+    """Write a corrected copy of the experiment to `out`, with a before-and-after picture.
+
+    With the `sequence` that was run, the degree or two by which it departs from α goes as well.
+    """
+    pulses = pulse_set(pulses)
+    if isinstance(sequence, str | Path):
+        sequence = load_sequence(sequence)
+    if sign not in (None, 1, -1):
+        raise InputError(f"{arg('sign')}: give +1 or -1")
+    if (dispersion := pulses.dispersion) is None:
+        raise InputError(f"{arg('pulses')}: the dispersion of these pulses is not known")
+    out = Path(out)
+    check_folder(out)
+    data = read_dataset(dataset)
+    _check(data, out, pulses.nucleus)
+
+    nodes_hz, rest = (np.zeros(1), np.zeros(1)) if sequence is None else _rest(sequence, pulses)
+
+    def carried(offsets_hz: Array, sign: int) -> Array:
+        """A console of the other sense mirrors both the phase and the offsets."""
+        beyond = np.interp(sign * offsets_hz, nodes_hz, rest)
+        return np.exp(1j * sign * (dispersion(offsets_hz / pulses.bandwidth_hz) + beyond))
+
+    first = data.parts[0]
+    evidence = weigh_signs(first, carried, pulses.bandwidth_hz)
+    if sign is None and not evidence.groups and dispersion.coefficients.any():
+        raise InputError(
+            f"{data.folder / first.label}: no lines were found in the band, so the data cannot "
+            f"tell the sign of the phase; give {arg('sign')} +1 or {arg('sign')} -1"
+        )
+    warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
+    warnings += doubts_about_pulses(data, [pulse.name for pulse in pulses.pulses.values()])
+    if pulses.nucleus not in (None, observed := data.parameters.nuclei[0]):
+        warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
+    result = Correction(
+        sign or evidence.sign, evidence, [part.label for part in data.parts], warnings
+    )
+
+    files: dict[str, str | bytes] = dict(data.files)
+    for part in data.parts:
+        files |= part.encode(part.rows / carried(part.offsets_hz, result.sign))
+    if data.parameters.console == "topspin":
+        for name in [name for name in files if Path(name).name.removesuffix("s") in _COMPANIONS]:
+            files.setdefault(name[:-1] if name.endswith("s") else name + "s", files[name])
+
+    offsets, before = first.offsets_hz, first.rows[evidence.row]
+    after = before / carried(offsets, result.sign)
+    shown = [
+        evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))
+    ]
+    with canvas.style():
+        figure = before_and_after(-offsets if first.mirrored else offsets, *shown)
+        files[PICTURE] = canvas.encoded(figure, "png")
+    sums = {name: checksum(files[name]) for name in files if is_data(Path(name))}
+    files[RECORD] = to_json({**result.summary(), "checksums": sums})
+    with writing_to(out):
+        _check_no_other_data(out, sums)
+        write_files(out, files, force, own_data=True)
+    return result
+
+
+def _check_no_other_data(out: Path, sums: dict[str, str]) -> None:
+    """Data that is in `out` already must be this very result, or that of an earlier correction."""
+    earlier = {}
+    with suppress(InputError, ValueError, KeyError, TypeError), looking_at_output():
+        earlier = dict(json.loads(read_text(out / RECORD, 2**20))["checksums"])
+    for path in (path for path in (*out.glob("*"), *out.glob("pdata/*/*")) if is_data(path)):
+        name = path.relative_to(out).as_posix()
+        # Processing a corrected copy makes new spectra, but only a run makes a new fid.
+        is_processed = path.name not in RAW_DATA and not earlier.keys().isdisjoint(RAW_DATA)
+        if not is_processed and checksum_of(path) not in (sums.get(name), earlier.get(name)):
+            raise InputError(
+                f"{arg('out')}: {path} is measured data, which not even {arg('force', True)} "
+                "replaces; choose a free experiment number"
+            )
+
+
+def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
+    """The simulated phase of the signal beyond α, against offset."""
+    profile = simulate(sequence, pulses)
+    if not sequence.detects or np.isnan(profile.relative_signal).any():
+        raise InputError(
+            f"{arg('sequence')}: {sequence.name} gives no signal whose phase could be removed"
+        )
+    return profile.offsets_hz, np.unwrap(np.angle(profile.relative_signal))
+
+
+def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
+    source, target = data.folder.resolve(), out.resolve()
+    if target.is_relative_to(source):
+        raise InputError(
+            f"{arg('out')}: {out} lies in the original data set, which is never changed"
+        )
+    if RECORD in data.files:
+        raise InputError(f"{data.folder}: has been corrected already; start from the original")
+    observed = data.parameters.nuclei[0]
+    if nucleus not in (None, observed) and swept_hz(data.parameters, str(nucleus)) is not None:
+        raise InputError(
+            f"{data.folder}: detects {observed}, and {nucleus}, which the pulses were made for, is "
+            "an indirect dimension. That is not corrected; matched pulses leave no phase there"
+        )
+
+
+def _doubts(evidence: Evidence, pulses: PulseSet, sign: int | None) -> list[str]:
+    if pulses.dispersion is None or not pulses.dispersion.coefficients.any():
+        return ["These pulses have Q = 0, so there is no phase to remove; the data was copied."]
+    doubts = []
+    if evidence.looks_undispersed:
+        doubts.append(
+            "The lines are in better phase without the correction: were these pulses used?"
+        )
+    if evidence.confidence == "low" and sign is None:
+        doubts.append(
+            "The data hardly tells the two signs apart. Look at the picture, and give "
+            f"{arg('sign')} if you know it: it is the same for every experiment on one console "
+            "and nucleus."
+        )
+    elif evidence.confidence != "low" and sign == -evidence.sign:
+        doubts.append(f"The data favours {arg('sign')} {evidence.sign:+d}.")
+    return doubts

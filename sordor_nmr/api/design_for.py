@@ -1,0 +1,131 @@
+"""Design the pulses of a sequence or an experiment together, and read back what was written."""
+
+import math
+import tempfile
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from sordor_nmr.api import quantities
+from sordor_nmr.api.improvement import Improvement
+from sordor_nmr.api.quantities import Band, Quantity, Spread
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.formats import manifest
+from sordor_nmr.model.raster import Raster
+from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.redesign.plan import Plan
+from sordor_nmr.redesign.request import Wish
+from sordor_nmr.redesign.searching import optimise, problem_of
+from sordor_nmr.redesign.sources.subject import Judged
+from sordor_nmr.spectrometer.calibration import Calibration
+from sordor_nmr.support.files import to_json, write_files
+from sordor_nmr.support.interrupts import ctrl_c_after_grace
+from sordor_nmr.support.parallel import one_blas_thread, workers
+from sordor_nmr.support.progress import Progress, silent
+
+
+def design_for(
+    source: str | Path,
+    nucleus: str | None = None,
+    *,
+    bandwidth_hz: Quantity | None = None,
+    band_hz: Band | None = None,
+    band_ppm: Band | None = None,
+    bandwidth_ppm: float | None = None,
+    rf_hz: Quantity | None = None,
+    duration_s: Quantity | None = None,
+    b1: Spread = 0.0,
+    field_t: Quantity | None = None,
+    settings: Mapping[str, Quantity] | None = None,
+    spins: str | Path | None = None,
+    shapes: str | Path | Iterable[str | Path] = (),
+    program: str | Path | None = None,
+    defines: str | Iterable[str] = (),
+    calibration: Calibration | None = None,
+    raster: Raster | None = None,
+    mirror: bool = False,
+    name: str | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    time_limit_s: Quantity | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Improvement:
+    """Replace the pulses on one nucleus by shapes that are made together.
+
+    `source` is a shipped name, a sequence file or a TopSpin experiment's folder. The band is
+    `bandwidth_hz` about the carrier, or a range; by default an experiment's spectral width.
+    `duration_s` is the longest that a pulse may be. `calibration` is a sequence's hard pulse.
+    The other options are those of `design` and `validate_experiment`.
+    """
+    wish = Wish(
+        str(source),
+        nucleus,
+        **quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm),
+        rf_hz=quantities.hertz(rf_hz, "rf_hz"),
+        duration_s=quantities.seconds(duration_s, "duration_s"),
+        b1=quantities.spread(b1),
+        field_t=quantities.tesla(field_t),
+        settings=settings or {},
+        spins=None if spins is None else str(spins),
+        shapes=quantities.several(shapes),
+        program=None if program is None else str(program),
+        defines=quantities.several(defines),
+        calibration=calibration,
+        raster=raster or Raster(),
+        mirror=mirror,
+        name=name,
+        seed=seed,
+        thorough=thorough,
+        time_limit_s=quantities.time_limit(time_limit_s),
+    )
+    return improve(Plan.of(wish), jobs, scheduler, progress)
+
+
+def improve(
+    plan: Plan, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
+) -> Improvement:
+    deadline = time.time() - plan.seconds + (plan.wish.time_limit_s or math.inf)
+    wish, subject, posing = plan.wish, plan.subject, plan.posing
+    with one_blas_thread():
+        problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
+        with workers(jobs, scheduler) as executor:
+            effort = Effort(0.0, wish.seed, executor, deadline, progress)
+            found = optimise(
+                posing, problem, subject.settings, subject.tick_s(), effort, wish.thorough
+            )
+        late = time.time() > deadline and not wish.thorough
+        progress("simulating the files", 1)
+        with ctrl_c_after_grace():
+            pulses = plan.pulses(found.phases)
+            pulses = replace(
+                pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()}
+            )
+            changes = {
+                knob.where: round(float(seconds), 12)
+                for knob, seconds in zip(posing.knobs, found.changes_s, strict=True)
+                if abs(seconds) > subject.tick_s() / 2
+            }
+            own, changed = plan.draft.written(pulses, changes)
+            files = {**manifest.shape_files(pulses), **own}
+            with tempfile.TemporaryDirectory() as folder:
+                write_files(
+                    Path(folder), {**files, manifest.NAME: to_json(manifest.describe(pulses))}
+                )
+                after = _unplaced(subject.after(Path(folder)), folder)
+                later = subject.later(Path(folder), after)
+            before = subject.before(pulses)
+    stopped = "interrupt" if found.interrupted else "time limit" if late else None
+    return Improvement(plan, pulses, files, changed, before, after, later, stopped)
+
+
+def _unplaced(verdict: Judged, folder: str) -> Judged:
+    """Its remarks name files as they lie within the folder."""
+    if not isinstance(verdict, ExperimentVerdict):
+        return verdict
+    prefix = str(Path(folder) / "x")[:-1]
+    remarks = [replace(each, message=each.message.replace(prefix, "")) for each in verdict.remarks]
+    return replace(verdict, remarks=remarks)

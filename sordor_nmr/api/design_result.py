@@ -1,0 +1,127 @@
+"""A finished design, and its folder."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.analysis.assessment import Assessment, Row
+from sordor_nmr.api.destination import REPORT, check_destination
+from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
+from sordor_nmr.designer.attempts import Tried
+from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
+from sordor_nmr.formats import manifest
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.files import checksum, to_json, write_files, writing_to
+from sordor_nmr.support.units import show_frequency, show_time
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Plotted):
+    """Every figure in `assessment` is simulated from the text of the files that `save` writes."""
+
+    request: Request
+    pulses: PulseSet
+    assessment: Assessment
+    trade: list[Tried]
+    notes: list[str]
+    stopped: str | None = None
+
+    @property
+    def weakest(self) -> float:
+        """The highest mean infidelity among the pulses, over their bands or what they spare."""
+        rows = *self.assessment.pulses.values(), *self.assessment.spared.values()
+        return max(row.designed.mean_infidelity for row in rows)
+
+    @property
+    def passed(self) -> bool:
+        """False if the pulses miss an infidelity that the request set."""
+        return self.weakest <= (self.request.infidelity or 1)
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.notes)
+        if self.stopped:
+            warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
+        goal = self.request.infidelity or self.request.goal
+        # No duration makes a tail of B1 good, so with one there is no usual limit to miss.
+        if self.weakest > (goal or (1 if self.request.b1.has_tail else DEFAULT_LIMIT)):
+            warnings.append(self._what_would_meet_it())
+        rows = self.assessment.rows[-1:] if self.request.is_plain else self.assessment.rows
+        last = max(rows, key=lambda row: row.spread.mean_infidelity)
+        if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
+            warnings.append(
+                "These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "
+                f"{last.label} loses {last.spread.mean_infidelity:.0%}. Design with "
+                f"{arg('b1', '5%')} before you measure."
+            )
+        return warnings
+
+    def _what_would_meet_it(self) -> str:
+        request, pulse = self.request, next(iter(self.pulses.pulses.values()))
+        usual = DEFAULT_INFIDELITY_B1 if request.b1.spread else DEFAULT_INFIDELITY
+        goal = request.infidelity or request.goal or usual
+        # ln(infidelity) falls in proportion to duration times rf².
+        factor = 1.08 * math.log(goal) / math.log(min(self.weakest, 0.9))
+        if self.weakest > 0.05:
+            factor = max(1.1, 1.08 * request.b_for(goal) / self.pulses.first_b)
+        duration, rf = pulse.duration_s * factor, pulse.rf_hz * factor**0.55
+        return (
+            f"The pulses reach {self.weakest:.1e}, not {goal:g}. A duration of about "
+            f"{show_time(duration, 3)}, or an rf of about "
+            f"{show_frequency(rf, 3)}, should meet that"
+            + (
+                f"; leave out {arg('duration_s')} to find the shortest."
+                if request.duration_s
+                else "."
+            )
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The content of pulses.json, less its checksums."""
+        return {
+            **described(self.pulses, self.assessment),
+            "max_phase_step_deg": self.request.max_phase_step_deg,
+            "passed": self.passed,
+            "stopped": self.stopped,
+            "trade": [vars(tried) for tried in self.trade],
+            "warnings": self.warnings,
+            "request": self.request.record(),
+        }
+
+    def save(self, out: str | Path, force: bool = False) -> list[Path]:
+        """Write topspin/, vnmrj/, report.html and pulses.json."""
+        from sordor_nmr.report.html.pages import design_page  # matplotlib is slow to import
+
+        check_destination(self.request, Path(out), force)
+        files = manifest.shape_files(self.pulses)
+        files[REPORT] = design_page(self.pulses, self.assessment, self.warnings, self.passed)
+        checksums = {name: checksum(content) for name, content in files.items()}
+        files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
+        with writing_to(Path(out)):
+            check_destination(self.request, Path(out), force)  # another run may have come between
+            return write_files(Path(out), files, force=True)
+
+
+def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:
+    """A set with its figures, as `design` and `export` list it."""
+    data = manifest.describe(pulses)
+    for entry, (role, row) in zip(data["pulses"], assessment.pulses.items(), strict=True):
+        entry.update(_figures(row))
+        if role in assessment.spared:
+            entry["spared"] = _figures(assessment.spared[role])
+    return {
+        **data,
+        "sequences": {name: _figures(row) for name, row in assessment.sequences.items()},
+    }
+
+
+def _figures(row: Row) -> dict[str, Any]:
+    return {
+        **row.designed.summary(),
+        "exact_b1": row.exact.summary(),
+        "b1_5_percent": row.spread.summary(),
+        "rectangular": row.rectangular.summary(),
+    }

@@ -1,0 +1,243 @@
+"""Shapes and pulse programs for one vendor, written to a folder or installed."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sordor_nmr.analysis.assessment import Assessment, assess
+from sordor_nmr.analysis.needed_jobs import job_over_band
+from sordor_nmr.analysis.precession import precession
+from sordor_nmr.api import quantities
+from sordor_nmr.api.design_result import described
+from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.designer.advice import advice
+from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
+from sordor_nmr.exporters.pulse_programs.writer import program_name
+from sordor_nmr.exporters.shapes import (
+    VENDORS,
+    as_written,
+    check_console,
+    check_vendor,
+    file_name,
+    read_shape,
+    render_shape,
+)
+from sordor_nmr.formats import manifest
+from sordor_nmr.formats.redesign_folder import read_made
+from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.raster import Raster
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.spectrometer import install
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
+from sordor_nmr.support.names import LONGEST, fitted
+from sordor_nmr.support.protected import inputs_kept, looking_at_output
+from sordor_nmr.support.units import show_time
+
+_Shape = TypeVar("_Shape", bound=Shape)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Export(Shown):
+    """`programs` holds texts by file name. `pulses` are read back from the exported text.
+
+    `inputs` are the files that it was made from, which `save` never replaces.
+    """
+
+    vendor: str
+    shapes: list[Shape]
+    programs: dict[str, str] = field(default_factory=dict)
+    pulses: PulseSet | None = None
+    assessment: Assessment | None = None
+    warnings: list[str] = field(default_factory=list)
+    inputs: frozenset[Path] = frozenset()
+
+    def summary(self) -> dict[str, Any]:
+        """Paths are relative to the folder of `save`."""
+        data: dict[str, Any] = {"pulses": [manifest.describe_shape(shape) for shape in self.shapes]}
+        if self.pulses is not None and self.assessment is not None:
+            data = described(self.pulses, self.assessment)
+        for entry, shape in zip(data["pulses"], self.shapes, strict=True):
+            entry["files"] = {self.vendor: manifest.shape_path(shape.name, self.vendor)}
+        programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
+        return {**data, "programs": programs, "warnings": self.warnings}
+
+    def save(
+        self, out: str | Path | None, install_to: Path | None = None, force: bool = False
+    ) -> list[Path]:
+        """Write to `out`, and into a folder from `user_folder`; nothing if either fails."""
+        folders: dict[str, tuple[Path, Files]] = {}
+        if out is not None:
+            files = self._files(self.vendor, f"{self.vendor}/programs")
+            if (
+                self.pulses is not None
+                and self.assessment is not None
+                and self.vendor in VENDORS
+                and not self._is_in(Path(out), self.pulses)
+            ):
+                files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
+            folders["out"] = Path(out), files
+        if install_to is not None:
+            installed = self._files(*install.places(self.vendor, install_to))
+            folders["install_to"] = install_to, installed
+        with inputs_kept(self.inputs):
+            return write_together(folders, force)
+
+    def _files(self, shapes: str, programs: str) -> dict[str, str]:
+        vendor = self.vendor
+        files = {
+            f"{shapes}/{file_name(s.name, vendor)}": render_shape(s, vendor) for s in self.shapes
+        }
+        return files | {f"{programs}/{name}": text for name, text in self.programs.items()}
+
+    @staticmethod
+    def _is_in(out: Path, pulses: PulseSet) -> bool:
+        """Whether the folder describes this design already, as the design's own folder does."""
+        try:
+            with looking_at_output():
+                return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
+        except InputError:
+            return False
+
+
+def export(
+    source: Pulses | Shape,
+    vendor: str,
+    sequences: Sequence | str | Path | Iterable[Sequence | str | Path] = (),
+    in_db: bool = False,
+    raster: Raster | None = None,
+    mirror: bool = False,
+) -> Export:
+    """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older.
+
+    `mirror` negates every phase in the files, for a console of the other phase sense. The folder
+    that `design_for` wrote for a sequence brings that sequence.
+
+    >>> list(export("13C_600", "vnmrj", "hahn").programs)
+    ['sordor_13C_37p7k_b5_hahn.c']
+    """
+    vendor, raster = check_vendor(vendor), raster or Raster()
+    with inputs_kept() as read:
+        source, sequences = _resolved(source, quantities.several(sequences))
+    inputs = frozenset(read)
+    if sequences:
+        check_console(vendor, arg("sequences"))
+    if isinstance(source, Shape):
+        if sequences:
+            raise InputError(
+                f"{arg('sequences')} needs a set of pulses: a design's folder, or {arg('files')}"
+            )
+        shape = _prepared(source, mirror)
+        warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
+        return Export(
+            vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)], inputs=inputs
+        )
+    written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
+    if len({pulse.name for pulse in written.values()}) < len(written):
+        raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
+    pulses, programs = replace(source, pulses=written), {}
+    warnings = [text for pulse in source.pulses.values() for text in _as_read(pulse)]
+    warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
+    warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
+    named: dict[str, Sequence] = {}
+    mirrored = mirror != source.mirrored
+    for sequence in sequences:
+        cast = pulses.cast(sequence.shapes)
+        name = program_name(sequence, cast)
+        if named.setdefault(name, sequence) != sequence:
+            raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
+        if vendor == "topspin":
+            programs[name] = topspin.render(sequence, cast, in_db, precession, mirrored)
+        else:
+            programs[f"{name}.c"] = vnmrj.render(sequence, cast, mirrored)
+        if not sequence.detects:
+            warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
+        warnings += _other_jobs(sequence, cast)
+    assessment = None if pulses.dispersion is None or pulses.made_for else assess(pulses)
+    return Export(vendor, list(written.values()), programs, pulses, assessment, warnings, inputs)
+
+
+def _resolved(
+    source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...]
+) -> tuple[PulseSet | Shape, list[Sequence]]:
+    if isinstance(source, str | Path):
+        made = read_made(Path(source))
+        if made is not None and made.kind == "sequence" and not sequences:
+            sequences = (made.path,)
+        if Path(source).is_file() and Path(source).name != manifest.NAME:
+            source = read_shape(source)
+    loaded = [each if isinstance(each, Sequence) else load_sequence(each) for each in sequences]
+    return source if isinstance(source, Shape) else pulse_set(source), loaded
+
+
+def _prepared(shape: _Shape, mirror: bool) -> _Shape:
+    """Our own shapes record that they are mirrored. Of others only the digits are known."""
+    shape = replace(shape, name=_name(shape))
+    if not mirror:
+        return shape
+    if shape.dispersion is not None or shape.made_for:
+        return replace(shape, mirrored=not shape.mirrored)
+    return replace(shape, phases_rad=-shape.phases_rad)
+
+
+def _ramps(shapes: Iterable[Shape], mirror: bool) -> Iterator[str]:
+    for shape in shapes:
+        if not mirror and shape.dispersion is None and shape.is_ramped:
+            yield (
+                f"{shape.name} acts off the carrier through a ramp of its phase. TopSpin and "
+                "VnmrJ play a ramp in opposite senses, so a file made for the other one needs "
+                f"{arg('mirror', True)}."
+            )
+
+
+def _other_jobs(sequence: Sequence, pulses: PulseSet) -> Iterator[str]:
+    for role in sequence.shapes:
+        pulse = pulses.pulses[role]
+        if pulse.made_for:
+            if pulse.made_for != one_line(sequence.name):
+                yield f"{pulse.name} is made for {pulse.made_for}, not for {sequence.name}."
+        elif pulse.job and (needed := job_over_band(sequence, pulses, role)) != pulse.job:
+            yield (
+                f"{pulse.name} is made to {pulse.job}, but in {sequence.name} it has to {needed}; "
+                "validate the sequence before you run it."
+            )
+
+
+def _full_name(shape: Shape) -> str:
+    stem = shape.name.rpartition(".")[0] if shape.name.rpartition(".")[2].isalpha() else ""
+    return safe_name((stem or shape.name).replace(".", "_"))
+
+
+def _name(shape: Shape) -> str:
+    head, _, tail = _full_name(shape).rpartition("_")
+    return fitted(head, tail)
+
+
+def _as_read(shape: Shape) -> list[str]:
+    """Warnings about the source: its file, and its name."""
+    if _name(shape) == _full_name(shape):
+        return list(shape.notes)
+    renamed = f"{shape.name} is written as {_name(shape)}, to fit within {LONGEST} characters."
+    return [*shape.notes, renamed]
+
+
+def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
+    cautions = []
+    if shape.duration_s is not None:
+        slices = np.unique(shape.duration_s * shape.ticks / shape.ticks.sum())
+        if off := [seconds for seconds in slices if not raster.holds(seconds)]:
+            cautions.append(f"{shape.name} has slices of {show_time(off[0])}, off the time raster.")
+    complete = shape.duration_s and shape.rf_hz or shape.integral
+    if vendor == "topspin" and not (complete and shape.flip_deg):
+        cautions.append(
+            f"TopSpin cannot compute the power of {shape.name} from its header; set it yourself, "
+            f"or give {arg('flip_deg')}, {arg('duration_s')} and {arg('rf_hz')}."
+        )
+    return cautions

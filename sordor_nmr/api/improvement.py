@@ -1,0 +1,268 @@
+"""A better sequence or experiment, and its folder."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.api.destination import REPORT, check_own
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.designer.advice import advice
+from sordor_nmr.formats import manifest
+from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.timeline import Label
+from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare
+from sordor_nmr.redesign.plan import Plan
+from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
+from sordor_nmr.redesign.sources.subject import Change, Judged
+from sordor_nmr.report.text import improvement_tables as tables
+from sordor_nmr.report.text.tables import Table
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import Files, checksum, to_json, write_files, writing_to
+from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
+from sordor_nmr.support.units import show_frequency, show_time
+
+STEPS = "to_run.txt"
+_LITTLE_MEAN, _LITTLE_LOWEST = 0.02, 0.05  # gains below both are not worth a new experiment
+_POOR = 0.85  # a lowest signal below this gets advice
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Improvement(Plotted):
+    """`before` and `after` are verdicts as `validate` gives them; `after` is that of `files`."""
+
+    plan: Plan
+    pulses: PulseSet
+    files: Files
+    changes: list[Change]
+    before: Judged
+    after: Judged
+    later: LaterRow | None = None
+    stopped: str | None = None
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        return compare(self.before, self.after)
+
+    @property
+    def is_experiment(self) -> bool:
+        return isinstance(self.after, ExperimentVerdict)
+
+    @property
+    def headline(self) -> str:
+        subject, settings = self.plan.subject, self.plan.subject.settings
+        return (
+            f"{subject.name}: {subject.nucleus} over {show_frequency(self.pulses.bandwidth_hz, 5)} "
+            f"at {self.pulses.b1.label}, with pulses of {show_time(settings.duration_s)} "
+            f"and an rf of {show_frequency(settings.rf_hz)}"
+        )
+
+    @property
+    def caption(self) -> str:
+        if (whole := self.comparison.whole) is None:
+            return (
+                "Signal is a share of the ideal sequence's. Before, the sequence has rectangular "
+                "pulses of the same rf in the place of any shapes."
+            )
+        return (
+            f"Signal is the first row's, as a share of {whole:.3f}: the best that either gives, in "
+            "units of a perfect 90° pulse."
+        )
+
+    @property
+    def worthwhile(self) -> bool:
+        """In the first row, or in the later one."""
+        pairs = [(self.comparison.before.summary(), self.comparison.after.summary())]
+        if later := self._later_row():
+            pairs.append((later["before"], later["after"]))
+        return any(
+            new["mean"] - old["mean"] > _LITTLE_MEAN
+            or new["lowest"] - old["lowest"] > _LITTLE_LOWEST
+            for old, new in pairs
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        old, new = self.comparison.before, self.comparison.after
+        warnings = []
+        if not self.worthwhile:
+            warnings.append(
+                f"There is little to gain: the mean signal goes from {old.mean:.1%} to "
+                f"{new.mean:.1%}, and the lowest from {old.lowest:.1%} to {new.lowest:.1%}. "
+                "Keep the original, which is simpler."
+            )
+        elif new.lowest < _POOR and not any(each.selects for each in self.plan.analysis.left):
+            warnings.append(
+                f"The signal still falls to {new.lowest:.0%}. More {arg('rf_hz')}, a longer "
+                f"{arg('duration_s')} or a narrower band may help; validate shows what each pulse "
+                "costs."
+            )
+        later = self._later_row()
+        if later and later["after"]["mean"] < later["before"]["mean"] - _LITTLE_MEAN:
+            warnings.append(
+                f"In row {later['row']} the mean signal falls from {later['before']['mean']:.1%} "
+                f"to {later['after']['mean']:.1%}. Validate your rows, each with {arg('row')}."
+            )
+        if not self.pulses.b1.spread:
+            warnings.append(
+                "These pulses are made for exact B1, which no sample has. Design with "
+                f"{arg('b1', '5%')} before you measure."
+            )
+        if self.stopped:
+            warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
+        if isinstance(self.after, ExperimentVerdict):
+            warnings += [*self.after.messages("fault"), *self.after.messages("warning")]
+        return [*warnings, *self.plan.subject.warnings, *advice(self.pulses.pulses.values())]
+
+    @property
+    def notes(self) -> list[str]:
+        """What was chosen or assumed."""
+        notes = list(self.plan.subject.settings.notes)
+        if isinstance(self.after, ExperimentVerdict):
+            notes += self.after.messages("note")
+        return notes
+
+    @property
+    def to_do(self) -> list[str]:
+        """The steps to the spectrometer; paths are within the folder."""
+        if not self.is_experiment:
+            command = arg('export(DIR, "topspin").save(DIR)')
+            return [
+                f"Write the pulse program with: {command} (or {arg('vendor', 'vnmrj')}), DIR being "
+                "this folder.",
+                f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
+                "into place.",
+            ]
+        folder, lists = EXPERIMENT, "<TopSpin>/exp/stan/nmr/lists"
+        slots = self.plan.draft.slots
+        names = ", ".join(
+            f"SPNAM{slots[role]} = {p.name}" for role, p in self.pulses.pulses.items()
+        )
+        return [
+            f"Copy topspin/* to {lists}/wave/user.",
+            f"Copy {folder}/{PROGRAM} to {lists}/pp/user/{self.plan.stem}.",
+            f"Copy {folder}/ into a data set as a new experiment number, and open it. Or make a "
+            f"new experiment from the original, and set PULPROG = {self.plan.stem}, {names}.",
+            "Calibrate the hard pulse as usual: the program computes the shapes' power from it. "
+            "Look over ased, and hold the rf energy against your probe's limits.",
+        ]
+
+    def _later_row(self) -> dict[str, Any] | None:
+        return self.later.summary(self.comparison.whole or 1) if self.later else None
+
+    def _energy(self) -> dict[str, Any]:
+        """Also in hard 90° pulses or, where there is none, in rectangular ones of the new rf."""
+        subject, pair = self.plan.subject, (self.comparison.before, self.comparison.after)
+        rf_hz, calibration = subject.hard_hz or subject.settings.rf_hz, subject.calibration
+        watts = calibration.power if calibration and not calibration.in_db else None
+        energy: dict[str, Any] = {"ratio": pair[1].energy / pair[0].energy}
+        for side, outcome in zip(("before", "after"), pair, strict=True):
+            energy[f"{side}_90s"] = 4 * outcome.energy / rf_hz
+            energy[f"{side}_j"] = watts and watts * outcome.energy / rf_hz**2
+        return energy
+
+    def summary(self) -> dict[str, Any]:
+        """The content of pulses.json, less its checksums."""
+        plan, data = self.plan, manifest.describe(self.pulses)
+        subject, analysis = plan.subject, plan.analysis
+        for entry, part in zip(data["pulses"], analysis.parts, strict=True):
+            labels = (label for site in part.sites for label in analysis.sites[site].labels)
+            entry["name"] = self.pulses.pulses[part.role].name
+            entry["replaces"] = [_described(label) for label in labels]
+            if self.is_experiment:
+                entry["slot"] = plan.draft.slots[part.role]
+        return {
+            **data,
+            "made_for": {
+                "name": subject.name,
+                "kind": subject.kind,
+                "path": EXPERIMENT if self.is_experiment else SEQUENCE,
+                "spins": SPINS if plan.wish.spins else None,
+            },
+            "signal": self.after.summary()["signal"],
+            "signal_before": self.before.summary()["signal"],
+            "comparison": {
+                "whole": self.comparison.whole,
+                "before": self.comparison.before.summary(),
+                "after": self.comparison.after.summary(),
+                "later_row": self._later_row(),
+            },
+            "worthwhile": self.worthwhile,
+            "rf_energy": self._energy(),
+            "left": [{**_described(each.label), "reason": each.reason} for each in analysis.left],
+            "delays": [
+                {"delay": each.was or None, "place": each.place, "change_s": each.seconds}
+                for each in self.changes
+            ],
+            "stopped": self.stopped,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "request": plan.wish.record(),
+        }
+
+    def tables(self) -> list[tuple[str, Table]]:
+        """With their headings; empty ones are left out."""
+        summary = self.summary()
+        found = [
+            ("Before and after", tables.comparison_table(self.comparison, summary)),
+            ("New shapes", tables.shape_table(summary["pulses"])),
+            ("Pulses that were left", tables.left_table(summary["left"])),
+            ("Delays", tables.delay_table(summary["delays"])),
+        ]
+        return [(name, table) for name, table in found if table.rows]
+
+    def save(self, out: str | Path, force: bool = False) -> list[Path]:
+        """Write the shapes, the sequence or the experiment, report.html and pulses.json."""
+        from sordor_nmr.report.html.improvement_page import improvement_page  # slow to import
+
+        files = dict(self.files)
+        files[STEPS] = "".join(f"{n}. {step}\n" for n, step in enumerate(self.to_do, 1))
+        files[REPORT] = improvement_page(
+            self.headline,
+            self.comparison,
+            self.pulses,
+            self.caption,
+            self.tables(),
+            self.warnings,
+            self.notes,
+            self.to_do,
+            str(files.get(DIFF, "")),
+            self.worthwhile,
+        )
+        names = list(files)
+        checksums = {name: checksum(content) for name, content in files.items()}
+        files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
+        with writing_to(Path(out)), inputs_kept(self.plan.inputs):
+            check_place(self.plan, Path(out), force, names)
+            return write_files(Path(out), files, force=True)
+
+
+def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:
+    """Not even `force` writes over an input, or mixes a copy with acquired data."""
+    original, copy = plan.subject.original.resolve(), (out / EXPERIMENT).resolve()
+    if out.resolve().is_relative_to(original) or original in (copy, (out / SEQUENCE).resolve()):
+        raise InputError(
+            f"{arg('out')}: writing to {out} would change the original; choose another folder"
+        )
+    if (copy / "acqus").exists() or has_raw_data(copy):
+        raise InputError(
+            f"{arg('out')}: {out / EXPERIMENT} has been acquired; choose another folder"
+        )
+    own = SEQUENCE if plan.subject.kind == "sequence" else f"{EXPERIMENT}/{PROGRAM}"
+    with inputs_kept(plan.inputs):
+        check_unprotected(out / own)
+    check_own(plan.wish.record(), names or [REPORT, STEPS, own], out, force)
+
+
+def _described(label: Label) -> dict[str, Any]:
+    source = label.source
+    place = f"line {source.line}" if source.line else source.file.rpartition(", ")[2]
+    return {
+        "pulse": label.name,
+        "place": place,
+        "line": source.line or None,
+        "shape": label.file or None,
+    }

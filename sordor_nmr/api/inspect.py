@@ -1,0 +1,40 @@
+"""Describing a pulse program that has no parameters."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from sordor_nmr.analysis import inspection
+from sordor_nmr.api import quantities
+from sordor_nmr.api.quantities import Quantity
+from sordor_nmr.exporters.shapes import read_shape
+from sordor_nmr.model.consoles import refuse_vnmrj_sequence
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.programs.description import Description, describe
+from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
+from sordor_nmr.spectrometer.library import Library
+from sordor_nmr.support.files import read_text
+
+
+def inspect(
+    shape: Shape | str | Path,
+    duration_s: Quantity | None = None,
+    rf_hz: Quantity | None = None,
+    bandwidth_hz: Quantity | None = None,
+) -> inspection.Inspection:
+    """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
+    return inspection.inspect(
+        shape if isinstance(shape, Shape) else read_shape(shape),
+        quantities.seconds(duration_s, "duration_s"),
+        quantities.hertz(rf_hz, "rf_hz"),
+        quantities.hertz(bandwidth_hz, "bandwidth_hz"),
+    )
+
+
+def inspect_program(
+    path: str | Path, defines: Iterable[str] = (), folders: Iterable[str | Path] = ()
+) -> Description:
+    """Include files are looked for beside it, in `folders`, and in TopSpin's own."""
+    path = Path(path)
+    text = read_text(path, MAX_BYTES)
+    refuse_vnmrj_sequence(text, path)
+    return describe(text, path.name, defines, Library(path.parent, folders).include)

@@ -1,0 +1,62 @@
+"""The files that go with a verdict or an inspection."""
+
+from pathlib import Path
+
+from sordor_nmr.analysis.assessment import USUAL_SPREAD
+from sordor_nmr.analysis.inspection import Inspection
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.model.sequence import single_pulse
+from sordor_nmr.report.html.experiment_page import experiment_page
+from sordor_nmr.report.html.pages import verdict_page
+from sordor_nmr.report.plots import canvas, figures
+from sordor_nmr.report.text import tables
+from sordor_nmr.report.text.experiment_tables import signal_csv
+from sordor_nmr.simulator.profile import is_point_to_point, simulate
+from sordor_nmr.support.files import safe_name, write_files
+
+
+def save_verdict(
+    verdict: Verdict | ExperimentVerdict, out: str | Path, force: bool = False
+) -> list[Path]:
+    """Write the table against offset as CSV, and the report; both are named after the sequence."""
+    if isinstance(verdict, ExperimentVerdict):
+        return _save_experiment(verdict, Path(out), force)
+    sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile
+    over_b1 = profile
+    if len(profile.b1.scales) == 1:
+        over_b1 = simulate(sequence, pulses, b1=USUAL_SPREAD, offsets=profile.offsets_hz)
+    swept = {role: rf for role, rf in sequence.shapes.items() if rf.channel == sequence.sweep}
+    spheres = {
+        f"{role} pulse": simulate(
+            single_pulse(role, rf.flip_deg), pulses, bandwidth_hz=verdict.bandwidth_hz
+        )
+        for role, rf in list(swept.items())[:4]
+        if pulses.pulses[role].job is None  # no other has a target for x and y
+    }
+    if len(sequence.spins) == 1 and not is_point_to_point(sequence, pulses):
+        spheres[sequence.name] = profile
+    name = safe_name(sequence.name)
+    files = {
+        f"{name}.csv": tables.profile_csv(profile, pulses.frequency_hz, verdict.signal),
+        f"{name}.html": verdict_page(verdict, over_b1, spheres),
+    }
+    return write_files(Path(out), files, force)
+
+
+def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list[Path]:
+    name = f"{safe_name(verdict.name)}_{verdict.system.sweep}"
+    if verdict.row > 1:
+        name += f"_row{verdict.row}"
+    files = {f"{name}.csv": signal_csv(verdict), f"{name}.html": experiment_page(verdict)}
+    return write_files(out, files, force)
+
+
+def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
+    """Write the picture, named after the shape and the conditions."""
+    with canvas.style():
+        picture = canvas.encoded(figures.inspection_figure(found), "png")
+    pulse, (low, high) = found.pulse, found.judged_hz
+    name = safe_name(pulse.name.replace(".", "_"))
+    name += f"_{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"
+    return write_files(Path(out), {f"{name}.png": picture}, force)

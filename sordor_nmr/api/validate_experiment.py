@@ -1,0 +1,76 @@
+"""Validating a TopSpin experiment."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from sordor_nmr.api import quantities
+from sordor_nmr.api.quantities import Band, Quantity, Spread
+from sordor_nmr.checks.experiment.validation import validate_row
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.formats.redesign_folder import read_made
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import canonical
+from sordor_nmr.support.progress import Progress, silent
+
+
+def validate_experiment(
+    experiment: Experiment | str | Path,
+    *,
+    sweep: str | None = None,
+    bandwidth_hz: Quantity | None = None,
+    band_hz: Band | None = None,
+    band_ppm: Band | None = None,
+    bandwidth_ppm: float | None = None,
+    row: int = 1,
+    spins: str | Path | None = None,
+    t1_s: Quantity | None = None,
+    t2_s: Quantity | None = None,
+    b1: Spread | None = None,
+    min_signal: Quantity | None = None,
+    offsets: int | Array | None = None,
+    settings: Mapping[str, Quantity] | None = None,
+    shapes: str | Path | Iterable[str | Path] = (),
+    program: str | Path | None = None,
+    defines: str | Iterable[str] = (),
+    progress: Progress = silent,
+) -> ExperimentVerdict:
+    """Simulate one row over its phase cycle, and check its settings.
+
+    One nucleus is swept, by default the observed one over its spectral width. `band_hz` counts
+    from its carrier, `band_ppm` is in chemical shift, and `offsets` is a count or values in Hz.
+    `settings`, `shapes`, `program` and `defines` are as in `Experiment`. The folder that
+    `design_for` wrote is judged on the nucleus, band, B1 and spins that it was made for.
+
+    >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
+    True
+    """
+    band = dict(quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm))
+    times_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
+    spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
+    shapes, defines = quantities.several(shapes), quantities.several(defines)
+    if not isinstance(experiment, Experiment):
+        mirror = False
+        if made := read_made(Path(experiment)):
+            mirror = made.pulses.mirrored
+            experiment, spins, spread = made.path, spins or made.spins, spread or made.pulses.b1
+            sweep = sweep or made.pulses.nucleus
+            if canonical(sweep or "") == made.pulses.nucleus and not any(band.values()):
+                band["band_hz"] = made.pulses.covered().edges
+        experiment = Experiment(
+            experiment,
+            shapes=shapes,
+            program=program,
+            defines=defines,
+            settings=settings,
+            mirror=mirror,
+        )
+    elif settings or shapes or program or defines:
+        raise InputError("an Experiment has its settings, shapes, program and defines already")
+    verdict = validate_row(
+        experiment, row, sweep, band, spins, times_s, spread or B1(), offsets, progress
+    )
+    return replace(verdict, min_signal=least)

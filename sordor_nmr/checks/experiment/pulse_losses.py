@@ -1,0 +1,74 @@
+"""Which pulse costs the most signal: each is made ideal in turn, wherever it is played."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.timeline import Label, Timeline
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.progress import Progress
+
+_MOST_TRIALS = 200
+_SECONDS, _MOST_SECONDS = 2.0, 120.0  # past the first, fewer offsets are tried
+_FEWEST_OFFSETS = 21
+_NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic for two Gauss nodes
+
+
+@dataclass(frozen=True, eq=False)
+class Blame:
+    """`gain` is what the signal's size gains at `offsets_hz` if this pulse alone is ideal."""
+
+    label: Label
+    channel: str
+    offsets_hz: Array
+    gain: Array
+
+    @property
+    def mean_gain(self) -> float:
+        return float(self.gain.mean())
+
+    @property
+    def worst_offset_hz(self) -> float:
+        return float(self.offsets_hz[self.gain.argmax()])
+
+
+def blame(
+    timeline: Timeline, system: Sequence, offsets_hz: Array, b1: B1, progress: Progress
+) -> list[Blame] | None:
+    """The costliest first; None if it would take too long.
+
+    A shape is tried with its own phases and with straightened ones, and the better counts.
+    """
+    present = {spin.channel for spin in system.spins}
+    pulses = {label: own for label, own in turning_pulses(timeline).items() if own in present}
+    trials = [
+        (label, flat) for label in pulses for flat in (False, True)[: 1 + (label.kind == "shape")]
+    ]
+    if len(trials) > _MOST_TRIALS:
+        return None
+    detection = Detection(
+        [timeline, *(made_ideal(timeline, {label}, flat) for label, flat in trials)], system
+    )
+    b1 = b1.nodes(2 if b1.spread <= _NARROW else 3)
+    while (seconds := detection.seconds(offsets_hz) * len(b1.scales)) > _SECONDS:
+        if offsets_hz.size < 2 * _FEWEST_OFFSETS - 1:
+            break
+        offsets_hz = offsets_hz[
+            np.linspace(0, offsets_hz.size - 1, offsets_hz.size // 4 * 2 + 1).round().astype(int)
+        ]
+    if seconds > _MOST_SECONDS:
+        return None
+    lines = detection.lines(
+        offsets_hz, b1.scales, lambda _, done: progress("making each pulse ideal", done)
+    )
+    real, *ideal = size(np.tensordot(b1.weights, lines, (0, 1)))
+    found = [
+        Blame(label, pulses[label], offsets_hz, signal - real)
+        for (label, _), signal in zip(trials, ideal, strict=True)
+    ]
+    best = {each.label: each for each in sorted(found, key=lambda each: each.mean_gain)}
+    return sorted(best.values(), key=lambda each: -round(each.mean_gain, 9))

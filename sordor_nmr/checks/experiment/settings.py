@@ -1,0 +1,126 @@
+"""Powers and counts that cannot be right, as the timeline shows them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.timeline import Burst, Label, Timeline, events
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.support.units import show_frequency, show_time
+
+_FLIP_TOLERANCE = 0.1
+_LENGTH_TOLERANCE = 0.01
+_POWER_TOLERANCE = 0.01
+_SHORTEST_90_S = 0.9e-6
+# A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
+_SATURATES_S, _SOFT_S = 0.1, 0.01
+
+
+def check_settings(
+    timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
+) -> list[Remark]:
+    """`scans` is the number that will be acquired for each row, of the whole cycle's."""
+    bursts = {burst.label: burst for burst in timeline.bursts}
+    on_s: dict[Label, float] = {}
+    for event, times in events(timeline.scans[0].steps):
+        for burst in event.bursts:
+            on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
+    remarks: list[Remark] = []
+    for label, burst in bursts.items():
+        peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
+        remarks += _power(label, peak_hz, timeline, burst.channel)
+        saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
+        if label.kind != "shape":
+            continue
+        shape = shape_named(label.file)
+        remarks += _length(burst, shape)
+        if peak_hz and label.flip_deg and not saturates:
+            remarks += _flip(burst, shape, label.flip_deg)
+    for channel, label in timeline.decoupled.items():
+        remarks += _power(label, label.rf_hz, timeline, channel)
+    for nucleus, own in timeline.channels.items():
+        if own.hard_90_s and own.hard_90_s < _SHORTEST_90_S:
+            message = (
+                f"The hard pulse on {nucleus} is taken as 90°, but lasts only "
+                f"{show_time(own.hard_90_s, 3)}."
+            )
+            remarks.append(Remark("warning", "hard-pulse", message))
+    if scans % (cycle := len(timeline.scans)):
+        message = (
+            f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
+            "scans that run."
+        )
+        remarks.append(Remark("warning", "scan-count", message))
+    return list(dict.fromkeys(remarks))
+
+
+def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Remark]:
+    what = f"{label.source}: {label.name} on {channel}"
+    hard_s = timeline.channels[channel].hard_90_s
+    if not peak_hz:
+        # Presaturation is commonly switched off by its power.
+        yield Remark(
+            "warning" if label.kind == "cw" else "fault", "no-power", f"{what} has no power."
+        )
+    elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
+        message = (
+            f"{what} has {ratio:.3g} times the power of the hard pulse "
+            f"({show_frequency(peak_hz, 4)} "
+            f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe."
+        )
+        yield Remark("warning", "power-above-hard", message)
+
+
+def _is_stretched(burst: Burst, stated_s: float) -> bool:
+    return abs(burst.duration_s / stated_s - 1) > _LENGTH_TOLERANCE
+
+
+def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
+    if not shape.duration_s or not _is_stretched(burst, shape.duration_s):
+        return
+    label, advice = burst.label, "Set that length, unless you mean to change its band"
+    if shape.rf_hz and _is_near(label.rf_hz * burst.duration_s, shape.rf_hz * shape.duration_s):
+        factor = shape.duration_s / burst.duration_s
+        advice = f"Its rf is scaled to match, so its band is {factor:.3g} times as wide"
+    message = (
+        f"{label.source}: {label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
+        f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
+    )
+    yield Remark("warning", "shape-length", message)
+
+
+def _is_near(actual: float, stated: float) -> bool:
+    return abs(actual / stated - 1) <= _FLIP_TOLERANCE
+
+
+def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
+    turns = burst.label.rf_hz * burst.duration_s
+    if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
+        if _is_near(turns, shape.rf_hz * shape.duration_s):
+            return
+        turns = burst.label.rf_hz * shape.duration_s  # more power is no cure for a wrong length
+    if shape.integral is not None:
+        actual = 360 * turns * shape.integral
+        if burst.waveform.constant and _is_near(actual, 180):
+            return  # one square shape serves for both angles, whatever its header says
+        does = f"turns by {actual:.0f}°"
+    elif shape.rf_hz and shape.duration_s:
+        ratio = turns / (shape.rf_hz * shape.duration_s)
+        actual, does = stated_deg * ratio, f"has {ratio:.0%} of the rf that its file asks for"
+    elif stated_deg > 180:
+        return
+    else:
+        reach = min(shape.points, 200) / (2 * burst.duration_s)
+        _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
+        actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
+        does = f"turns by at most {actual:.0f}°"
+    if not _is_near(actual, stated_deg):
+        message = (
+            f"{burst.label.source}: {burst.label.name} ({shape.name}, "
+            f"{show_time(burst.duration_s, 5)} at "
+            f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
+            f"{stated_deg:g}°."
+        )
+        yield Remark("warning", "flip-angle", message)

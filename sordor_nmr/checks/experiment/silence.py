@@ -1,0 +1,163 @@
+"""Why an experiment gives next to no signal: by its settings, or only for these spins and row."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
+from sordor_nmr.simulator.spin_systems import system_of
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+
+WEAK = 0.05
+"""Of a perfect 90° pulse's signal."""
+
+_NONE = 0.02  # more than this is weak, but no fault
+_CLEAR = 0.04
+_BANDS_APART = 50e-6
+_HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
+_TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
+_MOST_SECONDS = 3.0  # for one trial
+_ELSEWHERE = "elsewhere in the spectrum"
+_LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
+
+
+def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = None) -> Array:
+    """A few across the band, and those at which the channel's own pulses are aimed."""
+    hard_s = timeline.channels[channel].hard_90_s if channel in timeline.channels else None
+    half = (width_hz or 0.125 / (hard_s or 1e-4)) / 2
+    aimed = {round(burst.offset_hz) for burst in timeline.bursts if burst.channel == channel}
+    return np.unique(np.r_[half * np.sin(np.linspace(-1.5, 1.5, 15)), sorted(aimed)[:8]])
+
+
+def best_signal(timeline: Timeline, system: Sequence, offsets_hz: Array) -> float:
+    return float(size(Detection([timeline], system).lines(offsets_hz)).max())
+
+
+def _without_artefacts(timeline: Timeline) -> Timeline:
+    """What leaks through imperfect hard pulses is not the signal that an experiment is made for."""
+    hard = {
+        label
+        for label, channel in turning_pulses(timeline).items()
+        if label.kind == "rect"
+        and 4 * label.rf_hz * (timeline.channels[channel].hard_90_s or 0) > _HARD
+    }
+    return made_ideal(timeline, hard)
+
+
+def is_artefact(timeline: Timeline, system: Sequence, offsets_hz: Array) -> bool:
+    return best_signal(_without_artefacts(timeline), system, offsets_hz) < _NONE
+
+
+def explain_silence(
+    timeline: Timeline,
+    system: Sequence,
+    offsets_hz: Array,
+    best: float,
+    other_rows: Mapping[int, Timeline],
+) -> Remark:
+    """`best` is the most that was found. `offsets_hz` reach over the whole spectral width."""
+    little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
+    clean = _without_artefacts(timeline)
+    true = min(best, best_signal(clean, system, offsets_hz))
+    if best >= WEAK:
+        little = "There is no signal but what imperfect pulses let through"
+    for row, own in [(0, timeline), *other_rows.items()]:
+        ideal = _without_artefacts(own) if row else clean
+        for change, spins in _other_systems(timeline, system):
+            offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
+            detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
+            if detection.seconds(offsets) > _MOST_SECONDS:
+                continue
+            if size(detection.lines(offsets)).max() < clear:
+                continue
+            if (found := best_signal(own, spins, offsets)) >= clear:
+                how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
+                message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
+                return Remark("warning", "no-signal-here", message)
+    if true < _NONE and (fault := _culprit(clean, system, offsets_hz, true)):
+        message = f"{little}: {fault.message}"
+        if "phase cycle" in message and (channel := _short_of_spins(timeline, system)):
+            message += (
+                f" But {channel} is pulsed in several bands, and has one spin; see {arg('spins')}."
+            )
+            return Remark("warning", "no-signal-here", message)
+        return replace(fault, message=message)
+    level = "fault" if best < 1e-6 and not any(timeline.bursts) else "warning"
+    return Remark(level, "no-signal", f"{little}.")
+
+
+def _culprit(timeline: Timeline, system: Sequence, offsets_hz: Array, left: float) -> Remark | None:
+    """Of gradients and phase cycle, the one without which most comes back; else both."""
+    plain = timeline.rewritten(lambda event: replace(event, gradients=()))
+    alone = [
+        ("gradients-leave-nothing", "the gradients", "dephase it", plain),
+        ("phase-cycle-cancels", "the phase cycle", "cancels it", _first_scan(timeline)),
+    ]
+    both = "the gradients and the phase cycle"
+    for trials in (alone, [("gradients-leave-nothing", both, "leave none", _first_scan(plain))]):
+        signals = [best_signal(trial, system, offsets_hz) for *_, trial in trials]
+        if (found := max(signals)) > max(_TIMES_MORE * left, WEAK / 5):
+            cause, part, effect, _ = trials[signals.index(found)]
+            return Remark(
+                "fault", cause, f"{part} {effect}. Without {part} it would be {found:.2g}."
+            )
+    return None
+
+
+def _short_of_spins(timeline: Timeline, system: Sequence) -> str | None:
+    """A channel such as the carbon of an HN(CO)CA, which needs a spin in each band."""
+    for name, channel in timeline.channels.items():
+        offsets = [burst.offset_hz for burst in timeline.bursts if burst.channel == name]
+        alone = sum(spin.channel == name for spin in system.spins) == 1
+        if alone and offsets and np.ptp(offsets) > _BANDS_APART * channel.base_hz:
+            return name
+    return None
+
+
+def _first_scan(timeline: Timeline) -> Timeline:
+    return replace(timeline, scans=timeline.scans[:1])
+
+
+def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, Sequence]]:
+    """What an experiment may be made for instead, each with the words that name it."""
+    spins, couplings, observed = system.spins, system.couplings_hz, timeline.observed
+    yield "", system
+    for channel in dict.fromkeys(spin.channel for spin in spins):
+        if channel != system.sweep:
+            yield (
+                f"with {channel} off its carrier ({arg('sweep', channel)})",
+                replace(system, sweep=channel),
+            )
+    if couplings:
+        weak = dict.fromkeys(couplings, _LONG_RANGE_HZ)
+        yield (
+            f"with a long-range coupling of {_LONG_RANGE_HZ:g} Hz ({arg('spins')})",
+            replace(system, couplings_hz=weak),
+        )
+    for n, spin in enumerate(spins):
+        alone = sum(other.channel == spin.channel for other in spins) == 1
+        if not alone or len(spins) > 2 or spin.channel not in (observed, *_HOMONUCLEAR_HZ):
+            continue
+        hertz = _HOMONUCLEAR_HZ.get(spin.channel, _LONG_RANGE_HZ)
+        more, links = list(spins), dict(couplings)
+        for count in ("two", "three")[: 3 - len(spins)]:
+            links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
+            more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
+            yield (
+                f"with {count} coupled spins of {spin.channel} ({arg('spins')})",
+                system_of(more, links, system.sweep),
+            )
+    if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
+        methyl = {(n, 3): couplings[0, 1] for n in range(3)}
+        yield (
+            f"with a methyl group ({arg('spins')})",
+            system_of([spins[0]] * 3 + [spins[1]], methyl, system.sweep),
+        )
+    if not system.relaxes and len(spins) < 3:
+        yield f"with a T1 of 1 s ({arg('t1_s')})", system.with_relaxation(1.0, None)

@@ -1,0 +1,160 @@
+"""The outcome of a validation."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.simulator.fit import band_within
+from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.signal import Signal
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Plotted
+
+DEFAULT_LIMIT = 1e-2
+DEFAULT_MIN_SIGNAL = 0.9
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`cause` is a fixed word for scripts, `message` is for people."""
+
+    cause: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Plotted):
+    """`limit` is on the mean infidelity, and `min_signal` on the lowest signal.
+
+    Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always
+    holds for `spared`: the shape that tips the spared regions most, over those regions.
+    It `lacks_signal` if a limit on the signal was asked for, and even ideal pulses give none.
+    """
+
+    sequence: Sequence
+    pulses: PulseSet
+    bandwidth_hz: float
+    profile: Profile
+    limit: float
+    fitted: bool
+    findings: list[Finding] = field(default_factory=list)
+    signal: Signal | None = None
+    min_signal: float | None = None
+    limits_infidelity: bool = True
+    spared: Profile | None = None
+    lacks_signal: bool = False
+
+    @property
+    def regions(self) -> Regions:
+        return self.pulses.covered(self.bandwidth_hz)
+
+    @property
+    def hits_spared(self) -> bool:
+        return self.spared is not None and self.spared.mean_infidelity > self.limit
+
+    @property
+    def judged_by(self) -> str:
+        """Either signal or infidelity."""
+        return "infidelity" if self.signal is None or self.min_signal is None else "signal"
+
+    @property
+    def misses_signal(self) -> bool:
+        if self.signal is None or self.min_signal is None:
+            return False
+        return self.signal.lowest < self.min_signal
+
+    @property
+    def infidelity_counts(self) -> bool:
+        return self.limits_infidelity or self.judged_by == "infidelity"
+
+    @property
+    def passed(self) -> bool:
+        misses_infidelity = self.infidelity_counts and self.profile.mean_infidelity > self.limit
+        return not (
+            self.misses_signal or misses_infidelity or self.hits_spared or self.lacks_signal
+        )
+
+    @property
+    def within_limit(self) -> Array:
+        """By offset: whether the infidelity, averaged over B1, is."""
+        return np.asarray(self.profile.by_offset <= self.limit)
+
+    @property
+    def band_hz(self) -> tuple[float, float] | None:
+        """The offsets over which the infidelity, averaged over B1, stays within the limit."""
+        return band_within(self.profile.offsets_hz, self.within_limit)
+
+    @property
+    def share_within_limit(self) -> float:
+        return float(np.mean(self.within_limit))
+
+    @property
+    def signal_band_hz(self) -> tuple[float, float] | None:
+        """The offsets over which the signal holds its limit, or else the default one."""
+        if self.signal is None:
+            return None
+        least = DEFAULT_MIN_SIGNAL if self.min_signal is None else self.min_signal
+        return band_within(self.signal.offsets_hz, self.signal.holds(least))
+
+    def signal_summary(self) -> dict[str, Any] | None:
+        """Against the ideal sequence; None if that gives no signal."""
+        relative = self.profile.relative_signal
+        relative = relative[~np.isnan(relative)]
+        if not relative.size and self.signal is not None:
+            relative = self.signal.values[~np.isnan(self.signal.values)]
+        if not relative.size:
+            return None
+        summary: dict[str, Any] = {
+            "mean_amplitude": float(np.abs(relative).mean()),
+            "lowest_amplitude": float(np.abs(relative).min()),
+            "worst_phase_deg": float(np.abs(np.angle(relative, deg=True)).max()),
+        }
+        if (signal := self.signal) is None:
+            return summary
+        if self.fitted and self.sequence.shapes:  # the shapes state no phase to be held to
+            summary["worst_phase_deg"] = signal.residual_phase_deg
+        return {
+            "mean": signal.mean,
+            "lowest": signal.lowest,
+            "lowest_offset_hz": signal.lowest_offset_hz,
+            "first_order_s": signal.first_order_s,
+            "residual_phase_deg": signal.residual_phase_deg,
+            "dispersion_removed": signal.dispersion_removed,
+            "q": signal.q,
+            "band_hz": self.signal_band_hz,
+            "band_ppm": self._in_ppm(self.signal_band_hz),
+            **summary,
+        }
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "sequence": self.sequence.name,
+            **self.profile.summary(),
+            "passed": self.passed,
+            "judged_by": self.judged_by,
+            "min_signal": self.min_signal if self.judged_by == "signal" else None,
+            "max_infidelity": self.limit,
+            "bandwidth_hz": self.bandwidth_hz,
+            "bands_hz": self.regions.bands,
+            "spared_hz": self.regions.spared,
+            "spared": self.spared and self.spared.summary(),
+            "duration_s": self.sequence.duration_s(self.pulses.pulses),
+            "q": self.pulses.q,
+            "q_fitted": self.fitted,
+            "offsets": self.profile.offsets_hz.size,
+            "b1_scales": list(self.profile.b1.scales),
+            "probe_q": self.pulses.probe_q,
+            "usable_band_hz": self.band_hz,
+            "usable_band_ppm": self._in_ppm(self.band_hz),
+            "share_within_limit": self.share_within_limit,
+            "signal": self.signal_summary(),
+            "findings": [vars(finding) for finding in self.findings],
+        }
+
+    def _in_ppm(self, band: tuple[float, float] | None) -> list[float] | None:
+        frequency = self.pulses.frequency_hz
+        return [edge / frequency * 1e6 for edge in band] if band and frequency else None

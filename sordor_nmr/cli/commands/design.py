@@ -1,0 +1,250 @@
+"""`sordor-nmr design`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sordor_nmr.cli import completion, options, output, power, regions
+from sordor_nmr.cli.commands import design_for, experiment
+from sordor_nmr.cli.options import given, option
+from sordor_nmr.model.job import JOBS
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.interrupts import ctrl_c_after_grace
+from sordor_nmr.support.nuclei import find_nucleus
+
+if TYPE_CHECKING:
+    from sordor_nmr.api.design_result import Design
+    from sordor_nmr.spectrometer.calibration import Calibration
+
+
+def design(
+    nucleus: options.Nucleus = None,
+    field: options.Field = None,
+    bw: options.Bandwidth = None,
+    rf: Annotated[
+        str | None, option("--rf", "10k", "The rf; a quarter of the band by default.")
+    ] = None,
+    duration: options.Duration = None,
+    q: Annotated[
+        float | None, option("--q", "Q", "The dispersion; 0 gives plain rotations.")
+    ] = None,
+    flip: options.Flips = None,
+    b1: options.Spread = None,
+    infidelity: Annotated[
+        float | None, option("--infidelity", "1e-3", "Find the shortest pulses that meet this.")
+    ] = None,
+    free_dispersion: Annotated[
+        bool, option("--free-dispersion", None, "Let the shared phase leave the parabola.")
+    ] = False,
+    probe_q: options.ProbeQ = None,
+    max_phase_step: Annotated[
+        str | None, option("--max-phase-step", "DEG", "Limit the step between slices.")
+    ] = None,
+    raster: options.RasterStep = None,
+    min_slice: options.MinSlice = None,
+    dataset: options.Dataset = None,
+    hard_pulse: options.HardPulse = None,
+    hard_power: options.HardPower = None,
+    start: Annotated[
+        Path | None, option("--start", "DIR", "Start from the nearest point of a morph map.")
+    ] = None,
+    time_limit: Annotated[
+        str | None, option("--time-limit", "60s", "Stop then, and keep the best.")
+    ] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    name: Annotated[
+        str | None, option("--name", "STEM", "The beginning of the file names.")
+    ] = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "By default named after nucleus and band.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+    job: Annotated[
+        list[str] | None,
+        option(
+            "--job",
+            "JOB",
+            f"One of {', '.join(JOBS)}; by default the first. Repeatable.",
+            completion.one_of(JOBS),
+        ),
+    ] = None,
+    band: regions.Bands = None,
+    spare: regions.Spared = None,
+    carrier: regions.Carrier = None,
+    phase: Annotated[
+        str | None,
+        option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
+    ] = None,
+    mirror: regions.Mirror = False,
+    made_for: Annotated[
+        str | None,
+        option(
+            "--for",
+            "SEQUENCE|EXPERIMENT",
+            "Make its pulses together, and write it anew.",
+            completion.shipped("sequences", "experiments"),
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    spins: options.Spins = None,
+    shapes: options.ShapeFolders = None,
+    program: options.Program = None,
+    define: options.Defines = None,
+    thorough: Annotated[
+        bool, option("--thorough", None, "Search for minutes, or for all of --time-limit.")
+    ] = False,
+) -> None:
+    """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
+    calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
+    if made_for is not None:
+        options.refuse(
+            "does not go with --for, which finds each pulse's job from the pathways",
+            q=q, flip=flip, free_dispersion=free_dispersion, start=start, job=job, phase=phase,
+        )  # fmt: skip
+        options.refuse(
+            "does not go with --for",
+            infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, spare=spare,
+            carrier=carrier,
+        )  # fmt: skip
+        if len(band or ()) > 1:
+            raise InputError("--band: with --for, give one range")
+        wished = {
+            "source": made_for,
+            "nucleus": nucleus and find_nucleus(nucleus).name,
+            **experiment.band_options(bw, band[0] if band else None),
+            "rf_hz": given(rf, units.parse_frequency, "--rf"),
+            "duration_s": given(duration, units.parse_duration, "--duration"),
+            "b1": options.b1(b1 or "0%"),
+            "field_t": given(field, units.parse_field),
+            "settings": options.pairs(settings, "--set", "tau=2ms"),
+            "spins": spins,
+            "shapes": shapes or (),
+            "program": program,
+            "defines": tuple(define or ()),
+            "raster": options.raster(raster, min_slice),
+            "seed": seed,
+            "time_limit_s": given(time_limit, units.parse_time_limit),
+            "name": name,
+            "mirror": mirror,
+            "thorough": thorough,
+        }
+        return design_for.design_for(
+            wished, calibration, parameters, jobs, scheduler, out, force, json
+        )
+    options.refuse(
+        "goes with --for", set=settings, spins=spins, shapes=shapes, program=program, define=define
+    )
+    nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
+    if nucleus is None:
+        raise InputError("give --nucleus, such as 13C, or a --dataset")
+    isotope = find_nucleus(nucleus).name
+    field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
+    frequency_hz = options.resonance(isotope, field_t)
+    carrier_ppm = given(carrier, units.parse_shift, "--carrier")
+    width = given(bw, units.parse_frequency, "--bw", frequency_hz)
+    if width is not None and band:
+        raise InputError("give --bw or --band, not both")
+    if parameters is not None:
+        calibration = parameters.calibration(isotope)
+        if width is None and not band and parameters.channel(isotope) == 0:
+            width = parameters.sweep_hz
+        if carrier_ppm is None and (band or spare):
+            carrier_ppm = parameters.carrier_ppm(isotope)
+    if width is None and not band:
+        raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
+
+    from sordor_nmr.api.destination import check_destination
+    from sordor_nmr.designer.request import Request
+    from sordor_nmr.model.b1 import B1
+
+    request = Request(
+        isotope,
+        width or 0.0,
+        field_t,
+        rf_hz=given(rf, units.parse_frequency, "--rf"),
+        duration_s=given(duration, units.parse_duration, "--duration"),
+        q=q,
+        flips_deg=options.flips(flip),
+        b1=given(b1, options.b1) or B1(),
+        infidelity=infidelity,
+        free_dispersion=free_dispersion,
+        probe_q=probe_q or None,
+        max_phase_step_deg=given(max_phase_step, units.parse_angle, "--max-phase-step"),
+        raster=options.raster(raster, min_slice),
+        seed=seed,
+        time_limit_s=given(time_limit, units.parse_time_limit),
+        name=name,
+        start=None if start is None else str(start),
+        job=tuple(job or ()),
+        bands_hz=regions.in_hertz(band, "--band", carrier_ppm, frequency_hz),
+        spared_hz=regions.in_hertz(spare, "--spare", carrier_ppm, frequency_hz),
+        carrier_ppm=carrier_ppm,
+        mirror=mirror,
+        thorough=thorough,
+        **_phase(phase),
+    )
+    if calibration is not None:
+        calibration.check(request.rf)
+    out = out or Path(request.folder)
+    check_destination(request, out, force)
+
+    with output.progress() as progress:
+        from sordor_nmr.api.design import run_design
+
+        result = run_design(request, jobs, scheduler, progress)
+        progress("writing the files", 1)
+        with ctrl_c_after_grace():
+            result.save(out, force)
+    warnings = [*result.warnings, *power.doubts(parameters, isotope, width, None)]
+    if json:
+        summary = output.with_paths(result.summary(), out) | {"warnings": warnings}
+        output.show_json(
+            power.add_powers(summary, list(result.pulses.pulses.values()), calibration)
+        )
+        output.warn(warnings)
+    else:
+        _show(result, calibration, out, warnings)
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _phase(text: str | None) -> dict[str, Any]:
+    word = (text or "flat").strip().lower()
+    if word in ("flat", "linear"):
+        return {"linear_phase": word == "linear"}
+    if not word[:1].isdigit() and not word.startswith("."):
+        raise InputError(f"--phase: give flat, linear or a time such as 100us, not {word[:40]!r}")
+    return {"evolution_s": units.parse_duration(word, "--phase")}
+
+
+def _show(
+    result: "Design", calibration: "Calibration | None", out: Path, warnings: list[str]
+) -> None:
+    from sordor_nmr.report.text import tables
+
+    output.say(tables.headline(result.pulses))
+    if len(result.trade) > 1:
+        rows = [
+            [
+                units.show_time(tried.duration_s),
+                f"{tried.q:.3g}",
+                *(f"{x:.2e}" for x in tried.mean_infidelities),
+            ]
+            for tried in result.trade
+        ]
+        purposes = (pulse.purpose for pulse in result.pulses.pulses.values())
+        output.show(tables.Table(rows, ("duration tried", "Q", *purposes)))
+    output.show(tables.pulse_table(result.pulses))
+    output.show(tables.infidelity_table(result.pulses, result.assessment))
+    output.warn(warnings)
+    power.show_settings(list(result.pulses.pulses.values()), calibration)
+    output.say(
+        "",
+        f"Report:  {out / 'report.html'}",
+        f"TopSpin: copy {out / 'topspin' / '*'} to <TopSpin>/exp/stan/nmr/lists/wave/user",
+        f"VnmrJ:   copy {out / 'vnmrj' / '*.RF'} to ~/vnmrsys/shapelib",
+    )

@@ -1,0 +1,177 @@
+"""`sordor-nmr export`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import sordor_nmr
+from sordor_nmr.cli import completion, options, output, power, regions, sources
+from sordor_nmr.cli.options import option
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.shipped import design_folder
+
+if TYPE_CHECKING:
+    from sordor_nmr.api.export import Export
+    from sordor_nmr.model.pulse import Shape
+    from sordor_nmr.model.pulse_set import PulseSet
+    from sordor_nmr.model.sequence import Sequence
+
+
+def export(
+    to: Annotated[
+        str,
+        option(
+            "--to", "topspin|vnmrj", "The format to write.", completion.one_of(("topspin", "vnmrj"))
+        ),
+    ],
+    source: Annotated[
+        Path | None,
+        typer.Argument(
+            help="A design's folder, a morph map, or one shape file.",
+            autocompletion=completion.shipped("shapes"),
+        ),
+    ] = None,
+    out: Annotated[Path | None, option("--out", "DIR", "The folder to write to.")] = None,
+    bw: Annotated[str | None, option("--bw", "60k", "Rescale a design to this band.")] = None,
+    nucleus: options.Nucleus = None,
+    field: options.Field = None,
+    pulse: options.PulseFiles = None,
+    duration: options.Durations = None,
+    rf: options.Rfs = None,
+    flip: Annotated[
+        str | None, option("--flip", "DEG", "The flip angle of a single shape.")
+    ] = None,
+    b: Annotated[
+        float | None, option("--b", "B", "The point of a morph map: bandwidth x duration.")
+    ] = None,
+    q: Annotated[float | None, option("--q", "Q", "Its Q; by default the best at that b.")] = None,
+    sequence: Annotated[
+        list[str] | None,
+        option(
+            "--sequence",
+            "NAME|FILE|all",
+            "Write its pulse program; repeatable.",
+            completion.shipped("sequences"),
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    raster: options.RasterStep = None,
+    min_slice: options.MinSlice = None,
+    dataset: options.Dataset = None,
+    hard_pulse: options.HardPulse = None,
+    hard_power: options.HardPower = None,
+    install: Annotated[
+        bool, option("--install", None, "Copy into the vendor's user folder.")
+    ] = False,
+    install_dir: Annotated[
+        Path | None, option("--install-dir", "DIR", "That folder, if it is not found.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+    power_unit: Annotated[
+        str | None, option("--power-unit", "W|dB", "How TopSpin programs count power.")
+    ] = None,
+    columns: options.Columns = None,
+    mirror: regions.Mirror = False,
+) -> None:
+    """Convert or rescale shapes, write pulse programs, and install both."""
+    from sordor_nmr.exporters.shapes import check_vendor
+    from sordor_nmr.formats.redesign_folder import read_made
+    from sordor_nmr.spectrometer.install import user_folder
+
+    vendor, console = check_vendor(to), options.raster(raster, min_slice)
+    installed = user_folder(vendor, install_dir) if install or install_dir else None
+    if out is None and installed is None:
+        raise InputError("give --out DIR, or --install")
+    if source is None and not pulse:
+        raise InputError("give a design's folder, a shape file, or --pulse ROLE=FILE")
+    calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, vendor)
+    source = source and design_folder(source)
+    if source and not sequence and (made := read_made(source)) and made.kind == "sequence":
+        sequence = [str(made.path)]
+    sequences = _sequences(sequence or [], settings)
+    if field is None and parameters is not None and "ppm" in (bw or "").lower():
+        field = f"{parameters.field_t}T"
+
+    material: PulseSet | Shape
+    if source is not None and not source.is_dir() and source.name != "pulses.json":
+        material = sources.single_shape(source, duration, rf, flip, nucleus, columns)
+    elif source is not None and (source / "morph.npz").exists():
+        material = sources.map_point(source, b, q, bw, nucleus, field, console)
+    else:
+        if b is not None or q is not None or flip is not None:
+            raise InputError("--b and --q choose a point of a morph map; --flip is for one shape")
+        material, _ = sources.gather(
+            source,
+            pulse,
+            duration,
+            rf,
+            bw if source is None else None,
+            nucleus,
+            field,
+            None,
+            columns,
+        )
+        material = sources.rescaled(material, None if source is None else bw, console)
+    if bw is not None and isinstance(material, sordor_nmr.Shape):
+        material = sources.rescaled(sources.as_set(material, field), bw, console)
+
+    if parameters is not None:
+        calibration = power.from_dataset(parameters, material.nucleus, bool(sequences))
+    if calibration is not None and isinstance(material, sordor_nmr.Shape):
+        material = sordor_nmr.Pulse.from_shape(material)
+    in_db = power.counts_in_db(power_unit, vendor, calibration, installed)
+    result = sordor_nmr.export(material, vendor, sequences, in_db, console, mirror)
+    width = None if material.regions else material.bandwidth_hz  # a selective pulse covers less
+    doubts = power.doubts(parameters, material.nucleus, width, vendor)
+    result = replace(result, warnings=[*result.warnings, *doubts])
+    timed = [shape for shape in result.shapes if isinstance(shape, sordor_nmr.Pulse)]
+    summary = power.add_powers(result.summary(), timed, calibration)
+    written = result.save(out, installed, force)
+
+    if json:
+        _locate(summary, result, written)
+        output.show_json(summary)
+    else:
+        _show(result)
+        power.show_settings(timed, calibration, in_db)
+        output.say("", "Written:", *(f"  {path}" for path in written))
+    output.warn(result.warnings)
+
+
+def _sequences(names: list[str], settings: list[str] | None) -> list["Sequence"]:
+    """Each sequence takes the settings that it has a parameter for."""
+    from sordor_nmr.formats.sequence_file import load_sequence, shipped_sequences
+
+    values = options.pairs(settings, "--set", "tau=2ms")
+    names = [each for name in names for each in (shipped_sequences() if name == "all" else [name])]
+    known = {name: load_sequence(name).parameters for name in names}
+    for key in values.keys() - {key for parameters in known.values() for key in parameters}:
+        raise InputError(f"--set: no --sequence has a parameter {key!r}")
+    return [
+        load_sequence(name, {k: v for k, v in values.items() if k in known[name]}) for name in known
+    ]
+
+
+def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> None:
+    """Put the paths that were written in place of relative names."""
+    first = {path.name: str(path) for path in reversed(written)}
+    for entry in summary["pulses"]:
+        entry["files"] = {result.vendor: first[Path(entry["files"][result.vendor]).name]}
+    summary["programs"] = [first[name] for name in result.programs]
+    summary["written"] = [str(path) for path in written]
+
+
+def _show(result: "Export") -> None:
+    from sordor_nmr.report.text import tables
+
+    if result.pulses is None:
+        (shape,) = result.shapes
+        output.say(f"{shape.name}: {shape.points} points, converted to {result.vendor}")
+        return
+    output.say(tables.headline(result.pulses))
+    output.show(tables.pulse_table(result.pulses))
+    if result.assessment is not None:
+        output.show(tables.infidelity_table(result.pulses, result.assessment))

@@ -1,0 +1,179 @@
+"""`sordor-nmr validate`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sordor_nmr.cli import completion, options, output, regions
+from sordor_nmr.cli.commands import experiment
+from sordor_nmr.cli.options import given, option
+from sordor_nmr.cli.sources import gather
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.shipped import experiment_folder
+
+
+def validate(
+    sequence: Annotated[
+        str,
+        typer.Argument(
+            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
+            "or the folder that design --for wrote.",
+            autocompletion=completion.shipped("sequences", "experiments"),
+        ),
+    ],
+    pulses: Annotated[
+        Path | None,
+        option(
+            "--pulses", "DIR", "A design's folder, or a ready pair.", completion.shipped("shapes")
+        ),
+    ] = None,
+    pulse: options.PulseFiles = None,
+    duration: options.Durations = None,
+    rf: options.Rfs = None,
+    bw: options.Bandwidth = None,
+    nucleus: options.Nucleus = None,
+    field: options.Field = None,
+    b1: options.Spread = None,
+    q: Annotated[
+        float | None, option("--q", "Q", "The target's dispersion; else stated or fitted.")
+    ] = None,
+    settings: options.Settings = None,
+    t1: Annotated[str | None, option("--t1", "1s", "T1 of every spin.")] = None,
+    t2: Annotated[str | None, option("--t2", "50ms", "T2 of every spin.")] = None,
+    probe_q: options.ProbeQ = None,
+    offsets: Annotated[
+        int | None, option("--offsets", "N", "By default set by the sequence's length.")
+    ] = None,
+    raster: options.RasterStep = None,
+    min_slice: options.MinSlice = None,
+    max_infidelity: Annotated[
+        float | None,
+        option("--max-infidelity", "1e-2", "A limit on the mean; given alone, it alone decides."),
+    ] = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "Write the CSV and the report here.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+    min_signal: Annotated[
+        str | None, option("--min-signal", "90%", "The limit on the lowest signal.")
+    ] = None,
+    columns: options.Columns = None,
+    sweep: Annotated[
+        str | None,
+        option(
+            "--sweep",
+            "13C",
+            "An experiment's nucleus to sweep; else the observed.",
+            completion.nuclei,
+        ),
+    ] = None,
+    band: regions.Bands = None,
+    row: Annotated[int | None, option("--row", "N", "An experiment's row, from 1.")] = None,
+    spins: options.Spins = None,
+    shapes: options.ShapeFolders = None,
+    program: options.Program = None,
+    define: options.Defines = None,
+    spare: regions.Spared = None,
+    carrier: regions.Carrier = None,
+) -> None:
+    """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
+
+    Exits with 1 if that is too little, or if a setting cannot work.
+    """
+    times = given(t1, units.parse_duration, "--t1"), given(t2, units.parse_duration, "--t2")
+    spread, console = given(b1, options.b1), options.raster(raster, min_slice)
+    least = given(min_signal, units.parse_share, "--min-signal")
+
+    from sordor_nmr.formats.redesign_folder import read_made
+    from sordor_nmr.support.files import check_folder
+
+    made = read_made(Path(sequence))
+    if made is not None and made.kind == "sequence":
+        pulses, sequence = pulses or Path(sequence), str(made.path)
+        spread = spread or made.pulses.b1
+    is_copy = made is not None and made.kind == "experiment"
+    if folder := Path(sequence) if is_copy else experiment_folder(sequence):
+        options.refuse(
+            "is for sequence files; an experiment brings its own pulses and parameters",
+            pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,
+            probe_q=probe_q, raster=raster, min_slice=min_slice, max_infidelity=max_infidelity,
+            columns=columns, spare=spare, carrier=carrier,
+        )  # fmt: skip
+        if len(band or ()) > 1:
+            raise InputError("--band: an experiment is swept over one range")
+        experiment.validate_folder(
+            folder,
+            {
+                "shapes": shapes or (),
+                "program": program,
+                "defines": define or (),
+                "settings": options.pairs(settings, "--set", "p1=9.8us"),
+            },
+            {
+                **experiment.band_options(bw, band[0] if band else None),
+                "sweep": sweep,
+                "row": 1 if row is None else row,
+                "spins": spins,
+                "t1_s": times[0],
+                "t2_s": times[1],
+                "b1": spread,
+                "min_signal": least,
+                "offsets": offsets,
+            },
+            out,
+            force,
+            json,
+        )
+    options.refuse(
+        f"is for TopSpin experiments, and {sequence} is no folder",
+        sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
+    )  # fmt: skip
+
+    from sordor_nmr.formats.sequence_file import load_sequence
+
+    steps = load_sequence(sequence, options.pairs(settings, "--set", "tau=2ms")).with_relaxation(
+        *times
+    )
+    if steps.shapes and pulses is None and not pulse:
+        roles = " ".join(f"--pulse {role}=FILE" for role in steps.shapes)
+        raise InputError(f"{steps.name} has shaped pulses: give --pulses DIR, or {roles}")
+    ranges = regions.Ranges(band, spare, carrier)
+    found, width = gather(pulses, pulse, duration, rf, bw, nucleus, field, q, columns, ranges)
+    found = replace(found, nucleus=found.nucleus or steps.sweep or None)
+    if probe_q is not None:
+        found = replace(found, probe_q=probe_q or None)
+    if out is not None:
+        check_folder(out)
+
+    with output.progress() as progress:
+        import sordor_nmr
+        from sordor_nmr.report.text.tables import verdict_table
+
+        verdict = sordor_nmr.validate(
+            steps,
+            found,
+            max_infidelity=max_infidelity,
+            min_signal=least,
+            b1=spread,
+            bandwidth_hz=width,
+            offsets=offsets,
+            raster=console,
+            progress=progress,
+        )
+        files = (
+            [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
+        )
+    if json:
+        output.show_json({**verdict.summary(), "files": files})
+    else:
+        output.say(f"{steps.name}: {'PASSES' if verdict.passed else 'FAILS'}")
+        output.show(verdict_table(verdict))
+        for finding in verdict.findings:
+            output.say("", finding.message)
+        if files:
+            output.say("", f"Written: {', '.join(files)}")
+    raise typer.Exit(0 if verdict.passed else 1)

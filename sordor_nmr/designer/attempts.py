@@ -1,0 +1,233 @@
+"""The durations that a design tries, and the pulses that each gives."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from sordor_nmr.analysis.assessment import mean_infidelities, sample_within, with_better_sense
+from sordor_nmr.designer.advice import advice
+from sordor_nmr.designer.request import Request
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.model.job import PHASED_JOBS, stated_job
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.matched_sets.budgets import Options, budget_seconds
+from sordor_nmr.optimiser.matched_sets.duration import length_factor, shortest_b
+from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, MatchedSet, optimise_set
+from sordor_nmr.optimiser.matched_sets.sets import at_a_glance
+from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.interrupts import GRACE_S
+from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.progress import Progress
+from sordor_nmr.support.units import show_time
+
+_SHARE_PER_TRIAL = 1 / 4  # of the budget; each duration starts from the nearest one tried
+T = TypeVar("T")
+_GLANCES = 2  # at the atlas, each far cheaper than a trial
+_PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the search
+# The shortest duration is found to within this factor; a smaller one takes more trials.
+_STEP, _STEP_TOLERANT = 1.015, 1.02
+
+
+@dataclass(frozen=True)
+class Tried:
+    """One duration that was optimised, with the mean infidelity of each pulse."""
+
+    duration_s: float
+    q: float
+    mean_infidelities: list[float]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    found: MatchedSet
+    pulses: PulseSet
+    tried: Tried
+
+
+@dataclass
+class Run:
+    request: Request
+    progress: Progress
+    deadline: float
+    executor: Executor | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    interrupted: bool = False
+    start: MatchedSet | None = None
+    filled_the_time: bool = False
+    """A thorough search is meant to end at its time limit, and is not cut short by it."""
+
+    def sample_for(self, pulses: PulseSet) -> int | None:
+        """The most offsets to simulate them at, so as to end soon after Ctrl-C or the limit."""
+        left_s = 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
+        return sample_within(pulses, left_s + GRACE_S)
+
+    def pose(self, b: float) -> tuple[list[Problem], Options, float]:
+        """The dimensionless problem nearest to b on the raster, and its duration."""
+        request = self.request
+        slices, duration_s = request.timing(b)
+        b = round(duration_s * request.bandwidth_hz, 9)
+        step, tau_s = request.max_phase_step_deg, request.probe_tau_s
+        first = Problem(
+            0,
+            b,
+            request.rf_ratio,
+            b1=request.b1,
+            max_slew=step and math.radians(step) * slices / b,
+            floor=min(1e-6, (request.infidelity or 1) / 10),
+            regions=request.regions.scaled(1 / request.bandwidth_hz),
+        )
+        evolutions = LINEAR_EVOLUTIONS if request.linear_phase else (0.0,)
+        options = Options(
+            slices,
+            request.fixed_q,
+            request.free_dispersion,
+            tau_s and tau_s / duration_s,
+            (request.evolution_s / duration_s,) if request.evolution_s else evolutions,
+        )
+        problems = [replace(first, job=job, flip_deg=flip) for job, flip in request.wanted]
+        return problems, options, duration_s
+
+    def choose(self) -> Attempt:
+        request = self.request
+        if request.goal is None:
+            return self.attempt(request.first_b, 1, request.thorough)
+        chosen = self.seek(request.goal)
+        if not request.thorough or self.interrupted or time.time() > self.deadline:
+            return chosen
+        try:
+            deeper = self.attempt(chosen.found.problems[0].b, 1, thorough=True)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return chosen
+        chosen, worse = sorted([deeper, chosen], key=lambda a: max(a.tried.mean_infidelities))
+        self.attempts = [attempt for attempt in self.attempts if attempt is not worse]
+        return chosen
+
+    def attempt(self, b: float, share: float, thorough: bool = False) -> Attempt:
+        request = self.request
+        problems, options, duration_s = self.pose(b)
+        options = replace(options, thorough=thorough)
+        for earlier in self.attempts:
+            if earlier.tried.duration_s == duration_s and not thorough:
+                return earlier
+        effort = Effort(
+            share * budget_seconds(problems, options),
+            request.seed,
+            self.executor,
+            self.deadline,
+            lambda status, done: self.progress(f"{show_time(duration_s)}, {status}", done),
+        )
+        nearest = min(
+            self.attempts, key=lambda a: abs(a.tried.duration_s - duration_s), default=None
+        )
+        found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
+        self.interrupted, self.filled_the_time = found.interrupted, thorough
+        pulses, means = self.unless_hurried(lambda: self._judged(found, duration_s))
+        self.attempts.append(Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
+        return self.attempts[-1]
+
+    def unless_hurried(self, simulation: Callable[[], T]) -> T:
+        """After a first Ctrl-C it is run again, which `sample_for` then makes brief."""
+        try:
+            return simulation()
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = True
+            return simulation()
+
+    def _judged(self, found: MatchedSet, duration_s: float) -> tuple[PulseSet, list[float]]:
+        pulses = self._as_written(found, duration_s)
+        return pulses, mean_infidelities(pulses, self.sample_for(pulses))
+
+    def first_guess(self, goal: float) -> float:
+        """The estimate, improved where the atlas can tell at a glance what a length reaches."""
+        b, effort = self.request.first_b, Effort(0, 0, self.executor, self.deadline)
+        for _ in range(_GLANCES):
+            problems, options, _ = self.pose(b)
+            if (reached := at_a_glance(problems, options, effort)) is None:
+                break
+            b = problems[0].b * length_factor(reached * _PRICE_OF_POLISH, goal)
+        return b
+
+    def seek(self, goal: float) -> Attempt:
+        """The shortest attempt that meets the goal, or else the best one."""
+
+        def reached(b: float) -> float | None:
+            if self.attempts and (self.interrupted or time.time() > self.deadline):
+                return None
+            b = float(f"{b / request.bandwidth_hz:.3g}") * request.bandwidth_hz  # easy to type
+            return max(self.attempt(b, _SHARE_PER_TRIAL).tried.mean_infidelities)
+
+        request = self.request
+        try:
+            shortest_b(
+                reached,
+                goal,
+                self.first_guess(goal),
+                request.least_b,
+                _STEP_TOLERANT if request.b1.spread else _STEP,
+                request.most_b,
+            )
+        except KeyboardInterrupt:
+            if not self.attempts:
+                raise
+            self.interrupted = True
+        return min(
+            self.attempts, key=lambda a: (max(goal, *a.tried.mean_infidelities), a.tried.duration_s)
+        )
+
+    def _as_written(self, found: MatchedSet, duration_s: float) -> PulseSet:
+        request, dispersion = self.request, found.problems[0].dispersion
+        regions = None if request.regions.is_plain else request.regions
+        shared = {
+            "bandwidth_hz": request.bandwidth_hz,
+            "dispersion": dispersion,
+            "nucleus": request.nucleus,
+            "regions": regions,
+            "mirrored": request.mirror,
+        }
+        pulses = {}
+        for problem, name, best in zip(
+            found.problems, request.pulse_names, found.pulses, strict=True
+        ):
+            evolves = problem.job in PHASED_JOBS
+            pulse = Pulse.from_phases(
+                problem.played(best.phases),
+                duration_s,
+                request.rf,
+                name=name,
+                flip_deg=problem.flip_deg,
+                job=stated_job(problem.job),
+                evolution_s=problem.evolution * duration_s if evolves else 0.0,
+                **shared,
+            )
+            pulses[pulse.role] = pulse
+        known = request.nucleus, request.field_t, request.b1, request.probe_q
+        exact = PulseSet(pulses, request.bandwidth_hz, dispersion, *known)
+        exact = replace(exact, regions=regions, carrier_ppm=request.carrier_ppm)
+        exact = with_better_sense(exact, self.sample_for(exact))
+        return replace(exact, pulses={role: as_written(p) for role, p in exact.pulses.items()})
+
+
+def notes_on(run: Run, chosen: Attempt) -> list[str]:
+    request, duration_s = run.request, chosen.tried.duration_s
+    notes = find_nucleus(request.nucleus).warnings
+    if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):
+        notes.append(f"The duration became {show_time(duration_s)} to fit the time raster.")
+    if request.b1.has_tail:
+        notes.append(
+            "B1 has a long tail, which counts by its weight and sets the worst infidelity. Judge "
+            f"these pulses by their signal, with validate; {arg('duration_s')} tries another "
+            "length."
+        )
+    if (excess := chosen.found.plain_excess) is not None:
+        standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"
+        notes.append(f"Q = 0 was chosen: it {standing}, and it needs no phase correction.")
+    return [*notes, *advice(chosen.pulses.pulses.values())]

@@ -1,0 +1,281 @@
+"""What a user asks of `design`, checked before any work begins."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from sordor_nmr.designer.feasibility import check_feasible
+from sordor_nmr.designer.naming import default_stem, pulse_name
+from sordor_nmr.model.b1 import B1, MAX_SPREAD
+from sordor_nmr.model.job import JOBS, PHASED_JOBS, ROTATE, USUAL_FLIPS_DEG, find_job, pulses_for
+from sordor_nmr.model.probe import time_constant_s
+from sordor_nmr.model.pulse import role_of
+from sordor_nmr.model.pulse_set import resonance_hz
+from sordor_nmr.model.raster import Raster
+from sordor_nmr.model.regions import Range, Regions, check_carrier
+from sordor_nmr.optimiser.costs.problem import coarse_slices
+from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.files import safe_name
+from sordor_nmr.support.nuclei import find_nucleus
+
+PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
+DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1 = 3.5e-4, 2e-3
+MAX_PULSES = 8
+_DEFAULT_INFIDELITY_180 = 2.9e-4
+_RECORDED_IF_USED = (
+    "job",
+    "bands_hz",
+    "spared_hz",
+    "carrier_ppm",
+    "mirror",
+    "linear_phase",
+    "evolution_s",
+    "thorough",
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Only `nucleus` and `bandwidth_hz` are needed; the rest defaults to the paper's point.
+
+    `infidelity` asks for the shortest pulses that meet it, or with `duration_s` is a limit to be
+    checked. `start` is the folder of a morph map to start from. `name` begins the file names.
+
+    `job` is one job or several. `flips_deg` are the angles of the rotations or, without those, of
+    the excitations and flip-backs. `bands_hz` stands in for `bandwidth_hz`, and like `spared_hz`
+    holds pairs of offsets from the carrier. With `linear_phase` an excitation's phase may rise
+    with offset, as after `evolution_s` of precession; None lets the search choose that time.
+
+    `thorough` searches for minutes, or for all of `time_limit_s`.
+    """
+
+    nucleus: str
+    bandwidth_hz: float = 0.0
+    field_t: float | None = None
+    rf_hz: float | None = None
+    duration_s: float | None = None
+    q: float | None = None
+    flips_deg: tuple[float, ...] = USUAL_FLIPS_DEG
+    b1: B1 = field(default_factory=B1)
+    infidelity: float | None = None
+    free_dispersion: bool = False
+    probe_q: float | None = None
+    max_phase_step_deg: float | None = None
+    raster: Raster = field(default_factory=Raster)
+    seed: int = 0
+    time_limit_s: float | None = None
+    name: str | None = None
+    start: str | None = None
+    job: tuple[str, ...] | str = (ROTATE,)
+    bands_hz: tuple[Range, ...] = ()
+    spared_hz: tuple[Range, ...] = ()
+    carrier_ppm: float | None = None
+    mirror: bool = False
+    linear_phase: bool = False
+    evolution_s: float | None = None
+    thorough: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
+        flips = [check_range(arg("flips_deg"), float(flip), 1, 180, "°") for flip in self.flips_deg]
+        object.__setattr__(self, "flips_deg", tuple(sorted({float(role_of(f)) for f in flips})))
+        check_range(f"the number of {arg('flips_deg')} angles", len(self.flips_deg), 1, MAX_PULSES)
+        self._settle_regions()
+        self._settle_jobs()
+        for option, value, low, high, unit in (
+            (self.band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
+            (arg("q"), self.q, -1.5, 1.5, ""),
+            (arg("infidelity"), self.infidelity, 1e-7, 0.3, ""),
+            (arg("max_phase_step_deg"), self.max_phase_step_deg, 1, 180, "°"),
+        ):
+            if value is not None:
+                check_range(option, value, low, high, unit)
+        check_usual(self)
+        check_feasible(self, DEFAULT_INFIDELITY)
+
+    def _settle_regions(self) -> None:
+        if self.carrier_ppm is not None:
+            check_carrier(self.carrier_ppm)
+        if not self.bands_hz:
+            check_range(arg("bandwidth_hz"), self.bandwidth_hz, 10, 1e8, " Hz")
+        regions = self.regions
+        if self.bandwidth_hz and not math.isclose(self.bandwidth_hz, regions.width):
+            raise InputError(f"give {arg('bandwidth_hz')} or {arg('bands_hz')}, not both")
+        object.__setattr__(self, "bandwidth_hz", self.bandwidth_hz or regions.width)
+        object.__setattr__(self, "bands_hz", regions.bands if self.bands_hz else ())
+        object.__setattr__(self, "spared_hz", regions.spared)
+        if self.q and not regions.edges[0] < 0 < regions.edges[1]:
+            raise InputError(
+                f"{arg('q')}: the quadratic phase is centred on the carrier, outside this band"
+            )
+
+    def _settle_jobs(self) -> None:
+        asked = {find_job(job) for job in ([self.job] if isinstance(self.job, str) else self.job)}
+        object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
+        object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
+        check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
+        if self.linear_phase and asked.isdisjoint(PHASED_JOBS):
+            raise InputError(
+                f"{arg('evolution_s')} is for {arg('job', 'excite')} and {arg('job', 'flip-back')}"
+            )
+        if self.evolution_s is not None:
+            most_us = 1e6 * (self.duration_s or 10)
+            check_range(arg("evolution_s"), 1e6 * self.evolution_s, 1e-3, most_us, " µs")
+        for option, value in (
+            (arg("free_dispersion"), self.free_dispersion),
+            (arg("start"), self.start),
+        ):
+            if value and not self.is_plain:
+                raise InputError(f"{option} is for rotations over one band around the carrier")
+
+    @property
+    def band_option(self) -> str:
+        return arg("bands_hz") if self.bands_hz else arg("bandwidth_hz")
+
+    @property
+    def regions(self) -> Regions:
+        return Regions(self.bands_hz or Regions.centred(self.bandwidth_hz).bands, self.spared_hz)
+
+    @property
+    def wanted(self) -> list[tuple[str, float]]:
+        """The job and the flip angle of each pulse."""
+        return pulses_for(tuple(self.job), self.flips_deg)
+
+    @property
+    def largest_flip_deg(self) -> float:
+        return max(flip for _, flip in self.wanted)
+
+    @property
+    def is_plain(self) -> bool:
+        """Rotations over one band around the carrier, as in the paper."""
+        return self.job == (ROTATE,) and self.regions.is_plain
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return resonance_hz(self.nucleus, self.field_t)
+
+    @property
+    def probe_tau_s(self) -> float | None:
+        return time_constant_s(self.probe_q, self.frequency_hz)
+
+    @property
+    def rf(self) -> float:
+        """By default a quarter of the bands, or of their extent with what is spared."""
+        regions = self.regions
+        low, high = regions.extent
+        return self.rf_hz or PAPER_RF_RATIO * (high - low if regions.spared else regions.covered)
+
+    @property
+    def rf_ratio(self) -> float:
+        return self.rf / self.bandwidth_hz
+
+    @property
+    def goal(self) -> float | None:
+        """The infidelity for which the duration is sought; None where the duration is fixed."""
+        if self.duration_s is not None:
+            return None
+        if self.infidelity is not None:
+            return self.infidelity
+        if self.b1.has_tail:  # no duration makes the tail good, so none is sought
+            return None
+        if self.b1.spread:
+            return DEFAULT_INFIDELITY_B1
+        if not (self.is_plain and math.isclose(self.rf_ratio, PAPER_RF_RATIO)):
+            return DEFAULT_INFIDELITY
+        # Where the raster leaves too few slices, a little more time makes up for them.
+        return _DEFAULT_INFIDELITY_180 if self.timing(PAPER_B)[0] < 30 * PAPER_B else None
+
+    @property
+    def least_b(self) -> float:
+        nutation_s = self.largest_flip_deg / 360 / self.rf
+        shortest_s = max(nutation_s, 8 * self.raster.shortest_s, self.evolution_s or 0)
+        return self.bandwidth_hz * shortest_s
+
+    @property
+    def most_b(self) -> float:
+        return MAX_B * self.bandwidth_hz / self.regions.span
+
+    @property
+    def planned_infidelity(self) -> float:
+        """The goal, or where none is sought the usual one with a spread of B1."""
+        return self.goal or DEFAULT_INFIDELITY_B1
+
+    def b_estimate(self, infidelity: float, regions: Regions) -> float:
+        """For the most demanding job, over regions in hertz."""
+        in_b = regions.scaled(1 / self.bandwidth_hz)
+        return max(estimated_b(infidelity, self.rf_ratio, self.b1, job, in_b) for job in self.job)
+
+    def b_for(self, infidelity: float) -> float:
+        return max(self.b_estimate(infidelity, self.regions), 1.5 * self.least_b)
+
+    @property
+    def first_b(self) -> float:
+        if self.duration_s is not None:
+            return self.duration_s * self.bandwidth_hz
+        if self.goal is None and not self.b1.has_tail:
+            return PAPER_B
+        return self.b_for(self.planned_infidelity)
+
+    @property
+    def fixed_q(self) -> float | None:
+        """The user's Q, the paper's at the paper's point, or None to let the search choose.
+
+        Anything but plain rotations has Q = 0, so that it works beside any other pulse.
+        """
+        if not self.is_plain:
+            return self.q or 0.0
+        at_paper = (
+            self.goal is None
+            and math.isclose(self.first_b, PAPER_B)
+            and math.isclose(self.rf_ratio, PAPER_RF_RATIO)
+            and set(self.flips_deg) <= set(USUAL_FLIPS_DEG)
+            and not (self.b1.spread or self.thorough or self.free_dispersion)
+        )
+        return PAPER_Q if self.q is None and at_paper else self.q
+
+    def timing(self, b: float) -> tuple[int, float]:
+        """(slices, duration) on the raster: the paper's 50 b slices, fewer in long pulses."""
+        span = self.regions.span / self.bandwidth_hz
+        coarse = coarse_slices(b * span, self.rf_ratio / span)
+        wanted = max(min(round(50 * b * span), 1000), 2 * coarse)
+        return self.raster.fit(b / self.bandwidth_hz, wanted)
+
+    @property
+    def stem(self) -> str:
+        return self.name or default_stem(
+            self.nucleus, self.bandwidth_hz, self.b1, self.regions, self.linear_phase
+        )
+
+    @property
+    def folder(self) -> str:
+        """The usual name of the design's folder."""
+        jobs = () if self.name or self.job == (ROTATE,) else self.job
+        return "_".join([self.stem, *(job.replace("-", "") for job in jobs)])
+
+    @property
+    def pulse_names(self) -> list[str]:
+        return [pulse_name(self.stem, flip, job) for job, flip in self.wanted]
+
+    def record(self) -> dict[str, Any]:
+        """What the first release lacked is left out where unused, so its folders are recognised."""
+        usual = {each.name: each.default for each in fields(self) if each.name in _RECORDED_IF_USED}
+        return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
+
+
+def check_usual(asked: Any) -> None:
+    """The fields that every request for pulses has."""
+    for option, value, low, high, unit in (
+        (arg("field_t"), asked.field_t, 0.01, 50, " T"),
+        (arg("rf_hz"), asked.rf_hz, 1, 1e7, " Hz"),
+        (arg("duration_s"), asked.duration_s, 1e-7, 10, " s"),
+        (arg("seed"), asked.seed, 0, 2**63, ""),
+        (arg("time_limit_s"), asked.time_limit_s, 0.01, 1e6, " s"),
+    ):
+        if value is not None:
+            check_range(option, value, low, high, unit)
+    if asked.b1.core_spread > MAX_SPREAD + 1e-9:
+        raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
+    if asked.name is not None and (asked.name != safe_name(asked.name) or len(asked.name) > 40):
+        raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")

@@ -1,0 +1,144 @@
+"""What both vendors' pulse programs need to know of a sequence."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS, phase_sense
+from sordor_nmr.model.expressions import Expression, Parameter, leaves
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import one_line, safe_name
+from sordor_nmr.support.names import fitted
+
+FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
+"""The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one vendor's programs can express."""
+
+    vendor: str
+    channels: int
+    phase_step_deg: float
+    phase_cycles: int
+    loops: int
+
+
+def slots(pulses: Mapping[str, Pulse], in_db: bool = False) -> dict[str, int]:
+    """The number of each role's P and SP, in the order of the set."""
+    free = TOPSPIN_SHAPE_SLOTS["dB" if in_db else "W"]
+    if len(pulses) > len(free):
+        raise InputError(f"a pulse program can hold {len(free)} shapes, not {len(pulses)}")
+    return dict(zip(pulses, free, strict=False))
+
+
+def program_name(sequence: Sequence, pulses: PulseSet) -> str:
+    """The shapes' common beginning, then the sequence: the program holds their length and rf."""
+    stems = {pulse.name.rpartition("_")[0] for pulse in pulses.pulses.values()}
+    stem = stems.pop() if len(stems) == 1 else ""
+    return fitted(safe_name(stem or "sordor"), safe_name(sequence.name))
+
+
+class Program:
+    """A sequence checked against a vendor's limits, with its channels and tables numbered.
+
+    `mirror` is for a console that counts phase the other way from its vendor's usual.
+    """
+
+    def __init__(
+        self, sequence: Sequence, pulses: PulseSet, limits: Limits, mirror: bool = False
+    ) -> None:
+        self.sequence, self.set, self.limits = sequence, pulses, limits
+        self._sense = phase_sense(limits.vendor.lower(), mirror)
+        self.name = program_name(sequence, pulses)
+        sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
+        steps = [step for step, _ in sequence.walk()]
+        self.loops = [step for step in steps if isinstance(step, Loop)]
+        self.delays = list(dict.fromkeys(step.time for step in steps if isinstance(step, Delay)))
+        used = [
+            leaf for time in self.delays for leaf in leaves(time) if isinstance(leaf, Parameter)
+        ]
+        self.parameters = {leaf.name: sequence.parameters[leaf.name] for leaf in used}
+        self.cycles = list(dict.fromkeys(rf.phases_deg for rf in sequence.pulses))
+        self.channels = list(
+            dict.fromkeys([self._observed(), *(rf.channel for rf in sequence.pulses)])
+        )
+        self.slots = slots(pulses.pulses)
+        for step in steps:
+            self._check_step(step)
+        self._check_whole()
+
+    def refuse(self, where: str, what: str) -> InputError:
+        return InputError(f"{where}: a {self.limits.vendor} program cannot express {what}")
+
+    def nucleus(self, channel: str) -> str:
+        return one_line(channel or self.set.nucleus or "the observed nucleus")
+
+    def pulse(self, rf: Rf) -> Pulse:
+        pulse = self.sequence.pulse_of(rf, self.set.pulses)
+        assert pulse is not None  # ideal pulses have been refused
+        return pulse
+
+    def steps_of(self, phases_deg: tuple[float, ...], step_deg: float) -> list[int]:
+        """The whole numbers of steps that the console must be given to play these phases."""
+        per_turn = round(360 / step_deg)
+        return [round(self._sense * phase / step_deg) % per_turn for phase in phases_deg]
+
+    def header(self) -> list[str]:
+        sequence = self.sequence
+        lines = [
+            self.name,
+            one_line(sequence.description),
+            "Written by sordor-nmr; not tried on hardware.",
+        ]
+        if not sequence.detects:
+            lines.append("Ends with the magnetisation along z: add a read pulse to see a signal.")
+        if self.set.q:
+            lines.append("The spectrum carries a quadratic phase: remove it with sordor-nmr phase.")
+        return [line for line in lines if line]
+
+    def _observed(self) -> str:
+        seen = self.sequence.detected_channels
+        if len(seen) > 1:
+            raise self.refuse(self.sequence.name, "detection on two channels (key 'observe')")
+        observed = (index for _, product in self.sequence.observe for index, _ in product)
+        return seen.pop() if seen else self.sequence.spins[next(observed)].channel
+
+    def _check_step(self, step: Block | Delay | Loop) -> None:
+        if isinstance(step, Loop) and step.count == 0:
+            raise self.refuse(step.where, "a loop that runs zero times")
+        for rf in step.pulses if isinstance(step, Block) else ():
+            if rf.kind == "ideal":
+                raise self.refuse(step.where, "an ideal pulse; write rect in its place")
+            if not on_grid(rf.phases_deg, self.limits.phase_step_deg):
+                raise self.refuse(step.where, f"a phase finer than {self.limits.phase_step_deg:g}°")
+            if rf.kind == "shape" and rf.channel != self.sequence.shapes[rf.role].channel:
+                raise self.refuse(step.where, f"the role {rf.role} on two channels; use two roles")
+
+    def _check_whole(self) -> None:
+        sequence, limits = self.sequence, self.limits
+        if not on_grid(sequence.receiver_deg, 90):
+            raise self.refuse(sequence.name, "a receiver phase that is no multiple of 90°")
+        if any([axis for _, axis in product] != ["z"] for _, product in sequence.initial):
+            raise self.refuse(sequence.name, "an initial state other than z magnetisation")
+        for count, most, what in (
+            (len(self.channels), limits.channels, "channels"),
+            (len(self.cycles), limits.phase_cycles, "different phase cycles"),
+            (len(self.loops), limits.loops, "loops"),
+        ):
+            if count > most:
+                raise self.refuse(sequence.name, f"more than {most} {what}")
+
+
+def on_grid(phases_deg: tuple[float, ...], step_deg: float) -> bool:
+    return all(abs(math.remainder(phase, step_deg)) < 1e-9 for phase in phases_deg)
+
+
+def infix(node: Expression, render: Callable[[Expression], str]) -> str:
+    """One side of an operation, in brackets unless it is a single value."""
+    text = render(node)
+    return text if text.replace(".", "").replace("_", "").isalnum() else f"({text})"

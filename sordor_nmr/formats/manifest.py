@@ -1,0 +1,152 @@
+"""A design's folder: pulses.json, and the shape files that it lists."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.exporters.shapes import VENDORS, file_name, read_shape, render_shape
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.job import ROTATE, stated_job
+from sordor_nmr.model.pulse import Pulse, Shape
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions, check_carrier
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.files import is_version, read_text
+from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.shipped import design_folder
+
+NAME = "pulses.json"
+FORMAT_VERSION = 1
+JOBS_FORMAT_VERSION = 2
+"""For jobs, regions and mirrored files, which a reader of format 1 would take for rotations."""
+TOGETHER_FORMAT_VERSION = 3
+"""For pulses made together, which a reader of format 2 would take to work one by one."""
+_VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION
+
+
+def shape_path(name: str, vendor: str) -> str:
+    return f"{vendor}/{file_name(name, vendor)}"
+
+
+def shape_files(pulses: PulseSet) -> dict[str, str]:
+    return {
+        shape_path(pulse.name, vendor): render_shape(pulse, vendor)
+        for vendor in VENDORS
+        for pulse in pulses.pulses.values()
+    }
+
+
+def describe(pulses: PulseSet) -> dict[str, Any]:
+    """The part of pulses.json that `read_pulses` needs; paths are relative to the folder."""
+    dispersion, frequency = pulses.dispersion or Dispersion(), pulses.frequency_hz
+    regions, mirrored = pulses.covered(), pulses.mirrored
+    needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
+    version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
+    return {
+        "format_version": TOGETHER_FORMAT_VERSION if pulses.made_for else version,
+        "nucleus": pulses.nucleus,
+        "field_t": pulses.field_t,
+        "frequency_hz": frequency,
+        "bandwidth_hz": pulses.bandwidth_hz,
+        "bandwidth_ppm": frequency and pulses.bandwidth_hz / frequency * 1e6,
+        "bands_hz": [list(edges) for edges in regions.bands],
+        "spared_hz": [list(edges) for edges in regions.spared],
+        "carrier_ppm": pulses.carrier_ppm,
+        "mirror": mirrored,
+        "q": pulses.q,
+        "dispersion": {"bq": dispersion.bq, "terms_rad": list(dispersion.terms)},
+        "b1": {"scales": list(pulses.b1.scales), "weights": list(pulses.b1.weights)},
+        "probe_q": pulses.probe_q,
+        "pulses": [describe_shape(pulse, role) for role, pulse in pulses.pulses.items()],
+    }
+
+
+def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
+    """Job and role are None for a shape that does not state them."""
+    designed = shape.flip_deg and (shape.job or shape.made_for or shape.dispersion is not None)
+    return {
+        "job": (shape.job or ROTATE) if designed else None,
+        "role": role or (shape.role if designed else None),
+        "flip_deg": shape.flip_deg,
+        "duration_s": shape.duration_s,
+        "rf_hz": shape.rf_hz,
+        "hard_90_s": shape.rf_hz and 0.25 / shape.rf_hz,
+        "evolution_s": shape.evolution_s,
+        "points": shape.points,
+        "files": {vendor: shape_path(shape.name, vendor) for vendor in VENDORS},
+    }
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / NAME
+    if not path.exists():
+        raise InputError(f"{folder}: holds no {NAME}; give a folder that `design` wrote")
+    try:
+        data = json.loads(read_text(path, 2**20))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is nested too deeply") from None
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if not any(is_version(version, known) for known in _VERSIONS):
+        raise InputError(
+            f"{path}: has format_version {version!r}; this release reads {_VERSIONS[0]} "
+            f"to {_VERSIONS[-1]}"
+        )
+    return dict(data)
+
+
+def read_pulses(folder: str | Path) -> PulseSet:
+    """Load a design from its folder. The waveforms come from the shape files themselves."""
+    folder = Path(folder).parent if Path(folder).name == NAME else design_folder(folder)
+    data = read_manifest(folder)
+    try:
+        pulses = [_read_pulse(folder, entry) for entry in data["pulses"]]
+        if not pulses:
+            raise InputError(f"{folder / NAME}: lists no pulses")
+        bq, *terms = (
+            check_range(f"{folder / NAME}: dispersion", float(value), -1e6, 1e6)
+            for value in (data["dispersion"]["bq"], *data["dispersion"]["terms_rad"])
+        )
+        carrier = data.get("carrier_ppm")
+        return PulseSet(
+            {pulse.role: pulse for pulse in pulses},
+            float(data["bandwidth_hz"]),
+            Dispersion(bq, tuple(terms)),
+            data["nucleus"] and find_nucleus(data["nucleus"], f"{folder / NAME}").name,
+            data["field_t"] and check_range(f"{folder / NAME}: field_t", data["field_t"], 0.01, 50),
+            B1(*(tuple(map(float, data["b1"][column])) for column in ("scales", "weights"))),
+            data["probe_q"] and float(data["probe_q"]),
+            regions=_read_regions(data, folder / NAME),
+            carrier_ppm=None if carrier is None else check_carrier(carrier, f"{folder / NAME}"),
+        )
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{folder / NAME}: the key {error} is missing") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{folder / NAME}: holds a value of the wrong kind ({error})") from None
+
+
+def _read_regions(data: Mapping[str, Any], path: Path) -> Regions | None:
+    if is_version(data["format_version"], FORMAT_VERSION):
+        return None
+    try:
+        regions = Regions(*(tuple(data.get(key, ())) for key in ("bands_hz", "spared_hz")))
+    except InputError as error:
+        raise InputError(f"{path}: in bands_hz or spared_hz, {error}") from None
+    return None if regions.is_plain else regions
+
+
+def _read_pulse(folder: Path, entry: Mapping[str, Any]) -> Pulse:
+    paths = [folder / name for name in entry["files"].values()]
+    if not paths:
+        raise InputError(f"{folder / NAME}: a pulse lists no files")
+    path = next((path for path in paths if path.exists()), paths[0])
+    pulse = Pulse.from_shape(read_shape(path), float(entry["duration_s"]), float(entry["rf_hz"]))
+    job = stated_job(entry.get("job") or ROTATE, f"{folder / NAME}: job")
+    name = path.name.removesuffix(".RF")
+    return replace(pulse, name=name, flip_deg=float(entry["flip_deg"]), job=pulse.job or job)

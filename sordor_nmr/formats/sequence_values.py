@@ -1,0 +1,104 @@
+"""The tables, quantities and parameters of a sequence file."""
+
+import difflib
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sordor_nmr.model import expressions
+from sordor_nmr.model.expressions import (
+    FREQUENCY,
+    PLAIN,
+    TIME,
+    Expression,
+    Length,
+    Number,
+    Parameter,
+)
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS
+
+_EXAMPLES = {
+    TIME: "a time, such as 2ms",
+    FREQUENCY: "a frequency, such as 145Hz",
+    PLAIN: "a number",
+}
+
+
+def checked_table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:
+    """With `allowed`, the keys are ours and any letter case will do."""
+    if not isinstance(value, dict):
+        raise InputError(f"{where}: expected a table in {{ }}, found {str(value)[:40]!r}")
+    if allowed is None:
+        return value
+    for key in value:
+        if key.lower() not in allowed:
+            close = difflib.get_close_matches(key.lower(), list(allowed), 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"allowed: {', '.join(allowed)}"
+            raise InputError(f"{where}: unknown key {key!r}; {hint}")
+    table = {key.lower(): item for key, item in value.items()}
+    if len(table) < len(value):
+        raise InputError(f"{where}: a key is given twice, in different letter case")
+    return table
+
+
+class Values:
+    """Reads quantities in the light of the file's parameters."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.parameters: dict[str, Number] = {}
+        self.derived: dict[str, Expression] = {}
+
+    def value(self, raw: Any, where: str, in_delay: bool = False) -> Number:
+        if isinstance(raw, bool) or not isinstance(raw, str | int | float):
+            raise InputError(f"{where}: expected a number or a quantity in quotes")
+        node = expressions.parse(str(raw), where)
+        if not in_delay and any(isinstance(leaf, Length) for leaf in expressions.leaves(node)):
+            raise InputError(f"{where}: length() can be used only in a delay")
+        return expressions.evaluate(node, self.parameters, lambda role: 0.0, where)
+
+    def quantity(
+        self, raw: Any, where: str, dimension: int, low: float, high: float, in_delay: bool = False
+    ) -> float:
+        """A bare number is in Hz where a frequency is due; a time needs its unit."""
+        number = self.value(raw, where, in_delay)
+        bare = number.dimension == PLAIN and (dimension == FREQUENCY or number.value == 0)
+        if number.dimension != dimension and not bare:
+            raise InputError(f"{where}: {raw!r} should be {_EXAMPLES[dimension]}")
+        return check_range(where, number.value, low, high, ("", " s", " Hz")[dimension])
+
+    def read_parameters(self, table: dict[str, Any], settings: Mapping[str, str | float]) -> None:
+        for name in settings.keys() - table.keys():
+            known = ", ".join(table) or "none"
+            raise InputError(
+                f"{arg('settings')}: {self.file} has no parameter {name!r}; it has: {known}"
+            )
+        for name, raw in table.items():
+            where = f"{self.file}, parameters, key {name!r}"
+            if not re.fullmatch(r"[A-Za-z_]\w{0,23}", name, re.ASCII):
+                raise InputError(f"{where}: a name has up to 24 letters, digits or _")
+            number = self.value(raw, where)
+            if name.startswith("J") and number.dimension == PLAIN:
+                number = Number(number.value, FREQUENCY)
+            if name in settings:
+                given = self.value(settings[name], f"{arg('settings')} {name}")
+                dimension = given.dimension if number == Number(0) else number.dimension
+                value = self.quantity(
+                    settings[name], f"{arg('settings')} {name}", dimension, -1e9, 1e9
+                )
+                number = Number(value, dimension)
+            else:
+                self.note_if_derived(name, raw, number)
+            if name.lower() in {*TIME_UNITS, *FREQUENCY_UNITS} - {"n", "k", "m"}:
+                raise InputError(f"{where}: this name is a unit")
+            self.parameters[name] = number
+
+    def note_if_derived(self, name: str, raw: Any, number: Number) -> None:
+        """Keep `tau = 1/(4J)` as a formula, so that a pulse program's delay follows its J."""
+        node = expressions.substituted(expressions.parse(str(raw), name), self.derived)
+        leaves = list(expressions.leaves(node))
+        follows = len(leaves) < 10 and any(isinstance(leaf, Parameter) for leaf in leaves)
+        if follows and number == self.value(raw, name):
+            self.derived[name] = node

@@ -1,0 +1,1 @@
+"""This package holds the compiled inner loops. Nothing else uses numba."""

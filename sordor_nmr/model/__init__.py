@@ -1,0 +1,1 @@
+"""This package holds the plain values that all others pass around: pulses, sequences and so on."""

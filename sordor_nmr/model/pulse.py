@@ -1,0 +1,223 @@
+"""A waveform (`Shape`), and a waveform with a duration and an rf strength (`Pulse`)."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from sordor_nmr.model.consoles import phase_sense
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.job import INVERT, NOUNS, ROTATE, role_for
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.errors import InputError, check_range
+
+MAX_POINTS = 250_000
+_LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
+_FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
+_LEAST_RAMP_RAD = 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape(Plotted):
+    """Slices of an amplitude (1 is full scale) and a phase, each a whole number of ticks long.
+
+    The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
+    frequency at full scale. `notes` are warnings about the file that it was read from.
+    `job` is None for a rotation, and `regions` for one band around the carrier. `evolution_s` is
+    the time for which spins seem to precess after an excitation, or before a flip-back.
+    `mirrored` files are for a console whose phase sense is not its vendor's usual one.
+    A shape that works only beside its partners names what it is `made_for`, and its `part` there.
+    Where the phases are the digits of someone else's file, `digits_for` names its console.
+    """
+
+    amplitudes: Array
+    phases_rad: Array
+    ticks: Array
+    name: str = ""
+    duration_s: float | None = None
+    rf_hz: float | None = None
+    flip_deg: float | None = None
+    bandwidth_hz: float | None = None
+    dispersion: Dispersion | None = None
+    nucleus: str | None = None
+    notes: tuple[str, ...] = ()
+    job: str | None = None
+    regions: Regions | None = None
+    evolution_s: float = 0.0
+    mirrored: bool = False
+    made_for: str = ""
+    part: str = ""
+    digits_for: str | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
+            raise InputError("a shape needs as many amplitudes as phases and ticks, at least one")
+        if not (np.isfinite(self.amplitudes).all() and np.isfinite(self.phases_rad).all()):
+            raise InputError("a shape's amplitudes and phases must be finite")
+
+    @classmethod
+    def from_columns(
+        cls, amplitudes: Array, degrees: Array, ticks: Array, **stated: Any
+    ) -> "Shape":
+        """As files list them: a negative amplitude is a phase turned by 180°."""
+        return cls(
+            np.abs(amplitudes), np.radians(degrees + 180 * (amplitudes < 0)), ticks, **stated
+        )
+
+    @property
+    def integral(self) -> float | None:
+        """|mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape.
+
+        A steady ramp of the phase only moves the band, and is left out.
+        """
+        if (unramped := self._unramped()) is None:
+            return None
+        waveform, _ = unramped
+        mean = float(abs(np.average(waveform, weights=self.ticks)))
+        cancelled = mean <= _LEAST_MEAN * np.average(self.amplitudes, weights=self.ticks)
+        return None if cancelled else mean
+
+    @property
+    def is_ramped(self) -> bool:
+        """Whether it is an amplitude shape that a steady ramp of phase moves off the carrier."""
+        unramped = self._unramped()
+        return unramped is not None and abs(unramped[1]) * self.points > _LEAST_RAMP_RAD
+
+    def _unramped(self) -> tuple[Array, float] | None:
+        """The waveform without its ramp, and the ramp's step; None if that leaves a phase."""
+        waveform, step = self.waveform, 0.0
+        if self.points >= _FEWEST_FOR_A_RAMP and not np.ptp(self.ticks):
+            squared = waveform**2  # blind to changes of sign
+            step = float(np.angle(np.vdot(squared[:-1], squared[1:]))) / 2
+            waveform = (
+                waveform * np.exp(-1j * step * np.arange(self.points)) * np.sinc(step / 2 / np.pi)
+            )
+        axis = waveform[self.amplitudes.argmax()]
+        if np.abs((waveform * axis.conj()).imag).max() > 0.02 * abs(axis) ** 2:
+            return None
+        return waveform, step
+
+    def on_its_console(self) -> Self:
+        """With the phases that the spins feel, where they were the digits of someone's file."""
+        if self.digits_for is None:
+            return self
+        felt = phase_sense(self.digits_for) * self.phases_rad
+        return replace(self, phases_rad=felt, digits_for=None)
+
+    @property
+    def stated_regions(self) -> Regions | None:
+        if self.regions is None and self.bandwidth_hz:
+            return Regions.centred(self.bandwidth_hz)
+        return self.regions
+
+    @property
+    def role(self) -> str:
+        """The name by which sequences call it in its design."""
+        return self.part or role_for(self.job or ROTATE, self.flip_deg or 0)
+
+    @property
+    def purpose(self) -> str:
+        """In words: 90°, 30° excitation, inversion."""
+        if self.job is None:
+            return f"{self.flip_deg:g}°" if self.flip_deg else ""
+        usual = self.job == INVERT or self.flip_deg in (90, None)
+        return NOUNS[self.job] if usual else f"{self.flip_deg:g}° {NOUNS[self.job]}"
+
+    @property
+    def points(self) -> int:
+        return self.amplitudes.size
+
+    @property
+    def waveform(self) -> Array:
+        """a·exp(iφ)."""
+        return np.asarray(self.amplitudes * np.exp(1j * self.phases_rad))
+
+    @property
+    def mean_power(self) -> float:
+        """As a fraction of the power at full scale."""
+        return float(np.average(self.amplitudes**2, weights=self.ticks))
+
+    @property
+    def repeats(self) -> Array:
+        """How often to repeat each slice so that all are equally long."""
+        repeats = self.ticks // np.gcd.reduce(self.ticks)
+        if repeats.sum() > MAX_POINTS:
+            raise InputError(
+                f"{self.name}: equal slices would take {repeats.sum():,} points; "
+                f"the limit is {MAX_POINTS:,}"
+            )
+        return np.asarray(repeats)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pulse(Shape):
+    """A shape that can be simulated."""
+
+    duration_s: float = 0.0
+    rf_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range(arg("duration_s"), self.duration_s, 1e-9, 100, " s")
+        check_range(arg("rf_hz"), self.rf_hz, 1e-3, 1e9, " Hz")
+
+    @classmethod
+    def from_shape(
+        cls, shape: Shape, duration_s: float | None = None, rf_hz: float | None = None
+    ) -> "Pulse":
+        """Arguments override what the shape states. Without phase modulation, a flip gives rf."""
+        duration_s = shape.duration_s if duration_s is None else duration_s
+        rf_hz = shape.rf_hz if rf_hz is None else rf_hz
+        if rf_hz is None and duration_s and shape.flip_deg and (integral := shape.integral):
+            rf_hz = shape.flip_deg / (360 * duration_s * integral)
+        if duration_s is None or rf_hz is None:
+            derivable = rf_hz or (shape.flip_deg and shape.integral)
+            known = {"duration_s": duration_s is not None, "rf_hz": derivable}
+            missing = " and ".join(arg(name) for name in known if not known[name])
+            raise InputError(f"{shape.name}: give {missing}, which the file does not state")
+        pulse = cls(**{**vars(shape), "duration_s": duration_s, "rf_hz": rf_hz})
+        if shape.bandwidth_hz and shape.duration_s and shape.duration_s != duration_s:
+            faster = shape.duration_s / duration_s
+            return replace(
+                pulse,
+                bandwidth_hz=shape.bandwidth_hz * shape.duration_s / duration_s,
+                regions=shape.regions and shape.regions.scaled(faster),
+                evolution_s=shape.evolution_s / faster,
+            )
+        return pulse
+
+    @classmethod
+    def from_phases(
+        cls, phases_rad: Array, duration_s: float, rf_hz: float, **stated: Any
+    ) -> "Pulse":
+        """Equal slices at constant amplitude."""
+        ticks = np.ones(phases_rad.size, dtype=int)
+        return cls(1.0 * ticks, phases_rad, ticks, duration_s=duration_s, rf_hz=rf_hz, **stated)
+
+    @classmethod
+    def rectangular(cls, flip_deg: float, rf_hz: float) -> "Pulse":
+        duration_s = flip_deg / 360 / rf_hz
+        return cls.from_phases(
+            np.zeros(1), duration_s, rf_hz, name="rectangular", flip_deg=flip_deg
+        )
+
+    @property
+    def waveform_hz(self) -> Array:
+        return self.rf_hz * self.waveform
+
+    @property
+    def slice_durations_s(self) -> Array:
+        return np.asarray(self.duration_s * self.ticks / self.ticks.sum())
+
+    @property
+    def hard_90_s(self) -> float:
+        """The length of a rectangular 90° pulse at the same power."""
+        return 1 / (4 * self.rf_hz)
+
+
+def role_of(flip_deg: float) -> str:
+    """The name by which sequences call a designed rotation: "90", "180", "22.5"."""
+    return role_for(ROTATE, flip_deg)

@@ -1,0 +1,152 @@
+"""The offsets at which a pulse must act, and those that it must leave on z."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError, check_range
+
+MAX_RANGES = 8
+_FEWEST_IN_A_RANGE = 3
+_WIDEST_STEP = 2.5  # of the median step, within one range
+
+Range = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Regions:
+    """Ranges of offset from the carrier, rising with ppm; in hertz, or for the optimiser in Ω.
+
+    They are kept sorted, and ranges of one kind that overlap become one.
+    """
+
+    bands: tuple[Range, ...] = ((-0.5, 0.5),)
+    spared: tuple[Range, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_range(f"the number of {arg('bands_hz')} ranges", len(self.bands), 1, MAX_RANGES)
+        check_range(f"the number of {arg('spared_hz')} ranges", len(self.spared), 0, MAX_RANGES)
+        object.__setattr__(self, "bands", _merged(self.bands, arg("bands_hz")))
+        object.__setattr__(self, "spared", _merged(self.spared, arg("spared_hz")))
+        for low, high in self.spared:
+            for start, end in self.bands:
+                if low <= end and start <= high:
+                    raise InputError(
+                        f"{arg('spared_hz')}: {low:+.0f} to {high:+.0f} Hz meets the band "
+                        f"{start:+.0f} to {end:+.0f} Hz; leave a gap, with one {arg('bands_hz')} "
+                        "on either side if need be"
+                    )
+
+    @classmethod
+    def centred(cls, width: float, centre: float = 0.0) -> "Regions":
+        return cls(((centre - width / 2, centre + width / 2),))
+
+    @property
+    def edges(self) -> Range:
+        """The lowest and the highest offset of any band."""
+        return self.bands[0][0], self.bands[-1][1]
+
+    @property
+    def width(self) -> float:
+        return self.edges[1] - self.edges[0]
+
+    @property
+    def centre(self) -> float:
+        return sum(self.edges) / 2
+
+    @property
+    def covered(self) -> float:
+        """The summed width of the bands."""
+        return sum(high - low for low, high in self.bands)
+
+    @property
+    def extent(self) -> Range:
+        """The lowest and the highest offset of all regions."""
+        lows, highs = zip(*self.bands, *self.spared, strict=True)
+        return min(lows), max(highs)
+
+    @property
+    def span(self) -> float:
+        """The width of the window around the carrier that holds all regions."""
+        return 2 * max(map(abs, self.extent))
+
+    @property
+    def gap(self) -> float:
+        """The least distance from a band to a spared region."""
+        distances = (max(a - d, c - b) for a, b in self.bands for c, d in self.spared)
+        return min(distances, default=math.inf)
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the regions are their own mirror image, so that the phase sense is of no harm."""
+        flat = [np.ravel(ranges) for ranges in (self.bands, self.spared)]
+        return all(np.abs(edges + edges[::-1]).sum() <= 1e-9 * self.span for edges in flat)
+
+    @property
+    def is_plain(self) -> bool:
+        """One band around the carrier, with nothing spared."""
+        return len(self.bands) == 1 and not self.spared and self.is_symmetric
+
+    def scaled(self, factor: float) -> "Regions":
+        def times(ranges: tuple[Range, ...]) -> tuple[Range, ...]:
+            return tuple(
+                (float(f"{low * factor:.14g}"), float(f"{high * factor:.14g}"))
+                for low, high in ranges
+            )
+
+        return Regions(times(self.bands), times(self.spared))
+
+    def with_bands(self, bands: tuple[Range, ...]) -> "Regions":
+        """Other bands; a spared region that they reach is given up."""
+        clear = (r for r in self.spared if all(r[1] < low or high < r[0] for low, high in bands))
+        return Regions(bands, tuple(clear))
+
+    def holds(self, offsets: Array) -> Array:
+        """Which offsets lie in a band."""
+        slack = 1e-9 * self.span
+        inside = [(low - slack <= offsets) & (offsets <= high + slack) for low, high in self.bands]
+        return np.asarray(np.any(inside, axis=0))
+
+
+def check_carrier(ppm: float, where: str = "") -> float:
+    return check_range(where or arg("carrier_ppm"), float(ppm), -1e5, 1e5, " ppm")
+
+
+def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, int]]:
+    """Each range's edges, and its share of about `count` points."""
+    total = sum(high - low for low, high in ranges)
+    return [
+        (low, high, max(round(count * (high - low) / total), _FEWEST_IN_A_RANGE))
+        for low, high in ranges
+    ]
+
+
+def spread_over(ranges: Sequence[Range], count: int) -> Array:
+    """About `count` offsets at even steps, with the edges of every range."""
+    return np.concatenate([np.linspace(*share) for share in shared_out(ranges, count)])
+
+
+def gaps(offsets: Array) -> Array:
+    """The indices at which a rising grid enters another range."""
+    steps = np.diff(offsets)
+    return (
+        np.flatnonzero(steps > _WIDEST_STEP * np.median(steps)) + 1 if steps.size else np.arange(0)
+    )
+
+
+def _merged(ranges: Iterable[Range], option: str) -> tuple[Range, ...]:
+    merged: list[Range] = []
+    for low, high in sorted(sorted(map(float, edges)) for edges in ranges):
+        for edge in (low, high):
+            check_range(option, edge, -1e9, 1e9, " Hz")
+        if low == high:
+            raise InputError(f"{option}: the range at {low:g} Hz has no width")
+        if merged and low <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(high, merged[-1][1])
+        else:
+            merged.append((low, high))
+    return tuple(merged)

@@ -1,0 +1,212 @@
+"""A pulse sequence as a value: the one that is simulated, drawn and written as a program."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from sordor_nmr.model import expressions
+from sordor_nmr.model.expressions import Expression, Number
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.display import Shown
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.units import show_time
+
+OWN_CHANNEL = ""
+"""The channel of spins that name no nucleus: whichever the pulses were made for."""
+
+DEFAULT_HARD_90_S = 10e-6
+
+
+@dataclass(frozen=True)
+class Spin:
+    name: str = "I"
+    channel: str = OWN_CHANNEL
+    offset_hz: float = 0.0
+    t1_s: float = math.inf
+    t2_s: float = math.inf
+    polarisation: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.t2_s > 2 * self.t1_s:
+            raise InputError(f"spin {self.name}: T2 cannot exceed twice T1")
+
+
+@dataclass(frozen=True)
+class Rf:
+    """One pulse. `kind` is "shape" (with a `role`), "rect" (`rf_hz`, else hard) or "ideal"."""
+
+    kind: str
+    flip_deg: float
+    channel: str = OWN_CHANNEL
+    phases_deg: tuple[float, ...] = (0.0,)
+    role: str = ""
+    rf_hz: float | None = None
+
+    def phase_deg(self, scan: int) -> float:
+        return self.phases_deg[scan % len(self.phases_deg)]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Pulses on different channels, centred on one another."""
+
+    pulses: tuple[Rf, ...]
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class Delay:
+    time: Expression
+    text: str = ""
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class Loop:
+    count: int
+    steps: tuple["Step", ...]
+    text: str = ""
+    where: str = ""
+
+
+Step = Block | Delay | Loop
+
+Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
+"""A sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
+
+
+@dataclass(frozen=True, repr=False)
+class Sequence(Shown):
+    """`sweep` is the channel whose spins move across the band, each keeping its own offset."""
+
+    name: str
+    steps: tuple[Step, ...]
+    spins: tuple[Spin, ...] = (Spin(),)
+    couplings_hz: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    parameters: Mapping[str, Number] = field(default_factory=dict)
+    hard_90_s: Mapping[str, float] = field(default_factory=dict)
+    receiver_deg: tuple[float, ...] = (0.0,)
+    initial: Operator = ((1.0, ((0, "z"),)),)
+    observe: Operator = ((1.0, ((0, "xy"),)),)
+    sweep: str = OWN_CHANNEL
+    description: str = ""
+
+    def walk(
+        self, steps: tuple[Step, ...] | None = None, times: int = 1
+    ) -> Iterator[tuple[Step, int]]:
+        """Every step, with the number of times that it runs in one scan."""
+        for step in self.steps if steps is None else steps:
+            yield step, times
+            if isinstance(step, Loop):
+                yield from self.walk(step.steps, times * step.count)
+
+    def rewritten(self, change: Callable[[Step], list[Step]]) -> "Sequence":
+        """Each pulse and delay, in loops too, gives way to what `change` makes of it."""
+
+        def changed(steps: tuple[Step, ...]) -> Iterator[Step]:
+            for step in steps:
+                if isinstance(step, Loop):
+                    yield replace(step, steps=tuple(changed(step.steps)))
+                else:
+                    yield from change(step)
+
+        return replace(self, steps=tuple(changed(self.steps)))
+
+    @property
+    def pulses(self) -> list[Rf]:
+        return [rf for step, _ in self.walk() if isinstance(step, Block) for rf in step.pulses]
+
+    @property
+    def shapes(self) -> dict[str, Rf]:
+        """The first use of each role."""
+        uses = [rf for rf in self.pulses if rf.kind == "shape"]
+        return {rf.role: next(use for use in uses if use.role == rf.role) for rf in uses}
+
+    @property
+    def scans(self) -> int:
+        return math.lcm(len(self.receiver_deg), *(len(rf.phases_deg) for rf in self.pulses))
+
+    @property
+    def detected_channels(self) -> set[str]:
+        """Those on which a receiver could see the observable."""
+        factors = [factor for _, product in self.observe for factor in product]
+        return {self.spins[index].channel for index, axis in factors if axis != "z"}
+
+    @property
+    def detects(self) -> bool:
+        return bool(self.detected_channels)
+
+    @property
+    def relaxes(self) -> bool:
+        return any(math.isfinite(spin.t2_s) for spin in self.spins)
+
+    def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> "Sequence":
+        """The same times for every spin. T1 alone also bounds T2."""
+        for name, value in ((arg("t1_s"), t1_s), (arg("t2_s"), t2_s)):
+            check_range(name, 1 if value is None else value, 1e-6, 1e6, " s")
+        spins = [
+            replace(spin, t1_s=t1_s or spin.t1_s, t2_s=t2_s or min(spin.t2_s, t1_s or math.inf))
+            for spin in self.spins
+        ]
+        return replace(self, spins=tuple(spins))
+
+    def without_relaxation(self) -> "Sequence":
+        spins = (replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in self.spins)
+        return replace(self, spins=tuple(spins))
+
+    def pulse_of(self, rf: Rf, pulses: Mapping[str, Pulse]) -> Pulse | None:
+        """The waveform that is played; None for an ideal pulse."""
+        if rf.kind == "shape":
+            return self._shape(rf.role, pulses)
+        if rf.kind == "ideal":
+            return None
+        hard_hz = 0.25 / self.hard_90_s.get(rf.channel, DEFAULT_HARD_90_S)
+        return Pulse.rectangular(rf.flip_deg, rf.rf_hz or hard_hz)
+
+    def length_s(self, step: Block | Delay, pulses: Mapping[str, Pulse] | None) -> float:
+        """With `pulses` None, the length in the ideal sequence."""
+        if isinstance(step, Block):
+            played = [self.pulse_of(rf, pulses) for rf in step.pulses if pulses is not None]
+            return max((pulse.duration_s for pulse in played if pulse), default=0.0)
+        seconds = expressions.evaluate(
+            step.time,
+            self.parameters,
+            lambda role: 0.0 if pulses is None else self._shape(role, pulses).duration_s,
+            step.where,
+        ).value
+        if not -1e-15 <= seconds <= 1e4:
+            fault = "negative" if seconds < 0 else "too long"
+            raise InputError(f"{step.where}: {step.text} is {fault}: {show_time(seconds)}")
+        return max(seconds, 0.0)
+
+    def duration_s(self, pulses: Mapping[str, Pulse], pulses_only: bool = False) -> float:
+        return sum(
+            times * self.length_s(step, pulses)
+            for step, times in self.walk()
+            if isinstance(step, Block) or (isinstance(step, Delay) and not pulses_only)
+        )
+
+    def _shape(self, role: str, pulses: Mapping[str, Pulse]) -> Pulse:
+        if role not in pulses:
+            raise InputError(
+                f"{self.name} needs a pulse for the role {role}: give "
+                f"{arg('files', {role: 'FILE'})}, or a design that has it (present: "
+                f"{', '.join(pulses) or 'none'})"
+            )
+        return pulses[role]
+
+
+@dataclass(frozen=True)
+class Precession:
+    """How long the spins seem to have precessed when a sequence ends: its first-order phase.
+
+    That is `fixed_s`, plus each channel's hard 90° times its entry in `per_hard_90`.
+    """
+
+    fixed_s: float
+    per_hard_90: dict[str, float]
+
+
+def single_pulse(role: str, flip_deg: float) -> Sequence:
+    return Sequence(role, (Block((Rf("shape", flip_deg, role=role),)),))

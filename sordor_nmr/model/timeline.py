@@ -1,0 +1,261 @@
+"""What is played: timed events on channels. Sequence files and pulse programs both become this.
+
+A channel is named after its nucleus. Phases count in the frame of the channel's carrier, and rise
+with time for rf above it.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from sordor_nmr.support.arrays import Array
+
+Item = TypeVar("Item")
+Value = TypeVar("Value", float, Array)
+
+TICK_S = 1e-12
+"""Times closer than this are the same moment."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A line of a program or a step of a sequence. `copy` locates it in a preprocessed file."""
+
+    file: str = ""
+    line: int = 0
+    text: str = ""
+    copy: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.file}, line {self.line}" if self.line else self.file
+        return f"{place} ({self.copy})" if self.copy else place
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """Slices of constant rf. At its end, one with `repeats_from_s` goes on from that moment."""
+
+    waveform_hz: Array
+    slice_durations_s: Array
+    repeats_from_s: float | None = None
+
+    @classmethod
+    def merged(
+        cls, values: Array, durations_s: Array, repeats_from_s: float | None = None
+    ) -> "Waveform":
+        """Equal neighbours become one slice."""
+        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+        return cls(values[starts], np.add.reduceat(durations_s, starts), repeats_from_s)
+
+    @cached_property
+    def edges_s(self) -> Array:
+        return np.concatenate([[0], np.cumsum(self.slice_durations_s)])
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.edges_s[-1])
+
+    @property
+    def constant(self) -> bool:
+        return self.waveform_hz.size == 1
+
+    @property
+    def cycle_s(self) -> float | None:
+        return None if self.repeats_from_s is None else self.duration_s - self.repeats_from_s
+
+    def wrapped(self, time_s: float) -> float:
+        """The moment within the first pass that is the same as this one."""
+        if self.constant:
+            return 0.0
+        if self.cycle_s is None or time_s < self.duration_s - TICK_S:
+            return time_s
+        past = (time_s - self.duration_s + TICK_S) % self.cycle_s - TICK_S
+        return self.duration_s - self.cycle_s + max(past, 0.0)
+
+    def cut(self, start_s: float, duration_s: float) -> "Waveform":
+        if self.constant:
+            return Waveform(self.waveform_hz, np.array([duration_s]))
+        values, lengths = [], []
+        while True:
+            edges = np.clip(self.edges_s, start_s, start_s + duration_s)
+            inside = np.diff(edges) > 0
+            values.append(self.waveform_hz[inside])
+            lengths.append(np.diff(edges)[inside])
+            duration_s -= edges[-1] - edges[0]
+            if self.repeats_from_s is None or duration_s < TICK_S:
+                return Waveform(np.concatenate(values), np.concatenate(lengths))
+            start_s = self.repeats_from_s
+
+
+@dataclass(frozen=True)
+class Label:
+    """What all plays of one written pulse share. `place` tells those of one line apart.
+
+    `kind` is "rect", "shape", "ideal", "cw" or "cpd", or "stand-in" for a shape that is not made
+    yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
+    """
+
+    source: Source
+    name: str
+    kind: str
+    place: int = 0
+    rf_hz: float = 0.0
+    flip_deg: float | None = None
+    file: str = ""
+
+    @property
+    def continuous(self) -> bool:
+        return self.kind in ("cw", "cpd")
+
+
+@dataclass(frozen=True)
+class Burst:
+    """rf on one channel, from `skip_s` into its waveform, `offset_hz` above the carrier.
+
+    `phase_deg` is the phase that the spins feel. An offset makes it start `lead_deg` ahead of that.
+    """
+
+    channel: str
+    waveform: Waveform
+    start_s: float
+    duration_s: float
+    label: Label
+    phase_deg: float = 0.0
+    offset_hz: float = 0.0
+    lead_deg: float = 0.0
+    skip_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Instant:
+    """A pulse that takes no time. `rotation` gives its quaternions (4, n) at n offsets in Hz."""
+
+    channel: str
+    rotation: Callable[[Array], Array]
+    start_s: float
+    label: Label
+    phase_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gradient:
+    """`shape` is in equal steps, as a share of `tesla_per_m` along x, y and z."""
+
+    start_s: float
+    duration_s: float
+    tesla_per_m: tuple[float, float, float]
+    shape: tuple[float, ...] = field(default=(1.0,), hash=False)
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A written delay that moves all that follows it, for as long as it loses under `spare_s`."""
+
+    source: Source
+    place: int
+    end_s: float
+    spare_s: float
+
+
+@dataclass(frozen=True)
+class Event:
+    """All that one line plays; with nothing in it, a delay.
+
+    While a channel's frequency is switched its phase runs on, by `turns_deg` in this event, and
+    later phases count from there. `dwell_s` is by how much the event grows from row to row.
+    `recovers` marks a relaxation delay.
+    """
+
+    duration_s: float
+    source: Source = Source()
+    name: str = ""
+    bursts: tuple[Burst, ...] = ()
+    instants: tuple[Instant, ...] = ()
+    gradients: tuple[Gradient, ...] = ()
+    turns_deg: tuple[tuple[str, float], ...] = ()
+    dwell_s: float = 0.0
+    recovers: bool = False
+    pauses: tuple[Pause, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class Repeat:
+    count: int
+    steps: tuple["Step", ...]
+
+
+Step = Event | Repeat
+
+
+def events(steps: tuple[Step, ...], times: int = 1) -> Iterator[tuple[Event, int]]:
+    """Every event once, with the number of times that it runs."""
+    for step in steps:
+        if isinstance(step, Repeat):
+            yield from events(step.steps, times * step.count)
+        else:
+            yield step, times
+
+
+def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
+    """The shortest beginning that gives them all when it is repeated a whole number of times."""
+    periods = (n for n in range(1, len(items) + 1) if len(items) % n == 0)
+    return tuple(items[: next(n for n in periods if items[n:] == items[:-n])])
+
+
+def duration_s(steps: tuple[Step, ...]) -> float:
+    return sum(times * event.duration_s for event, times in events(steps))
+
+
+@dataclass(frozen=True)
+class Scan:
+    steps: tuple[Step, ...]
+    receiver_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`frequency_hz` is the carrier's, and `base_hz` that of 0 ppm."""
+
+    frequency_hz: float
+    base_hz: float
+    hard_90_s: float | None = None
+
+    def ppm(self, offset_hz: Value) -> Value:
+        return (self.frequency_hz + offset_hz - self.base_hz) / self.base_hz * 1e6
+
+    def offset_hz(self, ppm: Value) -> Value:
+        return self.base_hz - self.frequency_hz + self.base_hz * ppm / 1e6
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The scans of one phase cycle, each from equilibrium to the start of the acquisition.
+
+    `decoupled` has the channels that carry rf during the acquisition. Phases are those that the
+    spins feel; times `phase_sense` they are as the program writes them.
+    """
+
+    scans: tuple[Scan, ...]
+    observed: str
+    decoupled: Mapping[str, Label] = field(default_factory=dict)
+    channels: Mapping[str, Channel] = field(default_factory=dict)
+    phase_sense: int = 1
+
+    @property
+    def bursts(self) -> Iterator[Burst]:
+        """Those of all scans."""
+        return (b for scan in self.scans for event, _ in events(scan.steps) for b in event.bursts)
+
+    def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
+        def changed(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+            return tuple(
+                change(step) if isinstance(step, Event) else Repeat(step.count, changed(step.steps))
+                for step in steps
+            )
+
+        scans = (Scan(changed(scan.steps), scan.receiver_deg) for scan in self.scans)
+        return replace(self, scans=tuple(scans))

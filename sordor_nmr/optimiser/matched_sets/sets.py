@@ -1,0 +1,109 @@
+"""The search for a set of pulses: which Q it tries, and from which starts."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.matched_sets import atlas
+from sordor_nmr.optimiser.matched_sets.budgets import Options, sought
+from sordor_nmr.optimiser.matched_sets.q_values import q_values
+from sordor_nmr.optimiser.searching.moves import Candidate
+from sordor_nmr.optimiser.searching.passes import in_passes
+from sordor_nmr.optimiser.searching.rounds import Effort, Trial, search
+
+_AFRESH = 0.75  # of each later pass; a search that starts from the best stays near it
+_FROM_ATLAS = 12  # the nearest so many entries are tried; each costs a descent of every pulse
+
+Known = tuple[Problem, list[Candidate]]
+"""A set to start from, with a problem that it solved."""
+
+
+def search_set(
+    problems: Sequence[Problem], options: Options, effort: Effort, known: Sequence[Known] = ()
+) -> tuple[list[Trial], bool]:
+    """The trials that lasted, on the coarse grid, and whether Ctrl-C cut the search short."""
+    if not options.thorough:
+        return search_once(problems, options, effort, known)
+
+    def one_pass(own: Effort, found: list[Trial]) -> tuple[list[Trial], bool]:
+        if not found:
+            return search_once(problems, options, own, known)
+        afresh = _part_of(own, 0, _AFRESH)
+        mixed, interrupted = _with_fresh_pulses(found[0], problems, afresh)
+        if interrupted or time.time() > own.deadline:
+            return [mixed], interrupted
+        best = [(trial.problems[0], trial.best) for trial in (mixed, *found[1:])]
+        trials, interrupted = search_once(problems, options, _part_of(own, _AFRESH, 1), best)
+        return [*trials, mixed], interrupted
+
+    return in_passes(one_pass, effort)
+
+
+def _part_of(effort: Effort, begin: float, end: float) -> Effort:
+    def progress(status: str, done: float) -> None:
+        effort.progress(status, begin + done * (end - begin))
+
+    return replace(effort, seconds=effort.seconds * (end - begin), progress=progress)
+
+
+def _with_fresh_pulses(
+    best: Trial, problems: Sequence[Problem], effort: Effort
+) -> tuple[Trial, bool]:
+    """Each pulse is sought from nothing at the best Q, and stands in where it does better."""
+    evolution = best.problems[0].evolution
+    sets = [[replace(problem.with_q(best.q), evolution=evolution) for problem in problems]]
+    (fresh, *_), interrupted = _once_for_twins(sets, effort, [], None)
+    pairs = zip(best.best, fresh.best, strict=True)
+    pulses = [[min(pair, key=lambda found: found.cost)] for pair in pairs]
+    return Trial(best.problems, pulses, seen=[*best.seen, best, fresh]), interrupted
+
+
+def at_a_glance(problems: Sequence[Problem], options: Options, effort: Effort) -> float | None:
+    """The highest cost in the best set that descents from the atlas give; None outside it."""
+    if not atlas.covers(problems, options.q):
+        return None
+    trials, interrupted = search_once(problems, options, replace(effort, seconds=0))
+    if interrupted:
+        raise KeyboardInterrupt
+    return max(found.cost for found in trials[0].best)
+
+
+def search_once(
+    problems: Sequence[Problem], options: Options, effort: Effort, known: Sequence[Known] = ()
+) -> tuple[list[Trial], bool]:
+    """From what is `known` and from the atlas, and from nothing where that is thin."""
+    first, fixed = problems[0], options.q
+    qs = q_values(first, len(problems), effort.seconds) if fixed is None else [fixed]
+    entries = atlas.nearby(problems, fixed)[:_FROM_ATLAS]
+    sifted = max(1, len(qs) - 1) if entries else None
+    if atlas.covers(problems, fixed) and not options.thorough:
+        qs = [q for q in qs if q in (0, fixed)]
+    evolution = known[0][0].evolution if known else options.evolutions[0]
+    seeds = [(solved.q, pulses) for solved, pulses in known if solved.evolution == evolution]
+    seeds += [(entry.bq / first.b, entry.starts(problems)) for entry in entries]
+    seeded = [round(q, 3) if fixed is None else fixed for q, _ in seeds]
+    sets = [
+        [replace(problem.with_q(q), evolution=own) for problem in problems]
+        for own in sorted(options.evolutions, key=lambda share: share != evolution)
+        for q in [*seeded, *(q for q in qs if q not in seeded)]
+    ]
+    return _once_for_twins(sets, effort, [pulses for _, pulses in seeds], sifted)
+
+
+def _once_for_twins(
+    sets: list[list[Problem]], effort: Effort, starts: list[list[Candidate]], sifted: int | None
+) -> tuple[list[Trial], bool]:
+    """One search serves all pulses of a set that come to the same problem."""
+    first = sets[0]
+    twins = [sought(problem) for problem in first]
+    distinct = list(dict.fromkeys(twins))
+    kept, places = [twins.index(each) for each in distinct], [distinct.index(t) for t in twins]
+    seeds = [[pulses[k] for k in kept] for pulses in starts]
+    trials, interrupted = search([[each[k] for k in kept] for each in sets], effort, seeds, sifted)
+    for trial in trials:
+        trial.problems = [
+            replace(trial.problems[k], job=own.job) for k, own in zip(places, first, strict=True)
+        ]
+        trial.populations = [trial.populations[k] for k in places]
+    return trials, interrupted

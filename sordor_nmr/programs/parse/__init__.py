@@ -1,0 +1,1 @@
+"""This package turns the text of a pulse program into statements. It needs no parameters."""

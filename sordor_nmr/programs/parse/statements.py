@@ -1,0 +1,181 @@
+"""A program after parsing: a flat list of statements, with jumps between them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from sordor_nmr.model.timeline import Source
+from sordor_nmr.programs.parse.phases import Phases
+from sordor_nmr.programs.parse.syntax import Node
+
+
+@dataclass(frozen=True, eq=False)
+class Command:
+    """Something that takes no time. `verb` tells what it does to `name`, or on `channel`.
+
+    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff.
+    On a variable or list: raise, restore, index, rewind, set_index. On a phase program: shift,
+    set_shift, unshift, step, restart. Else: acquire, recycle, end_scan, print, or a disk statement.
+    """
+
+    verb: str
+    name: str = ""
+    channel: int | None = None
+    value: Node = None
+    sign: int = 1
+    detail: str = ""
+    phases: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class Slot:
+    """A pulse, delay or gradient, with the commands that take effect at its start.
+
+    `name` is the variable that gives its length. `shape` is the number of its sp or gp.
+    `column` is where it starts in its statement.
+    """
+
+    source: Source
+    kind: str = "delay"
+    written: str = ""
+    name: str = ""
+    length: Node = None
+    channel: int | None = None
+    shape: int | None = None
+    strength: Node = None
+    power: str = ""
+    place: int = 0
+    column: int = 0
+    commands: list[Command] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """Trains of slots side by side. A train's `align` is the share of spare time before it."""
+
+    source: Source
+    trains: list[list[Slot]]
+    aligns: list[tuple[int, float]]
+    """For each train, the number of the bracket that aligns it, and that share."""
+
+    @property
+    def slots(self) -> Iterator[Slot]:
+        return (slot for train in self.trains for slot in train)
+
+
+@dataclass(frozen=True, eq=False)
+class Relation:
+    source: Source
+    tree: Node
+
+
+@dataclass(eq=False)
+class Jump:
+    """To `label`; with a `condition`, only if its truth is `when`."""
+
+    source: Source
+    label: str
+    condition: Node = None
+    when: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class LoopEnd:
+    source: Source
+    label: str
+    count: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Calculation:
+    """caldel and its kin: `name` is its first value plus `step` times a count of rows."""
+
+    verb: str
+    name: str
+    step: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    """F1PH(…) and its kin. An argument of F1I may be a count, which is a `Node`."""
+
+    dimension: int
+    kind: str
+    arguments: list[list[Command | Calculation | Node]]
+
+
+@dataclass(frozen=True, eq=False)
+class NextRow:
+    """The `mc` statement."""
+
+    source: Source
+    label: str
+    clauses: list[Clause]
+
+
+@dataclass(frozen=True, eq=False)
+class Exit:
+    source: Source
+
+
+Statement = Play | Relation | Jump | LoopEnd | NextRow | Exit
+
+
+def targets_of(statement: Statement) -> list[str]:
+    """The labels that it may go to."""
+    if isinstance(statement, Play):
+        commands = (command for slot in statement.slots for command in slot.commands)
+        return [command.name for command in commands if command.verb == "recycle"]
+    return [statement.label] if isinstance(statement, Jump | LoopEnd | NextRow) else []
+
+
+@dataclass(frozen=True)
+class ListDefinition:
+    """Values are in a `file` (or $PARAMETER names one), or `written` in the program."""
+
+    source: Source
+    kind: str
+    file: str = ""
+    written: str = ""
+    length: int = 0
+
+
+@dataclass(eq=False)
+class Program:
+    """`reads` are the parameters that it uses and does not compute, in order of appearance."""
+
+    name: str
+    statements: list[Statement] = field(default_factory=list)
+    labels: dict[str, int] = field(default_factory=dict)
+    phases: dict[str, Phases] = field(default_factory=dict)
+    variables: dict[str, str] = field(default_factory=dict)
+    lists: dict[str, ListDefinition] = field(default_factory=dict)
+    reads: dict[str, None] = field(default_factory=dict)
+    assigned: set[str] = field(default_factory=set)
+    used_phases: dict[str, Source] = field(default_factory=dict)
+    stepped_phases: set[str] = field(default_factory=set)
+    switches: tuple[str, ...] = ()
+    order: str = ""
+    """What aqseq states, such as 321."""
+
+    @property
+    def slots(self) -> Iterator[Slot]:
+        return (slot for each in self.statements if isinstance(each, Play) for slot in each.slots)
+
+    @property
+    def commands(self) -> Iterator[Command]:
+        return (command for slot in self.slots for command in slot.commands)
+
+    @property
+    def phase_cycle(self) -> int:
+        return math.lcm(*self.cycled_phases.values())
+
+    @property
+    def cycled_phases(self) -> dict[str, int]:
+        """The length of each phase program that makes up the cycle.
+
+        Where scans step the phases by themselves, those that the program steps are left out.
+        """
+        by_scan = any(c.verb in ("recycle", "end_scan") and c.sign for c in self.commands)
+        names = set(self.used_phases) - (self.stepped_phases if by_scan else set())
+        return {name: len(self.phases[name].degrees) for name in self.used_phases if name in names}

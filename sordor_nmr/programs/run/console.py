@@ -1,0 +1,323 @@
+"""The channels and the gradient unit: they keep their state, and turn lines into events."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Label, Pause, Source, Waveform
+from sordor_nmr.programs.parse.statements import Command, Play, Program, Slot
+from sordor_nmr.programs.parse.words import Words
+from sordor_nmr.programs.run.decoupling import Decoupling, read_decoupling
+from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
+from sordor_nmr.programs.run.setup import Setup
+from sordor_nmr.programs.run.transmitters import Transmitters
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.units import show_time
+
+MAX_SECONDS = 1e4
+_PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in a long loop
+
+
+@dataclass
+class _Channel:
+    """`running` is cw, or the number of a decoupling program, `elapsed_s` after its start."""
+
+    watts: float | None = None
+    phase_deg: float = 0.0
+    offset_hz: float = 0.0
+    running: str = ""
+    started_by: Source = Source()
+    elapsed_s: float = 0.0
+
+
+class Console:
+    def __init__(
+        self, program: Program, setup: Setup, variables: Variables, remarks: dict[Remark, None]
+    ) -> None:
+        self._setup, self._variables, self._remarks = setup, variables, remarks
+        self._program = program
+        self.transmitters = Transmitters(setup, variables)
+        self.channels = {number: _Channel() for number in range(1, 9)}
+        self._decouplings: dict[tuple[str, int], Decoupling] = {}
+        self._gradient_shapes: dict[int, tuple[float, ...]] = {}
+        self._gradient: Gradient | None = None
+        self._bursts: list[Burst] = []
+        self._gradients: list[Gradient] = []
+        self._turns: dict[str, float] = {}
+        self._now = 0.0
+        self.listening = False
+        """While the receiver is on, no events are made."""
+
+    def state(self, coarse: bool) -> tuple[object, ...]:
+        """Equal states play equal events; `coarse` ones may differ a little in their decoupling."""
+        parts: list[object] = [self._gradient]
+        for number, channel in self.channels.items():
+            place = 0.0
+            if channel.running and number in self.transmitters.nuclei and not self.listening:
+                waveform = self._running(number).waveform
+                place = waveform.wrapped(channel.elapsed_s)
+                cycle_s = waveform.cycle_s or 1.0
+                place = round(place / cycle_s * _PARTS_OF_A_CYCLE) if coarse else round(place, 11)
+            parts += [channel.watts, channel.phase_deg, channel.offset_hz, channel.running, place]
+        return tuple(parts)
+
+    def obey(self, command: Command, source: Source) -> None:
+        """Any command on a channel or the gradient, but for a phase."""
+        if command.verb in ("gron", "groff"):
+            on = command.verb == "gron"
+            self._gradient = self._gradient_of(int(command.name), command.value) if on else None
+            return
+        assert command.channel
+        channel = self.channels[command.channel]
+        if command.verb == "power":
+            indexed = len(command.value.children) > 1
+            index = self._variables.value(command.value.children[1]) if indexed else None
+            channel.watts = self._variables.get(command.name, index)
+        elif command.verb == "frequency":
+            channel.offset_hz = self._offset_hz(command)
+        elif (
+            running := {"stop": "", "cw": "cw"}.get(command.verb, command.name)
+        ) != channel.running:
+            channel.running, channel.started_by, channel.elapsed_s = running, source, 0.0
+
+    def _offset_hz(self, command: Command) -> float:
+        variables, number = self._variables, command.channel
+        value = variables.value(command.value)
+        units = variables.listed(command.name).units if command.name else command.detail.lower()
+        carrier, base = (variables.get(f"{name}{number}") * 1e6 for name in ("sfo", "bf"))
+        if units.startswith("o "):
+            return float(units[2:]) * 1e6 + value - carrier
+        origin = base if "bf" in units or units in ("p", "ppm") else carrier
+        return origin - carrier + (value * origin / 1e6 if "p" in units else value)
+
+    def play(self, line: Play, obey: Callable[[Command, Source], None]) -> Event:
+        """`obey` gets each command at its moment."""
+        placed, seconds = self._placed(line)
+        self._bursts, self._gradients, self._turns, self._now = [], [], {}, 0.0
+        for start, length, slot in placed:
+            self._advance(start)
+            for command in slot.commands:
+                obey(command, slot.source)
+            if slot.kind != "delay" and length > TICK_S:
+                self._start(slot, length)
+        self._advance(seconds)
+        delays = [slot for _, _, slot in placed if slot.kind == "delay" and slot.name]
+        return Event(
+            seconds,
+            line.source,
+            " ".join(slot.written for slot in delays) if len(placed) == 1 else "",
+            tuple(self._bursts),
+            (),
+            tuple(self._gradients),
+            tuple((nucleus, angle) for nucleus, angle in self._turns.items() if angle),
+            sum(self._dwell_s(slot.name) for slot in delays),
+            any(slot.name in self._variables.from_d1 for slot in delays),
+            tuple(_pauses(line, placed, seconds)),
+        )
+
+    def _dwell_s(self, name: str) -> float:
+        increment = re.sub("^d(?=[0-9]+$)", "in", name)
+        known = increment in self._program.assigned or increment in self._program.reads
+        return abs(self._variables.get(increment)) if increment != name and known else 0.0
+
+    def _placed(self, line: Play) -> tuple[list[tuple[float, float, Slot]], float]:
+        """The start and length of each slot in order of time, and the length of the line."""
+        lengths = [[self._length(slot) for slot in train] for train in line.trains]
+        spans: dict[int, float] = {}
+        for own, (bracket, _) in zip(lengths, line.aligns, strict=True):
+            spans[bracket] = max(spans.get(bracket, 0.0), sum(own))
+        placed = []
+        for train, own, (bracket, share) in zip(line.trains, lengths, line.aligns, strict=True):
+            start = share * (spans[bracket] - sum(own))
+            for slot, length in zip(train, own, strict=True):
+                placed.append((start, length, slot))
+                start += length
+        return sorted(placed, key=lambda each: each[0]), max(spans.values())
+
+    def _length(self, slot: Slot) -> float:
+        seconds = 0.0 if slot.length is None else self._variables.value(slot.length)
+        if seconds > MAX_SECONDS:
+            raise InputError(
+                f"{slot.written} is {show_time(seconds, 4)}; the limit is {MAX_SECONDS:g} s"
+            )
+        if seconds < -TICK_S:
+            message = (
+                f"{slot.source}: {slot.written} is negative, {show_time(seconds, 4)}. "
+                "It is simulated as zero."
+            )
+            self._remarks[Remark("fault", "negative-delay", message)] = None
+        return max(seconds, 0.0)
+
+    def _start(self, slot: Slot, seconds: float) -> None:
+        if self.listening:
+            raise InputError(
+                f"{slot.written} plays during the acquisition, which cannot be simulated"
+            )
+        if slot.kind == "gradient":
+            assert slot.shape is not None
+            gradient = self._gradient_of(slot.shape, slot.strength)
+            steps = self._gradient_shape(slot.shape)
+            self._gradients.append(
+                Gradient(self._now, seconds, gradient.tesla_per_m, steps, gradient.name)
+            )
+            return
+        assert slot.channel
+        number, variables = slot.channel, self._variables
+        if not self._has_nucleus(number, slot.source, slot.written):
+            return
+        if self.channels[number].running:
+            raise InputError(
+                f"{slot.written} plays on f{number} while that channel still decouples"
+            )
+        own = slot.shape is not None and slot.power != "currentpower"
+        rf_hz = self.transmitters.rf_hz(
+            number, variables.get(slot.power) if own else self._watts(number)
+        )
+        label = Label(slot.source, slot.written, "rect", slot.place, rf_hz)
+        burst = self._burst(
+            number, label, self.transmitters.pulse(rf_hz, seconds, slot.shape), seconds
+        )
+        if slot.shape is not None:
+            shape, shift = self._setup.shape(slot.shape), variables.get(f"spoffs{slot.shape}")
+            burst = replace(
+                burst,
+                label=replace(label, kind="shape", flip_deg=shape.flip_deg, file=shape.name),
+                offset_hz=burst.offset_hz + shift,
+                lead_deg=burst.lead_deg
+                - 360 * shift * seconds * variables.get(f"spoal{slot.shape}"),
+            )
+        self._bursts.append(burst)
+
+    def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
+        if number not in self.transmitters.nuclei:
+            message = f"{source}: {what} is on f{number}, but NUC{number} is off."
+            self._remarks[Remark("fault", "no-nucleus", message)] = None
+        return number in self.transmitters.nuclei
+
+    def _watts(self, number: int) -> float:
+        watts = self.channels[number].watts
+        return self._variables.get(f"plw{number}") if watts is None else watts
+
+    def _offset_of(self, number: int) -> float:
+        """From the carrier of the nucleus's main channel."""
+        main, carrier_hz = self.transmitters.main(number), self.transmitters.carrier_hz
+        apart = carrier_hz(number) - carrier_hz(main) if main != number else 0.0
+        return apart + self.channels[number].offset_hz
+
+    def _burst(self, number: int, label: Label, waveform: Waveform, seconds: float) -> Burst:
+        nucleus, phase_deg = self.transmitters.nuclei[number], self.channels[number].phase_deg
+        offset_hz, lead_deg = self._offset_of(number), self._turns.get(nucleus, 0.0)
+        return Burst(nucleus, waveform, self._now, seconds, label, phase_deg, offset_hz, lead_deg)
+
+    def _running(self, number: int, seconds: float = 0.0) -> Burst:
+        channel, watts = self.channels[number], self._watts(number)
+        adds_phase, name, file = True, "cw", ""
+        if channel.running == "cw":
+            waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
+        else:
+            program = self._decoupling(channel.running, number)
+            waveform = self.transmitters.decoupling(program, number, watts)
+            adds_phase, name = program.adds_phase, f"cpd{channel.running}"
+            file = self._setup.text(f"cpdprg{channel.running}")
+        rf_hz = float(np.abs(waveform.waveform_hz).max())
+        label = Label(channel.started_by, name, name[:3], number, rf_hz, file=file)
+        burst = self._burst(number, label, waveform, seconds)
+        apart_hz = burst.offset_hz - self._offset_of(self.transmitters.main(number))
+        return replace(
+            burst,
+            phase_deg=burst.phase_deg if adds_phase else 0.0,
+            lead_deg=burst.lead_deg + 360 * apart_hz * channel.elapsed_s,
+            skip_s=waveform.wrapped(channel.elapsed_s),
+        )
+
+    def _advance(self, until_s: float) -> None:
+        """Play what runs on by itself up to this moment."""
+        if (seconds := until_s - self._now) <= TICK_S:
+            return
+        for number, channel in self.channels.items():
+            if channel.running and not self.listening:
+                if self._has_nucleus(number, channel.started_by, "the decoupling"):
+                    self._bursts.append(self._running(number, seconds))
+                channel.elapsed_s += seconds
+        for number, nucleus in self.transmitters.nuclei.items():
+            if self.channels[number].offset_hz and self.transmitters.main(number) == number:
+                turn = 360 * self.channels[number].offset_hz * seconds
+                self._turns[nucleus] = self._turns.get(nucleus, 0.0) + turn
+        if self._gradient is not None:
+            if self.listening:
+                raise InputError(
+                    f"{self._gradient.name} is on during the acquisition, which cannot be simulated"
+                )
+            self._gradients.append(replace(self._gradient, start_s=self._now, duration_s=seconds))
+        self._now = until_s
+
+    def decoupled(self) -> Iterator[tuple[str, Label]]:
+        """The nuclei that are being decoupled, and by what."""
+        for number, channel in self.channels.items():
+            source = channel.started_by
+            if not channel.running or not self._has_nucleus(number, source, "the decoupling"):
+                continue
+            nucleus, parameter = self.transmitters.nuclei[number], f"cpdprg{channel.running}"
+            if nucleus == self.transmitters.nuclei[1]:
+                raise InputError(f"rf on {nucleus} during its acquisition cannot be simulated")
+            name = self._setup.text(parameter)
+            if channel.running == "cw" or self._setup.file("cpd", name, parameter):
+                yield nucleus, self._running(number).label
+                continue
+            message = f"{self._setup.missing(name, parameter)}. The acquisition does not need it."
+            self._remarks[Remark("note", "missing-file", message)] = None
+            rf_hz = self.transmitters.rf_hz(number, self._watts(number))
+            yield nucleus, Label(source, f"cpd{channel.running}", "cpd", number, rf_hz, file=name)
+
+    def _decoupling(self, slot: str, number: int) -> Decoupling:
+        if (slot, number) not in self._decouplings:
+            parameter = f"cpdprg{slot}"
+            name = self._setup.text(parameter)
+            if (text := self._setup.file("cpd", name, parameter)) is None:
+                raise InputError(self._setup.missing(name, parameter))
+            self._decouplings[slot, number] = read_decoupling(
+                text, number, Words(self._program), self._variables
+            )
+        return self._decouplings[slot, number]
+
+    def _gradient_of(self, slot: int, factor: object) -> Gradient:
+        full = self._setup.gradient_t_per_m * self._variables.value(factor) / 100
+        x, y, z = (full * self._variables.get(f"gp{axis}{slot}") for axis in "xyz")
+        if (share := max(map(abs, (x, y, z))) / self._setup.gradient_t_per_m) > 1 + 1e-9:
+            if share > 100:
+                raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
+            message = f"gp{slot} asks for {share:.0%} of the full gradient."
+            self._remarks[Remark("fault", "gradient-too-strong", message)] = None
+        return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}")
+
+    def _gradient_shape(self, slot: int) -> tuple[float, ...]:
+        if slot not in self._gradient_shapes:
+            parameter = f"gpnam{slot}"
+            name = self._setup.text(parameter)
+            text = self._setup.file("gradient", name, parameter)
+            if (shape := read_gradient_shape(text) if text else standard_gradient(name)) is None:
+                raise InputError(self._setup.missing(name, parameter))
+            if not text:
+                message = f"The gradient shape {name} is not found, so it is made from its name."
+                self._remarks[Remark("note", "missing-file", message)] = None
+            self._gradient_shapes[slot] = shape
+        return self._gradient_shapes[slot]
+
+
+def _pauses(line: Play, placed: list[tuple[float, float, Slot]], seconds: float) -> Iterator[Pause]:
+    """Beside other trains, only a delay that ends the line moves nothing within it."""
+    alone = len(line.trains) == 1
+    if not alone and any(share for _, share in line.aligns):
+        return
+    for start, length, slot in placed:
+        if slot.kind != "delay" or slot.length is None:
+            continue
+        if alone:
+            yield Pause(slot.source, slot.place, start + length, length)
+        elif start + length > seconds - TICK_S:
+            others = max(begin + own for begin, own, other in placed if other is not slot)
+            yield Pause(slot.source, slot.place, seconds, max(seconds - others, 0.0))

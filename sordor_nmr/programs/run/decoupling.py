@@ -1,0 +1,100 @@
+"""Decoupling programs (cpd), as a run of pulses that ends in a cycle."""
+
+import re
+from dataclasses import dataclass, field
+
+from lark import Token, Tree
+
+from sordor_nmr.programs.parse.preprocessor import preprocess
+from sordor_nmr.programs.parse.syntax import Node, Parsed, parse
+from sordor_nmr.programs.parse.word_parts import formula_of
+from sordor_nmr.programs.parse.words import Words
+from sordor_nmr.programs.run.setup import Text
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.errors import InputError
+
+MAX_PULSES = 20_000
+
+
+@dataclass(frozen=True)
+class Element:
+    """`watts` is None at the channel's own power, and 0 in a delay."""
+
+    seconds: float
+    phase_deg: float = 0.0
+    watts: float | None = None
+    shape: int | None = None
+
+
+@dataclass
+class Decoupling:
+    """After the last element comes number `cycle`. Phases add to the channel's, or replace it."""
+
+    elements: list[Element] = field(default_factory=list)
+    cycle: int = 0
+    adds_phase: bool = True
+
+
+def read_decoupling(text: Text, channel: int, words: Words, variables: Variables) -> Decoupling:
+    content, fixed = re.subn(r"(?m)^[ \t]*#[ \t]*setphase\b", "", text.content.lower())
+    content = re.sub(r"(?m)^[ \t]*#[ \t]*addphase\b|\bbilev\b", "", content)
+    content = re.sub(r"\bpcpd\b", f"pcpd{channel}", content)
+    found = Decoupling(adds_phase=not fixed)
+    labels: dict[str, int] = {}
+    watts = None
+    for parsed in parse(preprocess(content, text.where).lines):
+        nodes = list(parsed.tree.children)
+        if getattr(nodes[0], "type", "") == "LABEL":
+            labels[nodes.pop(0).strip(", \t")] = len(found.elements)
+        # A power holds from the start of its line.
+        for node in sorted(nodes, key=lambda node: not parsed.written(node).startswith("pl")):
+            kind = node.data if isinstance(node, Tree) and parsed.tree.data == "line" else ""
+            if kind in ("loop", "jump") and node.children[0] in labels:
+                start = labels[node.children[0]]
+                if kind == "jump":
+                    found.cycle = start
+                    return _checked(found, text.where)
+                count = round(variables.value(words.check(node.children[1], parsed)))
+                if count * (len(found.elements) - start + 1) > MAX_PULSES:
+                    raise InputError(f"{parsed.source()}: the limit is {MAX_PULSES:,} pulses")
+                found.elements += found.elements[start:] * (count - 1)
+            elif kind == "relation":
+                variables.run(words.check(node, parsed), parsed.source())
+            elif power := re.fullmatch(r"pl ?= ?((pl|sp)[0-9]{1,2})", parsed.written(node)):
+                watts = variables.get(power[1])
+            elif kind == "word" and (element := _element(node, parsed, words, variables, watts)):
+                found.elements.append(element)
+            else:
+                raise InputError(
+                    f"{parsed.source()}: {parsed.written(node)[:60]} is not understood"
+                )
+            if len(found.elements) > MAX_PULSES:
+                raise InputError(f"{parsed.source()}: the limit is {MAX_PULSES:,} pulses")
+    raise InputError(f"{text.where}: does not end with jump to, as a decoupling program does")
+
+
+def _checked(found: Decoupling, where: str) -> Decoupling:
+    if sum(element.seconds for element in found.elements[found.cycle :]) < 1e-7:
+        raise InputError(f"{where}: its cycle takes no time; is PCPD set?")
+    return found
+
+
+def _element(
+    word: Node, parsed: Parsed, words: Words, variables: Variables, watts: float | None
+) -> Element | None:
+    phase, shape, rest = 0.0, None, []
+    for part in word.children:
+        if isinstance(part, Token) and part.type == "PHASE":
+            phase = float(part[1:])
+        elif getattr(part, "data", "") == "option" and (
+            named := re.fullmatch(r"sp([0-9]{1,2})", "".join(part.children))
+        ):
+            shape = int(named[1])
+        else:
+            rest.append(part)
+    length, kind = formula_of(Tree("word", rest)), words.slot_kind(rest[0])
+    if length is None or not kind or abs(phase) > 1e9:
+        return None
+    if not 0 <= (seconds := variables.value(words.check(length, parsed))) <= 1e4:
+        raise InputError(f"{parsed.source()}: {parsed.written(word)[:60]} is negative or too long")
+    return Element(seconds, phase, watts if kind == "pulse" else 0.0, shape)

@@ -1,0 +1,342 @@
+"""Runs a program as the spectrometer would, and keeps the scans of one row."""
+
+import math
+from dataclasses import dataclass, field
+
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, Step
+from sordor_nmr.programs.parse.phases import odd_ones
+from sordor_nmr.programs.parse.statements import (
+    Command,
+    Jump,
+    LoopEnd,
+    NextRow,
+    Play,
+    Program,
+    Relation,
+    Statement,
+)
+from sordor_nmr.programs.run.console import Console
+from sordor_nmr.programs.run.rows import Rows, dimension_order
+from sordor_nmr.programs.run.setup import Setup, stated_scans
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.errors import InputError
+
+MAX_STEPS_IN_A_SCAN = 50_000
+MAX_STEPS = 5_000_000
+_FORESEEN_AFTER = 50_000  # steps, which show how many a row takes
+MAX_SCANS = 1024
+MAX_PASSES = 10**9
+_EXACT_PASSES = (
+    200  # after these, a loop may be folded although a decoupler is slightly out of step
+)
+_ON_THE_CONSOLE = ("power", "frequency", "cw", "cpd", "stop", "gron", "groff")
+
+
+@dataclass
+class _Loop:
+    """`seen` has, for each state at the end of a pass, that pass and the steps made by then."""
+
+    passes: int = 0
+    seen: dict[object, tuple[int, int]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """`scan` holds all since the acquisition before it, which may be another row's."""
+
+    scan: Scan
+    source: Source
+    row: int
+
+
+class Machine:
+    """Rows before the wanted one get a single scan, and make no events."""
+
+    def __init__(self, program: Program, setup: Setup, row: int) -> None:
+        self.program, self._setup, self._row = program, setup, row - 1
+        self.remarks: dict[Remark, None] = {}
+        self.variables = Variables(program, setup, self.remarks)
+        self.console = Console(program, setup, self.variables, self.remarks)
+        self.acquisitions: list[Acquisition] = []
+        self.decoupled: dict[str, Label] = {}
+        self.said = ""
+        """What the program printed last."""
+        self.rows_seen = 0
+        self._next = self._position = self._buffer = self._scans_done = self._since = 0
+        self._kept = self.scans_wanted = 0
+        self._steps: list[Step] = []
+        self._loops: dict[int, _Loop] = {}
+        self._rows: dict[int, Rows] = {}
+        self._pointers: dict[str, int] = {}
+        self._shifts: dict[str, float] = {}
+        self._receiver_deg = 0.0
+        self._deferred: list[Command] = []
+
+    def run(self, only_to_the_start: bool = False) -> None:
+        """`only_to_the_start` ends at `ze`, when the first relations have been computed."""
+        statements = self.program.statements
+        self.scans_wanted = self._cycle_length()
+        for steps in range(MAX_STEPS):
+            if steps > _FORESEEN_AFTER and steps * self._row > 2 * MAX_STEPS * self.rows_seen > 0:
+                break
+            # One scan more than the cycle shows any further acquisition that belongs to it.
+            done = self._kept > self.scans_wanted or (self._kept and not self._recording)
+            done = done or (only_to_the_start and self.variables.started)
+            if done or self._next >= len(statements):
+                return
+            statement = statements[self._next]
+            self._next, self._since = self._next + 1, self._since + 1
+            try:
+                if self._since > MAX_STEPS_IN_A_SCAN:
+                    raise InputError(
+                        f"the program loops here for more than {MAX_STEPS_IN_A_SCAN:,} steps "
+                        "without getting on; is the loop endless?"
+                    )
+                self._execute(statement)
+            except InputError as error:
+                raise InputError(f"{statement.source}: {error}") from None
+        raise InputError(f"row {self._row + 1} lies past the limit of {MAX_STEPS:,} steps")
+
+    def _cycle_length(self) -> int:
+        program = self.program
+        scans = program.phase_cycle
+        whole = math.lcm(*(len(program.phases[name].degrees) for name in program.used_phases))
+        slip = self._odd_phases()
+        if slip and scans > MAX_SCANS >= (acquired := stated_scans(self._setup) or scans):
+            return acquired
+        if scans > MAX_SCANS:
+            raise InputError(
+                f"{program.name}: its phase cycle of {scans} passes the limit of {MAX_SCANS}"
+            )
+        if whole <= MAX_SCANS // 8:
+            scans = whole
+        if "nsdone" in program.reads:
+            scans = min(math.lcm(scans, min(round(self.variables.get("ns")), 32) or 1), MAX_SCANS)
+        return scans
+
+    def _odd_phases(self) -> bool:
+        """Remark on a phase program of odd length, and say whether the cycle is sound without."""
+        program, lengths = self.program, self.program.cycled_phases
+        if not (odd := odd_ones(lengths)):
+            return False
+        others = [length for name, length in lengths.items() if name not in odd]
+        message = (
+            f"{program.phases[odd[0]].source}: {' and '.join(odd)} "
+            f"{'has' if len(odd) == 1 else 'have'} {lengths[odd[0]]} steps, while the other phase "
+            f"programs repeat after {math.lcm(*others)}. Look for a phase too many or too few."
+        )
+        self.remarks[Remark("warning", "phase-list-length", message)] = None
+        return math.lcm(*others) == max(others)
+
+    @property
+    def _buffers(self) -> int:
+        return max(round(self.variables.get("nbl")), 1)
+
+    @property
+    def _recording(self) -> bool:
+        return 0 <= self._row - self._position < self._buffers
+
+    @property
+    def _scans(self) -> int:
+        return self.scans_wanted + 1 if self._recording else 1
+
+    def _go_to(self, label: str) -> None:
+        self._next = self.program.labels[label]
+
+    def _execute(self, statement: Statement) -> None:
+        if isinstance(statement, Play):
+            self._play(statement)
+        elif isinstance(statement, Relation):
+            self.variables.run(statement.tree, statement.source)
+        elif isinstance(statement, Jump):
+            condition = statement.condition
+            if condition is None or self.variables.holds(condition) == statement.when:
+                self._go_to(statement.label)
+        elif isinstance(statement, LoopEnd):
+            self._end_pass(statement)
+        elif isinstance(statement, NextRow):
+            self._next_row(statement)
+        else:
+            self._next = len(self.program.statements)
+
+    def _play(self, line: Play) -> None:
+        self._deferred = []
+        listening = self.console.listening
+        if self._recording:
+            event = self.console.play(line, self._obey)
+            if not listening and not self.console.listening:
+                self._steps.append(event)
+        else:
+            for slot in line.slots:
+                for command in slot.commands:
+                    self._obey(command, slot.source)
+        for command in self._deferred:
+            self._end_scan(command, line.source)
+
+    def _obey(self, command: Command, source: Source) -> None:
+        verb, name, variables = command.verb, command.name, self.variables
+        if verb == "phase":
+            self.console.channels[command.channel or 1].phase_deg = self._phase_deg(command)
+        elif verb in _ON_THE_CONSOLE:
+            self.console.obey(command, source)
+        elif verb == "receiver":
+            self._receiver_deg += self._phase_deg(command)
+        elif verb == "acquire":
+            if self.console.listening:
+                raise InputError("a second acquisition in one scan cannot be simulated")
+            self.console.listening = variables.started = True
+        elif verb in ("recycle", "end_scan"):
+            self._deferred.append(command)
+        elif verb == "raise":
+            variables.set(name, variables.get(name) + command.sign * variables.value(command.value))
+        elif verb == "restore":
+            variables.set(name, variables.first(name))
+        elif verb in ("index", "set_index", "save_index", "restore_index"):
+            self._index(command)
+        elif verb in ("shift", "set_shift", "unshift", "step", "restart"):
+            self._move_phases(command)
+        elif verb == "print":
+            self.said = command.detail
+        else:
+            self._store(verb)
+
+    def _index(self, command: Command) -> None:
+        variables, index, saved = self.variables, f"{command.name}.idx", f"{command.name}.saved"
+        if command.verb == "index":
+            variables.set(index, variables.get(index) + command.sign)
+        elif command.verb == "set_index":
+            variables.set(index, variables.value(command.value))
+        elif command.verb == "save_index":
+            variables.changed[saved] = variables.get(index)
+        else:
+            variables.set(index, variables.changed.get(saved, 0))
+
+    def _move_phases(self, command: Command) -> None:
+        programs = self.program.phases
+        for name in programs if command.name == "phall" else programs.keys() & {command.name}:
+            if command.verb in ("step", "restart"):
+                place = self._pointers.get(name, 0) + command.sign if command.sign else 0
+                self._pointers[name] = place % len(programs[name].degrees)
+            elif command.verb == "shift":
+                step = command.sign * programs[name].unit_deg * self.variables.value(command.value)
+                self._shift(name, self._shifts.get(name, 0) + step)
+            else:
+                self._shift(
+                    name, 0 if command.verb == "unshift" else self.variables.value(command.value)
+                )
+
+    def _shift(self, name: str, degrees: float) -> None:
+        self._shifts[name] = round(degrees, 9) % 360
+
+    def _phase_deg(self, command: Command) -> float:
+        degrees = self.variables.value(command.value)
+        for name in command.phases:
+            degrees += self.program.phases[name].degrees[self._pointers.get(name, 0)]
+            degrees += self._shifts.get(name, 0)
+        return self._setup.phase_sense * degrees % 360
+
+    def _store(self, verb: str) -> None:
+        """What tells into which row a scan goes. `wr` itself changes nothing."""
+        if verb in ("ze", "zd"):
+            self.variables.started = True
+            self._scans_done = self._buffer = 0
+            self.variables.set("nsdone", 0)
+            for name in self._pointers.keys() - self.program.stepped_phases:
+                del self._pointers[name]
+        elif verb in ("st", "st0"):
+            self._buffer = (self._buffer + 1) % self._buffers if verb == "st" else 0
+        elif verb in ("if", "df", "rf"):
+            self._position = (
+                {"if": 1, "df": -1}[verb] * self._buffers + self._position if verb != "rf" else 0
+            )
+
+    def _end_scan(self, command: Command, source: Source) -> None:
+        if self.console.listening:
+            self._acquired(source)
+        for name in (
+            self.program.phases.keys() - self.program.stepped_phases if command.sign else ()
+        ):
+            self._move_phases(Command("step", name))
+        if command.verb == "recycle" and self._scans_done < self._scans:
+            self._go_to(command.name)
+        elif command.verb == "recycle":
+            self._scans_done = 0
+
+    def _acquired(self, source: Source) -> None:
+        row = self._position + self._buffer
+        if self._recording:
+            scan = Scan(tuple(self._steps), self._receiver_deg % 360)
+            self.acquisitions.append(Acquisition(scan, source, row + 1))
+        if row == self._row:
+            self.decoupled = dict(self.console.decoupled())
+            self._kept += 1
+        if row == self._row or row >= self.rows_seen:
+            self._since = 0
+        self.rows_seen = max(self.rows_seen, row + 1)
+        self._steps, self._receiver_deg, self.console.listening = [], 0.0, False
+        self._scans_done += 1
+        self.variables.set("nsdone", self.variables.get("nsdone") + 1)
+        for loop in self._loops.values():
+            loop.seen.clear()
+
+    def _next_row(self, statement: NextRow) -> None:
+        if self._next not in self._rows:
+            order = dimension_order(self.program, self._setup)
+            self._rows[self._next] = Rows(
+                statement, order, self.variables, lambda n: round(self._setup.number(f"fnmode{n}"))
+            )
+        rows = self._rows[self._next]
+        if statement.clauses:
+            self._store("if")
+        self._store("zd")
+        if rows.advance(lambda command: self._obey(command, statement.source), self._shift):
+            self._go_to(statement.label)
+
+    def _end_pass(self, statement: LoopEnd) -> None:
+        """Once the machine is in a state that it was in before, the passes between repeat."""
+        over_scans = getattr(statement.count, "children", None) == ["ns"]
+        count = self._scans if over_scans else round(self.variables.value(statement.count))
+        if count > MAX_PASSES:
+            raise InputError(f"the loop runs {count:.3g} times; the limit is {MAX_PASSES:,}")
+        if count < 0:
+            message = f"{statement.source}: the loop's count is negative, {count}."
+            self.remarks[Remark("fault", "negative-count", message)] = None
+        loop = self._loops.setdefault(self._next, _Loop())
+        loop.passes += 1
+        if loop.passes < count:
+            self._fold(loop, count, statement.source)
+        if loop.passes < count:
+            self._go_to(statement.label)
+        else:
+            del self._loops[self._next]
+
+    def _fold(self, loop: _Loop, count: int, source: Source) -> None:
+        coarse = loop.passes > _EXACT_PASSES
+        state = (
+            coarse,
+            self.console.state(coarse) if self._recording else None,
+            self._position,
+            self._buffer,
+            *(
+                frozenset(part.items())
+                for part in (self.variables.changed, self._pointers, self._shifts)
+            ),
+            tuple(
+                (place, other.passes) for place, other in self._loops.items() if other is not loop
+            ),
+        )
+        before, start = loop.seen.setdefault(state, (loop.passes, len(self._steps)))
+        if not (period := loop.passes - before) or not (more := (count - loop.passes) // period):
+            return
+        if body := tuple(self._steps[start:]):
+            whole = start >= len(body) and tuple(self._steps[start - len(body) : start]) == body
+            self._steps[start - whole * len(body) :] = [Repeat(more + 1 + whole, body)]
+        loop.passes += more * period
+        loop.seen.clear()
+        if coarse and any(channel.running for channel in self.console.channels.values()):
+            message = (
+                f"{source}: in this long loop the decoupler is taken to come back to the same "
+                f"place in its cycle every {period} passes, which holds only nearly."
+            )
+            self.remarks[Remark("note", "decoupler-in-loop", message)] = None

@@ -1,0 +1,105 @@
+"""What `mc` does from one row to the next."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from sordor_nmr.programs.parse.statements import Calculation, Clause, Command, NextRow, Program
+from sordor_nmr.programs.run.setup import Setup
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.errors import InputError
+
+_QSEQ, _TPPI, _STATES = 2, 3, 4
+"""Values of FnMODE."""
+
+
+@dataclass
+class _Counter:
+    """One of the nested loops. Its `actions` run after each pass; `count` passes are done."""
+
+    passes: int
+    actions: list[Command | Calculation]
+    count: int = 0
+    restarts: bool = True
+    undoes_phases: bool = False
+
+
+def dimension_order(program: Program, setup: Setup) -> str:
+    """As aqseq writes it, from the program or else from AQSEQ; empty for the usual one."""
+    return program.order or ("312" if setup.number("aqseq") == 1 else "")
+
+
+class Rows:
+    def __init__(
+        self, statement: NextRow, order: str, variables: Variables, mode: Callable[[int], int]
+    ) -> None:
+        """`order` is aqseq's; `mode` gives a dimension's FnMODE."""
+        self._variables = variables
+        dimensions = sorted({clause.dimension for clause in statement.clauses}, reverse=True)
+        if order:
+            dimensions.sort(key=lambda dimension: (order + str(dimension)).index(str(dimension)))
+        self._counters = [
+            counter
+            for dimension in dimensions
+            for counter in self._loops(
+                [clause for clause in statement.clauses if clause.dimension == dimension],
+                round(variables.get(f"td{dimension}")),
+                mode(dimension),
+            )
+        ]
+
+    def _loops(self, clauses: list[Clause], rows: int, mode: int) -> Iterator[_Counter]:
+        """Of one dimension, from the inside out."""
+        for clause in sorted(clauses, key=lambda clause: clause.kind != "I"):
+            first, second = [*clause.arguments, []][:2]
+            if clause.kind == "I":
+                for actions, (count,) in zip(
+                    clause.arguments[::2], clause.arguments[1::2], strict=True
+                ):
+                    passes = max(round(self._variables.value(count)), 1)
+                    rows = math.ceil(rows / passes)
+                    yield _Counter(passes, actions)
+            elif clause.kind == "PH" and mode == _QSEQ:
+                raise InputError("FnMODE QSEQ is not understood")
+            elif clause.kind == "QF" or (clause.kind == "PH" and mode == _TPPI):
+                yield _Counter(max(rows, 1), first + second)
+            else:
+                states = clause.kind == "PH" and mode == _STATES
+                yield _Counter(
+                    2, first, restarts=states or clause.kind == "EA", undoes_phases=states
+                )
+                yield _Counter(max(math.ceil(rows / 2), 1), second)
+
+    def advance(self, obey: Callable[[Command], None], shift: Callable[[str, float], None]) -> bool:
+        """Go on to the next row; False after the last. `shift` sets a phase program's shift."""
+        more = False
+        for counter in self._counters:
+            counter.count += 1
+            commands = [action for action in counter.actions if isinstance(action, Command)]
+            for command in commands:
+                obey(command)
+            if more := counter.count % counter.passes != 0:
+                break
+            if counter.restarts:
+                counter.count = 0
+            for command in commands if counter.undoes_phases else ():
+                if command.verb == "shift":
+                    obey(Command("unshift", command.name))
+        self._calculate(shift)
+        return more
+
+    def _calculate(self, shift: Callable[[str, float], None]) -> None:
+        variables = self._variables
+        totals: dict[tuple[str, str], float] = {}
+        for counter in self._counters:
+            for action in counter.actions:
+                if isinstance(action, Calculation):
+                    key = action.verb, action.name
+                    totals[key] = totals.get(key, 0) + counter.count * variables.value(action.step)
+        for (verb, name), total in totals.items():
+            if verb == "calph":
+                shift(name, total)
+            elif variables.is_list(name):
+                variables.set(f"{name}.idx", total)
+            else:
+                variables.set(name, variables.first(name) + total)

@@ -1,0 +1,121 @@
+"""From powers and shape files to rf in hertz. It follows from each channel's hard pulse."""
+
+import math
+
+import numpy as np
+
+from sordor_nmr.model.consoles import TOPSPIN_DECOUPLING_LEVELS, TOPSPIN_HARD_PULSES
+from sordor_nmr.model.timeline import Channel, Waveform
+from sordor_nmr.programs.run.decoupling import Decoupling
+from sordor_nmr.programs.run.setup import Setup
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import canonical
+
+MAX_SLICES = 1_000_000
+MAX_RF_HZ = 1e7
+_SLICES_PER_TURN = 50  # of a ramp of phase; its steps then weaken the rf by under 0.1%
+_CHANNELS = range(1, 9)
+
+
+class Transmitters:
+    """Equal pulses get the very same `Waveform`, so that they share their propagators."""
+
+    def __init__(self, setup: Setup, variables: Variables) -> None:
+        self._setup, self._variables = setup, variables
+        names = {n: canonical(setup.text(f"nuc{n}")) for n in _CHANNELS}
+        self.nuclei = {n: name for n, name in names.items() if name[:1].isdigit()}
+        self._waveforms: dict[object, Waveform] = {}
+        self._hard: dict[int, tuple[float, float] | None] = {}
+        self.calibrations: dict[str, str] = {}
+        """By nucleus, the parameters that were taken for its hard pulse."""
+
+    def main(self, number: int) -> int:
+        """The first channel on the same nucleus; offsets count from its carrier."""
+        return next(n for n, name in self.nuclei.items() if name == self.nuclei[number])
+
+    def carrier_hz(self, number: int) -> float:
+        return self._variables.get(f"sfo{number}") * 1e6
+
+    def channel(self, number: int) -> Channel:
+        hard = self._hard_pulse(number)
+        carrier, base = self.carrier_hz(number), self._variables.get(f"bf{number}") * 1e6
+        if min(carrier, base) <= 0:
+            raise InputError(f"SFO{number} and BF{number} must be above zero")
+        return Channel(carrier, base, hard and hard[0])
+
+    def _hard_pulse(self, number: int) -> tuple[float, float] | None:
+        """Its length and watts. A channel that has none takes its twin's, or its decoupler's."""
+        if number not in self._hard:
+            self._hard[number] = None
+            nucleus = self.nuclei[number]
+            twins = [number, *(n for n, name in self.nuclei.items() if name == nucleus)]
+            hard, soft = dict(enumerate(TOPSPIN_HARD_PULSES, 1)), TOPSPIN_DECOUPLING_LEVELS
+            pairs = [(f"p{hard[n]}", f"plw{n}") for n in sorted(twins) if n in hard]
+            pairs += [(f"pcpd{n}", f"plw{soft[n]}") for n in twins if n in soft]
+            for names in pairs:
+                try:
+                    seconds, watts = map(self._variables.first, names)
+                except InputError:
+                    continue
+                if seconds > 0 and watts > 0:
+                    self._hard[number] = seconds, watts
+                    self.calibrations[nucleus] = f"{names[0].upper()} at {names[1].upper()}"
+                    break
+        return self._hard[number]
+
+    def rf_hz(self, number: int, watts: float) -> float:
+        if watts <= 0:
+            return 0.0
+        if (hard := self._hard_pulse(number)) is None:
+            pulse = f"P{TOPSPIN_HARD_PULSES[number - 1]}" if number < 4 else f"PCPD{number}"
+            raise InputError(
+                f"the rf on f{number} ({self.nuclei[number]}) is not known, since its hard pulse "
+                f"({pulse} and its power) is not set; give it with {arg('settings')}"
+            )
+        if (rf_hz := math.sqrt(watts / hard[1]) / (4 * hard[0])) > MAX_RF_HZ:
+            raise InputError(
+                f"an rf of {rf_hz:.3g} Hz on f{number} cannot be; check the hard pulse"
+            )
+        return rf_hz
+
+    def pulse(self, rf_hz: float, seconds: float, shape: int | None = None) -> Waveform:
+        if (key := (rf_hz, seconds, shape)) not in self._waveforms:
+            values = np.ones(1, complex) if shape is None else self._setup.shape(shape).waveform
+            ticks = np.ones(1) if shape is None else self._setup.shape(shape).ticks
+            self._waveforms[key] = Waveform.merged(rf_hz * values, seconds * ticks / ticks.sum())
+        return self._waveforms[key]
+
+    def _shifted(self, pulse: Waveform, slot: int) -> Waveform:
+        """With the shape's SPOFFS as a ramp of its phase, on slices that are short against it."""
+        offset_hz, alignment = (self._variables.get(f"{n}{slot}") for n in ("spoffs", "spoal"))
+        if not offset_hz or not pulse.duration_s:
+            return pulse
+        if (turns := abs(offset_hz) * pulse.duration_s) * _SLICES_PER_TURN > MAX_SLICES:
+            raise InputError(f"SPOFFS{slot} turns the phase {turns:.3g} times in one pulse")
+        parts = np.ceil(abs(offset_hz) * pulse.slice_durations_s * _SLICES_PER_TURN).astype(int)
+        lengths = np.repeat(pulse.slice_durations_s / parts, parts)
+        times = np.cumsum(lengths) - lengths / 2 - alignment * pulse.duration_s
+        ramp = np.exp(2j * np.pi * offset_hz * times)
+        return Waveform(np.repeat(pulse.waveform_hz, parts) * ramp, lengths)
+
+    def decoupling(self, program: Decoupling, number: int, watts: float) -> Waveform:
+        """`watts` is the channel's power, at which shapes play too unless their line sets one."""
+        if (key := (id(program), number, watts)) not in self._waveforms:
+            values, lengths, slices = [], [], 0
+            for element in program.elements:
+                rf_hz = self.rf_hz(number, watts if element.watts is None else element.watts)
+                pulse = self.pulse(rf_hz, element.seconds, element.shape)
+                if element.shape is not None:
+                    pulse = self._shifted(pulse, element.shape)
+                if (slices := slices + pulse.waveform_hz.size) > MAX_SLICES:
+                    raise InputError(f"the decoupling on f{number} has over {MAX_SLICES:,} slices")
+                phase_rad = self._setup.phase_sense * np.radians(element.phase_deg)
+                values.append(pulse.waveform_hz * np.exp(1j * phase_rad))
+                lengths.append(pulse.slice_durations_s)
+            lead_s = sum(element.seconds for element in program.elements[: program.cycle])
+            self._waveforms[key] = Waveform.merged(
+                np.concatenate(values), np.concatenate(lengths), lead_s
+            )
+        return self._waveforms[key]

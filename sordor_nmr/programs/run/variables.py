@@ -1,0 +1,236 @@
+"""A running program's parameters, variables and lists, and the relations between them.
+
+Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
+time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds
+if it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
+SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows.
+"""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from lark import Token, Tree
+
+from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.timeline import Source
+from sordor_nmr.programs.parse import arithmetic, vocabulary
+from sordor_nmr.programs.parse.statements import Program
+from sordor_nmr.programs.parse.syntax import Node, parse_expression
+from sordor_nmr.programs.parse.words import Words
+from sordor_nmr.programs.run.lists import Values, read_list, standard_gradient
+from sordor_nmr.programs.run.setup import Setup, Text
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.units import show_time
+
+_OFF_DB = 1000.0
+_PER_HERTZ: dict[str | None, float] = {"delay": 1.0, "pulse": 1e-6}
+_SENSIBLE_S = {"delay": (1e-7, 100.0), "pulse": (1e-8, 1.0)}  # for a time made from a frequency
+
+
+@dataclass
+class _Scope:
+    variables: "Variables"
+    per_second: float
+    per_hertz: float | None = None
+
+    def operand(self, name: str, index: float | None) -> float:
+        value, kind = self.variables.get(name, index), self.variables.kind(name)
+        if kind in vocabulary.TIMES:
+            return value * self.per_second
+        if kind == "decibels":
+            return -10 * math.log10(value) if value > 0 else _OFF_DB
+        if self.per_hertz and vocabulary.is_frequency(name):
+            return value * self.per_hertz * (1e6 if kind == "megahertz" else 1)
+        return value
+
+
+class Variables:
+    """Times are kept in seconds and powers in watts. `changed` is all that differs from `ze` on."""
+
+    def __init__(self, program: Program, setup: Setup, remarks: dict[Remark, None]) -> None:
+        self._program, self._setup, self._remarks = program, setup, remarks
+        self._words = Words(program)
+        self._first: dict[str, float] = {}
+        self._computed: dict[str, None] = {}
+        self._lists: dict[str, Values] = {}
+        self._scopes: dict[int, _Scope] = {}
+        self.changed: dict[str, float] = {}
+        self.started = False
+        self.from_d1 = {"d1"}
+        """The delays that are computed from the relaxation delay."""
+
+    def kind(self, name: str) -> str | None:
+        stem, _, part = name.partition(".")
+        return "counter" if part in ("idx", "len") else self._words.kind(stem)
+
+    def is_list(self, name: str) -> bool:
+        return name in self._program.lists
+
+    def first(self, name: str) -> float:
+        """As it stood when the experiment started."""
+        name = vocabulary.stored_as(name)
+        if name not in self._first:
+            own = name in self._program.variables or name.startswith(("phval", "nsdone"))
+            if own and self.kind(name) != "counter" and name not in self._program.assigned:
+                raise InputError(f"{name} is defined, but never given a value")
+            value = 0.0 if own or "." in name else self._setup.number(name)
+            self._first[name] = value * (
+                1e-6 if self.kind(name) in ("pulse", "microseconds") else 1
+            )
+        return self._first[name]
+
+    def get(self, name: str, index: float | None = None) -> float:
+        stem, _, part = name.partition(".")
+        if stem not in self._program.lists or part == "idx":
+            value = self.changed.get(vocabulary.stored_as(name))
+            return self.first(name) if value is None else value
+        values = self.listed(stem).values
+        if part:
+            return float({"len": len(values), "max": max(values), "min": min(values)}[part])
+        return values[round(self.get(f"{stem}.idx") if index is None else index) % len(values)]
+
+    def set(self, name: str, value: float) -> None:
+        if self.kind(name) == "counter":
+            value = math.floor(value + 0.5)
+        if name.endswith(".idx"):
+            value %= len(self.listed(name.removesuffix(".idx")).values)
+        name = vocabulary.stored_as(name)
+        if not self.started:
+            self._computed[name] = None
+        (self.changed if self.started else self._first)[name] = value
+
+    def computed(self) -> dict[str, float]:
+        """What the relations before `ze` gave to parameters, in the units that TopSpin shows."""
+        return {
+            name: value * (1e6 if self.kind(name) in ("pulse", "microseconds") else 1)
+            for name, value in self._first.items()
+            if name in self._computed and vocabulary.parameter_kind(name)
+        }
+
+    def listed(self, name: str) -> Values:
+        if name not in self._lists:
+            self._lists[name] = self._read(name)
+        return self._lists[name]
+
+    def _read(self, name: str) -> Values:
+        definition = self._program.lists[name]
+        kind, file, parameter = definition.kind, definition.file, ""
+        if definition.length and not (file or definition.written):
+            count = definition.length
+            return Values(tuple(np.linspace(-1, 1, count, endpoint=count % 2 == 1).tolist()))
+        if not file:
+
+            def variable(word: str) -> float:
+                parsed = parse_expression(word, definition.source)
+                return self.value(self._words.check(parsed.tree, parsed))
+
+            self._lists[name] = Values((0.0,))  # should the list mention itself
+            return read_list(Text(definition.written, f"the list {name}"), kind, variable)
+        if file.startswith("$"):
+            parameter = file[1:].lower()
+            file = self._setup.text(parameter)
+        if text := self._setup.file(kind, file, parameter):
+            return read_list(text, kind)
+        if kind == "gradient" and (values := standard_gradient(file)):
+            return Values(values)
+        raise InputError(self._setup.missing(file, parameter))
+
+    def value(self, node: Node) -> float:
+        """With times in seconds."""
+        return arithmetic.evaluate(node, _Scope(self, 1.0))
+
+    def holds(self, condition: Node) -> bool:
+        return bool(arithmetic.evaluate(condition, self._scope("", condition)))
+
+    def run(self, node: Node, source: Source) -> None:
+        """A relation, or the definition of a list."""
+        if node.data == "list":
+            if self._program.lists[node.children[0]].written:
+                self.listed(node.children[0])  # with the values that its words have by now
+        elif node.data == "assignment":
+            self._assign(node, source)
+        elif node.data == "choice":
+            condition, *blocks = (child for child in node.children if child != "else")
+            for block in blocks[:1] if self.holds(condition) else blocks[1:]:
+                self.run(block, source)
+        else:
+            for child in node.children:
+                if isinstance(child, Tree):
+                    self.run(child, source)
+
+    def _assign(self, node: Node, source: Source) -> None:
+        target, sign, expression = node.children
+        name = str(target.children[0])
+        if not self.started and vocabulary.stored_as(name) in self._setup.pinned:
+            message = (
+                f"{source}: the program computes {name}, but the value given with "
+                f"{arg('settings')} holds."
+            )
+            self._remarks[Remark("note", "relation-overridden", message)] = None
+            return
+        scope, kind = self._scope(name, expression), self.kind(name)
+        try:
+            value = arithmetic.evaluate(expression, scope)
+            if sign != "=":
+                value = arithmetic.combined(scope.operand(name, None), sign[0], value)
+        except ZeroDivisionError:
+            raise InputError(f"{name} divides by zero") from None
+        except InputError as error:
+            said = str(error)
+            raise InputError(
+                f"{name} {said}" if said.startswith(("divides", "has no")) else said
+            ) from None
+        if kind == "delay" and not self.from_d1.isdisjoint(mentioned(expression)):
+            self.from_d1.add(name)
+        if kind in vocabulary.TIMES:
+            value /= scope.per_second
+        if kind in _SENSIBLE_S and sign == "=" and not self.started:
+            value = self._witnessed(name, value, expression, source)
+        self.set(name, vocabulary.to_watts(value) if kind == "decibels" else value)
+
+    def _witnessed(self, name: str, seconds: float, expression: Node, source: Source) -> float:
+        """A time that is made from a frequency, whose unit is inferred from real programs alone.
+
+        Where TopSpin stored what the other unit gives, that holds. An absurd time gets a warning.
+        """
+        if not any(map(vocabulary.is_frequency, mentioned(expression))):
+            return seconds
+        kind, scope = str(self.kind(name)), self._scope(name, expression)
+        other_unit = replace(scope, per_hertz=1 if kind == "pulse" else None)
+        with suppress(InputError):
+            other = arithmetic.evaluate(expression, other_unit) / scope.per_second
+            stored = self._setup.stated(name) if vocabulary.parameter_kind(name) else None
+            if stored and math.isclose(
+                stored / scope.per_second, other, rel_tol=vocabulary.SAME_AS_STORED
+            ):
+                return other
+        shortest, longest = _SENSIBLE_S[kind]
+        if seconds and not shortest <= abs(seconds) <= longest:
+            message = (
+                f"{source}: {name} comes to {show_time(seconds, 4)}, which can hardly be meant. In "
+                f"a relation for a {kind}, frequencies are taken in "
+                f"{'megahertz' if kind == 'pulse' else 'hertz'}. See what ased shows, and give "
+                f"that with {arg('settings')}."
+            )
+            self._remarks[Remark("warning", "relation-units", message)] = None
+        return seconds
+
+    def _scope(self, target: str, expression: Node) -> _Scope:
+        if id(expression) not in self._scopes:
+            kinds = {self.kind(target)}
+            if kinds.isdisjoint(vocabulary.TIMES):
+                kinds = {self.kind(name) for name in mentioned(expression)}
+            in_seconds = kinds.isdisjoint(("pulse", "microseconds"))
+            per_hertz = _PER_HERTZ.get("delay" if re.match("spoff", target) else self.kind(target))
+            self._scopes[id(expression)] = _Scope(self, 1 if in_seconds else 1e6, per_hertz)
+        return self._scopes[id(expression)]
+
+
+def mentioned(node: Node) -> list[str]:
+    if isinstance(node, Token):
+        return []
+    return [str(token) for token in node.scan_values(lambda token: token.type == "NAME")]

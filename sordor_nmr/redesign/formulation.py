@@ -1,0 +1,209 @@
+"""The optimiser's problem: the draft must do along each pathway what the original meant to."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import null_space
+
+from sordor_nmr.optimiser.together.delays import Delays, nearest
+from sordor_nmr.optimiser.together.problem import Term
+from sordor_nmr.redesign.pathways import delays as knobs
+from sordor_nmr.redesign.pathways.analysis import Analysis, Route
+from sordor_nmr.redesign.pathways.delays import Knob, Spans
+from sordor_nmr.redesign.pathways.ideal_scan import Score, Turn
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.units import show_time
+
+_POWERS = {
+    # orders before and after: how often A, A*, B and B* are a factor
+    (0, 0): (0, 0, 0, 0),
+    (0, 1): (0, 1, 0, 1),
+    (0, -1): (1, 0, 1, 0),
+    (1, 0): (0, 1, 1, 0),
+    (-1, 0): (1, 0, 0, 1),
+    (1, 1): (0, 2, 0, 0),
+    (-1, -1): (2, 0, 0, 0),
+    (-1, 1): (0, 0, 0, 2),
+    (1, -1): (0, 0, 2, 0),
+}
+_LEAST_WEIGHT = 0.05  # of the strongest: other delays or couplings may favour a weak pathway
+_BALANCED_FROM = 0.05  # the weight from which another channel's pathway must keep its echo
+_SLACK_S = 30e-6  # of another channel's shift evolution, and for the other channels' pulses
+_HOLD = 0.05  # times (πJ·Δ)²: a tenth of what a transfer loses if its delay is off by Δ
+_USUAL_COUPLING = 0.6  # the pace of a coupling during a new 180° pulse, as a first guess
+
+
+@dataclass(frozen=True, eq=False)
+class Posing:
+    """`drafts` are the scores of the analysis with new shapes of `duration_s` at their sites."""
+
+    analysis: Analysis
+    drafts: list[Score]
+    knobs: list[Knob]
+    channel: str
+    duration_s: float
+    width_hz: float
+
+    def __post_init__(self) -> None:
+        for old, new in zip(self.analysis.scores, self.drafts, strict=True):
+            for channel in self.analysis.levels.channels:
+                if _outline(old, channel) != _outline(new, channel):
+                    raise InputError(
+                        f"{arg('source')}: with new shapes the program plays other pulses on "
+                        f"{channel} than before, since its course depends on those that they "
+                        "replace"
+                    )
+
+    def pairs(self, score: int) -> list[tuple[Turn, Turn]]:
+        """Each turn on the swept channel, as it was and as it is."""
+        old, new = self.analysis.scores[score], self.drafts[score]
+        places = zip(old.places(self.channel), new.places(self.channel), strict=True)
+        return [(old.turns[one], new.turns[other]) for one, other in places]
+
+    @cached_property
+    def joint(self) -> list[int]:
+        """The parts that are made together."""
+        return [number for number, part in enumerate(self.analysis.parts) if not part.alone]
+
+    @cached_property
+    def order(self) -> list[int]:
+        """All parts, as the optimiser numbers them."""
+        alone = [number for number, part in enumerate(self.analysis.parts) if part.alone]
+        return self.joint + alone
+
+    def axis_rad(self, part: int) -> float:
+        """The phase that a plain rotation needs to stand in for that part's pulses."""
+        site = self.analysis.parts[part].sites[0]
+        pairs = (pair for score in range(len(self.drafts)) for pair in self.pairs(score))
+        old, new = next(pair for pair in pairs if pair[0].site == site)
+        moved = np.radians(old.phases_deg[0] - new.phases_deg[0])
+        return float(np.angle(self.analysis.sites[site].b) + moved)
+
+    @cached_property
+    def _periods(self) -> dict[tuple[int, str], tuple[Array, Array]]:
+        """By score and channel: how much longer each period is now, and the knobs' plays in it."""
+        return {
+            (number, channel): (
+                new.periods_s(channel) - old.periods_s(channel),
+                knobs.counts(new, self.knobs, channel),
+            )
+            for number, (old, new) in enumerate(zip(self.analysis.scores, self.drafts, strict=True))
+            for channel in self.analysis.levels.channels
+        }
+
+    def _lags(self, route: Route) -> tuple[float, Array]:
+        """How much longer its shift evolves in the draft, and what each knob adds to that."""
+        longer, counts = self._periods[route.score, route.channel]
+        return float(route.orders @ longer), route.orders @ counts
+
+    def terms(self) -> tuple[Term, ...]:
+        """Equal pathways of different rows are one term, as are a pathway and its conjugate."""
+        found: dict[object, Term] = {}
+        for route in self.analysis.routes:
+            if route.channel != self.channel or not route.orders.any():
+                continue
+            sign = np.sign(route.orders[route.orders != 0][0])
+            term = self._term(replace(route, orders=sign * route.orders))
+            if term.powers.any() or term.lags.any():
+                key = (
+                    term.powers.tobytes(),
+                    np.round([term.constant, term.lag, *term.lags], 3).tobytes(),
+                )
+                found[key] = max(found.get(key, term), term, key=lambda each: each.weight)
+        weights = np.array([term.weight for term in found.values()])
+        weights = np.maximum(weights, _LEAST_WEIGHT * weights.max(initial=0))
+        return tuple(
+            replace(term, weight=weight / weights.sum())
+            for weight, term in zip(weights, found.values(), strict=True)
+        )
+
+    def _term(self, route: Route) -> Term:
+        powers, constant = np.zeros((len(self.joint), 4), int), 1 + 0j
+        steps = zip(self.pairs(route.score), route.orders, route.orders[1:], strict=False)
+        for (old, new), before, after in steps:
+            if old.site is None or (part := self.analysis.part_of(old.site)) not in self.joint:
+                continue
+            site, own = self.analysis.sites[old.site], _POWERS[before, after]
+            powers[self.joint.index(part)] += own
+            meant = np.array([site.a, np.conj(site.a), site.b, np.conj(site.b)]) ** own
+            moved = np.radians(new.phases_deg[0] - old.phases_deg[0])
+            constant *= np.exp(-1j * (after - before) * moved) / meant.prod()
+        lag_s, lags = self._lags(route)
+        return Term(route.weight, powers, constant, lag_s * self.width_hz, lags + 0.0)
+
+    def delays(self) -> Delays:
+        """The other channels' shifts must evolve for as long as they did."""
+        low, high, guess = np.array([self._range(knob) for knob in self.knobs]).reshape(-1, 3).T
+        looped = np.array([knob.looped for knob in self.knobs], dtype=bool)
+        low[looped] = high[looped] = self._keeping_cycles(looped)
+        routes = [
+            route
+            for route in self.analysis.routes
+            if route.channel != self.channel and route.weight > _BALANCED_FROM
+        ]
+        lags = [self._lags(route) for route in routes]
+        rows = np.array([own for _, own in lags]).reshape(len(routes), len(self.knobs))
+        values = -np.array([lag for lag, _ in lags])
+        scale = self.width_hz
+        start, missed = nearest(guess * scale, low * scale, high * scale, rows, values * scale)
+        if routes and (worst_s := np.abs(missed).max() / scale) > _SLACK_S:
+            channel = routes[int(np.abs(missed).argmax())].channel
+            raise InputError(
+                f"{arg('source')}: pulses of {show_time(self.duration_s)} would let the shift of "
+                f"{channel} evolve for {show_time(worst_s, 3)} more or less, and no delay there "
+                f"can make up for that; a shorter {arg('duration_s')} may fit"
+            )
+        couplings = self.analysis.levels.system.couplings_hz.values()
+        hold = _HOLD * (np.pi * max(map(abs, couplings), default=0) / scale) ** 2
+        return Delays(start, low * scale, high * scale, rows, start, hold)
+
+    def _sites_at(self, spans: Spans) -> list[int]:
+        found = {
+            (new.start_s, new.end_s): old.site
+            for score in range(len(self.drafts))[::-1]
+            for old, new in self.pairs(score)
+            if old.site is not None
+        }
+        return [found[moments] for moments in spans if moments in found]
+
+    def _range(self, knob: Knob) -> tuple[float, float, float]:
+        """Its least and most change, and a first guess.
+
+        It gives up no more than the pulses beside it take, so the experiment stays what it was.
+        """
+        beside = [self.analysis.sites[n] for n in self._sites_at(knob.behind + knob.ahead)]
+        if not self.analysis.filters.isdisjoint(self._sites_at(knob.ahead)):
+            # It is tuned to a coupling that no pathway shows, so its pulses stay as far apart.
+            kept = max(sum(site.duration_s - self.duration_s for site in beside) / 2, -knob.spare_s)
+            return kept, kept, kept
+        shrinks, grows, guess = _SLACK_S, self.duration_s, 0.0
+        for site in beside:
+            coupled_s = site.coupling * site.duration_s
+            shrinks += (self.duration_s - min(coupled_s, 0)) / (2 if site.inverts else 1)
+            grows += self.duration_s + site.duration_s
+            if site.inverts:
+                guess += (coupled_s - _USUAL_COUPLING * self.duration_s) / 2
+        return -min(shrinks, knob.spare_s), grows, guess
+
+    def _keeping_cycles(self, looped: Array) -> Array:
+        """Changes in loops that keep every echo and, as far as they can, the time of a pass."""
+        echoes = [self._lags(route)[1][looped] for route in self.analysis.routes]
+        free = null_space(np.array(echoes)) if looped.any() else np.zeros((0, 0))
+        plays, longer_s = [], []
+        for number in range(len(self.drafts)):
+            _, counts = self._periods[number, self.channel]
+            plays.append(counts.sum(axis=0)[looped] @ free)
+            own = (old for old, _ in self.pairs(number) if old.site is not None)
+            repeated = (turn for turn in own if self.analysis.sites[turn.site or 0].looped)
+            longer_s.append(sum(self.duration_s - (turn.end_s - turn.start_s) for turn in repeated))
+        changes = -free @ np.linalg.lstsq(np.array(plays), np.array(longer_s), rcond=1e-9)[0]
+        spare = np.array([knob.spare_s for knob in self.knobs if knob.looped])
+        short = changes < -spare
+        return np.asarray(changes * (spare[short] / -changes[short]).min(initial=1.0))
+
+
+def _outline(score: Score, channel: str) -> list[bool]:
+    return [score.turns[place].site is None for place in score.places(channel)]

@@ -1,0 +1,232 @@
+"""The network of the coupled spins: the draft's layers, and the entries that the pathways pass."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sordor_nmr.optimiser.together.coupled import Block, Network
+from sordor_nmr.redesign.formulation import Posing
+from sordor_nmr.redesign.pathways import delays
+from sordor_nmr.redesign.pathways.coherences import Levels, Pathways, find_pathways
+from sordor_nmr.redesign.pathways.ideal_scan import Score
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+
+_MOST_PATHWAYS, _WEAKEST = 150, 2e-3  # in one row, and against its strongest
+_NOTHING = 1e-5  # of the squared signal
+_MOST_EDGES = 60_000  # no further row is added to a network of this size
+_ONE_PEAK_S = 20e-6  # pathways whose shifts evolve this nearly alike add up, and are judged as one
+
+Entries = tuple[Array, Array, Array]
+"""The rows and columns of entries of ρ, and the numbers of their nodes."""
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """It covers the turns up to `last`, and free evolution follows from `end_s`."""
+
+    last: int
+    start_s: float
+    end_s: float
+    block: int
+    base: Array
+    pattern: Array
+
+
+@dataclass
+class _Wiring:
+    posing: Posing
+    slices: int
+    blocks: dict[object, Block] = field(default_factory=dict)
+    layers: list[tuple[_Layer, Array, float, Array, Array]] = field(default_factory=list)
+    edges: list[Array] = field(default_factory=list)
+    first: list[complex] = field(default_factory=list)
+    ends: list[tuple[Array, Array, Array]] = field(default_factory=list)
+    norm: float = 0.0
+
+    @property
+    def levels(self) -> Levels:
+        return self.posing.analysis.levels
+
+    def add(self, number: int) -> None:
+        posing, levels = self.posing, self.levels
+        old, new = posing.analysis.scores[number], posing.drafts[number]
+        pathways = find_pathways(old, levels)
+        ranked = np.argsort(-pathways.sizes, kind="stable")[:_MOST_PATHWAYS]
+        strong = pathways.sizes[ranked] > _WEAKEST * pathways.sizes.max(initial=0)
+        if not strong.any():
+            return
+        pathways = pathways.only(ranked[strong])
+        layers, offset = self._layers(number), len(self.layers)
+        self._add_evolution(new, layers)
+        orders = _in_draft(pathways, new)[:, [0, *(layer.last + 1 for layer in layers)]]
+        group = levels.groups.index(posing.channel)
+        lags = pathways.histories(group) @ old.periods_s(posing.channel)
+        wanted = self._peaks(pathways, lags)
+        known: dict[bytes, Entries] = {}
+        for own, weight, lag, peak in zip(orders, pathways.weights, lags, wanted, strict=True):
+            entries = known.get(own[:1].tobytes()) or self._first(own[0])
+            known[own[:1].tobytes()] = entries
+            for step, layer in enumerate(layers, 1):
+                if (key := own[: step + 1].tobytes()) not in known:
+                    known[key] = self._onward(entries, own[step], layer, offset + step - 1)
+                entries = known[key]
+            rows, columns, nodes = entries
+            aims = weight * (peak.conj() @ levels.lines[:, columns, rows])
+            self.ends.append((nodes, aims, np.full(nodes.size, lag * posing.width_hz)))
+
+    def _peaks(self, pathways: Pathways, lags_s: Array) -> Array:
+        """For each pathway, the lines of all that evolve as it does."""
+        ordered = np.sort(lags_s)
+        peaks = np.searchsorted(ordered[1:][np.diff(ordered) > _ONE_PEAK_S], lags_s, side="right")
+        sums = np.zeros((peaks.max() + 1, pathways.amplitudes.shape[1]), complex)
+        np.add.at(sums, peaks, pathways.amplitudes)
+        self.norm += float(np.sum(np.abs(sums) ** 2))
+        return np.asarray(sums[peaks])
+
+    def _nodes(self, values: Array) -> Array:
+        self.first += values.tolist()
+        return np.arange(len(self.first) - values.size, len(self.first))
+
+    def _having(self, orders: Array) -> Array:
+        return np.asarray((self.levels.orders == orders[:, None, None]).all(axis=0))
+
+    def _first(self, orders: Array) -> Entries:
+        initial = self.levels.initial
+        rows, columns = np.nonzero(self._having(orders) & (initial != 0))
+        return rows, columns, self._nodes(initial[rows, columns])
+
+    def _onward(self, entries: Entries, orders: Array, layer: _Layer, number: int) -> Entries:
+        old_rows, old_columns, sources = entries
+        rows, columns = np.nonzero(self._having(orders))
+        linked = layer.pattern[np.ix_(rows, old_rows)] & layer.pattern[np.ix_(columns, old_columns)]
+        reached = linked.any(axis=1)
+        rows, columns = rows[reached], columns[reached]
+        nodes, size = self._nodes(np.zeros(rows.size, complex)), len(layer.base)
+        to, at = np.nonzero(linked[reached])
+        left = (number * size + rows[to]) * size + old_rows[at]
+        right = (number * size + columns[to]) * size + old_columns[at]
+        self.edges.append(np.column_stack([sources[at], nodes[to], left, right]))
+        return rows, columns, nodes
+
+    def _layers(self, number: int) -> list[_Layer]:
+        """A site takes in the other channels' turns that fall within it."""
+        posing, levels = self.posing, self.levels
+        score, one = posing.drafts[number], np.eye(levels.space.levels)
+        sites = {id(new): old.site for old, new in posing.pairs(number) if old.site is not None}
+        spans = [(turn.start_s, turn.end_s) for turn in score.turns if id(turn) in sites]
+        layers = [_Layer(-1, 0.0, 0.0, -1, one, one != 0)]
+        for place, turn in enumerate(score.turns):
+            if id(turn) in sites:
+                part = posing.order.index(posing.analysis.part_of(sites[id(turn)]))
+                layers.append(self._site(score, place, part))
+            elif not any(start < turn.middle_s < end for start, end in spans):
+                unitary = levels.unitary(turn)
+                layers.append(
+                    _Layer(place, turn.middle_s, turn.middle_s, -1, unitary, unitary != 0)
+                )
+        return layers
+
+    def _site(self, score: Score, place: int, pulse: int) -> _Layer:
+        posing, levels, turn = self.posing, self.levels, score.turns[place]
+        inside = [k for k, t in enumerate(score.turns) if turn.start_s < t.middle_s < turn.end_s]
+        kicks = tuple(
+            (
+                round((own.middle_s - turn.start_s) / posing.duration_s * self.slices),
+                levels.unitary(own),
+            )
+            for own in (score.turns[k] for k in inside if k != place)
+        )
+        locked = score.locked(turn.middle_s)
+        drift = np.sum(
+            [term for key, term in levels.terms.items() if locked.isdisjoint(key)], axis=0
+        )
+        key = pulse, drift.tobytes(), tuple((at, (own.round(9) + 0).tobytes()) for at, own in kicks)
+        self.blocks.setdefault(key, Block(pulse, drift / posing.width_hz, kicks))
+        mixed = (np.abs(drift) + np.abs(self.raising) + np.abs(self.raising.T) > 0) | np.eye(
+            len(drift), dtype=bool
+        )
+        pattern = mixed = np.linalg.matrix_power(mixed, len(drift))
+        for _, unitary in kicks:
+            pattern = mixed @ (unitary != 0) @ pattern
+        base = np.exp(
+            -1j * np.radians(turn.phases_deg[0]) * np.subtract.outer(self.orders, self.orders)
+        )
+        return _Layer(
+            max(inside), turn.start_s, turn.end_s, list(self.blocks).index(key), base, pattern
+        )
+
+    @property
+    def raising(self) -> Array:
+        return self.levels.within(self.levels.space.channel(self.posing.channel, "xy"))
+
+    @property
+    def orders(self) -> Array:
+        return np.asarray(self.levels.heights[self.levels.groups.index(self.posing.channel)])
+
+    def _add_evolution(self, score: Score, layers: list[_Layer]) -> None:
+        posing, levels = self.posing, self.levels
+        begins = np.array([layer.end_s for layer in layers])
+        ends = np.array([*(layer.start_s for layer in layers[1:]), score.layout.duration_s])
+        phases = levels.turns(score, ends) - levels.turns(score, begins)
+        sweeps = score.elapsed(ends, posing.channel) - score.elapsed(begins, posing.channel)
+        rates = np.zeros((len(layers), levels.space.levels, len(posing.knobs)))
+        counts = np.zeros((len(layers), len(posing.knobs)))
+        for column, knob in enumerate(posing.knobs):
+            for turns, moment in delays.plays_of(score, knob):
+                row = sum(layer.last < turns for layer in layers) - 1
+                locked = score.locked(moment)
+                for key, term in levels.terms.items():
+                    if locked.isdisjoint(key):
+                        rates[row, :, column] += term.diagonal().real / posing.width_hz
+                counts[row, column] += 1
+        self.layers += zip(layers, phases, sweeps * posing.width_hz, rates, counts, strict=True)
+
+
+def _in_draft(pathways: Pathways, draft: Score) -> Array:
+    """Their orders after each turn of the draft, where turns of two channels may have swapped."""
+    columns = []
+    for group, channel in enumerate(pathways.levels.groups):
+        turned = np.cumsum([0, *(turn.channel == channel for turn in draft.turns)])
+        columns.append(pathways.histories(group)[:, turned])
+    return np.stack(columns, axis=-1)
+
+
+def network_of(posing: Posing, slices: int) -> Network:
+    """Its signal is 1 where every row gives, peak by peak, what it would with ideal pulses."""
+    wiring = _Wiring(posing, slices)
+    for number in range(len(posing.drafts)):
+        if sum(map(len, wiring.edges)) < _MOST_EDGES:
+            wiring.add(number)
+    if wiring.norm < _NOTHING:
+        raise InputError(
+            f"{arg('source')}: the pathways cancel each other, so no signal is left to design for"
+        )
+    layers, phases, sweeps, rates, counts = zip(*wiring.layers, strict=True)
+    ends, aims, lags = (np.concatenate(part) for part in zip(*wiring.ends, strict=True))
+    seen = aims != 0
+    return Network(
+        wiring.raising,
+        wiring.orders,
+        tuple(wiring.blocks.values()),
+        np.array([layer.block for layer in layers]),
+        np.array([layer.base for layer in layers], dtype=complex),
+        np.array(phases),
+        np.array(sweeps),
+        np.array(rates),
+        np.array(counts),
+        _leading_to(np.concatenate(wiring.edges), ends[seen], len(wiring.first)),
+        np.array(wiring.first),
+        ends[seen],
+        aims[seen] / wiring.norm,
+        lags[seen],
+    )
+
+
+def _leading_to(edges: Array, ends: Array, nodes: int) -> Array:
+    needed = np.zeros(nodes, bool)
+    needed[ends] = True
+    for source, target in edges[::-1, :2].tolist():
+        needed[source] |= needed[target]
+    return np.ascontiguousarray(edges[needed[edges[:, 1]]], dtype=np.int64)

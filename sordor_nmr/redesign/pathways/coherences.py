@@ -1,0 +1,187 @@
+"""The coherence pathways that reach the receiver, given the phase cycle and the gradients.
+
+With U = [[A*, -iB*], [-iB, A]], a coherence of order p gains exp(-2πipνt) in a delay, and
+exp(-iΔp·φ) from a pulse of phase φ. The receiver sees order -1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from sordor_nmr.kernels import quaternions
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.redesign.pathways.ideal_scan import Score, Turn
+from sordor_nmr.simulator import sample
+from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import find_nucleus
+
+MAX_ENTRIES = 2**22
+"""Of the density matrices of all pathways that are open at one time."""
+_NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's signal
+_SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
+
+
+class Levels:
+    """A spin system in its eigenbasis, with the swept spins moved by `centre_hz` for the pulses.
+
+    With `weak`, couplings keep their zz part alone, and each swept spin has an order of its own.
+    Otherwise orders are by channel. `lines` are what is detected, as operators.
+    """
+
+    def __init__(self, system: Sequence, lines: Array, centre_hz: float, weak: bool) -> None:
+        self.system, self.centre_hz, self.space = system, centre_hz, Hilbert(system)
+        space, spins = self.space, system.spins
+        self.channels = list(dict.fromkeys(spin.channel for spin in spins))
+        self.terms: dict[tuple[str, str | None], Array] = {}
+        """The Hamiltonian in Hz: the shifts by (channel, None), the couplings by their channels."""
+        for number, spin in enumerate(spins):
+            self._add((spin.channel, None), spin.offset_hz * space.spin(number, "z"))
+        for (i, j), hertz in system.couplings_hz.items():
+            axes = "xyz" if spins[i].channel == spins[j].channel and not weak else "z"
+            coupling = np.sum([space.spin(i, axis) @ space.spin(j, axis) for axis in axes], axis=0)
+            self._add((spins[i].channel, spins[j].channel), hertz * coupling)
+        self._basis = np.eye(space.levels)
+        if not weak:  # far apart, states of different orders cannot mix
+            apart = sum(1e7 * 6**k * space.channel(c, "z") for k, c in enumerate(self.channels))
+            self._basis = np.linalg.eigh(sum(self.terms.values()) + apart)[1]
+        self.terms = {key: self.within(term) for key, term in self.terms.items()}
+        own = [n for n, spin in enumerate(spins) if weak and spin.channel == system.sweep]
+        whole = [c for c in self.channels if not (weak and c == system.sweep)]
+        self.groups = [system.sweep] * len(own) + whole
+        """The channel of each group of spins that has an order."""
+        operators = [space.spin(n, "z") for n in own] + [space.channel(c, "z") for c in whole]
+        self.heights = np.array([self.within(each).diagonal().real for each in operators]).round(6)
+        self.orders = np.rint(self.heights[:, :, None] - self.heights[:, None, :]).astype(int)
+        """Of each entry of a density matrix: (groups, d, d)."""
+        self.initial, self.lines = self.within(space.matrix(system.initial)), self.within(lines)
+
+    def _add(self, key: tuple[str, str | None], term: Array) -> None:
+        self.terms[key] = self.terms.get(key, 0) + term
+
+    def within(self, operator: Array) -> Array:
+        turned = self._basis.conj().T @ operator @ self._basis
+        return np.asarray(np.where(np.abs(turned) > 1e-9, turned, 0))
+
+    def unitary(self, turn: Turn) -> Array:
+        """At the phase of the first scan."""
+        parts, phase = [], np.exp(1j * np.radians(turn.phases_deg[0]))
+        for spin in self.system.spins:
+            a, b = 1 + 0j, 0j
+            if spin.channel == turn.channel:
+                centre_hz = self.centre_hz if spin.channel == self.system.sweep else 0.0
+                a, b = turn.elements(spin.offset_hz + centre_hz)
+            b *= phase
+            parts.append(quaternions.to_matrix(np.array([a.real, b.real, b.imag, a.imag])))
+        return self.within(reduce(np.kron, parts))
+
+    def turns(self, score: Score, moments_s: Array) -> Array:
+        """The phase of each level at these moments, in turns: (moments, d)."""
+        return np.sum(
+            [
+                np.outer(score.elapsed(moments_s, *key), term.diagonal().real)
+                for key, term in self.terms.items()
+            ],
+            axis=0,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Pathways:
+    """`orders` is (pathways, periods, groups): before the first turn, and after each.
+
+    `weights` is what the phase cycle and the gradients leave of each, against the first scan.
+    `amplitudes` is (pathways, lines), with that weight, and the swept spins on their offsets.
+    """
+
+    score: Score
+    levels: Levels
+    orders: Array
+    weights: Array
+    amplitudes: Array
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.asarray(np.abs(self.amplitudes).sum(axis=1))
+
+    def histories(self, group: int) -> Array:
+        """A group's order in each period between the turns of its own channel."""
+        places = self.score.places(self.levels.groups[group])
+        return np.asarray(self.orders[:, [0, *(place + 1 for place in places)], group])
+
+    def distinct(self, group: int) -> tuple[Array, Array]:
+        """The histories that a group has, and the size of the signal that takes each."""
+        histories = self.histories(group)
+        # As one string of bytes each, they sort in the same order and far sooner.
+        words = np.ascontiguousarray(histories + 128, np.uint8).view(f"V{histories.shape[1]}")
+        _, first, which = np.unique(words.ravel(), return_index=True, return_inverse=True)
+        amplitudes = np.zeros((first.size, self.amplitudes.shape[1]), complex)
+        np.add.at(amplitudes, which.ravel(), self.amplitudes)
+        return histories[first], np.abs(amplitudes).sum(axis=1)
+
+    def only(self, kept: Array) -> "Pathways":
+        parts = (part[kept] for part in (self.orders, self.weights, self.amplitudes))
+        return Pathways(self.score, self.levels, *parts)
+
+
+def find_pathways(score: Score, levels: Levels) -> Pathways:
+    """Follow the density matrix, and split it by its orders after every turn."""
+    flat = levels.orders.reshape(len(levels.groups), -1).T
+    kinds, which = np.unique(flat, axis=0, return_inverse=True)
+    masks = (which.ravel() == np.arange(len(kinds))[:, None]).reshape(-1, *levels.initial.shape)
+    seen = kinds[(masks & np.abs(levels.lines).any(axis=0).T).any(axis=(1, 2))]
+    phases = np.exp(-2j * np.pi * np.diff(levels.turns(score, score.moments_s), axis=0))
+    least = _NOTHING * np.abs(levels.initial).max()
+    densities, splits = levels.initial[None], []
+    for place, phase in enumerate(phases):
+        if place:
+            unitary = levels.unitary(score.turns[place - 1])
+            densities = unitary @ densities @ unitary.conj().T
+        # A channel that has had its last turn must stand at an order that is detected.
+        later = {turn.channel for turn in score.turns[place:]}
+        done = np.array([channel not in later for channel in levels.groups])
+        possible = (kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1)
+        squares = np.abs(densities).reshape(len(densities), flat.shape[0]) ** 2
+        sizes = squares @ masks.reshape(len(kinds), -1).T
+        branch, kind = np.nonzero((sizes > least**2) & possible)
+        if branch.size * flat.shape[0] > MAX_ENTRIES:
+            raise InputError(
+                f"over {MAX_ENTRIES // flat.shape[0]:,} pathways are open at once, which is too "
+                "many to follow; fewer spins may help"
+            )
+        densities = densities[branch] * masks[kind] * np.outer(phase, phase.conj())
+        splits.append((branch.astype(np.int32), kind.astype(np.int16)))
+    amplitudes = np.einsum("lij,nji->nl", levels.lines, densities)
+    reach = np.flatnonzero(np.abs(amplitudes).sum(axis=1) > _NOTHING)
+    orders, amplitudes = kinds[_traced_back(splits, reach)], amplitudes[reach]
+    weights = _cycled(score, levels, orders) * _dephased(score, levels, orders)
+    found = Pathways(score, levels, orders, weights, weights[:, None] * amplitudes)
+    return found.only(np.abs(weights) > _SURVIVES)
+
+
+def _traced_back(splits: list[tuple[Array, Array]], ends: Array) -> Array:
+    """The kinds that these pathways took; a split gives each one's parent and its new kind."""
+    history = []
+    for parents, kinds in splits[::-1]:
+        history.append(kinds[ends])
+        ends = parents[ends]
+    return np.column_stack(history[::-1])
+
+
+def _cycled(score: Score, levels: Levels, orders: Array) -> Array:
+    steps = np.diff(orders.sum(axis=2), axis=1)
+    receiver = np.radians(score.layout.receiver_deg)
+    total = np.zeros(len(orders), complex)
+    for scan, angle in enumerate(receiver):
+        phases = np.radians([turn.phases_deg[scan] - turn.phases_deg[0] for turn in score.turns])
+        total += np.exp(-1j * (steps @ phases + angle))
+    return total / receiver.size
+
+
+def _dephased(score: Score, levels: Levels, orders: Array) -> Array:
+    if not score.areas.any():
+        return np.ones(len(orders))
+    hz_per_t = [find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups]
+    return sample.surviving((orders @ np.array(hz_per_t)) @ score.areas)

@@ -1,0 +1,133 @@
+"""The delays that may change around new, longer pulses: one between each pulse and the next."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.model.timeline import TICK_S, Source
+from sordor_nmr.redesign.pathways.ideal_scan import Score
+from sordor_nmr.redesign.pathways.unrolled import Layout, Placed, Played
+from sordor_nmr.support.arrays import Array
+
+NEW = -1
+"""In the place of a pause: a delay to be written after that line."""
+
+Where = tuple[Source, int]
+Spans = tuple[tuple[float, float], ...]
+_RECOVERY_S = 200e-6  # what a delay after a gradient keeps
+
+
+@dataclass(frozen=True)
+class Knob:
+    """It may lose `spare_s`. `behind` and `ahead` are the moments of the pulses on its sides."""
+
+    where: Where
+    spare_s: float
+    looped: bool
+    behind: Spans
+    ahead: Spans
+
+
+def find_knobs(
+    layouts: list[Layout], channel: str, can_change: Callable[[Where], bool], least_s: float
+) -> list[Knob]:
+    """In each gap the delay with most to spare, or else a new one. Each keeps `least_s`."""
+    looped: set[Source] = set()
+    for layout in layouts:
+        plays = Counter(placed.event.source for placed in layout.events)
+        looped |= {p.event.source for p in layout.events if p.looped or plays[p.event.source] > 1}
+    knobs: dict[Where, Knob] = {}
+    for layout in layouts:
+        for gap in _gaps(layout, channel, least_s, looped):
+            for repeats in (True, False):
+                alike = [knob for knob in gap if knob.looped == repeats and can_change(knob.where)]
+                # A delay with less to spare than it must keep is better left as it is written.
+                best = max(alike, key=lambda k: _rank(k, least_s), default=None)
+                if best and not (repeats and best.where[1] == NEW):
+                    knobs.setdefault(best.where, best)
+    return list(knobs.values())
+
+
+def _rank(knob: Knob, least_s: float) -> tuple[float, bool]:
+    return (least_s, False) if knob.where[1] == NEW else (knob.spare_s, True)
+
+
+def _gaps(
+    layout: Layout, channel: str, least_s: float, looped: set[Source]
+) -> Iterator[list[Knob]]:
+    """All that could change between each pulse and the next."""
+    blocks = _blocks(layout)
+    for own, following in zip(blocks, [*blocks[1:], []], strict=True):
+        start = max(play.end_s for play in own)
+        end, last = layout.duration_s, len(layout.events)
+        if following:
+            end, last = following[0].start_s, following[0].event
+        first = max(play.event for play in own)
+        behind, ahead = (
+            tuple((p.start_s, p.end_s) for p in side if p.channel == channel)
+            for side in (own, following)
+        )
+        yield [
+            Knob(where, spare, layout.events[number].event.source in looped, behind, ahead)
+            for number in range(first, min(last + 1, len(layout.events)))
+            for where, moment, spare in _candidates(layout, number, channel, least_s)
+            if start - TICK_S <= moment <= end + TICK_S and (where[1] != NEW or number < last)
+        ]
+
+
+def _blocks(layout: Layout) -> list[list[Played]]:
+    """Pulses that overlap, on any channels."""
+    blocks: list[list[Played]] = []
+    for play in (play for play in layout.plays if not play.pulse.label.continuous):
+        if blocks and play.start_s < max(other.end_s for other in blocks[-1]) - TICK_S:
+            blocks[-1].append(play)
+        else:
+            blocks.append([play])
+    return blocks
+
+
+def _candidates(
+    layout: Layout, number: int, channel: str, least_s: float
+) -> Iterator[tuple[Where, float, float]]:
+    placed = layout.events[number]
+    event = placed.event
+    running = [burst for burst in event.bursts if burst.label.continuous]
+    if any(burst.label.kind == "cw" or burst.channel == channel for burst in running):
+        return
+    if event.gradients:
+        return
+    before = (earlier for earlier in layout.events[:number] if earlier.event.gradients)
+    recovered_s = max((earlier.end_s + _RECOVERY_S for earlier in before), default=0.0)
+    for pause in event.pauses:
+        moment = placed.start_s + pause.end_s
+        spare = min(pause.spare_s - least_s, moment - recovered_s)
+        yield (pause.source, pause.place), moment, max(spare, 0.0)
+    yield (event.source, NEW), placed.end_s, 0.0
+
+
+def _places(placed: Placed, where: Where) -> Iterator[float]:
+    if where == (placed.event.source, NEW):
+        yield placed.end_s
+    for pause in placed.event.pauses:
+        if where == (pause.source, pause.place):
+            yield placed.start_s + pause.end_s
+
+
+def plays_of(score: Score, knob: Knob) -> Iterator[tuple[int, float]]:
+    """Each time that it is played: how many turns came before, and the moment."""
+    for number, placed in enumerate(score.layout.events):
+        for moment in _places(placed, knob.where):
+            now = round(moment, 12), number
+            yield sum((round(t.middle_s, 12), t.event) <= now for t in score.turns), moment
+
+
+def counts(score: Score, knobs: list[Knob], channel: str) -> Array:
+    """How often each is played in each of the channel's periods: (periods, knobs)."""
+    places = score.places(channel)
+    found = np.zeros((len(places) + 1, len(knobs)))
+    for column, knob in enumerate(knobs):
+        for turns, _ in plays_of(score, knob):
+            found[np.searchsorted(places, turns), column] += 1
+    return found

@@ -1,0 +1,190 @@
+"""A scan as turns that take no time, on a clock that tells how far shifts and couplings get."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from sordor_nmr.model.timeline import Burst, Instant, Label
+from sordor_nmr.redesign.pathways.sites import Site
+from sordor_nmr.redesign.pathways.unrolled import Layout, Played, unbroken
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.support.arrays import Array
+
+Elements = tuple[complex, complex]
+_MIXER = complex(np.sqrt(3) / 2), 0.5 + 0j
+"""For a lock. It keeps what lies along its phase, and opens every other pathway a little."""
+_CLEAN = 0.02  # of |A|² or |B|²: less than this is a flaw of the pulse, and opens no pathway
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """`elements` gives A and B at a spin's offset, at phase zero. `site` numbers a site."""
+
+    channel: str
+    start_s: float
+    end_s: float
+    phases_deg: Array
+    elements: Callable[[float], Elements]
+    event: int
+    site: int | None = None
+
+    @property
+    def middle_s(self) -> float:
+        return (self.start_s + self.end_s) / 2
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A time in which a channel's shifts, and its couplings, evolve at another pace."""
+
+    channel: str
+    start_s: float
+    end_s: float
+    shift: float
+    coupling: float
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    layout: Layout
+    turns: list[Turn]
+    stretches: list[Stretch]
+
+    @cached_property
+    def moments_s(self) -> Array:
+        """The start, each turn, and the acquisition."""
+        return np.array([0.0, *(turn.middle_s for turn in self.turns), self.layout.duration_s])
+
+    def places(self, channel: str) -> list[int]:
+        return [place for place, turn in enumerate(self.turns) if turn.channel == channel]
+
+    def elapsed(self, moments_s: Array, channel: str, partner: str | None = None) -> Array:
+        """The time for which a shift, or the coupling to a `partner`, has evolved by then."""
+        own = [each for each in self.stretches if each.channel in (channel, partner)]
+        edges = np.unique(
+            [0, self.layout.duration_s, *(t for s in own for t in (s.start_s, s.end_s))]
+        )
+        middles, pace = (edges[1:] + edges[:-1]) / 2, np.ones(edges.size - 1)
+        for each in own:
+            inside = (each.start_s < middles) & (middles < each.end_s)
+            pace[inside] *= each.shift if partner is None else each.coupling
+        return np.asarray(np.interp(moments_s, edges, np.r_[0, np.cumsum(pace * np.diff(edges))]))
+
+    def locked(self, moment_s: float) -> set[str]:
+        """The channels whose couplings are off at that moment."""
+        off = (each for each in self.stretches if each.shift == each.coupling == 0)
+        return {each.channel for each in off if each.start_s < moment_s < each.end_s}
+
+    def borders_s(self, channel: str) -> Array:
+        """The start, each turn on the channel, and the acquisition."""
+        return np.asarray(self.moments_s[[0, *(place + 1 for place in self.places(channel)), -1]])
+
+    def periods_s(self, channel: str) -> Array:
+        """For how long the channel's shifts evolve between its borders."""
+        return np.diff(self.elapsed(self.borders_s(channel), channel))
+
+    @cached_property
+    def areas(self) -> Array:
+        """Of the gradients between the moments, in T·s/m: (periods, 3)."""
+        areas = np.zeros((len(self.turns) + 1, 3))
+        for placed in self.layout.events:
+            for each in placed.event.gradients:
+                start = placed.start_s + each.start_s
+                done = np.clip((self.moments_s - start) / each.duration_s, 0, 1)
+                whole = each.duration_s * np.mean(each.shape) * np.array(each.tesla_per_m)
+                areas += np.outer(np.diff(done), whole)
+        return areas
+
+
+def score_of(layout: Layout, channels: Collection[str], sites: Sequence[Site]) -> Score:
+    """The sites turn as they are meant to. Other pulses do what they do at each spin's offset."""
+    firsts = {site.labels[0]: number for number, site in enumerate(sites)}
+    return _score(layout, channels, sites, firsts.get, opened=False)
+
+
+def open_score(layout: Layout, channels: Collection[str], is_new: Callable[[Label], bool]) -> Score:
+    """For a scan with new shapes, which all count as site 0. Their shifts stand while they play."""
+    return _score(layout, channels, (), lambda label: 0 if is_new(label) else None, opened=True)
+
+
+def _score(
+    layout: Layout,
+    channels: Collection[str],
+    sites: Sequence[Site],
+    number_of: Callable[[Label], int | None],
+    opened: bool,
+) -> Score:
+    turns: list[Turn] = []
+    stretches: list[Stretch] = []
+    for channel in channels:
+        plays, pulsed = _locks_joined(layout.on(channel)), False
+        while plays:
+            play = plays.pop(0)
+            turn = Turn(
+                channel,
+                play.start_s,
+                play.end_s,
+                play.phases_deg,
+                partial(_elements, play.pulse),
+                play.event,
+            )
+            if (number := number_of(play.pulse.label)) is not None and opened:
+                turn = replace(turn, site=number)
+                stretches.append(Stretch(channel, turn.start_s, turn.end_s, 0.0, 1.0))
+            elif number is not None:
+                site = sites[number]
+                last = [play, *(plays.pop(0) for _ in site.labels[1:])][-1]
+                turn = replace(
+                    turn,
+                    end_s=last.end_s,
+                    elements=partial(_constant, (site.a, site.b)),
+                    site=number,
+                )
+                stretches += _halves(turn, site)
+            elif play.locks or layout.events[play.event].event.gradients:
+                turn = replace(turn, elements=partial(_constant, _MIXER))
+                stretches.append(Stretch(channel, turn.start_s, turn.end_s, 0.0, 0.0))
+            # What saturates or decouples before the first pulse only sets the polarisation.
+            if pulsed := pulsed or not play.locks:
+                turns.append(turn)
+    turns.sort(key=lambda turn: (turn.middle_s, turn.event))
+    return Score(layout, turns, stretches)
+
+
+def _locks_joined(plays: list[Played]) -> list[Played]:
+    return [
+        play
+        for run in unbroken(plays)
+        for play in ([replace(run[0], end_s=run[-1].end_s)] if run[0].locks else run)
+    ]
+
+
+def _halves(turn: Turn, site: Site) -> list[Stretch]:
+    half, middle = site.duration_s / 2, turn.middle_s
+    paces = site.before_s / half, site.after_s / half
+    return [
+        Stretch(turn.channel, start, end, pace, site.coupling if site.inverts else pace)
+        for start, end, pace in zip(
+            (turn.start_s, middle), (middle, turn.end_s), paces, strict=True
+        )
+    ]
+
+
+def _constant(elements: Elements, offset_hz: float) -> Elements:
+    return elements
+
+
+def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
+    """At the pulse's centre, so less the precession that goes on around it."""
+    offsets = np.array([offset_hz])
+    if isinstance(pulse, Burst):
+        (a,), (b,) = single_spin.combined([(0.0, replace(pulse, phase_deg=0))], offsets)
+        a *= np.exp(-1j * np.pi * offset_hz * pulse.duration_s)
+    else:
+        w, x, y, z = pulse.rotation(offsets)[:, 0]
+        a, b = w + 1j * z, x + 1j * y
+    if min(abs(a), abs(b)) ** 2 > _CLEAN:
+        return a, b
+    return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))

@@ -1,0 +1,222 @@
+"""Which pulses on a nucleus can give way to a broadband shape, and what each is meant to do."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.kernels import quaternions
+from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.timeline import Burst, Label
+from sordor_nmr.redesign.pathways.unrolled import Layout, Played, unbroken
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.units import show_frequency
+
+_SELECTIVE_RF = 0.4  # of the hard pulse's rf, or of the new pulses' if that is less
+_BROADBAND = 0.4  # the share of the band over which a shape must act alike
+_ALIKE, _INVERTS, _TIPS = 0.15, 0.9, 0.002  # in |B|²
+_MEANT_DEG = 2.0, 12.0  # so near to a round angle, a rectangular pulse and a shape mean that one
+_AXIS_DEG = 6.0  # the same for a phase
+_BESIDE_A_LOCK_S = 30e-6
+
+
+@dataclass(frozen=True)
+class Site:
+    """A written pulse, or the parts of a composite one, and the ideal pulse that it stands for.
+
+    `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
+    and for `after_s` behind it. Couplings evolve at `coupling` times that pace.
+    """
+
+    labels: tuple[Label, ...]
+    duration_s: float
+    a: complex
+    b: complex
+    before_s: float
+    after_s: float
+    coupling: float = 1.0
+    looped: bool = False
+
+    @property
+    def flip_deg(self) -> float:
+        return round(2 * math.degrees(math.atan2(abs(self.b), abs(self.a))), 1)
+
+    @property
+    def inverts(self) -> bool:
+        return self.a == 0
+
+
+@dataclass(frozen=True)
+class Left:
+    label: Label
+    reason: str
+
+    @property
+    def selects(self) -> bool:
+        """Whether it may null a part of the band on purpose."""
+        return self.label.kind not in ("cpd", "ideal")
+
+
+@dataclass(frozen=True)
+class Search:
+    """What counts as broadband. `can_replace` tells whether a pulse's text can be changed."""
+
+    channel: str
+    band_hz: tuple[float, float]
+    rf_hz: float
+    can_replace: Callable[[Label], bool] = lambda _: True
+
+
+def find_sites(layouts: list[Layout], search: Search) -> tuple[list[Site], list[Left]]:
+    """Both in order of appearance. A pulse is replaced only if it is the same at every play."""
+    sites: dict[Label, Site] = {}
+    left: dict[Label, str] = {}
+    for layout in layouts:
+        seen: set[Label] = set()
+        runs = list(_runs(layout, search.channel))
+        for place, run in enumerate(runs):
+            labels = tuple(play.pulse.label for play in run)
+            beside = [*runs[max(place - 1, 0) : place], *runs[place + 1 : place + 2]]
+            found = _reason(layout, run, beside, search) or _site(run, search)
+            if isinstance(found, str):
+                for label in labels:
+                    left.setdefault(label, found)
+                continue
+            looped = labels[0] in seen or layout.events[run[0].event].looped
+            earlier = sites.setdefault(labels[0], found)
+            if not _same(earlier, found):
+                left.update(dict.fromkeys((*labels, *earlier.labels), "it changes as it repeats"))
+            sites[labels[0]] = replace(earlier, looped=looped or earlier.looped)
+            seen.add(labels[0])
+    # One word may play at several powers, or belong to several composite pulses.
+    words = [(label.source, label.place) for site in sites.values() for label in site.labels]
+    words += [(label.source, label.place) for label in left if not label.continuous]
+    kept = []
+    for site in sites.values():
+        if any(words.count((label.source, label.place)) > 1 for label in site.labels):
+            for label in site.labels:
+                left.setdefault(label, "it changes as it repeats")
+        else:
+            kept.append(site)
+    return kept, [Left(label, reason) for label, reason in left.items()]
+
+
+def _same(first: Site, second: Site) -> bool:
+    close = abs(first.a - second.a) + abs(first.b - second.b) < 1e-6
+    return close and first.labels == second.labels and first.duration_s == second.duration_s
+
+
+def _runs(layout: Layout, channel: str) -> Iterator[list[Played]]:
+    """Pulses are parts of a composite one only if they keep their phases against one another."""
+    for run in unbroken(layout.on(channel)):
+        apart = np.exp(1j * np.radians([play.phases_deg - run[0].phases_deg for play in run]))
+        between = layout.events[run[0].event : run[-1].event + 1]
+        rigid = np.allclose(apart, apart[:, :1]) and not any(p.event.dwell_s for p in between)
+        distinct = len({play.pulse.label for play in run}) == len(run)
+        if run[0].locks or (rigid and distinct):
+            yield run
+        else:
+            yield from ([play] for play in run)
+
+
+def _reason(layout: Layout, run: list[Played], beside: list[list[Played]], search: Search) -> str:
+    """Why it is to be left, as far as that shows without simulating it."""
+    first, label = run[0].pulse, run[0].pulse.label
+    if not isinstance(first, Burst):
+        return "it is ideal"
+    if label.continuous:
+        return "it decouples" if label.kind == "cpd" else "it saturates, decouples or locks"
+    if run[0].locks:
+        return "it is a spin lock, or saturates"
+    if any(layout.events[play.event].event.gradients for play in run):
+        return "it plays under a gradient"
+    if label.kind == "rect" and label.rf_hz < _SELECTIVE_RF * search.rf_hz:
+        return f"it is selective, with an rf of {show_frequency(label.rf_hz, 3)}"
+    if label.kind == "rect" and first.offset_hz:
+        return "it plays off the carrier"
+    for other in beside:
+        gap = max(other[0].start_s - run[-1].end_s, run[0].start_s - other[-1].end_s)
+        neighbour = other[0].pulse
+        if other[0].locks and label.kind == "shape" and gap < _BESIDE_A_LOCK_S:
+            return "it leads into or out of a spin lock"
+        single = len(run) == len(other) == 1
+        if single and isinstance(neighbour, Burst) and _is_binomial(first, neighbour, gap):
+            return "it is part of a binomial pulse, which is selective"
+    if not all(search.can_replace(play.pulse.label) for play in run):
+        return "it is written in a macro or an include file"
+    return ""
+
+
+def _is_binomial(first: Burst, second: Burst, gap_s: float) -> bool:
+    return gap_s > single_spin.COMPOSITE_GAP_S and single_spin.belong(first, second, gap_s)
+
+
+def _site(run: list[Played], search: Search) -> Site | str:
+    train, now = [], 0.0
+    for before, play in zip([run[0], *run], run, strict=False):
+        assert isinstance(play.pulse, Burst)
+        now += max(play.start_s - before.end_s, 0.0)
+        relative = play.phases_deg[0] - run[0].phases_deg[0]
+        train.append((now, replace(play.pulse, phase_deg=relative)))
+        now += play.pulse.duration_s
+    burst = train[0][1]
+    shaped = burst.label.kind == "shape"
+    at_hz = sum(search.band_hz) / 2 if shaped else 0.0
+    a, b, a_s, b_s = single_spin.action(train, at_hz)
+    a, b = (-a, -b) if a.real < -0.1 else (a, b)  # the same rotation
+    if shaped and _is_selective(burst, abs(b) ** 2, search):
+        return "it is selective"
+    if abs(b) ** 2 < _TIPS:
+        return "it leaves the spins as they are"
+    flip = 2 * math.degrees(math.atan2(abs(b), abs(a)))
+    if shaped and abs(b) ** 2 > _INVERTS:
+        flip = 180.0
+    half = math.radians(_rounded(flip, _MEANT_DEG[shaped]) or flip) / 2
+    # The phases are taken back to the carrier, where delays do not change them.
+    angle_a, angle_b = (
+        math.radians(_rounded(math.degrees(np.angle(own) - math.pi * at_hz * slope), _AXIS_DEG))
+        for own, slope in ((a, a_s), (b, b_s))
+    )
+    inverts = math.isclose(half, math.pi / 2)
+    a_s = now if inverts else a_s
+    return Site(
+        tuple(play.pulse.label for play in run),
+        round(now, 12),
+        0j if inverts else math.cos(half) * np.exp(1j * angle_a),
+        math.sin(half) * np.exp(1j * angle_b),
+        (a_s - b_s) / 2,
+        (a_s + b_s) / 2,
+        _coupling(burst, at_hz) if shaped and inverts else 1.0,
+    )
+
+
+def _rounded(degrees: float, within: float) -> float:
+    nearest = 90 * round(degrees / 90)
+    return nearest if abs(degrees - nearest) <= within else degrees
+
+
+def _is_selective(burst: Burst, tipped: float, search: Search) -> bool:
+    """A shape that modulates its amplitude alone is made for a part of the spectrum."""
+    own = burst.waveform
+    ticks = np.rint(own.slice_durations_s / own.slice_durations_s.min()).astype(int)
+    shape = Shape(np.abs(own.waveform_hz), np.angle(own.waveform_hz), ticks)
+    offsets = np.linspace(*search.band_hz, 101)
+    _, b = single_spin.elements(burst, offsets - burst.offset_hz)
+    share = np.mean(np.abs(np.abs(b) ** 2 - tipped) < _ALIKE)
+    elsewhere = tipped < _ALIKE and np.abs(b).max() ** 2 > 2 * _ALIKE
+    modulated = shape.integral is not None and np.ptp(shape.amplitudes) > 0
+    return bool(share < _BROADBAND or elsewhere or modulated)
+
+
+def _coupling(burst: Burst, offset_hz: float) -> float:
+    """The pace of a coupling whose other spin is inverted at the centre: the mean of ±z."""
+    edges = np.linspace(0, burst.duration_s, 41)
+    heights: list[Array] = []
+    for middle in (edges[1:] + edges[:-1]) / 2:
+        part = replace(burst, duration_s=middle)
+        a, b = single_spin.elements(part, np.array([offset_hz - burst.offset_hz]))
+        z = quaternions.fate_of_z(np.array([a.real, b.real, b.imag, a.imag]))[2]
+        heights.append(z * np.sign(burst.duration_s / 2 - middle))
+    return float(np.mean(heights))

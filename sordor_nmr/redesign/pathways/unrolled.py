@@ -1,0 +1,144 @@
+"""A scan laid out on one clock, with short loops, and its phase cycle beside each pulse."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sordor_nmr.model.timeline import Burst, Event, Instant, Repeat, Scan, Step, Timeline
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.simulator.ideal_pulses import in_spin_locks
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+
+MAX_EVENTS = 3000
+_LONGEST_COMPOSITE_DEG = 1200  # rf that goes on for longer with no pause is a spin lock
+
+_Unrolled = list[tuple[Event, bool]]
+"""Events in their order, each with whether it is in a loop."""
+
+
+@dataclass(eq=False)
+class Played:
+    """One play of a pulse. `phases_deg` is by scan, and `event` its place in the layout.
+
+    It `locks` if it is a spin lock, decouples or saturates.
+    """
+
+    pulse: Burst | Instant
+    start_s: float
+    end_s: float
+    phases_deg: Array
+    event: int
+    locks: bool = False
+
+    @property
+    def channel(self) -> str:
+        return self.pulse.channel
+
+
+@dataclass(frozen=True)
+class Placed:
+    """An event with the moment at which it starts."""
+
+    event: Event
+    start_s: float
+    end_s: float
+    looped: bool
+
+
+@dataclass(eq=False)
+class Layout:
+    """The scans of a phase cycle that differ in their phases alone."""
+
+    receiver_deg: Array
+    events: list[Placed] = field(default_factory=list)
+    plays: list[Played] = field(default_factory=list)
+
+    @property
+    def duration_s(self) -> float:
+        return self.events[-1].end_s if self.events else 0.0
+
+    def on(self, channel: str) -> list[Played]:
+        return [play for play in self.plays if play.channel == channel]
+
+
+def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[Layout]:
+    """A loop keeps two or three passes, as its count, with `more` added, is even or odd.
+
+    With `timeless`, lines that play rf take no time, as in the ideal sequence.
+    """
+    alike: dict[object, list[tuple[Scan, _Unrolled]]] = {}
+    for scan in timeline.scans:
+        own = _unrolled(scan.steps, more)
+        outline = tuple((event.source, event.duration_s) for event, _ in own)
+        alike.setdefault(outline, []).append((scan, own))
+    return [_layout(scans, timeless) for scans in alike.values()]
+
+
+def _unrolled(steps: tuple[Step, ...], more: int, looped: bool = False) -> _Unrolled:
+    found: _Unrolled = []
+    for step in steps:
+        if isinstance(step, Repeat):
+            count = step.count + more
+            found += _unrolled(step.steps, more, True) * min(count, 2 + count % 2)
+        else:
+            found.append((step, looped))
+        if len(found) > MAX_EVENTS:
+            raise InputError(f"a scan has more than {MAX_EVENTS:,} steps that differ")
+    return found
+
+
+def _pulses(event: Event) -> list[Burst | Instant]:
+    return [*(burst for burst in event.bursts if burst.label.rf_hz), *event.instants]
+
+
+def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> Layout:
+    layout = Layout(np.array([scan.receiver_deg for scan, _ in scans]))
+    locked = in_spin_locks(scans[0][0].steps)
+    columns = list(zip(*(own for _, own in scans), strict=True))
+    now, turned = 0.0, dict[str, float]()
+    for number, column in enumerate(columns):
+        event, looped = column[0]
+        pace = 0.0 if timeless and event.bursts else 1.0
+        for same in zip(*(_pulses(own) for own, _ in column), strict=False):
+            pulse, start = same[0], now + pace * same[0].start_s
+            phases = np.array([each.phase_deg for each in same]) + turned.get(pulse.channel, 0)
+            play = Played(pulse, start, start, phases, number)
+            if isinstance(pulse, Burst):
+                play.end_s += pace * pulse.duration_s
+                play.locks = pulse.label in locked or single_spin.locks(pulse)
+            layout.plays.append(play)
+        for channel, degrees in event.turns_deg:
+            turned[channel] = turned.get(channel, 0) + degrees
+        layout.events.append(Placed(event, now, now + pace * event.duration_s, looped))
+        now = layout.events[-1].end_s
+    layout.plays.sort(key=lambda play: play.start_s)
+    for channel in {play.channel for play in layout.plays}:
+        for run in unbroken(layout.on(channel)):
+            if sum(map(_rectangular_deg, run)) > _LONGEST_COMPOSITE_DEG:
+                for play in run:
+                    play.locks = True
+    return layout
+
+
+def _rectangular_deg(play: Played) -> float:
+    pulse = play.pulse
+    if isinstance(pulse, Burst) and pulse.label.kind == "rect" and not play.locks:
+        return single_spin.nutation_deg(pulse)
+    return 0.0
+
+
+def unbroken(plays: list[Played]) -> Iterator[list[Played]]:
+    """The plays of one channel in runs: rectangular pulses, or locks, with no pause between."""
+    run: list[Played] = []
+    for play in plays:
+        if run:
+            last = run[-1]
+            alike = (last.locks and play.locks) or all(map(_rectangular_deg, (last, play)))
+            if not alike or play.start_s - last.end_s > single_spin.COMPOSITE_GAP_S:
+                yield run
+                run = []
+        run.append(play)
+    if run:
+        yield run

@@ -1,0 +1,120 @@
+"""All that is known before the search: the subject, its pathways and the posed problem."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.designer.naming import default_stem
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.job import stated_job
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.redesign.formulation import Posing
+from sordor_nmr.redesign.pathways.analysis import Analysis, analyse, laid_out
+from sordor_nmr.redesign.pathways.delays import find_knobs
+from sordor_nmr.redesign.pathways.ideal_scan import open_score
+from sordor_nmr.redesign.request import Wish
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.sources.sequence import SequenceSubject
+from sordor_nmr.redesign.sources.subject import Draft, Subject
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.files import safe_name
+from sordor_nmr.support.names import digest, fitted
+from sordor_nmr.support.protected import inputs_kept
+from sordor_nmr.support.shipped import experiment_folder
+
+_LONGEST_ROLE = "flipback10"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`seconds` is how long it took to make, which counts against a time limit."""
+
+    wish: Wish
+    subject: Subject
+    analysis: Analysis
+    inputs: frozenset[Path] = frozenset()
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, wish: Wish) -> "Plan":
+        began, folder = time.time(), experiment_folder(wish.source)
+        with inputs_kept() as inputs:
+            subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
+        settings = subject.settings
+        broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
+        analysis = analyse(subject, settings.swept_hz, broadband_hz)
+        return cls(wish, subject, analysis, frozenset(inputs), time.time() - began)
+
+    @property
+    def regions(self) -> Regions:
+        return Regions((self.subject.settings.band_hz,))
+
+    @property
+    def folder(self) -> str:
+        """The usual name of the folder to write."""
+        stem = default_stem(self.subject.nucleus, self.regions.width, self.wish.b1, self.regions)
+        return self.wish.name or f"{stem}_{safe_name(self.subject.name)}"
+
+    @cached_property
+    def stem(self) -> str:
+        """Shapes of other settings get other names, as they would replace these on a console."""
+        subject, wish = self.subject, self.wish
+        settings = subject.settings
+        asked = settings.band_hz, settings.rf_hz, settings.duration_s, wish.b1, wish.seed
+        moments = [score.moments_s.round(9).tolist() for score in self.analysis.scores]
+        tag = digest(f"{asked}{moments}{subject.system.couplings_hz}")
+        head = wish.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
+        return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
+
+    def pulses(self, phases: list[Array]) -> PulseSet:
+        """From the phases of each part."""
+        subject, regions = self.subject, self.regions
+        lopsided = None if regions.is_plain else regions
+        pulses = {
+            part.role: Pulse.from_phases(
+                own,
+                subject.settings.duration_s,
+                subject.settings.rf_hz,
+                name=f"{self.stem}_{part.role}",
+                flip_deg=part.flip_deg,
+                bandwidth_hz=regions.width,
+                nucleus=subject.nucleus,
+                job=stated_job(part.job),
+                regions=lopsided,
+                mirrored=self.wish.mirror,
+                made_for=subject.name,
+                part=part.role,
+            )
+            for part, own in zip(self.analysis.parts, phases, strict=True)
+        }
+        pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
+        known = subject.nucleus, subject.field_t, self.wish.b1
+        return PulseSet(pulses, regions.width, Dispersion(), *known, regions=lopsided)
+
+    @cached_property
+    def draft(self) -> Draft:
+        analysis = self.analysis
+        blank = self.pulses([np.zeros(self.subject.settings.slices)] * len(analysis.parts))
+        roles = [analysis.parts[analysis.part_of(n)].role for n in range(len(analysis.sites))]
+        return self.subject.draft(list(zip(analysis.sites, roles, strict=True)), blank.pulses)
+
+    @cached_property
+    def posing(self) -> Posing:
+        subject, draft, channels = self.subject, self.draft, self.analysis.levels.channels
+        drafts = laid_out(draft.timelines, self.analysis.sites, timeless=False)
+        knobs = find_knobs(drafts, subject.channel, draft.can_change, subject.least_pause_s)
+        scores = [open_score(layout, channels, draft.is_new) for layout in drafts]
+        settings = subject.settings
+        return Posing(
+            self.analysis,
+            scores,
+            knobs,
+            subject.channel,
+            settings.duration_s,
+            settings.width_hz,
+        )

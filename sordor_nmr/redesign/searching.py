@@ -1,0 +1,159 @@
+"""From the posed problem to phases and delays."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.job import INVERT, ROTATE
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, Options, budget_seconds
+from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
+from sordor_nmr.optimiser.searching.chain import solve_seconds
+from sordor_nmr.optimiser.searching.passes import in_passes
+from sordor_nmr.optimiser.searching.rounds import Effort, Trial, search
+from sordor_nmr.optimiser.together.finish import Finish, finish
+from sordor_nmr.optimiser.together.moves import SWEEPS, Joint
+from sordor_nmr.optimiser.together.problem import Together
+from sordor_nmr.redesign.formulation import Posing
+from sordor_nmr.redesign.network import network_of
+from sordor_nmr.redesign.request import Settings
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.interrupts import GRACE_S, ctrl_c_after_grace
+from sordor_nmr.support.parallel import run_all
+
+# Budgets, in nominal seconds summed over cores.
+SOLVES, MOST_SEARCH_S = 1000, 60.0
+MOST_ALONE_S = 20.0  # for each pulse that is made alone
+FINALISTS, FINISH_S = 2, 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`phases` by part, and `changes_s` by knob."""
+
+    phases: list[Array]
+    changes_s: Array
+    interrupted: bool
+
+
+def problem_of(posing: Posing, settings: Settings, b1: B1) -> Together:
+    parts, width = posing.analysis.parts, settings.width_hz
+    return Together(
+        settings.duration_s * width,
+        settings.rf_hz / width,
+        settings.slices,
+        (settings.reach_hz[0] / width, settings.reach_hz[1] / width),
+        b1,
+        tuple(math.cos(math.radians(parts[number].flip_deg)) for number in posing.joint),
+        posing.terms(),
+        posing.delays(),
+    )
+
+
+def optimise(
+    posing: Posing,
+    problem: Together,
+    settings: Settings,
+    tick_s: float,
+    effort: Effort,
+    thorough: bool = False,
+) -> Found:
+    """Each stage sets its own budget, so the effort's seconds do not count."""
+    parts, width = posing.analysis.parts, settings.width_hz
+    network = network_of(posing, settings.slices)
+    staged = _staged(effort, "pulses made alone")
+    alone, interrupted = _made_alone(posing, problem, staged, thorough and not posing.joint)
+    starts = [np.zeros(problem.delays.size)]
+    if posing.joint:
+        families = [[Joint(problem, q)] for q in SWEEPS]
+        seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
+        own = replace(
+            _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
+        )
+        if thorough and not interrupted:
+            (trial, *_), stopped = _thoroughly(families, own)
+        else:
+            (trial, *_), stopped = search(families, own)
+        interrupted |= stopped
+        starts = [found.phases for found in trial.populations[0][:FINALISTS]]
+    frozen = [k for k, part in enumerate(posing.order) if _is_looped(posing, part)]
+    tasks = [
+        Finish(
+            problem,
+            network,
+            (settings.swept_hz[0] / width, settings.swept_hz[1] / width),
+            np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]),
+            problem.delays.at(x[problem.phases :]),
+            tuple(frozen),
+            tick_s * width,
+            FINISH_S,
+            effort.deadline + GRACE_S,
+        )
+        for x in starts
+    ]
+    effort.progress("fitting the delays, and polishing on the coupled spins", 1)
+    finished = []
+    try:
+        if not interrupted:
+            finished = [each for _, each in run_all(effort.executor, finish, tasks, in_order=True)]
+    except KeyboardInterrupt:
+        interrupted = True
+    if not finished:
+        with ctrl_c_after_grace():
+            finished = [finish(replace(tasks[0], seconds=0, deadline=time.time() + GRACE_S / 2))]
+    best = min(finished, key=lambda each: each.cost)
+    phases = [best.phases[posing.order.index(number)] for number in range(len(parts))]
+    return Found(phases, best.changes / width, interrupted)
+
+
+def _thoroughly(families: list[list[Joint]], effort: Effort) -> tuple[list[Trial[Joint]], bool]:
+    def one_pass(own: Effort, found: list[Trial[Joint]]) -> tuple[list[Trial[Joint]], bool]:
+        sets = [*(trial.problems for trial in found), *families]
+        return search(sets, own, [trial.best for trial in found])
+
+    deadline = _leaving_time_to_finish(effort.deadline)
+    return in_passes(one_pass, replace(effort, seconds=THOROUGH_S, deadline=deadline))
+
+
+def _leaving_time_to_finish(deadline: float) -> float:
+    return max(deadline - 2 * FINISH_S, (time.time() + deadline) / 2)
+
+
+def _staged(effort: Effort, stage: str) -> Effort:
+    return replace(
+        effort, progress=lambda status, done: effort.progress(f"{stage}, {status}", done)
+    )
+
+
+def _is_looped(posing: Posing, part: int) -> bool:
+    return any(posing.analysis.sites[site].looped for site in posing.analysis.parts[part].sites)
+
+
+def _made_alone(
+    posing: Posing, together: Together, effort: Effort, thorough: bool
+) -> tuple[list[Array], bool]:
+    """Inversions, and the plain rotations that hold for any number of passes of a loop."""
+    numbers = posing.order[len(posing.joint) :]
+    first = Problem(
+        0, together.b, together.rf_ratio, b1=together.b1, regions=Regions((together.band,))
+    )
+    wanted = [
+        replace(first, flip_deg=part.flip_deg, job=INVERT if part.job == INVERT else ROTATE)
+        for part in (posing.analysis.parts[number] for number in numbers)
+    ]
+    distinct, made, interrupted = list(dict.fromkeys(wanted)), {}, False
+    for number, problem in enumerate(distinct):
+        options = Options(together.slices, q=0.0, thorough=thorough and not interrupted)
+        seconds, deadline = min(budget_seconds([problem], options), MOST_ALONE_S), effort.deadline
+        if options.thorough:  # which takes all the time that it is given
+            now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
+            seconds, deadline = THOROUGH_S / len(distinct), now + left / (len(distinct) - number)
+        own = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
+        found = optimise_set([problem], options, own)
+        made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
+    pairs = zip(numbers, wanted, strict=True)
+    return [made[problem] + posing.axis_rad(number) for number, problem in pairs], interrupted

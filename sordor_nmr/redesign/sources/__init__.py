@@ -1,0 +1,1 @@
+"""This package reads and rewrites what is redesigned: a sequence file or a TopSpin experiment."""

@@ -1,0 +1,210 @@
+"""A sequence file as the subject. Its delays are meant for ideal pulses."""
+
+from collections.abc import Mapping
+from collections.abc import Sequence as Series
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.checks.sequence.validation import validate
+from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.formats.manifest import read_pulses
+from sordor_nmr.formats.redesign_folder import SEQUENCE
+from sordor_nmr.formats.sequence_editing import SequenceText, path_of
+from sordor_nmr.formats.sequence_file import MAX_BYTES, load_sequence, parse_sequence, sequence_path
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
+from sordor_nmr.model.regions import Range
+from sordor_nmr.model.sequence import OWN_CHANNEL, Block, Sequence, Step
+from sordor_nmr.model.timeline import Event, Label
+from sordor_nmr.redesign.pathways.delays import NEW, Where
+from sordor_nmr.redesign.pathways.sites import Site
+from sordor_nmr.redesign.request import Wish, settle, usual_rf
+from sordor_nmr.redesign.sources.subject import Change, Judged
+from sordor_nmr.simulator.sequence_timeline import timeline_of
+from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import Files, read_text
+
+_TICK = 1e-4  # of a pulse's length
+
+
+class SequenceSubject:
+    """Before, it has rectangular pulses of the new rf where it calls for shapes."""
+
+    kind, timeless, least_pause_s, keeps_phase = "sequence", True, 0.0, True
+
+    def __init__(self, wish: Wish) -> None:
+        for option in ("spins", "shapes", "program", "defines"):
+            if getattr(wish, option):
+                flag = option.replace("defines", "define")
+                raise InputError(f"--{flag} is for TopSpin experiments, and {wish.source} is none")
+        path = sequence_path(wish.source)
+        text = read_text(path, MAX_BYTES)
+        given = parse_sequence(text, path.name, wish.settings)
+        self.name, self.field_t, self.original = given.name, wish.field_t, path
+        self.nucleus, self.channel = _channel(given, wish.nucleus)
+        self._text = _prepared(text, given, self.channel, wish.settings)
+        self.system = parse_sequence(self._text, SEQUENCE, {})
+        self.lines = Hilbert(self.system).matrix(self.system.observe)[None]
+        self.lines = self.lines * 4 / len(self.lines[0])
+        band = _band(wish, resonance_hz(self.nucleus, wish.field_t))
+        self.calibration = wish.calibration
+        hard_s = (
+            wish.calibration.hard_90_s if wish.calibration else given.hard_90_s.get(self.channel)
+        )
+        self.hard_hz = hard_s and 0.25 / hard_s
+        rf_hz, notes = usual_rf(wish, band, self.hard_hz)
+        if wish.calibration is not None:
+            wish.calibration.check(rf_hz)
+        offsets = [spin.offset_hz for spin in given.spins if spin.channel == self.channel]
+        swept = band[0] - min(offsets), band[1] - max(offsets)  # as validate has it
+        self.settings = settle(wish, band, swept, offsets, rf_hz, notes)
+        self.warnings: list[str] = []
+        self._plain = self.system.rewritten(self._rectangular)
+        self._blocks = {s.where: s for s, _ in self.system.walk() if isinstance(s, Block)}
+        self.timelines = [timeline_of(self._plain, PulseSet({}, 1.0)).rewritten(self._standing_in)]
+
+    def _standing_in(self, event: Event) -> Event:
+        """Shapes that touch are separate pulses, so their stand-ins make no composite one."""
+        bursts = (
+            replace(burst, label=replace(burst.label, kind="stand-in"))
+            if self._blocks[event.source.file].pulses[burst.label.place].kind == "shape"
+            else burst
+            for burst in event.bursts
+        )
+        return replace(event, bursts=tuple(bursts))
+
+    def _rectangular(self, step: Step) -> list[Step]:
+        if not isinstance(step, Block):
+            return [step]
+        pulses = (
+            replace(rf, kind="rect", role="", rf_hz=self.settings.rf_hz)
+            if rf.kind == "shape"
+            else rf
+            for rf in step.pulses
+        )
+        return [replace(step, pulses=tuple(pulses))]
+
+    def can_replace(self, label: Label) -> bool:
+        return True
+
+    def tick_s(self) -> float:
+        return _TICK * self.settings.duration_s
+
+    def draft(self, sites: Series[tuple[Site, str]], pulses: Mapping[str, Pulse]) -> "_Draft":
+        text = SequenceText(self._text)
+        for site, role in sites:
+            first, *others = site.labels
+            # A composite pulse has an axis of its own, which the ideal sequence must know.
+            axis_deg = round(float(np.angle(site.b, deg=True)), 2)
+            own = self._blocks[first.source.file].pulses[first.place].phases_deg
+            phases = tuple((phase + axis_deg) % 360 for phase in own) if axis_deg else ()
+            text.set_shape(path_of(first.source.file), first.place, role, site.flip_deg, phases)
+            for label in others:
+                text.remove(path_of(label.source.file), label.place)
+        return _Draft(self.name, text.text(), pulses)
+
+    def to_write(self, felt: Pulse) -> Pulse:
+        return felt
+
+    def before(self, pulses: PulseSet) -> Verdict:
+        return validate(self._plain, replace(pulses, pulses={}), b1=pulses.b1)
+
+    def after(self, folder: Path) -> Verdict:
+        pulses = read_pulses(folder)
+        return validate(load_sequence(folder / SEQUENCE), pulses, b1=pulses.b1)
+
+    def later(self, folder: Path, after: Judged) -> None:
+        return None
+
+
+class _Draft:
+    def __init__(self, name: str, text: str, pulses: Mapping[str, Pulse]) -> None:
+        sequence = parse_sequence(text, SEQUENCE, {})
+        if stray := sequence.shapes.keys() - pulses.keys():
+            raise InputError(
+                f"{arg('source')}: the shape {min(stray)} of {name} cannot be made with the "
+                "others; write it as a rectangular or an ideal pulse"
+            )
+        self._text = text
+        self.slots: dict[str, int] = {}
+        self.timelines = [timeline_of(sequence, PulseSet(pulses, 1.0))]
+
+    def is_new(self, label: Label) -> bool:
+        return label.kind == "shape"
+
+    def can_change(self, where: Where) -> bool:
+        return True
+
+    def written(
+        self, pulses: PulseSet, changes_s: Mapping[Where, float]
+    ) -> tuple[Files, list[Change]]:
+        """Changes count in lengths of a pulse, so the ideal sequence stays what it was."""
+        text, changes = SequenceText(self._text), []
+        role, pulse = next(iter(pulses.pulses.items()))
+        for (source, place), seconds in changes_s.items():
+            path = path_of(source.file)
+            term = f"{abs(seconds) / pulse.duration_s:.4g}*length({role})"
+            was = ""
+            if place == NEW:
+                text.add_delay(path, term)
+            else:
+                was = text.lengthen(path, f"{'-' if seconds < 0 else '+'} {term}")
+            changes.append(Change(f"step {'.'.join(str(n + 1) for n in path)}", was, seconds))
+        return {SEQUENCE: text.text()}, changes
+
+
+def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
+    """The nucleus, and its channel in the sequence."""
+    channels = {spin.channel for spin in sequence.spins}
+    if not (nucleus := nucleus or sequence.sweep):
+        raise InputError(f"give {arg('nucleus')}, such as 13C; {sequence.name} names none")
+    channel = nucleus if nucleus in channels else OWN_CHANNEL
+    if channel not in channels:
+        raise InputError(
+            f"{arg('nucleus')}: {sequence.name} has no spin of {nucleus}, only of "
+            f"{', '.join(sorted(channels))}"
+        )
+    if others := sorted({rf.channel for rf in sequence.shapes.values()} - {channel}):
+        raise InputError(
+            f"{arg('source')}: {sequence.name} has shapes on {others[0] or 'another channel'} "
+            f"too, and only those on {nucleus} would be made; write them as rectangular or ideal "
+            "pulses"
+        )
+    return nucleus, channel
+
+
+def _prepared(
+    source: str, sequence: Sequence, channel: str, settings: Mapping[str, str | float]
+) -> str:
+    """With the settings written in, and with nothing that depends on the old shapes."""
+    text = SequenceText(source)
+    text.drop_lengths()
+    for name, value in settings.items():
+        text.set_parameter(name, value)
+    if not text.has("name"):
+        text.set("name", sequence.name)
+    if channel != sequence.sweep:
+        own = {spin.channel: spin.name for spin in sequence.spins[::-1]}
+        text.set("sweep", own[channel])
+        if not text.has("observe"):
+            text.set("observe", f"{own[sequence.sweep]}xy")
+    return text.text()
+
+
+def _band(wish: Wish, frequency_hz: float | None) -> Range:
+    if wish.band_ppm:
+        raise InputError(f"{arg('band_ppm')}: a sequence has no carrier, so give hertz from it")
+    if wish.bandwidth_ppm and frequency_hz is None:
+        raise InputError(f"{arg('bandwidth_hz')}: ppm needs {arg('field_t')}")
+    if wish.bandwidth_ppm and frequency_hz:
+        half = wish.bandwidth_ppm * frequency_hz / 2e6
+        return -half, half
+    if wish.band_hz is None:
+        raise InputError(
+            f"give {arg('bandwidth_hz')}, such as 40k; only an experiment has a spectral width"
+        )
+    return wish.band_hz

@@ -1,0 +1,83 @@
+"""What is to be improved, be it a sequence file or a TopSpin experiment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.model import sequence
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.timeline import Label, Timeline
+from sordor_nmr.redesign.comparison import LaterRow
+from sordor_nmr.redesign.pathways.delays import Where
+from sordor_nmr.redesign.pathways.sites import Site
+from sordor_nmr.redesign.request import Settings
+from sordor_nmr.spectrometer.calibration import Calibration
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.files import Files
+
+Judged = Verdict | ExperimentVerdict
+
+
+@dataclass(frozen=True)
+class Change:
+    """The delay that `was` at a place, or else a new one after it, and by how much it grew."""
+
+    place: str
+    was: str
+    seconds: float
+
+
+class Draft(Protocol):
+    """The text with shapes at its sites, and its delays as they were. `slots` are by role."""
+
+    timelines: list[Timeline]
+    slots: dict[str, int]
+
+    def is_new(self, label: Label) -> bool: ...
+    def can_change(self, where: Where) -> bool: ...
+    def written(
+        self, pulses: PulseSet, changes_s: Mapping[Where, float]
+    ) -> tuple[Files, list[Change]]: ...
+
+
+class Subject(Protocol):
+    """`timelines` are rows that between them show every pathway, the first row first.
+
+    `lines` are the operators that the receiver sees. In a `timeless` subject the delays are meant
+    for pulses that take no time. A delay keeps `least_pause_s`, and changes in steps of `tick_s`.
+    It `keeps_phase` if its acquisition allows for the precession in the old pulses.
+    `draft` takes each site with its role; `after` reads back the folder that was written.
+    `to_write` gives the pulse whose file makes the spins feel the one that was found.
+    """
+
+    kind: str
+    name: str
+    original: Path
+    nucleus: str
+    channel: str
+    settings: Settings
+    system: sequence.Sequence
+    lines: Array
+    timelines: list[Timeline]
+    timeless: bool
+    least_pause_s: float
+    keeps_phase: bool
+    warnings: list[str]
+
+    @property
+    def field_t(self) -> float | None: ...
+    @property
+    def hard_hz(self) -> float | None: ...
+    @property
+    def calibration(self) -> Calibration | None: ...
+    def can_replace(self, label: Label) -> bool: ...
+    def tick_s(self) -> float: ...
+    def draft(self, sites: Sequence[tuple[Site, str]], pulses: Mapping[str, Pulse]) -> Draft: ...
+    def to_write(self, felt: Pulse) -> Pulse: ...
+    def before(self, pulses: PulseSet) -> Judged: ...
+    def after(self, folder: Path) -> Judged: ...
+    def later(self, folder: Path, after: Judged) -> LaterRow | None: ...

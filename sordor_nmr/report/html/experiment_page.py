@@ -1,0 +1,101 @@
+"""The report of an experiment."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sordor_nmr.checks.experiment.verdict import HOLDS, ExperimentVerdict
+from sordor_nmr.report.html.markup import opening, page, paragraph, section, table, tone
+from sordor_nmr.report.plots import signals
+from sordor_nmr.report.plots.canvas import panels, style
+from sordor_nmr.report.plots.diagram import timeline_diagram
+from sordor_nmr.report.text import experiment_tables as tables
+from sordor_nmr.report.text import verdicts
+from sordor_nmr.simulator.detection import size
+
+_CURVES = 5
+
+
+def experiment_page(verdict: ExperimentVerdict) -> str:
+    with style():
+        parts = [
+            opening(
+                verdicts.of_experiment(verdict),
+                tone(verdict.passed, (verdict.both_rows or verdict).share.min()),
+                tables.reasons(verdict),
+                signals.of_experiment(verdict),
+                f"At {verdict.b1.label}, in units of a perfect 90° pulse. Shaded: where it holds "
+                f"{HOLDS:.0%} of the best. The phase is that left after zero- and "
+                "first-order correction.",
+            ),
+            *(paragraph(text, "note") for text in verdict.messages("warning")),
+            table(tables.overview(verdict)),
+        ]
+        if verdict.costly:
+            caption = "The signal that is gained if one pulse alone is ideal."
+            parts += [
+                section("What each pulse costs", caption, _cost_figure(verdict)),
+                table(tables.cost_table(verdict, 12)),
+            ]
+        if len(verdict.b1.scales) > 1:
+            parts.append(
+                section(
+                    "Offset × B1",
+                    "The signal's size at each rf strength.",
+                    _b1_figure(verdict),
+                    "png",
+                )
+            )
+        marked = verdict.costly[0].label if verdict.costly else None
+        caption = "The first scan, from its first rf on; not to scale."
+        caption += " Red: the costliest pulse." if marked else ""
+        parts.append(
+            section(
+                "The program as it was understood",
+                caption,
+                timeline_diagram(verdict.timeline, marked),
+            )
+        )
+    parts += [paragraph(text, "caption") for text in verdict.messages("note")]
+    return page(f"{verdict.name}: {'passes' if verdict.passed else 'fails'}", parts)
+
+
+def _panel(verdict: ExperimentVerdict) -> tuple[Figure, Any]:
+    figure, ((axes,),) = panels(1, 1, 3.4)
+    figure.subplots_adjust(top=0.86)
+    scale = signals.Scale.of_channel(verdict.channel, verdict.system.sweep)
+    scale.mark(axes, *verdict.offsets_hz[[0, -1]])
+    return figure, axes
+
+
+def signal_figure(verdict: ExperimentVerdict) -> Figure:
+    return signals.figure_of(*signals.of_experiment(verdict))
+
+
+def _cost_figure(verdict: ExperimentVerdict) -> Figure:
+    figure, axes = _panel(verdict)
+    figure.subplots_adjust(right=0.75)
+    for n, each in enumerate(verdict.costly[:_CURVES]):
+        label = f"{each.label.name} on {each.channel}, line {each.label.source.line}"
+        axes.plot(
+            verdict.channel.ppm(each.offsets_hz),
+            each.gain,
+            ["-", "--", ":", "-.", "-"][n],
+            label=label,
+        )
+    axes.set(ylabel="signal gained")
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1))
+    return figure
+
+
+def _b1_figure(verdict: ExperimentVerdict) -> Figure:
+    figure, axes = _panel(verdict)
+    order = np.argsort(verdict.b1.scales)
+    percent = 100 * np.array(verdict.b1.scales)[order]
+    mesh = axes.pcolormesh(
+        verdict.channel.ppm(verdict.offsets_hz), percent, size(verdict.lines)[order], vmin=0
+    )
+    axes.set(ylabel="B1 (%)")
+    figure.colorbar(mesh, label="signal", pad=0.02)
+    return figure

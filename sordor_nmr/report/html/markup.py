@@ -1,0 +1,95 @@
+"""Pieces of a self-contained HTML page. Every text is escaped here."""
+
+from collections.abc import Iterable
+from html import escape
+
+from matplotlib.figure import Figure
+
+from sordor_nmr.checks.sequence.verdict import DEFAULT_MIN_SIGNAL
+from sordor_nmr.report.plots.canvas import image
+from sordor_nmr.report.plots.signals import Panel, figure_of
+from sordor_nmr.report.text.tables import Table
+
+_CSS = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2rem 0 .2rem }
+h1, p, li { overflow-wrap: anywhere }
+img { width: 100% } .scroll { overflow-x: auto } .scroll img { min-width: 44rem }
+.halves { display: flex; flex-wrap: wrap }
+.halves img { flex: 1 1 20rem; min-width: 0; max-width: 31rem }
+table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .2rem 1.4rem .2rem 0; border-bottom: 1px solid #dde2e8 }
+td { vertical-align: top } .headed { width: max-content } .headed td { max-width: 24rem }
+.passes, .doubt, .fails { font-size: 1.1rem; padding: .6rem .8rem; border-left: 4px solid }
+.passes { border-color: #2a9d6f; background: #eef8f3 }
+.doubt { border-color: #e08a1e; background: #fdf6ec }
+.fails { border-color: #d1495b; background: #fbeff1 }
+.note { border-left: 4px solid #e08a1e; background: #fdf6ec; padding: .4rem .8rem }
+.caption, footer { color: #566070 } footer { margin-top: 2rem; font-size: .85rem }
+"""
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_CSS}</style></head>\n<body><h1>{escape(title)}</h1>\n"
+        + "\n".join(parts)
+        + "\n<footer>Simulated by sordor-nmr. Nothing here has been measured on a spectrometer."
+        "</footer></body></html>\n"
+    )
+
+
+def paragraph(text: str, kind: str = "") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def table(content: Table) -> str:
+    def row(cells: Iterable[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head = row(content.header, "th") if content.header else ""
+    body = "".join(row(cells, "td") for cells in content.rows)
+    return f'<div class="scroll"><table{" class=headed" if head else ""}>{head}{body}</table></div>'
+
+
+def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> str:
+    """On a narrow screen the figure scrolls, and stays legible."""
+    picture = f'<div class="scroll">{image(figure, heading, kind)}</div>'
+    return headline(heading) + paragraph(caption, "caption") + picture
+
+
+def tone(passed: bool, lowest_signal: float = 1.0) -> str:
+    """The colour of a verdict. What passes may still lose much."""
+    if not passed:
+        return "fails"
+    return "passes" if lowest_signal >= DEFAULT_MIN_SIGNAL else "doubt"
+
+
+def opening(
+    verdict: str, kind: str, alerts: Iterable[str], shown: Iterable[Panel], caption: str
+) -> str:
+    """The verdict, and the signal in figures that stack on a narrow screen."""
+    pictures = "".join(image(figure_of(panel), panel.ylabel) for panel in shown)
+    return "\n".join(
+        [
+            paragraph(verdict, kind),
+            *(paragraph(text, "note") for text in alerts),
+            headline("Signal"),
+            f'<div class="halves">{pictures}</div>',
+            paragraph(caption, "caption"),
+        ]
+    )
+
+
+def headline(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def steps(texts: Iterable[str]) -> str:
+    return f"<ol>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</ol>"
+
+
+def listing(text: str) -> str:
+    return f'<div class="scroll"><pre>{escape(text)}</pre></div>'

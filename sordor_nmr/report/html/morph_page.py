@@ -1,0 +1,162 @@
+"""The paper's four figures from a morph map, with map.csv and one page."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from sordor_nmr.optimiser.morph.settings import STAGES
+from sordor_nmr.optimiser.morph.state import MorphMap
+from sordor_nmr.optimiser.searching.starts import chirp_phases
+from sordor_nmr.report.html.markup import page, section, table
+from sordor_nmr.report.html.pages import SPHERES_CAPTION
+from sordor_nmr.report.plots.canvas import Sheet, decades, encoded, log_y, panels, style
+from sordor_nmr.report.plots.spheres import bloch_spheres
+from sordor_nmr.report.text.tables import Table
+from sordor_nmr.simulator.profile import Profile
+
+FIGURES = ("convergence", "maps", "shapes", "spheres")
+NAMES = [
+    "map.csv",
+    "report.html",
+    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
+]
+_US_PER_B = 25  # at the paper's 40 kHz
+
+
+def morph_files(
+    state: MorphMap, q: float, spheres: Mapping[str, Profile]
+) -> dict[str, str | bytes]:
+    """`spheres` are the profiles of the best matched set at the highest b, whose Q is `q`."""
+    top = state.settings.max_b
+    with style():
+        drawn = [
+            (
+                "Convergence and cost",
+                f"The morphs at b = {top:g}, and the gradients of the whole map.",
+                _convergence(state),
+            ),
+            (
+                "Fidelity maps",
+                "Mean infidelity over 451 offsets. Dots mark the best Q; BURBOP is Q = 0.",
+                fidelity_maps(state),
+            ),
+            (
+                "Phase shapes",
+                "At the best Q of each b, for 40 kHz; curves are set apart vertically.",
+                _shapes(state),
+            ),
+            (
+                "Bloch spheres",
+                f"At b = {top:g}, Q = {q:g}. {SPHERES_CAPTION}",
+                bloch_spheres(spheres),
+            ),
+        ]
+        files: dict[str, str | bytes] = {"map.csv": _csv(state)}
+        for name, (_, _, figure) in zip(FIGURES, drawn, strict=True):
+            files |= {f"{name}.{kind}": encoded(figure, kind) for kind in ("png", "pdf")}
+        parts = [table(best_table(state)), *(section(*each, kind="png") for each in drawn)]
+    return {**files, "report.html": page("Morphic GRAPE", parts)}
+
+
+def _shown_rows(state: MorphMap, count: int) -> list[int]:
+    """The last few of b = 2, 4, 6, …; in a small map, just the last few."""
+    bs = state.settings.bs
+    even = [i for i, b in enumerate(bs) if b % 2 == 0 or b == bs[-1]]
+    return (even if len(even) >= 6 else list(range(len(bs))))[-count:]
+
+
+def best_table(state: MorphMap) -> Table:
+    settings, rows = state.settings, []
+    for i in _shown_rows(state, 9):
+        rows.append([f"{settings.bs[i]:g}"])
+        for costs in state.final.costs[:, i]:
+            rows[-1] += [
+                f"{costs.min():.2e} at Q = {settings.qs[costs.argmin()]:g}",
+                f"{costs[0]:.2e}",
+            ]
+    header = [f"{flip:g}° {column}" for flip in settings.flips_deg for column in ("best", "Q = 0")]
+    return Table(rows, ("b", *header))
+
+
+def _csv(state: MorphMap) -> str:
+    flips, bs, qs = state.settings.flips_deg, state.settings.bs, state.settings.qs
+    rows = (
+        f"{flips[k]:g},{bs[i]:g},{qs[j]:g},{cost:.6e}"
+        for (k, i, j), cost in np.ndenumerate(state.final.costs)
+    )
+    return "\n".join(["flip_deg,b,q,infidelity", *rows, ""])
+
+
+def _convergence(state: MorphMap) -> Figure:
+    settings = state.settings
+    figure, grid = panels(len(settings.flips_deg), 3)
+    figure.subplots_adjust(wspace=0.38)
+    for index, (flip, (walk, errors, totals)) in enumerate(
+        zip(settings.flips_deg, grid, strict=True)
+    ):
+        sheets = [k for k, layer in enumerate(settings.layers) if layer[0] == flip]
+        best, spent = min(sheets, key=lambda k: state.work.costs[k, -1].min()), 0
+        for colour, stage in enumerate(STAGES):
+            mine = [index] if stage == "final" else sheets
+            entries = [e for e in state.log.values() if e["stage"] == stage and e["sheet"] in mine]
+            totals.barh(stage, sum(e["gradients"] for e in entries) / 1e3, color=f"C{colour}")
+            visits = [visit for e in entries if e["sheet"] == best for visit in e["visits"]]
+            if visits and stage in STAGES[1:-1]:
+                visits = sorted(visits) if stage in STAGES[4:] else visits  # these end in any order
+                qs, gradients, costs = np.array(visits).T
+                counts = spent + np.cumsum(gradients)
+                spent = counts[-1]
+                walk.plot(counts / 1e3, qs, ".", color=f"C{colour}", markersize=3)
+                errors.plot(counts / 1e3, costs, ".", color=f"C{colour}", markersize=3)
+        errors.axhline(state.work.costs[best, -1].min(), color="k", linestyle="--", linewidth=0.8)
+        log_y(errors, "cost (≈ infidelity)")
+        walk.set_ylabel("Q")
+        totals.invert_yaxis()
+        for axes in (walk, errors, totals):
+            where = "whole map" if axes is totals else f"b = {settings.max_b:g}"
+            axes.set(xlabel="gradients (thousands)", title=f"{flip:g}°, {where}")
+    return figure
+
+
+def fidelity_maps(state: MorphMap) -> Figure:
+    settings, costs = state.settings, state.final.costs
+    bs, qs = np.array(settings.bs), np.array(settings.qs)
+    figure = Sheet(figsize=(10, 3.7), layout="constrained")
+    *maps, trend = figure.subplots(1, len(costs) + 1, width_ratios=[1] * len(costs) + [1.25])
+    norm = LogNorm(min(0.1, costs.min()), 1)
+    for k, (flip, axes) in enumerate(zip(settings.flips_deg, maps, strict=True)):
+        mesh = axes.pcolormesh(qs, bs, costs[k], norm=norm, shading="nearest", rasterized=True)
+        axes.plot(qs[costs[k].argmin(axis=1)], bs, "w.", markersize=2.5)
+        axes.set(title=f"{flip:g}°", xlabel="Q", ylabel="" if k else "b = bandwidth × duration")
+        trend.plot(bs, costs[k].min(axis=1), color=f"C{k}", label=f"SORDOR {flip:g}°")
+        trend.plot(bs, costs[k, :, 0], ":", color=f"C{k}", label=f"BURBOP {flip:g}°")
+    decades(figure.colorbar(mesh, ax=maps, pad=0.02).ax.yaxis)
+    for rate, dashes in ((0.25, "-."), (0.5, "--")):
+        trend.plot(
+            bs, np.exp(-rate * bs), dashes, color="0.4", linewidth=0.8, label=f"exp(-{rate} b)"
+        )
+    log_y(trend)
+    trend.set(xlabel="b", title="the best Q against Q = 0")
+    trend.legend(loc="lower left", fontsize=8)
+    return figure
+
+
+def _shapes(state: MorphMap) -> Figure:
+    settings = state.settings
+    figure, grid = panels(len(settings.flips_deg), 2, 3.4)
+    for k, (flip, (whole, rest)) in enumerate(zip(settings.flips_deg, grid, strict=True)):
+        for rank, i in enumerate(_shown_rows(state, 6)):
+            b, j = settings.bs[i], int(state.final.costs[k, i].argmin())
+            phases, q = np.unwrap(state.final.phases[i][k, j]), settings.qs[j]
+            time = ((np.arange(phases.size) + 0.5) / phases.size - 0.5) * b * _US_PER_B
+            chirp = chirp_phases(b, q, phases.size) if q else 0
+            for axes, values in ((whole, phases), (rest, phases - chirp)):
+                shifted = (values - values[values.size // 2]) / np.pi + 4 * rank
+                axes.plot(time, shifted, linewidth=0.9, label=f"{b * _US_PER_B:g} µs, Q {q:g}")
+        for axes, title in ((whole, f"{flip:g}°"), (rest, f"{flip:g}°, less the chirp")):
+            axes.set(title=title, xlabel="time from the centre (µs)", ylabel="phase / π")
+        rest.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8, reverse=True)
+    figure.subplots_adjust(right=0.85)
+    return figure

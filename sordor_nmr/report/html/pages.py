@@ -1,0 +1,102 @@
+"""The reports of `design` and `validate`."""
+
+from collections.abc import Mapping
+
+from sordor_nmr.analysis.assessment import Assessment
+from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.report.html.markup import opening, page, paragraph, section, table, tone
+from sordor_nmr.report.plots import figures, signals
+from sordor_nmr.report.plots.canvas import style
+from sordor_nmr.report.plots.diagram import sequence_diagram
+from sordor_nmr.report.plots.jobs import magnetisation
+from sordor_nmr.report.plots.spheres import bloch_spheres
+from sordor_nmr.report.text import tables, verdicts
+from sordor_nmr.simulator.profile import Profile
+
+_MAP = "Offset × B1"
+_MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
+_JOB_CAPTION = "At nominal B1. Outside the shaded regions nothing is promised."
+_DESIGN_CAPTION = (
+    "Dotted: rectangular pulses of the same rf; the second figure leaves them out. An echo is "
+    "phased, or with rectangular pulses in magnitude. Of a pulse alone, this is the share of the "
+    "magnetisation that arrives where it should."
+)
+SPHERES_CAPTION = (
+    "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
+    "relaxation. Dots mark the centre of the band."
+)
+
+
+def design_page(
+    pulses: PulseSet, assessment: Assessment, warnings: list[str], passed: bool = True
+) -> str:
+    mapped = [*list(assessment.pulses.values())[:4], *list(assessment.sequences.values())[-1:]]
+    maps = {row.label: row.designed if pulses.b1.spread > 0.05 else row.spread for row in mapped}
+    plain = pulses.regions is None and not any(pulse.job for pulse in pulses.pulses.values())
+    with style():
+        return page(
+            "SORDOR pulses" if plain else "Pulses for a job",
+            [
+                paragraph(tables.headline(pulses)),
+                opening(
+                    verdicts.of_design(pulses, assessment),
+                    tone(passed, min(each.designed.min() for each in verdicts.kept(assessment))),
+                    warnings,
+                    signals.of_design(pulses, assessment),
+                    _DESIGN_CAPTION,
+                ),
+                table(tables.pulse_table(pulses)),
+                paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
+                table(tables.infidelity_table(pulses, assessment)),
+                *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
+                section(
+                    "Phase shapes",
+                    "The amplitude is constant.",
+                    figures.phase_shapes(pulses.pulses),
+                ),
+                section(
+                    "Offset profiles",
+                    f"At {pulses.b1.label}. Dotted: rectangular pulses of the same rf.",
+                    figures.design_profiles(assessment),
+                ),
+                *_spared_section(assessment),
+                section(_MAP, _MAP_CAPTION, figures.b1_maps(maps)),
+            ],
+        )
+
+
+def _spared_section(assessment: Assessment) -> list[str]:
+    if not assessment.spared:
+        return []
+    caption = "sin²(θ/2), θ being how far z is tipped. Dotted: rectangular pulses of the same rf."
+    return [section("Spared regions", caption, figures.design_profiles(assessment, spared=True))]
+
+
+def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profile]) -> str:
+    sequence, profile = verdict.sequence, verdict.profile
+    with style():
+        parts = [
+            opening(
+                verdicts.of_verdict(verdict),
+                tone(verdict.passed),
+                (finding.message for finding in verdict.findings),
+                signals.of_verdict(verdict),
+                f"As it is measured, at {profile.b1.label}, after phase correction.",
+            ),
+            paragraph(sequence.description),
+            table(tables.verdict_table(verdict)),
+            *([table(tables.pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
+            section("Sequence", "Not to scale.", sequence_diagram(sequence, verdict.pulses)),
+            section(
+                "Offset profiles",
+                f"Against the same sequence made of ideal pulses, at {profile.b1.label}.",
+                figures.sequence_profiles(
+                    profile, verdict.limit if verdict.infidelity_counts else None
+                ),
+            ),
+            section(_MAP, _MAP_CAPTION, figures.b1_maps({sequence.name: over_b1})),
+        ]
+        if spheres:
+            parts.append(section("Bloch spheres", SPHERES_CAPTION, bloch_spheres(spheres)))
+    return page(f"{sequence.name}: {'passes' if verdict.passed else 'fails'}", parts)

@@ -1,0 +1,1 @@
+"""This package lays out results as tables and sentences, for the terminal and the pages alike."""

@@ -1,0 +1,150 @@
+"""Simultaneous pulses on one time axis, and their propagators across many offsets."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from sordor_nmr.kernels import any_waveform, quaternions, taylor_series
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.timeline import Waveform
+from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
+
+_INTERPOLATION_ENTRIES = 4_000_000
+
+
+@dataclass(eq=False)
+class Stretch:
+    """Pulses by channel, centred on one another, at zero phase.
+
+    `half` is -1 or +1 for only the part before or after the centre. The offsets are those of the
+    channel `along`, by default the swept one. A channel in `frames_hz` is seen from a frame that
+    far above its carrier.
+    """
+
+    space: Hilbert
+    pulses: Mapping[str, Pulse | Waveform]
+    offsets_hz: Array
+    half: int = 0
+    along: str | None = None
+    frames_hz: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        edges = [
+            np.concatenate([[0], np.cumsum(pulse.slice_durations_s)]) - pulse.duration_s / 2
+            for pulse in self.pulses.values()
+        ]
+        cuts = np.unique(np.concatenate([*edges, [0.0] if self.half else []]).round(18))
+        cuts = cuts[cuts * self.half >= 0]
+        middles, self.dt = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        self.waveforms = [
+            np.r_[0, pulse.waveform_hz, 0][np.searchsorted(own, middles)]
+            for pulse, own in zip(self.pulses.values(), edges, strict=True)
+        ]
+        along = self.space.sequence.sweep if self.along is None else self.along
+        self.m = self.space.orders(along)
+        self._frame_hz = self.frames_hz.get(along, 0.0)
+        self._other_frames = {c: hz for c, hz in self.frames_hz.items() if hz and c != along}
+        self._idle = along not in self.pulses  # then the offsets commute with all else
+        self.nodes_hz = np.zeros(1) if self._idle else self._nodes()
+        self.one_spin = self.space.size == 2 and not self.half
+
+    def _nodes(self) -> Array:
+        """Where to compute the propagator so that interpolation gives it everywhere else.
+
+        Against offset it holds no frequency above duration · m, so Chebyshev interpolation on
+        a few dozen nodes is exact to rounding, however fine a grid the delays call for.
+        """
+        low, high = self.offsets_hz.min(), self.offsets_hz.max()
+        phase = np.pi * (high - low) * self.dt.sum() * np.abs(self.m).max()
+        count = math.ceil(phase + 10 * phase ** (1 / 3) + 6)
+        if high == low or not count < self.offsets_hz.size < _INTERPOLATION_ENTRIES / count:
+            return self.offsets_hz
+        return _chebyshev(self.offsets_hz, count)
+
+    @cached_property
+    def _generators(self) -> Array:
+        drift = self.space.drift()
+        for channel, hertz in self._other_frames.items():
+            drift = drift + 2j * np.pi * hertz * np.diag(self.space.orders(channel))
+        drives = [generator for channel in self.pulses for generator in self.space.drive(channel)]
+        return np.array([drift, *drives])
+
+    def _factors(self, scale: float) -> Array:
+        pairs = [scale * form for u in self.waveforms for form in (u, u.conj())]
+        return np.array([np.ones(self.dt.size), *pairs]).T
+
+    def seconds_per_vector(self) -> float:
+        return self._seconds_per_vector
+
+    @cached_property
+    def _seconds_per_vector(self) -> float:
+        if self.one_spin:
+            return 2e-9 * self.dt.size
+        largest = np.abs(self.offsets_hz - self._frame_hz).max()
+        return taylor_series.seconds_per_vector(
+            self._generators, self._factors(1), self.dt, self.m, largest
+        )
+
+    @property
+    def _exponential_seconds(self) -> float:
+        """For one node. A series takes longer the longer a slice is; a matrix exponential not."""
+        return self.dt.size * (3e-5 + 1e-8 * self.space.size**3)
+
+    def seconds(self) -> float:
+        """The nominal time of `propagators`."""
+        series = self._seconds_per_vector * self.space.size
+        return self.nodes_hz.size * min(series, self._exponential_seconds)
+
+    def evolve(self, states: Array, scale: float) -> Array:
+        offsets = self.offsets_hz - self._frame_hz
+        return taylor_series.evolve(
+            self._generators, self._factors(scale), self.dt, self.m, offsets, states
+        )
+
+    def propagators(self, scale: float) -> Array:
+        """(offsets, d, d) at one B1 scale."""
+        values, size = self._at(self.nodes_hz - self._frame_hz, scale), self.space.size
+        if self._idle:
+            turns = self.dt.sum() * np.outer(self.offsets_hz, self.m)
+            return np.asarray(np.exp(-2j * np.pi * turns)[:, :, None] * values)
+        if self.nodes_hz is self.offsets_hz:
+            return values
+        matrix = _interpolation(self.offsets_hz.astype(float).tobytes(), self.nodes_hz.size)
+        flat = matrix @ values.reshape(self.nodes_hz.size, -1).view(float)
+        return np.asarray(flat.view(complex).reshape(-1, size, size))
+
+    def _at(self, nodes: Array, scale: float) -> Array:
+        size = self.space.size
+        if self.one_spin:
+            (pulse,) = self.pulses.values()
+            offsets = nodes + self.space.sequence.spins[0].offset_hz
+            turns = any_waveform.pulse_rotations(pulse, offsets, np.full(nodes.size, scale))
+            return quaternions.to_matrix(turns)
+        values = np.tile(np.eye(size, dtype=complex), (nodes.size, 1, 1))
+        factors = self._factors(scale)
+        if self._seconds_per_vector * size < self._exponential_seconds:
+            return taylor_series.evolve(self._generators, factors, self.dt, self.m, nodes, values)
+        offsets = -2j * np.pi * nodes[:, None, None] * np.diag(self.m)
+        for dt, factor in zip(self.dt, factors, strict=True):
+            values = expm((np.tensordot(factor, self._generators, 1) + offsets) * dt) @ values
+        return values
+
+
+def _chebyshev(offsets_hz: Array, count: int) -> Array:
+    low, high = offsets_hz.min(), offsets_hz.max()
+    return np.asarray((high + low + (high - low) * np.cos(np.linspace(0, np.pi, count))) / 2)
+
+
+@lru_cache(maxsize=8)
+def _interpolation(offsets: bytes, count: int) -> Array:
+    offsets_hz = np.frombuffer(offsets)
+    weights = (-1.0) ** np.arange(count)
+    weights[[0, -1]] /= 2
+    distance = offsets_hz[:, None] - _chebyshev(offsets_hz, count)
+    matrix = weights / np.where(distance == 0, 1e-100, distance)  # the barycentric formula
+    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))

@@ -1,0 +1,1 @@
+"""This package reads measured data, finds its phase, and writes it back."""

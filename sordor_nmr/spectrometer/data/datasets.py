@@ -1,0 +1,198 @@
+"""Measured data as spectra, and written back in the very layout that it came in."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.spectrometer.data.processed import Unusable, read_processed
+from sordor_nmr.spectrometer.data.storage import Spectra, bruker_type, fitted, with_values
+from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.spectrometer.places import located
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import read_bytes
+
+MAX_BYTES = 2**29
+_BRUKER_BLOCK = 1024
+_VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`files` is the whole experiment folder, less processed data that cannot be corrected."""
+
+    folder: Path
+    parameters: Parameters
+    files: dict[str, bytes]
+    parts: list[Spectra]
+    notes: list[str]
+
+
+def read_dataset(path: str | Path) -> Dataset:
+    """An experiment folder, or a file or a pdata folder within it."""
+    folder = located(path).absolute()
+    if not folder.exists():
+        raise InputError(f"{path}: does not exist")
+    folder = folder if folder.is_dir() else located(folder.parent)
+    record = folder / "acqus"  # it describes the data, even where its DATE is zero
+    parameters = read_parameters(record if record.is_file() else folder)
+    files, total = {}, 0
+    for entry in (entry for entry in folder.rglob("*") if entry.is_file()):
+        if (total := total + entry.stat().st_size) > MAX_BYTES:
+            raise InputError(f"{folder}: is larger than the limit of {MAX_BYTES // 2**20} MiB")
+        files[entry.relative_to(folder).as_posix()] = entry
+    dataset = Dataset(
+        folder, parameters, {n: read_bytes(p, MAX_BYTES) for n, p in files.items()}, [], []
+    )
+    if parameters.console == "topspin":
+        _add_bruker(dataset)
+    elif "fid" in files:
+        dataset.parts.append(_vnmrj_raw(dataset))
+    if not dataset.parts:
+        raise InputError(f"{folder}: holds no fid, ser, or processed data")
+    for part in dataset.parts:
+        if not np.isfinite(part.rows).all():
+            raise InputError(f"{folder / part.label}: holds values that are not finite")
+    return dataset
+
+
+def _add_bruker(dataset: Dataset) -> None:
+    files = dataset.files
+    dataset.parts.extend(_bruker_raw(dataset, name) for name in ("fid", "ser") if name in files)
+    reasons = []
+    for folder in sorted({m[0] for name in files if (m := re.match(r"pdata/[^/]+/", name))}):
+        spectra = {name for name in files if re.fullmatch(re.escape(folder) + r"\d[ri]+", name)}
+        if not spectra:
+            continue
+        kinds = {name.removeprefix(folder) for name in spectra}
+        try:
+            dataset.parts.append(
+                read_processed(dataset.folder, folder, kinds, files, dataset.parameters)
+            )
+        except Unusable as reason:
+            for name in spectra:
+                del files[name]
+            reasons.append(f"{folder} {reason}")
+    if reasons and not dataset.parts:
+        raise InputError(f"{dataset.folder}: has no fid or ser, and {'; '.join(reasons)}")
+    dataset.notes.extend(f"{reason}; it was left out, so process again." for reason in reasons)
+
+
+def _transformed(
+    label: str,
+    numbers: Array,
+    sweep_hz: float,
+    write: Callable[[Array], dict[str, bytes]],
+    delay_s: float = 0.0,
+    mirrored: bool = False,
+) -> Spectra:
+    """From FIDs with real and imaginary parts interleaved; `write` gets them back like that."""
+    fids = np.ascontiguousarray(numbers, dtype=float).view(complex)
+    offsets = np.fft.fftshift(np.fft.fftfreq(fids.shape[1], 1 / sweep_hz))
+
+    def encode(rows: Array) -> dict[str, bytes]:
+        return write(np.ascontiguousarray(np.fft.ifft(np.fft.ifftshift(rows, axes=1))).view(float))
+
+    return Spectra(
+        label, np.fft.fftshift(np.fft.fft(fids), axes=1), offsets, encode, delay_s, mirrored
+    )
+
+
+def _bruker_raw(dataset: Dataset, name: str) -> Spectra:
+    parameters, data = dataset.parameters, dataset.files[name]
+    if parameters.number("AQ_mod", default=3) not in (1, 3):
+        raise InputError(
+            f"{parameters.path}: AQ_mod is neither qsim nor DQD, so the data is not complex"
+        )
+    dtype, count = (
+        bruker_type(parameters, "DTYPA", "BYTORDA"),
+        int(parameters.positive("TD")) // 2 * 2,
+    )
+    stride = _row_bytes(dataset, name, int(parameters.positive("TD")), dtype.itemsize)
+    if count < 16 or stride is None or stride % dtype.itemsize:
+        raise InputError(f"{dataset.folder / name}: its {len(data)} bytes do not fit TD = {count}")
+    stored = np.frombuffer(data, dtype).reshape(len(data) // stride, -1)
+
+    def write(numbers: Array) -> dict[str, bytes]:
+        result = stored.copy()
+        result[:, :count], halvings = fitted(numbers, dtype)
+        scale, own = parameters.number("NC", default=0) + halvings, parameters.path.name
+        return {name: result.tobytes(), own: with_values(dataset.files[own], NC=scale)}
+
+    sweep = parameters.sweep_hz
+    return _transformed(name, stored[:, :count], sweep, write, _group_delay(parameters) / sweep)
+
+
+def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | None:
+    """How far apart the rows lie: most consoles pad each to whole blocks, and some do not."""
+    data, bare = dataset.files[name], points * width
+    padded = bare + -bare % _BRUKER_BLOCK
+    if name == "fid":  # anything past its one row would stay uncorrected
+        whole = len(data) >= points // 2 * 2 * width and not data[padded:].strip(b"\0")
+        return len(data) if whole else None
+    fitting = [size for size in dict.fromkeys((padded, bare)) if data and not len(data) % size]
+    if len(fitting) < 2:
+        return fitting[0] if fitting else None
+    # Empty padding comes first, since a run that was stopped holds fewer rows than it states.
+    if not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any():
+        return padded
+    rows = _stated_rows(dataset)
+    if stated := [size for size in fitting if size * rows == len(data)]:
+        return stated[0]
+    raise InputError(
+        f"{dataset.folder / name}: could hold {len(data) // padded} padded rows or "
+        f"{len(data) // bare} unpadded ones, and TD in acqu2s gives neither"
+    )
+
+
+def _stated_rows(dataset: Dataset) -> int:
+    dimensions = indirect_parameters(dataset.parameters)
+    return math.prod(int(each.number("TD", default=0)) for each in dimensions) if dimensions else 0
+
+
+def _group_delay(parameters: Parameters) -> float:
+    """In points. Old data has no GRPDLY; the filter's version and decimation give it."""
+    from nmrglue.fileio.bruker import bruker_dsp_table
+
+    if (delay := parameters.number("GRPDLY", default=0)) > 0:
+        return delay
+    version, decimation = (parameters.number(name, default=0) for name in ("DSPFVS", "DECIM"))
+    return float(bruker_dsp_table.get(int(version), {}).get(int(decimation), 0))
+
+
+def _vnmrj_raw(dataset: Dataset) -> Spectra:
+    data = dataset.files["fid"]
+    head = data[:_VNMRJ_HEADER].ljust(_VNMRJ_HEADER, b"\0")
+    blocks, traces, count, width, _, block_size, flags, headers = np.frombuffer(
+        head, ">i4"
+    ).tolist()
+    skip = headers * _VNMRJ_BLOCK_HEADER
+    consistent = (
+        block_size == skip + traces * count * width and len(data) == len(head) + blocks * block_size
+    )
+    if (
+        not consistent
+        or min(blocks, traces, headers) < 1
+        or count < 16
+        or count % 2
+        or width not in (2, 4)
+    ):
+        raise InputError(f"{dataset.folder / 'fid'}: its size does not fit its header")
+    if flags & 0x2:
+        raise InputError(f"{dataset.folder / 'fid'}: holds a spectrum, not the FID")
+    dtype = np.dtype(">f4" if flags & 0x8 and width == 4 else f">i{width}")
+    stored = np.frombuffer(data, np.uint8, offset=len(head)).reshape(blocks, block_size)
+
+    def write(numbers: Array) -> dict[str, bytes]:
+        result, (values, halvings) = stored.copy(), fitted(numbers, dtype)
+        result[:, skip:] = values.reshape(blocks, -1).view(np.uint8)
+        scales = result[:, :2].copy().view(">i2") + halvings
+        result[:, :2] = scales.astype(">i2").view(np.uint8)
+        return {"fid": head + result.tobytes()}
+
+    numbers = stored[:, skip:].copy().view(dtype).reshape(-1, count)
+    return _transformed("fid", numbers, dataset.parameters.sweep_hz, write, mirrored=True)

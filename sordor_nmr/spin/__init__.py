@@ -1,1 +1,0 @@
-"""Rotations and the compiled kernels: the only home of numba."""

@@ -1,0 +1,208 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import hashlib
+import json
+import os
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.interrupts import ctrl_c_deferred
+from sordor_nmr.support.locks import locked
+from sordor_nmr.support.protected import check_unprotected, is_input, looking_at_output, note_input
+
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
+"""What starts a comment in a table; a spreadsheet's #DIV/0! or #N/A does not."""
+Files = Mapping[str, str | bytes]
+"""Contents by path relative to an output folder."""
+
+_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a file")
+        if path.stat().st_size > limit:
+            raise InputError(f"{path}: is larger than the limit of {limit / 2**20:g} MiB")
+        note_input(path)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def from_windows(data: bytes) -> str:
+    """Windows-1252, which holds all of Latin-1's letters; its five gaps are read as Latin-1."""
+    return data.decode("latin-1").translate(_WINDOWS)
+
+
+def readable(text: str) -> str:
+    """Text that any file can hold. A name that is not UTF-8 reaches us with its bytes escaped."""
+    return re.sub("[\udc80-\udcff]+", lambda found: from_windows(os.fsencode(found[0])), text)
+
+
+def _encoded(content: str | bytes) -> bytes:
+    return readable(content).encode(errors="replace") if isinstance(content, str) else content
+
+
+def read_text(path: Path, limit: int) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends; the result has \\n alone."""
+    data = read_bytes(path, limit)
+    head = data[:400]
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head.count(0) > 0.4 * len(head):
+        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = from_windows(data)
+    if "\0" in text:
+        raise InputError(f"{path}: is a binary file, not text")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
+
+
+def is_version(stated: Any, version: int) -> bool:
+    """Whether a file states this format version, as a number or in quotes."""
+    return bool(stated == version or re.fullmatch(rf"\s*{version}(\.0*)?\s*", str(stated)))
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, indent=2, allow_nan=False) + "\n"
+
+
+def one_line(text: str) -> str:
+    """Users' text made safe for a header or a comment: printable ASCII, and no comment marks."""
+    return re.sub(r"\*/|/\*|[^ -~]|[#$<>;\\\"?]", "_", text).strip()[:120]
+
+
+def safe_name(text: str) -> str:
+    """A file name that TopSpin, VnmrJ and a C compiler all accept."""
+    return re.sub(r"[^A-Za-z0-9_]+", "_", text.replace(".", "p")).strip("_")[:56] or "unnamed"
+
+
+def checksum(content: str | bytes) -> str:
+    """Blind to the date in a shape's header, so that a rerun on another day is the same file."""
+    data = _encoded(content)
+    return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
+
+
+def checksum_of(path: Path) -> str:
+    """Of a file in an output folder."""
+    with looking_at_output():
+        return checksum(read_bytes(path, 2**33))
+
+
+def check_folder(out: Path, names: Iterable[str] = (), option: str = "out") -> None:
+    """Refuse, without making anything, a folder in which these files could not be written."""
+    with _blaming(out, option):
+        for folder in {out, *((out / name).parent for name in names)}:
+            nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
+            if not nearest.is_dir():
+                raise InputError(f"{arg(option)}: {nearest} is a file, not a folder")
+            folder.exists()  # raises for a name that is too long
+            tempfile.TemporaryFile(dir=nearest).close()
+        for name in names:
+            if (out / name).is_dir():
+                raise InputError(f"{arg(option)}: {out / name} is a folder, where a file should go")
+
+
+def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
+    """Refuse if one of these files exists with a checksum that is not allowed for it."""
+    for name, sums in allowed.items():
+        path = out / name
+        if path.exists() and checksum_of(path) not in sums:
+            raise InputError(
+                f"{path} exists with other content; give {arg('force', True)} to replace it"
+            )
+
+
+def check_files(
+    out: Path, files: Files, force: bool, option: str = "out", own_data: bool = False
+) -> None:
+    """Refuse to replace other content without `force`, and inputs or measured data even with it.
+
+    With `own_data`, the data in the folder is known to have been computed here.
+    """
+    check_folder(out, list(files), option)
+    sums = {name: checksum(files[name]) for name in files if (out / name).exists()}
+    changed = [name for name in sums if checksum_of(out / name) != sums[name]]
+    for name in changed:
+        check_unprotected(out / name, option, own_data)
+    if not force:
+        check_replaceable(out, {name: set() for name in changed})
+
+
+@contextmanager
+def writing_to(out: Path, option: str = "out") -> Iterator[None]:
+    """Hold a folder against other runs, from the look at what it holds until all is written.
+
+    `option` is the argument that named the folder.
+    """
+    check_folder(out, option=option)
+    with _blaming(out, option), locked(out):
+        yield
+
+
+def write_files(out: Path, files: Files, force: bool = False, own_data: bool = False) -> list[Path]:
+    """Write all of them or none, after `check_files`."""
+    return write_together({"out": (out, files)}, force, own_data)
+
+
+def write_together(
+    folders: Mapping[str, tuple[Path, Files]], force: bool = False, own_data: bool = False
+) -> list[Path]:
+    """Write to all of these folders or to none. They are given by the argument that names each.
+
+    Every file is staged beside its place, and only then are they all renamed.
+    """
+    with ExitStack() as stack:
+        for option in sorted(folders, key=lambda option: os.path.realpath(folders[option][0])):
+            stack.enter_context(writing_to(folders[option][0], option))
+        for option, (out, files) in folders.items():
+            check_files(out, files, force, option, own_data)
+        with ctrl_c_deferred(), ExitStack() as undo:
+            staged = {}
+            for option, (out, files) in folders.items():
+                with _blaming(out, option):
+                    new = [name for name in files if not is_input(out / name)]  # those are equal
+                    staged[option] = {n: _staged(out / n, files[n], option, undo) for n in new}
+            for option, (out, _) in folders.items():
+                with _blaming(out, option):
+                    for name, part in staged[option].items():
+                        part.replace(out / name)
+            undo.pop_all()
+    return [out / name for out, files in folders.values() for name in files]
+
+
+def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> Path:
+    def quietly(remove: Callable[[], None]) -> None:
+        with suppress(OSError):
+            remove()
+
+    for folder in reversed([folder for folder in path.parents if not folder.exists()]):
+        folder.mkdir(exist_ok=True)
+        undo.callback(quietly, folder.rmdir)
+    part = path.with_name(f".{path.name}.{os.getpid()}{option}.part")
+    undo.callback(quietly, part.unlink)
+    part.write_bytes(_encoded(content))
+    return part
+
+
+@contextmanager
+def _blaming(out: Path, option: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{arg(option)}: cannot write to {out}: {error.strerror}") from None

@@ -1,0 +1,167 @@
+"""Independent tasks on threads, processes or a dask cluster, behind `concurrent.futures`."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import TypeVar
+
+from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.interrupts import ctrl_c_ignored
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+GC_THRESHOLD = 200_000
+"""The libraries create very many long-lived objects, which are not worth scanning as they load."""
+
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+_own = threading.local()
+_blas_guard, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are too small for more. The limit is the whole process's, so it is shared.
+
+    The caller's own comes back when the last thread that is in here leaves.
+    """
+    from threadpoolctl import threadpool_limits
+
+    global _blas_users
+    with _blas_guard:
+        if not _blas_users:
+            _blas_limit.enter_context(threadpool_limits(1))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_guard:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
+
+
+def abandoned() -> bool:
+    """Whether this is a thread whose pool has closed. It cannot be killed, so it has to ask."""
+    closed = getattr(_own, "closed", None)
+    return closed is not None and closed.is_set()
+
+
+@contextmanager
+def workers(
+    jobs: int | None = None, scheduler: str | None = None, threads: bool = False
+) -> Iterator[Executor | None]:
+    """An executor, or None where the work stays in this thread. By default all cores are used.
+
+    `threads` start at once and share the compiled code, but suit only work that frees the GIL.
+    """
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError(f"give {arg('jobs')} or {arg('scheduler')}, not both")
+        with _cluster(scheduler) as executor:
+            yield executor
+        return
+    import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
+
+    count = loky.cpu_count() if jobs is None else int(check_range(arg("jobs"), jobs, 1, 256))
+    if count == 1:
+        yield None
+        return
+    if threads:
+        with _threads(count) as executor:
+            yield executor
+        return
+    pool = loky.ProcessPoolExecutor(
+        count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
+    )
+    pool.tasks_ahead = 4 * count
+    try:
+        with ctrl_c_ignored():  # workers inherit this, so only the parent reacts
+            pool.submit(int)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def cluster_threads(executor: Executor | None) -> int:
+    """How many tasks the cluster behind `executor` runs at once; 0 for local workers."""
+    return getattr(executor, "cluster_threads", 0)
+
+
+def run_all(
+    executor: Executor | None,
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    in_order: bool = False,
+) -> Iterator[tuple[int, Result]]:
+    """Yield (index, result) as tasks finish, or in their order. The caller may leave early."""
+    if executor is None:
+        yield from enumerate(map(function, tasks))
+        return
+    # Tasks are handed over a few at a time and never cancelled, which loky's shutdown cannot bear.
+    waiting = enumerate(tasks)
+    pending: dict[Future[Result], int] = {}
+
+    def hand_over(count: int) -> None:
+        pending.update({executor.submit(function, task): k for k, task in islice(waiting, count)})
+
+    hand_over(getattr(executor, "tasks_ahead", len(tasks)))
+    while pending:
+        first = next(iter(pending))
+        future = first if in_order else wait(pending, return_when=FIRST_COMPLETED).done.pop()
+        yield pending.pop(future), future.result()
+        hand_over(1)
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Executor]:
+    closed = threading.Event()
+    pool = ThreadPoolExecutor(count, initializer=setattr, initargs=(_own, "closed", closed))
+    pool.tasks_ahead = 4 * count  # type: ignore[attr-defined]
+    try:
+        yield pool
+    finally:
+        closed.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        message = 'needs dask: install with the extra, ".[cluster]"'
+        raise InputError(f"{arg('scheduler')} {message}") from None
+    try:
+        client = Client(address, timeout=5, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{arg('scheduler')}: cannot reach {address}: {error}") from None
+    with client:
+        executor = client.get_executor(pure=False)
+        executor.cluster_threads = sum(client.nthreads().values())
+        yield executor
+
+
+def _start_worker(parent: int) -> None:
+    """A killed parent cannot stop its workers, so they watch for that themselves."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    gc.set_threshold(GC_THRESHOLD)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,36 @@
+import threading
+
+import numpy  # noqa: F401  (it loads the BLAS whose threads are counted)
+import threadpoolctl
+
+from sordor_nmr.support.parallel import abandoned, one_blas_thread, run_all, workers
+
+
+def test_threads_keep_the_order_and_learn_when_they_are_abandoned():
+    began, ended = threading.Event(), threading.Event()
+
+    def until_abandoned():
+        began.set()
+        while not abandoned():
+            ended.wait(0.01)
+        ended.set()
+
+    with workers(2, threads=True) as pool:
+        assert list(run_all(pool, abs, range(-20, 0), in_order=True)) == list(
+            enumerate(range(20, 0, -1))
+        )
+        pool.submit(until_abandoned)
+        assert began.wait(30) and not ended.is_set()
+    assert ended.wait(30) and not abandoned()
+
+
+def test_the_caller_s_blas_threads_come_back_after_runs_that_overlap():
+    def threads():
+        return {each["num_threads"] for each in threadpoolctl.threadpool_info()}
+
+    with threadpoolctl.threadpool_limits(2):
+        before, first, second = threads(), one_blas_thread(), one_blas_thread()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == before
