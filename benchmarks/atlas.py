@@ -17,13 +17,13 @@ from sordor_nmr import B1, load_pulses
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.matched_sets import atlas
-from sordor_nmr.optimiser.matched_sets.budgets import Options, usual_seconds
+from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, usual_seconds
 from sordor_nmr.optimiser.matched_sets.duration import estimated_b
 from sordor_nmr.optimiser.matched_sets.sets import search_once
 from sordor_nmr.optimiser.matched_sets.shared_dispersion import tune_dispersion
-from sordor_nmr.optimiser.searching.moves import OnePulse
-from sordor_nmr.optimiser.searching.rounds import Effort
-from sordor_nmr.optimiser.searching.solvers import Stop
+from sordor_nmr.optimiser.searching.moves import SinglePulseMoves
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.optimiser.searching.solvers import StopRule
 from sordor_nmr.optimiser.searching.starts import transfer
 from sordor_nmr.support.parallel import workers
 from sordor_nmr.support.shipped import shipped_folder
@@ -55,14 +55,16 @@ def request(family, number):
 
 def best_pair(family, number, executor):
     problems = request(family, number)
-    options = Options(0, None if number % PLAIN_EVERY else 0.0, thorough=True)
+    options = SetOptions(0, None if number % PLAIN_EVERY else 0.0, thorough=True)
     seconds = usual_seconds(problems[0], 2, options) * (1 if options.q is None else 0.6)
-    (best, *_), interrupted = search_once(problems, options, Effort(seconds, number, executor))
+    (best, *_), interrupted = search_once(
+        problems, options, SearchBudget(seconds, number, executor)
+    )
     if interrupted:
         raise KeyboardInterrupt
     problems, pulses = best.problems, best.best
     if best.q:
-        problems, pulses = tune_dispersion(problems, pulses, 0, False, Stop(600, gain=2e-4))
+        problems, pulses = tune_dispersion(problems, pulses, 0, False, StopRule(600, gain=2e-4))
     first = problems[0]
     turns, bq = first.b * first.rf_ratio, first.dispersion.bq
     print(
@@ -70,7 +72,7 @@ def best_pair(family, number, executor):
         *(f"{pulse.cost:.2e}" for pulse in pulses),
         flush=True,
     )
-    return atlas.Entry(first.b, turns, first.b1.spread, bq, pulses)
+    return atlas.AtlasEntry(first.b, turns, first.b1.spread, bq, pulses)
 
 
 def ready_pairs():
@@ -83,12 +85,12 @@ def ready_pairs():
         for pulse in ready.pulses.values():
             b, rf_ratio = ready.first_b, pulse.rf_hz / ready.bandwidth_hz
             problem = Problem(pulse.flip_deg, b, rf_ratio, ready.dispersion, ready.b1)
-            terrain, grid = OnePulse(problem), coarse_grid(problem)
+            terrain, grid = SinglePulseMoves(problem), coarse_grid(problem)
             x = transfer(pulse.phases_rad, grid.slices, b, rf_ratio)[: grid.parameters]
-            solved = (terrain.solve((sign, x), Stop())[0] for sign in problem.signs)
+            solved = (terrain.solve((sign, x), StopRule())[0] for sign in problem.signs)
             found.append(min(solved, key=lambda each: each.cost))
         print(path.parent.name, *(f"{pulse.cost:.2e}" for pulse in found))
-        yield atlas.Entry(b, b * rf_ratio, ready.b1.spread, ready.dispersion.bq, found)
+        yield atlas.AtlasEntry(b, b * rf_ratio, ready.b1.spread, ready.dispersion.bq, found)
 
 
 def store(entries):

@@ -13,7 +13,7 @@ from sordor_nmr.optimiser.costs.objective import Objective, wrap
 from sordor_nmr.optimiser.costs.problem import Grid, Problem
 from sordor_nmr.optimiser.morph.chains import paper_tolerance
 from sordor_nmr.optimiser.searching import starts
-from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 
 PAPER_GRID = Grid.uniform(900, 181, sordor_nmr.B1(), symmetric=False)
 
@@ -30,7 +30,7 @@ class Squared(Objective):
 
 def grape(kind, flip, start):
     objective = kind(Problem(flip, 18).with_q(0.78), PAPER_GRID, -1, np.float64)
-    stop = Stop(20_000, gain=0, gradient_norm=paper_tolerance(18))
+    stop = StopRule(20_000, gain=0, gradient_norm=paper_tolerance(18))
     x = lbfgs(objective, start(objective), stop, memory=20).x
     return x, Objective(objective.problem, PAPER_GRID, 1, np.float64).infidelities(x)
 

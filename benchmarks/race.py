@@ -13,9 +13,9 @@ import numpy as np
 import sordor_nmr
 from sordor_nmr.model.sequence import single_pulse
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import Options
+from sordor_nmr.optimiser.matched_sets.budgets import SetOptions
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
-from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
 
 BAND, RF, DURATION, SLICES, GOAL = 10e3, 10e3, 300e-6, 100, 1e-3
 AIM = 0.8 * GOAL  # every entrant stops on its own grid, and is then judged on a finer one
@@ -32,7 +32,7 @@ def judge(waveform_hz):
 def ours(seed):
     start = time.perf_counter()
     problem = Problem(180, BAND * DURATION, RF / BAND, floor=AIM)
-    found = optimise_set([problem], Options(SLICES, q=0), Effort(1.0, seed))
+    found = optimise_set([problem], SetOptions(SLICES, q=0), SearchBudget(1.0, seed))
     return RF * np.exp(1j * found.pulses[0].phases), time.perf_counter() - start
 
 

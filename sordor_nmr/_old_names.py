@@ -6,17 +6,18 @@ its successor, which is asked for any name. Names after a colon have gone to tha
 """
 
 import sys
-from functools import partial
+from functools import partial, wraps
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from inspect import isfunction, signature
 from types import ModuleType
 from typing import Any
 
 TABLE = """
 api.advice > designer.advice
 api.assumptions > checks.experiment.assumptions
-api.attempts > designer.attempts
+api.attempts > designer.attempts: Run=DurationSearch
 api.checkpoint > designer.checkpoint
 api.correcting > api.correct_phase
 api.designing > api.design
@@ -27,18 +28,20 @@ api.exporting > api.export
 api.feasibility > designer.feasibility
 api.gathering > api.load_pulses
 api.improve > redesign
-api.improve.analysis > redesign.pathways.analysis
+api.improve.analysis > redesign.pathways.analysis: Part=ShapeToDesign Route=SpinPathway
+api.improve.analysis > redesign.pathways.analysis: Analysis=PathwayAnalysis
 api.improve.experiments > redesign.sources.experiment
 api.improve.improving > api.design_for
-api.improve.made > formats.redesign_folder
+api.improve.made > formats.redesign_folder: Made=RedesignFolder read_made=read_redesign
 api.improve.plan > redesign.plan
-api.improve.posing > redesign.formulation
+api.improve.posing > redesign.formulation: Posing=Formulation
 api.improve.result > api.improvement
-api.improve.searching > redesign.searching
+api.improve.searching > redesign.searching: Found=PhasesAndDelays
 api.improve.sequences > redesign.sources.sequence
-api.improve.subject > redesign.sources.subject
+api.improve.subject > redesign.sources.subject: Judged=AnyVerdict Change=DelayChange
 api.improve.wiring > redesign.network
-api.improve.wish > redesign.request
+api.improve.wish > redesign.request: Wish=RedesignRequest Settings=PulseSettings
+api.improve.wish > redesign.request: settle=choose_settings
 api.morphing > api.morph
 api.naming > designer.naming
 api.nutation > api.measure_b1
@@ -48,7 +51,7 @@ api.request > designer.request
 api.request > designer.naming: default_stem pulse_name
 api.rescaling > api.rescale
 api.result > api.design_result
-api.result > designer.attempts: Tried
+api.result > designer.attempts: Tried=TriedDuration
 api.validating > api.validate
 api.validating > api.inspect: inspect
 arguments > support.arguments
@@ -62,6 +65,7 @@ cli.improve > cli.commands.design_for
 cli.inspect > cli.commands.inspect
 cli.morph > cli.commands.morph
 cli.phase > cli.commands.phase
+cli.streams > cli.streams: Guarded=GuardedStream
 cli.validate > cli.commands.validate
 consoles > model.consoles
 dispersion > model.dispersion
@@ -69,7 +73,8 @@ display > support.display
 errors > support.errors
 exporters.b1_file > formats.b1_file
 exporters.manifest > formats.manifest
-exporters.program > exporters.pulse_programs.writer
+exporters.program > exporters.pulse_programs.writer: Limits=VendorLimits Program=ProgramWriter
+exporters.titles > exporters.titles: Titled=TitledTable
 exporters.topspin_program > exporters.pulse_programs.topspin
 exporters.vnmrj_program > exporters.pulse_programs.vnmrj
 expressions > model.expressions
@@ -79,31 +84,38 @@ job > model.job
 locks > support.locks
 names > support.names
 nuclei > support.nuclei
-optimiser.annealed > optimiser.searching.annealing
-optimiser.atlas > optimiser.matched_sets.atlas
-optimiser.balanced > optimiser.costs.worst_point
-optimiser.budgets > optimiser.matched_sets.budgets
-optimiser.chain > optimiser.searching.chain
+optimiser.annealed > optimiser.searching.annealing: Annealed=AnnealingMoves
+optimiser.atlas > optimiser.matched_sets.atlas: Entry=AtlasEntry
+optimiser.balanced > optimiser.costs.worst_point: Balanced=MeanAndWorstCost
+optimiser.budgets > optimiser.matched_sets.budgets: Options=SetOptions
+optimiser.chain > optimiser.searching.chain: Task=ChainTask
 optimiser.dispersions > optimiser.matched_sets.q_values
 optimiser.duration > optimiser.matched_sets.duration
 optimiser.filtered > optimiser.costs.through_probe
-optimiser.joint > optimiser.matched_sets.shared_dispersion
+optimiser.joint > optimiser.matched_sets.shared_dispersion: Joint=SharedDispersionCost
 optimiser.matched > optimiser.matched_sets.optimise
-optimiser.matched > optimiser.matched_sets.budgets: Options budget_seconds usual_seconds
+optimiser.matched > optimiser.matched_sets.budgets: Options=SetOptions budget_seconds usual_seconds
+optimiser.morph.settings > optimiser.morph.settings: Settings=MorphSettings
+optimiser.morph.state > optimiser.morph.state: Sheets=PulseGrid
 optimiser.objective > optimiser.costs.objective
 optimiser.passes > optimiser.searching.passes
-optimiser.polish > optimiser.matched_sets.polish
+optimiser.polish > optimiser.matched_sets.polish: Polish=PolishTask
 optimiser.problem > optimiser.costs.problem
 optimiser.rivals > optimiser.matched_sets.rivals
-optimiser.search > optimiser.searching.rounds
+optimiser.search > optimiser.searching.rounds: Posed=AnyProblem Effort=SearchBudget
 optimiser.search > optimiser.searching.chain: solve_seconds
 optimiser.search > optimiser.matched_sets.q_values: q_values
 optimiser.search > optimiser.searching.moves: Candidate
 optimiser.sets > optimiser.matched_sets.sets
-optimiser.solvers > optimiser.searching.solvers
+optimiser.solvers > optimiser.searching.solvers: Smooth=DifferentiableCost Stop=StopRule
 optimiser.starts > optimiser.searching.starts
-optimiser.terrain > optimiser.searching.moves
-optimiser.together.terrain > optimiser.together.moves
+optimiser.terrain > optimiser.searching.moves: Terrain=SearchMoves Landscape=SearchProblem
+optimiser.terrain > optimiser.searching.moves: OnePulse=SinglePulseMoves
+optimiser.together.coupled > optimiser.together.coupled: Block=PulseBlock Coupled=CoupledSignal
+optimiser.together.finish > optimiser.together.finish: Finish=FinishTask Finished=FinishedPulses
+optimiser.together.problem > optimiser.together.problem: Term=PathwayTerm Together=JointProblem
+optimiser.together.products > optimiser.together.products: Products=PathwayCost
+optimiser.together.terrain > optimiser.together.moves: Joint=JointSearchProblem
 parallel > support.parallel
 probe > model.probe
 programs.arithmetic > programs.parse.arithmetic
@@ -111,13 +123,13 @@ programs.compiler > programs.parse.compiler
 programs.console > programs.run.console
 programs.decoupling > programs.run.decoupling
 programs.includes > programs.parse.includes
-programs.lists > programs.run.lists
-programs.machine > programs.run.interpreter
+programs.lists > programs.run.lists: Values=ValueList
+programs.machine > programs.run.interpreter: Machine=Interpreter
 programs.phases > programs.parse.phases
 programs.preprocessor > programs.parse.preprocessor
 programs.reading > programs.run.reading
-programs.rows > programs.run.rows
-programs.setup > programs.run.setup
+programs.rows > programs.run.rows: Rows=RowStepper
+programs.setup > programs.run.setup: Text=FileText
 programs.statements > programs.parse.statements
 programs.syntax > programs.parse.syntax
 programs.transmitters > programs.run.transmitters
@@ -133,7 +145,7 @@ pulse_set > model.pulse_set
 raster > model.raster
 regions > model.regions
 remarks > model.findings
-report.canvas > report.plots.canvas
+report.canvas > report.plots.canvas: Sheet=NotebookFigure
 report.diagram > report.plots.diagram
 report.experiment_page > report.html.experiment_page
 report.experiment_tables > report.text.experiment_tables
@@ -150,48 +162,57 @@ report.signals > report.plots.signals
 report.spectra > report.plots.spectra
 report.spheres > report.plots.spheres
 report.tables > report.text.tables
-report.ticks > report.plots.ticks
-report.verdicts > report.text.verdicts
+report.ticks > report.plots.ticks: Spaced=SpacedTicks Decades=DecadeTicks
+report.verdicts > report.text.verdicts: Kept=KeptSignal
 sequence > model.sequence
 shipped > support.shipped
-simulator.assessment > analysis.assessment
+simulator.assessment > analysis.assessment: Row=AssessmentRow
 simulator.b1_fit > analysis.b1_fit
-simulator.blame > checks.experiment.pulse_losses
+simulator.blame > checks.experiment.pulse_losses: Blame=PulseLoss blame=pulse_losses
 simulator.causes > checks.sequence.explanations
 simulator.comparison > redesign.comparison
 simulator.echoes > checks.experiment.echoes
+simulator.engine > simulator.engine: Engine=SequenceSimulation
 simulator.experiment_verdict > checks.experiment.verdict
 simulator.expressions > model.expressions
 simulator.gradient_ratios > checks.experiment.gradient_ratios
+simulator.gradients > simulator.gradients: Pieces=Segments Averager=SampleAverager
 simulator.inspection > analysis.inspection
 simulator.jobs > analysis.needed_jobs
-simulator.knobs > redesign.pathways.delays
-simulator.layout > redesign.pathways.unrolled
+simulator.knobs > redesign.pathways.delays: Where=DelayPlace Knob=AdjustableDelay
+simulator.knobs > redesign.pathways.delays: find_knobs=find_adjustable_delays counts=plays_by_period
+simulator.layout > redesign.pathways.layout: Played=TimedPulse Placed=TimedEvent Layout=ScanLayout
 simulator.notation > formats.notation
-simulator.pathways > redesign.pathways.coherences
-simulator.pieces > simulator.segments
+simulator.pathways > redesign.pathways.coherences: Levels=Eigenbasis
+simulator.pieces > simulator.segments: Wait=FreeEvolution Turn=ZRotation Tone=ChannelRf
+simulator.pieces > simulator.segments: Drive=RfSegment Flip=InstantRotation Kick=GradientPulse
+simulator.pieces > simulator.segments: Graded=RfUnderGradient Again=RepeatedSegments Piece=Segment
+simulator.pieces > simulator.segments: Cutter=Segmenter
+simulator.player > simulator.player: stretch_of=simultaneous_pulses
 simulator.point_to_point > analysis.point_to_point
 simulator.precession > analysis.precession
 simulator.precession > model.sequence: Precession
 simulator.pulse_faults > checks.sequence.pulse_faults
-simulator.score > redesign.pathways.ideal_scan
+simulator.score > redesign.pathways.ideal_scan: Turn=IdealRotation Stretch=ScaledEvolution
+simulator.score > redesign.pathways.ideal_scan: Score=IdealScan score_of=ideal_scan
+simulator.score > redesign.pathways.ideal_scan: open_score=draft_scan
 simulator.sequence > model.sequence
-simulator.sequence_editing > formats.sequence_editing
+simulator.sequence_editing > formats.sequence_editing: Path=StepPath
 simulator.sequence_file > formats.sequence_file
-simulator.sequence_values > formats.sequence_values
+simulator.sequence_values > formats.sequence_values: Values=QuantityReader
 simulator.settings > checks.experiment.settings
 simulator.silence > checks.experiment.silence
 simulator.single_pulses > analysis.single_pulses
-simulator.sites > redesign.pathways.sites
+simulator.sites > redesign.pathways.sites: Site=PulseSite Left=KeptPulse Search=ReplacementRules
 simulator.trials > checks.sequence.trials
 simulator.unstated > analysis.unstated
 simulator.validation > checks.sequence.validation
 simulator.verdict > checks.sequence.verdict
-simulator.waveforms > simulator.simultaneous
+simulator.waveforms > simulator.simultaneous: Stretch=SimultaneousPulses
 spectrometer.datasets > spectrometer.data.datasets
 spectrometer.nutation > spectrometer.data.nutation
-spectrometer.phasing > spectrometer.data.phasing
-spectrometer.processed > spectrometer.data.processed
+spectrometer.phasing > spectrometer.data.phasing: Fit=PhaseFit Evidence=SignEvidence
+spectrometer.processed > spectrometer.data.processed: Unusable=Uncorrectable
 spectrometer.provenance > spectrometer.data.provenance
 spectrometer.storage > spectrometer.data.storage
 spin > kernels
@@ -207,12 +228,23 @@ spin.rotations > kernels.quaternions
 spin.shaped > kernels.any_waveform
 spin.slices > kernels.sample_average
 spin.sparse > kernels.taylor_series
-timeline > model.timeline
+timeline > model.timeline: Step=TimelineStep
 units > support.units
 upward > support.upward
 """
 
+WORDS = {
+    "wish": "request",
+    "posing": "formulation",
+    "knob": "delay",
+    "knobs": "adjustable",
+    "score": "scan",
+    "scores": "scans",
+}
+"""These arguments and attributes of the package `redesign` have changed their names."""
+
 _PREFIX = f"{__package__}."
+_REWORDED = f"{_PREFIX}redesign."
 SUCCESSORS: dict[str, str] = {}
 NAMES: dict[str, dict[str, tuple[str, str]]] = {}
 for _line in TABLE.strip().splitlines():
@@ -241,6 +273,34 @@ def released(path: str, name: str) -> Any:
     return vars(module)[new]
 
 
+def _with_old_words(value: Any) -> Any:
+    """Let a function, or a class with its methods, be used with the old words of `WORDS` too."""
+    if isinstance(value, classmethod):
+        return classmethod(_with_old_words(value.__func__))
+    if isinstance(value, type):
+        for name, member in list(vars(value).items()):
+            if (changed := _with_old_words(member)) is not member:
+                setattr(value, name, changed)
+        for old in (old for old, new in WORDS.items() if new in vars(value)):
+            setattr(value, old, vars(value)[WORDS[old]])
+        value.__getattr__ = _by_the_other_word  # type: ignore[attr-defined]
+    if not isfunction(value) or signature(value).parameters.keys().isdisjoint(WORDS.values()):
+        return value
+
+    @wraps(value)
+    def call(*arguments: Any, **named: Any) -> Any:
+        reworded = {new: named.pop(old) for old, new in WORDS.items() if old in named}
+        return value(*arguments, **named | reworded)
+
+    return call
+
+
+def _by_the_other_word(self: object, name: str) -> Any:
+    """Old code asks new objects by the old word, and new code asks old pickles by the new one."""
+    others = WORDS | {new: old for old, new in WORDS.items()}
+    return object.__getattribute__(self, others.get(name, name))
+
+
 class _StandIn(ModuleType):
     """This stands in for a module that has moved. What is set on it is set in the new place."""
 
@@ -265,16 +325,19 @@ class _SourceLoader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         vars(module)["__getattr__"] = partial(released, module.__name__)
+        for name, value in list(vars(module).items()) if _REWORDED in module.__name__ else ():
+            if getattr(value, "__module__", None) == module.__name__ and name[0] != "_":
+                vars(module)[name] = _with_old_words(value)
 
 
 class _Finder(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         holds_old = name.startswith(_PREFIX) and any(old.startswith(f"{name}.") for old in NAMES)
-        if name not in NAMES and not holds_old:
+        if name not in NAMES and not holds_old and _REWORDED not in name:
             return None
         spec = PathFinder.find_spec(name, path)
-        if spec is None or spec.origin is None:  # a folder that only holds stale bytecode
-            return ModuleSpec(name, self, is_package=holds_old)
+        if spec is None or spec.origin is None:  # the latter is a folder of stale bytecode
+            return ModuleSpec(name, self, is_package=holds_old) if name in NAMES else None
         spec.loader = _SourceLoader(name, spec.origin)
         return spec
 

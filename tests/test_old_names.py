@@ -2,8 +2,10 @@
 
 import ast
 import pickle
+import re
 import subprocess
 import sys
+from dataclasses import replace
 from functools import reduce
 from importlib import import_module
 from pathlib import Path
@@ -41,7 +43,10 @@ def test_every_released_name_is_there_and_takes_its_arguments():
         except (ImportError, AttributeError) as error:
             broken.append((path, name, error))
             continue
-        if listed and not takes(arguments(value) or [], listed[1:-1]):
+        then = listed[1:-1]
+        if "redesign" in getattr(value, "__module__", ""):
+            then = [re.sub(r"\w+", lambda m: _old_names.WORDS.get(m[0], m[0]), a) for a in then]
+        if listed and not takes(arguments(value) or [], then):
             broken.append((path, name, arguments(value)))
     assert broken == [] and len(NAMES) > 1500
 
@@ -76,6 +81,20 @@ def test_an_old_name_is_the_present_object():
 def test_each_way_of_importing_works_in_a_fresh_process(code):
     done = subprocess.run([sys.executable, "-W", "error", "-c", code], capture_output=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_arguments_and_attributes_keep_their_old_words():
+    from sordor_nmr.api.improve.plan import Plan
+    from sordor_nmr.api.improve.wish import Wish
+    from sordor_nmr.simulator.knobs import counts
+
+    wish = Wish("hahn", "13C", band_hz=(-5e3, 5e3))
+    plan = Plan.of(wish=wish)
+    assert plan.wish is wish and replace(plan, wish=None).request is None
+    (score,), knobs = plan.posing.drafts, plan.posing.knobs
+    assert counts(score=score, knobs=knobs, channel="").sum() == len(knobs) > 0
+    vars(plan)["wish"] = vars(plan).pop("request")  # as an old pickle has it
+    assert plan.request is wish and not hasattr(plan, "nothing")
 
 
 def test_what_never_existed_is_still_missing():

@@ -23,7 +23,7 @@ _SMALLEST_SAMPLE = 21
 
 
 @dataclass(frozen=True)
-class Row:
+class AssessmentRow:
     """One pulse or sequence: as designed, over B1 ±5%, at exact B1, and with rectangular pulses."""
 
     label: str
@@ -41,13 +41,13 @@ class Assessment(Plotted):
     spin echo, whose phase cycle leaves only what is refocused.
     """
 
-    pulses: dict[str, Row]
-    sequences: dict[str, Row]
-    spared: dict[str, Row] = field(default_factory=dict)
-    echo: Row | None = None
+    pulses: dict[str, AssessmentRow]
+    sequences: dict[str, AssessmentRow]
+    spared: dict[str, AssessmentRow] = field(default_factory=dict)
+    echo: AssessmentRow | None = None
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[AssessmentRow]:
         return [*self.pulses.values(), *self.sequences.values()]
 
 
@@ -119,11 +119,11 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
     hard = {role: _rectangular(pulse) for role, pulse in pulses.pulses.items()}
     rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
 
-    def row(label: str, profile_of: Callable[..., Profile]) -> Row:
+    def row(label: str, profile_of: Callable[..., Profile]) -> AssessmentRow:
         ranges = (pulses.b1, USUAL_SPREAD, B1())
         profiles = {b1: profile_of(pulses, b1=b1, sample=sample) for b1 in set(ranges)}
         designed, spread, exact = (profiles[b1] for b1 in ranges)
-        return Row(label, designed, spread, exact, profile_of(rectangular, sample=sample))
+        return AssessmentRow(label, designed, spread, exact, profile_of(rectangular, sample=sample))
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
     sparing = labels if pulses.covered().spared else {}

@@ -17,7 +17,7 @@ from sordor_nmr.report.plots.spectra import before_and_after
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.spectrometer.coverage import swept_hz
 from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
-from sordor_nmr.spectrometer.data.phasing import Evidence, weigh_signs
+from sordor_nmr.spectrometer.data.phasing import SignEvidence, weigh_signs
 from sordor_nmr.spectrometer.data.provenance import doubts_about_pulses
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
@@ -43,7 +43,7 @@ class Correction(Shown):
     """`sign` is +1 if the FID, as stored, carried exp(+iα)."""
 
     sign: int
-    evidence: Evidence
+    evidence: SignEvidence
     corrected: list[str]
     warnings: list[str]
 
@@ -174,7 +174,7 @@ def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
         )
 
 
-def _doubts(evidence: Evidence, pulses: PulseSet, sign: int | None) -> list[str]:
+def _doubts(evidence: SignEvidence, pulses: PulseSet, sign: int | None) -> list[str]:
     if pulses.dispersion is None or not pulses.dispersion.coefficients.any():
         return ["These pulses have Q = 0, so there is no phase to remove; the data was copied."]
     doubts = []

@@ -10,7 +10,7 @@ from sordor_nmr.analysis.assessment import Assessment, assess
 from sordor_nmr.api import quantities
 from sordor_nmr.api.design_result import Design
 from sordor_nmr.api.quantities import Bands, Quantity, Spread
-from sordor_nmr.designer.attempts import Attempt, Run, notes_on
+from sordor_nmr.designer.attempts import Attempt, DurationSearch, notes_on
 from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.designer.request import Request
 from sordor_nmr.model.job import ROTATE, USUAL_FLIPS_DEG
@@ -101,7 +101,7 @@ def run_design(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Design:
-    run = Run(request, progress, time.time() + (request.time_limit_s or math.inf))
+    run = DurationSearch(request, progress, time.time() + (request.time_limit_s or math.inf))
     problems, options, _ = run.pose(request.first_b)
     if request.start is not None:
         run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
@@ -120,7 +120,7 @@ def run_design(
         return Design(request, chosen.pulses, assessment, trade, notes, stopped)
 
 
-def _assessed(run: Run, chosen: Attempt) -> tuple[Assessment, list[str]]:
+def _assessed(run: DurationSearch, chosen: Attempt) -> tuple[Assessment, list[str]]:
     """The figures of a design, and the notes that go with it."""
     run.progress("simulating the files", 1)
     sample, notes = run.sample_for(chosen.pulses), notes_on(run, chosen)

@@ -14,11 +14,11 @@ from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.raster import Raster
-from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.plan import Plan
-from sordor_nmr.redesign.request import Wish
+from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.searching import optimise, problem_of
-from sordor_nmr.redesign.sources.subject import Judged
+from sordor_nmr.redesign.sources.subject import AnyVerdict
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.files import to_json, write_files
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
@@ -61,7 +61,7 @@ def design_for(
     `duration_s` is the longest that a pulse may be. `calibration` is a sequence's hard pulse.
     The other options are those of `design` and `validate_experiment`.
     """
-    wish = Wish(
+    request = RedesignRequest(
         str(source),
         nucleus,
         **quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm),
@@ -82,22 +82,24 @@ def design_for(
         thorough=thorough,
         time_limit_s=quantities.time_limit(time_limit_s),
     )
-    return improve(Plan.of(wish), jobs, scheduler, progress)
+    return improve(Plan.of(request), jobs, scheduler, progress)
 
 
 def improve(
     plan: Plan, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
 ) -> Improvement:
-    deadline = time.time() - plan.seconds + (plan.wish.time_limit_s or math.inf)
-    wish, subject, posing = plan.wish, plan.subject, plan.posing
+    deadline = time.time() - plan.seconds + (plan.request.time_limit_s or math.inf)
+    request, subject, formulation = plan.request, plan.subject, plan.formulation
     with one_blas_thread():
-        problem = problem_of(posing, subject.settings, wish.b1)  # may refuse, so before workers
+        problem = problem_of(
+            formulation, subject.settings, request.b1
+        )  # may refuse, so before workers
         with workers(jobs, scheduler) as executor:
-            effort = Effort(0.0, wish.seed, executor, deadline, progress)
+            effort = SearchBudget(0.0, request.seed, executor, deadline, progress)
             found = optimise(
-                posing, problem, subject.settings, subject.tick_s(), effort, wish.thorough
+                formulation, problem, subject.settings, subject.tick_s(), effort, request.thorough
             )
-        late = time.time() > deadline and not wish.thorough
+        late = time.time() > deadline and not request.thorough
         progress("simulating the files", 1)
         with ctrl_c_after_grace():
             pulses = plan.pulses(found.phases)
@@ -105,8 +107,8 @@ def improve(
                 pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()}
             )
             changes = {
-                knob.where: round(float(seconds), 12)
-                for knob, seconds in zip(posing.knobs, found.changes_s, strict=True)
+                delay.where: round(float(seconds), 12)
+                for delay, seconds in zip(formulation.adjustable, found.changes_s, strict=True)
                 if abs(seconds) > subject.tick_s() / 2
             }
             own, changed = plan.draft.written(pulses, changes)
@@ -122,7 +124,7 @@ def improve(
     return Improvement(plan, pulses, files, changed, before, after, later, stopped)
 
 
-def _unplaced(verdict: Judged, folder: str) -> Judged:
+def _unplaced(verdict: AnyVerdict, folder: str) -> AnyVerdict:
     """Its remarks name files as they lie within the folder."""
     if not isinstance(verdict, ExperimentVerdict):
         return verdict

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.analysis.assessment import Assessment, Row
+from sordor_nmr.analysis.assessment import Assessment, AssessmentRow
 from sordor_nmr.api.destination import REPORT, check_destination
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
-from sordor_nmr.designer.attempts import Tried
+from sordor_nmr.designer.attempts import TriedDuration
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.pulse_set import PulseSet
@@ -25,7 +25,7 @@ class Design(Plotted):
     request: Request
     pulses: PulseSet
     assessment: Assessment
-    trade: list[Tried]
+    trade: list[TriedDuration]
     notes: list[str]
     stopped: str | None = None
 
@@ -118,7 +118,7 @@ def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:
     }
 
 
-def _figures(row: Row) -> dict[str, Any]:
+def _figures(row: AssessmentRow) -> dict[str, Any]:
     return {
         **row.designed.summary(),
         "exact_b1": row.exact.summary(),

@@ -26,7 +26,7 @@ from sordor_nmr.exporters.shapes import (
     render_shape,
 )
 from sordor_nmr.formats import manifest
-from sordor_nmr.formats.redesign_folder import read_made
+from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
@@ -168,9 +168,9 @@ def _resolved(
     source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...]
 ) -> tuple[PulseSet | Shape, list[Sequence]]:
     if isinstance(source, str | Path):
-        made = read_made(Path(source))
-        if made is not None and made.kind == "sequence" and not sequences:
-            sequences = (made.path,)
+        redesign = read_redesign(Path(source))
+        if redesign is not None and redesign.kind == "sequence" and not sequences:
+            sequences = (redesign.path,)
         if Path(source).is_file() and Path(source).name != manifest.NAME:
             source = read_shape(source)
     loaded = [each if isinstance(each, Sequence) else load_sequence(each) for each in sequences]

@@ -15,7 +15,7 @@ from sordor_nmr.model.timeline import Label
 from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
-from sordor_nmr.redesign.sources.subject import Change, Judged
+from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
 from sordor_nmr.report.text import improvement_tables as tables
 from sordor_nmr.report.text.tables import Table
 from sordor_nmr.support.arguments import arg
@@ -37,9 +37,9 @@ class Improvement(Plotted):
     plan: Plan
     pulses: PulseSet
     files: Files
-    changes: list[Change]
-    before: Judged
-    after: Judged
+    changes: list[DelayChange]
+    before: AnyVerdict
+    after: AnyVerdict
     later: LaterRow | None = None
     stopped: str | None = None
 
@@ -180,7 +180,7 @@ class Improvement(Plotted):
                 "name": subject.name,
                 "kind": subject.kind,
                 "path": EXPERIMENT if self.is_experiment else SEQUENCE,
-                "spins": SPINS if plan.wish.spins else None,
+                "spins": SPINS if plan.request.spins else None,
             },
             "signal": self.after.summary()["signal"],
             "signal_before": self.before.summary()["signal"],
@@ -200,7 +200,7 @@ class Improvement(Plotted):
             "stopped": self.stopped,
             "notes": self.notes,
             "warnings": self.warnings,
-            "request": plan.wish.record(),
+            "request": plan.request.record(),
         }
 
     def tables(self) -> list[tuple[str, Table]]:
@@ -254,7 +254,7 @@ def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = No
     own = SEQUENCE if plan.subject.kind == "sequence" else f"{EXPERIMENT}/{PROGRAM}"
     with inputs_kept(plan.inputs):
         check_unprotected(out / own)
-    check_own(plan.wish.record(), names or [REPORT, STEPS, own], out, force)
+    check_own(plan.request.record(), names or [REPORT, STEPS, own], out, force)
 
 
 def _described(label: Label) -> dict[str, Any]:

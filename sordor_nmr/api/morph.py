@@ -17,7 +17,7 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.recipe import advance
-from sordor_nmr.optimiser.morph.settings import Settings
+from sordor_nmr.optimiser.morph.settings import MorphSettings
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.report.html import morph_page
 from sordor_nmr.support.arguments import arg
@@ -33,11 +33,11 @@ _SECONDS_BETWEEN_CHECKPOINTS = 3
 def morph(
     out: str | Path,
     *,
-    flips_deg: Quantity | Iterable[Quantity] = Settings.flips_deg,
-    max_b: float = Settings.max_b,
-    step_b: float = Settings.step_b,
-    step_q: float = Settings.step_q,
-    solver: str = Settings.solver,
+    flips_deg: Quantity | Iterable[Quantity] = MorphSettings.flips_deg,
+    max_b: float = MorphSettings.max_b,
+    step_b: float = MorphSettings.step_b,
+    step_q: float = MorphSettings.step_q,
+    solver: str = MorphSettings.solver,
     seed: int = 0,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -46,7 +46,7 @@ def morph(
 ) -> MorphMap:
     """Fill the map in `out`, going on from its checkpoint. b and Q run in even steps."""
     out = Path(out)
-    settings = Settings(quantities.flips(flips_deg), max_b, step_b, step_q, solver, seed)
+    settings = MorphSettings(quantities.flips(flips_deg), max_b, step_b, step_q, solver, seed)
     state = _opened(settings, out, force)
     if not state.finished:
         with one_blas_thread(), workers(jobs, scheduler) as executor:
@@ -73,7 +73,7 @@ def _save(state: MorphMap, out: Path, force: bool) -> None:
         checkpoint.write_map(state, out)
 
 
-def _opened(settings: Settings, out: Path, force: bool) -> MorphMap:
+def _opened(settings: MorphSettings, out: Path, force: bool) -> MorphMap:
     check_folder(out, [checkpoint.NAME, *morph_page.NAMES])
     try:
         if (out / checkpoint.NAME).exists():

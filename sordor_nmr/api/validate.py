@@ -8,7 +8,7 @@ from sordor_nmr.api.load_pulses import Pulses, load_pulses, pulse_set
 from sordor_nmr.api.quantities import Quantity, Spread
 from sordor_nmr.checks.sequence import validation
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.formats.redesign_folder import read_made
+from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
@@ -89,8 +89,8 @@ def _resolved(
     settings: Mapping[str, Quantity] | None,
 ) -> tuple[Sequence, PulseSet, float | None]:
     if not isinstance(sequence, Sequence):
-        if made := read_made(Path(sequence)):
-            sequence, pulses = made.path, pulses or made.pulses
+        if redesign := read_redesign(Path(sequence)):
+            sequence, pulses = redesign.path, pulses or redesign.pulses
         if experiment_folder(sequence):
             raise InputError(f"{sequence} is a TopSpin experiment; use validate_experiment")
         sequence = load_sequence(sequence, settings)

@@ -8,7 +8,7 @@ from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.formats.redesign_folder import read_made
+from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
@@ -54,12 +54,16 @@ def validate_experiment(
     shapes, defines = quantities.several(shapes), quantities.several(defines)
     if not isinstance(experiment, Experiment):
         mirror = False
-        if made := read_made(Path(experiment)):
-            mirror = made.pulses.mirrored
-            experiment, spins, spread = made.path, spins or made.spins, spread or made.pulses.b1
-            sweep = sweep or made.pulses.nucleus
-            if canonical(sweep or "") == made.pulses.nucleus and not any(band.values()):
-                band["band_hz"] = made.pulses.covered().edges
+        if redesign := read_redesign(Path(experiment)):
+            mirror = redesign.pulses.mirrored
+            experiment, spins, spread = (
+                redesign.path,
+                spins or redesign.spins,
+                spread or redesign.pulses.b1,
+            )
+            sweep = sweep or redesign.pulses.nucleus
+            if canonical(sweep or "") == redesign.pulses.nucleus and not any(band.values()):
+                band["band_hz"] = redesign.pulses.covered().edges
         experiment = Experiment(
             experiment,
             shapes=shapes,

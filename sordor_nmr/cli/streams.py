@@ -10,7 +10,7 @@ from typing import Any, TextIO
 from sordor_nmr.support.files import readable
 
 
-class Guarded:
+class GuardedStream:
     """A stream that keeps its first failure and drops all later text, so that the work goes on."""
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -47,8 +47,8 @@ class Guarded:
         return self._error.strerror if self._error and self._error.errno not in left else None
 
 
-def guard_streams() -> Guarded:
+def guard_streams() -> GuardedStream:
     """Put guards around both streams, and give that of standard output."""
-    output = Guarded(sys.stdout)
-    sys.stdout, sys.stderr = output, Guarded(sys.stderr)
+    output = GuardedStream(sys.stdout)
+    sys.stdout, sys.stderr = output, GuardedStream(sys.stderr)
     return output

@@ -15,11 +15,11 @@ from sordor_nmr.model.job import PHASED_JOBS, stated_job
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import Options, budget_seconds
+from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, budget_seconds
 from sordor_nmr.optimiser.matched_sets.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, MatchedSet, optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import at_a_glance
-from sordor_nmr.optimiser.searching.rounds import Effort
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.interrupts import GRACE_S
 from sordor_nmr.support.nuclei import find_nucleus
@@ -35,7 +35,7 @@ _STEP, _STEP_TOLERANT = 1.015, 1.02
 
 
 @dataclass(frozen=True)
-class Tried:
+class TriedDuration:
     """One duration that was optimised, with the mean infidelity of each pulse."""
 
     duration_s: float
@@ -47,11 +47,11 @@ class Tried:
 class Attempt:
     found: MatchedSet
     pulses: PulseSet
-    tried: Tried
+    tried: TriedDuration
 
 
 @dataclass
-class Run:
+class DurationSearch:
     request: Request
     progress: Progress
     deadline: float
@@ -67,7 +67,7 @@ class Run:
         left_s = 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
         return sample_within(pulses, left_s + GRACE_S)
 
-    def pose(self, b: float) -> tuple[list[Problem], Options, float]:
+    def pose(self, b: float) -> tuple[list[Problem], SetOptions, float]:
         """The dimensionless problem nearest to b on the raster, and its duration."""
         request = self.request
         slices, duration_s = request.timing(b)
@@ -83,7 +83,7 @@ class Run:
             regions=request.regions.scaled(1 / request.bandwidth_hz),
         )
         evolutions = LINEAR_EVOLUTIONS if request.linear_phase else (0.0,)
-        options = Options(
+        options = SetOptions(
             slices,
             request.fixed_q,
             request.free_dispersion,
@@ -116,7 +116,7 @@ class Run:
         for earlier in self.attempts:
             if earlier.tried.duration_s == duration_s and not thorough:
                 return earlier
-        effort = Effort(
+        effort = SearchBudget(
             share * budget_seconds(problems, options),
             request.seed,
             self.executor,
@@ -129,7 +129,7 @@ class Run:
         found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
         self.interrupted, self.filled_the_time = found.interrupted, thorough
         pulses, means = self.unless_hurried(lambda: self._judged(found, duration_s))
-        self.attempts.append(Attempt(found, pulses, Tried(duration_s, pulses.q, means)))
+        self.attempts.append(Attempt(found, pulses, TriedDuration(duration_s, pulses.q, means)))
         return self.attempts[-1]
 
     def unless_hurried(self, simulation: Callable[[], T]) -> T:
@@ -148,7 +148,7 @@ class Run:
 
     def first_guess(self, goal: float) -> float:
         """The estimate, improved where the atlas can tell at a glance what a length reaches."""
-        b, effort = self.request.first_b, Effort(0, 0, self.executor, self.deadline)
+        b, effort = self.request.first_b, SearchBudget(0, 0, self.executor, self.deadline)
         for _ in range(_GLANCES):
             problems, options, _ = self.pose(b)
             if (reached := at_a_glance(problems, options, effort)) is None:
@@ -216,7 +216,7 @@ class Run:
         return replace(exact, pulses={role: as_written(p) for role, p in exact.pulses.items()})
 
 
-def notes_on(run: Run, chosen: Attempt) -> list[str]:
+def notes_on(run: DurationSearch, chosen: Attempt) -> list[str]:
     request, duration_s = run.request, chosen.tried.duration_s
     notes = find_nucleus(request.nucleus).warnings
     if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.optimiser.morph.settings import Settings
-from sordor_nmr.optimiser.morph.state import MorphMap, Sheets
+from sordor_nmr.optimiser.morph.settings import MorphSettings
+from sordor_nmr.optimiser.morph.state import MorphMap, PulseGrid
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import write_files
 
@@ -45,9 +45,9 @@ def read_map(folder: str | Path) -> MorphMap:
                 raise InputError(
                     f"{path}: has format {version!r}; this release reads {FORMAT_VERSION}"
                 )
-            settings = Settings(**header["settings"])
+            settings = MorphSettings(**header["settings"])
             work, final = (
-                Sheets(
+                PulseGrid(
                     arrays[f"{name}_costs"],
                     arrays[f"{name}_signs"],
                     [arrays[f"{name}_phases_{i}"] for i in range(len(settings.bs))],

@@ -60,7 +60,7 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     return vnmrj.from_rows(numbered, lines, where)
 
 
-def _from_titled(table: titles.Titled, lines: list[str], where: str) -> Shape:
+def _from_titled(table: titles.TitledTable, lines: list[str], where: str) -> Shape:
     """With the phase first and amplitudes beyond percent, it is on VnmrJ's scale."""
     rows = list(table.rows.values())
     peak = max(abs(row[0]) for row in rows)

@@ -28,7 +28,7 @@ _EVEN = 0.02  # of a step; times are often saved with few digits
 
 
 @dataclass(frozen=True, eq=False)
-class Titled:
+class TitledTable:
     """`rows` are amplitude and phase in degrees, then any ticks, by line number from 1.
 
     With `in_hertz`, the title says that the amplitudes are the rf itself.
@@ -40,7 +40,7 @@ class Titled:
     duration_s: float | None
 
 
-def read_titled(lines: list[str], where: str) -> Titled | None:
+def read_titled(lines: list[str], where: str) -> TitledTable | None:
     """None unless a line above the numbers names an amplitude and a phase.
 
     Captions may stand above that line, and a row of units below it.
@@ -77,7 +77,7 @@ def read_titled(lines: list[str], where: str) -> Titled | None:
     if any(word.startswith("rad") for word in units["phase"]):
         columns["phase"] = np.degrees(columns["phase"])
     played = np.array([columns[kind] for kind in ("amplitude", "phase", "ticks") if kind in places])
-    return Titled(
+    return TitledTable(
         dict(zip(rows, played.T.tolist(), strict=True)),
         places["phase"] < places["amplitude"],
         power is not None,

@@ -12,7 +12,7 @@ SEQUENCE, EXPERIMENT, SPINS = "sequence.toml", "experiment", "spins.toml"
 
 
 @dataclass(frozen=True, eq=False)
-class Made:
+class RedesignFolder:
     """`kind` is sequence or experiment, and `path` leads to it."""
 
     kind: str
@@ -21,7 +21,7 @@ class Made:
     spins: Path | None
 
 
-def read_made(folder: Path) -> Made | None:
+def read_redesign(folder: Path) -> RedesignFolder | None:
     """None for any other folder, or a file."""
     if not os.path.isfile(folder / manifest.NAME):
         return None
@@ -33,4 +33,4 @@ def read_made(folder: Path) -> Made | None:
     if not path.exists():
         raise InputError(f"{path}: is missing, and the pulses of {folder} were made for it")
     spins = folder / SPINS if stated.get("spins") else None
-    return Made(kind, path, manifest.read_pulses(folder), spins)
+    return RedesignFolder(kind, path, manifest.read_pulses(folder), spins)

@@ -10,7 +10,7 @@ from tomlkit.items import InlineTable
 from sordor_nmr.formats.notation import show_phases
 from sordor_nmr.support.units import NUMBER, normalised
 
-Path = tuple[int, ...]
+StepPath = tuple[int, ...]
 """The number of a step, from 0, within each list that holds it."""
 
 _LENGTH = r"length\(\s*[\w.]+\s*\)"
@@ -19,7 +19,7 @@ _LENGTH_TERM = re.compile(
 )
 
 
-def path_of(where: str) -> Path:
+def path_of(where: str) -> StepPath:
     """From the place that a step has in messages."""
     return tuple(int(n) - 1 for n in re.findall(r", step ([0-9.]+)", where)[-1].split("."))
 
@@ -29,7 +29,7 @@ class SequenceText:
 
     def __init__(self, text: str) -> None:
         self._top = tomlkit.parse(text)
-        self._added: dict[Path, dict[str, Any] | None] = {}
+        self._added: dict[StepPath, dict[str, Any] | None] = {}
 
     def has(self, key: str) -> bool:
         return _key(self._top, key) in self._top
@@ -49,7 +49,7 @@ class SequenceText:
                 step[key] = re.sub(_LENGTH, "(0us)", shorter)
 
     def set_shape(
-        self, path: Path, place: int, role: str, flip_deg: float, phases_deg: tuple[float, ...]
+        self, path: StepPath, place: int, role: str, flip_deg: float, phases_deg: tuple[float, ...]
     ) -> None:
         """`place` picks among pulses that play together. With no phases, they stay as written."""
         steps, number = self._pulse(path, place)
@@ -64,18 +64,18 @@ class SequenceText:
             step.clear()
             step.update(values)
 
-    def remove(self, path: Path, place: int) -> None:
+    def remove(self, path: StepPath, place: int) -> None:
         steps, number = self._pulse(path, place)
         self._added[path if steps is self._list(path[:-1]) else (*path, number)] = None
 
-    def lengthen(self, path: Path, term: str) -> str:
+    def lengthen(self, path: StepPath, term: str) -> str:
         """`term` starts with its sign. Gives the delay as it was."""
         step = self._list(path[:-1])[path[-1]]
         was = str(step[key := _key(step, "delay")])
         step[key] = f"{was} {term}"
         return was
 
-    def add_delay(self, after: Path, time: str) -> None:
+    def add_delay(self, after: StepPath, time: str) -> None:
         self._added[after] = {"delay": time}
 
     def text(self) -> str:
@@ -89,13 +89,13 @@ class SequenceText:
         self._added = {}
         return tomlkit.dumps(self._top)
 
-    def _list(self, path: Path) -> Any:
+    def _list(self, path: StepPath) -> Any:
         steps: Any = self._top[_key(self._top, "steps")]
         for number in path:
             steps = _inner(steps[number])
         return steps
 
-    def _pulse(self, path: Path, place: int) -> tuple[Any, int]:
+    def _pulse(self, path: StepPath, place: int) -> tuple[Any, int]:
         steps = self._list(path[:-1])
         inner = _inner(steps[path[-1]])
         return (inner, place) if inner else (steps, path[-1])

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.formats import notation
-from sordor_nmr.formats.sequence_values import Values, checked_table
+from sordor_nmr.formats.sequence_values import QuantityReader, checked_table
 from sordor_nmr.model import expressions
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
@@ -95,7 +95,7 @@ def _top(text: str, where: str) -> dict[str, Any]:
     return checked_table(data, where, _TOP.split())
 
 
-class _Reader(Values):
+class _Reader(QuantityReader):
     def __init__(self, file: str) -> None:
         super().__init__(file)
         self.spins: list[Spin] = []

@@ -43,7 +43,7 @@ def checked_table(value: Any, where: str, allowed: Collection[str] | None = None
     return table
 
 
-class Values:
+class QuantityReader:
     """Reads quantities in the light of the file's parameters."""
 
     def __init__(self, file: str) -> None:

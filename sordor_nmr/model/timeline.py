@@ -185,13 +185,13 @@ class Event:
 @dataclass(frozen=True)
 class Repeat:
     count: int
-    steps: tuple["Step", ...]
+    steps: tuple["TimelineStep", ...]
 
 
-Step = Event | Repeat
+TimelineStep = Event | Repeat
 
 
-def events(steps: tuple[Step, ...], times: int = 1) -> Iterator[tuple[Event, int]]:
+def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Event, int]]:
     """Every event once, with the number of times that it runs."""
     for step in steps:
         if isinstance(step, Repeat):
@@ -206,13 +206,13 @@ def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
     return tuple(items[: next(n for n in periods if items[n:] == items[:-n])])
 
 
-def duration_s(steps: tuple[Step, ...]) -> float:
+def duration_s(steps: tuple[TimelineStep, ...]) -> float:
     return sum(times * event.duration_s for event, times in events(steps))
 
 
 @dataclass(frozen=True)
 class Scan:
-    steps: tuple[Step, ...]
+    steps: tuple[TimelineStep, ...]
     receiver_deg: float = 0.0
 
 
@@ -251,7 +251,7 @@ class Timeline:
         return (b for scan in self.scans for event, _ in events(scan.steps) for b in event.bursts)
 
     def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
-        def changed(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+        def changed(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
             return tuple(
                 change(step) if isinstance(step, Event) else Repeat(step.count, changed(step.steps))
                 for step in steps

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.linalg import null_space
 
 from sordor_nmr.optimiser.together.delays import Delays, nearest
-from sordor_nmr.optimiser.together.problem import Term
-from sordor_nmr.redesign.pathways import delays as knobs
-from sordor_nmr.redesign.pathways.analysis import Analysis, Route
-from sordor_nmr.redesign.pathways.delays import Knob, Spans
-from sordor_nmr.redesign.pathways.ideal_scan import Score, Turn
+from sordor_nmr.optimiser.together.problem import PathwayTerm
+from sordor_nmr.redesign.pathways.analysis import PathwayAnalysis, SpinPathway
+from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
+from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
@@ -37,18 +36,18 @@ _USUAL_COUPLING = 0.6  # the pace of a coupling during a new 180° pulse, as a f
 
 
 @dataclass(frozen=True, eq=False)
-class Posing:
-    """`drafts` are the scores of the analysis with new shapes of `duration_s` at their sites."""
+class Formulation:
+    """`drafts` are the scans of the analysis with new shapes of `duration_s` at their sites."""
 
-    analysis: Analysis
-    drafts: list[Score]
-    knobs: list[Knob]
+    analysis: PathwayAnalysis
+    drafts: list[IdealScan]
+    adjustable: list[AdjustableDelay]
     channel: str
     duration_s: float
     width_hz: float
 
     def __post_init__(self) -> None:
-        for old, new in zip(self.analysis.scores, self.drafts, strict=True):
+        for old, new in zip(self.analysis.scans, self.drafts, strict=True):
             for channel in self.analysis.levels.channels:
                 if _outline(old, channel) != _outline(new, channel):
                     raise InputError(
@@ -57,9 +56,9 @@ class Posing:
                         "replace"
                     )
 
-    def pairs(self, score: int) -> list[tuple[Turn, Turn]]:
+    def pairs(self, scan: int) -> list[tuple[IdealRotation, IdealRotation]]:
         """Each turn on the swept channel, as it was and as it is."""
-        old, new = self.analysis.scores[score], self.drafts[score]
+        old, new = self.analysis.scans[scan], self.drafts[scan]
         places = zip(old.places(self.channel), new.places(self.channel), strict=True)
         return [(old.turns[one], new.turns[other]) for one, other in places]
 
@@ -77,31 +76,31 @@ class Posing:
     def axis_rad(self, part: int) -> float:
         """The phase that a plain rotation needs to stand in for that part's pulses."""
         site = self.analysis.parts[part].sites[0]
-        pairs = (pair for score in range(len(self.drafts)) for pair in self.pairs(score))
+        pairs = (pair for scan in range(len(self.drafts)) for pair in self.pairs(scan))
         old, new = next(pair for pair in pairs if pair[0].site == site)
         moved = np.radians(old.phases_deg[0] - new.phases_deg[0])
         return float(np.angle(self.analysis.sites[site].b) + moved)
 
     @cached_property
     def _periods(self) -> dict[tuple[int, str], tuple[Array, Array]]:
-        """By score and channel: how much longer each period is now, and the knobs' plays in it."""
+        """Give, by scan and channel, how much longer each period is, and the delays in it."""
         return {
             (number, channel): (
                 new.periods_s(channel) - old.periods_s(channel),
-                knobs.counts(new, self.knobs, channel),
+                plays_by_period(new, self.adjustable, channel),
             )
-            for number, (old, new) in enumerate(zip(self.analysis.scores, self.drafts, strict=True))
+            for number, (old, new) in enumerate(zip(self.analysis.scans, self.drafts, strict=True))
             for channel in self.analysis.levels.channels
         }
 
-    def _lags(self, route: Route) -> tuple[float, Array]:
-        """How much longer its shift evolves in the draft, and what each knob adds to that."""
-        longer, counts = self._periods[route.score, route.channel]
-        return float(route.orders @ longer), route.orders @ counts
+    def _lags(self, route: SpinPathway) -> tuple[float, Array]:
+        """How much longer its shift evolves in the draft, and what each delay adds to that."""
+        longer, played = self._periods[route.scan, route.channel]
+        return float(route.orders @ longer), route.orders @ played
 
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[PathwayTerm, ...]:
         """Equal pathways of different rows are one term, as are a pathway and its conjugate."""
-        found: dict[object, Term] = {}
+        found: dict[object, PathwayTerm] = {}
         for route in self.analysis.routes:
             if route.channel != self.channel or not route.orders.any():
                 continue
@@ -120,9 +119,9 @@ class Posing:
             for weight, term in zip(weights, found.values(), strict=True)
         )
 
-    def _term(self, route: Route) -> Term:
+    def _term(self, route: SpinPathway) -> PathwayTerm:
         powers, constant = np.zeros((len(self.joint), 4), int), 1 + 0j
-        steps = zip(self.pairs(route.score), route.orders, route.orders[1:], strict=False)
+        steps = zip(self.pairs(route.scan), route.orders, route.orders[1:], strict=False)
         for (old, new), before, after in steps:
             if old.site is None or (part := self.analysis.part_of(old.site)) not in self.joint:
                 continue
@@ -132,12 +131,14 @@ class Posing:
             moved = np.radians(new.phases_deg[0] - old.phases_deg[0])
             constant *= np.exp(-1j * (after - before) * moved) / meant.prod()
         lag_s, lags = self._lags(route)
-        return Term(route.weight, powers, constant, lag_s * self.width_hz, lags + 0.0)
+        return PathwayTerm(route.weight, powers, constant, lag_s * self.width_hz, lags + 0.0)
 
     def delays(self) -> Delays:
         """The other channels' shifts must evolve for as long as they did."""
-        low, high, guess = np.array([self._range(knob) for knob in self.knobs]).reshape(-1, 3).T
-        looped = np.array([knob.looped for knob in self.knobs], dtype=bool)
+        low, high, guess = (
+            np.array([self._range(delay) for delay in self.adjustable]).reshape(-1, 3).T
+        )
+        looped = np.array([delay.looped for delay in self.adjustable], dtype=bool)
         low[looped] = high[looped] = self._keeping_cycles(looped)
         routes = [
             route
@@ -145,7 +146,7 @@ class Posing:
             if route.channel != self.channel and route.weight > _BALANCED_FROM
         ]
         lags = [self._lags(route) for route in routes]
-        rows = np.array([own for _, own in lags]).reshape(len(routes), len(self.knobs))
+        rows = np.array([own for _, own in lags]).reshape(len(routes), len(self.adjustable))
         values = -np.array([lag for lag, _ in lags])
         scale = self.width_hz
         start, missed = nearest(guess * scale, low * scale, high * scale, rows, values * scale)
@@ -163,21 +164,23 @@ class Posing:
     def _sites_at(self, spans: Spans) -> list[int]:
         found = {
             (new.start_s, new.end_s): old.site
-            for score in range(len(self.drafts))[::-1]
-            for old, new in self.pairs(score)
+            for scan in range(len(self.drafts))[::-1]
+            for old, new in self.pairs(scan)
             if old.site is not None
         }
         return [found[moments] for moments in spans if moments in found]
 
-    def _range(self, knob: Knob) -> tuple[float, float, float]:
+    def _range(self, delay: AdjustableDelay) -> tuple[float, float, float]:
         """Its least and most change, and a first guess.
 
         It gives up no more than the pulses beside it take, so the experiment stays what it was.
         """
-        beside = [self.analysis.sites[n] for n in self._sites_at(knob.behind + knob.ahead)]
-        if not self.analysis.filters.isdisjoint(self._sites_at(knob.ahead)):
+        beside = [self.analysis.sites[n] for n in self._sites_at(delay.behind + delay.ahead)]
+        if not self.analysis.filters.isdisjoint(self._sites_at(delay.ahead)):
             # It is tuned to a coupling that no pathway shows, so its pulses stay as far apart.
-            kept = max(sum(site.duration_s - self.duration_s for site in beside) / 2, -knob.spare_s)
+            kept = max(
+                sum(site.duration_s - self.duration_s for site in beside) / 2, -delay.spare_s
+            )
             return kept, kept, kept
         shrinks, grows, guess = _SLACK_S, self.duration_s, 0.0
         for site in beside:
@@ -186,7 +189,7 @@ class Posing:
             grows += self.duration_s + site.duration_s
             if site.inverts:
                 guess += (coupled_s - _USUAL_COUPLING * self.duration_s) / 2
-        return -min(shrinks, knob.spare_s), grows, guess
+        return -min(shrinks, delay.spare_s), grows, guess
 
     def _keeping_cycles(self, looped: Array) -> Array:
         """Changes in loops that keep every echo and, as far as they can, the time of a pass."""
@@ -194,16 +197,16 @@ class Posing:
         free = null_space(np.array(echoes)) if looped.any() else np.zeros((0, 0))
         plays, longer_s = [], []
         for number in range(len(self.drafts)):
-            _, counts = self._periods[number, self.channel]
-            plays.append(counts.sum(axis=0)[looped] @ free)
+            _, played = self._periods[number, self.channel]
+            plays.append(played.sum(axis=0)[looped] @ free)
             own = (old for old, _ in self.pairs(number) if old.site is not None)
             repeated = (turn for turn in own if self.analysis.sites[turn.site or 0].looped)
             longer_s.append(sum(self.duration_s - (turn.end_s - turn.start_s) for turn in repeated))
         changes = -free @ np.linalg.lstsq(np.array(plays), np.array(longer_s), rcond=1e-9)[0]
-        spare = np.array([knob.spare_s for knob in self.knobs if knob.looped])
+        spare = np.array([delay.spare_s for delay in self.adjustable if delay.looped])
         short = changes < -spare
         return np.asarray(changes * (spare[short] / -changes[short]).min(initial=1.0))
 
 
-def _outline(score: Score, channel: str) -> list[bool]:
-    return [score.turns[place].site is None for place in score.places(channel)]
+def _outline(scan: IdealScan, channel: str) -> list[bool]:
+    return [scan.turns[place].site is None for place in scan.places(channel)]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sordor_nmr.optimiser.together.coupled import Block, Network
-from sordor_nmr.redesign.formulation import Posing
-from sordor_nmr.redesign.pathways import delays
-from sordor_nmr.redesign.pathways.coherences import Levels, Pathways, find_pathways
-from sordor_nmr.redesign.pathways.ideal_scan import Score
+from sordor_nmr.optimiser.together.coupled import Network, PulseBlock
+from sordor_nmr.redesign.formulation import Formulation
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
+from sordor_nmr.redesign.pathways.delays import plays_of
+from sordor_nmr.redesign.pathways.ideal_scan import IdealScan
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
@@ -35,10 +35,10 @@ class _Layer:
 
 
 @dataclass
-class _Wiring:
-    posing: Posing
+class _NetworkBuilder:
+    formulation: Formulation
     slices: int
-    blocks: dict[object, Block] = field(default_factory=dict)
+    blocks: dict[object, PulseBlock] = field(default_factory=dict)
     layers: list[tuple[_Layer, Array, float, Array, Array]] = field(default_factory=list)
     edges: list[Array] = field(default_factory=list)
     first: list[complex] = field(default_factory=list)
@@ -46,12 +46,12 @@ class _Wiring:
     norm: float = 0.0
 
     @property
-    def levels(self) -> Levels:
-        return self.posing.analysis.levels
+    def levels(self) -> Eigenbasis:
+        return self.formulation.analysis.levels
 
     def add(self, number: int) -> None:
-        posing, levels = self.posing, self.levels
-        old, new = posing.analysis.scores[number], posing.drafts[number]
+        formulation, levels = self.formulation, self.levels
+        old, new = formulation.analysis.scans[number], formulation.drafts[number]
         pathways = find_pathways(old, levels)
         ranked = np.argsort(-pathways.sizes, kind="stable")[:_MOST_PATHWAYS]
         strong = pathways.sizes[ranked] > _WEAKEST * pathways.sizes.max(initial=0)
@@ -61,8 +61,8 @@ class _Wiring:
         layers, offset = self._layers(number), len(self.layers)
         self._add_evolution(new, layers)
         orders = _in_draft(pathways, new)[:, [0, *(layer.last + 1 for layer in layers)]]
-        group = levels.groups.index(posing.channel)
-        lags = pathways.histories(group) @ old.periods_s(posing.channel)
+        group = levels.groups.index(formulation.channel)
+        lags = pathways.histories(group) @ old.periods_s(formulation.channel)
         wanted = self._peaks(pathways, lags)
         known: dict[bytes, Entries] = {}
         for own, weight, lag, peak in zip(orders, pathways.weights, lags, wanted, strict=True):
@@ -74,7 +74,7 @@ class _Wiring:
                 entries = known[key]
             rows, columns, nodes = entries
             aims = weight * (peak.conj() @ levels.lines[:, columns, rows])
-            self.ends.append((nodes, aims, np.full(nodes.size, lag * posing.width_hz)))
+            self.ends.append((nodes, aims, np.full(nodes.size, lag * formulation.width_hz)))
 
     def _peaks(self, pathways: Pathways, lags_s: Array) -> Array:
         """For each pathway, the lines of all that evolve as it does."""
@@ -112,15 +112,17 @@ class _Wiring:
 
     def _layers(self, number: int) -> list[_Layer]:
         """A site takes in the other channels' turns that fall within it."""
-        posing, levels = self.posing, self.levels
-        score, one = posing.drafts[number], np.eye(levels.space.levels)
-        sites = {id(new): old.site for old, new in posing.pairs(number) if old.site is not None}
-        spans = [(turn.start_s, turn.end_s) for turn in score.turns if id(turn) in sites]
+        formulation, levels = self.formulation, self.levels
+        scan, one = formulation.drafts[number], np.eye(levels.space.levels)
+        sites = {
+            id(new): old.site for old, new in formulation.pairs(number) if old.site is not None
+        }
+        spans = [(turn.start_s, turn.end_s) for turn in scan.turns if id(turn) in sites]
         layers = [_Layer(-1, 0.0, 0.0, -1, one, one != 0)]
-        for place, turn in enumerate(score.turns):
+        for place, turn in enumerate(scan.turns):
             if id(turn) in sites:
-                part = posing.order.index(posing.analysis.part_of(sites[id(turn)]))
-                layers.append(self._site(score, place, part))
+                part = formulation.order.index(formulation.analysis.part_of(sites[id(turn)]))
+                layers.append(self._site(scan, place, part))
             elif not any(start < turn.middle_s < end for start, end in spans):
                 unitary = levels.unitary(turn)
                 layers.append(
@@ -128,22 +130,22 @@ class _Wiring:
                 )
         return layers
 
-    def _site(self, score: Score, place: int, pulse: int) -> _Layer:
-        posing, levels, turn = self.posing, self.levels, score.turns[place]
-        inside = [k for k, t in enumerate(score.turns) if turn.start_s < t.middle_s < turn.end_s]
+    def _site(self, scan: IdealScan, place: int, pulse: int) -> _Layer:
+        formulation, levels, turn = self.formulation, self.levels, scan.turns[place]
+        inside = [k for k, t in enumerate(scan.turns) if turn.start_s < t.middle_s < turn.end_s]
         kicks = tuple(
             (
-                round((own.middle_s - turn.start_s) / posing.duration_s * self.slices),
+                round((own.middle_s - turn.start_s) / formulation.duration_s * self.slices),
                 levels.unitary(own),
             )
-            for own in (score.turns[k] for k in inside if k != place)
+            for own in (scan.turns[k] for k in inside if k != place)
         )
-        locked = score.locked(turn.middle_s)
+        locked = scan.locked(turn.middle_s)
         drift = np.sum(
             [term for key, term in levels.terms.items() if locked.isdisjoint(key)], axis=0
         )
         key = pulse, drift.tobytes(), tuple((at, (own.round(9) + 0).tobytes()) for at, own in kicks)
-        self.blocks.setdefault(key, Block(pulse, drift / posing.width_hz, kicks))
+        self.blocks.setdefault(key, PulseBlock(pulse, drift / formulation.width_hz, kicks))
         mixed = (np.abs(drift) + np.abs(self.raising) + np.abs(self.raising.T) > 0) | np.eye(
             len(drift), dtype=bool
         )
@@ -159,32 +161,34 @@ class _Wiring:
 
     @property
     def raising(self) -> Array:
-        return self.levels.within(self.levels.space.channel(self.posing.channel, "xy"))
+        return self.levels.within(self.levels.space.channel(self.formulation.channel, "xy"))
 
     @property
     def orders(self) -> Array:
-        return np.asarray(self.levels.heights[self.levels.groups.index(self.posing.channel)])
+        return np.asarray(self.levels.heights[self.levels.groups.index(self.formulation.channel)])
 
-    def _add_evolution(self, score: Score, layers: list[_Layer]) -> None:
-        posing, levels = self.posing, self.levels
+    def _add_evolution(self, scan: IdealScan, layers: list[_Layer]) -> None:
+        formulation, levels = self.formulation, self.levels
         begins = np.array([layer.end_s for layer in layers])
-        ends = np.array([*(layer.start_s for layer in layers[1:]), score.layout.duration_s])
-        phases = levels.turns(score, ends) - levels.turns(score, begins)
-        sweeps = score.elapsed(ends, posing.channel) - score.elapsed(begins, posing.channel)
-        rates = np.zeros((len(layers), levels.space.levels, len(posing.knobs)))
-        counts = np.zeros((len(layers), len(posing.knobs)))
-        for column, knob in enumerate(posing.knobs):
-            for turns, moment in delays.plays_of(score, knob):
+        ends = np.array([*(layer.start_s for layer in layers[1:]), scan.layout.duration_s])
+        phases = levels.turns(scan, ends) - levels.turns(scan, begins)
+        sweeps = scan.elapsed(ends, formulation.channel) - scan.elapsed(begins, formulation.channel)
+        rates = np.zeros((len(layers), levels.space.levels, len(formulation.adjustable)))
+        counts = np.zeros((len(layers), len(formulation.adjustable)))
+        for column, delay in enumerate(formulation.adjustable):
+            for turns, moment in plays_of(scan, delay):
                 row = sum(layer.last < turns for layer in layers) - 1
-                locked = score.locked(moment)
+                locked = scan.locked(moment)
                 for key, term in levels.terms.items():
                     if locked.isdisjoint(key):
-                        rates[row, :, column] += term.diagonal().real / posing.width_hz
+                        rates[row, :, column] += term.diagonal().real / formulation.width_hz
                 counts[row, column] += 1
-        self.layers += zip(layers, phases, sweeps * posing.width_hz, rates, counts, strict=True)
+        self.layers += zip(
+            layers, phases, sweeps * formulation.width_hz, rates, counts, strict=True
+        )
 
 
-def _in_draft(pathways: Pathways, draft: Score) -> Array:
+def _in_draft(pathways: Pathways, draft: IdealScan) -> Array:
     """Their orders after each turn of the draft, where turns of two channels may have swapped."""
     columns = []
     for group, channel in enumerate(pathways.levels.groups):
@@ -193,33 +197,33 @@ def _in_draft(pathways: Pathways, draft: Score) -> Array:
     return np.stack(columns, axis=-1)
 
 
-def network_of(posing: Posing, slices: int) -> Network:
+def network_of(formulation: Formulation, slices: int) -> Network:
     """Its signal is 1 where every row gives, peak by peak, what it would with ideal pulses."""
-    wiring = _Wiring(posing, slices)
-    for number in range(len(posing.drafts)):
-        if sum(map(len, wiring.edges)) < _MOST_EDGES:
-            wiring.add(number)
-    if wiring.norm < _NOTHING:
+    builder = _NetworkBuilder(formulation, slices)
+    for number in range(len(formulation.drafts)):
+        if sum(map(len, builder.edges)) < _MOST_EDGES:
+            builder.add(number)
+    if builder.norm < _NOTHING:
         raise InputError(
             f"{arg('source')}: the pathways cancel each other, so no signal is left to design for"
         )
-    layers, phases, sweeps, rates, counts = zip(*wiring.layers, strict=True)
-    ends, aims, lags = (np.concatenate(part) for part in zip(*wiring.ends, strict=True))
+    layers, phases, sweeps, rates, counts = zip(*builder.layers, strict=True)
+    ends, aims, lags = (np.concatenate(part) for part in zip(*builder.ends, strict=True))
     seen = aims != 0
     return Network(
-        wiring.raising,
-        wiring.orders,
-        tuple(wiring.blocks.values()),
+        builder.raising,
+        builder.orders,
+        tuple(builder.blocks.values()),
         np.array([layer.block for layer in layers]),
         np.array([layer.base for layer in layers], dtype=complex),
         np.array(phases),
         np.array(sweeps),
         np.array(rates),
         np.array(counts),
-        _leading_to(np.concatenate(wiring.edges), ends[seen], len(wiring.first)),
-        np.array(wiring.first),
+        _leading_to(np.concatenate(builder.edges), ends[seen], len(builder.first)),
+        np.array(builder.first),
         ends[seen],
-        aims[seen] / wiring.norm,
+        aims[seen] / builder.norm,
         lags[seen],
     )
 

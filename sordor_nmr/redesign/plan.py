@@ -13,11 +13,11 @@ from sordor_nmr.model.job import stated_job
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.redesign.formulation import Posing
-from sordor_nmr.redesign.pathways.analysis import Analysis, analyse, laid_out
-from sordor_nmr.redesign.pathways.delays import find_knobs
-from sordor_nmr.redesign.pathways.ideal_scan import open_score
-from sordor_nmr.redesign.request import Wish
+from sordor_nmr.redesign.formulation import Formulation
+from sordor_nmr.redesign.pathways.analysis import PathwayAnalysis, analyse, laid_out
+from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
+from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
+from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
 from sordor_nmr.redesign.sources.subject import Draft, Subject
@@ -34,21 +34,23 @@ _LONGEST_ROLE = "flipback10"
 class Plan:
     """`seconds` is how long it took to make, which counts against a time limit."""
 
-    wish: Wish
+    request: RedesignRequest
     subject: Subject
-    analysis: Analysis
+    analysis: PathwayAnalysis
     inputs: frozenset[Path] = frozenset()
     seconds: float = 0.0
 
     @classmethod
-    def of(cls, wish: Wish) -> "Plan":
-        began, folder = time.time(), experiment_folder(wish.source)
+    def of(cls, request: RedesignRequest) -> "Plan":
+        began, folder = time.time(), experiment_folder(request.source)
         with inputs_kept() as inputs:
-            subject: Subject = ExperimentSubject(wish, folder) if folder else SequenceSubject(wish)
+            subject: Subject = (
+                ExperimentSubject(request, folder) if folder else SequenceSubject(request)
+            )
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
         analysis = analyse(subject, settings.swept_hz, broadband_hz)
-        return cls(wish, subject, analysis, frozenset(inputs), time.time() - began)
+        return cls(request, subject, analysis, frozenset(inputs), time.time() - began)
 
     @property
     def regions(self) -> Regions:
@@ -57,18 +59,18 @@ class Plan:
     @property
     def folder(self) -> str:
         """The usual name of the folder to write."""
-        stem = default_stem(self.subject.nucleus, self.regions.width, self.wish.b1, self.regions)
-        return self.wish.name or f"{stem}_{safe_name(self.subject.name)}"
+        stem = default_stem(self.subject.nucleus, self.regions.width, self.request.b1, self.regions)
+        return self.request.name or f"{stem}_{safe_name(self.subject.name)}"
 
     @cached_property
     def stem(self) -> str:
         """Shapes of other settings get other names, as they would replace these on a console."""
-        subject, wish = self.subject, self.wish
+        subject, request = self.subject, self.request
         settings = subject.settings
-        asked = settings.band_hz, settings.rf_hz, settings.duration_s, wish.b1, wish.seed
-        moments = [score.moments_s.round(9).tolist() for score in self.analysis.scores]
+        asked = settings.band_hz, settings.rf_hz, settings.duration_s, request.b1, request.seed
+        moments = [scan.moments_s.round(9).tolist() for scan in self.analysis.scans]
         tag = digest(f"{asked}{moments}{subject.system.couplings_hz}")
-        head = wish.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
+        head = request.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
         return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
 
     def pulses(self, phases: list[Array]) -> PulseSet:
@@ -86,14 +88,14 @@ class Plan:
                 nucleus=subject.nucleus,
                 job=stated_job(part.job),
                 regions=lopsided,
-                mirrored=self.wish.mirror,
+                mirrored=self.request.mirror,
                 made_for=subject.name,
                 part=part.role,
             )
             for part, own in zip(self.analysis.parts, phases, strict=True)
         }
         pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
-        known = subject.nucleus, subject.field_t, self.wish.b1
+        known = subject.nucleus, subject.field_t, self.request.b1
         return PulseSet(pulses, regions.width, Dispersion(), *known, regions=lopsided)
 
     @cached_property
@@ -104,16 +106,18 @@ class Plan:
         return self.subject.draft(list(zip(analysis.sites, roles, strict=True)), blank.pulses)
 
     @cached_property
-    def posing(self) -> Posing:
+    def formulation(self) -> Formulation:
         subject, draft, channels = self.subject, self.draft, self.analysis.levels.channels
         drafts = laid_out(draft.timelines, self.analysis.sites, timeless=False)
-        knobs = find_knobs(drafts, subject.channel, draft.can_change, subject.least_pause_s)
-        scores = [open_score(layout, channels, draft.is_new) for layout in drafts]
+        adjustable = find_adjustable_delays(
+            drafts, subject.channel, draft.can_change, subject.least_pause_s
+        )
+        scans = [draft_scan(layout, channels, draft.is_new) for layout in drafts]
         settings = subject.settings
-        return Posing(
+        return Formulation(
             self.analysis,
-            scores,
-            knobs,
+            scans,
+            adjustable,
             subject.channel,
             settings.duration_s,
             settings.width_hz,

@@ -24,7 +24,7 @@ _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation tak
 
 
 @dataclass(frozen=True)
-class Wish:
+class RedesignRequest:
     """`source` is a shipped name, a sequence file or a TopSpin experiment's folder.
 
     The band is `band_hz` from the carrier, `band_ppm` in chemical shift, or `bandwidth_ppm` about
@@ -71,7 +71,7 @@ class Wish:
 
 
 @dataclass(frozen=True)
-class Settings:
+class PulseSettings:
     """`band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`.
 
     `notes` tell what was chosen for the user.
@@ -90,10 +90,12 @@ class Settings:
         return self.reach_hz[1] - self.reach_hz[0]
 
 
-def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, list[str]]:
+def usual_rf(
+    request: RedesignRequest, band_hz: Range, hard_hz: float | None
+) -> tuple[float, list[str]]:
     """With what there is to say of it."""
-    if wish.rf_hz is not None:
-        return wish.rf_hz, []
+    if request.rf_hz is not None:
+        return request.rf_hz, []
     width = band_hz[1] - band_hz[0]
     if hard_hz is None:
         rf_hz = float(f"{PAPER_RF_RATIO * width:.3g}")
@@ -107,14 +109,14 @@ def usual_rf(wish: Wish, band_hz: Range, hard_hz: float | None) -> tuple[float, 
     ]
 
 
-def settle(
-    wish: Wish,
+def choose_settings(
+    request: RedesignRequest,
     band_hz: Range,
     swept_hz: Range,
     offsets_hz: list[float],
     rf_hz: float,
     notes: list[str],
-) -> Settings:
+) -> PulseSettings:
     """`offsets_hz` are the swept spins' own."""
     check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
     if swept_hz[0] >= swept_hz[1]:
@@ -123,9 +125,11 @@ def settle(
         )
     reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
     width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
-    usual_s = (_PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * wish.b1.core_spread) / rf_hz
+    usual_s = (
+        _PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * request.b1.core_spread
+    ) / rf_hz
     longest_s = float(f"{_LONGEST * usual_s:.2g}")
-    duration_s = min(wish.duration_s or float(f"{usual_s:.2g}"), longest_s)
+    duration_s = min(request.duration_s or float(f"{usual_s:.2g}"), longest_s)
     if duration_s * rf_hz < 0.5:
         raise InputError(
             f"{arg('duration_s')}: at an rf of {show_frequency(rf_hz)}, even a rectangular 180° "
@@ -139,16 +143,20 @@ def settle(
             f"{MAX_SLICES:,}; give more {arg('rf_hz')}, a narrower band or a shorter "
             f"{arg('duration_s')}"
         )
-    slices, fitted_s = wish.raster.fit(duration_s, wanted)
+    slices, fitted_s = request.raster.fit(duration_s, wanted)
     if fitted_s > duration_s * (1 + 1e-9):
         slices, fitted_s = slices - 1, float(f"{fitted_s * (1 - 1 / slices):.12g}")
     if slices < wanted / 3:
         raise InputError(
             f"{arg('raster')}: it leaves {slices} slices, and the band needs about {wanted}"
         )
-    if wish.duration_s is None:
+    if request.duration_s is None:
         notes = [*notes, f"With no {arg('duration_s')}, the pulses last {show_time(fitted_s)}."]
-    elif not math.isclose(fitted_s, wish.duration_s):
-        why = "longer ones would gain little" if duration_s < wish.duration_s else "the raster asks"
+    elif not math.isclose(fitted_s, request.duration_s):
+        why = (
+            "longer ones would gain little"
+            if duration_s < request.duration_s
+            else "the raster asks"
+        )
         notes = [*notes, f"The pulses last only {show_time(fitted_s)}, as {why}."]
-    return Settings(band_hz, swept_hz, reach, rf_hz, fitted_s, slices, tuple(notes))
+    return PulseSettings(band_hz, swept_hz, reach, rf_hz, fitted_s, slices, tuple(notes))

@@ -10,17 +10,17 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import INVERT, ROTATE
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, Options, budget_seconds
+from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.passes import in_passes
-from sordor_nmr.optimiser.searching.rounds import Effort, Trial, search
-from sordor_nmr.optimiser.together.finish import Finish, finish
-from sordor_nmr.optimiser.together.moves import SWEEPS, Joint
-from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.redesign.formulation import Posing
+from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, search
+from sordor_nmr.optimiser.together.finish import FinishTask, finish
+from sordor_nmr.optimiser.together.moves import SWEEPS, JointSearchProblem
+from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.network import network_of
-from sordor_nmr.redesign.request import Settings
+from sordor_nmr.redesign.request import PulseSettings
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.interrupts import GRACE_S, ctrl_c_after_grace
 from sordor_nmr.support.parallel import run_all
@@ -32,44 +32,46 @@ FINALISTS, FINISH_S = 2, 12.0
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
-    """`phases` by part, and `changes_s` by knob."""
+class PhasesAndDelays:
+    """`phases` by part, and `changes_s` by delay."""
 
     phases: list[Array]
     changes_s: Array
     interrupted: bool
 
 
-def problem_of(posing: Posing, settings: Settings, b1: B1) -> Together:
-    parts, width = posing.analysis.parts, settings.width_hz
-    return Together(
+def problem_of(formulation: Formulation, settings: PulseSettings, b1: B1) -> JointProblem:
+    parts, width = formulation.analysis.parts, settings.width_hz
+    return JointProblem(
         settings.duration_s * width,
         settings.rf_hz / width,
         settings.slices,
         (settings.reach_hz[0] / width, settings.reach_hz[1] / width),
         b1,
-        tuple(math.cos(math.radians(parts[number].flip_deg)) for number in posing.joint),
-        posing.terms(),
-        posing.delays(),
+        tuple(math.cos(math.radians(parts[number].flip_deg)) for number in formulation.joint),
+        formulation.terms(),
+        formulation.delays(),
     )
 
 
 def optimise(
-    posing: Posing,
-    problem: Together,
-    settings: Settings,
+    formulation: Formulation,
+    problem: JointProblem,
+    settings: PulseSettings,
     tick_s: float,
-    effort: Effort,
+    effort: SearchBudget,
     thorough: bool = False,
-) -> Found:
+) -> PhasesAndDelays:
     """Each stage sets its own budget, so the effort's seconds do not count."""
-    parts, width = posing.analysis.parts, settings.width_hz
-    network = network_of(posing, settings.slices)
+    parts, width = formulation.analysis.parts, settings.width_hz
+    network = network_of(formulation, settings.slices)
     staged = _staged(effort, "pulses made alone")
-    alone, interrupted = _made_alone(posing, problem, staged, thorough and not posing.joint)
+    alone, interrupted = _made_alone(
+        formulation, problem, staged, thorough and not formulation.joint
+    )
     starts = [np.zeros(problem.delays.size)]
-    if posing.joint:
-        families = [[Joint(problem, q)] for q in SWEEPS]
+    if formulation.joint:
+        families = [[JointSearchProblem(problem, q)] for q in SWEEPS]
         seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
         own = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
@@ -80,9 +82,9 @@ def optimise(
             (trial, *_), stopped = search(families, own)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
-    frozen = [k for k, part in enumerate(posing.order) if _is_looped(posing, part)]
+    frozen = [k for k, part in enumerate(formulation.order) if _is_looped(formulation, part)]
     tasks = [
-        Finish(
+        FinishTask(
             problem,
             network,
             (settings.swept_hz[0] / width, settings.swept_hz[1] / width),
@@ -106,12 +108,16 @@ def optimise(
         with ctrl_c_after_grace():
             finished = [finish(replace(tasks[0], seconds=0, deadline=time.time() + GRACE_S / 2))]
     best = min(finished, key=lambda each: each.cost)
-    phases = [best.phases[posing.order.index(number)] for number in range(len(parts))]
-    return Found(phases, best.changes / width, interrupted)
+    phases = [best.phases[formulation.order.index(number)] for number in range(len(parts))]
+    return PhasesAndDelays(phases, best.changes / width, interrupted)
 
 
-def _thoroughly(families: list[list[Joint]], effort: Effort) -> tuple[list[Trial[Joint]], bool]:
-    def one_pass(own: Effort, found: list[Trial[Joint]]) -> tuple[list[Trial[Joint]], bool]:
+def _thoroughly(
+    families: list[list[JointSearchProblem]], effort: SearchBudget
+) -> tuple[list[Trial[JointSearchProblem]], bool]:
+    def one_pass(
+        own: SearchBudget, found: list[Trial[JointSearchProblem]]
+    ) -> tuple[list[Trial[JointSearchProblem]], bool]:
         sets = [*(trial.problems for trial in found), *families]
         return search(sets, own, [trial.best for trial in found])
 
@@ -123,31 +129,33 @@ def _leaving_time_to_finish(deadline: float) -> float:
     return max(deadline - 2 * FINISH_S, (time.time() + deadline) / 2)
 
 
-def _staged(effort: Effort, stage: str) -> Effort:
+def _staged(effort: SearchBudget, stage: str) -> SearchBudget:
     return replace(
         effort, progress=lambda status, done: effort.progress(f"{stage}, {status}", done)
     )
 
 
-def _is_looped(posing: Posing, part: int) -> bool:
-    return any(posing.analysis.sites[site].looped for site in posing.analysis.parts[part].sites)
+def _is_looped(formulation: Formulation, part: int) -> bool:
+    return any(
+        formulation.analysis.sites[site].looped for site in formulation.analysis.parts[part].sites
+    )
 
 
 def _made_alone(
-    posing: Posing, together: Together, effort: Effort, thorough: bool
+    formulation: Formulation, together: JointProblem, effort: SearchBudget, thorough: bool
 ) -> tuple[list[Array], bool]:
     """Inversions, and the plain rotations that hold for any number of passes of a loop."""
-    numbers = posing.order[len(posing.joint) :]
+    numbers = formulation.order[len(formulation.joint) :]
     first = Problem(
         0, together.b, together.rf_ratio, b1=together.b1, regions=Regions((together.band,))
     )
     wanted = [
         replace(first, flip_deg=part.flip_deg, job=INVERT if part.job == INVERT else ROTATE)
-        for part in (posing.analysis.parts[number] for number in numbers)
+        for part in (formulation.analysis.parts[number] for number in numbers)
     ]
     distinct, made, interrupted = list(dict.fromkeys(wanted)), {}, False
     for number, problem in enumerate(distinct):
-        options = Options(together.slices, q=0.0, thorough=thorough and not interrupted)
+        options = SetOptions(together.slices, q=0.0, thorough=thorough and not interrupted)
         seconds, deadline = min(budget_seconds([problem], options), MOST_ALONE_S), effort.deadline
         if options.thorough:  # which takes all the time that it is given
             now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
@@ -156,4 +164,4 @@ def _made_alone(
         found = optimise_set([problem], options, own)
         made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
     pairs = zip(numbers, wanted, strict=True)
-    return [made[problem] + posing.axis_rad(number) for number, problem in pairs], interrupted
+    return [made[problem] + formulation.axis_rad(number) for number, problem in pairs], interrupted

@@ -11,7 +11,7 @@ from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
-from sordor_nmr.simulator.segments import Cutter
+from sordor_nmr.simulator.segments import Segmenter
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.support.arguments import arg
@@ -37,8 +37,8 @@ class Detection:
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
-        cut = Cutter(channels)
-        numbers: dict[gradients.Pieces, int] = {}
+        cut = Segmenter(channels)
+        numbers: dict[gradients.Segments, int] = {}
         weights = [
             (
                 row,
@@ -72,7 +72,7 @@ class Detection:
         """The nominal time for one B1 scale."""
         parts = self._parts(offsets_hz)
         player = Player(self.space, parts[0], self._scans)
-        averager = gradients.Averager(player, self.slices, self._hz_per_t)
+        averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
         return len(parts) * (player.seconds() + averager.seconds(self._scans))
 
     def lines(
@@ -91,7 +91,7 @@ class Detection:
     def _by_scan(self, player: Player, scale: float) -> Array:
         space, densities = self.space, {}
         if self._varying:
-            averager = gradients.Averager(player, self.slices, self._hz_per_t)
+            averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
             averaged = averager.densities([self._scans[n] for n in self._varying], scale)
             densities = dict(zip(self._varying, averaged, strict=True))
         signals = []

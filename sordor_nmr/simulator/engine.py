@@ -4,19 +4,19 @@ from collections.abc import Callable
 
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.segments import Cutter
+from sordor_nmr.simulator.segments import Segmenter
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 
 
-class Engine:
+class SequenceSimulation:
     """In an `ideal` run every pulse takes no time, and a shape turns about its target axis."""
 
     def __init__(self, space: Hilbert, pulses: PulseSet, offsets_hz: Array, ideal: bool) -> None:
         self.space, self.sequence, self.set = space, space.sequence, pulses
         self.offsets_hz, self.ideal = offsets_hz, ideal
-        cut = Cutter({spin.channel for spin in self.sequence.spins})
+        cut = Segmenter({spin.channel for spin in self.sequence.spins})
         self._scans = [cut(scan.steps) for scan in timeline_of(self.sequence, pulses, ideal).scans]
         self._player = Player(space, offsets_hz, self._scans)
 

@@ -7,37 +7,45 @@ from itertools import groupby
 import numpy as np
 
 from sordor_nmr.kernels import sample_average as kernel
-from sordor_nmr.simulator.player import Player, stretch_of
+from sordor_nmr.simulator.player import Player, simultaneous_pulses
 from sordor_nmr.simulator.sample import Slices, slices_for
-from sordor_nmr.simulator.segments import Again, Graded, Kick, Piece, walk
-from sordor_nmr.simulator.simultaneous import Stretch
+from sordor_nmr.simulator.segments import (
+    GradientPulse,
+    RepeatedSegments,
+    RfUnderGradient,
+    Segment,
+    walk,
+)
+from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 
-Pieces = tuple[Piece, ...]
+Segments = tuple[Segment, ...]
 _SHORT_LOOP = 8  # fewer passes are played one by one
 _BLOCK_BYTES = 2**26  # of the propagators that differ from slice to slice
 _SECONDS_A_TABLE = 4e-3  # to set one up, whatever its size
 _POINTS_PER_WAVE, _DEGREE = 16, 7  # of the splines for pulses under a gradient; good to 1e-8
 
 
-def varies(piece: Piece) -> bool:
+def varies(piece: Segment) -> bool:
     """Whether it differs along the sample."""
-    return any(isinstance(each, Kick | Graded) for each, _ in walk((piece,)))
+    return any(isinstance(each, GradientPulse | RfUnderGradient) for each, _ in walk((piece,)))
 
 
-def slices_of(space: Hilbert, scans: Iterable[Pieces], hz_per_t: Mapping[str, float]) -> Slices:
+def slices_of(space: Hilbert, scans: Iterable[Segments], hz_per_t: Mapping[str, float]) -> Slices:
     most = np.zeros(3)
     for pieces in scans:
         area = np.zeros(3)
         for piece, times in walk(pieces):
-            if isinstance(piece, Kick):  # a `Graded` piece has one too, of its own area
+            if isinstance(
+                piece, GradientPulse
+            ):  # a `RfUnderGradient` piece has one too, of its own area
                 area += times * np.abs(piece.area)
         most = np.maximum(most, area)
     return slices_for(most * sum(hz_per_t[spin.channel] for spin in space.sequence.spins))
 
 
-class Averager:
+class SampleAverager:
     """`hz_per_t` is each channel's frequency over the field."""
 
     def __init__(self, player: Player, slices: Slices, hz_per_t: Mapping[str, float]) -> None:
@@ -52,14 +60,16 @@ class Averager:
         else:
             self._start = space.start(1)[0]
 
-    def seconds(self, scans: list[Pieces]) -> float:
+    def seconds(self, scans: list[Segments]) -> float:
         """The nominal time of `densities`, beside that of the pulses that no gradient meets."""
         size, count = self._player.space.size, self._slices.weights.size
         members = self._player.offsets_hz.size * count
         varying = [piece for pieces in scans for piece, _ in walk(pieces) if varies(piece)]
-        products = sum(4 * math.log2(p.count + 1) if isinstance(p, Again) else 1 for p in varying)
+        products = sum(
+            4 * math.log2(p.count + 1) if isinstance(p, RepeatedSegments) else 1 for p in varying
+        )
         seconds = products * members * (size**2 * self._start.shape[1] + 8) * 3e-10
-        for piece in {piece for piece in varying if isinstance(piece, Graded)}:
+        for piece in {piece for piece in varying if isinstance(piece, RfUnderGradient)}:
             nodes = self._nodes(piece)
             own = self._own_offsets(piece)
             stretch = self._stretch(piece, own[:1] if nodes is None else nodes[[0]])
@@ -68,15 +78,15 @@ class Averager:
             seconds += points * size**2 * 1e-7 + _SECONDS_A_TABLE
         return seconds
 
-    def densities(self, scans: list[Pieces], scale: float) -> list[Array]:
+    def densities(self, scans: list[Segments], scale: float) -> list[Array]:
         """For each scan, (offsets, levels, levels)."""
         player, size = self._player, self._player.space.size
         members, count = player.offsets_hz.size, self._slices.weights.size
-        kicks: dict[Kick, int] = {}
-        graded: dict[Graded, int] = {}
+        kicks: dict[GradientPulse, int] = {}
+        graded: dict[RfUnderGradient, int] = {}
         chains = []
         for pieces in scans:
-            steady: dict[Pieces | float, int] = {}
+            steady: dict[Segments | float, int] = {}
             chain = self._chain(pieces, steady, kicks, graded)
             chains.append((np.array(chain, dtype=np.int64).reshape(-1, 2), steady))
         tables = [self._table(piece, scale) for piece in graded]
@@ -103,10 +113,10 @@ class Averager:
 
     def _chain(
         self,
-        pieces: Pieces,
-        steady: dict[Pieces | float, int],
-        kicks: dict[Kick, int],
-        graded: dict[Graded, int],
+        pieces: Segments,
+        steady: dict[Segments | float, int],
+        kicks: dict[GradientPulse, int],
+        graded: dict[RfUnderGradient, int],
     ) -> list[tuple[int, int]]:
         """Numbers each new factor. A time in `steady` stands for the offsets' precession alone."""
         chain = []
@@ -115,15 +125,15 @@ class Averager:
                 chain.append((kernel.EVERYWHERE, steady.setdefault(tuple(run), len(steady))))
                 continue
             for piece in run:
-                if isinstance(piece, Kick):
+                if isinstance(piece, GradientPulse):
                     chain.append((kernel.DIAGONAL, kicks.setdefault(piece, len(kicks))))
-                elif isinstance(piece, Graded):
+                elif isinstance(piece, RfUnderGradient):
                     chain.append((kernel.BY_SLICE, graded.setdefault(piece, len(graded))))
                     if piece.drive.tones[0].channel != self._player.sweep:
                         place = steady.setdefault(piece.drive.seconds, len(steady))
                         chain.append((kernel.EVERYWHERE, place))
                 else:
-                    assert isinstance(piece, Again)
+                    assert isinstance(piece, RepeatedSegments)
                     body = self._chain(piece.pieces, steady, kicks, graded)
                     if piece.count < _SHORT_LOOP and len(body) < 100:
                         chain += body * piece.count
@@ -131,23 +141,25 @@ class Averager:
                         chain += [(kernel.BEGIN, 0), *body, (kernel.REPEAT, piece.count)]
         return chain
 
-    def _kick(self, kick: Kick, places: Array) -> Array:
+    def _kick(self, kick: GradientPulse, places: Array) -> Array:
         orders = self._player.orders
         waves = sum((0 if c == kick.spared else self._hz_per_t[c]) * orders[c] for c in orders)
         return np.asarray(np.exp(-2j * np.pi * np.outer(waves, np.array(kick.area) @ places)))
 
-    def _own_offsets(self, piece: Graded) -> Array:
+    def _own_offsets(self, piece: RfUnderGradient) -> Array:
         return self._player.offsets_on(piece.drive.tones[0].channel)
 
-    def _shifts_hz(self, piece: Graded, places: Array) -> Array:
+    def _shifts_hz(self, piece: RfUnderGradient, places: Array) -> Array:
         """On the channel of its pulse, a gradient is a further offset."""
         hz_per_t = self._hz_per_t[piece.drive.tones[0].channel]
         return np.asarray(hz_per_t * np.array(piece.strength) @ places)
 
-    def _stretch(self, piece: Graded, offsets_hz: Array) -> Stretch:
-        return stretch_of(self._player.space, piece.drive, offsets_hz, piece.drive.tones[0].channel)
+    def _stretch(self, piece: RfUnderGradient, offsets_hz: Array) -> SimultaneousPulses:
+        return simultaneous_pulses(
+            self._player.space, piece.drive, offsets_hz, piece.drive.tones[0].channel
+        )
 
-    def _nodes(self, piece: Graded) -> Array | None:
+    def _nodes(self, piece: RfUnderGradient) -> Array | None:
         """The offsets for a spline of its propagator; None where that would not pay."""
         own, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
         low, high = own.min() + shifts.min() - 1e-3, own.max() + shifts.max() + 1e-3
@@ -157,7 +169,7 @@ class Averager:
         most = min(np.unique(own).size * shifts.size, _BLOCK_BYTES // (16 * orders.size**2))
         return np.linspace(low, high, count) if count < most else None
 
-    def _table(self, piece: Graded, scale: float) -> Callable[[Array], Array]:
+    def _table(self, piece: RfUnderGradient, scale: float) -> Callable[[Array], Array]:
         """From places to propagators (offsets, d, d, places)."""
         from scipy.interpolate import make_interp_spline  # slow to import
 

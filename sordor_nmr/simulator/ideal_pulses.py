@@ -6,7 +6,16 @@ from functools import cache
 
 import numpy as np
 
-from sordor_nmr.model.timeline import Burst, Event, Instant, Label, Repeat, Step, Timeline, events
+from sordor_nmr.model.timeline import (
+    Burst,
+    Event,
+    Instant,
+    Label,
+    Repeat,
+    Timeline,
+    TimelineStep,
+    events,
+)
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 
@@ -26,7 +35,7 @@ def turning_pulses(timeline: Timeline) -> dict[Label, str]:
     }
 
 
-def in_spin_locks(steps: tuple[Step, ...]) -> set[Label]:
+def in_spin_locks(steps: tuple[TimelineStep, ...]) -> set[Label]:
     """The pulses of loops that have no pause."""
     labels: set[Label] = set()
     for loop in (step for step in steps if isinstance(step, Repeat)):

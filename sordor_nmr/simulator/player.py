@@ -8,8 +8,16 @@ import numpy as np
 from scipy.linalg import expm
 
 from sordor_nmr.kernels import quaternions
-from sordor_nmr.simulator.segments import Again, Drive, Flip, Piece, Turn, Wait, walk
-from sordor_nmr.simulator.simultaneous import Stretch
+from sordor_nmr.simulator.segments import (
+    FreeEvolution,
+    InstantRotation,
+    RepeatedSegments,
+    RfSegment,
+    Segment,
+    ZRotation,
+    walk,
+)
+from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert, multiply
 from sordor_nmr.support.arrays import Array
 
@@ -18,8 +26,10 @@ _SMALL_MATRIX = 16
 _KEPT_BYTES = 2**26  # of propagators that are kept for their next use
 
 
-def stretch_of(space: Hilbert, drive: Drive, offsets_hz: Array, along: str) -> Stretch:
-    return Stretch(
+def simultaneous_pulses(
+    space: Hilbert, drive: RfSegment, offsets_hz: Array, along: str
+) -> SimultaneousPulses:
+    return SimultaneousPulses(
         space,
         {tone.channel: tone.waveform.cut(tone.start_s, drive.seconds) for tone in drive.tones},
         offsets_hz,
@@ -31,19 +41,19 @@ def stretch_of(space: Hilbert, drive: Drive, offsets_hz: Array, along: str) -> S
 class Player:
     """`scans` are all that it will be asked to play; they tell which propagators pay."""
 
-    def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Piece, ...]]):
+    def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Segment, ...]]):
         self.space, self.offsets_hz = space, offsets_hz
         self.sweep = space.sequence.sweep
         self.orders = {spin.channel: space.orders(spin.channel) for spin in space.sequence.spins}
-        self._stretches: dict[Drive, Stretch] = {}
+        self._stretches: dict[RfSegment, SimultaneousPulses] = {}
         self._kept: dict[object, Array] = {}
-        self._uses: Counter[Drive] = Counter()
+        self._uses: Counter[RfSegment] = Counter()
         self._products = self._kept_bytes = 0
         for pieces in scans:
             for piece, times in walk(pieces):
-                if isinstance(piece, Drive):
+                if isinstance(piece, RfSegment):
                     self._uses[piece] += times
-                if not isinstance(piece, Turn):
+                if not isinstance(piece, ZRotation):
                     self._products += 1 if space.size <= _LARGEST_MATRIX else times
 
     def offsets_on(self, channel: str) -> Array:
@@ -61,24 +71,24 @@ class Player:
         )
         return pulses + self._products * count * size**2 * 1e-8
 
-    def play(self, pieces: tuple[Piece, ...], states: Array, scale: float) -> Array:
+    def play(self, pieces: tuple[Segment, ...], states: Array, scale: float) -> Array:
         """`states` are (offsets, dimension, columns). Gradients are not played here."""
         for piece in pieces:
-            if isinstance(piece, Turn):
+            if isinstance(piece, ZRotation):
                 angles = sum(np.radians(angle) * self.orders[c] for c, angle in piece.angles)
                 states = states * np.exp(-1j * np.asarray(angles))[:, None]
-            elif isinstance(piece, Wait):
+            elif isinstance(piece, FreeEvolution):
                 states = self._wait(piece.seconds, states)
-            elif isinstance(piece, Flip):
+            elif isinstance(piece, InstantRotation):
                 states = self.space.rotate(self._flip(piece), states)
-            elif isinstance(piece, Again):
+            elif isinstance(piece, RepeatedSegments):
                 states = self._again(piece, states, scale)
             else:
-                assert isinstance(piece, Drive)
+                assert isinstance(piece, RfSegment)
                 states = self._drive(piece, states, scale)
         return states
 
-    def propagator(self, pieces: tuple[Piece, ...], scale: float) -> Array:
+    def propagator(self, pieces: tuple[Segment, ...], scale: float) -> Array:
         if (matrix := self._kept.get((pieces, scale))) is None:
             identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
             matrix = self._keep((pieces, scale), self.play(pieces, identity, scale))
@@ -96,7 +106,7 @@ class Player:
         self._kept[key] = value
         return value
 
-    def _again(self, loop: Again, states: Array, scale: float) -> Array:
+    def _again(self, loop: RepeatedSegments, states: Array, scale: float) -> Array:
         size = self.space.size
         if size > _SMALL_MATRIX and (size > _LARGEST_MATRIX or loop.count < 2 * size):
             for _ in range(loop.count):
@@ -107,19 +117,21 @@ class Player:
             whole = self._keep((loop, scale), np.linalg.matrix_power(once, loop.count))
         return multiply(whole, states)
 
-    def _drive(self, drive: Drive, states: Array, scale: float) -> Array:
+    def _drive(self, drive: RfSegment, states: Array, scale: float) -> Array:
         if (matrix := self._kept.get((drive, scale))) is None:
             if not self._as_matrix(drive):
                 return self._stretch(drive).evolve(states, scale)
             matrix = self._keep((drive, scale), self._stretch(drive).propagators(scale))
         return multiply(matrix, states)
 
-    def _stretch(self, drive: Drive) -> Stretch:
+    def _stretch(self, drive: RfSegment) -> SimultaneousPulses:
         if drive not in self._stretches:
-            self._stretches[drive] = stretch_of(self.space, drive, self.offsets_hz, self.sweep)
+            self._stretches[drive] = simultaneous_pulses(
+                self.space, drive, self.offsets_hz, self.sweep
+            )
         return self._stretches[drive]
 
-    def _as_matrix(self, drive: Drive) -> bool:
+    def _as_matrix(self, drive: RfSegment) -> bool:
         size = self.space.size
         if size <= _SMALL_MATRIX or size > _LARGEST_MATRIX:
             return size <= _SMALL_MATRIX
@@ -144,7 +156,7 @@ class Player:
             coupled = self._keep(("drift", seconds), expm(drift * seconds))
         return np.asarray(precession * multiply(coupled, states))
 
-    def _flip(self, flip: Flip) -> Array:
+    def _flip(self, flip: InstantRotation) -> Array:
         if (product := self._kept.get(flip)) is not None:
             return product
         by_channel = dict(flip.rotations)

@@ -12,7 +12,7 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, shared_out
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.simulator.engine import Engine
+from sordor_nmr.simulator.engine import SequenceSimulation
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arguments import arg
@@ -101,8 +101,8 @@ def simulate(
     pulses = with_fitted_dispersion(pulses, sequence, regions.width)
     spaces = [Hilbert(sequence), *([Liouville(sequence)] if sequence.relaxes else [])]
     grid, scattered = _grid(sequence, duration_s, regions, offsets, spaces[-1].size, sample)
-    real = [Engine(space, pulses, grid, ideal=False) for space in spaces]
-    ideal = [Engine(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
+    real = [SequenceSimulation(space, pulses, grid, ideal=False) for space in spaces]
+    ideal = [SequenceSimulation(space, pulses, grid, ideal=True).at(1.0) for space in spaces]
     seconds = len(b1.scales) * sum(engine.seconds() for engine in real)
     check_time(sequence.name, seconds, f"{arg('offsets')}, B1 values, scans or spins")
 
@@ -160,7 +160,7 @@ def _of_states(space: Hilbert, target: Array, achieved: Array) -> Array:
 def ideal_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
     """The `ideal_signal` of a profile, without the cost of the real pulses."""
     space = Liouville(sequence) if sequence.relaxes else Hilbert(sequence)
-    return _summed(space, Engine(space, pulses, offsets_hz, ideal=True).at(1.0))
+    return _summed(space, SequenceSimulation(space, pulses, offsets_hz, ideal=True).at(1.0))
 
 
 def _receiver(sequence: Sequence) -> Array:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Repeat, Step, Waveform
+from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Repeat, TimelineStep, Waveform
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
@@ -16,19 +16,19 @@ _DIGITS = 15  # of a time in seconds; pieces that agree to these share a propaga
 
 
 @dataclass(frozen=True)
-class Wait:
+class FreeEvolution:
     seconds: float
 
 
 @dataclass(frozen=True)
-class Turn:
+class ZRotation:
     """Rotations about z, in degrees by channel."""
 
     angles: tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
-class Tone:
+class ChannelRf:
     """A waveform from `start_s` on, at phase zero in a frame `offset_hz` above the carrier."""
 
     channel: str
@@ -38,18 +38,18 @@ class Tone:
 
 
 @dataclass(frozen=True)
-class Drive:
-    tones: tuple[Tone, ...]
+class RfSegment:
+    tones: tuple[ChannelRf, ...]
     seconds: float
 
 
 @dataclass(frozen=True)
-class Flip:
+class InstantRotation:
     rotations: tuple[tuple[str, Callable[[Array], Array]], ...]
 
 
 @dataclass(frozen=True)
-class Kick:
+class GradientPulse:
     """A gradient's area in T·s/m, on every channel but the `spared` one."""
 
     area: Vector
@@ -57,48 +57,56 @@ class Kick:
 
 
 @dataclass(frozen=True)
-class Graded:
+class RfUnderGradient:
     """rf on one channel under a steady gradient in T/m, which acts on that channel alone."""
 
-    drive: Drive
+    drive: RfSegment
     strength: Vector
 
 
 @dataclass(frozen=True)
-class Again:
+class RepeatedSegments:
     count: int
-    pieces: tuple["Piece", ...]
+    pieces: tuple["Segment", ...]
 
 
-Piece = Wait | Turn | Drive | Flip | Kick | Graded | Again
+Segment = (
+    FreeEvolution
+    | ZRotation
+    | RfSegment
+    | InstantRotation
+    | GradientPulse
+    | RfUnderGradient
+    | RepeatedSegments
+)
 
 
-def walk(pieces: tuple[Piece, ...], times: int = 1) -> Iterator[tuple[Piece, int]]:
+def walk(pieces: tuple[Segment, ...], times: int = 1) -> Iterator[tuple[Segment, int]]:
     for piece in pieces:
         yield piece, times
-        if isinstance(piece, Again):
+        if isinstance(piece, RepeatedSegments):
             yield from walk(piece.pieces, times * piece.count)
 
 
-class Cutter:
+class Segmenter:
     """Cuts steps, remembering events. rf on channels that hold no spin is left out."""
 
     def __init__(self, channels: Collection[str]) -> None:
         self._channels = channels
-        self._known: dict[Event, list[Piece]] = {}
+        self._known: dict[Event, list[Segment]] = {}
 
-    def __call__(self, steps: tuple[Step, ...]) -> tuple[Piece, ...]:
-        pieces: list[Piece] = []
+    def __call__(self, steps: tuple[TimelineStep, ...]) -> tuple[Segment, ...]:
+        pieces: list[Segment] = []
         for step in steps:
             if isinstance(step, Repeat):
-                pieces.append(Again(step.count, self(step.steps)))
+                pieces.append(RepeatedSegments(step.count, self(step.steps)))
                 continue
             if (cut := self._known.get(step)) is None:
                 cut = self._known[step] = list(self._cut(step))
             pieces += cut
         return _joined(pieces)
 
-    def _cut(self, event: Event) -> Iterator[Piece]:
+    def _cut(self, event: Event) -> Iterator[Segment]:
         bursts = [b for b in event.bursts if b.channel in self._channels and b.label.rf_hz]
         instants = [each for each in event.instants if each.channel in self._channels]
         moments = [0.0, event.duration_s, *(each.start_s for each in instants)]
@@ -107,19 +115,19 @@ class Cutter:
         for start, end in pairwise([*cuts, None]):
             assert start is not None
             if now := [each for each in instants if abs(each.start_s - start) <= TICK_S]:
-                yield Turn(tuple((each.channel, -each.phase_deg) for each in now))
-                yield Flip(tuple((each.channel, each.rotation) for each in now))
-                yield Turn(tuple((each.channel, each.phase_deg) for each in now))
+                yield ZRotation(tuple((each.channel, -each.phase_deg) for each in now))
+                yield InstantRotation(tuple((each.channel, each.rotation) for each in now))
+                yield ZRotation(tuple((each.channel, each.phase_deg) for each in now))
             if end is None:
                 break
             middle = (start + end) / 2
             if on := [b for b in bursts if 0 < middle - b.start_s < b.duration_s]:
                 yield from _driven(event, on, start, end)
                 continue
-            yield Wait(end - start)
+            yield FreeEvolution(end - start)
             if any(area := _area(event.gradients, start, end)):
-                yield Kick(area)
-        yield Turn(tuple((c, -angle) for c, angle in event.turns_deg if c in self._channels))
+                yield GradientPulse(area)
+        yield ZRotation(tuple((c, -angle) for c, angle in event.turns_deg if c in self._channels))
 
 
 def _distinct(moments: list[float]) -> list[float]:
@@ -141,7 +149,7 @@ def _edges(gradient: Gradient) -> Array:
     return gradient.start_s + np.linspace(0, gradient.duration_s, len(gradient.shape) + 1)
 
 
-def _driven(event: Event, on: list[Burst], start: float, end: float) -> Iterator[Piece]:
+def _driven(event: Event, on: list[Burst], start: float, end: float) -> Iterator[Segment]:
     names = " and ".join(burst.label.name for burst in on)
     if len({burst.channel for burst in on}) < len(on):
         raise InputError(f"{event.source}: {names} at once on one nucleus cannot be simulated")
@@ -156,8 +164,8 @@ def _driven(event: Event, on: list[Burst], start: float, end: float) -> Iterator
         if len(on) > 1 and (x or y or z):
             raise InputError(f"{event.source}: a gradient during both {names} cannot be simulated")
 
-        def phases(time: float, sign: int) -> Turn:
-            return Turn(tuple((burst.channel, sign * _phase_deg(burst, time)) for burst in on))
+        def phases(time: float, sign: int) -> ZRotation:
+            return ZRotation(tuple((burst.channel, sign * _phase_deg(burst, time)) for burst in on))
 
         yield phases(begin, -1)
         yield from _cycles(on, begin, finish, (round(x, 12), round(y, 12), round(z, 12)))
@@ -168,12 +176,12 @@ def _phase_deg(burst: Burst, time: float) -> float:
     return burst.phase_deg + burst.lead_deg + 360 * burst.offset_hz * (time - burst.start_s)
 
 
-def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iterator[Piece]:
+def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iterator[Segment]:
     """Whole cycles of a decoupler become a loop, if all else that plays stays constant."""
 
-    def part(begin: float, seconds: float) -> list[Piece]:
+    def part(begin: float, seconds: float) -> list[Segment]:
         tones = (
-            Tone(
+            ChannelRf(
                 b.channel,
                 b.waveform,
                 round(b.waveform.wrapped(b.skip_s + begin - b.start_s), _DIGITS),
@@ -181,11 +189,11 @@ def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iter
             )
             for b in on
         )
-        drive = Drive(tuple(tones), round(seconds, _DIGITS))
+        drive = RfSegment(tuple(tones), round(seconds, _DIGITS))
         if seconds <= TICK_S or not any(strength):
             return [drive] if seconds > TICK_S else []
         x, y, z = (value * seconds for value in strength)
-        return [Graded(drive, strength), Kick((x, y, z), on[0].channel)]
+        return [RfUnderGradient(drive, strength), GradientPulse((x, y, z), on[0].channel)]
 
     changing = [burst for burst in on if not burst.waveform.constant]
     if len(changing) == 1 and (cycle := (burst := changing[0]).waveform.cycle_s):
@@ -193,32 +201,32 @@ def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iter
         head = waveform.duration_s - waveform.wrapped(burst.skip_s + start - burst.start_s)
         if (count := math.floor((end - start - head) / cycle)) > 0:
             yield from part(start, head)
-            yield Again(count, tuple(part(start + head, cycle)))
+            yield RepeatedSegments(count, tuple(part(start + head, cycle)))
             start += head + count * cycle
     yield from part(start, end - start)
 
 
-def _joined(pieces: list[Piece]) -> tuple[Piece, ...]:
+def _joined(pieces: list[Segment]) -> tuple[Segment, ...]:
     """Waits, turns and kicks commute, so between two pulses there is at most one of each."""
-    joined: list[Piece] = []
+    joined: list[Segment] = []
     seconds, area = 0.0, np.zeros(3)
     angles: dict[str, float] = {}
     for piece in [*pieces, None]:
-        if isinstance(piece, Wait):
+        if isinstance(piece, FreeEvolution):
             seconds += piece.seconds
-        elif isinstance(piece, Turn):
+        elif isinstance(piece, ZRotation):
             for channel, angle in piece.angles:
                 angles[channel] = angles.get(channel, 0.0) + angle
-        elif isinstance(piece, Kick) and piece.spared is None:
+        elif isinstance(piece, GradientPulse) and piece.spared is None:
             area += piece.area
         else:
             if seconds:
-                joined.append(Wait(round(seconds, _DIGITS)))
+                joined.append(FreeEvolution(round(seconds, _DIGITS)))
             if any(area := area.round(17)):
-                joined.append(Kick((float(area[0]), float(area[1]), float(area[2]))))
+                joined.append(GradientPulse((float(area[0]), float(area[1]), float(area[2]))))
             # A spin-1/2's propagator comes back to itself only after two whole turns.
             if turned := [(c, a) for c, angle in angles.items() if (a := round(angle, 10) % 720)]:
-                joined.append(Turn(tuple(turned)))
+                joined.append(ZRotation(tuple(turned)))
             if piece is not None:
                 joined.append(piece)
             seconds, area, angles = 0.0, np.zeros(3), {}

@@ -18,7 +18,7 @@ from sordor_nmr.support.arrays import Array
 
 def timeline_of(sequence: Sequence, pulses: PulseSet, ideal: bool = False) -> timeline.Timeline:
     """With `ideal`, every pulse takes no time, and a shape turns about its target axis."""
-    writer = _Writer(sequence, pulses, ideal)
+    writer = _TimelineWriter(sequence, pulses, ideal)
     receiver = sequence.receiver_deg
     scans = (
         Scan(writer.steps(sequence.steps, scan), receiver[scan % len(receiver)])
@@ -28,13 +28,13 @@ def timeline_of(sequence: Sequence, pulses: PulseSet, ideal: bool = False) -> ti
     return timeline.Timeline(tuple(scans), observed)
 
 
-class _Writer:
+class _TimelineWriter:
     def __init__(self, sequence: Sequence, pulses: PulseSet, ideal: bool) -> None:
         self.sequence, self.set, self.ideal = sequence, pulses, ideal
         self._events: dict[tuple[int, tuple[float, ...]], Event] = {}
         self._played: dict[Rf, tuple[Waveform | Callable[[Array], Array], float]] = {}
 
-    def steps(self, steps: tuple[Step, ...], scan: int) -> tuple[timeline.Step, ...]:
+    def steps(self, steps: tuple[Step, ...], scan: int) -> tuple[timeline.TimelineStep, ...]:
         return tuple(
             Repeat(step.count, self.steps(step.steps, scan))
             if isinstance(step, Loop)

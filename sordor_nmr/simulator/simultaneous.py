@@ -18,7 +18,7 @@ _INTERPOLATION_ENTRIES = 4_000_000
 
 
 @dataclass(eq=False)
-class Stretch:
+class SimultaneousPulses:
     """Pulses by channel, centred on one another, at zero phase.
 
     `half` is -1 or +1 for only the part before or after the centre. The offsets are those of the

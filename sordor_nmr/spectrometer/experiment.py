@@ -17,10 +17,10 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.compiler import compile_code
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES, Code, preprocess
-from sordor_nmr.programs.run.interpreter import Machine
+from sordor_nmr.programs.run.interpreter import Interpreter
 from sordor_nmr.programs.run.reading import Reading, read_row
 from sordor_nmr.programs.run.rows import dimension_order
-from sordor_nmr.programs.run.setup import Text
+from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
@@ -142,9 +142,9 @@ class Experiment(Shown):
 
     def computed(self) -> dict[str, float]:
         """What the relations before `ze` give to parameters, in the units that TopSpin shows."""
-        machine = Machine(self.program, self, 1)
-        machine.run(only_to_the_start=True)
-        return machine.variables.computed()
+        interpreter = Interpreter(self.program, self, 1)
+        interpreter.run(only_to_the_start=True)
+        return interpreter.variables.computed()
 
     def _changed_since(self) -> list[Remark]:
         if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):
@@ -246,9 +246,9 @@ class Experiment(Shown):
             self._shapes[slot] = as_played(shape, "topspin", self.mirror)
         return self._shapes[slot]
 
-    def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
+    def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
         path = self._path(kind, name, parameter)
-        return Text(read_text(path, _MAX_FILE_BYTES), str(path)) if path else None
+        return FileText(read_text(path, _MAX_FILE_BYTES), str(path)) if path else None
 
     def missing(self, name: str, parameter: str = "") -> str:
         if not name:

@@ -9,17 +9,19 @@ from hypothesis import strategies as st
 
 import sordor_nmr as sn
 from sordor_nmr.api import design, design_for, quantities
-from sordor_nmr.redesign.request import Wish
+from sordor_nmr.redesign.request import RedesignRequest
 
 
 @pytest.fixture
 def asked(monkeypatch):
     """`design` and `design_for` give back what they would work on."""
     monkeypatch.setattr(design, "run_design", lambda request, *_: request)
-    monkeypatch.setattr(design_for, "improve", lambda plan, *_: plan.wish)
+    monkeypatch.setattr(design_for, "improve", lambda plan, *_: plan.request)
 
 
-@pytest.mark.parametrize(("function", "value"), [(sn.design, sn.Request), (sn.design_for, Wish)])
+@pytest.mark.parametrize(
+    ("function", "value"), [(sn.design, sn.Request), (sn.design_for, RedesignRequest)]
+)
 def test_every_field_is_an_argument(function, value):
     fields = {field.name for field in dataclasses.fields(value)}
     assert fields <= inspect.signature(function).parameters.keys()
@@ -57,7 +59,7 @@ def test_a_job_over_a_band(asked, band):
     ],
 )
 def test_an_experiment_as_it_is_typed(asked, options, wanted):
-    assert sn.design_for("hsqc", "13C", **options) == Wish("hsqc", "13C", **wanted)
+    assert sn.design_for("hsqc", "13C", **options) == RedesignRequest("hsqc", "13C", **wanted)
 
 
 def test_validating_as_in_the_shell(run):

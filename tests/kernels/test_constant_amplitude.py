@@ -9,7 +9,7 @@ from sordor_nmr.kernels import any_waveform, quaternions, reference
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Grid, Problem
 from sordor_nmr.optimiser.costs.through_probe import FilteredObjective
-from sordor_nmr.optimiser.matched_sets.shared_dispersion import Joint
+from sordor_nmr.optimiser.matched_sets.shared_dispersion import SharedDispersionCost
 
 PROBLEM = Problem(70, 5, 0.3, Dispersion(3.0, (0.1, -0.05)))
 
@@ -53,7 +53,7 @@ def test_gradient_matches_finite_differences(slices, kind):
 def test_joint_gradient_matches_finite_differences():
     grid = Grid.uniform(12, 15, B1())
     problems = [Problem(flip, 4, 0.3, PROBLEM.dispersion) for flip in (90, 180)]
-    joint = Joint([Objective(problem, grid, 1, np.float64) for problem in problems])
+    joint = SharedDispersionCost([Objective(problem, grid, 1, np.float64) for problem in problems])
     x = np.random.default_rng(3).uniform(0, 5, 15)
     expected = finite_differences(joint.cost, x)
     joint.cost(x)

@@ -8,7 +8,7 @@ from sordor_nmr.kernels import descent
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid, fine_grid
-from sordor_nmr.optimiser.searching.solvers import Stop, levenberg_marquardt
+from sordor_nmr.optimiser.searching.solvers import StopRule, levenberg_marquardt
 
 PLAIN = Problem(90, 14, 0.3, b1=B1.uniform(0.05)).with_q(0.2)
 SPARING = Regions(((0.1, 0.6),), ((-0.45, -0.35),))
@@ -54,7 +54,9 @@ def settled():
 def test_a_descent_ends_where_a_second_order_solver_gains_nothing():
     objective, _, state, value = settled()
     assert value < 0.05
-    assert levenberg_marquardt(objective, state[0], Stop()).cost == pytest.approx(value, rel=0.01)
+    assert levenberg_marquardt(objective, state[0], StopRule()).cost == pytest.approx(
+        value, rel=0.01
+    )
 
 
 def test_without_friction_the_energy_is_kept():

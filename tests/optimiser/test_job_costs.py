@@ -9,7 +9,7 @@ from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Problem, fine_grid
 from sordor_nmr.optimiser.costs.through_probe import FilteredObjective
-from sordor_nmr.optimiser.costs.worst_point import Balanced
+from sordor_nmr.optimiser.costs.worst_point import MeanAndWorstCost
 
 OFF_CENTRE = Regions(((-1.2, -0.9), (-0.6, -0.2)), ((0.1, 0.15),))
 JOBS = {"rotate": 180, "excite": 70, "invert": 180, "flip-back": 90}
@@ -44,7 +44,11 @@ def test_gradients_against_finite_differences(job, kind):
     problem, grid = posed(job)
     cost = Objective(problem, grid, -1, np.float64)
     if kind != "plain":
-        cost = Balanced(cost) if kind == "balanced" else FilteredObjective(problem, grid, -1, 0.03)
+        cost = (
+            MeanAndWorstCost(cost)
+            if kind == "balanced"
+            else FilteredObjective(problem, grid, -1, 0.03)
+        )
     cost.cost(PHASES)
     slope, steps = cost.gradient(), 1e-6 * np.eye(PHASES.size)
     differences = [(cost.cost(PHASES + d) - cost.cost(PHASES - d)) / 2e-6 for d in steps]

@@ -11,17 +11,17 @@ from scipy.linalg import expm
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.optimiser.costs.problem import Grid
-from sordor_nmr.optimiser.searching.rounds import Effort, search
-from sordor_nmr.optimiser.together.coupled import Block, Coupled, Network
+from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
+from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network, PulseBlock
 from sordor_nmr.optimiser.together.delays import Delays, nearest
-from sordor_nmr.optimiser.together.moves import Joint
-from sordor_nmr.optimiser.together.problem import Term, Together
-from sordor_nmr.optimiser.together.products import Products
+from sordor_nmr.optimiser.together.moves import JointSearchProblem
+from sordor_nmr.optimiser.together.problem import JointProblem, PathwayTerm
+from sordor_nmr.optimiser.together.products import PathwayCost
 
 B, RF, SLICES = 4.0, 0.4, 24
 DELAYS = Delays(np.zeros(2), np.full(2, -4.0), np.full(2, 4.0), np.zeros((0, 2)))
-ECHO = Term(1.0, np.array([[0, 1, 0, 1], [0, 0, 2, 0]]), 2 + 0j, 0.3, np.array([1.0, -1.0]))
-PROBLEM = Together(B, RF, SLICES, (-0.5, 0.5), B1.uniform(0.05), (0.0, -1.0), (ECHO,), DELAYS)
+ECHO = PathwayTerm(1.0, np.array([[0, 1, 0, 1], [0, 0, 2, 0]]), 2 + 0j, 0.3, np.array([1.0, -1.0]))
+PROBLEM = JointProblem(B, RF, SLICES, (-0.5, 0.5), B1.uniform(0.05), (0.0, -1.0), (ECHO,), DELAYS)
 GRID = Grid.uniform(SLICES, 7, B1((0.9, 1.05), (1, 2)), symmetric=False)
 PHASES = np.random.default_rng(1).uniform(-2, 2, (2, SLICES))
 
@@ -43,14 +43,14 @@ def echo_signal(phases, lag, offsets, scale):
 
 
 def test_the_loss_is_one_less_the_echo():
-    losses = Products(PROBLEM, GRID, dtype=float).losses(PHASES, np.array([0.5, 0.1]))
+    losses = PathwayCost(PROBLEM, GRID, dtype=float).losses(PHASES, np.array([0.5, 0.1]))
     expected = [echo_signal(PHASES, 0.7, GRID.offsets[:7], scale) for scale in (0.9, 1.05)]
     assert losses == pytest.approx(1 - np.ravel(expected).real, abs=1e-10)
 
 
 def test_the_gradient_on_lone_spins():
-    stays = Term(0.4, np.array([[2, 0, 0, 0], [0, 0, 0, 2]]), 2j, 0.0, np.array([0.0, 1.0]))
-    products = Products(replace(PROBLEM, terms=(ECHO, stays)), GRID, dtype=float)
+    stays = PathwayTerm(0.4, np.array([[2, 0, 0, 0], [0, 0, 0, 2]]), 2j, 0.0, np.array([0.0, 1.0]))
+    products = PathwayCost(replace(PROBLEM, terms=(ECHO, stays)), GRID, dtype=float)
     x = np.r_[PHASES.ravel(), 100.0, 3.0]  # the first delay is past its bound
     expected = slopes(products.cost, x)
     products.cost(x)
@@ -60,14 +60,14 @@ def test_the_gradient_on_lone_spins():
 @given(st.floats(0.05, 0.95), st.integers(0, 2**32))
 def test_no_wrong_angle_gains(height, seed):
     """Staying in the plane has cos²(θ/2), which alone would send the angle to zero."""
-    term = Term(1.0, np.array([[2, 0, 0, 0]]), 2 / (1 + height) + 0j, 0.0, np.zeros(2))
-    products = Products(replace(PROBLEM, heights=(height,), terms=(term,)), GRID, dtype=float)
+    term = PathwayTerm(1.0, np.array([[2, 0, 0, 0]]), 2 / (1 + height) + 0j, 0.0, np.zeros(2))
+    products = PathwayCost(replace(PROBLEM, heights=(height,), terms=(term,)), GRID, dtype=float)
     phases = np.random.default_rng(seed).uniform(-3, 3, (1, SLICES))
     assert products.losses(phases, np.zeros(2)).min() > -1e-9
 
 
 def test_the_search_finds_an_echo():
-    (trial,), _ = search([[Joint(PROBLEM)]], Effort(0.3))
+    (trial,), _ = search([[JointSearchProblem(PROBLEM)]], SearchBudget(0.3))
     x = trial.best[0].phases
     lag = ECHO.lag + ECHO.lags @ DELAYS.at(x[-2:])
     signal = echo_signal(x[:-2].reshape(2, -1), lag, np.linspace(-0.5, 0.5, 40), 1.0)
@@ -108,7 +108,7 @@ class TwoSpins:
         return Network(
             self.fx + 1j * self.fy,
             self.fz.diagonal().real,
-            (Block(0, self.drift, ()), Block(1, self.drift, ((SLICES // 2, self.kick),))),
+            (PulseBlock(0, self.drift, ()), PulseBlock(1, self.drift, ((SLICES // 2, self.kick),))),
             np.arange(2),
             np.ones((2, 4, 4), complex),
             np.outer(times, energies),
@@ -136,7 +136,7 @@ class TwoSpins:
 
 def test_coupled_spins_and_their_derivatives():
     spins, changes = TwoSpins(), np.array([0.4, -0.7])
-    coupled = Coupled(spins.network(), GRID, B, RF, float)
+    coupled = CoupledSignal(spins.network(), GRID, B, RF, float)
 
     def signal(phases, changes):
         coupled.play(phases)

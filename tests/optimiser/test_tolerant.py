@@ -12,10 +12,10 @@ from sordor_nmr.optimiser.costs.objective import wrap
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets import atlas, budgets
 from sordor_nmr.optimiser.matched_sets.rivals import rivals_of
-from sordor_nmr.optimiser.searching.annealing import Annealed
+from sordor_nmr.optimiser.searching.annealing import AnnealingMoves
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.rounds import Trial
-from sordor_nmr.optimiser.searching.solvers import Stop
+from sordor_nmr.optimiser.searching.solvers import StopRule
 
 SPREAD = B1.uniform(0.05)
 SMALL = {"rf_hz": 14e3, "duration_s": 300e-6, "b1": SPREAD}
@@ -69,8 +69,8 @@ def test_every_entry_of_the_atlas_is_a_good_pair_for_its_settings():
     for entry in atlas.entries():
         for flip, pulse in zip(atlas.FLIPS_DEG, entry.pulses, strict=True):
             problem = Problem(flip, entry.b, entry.turns / entry.b, b1=B1.uniform(entry.spread))
-            terrain = Annealed(problem.with_q(entry.bq / entry.b))
-            found, _ = terrain.solve(terrain.resumed(pulse), Stop(steps=20))
+            terrain = AnnealingMoves(problem.with_q(entry.bq / entry.b))
+            found, _ = terrain.solve(terrain.resumed(pulse), StopRule(steps=20))
             assert found.cost < 1.5e-2, entry
 
 

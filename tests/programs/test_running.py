@@ -274,10 +274,10 @@ def test_a_character_that_only_looks_right_is_named(read, line, said):
 
 
 def test_a_row_out_of_reach_is_refused_without_running_to_the_limit(read, monkeypatch):
-    from sordor_nmr.programs.run.interpreter import Machine
+    from sordor_nmr.programs.run.interpreter import Interpreter
 
-    steps, execute = [], Machine._execute
-    monkeypatch.setattr(Machine, "_execute", lambda *given: steps.append(execute(*given)))
+    steps, execute = [], Interpreter._execute
+    monkeypatch.setattr(Interpreter, "_execute", lambda *given: steps.append(execute(*given)))
     endless = scan("p1 ph0", go="go=2 ph31\n  d1 wr #0 if #0 zd id0\n  goto 2")
     huge = {"indirect": [{"TD": 2_000_000_000}], "acquired": True}
     with pytest.raises(InputError, match="row 1999999999 lies past the limit"):

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from sordor_nmr import InputError
 from sordor_nmr.programs.run.lists import read_list
-from sordor_nmr.programs.run.setup import Text
+from sordor_nmr.programs.run.setup import FileText
 
 
 def values(text, kind="delay"):
-    return read_list(Text(text, "list"), kind).values
+    return read_list(FileText(text, "list"), kind).values
 
 
 @given(

@@ -7,11 +7,11 @@ from programs_to_improve import chirp
 
 from sordor_nmr import Experiment, Pulse, load_sequence
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.redesign.pathways.coherences import Levels, find_pathways
-from sordor_nmr.redesign.pathways.delays import NEW, find_knobs
-from sordor_nmr.redesign.pathways.ideal_scan import score_of
-from sordor_nmr.redesign.pathways.sites import Search, find_sites
-from sordor_nmr.redesign.pathways.unrolled import layouts
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis, find_pathways
+from sordor_nmr.redesign.pathways.delays import NEW, find_adjustable_delays
+from sordor_nmr.redesign.pathways.ideal_scan import ideal_scan
+from sordor_nmr.redesign.pathways.layout import layouts
+from sordor_nmr.redesign.pathways.sites import ReplacementRules, find_sites
 from sordor_nmr.simulator import spin_systems
 from sordor_nmr.simulator.detection import Detection, line_operators
 from sordor_nmr.simulator.sequence_timeline import timeline_of
@@ -34,14 +34,14 @@ def read(tmp_path):
 
 
 def sites_of(timeline, channel="1H"):
-    return find_sites(layouts(timeline), Search(channel, BAND, 20e3))
+    return find_sites(layouts(timeline), ReplacementRules(channel, BAND, 20e3))
 
 
 def pathways_of(timeline, channel="1H"):
     system = spin_systems.assumed_system(timeline, channel)
     lines = line_operators(system, timeline.observed, set(timeline.decoupled))
-    levels, (layout,) = Levels(system, lines, 0.0, weak=False), layouts(timeline)
-    score = score_of(layout, levels.channels, sites_of(timeline, channel)[0])
+    levels, (layout,) = Eigenbasis(system, lines, 0.0, weak=False), layouts(timeline)
+    score = ideal_scan(layout, levels.channels, sites_of(timeline, channel)[0])
     return find_pathways(score, levels), system
 
 
@@ -112,7 +112,7 @@ def test_the_phase_cycle_and_the_gradients_select(read, body, phases, expected):
 def test_the_pathways_add_up_to_the_simulated_signal(row):
     timeline = Experiment("hsqc").read(row).timeline
     pathways, system = pathways_of(timeline, "13C")
-    lags = pathways.histories(1) @ pathways.score.periods_s("13C")
+    lags = pathways.histories(1) @ pathways.scan.periods_s("13C")
     summed = np.exp(-2j * np.pi * 300 * lags) @ pathways.amplitudes
     simulated = Detection([timeline], system).lines(np.array([300.0]))[0, 0, :, 0]
     assert summed == pytest.approx(simulated, abs=2e-3)
@@ -125,15 +125,15 @@ def test_each_coupled_spin_has_its_own_pathway():
 
     pulses = PulseSet({role: Pulse.rectangular(flip, 1e6) for role, flip in flips.items()}, 1.0)
     (layout,) = layouts(timeline_of(sequence, pulses), timeless=True)
-    levels = Levels(sequence, np.kron([[0, 1], [0, 0]], np.eye(2))[None], 0.0, weak=True)
-    pathways = find_pathways(score_of(layout, levels.channels, []), levels)
+    levels = Eigenbasis(sequence, np.kron([[0, 1], [0, 0]], np.eye(2))[None], 0.0, weak=True)
+    pathways = find_pathways(ideal_scan(layout, levels.channels, []), levels)
     detected, partner = (pathways.distinct(spin)[0].tolist() for spin in (0, 1))
     assert [0, 0, 0, 1, -1] in detected and [0, 1, -1, 0, 0] in partner
 
 
 def test_each_gap_offers_the_delay_with_most_to_spare(read):
     timeline = read("p1 ph0\n10u\nd2\np2 ph0\np16:gp1\n200u\np1 ph0")
-    first, second, *_ = find_knobs(layouts(timeline), "1H", lambda _: True, 4e-6)
+    first, second, *_ = find_adjustable_delays(layouts(timeline), "1H", lambda _: True, 4e-6)
     assert (first.where[0].text, first.spare_s) == ("d2", pytest.approx(996e-6))
     # The delay after the gradient is needed, so a new one follows the pulse.
     assert (second.where[0].text, second.where[1]) == ("p2 ph0", NEW)

@@ -12,7 +12,16 @@ import numpy as np
 
 from sordor_nmr.model.findings import Remark
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.model.timeline import Burst, Event, Repeat, Scan, Step, Timeline, duration_s, events
+from sordor_nmr.model.timeline import (
+    Burst,
+    Event,
+    Repeat,
+    Scan,
+    Timeline,
+    TimelineStep,
+    duration_s,
+    events,
+)
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.units import show_time
@@ -82,9 +91,9 @@ def unbalanced_echoes(
     return list(remarks.values())
 
 
-def _unrolled(steps: tuple[Step, ...], channel: str) -> tuple[Step, ...]:
+def _unrolled(steps: tuple[TimelineStep, ...], channel: str) -> tuple[TimelineStep, ...]:
     """The first two passes of each loop that pulses on the channel are written out."""
-    result: list[Step] = []
+    result: list[TimelineStep] = []
     for step in steps:
         if isinstance(step, Repeat) and _bursts(step, channel) and len(result) < 2000:
             result += _unrolled(step.steps, channel) * min(step.count, 2)
@@ -95,11 +104,11 @@ def _unrolled(steps: tuple[Step, ...], channel: str) -> tuple[Step, ...]:
     return tuple(result)
 
 
-def _bursts(step: Step, channel: str) -> list[Burst]:
+def _bursts(step: TimelineStep, channel: str) -> list[Burst]:
     return [b for event, _ in events((step,)) for b in event.bursts if b.channel == channel]
 
 
-def _pulses(steps: tuple[Step, ...], channel: str) -> list[_Pulse]:
+def _pulses(steps: tuple[TimelineStep, ...], channel: str) -> list[_Pulse]:
     pulses: list[_Pulse] = []
     now = 0.0
     for place, step in enumerate(steps):
@@ -126,7 +135,7 @@ def _pulses(steps: tuple[Step, ...], channel: str) -> list[_Pulse]:
 
 
 def _unbalanced(
-    steps: tuple[Step, ...], channel: str, offset_hz: float, slack_s: float, dead_s: float
+    steps: tuple[TimelineStep, ...], channel: str, offset_hz: float, slack_s: float, dead_s: float
 ) -> Iterator[_Period]:
     dwells = [sum(event.dwell_s for event, _ in events((step,))) for step in steps]
 

@@ -19,7 +19,7 @@ _NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic 
 
 
 @dataclass(frozen=True, eq=False)
-class Blame:
+class PulseLoss:
     """`gain` is what the signal's size gains at `offsets_hz` if this pulse alone is ideal."""
 
     label: Label
@@ -36,9 +36,9 @@ class Blame:
         return float(self.offsets_hz[self.gain.argmax()])
 
 
-def blame(
+def pulse_losses(
     timeline: Timeline, system: Sequence, offsets_hz: Array, b1: B1, progress: Progress
-) -> list[Blame] | None:
+) -> list[PulseLoss] | None:
     """The costliest first; None if it would take too long.
 
     A shape is tried with its own phases and with straightened ones, and the better counts.
@@ -67,7 +67,7 @@ def blame(
     )
     real, *ideal = size(np.tensordot(b1.weights, lines, (0, 1)))
     found = [
-        Blame(label, pulses[label], offsets_hz, signal - real)
+        PulseLoss(label, pulses[label], offsets_hz, signal - real)
         for (label, _), signal in zip(trials, ideal, strict=True)
     ]
     best = {each.label: each for each in sorted(found, key=lambda each: each.mean_gain)}

@@ -13,7 +13,7 @@ from sordor_nmr.checks.experiment import silence
 from sordor_nmr.checks.experiment.assumptions import assumptions
 from sordor_nmr.checks.experiment.echoes import unbalanced_echoes
 from sordor_nmr.checks.experiment.gradient_ratios import misset_gradient
-from sordor_nmr.checks.experiment.pulse_losses import blame
+from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.settings import check_settings
 from sordor_nmr.checks.experiment.verdict import BothRows, ExperimentVerdict
 from sordor_nmr.formats.sequence_file import load_spins
@@ -97,7 +97,7 @@ def validate_row(
     elif not any(remark.level == "fault" for remark in remarks):
         others = _other_rows(experiment, row)
         remarks.append(silence.explain_silence(timeline, system, probes, best, others))
-    costs = blame(timeline, system, grid, b1, progress) if best >= silence.WEAK else None
+    costs = pulse_losses(timeline, system, grid, b1, progress) if best >= silence.WEAK else None
     if costs is None and best >= silence.WEAK:
         message = "Making each pulse ideal in turn would take too long."
         remarks.append(Remark("note", "no-blame", message))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.pulse_losses import Blame
+from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.silence import WEAK
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Remark
@@ -56,7 +56,7 @@ class ExperimentVerdict(Plotted):
     lines: Array
     best: float
     remarks: list[Remark]
-    blame: list[Blame] | None = None
+    blame: list[PulseLoss] | None = None
     min_signal: float | None = None
     both_rows: BothRows | None = None
     phase_cycle: int | None = None
@@ -126,7 +126,7 @@ class ExperimentVerdict(Plotted):
         return holding_ranges(self.offsets_hz, self.share)
 
     @property
-    def costly(self) -> list[Blame]:
+    def costly(self) -> list[PulseLoss]:
         """The pulses that cost something to speak of, the costliest first."""
         least = _LEAST_COST * max(self.best, 0.01)
         return [each for each in self.blame or [] if each.mean_gain >= least]
@@ -219,7 +219,7 @@ class ExperimentVerdict(Plotted):
             "ranges_hz": holding_ranges(self.offsets_hz, both.share),
         }
 
-    def _cost(self, blame: Blame) -> dict[str, Any]:
+    def _cost(self, blame: PulseLoss) -> dict[str, Any]:
         label = blame.label
         return {
             "pulse": label.name,

@@ -23,11 +23,11 @@ def design_for(
     force: bool,
     json: bool,
 ) -> None:
-    """`wished` are the fields of `Wish`. The calibration, or a data set's, is for a sequence."""
+    """`wished` are the fields of `RedesignRequest`. The calibration is for a sequence."""
     from sordor_nmr.api.design_for import improve
     from sordor_nmr.api.improvement import check_place
     from sordor_nmr.redesign.plan import Plan
-    from sordor_nmr.redesign.request import Wish
+    from sordor_nmr.redesign.request import RedesignRequest
     from sordor_nmr.support.shipped import experiment_folder
 
     if (calibration or parameters) and experiment_folder(wished["source"]):
@@ -39,7 +39,7 @@ def design_for(
         wished["nucleus"] = nucleus = wished["nucleus"] or parameters.nuclei[0]
         wished["field_t"] = wished["field_t"] or parameters.field_t
         calibration = parameters.calibration(nucleus)
-    plan = Plan.of(Wish(**wished, calibration=calibration))
+    plan = Plan.of(RedesignRequest(**wished, calibration=calibration))
     out = out or Path(plan.folder)
     check_place(plan, out, force)
     with output.progress() as progress:

@@ -78,7 +78,7 @@ def export(
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.exporters.shapes import check_vendor
-    from sordor_nmr.formats.redesign_folder import read_made
+    from sordor_nmr.formats.redesign_folder import read_redesign
     from sordor_nmr.spectrometer.install import user_folder
 
     vendor, console = check_vendor(to), options.raster(raster, min_slice)
@@ -89,8 +89,13 @@ def export(
         raise InputError("give a design's folder, a shape file, or --pulse ROLE=FILE")
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, vendor)
     source = source and design_folder(source)
-    if source and not sequence and (made := read_made(source)) and made.kind == "sequence":
-        sequence = [str(made.path)]
+    if (
+        source
+        and not sequence
+        and (redesign := read_redesign(source))
+        and redesign.kind == "sequence"
+    ):
+        sequence = [str(redesign.path)]
     sequences = _sequences(sequence or [], settings)
     if field is None and parameters is not None and "ppm" in (bw or "").lower():
         field = f"{parameters.field_t}T"

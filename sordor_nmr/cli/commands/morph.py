@@ -7,7 +7,7 @@ from typing import Annotated
 import sordor_nmr
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import option
-from sordor_nmr.optimiser.morph.settings import Settings
+from sordor_nmr.optimiser.morph.settings import MorphSettings
 
 
 def morph(
@@ -15,12 +15,12 @@ def morph(
     flip: options.Flips = None,
     max_b: Annotated[
         float, option("--max-b", "18", "The highest bandwidth x duration.")
-    ] = Settings.max_b,
-    step_b: Annotated[float, option("--step-b", "0.2", "The step in b.")] = Settings.step_b,
-    step_q: Annotated[float, option("--step-q", "0.01", "The step in Q.")] = Settings.step_q,
+    ] = MorphSettings.max_b,
+    step_b: Annotated[float, option("--step-b", "0.2", "The step in b.")] = MorphSettings.step_b,
+    step_q: Annotated[float, option("--step-q", "0.01", "The step in Q.")] = MorphSettings.step_q,
     solver: Annotated[
         str, option("--solver", "fast|paper", "Ours, or the paper's L-BFGS on its grids.")
-    ] = Settings.solver,
+    ] = MorphSettings.solver,
     seed: options.Seed = 0,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -28,7 +28,7 @@ def morph(
     json: options.Json = False,
 ) -> None:
     """Map fidelity over b and Q by the paper's morphic GRAPE. Run it again to resume."""
-    settings = Settings(options.flips(flip), max_b, step_b, step_q, solver.lower(), seed)
+    settings = MorphSettings(options.flips(flip), max_b, step_b, step_q, solver.lower(), seed)
     with output.progress() as progress:
         state = sordor_nmr.morph(
             out, jobs=jobs, scheduler=scheduler, force=force, progress=progress, **asdict(settings)

@@ -88,14 +88,14 @@ def validate(
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)
     least = given(min_signal, units.parse_share, "--min-signal")
 
-    from sordor_nmr.formats.redesign_folder import read_made
+    from sordor_nmr.formats.redesign_folder import read_redesign
     from sordor_nmr.support.files import check_folder
 
-    made = read_made(Path(sequence))
-    if made is not None and made.kind == "sequence":
-        pulses, sequence = pulses or Path(sequence), str(made.path)
-        spread = spread or made.pulses.b1
-    is_copy = made is not None and made.kind == "experiment"
+    redesign = read_redesign(Path(sequence))
+    if redesign is not None and redesign.kind == "sequence":
+        pulses, sequence = pulses or Path(sequence), str(redesign.path)
+        spread = spread or redesign.pulses.b1
+    is_copy = redesign is not None and redesign.kind == "experiment"
     if folder := Path(sequence) if is_copy else experiment_folder(sequence):
         options.refuse(
             "is for sequence files; an experiment brings its own pulses and parameters",

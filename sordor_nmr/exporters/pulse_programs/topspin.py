@@ -2,7 +2,13 @@
 
 from collections.abc import Callable
 
-from sordor_nmr.exporters.pulse_programs.writer import Limits, Program, infix, on_grid, slots
+from sordor_nmr.exporters.pulse_programs.writer import (
+    ProgramWriter,
+    VendorLimits,
+    infix,
+    on_grid,
+    slots,
+)
 from sordor_nmr.model import expressions
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, TOPSPIN_LEVEL_SLOTS
 from sordor_nmr.model.expressions import TIME, Expression, Length, Number, Parameter
@@ -11,7 +17,7 @@ from sordor_nmr.model.sequence import Block, Delay, Precession, Rf, Sequence, St
 from sordor_nmr.support import upward
 from sordor_nmr.support.files import one_line
 
-LIMITS = Limits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
+LIMITS = VendorLimits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
 
 AFTER_GETPROSOL = "Set each SPNAM after getprosol, which may overwrite these slots."
 
@@ -26,7 +32,7 @@ def render(
     mirror: bool = False,
 ) -> str:
     """`in_db` writes powers as attenuation, for consoles that do not count in watts."""
-    writer = _Writer(sequence, pulses, in_db, mirror)  # refuses what TopSpin cannot play
+    writer = _TopSpinWriter(sequence, pulses, in_db, mirror)  # refuses what TopSpin cannot play
     return writer.text(precession(sequence, pulses))
 
 
@@ -60,7 +66,7 @@ def on_the_carrier(slot: int, in_db: bool) -> list[str]:
     return [f'"{"spoff" if in_db else "spoffs"}{slot}=0"', f'"spoal{slot}=0.5"']
 
 
-class _Writer(Program):
+class _TopSpinWriter(ProgramWriter):
     def __init__(self, sequence: Sequence, pulses: PulseSet, in_db: bool, mirror: bool) -> None:
         super().__init__(sequence, pulses, LIMITS, mirror)
         self.in_db, self.slots = in_db, slots(pulses.pulses, in_db)

@@ -1,12 +1,12 @@
 """VnmrJ pulse sequences, in C."""
 
-from sordor_nmr.exporters.pulse_programs.writer import Limits, Program, infix, on_grid
+from sordor_nmr.exporters.pulse_programs.writer import ProgramWriter, VendorLimits, infix, on_grid
 from sordor_nmr.model.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
 from sordor_nmr.model.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Rf, Sequence, Step
 
-LIMITS = Limits("VnmrJ", channels=3, phase_step_deg=0.25, phase_cycles=30, loops=6)
+LIMITS = VendorLimits("VnmrJ", channels=3, phase_step_deg=0.25, phase_cycles=30, loops=6)
 
 _PREFIXES = ("obs", "dec", "dec2")
 _SMALL_PHASE = ("xmtrphase", "dcplrphase", "dcplr2phase")
@@ -52,7 +52,7 @@ static RfLevel level_for(double rf, RfLevel hard)
 
 
 def render(sequence: Sequence, pulses: PulseSet, mirror: bool = False) -> str:
-    return _Writer(sequence, pulses, mirror).text()
+    return _VnmrJWriter(sequence, pulses, mirror).text()
 
 
 def _no_decoupling(channel: int) -> list[str]:
@@ -68,7 +68,7 @@ def _decoupling_power(channel: int) -> str:
     return f"{prefix}power({coarse}); {prefix}pwrf({VNMRJ_FINE_POWERS[channel][-1]});"
 
 
-class _Writer(Program):
+class _VnmrJWriter(ProgramWriter):
     def __init__(self, sequence: Sequence, pulses: PulseSet, mirror: bool) -> None:
         super().__init__(sequence, pulses, LIMITS, mirror)
         self.levels = list(dict.fromkeys(map(self.level_key, sequence.pulses)))

@@ -18,7 +18,7 @@ FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
 
 
 @dataclass(frozen=True)
-class Limits:
+class VendorLimits:
     """What one vendor's programs can express."""
 
     vendor: str
@@ -43,14 +43,14 @@ def program_name(sequence: Sequence, pulses: PulseSet) -> str:
     return fitted(safe_name(stem or "sordor"), safe_name(sequence.name))
 
 
-class Program:
+class ProgramWriter:
     """A sequence checked against a vendor's limits, with its channels and tables numbered.
 
     `mirror` is for a console that counts phase the other way from its vendor's usual.
     """
 
     def __init__(
-        self, sequence: Sequence, pulses: PulseSet, limits: Limits, mirror: bool = False
+        self, sequence: Sequence, pulses: PulseSet, limits: VendorLimits, mirror: bool = False
     ) -> None:
         self.sequence, self.set, self.limits = sequence, pulses, limits
         self._sense = phase_sense(limits.vendor.lower(), mirror)

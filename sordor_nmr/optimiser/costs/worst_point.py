@@ -10,7 +10,7 @@ _NEGLIGIBLE = 0.3  # of the mean: a spared region that is better than this gains
 _SHARPNESS = 24  # the order of the norm that stands in for the maximum
 
 
-class Balanced:
+class MeanAndWorstCost:
     """mean · worst^e, with one such factor for the bands and one for the spared regions.
 
     Its gradient is the objective's own, under weights that follow the errors.

@@ -24,7 +24,7 @@ _LEVELS = 256  # of a stored phase
 
 
 @dataclass(frozen=True)
-class Entry:
+class AtlasEntry:
     """`turns` is rf times duration. `pulses` are time-symmetric, in the order of `FLIPS_DEG`."""
 
     b: float
@@ -45,7 +45,7 @@ class Entry:
 
 def nearby(
     problems: Sequence[Problem], q: float | None = None, reach: float = _REACH
-) -> list[Entry]:
+) -> list[AtlasEntry]:
     """The entries that are worth trying for a set, at any Q or at one, nearest first."""
     first = problems[0]
     if not first.b1.spread or first.b1.has_tail:
@@ -61,11 +61,11 @@ def covers(problems: Sequence[Problem], q: float | None = None) -> bool:
 
 
 @cache
-def entries() -> list[Entry]:
+def entries() -> list[AtlasEntry]:
     return read(PATH)
 
 
-def read(path: Path) -> list[Entry]:
+def read(path: Path) -> list[AtlasEntry]:
     with np.load(path) as stored:
         settings, signs, sizes = stored["settings"], stored["signs"], stored["sizes"]
         halves = np.split(stored["phases"] * (2 * np.pi / _LEVELS), np.cumsum(sizes))
@@ -74,12 +74,12 @@ def read(path: Path) -> list[Entry]:
         for half, sign in zip(halves, signs, strict=False)
     ]
     return [
-        Entry(b, turns, spread, bq, pulses[2 * k : 2 * k + 2])
+        AtlasEntry(b, turns, spread, bq, pulses[2 * k : 2 * k + 2])
         for k, (b, turns, spread, bq) in enumerate(settings.tolist())
     ]
 
 
-def write(path: Path, found: Sequence[Entry]) -> None:
+def write(path: Path, found: Sequence[AtlasEntry]) -> None:
     pulses = [pulse for entry in found for pulse in entry.pulses]
     halves = [pulse.phases[: pulse.phases.size // 2] for pulse in pulses]
     levels = np.rint(np.concatenate([[], *halves]) * (_LEVELS / (2 * np.pi))) % _LEVELS

@@ -22,7 +22,7 @@ _IN_THE_ATLAS = 0.3  # the share of the usual budget where good starts are known
 
 
 @dataclass(frozen=True)
-class Options:
+class SetOptions:
     """`q` None lets the search choose; `probe` is the probe's time constant over the duration.
 
     The search also chooses among the `evolutions` that an excitation may have. A `thorough` one
@@ -37,14 +37,14 @@ class Options:
     thorough: bool = False
 
 
-def usual_seconds(problem: Problem, pulses: int, options: Options) -> float:
+def usual_seconds(problem: Problem, pulses: int, options: SetOptions) -> float:
     """The budget beyond which a search from nothing gains little."""
     solve = solve_seconds(problem)
     budgets = [_budget(problem, options), *([_LONG_PULSE] if problem.b1.spread else [])]
     return pulses * max(min(solves * solve, most_s) for solves, most_s in budgets)
 
 
-def _budget(problem: Problem, options: Options) -> tuple[int, float]:
+def _budget(problem: Problem, options: SetOptions) -> tuple[int, float]:
     if problem.job == INVERT:
         return _TOLERANT_INVERSION if problem.b1.spread else _INVERSION
     if not problem.is_plain:
@@ -56,7 +56,7 @@ def _budget(problem: Problem, options: Options) -> tuple[int, float]:
     return _CHIRPED if abs(options.q) >= _HIGH_Q and problem.flip_deg >= 90 else _LOW_Q
 
 
-def budget_seconds(problems: Sequence[Problem], options: Options) -> float:
+def budget_seconds(problems: Sequence[Problem], options: SetOptions) -> float:
     """The search shares its time evenly, so the most demanding pulse sets it."""
     if options.thorough:
         return THOROUGH_S

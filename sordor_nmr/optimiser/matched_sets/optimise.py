@@ -6,15 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import Options
-from sordor_nmr.optimiser.matched_sets.polish import Polish, judged_polish
+from sordor_nmr.optimiser.matched_sets.budgets import SetOptions
+from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
 from sordor_nmr.optimiser.matched_sets.rivals import rivals_of
 from sordor_nmr.optimiser.matched_sets.sets import search_set
 from sordor_nmr.optimiser.matched_sets.shared_dispersion import tune_dispersion
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.optimiser.searching.rounds import PREFER_PLAIN, Effort, Trial, set_score
-from sordor_nmr.optimiser.searching.solvers import Stop
+from sordor_nmr.optimiser.searching.rounds import PREFER_PLAIN, SearchBudget, Trial, set_score
+from sordor_nmr.optimiser.searching.solvers import StopRule
 from sordor_nmr.support.parallel import run_all
 
 FREE_TERMS = 4  # Chebyshev terms beside the parabola; each more is a wiggle to correct
@@ -39,7 +39,10 @@ class MatchedSet:
 
 
 def optimise_set(
-    problems: Sequence[Problem], options: Options, effort: Effort, start: MatchedSet | None = None
+    problems: Sequence[Problem],
+    options: SetOptions,
+    effort: SearchBudget,
+    start: MatchedSet | None = None,
 ) -> MatchedSet:
     """`start` is a set for nearby settings, which is tried beside the fresh starts."""
     known = [(start.problems[0], start.pulses)] if start else []
@@ -50,7 +53,9 @@ def optimise_set(
     return _finish(trials, options, replace(effort, executor=None), hurried=True)
 
 
-def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool) -> MatchedSet:
+def _finish(
+    trials: list[Trial], options: SetOptions, effort: SearchBudget, hurried: bool
+) -> MatchedSet:
     """`hurried` is for after Ctrl-C: only what it takes to write the best so far."""
     first = trials[0].problems[0]
     quick = hurried or effort.seconds < _SOLVES_WORTH_TUNING * solve_seconds(first)
@@ -68,13 +73,13 @@ def _finish(trials: list[Trial], options: Options, effort: Effort, hurried: bool
     return MatchedSet(problems, pulses, hurried, excess)
 
 
-def _tuned(trial: Trial, options: Options, effort: Effort, quick: bool) -> Trial:
+def _tuned(trial: Trial, options: SetOptions, effort: SearchBudget, quick: bool) -> Trial:
     """With the dispersion moved too, where it may be."""
     if not (options.free_dispersion or (options.q is None and trial.q and not quick)):
         return trial
     effort.progress("tuning the dispersion", 1)
     steps = min(_MOST_TUNING_STEPS, int(_TUNING_STEPS / solve_seconds(trial.problems[0])))
-    stop = Stop(steps, gain=_TUNING_GAIN, deadline=effort.deadline + _POLISH_GRACE_S / 2)
+    stop = StopRule(steps, gain=_TUNING_GAIN, deadline=effort.deadline + _POLISH_GRACE_S / 2)
     terms = FREE_TERMS if options.free_dispersion else 0
     problems, tuned = tune_dispersion(
         trial.problems, trial.best, terms, options.q is not None, stop
@@ -92,11 +97,11 @@ def _may_stand_in(plain: Trial, best: Trial) -> bool:
 
 
 def _best_polished(
-    finalists: list[Trial], options: Options, effort: Effort, hurried: bool
+    finalists: list[Trial], options: SetOptions, effort: SearchBudget, hurried: bool
 ) -> tuple[list[Problem], list[Candidate]]:
     deadline = effort.deadline + _POLISH_GRACE_S
     jobs = [
-        Polish(problem, found, options.slices, options.probe, deadline=deadline)
+        PolishTask(problem, found, options.slices, options.probe, deadline=deadline)
         for trial in finalists
         for problem, found in zip(trial.problems, trial.best, strict=True)
     ]

@@ -10,10 +10,10 @@ import numpy as np
 from sordor_nmr.optimiser.costs.objective import Objective, wrap
 from sordor_nmr.optimiser.costs.problem import Problem, fine_grid
 from sordor_nmr.optimiser.costs.through_probe import FilteredObjective
-from sordor_nmr.optimiser.costs.worst_point import WORST_EXPONENT, Balanced
+from sordor_nmr.optimiser.costs.worst_point import WORST_EXPONENT, MeanAndWorstCost
 from sordor_nmr.optimiser.searching import starts
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.optimiser.searching.solvers import Solution, Stop, lbfgs, minimise
+from sordor_nmr.optimiser.searching.solvers import Solution, StopRule, lbfgs, minimise
 from sordor_nmr.support.arrays import Array
 
 # A stage ends when 50 steps gain less than this share. The first may be rough if a second follows.
@@ -26,11 +26,11 @@ _SINGLE_PRECISION_ABOVE = 2e-5  # a cost; single precision is twice as fast, but
 _BASIN_LOST, _BASIN_FOUND = 1.03, 0.97  # the first calls for a second descent, the second takes it
 _STIFFENINGS, _STIFFER = 3, 10  # fewer and steeper ones would throw the pulse out of its basin
 
-_Solver = Callable[[Array, Stop], Solution]
+_Solver = Callable[[Array, StopRule], Solution]
 
 
 @dataclass(frozen=True)
-class Polish:
+class PolishTask:
     """`seconds` is a nominal budget; `probe` is the probe's time constant over the duration."""
 
     problem: Problem
@@ -40,17 +40,17 @@ class Polish:
     seconds: float = 12.0
     deadline: float = math.inf
 
-    def stop(self, objective: Objective, share: float, gain: float) -> Stop:
+    def stop(self, objective: Objective, share: float, gain: float) -> StopRule:
         steps = int(np.clip(share * self.seconds / objective.seconds, _FEWEST_STEPS, _MOST_STEPS))
-        return Stop(steps, gain, deadline=self.deadline)
+        return StopRule(steps, gain, deadline=self.deadline)
 
 
-def polish(job: Polish) -> Candidate:
+def polish(job: PolishTask) -> Candidate:
     """The result's cost is its mean infidelity on the fine grid."""
     return judged_polish(job)[0]
 
 
-def judged_polish(job: Polish) -> tuple[Candidate, float]:
+def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
     """With its merit: the mean, times a power of the worst point where that counts."""
     problem, coarse = job.problem, job.candidate
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
@@ -67,7 +67,7 @@ def judged_polish(job: Polish) -> tuple[Candidate, float]:
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
     if balanced:
-        solve = partial(lbfgs, Balanced(objective))
+        solve = partial(lbfgs, MeanAndWorstCost(objective))
         x = solve(
             x,
             job.stop(
@@ -82,7 +82,7 @@ def judged_polish(job: Polish) -> tuple[Candidate, float]:
     return Candidate(objective.unfold(x), coarse.sign, mean), merit
 
 
-def _on_fine_slices(job: Polish, objective: Objective, gain: float) -> Array:
+def _on_fine_slices(job: PolishTask, objective: Objective, gain: float) -> Array:
     """By two ways of resampling, if the first loses the basin or the time is up."""
     problem, coarse, span = job.problem, job.candidate, job.problem.regions.span
     smooth = partial(starts.resample, coarse.phases, job.slices)
@@ -98,7 +98,9 @@ def _on_fine_slices(job: Polish, objective: Objective, gain: float) -> Array:
     return solution.x
 
 
-def _obey_slew(job: Polish, objective: Objective, solve: _Solver, x: Array, limit: float) -> Array:
+def _obey_slew(
+    job: PolishTask, objective: Objective, solve: _Solver, x: Array, limit: float
+) -> Array:
     """Stiffen the penalty on phase steps until clipping what is left of them costs nothing."""
     for _ in range(_STIFFENINGS):
         objective.stiffness *= _STIFFER

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets import atlas
-from sordor_nmr.optimiser.matched_sets.budgets import Options, sought
+from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, sought
 from sordor_nmr.optimiser.matched_sets.q_values import q_values
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.passes import in_passes
-from sordor_nmr.optimiser.searching.rounds import Effort, Trial, search
+from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, search
 
 _AFRESH = 0.75  # of each later pass; a search that starts from the best stays near it
 _FROM_ATLAS = 12  # the nearest so many entries are tried; each costs a descent of every pulse
@@ -20,13 +20,16 @@ Known = tuple[Problem, list[Candidate]]
 
 
 def search_set(
-    problems: Sequence[Problem], options: Options, effort: Effort, known: Sequence[Known] = ()
+    problems: Sequence[Problem],
+    options: SetOptions,
+    effort: SearchBudget,
+    known: Sequence[Known] = (),
 ) -> tuple[list[Trial], bool]:
     """The trials that lasted, on the coarse grid, and whether Ctrl-C cut the search short."""
     if not options.thorough:
         return search_once(problems, options, effort, known)
 
-    def one_pass(own: Effort, found: list[Trial]) -> tuple[list[Trial], bool]:
+    def one_pass(own: SearchBudget, found: list[Trial]) -> tuple[list[Trial], bool]:
         if not found:
             return search_once(problems, options, own, known)
         afresh = _part_of(own, 0, _AFRESH)
@@ -40,7 +43,7 @@ def search_set(
     return in_passes(one_pass, effort)
 
 
-def _part_of(effort: Effort, begin: float, end: float) -> Effort:
+def _part_of(effort: SearchBudget, begin: float, end: float) -> SearchBudget:
     def progress(status: str, done: float) -> None:
         effort.progress(status, begin + done * (end - begin))
 
@@ -48,7 +51,7 @@ def _part_of(effort: Effort, begin: float, end: float) -> Effort:
 
 
 def _with_fresh_pulses(
-    best: Trial, problems: Sequence[Problem], effort: Effort
+    best: Trial, problems: Sequence[Problem], effort: SearchBudget
 ) -> tuple[Trial, bool]:
     """Each pulse is sought from nothing at the best Q, and stands in where it does better."""
     evolution = best.problems[0].evolution
@@ -59,7 +62,9 @@ def _with_fresh_pulses(
     return Trial(best.problems, pulses, seen=[*best.seen, best, fresh]), interrupted
 
 
-def at_a_glance(problems: Sequence[Problem], options: Options, effort: Effort) -> float | None:
+def at_a_glance(
+    problems: Sequence[Problem], options: SetOptions, effort: SearchBudget
+) -> float | None:
     """The highest cost in the best set that descents from the atlas give; None outside it."""
     if not atlas.covers(problems, options.q):
         return None
@@ -70,7 +75,10 @@ def at_a_glance(problems: Sequence[Problem], options: Options, effort: Effort) -
 
 
 def search_once(
-    problems: Sequence[Problem], options: Options, effort: Effort, known: Sequence[Known] = ()
+    problems: Sequence[Problem],
+    options: SetOptions,
+    effort: SearchBudget,
+    known: Sequence[Known] = (),
 ) -> tuple[list[Trial], bool]:
     """From what is `known` and from the atlas, and from nothing where that is thin."""
     first, fixed = problems[0], options.q
@@ -92,7 +100,10 @@ def search_once(
 
 
 def _once_for_twins(
-    sets: list[list[Problem]], effort: Effort, starts: list[list[Candidate]], sifted: int | None
+    sets: list[list[Problem]],
+    effort: SearchBudget,
+    starts: list[list[Candidate]],
+    sifted: int | None,
 ) -> tuple[list[Trial], bool]:
     """One search serves all pulses of a set that come to the same problem."""
     first = sets[0]

@@ -10,13 +10,13 @@ from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.searching import starts
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.support.arrays import Array
 
 _UNIT = 0.1  # coefficients in this unit have about the curvature of the phases
 
 
-class Joint:
+class SharedDispersionCost:
     """The summed cost of several objectives; the variables are their phases, then α's."""
 
     def __init__(self, objectives: Sequence[Objective], hold_q: bool = False) -> None:
@@ -52,13 +52,13 @@ def tune_dispersion(
     candidates: Sequence[Candidate],
     terms: int,
     hold_q: bool,
-    stop: Stop,
+    stop: StopRule,
 ) -> tuple[list[Problem], list[Candidate]]:
     """Let `terms` Chebyshev terms move, and Q unless it is held. Q ends on three decimals."""
     begin = problems[0].dispersion
     begin = Dispersion(begin.bq, (*begin.terms, *[0.0] * (terms - len(begin.terms))))
     grid = coarse_grid(problems[0])
-    joint = Joint(
+    joint = SharedDispersionCost(
         [
             Objective(replace(problem, dispersion=begin), grid, found.sign)
             for problem, found in zip(problems, candidates, strict=True)

@@ -8,9 +8,9 @@ import numpy as np
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Grid, Problem, coarse_grid
-from sordor_nmr.optimiser.morph.settings import Settings, paper_slices
+from sordor_nmr.optimiser.morph.settings import MorphSettings, paper_slices
 from sordor_nmr.optimiser.searching import starts
-from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs, levenberg_marquardt
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs, levenberg_marquardt
 from sordor_nmr.support.arrays import Array
 
 SMOOTHING_STARTS = 11
@@ -38,14 +38,14 @@ class Point:
 class Chain:
     """`points` in the order in which they are visited. `visits` gets (b, Q, gradients, cost)."""
 
-    settings: Settings
+    settings: MorphSettings
     stage: str
     flip_deg: float
     points: list[Point]
     visits: list[tuple[float, float, int, float]]
 
 
-def working_grid(settings: Settings, b: float) -> Grid:
+def working_grid(settings: MorphSettings, b: float) -> Grid:
     """The paper's N = 50 b and K = 1 + ⌈10 b⌉, with no symmetry; or our coarse grid."""
     if settings.solver == "fast":
         return coarse_grid(Problem(90, b))
@@ -91,10 +91,10 @@ class _Worker:
         objective, before = self.objective(point), point.cost
         x = starts.resample(phases.astype(float), objective.grid.slices)[: objective.size]
         if self.paper:
-            stop = Stop(_PAPER_STEPS, gain=0, gradient_norm=paper_tolerance(point.b))
+            stop = StopRule(_PAPER_STEPS, gain=0, gradient_norm=paper_tolerance(point.b))
             solution = lbfgs(objective, x, stop, memory=_PAPER_MEMORY)
         else:
-            solution = levenberg_marquardt(objective, x, Stop(*_MORPH, rival=before))
+            solution = levenberg_marquardt(objective, x, StopRule(*_MORPH, rival=before))
         self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
         if solution.cost < before:
             point.phases, point.cost = _stored(objective.unfold(solution.x)), solution.cost
@@ -137,7 +137,7 @@ class _Worker:
                 count = max(_FEWEST_FINAL, 2 * math.ceil(_FINAL_OFFSETS * point.b) + 1)
                 objective = Objective(problem, Grid.uniform(slices, count, B1()), point.sign)
                 x = starts.resample(point.phases.astype(float), slices)[: objective.size]
-                solution = levenberg_marquardt(objective, x, Stop(*_FINISH))
+                solution = levenberg_marquardt(objective, x, StopRule(*_FINISH))
                 point.phases = _stored(objective.unfold(solution.x))
                 self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
             grid = Grid.uniform(slices, MAP_OFFSETS, B1(), symmetric=False)

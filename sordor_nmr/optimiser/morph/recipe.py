@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.optimiser.morph.chains import Chain, Point, run_chain
-from sordor_nmr.optimiser.morph.settings import STAGES, Settings
+from sordor_nmr.optimiser.morph.settings import STAGES, MorphSettings
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.support.interrupts import ctrl_c_deferred
 from sordor_nmr.support.parallel import run_all
@@ -30,7 +30,7 @@ class _Route:
         return "/".join(map(str, (self.stage, self.sheet, *self.places[0])))
 
 
-def _routes(settings: Settings, stage: str) -> list[_Route]:
+def _routes(settings: MorphSettings, stage: str) -> list[_Route]:
     bs = settings.bs
     rows, columns = range(len(bs)), range(len(settings.qs))
     along_q = [[(i, j) for j in columns] for i in reversed(rows)]  # the slowest first

@@ -13,7 +13,7 @@ MAX_PHASES = 40_000_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class MorphSettings:
     """b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
 
     flips_deg: tuple[float, ...] = (90.0, 180.0)

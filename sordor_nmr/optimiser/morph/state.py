@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.chains import working_grid
-from sordor_nmr.optimiser.morph.settings import STAGES, Settings, paper_slices
+from sordor_nmr.optimiser.morph.settings import STAGES, MorphSettings, paper_slices
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.display import Plotted
@@ -17,7 +17,7 @@ from sordor_nmr.support.errors import InputError
 
 
 @dataclass(eq=False)
-class Sheets:
+class PulseGrid:
     """Pulses over (sheet, b, Q). `phases` has one array (sheet, Q, slices) for each b."""
 
     costs: Array
@@ -25,7 +25,7 @@ class Sheets:
     phases: list[Array]
 
     @classmethod
-    def empty(cls, sheets: int, qs: int, slices: Sequence[int]) -> "Sheets":
+    def empty(cls, sheets: int, qs: int, slices: Sequence[int]) -> "PulseGrid":
         shape = sheets, len(slices), qs
         phases = [np.zeros((sheets, qs, count), np.float32) for count in slices]
         return cls(np.full(shape, np.inf), np.ones(shape, np.int8), phases)
@@ -39,17 +39,17 @@ class MorphMap(Plotted):
     visits at the highest b.
     """
 
-    settings: Settings
-    work: Sheets
-    final: Sheets
+    settings: MorphSettings
+    work: PulseGrid
+    final: PulseGrid
     log: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
-    def empty(cls, settings: Settings) -> "MorphMap":
+    def empty(cls, settings: MorphSettings) -> "MorphMap":
         bs, qs, layers = settings.bs, len(settings.qs), settings.layers
-        work = Sheets.empty(len(layers), qs, [working_grid(settings, b).slices for b in bs])
+        work = PulseGrid.empty(len(layers), qs, [working_grid(settings, b).slices for b in bs])
         work.signs[:] = np.array([sign for _, sign in layers])[:, None, None]
-        final = Sheets.empty(len(settings.flips_deg), qs, [paper_slices(b) for b in bs])
+        final = PulseGrid.empty(len(settings.flips_deg), qs, [paper_slices(b) for b in bs])
         return cls(settings, work, final)
 
     @property

@@ -13,8 +13,8 @@ import numpy as np
 from sordor_nmr.kernels import descent
 from sordor_nmr.optimiser.costs.objective import Objective, blocked_seconds
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.searching.moves import Candidate, OnePulse, Start
-from sordor_nmr.optimiser.searching.solvers import WINDOW, Stop
+from sordor_nmr.optimiser.searching.moves import Candidate, SinglePulseMoves, Start
+from sordor_nmr.optimiser.searching.solvers import WINDOW, StopRule
 from sordor_nmr.support.arrays import Array
 
 _STEPS_PER_KICK = 10  # fewer take more random numbers, for no better mixing
@@ -49,7 +49,7 @@ class _Heating:
     cost: float = math.inf
 
 
-class Annealed(OnePulse):
+class AnnealingMoves(SinglePulseMoves):
     """`fresh` and `hopped` leave word of the heating that the next `solve` begins with."""
 
     def __init__(self, problem: Problem) -> None:
@@ -80,13 +80,13 @@ class Annealed(OnePulse):
         self._heating = _Heating(rng, 0, round(self._blend(_SPELL_STEPS)), heat, candidate.cost)
         return candidate.sign, candidate.phases[: self._grid.parameters]
 
-    def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]:
+    def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:
         (sign, x), heating, self._heating = start, self._heating, None
         objective, cost = self._objectives[sign], self._costs[sign]
         state, evaluations = np.zeros((4, x.size)), 0
         state[0] = x
         if heating is not None:
-            settle = Stop(heating.settle, gain=0, deadline=stop.deadline)
+            settle = StopRule(heating.settle, gain=0, deadline=stop.deadline)
             value, evaluations = descend(objective, cost, state, settle)
             level = min(value, heating.cost)
             if value > objective.floor:
@@ -95,7 +95,7 @@ class Annealed(OnePulse):
         found = Candidate(objective.unfold(state[0]), sign, value)
         return found, (evaluations + _PRICE_OF_DESCENT * more) * self._seconds
 
-    def _cool(self, cost: descent.Cost, state: Array, heating: _Heating, stop: Stop) -> int:
+    def _cool(self, cost: descent.Cost, state: Array, heating: _Heating, stop: StopRule) -> int:
         """Langevin dynamics; returns the evaluations."""
         kicks = heating.steps // _STEPS_PER_KICK
         temperatures = heating.cost * np.geomspace(heating.heat, _COLD, kicks)
@@ -113,7 +113,7 @@ class Annealed(OnePulse):
 
 
 def descend(
-    objective: Objective, cost: descent.Cost, state: Array, stop: Stop
+    objective: Objective, cost: descent.Cost, state: Array, stop: StopRule
 ) -> tuple[float, int]:
     """L-BFGS on row 0 of `state`. Returns the cost and the evaluations."""
     memory, updates, evaluations = np.zeros((2, _MEMORY, state.shape[1])), 0, 0

@@ -7,9 +7,15 @@ import numpy as np
 
 from sordor_nmr.optimiser.costs.objective import blocked_seconds, gradient_seconds
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.searching.annealing import Annealed
-from sordor_nmr.optimiser.searching.moves import Candidate, Landscape, OnePulse, Start, Terrain
-from sordor_nmr.optimiser.searching.solvers import Stop
+from sordor_nmr.optimiser.searching.annealing import AnnealingMoves
+from sordor_nmr.optimiser.searching.moves import (
+    Candidate,
+    SearchMoves,
+    SearchProblem,
+    SinglePulseMoves,
+    Start,
+)
+from sordor_nmr.optimiser.searching.solvers import StopRule
 
 _STEPS_PER_SOLVE, _STEPS_PER_SPELL = 600, 1500  # the usual length of a descent, and of a heating
 _STALLED = 2e-3  # the gain at which a descent ends: less ranks basins better, but visits fewer
@@ -18,8 +24,8 @@ _WARMTH = 0.015  # a hop that is worse by about this share is taken: more roams,
 
 
 @dataclass(frozen=True)
-class Task:
-    problem: Problem | Landscape
+class ChainTask:
+    problem: Problem | SearchProblem
     start: Candidate | None
     guests: list[Candidate]
     fresh: bool
@@ -29,7 +35,7 @@ class Task:
     deadline: float
 
 
-def solve_seconds(problem: Problem | Landscape) -> float:
+def solve_seconds(problem: Problem | SearchProblem) -> float:
     """The nominal time of one local solve on the coarse grid."""
     if not isinstance(problem, Problem):
         return _STEPS_PER_SOLVE * problem.gradient_seconds
@@ -38,22 +44,22 @@ def solve_seconds(problem: Problem | Landscape) -> float:
     return _STEPS_PER_SOLVE * gradient_seconds(coarse_grid(problem))
 
 
-def _terrain(problem: Problem | Landscape) -> Terrain:
+def _moves(problem: Problem | SearchProblem) -> SearchMoves:
     if not isinstance(problem, Problem):
         return problem.terrain()
-    return Annealed(problem) if problem.b1.spread else OnePulse(problem)
+    return AnnealingMoves(problem) if problem.b1.spread else SinglePulseMoves(problem)
 
 
-def explore(task: Task) -> Candidate:
+def explore(task: ChainTask) -> Candidate:
     """One chain: fresh starts in the opening round, then hops."""
     problem, rng = task.problem, np.random.default_rng(task.seed)
-    terrain = _terrain(problem)
+    moves = _moves(problem)
     spent = 0.0
 
     def solve(start: Start, rival: float) -> Candidate:
         nonlocal spent
-        found, seconds = terrain.solve(
-            start, Stop(gain=_STALLED, rival=rival, deadline=task.deadline)
+        found, seconds = moves.solve(
+            start, StopRule(gain=_STALLED, rival=rival, deadline=task.deadline)
         )
         spent += seconds
         return found
@@ -61,25 +67,27 @@ def explore(task: Task) -> Candidate:
     def may_go_on(share: float) -> bool:
         unfinished = best.cost > problem.floor
         return (
-            unfinished and spent < share * task.seconds and not Stop(deadline=task.deadline).is_late
+            unfinished
+            and spent < share * task.seconds
+            and not StopRule(deadline=task.deadline).is_late
         )
 
     best = task.start or Candidate(np.zeros(0), -1)
     if task.start and math.isinf(best.cost):
-        best = solve(terrain.resumed(best), math.inf)
+        best = solve(moves.resumed(best), math.inf)
     for guest in task.guests:
-        found = solve(terrain.resumed(guest), best.cost)
+        found = solve(moves.resumed(guest), best.cost)
         best = found if found.cost < best.cost else best
-    for start in terrain.openings() if task.first else ():
+    for start in moves.openings() if task.first else ():
         found = solve(start, math.inf)
         best = found if found.cost < best.cost else best
     while math.isinf(best.cost) or (task.fresh and may_go_on(_FRESH_SHARE)):
-        found = solve(terrain.fresh(rng), best.cost)
+        found = solve(moves.fresh(rng), best.cost)
         best = found if found.cost < best.cost else best
     current = best
     while may_go_on(1):
         bar = current.cost * (1 + _WARMTH * rng.exponential())
-        found = solve(terrain.hopped(rng, current), bar)
+        found = solve(moves.hopped(rng, current), bar)
         current = found if found.cost < bar else current
         best = found if found.cost < best.cost else best
     return best

@@ -10,7 +10,7 @@ import numpy as np
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.searching import starts
-from sordor_nmr.optimiser.searching.solvers import Stop, minimise
+from sordor_nmr.optimiser.searching.solvers import StopRule, minimise
 from sordor_nmr.support.arrays import Array
 
 _CHIRPS = (0.9, 0.5)  # the best inversions are all near a chirp of one of these Q
@@ -28,17 +28,17 @@ class Candidate:
     cost: float = math.inf
 
 
-class Terrain(Protocol):
+class SearchMoves(Protocol):
     """One chain's view of a problem. `solve` also gives the nominal time that it took."""
 
     def openings(self) -> Iterator[Start]: ...
     def fresh(self, rng: np.random.Generator) -> Start: ...
     def resumed(self, candidate: Candidate) -> Start: ...
     def hopped(self, rng: np.random.Generator, candidate: Candidate) -> Start: ...
-    def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]: ...
+    def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]: ...
 
 
-class Landscape(Protocol):
+class SearchProblem(Protocol):
     """A problem that is not a single pulse's."""
 
     @property
@@ -47,10 +47,10 @@ class Landscape(Protocol):
     def floor(self) -> float: ...
     @property
     def gradient_seconds(self) -> float: ...
-    def terrain(self) -> Terrain: ...
+    def terrain(self) -> SearchMoves: ...
 
 
-class OnePulse:
+class SinglePulseMoves:
     """The terrain of a rotation or a job, on the coarse grid."""
 
     def __init__(self, problem: Problem) -> None:
@@ -76,7 +76,7 @@ class OnePulse:
         free = candidate.phases[: self._grid.parameters]
         return candidate.sign, starts.hopped(rng, self._objectives[candidate.sign], free)
 
-    def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]:
+    def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:
         sign, x = start
         objective = self._objectives[sign]
         solution = minimise(objective, x, stop)

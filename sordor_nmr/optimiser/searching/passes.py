@@ -6,22 +6,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
-from sordor_nmr.optimiser.searching.rounds import Effort, Posed, Trial
+from sordor_nmr.optimiser.searching.rounds import AnyProblem, SearchBudget, Trial
 from sordor_nmr.support.parallel import cluster_threads
 
 PASSES = 4  # more begin afresh more often; fewer let each fresh start go deeper
 _USUAL_CORES = 2  # a cluster takes about as long as so many cores, and searches more widely
 
-Pass = Callable[[Effort, list[Trial[Posed]]], tuple[list[Trial[Posed]], bool]]
+Pass = Callable[[SearchBudget, list[Trial[AnyProblem]]], tuple[list[Trial[AnyProblem]], bool]]
 """From its share of the effort and the trials so far, to its own and whether it was interrupted."""
 
 
-def in_passes(one_pass: Pass[Posed], effort: Effort) -> tuple[list[Trial[Posed]], bool]:
+def in_passes(
+    one_pass: Pass[AnyProblem], effort: SearchBudget
+) -> tuple[list[Trial[AnyProblem]], bool]:
     """`PASSES` share the effort's seconds. With a deadline, more such passes follow until then."""
     scale = max(1.0, cluster_threads(effort.executor) / _USUAL_CORES)
     width, seconds = round(effort.width * max(1.0, scale / 2)), scale * effort.seconds / PASSES
     began, timed = time.time(), math.isfinite(effort.deadline)
-    found: list[Trial[Posed]] = []
+    found: list[Trial[AnyProblem]] = []
     for number in count() if timed else range(PASSES):
 
         def progress(status: str, done: float, number: int = number) -> None:

@@ -15,8 +15,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.searching.chain import Task, explore, solve_seconds
-from sordor_nmr.optimiser.searching.moves import Candidate, Landscape
+from sordor_nmr.optimiser.searching.chain import ChainTask, explore, solve_seconds
+from sordor_nmr.optimiser.searching.moves import Candidate, SearchProblem
 from sordor_nmr.support.parallel import run_all
 from sordor_nmr.support.progress import Progress, silent
 
@@ -35,11 +35,11 @@ _NEAR_BQ = 2.5  # within it a pulse is a good start for another Q; each guest co
 SAME_BQ = 0.3  # within it two trials would find the same pulses
 _WELCOME = 1.1  # a guest may be worse than the host's own by this factor
 
-Posed = TypeVar("Posed", bound=Problem | Landscape)
+AnyProblem = TypeVar("AnyProblem", bound=Problem | SearchProblem)
 
 
 @dataclass(frozen=True)
-class Effort:
+class SearchBudget:
     """What a search may use. `deadline` is a `time.time()`; a round has about `width` tasks."""
 
     seconds: float
@@ -51,17 +51,17 @@ class Effort:
 
 
 @dataclass
-class Trial(Generic[Posed]):
+class Trial(Generic[AnyProblem]):
     """One Q, with a population of candidates for each pulse of the set, best first."""
 
-    problems: list[Posed]
+    problems: list[AnyProblem]
     populations: list[list[Candidate]] = field(default_factory=list)
     guests: dict[tuple[int, float], Candidate | None] = field(default_factory=dict)
     """By pulse and cost, the best of nearby Q; None once it has been tried here."""
-    seen: list["Trial[Posed]"] = field(default_factory=list)
+    seen: list["Trial[AnyProblem]"] = field(default_factory=list)
     """Of the winner: every set that led a trial after some round."""
 
-    def snapshot(self) -> "Trial[Posed]":
+    def snapshot(self) -> "Trial[AnyProblem]":
         return Trial(self.problems, [population[:1] for population in self.populations])
 
     def bq_apart(self, other: "Trial[Any]") -> float:
@@ -98,11 +98,11 @@ def set_score(costs: Sequence[float]) -> float:
 
 
 def search(
-    sets: Sequence[Sequence[Posed]],
-    effort: Effort,
+    sets: Sequence[Sequence[AnyProblem]],
+    effort: SearchBudget,
     seeds: Sequence[Sequence[Candidate]] = (),
     sifted: int | None = None,
-) -> tuple[list[Trial[Posed]], bool]:
+) -> tuple[list[Trial[AnyProblem]], bool]:
     """Search each set (one per Q); `seeds` are extra starts for the first sets.
 
     With `sifted`, the seeds are descended from at once, and only so many of their sets go on.
@@ -137,13 +137,13 @@ def search(
 
 
 def _sift(
-    trials: list[Trial[Posed]], seeded: int, count: int, effort: Effort
-) -> list[Trial[Posed]]:
+    trials: list[Trial[AnyProblem]], seeded: int, count: int, effort: SearchBudget
+) -> list[Trial[AnyProblem]]:
     """The best of the seeded trials that differ in Q, that of Q = 0, and those without a seed."""
     quiet = replace(effort, seconds=0, progress=lambda status, _: effort.progress(status, 0))
     _run_round(trials[:seeded], 0, 1, 1, quiet)
     _send_guests(trials)
-    kept: list[Trial[Posed]] = []
+    kept: list[Trial[AnyProblem]] = []
     for trial in sorted(trials, key=lambda trial: trial.score):
         rivals = [each for each in kept if (each.q == 0) == (trial.q == 0)]
         is_new = all(each.bq_apart(trial) > SAME_BQ for each in rivals)
@@ -153,7 +153,7 @@ def _sift(
 
 
 def _run_round(
-    trials: list[Trial[Any]], number: int, rounds: int, width: float, effort: Effort
+    trials: list[Trial[Any]], number: int, rounds: int, width: float, effort: SearchBudget
 ) -> None:
     slots = [(trial, k) for trial in trials for k in range(len(trial.problems))]
     chains = max(1, round(width / len(slots)))
@@ -169,7 +169,7 @@ def _run_round(
             opening = number == 0 and (start is None or math.isinf(start.cost))
             first = opening and chain == 0
             given = trial.problems[k], start, trial.take_guests(k)
-            tasks.append(Task(*given, opening, first, seconds, seed, effort.deadline))
+            tasks.append(ChainTask(*given, opening, first, seconds, seed, effort.deadline))
     for index, found in run_all(effort.executor, explore, tasks, in_order=True):
         population, start = populations[index % len(slots)], tasks[index].start
         others = [old for old in population if start is None or old.cost != start.cost]
@@ -200,7 +200,9 @@ def _send_guests(trials: list[Trial[Any]]) -> None:
                     host.guests.setdefault((k, found.cost), found)
 
 
-def _survivors(trials: list[Trial[Posed]], at_first: int, progress: float) -> list[Trial[Posed]]:
+def _survivors(
+    trials: list[Trial[AnyProblem]], at_first: int, progress: float
+) -> list[Trial[AnyProblem]]:
     """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
     ranked = sorted(trials, key=lambda trial: trial.score)
     count = math.ceil(at_first ** np.clip(_PRUNING[0] - _PRUNING[1] * progress, 0, 1))

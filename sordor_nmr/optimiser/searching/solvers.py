@@ -32,7 +32,7 @@ WINDOW = 50
 """The steps over which the gain is judged."""
 
 
-class Smooth(Protocol):
+class DifferentiableCost(Protocol):
     """A cost, its gradient at the point last costed, and the nominal time of the two."""
 
     seconds: float
@@ -43,7 +43,7 @@ class Smooth(Protocol):
 
 
 @dataclass(frozen=True)
-class Stop:
+class StopRule:
     """When to end: steps are counted as L-BFGS steps, and `deadline` is a `time.time()`.
 
     The run has stalled when 50 steps gain less than `gain` of the cost. It is hopeless when even
@@ -80,7 +80,7 @@ class Solution:
     """Nominal, not measured."""
 
 
-def minimise(objective: Objective, x: Array, stop: Stop) -> Solution:
+def minimise(objective: Objective, x: Array, stop: StopRule) -> Solution:
     """Use whichever solver is faster at this size."""
     size = min(objective.size, objective.rows)
     if objective.has_jacobian:
@@ -90,7 +90,7 @@ def minimise(objective: Objective, x: Array, stop: Stop) -> Solution:
     return lbfgs(objective, x, stop)
 
 
-def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
+def levenberg_marquardt(objective: Objective, x: Array, stop: StopRule) -> Solution:
     """Damped Gauss-Newton steps, solved among the parameters or, if fewer, the residuals."""
     costs, damping, growth = [objective.cost(x)], 0.0, 2.0
     while len(costs) * _STEPS_PER_STEP <= stop.steps and growth < _MOST_GROWTH:
@@ -125,7 +125,7 @@ def levenberg_marquardt(objective: Objective, x: Array, stop: Stop) -> Solution:
     return Solution(x, costs[-1], len(costs), len(costs) * weight * objective.seconds)
 
 
-def lbfgs(objective: Smooth, x: Array, stop: Stop, memory: int = 40) -> Solution:
+def lbfgs(objective: DifferentiableCost, x: Array, stop: StopRule, memory: int = 40) -> Solution:
     """Matrix-free: memory and time per step are linear in the size of the problem."""
     steps, changes = np.zeros((2, memory, x.size))
     costs, slope = [objective.cost(x)], objective.gradient()

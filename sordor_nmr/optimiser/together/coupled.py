@@ -20,7 +20,7 @@ _SECONDS = 0.08e-9, 1e-9, 8e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class PulseBlock:
     """A pulse under `drift`, with other channels' `kicks`: after so many slices, a unitary."""
 
     pulse: int
@@ -41,7 +41,7 @@ class Network:
 
     raising: Array
     orders: Array
-    blocks: tuple[Block, ...]
+    blocks: tuple[PulseBlock, ...]
     which: Array
     bases: Array
     phases: Array
@@ -66,7 +66,9 @@ def _joined(parts: Array) -> Array:
 class _Propagator:
     """Of one block, for every member. The last step only leaves the frame of the last phase."""
 
-    def __init__(self, block: Block, net: Network, slices: int, step: Array, dtype: Any) -> None:
+    def __init__(
+        self, block: PulseBlock, net: Network, slices: int, step: Array, dtype: Any
+    ) -> None:
         self.pulse, self._dtype, self._orders = block.pulse, dtype, net.orders.astype(dtype)
         levels, members = net.orders.size, len(step)
         others = [np.eye(levels), *(unitary for _, unitary in block.kicks)]
@@ -108,7 +110,7 @@ class _Propagator:
         return np.asarray(np.diff(heights, prepend=first)[self._sliced])
 
 
-class Coupled:
+class CoupledSignal:
     """Call `play` for new pulses, `signal` for the delays, and then either derivative."""
 
     def __init__(

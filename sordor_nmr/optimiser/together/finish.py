@@ -8,11 +8,11 @@ from scipy.optimize import minimize
 
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.costs.worst_point import balance
-from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
-from sordor_nmr.optimiser.together.coupled import Coupled, Network
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
+from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
 from sordor_nmr.optimiser.together.delays import Delays
-from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.optimiser.together.products import Products
+from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.products import PathwayCost
 from sordor_nmr.support.arrays import Array
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
@@ -28,13 +28,13 @@ _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 
 @dataclass(frozen=True, eq=False)
-class Finish:
+class FinishTask:
     """`phases` has the problem's pulses, then the others that `network` plays.
 
     Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s.
     """
 
-    problem: Together
+    problem: JointProblem
     network: Network
     band: Range
     phases: Array
@@ -46,7 +46,7 @@ class Finish:
 
 
 @dataclass(frozen=True, eq=False)
-class Finished:
+class FinishedPulses:
     phases: Array
     changes: Array
     cost: float
@@ -60,10 +60,12 @@ class _Loss:
 
     floor = 0.0
 
-    def __init__(self, task: Finish) -> None:
+    def __init__(self, task: FinishTask) -> None:
         problem, grid = task.problem, task.problem.fine_grid(task.band)
-        self._coupled = Coupled(task.network, grid, problem.b, problem.rf_ratio, np.float64)
-        self._products = Products(problem, problem.fine_grid(problem.band), _LONE_SHARE, np.float64)
+        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, np.float64)
+        self._products = PathwayCost(
+            problem, problem.fine_grid(problem.band), _LONE_SHARE, np.float64
+        )
         self.seconds = self._coupled.seconds + self._products.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
@@ -71,7 +73,7 @@ class _Loss:
         self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
         self.phases, self.delays = task.phases.copy(), problem.delays
         self._coupled.play(self.phases)
-        self.stop = Stop(gain=_STALLED, deadline=task.deadline)
+        self.stop = StopRule(gain=_STALLED, deadline=task.deadline)
 
     def at(self, changes: Array) -> float:
         """With the pulses as they are."""
@@ -130,7 +132,7 @@ class _Loss:
         return self.changes
 
 
-def finish(task: Finish) -> Finished:
+def finish(task: FinishTask) -> FinishedPulses:
     loss, delays = _Loss(task), task.problem.delays
     lags = task.problem.lags
     # Where the lone spins do not care, the search has left the delays anywhere.
@@ -145,7 +147,7 @@ def finish(task: Finish) -> Finished:
     held = delays.held(changes, np.ones(changes.size, bool))
     loss.descend(held, (1 - _WITH_DELAYS) * task.seconds)
     loss.delays = delays
-    return Finished(loss.phases, changes, loss.at(changes))
+    return FinishedPulses(loss.phases, changes, loss.at(changes))
 
 
 def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float]:

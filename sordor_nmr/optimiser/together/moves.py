@@ -10,10 +10,10 @@ from scipy.linalg import null_space
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.searching import starts
-from sordor_nmr.optimiser.searching.moves import Candidate, OnePulse, Start
-from sordor_nmr.optimiser.searching.solvers import Stop, lbfgs
-from sordor_nmr.optimiser.together.problem import Together
-from sordor_nmr.optimiser.together.products import FLOOR, Products, seconds_for
+from sordor_nmr.optimiser.searching.moves import Candidate, SinglePulseMoves, Start
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
+from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.products import FLOOR, PathwayCost, seconds_for
 from sordor_nmr.support.arrays import Array
 
 SWEEPS = 0.74, 0.84, 0.97
@@ -31,10 +31,10 @@ _ROUGH_GAIN = 1e-2  # ends the descent of a rotation that is only a start
 
 
 @dataclass(frozen=True, eq=False)
-class Joint:
+class JointSearchProblem:
     """A problem as the search takes it."""
 
-    problem: Together
+    problem: JointProblem
     q: float = SWEEPS[0]
 
     @property
@@ -45,14 +45,14 @@ class Joint:
     def gradient_seconds(self) -> float:
         return seconds_for(self.problem, self.problem.coarse_grid())
 
-    def terrain(self) -> "_Terrain":
-        return _Terrain(self.problem, self.q)
+    def terrain(self) -> "_JointMoves":
+        return _JointMoves(self.problem, self.q)
 
 
-class _Terrain:
-    def __init__(self, problem: Together, q: float) -> None:
+class _JointMoves:
+    def __init__(self, problem: JointProblem, q: float) -> None:
         self._q = q
-        self._problem, self._products = problem, Products(problem, problem.coarse_grid())
+        self._problem, self._products = problem, PathwayCost(problem, problem.coarse_grid())
         time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
         self._owed_s = 0.0  # the nominal time that went into the last start
         self._ramp = np.pi * sum(problem.band) * time
@@ -90,11 +90,12 @@ class _Terrain:
         problem, made = self._problem, {}
         for height in dict.fromkeys(problem.heights):
             flip_deg, band = math.degrees(math.acos(height)), Regions((problem.band,))
-            alone = OnePulse(
+            alone = SinglePulseMoves(
                 Problem(flip_deg, problem.b, problem.rf_ratio, b1=problem.b1, regions=band)
             )
             solved = [
-                alone.solve(alone.fresh(rng), Stop(gain=_ROUGH_GAIN)) for _ in range(_TRIES_ALONE)
+                alone.solve(alone.fresh(rng), StopRule(gain=_ROUGH_GAIN))
+                for _ in range(_TRIES_ALONE)
             ]
             self._owed_s += sum(seconds for _, seconds in solved)
             best = min((found for found, _ in solved), key=lambda found: found.cost)
@@ -137,7 +138,7 @@ class _Terrain:
             own[:] = self._ramp + starts.hop(rng, own - self._ramp, 2 * problem.b)
         return 1, x
 
-    def solve(self, start: Start, stop: Stop) -> tuple[Candidate, float]:
+    def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:
         solution = lbfgs(self._products, start[1], stop)
         seconds, self._owed_s = solution.seconds + self._owed_s, 0.0
         return Candidate(solution.x, 1, solution.cost), seconds

@@ -17,7 +17,7 @@ _FINE_B1_NODES = 2  # more than in the search
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class PathwayTerm:
     """A pathway: constant · exp(-2πiν(lag + lags·changes)) · Π elements should be 1.
 
     `powers` is (pulses, 4): how often A, A*, B and B* of each pulse are a factor.
@@ -36,7 +36,7 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Together:
+class JointProblem:
     """Pulses of length `b`, over a band of width 1. `heights` are the cosines of their angles."""
 
     b: float
@@ -45,7 +45,7 @@ class Together:
     band: Range
     b1: B1
     heights: tuple[float, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[PathwayTerm, ...]
     delays: Delays
 
     @property

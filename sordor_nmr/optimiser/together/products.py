@@ -8,7 +8,7 @@ from sordor_nmr.kernels import constant_amplitude, pathway_products, quaternions
 from sordor_nmr.kernels.simd import pad
 from sordor_nmr.optimiser.costs.objective import gradient_seconds
 from sordor_nmr.optimiser.costs.problem import Grid
-from sordor_nmr.optimiser.together.problem import Together
+from sordor_nmr.optimiser.together.problem import JointProblem
 from sordor_nmr.support.arrays import Array
 
 FLOOR = 1e-4
@@ -18,12 +18,12 @@ _ROWS = ((0, 3, 1), (0, 3, -1), (1, 2, 1), (1, 2, -1))  # of A, A*, B and B* in 
 _LEAST_STIFFNESS = 0.2  # against a wrong angle, which would open pathways that the original shut
 
 
-def seconds_for(problem: Together, grid: Grid) -> float:
+def seconds_for(problem: JointProblem, grid: Grid) -> float:
     """The nominal time of one gradient."""
     return (len(problem.heights) + 0.5 + len(problem.terms) / 8) * gradient_seconds(grid)
 
 
-class Products:
+class PathwayCost:
     """Σ weight · (1 - Re term) over pathways and members, and the penalty on the delays.
 
     A term could grow with a wrong angle, as cos²(θ/2) does. So each pulse's tilt takes that gain
@@ -33,7 +33,7 @@ class Products:
     floor = FLOOR
 
     def __init__(
-        self, problem: Together, grid: Grid, share: float = 1.0, dtype: Any = np.float32
+        self, problem: JointProblem, grid: Grid, share: float = 1.0, dtype: Any = np.float32
     ) -> None:
         self.problem, self.grid, self._dtype = problem, grid, dtype
         self.seconds = seconds_for(problem, grid)
@@ -114,7 +114,7 @@ class Products:
         return np.concatenate([self.by_phases(weights).ravel(), by_delays])
 
 
-def _tilts(problem: Together, share: float) -> Array:
+def _tilts(problem: JointProblem, share: float) -> Array:
     """For each pulse the height that z should reach, and the two factors of its tilt."""
     rows = []
     weights = np.array([term.weight for term in problem.terms])

@@ -9,7 +9,7 @@ from sordor_nmr.programs.parse.preprocessor import preprocess
 from sordor_nmr.programs.parse.syntax import Node, Parsed, parse
 from sordor_nmr.programs.parse.word_parts import formula_of
 from sordor_nmr.programs.parse.words import Words
-from sordor_nmr.programs.run.setup import Text
+from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
 
@@ -35,7 +35,7 @@ class Decoupling:
     adds_phase: bool = True
 
 
-def read_decoupling(text: Text, channel: int, words: Words, variables: Variables) -> Decoupling:
+def read_decoupling(text: FileText, channel: int, words: Words, variables: Variables) -> Decoupling:
     content, fixed = re.subn(r"(?m)^[ \t]*#[ \t]*setphase\b", "", text.content.lower())
     content = re.sub(r"(?m)^[ \t]*#[ \t]*addphase\b|\bbilev\b", "", content)
     content = re.sub(r"\bpcpd\b", f"pcpd{channel}", content)

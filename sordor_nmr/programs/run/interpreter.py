@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from sordor_nmr.model.findings import Remark
-from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, Step
+from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, TimelineStep
 from sordor_nmr.programs.parse.phases import odd_ones
 from sordor_nmr.programs.parse.statements import (
     Command,
@@ -17,7 +17,7 @@ from sordor_nmr.programs.parse.statements import (
     Statement,
 )
 from sordor_nmr.programs.run.console import Console
-from sordor_nmr.programs.run.rows import Rows, dimension_order
+from sordor_nmr.programs.run.rows import RowStepper, dimension_order
 from sordor_nmr.programs.run.setup import Setup, stated_scans
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
@@ -50,7 +50,7 @@ class Acquisition:
     row: int
 
 
-class Machine:
+class Interpreter:
     """Rows before the wanted one get a single scan, and make no events."""
 
     def __init__(self, program: Program, setup: Setup, row: int) -> None:
@@ -65,9 +65,9 @@ class Machine:
         self.rows_seen = 0
         self._next = self._position = self._buffer = self._scans_done = self._since = 0
         self._kept = self.scans_wanted = 0
-        self._steps: list[Step] = []
+        self._steps: list[TimelineStep] = []
         self._loops: dict[int, _Loop] = {}
-        self._rows: dict[int, Rows] = {}
+        self._rows: dict[int, RowStepper] = {}
         self._pointers: dict[str, int] = {}
         self._shifts: dict[str, float] = {}
         self._receiver_deg = 0.0
@@ -283,7 +283,7 @@ class Machine:
     def _next_row(self, statement: NextRow) -> None:
         if self._next not in self._rows:
             order = dimension_order(self.program, self._setup)
-            self._rows[self._next] = Rows(
+            self._rows[self._next] = RowStepper(
                 statement, order, self.variables, lambda n: round(self._setup.number(f"fnmode{n}"))
             )
         rows = self._rows[self._next]

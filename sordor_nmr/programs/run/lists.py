@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.programs.parse import vocabulary
-from sordor_nmr.programs.run.setup import Text
+from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import COMMENT
 from sordor_nmr.support.units import NUMBER, TIME_UNITS, normalised, scaled
@@ -25,17 +25,19 @@ _HEADS = {
 
 
 @dataclass(frozen=True)
-class Values:
+class ValueList:
     """Times in seconds and powers in watts. `units` are those of frequencies, such as bf ppm."""
 
     values: tuple[float, ...]
     units: str = ""
 
 
-def read_list(text: Text, kind: str, variable: Callable[[str], float] | None = None) -> Values:
+def read_list(
+    text: FileText, kind: str, variable: Callable[[str], float] | None = None
+) -> ValueList:
     """`variable` gives the value of any word that is no number, in a list within a program."""
     if kind == "gradient" and "##" in text.content:
-        return Values(read_gradient_shape(text))
+        return ValueList(read_gradient_shape(text))
     content = text.content.replace('"', " ")
     content = normalised(
         re.sub(rf"(?m)({COMMENT.pattern}|\$\$|;(?![ \t]*([-+.0-9]|$))).*", "", content)
@@ -63,7 +65,7 @@ def read_list(text: Text, kind: str, variable: Callable[[str], float] | None = N
         raise InputError(f"{text.where}: the list is empty")
     if kind == "power" and not units.startswith("w"):
         values = [vocabulary.to_watts(value) for value in values]
-    return Values(tuple(values), units)
+    return ValueList(tuple(values), units)
 
 
 def _with_decimal_points(body: str, kind: str, where: str) -> str:
@@ -83,12 +85,12 @@ def _with_decimal_points(body: str, kind: str, where: str) -> str:
     return _DECIMAL_COMMA.sub(pointed, body)
 
 
-def read_gradient_shape(text: Text) -> tuple[float, ...]:
+def read_gradient_shape(text: FileText) -> tuple[float, ...]:
     """As shares of full strength."""
     found = re.search(r"(?im)^[ \t]*##[ \t]*XYDATA[^\n]*\n([^#]*)(##[ \t]*END)?", text.content)
     if not found:
         raise InputError(f"{text.where}: is no gradient shape; it has no ##XYDATA")
-    values = read_list(Text(found[1], text.where), "gradient").values
+    values = read_list(FileText(found[1], text.where), "gradient").values
     counts = re.findall(r"(?im)^[ \t]*##[ \t]*NPOINTS[ \t]*=[ \t]*([0-9]{1,9})", text.content)
     if not found[2] and (not counts or int(counts[-1]) != len(values)):
         raise InputError(f"{text.where}: the file is cut short; ##END is missing")

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 from sordor_nmr.model.findings import Remark
-from sordor_nmr.model.timeline import Scan, Step, Timeline, duration_s, events, one_cycle
+from sordor_nmr.model.timeline import Scan, Timeline, TimelineStep, duration_s, events, one_cycle
 from sordor_nmr.programs.parse.statements import Program
-from sordor_nmr.programs.run.interpreter import MAX_SCANS, Acquisition, Machine
+from sordor_nmr.programs.run.interpreter import MAX_SCANS, Acquisition, Interpreter
 from sordor_nmr.programs.run.setup import Setup, stated_scans
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.errors import InputError
@@ -35,20 +35,22 @@ class Reading:
 
 def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
     """Rows count from 1, in the order in which they are stored."""
-    machine = Machine(program, setup, row)
-    transmitters = machine.console.transmitters
+    interpreter = Interpreter(program, setup, row)
+    transmitters = interpreter.console.transmitters
     if 1 not in transmitters.nuclei:
         raise InputError("NUC1 names no nucleus")
-    machine.run()
-    remarks = list(machine.remarks)
-    _refuse_further_acquisitions(machine.acquisitions)
-    scans = [each.scan for each in machine.acquisitions if each.row == row][: machine.scans_wanted]
-    if not scans and machine.rows_seen:
+    interpreter.run()
+    remarks = list(interpreter.remarks)
+    _refuse_further_acquisitions(interpreter.acquisitions)
+    scans = [each.scan for each in interpreter.acquisitions if each.row == row][
+        : interpreter.scans_wanted
+    ]
+    if not scans and interpreter.rows_seen:
         raise InputError(
-            f"{arg('row')}: the program ends after row {machine.rows_seen}, before row {row}"
+            f"{arg('row')}: the program ends after row {interpreter.rows_seen}, before row {row}"
         )
     if not scans:
-        said = f", saying {machine.said[:200]!r}" if machine.said else ""
+        said = f", saying {interpreter.said[:200]!r}" if interpreter.said else ""
         remarks.append(
             Remark("fault", "no-acquisition", f"The program stops before it acquires{said}.")
         )
@@ -60,7 +62,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         )
         remarks.append(Remark("note", "before-relaxation", message))
     scans = [replace(scan, steps=_from_equilibrium(scan.steps)) for scan in scans]
-    timeline = Timeline(one_cycle(scans), transmitters.nuclei[1], machine.decoupled)
+    timeline = Timeline(one_cycle(scans), transmitters.nuclei[1], interpreter.decoupled)
     used = {timeline.observed, *timeline.decoupled, *(burst.channel for burst in timeline.bursts)}
     channels = {
         nucleus: transmitters.channel(number)
@@ -71,7 +73,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         replace(timeline, channels=channels, phase_sense=setup.phase_sense),
         remarks,
         transmitters.calibrations,
-        machine.variables.computed(),
+        interpreter.variables.computed(),
         stated_scans(setup),
     )
 
@@ -87,11 +89,11 @@ def _refuse_further_acquisitions(acquisitions: list[Acquisition]) -> None:
             )
 
 
-def _has_rf(step: Step) -> bool:
+def _has_rf(step: TimelineStep) -> bool:
     return any(event.bursts for event, _ in events((step,)))
 
 
-def _relaxation(steps: tuple[Step, ...]) -> int:
+def _relaxation(steps: tuple[TimelineStep, ...]) -> int:
     """Where the longest relaxation delay stands; of equal ones the last that carries no rf."""
     lengths = {
         place: duration_s((step,))
@@ -102,13 +104,13 @@ def _relaxation(steps: tuple[Step, ...]) -> int:
     return ([place for place in longest if not _has_rf(steps[place])] or longest[:1] or [0])[-1]
 
 
-def _left_out(steps: tuple[Step, ...]) -> str:
+def _left_out(steps: tuple[TimelineStep, ...]) -> str:
     bursts = (burst for event, _ in events(steps[: _relaxation(steps)]) for burst in event.bursts)
     names = dict.fromkeys(burst.label.name for burst in bursts if not burst.label.continuous)
     return f"the rf ({', '.join(list(names)[:6])})" if names else ""
 
 
-def _from_equilibrium(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+def _from_equilibrium(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
     """From the first rf on. Of all else, only what takes time is kept."""
     steps = steps[_relaxation(steps) :]
     first = next((place for place, step in enumerate(steps) if _has_rf(step)), len(steps))

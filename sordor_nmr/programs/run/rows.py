@@ -29,7 +29,7 @@ def dimension_order(program: Program, setup: Setup) -> str:
     return program.order or ("312" if setup.number("aqseq") == 1 else "")
 
 
-class Rows:
+class RowStepper:
     def __init__(
         self, statement: NextRow, order: str, variables: Variables, mode: Callable[[int], int]
     ) -> None:

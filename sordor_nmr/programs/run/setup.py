@@ -7,7 +7,7 @@ from sordor_nmr.model.pulse import Shape
 
 
 @dataclass(frozen=True)
-class Text:
+class FileText:
     content: str
     where: str
 
@@ -37,7 +37,7 @@ class Setup(Protocol):
     def shape(self, slot: int) -> Shape:
         """With the phases that the spins feel."""
 
-    def file(self, kind: str, name: str, parameter: str = "") -> Text | None:
+    def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
         """`kind` is that of a list, or gradient or cpd. `parameter` is what holds the name."""
 
     def missing(self, name: str, parameter: str = "") -> str:

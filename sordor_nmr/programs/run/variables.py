@@ -20,8 +20,8 @@ from sordor_nmr.programs.parse import arithmetic, vocabulary
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.parse.syntax import Node, parse_expression
 from sordor_nmr.programs.parse.words import Words
-from sordor_nmr.programs.run.lists import Values, read_list, standard_gradient
-from sordor_nmr.programs.run.setup import Setup, Text
+from sordor_nmr.programs.run.lists import ValueList, read_list, standard_gradient
+from sordor_nmr.programs.run.setup import FileText, Setup
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import show_time
@@ -56,7 +56,7 @@ class Variables:
         self._words = Words(program)
         self._first: dict[str, float] = {}
         self._computed: dict[str, None] = {}
-        self._lists: dict[str, Values] = {}
+        self._lists: dict[str, ValueList] = {}
         self._scopes: dict[int, _Scope] = {}
         self.changed: dict[str, float] = {}
         self.started = False
@@ -111,32 +111,32 @@ class Variables:
             if name in self._computed and vocabulary.parameter_kind(name)
         }
 
-    def listed(self, name: str) -> Values:
+    def listed(self, name: str) -> ValueList:
         if name not in self._lists:
             self._lists[name] = self._read(name)
         return self._lists[name]
 
-    def _read(self, name: str) -> Values:
+    def _read(self, name: str) -> ValueList:
         definition = self._program.lists[name]
         kind, file, parameter = definition.kind, definition.file, ""
         if definition.length and not (file or definition.written):
             count = definition.length
-            return Values(tuple(np.linspace(-1, 1, count, endpoint=count % 2 == 1).tolist()))
+            return ValueList(tuple(np.linspace(-1, 1, count, endpoint=count % 2 == 1).tolist()))
         if not file:
 
             def variable(word: str) -> float:
                 parsed = parse_expression(word, definition.source)
                 return self.value(self._words.check(parsed.tree, parsed))
 
-            self._lists[name] = Values((0.0,))  # should the list mention itself
-            return read_list(Text(definition.written, f"the list {name}"), kind, variable)
+            self._lists[name] = ValueList((0.0,))  # should the list mention itself
+            return read_list(FileText(definition.written, f"the list {name}"), kind, variable)
         if file.startswith("$"):
             parameter = file[1:].lower()
             file = self._setup.text(parameter)
         if text := self._setup.file(kind, file, parameter):
             return read_list(text, kind)
         if kind == "gradient" and (values := standard_gradient(file)):
-            return Values(values)
+            return ValueList(values)
         raise InputError(self._setup.missing(file, parameter))
 
     def value(self, node: Node) -> float:

@@ -8,10 +8,10 @@ from sordor_nmr.model.job import EXCITE, FLIP_BACK, INVERT, ROTATE
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Timeline, events
-from sordor_nmr.redesign.pathways.coherences import Levels, Pathways, find_pathways
-from sordor_nmr.redesign.pathways.ideal_scan import Score, score_of
-from sordor_nmr.redesign.pathways.sites import Left, Search, Site, find_sites
-from sordor_nmr.redesign.pathways.unrolled import Layout, layouts
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
+from sordor_nmr.redesign.pathways.ideal_scan import IdealScan, ideal_scan
+from sordor_nmr.redesign.pathways.layout import ScanLayout, layouts
+from sordor_nmr.redesign.pathways.sites import KeptPulse, PulseSite, ReplacementRules, find_sites
 from sordor_nmr.redesign.sources.subject import Subject
 from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
@@ -29,7 +29,7 @@ Uses = set[tuple[bool, bool]]
 
 
 @dataclass(frozen=True)
-class Part:
+class ShapeToDesign:
     """A shape to be made, and the numbers of the sites that play it.
 
     It is made `alone` if it only inverts, or if a loop may play it any number of times.
@@ -43,44 +43,46 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
-    """One spin's orders between the turns of its channel, in the score of that number."""
+class SpinPathway:
+    """One spin's orders between the turns of its channel, in the scan of that number."""
 
-    score: int
+    scan: int
     channel: str
     orders: Array
     weight: float
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class PathwayAnalysis:
     """`routes` are the swept spins' and the other channels'; `levels` are exact.
 
     `filters` are the sites that tip spins which no pathway passes: they are there to reject.
     """
 
-    sites: list[Site]
-    left: list[Left]
-    scores: list[Score]
-    levels: Levels
-    routes: list[Route]
-    parts: list[Part]
+    sites: list[PulseSite]
+    left: list[KeptPulse]
+    scans: list[IdealScan]
+    levels: Eigenbasis
+    routes: list[SpinPathway]
+    parts: list[ShapeToDesign]
     filters: set[int]
 
     def part_of(self, site: int) -> int:
         return next(number for number, part in enumerate(self.parts) if site in part.sites)
 
 
-def laid_out(timelines: list[Timeline], sites: list[Site], timeless: bool) -> list[Layout]:
+def laid_out(timelines: list[Timeline], sites: list[PulseSite], timeless: bool) -> list[ScanLayout]:
     """Where a loop has sites, with an even and with an odd number of passes."""
     counts = (0, 1) if any(site.looped for site in sites) else (0,)
     return [each for more in counts for own in timelines for each in layouts(own, timeless, more)]
 
 
-def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> Analysis:
+def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> PathwayAnalysis:
     """`rf_hz` is the least that a broadband pulse is expected to have."""
     real = [each for timeline in subject.timelines for each in layouts(timeline)]
-    sites, left = find_sites(real, Search(subject.channel, band_hz, rf_hz, subject.can_replace))
+    sites, left = find_sites(
+        real, ReplacementRules(subject.channel, band_hz, rf_hz, subject.can_replace)
+    )
     if not sites:
         said = dict.fromkeys(f"{each.label.name} stays, as {each.reason}" for each in left)
         why = "; ".join(list(said)[:4])
@@ -91,25 +93,25 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> Analysis:
     sites = [_without_precession(site) if site.looped else site for site in sites]
     plain = laid_out(subject.timelines, sites, subject.timeless)
     channels = list(dict.fromkeys(spin.channel for spin in subject.system.spins))
-    scores = [score_of(layout, channels, sites) for layout in plain]
-    centre = _clear_offset(subject, scores, band_hz) if left else sum(band_hz) / 2
-    levels = Levels(subject.system, subject.lines, centre, weak=False)
-    routes = _routes(subject, scores, centre)
+    scans = [ideal_scan(layout, channels, sites) for layout in plain]
+    centre = _clear_offset(subject, scans, band_hz) if left else sum(band_hz) / 2
+    levels = Eigenbasis(subject.system, subject.lines, centre, weak=False)
+    routes = _routes(subject, scans, centre)
     bare = [_without_precession(site) for site in sites]
-    if _means_zero(subject, routes, scores[0], score_of(plain[0], channels, bare)):
-        sites, scores = bare, [score_of(layout, channels, bare) for layout in plain]
-    uses = _uses(sites, scores, routes)
+    if _means_zero(subject, routes, scans[0], ideal_scan(plain[0], channels, bare)):
+        sites, scans = bare, [ideal_scan(layout, channels, bare) for layout in plain]
+    uses = _uses(sites, scans, routes)
     filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
-    return Analysis(sites, left, scores, levels, routes, _parts(sites, uses), filters)
+    return PathwayAnalysis(sites, left, scans, levels, routes, _parts(sites, uses), filters)
 
 
-def _clear_offset(subject: Subject, scores: list[Score], band_hz: Range) -> float:
+def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> float:
     """The middle of the band, unless a pulse that stays nulls it, as solvent suppression does."""
     offsets = np.interp(_PLACES, (0, 1), band_hz)
     signals = []
     for offset in offsets:
-        levels = Levels(subject.system, subject.lines, offset, weak=True)
-        found = (find_pathways(score, levels).amplitudes for score in scores)
+        levels = Eigenbasis(subject.system, subject.lines, offset, weak=True)
+        found = (find_pathways(scan, levels).amplitudes for scan in scans)
         signals.append(max(np.abs(each.sum(axis=0)).sum() for each in found))
     return float(offsets[np.argmax(np.array(signals) >= _CLEAR * max(signals))])
 
@@ -119,14 +121,14 @@ def _weaker(system: Sequence) -> Sequence | None:
     return replace(system, couplings_hz=couplings) if any(couplings.values()) else None
 
 
-def _routes(subject: Subject, scores: list[Score], centre_hz: float) -> list[Route]:
+def _routes(subject: Subject, scans: list[IdealScan], centre_hz: float) -> list[SpinPathway]:
     variants, found = [(subject.system, 1.0)], []
     if weaker := _weaker(subject.system):
         variants.append((weaker, _OTHER_WEIGHT))
     for spins, share in variants:
-        levels = Levels(spins, subject.lines, centre_hz, weak=True)
-        for number, score in enumerate(scores):
-            found += _of_groups(find_pathways(score, levels), number, share)
+        levels = Eigenbasis(spins, subject.lines, centre_hz, weak=True)
+        for number, scan in enumerate(scans):
+            found += _of_groups(find_pathways(scan, levels), number, share)
         if max((route.weight for route in found), default=0.0) < _LEAST_SIGNAL:
             raise InputError(
                 f"{arg('source')}: even with ideal pulses no signal of {subject.name} reaches the "
@@ -141,39 +143,43 @@ def _routes(subject: Subject, scores: list[Score], centre_hz: float) -> list[Rou
     ]
 
 
-def _of_groups(pathways: Pathways, score: int, share: float) -> list[Route]:
+def _of_groups(pathways: Pathways, scan: int, share: float) -> list[SpinPathway]:
     routes = []
     for group, channel in enumerate(pathways.levels.groups):
         orders, sizes = pathways.distinct(group)
         strongest = np.sort(np.argsort(-sizes, kind="stable")[:_MOST_ROUTES])
-        routes += [Route(score, channel, orders[k], share * float(sizes[k])) for k in strongest]
+        routes += [
+            SpinPathway(scan, channel, orders[k], share * float(sizes[k])) for k in strongest
+        ]
     return routes
 
 
-def _without_precession(site: Site) -> Site:
+def _without_precession(site: PulseSite) -> PulseSite:
     return site if site.inverts else replace(site, before_s=0.0, after_s=0.0)
 
 
-def _means_zero(subject: Subject, routes: list[Route], score: Score, bare: Score) -> bool:
+def _means_zero(
+    subject: Subject, routes: list[SpinPathway], scan: IdealScan, bare: IdealScan
+) -> bool:
     """Whether the shift would start at zero but for the pulses, which the program ignores.
 
-    `bare` is the first score without their precession. The new pulses then have none,
+    `bare` is the first scan without their precession. The new pulses then have none,
     and the spectrum needs no first-order phase.
     """
     first, channel = subject.timelines[0], subject.channel
-    own = [route for route in routes if route.channel == channel and route.score == 0]
+    own = [route for route in routes if route.channel == channel and route.scan == 0]
     if subject.keeps_phase or not own:
         return False
     orders = max(own, key=lambda route: route.weight).orders
-    real_s, bare_s = (abs(float(orders @ each.periods_s(channel))) for each in (score, bare))
+    real_s, bare_s = (abs(float(orders @ each.periods_s(channel))) for each in (scan, bare))
     dwell_s = sum(times * event.dwell_s for event, times in events(first.scans[0].steps))
     on_purpose = dwell_s > 0 and abs(real_s - dwell_s / 2) < _MEANT_HALF_DWELL_S
     return bool(bare_s < min(_MEANT_ZERO_S, real_s) and not on_purpose)
 
 
-def _steps(route: Route, score: Score) -> list[tuple[int, int, int]]:
+def _steps(route: SpinPathway, scan: IdealScan) -> list[tuple[int, int, int]]:
     """At each site that it passes: the site's number, and the orders before and after."""
-    turns = [score.turns[place] for place in score.places(route.channel)]
+    turns = [scan.turns[place] for place in scan.places(route.channel)]
     return [
         (turn.site, before, after)
         for turn, before, after in zip(turns, route.orders, route.orders[1:], strict=False)
@@ -181,29 +187,31 @@ def _steps(route: Route, score: Score) -> list[tuple[int, int, int]]:
     ]
 
 
-def _uses(sites: list[Site], scores: list[Score], routes: list[Route]) -> list[Uses]:
+def _uses(sites: list[PulseSite], scans: list[IdealScan], routes: list[SpinPathway]) -> list[Uses]:
     uses: list[Uses] = [set() for _ in sites]
     for route in routes:
-        for number, before, after in _steps(route, scores[route.score]):
+        for number, before, after in _steps(route, scans[route.scan]):
             if before or after:
                 uses[number].add((bool(before), bool(after)))
     return uses
 
 
-def _parts(sites: list[Site], uses: list[Uses]) -> list[Part]:
-    shared: dict[object, Part] = {}
+def _parts(sites: list[PulseSite], uses: list[Uses]) -> list[ShapeToDesign]:
+    shared: dict[object, ShapeToDesign] = {}
     for number, (site, own) in enumerate(zip(sites, uses, strict=True)):
         job, word = _job(site, own)
         alone = job == INVERT or site.looped
         key: object = number
         if alone:
             key = (job, site.flip_deg, 0 if job == INVERT else np.round(site.b, 6))
-        part = shared.get(key) or Part(f"{word}{len(shared) + 1}", job, site.flip_deg, (), alone)
+        part = shared.get(key) or ShapeToDesign(
+            f"{word}{len(shared) + 1}", job, site.flip_deg, (), alone
+        )
         shared[key] = replace(part, sites=(*part.sites, number))
     return list(shared.values())
 
 
-def _job(site: Site, uses: Uses) -> tuple[str, str]:
+def _job(site: PulseSite, uses: Uses) -> tuple[str, str]:
     """The job, and the word for it in a role."""
     if site.inverts:
         return (ROTATE, "refocus") if uses else (INVERT, "invert")

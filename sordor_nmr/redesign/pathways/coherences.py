@@ -11,7 +11,7 @@ import numpy as np
 
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.redesign.pathways.ideal_scan import Score, Turn
+from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.simulator import sample
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
@@ -24,7 +24,7 @@ _NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's si
 _SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
 
 
-class Levels:
+class Eigenbasis:
     """A spin system in its eigenbasis, with the swept spins moved by `centre_hz` for the pulses.
 
     With `weak`, couplings keep their zz part alone, and each swept spin has an order of its own.
@@ -65,7 +65,7 @@ class Levels:
         turned = self._basis.conj().T @ operator @ self._basis
         return np.asarray(np.where(np.abs(turned) > 1e-9, turned, 0))
 
-    def unitary(self, turn: Turn) -> Array:
+    def unitary(self, turn: IdealRotation) -> Array:
         """At the phase of the first scan."""
         parts, phase = [], np.exp(1j * np.radians(turn.phases_deg[0]))
         for spin in self.system.spins:
@@ -77,11 +77,11 @@ class Levels:
             parts.append(quaternions.to_matrix(np.array([a.real, b.real, b.imag, a.imag])))
         return self.within(reduce(np.kron, parts))
 
-    def turns(self, score: Score, moments_s: Array) -> Array:
+    def turns(self, scan: IdealScan, moments_s: Array) -> Array:
         """The phase of each level at these moments, in turns: (moments, d)."""
         return np.sum(
             [
-                np.outer(score.elapsed(moments_s, *key), term.diagonal().real)
+                np.outer(scan.elapsed(moments_s, *key), term.diagonal().real)
                 for key, term in self.terms.items()
             ],
             axis=0,
@@ -96,8 +96,8 @@ class Pathways:
     `amplitudes` is (pathways, lines), with that weight, and the swept spins on their offsets.
     """
 
-    score: Score
-    levels: Levels
+    scan: IdealScan
+    levels: Eigenbasis
     orders: Array
     weights: Array
     amplitudes: Array
@@ -108,7 +108,7 @@ class Pathways:
 
     def histories(self, group: int) -> Array:
         """A group's order in each period between the turns of its own channel."""
-        places = self.score.places(self.levels.groups[group])
+        places = self.scan.places(self.levels.groups[group])
         return np.asarray(self.orders[:, [0, *(place + 1 for place in places)], group])
 
     def distinct(self, group: int) -> tuple[Array, Array]:
@@ -123,24 +123,24 @@ class Pathways:
 
     def only(self, kept: Array) -> "Pathways":
         parts = (part[kept] for part in (self.orders, self.weights, self.amplitudes))
-        return Pathways(self.score, self.levels, *parts)
+        return Pathways(self.scan, self.levels, *parts)
 
 
-def find_pathways(score: Score, levels: Levels) -> Pathways:
+def find_pathways(scan: IdealScan, levels: Eigenbasis) -> Pathways:
     """Follow the density matrix, and split it by its orders after every turn."""
     flat = levels.orders.reshape(len(levels.groups), -1).T
     kinds, which = np.unique(flat, axis=0, return_inverse=True)
     masks = (which.ravel() == np.arange(len(kinds))[:, None]).reshape(-1, *levels.initial.shape)
     seen = kinds[(masks & np.abs(levels.lines).any(axis=0).T).any(axis=(1, 2))]
-    phases = np.exp(-2j * np.pi * np.diff(levels.turns(score, score.moments_s), axis=0))
+    phases = np.exp(-2j * np.pi * np.diff(levels.turns(scan, scan.moments_s), axis=0))
     least = _NOTHING * np.abs(levels.initial).max()
     densities, splits = levels.initial[None], []
     for place, phase in enumerate(phases):
         if place:
-            unitary = levels.unitary(score.turns[place - 1])
+            unitary = levels.unitary(scan.turns[place - 1])
             densities = unitary @ densities @ unitary.conj().T
         # A channel that has had its last turn must stand at an order that is detected.
-        later = {turn.channel for turn in score.turns[place:]}
+        later = {turn.channel for turn in scan.turns[place:]}
         done = np.array([channel not in later for channel in levels.groups])
         possible = (kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1)
         squares = np.abs(densities).reshape(len(densities), flat.shape[0]) ** 2
@@ -156,8 +156,8 @@ def find_pathways(score: Score, levels: Levels) -> Pathways:
     amplitudes = np.einsum("lij,nji->nl", levels.lines, densities)
     reach = np.flatnonzero(np.abs(amplitudes).sum(axis=1) > _NOTHING)
     orders, amplitudes = kinds[_traced_back(splits, reach)], amplitudes[reach]
-    weights = _cycled(score, levels, orders) * _dephased(score, levels, orders)
-    found = Pathways(score, levels, orders, weights, weights[:, None] * amplitudes)
+    weights = _cycled(scan, levels, orders) * _dephased(scan, levels, orders)
+    found = Pathways(scan, levels, orders, weights, weights[:, None] * amplitudes)
     return found.only(np.abs(weights) > _SURVIVES)
 
 
@@ -170,18 +170,18 @@ def _traced_back(splits: list[tuple[Array, Array]], ends: Array) -> Array:
     return np.column_stack(history[::-1])
 
 
-def _cycled(score: Score, levels: Levels, orders: Array) -> Array:
+def _cycled(scan: IdealScan, levels: Eigenbasis, orders: Array) -> Array:
     steps = np.diff(orders.sum(axis=2), axis=1)
-    receiver = np.radians(score.layout.receiver_deg)
+    receiver = np.radians(scan.layout.receiver_deg)
     total = np.zeros(len(orders), complex)
-    for scan, angle in enumerate(receiver):
-        phases = np.radians([turn.phases_deg[scan] - turn.phases_deg[0] for turn in score.turns])
+    for number, angle in enumerate(receiver):
+        phases = np.radians([turn.phases_deg[number] - turn.phases_deg[0] for turn in scan.turns])
         total += np.exp(-1j * (steps @ phases + angle))
     return total / receiver.size
 
 
-def _dephased(score: Score, levels: Levels, orders: Array) -> Array:
-    if not score.areas.any():
+def _dephased(scan: IdealScan, levels: Eigenbasis, orders: Array) -> Array:
+    if not scan.areas.any():
         return np.ones(len(orders))
     hz_per_t = [find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups]
-    return sample.surviving((orders @ np.array(hz_per_t)) @ score.areas)
+    return sample.surviving((orders @ np.array(hz_per_t)) @ scan.areas)

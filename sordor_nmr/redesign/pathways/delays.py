@@ -7,56 +7,61 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.model.timeline import TICK_S, Source
-from sordor_nmr.redesign.pathways.ideal_scan import Score
-from sordor_nmr.redesign.pathways.unrolled import Layout, Placed, Played
+from sordor_nmr.redesign.pathways.ideal_scan import IdealScan
+from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedEvent, TimedPulse
 from sordor_nmr.support.arrays import Array
 
 NEW = -1
 """In the place of a pause: a delay to be written after that line."""
 
-Where = tuple[Source, int]
+DelayPlace = tuple[Source, int]
 Spans = tuple[tuple[float, float], ...]
 _RECOVERY_S = 200e-6  # what a delay after a gradient keeps
 
 
 @dataclass(frozen=True)
-class Knob:
+class AdjustableDelay:
     """It may lose `spare_s`. `behind` and `ahead` are the moments of the pulses on its sides."""
 
-    where: Where
+    where: DelayPlace
     spare_s: float
     looped: bool
     behind: Spans
     ahead: Spans
 
 
-def find_knobs(
-    layouts: list[Layout], channel: str, can_change: Callable[[Where], bool], least_s: float
-) -> list[Knob]:
+def find_adjustable_delays(
+    layouts: list[ScanLayout],
+    channel: str,
+    can_change: Callable[[DelayPlace], bool],
+    least_s: float,
+) -> list[AdjustableDelay]:
     """In each gap the delay with most to spare, or else a new one. Each keeps `least_s`."""
     looped: set[Source] = set()
     for layout in layouts:
         plays = Counter(placed.event.source for placed in layout.events)
         looped |= {p.event.source for p in layout.events if p.looped or plays[p.event.source] > 1}
-    knobs: dict[Where, Knob] = {}
+    adjustable: dict[DelayPlace, AdjustableDelay] = {}
     for layout in layouts:
         for gap in _gaps(layout, channel, least_s, looped):
             for repeats in (True, False):
-                alike = [knob for knob in gap if knob.looped == repeats and can_change(knob.where)]
+                alike = [
+                    delay for delay in gap if delay.looped == repeats and can_change(delay.where)
+                ]
                 # A delay with less to spare than it must keep is better left as it is written.
                 best = max(alike, key=lambda k: _rank(k, least_s), default=None)
                 if best and not (repeats and best.where[1] == NEW):
-                    knobs.setdefault(best.where, best)
-    return list(knobs.values())
+                    adjustable.setdefault(best.where, best)
+    return list(adjustable.values())
 
 
-def _rank(knob: Knob, least_s: float) -> tuple[float, bool]:
-    return (least_s, False) if knob.where[1] == NEW else (knob.spare_s, True)
+def _rank(delay: AdjustableDelay, least_s: float) -> tuple[float, bool]:
+    return (least_s, False) if delay.where[1] == NEW else (delay.spare_s, True)
 
 
 def _gaps(
-    layout: Layout, channel: str, least_s: float, looped: set[Source]
-) -> Iterator[list[Knob]]:
+    layout: ScanLayout, channel: str, least_s: float, looped: set[Source]
+) -> Iterator[list[AdjustableDelay]]:
     """All that could change between each pulse and the next."""
     blocks = _blocks(layout)
     for own, following in zip(blocks, [*blocks[1:], []], strict=True):
@@ -70,16 +75,18 @@ def _gaps(
             for side in (own, following)
         )
         yield [
-            Knob(where, spare, layout.events[number].event.source in looped, behind, ahead)
+            AdjustableDelay(
+                where, spare, layout.events[number].event.source in looped, behind, ahead
+            )
             for number in range(first, min(last + 1, len(layout.events)))
             for where, moment, spare in _candidates(layout, number, channel, least_s)
             if start - TICK_S <= moment <= end + TICK_S and (where[1] != NEW or number < last)
         ]
 
 
-def _blocks(layout: Layout) -> list[list[Played]]:
+def _blocks(layout: ScanLayout) -> list[list[TimedPulse]]:
     """Pulses that overlap, on any channels."""
-    blocks: list[list[Played]] = []
+    blocks: list[list[TimedPulse]] = []
     for play in (play for play in layout.plays if not play.pulse.label.continuous):
         if blocks and play.start_s < max(other.end_s for other in blocks[-1]) - TICK_S:
             blocks[-1].append(play)
@@ -89,8 +96,8 @@ def _blocks(layout: Layout) -> list[list[Played]]:
 
 
 def _candidates(
-    layout: Layout, number: int, channel: str, least_s: float
-) -> Iterator[tuple[Where, float, float]]:
+    layout: ScanLayout, number: int, channel: str, least_s: float
+) -> Iterator[tuple[DelayPlace, float, float]]:
     placed = layout.events[number]
     event = placed.event
     running = [burst for burst in event.bursts if burst.label.continuous]
@@ -107,7 +114,7 @@ def _candidates(
     yield (event.source, NEW), placed.end_s, 0.0
 
 
-def _places(placed: Placed, where: Where) -> Iterator[float]:
+def _places(placed: TimedEvent, where: DelayPlace) -> Iterator[float]:
     if where == (placed.event.source, NEW):
         yield placed.end_s
     for pause in placed.event.pauses:
@@ -115,19 +122,19 @@ def _places(placed: Placed, where: Where) -> Iterator[float]:
             yield placed.start_s + pause.end_s
 
 
-def plays_of(score: Score, knob: Knob) -> Iterator[tuple[int, float]]:
+def plays_of(scan: IdealScan, delay: AdjustableDelay) -> Iterator[tuple[int, float]]:
     """Each time that it is played: how many turns came before, and the moment."""
-    for number, placed in enumerate(score.layout.events):
-        for moment in _places(placed, knob.where):
+    for number, placed in enumerate(scan.layout.events):
+        for moment in _places(placed, delay.where):
             now = round(moment, 12), number
-            yield sum((round(t.middle_s, 12), t.event) <= now for t in score.turns), moment
+            yield sum((round(t.middle_s, 12), t.event) <= now for t in scan.turns), moment
 
 
-def counts(score: Score, knobs: list[Knob], channel: str) -> Array:
-    """How often each is played in each of the channel's periods: (periods, knobs)."""
-    places = score.places(channel)
-    found = np.zeros((len(places) + 1, len(knobs)))
-    for column, knob in enumerate(knobs):
-        for turns, _ in plays_of(score, knob):
+def plays_by_period(scan: IdealScan, adjustable: list[AdjustableDelay], channel: str) -> Array:
+    """How often each is played in each of the channel's periods: (periods, adjustable)."""
+    places = scan.places(channel)
+    found = np.zeros((len(places) + 1, len(adjustable)))
+    for column, delay in enumerate(adjustable):
+        for turns, _ in plays_of(scan, delay):
             found[np.searchsorted(places, turns), column] += 1
     return found

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from sordor_nmr.model.timeline import Burst, Instant, Label
-from sordor_nmr.redesign.pathways.sites import Site
-from sordor_nmr.redesign.pathways.unrolled import Layout, Played, unbroken
+from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedPulse, unbroken
+from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 
@@ -19,7 +19,7 @@ _CLEAN = 0.02  # of |A|² or |B|²: less than this is a flaw of the pulse, and o
 
 
 @dataclass(frozen=True, eq=False)
-class Turn:
+class IdealRotation:
     """`elements` gives A and B at a spin's offset, at phase zero. `site` numbers a site."""
 
     channel: str
@@ -36,7 +36,7 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ScaledEvolution:
     """A time in which a channel's shifts, and its couplings, evolve at another pace."""
 
     channel: str
@@ -47,10 +47,10 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
-    layout: Layout
-    turns: list[Turn]
-    stretches: list[Stretch]
+class IdealScan:
+    layout: ScanLayout
+    turns: list[IdealRotation]
+    stretches: list[ScaledEvolution]
 
     @cached_property
     def moments_s(self) -> Array:
@@ -98,31 +98,37 @@ class Score:
         return areas
 
 
-def score_of(layout: Layout, channels: Collection[str], sites: Sequence[Site]) -> Score:
+def ideal_scan(
+    layout: ScanLayout, channels: Collection[str], sites: Sequence[PulseSite]
+) -> IdealScan:
     """The sites turn as they are meant to. Other pulses do what they do at each spin's offset."""
     firsts = {site.labels[0]: number for number, site in enumerate(sites)}
-    return _score(layout, channels, sites, firsts.get, opened=False)
+    return _ideal_scan(layout, channels, sites, firsts.get, opened=False)
 
 
-def open_score(layout: Layout, channels: Collection[str], is_new: Callable[[Label], bool]) -> Score:
+def draft_scan(
+    layout: ScanLayout, channels: Collection[str], is_new: Callable[[Label], bool]
+) -> IdealScan:
     """For a scan with new shapes, which all count as site 0. Their shifts stand while they play."""
-    return _score(layout, channels, (), lambda label: 0 if is_new(label) else None, opened=True)
+    return _ideal_scan(
+        layout, channels, (), lambda label: 0 if is_new(label) else None, opened=True
+    )
 
 
-def _score(
-    layout: Layout,
+def _ideal_scan(
+    layout: ScanLayout,
     channels: Collection[str],
-    sites: Sequence[Site],
+    sites: Sequence[PulseSite],
     number_of: Callable[[Label], int | None],
     opened: bool,
-) -> Score:
-    turns: list[Turn] = []
-    stretches: list[Stretch] = []
+) -> IdealScan:
+    turns: list[IdealRotation] = []
+    stretches: list[ScaledEvolution] = []
     for channel in channels:
         plays, pulsed = _locks_joined(layout.on(channel)), False
         while plays:
             play = plays.pop(0)
-            turn = Turn(
+            turn = IdealRotation(
                 channel,
                 play.start_s,
                 play.end_s,
@@ -132,7 +138,7 @@ def _score(
             )
             if (number := number_of(play.pulse.label)) is not None and opened:
                 turn = replace(turn, site=number)
-                stretches.append(Stretch(channel, turn.start_s, turn.end_s, 0.0, 1.0))
+                stretches.append(ScaledEvolution(channel, turn.start_s, turn.end_s, 0.0, 1.0))
             elif number is not None:
                 site = sites[number]
                 last = [play, *(plays.pop(0) for _ in site.labels[1:])][-1]
@@ -145,15 +151,15 @@ def _score(
                 stretches += _halves(turn, site)
             elif play.locks or layout.events[play.event].event.gradients:
                 turn = replace(turn, elements=partial(_constant, _MIXER))
-                stretches.append(Stretch(channel, turn.start_s, turn.end_s, 0.0, 0.0))
+                stretches.append(ScaledEvolution(channel, turn.start_s, turn.end_s, 0.0, 0.0))
             # What saturates or decouples before the first pulse only sets the polarisation.
             if pulsed := pulsed or not play.locks:
                 turns.append(turn)
     turns.sort(key=lambda turn: (turn.middle_s, turn.event))
-    return Score(layout, turns, stretches)
+    return IdealScan(layout, turns, stretches)
 
 
-def _locks_joined(plays: list[Played]) -> list[Played]:
+def _locks_joined(plays: list[TimedPulse]) -> list[TimedPulse]:
     return [
         play
         for run in unbroken(plays)
@@ -161,11 +167,11 @@ def _locks_joined(plays: list[Played]) -> list[Played]:
     ]
 
 
-def _halves(turn: Turn, site: Site) -> list[Stretch]:
+def _halves(turn: IdealRotation, site: PulseSite) -> list[ScaledEvolution]:
     half, middle = site.duration_s / 2, turn.middle_s
     paces = site.before_s / half, site.after_s / half
     return [
-        Stretch(turn.channel, start, end, pace, site.coupling if site.inverts else pace)
+        ScaledEvolution(turn.channel, start, end, pace, site.coupling if site.inverts else pace)
         for start, end, pace in zip(
             (turn.start_s, middle), (middle, turn.end_s), paces, strict=True
         )

@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label
-from sordor_nmr.redesign.pathways.unrolled import Layout, Played, unbroken
+from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedPulse, unbroken
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import show_frequency
@@ -23,7 +23,7 @@ _BESIDE_A_LOCK_S = 30e-6
 
 
 @dataclass(frozen=True)
-class Site:
+class PulseSite:
     """A written pulse, or the parts of a composite one, and the ideal pulse that it stands for.
 
     `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
@@ -49,7 +49,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Left:
+class KeptPulse:
     label: Label
     reason: str
 
@@ -60,7 +60,7 @@ class Left:
 
 
 @dataclass(frozen=True)
-class Search:
+class ReplacementRules:
     """What counts as broadband. `can_replace` tells whether a pulse's text can be changed."""
 
     channel: str
@@ -69,9 +69,11 @@ class Search:
     can_replace: Callable[[Label], bool] = lambda _: True
 
 
-def find_sites(layouts: list[Layout], search: Search) -> tuple[list[Site], list[Left]]:
+def find_sites(
+    layouts: list[ScanLayout], search: ReplacementRules
+) -> tuple[list[PulseSite], list[KeptPulse]]:
     """Both in order of appearance. A pulse is replaced only if it is the same at every play."""
-    sites: dict[Label, Site] = {}
+    sites: dict[Label, PulseSite] = {}
     left: dict[Label, str] = {}
     for layout in layouts:
         seen: set[Label] = set()
@@ -100,15 +102,15 @@ def find_sites(layouts: list[Layout], search: Search) -> tuple[list[Site], list[
                 left.setdefault(label, "it changes as it repeats")
         else:
             kept.append(site)
-    return kept, [Left(label, reason) for label, reason in left.items()]
+    return kept, [KeptPulse(label, reason) for label, reason in left.items()]
 
 
-def _same(first: Site, second: Site) -> bool:
+def _same(first: PulseSite, second: PulseSite) -> bool:
     close = abs(first.a - second.a) + abs(first.b - second.b) < 1e-6
     return close and first.labels == second.labels and first.duration_s == second.duration_s
 
 
-def _runs(layout: Layout, channel: str) -> Iterator[list[Played]]:
+def _runs(layout: ScanLayout, channel: str) -> Iterator[list[TimedPulse]]:
     """Pulses are parts of a composite one only if they keep their phases against one another."""
     for run in unbroken(layout.on(channel)):
         apart = np.exp(1j * np.radians([play.phases_deg - run[0].phases_deg for play in run]))
@@ -121,7 +123,12 @@ def _runs(layout: Layout, channel: str) -> Iterator[list[Played]]:
             yield from ([play] for play in run)
 
 
-def _reason(layout: Layout, run: list[Played], beside: list[list[Played]], search: Search) -> str:
+def _reason(
+    layout: ScanLayout,
+    run: list[TimedPulse],
+    beside: list[list[TimedPulse]],
+    search: ReplacementRules,
+) -> str:
     """Why it is to be left, as far as that shows without simulating it."""
     first, label = run[0].pulse, run[0].pulse.label
     if not isinstance(first, Burst):
@@ -153,7 +160,7 @@ def _is_binomial(first: Burst, second: Burst, gap_s: float) -> bool:
     return gap_s > single_spin.COMPOSITE_GAP_S and single_spin.belong(first, second, gap_s)
 
 
-def _site(run: list[Played], search: Search) -> Site | str:
+def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
     train, now = [], 0.0
     for before, play in zip([run[0], *run], run, strict=False):
         assert isinstance(play.pulse, Burst)
@@ -181,7 +188,7 @@ def _site(run: list[Played], search: Search) -> Site | str:
     )
     inverts = math.isclose(half, math.pi / 2)
     a_s = now if inverts else a_s
-    return Site(
+    return PulseSite(
         tuple(play.pulse.label for play in run),
         round(now, 12),
         0j if inverts else math.cos(half) * np.exp(1j * angle_a),
@@ -197,7 +204,7 @@ def _rounded(degrees: float, within: float) -> float:
     return nearest if abs(degrees - nearest) <= within else degrees
 
 
-def _is_selective(burst: Burst, tipped: float, search: Search) -> bool:
+def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool:
     """A shape that modulates its amplitude alone is made for a part of the spectrum."""
     own = burst.waveform
     ticks = np.rint(own.slice_durations_s / own.slice_durations_s.min()).astype(int)

@@ -26,10 +26,10 @@ from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.statements import Slot
 from sordor_nmr.redesign.comparison import LaterRow, amplitude_of
-from sordor_nmr.redesign.pathways.delays import NEW, Where
-from sordor_nmr.redesign.pathways.sites import Site
-from sordor_nmr.redesign.request import Wish, settle, usual_rf
-from sordor_nmr.redesign.sources.subject import Change, Judged
+from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
+from sordor_nmr.redesign.pathways.sites import PulseSite
+from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
+from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
 from sordor_nmr.simulator.detection import line_operators
 from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
@@ -52,19 +52,19 @@ class ExperimentSubject:
 
     kind, timeless, least_pause_s = "experiment", False, _LEAST_PAUSE_S
 
-    def __init__(self, wish: Wish, folder: Path) -> None:
-        if wish.field_t is not None:
+    def __init__(self, request: RedesignRequest, folder: Path) -> None:
+        if request.field_t is not None:
             raise InputError(
                 f"{arg('field_t')} is for sequence files; an experiment brings its own"
             )
-        self.wish = wish
+        self.request = request
         self.experiment = experiment = Experiment(
             folder,
-            shapes=wish.shapes,
-            program=wish.program,
-            defines=wish.defines,
-            settings=wish.settings,
-            mirror=wish.mirror,
+            shapes=request.shapes,
+            program=request.program,
+            defines=request.defines,
+            settings=request.settings,
+            mirror=request.mirror,
         )
         self.name, self.original = experiment.name, experiment.folder
         self.field_t = experiment.parameters.direct.field_t
@@ -77,7 +77,7 @@ class ExperimentSubject:
         if faults := [remark.message for remark in reading.remarks if remark.level == "fault"]:
             raise InputError(f"{arg('source')}: {self.name} cannot work as it is. {faults[0]}")
         first = reading.timeline
-        self.nucleus = self.channel = _nucleus(first, wish.nucleus, self.name)
+        self.nucleus = self.channel = _nucleus(first, request.nucleus, self.name)
         self.timelines = [first, *(experiment.read(row).timeline for row in _rows(experiment)[1:])]
         time_zero = reading.computed.get("acqt0") or experiment.number("acqt0")
         self.keeps_phase = first.observed == self.nucleus and time_zero != 0
@@ -89,7 +89,9 @@ class ExperimentSubject:
         self.hard_hz = self.calibration.rf_hz
         width_hz = experiment.parameters.width_hz(self.nucleus)
         channel, notes = first.channels[self.nucleus], []
-        if (band := asked_band(channel, wish.band_hz, wish.band_ppm, wish.bandwidth_ppm)) is None:
+        if (
+            band := asked_band(channel, request.band_hz, request.band_ppm, request.bandwidth_ppm)
+        ) is None:
             if not width_hz:
                 raise InputError(
                     f"give {arg('bandwidth_hz')}; no dimension of {self.name} has {self.nucleus}"
@@ -99,14 +101,14 @@ class ExperimentSubject:
                 f"With no {arg('bandwidth_hz')}, the band is the spectral width, "
                 f"{show_frequency(width_hz, 5)}."
             )
-        rf_hz, said = usual_rf(wish, band, self.hard_hz)
+        rf_hz, said = usual_rf(request, band, self.hard_hz)
         self.calibration.check(rf_hz)
         probes = silence.probe_offsets(first, self.nucleus, width_hz)
-        stated = spins_of(experiment, first, self.nucleus, wish.spins, probes)
+        stated = spins_of(experiment, first, self.nucleus, request.spins, probes)
         self.system = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
-        self.settings = settle(wish, band, band, offsets, rf_hz, [*notes, *said])
+        self.settings = choose_settings(request, band, band, offsets, rf_hz, [*notes, *said])
         self._text = ProgramText(experiment.program_text, experiment.program)
         self.warnings = [each.message for each in reading.remarks if each.cause == "changed-since"]
         if any(slot.source.copy for slot in experiment.program.slots):
@@ -135,7 +137,9 @@ class ExperimentSubject:
     def tick_s(self) -> float:
         return _TICK_S
 
-    def draft(self, sites: Sequence[tuple[Site, str]], pulses: Mapping[str, Pulse]) -> "_Draft":
+    def draft(
+        self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]
+    ) -> "_ProgramDraft":
         text = ProgramText(self.experiment.program_text, self.experiment.program)
         slots = self._free_slots(text, list(pulses))
         words = [
@@ -152,7 +156,7 @@ class ExperimentSubject:
                 text.add_after(
                     last.source, f"  {time_text(_LEAST_PAUSE_S)} {level}:f{last.channel}"
                 )
-        return _Draft(self, text, slots, pulses)
+        return _ProgramDraft(self, text, slots, pulses)
 
     def _free_slots(self, text: ProgramText, roles: list[str]) -> dict[str, int]:
         usual = TOPSPIN_SHAPE_SLOTS["dB" if self.calibration.in_db else "W"]
@@ -167,20 +171,22 @@ class ExperimentSubject:
         return dict(zip(roles, free, strict=False))
 
     def before(self, pulses: PulseSet) -> ExperimentVerdict:
-        return self._verdict(self.experiment, self.wish.spins)
+        return self._verdict(self.experiment, self.request.spins)
 
     def after(self, folder: Path) -> ExperimentVerdict:
-        return self._verdict(self.copy_in(folder / EXPERIMENT), self.wish.spins and folder / SPINS)
+        return self._verdict(
+            self.copy_in(folder / EXPERIMENT), self.request.spins and folder / SPINS
+        )
 
     def copy_in(self, folder: Path) -> Experiment:
         """A copy that was written there, as the same console plays it."""
-        return Experiment(folder, mirror=self.wish.mirror)
+        return Experiment(folder, mirror=self.request.mirror)
 
     def to_write(self, felt: Pulse) -> Pulse:
         """Playing a file can only negate its phases, so doing that beforehand undoes it."""
-        return as_played(felt, "topspin", self.wish.mirror)
+        return as_played(felt, "topspin", self.request.mirror)
 
-    def later(self, folder: Path, after: Judged) -> LaterRow | None:
+    def later(self, folder: Path, after: AnyVerdict) -> LaterRow | None:
         """The longest of the rows that were read, unless that is as long as the first."""
         assert isinstance(after, ExperimentVerdict)
         lengths = [round(duration_s(each.scans[0].steps), 9) for each in self.timelines]
@@ -196,11 +202,11 @@ class ExperimentSubject:
     def _verdict(self, experiment: Experiment, spins: str | Path | None) -> ExperimentVerdict:
         band = {"band_hz": self.settings.band_hz, "band_ppm": None, "bandwidth_ppm": None}
         return validate_row(
-            experiment, 1, self.nucleus, band, spins, (None, None), self.wish.b1, None, silent
+            experiment, 1, self.nucleus, band, spins, (None, None), self.request.b1, None, silent
         )
 
 
-class _Draft:
+class _ProgramDraft:
     def __init__(
         self,
         subject: ExperimentSubject,
@@ -244,8 +250,8 @@ class _Draft:
         for role, slot in self.slots.items():
             values |= {f"spnam{slot}": pulses[role].name, f"spw{slot}": watts}
             values |= {f"spoffs{slot}": 0.0, f"spoal{slot}": 0.5}
-        if subject.wish.defines:
-            switches = (f"-D{name}" for name in subject.wish.defines)
+        if subject.request.defines:
+            switches = (f"-D{name}" for name in subject.request.defines)
             values["zgoptns"] = " ".join([experiment.text("zgoptns"), *switches]).strip()
         shapes = {pulse.name: render_shape(pulse, "topspin") for pulse in pulses.values()}
         return {**copy_files(experiment, values), **shapes, PROGRAM: program}
@@ -253,7 +259,7 @@ class _Draft:
     def is_new(self, label: Label) -> bool:
         return label.file in self._names
 
-    def can_change(self, where: Where) -> bool:
+    def can_change(self, where: DelayPlace) -> bool:
         source, place = where
         if place == NEW:
             return self._text.last_row(source) is not None
@@ -261,8 +267,8 @@ class _Draft:
         return slot is not None and self._text.is_steady(slot)
 
     def written(
-        self, pulses: PulseSet, changes_s: Mapping[Where, float]
-    ) -> tuple[Files, list[Change]]:
+        self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
+    ) -> tuple[Files, list[DelayChange]]:
         text, names, changes = self._text, dict[str, str](), []
         for (source, place), seconds in changes_s.items():
             slot = None if place == NEW else text.slot(source, place)
@@ -274,7 +280,7 @@ class _Draft:
                     slot, names.setdefault(value, text.free_name("SORDOR", names.values()))
                 )
             line = source.line if source.copy else self._origins[source.line - 1] + 1
-            changes.append(Change(f"line {line}", slot.written if slot else "", seconds))
+            changes.append(DelayChange(f"line {line}", slot.written if slot else "", seconds))
         lines = [f"define delay {name}" for name in names.values()]
         if names:
             text.define([*lines, *(f'"{name}={value}"' for value, name in names.items())])
@@ -286,8 +292,8 @@ class _Draft:
         )
         diff = difflib.unified_diff(before, after, PROGRAM, f"{EXPERIMENT}/{PROGRAM}", lineterm="")
         files[DIFF] = "\n".join([*diff, ""])
-        if subject.wish.spins:
-            files[SPINS] = read_text(Path(subject.wish.spins), MAX_BYTES)
+        if subject.request.spins:
+            files[SPINS] = read_text(Path(subject.request.spins), MAX_BYTES)
         return files, changes
 
 

@@ -18,10 +18,10 @@ from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import OWN_CHANNEL, Block, Sequence, Step
 from sordor_nmr.model.timeline import Event, Label
-from sordor_nmr.redesign.pathways.delays import NEW, Where
-from sordor_nmr.redesign.pathways.sites import Site
-from sordor_nmr.redesign.request import Wish, settle, usual_rf
-from sordor_nmr.redesign.sources.subject import Change, Judged
+from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
+from sordor_nmr.redesign.pathways.sites import PulseSite
+from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
+from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arguments import arg
@@ -36,32 +36,36 @@ class SequenceSubject:
 
     kind, timeless, least_pause_s, keeps_phase = "sequence", True, 0.0, True
 
-    def __init__(self, wish: Wish) -> None:
+    def __init__(self, request: RedesignRequest) -> None:
         for option in ("spins", "shapes", "program", "defines"):
-            if getattr(wish, option):
+            if getattr(request, option):
                 flag = option.replace("defines", "define")
-                raise InputError(f"--{flag} is for TopSpin experiments, and {wish.source} is none")
-        path = sequence_path(wish.source)
+                raise InputError(
+                    f"--{flag} is for TopSpin experiments, and {request.source} is none"
+                )
+        path = sequence_path(request.source)
         text = read_text(path, MAX_BYTES)
-        given = parse_sequence(text, path.name, wish.settings)
-        self.name, self.field_t, self.original = given.name, wish.field_t, path
-        self.nucleus, self.channel = _channel(given, wish.nucleus)
-        self._text = _prepared(text, given, self.channel, wish.settings)
+        given = parse_sequence(text, path.name, request.settings)
+        self.name, self.field_t, self.original = given.name, request.field_t, path
+        self.nucleus, self.channel = _channel(given, request.nucleus)
+        self._text = _prepared(text, given, self.channel, request.settings)
         self.system = parse_sequence(self._text, SEQUENCE, {})
         self.lines = Hilbert(self.system).matrix(self.system.observe)[None]
         self.lines = self.lines * 4 / len(self.lines[0])
-        band = _band(wish, resonance_hz(self.nucleus, wish.field_t))
-        self.calibration = wish.calibration
+        band = _band(request, resonance_hz(self.nucleus, request.field_t))
+        self.calibration = request.calibration
         hard_s = (
-            wish.calibration.hard_90_s if wish.calibration else given.hard_90_s.get(self.channel)
+            request.calibration.hard_90_s
+            if request.calibration
+            else given.hard_90_s.get(self.channel)
         )
         self.hard_hz = hard_s and 0.25 / hard_s
-        rf_hz, notes = usual_rf(wish, band, self.hard_hz)
-        if wish.calibration is not None:
-            wish.calibration.check(rf_hz)
+        rf_hz, notes = usual_rf(request, band, self.hard_hz)
+        if request.calibration is not None:
+            request.calibration.check(rf_hz)
         offsets = [spin.offset_hz for spin in given.spins if spin.channel == self.channel]
         swept = band[0] - min(offsets), band[1] - max(offsets)  # as validate has it
-        self.settings = settle(wish, band, swept, offsets, rf_hz, notes)
+        self.settings = choose_settings(request, band, swept, offsets, rf_hz, notes)
         self.warnings: list[str] = []
         self._plain = self.system.rewritten(self._rectangular)
         self._blocks = {s.where: s for s, _ in self.system.walk() if isinstance(s, Block)}
@@ -94,7 +98,9 @@ class SequenceSubject:
     def tick_s(self) -> float:
         return _TICK * self.settings.duration_s
 
-    def draft(self, sites: Series[tuple[Site, str]], pulses: Mapping[str, Pulse]) -> "_Draft":
+    def draft(
+        self, sites: Series[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]
+    ) -> "_SequenceDraft":
         text = SequenceText(self._text)
         for site, role in sites:
             first, *others = site.labels
@@ -105,7 +111,7 @@ class SequenceSubject:
             text.set_shape(path_of(first.source.file), first.place, role, site.flip_deg, phases)
             for label in others:
                 text.remove(path_of(label.source.file), label.place)
-        return _Draft(self.name, text.text(), pulses)
+        return _SequenceDraft(self.name, text.text(), pulses)
 
     def to_write(self, felt: Pulse) -> Pulse:
         return felt
@@ -117,11 +123,11 @@ class SequenceSubject:
         pulses = read_pulses(folder)
         return validate(load_sequence(folder / SEQUENCE), pulses, b1=pulses.b1)
 
-    def later(self, folder: Path, after: Judged) -> None:
+    def later(self, folder: Path, after: AnyVerdict) -> None:
         return None
 
 
-class _Draft:
+class _SequenceDraft:
     def __init__(self, name: str, text: str, pulses: Mapping[str, Pulse]) -> None:
         sequence = parse_sequence(text, SEQUENCE, {})
         if stray := sequence.shapes.keys() - pulses.keys():
@@ -136,12 +142,12 @@ class _Draft:
     def is_new(self, label: Label) -> bool:
         return label.kind == "shape"
 
-    def can_change(self, where: Where) -> bool:
+    def can_change(self, where: DelayPlace) -> bool:
         return True
 
     def written(
-        self, pulses: PulseSet, changes_s: Mapping[Where, float]
-    ) -> tuple[Files, list[Change]]:
+        self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
+    ) -> tuple[Files, list[DelayChange]]:
         """Changes count in lengths of a pulse, so the ideal sequence stays what it was."""
         text, changes = SequenceText(self._text), []
         role, pulse = next(iter(pulses.pulses.items()))
@@ -153,7 +159,7 @@ class _Draft:
                 text.add_delay(path, term)
             else:
                 was = text.lengthen(path, f"{'-' if seconds < 0 else '+'} {term}")
-            changes.append(Change(f"step {'.'.join(str(n + 1) for n in path)}", was, seconds))
+            changes.append(DelayChange(f"step {'.'.join(str(n + 1) for n in path)}", was, seconds))
         return {SEQUENCE: text.text()}, changes
 
 
@@ -195,16 +201,16 @@ def _prepared(
     return text.text()
 
 
-def _band(wish: Wish, frequency_hz: float | None) -> Range:
-    if wish.band_ppm:
+def _band(request: RedesignRequest, frequency_hz: float | None) -> Range:
+    if request.band_ppm:
         raise InputError(f"{arg('band_ppm')}: a sequence has no carrier, so give hertz from it")
-    if wish.bandwidth_ppm and frequency_hz is None:
+    if request.bandwidth_ppm and frequency_hz is None:
         raise InputError(f"{arg('bandwidth_hz')}: ppm needs {arg('field_t')}")
-    if wish.bandwidth_ppm and frequency_hz:
-        half = wish.bandwidth_ppm * frequency_hz / 2e6
+    if request.bandwidth_ppm and frequency_hz:
+        half = request.bandwidth_ppm * frequency_hz / 2e6
         return -half, half
-    if wish.band_hz is None:
+    if request.band_hz is None:
         raise InputError(
             f"give {arg('bandwidth_hz')}, such as 40k; only an experiment has a spectral width"
         )
-    return wish.band_hz
+    return request.band_hz

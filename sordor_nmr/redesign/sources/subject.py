@@ -12,18 +12,18 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.redesign.comparison import LaterRow
-from sordor_nmr.redesign.pathways.delays import Where
-from sordor_nmr.redesign.pathways.sites import Site
-from sordor_nmr.redesign.request import Settings
+from sordor_nmr.redesign.pathways.delays import DelayPlace
+from sordor_nmr.redesign.pathways.sites import PulseSite
+from sordor_nmr.redesign.request import PulseSettings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import Files
 
-Judged = Verdict | ExperimentVerdict
+AnyVerdict = Verdict | ExperimentVerdict
 
 
 @dataclass(frozen=True)
-class Change:
+class DelayChange:
     """The delay that `was` at a place, or else a new one after it, and by how much it grew."""
 
     place: str
@@ -38,10 +38,10 @@ class Draft(Protocol):
     slots: dict[str, int]
 
     def is_new(self, label: Label) -> bool: ...
-    def can_change(self, where: Where) -> bool: ...
+    def can_change(self, where: DelayPlace) -> bool: ...
     def written(
-        self, pulses: PulseSet, changes_s: Mapping[Where, float]
-    ) -> tuple[Files, list[Change]]: ...
+        self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
+    ) -> tuple[Files, list[DelayChange]]: ...
 
 
 class Subject(Protocol):
@@ -59,7 +59,7 @@ class Subject(Protocol):
     original: Path
     nucleus: str
     channel: str
-    settings: Settings
+    settings: PulseSettings
     system: sequence.Sequence
     lines: Array
     timelines: list[Timeline]
@@ -76,8 +76,10 @@ class Subject(Protocol):
     def calibration(self) -> Calibration | None: ...
     def can_replace(self, label: Label) -> bool: ...
     def tick_s(self) -> float: ...
-    def draft(self, sites: Sequence[tuple[Site, str]], pulses: Mapping[str, Pulse]) -> Draft: ...
+    def draft(
+        self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]
+    ) -> Draft: ...
     def to_write(self, felt: Pulse) -> Pulse: ...
-    def before(self, pulses: PulseSet) -> Judged: ...
-    def after(self, folder: Path) -> Judged: ...
-    def later(self, folder: Path, after: Judged) -> LaterRow | None: ...
+    def before(self, pulses: PulseSet) -> AnyVerdict: ...
+    def after(self, folder: Path) -> AnyVerdict: ...
+    def later(self, folder: Path, after: AnyVerdict) -> LaterRow | None: ...

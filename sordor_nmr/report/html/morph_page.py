@@ -11,7 +11,7 @@ from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.optimiser.searching.starts import chirp_phases
 from sordor_nmr.report.html.markup import page, section, table
 from sordor_nmr.report.html.pages import SPHERES_CAPTION
-from sordor_nmr.report.plots.canvas import Sheet, decades, encoded, log_y, panels, style
+from sordor_nmr.report.plots.canvas import NotebookFigure, decades, encoded, log_y, panels, style
 from sordor_nmr.report.plots.spheres import bloch_spheres
 from sordor_nmr.report.text.tables import Table
 from sordor_nmr.simulator.profile import Profile
@@ -123,7 +123,7 @@ def _convergence(state: MorphMap) -> Figure:
 def fidelity_maps(state: MorphMap) -> Figure:
     settings, costs = state.settings, state.final.costs
     bs, qs = np.array(settings.bs), np.array(settings.qs)
-    figure = Sheet(figsize=(10, 3.7), layout="constrained")
+    figure = NotebookFigure(figsize=(10, 3.7), layout="constrained")
     *maps, trend = figure.subplots(1, len(costs) + 1, width_ratios=[1] * len(costs) + [1.25])
     norm = LogNorm(min(0.1, costs.min()), 1)
     for k, (flip, axes) in enumerate(zip(settings.flips_deg, maps, strict=True)):

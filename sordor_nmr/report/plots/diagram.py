@@ -20,12 +20,12 @@ from sordor_nmr.model.timeline import (
     Instant,
     Label,
     Repeat,
-    Step,
     Timeline,
+    TimelineStep,
     events,
     one_cycle,
 )
-from sordor_nmr.report.plots.canvas import Sheet
+from sordor_nmr.report.plots.canvas import NotebookFigure
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.support.units import show_time
@@ -70,7 +70,7 @@ def timeline_diagram(
     cut, rows = len(rows) > _MOST_ROWS, rows[:_MOST_ROWS]
     end = _ROW_WIDTH if len(rows) > 1 else max(x + _RECEIVER_WIDTH, 9)
     pitch = _LINE_SPACING * len(names) + 0.9
-    figure = Sheet(figsize=(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows)))
+    figure = NotebookFigure(figsize=(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows)))
     axes = figure.add_axes((0.04, 0, 0.955, 1))
     pen = _Pen(axes, timeline, marked, min(8.5, 130 / end))
     pen.strongest = max((math.hypot(*g.tesla_per_m) for g in gradients), default=0.0) or 1.0
@@ -92,10 +92,10 @@ def timeline_diagram(
     return figure
 
 
-def _columns(steps: tuple[Step, ...]) -> Iterator[Event | _Bracket]:
+def _columns(steps: tuple[TimelineStep, ...]) -> Iterator[Event | _Bracket]:
     """Neighbouring delays share a column, which is named after the longest."""
 
-    def plain(step: Step) -> bool:
+    def plain(step: TimelineStep) -> bool:
         return isinstance(step, Event) and not (step.bursts or step.instants or step.gradients)
 
     parts = (part for step in steps for part in _without_pauses(step))
@@ -113,7 +113,7 @@ def _columns(steps: tuple[Step, ...]) -> Iterator[Event | _Bracket]:
                 yield step
 
 
-def _without_pauses(step: Step) -> list[Step]:
+def _without_pauses(step: TimelineStep) -> list[TimelineStep]:
     """What a line waits before or after its pulses is drawn as a delay."""
     if isinstance(step, Repeat) or not step.bursts or step.gradients or step.instants:
         return [step]

@@ -16,7 +16,7 @@ from sordor_nmr.model.regions import gaps
 from sordor_nmr.report.plots import signals
 from sordor_nmr.report.plots.canvas import FLOOR, decades, log_y, panels
 from sordor_nmr.report.plots.jobs import shade
-from sordor_nmr.report.plots.ticks import Spaced
+from sordor_nmr.report.plots.ticks import SpacedTicks
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.support.arrays import Array
@@ -106,7 +106,7 @@ def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
             extent=(offsets[0], offsets[-1], shown[0], shown[-1]),
         )
         axes.set(title=title, xlabel=OFFSET)
-        axes.xaxis.set_major_locator(Spaced(inside=len(profiles) > 1))
+        axes.xaxis.set_major_locator(SpacedTicks(inside=len(profiles) > 1))
     row[0].set_ylabel("B1 (% of nominal)")
     bar = figure.colorbar(
         picture, cax=figure.add_axes((0.905, 0.17, 0.015, 0.73)), label="infidelity"

@@ -14,7 +14,7 @@ from sordor_nmr.model.regions import gaps
 from sordor_nmr.model.timeline import Channel
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots.canvas import panels
-from sordor_nmr.report.plots.ticks import Spaced
+from sordor_nmr.report.plots.ticks import SpacedTicks
 from sordor_nmr.report.text.verdicts import kept
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
@@ -67,7 +67,7 @@ class Scale:
         )
         above = axes.secondary_xaxis("top", functions=both_ways)
         above.set_xlabel("offset (kHz)")
-        above.xaxis.set_major_locator(Spaced())
+        above.xaxis.set_major_locator(SpacedTicks())
 
 
 @dataclass(frozen=True, eq=False)

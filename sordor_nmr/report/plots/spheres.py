@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.report.plots.canvas import Sheet
+from sordor_nmr.report.plots.canvas import NotebookFigure
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array
 
@@ -29,7 +29,7 @@ def _paths(propagators: Array) -> Array:
 
 def bloch_spheres(profiles: Mapping[str, Profile]) -> Figure:
     """One column for each one-spin profile: the target above, what is achieved below."""
-    figure = Sheet(figsize=(10, 4.9))
+    figure = NotebookFigure(figsize=(10, 4.9))
     grid = figure.subplots(2, len(profiles), squeeze=False)
     figure.subplots_adjust(0.04, 0.07, 0.99, 0.94, 0, 0)
     turn = np.linspace(0, 2 * np.pi, 91)

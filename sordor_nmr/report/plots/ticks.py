@@ -10,7 +10,7 @@ _MOST_STEPS = 9
 _MANY_DECADES = 100
 
 
-class Spaced(Locator):
+class SpacedTicks(Locator):
     """For a linear x axis: as many round values as have room for their labels.
 
     With `inside`, no label reaches past the ends of the axis, so that panels can stand close.
@@ -40,7 +40,7 @@ class Spaced(Locator):
         return ticks
 
 
-class Decades(LogLocator):
+class DecadeTicks(LogLocator):
     """For a logarithmic axis, which gets ticks between the decades where it spans few."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:

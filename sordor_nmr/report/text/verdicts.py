@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import Assessment, Row
+from sordor_nmr.analysis.assessment import Assessment, AssessmentRow
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.pulse_set import PulseSet
@@ -18,27 +18,29 @@ def percent(share: float | np.floating) -> str:
     return f"{share:z.2%}" if share > 0.99 else f"{share:z.1%}"
 
 
-class Kept(NamedTuple):
+class KeptSignal(NamedTuple):
     """Shares of the ideal signal by offset; `spread` is over B1 ±5%."""
 
     label: str
-    row: Row
+    row: AssessmentRow
     designed: Array
     spread: Array
     rectangular: Array
 
 
-def kept(assessment: Assessment) -> list[Kept]:
+def kept(assessment: Assessment) -> list[KeptSignal]:
     """A pair is told by its spin echo, and any other pulse by the magnetisation that arrives."""
     alone, found = dict(assessment.pulses), []
     if (echo := assessment.echo) is not None:
         # Rectangular pulses would need a first-order correction, so they get their magnitude.
         phased = echo.designed.relative_signal.real, echo.spread.relative_signal.real
-        found.append(Kept(echo.label, echo, *phased, np.abs(echo.rectangular.relative_signal)))
+        found.append(
+            KeptSignal(echo.label, echo, *phased, np.abs(echo.rectangular.relative_signal))
+        )
         del alone["90"], alone["180"]
     for row in alone.values():  # cos θ, θ being the angle by which the magnetisation misses
         cosines = (1 - 2 * each.by_offset for each in (row.designed, row.spread, row.rectangular))
-        found.append(Kept(row.label, row, *cosines))
+        found.append(KeptSignal(row.label, row, *cosines))
     return found
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.spectrometer.data.processed import Unusable, read_processed
+from sordor_nmr.spectrometer.data.processed import Uncorrectable, read_processed
 from sordor_nmr.spectrometer.data.storage import Spectra, bruker_type, fitted, with_values
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
 from sordor_nmr.spectrometer.places import located
@@ -73,7 +73,7 @@ def _add_bruker(dataset: Dataset) -> None:
             dataset.parts.append(
                 read_processed(dataset.folder, folder, kinds, files, dataset.parameters)
             )
-        except Unusable as reason:
+        except Uncorrectable as reason:
             for name in spectra:
                 del files[name]
             reasons.append(f"{folder} {reason}")

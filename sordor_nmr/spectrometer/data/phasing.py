@@ -15,7 +15,7 @@ _LEAST_MISFIT = 0.005  # lines are never phased better than about 3°
 
 
 @dataclass(frozen=True)
-class Fit:
+class PhaseFit:
     """The zero- and first-order phase that suits the lines best.
 
     `residual` is the mean of 1 - cos 2Δφ that it leaves; `misfit` adds how unusual the fit is.
@@ -37,10 +37,10 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SignEvidence:
     """`fits` by the sign removed (0: none), to `groups` of lines in the strongest `row`."""
 
-    fits: dict[int, Fit]
+    fits: dict[int, PhaseFit]
     groups: int
     row: int
 
@@ -67,7 +67,7 @@ class Evidence:
 
 def weigh_signs(
     spectra: Spectra, carried: Callable[[Array, int], Array], bandwidth_hz: float
-) -> Evidence:
+) -> SignEvidence:
     """`carried(offsets, sign)` is the factor that the pulses leave on the spectrum."""
     row, offsets = int(np.argmax(np.sum(np.abs(spectra.rows) ** 2, axis=1))), spectra.offsets_hz
     undelayed = spectra.rows[row] * np.exp(2j * np.pi * spectra.delay_s * offsets)
@@ -89,9 +89,9 @@ def weigh_signs(
             max(0.0, 1 - float(abs(sums[best]))),
             zeros[best] + (np.pi if down[best] > 0.5 else 0.0),
         )
-        fits[sign] = Fit(left, left + float(doubt[best]), zero, delays[best] - spectra.delay_s)
+        fits[sign] = PhaseFit(left, left + float(doubt[best]), zero, delays[best] - spectra.delay_s)
         counts.append(places.size)
-    return Evidence(fits, min(counts), row)
+    return SignEvidence(fits, min(counts), row)
 
 
 def _groups(spectrum: Array, offsets_hz: Array, bandwidth_hz: float) -> tuple[Array, Array, Array]:

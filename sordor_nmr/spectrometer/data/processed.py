@@ -17,7 +17,7 @@ _IMAGINARY_SENSE = -1  # 1r - i·1i is the transform of the fid as it is stored
 _LAYOUTS = (("1r", "1i"), ("2rr", "2ii"), ("2rr", "2ir"), ("2rr", "2ir", "2ri", "2ii"))
 
 
-class Unusable(Exception):
+class Uncorrectable(Exception):
     """Sound data that cannot be corrected. The text completes a sentence about its folder."""
 
 
@@ -29,8 +29,10 @@ def read_processed(
     if names is None:
         listed = ", ".join(sorted(kinds, reverse=True))
         if any(kind[0] not in "12" for kind in kinds):
-            raise Unusable(f"has more than two dimensions ({listed})")
-        raise Unusable(f"has only {listed}, so an imaginary part of the acquired axis is missing")
+            raise Uncorrectable(f"has more than two dimensions ({listed})")
+        raise Uncorrectable(
+            f"has only {listed}, so an imaginary part of the acquired axis is missing"
+        )
     procs = read_parameters(root / folder / "procs")
     _check_axis(procs, acquired)
     dtype, size = bruker_type(procs, "DTYPP", "BYTORDP"), int(procs.positive("SI"))
@@ -48,7 +50,7 @@ def read_processed(
     order = tiles.transpose(0, 2, 1, 3).reshape(rows, size)[:, ::-1]  # highest frequency first
     parts = np.array([np.frombuffer(files[folder + n], dtype)[order] for n in names], dtype=float)
     if procs.number("PH_mod", default=0) > 1 and parts[0].min() >= 0:
-        raise Unusable("is a magnitude or power spectrum, which has no phase")
+        raise Uncorrectable("is a magnitude or power spectrum, which has no phase")
     megahertz = procs.positive("SF")
     edge_hz = procs.number("OFFSET") * megahertz + (megahertz - acquired.positive("SFO1")) * 1e6
     offsets = (edge_hz - procs.positive("SW_p") * np.arange(size) / size)[::-1]
@@ -79,11 +81,11 @@ def _check_axis(procs: Parameters, acquired: Parameters) -> None:
     megahertz = procs.positive("SF")
     if named or abs(megahertz / acquired.positive("SFO1") - 1) > 0.01:
         shown = f"{axis} (AXNUC)" if named else f"{megahertz:g} MHz (SF)"
-        raise Unusable(
+        raise Uncorrectable(
             f"has an axis of {shown}, not of the acquired {observed}: an indirect dimension, "
             "which is not corrected"
         )
     if procs.number("FT_mod", default=6) == 0:
-        raise Unusable("has not been Fourier transformed (FT_mod)")
+        raise Uncorrectable("has not been Fourier transformed (FT_mod)")
     if str(procs.values.get("REVERSE")).lower() in ("yes", "true", "1"):
-        raise Unusable("is stored in reverse (REVERSE)")
+        raise Uncorrectable("is stored in reverse (REVERSE)")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sordor_nmr.model.timeline import Burst, Event, Instant, Repeat, Scan, Step, Timeline
+from sordor_nmr.model.timeline import Burst, Event, Instant, Repeat, Scan, Timeline, TimelineStep
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.ideal_pulses import in_spin_locks
 from sordor_nmr.support.arrays import Array
@@ -19,7 +19,7 @@ _Unrolled = list[tuple[Event, bool]]
 
 
 @dataclass(eq=False)
-class Played:
+class TimedPulse:
     """One play of a pulse. `phases_deg` is by scan, and `event` its place in the layout.
 
     It `locks` if it is a spin lock, decouples or saturates.
@@ -38,7 +38,7 @@ class Played:
 
 
 @dataclass(frozen=True)
-class Placed:
+class TimedEvent:
     """An event with the moment at which it starts."""
 
     event: Event
@@ -48,22 +48,22 @@ class Placed:
 
 
 @dataclass(eq=False)
-class Layout:
+class ScanLayout:
     """The scans of a phase cycle that differ in their phases alone."""
 
     receiver_deg: Array
-    events: list[Placed] = field(default_factory=list)
-    plays: list[Played] = field(default_factory=list)
+    events: list[TimedEvent] = field(default_factory=list)
+    plays: list[TimedPulse] = field(default_factory=list)
 
     @property
     def duration_s(self) -> float:
         return self.events[-1].end_s if self.events else 0.0
 
-    def on(self, channel: str) -> list[Played]:
+    def on(self, channel: str) -> list[TimedPulse]:
         return [play for play in self.plays if play.channel == channel]
 
 
-def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[Layout]:
+def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[ScanLayout]:
     """A loop keeps two or three passes, as its count, with `more` added, is even or odd.
 
     With `timeless`, lines that play rf take no time, as in the ideal sequence.
@@ -76,7 +76,7 @@ def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[L
     return [_layout(scans, timeless) for scans in alike.values()]
 
 
-def _unrolled(steps: tuple[Step, ...], more: int, looped: bool = False) -> _Unrolled:
+def _unrolled(steps: tuple[TimelineStep, ...], more: int, looped: bool = False) -> _Unrolled:
     found: _Unrolled = []
     for step in steps:
         if isinstance(step, Repeat):
@@ -93,8 +93,8 @@ def _pulses(event: Event) -> list[Burst | Instant]:
     return [*(burst for burst in event.bursts if burst.label.rf_hz), *event.instants]
 
 
-def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> Layout:
-    layout = Layout(np.array([scan.receiver_deg for scan, _ in scans]))
+def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> ScanLayout:
+    layout = ScanLayout(np.array([scan.receiver_deg for scan, _ in scans]))
     locked = in_spin_locks(scans[0][0].steps)
     columns = list(zip(*(own for _, own in scans), strict=True))
     now, turned = 0.0, dict[str, float]()
@@ -104,14 +104,14 @@ def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> Layout:
         for same in zip(*(_pulses(own) for own, _ in column), strict=False):
             pulse, start = same[0], now + pace * same[0].start_s
             phases = np.array([each.phase_deg for each in same]) + turned.get(pulse.channel, 0)
-            play = Played(pulse, start, start, phases, number)
+            play = TimedPulse(pulse, start, start, phases, number)
             if isinstance(pulse, Burst):
                 play.end_s += pace * pulse.duration_s
                 play.locks = pulse.label in locked or single_spin.locks(pulse)
             layout.plays.append(play)
         for channel, degrees in event.turns_deg:
             turned[channel] = turned.get(channel, 0) + degrees
-        layout.events.append(Placed(event, now, now + pace * event.duration_s, looped))
+        layout.events.append(TimedEvent(event, now, now + pace * event.duration_s, looped))
         now = layout.events[-1].end_s
     layout.plays.sort(key=lambda play: play.start_s)
     for channel in {play.channel for play in layout.plays}:
@@ -122,16 +122,16 @@ def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> Layout:
     return layout
 
 
-def _rectangular_deg(play: Played) -> float:
+def _rectangular_deg(play: TimedPulse) -> float:
     pulse = play.pulse
     if isinstance(pulse, Burst) and pulse.label.kind == "rect" and not play.locks:
         return single_spin.nutation_deg(pulse)
     return 0.0
 
 
-def unbroken(plays: list[Played]) -> Iterator[list[Played]]:
+def unbroken(plays: list[TimedPulse]) -> Iterator[list[TimedPulse]]:
     """The plays of one channel in runs: rectangular pulses, or locks, with no pause between."""
-    run: list[Played] = []
+    run: list[TimedPulse] = []
     for play in plays:
         if run:
             last = run[-1]
