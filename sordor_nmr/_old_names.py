@@ -54,7 +54,7 @@ api.result > api.design_result
 api.result > designer.attempts: Tried=TriedDuration
 api.validating > api.validate
 api.validating > api.inspect: inspect
-arguments > support.arguments
+arguments > support.errors
 arrays > support.arrays
 b1 > model.b1
 cli.b1 > cli.commands.b1
@@ -145,6 +145,7 @@ pulse_set > model.pulse_set
 raster > model.raster
 regions > model.regions
 remarks > model.findings
+remarks > _retired: Remark
 report.canvas > report.plots.canvas: Sheet=NotebookFigure
 report.diagram > report.plots.diagram
 report.experiment_page > report.html.experiment_page
@@ -208,6 +209,7 @@ simulator.trials > checks.sequence.trials
 simulator.unstated > analysis.unstated
 simulator.validation > checks.sequence.validation
 simulator.verdict > checks.sequence.verdict
+simulator.verdict > model.findings: Finding
 simulator.waveforms > simulator.simultaneous: Stretch=SimultaneousPulses
 spectrometer.datasets > spectrometer.data.datasets
 spectrometer.nutation > spectrometer.data.nutation

@@ -7,9 +7,8 @@ import numpy as np
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.simulator.fit import Response, band_within
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 USABLE = 0.02  # an infidelity
 _ASSUMED_DURATION_S = 1e-3

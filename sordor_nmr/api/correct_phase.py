@@ -19,10 +19,9 @@ from sordor_nmr.spectrometer.coverage import swept_hz
 from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.data.phasing import SignEvidence, weigh_signs
 from sordor_nmr.spectrometer.data.provenance import doubts_about_pulses
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (
     check_folder,
     checksum,

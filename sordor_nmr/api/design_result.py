@@ -12,8 +12,8 @@ from sordor_nmr.designer.attempts import TriedDuration
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.files import checksum, to_json, write_files, writing_to
 from sordor_nmr.support.units import show_frequency, show_time
 

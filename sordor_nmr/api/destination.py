@@ -7,8 +7,7 @@ from typing import Any
 from sordor_nmr.designer.request import Request
 from sordor_nmr.exporters.shapes import VENDORS
 from sordor_nmr.formats import manifest
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import check_folder, check_replaceable, to_json
 from sordor_nmr.support.protected import looking_at_output
 

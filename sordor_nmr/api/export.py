@@ -33,9 +33,8 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.spectrometer import install
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.support.names import LONGEST, fitted
 from sordor_nmr.support.protected import inputs_kept, looking_at_output

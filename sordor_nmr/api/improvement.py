@@ -18,9 +18,8 @@ from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
 from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
 from sordor_nmr.report.text import improvement_tables as tables
 from sordor_nmr.report.text.tables import Table
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Plotted
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, checksum, to_json, write_files, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
 from sordor_nmr.support.units import show_frequency, show_time

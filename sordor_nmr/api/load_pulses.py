@@ -14,8 +14,7 @@ from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 PerRole = Quantity | Mapping[str, Quantity] | None
 """One value for all pulses, or values by role; the role "" stands for all others."""

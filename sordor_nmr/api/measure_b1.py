@@ -16,9 +16,8 @@ from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.data.nutation import read_nutation
 from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import write_files
 
 _POOR_FIT, _NO_FIT = 0.03, 0.15  # rms

@@ -20,8 +20,7 @@ from sordor_nmr.optimiser.morph.recipe import advance
 from sordor_nmr.optimiser.morph.settings import MorphSettings
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.report.html import morph_page
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import check_folder, check_replaceable, write_files, writing_to
 from sordor_nmr.support.parallel import one_blas_thread, workers
 from sordor_nmr.support.progress import Progress, silent

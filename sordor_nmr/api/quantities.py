@@ -10,8 +10,7 @@ from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
 from sordor_nmr.support import units
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 Quantity = float | str
 """40e3 or "40k"; 450e-6 or "450us"; 14.1 or "600MHz"."""

@@ -15,8 +15,7 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.optimiser.searching.starts import transfer
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency, show_time
 
 _FEWEST_SLICES_PER_B = 2.5

@@ -14,9 +14,8 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator import profile
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.shipped import experiment_folder
 

@@ -14,8 +14,7 @@ from sordor_nmr.cli.commands import b1, design, export, inspect, morph, phase, v
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.cli.streams import guard_streams
-from sordor_nmr.support.arguments import spelled_by
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, spelled_by
 from sordor_nmr.support.parallel import GC_THRESHOLD
 from sordor_nmr.support.protected import inputs_kept
 

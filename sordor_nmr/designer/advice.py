@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from sordor_nmr.model.job import FLIP_BACK
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
 
 

@@ -20,7 +20,7 @@ from sordor_nmr.optimiser.matched_sets.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, MatchedSet, optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import at_a_glance
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
-from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.interrupts import GRACE_S
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import Progress

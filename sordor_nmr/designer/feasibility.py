@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_frequency, show_time
 
 if TYPE_CHECKING:

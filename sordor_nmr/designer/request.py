@@ -15,8 +15,7 @@ from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range, Regions, check_carrier
 from sordor_nmr.optimiser.costs.problem import coarse_slices
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import safe_name
 from sordor_nmr.support.nuclei import find_nucleus
 

@@ -10,9 +10,8 @@ import statistics
 import numpy as np
 
 from sordor_nmr.exporters.vnmrj import FULL_SCALE, MAX_TICKS
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 VNMRJ, PLAIN, AMPLITUDES = "phase,amplitude", "amplitude,phase", "amplitude"
 DECOUPLING, GRADIENT = "decoupling pattern", "gradient shape"

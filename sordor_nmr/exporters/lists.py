@@ -8,8 +8,7 @@ import numpy as np
 
 from sordor_nmr.exporters import columns, records, titles, vnmrj
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 _OLD_BRUKER = "RFVERSION_F"
 _LOST_CELL = re.compile(r"^\s*[,;]\s*[-0-9]|^[^#]*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sordor_nmr.exporters import lists, topspin, vnmrj
 from sordor_nmr.model.pulse import Pulse, Shape
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable, write_files
 
 VENDORS = ("topspin", "vnmrj")

@@ -15,8 +15,7 @@ from sordor_nmr.model.expressions import (
     Number,
     Parameter,
 )
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS
 
 _EXAMPLES = {

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_SPREAD = 0.2
 MAX_VALUES = 101

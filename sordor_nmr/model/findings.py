@@ -1,15 +1,39 @@
-"""What there is to say about an experiment."""
+"""This module defines what a check can find, and lists every cause with its level."""
 
 from dataclasses import dataclass
 
-LEVELS = ("fault", "warning", "note")
-"""A fault is a setting that cannot work. A note tells what was assumed or left out."""
+FAULT, WARNING, NOTE = LEVELS = ("fault", "warning", "note")
+"""A fault cannot work, a warning deserves a look, and a note tells what was assumed."""
+EXPLANATION = "explanation"
+"""A sequence passes or fails by its limit alone, so its findings only explain the result."""
+
+_CAUSES_BY_LEVEL = {
+    FAULT: """negative-delay negative-count gradients-leave-nothing phase-cycle-cancels no-power
+        no-nucleus gradient-too-strong no-acquisition""",
+    WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
+        phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
+        hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling""",
+    NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
+        quadrupolar no-relaxation before-relaxation gradient-strength missing-file
+        relation-overridden decoupler-in-loop no-blame""",
+    EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
+        probe accumulation raster nucleus made-for grid file""",
+}
+CAUSES = {cause: level for level, causes in _CAUSES_BY_LEVEL.items() for cause in causes.split()}
+"""This gives the usual level of each cause. A test holds docs/findings.md against it."""
 
 
 @dataclass(frozen=True)
-class Remark:
-    """`level` and `cause` are fixed words for scripts, `message` is for people."""
+class Finding:
+    """A finding is one thing that the user should know about a sequence or an experiment.
 
-    level: str
+    `cause` and `level` are fixed words for scripts, and `message` is for people. The level is
+    that of `CAUSES` unless another is given.
+    """
+
     cause: str
     message: str
+    level: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "level", self.level or CAUSES.get(self.cause, EXPLANATION))

@@ -6,8 +6,7 @@ or `invert` is to take z where R takes it; to `flip-back` is to bring to z what 
 
 import re
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
 

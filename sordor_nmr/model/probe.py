@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.model.pulse import Pulse
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 
 def time_constant_s(quality: float | None, frequency_hz: float | None) -> float | None:

@@ -9,10 +9,9 @@ from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.display import Plotted
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_POINTS = 250_000
 _LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance

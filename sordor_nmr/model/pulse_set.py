@@ -9,9 +9,8 @@ from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import Pulse, role_of
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Plotted
-from sordor_nmr.support.errors import check_range
+from sordor_nmr.support.errors import arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 
 

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import check_range
+from sordor_nmr.support.errors import arg, check_range
 
 
 @dataclass(frozen=True)

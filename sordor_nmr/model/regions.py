@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_RANGES = 8
 _FEWEST_IN_A_RANGE = 3

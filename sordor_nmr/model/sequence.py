@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_time
 
 OWN_CHANNEL = ""

@@ -11,9 +11,8 @@ from sordor_nmr.optimiser.together.problem import PathwayTerm
 from sordor_nmr.redesign.pathways.analysis import PathwayAnalysis, SpinPathway
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
 _POWERS = {

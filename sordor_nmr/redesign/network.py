@@ -9,9 +9,8 @@ from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
 from sordor_nmr.redesign.pathways.delays import plays_of
 from sordor_nmr.redesign.pathways.ideal_scan import IdealScan
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 _MOST_PATHWAYS, _WEAKEST = 150, 2e-3  # in one row, and against its strongest
 _NOTHING = 1e-5  # of the squared signal

@@ -11,8 +11,7 @@ from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.costs.problem import coarse_slices
 from sordor_nmr.spectrometer.calibration import Calibration
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
 

@@ -14,9 +14,8 @@ from sordor_nmr.simulator.sample import Slices
 from sordor_nmr.simulator.segments import Segmenter
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.simulator.spin_systems import with_reduced_couplings
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import Progress, silent
 

@@ -15,10 +15,9 @@ from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.engine import SequenceSimulation
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.display import Plotted
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.units import show_frequency
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 from sordor_nmr.model.sequence import Sequence, Spin
 from sordor_nmr.model.timeline import Timeline
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import NEGATIVE_GAMMA, find_nucleus
 from sordor_nmr.support.units import show_frequency
 

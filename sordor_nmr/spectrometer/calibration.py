@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sordor_nmr.model.pulse import Pulse
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency, show_time
 
 FULL_FINE_POWER = 4095

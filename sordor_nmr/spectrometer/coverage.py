@@ -1,8 +1,7 @@
 """Whether pulses cover the width that an experiment sweeps."""
 
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.units import show_frequency
 

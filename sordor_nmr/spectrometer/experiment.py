@@ -12,7 +12,7 @@ from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.model.consoles import phase_sense, refuse_vnmrj_sequence
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.compiler import compile_code
@@ -24,9 +24,8 @@ from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.shipped import experiment_folder
 from sordor_nmr.support.units import NUMBER
@@ -63,7 +62,7 @@ class Experiment(Shown):
         beside = [Path(program).parent] if program and Path(program).is_file() else []
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
-        self._remarks: list[Remark] = []
+        self._remarks: list[Finding] = []
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
         self.program_text = read_text(self.program_path, MAX_BYTES)
@@ -131,12 +130,12 @@ class Experiment(Shown):
             )
         reading = read_row(self.program, self, row)
         notes = (note for shape in self._shapes.values() for note in shape.notes)
-        remarks = [*self._remarks, *(Remark("warning", "shape-file", note) for note in notes)]
+        remarks = [*self._remarks, *(Finding("shape-file", note) for note in notes)]
         remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
         follows_list = any("nus" in each.file.lower() for each in self.program.lists.values())
         if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
             message = f"The NUS list is not followed: this is row {row} of uniform sampling."
-            remarks.append(Remark("warning", "uniform-sampling", message))
+            remarks.append(Finding("uniform-sampling", message))
         remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
 
@@ -146,16 +145,16 @@ class Experiment(Shown):
         interpreter.run(only_to_the_start=True)
         return interpreter.variables.computed()
 
-    def _changed_since(self) -> list[Remark]:
+    def _changed_since(self) -> list[Finding]:
         if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):
             return []
         message = (
             f"This is the experiment as it was acquired. Since then {', '.join(names[:8])} "
             f"changed; to check the next run, give {self.folder / 'acqu'}."
         )
-        return [Remark("warning", "changed-since", message)]
+        return [Finding("changed-since", message)]
 
-    def _computed_otherwise(self, computed: dict[str, float]) -> list[Remark]:
+    def _computed_otherwise(self, computed: dict[str, float]) -> list[Finding]:
         """An acquired experiment holds what TopSpin made of the relations, which checks ours."""
         if self.pinned or not self._own_program or not self.parameters.acquired:
             return []
@@ -172,7 +171,7 @@ class Experiment(Shown):
             )
         ]
         message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."
-        return [Remark("warning", "relations-differ", message)] if differing else []
+        return [Finding("relations-differ", message)] if differing else []
 
     @property
     def played_slots(self) -> set[int]:
@@ -211,7 +210,7 @@ class Experiment(Shown):
         message = (
             f"No gradient_calib is read, so 100% is taken as {100 * USUAL_GRADIENT_T_PER_M:g} G/cm."
         )
-        self._remarks.append(Remark("note", "gradient-strength", message))
+        self._remarks.append(Finding("gradient-strength", message))
         return USUAL_GRADIENT_T_PER_M
 
     def _path(self, kind: str, name: str, parameter: str) -> Path | None:
@@ -230,7 +229,7 @@ class Experiment(Shown):
                 f"SPNAM{slot} is not set. {found[1][:60]}, from the program's "
                 "comments, is simulated."
             )
-            self._remarks.append(Remark("warning", "shape-not-set", message))
+            self._remarks.append(Finding("shape-not-set", message))
         return found[1] if found else ""
 
     def _shape_path(self, slot: int) -> Path:

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 
 from sordor_nmr.exporters.shapes import check_console
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
 PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}

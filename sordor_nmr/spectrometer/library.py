@@ -6,8 +6,7 @@ from pathlib import Path
 
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
 from sordor_nmr.spectrometer.install import installations, lists_folder
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 
 _PLACES = {

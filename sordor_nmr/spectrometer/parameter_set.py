@@ -10,8 +10,7 @@ from typing import Any
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
 from sordor_nmr.support import units
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import NAMES, canonical, find_nucleus
 
 _TEXTS = r"(spnam|gpnam|cpdprg|nuc)[0-9]{1,2}|(v[dpca]|fq[1-8])list|pulprog|zgoptns"

@@ -13,9 +13,8 @@ from sordor_nmr.model import consoles
 from sordor_nmr.programs.parse.vocabulary import to_decibels
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
 from sordor_nmr.spectrometer.places import PARAMETER_FILES, as_given, located
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.protected import RAW_DATA

@@ -11,8 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.interrupts import ctrl_c_deferred
 from sordor_nmr.support.locks import locked
 from sordor_nmr.support.protected import check_unprotected, is_input, looking_at_output, note_input

@@ -3,8 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 PROTON_HZ_PER_T = 42.577478e6
 

@@ -7,8 +7,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 RAW_DATA = ("fid", "ser")
 _SPECTRUM = re.compile(r"[1-3][ri]{1,3}")

@@ -4,8 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import events
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator import spin_systems
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_time
 
@@ -17,34 +17,33 @@ _SATURATES_S = 0.05
 
 def assumptions(
     reading: Reading, system: Sequence, detection: Detection, assumed: bool
-) -> Iterator[Remark]:
+) -> Iterator[Finding]:
     timeline = reading.timeline
     if assumed:
         message = f"Assumed spins: {spin_systems.described(system)}. {arg('spins')} gives others."
-        yield Remark("note", "spins-assumed", message)
+        yield Finding("spins-assumed", message)
     if absent := [
         name for name in timeline.channels if name not in {s.channel for s in system.spins}
     ]:
-        yield Remark(
-            "note",
+        yield Finding(
             "channel-without-spin",
             f"No spin is on {', '.join(absent)}, so rf there does nothing.",
         )
     for text in find_nucleus(timeline.observed).warnings:
-        yield Remark("note", "quadrupolar", text)
+        yield Finding("quadrupolar", text)
     hard = [
         f"{nucleus} {show_time(channel.hard_90_s, 5)} ({reading.calibrations[nucleus]})"
         for nucleus, channel in timeline.channels.items()
         if channel.hard_90_s
     ]
     if hard:
-        yield Remark("note", "calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")
+        yield Finding("calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")
     if timeline.decoupled:
         message = (
             f"During the acquisition, {', '.join(timeline.decoupled)} is taken "
             "as perfectly decoupled."
         )
-        yield Remark("note", "decoupling-assumed", message)
+        yield Finding("decoupling-assumed", message)
     on_s = sum(
         times * burst.duration_s
         for event, times in events(timeline.scans[0].steps)
@@ -56,10 +55,10 @@ def assumptions(
             f"rf is on for {show_time(on_s, 3)} and nothing relaxes, so saturation shows as "
             f"nutation; {arg('t1_s')} and {arg('t2_s')} change that."
         )
-        yield Remark("note", "no-relaxation", message)
+        yield Finding("no-relaxation", message)
     if not detection.slices.exact:
         message = (
             "The gradients are too many, or not along z, for the exact average over the sample. "
             f"At {detection.slices.weights.size:,} random places, the signal is good to about 0.01."
         )
-        yield Remark("warning", "gradients-sampled", message)
+        yield Finding("gradients-sampled", message)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import (
     Burst,
@@ -63,7 +63,7 @@ class _Period:
 
 def unbalanced_echoes(
     timeline: Timeline, system: Sequence, offset_hz: float, dead_s: float
-) -> list[Remark]:
+) -> list[Finding]:
     """`offset_hz` is one of the swept channel that gives signal; `dead_s` the pre-scan delay."""
     suspects = []
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
@@ -87,7 +87,7 @@ def unbalanced_echoes(
                 f"{label.source}: the echo around {label.name} on {channel} is not balanced: "
                 f"{show_time(abs(period.net_s), 3)} of shift evolution are left."
             )
-            remarks[label] = Remark("warning", "unbalanced-echo", message)
+            remarks[label] = Finding("unbalanced-echo", message)
     return list(remarks.values())
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Event, Timeline, events
 from sordor_nmr.simulator.detection import Detection, size
@@ -15,7 +15,7 @@ _NOTICED, _WORTH_SAYING = 1.02, 1.25  # by how much a nudge, and the best factor
 _MOST_SECONDS = 3.0
 
 
-def misset_gradient(timeline: Timeline, system: Sequence, offset_hz: float) -> list[Remark]:
+def misset_gradient(timeline: Timeline, system: Sequence, offset_hz: float) -> list[Finding]:
     """`offset_hz` is one of the swept channel that gives signal.
 
     Of gradients that would each do, the last is named. Those under a pulse are left as they are.
@@ -49,7 +49,7 @@ def misset_gradient(timeline: Timeline, system: Sequence, offset_hz: float) -> l
         f"The gradients do not quite refocus: with {gaining[-1]} {abs(change):.1%} "
         f"{'stronger' if change > 0 else 'weaker'}, the signal is {max(tried):.2g}, not {now:.2g}."
     )
-    return [Remark("warning", "gradient-ratio", message)]
+    return [Finding("gradient-ratio", message)]
 
 
 def _scaled(timeline: Timeline, name: str, factor: float) -> Timeline:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
 from sordor_nmr.simulator import single_spin
@@ -20,14 +20,14 @@ _SATURATES_S, _SOFT_S = 0.1, 0.01
 
 def check_settings(
     timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
-) -> list[Remark]:
+) -> list[Finding]:
     """`scans` is the number that will be acquired for each row, of the whole cycle's."""
     bursts = {burst.label: burst for burst in timeline.bursts}
     on_s: dict[Label, float] = {}
     for event, times in events(timeline.scans[0].steps):
         for burst in event.bursts:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
-    remarks: list[Remark] = []
+    remarks: list[Finding] = []
     for label, burst in bursts.items():
         peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
         remarks += _power(label, peak_hz, timeline, burst.channel)
@@ -46,38 +46,36 @@ def check_settings(
                 f"The hard pulse on {nucleus} is taken as 90°, but lasts only "
                 f"{show_time(own.hard_90_s, 3)}."
             )
-            remarks.append(Remark("warning", "hard-pulse", message))
+            remarks.append(Finding("hard-pulse", message))
     if scans % (cycle := len(timeline.scans)):
         message = (
             f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
             "scans that run."
         )
-        remarks.append(Remark("warning", "scan-count", message))
+        remarks.append(Finding("scan-count", message))
     return list(dict.fromkeys(remarks))
 
 
-def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Remark]:
+def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:
     what = f"{label.source}: {label.name} on {channel}"
     hard_s = timeline.channels[channel].hard_90_s
     if not peak_hz:
         # Presaturation is commonly switched off by its power.
-        yield Remark(
-            "warning" if label.kind == "cw" else "fault", "no-power", f"{what} has no power."
-        )
+        yield Finding("no-power", f"{what} has no power.", WARNING if label.kind == "cw" else FAULT)
     elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
         message = (
             f"{what} has {ratio:.3g} times the power of the hard pulse "
             f"({show_frequency(peak_hz, 4)} "
             f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe."
         )
-        yield Remark("warning", "power-above-hard", message)
+        yield Finding("power-above-hard", message)
 
 
 def _is_stretched(burst: Burst, stated_s: float) -> bool:
     return abs(burst.duration_s / stated_s - 1) > _LENGTH_TOLERANCE
 
 
-def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
+def _length(burst: Burst, shape: Shape) -> Iterator[Finding]:
     if not shape.duration_s or not _is_stretched(burst, shape.duration_s):
         return
     label, advice = burst.label, "Set that length, unless you mean to change its band"
@@ -88,14 +86,14 @@ def _length(burst: Burst, shape: Shape) -> Iterator[Remark]:
         f"{label.source}: {label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
         f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
     )
-    yield Remark("warning", "shape-length", message)
+    yield Finding("shape-length", message)
 
 
 def _is_near(actual: float, stated: float) -> bool:
     return abs(actual / stated - 1) <= _FLIP_TOLERANCE
 
 
-def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
+def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Finding]:
     turns = burst.label.rf_hz * burst.duration_s
     if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
         if _is_near(turns, shape.rf_hz * shape.duration_s):
@@ -123,4 +121,4 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Remark]:
             f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
             f"{stated_deg:g}°."
         )
-        yield Remark("warning", "flip-angle", message)
+        yield Finding("flip-angle", message)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.simulator.spin_systems import system_of
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import arg
 
 WEAK = 0.05
 """Of a perfect 90° pulse's signal."""
@@ -60,7 +60,7 @@ def explain_silence(
     offsets_hz: Array,
     best: float,
     other_rows: Mapping[int, Timeline],
-) -> Remark:
+) -> Finding:
     """`best` is the most that was found. `offsets_hz` reach over the whole spectral width."""
     little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
     clean = _without_artefacts(timeline)
@@ -79,21 +79,24 @@ def explain_silence(
             if (found := best_signal(own, spins, offsets)) >= clear:
                 how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
-                return Remark("warning", "no-signal-here", message)
-    if true < _NONE and (fault := _culprit(clean, system, offsets_hz, true)):
+                return Finding("no-signal-here", message)
+    if true < _NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
+        fault, cycle_matters = culprit
         message = f"{little}: {fault.message}"
-        if "phase cycle" in message and (channel := _short_of_spins(timeline, system)):
+        if cycle_matters and (channel := _short_of_spins(timeline, system)):
             message += (
                 f" But {channel} is pulsed in several bands, and has one spin; see {arg('spins')}."
             )
-            return Remark("warning", "no-signal-here", message)
+            return Finding("no-signal-here", message)
         return replace(fault, message=message)
-    level = "fault" if best < 1e-6 and not any(timeline.bursts) else "warning"
-    return Remark(level, "no-signal", f"{little}.")
+    level = FAULT if best < 1e-6 and not any(timeline.bursts) else WARNING
+    return Finding("no-signal", f"{little}.", level)
 
 
-def _culprit(timeline: Timeline, system: Sequence, offsets_hz: Array, left: float) -> Remark | None:
-    """Of gradients and phase cycle, the one without which most comes back; else both."""
+def _culprit(
+    timeline: Timeline, system: Sequence, offsets_hz: Array, left: float
+) -> tuple[Finding, bool] | None:
+    """Find what removes the signal, and tell whether the phase cycle has a part in that."""
     plain = timeline.rewritten(lambda event: replace(event, gradients=()))
     alone = [
         ("gradients-leave-nothing", "the gradients", "dephase it", plain),
@@ -103,10 +106,9 @@ def _culprit(timeline: Timeline, system: Sequence, offsets_hz: Array, left: floa
     for trials in (alone, [("gradients-leave-nothing", both, "leave none", _first_scan(plain))]):
         signals = [best_signal(trial, system, offsets_hz) for *_, trial in trials]
         if (found := max(signals)) > max(_TIMES_MORE * left, WEAK / 5):
-            cause, part, effect, _ = trials[signals.index(found)]
-            return Remark(
-                "fault", cause, f"{part} {effect}. Without {part} it would be {found:.2g}."
-            )
+            cause, part, effect, trial = trials[signals.index(found)]
+            message = f"{part} {effect}. Without {part} it would be {found:.2g}."
+            return Finding(cause, message), trial is not plain
     return None
 
 

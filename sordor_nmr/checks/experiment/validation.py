@@ -18,16 +18,15 @@ from sordor_nmr.checks.experiment.settings import check_settings
 from sordor_nmr.checks.experiment.verdict import BothRows, ExperimentVerdict
 from sordor_nmr.formats.sequence_file import load_spins
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.findings import LEVELS, Remark
+from sordor_nmr.model.findings import LEVELS, Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
 from sordor_nmr.simulator import spin_systems
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.profile import check_time
 from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import Progress
 from sordor_nmr.support.units import show_frequency
@@ -69,7 +68,7 @@ def validate_row(
                 f"No dimension has {sweep}, so it is swept over {show_frequency(2 * half, 4)}; "
                 f"{arg('bandwidth_hz')} sets that."
             )
-            remarks.append(Remark("note", "band-assumed", message))
+            remarks.append(Finding("band-assumed", message))
     probes = silence.probe_offsets(timeline, sweep, width_hz)
     system = spins_of(experiment, timeline, sweep, spins, probes).with_relaxation(*times_s)
     first_row = timeline if row == 1 else experiment.read(1).as_run
@@ -100,7 +99,7 @@ def validate_row(
     costs = pulse_losses(timeline, system, grid, b1, progress) if best >= silence.WEAK else None
     if costs is None and best >= silence.WEAK:
         message = "Making each pulse ideal in turn would take too long."
-        remarks.append(Remark("note", "no-blame", message))
+        remarks.append(Finding("no-blame", message))
     remarks += assumptions(reading, system, detection, spins is None)
     remarks.sort(key=lambda remark: LEVELS.index(remark.level))
     verdict = ExperimentVerdict(

@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.silence import WEAK
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s
 from sordor_nmr.simulator.detection import size
@@ -55,7 +55,7 @@ class ExperimentVerdict(Plotted):
     b1: B1
     lines: Array
     best: float
-    remarks: list[Remark]
+    remarks: list[Finding]
     blame: list[PulseLoss] | None = None
     min_signal: float | None = None
     both_rows: BothRows | None = None
@@ -132,7 +132,7 @@ class ExperimentVerdict(Plotted):
         return [each for each in self.blame or [] if each.mean_gain >= least]
 
     @property
-    def faults(self) -> list[Remark]:
+    def faults(self) -> list[Finding]:
         return [remark for remark in self.remarks if remark.level == "fault"]
 
     def messages(self, level: str) -> list[str]:
@@ -207,7 +207,7 @@ class ExperimentVerdict(Plotted):
             "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
-            "findings": [vars(remark) for remark in self.remarks],
+            "findings": [{"level": each.level, **vars(each)} for each in self.remarks],
         }
 
     def _both(self, both: BothRows) -> dict[str, Any]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.checks.sequence.trials import helps, outcome, retried
-from sordor_nmr.checks.sequence.verdict import Finding, Verdict
+from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.expressions import TIME, Number, Operation
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Block, Delay, Sequence, Step
-from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
 
 _RIPPLE_DEG = 20  # less than this comes of small errors, not of pulses that do not match

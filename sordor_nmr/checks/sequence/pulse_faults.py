@@ -8,13 +8,14 @@ import numpy as np
 
 from sordor_nmr.analysis.needed_jobs import job_over_band
 from sordor_nmr.checks.sequence.trials import helps, outcome, with_shapes
-from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, Finding, Verdict
+from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, Verdict
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.kernels.quaternions import fate_of_z
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.simulator.fit import Response, band_within, fit_dispersion, swept_responses
-from sordor_nmr.support.arguments import arg
+from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_frequency, show_ranges, show_time
 
 _RF_SCALES = np.geomspace(0.4, 2.5, 185)  # steps of 1%

@@ -12,17 +12,17 @@ from sordor_nmr.checks.sequence.explanations import (
     faults_of_sequence,
 )
 from sordor_nmr.checks.sequence.pulse_faults import faults_of_pulses
-from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Finding, Verdict
+from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Verdict
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import OWN_CHANNEL, Sequence
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.signal import measure
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import check_range
+from sordor_nmr.support.errors import arg, check_range
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.units import show_time

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.sequence import Sequence
@@ -16,14 +17,6 @@ from sordor_nmr.support.display import Plotted
 
 DEFAULT_LIMIT = 1e-2
 DEFAULT_MIN_SIGNAL = 0.9
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`cause` is a fixed word for scripts, `message` is for people."""
-
-    cause: str
-    message: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +145,7 @@ class Verdict(Plotted):
             "usable_band_ppm": self._in_ppm(self.band_hz),
             "share_within_limit": self.share_within_limit,
             "signal": self.signal_summary(),
-            "findings": [vars(finding) for finding in self.findings],
+            "findings": [{"cause": each.cause, "message": each.message} for each in self.findings],
         }
 
     def _in_ppm(self, band: tuple[float, float] | None) -> list[float] | None:

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError, check_range
+from sordor_nmr.support.errors import InputError, arg, check_range
 
 STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
 SOLVERS = ("fast", "paper")

@@ -9,8 +9,7 @@ from pcpp import Preprocessor
 
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse.includes import STAND_INS
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 MAX_BYTES = 2**20
 MAX_LINE = 10_000

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Label, Pause, Source, Waveform
 from sordor_nmr.programs.parse.statements import Command, Play, Program, Slot
 from sordor_nmr.programs.parse.words import Words
@@ -36,7 +36,7 @@ class _Channel:
 
 class Console:
     def __init__(
-        self, program: Program, setup: Setup, variables: Variables, remarks: dict[Remark, None]
+        self, program: Program, setup: Setup, variables: Variables, remarks: dict[Finding, None]
     ) -> None:
         self._setup, self._variables, self._remarks = setup, variables, remarks
         self._program = program
@@ -149,7 +149,7 @@ class Console:
                 f"{slot.source}: {slot.written} is negative, {show_time(seconds, 4)}. "
                 "It is simulated as zero."
             )
-            self._remarks[Remark("fault", "negative-delay", message)] = None
+            self._remarks[Finding("negative-delay", message)] = None
         return max(seconds, 0.0)
 
     def _start(self, slot: Slot, seconds: float) -> None:
@@ -195,7 +195,7 @@ class Console:
     def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
         if number not in self.transmitters.nuclei:
             message = f"{source}: {what} is on f{number}, but NUC{number} is off."
-            self._remarks[Remark("fault", "no-nucleus", message)] = None
+            self._remarks[Finding("no-nucleus", message)] = None
         return number in self.transmitters.nuclei
 
     def _watts(self, number: int) -> float:
@@ -269,7 +269,7 @@ class Console:
                 yield nucleus, self._running(number).label
                 continue
             message = f"{self._setup.missing(name, parameter)}. The acquisition does not need it."
-            self._remarks[Remark("note", "missing-file", message)] = None
+            self._remarks[Finding("missing-file", message)] = None
             rf_hz = self.transmitters.rf_hz(number, self._watts(number))
             yield nucleus, Label(source, f"cpd{channel.running}", "cpd", number, rf_hz, file=name)
 
@@ -291,7 +291,7 @@ class Console:
             if share > 100:
                 raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
             message = f"gp{slot} asks for {share:.0%} of the full gradient."
-            self._remarks[Remark("fault", "gradient-too-strong", message)] = None
+            self._remarks[Finding("gradient-too-strong", message)] = None
         return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}")
 
     def _gradient_shape(self, slot: int) -> tuple[float, ...]:
@@ -303,7 +303,7 @@ class Console:
                 raise InputError(self._setup.missing(name, parameter))
             if not text:
                 message = f"The gradient shape {name} is not found, so it is made from its name."
-                self._remarks[Remark("note", "missing-file", message)] = None
+                self._remarks[Finding("missing-file", message)] = None
             self._gradient_shapes[slot] = shape
         return self._gradient_shapes[slot]
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, TimelineStep
 from sordor_nmr.programs.parse.phases import odd_ones
 from sordor_nmr.programs.parse.statements import (
@@ -55,7 +55,7 @@ class Interpreter:
 
     def __init__(self, program: Program, setup: Setup, row: int) -> None:
         self.program, self._setup, self._row = program, setup, row - 1
-        self.remarks: dict[Remark, None] = {}
+        self.remarks: dict[Finding, None] = {}
         self.variables = Variables(program, setup, self.remarks)
         self.console = Console(program, setup, self.variables, self.remarks)
         self.acquisitions: list[Acquisition] = []
@@ -116,7 +116,7 @@ class Interpreter:
         return scans
 
     def _odd_phases(self) -> bool:
-        """Remark on a phase program of odd length, and say whether the cycle is sound without."""
+        """Finding on a phase program of odd length, and say whether the cycle is sound without."""
         program, lengths = self.program, self.program.cycled_phases
         if not (odd := odd_ones(lengths)):
             return False
@@ -126,7 +126,7 @@ class Interpreter:
             f"{'has' if len(odd) == 1 else 'have'} {lengths[odd[0]]} steps, while the other phase "
             f"programs repeat after {math.lcm(*others)}. Look for a phase too many or too few."
         )
-        self.remarks[Remark("warning", "phase-list-length", message)] = None
+        self.remarks[Finding("phase-list-length", message)] = None
         return math.lcm(*others) == max(others)
 
     @property
@@ -301,7 +301,7 @@ class Interpreter:
             raise InputError(f"the loop runs {count:.3g} times; the limit is {MAX_PASSES:,}")
         if count < 0:
             message = f"{statement.source}: the loop's count is negative, {count}."
-            self.remarks[Remark("fault", "negative-count", message)] = None
+            self.remarks[Finding("negative-count", message)] = None
         loop = self._loops.setdefault(self._next, _Loop())
         loop.passes += 1
         if loop.passes < count:
@@ -339,4 +339,4 @@ class Interpreter:
                 f"{source}: in this long loop the decoupler is taken to come back to the same "
                 f"place in its cycle every {period} passes, which holds only nearly."
             )
-            self.remarks[Remark("note", "decoupler-in-loop", message)] = None
+            self.remarks[Finding("decoupler-in-loop", message)] = None

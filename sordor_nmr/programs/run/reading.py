@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Scan, Timeline, TimelineStep, duration_s, events, one_cycle
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.interpreter import MAX_SCANS, Acquisition, Interpreter
 from sordor_nmr.programs.run.setup import Setup, stated_scans
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,7 @@ class Reading:
     """
 
     timeline: Timeline
-    remarks: list[Remark]
+    remarks: list[Finding]
     calibrations: dict[str, str]
     computed: dict[str, float]
     scans: int | None = None
@@ -51,16 +50,14 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         )
     if not scans:
         said = f", saying {interpreter.said[:200]!r}" if interpreter.said else ""
-        remarks.append(
-            Remark("fault", "no-acquisition", f"The program stops before it acquires{said}.")
-        )
+        remarks.append(Finding("no-acquisition", f"The program stops before it acquires{said}."))
         scans = [Scan(())]
     if left := _left_out(scans[0].steps):
         message = (
             f"A scan starts from equilibrium at its relaxation delay, so {left} "
             "before it is left out."
         )
-        remarks.append(Remark("note", "before-relaxation", message))
+        remarks.append(Finding("before-relaxation", message))
     scans = [replace(scan, steps=_from_equilibrium(scan.steps)) for scan in scans]
     timeline = Timeline(one_cycle(scans), transmitters.nuclei[1], interpreter.decoupled)
     used = {timeline.observed, *timeline.decoupled, *(burst.channel for burst in timeline.bursts)}

@@ -9,8 +9,7 @@ from sordor_nmr.model.timeline import Channel, Waveform
 from sordor_nmr.programs.run.decoupling import Decoupling
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical
 
 MAX_SLICES = 1_000_000

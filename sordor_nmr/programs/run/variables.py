@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from lark import Token, Tree
 
-from sordor_nmr.model.findings import Remark
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse import arithmetic, vocabulary
 from sordor_nmr.programs.parse.statements import Program
@@ -22,8 +22,7 @@ from sordor_nmr.programs.parse.syntax import Node, parse_expression
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.lists import ValueList, read_list, standard_gradient
 from sordor_nmr.programs.run.setup import FileText, Setup
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
 _OFF_DB = 1000.0
@@ -51,7 +50,7 @@ class _Scope:
 class Variables:
     """Times are kept in seconds and powers in watts. `changed` is all that differs from `ze` on."""
 
-    def __init__(self, program: Program, setup: Setup, remarks: dict[Remark, None]) -> None:
+    def __init__(self, program: Program, setup: Setup, remarks: dict[Finding, None]) -> None:
         self._program, self._setup, self._remarks = program, setup, remarks
         self._words = Words(program)
         self._first: dict[str, float] = {}
@@ -170,7 +169,7 @@ class Variables:
                 f"{source}: the program computes {name}, but the value given with "
                 f"{arg('settings')} holds."
             )
-            self._remarks[Remark("note", "relation-overridden", message)] = None
+            self._remarks[Finding("relation-overridden", message)] = None
             return
         scope, kind = self._scope(name, expression), self.kind(name)
         try:
@@ -216,7 +215,7 @@ class Variables:
                 f"{'megahertz' if kind == 'pulse' else 'hertz'}. See what ased shows, and give "
                 f"that with {arg('settings')}."
             )
-            self._remarks[Remark("warning", "relation-units", message)] = None
+            self._remarks[Finding("relation-units", message)] = None
         return seconds
 
     def _scope(self, target: str, expression: Node) -> _Scope:

@@ -13,9 +13,8 @@ from sordor_nmr.redesign.pathways.ideal_scan import IdealScan, ideal_scan
 from sordor_nmr.redesign.pathways.layout import ScanLayout, layouts
 from sordor_nmr.redesign.pathways.sites import KeptPulse, PulseSite, ReplacementRules, find_sites
 from sordor_nmr.redesign.sources.subject import Subject
-from sordor_nmr.support.arguments import arg
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 
 _OTHER_COUPLING, _OTHER_WEIGHT = 0.7, 0.2  # shows the pathways that the given couplings null
 _PLACES, _CLEAR = (0.5, 0.25, 0.75), 0.8  # within the band, and the share of the best signal

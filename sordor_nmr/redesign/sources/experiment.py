@@ -36,8 +36,7 @@ from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.places import as_given
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, read_text, write_files
 from sordor_nmr.support.progress import silent
 from sordor_nmr.support.units import show_frequency

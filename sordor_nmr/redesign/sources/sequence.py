@@ -24,8 +24,7 @@ from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_
 from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
-from sordor_nmr.support.arguments import arg
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, read_text
 
 _TICK = 1e-4  # of a pulse's length
