@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sordor_nmr import Experiment
-from sordor_nmr.model.sequence import Spin
+from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.spin_systems import polarisation, system_of
+from sordor_nmr.simulator.spin_catalogue import polarisation
 from sordor_nmr.spectrometer.data.datasets import read_dataset
 
 ROWS = 12
@@ -66,10 +66,10 @@ def peak_by_row(folder, direct_ppm, nucleus, indirect_ppm, coupling_hz=0):
     fids, times_s = measured_fids(folder)
     own = channels[observed]
     measured, offset_hz = line_near(fids[stored], times_s, own.offset_hz(direct_ppm), 10)
-    system = system_of([Spin("I", observed)], {}, observed)
+    system = SweptSystem((Spin("I", observed),), {}, observed)
     if nucleus != observed:
         spins = [Spin("I", observed, offset_hz), Spin("S", nucleus, polarisation=0)]
-        system = system_of(spins, {(0, 1): coupling_hz}, nucleus)
+        system = SweptSystem(tuple(spins), {(0, 1): coupling_hz}, nucleus)
     reach_hz = 0.01 * experiment.parameters.width_hz(nucleus)
     shifts = channels[nucleus].offset_hz(indirect_ppm) + np.linspace(-reach_hz, reach_hz, 41)
     predicted = Detection(rows, system).lines(shifts)[:, 0].sum(axis=1)
@@ -108,7 +108,7 @@ def first_echo(folder):
     around_s = np.fft.fftfreq(offsets.size, offsets[1])
     near = np.abs(around_s) < window_s / 2
     measured = np.fft.fft(near * np.take(fid, start + np.rint(around_s / times_s[1]).astype(int)))
-    system = system_of([Spin("I", timeline.observed)], {}, timeline.observed)
+    system = SweptSystem((Spin("I", timeline.observed),), {}, timeline.observed)
     # What the second pulse does not refocus has no echo in the window, in the data or here.
     predicted = np.fft.fft(
         near * np.fft.ifft(Detection([timeline], system).lines(offsets)[0, 0, 0])
@@ -133,7 +133,7 @@ def dept(folder):
         (value,), offset_hz = line_near(fids, times_s, channel.offset_hz(ppm), 20)
         spins = [Spin("C", "13C"), *[proton] * protons]
         couplings = {(0, n + 1): 141.0 if ppm > 70 else 125.0 for n in range(protons)}
-        system = system_of(spins, couplings, "13C")
+        system = SweptSystem(tuple(spins), couplings, "13C")
         predicted.append(Detection([timeline], system).lines(np.array([offset_hz])).sum())
         measured.append(value)
         offsets.append(offset_hz)
@@ -155,7 +155,7 @@ def cest(folder):
 
     def predicted(x, chosen):
         spin = Spin("F", "19F", t1_s=np.exp(x[1]), t2_s=min(np.exp(x[2]), np.exp(x[1])))
-        lines = Detection(chosen, system_of([spin], {}, "19F")).lines(np.array([10 * x[0]]))
+        lines = Detection(chosen, SweptSystem((spin,), {}, "19F")).lines(np.array([10 * x[0]]))
         return (lines[:, 0, 0, 0] / lines[0, 0, 0, 0]).real
 
     start = [offset_hz / 10, -0.3, -2.5]

@@ -166,6 +166,7 @@ report.tables > report.text.tables
 report.ticks > report.plots.ticks: Spaced=SpacedTicks Decades=DecadeTicks
 report.verdicts > report.text.verdicts: Kept=KeptSignal
 sequence > model.sequence
+sequence > model.spins: OWN_CHANNEL Spin Operator
 shipped > support.shipped
 simulator.assessment > analysis.assessment: Row=AssessmentRow
 simulator.b1_fit > analysis.b1_fit
@@ -198,6 +199,7 @@ simulator.score > redesign.pathways.ideal_scan: Turn=IdealRotation Stretch=Scale
 simulator.score > redesign.pathways.ideal_scan: Score=IdealScan score_of=ideal_scan
 simulator.score > redesign.pathways.ideal_scan: open_score=draft_scan
 simulator.sequence > model.sequence
+simulator.sequence > model.spins: OWN_CHANNEL Spin Operator
 simulator.sequence_editing > formats.sequence_editing: Path=StepPath
 simulator.sequence_file > formats.sequence_file
 simulator.sequence_values > formats.sequence_values: Values=QuantityReader
@@ -205,6 +207,10 @@ simulator.settings > checks.experiment.settings
 simulator.silence > checks.experiment.silence
 simulator.single_pulses > analysis.single_pulses
 simulator.sites > redesign.pathways.sites: Site=PulseSite Left=KeptPulse Search=ReplacementRules
+simulator.spin_systems > simulator.spin_catalogue
+simulator.spin_systems > _retired: system_of
+simulator.spin_systems > model.spins: described
+simulator.spin_systems > simulator.detection: with_reduced_couplings
 simulator.trials > checks.sequence.trials
 simulator.unstated > analysis.unstated
 simulator.validation > checks.sequence.validation

@@ -1,8 +1,11 @@
 """This module holds released helpers that the project no longer calls. `_old_names` leads here."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import Spin
 
 
 class _AnyFinding(type):
@@ -13,3 +16,12 @@ class _AnyFinding(type):
 class Remark(metaclass=_AnyFinding):
     def __new__(cls, level: str = "", cause: str = "", message: str = "") -> Any:
         return Finding(cause, message, level)
+
+
+def system_of(
+    spins: Iterable[Spin], couplings_hz: Mapping[tuple[int, int], float], sweep: str
+) -> Sequence:
+    """At equilibrium."""
+    spins = tuple(spins)
+    initial = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(spins))
+    return Sequence("spins", (), spins, dict(couplings_hz), initial=initial, sweep=sweep)

@@ -9,10 +9,9 @@ from sordor_nmr.analysis.b1_fit import SCALES, B1Fit, fit_b1
 from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.formats.b1_file import render_b1
-from sordor_nmr.model.sequence import Spin
+from sordor_nmr.model.spins import Spin, SpinSystem
 from sordor_nmr.model.timeline import events
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.spin_systems import system_of
 from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.data.nutation import read_nutation
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -104,7 +103,7 @@ def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, A
         )
         for timeline in timelines
     ]
-    detection = Detection(timelines, system_of([Spin("I", observed)], {}, observed))
+    detection = Detection(timelines, SpinSystem((Spin("I", observed),)).swept(observed))
     signals = detection.lines(np.array([offset_hz]), SCALES.tolist())[:, :, 0, 0]
     real = (signals * np.exp(-0.5j * np.angle(np.sum(signals**2)))).real
     sign = np.sign(np.sum(real * _on_resonance(angles))) or 1

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sordor_nmr.model.sequence import Operator
+from sordor_nmr.model.spins import Operator
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import NUMBER, normalised
 

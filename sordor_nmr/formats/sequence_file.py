@@ -15,7 +15,8 @@ from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import role_of
-from sordor_nmr.model.sequence import OWN_CHANNEL, Block, Delay, Loop, Rf, Sequence, Spin, Step
+from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
+from sordor_nmr.model.spins import OWN_CHANNEL, Spin
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import is_version, read_text, readable
 from sordor_nmr.support.nuclei import canonical, find_nucleus

@@ -7,28 +7,12 @@ from dataclasses import dataclass, field, replace
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.spins import OWN_CHANNEL, Operator, Spin, SpinSystem, SweptSystem
 from sordor_nmr.support.display import Shown
-from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
-OWN_CHANNEL = ""
-"""The channel of spins that name no nucleus: whichever the pulses were made for."""
-
 DEFAULT_HARD_90_S = 10e-6
-
-
-@dataclass(frozen=True)
-class Spin:
-    name: str = "I"
-    channel: str = OWN_CHANNEL
-    offset_hz: float = 0.0
-    t1_s: float = math.inf
-    t2_s: float = math.inf
-    polarisation: float = 1.0
-
-    def __post_init__(self) -> None:
-        if self.t2_s > 2 * self.t1_s:
-            raise InputError(f"spin {self.name}: T2 cannot exceed twice T1")
 
 
 @dataclass(frozen=True)
@@ -70,9 +54,6 @@ class Loop:
 
 
 Step = Block | Delay | Loop
-
-Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
-"""A sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,22 +118,19 @@ class Sequence(Shown):
         return bool(self.detected_channels)
 
     @property
+    def system(self) -> SpinSystem:
+        return SpinSystem(self.spins, self.couplings_hz)
+
+    @property
     def relaxes(self) -> bool:
-        return any(math.isfinite(spin.t2_s) for spin in self.spins)
+        return self.system.relaxes
 
     def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> "Sequence":
-        """The same times for every spin. T1 alone also bounds T2."""
-        for name, value in ((arg("t1_s"), t1_s), (arg("t2_s"), t2_s)):
-            check_range(name, 1 if value is None else value, 1e-6, 1e6, " s")
-        spins = [
-            replace(spin, t1_s=t1_s or spin.t1_s, t2_s=t2_s or min(spin.t2_s, t1_s or math.inf))
-            for spin in self.spins
-        ]
-        return replace(self, spins=tuple(spins))
+        """Give every spin the same T1 and T2, in seconds. T1 alone also bounds T2."""
+        return replace(self, spins=self.system.with_relaxation(t1_s, t2_s).spins)
 
     def without_relaxation(self) -> "Sequence":
-        spins = (replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in self.spins)
-        return replace(self, spins=tuple(spins))
+        return replace(self, spins=self.system.without_relaxation().spins)
 
     def pulse_of(self, rf: Rf, pulses: Mapping[str, Pulse]) -> Pulse | None:
         """The waveform that is played; None for an ideal pulse."""
@@ -194,6 +172,10 @@ class Sequence(Shown):
                 f"{', '.join(pulses) or 'none'})"
             )
         return pulses[role]
+
+
+SimulatedSpins = SweptSystem | Sequence
+"""The simulator takes either, since both have spins, couplings, an initial state and a sweep."""
 
 
 @dataclass(frozen=True)

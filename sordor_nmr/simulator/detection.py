@@ -6,17 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
 from sordor_nmr.simulator.segments import Segmenter
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
-from sordor_nmr.simulator.spin_systems import with_reduced_couplings
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.nuclei import NEGATIVE_GAMMA, find_nucleus
 from sordor_nmr.support.progress import Progress, silent
 
 _SAME_LINE_HZ = 1e-3
@@ -30,7 +29,7 @@ class Detection:
     Signal is in units of a perfect 90° pulse on the detected spins.
     """
 
-    def __init__(self, timelines: Series[Timeline], system: Sequence) -> None:
+    def __init__(self, timelines: Series[Timeline], system: SimulatedSpins) -> None:
         self.system, first = system, timelines[0]
         system = with_reduced_couplings(system)
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
@@ -108,7 +107,7 @@ def size(lines: Array) -> Array:
     return np.asarray(np.abs(lines).sum(axis=-2))
 
 
-def line_operators(system: Sequence, observed: str, decoupled: set[str]) -> Array:
+def line_operators(system: SimulatedSpins, observed: str, decoupled: set[str]) -> Array:
     """The part of the observed channel's I+ that each line shows, decoupling being perfect."""
     spins = system.spins
     couplings = {
@@ -128,3 +127,13 @@ def line_operators(system: Sequence, observed: str, decoupled: set[str]) -> Arra
     own = [spin.polarisation for spin in spins if spin.channel == observed]
     unit = space.levels / 4 * (sum(map(abs, own)) or len(own))
     return np.asarray(vectors @ np.array(parts) @ vectors.conj().T / unit)
+
+
+def with_reduced_couplings(system: SimulatedSpins) -> SimulatedSpins:
+    """The same spins with every γ taken as positive, as offsets that rise with ppm take them.
+
+    That turns a spin of negative γ upside down, so its couplings to the others change sign.
+    """
+    signs = [-1 if spin.channel in NEGATIVE_GAMMA else 1 for spin in system.spins]
+    couplings = {(i, j): signs[i] * signs[j] * hz for (i, j), hz in system.couplings_hz.items()}
+    return replace(system, couplings_hz=couplings)

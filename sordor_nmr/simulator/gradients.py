@@ -42,7 +42,7 @@ def slices_of(space: Hilbert, scans: Iterable[Segments], hz_per_t: Mapping[str, 
             ):  # a `RfUnderGradient` piece has one too, of its own area
                 area += times * np.abs(piece.area)
         most = np.maximum(most, area)
-    return slices_for(most * sum(hz_per_t[spin.channel] for spin in space.sequence.spins))
+    return slices_for(most * sum(hz_per_t[spin.channel] for spin in space.system.spins))
 
 
 class SampleAverager:
@@ -54,7 +54,7 @@ class SampleAverager:
         self._square = not isinstance(space, Liouville)
         if self._square:
             # The identity gives no signal, so the state is shifted to the fewest columns.
-            values, vectors = np.linalg.eigh(space.matrix(space.sequence.initial))
+            values, vectors = np.linalg.eigh(space.matrix(space.system.initial))
             kept = values - values[0] > 1e-12 * np.ptp(values)
             self._start = (vectors * np.sqrt(values - values[0]))[:, kept]
         else:

@@ -43,8 +43,8 @@ class Player:
 
     def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Segment, ...]]):
         self.space, self.offsets_hz = space, offsets_hz
-        self.sweep = space.sequence.sweep
-        self.orders = {spin.channel: space.orders(spin.channel) for spin in space.sequence.spins}
+        self.sweep = space.system.sweep
+        self.orders = {spin.channel: space.orders(spin.channel) for spin in space.system.spins}
         self._stretches: dict[RfSegment, SimultaneousPulses] = {}
         self._kept: dict[object, Array] = {}
         self._uses: Counter[RfSegment] = Counter()
@@ -161,7 +161,7 @@ class Player:
             return product
         by_channel = dict(flip.rotations)
         product = np.ones((self.offsets_hz.size, 1, 1), dtype=complex)
-        for spin in self.space.sequence.spins:
+        for spin in self.space.system.spins:
             offsets = spin.offset_hz + self.offsets_on(spin.channel)
             rotation = by_channel.get(spin.channel)
             own = rotation(offsets) if rotation else quaternions.transverse(0, offsets)

@@ -45,7 +45,7 @@ class SimultaneousPulses:
             np.r_[0, pulse.waveform_hz, 0][np.searchsorted(own, middles)]
             for pulse, own in zip(self.pulses.values(), edges, strict=True)
         ]
-        along = self.space.sequence.sweep if self.along is None else self.along
+        along = self.space.system.sweep if self.along is None else self.along
         self.m = self.space.orders(along)
         self._frame_hz = self.frames_hz.get(along, 0.0)
         self._other_frames = {c: hz for c, hz in self.frames_hz.items() if hz and c != along}
@@ -122,7 +122,7 @@ class SimultaneousPulses:
         size = self.space.size
         if self.one_spin:
             (pulse,) = self.pulses.values()
-            offsets = nodes + self.space.sequence.spins[0].offset_hz
+            offsets = nodes + self.space.system.spins[0].offset_hz
             turns = any_waveform.pulse_rotations(pulse, offsets, np.full(nodes.size, scale))
             return quaternions.to_matrix(turns)
         values = np.tile(np.eye(size, dtype=complex), (nodes.size, 1, 1))

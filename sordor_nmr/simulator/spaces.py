@@ -1,10 +1,12 @@
 """The operators of a spin system: in Hilbert space, or in Liouville space where it relaxes."""
 
 from functools import cache, reduce
+from typing import cast
 
 import numpy as np
 
-from sordor_nmr.model.sequence import Operator, Sequence
+from sordor_nmr.model.sequence import Sequence, SimulatedSpins
+from sordor_nmr.model.spins import Operator
 from sordor_nmr.support.arrays import Array
 
 _HALF = {
@@ -24,15 +26,20 @@ def _spin(count: int, index: int, axis: str) -> Array:
 class Hilbert:
     """States are propagators, (offsets, d, d). Generators G act as dv/dt = G v."""
 
-    def __init__(self, sequence: Sequence) -> None:
-        self.sequence = sequence
+    def __init__(self, sequence: SimulatedSpins) -> None:
+        self.system = sequence
         self.levels = self.size = 2 ** len(sequence.spins)
 
+    @property
+    def sequence(self) -> Sequence:
+        """This is for a space that was made for a sequence, and not for a spin system alone."""
+        return cast(Sequence, self.system)
+
     def spin(self, index: int, axis: str) -> Array:
-        return _spin(len(self.sequence.spins), index, axis).copy()
+        return _spin(len(self.system.spins), index, axis).copy()
 
     def channel(self, channel: str, axis: str) -> Array:
-        spins = enumerate(self.sequence.spins)
+        spins = enumerate(self.system.spins)
         return np.sum([self.spin(k, axis) for k, spin in spins if spin.channel == channel], axis=0)
 
     def matrix(self, operator: Operator) -> Array:
@@ -48,9 +55,9 @@ class Hilbert:
 
     def drift(self) -> Array:
         """Offsets and couplings: in full within a channel, their zz part between channels."""
-        spins = self.sequence.spins
+        spins = self.system.spins
         hertz = np.sum([spin.offset_hz * self.spin(k, "z") for k, spin in enumerate(spins)], axis=0)
-        for (i, j), coupling in self.sequence.couplings_hz.items():
+        for (i, j), coupling in self.system.couplings_hz.items():
             for axis in "xyz" if spins[i].channel == spins[j].channel else "z":
                 hertz += coupling * self.spin(i, axis) @ self.spin(j, axis)
         return -2j * np.pi * self.lift(hertz)
@@ -72,12 +79,12 @@ class Hilbert:
 
     def density(self, states: Array) -> Array:
         """(offsets, levels, levels), up to a multiple of the identity."""
-        turned = multiply(states, self.matrix(self.sequence.initial))
+        turned = multiply(states, self.matrix(self.system.initial))
         return multiply(turned, states.conj().transpose(0, 2, 1))
 
     def signal(self, states: Array) -> Array:
         """tr(O ρ), scaled so that Iz seen as Iz gives 1."""
-        turned = multiply(states, self.matrix(self.sequence.initial))
+        turned = multiply(states, self.matrix(self.system.initial))
         seen = multiply(self.matrix(self.sequence.observe).conj().T, states)
         return np.asarray(np.einsum("kij,kij->k", seen.conj(), turned) * 4 / self.levels)
 
@@ -88,7 +95,7 @@ class Liouville(Hilbert):
     ρ is the identity plus the deviation from it. The identity feeds recovery along z.
     """
 
-    def __init__(self, sequence: Sequence) -> None:
+    def __init__(self, sequence: SimulatedSpins) -> None:
         super().__init__(sequence)
         self.size = self.levels**2
 
@@ -99,7 +106,7 @@ class Liouville(Hilbert):
     def drift(self) -> Array:
         """Each spin relaxes by itself, as in the Bloch equations."""
         generator, identity = super().drift(), np.eye(self.levels).ravel()
-        for k, spin in enumerate(self.sequence.spins):
+        for k, spin in enumerate(self.system.spins):
             r1, r2 = 1 / spin.t1_s, 1 / spin.t2_s
             for axis, rate in (("x", r1 / 2), ("y", r1 / 2), ("z", r2 - r1 / 2)):
                 generator -= rate * np.linalg.matrix_power(self.lift(self.spin(k, axis)), 2)
@@ -108,7 +115,7 @@ class Liouville(Hilbert):
         return generator
 
     def start(self, count: int) -> Array:
-        density = np.eye(self.levels) + self.matrix(self.sequence.initial)
+        density = np.eye(self.levels) + self.matrix(self.system.initial)
         return np.tile(density.reshape(-1, 1), (count, 1, 1))
 
     def rotate(self, unitaries: Array, states: Array) -> Array:

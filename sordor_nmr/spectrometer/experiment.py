@@ -21,6 +21,7 @@ from sordor_nmr.programs.run.interpreter import Interpreter
 from sordor_nmr.programs.run.reading import Reading, read_row
 from sordor_nmr.programs.run.rows import dimension_order
 from sordor_nmr.programs.run.setup import FileText
+from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
@@ -104,23 +105,36 @@ class Experiment(Shown):
         return code
 
     @property
+    def row_order(self) -> RowOrder:
+        dimensions = [
+            Dimension(
+                own.nuclei[0],
+                max(round(self.number(f"td{n}")), 1),
+                self.number(f"fnmode{n}") in _STATES_MODES,
+            )
+            for n, own in enumerate(self.parameters.indirect, 1)
+        ]
+        first_is_fastest = dimension_order(self.program, self) == "312"
+        return RowOrder(tuple(dimensions if first_is_fastest else dimensions[::-1]))
+
+    @property
     def rows(self) -> int:
-        dimensions = range(1, len(self.parameters.indirect) + 1)
-        return math.prod(max(round(self.number(f"td{n}")), 1) for n in dimensions)
+        return self.row_order.count
 
     def quadrature_row(self, row: int, nucleus: str) -> int | None:
-        """The other of a cosine and sine pair, where this nucleus has a States dimension."""
-        dimensions = list(range(len(self.parameters.indirect), 0, -1))  # from the inside out
-        if dimension_order(self.program, self) == "312":
-            dimensions.reverse()
-        stride = 1
-        for n in dimensions:
-            own, rows = self.parameters.indirect[n - 1], max(round(self.number(f"td{n}")), 1)
-            place = (row - 1) // stride % rows
-            if own.nuclei[0] == nucleus and self.number(f"fnmode{n}") in _STATES_MODES:
-                return row + stride * ((place ^ 1) - place) if place ^ 1 < rows else None
-            stride *= rows
-        return None
+        """Find the row that makes a States pair with `row` in the dimension of `nucleus`."""
+        return self.row_order.partner(row, nucleus)
+
+    @property
+    def dead_time_s(self) -> float:
+        """This is the time from the end of the sequence to the first point of the FID."""
+        return self.number("de") * 1e-6
+
+    @property
+    def stated_coupling_hz(self) -> float | None:
+        """This is the coupling to which the program tunes its delays, if it names one."""
+        stated = self.parameters.find("cnst2") if "cnst2" in self.program.reads else None
+        return stated if (stated or 0) > 1 else None
 
     def read(self, row: int = 1) -> Reading:
         """The timeline of one row, with all that there is to say of the files."""

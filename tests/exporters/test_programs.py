@@ -26,8 +26,7 @@ from sordor_nmr.formats.sequence_file import parse_sequence, shipped_sequences
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.expressions import TIME, Number
 from sordor_nmr.model.sequence import Block, Delay, Rf
-from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.spin_systems import with_reduced_couplings
+from sordor_nmr.simulator.detection import Detection, with_reduced_couplings
 
 OWN = """
 description = "mine */ \\n exit ;"

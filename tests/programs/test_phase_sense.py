@@ -7,10 +7,9 @@ import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import Experiment, validate_experiment
-from sordor_nmr.model.sequence import Spin
+from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.report.plots.diagram import timeline_diagram
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.spin_systems import system_of
 
 SIDES = np.array([-1e3, 1e3])
 FALLING = -18.0 * np.arange(40)  # degrees, in steps of 50 µs: 1 kHz
@@ -73,7 +72,7 @@ def test_a_coupling_to_a_nucleus_of_negative_gamma_acts_with_the_other_sign(
 ):
     """Only protons whose partner points one way are polarised, so one line of two is there."""
     write_folder(tmp_path, scan("p1 ph0"), NUC2=f"<{nucleus}>")
-    system = system_of([Spin("H", "1H"), Spin("X", nucleus)], {(0, 1): 100.0}, "1H")
+    system = SweptSystem((Spin("H", "1H"), Spin("X", nucleus)), {(0, 1): 100.0}, "1H")
     system = replace(system, initial=((0.5, ((0, "z"),)), (1.0, ((0, "z"), (1, "z")))))
     lines = Detection([Experiment(tmp_path).read().timeline], system).lines(np.zeros(1))[0, 0]
     assert np.abs(lines[:, 0]) == pytest.approx(np.eye(2)[stronger] / 2, abs=1e-3)

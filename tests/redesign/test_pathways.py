@@ -12,7 +12,7 @@ from sordor_nmr.redesign.pathways.delays import NEW, find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import ideal_scan
 from sordor_nmr.redesign.pathways.layout import layouts
 from sordor_nmr.redesign.pathways.sites import ReplacementRules, find_sites
-from sordor_nmr.simulator import spin_systems
+from sordor_nmr.simulator import spin_catalogue
 from sordor_nmr.simulator.detection import Detection, line_operators
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 
@@ -38,7 +38,7 @@ def sites_of(timeline, channel="1H"):
 
 
 def pathways_of(timeline, channel="1H"):
-    system = spin_systems.assumed_system(timeline, channel)
+    system = spin_catalogue.assumed_system(timeline, channel)
     lines = line_operators(system, timeline.observed, set(timeline.decoupled))
     levels, (layout,) = Eigenbasis(system, lines, 0.0, weak=False), layouts(timeline)
     score = ideal_scan(layout, levels.channels, sites_of(timeline, channel)[0])

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem, described
 from sordor_nmr.model.timeline import events
 from sordor_nmr.programs.run.reading import Reading
-from sordor_nmr.simulator import spin_systems
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.nuclei import find_nucleus
@@ -16,11 +15,11 @@ _SATURATES_S = 0.05
 
 
 def assumptions(
-    reading: Reading, system: Sequence, detection: Detection, assumed: bool
+    reading: Reading, system: SweptSystem, detection: Detection, assumed: bool
 ) -> Iterator[Finding]:
     timeline = reading.timeline
     if assumed:
-        message = f"Assumed spins: {spin_systems.described(system)}. {arg('spins')} gives others."
+        message = f"Assumed spins: {described(system)}. {arg('spins')} gives others."
         yield Finding("spins-assumed", message)
     if absent := [
         name for name in timeline.channels if name not in {s.channel for s in system.spins}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import (
     Burst,
     Event,
@@ -62,7 +62,7 @@ class _Period:
 
 
 def unbalanced_echoes(
-    timeline: Timeline, system: Sequence, offset_hz: float, dead_s: float
+    timeline: Timeline, system: SweptSystem, offset_hz: float, dead_s: float
 ) -> list[Finding]:
     """`offset_hz` is one of the swept channel that gives signal; `dead_s` the pre-scan delay."""
     suspects = []

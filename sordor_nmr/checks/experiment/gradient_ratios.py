@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Event, Timeline, events
 from sordor_nmr.simulator.detection import Detection, size
 
@@ -15,7 +15,7 @@ _NOTICED, _WORTH_SAYING = 1.02, 1.25  # by how much a nudge, and the best factor
 _MOST_SECONDS = 3.0
 
 
-def misset_gradient(timeline: Timeline, system: Sequence, offset_hz: float) -> list[Finding]:
+def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -> list[Finding]:
     """`offset_hz` is one of the swept channel that gives signal.
 
     Of gradients that would each do, the last is named. Those under a pulse are left as they are.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
@@ -37,7 +37,7 @@ class PulseLoss:
 
 
 def pulse_losses(
-    timeline: Timeline, system: Sequence, offsets_hz: Array, b1: B1, progress: Progress
+    timeline: Timeline, system: SweptSystem, offsets_hz: Array, b1: B1, progress: Progress
 ) -> list[PulseLoss] | None:
     """The costliest first; None if it would take too long.
 

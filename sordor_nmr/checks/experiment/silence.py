@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
-from sordor_nmr.simulator.spin_systems import system_of
+from sordor_nmr.simulator.spin_catalogue import likely_systems
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 
@@ -24,7 +24,6 @@ _HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
 _MOST_SECONDS = 3.0  # for one trial
 _ELSEWHERE = "elsewhere in the spectrum"
-_LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
 
 def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = None) -> Array:
@@ -35,7 +34,7 @@ def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = Non
     return np.unique(np.r_[half * np.sin(np.linspace(-1.5, 1.5, 15)), sorted(aimed)[:8]])
 
 
-def best_signal(timeline: Timeline, system: Sequence, offsets_hz: Array) -> float:
+def best_signal(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> float:
     return float(size(Detection([timeline], system).lines(offsets_hz)).max())
 
 
@@ -50,13 +49,13 @@ def _without_artefacts(timeline: Timeline) -> Timeline:
     return made_ideal(timeline, hard)
 
 
-def is_artefact(timeline: Timeline, system: Sequence, offsets_hz: Array) -> bool:
+def is_artefact(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> bool:
     return best_signal(_without_artefacts(timeline), system, offsets_hz) < _NONE
 
 
 def explain_silence(
     timeline: Timeline,
-    system: Sequence,
+    system: SweptSystem,
     offsets_hz: Array,
     best: float,
     other_rows: Mapping[int, Timeline],
@@ -69,7 +68,7 @@ def explain_silence(
         little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
         ideal = _without_artefacts(own) if row else clean
-        for change, spins in _other_systems(timeline, system):
+        for change, spins in _other_systems(system, timeline.observed):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
             detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
             if detection.seconds(offsets) > _MOST_SECONDS:
@@ -94,7 +93,7 @@ def explain_silence(
 
 
 def _culprit(
-    timeline: Timeline, system: Sequence, offsets_hz: Array, left: float
+    timeline: Timeline, system: SweptSystem, offsets_hz: Array, left: float
 ) -> tuple[Finding, bool] | None:
     """Find what removes the signal, and tell whether the phase cycle has a part in that."""
     plain = timeline.rewritten(lambda event: replace(event, gradients=()))
@@ -112,7 +111,7 @@ def _culprit(
     return None
 
 
-def _short_of_spins(timeline: Timeline, system: Sequence) -> str | None:
+def _short_of_spins(timeline: Timeline, system: SweptSystem) -> str | None:
     """A channel such as the carbon of an HN(CO)CA, which needs a spin in each band."""
     for name, channel in timeline.channels.items():
         offsets = [burst.offset_hz for burst in timeline.bursts if burst.channel == name]
@@ -126,40 +125,13 @@ def _first_scan(timeline: Timeline) -> Timeline:
     return replace(timeline, scans=timeline.scans[:1])
 
 
-def _other_systems(timeline: Timeline, system: Sequence) -> Iterator[tuple[str, Sequence]]:
-    """What an experiment may be made for instead, each with the words that name it."""
-    spins, couplings, observed = system.spins, system.couplings_hz, timeline.observed
+def _other_systems(system: SweptSystem, observed: str) -> Iterator[tuple[str, SweptSystem]]:
+    """Yield what an experiment may be made for instead, each with the words that name it."""
     yield "", system
-    for channel in dict.fromkeys(spin.channel for spin in spins):
+    for channel in dict.fromkeys(spin.channel for spin in system.spins):
         if channel != system.sweep:
-            yield (
-                f"with {channel} off its carrier ({arg('sweep', channel)})",
-                replace(system, sweep=channel),
-            )
-    if couplings:
-        weak = dict.fromkeys(couplings, _LONG_RANGE_HZ)
-        yield (
-            f"with a long-range coupling of {_LONG_RANGE_HZ:g} Hz ({arg('spins')})",
-            replace(system, couplings_hz=weak),
-        )
-    for n, spin in enumerate(spins):
-        alone = sum(other.channel == spin.channel for other in spins) == 1
-        if not alone or len(spins) > 2 or spin.channel not in (observed, *_HOMONUCLEAR_HZ):
-            continue
-        hertz = _HOMONUCLEAR_HZ.get(spin.channel, _LONG_RANGE_HZ)
-        more, links = list(spins), dict(couplings)
-        for count in ("two", "three")[: 3 - len(spins)]:
-            links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
-            more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
-            yield (
-                f"with {count} coupled spins of {spin.channel} ({arg('spins')})",
-                system_of(more, links, system.sweep),
-            )
-    if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
-        methyl = {(n, 3): couplings[0, 1] for n in range(3)}
-        yield (
-            f"with a methyl group ({arg('spins')})",
-            system_of([spins[0]] * 3 + [spins[1]], methyl, system.sweep),
-        )
-    if not system.relaxes and len(spins) < 3:
+            yield f"with {channel} off its carrier ({arg('sweep', channel)})", system.swept(channel)
+    for name, other in likely_systems(system, observed):
+        yield f"with {name} ({arg('spins')})", other.swept(system.sweep)
+    if not system.relaxes and len(system.spins) < 3:
         yield f"with a T1 of 1 s ({arg('t1_s')})", system.with_relaxation(1.0, None)

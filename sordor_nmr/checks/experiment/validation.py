@@ -19,9 +19,9 @@ from sordor_nmr.checks.experiment.verdict import BothRows, ExperimentVerdict
 from sordor_nmr.formats.sequence_file import load_spins
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import LEVELS, Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
-from sordor_nmr.simulator import spin_systems
+from sordor_nmr.simulator import spin_catalogue
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.profile import check_time
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -90,7 +90,7 @@ def validate_row(
     probes = np.r_[probes, grid[exact.argmax()]]
     if best >= silence.WEAK and not silence.is_artefact(timeline, system, probes):
         strong = grid[exact >= _STRONG * best]
-        centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.number("de") * 1e-6
+        centre_hz, dead_s = float(strong[np.abs(strong).argmin()]), experiment.dead_time_s
         remarks += unbalanced_echoes(first_row, system, centre_hz, dead_s)
         remarks += misset_gradient(timeline, system, centre_hz)
     elif not any(remark.level == "fault" for remark in remarks):
@@ -134,19 +134,18 @@ def _simulated(
 
 def spins_of(
     experiment: Experiment, timeline: Timeline, sweep: str, spins: str | Path | None, probes: Array
-) -> Sequence:
+) -> SweptSystem:
     observed = timeline.observed
     if spins is not None:
         given, couplings = load_spins(
-            spins, observed, lambda nucleus: spin_systems.polarisation(nucleus, observed)
+            spins, observed, lambda nucleus: spin_catalogue.polarisation(nucleus, observed)
         )
-        system = spin_systems.system_of(given, couplings, sweep)
-        spin_systems.check_fits(system, observed)
+        system = SweptSystem(tuple(given), couplings, sweep)
+        spin_catalogue.check_fits(system, observed)
         return system
-    stated = experiment.parameters.find("cnst2") if "cnst2" in experiment.program.reads else None
-    system = spin_systems.assumed_system(timeline, sweep, stated if (stated or 0) > 1 else None)
-    spin_systems.check_fits(system, observed)
-    whole = spin_systems.fully_polarised(system, observed)
+    system = spin_catalogue.assumed_system(timeline, sweep, experiment.stated_coupling_hz)
+    spin_catalogue.check_fits(system, observed)
+    whole = spin_catalogue.fully_polarised(system, observed)
     # An experiment that starts on the lower nucleus needs it polarised.
     if (
         whole != system
@@ -220,7 +219,7 @@ def _phases(timeline: Timeline) -> list[float]:
 
 def _other_rows(experiment: Experiment, row: int) -> dict[int, Timeline]:
     """One of the same kind, far enough on for shifts and couplings to have evolved."""
-    middle = experiment.rows // 8 * 4 + (row - 1) % 4 + 1
+    middle = experiment.row_order.middle(row)
     with suppress(InputError):
         return {middle: experiment.read(middle).as_run} if middle != row else {}
     return {}

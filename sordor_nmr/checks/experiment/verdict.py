@@ -10,7 +10,7 @@ from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.silence import WEAK
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s
 from sordor_nmr.simulator.detection import size
 from sordor_nmr.simulator.signal import first_order_s
@@ -50,7 +50,7 @@ class ExperimentVerdict(Plotted):
     row: int
     rows: int
     timeline: Timeline
-    system: Sequence
+    system: SweptSystem
     offsets_hz: Array
     b1: B1
     lines: Array

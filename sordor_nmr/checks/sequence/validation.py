@@ -18,7 +18,8 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
-from sordor_nmr.model.sequence import OWN_CHANNEL, Sequence
+from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.spins import OWN_CHANNEL
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.signal import measure

@@ -6,7 +6,7 @@ import numpy as np
 
 from sordor_nmr.model.job import EXCITE, FLIP_BACK, INVERT, ROTATE
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
 from sordor_nmr.redesign.pathways.ideal_scan import IdealScan, ideal_scan
@@ -115,7 +115,7 @@ def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> f
     return float(offsets[np.argmax(np.array(signals) >= _CLEAR * max(signals))])
 
 
-def _weaker(system: Sequence) -> Sequence | None:
+def _weaker(system: SimulatedSpins) -> SimulatedSpins | None:
     couplings = {pair: _OTHER_COUPLING * hertz for pair, hertz in system.couplings_hz.items()}
     return replace(system, couplings_hz=couplings) if any(couplings.values()) else None
 

@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from sordor_nmr.kernels import quaternions
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.simulator import sample
 from sordor_nmr.simulator.spaces import Hilbert
@@ -31,7 +31,7 @@ class Eigenbasis:
     Otherwise orders are by channel. `lines` are what is detected, as operators.
     """
 
-    def __init__(self, system: Sequence, lines: Array, centre_hz: float, weak: bool) -> None:
+    def __init__(self, system: SimulatedSpins, lines: Array, centre_hz: float, weak: bool) -> None:
         self.system, self.centre_hz, self.space = system, centre_hz, Hilbert(system)
         space, spins = self.space, system.spins
         self.channels = list(dict.fromkeys(spin.channel for spin in spins))

@@ -21,6 +21,7 @@ from sordor_nmr.formats.sequence_file import MAX_BYTES
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Label, Timeline, duration_s
 from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.programs.parse import vocabulary
@@ -30,8 +31,7 @@ from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
 from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
-from sordor_nmr.simulator.detection import line_operators
-from sordor_nmr.simulator.spin_systems import with_reduced_couplings
+from sordor_nmr.simulator.detection import line_operators, with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -43,7 +43,6 @@ from sordor_nmr.support.units import show_frequency
 
 PROGRAM, DIFF = "pulseprogram", "pulseprogram.diff"
 _TICK_S, _LEAST_PAUSE_S = 1e-7, 4e-6
-_FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is read, unless there are few in all
 
 
 class ExperimentSubject:
@@ -77,7 +76,10 @@ class ExperimentSubject:
             raise InputError(f"{arg('source')}: {self.name} cannot work as it is. {faults[0]}")
         first = reading.timeline
         self.nucleus = self.channel = _nucleus(first, request.nucleus, self.name)
-        self.timelines = [first, *(experiment.read(row).timeline for row in _rows(experiment)[1:])]
+        self.timelines = [
+            first,
+            *(experiment.read(row).timeline for row in experiment.row_order.samples()[1:]),
+        ]
         time_zero = reading.computed.get("acqt0") or experiment.number("acqt0")
         self.keeps_phase = first.observed == self.nucleus and time_zero != 0
         self.hard = reading.calibrations[self.nucleus].lower().split(" at ")
@@ -104,7 +106,7 @@ class ExperimentSubject:
         self.calibration.check(rf_hz)
         probes = silence.probe_offsets(first, self.nucleus, width_hz)
         stated = spins_of(experiment, first, self.nucleus, request.spins, probes)
-        self.system = with_reduced_couplings(stated)
+        self.system: SimulatedSpins = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
         self.settings = choose_settings(request, band, band, offsets, rf_hz, [*notes, *said])
@@ -189,7 +191,7 @@ class ExperimentSubject:
         """The longest of the rows that were read, unless that is as long as the first."""
         assert isinstance(after, ExperimentVerdict)
         lengths = [round(duration_s(each.scans[0].steps), 9) for each in self.timelines]
-        if (row := _rows(self.experiment)[lengths.index(max(lengths))]) == 1:
+        if (row := self.experiment.row_order.samples()[lengths.index(max(lengths))]) == 1:
             return None
         partner = self.experiment.quadrature_row(row, self.nucleus)
         old, new = (
@@ -220,7 +222,7 @@ class _ProgramDraft:
         with tempfile.TemporaryDirectory() as folder:
             write_files(Path(folder), self._files(text.edited(), pulses))
             copy = subject.copy_in(Path(folder))
-            self.timelines = [copy.read(row).timeline for row in _rows(copy)]
+            self.timelines = [copy.read(row).timeline for row in copy.row_order.samples()]
         self._text = ProgramText(copy.program_text, copy.program)
 
     def _definitions(self, pulses: Mapping[str, Pulse]) -> list[str]:
@@ -308,10 +310,3 @@ def _nucleus(timeline: Timeline, nucleus: str | None, name: str) -> str:
             f"{', '.join(pulsed) or 'none'}"
         )
     return nucleus or pulsed[0]
-
-
-def _rows(experiment: Experiment) -> list[int]:
-    """Both of a pair in quadrature, a later one in which delays have grown, and of few the last."""
-    rows = experiment.rows
-    wanted = [1, 2, min(rows // 4 * 2 + 1, _FAR_ROW), 3, *([rows] if rows <= _FEW_ROWS else [])]
-    return [row for row in dict.fromkeys(wanted) if row <= rows]

@@ -16,7 +16,8 @@ from sordor_nmr.formats.sequence_file import MAX_BYTES, load_sequence, parse_seq
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.sequence import OWN_CHANNEL, Block, Sequence, Step
+from sordor_nmr.model.sequence import Block, Sequence, SimulatedSpins, Step
+from sordor_nmr.model.spins import OWN_CHANNEL
 from sordor_nmr.model.timeline import Event, Label
 from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
@@ -48,8 +49,9 @@ class SequenceSubject:
         self.name, self.field_t, self.original = given.name, request.field_t, path
         self.nucleus, self.channel = _channel(given, request.nucleus)
         self._text = _prepared(text, given, self.channel, request.settings)
-        self.system = parse_sequence(self._text, SEQUENCE, {})
-        self.lines = Hilbert(self.system).matrix(self.system.observe)[None]
+        sequence = parse_sequence(self._text, SEQUENCE, {})
+        self.system: SimulatedSpins = sequence
+        self.lines = Hilbert(sequence).matrix(sequence.observe)[None]
         self.lines = self.lines * 4 / len(self.lines[0])
         band = _band(request, resonance_hz(self.nucleus, request.field_t))
         self.calibration = request.calibration
@@ -66,8 +68,8 @@ class SequenceSubject:
         swept = band[0] - min(offsets), band[1] - max(offsets)  # as validate has it
         self.settings = choose_settings(request, band, swept, offsets, rf_hz, notes)
         self.warnings: list[str] = []
-        self._plain = self.system.rewritten(self._rectangular)
-        self._blocks = {s.where: s for s, _ in self.system.walk() if isinstance(s, Block)}
+        self._plain = sequence.rewritten(self._rectangular)
+        self._blocks = {s.where: s for s, _ in sequence.walk() if isinstance(s, Block)}
         self.timelines = [timeline_of(self._plain, PulseSet({}, 1.0)).rewritten(self._standing_in)]
 
     def _standing_in(self, event: Event) -> Event:

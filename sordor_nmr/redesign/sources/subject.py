@@ -7,9 +7,9 @@ from typing import Protocol
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.model import sequence
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.redesign.comparison import LaterRow
 from sordor_nmr.redesign.pathways.delays import DelayPlace
@@ -60,7 +60,7 @@ class Subject(Protocol):
     nucleus: str
     channel: str
     settings: PulseSettings
-    system: sequence.Sequence
+    system: SimulatedSpins
     lines: Array
     timelines: list[Timeline]
     timeless: bool

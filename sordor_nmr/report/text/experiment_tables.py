@@ -3,8 +3,8 @@
 import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import HOLDS, ExperimentVerdict, holding_ranges
+from sordor_nmr.model.spins import described
 from sordor_nmr.report.text.tables import Table, to_csv
-from sordor_nmr.simulator.spin_systems import described
 from sordor_nmr.support.units import counted, show_time
 
 _ROWS = 11

@@ -1,14 +1,13 @@
 """The spins on which an experiment is simulated. A system is a `Sequence` with no steps."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
-from sordor_nmr.model.sequence import Sequence, Spin
+from sordor_nmr.model.spins import Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.nuclei import NEGATIVE_GAMMA, find_nucleus
-from sordor_nmr.support.units import show_frequency
+from sordor_nmr.support.nuclei import find_nucleus
 
 ONE_BOND_HZ = {
     frozenset({"1H", "13C"}): 145.0,
@@ -18,25 +17,7 @@ ONE_BOND_HZ = {
     frozenset({"1H", "29Si"}): -200.0,
 }
 _MOST_SPINS = 4
-
-
-def system_of(
-    spins: Iterable[Spin], couplings_hz: Mapping[tuple[int, int], float], sweep: str
-) -> Sequence:
-    """At equilibrium."""
-    spins = tuple(spins)
-    initial = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(spins))
-    return Sequence("spins", (), spins, dict(couplings_hz), initial=initial, sweep=sweep)
-
-
-def with_reduced_couplings(system: Sequence) -> Sequence:
-    """The same spins with every γ taken as positive, as offsets that rise with ppm take them.
-
-    That turns a spin of negative γ upside down, so its couplings to the others change sign.
-    """
-    signs = [-1 if spin.channel in NEGATIVE_GAMMA else 1 for spin in system.spins]
-    couplings = {(i, j): signs[i] * signs[j] * hz for (i, j), hz in system.couplings_hz.items()}
-    return replace(system, couplings_hz=couplings)
+_LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
 
 def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:
@@ -45,7 +26,7 @@ def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:
     return ratio if ratio >= 1 or lower_too else 0.0
 
 
-def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = None) -> Sequence:
+def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = None) -> SweptSystem:
     """One spin on each channel, in a chain of bonds from the observed one.
 
     The nearest is the one that is decoupled, or else pulsed most. `stated_hz` is the program's
@@ -70,44 +51,44 @@ def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = Non
         if usual:
             couplings[partner, n] = usual
     spins = [Spin(_name(each), each, polarisation=polarisation(each, observed)) for each in nuclei]
-    return system_of(spins, couplings, sweep)
+    return SweptSystem(tuple(spins), couplings, sweep)
 
 
 def _name(nucleus: str) -> str:
     return nucleus.lstrip("0123456789")
 
 
-def fully_polarised(system: Sequence, observed: str) -> Sequence:
+def fully_polarised(system: SweptSystem, observed: str) -> SweptSystem:
     spins = (
         replace(spin, polarisation=spin.polarisation or polarisation(spin.channel, observed, True))
         for spin in system.spins
     )
-    return system_of(spins, system.couplings_hz, system.sweep)
+    return SweptSystem(tuple(spins), system.couplings_hz, system.sweep)
 
 
-def check_fits(system: Sequence, observed: str) -> None:
+def check_fits(system: SweptSystem, observed: str) -> None:
     present = {spin.channel for spin in system.spins}
     for nucleus, role in ((observed, "observed"), (system.sweep, "swept")):
         if nucleus not in present:
             raise InputError(f"{arg('spins')}: there is no spin of {nucleus}, which is {role}")
 
 
-def described(system: Sequence) -> str:
-    spins = system.spins
-    names = [
-        spin.name if len(spins) > len({s.channel for s in spins}) else spin.channel
-        for spin in spins
-    ]
-    parts = [
-        ", ".join(
-            name if spin.polarisation else f"{name} (not polarised)"
-            for name, spin in zip(names, spins, strict=True)
-        )
-    ]
-    parts += [
-        f"J({names[i]}, {names[j]}) = {show_frequency(hertz)}"
-        for (i, j), hertz in system.couplings_hz.items()
-    ]
-    if system.relaxes:
-        parts.append("with relaxation")
-    return "; ".join(parts)
+def likely_systems(system: SpinSystem, observed: str) -> Iterator[tuple[str, SpinSystem]]:
+    """Yield the usual variants of a system of one-bond pairs, each with the words that name it."""
+    spins, couplings = system.spins, system.couplings_hz
+    if couplings:
+        weak = dict.fromkeys(couplings, _LONG_RANGE_HZ)
+        yield f"a long-range coupling of {_LONG_RANGE_HZ:g} Hz", SpinSystem(spins, weak)
+    for n, spin in enumerate(spins):
+        alone = sum(other.channel == spin.channel for other in spins) == 1
+        if not alone or len(spins) > 2 or spin.channel not in (observed, *_HOMONUCLEAR_HZ):
+            continue
+        hertz = _HOMONUCLEAR_HZ.get(spin.channel, _LONG_RANGE_HZ)
+        more, links = list(spins), dict(couplings)
+        for count in ("two", "three")[: 3 - len(spins)]:
+            links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
+            more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
+            yield f"{count} coupled spins of {spin.channel}", SpinSystem(tuple(more), dict(links))
+    if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
+        methyl = {(n, 3): couplings[0, 1] for n in range(3)}
+        yield "a methyl group", SpinSystem((*[spins[0]] * 3, spins[1]), methyl)

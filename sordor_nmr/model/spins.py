@@ -1,0 +1,91 @@
+"""This module defines spins, and the systems of coupled spins that are simulated."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.units import show_frequency
+
+OWN_CHANNEL = ""
+"""The channel of spins that name no nucleus: whichever the pulses were made for."""
+
+
+@dataclass(frozen=True)
+class Spin:
+    name: str = "I"
+    channel: str = OWN_CHANNEL
+    offset_hz: float = 0.0
+    t1_s: float = math.inf
+    t2_s: float = math.inf
+    polarisation: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.t2_s > 2 * self.t1_s:
+            raise InputError(f"spin {self.name}: T2 cannot exceed twice T1")
+
+
+Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
+"""A sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
+
+
+@dataclass(frozen=True)
+class SpinSystem:
+    """A spin system is a few spins-1/2, and the couplings between pairs of them by their index."""
+
+    spins: tuple[Spin, ...]
+    couplings_hz: Mapping[tuple[int, int], float] = field(default_factory=dict)
+
+    @property
+    def relaxes(self) -> bool:
+        return any(math.isfinite(spin.t2_s) for spin in self.spins)
+
+    def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> Self:
+        """Give every spin the same relaxation times. T1 alone also bounds T2."""
+        for name, value in ((arg("t1_s"), t1_s), (arg("t2_s"), t2_s)):
+            check_range(name, 1 if value is None else value, 1e-6, 1e6, " s")
+        spins = [
+            replace(spin, t1_s=t1_s or spin.t1_s, t2_s=t2_s or min(spin.t2_s, t1_s or math.inf))
+            for spin in self.spins
+        ]
+        return replace(self, spins=tuple(spins))
+
+    def without_relaxation(self) -> Self:
+        spins = (replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in self.spins)
+        return replace(self, spins=tuple(spins))
+
+    def swept(self, channel: str) -> "SweptSystem":
+        return SweptSystem(self.spins, self.couplings_hz, channel)
+
+
+@dataclass(frozen=True)
+class SweptSystem(SpinSystem):
+    """A swept system starts at equilibrium, and its spins on `sweep` move across the band."""
+
+    sweep: str = OWN_CHANNEL
+
+    @property
+    def initial(self) -> Operator:
+        return tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(self.spins))
+
+
+def described(system: SpinSystem) -> str:
+    spins = system.spins
+    names = [
+        spin.name if len(spins) > len({s.channel for s in spins}) else spin.channel
+        for spin in spins
+    ]
+    parts = [
+        ", ".join(
+            name if spin.polarisation else f"{name} (not polarised)"
+            for name, spin in zip(names, spins, strict=True)
+        )
+    ]
+    parts += [
+        f"J({names[i]}, {names[j]}) = {show_frequency(hertz)}"
+        for (i, j), hertz in system.couplings_hz.items()
+    ]
+    if system.relaxes:
+        parts.append("with relaxation")
+    return "; ".join(parts)

@@ -1,0 +1,46 @@
+"""This module tells which rows an experiment has, and picks those that are worth reading."""
+
+import math
+from dataclasses import dataclass
+
+_FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is sampled, unless there are few in all
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """An indirect dimension has so many rows. In a States dimension they come in pairs."""
+
+    nucleus: str
+    rows: int
+    is_states: bool
+
+
+@dataclass(frozen=True)
+class RowOrder:
+    """The rows count from 1 through these dimensions, of which the first changes fastest."""
+
+    dimensions: tuple[Dimension, ...]
+
+    @property
+    def count(self) -> int:
+        return math.prod(each.rows for each in self.dimensions)
+
+    def partner(self, row: int, nucleus: str) -> int | None:
+        """Find the other row of a cosine and sine pair, if this nucleus has a States dimension."""
+        stride = 1
+        for each in self.dimensions:
+            place = (row - 1) // stride % each.rows
+            if each.nucleus == nucleus and each.is_states:
+                return row + stride * ((place ^ 1) - place) if place ^ 1 < each.rows else None
+            stride *= each.rows
+        return None
+
+    def middle(self, row: int) -> int:
+        """Find a row of the same kind, far enough on for shifts and couplings to have evolved."""
+        return self.count // 8 * 4 + (row - 1) % 4 + 1
+
+    def samples(self) -> list[int]:
+        """List the first three rows, a later one where delays have grown, and of few the last."""
+        last = [self.count] if self.count <= _FEW_ROWS else []
+        wanted = [1, 2, min(self.count // 4 * 2 + 1, _FAR_ROW), 3, *last]
+        return [row for row in dict.fromkeys(wanted) if row <= self.count]
