@@ -61,13 +61,17 @@ class SpinSystem:
 
 @dataclass(frozen=True)
 class SweptSystem(SpinSystem):
-    """A swept system starts at equilibrium, and its spins on `sweep` move across the band."""
+    """In a swept system, the spins on the channel `sweep` move across the band.
+
+    It starts in the state `initial`, which is equilibrium unless another is given.
+    """
 
     sweep: str = OWN_CHANNEL
+    initial: Operator = ()
 
-    @property
-    def initial(self) -> Operator:
-        return tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(self.spins))
+    def __post_init__(self) -> None:
+        along_z = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(self.spins))
+        object.__setattr__(self, "initial", self.initial or along_z)
 
 
 def described(system: SpinSystem) -> str:
