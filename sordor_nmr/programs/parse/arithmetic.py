@@ -64,6 +64,10 @@ _OPERATORS: dict[str, Callable[[float, float], float]] = {
 }
 
 
+class NoValueError(InputError):
+    """An expression has no value. The text completes a sentence about what it was for."""
+
+
 class Scope(Protocol):
     per_second: float
 
@@ -81,13 +85,13 @@ def evaluate(node: Node, scope: Scope) -> float:
     try:
         value = _value(node, scope)
     except ZeroDivisionError:
-        raise InputError("divides by zero") from None
+        raise NoValueError("divides by zero") from None
     except InputError:
         raise
     except (ValueError, OverflowError):
         value = math.nan
     if not math.isfinite(value):
-        raise InputError("has no finite value")
+        raise NoValueError("has no finite value")
     return value
 
 

@@ -1,6 +1,6 @@
 """A program and its parameters, read into the timeline of one row."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Scan, Timeline, TimelineStep, duration_s, events, one_cycle
@@ -22,6 +22,7 @@ class Reading:
     calibrations: dict[str, str]
     computed: dict[str, float]
     scans: int | None = None
+    hard_pulses: dict[str, tuple[str, str]] = field(default_factory=dict)
 
     @property
     def as_run(self) -> Timeline:
@@ -72,6 +73,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         transmitters.calibrations,
         interpreter.variables.computed(),
         stated_scans(setup),
+        transmitters.hard_pulses,
     )
 
 

@@ -27,8 +27,12 @@ class Transmitters:
         self.nuclei = {n: name for n, name in names.items() if name[:1].isdigit()}
         self._waveforms: dict[object, Waveform] = {}
         self._hard: dict[int, tuple[float, float] | None] = {}
-        self.calibrations: dict[str, str] = {}
-        """By nucleus, the parameters that were taken for its hard pulse."""
+        self.hard_pulses: dict[str, tuple[str, str]] = {}
+        """This names, by nucleus, the length and the power that were taken for its hard pulse."""
+
+    @property
+    def calibrations(self) -> dict[str, str]:
+        return {nucleus: " at ".join(map(str.upper, n)) for nucleus, n in self.hard_pulses.items()}
 
     def main(self, number: int) -> int:
         """The first channel on the same nucleus; offsets count from its carrier."""
@@ -60,7 +64,7 @@ class Transmitters:
                     continue
                 if seconds > 0 and watts > 0:
                     self._hard[number] = seconds, watts
-                    self.calibrations[nucleus] = f"{names[0].upper()} at {names[1].upper()}"
+                    self.hard_pulses[nucleus] = names
                     break
         return self._hard[number]
 

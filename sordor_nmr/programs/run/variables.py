@@ -178,11 +178,8 @@ class Variables:
                 value = arithmetic.combined(scope.operand(name, None), sign[0], value)
         except ZeroDivisionError:
             raise InputError(f"{name} divides by zero") from None
-        except InputError as error:
-            said = str(error)
-            raise InputError(
-                f"{name} {said}" if said.startswith(("divides", "has no")) else said
-            ) from None
+        except arithmetic.NoValueError as error:
+            raise InputError(f"{name} {error}") from None
         if kind == "delay" and not self.from_d1.isdisjoint(mentioned(expression)):
             self.from_d1.add(name)
         if kind in vocabulary.TIMES:
