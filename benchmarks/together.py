@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 
 import sordor_nmr
-from sordor_nmr.redesign.comparison import rf_energy
+from sordor_nmr.model.timeline import rf_energy
 from sordor_nmr.report.plots import canvas
 
 ROOT = Path(__file__).parents[1]

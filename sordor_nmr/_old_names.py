@@ -38,7 +38,8 @@ api.improve.posing > redesign.formulation: Posing=Formulation
 api.improve.result > api.improvement
 api.improve.searching > redesign.searching: Found=PhasesAndDelays
 api.improve.sequences > redesign.sources.sequence
-api.improve.subject > redesign.sources.subject: Judged=AnyVerdict Change=DelayChange
+api.improve.subject > redesign.sources.subject: Change=DelayChange
+api.improve.subject > _retired: Judged
 api.improve.wiring > redesign.network
 api.improve.wish > redesign.request: Wish=RedesignRequest Settings=PulseSettings
 api.improve.wish > redesign.request: settle=choose_settings
@@ -173,9 +174,11 @@ simulator.b1_fit > analysis.b1_fit
 simulator.blame > checks.experiment.pulse_losses: Blame=PulseLoss blame=pulse_losses
 simulator.causes > checks.sequence.explanations
 simulator.comparison > redesign.comparison
+simulator.comparison > model.timeline: rf_energy
 simulator.echoes > checks.experiment.echoes
 simulator.engine > simulator.engine: Engine=SequenceSimulation
 simulator.experiment_verdict > checks.experiment.verdict
+simulator.experiment_verdict > checks.experiment.simulated_row: HOLDS BothRows holding_ranges
 simulator.expressions > model.expressions
 simulator.gradient_ratios > checks.experiment.gradient_ratios
 simulator.gradients > simulator.gradients: Pieces=Segments Averager=SampleAverager

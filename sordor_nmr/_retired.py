@@ -3,9 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.spins import Spin
+
+Judged = Verdict | ExperimentVerdict
 
 
 class _AnyFinding(type):

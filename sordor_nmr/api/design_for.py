@@ -10,7 +10,6 @@ from pathlib import Path
 from sordor_nmr.api import quantities
 from sordor_nmr.api.improvement import Improvement
 from sordor_nmr.api.quantities import Band, Quantity, Spread
-from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.raster import Raster
@@ -18,7 +17,6 @@ from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.searching import optimise, problem_of
-from sordor_nmr.redesign.sources.subject import AnyVerdict
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.files import to_json, write_files
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
@@ -117,17 +115,8 @@ def improve(
                 write_files(
                     Path(folder), {**files, manifest.NAME: to_json(manifest.describe(pulses))}
                 )
-                after = _unplaced(subject.after(Path(folder)), folder)
+                after = subject.after(Path(folder))
                 later = subject.later(Path(folder), after)
             before = subject.before(pulses)
     stopped = "interrupt" if found.interrupted else "time limit" if late else None
     return Improvement(plan, pulses, files, changed, before, after, later, stopped)
-
-
-def _unplaced(verdict: AnyVerdict, folder: str) -> AnyVerdict:
-    """Its remarks name files as they lie within the folder."""
-    if not isinstance(verdict, ExperimentVerdict):
-        return verdict
-    prefix = str(Path(folder) / "x")[:-1]
-    remarks = [replace(each, message=each.message.replace(prefix, "")) for each in verdict.remarks]
-    return replace(verdict, remarks=remarks)

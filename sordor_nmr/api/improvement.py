@@ -7,6 +7,7 @@ from typing import Any
 
 from sordor_nmr.api.destination import REPORT, check_own
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.advice import advice
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
@@ -15,7 +16,7 @@ from sordor_nmr.model.timeline import Label
 from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
-from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
+from sordor_nmr.redesign.sources.subject import DelayChange
 from sordor_nmr.report.text import improvement_tables as tables
 from sordor_nmr.report.text.tables import Table
 from sordor_nmr.support.display import Plotted
@@ -37,8 +38,8 @@ class Improvement(Plotted):
     pulses: PulseSet
     files: Files
     changes: list[DelayChange]
-    before: AnyVerdict
-    after: AnyVerdict
+    before: Verdict | ExperimentVerdict
+    after: Verdict | ExperimentVerdict
     later: LaterRow | None = None
     stopped: str | None = None
 
@@ -48,7 +49,7 @@ class Improvement(Plotted):
 
     @property
     def is_experiment(self) -> bool:
-        return isinstance(self.after, ExperimentVerdict)
+        return self.plan.subject.kind == "experiment"
 
     @property
     def headline(self) -> str:
@@ -112,17 +113,13 @@ class Improvement(Plotted):
             )
         if self.stopped:
             warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
-        if isinstance(self.after, ExperimentVerdict):
-            warnings += [*self.after.messages("fault"), *self.after.messages("warning")]
+        warnings += [*self.after.messages("fault"), *self.after.messages("warning")]
         return [*warnings, *self.plan.subject.warnings, *advice(self.pulses.pulses.values())]
 
     @property
     def notes(self) -> list[str]:
         """What was chosen or assumed."""
-        notes = list(self.plan.subject.settings.notes)
-        if isinstance(self.after, ExperimentVerdict):
-            notes += self.after.messages("note")
-        return notes
+        return [*self.plan.subject.settings.notes, *self.after.messages("note")]
 
     @property
     def to_do(self) -> list[str]:

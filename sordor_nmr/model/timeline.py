@@ -259,3 +259,13 @@ class Timeline:
 
         scans = (Scan(changed(scan.steps), scan.receiver_deg) for scan in self.scans)
         return replace(self, scans=tuple(scans))
+
+
+def rf_energy(timeline: Timeline, channel: str) -> float:
+    """∫rf² dt over the first scan, from its first rf up to the acquisition."""
+    total = 0.0
+    for event, times in events(timeline.scans[0].steps):
+        for burst in (burst for burst in event.bursts if burst.channel == channel):
+            own = burst.waveform.cut(burst.skip_s, burst.duration_s)
+            total += times * float(np.abs(own.waveform_hz) ** 2 @ own.slice_durations_s)
+    return total

@@ -6,14 +6,11 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
+from sordor_nmr.checks.verdict import BaseVerdict
+from sordor_nmr.model.timeline import Channel, Timeline, duration_s, rf_energy
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.display import Shown
-
-_WEAKEST_PHASED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +26,7 @@ class Outcome:
     first_order_s: float
     energy: float
     timeline: Timeline
-    verdict: Verdict | ExperimentVerdict
+    verdict: BaseVerdict
 
     @property
     def mean(self) -> float:
@@ -87,39 +84,10 @@ class Comparison(Shown):
     channel: Channel | None = None
 
 
-def compare(before: Verdict | ExperimentVerdict, after: Verdict | ExperimentVerdict) -> Comparison:
-    if isinstance(before, ExperimentVerdict) and isinstance(after, ExperimentVerdict):
-        whole = max((each.both_rows or each).best for each in (before, after))
-        old, new = (_of_experiment(each, whole) for each in (before, after))
-        return Comparison(old, new, whole, after.channel)
-    assert isinstance(before, Verdict) and isinstance(after, Verdict)
-    return Comparison(_of_sequence(before), _of_sequence(after))
-
-
-def _of_experiment(verdict: ExperimentVerdict, whole: float) -> Outcome:
-    """A row that has a partner in quadrature counts with it, free of t1's cosine."""
-    signal = (verdict.both_rows or verdict).amplitude / whole
-    phases = np.where(verdict.amplitude > _WEAKEST_PHASED * whole, verdict.phase_deg, np.nan)
-    energy = rf_energy(verdict.timeline, verdict.system.sweep)
-    return Outcome(
-        verdict.offsets_hz, signal, phases, verdict.first_order_s, energy, verdict.timeline, verdict
+def compare(before: BaseVerdict, after: BaseVerdict) -> Comparison:
+    whole = None if after.whole is None else max(before.whole or 0, after.whole)
+    old, new = (
+        Outcome(*each.shares_of(whole), rf_energy(each.timeline, each.sweep), each.timeline, each)
+        for each in (before, after)
     )
-
-
-def _of_sequence(verdict: Verdict) -> Outcome:
-    assert verdict.signal is not None
-    values, timeline = verdict.signal.values, timeline_of(verdict.sequence, verdict.pulses)
-    phases = np.where(np.abs(values) > _WEAKEST_PHASED, np.angle(values, deg=True), np.nan)
-    energy = rf_energy(timeline, verdict.sequence.sweep)
-    offsets_hz, seconds = verdict.signal.offsets_hz, verdict.signal.first_order_s
-    return Outcome(offsets_hz, values.real, phases, seconds, energy, timeline, verdict)
-
-
-def rf_energy(timeline: Timeline, channel: str) -> float:
-    """∫rf² dt over the first scan, from its first rf up to the acquisition."""
-    total = 0.0
-    for event, times in events(timeline.scans[0].steps):
-        for burst in (burst for burst in event.bursts if burst.channel == channel):
-            own = burst.waveform.cut(burst.skip_s, burst.duration_s)
-            total += times * float(np.abs(own.waveform_hz) ** 2 @ own.slice_durations_s)
-    return total
+    return Comparison(old, new, whole, after.channel)

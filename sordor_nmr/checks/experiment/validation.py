@@ -15,7 +15,8 @@ from sordor_nmr.checks.experiment.echoes import unbalanced_echoes
 from sordor_nmr.checks.experiment.gradient_ratios import misset_gradient
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.settings import check_settings
-from sordor_nmr.checks.experiment.verdict import BothRows, ExperimentVerdict
+from sordor_nmr.checks.experiment.simulated_row import BothRows
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.formats.sequence_file import load_spins
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import LEVELS, Finding

@@ -1,26 +1,29 @@
 """The outcome of a validation."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.fit import band_within
 from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
 
 DEFAULT_LIMIT = 1e-2
 DEFAULT_MIN_SIGNAL = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verdict(Plotted):
+class Verdict(BaseVerdict):
     """`limit` is on the mean infidelity, and `min_signal` on the lowest signal.
 
     Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always
@@ -40,6 +43,20 @@ class Verdict(Plotted):
     limits_infidelity: bool = True
     spared: Profile | None = None
     lacks_signal: bool = False
+
+    @cached_property
+    def timeline(self) -> Timeline:  # type: ignore[override]
+        return timeline_of(self.sequence, self.pulses)
+
+    @property
+    def sweep(self) -> str:
+        return self.sequence.sweep
+
+    def shares_of(self, whole: float | None) -> SignalShares:
+        assert self.signal is not None
+        values = self.signal.values
+        phases = np.where(np.abs(values) > WEAKEST_PHASED, np.angle(values, deg=True), np.nan)
+        return self.signal.offsets_hz, values.real, phases, self.signal.first_order_s
 
     @property
     def regions(self) -> Regions:

@@ -3,6 +3,7 @@
 import difflib
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr.checks.experiment import silence
@@ -30,7 +31,7 @@ from sordor_nmr.redesign.comparison import LaterRow, amplitude_of
 from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
-from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
+from sordor_nmr.redesign.sources.subject import DelayChange
 from sordor_nmr.simulator.detection import line_operators, with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
@@ -82,7 +83,7 @@ class ExperimentSubject:
         ]
         time_zero = reading.computed.get("acqt0") or experiment.number("acqt0")
         self.keeps_phase = first.observed == self.nucleus and time_zero != 0
-        self.hard = reading.calibrations[self.nucleus].lower().split(" at ")
+        self.hard = list(reading.hard_pulses[self.nucleus])
         self.hard_values = {
             name: reading.computed.get(name) or experiment.number(name) for name in self.hard
         }
@@ -175,9 +176,11 @@ class ExperimentSubject:
         return self._verdict(self.experiment, self.request.spins)
 
     def after(self, folder: Path) -> ExperimentVerdict:
-        return self._verdict(
-            self.copy_in(folder / EXPERIMENT), self.request.spins and folder / SPINS
-        )
+        """Judge the copy. Its findings name the files as they lie within the folder."""
+        spins, prefix = self.request.spins and folder / SPINS, str(folder / "x")[:-1]
+        verdict = self._verdict(self.copy_in(folder / EXPERIMENT), spins)
+        found = [replace(f, message=f.message.replace(prefix, "")) for f in verdict.findings]
+        return replace(verdict, remarks=found)
 
     def copy_in(self, folder: Path) -> Experiment:
         """A copy that was written there, as the same console plays it."""
@@ -187,9 +190,8 @@ class ExperimentSubject:
         """Playing a file can only negate its phases, so doing that beforehand undoes it."""
         return as_played(felt, "topspin", self.request.mirror)
 
-    def later(self, folder: Path, after: AnyVerdict) -> LaterRow | None:
+    def later(self, folder: Path, after: ExperimentVerdict) -> LaterRow | None:
         """The longest of the rows that were read, unless that is as long as the first."""
-        assert isinstance(after, ExperimentVerdict)
         lengths = [round(duration_s(each.scans[0].steps), 9) for each in self.timelines]
         if (row := self.experiment.row_order.samples()[lengths.index(max(lengths))]) == 1:
             return None

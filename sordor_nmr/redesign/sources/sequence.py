@@ -9,6 +9,7 @@ import numpy as np
 
 from sordor_nmr.checks.sequence.validation import validate
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.formats.manifest import read_pulses
 from sordor_nmr.formats.redesign_folder import SEQUENCE
 from sordor_nmr.formats.sequence_editing import SequenceText, path_of
@@ -22,7 +23,7 @@ from sordor_nmr.model.timeline import Event, Label
 from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
-from sordor_nmr.redesign.sources.subject import AnyVerdict, DelayChange
+from sordor_nmr.redesign.sources.subject import DelayChange
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.errors import InputError, arg
@@ -124,7 +125,7 @@ class SequenceSubject:
         pulses = read_pulses(folder)
         return validate(load_sequence(folder / SEQUENCE), pulses, b1=pulses.b1)
 
-    def later(self, folder: Path, after: AnyVerdict) -> None:
+    def later(self, folder: Path, after: BaseVerdict) -> None:
         return None
 
 

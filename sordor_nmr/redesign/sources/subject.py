@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
@@ -18,8 +18,6 @@ from sordor_nmr.redesign.request import PulseSettings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import Files
-
-AnyVerdict = Verdict | ExperimentVerdict
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,6 @@ class Subject(Protocol):
         self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]
     ) -> Draft: ...
     def to_write(self, felt: Pulse) -> Pulse: ...
-    def before(self, pulses: PulseSet) -> AnyVerdict: ...
-    def after(self, folder: Path) -> AnyVerdict: ...
-    def later(self, folder: Path, after: AnyVerdict) -> LaterRow | None: ...
+    def before(self, pulses: PulseSet) -> Verdict | ExperimentVerdict: ...
+    def after(self, folder: Path) -> Verdict | ExperimentVerdict: ...
+    def later(self, folder: Path, after: Any) -> LaterRow | None: ...

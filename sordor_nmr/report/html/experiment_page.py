@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.checks.experiment.verdict import HOLDS, ExperimentVerdict
+from sordor_nmr.checks.experiment.simulated_row import HOLDS
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.report.html.markup import opening, page, paragraph, section, table, tone
 from sordor_nmr.report.plots import signals
 from sordor_nmr.report.plots.canvas import panels, style

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.verdict import HOLDS, ExperimentVerdict, holding_ranges
+from sordor_nmr.checks.experiment.simulated_row import HOLDS, holding_ranges
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.text.tables import Table, to_csv
 from sordor_nmr.support.units import counted, show_time

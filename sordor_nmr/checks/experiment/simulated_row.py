@@ -1,0 +1,128 @@
+"""This module describes the simulated signal of one row: its size, its phase and its band."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.spins import SweptSystem
+from sordor_nmr.model.timeline import Channel, Timeline, duration_s
+from sordor_nmr.simulator.detection import size
+from sordor_nmr.simulator.signal import first_order_s
+from sordor_nmr.support.arrays import Array
+
+HOLDS = 0.9
+_PHASED = 0.5  # of the best; below it the phase is not judged
+_NOTHING = 1e-4
+_REAL = 0.98  # of its size is left in the sum of a squared signal that is real, but for its sign
+
+
+@dataclass(frozen=True, eq=False)
+class BothRows:
+    """A row with its partner in quadrature, as the spectrum combines them: free of t1's cosine."""
+
+    partner: int
+    amplitude: Array
+    best: float
+
+    @property
+    def share(self) -> Array:
+        return self.amplitude / self.best
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedRow:
+    """A simulated row holds the signal of one row of an experiment, over offset and B1.
+
+    `lines` is complex, (B1 values, lines of the multiplet, offsets), in units of a perfect 90°
+    pulse. `best` is the signal of the best offset at exact B1, and shares are parts of that.
+    """
+
+    name: str
+    row: int
+    rows: int
+    timeline: Timeline
+    system: SweptSystem
+    offsets_hz: Array
+    b1: B1
+    lines: Array
+    best: float
+
+    @property
+    def channel(self) -> Channel:
+        """The swept one."""
+        return self.timeline.channels[self.system.sweep]
+
+    @property
+    def duration_s(self) -> float:
+        """From the first rf to the acquisition."""
+        return duration_s(self.timeline.scans[0].steps)
+
+    @property
+    def has_signal(self) -> bool:
+        return self.best > _NOTHING
+
+    @cached_property
+    def _mean_lines(self) -> Array:
+        return np.tensordot(self.b1.weights, self.lines, 1)
+
+    @cached_property
+    def amplitude(self) -> Array:
+        return size(self._mean_lines)
+
+    @property
+    def share(self) -> Array:
+        return self.amplitude / self.best if self.has_signal else 0 * self.amplitude
+
+    @cached_property
+    def line(self) -> Array:
+        """The strongest line, which gives the phase."""
+        return np.asarray(self._mean_lines[np.abs(self._mean_lines).mean(axis=1).round(6).argmax()])
+
+    @cached_property
+    def first_order_s(self) -> float:
+        """For how long the swept spin seems to have precessed when the acquisition starts."""
+        if not self.has_signal:
+            return 0.0
+        offsets, squared, reach_s = self.offsets_hz, self.line**2, self.duration_s
+        # Squared, a signal that only changes its sign, as a cosine in t1 does, has a plain phase.
+        seconds = first_order_s(offsets, squared, 2 * reach_s) / 2
+        if abs(squared @ np.exp(-4j * np.pi * offsets * seconds)) < _REAL * np.abs(squared).sum():
+            seconds = first_order_s(offsets, self.line, reach_s)
+        return round(seconds, 10) + 0
+
+    @cached_property
+    def phase_deg(self) -> Array:
+        """After the best zero- and first-order correction."""
+        line = self.line * np.exp(-2j * np.pi * self.offsets_hz * self.first_order_s)
+        squares, reference = np.sum(line**2), line.sum()
+        if abs(squares) >= _REAL * np.sum(np.abs(line) ** 2):
+            axis = np.sqrt(squares)
+            reference = axis if (reference * axis.conj()).real >= 0 else -axis
+        # An inverted signal is at +180° throughout, and does not flicker between the two ends.
+        return np.asarray((np.angle(line * reference.conj(), deg=True) + 170) % 360 - 170)
+
+    @property
+    def residual_phase_deg(self) -> float:
+        strong = self.amplitude >= _PHASED * self.amplitude.max()
+        return float(np.abs(self.phase_deg[strong]).max()) if self.has_signal else 0.0
+
+    @cached_property
+    def ranges_hz(self) -> list[tuple[float, float]]:
+        """Where the signal holds 90%, the widest first."""
+        return holding_ranges(self.offsets_hz, self.share)
+
+
+def holding_ranges(offsets: Array, share: Array) -> list[tuple[float, float]]:
+    excess = share - HOLDS
+    changes = np.flatnonzero(np.diff(np.r_[False, excess >= 0, False]))
+
+    def edge(index: int) -> float:
+        if index in (0, offsets.size):
+            return float(offsets[min(index, offsets.size - 1)])
+        part = excess[index - 1] / (excess[index - 1] - excess[index])
+        return float(offsets[index - 1] + part * (offsets[index] - offsets[index - 1]))
+
+    ranges = [(edge(low), edge(high)) for low, high in changes.reshape(-1, 2)]
+    return sorted(ranges, key=lambda pair: round(pair[0] - pair[1], 3))
