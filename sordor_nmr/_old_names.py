@@ -22,8 +22,9 @@ api.checkpoint > designer.checkpoint
 api.correcting > api.correct_phase
 api.designing > api.design
 api.experiments > api.validate_experiment
-api.experiments > checks.experiment.validation: FEWEST_OFFSETS USUAL_MOST_OFFSETS MAX_OFFSETS
-api.experiments > checks.experiment.validation: asked_band spins_of
+api.experiments > checks.experiment.offsets: FEWEST_OFFSETS USUAL_MOST_OFFSETS MAX_OFFSETS
+api.experiments > checks.experiment.offsets: asked_band
+api.experiments > checks.experiment.spins: spins_of
 api.exporting > api.export
 api.feasibility > designer.feasibility
 api.gathering > api.load_pulses
@@ -206,8 +207,11 @@ simulator.sequence > model.spins: OWN_CHANNEL Spin Operator
 simulator.sequence_editing > formats.sequence_editing: Path=StepPath
 simulator.sequence_file > formats.sequence_file
 simulator.sequence_values > formats.sequence_values: Values=QuantityReader
-simulator.settings > checks.experiment.settings
+simulator.settings > checks.experiment.pulse_settings
+simulator.settings > _retired: check_settings
 simulator.silence > checks.experiment.silence
+simulator.silence > checks.experiment.true_signal: WEAK best_signal is_artefact
+simulator.silence > checks.experiment.offsets: probe_offsets
 simulator.single_pulses > analysis.single_pulses
 simulator.sites > redesign.pathways.sites: Site=PulseSite Left=KeptPulse Search=ReplacementRules
 simulator.spin_systems > simulator.spin_catalogue

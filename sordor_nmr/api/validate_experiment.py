@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Band, Quantity, Spread
+from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.formats.redesign_folder import read_redesign
@@ -75,6 +76,14 @@ def validate_experiment(
     elif settings or shapes or program or defines:
         raise InputError("an Experiment has its settings, shapes, program and defines already")
     verdict = validate_row(
-        experiment, row, sweep, band, spins, times_s, spread or B1(), offsets, progress
+        experiment,
+        row,
+        sweep=sweep,
+        band=lambda channel: asked_band(channel, **band),
+        spins=spins,
+        relaxation_s=times_s,
+        b1=spread or B1(),
+        offsets=offsets,
+        progress=progress,
     )
     return replace(verdict, min_signal=least)

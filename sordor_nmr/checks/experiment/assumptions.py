@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem, described
 from sordor_nmr.model.timeline import events
@@ -9,9 +11,22 @@ from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.nuclei import find_nucleus
-from sordor_nmr.support.units import show_time
+from sordor_nmr.support.units import show_frequency, show_time
 
 _SATURATES_S = 0.05
+
+
+def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
+    row = context.row
+    if context.assumed_band_hz:
+        yield Finding(
+            "band-assumed",
+            f"No dimension has {row.system.sweep}, so it is swept over "
+            f"{show_frequency(context.assumed_band_hz, 4)}; {arg('bandwidth_hz')} sets that.",
+        )
+    if row.best >= WEAK and not losses_found:
+        yield Finding("no-blame", "Making each pulse ideal in turn would take too long.")
+    yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
 
 
 def assumptions(

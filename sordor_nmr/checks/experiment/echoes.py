@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import (
@@ -59,6 +60,12 @@ class _Period:
     net_s: float
     slack_s: float
     inversions: list[_Pulse] = field(default_factory=list)
+
+
+def check(context: CheckContext) -> Iterator[Finding]:
+    if context.has_true_signal:
+        offset_hz, dead_s = context.strong_offset_hz, context.experiment.dead_time_s
+        yield from unbalanced_echoes(context.first_row, context.row.system, offset_hz, dead_s)
 
 
 def unbalanced_echoes(

@@ -1,9 +1,11 @@
 """Gradients that nearly refocus the signal, and so dephase part of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Event, Timeline, events
@@ -13,6 +15,12 @@ _NUDGES = (0.985, 0.997, 1.003, 1.015)  # the larger ones get off a side lobe
 _FACTORS = 1 + np.outer([-1, 1], np.geomspace(0.002, 0.08, 16)).ravel()
 _NOTICED, _WORTH_SAYING = 1.02, 1.25  # by how much a nudge, and the best factor, raise the signal
 _MOST_SECONDS = 3.0
+
+
+def check(context: CheckContext) -> Iterator[Finding]:
+    if context.has_true_signal:
+        row = context.row
+        yield from misset_gradient(row.timeline, row.system, context.strong_offset_hz)
 
 
 def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -> list[Finding]:

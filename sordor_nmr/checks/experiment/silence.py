@@ -1,56 +1,41 @@
 """Why an experiment gives next to no signal: by its settings, or only for these spins and row."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.true_signal import (
+    NEXT_TO_NONE,
+    WEAK,
+    best_signal,
+    without_artefacts,
+)
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.simulator.spin_catalogue import likely_systems
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import arg
+from sordor_nmr.support.errors import InputError, arg
 
-WEAK = 0.05
-"""Of a perfect 90° pulse's signal."""
-
-_NONE = 0.02  # more than this is weak, but no fault
 _CLEAR = 0.04
 _BANDS_APART = 50e-6
-_HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
 _MOST_SECONDS = 3.0  # for one trial
 _ELSEWHERE = "elsewhere in the spectrum"
 
 
-def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = None) -> Array:
-    """A few across the band, and those at which the channel's own pulses are aimed."""
-    hard_s = timeline.channels[channel].hard_90_s if channel in timeline.channels else None
-    half = (width_hz or 0.125 / (hard_s or 1e-4)) / 2
-    aimed = {round(burst.offset_hz) for burst in timeline.bursts if burst.channel == channel}
-    return np.unique(np.r_[half * np.sin(np.linspace(-1.5, 1.5, 15)), sorted(aimed)[:8]])
-
-
-def best_signal(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> float:
-    return float(size(Detection([timeline], system).lines(offsets_hz)).max())
-
-
-def _without_artefacts(timeline: Timeline) -> Timeline:
-    """What leaks through imperfect hard pulses is not the signal that an experiment is made for."""
-    hard = {
-        label
-        for label, channel in turning_pulses(timeline).items()
-        if label.kind == "rect"
-        and 4 * label.rf_hz * (timeline.channels[channel].hard_90_s or 0) > _HARD
-    }
-    return made_ideal(timeline, hard)
-
-
-def is_artefact(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> bool:
-    return best_signal(_without_artefacts(timeline), system, offsets_hz) < _NONE
+def explain(context: CheckContext) -> Finding:
+    """Say why there is no signal, after trying other spins and a row in the middle."""
+    experiment, row, others = context.experiment, context.row, {}
+    if (middle := experiment.row_order.middle(row.row)) != row.row:
+        with suppress(InputError):
+            others[middle] = experiment.read(middle).as_run
+    return explain_silence(row.timeline, row.system, context.probes_hz, row.best, others)
 
 
 def explain_silence(
@@ -62,12 +47,12 @@ def explain_silence(
 ) -> Finding:
     """`best` is the most that was found. `offsets_hz` reach over the whole spectral width."""
     little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
-    clean = _without_artefacts(timeline)
+    clean = without_artefacts(timeline)
     true = min(best, best_signal(clean, system, offsets_hz))
     if best >= WEAK:
         little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
-        ideal = _without_artefacts(own) if row else clean
+        ideal = without_artefacts(own) if row else clean
         for change, spins in _other_systems(system, timeline.observed):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
             detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
@@ -79,7 +64,7 @@ def explain_silence(
                 how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
                 return Finding("no-signal-here", message)
-    if true < _NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
+    if true < NEXT_TO_NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
         fault, cycle_matters = culprit
         message = f"{little}: {fault.message}"
         if cycle_matters and (channel := _short_of_spins(timeline, system)):

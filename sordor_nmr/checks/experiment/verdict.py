@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
-from sordor_nmr.checks.experiment.silence import WEAK
 from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow, holding_ranges
+from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
 from sordor_nmr.model.findings import Finding
 

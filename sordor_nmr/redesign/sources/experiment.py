@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.checks.experiment import silence
-from sordor_nmr.checks.experiment.validation import asked_band, spins_of, validate_row
+from sordor_nmr.checks.experiment.offsets import asked_band, probe_offsets
+from sordor_nmr.checks.experiment.spins import spins_of
+from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.exporters.pulse_programs.topspin import (
     AFTER_GETPROSOL,
@@ -39,7 +40,6 @@ from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.places import as_given
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, read_text, write_files
-from sordor_nmr.support.progress import silent
 from sordor_nmr.support.units import show_frequency
 
 PROGRAM, DIFF = "pulseprogram", "pulseprogram.diff"
@@ -105,7 +105,7 @@ class ExperimentSubject:
             )
         rf_hz, said = usual_rf(request, band, self.hard_hz)
         self.calibration.check(rf_hz)
-        probes = silence.probe_offsets(first, self.nucleus, width_hz)
+        probes = probe_offsets(first, self.nucleus, width_hz)
         stated = spins_of(experiment, first, self.nucleus, request.spins, probes)
         self.system: SimulatedSpins = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
@@ -203,10 +203,8 @@ class ExperimentSubject:
         return LaterRow(row, old, new)
 
     def _verdict(self, experiment: Experiment, spins: str | Path | None) -> ExperimentVerdict:
-        band = {"band_hz": self.settings.band_hz, "band_ppm": None, "bandwidth_ppm": None}
-        return validate_row(
-            experiment, 1, self.nucleus, band, spins, (None, None), self.request.b1, None, silent
-        )
+        band, b1 = self.settings.band_hz, self.request.b1
+        return validate_row(experiment, sweep=self.nucleus, band=lambda _: band, spins=spins, b1=b1)
 
 
 class _ProgramDraft:

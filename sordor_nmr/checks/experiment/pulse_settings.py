@@ -1,9 +1,10 @@
 """Powers and counts that cannot be right, as the timeline shows them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
@@ -13,47 +14,29 @@ from sordor_nmr.support.units import show_frequency, show_time
 _FLIP_TOLERANCE = 0.1
 _LENGTH_TOLERANCE = 0.01
 _POWER_TOLERANCE = 0.01
-_SHORTEST_90_S = 0.9e-6
 # A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
 _SATURATES_S, _SOFT_S = 0.1, 0.01
 
 
-def check_settings(
-    timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
-) -> list[Finding]:
-    """`scans` is the number that will be acquired for each row, of the whole cycle's."""
-    bursts = {burst.label: burst for burst in timeline.bursts}
+def check(context: CheckContext) -> Iterable[Finding]:
+    timeline, found = context.reading.timeline, list[Finding]()
     on_s: dict[Label, float] = {}
     for event, times in events(timeline.scans[0].steps):
         for burst in event.bursts:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
-    remarks: list[Finding] = []
-    for label, burst in bursts.items():
+    for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
         peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
-        remarks += _power(label, peak_hz, timeline, burst.channel)
-        saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
+        found += _power(label, peak_hz, timeline, burst.channel)
         if label.kind != "shape":
             continue
-        shape = shape_named(label.file)
-        remarks += _length(burst, shape)
+        shape = context.experiment.shape_named(label.file)
+        found += _length(burst, shape)
+        saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
         if peak_hz and label.flip_deg and not saturates:
-            remarks += _flip(burst, shape, label.flip_deg)
+            found += _flip(burst, shape, label.flip_deg)
     for channel, label in timeline.decoupled.items():
-        remarks += _power(label, label.rf_hz, timeline, channel)
-    for nucleus, own in timeline.channels.items():
-        if own.hard_90_s and own.hard_90_s < _SHORTEST_90_S:
-            message = (
-                f"The hard pulse on {nucleus} is taken as 90°, but lasts only "
-                f"{show_time(own.hard_90_s, 3)}."
-            )
-            remarks.append(Finding("hard-pulse", message))
-    if scans % (cycle := len(timeline.scans)):
-        message = (
-            f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
-            "scans that run."
-        )
-        remarks.append(Finding("scan-count", message))
-    return list(dict.fromkeys(remarks))
+        found += _power(label, label.rf_hz, timeline, channel)
+    return dict.fromkeys(found)
 
 
 def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:

@@ -1,0 +1,48 @@
+"""This module defines the one value that every check of an experiment is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact
+from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.arrays import Array
+
+_STRONG = 0.95  # of the best signal
+
+
+@dataclass(frozen=True, eq=False)
+class CheckContext:
+    """The context holds an experiment, what was read from it, and the signal of one of its rows.
+
+    `exact` is the size of that signal at exact B1. `probes_hz` are a few offsets over the whole
+    spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
+    the sweep where nothing stated one.
+    """
+
+    experiment: Experiment
+    reading: Reading
+    first_row: Timeline
+    row: SimulatedRow
+    detection: Detection
+    exact: Array
+    probes_hz: Array
+    spins_assumed: bool
+    assumed_band_hz: float | None
+
+    @cached_property
+    def has_true_signal(self) -> bool:
+        """Tell whether there is signal beyond what imperfect pulses let through."""
+        row = self.row
+        return row.best >= WEAK and not is_artefact(row.timeline, row.system, self.probes_hz)
+
+    @property
+    def strong_offset_hz(self) -> float:
+        """This is the offset nearest to the carrier at which the signal is close to its best."""
+        strong = self.row.offsets_hz[self.exact >= _STRONG * self.row.best]
+        return float(strong[np.abs(strong).argmin()])

@@ -1,0 +1,72 @@
+"""This module chooses the band over which an experiment is swept, and the offsets within it."""
+
+import math
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import arg, check_range
+
+FEWEST_OFFSETS, USUAL_MOST_OFFSETS, MAX_OFFSETS = 201, 2001, 20001
+_POINTS_PER_PERIOD = 4
+_USUAL_SECONDS = 10.0  # a finer grid than the fewest offsets is taken only within this time
+_USUAL_HARD_90_S = 25e-6
+
+
+def asked_band(
+    channel: Channel,
+    band_hz: tuple[float, float] | None,
+    band_ppm: tuple[float, float] | None,
+    bandwidth_ppm: float | None,
+) -> tuple[float, float] | None:
+    if bandwidth_ppm:
+        return -bandwidth_ppm * channel.base_hz / 2e6, bandwidth_ppm * channel.base_hz / 2e6
+    if band_ppm:
+        return channel.offset_hz(band_ppm[0]), channel.offset_hz(band_ppm[1])
+    return band_hz
+
+
+def offset_grid(
+    band_hz: tuple[float, float],
+    count: int | None,
+    timeline: Timeline,
+    first_row: Timeline,
+    detection: Detection,
+    b1: B1,
+) -> Array:
+    """Fine enough for the longest pulse on the swept channel, and for t1."""
+    low, high = sorted(band_hz)
+    check_range("the band's width", high - low, 1e-3, 1e8, " Hz")
+    check_range("the band's edge", max(-low, high), 0, 1e8, " Hz")
+    if count is not None:
+        return np.linspace(low, high, int(check_range(arg("offsets"), count, 2, MAX_OFFSETS)))
+    steps = timeline.scans[0].steps
+    times = [
+        burst.duration_s for burst in timeline.bursts if burst.channel == detection.system.sweep
+    ]
+    if any(event.dwell_s for event, _ in events(steps)):
+        times.append(abs(duration_s(steps) - duration_s(first_row.scans[0].steps)))
+    needed = _POINTS_PER_PERIOD * (high - low) * max(times, default=0.0)
+    count = min(max(200 * math.ceil(needed / 200) + 1, FEWEST_OFFSETS), USUAL_MOST_OFFSETS)
+    while count > FEWEST_OFFSETS:
+        if detection.seconds(np.linspace(low, high, count)) * len(b1.scales) <= _USUAL_SECONDS:
+            break
+        count = max(count // 400 * 200 + 1, FEWEST_OFFSETS)
+    return np.linspace(low, high, count)
+
+
+def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = None) -> Array:
+    """A few across the band, and those at which the channel's own pulses are aimed."""
+    hard_s = timeline.channels[channel].hard_90_s if channel in timeline.channels else None
+    half = (width_hz or 0.125 / (hard_s or 1e-4)) / 2
+    aimed = {round(burst.offset_hz) for burst in timeline.bursts if burst.channel == channel}
+    return np.unique(np.r_[half * np.sin(np.linspace(-1.5, 1.5, 15)), sorted(aimed)[:8]])
+
+
+def usual_band(channel: Channel, width_hz: float | None) -> tuple[float, float]:
+    """Give the spectral width about the carrier, or without one a band as wide as the hard rf."""
+    half = (width_hz or 0.25 / (channel.hard_90_s or _USUAL_HARD_90_S)) / 2
+    return -half, half

@@ -1,0 +1,46 @@
+"""This module simulates the other row of a States pair, into which t1 moves part of the signal."""
+
+import math
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow
+from sordor_nmr.checks.experiment.true_signal import WEAK
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.timeline import Timeline, duration_s
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.progress import Progress
+
+_MODULATED = 0.02  # of the best; a row's partner is shown where it adds more on average
+
+
+def both_rows(
+    experiment: Experiment, row: SimulatedRow, exact: Array, progress: Progress
+) -> BothRows | None:
+    """Where the row has a partner in quadrature that holds a part of the signal."""
+    own, grid, b1 = row.timeline, row.offsets_hz, row.b1
+    try:
+        if (number := experiment.quadrature_row(row.row, row.system.sweep)) is None:
+            return None
+        other = experiment.read(number).as_run
+    except InputError:
+        return None
+    lengths = (duration_s(each.scans[0].steps) for each in (own, other))
+    if not math.isclose(*lengths, rel_tol=1e-9) or _phases(own) == _phases(other):
+        return None
+    detection = Detection([other], row.system)
+    (lines,) = detection.lines(grid)
+    both = np.hypot(exact, size(lines[0]))
+    if np.mean(both - exact) <= _MODULATED * max(both.max(), WEAK):
+        return None
+    if b1 != B1():
+        (lines,) = detection.lines(grid, b1.scales, progress)
+    mean = size(np.tensordot(b1.weights, lines, 1))
+    return BothRows(number, np.hypot(row.amplitude, mean), float(both.max()))
+
+
+def _phases(timeline: Timeline) -> list[float]:
+    return [burst.phase_deg % 180 for burst in timeline.bursts]
