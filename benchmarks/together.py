@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 import sordor_nmr
+from sordor_nmr.display import canvas, style
 from sordor_nmr.model.timeline import rf_energy
-from sordor_nmr.report.plots import canvas
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -78,7 +78,7 @@ def picture(seed, folder):
         "design --for": swept(folder / "new/experiment"),
     }
     plain = rf_energy(curves["rectangular pulses"].timeline, "13C")
-    with canvas.style():
+    with style.style():
         figure, ((axes,),) = canvas.panels(1, 1, 3.4)
         for (name, verdict), colour in zip(curves.items(), ("C1", "C3", "C0"), strict=True):
             ppm, share = verdict.channel.ppm(verdict.offsets_hz), verdict.amplitude
@@ -90,7 +90,7 @@ def picture(seed, folder):
         axes.set(xlim=ppm[[-1, 0]], ylim=(0, 103), xlabel="13C (ppm)", ylabel="signal (% of ideal)")
         axes.set_title("HSQC at 950 MHz, with B1 spread over ±5%")
         axes.legend(loc="lower center")
-        (ROOT / "docs/figures/hsqc.png").write_bytes(canvas.encoded(figure, "png"))
+        (ROOT / "docs/figures/hsqc.png").write_bytes(style.encoded(figure, "png"))
 
 
 def main(part="targets", seed="0", *more):

@@ -26,11 +26,11 @@ api.experiments > checks.experiment.offsets: FEWEST_OFFSETS USUAL_MOST_OFFSETS M
 api.experiments > checks.experiment.offsets: asked_band
 api.experiments > checks.experiment.spins: spins_of
 api.exporting > api.export
-api.feasibility > designer.feasibility
+api.feasibility > designer.request
 api.gathering > api.load_pulses
 api.improve > redesign
-api.improve.analysis > redesign.pathways.analysis: Part=ShapeToDesign Route=SpinPathway
-api.improve.analysis > redesign.pathways.analysis: Analysis=PathwayAnalysis
+api.improve.analysis > redesign.analysis: Part=ShapeToDesign Route=SpinPathway
+api.improve.analysis > redesign.analysis: Analysis=PathwayAnalysis
 api.improve.experiments > redesign.sources.experiment
 api.improve.improving > api.design_for
 api.improve.made > formats.redesign_folder: Made=RedesignFolder read_made=read_redesign
@@ -56,6 +56,7 @@ api.result > api.design_result
 api.result > designer.attempts: Tried=TriedDuration
 api.validating > api.validate
 api.validating > api.inspect: inspect
+api.views > _retired
 arguments > support.errors
 arrays > support.arrays
 b1 > model.b1
@@ -71,13 +72,15 @@ cli.streams > cli.streams: Guarded=GuardedStream
 cli.validate > cli.commands.validate
 consoles > model.consoles
 dispersion > model.dispersion
-display > support.display
+display > display
+display > display.view: Shown Plotted
 errors > support.errors
 exporters.b1_file > formats.b1_file
 exporters.manifest > formats.manifest
 exporters.program > exporters.pulse_programs.writer: Limits=VendorLimits Program=ProgramWriter
 exporters.titles > exporters.titles: Titled=TitledTable
 exporters.topspin_program > exporters.pulse_programs.topspin
+exporters.topspin_program > _retired: render=render_topspin
 exporters.vnmrj_program > exporters.pulse_programs.vnmrj
 expressions > model.expressions
 files > support.files
@@ -146,27 +149,54 @@ pulse > model.pulse
 pulse_set > model.pulse_set
 raster > model.raster
 regions > model.regions
+regions > support.arrays: gaps
 remarks > model.findings
 remarks > _retired: Remark
-report.canvas > report.plots.canvas: Sheet=NotebookFigure
+report.canvas > display.canvas
+report.canvas > display.style: COLOURS Sheet=NotebookFigure style encoded image
 report.diagram > report.plots.diagram
 report.experiment_page > report.html.experiment_page
+report.experiment_page > _retired: signal_figure
 report.experiment_tables > report.text.experiment_tables
+report.experiment_tables > checks.experiment.verdict: reasons overview cost_table
 report.figures > report.plots.figures
+report.figures > display.figures: OFFSET
+report.figures > _retired: shape_figure signal_profile
+report.figures > model.pulse_set: phase_shapes
+report.figures > analysis.assessment: design_profiles
+report.figures > simulator.profile: sequence_profiles
+report.figures > analysis.inspection: inspection_figure
 report.improvement_page > report.html.improvement_page
+report.improvement_page > _retired: comparison_figure
 report.improvement_tables > report.text.improvement_tables
 report.job_figures > report.plots.jobs
+report.job_figures > _retired: shade
 report.markup > report.html.markup
+report.markup > display.table: paragraph table=html_table
 report.morph_page > report.html.morph_page
-report.nutation > report.plots.nutation
+report.morph_page > optimiser.morph.state: best_table fidelity_maps
+report.nutation > analysis.b1_fit
 report.pages > report.html.pages
-report.program_tables > report.text.program_tables
-report.signals > report.plots.signals
+report.program_tables > programs.description
+report.signals > report.plots.signals: of_comparison=comparison_panels of_design=design_panels
+report.signals > display.panels: Scale Curve Panel figure_of
+report.signals > simulator.signal: of_signal=signal_panels
+report.signals > checks.sequence.verdict: of_profile=profile_panels of_verdict=verdict_panels
+report.signals > checks.experiment.verdict: of_experiment=experiment_panels
 report.spectra > report.plots.spectra
 report.spheres > report.plots.spheres
 report.tables > report.text.tables
-report.ticks > report.plots.ticks: Spaced=SpacedTicks Decades=DecadeTicks
-report.verdicts > report.text.verdicts: Kept=KeptSignal
+report.tables > display.table: Table to_csv
+report.tables > model.pulse_set: headline pulse_table
+report.tables > checks.sequence.verdict: verdict_table
+report.tables > analysis.inspection: inspection_table
+report.ticks > display.ticks: Spaced=SpacedTicks Decades=DecadeTicks
+report.verdicts > report.text.verdicts: Kept=KeptSignal of_design=design_sentence
+report.verdicts > display.table: percent
+report.verdicts > checks.sequence.verdict: of_verdict=verdict_sentence
+report.verdicts > checks.experiment.verdict: of_experiment=experiment_sentence
+report.verdicts > redesign.comparison: of_comparison=comparison_sentence
+report.view > display.view
 sequence > model.sequence
 sequence > model.spins: OWN_CHANNEL Spin Operator
 shipped > support.shipped
@@ -184,6 +214,7 @@ simulator.expressions > model.expressions
 simulator.gradient_ratios > checks.experiment.gradient_ratios
 simulator.gradients > simulator.gradients: Pieces=Segments Averager=SampleAverager
 simulator.inspection > analysis.inspection
+simulator.inspection > analysis.classification: inspect
 simulator.jobs > analysis.needed_jobs
 simulator.knobs > redesign.pathways.delays: Where=DelayPlace Knob=AdjustableDelay
 simulator.knobs > redesign.pathways.delays: find_knobs=find_adjustable_delays counts=plays_by_period
@@ -245,7 +276,8 @@ spin.slices > kernels.sample_average
 spin.sparse > kernels.taylor_series
 timeline > model.timeline: Step=TimelineStep
 units > support.units
-upward > support.upward
+upward > _retired
+upward > analysis.precession: precession
 """
 
 WORDS = {

@@ -4,15 +4,25 @@ from collections.abc import Callable, Iterable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
+from sordor_nmr.analysis.precession import precession
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
-from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.display import figures
+from sordor_nmr.display.panels import Scale, figure_of
+from sordor_nmr.display.view import Shown, View
+from sordor_nmr.exporters.pulse_programs import topspin
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.sequence import Precession, Sequence
 from sordor_nmr.model.spins import Spin
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.redesign.comparison import Comparison
+from sordor_nmr.report.plots import signals
+from sordor_nmr.simulator.signal import Signal, signal_panels
 
 Judged = Verdict | ExperimentVerdict
 
@@ -45,3 +55,37 @@ def check_settings(
     )
     checks = pulse_settings, hard_pulses, scan_count
     return [finding for each in checks for finding in each.check(context)]
+
+
+def signal_profile(signal: Signal, least: float | None) -> "figures.Figure":
+    return figure_of(*signal_panels(signal, least, Scale()))
+
+
+def signal_figure(verdict: ExperimentVerdict) -> "figures.Figure":
+    return figure_of(*experiment_panels(verdict))
+
+
+def comparison_figure(comparison: Comparison, nucleus: str) -> "figures.Figure":
+    return figure_of(*signals.comparison_panels(comparison, Scale(nucleus)))
+
+
+def render_topspin(
+    sequence: Sequence,
+    pulses: PulseSet,
+    in_db: bool = False,
+    precession: Callable[[Sequence, PulseSet], Precession | None] = precession,
+    mirror: bool = False,
+) -> str:
+    return topspin.render(sequence, pulses, precession, in_db, mirror)
+
+
+def view(result: object) -> View:
+    return result.view() if isinstance(result, Shown) else View(type(result).__name__)
+
+
+def shape_figure(shape: Shape) -> "figures.Figure":
+    return figures.amplitude_and_phase(shape.time_axis, shape.amplitudes, shape.phases_rad)
+
+
+def shade(axes: Any, regions: Regions) -> None:
+    figures.shade(axes, regions.bands, regions.spared)

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from sordor_nmr.analysis.single_pulses import job_profile, spared_profile
+from sordor_nmr.display import figures
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.dispersion import Dispersion
@@ -14,7 +17,6 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.profile import FEWEST_OFFSETS, POINTS_PER_PERIOD, Profile, simulate
-from sordor_nmr.support.display import Plotted
 
 PAPER_SEQUENCES = ("hahn", "inept", "perfect-echo")
 USUAL_SPREAD = B1.uniform(0.05)
@@ -49,6 +51,21 @@ class Assessment(Plotted):
     @property
     def rows(self) -> list[AssessmentRow]:
         return [*self.pulses.values(), *self.sequences.values()]
+
+    def view(self) -> View:
+        rows = [
+            [
+                row.label,
+                f"{row.designed.mean_infidelity:.2e}",
+                f"{row.designed.worst_infidelity:.1e}",
+            ]
+            for row in (*self.rows, *self.spared.values())
+        ]
+        return View(
+            "Assessment",
+            table=Table(rows, ("infidelity", "mean", "worst")),
+            draw=lambda: design_profiles(self),
+        )
 
 
 def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
@@ -137,4 +154,16 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
             for role, label in sparing.items()
         },
         row("spin echo", partial(simulate, echo)) if echo else None,
+    )
+
+
+def design_profiles(assessment: Assessment, spared: bool = False) -> "figures.Figure":
+    """Draw the infidelities over the bands, or over the `spared` regions."""
+    groups = [assessment.spared] if spared else [assessment.pulses, assessment.sequences]
+    return figures.infidelities(
+        [
+            [(r.label, r.designed.trace, r.rectangular.trace) for r in g.values()]
+            for g in groups
+            if g
+        ]
     )

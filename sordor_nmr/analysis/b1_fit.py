@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.display import figures
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.units import counted
 
 SCALES = np.linspace(0.2, 1.5, 66).round(3)
 _SMOOTHINGS = np.geomspace(10, 1e-4, 31)
@@ -53,6 +55,14 @@ class B1Fit(Plotted):
             "warnings": list(self.warnings),
         }
 
+    def view(self) -> View:
+        return View(
+            f"B1Fit: {counted(self.measured.size, 'row')}, given back within {self.rms:.3f} rms",
+            f"B1 peaks at {self.peak:.0%} of nominal, with a mean of {self.b1.mean:.1%}.",
+            warnings=self.warnings,
+            draw=lambda: nutation_figure(self),
+        )
+
 
 def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None:
     """`responses` is (rows, `SCALES`): the signal at each B1 alone. None if nothing fits.
@@ -85,3 +95,8 @@ def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None
     shape = responses[:, kept] @ shares
     b1 = B1(tuple(SCALES[kept].tolist()), tuple(shares.tolist()))
     return B1Fit(b1, angles_deg, measured, shape * (shape @ measured) / (shape @ shape))
+
+
+def nutation_figure(fit: B1Fit) -> "figures.Figure":
+    b1 = np.array(fit.b1.scales), np.array(fit.b1.weights)
+    return figures.nutation_and_b1(fit.angles_deg, fit.measured, fit.fitted, fit.rms, b1, SCALES)

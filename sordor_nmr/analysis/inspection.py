@@ -1,30 +1,28 @@
 """What an unknown shape does."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sordor_nmr.analysis import unstated
-from sordor_nmr.analysis.point_to_point import LinearPhase, linear_phase
-from sordor_nmr.analysis.single_pulses import spared_profile
-from sordor_nmr.kernels import any_waveform
-from sordor_nmr.model.consoles import phase_sense
-from sordor_nmr.model.job import NOUNS, PHASED_JOBS, find_job
-from sordor_nmr.model.pulse import Pulse, Shape
-from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.regions import Regions, spread_over
-from sordor_nmr.simulator.fit import MAX_B, Response, band_within, fit_dispersion
+from sordor_nmr.analysis.point_to_point import LinearPhase
+from sordor_nmr.display import figures
+from sordor_nmr.display.canvas import panels
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Plotted, View
+from sordor_nmr.kernels.quaternions import fate_of_z
+from sordor_nmr.model.job import EXCITE, FLIP_BACK, NOUNS, find_job
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.simulator.fit import Response, band_within
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.units import show_band, show_frequency, show_ranges, show_time
 
 LIMIT = unstated.USABLE
 """The infidelity up to which an offset, or the mean at one B1, counts as usable."""
 
 B1_SCALES = np.linspace(0.5, 1.5, 201)
-_INVERTING_DEG = 135
+INVERTING_DEG = 135
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +88,7 @@ class Inspection(Plotted):
                 return "rotation"
         if self.on_z.band_hz is None:
             return "none"
-        return "inversion" if self.flip_deg > _INVERTING_DEG else "excitation"
+        return "inversion" if self.flip_deg > INVERTING_DEG else "excitation"
 
     @property
     def job(self) -> str | None:
@@ -136,115 +134,81 @@ class Inspection(Plotted):
             "notes": self.notes,
         }
 
-
-def inspect(
-    shape: Shape,
-    duration_s: float | None = None,
-    rf_hz: float | None = None,
-    bandwidth_hz: float | None = None,
-) -> Inspection:
-    """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
-    pulse, notes = unstated.completed(shape, duration_s, rf_hz)
-    if pulse.made_for:
-        notes.append(
-            f"This shape works only beside its partners in {pulse.made_for}. By itself it has no "
-            "phase to rely on; validate the folder that it came in."
-        )
-    stated = pulse.stated_regions
-    centre = stated.centre if stated and not stated.edges[0] < 0 < stated.edges[1] else 0.0
-    span = (
-        3.2 * max(abs(edge - centre) for edge in stated.extent)
-        if stated
-        else unstated.span_hz(pulse)
-    )
-    span = min(max(span, 1.2 * (bandwidth_hz or 0)), MAX_B / pulse.duration_s)
-    u = np.linspace(-0.5, 0.5, max(2001, 2 * int(2 * span * pulse.duration_s) + 1))
-    centre = centre if stated else unstated.centre_hz(pulse, u * span, notes)
-    if centre and not stated and (console := pulse.digits_for):
-        pulse, centre = pulse.on_its_console(), phase_sense(console) * centre
-    widest = stated and max(stated.bands, key=lambda band: band[1] - band[0])
-    flip = unstated.flip_deg(pulse, sum(widest) / 2 if widest else centre, notes)
-    # In u: the given band, which a shape that states none has around the place where it acts.
-    given = (
-        Regions.centred(bandwidth_hz, stated.centre if stated else centre)
-        if bandwidth_hz
-        else stated
-    )
-    bands = given and [((low - centre) / span, (high - centre) / span) for low, high in given.bands]
-
-    def seen_at(places: Array, scales: Array) -> Response:
-        return Response(
-            places, any_waveform.pulse_rotations(pulse, centre + places * span, scales), flip
+    def view(self) -> View:
+        rows = inspection_table(self, None).rows
+        first = "flip angle", "kind", "usable band", "B1 tolerance"
+        return View(
+            f"Inspection of {self.pulse.title}",
+            table=Table([row for row in rows if row[0] in first]),
+            warnings=self.notes,
+            draw=lambda: inspection_figure(self),
+            details=[Table([row for row in rows if row[0] not in first])],
         )
 
-    def in_hertz(band: tuple[float, float]) -> tuple[float, float]:
-        return centre + band[0] * span, centre + band[1] * span
 
-    response = seen_at(u, np.ones(u.size))
-    tilted = band_within(u, response.tilt_error <= LIMIT) if flip >= 1 else None
-    judged = (bands[0][0], bands[-1][1]) if bands else tilted
-    low, high = judged if judged and judged[1] - judged[0] > 0.002 else (-0.002, 0.002)
+def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
+    def band(edges: tuple[float, float] | None) -> str:
+        return show_band(*edges, frequency_hz) if edges else "none"
 
-    several = bands if bands and len(bands) > 1 else None
-    cores = [np.abs(u - (a + b) / 2) <= 0.45 * (b - a) for a, b in several or [(low, high)]]
-    inside = response.where(np.any(cores, axis=0))
-    delay = _precession(inside) if flip < 170 else 0.0
-    # Seen from the carrier, a band that lies off it precesses all through the pulse.
-    turns = centre * delay / span
-    dispersion, axis_rad = fit_dispersion([_unwound(inside, delay, turns)])
+    def b1(edges: tuple[float, float] | None) -> str:
+        return f"{edges[0]:.1%} to {edges[1]:.1%}" if edges else "none"
 
-    def as_rotation(seen: Response) -> Array:
-        return _unwound(seen, delay, turns).rotation_error(dispersion, axis_rad)
-
-    turned = band_within(u, as_rotation(response) <= LIMIT)
-    smooth = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
-    if not bands:
-        low, high = (turned if smooth else tilted) or (low, high)
-
-    count = int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401))
-    few = spread_over(several or [(low, high)], count)
-    spread = seen_at(np.tile(few, B1_SCALES.size), np.repeat(B1_SCALES, few.size))
-
-    def judge(errors: Callable[[Response], Array], band: tuple[float, float] | None) -> Judgement:
-        over_b1 = errors(spread).reshape(B1_SCALES.size, -1).mean(axis=1)
-        return Judgement(errors(response), over_b1, band and in_hertz(band))
-
-    found = Inspection(
-        pulse,
-        centre + u * span,
-        response,
-        in_hertz((low, high)),
-        judge(lambda seen: seen.tilt_error, tilted),
-        judge(as_rotation, turned) if smooth else None,
-        dispersion.bq / span**2,
-        delay / span,
-        notes,
-        centre,
-        spared=_spared(pulse),
-    )
-    if found.job not in PHASED_JOBS or flip > _INVERTING_DEG or inside.u.size < 3:
-        return found
-    job = pulse.job if pulse.job in PHASED_JOBS else None
-    return replace(
-        found, phase=linear_phase(inside, centre + inside.u * span, pulse.duration_s, job)
-    )
+    pulse, own, rotates = found.pulse, found.judgement, found.kind == "rotation"
+    kind = {
+        "rotation": "a universal rotation",
+        "excitation": "only excites z; it is no universal rotation",
+        "inversion": "only inverts z; it is no universal rotation",
+        "flip-back": "only brings the plane back to z; it is no universal rotation",
+        "none": "neither rotates, excites nor inverts at this rf",
+    }.get(FLIP_BACK if found.job == FLIP_BACK else found.kind, found.kind)
+    if rotates and abs(found.precession_s) > 0.02 * pulse.duration_s:
+        kind += f", with {show_time(found.precession_s, 3)} of precession on either side"
+    if rotates and abs(found.q or 0) > 0.02:
+        kind += " about an axis of quadratic phase, so it needs matched partners"
+    judged, stated = band(found.judged_hz), pulse.regions
+    if stated and len(stated.bands) > 1 and np.allclose(stated.edges, found.judged_hz):
+        judged = show_ranges(stated.bands)
+    rows = [
+        ["points", str(pulse.points)],
+        ["duration", show_time(pulse.duration_s)],
+        ["rf at full scale", show_frequency(pulse.rf_hz)],
+        ["flip angle", f"{found.flip_deg:g}°"],
+        ["kind", kind],
+        ["usable band", f"{band(own.band_hz)}, at infidelity ≤ {LIMIT:g}"],
+        ["mean infidelity", f"{own.summary()['mean_infidelity']:.2e} over {judged}"],
+        ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
+        ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
+    ]
+    if (phase := found.phase) is not None:
+        side = "after" if found.job == EXCITE else "before"
+        line = f"as with {show_time(phase.evolution_s, 3)} of precession {side} it"
+        flat = abs(phase.evolution_s) < 1e-3 * pulse.duration_s
+        rows.append(["phase", f"{'flat' if flat else line}, within {phase.scatter_deg:.1f}° rms"])
+    if found.spared is not None and pulse.regions is not None:
+        where = show_ranges(pulse.regions.spared)
+        rows.append(["spared", f"{where}, with an infidelity of {found.spared:.2e} at worst"])
+    if other := found.on_z if rotates else found.as_rotation:
+        label = "on z alone" if rotates else "as a rotation"
+        rows.append([label, f"band {band(other.band_hz)}, B1 {b1(other.b1_range)}"])
+    return Table(rows)
 
 
-def _spared(pulse: Pulse) -> float | None:
-    if pulse.regions is None or not pulse.regions.spared:
-        return None
-    alone = PulseSet({"shape": pulse}, pulse.regions.width, regions=pulse.regions)
-    return spared_profile(alone, "shape").worst_infidelity
-
-
-def _precession(response: Response) -> float:
-    """t, in 1/span, such that the pulse is about F(t) R F(t), F being free precession."""
-    w, _, _, z = response.rotation
-    angle = np.unwrap(np.angle((w + 1j * z) ** 2)) / 2
-    return float(np.polyfit(response.u, angle, 1)[0]) / (2 * math.pi) if w.size > 2 else 0.0
-
-
-def _unwound(response: Response, delay: float, turns: float) -> Response:
-    w, x, y, z = response.rotation
-    axial = (w + 1j * z) * np.exp(-2j * np.pi * (delay * response.u + turns))
-    return replace(response, rotation=np.array([axial.real, x, y, axial.imag]))
+def inspection_figure(found: Inspection) -> "figures.Figure":
+    figure, ((shape, bloch), (errors, tolerance)) = panels(2, 2)
+    figure.subplots_adjust(wspace=0.35)
+    pulse, own, backwards = found.pulse, found.judgement, found.job == FLIP_BACK
+    rf_hz, regions = pulse.amplitudes * pulse.rf_hz, pulse.regions
+    figures.rf_and_phase(shape, pulse.time_axis, rf_hz, pulse.rf_hz, pulse.phases_rad)
+    shape.set(title=pulse.name)
+    xyz = fate_of_z(found.response.rotation, backwards)
+    shaded = (regions.bands, regions.spared) if regions else None
+    figures.magnetisation(bloch, found.offsets_hz, xyz, shaded)
+    ylabel = "what ends on z" if backwards else "magnetisation, from z"
+    bloch.set(xlabel=figures.OFFSET, ylabel=ylabel)
+    labels = {"xlabel": figures.OFFSET, "title": f"judged as {found.kind}; usable band shaded"}
+    figures.against_limit(errors, found.offsets_hz / 1e3, own.errors, LIMIT, **labels)
+    labels = {"xlabel": "B1 (% of nominal)", "title": "mean over the band"}
+    figures.against_limit(tolerance, 100 * B1_SCALES, own.b1_errors, LIMIT, **labels)
+    if own.band_hz:
+        errors.axvspan(own.band_hz[0] / 1e3, own.band_hz[1] / 1e3, color="C2", alpha=0.12)
+    return figure

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.display import style
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.report.plots import canvas
 from sordor_nmr.report.plots.spectra import before_and_after
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.spectrometer.coverage import swept_hz
@@ -20,7 +21,6 @@ from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
 from sordor_nmr.spectrometer.data.phasing import SignEvidence, weigh_signs
 from sordor_nmr.spectrometer.data.provenance import doubts_about_pulses
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (
     check_folder,
@@ -60,6 +60,13 @@ class Correction(Shown):
             "corrected": self.corrected,
             "warnings": self.warnings,
         }
+
+    def view(self) -> View:
+        return View(
+            f"Correction of {', '.join(self.corrected)}",
+            f"Sign {self.sign:+d}; the data tells it with {self.evidence.confidence} confidence.",
+            warnings=self.warnings,
+        )
 
 
 def correct_phase(
@@ -120,9 +127,9 @@ def correct_phase(
     shown = [
         evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))
     ]
-    with canvas.style():
+    with style.style():
         figure = before_and_after(-offsets if first.mirrored else offsets, *shown)
-        files[PICTURE] = canvas.encoded(figure, "png")
+        files[PICTURE] = style.encoded(figure, "png")
     sums = {name: checksum(files[name]) for name in files if is_data(Path(name))}
     files[RECORD] = to_json({**result.summary(), "checksums": sums})
     with writing_to(out):

@@ -10,9 +10,13 @@ from sordor_nmr.api.destination import REPORT, check_destination
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
 from sordor_nmr.designer.attempts import TriedDuration
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
+from sordor_nmr.display.panels import figure_of
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats import manifest
-from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.support.display import Plotted
+from sordor_nmr.model.pulse_set import PulseSet, headline, pulse_table
+from sordor_nmr.report.plots.signals import design_panels
+from sordor_nmr.report.text.tables import infidelity_table
+from sordor_nmr.report.text.verdicts import design_sentence
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.files import checksum, to_json, write_files, writing_to
 from sordor_nmr.support.units import show_frequency, show_time
@@ -103,6 +107,17 @@ class Design(Plotted):
         with writing_to(Path(out)):
             check_destination(self.request, Path(out), force)  # another run may have come between
             return write_files(Path(out), files, force=True)
+
+    def view(self) -> View:
+        pulses, assessment = self.pulses, self.assessment
+        return View(
+            f"Design: {headline(pulses)}",
+            design_sentence(pulses, assessment),
+            pulse_table(pulses),
+            self.warnings,
+            lambda: figure_of(*design_panels(pulses, assessment)),
+            [infidelity_table(pulses, assessment)],
+        )
 
 
 def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:

@@ -14,6 +14,8 @@ from sordor_nmr.api import quantities
 from sordor_nmr.api.design_result import described
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.designer.advice import advice
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
 from sordor_nmr.exporters.pulse_programs.writer import program_name
 from sordor_nmr.exporters.shapes import (
@@ -33,7 +35,6 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.spectrometer import install
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.support.names import LONGEST, fitted
@@ -105,6 +106,11 @@ class Export(Shown):
         except InputError:
             return False
 
+    def view(self) -> View:
+        rows = [["shape", shape.title] for shape in self.shapes]
+        rows += [["program", name] for name in self.programs]
+        return View(f"Export to {self.vendor}", table=Table(rows), warnings=self.warnings)
+
 
 def export(
     source: Pulses | Shape,
@@ -153,7 +159,7 @@ def export(
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
         if vendor == "topspin":
-            programs[name] = topspin.render(sequence, cast, in_db, precession, mirrored)
+            programs[name] = topspin.render(sequence, cast, precession, in_db, mirrored)
         else:
             programs[f"{name}.c"] = vnmrj.render(sequence, cast, mirrored)
         if not sequence.detects:

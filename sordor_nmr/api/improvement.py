@@ -9,17 +9,19 @@ from sordor_nmr.api.destination import REPORT, check_own
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.advice import advice
+from sordor_nmr.display.panels import Scale, figure_of
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.timeline import Label
-from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare
+from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare, comparison_sentence
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
 from sordor_nmr.redesign.sources.subject import DelayChange
+from sordor_nmr.report.plots.signals import comparison_panels
 from sordor_nmr.report.text import improvement_tables as tables
-from sordor_nmr.report.text.tables import Table
-from sordor_nmr.support.display import Plotted
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, checksum, to_json, write_files, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
@@ -234,6 +236,16 @@ class Improvement(Plotted):
         with writing_to(Path(out)), inputs_kept(self.plan.inputs):
             check_place(self.plan, Path(out), force, names)
             return write_files(Path(out), files, force=True)
+
+    def view(self) -> View:
+        scale = Scale.of_pulses(self.pulses)
+        return View(
+            f"Improvement of {self.headline}",
+            comparison_sentence(self.comparison),
+            warnings=self.warnings,
+            draw=lambda: figure_of(*comparison_panels(self.comparison, scale)),
+            details=[table for _, table in self.tables()],
+        )
 
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from sordor_nmr.analysis import inspection
+from sordor_nmr.analysis import classification, inspection
 from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.exporters.shapes import read_shape
@@ -22,7 +22,7 @@ def inspect(
     bandwidth_hz: Quantity | None = None,
 ) -> inspection.Inspection:
     """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
-    return inspection.inspect(
+    return classification.inspect(
         shape if isinstance(shape, Shape) else read_shape(shape),
         quantities.seconds(duration_s, "duration_s"),
         quantities.hertz(rf_hz, "rf_hz"),

@@ -120,13 +120,13 @@ def _from_array(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Arr
 
 def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
     """Write the distribution for `read_b1`, and beside it the picture of the fit."""
-    from sordor_nmr.report.plots import canvas
-    from sordor_nmr.report.plots.nutation import nutation_figure
+    from sordor_nmr.analysis.b1_fit import nutation_figure
+    from sordor_nmr.display import style
 
     path = Path(path)
     if not path.name or path.suffix.lower() == ".png":
         raise InputError(f"{path}: name a text file such as b1.csv")
-    with canvas.style():
-        picture = canvas.encoded(nutation_figure(fit), "png")
+    with style.style():
+        picture = style.encoded(nutation_figure(fit), "png")
     files: dict[str, str | bytes] = {path.name: render_b1(fit.b1), f"{path.stem}.png": picture}
     return write_files(path.parent, files, force)

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from sordor_nmr.analysis.assessment import USUAL_SPREAD
-from sordor_nmr.analysis.inspection import Inspection
+from sordor_nmr.analysis.inspection import Inspection, inspection_figure
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.display import style
 from sordor_nmr.model.sequence import single_pulse
 from sordor_nmr.report.html.experiment_page import experiment_page
 from sordor_nmr.report.html.pages import verdict_page
-from sordor_nmr.report.plots import canvas, figures
 from sordor_nmr.report.text import tables
 from sordor_nmr.report.text.experiment_tables import signal_csv
 from sordor_nmr.simulator.profile import is_point_to_point, simulate
@@ -54,8 +54,8 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
 
 def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
     """Write the picture, named after the shape and the conditions."""
-    with canvas.style():
-        picture = canvas.encoded(figures.inspection_figure(found), "png")
+    with style.style():
+        picture = style.encoded(inspection_figure(found), "png")
     pulse, (low, high) = found.pulse, found.judged_hz
     name = safe_name(pulse.name.replace(".", "_"))
     name += f"_{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+from sordor_nmr.display.view import Plotted
 from sordor_nmr.model.findings import FAULT, Finding
 from sordor_nmr.model.timeline import Channel, Timeline
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
 
 WEAKEST_PHASED = 0.05
 """Below this share of the whole, a signal's phase means nothing and is not shown."""

@@ -110,8 +110,8 @@ def show_settings(
     pulses: Sequence["Pulse"], calibration: "Calibration | None", in_db: bool | None = None
 ) -> None:
     """`in_db` is the syntax of the programs, which decides their slots."""
+    from sordor_nmr.display.table import Table
     from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
-    from sordor_nmr.report.text.tables import Table
     from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER
 
     if calibration is None:

@@ -11,7 +11,6 @@ from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_RANGES = 8
 _FEWEST_IN_A_RANGE = 3
-_WIDEST_STEP = 2.5  # of the median step, within one range
 
 Range = tuple[float, float]
 
@@ -127,14 +126,6 @@ def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, 
 def spread_over(ranges: Sequence[Range], count: int) -> Array:
     """About `count` offsets at even steps, with the edges of every range."""
     return np.concatenate([np.linspace(*share) for share in shared_out(ranges, count)])
-
-
-def gaps(offsets: Array) -> Array:
-    """The indices at which a rising grid enters another range."""
-    steps = np.diff(offsets)
-    return (
-        np.flatnonzero(steps > _WIDEST_STEP * np.median(steps)) + 1 if steps.size else np.arange(0)
-    )
 
 
 def _merged(ranges: Iterable[Range], option: str) -> tuple[Range, ...]:

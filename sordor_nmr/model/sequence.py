@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.spins import OWN_CHANNEL, Operator, Spin, SpinSystem, SweptSystem
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.units import show_time
+from sordor_nmr.support.units import counted, show_time
 
 DEFAULT_HARD_90_S = 10e-6
 
@@ -172,6 +173,15 @@ class Sequence(Shown):
                 f"{', '.join(pulses) or 'none'})"
             )
         return pulses[role]
+
+    def view(self) -> View:
+        rows = [
+            ["spins", ", ".join(f"{spin.name} {spin.channel}".strip() for spin in self.spins)],
+            ["shapes", ", ".join(self.shapes) or "none"],
+            ["parameters", ", ".join(self.parameters) or "none"],
+            ["phase cycle", counted(self.scans, "scan")],
+        ]
+        return View(f"Sequence {self.name}", self.description, Table(rows))
 
 
 SimulatedSpins = SweptSystem | Sequence

@@ -6,10 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from sordor_nmr.display.table import Table
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.programs.parse.compiler import compile_code, compile_program
 from sordor_nmr.programs.parse.preprocessor import Includes, preprocess
 from sordor_nmr.programs.parse.statements import NextRow, Program
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError
 
 _MOST_SWITCHES_TRIED = 12
@@ -87,6 +88,14 @@ class Description(Shown):
             "notes": list(self.notes),
         }
 
+    def view(self) -> View:
+        return View(
+            f"Description of {self.program.name}",
+            table=program_table(self),
+            warnings=self.notes,
+            details=[parameter_table(self)],
+        )
+
 
 def describe(
     text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
@@ -105,3 +114,28 @@ def describe(
                 program = compile_program(text, name, [switch], includes)
                 return Description(program, (switch,), meanings, (note,))
         raise
+
+
+def program_table(found: Description) -> Table:
+    listed = {
+        "channels": found.channels,
+        "shapes": found.shapes,
+        "gradients": found.gradients,
+        "decoupling": found.decoupling,
+        "rows": found.dimensions,
+        "switches": [
+            f"-D{name} (on)" if name in found.defines else f"-D{name}"
+            for name in found.program.switches
+        ],
+    }
+    rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]
+    return Table(rows + [[label, ", ".join(names) or "none"] for label, names in listed.items()])
+
+
+def parameter_table(found: Description) -> Table:
+    rows = [[name, _printable(found.meanings.get(name, ""))] for name in found.parameters]
+    return Table(rows, ("to set", "the program's comment"))
+
+
+def _printable(text: str) -> str:
+    return "".join(letter for letter in text[:90] if letter.isprintable())

@@ -7,10 +7,11 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.verdict import BaseVerdict
+from sordor_nmr.display.table import percent
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, rf_energy
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,9 @@ class Comparison(Shown):
     whole: float | None = None
     channel: Channel | None = None
 
+    def view(self) -> View:
+        return View("Comparison", comparison_sentence(self))
+
 
 def compare(before: BaseVerdict, after: BaseVerdict) -> Comparison:
     whole = None if after.whole is None else max(before.whole or 0, after.whole)
@@ -91,3 +95,12 @@ def compare(before: BaseVerdict, after: BaseVerdict) -> Comparison:
         for each in (before, after)
     )
     return Comparison(old, new, whole, after.channel)
+
+
+def comparison_sentence(comparison: Comparison) -> str:
+    old, new = comparison.before, comparison.after
+    return (
+        f"The mean signal goes from {percent(old.mean)} to {percent(new.mean)}, and the lowest "
+        f"from {percent(old.lowest)} to {percent(new.lowest)}, for {new.energy / old.energy:.3g} "
+        "times the rf energy."
+    )

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 
 from sordor_nmr.optimiser.together.delays import Delays, nearest
 from sordor_nmr.optimiser.together.problem import PathwayTerm
-from sordor_nmr.redesign.pathways.analysis import PathwayAnalysis, SpinPathway
+from sordor_nmr.redesign.analysis import PathwayAnalysis, SpinPathway
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.support.arrays import Array

@@ -13,8 +13,8 @@ from sordor_nmr.model.job import stated_job
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.redesign.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.formulation import Formulation
-from sordor_nmr.redesign.pathways.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
 from sordor_nmr.redesign.request import RedesignRequest

@@ -10,9 +10,9 @@ from sordor_nmr.kernels import any_waveform, quaternions
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.regions import Regions, gaps, spread_over
+from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.arrays import Array, gaps
 from sordor_nmr.support.errors import InputError
 
 MAX_B = 5000

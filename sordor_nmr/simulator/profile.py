@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.display import figures
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse_set import PulseSet
@@ -16,10 +18,9 @@ from sordor_nmr.simulator.engine import SequenceSimulation
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.progress import Progress, silent
-from sordor_nmr.support.units import show_frequency
+from sordor_nmr.support.units import counted, show_frequency, show_ranges
 
 FEWEST_OFFSETS = 451
 MAX_SECONDS = 1800
@@ -73,6 +74,27 @@ class Profile(Plotted):
 
     def summary(self) -> dict[str, Any]:
         return {"mean_infidelity": self.mean_infidelity, "worst_infidelity": self.worst_infidelity}
+
+    def view(self) -> View:
+        offsets = self.offsets_hz
+        return View(
+            f"Profile: {counted(offsets.size, 'offset')} from "
+            f"{show_ranges([(offsets.min(), offsets.max())])}, {self.b1.label}",
+            f"Infidelity: mean {self.mean_infidelity:.2e}, worst {self.worst_infidelity:.2e}.",
+            draw=lambda: sequence_profiles(self, None),
+        )
+
+    @property
+    def trace(self) -> figures.Trace:
+        return self.offsets_hz, self.by_offset
+
+
+def sequence_profiles(profile: Profile, limit: float | None) -> "figures.Figure":
+    errors, signals = (
+        (profile.infidelity, profile.by_offset),
+        (profile.mean_signal, profile.ideal_signal),
+    )
+    return figures.infidelity_and_signal(profile.offsets_hz, *errors, *signals, limit)
 
 
 def simulate(

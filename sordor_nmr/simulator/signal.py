@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of, phase_panel
+from sordor_nmr.display.table import percent
+from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
 from sordor_nmr.simulator.profile import Profile, ideal_signal
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.display import Plotted
+from sordor_nmr.support.units import counted
 
 _NO_SIGNAL = 1e-6
 _WEAKEST_JUDGED = 0.1  # of the ideal sequence's best; nearer to its nulls a ratio says nothing
@@ -56,6 +59,13 @@ class Signal(Plotted):
     @property
     def residual_phase_deg(self) -> float:
         return float(np.nanmax(np.abs(np.angle(self.values, deg=True))))
+
+    def view(self) -> View:
+        mean, lowest = percent(self.mean), percent(self.lowest)
+        return View(
+            f"Signal: mean {mean}, lowest {lowest}, over {counted(self.offsets_hz.size, 'offset')}",
+            draw=lambda: figure_of(*signal_panels(self, None, Scale())),
+        )
 
 
 def measure(
@@ -140,3 +150,15 @@ def first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
         options={"xatol": 1e-9},
     )
     return float((start + found.x) / width)
+
+
+def signal_panels(signal: Signal, least: float | None, scale: Scale) -> list[Panel]:
+    offsets, values = signal.offsets_hz, signal.values
+    curves = [
+        Curve(offsets, 100 * np.abs(values), "C1", "magnitude"),
+        Curve(offsets, 100 * values.real, "C0", "phased"),
+    ]
+    if least is not None:
+        curves.append(Curve(offsets, np.full(offsets.size, 100 * least), "k--", "limit"))
+    phases = phase_panel(scale, [Curve(offsets, np.angle(values, deg=True))])
+    return [Panel(scale, "signal (% of ideal)", curves, (99, 100)), phases]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
@@ -25,7 +26,6 @@ from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.shipped import experiment_folder
@@ -273,6 +273,9 @@ class Experiment(Shown):
         return (
             f"{named} is not found in {self.library.searched}; give its folder with {arg('shapes')}"
         )
+
+    def view(self) -> View:
+        return View(f"Experiment {self.name} in {self.folder}")
 
 
 def _is_output(path: Path) -> bool:

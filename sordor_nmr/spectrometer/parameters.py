@@ -9,15 +9,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model import consoles
 from sordor_nmr.programs.parse.vocabulary import to_decibels
 from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER, Calibration
 from sordor_nmr.spectrometer.places import PARAMETER_FILES, as_given, located
-from sordor_nmr.support.display import Shown
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.protected import RAW_DATA
+from sordor_nmr.support.units import counted
 
 _MAX_BYTES = 4 * 2**20
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
@@ -148,6 +149,10 @@ class Parameters(Shown):
         return Calibration(
             used[pulse] * 1e-6, used[power], True, "vnmrj", used[cf], used[fine], source, used
         )
+
+    def view(self) -> View:
+        count = counted(len(self.values), "value")
+        return View(f"Parameters of {self.console}: {count} from {self.path}")
 
 
 def _listed(values: dict[str, float]) -> str:

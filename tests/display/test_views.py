@@ -9,10 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import sordor_nmr as sn
-from sordor_nmr.api.views import view
 from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.designer.checkpoint import read_map
-from sordor_nmr.support.display import Plotted, Shown
+from sordor_nmr.display.view import Plotted, Shown
 from sordor_nmr.support.shipped import shipped_folder
 
 SHAPE = shipped_folder("shapes") / "paper/topspin/sordor_13C_40k_90"
@@ -52,7 +51,7 @@ def test_a_result_is_brief_and_shows_itself(paper, name):
 def test_every_kind_of_result_has_its_view():
     kinds = {*Shown.__subclasses__(), *Plotted.__subclasses__(), *BaseVerdict.__subclasses__()}
     kinds -= {Plotted, BaseVerdict}
-    assert len(kinds) > 15 and kinds <= view.registry.keys()
+    assert len(kinds) > 15 and all("view" in vars(kind) for kind in kinds)
     assert all(kind.__repr__ is Shown.__repr__ for kind in kinds)
 
 

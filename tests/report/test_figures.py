@@ -12,8 +12,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sordor_nmr as sn
 from sordor_nmr.analysis.assessment import assess
+from sordor_nmr.display import style
+from sordor_nmr.display.canvas import log_y, panels
+from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of
 from sordor_nmr.report.html import experiment_page, markup, pages
-from sordor_nmr.report.plots import canvas, signals
+from sordor_nmr.report.plots import signals
 
 
 def words(axes):
@@ -80,11 +83,9 @@ def test_the_page_of_an_experiment(checked):
 @given(st.floats(1, 6.3), st.floats(-300, 9000), st.sampled_from([60.8, 150.9, 1129.3]))
 def test_ticks_have_room_over_any_band(decades, carrier_ppm, hz_per_ppm):
     offsets = np.linspace(-0.5, 0.5, 3) * 10**decades
-    scale = signals.Scale("19F", hz_per_ppm, carrier_ppm)
-    with canvas.style():
-        figure = signals.figure_of(
-            signals.Panel(scale, "signal", [signals.Curve(offsets, np.ones(3))])
-        )
+    scale = Scale("19F", hz_per_ppm, carrier_ppm)
+    with style.style():
+        figure = figure_of(Panel(scale, "signal", [Curve(offsets, np.ones(3))]))
         assert faults(figure) == []
     low, high = sorted(figure.axes[0].get_xlim())
     assert sum(low <= tick <= high for tick in figure.axes[0].get_xticks()) >= 1
@@ -100,7 +101,7 @@ def test_shifts_fall_from_left_to_right():
 
 def test_a_rectangular_inversion_is_drawn_as_its_closed_form():
     pulses = replace(sn.load_pulses("13C_600_invert"), b1=sn.B1())
-    rectangular = signals.of_design(pulses, assess(pulses))[0].curves[-1]
+    rectangular = signals.design_panels(pulses, assess(pulses))[0].curves[-1]
     tilt = np.hypot(1, rectangular.offsets_hz / 12.5e3)
     minus_z = 2 * (np.sin(np.pi * tilt / 2) / tilt) ** 2 - 1
     assert rectangular.values == pytest.approx(100 * minus_z, abs=1e-6)
@@ -108,9 +109,9 @@ def test_a_rectangular_inversion_is_drawn_as_its_closed_form():
 
 @pytest.mark.parametrize("values", [(0.012, 0.054), (2.2e-3, 2.9e-3), (1e-6, 1.0), (3e-5, 2e-3)])
 def test_a_logarithmic_axis_has_true_labels_over_any_range(values):
-    figure, ((axes,),) = canvas.panels(1, 1)
+    figure, ((axes,),) = panels(1, 1)
     axes.plot(values)
-    canvas.log_y(axes)
+    log_y(axes)
     assert faults(figure) == []
     low, high = axes.get_ylim()
     shown = [t for t in axes.get_yticklabels() if low <= t.get_position()[1] <= high]
@@ -122,7 +123,7 @@ def test_a_logarithmic_axis_has_true_labels_over_any_range(values):
 
 def test_a_rectangular_echo_is_drawn_as_its_closed_form(paper):
     """EXORCYCLE leaves what the 90° excites, times the share that the 180° inverts."""
-    rectangular = signals.of_design(paper.pulses, paper.assessment)[0].curves[-1]
+    rectangular = signals.design_panels(paper.pulses, paper.assessment)[0].curves[-1]
     tilt = np.hypot(1, rectangular.offsets_hz / 10e3)
     tipped, inverted = ((np.sin(half * tilt) / tilt) ** 2 for half in (np.pi / 4, np.pi / 2))
     excited = 2 * np.sqrt(tipped * (1 - tipped))

@@ -18,8 +18,8 @@ from folders import scan, write_folder
 import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morph
+from sordor_nmr.display import style
 from sordor_nmr.report.html import pages
-from sordor_nmr.report.plots import canvas
 from sordor_nmr.support.files import write_files
 
 
@@ -169,7 +169,7 @@ def test_our_style_is_not_seen_by_another_thread():
         return matplotlib.rcParams["font.size"]
 
     with matplotlib.rc_context({"font.size": 17}), ThreadPoolExecutor(1) as pool:
-        with canvas.style():
+        with style.style():
             assert (seen(), pool.submit(seen).result()) == (9, 17)
             pool.submit(matplotlib.rcParams.update, {"font.size": 18}).result()
         assert seen() == 18 and type(matplotlib.rcParams) is matplotlib.RcParams

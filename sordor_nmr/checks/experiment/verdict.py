@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
-from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow, holding_ranges
+from sordor_nmr.checks.experiment.simulated_row import HOLDS, BothRows, SimulatedRow, holding_ranges
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
+from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of, phase_panel
+from sordor_nmr.display.table import Table, percent
+from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.spins import described
+from sordor_nmr.support.units import counted, show_time
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
 _LEAST_COST = 0.002  # of the best signal, on average
+_RANGES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,3 +156,149 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "worst_offset_hz": blame.worst_offset_hz,
             "worst_ppm": self.channel.ppm(blame.worst_offset_hz),
         }
+
+    def view(self) -> View:
+        return View(
+            f"ExperimentVerdict on {self.name}, row {self.row} of {self.rows}",
+            experiment_sentence(self),
+            warnings=[*reasons(self), *self.messages("warning")],
+            draw=lambda: figure_of(*experiment_panels(self)),
+            details=[overview(self), cost_table(self, 5)],
+        )
+
+
+def experiment_panels(verdict: ExperimentVerdict) -> list[Panel]:
+    scale, offsets = Scale.of_channel(verdict.channel, verdict.system.sweep), verdict.offsets_hz
+    curves = [Curve(offsets, verdict.amplitude, "C0", f"row {verdict.row}")]
+    if both := verdict.both_rows:
+        curves.append(Curve(offsets, both.amplitude, "C1--", f"with row {both.partner}"))
+    span = 0, 1.05 * max(verdict.best, 0.01)
+    phases = np.where(verdict.share >= WEAKEST_PHASED, verdict.phase_deg, np.nan)
+    return [
+        Panel(scale, "signal", curves, span, verdict.ranges_hz),
+        phase_panel(scale, [Curve(offsets, phases)]),
+    ]
+
+
+def experiment_sentence(verdict: ExperimentVerdict) -> str:
+    told = ["Passes." if verdict.passed else "Fails."]
+    if verdict.passed and verdict.min_signal is None:
+        told = ["Passes: no setting is at fault."]
+    if not verdict.has_signal:
+        return f"{told[0]} There is no signal."
+    share = (verdict.both_rows or verdict).share
+    lowest_ppm = verdict.channel.ppm(verdict.offsets_hz[share.argmin()])
+    rows = f", with row {verdict.both_rows.partner}," if verdict.both_rows else ""
+    told.append(
+        f"At {verdict.b1.label} the signal{rows} is {percent(share.mean())} of its best on "
+        f"average, and {percent(share.min())} at {lowest_ppm:z.1f} ppm of {verdict.system.sweep}."
+    )
+    if verdict.costly:
+        worst = verdict.costly[0]
+        where = f"{worst.label.name} on {worst.channel}, in line {worst.label.source.line}"
+        told.append(f"The costliest pulse is {where}.")
+    return " ".join(told)
+
+
+def _place(verdict: ExperimentVerdict, offset_hz: float) -> str:
+    return f"{verdict.channel.ppm(offset_hz):.2f} ppm ({round(offset_hz):+d} Hz)"
+
+
+def _span(verdict: ExperimentVerdict, low_hz: float, high_hz: float) -> str:
+    low, high = map(verdict.channel.ppm, (low_hz, high_hz))
+    return f"{low:.2f} to {high:.2f} ppm ({round(low_hz):+d} to {round(high_hz):+d} Hz)"
+
+
+def reasons(verdict: ExperimentVerdict) -> list[str]:
+    """Why it fails."""
+    found = verdict.messages("fault")
+    limit = f"{100 * (verdict.min_signal or 0):g}%"
+    if verdict.misses_signal and verdict.is_silent:
+        found.append(
+            f"The limit of {limit} is not met, since there is no true signal to take a share of: "
+            f"the best is {verdict.best:.2g} of a perfect 90° pulse."
+        )
+    elif verdict.misses_signal:
+        where = _place(verdict, verdict.offsets_hz[verdict.share.argmin()])
+        found.append(
+            f"At {where} the signal is {verdict.share.min():.1%} of the best, "
+            f"below the limit of {limit}."
+        )
+    return found
+
+
+def overview(verdict: ExperimentVerdict) -> Table:
+    offsets, share, ranges = verdict.offsets_hz, verdict.share, verdict.ranges_hz
+    scans = len(verdict.timeline.scans)
+    cycle = counted(verdict.phase_cycle or scans, "scan")
+    if verdict.phase_cycle:
+        cycle += f", and NS is {scans}"
+    rows = [
+        [
+            "row",
+            f"{verdict.row} of {verdict.rows}; {show_time(verdict.duration_s, 5)} from the "
+            "first rf to the acquisition",
+        ],
+        ["phase cycle", cycle],
+        ["spins", described(verdict.system)],
+        [
+            "swept",
+            f"{verdict.system.sweep} from "
+            f"{_span(verdict, offsets[0], offsets[-1])}, {verdict.b1.label}",
+        ],
+        [
+            "best signal",
+            f"{verdict.best:.3f} of a perfect 90° pulse on "
+            f"{verdict.timeline.observed}, at exact B1",
+        ],
+    ]
+    if not verdict.has_signal:
+        return Table(rows)
+    holds = [_span(verdict, *pair) for pair in sorted(ranges[:_RANGES])] or ["nowhere"]
+    if len(ranges) > _RANGES:
+        holds.append(f"and {len(ranges) - _RANGES} narrower ranges")
+    rows += [
+        [
+            "of that",
+            f"mean {share.mean():.1%}, lowest {share.min():.1%} at "
+            f"{_place(verdict, offsets[share.argmin()])}",
+        ],
+        *(["" if n else f"holds {HOLDS:.0%}", text] for n, text in enumerate(holds)),
+        [
+            "phase",
+            f"within {verdict.residual_phase_deg:.1f}°, after a first-order correction of "
+            f"{show_time(round(verdict.first_order_s, 7) + 0, 3)}",
+        ],
+    ]
+    if both := verdict.both_rows:
+        widest = holding_ranges(offsets, both.share)[:1]
+        rows += [
+            [
+                f"with row {both.partner}",
+                f"t1 moves signal there, so the spectrum has more: mean {both.share.mean():.1%}, "
+                f"lowest {both.share.min():.1%}",
+            ],
+            *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *pair)}"] for pair in widest),
+        ]
+    if verdict.costly:
+        worst = verdict.costly[0]
+        rows.append(
+            ["costliest pulse", f"{worst.label.name} on {worst.channel}, in {worst.label.source}"]
+        )
+    elif verdict.blame is not None:
+        rows.append(["costliest pulse", "none: no single pulse, made ideal, gains 0.2% on average"])
+    return Table(rows)
+
+
+def cost_table(verdict: ExperimentVerdict, most: int) -> Table:
+    rows = [
+        [
+            " ".join(filter(None, [each.label.name, each.label.file and f"({each.label.file})"])),
+            each.channel,
+            f"{each.mean_gain:.3f}",
+            f"{each.gain.max():.3f} at {_place(verdict, each.worst_offset_hz)}",
+            f"{each.label.source.line}: {' '.join(each.label.source.text.split())[:60]}",
+        ]
+        for each in verdict.costly[:most]
+    ]
+    return Table(rows, ("pulse", "on", "mean loss", "worst loss", "line"))

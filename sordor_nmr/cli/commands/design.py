@@ -8,7 +8,9 @@ import typer
 from sordor_nmr.cli import completion, options, output, power, regions
 from sordor_nmr.cli.commands import design_for, experiment
 from sordor_nmr.cli.options import given, option
+from sordor_nmr.display.table import Table
 from sordor_nmr.model.job import JOBS
+from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
@@ -226,7 +228,7 @@ def _show(
 ) -> None:
     from sordor_nmr.report.text import tables
 
-    output.say(tables.headline(result.pulses))
+    output.say(headline(result.pulses))
     if len(result.trade) > 1:
         rows = [
             [
@@ -237,8 +239,8 @@ def _show(
             for tried in result.trade
         ]
         purposes = (pulse.purpose for pulse in result.pulses.pulses.values())
-        output.show(tables.Table(rows, ("duration tried", "Q", *purposes)))
-    output.show(tables.pulse_table(result.pulses))
+        output.show(Table(rows, ("duration tried", "Q", *purposes)))
+    output.show(pulse_table(result.pulses))
     output.show(tables.infidelity_table(result.pulses, result.assessment))
     output.warn(warnings)
     power.show_settings(list(result.pulses.pulses.values()), calibration)

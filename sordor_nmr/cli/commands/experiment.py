@@ -36,15 +36,16 @@ def validate_folder(
     if json:
         output.show_json({**verdict.summary(), "files": files})
     else:
+        from sordor_nmr.checks.experiment.verdict import cost_table, overview, reasons
         from sordor_nmr.report.text import experiment_tables as tables
 
         output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
-        for message in tables.reasons(verdict):
+        for message in reasons(verdict):
             output.say("", message)
-        output.show(tables.overview(verdict))
+        output.show(overview(verdict))
         output.show(tables.signal_table(verdict))
         if verdict.costly:
-            output.show(tables.cost_table(verdict, most=5))
+            output.show(cost_table(verdict, most=5))
         output.say("", *verdict.messages("note"))
         if files:
             output.say("", f"Written: {', '.join(files)}")
@@ -59,7 +60,7 @@ def inspect_program(file: Path, defines: list[str], folders: list[Path], json: b
     if json:
         output.show_json(found.summary())
     else:
-        from sordor_nmr.report.text.program_tables import parameter_table, program_table
+        from sordor_nmr.programs.description import parameter_table, program_table
 
         output.say(str(file))
         output.show(program_table(found))

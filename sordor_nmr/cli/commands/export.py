@@ -9,6 +9,7 @@ import typer
 import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, regions, sources
 from sordor_nmr.cli.options import option
+from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import design_folder
 
@@ -176,7 +177,7 @@ def _show(result: "Export") -> None:
         (shape,) = result.shapes
         output.say(f"{shape.name}: {shape.points} points, converted to {result.vendor}")
         return
-    output.say(tables.headline(result.pulses))
-    output.show(tables.pulse_table(result.pulses))
+    output.say(headline(result.pulses))
+    output.show(pulse_table(result.pulses))
     if result.assessment is not None:
         output.show(tables.infidelity_table(result.pulses, result.assessment))

@@ -56,7 +56,7 @@ def inspect(
     if json:
         output.show_json({**found.summary(), "picture": picture})
     else:
-        from sordor_nmr.report.text.tables import inspection_table
+        from sordor_nmr.analysis.inspection import inspection_table
 
         output.say(str(file))
         output.show(inspection_table(found, frequency_hz))

@@ -34,7 +34,8 @@ def morph(
             out, jobs=jobs, scheduler=scheduler, force=force, progress=progress, **asdict(settings)
         )
 
-    from sordor_nmr.report.html.morph_page import NAMES, best_table
+    from sordor_nmr.optimiser.morph.state import best_table
+    from sordor_nmr.report.html.morph_page import NAMES
 
     if json:
         files = [str(out / name) for name in NAMES]

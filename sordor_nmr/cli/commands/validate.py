@@ -151,7 +151,7 @@ def validate(
 
     with output.progress() as progress:
         import sordor_nmr
-        from sordor_nmr.report.text.tables import verdict_table
+        from sordor_nmr.checks.sequence.verdict import verdict_table
 
         verdict = sordor_nmr.validate(
             steps,

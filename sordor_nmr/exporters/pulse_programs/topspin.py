@@ -14,7 +14,6 @@ from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, TOPSPIN_LEVEL_SLOTS
 from sordor_nmr.model.expressions import TIME, Expression, Length, Number, Parameter
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Precession, Rf, Sequence, Step
-from sordor_nmr.support import upward
 from sordor_nmr.support.files import one_line
 
 LIMITS = VendorLimits("TopSpin", channels=3, phase_step_deg=0.01, phase_cycles=30, loops=20)
@@ -27,8 +26,8 @@ _FIRST_PARAMETER, _LAST = 20, 31
 def render(
     sequence: Sequence,
     pulses: PulseSet,
+    precession: Callable[[Sequence, PulseSet], Precession | None],
     in_db: bool = False,
-    precession: Callable[[Sequence, PulseSet], Precession | None] = upward.precession,
     mirror: bool = False,
 ) -> str:
     """`in_db` writes powers as attenuation, for consoles that do not count in watts."""

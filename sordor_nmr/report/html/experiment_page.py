@@ -6,13 +6,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.experiment.simulated_row import HOLDS
-from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.report.html.markup import opening, page, paragraph, section, table, tone
-from sordor_nmr.report.plots import signals
-from sordor_nmr.report.plots.canvas import panels, style
+from sordor_nmr.checks.experiment.verdict import (
+    ExperimentVerdict,
+    cost_table,
+    experiment_panels,
+    experiment_sentence,
+    overview,
+    reasons,
+)
+from sordor_nmr.display.canvas import panels
+from sordor_nmr.display.panels import Scale
+from sordor_nmr.display.style import style
+from sordor_nmr.display.table import html_table, paragraph
+from sordor_nmr.report.html.markup import opening, page, section, tone
 from sordor_nmr.report.plots.diagram import timeline_diagram
-from sordor_nmr.report.text import experiment_tables as tables
-from sordor_nmr.report.text import verdicts
 from sordor_nmr.simulator.detection import size
 
 _CURVES = 5
@@ -22,22 +29,22 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
     with style():
         parts = [
             opening(
-                verdicts.of_experiment(verdict),
+                experiment_sentence(verdict),
                 tone(verdict.passed, (verdict.both_rows or verdict).share.min()),
-                tables.reasons(verdict),
-                signals.of_experiment(verdict),
+                reasons(verdict),
+                experiment_panels(verdict),
                 f"At {verdict.b1.label}, in units of a perfect 90° pulse. Shaded: where it holds "
                 f"{HOLDS:.0%} of the best. The phase is that left after zero- and "
                 "first-order correction.",
             ),
             *(paragraph(text, "note") for text in verdict.messages("warning")),
-            table(tables.overview(verdict)),
+            html_table(overview(verdict)),
         ]
         if verdict.costly:
             caption = "The signal that is gained if one pulse alone is ideal."
             parts += [
                 section("What each pulse costs", caption, _cost_figure(verdict)),
-                table(tables.cost_table(verdict, 12)),
+                html_table(cost_table(verdict, 12)),
             ]
         if len(verdict.b1.scales) > 1:
             parts.append(
@@ -65,13 +72,9 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
 def _panel(verdict: ExperimentVerdict) -> tuple[Figure, Any]:
     figure, ((axes,),) = panels(1, 1, 3.4)
     figure.subplots_adjust(top=0.86)
-    scale = signals.Scale.of_channel(verdict.channel, verdict.system.sweep)
+    scale = Scale.of_channel(verdict.channel, verdict.system.sweep)
     scale.mark(axes, *verdict.offsets_hz[[0, -1]])
     return figure, axes
-
-
-def signal_figure(verdict: ExperimentVerdict) -> Figure:
-    return signals.figure_of(*signals.of_experiment(verdict))
 
 
 def _cost_figure(verdict: ExperimentVerdict) -> Figure:

@@ -5,24 +5,14 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.redesign.comparison import Comparison, Outcome
-from sordor_nmr.report.html.markup import (
-    headline,
-    listing,
-    opening,
-    page,
-    paragraph,
-    section,
-    steps,
-    table,
-    tone,
-)
-from sordor_nmr.report.plots import figures, signals
-from sordor_nmr.report.plots.canvas import style
+from sordor_nmr.display.panels import Scale
+from sordor_nmr.display.style import style
+from sordor_nmr.display.table import Table, html_table, paragraph
+from sordor_nmr.model.pulse_set import PulseSet, phase_shapes
+from sordor_nmr.redesign.comparison import Comparison, Outcome, comparison_sentence
+from sordor_nmr.report.html.markup import headline, listing, opening, page, section, steps, tone
+from sordor_nmr.report.plots import signals
 from sordor_nmr.report.plots.diagram import sequence_diagram, timeline_diagram
-from sordor_nmr.report.text import verdicts
-from sordor_nmr.report.text.tables import Table
 
 
 def improvement_page(
@@ -40,13 +30,13 @@ def improvement_page(
     with style():
         parts = [
             opening(
-                verdicts.of_comparison(comparison),
+                comparison_sentence(comparison),
                 tone(True, comparison.after.lowest) if worthwhile else "doubt",
                 warnings,
-                signals.of_comparison(comparison, signals.Scale.of_pulses(pulses)),
+                signals.comparison_panels(comparison, Scale.of_pulses(pulses)),
                 caption,
             ),
-            *(headline(name) + table(content) for name, content in tables),
+            *(headline(name) + html_table(content) for name, content in tables),
             *(paragraph(note, "caption") for note in notes),
             headline("To run it") + steps(to_do),
             section(
@@ -54,9 +44,7 @@ def improvement_page(
                 "The first scan, as it was read back; not to scale.",
                 _diagram(comparison.after),
             ),
-            section(
-                "Phase shapes", "The amplitude is constant.", figures.phase_shapes(pulses.pulses)
-            ),
+            section("Phase shapes", "The amplitude is constant.", phase_shapes(pulses.pulses)),
         ]
     if diff:
         parts.append(headline("What changed in the program") + listing(diff))
@@ -67,7 +55,3 @@ def _diagram(outcome: Outcome) -> Figure:
     if isinstance(verdict := outcome.verdict, Verdict):
         return sequence_diagram(verdict.sequence, verdict.pulses)
     return timeline_diagram(outcome.timeline, None)
-
-
-def comparison_figure(comparison: Comparison, nucleus: str) -> Figure:
-    return signals.figure_of(*signals.of_comparison(comparison, signals.Scale(nucleus)))

@@ -6,9 +6,9 @@ from html import escape
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.sequence.verdict import DEFAULT_MIN_SIGNAL
-from sordor_nmr.report.plots.canvas import image
-from sordor_nmr.report.plots.signals import Panel, figure_of
-from sordor_nmr.report.text.tables import Table
+from sordor_nmr.display.panels import Panel, figure_of
+from sordor_nmr.display.style import image
+from sordor_nmr.display.table import paragraph
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -39,19 +39,6 @@ def page(title: str, parts: Iterable[str]) -> str:
         + "\n<footer>Simulated by sordor-nmr. Nothing here has been measured on a spectrometer."
         "</footer></body></html>\n"
     )
-
-
-def paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>'
-
-
-def table(content: Table) -> str:
-    def row(cells: Iterable[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    head = row(content.header, "th") if content.header else ""
-    body = "".join(row(cells, "td") for cells in content.rows)
-    return f'<div class="scroll"><table{" class=headed" if head else ""}>{head}{body}</table></div>'
 
 
 def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> str:

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from sordor_nmr.display.canvas import log_y, panels
+from sordor_nmr.display.style import encoded, style
+from sordor_nmr.display.table import html_table
 from sordor_nmr.optimiser.morph.settings import STAGES
-from sordor_nmr.optimiser.morph.state import MorphMap
+from sordor_nmr.optimiser.morph.state import MorphMap, best_table, fidelity_maps, shown_rows
 from sordor_nmr.optimiser.searching.starts import chirp_phases
-from sordor_nmr.report.html.markup import page, section, table
+from sordor_nmr.report.html.markup import page, section
 from sordor_nmr.report.html.pages import SPHERES_CAPTION
-from sordor_nmr.report.plots.canvas import NotebookFigure, decades, encoded, log_y, panels, style
 from sordor_nmr.report.plots.spheres import bloch_spheres
-from sordor_nmr.report.text.tables import Table
 from sordor_nmr.simulator.profile import Profile
 
 FIGURES = ("convergence", "maps", "shapes", "spheres")
@@ -56,28 +56,8 @@ def morph_files(
         files: dict[str, str | bytes] = {"map.csv": _csv(state)}
         for name, (_, _, figure) in zip(FIGURES, drawn, strict=True):
             files |= {f"{name}.{kind}": encoded(figure, kind) for kind in ("png", "pdf")}
-        parts = [table(best_table(state)), *(section(*each, kind="png") for each in drawn)]
+        parts = [html_table(best_table(state)), *(section(*each, kind="png") for each in drawn)]
     return {**files, "report.html": page("Morphic GRAPE", parts)}
-
-
-def _shown_rows(state: MorphMap, count: int) -> list[int]:
-    """The last few of b = 2, 4, 6, …; in a small map, just the last few."""
-    bs = state.settings.bs
-    even = [i for i, b in enumerate(bs) if b % 2 == 0 or b == bs[-1]]
-    return (even if len(even) >= 6 else list(range(len(bs))))[-count:]
-
-
-def best_table(state: MorphMap) -> Table:
-    settings, rows = state.settings, []
-    for i in _shown_rows(state, 9):
-        rows.append([f"{settings.bs[i]:g}"])
-        for costs in state.final.costs[:, i]:
-            rows[-1] += [
-                f"{costs.min():.2e} at Q = {settings.qs[costs.argmin()]:g}",
-                f"{costs[0]:.2e}",
-            ]
-    header = [f"{flip:g}° {column}" for flip in settings.flips_deg for column in ("best", "Q = 0")]
-    return Table(rows, ("b", *header))
 
 
 def _csv(state: MorphMap) -> str:
@@ -120,34 +100,11 @@ def _convergence(state: MorphMap) -> Figure:
     return figure
 
 
-def fidelity_maps(state: MorphMap) -> Figure:
-    settings, costs = state.settings, state.final.costs
-    bs, qs = np.array(settings.bs), np.array(settings.qs)
-    figure = NotebookFigure(figsize=(10, 3.7), layout="constrained")
-    *maps, trend = figure.subplots(1, len(costs) + 1, width_ratios=[1] * len(costs) + [1.25])
-    norm = LogNorm(min(0.1, costs.min()), 1)
-    for k, (flip, axes) in enumerate(zip(settings.flips_deg, maps, strict=True)):
-        mesh = axes.pcolormesh(qs, bs, costs[k], norm=norm, shading="nearest", rasterized=True)
-        axes.plot(qs[costs[k].argmin(axis=1)], bs, "w.", markersize=2.5)
-        axes.set(title=f"{flip:g}°", xlabel="Q", ylabel="" if k else "b = bandwidth × duration")
-        trend.plot(bs, costs[k].min(axis=1), color=f"C{k}", label=f"SORDOR {flip:g}°")
-        trend.plot(bs, costs[k, :, 0], ":", color=f"C{k}", label=f"BURBOP {flip:g}°")
-    decades(figure.colorbar(mesh, ax=maps, pad=0.02).ax.yaxis)
-    for rate, dashes in ((0.25, "-."), (0.5, "--")):
-        trend.plot(
-            bs, np.exp(-rate * bs), dashes, color="0.4", linewidth=0.8, label=f"exp(-{rate} b)"
-        )
-    log_y(trend)
-    trend.set(xlabel="b", title="the best Q against Q = 0")
-    trend.legend(loc="lower left", fontsize=8)
-    return figure
-
-
 def _shapes(state: MorphMap) -> Figure:
     settings = state.settings
     figure, grid = panels(len(settings.flips_deg), 2, 3.4)
     for k, (flip, (whole, rest)) in enumerate(zip(settings.flips_deg, grid, strict=True)):
-        for rank, i in enumerate(_shown_rows(state, 6)):
+        for rank, i in enumerate(shown_rows(state, 6)):
             b, j = settings.bs[i], int(state.final.costs[k, i].argmin())
             phases, q = np.unwrap(state.final.phases[i][k, j]), settings.qs[j]
             time = ((np.arange(phases.size) + 0.5) / phases.size - 0.5) * b * _US_PER_B

@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping
 
-from sordor_nmr.analysis.assessment import Assessment
-from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.report.html.markup import opening, page, paragraph, section, table, tone
+from sordor_nmr.analysis.assessment import Assessment, design_profiles
+from sordor_nmr.checks.sequence.verdict import (
+    Verdict,
+    verdict_panels,
+    verdict_sentence,
+    verdict_table,
+)
+from sordor_nmr.display.style import style
+from sordor_nmr.display.table import html_table, paragraph
+from sordor_nmr.model.pulse_set import PulseSet, headline, phase_shapes, pulse_table
+from sordor_nmr.report.html.markup import opening, page, section, tone
 from sordor_nmr.report.plots import figures, signals
-from sordor_nmr.report.plots.canvas import style
 from sordor_nmr.report.plots.diagram import sequence_diagram
 from sordor_nmr.report.plots.jobs import magnetisation
 from sordor_nmr.report.plots.spheres import bloch_spheres
 from sordor_nmr.report.text import tables, verdicts
-from sordor_nmr.simulator.profile import Profile
+from sordor_nmr.simulator.profile import Profile, sequence_profiles
 
 _MAP = "Offset × B1"
 _MAP_CAPTION = "Infidelity at each offset and rf strength; darker is better."
@@ -38,27 +44,27 @@ def design_page(
         return page(
             "SORDOR pulses" if plain else "Pulses for a job",
             [
-                paragraph(tables.headline(pulses)),
+                paragraph(headline(pulses)),
                 opening(
-                    verdicts.of_design(pulses, assessment),
+                    verdicts.design_sentence(pulses, assessment),
                     tone(passed, min(each.designed.min() for each in verdicts.kept(assessment))),
                     warnings,
-                    signals.of_design(pulses, assessment),
+                    signals.design_panels(pulses, assessment),
                     _DESIGN_CAPTION,
                 ),
-                table(tables.pulse_table(pulses)),
+                html_table(pulse_table(pulses)),
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
-                table(tables.infidelity_table(pulses, assessment)),
+                html_table(tables.infidelity_table(pulses, assessment)),
                 *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
                 section(
                     "Phase shapes",
                     "The amplitude is constant.",
-                    figures.phase_shapes(pulses.pulses),
+                    phase_shapes(pulses.pulses),
                 ),
                 section(
                     "Offset profiles",
                     f"At {pulses.b1.label}. Dotted: rectangular pulses of the same rf.",
-                    figures.design_profiles(assessment),
+                    design_profiles(assessment),
                 ),
                 *_spared_section(assessment),
                 section(_MAP, _MAP_CAPTION, figures.b1_maps(maps)),
@@ -70,7 +76,7 @@ def _spared_section(assessment: Assessment) -> list[str]:
     if not assessment.spared:
         return []
     caption = "sin²(θ/2), θ being how far z is tipped. Dotted: rectangular pulses of the same rf."
-    return [section("Spared regions", caption, figures.design_profiles(assessment, spared=True))]
+    return [section("Spared regions", caption, design_profiles(assessment, spared=True))]
 
 
 def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profile]) -> str:
@@ -78,22 +84,20 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
     with style():
         parts = [
             opening(
-                verdicts.of_verdict(verdict),
+                verdict_sentence(verdict),
                 tone(verdict.passed),
                 (finding.message for finding in verdict.findings),
-                signals.of_verdict(verdict),
+                verdict_panels(verdict),
                 f"As it is measured, at {profile.b1.label}, after phase correction.",
             ),
             paragraph(sequence.description),
-            table(tables.verdict_table(verdict)),
-            *([table(tables.pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
+            html_table(verdict_table(verdict)),
+            *([html_table(pulse_table(verdict.pulses))] if verdict.pulses.pulses else []),
             section("Sequence", "Not to scale.", sequence_diagram(sequence, verdict.pulses)),
             section(
                 "Offset profiles",
                 f"Against the same sequence made of ideal pulses, at {profile.b1.label}.",
-                figures.sequence_profiles(
-                    profile, verdict.limit if verdict.infidelity_counts else None
-                ),
+                sequence_profiles(profile, verdict.limit if verdict.infidelity_counts else None),
             ),
             section(_MAP, _MAP_CAPTION, figures.b1_maps({sequence.name: over_b1})),
         ]

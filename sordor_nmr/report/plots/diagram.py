@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from sordor_nmr.display.style import NotebookFigure
 from sordor_nmr.formats.notation import show_phases
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
@@ -25,7 +26,6 @@ from sordor_nmr.model.timeline import (
     events,
     one_cycle,
 )
-from sordor_nmr.report.plots.canvas import NotebookFigure
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.support.units import show_time

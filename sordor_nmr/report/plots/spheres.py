@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.report.plots.canvas import NotebookFigure
+from sordor_nmr.display.style import NotebookFigure
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array
 

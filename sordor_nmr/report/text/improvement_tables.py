@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from sordor_nmr.display.table import Table, percent
 from sordor_nmr.redesign.comparison import Comparison
-from sordor_nmr.report.text.tables import Table
-from sordor_nmr.report.text.verdicts import percent
 from sordor_nmr.support.units import show_time
 
 

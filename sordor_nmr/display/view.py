@@ -1,15 +1,15 @@
-"""A result in brief: as text for `repr`, and as HTML for a notebook."""
+"""This module lets a result print as a few lines, and show itself in a notebook."""
 
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from typing import TYPE_CHECKING
 
-from matplotlib.figure import Figure
+from sordor_nmr.display.table import Table, html_table, paragraph
 
-from sordor_nmr.report.html import markup
-from sordor_nmr.report.plots import canvas
-from sordor_nmr.report.text.tables import Table
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _WIDTH = 96
 _MOST_ROWS, _MOST_WARNINGS = 8, 2  # in text; a notebook shows all
@@ -23,7 +23,7 @@ class View:
     verdict: str = ""
     table: Table = field(default_factory=lambda: Table([]))
     warnings: Sequence[str] = ()
-    draw: Callable[[], Figure] | None = None
+    draw: Callable[[], "Figure"] | None = None
     details: Sequence[Table] = ()
 
     def text(self) -> str:
@@ -35,19 +35,23 @@ class View:
         return "\n  ".join([self.title, *lines]) if lines else f"<{self.title}>"
 
     def html(self) -> str:
+        from sordor_nmr.display.style import image, style  # slow to import
+
         parts = [f"<p><b>{escape(self.title)}</b></p>"]
         if self.verdict:
-            parts.append(markup.paragraph(self.verdict))
-        parts += [markup.paragraph(f"Warning: {warning}") for warning in self.warnings]
+            parts.append(paragraph(self.verdict))
+        parts += [paragraph(f"Warning: {warning}") for warning in self.warnings]
         if self.draw is not None:
-            with canvas.style():
-                parts.append(canvas.image(self.draw(), self.title))
-        parts += [markup.table(table) for table in (self.table, *self.details) if table.rows]
+            with style():
+                parts.append(image(self.draw(), self.title))
+        parts += [html_table(table) for table in (self.table, *self.details) if table.rows]
         return f"<div>{''.join(parts)}</div>"
 
-    def figure(self) -> Figure:
+    def figure(self) -> "Figure":
+        from sordor_nmr.display.style import style
+
         assert self.draw is not None
-        with canvas.style():
+        with style():
             figure = self.draw()
             figure.draw_without_rendering()  # ticks are made late, and must get our style too
         return figure
@@ -66,3 +70,22 @@ def _aligned(table: Table) -> list[str]:
     if len(table.rows) > _MOST_ROWS:
         lines.append(f"and {len(table.rows) - _MOST_ROWS} more")
     return lines
+
+
+class Shown:
+    """A result of this kind shows what its `view` gives. A dataclass needs `repr=False`."""
+
+    def view(self) -> View:
+        return View(type(self).__name__)
+
+    def __repr__(self) -> str:
+        return self.view().text()
+
+    def _repr_html_(self) -> str:
+        return self.view().html()
+
+
+class Plotted(Shown):
+    def plot(self) -> "Figure":
+        """Its main figure. A notebook shows that; elsewhere, call its `savefig`."""
+        return self.view().figure()

@@ -11,12 +11,8 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
-
-from sordor_nmr.report.plots.ticks import DecadeTicks, SpacedTicks, plain_label
 
 COLOURS = ("#1f5fa8", "#d1495b", "#2a9d6f", "#e08a1e", "#7b52ab", "#17a2b8", "#8c564b", "#555555")
-FLOOR = 1e-7
 
 _STYLE: Any = {
     "font.size": 9,
@@ -65,33 +61,6 @@ def style() -> Iterator[None]:
         finally:
             matplotlib.rcParams.__class__ = usual
             _STYLED.reset(token)
-
-
-def panels(
-    rows: int, columns: int, height: float = 2.9, width: float = 10, **options: Any
-) -> tuple[Figure, Any]:
-    """A figure with fixed margins, and its axes as a 2-D array. Sizes are in inches."""
-    total = rows * height
-    figure = NotebookFigure(figsize=(width, total))
-    figure.subplots_adjust(
-        0.85 / width, 0.5 / total, 1 - 0.3 / width, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8)
-    )
-    grid = figure.subplots(rows, columns, squeeze=False, **options)
-    for axes in grid.flat:
-        axes.xaxis.set_major_locator(SpacedTicks())
-    return figure, grid
-
-
-def decades(axis: Any) -> None:
-    """Plain labels for a logarithmic axis."""
-    axis.set_major_locator(DecadeTicks())
-    axis.set_major_formatter(FuncFormatter(plain_label))
-    axis.set_minor_locator(NullLocator())
-
-
-def log_y(axes: Any, label: str = "infidelity") -> None:
-    axes.set(yscale="log", ylabel=label)
-    decades(axes.yaxis)
 
 
 def encoded(figure: Figure, kind: str, dpi: int = 130) -> bytes:
