@@ -50,6 +50,7 @@ api.nutation > api.measure_b1
 api.programs > api.inspect
 api.reporting > api.save_reports
 api.request > designer.request
+api.request > _retired: check_usual
 api.request > designer.naming: default_stem pulse_name
 api.rescaling > api.rescale
 api.result > api.design_result

@@ -8,6 +8,7 @@ from sordor_nmr.analysis.precession import precession
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.designer.request import SearchOptions
 from sordor_nmr.display import figures
 from sordor_nmr.display.panels import Scale, figure_of
 from sordor_nmr.display.view import Shown, View
@@ -89,3 +90,7 @@ def shape_figure(shape: Shape) -> "figures.Figure":
 
 def shade(axes: Any, regions: Regions) -> None:
     figures.shade(axes, regions.bands, regions.spared)
+
+
+def check_usual(asked: Any) -> None:
+    SearchOptions.check_search_options(asked)

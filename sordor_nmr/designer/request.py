@@ -35,8 +35,38 @@ _RECORDED_IF_USED = (
 )
 
 
+class SearchOptions:
+    """These are the options that every request for pulses has, whatever the pulses are for."""
+
+    field_t: float | None
+    rf_hz: float | None
+    duration_s: float | None
+    b1: B1
+    raster: Raster
+    mirror: bool
+    name: str | None
+    seed: int
+    thorough: bool
+    time_limit_s: float | None
+
+    def check_search_options(self) -> None:
+        for option, value, low, high, unit in (
+            (arg("field_t"), self.field_t, 0.01, 50, " T"),
+            (arg("rf_hz"), self.rf_hz, 1, 1e7, " Hz"),
+            (arg("duration_s"), self.duration_s, 1e-7, 10, " s"),
+            (arg("seed"), self.seed, 0, 2**63, ""),
+            (arg("time_limit_s"), self.time_limit_s, 0.01, 1e6, " s"),
+        ):
+            if value is not None:
+                check_range(option, value, low, high, unit)
+        if self.b1.core_spread > MAX_SPREAD + 1e-9:
+            raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
+        if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
+            raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")
+
+
 @dataclass(frozen=True)
-class Request:
+class Request(SearchOptions):
     """Only `nucleus` and `bandwidth_hz` are needed; the rest defaults to the paper's point.
 
     `infidelity` asks for the shortest pulses that meet it, or with `duration_s` is a limit to be
@@ -91,7 +121,7 @@ class Request:
         ):
             if value is not None:
                 check_range(option, value, low, high, unit)
-        check_usual(self)
+        self.check_search_options()
         check_feasible(self, DEFAULT_INFIDELITY)
 
     def _settle_regions(self) -> None:
@@ -261,23 +291,6 @@ class Request:
         """What the first release lacked is left out where unused, so its folders are recognised."""
         usual = {each.name: each.default for each in fields(self) if each.name in _RECORDED_IF_USED}
         return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
-
-
-def check_usual(asked: Any) -> None:
-    """The fields that every request for pulses has."""
-    for option, value, low, high, unit in (
-        (arg("field_t"), asked.field_t, 0.01, 50, " T"),
-        (arg("rf_hz"), asked.rf_hz, 1, 1e7, " Hz"),
-        (arg("duration_s"), asked.duration_s, 1e-7, 10, " s"),
-        (arg("seed"), asked.seed, 0, 2**63, ""),
-        (arg("time_limit_s"), asked.time_limit_s, 0.01, 1e6, " s"),
-    ):
-        if value is not None:
-            check_range(option, value, low, high, unit)
-    if asked.b1.core_spread > MAX_SPREAD + 1e-9:
-        raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
-    if asked.name is not None and (asked.name != safe_name(asked.name) or len(asked.name) > 40):
-        raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")
 
 
 def check_feasible(request: Request, usual_infidelity: float) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sordor_nmr.designer.request import PAPER_RF_RATIO, check_usual
+from sordor_nmr.designer.request import PAPER_RF_RATIO, SearchOptions
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
@@ -23,7 +23,7 @@ _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation tak
 
 
 @dataclass(frozen=True)
-class RedesignRequest:
+class RedesignRequest(SearchOptions):
     """`source` is a shipped name, a sequence file or a TopSpin experiment's folder.
 
     The band is `band_hz` from the carrier, `band_ppm` in chemical shift, or `bandwidth_ppm` about
@@ -62,7 +62,7 @@ class RedesignRequest:
         object.__setattr__(self, "shapes", tuple(map(str, self.shapes)))
         if self.nucleus is not None:
             object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
-        check_usual(self)
+        self.check_search_options()
 
     def record(self) -> dict[str, Any]:
         given = {key: value for key, value in asdict(self).items() if key != "thorough" or value}
