@@ -21,6 +21,7 @@ api.attempts > designer.attempts: Run=DurationSearch
 api.checkpoint > designer.checkpoint
 api.correcting > api.correct_phase
 api.designing > api.design
+api.designing > api.design_result: run_design
 api.experiments > api.validate_experiment
 api.experiments > checks.experiment.offsets: FEWEST_OFFSETS USUAL_MOST_OFFSETS MAX_OFFSETS
 api.experiments > checks.experiment.offsets: asked_band
@@ -63,7 +64,9 @@ arrays > support.arrays
 b1 > model.b1
 cli.b1 > cli.commands.b1
 cli.design > cli.commands.design
-cli.experiment > cli.commands.experiment
+cli.experiment > cli.commands.validate
+cli.experiment > _retired: band_options
+cli.experiment > cli.commands.inspect: inspect_program
 cli.export > cli.commands.export
 cli.improve > cli.commands.design_for
 cli.inspect > cli.commands.inspect

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from sordor_nmr.analysis.precession import precession
+from sordor_nmr.api.quantities import one_band
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
@@ -94,3 +95,7 @@ def shade(axes: Any, regions: Regions) -> None:
 
 def check_usual(asked: Any) -> None:
     SearchOptions.check_search_options(asked)
+
+
+def band_options(bw: str | None, band: str | None) -> dict[str, Any]:
+    return {name: value for name, value in one_band(bw, band).items() if value is not None}

@@ -1,26 +1,19 @@
 """From a request to pulses as their files hold them."""
 
-import math
-import time
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from sordor_nmr.analysis.assessment import Assessment, assess
 from sordor_nmr.api import quantities
-from sordor_nmr.api.design_result import Design
 from sordor_nmr.api.quantities import Bands, Quantity, Spread
-from sordor_nmr.designer.attempts import Attempt, DurationSearch, notes_on
-from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.designer.request import Request
 from sordor_nmr.model.job import ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.raster import Raster
-from sordor_nmr.optimiser.matched_sets.budgets import budget_seconds
-from sordor_nmr.support.parallel import one_blas_thread, workers
 from sordor_nmr.support.progress import Progress, silent
 
-_WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
+if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refused at once
+    from sordor_nmr.api.design_result import Design
 
 
 def design(
@@ -53,7 +46,8 @@ def design(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
-) -> Design:
+    before_search: Callable[[Request], None] | None = None,
+) -> "Design":
     """Optimise a set of pulses. `Request` tells what each option means.
 
     A quantity is a number in the unit that its name states, or text as on the command line.
@@ -92,41 +86,8 @@ def design(
         thorough=thorough,
         time_limit_s=quantities.time_limit(time_limit_s),
     )
+    if before_search is not None:
+        before_search(request)
+    from sordor_nmr.api.design_result import run_design
+
     return run_design(request, jobs, scheduler, progress)
-
-
-def run_design(
-    request: Request,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress = silent,
-) -> Design:
-    run = DurationSearch(request, progress, time.time() + (request.time_limit_s or math.inf))
-    problems, options, _ = run.pose(request.first_b)
-    if request.start is not None:
-        run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
-    seconds = budget_seconds(problems, options) * (1 if request.goal is None else 2)
-    threads = request.b1.spread > 0  # that search runs in compiled loops
-    is_brief = seconds < _WORTH_A_POOL_S and not (threads or request.thorough)
-    alone = is_brief and jobs is None and scheduler is None
-    pool = nullcontext() if alone else workers(jobs, scheduler, threads)
-    with one_blas_thread(), pool as run.executor:
-        chosen = run.choose()
-        stopped = "interrupt" if run.interrupted else None
-        if time.time() > run.deadline and not run.filled_the_time:
-            stopped = stopped or "time limit"
-        assessment, notes = run.unless_hurried(lambda: _assessed(run, chosen))
-        trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
-        return Design(request, chosen.pulses, assessment, trade, notes, stopped)
-
-
-def _assessed(run: DurationSearch, chosen: Attempt) -> tuple[Assessment, list[str]]:
-    """The figures of a design, and the notes that go with it."""
-    run.progress("simulating the files", 1)
-    sample, notes = run.sample_for(chosen.pulses), notes_on(run, chosen)
-    if sample is not None:
-        notes.append(
-            f"To end in time, the figures were computed at only {sample} offsets, so they may "
-            "miss the worst one. Run validate on the pulses before you use them."
-        )
-    return assess(chosen.pulses, sample), notes

@@ -3,7 +3,7 @@
 import math
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -51,6 +51,7 @@ def design_for(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    before_search: Callable[[Plan], None] | None = None,
 ) -> Improvement:
     """Replace the pulses on one nucleus by shapes that are made together.
 
@@ -80,7 +81,10 @@ def design_for(
         thorough=thorough,
         time_limit_s=quantities.time_limit(time_limit_s),
     )
-    return improve(Plan.of(request), jobs, scheduler, progress)
+    plan = Plan.of(request)
+    if before_search is not None:
+        before_search(plan)
+    return improve(plan, jobs, scheduler, progress)
 
 
 def improve(

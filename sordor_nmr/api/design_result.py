@@ -1,25 +1,33 @@
 """A finished design, and its folder."""
 
 import math
+import time
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.analysis.assessment import Assessment, AssessmentRow
+from sordor_nmr.analysis.assessment import Assessment, AssessmentRow, assess
 from sordor_nmr.api.destination import REPORT, check_destination
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
-from sordor_nmr.designer.attempts import TriedDuration
+from sordor_nmr.designer.attempts import Attempt, DurationSearch, TriedDuration, notes_on
+from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1, Request
 from sordor_nmr.display.panels import figure_of
 from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.pulse_set import PulseSet, headline, pulse_table
+from sordor_nmr.optimiser.matched_sets.budgets import budget_seconds
 from sordor_nmr.report.plots.signals import design_panels
 from sordor_nmr.report.text.tables import infidelity_table
 from sordor_nmr.report.text.verdicts import design_sentence
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.files import checksum, to_json, write_files, writing_to
+from sordor_nmr.support.parallel import one_blas_thread, workers
+from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.units import show_frequency, show_time
+
+_WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,3 +148,40 @@ def _figures(row: AssessmentRow) -> dict[str, Any]:
         "b1_5_percent": row.spread.summary(),
         "rectangular": row.rectangular.summary(),
     }
+
+
+def run_design(
+    request: Request,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Design:
+    run = DurationSearch(request, progress, time.time() + (request.time_limit_s or math.inf))
+    problems, options, _ = run.pose(request.first_b)
+    if request.start is not None:
+        run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
+    seconds = budget_seconds(problems, options) * (1 if request.goal is None else 2)
+    threads = request.b1.spread > 0  # that search runs in compiled loops
+    is_brief = seconds < _WORTH_A_POOL_S and not (threads or request.thorough)
+    alone = is_brief and jobs is None and scheduler is None
+    pool = nullcontext() if alone else workers(jobs, scheduler, threads)
+    with one_blas_thread(), pool as run.executor:
+        chosen = run.choose()
+        stopped = "interrupt" if run.interrupted else None
+        if time.time() > run.deadline and not run.filled_the_time:
+            stopped = stopped or "time limit"
+        assessment, notes = run.unless_hurried(lambda: _assessed(run, chosen))
+        trade = sorted((attempt.tried for attempt in run.attempts), key=lambda row: row.duration_s)
+        return Design(request, chosen.pulses, assessment, trade, notes, stopped)
+
+
+def _assessed(run: DurationSearch, chosen: Attempt) -> tuple[Assessment, list[str]]:
+    """The figures of a design, and the notes that go with it."""
+    run.progress("simulating the files", 1)
+    sample, notes = run.sample_for(chosen.pulses), notes_on(run, chosen)
+    if sample is not None:
+        notes.append(
+            f"To end in time, the figures were computed at only {sample} offsets, so they may "
+            "miss the worst one. Run validate on the pulses before you use them."
+        )
+    return assess(chosen.pulses, sample), notes

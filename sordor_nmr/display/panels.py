@@ -26,7 +26,7 @@ class _Pulses(Protocol):
     def carrier_ppm(self) -> float | None: ...
 
 
-class _Channel(Protocol):
+class _Carrier(Protocol):
     @property
     def base_hz(self) -> float: ...
     def ppm(self, offset_hz: float) -> float: ...
@@ -46,7 +46,7 @@ class Scale:
         return cls(pulses.nucleus, frequency_hz and frequency_hz / 1e6, pulses.carrier_ppm)
 
     @classmethod
-    def of_channel(cls, channel: _Channel, nucleus: str) -> "Scale":
+    def of_channel(cls, channel: _Carrier, nucleus: str) -> "Scale":
         return cls(nucleus, channel.base_hz / 1e6, channel.ppm(0))
 
     def place(self, offsets_hz: Any) -> Any:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, regions
-from sordor_nmr.cli.commands import design_for, experiment
+from sordor_nmr.cli.commands import design_for
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.display.table import Table
 from sordor_nmr.model.job import JOBS
@@ -18,6 +19,7 @@ from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
     from sordor_nmr.api.design_result import Design
+    from sordor_nmr.designer.request import Request
     from sordor_nmr.spectrometer.calibration import Calibration
 
 
@@ -103,6 +105,17 @@ def design(
 ) -> None:
     """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
+    search: dict[str, Any] = {
+        "rf_hz": given(rf, units.parse_frequency, "--rf"),
+        "duration_s": given(duration, units.parse_duration, "--duration"),
+        "b1": b1 or 0.0,
+        "raster": options.raster(raster, min_slice),
+        "mirror": mirror,
+        "name": name,
+        "seed": seed,
+        "thorough": thorough,
+        "time_limit_s": time_limit,
+    }
     if made_for is not None:
         options.refuse(
             "does not go with --for, which finds each pulse's job from the pathways",
@@ -115,28 +128,20 @@ def design(
         )  # fmt: skip
         if len(band or ()) > 1:
             raise InputError("--band: with --for, give one range")
-        wished = {
+        arguments = search | {
             "source": made_for,
             "nucleus": nucleus and find_nucleus(nucleus).name,
-            **experiment.band_options(bw, band[0] if band else None),
-            "rf_hz": given(rf, units.parse_frequency, "--rf"),
-            "duration_s": given(duration, units.parse_duration, "--duration"),
-            "b1": options.b1(b1 or "0%"),
             "field_t": given(field, units.parse_field),
+            "bandwidth_hz": bw,
+            "band_hz": band[0] if band else None,
             "settings": options.pairs(settings, "--set", "tau=2ms"),
             "spins": spins,
             "shapes": shapes or (),
             "program": program,
-            "defines": tuple(define or ()),
-            "raster": options.raster(raster, min_slice),
-            "seed": seed,
-            "time_limit_s": given(time_limit, units.parse_time_limit),
-            "name": name,
-            "mirror": mirror,
-            "thorough": thorough,
+            "defines": define or (),
         }
         return design_for.design_for(
-            wished, calibration, parameters, jobs, scheduler, out, force, json
+            arguments, calibration, parameters, jobs, scheduler, out, force, json
         )
     options.refuse(
         "goes with --for", set=settings, spins=spins, shapes=shapes, program=program, define=define
@@ -160,45 +165,22 @@ def design(
     if width is None and not band:
         raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
 
-    from sordor_nmr.api.destination import check_destination
-    from sordor_nmr.designer.request import Request
-    from sordor_nmr.model.b1 import B1
+    def check(request: "Request") -> None:
+        from sordor_nmr.api.destination import check_destination
 
-    request = Request(
-        isotope,
-        width or 0.0,
-        field_t,
-        rf_hz=given(rf, units.parse_frequency, "--rf"),
-        duration_s=given(duration, units.parse_duration, "--duration"),
-        q=q,
-        flips_deg=options.flips(flip),
-        b1=given(b1, options.b1) or B1(),
-        infidelity=infidelity,
-        free_dispersion=free_dispersion,
-        probe_q=probe_q or None,
-        max_phase_step_deg=given(max_phase_step, units.parse_angle, "--max-phase-step"),
-        raster=options.raster(raster, min_slice),
-        seed=seed,
-        time_limit_s=given(time_limit, units.parse_time_limit),
-        name=name,
-        start=None if start is None else str(start),
-        job=tuple(job or ()),
-        bands_hz=regions.in_hertz(band, "--band", carrier_ppm, frequency_hz),
-        spared_hz=regions.in_hertz(spare, "--spare", carrier_ppm, frequency_hz),
-        carrier_ppm=carrier_ppm,
-        mirror=mirror,
-        thorough=thorough,
-        **_phase(phase),
-    )
-    if calibration is not None:
-        calibration.check(request.rf)
-    out = out or Path(request.folder)
-    check_destination(request, out, force)
+        if calibration is not None:
+            calibration.check(request.rf)
+        check_destination(request, out or Path(request.folder), force)
 
     with output.progress() as progress:
-        from sordor_nmr.api.design import run_design
-
-        result = run_design(request, jobs, scheduler, progress)
+        result = sordor_nmr.design(
+            isotope, width or 0.0, field_t=field_t, q=q, flips_deg=options.flips(flip),
+            job=job or (), infidelity=infidelity, free_dispersion=free_dispersion,
+            probe_q=probe_q or None, max_phase_step_deg=max_phase_step, start=start,
+            bands_hz=band or (), spared_hz=spare or (), carrier_ppm=carrier_ppm, jobs=jobs,
+            scheduler=scheduler, progress=progress, before_search=check, **_phase(phase), **search,
+        )  # fmt: skip
+        out = out or Path(result.request.folder)
         progress("writing the files", 1)
         with ctrl_c_after_grace():
             result.save(out, force)

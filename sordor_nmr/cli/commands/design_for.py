@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import sordor_nmr
 from sordor_nmr.cli import output, power
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
@@ -23,11 +24,8 @@ def design_for(
     force: bool,
     json: bool,
 ) -> None:
-    """`wished` are the fields of `RedesignRequest`. The calibration is for a sequence."""
-    from sordor_nmr.api.design_for import improve
+    """Run `design_for` with the arguments in `wished`. The calibration is for a sequence."""
     from sordor_nmr.api.improvement import check_place
-    from sordor_nmr.redesign.plan import Plan
-    from sordor_nmr.redesign.request import RedesignRequest
     from sordor_nmr.support.shipped import experiment_folder
 
     if (calibration or parameters) and experiment_folder(wished["source"]):
@@ -39,11 +37,16 @@ def design_for(
         wished["nucleus"] = nucleus = wished["nucleus"] or parameters.nuclei[0]
         wished["field_t"] = wished["field_t"] or parameters.field_t
         calibration = parameters.calibration(nucleus)
-    plan = Plan.of(RedesignRequest(**wished, calibration=calibration))
-    out = out or Path(plan.folder)
-    check_place(plan, out, force)
     with output.progress() as progress:
-        result = improve(plan, jobs, scheduler, progress)
+        result = sordor_nmr.design_for(
+            **wished,
+            calibration=calibration,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            before_search=lambda plan: check_place(plan, out or Path(plan.folder), force),
+        )
+        plan, out = result.plan, out or Path(result.plan.folder)
         progress("writing the files", 1)
         with ctrl_c_after_grace():
             result.save(out, force)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+import sordor_nmr
 from sordor_nmr.cli import options, output
-from sordor_nmr.cli.commands import experiment
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.support import units
@@ -39,7 +39,6 @@ def inspect(
     rf_hz = given(rf, units.parse_frequency, "--rf")
     band = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
-    import sordor_nmr
     from sordor_nmr.exporters.shapes import MAX_BYTES
     from sordor_nmr.programs.recognition import is_program
     from sordor_nmr.support.files import read_text
@@ -47,7 +46,7 @@ def inspect(
     text = read_text(file, MAX_BYTES)
     refuse_vnmrj_sequence(text, file)
     if define or is_program(text):
-        return experiment.inspect_program(file, define or [], shapes or [], json)
+        return inspect_program(file, define or [], shapes or [], json)
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
     if out is None and not json and os.access(".", os.W_OK):
@@ -61,4 +60,18 @@ def inspect(
         output.say(str(file))
         output.show(inspection_table(found, frequency_hz))
         output.say("", f"Picture: {picture}" if picture else "For a picture, give --out DIR.")
+    output.warn(found.notes)
+
+
+def inspect_program(file: Path, defines: list[str], folders: list[Path], json: bool) -> None:
+
+    found = sordor_nmr.inspect_program(file, defines, folders)
+    if json:
+        output.show_json(found.summary())
+    else:
+        from sordor_nmr.programs.description import parameter_table, program_table
+
+        output.say(str(file))
+        output.show(program_table(found))
+        output.show(parameter_table(found))
     output.warn(found.notes)

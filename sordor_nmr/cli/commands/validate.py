@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NoReturn
 
 import typer
 
+import sordor_nmr
 from sordor_nmr.cli import completion, options, output, regions
-from sordor_nmr.cli.commands import experiment
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.support import units
@@ -105,7 +105,7 @@ def validate(
         )  # fmt: skip
         if len(band or ()) > 1:
             raise InputError("--band: an experiment is swept over one range")
-        experiment.validate_folder(
+        validate_folder(
             folder,
             {
                 "shapes": shapes or (),
@@ -114,7 +114,8 @@ def validate(
                 "settings": options.pairs(settings, "--set", "p1=9.8us"),
             },
             {
-                **experiment.band_options(bw, band[0] if band else None),
+                "bandwidth_hz": bw,
+                "band_hz": band[0] if band else None,
                 "sweep": sweep,
                 "row": 1 if row is None else row,
                 "spins": spins,
@@ -150,7 +151,6 @@ def validate(
         check_folder(out)
 
     with output.progress() as progress:
-        import sordor_nmr
         from sordor_nmr.checks.sequence.verdict import verdict_table
 
         verdict = sordor_nmr.validate(
@@ -176,4 +176,42 @@ def validate(
             output.say("", finding.message)
         if files:
             output.say("", f"Written: {', '.join(files)}")
+    raise typer.Exit(0 if verdict.passed else 1)
+
+
+def validate_folder(
+    folder: Path,
+    reading: dict[str, Any],
+    simulating: dict[str, Any],
+    out: Path | None,
+    force: bool,
+    json: bool,
+) -> NoReturn:
+    """`reading` and `simulating` are arguments of `validate_experiment`."""
+    from sordor_nmr.support.files import check_folder
+
+    if out is not None:
+        check_folder(out)
+    with output.progress() as progress:
+        verdict = sordor_nmr.validate_experiment(folder, progress=progress, **reading, **simulating)
+        files = (
+            [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
+        )
+    if json:
+        output.show_json({**verdict.summary(), "files": files})
+    else:
+        from sordor_nmr.checks.experiment.verdict import cost_table, overview, reasons
+        from sordor_nmr.report.text import experiment_tables as tables
+
+        output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
+        for message in reasons(verdict):
+            output.say("", message)
+        output.show(overview(verdict))
+        output.show(tables.signal_table(verdict))
+        if verdict.costly:
+            output.show(cost_table(verdict, most=5))
+        output.say("", *verdict.messages("note"))
+        if files:
+            output.say("", f"Written: {', '.join(files)}")
+    output.warn(verdict.messages("warning"))
     raise typer.Exit(0 if verdict.passed else 1)

@@ -40,9 +40,8 @@ class SequenceSubject:
     def __init__(self, request: RedesignRequest) -> None:
         for option in ("spins", "shapes", "program", "defines"):
             if getattr(request, option):
-                flag = option.replace("defines", "define")
                 raise InputError(
-                    f"--{flag} is for TopSpin experiments, and {request.source} is none"
+                    f"{arg(option)} is for TopSpin experiments, and {request.source} is none"
                 )
         path = sequence_path(request.source)
         text = read_text(path, MAX_BYTES)
