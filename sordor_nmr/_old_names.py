@@ -271,6 +271,7 @@ spin.coupled > kernels.coupled_spins
 spin.flow > kernels.descent
 spin.jit > kernels.jit
 spin.kernels > kernels.constant_amplitude
+spin.kernels > kernels.descent: lbfgs_direction
 spin.lanes > kernels.simd
 spin.products > kernels.pathway_products
 spin.reference > kernels.reference

@@ -1,7 +1,6 @@
 """The calibration options, and what to type at the console."""
 
 from collections.abc import Sequence
-from itertools import chain, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -91,66 +90,24 @@ def add_powers(
     if calibration is not None:
         for entry, pulse in zip(summary["pulses"], pulses, strict=True):
             entry.update(calibration.setting(pulse))
-        summary["calibration"] = {
-            "source": calibration.source,
-            "console": calibration.console,
-            "hard_90_s": calibration.hard_90_s,
-            "power_db" if calibration.in_db else "power_w": calibration.power,
-            "parameters": dict(calibration.read),
-        }
-        if calibration.console == "vnmrj":
-            summary["calibration"] |= {
-                "compression": calibration.compression,
-                "fine_power": calibration.fine,
-            }
+        summary["calibration"] = calibration.summary()
     return summary
 
 
 def show_settings(
     pulses: Sequence["Pulse"], calibration: "Calibration | None", in_db: bool | None = None
 ) -> None:
-    """`in_db` is the syntax of the programs, which decides their slots."""
-    from sordor_nmr.display.table import Table
-    from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
-    from sordor_nmr.spectrometer.calibration import FULL_FINE_POWER
+    """Print the power to set. `in_db` is the programs' syntax, which decides their slots."""
+    from sordor_nmr.report.text.power import power_notes, power_table
 
     if calibration is None:
         output.say("", "For the power to set, give --dataset, or --hard-pulse and --hard-power.")
         return
-    settings = [calibration.setting(pulse) for pulse in pulses]
+    table = power_table(pulses, calibration, in_db)
     output.say(
         "",
         f"Hard 90° pulse: {calibration.reading}, an rf of {calibration.rf_hz:.6g} Hz.",
         f"Read from {calibration.source}; make sure that it is a 90° pulse.",
     )
-    rows = []
-    free = TOPSPIN_SHAPE_SLOTS["dB" if (calibration.in_db if in_db is None else in_db) else "W"]
-    for pulse, setting, slot in zip(pulses, settings, chain(free, repeat("")), strict=False):
-        length, watts = f"{pulse.duration_s * 1e6:.9g}", setting.get("power_w")
-        if calibration.console != "vnmrj":
-            power = (
-                f"SPW{slot} {watts:.4g} W"
-                if watts
-                else f"SP{slot} {setting['power_db']:.2f} dB (attenuation)"
-            )
-            rows.append(["TopSpin", f"SPNAM{slot} {pulse.name}", f"P{slot} {length} µs", power])
-        if "fine_power" in setting:
-            power = (
-                f"coarse power {setting['coarse_power_db']} dB, fine power {setting['fine_power']}"
-            )
-        elif calibration.console == "vnmrj":  # watts say nothing of its scale of dB
-            fine = FULL_FINE_POWER * pulse.rf_hz / calibration.rf_hz
-            power = f"the hard pulse's coarse power, fine power {fine:.0f} ({watts:.4g} W)"
-        else:
-            continue
-        rows.append(["VnmrJ", f"shape {pulse.name}", f"width {length} µs", power])
-    output.show(Table(sorted(rows, key=lambda row: row[0])))
-    energies = ", ".join(dict.fromkeys(f"{setting['relative_energy']:.3g}" for setting in settings))
-    output.say(f"Energy of each pulse: {energies} times the hard 90°. Check your probe's limits.")
-    if not calibration.read and any(row[0] == "VnmrJ" for row in rows):
-        output.say(
-            f"On VnmrJ this takes the hard pulse at fine power {FULL_FINE_POWER}, with no "
-            "compression; --dataset reads both."
-        )
-    if len({row[0] for row in rows}) > 1:
-        output.say("dB count the other way on the two consoles: use only your own console's rows.")
+    output.show(table)
+    output.say(*power_notes(pulses, calibration, table))

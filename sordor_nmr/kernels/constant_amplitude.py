@@ -7,8 +7,6 @@ All arrays of one call share a precision, single or double.
 
 from typing import Any
 
-import numpy as np
-
 from sordor_nmr.kernels.jit import inline, kernel
 from sordor_nmr.kernels.simd import BYTES, load, store, total
 from sordor_nmr.support.arrays import Array
@@ -111,38 +109,3 @@ def jacobian(cos: Array, sin: Array, slices: Array, scales: Array, out: Array) -
             store(out, at, dx)
             store(out, at + size, dy)
             store(out, at + 2 * size, dz)
-
-
-@kernel
-def lbfgs_direction(slope: Array, steps: Array, changes: Array, count: int) -> Array:
-    """The two-loop recursion; `steps` and `changes` are ring buffers of `count` updates so far."""
-    memory, size = steps.shape
-    held = min(count, memory)
-    direction = np.empty(size)
-    work = np.empty((2, held))
-    for i in range(size):
-        direction[i] = -slope[i]
-    for j in range(held):
-        k = (count - 1 - j) % memory
-        curvature = along = 0.0
-        for i in range(size):
-            curvature += steps[k, i] * changes[k, i]
-            along += steps[k, i] * direction[i]
-        work[0, j], work[1, j] = curvature, along / curvature
-        for i in range(size):
-            direction[i] -= along / curvature * changes[k, i]
-    norm = 0.0
-    for i in range(size):
-        norm += changes[(count - 1) % memory, i] ** 2
-    scale = work[0, 0] / norm
-    for i in range(size):
-        direction[i] *= scale
-    for j in range(held - 1, -1, -1):
-        k = (count - 1 - j) % memory
-        along = 0.0
-        for i in range(size):
-            along += changes[k, i] * direction[i]
-        along = work[1, j] - along / work[0, j]
-        for i in range(size):
-            direction[i] += along * steps[k, i]
-    return direction

@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sordor_nmr.kernels.constant_amplitude import lbfgs_direction
 from sordor_nmr.kernels.interpolated import Blocks, errors, gradient
 from sordor_nmr.kernels.jit import kernel
 from sordor_nmr.support.arrays import Array
+
+# Both L-BFGS loops, `descend` here and the optimiser's `lbfgs`, search a line by these rules.
+SHRINK = 0.3  # of a step that failed; a milder shrink takes more evaluations
+SUFFICIENT = 1e-4  # Armijo's share of the promised gain that a step must bring
+_BACKTRACKS = 8  # few, since single precision soon hides what a shorter step gains
 
 
 class Cost(NamedTuple):
@@ -88,14 +92,14 @@ def descend(
     for _ in range(steps):
         if updates:
             step = lbfgs_direction(slope, memory[0], memory[1], updates)
-        for attempt in range(8):
+        for attempt in range(_BACKTRACKS):
             along = 0.0
             for n in range(x.size):
-                step[n] = 0.3 * step[n] if attempt else step[n] if updates else -slope[n]
+                step[n] = SHRINK * step[n] if attempt else step[n] if updates else -slope[n]
                 tried[n] = x[n] + step[n]
                 along += slope[n] * step[n]
             reached, evaluations = evaluate(cost, tried, its_slope), evaluations + 1
-            if reached < value + 1e-4 * along:
+            if reached < value + SUFFICIENT * along:
                 break
         else:
             break  # rounding errors hide any further gain
@@ -109,3 +113,38 @@ def descend(
             x[n], slope[n] = tried[n], its_slope[n]
         value, updates = reached, updates + (curvature > 0)
     return value, updates, evaluations
+
+
+@kernel
+def lbfgs_direction(slope: Array, steps: Array, changes: Array, count: int) -> Array:
+    """The two-loop recursion; `steps` and `changes` are ring buffers of `count` updates so far."""
+    memory, size = steps.shape
+    held = min(count, memory)
+    direction = np.empty(size)
+    work = np.empty((2, held))
+    for i in range(size):
+        direction[i] = -slope[i]
+    for j in range(held):
+        k = (count - 1 - j) % memory
+        curvature = along = 0.0
+        for i in range(size):
+            curvature += steps[k, i] * changes[k, i]
+            along += steps[k, i] * direction[i]
+        work[0, j], work[1, j] = curvature, along / curvature
+        for i in range(size):
+            direction[i] -= along / curvature * changes[k, i]
+    norm = 0.0
+    for i in range(size):
+        norm += changes[(count - 1) % memory, i] ** 2
+    scale = work[0, 0] / norm
+    for i in range(size):
+        direction[i] *= scale
+    for j in range(held - 1, -1, -1):
+        k = (count - 1 - j) % memory
+        along = 0.0
+        for i in range(size):
+            along += changes[k, i] * direction[i]
+        along = work[1, j] - along / work[0, j]
+        for i in range(size):
+            direction[i] += along * steps[k, i]
+    return direction

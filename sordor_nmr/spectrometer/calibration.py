@@ -61,6 +61,22 @@ class Calibration:
                 f"design with {arg('rf_hz', f'{math.floor(self.rf_hz)}Hz')} or less"
             )
 
+    def fine_power(self, rf_hz: float) -> float:
+        """Return VnmrJ's fine power for an rf, at the hard pulse's coarse power."""
+        return FULL_FINE_POWER * rf_hz / self.rf_hz
+
+    def summary(self) -> dict[str, Any]:
+        """Return the hard pulse and its source, under the keys of the JSON output."""
+        vnmrj = {"compression": self.compression, "fine_power": self.fine}
+        return {
+            "source": self.source,
+            "console": self.console,
+            "hard_90_s": self.hard_90_s,
+            "power_db" if self.in_db else "power_w": self.power,
+            "parameters": dict(self.read),
+            **(vnmrj if self.console == "vnmrj" else {}),
+        }
+
     def setting(self, pulse: Pulse) -> dict[str, Any]:
         """The power of a pulse, under the keys of the JSON output."""
         self.check(pulse.rf_hz)

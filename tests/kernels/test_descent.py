@@ -8,7 +8,7 @@ from sordor_nmr.kernels import descent
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid, fine_grid
-from sordor_nmr.optimiser.searching.solvers import StopRule, levenberg_marquardt
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs, levenberg_marquardt
 
 PLAIN = Problem(90, 14, 0.3, b1=B1.uniform(0.05)).with_q(0.2)
 SPARING = Regions(((0.1, 0.6),), ((-0.45, -0.35),))
@@ -57,6 +57,15 @@ def test_a_descent_ends_where_a_second_order_solver_gains_nothing():
     assert levenberg_marquardt(objective, state[0], StopRule()).cost == pytest.approx(
         value, rel=0.01
     )
+
+
+def test_both_lbfgs_loops_return_to_the_same_minimum():
+    objective, cost, state, value = settled()
+    state[0] += np.random.default_rng(4).normal(0, 0.03, objective.size)
+    interpreted = lbfgs(objective, state[0].copy(), StopRule(gain=1e-6))
+    assert objective.cost(state[0]) > 1.1 * value
+    compiled, _, _ = descent.descend(cost, state, np.zeros((2, 24, objective.size)), 0, 3000)
+    assert [interpreted.cost, compiled] == pytest.approx([value, value], rel=0.01)
 
 
 def test_without_friction_the_energy_is_kept():

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from sordor_nmr.kernels.constant_amplitude import lbfgs_direction
+from sordor_nmr.kernels.descent import SHRINK, SUFFICIENT, lbfgs_direction
 from sordor_nmr.optimiser.costs.objective import Objective
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import abandoned
@@ -26,8 +26,7 @@ _PRECISE = 1e-4
 _ROWS_PER_GRADIENT = 35  # of the normal matrix, that add a gradient's time to such a step
 _MOST_GROWTH = 1e4  # of the damping in one step; beyond it, only rounding errors are left
 _DAMPING_PER_COST = 10  # at first: a poor start takes short steps, and stays near its basin
-_BACKTRACKS, _SHRINK = 12, 0.3  # of a failed L-BFGS step; a milder shrink takes more evaluations
-_SUFFICIENT = 1e-4  # Armijo's share of the promised gain that a step must bring
+_BACKTRACKS = 12  # of a failed L-BFGS step, before the search ends
 WINDOW = 50
 """The steps over which the gain is judged."""
 
@@ -137,9 +136,9 @@ def lbfgs(objective: DifferentiableCost, x: Array, stop: StopRule, memory: int =
             step = -slope * min(1 / norm, costs[-1] / norm**2)
         for _ in range(_BACKTRACKS):
             cost = objective.cost(x + step)
-            if cost < costs[-1] + _SUFFICIENT * (slope @ step):
+            if cost < costs[-1] + SUFFICIENT * (slope @ step):
                 break
-            step *= _SHRINK
+            step *= SHRINK
         else:
             break  # rounding errors hide any further gain
         before, slope = slope, objective.gradient()
