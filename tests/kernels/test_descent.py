@@ -61,7 +61,7 @@ def test_a_descent_ends_where_a_second_order_solver_gains_nothing():
 
 def test_both_lbfgs_loops_return_to_the_same_minimum():
     objective, cost, state, value = settled()
-    state[0] += np.random.default_rng(4).normal(0, 0.03, objective.size)
+    state[0] += np.random.default_rng(4).normal(0, 0.08, objective.size)
     interpreted = lbfgs(objective, state[0].copy(), StopRule(gain=1e-6))
     assert objective.cost(state[0]) > 1.1 * value
     compiled, _, _ = descent.descend(cost, state, np.zeros((2, 24, objective.size)), 0, 3000)
