@@ -82,6 +82,9 @@ errors > support.errors
 exporters.b1_file > formats.b1_file
 exporters.manifest > formats.manifest
 exporters.program > exporters.pulse_programs.writer: Limits=VendorLimits Program=ProgramWriter
+exporters.program > _retired: FIRST_SLOT
+exporters.sense > exporters.sense
+exporters.sense > _retired: SENSES
 exporters.titles > exporters.titles: Titled=TitledTable
 exporters.topspin_program > exporters.pulse_programs.topspin
 exporters.topspin_program > _retired: render=render_topspin
@@ -109,6 +112,7 @@ optimiser.morph.state > optimiser.morph.state: Sheets=PulseGrid
 optimiser.objective > optimiser.costs.objective
 optimiser.passes > optimiser.searching.passes
 optimiser.polish > optimiser.matched_sets.polish: Polish=PolishTask
+optimiser.polish > _retired: polish
 optimiser.problem > optimiser.costs.problem
 optimiser.rivals > optimiser.matched_sets.rivals
 optimiser.search > optimiser.searching.rounds: Posed=AnyProblem Effort=SearchBudget
@@ -205,6 +209,7 @@ sequence > model.sequence
 sequence > model.spins: OWN_CHANNEL Spin Operator
 shipped > support.shipped
 simulator.assessment > analysis.assessment: Row=AssessmentRow
+simulator.assessment > _retired: pulse_profiles
 simulator.b1_fit > analysis.b1_fit
 simulator.blame > checks.experiment.pulse_losses: Blame=PulseLoss blame=pulse_losses
 simulator.causes > checks.sequence.explanations

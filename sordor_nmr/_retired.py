@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from sordor_nmr.analysis.precession import precession
+from sordor_nmr.analysis.single_pulses import job_profile
 from sordor_nmr.api.quantities import one_band
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
@@ -14,6 +15,7 @@ from sordor_nmr.display import figures
 from sordor_nmr.display.panels import Scale, figure_of
 from sordor_nmr.display.view import Shown, View
 from sordor_nmr.exporters.pulse_programs import topspin
+from sordor_nmr.model.consoles import PHASE_SENSES, TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
@@ -21,12 +23,18 @@ from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.sequence import Precession, Sequence
 from sordor_nmr.model.spins import Spin
 from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
+from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots import signals
+from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal, signal_panels
 
 Judged = Verdict | ExperimentVerdict
+FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
+"""The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""
+SENSES = PHASE_SENSES
 
 
 class _AnyFinding(type):
@@ -99,3 +107,12 @@ def check_usual(asked: Any) -> None:
 
 def band_options(bw: str | None, band: str | None) -> dict[str, Any]:
     return {name: value for name, value in one_band(bw, band).items() if value is not None}
+
+
+def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
+    return {role: job_profile(pulses, role) for role in pulses.pulses}
+
+
+def polish(job: PolishTask) -> Candidate:
+    """The result's cost is its mean infidelity on the fine grid."""
+    return judged_polish(job)[0]

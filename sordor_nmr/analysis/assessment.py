@@ -68,10 +68,6 @@ class Assessment(Plotted):
         )
 
 
-def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
-    return {role: job_profile(pulses, role) for role in pulses.pulses}
-
-
 def sample_within(pulses: PulseSet, seconds: float) -> int | None:
     """How many offsets `assess` can take in that time; None if it can take all that it needs."""
     slices = sum(pulse.phases_rad.size for pulse in pulses.pulses.values())

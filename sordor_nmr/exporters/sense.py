@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from sordor_nmr.model.consoles import PHASE_SENSES, phase_sense
+from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.pulse import Shape
-
-SENSES = PHASE_SENSES
 
 _Shape = TypeVar("_Shape", bound=Shape)
 

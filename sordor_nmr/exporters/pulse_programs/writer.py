@@ -13,9 +13,6 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line, safe_name
 from sordor_nmr.support.names import fitted
 
-FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
-"""The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""
-
 
 @dataclass(frozen=True)
 class VendorLimits:

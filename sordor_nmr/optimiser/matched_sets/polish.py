@@ -45,11 +45,6 @@ class PolishTask:
         return StopRule(steps, gain, deadline=self.deadline)
 
 
-def polish(job: PolishTask) -> Candidate:
-    """The result's cost is its mean infidelity on the fine grid."""
-    return judged_polish(job)[0]
-
-
 def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
     """With its merit: the mean, times a power of the worst point where that counts."""
     problem, coarse = job.problem, job.candidate
