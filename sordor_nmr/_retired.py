@@ -50,7 +50,7 @@ class Remark(metaclass=_AnyFinding):
 def system_of(
     spins: Iterable[Spin], couplings_hz: Mapping[tuple[int, int], float], sweep: str
 ) -> Sequence:
-    """At equilibrium."""
+    """Make a spin system at equilibrium, as a sequence with no steps."""
     spins = tuple(spins)
     initial = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(spins))
     return Sequence("spins", (), spins, dict(couplings_hz), initial=initial, sweep=sweep)
@@ -114,5 +114,5 @@ def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
 
 
 def polish(job: PolishTask) -> Candidate:
-    """The result's cost is its mean infidelity on the fine grid."""
+    """Polish a pulse. Its cost is then its mean infidelity on the fine grid."""
     return judged_polish(job)[0]

@@ -1,8 +1,12 @@
 """The rules of the layout that docs/extending.md states, beside those of `lint-imports`."""
 
 import ast
+import inspect
+import re
 from collections import Counter
 from pathlib import Path
+
+import pytest
 
 import sordor_nmr
 
@@ -19,3 +23,31 @@ def test_a_class_name_means_one_thing():
 def test_no_folder_is_crowded():
     counts = Counter(path.parent for path in TREES)
     assert counts[PACKAGE] <= 4 and max(counts.values()) <= 20
+
+
+def test_no_docstring_opens_as_a_fragment_or_a_formula():
+    """Grammar cannot be tested, but these openings are how a fragment usually shows."""
+    fragment = re.compile(r"(Whether|Of|With|Without|What|How|Where|By|As|Its|Those|None)\b|[^A-Z]")
+    kinds = ast.Module | ast.ClassDef | ast.FunctionDef
+    nodes = [n for tree in TREES.values() for n in ast.walk(tree) if isinstance(n, kinds)]
+    texts = [text for node in nodes if (text := ast.get_docstring(node))]
+    assert len(texts) > 1000 and [text for text in texts if fragment.match(text)] == []
+    assert all(ast.get_docstring(tree) for tree in TREES.values())
+
+
+PUBLIC = [getattr(sordor_nmr, name) for name in sordor_nmr.__all__]
+MADE_BY_USERS = ["B1", "Calibration", "Dispersion", "Experiment", "PulseSet", "Raster", "Shape"]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        *filter(inspect.isfunction, PUBLIC),
+        *(getattr(sordor_nmr, name) for name in MADE_BY_USERS),
+        *(each.save for each in PUBLIC if hasattr(each, "save")),
+    ],
+)
+def test_what_is_offered_explains_every_argument(function):
+    listed = ", ".join(re.findall(r"(?m)^ *([\w, ]+): ", function.__doc__)).split(", ")
+    named = {"self", *listed, *re.findall(r"`(\w+)`", function.__doc__)}
+    assert inspect.signature(function).parameters.keys() - named == set()

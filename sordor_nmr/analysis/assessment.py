@@ -1,4 +1,4 @@
-"""The figures that come with a design: each pulse, and the paper's three sequences."""
+"""This module computes the figures of a design: each pulse, and the paper's three sequences."""
 
 import math
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _SMALLEST_SAMPLE = 21
 
 @dataclass(frozen=True)
 class AssessmentRow:
-    """One pulse or sequence: as designed, over B1 ±5%, at exact B1, and with rectangular pulses."""
+    """A row is a pulse as designed, over B1 ±5%, at exact B1, and with rectangular rf."""
 
     label: str
     designed: Profile
@@ -37,10 +37,11 @@ class AssessmentRow:
 
 @dataclass(frozen=True, repr=False)
 class Assessment(Plotted):
-    """`sequences` is empty unless the set has both a 90° and a 180° rotation.
+    """An assessment holds the simulated figures of a set of pulses.
 
-    `spared` holds each pulse over the spared regions, if there are any. `echo` is that pair's
-    spin echo, whose phase cycle leaves only what is refocused.
+    `sequences` is empty unless the set has both a 90° and a 180° rotation. `echo` is that pair's
+    spin echo, whose phase cycle leaves only what is refocused. `spared` holds each pulse over the
+    spared regions, if there are any.
     """
 
     pulses: dict[str, AssessmentRow]
@@ -69,7 +70,7 @@ class Assessment(Plotted):
 
 
 def sample_within(pulses: PulseSet, seconds: float) -> int | None:
-    """How many offsets `assess` can take in that time; None if it can take all that it needs."""
+    """Count the offsets that `assess` can take in time, or None if it can take all it needs."""
     slices = sum(pulse.phases_rad.size for pulse in pulses.pulses.values())
     scales = sum(len(b1.scales) for b1 in {pulses.b1, USUAL_SPREAD, B1()})
     affordable = seconds / (_SLICE_S * slices * scales)
@@ -78,7 +79,7 @@ def sample_within(pulses: PulseSet, seconds: float) -> int | None:
 
 
 def mean_infidelities(pulses: PulseSet, sample: int | None = None) -> list[float]:
-    """Of each pulse: over its bands, or over what it spares if that is higher."""
+    """List each pulse's mean infidelity over its bands, or what it spares if that is higher."""
     profiles = [job_profile, *([spared_profile] if pulses.covered().spared else [])]
     return [
         max(of(pulses, role, sample=sample).mean_infidelity for of in profiles)
@@ -87,7 +88,7 @@ def mean_infidelities(pulses: PulseSet, sample: int | None = None) -> list[float
 
 
 def with_better_sense(pulses: PulseSet, sample: int | None = None) -> PulseSet:
-    """180° about x and about -x are one rotation, and the same shape gives either equally well.
+    """Choose between 180° about x and about -x, which the same shape gives equally well.
 
     Their errors combine differently with the 90° pulse's, so the perfect echo decides.
     """
@@ -102,7 +103,7 @@ def with_better_sense(pulses: PulseSet, sample: int | None = None) -> PulseSet:
 
 
 def exact_profiles(pulses: PulseSet) -> dict[str, Profile]:
-    """Each pulse and sequence at exact B1, by its label."""
+    """Simulate each pulse and sequence at exact B1, and return the profiles by label."""
     singles = {_label(role, pulses): job_profile(pulses, role, B1()) for role in pulses.pulses}
     sequences = _paper_sequences(pulses).items()
     return singles | {name: simulate(sequence, pulses, b1=B1()) for name, sequence in sequences}
@@ -119,7 +120,7 @@ def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
 
 
 def _rectangular(pulse: Pulse) -> Pulse:
-    """For the same job at the same rf. Its first-order phase is not held against an excitation."""
+    """Make a rectangular pulse of the same job and rf, whose first-order phase is forgiven."""
     hard = replace(Pulse.rectangular(pulse.flip_deg or 0, pulse.rf_hz), job=pulse.job)
     if pulse.job not in PHASED_JOBS:
         return hard
@@ -128,7 +129,7 @@ def _rectangular(pulse: Pulse) -> Pulse:
 
 
 def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
-    """With `sample`, no profile of the pulses has more offsets than that."""
+    """Simulate all the figures of a set, at no more than `sample` offsets if that is given."""
     hard = {role: _rectangular(pulse) for role, pulse in pulses.pulses.items()}
     rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
 

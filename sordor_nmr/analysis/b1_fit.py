@@ -1,4 +1,4 @@
-"""A smooth, non-negative distribution of B1 that gives back a measured nutation."""
+"""This module fits a smooth, non-negative distribution of B1 to a measured nutation."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,7 @@ _STRAY = 0.01  # of all weight; less than this, far above the peak, only fits th
 
 @dataclass(frozen=True, eq=False, repr=False)
 class B1Fit(Plotted):
-    """`angles_deg` are the rows' nominal flips. The measured signal is scaled to a largest of 1."""
+    """This is a fitted B1 distribution, with the nutation at the rows' nominal `angles_deg`."""
 
     b1: B1
     angles_deg: Array
@@ -65,10 +65,11 @@ class B1Fit(Plotted):
 
 
 def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None:
-    """`responses` is (rows, `SCALES`): the signal at each B1 alone. None if nothing fits.
+    """Fit a distribution, or return None if nothing fits.
 
-    Of the distributions that fit about as well as any can, the smoothest is taken. The weights are
-    rounded as they are written, and the fit is that of the rounded ones.
+    `responses` is (rows, `SCALES`): the signal at each B1 alone. Of the distributions that fit
+    about as well as any can, the smoothest is taken. The weights are rounded as they are written,
+    and the fit is that of the rounded ones.
     """
     from scipy.optimize import nnls  # slow to import
 

@@ -121,7 +121,7 @@ def _spared(pulse: Pulse) -> float | None:
 
 
 def _precession(response: Response) -> float:
-    """t, in 1/span, such that the pulse is about F(t) R F(t), F being free precession."""
+    """Find t, in 1/span, such that the pulse is about F(t) R F(t), F being free precession."""
     w, _, _, z = response.rotation
     angle = np.unwrap(np.angle((w + 1j * z) ** 2)) / 2
     return float(np.polyfit(response.u, angle, 1)[0]) / (2 * math.pi) if w.size > 2 else 0.0

@@ -1,4 +1,4 @@
-"""What an unknown shape does."""
+"""This module describes what a shape was found to do."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +19,7 @@ from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import show_band, show_frequency, show_ranges, show_time
 
 LIMIT = unstated.USABLE
-"""The infidelity up to which an offset, or the mean at one B1, counts as usable."""
+"""Up to this infidelity an offset, or the mean at one B1, counts as usable."""
 
 B1_SCALES = np.linspace(0.5, 1.5, 201)
 INVERTING_DEG = 135
@@ -27,7 +27,7 @@ INVERTING_DEG = 135
 
 @dataclass(frozen=True, eq=False)
 class Judgement:
-    """Infidelity by one standard: against offset, and as the band's mean at each of B1_SCALES."""
+    """A judgement is the infidelity by one standard: against offset, and as a mean at each B1."""
 
     errors: Array
     b1_errors: Array
@@ -49,7 +49,7 @@ class Judgement:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inspection(Plotted):
-    """A pulse judged by what it does to z and, if its axis is smooth in offset, as a rotation.
+    """An inspection judges a pulse by what it does to z and, if its axis is smooth, as a rotation.
 
     Means and Q refer to `judged_hz`: the given or stated band, or else the usable one.
     `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
@@ -76,7 +76,7 @@ class Inspection(Plotted):
 
     @property
     def kind(self) -> str:
-        """One of rotation, excitation, inversion and none, or for a file that states so flip-back.
+        """This is rotation, excitation, inversion or none, or flip-back if the file states that.
 
         An adiabatic inversion has a smooth axis too, but keeps it in only a sliver of its B1 range.
         """
@@ -92,14 +92,14 @@ class Inspection(Plotted):
 
     @property
     def job(self) -> str | None:
-        """As `design` names it. The phase tells a flip-back from an excitation."""
+        """This is the job as `design` names it. The phase tells a flip-back from an excitation."""
         if self.kind == "excitation" and self.phase is not None:
             return self.phase.job
         return None if self.kind == "none" else find_job(self.kind)
 
     @property
     def judgement(self) -> Judgement:
-        """By the standard of its own kind."""
+        """This is the judgement by the standard of the pulse's own kind."""
         return self.as_rotation if self.as_rotation and self.kind == "rotation" else self.on_z
 
     @property

@@ -1,4 +1,4 @@
-"""What a sequence asks of each of its shapes, found from the sequence itself."""
+"""This module finds from a sequence what it asks of each of its shapes."""
 
 from dataclasses import replace
 
@@ -14,10 +14,10 @@ _UNCHANGED = 0.02
 
 
 def job_of(sequence: Sequence, pulses: PulseSet, role: str, offsets_hz: Array) -> str:
-    """One of rotate, excite, invert and flip-back.
+    """Find whether a role has to rotate, excite, invert or flip back.
 
-    A point-to-point pulse is a rotation with an arbitrary turn about z before it (excite), after
-    it (flip-back), or either (invert). It does the job wherever that turn leaves the signal alone.
+    A point-to-point pulse is a rotation with an arbitrary turn about z before it (excite), after it
+    (flip-back), or either (invert). It does the job wherever that turn leaves the signal alone.
     """
     drawn = plain_signal(sequence, pulses, offsets_hz)
 

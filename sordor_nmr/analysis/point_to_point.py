@@ -1,4 +1,4 @@
-"""Whether a pulse that tips z is an excitation or a flip-back, and with what phase."""
+"""This module tells whether a pulse that tips z excites or flips back, and with what phase."""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class LinearPhase:
 def linear_phase(
     response: Response, offsets_hz: Array, duration_s: float, job: str | None = None
 ) -> LinearPhase:
-    """For the `job`, or else for the one in which the phase is nearer to a line."""
+    """Fit a linear phase for the `job`, or else for that in which the phase is nearer to a line."""
 
     def fitted(job: str) -> LinearPhase:
         x, y, _ = fate_of_z(response.rotation, backwards=job != EXCITE)

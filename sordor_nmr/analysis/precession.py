@@ -1,4 +1,4 @@
-"""How long the spins seem to have precessed when a sequence ends: its first-order phase."""
+"""This module finds how long the spins seem to have precessed: a sequence's first-order phase."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ _LEAST_SIGNAL = 0.5
 
 
 def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
-    """None if there is no signal with a phase that a first-order correction could flatten."""
+    """Find that time, or None if no first-order correction could flatten the signal's phase."""
     detected = sequence.detected_channels
     if len(detected) != 1:
         return None
@@ -57,6 +57,6 @@ def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
 
 
 def _narrow_band_hz(sequence: Sequence) -> float:
-    """For a detected nucleus that the shapes' band is not meant for: just around its spins."""
+    """Choose a band just around the spins of a detected nucleus that the shapes are not for."""
     own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
     return max(own) - min(own) + 2e3

@@ -1,4 +1,4 @@
-"""One pulse of a set, held to its own job: over the bands, and over what it must spare."""
+"""This module holds one pulse of a set to its own job, over its bands and what it must spare."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,7 @@ _POINTS_PER_PERIOD = 8
 def job_profile(
     pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
 ) -> Profile:
-    """A flip-back is simulated as the excitation that it reverses, which has the same errors."""
+    """Simulate one pulse. A flip-back runs as the excitation it reverses, with the same errors."""
     pulse = pulses.pulses[role]
     if pulse.job == FLIP_BACK:
         felt = through_probe(pulse, pulses.probe_tau_s)
@@ -39,7 +39,7 @@ def job_profile(
 def spared_profile(
     pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
 ) -> Profile:
-    """sin²(θ/2) over the spared regions, θ being how far the pulse tips z."""
+    """Simulate sin²(θ/2) over the spared regions, where θ is how far the pulse tips z."""
     pulse, spared = pulses.pulses[role], pulses.covered().spared
     periods = pulse.duration_s * sum(high - low for low, high in spared)
     count = min(

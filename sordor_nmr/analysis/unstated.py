@@ -1,4 +1,4 @@
-"""What a shape's file leaves out, found by simulating it: rf, flip angle, and where it acts."""
+"""This module finds by simulation what a shape's file leaves out: rf, flip angle and band."""
 
 from dataclasses import replace
 
@@ -35,7 +35,7 @@ def completed(
 
 
 def _likelier_flip(pulse: Pulse, integral: float) -> float:
-    """90° or 180°: a shape has the flatter top at the angle that it was made for."""
+    """Choose 90° or 180°. A shape has the flatter top at the angle that it was made for."""
 
     def flatness(flip: float) -> float:
         scaled = replace(pulse, rf_hz=flip / (360 * pulse.duration_s * integral))
@@ -48,7 +48,7 @@ def _likelier_flip(pulse: Pulse, integral: float) -> float:
 
 
 def _adiabatic_rf(pulse: Pulse) -> float:
-    """The lowest rf around which inversion, or else excitation, holds over ±10% of rf.
+    """Return the lowest rf around which inversion, or else excitation, holds over ±10% of rf.
 
     Any pulse passes through 90° on its way, so a stated inversion is first given more leeway.
     """
@@ -68,7 +68,9 @@ def _adiabatic_rf(pulse: Pulse) -> float:
 
 
 def centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
-    """The middle of the band, if the shape does its job there and next to nothing on resonance."""
+    """Return the middle of the band, if the shape does its job there and next to nothing on
+    resonance.
+    """
     turned = any_waveform.pulse_rotations(pulse, offsets_hz, np.ones(offsets_hz.size))
     tilts = Response(offsets_hz, turned, 0).tilt_deg
     best, middle = tilts.max(), tilts[offsets_hz.size // 2]
@@ -84,7 +86,9 @@ def centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
 
 
 def flip_deg(pulse: Pulse, offset_hz: float, notes: list[str]) -> float:
-    """The tilt of z in the middle of the band, rounded to the intended angle where that is near."""
+    """Return the tilt of z in the middle of the band, rounded to the intended angle where that is
+    near.
+    """
     turn = any_waveform.pulse_rotations(pulse, np.array([offset_hz]), np.ones(1))
     tilt = float(Response(np.zeros(1), turn, 0).tilt_deg[0])
     near = [
@@ -97,7 +101,7 @@ def flip_deg(pulse: Pulse, offset_hz: float, notes: list[str]) -> float:
 
 
 def span_hz(pulse: Pulse) -> float:
-    """A window wide enough for all that the waveform's spectrum reaches."""
+    """Return a window wide enough for all that the waveform's spectrum reaches."""
     waveform = np.repeat(pulse.waveform, pulse.repeats * (1 + 64 // pulse.points))
     frequencies = np.abs(np.fft.fftfreq(4 * waveform.size, pulse.duration_s / waveform.size))
     order = np.argsort(frequencies)

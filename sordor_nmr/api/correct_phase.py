@@ -1,4 +1,4 @@
-"""Remove the pulses' phase α(ν) from a measured data set."""
+"""This module removes the pulses' quadratic phase from a measured data set."""
 
 import json
 from contextlib import suppress
@@ -39,7 +39,7 @@ _COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside it
 
 @dataclass(frozen=True, repr=False)
 class Correction(Shown):
-    """`sign` is +1 if the FID, as stored, carried exp(+iα)."""
+    """This is what `correct_phase` did. `sign` is +1 if the FID, as stored, carried exp(+iα)."""
 
     sign: int
     evidence: SignEvidence
@@ -77,9 +77,14 @@ def correct_phase(
     force: bool = False,
     sequence: Sequence | str | Path | None = None,
 ) -> Correction:
-    """Write a corrected copy of the experiment to `out`, with a before-and-after picture.
+    """Remove the pulses' quadratic phase from measured data, in a copy with a picture.
 
-    With the `sequence` that was run, the degree or two by which it departs from α goes as well.
+    dataset: The folder of the experiment that was run.
+    pulses: The design that it was run with, its folder, or the name of a ready pair.
+    out: The folder for the corrected copy.
+    sign: +1 or -1, as the FID carries the phase or its opposite. By default the data tell.
+    force: Whether to replace files in `out` that have other content.
+    sequence: The sequence that was run, to remove the degree or two that it adds as well.
     """
     pulses = pulse_set(pulses)
     if isinstance(sequence, str | Path):
@@ -96,7 +101,7 @@ def correct_phase(
     nodes_hz, rest = (np.zeros(1), np.zeros(1)) if sequence is None else _rest(sequence, pulses)
 
     def carried(offsets_hz: Array, sign: int) -> Array:
-        """A console of the other sense mirrors both the phase and the offsets."""
+        """Return the pulses' factor. A console of the other sense mirrors phase and offsets."""
         beyond = np.interp(sign * offsets_hz, nodes_hz, rest)
         return np.exp(1j * sign * (dispersion(offsets_hz / pulses.bandwidth_hz) + beyond))
 
@@ -139,7 +144,7 @@ def correct_phase(
 
 
 def _check_no_other_data(out: Path, sums: dict[str, str]) -> None:
-    """Data that is in `out` already must be this very result, or that of an earlier correction."""
+    """Refuse data in `out`, unless it is this very result or that of an earlier correction."""
     earlier = {}
     with suppress(InputError, ValueError, KeyError, TypeError), looking_at_output():
         earlier = dict(json.loads(read_text(out / RECORD, 2**20))["checksums"])
@@ -155,7 +160,7 @@ def _check_no_other_data(out: Path, sums: dict[str, str]) -> None:
 
 
 def _rest(sequence: Sequence, pulses: PulseSet) -> tuple[Array, Array]:
-    """The simulated phase of the signal beyond α, against offset."""
+    """Return the simulated phase of the signal beyond α, against offset."""
     profile = simulate(sequence, pulses)
     if not sequence.detects or np.isnan(profile.relative_signal).any():
         raise InputError(

@@ -1,4 +1,4 @@
-"""From a request to pulses as their files hold them."""
+"""This module holds `design`, which turns its arguments into a request and runs it."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -48,10 +48,37 @@ def design(
     progress: Progress = silent,
     before_search: Callable[[Request], None] | None = None,
 ) -> "Design":
-    """Optimise a set of pulses. `Request` tells what each option means.
+    """Optimise a set of pulses for a band.
 
-    A quantity is a number in the unit that its name states, or text as on the command line.
-    `jobs` is the number of workers; what the pulses are for is `job`.
+    A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us".
+
+    nucleus: The nucleus, such as "13C".
+    bandwidth_hz: The full width of the band, about the carrier. Text may give it in ppm.
+    field_t: The field in tesla, or as text the proton frequency.
+    rf_hz: The nutation frequency; by default a quarter of the band.
+    duration_s: The length of each pulse; by default the shortest that is good.
+    b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
+    infidelity: The mean infidelity to meet. With `duration_s` it is only checked.
+    q: The dispersion Q, from -1.5 to 1.5; by default the search chooses.
+    flips_deg: The angles of the rotations or, without those, of excitations and flip-backs.
+    job: One or several of "rotate", "excite", "invert" and "flip-back".
+    bands_hz, spared_hz: Ranges from the carrier to cover, and to leave on z.
+    carrier_ppm: The carrier's chemical shift, for ranges that are given in ppm.
+    linear_phase: Whether an excitation's phase may rise with offset, as after a delay.
+    evolution_s: The length of that delay; by default the search chooses.
+    free_dispersion: Whether the shared phase may depart from a parabola.
+    probe_q: The quality factor of a probe whose ringing is to be allowed for.
+    max_phase_step_deg: The largest step of phase between two slices.
+    raster: The timing that the console can play.
+    mirror: Whether to write for a console of the other phase sense.
+    name: The beginning of the file names.
+    start: The folder of a morph map, from whose nearest point to start.
+    seed: The seed of the random search.
+    thorough: Whether to search for minutes, or for all of `time_limit_s`.
+    time_limit_s: The time after which the search stops and keeps its best.
+    jobs, scheduler: The number of local workers, or the address of a dask scheduler.
+    progress: A function that is told a line of status and the fraction done.
+    before_search: A function that is shown the checked `Request`, and may raise to refuse it.
 
     >>> pair = design("13C", "40k", field_t="600MHz")
     >>> pair.pulses.pulses["90"].duration_s

@@ -1,4 +1,4 @@
-"""Design the pulses of a sequence or an experiment together, and read back what was written."""
+"""This module holds `design_for`, which designs the pulses of an experiment together."""
 
 import math
 import tempfile
@@ -55,10 +55,27 @@ def design_for(
 ) -> Improvement:
     """Replace the pulses on one nucleus by shapes that are made together.
 
-    `source` is a shipped name, a sequence file or a TopSpin experiment's folder. The band is
-    `bandwidth_hz` about the carrier, or a range; by default an experiment's spectral width.
-    `duration_s` is the longest that a pulse may be. `calibration` is a sequence's hard pulse.
-    The other options are those of `design` and `validate_experiment`.
+    A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us".
+
+    source: A shipped name, a sequence file or a TopSpin experiment's folder.
+    nucleus: The nucleus whose pulses are replaced; by default the observed or swept one.
+    bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
+    band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
+    rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
+    duration_s: The longest that a pulse may be.
+    b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
+    field_t: A sequence's field in tesla, or as text the proton frequency.
+    settings, spins, shapes, program, defines: These are as in `validate_experiment`.
+    calibration: The hard pulse, for a sequence. An experiment brings its own.
+    raster: The timing that the console can play.
+    mirror: Whether to write for a console of the other phase sense.
+    name: The beginning of the file names.
+    seed: The seed of the random search.
+    thorough: Whether to search for minutes, or for all of `time_limit_s`.
+    time_limit_s: The time after which the search stops and keeps its best.
+    jobs, scheduler: The number of local workers, or the address of a dask scheduler.
+    progress: A function that is told a line of status and the fraction done.
+    before_search: A function that is shown the checked plan, and may raise to refuse it.
     """
     request = RedesignRequest(
         str(source),

@@ -1,4 +1,4 @@
-"""A finished design, and its folder."""
+"""This module runs a request, and defines the finished design and its folder."""
 
 import math
 import time
@@ -32,7 +32,10 @@ _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Plotted):
-    """Every figure in `assessment` is simulated from the text of the files that `save` writes."""
+    """A design is what `design` returns: the `pulses` for a `request`, and their `assessment`.
+
+    Every figure is simulated from the text of the files that `save` writes.
+    """
 
     request: Request
     pulses: PulseSet
@@ -43,13 +46,13 @@ class Design(Plotted):
 
     @property
     def weakest(self) -> float:
-        """The highest mean infidelity among the pulses, over their bands or what they spare."""
+        """This is the worst mean infidelity of the pulses, over their bands or what they spare."""
         rows = *self.assessment.pulses.values(), *self.assessment.spared.values()
         return max(row.designed.mean_infidelity for row in rows)
 
     @property
     def passed(self) -> bool:
-        """False if the pulses miss an infidelity that the request set."""
+        """Tell whether the pulses meet the infidelity that the request set, if it set one."""
         return self.weakest <= (self.request.infidelity or 1)
 
     @property
@@ -92,7 +95,7 @@ class Design(Plotted):
         )
 
     def summary(self) -> dict[str, Any]:
-        """The content of pulses.json, less its checksums."""
+        """Return the content of pulses.json, less its checksums."""
         return {
             **described(self.pulses, self.assessment),
             "max_phase_step_deg": self.request.max_phase_step_deg,
@@ -104,7 +107,9 @@ class Design(Plotted):
         }
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
-        """Write topspin/, vnmrj/, report.html and pulses.json."""
+        """Write shapes, report and pulses.json to the folder `out`; `force` replaces another
+        design.
+        """
         from sordor_nmr.report.html.pages import design_page  # matplotlib is slow to import
 
         check_destination(self.request, Path(out), force)
@@ -129,7 +134,7 @@ class Design(Plotted):
 
 
 def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:
-    """A set with its figures, as `design` and `export` list it."""
+    """Return a set with its figures, as `design` and `export` list it."""
     data = manifest.describe(pulses)
     for entry, (role, row) in zip(data["pulses"], assessment.pulses.items(), strict=True):
         entry.update(_figures(row))
@@ -176,7 +181,7 @@ def run_design(
 
 
 def _assessed(run: DurationSearch, chosen: Attempt) -> tuple[Assessment, list[str]]:
-    """The figures of a design, and the notes that go with it."""
+    """Return the figures of a design, and the notes that go with it."""
     run.progress("simulating the files", 1)
     sample, notes = run.sample_for(chosen.pulses), notes_on(run, chosen)
     if sample is not None:

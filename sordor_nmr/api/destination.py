@@ -1,4 +1,4 @@
-"""Whether a design may be written to a folder, known before it is optimised."""
+"""This module tells, before a design is optimised, whether it may be written to a folder."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ REPORT = "report.html"
 
 
 def check_destination(request: Request, out: Path, force: bool) -> None:
-    """Without `force`, only the untouched files of the same request may be replaced."""
+    """Refuse to replace anything without `force`, but the untouched files of the same request."""
     shapes = [
         manifest.shape_path(name, vendor) for name in request.pulse_names for vendor in VENDORS
     ]
@@ -23,7 +23,7 @@ def check_destination(request: Request, out: Path, force: bool) -> None:
 
 
 def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool) -> None:
-    """The same for any request that pulses.json records, with the files that it writes."""
+    """Check the same for any request that pulses.json records, given the files that it writes."""
     check_folder(out, [*names, manifest.NAME])
     if force:
         return

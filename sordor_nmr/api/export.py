@@ -1,4 +1,4 @@
-"""Shapes and pulse programs for one vendor, written to a folder or installed."""
+"""This module exports shapes and pulse programs for one vendor, to a folder or a console."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -46,7 +46,8 @@ _Shape = TypeVar("_Shape", bound=Shape)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Export(Shown):
-    """`programs` holds texts by file name. `pulses` are read back from the exported text.
+    """An export holds the files for one vendor, ready to be saved. `programs` holds texts by file
+    name. `pulses` are read back from the exported text.
 
     `inputs` are the files that it was made from, which `save` never replaces.
     """
@@ -60,7 +61,7 @@ class Export(Shown):
     inputs: frozenset[Path] = frozenset()
 
     def summary(self) -> dict[str, Any]:
-        """Paths are relative to the folder of `save`."""
+        """Return the figures as the JSON has them, with paths relative to the folder of `save`."""
         data: dict[str, Any] = {"pulses": [manifest.describe_shape(shape) for shape in self.shapes]}
         if self.pulses is not None and self.assessment is not None:
             data = described(self.pulses, self.assessment)
@@ -72,7 +73,11 @@ class Export(Shown):
     def save(
         self, out: str | Path | None, install_to: Path | None = None, force: bool = False
     ) -> list[Path]:
-        """Write to `out`, and into a folder from `user_folder`; nothing if either fails."""
+        """Write to the folder `out`, and into `install_to` from `user_folder`; to neither if one
+        fails.
+
+        Files with other content are replaced only with `force`.
+        """
         folders: dict[str, tuple[Path, Files]] = {}
         if out is not None:
             files = self._files(self.vendor, f"{self.vendor}/programs")
@@ -99,7 +104,7 @@ class Export(Shown):
 
     @staticmethod
     def _is_in(out: Path, pulses: PulseSet) -> bool:
-        """Whether the folder describes this design already, as the design's own folder does."""
+        """Tell whether the folder describes this design already, as its own does."""
         try:
             with looking_at_output():
                 return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
@@ -120,10 +125,15 @@ def export(
     raster: Raster | None = None,
     mirror: bool = False,
 ) -> Export:
-    """Prepare one shape, or a set with pulse programs. `in_db` suits TopSpin 2 and older.
+    """Prepare the files of one shape, or of a set with pulse programs. `save` writes them.
 
-    `mirror` negates every phase in the files, for a console of the other phase sense. The folder
-    that `design_for` wrote for a sequence brings that sequence.
+    source: A shape, a design, its folder, or the name of a ready pair. The folder that `design_for`
+        wrote for a sequence brings that sequence.
+    vendor: "topspin" or "vnmrj".
+    sequences: The sequences to write as pulse programs: shipped names, files or `Sequence`s.
+    in_db: Whether TopSpin's programs give powers in dB, as version 2 and older need.
+    raster: The timing that the console can play.
+    mirror: Whether to negate every phase, for a console of the other phase sense.
 
     >>> list(export("13C_600", "vnmrj", "hahn").programs)
     ['sordor_13C_37p7k_b5_hahn.c']
@@ -183,7 +193,7 @@ def _resolved(
 
 
 def _prepared(shape: _Shape, mirror: bool) -> _Shape:
-    """Our own shapes record that they are mirrored. Of others only the digits are known."""
+    """Name and mirror a shape. Ours record the mirroring; of others we know only digits."""
     shape = replace(shape, name=_name(shape))
     if not mirror:
         return shape
@@ -226,7 +236,7 @@ def _name(shape: Shape) -> str:
 
 
 def _as_read(shape: Shape) -> list[str]:
-    """Warnings about the source: its file, and its name."""
+    """List the warnings about a source's file and its name."""
     if _name(shape) == _full_name(shape):
         return list(shape.notes)
     renamed = f"{shape.name} is written as {_name(shape)}, to fit within {LONGEST} characters."

@@ -1,4 +1,4 @@
-"""A better sequence or experiment, and its folder."""
+"""This module defines a better sequence or experiment, and writes its folder."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,7 +34,10 @@ _POOR = 0.85  # a lowest signal below this gets advice
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Improvement(Plotted):
-    """`before` and `after` are verdicts as `validate` gives them; `after` is that of `files`."""
+    """An improvement is what `design_for` returns: new `pulses`, and the `files` that play them.
+
+    `before` and `after` are verdicts as `validate` gives them, and `after` is read from the files.
+    """
 
     plan: Plan
     pulses: PulseSet
@@ -76,7 +79,7 @@ class Improvement(Plotted):
 
     @property
     def worthwhile(self) -> bool:
-        """In the first row, or in the later one."""
+        """Tell whether the signal gains enough, in the first row or in the later one."""
         pairs = [(self.comparison.before.summary(), self.comparison.after.summary())]
         if later := self._later_row():
             pairs.append((later["before"], later["after"]))
@@ -120,12 +123,12 @@ class Improvement(Plotted):
 
     @property
     def notes(self) -> list[str]:
-        """What was chosen or assumed."""
+        """List what was chosen or assumed."""
         return [*self.plan.subject.settings.notes, *self.after.messages("note")]
 
     @property
     def to_do(self) -> list[str]:
-        """The steps to the spectrometer; paths are within the folder."""
+        """List the steps to the spectrometer, with paths within the folder."""
         if not self.is_experiment:
             command = arg('export(DIR, "topspin").save(DIR)')
             return [
@@ -152,7 +155,9 @@ class Improvement(Plotted):
         return self.later.summary(self.comparison.whole or 1) if self.later else None
 
     def _energy(self) -> dict[str, Any]:
-        """Also in hard 90° pulses or, where there is none, in rectangular ones of the new rf."""
+        """Give the rf energy in joules and in hard 90° pulses, or else rectangular ones of the new
+        rf.
+        """
         subject, pair = self.plan.subject, (self.comparison.before, self.comparison.after)
         rf_hz, calibration = subject.hard_hz or subject.settings.rf_hz, subject.calibration
         watts = calibration.power if calibration and not calibration.in_db else None
@@ -163,7 +168,7 @@ class Improvement(Plotted):
         return energy
 
     def summary(self) -> dict[str, Any]:
-        """The content of pulses.json, less its checksums."""
+        """Return the content of pulses.json, less its checksums."""
         plan, data = self.plan, manifest.describe(self.pulses)
         subject, analysis = plan.subject, plan.analysis
         for entry, part in zip(data["pulses"], analysis.parts, strict=True):
@@ -202,7 +207,7 @@ class Improvement(Plotted):
         }
 
     def tables(self) -> list[tuple[str, Table]]:
-        """With their headings; empty ones are left out."""
+        """List the tables that are not empty, with their headings."""
         summary = self.summary()
         found = [
             ("Before and after", tables.comparison_table(self.comparison, summary)),
@@ -213,7 +218,7 @@ class Improvement(Plotted):
         return [(name, table) for name, table in found if table.rows]
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
-        """Write the shapes, the sequence or the experiment, report.html and pulses.json."""
+        """Write everything, with a report, to the folder `out`; `force` replaces another design."""
         from sordor_nmr.report.html.improvement_page import improvement_page  # slow to import
 
         files = dict(self.files)
@@ -249,7 +254,7 @@ class Improvement(Plotted):
 
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:
-    """Not even `force` writes over an input, or mixes a copy with acquired data."""
+    """Refuse, even with `force`, to write over an input or to mix a copy with acquired data."""
     original, copy = plan.subject.original.resolve(), (out / EXPERIMENT).resolve()
     if out.resolve().is_relative_to(original) or original in (copy, (out / SEQUENCE).resolve()):
         raise InputError(

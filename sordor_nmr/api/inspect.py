@@ -1,4 +1,4 @@
-"""Describing a pulse program that has no parameters."""
+"""This module tells what a shape does, and what a pulse program needs."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -21,7 +21,13 @@ def inspect(
     rf_hz: Quantity | None = None,
     bandwidth_hz: Quantity | None = None,
 ) -> inspection.Inspection:
-    """Simulate a shape and classify it. What neither file nor arguments state is assumed."""
+    """Simulate a shape, and tell what kind of pulse it is.
+
+    shape: A `Shape`, or the path of a shape file.
+    duration_s, rf_hz: Its length and its nutation frequency at full scale. What neither these nor
+        the file state is assumed, with a note.
+    bandwidth_hz: The band over which to judge it; by default the stated or the usable one.
+    """
     return classification.inspect(
         shape if isinstance(shape, Shape) else read_shape(shape),
         quantities.seconds(duration_s, "duration_s"),
@@ -33,7 +39,11 @@ def inspect(
 def inspect_program(
     path: str | Path, defines: Iterable[str] = (), folders: Iterable[str | Path] = ()
 ) -> Description:
-    """Include files are looked for beside it, in `folders`, and in TopSpin's own."""
+    """Tell which channels, shapes and parameters the TopSpin pulse program at `path` needs.
+
+    `defines` are its switches, as ZGOPTNS sets them. Include files are looked for beside it, in
+    `folders`, and in TopSpin's own.
+    """
     path = Path(path)
     text = read_text(path, MAX_BYTES)
     refuse_vnmrj_sequence(text, path)

@@ -1,4 +1,4 @@
-"""A `PulseSet` from a design's folder, loose shape files, or both."""
+"""This module makes a `PulseSet` from a design's folder, loose shape files, or both."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from sordor_nmr.model.regions import Regions
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 PerRole = Quantity | Mapping[str, Quantity] | None
-"""One value for all pulses, or values by role; the role "" stands for all others."""
+"""This is one value for all pulses, or values by role; the role "" stands for all others."""
 
 
 class HasPulses(Protocol):
@@ -26,7 +26,7 @@ class HasPulses(Protocol):
 
 
 Pulses = PulseSet | HasPulses | str | Path
-"""A set, a result that holds one, a design's folder, or the name of a ready pair."""
+"""Pulses may be given as a set, a result that holds one, a folder, or a ready pair's name."""
 
 
 def pulse_set(pulses: Pulses) -> PulseSet:
@@ -45,9 +45,15 @@ def load_pulses(
     q: float | None = None,
     columns: str | None = None,
 ) -> PulseSet:
-    """`files` adds or replaces pulses by role, and the other arguments override what is stated.
+    """Load a set of pulses from a design's folder, from shape files, or from both.
 
-    The dispersion is that of `q`, or else the one that all shapes state, or else left to be fitted.
+    folder: A design's folder, or the name of a ready pair.
+    files: Shape files by role, which add to the design's pulses or replace them.
+    duration_s, rf_hz: Length and nutation frequency, for all or by role, in place of the files'.
+    bandwidth_hz: The full width of the band; by default the stated one.
+    nucleus, field_t: The nucleus and the field in tesla, for bands in ppm.
+    q: The dispersion Q; by default the one that all shapes state, or else it is fitted.
+    columns: "amplitude,phase" or "phase,amplitude", for files that are bare lists.
     """
     design = None if folder is None else read_pulses(folder)
     shapes: dict[str, Shape] = dict(design.pulses) if design else {}
@@ -83,7 +89,7 @@ def load_pulses(
 
 
 def _shared_regions(pulses: Iterable[Pulse]) -> Regions | None:
-    """Those of the most selective pulse."""
+    """Return the regions of the most selective pulse."""
     stated = (pulse.regions for pulse in pulses if pulse.regions)
     return min(stated, key=lambda regions: regions.covered, default=None)
 

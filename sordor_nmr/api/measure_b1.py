@@ -1,4 +1,4 @@
-"""The distribution of B1 from a nutation experiment."""
+"""This module measures the distribution of B1 from a nutation experiment."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -26,10 +26,11 @@ _FEWEST_DEGREES = 540
 def measure_b1(
     dataset: str | Path, step_deg: Quantity | None = None, first_deg: Quantity | None = None
 ) -> B1Fit:
-    """Scales are of the rf that the data set's own calibration promises.
+    """Fit the distribution of B1 to a nutation, as scales of the rf that its calibration promises.
 
-    The flip of each row comes from TopSpin's pulse program or VnmrJ's arrayed pw, unless
-    `step_deg` gives it. The first row is then at `first_deg`, by default one step.
+    dataset: The folder of the nutation experiment.
+    step_deg: The flip from row to row; by default from TopSpin's program or VnmrJ's arrayed pw.
+    first_deg: With `step_deg`, the flip of the first row; by default one step.
     """
     step_deg = quantities.degrees(step_deg, "step_deg")
     first_deg = quantities.degrees(first_deg, "first_deg")
@@ -82,12 +83,12 @@ def measure_b1(
 
 
 def _on_resonance(angles_deg: Array | list[float]) -> Array:
-    """The signal of each flip at each B1."""
+    """Return the signal of each flip at each B1."""
     return np.asarray(np.sin(np.radians(np.outer(angles_deg, SCALES))))
 
 
 def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Array]:
-    """The flip of each row, and its signal at each B1, for one spin at the line's offset."""
+    """Return the flip of each row, and its signal at each B1, for one spin at the line's offset."""
     experiment = Experiment(data.folder)
     timelines = [experiment.read(row).as_run for row in range(1, count + 1)]
     observed = timelines[0].observed
@@ -119,7 +120,10 @@ def _from_array(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Arr
 
 
 def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
-    """Write the distribution for `read_b1`, and beside it the picture of the fit."""
+    """Write the distribution in `fit` to `path` for `read_b1`, and beside it a picture of the fit.
+
+    Files with other content are replaced only with `force`.
+    """
     from sordor_nmr.analysis.b1_fit import nutation_figure
     from sordor_nmr.display import style
 

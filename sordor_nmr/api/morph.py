@@ -1,4 +1,4 @@
-"""Run or resume a morph, write its map and figures, and take pulses from it."""
+"""This module runs or resumes a morph, writes its map and figures, and takes pulses from it."""
 
 import math
 import time
@@ -43,7 +43,17 @@ def morph(
     force: bool = False,
     progress: Progress = silent,
 ) -> MorphMap:
-    """Fill the map in `out`, going on from its checkpoint. b and Q run in even steps."""
+    """Map the best pulses over b (bandwidth times duration) and the dispersion Q.
+
+    out: The folder of the map. A checkpoint there is resumed.
+    flips_deg: The flip angles to map.
+    max_b, step_b, step_q: The largest b, and the steps of b and of Q, which runs from 0 to 1.
+    solver: "fast", or "paper" for the paper's grids and its rule of convergence.
+    seed: The seed of the random starts.
+    jobs, scheduler: The number of local workers, or the address of a dask scheduler.
+    force: Whether to replace a map of other settings.
+    progress: A function that is told a line of status and the fraction done.
+    """
     out = Path(out)
     settings = MorphSettings(quantities.flips(flips_deg), max_b, step_b, step_q, solver, seed)
     state = _opened(settings, out, force)
@@ -102,7 +112,13 @@ def map_pulses(
     field_t: Quantity | None = None,
     raster: Raster | None = None,
 ) -> PulseSet:
-    """One point of a map, scaled to a band. With `q` None, the best Q for the set at that b."""
+    """Take one point of the morph map in `folder`, and scale it to a band.
+
+    b, q: The point's bandwidth times duration, and its Q. With `q` None, the best is taken.
+    bandwidth_hz: The full width of the band. Text may give it in ppm.
+    nucleus, field_t: The nucleus and the field in tesla, for ppm and for the files' names.
+    raster: The timing that the console can play.
+    """
     state = checkpoint.read_map(folder)
     found = state.nearest(state.settings.flips_deg, b, q)
     problem = found.problems[0]

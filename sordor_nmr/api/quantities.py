@@ -1,4 +1,4 @@
-"""Arguments that are either a number in the unit that their name states, or text as it is typed."""
+"""This module reads arguments that are a number in the unit of their name, or text as typed."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -13,18 +13,18 @@ from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg
 
 Quantity = float | str
-"""40e3 or "40k"; 450e-6 or "450us"; 14.1 or "600MHz"."""
+"""A quantity is given as 40e3 or "40k", as 450e-6 or "450us", as 14.1 or "600MHz"."""
 Spread = B1 | float | str | Path
-"""A distribution, an even spread such as 0.05 or "5%", or a file of scales and weights."""
+"""A spread is a distribution, an even range such as 0.05 or "5%", or a file of weights."""
 Band = Range | str
-"""(-5e3, 5e3) from the carrier, "-5k:5k" or "6:10ppm"."""
+"""A band is given as (-5e3, 5e3) from the carrier, as "-5k:5k" or as "6:10ppm"."""
 Bands = Band | Iterable[Band]
 
 Given = TypeVar("Given")
 
 
 def hertz(value: str | Given, name: str, frequency_hz: float | None = None) -> float | Given:
-    """ppm refers to `frequency_hz`."""
+    """Read a frequency. A value in ppm refers to `frequency_hz`."""
     if isinstance(value, str):
         return units.parse_frequency(value, arg(name), frequency_hz)
     return value
@@ -63,7 +63,7 @@ def flips(values: Quantity | Iterable[Quantity]) -> tuple[float, ...]:
 
 
 def several(values: object) -> tuple[Any, ...]:
-    """Where several values may be given, so may one alone."""
+    """Make a tuple of values, of which one may have been given alone."""
     if isinstance(values, Iterable) and not isinstance(values, str):
         return tuple(values)
     return (values,)
@@ -87,7 +87,7 @@ def spread(value: Spread | None) -> B1 | None:
 def ranges(
     values: Bands | None, name: str, carrier_ppm: float | None, frequency_hz: float | None
 ) -> tuple[Range, ...]:
-    """As offsets from the carrier."""
+    """Read ranges, as offsets from the carrier."""
     given = () if values is None else several(values)
     if len(given) == 2 and all(isinstance(edge, Real) for edge in given):
         given = (given,)
@@ -124,7 +124,7 @@ def one_band(
     band_ppm: Band | None = None,
     bandwidth_ppm: float | None = None,
 ) -> Mapping[str, Any]:
-    """An experiment's band, as `band_hz`, `band_ppm` and `bandwidth_ppm`; its field comes later."""
+    """Read an experiment's band as `band_hz`, `band_ppm` or `bandwidth_ppm`."""
     if bandwidth_hz is not None:
         if any(each is not None for each in (band_hz, band_ppm, bandwidth_ppm)):
             raise InputError(f"give {arg('bandwidth_hz')} or {arg('band_hz')}, not both")

@@ -1,4 +1,4 @@
-"""A design moved to another bandwidth without optimising again."""
+"""This module moves a design to another bandwidth without optimising it again."""
 
 import math
 from dataclasses import replace
@@ -22,7 +22,11 @@ _FEWEST_SLICES_PER_B = 2.5
 
 
 def rescale(pulses: Pulses, bandwidth_hz: Quantity, raster: Raster | None = None) -> PulseSet:
-    """Duration and 1/rf scale as 1/bandwidth. The waveform is resampled if the raster needs it."""
+    """Move `pulses`, a design or its folder, to a band of `bandwidth_hz`.
+
+    The duration falls and the rf rises in proportion. The waveform is resampled if the console's
+    `raster` needs that.
+    """
     pulses = pulse_set(pulses)
     bandwidth_hz = quantities.hertz(bandwidth_hz, "bandwidth_hz", pulses.frequency_hz)
     if pulses.made_for:

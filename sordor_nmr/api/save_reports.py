@@ -1,4 +1,4 @@
-"""The files that go with a verdict or an inspection."""
+"""This module writes the files that go with a verdict or an inspection."""
 
 from pathlib import Path
 
@@ -19,7 +19,10 @@ from sordor_nmr.support.files import safe_name, write_files
 def save_verdict(
     verdict: Verdict | ExperimentVerdict, out: str | Path, force: bool = False
 ) -> list[Path]:
-    """Write the table against offset as CSV, and the report; both are named after the sequence."""
+    """Write a `verdict` to the folder `out`, as a report and as a CSV table against offset.
+
+    Both are named after the sequence. Files with other content are replaced only with `force`.
+    """
     if isinstance(verdict, ExperimentVerdict):
         return _save_experiment(verdict, Path(out), force)
     sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile
@@ -53,7 +56,10 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
 
 
 def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
-    """Write the picture, named after the shape and the conditions."""
+    """Write the picture of what `inspect` `found` to the folder `out`, named after the shape.
+
+    A file with other content is replaced only with `force`.
+    """
     with style.style():
         picture = style.encoded(inspection_figure(found), "png")
     pulse, (low, high) = found.pulse, found.judged_hz

@@ -1,4 +1,4 @@
-"""Sequences and shapes in the simulator, from names, paths and quantities as they are typed."""
+"""This module holds `validate` and `simulate`, which take sequence files and their pulses."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,11 +33,15 @@ def validate(
     progress: Progress = silent,
     settings: Mapping[str, Quantity] | None = None,
 ) -> Verdict:
-    """Simulate as `simulate` does, hold the result against a limit, and look for the causes.
+    """Simulate a sequence, hold the result against a limit, and look for the causes of any loss.
 
-    The lowest signal decides, against `min_signal` (90%). The mean infidelity decides where the
-    ideal sequence gives no signal, or `max_infidelity` is given alone. Given both, both must hold.
-    A TopSpin experiment goes to `validate_experiment`.
+    A TopSpin experiment goes to `validate_experiment`. Given both limits, both must hold.
+
+    sequence, pulses, b1, bandwidth_hz, offsets, progress, settings: These are as in `simulate`.
+    min_signal: The limit on the lowest signal, as a fraction of the ideal one; by default 0.9.
+    max_infidelity: The limit on the mean infidelity. It decides where it is given alone, or where
+        the ideal sequence gives no signal; by default 0.01.
+    raster: The timing that the console can play.
 
     >>> validate("hahn", "13C_600", settings={"tau": "2ms"}).passed
     True
@@ -66,10 +70,15 @@ def simulate(
     progress: Progress = silent,
     settings: Mapping[str, Quantity] | None = None,
 ) -> profile.Profile:
-    """Infidelity and signal over offset and B1, by default those that the pulses are made for.
+    """Compute a sequence's infidelity and signal over offset and B1.
 
-    `sequence` is a shipped name, a file, or the folder that `design_for` wrote. `pulses` is a
-    design, its folder or the name of a ready pair. `offsets` is a count, or values in Hz.
+    sequence: A `Sequence`, a shipped name, a file, or the folder that `design_for` wrote.
+    pulses: A design, its folder, or the name of a ready pair.
+    b1: The spread of B1, as a fraction, a `B1` or a file; by default that of the pulses.
+    bandwidth_hz: The full width of the band, in Hz or as text; by default that of the pulses.
+    offsets: Their number, or their values in Hz; by default as many as the length needs.
+    progress: A function that is told a line of status and the fraction done.
+    settings: Values for the sequence's parameters, such as {"tau": "2ms"}.
 
     >>> simulate("inept", "paper", b1="5%", offsets=101).infidelity.shape
     (11, 101)

@@ -1,4 +1,4 @@
-"""Validating a TopSpin experiment."""
+"""This module holds `validate_experiment`, which takes a TopSpin experiment's folder."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -39,12 +39,26 @@ def validate_experiment(
     defines: str | Iterable[str] = (),
     progress: Progress = silent,
 ) -> ExperimentVerdict:
-    """Simulate one row over its phase cycle, and check its settings.
+    """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
-    One nucleus is swept, by default the observed one over its spectral width. `band_hz` counts
-    from its carrier, `band_ppm` is in chemical shift, and `offsets` is a count or values in Hz.
-    `settings`, `shapes`, `program` and `defines` are as in `Experiment`. The folder that
-    `design_for` wrote is judged on the nucleus, band, B1 and spins that it was made for.
+    A quantity is a number in the unit that its name ends in, or text such as "40k" or "50ms".
+
+    experiment: An `Experiment`, its folder or a shipped name. The folder that `design_for` wrote is
+        judged on the nucleus, band, B1 and spins that it was made for.
+    sweep: The nucleus whose offset is swept; by default the observed one.
+    bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
+    band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
+    row: The row, counted from 1.
+    spins: A TOML file of spins and couplings, in place of those that are assumed.
+    t1_s, t2_s: The relaxation times of every spin; by default nothing relaxes.
+    b1: The spread of B1: a fraction, a `B1` or a file.
+    min_signal: A limit on the lowest signal, as a fraction of the best.
+    offsets: Their number, or their values in Hz.
+    settings: Parameters to change, as typed at the console, such as {"p1": "9.8us"}.
+    shapes: Further folders in which to look for shapes, lists and include files.
+    program: A pulse program's file, in place of the folder's own.
+    defines: The program's switches, as ZGOPTNS sets them.
+    progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
     True

@@ -1,4 +1,4 @@
-"""What the shell offers for a value. Where nothing fits, it falls back on file names."""
+"""This module tells the shell what to offer for a value. Where nothing fits, it offers files."""
 
 import glob
 from collections.abc import Callable, Iterable
@@ -17,7 +17,7 @@ def one_of(words: Iterable[str]) -> Completer:
 
 
 def shipped(*folders: str) -> Completer:
-    """The names that ship in these folders, and beside them the files that begin alike."""
+    """Offer the names that ship in these folders, and beside them the files that begin alike."""
 
     def complete(incomplete: str) -> list[str]:
         paths = (path for folder in folders for path in shipped_folder(folder).iterdir())

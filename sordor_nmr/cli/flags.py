@@ -1,4 +1,4 @@
-"""The command line's names for the arguments that messages mention."""
+"""This module gives the command line's names for the arguments that messages mention."""
 
 import re
 from collections.abc import Mapping
@@ -28,7 +28,7 @@ _IRREGULAR = {
 
 
 def flag(name: str, value: object) -> str:
-    """The `Spelling` of the command line."""
+    """Spell an argument as its option on the command line."""
     regular = "--" + re.sub(r"_(hz|s|t|deg|ppm)$", "", name).replace("_", "-")
     spelled = _IRREGULAR.get(name, regular)
     if isinstance(value, Mapping):

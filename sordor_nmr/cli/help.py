@@ -1,4 +1,4 @@
-"""The layout of `--help`: each command's options in groups, and examples."""
+"""This module lays out `--help`, with each command's options in groups, and examples."""
 
 from typing import Any
 
@@ -66,7 +66,7 @@ EXAMPLES = {
 
 
 class GroupedCommand(TyperCommand):
-    """An option stands in the first group that names it."""
+    """This command shows each option in the first group that names it."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups = {"Arguments": "", **GROUPS[str(self.name)], "Output": _OUTPUT}

@@ -1,4 +1,4 @@
-"""The `sordor-nmr` program."""
+"""This module is the `sordor-nmr` program, which hands each command to its function."""
 
 import functools
 import gc

@@ -1,4 +1,4 @@
-"""Options that several commands share, and their values."""
+"""This module defines the options that several commands share, and reads their values."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -108,7 +108,7 @@ def b1(text: str) -> "B1":
 
 
 def pairs(texts: list[str] | None, name: str, example: str | None) -> dict[str, str]:
-    """KEY=VALUE items. Without an `example`, a value may stand alone, under the key ""."""
+    """Read KEY=VALUE items. Without an `example`, a value may stand alone, under the key ""."""
     result = {}
     for text in texts or []:
         key, value = text.split("=", 1) if "=" in text else ("", text)
@@ -127,7 +127,7 @@ def by_role(
 
 
 def refuse(reason: str, **values: object) -> None:
-    """For options that were given where they mean nothing."""
+    """Refuse options that were given where they mean nothing."""
     for name, value in values.items():
         if value is not None and value is not False and value not in ([], ()):
             raise InputError(f"--{name.replace('_', '-')} {reason}")

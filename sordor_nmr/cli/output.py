@@ -1,4 +1,4 @@
-"""Printing: results on stdout; progress and warnings on stderr."""
+"""This module prints results on standard output, and progress and warnings on standard error."""
 
 import sys
 import time
@@ -26,7 +26,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def show(content: "Table") -> None:
-    """Cells are never cut or folded, so that a file name or a power can be copied as it stands."""
+    """Print a table. No cell is cut or folded, so that a name or a power can be copied."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -49,7 +49,7 @@ def show(content: "Table") -> None:
 
 
 def with_paths(summary: dict[str, Any], out: Path) -> dict[str, Any]:
-    """The summary with its pulses' files as paths from the current folder."""
+    """Return the summary with its pulses' files as paths from the current folder."""
     for entry in summary["pulses"]:
         entry["files"] = {vendor: str(out / name) for vendor, name in entry["files"].items()}
     return summary
@@ -63,7 +63,7 @@ def show_json(value: dict[str, Any]) -> None:
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """A bar with the time left on a terminal; elsewhere a line every few seconds."""
+    """Show a bar with the time left on a terminal, and elsewhere a line every few seconds."""
     if not sys.stderr.isatty():
         yield _lines()
         return

@@ -1,4 +1,4 @@
-"""The calibration options, and what to type at the console."""
+"""This module reads the options that give a calibration, and prints the powers to set."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def from_options(
     dataset: Path | None, hard_pulse: str | None, hard_power: str | None, console: str | None
 ) -> tuple["Calibration | None", "Parameters | None"]:
-    """A calibration that was typed, or else the parameters of a data set."""
+    """Return a calibration that was typed, or else the parameters of a data set."""
     if hard_pulse is None and hard_power is None:
         if dataset is None:
             return None, None
@@ -35,7 +35,7 @@ def from_options(
 
 
 def from_dataset(parameters: "Parameters", nucleus: str | None, programs: bool) -> "Calibration":
-    """For shapes that may name no nucleus, and programs that choose their own channels."""
+    """Take the calibration from a data set, and warn where its nucleus or channel is in doubt."""
     isotope = nucleus or parameters.nuclei[0]
     calibration = parameters.calibration(isotope)
     if nucleus is None:
@@ -50,7 +50,7 @@ def from_dataset(parameters: "Parameters", nucleus: str | None, programs: bool) 
 def doubts(
     parameters: "Parameters | None", nucleus: str | None, band_hz: float | None, vendor: str | None
 ) -> list[str]:
-    """Where the data set does not suit the pulses, or the console that they are written for."""
+    """Warn where the data set does not suit the pulses, or the console that they are for."""
     if parameters is None:
         return []
     from sordor_nmr.spectrometer.coverage import coverage_warnings
@@ -70,7 +70,7 @@ def doubts(
 def counts_in_db(
     unit: str | None, vendor: str, calibration: "Calibration | None", installed: Path | None
 ) -> bool:
-    """The syntax of TopSpin programs: as asked, or as the calibration or the installation shows."""
+    """Tell whether programs count in dB: as asked, or as calibration or installation show."""
     from sordor_nmr.spectrometer.install import is_xwinnmr
 
     if unit is not None:

@@ -1,4 +1,4 @@
-"""--band, --spare and --carrier."""
+"""This module defines the options --band, --spare and --carrier."""
 
 from typing import Annotated, NamedTuple
 
@@ -16,7 +16,7 @@ Mirror = Annotated[bool, option("--mirror", None, "Write for a console of the ot
 
 
 class Ranges(NamedTuple):
-    """The three options, as they were typed."""
+    """These are the three options, as they were typed."""
 
     bands: list[str] | None = None
     spared: list[str] | None = None
@@ -26,7 +26,7 @@ class Ranges(NamedTuple):
 def in_hertz(
     texts: list[str] | None, name: str, carrier: float | None, frequency_hz: float | None
 ) -> tuple[tuple[float, float], ...]:
-    """Ranges of offset from the carrier."""
+    """Read ranges, as offsets from the carrier."""
     from sordor_nmr.api.quantities import ranges
 
     argument = "spared_hz" if name == "--spare" else "bands_hz"

@@ -1,4 +1,4 @@
-"""Pulses from what the options name: a design, shape files, or a point of a map."""
+"""This module gathers the pulses that the options name: a design, shape files, or a map's point."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +29,7 @@ def gather(
     columns: str | None = None,
     ranges: regions.Ranges | None = None,
 ) -> tuple["PulseSet", float | None]:
-    """The set, and the width that --bw or --band gives."""
+    """Return the set of pulses, and the width that --bw or --band gives."""
     named = options.pairs(files, "--pulse", "90=FILE")
     durations_s = options.by_role(durations, "--duration", units.parse_duration)
     rfs_hz = options.by_role(rfs, "--rf", units.parse_frequency)

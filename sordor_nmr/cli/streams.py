@@ -1,4 +1,4 @@
-"""Standard output and error that may be closed, full, or unable to show a character."""
+"""This module guards against output that is closed, full, or unable to show a character."""
 
 import errno
 import io
@@ -11,7 +11,7 @@ from sordor_nmr.support.files import readable
 
 
 class GuardedStream:
-    """A stream that keeps its first failure and drops all later text, so that the work goes on."""
+    """This stream keeps its first failure and drops all later text, so that the work goes on."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream: TextIO = stream or io.StringIO()
@@ -41,7 +41,7 @@ class GuardedStream:
 
     @property
     def lost(self) -> str | None:
-        """Why text was lost, unless that is because its reader has left, as `head` does."""
+        """This tells why text was lost, unless its reader has left, as `head` does."""
         self.flush()
         left = errno.EPIPE, errno.EBADF, errno.EINVAL  # the last is a closed pipe on Windows
         return self._error.strerror if self._error and self._error.errno not in left else None

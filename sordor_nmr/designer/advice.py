@@ -1,4 +1,4 @@
-"""What the user of a pulse must know of it, beyond its duration and its power."""
+"""This module words what the user of a pulse must know, beyond its duration and its power."""
 
 from collections.abc import Iterable
 

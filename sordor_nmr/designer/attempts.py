@@ -1,4 +1,4 @@
-"""The durations that a design tries, and the pulses that each gives."""
+"""This module tries durations for a design, and keeps the pulses that each gives."""
 
 import math
 import time
@@ -36,7 +36,7 @@ _STEP, _STEP_TOLERANT = 1.015, 1.02
 
 @dataclass(frozen=True)
 class TriedDuration:
-    """One duration that was optimised, with the mean infidelity of each pulse."""
+    """This is one duration that was optimised, with the mean infidelity of each pulse."""
 
     duration_s: float
     q: float
@@ -63,12 +63,12 @@ class DurationSearch:
     """A thorough search is meant to end at its time limit, and is not cut short by it."""
 
     def sample_for(self, pulses: PulseSet) -> int | None:
-        """The most offsets to simulate them at, so as to end soon after Ctrl-C or the limit."""
+        """Limit the offsets to simulate at, so as to end soon after Ctrl-C or the time limit."""
         left_s = 0.0 if self.interrupted else max(self.deadline - time.time(), 0.0)
         return sample_within(pulses, left_s + GRACE_S)
 
     def pose(self, b: float) -> tuple[list[Problem], SetOptions, float]:
-        """The dimensionless problem nearest to b on the raster, and its duration."""
+        """Return the problems nearest to b on the raster, with their options and duration."""
         request = self.request
         slices, duration_s = request.timing(b)
         b = round(duration_s * request.bandwidth_hz, 9)
@@ -133,7 +133,7 @@ class DurationSearch:
         return self.attempts[-1]
 
     def unless_hurried(self, simulation: Callable[[], T]) -> T:
-        """After a first Ctrl-C it is run again, which `sample_for` then makes brief."""
+        """Run a simulation, and again after a first Ctrl-C, which `sample_for` makes brief."""
         try:
             return simulation()
         except KeyboardInterrupt:
@@ -147,7 +147,7 @@ class DurationSearch:
         return pulses, mean_infidelities(pulses, self.sample_for(pulses))
 
     def first_guess(self, goal: float) -> float:
-        """The estimate, improved where the atlas can tell at a glance what a length reaches."""
+        """Estimate b, and improve that where the atlas can tell what a length reaches."""
         b, effort = self.request.first_b, SearchBudget(0, 0, self.executor, self.deadline)
         for _ in range(_GLANCES):
             problems, options, _ = self.pose(b)
@@ -157,7 +157,7 @@ class DurationSearch:
         return b
 
     def seek(self, goal: float) -> Attempt:
-        """The shortest attempt that meets the goal, or else the best one."""
+        """Find the shortest attempt that meets the goal, or else the best one."""
 
         def reached(b: float) -> float | None:
             if self.attempts and (self.interrupted or time.time() > self.deadline):

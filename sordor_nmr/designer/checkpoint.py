@@ -1,4 +1,4 @@
-"""A morph's checkpoint, which also holds the pulses of the finished map."""
+"""This module reads and writes a morph's checkpoint, which also holds the finished map's pulses."""
 
 import io
 import json

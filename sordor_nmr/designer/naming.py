@@ -1,4 +1,4 @@
-"""The names of a design's folder and files."""
+"""This module names a design's folder and files."""
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import ROTATE, role_for
@@ -14,7 +14,7 @@ def default_stem(
     regions: Regions | None = None,
     linear: bool = False,
 ) -> str:
-    """Regions other than one band around the carrier are told apart by four digits."""
+    """Name a design. Regions other than one band around the carrier are told by four digits."""
     tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
     tags = [f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}"]
     if regions is not None and not regions.is_plain:

@@ -1,4 +1,4 @@
-"""What a user asks of `design`, checked before any work begins."""
+"""This module holds what a user asks of `design`, and refuses what no search could meet."""
 
 import math
 from dataclasses import asdict, dataclass, field, fields
@@ -67,17 +67,9 @@ class SearchOptions:
 
 @dataclass(frozen=True)
 class Request(SearchOptions):
-    """Only `nucleus` and `bandwidth_hz` are needed; the rest defaults to the paper's point.
+    """A request holds what was asked of `design`, checked before any work begins.
 
-    `infidelity` asks for the shortest pulses that meet it, or with `duration_s` is a limit to be
-    checked. `start` is the folder of a morph map to start from. `name` begins the file names.
-
-    `job` is one job or several. `flips_deg` are the angles of the rotations or, without those, of
-    the excitations and flip-backs. `bands_hz` stands in for `bandwidth_hz`, and like `spared_hz`
-    holds pairs of offsets from the carrier. With `linear_phase` an excitation's phase may rise
-    with offset, as after `evolution_s` of precession; None lets the search choose that time.
-
-    `thorough` searches for minutes, or for all of `time_limit_s`.
+    Its fields are the arguments of `design`, as numbers in the units that their names state.
     """
 
     nucleus: str
@@ -169,7 +161,7 @@ class Request(SearchOptions):
 
     @property
     def wanted(self) -> list[tuple[str, float]]:
-        """The job and the flip angle of each pulse."""
+        """Return the job and the flip angle of each pulse."""
         return pulses_for(tuple(self.job), self.flips_deg)
 
     @property
@@ -178,7 +170,7 @@ class Request(SearchOptions):
 
     @property
     def is_plain(self) -> bool:
-        """Rotations over one band around the carrier, as in the paper."""
+        """Tell whether these are rotations over one band around the carrier, as in the paper."""
         return self.job == (ROTATE,) and self.regions.is_plain
 
     @property
@@ -191,7 +183,9 @@ class Request(SearchOptions):
 
     @property
     def rf(self) -> float:
-        """By default a quarter of the bands, or of their extent with what is spared."""
+        """This is the rf in Hz: by default a quarter of the bands, or of their extent with what is
+        spared.
+        """
         regions = self.regions
         low, high = regions.extent
         return self.rf_hz or PAPER_RF_RATIO * (high - low if regions.spared else regions.covered)
@@ -202,7 +196,9 @@ class Request(SearchOptions):
 
     @property
     def goal(self) -> float | None:
-        """The infidelity for which the duration is sought; None where the duration is fixed."""
+        """This is the infidelity for which a duration is sought, or None where the duration is
+        fixed.
+        """
         if self.duration_s is not None:
             return None
         if self.infidelity is not None:
@@ -228,11 +224,11 @@ class Request(SearchOptions):
 
     @property
     def planned_infidelity(self) -> float:
-        """The goal, or where none is sought the usual one with a spread of B1."""
+        """This is the goal or, where none is sought, the usual one for a spread of B1."""
         return self.goal or DEFAULT_INFIDELITY_B1
 
     def b_estimate(self, infidelity: float, regions: Regions) -> float:
-        """For the most demanding job, over regions in hertz."""
+        """Estimate b for the most demanding job, over regions in hertz."""
         in_b = regions.scaled(1 / self.bandwidth_hz)
         return max(estimated_b(infidelity, self.rf_ratio, self.b1, job, in_b) for job in self.job)
 
@@ -249,7 +245,7 @@ class Request(SearchOptions):
 
     @property
     def fixed_q(self) -> float | None:
-        """The user's Q, the paper's at the paper's point, or None to let the search choose.
+        """This is the user's Q, the paper's at the paper's point, or None to let the search choose.
 
         Anything but plain rotations has Q = 0, so that it works beside any other pulse.
         """
@@ -265,7 +261,9 @@ class Request(SearchOptions):
         return PAPER_Q if self.q is None and at_paper else self.q
 
     def timing(self, b: float) -> tuple[int, float]:
-        """(slices, duration) on the raster: the paper's 50 b slices, fewer in long pulses."""
+        """Return (slices, duration) on the raster: the paper's 50 b slices, or fewer in long
+        pulses.
+        """
         span = self.regions.span / self.bandwidth_hz
         coarse = coarse_slices(b * span, self.rf_ratio / span)
         wanted = max(min(round(50 * b * span), 1000), 2 * coarse)
@@ -279,7 +277,7 @@ class Request(SearchOptions):
 
     @property
     def folder(self) -> str:
-        """The usual name of the design's folder."""
+        """Return the usual name of the design's folder."""
         jobs = () if self.name or self.job == (ROTATE,) else self.job
         return "_".join([self.stem, *(job.replace("-", "") for job in jobs)])
 
@@ -288,7 +286,7 @@ class Request(SearchOptions):
         return [pulse_name(self.stem, flip, job) for job, flip in self.wanted]
 
     def record(self) -> dict[str, Any]:
-        """What the first release lacked is left out where unused, so its folders are recognised."""
+        """Return the request for pulses.json. Fields that format 1 lacks stay out if unused."""
         usual = {each.name: each.default for each in fields(self) if each.name in _RECORDED_IF_USED}
         return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
 

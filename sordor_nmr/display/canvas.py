@@ -12,7 +12,7 @@ FLOOR = 1e-7
 def panels(
     rows: int, columns: int, height: float = 2.9, width: float = 10, **options: Any
 ) -> "tuple[Figure, Any]":
-    """A figure with fixed margins, and its axes as a 2-D array. Sizes are in inches."""
+    """Make a figure with fixed margins, and its axes as a 2-D array. Sizes are in inches."""
     from sordor_nmr.display.style import NotebookFigure
     from sordor_nmr.display.ticks import SpacedTicks
 
@@ -28,7 +28,7 @@ def panels(
 
 
 def decades(axis: Any) -> None:
-    """Plain labels for a logarithmic axis."""
+    """Give a logarithmic axis plain labels."""
     from matplotlib.ticker import FuncFormatter, NullLocator
 
     from sordor_nmr.display.ticks import DecadeTicks, plain_label

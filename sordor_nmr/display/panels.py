@@ -34,7 +34,9 @@ class _Carrier(Protocol):
 
 @dataclass(frozen=True)
 class Scale:
-    """Without `hz_per_ppm` there are only offsets. Without `carrier_ppm`, ppm count from it."""
+    """A scale places offsets on an axis in ppm. Without `hz_per_ppm` there are only offsets.
+    Without `carrier_ppm`, ppm count from it.
+    """
 
     nucleus: str | None = None
     hz_per_ppm: float | None = None
@@ -55,12 +57,12 @@ class Scale:
         return (self.carrier_ppm or 0) + offsets_hz / self.hz_per_ppm
 
     def line(self, offsets_hz: Array, values: Array) -> list[Array]:
-        """The places and values of a line that breaks off between bands."""
+        """Return the places and values of a line that breaks off between bands."""
         breaks = gaps(offsets_hz)
         return [np.insert(column, breaks, np.nan) for column in (self.place(offsets_hz), values)]
 
     def mark(self, axes: Any, low_hz: float, high_hz: float) -> None:
-        """ppm below, falling as in a spectrum, and kHz from the carrier above."""
+        """Label an axis with ppm below, as in a spectrum, and kHz from the carrier above."""
         from sordor_nmr.display.ticks import SpacedTicks
 
         if (hz_per_ppm := self.hz_per_ppm) is None:
@@ -79,7 +81,7 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`look` is a format of matplotlib's, such as "C0--"."""
+    """A curve has a value at each offset. Its `look` is a matplotlib format, such as "C0--"."""
 
     offsets_hz: Array
     values: Array
@@ -89,7 +91,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """`span` is the least range of values to show."""
+    """A panel draws curves against offset. `span` is the least range of values to show."""
 
     scale: Scale
     ylabel: str
@@ -119,7 +121,6 @@ class Panel:
 
 
 def figure_of(*shown: Panel) -> "Figure":
-    """Side by side, five inches each."""
     figure, (row,) = panels(1, len(shown), _HEIGHT, 5 * len(shown))
     figure.subplots_adjust(bottom=0.95 / _HEIGHT, top=1 - 0.5 / _HEIGHT)
     for panel, axes in zip(shown, row, strict=True):

@@ -1,4 +1,4 @@
-"""Figures of one style, and their bytes."""
+"""This module gives all figures one style, and turns them into bytes."""
 
 import base64
 import html
@@ -30,7 +30,7 @@ _STYLE: Any = {
 
 
 class NotebookFigure(Figure):
-    """A notebook shows it, though pyplot does not know of it."""
+    """A notebook shows a figure of this kind, though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
         return encoded(self, "png", dpi=100)
@@ -48,10 +48,10 @@ class _OursWhereStyled(matplotlib.RcParams):
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Draw and save inside this.
+    """Apply our style to the figures that are drawn and saved meanwhile.
 
-    matplotlib has one set of settings for all threads, and its `rc_context` would change them
-    under a caller who draws meanwhile. So ours are laid over them, for this thread alone.
+    matplotlib has one set of settings for all threads, and its `rc_context` would change them under
+    a caller who draws meanwhile. So ours are laid over them, for this thread alone.
     """
     with _DRAWING:
         usual, token = type(matplotlib.rcParams), _STYLED.set(True)
@@ -64,7 +64,7 @@ def style() -> Iterator[None]:
 
 
 def encoded(figure: Figure, kind: str, dpi: int = 130) -> bytes:
-    """PNG, PDF or SVG, without a date, so that the same figure gives the same file."""
+    """Encode a figure as PNG, PDF or SVG. It has no date, so a rerun gives the same file."""
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
@@ -72,7 +72,7 @@ def encoded(figure: Figure, kind: str, dpi: int = 130) -> bytes:
 
 
 def image(figure: Figure, description: str, kind: str = "svg") -> str:
-    """An <img> that carries the figure within it."""
+    """Return an <img> element that carries the figure within it."""
     media = "svg+xml" if kind == "svg" else kind
     data = base64.b64encode(encoded(figure, kind)).decode()
     return f'<img alt="{html.escape(description)}" src="data:image/{media};base64,{data}">'

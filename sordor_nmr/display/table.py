@@ -11,7 +11,7 @@ from sordor_nmr.support.arrays import Array
 
 @dataclass(frozen=True)
 class Table:
-    """Without a `header`, rows are a label and its value."""
+    """A table is rows of text. Without a `header`, each row is a label and its value."""
 
     rows: list[list[str]]
     header: tuple[str, ...] = ()

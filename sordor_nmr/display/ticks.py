@@ -1,4 +1,4 @@
-"""Ticks whose labels do not collide."""
+"""This module places ticks so that their labels do not collide."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ _MANY_DECADES = 100
 
 
 class SpacedTicks(Locator):
-    """For a linear x axis: as many round values as have room for their labels.
+    """This locator gives a linear x axis as many round values as have room for their labels.
 
     With `inside`, no label reaches past the ends of the axis, so that panels can stand close.
     """
@@ -41,7 +41,7 @@ class SpacedTicks(Locator):
 
 
 class DecadeTicks(LogLocator):
-    """For a logarithmic axis, which gets ticks between the decades where it spans few."""
+    """This locator adds ticks between the decades of a logarithmic axis that spans few."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))

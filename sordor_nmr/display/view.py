@@ -17,7 +17,7 @@ _MOST_ROWS, _MOST_WARNINGS = 8, 2  # in text; a notebook shows all
 
 @dataclass(frozen=True)
 class View:
-    """Text leaves out the `details`."""
+    """A view is what a result shows of itself. Plain text leaves out the `details`."""
 
     title: str
     verdict: str = ""
@@ -87,5 +87,5 @@ class Shown:
 
 class Plotted(Shown):
     def plot(self) -> "Figure":
-        """Its main figure. A notebook shows that; elsewhere, call its `savefig`."""
+        """Draw the main figure. A notebook shows it; elsewhere, call its `savefig`."""
         return self.view().figure()

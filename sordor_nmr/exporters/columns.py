@@ -1,4 +1,4 @@
-"""What a bare table of numbers holds, told from its values.
+"""This module tells from its values what a bare table of numbers holds.
 
 VnmrJ's rf shapes (phase, amplitude, ticks, gate), its decoupling patterns (tip angle, phase,
 amplitude, gate), its gradients (amplitude, ticks) and plain lists (amplitude, phase) look alike.
@@ -31,7 +31,7 @@ def parse_order(text: str) -> str:
 
 
 def named_order(text: str) -> str | None:
-    """From words such as `Amplitude (%), Phase (deg)`."""
+    """Read the order of the columns from words such as `Amplitude (%), Phase (deg)`."""
     words = re.findall(r"[a-z]+", re.sub(r"\(.*?\)|\[.*?\]", " ", text[:200].lower()))
     words = [word for word in words if word not in ("deg", "degrees", "percent")]
     names = ["amplitude" if word in ("amp", "ampl", "amplitudes") else word for word in words]
@@ -39,13 +39,13 @@ def named_order(text: str) -> str | None:
 
 
 def is_vnmrj(rows: list[list[float]]) -> bool:
-    """Whether the values leave no doubt: the second column peaks at VnmrJ's full scale."""
+    """Tell whether the values leave no doubt: the second column peaks at VnmrJ's full scale."""
     peak = max((abs(row[1]) for row in rows if len(row) > 1), default=0)
     return 1000 <= peak <= 1025
 
 
 def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
-    """One of the constants above, or None. The suffix speaks only where the values do not."""
+    """Return a kind, or None. The suffix counts only where the values do not tell."""
     if is_vnmrj(rows):
         return VNMRJ
     if _has_amplitudes_for_ticks(rows):
@@ -66,13 +66,15 @@ def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
 
 
 def peaks_at_full_scale(values: Array) -> float | None:
-    """That full scale. An even number of points can miss the top of a shape by a little."""
+    """Return the full scale at which the values peak, if there is one. An even number of points can
+    miss the top of a shape by a little.
+    """
     peak = np.abs(values).max()
     return next((full for full in FULL_SCALES if 0.98 * full <= peak <= 1.001 * full), None)
 
 
 def _has_amplitudes_for_ticks(rows: list[list[float]]) -> bool:
-    """Tip angles above zero, and a third column that counts no ticks."""
+    """Tell whether the rows have tip angles above zero, and a third column that counts no ticks."""
     odd = sum(
         len(row) > 2 and row[0] > 0 and (row[2] > MAX_TICKS or row[2] % 1 > 0) for row in rows
     )
@@ -102,7 +104,7 @@ def _of_two(first: Array, second: Array) -> str | None:
 
 
 def _is_amplitude(column: Array, other: Array) -> bool:
-    """Whether it peaks at a full scale, and the other could not be an amplitude as well."""
+    """Tell whether it peaks at a full scale, and the other could not be an amplitude as well."""
     full = peaks_at_full_scale(column)
     if full is None or column.min() < -0.5 * full or peaks_at_full_scale(other):
         return False

@@ -1,4 +1,4 @@
-"""Shapes that are rows of numbers: VnmrJ's, Bruker's RFVERSION_F, and bare lists."""
+"""This module reads shapes that are rows of numbers: VnmrJ's, RFVERSION_F, and bare lists."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,7 @@ _LOST_CELL = re.compile(r"^\s*[,;]\s*[-0-9]|^[^#]*#(DIV/0!|N/A|VALUE!|REF!|NUM!|
 
 
 def parse(text: str, where: str, order: str | None = None) -> Shape:
-    """`order` is for a list that neither names its columns nor is plainly VnmrJ's."""
+    """Read a shape. `order` is for a list that neither names its columns nor is plainly VnmrJ's."""
     order = order and columns.parse_order(order)
     lines = text.rstrip().split("\n")
     if titled := titles.read_titled(lines, where):
@@ -60,7 +60,7 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
 
 
 def _from_titled(table: titles.TitledTable, lines: list[str], where: str) -> Shape:
-    """With the phase first and amplitudes beyond percent, it is on VnmrJ's scale."""
+    """Read a table with titles. With the phase first and amplitudes over 100, it is VnmrJ's."""
     rows = list(table.rows.values())
     peak = max(abs(row[0]) for row in rows)
     named_so = Path(where).suffix.lower() == ".rf"
@@ -80,13 +80,13 @@ def _refuse_lost_cells(lines: list[str], where: str) -> None:
 
 
 def _legend(above: list[str]) -> str | None:
-    """The order that the nearest comment above the rows states."""
+    """Return the order that the nearest comment above the rows states."""
     orders = (columns.named_order(line.partition("#")[2]) for line in reversed(above))
     return next((order for order in orders if order and "," in order), None)
 
 
 def _take_title(lines: list[str]) -> str | None:
-    """The order that a line above the numbers states; that line is blanked."""
+    """Return the order that a line above the numbers states; that line is blanked."""
     for index, raw in enumerate(lines):
         if line := raw.partition("#")[0].strip():
             order = columns.PLAIN if line.upper() == _OLD_BRUKER else columns.named_order(line)
@@ -97,7 +97,7 @@ def _take_title(lines: list[str]) -> str | None:
 
 
 def _plain(rows: list[list[float]], where: str, in_percent: bool, in_hertz: bool = False) -> Shape:
-    """Amplitude, then phase in degrees (0 if left out), then ticks.
+    """Read rows of amplitude, then phase in degrees (0 if left out), then ticks.
 
     As in a TopSpin file, amplitudes well above 100 are hertz, unless they peak at VnmrJ's 1023.
     """

@@ -1,4 +1,4 @@
-"""What both vendors' shape files share: rows of numbers, and our own header records."""
+"""This module handles what both vendors' shape files share: rows of numbers, and our records."""
 
 import csv
 import math
@@ -28,7 +28,7 @@ OVERSHOOT = 110
 
 
 def parse_row(line: str, where: str, number: int) -> list[float]:
-    """Numbers between commas, semicolons or blanks; decimal commas where others separate."""
+    """Read the numbers between commas, semicolons or blanks, with decimal points or commas."""
     if "," in line and (";" in line or _DECIMAL_COMMAS.fullmatch(line)):
         line = line.replace(",", ".")
     try:
@@ -41,7 +41,7 @@ def parse_row(line: str, where: str, number: int) -> list[float]:
 
 
 def cells(line: str, likely: str = "") -> list[str]:
-    """Between semicolons, tabs, commas or blanks, whichever the line has first in that order.
+    """Split a line at semicolons, tabs, commas or blanks, whichever it has first in that order.
 
     The `likely` separator, that of the titles, comes before them all.
     """
@@ -58,7 +58,7 @@ def cells(line: str, likely: str = "") -> list[str]:
 
 
 def numbered_rows(lines: list[str], where: str) -> dict[int, list[float]]:
-    """The rows of numbers by line, from 1; # starts a comment."""
+    """Return the rows of numbers by line, from 1; # starts a comment."""
     rows: dict[int, list[float]] = {}
     for number, line in enumerate(lines, 1):
         if row := parse_row(line.partition("#")[0].strip(), where, number):
@@ -73,12 +73,12 @@ def check_count(count: int, where: str, number: int) -> None:
 
 
 def rounded_degrees(phases_rad: Array, sign: int = 1) -> Array:
-    """Both formats get the same digits but for the sign, so one simulation speaks for both."""
+    """Round phases for a file. Both formats get the same digits, so one simulation serves both."""
     return np.asarray(sign * np.round(np.degrees(phases_rad) % 360, 4) % 360 + 0)
 
 
 def leading_number(text: str | None) -> float | None:
-    """The positive number that a header value begins with."""
+    """Return the positive number that a header value begins with."""
     found = re.match(rf"\s*\+?({NUMBER})", text or "")
     return float(found[1]) if found and 0 < float(found[1]) < _LARGEST else None
 
@@ -89,7 +89,7 @@ def microseconds(text: str | None) -> float | None:
 
 
 def quantity(texts: Iterable[str | None], units: Mapping[str, int], usual: str) -> float | None:
-    """In SI units, the first header value that is a positive number; its own unit wins."""
+    """Return the first header value that is a positive number, in SI units. Its own unit wins."""
     for text in texts:
         if value := leading_number(text):
             unit = re.match(rf"\+?{NUMBER}\s*\[?([a-z]*)", normalised(text or "").lower()[:80])
@@ -99,7 +99,7 @@ def quantity(texts: Iterable[str | None], units: Mapping[str, int], usual: str) 
 
 
 def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
-    """The records by which a file of ours validates with no further options.
+    """Return the records by which a file of ours validates with no further options.
 
     `sign` is the factor from the shape's phases to those in the file.
     """
@@ -130,7 +130,7 @@ def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
 
 
 def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
-    """Fields of a `Shape`, from records whose keys went through `key`."""
+    """Read the fields of a `Shape` from records whose keys went through `key`."""
     fields: dict[str, Any] = {
         "duration_s": microseconds(records.get("SORDORDURATIONUS")),
         "rf_hz": leading_number(records.get("SORDORRFHZ")),
@@ -150,7 +150,9 @@ def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
 
 
 def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: str) -> Shape:
-    """The shape with the job and regions that our records state, and its phases in our sense."""
+    """Return the shape with the job and regions that our records state, and its phases in our
+    sense.
+    """
     job, bands, spared, sign = (
         records.get(f"SORDOR{label}", "") for label in ("JOB", "BANDSHZ", "SPAREDHZ", "PHASESIGN")
     )
@@ -182,5 +184,5 @@ def _regions(bands: str, spared: str, where: str) -> Regions:
 
 
 def key(label: str) -> str:
-    """JCAMP labels ignore case, blanks, dashes and underscores."""
+    """Normalise a JCAMP label, in which case, blanks, dashes and underscores mean nothing."""
     return re.sub(r"[^A-Z0-9]", "", label.upper())

@@ -1,4 +1,4 @@
-"""The signs between a shape, the digits in its file, and what a console makes of them."""
+"""This module keeps the signs between a shape, the digits in its file, and what a console plays."""
 
 from dataclasses import replace
 from typing import TypeVar
@@ -10,7 +10,7 @@ _Shape = TypeVar("_Shape", bound=Shape)
 
 
 def written_sign(shape: Shape, vendor: str) -> int:
-    """The factor from a shape's phases to those in its file.
+    """Return the factor from a shape's phases to those in its file.
 
     A shape that works in either sense, or whose band is unknown, is written as it stands.
     """
@@ -19,6 +19,6 @@ def written_sign(shape: Shape, vendor: str) -> int:
 
 
 def as_played(shape: _Shape, vendor: str, mirror: bool = False) -> _Shape:
-    """The shape with the phases that the spins feel when this console plays its file."""
+    """Return the shape with the phases that the spins feel when this console plays its file."""
     factor = phase_sense(vendor, mirror) * written_sign(shape, vendor)
     return replace(shape, phases_rad=factor * shape.phases_rad)

@@ -1,4 +1,4 @@
-"""Shape files of either vendor."""
+"""This module reads and writes shape files of either vendor."""
 
 import re
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable, write_files
 
 VENDORS = ("topspin", "vnmrj")
-"""The consoles: a design is written for each, and only they get programs and are installed to."""
+"""These are the consoles. A design is written for each, and only they get programs."""
 
 MAX_BYTES = 16 * 2**20
 _JCAMP = re.compile(r"^[ \t]*##[ \t]*(TITLE|XYPOINTS|XYDATA|JCAMP-?DX)[ \t]*=", re.I | re.M)
@@ -19,7 +19,7 @@ _JCAMP = re.compile(r"^[ \t]*##[ \t]*(TITLE|XYPOINTS|XYDATA|JCAMP-?DX)[ \t]*=", 
 
 @dataclass(frozen=True)
 class Format:
-    """A text in which `mark` is found goes to `parse`, with its name for messages."""
+    """This is one file format. A text in which `mark` is found goes to `parse`, with its name."""
 
     suffix: str
     render: Callable[[Shape], str]
@@ -54,7 +54,7 @@ def render_shape(shape: Shape, vendor: str) -> str:
 
 
 def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
-    """The content decides the format."""
+    """Read a shape from text, whose content decides the format."""
     marked = next((each for each in FORMATS.values() if each.mark and each.mark.search(text)), None)
     shape = marked.parse(text, where) if marked else lists.parse(text, where, columns)
     if not shape.amplitudes.any():
@@ -63,7 +63,7 @@ def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
 
 
 def read_shape(path: str | Path, columns: str | None = None) -> Shape:
-    """Read a TopSpin or VnmrJ shape file, whatever its name.
+    """Read the TopSpin or VnmrJ shape file at `path`, whatever its name.
 
     `columns`, "amplitude,phase" or "phase,amplitude", is the order of a bare list of numbers.
     """
@@ -71,10 +71,13 @@ def read_shape(path: str | Path, columns: str | None = None) -> Shape:
 
 
 def write_shape(shape: Shape, path: str | Path, vendor: str, force: bool = False) -> None:
-    """Write a shape for `vendor`, "topspin" or "vnmrj"."""
+    """Write `shape` to the file `path`, for a `vendor` that is "topspin" or "vnmrj".
+
+    A file with other content is replaced only with `force`.
+    """
     write_files(Path(path).parent, {Path(path).name: render_shape(shape, vendor)}, force)
 
 
 def as_written(pulse: Pulse, vendor: str = "topspin") -> Pulse:
-    """The pulse read back from the text of its file: the source of every figure that we print."""
+    """Read a pulse back from the text of its file. Every figure that we print comes from that."""
     return Pulse.from_shape(parse_shape(render_shape(pulse, vendor), pulse.name))

@@ -1,4 +1,4 @@
-"""A shape saved as a table with a line of titles, which may hold further columns."""
+"""This module reads a shape that was saved as a table with a line of titles."""
 
 import re
 from collections.abc import Iterator
@@ -29,7 +29,7 @@ _EVEN = 0.02  # of a step; times are often saved with few digits
 
 @dataclass(frozen=True, eq=False)
 class TitledTable:
-    """`rows` are amplitude and phase in degrees, then any ticks, by line number from 1.
+    """The `rows` of such a table are amplitude, phase in degrees and any ticks, by line from 1.
 
     With `in_hertz`, the title says that the amplitudes are the rf itself.
     """
@@ -41,7 +41,7 @@ class TitledTable:
 
 
 def read_titled(lines: list[str], where: str) -> TitledTable | None:
-    """None unless a line above the numbers names an amplitude and a phase.
+    """Read the table, or return None if no line above the numbers names amplitude and phase.
 
     Captions may stand above that line, and a row of units below it.
     """
@@ -94,7 +94,6 @@ def _content(line: str) -> str:
 
 
 def _split_titles(line: str) -> tuple[str, list[str]]:
-    """Its separator, and its cells."""
     mark = next((mark for mark in ";\t," if mark in line), "")
     return mark, records.cells(line if mark else re.sub(r"\s+(?=[(\[])", "", line), mark)
 
@@ -124,7 +123,7 @@ def _numbers(cells: list[str], places: dict[str, int], where: str, line: int) ->
 
 
 def _duration_s(columns: dict[str, Array], units: dict[str, list[str]], where: str) -> float | None:
-    """Of the whole shape, where a column of durations or of times states its unit."""
+    """Return the shape's duration, where a column of durations or of times states its unit."""
     kind = next((kind for kind in ("duration", "time") if kind in columns), None)
     if kind is None or "ticks" in columns:
         return None

@@ -1,4 +1,4 @@
-"""TopSpin shape files (JCAMP-DX)."""
+"""This module reads and writes TopSpin's shape files, which are JCAMP-DX."""
 
 import datetime
 import re
@@ -15,7 +15,7 @@ from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency
 
 
 def render(shape: Shape) -> str:
-    """TopSpin's own records in its order, with ours before NPOINTS."""
+    """Write TopSpin's own records in its order, with ours before NPOINTS."""
     amplitudes = np.repeat(100 * shape.amplitudes, shape.repeats)
     sign = written_sign(shape, "topspin")
     phases = np.repeat(records.rounded_degrees(shape.phases_rad, sign), shape.repeats)
@@ -56,7 +56,7 @@ def render(shape: Shape) -> str:
 
 
 def _mode_and_type(shape: Shape) -> tuple[str, str]:
-    """TopSpin has no word for a flip-back, which is an excitation played backwards."""
+    """Choose TopSpin's words for a shape's job. A flip-back counts as an excitation."""
     if shape.flip_deg is None:
         return "", ""
     if shape.dispersion is not None and shape.job is None:
@@ -66,7 +66,7 @@ def _mode_and_type(shape: Shape) -> tuple[str, str]:
 
 
 def _integral_factor(shape: Shape) -> float | None:
-    """TopSpin sets rf = TOTROT / (360 · T · INTEGFAC), so INTEGFAC must make that come out right.
+    """Choose INTEGFAC so that TopSpin's rf = TOTROT / (360 · T · INTEGFAC) comes out right.
 
     The vector mean does so only without phase modulation. Where it would mislead, and rf is not
     known, the record stays empty.
@@ -134,7 +134,7 @@ def parse(text: str, where: str) -> Shape:
 
 
 def _ends_within_a_number(text: str) -> bool:
-    """Whether the last line is open, and has fewer decimals than the lines before it agree on."""
+    """Tell whether the last line is open, and has fewer decimals than all those before it."""
     lines = text.rsplit("\n", 6)[1:]
     decimals = [
         len(re.split(r"[,;\s]+", line.strip())[-1].partition(".")[2])
@@ -148,7 +148,7 @@ def _ends_within_a_number(text: str) -> bool:
 
 
 def _refuse_plain_data(header: dict[str, str], where: str) -> None:
-    """Other tables of x and y, such as relaxation curves, have XYPOINTS too."""
+    """Refuse other tables of x and y, such as relaxation curves, which have XYPOINTS too."""
     kind = header.get("DATATYPE", "")
     if re.search("shape|pulse|wave", kind, re.I) or any(k.startswith("SHAPE") for k in header):
         return
@@ -166,7 +166,7 @@ def _refuse_other_data(label: str, value: str, where: str) -> None:
 
 
 def _stated(header: dict[str, str]) -> dict[str, Any]:
-    """What other writers say of their shapes."""
+    """Read what other programs say of the shapes that they wrote."""
     target = re.search(r"\b([0-9]{1,3})-?[xy]\b", header.get("TARGETS", ""))
     wavemaker = {
         name.lower(): value

@@ -1,4 +1,4 @@
-"""VnmrJ shape files (.RF): phase, amplitude, ticks and gate."""
+"""This module reads and writes VnmrJ's shape files (.RF): phase, amplitude, ticks and gate."""
 
 import re
 from typing import Any
@@ -36,7 +36,7 @@ def parse(text: str, where: str) -> Shape:
 
 
 def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) -> Shape:
-    """`numbered` is what `records.numbered_rows` finds in `lines`."""
+    """Make a shape from the rows that `records.numbered_rows` finds in `lines`."""
     comments: dict[str, tuple[str, int]] = {}
     for number, line in enumerate(lines, 1):
         if found := re.match(r"\s*(\w+)[\s=]+(.*)", line.partition("#")[2][:300]):
@@ -77,7 +77,7 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
 
 
 def _check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:
-    """The format has no end mark, so only a count in the comments can show a cut file."""
+    """Refuse a file that is cut short. Only a count in the comments shows that."""
     for label, slack in (("SORDORPOINTS", 0), ("STEPS", 2), ("NPTOT", 2)):  # Pbox can be one off
         value, number = comments.get(label, ("", 0))
         if (records.leading_number(value) or 0) > slices + slack:

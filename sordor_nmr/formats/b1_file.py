@@ -1,4 +1,4 @@
-"""A measured B1 distribution: a table with the B1 scale and its weight."""
+"""This module reads and writes a measured B1 distribution: a table of scales and weights."""
 
 import re
 import unicodedata
@@ -21,10 +21,10 @@ _NO_VALUE = r"err|\bsd\b|std|sigma|uncert|cumul|hz\b"
 
 
 def read_b1(path: str | Path) -> B1:
-    """Scales are fractions (0.95) or percent (95).
+    """Read a B1 distribution from the table at `path`, with scales as fractions (0.95) or percent.
 
-    A line of titles may name the two columns, in any order and among others. Without one they
-    are the first two.
+    A line of titles may name the columns of scale and weight, in any order and among others.
+    Without one they are the first two.
     """
     rows: list[tuple[float, float]] = []
     titles: list[str] = []
@@ -70,7 +70,7 @@ def render_b1(b1: B1) -> str:
 
 
 def _is_title(line: str, named: bool) -> bool:
-    """Words, and not a first row that has lost one of its numbers or begins with a label."""
+    """Tell a line of titles from a first row that has lost a number or begins with a label."""
     cells = records.cells(line) or [""]
     numbers = [bool(re.fullmatch(rf"[-+]?{NUMBER}", c[:40].replace(",", "."))) for c in cells]
     labelled = named and sum(numbers) > 1
@@ -78,7 +78,7 @@ def _is_title(line: str, named: bool) -> bool:
 
 
 def _places(titles: list[str], count: int) -> tuple[int, int]:
-    """The columns of scale and weight, from the last line of titles that names one."""
+    """Find the columns of scale and weight, from the last line of titles that names one."""
     for title in reversed(titles[-20:]):
         plain = re.sub(r"\s*\([^)]*\)|\s*\[[^\]]*\]", "", title[:4096])
         readings = (

@@ -1,4 +1,4 @@
-"""A design's folder: pulses.json, and the shape files that it lists."""
+"""This module reads and writes a design's folder: pulses.json, and the shapes that it lists."""
 
 import json
 from collections.abc import Mapping
@@ -21,9 +21,9 @@ from sordor_nmr.support.shipped import design_folder
 NAME = "pulses.json"
 FORMAT_VERSION = 1
 JOBS_FORMAT_VERSION = 2
-"""For jobs, regions and mirrored files, which a reader of format 1 would take for rotations."""
+"""This is for jobs, regions and mirrored files, which format 1 would take for rotations."""
 TOGETHER_FORMAT_VERSION = 3
-"""For pulses made together, which a reader of format 2 would take to work one by one."""
+"""This is for pulses made together, which format 2 would take to work one by one."""
 _VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION
 
 
@@ -40,7 +40,7 @@ def shape_files(pulses: PulseSet) -> dict[str, str]:
 
 
 def describe(pulses: PulseSet) -> dict[str, Any]:
-    """The part of pulses.json that `read_pulses` needs; paths are relative to the folder."""
+    """Return the part of pulses.json that `read_pulses` needs; paths are relative to the folder."""
     dispersion, frequency = pulses.dispersion or Dispersion(), pulses.frequency_hz
     regions, mirrored = pulses.covered(), pulses.mirrored
     needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
@@ -65,7 +65,7 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
 
 
 def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
-    """Job and role are None for a shape that does not state them."""
+    """Describe a shape for JSON. Job and role are None for one that does not state them."""
     designed = shape.flip_deg and (shape.job or shape.made_for or shape.dispersion is not None)
     return {
         "job": (shape.job or ROTATE) if designed else None,

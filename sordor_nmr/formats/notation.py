@@ -1,4 +1,4 @@
-"""Phases (`x -x y -y`) and product operators (`2 Iz Sxy`) as spectroscopists write them."""
+"""This module reads phases (`x -x y -y`) and product operators (`2 Iz Sxy`) as they are written."""
 
 import re
 from typing import Any
@@ -11,7 +11,7 @@ AXES = {"x": 0.0, "y": 90.0, "-x": 180.0, "-y": 270.0}
 
 
 def phases(raw: Any, where: str) -> tuple[float, ...]:
-    """One phase or a cycle, in degrees."""
+    """Read one phase or a cycle of them, in degrees."""
     text = " ".join(map(str, raw)) if isinstance(raw, list) else str(raw)
     cycle = []
     for word in normalised(text).lower().replace(",", " ").split() or [""]:
@@ -32,7 +32,7 @@ def show_phases(cycle: tuple[float, ...]) -> str:
 
 
 def operator(raw: Any, spins: list[str], where: str, detected: bool) -> Operator:
-    """A sum of products. In what is `detected`, `Ixy` stands for Ix + i·Iy."""
+    """Read a sum of product operators. In what is `detected`, `Ixy` stands for Ix + i·Iy."""
     axes = "xy|x|y|z" if detected else "x|y|z"
     factor = rf"({'|'.join(sorted(spins, key=len, reverse=True))})((?i:{axes}))"
     term = re.compile(rf"([-+]*)({NUMBER})?((?:{factor})+)")

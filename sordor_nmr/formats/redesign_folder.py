@@ -1,4 +1,4 @@
-"""The folder that `design_for` wrote, opened again."""
+"""This module opens a folder that `design_for` wrote."""
 
 import os
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ SEQUENCE, EXPERIMENT, SPINS = "sequence.toml", "experiment", "spins.toml"
 
 @dataclass(frozen=True, eq=False)
 class RedesignFolder:
-    """`kind` is sequence or experiment, and `path` leads to it."""
+    """Such a folder holds new pulses, and at `path` a `kind` that is sequence or experiment."""
 
     kind: str
     path: Path
@@ -22,7 +22,7 @@ class RedesignFolder:
 
 
 def read_redesign(folder: Path) -> RedesignFolder | None:
-    """None for any other folder, or a file."""
+    """Open such a folder, or return None for any other folder or a file."""
     if not os.path.isfile(folder / manifest.NAME):
         return None
     stated = manifest.read_manifest(folder).get("made_for")

@@ -1,4 +1,4 @@
-"""Changes to the text of a sequence file, which keep its comments and its layout."""
+"""This module changes the text of a sequence file, and keeps its comments and layout."""
 
 import re
 from collections.abc import Iterator, Mapping, MutableMapping
@@ -11,7 +11,7 @@ from sordor_nmr.formats.notation import show_phases
 from sordor_nmr.support.units import NUMBER, normalised
 
 StepPath = tuple[int, ...]
-"""The number of a step, from 0, within each list that holds it."""
+"""A path is the number of a step, from 0, within each list that holds it."""
 
 _LENGTH = r"length\(\s*[\w.]+\s*\)"
 _LENGTH_TERM = re.compile(
@@ -20,12 +20,12 @@ _LENGTH_TERM = re.compile(
 
 
 def path_of(where: str) -> StepPath:
-    """From the place that a step has in messages."""
+    """Read a step's path from the place that it has in messages."""
     return tuple(int(n) - 1 for n in re.findall(r", step ([0-9.]+)", where)[-1].split("."))
 
 
 class SequenceText:
-    """Steps keep their paths until `text` is asked for."""
+    """This is a sequence file being edited. Steps keep their paths until `text` is asked for."""
 
     def __init__(self, text: str) -> None:
         self._top = tomlkit.parse(text)
@@ -42,7 +42,7 @@ class SequenceText:
         table[name] = value
 
     def drop_lengths(self) -> None:
-        """Delays become what they are in the ideal sequence."""
+        """Make the delays what they are in the ideal sequence."""
         for step in _steps(self._list(())):
             if (key := _key(step, "delay")) in step and re.search(_LENGTH, str(step[key])):
                 shorter = _LENGTH_TERM.sub("", normalised(str(step[key])))
@@ -51,7 +51,7 @@ class SequenceText:
     def set_shape(
         self, path: StepPath, place: int, role: str, flip_deg: float, phases_deg: tuple[float, ...]
     ) -> None:
-        """`place` picks among pulses that play together. With no phases, they stay as written."""
+        """Make a step's pulse at `place` a shape. With no phases given, they stay as written."""
         steps, number = self._pulse(path, place)
         step = steps[number]
         values = {"shape": role, "flip": int(flip_deg) if flip_deg % 1 == 0 else flip_deg}
@@ -69,7 +69,7 @@ class SequenceText:
         self._added[path if steps is self._list(path[:-1]) else (*path, number)] = None
 
     def lengthen(self, path: StepPath, term: str) -> str:
-        """`term` starts with its sign. Gives the delay as it was."""
+        """Add a `term` with its sign to a delay, and return the delay as it was."""
         step = self._list(path[:-1])[path[-1]]
         was = str(step[key := _key(step, "delay")])
         step[key] = f"{was} {term}"
@@ -102,7 +102,7 @@ class SequenceText:
 
 
 def _key(table: Mapping[str, Any], name: str) -> str:
-    """As the file spells it."""
+    """Return a key as the file spells it."""
     return next((key for key in table if key.lower() == name), name)
 
 

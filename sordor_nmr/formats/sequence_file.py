@@ -1,4 +1,4 @@
-"""Sequences from TOML files. Every mistake is reported by file, step and key."""
+"""This module reads sequences from TOML files, and reports mistakes by file, step and key."""
 
 import math
 import re
@@ -46,7 +46,10 @@ def shipped_sequences() -> list[str]:
 def load_sequence(
     source: str | Path, settings: Mapping[str, str | float] | None = None
 ) -> Sequence:
-    """A shipped sequence by name, or a TOML file; `settings` override its parameters."""
+    """Load the sequence `source`, which is a shipped name or a TOML file.
+
+    `settings` override its parameters, each as text with a unit, or as a number in seconds or Hz.
+    """
     path = sequence_path(source)
     return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
 
@@ -70,7 +73,7 @@ def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -
 def load_spins(
     path: str | Path, nucleus: str, polarisation: Callable[[str], float]
 ) -> tuple[list[Spin], dict[tuple[int, int], float]]:
-    """The spins and couplings of a sequence file, which need hold no more than those.
+    """Read the spins and couplings of a sequence file, which need hold no more than those.
 
     `nucleus` and `polarisation` (by nucleus) are for spins that state none.
     """
@@ -192,7 +195,9 @@ class _Reader(QuantityReader):
         return result
 
     def channel(self, raw: Any, where: str) -> str:
-        """A spin's name or a nucleus; may be left out where there is one channel."""
+        """Read a channel, named by a spin or a nucleus. Where there is only one, it may be left
+        out.
+        """
         channels = {spin.channel for spin in self.spins}
         if raw is None and len(channels) == 1:
             return channels.pop()

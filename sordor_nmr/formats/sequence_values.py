@@ -1,4 +1,4 @@
-"""The tables, quantities and parameters of a sequence file."""
+"""This module reads the tables, quantities and parameters of a sequence file."""
 
 import difflib
 import re
@@ -26,7 +26,7 @@ _EXAMPLES = {
 
 
 def checked_table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:
-    """With `allowed`, the keys are ours and any letter case will do."""
+    """Check that a value is a table. With `allowed`, its keys are ours and any case will do."""
     if not isinstance(value, dict):
         raise InputError(f"{where}: expected a table in {{ }}, found {str(value)[:40]!r}")
     if allowed is None:
@@ -43,7 +43,7 @@ def checked_table(value: Any, where: str, allowed: Collection[str] | None = None
 
 
 class QuantityReader:
-    """Reads quantities in the light of the file's parameters."""
+    """This reads quantities, which may use the file's parameters."""
 
     def __init__(self, file: str) -> None:
         self.file = file
@@ -61,7 +61,7 @@ class QuantityReader:
     def quantity(
         self, raw: Any, where: str, dimension: int, low: float, high: float, in_delay: bool = False
     ) -> float:
-        """A bare number is in Hz where a frequency is due; a time needs its unit."""
+        """Read a quantity. A bare number is in Hz for a frequency; a time needs its unit."""
         number = self.value(raw, where, in_delay)
         bare = number.dimension == PLAIN and (dimension == FREQUENCY or number.value == 0)
         if number.dimension != dimension and not bare:

@@ -1,7 +1,7 @@
-"""One spin under any waveform, amplitude-modulated or not, over an ensemble of M members.
+"""These kernels turn one spin under any waveform, over an ensemble of M members.
 
-Slice n turns member m by the rotation vector (scale_m · x_n, scale_m · y_n, offset_m · dt_n).
-Sines and cosines come from power series in θ², which vectorise.
+Slice n turns member m by the rotation vector (scale_m · x_n, scale_m · y_n, offset_m · dt_n). Sines
+and cosines come from power series in θ², which vectorise.
 """
 
 import math
@@ -23,7 +23,7 @@ _SERIES = np.array(
 
 
 def pulse_rotations(pulse: Pulse | Waveform, offsets_hz: Array, scales: Array) -> Array:
-    """The rotation that a pulse gives each (offset, B1 scale): (4, M)."""
+    """Return the rotation that a pulse gives each (offset, B1 scale): (4, M)."""
     dt = 2 * np.pi * pulse.slice_durations_s
     turn = pulse.waveform_hz * dt
     largest = np.abs(turn).max() * np.abs(scales).max() + dt.max() * np.abs(offsets_hz).max()
@@ -34,13 +34,13 @@ def pulse_rotations(pulse: Pulse | Waveform, offsets_hz: Array, scales: Array) -
 
 
 def halvings_for(largest_angle: float) -> int:
-    """How often to halve a slice so that the series hold."""
+    """Return how often to halve a slice so that the series hold."""
     return math.ceil(math.log2(max(1.0, largest_angle)))
 
 
 @inline
 def _series(square: Any, skip: int) -> Any:
-    """Σ (-square)^k / (2k + skip)!"""
+    """Return Σ (-square)^k / (2k + skip)!"""
     value = square * _SERIES[skip, _TERMS - 1] + _SERIES[skip, _TERMS - 2]
     for k in range(_TERMS - 3, -1, -1):
         value = value * square + _SERIES[skip, k]

@@ -1,8 +1,8 @@
-"""Constant-amplitude pulses on an ensemble of M members (offset x B1), with exact derivatives.
+"""These kernels play constant-amplitude pulses on M members (offset x B1), with derivatives.
 
-A slice of phase φ is Rz(φ) P Rz(-φ) = (c, a cos φ, a sin φ, d), where `slices` (3, M) holds
-c, a and d of each member. Arrays over members are padded by `lanes.pad`, with zero weights.
-All arrays of one call share a precision, single or double.
+A slice of phase φ is Rz(φ) P Rz(-φ) = (c, a cos φ, a sin φ, d), where `slices` (3, M) holds c, a
+and d of each member. Arrays over members are padded by `simd.pad`, with zero weights. All arrays of
+one call share a precision, single or double.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from sordor_nmr.support.arrays import Array
 
 @inline
 def product(c: Any, a: Any, b: Any, d: Any, w: Any, x: Any, y: Any, z: Any) -> Any:
-    """The quaternion product (c, a, b, d)(w, x, y, z)."""
+    """Return the quaternion product (c, a, b, d)(w, x, y, z)."""
     return (
         c * w - a * x - b * y - d * z,
         c * x + a * w + b * z - d * y,

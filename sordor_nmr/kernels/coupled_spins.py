@@ -1,7 +1,7 @@
-"""Constant-amplitude pulses on coupled spins, and chosen entries of their density matrix.
+"""These kernels play constant-amplitude pulses on coupled spins.
 
-Arrays over the M members are padded by `lanes.pad`, and a complex one has an axis of two before
-its last.
+Arrays over the M members are padded by `simd.pad`, and a complex one has an axis of two before its
+last.
 """
 
 import numpy as np

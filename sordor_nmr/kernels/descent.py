@@ -1,4 +1,4 @@
-"""Many steps through a pulse's cost in one call, which frees the GIL for other threads."""
+"""These kernels take many steps through a pulse's cost in one call, which frees the GIL."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _BACKTRACKS = 8  # few, since single precision soon hides what a shorter step ga
 
 
 class Cost(NamedTuple):
-    """The optimiser's `Objective` as plain data, with room to work in: one for each thread."""
+    """This is the optimiser's `Objective` as plain data, with work space: one for each thread."""
 
     blocks: Blocks
     targets: Array
@@ -25,15 +25,15 @@ class Cost(NamedTuple):
     """For the members after so many, only the fate of z counts."""
     step_limit: float
     stiffness: float
-    """What a phase step costs for each squared radian beyond the limit."""
+    """A phase step costs this much for each squared radian beyond the limit."""
     error: Array
     slices: Array
-    """(3, N) the cosine, the sine and the derivative."""
+    """This (3, N) work space holds the cosine, the sine and the derivative."""
 
 
 @kernel
 def evaluate(cost: Cost, x: Array, slope: Array) -> float:
-    """The cost of the free phases `x`; its gradient goes to `slope`."""
+    """Return the cost of the free phases `x`; its gradient goes to `slope`."""
     error, cos, sin, pull = cost.error, cost.slices[0], cost.slices[1], cost.slices[2]
     for n in range(x.size):
         cos[n], sin[n], pull[n] = math.cos(np.float32(x[n])), math.sin(np.float32(x[n])), 0
@@ -81,10 +81,10 @@ def wander(cost: Cost, state: Array, kicks: Array, keep: float, steps: int, dt: 
 def descend(
     cost: Cost, state: Array, memory: Array, updates: int, steps: int
 ) -> tuple[float, int, int]:
-    """Up to `steps` steps of L-BFGS on the phases in row 0 of `state` (4, size).
+    """Take up to `steps` steps of L-BFGS on the phases in row 0 of `state` (4, size).
 
-    `memory` (2, length, size) holds `updates` so far.
-    Returns the cost, the updates and the evaluations.
+    `memory` (2, length, size) holds `updates` so far. Returns the cost, the updates and the
+    evaluations.
     """
     x, slope, tried, its_slope = state[0], state[1], state[2], state[3]
     value, evaluations = evaluate(cost, x, slope), 1
@@ -117,7 +117,7 @@ def descend(
 
 @kernel
 def lbfgs_direction(slope: Array, steps: Array, changes: Array, count: int) -> Array:
-    """The two-loop recursion; `steps` and `changes` are ring buffers of `count` updates so far."""
+    """Find the next step by the two-loop recursion, from ring buffers of `count` updates so far."""
     memory, size = steps.shape
     held = min(count, memory)
     direction = np.empty(size)

@@ -1,4 +1,4 @@
-"""The kernels' rotations and gradient for many offsets at the price of few, in single precision.
+"""These kernels give rotations and gradients for many offsets at the price of few.
 
 A short block of slices has a propagator that is smooth in offset. So each block is played on
 `NODES` Chebyshev nodes, which fill one SIMD value, and is interpolated to the offsets, where the
@@ -21,30 +21,30 @@ _LONGEST = 12.0  # a block's duration times the range of offsets: the interpolat
 
 
 class Blocks(NamedTuple):
-    """K blocks for S scales of B1 and C offsets, with room to work in: one for each thread."""
+    """These are K blocks for S scales of B1 and C offsets, with work space: one for each thread."""
 
     edges: Array
-    """(K + 1) the slices at which the blocks begin."""
+    """The blocks begin at these K + 1 slices."""
     mirrored: int
     """So many of the last blocks are the first ones played backwards."""
     slices: Array
-    """(S, 3, NODES) the c, a and d of `kernels`."""
+    """This (S, 3, NODES) array holds the c, a and d of `constant_amplitude`."""
     spread: Array
-    """(NODES, C) from the nodes to the offsets."""
+    """This (NODES, C) matrix interpolates from the nodes to the offsets."""
     gather: Array
-    """Its transpose."""
+    """This is the transpose of `spread`."""
     places: Array
-    """Where each member's w lies in the flat `whole`."""
+    """This tells where each member's w lies in the flat `whole`."""
     on_nodes: Array
-    """(S, K, 4, NODES)"""
+    """This (S, K, 4, NODES) array holds each block's rotation on the nodes."""
     on_offsets: Array
-    """(S, K, 4, C)"""
+    """This (S, K, 4, C) array holds each block's rotation at the offsets."""
     whole: Array
-    """(S, 4, C) the pulse's rotation, and on the way back the vector to be turned."""
+    """This (S, 4, C) array holds the pulse's rotation, and on the way back the vector to turn."""
     pull_offsets: Array
-    """(4, C)"""
+    """This (4, C) array holds one block's derivative at the offsets."""
     pull_nodes: Array
-    """(K, 4, NODES)"""
+    """This (K, 4, NODES) array holds every block's derivative on the nodes."""
 
 
 def block_count(duration: float, offsets: Array, symmetric: bool) -> int:
@@ -56,7 +56,7 @@ def block_count(duration: float, offsets: Array, symmetric: bool) -> int:
 def lay_out(
     count: int, dt: float, rf: float, offsets: Array, scales: Array, symmetric: bool
 ) -> Blocks:
-    """For `count` slices, and members with these offsets and scales."""
+    """Make the blocks for `count` slices, and for members with these offsets and scales."""
     blocks = block_count(count * dt, offsets, symmetric)
     edges = np.linspace(0, count, blocks + 1).round().astype(np.int64)
     if symmetric:  # an odd slice in the middle is a block of its own
@@ -107,7 +107,7 @@ def _put(array: Array, at: int, stride: int, w: Any, x: Any, y: Any, z: Any) -> 
 
 @kernel
 def errors(cos: Array, sin: Array, blocks: Blocks, targets: Array, out: Array) -> None:
-    """As `kernels.errors`."""
+    """Write the error rotations to `out`, as `constant_amplitude.errors` does."""
     edges, mirrored, slices, spread, _, places, on_nodes, on_offsets, whole, _, _ = blocks
     count, size = edges.size - 1, spread.shape[1]
     for s in range(slices.shape[0]):
@@ -151,7 +151,7 @@ def errors(cos: Array, sin: Array, blocks: Blocks, targets: Array, out: Array) -
 def gradient(
     cos: Array, sin: Array, blocks: Blocks, error: Array, weights: Array, out: Array
 ) -> None:
-    """As `kernels.gradient`, after `errors`. A mirrored slice adds to the one that it mirrors."""
+    """Add the gradient to `out`, after `errors`. A mirrored slice adds to the one it mirrors."""
     edges, mirrored, slices, spread, gather, places, on_nodes, on_offsets, whole, pull, pulls = (
         blocks
     )

@@ -1,4 +1,4 @@
-"""How every kernel is compiled."""
+"""This module sets how every kernel is compiled."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -28,5 +28,5 @@ def kernel(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Scalar arithmetic shared by kernels; LLVM inlines it into their loops."""
+    """Compile scalar arithmetic that kernels share. LLVM inlines it into their loops."""
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,7 +1,7 @@
-"""Products of one element from each of several pulses, over an ensemble of M members.
+"""These kernels multiply one element from each of several pulses, over M members.
 
-The elements are A = w + iz and B = x + iy, or their conjugates. Arrays over members are padded
-by `lanes.pad`, and a complex one has an axis of two before its last.
+The elements are A = w + iz and B = x + iy, or their conjugates. Arrays over members are padded by
+`simd.pad`, and a complex one has an axis of two before its last.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ from sordor_nmr.support.arrays import Array
 
 @inline
 def times(a: Any, b: Any, c: Any, d: Any) -> Any:
-    """(a + ib)(c + id)."""
+    """Multiply a + ib by c + id."""
     return a * c - b * d, a * d + b * c
 
 
@@ -36,7 +36,7 @@ def losses(
     `rotations` is (pulses, 4, M), and is normalised in place. Each of `factors` is the flat row
     of a real part, that of the imaginary part, and its sign; a term's stop at `ends`. A tilt is
     c1·d + c2·d², d being |A|² - |B|² - height, from `tilts` (pulses, 3): height, c1, c2.
-    `values` (terms, 2, M) gets each term, and `errors` what `kernels.gradient` needs.
+    `values` (terms, 2, M) gets each term, and `errors` what the pulses' gradient needs.
     """
     size = rotations.shape[2]
     width = BYTES // rotations.itemsize

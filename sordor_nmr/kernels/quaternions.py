@@ -1,4 +1,7 @@
-"""Unit quaternions (w, x, y, z) along the first axis: U = w - i(x σx + y σy + z σz)."""
+"""This module handles rotations as unit quaternions (w, x, y, z) along an array's first axis.
+
+The propagator is U = w - i(x σx + y σy + z σz).
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from sordor_nmr.support.arrays import Array
 
 
 def transverse(flip_rad: float, azimuth_rad: Array) -> Array:
-    """Rotations by one angle about transverse axes: (4, *azimuth.shape)."""
+    """Return rotations by one angle about transverse axes, as (4, *azimuth.shape)."""
     zero, sine = np.zeros_like(azimuth_rad), np.sin(flip_rad / 2)
     return np.array(
         [zero + np.cos(flip_rad / 2), sine * np.cos(azimuth_rad), sine * np.sin(azimuth_rad), zero]
@@ -14,26 +17,26 @@ def transverse(flip_rad: float, azimuth_rad: Array) -> Array:
 
 
 def slice_rotation(nutation_turns: Array, precession_turns: Array) -> Array:
-    """(w, x, z) of one slice of phase zero, from rf · dt and offset · dt."""
+    """Return (w, x, z) for one slice of phase zero, from rf · dt and offset · dt."""
     turns = np.hypot(nutation_turns, precession_turns)
     factor = np.pi * np.sinc(turns)
     return np.array([np.cos(np.pi * turns), factor * nutation_turns, factor * precession_turns])
 
 
 def infidelity(target: Array, achieved: Array) -> Array:
-    """sin²(θ/2), θ being the angle of the error rotation R†U."""
+    """Return sin²(θ/2), where θ is the angle of the error rotation R†U."""
     return np.asarray(np.clip(1 - (target * achieved).sum(axis=0) ** 2, 0, 1))
 
 
 def to_matrix(rotation: Array) -> Array:
-    """The 2 x 2 unitaries: (..., 2, 2)."""
+    """Return the 2 x 2 unitaries: (..., 2, 2)."""
     w, x, y, z = rotation
     rows = [[w - 1j * z, -y - 1j * x], [y - 1j * x, w + 1j * z]]
     return np.ascontiguousarray(np.moveaxis(np.array(rows), (0, 1), (-2, -1)))
 
 
 def to_bloch(rotation: Array) -> Array:
-    """The 3 x 3 matrices that turn a Bloch vector: (3, 3, ...)."""
+    """Return the 3 x 3 matrices that turn a Bloch vector: (3, 3, ...)."""
     w, x, y, z = rotation
     return 2 * np.array(
         [
@@ -45,13 +48,13 @@ def to_bloch(rotation: Array) -> Array:
 
 
 def fate_of_z(rotation: Array, backwards: bool = False) -> Array:
-    """The Bloch vector that z becomes, or `backwards` the one that becomes z: (3, ...)."""
+    """Return the Bloch vector that z becomes, or `backwards` the one that becomes z: (3, ...)."""
     bloch = to_bloch(rotation)
     return np.asarray(bloch[2] if backwards else bloch[:, 2])
 
 
 def error_rotation(target: Array, achieved: Array) -> Array:
-    """R†U."""
+    """Return R†U, which is the identity where the achieved rotation is the target."""
     scalar = (target * achieved).sum(axis=0)
     vector = target[0] * achieved[1:] - achieved[0] * target[1:]
     return np.concatenate([scalar[None], vector - np.cross(target[1:], achieved[1:], axis=0)])

@@ -1,6 +1,6 @@
-"""The paper's formulation, kept plain and slow so that the kernels can be tested against it.
+"""This is the paper's formulation, kept plain and slow so that the kernels can be tested by it.
 
-Liouville-space propagators, and their derivatives from the auxiliary block matrix.
+It uses Liouville-space propagators, and takes their derivatives from the auxiliary block matrix.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _X, _Y, _Z = (np.kron(np.eye(2), op) - np.kron(op.T, np.eye(2)) for op in _SPIN)
 def fidelity_and_gradient(
     phases: Array, dt: float, rf: float, offsets: Array, flip_rad: float, axes_rad: Array
 ) -> tuple[float, Array]:
-    """The mean of F = Re⟨R|U⟩/4 over the offsets, and its derivative by each phase."""
+    """Return the mean of F = Re⟨R|U⟩/4 over the offsets, and its derivative by each phase."""
     fidelity, gradient = 0.0, np.zeros(phases.size)
     amplitude = 2 * np.pi * rf
     for offset, axis in zip(offsets, axes_rad, strict=True):

@@ -1,4 +1,4 @@
-"""A chain of propagators run in every slice of a sample, and summed over the slices.
+"""These kernels run a chain of propagators in every slice of a sample, and sum the slices.
 
 The chain is a list of (operation, number). Slices lie in the lanes, and matrices are stored as
 (row, column, real or imaginary, slice).
@@ -24,7 +24,7 @@ EVERYWHERE, DIAGONAL, BY_SLICE, BEGIN, REPEAT = range(5)
 
 
 def split(values: Array) -> Array:
-    """Complex (..., slices) as real (..., 2, slices)."""
+    """Split complex (..., slices) into real (..., 2, slices)."""
     return np.stack([values.real, values.imag], axis=-2)
 
 
@@ -37,7 +37,8 @@ def summed(
     weights: Array,
     square: bool,
 ) -> Array:
-    """Σ weight · V V† if `square`, else Σ weight · V, V being the chain applied to `start`.
+    """Return Σ weight · V V† if `square`, else Σ weight · V, where V is the chain applied to
+    `start`.
 
     `everywhere` is complex (n, members, d, d), `diagonals` split (n, d, 2, slices), `by_slice`
     split (n, members, d, d, 2, slices), and `start` complex (d, columns).
@@ -69,7 +70,7 @@ def summed(
 def _product(
     left: Array, at: int, step: int, work: Array, source: int, target: int, size: int, columns: int
 ) -> None:
-    """work[target] = left · work[source]; the numbers of `left` lie `step` apart from `at` on."""
+    """Set work[target] = left · work[source]. The numbers of `left` lie `step` apart from `at`."""
     for row in range(size):
         for column in range(columns):
             real = imag = load(work, source) * 0.0

@@ -1,8 +1,8 @@
-"""A SIMD value for numba, so that a block of the ensemble stays in registers.
+"""This module gives numba a SIMD value, so that a block of the ensemble stays in registers.
 
-`load(array, i)` gives `BYTES` of consecutive values of a 1-D array: 16 doubles or 32 floats.
-Such values add, subtract and multiply with each other and with scalars. LLVM splits them into
-the widest vectors that the processor has. Nothing here checks bounds: pad arrays with `pad`.
+`load(array, i)` gives `BYTES` of consecutive values of a 1-D array: 16 doubles or 32 floats. Such
+values add, subtract and multiply with each other and with scalars. LLVM splits them into the widest
+vectors that the processor has. Nothing here checks bounds: pad arrays with `pad`.
 """
 
 import operator
@@ -22,7 +22,7 @@ _FLAGS = ("contract", "nsz")
 
 
 def pad(values: Array, dtype: Any = np.float64) -> Array:
-    """A contiguous copy whose last axis is filled up with zeros to whole blocks."""
+    """Return a contiguous copy whose last axis is filled up with zeros to whole blocks."""
     size = values.shape[-1]
     width = BYTES // np.dtype(dtype).itemsize
     padded = np.zeros((*values.shape[:-1], size + -size % width), dtype)
@@ -110,8 +110,8 @@ def _total(_: Any, lanes: Any) -> Any:
 
 
 load: Any = intrinsic(_load)
-"""load(array, i): the block that starts at flat index i of a C-contiguous array."""
+"""`load(array, i)` gives the block that starts at flat index i of a C-contiguous array."""
 store: Any = intrinsic(_store)
-"""store(array, i, lanes): the reverse of load."""
+"""`store(array, i, lanes)` writes a block there."""
 total: Any = intrinsic(_total)
-"""total(lanes): the sum over the block."""
+"""`total(lanes)` gives the sum over a block."""

@@ -1,4 +1,4 @@
-"""Any small spin system through every slice of a waveform, by Taylor series.
+"""These kernels take any small spin system through a waveform, by Taylor series.
 
 The equation is dv/dt = (Σ_k f_k(t) G_k - 2πi ν m) v: sparse generators G with a factor for each
 slice, and a diagonal m times an offset ν that differs between the vectors of the ensemble.
@@ -18,7 +18,7 @@ _WIDTH = BYTES // 8
 def _plan(
     generators: Array, factors: Array, dt: Array, m: Array, largest_hz: float
 ) -> tuple[Array, Array]:
-    """The substeps of each slice, and the Taylor order that is exact to rounding on one."""
+    """Return the substeps of each slice, and the Taylor order that is exact to rounding on one."""
     norms = np.abs(generators).sum(axis=2).max(axis=1)
     angles = dt * (np.abs(factors) @ norms + 2 * np.pi * largest_hz * np.abs(m).max())
     substeps = np.maximum(1, np.ceil(angles / 2)).astype(np.int64)
@@ -29,7 +29,7 @@ def _plan(
 def seconds_per_vector(
     generators: Array, factors: Array, dt: Array, m: Array, largest_hz: float
 ) -> float:
-    """The nominal time that `evolve` takes for each vector."""
+    """Return the nominal time that `evolve` takes for each vector."""
     substeps, orders = _plan(generators, factors, dt, m, largest_hz)
     return float(substeps @ orders) * (np.count_nonzero(generators) + 2 * m.size) * 2e-10
 
@@ -37,7 +37,9 @@ def seconds_per_vector(
 def evolve(
     generators: Array, factors: Array, dt: Array, m: Array, offsets_hz: Array, states: Array
 ) -> Array:
-    """`generators` (k, d, d), `factors` (slices, k), states in and out (offsets, d, columns)."""
+    """Propagate states (offsets, d, columns) under `generators` (k, d, d) and `factors` (slices,
+    k).
+    """
     count, size, columns = states.shape
     rows, targets, terms = np.nonzero(generators.transpose(1, 2, 0))
     flat = states.transpose(1, 0, 2).reshape(size, -1)

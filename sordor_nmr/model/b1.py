@@ -1,4 +1,4 @@
-"""The spread of rf strength across a sample."""
+"""This module describes the spread of rf strength across a sample."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,11 @@ _MOST_PRINTED = 5
 
 @dataclass(frozen=True)
 class B1:
-    """Scales of the nominal rf, and the share of the sample that sees each."""
+    """A B1 distribution tells how the rf strength varies over the sample.
+
+    `scales` are factors on the nominal rf, and `weights` are the shares of the sample that see
+    them.
+    """
 
     scales: tuple[float, ...] = (1.0,)
     weights: tuple[float, ...] = (1.0,)
@@ -38,7 +42,7 @@ class B1:
 
     @classmethod
     def uniform(cls, spread: float, count: int = 11) -> "B1":
-        """`count` evenly spaced values over 1 ± spread."""
+        """Make `count` evenly spaced scales over 1 ± `spread`, which is a fraction such as 0.05."""
         if check_range(arg("b1"), 100 * spread, 0, 50, "%") == 0:
             return cls()
         scales = np.linspace(1 - spread, 1 + spread, count).round(12)
@@ -46,12 +50,12 @@ class B1:
 
     @property
     def spread(self) -> float:
-        """Half the range of the scales."""
+        """Return half the range of the scales."""
         return (max(self.scales) - min(self.scales)) / 2
 
     @property
     def has_tail(self) -> bool:
-        """Whether it is wider than any pulse can cover, while most of it is not."""
+        """Tell whether it is wider than any pulse can cover, while most of it is not."""
         scales, weights = np.array(self.scales), np.array(self.weights)
         if self.spread <= MAX_SPREAD + 1e-9 or not np.ptp(weights):
             return False
@@ -59,7 +63,7 @@ class B1:
 
     @property
     def core_spread(self) -> float:
-        """The spread to plan for: with a tail, that of an even range which is about as hard."""
+        """Return the spread to plan for: with a tail, that of an even range about as hard."""
         return _SPREAD_WITH_A_TAIL if self.has_tail else self.spread
 
     @property
@@ -75,7 +79,9 @@ class B1:
         return f"B1 {min(self.scales):.0%} to {max(self.scales):.0%}"
 
     def nodes(self, count: int) -> "B1":
-        """The Gauss quadrature of this distribution: `count` values with 2·count - 1 moments."""
+        """Return the Gauss quadrature of this distribution: `count` values with 2·count - 1
+        moments.
+        """
         if count >= len(set(self.scales)):
             return self
         scales = np.array(self.scales)

@@ -1,11 +1,11 @@
-"""How each console counts phase, where it keeps its hard 90° pulses, and where our shapes go."""
+"""This module tells how each console counts phase, and which parameters it uses for what."""
 
 import re
 
 from sordor_nmr.support.errors import InputError
 
 PHASE_SENSES = {"topspin": -1, "vnmrj": 1}
-"""The factor between a phase that is written for a console and the phase that the spins feel.
+"""This is the factor between a phase written for a console and the phase that the spins feel.
 
 In a simulation, rf at higher ppm has a phase that rises with time. The factor holds for every
 written phase: those of shapes, phase programs, decoupling programs and the receiver. Offsets such
@@ -14,15 +14,15 @@ as SPOFFS and fq are frequencies, and keep their sign. docs/measured.md has the 
 
 
 def phase_sense(vendor: str, mirror: bool = False) -> int:
-    """With `mirror`, that of a console which counts the other way from its vendor's usual."""
+    """Return a console's phase sense. With `mirror`, it counts the other way from its vendor's."""
     return -PHASE_SENSES[vendor] if mirror else PHASE_SENSES[vendor]
 
 
 TOPSPIN_HARD_PULSES = (1, 3, 21)
-"""The customary P of channels 1 to 3."""
+"""These are the customary numbers of the hard 90° pulses (P) of channels 1 to 3."""
 
 TOPSPIN_DECOUPLING_LEVELS = {1: 19, 2: 12, 3: 16, 4: 17}
-"""By channel, the customary PL at which PCPD is a 90° pulse."""
+"""This gives, by channel, the customary power level (PL) at which PCPD is a 90° pulse."""
 
 # getprosol overwrites most slots, and a program cannot put a shape's name back. By Bruker's list of
 # relations of 2020, no set of them touches those that are used here with watts. Consoles that count
@@ -43,21 +43,21 @@ VNMRJ_HARD_PULSES = (
     ("pwx", "pwxlvl", "pwxlvl_cf"),
     ("pwx2", "pwx2lvl", "pwx2lvl_cf"),
 )
-"""Length, coarse power and compression by channel; `vnmrj_hard_pulse` has the exception."""
+"""These name each channel's hard pulse, power and compression; see `vnmrj_hard_pulse`."""
 
 VNMRJ_FINE_POWERS = (("tpwrm", "tpwrf"), ("dpwrm", "dpwrf"), ("dpwrm2", "dpwrf2"))
-"""By channel. The first that exists counts, and a C program sees it under the last name."""
+"""These name each channel's fine power. The first that exists counts; C programs see the last."""
 
 
 def vnmrj_hard_pulse(channel: int, nucleus: str | None) -> tuple[str, str, str]:
-    """Channels count from 0. 1H and 19F on the decoupler have parameters of their own."""
+    """Name the hard pulse of a channel, from 0. 1H and 19F on the decoupler have their own."""
     if channel == 1 and nucleus in ("1H", "19F"):
         return "pp", "pplvl", "pplvl_cf"
     return VNMRJ_HARD_PULSES[channel]
 
 
 def refuse_vnmrj_sequence(text: str, where: object) -> None:
-    """VnmrJ's pulse sequences are C programs, which are written here but never read."""
+    """Refuse a VnmrJ pulse sequence. These are C programs, which we write but never read."""
     if re.search(r"(?m)^[ \t]*((void|int)[ \t]+)?pulsesequence[ \t]*\(", text):
         raise InputError(
             f"{where}: is a VnmrJ pulse sequence, which cannot be read; write its steps as a "

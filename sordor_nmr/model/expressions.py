@@ -1,4 +1,7 @@
-"""Arithmetic in sequence files, such as `1/(4J) - length(180)/2`. It is never run as code."""
+"""This module reads the arithmetic of sequence files, such as `1/(4J) - length(180)/2`.
+
+It is never run as code.
+"""
 
 import math
 import re
@@ -9,7 +12,7 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import FREQUENCY_UNITS, NUMBER, TIME_UNITS, normalised, scaled
 
 TIME, PLAIN, FREQUENCY = 1, 0, -1
-"""Dimensions, as powers of time."""
+"""These are the dimensions that a value may have, as powers of time."""
 
 MAX_LENGTH = 200
 _TOKEN = re.compile(
@@ -31,7 +34,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Length:
-    """The duration of the shaped pulse with this role; zero in the ideal sequence."""
+    """This stands for the duration of a shaped pulse, which is zero in the ideal sequence."""
 
     role: str
 
@@ -47,7 +50,7 @@ Expression = Number | Parameter | Length | Operation
 
 
 def parse(text: str, where: str) -> Expression:
-    """Sums, products and brackets. A number before a name binds first: 1/4J is 1/(4·J)."""
+    """Read sums, products and brackets. A number before a name binds first: 1/4J is 1/(4·J)."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"{where}: longer than {MAX_LENGTH} characters")
     tokens = [(m.lastgroup, m[m.lastgroup or 0]) for m in _TOKEN.finditer(normalised(text))]

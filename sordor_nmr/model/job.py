@@ -1,7 +1,7 @@
-"""What a pulse is for.
+"""This module names the jobs that a pulse can be designed for.
 
-Each job is a rotation R about a transverse axis, of which only a part is asked for. To `excite`
-or `invert` is to take z where R takes it; to `flip-back` is to bring to z what R brings there.
+Each job is a rotation R about a transverse axis, of which only a part is asked for. To `excite` or
+`invert` is to take z where R takes it; to `flip-back` is to bring to z what R brings there.
 """
 
 import re
@@ -25,12 +25,12 @@ def find_job(text: str, where: str = "") -> str:
 
 
 def stated_job(text: str, where: str = "") -> str | None:
-    """As a shape holds it: None for a rotation."""
+    """Read a job as a shape holds it, which is None for a rotation."""
     return None if (job := find_job(text, where)) == ROTATE else job
 
 
 def pulses_for(jobs: tuple[str, ...], flips_deg: tuple[float, ...]) -> list[tuple[str, float]]:
-    """Each pulse's job and angle. The angles go to the rotations, or else to the other jobs."""
+    """Return each pulse's job and angle. The angles go to rotations first."""
     if ROTATE in jobs or flips_deg == USUAL_FLIPS_DEG:
         angles = {ROTATE: flips_deg, INVERT: (180.0,)}
         return [(job, flip) for job in jobs for flip in angles.get(job, (90.0,))]
@@ -47,7 +47,9 @@ def pulses_for(jobs: tuple[str, ...], flips_deg: tuple[float, ...]) -> list[tupl
 
 
 def role_for(job: str, flip_deg: float) -> str:
-    """The name by which sequences call a designed pulse: 90, 22.5, excite, excite30, flipback."""
+    """Return the name by which sequences call a designed pulse: 90, 22.5, excite, excite30,
+    flipback.
+    """
     angle = f"{flip_deg:g}"
     if job == ROTATE:
         return angle

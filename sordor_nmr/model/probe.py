@@ -1,4 +1,4 @@
-"""A probe's resonator as a first-order low-pass on the waveform: τ y' + y = u, τ = Q/(π f0)."""
+"""This module models a probe's resonator as a low-pass filter: τ y' + y = u, τ = Q/(π f0)."""
 
 import math
 from dataclasses import replace
@@ -23,7 +23,7 @@ def time_constant_s(quality: float | None, frequency_hz: float | None) -> float 
 
 
 class LowPass:
-    """The linear map from equal slices to the mean response over each of their `parts`.
+    """This filter maps equal slices to the probe's mean response over each of their `parts`.
 
     The response is read τ later, since a delay common to all pulses harms none. What then falls
     before or after the pulse is added to its first and last part, so duration and area are kept.
@@ -55,7 +55,7 @@ class LowPass:
 
 
 def through_probe(pulse: Pulse, tau_s: float | None) -> Pulse:
-    """The pulse as the sample feels it."""
+    """Return the pulse as the sample feels it."""
     if tau_s is None:
         return pulse
     if tau_s > pulse.duration_s:

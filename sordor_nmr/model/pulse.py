@@ -1,4 +1,4 @@
-"""A waveform (`Shape`), and a waveform with a duration and an rf strength (`Pulse`)."""
+"""This module defines a waveform (`Shape`), and one with a duration and an rf (`Pulse`)."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -23,15 +23,19 @@ _LEAST_RAMP_RAD = 1.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape(Plotted):
-    """Slices of an amplitude (1 is full scale) and a phase, each a whole number of ticks long.
+    """A shape is a waveform, with whatever its file states about it.
 
-    The other fields hold what a file states about itself, if anything. `rf_hz` is the nutation
-    frequency at full scale. `notes` are warnings about the file that it was read from.
-    `job` is None for a rotation, and `regions` for one band around the carrier. `evolution_s` is
-    the time for which spins seem to precess after an excitation, or before a flip-back.
-    `mirrored` files are for a console whose phase sense is not its vendor's usual one.
-    A shape that works only beside its partners names what it is `made_for`, and its `part` there.
-    Where the phases are the digits of someone else's file, `digits_for` names its console.
+    Each slice has one of the `amplitudes` (1 is full scale), one of the `phases_rad`, and a length
+    in whole `ticks`. The other fields are None or empty where the file does not state them.
+
+    `name` is the file's, and `notes` are warnings about that file. `duration_s` is the length, and
+    `rf_hz` the nutation frequency at full scale. `flip_deg`, `bandwidth_hz`, `dispersion` and
+    `nucleus` tell what it was made for. `job` is None for a rotation, and `regions` for one band
+    around the carrier. `evolution_s` is the time for which spins seem to precess after an
+    excitation, or before a flip-back. A `mirrored` file is for a console whose phase sense is not
+    its vendor's usual one. A shape that works only beside its partners names the experiment that it
+    is `made_for`, and its `part` there. Where the phases are the digits of someone else's file,
+    `digits_for` names its console.
     """
 
     amplitudes: Array
@@ -63,14 +67,16 @@ class Shape(Plotted):
     def from_columns(
         cls, amplitudes: Array, degrees: Array, ticks: Array, **stated: Any
     ) -> "Shape":
-        """As files list them: a negative amplitude is a phase turned by 180°."""
+        """Make a shape from a file's columns, in which a negative amplitude turns the phase by
+        180°.
+        """
         return cls(
             np.abs(amplitudes), np.radians(degrees + 180 * (amplitudes < 0)), ticks, **stated
         )
 
     @property
     def integral(self) -> float | None:
-        """|mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape.
+        """Return |mean(a·exp(iφ))|, which sets the flip angle; None for a phase-modulated shape.
 
         A steady ramp of the phase only moves the band, and is left out.
         """
@@ -83,12 +89,12 @@ class Shape(Plotted):
 
     @property
     def is_ramped(self) -> bool:
-        """Whether it is an amplitude shape that a steady ramp of phase moves off the carrier."""
+        """Tell whether it is an amplitude shape that a ramp of phase moves off the carrier."""
         unramped = self._unramped()
         return unramped is not None and abs(unramped[1]) * self.points > _LEAST_RAMP_RAD
 
     def _unramped(self) -> tuple[Array, float] | None:
-        """The waveform without its ramp, and the ramp's step; None if that leaves a phase."""
+        """Return the waveform without its ramp, and the step; None if a phase is left."""
         waveform, step = self.waveform, 0.0
         if self.points >= _FEWEST_FOR_A_RAMP and not np.ptp(self.ticks):
             squared = waveform**2  # blind to changes of sign
@@ -102,7 +108,7 @@ class Shape(Plotted):
         return waveform, step
 
     def on_its_console(self) -> Self:
-        """With the phases that the spins feel, where they were the digits of someone's file."""
+        """Turn the digits of someone's file into the phases that the spins feel on its console."""
         if self.digits_for is None:
             return self
         felt = phase_sense(self.digits_for) * self.phases_rad
@@ -116,12 +122,12 @@ class Shape(Plotted):
 
     @property
     def role(self) -> str:
-        """The name by which sequences call it in its design."""
+        """This is the name by which sequences call it in its design."""
         return self.part or role_for(self.job or ROTATE, self.flip_deg or 0)
 
     @property
     def purpose(self) -> str:
-        """In words: 90°, 30° excitation, inversion."""
+        """This tells in words what it is for, such as 90°, 30° excitation or inversion."""
         if self.job is None:
             return f"{self.flip_deg:g}°" if self.flip_deg else ""
         usual = self.job == INVERT or self.flip_deg in (90, None)
@@ -133,17 +139,17 @@ class Shape(Plotted):
 
     @property
     def waveform(self) -> Array:
-        """a·exp(iφ)."""
+        """This is the complex waveform, a·exp(iφ)."""
         return np.asarray(self.amplitudes * np.exp(1j * self.phases_rad))
 
     @property
     def mean_power(self) -> float:
-        """As a fraction of the power at full scale."""
+        """This is the mean power, as a fraction of the power at full scale."""
         return float(np.average(self.amplitudes**2, weights=self.ticks))
 
     @property
     def repeats(self) -> Array:
-        """How often to repeat each slice so that all are equally long."""
+        """Return how often to repeat each slice so that all are equally long."""
         repeats = self.ticks // np.gcd.reduce(self.ticks)
         if repeats.sum() > MAX_POINTS:
             raise InputError(
@@ -181,7 +187,7 @@ class Shape(Plotted):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pulse(Shape):
-    """A shape that can be simulated."""
+    """A pulse is a `Shape` whose `duration_s` and `rf_hz` are known, so it can be simulated."""
 
     duration_s: float = 0.0
     rf_hz: float = 0.0
@@ -195,7 +201,10 @@ class Pulse(Shape):
     def from_shape(
         cls, shape: Shape, duration_s: float | None = None, rf_hz: float | None = None
     ) -> "Pulse":
-        """Arguments override what the shape states. Without phase modulation, a flip gives rf."""
+        """Make a pulse of `shape`. `duration_s` and `rf_hz` override what the shape states.
+
+        Without phase modulation, a stated flip angle gives the rf.
+        """
         duration_s = shape.duration_s if duration_s is None else duration_s
         rf_hz = shape.rf_hz if rf_hz is None else rf_hz
         if rf_hz is None and duration_s and shape.flip_deg and (integral := shape.integral):
@@ -220,7 +229,7 @@ class Pulse(Shape):
     def from_phases(
         cls, phases_rad: Array, duration_s: float, rf_hz: float, **stated: Any
     ) -> "Pulse":
-        """Equal slices at constant amplitude."""
+        """Make a pulse of equal slices at constant amplitude."""
         ticks = np.ones(phases_rad.size, dtype=int)
         return cls(1.0 * ticks, phases_rad, ticks, duration_s=duration_s, rf_hz=rf_hz, **stated)
 
@@ -241,10 +250,10 @@ class Pulse(Shape):
 
     @property
     def hard_90_s(self) -> float:
-        """The length of a rectangular 90° pulse at the same power."""
+        """Return the length of a rectangular 90° pulse at the same power."""
         return 1 / (4 * self.rf_hz)
 
 
 def role_of(flip_deg: float) -> str:
-    """The name by which sequences call a designed rotation: "90", "180", "22.5"."""
+    """Return the name by which sequences call a designed rotation: "90", "180", "22.5"."""
     return role_for(ROTATE, flip_deg)

@@ -1,4 +1,4 @@
-"""Pulses that are meant to work together."""
+"""This module defines a set of pulses that are meant to work together."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -19,11 +19,13 @@ from sordor_nmr.support.units import show_band, show_ranges, show_time
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseSet(Plotted):
-    """Pulses by role, and what they are meant for.
+    """A pulse set holds `pulses` by role, with what they are meant for.
 
-    `dispersion` refers to `bandwidth_hz`; None means unknown, to be fitted. `axis_rad` is the
-    direction of the rotation axis on resonance. `regions` is None for one band around the carrier,
-    and `carrier_ppm` is where the carrier belongs, if that is known.
+    They cover `bandwidth_hz` of `nucleus` at `field_t` (in tesla), under the spread `b1`, through a
+    probe whose quality factor is `probe_q`. `dispersion` refers to `bandwidth_hz`; None means that
+    it is unknown, and is to be fitted. `axis_rad` is the direction of the rotation axis on
+    resonance. `regions` is None for one band around the carrier, and `carrier_ppm` is where the
+    carrier belongs, if that is known.
     """
 
     pulses: Mapping[str, Pulse]
@@ -41,7 +43,7 @@ class PulseSet(Plotted):
         check_range(arg("bandwidth_hz"), self.bandwidth_hz, 1, 1e9, " Hz")
 
     def covered(self, width_hz: float | None = None) -> Regions:
-        """Its own regions, or for another width one band about their middle."""
+        """Return the set's own regions, or for another width one band about their middle."""
         if self.regions is None:
             return Regions.centred(width_hz or self.bandwidth_hz)
         if width_hz is None or math.isclose(width_hz, self.regions.width):
@@ -49,7 +51,7 @@ class PulseSet(Plotted):
         return self.regions.with_bands(Regions.centred(width_hz, self.regions.centre).bands)
 
     def cast(self, roles: Collection[str]) -> "PulseSet":
-        """A role such as 90 that no rotation fills goes to a point-to-point pulse of that angle."""
+        """Give a role such as 90, if it is not filled, to a point-to-point pulse of that angle."""
         pulses = dict(self.pulses)
         for role in (role for role in roles if role not in self.pulses):
             free = (
@@ -62,19 +64,19 @@ class PulseSet(Plotted):
         return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
     def on_their_consoles(self) -> "PulseSet":
-        """Over lopsided regions it matters on which side a file's own console puts its band."""
+        """Play other people's files in their console's phase sense, if regions are lopsided."""
         if self.regions is None or self.regions.is_symmetric:
             return self
         return replace(self, pulses={r: p.on_its_console() for r, p in self.pulses.items()})
 
     @property
     def made_for(self) -> str:
-        """The sequence or experiment for which its pulses were made together, if they were."""
+        """Return the sequence or experiment that its pulses were made for, if any."""
         return next((pulse.made_for for pulse in self.pulses.values() if pulse.made_for), "")
 
     @property
     def mirrored(self) -> bool:
-        """Whether its files are for a console whose phase sense is not its vendor's usual one."""
+        """Tell whether its files are for a console of the other phase sense."""
         return any(pulse.mirrored for pulse in self.pulses.values())
 
     @property
@@ -87,7 +89,7 @@ class PulseSet(Plotted):
 
     @property
     def first_b(self) -> float:
-        """ΩT of the first pulse, to which `q` refers."""
+        """This is bandwidth times duration for the first pulse, to which `q` refers."""
         return self.bandwidth_hz * next((pulse.duration_s for pulse in self.pulses.values()), 1.0)
 
     @property
@@ -130,7 +132,7 @@ def headline(pulses: PulseSet) -> str:
 
 
 def told_ranges(ranges: tuple[Range, ...], pulses: PulseSet, located: bool = False) -> str:
-    """A single band is told by its width; with a carrier, any range is told in ppm too."""
+    """Word some ranges. A single band is told by its width, and with a carrier in ppm too."""
     frequency, carrier = pulses.frequency_hz, pulses.carrier_ppm
 
     def told(low: float, high: float) -> str:

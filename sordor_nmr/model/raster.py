@@ -1,4 +1,4 @@
-"""The time raster of a console's waveform generator."""
+"""This module describes the time raster of a console's waveform generator."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,11 @@ from sordor_nmr.support.errors import arg, check_range
 
 @dataclass(frozen=True)
 class Raster:
-    """Slices last whole steps, and no less than `shortest_s`. The default is the INOVA's."""
+    """A raster is the timing that a console's waveform generator can play.
+
+    Slices last whole multiples of `step_s`, and no less than `shortest_s`, both in seconds. The
+    default is that of a Varian INOVA.
+    """
 
     step_s: float = 50e-9
     shortest_s: float = 200e-9
@@ -26,13 +30,13 @@ class Raster:
         return abs(steps - round(steps)) < 1e-4 and round(steps) >= self.fewest_steps
 
     def nearest_duration(self, duration_s: float, slices: int) -> float:
-        """The nearest duration that exactly this many slices can fill."""
+        """Return the nearest duration that exactly this many slices can fill."""
         return (
             slices * self.step_s * max(self.fewest_steps, round(duration_s / slices / self.step_s))
         )
 
     def fit(self, duration_s: float, slices: int) -> tuple[int, float]:
-        """(slices, duration): the nearest duration that about this many slices can fill."""
+        """Return (slices, duration) for the nearest duration that about so many slices fill."""
         total = duration_s / self.step_s
         wanted = max(self.fewest_steps, total / slices)
         lowest = max(self.fewest_steps, math.floor(0.55 * wanted))

@@ -1,4 +1,4 @@
-"""The offsets at which a pulse must act, and those that it must leave on z."""
+"""This module describes the offsets at which a pulse must act, and those it must leave on z."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class Regions:
-    """Ranges of offset from the carrier, rising with ppm; in hertz, or for the optimiser in Ω.
+    """Regions are ranges of offset from the carrier: in Hz, or for the optimiser in bandwidths.
 
     They are kept sorted, and ranges of one kind that overlap become one.
     """
@@ -45,7 +45,7 @@ class Regions:
 
     @property
     def edges(self) -> Range:
-        """The lowest and the highest offset of any band."""
+        """Return the lowest and the highest offset of any band."""
         return self.bands[0][0], self.bands[-1][1]
 
     @property
@@ -58,35 +58,37 @@ class Regions:
 
     @property
     def covered(self) -> float:
-        """The summed width of the bands."""
+        """Return the summed width of the bands."""
         return sum(high - low for low, high in self.bands)
 
     @property
     def extent(self) -> Range:
-        """The lowest and the highest offset of all regions."""
+        """Return the lowest and the highest offset of all regions."""
         lows, highs = zip(*self.bands, *self.spared, strict=True)
         return min(lows), max(highs)
 
     @property
     def span(self) -> float:
-        """The width of the window around the carrier that holds all regions."""
+        """Return the width of the window around the carrier that holds all regions."""
         return 2 * max(map(abs, self.extent))
 
     @property
     def gap(self) -> float:
-        """The least distance from a band to a spared region."""
+        """Return the least distance from a band to a spared region."""
         distances = (max(a - d, c - b) for a, b in self.bands for c, d in self.spared)
         return min(distances, default=math.inf)
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether the regions are their own mirror image, so that the phase sense is of no harm."""
+        """Tell whether the regions are their own mirror image, so that the phase sense is of no
+        harm.
+        """
         flat = [np.ravel(ranges) for ranges in (self.bands, self.spared)]
         return all(np.abs(edges + edges[::-1]).sum() <= 1e-9 * self.span for edges in flat)
 
     @property
     def is_plain(self) -> bool:
-        """One band around the carrier, with nothing spared."""
+        """Tell whether this is one band around the carrier, with nothing spared."""
         return len(self.bands) == 1 and not self.spared and self.is_symmetric
 
     def scaled(self, factor: float) -> "Regions":
@@ -99,12 +101,12 @@ class Regions:
         return Regions(times(self.bands), times(self.spared))
 
     def with_bands(self, bands: tuple[Range, ...]) -> "Regions":
-        """Other bands; a spared region that they reach is given up."""
+        """Replace the bands. A spared region that the new ones reach is given up."""
         clear = (r for r in self.spared if all(r[1] < low or high < r[0] for low, high in bands))
         return Regions(bands, tuple(clear))
 
     def holds(self, offsets: Array) -> Array:
-        """Which offsets lie in a band."""
+        """Tell which offsets lie in a band."""
         slack = 1e-9 * self.span
         inside = [(low - slack <= offsets) & (offsets <= high + slack) for low, high in self.bands]
         return np.asarray(np.any(inside, axis=0))
@@ -115,7 +117,7 @@ def check_carrier(ppm: float, where: str = "") -> float:
 
 
 def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, int]]:
-    """Each range's edges, and its share of about `count` points."""
+    """Return each range's edges, and its share of about `count` points."""
     total = sum(high - low for low, high in ranges)
     return [
         (low, high, max(round(count * (high - low) / total), _FEWEST_IN_A_RANGE))
@@ -124,7 +126,7 @@ def shared_out(ranges: Sequence[Range], count: int) -> list[tuple[float, float, 
 
 
 def spread_over(ranges: Sequence[Range], count: int) -> Array:
-    """About `count` offsets at even steps, with the edges of every range."""
+    """Return about `count` offsets at even steps, with the edges of every range."""
     return np.concatenate([np.linspace(*share) for share in shared_out(ranges, count)])
 
 

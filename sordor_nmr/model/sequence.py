@@ -1,4 +1,4 @@
-"""A pulse sequence as a value: the one that is simulated, drawn and written as a program."""
+"""This module defines a pulse sequence as a value, which is simulated, drawn and exported."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -18,7 +18,7 @@ DEFAULT_HARD_90_S = 10e-6
 
 @dataclass(frozen=True)
 class Rf:
-    """One pulse. `kind` is "shape" (with a `role`), "rect" (`rf_hz`, else hard) or "ideal"."""
+    """A pulse's `kind` is "shape" (with a `role`), "rect" (`rf_hz`, else hard) or "ideal"."""
 
     kind: str
     flip_deg: float
@@ -33,7 +33,7 @@ class Rf:
 
 @dataclass(frozen=True)
 class Block:
-    """Pulses on different channels, centred on one another."""
+    """A block is pulses on different channels, centred on one another."""
 
     pulses: tuple[Rf, ...]
     where: str = ""
@@ -59,7 +59,11 @@ Step = Block | Delay | Loop
 
 @dataclass(frozen=True, repr=False)
 class Sequence(Shown):
-    """`sweep` is the channel whose spins move across the band, each keeping its own offset."""
+    """A sequence is the content of a sequence file: its steps, and the spins that they act on.
+
+    `load_sequence` makes one. The spins on the channel `sweep` move across the band, and each keeps
+    its own offset.
+    """
 
     name: str
     steps: tuple[Step, ...]
@@ -76,14 +80,14 @@ class Sequence(Shown):
     def walk(
         self, steps: tuple[Step, ...] | None = None, times: int = 1
     ) -> Iterator[tuple[Step, int]]:
-        """Every step, with the number of times that it runs in one scan."""
+        """Yield every step, with the number of times that it runs in one scan."""
         for step in self.steps if steps is None else steps:
             yield step, times
             if isinstance(step, Loop):
                 yield from self.walk(step.steps, times * step.count)
 
     def rewritten(self, change: Callable[[Step], list[Step]]) -> "Sequence":
-        """Each pulse and delay, in loops too, gives way to what `change` makes of it."""
+        """Replace each pulse and delay, in loops too, by what `change` makes of it."""
 
         def changed(steps: tuple[Step, ...]) -> Iterator[Step]:
             for step in steps:
@@ -100,7 +104,7 @@ class Sequence(Shown):
 
     @property
     def shapes(self) -> dict[str, Rf]:
-        """The first use of each role."""
+        """Return the first use of each role."""
         uses = [rf for rf in self.pulses if rf.kind == "shape"]
         return {rf.role: next(use for use in uses if use.role == rf.role) for rf in uses}
 
@@ -110,7 +114,7 @@ class Sequence(Shown):
 
     @property
     def detected_channels(self) -> set[str]:
-        """Those on which a receiver could see the observable."""
+        """Return the channels on which a receiver could see the observable."""
         factors = [factor for _, product in self.observe for factor in product]
         return {self.spins[index].channel for index, axis in factors if axis != "z"}
 
@@ -134,7 +138,7 @@ class Sequence(Shown):
         return replace(self, spins=self.system.without_relaxation().spins)
 
     def pulse_of(self, rf: Rf, pulses: Mapping[str, Pulse]) -> Pulse | None:
-        """The waveform that is played; None for an ideal pulse."""
+        """Return the waveform that is played, or None for an ideal pulse."""
         if rf.kind == "shape":
             return self._shape(rf.role, pulses)
         if rf.kind == "ideal":
@@ -143,7 +147,7 @@ class Sequence(Shown):
         return Pulse.rectangular(rf.flip_deg, rf.rf_hz or hard_hz)
 
     def length_s(self, step: Block | Delay, pulses: Mapping[str, Pulse] | None) -> float:
-        """With `pulses` None, the length in the ideal sequence."""
+        """Return a step's length. With `pulses` None, that is its length in the ideal sequence."""
         if isinstance(step, Block):
             played = [self.pulse_of(rf, pulses) for rf in step.pulses if pulses is not None]
             return max((pulse.duration_s for pulse in played if pulse), default=0.0)
@@ -190,7 +194,7 @@ SimulatedSpins = SweptSystem | Sequence
 
 @dataclass(frozen=True)
 class Precession:
-    """How long the spins seem to have precessed when a sequence ends: its first-order phase.
+    """This is how long the spins seem to have precessed when a sequence ends.
 
     That is `fixed_s`, plus each channel's hard 90° times its entry in `per_hard_90`.
     """

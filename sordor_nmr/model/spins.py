@@ -9,7 +9,7 @@ from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency
 
 OWN_CHANNEL = ""
-"""The channel of spins that name no nucleus: whichever the pulses were made for."""
+"""This is the channel of spins that name no nucleus: whichever the pulses were made for."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Spin:
 
 
 Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
-"""A sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
+"""An operator is a sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
 
 
 @dataclass(frozen=True)

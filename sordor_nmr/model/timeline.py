@@ -1,4 +1,5 @@
-"""What is played: timed events on channels. Sequence files and pulse programs both become this.
+"""This module defines the timeline: what is played, as timed events on channels. Sequence files and
+pulse programs both become this.
 
 A channel is named after its nucleus. Phases count in the frame of the channel's carrier, and rise
 with time for rf above it.
@@ -22,7 +23,9 @@ TICK_S = 1e-12
 
 @dataclass(frozen=True)
 class Source:
-    """A line of a program or a step of a sequence. `copy` locates it in a preprocessed file."""
+    """A source is a line of a program or a step of a sequence. `copy` locates it in a preprocessed
+    file.
+    """
 
     file: str = ""
     line: int = 0
@@ -36,7 +39,9 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Waveform:
-    """Slices of constant rf. At its end, one with `repeats_from_s` goes on from that moment."""
+    """A waveform is slices of constant rf. At its end, one with `repeats_from_s` goes on from that
+    moment.
+    """
 
     waveform_hz: Array
     slice_durations_s: Array
@@ -46,7 +51,7 @@ class Waveform:
     def merged(
         cls, values: Array, durations_s: Array, repeats_from_s: float | None = None
     ) -> "Waveform":
-        """Equal neighbours become one slice."""
+        """Make a waveform in which equal neighbours become one slice."""
         starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
         return cls(values[starts], np.add.reduceat(durations_s, starts), repeats_from_s)
 
@@ -67,7 +72,7 @@ class Waveform:
         return None if self.repeats_from_s is None else self.duration_s - self.repeats_from_s
 
     def wrapped(self, time_s: float) -> float:
-        """The moment within the first pass that is the same as this one."""
+        """Return the moment within the first pass that is the same as this one."""
         if self.constant:
             return 0.0
         if self.cycle_s is None or time_s < self.duration_s - TICK_S:
@@ -92,7 +97,7 @@ class Waveform:
 
 @dataclass(frozen=True)
 class Label:
-    """What all plays of one written pulse share. `place` tells those of one line apart.
+    """A label is what all plays of one written pulse share. `place` tells those of one line apart.
 
     `kind` is "rect", "shape", "ideal", "cw" or "cpd", or "stand-in" for a shape that is not made
     yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
@@ -113,7 +118,7 @@ class Label:
 
 @dataclass(frozen=True)
 class Burst:
-    """rf on one channel, from `skip_s` into its waveform, `offset_hz` above the carrier.
+    """A burst is rf on one channel, from `skip_s` into its waveform, `offset_hz` above the carrier.
 
     `phase_deg` is the phase that the spins feel. An offset makes it start `lead_deg` ahead of that.
     """
@@ -131,7 +136,7 @@ class Burst:
 
 @dataclass(frozen=True)
 class Instant:
-    """A pulse that takes no time. `rotation` gives its quaternions (4, n) at n offsets in Hz."""
+    """This pulse takes no time. `rotation` gives its quaternions (4, n) at n offsets in Hz."""
 
     channel: str
     rotation: Callable[[Array], Array]
@@ -142,7 +147,7 @@ class Instant:
 
 @dataclass(frozen=True)
 class Gradient:
-    """`shape` is in equal steps, as a share of `tesla_per_m` along x, y and z."""
+    """A gradient's `shape` has equal steps, as shares of `tesla_per_m` (x, y, z)."""
 
     start_s: float
     duration_s: float
@@ -153,7 +158,7 @@ class Gradient:
 
 @dataclass(frozen=True)
 class Pause:
-    """A written delay that moves all that follows it, for as long as it loses under `spare_s`."""
+    """A pause is a written delay, which moves all that follows while it loses under `spare_s`."""
 
     source: Source
     place: int
@@ -163,7 +168,7 @@ class Pause:
 
 @dataclass(frozen=True)
 class Event:
-    """All that one line plays; with nothing in it, a delay.
+    """An event is all that one line plays; with nothing in it, it is a delay.
 
     While a channel's frequency is switched its phase runs on, by `turns_deg` in this event, and
     later phases count from there. `dwell_s` is by how much the event grows from row to row.
@@ -192,7 +197,7 @@ TimelineStep = Event | Repeat
 
 
 def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Event, int]]:
-    """Every event once, with the number of times that it runs."""
+    """Yield every event once, with the number of times that it runs."""
     for step in steps:
         if isinstance(step, Repeat):
             yield from events(step.steps, times * step.count)
@@ -201,7 +206,9 @@ def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Ev
 
 
 def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
-    """The shortest beginning that gives them all when it is repeated a whole number of times."""
+    """Return the shortest beginning that gives them all when it is repeated a whole number of
+    times.
+    """
     periods = (n for n in range(1, len(items) + 1) if len(items) % n == 0)
     return tuple(items[: next(n for n in periods if items[n:] == items[:-n])])
 
@@ -218,7 +225,7 @@ class Scan:
 
 @dataclass(frozen=True)
 class Channel:
-    """`frequency_hz` is the carrier's, and `base_hz` that of 0 ppm."""
+    """A channel has its carrier at `frequency_hz`, and 0 ppm at `base_hz`."""
 
     frequency_hz: float
     base_hz: float
@@ -233,7 +240,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The scans of one phase cycle, each from equilibrium to the start of the acquisition.
+    """A timeline holds the scans of one phase cycle, each from equilibrium up to the acquisition.
 
     `decoupled` has the channels that carry rf during the acquisition. Phases are those that the
     spins feel; times `phase_sense` they are as the program writes them.
@@ -247,7 +254,6 @@ class Timeline:
 
     @property
     def bursts(self) -> Iterator[Burst]:
-        """Those of all scans."""
         return (b for scan in self.scans for event, _ in events(scan.steps) for b in event.bursts)
 
     def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
@@ -262,7 +268,7 @@ class Timeline:
 
 
 def rf_energy(timeline: Timeline, channel: str) -> float:
-    """∫rf² dt over the first scan, from its first rf up to the acquisition."""
+    """Return ∫rf² dt over the first scan, from its first rf up to the acquisition."""
     total = 0.0
     for event, times in events(timeline.scans[0].steps):
         for burst in (burst for burst in event.bursts if burst.channel == channel):

@@ -1,4 +1,4 @@
-"""What a program's text alone tells."""
+"""This module tells what can be known of a pulse program from its text alone."""
 
 import re
 from collections.abc import Iterable
@@ -19,7 +19,9 @@ _NEVER_SET = r"phval.*|nsdone|phcor.*|v[dpc]|fq[1-8]|(bf|sfo|o|inf)[0-9]|td.*|aq
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Description(Shown):
-    """`defines` are the switches with which the program was read. `meanings` come from comments."""
+    """A description tells what a program needs, when read with the switches in `defines`.
+    `meanings` come from comments.
+    """
 
     program: Program
     defines: tuple[str, ...]
@@ -53,13 +55,13 @@ class Description(Shown):
 
     @property
     def dimensions(self) -> list[str]:
-        """The clauses of mc, such as F1EA."""
+        """Return the clauses of mc, such as F1EA."""
         steps = (each for each in self.program.statements if isinstance(each, NextRow))
         return sorted({f"F{c.dimension}{c.kind}" for each in steps for c in each.clauses})
 
     @property
     def parameters(self) -> list[str]:
-        """What the user must set: all that is read and not computed, but for what any run has."""
+        """List what the user must set: all that is read and not computed, beyond the usual."""
         program = self.program
         names = {name for name in program.reads if name not in program.lists}
         names |= {f"pl{channel[1]}" for channel in self.channels} - program.assigned
@@ -100,7 +102,7 @@ class Description(Shown):
 def describe(
     text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
 ) -> Description:
-    """A program that is whole only with one of its switches is read with the first that does."""
+    """Describe a program. One that needs a switch is read with the first that makes it whole."""
     defines = tuple(defines)
     comments = re.findall(r"(?m)^;[ \t]*(\w+)[ \t]*:[ \t]*(\S.*)", text)
     meanings = {key.lower(): " ".join(value.split()) for key, value in reversed(comments)}

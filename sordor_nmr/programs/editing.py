@@ -1,4 +1,4 @@
-"""Changes to the text of a pulse program, word by word. All else stays as it was written."""
+"""This module changes a pulse program word by word, and leaves all else as it was written."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -25,7 +25,7 @@ _EMPTY_TRAIN = r"\s*\(\s*\)(?::f[0-9])?"
 
 
 class ProgramText:
-    """`program` is what `text` compiles to. Changes wait until `edited` is asked for."""
+    """This is a program's text, and the `program` it compiles to. Changes wait for `edited`."""
 
     def __init__(self, text: str, program: Program) -> None:
         self._lines, self.program = text.split("\n"), program
@@ -37,13 +37,13 @@ class ProgramText:
         self._moving = set(_changed_while_running(program)) | set(program.lists)
 
     def _row(self, source: Source) -> int | None:
-        """None for a line of an include file."""
+        """Find a source's line in the text, from 0, or None for a line of an include file."""
         if source.copy:
             return int(source.copy.rpartition(" ")[2]) - 1
         return source.line - 1 if source.file == self.program.name else None
 
     def slot(self, source: Source, place: int) -> Slot | None:
-        """None unless it stands in the text as a word of its own, and so can be changed."""
+        """Find the slot at a place, if it stands as a word of its own and so can be changed."""
         own = [s for s in self._slots.get(self._row(source), []) if s.place == place and s.written]
         return own[0] if len(own) == 1 and self._span(own[0]) else None
 
@@ -61,18 +61,18 @@ class ProgramText:
         return found[0] if found else ""
 
     def is_steady(self, slot: Slot) -> bool:
-        """Whether a relation at the top of the program can stand in for its length."""
+        """Tell whether a relation at the top of the program can stand in for its length."""
         names = {name.partition(".")[0] for name in mentioned(slot.length)}
         return self._moving.isdisjoint(names) and not set(slot.written) & set(":^")
 
     def replace(self, slot: Slot, word: str) -> None:
-        """It keeps the channel that its word names."""
+        """Put another word in a slot's place, and keep the channel that the old word names."""
         row, start, end = self._must_span(slot)
         channel = "".join(re.findall(r":f[0-9]\b", slot.written))
         self._edits.setdefault(row, []).append((start, end, word + channel))
 
     def remove(self, slot: Slot) -> None:
-        """With the phase and the power that follow it."""
+        """Remove a slot, with the phase and the power that follow it."""
         row, start, end = self._must_span(slot)
         own = re.match(_OWN_COMMANDS, self._code(row)[end:])
         start = len(self._lines[row][:start].rstrip())
@@ -84,7 +84,7 @@ class ProgramText:
         return span
 
     def last_row(self, source: Source) -> int | None:
-        """Of the line that plays from there; None if no line can follow it directly."""
+        """Find where the line that plays from `source` ends, or None if no line can follow it."""
         statements = self.program.statements
         own = [each for each in statements if each.source == source]
         if len(own) != 1 or not isinstance(own[0], Play) or (row := self._row(source)) is None:
@@ -103,7 +103,7 @@ class ProgramText:
         self._before.setdefault(row + 1, []).append(line)
 
     def define(self, lines: list[str]) -> None:
-        """After the relations at the top, before the first line that plays."""
+        """Add lines after the relations at the top, before the first line that plays."""
         first = next(each for each in self.program.statements if isinstance(each, Play))
         if (row := self._row(first.source)) is None:
             raise InputError(f"{first.source}: the program starts in an include file")
@@ -126,9 +126,9 @@ class ProgramText:
         return PowerFlow(self.program)
 
     def power_needed_after(self, slot: Slot, shaped: Collection[Slot]) -> str | None:
-        """The level that a later pulse or decoupler counts on, and a shape here would take away.
+        """Find the power level that a later pulse counts on, and that a shape here would take away.
 
-        Refuses where a line after this one could not give it back.
+        It refuses where a line after this one could not give the level back.
         """
         if not (later := self._powers.dependants(slot, shaped)):
             return None
@@ -155,13 +155,13 @@ class ProgramText:
         return "\n".join(lines)
 
     def origins(self) -> list[int]:
-        """For each line of `edited`, from 0, the old line that it is or that it comes before."""
+        """Give for each line of `edited`, from 0, the old line that it is or precedes."""
         rows = range(len(self._lines) + 1)
         return [row for row in rows for _ in range(1 + len(self._before.get(row, [])))]
 
     @staticmethod
     def _with_edits(line: str, edits: list[tuple[int, int, str]]) -> str:
-        """A line that loses all its words stays as a comment."""
+        """Apply the edits to a line. One that loses all its words stays as a comment."""
         changed = line
         for start, end, word in sorted(edits, reverse=True):
             changed = changed[:start] + word + changed[end:]

@@ -1,7 +1,7 @@
-"""Who counts on the power that a channel has at a pulse, along every way through the program.
+"""This module finds what counts on a channel's power, along every way through a program.
 
-A console may leave a channel at the power of its last shape, so a new shape must not come
-between the line that sets a level and the pulse or decoupler that takes it for granted.
+A console may leave a channel at the power of its last shape, so a new shape must not come between
+the line that sets a level and the pulse or decoupler that takes it for granted.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -12,7 +12,7 @@ _Step = Slot | int  # a slot, or the start of the statement of that number
 
 
 class PowerFlow:
-    """Both sides of every condition count as taken."""
+    """This follows power levels through a program, and takes both sides of every condition."""
 
     def __init__(self, program: Program) -> None:
         self._next: dict[_Step, list[_Step]] = {}
@@ -22,13 +22,13 @@ class PowerFlow:
             self._previous.setdefault(following, []).append(step)
 
     def levels_at(self, slot: Slot) -> list[str]:
-        """Those that its channel may have there."""
+        """List the power levels that a slot's channel may have there."""
         ends = _first(slot, self._previous, lambda step: step == 0 or bool(_level(step, slot)))
         found = [slot] if _level(slot, slot) else ends
         return sorted({_level(step, slot) or f"pl{slot.channel}" for step in found})
 
     def dependants(self, slot: Slot, shaped: Collection[Slot]) -> list[Slot]:
-        """The next pulses and decouplers on its channel that set no power of their own."""
+        """List the next pulses and decouplers on a slot's channel that set no power."""
 
         def settles(step: _Step) -> bool:
             return step in shaped or bool(_level(step, slot))
@@ -52,7 +52,7 @@ def _links(program: Program) -> Iterator[tuple[_Step, _Step]]:
 def _first(
     start: _Step, links: dict[_Step, list[_Step]], ends: Callable[[_Step], bool]
 ) -> list[_Step]:
-    """On each way from `start`, the first step that `ends` it."""
+    """Find, on each way from `start`, the first step that `ends` it."""
     found, seen, waiting = [], set(), list(links.get(start, []))
     while waiting:
         if (step := waiting.pop()) not in seen:
@@ -65,14 +65,14 @@ def _first(
 
 
 def _level(step: _Step, at: Slot) -> str | None:
-    """That which `step` sets on the channel of `at`."""
+    """Return the power level that `step` sets on the channel of `at`."""
     commands = step.commands if isinstance(step, Slot) else []
     names = [each.name for each in commands if each.verb == "power" and each.channel == at.channel]
     return names[-1] if names else None
 
 
 def _plays(step: _Step, at: Slot) -> bool:
-    """Whether `step` gives rf on the channel of `at`, with the power that it finds."""
+    """Tell whether `step` gives rf on the channel of `at`, with the power that it finds."""
     if not isinstance(step, Slot):
         return False
     own = step.kind == "pulse" and step.channel == at.channel

@@ -1,4 +1,4 @@
-"""Telling a pulse program from a shape, without the cost of parsing either."""
+"""This module tells a pulse program from a shape, without the cost of parsing either."""
 
 import re
 

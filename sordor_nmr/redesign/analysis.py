@@ -1,4 +1,4 @@
-"""From the timelines of the original to its pathways, and to the job of each new shape."""
+"""This module finds the pathways of the original, and from them the job of each new shape."""
 
 from dataclasses import dataclass, replace
 
@@ -24,12 +24,12 @@ _LEAST_SIGNAL = 0.02  # of what one perfect pulse gives
 _MEANT_ZERO_S, _MEANT_HALF_DWELL_S = 12e-6, 1e-6
 
 Uses = set[tuple[bool, bool]]
-"""For each way in which pathways pass a site: whether they start, and end, in the plane."""
+"""This tells, for each way in which pathways pass a site, if they start and end in the plane."""
 
 
 @dataclass(frozen=True)
 class ShapeToDesign:
-    """A shape to be made, and the numbers of the sites that play it.
+    """This is a shape to be made, with the numbers of the sites that play it.
 
     It is made `alone` if it only inverts, or if a loop may play it any number of times.
     """
@@ -43,7 +43,7 @@ class ShapeToDesign:
 
 @dataclass(frozen=True, eq=False)
 class SpinPathway:
-    """One spin's orders between the turns of its channel, in the scan of that number."""
+    """This is one spin's coherence orders between the pulses of its channel, in one scan."""
 
     scan: int
     channel: str
@@ -53,8 +53,9 @@ class SpinPathway:
 
 @dataclass(frozen=True, eq=False)
 class PathwayAnalysis:
-    """`routes` are the swept spins' and the other channels'; `levels` are exact.
+    """An analysis holds the pulses to replace, the pathways through them, and the shapes to make.
 
+    `routes` are the pathways of the swept spins and of the other channels, and `levels` are exact.
     `filters` are the sites that tip spins which no pathway passes: they are there to reject.
     """
 
@@ -71,13 +72,13 @@ class PathwayAnalysis:
 
 
 def laid_out(timelines: list[Timeline], sites: list[PulseSite], timeless: bool) -> list[ScanLayout]:
-    """Where a loop has sites, with an even and with an odd number of passes."""
+    """Lay out the scans, and where a loop has sites, with an even and an odd number of passes."""
     counts = (0, 1) if any(site.looped for site in sites) else (0,)
     return [each for more in counts for own in timelines for each in layouts(own, timeless, more)]
 
 
 def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> PathwayAnalysis:
-    """`rf_hz` is the least that a broadband pulse is expected to have."""
+    """Analyse the original. `rf_hz` is the least rf that a broadband pulse is expected to have."""
     real = [each for timeline in subject.timelines for each in layouts(timeline)]
     sites, left = find_sites(
         real, ReplacementRules(subject.channel, band_hz, rf_hz, subject.can_replace)
@@ -105,7 +106,7 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> PathwayAnalysis:
 
 
 def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> float:
-    """The middle of the band, unless a pulse that stays nulls it, as solvent suppression does."""
+    """Choose the middle of the band, unless a kept pulse nulls it, as solvent suppression does."""
     offsets = np.interp(_PLACES, (0, 1), band_hz)
     signals = []
     for offset in offsets:
@@ -160,10 +161,10 @@ def _without_precession(site: PulseSite) -> PulseSite:
 def _means_zero(
     subject: Subject, routes: list[SpinPathway], scan: IdealScan, bare: IdealScan
 ) -> bool:
-    """Whether the shift would start at zero but for the pulses, which the program ignores.
+    """Tell whether the shift would start at zero but for the pulses, which the program ignores.
 
-    `bare` is the first scan without their precession. The new pulses then have none,
-    and the spectrum needs no first-order phase.
+    `bare` is the first scan without their precession. The new pulses then have none, and the
+    spectrum needs no first-order phase.
     """
     first, channel = subject.timelines[0], subject.channel
     own = [route for route in routes if route.channel == channel and route.scan == 0]
@@ -177,7 +178,7 @@ def _means_zero(
 
 
 def _steps(route: SpinPathway, scan: IdealScan) -> list[tuple[int, int, int]]:
-    """At each site that it passes: the site's number, and the orders before and after."""
+    """List each site that a pathway passes, with the orders before and after it."""
     turns = [scan.turns[place] for place in scan.places(route.channel)]
     return [
         (turn.site, before, after)
@@ -211,7 +212,7 @@ def _parts(sites: list[PulseSite], uses: list[Uses]) -> list[ShapeToDesign]:
 
 
 def _job(site: PulseSite, uses: Uses) -> tuple[str, str]:
-    """The job, and the word for it in a role."""
+    """Choose a site's job, and the word for it in a role."""
     if site.inverts:
         return (ROTATE, "refocus") if uses else (INVERT, "invert")
     if site.looped:

@@ -1,4 +1,4 @@
-"""An experiment or a sequence before and after its pulses were replaced, on one scale."""
+"""This module compares an experiment or sequence before and after its pulses were replaced."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,8 @@ from sordor_nmr.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`signal` is a share of the comparison's whole, and `phase_deg` is left after phasing.
+    """An outcome is one side of a comparison. `signal` is a share of the comparison's whole, and
+    `phase_deg` is left after phasing.
 
     `energy` is ∫rf² dt on the swept nucleus, in Hz²·s, over one scan up to its acquisition.
     """
@@ -53,7 +54,7 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class LaterRow:
-    """The size of its signal by offset, in units of a perfect 90° pulse."""
+    """This is the size of a later row's signal by offset, in units of a perfect 90° pulse."""
 
     row: int
     before: Array
@@ -66,7 +67,7 @@ class LaterRow:
 
 
 def amplitude_of(rows: list[Timeline], like: ExperimentVerdict) -> Array:
-    """Of one row, or of two in quadrature, on the spins, offsets and B1 of a verdict."""
+    """Simulate one row, or two in quadrature, on the spins, offsets and B1 of a verdict."""
     lines = Detection(rows, like.system).lines(like.offsets_hz, like.b1.scales)
     sizes = size(np.tensordot(like.b1.weights, lines, (0, 1)))
     return np.asarray(np.linalg.norm(sizes, axis=0))
@@ -74,9 +75,10 @@ def amplitude_of(rows: list[Timeline], like: ExperimentVerdict) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
-    """`whole` is what counts as 100%: for an experiment, the best signal that either gives.
+    """A comparison puts the signals before and after on one scale, on which `whole` is 100%.
 
-    That is in units of a perfect 90° pulse. It is None for a sequence, whose ideal is known.
+    For an experiment that is the best signal that either gives, in units of a perfect 90° pulse. It
+    is None for a sequence, whose ideal is known.
     """
 
     before: Outcome

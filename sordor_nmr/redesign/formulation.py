@@ -1,4 +1,4 @@
-"""The optimiser's problem: the draft must do along each pathway what the original meant to."""
+"""This module poses the problem: along each pathway, the draft must do what the original meant."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,7 +36,7 @@ _USUAL_COUPLING = 0.6  # the pace of a coupling during a new 180° pulse, as a f
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """`drafts` are the scans of the analysis with new shapes of `duration_s` at their sites."""
+    """A formulation compares the original with `drafts` that have shapes of `duration_s`."""
 
     analysis: PathwayAnalysis
     drafts: list[IdealScan]
@@ -56,24 +56,24 @@ class Formulation:
                     )
 
     def pairs(self, scan: int) -> list[tuple[IdealRotation, IdealRotation]]:
-        """Each turn on the swept channel, as it was and as it is."""
+        """Pair each rotation on the swept channel as it was with itself as it is."""
         old, new = self.analysis.scans[scan], self.drafts[scan]
         places = zip(old.places(self.channel), new.places(self.channel), strict=True)
         return [(old.turns[one], new.turns[other]) for one, other in places]
 
     @cached_property
     def joint(self) -> list[int]:
-        """The parts that are made together."""
+        """List the shapes that are made together."""
         return [number for number, part in enumerate(self.analysis.parts) if not part.alone]
 
     @cached_property
     def order(self) -> list[int]:
-        """All parts, as the optimiser numbers them."""
+        """List all shapes, as the optimiser numbers them."""
         alone = [number for number, part in enumerate(self.analysis.parts) if part.alone]
         return self.joint + alone
 
     def axis_rad(self, part: int) -> float:
-        """The phase that a plain rotation needs to stand in for that part's pulses."""
+        """Return the phase that a plain rotation needs to stand in for that part's pulses."""
         site = self.analysis.parts[part].sites[0]
         pairs = (pair for scan in range(len(self.drafts)) for pair in self.pairs(scan))
         old, new = next(pair for pair in pairs if pair[0].site == site)
@@ -93,12 +93,14 @@ class Formulation:
         }
 
     def _lags(self, route: SpinPathway) -> tuple[float, Array]:
-        """How much longer its shift evolves in the draft, and what each delay adds to that."""
+        """Return how much longer a shift evolves in the draft, and what each delay adds to that."""
         longer, played = self._periods[route.scan, route.channel]
         return float(route.orders @ longer), route.orders @ played
 
     def terms(self) -> tuple[PathwayTerm, ...]:
-        """Equal pathways of different rows are one term, as are a pathway and its conjugate."""
+        """Make the terms. Equal pathways of different rows are one, as are a pathway and its
+        conjugate.
+        """
         found: dict[object, PathwayTerm] = {}
         for route in self.analysis.routes:
             if route.channel != self.channel or not route.orders.any():
@@ -133,7 +135,7 @@ class Formulation:
         return PathwayTerm(route.weight, powers, constant, lag_s * self.width_hz, lags + 0.0)
 
     def delays(self) -> Delays:
-        """The other channels' shifts must evolve for as long as they did."""
+        """Bound the delays, so that the other channels' shifts evolve for as long as they did."""
         low, high, guess = (
             np.array([self._range(delay) for delay in self.adjustable]).reshape(-1, 3).T
         )
@@ -170,7 +172,7 @@ class Formulation:
         return [found[moments] for moments in spans if moments in found]
 
     def _range(self, delay: AdjustableDelay) -> tuple[float, float, float]:
-        """Its least and most change, and a first guess.
+        """Return a delay's least and most change, and a first guess.
 
         It gives up no more than the pulses beside it take, so the experiment stays what it was.
         """
@@ -191,7 +193,7 @@ class Formulation:
         return -min(shrinks, delay.spare_s), grows, guess
 
     def _keeping_cycles(self, looped: Array) -> Array:
-        """Changes in loops that keep every echo and, as far as they can, the time of a pass."""
+        """Find changes in loops that keep every echo and, if they can, the time of a pass."""
         echoes = [self._lags(route)[1][looped] for route in self.analysis.routes]
         free = null_space(np.array(echoes)) if looped.any() else np.zeros((0, 0))
         plays, longer_s = [], []

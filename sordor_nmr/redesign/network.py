@@ -1,4 +1,4 @@
-"""The network of the coupled spins: the draft's layers, and the entries that the pathways pass."""
+"""This module builds the coupled spins' network: the draft's layers, and the entries in use."""
 
 from dataclasses import dataclass, field
 
@@ -18,12 +18,12 @@ _MOST_EDGES = 60_000  # no further row is added to a network of this size
 _ONE_PEAK_S = 20e-6  # pathways whose shifts evolve this nearly alike add up, and are judged as one
 
 Entries = tuple[Array, Array, Array]
-"""The rows and columns of entries of ρ, and the numbers of their nodes."""
+"""These are the rows and columns of entries of ρ, and the numbers of their nodes."""
 
 
 @dataclass(frozen=True)
 class _Layer:
-    """It covers the turns up to `last`, and free evolution follows from `end_s`."""
+    """A layer covers the rotations up to `last`, and free evolution follows from `end_s`."""
 
     last: int
     start_s: float
@@ -76,7 +76,7 @@ class _NetworkBuilder:
             self.ends.append((nodes, aims, np.full(nodes.size, lag * formulation.width_hz)))
 
     def _peaks(self, pathways: Pathways, lags_s: Array) -> Array:
-        """For each pathway, the lines of all that evolve as it does."""
+        """Sum, for each pathway, the lines of all that evolve as it does."""
         ordered = np.sort(lags_s)
         peaks = np.searchsorted(ordered[1:][np.diff(ordered) > _ONE_PEAK_S], lags_s, side="right")
         sums = np.zeros((peaks.max() + 1, pathways.amplitudes.shape[1]), complex)
@@ -110,7 +110,9 @@ class _NetworkBuilder:
         return rows, columns, nodes
 
     def _layers(self, number: int) -> list[_Layer]:
-        """A site takes in the other channels' turns that fall within it."""
+        """Make the layers of a scan. A site takes in the other channels' rotations that fall within
+        it.
+        """
         formulation, levels = self.formulation, self.levels
         scan, one = formulation.drafts[number], np.eye(levels.space.levels)
         sites = {
@@ -188,7 +190,7 @@ class _NetworkBuilder:
 
 
 def _in_draft(pathways: Pathways, draft: IdealScan) -> Array:
-    """Their orders after each turn of the draft, where turns of two channels may have swapped."""
+    """Return the orders after each rotation of the draft, where those of two channels may swap."""
     columns = []
     for group, channel in enumerate(pathways.levels.groups):
         turned = np.cumsum([0, *(turn.channel == channel for turn in draft.turns)])
@@ -197,7 +199,7 @@ def _in_draft(pathways: Pathways, draft: IdealScan) -> Array:
 
 
 def network_of(formulation: Formulation, slices: int) -> Network:
-    """Its signal is 1 where every row gives, peak by peak, what it would with ideal pulses."""
+    """Build a network whose signal is 1 where every row gives each peak as ideal pulses would."""
     builder = _NetworkBuilder(formulation, slices)
     for number in range(len(formulation.drafts)):
         if sum(map(len, builder.edges)) < _MOST_EDGES:

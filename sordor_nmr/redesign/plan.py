@@ -1,4 +1,4 @@
-"""All that is known before the search: the subject, its pathways and the posed problem."""
+"""This module gathers all that is known before the search: the original, pathways and problem."""
 
 import time
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ _LONGEST_ROLE = "flipback10"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`seconds` is how long it took to make, which counts against a time limit."""
+    """A plan is a checked request with its analysis. Its `seconds` count against a time limit."""
 
     request: RedesignRequest
     subject: Subject
@@ -58,13 +58,13 @@ class Plan:
 
     @property
     def folder(self) -> str:
-        """The usual name of the folder to write."""
+        """Return the usual name of the folder to write."""
         stem = default_stem(self.subject.nucleus, self.regions.width, self.request.b1, self.regions)
         return self.request.name or f"{stem}_{safe_name(self.subject.name)}"
 
     @cached_property
     def stem(self) -> str:
-        """Shapes of other settings get other names, as they would replace these on a console."""
+        """This begins the shapes' names. Other settings give other names, so both can stay."""
         subject, request = self.subject, self.request
         settings = subject.settings
         asked = settings.band_hz, settings.rf_hz, settings.duration_s, request.b1, request.seed
@@ -74,7 +74,7 @@ class Plan:
         return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
 
     def pulses(self, phases: list[Array]) -> PulseSet:
-        """From the phases of each part."""
+        """Make the set of pulses from the phases of each shape."""
         subject, regions = self.subject, self.regions
         lopsided = None if regions.is_plain else regions
         pulses = {

@@ -1,4 +1,4 @@
-"""What a user asks of `design_for`, and the settings that follow from it."""
+"""This module holds what a user asks of `design_for`, and the settings that follow from it."""
 
 import math
 from collections.abc import Mapping
@@ -24,13 +24,9 @@ _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation tak
 
 @dataclass(frozen=True)
 class RedesignRequest(SearchOptions):
-    """`source` is a shipped name, a sequence file or a TopSpin experiment's folder.
+    """This request holds what was asked of `design_for`, checked before any work begins.
 
-    The band is `band_hz` from the carrier, `band_ppm` in chemical shift, or `bandwidth_ppm` about
-    the carrier; by default an experiment's spectral width. `duration_s` is the longest that a
-    pulse may be. `settings` are parameters as typed. `spins`, `shapes`, `program` and `defines`
-    are for experiments, as in `validate_experiment` and `Experiment`. `calibration` is the hard
-    pulse for a sequence. `thorough` searches for minutes, or for all of `time_limit_s`.
+    Its fields are the arguments of `design_for`, as numbers in the units that their names state.
     """
 
     source: str
@@ -71,9 +67,9 @@ class RedesignRequest(SearchOptions):
 
 @dataclass(frozen=True)
 class PulseSettings:
-    """`band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`.
+    """These are the band, rf and timing of the new pulses, with `notes` on what was chosen.
 
-    `notes` tell what was chosen for the user.
+    `band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`.
     """
 
     band_hz: Range
@@ -92,7 +88,7 @@ class PulseSettings:
 def usual_rf(
     request: RedesignRequest, band_hz: Range, hard_hz: float | None
 ) -> tuple[float, list[str]]:
-    """With what there is to say of it."""
+    """Return the rf that was asked for, or else the usual one with a note that says so."""
     if request.rf_hz is not None:
         return request.rf_hz, []
     width = band_hz[1] - band_hz[0]
@@ -116,7 +112,7 @@ def choose_settings(
     rf_hz: float,
     notes: list[str],
 ) -> PulseSettings:
-    """`offsets_hz` are the swept spins' own."""
+    """Choose the timing of the new pulses. `offsets_hz` are the swept spins' own."""
     check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
     if swept_hz[0] >= swept_hz[1]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From the posed problem to phases and delays."""
+"""This module runs the searches that lead from the posed problem to phases and delays."""
 
 import math
 import time
@@ -33,7 +33,7 @@ FINALISTS, FINISH_S = 2, 12.0
 
 @dataclass(frozen=True, eq=False)
 class PhasesAndDelays:
-    """`phases` by part, and `changes_s` by delay."""
+    """The search gives the `phases` of each shape, and the `changes_s` of each delay."""
 
     phases: list[Array]
     changes_s: Array
@@ -62,7 +62,7 @@ def optimise(
     effort: SearchBudget,
     thorough: bool = False,
 ) -> PhasesAndDelays:
-    """Each stage sets its own budget, so the effort's seconds do not count."""
+    """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds."""
     parts, width = formulation.analysis.parts, settings.width_hz
     network = network_of(formulation, settings.slices)
     staged = _staged(effort, "pulses made alone")
@@ -144,7 +144,7 @@ def _is_looped(formulation: Formulation, part: int) -> bool:
 def _made_alone(
     formulation: Formulation, together: JointProblem, effort: SearchBudget, thorough: bool
 ) -> tuple[list[Array], bool]:
-    """Inversions, and the plain rotations that hold for any number of passes of a loop."""
+    """Make the inversions, and the plain rotations that hold for any number of passes of a loop."""
     numbers = formulation.order[len(formulation.joint) :]
     first = Problem(
         0, together.b, together.rf_ratio, b1=together.b1, regions=Regions((together.band,))

@@ -1,4 +1,4 @@
-"""What the receiver gets from a timeline: the lines of the multiplet, over the phase cycle."""
+"""This module computes what the receiver gets: the lines of the multiplet, over the phase cycle."""
 
 from collections.abc import Sequence as Series
 from dataclasses import replace
@@ -24,7 +24,7 @@ _ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds th
 
 
 class Detection:
-    """Timelines that differ in a few events, on the spins of `system`; they share the work.
+    """A detection simulates timelines on the spins of `system`, and shares the work between them.
 
     Signal is in units of a perfect 90° pulse on the detected spins.
     """
@@ -67,7 +67,7 @@ class Detection:
         return np.array_split(offsets_hz, -(-offsets_hz.size // most))
 
     def seconds(self, offsets_hz: Array) -> float:
-        """The nominal time for one B1 scale."""
+        """Estimate the time that one B1 scale takes."""
         parts = self._parts(offsets_hz)
         player = Player(self.space, parts[0], self._scans)
         averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
@@ -76,7 +76,9 @@ class Detection:
     def lines(
         self, offsets_hz: Array, scales: Series[float] = (1.0,), progress: Progress = silent
     ) -> Array:
-        """Complex (timelines, scales, lines, offsets), at the start of the acquisition."""
+        """Return the complex signal as (timelines, scales, lines, offsets), as the acquisition
+        starts.
+        """
         parts, blocks = self._parts(offsets_hz), []
         for done, offsets in enumerate(parts):
             player, rows = Player(self.space, offsets, self._scans), []
@@ -103,12 +105,12 @@ class Detection:
 
 
 def size(lines: Array) -> Array:
-    """The sizes of a multiplet's lines add; they lie along the last axis but one."""
+    """Add the sizes of a multiplet's lines, which lie along the last axis but one."""
     return np.asarray(np.abs(lines).sum(axis=-2))
 
 
 def line_operators(system: SimulatedSpins, observed: str, decoupled: set[str]) -> Array:
-    """The part of the observed channel's I+ that each line shows, decoupling being perfect."""
+    """Return the part of the observed I+ that each line shows, under perfect decoupling."""
     spins = system.spins
     couplings = {
         pair: hertz
@@ -130,7 +132,7 @@ def line_operators(system: SimulatedSpins, observed: str, decoupled: set[str]) -
 
 
 def with_reduced_couplings(system: SimulatedSpins) -> SimulatedSpins:
-    """The same spins with every γ taken as positive, as offsets that rise with ppm take them.
+    """Take every γ as positive, as offsets that rise with ppm do.
 
     That turns a spin of negative γ upside down, so its couplings to the others change sign.
     """

@@ -1,4 +1,4 @@
-"""Run a sequence on a set of offsets, with its real pulses or with ideal ones."""
+"""This module runs a sequence on a set of offsets, with its real pulses or with ideal ones."""
 
 from collections.abc import Callable
 
@@ -11,7 +11,9 @@ from sordor_nmr.support.arrays import Array
 
 
 class SequenceSimulation:
-    """In an `ideal` run every pulse takes no time, and a shape turns about its target axis."""
+    """This simulates a sequence. In an `ideal` run, pulses take no time and turn about their
+    target.
+    """
 
     def __init__(self, space: Hilbert, pulses: PulseSet, offsets_hz: Array, ideal: bool) -> None:
         self.space, self.sequence, self.set = space, space.sequence, pulses
@@ -21,11 +23,11 @@ class SequenceSimulation:
         self._player = Player(space, offsets_hz, self._scans)
 
     def seconds(self) -> float:
-        """The nominal time of `at` and all its scans."""
+        """Estimate the time that `at` and all its scans take."""
         return self._player.seconds()
 
     def at(self, scale: float) -> Callable[[int], Array]:
-        """The final states of each scan, at one B1 scale."""
+        """Return a function that gives the final states of each scan, at one B1 scale."""
         return lambda scan: self._player.play(
             self._scans[scan % len(self._scans)], self.space.start(self.offsets_hz.size), scale
         )

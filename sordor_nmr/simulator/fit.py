@@ -1,4 +1,4 @@
-"""What a waveform does, found by simulating it: flip angle, axis and dispersion."""
+"""This module simulates a waveform to find its flip angle, its axis and its dispersion."""
 
 import math
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ MAX_B = 5000
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """The rotation (4, offsets) that a pulse gives at each u = ν/Ω, and the flip it should have."""
+    """A response is a pulse's rotation (4, offsets) at each u = offset / bandwidth."""
 
     u: Array
     rotation: Array
@@ -30,7 +30,7 @@ class Response:
     def of(
         cls, pulse: Pulse, flip_deg: float, bandwidth_hz: float, regions: Regions | None = None
     ) -> "Response":
-        """Over the `regions`, or else around the carrier."""
+        """Simulate a pulse over the `regions`, or else around the carrier."""
         b = bandwidth_hz * pulse.duration_s
         if b > MAX_B:
             raise InputError(
@@ -44,13 +44,15 @@ class Response:
 
     @property
     def tilt_deg(self) -> Array:
-        """How far z is turned."""
+        """This is how far z is turned."""
         _, x, y, _ = self.rotation
         return np.asarray(2 * np.degrees(np.arcsin(np.minimum(1, np.hypot(x, y)))))
 
     @property
     def tilt_error(self) -> Array:
-        """sin²(θ/2) of the error in that tilt: all that excitation or inversion asks for."""
+        """This is sin²(θ/2) of the error in the tilt, which is all that excitation or inversion
+        asks.
+        """
         wanted = np.degrees(np.arccos(np.cos(np.radians(self.flip_deg))))
         return np.asarray(np.sin(np.radians(self.tilt_deg - wanted) / 2) ** 2)
 
@@ -63,7 +65,7 @@ class Response:
 
 
 def fit_dispersion(responses: Iterable[Response]) -> tuple[Dispersion, float]:
-    """The parabola that the pulses' axes follow best, and their axis on resonance."""
+    """Fit the parabola that the pulses' axes follow best, and their axis on resonance."""
     responses = list(responses)
     # Squared, the axis x + iy no longer depends on the sign of the quaternion.
     axes = [(r.rotation[1] + 1j * r.rotation[2]) ** 2 for r in responses]
@@ -98,7 +100,7 @@ def swept_responses(pulses: PulseSet, sequence: Sequence, band_hz: float) -> dic
 
 
 def with_fitted_dispersion(pulses: PulseSet, sequence: Sequence, band_hz: float) -> PulseSet:
-    """The set itself if its dispersion is known."""
+    """Fit the set's dispersion, unless it is known."""
     if pulses.dispersion is not None:
         return pulses
     responses = swept_responses(pulses, sequence, band_hz).values()
@@ -107,7 +109,7 @@ def with_fitted_dispersion(pulses: PulseSet, sequence: Sequence, band_hz: float)
 
 
 def band_within(offsets: Array, good: Array) -> tuple[float, float] | None:
-    """The unbroken run of good offsets around zero, or else the widest one."""
+    """Find the unbroken run of good offsets around zero, or else the widest one."""
     breaks = gaps(offsets)  # no run goes on from one band into the next
     offsets, good = np.insert(offsets, breaks, 0), np.insert(good, breaks, False)
     edges = np.flatnonzero(np.diff(np.pad(good.astype(int), 1))).reshape(-1, 2)

@@ -1,4 +1,4 @@
-"""Scans with gradients, averaged over the sample."""
+"""This module averages scans that have gradients over the length of the sample."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -28,7 +28,7 @@ _POINTS_PER_WAVE, _DEGREE = 16, 7  # of the splines for pulses under a gradient;
 
 
 def varies(piece: Segment) -> bool:
-    """Whether it differs along the sample."""
+    """Tell whether a segment acts differently along the sample."""
     return any(isinstance(each, GradientPulse | RfUnderGradient) for each, _ in walk((piece,)))
 
 
@@ -46,7 +46,7 @@ def slices_of(space: Hilbert, scans: Iterable[Segments], hz_per_t: Mapping[str, 
 
 
 class SampleAverager:
-    """`hz_per_t` is each channel's frequency over the field."""
+    """This averages scans over the sample. `hz_per_t` is each channel's frequency per tesla."""
 
     def __init__(self, player: Player, slices: Slices, hz_per_t: Mapping[str, float]) -> None:
         self._player, self._slices, self._hz_per_t = player, slices, hz_per_t
@@ -61,7 +61,7 @@ class SampleAverager:
             self._start = space.start(1)[0]
 
     def seconds(self, scans: list[Segments]) -> float:
-        """The nominal time of `densities`, beside that of the pulses that no gradient meets."""
+        """Estimate the time of `densities`, beside that of the pulses that no gradient meets."""
         size, count = self._player.space.size, self._slices.weights.size
         members = self._player.offsets_hz.size * count
         varying = [piece for pieces in scans for piece, _ in walk(pieces) if varies(piece)]
@@ -79,7 +79,7 @@ class SampleAverager:
         return seconds
 
     def densities(self, scans: list[Segments], scale: float) -> list[Array]:
-        """For each scan, (offsets, levels, levels)."""
+        """Return the density matrices (offsets, levels, levels) of each scan."""
         player, size = self._player, self._player.space.size
         members, count = player.offsets_hz.size, self._slices.weights.size
         kicks: dict[GradientPulse, int] = {}
@@ -118,7 +118,9 @@ class SampleAverager:
         kicks: dict[GradientPulse, int],
         graded: dict[RfUnderGradient, int],
     ) -> list[tuple[int, int]]:
-        """Numbers each new factor. A time in `steady` stands for the offsets' precession alone."""
+        """Encode segments for the kernel. A time in `steady` stands for the offsets' precession
+        alone.
+        """
         chain = []
         for varying, run in groupby(pieces, varies):
             if not varying:
@@ -150,7 +152,7 @@ class SampleAverager:
         return self._player.offsets_on(piece.drive.tones[0].channel)
 
     def _shifts_hz(self, piece: RfUnderGradient, places: Array) -> Array:
-        """On the channel of its pulse, a gradient is a further offset."""
+        """Return the further offset that a gradient gives to the channel of a pulse."""
         hz_per_t = self._hz_per_t[piece.drive.tones[0].channel]
         return np.asarray(hz_per_t * np.array(piece.strength) @ places)
 
@@ -160,7 +162,7 @@ class SampleAverager:
         )
 
     def _nodes(self, piece: RfUnderGradient) -> Array | None:
-        """The offsets for a spline of its propagator; None where that would not pay."""
+        """Choose the offsets for a spline of the propagator, or None where that would not pay."""
         own, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
         low, high = own.min() + shifts.min() - 1e-3, own.max() + shifts.max() + 1e-3
         orders = self._player.orders[piece.drive.tones[0].channel]
@@ -170,7 +172,7 @@ class SampleAverager:
         return np.linspace(low, high, count) if count < most else None
 
     def _table(self, piece: RfUnderGradient, scale: float) -> Callable[[Array], Array]:
-        """From places to propagators (offsets, d, d, places)."""
+        """Make a function from places in the sample to propagators (offsets, d, d, places)."""
         from scipy.interpolate import make_interp_spline  # slow to import
 
         def propagators(offsets_hz: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Pulses of a timeline made ideal: they turn by their intended angle at every offset and B1."""
+"""This module makes pulses ideal, so that they turn by their angle at every offset and B1."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -23,7 +23,7 @@ _MISSET = 0.2  # a rectangular pulse this near to a multiple of 90° is meant to
 
 
 def turning_pulses(timeline: Timeline) -> dict[Label, str]:
-    """Those that have an ideal, with their channels. Spin locks and decoupling have none."""
+    """Find the pulses that have an ideal, with their channels. Locks and decouplers have none."""
     locked = {label for scan in timeline.scans for label in in_spin_locks(scan.steps)}
     # Under a gradient, a pulse is meant to differ along the sample.
     graded = (event for event, _ in events(timeline.scans[0].steps) if event.gradients)
@@ -36,7 +36,7 @@ def turning_pulses(timeline: Timeline) -> dict[Label, str]:
 
 
 def in_spin_locks(steps: tuple[TimelineStep, ...]) -> set[Label]:
-    """The pulses of loops that have no pause."""
+    """Find the pulses of loops that have no pause."""
     labels: set[Label] = set()
     for loop in (step for step in steps if isinstance(step, Repeat)):
         inside = [event for event, _ in events(loop.steps)]
@@ -49,7 +49,7 @@ def in_spin_locks(steps: tuple[TimelineStep, ...]) -> set[Label]:
 
 
 def made_ideal(timeline: Timeline, labels: Collection[Label], flat: bool = False) -> Timeline:
-    """These pulses keep their phases, which a partner may rely on, unless they are to be `flat`."""
+    """Make these pulses ideal. They keep their phases, for a partner's sake, unless made `flat`."""
     rotation = cache(lambda burst: _rotation(burst, flat))
 
     def change(event: Event) -> Event:
@@ -86,7 +86,7 @@ def _intended_deg(burst: Burst) -> float:
 
 
 def _rotation(burst: Burst, flat: bool) -> Callable[[Array], Array]:
-    """At the burst's centre, so less the precession that goes on around it."""
+    """Make the ideal rotation at a burst's centre, less the precession that goes on around it."""
     half, seconds = np.radians(_intended_deg(burst)) / 2, burst.duration_s
 
     def rotation(offsets_hz: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Pieces of a timeline played on a spin system, at many offsets at once."""
+"""This module plays the segments of a timeline on a spin system, at many offsets at once."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -39,7 +39,7 @@ def simultaneous_pulses(
 
 
 class Player:
-    """`scans` are all that it will be asked to play; they tell which propagators pay."""
+    """A player propagates states. All its `scans` tell it which propagators will pay."""
 
     def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Segment, ...]]):
         self.space, self.offsets_hz = space, offsets_hz
@@ -57,11 +57,11 @@ class Player:
                     self._products += 1 if space.size <= _LARGEST_MATRIX else times
 
     def offsets_on(self, channel: str) -> Array:
-        """Only the swept channel's spins move."""
+        """Return a channel's offsets. Only the swept channel's spins move."""
         return self.offsets_hz if channel == self.sweep else np.zeros(self.offsets_hz.size)
 
     def seconds(self) -> float:
-        """The nominal time of all the scans at one B1 scale."""
+        """Estimate the time of all the scans at one B1 scale."""
         size, count = self.space.size, self.offsets_hz.size
         pulses = sum(
             self._stretch(drive).seconds()
@@ -72,7 +72,7 @@ class Player:
         return pulses + self._products * count * size**2 * 1e-8
 
     def play(self, pieces: tuple[Segment, ...], states: Array, scale: float) -> Array:
-        """`states` are (offsets, dimension, columns). Gradients are not played here."""
+        """Propagate `states` (offsets, dimension, columns) through segments without gradients."""
         for piece in pieces:
             if isinstance(piece, ZRotation):
                 angles = sum(np.radians(angle) * self.orders[c] for c, angle in piece.angles)
@@ -95,7 +95,7 @@ class Player:
         return matrix
 
     def precession(self, seconds: float) -> Array:
-        """What the offsets alone do, as the diagonal (offsets, dimension, 1)."""
+        """Return what the offsets alone do, as the diagonal (offsets, dimension, 1)."""
         turns = seconds * np.outer(self.offsets_hz, self.orders[self.sweep])
         return np.asarray(np.exp(-2j * np.pi * turns)[:, :, None])
 
@@ -141,7 +141,7 @@ class Player:
 
     @cached_property
     def _drift(self) -> Array:
-        """Its diagonal alone where there is nothing else, as between unlike spins."""
+        """This is the drift, or its diagonal if that is all, as between unlike spins."""
         drift = self.space.drift()
         return drift if np.any(drift - np.diag(drift.diagonal())) else drift.diagonal()
 

@@ -1,4 +1,4 @@
-"""A sequence against its ideal twin, over offset x B1."""
+"""This module compares a sequence with the same one of ideal pulses, over offset and B1."""
 
 import math
 from collections.abc import Callable
@@ -30,11 +30,12 @@ _MOST_OFFSETS = {2: 20001, 4: 8001, 8: 4001, 16: 2001, 64: 451, 256: 201}  # by 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Plotted):
-    """`infidelity` and `signal` are (B1 values, offsets); `ideal_signal` is (offsets).
+    """A profile holds a sequence's `infidelity` and `signal`, as (B1 values, `offsets_hz`).
 
-    The propagators, (offsets, d, d), are those of the first scan at the B1 nearest to nominal.
-    `scattered` tells that the sequence is too long to resolve, so the offsets are a sample.
-    `undispersed_signal` is `signal` with the set's α taken off each swept spin, if it has one.
+    `ideal_signal` has one value an offset. The propagators, (offsets, d, d), are those of the first
+    scan at the B1 nearest to nominal. `scattered` tells that the sequence is too long to resolve,
+    so the offsets are a sample. `undispersed_signal` is `signal` with the set's dispersion taken
+    off each swept spin, if it has one.
     """
 
     offsets_hz: Array
@@ -50,7 +51,7 @@ class Profile(Plotted):
 
     @property
     def by_offset(self) -> Array:
-        """The infidelity averaged over B1."""
+        """This is the infidelity averaged over B1."""
         return np.asarray(self.b1.weights @ self.infidelity)
 
     @property
@@ -67,7 +68,9 @@ class Profile(Plotted):
 
     @property
     def relative_signal(self) -> Array:
-        """The signal over the ideal one; NaN where there is next to none to compare with."""
+        """This is the signal over the ideal one, and NaN where there is next to none to compare
+        with.
+        """
         size = np.abs(self.ideal_signal)
         usable = size > max(1e-6, 0.02 * size.max())
         return np.where(usable, self.mean_signal / np.where(usable, self.ideal_signal, 1), np.nan)
@@ -179,13 +182,13 @@ def _of_states(space: Hilbert, target: Array, achieved: Array) -> Array:
 
 
 def ideal_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
-    """The `ideal_signal` of a profile, without the cost of the real pulses."""
+    """Return the `ideal_signal` of a profile, without the cost of the real pulses."""
     space = Liouville(sequence) if sequence.relaxes else Hilbert(sequence)
     return _summed(space, SequenceSimulation(space, pulses, offsets_hz, ideal=True).at(1.0))
 
 
 def _receiver(sequence: Sequence) -> Array:
-    """The weight of each scan in the signal."""
+    """Return the weight of each scan in the signal."""
     cycle = np.resize(sequence.receiver_deg, sequence.scans)
     return np.asarray(np.exp(-1j * np.radians(cycle)) / sequence.scans)
 
@@ -196,7 +199,9 @@ def _summed(space: Hilbert, run: Callable[[int], Array]) -> Array:
 
 
 def _undoing_dispersion(space: Hilbert, pulses: PulseSet, offsets_hz: Array) -> Array | None:
-    """Rotations about z by -α at each swept spin's own offset; None if there is nothing to undo."""
+    """Return rotations about z by -α at each swept spin's own offset; None if there is nothing to
+    undo.
+    """
     dispersion, sequence = pulses.dispersion, space.sequence
     if dispersion is None or not (dispersion.coefficients.any() or pulses.axis_rad):
         return None
@@ -211,7 +216,7 @@ def _undoing_dispersion(space: Hilbert, pulses: PulseSet, offsets_hz: Array) -> 
 
 
 def _kept_through_pulses(sequence: Sequence, seconds: float) -> float:
-    """The fidelity left by relaxation while pulses are on; exact to first order in t/T2.
+    """Return the fidelity left by relaxation while pulses are on; exact to first order in t/T2.
 
     Relaxation in delays is the ideal sequence's too, so it shows in the signal alone.
     """
@@ -229,7 +234,7 @@ def _grid(
     size: int,
     sample: int | None,
 ) -> tuple[Array, bool]:
-    """Offsets at which every swept spin is in the band, as close as the sequence's length asks."""
+    """Choose offsets at which every swept spin is in the band, as close as the length asks."""
     if isinstance(offsets, np.ndarray):
         return offsets.astype(float), False
     own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]

@@ -1,8 +1,8 @@
-"""The places in a sample at which gradients are simulated.
+"""This module chooses the places in a sample at which gradients are simulated.
 
-Along z the signal is a sum of waves exp(2πikz), none above a k that the gradients' areas give.
-The coil's profile has soft edges, so it holds no wave above `_PROFILE_WAVES`. Slices closer than
-1 / (k + that) therefore give the average over the sample exactly: nothing aliases.
+Along z the signal is a sum of waves exp(2πikz), none above a k that the gradients' areas give. The
+coil's profile has soft edges, so it holds no wave above `_PROFILE_WAVES`. Slices closer than 1 / (k
++ that) therefore give the average over the sample exactly: nothing aliases.
 """
 
 import math
@@ -14,7 +14,7 @@ from sordor_nmr.kernels.sample_average import WIDTH
 from sordor_nmr.support.arrays import Array
 
 LENGTH_M, EDGE_M, RADIUS_M = 18e-3, 0.75e-3, 2.1e-3
-"""What the coil sees: a length, blurred at its ends by a Gaussian of this width."""
+"""The coil sees a length of sample, whose ends are blurred by a Gaussian of this width."""
 
 MOST_SLICES = 2**14
 _REACH_M = LENGTH_M / 2 + 5 * EDGE_M
@@ -23,7 +23,7 @@ _PROFILE_WAVES = 5.5 / (2 * math.pi * EDGE_M)
 
 @dataclass(frozen=True, eq=False)
 class Slices:
-    """`places_m` is (3, n). If not `exact`, they are a random sample, good to about 1/√n."""
+    """Slices lie at `places_m` (3, n). Unless `exact`, they are random, and good to about 1/√n."""
 
     places_m: Array
     weights: Array
@@ -31,7 +31,7 @@ class Slices:
 
 
 def slices_for(waves_per_m: Array) -> Slices:
-    """`waves_per_m` is the most that the gradients can wind up along x, y and z."""
+    """Slice the sample for gradients that wind up at most `waves_per_m` along x, y and z."""
     count = math.ceil(2 * _REACH_M * (waves_per_m[2] + _PROFILE_WAVES) / WIDTH) * WIDTH
     if count > MOST_SLICES or waves_per_m[:2].any():
         random = np.random.default_rng(0)
@@ -48,7 +48,9 @@ def slices_for(waves_per_m: Array) -> Slices:
 
 
 def surviving(waves_per_m: Array) -> Array:
-    """What the sample's average leaves of waves (n, 3): exact along z, and roughly across it."""
+    """Return what the sample's average leaves of waves (n, 3): exact along z, and roughly across
+    it.
+    """
     along, across = waves_per_m[:, 2], np.hypot(waves_per_m[:, 0], waves_per_m[:, 1])
     blur = (2 * np.pi * along * EDGE_M) ** 2 + (np.pi * across * RADIUS_M) ** 2
     return np.asarray(np.sinc(along * LENGTH_M) * np.exp(-blur / 2))

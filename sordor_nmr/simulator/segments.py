@@ -1,4 +1,4 @@
-"""Events cut wherever a pulse starts or ends, into pieces that each have one propagator."""
+"""This module cuts events wherever a pulse starts or ends, into segments of one propagator each."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -22,14 +22,14 @@ class FreeEvolution:
 
 @dataclass(frozen=True)
 class ZRotation:
-    """Rotations about z, in degrees by channel."""
+    """This segment turns about z, by angles in degrees for each channel."""
 
     angles: tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
 class ChannelRf:
-    """A waveform from `start_s` on, at phase zero in a frame `offset_hz` above the carrier."""
+    """This plays from `start_s` on, at phase zero in a frame `offset_hz` above the carrier."""
 
     channel: str
     waveform: Waveform
@@ -50,7 +50,7 @@ class InstantRotation:
 
 @dataclass(frozen=True)
 class GradientPulse:
-    """A gradient's area in T·s/m, on every channel but the `spared` one."""
+    """This segment is a gradient's area in T·s/m, on every channel but the `spared` one."""
 
     area: Vector
     spared: str | None = None
@@ -58,7 +58,7 @@ class GradientPulse:
 
 @dataclass(frozen=True)
 class RfUnderGradient:
-    """rf on one channel under a steady gradient in T/m, which acts on that channel alone."""
+    """This segment is rf on one channel under a steady gradient in T/m, which acts there alone."""
 
     drive: RfSegment
     strength: Vector
@@ -89,7 +89,7 @@ def walk(pieces: tuple[Segment, ...], times: int = 1) -> Iterator[tuple[Segment,
 
 
 class Segmenter:
-    """Cuts steps, remembering events. rf on channels that hold no spin is left out."""
+    """This cuts steps into segments, and leaves out rf on channels that hold no spin."""
 
     def __init__(self, channels: Collection[str]) -> None:
         self._channels = channels
@@ -177,7 +177,7 @@ def _phase_deg(burst: Burst, time: float) -> float:
 
 
 def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iterator[Segment]:
-    """Whole cycles of a decoupler become a loop, if all else that plays stays constant."""
+    """Yield whole cycles of a decoupler as a loop, if all else that plays stays constant."""
 
     def part(begin: float, seconds: float) -> list[Segment]:
         tones = (
@@ -207,7 +207,7 @@ def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iter
 
 
 def _joined(pieces: list[Segment]) -> tuple[Segment, ...]:
-    """Waits, turns and kicks commute, so between two pulses there is at most one of each."""
+    """Join the free evolutions, z rotations and gradients between two pulses, which commute."""
     joined: list[Segment] = []
     seconds, area = 0.0, np.zeros(3)
     angles: dict[str, float] = {}

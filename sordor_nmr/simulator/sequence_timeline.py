@@ -1,4 +1,4 @@
-"""A sequence and its pulses, written out as a timeline."""
+"""This module writes a sequence and its pulses out as a timeline."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +17,9 @@ from sordor_nmr.support.arrays import Array
 
 
 def timeline_of(sequence: Sequence, pulses: PulseSet, ideal: bool = False) -> timeline.Timeline:
-    """With `ideal`, every pulse takes no time, and a shape turns about its target axis."""
+    """Make the timeline. With `ideal`, pulses take no time, and a shape turns about its target
+    axis.
+    """
     writer = _TimelineWriter(sequence, pulses, ideal)
     receiver = sequence.receiver_deg
     scans = (
@@ -70,7 +72,7 @@ class _TimelineWriter:
         return Event(seconds, source, bursts=tuple(bursts), instants=tuple(instants))
 
     def _pulse(self, rf: Rf) -> tuple[Waveform | Callable[[Array], Array], float]:
-        """Its waveform or its rotation, and its rf."""
+        """Return a pulse's waveform or its ideal rotation, and its rf."""
         if (key := replace(rf, phases_deg=())) not in self._played:
             pulse = None if self.ideal else self.sequence.pulse_of(rf, self.set.pulses)
             if pulse is None:
@@ -85,7 +87,9 @@ class _TimelineWriter:
         return self._played[key]
 
     def _ideal(self, rf: Rf, offsets_hz: Array) -> Array:
-        """An excitation of linear phase has its precession after it, and a flip-back before."""
+        """Return the ideal rotation. Linear phase is precession after excitation, or before
+        flip-back.
+        """
         axes, pulse = self._axis(rf, offsets_hz), self.set.pulses.get(rf.role)
         if pulse is not None and pulse.evolution_s:
             seconds = pulse.evolution_s * (-1 if pulse.job == FLIP_BACK else 1)
@@ -93,7 +97,9 @@ class _TimelineWriter:
         return quaternions.transverse(np.radians(rf.flip_deg), axes)
 
     def _axis(self, rf: Rf, offsets_hz: Array) -> Array:
-        """α(ν): the set's on the swept channel, and elsewhere what the shape's file states."""
+        """Return the axis: the set's on the swept channel, and elsewhere what the shape's file
+        states.
+        """
         if rf.kind == "shape":
             if rf.channel == self.sequence.sweep and self.set.dispersion is not None:
                 return self.set.axis_rad + self.set.dispersion(offsets_hz / self.set.bandwidth_hz)

@@ -1,4 +1,4 @@
-"""What a spectroscopist measures: the phased signal, as a share of the ideal sequence's."""
+"""This module computes what is measured: the phased signal, as a share of the ideal sequence's."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _MOST_TURNS = 2**15  # of first-order phase across the band; bounds the memory o
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal(Plotted):
-    """`values` is complex, by offset, and NaN where the ideal sequence gives next to nothing.
+    """A signal has complex `values` by offset, which are NaN where the ideal gives next to nothing.
 
     `first_order_s` is the time for which the spins seem to have precessed before the first point.
     `q` is that of the dispersion that was removed, if one was.
@@ -49,7 +49,7 @@ class Signal(Plotted):
         return float(np.nanmin(self.values.real))
 
     def holds(self, least: float) -> Array:
-        """By offset; one that is not judged does not fail."""
+        """Tell for each offset whether the signal reaches `least`. One that is not judged does."""
         return np.asarray(~(self.values.real < least))
 
     @property
@@ -71,10 +71,10 @@ class Signal(Plotted):
 def measure(
     sequence: Sequence, pulses: PulseSet, profile: Profile, fitted: bool = False
 ) -> Signal | None:
-    """None if the ideal sequence gives no signal.
+    """Phase a profile's signal, or return None if the ideal sequence gives none.
 
-    The set's dispersion is removed only where that helps: a signal that no shape has put into
-    the plane does not carry it. If it was `fitted`, each shape's own is tried as well, since an
+    The set's dispersion is removed only where that helps: a signal that no shape has put into the
+    plane does not carry it. If it was `fitted`, each shape's own is tried as well, since an
     inversion pulse pulls the fit towards a phase that the signal never sees.
     """
     offsets, ideal = profile.offsets_hz, plain_signal(sequence, pulses, profile.offsets_hz)
@@ -107,7 +107,7 @@ def measure(
 def _own_dispersions(
     sequence: Sequence, pulses: PulseSet, offsets_hz: Array
 ) -> Iterator[tuple[Array, float]]:
-    """Each shape's α at the detected spin, and its Q; nothing unless that is one swept spin."""
+    """Yield each shape's dispersion and Q at the detected spin, if that is one swept spin."""
     seen = {n for _, product in sequence.observe for n, axis in product if axis == "xy"}
     spin = sequence.spins[min(seen, default=0)]
     if len(seen) != 1 or spin.channel != sequence.sweep or len(sequence.shapes) < 2:
@@ -122,12 +122,12 @@ def _own_dispersions(
 
 
 def plain_signal(sequence: Sequence, pulses: PulseSet, offsets_hz: Array) -> Array:
-    """That of the sequence as it is drawn: every pulse ideal, about one axis at all offsets."""
+    """Return the signal of the sequence as drawn: with ideal pulses about a fixed axis."""
     return ideal_signal(sequence, replace(pulses, dispersion=Dispersion(), axis_rad=0), offsets_hz)
 
 
 def first_order_s(offsets_hz: Array, values: Array, reach_s: float) -> float:
-    """The t within ±reach that makes |Σ values · exp(-2πiνt)| largest."""
+    """Return the t within ±reach that makes |Σ values · exp(-2πiνt)| largest."""
     from scipy.optimize import minimize_scalar  # slow to import, and `design` needs none of it
 
     width, steps = np.ptp(offsets_hz), np.abs(np.diff(offsets_hz))

@@ -1,4 +1,4 @@
-"""Simultaneous pulses on one time axis, and their propagators across many offsets."""
+"""This module puts simultaneous pulses on one time axis, and propagates them at many offsets."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ _INTERPOLATION_ENTRIES = 4_000_000
 
 @dataclass(eq=False)
 class SimultaneousPulses:
-    """Pulses by channel, centred on one another, at zero phase.
+    """These are pulses by channel, centred on one another, at zero phase.
 
     `half` is -1 or +1 for only the part before or after the centre. The offsets are those of the
     channel `along`, by default the swept one. A channel in `frames_hz` is seen from a frame that
@@ -54,10 +54,10 @@ class SimultaneousPulses:
         self.one_spin = self.space.size == 2 and not self.half
 
     def _nodes(self) -> Array:
-        """Where to compute the propagator so that interpolation gives it everywhere else.
+        """Choose where to compute the propagator, so that interpolation gives it everywhere else.
 
-        Against offset it holds no frequency above duration · m, so Chebyshev interpolation on
-        a few dozen nodes is exact to rounding, however fine a grid the delays call for.
+        Against offset it holds no frequency above duration · m, so Chebyshev interpolation on a few
+        dozen nodes is exact to rounding, however fine a grid the delays call for.
         """
         low, high = self.offsets_hz.min(), self.offsets_hz.max()
         phase = np.pi * (high - low) * self.dt.sum() * np.abs(self.m).max()
@@ -92,11 +92,11 @@ class SimultaneousPulses:
 
     @property
     def _exponential_seconds(self) -> float:
-        """For one node. A series takes longer the longer a slice is; a matrix exponential not."""
+        """Time one node by matrix exponentials, which do not slow down on long slices."""
         return self.dt.size * (3e-5 + 1e-8 * self.space.size**3)
 
     def seconds(self) -> float:
-        """The nominal time of `propagators`."""
+        """Estimate the time that `propagators` takes."""
         series = self._seconds_per_vector * self.space.size
         return self.nodes_hz.size * min(series, self._exponential_seconds)
 
@@ -107,7 +107,7 @@ class SimultaneousPulses:
         )
 
     def propagators(self, scale: float) -> Array:
-        """(offsets, d, d) at one B1 scale."""
+        """Return the propagators (offsets, d, d) at one B1 scale."""
         values, size = self._at(self.nodes_hz - self._frame_hz, scale), self.space.size
         if self._idle:
             turns = self.dt.sum() * np.outer(self.offsets_hz, self.m)

@@ -1,4 +1,4 @@
-"""What bursts do to one spin, as A = w + iz and B = x + iy of its quaternion."""
+"""This module tells what bursts do to one spin, as A = w + iz and B = x + iy of its quaternion."""
 
 from collections.abc import Sequence
 
@@ -14,18 +14,18 @@ LONGEST_FLIP_DEG, LONGEST_S = 450.0, 4e-3
 COMPOSITE_GAP_S, _BINOMIAL_GAP_S = 5e-6, 1.5e-3
 
 Train = Sequence[tuple[float, Burst]]
-"""Bursts on one channel, each with the moment at which it starts."""
+"""A train is bursts on one channel, each with the moment at which it starts."""
 
 
 def elements(burst: Burst, offsets_hz: Array) -> tuple[Array, Array]:
-    """At phase zero and nominal B1, in the burst's own frame; the offsets count from there."""
+    """Return A and B at phase zero and nominal B1, at offsets in the burst's own frame."""
     waveform = burst.waveform.cut(burst.skip_s, burst.duration_s)
     w, x, y, z = any_waveform.pulse_rotations(waveform, offsets_hz, np.ones(offsets_hz.size))
     return w + 1j * z, x + 1j * y
 
 
 def nutation_deg(burst: Burst) -> float:
-    """The angle of a rectangular pulse on resonance."""
+    """Return the angle of a rectangular pulse on resonance."""
     return 360 * burst.label.rf_hz * burst.duration_s
 
 
@@ -35,12 +35,12 @@ def locks(burst: Burst) -> bool:
 
 
 def slope_s(values: Array, step_hz: float) -> float:
-    """The time for which free precession would change A as `values` change over one step."""
+    """Return the time for which free precession would change A as `values` change over one step."""
     return float(np.angle(values[1] * values[0].conj()) / (np.pi * step_hz))
 
 
 def belong(first: Burst, second: Burst, gap_s: float) -> bool:
-    """Whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
+    """Tell whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
     if any(each.label.kind != "rect" or locks(each) for each in (first, second)):
         return False
     odd = all(5 < nutation_deg(each) % 90 < 85 for each in (first, second))
@@ -48,7 +48,7 @@ def belong(first: Burst, second: Burst, gap_s: float) -> bool:
 
 
 def combined(train: Train, offsets_hz: Array) -> tuple[Array, Array]:
-    """From the start of the first burst to the end of the last, in the carrier's frame."""
+    """Return A and B from the first burst's start to the last one's end, in the carrier's frame."""
     a, b, now = np.ones(offsets_hz.size, complex), np.zeros(offsets_hz.size, complex), train[0][0]
     for start, burst in train:
         free = np.exp(1j * np.pi * offsets_hz * (start - now))
@@ -63,7 +63,7 @@ def combined(train: Train, offsets_hz: Array) -> tuple[Array, Array]:
 
 
 def action(train: Train, offset_hz: float) -> tuple[complex, complex, float, float]:
-    """A and B, and their slopes as times."""
+    """Return A and B at one offset, and their slopes as times."""
     step = 1e-3 / (train[-1][0] + train[-1][1].duration_s - train[0][0])
     a, b = combined(train, offset_hz + np.array([0, step]))
     return a[0], b[0], slope_s(a, step), slope_s(b, step)

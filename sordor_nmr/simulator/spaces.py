@@ -1,4 +1,4 @@
-"""The operators of a spin system: in Hilbert space, or in Liouville space where it relaxes."""
+"""This module builds a spin system's operators, in Hilbert space or, to relax, Liouville space."""
 
 from functools import cache, reduce
 from typing import cast
@@ -24,7 +24,7 @@ def _spin(count: int, index: int, axis: str) -> Array:
 
 
 class Hilbert:
-    """States are propagators, (offsets, d, d). Generators G act as dv/dt = G v."""
+    """Here the states are propagators, (offsets, d, d). Generators G act as dv/dt = G v."""
 
     def __init__(self, sequence: SimulatedSpins) -> None:
         self.system = sequence
@@ -50,11 +50,11 @@ class Hilbert:
         return np.sum(terms, axis=0)
 
     def lift(self, operator: Array) -> Array:
-        """How a Hamiltonian acts on states."""
+        """Return the matrix by which a Hamiltonian acts on states."""
         return operator
 
     def drift(self) -> Array:
-        """Offsets and couplings: in full within a channel, their zz part between channels."""
+        """Return the generator of offsets and couplings, with only the zz part between channels."""
         spins = self.system.spins
         hertz = np.sum([spin.offset_hz * self.spin(k, "z") for k, spin in enumerate(spins)], axis=0)
         for (i, j), coupling in self.system.couplings_hz.items():
@@ -63,12 +63,12 @@ class Hilbert:
         return -2j * np.pi * self.lift(hertz)
 
     def drive(self, channel: str) -> list[Array]:
-        """The generators that multiply a waveform u (in Hz) and its conjugate."""
+        """Return the generators that multiply a waveform u (in Hz) and its conjugate."""
         raising = self.channel(channel, "xy")
         return [-1j * np.pi * self.lift(raising.T), -1j * np.pi * self.lift(raising)]
 
     def orders(self, channel: str) -> Array:
-        """The diagonal of the channel's Fz, which commutes with the drift."""
+        """Return the diagonal of the channel's Fz, which commutes with the drift."""
         return np.array(self.lift(self.channel(channel, "z")).diagonal().real)
 
     def start(self, count: int) -> Array:
@@ -78,19 +78,19 @@ class Hilbert:
         return multiply(unitaries, states)
 
     def density(self, states: Array) -> Array:
-        """(offsets, levels, levels), up to a multiple of the identity."""
+        """Return the density matrices (offsets, levels, levels), less a multiple of identity."""
         turned = multiply(states, self.matrix(self.system.initial))
         return multiply(turned, states.conj().transpose(0, 2, 1))
 
     def signal(self, states: Array) -> Array:
-        """tr(O ρ), scaled so that Iz seen as Iz gives 1."""
+        """Return tr(O ρ), scaled so that Iz seen as Iz gives 1."""
         turned = multiply(states, self.matrix(self.system.initial))
         seen = multiply(self.matrix(self.sequence.observe).conj().T, states)
         return np.asarray(np.einsum("kij,kij->k", seen.conj(), turned) * 4 / self.levels)
 
 
 class Liouville(Hilbert):
-    """States are density matrices flattened by rows, (offsets, d², 1).
+    """In this space the states are density matrices flattened by rows, (offsets, d², 1).
 
     ρ is the identity plus the deviation from it. The identity feeds recovery along z.
     """
@@ -104,7 +104,7 @@ class Liouville(Hilbert):
         return np.kron(operator, one) - np.kron(one, operator.T)
 
     def drift(self) -> Array:
-        """Each spin relaxes by itself, as in the Bloch equations."""
+        """Add relaxation, in which each spin relaxes by itself as in the Bloch equations."""
         generator, identity = super().drift(), np.eye(self.levels).ravel()
         for k, spin in enumerate(self.system.spins):
             r1, r2 = 1 / spin.t1_s, 1 / spin.t2_s
@@ -132,7 +132,7 @@ class Liouville(Hilbert):
 
 
 def multiply(left: Array, right: Array) -> Array:
-    """Stacked matrix products; written out for 2 x 2, where `@` is several times slower."""
+    """Multiply stacked matrices. 2 x 2 ones are written out, as `@` is slow there."""
     if left.shape[-1] != 2:
         return np.asarray(left @ right)
     return np.asarray(left[..., :1] * right[..., :1, :] + left[..., 1:] * right[..., 1:, :])

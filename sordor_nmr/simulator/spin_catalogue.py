@@ -1,4 +1,4 @@
-"""The spins on which an experiment is simulated. A system is a `Sequence` with no steps."""
+"""This module is the catalogue of spin systems on which an experiment may be simulated."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,16 +21,16 @@ _LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
 
 def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:
-    """Against the observed nucleus. Those of lower frequency recover slowly, and count as none."""
+    """Return a polarisation against the observed nucleus. Lower, slower ones count as none."""
     ratio = find_nucleus(nucleus).ratio_percent / find_nucleus(observed).ratio_percent
     return ratio if ratio >= 1 or lower_too else 0.0
 
 
 def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = None) -> SweptSystem:
-    """One spin on each channel, in a chain of bonds from the observed one.
+    """Put one spin on each channel, in a chain of bonds from the observed one.
 
-    The nearest is the one that is decoupled, or else pulsed most. `stated_hz` is the program's
-    own coupling, for a pair that has no usual one.
+    The nearest is the one that is decoupled, or else pulsed most. `stated_hz` is the program's own
+    coupling, for a pair that has no usual one.
     """
     observed = timeline.observed
     pulses = Counter(burst.channel for burst in timeline.bursts if not burst.label.continuous)

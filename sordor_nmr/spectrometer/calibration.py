@@ -1,4 +1,4 @@
-"""From a calibrated hard pulse to the power of a shaped one. rf goes as the root of power."""
+"""This module works out the power of a shaped pulse from that of a calibrated hard pulse."""
 
 import math
 from collections.abc import Mapping
@@ -16,11 +16,13 @@ _OFF_DB = 120
 
 @dataclass(frozen=True)
 class Calibration:
-    """A hard 90° pulse and its power, in watts or else `in_db`.
+    """A calibration is a hard 90° pulse of `hard_90_s` seconds, at `power` in watts or else
+    `in_db`.
 
     dB are attenuation on TopSpin (larger is weaker) and gain on VnmrJ (larger is stronger), so
-    with `console` None both readings are given. `compression` and `fine` are VnmrJ's.
-    `read` holds the parameters of a data set that these came from, in the console's own units.
+    where `console` is None, and not "topspin" or "vnmrj", both readings are given. `compression` is
+    the amplifier's factor on VnmrJ, and `fine` its fine power, up to 4095. `source` tells messages
+    where all this came from, and `read` holds those parameters in the console's own units.
     """
 
     hard_90_s: float
@@ -78,7 +80,7 @@ class Calibration:
         }
 
     def setting(self, pulse: Pulse) -> dict[str, Any]:
-        """The power of a pulse, under the keys of the JSON output."""
+        """Return the power of a pulse, under the keys of the JSON output."""
         self.check(pulse.rf_hz)
         ratio = min(1.0, pulse.rf_hz / self.rf_hz)
         below_db = -20 * math.log10(ratio) + 0

@@ -1,4 +1,4 @@
-"""The files of an experiment's copy: its parameters and what it plays, but none of its data."""
+"""This module copies an experiment's parameters and the files that it plays, but no data."""
 
 import math
 import re
@@ -18,7 +18,7 @@ _OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
 
 
 def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, str | bytes]:
-    """All but the program, once the experiment has been read.
+    """Return every file of the copy but the program, once the experiment has been read.
 
     `values` are parameters by their names in programs, beside those that the user has set.
     """
@@ -51,7 +51,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
 
 
 def _following(experiment: Experiment, dimension: Parameters, number: int) -> dict[str, float]:
-    """What must change in one dimension's file to agree with the frequencies and widths in use.
+    """Find what must change in a dimension's file to agree with the frequencies and widths in use.
 
     `number` is that of an indirect dimension, or 0 for the acquired one.
     """
@@ -76,12 +76,12 @@ def _following(experiment: Experiment, dimension: Parameters, number: int) -> di
 
 
 def counts_in_db(experiment: Experiment) -> bool:
-    """TopSpin 2 has no PLW, or -1 there."""
+    """Tell whether powers are in dB, as on TopSpin 2, which has no PLW or -1 there."""
     return experiment.parameters.direct.number("PLW", 1, default=-1) < 0
 
 
 def _encoded(text: str) -> bytes:
-    """As TopSpin writes it, where that can be."""
+    """Encode text as TopSpin does, where that can be done."""
     try:
         return text.encode("cp1252")
     except UnicodeEncodeError:
@@ -89,7 +89,7 @@ def _encoded(text: str) -> bytes:
 
 
 def with_value(text: str, name: str, value: str | float) -> str:
-    """A parameter file with that parameter set: one of its own, or an element of an array."""
+    """Set a parameter in a file's text, be it one of its own or an element of an array."""
     word = f"<{re.sub(r'[<>]', '', value)}>" if isinstance(value, str) else f"{value:.12g}"
     if own := _record(text, name):
         return f"{text[: own.start(1)]} {word}{text[own.end(1) :]}"
@@ -110,5 +110,5 @@ def with_value(text: str, name: str, value: str | float) -> str:
 
 
 def _record(text: str, name: str) -> re.Match[str] | None:
-    """Its value runs up to the next record or comment."""
+    """Find a parameter's record, whose value runs up to the next record or comment."""
     return re.search(rf"(?ims)^[ \t]*##\${re.escape(name)}=(.*?)(?=\s*\n\s*(?:##|\$\$))", text)

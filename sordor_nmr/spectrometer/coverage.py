@@ -1,4 +1,4 @@
-"""Whether pulses cover the width that an experiment sweeps."""
+"""This module tells whether pulses cover an experiment's spectral width."""
 
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters
 from sordor_nmr.support.errors import InputError, arg
@@ -28,7 +28,7 @@ def coverage_warnings(parameters: Parameters, nucleus: str, band_hz: float | Non
 
 
 def swept_hz(parameters: Parameters, nucleus: str) -> float | None:
-    """The spectral width of the first dimension that has this nucleus; 0 if it states none."""
+    """Return the spectral width of this nucleus's first dimension, or 0 if unstated."""
     if parameters.nuclei[0] == nucleus:
         return parameters.sweep_hz
     if parameters.console == "vnmrj":

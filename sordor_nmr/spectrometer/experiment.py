@@ -1,4 +1,4 @@
-"""A TopSpin experiment folder, acquired or only set up: its program, parameters and files."""
+"""This module opens a TopSpin experiment, acquired or only set up, with all its files."""
 
 import math
 import re
@@ -37,9 +37,14 @@ _STATES_MODES, _NON_UNIFORM = (4, 5), 2  # of FnMODE, and of FnTYPE
 
 
 class Experiment(Shown):
-    """`shapes` are further folders to look in. `settings` are parameters as typed: p1, 9.8us.
+    """An experiment is a TopSpin experiment's folder, opened so that its rows can be read.
 
-    With `mirror` it is played on a console that counts phase the other way from TopSpin's usual.
+    folder: The folder, a zip of it, or a shipped name.
+    shapes: Further folders in which to look for shapes, lists and include files.
+    program: A pulse program's file, in place of the folder's own.
+    defines: The program's switches, as ZGOPTNS sets them.
+    settings: Parameters to change, as typed at the console, such as {"p1": "9.8us"}.
+    mirror: Whether the console counts phase the other way from TopSpin's usual.
     """
 
     def __init__(
@@ -137,7 +142,7 @@ class Experiment(Shown):
         return stated if (stated or 0) > 1 else None
 
     def read(self, row: int = 1) -> Reading:
-        """The timeline of one row, with all that there is to say of the files."""
+        """Read the timeline of one `row`, counted from 1, with the findings about its files."""
         if not 1 <= row <= self.rows:
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
@@ -154,7 +159,9 @@ class Experiment(Shown):
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
 
     def computed(self) -> dict[str, float]:
-        """What the relations before `ze` give to parameters, in the units that TopSpin shows."""
+        """Return what the relations before `ze` give to parameters, in the units that TopSpin
+        shows.
+        """
         interpreter = Interpreter(self.program, self, 1)
         interpreter.run(only_to_the_start=True)
         return interpreter.variables.computed()
@@ -169,7 +176,9 @@ class Experiment(Shown):
         return [Finding("changed-since", message)]
 
     def _computed_otherwise(self, computed: dict[str, float]) -> list[Finding]:
-        """An acquired experiment holds what TopSpin made of the relations, which checks ours."""
+        """Check our relations against what TopSpin made of them, which an acquired experiment
+        holds.
+        """
         if self.pinned or not self._own_program or not self.parameters.acquired:
             return []
         differing = [
@@ -189,7 +198,7 @@ class Experiment(Shown):
 
     @property
     def played_slots(self) -> set[int]:
-        """The numbers of the shapes in the rows that have been read."""
+        """Return the numbers of the shapes in the rows that have been read."""
         return set(self._shapes)
 
     def shape_named(self, name: str) -> Shape:
@@ -228,13 +237,15 @@ class Experiment(Shown):
         return USUAL_GRADIENT_T_PER_M
 
     def _path(self, kind: str, name: str, parameter: str) -> Path | None:
-        """The copy that an acquisition left under the parameter's name holds only for that run."""
+        """Find a file. The copy left by an acquisition, under the parameter's name, is only that
+        run's.
+        """
         fresh = parameter in self.pinned or self.parameters.renamed(parameter)
         copy = None if fresh else self.library.own(parameter)
         return copy or self.library.find(kind, name)
 
     def _shape_name(self, slot: int) -> str:
-        """Where the parameter is empty, the program's comments may tell what belongs there."""
+        """Name the shape in a slot. Where the parameter is empty, the comments may tell."""
         if name := self.text(f"spnam{slot}"):
             return name
         found = re.search(rf"(?im)^;[ \t]*spnam{slot}[ \t]*:[ \t]*(\S+)", self.program_text)

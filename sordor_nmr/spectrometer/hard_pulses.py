@@ -1,4 +1,4 @@
-"""The hard pulses that an experiment really plays, which its program's relations may set."""
+"""This module finds the hard pulses that an experiment really plays, which relations may set."""
 
 import re
 from contextlib import suppress
@@ -17,7 +17,7 @@ _NAMES = "|".join([*(f"p{number}" for number in TOPSPIN_HARD_PULSES), "pl(w|db)?
 
 
 def read_parameters(path: str | Path) -> Parameters:
-    """Read an experiment's parameters from its folder, a zip of it, or acqus, acqu or procpar.
+    """Read an experiment's parameters from `path`: its folder, a zip, or acqus, acqu or procpar.
 
     A folder that is set up but has not run is read from acqu. Where its pulse program computes a
     hard pulse or that pulse's power, the calibration is the computed one.
@@ -36,7 +36,7 @@ def read_parameters(path: str | Path) -> Parameters:
 
 
 def _may_compute_one(stored: Parameters) -> bool:
-    """A glance at the text, since few programs do and reading one takes a second."""
+    """Glance at the text for such a relation, since few programs have one and parsing is slow."""
     library, name = Library(stored.path.parent), str(stored.values.get("PULPROG") or "")
     for path in filter(None, [library.own("pulseprogram"), library.find("program", name)]):
         with suppress(InputError):
@@ -46,7 +46,7 @@ def _may_compute_one(stored: Parameters) -> bool:
 
 
 def doubts_about_calibration(stored: Parameters, nucleus: str) -> list[str]:
-    """Where the hard pulse that was read may not be the one of the next run."""
+    """Warn where the hard pulse that was read may not be the one of the next run."""
     edited = stored.path.with_name("acqu")
     with suppress(InputError):
         if stored.path.name.lower() == "acqus" and edited.is_file():

@@ -1,4 +1,4 @@
-"""The user folders of TopSpin and VnmrJ."""
+"""This module finds the user folders of TopSpin and VnmrJ."""
 
 import os
 from pathlib import Path
@@ -12,7 +12,11 @@ _BELOW_TOPSPIN = "exp/stan/nmr"
 
 
 def user_folder(vendor: str, given: Path | None = None) -> Path:
-    """The folder to which SHAPES and PROGRAMS are relative."""
+    """Find the folder under which a console keeps the user's shapes and pulse programs.
+
+    `vendor` is "topspin" or "vnmrj". `given` is an installation, or a folder within one; without
+    it, the usual places are searched.
+    """
     check_console(vendor, arg("install_to"))
     if given is not None:
         if not given.is_dir():
@@ -32,23 +36,23 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
 
 
 def installations() -> list[Path]:
-    """Every TopSpin in the usual places, the newest first."""
+    """List every TopSpin in the usual places, the newest first."""
     return _usual_places("topspin")[::-1]
 
 
 def lists_folder(folder: Path) -> Path:
-    """TopSpin's `lists`, from an installation or any folder on the way down to it."""
+    """Find TopSpin's `lists`, from an installation or any folder on the way down to it."""
     return _within("topspin", folder) / "lists"
 
 
 def is_xwinnmr(folder: Path) -> bool:
-    """Whether a folder from `user_folder` has the old layout, with no user folders."""
+    """Tell whether a folder from `user_folder` has the old layout, with no user folders."""
     lists = [folder / place for place in (SHAPES["topspin"], PROGRAMS["topspin"])]
     return any(path.parent.is_dir() for path in lists) and not any(p.is_dir() for p in lists)
 
 
 def places(vendor: str, folder: Path) -> tuple[str, str]:
-    """Where shapes and programs go, below a folder from `user_folder`."""
+    """Tell where shapes and programs go, below a folder from `user_folder`."""
     shapes, programs = SHAPES[vendor], PROGRAMS[vendor]
     if vendor == "topspin" and is_xwinnmr(folder):
         return shapes.removesuffix("/user"), programs.removesuffix("/user")

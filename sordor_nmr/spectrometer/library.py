@@ -1,4 +1,4 @@
-"""Where an experiment's programs, shapes and lists are looked for."""
+"""This module looks for an experiment's programs, shapes and lists."""
 
 import re
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ _PLACES = {
 
 
 class Library:
-    """The experiment's folder, then the folders given, then TopSpin's own.
+    """A library searches the experiment's folder, then the folders given, then TopSpin's own.
 
     Only a file's name counts, never a path: what a program or a parameter names stays in these.
     """
@@ -36,10 +36,10 @@ class Library:
         self._installed = installations()
         self._entries: dict[Path, dict[str, Path]] = {}
         self.found: dict[Path, None] = {}
-        """Every file that was asked for and found."""
+        """This holds every file that was asked for and found."""
 
     def own(self, name: str, kind: str = "") -> Path | None:
-        """In the experiment's folder alone."""
+        """Find a file in the experiment's folder alone."""
         return self._first(name, self._below(self.folder, kind) if kind else [self.folder])
 
     def find(self, kind: str, name: str) -> Path | None:
@@ -72,7 +72,7 @@ class Library:
 
 
 def _files(folder: Path) -> dict[str, Path]:
-    """By name, and by name in lower case, since Windows does not tell them apart."""
+    """List files by name, and by name in lower case, since Windows does not tell them apart."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.is_file())
     except OSError:

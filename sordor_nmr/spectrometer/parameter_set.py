@@ -1,4 +1,4 @@
-"""TopSpin's parameters under the names that pulse programs use, with the user's changes."""
+"""This module gives TopSpin's parameters the names that programs use, with the user's changes."""
 
 import math
 import re
@@ -21,11 +21,11 @@ _USUAL = {
     r"spoal[0-9]+": 0.5,
     r"td[0-8]|tdav|nbl|ns": 1.0,
 }
-"""For what a sparse parameter file leaves out."""
+"""These values stand in for what a sparse parameter file leaves out."""
 
 
 class ParameterSet:
-    """Numbers are in the unit that TopSpin shows, and powers in watts on any console."""
+    """A parameter set gives numbers in the unit that TopSpin shows, but powers always in watts."""
 
     def __init__(self, path: Path, settings: Mapping[str, str | float]) -> None:
         self.direct = read_parameters(path)
@@ -33,13 +33,13 @@ class ParameterSet:
             raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
         self.acquired = self.direct.acquired
         self.indirect = indirect_parameters(self.direct, acquired=self.acquired)[::-1]
-        """F1 first."""
+        """These are the parameters of the indirect dimensions, F1 first."""
         self.settings = dict(_setting(name, str(value)) for name, value in settings.items())
         self._values = _upper(self.direct)
         self._check_frequencies()
 
     def _check_frequencies(self) -> None:
-        """What the user sets must leave each channel's BF, SFO and O, and the field, in step."""
+        """Refuse settings that put a channel's BF, SFO and O, or the field, out of step."""
         for n in range(1, 9):
             given = [name for name in (f"bf{n}", f"sfo{n}", f"o{n}") if name in self.settings]
             if not given:
@@ -65,7 +65,7 @@ class ParameterSet:
                 )
 
     def _fields_t(self) -> dict[int, float]:
-        """By channel, where its nucleus and its BF are known."""
+        """Work out the field from each channel whose nucleus and BF are known."""
         fields = {}
         for n in range(1, 9):
             base = float(self.settings.get(f"bf{n}") or self.find(f"bf{n}") or 0)
@@ -75,7 +75,7 @@ class ParameterSet:
 
     @cached_property
     def _other(self) -> dict[str, Any] | None:
-        """acqu beside acqus, or the other way round."""
+        """Read the acqu beside an acqus, or the other way round."""
         path = self.direct.path.with_name("acqu" if self.acquired else "acqus")
         try:
             return _upper(read_parameters(path)) if path.is_file() else None
@@ -83,7 +83,7 @@ class ParameterSet:
             return None
 
     def changed_since(self, names: Iterable[str]) -> list[str]:
-        """Those of the names that were edited after the acquisition."""
+        """List those of the names that were edited after the acquisition."""
         if not self.acquired or (other := self._other) is None:
             return []
 
@@ -98,7 +98,7 @@ class ParameterSet:
         return [name.upper() for name in asked if re.fullmatch(typed, name) and differs(name)]
 
     def renamed(self, name: str) -> bool:
-        """Whether a file other than that of the last acquisition is named now."""
+        """Tell whether a file other than that of the last acquisition is named now."""
         if self.acquired or self._other is None or not name:
             return False
         return bool(_stored(self._values, name) != _stored(self._other, name))
@@ -108,7 +108,7 @@ class ParameterSet:
         return "" if value is None else str(value).strip('<>" ')
 
     def find(self, name: str) -> float | None:
-        """As stored; None if it is not."""
+        """Return a number as it is stored, or None if it is not."""
         if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
             dimensions = self.indirect[int(found[2]) - 1 :]
             value = _stored(_upper(dimensions[0]), found[1]) if dimensions else None
@@ -149,20 +149,22 @@ class ParameterSet:
         return self._carrier_mhz(n) if kind == "sfo" else self._offset_hz(n)
 
     def _carrier_mhz(self, n: str) -> float | None:
-        """None where the stored SFO holds. As in TopSpin, it follows a new BF or O."""
+        """Work out SFO, which follows a new BF or O as in TopSpin. None keeps the stored one."""
         if self.find(f"sfo{n}") is None or self.settings.keys() & {f"bf{n}", f"o{n}"}:
             return self.number(f"bf{n}") + self.number(f"o{n}") / 1e6
         return None
 
     def _offset_hz(self, n: str) -> float | None:
-        """None where the stored O holds."""
+        """Work out O from the frequencies. None means that the stored one holds."""
         if f"sfo{n}" in self.settings:
             return (self.number(f"sfo{n}") - self.number(f"bf{n}")) * 1e6
         carrier, base = self.find(f"sfo{n}"), self.find(f"bf{n}")
         return (carrier - base) * 1e6 if carrier and base and self.find(f"o{n}") is None else None
 
     def _increment_us(self, dimension: int) -> float | None:
-        """None where INF holds. Until the run it is stale, and TopSpin goes by the width in ppm."""
+        """Work out INF from the width in ppm, as it is stale until the run. None means that it
+        holds.
+        """
         stored = self.find(f"inf{dimension}")
         if not (own := self.indirect[dimension - 1 : dimension]) or own[0].width_hz <= 0:
             return None
@@ -176,7 +178,7 @@ class ParameterSet:
         )
 
     def width_hz(self, nucleus: str) -> float | None:
-        """The spectral width of a dimension that has this nucleus."""
+        """Return the spectral width of a dimension that has this nucleus."""
         if nucleus == self.direct.nuclei[0]:
             return self.number("swh")
         for number, dimension in enumerate(self.indirect, 1):
@@ -191,7 +193,7 @@ def _upper(parameters: Parameters) -> dict[str, Any]:
 
 
 def _stored(values: Mapping[str, Any], name: str) -> Any:
-    """A parameter of its own, as TopSpin 2 has SPNAM3, or an element of an array."""
+    """Look up a parameter of its own, as TopSpin 2 has SPNAM3, or an element of an array."""
     name = name.upper()
     if name in values or not (found := re.fullmatch(r"([A-Z]+)([0-9]+)", name)):
         return values.get(name)

@@ -1,4 +1,4 @@
-"""An experiment's acquisition parameters: acqus, acqu or procpar."""
+"""This module reads an experiment's acquisition parameters from acqus, acqu or procpar."""
 
 import io
 import math
@@ -26,10 +26,10 @@ _QUIET = threading.Lock()  # warning filters are the whole process's, and must c
 
 @dataclass(frozen=True, repr=False)
 class Parameters(Shown):
-    """The values of one parameter file; `console` is "topspin" or "vnmrj".
+    """These are the values of one parameter file, from a `console` that is "topspin" or "vnmrj".
 
-    `computed` holds the hard pulses, in µs, and their powers, in watts, that the pulse program
-    sets in place of the stored ones. `doubts` are warnings about that.
+    `computed` holds the hard pulses, in µs, and their powers, in watts, that the pulse program sets
+    in place of the stored ones. `doubts` are warnings about that.
     """
 
     path: Path
@@ -56,7 +56,7 @@ class Parameters(Shown):
         return number
 
     def text(self, name: str) -> str:
-        """The first value of a procpar parameter; empty if it has none."""
+        """Return the first value of a procpar parameter, which is empty if it has none."""
         return str([*self.values.get(name, []), ""][0])
 
     def positive(self, name: str) -> float:
@@ -66,18 +66,20 @@ class Parameters(Shown):
 
     @property
     def acquired(self) -> bool:
-        """Whether this is TopSpin's record of a run, and not the settings for the next one."""
+        """Tell whether this is TopSpin's record of a run, and not the settings for the next one."""
         return self.path.name.lower() != "acqu"
 
     @property
     def width_hz(self) -> float:
-        """The spectral width of an indirect dimension, or 0. Its SW_h is stale until the run."""
+        """This is the spectral width of an indirect dimension, or 0. Its SW_h is stale until the
+        run.
+        """
         from_ppm = self.number("SW", default=0) * self.number("SFO1", default=0)
         return from_ppm or self.number("SW_h", default=0)
 
     @property
     def nuclei(self) -> list[str]:
-        """By channel; the first is the observed one."""
+        """List the nuclei by channel. The first is the observed one."""
         if self.console == "topspin":
             return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
         return [canonical(self.text(name)) for name in consoles.VNMRJ_NUCLEI]
@@ -98,7 +100,7 @@ class Parameters(Shown):
         return self.nuclei.index(nucleus)
 
     def carrier_ppm(self, nucleus: str) -> float | None:
-        """The shift of the nucleus' carrier; None where the file does not tell it."""
+        """Return the shift of the nucleus's carrier, or None where the file does not tell it."""
         channel = self.channel(nucleus)
         try:
             if self.console == "topspin":
@@ -109,7 +111,7 @@ class Parameters(Shown):
             return None
 
     def calibration(self, nucleus: str) -> Calibration:
-        """The hard pulse of whichever channel has this nucleus."""
+        """Return the hard pulse of whichever channel has this nucleus."""
         channel = self.channel(nucleus)
         if self.console == "vnmrj":
             return self._vnmrj_calibration(channel, nucleus)
@@ -160,7 +162,7 @@ def _listed(values: dict[str, float]) -> str:
 
 
 def read_parameters(path: str | Path) -> Parameters:
-    """From an experiment folder, or from a parameter file of any name.
+    """Read the parameters of an experiment folder, or a parameter file of any name.
 
     In a folder that is set up but has not run, acqus is stale and acqu counts.
     """
@@ -209,7 +211,7 @@ def _read_file(path: Path) -> Parameters:
 
 
 def without_comments(text: str) -> str:
-    """A parameter file less the $$ comments that follow values. Lines of comment alone stay."""
+    """Remove the $$ comments that follow values. Lines of comment alone stay."""
 
     def kept(found: re.Match[str]) -> str:
         return "" if found[1] else found[0]
@@ -218,13 +220,13 @@ def without_comments(text: str) -> str:
 
 
 def _lists_of_names(text: str) -> dict[str, list[str]]:
-    """nmrglue splits them at every blank, so one name with a blank would move all later ones."""
+    """Read the lists of names ourselves, since nmrglue splits a name that has a blank in it."""
     records = re.findall(r"(?m)^[ \t]*##\$(\w+)=\s*\(0\.\.[0-9]+\)((?:\s*<[^<>]*>)+)", text)
     return {key: [name.strip() for name in re.findall("<([^<>]*)>", own)] for key, own in records}
 
 
 def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[Parameters]:
-    """TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts.
+    """Read TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts.
 
     Unless `acquired`, acqu2 comes before acqu2s.
     """
@@ -236,7 +238,7 @@ def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[P
 
 
 class _Lines:
-    """Decoded text for nmrglue's parsers, which would wait for ever at the end of a cut file."""
+    """This feeds text to nmrglue's parsers, which would wait for ever at the end of a cut file."""
 
     def __init__(self, text: str, as_text: bool) -> None:
         self._stream, self._size, self._as_text = io.StringIO(text), len(text), as_text

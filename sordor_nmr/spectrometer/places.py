@@ -1,4 +1,4 @@
-"""From the path that a user gives to the experiment's folder: out of pdata, and out of a zip."""
+"""This module finds the experiment's folder from a path that may lead into pdata or a zip."""
 
 import atexit
 import os
@@ -12,17 +12,17 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import archive_of
 
 MAX_BYTES, MAX_FILES = 2**30, 20_000
-"""Of a zip archive, once it is unpacked."""
+"""These limits hold for a zip archive once it is unpacked."""
 
 PARAMETER_FILES = ("acqus", "acqu", "procpar")
-"""In the order in which they count."""
+"""The parameter files count in this order."""
 
 _MOST_LISTED = 8
 _unpacked: dict[tuple[Path, int], Path] = {}
 
 
 def located(given: str | Path) -> Path:
-    """The same place on disk, but the experiment's folder for one of its pdata folders."""
+    """Return the place on disk that a path means. A pdata folder means its experiment."""
     path = Path(given)
     if archive := archive_of(path):
         path = _only_experiment(_unpack(archive) / path.relative_to(archive))
@@ -33,7 +33,7 @@ def located(given: str | Path) -> Path:
 
 
 def as_given(text: str) -> str:
-    """A message with the archive's path in place of the folder that it was unpacked to."""
+    """Put the archive's path into a message, in place of the folder that it was unpacked to."""
     for (archive, _), folder in list(_unpacked.items()):
         text = text.replace(str(folder), str(archive))
     return text
@@ -66,7 +66,7 @@ def _only_experiment(path: Path) -> Path:
 
 
 def _unpack(archive: Path) -> Path:
-    """Once, into a temporary folder that goes when the program ends."""
+    """Unpack an archive once, into a temporary folder that goes when the program ends."""
     key = archive.absolute(), archive.stat().st_mtime_ns
     if key not in _unpacked:
         scratch = Path(tempfile.mkdtemp(prefix="sordor-nmr-"))

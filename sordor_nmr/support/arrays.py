@@ -1,4 +1,4 @@
-"""The array type used in annotations; docstrings give shapes."""
+"""This module names the array type of our annotations. Docstrings give the shapes of arrays."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _WIDEST_STEP = 2.5  # of the median step, within one range
 
 
 def gaps(offsets: Array) -> Array:
-    """The indices at which a rising grid enters another range."""
+    """Return the indices at which a rising grid of offsets jumps to another range."""
     steps = np.diff(offsets)
     return (
         np.flatnonzero(steps > _WIDEST_STEP * np.median(steps)) + 1 if steps.size else np.arange(0)

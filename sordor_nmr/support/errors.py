@@ -1,4 +1,4 @@
-"""The one error that users can cause."""
+"""This module defines the one error that users can cause, and how it names their arguments."""
 
 import json
 import math
@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 Spelling = Callable[[str, object], str]
-"""From an argument's name and a value, or None, to what a user would type."""
+"""A spelling turns an argument's name, and a value or None, into what a user would type."""
 
 
 class InputError(ValueError):
-    """Bad input. The message names the argument, or the file and line, and is shown as it is."""
+    """This error reports bad input. Its message names the argument, or the file and line."""
 
 
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:
@@ -31,7 +31,10 @@ _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default=_in_python)
 
 
 def arg(name: str, value: object = None) -> str:
-    """`arg("b1", "5%")` is b1="5%". Call it where the message is made, never on import."""
+    """Spell an argument as the user would type it: `arg("b1", "5%")` gives b1="5%" in Python.
+
+    Call it where the message is made, never on import.
+    """
     return _SPELLING.get()(name, value)
 
 

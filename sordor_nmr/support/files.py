@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""This module reads text as people save it, and writes files whole or not at all."""
 
 import codecs
 import hashlib
@@ -17,9 +17,9 @@ from sordor_nmr.support.locks import locked
 from sordor_nmr.support.protected import check_unprotected, is_input, looking_at_output, note_input
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
-"""What starts a comment in a table; a spreadsheet's #DIV/0! or #N/A does not."""
+"""This matches the start of a comment in a table, but not a spreadsheet's #DIV/0! or #N/A."""
 Files = Mapping[str, str | bytes]
-"""Contents by path relative to an output folder."""
+"""This maps each path within an output folder to the content of its file."""
 
 _WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
 
@@ -37,12 +37,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def from_windows(data: bytes) -> str:
-    """Windows-1252, which holds all of Latin-1's letters; its five gaps are read as Latin-1."""
+    """Decode Windows-1252, and read the five bytes that it leaves undefined as Latin-1."""
     return data.decode("latin-1").translate(_WINDOWS)
 
 
 def readable(text: str) -> str:
-    """Text that any file can hold. A name that is not UTF-8 reaches us with its bytes escaped."""
+    """Make text fit for any file. A name that is not UTF-8 reaches us with its bytes escaped."""
     return re.sub("[\udc80-\udcff]+", lambda found: from_windows(os.fsencode(found[0])), text)
 
 
@@ -51,7 +51,7 @@ def _encoded(content: str | bytes) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends; the result has \\n alone."""
+    """Read UTF-8, UTF-16, UTF-32 or Windows-1252, and turn all line ends into newlines."""
     data = read_bytes(path, limit)
     head = data[:400]
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -73,7 +73,7 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def is_version(stated: Any, version: int) -> bool:
-    """Whether a file states this format version, as a number or in quotes."""
+    """Tell whether a file states this format version, as a number or in quotes."""
     return bool(stated == version or re.fullmatch(rf"\s*{version}(\.0*)?\s*", str(stated)))
 
 
@@ -82,23 +82,22 @@ def to_json(value: Any) -> str:
 
 
 def one_line(text: str) -> str:
-    """Users' text made safe for a header or a comment: printable ASCII, and no comment marks."""
+    """Make a user's text safe for a header or a comment: printable ASCII, with no comment marks."""
     return re.sub(r"\*/|/\*|[^ -~]|[#$<>;\\\"?]", "_", text).strip()[:120]
 
 
 def safe_name(text: str) -> str:
-    """A file name that TopSpin, VnmrJ and a C compiler all accept."""
+    """Return a file name that TopSpin, VnmrJ and a C compiler all accept."""
     return re.sub(r"[^A-Za-z0-9_]+", "_", text.replace(".", "p")).strip("_")[:56] or "unnamed"
 
 
 def checksum(content: str | bytes) -> str:
-    """Blind to the date in a shape's header, so that a rerun on another day is the same file."""
+    """Hash a file without the date in a shape's header, so that a rerun counts as the same."""
     data = _encoded(content)
     return hashlib.sha256(re.sub(rb"\n##DATE=[^\n]*", b"", data, count=1)).hexdigest()
 
 
 def checksum_of(path: Path) -> str:
-    """Of a file in an output folder."""
     with looking_at_output():
         return checksum(read_bytes(path, 2**33))
 

@@ -1,4 +1,4 @@
-"""Ctrl-C during steps that must not stop half way."""
+"""This module handles Ctrl-C during steps that must not stop half way."""
 
 import _thread
 import signal
@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 GRACE_S = 3.0
-"""How long a last step may run on after Ctrl-C, or after a time limit."""
+"""A last step may run on for this long after Ctrl-C, or after a time limit."""
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def _handled_by(handler: Any) -> Iterator[None]:
 
 
 def ctrl_c_ignored() -> AbstractContextManager[None]:
-    """Processes started inside stay deaf to it."""
+    """Ignore Ctrl-C. Processes that are started meanwhile go on ignoring it."""
     return _handled_by(signal.SIG_IGN)
 
 
@@ -40,7 +40,7 @@ def ctrl_c_deferred() -> Iterator[None]:
 
 @contextmanager
 def ctrl_c_after_grace() -> Iterator[None]:
-    """For the last steps to a result, which are kept if they end within `GRACE_S` of Ctrl-C.
+    """Let the last steps to a result finish, if they end within `GRACE_S` of Ctrl-C.
 
     After that time, or at a second Ctrl-C, KeyboardInterrupt is raised.
     """

@@ -1,4 +1,4 @@
-"""One writer at a time in a folder, among threads and among processes.
+"""This module lets one writer at a time into a folder, among threads and among processes.
 
 The lock leaves no file behind, and ends with its process however that ends.
 """
@@ -17,7 +17,7 @@ _held = threading.local()
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Makes the folder if need be, and takes it away again if nothing is put into it.
+    """Lock a folder. It is made if need be, and removed again if nothing is put into it.
 
     A thread may lock a folder that it holds already.
     """
@@ -40,7 +40,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _acquire(folder: Path) -> int | None:
-    """A descriptor that holds the lock until it is closed; None if it must be tried again."""
+    """Return a descriptor that holds the lock until it is closed; None means try again."""
     folder.mkdir(parents=True, exist_ok=True)
     if sys.platform == "win32":  # it cannot lock a folder, but deletes such a file on closing
         with suppress(FileExistsError):

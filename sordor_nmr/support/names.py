@@ -1,16 +1,17 @@
-"""Names of shapes and pulse programs, short enough for every console."""
+"""This module makes names for shapes and pulse programs that are short enough for every console."""
 
 import hashlib
 
 LONGEST = 31
-"""What older versions of TopSpin take for the name of a program or a shape."""
+"""Older versions of TopSpin take no longer name for a program or a shape."""
 
 _OWN_PREFIX = "sordor_"
 _LONGEST_TAIL = 20
 
 
 def fitted(head: str, tail: str) -> str:
-    """`head_tail`, as it is if that fits. Both are safe names; the tail tells a set's files apart.
+    """Join two safe names as `head_tail`, and shorten the result if it does not fit. Both are safe
+    names; the tail tells a set's files apart.
 
     A longer name loses our prefix. If that is not enough, a part is cut and ends in four digits of
     its checksum, so that different names stay different.

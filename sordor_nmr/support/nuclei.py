@@ -1,4 +1,4 @@
-"""Nuclei and their resonance frequencies."""
+"""This module lists nuclei and their resonance frequencies."""
 
 import re
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class Nucleus:
 
 
 def canonical(text: str) -> str:
-    """13C for `13C`, `C13`, `13c`, `C-13` or `¹³C`; other text is left as it is."""
+    """Spell `C13`, `13c`, `C-13` or `¹³C` as 13C. Other text is left as it is."""
     plain = text.strip().translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789", "- "))
     found = re.fullmatch(r"([0-9]*)([A-Za-z]{1,2})([0-9]*)", plain)
     return f"{found[1]}{found[3]}{found[2].capitalize()}" if found else text

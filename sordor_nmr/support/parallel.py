@@ -1,4 +1,4 @@
-"""Independent tasks on threads, processes or a dask cluster, behind `concurrent.futures`."""
+"""This module runs independent tasks on threads, processes or a dask cluster."""
 
 import gc
 import os
@@ -31,7 +31,8 @@ _blas_guard, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our matrices are too small for more. The limit is the whole process's, so it is shared.
+    """Limit BLAS to one thread, since our matrices are too small for more. The limit is the whole
+    process's, so it is shared.
 
     The caller's own comes back when the last thread that is in here leaves.
     """
@@ -52,7 +53,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def abandoned() -> bool:
-    """Whether this is a thread whose pool has closed. It cannot be killed, so it has to ask."""
+    """Tell whether this thread's pool has closed. A thread cannot be killed, so it has to ask."""
     closed = getattr(_own, "closed", None)
     return closed is not None and closed.is_set()
 
@@ -61,7 +62,8 @@ def abandoned() -> bool:
 def workers(
     jobs: int | None = None, scheduler: str | None = None, threads: bool = False
 ) -> Iterator[Executor | None]:
-    """An executor, or None where the work stays in this thread. By default all cores are used.
+    """Open an executor, or give None where the work stays in this thread. By default all cores are
+    used.
 
     `threads` start at once and share the compiled code, but suit only work that frees the GIL.
     """
@@ -94,7 +96,7 @@ def workers(
 
 
 def cluster_threads(executor: Executor | None) -> int:
-    """How many tasks the cluster behind `executor` runs at once; 0 for local workers."""
+    """Count the tasks that the cluster behind `executor` runs at once, or 0 for local workers."""
     return getattr(executor, "cluster_threads", 0)
 
 
@@ -153,7 +155,7 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 def _start_worker(parent: int) -> None:
-    """A killed parent cannot stop its workers, so they watch for that themselves."""
+    """Prepare a worker. A killed parent cannot stop its workers, so they watch for that."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,10 +1,10 @@
-"""How long work reports on itself."""
+"""This module defines how long work reports its progress."""
 
 from collections.abc import Callable
 
 Progress = Callable[[str, float], None]
-"""Called with a line of status and the fraction done."""
+"""A progress callback is called with a line of status and the fraction done."""
 
 
 def silent(status: str, fraction: float) -> None:
-    """The default progress callback."""
+    """Report nothing. This is the default progress callback."""

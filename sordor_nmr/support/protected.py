@@ -1,4 +1,4 @@
-"""What not even `force` replaces: the files that a job has read, and measured data."""
+"""This module protects what not even `force` replaces: a job's own inputs, and measured data."""
 
 import os
 import re
@@ -18,7 +18,7 @@ _INPUTS: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 
 @contextmanager
 def inputs_kept(known: Iterable[Path] = ()) -> Iterator[set[Path]]:
-    """Within this, no file is replaced that is `known` or has been read. Gives all such files."""
+    """Protect every file that is `known` or is read meanwhile, and give the set of them."""
     outer = _INPUTS.get()
     inputs = set() if outer is None else outer
     inputs.update(known)
@@ -31,7 +31,7 @@ def inputs_kept(known: Iterable[Path] = ()) -> Iterator[set[Path]]:
 
 @contextmanager
 def looking_at_output() -> Iterator[None]:
-    """What is read within this is no input: it only tells what an output folder holds."""
+    """Read files without counting them as inputs, to learn what an output folder holds."""
     token = _INPUTS.set(None)
     try:
         yield
@@ -45,7 +45,7 @@ def note_input(path: Path) -> None:
 
 
 def is_input(path: Path) -> bool:
-    """Whether it has been read, by whichever path or link."""
+    """Tell whether it has been read, by whichever path or link."""
     for other in _INPUTS.get() or ():
         with suppress(OSError):
             if path.samefile(other):
@@ -58,12 +58,12 @@ def has_raw_data(folder: Path) -> bool:
 
 
 def is_data(path: Path) -> bool:
-    """Whether its name is that of raw data or of a processed spectrum."""
+    """Tell whether its name is that of raw data or of a processed spectrum."""
     return path.name.lower() in RAW_DATA or _SPECTRUM.fullmatch(path.name) is not None
 
 
 def _is_measured(path: Path) -> bool:
-    """Whether a file is measured data, or the record of how that was measured."""
+    """Tell whether a file is measured data, or the record of how that was measured."""
     is_record = _RECORD_OF_A_RUN.fullmatch(path.name.lower()) and has_raw_data(path.parent)
     return is_data(path) or bool(is_record)
 

@@ -1,29 +1,33 @@
-"""Where the shipped sequences, shapes and experiments are."""
+"""This module finds the shipped sequences, shapes and experiments."""
 
 import os
 from pathlib import Path
 
 
 def shipped_folder(name: str) -> Path:
-    """Inside the package when installed from a wheel; beside it in a checkout."""
+    """Find a shipped folder: inside the package if installed from a wheel, or else beside it."""
     package = Path(__file__).parents[1]
     return package / name if (package / name).is_dir() else package.parent / name
 
 
 def design_folder(path: str | Path) -> Path:
-    """The path itself or, if nothing is there, the pair of that name in the library of shapes."""
+    """Return the path itself or, if nothing is there, the pair of that name in the library of
+    shapes.
+    """
     path, ready = Path(path), shipped_folder("shapes") / Path(path).name
     return ready if len(path.parts) == 1 and not path.exists() and ready.is_dir() else path
 
 
 def archive_of(path: Path) -> Path | None:
-    """The zip archive that a path names, or leads into as in sample.zip/12."""
+    """Find the zip archive that a path names, or leads into as in sample.zip/12."""
     zipped = (each for each in (path, *path.parents) if each.suffix.lower() == ".zip")
     return next((each for each in zipped if os.path.isfile(each)), None)
 
 
 def experiment_folder(name: str | Path) -> Path | None:
-    """The experiment that a name means, the user's or else a shipped one; None for a sequence."""
+    """Return the experiment that a name means, the user's or else a shipped one; None for a
+    sequence.
+    """
     path = Path(name)
     plain = len(path.parts) == 1 and str(name) == path.name
     if archive_of(path):

@@ -1,4 +1,7 @@
-"""Quantities as people type them, and as we print them. `where` names the argument in messages."""
+"""This module reads quantities as people type them, and prints them with their units.
+
+The parameter `where` always names the argument for messages.
+"""
 
 import math
 import re
@@ -13,7 +16,7 @@ TIME_UNITS = {"s": 0, "ms": -3, "m": -3, "us": -6, "u": -6, "ns": -9, "n": -9}
 
 
 def scaled(value: float, power: int) -> float:
-    """value · 10^power, such that 450us is the same float as 450e-6."""
+    """Return value · 10^power, rounded so that 450us is the same float as 450e-6."""
     return float(f"{value * 10.0**power:.15g}")
 
 
@@ -36,7 +39,7 @@ def _positive(text: str, where: str, units: set[str], example: str) -> tuple[flo
 
 
 def parse_frequency(text: str, where: str, frequency_hz: float | None = None) -> float:
-    """In Hz. ppm refers to `frequency_hz`."""
+    """Read a frequency, in Hz. A value in ppm refers to `frequency_hz`."""
     value, unit = _positive(text, where, {*FREQUENCY_UNITS, "", "m", "ppm"}, "40k or 40kHz")
     if unit == "ppm":
         if frequency_hz is None:
@@ -51,7 +54,7 @@ def parse_frequency(text: str, where: str, frequency_hz: float | None = None) ->
 
 
 def parse_band(text: str, where: str) -> tuple[float, float, bool]:
-    """LOW:HIGH, and whether that is in ppm and not in Hz. A unit at the end holds for both."""
+    """Read LOW:HIGH, and tell whether it is in ppm and not Hz. A unit at the end holds for both."""
     if text.count(":") != 1:
         raise InputError(f"{where}: write it like -5k:5k or 6:10ppm, not {text[:60]!r}")
     known = {*FREQUENCY_UNITS, "", "ppm"}
@@ -70,7 +73,7 @@ def parse_band(text: str, where: str) -> tuple[float, float, bool]:
 
 
 def parse_duration(text: str, where: str) -> float:
-    """In seconds. A bare number is taken as seconds only where nothing else is likely."""
+    """Read a time, in seconds. A bare number is seconds only where nothing else is likely."""
     value, unit = _positive(text, where, {*TIME_UNITS, ""}, "450us or 0.45ms")
     if not unit and value > 0.05:
         likely = f"{value:g}us" if value >= 5 else f"{value:g}ms"
@@ -84,7 +87,7 @@ def parse_time_limit(text: str) -> float:
 
 
 def parse_field(text: str) -> float:
-    """In tesla, from tesla or the proton frequency."""
+    """Read a magnetic field, in tesla, from tesla or from the proton frequency."""
     value, unit = _positive(text, arg("field_t"), {"", "t", "mhz", "ghz"}, "14.1T or 600MHz")
     if unit in FREQUENCY_UNITS:
         value = scaled(value, FREQUENCY_UNITS[unit]) / PROTON_HZ_PER_T
@@ -96,7 +99,7 @@ def parse_field(text: str) -> float:
 
 
 def parse_fraction(text: str, where: str) -> float:
-    """`5%`, `±5%` or `0.05`."""
+    """Read a spread such as `5%`, `±5%` or `0.05`, as a fraction."""
     value, unit = _split(re.sub(r"^\s*(±|\+/?-)", "", text), where, {"", "%"}, "5%")
     if not unit and value >= 0.5:
         raise InputError(f"{where}: {text} is ambiguous; write {value:g}%")
@@ -104,7 +107,7 @@ def parse_fraction(text: str, where: str) -> float:
 
 
 def parse_share(text: str, where: str) -> float:
-    """A part of a whole: `90%` or `0.9`."""
+    """Read a part of a whole, such as `90%` or `0.9`, as a fraction."""
     value, unit = _split(text, where, {"", "%"}, "90%")
     if not unit and value > 1:
         raise InputError(f"{where}: {text} is ambiguous; write {value:g}%")
@@ -112,17 +115,15 @@ def parse_share(text: str, where: str) -> float:
 
 
 def parse_angle(text: str, where: str) -> float:
-    """In degrees."""
     return _split(text, where, {"", "deg", "°"}, "90 or 90deg")[0]
 
 
 def parse_shift(text: str, where: str) -> float:
-    """In ppm."""
     return _split(text, where, {"", "ppm"}, "4.7ppm")[0]
 
 
 def parse_power(text: str, where: str) -> tuple[float, bool]:
-    """The value, and whether it is in dB and not in watts."""
+    """Read a power, and tell whether it is in dB and not in watts."""
     value, unit = _split(text, where, {"", "w", "db"}, "132W or -3dB")
     if not unit:
         raise InputError(f"{where}: {text} needs a unit; write {value:g}W or {value:g}dB")
@@ -144,7 +145,7 @@ def show_frequency(hertz: float, digits: int = 6) -> str:
 
 
 def show_band(low_hz: float, high_hz: float, frequency_hz: float | None) -> str:
-    """A range of offsets, in ppm too where the frequency is known."""
+    """Word a range of offsets, in ppm too where the frequency is known."""
     width = show_frequency(high_hz - low_hz, 6)
     if frequency_hz is not None:
         width += f" = {(high_hz - low_hz) / frequency_hz * 1e6:.1f} ppm"

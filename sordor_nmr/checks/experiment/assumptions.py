@@ -1,4 +1,4 @@
-"""What the simulation of an experiment took for granted, in words."""
+"""This module puts into words what the simulation of an experiment took for granted."""
 
 from collections.abc import Iterator
 

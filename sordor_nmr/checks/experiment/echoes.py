@@ -1,8 +1,8 @@
-"""Echoes that are not balanced.
+"""This check finds echoes that are not balanced.
 
-On each channel, a period runs from one pulse that tips the spin to the next, or to the
-acquisition. It is an echo if it holds an inversion, and if the signal shows that the spin is in
-the plane there. Pulses count with the time for which they let the spin precess.
+On each channel, a period runs from one pulse that tips the spin to the next, or to the acquisition.
+It is an echo if it holds an inversion, and if the signal shows that the spin is in the plane there.
+Pulses count with the time for which they let the spin precess.
 """
 
 from collections.abc import Iterator
@@ -35,7 +35,8 @@ _MOST_TRIED = 20
 
 @dataclass
 class _Pulse:
-    """Bursts with no pause between them. `steps` are the places of its first and last event.
+    """This is bursts with no pause between them. `steps` are the places of its first and last
+    event.
 
     What a loop, a decoupler or a pulse under a gradient does is `unknown`.
     """
@@ -71,7 +72,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
 def unbalanced_echoes(
     timeline: Timeline, system: SweptSystem, offset_hz: float, dead_s: float
 ) -> list[Finding]:
-    """`offset_hz` is one of the swept channel that gives signal; `dead_s` the pre-scan delay."""
+    """Check at an `offset_hz` that gives signal. `dead_s` is the pre-scan delay."""
     suspects = []
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
         own = next(spin.offset_hz for spin in system.spins if spin.channel == channel)
@@ -99,7 +100,7 @@ def unbalanced_echoes(
 
 
 def _unrolled(steps: tuple[TimelineStep, ...], channel: str) -> tuple[TimelineStep, ...]:
-    """The first two passes of each loop that pulses on the channel are written out."""
+    """Write out the first two passes of each loop that pulses on the channel."""
     result: list[TimelineStep] = []
     for step in steps:
         if isinstance(step, Repeat) and _bursts(step, channel) and len(result) < 2000:

@@ -1,4 +1,4 @@
-"""Gradients that nearly refocus the signal, and so dephase part of it."""
+"""This check finds gradients that nearly refocus the signal, and so dephase part of it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +24,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 
 def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -> list[Finding]:
-    """`offset_hz` is one of the swept channel that gives signal.
+    """Find a gradient whose change would gain signal at `offset_hz` of the swept channel.
 
     Of gradients that would each do, the last is named. Those under a pulse are left as they are.
     """
@@ -34,7 +34,7 @@ def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -
     offsets = np.array([offset_hz])
 
     def signals(trials: list[tuple[str, float]]) -> list[float]:
-        """With the signal as it stands first; all zero if it would take too long."""
+        """Simulate the signal as it is and in each trial, or give zeros if that is too slow."""
         detection = Detection([timeline, *(_scaled(timeline, *each) for each in trials)], system)
         if detection.seconds(offsets) > _MOST_SECONDS or not detection.slices.exact:
             return [0.0] * (len(trials) + 1)

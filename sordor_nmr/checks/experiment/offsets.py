@@ -37,7 +37,7 @@ def offset_grid(
     detection: Detection,
     b1: B1,
 ) -> Array:
-    """Fine enough for the longest pulse on the swept channel, and for t1."""
+    """Choose offsets fine enough for the longest pulse on the swept channel, and for t1."""
     low, high = sorted(band_hz)
     check_range("the band's width", high - low, 1e-3, 1e8, " Hz")
     check_range("the band's edge", max(-low, high), 0, 1e8, " Hz")
@@ -59,7 +59,7 @@ def offset_grid(
 
 
 def probe_offsets(timeline: Timeline, channel: str, width_hz: float | None = None) -> Array:
-    """A few across the band, and those at which the channel's own pulses are aimed."""
+    """Choose a few offsets across the band, and those at which the channel's pulses aim."""
     hard_s = timeline.channels[channel].hard_90_s if channel in timeline.channels else None
     half = (width_hz or 0.125 / (hard_s or 1e-4)) / 2
     aimed = {round(burst.offset_hz) for burst in timeline.bursts if burst.channel == channel}

@@ -20,7 +20,7 @@ _MODULATED = 0.02  # of the best; a row's partner is shown where it adds more on
 def both_rows(
     experiment: Experiment, row: SimulatedRow, exact: Array, progress: Progress
 ) -> BothRows | None:
-    """Where the row has a partner in quadrature that holds a part of the signal."""
+    """Simulate a row's partner in quadrature, if it has one that holds a part of the signal."""
     own, grid, b1 = row.timeline, row.offsets_hz, row.b1
     try:
         if (number := experiment.quadrature_row(row.row, row.system.sweep)) is None:

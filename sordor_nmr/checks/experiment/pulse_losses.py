@@ -1,4 +1,4 @@
-"""Which pulse costs the most signal: each is made ideal in turn, wherever it is played."""
+"""This module finds which pulse costs the most signal, by making each one ideal in turn."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic 
 
 @dataclass(frozen=True, eq=False)
 class PulseLoss:
-    """`gain` is what the signal's size gains at `offsets_hz` if this pulse alone is ideal."""
+    """A pulse's loss is the `gain` in the signal's size at `offsets_hz` if it alone is ideal."""
 
     label: Label
     channel: str
@@ -39,7 +39,7 @@ class PulseLoss:
 def pulse_losses(
     timeline: Timeline, system: SweptSystem, offsets_hz: Array, b1: B1, progress: Progress
 ) -> list[PulseLoss] | None:
-    """The costliest first; None if it would take too long.
+    """List the losses with the costliest first, or return None if that would take too long.
 
     A shape is tried with its own phases and with straightened ones, and the better counts.
     """

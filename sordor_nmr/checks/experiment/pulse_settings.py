@@ -1,4 +1,4 @@
-"""Powers and counts that cannot be right, as the timeline shows them."""
+"""This check finds powers and lengths that cannot be right, as the timeline shows them."""
 
 from collections.abc import Iterable, Iterator
 

@@ -1,4 +1,4 @@
-"""Why an experiment gives next to no signal: by its settings, or only for these spins and row."""
+"""This module explains why there is no signal: by the settings, or only for these spins or row."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -45,7 +45,7 @@ def explain_silence(
     best: float,
     other_rows: Mapping[int, Timeline],
 ) -> Finding:
-    """`best` is the most that was found. `offsets_hz` reach over the whole spectral width."""
+    """Explain a signal of at most `best`. `offsets_hz` reach over the whole spectral width."""
     little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
     clean = without_artefacts(timeline)
     true = min(best, best_signal(clean, system, offsets_hz))
@@ -97,7 +97,7 @@ def _culprit(
 
 
 def _short_of_spins(timeline: Timeline, system: SweptSystem) -> str | None:
-    """A channel such as the carbon of an HN(CO)CA, which needs a spin in each band."""
+    """Find a channel that needs a spin in each of several bands, as carbon does in an HN(CO)CA."""
     for name, channel in timeline.channels.items():
         offsets = [burst.offset_hz for burst in timeline.bursts if burst.channel == name]
         alone = sum(spin.channel == name for spin in system.spins) == 1

@@ -20,7 +20,7 @@ _REAL = 0.98  # of its size is left in the sum of a squared signal that is real,
 
 @dataclass(frozen=True, eq=False)
 class BothRows:
-    """A row with its partner in quadrature, as the spectrum combines them: free of t1's cosine."""
+    """This is a row with its partner in quadrature, which frees the signal of t1's cosine."""
 
     partner: int
     amplitude: Array
@@ -51,12 +51,12 @@ class SimulatedRow:
 
     @property
     def channel(self) -> Channel:
-        """The swept one."""
+        """This is the swept channel."""
         return self.timeline.channels[self.system.sweep]
 
     @property
     def duration_s(self) -> float:
-        """From the first rf to the acquisition."""
+        """This is the time from the first rf to the acquisition."""
         return duration_s(self.timeline.scans[0].steps)
 
     @property
@@ -77,12 +77,12 @@ class SimulatedRow:
 
     @cached_property
     def line(self) -> Array:
-        """The strongest line, which gives the phase."""
+        """This is the strongest line, which gives the phase."""
         return np.asarray(self._mean_lines[np.abs(self._mean_lines).mean(axis=1).round(6).argmax()])
 
     @cached_property
     def first_order_s(self) -> float:
-        """For how long the swept spin seems to have precessed when the acquisition starts."""
+        """This is how long the swept spin seems to have precessed when the acquisition starts."""
         if not self.has_signal:
             return 0.0
         offsets, squared, reach_s = self.offsets_hz, self.line**2, self.duration_s
@@ -94,7 +94,7 @@ class SimulatedRow:
 
     @cached_property
     def phase_deg(self) -> Array:
-        """After the best zero- and first-order correction."""
+        """This is the phase that is left after the best zero- and first-order correction."""
         line = self.line * np.exp(-2j * np.pi * self.offsets_hz * self.first_order_s)
         squares, reference = np.sum(line**2), line.sum()
         if abs(squares) >= _REAL * np.sum(np.abs(line) ** 2):
@@ -110,7 +110,7 @@ class SimulatedRow:
 
     @cached_property
     def ranges_hz(self) -> list[tuple[float, float]]:
-        """Where the signal holds 90%, the widest first."""
+        """List the ranges in which the signal holds 90% of its best, the widest first."""
         return holding_ranges(self.offsets_hz, self.share)
 
 

@@ -7,7 +7,7 @@ from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.support.arrays import Array
 
 WEAK = 0.05
-"""Of a perfect 90° pulse's signal."""
+"""A signal below this share of a perfect 90° pulse's is weak."""
 NEXT_TO_NONE = 0.02  # more than this is weak, but no fault
 _HARD = 0.7  # of the hard pulse's rf; a weaker pulse may be meant to select
 
@@ -17,7 +17,7 @@ def best_signal(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> f
 
 
 def without_artefacts(timeline: Timeline) -> Timeline:
-    """What leaks through imperfect hard pulses is not the signal that an experiment is made for."""
+    """Make the hard pulses ideal, so that nothing leaks through their imperfections."""
     hard = {
         label
         for label, channel in turning_pulses(timeline).items()

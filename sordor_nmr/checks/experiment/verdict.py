@@ -1,4 +1,4 @@
-"""The outcome of validating an experiment."""
+"""This module defines the outcome of validating an experiment."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,7 +38,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     @property
     def costly(self) -> list[PulseLoss]:
-        """The pulses that cost something to speak of, the costliest first."""
+        """List the pulses that cost something to speak of, the costliest first."""
         least = _LEAST_COST * max(self.best, 0.01)
         return [each for each in self.blame or [] if each.mean_gain >= least]
 
@@ -63,7 +63,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     @property
     def is_silent(self) -> bool:
-        """Whether there is next to no signal, so that a share of the best says nothing."""
+        """Tell whether there is next to no signal, so that a share of the best says nothing."""
         return self.best < WEAK or any(each.cause in _SILENT for each in self.remarks)
 
     @property
@@ -210,7 +210,7 @@ def _span(verdict: ExperimentVerdict, low_hz: float, high_hz: float) -> str:
 
 
 def reasons(verdict: ExperimentVerdict) -> list[str]:
-    """Why it fails."""
+    """List the reasons for which an experiment fails."""
     found = verdict.messages("fault")
     limit = f"{100 * (verdict.min_signal or 0):g}%"
     if verdict.misses_signal and verdict.is_silent:

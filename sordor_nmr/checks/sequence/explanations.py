@@ -1,4 +1,4 @@
-"""Why a sequence misses its limit, where no single shape is to blame."""
+"""This module explains why a sequence misses its limit, where no single shape is to blame."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ _SLOWER = 50  # couplings this much weaker, in delays this much longer, rest dur
 
 
 def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
-    """B1, relaxation and the probe."""
+    """Yield the harm that the spread of B1, relaxation and the probe do."""
     profile, pulses, sequence = verdict.profile, verdict.pulses, verdict.sequence
     if not verdict.passed and profile.b1 != B1():
         exact = retried(verdict, b1=B1())
@@ -63,7 +63,7 @@ def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
 
 
 def faults_of_sequence(verdict: Verdict) -> Iterator[Finding]:
-    """For a sequence that fails although each of its shapes is sound."""
+    """Yield the reasons for a sequence that fails although each of its shapes is sound."""
     sequence = verdict.sequence
     if sequence.couplings_hz and helps(
         resting := retried(verdict, _with_resting_couplings(sequence)), verdict
@@ -94,7 +94,7 @@ def faults_of_sequence(verdict: Verdict) -> Iterator[Finding]:
 
 
 def accumulation(verdict: Verdict) -> Finding:
-    """What is left when no single change helps."""
+    """Word the reason that is left when no single change helps."""
     sequence = verdict.sequence
     count = sum(times for step, times in sequence.walk() if isinstance(step, Block))
     hint = "Rectangular pulses fail off resonance: use shapes or more rf."

@@ -1,4 +1,4 @@
-"""What is wrong with the shapes of a sequence, each by itself and as a set."""
+"""This module finds what is wrong with the shapes of a sequence, each by itself and as a set."""
 
 import math
 from collections.abc import Iterator
@@ -22,7 +22,7 @@ _RF_SCALES = np.geomspace(0.4, 2.5, 185)  # steps of 1%
 
 
 def faults_of_pulses(verdict: Verdict) -> Iterator[Finding]:
-    """Where the signal decides, a shape is held only to the job that it has in the sequence."""
+    """Yield the shapes' faults. Where the signal decides, each is held only to its job."""
     pulses, band = verdict.pulses, verdict.bandwidth_hz
     tolerance = max(verdict.limit, DEFAULT_LIMIT)
     by_signal = verdict.judged_by == "signal"
@@ -100,7 +100,7 @@ def _job(verdict: Verdict, role: str) -> str:
 
 
 def _other_job(verdict: Verdict, role: str, job: str) -> Iterator[Finding]:
-    """For a shape that states its job."""
+    """Yield a finding if a shape states another job than the one that it has here."""
     if (needed := _job(verdict, role)) != job:
         yield Finding(
             "point-to-point",
@@ -118,13 +118,13 @@ def _beyond_its_bands(verdict: Verdict, role: str, response: Response) -> Iterat
 
 
 def _curvature(response: Response, job: str) -> float:
-    """The bQ of the rotation that would excite, or flip back, with the same phase."""
+    """Return the bQ of the rotation that would excite, or flip back, with the same phase."""
     x, y, _ = fate_of_z(response.rotation, backwards=job != "excite")
     return -float(np.polyfit(response.u, np.unwrap(np.arctan2(y, x)), 2)[0]) / np.pi
 
 
 def _wrong_rf(verdict: Verdict, tolerance: float) -> tuple[Finding, Verdict] | None:
-    """If the shapes tilt z rightly at another rf, and the sequence gains by it."""
+    """Find whether the shapes tilt z rightly at another rf, and the sequence gains by it."""
     shapes, sentences = {}, []
     for role, rf in verdict.sequence.shapes.items():
         pulse = verdict.pulses.pulses[role]
@@ -149,7 +149,7 @@ def _wrong_rf(verdict: Verdict, tolerance: float) -> tuple[Finding, Verdict] | N
 
 
 def _gains_on_average(trial: Verdict, verdict: Verdict) -> bool:
-    """For a band that is too wide as well, where the lowest point stays low."""
+    """Tell whether the mean gains, for a band that is too wide to let the lowest point rise."""
     if trial.signal is None or verdict.signal is None:
         return trial.profile.mean_infidelity < verdict.profile.mean_infidelity - 0.01
     return trial.signal.mean > verdict.signal.mean + 0.01
@@ -158,7 +158,7 @@ def _gains_on_average(trial: Verdict, verdict: Verdict) -> bool:
 def _better_scale(
     pulse: Pulse, flip_deg: float, regions: Regions, tolerance: float
 ) -> float | None:
-    """The factor on the rf that tilts z best over the band; None if that is about 1."""
+    """Return the factor on the rf that tilts z best over the band; None if that is about 1."""
     offsets = spread_over(regions.bands, 61)
     grid, scales = np.tile(offsets, _RF_SCALES.size), np.repeat(_RF_SCALES, offsets.size)
     response = Response(grid, any_waveform.pulse_rotations(pulse, grid, scales), flip_deg)
@@ -173,7 +173,7 @@ def _better_scale(
 
 
 def _wrong_axes(verdict: Verdict, turned: dict[str, float]) -> Iterator[Finding]:
-    """`turned` holds how far each axis lies from the intended one, in degrees."""
+    """Yield findings on the axes, which are `turned` from the intended ones by so many degrees."""
     if turned and verdict.judged_by == "signal":
         shapes = {role: verdict.pulses.pulses[role] for role in turned}
         for role, pulse in shapes.items():
@@ -196,7 +196,7 @@ def _narrower_band(pulse: Pulse, response: Response, band: float, tolerance: flo
 
 
 def _mismatches(verdict: Verdict, curvatures: dict[str, float]) -> Iterator[Finding]:
-    """`curvatures` holds each pulse's own bQ at the validated band."""
+    """Yield findings on pulses whose `curvatures`, their own bQ over the band, do not match."""
     if not curvatures:
         return
     (first, wanted), *others = curvatures.items()

@@ -1,4 +1,4 @@
-"""A cause is shown by taking it away, and simulating again."""
+"""This module shows that something is a cause by taking it away and simulating again."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ def retried(
     pulses: PulseSet | None = None,
     b1: B1 | None = None,
 ) -> Verdict:
-    """The verdict with something changed, on the same offsets and by the same limits."""
+    """Judge again with something changed, on the same offsets and by the same limits."""
     sequence, pulses = sequence or verdict.sequence, pulses or verdict.pulses
     pulses = with_fitted_dispersion(pulses, sequence, verdict.bandwidth_hz)
     before = verdict.profile
@@ -28,19 +28,19 @@ def retried(
 
 
 def with_shapes(verdict: Verdict, shapes: dict[str, Pulse]) -> Verdict:
-    """`retried` with other pulses in some roles; a dispersion that was fitted is fitted anew."""
+    """Judge again with other pulses in some roles. A dispersion that was fitted is fitted anew."""
     pulses = replace(verdict.pulses, pulses={**verdict.pulses.pulses, **shapes})
     return retried(verdict, pulses=replace(pulses, dispersion=None) if verdict.fitted else pulses)
 
 
 def helps(trial: Verdict, verdict: Verdict) -> bool:
-    """Whether the change makes it pass, or takes away half of the loss."""
+    """Tell whether the change makes it pass, or takes away half of the loss."""
     same_measure = trial.judged_by == verdict.judged_by
     return same_measure and (trial.passed or _loss(trial) < _loss(verdict) / 2)
 
 
 def outcome(verdict: Verdict) -> str:
-    """The figure that is held against the limit, as the end of a sentence."""
+    """Return the figure that is held against the limit, as the end of a sentence."""
     if verdict.signal is not None and verdict.judged_by == "signal":
         return f"the lowest signal is {verdict.signal.lowest:.1%}"
     return f"the mean infidelity is {verdict.profile.mean_infidelity:.2e}"

@@ -1,4 +1,4 @@
-"""Whether a sequence will work with these pulses and, if not, why not."""
+"""This module decides whether a sequence will work with its pulses and, if not, why not."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -83,7 +83,7 @@ def validate(
 
 
 def _with_spared(verdict: Verdict) -> Verdict:
-    """Each shape on the swept channel is held to the spared regions by itself."""
+    """Hold each shape on the swept channel to the spared regions, by itself."""
     sequence = verdict.sequence
     roles = [role for role, rf in sequence.shapes.items() if rf.channel == sequence.sweep]
     if not (roles and verdict.regions.spared):
@@ -103,7 +103,7 @@ def _with_spared(verdict: Verdict) -> Verdict:
 
 
 def _causes(verdict: Verdict) -> list[Finding]:
-    """Of two limits, the one that is missed is explained; the signal comes first."""
+    """Find the causes of a result. Of two limits, the missed one is explained, the signal first."""
     if verdict.passed or verdict.misses_signal:
         verdict = replace(verdict, limits_infidelity=False)
     else:
@@ -119,7 +119,7 @@ def _causes(verdict: Verdict) -> list[Finding]:
 
 
 def _remarks(verdict: Verdict, raster: Raster) -> Iterator[Finding]:
-    """What the simulation cannot show."""
+    """Yield the findings about what the simulation cannot show."""
     for role in verdict.sequence.shapes:
         pulse = verdict.pulses.pulses[role]
         yield from (Finding("file", note) for note in pulse.notes)

@@ -1,4 +1,4 @@
-"""The outcome of a validation."""
+"""This module defines the outcome of validating a sequence."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -28,11 +28,12 @@ DEFAULT_MIN_SIGNAL = 0.9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verdict(BaseVerdict):
-    """`limit` is on the mean infidelity, and `min_signal` on the lowest signal.
+    """This is what `validate` finds for a sequence: its `profile`, its `signal` and the `findings`.
+    `limit` is on the mean infidelity, and `min_signal` on the lowest signal.
 
-    Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always
-    holds for `spared`: the shape that tips the spared regions most, over those regions.
-    It `lacks_signal` if a limit on the signal was asked for, and even ideal pulses give none.
+    Where the signal judges, `limit` counts as well only with `limits_infidelity`. It always holds
+    for `spared`: the shape that tips the spared regions most, over those regions. It `lacks_signal`
+    if a limit on the signal was asked for, and even ideal pulses give none.
     """
 
     sequence: Sequence
@@ -72,7 +73,7 @@ class Verdict(BaseVerdict):
 
     @property
     def judged_by(self) -> str:
-        """Either signal or infidelity."""
+        """This names the figure that decides, "signal" or "infidelity"."""
         return "infidelity" if self.signal is None or self.min_signal is None else "signal"
 
     @property
@@ -94,12 +95,12 @@ class Verdict(BaseVerdict):
 
     @property
     def within_limit(self) -> Array:
-        """By offset: whether the infidelity, averaged over B1, is."""
+        """Tell for each offset whether the infidelity, averaged over B1, is within the limit."""
         return np.asarray(self.profile.by_offset <= self.limit)
 
     @property
     def band_hz(self) -> tuple[float, float] | None:
-        """The offsets over which the infidelity, averaged over B1, stays within the limit."""
+        """Return the range in which the infidelity, averaged over B1, stays within the limit."""
         return band_within(self.profile.offsets_hz, self.within_limit)
 
     @property
@@ -108,14 +109,14 @@ class Verdict(BaseVerdict):
 
     @property
     def signal_band_hz(self) -> tuple[float, float] | None:
-        """The offsets over which the signal holds its limit, or else the default one."""
+        """Return the offsets over which the signal holds its limit, or else the default one."""
         if self.signal is None:
             return None
         least = DEFAULT_MIN_SIGNAL if self.min_signal is None else self.min_signal
         return band_within(self.signal.offsets_hz, self.signal.holds(least))
 
     def signal_summary(self) -> dict[str, Any] | None:
-        """Against the ideal sequence; None if that gives no signal."""
+        """Summarise the signal against the ideal sequence's, or return None if that gives none."""
         relative = self.profile.relative_signal
         relative = relative[~np.isnan(relative)]
         if not relative.size and self.signal is not None:
@@ -184,7 +185,7 @@ class Verdict(BaseVerdict):
 
 
 def profile_panels(profile: Profile, scale: Scale) -> list[Panel]:
-    """The signal's size as it stands, for where there is no ideal one to divide by."""
+    """Draw the signal's size as it stands, for where there is no ideal one to divide by."""
     curves = [
         Curve(profile.offsets_hz, np.abs(profile.mean_signal), "C0", "achieved"),
         Curve(profile.offsets_hz, np.abs(profile.ideal_signal), "k--", "ideal pulses"),
@@ -236,7 +237,7 @@ def verdict_table(verdict: Verdict) -> Table:
 
 
 def _holding(verdict: Verdict, good: Array) -> str:
-    """The unbroken run of good offsets in each band."""
+    """Word the unbroken run of good offsets in each band."""
     offsets, bands = verdict.profile.offsets_hz, verdict.regions.bands
     if len(bands) == 1:
         run = band_within(offsets, good)

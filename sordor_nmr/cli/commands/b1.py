@@ -1,4 +1,4 @@
-"""`sordor-nmr b1`."""
+"""This module is the command `sordor-nmr b1`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`sordor-nmr design`."""
+"""This module is the command `sordor-nmr design`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any

@@ -1,4 +1,4 @@
-"""`sordor-nmr design --for`."""
+"""This module is the command `sordor-nmr design --for`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""`sordor-nmr export`."""
+"""This module is the command `sordor-nmr export`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -148,7 +148,7 @@ def export(
 
 
 def _sequences(names: list[str], settings: list[str] | None) -> list["Sequence"]:
-    """Each sequence takes the settings that it has a parameter for."""
+    """Load the sequences, each with the settings that it has a parameter for."""
     from sordor_nmr.formats.sequence_file import load_sequence, shipped_sequences
 
     values = options.pairs(settings, "--set", "tau=2ms")

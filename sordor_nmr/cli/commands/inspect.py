@@ -1,4 +1,4 @@
-"""`sordor-nmr inspect`."""
+"""This module is the command `sordor-nmr inspect`."""
 
 import os
 from pathlib import Path

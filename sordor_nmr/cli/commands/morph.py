@@ -1,4 +1,4 @@
-"""`sordor-nmr morph`."""
+"""This module is the command `sordor-nmr morph`."""
 
 from dataclasses import asdict
 from pathlib import Path

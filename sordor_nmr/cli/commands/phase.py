@@ -1,4 +1,4 @@
-"""`sordor-nmr phase`."""
+"""This module is the command `sordor-nmr phase`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`sordor-nmr validate`."""
+"""This module is the command `sordor-nmr validate`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -187,7 +187,7 @@ def validate_folder(
     force: bool,
     json: bool,
 ) -> NoReturn:
-    """`reading` and `simulating` are arguments of `validate_experiment`."""
+    """Validate an experiment. `reading` and `simulating` are arguments of `validate_experiment`."""
     from sordor_nmr.support.files import check_folder
 
     if out is not None:

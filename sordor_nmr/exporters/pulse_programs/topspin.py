@@ -1,4 +1,4 @@
-"""TopSpin pulse programs."""
+"""This module writes a sequence as a TopSpin pulse program."""
 
 from collections.abc import Callable
 
@@ -30,7 +30,7 @@ def render(
     in_db: bool = False,
     mirror: bool = False,
 ) -> str:
-    """`in_db` writes powers as attenuation, for consoles that do not count in watts."""
+    """Write the program. `in_db` gives powers as attenuation, for consoles that have no watts."""
     writer = _TopSpinWriter(sequence, pulses, in_db, mirror)  # refuses what TopSpin cannot play
     return writer.text(precession(sequence, pulses))
 
@@ -58,7 +58,7 @@ def power_relations(
 
 
 def on_the_carrier(slot: int, in_db: bool) -> list[str]:
-    """Relations that clear what a shape's slot may hold from an earlier experiment.
+    """Write the relations that clear what a shape's slot may hold from an earlier experiment.
 
     The older versions, which count in dB, spell SPOFFS without its last letter.
     """
@@ -140,7 +140,7 @@ class _TopSpinWriter(ProgramWriter):
         return lines, comments
 
     def time_zero(self, found: Precession | None) -> tuple[str, list[str]]:
-        """acqt0, the moment at which all spins have one phase, and the comments on it."""
+        """Return acqt0, the moment at which all spins have one phase, and the comments on it."""
         notes = ["acqt0: with DIGMOD = baseopt the spectrum needs no first-order phase"]
         if found is None:
             return "0", ["acqt0: not computed, since the simulation shows no signal to phase"]
@@ -158,7 +158,7 @@ class _TopSpinWriter(ProgramWriter):
         return power_relations(kind, slot, f"p{TOPSPIN_HARD_PULSES[n - 1]}", n, rf_hz, self.in_db)
 
     def expression(self, node: Expression, dimension: int | None = None) -> str:
-        """Times carry their unit and frequencies are plain hertz, as in 1s/(4*cnst2)."""
+        """Write an expression. Times carry a unit and frequencies are hertz, as in 1s/(4*cnst2)."""
         if isinstance(node, Number):
             return (
                 time_text(node.value)

@@ -1,4 +1,4 @@
-"""VnmrJ pulse sequences, in C."""
+"""This module writes a sequence as a VnmrJ pulse sequence, in C."""
 
 from sordor_nmr.exporters.pulse_programs.writer import ProgramWriter, VendorLimits, infix, on_grid
 from sordor_nmr.model.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
@@ -78,7 +78,7 @@ class _VnmrJWriter(ProgramWriter):
         self.fine_phases = not all(on_grid(cycle, 90) for cycle in self.cycles)
 
     def level_key(self, rf: Rf) -> tuple[int, float | None]:
-        """The channel's number, and the rf; None is the hard pulse."""
+        """Return the channel's number, and the rf; None is the hard pulse."""
         return self.channels.index(rf.channel), self.pulse(rf).rf_hz if rf.role else rf.rf_hz
 
     def text(self) -> str:
@@ -175,7 +175,7 @@ class _VnmrJWriter(ProgramWriter):
         return f"hard{key[0] + 1}" if key[1] is None else f"soft{self.levels.index(key) + 1}"
 
     def switches(self, channel: int) -> bool:
-        """Switching power takes time, so a channel with a single level is set only once."""
+        """Tell whether a channel changes power. That takes time, so a single level is set once."""
         return sum(n == channel for n, _ in self.levels) > 1
 
     def power(self, key: tuple[int, float | None]) -> str:

@@ -1,4 +1,4 @@
-"""What both vendors' pulse programs need to know of a sequence."""
+"""This module works out what both vendors' pulse programs need to know of a sequence."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,7 +16,7 @@ from sordor_nmr.support.names import fitted
 
 @dataclass(frozen=True)
 class VendorLimits:
-    """What one vendor's programs can express."""
+    """These limits tell what one vendor's programs can express."""
 
     vendor: str
     channels: int
@@ -26,7 +26,7 @@ class VendorLimits:
 
 
 def slots(pulses: Mapping[str, Pulse], in_db: bool = False) -> dict[str, int]:
-    """The number of each role's P and SP, in the order of the set."""
+    """Return the number of each role's P and SP, in the order of the set."""
     free = TOPSPIN_SHAPE_SLOTS["dB" if in_db else "W"]
     if len(pulses) > len(free):
         raise InputError(f"a pulse program can hold {len(free)} shapes, not {len(pulses)}")
@@ -34,14 +34,14 @@ def slots(pulses: Mapping[str, Pulse], in_db: bool = False) -> dict[str, int]:
 
 
 def program_name(sequence: Sequence, pulses: PulseSet) -> str:
-    """The shapes' common beginning, then the sequence: the program holds their length and rf."""
+    """Name a program after its shapes, whose length and rf it holds, and then its sequence."""
     stems = {pulse.name.rpartition("_")[0] for pulse in pulses.pulses.values()}
     stem = stems.pop() if len(stems) == 1 else ""
     return fitted(safe_name(stem or "sordor"), safe_name(sequence.name))
 
 
 class ProgramWriter:
-    """A sequence checked against a vendor's limits, with its channels and tables numbered.
+    """A writer checks a sequence against a vendor's limits, and numbers its channels and tables.
 
     `mirror` is for a console that counts phase the other way from its vendor's usual.
     """
@@ -81,7 +81,7 @@ class ProgramWriter:
         return pulse
 
     def steps_of(self, phases_deg: tuple[float, ...], step_deg: float) -> list[int]:
-        """The whole numbers of steps that the console must be given to play these phases."""
+        """Return the whole numbers of steps that the console must be given to play these phases."""
         per_turn = round(360 / step_deg)
         return [round(self._sense * phase / step_deg) % per_turn for phase in phases_deg]
 
@@ -136,6 +136,6 @@ def on_grid(phases_deg: tuple[float, ...], step_deg: float) -> bool:
 
 
 def infix(node: Expression, render: Callable[[Expression], str]) -> str:
-    """One side of an operation, in brackets unless it is a single value."""
+    """Return one side of an operation, in brackets unless it is a single value."""
     text = render(node)
     return text if text.replace(".", "").replace("_", "").isalnum() else f"({text})"

@@ -1,4 +1,4 @@
-"""The cost of a pulse and its exact derivatives."""
+"""This module computes the cost of a pulse, and its exact derivatives."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,12 +22,12 @@ _SLEW_STIFFNESS = 0.1  # at first: soft, so that the search can pass through ste
 
 
 def gradient_seconds(grid: Grid) -> float:
-    """The nominal time of one single-precision gradient."""
+    """Estimate the time of one gradient in single precision."""
     return _SECONDS_PER_CALL + _SECONDS_PER_SLICE * grid.slices * grid.offsets.size
 
 
 def blocked_seconds(grid: Grid, b: float) -> float:
-    """The same by `spin.blocks`, less the call."""
+    """Estimate the same for the interpolated kernels, less the call itself."""
     scales = np.unique(grid.scales).size
     on_nodes = _ON_NODES * _SECONDS_PER_SLICE * grid.parameters * interpolated.NODES * scales
     count = interpolated.block_count(b, grid.offsets, grid.symmetric)
@@ -35,15 +35,15 @@ def blocked_seconds(grid: Grid, b: float) -> float:
 
 
 class Objective:
-    """Σ weight · |E - 1|² with E = sign · R†U, as a function of the free phases.
+    """The objective is Σ weight · |E - 1|² with E = sign · R†U, as a function of the free phases.
 
     This is the infidelity while that is small. Unlike the infidelity it tells E from -E, so parts
-    of the band cannot settle on opposite signs with a hole between them.
-    Where only the fate of z counts, a turn about z before the pulse is free, and a member's cost
-    is Ex² + Ey², its infidelity. That holds for spared members, whose R is 1, and for all members
-    of a point-to-point job. After `cost`, rows 1 to 3 of `error` are what the kernel needs for
-    either: the vector part of E†G/2, G being the derivative of the cost by E.
-    `gradient`, `linearise` and `error` refer to the phases last given to `cost`.
+    of the band cannot settle on opposite signs with a hole between them. Where only the fate of z
+    counts, a turn about z before the pulse is free, and a member's cost is Ex² + Ey², its
+    infidelity. That holds for spared members, whose R is 1, and for all members of a point-to-point
+    job. After `cost`, rows 1 to 3 of `error` are what the kernel needs for either: the vector part
+    of E†G/2, G being the derivative of the cost by E. `gradient`, `linearise` and `error` refer to
+    the phases last given to `cost`.
     """
 
     def __init__(self, problem: Problem, grid: Grid, sign: int, dtype: Any = np.float32) -> None:
@@ -75,7 +75,7 @@ class Objective:
         )
 
     def flowing(self) -> descent.Cost:
-        """The same cost for compiled loops, which work in single precision."""
+        """Pack the same cost for the compiled loops, which work in single precision."""
         slew = self.problem.max_slew
         limit = np.pi if slew is None else slew * self.dt
         return descent.Cost(
@@ -103,7 +103,7 @@ class Objective:
         self._roots = np.sqrt(self.weights)
 
     def unfold(self, x: Array) -> Array:
-        """All phases, from the free ones."""
+        """Return all phases, given the free ones."""
         return np.concatenate([x, x[: self.grid.slices - self.size][::-1]])
 
     def cost(self, x: Array) -> float:
@@ -119,13 +119,13 @@ class Objective:
         return value + self.stiffness * float(self._excess @ self._excess) / limit**2
 
     def infidelities(self, x: Array) -> Array:
-        """sin²(θ/2) of each member."""
+        """Return the infidelity sin²(θ/2) of each member."""
         self.cost(x)
         return self._squares(self.error[1:])
 
     @property
     def member_costs(self) -> Array:
-        """Without their weights."""
+        """These are the members' costs, without their weights."""
         return self._squares(self.error)
 
     def _squares(self, rows: Array) -> Array:
@@ -143,7 +143,9 @@ class Objective:
         return free
 
     def linearise(self) -> tuple[Array, Array]:
-        """(J, r) with cost(x + d) ≈ cost(x) + 2 d·J r + |Jᵀd|²; J is (parameters, residuals)."""
+        """Return (J, r) with cost(x + d) ≈ cost(x) + 2 d·J r + |Jᵀd|²; J is (parameters,
+        residuals).
+        """
         if self._jacobian is None:
             self._jacobian = np.empty((self.size, 3, self.weights.size), self.dtype)
         constant_amplitude.jacobian(self._cos, self._sin, self._slices, self._roots, self._jacobian)
@@ -158,7 +160,7 @@ class Objective:
         return self.problem.max_slew is None
 
     def axis_gradient(self) -> Array:
-        """The derivative of the cost by α at each member."""
+        """Return the derivative of the cost by α at each member."""
         w, x, y, _ = self._targets
         _, ex, ey, ez = self.error
         # e · (z_R - z), z_R being the z axis in the target's frame: turning R is unturning U.
@@ -166,7 +168,7 @@ class Objective:
         return np.asarray((self.weights * along)[: self.grid.offsets.size])
 
     def _judge(self) -> float:
-        """The cost, from the error rotations; they become what the derivatives need."""
+        """Return the cost from the error rotations, and prepare them for the derivatives."""
         count, self._tilts = self._rotated, np.zeros(0)
         if count == self.grid.offsets.size:
             self.error[0] -= 1
@@ -201,5 +203,5 @@ class Objective:
 
 
 def wrap(angles: Array) -> Array:
-    """Into [-π, π)."""
+    """Wrap angles into [-π, π)."""
     return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)

@@ -1,4 +1,4 @@
-"""What a pulse must do, and the grids on which that is judged."""
+"""This module states what a pulse must do, and the grids on which that is judged."""
 
 import math
 from collections.abc import Callable
@@ -30,11 +30,11 @@ _MEMBERS_PER_BLOCK = 32
 
 @dataclass(frozen=True)
 class Problem:
-    """Do the `job` of a rotation by `flip_deg` about the axis at α(ν), over the B1 range.
+    """A problem asks for the `job` of a rotation by `flip_deg` about the axis α(ν), over all B1.
 
-    `max_slew` limits the rate of phase change, in radians per 1/Ω. An infidelity below `floor`
-    is not worth more work. `evolution` is the share of the pulse for which the spins seem to
-    precess after an excitation, or before a flip-back: 0 gives a flat phase.
+    `max_slew` limits the rate of phase change, in radians per 1/Ω. An infidelity below `floor` is
+    not worth more work. `evolution` is the share of the pulse for which the spins seem to precess
+    after an excitation, or before a flip-back: 0 gives a flat phase.
     """
 
     flip_deg: float
@@ -50,28 +50,28 @@ class Problem:
 
     @property
     def is_plain(self) -> bool:
-        """A rotation over one band around the carrier, as in the paper."""
+        """Tell whether this is a rotation over one band around the carrier, as in the paper."""
         return self.job == ROTATE and self.regions.is_plain
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether a time-symmetric pulse can do it."""
+        """Tell whether a time-symmetric pulse can do it."""
         return self.job in (ROTATE, INVERT) and self.regions.is_symmetric
 
     @property
     def signs(self) -> tuple[int, ...]:
-        """The signs of SU(2) that the cost tells apart."""
+        """These are the signs of SU(2) that the cost tells apart."""
         return (-1, 1) if self.job == ROTATE else (-1,)
 
     def axes(self, offsets: Array) -> Array:
-        """The axis of the target. A flip-back is sought as the excitation that it reverses."""
+        """Return the target's axis. A flip-back is sought as the excitation that it reverses."""
         alpha = self.dispersion(offsets) * (-1 if self.job == FLIP_BACK else 1)
         if self.job in PHASED_JOBS:
             return np.asarray(alpha + 2 * np.pi * self.evolution * self.b * offsets)
         return alpha
 
     def played(self, phases: Array) -> Array:
-        """The phases of the pulse itself, from those that were sought."""
+        """Return the phases of the pulse itself, from those that were sought."""
         return -phases[::-1] if self.job == FLIP_BACK else phases
 
     @property
@@ -84,11 +84,11 @@ class Problem:
 
 @dataclass(frozen=True)
 class Grid:
-    """`slices` in time, and M members: offset (in Ω), B1 scale and weight.
+    """A grid has `slices` in time, and M members of an offset (in Ω), a B1 scale and a weight.
 
-    A `symmetric` grid stands for a time-symmetric pulse, whose U(-ν) mirrors U(ν): it has only
-    the offsets ν ≥ 0, and only the first half of the phases is free. The last `spared` members
-    must stay on z.
+    A `symmetric` grid stands for a time-symmetric pulse, whose U(-ν) mirrors U(ν): it has only the
+    offsets ν ≥ 0, and only the first half of the phases is free. The last `spared` members must
+    stay on z.
     """
 
     slices: int
@@ -110,7 +110,7 @@ class Grid:
 
     @classmethod
     def uniform(cls, slices: int, count: int, b1: B1, symmetric: bool = True) -> "Grid":
-        """`count` evenly spaced offsets over the whole band, edges included."""
+        """Make a grid of `count` evenly spaced offsets over the whole band, edges included."""
         offsets, weights = np.linspace(-0.5, 0.5, count), np.ones(count)
         if symmetric:
             offsets, weights = offsets[count // 2 :], weights[count // 2 :]
@@ -118,7 +118,7 @@ class Grid:
         return cls.of(slices, offsets, weights, b1, symmetric)
 
     def sparing(self, other: "Grid") -> "Grid":
-        """With the members of `other` to be left on z."""
+        """Add the members of `other`, to be left on z."""
         weights = np.concatenate([self.weights, _SPARED_WEIGHT * other.weights])
         return replace(
             self,
@@ -134,12 +134,12 @@ class Grid:
 
 
 def coarse_slices(b: float, rf_ratio: float) -> int:
-    """Enough slices to follow both precession and nutation while searching."""
+    """Count enough slices to follow both precession and nutation while searching."""
     return _even_slices(b, rf_ratio, *_SLICES_PER_RF)
 
 
 def _warm_slices(b: float, rf_ratio: float) -> int:
-    """Over a spread of B1 the errors are larger, and fewer slices rank the basins as well."""
+    """Count slices for a spread of B1, where fewer rank the basins as well."""
     return _even_slices(b, rf_ratio, *_WARM_SLICES_PER_RF)
 
 
@@ -148,7 +148,7 @@ def _even_slices(b: float, rf_ratio: float, slope: float, intercept: float) -> i
 
 
 def coarse_b1(b1: B1, nutations: float) -> B1:
-    """Enough values for a pulse that lasts so many turns of its rf."""
+    """Choose enough values of B1 for a pulse that lasts so many turns of its rf."""
     stiffness = max(1.0, math.sqrt(nutations / _STIFF_TURNS))
     return b1.nodes(
         2 + math.ceil(_B1_NODES_PER_SPREAD * min(b1.spread, _WIDEST_RESOLVED) * stiffness - 1e-6)
@@ -156,12 +156,12 @@ def coarse_b1(b1: B1, nutations: float) -> B1:
 
 
 def filled(offsets: int, b1: B1) -> int:
-    """With those that fit into the kernel's last block, which cost nothing."""
+    """Add the offsets that fit into the kernel's last block, and so cost nothing."""
     return offsets + -(offsets * len(b1.scales)) % _MEMBERS_PER_BLOCK // len(b1.scales)
 
 
 def coarse_grid(problem: Problem) -> Grid:
-    """The cheapest grid on which good pulses rank as they do on the final one."""
+    """Make the cheapest grid on which good pulses rank as they do on the final one."""
     b1 = coarse_b1(problem.b1, problem.b * problem.rf_ratio)
     span = problem.regions.span
     slices_for = _warm_slices if problem.b1.spread else coarse_slices
@@ -175,7 +175,7 @@ def coarse_grid(problem: Problem) -> Grid:
 
 
 def fine_grid(problem: Problem, slices: int, symmetric: bool = True) -> Grid:
-    """The grid of the final polish: the slices to be written, and the whole B1 range."""
+    """Make the grid of the final polish, with the slices to be written and the whole B1 range."""
     b1 = problem.b1
     count = min(_MOST_FINE_B1, len(coarse_b1(b1, problem.b * problem.rf_ratio).scales) + 1)
     if len(b1.scales) > count + 2:  # its moments for the mean, and both its ends for the worst
@@ -188,7 +188,7 @@ def fine_grid(problem: Problem, slices: int, symmetric: bool = True) -> Grid:
 
 
 def _nodes(edges: Range, b: float) -> tuple[Array, Array]:
-    """Chebyshev nodes with their weights."""
+    """Return Chebyshev nodes with their weights."""
     middle, half = sum(edges) / 2, (edges[1] - edges[0]) / 2
     count = 2 * (
         math.ceil(2 * _NODES * b * half) + min(_EDGE_NODES, 1 + math.ceil(_NARROW * b * half))

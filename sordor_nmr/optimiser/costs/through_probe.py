@@ -1,4 +1,4 @@
-"""The cost of a pulse as the sample feels it behind the probe's low-pass."""
+"""This module computes the cost of a pulse as the sample feels it behind the probe's low-pass."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from sordor_nmr.support.arrays import Array
 
 
 class FilteredObjective(Objective):
-    """The filter is causal, so the grid must not be symmetric.
+    """This objective filters the pulse first. The filter is causal, so the grid cannot be
+    symmetric.
 
     A flip-back is played backwards, so for it the filter runs backwards too.
     """

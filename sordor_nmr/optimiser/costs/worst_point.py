@@ -1,4 +1,4 @@
-"""A cost in which the worst point counts as well as the mean."""
+"""This module defines a cost in which the worst point counts as well as the mean."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _SHARPNESS = 24  # the order of the norm that stands in for the maximum
 
 
 class MeanAndWorstCost:
-    """mean · worst^e, with one such factor for the bands and one for the spared regions.
+    """This cost is mean · worst^e, with a factor for the bands and one for the spared regions.
 
     Its gradient is the objective's own, under weights that follow the errors.
     """
@@ -44,7 +44,9 @@ def balance(
     groups: list[slice],
     exponent: float = WORST_EXPONENT,
 ) -> tuple[float, Array]:
-    """The factor on the mean, and the weights under which the gradient is that over the factor."""
+    """Return the factor on the mean, and the weights under which the gradient is that over the
+    factor.
+    """
     values = costs + 1e-15
     factor, pull = 1.0, weights.copy()
     for group in groups:

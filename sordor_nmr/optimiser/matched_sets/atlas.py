@@ -1,4 +1,4 @@
-"""Good 90° and 180° pairs for a spread of B1, from which a search for settings nearby begins.
+"""The atlas holds good 90° and 180° pairs for a spread of B1, from which searches begin.
 
 A basin lasts while b and the turns of the rf change by a tenth, and the spread by half of itself.
 An entry is only ever a start. `benchmarks/atlas.py` makes the file.
@@ -25,7 +25,7 @@ _LEVELS = 256  # of a stored phase
 
 @dataclass(frozen=True)
 class AtlasEntry:
-    """`turns` is rf times duration. `pulses` are time-symmetric, in the order of `FLIPS_DEG`."""
+    """An entry is a time-symmetric pair, as in `FLIPS_DEG`. `turns` is rf times duration."""
 
     b: float
     turns: float
@@ -46,7 +46,7 @@ class AtlasEntry:
 def nearby(
     problems: Sequence[Problem], q: float | None = None, reach: float = _REACH
 ) -> list[AtlasEntry]:
-    """The entries that are worth trying for a set, at any Q or at one, nearest first."""
+    """Return the entries that are worth trying for a set, at any Q or at one, nearest first."""
     first = problems[0]
     if not first.b1.spread or first.b1.has_tail:
         return []

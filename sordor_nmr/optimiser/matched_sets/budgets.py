@@ -1,4 +1,4 @@
-"""How long a search goes on, in nominal seconds summed over cores."""
+"""This module sets how long a search goes on, in nominal seconds summed over cores."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from sordor_nmr.optimiser.matched_sets import atlas
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 
 THOROUGH_S = 320.0
-"""For a thorough search: about five minutes on two cores."""
+"""A thorough search gets this budget, which is about five minutes on two cores."""
 
 # For one pulse: local solves, and the most seconds. More finds deeper basins, ever more slowly.
 _ROTATION, _JOB, _INVERSION = (100, 3.0), (600, 20.0), (100, 8.0)
@@ -23,10 +23,11 @@ _IN_THE_ATLAS = 0.3  # the share of the usual budget where good starts are known
 
 @dataclass(frozen=True)
 class SetOptions:
-    """`q` None lets the search choose; `probe` is the probe's time constant over the duration.
+    """These are the options of the search for a set. With `q` None, the search chooses Q.
 
-    The search also chooses among the `evolutions` that an excitation may have. A `thorough` one
-    runs in passes, and goes on until the deadline if there is one.
+    It also chooses among the `evolutions` that an excitation may have. `probe` is the probe's time
+    constant over the duration. A `thorough` search runs in passes, and goes on until the deadline
+    if there is one.
     """
 
     slices: int
@@ -38,7 +39,7 @@ class SetOptions:
 
 
 def usual_seconds(problem: Problem, pulses: int, options: SetOptions) -> float:
-    """The budget beyond which a search from nothing gains little."""
+    """Return the budget beyond which a search from nothing gains little."""
     solve = solve_seconds(problem)
     budgets = [_budget(problem, options), *([_LONG_PULSE] if problem.b1.spread else [])]
     return pulses * max(min(solves * solve, most_s) for solves, most_s in budgets)
@@ -57,7 +58,7 @@ def _budget(problem: Problem, options: SetOptions) -> tuple[int, float]:
 
 
 def budget_seconds(problems: Sequence[Problem], options: SetOptions) -> float:
-    """The search shares its time evenly, so the most demanding pulse sets it."""
+    """Return a set's budget. The time is shared evenly, so the most demanding pulse sets it."""
     if options.thorough:
         return THOROUGH_S
     if all(problem.is_plain for problem in problems):
@@ -69,5 +70,5 @@ def budget_seconds(problems: Sequence[Problem], options: SetOptions) -> float:
 
 
 def sought(problem: Problem) -> Problem:
-    """Without dispersion a flip-back is its excitation played backwards."""
+    """Return the problem to solve. Without dispersion a flip-back is its excitation reversed."""
     return replace(problem, job=EXCITE) if problem.job == FLIP_BACK and not problem.q else problem

@@ -1,4 +1,4 @@
-"""The shortest pulses that meet an infidelity."""
+"""This module finds the shortest pulses that meet an infidelity."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _PRICE_OF_SPREAD, _INVERSION_PRICE = 4.4, 3
 def estimated_b(
     infidelity: float, rf_ratio: float, b1: B1, job: str = ROTATE, regions: Regions | None = None
 ) -> float:
-    """A first guess, fitted to this optimiser's results: ln(infidelity) ≈ -7.4 (rf/Ω)² b.
+    """Guess b from a fit to this optimiser's results: ln(infidelity) ≈ -7.4 (rf/Ω)² b.
 
     Strong rf gains less than that, and a spread of B1 of ±5% doubles the length. An excitation is
     shorter, and an inversion hardly minds B1. A narrow gap to a spared region takes time itself.
@@ -37,7 +37,7 @@ def estimated_b(
 
 
 def length_factor(reached: float, goal: float) -> float:
-    """By which to stretch a pulse, as ln(infidelity) is about proportional to its length."""
+    """Estimate by how much to stretch a pulse, as ln(infidelity) goes about with its length."""
     factor = math.log(goal) / math.log(min(max(reached, 1e-12), 0.9))
     return min(max(factor, 1 / _MOST_STRETCH), _MOST_STRETCH)
 

@@ -1,4 +1,4 @@
-"""A whole matched set: choose Q, search, tune the dispersion, polish."""
+"""This module makes a whole matched set: it chooses Q, searches, tunes the dispersion, polishes."""
 
 import time
 from collections.abc import Sequence
@@ -30,7 +30,9 @@ _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 @dataclass(frozen=True)
 class MatchedSet:
-    """`plain_excess` is set where Q = 0 was preferred: its score over the best one."""
+    """This is an optimised set. Where Q = 0 was preferred, `plain_excess` is its score over the
+    best.
+    """
 
     problems: list[Problem]
     pulses: list[Candidate]
@@ -44,7 +46,7 @@ def optimise_set(
     effort: SearchBudget,
     start: MatchedSet | None = None,
 ) -> MatchedSet:
-    """`start` is a set for nearby settings, which is tried beside the fresh starts."""
+    """Optimise a set. `start` is one for nearby settings, tried beside the fresh starts."""
     known = [(start.problems[0], start.pulses)] if start else []
     trials, interrupted = search_set(problems, options, effort, known)
     if not interrupted:
@@ -56,7 +58,7 @@ def optimise_set(
 def _finish(
     trials: list[Trial], options: SetOptions, effort: SearchBudget, hurried: bool
 ) -> MatchedSet:
-    """`hurried` is for after Ctrl-C: only what it takes to write the best so far."""
+    """Tune and polish the best trials. After Ctrl-C it is `hurried`, and does only what it must."""
     first = trials[0].problems[0]
     quick = hurried or effort.seconds < _SOLVES_WORTH_TUNING * solve_seconds(first)
     leaders = trials[: _FREE_LEADERS if options.free_dispersion else 1]
@@ -74,7 +76,7 @@ def _finish(
 
 
 def _tuned(trial: Trial, options: SetOptions, effort: SearchBudget, quick: bool) -> Trial:
-    """With the dispersion moved too, where it may be."""
+    """Move the dispersion too, where that is allowed."""
     if not (options.free_dispersion or (options.q is None and trial.q and not quick)):
         return trial
     effort.progress("tuning the dispersion", 1)

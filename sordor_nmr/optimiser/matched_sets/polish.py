@@ -1,4 +1,4 @@
-"""From a coarse candidate to the pulse that is written."""
+"""This module turns a coarse candidate into the pulse that is written."""
 
 import math
 from collections.abc import Callable
@@ -31,7 +31,7 @@ _Solver = Callable[[Array, StopRule], Solution]
 
 @dataclass(frozen=True)
 class PolishTask:
-    """`seconds` is a nominal budget; `probe` is the probe's time constant over the duration."""
+    """This is one pulse to polish. `probe` is the probe's time constant over the duration."""
 
     problem: Problem
     candidate: Candidate
@@ -46,7 +46,9 @@ class PolishTask:
 
 
 def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
-    """With its merit: the mean, times a power of the worst point where that counts."""
+    """Polish a pulse, and give its merit: the mean, times a power of the worst point if that
+    counts.
+    """
     problem, coarse = job.problem, job.candidate
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     objective = Objective(problem, fine_grid(problem, job.slices), coarse.sign, dtype)
@@ -78,7 +80,7 @@ def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
 
 
 def _on_fine_slices(job: PolishTask, objective: Objective, gain: float) -> Array:
-    """By two ways of resampling, if the first loses the basin or the time is up."""
+    """Move a pulse to the fine slices, by a second way if the first loses the basin."""
     problem, coarse, span = job.problem, job.candidate, job.problem.regions.span
     smooth = partial(starts.resample, coarse.phases, job.slices)
     faithful = partial(

@@ -1,4 +1,4 @@
-"""Which Q a search tries."""
+"""This module chooses the values of Q that a search tries."""
 
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.searching.chain import solve_seconds
@@ -10,7 +10,7 @@ _SMALL_DRIFT, _LARGE_DRIFT, _Q_PER_RF, _MOST_LOW_Q = 0.12, 0.3, 0.6, 0.2
 
 
 def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
-    """As many Q as the budget can try, the likeliest first."""
+    """List as many Q as the budget can try, the likeliest first."""
     turns = problem.b * problem.rf_ratio
     drift, low = problem.b1.spread * turns, min(_Q_PER_RF * problem.rf_ratio, _MOST_LOW_Q)
     if not drift:

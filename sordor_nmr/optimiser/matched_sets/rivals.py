@@ -1,4 +1,4 @@
-"""The sets that came near the winner of a search over a spread of B1.
+"""This module keeps the sets that came near the winner of a search over a spread of B1.
 
 The coarse grid ranks means to within a few percent, and does not see the worst point, which differs
 by half from one basin to the next. So a few sets are polished, and the polished ones compared.
@@ -16,7 +16,7 @@ _SAME_COST = 0.025  # within this share, two pulses of one Q lie in the same bas
 
 
 def rivals_of(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:
-    """The best of those in other basins."""
+    """List the best sets that lie in other basins than the winner."""
     kept = [winner]
     if winner.problems[0].b <= _LONGEST_B:
         for trial in sorted(seen, key=lambda trial: trial.score):

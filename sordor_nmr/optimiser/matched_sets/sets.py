@@ -1,4 +1,4 @@
-"""The search for a set of pulses: which Q it tries, and from which starts."""
+"""This module searches for a set of pulses: it decides which Q to try, and from which starts."""
 
 import time
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _AFRESH = 0.75  # of each later pass; a search that starts from the best stays n
 _FROM_ATLAS = 12  # the nearest so many entries are tried; each costs a descent of every pulse
 
 Known = tuple[Problem, list[Candidate]]
-"""A set to start from, with a problem that it solved."""
+"""This is a set to start from, with a problem that it solved."""
 
 
 def search_set(
@@ -25,7 +25,7 @@ def search_set(
     effort: SearchBudget,
     known: Sequence[Known] = (),
 ) -> tuple[list[Trial], bool]:
-    """The trials that lasted, on the coarse grid, and whether Ctrl-C cut the search short."""
+    """Return the trials that lasted, and whether Ctrl-C cut the search short."""
     if not options.thorough:
         return search_once(problems, options, effort, known)
 
@@ -53,7 +53,7 @@ def _part_of(effort: SearchBudget, begin: float, end: float) -> SearchBudget:
 def _with_fresh_pulses(
     best: Trial, problems: Sequence[Problem], effort: SearchBudget
 ) -> tuple[Trial, bool]:
-    """Each pulse is sought from nothing at the best Q, and stands in where it does better."""
+    """Seek each pulse from nothing at the best Q, and take it where it does better."""
     evolution = best.problems[0].evolution
     sets = [[replace(problem.with_q(best.q), evolution=evolution) for problem in problems]]
     (fresh, *_), interrupted = _once_for_twins(sets, effort, [], None)
@@ -65,7 +65,7 @@ def _with_fresh_pulses(
 def at_a_glance(
     problems: Sequence[Problem], options: SetOptions, effort: SearchBudget
 ) -> float | None:
-    """The highest cost in the best set that descents from the atlas give; None outside it."""
+    """Return the highest cost in the best set that the atlas leads to, or None outside it."""
     if not atlas.covers(problems, options.q):
         return None
     trials, interrupted = search_once(problems, options, replace(effort, seconds=0))
@@ -80,7 +80,7 @@ def search_once(
     effort: SearchBudget,
     known: Sequence[Known] = (),
 ) -> tuple[list[Trial], bool]:
-    """From what is `known` and from the atlas, and from nothing where that is thin."""
+    """Search from what is `known` and from the atlas, and from nothing where the atlas is thin."""
     first, fixed = problems[0], options.q
     qs = q_values(first, len(problems), effort.seconds) if fixed is None else [fixed]
     entries = atlas.nearby(problems, fixed)[:_FROM_ATLAS]
@@ -105,7 +105,7 @@ def _once_for_twins(
     starts: list[list[Candidate]],
     sifted: int | None,
 ) -> tuple[list[Trial], bool]:
-    """One search serves all pulses of a set that come to the same problem."""
+    """Search only once for all pulses of a set that come to the same problem."""
     first = sets[0]
     twins = [sought(problem) for problem in first]
     distinct = list(dict.fromkeys(twins))

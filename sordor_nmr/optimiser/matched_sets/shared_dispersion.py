@@ -1,4 +1,4 @@
-"""Optimise the pulses of a set together with the dispersion that they share."""
+"""This module optimises the pulses of a set together with the dispersion that they share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ _UNIT = 0.1  # coefficients in this unit have about the curvature of the phases
 
 
 class SharedDispersionCost:
-    """The summed cost of several objectives; the variables are their phases, then α's."""
+    """This cost sums several objectives. Its variables are their phases, then the dispersion's."""
 
     def __init__(self, objectives: Sequence[Objective], hold_q: bool = False) -> None:
         self.objectives = objectives

@@ -1,4 +1,4 @@
-"""One chain of morphs: the unit of work, which needs nothing but what it is handed."""
+"""This module runs one chain of morphs: a unit of work that needs only what it is handed."""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _FINAL_OFFSETS, _FEWEST_FINAL = 1.7, 63  # for each 1/Ω over half the band; few
 
 @dataclass
 class Point:
-    """The best pulse so far at one (b, Q). After the final stage `cost` is the infidelity."""
+    """This is the best pulse so far at one (b, Q). In the end `cost` is its infidelity."""
 
     b: float
     q: float
@@ -36,7 +36,7 @@ class Point:
 
 @dataclass
 class Chain:
-    """`points` in the order in which they are visited. `visits` gets (b, Q, gradients, cost)."""
+    """A chain visits its `points` in order, and notes (b, Q, gradients, cost) in `visits`."""
 
     settings: MorphSettings
     stage: str
@@ -46,14 +46,14 @@ class Chain:
 
 
 def working_grid(settings: MorphSettings, b: float) -> Grid:
-    """The paper's N = 50 b and K = 1 + ⌈10 b⌉, with no symmetry; or our coarse grid."""
+    """Make our coarse grid, or the paper's: N = 50 b, K = 1 + ⌈10 b⌉ and no symmetry."""
     if settings.solver == "fast":
         return coarse_grid(Problem(90, b))
     return Grid.uniform(paper_slices(b), 1 + math.ceil(round(10 * b, 9)), B1(), symmetric=False)
 
 
 def paper_tolerance(b: float) -> float:
-    """The paper's rule: converged once the gradient's norm is below this."""
+    """Return the norm of the gradient below which the paper takes a pulse as converged."""
     return float(min(1e-4, 10 ** (-5 * (210 / 583 + b / 36))))
 
 
@@ -101,7 +101,7 @@ class _Worker:
         return solution.cost < _CLEAR_GAIN * before
 
     def start(self) -> None:
-        """A plain universal rotation. The paper takes published ones; we search from noise."""
+        """Find a plain universal rotation. The paper takes published ones; we search from noise."""
         (point,) = self.chain.points
         seed = (
             self.chain.settings.seed,

@@ -1,4 +1,4 @@
-"""The paper's order of stages. Chains of one stage share no point, so any order gives one map."""
+"""This module runs the paper's stages. Chains of a stage share no point, so any order will do."""
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -18,7 +18,7 @@ _WEIGHTS = {"start": 100.0, "smoothing": 0.5, "final": 3.0}  # a point's time ag
 
 @dataclass(frozen=True)
 class _Route:
-    """A chain as indices: its sheet, and the (b, Q) of its points."""
+    """A route is a chain as indices: its sheet, and the (b, Q) of its points."""
 
     stage: str
     sheet: int

@@ -1,4 +1,4 @@
-"""The grid of a morph, and its stages."""
+"""This module defines the grid of a morph, and its stages."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from sordor_nmr.support.errors import InputError, arg, check_range
 STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
 SOLVERS = ("fast", "paper")
 MAX_PHASES = 40_000_000
-"""The most slices that all pulses of a map may have together."""
+"""All pulses of a map may have at most this many slices together."""
 
 
 @dataclass(frozen=True)
 class MorphSettings:
-    """b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
+    """In a map, b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
 
     flips_deg: tuple[float, ...] = (90.0, 180.0)
     max_b: float = 18.0
@@ -51,7 +51,7 @@ class MorphSettings:
 
     @property
     def layers(self) -> list[tuple[float, int]]:
-        """(flip, sign): pulses that reach R and -R in SU(2) are families that never mix."""
+        """List each (flip, sign). Pulses that reach R and -R in SU(2) never mix."""
         return [(flip, sign) for flip in self.flips_deg for sign in (1, -1)[: 1 + (flip != 180)]]
 
 

@@ -1,4 +1,4 @@
-"""Everything that a morph has found so far."""
+"""This module holds everything that a morph has found so far."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ from sordor_nmr.support.errors import InputError
 
 @dataclass(eq=False)
 class PulseGrid:
-    """Pulses over (sheet, b, Q). `phases` has one array (sheet, Q, slices) for each b."""
+    """These are pulses over (sheet, b, Q). `phases` has one array (sheet, Q, slices) for each b."""
 
     costs: Array
     signs: Array
@@ -35,10 +35,11 @@ class PulseGrid:
 
 @dataclass(eq=False, repr=False)
 class MorphMap(Plotted):
-    """`work` has a sheet for each of the settings' layers, and `final` one for each flip angle.
+    """A morph map holds the best pulses found over b and Q. `work` has a sheet for each of the
+    settings' layers, and `final` one for each flip angle.
 
-    `log` has an entry for each finished chain: its stage, sheet and gradient count, and its
-    visits at the highest b.
+    `log` has an entry for each finished chain: its stage, sheet and gradient count, and its visits
+    at the highest b.
     """
 
     settings: MorphSettings
@@ -60,14 +61,16 @@ class MorphMap(Plotted):
 
     @property
     def gradients(self) -> dict[str, int]:
-        """By stage."""
+        """This counts the gradients that each stage computed."""
         entries = self.log.values()
         return {
             stage: sum(e["gradients"] for e in entries if e["stage"] == stage) for stage in STAGES
         }
 
     def nearest(self, flips_deg: Sequence[float], b: float, q: float | None) -> MatchedSet:
-        """The point nearest to (b, Q); without a Q, the one that suits these angles best."""
+        """Return the point nearest to (b, Q). Without a Q, the one that suits these angles best is
+        taken.
+        """
         settings = self.settings
         if not self.finished:
             raise InputError("this morph has not finished; run its command again to go on")
@@ -100,7 +103,7 @@ class MorphMap(Plotted):
 
 
 def shown_rows(state: MorphMap, count: int) -> list[int]:
-    """The last few of b = 2, 4, 6, …; in a small map, just the last few."""
+    """Pick the last few of b = 2, 4, 6, …, or in a small map just the last few."""
     bs = state.settings.bs
     even = [i for i, b in enumerate(bs) if b % 2 == 0 or b == bs[-1]]
     return (even if len(even) >= 6 else list(range(len(bs))))[-count:]

@@ -1,7 +1,7 @@
-"""The terrain of a pulse for a spread of B1: a hop is a spell of heat, and the way down is slow.
+"""This module anneals pulses for a spread of B1: a hop is a spell of heat, and then slow cooling.
 
-That landscape is a glass, with very many shallow basins. Phases that move like warm particles
-pass between them for the price of a few descents, and settle in deep ones as they cool.
+That landscape is a glass, with very many shallow basins. Phases that move like warm particles pass
+between them for the price of a few descents, and settle in deep ones as they cool.
 """
 
 import math
@@ -40,7 +40,7 @@ _SPELL_HEAT = 1.0, 0.17
 
 @dataclass(frozen=True)
 class _Heating:
-    """A short descent, then `steps` of cooling from a temperature that is `heat` times `cost`."""
+    """This is a short descent, then `steps` of cooling from `heat` times `cost`."""
 
     rng: np.random.Generator
     settle: int
@@ -50,7 +50,7 @@ class _Heating:
 
 
 class AnnealingMoves(SinglePulseMoves):
-    """`fresh` and `hopped` leave word of the heating that the next `solve` begins with."""
+    """In these moves, `fresh` and `hopped` set the heating that the next `solve` begins with."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -96,7 +96,7 @@ class AnnealingMoves(SinglePulseMoves):
         return found, (evaluations + _PRICE_OF_DESCENT * more) * self._seconds
 
     def _cool(self, cost: descent.Cost, state: Array, heating: _Heating, stop: StopRule) -> int:
-        """Langevin dynamics; returns the evaluations."""
+        """Cool by Langevin dynamics, and return the number of evaluations."""
         kicks = heating.steps // _STEPS_PER_KICK
         temperatures = heating.cost * np.geomspace(heating.heat, _COLD, kicks)
         noise = heating.rng.standard_normal((kicks, state.shape[1]))
@@ -115,7 +115,7 @@ class AnnealingMoves(SinglePulseMoves):
 def descend(
     objective: Objective, cost: descent.Cost, state: Array, stop: StopRule
 ) -> tuple[float, int]:
-    """L-BFGS on row 0 of `state`. Returns the cost and the evaluations."""
+    """Run L-BFGS on row 0 of `state`, and return the cost and the number of evaluations."""
     memory, updates, evaluations = np.zeros((2, _MEMORY, state.shape[1])), 0, 0
     costs: list[float] = []
     for done in range(0, max(stop.steps, 1), WINDOW):
@@ -129,7 +129,7 @@ def descend(
 
 
 def _time_step(cost: descent.Cost, x: Array) -> float:
-    """From the largest curvature at `x`, by power iteration on differences of the gradient."""
+    """Choose a time step from the largest curvature at `x`, which power iteration finds."""
     here, there = np.empty((2, x.size))
     descent.evaluate(cost, x, here)
     direction, curvature = np.cos(np.arange(x.size) ** 2), 1.0

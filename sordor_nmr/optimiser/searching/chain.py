@@ -1,4 +1,4 @@
-"""One chain of the search: the unit of work, which needs nothing but what it is handed."""
+"""This module runs one chain of the search: a unit of work that needs only what it is handed."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class ChainTask:
 
 
 def solve_seconds(problem: Problem | SearchProblem) -> float:
-    """The nominal time of one local solve on the coarse grid."""
+    """Estimate the time of one local solve on the coarse grid."""
     if not isinstance(problem, Problem):
         return _STEPS_PER_SOLVE * problem.gradient_seconds
     if problem.b1.spread:
@@ -51,7 +51,7 @@ def _moves(problem: Problem | SearchProblem) -> SearchMoves:
 
 
 def explore(task: ChainTask) -> Candidate:
-    """One chain: fresh starts in the opening round, then hops."""
+    """Run one chain, with fresh starts in the opening round and hops after that."""
     problem, rng = task.problem, np.random.default_rng(task.seed)
     moves = _moves(problem)
     spent = 0.0

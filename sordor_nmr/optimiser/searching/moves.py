@@ -1,4 +1,4 @@
-"""What the search needs to know of a problem: where to start, how to hop, and how to descend."""
+"""This module says what the search needs of a problem: where to start, how to hop and descend."""
 
 import math
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from sordor_nmr.support.arrays import Array
 _CHIRPS = (0.9, 0.5)  # the best inversions are all near a chirp of one of these Q
 
 Start = tuple[int, Array]
-"""A sign of SU(2), and the free parameters."""
+"""A start is a sign of SU(2), and the free parameters."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A pulse on any number of slices, with the sign of SU(2) that it reaches."""
+    """A candidate is a pulse on any number of slices, with the sign of SU(2) that it reaches."""
 
     phases: Array
     sign: int
@@ -29,7 +29,7 @@ class Candidate:
 
 
 class SearchMoves(Protocol):
-    """One chain's view of a problem. `solve` also gives the nominal time that it took."""
+    """These are the moves that one chain can make. `solve` also gives the nominal time it took."""
 
     def openings(self) -> Iterator[Start]: ...
     def fresh(self, rng: np.random.Generator) -> Start: ...
@@ -39,7 +39,7 @@ class SearchMoves(Protocol):
 
 
 class SearchProblem(Protocol):
-    """A problem that is not a single pulse's."""
+    """This is any problem that is not a single pulse's. `terrain` gives its moves."""
 
     @property
     def q(self) -> float: ...
@@ -51,7 +51,7 @@ class SearchProblem(Protocol):
 
 
 class SinglePulseMoves:
-    """The terrain of a rotation or a job, on the coarse grid."""
+    """These are the moves for one rotation or job, on the coarse grid."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._grid = problem, coarse_grid(problem)

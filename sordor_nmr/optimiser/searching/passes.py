@@ -1,4 +1,4 @@
-"""A thorough search: the usual one again and again, each pass knowing the best so far."""
+"""This module searches thoroughly: it repeats the usual search, knowing the best so far."""
 
 import math
 import time
@@ -13,13 +13,14 @@ PASSES = 4  # more begin afresh more often; fewer let each fresh start go deeper
 _USUAL_CORES = 2  # a cluster takes about as long as so many cores, and searches more widely
 
 Pass = Callable[[SearchBudget, list[Trial[AnyProblem]]], tuple[list[Trial[AnyProblem]], bool]]
-"""From its share of the effort and the trials so far, to its own and whether it was interrupted."""
+"""A pass takes its budget and the trials so far, and gives its own and whether it was interrupted.
+"""
 
 
 def in_passes(
     one_pass: Pass[AnyProblem], effort: SearchBudget
 ) -> tuple[list[Trial[AnyProblem]], bool]:
-    """`PASSES` share the effort's seconds. With a deadline, more such passes follow until then."""
+    """Share the budget among `PASSES` passes. With a deadline, more follow until then."""
     scale = max(1.0, cluster_threads(effort.executor) / _USUAL_CORES)
     width, seconds = round(effort.width * max(1.0, scale / 2)), scale * effort.seconds / PASSES
     began, timed = time.time(), math.isfinite(effort.deadline)

@@ -1,7 +1,7 @@
-"""The global search: many starts, basin hopping, and fewer Q as it goes.
+"""This module runs the global search: many starts, basin hopping, and fewer Q as it goes.
 
-It runs in rounds of independent tasks. Budgets are nominal seconds and every task has its own
-seed, so the result depends neither on the machine's speed nor on the number of workers.
+It runs in rounds of independent tasks. Budgets are nominal seconds and every task has its own seed,
+so the result depends neither on the machine's speed nor on the number of workers.
 """
 
 import math
@@ -40,7 +40,9 @@ AnyProblem = TypeVar("AnyProblem", bound=Problem | SearchProblem)
 
 @dataclass(frozen=True)
 class SearchBudget:
-    """What a search may use. `deadline` is a `time.time()`; a round has about `width` tasks."""
+    """A budget is what a search may use. `deadline` is a `time.time()`; a round has about `width`
+    tasks.
+    """
 
     seconds: float
     seed: int = 0
@@ -52,14 +54,14 @@ class SearchBudget:
 
 @dataclass
 class Trial(Generic[AnyProblem]):
-    """One Q, with a population of candidates for each pulse of the set, best first."""
+    """A trial is one Q, with a population of candidates for each pulse of the set, best first."""
 
     problems: list[AnyProblem]
     populations: list[list[Candidate]] = field(default_factory=list)
     guests: dict[tuple[int, float], Candidate | None] = field(default_factory=dict)
-    """By pulse and cost, the best of nearby Q; None once it has been tried here."""
+    """These are the best pulses of nearby Q, by pulse and cost, and None once tried here."""
     seen: list["Trial[AnyProblem]"] = field(default_factory=list)
-    """Of the winner: every set that led a trial after some round."""
+    """The winner holds here every set that led a trial after some round."""
 
     def snapshot(self) -> "Trial[AnyProblem]":
         return Trial(self.problems, [population[:1] for population in self.populations])
@@ -93,7 +95,7 @@ class Trial(Generic[AnyProblem]):
 
 
 def set_score(costs: Sequence[float]) -> float:
-    """The root mean square: a set is held back by its weakest pulse."""
+    """Return the root mean square of the costs, since a set is held back by its weakest pulse."""
     return math.sqrt(sum(cost**2 for cost in costs) / len(costs))
 
 
@@ -139,7 +141,7 @@ def search(
 def _sift(
     trials: list[Trial[AnyProblem]], seeded: int, count: int, effort: SearchBudget
 ) -> list[Trial[AnyProblem]]:
-    """The best of the seeded trials that differ in Q, that of Q = 0, and those without a seed."""
+    """Keep the best seeded trials that differ in Q, that of Q = 0, and those without a seed."""
     quiet = replace(effort, seconds=0, progress=lambda status, _: effort.progress(status, 0))
     _run_round(trials[:seeded], 0, 1, 1, quiet)
     _send_guests(trials)
@@ -189,7 +191,7 @@ def _run_round(
 
 
 def _send_guests(trials: list[Trial[Any]]) -> None:
-    """Over a spread of B1 good basins are rare, and each reaches some way in Q."""
+    """Offer good pulses to nearby Q. Over a spread of B1 good basins are rare, but wide."""
     problem = trials[0].problems[0]
     if not isinstance(problem, Problem) or not problem.b1.spread:
         return
@@ -203,7 +205,7 @@ def _send_guests(trials: list[Trial[Any]]) -> None:
 def _survivors(
     trials: list[Trial[AnyProblem]], at_first: int, progress: float
 ) -> list[Trial[AnyProblem]]:
-    """Down to one Q by two thirds of the way; Q = 0 stays while it might be preferred."""
+    """Thin the trials to one Q by two thirds of the way. Q = 0 stays while it might win."""
     ranked = sorted(trials, key=lambda trial: trial.score)
     count = math.ceil(at_first ** np.clip(_PRUNING[0] - _PRUNING[1] * progress, 0, 1))
     margin = ranked[0].score * (PREFER_PLAIN + _PLAIN_GRACE * (1 - progress))

@@ -1,4 +1,4 @@
-"""Local minimisation: Levenberg-Marquardt where normal equations pay, L-BFGS elsewhere.
+"""This module minimises locally, by Levenberg-Marquardt where that pays and else by L-BFGS.
 
 SciPy's solvers spend more time on an iteration than a gradient takes here, and cannot work in
 single precision; these keep the bookkeeping to a few microseconds.
@@ -28,11 +28,11 @@ _MOST_GROWTH = 1e4  # of the damping in one step; beyond it, only rounding error
 _DAMPING_PER_COST = 10  # at first: a poor start takes short steps, and stays near its basin
 _BACKTRACKS = 12  # of a failed L-BFGS step, before the search ends
 WINDOW = 50
-"""The steps over which the gain is judged."""
+"""The gain is judged over this many steps."""
 
 
 class DifferentiableCost(Protocol):
-    """A cost, its gradient at the point last costed, and the nominal time of the two."""
+    """This is a cost, with its gradient at the point last costed and the time of both."""
 
     seconds: float
     floor: float
@@ -43,7 +43,7 @@ class DifferentiableCost(Protocol):
 
 @dataclass(frozen=True)
 class StopRule:
-    """When to end: steps are counted as L-BFGS steps, and `deadline` is a `time.time()`.
+    """This rule tells when to end. Steps count as L-BFGS steps, and `deadline` is a `time.time()`.
 
     The run has stalled when 50 steps gain less than `gain` of the cost. It is hopeless when even
     `patience` times the last gain would not bring the cost down to `rival`.
@@ -76,7 +76,7 @@ class Solution:
     cost: float
     gradients: int
     seconds: float
-    """Nominal, not measured."""
+    """This time is nominal, not measured."""
 
 
 def minimise(objective: Objective, x: Array, stop: StopRule) -> Solution:
@@ -90,7 +90,7 @@ def minimise(objective: Objective, x: Array, stop: StopRule) -> Solution:
 
 
 def levenberg_marquardt(objective: Objective, x: Array, stop: StopRule) -> Solution:
-    """Damped Gauss-Newton steps, solved among the parameters or, if fewer, the residuals."""
+    """Take damped Gauss-Newton steps, solved among the parameters or, if fewer, the residuals."""
     costs, damping, growth = [objective.cost(x)], 0.0, 2.0
     while len(costs) * _STEPS_PER_STEP <= stop.steps and growth < _MOST_GROWTH:
         jacobian, residual = objective.linearise()
@@ -125,7 +125,7 @@ def levenberg_marquardt(objective: Objective, x: Array, stop: StopRule) -> Solut
 
 
 def lbfgs(objective: DifferentiableCost, x: Array, stop: StopRule, memory: int = 40) -> Solution:
-    """Matrix-free: memory and time per step are linear in the size of the problem."""
+    """Minimise by L-BFGS, whose memory and time per step are linear in the size of the problem."""
     steps, changes = np.zeros((2, memory, x.size))
     costs, slope = [objective.cost(x)], objective.gradient()
     updates, gradients = 0, 1

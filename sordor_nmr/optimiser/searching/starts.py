@@ -1,4 +1,4 @@
-"""Waveforms to start from. Those for the search are the free phases of its grid."""
+"""This module makes waveforms to start from. For the search, they are its free phases."""
 
 import numpy as np
 
@@ -12,12 +12,12 @@ _MENDING_STEPS, _MOMENTUM = 100, 0.8  # in `transfer`; more momentum is faster, 
 
 
 def chirp_phases(b: float, q: float, slices: int) -> Array:
-    """The linear sweep whose dispersion is Q: φ = π (b/Q) (t/T - 1/2)²."""
+    """Return the linear sweep whose dispersion is Q: φ = π (b/Q) (t/T - 1/2)²."""
     return np.pi * b / q * ((np.arange(slices) + 0.5) / slices - 0.5) ** 2
 
 
 def chirp(objective: Objective, q: float) -> Array:
-    """The sweep, with the constant phase that best meets the target."""
+    """Return the sweep, with the constant phase that best meets the target."""
     x = chirp_phases(objective.problem.b, q, objective.grid.slices)[: objective.size]
     x = x + _ramp(objective)
     # The cost is A + B cos θ + C sin θ in a constant phase θ.
@@ -26,13 +26,13 @@ def chirp(objective: Objective, q: float) -> Array:
 
 
 def scrambled(rng: np.random.Generator, size: int, b_span: float) -> Array:
-    """Random phases over a stretch `b_span`/Ω long, whose spectrum fills the band."""
+    """Make random phases over a stretch `b_span`/Ω long, whose spectrum fills the band."""
     knots = np.cumsum(rng.uniform(-np.pi, np.pi, int(2 * b_span) + 2))
     return np.asarray(np.interp(np.linspace(0, knots.size - 1, size), np.arange(knots.size), knots))
 
 
 def fresh(rng: np.random.Generator, objective: Objective) -> Array:
-    """Random phases whose spectrum covers the regions, wherever those lie."""
+    """Make random phases whose spectrum covers the regions, wherever those lie."""
     return _ramp(objective) + scrambled(rng, objective.size, _free_length(objective))
 
 
@@ -42,13 +42,13 @@ def hopped(rng: np.random.Generator, objective: Objective, x: Array) -> Array:
 
 
 def _free_length(objective: Objective) -> float:
-    """The time that the free phases take, times the width of the regions."""
+    """Return the time that the free phases take, times the width of the regions."""
     low, high = objective.problem.regions.extent
     return objective.problem.b * (high - low) / (2 if objective.grid.symmetric else 1)
 
 
 def _ramp(objective: Objective) -> Array:
-    """The phases that move the rf to the middle of the bands."""
+    """Return the phases that move the rf to the middle of the bands."""
     time = objective.dt * (np.arange(objective.size) + 0.5 - objective.grid.slices / 2)
     return np.asarray(2 * np.pi * objective.problem.regions.centre * time)
 
@@ -71,13 +71,13 @@ def hop(rng: np.random.Generator, x: Array, b: float) -> Array:
 
 
 def resample(phases: Array, slices: int) -> Array:
-    """A whole pulse on another number of slices, the phase interpolated the short way round."""
+    """Move a pulse to another number of slices, and interpolate its phase the short way round."""
     before, after = ((np.arange(count) + 0.5) / count for count in (phases.size, slices))
     return np.asarray(np.interp(after, before, np.unwrap(phases)))
 
 
 def transfer(phases: Array, slices: int, b: float, rf_ratio: float) -> Array:
-    """`resample`, then mend what that does to the spectrum in and near the band.
+    """Resample a pulse, then mend what that does to its spectrum in and near the band.
 
     Spins feel that part of the spectrum, and a fast wiggle of the phase acts on it as a drop in
     amplitude, which interpolation alone would change.

@@ -1,4 +1,4 @@
-"""The signal of coupled spins along chosen pathways, with its derivatives.
+"""This module computes the signal of coupled spins along chosen pathways, with derivatives.
 
 Frequencies are in Ω, times in 1/Ω and phases in turns. Matrices are in a basis in which free
 evolution is diagonal.
@@ -21,7 +21,7 @@ _SECONDS = 0.08e-9, 1e-9, 8e-9
 
 @dataclass(frozen=True, eq=False)
 class PulseBlock:
-    """A pulse under `drift`, with other channels' `kicks`: after so many slices, a unitary."""
+    """A block is a pulse under `drift`, with other channels' `kicks`: unitaries between slices."""
 
     pulse: int
     drift: Array
@@ -30,13 +30,13 @@ class PulseBlock:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Layers of a matrix, then free evolution, and the entries of ρ that pass through them.
+    """A network is layers of a matrix and free evolution, and the entries of ρ that pass them.
 
     A layer's matrix is `bases` (layers, d, d) times, entry by entry, the propagator of the block
-    `which`, or times 1 for -1. Level a then turns by `phases[layer, a]` + orders[a]·ν·`sweeps`
-    [layer]. A change of a delay adds `rates` (layers, d, delays) to the first and `counts`
-    (layers, delays) to `sweeps`. `edges`, `first` and `ends` are as `spin.coupled.network` has
-    them, and an end's aim is `aims` · exp(2πiν·`lags`).
+    `which`, or times 1 for -1. Level a then turns by `phases[layer, a]` +
+    orders[a]·ν·`sweeps[layer]`. A change of a delay adds `rates` (layers, d, delays) to the first
+    and `counts` (layers, delays) to `sweeps`. `edges`, `first` and `ends` are as
+    `coupled_spins.network` has them, and an end's aim is `aims` · exp(2πiν·`lags`).
     """
 
     raising: Array
@@ -64,7 +64,7 @@ def _joined(parts: Array) -> Array:
 
 
 class _Propagator:
-    """Of one block, for every member. The last step only leaves the frame of the last phase."""
+    """This propagates one block for every member. Its last step only changes the frame."""
 
     def __init__(
         self, block: PulseBlock, net: Network, slices: int, step: Array, dtype: Any
@@ -92,7 +92,7 @@ class _Propagator:
         return heights
 
     def of(self, phases: Array) -> Array:
-        """(d, d, members)."""
+        """Return the propagator W for these phases, as (d, d, members)."""
         steps = np.zeros(self._kinds.size)
         steps[self._sliced], steps[-1] = np.diff(phases, prepend=0), -phases[-1]
         angles = np.outer(steps, self._orders)
@@ -103,7 +103,7 @@ class _Propagator:
         return self._whole
 
     def gradient(self, pull: Array) -> Array:
-        """Of Re tr(pull† W). It is the step in Im tr(Fz X Y†), from X = 1 and Y = W† pull."""
+        """Differentiate Re tr(pull† W), by steps in Im tr(Fz X Y†) from X = 1 and Y = W† pull."""
         start = (self._whole.conj()[:, :, None] * pull[:, None]).sum(axis=0)
         heights = self._evolve(np.concatenate([self._identity, _split(start, self._dtype)], axis=1))
         first = -self._orders @ start.diagonal().imag.sum(axis=0, dtype=float)
@@ -139,13 +139,13 @@ class CoupledSignal:
         self.seconds = offsets.size * float(np.dot(_SECONDS, work)) * np.dtype(dtype).itemsize / 4
 
     def play(self, phases: Array) -> None:
-        """`phases` is (pulses, slices)."""
+        """Play new pulses, whose `phases` are (pulses, slices)."""
         wholes = [block.of(phases[block.pulse]) for block in self._blocks]
         self._shape = phases.shape
         self._wholes = np.array([*wholes, np.ones_like(wholes[0])])[self._net.which]
 
     def signal(self, changes: Array) -> Array:
-        """Of each member, as a share of what the pathways should give."""
+        """Return each member's signal, as a share of what the pathways should give."""
         net = self._net
         if self._changes is None or not np.array_equal(changes, self._changes):
             sweeps = np.outer(net.sweeps + net.counts @ changes, self._offsets)
@@ -163,7 +163,7 @@ class CoupledSignal:
         return signal[: self._count].astype(float)
 
     def by_changes(self, weights: Array) -> Array:
-        """The derivatives of the last signal, under these weights."""
+        """Differentiate the last signal by the changes of the delays, under these weights."""
         net, padded = self._net, 2 * np.pi * pad(weights, self._dtype)
         by_turns = (self._pulls.conj() * self._table).imag.sum(axis=2)
         by_sweeps = by_turns @ (padded * self._offsets) @ net.orders

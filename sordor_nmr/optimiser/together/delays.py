@@ -1,4 +1,4 @@
-"""The changes that the delays may have, in 1/Ω."""
+"""This module describes the changes that the delays may have, in units of 1/Ω."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +17,7 @@ _INSISTENCE, _BALANCED = 1e4, 1e-4  # the weight of an equation in a fit, and wh
 
 @dataclass(frozen=True, eq=False)
 class Delays:
-    """Changes lie between `low` and `high`, and keep `balance` @ changes as it is at `start`.
+    """The delays' changes lie between `low` and `high`, and keep `balance` @ changes as at `start`.
 
     A change costs `hold` · (change - `usual`)². That keeps a delay that is short on purpose from
     growing to make up for another.
@@ -32,7 +32,7 @@ class Delays:
 
     @cached_property
     def basis(self) -> Array:
-        """The directions in which they are free: (delays, parameters)."""
+        """Return the directions in which the delays are free, as (delays, parameters)."""
         free = self.high > self.low
         rows = np.vstack([self.balance[:, free], np.zeros(free.sum())])
         directions = null_space(rows, 1e-9) if free.any() else np.zeros((0, 0))
@@ -48,23 +48,23 @@ class Delays:
         return np.asarray(self.start + parameters @ self.basis.T)
 
     def parameters(self, changes: Array) -> Array:
-        """Those that come nearest."""
+        """Return the parameters that come nearest to these changes."""
         return np.asarray((changes - self.start) @ self.basis / _UNIT**2)
 
     def penalty(self, changes: Array) -> tuple[Array, Array]:
-        """For passing the bounds, for straying and for new delays; and its derivative."""
+        """Return the penalty for passing bounds, straying and new delays, and its derivative."""
         excess, astray = changes - np.clip(changes, self.low, self.high), changes - self.usual
         price = np.where(self.low == 0, _PRICE, 0)
         penalty = _STIFFNESS * excess**2 + self.hold * astray**2 + price * changes
         return penalty.sum(axis=-1), 2 * (_STIFFNESS * excess + self.hold * astray) + price
 
     def held(self, changes: Array, which: Array) -> "Delays":
-        """Starting from these changes, of which some stay."""
+        """Start from these changes, and hold some of them fixed."""
         low, high = (np.where(which, changes, bound) for bound in (self.low, self.high))
         return replace(self, start=changes, low=low, high=high)
 
     def closest(self, wanted: Array, like: Array, lags: Array) -> Array | None:
-        """The changes nearest to those wanted that give the same lags @ changes as `like`."""
+        """Find the changes nearest to those wanted that give the same lags @ changes as `like`."""
         rows = np.vstack([self.balance, lags])
         changes, missed = nearest(wanted, self.low, self.high, rows, rows @ like)
         return changes if np.abs(missed).max(initial=0) < _BALANCED else None
@@ -73,7 +73,9 @@ class Delays:
 def nearest(
     wanted: Array, low: Array, high: Array, rows: Array, values: Array
 ) -> tuple[Array, Array]:
-    """Changes within bounds for which rows @ changes = values, and by how much each row misses."""
+    """Find changes within bounds for which rows @ changes = values, and by how much each row
+    misses.
+    """
     free, changes = high > low, np.clip(wanted, low, high)
     if free.any():
         rest = values - rows[:, ~free] @ changes[~free]

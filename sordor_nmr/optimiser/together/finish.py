@@ -1,4 +1,4 @@
-"""The delays, then the pulses too, fitted to the coupled spins with the lowest point in mind."""
+"""This module fits the delays, then the pulses too, to the coupled spins and their worst offset."""
 
 import math
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 @dataclass(frozen=True, eq=False)
 class FinishTask:
-    """`phases` has the problem's pulses, then the others that `network` plays.
+    """This is one set to finish. `phases` has the problem's pulses, then those that `network` adds.
 
     Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s.
     """
@@ -53,7 +53,7 @@ class FinishedPulses:
 
 
 class _Loss:
-    """By offset, averaged over B1, and then balanced between the mean and the worst offset.
+    """This loss is averaged over B1, and then balanced between the mean and the worst offset.
 
     In single precision the descent would stop after a tenth of its steps.
     """
@@ -76,7 +76,7 @@ class _Loss:
         self.stop = StopRule(gain=_STALLED, deadline=task.deadline)
 
     def at(self, changes: Array) -> float:
-        """With the pulses as they are."""
+        """Return the loss at these changes, with the pulses as they are."""
         rows = self._of_b1.size, -1
         short = 1 - self._of_b1 @ self._coupled.signal(changes).reshape(rows)
         lone = self._of_b1 @ self._products.losses(self.phases[: self._joint], changes).reshape(
@@ -100,7 +100,7 @@ class _Loss:
         return np.asarray(lone + self._coupled.by_changes(self._on_signal) + self._on_changes)
 
     def with_slopes(self, changes: Array) -> tuple[float, Array]:
-        """For a fit of the delays, which TimeoutError ends once the time is up."""
+        """Return the loss and its slopes to a fit, or raise TimeoutError to end that."""
         if self.stop.is_late:
             raise TimeoutError
         return self.at(changes), self.by_changes()
@@ -122,7 +122,7 @@ class _Loss:
         return np.r_[slopes[self._moving].ravel(), by_delays]
 
     def descend(self, delays: Delays, seconds: float) -> Array:
-        """Moves the pulses, and gives the changes of the delays."""
+        """Move the pulses, and return the changes of the delays."""
         self.delays = delays
         if self.stop.is_late:
             return delays.start
@@ -151,7 +151,7 @@ def finish(task: FinishTask) -> FinishedPulses:
 
 
 def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float]:
-    """Within their bounds, with the pulses as they are; and the cost there."""
+    """Find the best delays within their bounds for the pulses as they are, and the cost there."""
     if not delays.size:
         return delays.start, loss.at(delays.start)
     try:
@@ -185,7 +185,9 @@ def _fitted(loss: _Loss, delays: Delays, near: Array) -> Array:
 
 
 def _evened(loss: _Loss, basis: Array, near: Array, scale: float) -> Array:
-    """Directions of unit curvature: an echo's balance is far stiffer than a coupling's delay."""
+    """Find directions of unit curvature, as an echo's balance is far stiffer than a coupling's
+    delay.
+    """
 
     def slope(changes: Array) -> Array:
         return np.asarray(scale * loss.with_slopes(changes)[1] @ basis)
@@ -198,7 +200,7 @@ def _evened(loss: _Loss, basis: Array, near: Array, scale: float) -> Array:
 
 
 def _fewest_changes(loss: _Loss, delays: Delays, near: Array, lags: Array) -> Array:
-    """Each delay in turn goes back to what it was, if the others can make up for that."""
+    """Put each delay in turn back to what it was, if the others can make up for that."""
     changes, best = _best_delays(loss, delays, near)
     share, least = _WORTH_A_CHANGE
     bar = best * (1 + max(share, least / loss.mean))

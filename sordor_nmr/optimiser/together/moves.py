@@ -1,4 +1,4 @@
-"""Starts and hops for pulses made together."""
+"""This module gives the search its starts and hops for pulses that are made together."""
 
 import math
 from collections.abc import Iterator
@@ -17,8 +17,9 @@ from sordor_nmr.optimiser.together.products import FLOOR, PathwayCost, seconds_f
 from sordor_nmr.support.arrays import Array
 
 SWEEPS = 0.74, 0.84, 0.97
-"""The largest Q among chirps to start from. Each leads to a family of its own, with its own lag;
-lower ones leave holes in the band."""
+"""These are the largest Q among the chirps to start from. Each leads to a family of its own, with
+its own lag; lower ones leave holes in the band.
+"""
 
 _ROTATED, _TRIES_ALONE = 0.15, 3  # the share of fresh starts that are rotations, and their effort
 _CHIRPED = 0.9  # the share of the others that are chirps
@@ -32,7 +33,7 @@ _ROUGH_GAIN = 1e-2  # ends the descent of a rotation that is only a start
 
 @dataclass(frozen=True, eq=False)
 class JointSearchProblem:
-    """A problem as the search takes it."""
+    """This is a joint problem in the form that the search takes."""
 
     problem: JointProblem
     q: float = SWEEPS[0]
@@ -68,7 +69,9 @@ class _JointMoves:
         return candidate.sign, candidate.phases
 
     def fresh(self, rng: np.random.Generator) -> Start:
-        """Plain rotations, chirps whose quadratic phases cancel on every pathway, or noise."""
+        """Start from plain rotations, from chirps whose phases cancel on every pathway, or from
+        noise.
+        """
         problem = self._problem
         if rng.random() < _ROTATED:
             return 1, self._aligned(rng, self._rotations(rng))
@@ -86,7 +89,9 @@ class _JointMoves:
         return 1, self._aligned(rng, np.array(phases) + self._ramp)
 
     def _rotations(self, rng: np.random.Generator) -> Array:
-        """Each by itself. Among many pulses, a start from nothing leaves holes in the band."""
+        """Make each rotation by itself. Among many pulses, a start from nothing leaves holes in the
+        band.
+        """
         problem, made = self._problem, {}
         for height in dict.fromkeys(problem.heights):
             flip_deg, band = math.degrees(math.acos(height)), Regions((problem.band,))
@@ -103,7 +108,7 @@ class _JointMoves:
         return np.array([made[height] for height in problem.heights])
 
     def _aligned(self, rng: np.random.Generator, phases: Array) -> Array:
-        """With the best of many delays and constant phases, which a descent could not find."""
+        """Add the best of many delays and constant phases, which a descent could not find."""
         problem, products = self._problem, self._products
         delays, grid = problem.delays, products.grid
         if not problem.terms:
@@ -128,7 +133,7 @@ class _JointMoves:
         return np.r_[(phases + constants[column][:, None]).ravel(), tried[row]]
 
     def hopped(self, rng: np.random.Generator, candidate: Candidate) -> Start:
-        """One pulse at a time."""
+        """Disturb one pulse at a time."""
         problem, x = self._problem, candidate.phases.copy()
         first = problem.slices * int(rng.integers(len(problem.heights)))
         own = x[first : first + problem.slices]

@@ -1,4 +1,4 @@
-"""What a set of pulses must do together. Times are in 1/Ω, and offsets in Ω."""
+"""This module states what a set of pulses must do together. Times are in 1/Ω, and offsets in Ω."""
 
 import math
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ _FINE_B1_NODES = 2  # more than in the search
 
 @dataclass(frozen=True, eq=False)
 class PathwayTerm:
-    """A pathway: constant · exp(-2πiν(lag + lags·changes)) · Π elements should be 1.
+    """This is one pathway, on which constant · exp(-2πiν(lag + lags·changes)) · Π elements should
+    be 1.
 
     `powers` is (pulses, 4): how often A, A*, B and B* of each pulse are a factor.
     """
@@ -31,13 +32,15 @@ class PathwayTerm:
 
     @property
     def windings(self) -> Array:
-        """By how much its phase moves with each pulse's."""
+        """This tells by how much the term's phase moves with each pulse's."""
         return np.asarray(self.powers[:, 2] - self.powers[:, 3])
 
 
 @dataclass(frozen=True, eq=False)
 class JointProblem:
-    """Pulses of length `b`, over a band of width 1. `heights` are the cosines of their angles."""
+    """This asks for pulses of length `b` over a band of width 1. `heights` are their angles'
+    cosines.
+    """
 
     b: float
     rf_ratio: float
@@ -50,17 +53,19 @@ class JointProblem:
 
     @property
     def phases(self) -> int:
-        """A candidate has these, pulse after pulse, and then the parameters of the delays."""
+        """A candidate has this many phases, pulse after pulse, and then the parameters of the
+        delays.
+        """
         return len(self.heights) * self.slices
 
     @property
     def lags(self) -> Array:
-        """Those of all terms: (terms, delays)."""
+        """These are the lags of all terms, as (terms, delays)."""
         shape = len(self.terms), self.delays.start.size
         return np.array([term.lags for term in self.terms]).reshape(shape)
 
     def coarse_grid(self) -> Grid:
-        """Chebyshev nodes: errors grow fastest at the edges of the band."""
+        """Make a grid of Chebyshev nodes, since errors grow fastest at the edges of the band."""
         b1 = coarse_b1(self.b1, self.b * self.rf_ratio)
         count = filled(math.ceil(_NODES * self.b) + _EDGE_NODES, b1)
         angles = (np.arange(count) + 0.5) * np.pi / count

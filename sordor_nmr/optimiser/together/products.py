@@ -1,4 +1,4 @@
-"""The cost of pulses on lone spins: by how much their products fall short of 1."""
+"""This module costs pulses on lone spins, by how far their products fall short of 1."""
 
 from typing import Any
 
@@ -12,19 +12,19 @@ from sordor_nmr.optimiser.together.problem import JointProblem
 from sordor_nmr.support.arrays import Array
 
 FLOOR = 1e-4
-"""A loss of signal that is not worth more work."""
+"""A loss of signal below this is not worth more work."""
 
 _ROWS = ((0, 3, 1), (0, 3, -1), (1, 2, 1), (1, 2, -1))  # of A, A*, B and B* in a quaternion
 _LEAST_STIFFNESS = 0.2  # against a wrong angle, which would open pathways that the original shut
 
 
 def seconds_for(problem: JointProblem, grid: Grid) -> float:
-    """The nominal time of one gradient."""
+    """Estimate the time of one gradient."""
     return (len(problem.heights) + 0.5 + len(problem.terms) / 8) * gradient_seconds(grid)
 
 
 class PathwayCost:
-    """Σ weight · (1 - Re term) over pathways and members, and the penalty on the delays.
+    """This cost is Σ weight · (1 - Re term) over pathways and members, plus the delays' penalty.
 
     A term could grow with a wrong angle, as cos²(θ/2) does. So each pulse's tilt takes that gain
     back, and holds the angle. `share` scales all but that hold.
@@ -63,7 +63,7 @@ class PathwayCost:
         self._loss = np.zeros_like(self._weights)
 
     def losses(self, phases: Array, changes: Array) -> Array:
-        """Of each member. `phases` is (pulses, slices)."""
+        """Return the loss of each member. `phases` is (pulses, slices)."""
         single = phases.astype(self._dtype)
         self._cos, self._sin = np.cos(single), np.sin(single)
         for cos, sin, out in zip(self._cos, self._sin, self._rotations, strict=True):
@@ -87,7 +87,7 @@ class PathwayCost:
         return np.add(self._loss[: self.grid.offsets.size], self._total, dtype=float)
 
     def by_phases(self, weights: Array) -> Array:
-        """The derivatives of the last losses, under these weights."""
+        """Differentiate the last losses by the phases, under these weights."""
         padded, slopes = self._padded(weights), np.zeros_like(self._cos)
         for cos, sin, error, out in zip(self._cos, self._sin, self._errors, slopes, strict=True):
             constant_amplitude.gradient(cos, sin, self._slices, error, padded, out)
@@ -115,7 +115,7 @@ class PathwayCost:
 
 
 def _tilts(problem: JointProblem, share: float) -> Array:
-    """For each pulse the height that z should reach, and the two factors of its tilt."""
+    """Return for each pulse the height that z should reach, and the two factors of its tilt."""
     rows = []
     weights = np.array([term.weight for term in problem.terms])
     for pulse, height in enumerate(problem.heights):

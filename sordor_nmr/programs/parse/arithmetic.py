@@ -1,4 +1,4 @@
-"""The value of an expression. Nothing here knows units: `Scope` gives numbers."""
+"""This module evaluates a program's expressions. It knows no units, since `Scope` gives numbers."""
 
 import math
 import operator
@@ -40,7 +40,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., float]]] = {
     "kronecker_delta": (2, operator.eq),
     "tdmax": (3, _tdmax),
 }
-"""With the number of their arguments."""
+"""These are the functions that a program may call, with the number of their arguments."""
 
 
 def _same(left: float, right: float) -> bool:
@@ -75,7 +75,7 @@ class Scope(Protocol):
 
 
 def seconds(time: str) -> float:
-    """Of a literal such as 30m or 2up."""
+    """Read a literal time such as 30m or 2up, in seconds."""
     found = re.fullmatch(r"(.*?)([num]s?|s)p?", time)
     assert found
     return scaled(float(found[1]), TIME_UNITS[found[2]])

@@ -1,4 +1,4 @@
-"""From a program's text to its statements. What is not understood is refused by name and line."""
+"""This module compiles a program's text to statements. It refuses the unknown by name and line."""
 
 import re
 from collections.abc import Iterable
@@ -117,7 +117,7 @@ class _Compiler:
         self.program.labels[label] = len(self.program.statements)
 
     def _branch(self, kind: str, node: Node, parsed: Parsed, closed: Jump | None) -> None:
-        """Blocks become jumps, to labels that no program can write."""
+        """Compile if, else and blocks to jumps, whose labels no program can write."""
         statements, labels, source = self.program.statements, self.program.labels, parsed.source()
         waiting, self._waiting = self._waiting, None
         if kind == "jump" and waiting and waiting.condition is not None:
@@ -251,7 +251,9 @@ class _Compiler:
         play: Play,
         parsed: Parsed,
     ) -> None:
-        """Each bracket is a train of its own, and all that stands outside brackets is one more."""
+        """Compile a line's trains. Each bracket is one, and all that stands outside them is one
+        more.
+        """
         train: list[Slot] = []
         early: list[Command] = []
         for node in nodes:
@@ -284,7 +286,7 @@ class _Compiler:
 
 
 def _assign_channels(slot: Slot, of_train: int | None) -> None:
-    """What names no channel takes its train's or its pulse's; a phase may take its decoupler's."""
+    """Give what names no channel that of its train or pulse. A phase may take its decoupler's."""
     slot.channel = own = slot.channel or of_train
     starts = [c.channel for c in slot.commands if c.verb in ("cw", "cpd")]
     if slot.kind == "pulse":

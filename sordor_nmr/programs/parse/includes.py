@@ -1,4 +1,4 @@
-"""What stands in for TopSpin's include files where the user's copies are not found.
+"""This module stands in for TopSpin's include files where the user's copies are not found.
 
 The names that only switch hardware need no definition: `vocabulary` knows them.
 """

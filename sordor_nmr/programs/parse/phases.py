@@ -1,4 +1,4 @@
-"""Phase programs."""
+"""This module reads phase programs, such as ph1=0 2."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ MAX_STEPS = 4096
 
 @dataclass(frozen=True)
 class Phases:
-    """`unit_deg` is what `ip` adds."""
+    """A phase program has a phase for each scan. `unit_deg` is what `ip` adds to them."""
 
     degrees: tuple[float, ...]
     unit_deg: float = 90.0
@@ -49,7 +49,7 @@ def _check(length: float) -> None:
 
 
 def _values(nodes: list[Node]) -> list[float]:
-    """After braces, *n adds n - 1 copies of what they hold, and ^m adds one raised by m."""
+    """Expand braces, after which *n adds n - 1 copies of their content and ^m one raised by m."""
     values: list[float] = []
     for node in nodes:
         if node.data == "phase":
@@ -85,7 +85,7 @@ def _sum(parts: list[Node], earlier: Mapping[str, Phases]) -> Phases:
 
 
 def odd_ones(lengths: Mapping[str, int]) -> list[str]:
-    """The phase programs whose length does not fit the others', as after a slip in typing.
+    """Find the phase programs whose length does not fit the others', as after a slip in typing.
 
     In a sound cycle the longest program holds every other one a whole number of times.
     """

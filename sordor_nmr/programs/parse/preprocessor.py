@@ -1,4 +1,4 @@
-"""From a program's text to its lines of code, each knowing where it was written."""
+"""This module turns a program's text into lines of code that know where they were written."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,13 +15,13 @@ MAX_BYTES = 2**20
 MAX_LINE = 10_000
 MAX_WORDS = 100_000
 MAX_DEPTH = 16
-"""Of includes, and of macros within macros."""
+"""Includes, and macros within macros, may nest this deep."""
 MAX_INCLUDES = 200
 MAX_TOTAL_BYTES, MAX_TOTAL_LINES = 4 * 2**20, 100_000
-"""Of a program with all its includes, comments and empty lines too."""
+"""These limits hold for a program with all its includes, comments and empty lines."""
 
 Includes = Callable[[str], str | None]
-"""The text of an include file by name, if the user has it."""
+"""Such a function gives the text of an include file by name, if the user has it."""
 
 _MARK = re.compile(r'\s*#\s*(?:line\s+)?([0-9]{1,9})\s+"([^"]*)"')
 _NOT_CODE = re.compile(r'"(?:[^"\\\n]|\\[ \t]*\n|\\.)*"|;[^\n]*|/\*')
@@ -35,7 +35,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Code:
-    """`switches` are the names that the program tests with #ifdef and does not set itself."""
+    """This is preprocessed code. Its `switches` are the names that it tests but does not set."""
 
     lines: list[Line]
     switches: tuple[str, ...] = ()
@@ -45,7 +45,7 @@ class Code:
 def preprocess(
     text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
 ) -> Code:
-    """`defines` are NAME or NAME=VALUE. A program that is preprocessed already ignores them."""
+    """Expand includes and macros. `defines` are NAME or NAME=VALUE, unless that is done already."""
     code = _without_comments(text, name)
     directives = [line for line in code.split("\n") if line.lstrip().startswith("#")]
     if directives and all(_MARK.match(line) for line in directives):
@@ -61,7 +61,7 @@ def preprocess(
 
 
 def _without_comments(text: str, name: str) -> str:
-    """Every line keeps its number. As for TopSpin's preprocessor, /* opens even after a ;."""
+    """Blank out comments, and keep the line numbers. As on TopSpin, /* opens even after a ;."""
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > MAX_LINE:
             raise InputError(f"{name}, line {number}: is longer than {MAX_LINE:,} characters")
@@ -87,7 +87,7 @@ def _short(path: str) -> str:
 
 
 def _marked(code: str, text: str, name: str) -> Iterator[Line]:
-    """Lines that `mc` was expanded into are given the line of the `mc`."""
+    """Follow the line marks of preprocessed text. What `mc` became gets the line of the `mc`."""
     file, number, step = name, 1, 1
     for place, (line, raw) in enumerate(zip(code.split("\n"), text.split("\n"), strict=True), 1):
         if mark := _MARK.match(line):
@@ -101,7 +101,7 @@ def _marked(code: str, text: str, name: str) -> Iterator[Line]:
 
 
 class _Expander(Preprocessor):
-    """pcpp with limits, and with no access to files but through `includes`."""
+    """This is pcpp with limits, and with no access to files but through `includes`."""
 
     def __init__(self, name: str, includes: Includes) -> None:
         super().__init__()
@@ -230,7 +230,7 @@ class _Expander(Preprocessor):
 
 
 def _statements(tokens: list[Any]) -> Iterator[list[Any]]:
-    """Lines, joined where a bracket is open."""
+    """Yield the tokens line by line, and join lines while a bracket is open."""
     start = depth = 0
     for index, token in enumerate(tokens, 1):
         depth += {"(": 1, ")": -1}.get(token.value, 0)

@@ -1,4 +1,4 @@
-"""A program after parsing: a flat list of statements, with jumps between them."""
+"""This module defines a parsed program: a flat list of statements, with jumps between them."""
 
 import math
 from collections.abc import Iterator
@@ -11,10 +11,11 @@ from sordor_nmr.programs.parse.syntax import Node
 
 @dataclass(frozen=True, eq=False)
 class Command:
-    """Something that takes no time. `verb` tells what it does to `name`, or on `channel`.
+    """A command is something that takes no time. `verb` tells what it does to `name`, or on
+    `channel`.
 
-    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff.
-    On a variable or list: raise, restore, index, rewind, set_index. On a phase program: shift,
+    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff. On a
+    variable or list: raise, restore, index, rewind, set_index. On a phase program: shift,
     set_shift, unshift, step, restart. Else: acquire, recycle, end_scan, print, or a disk statement.
     """
 
@@ -29,10 +30,10 @@ class Command:
 
 @dataclass(eq=False)
 class Slot:
-    """A pulse, delay or gradient, with the commands that take effect at its start.
+    """A slot is a pulse, delay or gradient, with the commands that take effect at its start.
 
-    `name` is the variable that gives its length. `shape` is the number of its sp or gp.
-    `column` is where it starts in its statement.
+    `name` is the variable that gives its length. `shape` is the number of its sp or gp. `column` is
+    where it starts in its statement.
     """
 
     source: Source
@@ -51,12 +52,13 @@ class Slot:
 
 @dataclass(frozen=True, eq=False)
 class Play:
-    """Trains of slots side by side. A train's `align` is the share of spare time before it."""
+    """This statement plays trains of slots side by side."""
 
     source: Source
     trains: list[list[Slot]]
     aligns: list[tuple[int, float]]
-    """For each train, the number of the bracket that aligns it, and that share."""
+    """Each train has the number of the bracket that aligns it, and its share of spare time first.
+    """
 
     @property
     def slots(self) -> Iterator[Slot]:
@@ -71,7 +73,7 @@ class Relation:
 
 @dataclass(eq=False)
 class Jump:
-    """To `label`; with a `condition`, only if its truth is `when`."""
+    """A jump goes to `label`. With a `condition`, it does so only if that equals `when`."""
 
     source: Source
     label: str
@@ -88,7 +90,7 @@ class LoopEnd:
 
 @dataclass(frozen=True, eq=False)
 class Calculation:
-    """caldel and its kin: `name` is its first value plus `step` times a count of rows."""
+    """Caldel and its kin set `name` to its first value plus `step` times a row count."""
 
     verb: str
     name: str
@@ -97,7 +99,7 @@ class Calculation:
 
 @dataclass(frozen=True, eq=False)
 class Clause:
-    """F1PH(…) and its kin. An argument of F1I may be a count, which is a `Node`."""
+    """This is F1PH(…) or its kin. An argument of F1I may be a count, which is a `Node`."""
 
     dimension: int
     kind: str
@@ -106,7 +108,7 @@ class Clause:
 
 @dataclass(frozen=True, eq=False)
 class NextRow:
-    """The `mc` statement."""
+    """This is the `mc` statement, which goes on to the next row."""
 
     source: Source
     label: str
@@ -122,7 +124,7 @@ Statement = Play | Relation | Jump | LoopEnd | NextRow | Exit
 
 
 def targets_of(statement: Statement) -> list[str]:
-    """The labels that it may go to."""
+    """List the labels to which a statement may go."""
     if isinstance(statement, Play):
         commands = (command for slot in statement.slots for command in slot.commands)
         return [command.name for command in commands if command.verb == "recycle"]
@@ -131,7 +133,7 @@ def targets_of(statement: Statement) -> list[str]:
 
 @dataclass(frozen=True)
 class ListDefinition:
-    """Values are in a `file` (or $PARAMETER names one), or `written` in the program."""
+    """A list has its values in a `file`, which $PARAMETER may name, or `written` in the program."""
 
     source: Source
     kind: str
@@ -142,7 +144,7 @@ class ListDefinition:
 
 @dataclass(eq=False)
 class Program:
-    """`reads` are the parameters that it uses and does not compute, in order of appearance."""
+    """This is a parsed program. It `reads` the parameters that it uses and does not compute."""
 
     name: str
     statements: list[Statement] = field(default_factory=list)
@@ -156,7 +158,7 @@ class Program:
     stepped_phases: set[str] = field(default_factory=set)
     switches: tuple[str, ...] = ()
     order: str = ""
-    """What aqseq states, such as 321."""
+    """This is the order of the dimensions that aqseq states, such as 321."""
 
     @property
     def slots(self) -> Iterator[Slot]:
@@ -172,7 +174,7 @@ class Program:
 
     @property
     def cycled_phases(self) -> dict[str, int]:
-        """The length of each phase program that makes up the cycle.
+        """Return the length of each phase program that makes up the cycle.
 
         Where scans step the phases by themselves, those that the program steps are left out.
         """

@@ -1,4 +1,4 @@
-"""Lines of code as parse trees of `topspin.lark`."""
+"""This module parses lines of code into trees, by the grammar in `topspin.lark`."""
 
 import re
 import unicodedata
@@ -18,7 +18,7 @@ MAX_NESTING = 24
 MAX_LINES = 20_000
 
 Node = Any
-"""A `Tree`, or a `Token` at a leaf."""
+"""A node is a `Tree`, or a `Token` at a leaf."""
 
 _MEANT = dict.fromkeys(("minus", "dash", "hyphen"), "-")  # by a word in a character's name
 _MEANT |= {"quotation": '"', "micro": "u", "letter mu": "u", "multiplication": "*", "asterisk": "*"}
@@ -27,14 +27,14 @@ _PHASES = re.compile(r"ph[0-9]+\s*=")
 
 @dataclass(frozen=True)
 class Parsed:
-    """One statement, which may have been written over several lines."""
+    """This is one parsed statement, which may have been written over several lines."""
 
     tree: Node
     code: str
     sources: list[Source]
 
     def source(self, node: Node = None) -> Source:
-        """Of a part of the statement, or else of its first line."""
+        """Return the source of a part of the statement, or else of its first line."""
         if isinstance(node, Tree):
             node = next(node.scan_values(lambda value: isinstance(value, Token)), None)
         return self.sources[node.line - 1 if node is not None else 0]
@@ -88,7 +88,7 @@ def _parsed(code: str, start: str, sources: list[Source]) -> Parsed:
 
 
 def _refuse_lookalikes(code: str, sources: list[Source]) -> None:
-    """A word processor or a PDF leaves characters that look right, so they are named."""
+    """Refuse by name the characters that look right, which a word processor or a PDF leaves."""
     if not (found := re.search(r"[^\x00-\x7f]", code)):
         return
     row, name = code.count("\n", 0, found.start()), unicodedata.name(found[0], "unnamed").lower()
@@ -101,7 +101,7 @@ def _refuse_lookalikes(code: str, sources: list[Source]) -> None:
 
 
 def _statements(lines: list[Line]) -> Iterator[list[Line]]:
-    """A statement goes on while a bracket is open, in a phase program, and in the clauses of mc."""
+    """Group lines. A statement goes on in an open bracket, a phase program and mc's clauses."""
     group: list[Line] = []
     brackets = braces = 0
     for line in lines:

@@ -1,11 +1,12 @@
-"""The names that TopSpin defines: parameters, and statements that only switch hardware."""
+"""This module lists the names that TopSpin defines: parameters, and hardware statements."""
 
 import math
 import re
 from functools import lru_cache
 
 SAME_AS_STORED = 1e-4
-"""A relative tolerance. TopSpin stores seven digits, and rounds what it computes from them."""
+"""This is a relative tolerance. TopSpin stores seven digits, and rounds what it computes from them.
+"""
 
 _PARAMETERS = {
     "delay": r"d[0-9]{1,2}|in[0-9]{1,2}|aq|vd",
@@ -41,18 +42,18 @@ def is_hardware(name: str) -> bool:
 
 
 def spoils(statement: str) -> bool:
-    """Whether a hardware statement turns on the homospoil, which does act on spins."""
+    """Tell whether a hardware statement turns on the homospoil, which does act on spins."""
     return re.match(r"setrtp0\b.*\|\s*2\b", statement) is not None
 
 
 @lru_cache(maxsize=4096)
 def stored_as(name: str) -> str:
-    """A power in dB is another view of that in watts, and SPOFFS has two spellings."""
+    """Return the name under which a parameter is stored, since powers and SPOFFS have several."""
     return re.sub(r"^spoff(?=[0-9])", "spoffs", re.sub(r"^(pl|sp)(db)?(?=[0-9]+$)", r"\1w", name))
 
 
 def to_watts(decibels: float) -> float:
-    """dB are attenuation below 1 W, and 120 is off."""
+    """Convert an attenuation below 1 W to watts; 120 dB means off."""
     return 0.0 if decibels >= 120 else 10 ** (-max(decibels, -300) / 10)
 
 

@@ -1,4 +1,4 @@
-"""A word of a line taken apart, and its factors as an expression."""
+"""This module takes a word of a line apart, and turns its factors into an expression."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ def number(value: float) -> Node:
 
 @dataclass
 class Word:
-    """A word taken apart. Factors after an option belong to the option."""
+    """This is a word taken apart. Factors after an option belong to the option."""
 
     head: Node
     name: str
@@ -51,7 +51,7 @@ def taken_apart(node: Node) -> Word | None:
 
 
 def formula(first: Node, factors: list[Node]) -> Node:
-    """An expression in which * and / bind first; None if a factor has an argument."""
+    """Build an expression in which * and / bind first, or None if a factor has an argument."""
     products = [[first]]
     signs = []
     for factor in factors:
@@ -69,7 +69,7 @@ def formula(first: Node, factors: list[Node]) -> Node:
 
 
 def formula_of(word: Node) -> Node:
-    """A word such as `l4` or `td1/2` as an expression; None if it is none."""
+    """Turn a word such as `l4` or `td1/2` into an expression, or return None if it is none."""
     parts = taken_apart(word) if isinstance(word, Tree) and word.data == "word" else None
     if parts is None or parts.setting or parts.options or parts.channel or parts.advances:
         return None

@@ -1,4 +1,4 @@
-"""What each word of a line means: a pulse, a delay, a gradient or a command."""
+"""This module tells what each word of a line means: a pulse, delay, gradient or command."""
 
 import re
 from collections.abc import Iterator
@@ -52,13 +52,13 @@ _SCAN_ENDS = {
 
 
 class Words:
-    """Checks every name, and notes in the program what is read and which phases are used."""
+    """This reader checks every name, and notes which parameters and phases it uses."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
 
     def kind(self, name: str) -> str | None:
-        """Of a variable, or of the values of a list."""
+        """Return the kind of a variable, or of the values of a list."""
         if name in self.program.lists:
             return self.program.lists[name].kind
         return self.program.variables.get(name) or vocabulary.parameter_kind(name)
@@ -73,7 +73,7 @@ class Words:
             program.reads[name] = None
 
     def check(self, node: Node, parsed: Parsed) -> Node:
-        """The expression, once all its names are known."""
+        """Check that all names in an expression are known, and return it."""
         for tree in node.iter_subtrees_topdown() if isinstance(node, Tree) else ():
             name = tree.children[0]
             if tree.data == "call":
@@ -191,7 +191,7 @@ class Words:
         return None if strength is None else self.check(strength, parsed)
 
     def _commands(self, word: Word, parsed: Parsed) -> list[Slot | Command] | None:
-        """None for anything with a part that would be ignored."""
+        """Read a word as commands, or return None if any part of it would be ignored."""
         name, factors = word.name, word.factors + word.late_factors
         if name == "ph" or re.fullmatch("ph[0-9]{1,2}", name):
             return self._phase(word, parsed)
@@ -232,7 +232,7 @@ class Words:
         return [Command(verb, name, value=self.check(value, parsed), sign=sign)]
 
     def _phase(self, word: Word, parsed: Parsed) -> list[Slot | Command] | None:
-        """ph1, ph1:r, ph1^, ph1+ph2, ph1+90, ph=cnst1."""
+        """Read a phase, written as ph1, ph1:r, ph1^, ph1+ph2, ph1+90 or ph=cnst1."""
         names, rest = [word.name] if word.setting is None else [], []
         for factor in word.factors + word.late_factors:
             term = factor.children[-1]
@@ -270,7 +270,7 @@ class Words:
     def _setting(
         self, word: Word, factors: list[Node], parsed: Parsed
     ) -> list[Slot | Command] | None:
-        """go=2, rcyc=2, fq=cnst1(bf ppm), pl=pl9."""
+        """Read a word that sets something, such as go=2, rcyc=2, fq=cnst1(bf ppm) or pl=pl9."""
         parts = list(word.setting.children)
         units = parts.pop().strip()[1:-1] if getattr(parts[-1], "type", "") == "ARGUMENT" else ""
         term = parts[-1]
@@ -322,7 +322,7 @@ class Words:
 
 
 def _scan_end(name: str, label: str) -> list[Slot | Command]:
-    """`sign` tells whether the phase programs move on."""
+    """Make the commands that end a scan. Their `sign` tells whether the phase programs move on."""
     return [Command(verb, label, sign=not name.endswith("np")) for verb in _SCAN_ENDS[name]]
 
 

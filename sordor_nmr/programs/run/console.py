@@ -1,4 +1,4 @@
-"""The channels and the gradient unit: they keep their state, and turn lines into events."""
+"""This module keeps the state of channels and gradients, and turns lines into events."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in
 
 @dataclass
 class _Channel:
-    """`running` is cw, or the number of a decoupling program, `elapsed_s` after its start."""
+    """A channel has been `running` cw or a decoupling program for `elapsed_s`."""
 
     watts: float | None = None
     phase_deg: float = 0.0
@@ -53,7 +53,9 @@ class Console:
         """While the receiver is on, no events are made."""
 
     def state(self, coarse: bool) -> tuple[object, ...]:
-        """Equal states play equal events; `coarse` ones may differ a little in their decoupling."""
+        """Return the state. Equal ones play equal events; `coarse` ones may differ in their
+        decoupling.
+        """
         parts: list[object] = [self._gradient]
         for number, channel in self.channels.items():
             place = 0.0
@@ -66,7 +68,7 @@ class Console:
         return tuple(parts)
 
     def obey(self, command: Command, source: Source) -> None:
-        """Any command on a channel or the gradient, but for a phase."""
+        """Carry out any command on a channel or the gradient, but for a phase."""
         if command.verb in ("gron", "groff"):
             on = command.verb == "gron"
             self._gradient = self._gradient_of(int(command.name), command.value) if on else None
@@ -95,7 +97,7 @@ class Console:
         return origin - carrier + (value * origin / 1e6 if "p" in units else value)
 
     def play(self, line: Play, obey: Callable[[Command, Source], None]) -> Event:
-        """`obey` gets each command at its moment."""
+        """Play one line as an event, and pass each command to `obey` at its moment."""
         placed, seconds = self._placed(line)
         self._bursts, self._gradients, self._turns, self._now = [], [], {}, 0.0
         for start, length, slot in placed:
@@ -125,7 +127,7 @@ class Console:
         return abs(self._variables.get(increment)) if increment != name and known else 0.0
 
     def _placed(self, line: Play) -> tuple[list[tuple[float, float, Slot]], float]:
-        """The start and length of each slot in order of time, and the length of the line."""
+        """Return the start and length of each slot in order of time, and the length of the line."""
         lengths = [[self._length(slot) for slot in train] for train in line.trains]
         spans: dict[int, float] = {}
         for own, (bracket, _) in zip(lengths, line.aligns, strict=True):
@@ -203,7 +205,7 @@ class Console:
         return self._variables.get(f"plw{number}") if watts is None else watts
 
     def _offset_of(self, number: int) -> float:
-        """From the carrier of the nucleus's main channel."""
+        """Return a channel's offset from the carrier of its nucleus's main channel."""
         main, carrier_hz = self.transmitters.main(number), self.transmitters.carrier_hz
         apart = carrier_hz(number) - carrier_hz(main) if main != number else 0.0
         return apart + self.channels[number].offset_hz
@@ -256,7 +258,7 @@ class Console:
         self._now = until_s
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:
-        """The nuclei that are being decoupled, and by what."""
+        """Yield the nuclei that are being decoupled, each with its decoupler."""
         for number, channel in self.channels.items():
             source = channel.started_by
             if not channel.running or not self._has_nucleus(number, source, "the decoupling"):
@@ -309,7 +311,7 @@ class Console:
 
 
 def _pauses(line: Play, placed: list[tuple[float, float, Slot]], seconds: float) -> Iterator[Pause]:
-    """Beside other trains, only a delay that ends the line moves nothing within it."""
+    """Yield a line's pauses. Beside other trains, only a delay that ends the line counts."""
     alone = len(line.trains) == 1
     if not alone and any(share for _, share in line.aligns):
         return

@@ -1,4 +1,4 @@
-"""Decoupling programs (cpd), as a run of pulses that ends in a cycle."""
+"""This module reads decoupling programs (cpd) as a run of pulses that ends in a cycle."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ MAX_PULSES = 20_000
 
 @dataclass(frozen=True)
 class Element:
-    """`watts` is None at the channel's own power, and 0 in a delay."""
+    """This is a pulse of a decoupler. `watts` is None at the channel's power, and 0 in a delay."""
 
     seconds: float
     phase_deg: float = 0.0
@@ -28,7 +28,9 @@ class Element:
 
 @dataclass
 class Decoupling:
-    """After the last element comes number `cycle`. Phases add to the channel's, or replace it."""
+    """A decoupling program plays its elements, and then goes back to number `cycle`. Phases add to
+    the channel's, or replace it.
+    """
 
     elements: list[Element] = field(default_factory=list)
     cycle: int = 0

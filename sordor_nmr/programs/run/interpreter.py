@@ -1,4 +1,4 @@
-"""Runs a program as the spectrometer would, and keeps the scans of one row."""
+"""This module runs a program as the spectrometer would, and keeps the scans of one row."""
 
 import math
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ _ON_THE_CONSOLE = ("power", "frequency", "cw", "cpd", "stop", "gron", "groff")
 
 @dataclass
 class _Loop:
-    """`seen` has, for each state at the end of a pass, that pass and the steps made by then."""
+    """This is a running loop. It has `seen` each state at the end of a pass, with pass and step."""
 
     passes: int = 0
     seen: dict[object, tuple[int, int]] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class _Loop:
 
 @dataclass(frozen=True)
 class Acquisition:
-    """`scan` holds all since the acquisition before it, which may be another row's."""
+    """An acquisition ends a `scan`, which holds all since the one before, even another row's."""
 
     scan: Scan
     source: Source
@@ -51,7 +51,7 @@ class Acquisition:
 
 
 class Interpreter:
-    """Rows before the wanted one get a single scan, and make no events."""
+    """This runs a program up to one row. Earlier rows get a single scan, and make no events."""
 
     def __init__(self, program: Program, setup: Setup, row: int) -> None:
         self.program, self._setup, self._row = program, setup, row - 1
@@ -61,7 +61,7 @@ class Interpreter:
         self.acquisitions: list[Acquisition] = []
         self.decoupled: dict[str, Label] = {}
         self.said = ""
-        """What the program printed last."""
+        """This is what the program printed last."""
         self.rows_seen = 0
         self._next = self._position = self._buffer = self._scans_done = self._since = 0
         self._kept = self.scans_wanted = 0
@@ -74,7 +74,7 @@ class Interpreter:
         self._deferred: list[Command] = []
 
     def run(self, only_to_the_start: bool = False) -> None:
-        """`only_to_the_start` ends at `ze`, when the first relations have been computed."""
+        """Run the program, or with `only_to_the_start` only its relations before `ze`."""
         statements = self.program.statements
         self.scans_wanted = self._cycle_length()
         for steps in range(MAX_STEPS):
@@ -116,7 +116,7 @@ class Interpreter:
         return scans
 
     def _odd_phases(self) -> bool:
-        """Finding on a phase program of odd length, and say whether the cycle is sound without."""
+        """Warn of a phase program of odd length, and tell whether the cycle is sound without it."""
         program, lengths = self.program, self.program.cycled_phases
         if not (odd := odd_ones(lengths)):
             return False
@@ -237,7 +237,9 @@ class Interpreter:
         return self._setup.phase_sense * degrees % 360
 
     def _store(self, verb: str) -> None:
-        """What tells into which row a scan goes. `wr` itself changes nothing."""
+        """Carry out a statement that decides into which row a scan goes. `wr` itself changes
+        nothing.
+        """
         if verb in ("ze", "zd"):
             self.variables.started = True
             self._scans_done = self._buffer = 0
@@ -294,7 +296,7 @@ class Interpreter:
             self._go_to(statement.label)
 
     def _end_pass(self, statement: LoopEnd) -> None:
-        """Once the machine is in a state that it was in before, the passes between repeat."""
+        """End a pass of a loop. Once a state comes back, the passes repeat."""
         over_scans = getattr(statement.count, "children", None) == ["ns"]
         count = self._scans if over_scans else round(self.variables.value(statement.count))
         if count > MAX_PASSES:

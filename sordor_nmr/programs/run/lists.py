@@ -1,4 +1,4 @@
-"""Lists of delays, counts, powers and frequencies, and gradient shapes."""
+"""This module reads lists of delays, counts, powers and frequencies, and gradient shapes."""
 
 import re
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _HEADS = {
 
 @dataclass(frozen=True)
 class ValueList:
-    """Times in seconds and powers in watts. `units` are those of frequencies, such as bf ppm."""
+    """A list has times in seconds and powers in watts. Frequencies have `units`, such as bf ppm."""
 
     values: tuple[float, ...]
     units: str = ""
@@ -35,7 +35,7 @@ class ValueList:
 def read_list(
     text: FileText, kind: str, variable: Callable[[str], float] | None = None
 ) -> ValueList:
-    """`variable` gives the value of any word that is no number, in a list within a program."""
+    """Read a list. Within a program, `variable` gives the value of any word that is no number."""
     if kind == "gradient" and "##" in text.content:
         return ValueList(read_gradient_shape(text))
     content = text.content.replace('"', " ")
@@ -69,7 +69,7 @@ def read_list(
 
 
 def _with_decimal_points(body: str, kind: str, where: str) -> str:
-    """A file has its values on lines or between blanks, so one comma in a word is a decimal one."""
+    """Replace decimal commas. A file has blanks between values, so one comma is decimal."""
 
     def pointed(found: re.Match[str]) -> str:
         number = f"{found[1]}.{found[2]}"
@@ -86,7 +86,7 @@ def _with_decimal_points(body: str, kind: str, where: str) -> str:
 
 
 def read_gradient_shape(text: FileText) -> tuple[float, ...]:
-    """As shares of full strength."""
+    """Read a gradient shape, as shares of full strength."""
     found = re.search(r"(?im)^[ \t]*##[ \t]*XYDATA[^\n]*\n([^#]*)(##[ \t]*END)?", text.content)
     if not found:
         raise InputError(f"{text.where}: is no gradient shape; it has no ##XYDATA")
@@ -99,7 +99,7 @@ def read_gradient_shape(text: FileText) -> tuple[float, ...]:
 
 
 def standard_gradient(name: str) -> tuple[float, ...] | None:
-    """The shapes that TopSpin's names describe in full."""
+    """Make one of the gradient shapes that TopSpin's names describe in full."""
     if name.upper() == "EA":
         return 1.0, -1.0
     found = re.fullmatch(r"(SINE|RECT|SMSQ([1-4]?[0-9]))\.([1-9][0-9]{0,3})", name.upper())

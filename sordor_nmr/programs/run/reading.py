@@ -1,4 +1,4 @@
-"""A program and its parameters, read into the timeline of one row."""
+"""This module reads a program and its parameters into the timeline of one row."""
 
 from dataclasses import dataclass, field, replace
 
@@ -12,9 +12,10 @@ from sordor_nmr.support.errors import InputError, arg
 
 @dataclass(frozen=True)
 class Reading:
-    """`calibrations` name each nucleus's hard pulse. `computed` is what the relations gave.
+    """A reading is the timeline of one row, with all that was learnt on the way to it.
 
-    `timeline` has one whole phase cycle. `scans` is NS, where the parameters state it.
+    `timeline` has one whole phase cycle, and `scans` is NS where the parameters state it.
+    `calibrations` name each nucleus's hard pulse, and `computed` is what the relations gave.
     """
 
     timeline: Timeline
@@ -26,7 +27,9 @@ class Reading:
 
     @property
     def as_run(self) -> Timeline:
-        """The timeline with the scans that are really acquired, where NS cuts the phase cycle."""
+        """This is the timeline with the scans that are really acquired, where NS cuts the phase
+        cycle.
+        """
         cycle, count = self.timeline.scans, self.scans or 0
         if not count % len(cycle) or count > MAX_SCANS:  # past that, the rest hardly counts
             return self.timeline
@@ -34,7 +37,7 @@ class Reading:
 
 
 def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
-    """Rows count from 1, in the order in which they are stored."""
+    """Read one row. Rows count from 1, in the order in which they are stored."""
     interpreter = Interpreter(program, setup, row)
     transmitters = interpreter.console.transmitters
     if 1 not in transmitters.nuclei:
@@ -78,7 +81,7 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
 
 
 def _refuse_further_acquisitions(acquisitions: list[Acquisition]) -> None:
-    """An acquisition belongs to the scan before it if nothing recovers in between."""
+    """Refuse a second acquisition in a scan, which is one with no relaxation delay before it."""
     recovers = [any(event.recovers for event, _ in events(a.scan.steps)) for a in acquisitions]
     for before, each, recovered in zip(acquisitions, acquisitions[1:], recovers[1:], strict=False):
         if not recovered and (any(recovers) or each.source != before.source):
@@ -93,7 +96,7 @@ def _has_rf(step: TimelineStep) -> bool:
 
 
 def _relaxation(steps: tuple[TimelineStep, ...]) -> int:
-    """Where the longest relaxation delay stands; of equal ones the last that carries no rf."""
+    """Find the longest relaxation delay, and of equal ones the last that carries no rf."""
     lengths = {
         place: duration_s((step,))
         for place, step in enumerate(steps)
@@ -110,7 +113,7 @@ def _left_out(steps: tuple[TimelineStep, ...]) -> str:
 
 
 def _from_equilibrium(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
-    """From the first rf on. Of all else, only what takes time is kept."""
+    """Keep a scan from its first rf on, and of that only what takes time."""
     steps = steps[_relaxation(steps) :]
     first = next((place for place, step in enumerate(steps) if _has_rf(step)), len(steps))
     return tuple(step for step in steps[first:] if duration_s((step,)))

@@ -1,4 +1,4 @@
-"""What `mc` does from one row to the next."""
+"""This module does what `mc` does from one row to the next."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -10,12 +10,14 @@ from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
 
 _QSEQ, _TPPI, _STATES = 2, 3, 4
-"""Values of FnMODE."""
+"""These are values of FnMODE."""
 
 
 @dataclass
 class _Counter:
-    """One of the nested loops. Its `actions` run after each pass; `count` passes are done."""
+    """This is one of the nested loops over rows. Its `actions` run after each pass; `count` passes
+    are done.
+    """
 
     passes: int
     actions: list[Command | Calculation]
@@ -25,7 +27,7 @@ class _Counter:
 
 
 def dimension_order(program: Program, setup: Setup) -> str:
-    """As aqseq writes it, from the program or else from AQSEQ; empty for the usual one."""
+    """Return the order as aqseq writes it, from the program or AQSEQ; the usual one is empty."""
     return program.order or ("312" if setup.number("aqseq") == 1 else "")
 
 
@@ -33,7 +35,7 @@ class RowStepper:
     def __init__(
         self, statement: NextRow, order: str, variables: Variables, mode: Callable[[int], int]
     ) -> None:
-        """`order` is aqseq's; `mode` gives a dimension's FnMODE."""
+        """Set up the loops in aqseq's `order`. `mode` gives a dimension's FnMODE."""
         self._variables = variables
         dimensions = sorted({clause.dimension for clause in statement.clauses}, reverse=True)
         if order:
@@ -49,7 +51,7 @@ class RowStepper:
         ]
 
     def _loops(self, clauses: list[Clause], rows: int, mode: int) -> Iterator[_Counter]:
-        """Of one dimension, from the inside out."""
+        """Yield the loops of one dimension, from the inside out."""
         for clause in sorted(clauses, key=lambda clause: clause.kind != "I"):
             first, second = [*clause.arguments, []][:2]
             if clause.kind == "I":

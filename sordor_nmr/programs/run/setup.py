@@ -1,4 +1,4 @@
-"""What a program needs from outside itself."""
+"""This module states what a program needs from outside itself."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,38 +13,40 @@ class FileText:
 
 
 class Setup(Protocol):
-    """An experiment's parameters and files. Names are lower case, as programs write them."""
+    """A set-up is an experiment's parameters and files. Names are lower case, as programs write
+    them.
+    """
 
     pinned: frozenset[str]
-    """The parameters that the user set, which the program's first relations leave alone."""
+    """The user set these parameters, so the program's first relations leave them alone."""
 
     phase_sense: int
-    """The factor from a written phase to the one that the spins feel."""
+    """This is the factor from a written phase to the one that the spins feel."""
 
     @property
     def gradient_t_per_m(self) -> float:
-        """The strength at 100%."""
+        """This is the gradient's strength at 100%."""
 
     def number(self, name: str) -> float:
-        """In the unit that TopSpin shows; every power in watts."""
+        """Return a parameter in the unit that TopSpin shows, but every power in watts."""
 
     def stated(self, name: str) -> float | None:
-        """The same, but None where neither the user nor the parameter file gives it."""
+        """Return the same, or None where neither the user nor the parameter file gives it."""
 
     def text(self, name: str) -> str:
-        """Empty if it is not set."""
+        """Return a parameter that is text, which is empty if it is not set."""
 
     def shape(self, slot: int) -> Shape:
-        """With the phases that the spins feel."""
+        """Return the shape in a slot, with the phases that the spins feel."""
 
     def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
-        """`kind` is that of a list, or gradient or cpd. `parameter` is what holds the name."""
+        """Find a file of a `kind`: that of a list, gradient or cpd. `parameter` holds its name."""
 
     def missing(self, name: str, parameter: str = "") -> str:
-        """The message for a file that is not found."""
+        """Word the message for a file that is not found."""
 
 
 def stated_scans(setup: Setup) -> int | None:
-    """NS, if it is given and can be."""
+    """Return NS, if it is given and above zero."""
     scans = round(setup.stated("ns") or 0)
     return scans if scans > 0 else None

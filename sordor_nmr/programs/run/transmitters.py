@@ -1,4 +1,4 @@
-"""From powers and shape files to rf in hertz. It follows from each channel's hard pulse."""
+"""This module turns powers and shapes into rf in hertz, by way of each channel's hard pulse."""
 
 import math
 
@@ -19,7 +19,7 @@ _CHANNELS = range(1, 9)
 
 
 class Transmitters:
-    """Equal pulses get the very same `Waveform`, so that they share their propagators."""
+    """The transmitters give equal pulses the same `Waveform`, so that they share propagators."""
 
     def __init__(self, setup: Setup, variables: Variables) -> None:
         self._setup, self._variables = setup, variables
@@ -35,7 +35,7 @@ class Transmitters:
         return {nucleus: " at ".join(map(str.upper, n)) for nucleus, n in self.hard_pulses.items()}
 
     def main(self, number: int) -> int:
-        """The first channel on the same nucleus; offsets count from its carrier."""
+        """Find the first channel on the same nucleus, from whose carrier offsets count."""
         return next(n for n, name in self.nuclei.items() if name == self.nuclei[number])
 
     def carrier_hz(self, number: int) -> float:
@@ -49,7 +49,7 @@ class Transmitters:
         return Channel(carrier, base, hard and hard[0])
 
     def _hard_pulse(self, number: int) -> tuple[float, float] | None:
-        """Its length and watts. A channel that has none takes its twin's, or its decoupler's."""
+        """Find a hard pulse's length and watts, or take a twin channel's or the decoupler's."""
         if number not in self._hard:
             self._hard[number] = None
             nucleus = self.nuclei[number]
@@ -91,7 +91,7 @@ class Transmitters:
         return self._waveforms[key]
 
     def _shifted(self, pulse: Waveform, slot: int) -> Waveform:
-        """With the shape's SPOFFS as a ramp of its phase, on slices that are short against it."""
+        """Add the shape's SPOFFS as a ramp of its phase, on slices that are short against it."""
         offset_hz, alignment = (self._variables.get(f"{n}{slot}") for n in ("spoffs", "spoal"))
         if not offset_hz or not pulse.duration_s:
             return pulse
@@ -104,7 +104,9 @@ class Transmitters:
         return Waveform(np.repeat(pulse.waveform_hz, parts) * ramp, lengths)
 
     def decoupling(self, program: Decoupling, number: int, watts: float) -> Waveform:
-        """`watts` is the channel's power, at which shapes play too unless their line sets one."""
+        """Make a decoupler's waveform at `watts`, at which shapes play too unless their line sets
+        one.
+        """
         if (key := (id(program), number, watts)) not in self._waveforms:
             values, lengths, slices = [], [], 0
             for element in program.elements:

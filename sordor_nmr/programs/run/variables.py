@@ -1,8 +1,8 @@
-"""A running program's parameters, variables and lists, and the relations between them.
+"""This module keeps a running program's parameters, variables and lists, and runs its relations.
 
 Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
-time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds
-if it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
+time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds if
+it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
 SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows.
 """
 
@@ -48,7 +48,9 @@ class _Scope:
 
 
 class Variables:
-    """Times are kept in seconds and powers in watts. `changed` is all that differs from `ze` on."""
+    """Variables hold times in seconds and powers in watts. `changed` has all that changed since
+    `ze`.
+    """
 
     def __init__(self, program: Program, setup: Setup, remarks: dict[Finding, None]) -> None:
         self._program, self._setup, self._remarks = program, setup, remarks
@@ -60,7 +62,7 @@ class Variables:
         self.changed: dict[str, float] = {}
         self.started = False
         self.from_d1 = {"d1"}
-        """The delays that are computed from the relaxation delay."""
+        """These delays are computed from the relaxation delay."""
 
     def kind(self, name: str) -> str | None:
         stem, _, part = name.partition(".")
@@ -70,7 +72,7 @@ class Variables:
         return name in self._program.lists
 
     def first(self, name: str) -> float:
-        """As it stood when the experiment started."""
+        """Return a value as it stood when the experiment started."""
         name = vocabulary.stored_as(name)
         if name not in self._first:
             own = name in self._program.variables or name.startswith(("phval", "nsdone"))
@@ -103,7 +105,9 @@ class Variables:
         (self.changed if self.started else self._first)[name] = value
 
     def computed(self) -> dict[str, float]:
-        """What the relations before `ze` gave to parameters, in the units that TopSpin shows."""
+        """Return what the relations before `ze` gave to parameters, in the units that TopSpin
+        shows.
+        """
         return {
             name: value * (1e6 if self.kind(name) in ("pulse", "microseconds") else 1)
             for name, value in self._first.items()
@@ -139,14 +143,14 @@ class Variables:
         raise InputError(self._setup.missing(file, parameter))
 
     def value(self, node: Node) -> float:
-        """With times in seconds."""
+        """Evaluate an expression, with times in seconds."""
         return arithmetic.evaluate(node, _Scope(self, 1.0))
 
     def holds(self, condition: Node) -> bool:
         return bool(arithmetic.evaluate(condition, self._scope("", condition)))
 
     def run(self, node: Node, source: Source) -> None:
-        """A relation, or the definition of a list."""
+        """Carry out a relation, or the definition of a list."""
         if node.data == "list":
             if self._program.lists[node.children[0]].written:
                 self.listed(node.children[0])  # with the values that its words have by now
@@ -189,7 +193,7 @@ class Variables:
         self.set(name, vocabulary.to_watts(value) if kind == "decibels" else value)
 
     def _witnessed(self, name: str, seconds: float, expression: Node, source: Source) -> float:
-        """A time that is made from a frequency, whose unit is inferred from real programs alone.
+        """Check a time that is made from a frequency, whose unit we infer from real programs alone.
 
         Where TopSpin stored what the other unit gives, that holds. An absurd time gets a warning.
         """

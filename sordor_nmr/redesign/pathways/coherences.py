@@ -1,4 +1,4 @@
-"""The coherence pathways that reach the receiver, given the phase cycle and the gradients.
+"""This module finds the coherence pathways that the phase cycle and the gradients let through.
 
 With U = [[A*, -iB*], [-iB, A]], a coherence of order p gains exp(-2πipνt) in a delay, and
 exp(-iΔp·φ) from a pulse of phase φ. The receiver sees order -1.
@@ -19,13 +19,13 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import find_nucleus
 
 MAX_ENTRIES = 2**22
-"""Of the density matrices of all pathways that are open at one time."""
+"""This limits the density matrices of all pathways that are open at one time."""
 _NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's signal
 _SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
 
 
 class Eigenbasis:
-    """A spin system in its eigenbasis, with the swept spins moved by `centre_hz` for the pulses.
+    """This is a spin system in its eigenbasis, with the swept spins at `centre_hz` for the pulses.
 
     With `weak`, couplings keep their zz part alone, and each swept spin has an order of its own.
     Otherwise orders are by channel. `lines` are what is detected, as operators.
@@ -36,7 +36,9 @@ class Eigenbasis:
         space, spins = self.space, system.spins
         self.channels = list(dict.fromkeys(spin.channel for spin in spins))
         self.terms: dict[tuple[str, str | None], Array] = {}
-        """The Hamiltonian in Hz: the shifts by (channel, None), the couplings by their channels."""
+        """This is the Hamiltonian in Hz: the shifts by (channel, None), the couplings by their
+        channels.
+        """
         for number, spin in enumerate(spins):
             self._add((spin.channel, None), spin.offset_hz * space.spin(number, "z"))
         for (i, j), hertz in system.couplings_hz.items():
@@ -51,11 +53,11 @@ class Eigenbasis:
         own = [n for n, spin in enumerate(spins) if weak and spin.channel == system.sweep]
         whole = [c for c in self.channels if not (weak and c == system.sweep)]
         self.groups = [system.sweep] * len(own) + whole
-        """The channel of each group of spins that has an order."""
+        """This names the channel of each group of spins that has an order."""
         operators = [space.spin(n, "z") for n in own] + [space.channel(c, "z") for c in whole]
         self.heights = np.array([self.within(each).diagonal().real for each in operators]).round(6)
         self.orders = np.rint(self.heights[:, :, None] - self.heights[:, None, :]).astype(int)
-        """Of each entry of a density matrix: (groups, d, d)."""
+        """These are the coherence orders of each entry of a density matrix, as (groups, d, d)."""
         self.initial, self.lines = self.within(space.matrix(system.initial)), self.within(lines)
 
     def _add(self, key: tuple[str, str | None], term: Array) -> None:
@@ -66,7 +68,7 @@ class Eigenbasis:
         return np.asarray(np.where(np.abs(turned) > 1e-9, turned, 0))
 
     def unitary(self, turn: IdealRotation) -> Array:
-        """At the phase of the first scan."""
+        """Return a rotation's propagator, at the phase of the first scan."""
         parts, phase = [], np.exp(1j * np.radians(turn.phases_deg[0]))
         for spin in self.system.spins:
             a, b = 1 + 0j, 0j
@@ -78,7 +80,7 @@ class Eigenbasis:
         return self.within(reduce(np.kron, parts))
 
     def turns(self, scan: IdealScan, moments_s: Array) -> Array:
-        """The phase of each level at these moments, in turns: (moments, d)."""
+        """Return the phase of each level at these moments, in turns: (moments, d)."""
         return np.sum(
             [
                 np.outer(scan.elapsed(moments_s, *key), term.diagonal().real)
@@ -90,7 +92,8 @@ class Eigenbasis:
 
 @dataclass(frozen=True, eq=False)
 class Pathways:
-    """`orders` is (pathways, periods, groups): before the first turn, and after each.
+    """Pathways have `orders` (pathways, periods, groups): before the first rotation, and after
+    each.
 
     `weights` is what the phase cycle and the gradients leave of each, against the first scan.
     `amplitudes` is (pathways, lines), with that weight, and the swept spins on their offsets.
@@ -107,12 +110,12 @@ class Pathways:
         return np.asarray(np.abs(self.amplitudes).sum(axis=1))
 
     def histories(self, group: int) -> Array:
-        """A group's order in each period between the turns of its own channel."""
+        """Return a group's order in each period between the turns of its own channel."""
         places = self.scan.places(self.levels.groups[group])
         return np.asarray(self.orders[:, [0, *(place + 1 for place in places)], group])
 
     def distinct(self, group: int) -> tuple[Array, Array]:
-        """The histories that a group has, and the size of the signal that takes each."""
+        """Return the histories that a group has, and the size of the signal that takes each."""
         histories = self.histories(group)
         # As one string of bytes each, they sort in the same order and far sooner.
         words = np.ascontiguousarray(histories + 128, np.uint8).view(f"V{histories.shape[1]}")
@@ -162,7 +165,7 @@ def find_pathways(scan: IdealScan, levels: Eigenbasis) -> Pathways:
 
 
 def _traced_back(splits: list[tuple[Array, Array]], ends: Array) -> Array:
-    """The kinds that these pathways took; a split gives each one's parent and its new kind."""
+    """Trace back the kinds that these pathways took. A split gives parents and new kinds."""
     history = []
     for parents, kinds in splits[::-1]:
         history.append(kinds[ends])

@@ -1,4 +1,4 @@
-"""The delays that may change around new, longer pulses: one between each pulse and the next."""
+"""This module finds the delays that may change around new pulses: one between any two pulses."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedEvent, TimedPul
 from sordor_nmr.support.arrays import Array
 
 NEW = -1
-"""In the place of a pause: a delay to be written after that line."""
+"""In the place of a pause, this stands for a delay to be written after that line."""
 
 DelayPlace = tuple[Source, int]
 Spans = tuple[tuple[float, float], ...]
@@ -21,7 +21,7 @@ _RECOVERY_S = 200e-6  # what a delay after a gradient keeps
 
 @dataclass(frozen=True)
 class AdjustableDelay:
-    """It may lose `spare_s`. `behind` and `ahead` are the moments of the pulses on its sides."""
+    """This delay may lose `spare_s`. `behind` and `ahead` are the times of the pulses beside it."""
 
     where: DelayPlace
     spare_s: float
@@ -36,7 +36,7 @@ def find_adjustable_delays(
     can_change: Callable[[DelayPlace], bool],
     least_s: float,
 ) -> list[AdjustableDelay]:
-    """In each gap the delay with most to spare, or else a new one. Each keeps `least_s`."""
+    """Choose in each gap the delay with most to spare, or else a new one. Each keeps `least_s`."""
     looped: set[Source] = set()
     for layout in layouts:
         plays = Counter(placed.event.source for placed in layout.events)
@@ -62,7 +62,7 @@ def _rank(delay: AdjustableDelay, least_s: float) -> tuple[float, bool]:
 def _gaps(
     layout: ScanLayout, channel: str, least_s: float, looped: set[Source]
 ) -> Iterator[list[AdjustableDelay]]:
-    """All that could change between each pulse and the next."""
+    """Yield all the delays that could change between each pulse and the next."""
     blocks = _blocks(layout)
     for own, following in zip(blocks, [*blocks[1:], []], strict=True):
         start = max(play.end_s for play in own)
@@ -85,7 +85,7 @@ def _gaps(
 
 
 def _blocks(layout: ScanLayout) -> list[list[TimedPulse]]:
-    """Pulses that overlap, on any channels."""
+    """Group the pulses that overlap, on any channels."""
     blocks: list[list[TimedPulse]] = []
     for play in (play for play in layout.plays if not play.pulse.label.continuous):
         if blocks and play.start_s < max(other.end_s for other in blocks[-1]) - TICK_S:
@@ -123,7 +123,7 @@ def _places(placed: TimedEvent, where: DelayPlace) -> Iterator[float]:
 
 
 def plays_of(scan: IdealScan, delay: AdjustableDelay) -> Iterator[tuple[int, float]]:
-    """Each time that it is played: how many turns came before, and the moment."""
+    """Yield, each time that a delay is played, how many rotations came before, and the moment."""
     for number, placed in enumerate(scan.layout.events):
         for moment in _places(placed, delay.where):
             now = round(moment, 12), number
@@ -131,7 +131,7 @@ def plays_of(scan: IdealScan, delay: AdjustableDelay) -> Iterator[tuple[int, flo
 
 
 def plays_by_period(scan: IdealScan, adjustable: list[AdjustableDelay], channel: str) -> Array:
-    """How often each is played in each of the channel's periods: (periods, adjustable)."""
+    """Count how often each delay is played in each of a channel's periods, as (periods, delays)."""
     places = scan.places(channel)
     found = np.zeros((len(places) + 1, len(adjustable)))
     for column, delay in enumerate(adjustable):

@@ -1,4 +1,4 @@
-"""A scan as turns that take no time, on a clock that tells how far shifts and couplings get."""
+"""This module makes a scan ideal: instant rotations, between which shifts and couplings evolve."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +14,15 @@ from sordor_nmr.support.arrays import Array
 
 Elements = tuple[complex, complex]
 _MIXER = complex(np.sqrt(3) / 2), 0.5 + 0j
-"""For a lock. It keeps what lies along its phase, and opens every other pathway a little."""
+"""This rotation stands in for a spin lock. It keeps what lies along its phase, and opens every
+other pathway a little.
+"""
 _CLEAN = 0.02  # of |A|² or |B|²: less than this is a flaw of the pulse, and opens no pathway
 
 
 @dataclass(frozen=True, eq=False)
 class IdealRotation:
-    """`elements` gives A and B at a spin's offset, at phase zero. `site` numbers a site."""
+    """This rotation takes no time. `elements` gives A and B at a spin's offset, at phase zero."""
 
     channel: str
     start_s: float
@@ -37,7 +39,7 @@ class IdealRotation:
 
 @dataclass(frozen=True)
 class ScaledEvolution:
-    """A time in which a channel's shifts, and its couplings, evolve at another pace."""
+    """This is a time in which a channel's shifts, and its couplings, evolve at another pace."""
 
     channel: str
     start_s: float
@@ -54,14 +56,14 @@ class IdealScan:
 
     @cached_property
     def moments_s(self) -> Array:
-        """The start, each turn, and the acquisition."""
+        """These are the moments of the start, of each rotation, and of the acquisition."""
         return np.array([0.0, *(turn.middle_s for turn in self.turns), self.layout.duration_s])
 
     def places(self, channel: str) -> list[int]:
         return [place for place, turn in enumerate(self.turns) if turn.channel == channel]
 
     def elapsed(self, moments_s: Array, channel: str, partner: str | None = None) -> Array:
-        """The time for which a shift, or the coupling to a `partner`, has evolved by then."""
+        """Return how long a shift, or the coupling to a `partner`, has evolved by then."""
         own = [each for each in self.stretches if each.channel in (channel, partner)]
         edges = np.unique(
             [0, self.layout.duration_s, *(t for s in own for t in (s.start_s, s.end_s))]
@@ -73,21 +75,21 @@ class IdealScan:
         return np.asarray(np.interp(moments_s, edges, np.r_[0, np.cumsum(pace * np.diff(edges))]))
 
     def locked(self, moment_s: float) -> set[str]:
-        """The channels whose couplings are off at that moment."""
+        """Return the channels whose couplings are off at that moment."""
         off = (each for each in self.stretches if each.shift == each.coupling == 0)
         return {each.channel for each in off if each.start_s < moment_s < each.end_s}
 
     def borders_s(self, channel: str) -> Array:
-        """The start, each turn on the channel, and the acquisition."""
+        """Return the moments of the start, the channel's rotations and the acquisition."""
         return np.asarray(self.moments_s[[0, *(place + 1 for place in self.places(channel)), -1]])
 
     def periods_s(self, channel: str) -> Array:
-        """For how long the channel's shifts evolve between its borders."""
+        """Return for how long the channel's shifts evolve between its borders."""
         return np.diff(self.elapsed(self.borders_s(channel), channel))
 
     @cached_property
     def areas(self) -> Array:
-        """Of the gradients between the moments, in T·s/m: (periods, 3)."""
+        """These are the gradients' areas between the moments, in T·s/m, as (periods, 3)."""
         areas = np.zeros((len(self.turns) + 1, 3))
         for placed in self.layout.events:
             for each in placed.event.gradients:
@@ -101,7 +103,7 @@ class IdealScan:
 def ideal_scan(
     layout: ScanLayout, channels: Collection[str], sites: Sequence[PulseSite]
 ) -> IdealScan:
-    """The sites turn as they are meant to. Other pulses do what they do at each spin's offset."""
+    """Make the sites turn as meant. Other pulses do what they do at each spin's offset."""
     firsts = {site.labels[0]: number for number, site in enumerate(sites)}
     return _ideal_scan(layout, channels, sites, firsts.get, opened=False)
 
@@ -109,7 +111,7 @@ def ideal_scan(
 def draft_scan(
     layout: ScanLayout, channels: Collection[str], is_new: Callable[[Label], bool]
 ) -> IdealScan:
-    """For a scan with new shapes, which all count as site 0. Their shifts stand while they play."""
+    """Make a scan with new shapes ideal. They all count as site 0, and no shift evolves in them."""
     return _ideal_scan(
         layout, channels, (), lambda label: 0 if is_new(label) else None, opened=True
     )
@@ -183,7 +185,7 @@ def _constant(elements: Elements, offset_hz: float) -> Elements:
 
 
 def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
-    """At the pulse's centre, so less the precession that goes on around it."""
+    """Return A and B at a pulse's centre, less the precession that goes on around it."""
     offsets = np.array([offset_hz])
     if isinstance(pulse, Burst):
         (a,), (b,) = single_spin.combined([(0.0, replace(pulse, phase_deg=0))], offsets)

@@ -1,4 +1,4 @@
-"""A scan laid out on one clock, with short loops, and its phase cycle beside each pulse."""
+"""This module lays a scan out on one clock, with short loops and each pulse's phase cycle."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,12 +15,12 @@ MAX_EVENTS = 3000
 _LONGEST_COMPOSITE_DEG = 1200  # rf that goes on for longer with no pause is a spin lock
 
 _Unrolled = list[tuple[Event, bool]]
-"""Events in their order, each with whether it is in a loop."""
+"""These are events in their order, each with whether it is in a loop."""
 
 
 @dataclass(eq=False)
 class TimedPulse:
-    """One play of a pulse. `phases_deg` is by scan, and `event` its place in the layout.
+    """This is one play of a pulse. `phases_deg` is by scan, and `event` its place in the layout.
 
     It `locks` if it is a spin lock, decouples or saturates.
     """
@@ -39,7 +39,7 @@ class TimedPulse:
 
 @dataclass(frozen=True)
 class TimedEvent:
-    """An event with the moment at which it starts."""
+    """This is an event with the moment at which it starts."""
 
     event: Event
     start_s: float
@@ -49,7 +49,7 @@ class TimedEvent:
 
 @dataclass(eq=False)
 class ScanLayout:
-    """The scans of a phase cycle that differ in their phases alone."""
+    """A layout stands for the scans of a phase cycle that differ in their phases alone."""
 
     receiver_deg: Array
     events: list[TimedEvent] = field(default_factory=list)
@@ -64,7 +64,8 @@ class ScanLayout:
 
 
 def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[ScanLayout]:
-    """A loop keeps two or three passes, as its count, with `more` added, is even or odd.
+    """Lay out a timeline. A loop keeps two or three passes, as its count plus `more` is even or
+    odd.
 
     With `timeless`, lines that play rf take no time, as in the ideal sequence.
     """
@@ -130,7 +131,7 @@ def _rectangular_deg(play: TimedPulse) -> float:
 
 
 def unbroken(plays: list[TimedPulse]) -> Iterator[list[TimedPulse]]:
-    """The plays of one channel in runs: rectangular pulses, or locks, with no pause between."""
+    """Group a channel's plays into runs of rectangular pulses, or locks, with no pause."""
     run: list[TimedPulse] = []
     for play in plays:
         if run:

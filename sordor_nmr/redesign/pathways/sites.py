@@ -1,4 +1,4 @@
-"""Which pulses on a nucleus can give way to a broadband shape, and what each is meant to do."""
+"""This module finds which pulses can give way to a broadband shape, and what each is for."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,7 +24,7 @@ _BESIDE_A_LOCK_S = 30e-6
 
 @dataclass(frozen=True)
 class PulseSite:
-    """A written pulse, or the parts of a composite one, and the ideal pulse that it stands for.
+    """A site is a written pulse, or a composite one, with the ideal pulse that it stands for.
 
     `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
     and for `after_s` behind it. Couplings evolve at `coupling` times that pace.
@@ -55,13 +55,13 @@ class KeptPulse:
 
     @property
     def selects(self) -> bool:
-        """Whether it may null a part of the band on purpose."""
+        """Tell whether it may null a part of the band on purpose."""
         return self.label.kind not in ("cpd", "ideal")
 
 
 @dataclass(frozen=True)
 class ReplacementRules:
-    """What counts as broadband. `can_replace` tells whether a pulse's text can be changed."""
+    """These rules tell what counts as broadband, and `can_replace` what can be edited."""
 
     channel: str
     band_hz: tuple[float, float]
@@ -72,7 +72,7 @@ class ReplacementRules:
 def find_sites(
     layouts: list[ScanLayout], search: ReplacementRules
 ) -> tuple[list[PulseSite], list[KeptPulse]]:
-    """Both in order of appearance. A pulse is replaced only if it is the same at every play."""
+    """List the pulses to replace and those to keep. One that changes as it repeats is kept."""
     sites: dict[Label, PulseSite] = {}
     left: dict[Label, str] = {}
     for layout in layouts:
@@ -111,7 +111,7 @@ def _same(first: PulseSite, second: PulseSite) -> bool:
 
 
 def _runs(layout: ScanLayout, channel: str) -> Iterator[list[TimedPulse]]:
-    """Pulses are parts of a composite one only if they keep their phases against one another."""
+    """Yield composite pulses, whose parts must keep their phases against one another."""
     for run in unbroken(layout.on(channel)):
         apart = np.exp(1j * np.radians([play.phases_deg - run[0].phases_deg for play in run]))
         between = layout.events[run[0].event : run[-1].event + 1]
@@ -129,7 +129,7 @@ def _reason(
     beside: list[list[TimedPulse]],
     search: ReplacementRules,
 ) -> str:
-    """Why it is to be left, as far as that shows without simulating it."""
+    """Word why a pulse is to be kept, as far as that shows without simulating it."""
     first, label = run[0].pulse, run[0].pulse.label
     if not isinstance(first, Burst):
         return "it is ideal"
@@ -205,7 +205,7 @@ def _rounded(degrees: float, within: float) -> float:
 
 
 def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool:
-    """A shape that modulates its amplitude alone is made for a part of the spectrum."""
+    """Tell whether a shape is for a part of the spectrum, as a mere amplitude shape is."""
     own = burst.waveform
     ticks = np.rint(own.slice_durations_s / own.slice_durations_s.min()).astype(int)
     shape = Shape(np.abs(own.waveform_hz), np.angle(own.waveform_hz), ticks)
@@ -218,7 +218,7 @@ def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool
 
 
 def _coupling(burst: Burst, offset_hz: float) -> float:
-    """The pace of a coupling whose other spin is inverted at the centre: the mean of ±z."""
+    """Return the pace of a coupling whose other spin is inverted at the centre: the mean of ±z."""
     edges = np.linspace(0, burst.duration_s, 41)
     heights: list[Array] = []
     for middle in (edges[1:] + edges[:-1]) / 2:

@@ -1,4 +1,4 @@
-"""A TopSpin experiment as the subject, and its changed copy."""
+"""This module reads a TopSpin experiment for a redesign, and writes its changed copy."""
 
 import difflib
 import tempfile
@@ -47,7 +47,7 @@ _TICK_S, _LEAST_PAUSE_S = 1e-7, 4e-6
 
 
 class ExperimentSubject:
-    """Before, it is the experiment as it stands."""
+    """This is a TopSpin experiment to be improved. It is compared with itself as it stands."""
 
     kind, timeless, least_pause_s = "experiment", False, _LEAST_PAUSE_S
 
@@ -183,15 +183,17 @@ class ExperimentSubject:
         return replace(verdict, remarks=found)
 
     def copy_in(self, folder: Path) -> Experiment:
-        """A copy that was written there, as the same console plays it."""
+        """Open a copy that was written to a folder, as the same console plays it."""
         return Experiment(folder, mirror=self.request.mirror)
 
     def to_write(self, felt: Pulse) -> Pulse:
-        """Playing a file can only negate its phases, so doing that beforehand undoes it."""
+        """Return the pulse to write. Playing a file can only negate its phases, so this undoes
+        that.
+        """
         return as_played(felt, "topspin", self.request.mirror)
 
     def later(self, folder: Path, after: ExperimentVerdict) -> LaterRow | None:
-        """The longest of the rows that were read, unless that is as long as the first."""
+        """Compare the longest of the rows that were read, unless that is as long as the first."""
         lengths = [round(duration_s(each.scans[0].steps), 9) for each in self.timelines]
         if (row := self.experiment.row_order.samples()[lengths.index(max(lengths))]) == 1:
             return None
@@ -241,7 +243,9 @@ class _ProgramDraft:
         ]
 
     def _files(self, program: str, pulses: Mapping[str, Pulse]) -> dict[str, str | bytes]:
-        """Of the experiment's folder. The stem of the shapes' names is the program's name."""
+        """Make the files of the experiment's folder. The program is named as the shapes' names
+        begin.
+        """
         subject, experiment = self._subject, self._subject.experiment
         first, (_, level) = next(iter(pulses.values())), subject.hard
         values: dict[str, str | float] = {"pulprog": first.name.rpartition("_")[0]}

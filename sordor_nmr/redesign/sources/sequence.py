@@ -1,4 +1,4 @@
-"""A sequence file as the subject. Its delays are meant for ideal pulses."""
+"""This module reads and rewrites a sequence file, whose delays are meant for ideal pulses."""
 
 from collections.abc import Mapping
 from collections.abc import Sequence as Series
@@ -33,7 +33,7 @@ _TICK = 1e-4  # of a pulse's length
 
 
 class SequenceSubject:
-    """Before, it has rectangular pulses of the new rf where it calls for shapes."""
+    """This is a sequence to be improved. It is compared with rectangular pulses of the new rf."""
 
     kind, timeless, least_pause_s, keeps_phase = "sequence", True, 0.0, True
 
@@ -73,7 +73,7 @@ class SequenceSubject:
         self.timelines = [timeline_of(self._plain, PulseSet({}, 1.0)).rewritten(self._standing_in)]
 
     def _standing_in(self, event: Event) -> Event:
-        """Shapes that touch are separate pulses, so their stand-ins make no composite one."""
+        """Mark the stand-ins for shapes, so that those which touch make no composite pulse."""
         bursts = (
             replace(burst, label=replace(burst.label, kind="stand-in"))
             if self._blocks[event.source.file].pulses[burst.label.place].kind == "shape"
@@ -149,7 +149,7 @@ class _SequenceDraft:
     def written(
         self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
     ) -> tuple[Files, list[DelayChange]]:
-        """Changes count in lengths of a pulse, so the ideal sequence stays what it was."""
+        """Write the changes in lengths of a pulse, so that the ideal sequence stays what it was."""
         text, changes = SequenceText(self._text), []
         role, pulse = next(iter(pulses.pulses.items()))
         for (source, place), seconds in changes_s.items():
@@ -165,7 +165,7 @@ class _SequenceDraft:
 
 
 def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
-    """The nucleus, and its channel in the sequence."""
+    """Return the nucleus, and its channel in the sequence."""
     channels = {spin.channel for spin in sequence.spins}
     if not (nucleus := nucleus or sequence.sweep):
         raise InputError(f"give {arg('nucleus')}, such as 13C; {sequence.name} names none")
@@ -187,7 +187,7 @@ def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
 def _prepared(
     source: str, sequence: Sequence, channel: str, settings: Mapping[str, str | float]
 ) -> str:
-    """With the settings written in, and with nothing that depends on the old shapes."""
+    """Write the settings into the text, and take out all that depends on the old shapes."""
     text = SequenceText(source)
     text.drop_lengths()
     for name, value in settings.items():

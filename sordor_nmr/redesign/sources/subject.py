@@ -1,4 +1,4 @@
-"""What is to be improved, be it a sequence file or a TopSpin experiment."""
+"""This module says what a redesign needs of its original, be it a sequence or an experiment."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from sordor_nmr.support.files import Files
 
 @dataclass(frozen=True)
 class DelayChange:
-    """The delay that `was` at a place, or else a new one after it, and by how much it grew."""
+    """This tells by how much the delay that `was` at a place grew, or else a new one after it."""
 
     place: str
     was: str
@@ -30,7 +30,9 @@ class DelayChange:
 
 
 class Draft(Protocol):
-    """The text with shapes at its sites, and its delays as they were. `slots` are by role."""
+    """A draft is the text with shapes at its sites and its delays as they were. `slots` are by
+    role.
+    """
 
     timelines: list[Timeline]
     slots: dict[str, int]
@@ -43,13 +45,14 @@ class Draft(Protocol):
 
 
 class Subject(Protocol):
-    """`timelines` are rows that between them show every pathway, the first row first.
+    """The subject is what is to be improved. `timelines` are rows that between them show every
+    pathway, the first row first.
 
     `lines` are the operators that the receiver sees. In a `timeless` subject the delays are meant
     for pulses that take no time. A delay keeps `least_pause_s`, and changes in steps of `tick_s`.
-    It `keeps_phase` if its acquisition allows for the precession in the old pulses.
-    `draft` takes each site with its role; `after` reads back the folder that was written.
-    `to_write` gives the pulse whose file makes the spins feel the one that was found.
+    It `keeps_phase` if its acquisition allows for the precession in the old pulses. `draft` takes
+    each site with its role; `after` reads back the folder that was written. `to_write` gives the
+    pulse whose file makes the spins feel the one that was found.
     """
 
     kind: str

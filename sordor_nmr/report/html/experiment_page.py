@@ -1,4 +1,4 @@
-"""The report of an experiment."""
+"""This module writes the report of an experiment."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The report of `design_for`."""
+"""This module writes the report of `design_for`."""
 
 from collections.abc import Sequence
 

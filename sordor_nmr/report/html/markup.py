@@ -1,4 +1,4 @@
-"""Pieces of a self-contained HTML page. Every text is escaped here."""
+"""This module makes the pieces of a self-contained HTML page. Every text is escaped here."""
 
 from collections.abc import Iterable
 from html import escape
@@ -42,13 +42,13 @@ def page(title: str, parts: Iterable[str]) -> str:
 
 
 def section(heading: str, caption: str, figure: Figure, kind: str = "svg") -> str:
-    """On a narrow screen the figure scrolls, and stays legible."""
+    """Make a section around a figure, which scrolls on a narrow screen and so stays legible."""
     picture = f'<div class="scroll">{image(figure, heading, kind)}</div>'
     return headline(heading) + paragraph(caption, "caption") + picture
 
 
 def tone(passed: bool, lowest_signal: float = 1.0) -> str:
-    """The colour of a verdict. What passes may still lose much."""
+    """Choose the colour of a verdict. What passes may still lose much."""
     if not passed:
         return "fails"
     return "passes" if lowest_signal >= DEFAULT_MIN_SIGNAL else "doubt"
@@ -57,7 +57,7 @@ def tone(passed: bool, lowest_signal: float = 1.0) -> str:
 def opening(
     verdict: str, kind: str, alerts: Iterable[str], shown: Iterable[Panel], caption: str
 ) -> str:
-    """The verdict, and the signal in figures that stack on a narrow screen."""
+    """Open a page with the verdict, and the signal in figures that stack on a narrow screen."""
     pictures = "".join(image(figure_of(panel), panel.ylabel) for panel in shown)
     return "\n".join(
         [

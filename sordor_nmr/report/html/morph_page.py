@@ -1,4 +1,4 @@
-"""The paper's four figures from a morph map, with map.csv and one page."""
+"""This module makes the paper's four figures from a morph map, with map.csv and one page."""
 
 from collections.abc import Mapping
 
@@ -28,7 +28,7 @@ _US_PER_B = 25  # at the paper's 40 kHz
 def morph_files(
     state: MorphMap, q: float, spheres: Mapping[str, Profile]
 ) -> dict[str, str | bytes]:
-    """`spheres` are the profiles of the best matched set at the highest b, whose Q is `q`."""
+    """Make the files. `spheres` are profiles of the best set at the highest b, with Q = `q`."""
     top = state.settings.max_b
     with style():
         drawn = [

@@ -1,4 +1,4 @@
-"""The reports of `design` and `validate`."""
+"""This module writes the reports of `design` and `validate`."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""A timeline drawn as spectroscopists do: one line a channel, not to scale."""
+"""This module draws a timeline as spectroscopists do: one line a channel, not to scale."""
 
 import math
 import re
@@ -38,7 +38,7 @@ _GRADIENTS = "G"
 
 @dataclass(frozen=True)
 class _Bracket:
-    """One end of a loop; `count` is None at its start."""
+    """This is one end of a loop. Its `count` is None at the start."""
 
     count: int | None = None
 
@@ -54,7 +54,7 @@ def timeline_diagram(
     names: dict[str, str] | None = None,
     detects: bool = True,
 ) -> Figure:
-    """Its first scan. `names` are the channels to draw, with their titles."""
+    """Draw the first scan. `names` are the channels to draw, with their titles."""
     names = dict(names or {nucleus: nucleus for nucleus in timeline.channels})
     gradients = [g for event, _ in events(timeline.scans[0].steps) for g in event.gradients]
     names |= {_GRADIENTS: "G"} if gradients else {}
@@ -93,7 +93,7 @@ def timeline_diagram(
 
 
 def _columns(steps: tuple[TimelineStep, ...]) -> Iterator[Event | _Bracket]:
-    """Neighbouring delays share a column, which is named after the longest."""
+    """Yield the columns. Neighbouring delays share one, which is named after the longest."""
 
     def plain(step: TimelineStep) -> bool:
         return isinstance(step, Event) and not (step.bursts or step.instants or step.gradients)
@@ -114,7 +114,7 @@ def _columns(steps: tuple[TimelineStep, ...]) -> Iterator[Event | _Bracket]:
 
 
 def _without_pauses(step: TimelineStep) -> list[TimelineStep]:
-    """What a line waits before or after its pulses is drawn as a delay."""
+    """Split off what a line waits before or after its pulses, to be drawn as a delay."""
     if isinstance(step, Repeat) or not step.bursts or step.gradients or step.instants:
         return [step]
     start = min(burst.start_s for burst in step.bursts)
@@ -135,7 +135,7 @@ def _width(column: Event | _Bracket) -> float:
 
 
 def _cycle(phases_deg: list[float], sense: int) -> str:
-    """As the program writes them, so that the two can be compared."""
+    """Word a phase cycle as the program writes it, so that the two can be compared."""
     cycle = one_cycle(phases_deg if sense > 0 else [-phase % 360 for phase in phases_deg])
     if len(cycle) <= 4:
         return show_phases(cycle)
@@ -202,7 +202,7 @@ class _Pen:
             axes.text(x + width / 2, y + max(height, 0) + 0.1, strength, **self.text)
 
     def _pulse(self, pulse: Burst | Instant, x: float, y: float, room: float) -> None:
-        """Shapes show their envelope, and an ideal pulse is a line; 180° is hollow."""
+        """Draw a shape as its envelope and an ideal pulse as a line. A 180° pulse is hollow."""
         label = pulse.label
         play = self._drawn[label] = self._drawn.get(label, -1) + 1
         if isinstance(pulse, Burst) and round(pulse.offset_hz):

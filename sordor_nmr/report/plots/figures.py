@@ -1,4 +1,4 @@
-"""Shapes, offset profiles and offset x B1 maps."""
+"""This module draws maps of the infidelity over offset and B1."""
 
 from collections.abc import Mapping
 
@@ -14,7 +14,7 @@ from sordor_nmr.support.arrays import Array, gaps
 
 
 def _filled(offsets_hz: Array, values: Array) -> Array:
-    """(rows, offsets), with empty columns for what lies between bands."""
+    """Insert empty columns into (rows, offsets) for what lies between bands."""
     breaks, steps = gaps(offsets_hz), np.diff(offsets_hz)
     missing = np.minimum(steps[breaks - 1] / np.median(steps), 20 * offsets_hz.size).astype(int)
     return np.insert(values, np.repeat(breaks, missing), np.nan, axis=1)

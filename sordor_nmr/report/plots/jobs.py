@@ -1,4 +1,4 @@
-"""What each pulse of a design does to the magnetisation, in its regions and beyond them."""
+"""This module draws what each pulse of a design does to the magnetisation."""
 
 import math
 
@@ -17,7 +17,9 @@ _MARGIN = 0.2  # of the regions' extent, on either side
 
 
 def magnetisation(pulses: PulseSet) -> Figure:
-    """One panel a pulse. A flip-back is shown from its end: where what it brings to z starts."""
+    """Draw one panel for each pulse. A flip-back is shown from its end: where what it brings to z
+    starts.
+    """
     regions = pulses.covered()
     low, high = regions.extent
     figure, grid = panels(len(pulses.pulses), 1, 2.7)

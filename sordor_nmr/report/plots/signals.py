@@ -1,4 +1,4 @@
-"""The signal against ppm, with which every report opens."""
+"""This module draws the signal against ppm for designs and comparisons."""
 
 from sordor_nmr.analysis.assessment import Assessment
 from sordor_nmr.display.panels import Curve, Panel, Scale, phase_panel
@@ -8,7 +8,7 @@ from sordor_nmr.report.text.verdicts import kept
 
 
 def comparison_panels(comparison: Comparison, scale: Scale) -> list[Panel]:
-    """An experiment brings its own scale."""
+    """Draw the signal before and after. An experiment brings its own scale."""
     if comparison.channel is not None:
         scale = Scale.of_channel(comparison.channel, scale.nucleus or "")
     sides = ("before", comparison.before, "C1"), ("after", comparison.after, "C0")
@@ -18,7 +18,7 @@ def comparison_panels(comparison: Comparison, scale: Scale) -> list[Panel]:
 
 
 def design_panels(pulses: PulseSet, assessment: Assessment) -> list[Panel]:
-    """Beside rectangular pulses, and then by itself, where its losses show."""
+    """Draw a design's signal beside rectangular pulses, and by itself to show its losses."""
     scale, own, rectangular = Scale.of_pulses(pulses), [], []
     shown = kept(assessment)
     for index, each in enumerate(shown):

@@ -1,4 +1,4 @@
-"""A spectrum before and after phase correction."""
+"""This module draws a spectrum before and after phase correction."""
 
 from matplotlib.figure import Figure
 

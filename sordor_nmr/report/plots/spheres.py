@@ -1,4 +1,4 @@
-"""The paper's Bloch spheres: where x, y and z end up as the offset runs over the band."""
+"""This module draws the paper's Bloch spheres: where x, y and z end up across the band."""
 
 from collections.abc import Mapping
 
@@ -22,13 +22,13 @@ _VIEW = np.array(
 
 
 def _paths(propagators: Array) -> Array:
-    """(initial axis, final component, offsets)."""
+    """Return where each axis ends up, as (initial axis, final component, offsets)."""
     turned = propagators[None] @ _PAULI[:, None] @ propagators.conj().transpose(0, 2, 1)[None]
     return np.asarray(np.einsum("jab,ikba->ijk", _PAULI, turned).real / 2)
 
 
 def bloch_spheres(profiles: Mapping[str, Profile]) -> Figure:
-    """One column for each one-spin profile: the target above, what is achieved below."""
+    """Draw a column for each one-spin profile, with the target above and what is achieved below."""
     figure = NotebookFigure(figsize=(10, 4.9))
     grid = figure.subplots(2, len(profiles), squeeze=False)
     figure.subplots_adjust(0.04, 0.07, 0.99, 0.94, 0, 0)

@@ -1,4 +1,4 @@
-"""An experiment's verdict as rows of text, and as CSV."""
+"""This module lays out an experiment's signal as rows of text, and as CSV."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def signal_table(verdict: ExperimentVerdict) -> Table:
 
 
 def signal_csv(verdict: ExperimentVerdict) -> str:
-    """One row an offset, averaged over B1."""
+    """Write one row for each offset, averaged over B1."""
     offsets, channel = verdict.offsets_hz, verdict.channel
     return to_csv(
         {

@@ -1,4 +1,4 @@
-"""The tables of `design_for`."""
+"""This module lays out the tables of `design_for`."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from sordor_nmr.support.units import show_time
 
 
 def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Table:
-    """`summary`, like the entries below, is as the JSON has it."""
+    """Lay out before and after. `summary`, like the entries below, is as the JSON has it."""
     energy, later = summary["rf_energy"], summary["comparison"]["later_row"]
     pair, sides = (comparison.before, comparison.after), ("before", "after")
     energies = [f"{energy[f'{side}_90s']:.3g} × 90°" for side in sides]

@@ -1,4 +1,4 @@
-"""Results as rows of text, for the terminal and the HTML page alike, and as CSV."""
+"""This module lays out the figures of designs and sequences as rows of text, and as CSV."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
 
 
 def profile_csv(profile: Profile, frequency_hz: float | None, phased: Signal | None = None) -> str:
-    """One row an offset; values are averaged over B1, but for the worst infidelity."""
+    """Write one row for each offset, averaged over B1 but for the worst infidelity."""
     signal, ideal = profile.mean_signal, profile.ideal_signal
     columns = {
         "offset_hz": profile.offsets_hz,

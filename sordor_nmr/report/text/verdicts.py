@@ -1,4 +1,4 @@
-"""Each kind of result in a sentence or two."""
+"""This module sums up a design in a sentence."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _MOST_TOLD = 2
 
 
 class KeptSignal(NamedTuple):
-    """Shares of the ideal signal by offset; `spread` is over B1 ±5%."""
+    """These are shares of the ideal signal by offset. `spread` is over B1 ±5%."""
 
     label: str
     row: AssessmentRow
@@ -23,7 +23,7 @@ class KeptSignal(NamedTuple):
 
 
 def kept(assessment: Assessment) -> list[KeptSignal]:
-    """A pair is told by its spin echo, and any other pulse by the magnetisation that arrives."""
+    """Judge a pair by its spin echo, and any other pulse by the magnetisation that arrives."""
     alone, found = dict(assessment.pulses), []
     if (echo := assessment.echo) is not None:
         # Rectangular pulses would need a first-order correction, so they get their magnitude.

@@ -1,4 +1,4 @@
-"""Measured data as spectra, and written back in the very layout that it came in."""
+"""This module reads measured data as spectra, and writes it back in the layout that it came in."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`files` is the whole experiment folder, less processed data that cannot be corrected."""
+    """A data set is measured spectra, and all the folder's `files` but those it cannot correct."""
 
     folder: Path
     parameters: Parameters
@@ -33,7 +33,7 @@ class Dataset:
 
 
 def read_dataset(path: str | Path) -> Dataset:
-    """An experiment folder, or a file or a pdata folder within it."""
+    """Read an experiment's data, given its folder, or a file or a pdata folder within it."""
     folder = located(path).absolute()
     if not folder.exists():
         raise InputError(f"{path}: does not exist")
@@ -90,7 +90,7 @@ def _transformed(
     delay_s: float = 0.0,
     mirrored: bool = False,
 ) -> Spectra:
-    """From FIDs with real and imaginary parts interleaved; `write` gets them back like that."""
+    """Transform FIDs whose real and imaginary parts alternate. `write` gets them back like that."""
     fids = np.ascontiguousarray(numbers, dtype=float).view(complex)
     offsets = np.fft.fftshift(np.fft.fftfreq(fids.shape[1], 1 / sweep_hz))
 
@@ -128,7 +128,7 @@ def _bruker_raw(dataset: Dataset, name: str) -> Spectra:
 
 
 def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | None:
-    """How far apart the rows lie: most consoles pad each to whole blocks, and some do not."""
+    """Find how far apart the rows lie. Most consoles pad each to whole blocks, and some do not."""
     data, bare = dataset.files[name], points * width
     padded = bare + -bare % _BRUKER_BLOCK
     if name == "fid":  # anything past its one row would stay uncorrected
@@ -155,7 +155,7 @@ def _stated_rows(dataset: Dataset) -> int:
 
 
 def _group_delay(parameters: Parameters) -> float:
-    """In points. Old data has no GRPDLY; the filter's version and decimation give it."""
+    """Return the digital filter's delay in points. Old data has no GRPDLY, so a table gives it."""
     from nmrglue.fileio.bruker import bruker_dsp_table
 
     if (delay := parameters.number("GRPDLY", default=0)) > 0:

@@ -1,4 +1,4 @@
-"""The signal of a nutation experiment, row by row."""
+"""This module reads the signal of a nutation experiment, row by row."""
 
 from dataclasses import dataclass
 
@@ -15,14 +15,14 @@ _LEAST_SIGNAL_TO_NOISE = 5
 
 @dataclass(frozen=True, eq=False)
 class Nutation:
-    """`signal` is real, 1 at its largest, and of either sign. The line lies at `offset_hz`."""
+    """A nutation is the real `signal` of the line at `offset_hz`, scaled to a largest size of 1."""
 
     signal: Array
     offset_hz: float
 
 
 def read_nutation(dataset: Dataset) -> Nutation:
-    """Of the strongest line. Rows that were never acquired are left out."""
+    """Read the nutation of the strongest line. Rows that were never acquired are left out."""
     raw = [part for part in dataset.parts if part.label in ("ser", "fid")]
     spectra = (raw or dataset.parts)[0]
     filled = np.flatnonzero(np.abs(spectra.rows).max(axis=1))

@@ -1,4 +1,4 @@
-"""Which sign of α(ν) a spectrum carries, judged from the phases of its lines."""
+"""This module judges from the phases of its lines which sign of the dispersion a spectrum has."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ _LEAST_MISFIT = 0.005  # lines are never phased better than about 3°
 
 @dataclass(frozen=True)
 class PhaseFit:
-    """The zero- and first-order phase that suits the lines best.
+    """This is the zero- and first-order phase that suits the lines best.
 
     `residual` is the mean of 1 - cos 2Δφ that it leaves; `misfit` adds how unusual the fit is.
     """
@@ -38,7 +38,7 @@ class PhaseFit:
 
 @dataclass(frozen=True)
 class SignEvidence:
-    """`fits` by the sign removed (0: none), to `groups` of lines in the strongest `row`."""
+    """The evidence is a fit for each sign removed (0 is none), to the lines of one `row`."""
 
     fits: dict[int, PhaseFit]
     groups: int
@@ -50,7 +50,7 @@ class SignEvidence:
 
     @property
     def confidence(self) -> str:
-        """From the ratio of misfits; two groups of lines fit any sign, by their linear phase."""
+        """Rate the ratio of misfits. Two groups of lines fit any sign, by their linear phase."""
         best, other = (self.fits[s].misfit + _LEAST_MISFIT for s in (self.sign, -self.sign))
         weight = (self.groups - 2) / 2 * math.log(other / best)
         if self.fits[self.sign].residual > 0.3 or other < 1.5 * best or weight < 1.5:
@@ -68,7 +68,7 @@ class SignEvidence:
 def weigh_signs(
     spectra: Spectra, carried: Callable[[Array, int], Array], bandwidth_hz: float
 ) -> SignEvidence:
-    """`carried(offsets, sign)` is the factor that the pulses leave on the spectrum."""
+    """Try both signs. `carried(offsets, sign)` is the factor that the pulses leave."""
     row, offsets = int(np.argmax(np.sum(np.abs(spectra.rows) ** 2, axis=1))), spectra.offsets_hz
     undelayed = spectra.rows[row] * np.exp(2j * np.pi * spectra.delay_s * offsets)
     width = float(np.ptp(offsets))
@@ -95,7 +95,7 @@ def weigh_signs(
 
 
 def _groups(spectrum: Array, offsets_hz: Array, bandwidth_hz: float) -> tuple[Array, Array, Array]:
-    """For each group of lines in the band: its offset, a weight times exp(2iφ), and exp(iφ).
+    """Return for each group of lines in the band its offset, a weight times exp(2iφ), and exp(iφ).
 
     Summed over a group, the dispersive flanks of its lines cancel. The doubled phase lets lines
     point down as well. A window that starts from zero removes the baseline and distant tails.

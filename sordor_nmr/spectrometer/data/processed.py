@@ -1,4 +1,4 @@
-"""TopSpin's processed data, as complex rows along the acquired dimension."""
+"""This module reads TopSpin's processed data, as complex rows along the acquired dimension."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,13 +18,15 @@ _LAYOUTS = (("1r", "1i"), ("2rr", "2ii"), ("2rr", "2ir"), ("2rr", "2ir", "2ri", 
 
 
 class Uncorrectable(Exception):
-    """Sound data that cannot be corrected. The text completes a sentence about its folder."""
+    """This is raised for sound data that cannot be corrected. The text completes a sentence about
+    its folder.
+    """
 
 
 def read_processed(
     root: Path, folder: str, kinds: set[str], files: Mapping[str, bytes], acquired: Parameters
 ) -> Spectra:
-    """`kinds` are the names of the spectra in `folder`, such as 1r and 1i."""
+    """Read the spectra in `folder`, whose `kinds` are names such as 1r and 1i."""
     names = next((layout for layout in _LAYOUTS if set(layout) == kinds), None)
     if names is None:
         listed = ", ".join(sorted(kinds, reverse=True))
@@ -75,7 +77,7 @@ def read_processed(
 
 
 def _check_axis(procs: Parameters, acquired: Parameters) -> None:
-    """Only the acquired nucleus carries α, on a frequency axis that runs the usual way."""
+    """Refuse all but the acquired nucleus, on a frequency axis that runs the usual way."""
     observed, axis = acquired.nuclei[0], canonical(str(procs.values.get("AXNUC") or ""))
     named = axis[:1].isdigit() and axis != observed
     megahertz = procs.positive("SF")

@@ -1,4 +1,4 @@
-"""Whether a data set was measured with these pulses, as far as its parameters show."""
+"""This module asks whether a data set was measured with these pulses, by its parameters."""
 
 import re
 from collections.abc import Iterable
@@ -29,7 +29,7 @@ def doubts_about_pulses(data: Dataset, names: Iterable[str]) -> list[str]:
 
 
 def _shape_names(values: dict[str, object]) -> list[str]:
-    """TopSpin 3 and 4 keep one list; earlier versions have SPNAM0, SPNAM1, …"""
+    """List the shapes. TopSpin 3 and 4 keep one list; earlier versions have SPNAM0, SPNAM1, …"""
     found = [value for key, value in values.items() if re.fullmatch(r"SPNAM\d*", key)]
     entries = [each for value in found for each in (value if isinstance(value, list) else [value])]
     return [name for name in dict.fromkeys(str(e or "").strip("<> ") for e in entries) if name]

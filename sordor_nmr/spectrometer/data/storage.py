@@ -1,4 +1,4 @@
-"""Spectra, and how consoles store their numbers."""
+"""This module defines spectra, and how consoles store their numbers."""
 
 import re
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from sordor_nmr.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """Complex rows against rising offsets from the carrier, in the sense of exp(+2πiνt).
+    """Spectra are complex rows against rising offsets from the carrier, in the sense of exp(2πiνt).
 
     `delay_s` is the digital filter's group delay, left in the data. `mirrored` tells that the
     vendor draws the axis the other way round. `encode` turns such rows back into files.
@@ -35,7 +35,7 @@ def bruker_type(parameters: Parameters, kind: str, order: str) -> np.dtype:
 
 
 def fitted(values: Array, dtype: np.dtype) -> tuple[Array, int]:
-    """The values as this type holds them, and how often they were halved to fit it."""
+    """Return the values as this type holds them, and how often they were halved to fit it."""
     if dtype.kind == "f":
         return values.astype(dtype), 0
     halvings = max(0, int(np.ceil(np.log2(max(1, np.abs(values).max()) / np.iinfo(dtype).max))))
