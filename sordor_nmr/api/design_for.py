@@ -58,7 +58,7 @@ def design_for(
     A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us".
 
     source: A shipped name, a sequence file or a TopSpin experiment's folder.
-    nucleus: The nucleus whose pulses are replaced; by default the observed or swept one.
+    nucleus: The nucleus whose pulses are replaced; not needed where only one is pulsed.
     bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
     band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
     rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
