@@ -1,10 +1,12 @@
 """The files, the shown output and the links of the manual."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import sordor_nmr
 from sordor_nmr.formats.sequence_file import parse_sequence
+from sordor_nmr.model.findings import CAUSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "shapes/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,7 +33,23 @@ def test_the_example_spins_are_read(tmp_path):
 def test_a_shown_command_prints_what_is_shown(run):
     for block in blocks("console"):
         command, shown = block.removeprefix("$ sordor-nmr ").split("\n", 1)
-        assert run(command).split()[: len(shown.split())] == shown.split()
+        printed = run(command, code=int("FAILS" in shown))
+        assert printed.split()[: len(shown.split())] == shown.split()
+
+
+def test_the_page_on_findings_lists_every_cause_with_its_level():
+    text = (ROOT / "docs/findings.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| (?:(\w+) \| )?(`[^|]*)\|", text)
+    listed = {(c, level or "explanation") for level, cell in rows for c in cell.split("`")[1::2]}
+    assert listed == {*CAUSES.items(), ("no-signal", "explanation")}
+
+
+def test_the_page_for_contributors_lists_the_packages_in_their_layers():
+    text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    rows = [cell.split("`")[1::2] for cell in re.findall(r"(?m)^\| (`[^|]*)\|", text)]
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
+    assert rows == [layer.split(" | ") for layer in layers if not layer.startswith("_")]
 
 
 def test_links_lead_somewhere():
