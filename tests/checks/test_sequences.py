@@ -156,6 +156,7 @@ def test_without_an_ideal_signal_the_infidelity_decides(paper):
     lone = parse_sequence("steps = [{ shape = 180 }]", "s", {})
     verdict = validate(lone, paper.pulses, min_signal=0.9)
     assert not verdict.passed and set(causes(verdict)) == {"no-signal"}
+    assert verdict.messages("explanation") == [each.message for each in verdict.findings]
     assert (verdict.judged_by, verdict.summary()["signal"]) == ("infidelity", None)
     assert not validate(lone, paper.pulses, bandwidth_hz=60e3).passed
 

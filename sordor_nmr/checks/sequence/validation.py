@@ -15,7 +15,7 @@ from sordor_nmr.checks.sequence.pulse_faults import faults_of_pulses
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Verdict
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import EXPLANATION, Finding
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
@@ -78,7 +78,7 @@ def validate(
             f"Even ideal pulses give no signal here, so {arg('min_signal')} cannot be met. Without "
             "it, the infidelity decides."
         )
-        findings.append(Finding("no-signal", message))
+        findings.append(Finding("no-signal", message, EXPLANATION))
     return _with_spared(replace(verdict, findings=findings))
 
 
