@@ -3,6 +3,7 @@
 from collections.abc import Sequence as Series
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -35,23 +36,17 @@ class Detection:
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
+        # Equal scans are simulated once. Each timeline is a weighted sum of the distinct ones.
         cut = Segmenter(channels)
-        numbers: dict[gradients.Segments, int] = {}
-        weights = [
-            (
-                row,
-                numbers.setdefault(cut(scan.steps), len(numbers)),
-                scan.receiver_deg,
-                len(each.scans),
-            )
-            for row, each in enumerate(timelines)
-            for scan in each.scans
-        ]
-        self._scans = list(numbers)
-        self._weights = np.zeros((len(timelines), len(numbers)), dtype=complex)
-        for row, column, receiver_deg, count in weights:
-            self._weights[row, column] += np.exp(-1j * np.radians(receiver_deg)) / count
-        self._varying = [
+        scans = [[cut(scan.steps) for scan in each.scans] for each in timelines]
+        column = {own: n for n, own in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
+        self._scans = list(column)
+        self._weights = np.zeros((len(timelines), len(column)), dtype=complex)
+        for row, timeline in enumerate(timelines):
+            for own, scan in zip(scans[row], timeline.scans, strict=True):
+                receiver = np.exp(-1j * np.radians(scan.receiver_deg))
+                self._weights[row, column[own]] += receiver / len(timeline.scans)
+        self._varying = [  # the scans that have gradients
             n for n, pieces in enumerate(self._scans) if any(map(gradients.varies, pieces))
         ]
         self._lines = line_operators(system, first.observed, set(first.decoupled))
@@ -76,9 +71,7 @@ class Detection:
     def lines(
         self, offsets_hz: Array, scales: Series[float] = (1.0,), progress: Progress = silent
     ) -> Array:
-        """Return the complex signal as (timelines, scales, lines, offsets), as the acquisition
-        starts.
-        """
+        """Return the complex signal at its first point, as (timelines, scales, lines, offsets)."""
         parts, blocks = self._parts(offsets_hz), []
         for done, offsets in enumerate(parts):
             player, rows = Player(self.space, offsets, self._scans), []

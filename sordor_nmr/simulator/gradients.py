@@ -72,9 +72,9 @@ class SampleAverager:
         for piece in {piece for piece in varying if isinstance(piece, RfUnderGradient)}:
             nodes = self._nodes(piece)
             own = self._own_offsets(piece)
-            stretch = self._stretch(piece, own[:1] if nodes is None else nodes[[0]])
+            pulses = self._pulses_of(piece, own[:1] if nodes is None else nodes[[0]])
             points = np.unique(own).size * count
-            seconds += stretch.seconds() * (points if nodes is None else nodes.size)
+            seconds += pulses.seconds() * (points if nodes is None else nodes.size)
             seconds += points * size**2 * 1e-7 + _SECONDS_A_TABLE
         return seconds
 
@@ -82,21 +82,25 @@ class SampleAverager:
         """Return the density matrices (offsets, levels, levels) of each scan."""
         player, size = self._player, self._player.space.size
         members, count = player.offsets_hz.size, self._slices.weights.size
-        kicks: dict[GradientPulse, int] = {}
-        graded: dict[RfUnderGradient, int] = {}
+        gradients: dict[GradientPulse, int] = {}
+        under_gradient: dict[RfUnderGradient, int] = {}
         chains = []
         for pieces in scans:
             steady: dict[Segments | float, int] = {}
-            chain = self._chain(pieces, steady, kicks, graded)
+            chain = self._chain(pieces, steady, gradients, under_gradient)
             chains.append((np.array(chain, dtype=np.int64).reshape(-1, 2), steady))
-        tables = [self._table(piece, scale) for piece in graded]
-        width = _BLOCK_BYTES // (16 * size * (members * size * len(graded) + len(kicks) + 1))
+        tables = [self._table(piece, scale) for piece in under_gradient]
+        width = _BLOCK_BYTES // (
+            16 * size * (members * size * len(under_gradient) + len(gradients) + 1)
+        )
         width = max(width // kernel.WIDTH, 1) * kernel.WIDTH
         sums: list[Array] = [np.zeros(1) for _ in scans]
         for first in range(0, count, width):
             places = self._slices.places_m[:, first : first + width]
             weights = self._slices.weights[first : first + width]
-            diagonals = kernel.split(np.array([self._kick(kick, places) for kick in kicks]))
+            diagonals = kernel.split(
+                np.array([self._gradient_phases(gradient, places) for gradient in gradients])
+            )
             by_slice = np.array([kernel.split(table(places)) for table in tables], dtype=float)
             for index, (codes, steady) in enumerate(chains):
                 matrices = np.empty((len(steady), members, size, size), dtype=complex)
@@ -115,8 +119,8 @@ class SampleAverager:
         self,
         pieces: Segments,
         steady: dict[Segments | float, int],
-        kicks: dict[GradientPulse, int],
-        graded: dict[RfUnderGradient, int],
+        gradients: dict[GradientPulse, int],
+        under_gradient: dict[RfUnderGradient, int],
     ) -> list[tuple[int, int]]:
         """Encode segments for the kernel. A time in `steady` stands for the offsets' precession
         alone.
@@ -128,25 +132,27 @@ class SampleAverager:
                 continue
             for piece in run:
                 if isinstance(piece, GradientPulse):
-                    chain.append((kernel.DIAGONAL, kicks.setdefault(piece, len(kicks))))
+                    chain.append((kernel.DIAGONAL, gradients.setdefault(piece, len(gradients))))
                 elif isinstance(piece, RfUnderGradient):
-                    chain.append((kernel.BY_SLICE, graded.setdefault(piece, len(graded))))
+                    chain.append(
+                        (kernel.BY_SLICE, under_gradient.setdefault(piece, len(under_gradient)))
+                    )
                     if piece.drive.tones[0].channel != self._player.sweep:
                         place = steady.setdefault(piece.drive.seconds, len(steady))
                         chain.append((kernel.EVERYWHERE, place))
                 else:
                     assert isinstance(piece, RepeatedSegments)
-                    body = self._chain(piece.pieces, steady, kicks, graded)
+                    body = self._chain(piece.pieces, steady, gradients, under_gradient)
                     if piece.count < _SHORT_LOOP and len(body) < 100:
                         chain += body * piece.count
                     else:
                         chain += [(kernel.BEGIN, 0), *body, (kernel.REPEAT, piece.count)]
         return chain
 
-    def _kick(self, kick: GradientPulse, places: Array) -> Array:
+    def _gradient_phases(self, gradient: GradientPulse, places: Array) -> Array:
         orders = self._player.orders
-        waves = sum((0 if c == kick.spared else self._hz_per_t[c]) * orders[c] for c in orders)
-        return np.asarray(np.exp(-2j * np.pi * np.outer(waves, np.array(kick.area) @ places)))
+        waves = sum((0 if c == gradient.spared else self._hz_per_t[c]) * orders[c] for c in orders)
+        return np.asarray(np.exp(-2j * np.pi * np.outer(waves, np.array(gradient.area) @ places)))
 
     def _own_offsets(self, piece: RfUnderGradient) -> Array:
         return self._player.offsets_on(piece.drive.tones[0].channel)
@@ -156,7 +162,7 @@ class SampleAverager:
         hz_per_t = self._hz_per_t[piece.drive.tones[0].channel]
         return np.asarray(hz_per_t * np.array(piece.strength) @ places)
 
-    def _stretch(self, piece: RfUnderGradient, offsets_hz: Array) -> SimultaneousPulses:
+    def _pulses_of(self, piece: RfUnderGradient, offsets_hz: Array) -> SimultaneousPulses:
         return simultaneous_pulses(
             self._player.space, piece.drive, offsets_hz, piece.drive.tones[0].channel
         )
@@ -176,7 +182,7 @@ class SampleAverager:
         from scipy.interpolate import make_interp_spline  # slow to import
 
         def propagators(offsets_hz: Array) -> Array:
-            return self._stretch(piece, offsets_hz).propagators(scale)
+            return self._pulses_of(piece, offsets_hz).propagators(scale)
 
         if (nodes := self._nodes(piece)) is not None:
             propagators = make_interp_spline(nodes, propagators(nodes), _DEGREE)

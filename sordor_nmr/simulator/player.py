@@ -45,7 +45,7 @@ class Player:
         self.space, self.offsets_hz = space, offsets_hz
         self.sweep = space.system.sweep
         self.orders = {spin.channel: space.orders(spin.channel) for spin in space.system.spins}
-        self._stretches: dict[RfSegment, SimultaneousPulses] = {}
+        self._pulses: dict[RfSegment, SimultaneousPulses] = {}
         self._kept: dict[object, Array] = {}
         self._uses: Counter[RfSegment] = Counter()
         self._products = self._kept_bytes = 0
@@ -64,9 +64,9 @@ class Player:
         """Estimate the time of all the scans at one B1 scale."""
         size, count = self.space.size, self.offsets_hz.size
         pulses = sum(
-            self._stretch(drive).seconds()
+            self._pulses_of(drive).seconds()
             if self._as_matrix(drive)
-            else self._stretch(drive).seconds_per_vector() * count * uses
+            else self._pulses_of(drive).seconds_per_vector() * count * uses
             for drive, uses in self._uses.items()
         )
         return pulses + self._products * count * size**2 * 1e-8
@@ -78,14 +78,14 @@ class Player:
                 angles = sum(np.radians(angle) * self.orders[c] for c, angle in piece.angles)
                 states = states * np.exp(-1j * np.asarray(angles))[:, None]
             elif isinstance(piece, FreeEvolution):
-                states = self._wait(piece.seconds, states)
+                states = self._evolve_freely(piece.seconds, states)
             elif isinstance(piece, InstantRotation):
-                states = self.space.rotate(self._flip(piece), states)
+                states = self.space.rotate(self._rotation(piece), states)
             elif isinstance(piece, RepeatedSegments):
-                states = self._again(piece, states, scale)
+                states = self._repeat(piece, states, scale)
             else:
                 assert isinstance(piece, RfSegment)
-                states = self._drive(piece, states, scale)
+                states = self._play_rf(piece, states, scale)
         return states
 
     def propagator(self, pieces: tuple[Segment, ...], scale: float) -> Array:
@@ -106,7 +106,7 @@ class Player:
         self._kept[key] = value
         return value
 
-    def _again(self, loop: RepeatedSegments, states: Array, scale: float) -> Array:
+    def _repeat(self, loop: RepeatedSegments, states: Array, scale: float) -> Array:
         size = self.space.size
         if size > _SMALL_MATRIX and (size > _LARGEST_MATRIX or loop.count < 2 * size):
             for _ in range(loop.count):
@@ -117,27 +117,27 @@ class Player:
             whole = self._keep((loop, scale), np.linalg.matrix_power(once, loop.count))
         return multiply(whole, states)
 
-    def _drive(self, drive: RfSegment, states: Array, scale: float) -> Array:
+    def _play_rf(self, drive: RfSegment, states: Array, scale: float) -> Array:
         if (matrix := self._kept.get((drive, scale))) is None:
             if not self._as_matrix(drive):
-                return self._stretch(drive).evolve(states, scale)
-            matrix = self._keep((drive, scale), self._stretch(drive).propagators(scale))
+                return self._pulses_of(drive).evolve(states, scale)
+            matrix = self._keep((drive, scale), self._pulses_of(drive).propagators(scale))
         return multiply(matrix, states)
 
-    def _stretch(self, drive: RfSegment) -> SimultaneousPulses:
-        if drive not in self._stretches:
-            self._stretches[drive] = simultaneous_pulses(
+    def _pulses_of(self, drive: RfSegment) -> SimultaneousPulses:
+        if drive not in self._pulses:
+            self._pulses[drive] = simultaneous_pulses(
                 self.space, drive, self.offsets_hz, self.sweep
             )
-        return self._stretches[drive]
+        return self._pulses[drive]
 
     def _as_matrix(self, drive: RfSegment) -> bool:
         size = self.space.size
         if size <= _SMALL_MATRIX or size > _LARGEST_MATRIX:
             return size <= _SMALL_MATRIX
-        stretch = self._stretch(drive)
-        on_states = stretch.seconds_per_vector() * self._uses[drive] * self.offsets_hz.size
-        return stretch.seconds() < on_states
+        pulses = self._pulses_of(drive)
+        on_states = pulses.seconds_per_vector() * self._uses[drive] * self.offsets_hz.size
+        return pulses.seconds() < on_states
 
     @cached_property
     def _drift(self) -> Array:
@@ -145,7 +145,7 @@ class Player:
         drift = self.space.drift()
         return drift if np.any(drift - np.diag(drift.diagonal())) else drift.diagonal()
 
-    def _wait(self, seconds: float, states: Array) -> Array:
+    def _evolve_freely(self, seconds: float, states: Array) -> Array:
         drift = self._drift
         if (precession := self._kept.get(seconds)) is None:
             own = np.exp(drift * seconds)[:, None] if drift.ndim == 1 else 1
@@ -156,7 +156,7 @@ class Player:
             coupled = self._keep(("drift", seconds), expm(drift * seconds))
         return np.asarray(precession * multiply(coupled, states))
 
-    def _flip(self, flip: InstantRotation) -> Array:
+    def _rotation(self, flip: InstantRotation) -> Array:
         if (product := self._kept.get(flip)) is not None:
             return product
         by_channel = dict(flip.rotations)
