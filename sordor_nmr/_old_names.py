@@ -32,14 +32,14 @@ api.gathering > api.load_pulses
 api.improve > redesign
 api.improve.analysis > redesign.analysis: Part=ShapeToDesign Route=SpinPathway
 api.improve.analysis > redesign.analysis: Analysis=PathwayAnalysis
-api.improve.experiments > redesign.sources.experiment
+api.improve.experiments > redesign.sources.experiment: _Draft=_ProgramDraft
 api.improve.improving > api.design_for
 api.improve.made > formats.redesign_folder: Made=RedesignFolder read_made=read_redesign
 api.improve.plan > redesign.plan
 api.improve.posing > redesign.formulation: Posing=Formulation
 api.improve.result > api.improvement
 api.improve.searching > redesign.searching: Found=PhasesAndDelays
-api.improve.sequences > redesign.sources.sequence
+api.improve.sequences > redesign.sources.sequence: _Draft=_SequenceDraft
 api.improve.subject > redesign.sources.subject: Change=DelayChange
 api.improve.subject > _retired: Judged
 api.improve.wiring > redesign.network
@@ -300,6 +300,7 @@ WORDS = {
 }
 """These arguments and attributes of the package `redesign` have changed their names."""
 
+_UNPATCHED: dict[tuple[str, str], Any] = {}
 _PREFIX = f"{__package__}."
 _REWORDED = f"{_PREFIX}redesign."
 SUCCESSORS: dict[str, str] = {}
@@ -367,10 +368,12 @@ class _StandIn(ModuleType):
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("__") or f"{self.__name__}.{name}" in SUCCESSORS:
             return super().__setattr__(name, value)
+        _UNPATCHED.setdefault((self.__name__, name), getattr(self, name, None))
         setattr(*_home(self.__name__, name), value)
 
     def __delattr__(self, name: str) -> None:
-        delattr(*_home(self.__name__, name))
+        """Put the old value back. Test tools undo a patch so, as the name is not in `vars`."""
+        setattr(*_home(self.__name__, name), _UNPATCHED.pop((self.__name__, name)))
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.__all__]

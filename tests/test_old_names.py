@@ -111,6 +111,10 @@ def test_a_patch_on_an_old_path_reaches_the_code_and_is_undone():
     with mock.patch("sordor_nmr.interrupts.GRACE_S", 0.5):
         assert interrupts.GRACE_S == 0.5
     assert usual == interrupts.GRACE_S
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(import_module("sordor_nmr.interrupts"), "GRACE_S", 0.5)
+        assert interrupts.GRACE_S == 0.5
+    assert usual == interrupts.GRACE_S
 
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*/pickles/*")), ids=lambda path: path.stem)
