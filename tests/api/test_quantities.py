@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sordor_nmr as sn
-from sordor_nmr.api import design, design_for, quantities
+from sordor_nmr.api import design_for, design_result, quantities
 from sordor_nmr.redesign.request import RedesignRequest
 
 
 @pytest.fixture
 def asked(monkeypatch):
     """`design` and `design_for` give back what they would work on."""
-    monkeypatch.setattr(design, "run_design", lambda request, *_: request)
+    monkeypatch.setattr(design_result, "run_design", lambda request, *_: request)
     monkeypatch.setattr(design_for, "improve", lambda plan, *_: plan.request)
 
 
