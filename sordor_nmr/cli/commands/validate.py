@@ -1,8 +1,9 @@
 """This module is the command `sordor-nmr validate`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 
 import typer
 
@@ -12,7 +13,14 @@ from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.progress import Progress
 from sordor_nmr.support.shipped import experiment_folder
+
+if TYPE_CHECKING:
+    from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+    from sordor_nmr.checks.sequence.verdict import Verdict
+
+_Verdict = TypeVar("_Verdict", "Verdict", "ExperimentVerdict")
 
 
 def validate(
@@ -89,7 +97,6 @@ def validate(
     least = given(min_signal, units.parse_share, "--min-signal")
 
     from sordor_nmr.formats.redesign_folder import read_redesign
-    from sordor_nmr.support.files import check_folder
 
     redesign = read_redesign(Path(sequence))
     if redesign is not None and redesign.kind == "sequence":
@@ -147,13 +154,9 @@ def validate(
     found = replace(found, nucleus=found.nucleus or steps.sweep or None)
     if probe_q is not None:
         found = replace(found, probe_q=probe_q or None)
-    if out is not None:
-        check_folder(out)
 
-    with output.progress() as progress:
-        from sordor_nmr.checks.sequence.verdict import verdict_table
-
-        verdict = sordor_nmr.validate(
+    def run(progress: Progress) -> "Verdict":
+        return sordor_nmr.validate(
             steps,
             found,
             max_infidelity=max_infidelity,
@@ -164,19 +167,8 @@ def validate(
             raster=console,
             progress=progress,
         )
-        files = (
-            [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
-        )
-    if json:
-        output.show_json({**verdict.summary(), "files": files})
-    else:
-        output.say(f"{steps.name}: {'PASSES' if verdict.passed else 'FAILS'}")
-        output.show(verdict_table(verdict))
-        for finding in verdict.findings:
-            output.say("", finding.message)
-        if files:
-            output.say("", f"Written: {', '.join(files)}")
-    raise typer.Exit(0 if verdict.passed else 1)
+
+    _judge(run, _show_sequence, out, force, json)
 
 
 def validate_folder(
@@ -188,30 +180,57 @@ def validate_folder(
     json: bool,
 ) -> NoReturn:
     """Validate an experiment. `reading` and `simulating` are arguments of `validate_experiment`."""
+
+    def run(progress: Progress) -> "ExperimentVerdict":
+        return sordor_nmr.validate_experiment(folder, progress=progress, **reading, **simulating)
+
+    _judge(run, _show_experiment, out, force, json)
+
+
+def _judge(
+    run: Callable[[Progress], _Verdict],
+    show: Callable[[_Verdict], None],
+    out: Path | None,
+    force: bool,
+    json: bool,
+) -> NoReturn:
+    """Run a validation, save and print its verdict, and exit by whether it passed."""
     from sordor_nmr.support.files import check_folder
 
     if out is not None:
         check_folder(out)
     with output.progress() as progress:
-        verdict = sordor_nmr.validate_experiment(folder, progress=progress, **reading, **simulating)
-        files = (
-            [] if out is None else [str(p) for p in sordor_nmr.save_verdict(verdict, out, force)]
-        )
+        verdict = run(progress)
+        saved = [] if out is None else sordor_nmr.save_verdict(verdict, out, force)
+    files = [str(path) for path in saved]
     if json:
         output.show_json({**verdict.summary(), "files": files})
     else:
-        from sordor_nmr.checks.experiment.verdict import cost_table, overview, reasons
-        from sordor_nmr.report.text import experiment_tables as tables
-
-        output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
-        for message in reasons(verdict):
-            output.say("", message)
-        output.show(overview(verdict))
-        output.show(tables.signal_table(verdict))
-        if verdict.costly:
-            output.show(cost_table(verdict, most=5))
-        output.say("", *verdict.messages("note"))
+        show(verdict)
         if files:
             output.say("", f"Written: {', '.join(files)}")
     output.warn(verdict.messages("warning"))
     raise typer.Exit(0 if verdict.passed else 1)
+
+
+def _show_sequence(verdict: "Verdict") -> None:
+    from sordor_nmr.checks.sequence.verdict import verdict_table
+
+    output.say(f"{verdict.sequence.name}: {'PASSES' if verdict.passed else 'FAILS'}")
+    output.show(verdict_table(verdict))
+    for finding in verdict.findings:
+        output.say("", finding.message)
+
+
+def _show_experiment(verdict: "ExperimentVerdict") -> None:
+    from sordor_nmr.checks.experiment.verdict import cost_table, overview, reasons
+    from sordor_nmr.report.text.experiment_tables import signal_table
+
+    output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
+    for message in reasons(verdict):
+        output.say("", message)
+    output.show(overview(verdict))
+    output.show(signal_table(verdict))
+    if verdict.costly:
+        output.show(cost_table(verdict, most=5))
+    output.say("", *verdict.messages("note"))
