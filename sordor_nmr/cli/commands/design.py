@@ -106,8 +106,8 @@ def design(
     """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
     search: dict[str, Any] = {
-        "rf_hz": given(rf, units.parse_frequency, "--rf"),
-        "duration_s": given(duration, units.parse_duration, "--duration"),
+        "rf_hz": rf,
+        "duration_s": duration,
         "b1": b1 or 0.0,
         "raster": options.raster(raster, min_slice),
         "mirror": mirror,
