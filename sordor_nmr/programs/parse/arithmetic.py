@@ -39,6 +39,7 @@ FUNCTIONS: dict[str, tuple[int, Callable[..., float]]] = {
     "min": (2, min),
     "kronecker_delta": (2, operator.eq),
     "tdmax": (3, _tdmax),
+    "random": (2, lambda value, percent: value),  # which is its mean
 }
 """These are the functions that a program may call, with the number of their arguments."""
 

@@ -58,6 +58,7 @@ class _Compiler:
         self._open: list[Jump] = []  # for each open brace, the jump past its block
         self._waiting: Jump | None = None  # an if or else that has no block yet
         self._closed: Jump | None = None  # the if whose block has just ended
+        self._after_finally = False
 
     def add(self, parsed: Parsed) -> None:
         if parsed.tree.data != "line":
@@ -67,6 +68,10 @@ class _Compiler:
         timed: list[Node] = []
         for node in parsed.tree.children:
             kind = _kind(node)
+            if self._after_finally and kind == "OPEN":  # this block runs after the last scan
+                self._waiting = Jump(parsed.source(), f"}}{len(self.program.statements)}")
+                self.program.statements.append(self._waiting)
+            self._after_finally = kind == "FINALLY"
             if kind not in ("OPEN", "jump"):
                 self._expect_no_block()
             leaves = kind == "word" and parsed.written(node) == "exit"
@@ -83,7 +88,7 @@ class _Compiler:
                 self.program.statements.append(Exit(parsed.source()))
             elif kind in ("OPEN", "CLOSE", "ELSE", "condition", "jump"):
                 self._branch(kind, node, parsed, closed)
-            else:
+            elif kind != "FINALLY":
                 getattr(self, f"_{kind.lower()}")(node, parsed)
         self._play(timed, parsed)
 

@@ -29,5 +29,12 @@ STAND_INS = {
         ]
     ),
     "de.incl": "#define ACQ_START(reference, receiver) (de adc receiver)",
+    "lgcalc.incl": "",  # what it computes is stored with the parameters
+    "trigg.incl": "#define trigg 1u",
     "sysconf.incl": "#define D f1\n#define F f1",
 }
+
+
+def stand_in(name: str) -> str | None:
+    """Give the text that serves for a standard include file. One that only guards a probe is empty."""
+    return "" if name.lower().endswith("_prot.incl") else STAND_INS.get(name.lower())

@@ -8,7 +8,7 @@ from typing import Any
 from pcpp import Preprocessor
 
 from sordor_nmr.model.timeline import Source
-from sordor_nmr.programs.parse.includes import STAND_INS
+from sordor_nmr.programs.parse.includes import stand_in
 from sordor_nmr.support.errors import InputError, arg
 
 MAX_BYTES = 2**20
@@ -164,7 +164,7 @@ class _Expander(Preprocessor):
                 f"{MAX_DEPTH} deep"
             )
         if (text := self._includes(name)) is None:
-            text = STAND_INS.get(name.lower())
+            text = stand_in(name)
         if text is None:
             raise InputError(
                 f"{where}: the include file {name[:60]} is not found; put it beside the program, "

@@ -22,6 +22,7 @@ Node = Any
 
 _MEANT = dict.fromkeys(("minus", "dash", "hyphen"), "-")  # by a word in a character's name
 _MEANT |= {"quotation": '"', "micro": "u", "letter mu": "u", "multiplication": "*", "asterisk": "*"}
+_FOR_WAVEMAKER = re.compile(r"create_(shape|cpd)\s*\(")  # which makes its files before the run
 _PHASES = re.compile(r"ph[0-9]+\s*=")
 
 
@@ -56,6 +57,8 @@ def parse(lines: list[Line]) -> Iterator[Parsed]:
         raise InputError(f"{lines[MAX_LINES].source}: the limit is {MAX_LINES:,} lines of code")
     for group in _statements(lines):
         code = "\n".join(line.code.strip() for line in group)
+        if _FOR_WAVEMAKER.match(code):
+            continue
         yield _parsed(code, "phases" if _PHASES.match(code) else "line", [g.source for g in group])
 
 

@@ -11,12 +11,12 @@ SAME_AS_STORED = 1e-4
 _PARAMETERS = {
     "delay": r"d[0-9]{1,2}|in[0-9]{1,2}|aq|vd",
     "pulse": r"p[0-9]{1,2}|pcpd[1-8]|vp",
-    "microseconds": r"inp[0-9]{1,2}|inf[1-8]|de(1|rx|adc|pa)?|dw(ov)?|acqt0",
+    "microseconds": r"inp[0-9]{1,2}|inf[1-8]|de(1|rx|adc|pa)?|dw(ov)?|acqt0|blktr[1-8]",
     "counter": r"l[0-9]{1,2}|td[0-8]?|tdav|ns|ds|nbl|vc|nsdone|anavpt|decim",
     "megahertz": r"(bf|sfo)[1-8]",
     "decibels": r"(pl|sp)(db)?[0-9]{1,2}",
     "number": r"(cnst|plw|spw|spoffs?|spoal|gp[xyz]|phcor|phval|bwfac|integfac|totrot)[0-9]{1,2}"
-    r"|o[1-8]|swh|rg",
+    r"|o[1-8]|swh|rg|(o1|sfo1|swh?)_F[1-8]",
 }
 TIMES = ("delay", "pulse", "microseconds")
 
@@ -24,7 +24,7 @@ _HARDWARE = re.compile(
     r"(UN)?BLKGRA(D|MP)|F?LOCK(DEC|H)_(ON|OFF)|(H2|F19)_(LOCK|PULSE)|SWITO_[FH]|QNP_[XF]"
     r"|REC_(UN)?BLK|DWL_CLK_(ON|OFF)|DWELL_(GEN|HOLD|RELEASE)|START_NEXT_SCAN|TTL[1-4]_(LOW|HIGH)"
     r"|INTERLEAVE_INCR_(ON|OFF)|(UN)?BLKTR[1-8]|GRAD_SYNC|h2lock|h2pulse|dccorr|baseopt_echo"
-    r"|syrec|sytra|reset[1-8]?|(auto|calc|calcauto)?suspend|trig[pn][el][1-4]?|cpdngs(17|29|30)"
+    r"|sync|syrec|sytra|reset[1-8]?|(auto|calc|calcauto)?suspend|trig[pn][el][1-4]?|cpdngs(17|29|30)"
 )
 
 

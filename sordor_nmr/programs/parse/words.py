@@ -154,6 +154,8 @@ class Words:
         slot.length, slot.channel = self.check(length, parsed), word.channel
         slot.column = node.meta.start_pos
         for option, argument in word.options.items():
+            if option == "r" and slot.kind == "delay":  # varies at random about this length
+                continue
             found = re.fullmatch(r"(spf?|gp)([0-9]{1,2})", option)
             if not found or slot.shape is not None:
                 return None

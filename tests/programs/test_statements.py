@@ -1,0 +1,40 @@
+"""Statements and tables that newer or rarer programs use."""
+
+import pytest
+from folders import scan, write_folder
+
+from sordor_nmr import Experiment
+from sordor_nmr.model.timeline import duration_s, events
+
+
+def first_scan(folder, program, **changes):
+    return Experiment(write_folder(folder, program, **changes)).read().timeline.scans[0]
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "create_shape(sp41, cawurst, name= own, length=$cnst52 ms,\n bandwidth= 2 kHz)",
+        '"o1_F1=bf2*54/1000000"',
+        '"blktr2=1u"',
+        "#include <p15_prot.incl>\n#include <trigg.incl>\n trigg",
+        "(1u sync 1u syrec)",
+        "finally {\n p2 ph0\n}",
+    ],
+)
+def test_what_does_not_reach_the_spins_is_passed_over(tmp_path, head):
+    own = first_scan(tmp_path, scan("p1 ph0", head=head))
+    assert duration_s(own.steps) == pytest.approx(1e-5)
+    assert [b.label.name for event, _ in events(own.steps) for b in event.bursts] == ["p1"]
+
+
+@pytest.mark.parametrize("ending", ["finally\n 4u BLKGRAD", "finally\n{\n 4u BLKGRAD\n}"])
+def test_finally_ends_a_program(tmp_path, ending):
+    program = scan("p1 ph0", go=f"go=2 ph31\n{ending}")
+    assert duration_s(first_scan(tmp_path, program).steps) == pytest.approx(1e-5)
+
+
+@pytest.mark.parametrize("line", ["d8:r", '"d9=random(d8,cnst8)"\n d9'])
+def test_a_random_delay_has_its_mean_length(tmp_path, line):
+    own = first_scan(tmp_path, scan(f"p1 ph0\n{line}"), d8=0.3, cnst8=5)
+    assert duration_s(own.steps) == pytest.approx(0.30001)
