@@ -40,3 +40,9 @@ def test_a_spreadsheet_error_is_no_comment():
     assert values("1 # first\n#2\n3") == (1, 3)
     with pytest.raises(InputError, match="'#DIV/0!' is no value"):
         values("1\n#DIV/0!\n3")
+
+
+@pytest.mark.parametrize("head", ["hz sfo", "sfo hz", "ppm bf", "bf ppm", "HZ  SFO"])
+def test_a_frequency_list_names_unit_and_origin_in_either_order(head):
+    found = read_list(FileText(f"{head}\n100\n-50\n", "fq1list"), "frequency")
+    assert found.values == (100, -50) and set(found.units.split()) == set(head.lower().split())

@@ -20,7 +20,7 @@ _DECIMAL_COMMA = re.compile(
 )
 _HEADS = {
     "power": r"watts?|w|db",
-    "frequency": rf"(sfo|bf)\b[ \t]*(hz|ppm)?|hz|ppm|p|o[ \t]+{NUMBER}",
+    "frequency": rf"(sfo|bf)\b[ \t]*(hz|ppm)?|(hz|ppm)\b[ \t]*(sfo|bf)?|p|o[ \t]+{NUMBER}",
 }
 
 
