@@ -19,6 +19,7 @@ from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.compiler import compile_code
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.programs.run.interpreter import Interpreter
+from sordor_nmr.programs.run.lists import read_list
 from sordor_nmr.programs.run.reading import Reading, read_row
 from sordor_nmr.programs.run.rows import dimension_order
 from sordor_nmr.programs.run.setup import FileText
@@ -26,6 +27,11 @@ from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
+from sordor_nmr.spectrometer.standard_files import (
+    diffusion_ramp,
+    standard_decoupler,
+    standard_shape,
+)
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.shipped import experiment_folder
@@ -265,14 +271,33 @@ class Experiment(Shown):
 
     def shape(self, slot: int) -> Shape:
         if slot not in self._shapes:
-            shape = read_shape(path := self._shape_path(slot))
-            shape = replace(shape, name=self._shape_name(slot) or path.name)
+            name, parameter = self._shape_name(slot), f"spnam{slot}"
+            if path := self._path("shape", name, parameter):
+                shape = replace(read_shape(path), name=name or path.name)
+            elif made := standard_shape(name):
+                shape = replace(made, name=name)
+                self._stands_in(f"The shape {name}", "it is made from its name")
+            else:
+                raise InputError(self.missing(name, parameter))
             self._shapes[slot] = as_played(shape, "topspin", self.mirror)
         return self._shapes[slot]
 
     def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
-        path = self._path(kind, name, parameter)
-        return FileText(read_text(path, _MAX_FILE_BYTES), str(path)) if path else None
+        if path := self._path(kind, name, parameter):
+            return FileText(read_text(path, _MAX_FILE_BYTES), str(path))
+        if kind == "cpd" and (standard := standard_decoupler(name)):
+            self._stands_in(f"The decoupling program {name}", f"{standard[0]} stands in for it")
+            return FileText(standard[1], name)
+        if kind == "gradient" and re.match("diff_?ramp", name, re.IGNORECASE):
+            listed = self.file("gradient", "difflist")
+            strengths = read_list(listed, "gradient").values if listed else ()
+            how = "it is made from difflist" if listed else "even steps stand in for it"
+            self._stands_in(f"The gradient ramp {name}", how)
+            return FileText(diffusion_ramp(strengths, round(self.number("td1"))), name)
+        return None
+
+    def _stands_in(self, what: str, how: str) -> None:
+        self._remarks.append(Finding("missing-file", f"{what} is not found, so {how}."))
 
     def missing(self, name: str, parameter: str = "") -> str:
         if not name:

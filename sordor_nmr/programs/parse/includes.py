@@ -36,5 +36,5 @@ STAND_INS = {
 
 
 def stand_in(name: str) -> str | None:
-    """Give the text that serves for a standard include file. One that only guards a probe is empty."""
+    """Give the text that serves for a standard include file. Those that only guard are empty."""
     return "" if name.lower().endswith("_prot.incl") else STAND_INS.get(name.lower())
