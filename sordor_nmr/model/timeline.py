@@ -101,6 +101,8 @@ class Label:
 
     `kind` is "rect", "shape", "ideal", "cw" or "cpd", or "stand-in" for a shape that is not made
     yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
+    In a pulse program, `length` and `level` name the variables that give its length and its power,
+    and `watts` is that power.
     """
 
     source: Source
@@ -110,6 +112,9 @@ class Label:
     rf_hz: float = 0.0
     flip_deg: float | None = None
     file: str = ""
+    length: str = ""
+    level: str = ""
+    watts: float | None = None
 
     @property
     def continuous(self) -> bool:
@@ -167,12 +172,24 @@ class Pause:
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """This marks the events of an acquisition, which takes a complex point every `dwell_s`.
+
+    `source` is the line that starts it. While the receiver is `blanked`, it hears nothing.
+    """
+
+    source: Source
+    dwell_s: float
+    blanked: bool = False
+
+
+@dataclass(frozen=True)
 class Event:
     """An event is all that one line plays; with nothing in it, it is a delay.
 
     While a channel's frequency is switched its phase runs on, by `turns_deg` in this event, and
     later phases count from there. `dwell_s` is by how much the event grows from row to row.
-    `recovers` marks a relaxation delay.
+    `recovers` marks a relaxation delay, and `sampling` an event that is part of an acquisition.
     """
 
     duration_s: float
@@ -185,6 +202,7 @@ class Event:
     dwell_s: float = 0.0
     recovers: bool = False
     pauses: tuple[Pause, ...] = field(default=(), compare=False)
+    sampling: Sampling | None = None
 
 
 @dataclass(frozen=True)
@@ -219,8 +237,24 @@ def duration_s(steps: tuple[TimelineStep, ...]) -> float:
 
 @dataclass(frozen=True)
 class Scan:
+    """A scan is seen from one of its acquisitions, and has four parts.
+
+    `steps` make the signal: they lead from equilibrium, at the first rf after the relaxation delay,
+    to the first point of the FID. `before` comes ahead of them. `acquisition` plays from that first
+    point to the last, and `after` holds any further acquisitions with their pulses. Scans that make
+    the same signal are equal.
+    """
+
     steps: tuple[TimelineStep, ...]
     receiver_deg: float = 0.0
+    before: tuple[TimelineStep, ...] = field(default=(), compare=False)
+    acquisition: tuple[TimelineStep, ...] = field(default=(), compare=False)
+    after: tuple[TimelineStep, ...] = field(default=(), compare=False)
+
+    @property
+    def whole(self) -> tuple[TimelineStep, ...]:
+        """This is all that plays, from the end of the scan before to the end of this one."""
+        return (*self.before, *self.steps, *self.acquisition, *self.after)
 
 
 @dataclass(frozen=True)
@@ -240,7 +274,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Timeline:
-    """A timeline holds the scans of one phase cycle, each from equilibrium up to the acquisition.
+    """A timeline holds the scans of one phase cycle.
 
     `decoupled` has the channels that carry rf during the acquisition. Phases are those that the
     spins feel; times `phase_sense` they are as the program writes them.
@@ -254,16 +288,19 @@ class Timeline:
 
     @property
     def bursts(self) -> Iterator[Burst]:
+        """These are the bursts that make the signal."""
         return (b for scan in self.scans for event, _ in events(scan.steps) for b in event.bursts)
 
     def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
+        """Apply a change to every event that makes the signal."""
+
         def changed(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
             return tuple(
                 change(step) if isinstance(step, Event) else Repeat(step.count, changed(step.steps))
                 for step in steps
             )
 
-        scans = (Scan(changed(scan.steps), scan.receiver_deg) for scan in self.scans)
+        scans = (replace(scan, steps=changed(scan.steps)) for scan in self.scans)
         return replace(self, scans=tuple(scans))
 
 

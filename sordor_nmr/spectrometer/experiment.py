@@ -147,13 +147,17 @@ class Experiment(Shown):
         stated = self.parameters.find("cnst2") if "cnst2" in self.program.reads else None
         return stated if (stated or 0) > 1 else None
 
-    def read(self, row: int = 1) -> Reading:
-        """Read the timeline of one `row`, counted from 1, with the findings about its files."""
+    def read(self, row: int = 1, acquisition: int | None = None) -> Reading:
+        """Read the timeline of one `row`, counted from 1, with the findings about its files.
+
+        Where a scan has several acquisitions, the first that goes into that row is taken, unless
+        the number of another `acquisition` is given.
+        """
         if not 1 <= row <= self.rows:
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
-        reading = read_row(self.program, self, row)
+        reading = read_row(self.program, self, row, acquisition)
         notes = (note for shape in self._shapes.values() for note in shape.notes)
         remarks = [*self._remarks, *(Finding("shape-file", note) for note in notes)]
         remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
@@ -288,13 +292,19 @@ class Experiment(Shown):
         if kind == "cpd" and (standard := standard_decoupler(name)):
             self._stands_in(f"The decoupling program {name}", f"{standard[0]} stands in for it")
             return FileText(standard[1], name)
-        if kind == "gradient" and re.match("diff_?ramp", name, re.IGNORECASE):
+        if kind == "gradient" and self._is_diffusion_ramp(name, parameter):
             listed = self.file("gradient", "difflist")
             strengths = read_list(listed, "gradient").values if listed else ()
             how = "it is made from difflist" if listed else "even steps stand in for it"
             self._stands_in(f"The gradient ramp {name}", how)
             return FileText(diffusion_ramp(strengths, round(self.number("td1"))), name)
         return None
+
+    def _is_diffusion_ramp(self, name: str, parameter: str) -> bool:
+        """Tell that by the name of the file, or of the list that the program reads from it."""
+        lists = self.program.lists.items()
+        names = [name, *(own for own, each in lists if each.file.lower() == f"${parameter}")]
+        return any(re.match("diff_?ramp", each, re.IGNORECASE) for each in names)
 
     def _stands_in(self, what: str, how: str) -> None:
         self._remarks.append(Finding("missing-file", f"{what} is not found, so {how}."))

@@ -1,9 +1,10 @@
 """Statements and tables that newer or rarer programs use."""
 
+import numpy as np
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr import Experiment
+from sordor_nmr import Experiment, InputError
 from sordor_nmr.model.timeline import duration_s, events
 
 
@@ -38,3 +39,37 @@ def test_finally_ends_a_program(tmp_path, ending):
 def test_a_random_delay_has_its_mean_length(tmp_path, line):
     own = first_scan(tmp_path, scan(f"p1 ph0\n{line}"), d8=0.3, cnst8=5)
     assert duration_s(own.steps) == pytest.approx(0.30001)
+
+
+def area(steps):
+    played = (g for event, _ in events(steps) for g in event.gradients)
+    return sum(np.array(g.tesla_per_m) * g.duration_s * np.mean(g.shape) for g in played)
+
+
+RAMP = "define list<gradient> ramp={0.5}"
+
+
+@pytest.mark.parametrize(
+    ("lines", "milliseconds"),
+    [
+        ("1m grad{ 0 | 0 | sin(cnst3, 500)*ramp }\n1m", 2 / np.pi),
+        (
+            "1m grad{0|0|step(cnst3,50)*ramp}\n2m\n1m grad{0|0|ramp(cnst3)-step(cnst3,9)*ramp}\n1m",
+            3,
+        ),
+        ("1m grad{0|0|-cnst3*ramp}\n1m groff", -1),
+    ],
+)
+def test_a_gradient_may_be_a_formula(tmp_path, lines, milliseconds):
+    own = first_scan(tmp_path, scan(f"p1 ph0\n{lines}", head=RAMP), cnst3=40)
+    assert area(own.steps) == pytest.approx([0, 0, 0.1e-3 * milliseconds], rel=3e-3)
+
+
+def test_an_unknown_curve_is_refused_by_name_and_line(tmp_path):
+    with pytest.raises(InputError, match="line 5: wave is not understood"):
+        first_scan(tmp_path, scan("p1 ph0\n1m grad{0|0|wave(1,2)}"))
+
+
+def test_preprocessed_text_keeps_the_line_breaks_of_a_macro(tmp_path):
+    program = scan(r"p1 ph0\n if (l1 == 0) { 1m \n 2m }\n if (l1 == 1) {\n 4m }", head='# 1 "own"')
+    assert duration_s(first_scan(tmp_path, program).steps) == pytest.approx(3.01e-3)

@@ -32,6 +32,7 @@ from sordor_nmr.support.errors import InputError
 _VARIABLES = {"delay": "delay", "pulse": "pulse", "loopcounter": "counter"}
 _LISTS = ("delay", "pulse", "loopcounter", "power", "frequency", "gradient", "grad_scalar")
 _ALIGNS = {"lalign": 0.0, "center": 0.5, "ralign": 1.0}
+_TIMED = ("word", "group", "gradient_step", "DISK", "HARDWARE", "PRINT", "FORMULA")
 _ON_A_CHANNEL = ("power", "frequency", "phase", "cw", "cpd", "stop")
 
 
@@ -75,10 +76,7 @@ class _Compiler:
             if kind not in ("OPEN", "jump"):
                 self._expect_no_block()
             leaves = kind == "word" and parsed.written(node) == "exit"
-            if (
-                kind in ("word", "group", "gradient_step", "DISK", "HARDWARE", "PRINT")
-                and not leaves
-            ):
+            if kind in _TIMED and not leaves:
                 timed.append(node)
                 self._closed = None
                 continue

@@ -86,6 +86,11 @@ def _short(path: str) -> str:
     return re.split(r"[/\\]", path)[-1]
 
 
+def _lines(code: str, source: Source) -> list[Line]:
+    """Split code where a macro has left \\n, which TopSpin takes for the end of a line."""
+    return [Line(part, source) for part in code.split("\\n") if part.strip()]
+
+
 def _marked(code: str, text: str, name: str) -> Iterator[Line]:
     """Follow the line marks of preprocessed text. What `mc` became gets the line of the `mc`."""
     file, number, step = name, 1, 1
@@ -95,8 +100,7 @@ def _marked(code: str, text: str, name: str) -> Iterator[Line]:
             file, number = (made[2], int(made[1])) if made else (mark[2], int(mark[1]))
             file, step = _short(file), 0 if made else 1
             continue
-        if line.strip():
-            yield Line(line, Source(file, number, raw.strip(), f"{name}, line {place}"))
+        yield from _lines(line, Source(file, number, raw.strip(), f"{name}, line {place}"))
         number += step
 
 
@@ -127,10 +131,7 @@ class _Expander(Preprocessor):
                 if token.value != "\n":
                     words.append(str(token.value))
                     continue
-                # In a macro, TopSpin takes \n for the end of a line.
-                lines += [
-                    Line(part, source) for part in "".join(words).split("\\n") if part.strip()
-                ]
+                lines += _lines("".join(words), source)
                 words = []
         except (IndexError, AttributeError, AssertionError, TypeError, RecursionError):
             raise InputError(f"{self._at}: this directive cannot be read") from None

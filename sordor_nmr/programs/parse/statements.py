@@ -14,9 +14,10 @@ class Command:
     """A command is something that takes no time. `verb` tells what it does to `name`, or on
     `channel`.
 
-    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff. On a
+    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff, grad. On a
     variable or list: raise, restore, index, rewind, set_index. On a phase program: shift,
-    set_shift, unshift, step, restart. Else: acquire, recycle, end_scan, print, or a disk statement.
+    set_shift, unshift, step, restart. On the receiver: acquire, blank, unblank. Else: recycle,
+    end_scan, print, or a disk statement.
     """
 
     verb: str

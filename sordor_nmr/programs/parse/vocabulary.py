@@ -22,7 +22,7 @@ TIMES = ("delay", "pulse", "microseconds")
 
 _HARDWARE = re.compile(
     r"(UN)?BLKGRA(D|MP)|F?LOCK(DEC|H)_(ON|OFF)|(H2|F19)_(LOCK|PULSE)|SWITO_[FH]|QNP_[XF]"
-    r"|REC_(UN)?BLK|DWL_CLK_(ON|OFF)|DWELL_(GEN|HOLD|RELEASE)|START_NEXT_SCAN|TTL[1-4]_(LOW|HIGH)"
+    r"|DWL_CLK_(ON|OFF)|DWELL_(GEN|HOLD|RELEASE)|START_NEXT_SCAN|TTL[1-4]_(LOW|HIGH)"
     r"|INTERLEAVE_INCR_(ON|OFF)|(UN)?BLKTR[1-8]|GRAD_SYNC|h2lock|h2pulse|dccorr|baseopt_echo"
     r"|sync|syrec|sytra|reset[1-8]?|(auto|calc|calcauto)?suspend|trig[pn][el][1-4]?|cpdngs(17|29|30)"
 )
@@ -59,3 +59,10 @@ def to_watts(decibels: float) -> float:
 
 def to_decibels(watts: float) -> float:
     return -10 * math.log10(watts) if watts > 0 else 120.0
+
+
+def receiver_gate(statement: str) -> str | None:
+    """Tell whether a statement does "blank" or "unblank" the receiver, by name or by its bit."""
+    if found := re.fullmatch(r"REC_(UN)?BLK|setrtp1\s*(?:(\|)|\^)\s*(?:5|26)", statement):
+        return "unblank" if any(found.groups()) else "blank"
+    return None

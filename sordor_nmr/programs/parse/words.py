@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from lark import Token, Tree
 
+from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse import arithmetic, vocabulary
 from sordor_nmr.programs.parse.statements import Command, ListDefinition, Program, Slot
-from sordor_nmr.programs.parse.syntax import Node, Parsed
+from sordor_nmr.programs.parse.syntax import Node, Parsed, parse_expression
 from sordor_nmr.programs.parse.word_parts import (
     Word,
     formula,
@@ -123,10 +124,24 @@ class Words:
             yield Command(token[:2])
         elif token.type == "PRINT":
             yield Command("print", detail=token.split('"')[1])
+        elif token.type == "FORMULA":
+            yield Command("grad", value=self._axes(token, parsed.source(token)))
         elif token.startswith("aqseq"):
             self.program.order = token.split()[1]
+        elif gate := vocabulary.receiver_gate(token):
+            yield Command(gate)
         elif vocabulary.spoils(token):
             raise InputError(f"{parsed.source(token)}: the homospoil ({token}) cannot be simulated")
+
+    def _axes(self, token: Token, source: Source) -> list[Node]:
+        """Read the three formulas of grad{x | y | z}. Their functions are checked as they run."""
+        axes = [parse_expression(own, source) for own in token.partition("{")[2][:-1].split("|")]
+        if len(axes) != 3:
+            raise InputError(f"{source}: grad needs three formulas, as in grad{{x | y | z}}")
+        for axis in axes:
+            for name in axis.tree.find_data("operand") if isinstance(axis.tree, Tree) else ():
+                self.check(name, axis)
+        return [axis.tree for axis in axes]
 
     def _gradient_step(self, verb: str, name: str) -> list[Slot | Command] | None:
         if name not in self.program.lists:
@@ -306,6 +321,8 @@ class Words:
             return None
         if vocabulary.is_hardware(name):
             return []
+        if gate := vocabulary.receiver_gate(name):
+            return [Command(gate)]
         if listed in self.program.lists and part in ("inc", "dec", "res"):
             return [_list_step(listed, _LIST_STEPS[part])]
         if name[:1] == "i" and name[1:] in _IMPLICIT_LISTS:
@@ -316,6 +333,8 @@ class Words:
             return [Command("cpd", found[1], channel)]
         if name in ("cw", "do"):
             return [Command("cw" if name == "cw" else "stop", channel=channel)]
+        if name == "hd":
+            return [Command("cw", channel=channel, detail=name)]
         if name in ("groff", "ze", "zd", "st", "st0"):
             return [Command(name)]
         if name in _SCAN_ENDS and "recycle" not in _SCAN_ENDS[name]:
@@ -325,7 +344,8 @@ class Words:
 
 def _scan_end(name: str, label: str) -> list[Slot | Command]:
     """Make the commands that end a scan. Their `sign` tells whether the phase programs move on."""
-    return [Command(verb, label, sign=not name.endswith("np")) for verb in _SCAN_ENDS[name]]
+    moves_on = not name.endswith("np")
+    return [Command(verb, label, sign=moves_on, detail=name) for verb in _SCAN_ENDS[name]]
 
 
 def _list_step(name: str, by: int) -> Command:

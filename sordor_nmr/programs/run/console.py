@@ -7,10 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Label, Pause, Source, Waveform
+from sordor_nmr.model.timeline import (
+    TICK_S,
+    Burst,
+    Event,
+    Gradient,
+    Label,
+    Pause,
+    Sampling,
+    Source,
+    Waveform,
+)
+from sordor_nmr.programs.parse import word_parts
 from sordor_nmr.programs.parse.statements import Command, Play, Program, Slot
+from sordor_nmr.programs.parse.syntax import Node
+from sordor_nmr.programs.parse.vocabulary import stored_as
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.decoupling import Decoupling, read_decoupling
+from sordor_nmr.programs.run.gradient_formulas import percent_of
 from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.transmitters import Transmitters
@@ -19,6 +33,8 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import show_time
 
 MAX_SECONDS = 1e4
+_BRIEF_S = 1e-4  # a decoupler that starts this shortly before the acquisition belongs to it
+_HD_DUTY = 0.2  # the usual share of the time for which homodecoupling is on, and so of its mean rf
 _PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in a long loop
 
 
@@ -27,6 +43,7 @@ class _Channel:
     """A channel has been `running` cw or a decoupling program for `elapsed_s`."""
 
     watts: float | None = None
+    level: str = ""
     phase_deg: float = 0.0
     offset_hz: float = 0.0
     running: str = ""
@@ -42,24 +59,24 @@ class Console:
         self._program = program
         self.transmitters = Transmitters(setup, variables)
         self.channels = {number: _Channel() for number in range(1, 9)}
-        self._decouplings: dict[tuple[str, int], Decoupling] = {}
+        self._decouplings: dict[tuple[str, int], Decoupling | None] = {}
         self._gradient_shapes: dict[int, tuple[float, ...]] = {}
         self._gradient: Gradient | None = None
         self._bursts: list[Burst] = []
         self._gradients: list[Gradient] = []
         self._turns: dict[str, float] = {}
         self._now = 0.0
-        self.listening = False
-        """While the receiver is on, no events are made."""
+        self.sampling: Sampling | None = None
+        """This is set while an acquisition runs."""
 
     def state(self, coarse: bool) -> tuple[object, ...]:
         """Return the state. Equal ones play equal events; `coarse` ones may differ in their
         decoupling.
         """
-        parts: list[object] = [self._gradient]
+        parts: list[object] = [self._gradient, self.sampling]
         for number, channel in self.channels.items():
             place = 0.0
-            if channel.running and number in self.transmitters.nuclei and not self.listening:
+            if channel.running and number in self.transmitters.nuclei:
                 waveform = self._running(number).waveform
                 place = waveform.wrapped(channel.elapsed_s)
                 cycle_s = waveform.cycle_s or 1.0
@@ -68,8 +85,13 @@ class Console:
         return tuple(parts)
 
     def obey(self, command: Command, source: Source) -> None:
-        """Carry out any command on a channel or the gradient, but for a phase."""
-        if command.verb in ("gron", "groff"):
+        """Carry out any command on a channel, the gradient or the receiver's gate, but no phase."""
+        if command.verb in ("blank", "unblank"):
+            self.sampling = self.sampling and replace(
+                self.sampling, blanked=command.verb == "blank"
+            )
+            return
+        if command.verb in ("gron", "groff", "grad"):
             on = command.verb == "gron"
             self._gradient = self._gradient_of(int(command.name), command.value) if on else None
             return
@@ -78,11 +100,11 @@ class Console:
         if command.verb == "power":
             indexed = len(command.value.children) > 1
             index = self._variables.value(command.value.children[1]) if indexed else None
-            channel.watts = self._variables.get(command.name, index)
+            channel.watts, channel.level = self._variables.get(command.name, index), command.name
         elif command.verb == "frequency":
             channel.offset_hz = self._offset_hz(command)
         elif (
-            running := {"stop": "", "cw": "cw"}.get(command.verb, command.name)
+            running := {"stop": "", "cw": command.detail or "cw"}.get(command.verb, command.name)
         ) != channel.running:
             channel.running, channel.started_by, channel.elapsed_s = running, source, 0.0
 
@@ -100,13 +122,17 @@ class Console:
         """Play one line as an event, and pass each command to `obey` at its moment."""
         placed, seconds = self._placed(line)
         self._bursts, self._gradients, self._turns, self._now = [], [], {}, 0.0
+        held = None
         for start, length, slot in placed:
             self._advance(start)
             for command in slot.commands:
                 obey(command, slot.source)
+                if command.verb == "grad":
+                    held = self._play_formulas(command.value, length)
             if slot.kind != "delay" and length > TICK_S:
                 self._start(slot, length)
         self._advance(seconds)
+        self._gradient = held or self._gradient
         delays = [slot for _, _, slot in placed if slot.kind == "delay" and slot.name]
         return Event(
             seconds,
@@ -119,7 +145,30 @@ class Console:
             sum(self._dwell_s(slot.name) for slot in delays),
             any(slot.name in self._variables.from_d1 for slot in delays),
             tuple(_pauses(line, placed, seconds)),
+            self.sampling,
         )
+
+    def start_sampling(self, source: Source, explicit: bool) -> None:
+        """Start an acquisition. In an `explicit` one, the program may open the receiver itself."""
+        if self.sampling:
+            raise InputError("an acquisition starts while the one before it is still running")
+        gated = explicit and any(each.verb == "unblank" for each in self._program.commands)
+        self.sampling = Sampling(source, 2 * self._or_zero("dw"), gated)
+
+    def sample(self) -> Event:
+        """Play what `go` waits for: the pre-scan delay and the acquisition time."""
+        assert self.sampling
+        seconds = min(self._or_zero("de") + self._or_zero("aq"), MAX_SECONDS)
+        wait = Slot(source := self.sampling.source, length=word_parts.number(seconds))
+        played = self.play(Play(source, [[wait]], [(0, 0.0)]), self.obey)
+        return replace(played, name="aq", pauses=())
+
+    def _or_zero(self, name: str) -> float:
+        """Return a time that the signal does not need, so that a sparse folder may leave it out."""
+        try:
+            return self._variables.get(name)
+        except InputError:
+            return 0.0
 
     def _dwell_s(self, name: str) -> float:
         increment = re.sub("^d(?=[0-9]+$)", "in", name)
@@ -155,10 +204,6 @@ class Console:
         return max(seconds, 0.0)
 
     def _start(self, slot: Slot, seconds: float) -> None:
-        if self.listening:
-            raise InputError(
-                f"{slot.written} plays during the acquisition, which cannot be simulated"
-            )
         if slot.kind == "gradient":
             assert slot.shape is not None
             gradient = self._gradient_of(slot.shape, slot.strength)
@@ -176,10 +221,11 @@ class Console:
                 f"{slot.written} plays on f{number} while that channel still decouples"
             )
         own = slot.shape is not None and slot.power != "currentpower"
-        rf_hz = self.transmitters.rf_hz(
-            number, variables.get(slot.power) if own else self._watts(number)
-        )
+        watts = variables.get(slot.power) if own else self._watts(number)
+        rf_hz = self.transmitters.rf_hz(number, watts)
+        level = stored_as(slot.power) if own else self._level(number)
         label = Label(slot.source, slot.written, "rect", slot.place, rf_hz)
+        label = replace(label, length=slot.name, level=level, watts=watts)
         burst = self._burst(
             number, label, self.transmitters.pulse(rf_hz, seconds, slot.shape), seconds
         )
@@ -204,6 +250,9 @@ class Console:
         watts = self.channels[number].watts
         return self._variables.get(f"plw{number}") if watts is None else watts
 
+    def _level(self, number: int) -> str:
+        return stored_as(self.channels[number].level or f"plw{number}")
+
     def _offset_of(self, number: int) -> float:
         """Return a channel's offset from the carrier of its nucleus's main channel."""
         main, carrier_hz = self.transmitters.main(number), self.transmitters.carrier_hz
@@ -217,21 +266,37 @@ class Console:
 
     def _running(self, number: int, seconds: float = 0.0) -> Burst:
         channel, watts = self.channels[number], self._watts(number)
-        adds_phase, name, file = True, "cw", ""
-        if channel.running == "cw":
-            waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
-        else:
-            program = self._decoupling(channel.running, number)
-            waveform = self.transmitters.decoupling(program, number, watts)
-            adds_phase, name = program.adds_phase, f"cpd{channel.running}"
+        name, kind, file, program = channel.running, "cw", "", None
+        if channel.running.isdigit():
+            name, kind = f"cpd{channel.running}", "cpd"
             file = self._setup.text(f"cpdprg{channel.running}")
+            needed = not self.sampling and channel.elapsed_s + seconds > _BRIEF_S
+            program = self._decoupling(channel.running, number, needed)
+        elif channel.running == "hd":
+            watts *= _HD_DUTY**2
+        if program:
+            waveform = self.transmitters.decoupling(program, number, watts)
+        else:
+            waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
         rf_hz = float(np.abs(waveform.waveform_hz).max())
-        label = Label(channel.started_by, name, name[:3], number, rf_hz, file=file)
+        label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
+        label = replace(label, level=self._level(number), watts=watts)
+        if program and (own := [each for each in program.elements if each.watts != 0]):
+            plain = all(each.shape is None and each.watts is None for each in own)
+            label = replace(
+                label,
+                length=f"pcpd{number}" if plain and program.reads_pcpd else "",
+                watts=max(watts if each.watts is None else each.watts for each in own),
+            )
         burst = self._burst(number, label, waveform, seconds)
+        if program and program.offset_hz is not None:
+            burst = replace(
+                burst, offset_hz=burst.offset_hz - channel.offset_hz + program.offset_hz
+            )
         apart_hz = burst.offset_hz - self._offset_of(self.transmitters.main(number))
         return replace(
             burst,
-            phase_deg=burst.phase_deg if adds_phase else 0.0,
+            phase_deg=0.0 if program and not program.adds_phase else burst.phase_deg,
             lead_deg=burst.lead_deg + 360 * apart_hz * channel.elapsed_s,
             skip_s=waveform.wrapped(channel.elapsed_s),
         )
@@ -241,7 +306,7 @@ class Console:
         if (seconds := until_s - self._now) <= TICK_S:
             return
         for number, channel in self.channels.items():
-            if channel.running and not self.listening:
+            if channel.running:
                 if self._has_nucleus(number, channel.started_by, "the decoupling"):
                     self._bursts.append(self._running(number, seconds))
                 channel.elapsed_s += seconds
@@ -250,41 +315,31 @@ class Console:
                 turn = 360 * self.channels[number].offset_hz * seconds
                 self._turns[nucleus] = self._turns.get(nucleus, 0.0) + turn
         if self._gradient is not None:
-            if self.listening:
-                raise InputError(
-                    f"{self._gradient.name} is on during the acquisition, which cannot be simulated"
-                )
             self._gradients.append(replace(self._gradient, start_s=self._now, duration_s=seconds))
         self._now = until_s
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:
         """Yield the nuclei that are being decoupled, each with its decoupler."""
+        nuclei = self.transmitters.nuclei
         for number, channel in self.channels.items():
-            source = channel.started_by
-            if not channel.running or not self._has_nucleus(number, source, "the decoupling"):
-                continue
-            nucleus, parameter = self.transmitters.nuclei[number], f"cpdprg{channel.running}"
-            if nucleus == self.transmitters.nuclei[1]:
-                raise InputError(f"rf on {nucleus} during its acquisition cannot be simulated")
-            name = self._setup.text(parameter)
-            if channel.running == "cw" or self._setup.file("cpd", name, parameter):
-                yield nucleus, self._running(number).label
-                continue
-            message = f"{self._setup.missing(name, parameter)}. The acquisition does not need it."
-            self._remarks[Finding("missing-file", message)] = None
-            rf_hz = self.transmitters.rf_hz(number, self._watts(number))
-            yield nucleus, Label(source, f"cpd{channel.running}", "cpd", number, rf_hz, file=name)
+            if channel.running and nuclei.get(number, nuclei[1]) != nuclei[1]:
+                yield nuclei[number], self._running(number).label
 
-    def _decoupling(self, slot: str, number: int) -> Decoupling:
+    def _decoupling(self, slot: str, number: int, needed: bool) -> Decoupling | None:
+        """Read a decoupling program. Unless the signal has `needed` it, its file may be missing."""
+        parameter = f"cpdprg{slot}"
+        name = self._setup.text(parameter)
         if (slot, number) not in self._decouplings:
-            parameter = f"cpdprg{slot}"
-            name = self._setup.text(parameter)
-            if (text := self._setup.file("cpd", name, parameter)) is None:
+            text = self._setup.file("cpd", name, parameter)
+            words, variables = Words(self._program), self._variables
+            found = read_decoupling(text, number, words, variables) if text else None
+            self._decouplings[slot, number] = found
+        if (program := self._decouplings[slot, number]) is None:
+            if needed:
                 raise InputError(self._setup.missing(name, parameter))
-            self._decouplings[slot, number] = read_decoupling(
-                text, number, Words(self._program), self._variables
-            )
-        return self._decouplings[slot, number]
+            message = f"{self._setup.missing(name, parameter)}. The signal does not need it."
+            self._remarks[Finding("missing-file", message)] = None
+        return program
 
     def _gradient_of(self, slot: int, factor: object) -> Gradient:
         full = self._setup.gradient_t_per_m * self._variables.value(factor) / 100
@@ -295,6 +350,17 @@ class Console:
             message = f"gp{slot} asks for {share:.0%} of the full gradient."
             self._remarks[Finding("gradient-too-strong", message)] = None
         return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}")
+
+    def _play_formulas(self, axes: list[Node], seconds: float) -> Gradient | None:
+        """Play grad{x | y | z}, and return its last value, which holds until the next command."""
+        full = self._setup.gradient_t_per_m * np.eye(3)
+        shares = [percent_of(axis, self._variables) / 100 for axis in axes]
+        for own, (x, y, z) in zip(shares, full.tolist(), strict=True):
+            if own.any() and seconds > TICK_S:
+                steps = tuple(own.tolist())
+                self._gradients.append(Gradient(self._now, seconds, (x, y, z), steps, "grad"))
+        x, y, z = (np.array([own[-1] for own in shares]).round(12) @ full).tolist()
+        return Gradient(0.0, 0.0, (x, y, z), name="grad") if x or y or z else None
 
     def _gradient_shape(self, slot: int) -> tuple[float, ...]:
         if slot not in self._gradient_shapes:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from lark import Token, Tree
 
 from sordor_nmr.programs.parse.preprocessor import preprocess
-from sordor_nmr.programs.parse.syntax import Node, Parsed, parse
+from sordor_nmr.programs.parse.syntax import Node, Parsed, parse, parse_expression
 from sordor_nmr.programs.parse.word_parts import formula_of
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.setup import FileText
@@ -29,19 +29,21 @@ class Element:
 @dataclass
 class Decoupling:
     """A decoupling program plays its elements, and then goes back to number `cycle`. Phases add to
-    the channel's, or replace it.
+    the channel's, or replace it. An `offset_hz` replaces the channel's own.
     """
 
     elements: list[Element] = field(default_factory=list)
     cycle: int = 0
     adds_phase: bool = True
+    offset_hz: float | None = None
+    reads_pcpd: bool = False
 
 
 def read_decoupling(text: FileText, channel: int, words: Words, variables: Variables) -> Decoupling:
     content, fixed = re.subn(r"(?m)^[ \t]*#[ \t]*setphase\b", "", text.content.lower())
     content = re.sub(r"(?m)^[ \t]*#[ \t]*addphase\b|\bbilev\b", "", content)
-    content = re.sub(r"\bpcpd\b", f"pcpd{channel}", content)
-    found = Decoupling(adds_phase=not fixed)
+    content, by_pcpd = re.subn(r"\bpcpd\b", f"pcpd{channel}", content)
+    found = Decoupling(adds_phase=not fixed, reads_pcpd=by_pcpd > 0)
     labels: dict[str, int] = {}
     watts = None
     for parsed in parse(preprocess(content, text.where).lines):
@@ -64,6 +66,11 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
                 variables.run(words.check(node, parsed), parsed.source())
             elif power := re.fullmatch(r"pl ?= ?((pl|sp)[0-9]{1,2})", parsed.written(node)):
                 watts = variables.get(power[1])
+            elif (shift := re.fullmatch(r"fq ?= ?([\w.+-]+)", parsed.written(node))) and not any(
+                element.watts != 0 for element in found.elements
+            ):
+                own = parse_expression(shift[1], parsed.source())
+                found.offset_hz = variables.value(words.check(own.tree, own))
             elif kind == "word" and (element := _element(node, parsed, words, variables, watts)):
                 found.elements.append(element)
             else:

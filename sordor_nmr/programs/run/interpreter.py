@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, TimelineStep
+from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, TimelineStep, events
 from sordor_nmr.programs.parse.phases import odd_ones
 from sordor_nmr.programs.parse.statements import (
     Command,
@@ -26,11 +26,24 @@ MAX_STEPS_IN_A_SCAN = 50_000
 MAX_STEPS = 5_000_000
 _FORESEEN_AFTER = 50_000  # steps, which show how many a row takes
 MAX_SCANS = 1024
+MAX_ACQUISITIONS = 1024
+"""One scan may hold this many acquisitions."""
 MAX_PASSES = 10**9
 _EXACT_PASSES = (
     200  # after these, a loop may be folded although a decoupler is slightly out of step
 )
-_ON_THE_CONSOLE = ("power", "frequency", "cw", "cpd", "stop", "gron", "groff")
+_ON_THE_CONSOLE = (
+    "power",
+    "frequency",
+    "cw",
+    "cpd",
+    "stop",
+    "gron",
+    "groff",
+    "grad",
+    "blank",
+    "unblank",
+)
 
 
 @dataclass
@@ -43,11 +56,16 @@ class _Loop:
 
 @dataclass(frozen=True)
 class Acquisition:
-    """An acquisition ends a `scan`, which holds all since the one before, even another row's."""
+    """An acquisition goes into a `row`. The steps of its `scan` are all since the one before."""
 
     scan: Scan
     source: Source
     row: int
+    decoupled: dict[str, Label] = field(default_factory=dict)
+
+    @property
+    def recovers(self) -> bool:
+        return any(event.recovers for event, _ in events(self.scan.steps))
 
 
 class Interpreter:
@@ -58,8 +76,8 @@ class Interpreter:
         self.remarks: dict[Finding, None] = {}
         self.variables = Variables(program, setup, self.remarks)
         self.console = Console(program, setup, self.variables, self.remarks)
-        self.acquisitions: list[Acquisition] = []
-        self.decoupled: dict[str, Label] = {}
+        self.scans: list[list[Acquisition]] = []
+        """These are the scans that were recorded, each as the list of its acquisitions."""
         self.said = ""
         """This is what the program printed last."""
         self.rows_seen = 0
@@ -72,6 +90,9 @@ class Interpreter:
         self._shifts: dict[str, float] = {}
         self._receiver_deg = 0.0
         self._deferred: list[Command] = []
+        self._first_sampled: int | None = None  # the step at which the running acquisition starts
+        self._decoupled: dict[str, Label] = {}
+        self._recycled = False
 
     def run(self, only_to_the_start: bool = False) -> None:
         """Run the program, or with `only_to_the_start` only its relations before `ze`."""
@@ -80,7 +101,7 @@ class Interpreter:
         for steps in range(MAX_STEPS):
             if steps > _FORESEEN_AFTER and steps * self._row > 2 * MAX_STEPS * self.rows_seen > 0:
                 break
-            # One scan more than the cycle shows any further acquisition that belongs to it.
+            # The scan after the cycle shows that the last one of the cycle is complete.
             done = self._kept > self.scans_wanted or (self._kept and not self._recording)
             done = done or (only_to_the_start and self.variables.started)
             if done or self._next >= len(statements):
@@ -162,11 +183,10 @@ class Interpreter:
 
     def _play(self, line: Play) -> None:
         self._deferred = []
-        listening = self.console.listening
         if self._recording:
-            event = self.console.play(line, self._obey)
-            if not listening and not self.console.listening:
-                self._steps.append(event)
+            self._steps.append(self.console.play(line, self._obey))
+            if self.console.sampling:
+                self._decoupled = dict(self.console.decoupled()) | self._decoupled
         else:
             for slot in line.slots:
                 for command in slot.commands:
@@ -183,9 +203,10 @@ class Interpreter:
         elif verb == "receiver":
             self._receiver_deg += self._phase_deg(command)
         elif verb == "acquire":
-            if self.console.listening:
-                raise InputError("a second acquisition in one scan cannot be simulated")
-            self.console.listening = variables.started = True
+            self.console.start_sampling(source, explicit=command.detail == "adc")
+            self._first_sampled, variables.started = len(self._steps), True
+            for loop in self._loops.values():
+                loop.seen.clear()
         elif verb in ("recycle", "end_scan"):
             self._deferred.append(command)
         elif verb == "raise":
@@ -254,33 +275,51 @@ class Interpreter:
             )
 
     def _end_scan(self, command: Command, source: Source) -> None:
-        if self.console.listening:
+        if self.console.sampling:
+            if self._recording and command.detail.startswith("go"):
+                self._steps.append(self.console.sample())
             self._acquired(source)
         for name in (
             self.program.phases.keys() - self.program.stepped_phases if command.sign else ()
         ):
             self._move_phases(Command("step", name))
-        if command.verb == "recycle" and self._scans_done < self._scans:
-            self._go_to(command.name)
-        elif command.verb == "recycle":
-            self._scans_done = 0
+        if command.verb == "recycle":
+            self._scans_done = (self._scans_done + 1) % self._scans
+            self._recycled = True
+            if self._scans_done:
+                self._go_to(command.name)
 
     def _acquired(self, source: Source) -> None:
-        row = self._position + self._buffer
+        row, starts_scan = self._position + self._buffer, True
         if self._recording:
-            scan = Scan(tuple(self._steps), self._receiver_deg % 360)
-            self.acquisitions.append(Acquisition(scan, source, row + 1))
-        if row == self._row:
-            self.decoupled = dict(self.console.decoupled())
-            self._kept += 1
+            before, during = self._steps[: self._first_sampled], self._steps[self._first_sampled :]
+            scan = Scan(tuple(before), self._receiver_deg % 360, acquisition=tuple(during))
+            starts_scan = self._keep(Acquisition(scan, source, row + 1, self._decoupled))
         if row == self._row or row >= self.rows_seen:
             self._since = 0
         self.rows_seen = max(self.rows_seen, row + 1)
-        self._steps, self._receiver_deg, self.console.listening = [], 0.0, False
-        self._scans_done += 1
-        self.variables.set("nsdone", self.variables.get("nsdone") + 1)
+        self._steps, self._receiver_deg, self._decoupled, self._recycled = [], 0.0, {}, False
+        self.console.sampling = None
+        self.variables.set("nsdone", self.variables.get("nsdone") + starts_scan)
         for loop in self._loops.values():
             loop.seen.clear()
+
+    def _keep(self, new: Acquisition) -> bool:
+        """Add an acquisition to the running scan, or start a scan with it and return True.
+
+        A scan starts at a relaxation delay, and after `go` or `rcyc`. A program that has no such
+        delay also starts one wherever it comes back to its first acquisition.
+        """
+        first = self.scans[-1][0] if self.scans else new
+        again = new.source == first.source and not first.recovers
+        if starts := new is first or new.recovers or again or self._recycled:
+            self.scans.append([])
+        elif len(self.scans[-1]) >= MAX_ACQUISITIONS:
+            raise InputError(f"a scan may hold at most {MAX_ACQUISITIONS:,} acquisitions")
+        if new.row == self._row + 1 and all(each.row != new.row for each in self.scans[-1]):
+            self._kept += 1
+        self.scans[-1].append(new)
+        return starts
 
     def _next_row(self, statement: NextRow) -> None:
         if self._next not in self._rows:

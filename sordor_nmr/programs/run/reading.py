@@ -3,11 +3,22 @@
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Scan, Timeline, TimelineStep, duration_s, events, one_cycle
+from sordor_nmr.model.timeline import (
+    Repeat,
+    Scan,
+    Source,
+    Timeline,
+    TimelineStep,
+    duration_s,
+    events,
+    one_cycle,
+)
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.interpreter import MAX_SCANS, Acquisition, Interpreter
 from sordor_nmr.programs.run.setup import Setup, stated_scans
 from sordor_nmr.support.errors import InputError, arg
+
+Steps = tuple[TimelineStep, ...]
 
 
 @dataclass(frozen=True)
@@ -16,6 +27,8 @@ class Reading:
 
     `timeline` has one whole phase cycle, and `scans` is NS where the parameters state it.
     `calibrations` name each nucleus's hard pulse, and `computed` is what the relations gave.
+    `acquisitions` has the row and the line of every acquisition in a scan, and the timeline is
+    seen from number `acquisition` of them, counted from 1.
     """
 
     timeline: Timeline
@@ -24,6 +37,8 @@ class Reading:
     computed: dict[str, float]
     scans: int | None = None
     hard_pulses: dict[str, tuple[str, str]] = field(default_factory=dict)
+    acquisitions: tuple[tuple[int, Source], ...] = ()
+    acquisition: int = 1
 
     @property
     def as_run(self) -> Timeline:
@@ -36,35 +51,45 @@ class Reading:
         return replace(self.timeline, scans=tuple(cycle[n % len(cycle)] for n in range(count)))
 
 
-def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
-    """Read one row. Rows count from 1, in the order in which they are stored."""
+def read_row(
+    program: Program, setup: Setup, row: int = 1, acquisition: int | None = None
+) -> Reading:
+    """Read one row. Rows count from 1, in the order in which they are stored.
+
+    Of several acquisitions in a scan, the first that goes into that row is taken, unless the number
+    of another `acquisition` is given.
+    """
     interpreter = Interpreter(program, setup, row)
     transmitters = interpreter.console.transmitters
     if 1 not in transmitters.nuclei:
         raise InputError("NUC1 names no nucleus")
     interpreter.run()
-    remarks = list(interpreter.remarks)
-    _refuse_further_acquisitions(interpreter.acquisitions)
-    scans = [each.scan for each in interpreter.acquisitions if each.row == row][
-        : interpreter.scans_wanted
-    ]
-    if not scans and interpreter.rows_seen:
+    remarks, observed = list(interpreter.remarks), transmitters.nuclei[1]
+    found = [own for own in interpreter.scans if any(each.row == row for each in own)]
+    if not found and interpreter.rows_seen:
         raise InputError(
             f"{arg('row')}: the program ends after row {interpreter.rows_seen}, before row {row}"
         )
-    if not scans:
+    if not found:
         said = f", saying {interpreter.said[:200]!r}" if interpreter.said else ""
         remarks.append(Finding("no-acquisition", f"The program stops before it acquires{said}."))
-        scans = [Scan(())]
-    if left := _left_out(scans[0].steps):
+        found = [[Acquisition(Scan(()), Source(), row)]]
+    first = found[0]
+    place = acquisition - 1 if acquisition else [each.row for each in first].index(row)
+    scans = [
+        _seen_from(own, place, observed)
+        for own in found[: interpreter.scans_wanted]
+        if place < len(own)
+    ]
+    if left := _left_out(scans[0].before):
         message = (
             f"A scan starts from equilibrium at its relaxation delay, so {left} "
             "before it is left out."
         )
         remarks.append(Finding("before-relaxation", message))
-    scans = [replace(scan, steps=_from_equilibrium(scan.steps)) for scan in scans]
-    timeline = Timeline(one_cycle(scans), transmitters.nuclei[1], interpreter.decoupled)
-    used = {timeline.observed, *timeline.decoupled, *(burst.channel for burst in timeline.bursts)}
+    timeline = Timeline(one_cycle(scans), observed, first[place].decoupled)
+    during = (burst.channel for event, _ in events(scans[0].acquisition) for burst in event.bursts)
+    used = {observed, *timeline.decoupled, *during, *(burst.channel for burst in timeline.bursts)}
     channels = {
         nucleus: transmitters.channel(number)
         for number, nucleus in transmitters.nuclei.items()
@@ -77,25 +102,59 @@ def read_row(program: Program, setup: Setup, row: int = 1) -> Reading:
         interpreter.variables.computed(),
         stated_scans(setup),
         transmitters.hard_pulses,
+        tuple((each.row, each.source) for each in first),
+        place + 1,
     )
 
 
-def _refuse_further_acquisitions(acquisitions: list[Acquisition]) -> None:
-    """Refuse a second acquisition in a scan, which is one with no relaxation delay before it."""
-    recovers = [any(event.recovers for event, _ in events(a.scan.steps)) for a in acquisitions]
-    for before, each, recovered in zip(acquisitions, acquisitions[1:], recovers[1:], strict=False):
-        if not recovered and (any(recovers) or each.source != before.source):
-            raise InputError(
-                f"{each.source}: {each.source.text[:60]!r} acquires again with no relaxation delay "
-                "in between; several acquisitions in one scan cannot be simulated"
-            )
+def _seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:
+    """Cut a scan into its parts, as the acquisition at `place` sees them."""
+    earlier, later = (
+        tuple(step for each in part for step in each.scan.whole)
+        for part in (acquisitions[:place], acquisitions[place + 1 :])
+    )
+    own = acquisitions[place].scan
+    leading, sampled = _at_first_point(own.acquisition, observed, _pulses(own.steps, observed))
+    steps = (*earlier, *own.steps, *leading)
+    start = _relaxation(steps)
+    start += next((n for n, step in enumerate(steps[start:]) if _has_rf(step)), len(steps))
+    before, steps, sampled, later = (
+        tuple(step for step in part if duration_s((step,)))
+        for part in (steps[:start], steps[start:], sampled, later)
+    )
+    return Scan(steps, own.receiver_deg, before, sampled, later)
+
+
+def _at_first_point(steps: Steps, observed: str, excited: bool) -> tuple[Steps, Steps]:
+    """Cut an acquisition where the receiver first hears spins that a pulse has `excited`.
+
+    That is its start, unless it starts ahead of the pulses, as an echo train does.
+    """
+    for n, step in enumerate(steps):
+        pulsed = _pulses((step,), observed)
+        if isinstance(step, Repeat):
+            early, late = _at_first_point(step.steps, observed, excited)
+            if early and late:
+                rest = (Repeat(step.count - 1, step.steps),) if step.count > 1 else ()
+                return (*steps[:n], *early), (*late, *rest, *steps[n + 1 :])
+        first, _ = next(events((step,)))
+        hears = first.sampling and not first.sampling.blanked and first.duration_s
+        if excited and hears and not _pulses((first,), observed):
+            return (steps[:n], steps[n:]) if _pulses(steps[:n], observed) else ((), steps)
+        excited |= pulsed
+    return (), steps
+
+
+def _pulses(steps: Steps, channel: str) -> bool:
+    bursts = (burst for event, _ in events(steps) for burst in event.bursts)
+    return any(burst.channel == channel and not burst.label.continuous for burst in bursts)
 
 
 def _has_rf(step: TimelineStep) -> bool:
     return any(event.bursts for event, _ in events((step,)))
 
 
-def _relaxation(steps: tuple[TimelineStep, ...]) -> int:
+def _relaxation(steps: Steps) -> int:
     """Find the longest relaxation delay, and of equal ones the last that carries no rf."""
     lengths = {
         place: duration_s((step,))
@@ -106,14 +165,7 @@ def _relaxation(steps: tuple[TimelineStep, ...]) -> int:
     return ([place for place in longest if not _has_rf(steps[place])] or longest[:1] or [0])[-1]
 
 
-def _left_out(steps: tuple[TimelineStep, ...]) -> str:
-    bursts = (burst for event, _ in events(steps[: _relaxation(steps)]) for burst in event.bursts)
+def _left_out(before: Steps) -> str:
+    bursts = (burst for event, _ in events(before) for burst in event.bursts)
     names = dict.fromkeys(burst.label.name for burst in bursts if not burst.label.continuous)
     return f"the rf ({', '.join(list(names)[:6])})" if names else ""
-
-
-def _from_equilibrium(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
-    """Keep a scan from its first rf on, and of that only what takes time."""
-    steps = steps[_relaxation(steps) :]
-    first = next((place for place, step in enumerate(steps) if _has_rf(step)), len(steps))
-    return tuple(step for step in steps[first:] if duration_s((step,)))
