@@ -147,6 +147,7 @@ programs.statements > programs.parse.statements
 programs.syntax > programs.parse.syntax
 programs.transmitters > programs.run.transmitters
 programs.variables > programs.run.variables
+programs.variables > programs.parse.syntax: mentioned
 programs.vocabulary > programs.parse.vocabulary
 programs.word_parts > programs.parse.word_parts
 programs.words > programs.parse.words

@@ -9,8 +9,10 @@ from typing import Any, TypeVar, overload
 from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
+from sordor_nmr.programs.parse.vocabulary import to_watts
 from sordor_nmr.support import units
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.nuclei import find_nucleus
 
 Quantity = float | str
 """A quantity is given as 40e3 or "40k", as 450e-6 or "450us", as 14.1 or "600MHz"."""
@@ -140,3 +142,31 @@ def one_band(
         low, high, in_ppm = units.parse_band(band_hz, arg("band_hz"))
         band_hz, band_ppm = (None, (low, high)) if in_ppm else ((low, high), band_ppm)
     return {"band_hz": band_hz, "band_ppm": band_ppm, "bandwidth_ppm": bandwidth_ppm}
+
+
+def hard_pulses(
+    lengths: Mapping[str, Quantity], powers: Mapping[str, Quantity]
+) -> dict[str, tuple[float, float | None]]:
+    """Read hard pulses by nucleus, as their seconds and their watts, which may be left out."""
+    found: dict[str, tuple[float, float | None]] = {}
+    for name, length in lengths.items():
+        nucleus, length_s = (
+            find_nucleus(name, arg("hard_pulse")).name,
+            seconds(length, "hard_pulse"),
+        )
+        check_range(f"{arg('hard_pulse')} {nucleus}", length_s * 1e6, 0.1, 5000, " µs")
+        if nucleus in found:
+            raise InputError(f"{arg('hard_pulse')}: {nucleus} is given twice")
+        found[nucleus] = length_s, None
+    for name, power in powers.items():
+        where, nucleus = arg("hard_power"), find_nucleus(name, arg("hard_power")).name
+        if nucleus not in found:
+            raise InputError(
+                f"{where}: give its length too, as in {arg('hard_pulse', {nucleus: '12us'})}"
+            )
+        value, in_db = units.parse_power(power, where) if isinstance(power, str) else (power, False)
+        watts = check_range(
+            f"{where} {nucleus}", to_watts(value) if in_db else value, 1e-9, 5000, " W"
+        )
+        found[nucleus] = found[nucleus][0], watts
+    return found

@@ -38,6 +38,8 @@ def validate_experiment(
     program: str | Path | None = None,
     defines: str | Iterable[str] = (),
     progress: Progress = silent,
+    hard_pulse: Mapping[str, Quantity] | None = None,
+    hard_power: Mapping[str, Quantity] | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -58,6 +60,8 @@ def validate_experiment(
     shapes: Further folders in which to look for shapes, lists and include files.
     program: A pulse program's file, in place of the folder's own.
     defines: The program's switches, as ZGOPTNS sets them.
+    hard_pulse: By nucleus, the length of the true 90° pulse, such as {"13C": "12us"}.
+    hard_power: By nucleus, its power in watts, or as text such as "132W" or "-3dB".
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -67,6 +71,7 @@ def validate_experiment(
     times_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
     spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
     shapes, defines = quantities.several(shapes), quantities.several(defines)
+    hard_pulses = quantities.hard_pulses(hard_pulse or {}, hard_power or {})
     if not isinstance(experiment, Experiment):
         mirror = False
         if redesign := read_redesign(Path(experiment)):
@@ -86,9 +91,12 @@ def validate_experiment(
             defines=defines,
             settings=settings,
             mirror=mirror,
+            hard_pulses=hard_pulses,
         )
-    elif settings or shapes or program or defines:
-        raise InputError("an Experiment has its settings, shapes, program and defines already")
+    elif settings or shapes or program or defines or hard_pulses:
+        raise InputError(
+            "an Experiment has its settings, shapes, program, defines and hard pulses already"
+        )
     verdict = validate_row(
         experiment,
         row,

@@ -15,7 +15,7 @@ _CAUSES_BY_LEVEL = {
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar no-relaxation before-relaxation gradient-strength missing-file
-        relation-overridden decoupler-in-loop no-blame""",
+        hard-pulse-doubt relation-overridden decoupler-in-loop no-blame""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }

@@ -259,11 +259,16 @@ class Scan:
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel has its carrier at `frequency_hz`, and 0 ppm at `base_hz`."""
+    """A channel has its carrier at `frequency_hz`, and 0 ppm at `base_hz`.
+
+    Its hard pulse is None where nothing tells its rf, and `hard_is_sure` unless that is inferred
+    from weak evidence.
+    """
 
     frequency_hz: float
     base_hz: float
     hard_90_s: float | None = None
+    hard_is_sure: bool = True
 
     def ppm(self, offset_hz: Value) -> Value:
         return (self.frequency_hz + offset_hz - self.base_hz) / self.base_hz * 1e6

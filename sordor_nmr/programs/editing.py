@@ -15,8 +15,8 @@ from sordor_nmr.programs.parse.statements import (
     Relation,
     Slot,
 )
+from sordor_nmr.programs.parse.syntax import mentioned
 from sordor_nmr.programs.powers import PowerFlow
-from sordor_nmr.programs.run.variables import mentioned
 from sordor_nmr.support.errors import InputError
 
 _CODE = re.compile(r'(?:"[^"]*"|[^;"])*')

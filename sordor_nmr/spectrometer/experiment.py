@@ -23,6 +23,8 @@ from sordor_nmr.programs.run.lists import read_list
 from sordor_nmr.programs.run.reading import Reading, read_row
 from sordor_nmr.programs.run.rows import dimension_order
 from sordor_nmr.programs.run.setup import FileText
+from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
@@ -51,6 +53,8 @@ class Experiment(Shown):
     defines: The program's switches, as ZGOPTNS sets them.
     settings: Parameters to change, as typed at the console, such as {"p1": "9.8us"}.
     mirror: Whether the console counts phase the other way from TopSpin's usual.
+    hard_pulses: By nucleus, the true 90° pulse: its seconds, and its watts or None for the level at
+        which the program plays it.
     """
 
     def __init__(
@@ -62,7 +66,9 @@ class Experiment(Shown):
         defines: Iterable[str] = (),
         settings: Mapping[str, str | float] | None = None,
         mirror: bool = False,
+        hard_pulses: Mapping[str, tuple[float, float | None]] | None = None,
     ) -> None:
+        self.given_hard_pulses = hard_pulses or {}
         self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
         path = located(experiment_folder(folder) or folder)
         self.folder = path.parent if path.is_file() else path
@@ -115,6 +121,25 @@ class Experiment(Shown):
             )
         return code
 
+    @cached_property
+    def hard_pulses(self) -> dict[str, HardPulse]:
+        """This is the hard pulse of each nucleus, as it was given or as the evidence has it."""
+        return find_hard_pulses(self.program, self)
+
+    @cached_property
+    def is_solid(self) -> bool:
+        """Tell whether the probe, or else the program's comments, are those of a solid."""
+        probe = self.text("probhd")
+        if re.search(r"(?i)\bHR.?MAS", probe):  # which spins gels and tissues, that act as liquids
+            return False
+        spins = (
+            r"\$CLASS=\w*Solids(?![ \t]*Incl)|\bMAS (spin|rate|freq|rotor)|spinning (rate|speed)"
+        )
+        return bool(
+            re.search(r"(?i)MAS|\bstatic\b|\bsolids?\b|wideline", probe)
+            or re.search(rf"(?im)^;.*({spins})", self.program_text)
+        )
+
     @property
     def row_order(self) -> RowOrder:
         dimensions = [
@@ -157,7 +182,7 @@ class Experiment(Shown):
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
-        reading = read_row(self.program, self, row, acquisition)
+        reading = read_row(self.program, self, row, acquisition, self.hard_pulses)
         notes = (note for shape in self._shapes.values() for note in shape.notes)
         remarks = [*self._remarks, *(Finding("shape-file", note) for note in notes)]
         remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]

@@ -41,7 +41,7 @@ def check(context: CheckContext) -> Iterable[Finding]:
 
 def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:
     what = f"{label.source}: {label.name} on {channel}"
-    hard_s = timeline.channels[channel].hard_90_s
+    hard_s = timeline.channels[channel].hard_is_sure and timeline.channels[channel].hard_90_s
     if not peak_hz:
         # Presaturation is commonly switched off by its power.
         yield Finding("no-power", f"{what} has no power.", WARNING if label.kind == "cw" else FAULT)

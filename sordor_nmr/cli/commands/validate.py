@@ -87,6 +87,12 @@ def validate(
     define: options.Defines = None,
     spare: regions.Spared = None,
     carrier: regions.Carrier = None,
+    hard_pulse: Annotated[
+        list[str] | None, option("--hard-pulse", "13C=12us", "An experiment's true 90° pulse.")
+    ] = None,
+    hard_power: Annotated[
+        list[str] | None, option("--hard-power", "13C=132W", "Its power, in W or dB.")
+    ] = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -119,6 +125,8 @@ def validate(
                 "program": program,
                 "defines": define or (),
                 "settings": options.pairs(settings, "--set", "p1=9.8us"),
+                "hard_pulse": options.pairs(hard_pulse, "--hard-pulse", "13C=12us"),
+                "hard_power": options.pairs(hard_power, "--hard-power", "13C=132W"),
             },
             {
                 "bandwidth_hz": bw,
@@ -139,6 +147,7 @@ def validate(
     options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
+        hard_pulse=hard_pulse, hard_power=hard_power,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence

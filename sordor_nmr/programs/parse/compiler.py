@@ -24,7 +24,7 @@ from sordor_nmr.programs.parse.statements import (
     Slot,
     targets_of,
 )
-from sordor_nmr.programs.parse.syntax import MAX_NESTING, Node, Parsed, parse
+from sordor_nmr.programs.parse.syntax import MAX_NESTING, Node, Parsed, mentioned, parse
 from sordor_nmr.programs.parse.word_parts import formula_of, number, operand
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.support.errors import InputError
@@ -43,7 +43,7 @@ def compile_program(
 
 
 def compile_code(code: Code, name: str) -> Program:
-    compiler = _Compiler(Program(name, switches=code.switches))
+    compiler = _Compiler(Program(name, switches=code.switches, comments=code.comments))
     for parsed in parse(code.lines):
         compiler.add(parsed)
     return compiler.finished()
@@ -185,7 +185,9 @@ class _Compiler:
                 name, _, part = target.children[0].partition(".")
                 if name in self.program.lists and part != "idx" or len(target.children) > 1:
                     raise InputError(f"{parsed.source()}: of the list {name}, only idx can be set")
-                self.program.assigned.add(vocabulary.stored_as(name))
+                self.program.assigned.add(name := vocabulary.stored_as(name))
+                inputs = self.program.made_from.setdefault(name, set())
+                inputs.update(map(vocabulary.stored_as, mentioned(value)))
         self.program.statements.append(Relation(parsed.source(), node))
 
     def _mc(self, node: Node, parsed: Parsed) -> None:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pcpp import Preprocessor
 
 from sordor_nmr.model.timeline import Source
+from sordor_nmr.programs.parse.comments import parameter_comments
 from sordor_nmr.programs.parse.includes import stand_in
 from sordor_nmr.support.errors import InputError, arg
 
@@ -40,16 +41,17 @@ class Code:
     lines: list[Line]
     switches: tuple[str, ...] = ()
     preprocessed: bool = False
+    comments: dict[str, str] = field(default_factory=dict)
 
 
 def preprocess(
     text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
 ) -> Code:
     """Expand includes and macros. `defines` are NAME or NAME=VALUE, unless that is done already."""
-    code = _without_comments(text, name)
+    code, comments = _without_comments(text, name), parameter_comments(text)
     directives = [line for line in code.split("\n") if line.lstrip().startswith("#")]
     if directives and all(_MARK.match(line) for line in directives):
-        return Code(list(_marked(code, text, name)), preprocessed=True)
+        return Code(list(_marked(code, text, name)), preprocessed=True, comments=comments)
     expander = _Expander(name, includes)
     lines = expander.run(code, text, defines)
     own = set(re.findall(r"#\s*define\s+(\w+)", code))
@@ -57,7 +59,9 @@ def preprocess(
         found[1] for line in directives if (found := re.match(r"\s*#\s*(?:el)?if\w*(.*)", line))
     ]
     names = dict.fromkeys(word for test in tests for word in re.findall(r"\b[A-Za-z_]\w*", test))
-    return Code(lines, tuple(word for word in names if word not in {*own, "defined"}))
+    return Code(
+        lines, tuple(word for word in names if word not in {*own, "defined"}), False, comments
+    )
 
 
 def _without_comments(text: str, name: str) -> str:

@@ -160,6 +160,19 @@ class Program:
     switches: tuple[str, ...] = ()
     order: str = ""
     """This is the order of the dimensions that aqseq states, such as 321."""
+    comments: dict[str, str] = field(default_factory=dict)
+    """This is what the comments say about each parameter."""
+    made_from: dict[str, set[str]] = field(default_factory=dict)
+    """This gives the names that the relations for a variable mention."""
+
+    def origins(self, name: str) -> set[str]:
+        """Return a name, with all from which the relations compute it."""
+        found, waiting = set(), [name]
+        while waiting:
+            if (each := waiting.pop()) not in found:
+                found.add(each)
+                waiting += self.made_from.get(each, ())
+        return found
 
     @property
     def slots(self) -> Iterator[Slot]:

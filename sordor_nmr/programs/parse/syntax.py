@@ -127,3 +127,9 @@ def _statements(lines: list[Line]) -> Iterator[list[Line]]:
         raise InputError(f"{group[0].source}: a bracket is never closed")
     if group:
         yield group
+
+
+def mentioned(node: Node) -> list[str]:
+    if isinstance(node, Token):
+        return []
+    return [str(token) for token in node.scan_values(lambda token: token.type == "NAME")]

@@ -1,7 +1,7 @@
 """This module keeps the state of channels and gradients, and turns lines into events."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +27,7 @@ from sordor_nmr.programs.run.decoupling import Decoupling, read_decoupling
 from sordor_nmr.programs.run.gradient_formulas import percent_of
 from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
 from sordor_nmr.programs.run.setup import Setup
-from sordor_nmr.programs.run.transmitters import Transmitters
+from sordor_nmr.programs.run.transmitters import HardPulse, Transmitters
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import show_time
@@ -53,11 +53,16 @@ class _Channel:
 
 class Console:
     def __init__(
-        self, program: Program, setup: Setup, variables: Variables, remarks: dict[Finding, None]
+        self,
+        program: Program,
+        setup: Setup,
+        variables: Variables,
+        remarks: dict[Finding, None],
+        hard_pulses: Mapping[str, HardPulse] | None = None,
     ) -> None:
         self._setup, self._variables, self._remarks = setup, variables, remarks
         self._program = program
-        self.transmitters = Transmitters(setup, variables)
+        self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
         self._decouplings: dict[tuple[str, int], Decoupling | None] = {}
         self._gradient_shapes: dict[int, tuple[float, ...]] = {}

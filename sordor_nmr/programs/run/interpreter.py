@@ -1,6 +1,7 @@
 """This module runs a program as the spectrometer would, and keeps the scans of one row."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sordor_nmr.model.findings import Finding
@@ -19,6 +20,7 @@ from sordor_nmr.programs.parse.statements import (
 from sordor_nmr.programs.run.console import Console
 from sordor_nmr.programs.run.rows import RowStepper, dimension_order
 from sordor_nmr.programs.run.setup import Setup, stated_scans
+from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
 
@@ -71,11 +73,17 @@ class Acquisition:
 class Interpreter:
     """This runs a program up to one row. Earlier rows get a single scan, and make no events."""
 
-    def __init__(self, program: Program, setup: Setup, row: int) -> None:
+    def __init__(
+        self,
+        program: Program,
+        setup: Setup,
+        row: int,
+        hard_pulses: Mapping[str, HardPulse] | None = None,
+    ) -> None:
         self.program, self._setup, self._row = program, setup, row - 1
         self.remarks: dict[Finding, None] = {}
         self.variables = Variables(program, setup, self.remarks)
-        self.console = Console(program, setup, self.variables, self.remarks)
+        self.console = Console(program, setup, self.variables, self.remarks, hard_pulses)
         self.scans: list[list[Acquisition]] = []
         """These are the scans that were recorded, each as the list of its acquisitions."""
         self.said = ""
@@ -94,10 +102,10 @@ class Interpreter:
         self._decoupled: dict[str, Label] = {}
         self._recycled = False
 
-    def run(self, only_to_the_start: bool = False) -> None:
-        """Run the program, or with `only_to_the_start` only its relations before `ze`."""
+    def run(self, only_to_the_start: bool = False, scans: int | None = None) -> None:
+        """Run a phase cycle or that many `scans`, or with `only_to_the_start` only up to `ze`."""
         statements = self.program.statements
-        self.scans_wanted = self._cycle_length()
+        self.scans_wanted = scans or self._cycle_length()
         for steps in range(MAX_STEPS):
             if steps > _FORESEEN_AFTER and steps * self._row > 2 * MAX_STEPS * self.rows_seen > 0:
                 break

@@ -1,5 +1,6 @@
 """This module reads a program and its parameters into the timeline of one row."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.model.findings import Finding
@@ -16,7 +17,10 @@ from sordor_nmr.model.timeline import (
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.interpreter import MAX_SCANS, Acquisition, Interpreter
 from sordor_nmr.programs.run.setup import Setup, stated_scans
+from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.units import show_time
 
 Steps = tuple[TimelineStep, ...]
 
@@ -52,14 +56,19 @@ class Reading:
 
 
 def read_row(
-    program: Program, setup: Setup, row: int = 1, acquisition: int | None = None
+    program: Program,
+    setup: Setup,
+    row: int = 1,
+    acquisition: int | None = None,
+    hard_pulses: Mapping[str, HardPulse] | None = None,
 ) -> Reading:
     """Read one row. Rows count from 1, in the order in which they are stored.
 
     Of several acquisitions in a scan, the first that goes into that row is taken, unless the number
-    of another `acquisition` is given.
+    of another `acquisition` is given. `hard_pulses` are found unless they are known already.
     """
-    interpreter = Interpreter(program, setup, row)
+    hard_pulses = hard_pulses or find_hard_pulses(program, setup)
+    interpreter = Interpreter(program, setup, row, hard_pulses)
     transmitters = interpreter.console.transmitters
     if 1 not in transmitters.nuclei:
         raise InputError("NUC1 names no nucleus")
@@ -95,16 +104,37 @@ def read_row(
         for number, nucleus in transmitters.nuclei.items()
         if nucleus in used and transmitters.main(number) == number
     }
+    hard = {nucleus: hard_pulses[nucleus] for nucleus in channels}
     return Reading(
         replace(timeline, channels=channels, phase_sense=setup.phase_sense),
-        remarks,
-        transmitters.calibrations,
+        [*remarks, *_doubts(hard, timeline, setup)],
+        {nucleus: each.source for nucleus, each in hard.items() if not each.guessed},
         interpreter.variables.computed(),
         stated_scans(setup),
-        transmitters.hard_pulses,
+        {nucleus: each.names for nucleus, each in hard.items() if each.names},
         tuple((each.row, each.source) for each in first),
         place + 1,
     )
+
+
+def _doubts(hard: Mapping[str, HardPulse], timeline: Timeline, setup: Setup) -> Iterator[Finding]:
+    """Say where a hard pulse is in doubt. A liquid's pulses are not simulated on a mere guess."""
+    for nucleus, each in hard.items():
+        advice = arg("hard_pulse", {nucleus: "12us"})
+        if each.doubt:
+            message = (
+                f"The hard pulse on {nucleus} is taken as {show_time(each.seconds, 4)} at "
+                f"{each.watts:.4g} W ({each.source}), but {each.doubt}. {advice} settles that."
+            )
+            yield Finding("hard-pulse-doubt", message)
+        played = [b.label for b in timeline.bursts if b.channel == nucleus and b.label.rf_hz]
+        if not each.guessed or not (played or nucleus in timeline.decoupled):
+            continue
+        unknown = f"the rf on {nucleus} is not known, since nothing tells its hard pulse"
+        if (pulses := [own for own in played if not own.continuous]) and not setup.is_solid:
+            raise InputError(f"{pulses[0].source}: {unknown}; give it, as in {advice}")
+        message = f"{unknown}. Its strongest rf is taken as 10 kHz; give it, as in {advice}."
+        yield Finding("hard-pulse-doubt", f"T{message[1:]}")
 
 
 def _seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:

@@ -1,5 +1,6 @@
 """This module states what a program needs from outside itself."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +24,13 @@ class Setup(Protocol):
     phase_sense: int
     """This is the factor from a written phase to the one that the spins feel."""
 
+    given_hard_pulses: Mapping[str, tuple[float, float | None]]
+    """By nucleus, the user gave this length of the hard 90° pulse, and perhaps its watts."""
+
+    @property
+    def is_solid(self) -> bool:
+        """Tell whether this is a solid-state experiment."""
+
     @property
     def gradient_t_per_m(self) -> float:
         """This is the gradient's strength at 100%."""
@@ -38,6 +46,9 @@ class Setup(Protocol):
 
     def shape(self, slot: int) -> Shape:
         """Return the shape in a slot, with the phases that the spins feel."""
+
+    def shape_named(self, name: str) -> Shape:
+        """Return a shape that has been played, by its name."""
 
     def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
         """Find a file of a `kind`: that of a list, gradient or cpd. `parameter` holds its name."""

@@ -1,15 +1,16 @@
 """This module turns powers and shapes into rf in hertz, by way of each channel's hard pulse."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.model.consoles import TOPSPIN_DECOUPLING_LEVELS, TOPSPIN_HARD_PULSES
 from sordor_nmr.model.timeline import Channel, Waveform
 from sordor_nmr.programs.run.decoupling import Decoupling
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import canonical
 
 MAX_SLICES = 1_000_000
@@ -18,21 +19,43 @@ _SLICES_PER_TURN = 50  # of a ramp of phase; its steps then weaken the rf by und
 _CHANNELS = range(1, 9)
 
 
-class Transmitters:
-    """The transmitters give equal pulses the same `Waveform`, so that they share propagators."""
+@dataclass(frozen=True)
+class HardPulse:
+    """A hard pulse turns by 90° in `seconds` at `watts`, and so calibrates its nucleus.
 
-    def __init__(self, setup: Setup, variables: Variables) -> None:
-        self._setup, self._variables = setup, variables
+    `source` says how that is known, and `names` are its length and its level where parameters hold
+    them. It is `sure` if no more power than this is meant to be used, and `guessed` if nothing
+    tells it at all. `doubt` names the evidence against it.
+    """
+
+    seconds: float
+    watts: float
+    source: str = ""
+    names: tuple[str, str] | None = None
+    sure: bool = False
+    guessed: bool = False
+    doubt: str = ""
+
+    def rf_hz(self, watts: float) -> float:
+        return math.sqrt(watts / self.watts) / (4 * self.seconds)
+
+
+_PROVISIONAL = HardPulse(25e-6, 100.0, guessed=True)
+
+
+class Transmitters:
+    """The transmitters give equal pulses the same `Waveform`, so that they share propagators.
+
+    Without `hard_pulses`, they play a provisional rf, which serves to see what a program does.
+    """
+
+    def __init__(
+        self, setup: Setup, variables: Variables, hard_pulses: Mapping[str, HardPulse] | None = None
+    ) -> None:
+        self._setup, self._variables, self._hard = setup, variables, hard_pulses or {}
         names = {n: canonical(setup.text(f"nuc{n}")) for n in _CHANNELS}
         self.nuclei = {n: name for n, name in names.items() if name[:1].isdigit()}
         self._waveforms: dict[object, Waveform] = {}
-        self._hard: dict[int, tuple[float, float] | None] = {}
-        self.hard_pulses: dict[str, tuple[str, str]] = {}
-        """This names, by nucleus, the length and the power that were taken for its hard pulse."""
-
-    @property
-    def calibrations(self) -> dict[str, str]:
-        return {nucleus: " at ".join(map(str.upper, n)) for nucleus, n in self.hard_pulses.items()}
 
     def main(self, number: int) -> int:
         """Find the first channel on the same nucleus, from whose carrier offsets count."""
@@ -42,42 +65,16 @@ class Transmitters:
         return self._variables.get(f"sfo{number}") * 1e6
 
     def channel(self, number: int) -> Channel:
-        hard = self._hard_pulse(number)
+        hard = self._hard.get(self.nuclei[number], _PROVISIONAL)
         carrier, base = self.carrier_hz(number), self._variables.get(f"bf{number}") * 1e6
         if min(carrier, base) <= 0:
             raise InputError(f"SFO{number} and BF{number} must be above zero")
-        return Channel(carrier, base, hard and hard[0])
-
-    def _hard_pulse(self, number: int) -> tuple[float, float] | None:
-        """Find a hard pulse's length and watts, or take a twin channel's or the decoupler's."""
-        if number not in self._hard:
-            self._hard[number] = None
-            nucleus = self.nuclei[number]
-            twins = [number, *(n for n, name in self.nuclei.items() if name == nucleus)]
-            hard, soft = dict(enumerate(TOPSPIN_HARD_PULSES, 1)), TOPSPIN_DECOUPLING_LEVELS
-            pairs = [(f"p{hard[n]}", f"plw{n}") for n in sorted(twins) if n in hard]
-            pairs += [(f"pcpd{n}", f"plw{soft[n]}") for n in twins if n in soft]
-            for names in pairs:
-                try:
-                    seconds, watts = map(self._variables.first, names)
-                except InputError:
-                    continue
-                if seconds > 0 and watts > 0:
-                    self._hard[number] = seconds, watts
-                    self.hard_pulses[nucleus] = names
-                    break
-        return self._hard[number]
+        return Channel(carrier, base, None if hard.guessed else hard.seconds, hard.sure)
 
     def rf_hz(self, number: int, watts: float) -> float:
         if watts <= 0:
             return 0.0
-        if (hard := self._hard_pulse(number)) is None:
-            pulse = f"P{TOPSPIN_HARD_PULSES[number - 1]}" if number < 4 else f"PCPD{number}"
-            raise InputError(
-                f"the rf on f{number} ({self.nuclei[number]}) is not known, since its hard pulse "
-                f"({pulse} and its power) is not set; give it with {arg('settings')}"
-            )
-        if (rf_hz := math.sqrt(watts / hard[1]) / (4 * hard[0])) > MAX_RF_HZ:
+        if (rf_hz := self._hard.get(self.nuclei[number], _PROVISIONAL).rf_hz(watts)) > MAX_RF_HZ:
             raise InputError(
                 f"an rf of {rf_hz:.3g} Hz on f{number} cannot be; check the hard pulse"
             )

@@ -12,13 +12,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
-from lark import Token, Tree
+from lark import Tree
 
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse import arithmetic, vocabulary
 from sordor_nmr.programs.parse.statements import Program
-from sordor_nmr.programs.parse.syntax import Node, parse_expression
+from sordor_nmr.programs.parse.syntax import Node, mentioned, parse_expression
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.lists import ValueList, read_list, standard_gradient
 from sordor_nmr.programs.run.setup import FileText, Setup
@@ -228,9 +228,3 @@ class Variables:
             per_hertz = _PER_HERTZ.get("delay" if re.match("spoff", target) else self.kind(target))
             self._scopes[id(expression)] = _Scope(self, 1 if in_seconds else 1e6, per_hertz)
         return self._scopes[id(expression)]
-
-
-def mentioned(node: Node) -> list[str]:
-    if isinstance(node, Token):
-        return []
-    return [str(token) for token in node.scan_values(lambda token: token.type == "NAME")]

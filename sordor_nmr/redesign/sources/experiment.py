@@ -83,6 +83,12 @@ class ExperimentSubject:
         ]
         time_zero = reading.computed.get("acqt0") or experiment.number("acqt0")
         self.keeps_phase = first.observed == self.nucleus and time_zero != 0
+        if self.nucleus not in reading.hard_pulses:
+            raise InputError(
+                f"{arg('source')}: no parameters of {self.name} hold a 90° pulse on "
+                f"{self.nucleus}, "
+                "from which the new shapes' power could be computed"
+            )
         self.hard = list(reading.hard_pulses[self.nucleus])
         self.hard_values = {
             name: reading.computed.get(name) or experiment.number(name) for name in self.hard
