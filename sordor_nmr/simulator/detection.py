@@ -9,10 +9,10 @@ import numpy as np
 
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline
-from sordor_nmr.simulator import gradients
+from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
-from sordor_nmr.simulator.segments import Segmenter
+from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, walk
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
@@ -22,6 +22,9 @@ from sordor_nmr.support.progress import Progress, silent
 _SAME_LINE_HZ = 1e-3
 _LARGEST_WITH_GRADIENTS = 64
 _ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds the memory
+_TRIAL_HZ, _TRIAL_SCALE = np.array([731.0]), 0.93  # where no pulse is perfect, to count the waves
+_FEW_WAVES, _LEEWAY = 256, 4  # waves that always beat slices; how far a run may pass its trial
+_SECONDS_AN_ENTRY = 2e-8
 
 
 class Detection:
@@ -57,6 +60,33 @@ class Detection:
     def slices(self) -> Slices:
         return gradients.slices_of(self.space, self._scans, self._hz_per_t)
 
+    @property
+    def exact(self) -> bool:
+        """Tell whether the average over the sample is exact, and not one over random places."""
+        return self._wave_work is not None or self.slices.exact
+
+    @cached_property
+    def _routes(self) -> list[list[waves.Route]]:
+        return [waves.routes_of(self._scans, own) for own in self._weights]
+
+    @cached_property
+    def _wave_work(self) -> int | None:
+        """This is the work of the waves at one offset, or None if they do not suit these scans."""
+        pieces = (piece for n in self._varying for piece, _ in walk(self._scans[n]))
+        if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
+            return None
+        averager = self._wave_averager(Player(self.space, _TRIAL_HZ, self._scans[:1]), 1)
+        try:
+            for route in self._routes[0]:
+                averager.signal(route, _TRIAL_SCALE)
+        except waves.TooManyWavesError:
+            return None
+        return averager.work * len(self._routes)
+
+    def _wave_averager(self, player: Player, leeway: int) -> waves.WaveAverager:
+        most = max(self.slices.weights.size // 2, _FEW_WAVES) * leeway
+        return waves.WaveAverager(player, self._lines, self._hz_per_t, most)
+
     def _parts(self, offsets_hz: Array) -> list[Array]:
         most = max(_ENTRIES_AT_ONCE // min(self.space.size**2, 2**11), 1)
         return np.array_split(offsets_hz, -(-offsets_hz.size // most))
@@ -65,6 +95,9 @@ class Detection:
         """Estimate the time that one B1 scale takes."""
         parts = self._parts(offsets_hz)
         player = Player(self.space, parts[0], self._scans)
+        if self._wave_work is not None:
+            own = self._wave_work * offsets_hz.size * _SECONDS_AN_ENTRY
+            return own + len(parts) * player.seconds(products=False)
         averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
         return len(parts) * (player.seconds() + averager.seconds(self._scans))
 
@@ -75,11 +108,26 @@ class Detection:
         parts, blocks = self._parts(offsets_hz), []
         for done, offsets in enumerate(parts):
             player, rows = Player(self.space, offsets, self._scans), []
+            averager = self._wave_averager(player, _LEEWAY)
             for row, scale in enumerate(scales):
                 progress("simulating", (done + row / len(scales)) / len(parts))
-                rows.append(np.tensordot(self._weights, self._by_scan(player, scale), 1))
+                if (signals := self._by_waves(averager, scale, offsets.size)) is None:
+                    signals = np.tensordot(self._weights, self._by_scan(player, scale), 1)
+                rows.append(signals)
             blocks.append(np.stack(rows, axis=1))
         return np.concatenate(blocks, axis=-1)
+
+    def _by_waves(self, averager: waves.WaveAverager, scale: float, count: int) -> Array | None:
+        if self._wave_work is None:
+            return None
+        signals = np.zeros((len(self._routes), len(self._lines), count), dtype=complex)
+        try:
+            for own, routes in zip(signals, self._routes, strict=True):
+                own += sum(averager.signal(route, scale) for route in routes)
+        except waves.TooManyWavesError:
+            self._wave_work = None
+            return None
+        return signals
 
     def _by_scan(self, player: Player, scale: float) -> Array:
         space, densities = self.space, {}

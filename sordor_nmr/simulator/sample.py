@@ -1,7 +1,7 @@
 """This module chooses the places in a sample at which gradients are simulated.
 
 Along z the signal is a sum of waves exp(2πikz), none above a k that the gradients' areas give. The
-coil's profile has soft edges, so it holds no wave above `_PROFILE_WAVES`. Slices closer than 1 / (k
+coil's profile has soft edges, so it holds no wave above `PROFILE_WAVES`. Slices closer than 1 / (k
 + that) therefore give the average over the sample exactly: nothing aliases.
 """
 
@@ -18,7 +18,7 @@ LENGTH_M, EDGE_M, RADIUS_M = 18e-3, 0.75e-3, 2.1e-3
 
 MOST_SLICES = 2**14
 _REACH_M = LENGTH_M / 2 + 5 * EDGE_M
-_PROFILE_WAVES = 5.5 / (2 * math.pi * EDGE_M)
+PROFILE_WAVES = 5.5 / (2 * math.pi * EDGE_M)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Slices:
 
 def slices_for(waves_per_m: Array) -> Slices:
     """Slice the sample for gradients that wind up at most `waves_per_m` along x, y and z."""
-    count = math.ceil(2 * _REACH_M * (waves_per_m[2] + _PROFILE_WAVES) / WIDTH) * WIDTH
+    count = math.ceil(2 * _REACH_M * (waves_per_m[2] + PROFILE_WAVES) / WIDTH) * WIDTH
     if count > MOST_SLICES or waves_per_m[:2].any():
         random = np.random.default_rng(0)
         count = MOST_SLICES
@@ -54,3 +54,14 @@ def surviving(waves_per_m: Array) -> Array:
     along, across = waves_per_m[:, 2], np.hypot(waves_per_m[:, 0], waves_per_m[:, 1])
     blur = (2 * np.pi * along * EDGE_M) ** 2 + (np.pi * across * RADIUS_M) ** 2
     return np.asarray(np.sinc(along * LENGTH_M) * np.exp(-blur / 2))
+
+
+def averaged(waves_per_m: Array) -> Array:
+    """Return exactly what the average over the tube leaves of waves (n, 3)."""
+    left, across = surviving(waves_per_m * [0, 0, 1]), np.hypot(*waves_per_m[:, :2].T)
+    if across.any():
+        from scipy.special import j1  # slow to import, and few probes have such gradients
+
+        angle = np.maximum(2 * np.pi * RADIUS_M * across, 1e-9)
+        left = left * 2 * j1(angle) / angle
+    return left

@@ -70,9 +70,9 @@ def assumptions(
             f"nutation; {arg('t1_s')} and {arg('t2_s')} change that."
         )
         yield Finding("no-relaxation", message)
-    if not detection.slices.exact:
+    if not detection.exact:
         message = (
-            "The gradients are too many, or not along z, for the exact average over the sample. "
+            "The gradients are too many for the exact average over the sample. "
             f"At {detection.slices.weights.size:,} random places, the signal is good to about 0.01."
         )
         yield Finding("gradients-sampled", message)

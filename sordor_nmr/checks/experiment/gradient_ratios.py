@@ -36,7 +36,7 @@ def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -
     def signals(trials: list[tuple[str, float]]) -> list[float]:
         """Simulate the signal as it is and in each trial, or give zeros if that is too slow."""
         detection = Detection([timeline, *(_scaled(timeline, *each) for each in trials)], system)
-        if detection.seconds(offsets) > _MOST_SECONDS or not detection.slices.exact:
+        if detection.seconds(offsets) > _MOST_SECONDS or not detection.exact:
             return [0.0] * (len(trials) + 1)
         return list(size(detection.lines(offsets)).ravel())
 

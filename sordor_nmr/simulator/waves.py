@@ -1,0 +1,226 @@
+"""This module averages scans exactly over the sample, by keeping the state apart by wave number.
+
+After gradients, the density matrix is a sum of waves exp(2πi k·r). A gradient moves each element to
+another k, and all else acts on every wave alike. The state is carried forwards and the observable
+backwards, so that each meets only half the gradients. Each pair of their waves then counts by what
+the sample's average leaves of it. The phase cycle is summed on the way, as soon as a phase is past.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sordor_nmr.simulator.gradients import varies
+from sordor_nmr.simulator.player import Player
+from sordor_nmr.simulator.sample import PROFILE_WAVES, averaged
+from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment
+from sordor_nmr.simulator.spaces import Liouville
+from sordor_nmr.support.arrays import Array
+
+Segments = tuple[Segment, ...]
+Barrier = GradientPulse
+_Core = dict[tuple[int, ...], Array]
+"""For the blocks that each scan has yet to play, this weighs the forward and backward states."""
+
+_PER_M = 1e6  # wave numbers are whole multiples of one over this, so that equal ones merge exactly
+_NEGLIGIBLE = 1e-8  # an element below this is dropped
+_MOST_BARRIERS = 64
+_MOST_SUMS = 20_000  # of the wave numbers that the rest of a scan may add
+_ENTRIES_AT_ONCE = 2**19  # bounds the memory, and keeps the work near the processor's cache
+
+
+class TooManyWavesError(Exception):
+    """The gradients split the state so often that slices of the sample are the better way."""
+
+
+@dataclass
+class _Waves:
+    """These are matrices (offsets, d, states, waves, d), and their wave `numbers` (waves, 3).
+
+    The states are those that the phase cycle needs, and going backwards one for each line too.
+    """
+
+    matrices: Array
+    numbers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """A route is scans that share their `barriers`, with the `blocks` that they play in between."""
+
+    barriers: tuple[Barrier, ...]
+    blocks: list[Segments]
+    core: _Core
+
+
+def routes_of(scans: Sequence[Segments], weights: Array) -> list[Route]:
+    """Sort scans by their barriers. Those of no weight are left out."""
+    found: dict[tuple[Barrier, ...], tuple[dict[Segments, int], _Core]] = {}
+    for number in np.flatnonzero(weights).tolist():
+        barriers: list[Barrier] = []
+        played: list[list[Segment]] = [[]]
+        for piece in _unrolled(scans[number]):
+            if not isinstance(piece, Barrier):
+                played[-1].append(piece)
+            elif len(barriers) < _MOST_BARRIERS:
+                barriers.append(piece)
+                played.append([])
+            else:
+                raise TooManyWavesError
+        blocks, core = found.setdefault(tuple(barriers), ({}, {}))
+        key = tuple(blocks.setdefault(tuple(block), len(blocks)) for block in played)
+        core[key] = core.get(key, 0) + np.full((1, 1), weights[number])
+    return [Route(barriers, list(blocks), core) for barriers, (blocks, core) in found.items()]
+
+
+def _unrolled(pieces: Segments) -> Iterator[Segment]:
+    for piece in pieces:
+        if isinstance(piece, RepeatedSegments) and varies(piece):
+            for _ in range(piece.count):
+                yield from _unrolled(piece.pieces)
+        else:
+            yield piece
+
+
+class WaveAverager:
+    """This gives the signal of the `lines` (lines, d, d). `hz_per_t` is each channel's γ.
+
+    It gives up past `most` waves. `work` counts the entries that one offset has taken so far.
+    """
+
+    def __init__(
+        self, player: Player, lines: Array, hz_per_t: Mapping[str, float], most: int
+    ) -> None:
+        self._player, self._lines, self._most = player, lines, most
+        space = player.space
+        self._relaxes = isinstance(space, Liouville)
+        self._start = space.density(space.start(1))[0]
+        orders = [space.channel(channel, "z").diagonal().real for channel in hz_per_t]
+        changes = np.array([np.subtract.outer(own, own).ravel() for own in orders]).T
+        self._changes, kinds = np.unique(changes.round().astype(int), axis=0, return_inverse=True)
+        self._kinds = kinds.reshape(space.levels, space.levels)
+        self._hz_per_t = np.array(list(hz_per_t.values()))
+        self._largest = self.work = 0
+
+    def signal(self, route: Route, scale: float) -> Array:
+        """Return the signal (lines, offsets) that a route's scans add up to."""
+        count, parts, done = self._player.offsets_hz.size, [], 0
+        blocks = [self._player.propagator(block, scale) for block in route.blocks]
+        while done < count:
+            at_most = len(self._changes) ** min(len(route.barriers) // 2, 4) * self._start.size
+            width = max(_ENTRIES_AT_ONCE // (self._largest or at_most), 1)
+            part = slice(done, done := done + width)
+            parts.append(self._meet(route, [block[part] for block in blocks]))
+        return np.concatenate(parts, axis=1)
+
+    def _meet(self, route: Route, blocks: list[Array]) -> Array:
+        count, still = len(blocks[0]), np.zeros((1, 3), dtype=np.int64)
+        state = np.tile(self._start[None, :, None, None], (count, 1, 1, 1, 1))
+        seen = np.tile(self._lines.conj().transpose(2, 0, 1)[None, :, :, None], (count, 1, 1, 1, 1))
+        sides, left = [_Waves(state, still), _Waves(seen, still)], list(route.barriers)
+        core = self._play(sides, route.core, blocks, False)
+        if left:
+            core = self._play(sides, core, blocks, True)
+        while len(left) > 1:
+            back = len(sides[1].numbers) <= len(sides[0].numbers)
+            barrier = left.pop(-1 if back else 0)
+            sides[back] = self._split(sides[back], barrier, sides[not back].numbers, left)
+            core = self._play(sides, core, blocks, back)
+        shifts = self._shifts(left[0]) if left else 0 * self._changes[:, :1] * still
+        return self._overlap(sides[0], sides[1], shifts, core[()])
+
+    def _play(self, sides: list[_Waves], core: _Core, blocks: list[Array], back: bool) -> _Core:
+        """Play the next block of every scan on one side, and keep the fewest states needed."""
+        split = {key: (key[-1], key[:-1]) if back else (key[0], key[1:]) for key in core}
+        played, rests = (list(dict.fromkeys(each)) for each in zip(*split.values(), strict=True))
+        own, other = next(iter(core.values())).shape[:: -1 if back else 1]
+        table = np.zeros((len(played), own, len(rests), other), dtype=complex)
+        for key, (block, rest) in split.items():
+            table[played.index(block), :, rests.index(rest)] = core[key].T if back else core[key]
+        mix, sizes, rows = np.linalg.svd(table.reshape(len(played) * own, -1), full_matrices=False)
+        rank = max(int(np.sum(sizes > 1e-12 * sizes[0])), 1)
+        mix = mix[:, :rank].reshape(len(played), own, rank) / math.sqrt(len(played))
+        rows = (sizes[:rank, None] * rows[:rank]).reshape(rank, len(rests), other)
+        rows = rows * math.sqrt(len(played))
+        matrices = sides[back].matrices
+        count, levels, states, waves, _ = matrices.shape
+        total: Array | int = 0
+        for block, shares in zip(played, mix.conj() if back else mix, strict=True):
+            turn = blocks[block].conj().transpose(0, 2, 1) if back else blocks[block]
+            if shares.size == 1:
+                total = total + self._turned(turn, matrices, shares.item())
+            else:
+                mixed = shares.T @ matrices.reshape(count, levels, own, -1)
+                total = total + self._turned(turn, mixed, 1)
+        sides[back].matrices = np.reshape(total, (count, levels, -1, waves, levels))
+        entries = levels**2 * max(states, states // own * rank) * waves
+        self._largest, self.work = max(self._largest, entries), self.work + len(played) * entries
+        return {rest: rows[:, n].T if back else rows[:, n] for n, rest in enumerate(rests)}
+
+    def _turned(self, turn: Array, matrices: Array, factor: complex) -> Array:
+        count, levels = matrices.shape[:2]
+        if self._relaxes:
+            columns = matrices.reshape(count, levels, -1, levels).transpose(0, 1, 3, 2)
+            turned = factor * turn @ columns.reshape(count, levels**2, -1)
+            return np.asarray(turned.reshape(count, levels, levels, -1).transpose(0, 1, 3, 2))
+        half = factor * turn @ matrices.reshape(count, levels, -1)
+        back = np.ascontiguousarray(turn.conj().transpose(0, 2, 1))
+        return np.asarray(half.reshape(count, -1, levels) @ back)
+
+    def _shifts(self, gradient: GradientPulse) -> Array:
+        """Return by how much a gradient moves each kind of element, as (kinds, 3)."""
+        steps = np.outer(self._hz_per_t, gradient.area) * _PER_M
+        return np.asarray(self._changes @ steps.round().astype(np.int64))
+
+    def _split(self, side: _Waves, barrier: Barrier, others: Array, left: list[Barrier]) -> _Waves:
+        """Move the elements to their new waves, but for those that are nil or cannot refocus."""
+        matrices = np.ascontiguousarray(side.matrices)
+        sizes = np.abs(matrices.view(float)).max(axis=(0, 2))
+        row, wave, column = np.nonzero(np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE)
+        numbers = side.numbers[wave] + self._shifts(barrier)[self._kinds[row, column]]
+        kept = self._may_refocus(numbers[:, 2], others[:, 2], left)
+        row, wave, column = row[kept], wave[kept], column[kept]
+        numbers, target = np.unique(numbers[kept], axis=0, return_inverse=True)
+        if len(numbers) > self._most:
+            raise TooManyWavesError
+        moved = np.zeros((*matrices.shape[:3], len(numbers) or 1, matrices.shape[4]), dtype=complex)
+        moved[:, row, :, target.ravel(), column] = matrices[:, row, :, wave, column]
+        return _Waves(moved, numbers if len(numbers) else side.numbers[:1])
+
+    def _may_refocus(self, numbers: Array, others: Array, left: list[Barrier]) -> Array:
+        """Tell which wave numbers along z the rest of the scan can bring back near to zero."""
+        reach, sums = PROFILE_WAVES * _PER_M, np.unique(others)
+        for barrier in left:
+            shifts = np.unique(self._shifts(barrier)[:, 2])
+            if sums.size * shifts.size <= _MOST_SUMS:
+                sums = np.unique(np.add.outer(sums, shifts))
+            else:
+                reach += shifts.max()
+        low, high = (np.searchsorted(sums, edge - numbers) for edge in (-reach, reach))
+        return np.asarray(high > low)
+
+    def _overlap(self, state: _Waves, seen: _Waves, shifts: Array, weights: Array) -> Array:
+        """Pair the waves of both sides across the last gradient, which moves them by `shifts`."""
+        count, _, states = state.matrices.shape[:3]
+        total = np.zeros((count, states, seen.matrices.shape[2]), dtype=complex)
+        for kind, shift in enumerate(shifts):
+            along = np.add.outer(state.numbers[:, 2], seen.numbers[:, 2] + shift[2])
+            first, second = np.nonzero(np.abs(along) < PROFILE_WAVES * _PER_M)
+            if not first.size:
+                continue
+            left = averaged((state.numbers[first] + seen.numbers[second] + shift) / _PER_M)
+            (ones, first), (others, second) = (
+                np.unique(each, return_inverse=True) for each in (first, second)
+            )
+            table = np.zeros((ones.size, others.size), dtype=complex)
+            table[first, second] = left
+            row, column = (each[:, None] for each in np.nonzero(self._kinds == kind))
+            forward = state.matrices[:, row, :, ones, column].transpose(2, 3, 0, 1)
+            backward = seen.matrices[:, row, :, others, column].transpose(2, 0, 1, 3)
+            folded = (forward.reshape(-1, ones.size) @ table).reshape(count, states, -1)
+            total += folded @ backward.conj().reshape(count, folded.shape[2], -1)
+        self.work += state.numbers.shape[0] * seen.numbers.shape[0] * len(shifts) // count
+        by_line = total.reshape(count, *weights.shape, len(self._lines))
+        return np.asarray(np.einsum("fb,kfbl->lk", weights, by_line))
