@@ -137,7 +137,7 @@ class Player:
             return size <= _SMALL_MATRIX
         pulses = self._pulses_of(drive)
         on_states = pulses.seconds_per_vector() * self._uses[drive] * self.offsets_hz.size
-        return pulses.seconds() < on_states
+        return bool(pulses.pairs) or pulses.seconds() < on_states
 
     @cached_property
     def _drift(self) -> Array:

@@ -51,7 +51,21 @@ class SimultaneousPulses:
         self._other_frames = {c: hz for c, hz in self.frames_hz.items() if hz and c != along}
         self._idle = along not in self.pulses  # then the offsets commute with all else
         self.nodes_hz = np.zeros(1) if self._idle else self._nodes()
-        self.one_spin = self.space.size == 2 and not self.half
+
+    @cached_property
+    def pairs(self) -> tuple[Array, Array] | None:
+        """These are the states that the rf connects, up and down, if it drives just one spin.
+
+        Where all couplings are weak, each pair is then a lone spin at an offset of its own.
+        """
+        spins = self.space.system.spins
+        driven = [n for n, spin in enumerate(spins) if spin.channel in self.pulses]
+        if len(driven) != 1 or self.half or self.space.size != self.space.levels:
+            return None
+        if np.count_nonzero(drift := self._generators[0]) > np.count_nonzero(drift.diagonal()):
+            return None
+        up, down = np.nonzero(self.space.spin(driven[0], "xy"))
+        return up, down
 
     def _nodes(self) -> Array:
         """Choose where to compute the propagator, so that interpolation gives it everywhere else.
@@ -83,7 +97,7 @@ class SimultaneousPulses:
 
     @cached_property
     def _seconds_per_vector(self) -> float:
-        if self.one_spin:
+        if self.pairs:
             return 2e-9 * self.dt.size
         largest = np.abs(self.offsets_hz - self._frame_hz).max()
         return taylor_series.seconds_per_vector(
@@ -120,11 +134,8 @@ class SimultaneousPulses:
 
     def _at(self, nodes: Array, scale: float) -> Array:
         size = self.space.size
-        if self.one_spin:
-            (pulse,) = self.pulses.values()
-            offsets = nodes + self.space.system.spins[0].offset_hz
-            turns = any_waveform.pulse_rotations(pulse, offsets, np.full(nodes.size, scale))
-            return quaternions.to_matrix(turns)
+        if self.pairs:
+            return self._pair_by_pair(nodes, scale, *self.pairs)
         values = np.tile(np.eye(size, dtype=complex), (nodes.size, 1, 1))
         factors = self._factors(scale)
         if self._seconds_per_vector * size < self._exponential_seconds:
@@ -132,6 +143,20 @@ class SimultaneousPulses:
         offsets = -2j * np.pi * nodes[:, None, None] * np.diag(self.m)
         for dt, factor in zip(self.dt, factors, strict=True):
             values = expm((np.tensordot(factor, self._generators, 1) + offsets) * dt) @ values
+        return values
+
+    def _pair_by_pair(self, nodes: Array, scale: float, up: Array, down: Array) -> Array:
+        (pulse,) = self.pulses.values()
+        levels_hz = (1j * self._generators[0].diagonal()).real / (2 * np.pi) + np.outer(
+            nodes, self.m
+        )
+        offsets = (levels_hz[:, up] - levels_hz[:, down]).ravel()
+        turns = any_waveform.pulse_rotations(pulse, offsets, np.full(offsets.size, scale))
+        common = np.exp(-1j * np.pi * self.dt.sum() * (levels_hz[:, up] + levels_hz[:, down]))
+        blocks = common[..., None, None] * quaternions.to_matrix(turns).reshape(-1, up.size, 2, 2)
+        values = np.zeros((nodes.size, self.space.size, self.space.size), dtype=complex)
+        states = np.stack([up, down], axis=1)
+        values[:, states[:, :, None], states[:, None, :]] = blocks
         return values
 
 

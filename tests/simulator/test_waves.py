@@ -5,11 +5,15 @@ import pytest
 from folders import scan, write_folder
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.linalg import expm
 
 from sordor_nmr import Experiment
 from sordor_nmr.model.spins import Spin, SweptSystem
+from sordor_nmr.model.timeline import Waveform
 from sordor_nmr.simulator import sample
 from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.simultaneous import SimultaneousPulses
+from sordor_nmr.simulator.spaces import Hilbert
 
 PAIR = SweptSystem((Spin("H", "1H"), Spin("C", "13C", 900, polarisation=0.25)), {(0, 1): 145}, "1H")
 OFFSETS = np.array([-3000.0, 0, 1700])
@@ -50,3 +54,18 @@ def test_gradients_across_the_tube_are_exact(tmp_path):
     along = slices.weights @ np.cos(2 * np.pi * waves_per_m[1] * slices.places_m[2])
     assert abs(detection.lines(np.zeros(1)).item()) == pytest.approx(abs(across * along), abs=1e-6)
     assert detection.exact and abs(across * along) > 0.1
+
+
+@pytest.mark.parametrize("sweep", ["1H", "13C"])
+def test_a_pulse_on_one_of_weakly_coupled_spins_matches_expm(sweep):
+    spins = (Spin("H", "1H", 300), Spin("C", "13C", -900), Spin("N", "15N", 50))
+    space = Hilbert(SweptSystem(spins, {(0, 1): 145, (1, 2): 15, (0, 2): 92}, sweep))
+    waveform = Waveform(np.array([3e3, 2e3j, -1e3]), np.array([1e-4, 3e-4, 2e-4]))
+    pulses = SimultaneousPulses(space, {"13C": waveform}, OFFSETS, frames_hz={"13C": 400})
+    x, y, z = (space.channel("13C", axis) for axis in "xyz")
+    for offset, found in zip(OFFSETS, pulses.propagators(0.9), strict=True):
+        expected = np.eye(8)
+        for rf, seconds in zip(0.9 * waveform.waveform_hz, waveform.slice_durations_s, strict=True):
+            hertz = rf.real * x + rf.imag * y - 400 * z + offset * space.channel(sweep, "z")
+            expected = expm((space.drift() - 2j * np.pi * hertz) * seconds) @ expected
+        assert pulses.pairs and found == pytest.approx(expected, abs=1e-9)
