@@ -10,6 +10,7 @@ import numpy as np
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator import gradients, waves
+from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import Slices
 from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, walk
@@ -40,7 +41,7 @@ class Detection:
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
         # Equal scans are simulated once. Each timeline is a weighted sum of the distinct ones.
-        cut = Segmenter(channels)
+        cut = Segmenter(channels, dephases=True)
         scans = [[cut(scan.steps) for scan in each.scans] for each in timelines]
         column = {own: n for n, own in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
         self._scans = list(column)
@@ -49,8 +50,14 @@ class Detection:
             for own, scan in zip(scans[row], timeline.scans, strict=True):
                 receiver = np.exp(-1j * np.radians(scan.receiver_deg))
                 self._weights[row, column[own]] += receiver / len(timeline.scans)
-        self._varying = [  # the scans that have gradients
-            n for n, pieces in enumerate(self._scans) if any(map(gradients.varies, pieces))
+        # These scans differ along the sample. Spins that relax take dephasing in their stride.
+        self._varying = [
+            n
+            for n, pieces in enumerate(self._scans)
+            if any(
+                gradients.varies(each) and not (system.relaxes and isinstance(each, Dephasing))
+                for each in pieces
+            )
         ]
         self._lines = line_operators(system, first.observed, set(first.decoupled))
         if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
@@ -59,6 +66,11 @@ class Detection:
     @cached_property
     def slices(self) -> Slices:
         return gradients.slices_of(self.space, self._scans, self._hz_per_t)
+
+    @property
+    def dephases(self) -> bool:
+        """Tell whether any rf is so long that it is taken to fan the spins out."""
+        return any(isinstance(piece, Dephasing) for piece in self._scans[0])
 
     @property
     def exact(self) -> bool:

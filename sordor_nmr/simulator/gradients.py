@@ -1,12 +1,14 @@
 """This module averages scans that have gradients over the length of the sample."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import groupby, product
 
 import numpy as np
 
 from sordor_nmr.kernels import sample_average as kernel
+from sordor_nmr.simulator.dephasing import Dephasing, kraus_operators
 from sordor_nmr.simulator.player import Player, simultaneous_pulses
 from sordor_nmr.simulator.sample import Slices, slices_for
 from sordor_nmr.simulator.segments import (
@@ -21,15 +23,27 @@ from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 
 Segments = tuple[Segment, ...]
+_VARYING = GradientPulse, RfUnderGradient, Dephasing
+_MOST_TERMS = 64  # of the sums that dephasing makes; any further dephasing is left out
 _SHORT_LOOP = 8  # fewer passes are played one by one
 _BLOCK_BYTES = 2**26  # of the propagators that differ from slice to slice
 _SECONDS_A_TABLE = 4e-3  # to set one up, whatever its size
 _POINTS_PER_WAVE, _DEGREE = 16, 7  # of the splines for pulses under a gradient; good to 1e-8
 
 
+@dataclass(frozen=True, eq=False)
+class _Fanning:
+    """This is one place at which a scan dephases. Equal dephasing elsewhere is a sum of its own."""
+
+    piece: Dephasing
+
+
+_Steady = dict[Segments | float | _Fanning, int]
+
+
 def varies(piece: Segment) -> bool:
     """Tell whether a segment acts differently along the sample."""
-    return any(isinstance(each, GradientPulse | RfUnderGradient) for each, _ in walk((piece,)))
+    return any(isinstance(each, _VARYING) for each, _ in walk((piece,)))
 
 
 def slices_of(space: Hilbert, scans: Iterable[Segments], hz_per_t: Mapping[str, float]) -> Slices:
@@ -86,7 +100,7 @@ class SampleAverager:
         under_gradient: dict[RfUnderGradient, int] = {}
         chains = []
         for pieces in scans:
-            steady: dict[Segments | float, int] = {}
+            steady: _Steady = {}
             chain = self._chain(pieces, steady, gradients, under_gradient)
             chains.append((np.array(chain, dtype=np.int64).reshape(-1, 2), steady))
         tables = [self._table(piece, scale) for piece in under_gradient]
@@ -104,21 +118,32 @@ class SampleAverager:
             by_slice = np.array([kernel.split(table(places)) for table in tables], dtype=float)
             for index, (codes, steady) in enumerate(chains):
                 matrices = np.empty((len(steady), members, size, size), dtype=complex)
-                for key, place in steady.items():
-                    matrices[place] = (
-                        player.propagator(key, scale)
-                        if isinstance(key, tuple)
-                        else player.precession(key) * np.eye(size)
+                for term in product(*self._factors(steady, scale)):
+                    matrices[:] = term
+                    sums[index] = sums[index] + kernel.summed(
+                        codes, matrices, diagonals, by_slice, self._start, weights, self._square
                     )
-                sums[index] = sums[index] + kernel.summed(
-                    codes, matrices, diagonals, by_slice, self._start, weights, self._square
-                )
         return sums if self._square else [player.space.density(each) for each in sums]
+
+    def _factors(self, steady: _Steady, scale: float) -> Iterator[list[Array]]:
+        """Yield the matrix of each steady step, or for dephasing all those whose results add up."""
+        player, terms = self._player, 1
+        for key in steady:
+            if isinstance(key, float):
+                yield [player.precession(key) * np.eye(player.space.size)]
+            elif not isinstance(key, _Fanning):
+                yield [player.propagator(key, scale)]
+            elif not self._square:
+                yield [player.propagator((key.piece,), scale)]
+            else:
+                own = kraus_operators(*player.damping(key.piece))
+                terms *= len(own)
+                yield own if terms <= _MOST_TERMS else [player.propagator((), scale)]
 
     def _chain(
         self,
         pieces: Segments,
-        steady: dict[Segments | float, int],
+        steady: _Steady,
         gradients: dict[GradientPulse, int],
         under_gradient: dict[RfUnderGradient, int],
     ) -> list[tuple[int, int]]:
@@ -133,6 +158,9 @@ class SampleAverager:
             for piece in run:
                 if isinstance(piece, GradientPulse):
                     chain.append((kernel.DIAGONAL, gradients.setdefault(piece, len(gradients))))
+                elif isinstance(piece, Dephasing):
+                    place = steady.setdefault(_Fanning(piece), len(steady))
+                    chain.append((kernel.EVERYWHERE, place))
                 elif isinstance(piece, RfUnderGradient):
                     chain.append(
                         (kernel.BY_SLICE, under_gradient.setdefault(piece, len(under_gradient)))

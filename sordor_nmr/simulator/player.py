@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from sordor_nmr.kernels import quaternions
+from sordor_nmr.simulator.dephasing import Dephasing, damping, dephased
 from sordor_nmr.simulator.segments import (
     FreeEvolution,
     InstantRotation,
@@ -47,6 +48,7 @@ class Player:
         self.orders = {spin.channel: space.orders(spin.channel) for spin in space.system.spins}
         self._pulses: dict[RfSegment, SimultaneousPulses] = {}
         self._kept: dict[object, Array] = {}
+        self._dampings: dict[Dephasing, tuple[Array, Array]] = {}
         self._uses: Counter[RfSegment] = Counter()
         self._products = self._kept_bytes = 0
         for pieces in scans:
@@ -83,6 +85,11 @@ class Player:
                 states = self.space.rotate(self._rotation(piece), states)
             elif isinstance(piece, RepeatedSegments):
                 states = self._repeat(piece, states, scale)
+            elif isinstance(piece, Dephasing):  # only density matrices get here
+                levels = self.space.levels
+                square = states.reshape(len(states), levels, levels, -1).transpose(0, 1, 3, 2)
+                square = dephased(square, *self.damping(piece))
+                states = square.transpose(0, 1, 3, 2).reshape(states.shape)
             else:
                 assert isinstance(piece, RfSegment)
                 states = self._play_rf(piece, states, scale)
@@ -93,6 +100,17 @@ class Player:
             identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
             matrix = self._keep((pieces, scale), self.play(pieces, identity, scale))
         return matrix
+
+    def damping(self, piece: Dephasing) -> tuple[Array, Array]:
+        if piece not in self._dampings:
+            self._dampings[piece] = damping(self.space, piece, self._shifts_hz)
+        return self._dampings[piece]
+
+    @cached_property
+    def _shifts_hz(self) -> Array:
+        """This is where each spin lies, as (spins, offsets)."""
+        spins = self.space.system.spins
+        return np.array([spin.offset_hz + self.offsets_on(spin.channel) for spin in spins])
 
     def precession(self, seconds: float) -> Array:
         """Return what the offsets alone do, as the diagonal (offsets, dimension, 1)."""
@@ -161,8 +179,7 @@ class Player:
             return product
         by_channel = dict(flip.rotations)
         product = np.ones((self.offsets_hz.size, 1, 1), dtype=complex)
-        for spin in self.space.system.spins:
-            offsets = spin.offset_hz + self.offsets_on(spin.channel)
+        for spin, offsets in zip(self.space.system.spins, self._shifts_hz, strict=True):
             rotation = by_channel.get(spin.channel)
             own = rotation(offsets) if rotation else quaternions.transverse(0, offsets)
             size = 2 * product.shape[1]

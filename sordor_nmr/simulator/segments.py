@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Repeat, TimelineStep, Waveform
+from sordor_nmr.simulator.dephasing import Dephasing, of_lock, of_train
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
@@ -78,6 +79,7 @@ Segment = (
     | GradientPulse
     | RfUnderGradient
     | RepeatedSegments
+    | Dephasing
 )
 
 
@@ -89,17 +91,23 @@ def walk(pieces: tuple[Segment, ...], times: int = 1) -> Iterator[tuple[Segment,
 
 
 class Segmenter:
-    """This cuts steps into segments, and leaves out rf on channels that hold no spin."""
+    """This cuts steps into segments, and leaves out rf on channels that hold no spin.
 
-    def __init__(self, channels: Collection[str]) -> None:
-        self._channels = channels
+    With `dephases`, long rf outside of loops also fans the spins out, as in a real sample.
+    """
+
+    def __init__(self, channels: Collection[str], dephases: bool = False) -> None:
+        self._channels, self._dephases = channels, dephases
+        self._in_loops = Segmenter(channels) if dephases else self
         self._known: dict[Event, list[Segment]] = {}
 
     def __call__(self, steps: tuple[TimelineStep, ...]) -> tuple[Segment, ...]:
         pieces: list[Segment] = []
         for step in steps:
             if isinstance(step, Repeat):
-                pieces.append(RepeatedSegments(step.count, self(step.steps)))
+                pieces.append(RepeatedSegments(step.count, self._in_loops(step.steps)))
+                if self._dephases and (own := of_train(step)) and own.channel in self._channels:
+                    pieces.append(own)
                 continue
             if (cut := self._known.get(step)) is None:
                 cut = self._known[step] = list(self._cut(step))
@@ -122,7 +130,7 @@ class Segmenter:
                 break
             middle = (start + end) / 2
             if on := [b for b in bursts if 0 < middle - b.start_s < b.duration_s]:
-                yield from _driven(event, on, start, end)
+                yield from _driven(event, on, start, end, self._dephases)
                 continue
             yield FreeEvolution(end - start)
             if any(area := _area(event.gradients, start, end)):
@@ -149,7 +157,9 @@ def _edges(gradient: Gradient) -> Array:
     return gradient.start_s + np.linspace(0, gradient.duration_s, len(gradient.shape) + 1)
 
 
-def _driven(event: Event, on: list[Burst], start: float, end: float) -> Iterator[Segment]:
+def _driven(
+    event: Event, on: list[Burst], start: float, end: float, dephases: bool
+) -> Iterator[Segment]:
     names = " and ".join(burst.label.name for burst in on)
     if len({burst.channel for burst in on}) < len(on):
         raise InputError(f"{event.source}: {names} at once on one nucleus cannot be simulated")
@@ -169,6 +179,10 @@ def _driven(event: Event, on: list[Burst], start: float, end: float) -> Iterator
 
         yield phases(begin, -1)
         yield from _cycles(on, begin, finish, (round(x, 12), round(y, 12), round(z, 12)))
+        for burst in on if dephases and not (x or y or z) else ():
+            ends = abs(burst.start_s + burst.duration_s - finish) <= TICK_S
+            if ends and (fanned := of_lock(burst, alone=len(on) == 1)):
+                yield fanned
         yield phases(finish, 1)
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.simulator.dephasing import Dephasing, dephased
 from sordor_nmr.simulator.gradients import varies
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import PROFILE_WAVES, averaged
@@ -20,7 +21,7 @@ from sordor_nmr.simulator.spaces import Liouville
 from sordor_nmr.support.arrays import Array
 
 Segments = tuple[Segment, ...]
-Barrier = GradientPulse
+Barrier = GradientPulse | Dephasing
 _Core = dict[tuple[int, ...], Array]
 """For the blocks that each scan has yet to play, this weighs the forward and backward states."""
 
@@ -112,10 +113,10 @@ class WaveAverager:
             at_most = len(self._changes) ** min(len(route.barriers) // 2, 4) * self._start.size
             width = max(_ENTRIES_AT_ONCE // (self._largest or at_most), 1)
             part = slice(done, done := done + width)
-            parts.append(self._meet(route, [block[part] for block in blocks]))
+            parts.append(self._meet(route, [block[part] for block in blocks], part))
         return np.concatenate(parts, axis=1)
 
-    def _meet(self, route: Route, blocks: list[Array]) -> Array:
+    def _meet(self, route: Route, blocks: list[Array], part: slice) -> Array:
         count, still = len(blocks[0]), np.zeros((1, 3), dtype=np.int64)
         state = np.tile(self._start[None, :, None, None], (count, 1, 1, 1, 1))
         seen = np.tile(self._lines.conj().transpose(2, 0, 1)[None, :, :, None], (count, 1, 1, 1, 1))
@@ -126,9 +127,11 @@ class WaveAverager:
         while len(left) > 1:
             back = len(sides[1].numbers) <= len(sides[0].numbers)
             barrier = left.pop(-1 if back else 0)
-            sides[back] = self._split(sides[back], barrier, sides[not back].numbers, left)
+            sides[back] = self._cross(sides[back], barrier, part, sides[not back].numbers, left)
             core = self._play(sides, core, blocks, back)
-        shifts = self._shifts(left[0]) if left else 0 * self._changes[:, :1] * still
+        if left and isinstance(left[0], Dephasing):
+            sides[0] = self._cross(sides[0], left.pop(), part, still, [])
+        shifts = self._shifts(left[0] if left else None)
         return self._overlap(sides[0], sides[1], shifts, core[()])
 
     def _play(self, sides: list[_Waves], core: _Core, blocks: list[Array], back: bool) -> _Core:
@@ -169,14 +172,20 @@ class WaveAverager:
         back = np.ascontiguousarray(turn.conj().transpose(0, 2, 1))
         return np.asarray(half.reshape(count, -1, levels) @ back)
 
-    def _shifts(self, gradient: GradientPulse) -> Array:
-        """Return by how much a gradient moves each kind of element, as (kinds, 3)."""
-        steps = np.outer(self._hz_per_t, gradient.area) * _PER_M
+    def _shifts(self, barrier: Barrier | None) -> Array:
+        """Return by how much a barrier moves each kind of element, as (kinds, 3)."""
+        area = barrier.area if isinstance(barrier, GradientPulse) else (0, 0, 0)
+        steps = np.outer(self._hz_per_t, area) * _PER_M
         return np.asarray(self._changes @ steps.round().astype(np.int64))
 
-    def _split(self, side: _Waves, barrier: Barrier, others: Array, left: list[Barrier]) -> _Waves:
+    def _cross(
+        self, side: _Waves, barrier: Barrier, part: slice, others: Array, left: list[Barrier]
+    ) -> _Waves:
         """Move the elements to their new waves, but for those that are nil or cannot refocus."""
         matrices = np.ascontiguousarray(side.matrices)
+        if isinstance(barrier, Dephasing):
+            basis, kept = (each[part] for each in self._player.damping(barrier))
+            return _Waves(dephased(matrices, basis, kept).reshape(matrices.shape), side.numbers)
         sizes = np.abs(matrices.view(float)).max(axis=(0, 2))
         row, wave, column = np.nonzero(np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE)
         numbers = side.numbers[wave] + self._shifts(barrier)[self._kinds[row, column]]

@@ -8,6 +8,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem, described
 from sordor_nmr.model.timeline import events
 from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.simulator.dephasing import B1_DEVIATION
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.nuclei import find_nucleus
@@ -58,6 +59,13 @@ def assumptions(
             "as perfectly decoupled."
         )
         yield Finding("decoupling-assumed", message)
+    if detection.dephases:
+        message = (
+            "Presaturation, spin locks and trim pulses are taken to dephase what does not lie "
+            "along "
+            f"their field, as in a probe whose B1 varies by {B1_DEVIATION:.0%}."
+        )
+        yield Finding("dephasing-assumed", message)
     on_s = sum(
         times * burst.duration_s
         for event, times in events(timeline.scans[0].steps)
@@ -66,8 +74,8 @@ def assumptions(
     )
     if on_s > _SATURATES_S and not system.relaxes:
         message = (
-            f"rf is on for {show_time(on_s, 3)} and nothing relaxes, so saturation shows as "
-            f"nutation; {arg('t1_s')} and {arg('t2_s')} change that."
+            f"rf is on for {show_time(on_s, 3)} and nothing relaxes meanwhile; "
+            f"{arg('t1_s')} and {arg('t2_s')} change that."
         )
         yield Finding("no-relaxation", message)
     if not detection.exact:
