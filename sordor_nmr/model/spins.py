@@ -14,12 +14,19 @@ OWN_CHANNEL = ""
 
 @dataclass(frozen=True)
 class Spin:
+    """A spin lies `offset_hz` above its channel's carrier.
+
+    One that is `apart` lies in a band of its own, as a carbonyl does beside an alpha carbon. It
+    stays there when its channel is swept, and all its couplings are weak.
+    """
+
     name: str = "I"
     channel: str = OWN_CHANNEL
     offset_hz: float = 0.0
     t1_s: float = math.inf
     t2_s: float = math.inf
     polarisation: float = 1.0
+    apart: bool = False
 
     def __post_init__(self) -> None:
         if self.t2_s > 2 * self.t1_s:

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from sordor_nmr.model.sequence import SimulatedSpins
-from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.player import Player
@@ -37,6 +37,9 @@ class Detection:
     def __init__(self, timelines: Series[Timeline], system: SimulatedSpins) -> None:
         self.system, first = system, timelines[0]
         system = with_reduced_couplings(system)
+        graded = (event for event, _ in events(first.scans[0].steps) if event.gradients)
+        if any(burst.channel == system.sweep for event in graded for burst in event.bursts):
+            system = all_moving(system)  # since there the gradient shifts them all alike
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
@@ -192,3 +195,8 @@ def with_reduced_couplings(system: SimulatedSpins) -> SimulatedSpins:
     signs = [-1 if spin.channel in NEGATIVE_GAMMA else 1 for spin in system.spins]
     couplings = {(i, j): signs[i] * signs[j] * hz for (i, j), hz in system.couplings_hz.items()}
     return replace(system, couplings_hz=couplings)
+
+
+def all_moving(system: SimulatedSpins) -> SimulatedSpins:
+    """Let a sweep move every spin of its channel, even those that lie apart."""
+    return replace(system, spins=tuple(replace(spin, apart=False) for spin in system.spins))

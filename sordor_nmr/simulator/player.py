@@ -46,6 +46,7 @@ class Player:
         self.space, self.offsets_hz = space, offsets_hz
         self.sweep = space.system.sweep
         self.orders = {spin.channel: space.orders(spin.channel) for spin in space.system.spins}
+        self._moving = space.moving_orders(self.sweep)
         self._pulses: dict[RfSegment, SimultaneousPulses] = {}
         self._kept: dict[object, Array] = {}
         self._dampings: dict[Dephasing, tuple[Array, Array]] = {}
@@ -110,11 +111,11 @@ class Player:
     def _shifts_hz(self) -> Array:
         """This is where each spin lies, as (spins, offsets)."""
         spins = self.space.system.spins
-        return np.array([spin.offset_hz + self.offsets_on(spin.channel) for spin in spins])
+        return np.array([s.offset_hz + self.offsets_on(s.channel) * (not s.apart) for s in spins])
 
     def precession(self, seconds: float) -> Array:
         """Return what the offsets alone do, as the diagonal (offsets, dimension, 1)."""
-        turns = seconds * np.outer(self.offsets_hz, self.orders[self.sweep])
+        turns = seconds * np.outer(self.offsets_hz, self._moving)
         return np.asarray(np.exp(-2j * np.pi * turns)[:, :, None])
 
     def _keep(self, key: object, value: Array) -> Array:

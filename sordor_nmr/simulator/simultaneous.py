@@ -46,9 +46,8 @@ class SimultaneousPulses:
             for pulse, own in zip(self.pulses.values(), edges, strict=True)
         ]
         along = self.space.system.sweep if self.along is None else self.along
-        self.m = self.space.orders(along)
+        self.m = self.space.moving_orders(along)
         self._frame_hz = self.frames_hz.get(along, 0.0)
-        self._other_frames = {c: hz for c, hz in self.frames_hz.items() if hz and c != along}
         self._idle = along not in self.pulses  # then the offsets commute with all else
         self.nodes_hz = np.zeros(1) if self._idle else self._nodes()
 
@@ -83,8 +82,9 @@ class SimultaneousPulses:
     @cached_property
     def _generators(self) -> Array:
         drift = self.space.drift()
-        for channel, hertz in self._other_frames.items():
-            drift = drift + 2j * np.pi * hertz * np.diag(self.space.orders(channel))
+        if any(self.frames_hz.values()):  # the frame of the spins that move goes into their offsets
+            frames = sum(hz * self.space.orders(channel) for channel, hz in self.frames_hz.items())
+            drift = drift + 2j * np.pi * np.diag(frames - self._frame_hz * self.m)
         drives = [generator for channel in self.pulses for generator in self.space.drive(channel)]
         return np.array([drift, *drives])
 

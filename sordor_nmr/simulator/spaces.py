@@ -58,7 +58,8 @@ class Hilbert:
         spins = self.system.spins
         hertz = np.sum([spin.offset_hz * self.spin(k, "z") for k, spin in enumerate(spins)], axis=0)
         for (i, j), coupling in self.system.couplings_hz.items():
-            for axis in "xyz" if spins[i].channel == spins[j].channel else "z":
+            weak = spins[i].channel != spins[j].channel or spins[i].apart or spins[j].apart
+            for axis in "z" if weak else "xyz":
                 hertz += coupling * self.spin(i, axis) @ self.spin(j, axis)
         return -2j * np.pi * self.lift(hertz)
 
@@ -70,6 +71,14 @@ class Hilbert:
     def orders(self, channel: str) -> Array:
         """Return the diagonal of the channel's Fz, which commutes with the drift."""
         return np.array(self.lift(self.channel(channel, "z")).diagonal().real)
+
+    def moving_orders(self, channel: str) -> Array:
+        """Return the same for the spins that an offset on that channel moves."""
+        orders = self.orders(channel)
+        for n, spin in enumerate(self.system.spins):
+            if spin.apart and spin.channel == channel == self.system.sweep:
+                orders = orders - self.lift(self.spin(n, "z")).diagonal().real
+        return orders
 
     def start(self, count: int) -> Array:
         return np.tile(np.eye(self.size, dtype=complex), (count, 1, 1))

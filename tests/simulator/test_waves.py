@@ -1,5 +1,7 @@
 """The average by wave number agrees with one over slices, and with a sum over the tube."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from folders import scan, write_folder
@@ -69,3 +71,17 @@ def test_a_pulse_on_one_of_weakly_coupled_spins_matches_expm(sweep):
             hertz = rf.real * x + rf.imag * y - 400 * z + offset * space.channel(sweep, "z")
             expected = expm((space.drift() - 2j * np.pi * hertz) * seconds) @ expected
         assert pulses.pairs and found == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_spin_that_lies_apart_stays_there_through_a_sweep(tmp_path):
+    body = "(p3 ph0):f2\n3m\n4u fq=9000:f2\n(p3*3 ph1):f2\n2m\n4u fq=0:f2\n(p3 ph1):f2\np1 ph0"
+    timeline = Experiment(write_folder(tmp_path, scan(body))).read().timeline
+    timeline = replace(timeline, observed="13C")
+
+    def signal(offset_hz, swept_hz, apart):
+        spins = Spin("A", "13C", offset_hz), Spin("O", "13C", 18e3, apart=apart)
+        lines = Detection([timeline], SweptSystem(spins, {(0, 1): 55}, "13C")).lines(swept_hz)
+        return lines[0, 0].sum(axis=0)
+
+    expected = [signal(offset, np.zeros(1), False)[0] for offset in OFFSETS]
+    assert signal(0, OFFSETS, True) == pytest.approx(expected, abs=5e-3)
