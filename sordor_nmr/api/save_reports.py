@@ -51,6 +51,8 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
     name = f"{safe_name(verdict.name)}_{verdict.system.sweep}"
     if verdict.row > 1:
         name += f"_row{verdict.row}"
+    if verdict.acquisition > 1:
+        name += f"_acquisition{verdict.acquisition}"
     files = {f"{name}.csv": signal_csv(verdict), f"{name}.html": experiment_page(verdict)}
     return write_files(out, files, force)
 

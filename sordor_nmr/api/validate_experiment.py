@@ -26,7 +26,7 @@ def validate_experiment(
     band_hz: Band | None = None,
     band_ppm: Band | None = None,
     bandwidth_ppm: float | None = None,
-    row: int = 1,
+    row: int | None = None,
     spins: str | Path | None = None,
     t1_s: Quantity | None = None,
     t2_s: Quantity | None = None,
@@ -40,6 +40,7 @@ def validate_experiment(
     progress: Progress = silent,
     hard_pulse: Mapping[str, Quantity] | None = None,
     hard_power: Mapping[str, Quantity] | None = None,
+    acquisition: int | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -47,11 +48,13 @@ def validate_experiment(
 
     experiment: An `Experiment`, its folder or a shipped name. The folder that `design_for` wrote is
         judged on the nucleus, band, B1 and spins that it was made for.
-    sweep: The nucleus whose offset is swept; by default the observed one.
+    sweep: The nucleus whose offset is swept; by default the observed one, and beside it each
+        that has a dimension or is decoupled.
     bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
     band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
-    row: The row, counted from 1.
-    spins: A TOML file of spins and couplings, in place of those that are assumed.
+    row: The row, counted from 1. By default it is the first, unless that is empty by design.
+    spins: A known system such as "CH3" or "NH,H=9ppm", or a TOML file of spins and couplings. By
+        default they are found from the experiment.
     t1_s, t2_s: The relaxation times of every spin; by default nothing relaxes.
     b1: The spread of B1: a fraction, a `B1` or a file.
     min_signal: A limit on the lowest signal, as a fraction of the best.
@@ -62,6 +65,7 @@ def validate_experiment(
     defines: The program's switches, as ZGOPTNS sets them.
     hard_pulse: By nucleus, the length of the true 90° pulse, such as {"13C": "12us"}.
     hard_power: By nucleus, its power in watts, or as text such as "132W" or "-3dB".
+    acquisition: Of several in a scan, the one to lead with, counted from 1.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -107,5 +111,6 @@ def validate_experiment(
         b1=spread or B1(),
         offsets=offsets,
         progress=progress,
+        acquisition=acquisition,
     )
     return replace(verdict, min_signal=least)

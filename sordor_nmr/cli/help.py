@@ -18,7 +18,7 @@ GROUPS = {
     },
     "validate": {
         "What to simulate": "--bw --band --b1 --set --t1 --t2 --offsets",
-        "For an experiment": f"--sweep --row {_READING} --hard-pulse --hard-power",
+        "For an experiment": f"--sweep --row --acquisition {_READING} --hard-pulse --hard-power",
         "For a sequence": "--pulses --pulse --duration --rf --columns --nucleus --field --q "
         "--spare --carrier --probe-q --raster --min-slice",
         "When it passes": "--min-signal --max-infidelity",

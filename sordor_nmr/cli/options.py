@@ -54,7 +54,7 @@ Defines = Annotated[
     list[str] | None, option("--define", "NAME", "Set a program's switch, as ZGOPTNS does.")
 ]
 Spins = Annotated[
-    Path | None, option("--spins", "FILE", "An experiment's [spins] and [couplings], in TOML.")
+    str | None, option("--spins", "NAME|FILE", "An experiment's spins: CH, CH3, NH, … or TOML.")
 ]
 Program = Annotated[
     Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")

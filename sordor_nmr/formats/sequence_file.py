@@ -21,7 +21,7 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import is_version, read_text, readable
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.shipped import shipped_folder
-from sordor_nmr.support.units import NUMBER
+from sordor_nmr.support.units import NUMBER, parse_shift
 
 FORMAT_VERSION = 1
 MAX_BYTES, MAX_SPINS, MAX_STEPS, MAX_SCANS, MAX_DEPTH, MAX_REPEATS = 2**18, 4, 1000, 256, 4, 100_000
@@ -71,19 +71,33 @@ def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -
 
 
 def load_spins(
-    path: str | Path, nucleus: str, polarisation: Callable[[str], float]
+    path: str | Path,
+    nucleus: str,
+    polarisation: Callable[[str], float],
+    offset_hz: Callable[[str, float], float] | None = None,
 ) -> tuple[list[Spin], dict[tuple[int, int], float]]:
     """Read the spins and couplings of a sequence file, which need hold no more than those.
 
-    `nucleus` and `polarisation` (by nucleus) are for spins that state none.
+    `nucleus` and `polarisation` (by nucleus) are for spins that state none. `offset_hz` turns a
+    nucleus and a chemical shift into an offset, for spins whose offset is in ppm.
     """
     path = Path(path)
     data, reader = _top(read_text(path, MAX_BYTES), path.name), _Reader(path.name)
     reader.read_parameters(
         checked_table(data.get("parameters", {}), f"{path.name}, parameters"), {}
     )
-    reader.read_spins(table := checked_table(data.get("spins", {}), f"{path.name}, spins"))
+    table = checked_table(data.get("spins", {}), f"{path.name}, spins")
+    shifts = {
+        name: parse_shift(entry.pop(key), f"{path.name}, spin {name}, key 'offset'")
+        for name, entry in table.items()
+        for key in (list(entry) if offset_hz and isinstance(entry, dict) else ())
+        if key.lower() == "offset" and "ppm" in str(entry[key]).lower()
+    }
+    reader.read_spins(table)
     spins = [replace(spin, channel=spin.channel or nucleus) for spin in reader.spins]
+    for n, spin in enumerate(spins):
+        if offset_hz and spin.name in shifts:
+            spins[n] = replace(spin, offset_hz=offset_hz(spin.channel, shifts[spin.name]))
     for n, entry in enumerate(table.values()):
         if isinstance(entry, str) or "polarisation" not in map(str.lower, entry):
             spins[n] = replace(spins[n], polarisation=polarisation(spins[n].channel))

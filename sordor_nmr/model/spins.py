@@ -81,15 +81,18 @@ class SweptSystem(SpinSystem):
         object.__setattr__(self, "initial", self.initial or along_z)
 
 
-def described(system: SpinSystem) -> str:
-    spins = system.spins
+def described(system: SpinSystem, shifts_ppm: Mapping[str, float] | None = None) -> str:
+    """Name the spins and their couplings, and the shifts of those that `shifts_ppm` has by name."""
+    spins, shifts = system.spins, shifts_ppm or {}
     names = [
         spin.name if len(spins) > len({s.channel for s in spins}) else spin.channel
         for spin in spins
     ]
     parts = [
         ", ".join(
-            name if spin.polarisation else f"{name} (not polarised)"
+            name
+            + (f" at {shifts[spin.name]:z.1f} ppm" if spin.name in shifts else "")
+            + ("" if spin.polarisation else " (not polarised)")
             for name, spin in zip(names, spins, strict=True)
         )
     ]
@@ -100,3 +103,37 @@ def described(system: SpinSystem) -> str:
     if system.relaxes:
         parts.append("with relaxation")
     return "; ".join(parts)
+
+
+@dataclass(frozen=True)
+class PlacedSpins:
+    """These spins lie where the `system` has them, until their channel is swept.
+
+    `name` is that of a known system, and `title` says in words what it is. On the `placed`
+    channels, the first spin that moves takes the sweep's offsets as its own. Elsewhere the sweep is
+    added to every spin's offset.
+    """
+
+    system: SpinSystem
+    name: str = ""
+    title: str = ""
+    placed: frozenset[str] = frozenset()
+
+    def offset_hz(self, channel: str) -> float:
+        """Return where the first spin lies that a sweep of this channel would move."""
+        moving = (spin for spin in self.system.spins if spin.channel == channel and not spin.apart)
+        return next((spin.offset_hz for spin in moving), 0.0)
+
+    def moved(self, channel: str, offset_hz: float) -> Self:
+        """Move that spin to an offset, and the others of its band with it."""
+        shift_hz = float(offset_hz) - self.offset_hz(channel)
+        spins = tuple(
+            replace(spin, offset_hz=spin.offset_hz + shift_hz)
+            if spin.channel == channel and not spin.apart
+            else spin
+            for spin in self.system.spins
+        )
+        return replace(self, system=replace(self.system, spins=spins))
+
+    def swept(self, channel: str) -> SweptSystem:
+        return (self.moved(channel, 0) if channel in self.placed else self).system.swept(channel)

@@ -34,6 +34,15 @@ def locks(burst: Burst) -> bool:
     return burst.label.continuous or (burst.label.kind == "rect" and long)
 
 
+def tips(burst: Burst) -> bool:
+    """Tell whether a pulse is meant to take spins between z and the plane, and not to
+    invert them.
+    """
+    if burst.label.kind == "shape":
+        return (burst.label.flip_deg or 90) < 150
+    return not locks(burst) and 30 < nutation_deg(burst) % 180 < 150
+
+
 def slope_s(values: Array, step_hz: float) -> float:
     """Return the time for which free precession would change A as `values` change over one step."""
     return float(np.angle(values[1] * values[0].conj()) / (np.pi * step_hz))

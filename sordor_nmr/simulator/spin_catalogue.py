@@ -1,10 +1,9 @@
-"""This module is the catalogue of spin systems on which an experiment may be simulated."""
+"""This module holds the usual couplings and polarisations of the spins in an experiment."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 
-from sordor_nmr.model.spins import Spin, SpinSystem, SweptSystem
+from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus
@@ -17,7 +16,6 @@ ONE_BOND_HZ = {
     frozenset({"1H", "29Si"}): -200.0,
 }
 _MOST_SPINS = 4
-_LONG_RANGE_HZ, _HOMONUCLEAR_HZ = 8.0, {"13C": 50.0}
 
 
 def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:
@@ -71,24 +69,3 @@ def check_fits(system: SweptSystem, observed: str) -> None:
     for nucleus, role in ((observed, "observed"), (system.sweep, "swept")):
         if nucleus not in present:
             raise InputError(f"{arg('spins')}: there is no spin of {nucleus}, which is {role}")
-
-
-def likely_systems(system: SpinSystem, observed: str) -> Iterator[tuple[str, SpinSystem]]:
-    """Yield the usual variants of a system of one-bond pairs, each with the words that name it."""
-    spins, couplings = system.spins, system.couplings_hz
-    if couplings:
-        weak = dict.fromkeys(couplings, _LONG_RANGE_HZ)
-        yield f"a long-range coupling of {_LONG_RANGE_HZ:g} Hz", SpinSystem(spins, weak)
-    for n, spin in enumerate(spins):
-        alone = sum(other.channel == spin.channel for other in spins) == 1
-        if not alone or len(spins) > 2 or spin.channel not in (observed, *_HOMONUCLEAR_HZ):
-            continue
-        hertz = _HOMONUCLEAR_HZ.get(spin.channel, _LONG_RANGE_HZ)
-        more, links = list(spins), dict(couplings)
-        for count in ("two", "three")[: 3 - len(spins)]:
-            links |= {(other, len(more)): hertz for other in {n, *range(len(spins), len(more))}}
-            more.append(replace(spin, name=count, offset_hz=17 * hertz * len(more)))
-            yield f"{count} coupled spins of {spin.channel}", SpinSystem(tuple(more), dict(links))
-    if [spin.channel for spin in spins] == ["1H", "13C"] and couplings:
-        methyl = {(n, 3): couplings[0, 1] for n in range(3)}
-        yield "a methyl group", SpinSystem((*[spins[0]] * 3, spins[1]), methyl)

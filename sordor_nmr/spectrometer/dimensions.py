@@ -35,9 +35,13 @@ class RowOrder:
             stride *= each.rows
         return None
 
-    def middle(self, row: int) -> int:
-        """Find a row of the same kind, far enough on for shifts and couplings to have evolved."""
-        return self.count // 8 * 4 + (row - 1) % 4 + 1
+    def middle(self, row: int, acquisitions: int = 1) -> int:
+        """Find a row of the same kind, far enough on for shifts and couplings to have evolved.
+
+        A scan with several `acquisitions` fills so many rows at once.
+        """
+        kinds = 4 * acquisitions
+        return self.count // (2 * kinds) * kinds + (row - 1) % kinds + 1
 
     def samples(self) -> list[int]:
         """List the first three rows, a later one where delays have grown, and of few the last."""

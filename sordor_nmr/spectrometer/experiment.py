@@ -166,11 +166,16 @@ class Experiment(Shown):
         """This is the time from the end of the sequence to the first point of the FID."""
         return self.number("de") * 1e-6
 
+    @cached_property
+    def tuned_couplings_hz(self) -> list[float]:
+        """These are the couplings to which the program's relations tune its delays."""
+        values = (self.stated(name) for name in sorted(self.program.divisors))
+        return [value for value in values if value and value > 1]
+
     @property
-    def stated_coupling_hz(self) -> float | None:
-        """This is the coupling to which the program tunes its delays, if it names one."""
-        stated = self.parameters.find("cnst2") if "cnst2" in self.program.reads else None
-        return stated if (stated or 0) > 1 else None
+    def dimension_nuclei(self) -> list[str]:
+        """These are the nuclei of the indirect dimensions."""
+        return [each.nucleus for each in self.row_order.dimensions if each.rows > 1]
 
     def read(self, row: int = 1, acquisition: int | None = None) -> Reading:
         """Read the timeline of one `row`, counted from 1, with the findings about its files.

@@ -153,8 +153,8 @@ def test_soft_rectangular_pulses_select_on_purpose(check):
 
 def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
     program = scan("p1 ph4\n15m\np2 ph4\n15m\np1 ph4\np1 ph0\n15m", "ph4=0 1 2 3\nph31=0 2")
-    verdict = check(program)
-    assert verdict.passed and "two coupled spins" in said(verdict)["no-signal-here"][1]
+    verdict = check(program, {"spins": "single"})
+    assert verdict.passed and "two coupled protons" in said(verdict)["no-signal-here"][1]
     pair = tmp_path / "pair.toml"
     pair.write_text('[spins]\nA = "1H"\nX = { nucleus = "1H", offset = 500 }\n[couplings]\nA-X = 7')
     assert check(program, {"spins": pair}).best > 0.3
@@ -166,12 +166,12 @@ def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
         (
             "p1 ph4\n30m\np2 ph4\n30m\np1 ph5\np1 ph0",
             "ph4=(12) 0 2 4 6 8 10\nph5=(12) 3 5 7 9 11 1\nph31=0 2",
-            "three coupled spins of 1H",
+            "three coupled protons",
         ),
         (
             "p1 ph0\n3m\n(p3 ph4):f2\n10m\n(p3 ph4):f2\n(p3 ph0):f2\n10m\n(p3 ph0):f2",
             "ph4=0 1 2 3\nph31=0 2",
-            "two coupled spins of 13C",
+            "a second carbon",
         ),
         (
             "p1 ph0\n(p3 ph4):f2\n4u fq=18000:f2\n(p3 ph4):f2\n4u fq=0:f2",
@@ -183,7 +183,8 @@ def test_a_filter_for_other_spins_is_no_fault(check, tmp_path):
 )
 def test_an_experiment_for_more_spins_is_no_fault(check, body, phases, words):
     verdict = check(scan(body, phases), {"offsets": 5}, **GRADIENTS)
-    assert verdict.passed and words in said(verdict)["no-signal-here"][1]
+    told = said(verdict).get("no-signal-here", ["", verdict.spins.title])[1]
+    assert verdict.passed and words in told
 
 
 def test_relaxation(check):

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from sordor_nmr import Experiment
-from sordor_nmr.model.spins import Spin, SpinSystem
+from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.simulator.spin_catalogue import likely_systems
 
 PAIR = SpinSystem((Spin("H", "1H"), Spin("C", "13C", polarisation=0.25)), {(0, 1): 145.0})
 
@@ -16,10 +15,11 @@ def test_a_swept_system_starts_at_equilibrium_and_keeps_its_sweep():
     assert swept.relaxes and not swept.without_relaxation().relaxes
 
 
-def test_the_catalogue_offers_the_variants_of_a_pair():
-    found = dict(likely_systems(PAIR, "1H"))
-    assert found["a long-range coupling of 8 Hz"].couplings_hz == {(0, 1): 8}
-    assert [spin.channel for spin in found["a methyl group"].spins] == ["1H"] * 3 + ["13C"]
+def test_a_sweep_takes_over_the_place_of_a_placed_spin():
+    spins = Spin("H", "1H", 900), Spin("G", "1H", 1000), Spin("A", "1H", -2000, apart=True)
+    placed = PlacedSpins(SpinSystem(spins), placed=frozenset({"1H"}))
+    assert [spin.offset_hz for spin in placed.swept("1H").spins] == [0, 100, -2000]
+    assert PlacedSpins(SpinSystem(spins)).swept("1H").spins == spins
 
 
 def test_a_released_system_without_steps_gives_the_same_signal():

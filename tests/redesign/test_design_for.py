@@ -305,7 +305,11 @@ def test_a_filter_still_rejects_the_coupling_that_it_is_tuned_to(tmp_path):
     assert result.after.best > 0.95
     assert result.changes[0].seconds == pytest.approx(-(300 - 12.5) / 2 * 1e-6, abs=1e-7)
     near = validate_experiment(
-        saved(result, tmp_path / "new") / "experiment", sweep="13C", band_hz=BAND, offsets=25
+        saved(result, tmp_path / "new") / "experiment",
+        sweep="13C",
+        band_hz=BAND,
+        offsets=25,
+        spins="CH",
     )
     assert near.amplitude.max() < 0.1 * result.comparison.whole
 

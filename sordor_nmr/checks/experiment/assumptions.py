@@ -27,7 +27,38 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
         )
     if row.best >= WEAK and not losses_found:
         yield Finding("no-blame", "Making each pulse ideal in turn would take too long.")
+    if context.is_weak_by_design:
+        yield Finding(
+            "weak-by-design",
+            "The signal is weak by design: a pulse turns by a small angle, or acts under a "
+            "gradient.",
+        )
+    if context.experiment.is_solid:
+        yield Finding(
+            "solid-state",
+            "This is a solid-state experiment. It is read and timed, but spinning, shift "
+            "anisotropy, "
+            "dipolar and quadrupolar couplings, and so cross-polarisation, are not simulated. The "
+            "signal is that of a lone spin in a liquid, and flip angles and powers are not "
+            "checked.",
+        )
+    yield from _during_acquisition(context.reading)
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
+
+
+def _during_acquisition(reading: Reading) -> Iterator[Finding]:
+    timeline = reading.timeline
+    played = [event for event, _ in events(timeline.scans[0].acquisition)]
+    names = dict.fromkeys(
+        [b.label.name for e in played for b in e.bursts if b.channel not in timeline.decoupled]
+        + [gradient.name for event in played for gradient in event.gradients]
+    )
+    if names:
+        yield Finding(
+            "rf-in-acquisition",
+            f"What plays during the acquisition ({', '.join(list(names)[:6])}) is read and timed, "
+            "but the signal is that of the first point.",
+        )
 
 
 def assumptions(

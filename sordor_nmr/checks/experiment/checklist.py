@@ -25,11 +25,14 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     gradient_ratios.check,
 ]
 """Each of these is independent of the others."""
+FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_ratios.check]
+"""These take flip angles and echoes as a liquid has them, so a solid is spared them."""
 
 
 def run_checks(context: CheckContext) -> list[Finding]:
     """Give what the reader and all checks find. A fault explains a missing signal by itself."""
-    found = [*context.reading.remarks, *(each for check in CHECKS for each in check(context))]
+    checks = [each for each in CHECKS if each not in FOR_LIQUIDS or not context.experiment.is_solid]
+    found = [*context.reading.remarks, *(each for check in checks for each in check(context))]
     if not context.has_true_signal and all(each.level != FAULT for each in found):
         found.append(silence.explain(context))
     return found

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
-from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact
+from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
+from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection
@@ -22,7 +23,7 @@ class CheckContext:
 
     `exact` is the size of that signal at exact B1. `probes_hz` are a few offsets over the whole
     spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
-    the sweep where nothing stated one.
+    the sweep where nothing stated one. `search` can try other spins on the row.
     """
 
     experiment: Experiment
@@ -34,11 +35,19 @@ class CheckContext:
     probes_hz: Array
     spins_assumed: bool
     assumed_band_hz: float | None
+    search: SpinSearch
+
+    @cached_property
+    def is_weak_by_design(self) -> bool:
+        row = self.row
+        return row.best < 3 * WEAK and is_weak_by_design(row.timeline, row.system, self.probes_hz)
 
     @cached_property
     def has_true_signal(self) -> bool:
         """Tell whether there is signal beyond what imperfect pulses let through."""
         row = self.row
+        if self.is_weak_by_design:
+            return True
         return row.best >= WEAK and not is_artefact(row.timeline, row.system, self.probes_hz)
 
     @property

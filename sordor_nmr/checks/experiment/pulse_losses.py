@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.offsets import thinned
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Label, Timeline
@@ -13,8 +14,7 @@ from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.progress import Progress
 
 _MOST_TRIALS = 200
-_SECONDS, _MOST_SECONDS = 2.0, 120.0  # past the first, fewer offsets are tried
-_FEWEST_OFFSETS = 21
+_SECONDS, _MOST_SECONDS = 1.0, 120.0  # past the first, fewer offsets are tried
 _NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic for two Gauss nodes
 
 
@@ -54,13 +54,8 @@ def pulse_losses(
         [timeline, *(made_ideal(timeline, {label}, flat) for label, flat in trials)], system
     )
     b1 = b1.nodes(2 if b1.spread <= _NARROW else 3)
-    while (seconds := detection.seconds(offsets_hz) * len(b1.scales)) > _SECONDS:
-        if offsets_hz.size < 2 * _FEWEST_OFFSETS - 1:
-            break
-        offsets_hz = offsets_hz[
-            np.linspace(0, offsets_hz.size - 1, offsets_hz.size // 4 * 2 + 1).round().astype(int)
-        ]
-    if seconds > _MOST_SECONDS:
+    offsets_hz = thinned(offsets_hz, detection, len(b1.scales), _SECONDS)
+    if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:
         return None
     lines = detection.lines(
         offsets_hz, b1.scales, lambda _, done: progress("making each pulse ideal", done)

@@ -1,6 +1,6 @@
 """This module explains why there is no signal: by the settings, or only for these spins or row."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,
     WEAK,
@@ -15,14 +16,14 @@ from sordor_nmr.checks.experiment.true_signal import (
     without_artefacts,
 )
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
-from sordor_nmr.model.spins import SweptSystem
-from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.model.spins import PlacedSpins, SweptSystem
+from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.spin_catalogue import likely_systems
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
 _CLEAR = 0.04
+_MIXING_S = 0.05  # a delay this long may be a mixing time
 _BANDS_APART = 50e-6
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
 _MOST_SECONDS = 3.0  # for one trial
@@ -32,10 +33,19 @@ _ELSEWHERE = "elsewhere in the spectrum"
 def explain(context: CheckContext) -> Finding:
     """Say why there is no signal, after trying other spins and a row in the middle."""
     experiment, row, others = context.experiment, context.row, {}
-    if (middle := experiment.row_order.middle(row.row)) != row.row:
+    if experiment.is_solid:
+        return Finding("no-signal", "There is no signal without the couplings of a solid.")
+    searches = [context.search]
+    middle = experiment.row_order.middle(row.row, len(context.reading.acquisitions) or 1)
+    if middle != row.row:
         with suppress(InputError):
-            others[middle] = experiment.read(middle).as_run
-    return explain_silence(row.timeline, row.system, context.probes_hz, row.best, others)
+            reading = experiment.read(middle, context.reading.acquisition)
+            others[middle] = reading.as_run
+            searches.append(SpinSearch(experiment, reading))
+    trials = [each for search in searches for each in (search.found, *search.trials)]
+    names = {each.spins.name: each.spins for each in trials if each.signal >= _CLEAR}
+    likely = [(f"{own.title} ({arg('spins', own.name)})", own) for own in names.values()]
+    return explain_silence(row.timeline, row.system, context.probes_hz, row.best, others, likely)
 
 
 def explain_silence(
@@ -44,6 +54,7 @@ def explain_silence(
     offsets_hz: Array,
     best: float,
     other_rows: Mapping[int, Timeline],
+    other_spins: Sequence[tuple[str, PlacedSpins]] = (),
 ) -> Finding:
     """Explain a signal of at most `best`. `offsets_hz` reach over the whole spectral width."""
     little = "There is no signal" if best < 0.005 else f"The signal is at most {best:.2g}"
@@ -53,7 +64,7 @@ def explain_silence(
         little = "There is no signal but what imperfect pulses let through"
     for row, own in [(0, timeline), *other_rows.items()]:
         ideal = without_artefacts(own) if row else clean
-        for change, spins in _other_systems(system, timeline.observed):
+        for change, spins in _other_systems(system, timeline.observed, other_spins):
             offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
             detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
             if detection.seconds(offsets) > _MOST_SECONDS:
@@ -73,8 +84,15 @@ def explain_silence(
             )
             return Finding("no-signal-here", message)
         return replace(fault, message=message)
-    level = FAULT if best < 1e-6 and not any(timeline.bursts) else WARNING
-    return Finding("no-signal", f"{little}.", level)
+    if best < 1e-6 and not any(timeline.bursts):
+        # With rf in the acquisition alone, it listens to noise or to a maser, as it means to.
+        listens = any(event.bursts for event, _ in events(timeline.scans[0].acquisition))
+        return Finding(
+            "no-signal", f"{little}, since no pulse is played.", WARNING if listens else FAULT
+        )
+    if any(event.duration_s >= _MIXING_S for event, _ in events(timeline.scans[0].steps)):
+        little += ". It may need the NOE or exchange, which are not simulated"
+    return Finding("no-signal", f"{little}.")
 
 
 def _culprit(
@@ -110,13 +128,15 @@ def _first_scan(timeline: Timeline) -> Timeline:
     return replace(timeline, scans=timeline.scans[:1])
 
 
-def _other_systems(system: SweptSystem, observed: str) -> Iterator[tuple[str, SweptSystem]]:
+def _other_systems(
+    system: SweptSystem, observed: str, others: Sequence[tuple[str, PlacedSpins]]
+) -> Iterator[tuple[str, SweptSystem]]:
     """Yield what an experiment may be made for instead, each with the words that name it."""
     yield "", system
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
         if channel != system.sweep:
             yield f"with {channel} off its carrier ({arg('sweep', channel)})", system.swept(channel)
-    for name, other in likely_systems(system, observed):
-        yield f"with {name} ({arg('spins')})", other.swept(system.sweep)
+    for name, other in others:
+        yield f"with {name}", other.swept(observed)
     if not system.relaxes and len(system.spins) < 3:
         yield f"with a T1 of 1 s ({arg('t1_s')})", system.with_relaxation(1.0, None)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -112,6 +113,37 @@ class SimulatedRow:
     def ranges_hz(self) -> list[tuple[float, float]]:
         """List the ranges in which the signal holds 90% of its best, the widest first."""
         return holding_ranges(self.offsets_hz, self.share)
+
+    def swept_summary(self) -> dict[str, Any]:
+        """Give the band that was swept, under the keys of the command's JSON."""
+        band = [float(self.offsets_hz[0]), float(self.offsets_hz[-1])]
+        return {
+            "carrier_ppm": self.channel.ppm(0),
+            "swept_hz": band,
+            "swept_ppm": [self.channel.ppm(edge) for edge in band],
+            "offsets": self.offsets_hz.size,
+        }
+
+    def signal_summary(self) -> dict[str, Any]:
+        """Give the signal over that band, under the keys of the command's JSON."""
+        channel, ranges = self.channel, self.ranges_hz
+        in_ppm = [[channel.ppm(edge) for edge in pair] for pair in ranges]
+        lowest_hz = float(self.offsets_hz[self.amplitude.argmin()])
+        return {
+            "mean": float(self.share.mean()),
+            "lowest": float(self.share.min()),
+            "lowest_offset_hz": lowest_hz,
+            "lowest_ppm": channel.ppm(lowest_hz),
+            "best_amplitude": self.best,
+            "mean_amplitude": float(self.amplitude.mean()),
+            "lowest_amplitude": float(self.amplitude.min()),
+            "first_order_s": self.first_order_s,
+            "residual_phase_deg": self.residual_phase_deg,
+            "band_hz": ranges[0] if ranges else None,
+            "band_ppm": in_ppm[0] if ranges else None,
+            "ranges_hz": ranges,
+            "ranges_ppm": in_ppm,
+        }
 
 
 def holding_ranges(offsets: Array, share: Array) -> list[tuple[float, float]]:

@@ -14,7 +14,8 @@ from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of, phase_pane
 from sordor_nmr.display.table import Table, percent
 from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.spins import described
+from sordor_nmr.model.spins import PlacedSpins, described
+from sordor_nmr.model.timeline import events
 from sordor_nmr.support.units import counted, show_time
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
@@ -28,6 +29,10 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     `remarks` are the findings. `blame` is the signal that each pulse loses, or None if that was
     not tried. Where NS cuts the phase cycle short, `phase_cycle` is the cycle's whole length.
+
+    `spins` are those that were simulated, before any sweep. `other_sweeps` hold the same row along
+    the other nuclei that have a dimension or are decoupled. This is the result of one
+    `acquisition`, counted from 1; where a scan has more, theirs are the `other_acquisitions`.
     """
 
     remarks: list[Finding]
@@ -35,6 +40,20 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     min_signal: float | None = None
     both_rows: BothRows | None = None
     phase_cycle: int | None = None
+    spins: PlacedSpins | None = None
+    other_sweeps: tuple[SimulatedRow, ...] = ()
+    acquisition: int = 1
+    other_acquisitions: tuple["ExperimentVerdict", ...] = ()
+
+    @property
+    def sweeps(self) -> dict[str, SimulatedRow]:
+        """This is the row along each nucleus that was swept."""
+        return {each.system.sweep: each for each in (self, *self.other_sweeps)}
+
+    @property
+    def acquisitions(self) -> list["ExperimentVerdict"]:
+        """These are the results of all the acquisitions of a scan, in their order."""
+        return sorted((self, *self.other_acquisitions), key=lambda each: each.acquisition)
 
     @property
     def costly(self) -> list[PulseLoss]:
@@ -64,7 +83,20 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     @property
     def is_silent(self) -> bool:
         """Tell whether there is next to no signal, so that a share of the best says nothing."""
-        return self.best < WEAK or any(each.cause in _SILENT for each in self.remarks)
+        causes = {each.cause for each in self.remarks}
+        if self.best < WEAK and "weak-by-design" not in causes:
+            return True
+        return not causes.isdisjoint(_SILENT)
+
+    @property
+    def judged(self) -> bool:
+        """Tell whether there is a verdict at all, which a signal that is missing does not allow."""
+        return bool(self.faults) or all(each.cause not in _SILENT for each in self.remarks)
+
+    @property
+    def outcome(self) -> str:
+        """This is "passes", "fails" or "could not be judged"."""
+        return "fails" if not self.passed else "passes" if self.judged else "could not be judged"
 
     @property
     def misses_signal(self) -> bool:
@@ -77,13 +109,12 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
         return not (self.faults or self.misses_signal)
 
     def summary(self) -> dict[str, Any]:
-        channel, spins, ranges = self.channel, self.system.spins, self.ranges_hz
-        in_ppm = [[channel.ppm(edge) for edge in pair] for pair in ranges]
-        band = [float(self.offsets_hz[0]), float(self.offsets_hz[-1])]
-        lowest_hz = float(self.offsets_hz[self.amplitude.argmin()])
+        spins = self.system.spins
         return {
             "experiment": self.name,
             "passed": self.passed,
+            "judged": self.judged,
+            "outcome": self.outcome,
             "judged_by": "settings" if self.min_signal is None else "signal",
             "min_signal": self.min_signal,
             "row": self.row,
@@ -91,19 +122,18 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "observed": self.timeline.observed,
             "sweep": self.system.sweep,
             "decoupled": sorted(self.timeline.decoupled),
-            "carrier_ppm": channel.ppm(0),
-            "swept_hz": band,
-            "swept_ppm": [channel.ppm(edge) for edge in band],
-            "offsets": self.offsets_hz.size,
+            **self.swept_summary(),
             "b1_scales": list(self.b1.scales),
             "phase_cycle": self.phase_cycle or len(self.timeline.scans),
             "scans_simulated": len(self.timeline.scans),
             "duration_s": self.duration_s,
+            "spin_system": self.spins and self.spins.name or None,
             "spins": [
                 {
                     "name": s.name,
                     "nucleus": s.channel,
                     "offset_hz": s.offset_hz,
+                    "shift_ppm": self.shifts_ppm.get(s.name),
                     "polarisation": s.polarisation,
                 }
                 for s in spins
@@ -112,26 +142,47 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
                 f"{spins[i].name}-{spins[j].name}": hz
                 for (i, j), hz in self.system.couplings_hz.items()
             },
-            "signal": {
-                "mean": float(self.share.mean()),
-                "lowest": float(self.share.min()),
-                "lowest_offset_hz": lowest_hz,
-                "lowest_ppm": channel.ppm(lowest_hz),
-                "best_amplitude": self.best,
-                "mean_amplitude": float(self.amplitude.mean()),
-                "lowest_amplitude": float(self.amplitude.min()),
-                "first_order_s": self.first_order_s,
-                "residual_phase_deg": self.residual_phase_deg,
-                "band_hz": ranges[0] if ranges else None,
-                "band_ppm": in_ppm[0] if ranges else None,
-                "ranges_hz": ranges,
-                "ranges_ppm": in_ppm,
-            },
+            "signal": self.signal_summary(),
+            "sweeps": self._sweeps(),
+            "acquisitions": [each._as_acquisition() for each in self.acquisitions],
             "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
             "findings": [{"level": each.level, **vars(each)} for each in self.remarks],
         }
+
+    @property
+    def shifts_ppm(self) -> dict[str, float]:
+        """This is where each spin lies that the sweep does not move, by its name."""
+        channels = self.timeline.channels
+        return {
+            spin.name: channels[spin.channel].ppm(spin.offset_hz)
+            for spin in self.system.spins
+            if spin.channel in channels and (spin.apart or spin.channel != self.sweep)
+        }
+
+    def _sweeps(self) -> dict[str, Any]:
+        return {
+            name: {**own.signal_summary(), **own.swept_summary()}
+            for name, own in self.sweeps.items()
+        }
+
+    def _as_acquisition(self) -> dict[str, Any]:
+        return {
+            "acquisition": self.acquisition,
+            "row": self.row,
+            "line": self.line_number,
+            "decoupled": sorted(self.timeline.decoupled),
+            "spin_system": self.spins and self.spins.name or None,
+            "signal": self.signal_summary(),
+            "sweeps": self._sweeps(),
+        }
+
+    @property
+    def line_number(self) -> int | None:
+        """This is the program's line that starts the acquisition."""
+        sampled = (event.sampling for event, _ in events(self.timeline.scans[0].acquisition))
+        return next((each.source.line for each in sampled if each), None)
 
     def _both(self, both: BothRows) -> dict[str, Any]:
         return {
@@ -167,21 +218,32 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
         )
 
 
+def signal_panel(row: SimulatedRow, both: BothRows | None = None) -> Panel:
+    curves = [Curve(row.offsets_hz, row.amplitude, "C0", f"row {row.row}")]
+    if both:
+        curves.append(Curve(row.offsets_hz, both.amplitude, "C1--", f"with row {both.partner}"))
+    scale = Scale.of_channel(row.channel, row.system.sweep)
+    return Panel(scale, "signal", curves, (0, 1.05 * max(row.best, 0.01)), row.ranges_hz)
+
+
 def experiment_panels(verdict: ExperimentVerdict) -> list[Panel]:
-    scale, offsets = Scale.of_channel(verdict.channel, verdict.system.sweep), verdict.offsets_hz
-    curves = [Curve(offsets, verdict.amplitude, "C0", f"row {verdict.row}")]
-    if both := verdict.both_rows:
-        curves.append(Curve(offsets, both.amplitude, "C1--", f"with row {both.partner}"))
-    span = 0, 1.05 * max(verdict.best, 0.01)
+    scale = Scale.of_channel(verdict.channel, verdict.system.sweep)
     phases = np.where(verdict.share >= WEAKEST_PHASED, verdict.phase_deg, np.nan)
     return [
-        Panel(scale, "signal", curves, span, verdict.ranges_hz),
-        phase_panel(scale, [Curve(offsets, phases)]),
+        signal_panel(verdict, verdict.both_rows),
+        phase_panel(scale, [Curve(verdict.offsets_hz, phases)]),
     ]
+
+
+def limits(verdict: ExperimentVerdict) -> list[str]:
+    """List the notes without which the headline would mislead."""
+    return [each.message for each in verdict.findings if each.cause == "solid-state"]
 
 
 def experiment_sentence(verdict: ExperimentVerdict) -> str:
     told = ["Passes." if verdict.passed else "Fails."]
+    if verdict.passed and not verdict.judged:
+        return "Could not be judged, since there is no signal that we can explain."
     if verdict.passed and verdict.min_signal is None:
         told = ["Passes: no setting is at fault."]
     if not verdict.has_signal:
@@ -227,6 +289,34 @@ def reasons(verdict: ExperimentVerdict) -> list[str]:
     return found
 
 
+def spins_in_words(verdict: ExperimentVerdict) -> str:
+    title = verdict.spins.title if verdict.spins else ""
+    return ": ".join(filter(None, [title, described(verdict.system, verdict.shifts_ppm)]))
+
+
+def _along(row: SimulatedRow) -> str:
+    low, high, lowest = row.channel.ppm(row.offsets_hz[[0, -1, int(row.share.argmin())]])
+    return (
+        f"{low:.1f} to {high:.1f} ppm: mean {row.share.mean():.1%}, lowest {row.share.min():.1%} "
+        f"at {lowest:z.1f} ppm"
+    )
+
+
+def acquisition_table(verdict: ExperimentVerdict) -> Table:
+    rows = [
+        [
+            str(each.acquisition),
+            str(each.row),
+            str(each.line_number),
+            each.spins.title if each.spins and each.spins.title else "as given",
+            f"{each.best:.3f}",
+            "; ".join(f"{name} {own.share.mean():.0%}" for name, own in each.sweeps.items()),
+        ]
+        for each in verdict.acquisitions
+    ]
+    return Table(rows, ("acquisition", "row", "line", "spins", "best signal", "mean of that"))
+
+
 def overview(verdict: ExperimentVerdict) -> Table:
     offsets, share, ranges = verdict.offsets_hz, verdict.share, verdict.ranges_hz
     scans = len(verdict.timeline.scans)
@@ -240,7 +330,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             "first rf to the acquisition",
         ],
         ["phase cycle", cycle],
-        ["spins", described(verdict.system)],
+        ["spins", spins_in_words(verdict)],
         [
             "swept",
             f"{verdict.system.sweep} from "
@@ -280,6 +370,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             ],
             *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *pair)}"] for pair in widest),
         ]
+    rows += [[f"along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
     if verdict.costly:
         worst = verdict.costly[0]
         rows.append(

@@ -93,6 +93,9 @@ def validate(
     hard_power: Annotated[
         list[str] | None, option("--hard-power", "13C=132W", "Its power, in W or dB.")
     ] = None,
+    acquisition: Annotated[
+        int | None, option("--acquisition", "N", "Of several in a scan, the one to show in full.")
+    ] = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -132,7 +135,8 @@ def validate(
                 "bandwidth_hz": bw,
                 "band_hz": band[0] if band else None,
                 "sweep": sweep,
-                "row": 1 if row is None else row,
+                "row": row,
+                "acquisition": acquisition,
                 "spins": spins,
                 "t1_s": times[0],
                 "t2_s": times[1],
@@ -147,7 +151,7 @@ def validate(
     options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
-        hard_pulse=hard_pulse, hard_power=hard_power,
+        hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence
@@ -232,14 +236,23 @@ def _show_sequence(verdict: "Verdict") -> None:
 
 
 def _show_experiment(verdict: "ExperimentVerdict") -> None:
-    from sordor_nmr.checks.experiment.verdict import cost_table, overview, reasons
+    from sordor_nmr.checks.experiment.verdict import (
+        acquisition_table,
+        cost_table,
+        limits,
+        overview,
+        reasons,
+    )
     from sordor_nmr.report.text.experiment_tables import signal_table
 
-    output.say(f"{verdict.name}: {'PASSES' if verdict.passed else 'FAILS'}")
-    for message in reasons(verdict):
+    output.say(f"{verdict.name}: {verdict.outcome.upper()}")
+    for message in [*reasons(verdict), *limits(verdict)]:
         output.say("", message)
+    if verdict.other_acquisitions:
+        output.show(acquisition_table(verdict))
+        output.say("", f"Acquisition {verdict.acquisition} follows; --acquisition shows another.")
     output.show(overview(verdict))
     output.show(signal_table(verdict))
     if verdict.costly:
         output.show(cost_table(verdict, most=5))
-    output.say("", *verdict.messages("note"))
+    output.say("", *(each for each in verdict.messages("note") if each not in limits(verdict)))

@@ -1,12 +1,12 @@
 """This module compiles a program's text to statements. It refuses the unknown by name and line."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from lark import Token, Tree
 
-from sordor_nmr.programs.parse import vocabulary
+from sordor_nmr.programs.parse import arithmetic, vocabulary
 from sordor_nmr.programs.parse.phases import read_phases
 from sordor_nmr.programs.parse.preprocessor import Code, Includes, preprocess
 from sordor_nmr.programs.parse.statements import (
@@ -187,6 +187,8 @@ class _Compiler:
                     raise InputError(f"{parsed.source()}: of the list {name}, only idx can be set")
                 self.program.assigned.add(name := vocabulary.stored_as(name))
                 inputs = self.program.made_from.setdefault(name, set())
+                if self.words.kind(name) == "delay":
+                    self.program.divisors.update(_divisors(value))
                 inputs.update(map(vocabulary.stored_as, mentioned(value)))
         self.program.statements.append(Relation(parsed.source(), node))
 
@@ -306,3 +308,13 @@ def _assign_channels(slot: Slot, of_train: int | None) -> None:
             command = replace(command, channel=own or fallback or 1)
         commands.append(command)
     slot.commands = commands
+
+
+def _divisors(expression: Node) -> Iterator[str]:
+    """Yield each constant by which an expression divides, with nothing but numbers beside it."""
+    for tree in expression.find_data("product") if isinstance(expression, Tree) else ():
+        for sign, term in zip(tree.children[1::2], tree.children[2::2], strict=True):
+            names = set(mentioned(term)) - arithmetic.CONSTANTS.keys()
+            added = isinstance(term, Tree) and any(term.find_data("sum"))
+            if sign == "/" and len(names) == 1 and not added:
+                yield from (name for name in names if name.startswith("cnst"))

@@ -165,6 +165,9 @@ class Program:
     made_from: dict[str, set[str]] = field(default_factory=dict)
     """This gives the names that the relations for a variable mention."""
 
+    divisors: set[str] = field(default_factory=set)
+    """Relations for delays divide by these constants, as in d4 = 1s/(4*cnst2)."""
+
     def origins(self, name: str) -> set[str]:
         """Return a name, with all from which the relations compute it."""
         found, waiting = set(), [name]

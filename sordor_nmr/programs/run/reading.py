@@ -20,7 +20,7 @@ from sordor_nmr.programs.run.setup import Setup, stated_scans
 from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.units import show_time
+from sordor_nmr.support.units import counted, show_time
 
 Steps = tuple[TimelineStep, ...]
 
@@ -84,7 +84,9 @@ def read_row(
         remarks.append(Finding("no-acquisition", f"The program stops before it acquires{said}."))
         found = [[Acquisition(Scan(()), Source(), row)]]
     first = found[0]
-    place = acquisition - 1 if acquisition else [each.row for each in first].index(row)
+    place = [each.row for each in first].index(row) if acquisition is None else acquisition - 1
+    if not 0 <= place < len(first):
+        raise InputError(f"{arg('acquisition')}: a scan has {counted(len(first), 'acquisition')}")
     scans = [
         _seen_from(own, place, observed)
         for own in found[: interpreter.scans_wanted]
@@ -97,7 +99,8 @@ def read_row(
         )
         remarks.append(Finding("before-relaxation", message))
     timeline = Timeline(one_cycle(scans), observed, first[place].decoupled)
-    during = (burst.channel for event, _ in events(scans[0].acquisition) for burst in event.bursts)
+    later = events((*scans[0].acquisition, *scans[0].after))
+    during = (burst.channel for event, _ in later for burst in event.bursts)
     used = {observed, *timeline.decoupled, *during, *(burst.channel for burst in timeline.bursts)}
     channels = {
         nucleus: transmitters.channel(number)

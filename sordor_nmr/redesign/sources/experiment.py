@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.checks.experiment.offsets import asked_band, probe_offsets
-from sordor_nmr.checks.experiment.spins import spins_of
+from sordor_nmr.checks.experiment.offsets import asked_band
+from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
+from sordor_nmr.checks.experiment.spins import chosen_spins, is_name, swept
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.exporters.pulse_programs.topspin import (
@@ -33,7 +34,7 @@ from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
 from sordor_nmr.redesign.sources.subject import DelayChange
-from sordor_nmr.simulator.detection import line_operators, with_reduced_couplings
+from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -111,8 +112,13 @@ class ExperimentSubject:
             )
         rf_hz, said = usual_rf(request, band, self.hard_hz)
         self.calibration.check(rf_hz)
-        probes = probe_offsets(first, self.nucleus, width_hz)
-        stated = spins_of(experiment, first, self.nucleus, request.spins, probes)
+        if len(reading.acquisitions) > 1:
+            raise InputError(
+                f"{arg('source')}: {self.name} acquires several times in a scan, and new pulses "
+                "can be made for one signal only"
+            )
+        self._spins = chosen_spins(SpinSearch(experiment, reading), first, request.spins)
+        stated = all_moving(swept(self._spins, self.nucleus, first.observed))
         self.system: SimulatedSpins = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
@@ -138,6 +144,18 @@ class ExperimentSubject:
         return Calibration(
             read[length.upper()] * 1e-6, power, in_db, "topspin", source=source, read=read
         )
+
+    def spins_text(self) -> str:
+        """Write the spins as a file, with their shifts in ppm."""
+        channels, system = self.timelines[0].channels, self._spins.system
+        lines = [
+            f'{spin.name} = {{ nucleus = "{spin.channel}", polarisation = {spin.polarisation:.9g}, '
+            f'offset = "{channels[spin.channel].ppm(spin.offset_hz):.6f}ppm" }}'
+            for spin in system.spins
+        ]
+        names = [spin.name for spin in system.spins]
+        pairs = [f"{names[i]}-{names[j]} = {hz:.9g}" for (i, j), hz in system.couplings_hz.items()]
+        return "\n".join(["[spins]", *lines, "", "[couplings]", *pairs, ""])
 
     def can_replace(self, label: Label) -> bool:
         return self._text.slot(label.source, label.place) is not None
@@ -179,12 +197,11 @@ class ExperimentSubject:
         return dict(zip(roles, free, strict=False))
 
     def before(self, pulses: PulseSet) -> ExperimentVerdict:
-        return self._verdict(self.experiment, self.request.spins)
+        return self._verdict(self.experiment)
 
     def after(self, folder: Path) -> ExperimentVerdict:
         """Judge the copy. Its findings name the files as they lie within the folder."""
-        spins, prefix = self.request.spins and folder / SPINS, str(folder / "x")[:-1]
-        verdict = self._verdict(self.copy_in(folder / EXPERIMENT), spins)
+        prefix, verdict = str(folder / "x")[:-1], self._verdict(self.copy_in(folder / EXPERIMENT))
         found = [replace(f, message=f.message.replace(prefix, "")) for f in verdict.findings]
         return replace(verdict, remarks=found)
 
@@ -210,9 +227,11 @@ class ExperimentSubject:
         )
         return LaterRow(row, old, new)
 
-    def _verdict(self, experiment: Experiment, spins: str | Path | None) -> ExperimentVerdict:
+    def _verdict(self, experiment: Experiment) -> ExperimentVerdict:
         band, b1 = self.settings.band_hz, self.request.b1
-        return validate_row(experiment, sweep=self.nucleus, band=lambda _: band, spins=spins, b1=b1)
+        return validate_row(
+            experiment, 1, sweep=self.nucleus, band=lambda _: band, spins=self._spins, b1=b1
+        )
 
 
 class _ProgramDraft:
@@ -303,8 +322,9 @@ class _ProgramDraft:
         )
         diff = difflib.unified_diff(before, after, PROGRAM, f"{EXPERIMENT}/{PROGRAM}", lineterm="")
         files[DIFF] = "\n".join([*diff, ""])
-        if subject.request.spins:
-            files[SPINS] = read_text(Path(subject.request.spins), MAX_BYTES)
+        if given := subject.request.spins:
+            named = is_name(given)
+            files[SPINS] = subject.spins_text() if named else read_text(Path(given), MAX_BYTES)
         return files, changes
 
 

@@ -8,17 +8,20 @@ from matplotlib.figure import Figure
 from sordor_nmr.checks.experiment.simulated_row import HOLDS
 from sordor_nmr.checks.experiment.verdict import (
     ExperimentVerdict,
+    acquisition_table,
     cost_table,
     experiment_panels,
     experiment_sentence,
+    limits,
     overview,
     reasons,
+    signal_panel,
 )
 from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.panels import Scale
+from sordor_nmr.display.panels import Scale, figure_of
 from sordor_nmr.display.style import style
 from sordor_nmr.display.table import html_table, paragraph
-from sordor_nmr.report.html.markup import opening, page, section, tone
+from sordor_nmr.report.html.markup import headline, opening, page, section, tone
 from sordor_nmr.report.plots.diagram import timeline_diagram
 from sordor_nmr.simulator.detection import size
 
@@ -30,8 +33,8 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
         parts = [
             opening(
                 experiment_sentence(verdict),
-                tone(verdict.passed, (verdict.both_rows or verdict).share.min()),
-                reasons(verdict),
+                tone(verdict.passed, (verdict.both_rows or verdict).share.min() * verdict.judged),
+                [*reasons(verdict), *limits(verdict)],
                 experiment_panels(verdict),
                 f"At {verdict.b1.label}, in units of a perfect 90° pulse. Shaded: where it holds "
                 f"{HOLDS:.0%} of the best. The phase is that left after zero- and "
@@ -40,6 +43,16 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
             *(paragraph(text, "note") for text in verdict.messages("warning")),
             html_table(overview(verdict)),
         ]
+        if verdict.other_acquisitions:
+            parts += [
+                headline("Each acquisition of a scan"),
+                html_table(acquisition_table(verdict)),
+            ]
+        for own in verdict.other_sweeps if verdict.has_signal else ():
+            caption = "The signal's size, with the other spins where the table above has them."
+            parts.append(
+                section(f"Along {own.system.sweep}", caption, figure_of(signal_panel(own)))
+            )
         if verdict.costly:
             caption = "The signal that is gained if one pulse alone is ideal."
             parts += [
@@ -66,7 +79,7 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
             )
         )
     parts += [paragraph(text, "caption") for text in verdict.messages("note")]
-    return page(f"{verdict.name}: {'passes' if verdict.passed else 'fails'}", parts)
+    return page(f"{verdict.name}: {verdict.outcome}", parts)
 
 
 def _panel(verdict: ExperimentVerdict) -> tuple[Figure, Any]:

@@ -1,0 +1,1 @@
+"""This package finds the spin system that an experiment is evidently for."""

@@ -1,0 +1,138 @@
+"""This module lists the spin systems that everyday experiments are made for.
+
+Couplings and shifts are the usual ones of textbooks, such as Cavanagh and others, Protein NMR
+Spectroscopy (2007).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ
+
+LONG_RANGE_HZ = 8.0
+AMIDE_PPM, CARBONYL_PPM, ALPHA_PPM = 8.2, 175.0, 56.0
+
+
+@dataclass(frozen=True)
+class SpinSite:
+    """A site is a spin of a known system, with the shift `ppm` where all such spins have one.
+
+    Otherwise it lies where the experiment aims, or `beside_hz` from the first spin of its nucleus.
+    One that is `empty` starts with no polarisation.
+    """
+
+    name: str
+    nucleus: str
+    ppm: float | None = None
+    beside_hz: float | None = None
+    empty: bool = False
+
+
+@dataclass(frozen=True)
+class KnownSystem:
+    """A known system has a `name` for the user to give, and couplings between sites by their index.
+
+    Its `kind` is "lone", "one-bond" or "long-range" for the simplest ones.
+    """
+
+    name: str
+    title: str
+    sites: tuple[SpinSite, ...]
+    couplings_hz: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    kind: str = ""
+
+    @property
+    def nuclei(self) -> set[str]:
+        return {site.nucleus for site in self.sites}
+
+
+def _symbol(nucleus: str) -> str:
+    return nucleus.lstrip("0123456789")
+
+
+def lone(nucleus: str) -> KnownSystem:
+    site = SpinSite(_symbol(nucleus), nucleus)
+    return KnownSystem("single", f"a lone {nucleus}", (site,), kind="lone")
+
+
+def pair(observed: str, other: str, long_range: bool) -> KnownSystem | None:
+    """Make a pair of unlike spins, or None if no coupling over one bond is known for them."""
+    hertz = LONG_RANGE_HZ if long_range else ONE_BOND_HZ.get(frozenset({observed, other}))
+    if hertz is None:
+        return None
+    amide = {observed, other} == {"1H", "15N"} and not long_range
+    sites = tuple(
+        SpinSite(_symbol(each), each, AMIDE_PPM if amide and each == "1H" else None)
+        for each in (observed, other)
+    )
+    name = "".join(sorted((site.name for site in sites), key=lambda own: (own == "H", own)))
+    if long_range:
+        title = f"a long-range pair of {observed} and {other}"
+        return KnownSystem("long-range", title, sites, {(0, 1): hertz}, "long-range")
+    title = "an NH group" if amide else f"a {name} group" if "H" in name else f"a {name} bond"
+    return KnownSystem(name, title, sites, {(0, 1): hertz}, "one-bond")
+
+
+def _group(name: str, title: str, heavy: SpinSite, protons: int, ppm: float | None) -> KnownSystem:
+    hertz = ONE_BOND_HZ[frozenset({"1H", heavy.nucleus})]
+    sites = [SpinSite(f"H{n + 1}", "1H", ppm, 0.0 if n else None) for n in range(protons)]
+    return KnownSystem(name, title, (*sites, heavy), {(n, protons): hertz for n in range(protons)})
+
+
+def _chain(name: str, title: str, *links: SpinSite | float) -> KnownSystem:
+    """Make a chain from its sites, with the coupling between each two."""
+    sites = tuple(each for each in links if isinstance(each, SpinSite))
+    couplings = [each for each in links if not isinstance(each, SpinSite)]
+    return KnownSystem(name, title, sites, {(n, n + 1): hz for n, hz in enumerate(couplings)})
+
+
+_H, _C, _N = SpinSite("H", "1H"), SpinSite("C", "13C"), SpinSite("N", "15N")
+_H2, _H3 = SpinSite("H2", "1H", beside_hz=136.0), SpinSite("H3", "1H", beside_hz=272.0)
+_C2, _NEAR_C2 = SpinSite("C2", "13C"), SpinSite("C2", "13C", beside_hz=1700.0)
+_HN, _HA = SpinSite("H", "1H", AMIDE_PPM), SpinSite("HA", "1H", 4.3)
+_CO, _CA = SpinSite("CO", "13C", CARBONYL_PPM), SpinSite("CA", "13C", ALPHA_PPM)
+
+LARGER_SYSTEMS = (
+    _chain("HH", "two coupled protons", _H, 7.0, _H2),
+    _chain("CC", "two coupled carbons", _C, 50.0, _NEAR_C2),
+    _chain("HNCO", "an amide with its carbonyl", _HN, -92.0, _N, -15.0, _CO),
+    _chain("HNCA", "an amide with its alpha carbon", _HN, -92.0, _N, -11.0, _CA),
+    _chain("CON", "a carbonyl with its nitrogen", _CO, -15.0, _N),
+    _chain("CACO", "an alpha carbon with its carbonyl", _CO, 55.0, _CA),
+    _chain("HCC", "a CH group with a second carbon", _H, 145.0, _C, 40.0, _NEAR_C2),
+    _chain("HACACO", "a protein's Hα, Cα and carbonyl", _HA, 145.0, _CA, 55.0, _CO),
+    _chain("HCN", "a CH group with a nitrogen", _H, 145.0, _C, -11.0, _N),
+    _chain("HNC", "an NH group with a carbon", _HN, -92.0, _N, -15.0, _C),
+    _group("CH2", "a CH2 group", _C, 2, None),
+    _group("CH3", "a methyl group", _C, 3, None),
+    _group("NH2", "an NH2 group", _N, 2, 7.2),
+    KnownSystem(
+        "HHH", "three coupled protons", (_H, _H2, _H3), {(0, 1): 7.0, (0, 2): 7.0, (1, 2): 7.0}
+    ),
+    KnownSystem(
+        "backbone",
+        "a protein's backbone",
+        (_HN, _N, _CO, _CA),
+        {(0, 1): -92.0, (1, 2): -15.0, (2, 3): 55.0},
+    ),
+    _chain(
+        "HNCACO",
+        "an amide with its Cα and the next carbonyl",
+        _HN,
+        -92.0,
+        _N,
+        -11.0,
+        _CA,
+        55.0,
+        _CO,
+    ),
+    _chain(
+        "HCCN", "a CH group, a second carbon and a nitrogen", _H, 145.0, _C, 55.0, _C2, -15.0, _N
+    ),
+    _chain(
+        "HACACONH",
+        "a protein's backbone from Hα to the next amide",
+        *(SpinSite("H", "1H", AMIDE_PPM, empty=True), -92.0, _N, -15.0, _CO, 55.0, _CA, 145.0, _HA),
+    ),
+)
+"""These are tried in this order, where no lone spin and no pair gives a signal."""

@@ -1,0 +1,177 @@
+"""This module tries known spin systems on an experiment, the simplest first, at a few offsets."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.spin_search.known_systems import (
+    LARGER_SYSTEMS,
+    KnownSystem,
+    lone,
+    pair,
+)
+from sordor_nmr.checks.experiment.spin_search.placing import placings
+from sordor_nmr.checks.experiment.true_signal import (
+    NEXT_TO_NONE,
+    WEAK,
+    is_weak_by_design,
+    without_artefacts,
+)
+from sordor_nmr.model.spins import PlacedSpins, SpinSystem
+from sordor_nmr.model.timeline import Timeline, duration_s
+from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.nuclei import find_nucleus
+
+_CLEAR = 0.15  # a signal that ends the search
+_ENOUGH = 0.08  # a signal for which other spins than the first are taken; less may be a leak
+_BETTER = 2.0  # how much more a later system must give, and a coupling that matters
+_PASSES = 0.8  # of the best signal; a spin stays at its usual place if it gets this much there
+_LONG_RANGE_S = 0.02  # a shorter scan cannot use a long-range coupling
+_MOST_SECONDS = 3.0  # for one trial of a larger system
+
+
+@dataclass(frozen=True)
+class SpinTrial:
+    """These spins give that true signal at best. An experiment may be weak `by_design`."""
+
+    spins: PlacedSpins
+    signal: float
+    by_design: bool = False
+
+    @property
+    def works(self) -> bool:
+        return self.signal >= WEAK or self.by_design
+
+
+class SpinSearch:
+    """This finds the spins for one row of an experiment. `trials` holds all that were tried."""
+
+    def __init__(self, experiment: Experiment, reading: Reading) -> None:
+        self._timeline = timeline = reading.as_run
+        self._observed, self._experiment = timeline.observed, experiment
+        self._shares_scan = len(reading.acquisitions) > 1
+        width_hz = experiment.parameters.width_hz(self._observed)
+        self._probes = probe_offsets(timeline, self._observed, width_hz)
+        self._pulses = Counter(b.channel for b in timeline.bursts if not b.label.continuous)
+        self.trials: list[SpinTrial] = []
+
+    @cached_property
+    def _ideal(self) -> Timeline:
+        return without_artefacts(self._timeline)
+
+    @cached_property
+    def _evolving(self) -> set[str]:
+        """These nuclei have a dimension, and pulses that tip them, so a system must hold them."""
+        tipped = {b.channel for b in self._timeline.bursts if single_spin.tips(b)}
+        return set() if self._shares_scan else tipped & set(self._experiment.dimension_nuclei)
+
+    @cached_property
+    def _partners(self) -> list[str]:
+        """List the nuclei to which the observed one may be coupled, the likeliest first."""
+        timeline = self._timeline
+        others = [
+            nucleus
+            for nucleus in timeline.channels
+            if nucleus != self._observed and find_nucleus(nucleus).twice_spin == 1
+        ]
+        return sorted(
+            others,
+            key=lambda own: (
+                own not in self._evolving,
+                own not in timeline.decoupled,
+                -self._pulses[own],
+            ),
+        )
+
+    def systems(self) -> list[KnownSystem]:
+        """List the systems that this experiment's nuclei allow, in the order of trying."""
+        observed, partners = self._observed, self._partners
+        pairs = [pair(observed, other, far) for far in (False, True) for other in partners]
+        fitting = (own for own in LARGER_SYSTEMS if observed in own.nuclei)
+        larger = [own for own in fitting if own.nuclei <= {observed, *partners}]
+        return [*filter(None, pairs), lone(observed), *larger]
+
+    @cached_property
+    def found(self) -> SpinTrial:
+        """This is the system that the experiment is evidently for, or else the likeliest one."""
+        if self._experiment.is_solid:  # whose couplings are not those of this list
+            return self.tried(lone(self._observed))
+        systems = self.systems()
+        first, *others = [own for own in systems if self._evolving <= own.nuclei] or systems
+        chosen = likeliest = self._confirmed(first)
+        if chosen.signal < _CLEAR and is_weak_by_design(
+            self._timeline, chosen.spins.swept(self._observed), self._probes
+        ):
+            return replace(chosen, by_design=True)
+        for known in others:
+            if chosen.signal >= _CLEAR:
+                break
+            trial = self._confirmed(known)
+            if trial.signal >= max(_ENOUGH, _BETTER * chosen.signal):
+                chosen = trial
+        if chosen is likeliest and chosen.signal < WEAK:
+            # An experiment that starts on the lower nucleus needs it polarised.
+            whole = self.tried(first, lower_too=True)
+            return whole if whole.signal > max(3 * chosen.signal, 0.01) else chosen
+        return chosen
+
+    def _confirmed(self, known: KnownSystem) -> SpinTrial:
+        """Try a system. A pair that gives signal is held against its rivals, which may give more.
+
+        In a long scan a one-bond pair gives some signal by chance. A long-range pair gives that of
+        a lone spin, unless the experiment selects for its coupling.
+        """
+        trial, other = self.tried(known), known.sites[-1].nucleus
+        if known.kind not in ("one-bond", "long-range") or not self._pulses[other]:
+            return trial
+        decoupled = other in self._timeline.decoupled
+        rival = trial
+        if known.kind == "one-bond":
+            tuned_far = any(hertz < 30 for hertz in self._experiment.tuned_couplings_hz)
+            brief = duration_s(self._timeline.scans[0].steps) < _LONG_RANGE_S
+            if trial.signal < WEAK or brief or (decoupled and not tuned_far):
+                return trial
+            far = pair(self._observed, other, long_range=True)
+            rival = self.tried(far) if far else trial
+        if rival.signal < max(_ENOUGH, trial.signal / _BETTER):
+            return trial
+        alone = self.tried(lone(self._observed))
+        if rival.signal > _BETTER * alone.signal:
+            return rival
+        if other in self._evolving or (decoupled and known.kind == "one-bond"):
+            return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
+        return trial if decoupled else alone
+
+    def tried(self, known: KnownSystem, lower_too: bool = False) -> SpinTrial:
+        """Try a system at its likely places, and keep the first that works, or else the best."""
+        best = None
+        for spins in placings(
+            known, self._timeline, self._experiment.tuned_couplings_hz, lower_too
+        ):
+            trial = self._simulated(spins)
+            if best is None or trial.signal > _BETTER * best.signal + 0.01:
+                best = trial
+            if best.signal >= _CLEAR:
+                break
+        best = best or SpinTrial(PlacedSpins(SpinSystem(())), 0.0)
+        self.trials.append(best)
+        return best
+
+    def _simulated(self, spins: PlacedSpins) -> SpinTrial:
+        system, usual_hz = spins.swept(self._observed), spins.offset_hz(self._observed)
+        offsets = np.r_[usual_hz, self._probes]
+        ideal = Detection([self._ideal], system)
+        if len(system.spins) > 2 and ideal.seconds(offsets) > _MOST_SECONDS:
+            return SpinTrial(spins, 0.0)
+        if (true := float(size(ideal.lines(offsets)).max())) < NEXT_TO_NONE:
+            return SpinTrial(spins, true)
+        signal = size(Detection([self._timeline], system).lines(offsets)).ravel()
+        passing = offsets[signal >= _PASSES * signal.max()]
+        place_hz = passing[np.abs(passing - usual_hz).argmin()]
+        return SpinTrial(spins.moved(self._observed, place_hz), min(true, float(signal.max())))
