@@ -102,6 +102,12 @@ class Detection:
         most = max(self.slices.weights.size // 2, _FEW_WAVES) * leeway
         return waves.WaveAverager(player, self._lines, self._hz_per_t, most)
 
+    def _player(self, offsets_hz: Array) -> Player:
+        if self._wave_work is None:
+            return Player(self.space, offsets_hz, self._scans)
+        blocks = {block for own in self._routes for route in own for block in route.blocks}
+        return Player(self.space, offsets_hz, blocks)
+
     def _parts(self, offsets_hz: Array) -> list[Array]:
         most = max(_ENTRIES_AT_ONCE // min(self.space.size**2, 2**11), 1)
         return np.array_split(offsets_hz, -(-offsets_hz.size // most))
@@ -109,10 +115,10 @@ class Detection:
     def seconds(self, offsets_hz: Array) -> float:
         """Estimate the time that one B1 scale takes."""
         parts = self._parts(offsets_hz)
-        player = Player(self.space, parts[0], self._scans)
+        player = self._player(parts[0])
         if self._wave_work is not None:
             own = self._wave_work * offsets_hz.size * _SECONDS_AN_ENTRY
-            return own + len(parts) * player.seconds(products=False)
+            return own + len(parts) * player.seconds()
         averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
         return len(parts) * (player.seconds() + averager.seconds(self._scans))
 
@@ -122,7 +128,7 @@ class Detection:
         """Return the complex signal at its first point, as (timelines, scales, lines, offsets)."""
         parts, blocks = self._parts(offsets_hz), []
         for done, offsets in enumerate(parts):
-            player, rows = Player(self.space, offsets, self._scans), []
+            player, rows = self._player(offsets), []
             averager = self._wave_averager(player, _LEEWAY)
             for row, scale in enumerate(scales):
                 progress("simulating", (done + row / len(scales)) / len(parts))

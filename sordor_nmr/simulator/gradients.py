@@ -82,7 +82,8 @@ class SampleAverager:
         products = sum(
             4 * math.log2(p.count + 1) if isinstance(p, RepeatedSegments) else 1 for p in varying
         )
-        seconds = products * members * (size**2 * self._start.shape[1] + 8) * 3e-10
+        terms = min(2 ** sum(isinstance(piece, Dephasing) for piece in scans[0]), _MOST_TERMS)
+        seconds = terms * products * members * (size**2 * self._start.shape[1] + 8) * 3e-10
         for piece in {piece for piece in varying if isinstance(piece, RfUnderGradient)}:
             nodes = self._nodes(piece)
             own = self._own_offsets(piece)

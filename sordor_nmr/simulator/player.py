@@ -63,8 +63,8 @@ class Player:
         """Return a channel's offsets. Only the swept channel's spins move."""
         return self.offsets_hz if channel == self.sweep else np.zeros(self.offsets_hz.size)
 
-    def seconds(self, products: bool = True) -> float:
-        """Estimate the time of all the scans at one B1 scale, or without `products` of their rf."""
+    def seconds(self) -> float:
+        """Estimate the time of all the scans at one B1 scale."""
         size, count = self.space.size, self.offsets_hz.size
         pulses = sum(
             self._pulses_of(drive).seconds()
@@ -72,7 +72,7 @@ class Player:
             else self._pulses_of(drive).seconds_per_vector() * count * uses
             for drive, uses in self._uses.items()
         )
-        return pulses + products * self._products * count * size**2 * 1e-8
+        return pulses + self._products * count * size**2 * 1e-8
 
     def play(self, pieces: tuple[Segment, ...], states: Array, scale: float) -> Array:
         """Propagate `states` (offsets, dimension, columns) through segments without gradients."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -42,6 +43,13 @@ class ChannelRf:
 class RfSegment:
     tones: tuple[ChannelRf, ...]
     seconds: float
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.tones, self.seconds))
+
+    def __hash__(self) -> int:
+        return self._hash  # kept, since every scan looks its propagator up by it
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,7 @@ class Segmenter:
         self._channels, self._dephases = channels, dephases
         self._in_loops = Segmenter(channels) if dephases else self
         self._known: dict[Event, list[Segment]] = {}
+        self._by_identity: dict[int, tuple[Event, list[Segment]]] = {}  # which is faster to look up
 
     def __call__(self, steps: tuple[TimelineStep, ...]) -> tuple[Segment, ...]:
         pieces: list[Segment] = []
@@ -109,9 +118,11 @@ class Segmenter:
                 if self._dephases and (own := of_train(step)) and own.channel in self._channels:
                     pieces.append(own)
                 continue
-            if (cut := self._known.get(step)) is None:
-                cut = self._known[step] = list(self._cut(step))
-            pieces += cut
+            if id(step) not in self._by_identity:
+                if (cut := self._known.get(step)) is None:
+                    cut = self._known[step] = list(self._cut(step))
+                self._by_identity[id(step)] = step, cut
+            pieces += self._by_identity[id(step)][1]
         return _joined(pieces)
 
     def _cut(self, event: Event) -> Iterator[Segment]:
@@ -144,6 +155,8 @@ def _distinct(moments: list[float]) -> list[float]:
 
 
 def _area(gradients: tuple[Gradient, ...], start: float, end: float) -> Vector:
+    if not gradients:
+        return 0.0, 0.0, 0.0
     area = np.zeros(3)
     for gradient in gradients:
         swept = np.r_[0, np.cumsum(gradient.shape)] * gradient.duration_s / len(gradient.shape)
@@ -223,7 +236,7 @@ def _cycles(on: list[Burst], start: float, end: float, strength: Vector) -> Iter
 def _joined(pieces: list[Segment]) -> tuple[Segment, ...]:
     """Join the free evolutions, z rotations and gradients between two pulses, which commute."""
     joined: list[Segment] = []
-    seconds, area = 0.0, np.zeros(3)
+    seconds, areas = 0.0, list[Vector]()
     angles: dict[str, float] = {}
     for piece in [*pieces, None]:
         if isinstance(piece, FreeEvolution):
@@ -232,16 +245,17 @@ def _joined(pieces: list[Segment]) -> tuple[Segment, ...]:
             for channel, angle in piece.angles:
                 angles[channel] = angles.get(channel, 0.0) + angle
         elif isinstance(piece, GradientPulse) and piece.spared is None:
-            area += piece.area
+            areas.append(piece.area)
         else:
             if seconds:
                 joined.append(FreeEvolution(round(seconds, _DIGITS)))
-            if any(area := area.round(17)):
-                joined.append(GradientPulse((float(area[0]), float(area[1]), float(area[2]))))
+            if areas:
+                x, y, z = (round(sum(own), 17) for own in zip(*areas, strict=True))
+                joined += [GradientPulse((x, y, z))] if x or y or z else []
             # A spin-1/2's propagator comes back to itself only after two whole turns.
             if turned := [(c, a) for c, angle in angles.items() if (a := round(angle, 10) % 720)]:
                 joined.append(ZRotation(tuple(turned)))
             if piece is not None:
                 joined.append(piece)
-            seconds, area, angles = 0.0, np.zeros(3), {}
+            seconds, areas, angles = 0.0, [], {}
     return tuple(joined)

@@ -9,9 +9,11 @@ the sample's average leaves of it. The phase cycle is summed on the way, as soon
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from sordor_nmr.kernels.wave_pairs import add_pairs
 from sordor_nmr.simulator.dephasing import Dephasing, dephased
 from sordor_nmr.simulator.gradients import varies
 from sordor_nmr.simulator.player import Player
@@ -25,9 +27,12 @@ Barrier = GradientPulse | Dephasing
 _Core = dict[tuple[int, ...], Array]
 """For the blocks that each scan has yet to play, this weighs the forward and backward states."""
 
+Kept = TypeVar("Kept")
+
 _PER_M = 1e6  # wave numbers are whole multiples of one over this, so that equal ones merge exactly
-_NEGLIGIBLE = 1e-8  # an element below this is dropped
-_MOST_BARRIERS = 64
+_NEGLIGIBLE = 1e-7  # an element below this is dropped
+_MOST_BARRIERS, _MOST_REMEMBERED = 64, 8
+_MOST_PAIRS, _PAIRS_AN_ENTRY = 2**21, 8  # so many pairs cost as much as one entry of a wave
 _MOST_SUMS = 20_000  # of the wave numbers that the rest of a scan may add
 _ENTRIES_AT_ONCE = 2**19  # bounds the memory, and keeps the work near the processor's cache
 
@@ -104,6 +109,9 @@ class WaveAverager:
         self._kinds = kinds.reshape(space.levels, space.levels)
         self._hz_per_t = np.array(list(hz_per_t.values()))
         self._largest = self.work = 0
+        # Where the waves go hardly depends on offset or B1, so it is worked out only once.
+        self._moves: dict[object, tuple[Array, ...]] = {}
+        self._pairs: dict[object, tuple[Array, ...]] = {}
 
     def signal(self, route: Route, scale: float) -> Array:
         """Return the signal (lines, offsets) that a route's scans add up to."""
@@ -121,18 +129,19 @@ class WaveAverager:
         state = np.tile(self._start[None, :, None, None], (count, 1, 1, 1, 1))
         seen = np.tile(self._lines.conj().transpose(2, 0, 1)[None, :, :, None], (count, 1, 1, 1, 1))
         sides, left = [_Waves(state, still), _Waves(seen, still)], list(route.barriers)
-        core = self._play(sides, route.core, blocks, False)
-        if left:
+        core = self._play(sides, route.core, blocks, False) if left else route.core
+        if len(left) > 1:
             core = self._play(sides, core, blocks, True)
-        while len(left) > 1:
+        while len(left) > 2:
             back = len(sides[1].numbers) <= len(sides[0].numbers)
             barrier = left.pop(-1 if back else 0)
             sides[back] = self._cross(sides[back], barrier, part, sides[not back].numbers, left)
             core = self._play(sides, core, blocks, back)
-        if left and isinstance(left[0], Dephasing):
-            sides[0] = self._cross(sides[0], left.pop(), part, still, [])
-        shifts = self._shifts(left[0] if left else None)
-        return self._overlap(sides[0], sides[1], shifts, core[()])
+        last = [*left, None, None][:2]
+        for n, own in enumerate(last):
+            if isinstance(own, Dephasing):
+                sides[n] = self._cross(sides[n], own, part, still, [])
+        return self._overlap(sides, last, core, blocks)
 
     def _play(self, sides: list[_Waves], core: _Core, blocks: list[Array], back: bool) -> _Core:
         """Play the next block of every scan on one side, and keep the fewest states needed."""
@@ -149,14 +158,16 @@ class WaveAverager:
         rows = rows * math.sqrt(len(played))
         matrices = sides[back].matrices
         count, levels, states, waves, _ = matrices.shape
-        total: Array | int = 0
+        total = None
         for block, shares in zip(played, mix.conj() if back else mix, strict=True):
             turn = blocks[block].conj().transpose(0, 2, 1) if back else blocks[block]
             if shares.size == 1:
-                total = total + self._turned(turn, matrices, shares.item())
+                turned = self._turned(turn, matrices, shares.item())
             else:
                 mixed = shares.T @ matrices.reshape(count, levels, own, -1)
-                total = total + self._turned(turn, mixed, 1)
+                turned = self._turned(turn, mixed, 1)
+            total = turned if total is None else np.add(total, turned, out=total)
+        assert total is not None
         sides[back].matrices = np.reshape(total, (count, levels, -1, waves, levels))
         entries = levels**2 * max(states, states // own * rank) * waves
         self._largest, self.work = max(self._largest, entries), self.work + len(played) * entries
@@ -186,17 +197,34 @@ class WaveAverager:
         if isinstance(barrier, Dephasing):
             basis, kept = (each[part] for each in self._player.damping(barrier))
             return _Waves(dephased(matrices, basis, kept).reshape(matrices.shape), side.numbers)
-        sizes = np.abs(matrices.view(float)).max(axis=(0, 2))
-        row, wave, column = np.nonzero(np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE)
-        numbers = side.numbers[wave] + self._shifts(barrier)[self._kinds[row, column]]
+        present = _present(matrices)
+        key = barrier, *left, side.numbers.tobytes(), others.tobytes(), present.tobytes()
+        if (moves := self._moves.get(key)) is None:
+            moves = _remember(
+                self._moves, key, self._move(side.numbers, present, barrier, others, left)
+            )
+        row, wave, column, target, numbers = moves
+        moved = np.zeros((*matrices.shape[:3], len(numbers), matrices.shape[4]), dtype=complex)
+        moved[:, row, :, target, column] = matrices[:, row, :, wave, column]
+        return _Waves(moved, numbers)
+
+    def _move(
+        self, old: Array, present: Array, barrier: Barrier, others: Array, left: list[Barrier]
+    ) -> tuple[Array, ...]:
+        """Return the row, wave and column of each element that is kept, its new wave, and those."""
+        row, wave, column = np.nonzero(present)
+        numbers = old[wave] + self._shifts(barrier)[self._kinds[row, column]]
         kept = self._may_refocus(numbers[:, 2], others[:, 2], left)
-        row, wave, column = row[kept], wave[kept], column[kept]
         numbers, target = np.unique(numbers[kept], axis=0, return_inverse=True)
         if len(numbers) > self._most:
             raise TooManyWavesError
-        moved = np.zeros((*matrices.shape[:3], len(numbers) or 1, matrices.shape[4]), dtype=complex)
-        moved[:, row, :, target.ravel(), column] = matrices[:, row, :, wave, column]
-        return _Waves(moved, numbers if len(numbers) else side.numbers[:1])
+        return (
+            row[kept],
+            wave[kept],
+            column[kept],
+            target.ravel(),
+            numbers if kept.any() else old[:1],
+        )
 
     def _may_refocus(self, numbers: Array, others: Array, left: list[Barrier]) -> Array:
         """Tell which wave numbers along z the rest of the scan can bring back near to zero."""
@@ -210,26 +238,69 @@ class WaveAverager:
         low, high = (np.searchsorted(sums, edge - numbers) for edge in (-reach, reach))
         return np.asarray(high > low)
 
-    def _overlap(self, state: _Waves, seen: _Waves, shifts: Array, weights: Array) -> Array:
-        """Pair the waves of both sides across the last gradient, which moves them by `shifts`."""
-        count, _, states = state.matrices.shape[:3]
-        total = np.zeros((count, states, seen.matrices.shape[2]), dtype=complex)
-        for kind, shift in enumerate(shifts):
-            along = np.add.outer(state.numbers[:, 2], seen.numbers[:, 2] + shift[2])
-            first, second = np.nonzero(np.abs(along) < PROFILE_WAVES * _PER_M)
-            if not first.size:
-                continue
-            left = averaged((state.numbers[first] + seen.numbers[second] + shift) / _PER_M)
-            (ones, first), (others, second) = (
-                np.unique(each, return_inverse=True) for each in (first, second)
-            )
-            table = np.zeros((ones.size, others.size), dtype=complex)
-            table[first, second] = left
-            row, column = (each[:, None] for each in np.nonzero(self._kinds == kind))
-            forward = state.matrices[:, row, :, ones, column].transpose(2, 3, 0, 1)
-            backward = seen.matrices[:, row, :, others, column].transpose(2, 0, 1, 3)
-            folded = (forward.reshape(-1, ones.size) @ table).reshape(count, states, -1)
-            total += folded @ backward.conj().reshape(count, folded.shape[2], -1)
-        self.work += state.numbers.shape[0] * seen.numbers.shape[0] * len(shifts) // count
-        by_line = total.reshape(count, *weights.shape, len(self._lines))
-        return np.asarray(np.einsum("fb,kfbl->lk", weights, by_line))
+    def _overlap(
+        self, sides: list[_Waves], last: list[Barrier | None], core: _Core, blocks: list[Array]
+    ) -> Array:
+        """Pair the elements of both sides, across the `last` barriers and the block between them.
+
+        The result is (lines, offsets).
+        """
+        present = [_present(side.matrices) for side in sides]
+        key = *last, *(own.tobytes() for own in (*present, sides[0].numbers, sides[1].numbers))
+        if (pairs := self._pairs.get(key)) is None:
+            pairs = _remember(self._pairs, key, self._pair(sides, present, last))
+        count, levels = sides[0].matrices.shape[:2]
+        forward, backward = (
+            np.ascontiguousarray(side.matrices.transpose(0, 2, 1, 3, 4)[:, :, own])
+            for side, own in zip(sides, present, strict=True)
+        )
+        sums = np.zeros((count, forward.shape[1], backward.shape[1], levels**4), dtype=complex)
+        add_pairs(forward, backward.conj(), *pairs, sums)
+        self._largest = max(self._largest, sums[0].size)
+        self.work += sums[0].size + sums[0].size // levels**4 * pairs[1].size // _PAIRS_AN_ENTRY
+        signal = np.zeros((len(self._lines), count), dtype=complex)
+        for (block,), weights in core.items():
+            flat = blocks[block].reshape(count, -1, 1)
+            if self._relaxes:
+                own = sums.reshape(count, -1, levels**4) @ flat
+            else:
+                own = sums.reshape(count, -1, levels**2) @ flat.conj()
+                own = own.reshape(count, -1, levels**2) @ flat
+            signal += np.einsum("fb,kfbl->lk", weights, own.reshape(count, *weights.shape, -1))
+        return signal
+
+    def _pair(
+        self, sides: list[_Waves], present: list[Array], last: list[Barrier | None]
+    ) -> tuple[Array, ...]:
+        """List the pairs whose wave numbers add up to nearly nothing, as `add_pairs` takes them."""
+        (i, wave, j), (a, other, b) = map(np.nonzero, present)
+        forward = sides[0].numbers[wave] + self._shifts(last[0])[self._kinds[i, j]]
+        backward = sides[1].numbers[other] + self._shifts(last[1])[self._kinds[a, b]]
+        order, reach = np.argsort(backward[:, 2]), PROFILE_WAVES * _PER_M
+        low, high = (
+            np.searchsorted(backward[order, 2], e - forward[:, 2]) for e in (-reach, reach)
+        )
+        if (high - low).sum() > _MOST_PAIRS:
+            raise TooManyWavesError
+        starts = np.r_[0, np.cumsum(high - low)]
+        first = np.repeat(np.arange(low.size), high - low)
+        second = order[np.arange(starts[-1]) - starts[first] + low[first]]
+        weights = averaged((forward[first] + backward[second]) / _PER_M)
+        # The block takes element ij to ab by U[a, i] U*[b, j], or where spins relax by L[ab, ij].
+        parts = (a[second], b[second], i[first], j[first])
+        parts = parts if self._relaxes else (parts[0], parts[2], parts[1], parts[3])
+        places = np.ravel_multi_index(parts, present[0].shape[:1] * 4)
+        return starts, second.astype(np.int32), weights, places.astype(np.int32)
+
+
+def _present(matrices: Array) -> Array:
+    """Tell which elements (row, wave, column) are more than nothing at any offset."""
+    sizes = np.abs(np.ascontiguousarray(matrices).view(float)).max(axis=(0, 2))
+    return np.asarray(np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE)
+
+
+def _remember(known: dict[object, Kept], key: object, value: Kept) -> Kept:
+    if len(known) >= _MOST_REMEMBERED:
+        del known[next(iter(known))]
+    known[key] = value
+    return value
