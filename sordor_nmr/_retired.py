@@ -25,6 +25,7 @@ from sordor_nmr.model.spins import Spin
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
 from sordor_nmr.optimiser.searching.moves import Candidate
+from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots import signals
@@ -59,7 +60,7 @@ def system_of(
 def check_settings(
     timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
 ) -> list[Finding]:
-    experiment = SimpleNamespace(shape_named=shape_named)
+    experiment = SimpleNamespace(shape_named=shape_named, program=Program(""))
     context: Any = SimpleNamespace(
         experiment=experiment, reading=Reading(timeline, [], {}, {}, scans)
     )

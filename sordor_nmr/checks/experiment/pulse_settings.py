@@ -8,6 +8,7 @@ from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
+from sordor_nmr.programs.parse.comments import stated_angle
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.units import show_frequency, show_time
 
@@ -16,12 +17,16 @@ _LENGTH_TOLERANCE = 0.01
 _POWER_TOLERANCE = 0.01
 # A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
 _SATURATES_S, _SOFT_S = 0.1, 0.01
+_HARD_S = 100e-6
+_ONE_LOBE = 0.35  # a shape of so large an integral, as a Gaussian or a sinc, serves for any angle
 
 
 def check(context: CheckContext) -> Iterable[Finding]:
     timeline, found = context.reading.timeline, list[Finding]()
     on_s: dict[Label, float] = {}
+    graded: set[Label] = set()
     for event, times in events(timeline.scans[0].steps):
+        graded.update(burst.label for burst in event.bursts if event.gradients)
         for burst in event.bursts:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
     for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
@@ -33,7 +38,8 @@ def check(context: CheckContext) -> Iterable[Finding]:
         found += _length(burst, shape)
         saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
         if peak_hz and label.flip_deg and not saturates:
-            found += _flip(burst, shape, label.flip_deg)
+            comment = context.experiment.program.comments.get(label.length, "")
+            found += _flip(burst, shape, label.flip_deg, stated_angle(comment), label in graded)
     for channel, label in timeline.decoupled.items():
         found += _power(label, label.rf_hz, timeline, channel)
     return dict.fromkeys(found)
@@ -76,7 +82,13 @@ def _is_near(actual: float, stated: float) -> bool:
     return abs(actual / stated - 1) <= _FLIP_TOLERANCE
 
 
-def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Finding]:
+def _flip(
+    burst: Burst, shape: Shape, stated_deg: float, commented_deg: float | None, graded: bool
+) -> Iterator[Finding]:
+    """Hold a shape's angle against its header's, which is only a default, and against its comment.
+
+    One that is `graded` plays under a gradient, where a small angle is on purpose, as in PSYCHE.
+    """
     turns = burst.label.rf_hz * burst.duration_s
     if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
         if _is_near(turns, shape.rf_hz * shape.duration_s):
@@ -84,11 +96,16 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Finding]:
         turns = burst.label.rf_hz * shape.duration_s  # more power is no cure for a wrong length
     if shape.integral is not None:
         actual = 360 * turns * shape.integral
-        if burst.waveform.constant and _is_near(actual, 180):
-            return  # one square shape serves for both angles, whatever its header says
+        if burst.waveform.constant and burst.duration_s < _HARD_S:
+            return  # it stands for a hard pulse, or for a part of a composite one
+        serves_any = burst.waveform.constant or (shape.integral > _ONE_LOBE and not commented_deg)
+        if serves_any and any(_is_near(actual, angle) for angle in (90, 180)):
+            return
         does = f"turns by {actual:.0f}°"
     elif shape.rf_hz and shape.duration_s:
         ratio = turns / (shape.rf_hz * shape.duration_s)
+        if ratio > 1 and stated_deg == 180 and shape.dispersion is None and _inverts(burst):
+            return  # an adiabatic pulse only gains by more rf
         actual, does = stated_deg * ratio, f"has {ratio:.0%} of the rf that its file asks for"
     elif stated_deg > 180:
         return
@@ -97,7 +114,8 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Finding]:
         _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
         actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
         does = f"turns by at most {actual:.0f}°"
-    if not _is_near(actual, stated_deg):
+    meant = _is_near(actual, commented_deg or stated_deg) or (graded and actual < stated_deg / 2)
+    if not meant and not _is_near(actual, stated_deg):
         message = (
             f"{burst.label.source}: {burst.label.name} ({shape.name}, "
             f"{show_time(burst.duration_s, 5)} at "
@@ -105,3 +123,9 @@ def _flip(burst: Burst, shape: Shape, stated_deg: float) -> Iterator[Finding]:
             f"{stated_deg:g}°."
         )
         yield Finding("flip-angle", message)
+
+
+def _inverts(burst: Burst) -> bool:
+    """Tell whether a pulse inverts spins around its carrier, out to its own rf."""
+    _, b = single_spin.elements(burst, burst.label.rf_hz * np.linspace(-1, 1, 9))
+    return bool(np.abs(b).min() ** 2 > 0.99)
