@@ -20,6 +20,7 @@ B1_DEVIATION = 0.05
 """A Gaussian of this width leaves 78% of the signal after 810°, as a usual probe does."""
 LEAST_TURNS = 6.0
 """Shorter rf is simulated as it is, since B1's own distribution decides what it does."""
+_TRIM_S, _SATURATION_S = 0.01, 0.05  # a lock between these may be there to measure its nutation
 _FADES_S = 0.5  # no phase outlives rf that is on for much longer than this, however weak it is
 _TRAIN_S, _TRAIN_DUTY = 0.1, 0.8  # a loop of one pulse saturates if it is this long and this full
 _STEP = 1e-4  # of B1, for the slope of a train's angle
@@ -44,6 +45,8 @@ def of_lock(burst: Burst, alone: bool) -> Dephasing | None:
     rf_hz = complex(burst.waveform.waveform_hz[0])
     turns = abs(rf_hz) * burst.duration_s
     if not burst.waveform.constant or (turns < LEAST_TURNS and burst.duration_s < 2 * _FADES_S):
+        return None
+    if _TRIM_S < burst.duration_s < _SATURATION_S:
         return None
     return Dephasing(burst.channel, _lock_spread(rf_hz, burst.offset_hz, burst.duration_s), alone)
 

@@ -255,9 +255,10 @@ class WaveAverager:
             for side, own in zip(sides, present, strict=True)
         )
         sums = np.zeros((count, forward.shape[1], backward.shape[1], levels**4), dtype=complex)
-        add_pairs(forward, backward.conj(), *pairs, sums)
+        starts, partners, left, places = pairs
+        add_pairs(forward, backward.conj(), starts, partners, left, places, sums)
         self._largest = max(self._largest, sums[0].size)
-        self.work += sums[0].size + sums[0].size // levels**4 * pairs[1].size // _PAIRS_AN_ENTRY
+        self.work += sums[0].size + sums[0].size // levels**4 * partners.size // _PAIRS_AN_ENTRY
         signal = np.zeros((len(self._lines), count), dtype=complex)
         for (block,), weights in core.items():
             flat = blocks[block].reshape(count, -1, 1)

@@ -50,5 +50,5 @@ def test_a_trim_pulse_is_the_average_over_a_gaussian_b1(tmp_path, monkeypatch):
 
 def test_decoupling_by_cw_keeps_the_other_nucleus_in_phase(tmp_path):
     pair = SweptSystem((Spin("H", "1H"), Spin("C", "13C", polarisation=0)), {(0, 1): 145}, "1H")
-    found = lines(tmp_path, "p1 ph0\n20m cw:f2\n1u do:f2", np.zeros(1), pair)
+    found = lines(tmp_path, "p1 ph0\n60m cw:f2\n1u do:f2", np.zeros(1), pair)
     assert abs(found.sum()) == pytest.approx(1, abs=1e-3)
