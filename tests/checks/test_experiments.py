@@ -260,3 +260,9 @@ def test_no_signal_never_meets_a_limit(run, tmp_path):
     (tmp_path / "dark.toml").write_text("steps = [{ ideal = 180 }]")
     run("validate dark.toml --bw 1k")
     assert "cannot be met" in run("validate dark.toml --bw 1k --min-signal 50%", code=1)
+
+
+def test_a_decoupler_without_power_is_switched_off(check):
+    verdict = check(scan("p1 ph0 pl12:f2", go="go=2 ph31 cpd2:f2"), cpdprg2="garp", pcpd2=70)
+    assert not said(verdict) and not verdict.timeline.decoupled
+    assert any("switched off" in message for message in verdict.messages("note"))

@@ -50,7 +50,12 @@ def _during_acquisition(reading: Reading) -> Iterator[Finding]:
     timeline = reading.timeline
     played = [event for event, _ in events(timeline.scans[0].acquisition)]
     names = dict.fromkeys(
-        [b.label.name for e in played for b in e.bursts if b.channel not in timeline.decoupled]
+        [
+            b.label.name
+            for e in played
+            for b in e.bursts
+            if b.label.rf_hz and b.label != timeline.decoupled.get(b.channel)
+        ]
         + [gradient.name for event in played for gradient in event.gradients]
     )
     if names:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.model.findings import FAULT, WARNING, Finding
+from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
 from sordor_nmr.programs.parse.comments import stated_angle
@@ -40,8 +40,9 @@ def check(context: CheckContext) -> Iterable[Finding]:
         if peak_hz and label.flip_deg and not saturates:
             comment = context.experiment.program.comments.get(label.length, "")
             found += _flip(burst, shape, label.flip_deg, stated_angle(comment), label in graded)
-    for channel, label in timeline.decoupled.items():
-        found += _power(label, label.rf_hz, timeline, channel)
+    for event, _ in events(timeline.scans[0].acquisition):
+        for burst in event.bursts:
+            found += _power(burst.label, burst.label.rf_hz, timeline, burst.channel)
     return dict.fromkeys(found)
 
 
@@ -49,8 +50,9 @@ def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> It
     what = f"{label.source}: {label.name} on {channel}"
     hard_s = timeline.channels[channel].hard_is_sure and timeline.channels[channel].hard_90_s
     if not peak_hz:
-        # Presaturation is commonly switched off by its power.
-        yield Finding("no-power", f"{what} has no power.", WARNING if label.kind == "cw" else FAULT)
+        # Presaturation and decoupling are commonly switched off by their power.
+        off = ", so it is taken as switched off" if label.continuous else ""
+        yield Finding("no-power", f"{what} has no power{off}.", NOTE if off else FAULT)
     elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
         message = (
             f"{what} has {ratio:.3g} times the power of the hard pulse "

@@ -324,11 +324,12 @@ class Console:
         self._now = until_s
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:
-        """Yield the nuclei that are being decoupled, each with its decoupler."""
+        """Yield the nuclei that are being decoupled, each with its decoupler, if that has power."""
         nuclei = self.transmitters.nuclei
         for number, channel in self.channels.items():
-            if channel.running and nuclei.get(number, nuclei[1]) != nuclei[1]:
-                yield nuclei[number], self._running(number).label
+            other = channel.running and nuclei.get(number, nuclei[1]) != nuclei[1]
+            if other and (label := self._running(number).label).rf_hz:
+                yield nuclei[number], label
 
     def _decoupling(self, slot: str, number: int, needed: bool) -> Decoupling | None:
         """Read a decoupling program. Unless the signal has `needed` it, its file may be missing."""
