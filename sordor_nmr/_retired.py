@@ -60,7 +60,9 @@ def system_of(
 def check_settings(
     timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
 ) -> list[Finding]:
-    experiment = SimpleNamespace(shape_named=shape_named, program=Program(""))
+    experiment = SimpleNamespace(
+        shape_named=shape_named, program=Program("", comments={"ns": str(len(timeline.scans))})
+    )
     context: Any = SimpleNamespace(
         experiment=experiment, reading=Reading(timeline, [], {}, {}, scans)
     )

@@ -1,18 +1,38 @@
-"""This check warns where the number of scans cuts the phase cycle short."""
+"""This check warns where the number of scans cuts the phase cycle short, if that matters."""
 
 from collections.abc import Iterator
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import NOTE, WARNING, Finding
+from sordor_nmr.programs.parse.comments import scan_multiple
+from sordor_nmr.simulator.detection import Detection, size
+
+_MISSET_B1 = 0.95  # so that what the cycle is there to cancel shows
+_NOTICED = 0.02  # of the best signal
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
     reading = context.reading
     scans, cycle = reading.scans or 0, len(reading.timeline.scans)
     # With a phase program of odd length, no NS would be the right one.
-    if scans % cycle and all(each.cause != "phase-list-length" for each in reading.remarks):
-        yield Finding(
-            "scan-count",
-            f"NS = {scans} cuts the phase cycle of {cycle} scans. The signal here is that of the "
-            "scans that run.",
-        )
+    if not scans % cycle or any(each.cause == "phase-list-length" for each in reading.remarks):
+        return
+    multiple, why = scan_multiple(context.experiment.program.comments), ""
+    if multiple:
+        allowed = not scans % multiple
+        why = f", {'as' if allowed else 'but'} the program asks for a multiple of {multiple}"
+    else:
+        allowed = not _changes_signal(context)
+    yield Finding(
+        "scan-count",
+        f"NS = {scans} cuts the phase cycle of {cycle} scans{why}. The signal here is that of the "
+        "scans that run.",
+        NOTE if allowed else WARNING,
+    )
+
+
+def _changes_signal(context: CheckContext) -> bool:
+    """Tell whether the scans that run give another signal than whole cycles, at a misset B1."""
+    timelines = [context.row.timeline, context.reading.timeline]
+    cut, whole = Detection(timelines, context.row.system).lines(context.probes_hz, (_MISSET_B1,))
+    return bool(size(cut - whole).max() > _NOTICED * size(whole).max())
