@@ -8,6 +8,7 @@ from sordor_nmr.analysis.precession import precession
 from sordor_nmr.analysis.single_pulses import job_profile
 from sordor_nmr.api.quantities import one_band
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
+from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.request import SearchOptions
@@ -31,6 +32,7 @@ from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots import signals
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal, signal_panels
+from sordor_nmr.simulator.spin_catalogue import assumed_system
 
 Judged = Verdict | ExperimentVerdict
 FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
@@ -60,11 +62,12 @@ def system_of(
 def check_settings(
     timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
 ) -> list[Finding]:
-    experiment = SimpleNamespace(
-        shape_named=shape_named, program=Program("", comments={"ns": str(len(timeline.scans))})
-    )
+    reading, observed = Reading(timeline, [], {}, {}, scans), timeline.observed
     context: Any = SimpleNamespace(
-        experiment=experiment, reading=Reading(timeline, [], {}, {}, scans)
+        experiment=SimpleNamespace(shape_named=shape_named, program=Program("")),
+        reading=reading,
+        row=SimpleNamespace(timeline=reading.as_run, system=assumed_system(timeline, observed)),
+        probes_hz=probe_offsets(timeline, observed),
     )
     checks = pulse_settings, hard_pulses, scan_count
     return [finding for each in checks for finding in each.check(context)]

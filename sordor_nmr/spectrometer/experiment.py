@@ -230,7 +230,7 @@ class Experiment(Shown):
                 value,
                 stored,
                 rel_tol=vocabulary.SAME_AS_STORED,
-                abs_tol=2e-8 if name[0] == "d" else 0,
+                abs_tol=2e-8 if name[0] == "d" else 1e-9,
             )
         ]
         message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."

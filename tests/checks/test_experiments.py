@@ -105,7 +105,8 @@ SHAPE = {"files": {"own": shape_text([0.5, 1, 1, 0.5])}, "spnam1": "own", "spw1"
         (scan("3 p16*51:sp1 ph0\nlo to 3 times 21"), {}, None, ""),
         (scan(f"{ECHO}\n400u", CYCLE), {}, "unbalanced-echo", "line 6: the echo around p2 on 1H"),
         (scan("(p1/2 pl9 ph0)"), {"plw9": 64}, "power-above-hard", "4 times the power"),
-        (scan(ECHO, CYCLE), {"NS": 6}, None, ""),
+        (scan(ECHO, CYCLE), {"NS": 2}, None, ""),
+        (scan(ECHO, CYCLE), {"NS": 6}, "scan-count", "NS = 6 cuts the phase cycle of 4"),
         (scan(ECHO, CYCLE, ";ns: 2 * n"), {"NS": 6}, None, ""),
         (scan(ECHO, CYCLE, ";NS : 4*n"), {"NS": 6}, "scan-count", "asks for a multiple of 4"),
         (

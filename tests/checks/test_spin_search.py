@@ -213,3 +213,9 @@ def test_each_acquisition_gets_a_result(run, tmp_path):
     assert results == [(4, pytest.approx(0.5)), (7, pytest.approx(0.75**0.5))]
     assert run("validate", folder, "--acquisition 2 --json")["signal"]["best_amplitude"] > 0.8
     assert "a scan has 2 acquisitions" in run("validate", folder, "--acquisition 3", code=2)
+
+
+def test_the_long_delay_of_an_hmbc_is_no_unbalanced_echo(tmp_path):
+    body = "p1 ph0\n62m\n(p3 ph4):f2\np2 ph0\n(p3 ph0):f2"
+    verdict = found(tmp_path, scan(body, "ph4=0 2\nph31=0 2"))
+    assert verdict.spins.name == "long-range" and not verdict.messages("warning")

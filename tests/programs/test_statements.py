@@ -73,3 +73,13 @@ def test_an_unknown_curve_is_refused_by_name_and_line(tmp_path):
 def test_preprocessed_text_keeps_the_line_breaks_of_a_macro(tmp_path):
     program = scan(r"p1 ph0\n if (l1 == 0) { 1m \n 2m }\n if (l1 == 1) {\n 4m }", head='# 1 "own"')
     assert duration_s(first_scan(tmp_path, program).steps) == pytest.approx(3.01e-3)
+
+
+def test_a_pulse_that_is_turned_into_seconds_by_hand_counts_in_microseconds(tmp_path):
+    own = first_scan(tmp_path, scan("p1 ph0\nd2", head='"d2=1/(4*cnst2)-p16/2000000"'), cnst2=100)
+    assert duration_s(own.steps) == pytest.approx(1e-5 + 2e-3)
+
+
+def test_a_power_that_rounds_to_nothing_agrees_with_a_stored_zero(tmp_path):
+    write_folder(tmp_path, scan("p1 ph0", head='"spw1=2.5e-12"'), acquired=True)
+    assert "relations-differ" not in {each.cause for each in Experiment(tmp_path).read().remarks}

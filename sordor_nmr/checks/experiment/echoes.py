@@ -31,6 +31,7 @@ _SLACK_S = 30e-6  # what programs leave for switching
 _SHAPE_SLACK = 0.1  # of a shape's length: programs allow for its precession only roughly
 _INVERTS, _NEARLY_INVERTS, _TIPS = 0.92, 0.7, 0.1  # |B|²
 _MOST_TRIED = 20
+_LONG_RANGE_HZ, _LONG_RANGE_S = 30.0, 0.01
 
 
 @dataclass
@@ -74,6 +75,7 @@ def unbalanced_echoes(
 ) -> list[Finding]:
     """Check at an `offset_hz` that gives signal. `dead_s` is the pre-scan delay."""
     suspects = []
+    waits = any(0 < abs(hertz) < _LONG_RANGE_HZ for hertz in system.couplings_hz.values())
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
         own = next(spin.offset_hz for spin in system.spins if spin.channel == channel)
         scans = [replace(scan, steps=_unrolled(scan.steps, channel)) for scan in timeline.scans]
@@ -82,6 +84,8 @@ def unbalanced_echoes(
         hard_s = (channel in timeline.channels and timeline.channels[channel].hard_90_s) or 0.0
         at_hz = own + offset_hz if channel == system.sweep else own
         for period in _unbalanced(scans[0].steps, channel, at_hz, _SLACK_S + 2 * hard_s, dead_s):
+            if abs(period.net_s) > _LONG_RANGE_S and channel == timeline.observed and waits:
+                continue  # as in an HMBC, where shifts evolve with the small coupling by design
             turn, at = Event(0.0, turns_deg=((channel, 77.0),)), period.first_step
             turned = (Scan((*s.steps[:at], turn, *s.steps[at:]), s.receiver_deg) for s in scans)
             pair = [replace(timeline, scans=tuple(each)) for each in (scans, turned)]

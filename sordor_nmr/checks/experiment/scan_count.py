@@ -22,7 +22,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
         allowed = not scans % multiple
         why = f", {'as' if allowed else 'but'} the program asks for a multiple of {multiple}"
     else:
-        allowed = not _changes_signal(context)
+        allowed = not cycle % scans and not _changes_signal(context)
     yield Finding(
         "scan-count",
         f"NS = {scans} cuts the phase cycle of {cycle} scans{why}. The signal here is that of the "

@@ -3,11 +3,14 @@
 Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
 time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds if
 it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
-SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows.
+SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows. A pulse
+that is divided by a million or so is being turned into seconds by hand, so it counts in
+microseconds.
 """
 
 import math
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -35,11 +38,12 @@ class _Scope:
     variables: "Variables"
     per_second: float
     per_hertz: float | None = None
+    in_microseconds: frozenset[str] = frozenset()
 
     def operand(self, name: str, index: float | None) -> float:
         value, kind = self.variables.get(name, index), self.variables.kind(name)
         if kind in vocabulary.TIMES:
-            return value * self.per_second
+            return value * (1e6 if name in self.in_microseconds else self.per_second)
         if kind == "decibels":
             return -10 * math.log10(value) if value > 0 else _OFF_DB
         if self.per_hertz and vocabulary.is_frequency(name):
@@ -226,5 +230,17 @@ class Variables:
                 kinds = {self.kind(name) for name in mentioned(expression)}
             in_seconds = kinds.isdisjoint(("pulse", "microseconds"))
             per_hertz = _PER_HERTZ.get("delay" if re.match("spoff", target) else self.kind(target))
-            self._scopes[id(expression)] = _Scope(self, 1 if in_seconds else 1e6, per_hertz)
+            by_hand = frozenset(name for name in _scaled(expression) if self.kind(name) == "pulse")
+            self._scopes[id(expression)] = _Scope(
+                self, 1 if in_seconds else 1e6, per_hertz, by_hand
+            )
         return self._scopes[id(expression)]
+
+
+def _scaled(expression: Node) -> Iterator[str]:
+    """Yield the names that an expression divides by a very large number, as in p14/2000000."""
+    for tree in expression.find_data("product") if isinstance(expression, Tree) else ():
+        first, sign, second, *_ = tree.children
+        large = sign == "/" and getattr(second, "type", "") == "NUMBER" and float(second) >= 1e5
+        if large and getattr(first, "data", "") == "operand":
+            yield str(first.children[0])

@@ -24,7 +24,7 @@ _DECIDES, _KEPT_UP, _PERHAPS_STALE = 100.0, 3.0, 1.5  # used; unused on f1; unus
 _COMMENTED, _PAIRED, _PLAYED = 2.0, 1.0, 1.0  # these add up for a rectangular pulse
 _DECOUPLER, _IDLE_DECOUPLER, _SHAPE = 1.5, 0.5, 0.8
 _AGREE = 0.12  # by how much the rf of two witnesses may differ
-_LONGEST_HARD_S = 100e-6
+_LONGEST_HARD_S = 200e-6
 _GUESSED_90_S = 25e-6
 
 
@@ -120,7 +120,7 @@ class _Hearing:
                 return
             # Solid-state programs use these names freely, and a long one may be a shape's length.
             otherwise = any(b.label.length == length for b in self._bursts)
-            if not (otherwise and (self._setup.is_solid or pulse.seconds > _LONGEST_HARD_S)):
+            if pulse.seconds <= _LONGEST_HARD_S and not (otherwise and self._setup.is_solid):
                 yield _Witness(pulse, _KEPT_UP if number == 1 else _PERHAPS_STALE, hard=True)
                 return
 
@@ -134,7 +134,7 @@ class _Hearing:
             stated = stated_angle(self._program.comments.get(label.length, ""))
             others = [b.duration_s for b in self._rects if b.label.watts == label.watts]
             paired = any(math.isclose(each, 2 * seconds, rel_tol=0.01) for each in others)
-            hard = label.watts == strongest and seconds <= 2 * _LONGEST_HARD_S
+            hard = label.watts == strongest and seconds <= _LONGEST_HARD_S
             weight = _COMMENTED * bool(stated) + _PAIRED * paired + _PLAYED * hard
             source = f"{label.length.upper()} at {label.level.upper()}"
             if stated in (None, 90) and weight:
@@ -146,10 +146,13 @@ class _Hearing:
                 yield _Witness(pulse, weight if stated else 0.9 * weight, hard)
 
     def _decouplers(self) -> Iterator[_Witness]:
-        played = {(b.label.length, b.label.level) for b in self._bursts if b.label.kind == "cpd"}
+        """Take PCPD at the highest level that it is played at; a lower one may serve the NOE."""
+        labels = [each.label for each in self._bursts if each.label.kind == "cpd"]
+        labels.sort(key=lambda label: label.watts or 0)
+        played = [(label.length, label.level) for label in labels[-1:]]
         levels = TOPSPIN_DECOUPLING_LEVELS
         idle = [(f"pcpd{n}", f"plw{levels[n]}") for n in self._channels if n in levels]
-        for length, level in sorted(played) or idle:
+        for length, level in played or idle:
             if length and (pulse := self._stored(length, level)):
                 yield _Witness(pulse, _DECOUPLER if played else _IDLE_DECOUPLER)
 
