@@ -31,8 +31,10 @@ Kept = TypeVar("Kept")
 
 _PER_M = 1e6  # wave numbers are whole multiples of one over this, so that equal ones merge exactly
 _NEGLIGIBLE = 1e-7  # an element below this is dropped
-_MOST_BARRIERS, _MOST_REMEMBERED = 64, 8
-_MOST_PAIRS, _PAIRS_AN_ENTRY = 2**21, 8  # so many pairs cost as much as one entry of a wave
+_MOST_BARRIERS = 64
+_PLANS_KEPT = 6
+_MOST_PAIRS = 2**21
+_PAIRS_AN_ENTRY, _PAIRS_A_WAVE = 4, 512  # so many pairs cost as much as an entry, or as a wave
 _MOST_SUMS = 20_000  # of the wave numbers that the rest of a scan may add
 _ENTRIES_AT_ONCE = 2**19  # bounds the memory, and keeps the work near the processor's cache
 
@@ -110,6 +112,7 @@ class WaveAverager:
         self._hz_per_t = np.array(list(hz_per_t.values()))
         self._largest = self.work = 0
         # Where the waves go hardly depends on offset or B1, so it is worked out only once.
+        self._seen: dict[object, Array] = {}
         self._moves: dict[object, tuple[Array, ...]] = {}
         self._pairs: dict[object, tuple[Array, ...]] = {}
 
@@ -197,16 +200,26 @@ class WaveAverager:
         if isinstance(barrier, Dephasing):
             basis, kept = (each[part] for each in self._player.damping(barrier))
             return _Waves(dephased(matrices, basis, kept).reshape(matrices.shape), side.numbers)
-        present = _present(matrices)
+        present = self._present(side, barrier, len(left))
         key = barrier, *left, side.numbers.tobytes(), others.tobytes(), present.tobytes()
         if (moves := self._moves.get(key)) is None:
             moves = _remember(
-                self._moves, key, self._move(side.numbers, present, barrier, others, left)
+                self._moves,
+                key,
+                self._move(side.numbers, present, barrier, others, left),
+                _MOST_BARRIERS,
             )
         row, wave, column, target, numbers = moves
         moved = np.zeros((*matrices.shape[:3], len(numbers), matrices.shape[4]), dtype=complex)
         moved[:, row, :, target, column] = matrices[:, row, :, wave, column]
         return _Waves(moved, numbers)
+
+    def _present(self, side: _Waves, barrier: Barrier | None, place: int) -> Array:
+        """Tell which elements (row, wave, column) have been more than nothing at this place."""
+        sizes = np.abs(np.ascontiguousarray(side.matrices).view(float)).max(axis=(0, 2))
+        present = np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE
+        key = barrier, place, side.numbers.tobytes()
+        return _remember(self._seen, key, present | self._seen.pop(key, False), 8 * _MOST_BARRIERS)
 
     def _move(
         self, old: Array, present: Array, barrier: Barrier, others: Array, left: list[Barrier]
@@ -245,10 +258,10 @@ class WaveAverager:
 
         The result is (lines, offsets).
         """
-        present = [_present(side.matrices) for side in sides]
+        present = [self._present(side, last[n], -1 - n) for n, side in enumerate(sides)]
         key = *last, *(own.tobytes() for own in (*present, sides[0].numbers, sides[1].numbers))
         if (pairs := self._pairs.get(key)) is None:
-            pairs = _remember(self._pairs, key, self._pair(sides, present, last))
+            pairs = _remember(self._pairs, key, self._pair(sides, present, last), _PLANS_KEPT)
         count, levels = sides[0].matrices.shape[:2]
         forward, backward = (
             np.ascontiguousarray(side.matrices.transpose(0, 2, 1, 3, 4)[:, :, own])
@@ -281,7 +294,7 @@ class WaveAverager:
         low, high = (
             np.searchsorted(backward[order, 2], e - forward[:, 2]) for e in (-reach, reach)
         )
-        if (high - low).sum() > _MOST_PAIRS:
+        if (high - low).sum() > min(_MOST_PAIRS, _PAIRS_A_WAVE * self._most):
             raise TooManyWavesError
         starts = np.r_[0, np.cumsum(high - low)]
         first = np.repeat(np.arange(low.size), high - low)
@@ -294,14 +307,8 @@ class WaveAverager:
         return starts, second.astype(np.int32), weights, places.astype(np.int32)
 
 
-def _present(matrices: Array) -> Array:
-    """Tell which elements (row, wave, column) are more than nothing at any offset."""
-    sizes = np.abs(np.ascontiguousarray(matrices).view(float)).max(axis=(0, 2))
-    return np.asarray(np.maximum(sizes[..., ::2], sizes[..., 1::2]) > _NEGLIGIBLE)
-
-
-def _remember(known: dict[object, Kept], key: object, value: Kept) -> Kept:
-    if len(known) >= _MOST_REMEMBERED:
+def _remember(known: dict[object, Kept], key: object, value: Kept, most: int) -> Kept:
+    if len(known) >= most:
         del known[next(iter(known))]
     known[key] = value
     return value

@@ -35,13 +35,14 @@ class RowOrder:
             stride *= each.rows
         return None
 
-    def middle(self, row: int, acquisitions: int = 1) -> int:
+    def middle(self, row: int, acquisitions: int = 1, share: float = 1.0) -> int:
         """Find a row of the same kind, far enough on for shifts and couplings to have evolved.
 
-        A scan with several `acquisitions` fills so many rows at once.
+        A scan with several `acquisitions` fills so many rows at once. With a `share`, the row is
+        only that part of the way to the middle.
         """
         kinds = 4 * acquisitions
-        return self.count // (2 * kinds) * kinds + (row - 1) % kinds + 1
+        return int(share * self.count) // (2 * kinds) * kinds + (row - 1) % kinds + 1
 
     def samples(self) -> list[int]:
         """List the first three rows, a later one where delays have grown, and of few the last."""

@@ -138,9 +138,9 @@ def test_a_row_that_is_empty_by_design_gives_way_to_a_later_one(tmp_path):
     program = scan(
         "p1 ph4\nd0\np1 ph5\np1 ph0", "ph4=0 1 2 3\nph5=0 1 2 3\nph31=0 2", '"in0=inf1"', go
     )
-    values = {"inf1": 250, "indirect": [{"TD": 1024, "FnMODE": 5, "NUC1": "<1H>"}]}
+    values = {"inf1": 250, "indirect": [{"TD": 2048, "FnMODE": 5, "NUC1": "<1H>"}]}
     verdict = found(tmp_path, program, **values)
-    assert (verdict.spins.name, verdict.row, verdict.outcome) == ("HH", 513, "passes")
+    assert (verdict.spins.name, verdict.row, verdict.outcome) == ("HH", 557, "passes")
     assert validate_experiment(tmp_path, row=1, offsets=3).outcome == "could not be judged"
 
 

@@ -65,7 +65,7 @@ class _Period:
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
-    if context.has_true_signal:
+    if context.has_true_signal and not context.is_weak_by_design:
         offset_hz, dead_s = context.strong_offset_hz, context.experiment.dead_time_s
         yield from unbalanced_echoes(context.first_row, context.row.system, offset_hz, dead_s)
 

@@ -1,4 +1,4 @@
-"""This module simulates the other row of a States pair, into which t1 moves part of the signal."""
+"""This module looks at other rows, into which t1 moves part of the signal or all of it."""
 
 import math
 
@@ -8,12 +8,14 @@ from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.timeline import Timeline, duration_s
+from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.progress import Progress
 
+_ANTIPHASE_S = 0.07  # in which a usual coupling of 7 Hz makes antiphase magnetisation
 _MODULATED = 0.02  # of the best; a row's partner is shown where it adds more on average
 
 
@@ -44,3 +46,17 @@ def both_rows(
 
 def _phases(timeline: Timeline) -> list[float]:
     return [burst.phase_deg % 180 for burst in timeline.bursts]
+
+
+def later_row(experiment: Experiment, reading: Reading, row: int) -> tuple[int, Reading] | None:
+    """Read a row like this one in which couplings between protons have evolved, if there is one."""
+    order, count = experiment.row_order, len(reading.acquisitions) or 1
+    try:
+        later = experiment.read(number := order.middle(row, count), reading.acquisition)
+        now, then = (duration_s(each.timeline.scans[0].steps) for each in (reading, later))
+        if then - now > _ANTIPHASE_S:
+            number = order.middle(row, count, _ANTIPHASE_S / (then - now))
+            later = experiment.read(number, reading.acquisition)
+    except InputError:
+        return None
+    return None if number == row else (number, later)

@@ -14,7 +14,7 @@ from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.progress import Progress
 
 _MOST_TRIALS = 200
-_SECONDS, _MOST_SECONDS = 1.0, 120.0  # past the first, fewer offsets are tried
+_SECONDS, _MOST_SECONDS = 1.0, 30.0  # past the first, fewer offsets are tried
 _NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic for two Gauss nodes
 
 

@@ -1,6 +1,7 @@
 """This check finds powers and lengths that cannot be right, as the timeline shows them."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sordor_nmr.support.units import show_frequency, show_time
 _FLIP_TOLERANCE = 0.1
 _LENGTH_TOLERANCE = 0.01
 _POWER_TOLERANCE = 0.01
+_INVERSION_TOLERANCE = 0.01
 # A shape that is on for so long in a scan, and so long at a time, saturates: it has no flip angle.
 _SATURATES_S, _SOFT_S = 0.1, 0.01
 _HARD_S = 100e-6
@@ -106,7 +108,7 @@ def _flip(
         does = f"turns by {actual:.0f}°"
     elif shape.rf_hz and shape.duration_s:
         ratio = turns / (shape.rf_hz * shape.duration_s)
-        if ratio > 1 and stated_deg == 180 and shape.dispersion is None and _inverts(burst):
+        if ratio > 1 and stated_deg == 180 and shape.dispersion is None and _inverts(burst, ratio):
             return  # an adiabatic pulse only gains by more rf
         actual, does = stated_deg * ratio, f"has {ratio:.0%} of the rf that its file asks for"
     elif stated_deg > 180:
@@ -127,7 +129,12 @@ def _flip(
         yield Finding("flip-angle", message)
 
 
-def _inverts(burst: Burst) -> bool:
-    """Tell whether a pulse inverts spins around its carrier, out to its own rf."""
-    _, b = single_spin.elements(burst, burst.label.rf_hz * np.linspace(-1, 1, 9))
-    return bool(np.abs(b).min() ** 2 > 0.99)
+def _inverts(burst: Burst, ratio: float) -> bool:
+    """Tell whether a pulse inverts around its carrier as well as with `ratio` times less rf."""
+    offsets_hz = burst.label.rf_hz / ratio * np.linspace(-1, 1, 9)
+    weaker = replace(burst.waveform, waveform_hz=burst.waveform.waveform_hz / ratio)
+    own, stated = (
+        np.mean(np.abs(single_spin.elements(each, offsets_hz)[1]) ** 2)
+        for each in (burst, replace(burst, waveform=weaker))
+    )
+    return bool(own > max(stated - _INVERSION_TOLERANCE, 0.9))

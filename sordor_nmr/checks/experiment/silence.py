@@ -1,13 +1,13 @@
 """This module explains why there is no signal: by the settings, or only for these spins or row."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.partner_row import later_row
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,
@@ -20,10 +20,10 @@ from sordor_nmr.model.spins import PlacedSpins, SweptSystem
 from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import arg
 
 _CLEAR = 0.04
-_MIXING_S = 0.05  # a delay this long may be a mixing time
+_MIXING_S = 0.08  # a delay this long may be a mixing time
 _BANDS_APART = 50e-6
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
 _MOST_SECONDS = 3.0  # for one trial
@@ -36,12 +36,9 @@ def explain(context: CheckContext) -> Finding:
     if experiment.is_solid:
         return Finding("no-signal", "There is no signal without the couplings of a solid.")
     searches = [context.search]
-    middle = experiment.row_order.middle(row.row, len(context.reading.acquisitions) or 1)
-    if middle != row.row:
-        with suppress(InputError):
-            reading = experiment.read(middle, context.reading.acquisition)
-            others[middle] = reading.as_run
-            searches.append(SpinSearch(experiment, reading))
+    if later := later_row(experiment, context.reading, row.row):
+        others[later[0]] = later[1].as_run
+        searches.append(SpinSearch(experiment, later[1]))
     trials = [each for search in searches for each in (search.found, *search.trials)]
     names = {each.spins.name: each.spins for each in trials if each.signal >= _CLEAR}
     likely = [(f"{own.title} ({arg('spins', own.name)})", own) for own in names.values()]
@@ -74,6 +71,7 @@ def explain_silence(
             if (found := best_signal(own, spins, offsets)) >= clear:
                 how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
+                message += _mixing(timeline)
                 return Finding("no-signal-here", message)
     if true < NEXT_TO_NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
         fault, cycle_matters = culprit
@@ -90,9 +88,12 @@ def explain_silence(
         return Finding(
             "no-signal", f"{little}, since no pulse is played.", WARNING if listens else FAULT
         )
-    if any(event.duration_s >= _MIXING_S for event, _ in events(timeline.scans[0].steps)):
-        little += ". It may need the NOE or exchange, which are not simulated"
-    return Finding("no-signal", f"{little}.")
+    return Finding("no-signal", f"{little}.{_mixing(timeline)}")
+
+
+def _mixing(timeline: Timeline) -> str:
+    waits = any(event.duration_s >= _MIXING_S for event, _ in events(timeline.scans[0].steps))
+    return " It may need the NOE or exchange, which are not simulated." if waits else ""
 
 
 def _culprit(

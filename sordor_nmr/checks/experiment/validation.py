@@ -1,7 +1,6 @@
 """This module simulates one row of an experiment, runs the checks on it, and gives the verdict."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -16,7 +15,7 @@ from sordor_nmr.checks.experiment.offsets import (
     thinned,
     usual_band,
 )
-from sordor_nmr.checks.experiment.partner_row import both_rows
+from sordor_nmr.checks.experiment.partner_row import both_rows, later_row
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
@@ -117,10 +116,9 @@ class _RowRun:
         """Look for signal in a later row, as that of a double-quantum COSY grows with t1."""
         if any(each.level == FAULT for each in self._reading.remarks):
             return
-        row = self._experiment.row_order.middle(self._row, len(self.acquisitions) or 1)
-        with suppress(InputError):
-            reading = self._experiment.read(row, self._reading.acquisition)
-            if row != self._row and (search := SpinSearch(self._experiment, reading)).found.works:
+        if later := later_row(self._experiment, self._reading, self._row):
+            row, reading = later
+            if (search := SpinSearch(self._experiment, reading)).found.works:
                 message = f"Row {self._row} has no signal yet, so this is row {row}."
                 self._notes.append(Finding("later-row", message))
                 self._row, self._reading, self._search = row, reading, search

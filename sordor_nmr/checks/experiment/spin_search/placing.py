@@ -14,6 +14,7 @@ from sordor_nmr.simulator.spin_catalogue import polarisation
 APART_PPM = {"1H": 2.0, "": 25.0}
 """Spins of one nucleus that lie further from each other than this are in different bands."""
 _MOST_BANDS, _MOST_PLACINGS = 3, 6
+_FURTHER = 1.05
 _ONE_BOND = 0.72, 1.8  # a constant within these multiples of a usual coupling is meant for it
 _LONG_RANGE_HZ = 1.0, 30.0
 
@@ -63,7 +64,7 @@ def placings(
         spins = []
         for site, offset_hz in zip(known.sites, offsets, strict=True):
             if site.beside_hz is not None:
-                offset_hz = first[site.nucleus] + site.beside_hz
+                offset_hz = first[site.nucleus] + offset_hz
             first.setdefault(site.nucleus, offset_hz)
             level = 0.0 if site.empty else polarisation(site.nucleus, timeline.observed, lower_too)
             spins.append(Spin(site.name, site.nucleus, offset_hz, polarisation=level))
@@ -73,7 +74,8 @@ def placings(
 
 def _places(site: SpinSite, timeline: Timeline, known: KnownSystem) -> list[float]:
     if site.beside_hz is not None:
-        return [0.0]
+        # After t1, the lines of two spins may cancel by chance, but not at both distances.
+        return sorted({site.beside_hz, _FURTHER * site.beside_hz})
     bands = aimed_bands(timeline, site.nucleus)
     alone = sum(other.nucleus == site.nucleus for other in known.sites) == 1
     if site.ppm is None:

@@ -105,10 +105,12 @@ class SpinSearch:
         systems = self.systems()
         first, *others = [own for own in systems if self._evolving <= own.nuclei] or systems
         chosen = likeliest = self._confirmed(first)
-        if chosen.signal < _CLEAR and is_weak_by_design(
-            self._timeline, chosen.spins.swept(self._observed), self._probes
-        ):
-            return replace(chosen, by_design=True)
+        if chosen.signal < _CLEAR:
+            coupled = self._evolving - {self._observed} or self._timeline.decoupled
+            plain = chosen if coupled or first.kind == "lone" else self.tried(lone(self._observed))
+            system = plain.spins.swept(self._observed)
+            if plain.signal < _CLEAR and is_weak_by_design(self._timeline, system, self._probes):
+                return replace(plain, by_design=True)
         for known in others:
             if chosen.signal >= _CLEAR:
                 break
