@@ -11,9 +11,12 @@ from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.programs.recognition import is_bare_program
+from sordor_nmr.spectrometer.bare_program import BareProgram
 from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.other_magnet import move
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import canonical
 from sordor_nmr.support.progress import Progress, silent
 
@@ -41,13 +44,15 @@ def validate_experiment(
     hard_pulse: Mapping[str, Quantity] | None = None,
     hard_power: Mapping[str, Quantity] | None = None,
     acquisition: int | None = None,
+    field_t: Quantity | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
     A quantity is a number in the unit that its name ends in, or text such as "40k" or "50ms".
 
-    experiment: An `Experiment`, its folder or a shipped name. The folder that `design_for` wrote is
-        judged on the nucleus, band, B1 and spins that it was made for.
+    experiment: An `Experiment`, its folder, a shipped name, or the file of a pulse program with no
+        parameters. The folder that `design_for` wrote is judged on the nucleus, band, B1 and spins
+        that it was made for.
     sweep: The nucleus whose offset is swept; by default the observed one, and beside it each
         that has a dimension or is decoupled.
     bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
@@ -66,6 +71,8 @@ def validate_experiment(
     hard_pulse: By nucleus, the length of the true 90° pulse, such as {"13C": "12us"}.
     hard_power: By nucleus, its power in watts, or as text such as "132W" or "-3dB".
     acquisition: Of several in a scan, the one to lead with, counted from 1.
+    field_t: The magnet, such as "1200MHz", for a program with no folder. An experiment is set up
+        anew for it, and `hard_pulse` is then that of the probe there.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -76,7 +83,16 @@ def validate_experiment(
     spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
     shapes, defines = quantities.several(shapes), quantities.several(defines)
     hard_pulses = quantities.hard_pulses(hard_pulse or {}, hard_power or {})
-    if not isinstance(experiment, Experiment):
+    tesla = quantities.tesla(field_t)
+    if tesla is not None:
+        check_range(arg("field_t"), tesla, 0.01, 50, " T")
+    if not isinstance(experiment, Experiment) and is_bare_program(experiment):
+        if program:
+            raise InputError(f"{arg('program')}: {experiment} is a pulse program already")
+        experiment = BareProgram(
+            Path(experiment), tesla, hard_pulses, shapes=shapes, defines=defines, settings=settings
+        )
+    elif not isinstance(experiment, Experiment):
         mirror = False
         if redesign := read_redesign(Path(experiment)):
             mirror = redesign.pulses.mirrored
@@ -86,7 +102,9 @@ def validate_experiment(
                 spread or redesign.pulses.b1,
             )
             sweep = sweep or redesign.pulses.nucleus
-            if canonical(sweep or "") == redesign.pulses.nucleus and not any(band.values()):
+            if canonical(sweep or "") == redesign.pulses.nucleus and not (
+                tesla or any(band.values())
+            ):
                 band["band_hz"] = redesign.pulses.covered().edges
         experiment = Experiment(
             experiment,
@@ -95,11 +113,14 @@ def validate_experiment(
             defines=defines,
             settings=settings,
             mirror=mirror,
-            hard_pulses=hard_pulses,
+            hard_pulses=None if tesla else hard_pulses,
         )
-    elif settings or shapes or program or defines or hard_pulses:
+        if tesla:
+            move(experiment, tesla, hard_pulses)
+    elif settings or shapes or program or defines or hard_pulses or tesla:
         raise InputError(
-            "an Experiment has its settings, shapes, program, defines and hard pulses already"
+            "an Experiment has its settings, shapes, program, defines, field and hard pulses "
+            "already"
         )
     verdict = validate_row(
         experiment,

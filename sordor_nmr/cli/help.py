@@ -17,9 +17,9 @@ GROUPS = {
         "The search": "--thorough --time-limit --seed --jobs --scheduler --start",
     },
     "validate": {
-        "What to simulate": "--bw --band --b1 --set --t1 --t2 --offsets",
+        "What to simulate": "--bw --band --field --b1 --set --t1 --t2 --offsets",
         "For an experiment": f"--sweep --row --acquisition {_READING} --hard-pulse --hard-power",
-        "For a sequence": "--pulses --pulse --duration --rf --columns --nucleus --field --q "
+        "For a sequence": "--pulses --pulse --duration --rf --columns --nucleus --q "
         "--spare --carrier --probe-q --raster --min-slice",
         "When it passes": "--min-signal --max-infidelity",
     },
@@ -49,6 +49,7 @@ EXAMPLES = {
     },
     "validate": {
         "What an experiment loses along 13C, with a report": "hsqc --sweep 13C --out check",
+        "The same on another magnet": "hsqc --field 1200MHz --hard-pulse 13C=15us",
         "A sequence with a ready pair": "perfect-echo --pulses 13C_600 --set tau=2ms",
     },
     "inspect": {

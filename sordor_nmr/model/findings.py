@@ -16,7 +16,8 @@ _CAUSES_BY_LEVEL = {
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file
-        hard-pulse-doubt relation-overridden decoupler-in-loop no-blame""",
+        hard-pulse-doubt other-magnet values-assumed
+        relation-overridden decoupler-in-loop no-blame""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }

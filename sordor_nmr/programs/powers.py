@@ -5,6 +5,7 @@ the line that sets a level and the pulse or decoupler that takes it for granted.
 """
 
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 
 from sordor_nmr.programs.parse.statements import Exit, Jump, Play, Program, Slot, targets_of
 
@@ -21,11 +22,12 @@ class PowerFlow:
             self._next.setdefault(step, []).append(following)
             self._previous.setdefault(following, []).append(step)
 
-    def levels_at(self, slot: Slot) -> list[str]:
-        """List the power levels that a slot's channel may have there."""
-        ends = _first(slot, self._previous, lambda step: step == 0 or bool(_level(step, slot)))
-        found = [slot] if _level(slot, slot) else ends
-        return sorted({_level(step, slot) or f"pl{slot.channel}" for step in found})
+    def levels_at(self, slot: Slot, channel: int | None = None) -> list[str]:
+        """List the power levels that a slot's channel, or another `channel`, may have there."""
+        on = replace(slot, channel=channel or slot.channel)
+        ends = _first(slot, self._previous, lambda step: step == 0 or bool(_level(step, on)))
+        found = [slot] if _level(slot, on) else ends
+        return sorted({_level(step, on) or f"pl{on.channel}" for step in found})
 
     def dependants(self, slot: Slot, shaped: Collection[Slot]) -> list[Slot]:
         """List the next pulses and decouplers on a slot's channel that set no power."""

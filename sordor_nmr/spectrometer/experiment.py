@@ -72,9 +72,7 @@ class Experiment(Shown):
         self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
         path = located(experiment_folder(folder) or folder)
         self.folder = path.parent if path.is_file() else path
-        self.parameters = ParameterSet(
-            path if path.name.lower() in ("acqu", "acqus") else self.folder, settings or {}
-        )
+        self.parameters = self._open_parameters(path, settings or {})
         self.pinned = frozenset(self.parameters.settings)
         self._own_program = program is None
         beside = [Path(program).parent] if program and Path(program).is_file() else []
@@ -88,6 +86,17 @@ class Experiment(Shown):
         code = self._preprocessed(defines)
         self.program = compile_code(code, readable(self.program_path.name))
         self.name = (self.text("pulprog") if self._own_program else "") or self.program.name
+
+    def _open_parameters(self, path: Path, settings: Mapping[str, str | float]) -> ParameterSet:
+        return ParameterSet(
+            path if path.name.lower() in ("acqu", "acqus") else self.folder, settings
+        )
+
+    def change(self, values: Mapping[str, str | float], *remarks: Finding) -> None:
+        """Take other `values` for stored parameters, with the `remarks` that tell the user so."""
+        self.parameters.changes.update(values)
+        self._remarks += remarks
+        vars(self).pop("hard_pulses", None)
 
     def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
         library, name = self.library, self.text("pulprog")
@@ -219,7 +228,12 @@ class Experiment(Shown):
         """Check our relations against what TopSpin made of them, which an acquired experiment
         holds.
         """
-        if self.pinned or not self._own_program or not self.parameters.acquired:
+        if (
+            self.pinned
+            or self.parameters.changes
+            or not self._own_program
+            or not self.parameters.acquired
+        ):
             return []
         differing = [
             f"{name} is {value:.6g} here and {stored:.6g} there"

@@ -27,8 +27,8 @@ _USUAL = {
 class ParameterSet:
     """A parameter set gives numbers in the unit that TopSpin shows, but powers always in watts."""
 
-    def __init__(self, path: Path, settings: Mapping[str, str | float]) -> None:
-        self.direct = read_parameters(path)
+    def __init__(self, path: Path | Parameters, settings: Mapping[str, str | float]) -> None:
+        self.direct = path if isinstance(path, Parameters) else read_parameters(path)
         if self.direct.console != "topspin":
             raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
         self.acquired = self.direct.acquired
@@ -36,6 +36,10 @@ class ParameterSet:
         """These are the parameters of the indirect dimensions, F1 first."""
         self.settings = dict(_setting(name, str(value)) for name, value in settings.items())
         self._values = _upper(self.direct)
+        self.changes: dict[str, str | float] = {}
+        """These values replace stored ones, as if the file held them. The user's settings win."""
+        for name in [name for name in self.settings if re.fullmatch("o[1-8]p", name)]:
+            self.settings[name[:2]] = float(self.settings.pop(name)) * self.number(f"bf{name[1]}")
         self._check_frequencies()
 
     def _check_frequencies(self) -> None:
@@ -104,11 +108,13 @@ class ParameterSet:
         return bool(_stored(self._values, name) != _stored(self._other, name))
 
     def text(self, name: str) -> str:
-        value = self.settings.get(name, _stored(self._values, name))
+        value = self.settings.get(name, self.changes.get(name, _stored(self._values, name)))
         return "" if value is None else str(value).strip('<>" ')
 
     def find(self, name: str) -> float | None:
         """Return a number as it is stored, or None if it is not."""
+        if name in self.changes:
+            return _number(self.changes[name])
         if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
             dimensions = self.indirect[int(found[2]) - 1 :]
             value = _stored(_upper(dimensions[0]), found[1]) if dimensions else None
@@ -209,6 +215,8 @@ def _setting(typed: str, text: str) -> tuple[str, str | float]:
     name, where = typed.strip().lower().replace("sw_h", "swh"), f"{arg('settings')} {typed[:40]}"
     if re.fullmatch(_TEXTS, name):
         return name, text.strip()
+    if re.fullmatch("o[1-8]p", name):
+        return name, units.parse_shift(text, where)
     kind = "counter" if re.fullmatch("fnmode[1-8]|aqseq", name) else vocabulary.parameter_kind(name)
     if kind is None or name in ("vd", "vp", "vc"):
         raise InputError(f"{where}: is no parameter of TopSpin's, such as p1, d4, plw2 or spnam3")

@@ -27,8 +27,8 @@ def validate(
     sequence: Annotated[
         str,
         typer.Argument(
-            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
-            "or the folder that design --for wrote.",
+            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder or "
+            "pulse program, or the folder that design --for wrote.",
             autocompletion=completion.shipped("sequences", "experiments"),
         ),
     ],
@@ -106,16 +106,21 @@ def validate(
     least = given(min_signal, units.parse_share, "--min-signal")
 
     from sordor_nmr.formats.redesign_folder import read_redesign
+    from sordor_nmr.programs.recognition import is_bare_program
 
     redesign = read_redesign(Path(sequence))
     if redesign is not None and redesign.kind == "sequence":
         pulses, sequence = pulses or Path(sequence), str(redesign.path)
         spread = spread or redesign.pulses.b1
     is_copy = redesign is not None and redesign.kind == "experiment"
-    if folder := Path(sequence) if is_copy else experiment_folder(sequence):
+    if (
+        folder := Path(sequence)
+        if is_copy or is_bare_program(sequence)
+        else experiment_folder(sequence)
+    ):
         options.refuse(
             "is for sequence files; an experiment brings its own pulses and parameters",
-            pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, field=field, q=q,
+            pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, q=q,
             probe_q=probe_q, raster=raster, min_slice=min_slice, max_infidelity=max_infidelity,
             columns=columns, spare=spare, carrier=carrier,
         )  # fmt: skip
@@ -128,6 +133,7 @@ def validate(
                 "program": program,
                 "defines": define or (),
                 "settings": options.pairs(settings, "--set", "p1=9.8us"),
+                "field_t": field,
                 "hard_pulse": options.pairs(hard_pulse, "--hard-pulse", "13C=12us"),
                 "hard_power": options.pairs(hard_power, "--hard-power", "13C=132W"),
             },

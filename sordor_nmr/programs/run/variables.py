@@ -241,6 +241,8 @@ def _scaled(expression: Node) -> Iterator[str]:
     """Yield the names that an expression divides by a very large number, as in p14/2000000."""
     for tree in expression.find_data("product") if isinstance(expression, Tree) else ():
         first, sign, second, *_ = tree.children
-        large = sign == "/" and getattr(second, "type", "") == "NUMBER" and float(second) >= 1e5
+        large = (
+            sign == "/" and getattr(second, "type", "") == "NUMBER" and float(str(second)) >= 1e5
+        )
         if large and getattr(first, "data", "") == "operand":
             yield str(first.children[0])
