@@ -154,9 +154,11 @@ class Player:
         size = self.space.size
         if size <= _SMALL_MATRIX or size > _LARGEST_MATRIX:
             return size <= _SMALL_MATRIX
+        if size == self.space.levels:  # where the states are whole propagators anyway
+            return True
         pulses = self._pulses_of(drive)
         on_states = pulses.seconds_per_vector() * self._uses[drive] * self.offsets_hz.size
-        return bool(pulses.pairs) or pulses.seconds() < on_states
+        return pulses.seconds() < on_states
 
     @cached_property
     def _drift(self) -> Array:

@@ -5,8 +5,10 @@ hardly changes the signal gets a usual value. All else that is missing is named 
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -119,9 +121,11 @@ class BareProgram(Experiment):
         }
         read = (int(name[-1]) for name in self.program.reads if re.fullmatch("(inf|td)[1-3]", name))
         count = max([0, *modes, *read])
-        pulsed = {slot.channel for slot in self.program.slots if slot.kind == "pulse"}
-        others = [self._nuclei[n] for n in self._nuclei if n in pulsed and n != 1]
-        # The last channels take the last dimensions, as 15N does in an HSQC and in an HNCO.
+        # The channels with most pulses get the dimensions, in their order, as in an HNCO.
+        pulsed = Counter(
+            s.channel for s in self.program.slots if s.kind == "pulse" and s.channel != 1
+        )
+        others = [self._nuclei[n] for n in self._nuclei if n in dict(pulsed.most_common(count))]
         for number, nucleus in enumerate(
             [*[self._nuclei[1]] * count, *others][-count:] if count else (), 1
         ):
@@ -176,6 +180,7 @@ class BareProgram(Experiment):
             )
         if self._missing:
             raise InputError(f"{self.name} has no parameters, and needs {'; '.join(self._missing)}")
+        self._narrow()
         heads = "From the program's comments", "Usual values", "Computed from the hard pulses"
         told = (
             f"{head}: {'; '.join(own)}."
@@ -185,6 +190,19 @@ class BareProgram(Experiment):
         self.change(
             {}, Finding("values-assumed", f"{' '.join(told)} {arg('settings')} gives others.")
         )
+
+    def _narrow(self) -> None:
+        """Narrow the usual widths, if they leave no room in t1 for the pulses that it holds."""
+        wide = list(self.parameters.indirect)
+        for share in (1, 1 / 2, 1 / 4, 1 / 8) if wide else ():
+            self.parameters.indirect = [
+                replace(own, values=own.values | {"SW_h": share * own.width_hz}) for own in wide
+            ]
+            if all(each.cause != "negative-delay" for each in self.read().remarks):
+                if share < 1:
+                    self._told["usual"].append(f"indirect widths {share:g} times those, to fit t1")
+                return
+        self.parameters.indirect = wide
 
     def _has(self, name: str) -> bool:
         if (

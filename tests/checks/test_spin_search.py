@@ -219,3 +219,13 @@ def test_the_long_delay_of_an_hmbc_is_no_unbalanced_echo(tmp_path):
     body = "p1 ph0\n62m\n(p3 ph4):f2\np2 ph0\n(p3 ph0):f2"
     verdict = found(tmp_path, scan(body, "ph4=0 2\nph31=0 2"))
     assert verdict.spins.name == "long-range" and not verdict.messages("warning")
+
+
+def test_a_gradient_echo_in_the_acquisition_is_no_fault(tmp_path):
+    verdict = found(
+        tmp_path,
+        scan("p1 ph0\np16:gp1*-1\n1u gron1", go="go=2 ph31\n1u groff").replace(
+            "d1 do", "d1 groff do"
+        ),
+    )
+    assert verdict.outcome == "could not be judged"

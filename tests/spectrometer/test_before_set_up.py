@@ -160,3 +160,12 @@ def test_the_shipped_hsqc_at_twice_the_field_is_as_at_twice_the_width():
     assert new.amplitude == pytest.approx(old.amplitude, abs=2e-3)
     with pytest.raises(InputError, match="sets every frequency"):
         validate_experiment("hsqc", field_t=field_t, settings={"sfo1": 950.2})
+
+
+def test_a_usual_width_never_makes_a_delay_negative(paper):
+    paper.write_text(HSQC.replace('"in0=inf1/2"', '"in0=inf1/2"\n"d0=in0/2-p2"'))
+    probe = {"field_t": 14.1, "hard_pulse": {"1H": 1e-5, "13C": 1.2e-5}, "settings": {"cnst2": 145}}
+    verdict = validate_experiment(paper, offsets=3, **probe)
+    assert verdict.passed and verdict.sweeps["13C"].swept_summary()["swept_ppm"] == pytest.approx(
+        [40, 120]
+    )

@@ -73,6 +73,8 @@ def explain_silence(
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
                 message += _mixing(timeline)
                 return Finding("no-signal-here", message)
+    if any(event.gradients for event, _ in events(timeline.scans[0].acquisition)):
+        return Finding("no-signal", f"{little} at the first point; gradients play after it.")
     if true < NEXT_TO_NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
         fault, cycle_matters = culprit
         message = f"{little}: {fault.message}"
