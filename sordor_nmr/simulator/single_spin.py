@@ -11,6 +11,7 @@ from sordor_nmr.support.arrays import Array
 LONGEST_FLIP_DEG, LONGEST_S = 450.0, 4e-3
 """A rectangular pulse that turns further or lasts longer is a spin lock, or saturates."""
 
+_SAME_PULSE = 5.0  # the parts of one pulse differ in their rf by less than this factor
 COMPOSITE_GAP_S, _BINOMIAL_GAP_S = 5e-6, 1.5e-3
 
 Train = Sequence[tuple[float, Burst]]
@@ -51,6 +52,9 @@ def slope_s(values: Array, step_hz: float) -> float:
 def belong(first: Burst, second: Burst, gap_s: float) -> bool:
     """Tell whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
     if any(each.label.kind != "rect" or locks(each) for each in (first, second)):
+        return False
+    weaker, stronger = sorted(each.label.rf_hz for each in (first, second))
+    if stronger > _SAME_PULSE * weaker:  # as a soft pulse on the water beside a hard one
         return False
     odd = all(5 < nutation_deg(each) % 90 < 85 for each in (first, second))
     return gap_s <= (_BINOMIAL_GAP_S if odd else COMPOSITE_GAP_S)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+_FURTHEST_MIDDLE = 1024  # all rows before one have to be walked through to read it
 _FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is sampled, unless there are few in all
 
 
@@ -42,7 +43,11 @@ class RowOrder:
         only that part of the way to the middle.
         """
         kinds = 4 * acquisitions
-        return int(share * self.count) // (2 * kinds) * kinds + (row - 1) % kinds + 1
+        return (
+            int(share * min(self.count, 2 * _FURTHEST_MIDDLE)) // (2 * kinds) * kinds
+            + (row - 1) % kinds
+            + 1
+        )
 
     def samples(self) -> list[int]:
         """List the first three rows, a later one where delays have grown, and of few the last."""

@@ -229,3 +229,15 @@ def test_a_gradient_echo_in_the_acquisition_is_no_fault(tmp_path):
         ),
     )
     assert verdict.outcome == "could not be judged"
+
+
+def test_a_filtered_and_edited_noesy_is_no_fault(tmp_path):
+    half = "p1 ph0\n3.448m\n(center (p2 ph0) (p3 ph0 p3 {}):f2)\n3.448m"
+    body = f"{half.format('ph4')}\np1 ph0\np16:gp1\n100m\n{half.format('ph5')}"
+    verdict = found(tmp_path, scan(body, "ph4=0 2\nph5=0 0 2 2\nph31=0 0 2 2"))
+    assert verdict.outcome == "could not be judged" and "NOE" in verdict.messages("warning")[0]
+
+
+def test_the_soft_pulses_of_a_proteins_hsqc_unbalance_no_echo(samples, tmp_path):
+    verdict = validate_experiment(samples / "experiments/amide-950", offsets=21)
+    assert verdict.spins.name == "NH" and not verdict.messages("warning")

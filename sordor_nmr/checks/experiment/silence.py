@@ -18,12 +18,14 @@ from sordor_nmr.checks.experiment.true_signal import (
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.spins import PlacedSpins, SweptSystem
 from sordor_nmr.model.timeline import Timeline, events
+from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 
 _CLEAR = 0.04
 _MIXING_S = 0.08  # a delay this long may be a mixing time
+_SOFT_S = 1e-3
 _BANDS_APART = 50e-6
 _TIMES_MORE = 8  # what a change must multiply the signal by to count as the reason
 _MOST_SECONDS = 3.0  # for one trial
@@ -78,6 +80,8 @@ def explain_silence(
     if true < NEXT_TO_NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
         fault, cycle_matters = culprit
         message = f"{little}: {fault.message}"
+        if _passes_on(timeline):
+            return Finding("no-signal", f"{little}.{_mixing(timeline)}")
         if cycle_matters and (channel := _short_of_spins(timeline, system)):
             message += (
                 f" But {channel} is pulsed in several bands, and has one spin; see {arg('spins')}."
@@ -96,6 +100,24 @@ def explain_silence(
 def _mixing(timeline: Timeline) -> str:
     waits = any(event.duration_s >= _MIXING_S for event, _ in events(timeline.scans[0].steps))
     return " It may need the NOE or exchange, which are not simulated." if waits else ""
+
+
+def _passes_on(timeline: Timeline) -> bool:
+    """Tell whether some spins are picked before a mixing time, and may hand their signal to others.
+
+    They are picked by a soft shape or by way of another nucleus, as in WaterLOGSY or a filtered
+    NOESY.
+    """
+    picked = False
+    for event, _ in events(timeline.scans[0].steps):
+        if picked and event.duration_s >= _MIXING_S:
+            return True
+        picked |= any(
+            burst.duration_s > _SOFT_S if burst.channel == timeline.observed else True
+            for burst in event.bursts
+            if not single_spin.locks(burst)
+        )
+    return False
 
 
 def _culprit(

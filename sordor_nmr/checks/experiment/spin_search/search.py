@@ -30,10 +30,11 @@ from sordor_nmr.support.nuclei import find_nucleus
 
 _CLEAR = 0.15  # a signal that ends the search
 _ENOUGH = 0.08  # a signal for which other spins than the first are taken; less may be a leak
+_FAR_ENOUGH = 0.2  # the same for a long-range pair, of which one-bond delays let 0.17 through
 _BETTER = 2.0  # how much more a later system must give, and a coupling that matters
 _PASSES = 0.8  # of the best signal; a spin stays at its usual place if it gets this much there
 _LONG_RANGE_S = 0.02  # a shorter scan cannot use a long-range coupling
-_MOST_SECONDS = 3.0  # for one trial of a larger system
+_MOST_SECONDS = 6.0  # for one trial of a larger system
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,8 @@ class SpinSearch:
                 return trial
             far = pair(self._observed, other, long_range=True)
             rival = self.tried(far) if far else trial
-        if rival.signal < max(_ENOUGH, trial.signal / _BETTER):
-            return trial
+        if rival.signal < max(_FAR_ENOUGH, trial.signal / _BETTER):
+            return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         alone = self.tried(lone(self._observed))
         if rival.signal > _BETTER * alone.signal:
             return rival
@@ -167,7 +168,7 @@ class SpinSearch:
 
     def _simulated(self, spins: PlacedSpins) -> SpinTrial:
         system, usual_hz = spins.swept(self._observed), spins.offset_hz(self._observed)
-        offsets = np.r_[usual_hz, self._probes]
+        offsets = np.r_[usual_hz, self._probes[:: 1 if len(system.spins) < 4 else 3]]
         ideal = Detection([self._ideal], system)
         if len(system.spins) > 2 and ideal.seconds(offsets) > _MOST_SECONDS:
             return SpinTrial(spins, 0.0)
