@@ -241,3 +241,10 @@ def test_a_filtered_and_edited_noesy_is_no_fault(tmp_path):
 def test_the_soft_pulses_of_a_proteins_hsqc_unbalance_no_echo(samples, tmp_path):
     verdict = validate_experiment(samples / "experiments/amide-950", offsets=21)
     assert verdict.spins.name == "NH" and not verdict.messages("warning")
+
+
+def test_a_nucleobase_has_a_larger_long_range_coupling(tmp_path):
+    body = "p1 ph0\n19m\n(p21 ph4):f3\np2 ph0\n(p21 ph0):f3\n19m"
+    verdict = found(tmp_path, scan(body, "ph4=0 2\nph31=0 2"), **NITROGEN)
+    assert verdict.summary()["couplings_hz"] == {"H-N": -14.5}
+    assert verdict.best == pytest.approx(np.sin(np.pi * 14.5 * 0.019), abs=0.01)

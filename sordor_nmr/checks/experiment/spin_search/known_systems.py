@@ -5,11 +5,11 @@ Spectroscopy (2007).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ
 
-LONG_RANGE_HZ = 8.0
+LONG_RANGE_HZ, _IN_A_RING_HZ = 8.0, -14.5
 AMIDE_PPM, CARBONYL_PPM, ALPHA_PPM = 8.2, 175.0, 56.0
 
 
@@ -71,6 +71,13 @@ def pair(observed: str, other: str, long_range: bool) -> KnownSystem | None:
         return KnownSystem("long-range", title, sites, {(0, 1): hertz}, "long-range")
     title = "an NH group" if amide else f"a {name} group" if "H" in name else f"a {name} bond"
     return KnownSystem(name, title, sites, {(0, 1): hertz}, "one-bond")
+
+
+def two_bonds_in_a_ring(known: KnownSystem) -> KnownSystem | None:
+    """Give a long-range pair of 1H and 15N the larger coupling that it has in a nucleobase."""
+    if known.kind != "long-range" or known.nuclei != {"1H", "15N"}:
+        return None
+    return replace(known, couplings_hz={(0, 1): _IN_A_RING_HZ})
 
 
 def _group(name: str, title: str, heavy: SpinSite, protons: int, ppm: float | None) -> KnownSystem:

@@ -12,6 +12,7 @@ from sordor_nmr.checks.experiment.spin_search.known_systems import (
     KnownSystem,
     lone,
     pair,
+    two_bonds_in_a_ring,
 )
 from sordor_nmr.checks.experiment.spin_search.placing import placings
 from sordor_nmr.checks.experiment.true_signal import (
@@ -134,19 +135,19 @@ class SpinSearch:
         if known.kind not in ("one-bond", "long-range") or not self._pulses[other]:
             return trial
         decoupled = other in self._timeline.decoupled
-        rival = trial
+        far, rival = pair(self._observed, other, long_range=True), trial
         if known.kind == "one-bond":
             tuned_far = any(hertz < 30 for hertz in self._experiment.tuned_couplings_hz)
             brief = duration_s(self._timeline.scans[0].steps) < _LONG_RANGE_S
             if trial.signal < WEAK or brief or (decoupled and not tuned_far):
                 return trial
-            far = pair(self._observed, other, long_range=True)
             rival = self.tried(far) if far else trial
         if rival.signal < max(_FAR_ENOUGH, trial.signal / _BETTER):
             return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         alone = self.tried(lone(self._observed))
         if rival.signal > _BETTER * alone.signal:
-            return rival
+            larger = far and two_bonds_in_a_ring(far)
+            return max(rival, self.tried(larger), key=lambda own: own.signal) if larger else rival
         if other in self._evolving or (decoupled and known.kind == "one-bond"):
             return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         return trial if decoupled else alone
