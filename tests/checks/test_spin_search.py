@@ -200,7 +200,7 @@ def test_a_solid_is_read_and_timed_but_never_accused(run, tmp_path, probe):
     folder = write_folder(tmp_path / "cp", scan(body, "ph4=0 2\nph31=0 2"), PROBHD=probe, plw9=99)
     text = run("validate", folder)
     assert "COULD NOT BE JUDGED" in text and "cross-polarisation" in text and "1012.5 µs" in text
-    assert "damage" not in text
+    assert "damage" not in text and "a scan lasts 1.065 s" in " ".join(text.split())
 
 
 def test_each_acquisition_gets_a_result(run, tmp_path):

@@ -6,7 +6,7 @@ from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem, described
-from sordor_nmr.model.timeline import events
+from sordor_nmr.model.timeline import duration_s, events
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.dephasing import B1_DEVIATION
 from sordor_nmr.simulator.detection import Detection
@@ -34,13 +34,15 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
             "gradient.",
         )
     if context.experiment.is_solid:
+        scan = row.timeline.scans[0]
+        whole, acquiring = (show_time(duration_s(own), 4) for own in (scan.whole, scan.acquisition))
         yield Finding(
             "solid-state",
-            "This is a solid-state experiment. It is read and timed, but spinning, shift "
-            "anisotropy, "
-            "dipolar and quadrupolar couplings, and so cross-polarisation, are not simulated. The "
-            "signal is that of a lone spin in a liquid, and flip angles and powers are not "
-            "checked.",
+            f"This solid-state experiment is read and timed: a scan lasts {whole}, and acquires "
+            "for "
+            f"{acquiring}. Spinning, shift anisotropy, dipolar and quadrupolar couplings, and so "
+            "cross-polarisation, are not simulated. The signal is that of a lone spin in a liquid, "
+            "and flip angles and powers are not checked.",
         )
     yield from _during_acquisition(context.reading)
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)

@@ -15,7 +15,7 @@ from sordor_nmr.display.table import Table, percent
 from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import PlacedSpins, described
-from sordor_nmr.model.timeline import events
+from sordor_nmr.model.timeline import duration_s, events
 from sordor_nmr.support.units import counted, show_time
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
@@ -127,6 +127,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "phase_cycle": self.phase_cycle or len(self.timeline.scans),
             "scans_simulated": len(self.timeline.scans),
             "duration_s": self.duration_s,
+            "scan_s": duration_s(self.timeline.scans[0].whole),
             "spin_system": self.spins and self.spins.name or None,
             "spins": [
                 {
@@ -268,7 +269,7 @@ def _place(verdict: ExperimentVerdict, offset_hz: float) -> str:
 
 def _span(verdict: ExperimentVerdict, low_hz: float, high_hz: float) -> str:
     low, high = map(verdict.channel.ppm, (low_hz, high_hz))
-    return f"{low:.2f} to {high:.2f} ppm ({round(low_hz):+d} to {round(high_hz):+d} Hz)"
+    return f"{low:z.2f} to {high:z.2f} ppm ({round(low_hz):+d} to {round(high_hz):+d} Hz)"
 
 
 def reasons(verdict: ExperimentVerdict) -> list[str]:
@@ -291,13 +292,15 @@ def reasons(verdict: ExperimentVerdict) -> list[str]:
 
 def spins_in_words(verdict: ExperimentVerdict) -> str:
     title = verdict.spins.title if verdict.spins else ""
+    if title and len(verdict.system.spins) == 1 and not verdict.system.relaxes:
+        return title
     return ": ".join(filter(None, [title, described(verdict.system, verdict.shifts_ppm)]))
 
 
 def _along(row: SimulatedRow) -> str:
     low, high, lowest = row.channel.ppm(row.offsets_hz[[0, -1, int(row.share.argmin())]])
     return (
-        f"{low:.1f} to {high:.1f} ppm: mean {row.share.mean():.1%}, lowest {row.share.min():.1%} "
+        f"{low:z.1f} to {high:z.1f} ppm: mean {row.share.mean():.1%}, lowest {row.share.min():.1%} "
         f"at {lowest:z.1f} ppm"
     )
 
