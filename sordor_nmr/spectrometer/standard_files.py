@@ -50,11 +50,11 @@ _DECOUPLERS: dict[str, tuple[str, _Pulses]] = {
     ),
     "waltz(16)?": (
         "WALTZ-16 (Shaka, Keeler and Freeman, J. Magn. Reson. 53, 313, 1983)",
-        _cycled(_WALTZ, "+--+"),
+        _cycled(_WALTZ, "-++-"),
     ),
     "garp4": (
         "GARP-4 (Shaka and Keeler, Prog. NMR Spectrosc. 19, 47, 1987)",
-        _cycled(_GARP, _SIXTEEN),
+        _cycled(_GARP, "++-- +--+ --++ -++-"),
     ),
     "garp1?": (
         "GARP (Shaka, Barker and Freeman, J. Magn. Reson. 64, 547, 1985)",
