@@ -248,3 +248,8 @@ def test_a_nucleobase_has_a_larger_long_range_coupling(tmp_path):
     verdict = found(tmp_path, scan(body, "ph4=0 2\nph31=0 2"), **NITROGEN)
     assert verdict.summary()["couplings_hz"] == {"H-N": -14.5}
     assert verdict.best == pytest.approx(np.sin(np.pi * 14.5 * 0.019), abs=0.01)
+
+
+def test_coupled_protons_are_not_taken_for_what_a_lone_one_would_give(tmp_path):
+    verdict = found(tmp_path, scan("2s pl9:f1 cw:f1\n4u do:f1\np1 ph0"), plw9=6.4e-5)
+    assert verdict.spins.name == "single"

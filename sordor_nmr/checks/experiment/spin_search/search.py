@@ -129,9 +129,13 @@ class SpinSearch:
         """Try a system. A pair that gives signal is held against its rivals, which may give more.
 
         In a long scan a one-bond pair gives some signal by chance. A long-range pair gives that of
-        a lone spin, unless the experiment selects for its coupling.
+        a lone spin, unless the experiment selects for its coupling, and so do like spins.
         """
         trial, other = self.tried(known), known.sites[-1].nucleus
+        if len(known.sites) > len(known.nuclei) == 1 and trial.signal >= _ENOUGH:
+            apart = replace(trial.spins, system=SpinSystem(trial.spins.system.spins))
+            matters = trial.signal > _BETTER * self._simulated(apart).signal
+            return trial if matters else replace(trial, signal=0.0)
         if known.kind not in ("one-bond", "long-range") or not self._pulses[other]:
             return trial
         decoupled = other in self._timeline.decoupled
