@@ -45,6 +45,10 @@ def lab(tmp_path, monkeypatch):
         shutil.copy(ROOT / f"shapes/19F_600/topspin/sordor_19F_120k_b5_{flip}", name)
     for folder in ("data/sample/12", "my_experiment"):
         shutil.copytree(ROOT / "experiments/hsqc", folder)
+    hsqc = sn.Experiment("hsqc")
+    comments = "".join(f";gpz{n}: {hsqc.number(f'gpz{n}')}%\n" for n in range(1, 5))
+    Path("programs").mkdir()
+    Path("programs/hsqc_new").write_text(hsqc.program_text + comments)
     time = np.arange(1024) / 50e3
     lines = np.exp(np.outer(time, 2j * np.pi * np.linspace(-15e3, 15e3, 12) - 300)).sum(axis=1)
     for folder in ("data/sample/1", "data/sample/2", "my_spectrum"):

@@ -155,7 +155,7 @@ def validate(
             json,
         )
     options.refuse(
-        f"is for TopSpin experiments, and {sequence} is no folder",
+        f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
         hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition,
     )  # fmt: skip
