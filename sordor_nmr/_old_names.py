@@ -25,7 +25,7 @@ api.designing > api.design_result: run_design
 api.experiments > api.validate_experiment
 api.experiments > checks.experiment.offsets: FEWEST_OFFSETS USUAL_MOST_OFFSETS MAX_OFFSETS
 api.experiments > checks.experiment.offsets: asked_band
-api.experiments > checks.experiment.spins: spins_of
+api.experiments > _retired: spins_of
 api.exporting > api.export
 api.feasibility > designer.request
 api.gathering > api.load_pulses
@@ -256,7 +256,7 @@ simulator.silence > checks.experiment.offsets: probe_offsets
 simulator.single_pulses > analysis.single_pulses
 simulator.sites > redesign.pathways.sites: Site=PulseSite Left=KeptPulse Search=ReplacementRules
 simulator.spin_systems > simulator.spin_catalogue
-simulator.spin_systems > _retired: system_of
+simulator.spin_systems > _retired: system_of assumed_system fully_polarised
 simulator.spin_systems > model.spins: described
 simulator.spin_systems > simulator.detection: with_reduced_couplings
 simulator.trials > checks.sequence.trials

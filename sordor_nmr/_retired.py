@@ -1,6 +1,8 @@
 """This module holds released helpers that the project no longer calls. `_old_names` leads here."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,6 +11,8 @@ from sordor_nmr.analysis.single_pulses import job_profile
 from sordor_nmr.api.quantities import one_band
 from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
+from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.request import SearchOptions
@@ -22,7 +26,7 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.sequence import Precession, Sequence
-from sordor_nmr.model.spins import Spin
+from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
 from sordor_nmr.optimiser.searching.moves import Candidate
@@ -32,12 +36,16 @@ from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots import signals
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal, signal_panels
-from sordor_nmr.simulator.spin_catalogue import assumed_system
+from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, polarisation
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.nuclei import find_nucleus
 
 Judged = Verdict | ExperimentVerdict
 FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
 """The first shape of a set is P53 with SP53 where power is in watts; `slots` has the rest."""
 SENSES = PHASE_SENSES
+_MOST_SPINS = 4
 
 
 class _AnyFinding(type):
@@ -122,3 +130,51 @@ def pulse_profiles(pulses: PulseSet) -> dict[str, Profile]:
 def polish(job: PolishTask) -> Candidate:
     """Polish a pulse. Its cost is then its mean infidelity on the fine grid."""
     return judged_polish(job)[0]
+
+
+def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = None) -> SweptSystem:
+    """Put one spin on each channel, in a chain of bonds from the observed one.
+
+    The nearest is the one that is decoupled, or else pulsed most. `stated_hz` is the program's own
+    coupling, for a pair that has no usual one.
+    """
+    observed = timeline.observed
+    pulses = Counter(burst.channel for burst in timeline.bursts if not burst.label.continuous)
+    others = [
+        nucleus
+        for nucleus in timeline.channels
+        if nucleus != observed and (find_nucleus(nucleus).twice_spin == 1 or nucleus == sweep)
+    ]
+    others.sort(key=lambda nucleus: (nucleus not in timeline.decoupled, -pulses[nucleus]))
+    nuclei = [observed, *others][:_MOST_SPINS]
+    couplings = {}
+    for n, nucleus in enumerate(nuclei[1:], 1):
+        # A proton hangs on the observed spin; any other nucleus goes on from the last.
+        partner = 0 if nucleus == "1H" or nuclei[n - 1] == "1H" else n - 1
+        usual = ONE_BOND_HZ.get(
+            frozenset({nuclei[partner], nucleus}), stated_hz if n == 1 else None
+        )
+        if usual:
+            couplings[partner, n] = usual
+    spins = [Spin(_name(each), each, polarisation=polarisation(each, observed)) for each in nuclei]
+    return SweptSystem(tuple(spins), couplings, sweep)
+
+
+def _name(nucleus: str) -> str:
+    return nucleus.lstrip("0123456789")
+
+
+def fully_polarised(system: SweptSystem, observed: str) -> SweptSystem:
+    spins = (
+        replace(spin, polarisation=spin.polarisation or polarisation(spin.channel, observed, True))
+        for spin in system.spins
+    )
+    return SweptSystem(tuple(spins), system.couplings_hz, system.sweep)
+
+
+def spins_of(
+    experiment: Experiment, timeline: Timeline, sweep: str, spins: SpinChoice, probes: Array
+) -> SweptSystem:
+    """Choose the spins for a sweep of one timeline. The search has `probes` of its own."""
+    search = SpinSearch(experiment, Reading(timeline, [], {}, {}))
+    return swept(chosen_spins(search, timeline, spins), sweep, timeline.observed)

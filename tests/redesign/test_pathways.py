@@ -6,13 +6,13 @@ from folders import scan, shape_text, write_folder
 from programs_to_improve import chirp
 
 from sordor_nmr import Experiment, Pulse, load_sequence
+from sordor_nmr._retired import assumed_system
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, find_pathways
 from sordor_nmr.redesign.pathways.delays import NEW, find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import ideal_scan
 from sordor_nmr.redesign.pathways.layout import layouts
 from sordor_nmr.redesign.pathways.sites import ReplacementRules, find_sites
-from sordor_nmr.simulator import spin_catalogue
 from sordor_nmr.simulator.detection import Detection, line_operators
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 
@@ -38,7 +38,7 @@ def sites_of(timeline, channel="1H"):
 
 
 def pathways_of(timeline, channel="1H"):
-    system = spin_catalogue.assumed_system(timeline, channel)
+    system = assumed_system(timeline, channel)
     lines = line_operators(system, timeline.observed, set(timeline.decoupled))
     levels, (layout,) = Eigenbasis(system, lines, 0.0, weak=False), layouts(timeline)
     score = ideal_scan(layout, levels.channels, sites_of(timeline, channel)[0])

@@ -13,8 +13,8 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 from sordor_nmr import Experiment
+from sordor_nmr._retired import assumed_system
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.spin_catalogue import assumed_system
 
 H, C = (
     [np.kron(each, np.eye(2)) for each in (IX, IY, IZ)],

@@ -10,10 +10,7 @@ from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.formats.sequence_file import load_spins
 from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline
-from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, check_fits, polarisation
-from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import parse_shift
 
@@ -93,11 +90,3 @@ def swept(spins: PlacedSpins, nucleus: str, observed: str) -> SweptSystem:
         spins = replace(spins, system=SpinSystem((*system.spins, new), couplings))
     check_fits(found := spins.swept(nucleus), observed)
     return found
-
-
-def spins_of(
-    experiment: Experiment, timeline: Timeline, sweep: str, spins: SpinChoice, probes: Array
-) -> SweptSystem:
-    """Choose the spins for a sweep of one timeline. The search has `probes` of its own."""
-    search = SpinSearch(experiment, Reading(timeline, [], {}, {}))
-    return swept(chosen_spins(search, timeline, spins), sweep, timeline.observed)
