@@ -39,7 +39,7 @@ from sordor_nmr.simulator.signal import Signal, signal_panels
 from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, polarisation
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.nuclei import find_nucleus, symbol
 
 Judged = Verdict | ExperimentVerdict
 FIRST_SLOT = TOPSPIN_SHAPE_SLOTS["W"][0]
@@ -156,12 +156,8 @@ def assumed_system(timeline: Timeline, sweep: str, stated_hz: float | None = Non
         )
         if usual:
             couplings[partner, n] = usual
-    spins = [Spin(_name(each), each, polarisation=polarisation(each, observed)) for each in nuclei]
+    spins = [Spin(symbol(each), each, polarisation=polarisation(each, observed)) for each in nuclei]
     return SweptSystem(tuple(spins), couplings, sweep)
-
-
-def _name(nucleus: str) -> str:
-    return nucleus.lstrip("0123456789")
 
 
 def fully_polarised(system: SweptSystem, observed: str) -> SweptSystem:

@@ -108,6 +108,11 @@ class Nucleus:
         return [f"{self.name} has spin {spin}; it is treated without quadrupolar coupling."]
 
 
+def symbol(nucleus: str) -> str:
+    """Return the element of a nucleus: C for 13C."""
+    return nucleus.lstrip("0123456789")
+
+
 def canonical(text: str) -> str:
     """Spell `C13`, `13c`, `C-13` or `¹³C` as 13C. Other text is left as it is."""
     plain = text.strip().translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789", "- "))

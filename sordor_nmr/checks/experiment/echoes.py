@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.spin_search.known_systems import LONG_RANGE_LIMIT_HZ
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import (
@@ -31,7 +32,7 @@ _SLACK_S = 30e-6  # what programs leave for switching
 _SHAPE_SLACK = 0.1  # of a shape's length: programs allow for its precession only roughly
 _INVERTS, _NEARLY_INVERTS, _TIPS = 0.92, 0.7, 0.1  # |B|²
 _MOST_TRIED = 20
-_LONG_RANGE_HZ, _LONG_RANGE_S = 30.0, 0.01
+_LONG_RANGE_S = 0.01
 
 
 @dataclass
@@ -75,7 +76,7 @@ def unbalanced_echoes(
 ) -> list[Finding]:
     """Check at an `offset_hz` that gives signal. `dead_s` is the pre-scan delay."""
     suspects = []
-    waits = any(0 < abs(hertz) < _LONG_RANGE_HZ for hertz in system.couplings_hz.values())
+    waits = any(0 < abs(hertz) < LONG_RANGE_LIMIT_HZ for hertz in system.couplings_hz.values())
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
         own = next(spin.offset_hz for spin in system.spins if spin.channel == channel)
         scans = [replace(scan, steps=_unrolled(scan.steps, channel)) for scan in timeline.scans]

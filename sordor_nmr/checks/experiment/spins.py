@@ -12,6 +12,7 @@ from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, check_fits, polarisation
 from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.nuclei import symbol
 from sordor_nmr.support.units import parse_shift
 
 SpinChoice = PlacedSpins | str | Path | None
@@ -85,7 +86,7 @@ def swept(spins: PlacedSpins, nucleus: str, observed: str) -> SweptSystem:
             for n, spin in enumerate(system.spins)
             if (hertz := ONE_BOND_HZ.get(frozenset({spin.channel, nucleus})))
         }
-        new = Spin(nucleus.lstrip("0123456789"), nucleus, polarisation=0.0)
+        new = Spin(symbol(nucleus), nucleus, polarisation=0.0)
         couplings = {**system.couplings_hz, **dict(list(bonds.items())[-1:])}
         spins = replace(spins, system=SpinSystem((*system.spins, new), couplings))
     check_fits(found := spins.swept(nucleus), observed)

@@ -8,8 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ
+from sordor_nmr.support.nuclei import symbol
 
 LONG_RANGE_HZ, _IN_A_RING_HZ = 8.0, -14.5
+LONG_RANGE_LIMIT_HZ = 30.0
+"""A smaller coupling counts as one over several bonds."""
 AMIDE_PPM, CARBONYL_PPM, ALPHA_PPM = 8.2, 175.0, 56.0
 
 
@@ -46,12 +49,8 @@ class KnownSystem:
         return {site.nucleus for site in self.sites}
 
 
-def _symbol(nucleus: str) -> str:
-    return nucleus.lstrip("0123456789")
-
-
 def lone(nucleus: str) -> KnownSystem:
-    site = SpinSite(_symbol(nucleus), nucleus)
+    site = SpinSite(symbol(nucleus), nucleus)
     return KnownSystem("single", f"a lone {nucleus}", (site,), kind="lone")
 
 
@@ -62,7 +61,7 @@ def pair(observed: str, other: str, long_range: bool) -> KnownSystem | None:
         return None
     amide = {observed, other} == {"1H", "15N"} and not long_range
     sites = tuple(
-        SpinSite(_symbol(each), each, AMIDE_PPM if amide and each == "1H" else None)
+        SpinSite(symbol(each), each, AMIDE_PPM if amide and each == "1H" else None)
         for each in (observed, other)
     )
     name = "".join(sorted((site.name for site in sites), key=lambda own: (own == "H", own)))
@@ -116,12 +115,7 @@ LARGER_SYSTEMS = (
     KnownSystem(
         "HHH", "three coupled protons", (_H, _H2, _H3), {(0, 1): 7.0, (0, 2): 7.0, (1, 2): 7.0}
     ),
-    KnownSystem(
-        "backbone",
-        "a protein's backbone",
-        (_HN, _N, _CO, _CA),
-        {(0, 1): -92.0, (1, 2): -15.0, (2, 3): 55.0},
-    ),
+    _chain("backbone", "a protein's backbone", _HN, -92.0, _N, -15.0, _CO, 55.0, _CA),
     _chain(
         "HNCACO",
         "an amide with its Cα and the next carbonyl",

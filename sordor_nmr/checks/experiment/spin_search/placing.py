@@ -6,7 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice, product
 
-from sordor_nmr.checks.experiment.spin_search.known_systems import KnownSystem, SpinSite
+from sordor_nmr.checks.experiment.spin_search.known_systems import (
+    LONG_RANGE_LIMIT_HZ,
+    KnownSystem,
+    SpinSite,
+)
 from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.spin_catalogue import polarisation
@@ -16,7 +20,7 @@ APART_PPM = {"1H": 2.0, "": 25.0}
 _MOST_BANDS, _MOST_PLACINGS = 3, 6
 _FURTHER = 1.05
 _ONE_BOND = 0.72, 1.8  # a constant within these multiples of a usual coupling is meant for it
-_LONG_RANGE_HZ = 1.0, 30.0
+_LEAST_HZ = 1.0  # a smaller constant is no coupling
 
 
 def apart_hz(timeline: Timeline, nucleus: str) -> float:
@@ -42,7 +46,7 @@ def tuned(known: KnownSystem, stated_hz: list[float]) -> dict[tuple[int, int], f
         low, high = (factor * abs(usual) for factor in _ONE_BOND)
         if known.kind == "long-range":  # which is any pair that has no usual coupling, too
             common = {known.sites[i].nucleus, known.sites[j].nucleus} <= {"1H", "13C", "15N"}
-            low, high = _LONG_RANGE_HZ[0], _LONG_RANGE_HZ[1] if common else math.inf
+            low, high = _LEAST_HZ, LONG_RANGE_LIMIT_HZ if common else math.inf
         elif known.nuclei == {"1H", "15N"} or abs(usual) < 100:
             high = min(high, 1.3 * abs(usual))
         if len(fitting := {hz for hz in stated_hz if low <= hz <= high}) == 1:

@@ -9,6 +9,7 @@ import numpy as np
 from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.spin_search.known_systems import (
     LARGER_SYSTEMS,
+    LONG_RANGE_LIMIT_HZ,
     KnownSystem,
     lone,
     pair,
@@ -141,7 +142,9 @@ class SpinSearch:
         decoupled = other in self._timeline.decoupled
         far, rival = pair(self._observed, other, long_range=True), trial
         if known.kind == "one-bond":
-            tuned_far = any(hertz < 30 for hertz in self._experiment.tuned_couplings_hz)
+            tuned_far = any(
+                hertz < LONG_RANGE_LIMIT_HZ for hertz in self._experiment.tuned_couplings_hz
+            )
             brief = duration_s(self._timeline.scans[0].steps) < _LONG_RANGE_S
             if trial.signal < WEAK or brief or (decoupled and not tuned_far):
                 return trial
