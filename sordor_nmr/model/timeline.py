@@ -138,6 +138,11 @@ class Burst:
     lead_deg: float = 0.0
     skip_s: float = 0.0
 
+    def with_rf_times(self, factor: float) -> "Burst":
+        """Scale the rf that is played. The label keeps what the program states."""
+        values = factor * self.waveform.waveform_hz
+        return replace(self, waveform=replace(self.waveform, waveform_hz=values))
+
 
 @dataclass(frozen=True)
 class Instant:
@@ -223,6 +228,11 @@ def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Ev
             yield step, times
 
 
+def bursts_in(steps: tuple[TimelineStep, ...]) -> Iterator[Burst]:
+    """Yield every burst once, however often it is repeated."""
+    return (burst for event, _ in events(steps) for burst in event.bursts)
+
+
 def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
     """Return the shortest beginning that gives them all when it is repeated a whole number of
     times.
@@ -294,7 +304,7 @@ class Timeline:
     @property
     def bursts(self) -> Iterator[Burst]:
         """These are the bursts that make the signal."""
-        return (b for scan in self.scans for event, _ in events(scan.steps) for b in event.bursts)
+        return (burst for scan in self.scans for burst in bursts_in(scan.steps))
 
     def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
         """Apply a change to every event that makes the signal."""

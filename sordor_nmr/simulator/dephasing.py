@@ -6,7 +6,7 @@ vector along that field, whose length is the standard deviation of the angle, in
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -93,15 +93,7 @@ def _lock_spread(rf_hz: complex, frame_hz: float, seconds: float) -> Spread:
 def _train_spread(train: tuple[tuple[float, Burst], ...], period_s: float, count: int) -> Spread:
     def rotation(offsets_hz: Array, scale: float) -> Array:
         """Return the quaternions of one pass of the loop."""
-        played = [
-            (
-                at,
-                replace(
-                    b, waveform=replace(b.waveform, waveform_hz=scale * b.waveform.waveform_hz)
-                ),
-            )
-            for at, b in train
-        ]
+        played = [(at, burst.with_rf_times(scale)) for at, burst in train]
         a, b = single_spin.combined(played, offsets_hz)
         early, late = train[0][0], period_s - train[-1][0] - train[-1][1].duration_s
         a, b = (

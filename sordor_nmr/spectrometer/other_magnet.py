@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Burst, events
+from sordor_nmr.model.timeline import Burst, bursts_in
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.syntax import mentioned
 from sordor_nmr.programs.run.transmitters import HardPulse
@@ -41,7 +41,7 @@ def move(
         )
     factor = 1.0 if math.isclose(field_t, old_t, rel_tol=_SAME_FIELD) else field_t / old_t
     steps = experiment.read().timeline.scans[0].whole
-    bursts = list({b.label: b for event, _ in events(steps) for b in event.bursts}.values())
+    bursts = list({b.label: b for b in bursts_in(steps)}.values())
     mover = _Mover(experiment, bursts)
     mover.move_frequencies(factor)
     mover.move_selective_shapes(factor)

@@ -21,6 +21,7 @@ from sordor_nmr.model.timeline import (
     Scan,
     Timeline,
     TimelineStep,
+    bursts_in,
     duration_s,
     events,
 )
@@ -118,7 +119,7 @@ def _unrolled(steps: tuple[TimelineStep, ...], channel: str) -> tuple[TimelineSt
 
 
 def _bursts(step: TimelineStep, channel: str) -> list[Burst]:
-    return [b for event, _ in events((step,)) for b in event.bursts if b.channel == channel]
+    return [b for b in bursts_in((step,)) if b.channel == channel]
 
 
 def _pulses(steps: tuple[TimelineStep, ...], channel: str) -> list[_Pulse]:

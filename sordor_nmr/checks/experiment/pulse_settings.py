@@ -1,7 +1,6 @@
 """This check finds powers and lengths that cannot be right, as the timeline shows them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -132,9 +131,8 @@ def _flip(
 def _inverts(burst: Burst, ratio: float) -> bool:
     """Tell whether a pulse inverts around its carrier as well as with `ratio` times less rf."""
     offsets_hz = burst.label.rf_hz / ratio * np.linspace(-1, 1, 9)
-    weaker = replace(burst.waveform, waveform_hz=burst.waveform.waveform_hz / ratio)
     own, stated = (
         np.mean(np.abs(single_spin.elements(each, offsets_hz)[1]) ** 2)
-        for each in (burst, replace(burst, waveform=weaker))
+        for each in (burst, burst.with_rf_times(1 / ratio))
     )
     return bool(own > max(stated - _INVERSION_TOLERANCE, 0.9))

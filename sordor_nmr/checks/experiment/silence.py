@@ -17,7 +17,7 @@ from sordor_nmr.checks.experiment.true_signal import (
 )
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.spins import PlacedSpins, SweptSystem
-from sordor_nmr.model.timeline import Timeline, events
+from sordor_nmr.model.timeline import Timeline, bursts_in, events
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
@@ -90,7 +90,7 @@ def explain_silence(
         return replace(fault, message=message)
     if best < 1e-6 and not any(timeline.bursts):
         # With rf in the acquisition alone, it listens to noise or to a maser, as it means to.
-        listens = any(event.bursts for event, _ in events(timeline.scans[0].acquisition))
+        listens = any(bursts_in(timeline.scans[0].acquisition))
         return Finding(
             "no-signal", f"{little}, since no pulse is played.", WARNING if listens else FAULT
         )

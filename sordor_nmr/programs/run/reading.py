@@ -10,6 +10,7 @@ from sordor_nmr.model.timeline import (
     Source,
     Timeline,
     TimelineStep,
+    bursts_in,
     duration_s,
     events,
     one_cycle,
@@ -179,12 +180,12 @@ def _at_first_point(steps: Steps, observed: str, excited: bool) -> tuple[Steps, 
 
 
 def _pulses(steps: Steps, channel: str) -> bool:
-    bursts = (burst for event, _ in events(steps) for burst in event.bursts)
+    bursts = bursts_in(steps)
     return any(burst.channel == channel and not burst.label.continuous for burst in bursts)
 
 
 def _has_rf(step: TimelineStep) -> bool:
-    return any(event.bursts for event, _ in events((step,)))
+    return any(bursts_in((step,)))
 
 
 def _relaxation(steps: Steps) -> int:
@@ -199,6 +200,6 @@ def _relaxation(steps: Steps) -> int:
 
 
 def _left_out(before: Steps) -> str:
-    bursts = (burst for event, _ in events(before) for burst in event.bursts)
+    bursts = bursts_in(before)
     names = dict.fromkeys(burst.label.name for burst in bursts if not burst.label.continuous)
     return f"the rf ({', '.join(list(names)[:6])})" if names else ""

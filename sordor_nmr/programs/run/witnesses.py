@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sordor_nmr.model.consoles import TOPSPIN_DECOUPLING_LEVELS, TOPSPIN_HARD_PULSES
-from sordor_nmr.model.timeline import Burst, events
+from sordor_nmr.model.timeline import Burst, bursts_in
 from sordor_nmr.programs.parse.comments import stated_angle
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.interpreter import Interpreter
@@ -46,7 +46,7 @@ def find_hard_pulses(program: Program, setup: Setup) -> dict[str, HardPulse]:
     with suppress(InputError):  # the real reading will report it
         trial.run(scans=1)
     steps = tuple(step for own in trial.scans[:1] for each in own for step in each.scan.whole)
-    bursts = {b.label: b for event, _ in events(steps) for b in event.bursts if b.label.watts}
+    bursts = {b.label: b for b in bursts_in(steps) if b.label.watts}
     nuclei = trial.console.transmitters.nuclei
     for nucleus in setup.given_hard_pulses.keys() - nuclei.values():
         raise InputError(
