@@ -14,7 +14,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Burst, bursts_in
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.syntax import mentioned
-from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.transmitters import HardPulse, check_channels
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
@@ -35,10 +35,7 @@ def move(
     if fixed := sorted(name for name in experiment.pinned if re.fullmatch("(bf|sfo)[1-8]", name)):
         raise InputError(f"{arg('settings')} {fixed[0]}: {arg('field_t')} sets every frequency")
     old_t, old_hard = experiment.parameters.direct.field_t, experiment.hard_pulses
-    for nucleus in hard_pulses.keys() - old_hard.keys():
-        raise InputError(
-            f"{arg('hard_pulse')}: no channel is set to {nucleus}; there are {', '.join(old_hard)}"
-        )
+    check_channels(hard_pulses, old_hard)
     factor = 1.0 if math.isclose(field_t, old_t, rel_tol=_SAME_FIELD) else field_t / old_t
     steps = experiment.read().timeline.scans[0].whole
     bursts = list({b.label: b for b in bursts_in(steps)}.values())

@@ -1,7 +1,7 @@
 """This module turns powers and shapes into rf in hertz, by way of each channel's hard pulse."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from sordor_nmr.model.timeline import Channel, Waveform
 from sordor_nmr.programs.run.decoupling import Decoupling
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical
 
 MAX_SLICES = 1_000_000
@@ -40,7 +40,18 @@ class HardPulse:
         return math.sqrt(watts / self.watts) / (4 * self.seconds)
 
 
-_PROVISIONAL = HardPulse(25e-6, 100.0, guessed=True)
+GUESSED_PULSE = HardPulse(25e-6, 100.0, guessed=True)
+"""This serves a channel until its hard pulse is found, and for good if there is none."""
+
+
+def check_channels(given: Iterable[str], nuclei: Collection[str]) -> None:
+    """Refuse a hard pulse that is `given` for a nucleus which is not among the channels'."""
+    for nucleus in given:
+        if nucleus not in nuclei:
+            raise InputError(
+                f"{arg('hard_pulse')}: no channel is set to {nucleus}; "
+                f"there are {', '.join(dict.fromkeys(nuclei))}"
+            )
 
 
 class Transmitters:
@@ -65,7 +76,7 @@ class Transmitters:
         return self._variables.get(f"sfo{number}") * 1e6
 
     def channel(self, number: int) -> Channel:
-        hard = self._hard.get(self.nuclei[number], _PROVISIONAL)
+        hard = self._hard.get(self.nuclei[number], GUESSED_PULSE)
         carrier, base = self.carrier_hz(number), self._variables.get(f"bf{number}") * 1e6
         if min(carrier, base) <= 0:
             raise InputError(f"SFO{number} and BF{number} must be above zero")
@@ -74,7 +85,7 @@ class Transmitters:
     def rf_hz(self, number: int, watts: float) -> float:
         if watts <= 0:
             return 0.0
-        if (rf_hz := self._hard.get(self.nuclei[number], _PROVISIONAL).rf_hz(watts)) > MAX_RF_HZ:
+        if (rf_hz := self._hard.get(self.nuclei[number], GUESSED_PULSE).rf_hz(watts)) > MAX_RF_HZ:
             raise InputError(
                 f"an rf of {rf_hz:.3g} Hz on f{number} cannot be; check the hard pulse"
             )

@@ -15,7 +15,7 @@ from sordor_nmr.programs.parse.comments import stated_angle
 from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.interpreter import Interpreter
 from sordor_nmr.programs.run.setup import Setup
-from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.transmitters import GUESSED_PULSE, HardPulse, check_channels
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
@@ -25,7 +25,6 @@ _COMMENTED, _PAIRED, _PLAYED = 2.0, 1.0, 1.0  # these add up for a rectangular p
 _DECOUPLER, _IDLE_DECOUPLER, _SHAPE = 1.5, 0.5, 0.8
 _AGREE = 0.12  # by how much the rf of two witnesses may differ
 _LONGEST_HARD_S = 200e-6
-_GUESSED_90_S = 25e-6
 
 
 @dataclass(frozen=True)
@@ -48,11 +47,7 @@ def find_hard_pulses(program: Program, setup: Setup) -> dict[str, HardPulse]:
     steps = tuple(step for own in trial.scans[:1] for each in own for step in each.scan.whole)
     bursts = {b.label: b for b in bursts_in(steps) if b.label.watts}
     nuclei = trial.console.transmitters.nuclei
-    for nucleus in setup.given_hard_pulses.keys() - nuclei.values():
-        raise InputError(
-            f"{arg('hard_pulse')}: no channel is set to {nucleus}; "
-            f"there are {', '.join(dict.fromkeys(nuclei.values()))}"
-        )
+    check_channels(setup.given_hard_pulses, nuclei.values())
     return {
         nucleus: _Hearing(
             trial, setup, nucleus, [b for b in bursts.values() if b.channel == nucleus]
@@ -173,7 +168,7 @@ class _Hearing:
     def _guess(self) -> HardPulse:
         """Give a usual rf to the strongest burst, so that the program can still be read."""
         watts = max((each.label.watts or 0 for each in self._bursts), default=0)
-        return HardPulse(_GUESSED_90_S, watts or 100.0, guessed=True)
+        return replace(GUESSED_PULSE, watts=watts) if watts else GUESSED_PULSE
 
 
 def _verdict(witnesses: list[_Witness]) -> HardPulse:
