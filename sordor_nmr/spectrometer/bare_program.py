@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -279,7 +280,6 @@ class BareProgram(Experiment):
 
     def _set_decouplers(self) -> None:
         """Give each decoupler a usual program, and the level that it finds the power for that."""
-        flow = PowerFlow(self.program)
         for slot in self.program.slots:
             for command in (each for each in slot.commands if each.verb == "cpd"):
                 number = command.channel or 1
@@ -288,7 +288,7 @@ class BareProgram(Experiment):
                     self._set(program, own.decoupler, "usual")
                 if not self._has(length := f"pcpd{number}"):
                     self._set(length, max(own.decoupler_us, 3e6 * hard_s), "usual", " µs")
-                for level in flow.levels_at(slot, number):
+                for level in self._flow.levels_at(slot, number):
                     if not self._has(level := vocabulary.stored_as(level)):
                         share = hard_s * 1e6 / self.number(length)
                         self._set(level, watts * share**2, "computed", " W")
@@ -313,15 +313,19 @@ class BareProgram(Experiment):
                 lost[name] = None
         return list(lost)
 
+    @cached_property
+    def _flow(self) -> PowerFlow:
+        return PowerFlow(self.program)
+
     def _fill_power(self, name: str, computed: Mapping[str, float], waits: bool) -> bool:
         """Compute a level from the first pulse that it serves. It `waits` for what else is
         missing.
         """
-        comment, flow = self._comment(name), PowerFlow(self.program)
+        comment = self._comment(name)
         if name == "plw0" or re.match(r"(?i)[ =]*(120 ?db|0 ?w)\b", comment):
             return self._set(name, 0.0)
         for slot in (slot for slot in self.program.slots if slot.kind == "pulse"):
-            levels = [slot.power] if slot.shape is not None else flow.levels_at(slot)
+            levels = [slot.power] if slot.shape is not None else self._flow.levels_at(slot)
             if name in map(vocabulary.stored_as, levels):
                 if (rf_hz := self._rf_hz(slot, computed)) is None:
                     break

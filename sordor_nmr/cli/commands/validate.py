@@ -252,7 +252,8 @@ def _show_experiment(verdict: "ExperimentVerdict") -> None:
     from sordor_nmr.report.text.experiment_tables import signal_table
 
     output.say(f"{verdict.name}: {verdict.outcome.upper()}")
-    for message in [*reasons(verdict), *limits(verdict)]:
+    unchecked = limits(verdict)
+    for message in [*reasons(verdict), *unchecked]:
         output.say("", message)
     if verdict.other_acquisitions:
         output.show(acquisition_table(verdict))
@@ -261,4 +262,4 @@ def _show_experiment(verdict: "ExperimentVerdict") -> None:
     output.show(signal_table(verdict))
     if verdict.costly:
         output.show(cost_table(verdict, most=5))
-    output.say("", *(each for each in verdict.messages("note") if each not in limits(verdict)))
+    output.say("", *(each for each in verdict.messages("note") if each not in unchecked))
