@@ -150,10 +150,8 @@ def hard_pulses(
     """Read hard pulses by nucleus, as their seconds and their watts, which may be left out."""
     found: dict[str, tuple[float, float | None]] = {}
     for name, length in lengths.items():
-        nucleus, length_s = (
-            find_nucleus(name, arg("hard_pulse")).name,
-            seconds(length, "hard_pulse"),
-        )
+        nucleus = find_nucleus(name, arg("hard_pulse")).name
+        length_s = seconds(length, "hard_pulse")
         check_range(f"{arg('hard_pulse')} {nucleus}", length_s * 1e6, 0.1, 5000, " µs")
         if nucleus in found:
             raise InputError(f"{arg('hard_pulse')}: {nucleus} is given twice")

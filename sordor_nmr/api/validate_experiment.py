@@ -86,13 +86,19 @@ def validate_experiment(
     tesla = quantities.tesla(field_t)
     if tesla is not None:
         check_range(arg("field_t"), tesla, 0.01, 50, " T")
-    if not isinstance(experiment, Experiment) and is_bare_program(experiment):
+    if isinstance(experiment, Experiment):
+        if settings or shapes or program or defines or hard_pulses or tesla:
+            raise InputError(
+                "an Experiment has its settings, shapes, program, defines, field and hard pulses "
+                "already"
+            )
+    elif is_bare_program(experiment):
         if program:
             raise InputError(f"{arg('program')}: {experiment} is a pulse program already")
         experiment = BareProgram(
             Path(experiment), tesla, hard_pulses, shapes=shapes, defines=defines, settings=settings
         )
-    elif not isinstance(experiment, Experiment):
+    else:
         mirror = False
         if redesign := read_redesign(Path(experiment)):
             mirror = redesign.pulses.mirrored
@@ -117,11 +123,6 @@ def validate_experiment(
         )
         if tesla:
             move(experiment, tesla, hard_pulses)
-    elif settings or shapes or program or defines or hard_pulses or tesla:
-        raise InputError(
-            "an Experiment has its settings, shapes, program, defines, field and hard pulses "
-            "already"
-        )
     verdict = validate_row(
         experiment,
         row,

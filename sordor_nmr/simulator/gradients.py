@@ -16,13 +16,13 @@ from sordor_nmr.simulator.segments import (
     RepeatedSegments,
     RfUnderGradient,
     Segment,
+    Segments,
     walk,
 )
 from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 
-Segments = tuple[Segment, ...]
 _VARYING = GradientPulse, RfUnderGradient, Dephasing
 _MOST_TERMS = 64  # of the sums that dephasing makes; any further dephasing is left out
 _SHORT_LOOP = 8  # fewer passes are played one by one

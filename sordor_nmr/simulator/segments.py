@@ -89,9 +89,10 @@ Segment = (
     | RepeatedSegments
     | Dephasing
 )
+Segments = tuple[Segment, ...]
 
 
-def walk(pieces: tuple[Segment, ...], times: int = 1) -> Iterator[tuple[Segment, int]]:
+def walk(pieces: Segments, times: int = 1) -> Iterator[tuple[Segment, int]]:
     for piece in pieces:
         yield piece, times
         if isinstance(piece, RepeatedSegments):

@@ -18,11 +18,10 @@ from sordor_nmr.simulator.dephasing import Dephasing, dephased
 from sordor_nmr.simulator.gradients import varies
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.sample import PROFILE_WAVES, averaged
-from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment
+from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment, Segments
 from sordor_nmr.simulator.spaces import Liouville
 from sordor_nmr.support.arrays import Array
 
-Segments = tuple[Segment, ...]
 Barrier = GradientPulse | Dephasing
 _Core = dict[tuple[int, ...], Array]
 """For the blocks that each scan has yet to play, this weighs the forward and backward states."""

@@ -39,10 +39,9 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
         yield Finding(
             "solid-state",
             f"This solid-state experiment is read and timed: a scan lasts {whole}, and acquires "
-            "for "
-            f"{acquiring}. Spinning, shift anisotropy, dipolar and quadrupolar couplings, and so "
-            "cross-polarisation, are not simulated. The signal is that of a lone spin in a liquid, "
-            "and flip angles and powers are not checked.",
+            f"for {acquiring}. Spinning, shift anisotropy, dipolar and quadrupolar couplings, and "
+            "so cross-polarisation, are not simulated. The signal is that of a lone spin in a "
+            "liquid, and flip angles and powers are not checked.",
         )
     yield from _during_acquisition(context.reading)
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
@@ -100,8 +99,7 @@ def assumptions(
     if detection.dephases:
         message = (
             "Presaturation, spin locks and trim pulses are taken to dephase what does not lie "
-            "along "
-            f"their field, as in a probe whose B1 varies by {B1_DEVIATION:.0%}."
+            f"along their field, as in a probe whose B1 varies by {B1_DEVIATION:.0%}."
         )
         yield Finding("dephasing-assumed", message)
     on_s = sum(

@@ -133,10 +133,8 @@ class _RowRun:
             )
         width_hz, band = experiment.parameters.width_hz(sweep), asked.band(timeline.channels[sweep])
         simulated, detection, exact = self._simulate(sweep, band, asked.offsets)
-        grid, stated = (
-            simulated.offsets_hz,
-            band or width_hz or isinstance(asked.offsets, np.ndarray),
-        )
+        grid = simulated.offsets_hz
+        stated = band or width_hz or isinstance(asked.offsets, np.ndarray)
         context = CheckContext(
             experiment,
             self._reading,
@@ -187,9 +185,8 @@ class _RowRun:
         """Simulate one sweep. The last of the results is the size of its signal at exact B1."""
         experiment, timeline, b1 = self._experiment, self._timeline, self._asked.b1
         system = swept(self._spins, sweep, timeline.observed)
-        detection = Detection(
-            [timeline], system := system.with_relaxation(*self._asked.relaxation_s)
-        )
+        system = system.with_relaxation(*self._asked.relaxation_s)
+        detection = Detection([timeline], system)
         if isinstance(offsets, np.ndarray):
             grid = offsets.astype(float)
         else:

@@ -87,8 +87,7 @@ class ExperimentSubject:
         if self.nucleus not in reading.hard_pulses:
             raise InputError(
                 f"{arg('source')}: no parameters of {self.name} hold a 90° pulse on "
-                f"{self.nucleus}, "
-                "from which the new shapes' power could be computed"
+                f"{self.nucleus}, from which the new shapes' power could be computed"
             )
         self.hard = list(reading.hard_pulses[self.nucleus])
         self.hard_values = {
