@@ -216,12 +216,12 @@ simulator.blame > checks.experiment.pulse_losses: Blame=PulseLoss blame=pulse_lo
 simulator.causes > checks.sequence.explanations
 simulator.comparison > redesign.comparison
 simulator.comparison > model.timeline: rf_energy
-simulator.echoes > checks.experiment.echoes
+simulator.echoes > checks.experiment.rules.echoes
 simulator.engine > simulator.engine: Engine=SequenceSimulation
 simulator.experiment_verdict > checks.experiment.verdict
 simulator.experiment_verdict > checks.experiment.simulated_row: HOLDS BothRows holding_ranges
 simulator.expressions > model.expressions
-simulator.gradient_ratios > checks.experiment.gradient_ratios
+simulator.gradient_ratios > checks.experiment.rules.gradient_ratios
 simulator.gradients > simulator.gradients: Pieces=Segments Averager=SampleAverager
 simulator.inspection > analysis.inspection
 simulator.inspection > analysis.classification: inspect
@@ -248,9 +248,9 @@ simulator.sequence > model.spins: OWN_CHANNEL Spin Operator
 simulator.sequence_editing > formats.sequence_editing: Path=StepPath
 simulator.sequence_file > formats.sequence_file
 simulator.sequence_values > formats.sequence_values: Values=QuantityReader
-simulator.settings > checks.experiment.pulse_settings
+simulator.settings > checks.experiment.rules.pulse_settings
 simulator.settings > _retired: check_settings
-simulator.silence > checks.experiment.silence
+simulator.silence > checks.experiment.rules.silence
 simulator.silence > checks.experiment.true_signal: WEAK best_signal is_artefact
 simulator.silence > checks.experiment.offsets: probe_offsets
 simulator.single_pulses > analysis.single_pulses

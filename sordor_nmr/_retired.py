@@ -9,8 +9,8 @@ from typing import Any
 from sordor_nmr.analysis.precession import precession
 from sordor_nmr.analysis.single_pulses import job_profile
 from sordor_nmr.api.quantities import one_band
-from sordor_nmr.checks.experiment import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.rules import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels

@@ -1,12 +1,13 @@
 """This module lists the checks of an experiment, and runs them.
 
-To add one, write a module with a function `check` that takes the context and yields findings,
-name it in `CHECKS`, and give each new cause its level in `model/findings.py`.
+To add one, write a module in `rules` with a function `check` that takes the context and yields
+findings, name it in `CHECKS`, and give each new cause its level in `model/findings.py`.
 """
 
 from collections.abc import Callable, Iterable
 
-from sordor_nmr.checks.experiment import (
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.rules import (
     echoes,
     gradient_ratios,
     hard_pulses,
@@ -14,7 +15,6 @@ from sordor_nmr.checks.experiment import (
     scan_count,
     silence,
 )
-from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.model.findings import FAULT, Finding
 
 CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
