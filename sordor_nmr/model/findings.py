@@ -1,6 +1,8 @@
 """This module defines what a check can find, and lists every cause with its level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from sordor_nmr.model.timeline import Source
 
 FAULT, WARNING, NOTE = LEVELS = ("fault", "warning", "note")
 """A fault cannot work, a warning deserves a look, and a note tells what was assumed."""
@@ -30,12 +32,22 @@ class Finding:
     """A finding is one thing that the user should know about a sequence or an experiment.
 
     `cause` and `level` are fixed words for scripts, and `message` is for people. The level is
-    that of `CAUSES` unless another is given.
+    that of `CAUSES` unless another is given. Where it has them, `line` is its line in the program,
+    and `row` the first row in which it shows.
     """
 
     cause: str
     message: str
     level: str = ""
+    line: int | None = field(default=None, compare=False)
+    row: int | None = field(default=None, compare=False)
+
+    @classmethod
+    def at(
+        cls, source: Source, cause: str, text: str, level: str = "", row: int | None = None
+    ) -> "Finding":
+        """Make a finding whose message begins with its place in the program."""
+        return cls(cause, f"{source}: {text}", level, source.line or None, row)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", self.level or CAUSES.get(self.cause, EXPLANATION))

@@ -275,3 +275,10 @@ def test_a_decoupler_without_power_is_switched_off(check):
     verdict = check(scan("p1 ph0 pl12:f2", go="go=2 ph31 cpd2:f2"), cpdprg2="garp", pcpd2=70)
     assert not said(verdict) and not verdict.timeline.decoupled
     assert any("switched off" in message for message in verdict.messages("note"))
+
+
+def test_a_finding_names_its_line_and_row_and_what_to_look_at():
+    found = validate_experiment("hsqc", offsets=3, settings={"d4": "10us"}).summary()["findings"]
+    assert (found[0]["cause"], found[0]["line"], found[0]["row"]) == ("negative-delay", 29, 1)
+    assert "computed from cnst2, d16, d4, p16" in found[0]["message"]
+    assert (found[-1]["line"], found[-1]["row"]) == (None, None)

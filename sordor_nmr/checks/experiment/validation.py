@@ -150,6 +150,10 @@ class _RowRun:
         findings, losses = run_checks(context), None
         if with_losses and simulated.best >= WEAK:
             losses = pulse_losses(timeline, simulated.system, grid, asked.b1, asked.progress)
+        findings = [
+            replace(each, row=self._row) if each.line and not each.row else each
+            for each in findings
+        ]
         findings += [
             *self._notes,
             *assumptions.notes(context, losses is not None or not with_losses),

@@ -1,12 +1,13 @@
 """This module defines a parsed program: a flat list of statements, with jumps between them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse.phases import Phases
 from sordor_nmr.programs.parse.syntax import Node
+from sordor_nmr.programs.parse.vocabulary import parameter_kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +177,12 @@ class Program:
                 found.add(each)
                 waiting += self.made_from.get(each, ())
         return found
+
+    def advice_on(self, names: Iterable[str]) -> str:
+        """Word which parameters to look at, for variables that relations compute from them."""
+        origins = {each for name in names for each in self.origins(name)} - set(names)
+        stored = sorted(filter(parameter_kind, origins))
+        return f" It is computed from {', '.join(stored[:8])}, so look at those." if stored else ""
 
     @property
     def slots(self) -> Iterator[Slot]:

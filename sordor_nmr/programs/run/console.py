@@ -98,7 +98,9 @@ class Console:
             return
         if command.verb in ("gron", "groff", "grad"):
             on = command.verb == "gron"
-            self._gradient = self._gradient_of(int(command.name), command.value) if on else None
+            self._gradient = (
+                self._gradient_of(int(command.name), command.value, source) if on else None
+            )
             return
         assert command.channel
         channel = self.channels[command.channel]
@@ -202,19 +204,19 @@ class Console:
             )
         if seconds < -TICK_S:
             message = (
-                f"{slot.source}: {slot.written} is negative, {show_time(seconds, 4)}. "
-                "It is simulated as zero."
+                f"{slot.written} is negative, {show_time(seconds, 4)}. It is simulated as zero."
+                + self._program.advice_on([slot.name])
             )
-            self._remarks[Finding("negative-delay", message)] = None
+            self._remarks[Finding.at(slot.source, "negative-delay", message)] = None
         return max(seconds, 0.0)
 
     def _start(self, slot: Slot, seconds: float) -> None:
         if slot.kind == "gradient":
             assert slot.shape is not None
-            gradient = self._gradient_of(slot.shape, slot.strength)
+            gradient = self._gradient_of(slot.shape, slot.strength, slot.source)
             steps = self._gradient_shape(slot.shape)
             self._gradients.append(
-                Gradient(self._now, seconds, gradient.tesla_per_m, steps, gradient.name)
+                replace(gradient, start_s=self._now, duration_s=seconds, shape=steps)
             )
             return
         assert slot.channel
@@ -247,8 +249,8 @@ class Console:
 
     def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
         if number not in self.transmitters.nuclei:
-            message = f"{source}: {what} is on f{number}, but NUC{number} is off."
-            self._remarks[Finding("no-nucleus", message)] = None
+            message = f"{what} is on f{number}, but NUC{number} is off. Set it with edasp."
+            self._remarks[Finding.at(source, "no-nucleus", message)] = None
         return number in self.transmitters.nuclei
 
     def _watts(self, number: int) -> float:
@@ -347,14 +349,14 @@ class Console:
             self._remarks[Finding("missing-file", message)] = None
         return program
 
-    def _gradient_of(self, slot: int, factor: object) -> Gradient:
+    def _gradient_of(self, slot: int, factor: object, source: Source) -> Gradient:
         full = self._setup.gradient_t_per_m * self._variables.value(factor) / 100
         x, y, z = (full * self._variables.get(f"gp{axis}{slot}") for axis in "xyz")
         if (share := max(map(abs, (x, y, z))) / self._setup.gradient_t_per_m) > 1 + 1e-9:
             if share > 100:
                 raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
-            message = f"gp{slot} asks for {share:.0%} of the full gradient."
-            self._remarks[Finding("gradient-too-strong", message)] = None
+            message = f"gp{slot} asks for {share:.0%} of the full gradient. Lower GPZ{slot}."
+            self._remarks[Finding.at(source, "gradient-too-strong", message)] = None
         return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}")
 
     def _play_formulas(self, axes: list[Node], seconds: float) -> Gradient | None:

@@ -17,6 +17,7 @@ from sordor_nmr.programs.parse.statements import (
     Relation,
     Statement,
 )
+from sordor_nmr.programs.parse.syntax import mentioned
 from sordor_nmr.programs.run.console import Console
 from sordor_nmr.programs.run.rows import RowStepper, dimension_order
 from sordor_nmr.programs.run.setup import Setup, stated_scans
@@ -151,11 +152,11 @@ class Interpreter:
             return False
         others = [length for name, length in lengths.items() if name not in odd]
         message = (
-            f"{program.phases[odd[0]].source}: {' and '.join(odd)} "
+            f"{' and '.join(odd)} "
             f"{'has' if len(odd) == 1 else 'have'} {lengths[odd[0]]} steps, while the other phase "
             f"programs repeat after {math.lcm(*others)}. Look for a phase too many or too few."
         )
-        self.remarks[Finding("phase-list-length", message)] = None
+        self.remarks[Finding.at(program.phases[odd[0]].source, "phase-list-length", message)] = None
         return math.lcm(*others) == max(others)
 
     @property
@@ -349,8 +350,9 @@ class Interpreter:
         if count > MAX_PASSES:
             raise InputError(f"the loop runs {count:.3g} times; the limit is {MAX_PASSES:,}")
         if count < 0:
-            message = f"{statement.source}: the loop's count is negative, {count}."
-            self.remarks[Finding("negative-count", message)] = None
+            message = f"the loop's count is negative, {count}."
+            message += self.program.advice_on(mentioned(statement.count))
+            self.remarks[Finding.at(statement.source, "negative-count", message)] = None
         loop = self._loops.setdefault(self._next, _Loop())
         loop.passes += 1
         if loop.passes < count:
@@ -385,7 +387,7 @@ class Interpreter:
         loop.seen.clear()
         if coarse and any(channel.running for channel in self.console.channels.values()):
             message = (
-                f"{source}: in this long loop the decoupler is taken to come back to the same "
+                f"in this long loop the decoupler is taken to come back to the same "
                 f"place in its cycle every {period} passes, which holds only nearly."
             )
-            self.remarks[Finding("decoupler-in-loop", message)] = None
+            self.remarks[Finding.at(source, "decoupler-in-loop", message)] = None

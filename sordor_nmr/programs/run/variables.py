@@ -174,10 +174,9 @@ class Variables:
         name = str(target.children[0])
         if not self.started and vocabulary.stored_as(name) in self._setup.pinned:
             message = (
-                f"{source}: the program computes {name}, but the value given with "
-                f"{arg('settings')} holds."
+                f"the program computes {name}, but the value given with {arg('settings')} holds."
             )
-            self._remarks[Finding("relation-overridden", message)] = None
+            self._remarks[Finding.at(source, "relation-overridden", message)] = None
             return
         scope, kind = self._scope(name, expression), self.kind(name)
         try:
@@ -215,12 +214,12 @@ class Variables:
         shortest, longest = _SENSIBLE_S[kind]
         if seconds and not shortest <= abs(seconds) <= longest:
             message = (
-                f"{source}: {name} comes to {show_time(seconds, 4)}, which can hardly be meant. In "
+                f"{name} comes to {show_time(seconds, 4)}, which can hardly be meant. In "
                 f"a relation for a {kind}, frequencies are taken in "
                 f"{'megahertz' if kind == 'pulse' else 'hertz'}. See what ased shows, and give "
                 f"that with {arg('settings')}."
             )
-            self._remarks[Finding("relation-units", message)] = None
+            self._remarks[Finding.at(source, "relation-units", message)] = None
         return seconds
 
     def _scope(self, target: str, expression: Node) -> _Scope:

@@ -98,10 +98,10 @@ def unbalanced_echoes(
         if size(after - before)[0] > 0.3 * size(before)[0] > 1e-3:
             label = period.inversions[0].bursts[0][1].label
             message = (
-                f"{label.source}: the echo around {label.name} on {channel} is not balanced: "
+                f"the echo around {label.name} on {channel} is not balanced: "
                 f"{show_time(abs(period.net_s), 3)} of shift evolution are left."
             )
-            remarks[label] = Finding("unbalanced-echo", message)
+            remarks[label] = Finding.at(label.source, "unbalanced-echo", message)
     return list(remarks.values())
 
 

@@ -48,19 +48,21 @@ def check(context: CheckContext) -> Iterable[Finding]:
 
 
 def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:
-    what = f"{label.source}: {label.name} on {channel}"
+    what = f"{label.name} on {channel}"
     hard_s = timeline.channels[channel].hard_is_sure and timeline.channels[channel].hard_90_s
     if not peak_hz:
         # Presaturation and decoupling are commonly switched off by their power.
         off = ", so it is taken as switched off" if label.continuous else ""
-        yield Finding("no-power", f"{what} has no power{off}.", NOTE if off else FAULT)
+        message = f"{what} has no power{off or f'. Set {label.level.upper()}'}."
+        yield Finding.at(label.source, "no-power", message, NOTE if off else FAULT)
     elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
         message = (
             f"{what} has {ratio:.3g} times the power of the hard pulse "
             f"({show_frequency(peak_hz, 4)} "
-            f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe."
+            f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe. "
+            f"Lower {label.level.upper()}."
         )
-        yield Finding("power-above-hard", message)
+        yield Finding.at(label.source, "power-above-hard", message)
 
 
 def _is_stretched(burst: Burst, stated_s: float) -> bool:
@@ -75,10 +77,10 @@ def _length(burst: Burst, shape: Shape) -> Iterator[Finding]:
         factor = shape.duration_s / burst.duration_s
         advice = f"Its rf is scaled to match, so its band is {factor:.3g} times as wide"
     message = (
-        f"{label.source}: {label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
+        f"{label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
         f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
     )
-    yield Finding("shape-length", message)
+    yield Finding.at(label.source, "shape-length", message)
 
 
 def _is_near(actual: float, stated: float) -> bool:
@@ -120,12 +122,12 @@ def _flip(
     meant = _is_near(actual, commented_deg or stated_deg) or (graded and actual < stated_deg / 2)
     if not meant and not _is_near(actual, stated_deg):
         message = (
-            f"{burst.label.source}: {burst.label.name} ({shape.name}, "
+            f"{burst.label.name} ({shape.name}, "
             f"{show_time(burst.duration_s, 5)} at "
             f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
-            f"{stated_deg:g}°."
+            f"{stated_deg:g}°. Look at {burst.label.level.upper()} and the length."
         )
-        yield Finding("flip-angle", message)
+        yield Finding.at(burst.label.source, "flip-angle", message)
 
 
 def _inverts(burst: Burst, ratio: float) -> bool:
