@@ -164,6 +164,7 @@ class Gradient:
     tesla_per_m: tuple[float, float, float]
     shape: tuple[float, ...] = field(default=(1.0,), hash=False)
     name: str = ""
+    source: Source = field(default=Source(), compare=False)
 
 
 @dataclass(frozen=True)

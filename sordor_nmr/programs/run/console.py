@@ -20,12 +20,10 @@ from sordor_nmr.model.timeline import (
 )
 from sordor_nmr.programs.parse import word_parts
 from sordor_nmr.programs.parse.statements import Command, Play, Program, Slot
-from sordor_nmr.programs.parse.syntax import Node
 from sordor_nmr.programs.parse.vocabulary import stored_as
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.decoupling import Decoupling, read_decoupling
-from sordor_nmr.programs.run.gradient_formulas import percent_of
-from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
+from sordor_nmr.programs.run.gradient_coil import GradientCoil
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.transmitters import HardPulse, Transmitters
 from sordor_nmr.programs.run.variables import Variables
@@ -65,8 +63,7 @@ class Console:
         self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
         self._decouplings: dict[tuple[str, int], Decoupling | None] = {}
-        self._gradient_shapes: dict[int, tuple[float, ...]] = {}
-        self._gradient: Gradient | None = None
+        self._coil = GradientCoil(setup, variables, remarks)
         self._bursts: list[Burst] = []
         self._gradients: list[Gradient] = []
         self._turns: dict[str, float] = {}
@@ -78,7 +75,7 @@ class Console:
         """Return the state. Equal ones play equal events; `coarse` ones may differ in their
         decoupling.
         """
-        parts: list[object] = [self._gradient, self.sampling]
+        parts: list[object] = [self._coil.held, self.sampling]
         for number, channel in self.channels.items():
             place = 0.0
             if channel.running and number in self.transmitters.nuclei:
@@ -98,8 +95,8 @@ class Console:
             return
         if command.verb in ("gron", "groff", "grad"):
             on = command.verb == "gron"
-            self._gradient = (
-                self._gradient_of(int(command.name), command.value, source) if on else None
+            self._coil.held = (
+                self._coil.steady(int(command.name), command.value, source) if on else None
             )
             return
         assert command.channel
@@ -135,11 +132,13 @@ class Console:
             for command in slot.commands:
                 obey(command, slot.source)
                 if command.verb == "grad":
-                    held = self._play_formulas(command.value, length)
+                    played, held = self._coil.of_formulas(command.value, length, slot.source)
+                    for gradient in played:
+                        self._add_gradient(gradient)
             if slot.kind != "delay" and length > TICK_S:
                 self._start(slot, length)
         self._advance(seconds)
-        self._gradient = held or self._gradient
+        self._coil.held = held or self._coil.held
         delays = [slot for _, _, slot in placed if slot.kind == "delay" and slot.name]
         return Event(
             seconds,
@@ -213,11 +212,7 @@ class Console:
     def _start(self, slot: Slot, seconds: float) -> None:
         if slot.kind == "gradient":
             assert slot.shape is not None
-            gradient = self._gradient_of(slot.shape, slot.strength, slot.source)
-            steps = self._gradient_shape(slot.shape)
-            self._gradients.append(
-                replace(gradient, start_s=self._now, duration_s=seconds, shape=steps)
-            )
+            self._add_gradient(self._coil.shaped(slot.shape, slot.strength, seconds, slot.source))
             return
         assert slot.channel
         number, variables = slot.channel, self._variables
@@ -321,9 +316,12 @@ class Console:
             if self.channels[number].offset_hz and self.transmitters.main(number) == number:
                 turn = 360 * self.channels[number].offset_hz * seconds
                 self._turns[nucleus] = self._turns.get(nucleus, 0.0) + turn
-        if self._gradient is not None:
-            self._gradients.append(replace(self._gradient, start_s=self._now, duration_s=seconds))
+        if self._coil.held is not None:
+            self._add_gradient(replace(self._coil.held, duration_s=seconds))
         self._now = until_s
+
+    def _add_gradient(self, gradient: Gradient) -> None:
+        self._gradients.append(replace(gradient, start_s=self._now))
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:
         """Yield the nuclei that are being decoupled, each with its decoupler, if that has power."""
@@ -348,40 +346,6 @@ class Console:
             message = f"{self._setup.missing(name, parameter)}. The signal does not need it."
             self._remarks[Finding("missing-file", message)] = None
         return program
-
-    def _gradient_of(self, slot: int, factor: object, source: Source) -> Gradient:
-        full = self._setup.gradient_t_per_m * self._variables.value(factor) / 100
-        x, y, z = (full * self._variables.get(f"gp{axis}{slot}") for axis in "xyz")
-        if (share := max(map(abs, (x, y, z))) / self._setup.gradient_t_per_m) > 1 + 1e-9:
-            if share > 100:
-                raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
-            message = f"gp{slot} asks for {share:.0%} of the full gradient. Lower GPZ{slot}."
-            self._remarks[Finding.at(source, "gradient-too-strong", message)] = None
-        return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}")
-
-    def _play_formulas(self, axes: list[Node], seconds: float) -> Gradient | None:
-        """Play grad{x | y | z}, and return its last value, which holds until the next command."""
-        full = self._setup.gradient_t_per_m * np.eye(3)
-        shares = [percent_of(axis, self._variables) / 100 for axis in axes]
-        for own, (x, y, z) in zip(shares, full.tolist(), strict=True):
-            if own.any() and seconds > TICK_S:
-                steps = tuple(own.tolist())
-                self._gradients.append(Gradient(self._now, seconds, (x, y, z), steps, "grad"))
-        x, y, z = (np.array([own[-1] for own in shares]).round(12) @ full).tolist()
-        return Gradient(0.0, 0.0, (x, y, z), name="grad") if x or y or z else None
-
-    def _gradient_shape(self, slot: int) -> tuple[float, ...]:
-        if slot not in self._gradient_shapes:
-            parameter = f"gpnam{slot}"
-            name = self._setup.text(parameter)
-            text = self._setup.file("gradient", name, parameter)
-            if (shape := read_gradient_shape(text) if text else standard_gradient(name)) is None:
-                raise InputError(self._setup.missing(name, parameter))
-            if not text:
-                message = f"The gradient shape {name} is not found, so it is made from its name."
-                self._remarks[Finding("missing-file", message)] = None
-            self._gradient_shapes[slot] = shape
-        return self._gradient_shapes[slot]
 
 
 def _pauses(line: Play, placed: list[tuple[float, float, Slot]], seconds: float) -> Iterator[Pause]:

@@ -1,0 +1,66 @@
+"""This module turns a program's gradients into fields, with their shapes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.timeline import TICK_S, Gradient, Source
+from sordor_nmr.programs.parse.syntax import Node
+from sordor_nmr.programs.run.gradient_formulas import percent_of
+from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
+from sordor_nmr.programs.run.setup import Setup
+from sordor_nmr.programs.run.variables import Variables
+from sordor_nmr.support.errors import InputError
+
+
+class GradientCoil:
+    """The coil makes gradients that start at time zero. One that is `held` runs on by itself."""
+
+    def __init__(self, setup: Setup, variables: Variables, remarks: dict[Finding, None]) -> None:
+        self._setup, self._variables, self._remarks = setup, variables, remarks
+        self._shapes: dict[int, tuple[float, ...]] = {}
+        self.held: Gradient | None = None
+
+    def steady(self, slot: int, factor: Node, source: Source) -> Gradient:
+        """Make the gradient of a slot with no shape and no length, as `gron` does."""
+        full = self._setup.gradient_t_per_m * self._variables.value(factor) / 100
+        x, y, z = (full * self._variables.get(f"gp{axis}{slot}") for axis in "xyz")
+        if (share := max(map(abs, (x, y, z))) / self._setup.gradient_t_per_m) > 1 + 1e-9:
+            if share > 100:
+                raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
+            message = f"gp{slot} asks for {share:.0%} of the full gradient. Lower GPZ{slot}."
+            self._remarks[Finding.at(source, "gradient-too-strong", message)] = None
+        return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}", source=source)
+
+    def shaped(self, slot: int, factor: Node, seconds: float, source: Source) -> Gradient:
+        steady = self.steady(slot, factor, source)
+        return replace(steady, duration_s=seconds, shape=self._shape(slot))
+
+    def of_formulas(
+        self, axes: list[Node], seconds: float, source: Source
+    ) -> tuple[list[Gradient], Gradient | None]:
+        """Make grad{x | y | z}, and its last value, which holds until the next command."""
+        full = self._setup.gradient_t_per_m * np.eye(3)
+        shares = [percent_of(axis, self._variables) / 100 for axis in axes]
+        played = [
+            Gradient(0.0, seconds, (x, y, z), tuple(own.tolist()), "grad", source)
+            for own, (x, y, z) in zip(shares, full.tolist(), strict=True)
+            if own.any() and seconds > TICK_S
+        ]
+        x, y, z = (np.array([own[-1] for own in shares]).round(12) @ full).tolist()
+        last = Gradient(0.0, 0.0, (x, y, z), name="grad", source=source)
+        return played, last if x or y or z else None
+
+    def _shape(self, slot: int) -> tuple[float, ...]:
+        if slot not in self._shapes:
+            parameter = f"gpnam{slot}"
+            name = self._setup.text(parameter)
+            text = self._setup.file("gradient", name, parameter)
+            if (shape := read_gradient_shape(text) if text else standard_gradient(name)) is None:
+                raise InputError(self._setup.missing(name, parameter))
+            if not text:
+                message = f"The gradient shape {name} is not found, so it is made from its name."
+                self._remarks[Finding("missing-file", message)] = None
+            self._shapes[slot] = shape
+        return self._shapes[slot]
