@@ -218,6 +218,7 @@ class Repeat:
 
 
 TimelineStep = Event | Repeat
+Steps = tuple[TimelineStep, ...]
 
 
 def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Event, int]]:

@@ -1,6 +1,7 @@
 """This module tells which rows an experiment has, and picks those that are worth reading."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 _FURTHEST_MIDDLE = 1024  # all rows before one have to be walked through to read it
@@ -48,6 +49,16 @@ class RowOrder:
             + (row - 1) % kinds
             + 1
         )
+
+    def longest_sampled(self, increments: Sequence[float]) -> set[int]:
+        """Find the rows that reach furthest in each dimension, and in all together.
+
+        `increments` is the list of non-uniform sampling, which has one for each dimension in turn.
+        """
+        width = max(len(self.dimensions), 1)
+        points = [increments[n : n + width] for n in range(0, len(increments) - width + 1, width)]
+        reaches = [*zip(*points, strict=True), tuple(map(sum, points))]
+        return {own.index(max(own)) * 2**width + 1 for own in reaches if own}
 
     def samples(self) -> list[int]:
         """List the first three rows, a later one where delays have grown, and of few the last."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +24,7 @@ from sordor_nmr.programs.run.reading import Reading, read_row
 from sordor_nmr.programs.run.rows import dimension_order
 from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.walk import Walk, walk_rows
 from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.library import Library
@@ -200,12 +201,20 @@ class Experiment(Shown):
         notes = (note for shape in self._shapes.values() for note in shape.notes)
         remarks = [*self._remarks, *(Finding("shape-file", note) for note in notes)]
         remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
-        follows_list = any("nus" in each.file.lower() for each in self.program.lists.values())
+        follows_list = self.program.sampling_list is not None
         if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
             message = f"The NUS list is not followed: this is row {row} of uniform sampling."
             remarks.append(Finding("uniform-sampling", message))
         remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
+
+    def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
+        """Play the first `scans` of some `rows`, or by default of all that hold something new."""
+        walk = walk_rows(self.program, self, self.hard_pulses, rows, scans)
+        if rows is None and (increments := walk.lists.get(self.program.sampling_list or "")):
+            longest = self.walk(self.row_order.longest_sampled(increments)).rows
+            walk = replace(walk, rows=dict(sorted((longest | walk.rows).items())))
+        return walk
 
     def computed(self) -> dict[str, float]:
         """Return what the relations before `ze` give to parameters, in the units that TopSpin

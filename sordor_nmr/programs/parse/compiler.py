@@ -129,6 +129,7 @@ class _Compiler:
             statements.append(Jump(source, str(node.children[0])))
         elif kind == "condition":
             condition = self.words.check(node.children[0], parsed)
+            self.program.conditions.append(condition)
             self._waiting = Jump(source, f"}}{len(statements)}", condition, False)
             statements.append(self._waiting)
         elif kind == "ELSE" and closed and closed.condition is not None:
@@ -175,7 +176,7 @@ class _Compiler:
     def _relation(self, node: Node, parsed: Parsed) -> None:
         for tree in node.iter_subtrees_topdown():
             if tree.data == "choice":
-                self.words.check(tree.children[0], parsed)
+                self.program.conditions.append(self.words.check(tree.children[0], parsed))
             elif tree.data == "assignment":
                 target, sign, value = tree.children
                 self.words.check(
@@ -189,7 +190,7 @@ class _Compiler:
                 inputs = self.program.made_from.setdefault(name, set())
                 if self.words.kind(name) == "delay":
                     self.program.divisors.update(_divisors(value))
-                inputs.update(map(vocabulary.stored_as, mentioned(value)))
+                inputs.update(map(vocabulary.stored_as, mentioned(value)), [name] * (sign != "="))
         self.program.statements.append(Relation(parsed.source(), node))
 
     def _mc(self, node: Node, parsed: Parsed) -> None:
@@ -217,7 +218,10 @@ class _Compiler:
                 for place, nodes in enumerate(lists)
             ]
             clauses.append(Clause(int(name[1]), kind, actions))
-        self.program.statements.append(NextRow(parsed.source(), str(label), clauses))
+        last = self.program.statements[-1] if self.program.statements else None
+        wait = last if isinstance(last, Play) and last.source is parsed.source() else None
+        repeats = any(clause.children[0][1] == "0" for clause in written)
+        self.program.statements.append(NextRow(parsed.source(), str(label), clauses, wait, repeats))
 
     def _row_actions(self, node: Node, parsed: Parsed) -> list[Command | Calculation]:
         if _kind(node) != "calculation":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse.phases import Phases
@@ -89,6 +90,10 @@ class LoopEnd:
     label: str
     count: Node
 
+    @property
+    def is_over_scans(self) -> bool:
+        return getattr(self.count, "children", None) == ["ns"]
+
 
 @dataclass(frozen=True, eq=False)
 class Calculation:
@@ -110,11 +115,16 @@ class Clause:
 
 @dataclass(frozen=True, eq=False)
 class NextRow:
-    """This is the `mc` statement, which goes on to the next row."""
+    """This is the `mc` statement, which goes on to the next row.
+
+    `wait` is what its line plays. With F0, it `repeats` the experiment TD0 times.
+    """
 
     source: Source
     label: str
     clauses: list[Clause]
+    wait: Play | None = None
+    repeats: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +178,8 @@ class Program:
 
     divisors: set[str] = field(default_factory=set)
     """Relations for delays divide by these constants, as in d4 = 1s/(4*cnst2)."""
+    conditions: list[Node] = field(default_factory=list)
+    """These are the conditions of all its branches, and of those in its relations."""
 
     def origins(self, name: str) -> set[str]:
         """Return a name, with all from which the relations compute it."""
@@ -177,6 +189,11 @@ class Program:
                 found.add(each)
                 waiting += self.made_from.get(each, ())
         return found
+
+    @cached_property
+    def sampling_list(self) -> str | None:
+        """This is the list of increments that the program follows in non-uniform sampling."""
+        return next((name for name, own in self.lists.items() if "nus" in own.file.lower()), None)
 
     def advice_on(self, names: Iterable[str]) -> str:
         """Word which parameters to look at, for variables that relations compute from them."""

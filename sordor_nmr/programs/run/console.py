@@ -70,15 +70,18 @@ class Console:
         self._now = 0.0
         self.sampling: Sampling | None = None
         """This is set while an acquisition runs."""
+        self.longest: dict[Slot, float] = {}
+        """This is the longest that each pulse and gradient has been, in seconds."""
 
-    def state(self, coarse: bool) -> tuple[object, ...]:
-        """Return the state. Equal ones play equal events; `coarse` ones may differ in their
-        decoupling.
+    def state(self, coarse: bool, with_cycle: bool = True) -> tuple[object, ...]:
+        """Return the state. Equal ones play equal events, but for a decoupler's place in its cycle.
+
+        That is told roughly if `coarse`, and only `with_cycle`.
         """
         parts: list[object] = [self._coil.held, self.sampling]
         for number, channel in self.channels.items():
             place = 0.0
-            if channel.running and number in self.transmitters.nuclei:
+            if with_cycle and channel.running and number in self.transmitters.nuclei:
                 waveform = self._running(number).waveform
                 place = waveform.wrapped(channel.elapsed_s)
                 cycle_s = waveform.cycle_s or 1.0
@@ -135,8 +138,10 @@ class Console:
                     played, held = self._coil.of_formulas(command.value, length, slot.source)
                     for gradient in played:
                         self._add_gradient(gradient)
-            if slot.kind != "delay" and length > TICK_S:
-                self._start(slot, length)
+            if slot.kind != "delay":
+                self.longest[slot] = max(self.longest.get(slot, 0.0), length)
+                if length > TICK_S:
+                    self._start(slot, length)
         self._advance(seconds)
         self._coil.held = held or self._coil.held
         delays = [slot for _, _, slot in placed if slot.kind == "delay" and slot.name]

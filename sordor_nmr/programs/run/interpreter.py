@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Label, Repeat, Scan, Source, TimelineStep, events
+from sordor_nmr.model.timeline import TICK_S, Label, Repeat, Scan, Source, TimelineStep, events
 from sordor_nmr.programs.parse.phases import odd_ones
 from sordor_nmr.programs.parse.statements import (
     Command,
@@ -24,6 +24,7 @@ from sordor_nmr.programs.run.setup import Setup, stated_scans
 from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.units import show_time
 
 MAX_STEPS_IN_A_SCAN = 50_000
 MAX_STEPS = 5_000_000
@@ -110,9 +111,7 @@ class Interpreter:
         for steps in range(MAX_STEPS):
             if steps > _FORESEEN_AFTER and steps * self._row > 2 * MAX_STEPS * self.rows_seen > 0:
                 break
-            # The scan after the cycle shows that the last one of the cycle is complete.
-            done = self._kept > self.scans_wanted or (self._kept and not self._recording)
-            done = done or (only_to_the_start and self.variables.started)
+            done = self._is_done() or (only_to_the_start and self.variables.started)
             if done or self._next >= len(statements):
                 return
             statement = statements[self._next]
@@ -127,6 +126,10 @@ class Interpreter:
             except InputError as error:
                 raise InputError(f"{statement.source}: {error}") from None
         raise InputError(f"row {self._row + 1} lies past the limit of {MAX_STEPS:,} steps")
+
+    def _is_done(self) -> bool:
+        # The scan after the cycle shows that the last one of the cycle is complete.
+        return self._kept > self.scans_wanted or (self._kept > 0 and not self._recording)
 
     def _cycle_length(self) -> int:
         program = self.program
@@ -337,15 +340,37 @@ class Interpreter:
                 statement, order, self.variables, lambda n: round(self._setup.number(f"fnmode{n}"))
             )
         rows = self._rows[self._next]
+        own_s, label_s = self._waits_s(statement)
+        if own_s > label_s + TICK_S and label_s:
+            message = (
+                f"mc waits {show_time(own_s, 4)}, and TopSpin takes that out of the delay at label "
+                f"{statement.label}, which is only {show_time(label_s, 4)}. Make that delay at "
+                "least as long."
+            )
+            self.remarks[Finding.at(statement.source, "negative-delay", message)] = None
         if statement.clauses:
             self._store("if")
         self._store("zd")
         if rows.advance(lambda command: self._obey(command, statement.source), self._shift):
             self._go_to(statement.label)
 
+    def _waits_s(self, statement: NextRow) -> tuple[float, float]:
+        """Return the delays on the line of an `mc` and at its label. A missing one is zero."""
+        target = self.program.statements[self.program.labels[statement.label]]
+        slots = (
+            next(own.slots) if isinstance(own, Play) else None for own in (statement.wait, target)
+        )
+        own_s, label_s = (
+            self.variables.value(slot.length)
+            if slot and slot.kind == "delay" and slot.length
+            else 0.0
+            for slot in slots
+        )
+        return own_s, label_s
+
     def _end_pass(self, statement: LoopEnd) -> None:
         """End a pass of a loop. Once a state comes back, the passes repeat."""
-        over_scans = getattr(statement.count, "children", None) == ["ns"]
+        over_scans = statement.is_over_scans
         count = self._scans if over_scans else round(self.variables.value(statement.count))
         if count > MAX_PASSES:
             raise InputError(f"the loop runs {count:.3g} times; the limit is {MAX_PASSES:,}")
@@ -362,11 +387,14 @@ class Interpreter:
         else:
             del self._loops[self._next]
 
+    def _console_state(self, coarse: bool) -> object:
+        return self.console.state(coarse)
+
     def _fold(self, loop: _Loop, count: int, source: Source) -> None:
         coarse = loop.passes > _EXACT_PASSES
         state = (
             coarse,
-            self.console.state(coarse) if self._recording else None,
+            self._console_state(coarse) if self._recording else None,
             self._position,
             self._buffer,
             *(

@@ -8,6 +8,7 @@ from sordor_nmr.model.timeline import (
     Repeat,
     Scan,
     Source,
+    Steps,
     Timeline,
     TimelineStep,
     bursts_in,
@@ -22,8 +23,6 @@ from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import counted, show_time
-
-Steps = tuple[TimelineStep, ...]
 
 
 @dataclass(frozen=True)

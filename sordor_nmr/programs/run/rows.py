@@ -14,7 +14,7 @@ _QSEQ, _TPPI, _STATES = 2, 3, 4
 
 
 @dataclass
-class _Counter:
+class RowCounter:
     """This is one of the nested loops over rows. Its `actions` run after each pass; `count` passes
     are done.
     """
@@ -40,6 +40,8 @@ class RowStepper:
         dimensions = sorted({clause.dimension for clause in statement.clauses}, reverse=True)
         if order:
             dimensions.sort(key=lambda dimension: (order + str(dimension)).index(str(dimension)))
+        self.ended: list[RowCounter] = []
+        """These loops ended a pass with the last row, from the inside out."""
         self._counters = [
             counter
             for dimension in dimensions
@@ -50,7 +52,7 @@ class RowStepper:
             )
         ]
 
-    def _loops(self, clauses: list[Clause], rows: int, mode: int) -> Iterator[_Counter]:
+    def _loops(self, clauses: list[Clause], rows: int, mode: int) -> Iterator[RowCounter]:
         """Yield the loops of one dimension, from the inside out."""
         for clause in sorted(clauses, key=lambda clause: clause.kind != "I"):
             first, second = [*clause.arguments, []][:2]
@@ -60,22 +62,23 @@ class RowStepper:
                 ):
                     passes = max(round(self._variables.value(count)), 1)
                     rows = math.ceil(rows / passes)
-                    yield _Counter(passes, actions)
+                    yield RowCounter(passes, actions)
             elif clause.kind == "PH" and mode == _QSEQ:
                 raise InputError("FnMODE QSEQ is not understood")
             elif clause.kind == "QF" or (clause.kind == "PH" and mode == _TPPI):
-                yield _Counter(max(rows, 1), first + second)
+                yield RowCounter(max(rows, 1), first + second)
             else:
                 states = clause.kind == "PH" and mode == _STATES
-                yield _Counter(
+                yield RowCounter(
                     2, first, restarts=states or clause.kind == "EA", undoes_phases=states
                 )
-                yield _Counter(max(math.ceil(rows / 2), 1), second)
+                yield RowCounter(max(math.ceil(rows / 2), 1), second)
 
     def advance(self, obey: Callable[[Command], None], shift: Callable[[str, float], None]) -> bool:
         """Go on to the next row; False after the last. `shift` sets a phase program's shift."""
-        more = False
+        more, self.ended = False, []
         for counter in self._counters:
+            self.ended.append(counter)
             counter.count += 1
             commands = [action for action in counter.actions if isinstance(action, Command)]
             for command in commands:

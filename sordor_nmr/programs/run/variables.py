@@ -65,6 +65,10 @@ class Variables:
         self._scopes: dict[int, _Scope] = {}
         self.changed: dict[str, float] = {}
         self.started = False
+        self.derived: set[str] = set()
+        """These were last set by a relation, since `ze`, that does not use their own value."""
+        self.list_reads: list[tuple[str, int]] = []
+        """This has the name and the index of every entry that has been taken from a list."""
         self.from_d1 = {"d1"}
         """These delays are computed from the relaxation delay."""
 
@@ -96,14 +100,16 @@ class Variables:
         values = self.listed(stem).values
         if part:
             return float({"len": len(values), "max": max(values), "min": min(values)}[part])
-        return values[round(self.get(f"{stem}.idx") if index is None else index) % len(values)]
+        place = round(self.get(f"{stem}.idx") if index is None else index) % len(values)
+        self.list_reads.append((str(stem), place))
+        return values[place]
 
     def set(self, name: str, value: float) -> None:
         if self.kind(name) == "counter":
             value = math.floor(value + 0.5)
         if name.endswith(".idx"):
             value %= len(self.listed(name.removesuffix(".idx")).values)
-        name = vocabulary.stored_as(name)
+        self.derived.discard(name := vocabulary.stored_as(name))
         if not self.started:
             self._computed[name] = None
         (self.changed if self.started else self._first)[name] = value
@@ -194,6 +200,9 @@ class Variables:
         if kind in _SENSIBLE_S and sign == "=" and not self.started:
             value = self._witnessed(name, value, expression, source)
         self.set(name, vocabulary.to_watts(value) if kind == "decibels" else value)
+        stored = vocabulary.stored_as(name)
+        if self.started and stored not in self._program.made_from.get(stored, ()):
+            self.derived.add(stored)
 
     def _witnessed(self, name: str, seconds: float, expression: Node, source: Source) -> float:
         """Check a time that is made from a frequency, whose unit we infer from real programs alone.
