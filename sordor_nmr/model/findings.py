@@ -14,7 +14,7 @@ _CAUSES_BY_LEVEL = {
         no-nucleus gradient-too-strong no-acquisition""",
     WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
-        hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling""",
+        hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file

@@ -59,6 +59,10 @@ class Waveform:
     def edges_s(self) -> Array:
         return np.concatenate([[0], np.cumsum(self.slice_durations_s)])
 
+    @cached_property
+    def peak_hz(self) -> float:
+        return float(np.abs(self.waveform_hz).max())
+
     @property
     def duration_s(self) -> float:
         return float(self.edges_s[-1])

@@ -27,6 +27,11 @@ class RowOrder:
     def count(self) -> int:
         return math.prod(each.rows for each in self.dimensions)
 
+    def strides(self, count: int) -> list[tuple[int, int]]:
+        """List each dimension's step and size, for a program that fills `count` rows."""
+        sizes = [each.rows for each in self.dimensions] if count <= self.count else [count]
+        return [(math.prod(sizes[:n]), size) for n, size in enumerate(sizes)]
+
     def partner(self, row: int, nucleus: str) -> int | None:
         """Find the other row of a cosine and sine pair, if this nucleus has a States dimension."""
         stride = 1

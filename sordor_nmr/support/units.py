@@ -160,3 +160,12 @@ def show_ranges(ranges_hz: Iterable[tuple[float, float]]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def show_long_time(seconds: float) -> str:
+    """Word the time of an experiment, as in 2 h 5 min."""
+    if seconds < 59.5:
+        return f"{seconds:.2g} s"
+    if round(seconds) < 3600:
+        return "{} min {} s".format(*divmod(round(seconds), 60))
+    return "{} h {} min".format(*divmod(round(seconds / 60), 60))

@@ -5,10 +5,12 @@ findings, name it in `CHECKS`, and give each new cause its level in `model/findi
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules import (
     echoes,
+    every_row,
     gradient_ratios,
     hard_pulses,
     pulse_settings,
@@ -23,6 +25,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     scan_count.check,
     echoes.check,
     gradient_ratios.check,
+    every_row.check,
 ]
 """Each of these is independent of the others."""
 FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_ratios.check]
@@ -31,8 +34,18 @@ FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_r
 
 def run_checks(context: CheckContext) -> list[Finding]:
     """Give what the reader and all checks find. A fault explains a missing signal by itself."""
+    row = context.row.row
     checks = [each for each in CHECKS if each not in FOR_LIQUIDS or not context.experiment.is_solid]
-    found = [*context.reading.remarks, *(each for check in checks for each in check(context))]
+    found: list[Finding] = []
+    for own in [context.reading.remarks, *(check(context) for check in checks)]:
+        placed = [each if each.row or not each.line else replace(each, row=row) for each in own]
+        found += [each for each in placed if not any(_repeats(each, other) for other in found)]
     if not context.has_true_signal and all(each.level != FAULT for each in found):
         found.append(silence.explain(context))
     return found
+
+
+def _repeats(new: Finding, old: Finding) -> bool:
+    """Tell whether an earlier check has said the same of that line, for no later a row."""
+    same = new.line and (new.cause, new.line) == (old.cause, old.line)
+    return bool(same and (old.row or 0) <= (new.row or 0))

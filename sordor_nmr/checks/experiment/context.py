@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
@@ -23,7 +24,8 @@ class CheckContext:
 
     `exact` is the size of that signal at exact B1. `probes_hz` are a few offsets over the whole
     spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
-    the sweep where nothing stated one. `search` can try other spins on the row.
+    the sweep where nothing stated one. `search` can try other spins on the row, and `run`
+    has all the rows.
     """
 
     experiment: Experiment
@@ -36,6 +38,7 @@ class CheckContext:
     spins_assumed: bool
     assumed_band_hz: float | None
     search: SpinSearch
+    run: WholeRun
 
     @cached_property
     def is_weak_by_design(self) -> bool:

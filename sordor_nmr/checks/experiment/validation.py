@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.checks.experiment import assumptions
 from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.offsets import (
     offset_grid,
     probe_offsets,
@@ -52,6 +53,7 @@ class _Asked:
     b1: B1
     offsets: int | Array | None
     progress: Progress
+    run: WholeRun
 
 
 def validate_row(
@@ -69,7 +71,9 @@ def validate_row(
 ) -> ExperimentVerdict:
     """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel."""
     sweep = sweep and find_nucleus(sweep, arg("sweep")).name
-    asked = _Asked(experiment, sweep, band, spins, relaxation_s, b1, offsets, progress)
+    asked = _Asked(
+        experiment, sweep, band, spins, relaxation_s, b1, offsets, progress, WholeRun(experiment)
+    )
     first = _RowRun(asked, 1 if row is None else row, row is None, acquisition)
     verdict, findings, others = first.verdict(with_losses=True), dict[Finding, str](), []
     for number, (own_row, _) in enumerate(first.acquisitions[:MOST_ACQUISITIONS], 1):
@@ -146,14 +150,11 @@ class _RowRun:
             asked.spins is None,
             None if stated else float(np.ptp(grid)),
             self._search,
+            asked.run,
         )
         findings, losses = run_checks(context), None
         if with_losses and simulated.best >= WEAK:
             losses = pulse_losses(timeline, simulated.system, grid, asked.b1, asked.progress)
-        findings = [
-            replace(each, row=self._row) if each.line and not each.row else each
-            for each in findings
-        ]
         findings += [
             *self._notes,
             *assumptions.notes(context, losses is not None or not with_losses),
@@ -168,6 +169,7 @@ class _RowRun:
             spins=self._spins,
             other_sweeps=() if asked.sweep else tuple(self._other_sweeps()),
             acquisition=self._reading.acquisition,
+            total_s=asked.run.seconds,
         )
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:

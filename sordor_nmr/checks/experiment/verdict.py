@@ -16,7 +16,7 @@ from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import PlacedSpins, described
 from sordor_nmr.model.timeline import duration_s, events
-from sordor_nmr.support.units import counted, show_time
+from sordor_nmr.support.units import counted, show_long_time, show_time
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
 _LEAST_COST = 0.002  # of the best signal, on average
@@ -33,6 +33,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     `spins` are those that were simulated, before any sweep. `other_sweeps` hold the same row along
     the other nuclei that have a dimension or are decoupled. This is the result of one
     `acquisition`, counted from 1; where a scan has more, theirs are the `other_acquisitions`.
+
+    `total_s` is the time of the whole experiment, if it could be followed to its end.
     """
 
     remarks: list[Finding]
@@ -44,6 +46,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     other_sweeps: tuple[SimulatedRow, ...] = ()
     acquisition: int = 1
     other_acquisitions: tuple["ExperimentVerdict", ...] = ()
+    total_s: float | None = None
 
     @property
     def sweeps(self) -> dict[str, SimulatedRow]:
@@ -128,6 +131,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "scans_simulated": len(self.timeline.scans),
             "duration_s": self.duration_s,
             "scan_s": duration_s(self.timeline.scans[0].whole),
+            "total_s": self.total_s,
             "spin_system": self.spins and self.spins.name or None,
             "spins": [
                 {
@@ -333,6 +337,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             "first rf to the acquisition",
         ],
         ["phase cycle", cycle],
+        ["total time", show_long_time(verdict.total_s) if verdict.total_s else "not known"],
         ["spins", spins_in_words(verdict)],
         [
             "swept",

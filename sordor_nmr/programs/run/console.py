@@ -4,8 +4,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import (
     TICK_S,
@@ -285,7 +283,7 @@ class Console:
             waveform = self.transmitters.decoupling(program, number, watts)
         else:
             waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
-        rf_hz = float(np.abs(waveform.waveform_hz).max())
+        rf_hz = waveform.peak_hz
         label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
         label = replace(label, level=self._level(number), watts=watts)
         if program and (own := [each for each in program.elements if each.watts != 0]):

@@ -23,6 +23,7 @@ from sordor_nmr.support.errors import InputError
 
 MAX_PLAYED_LINES = 150_000
 """A walk ends after so many lines of the rows that it plays, which take a few seconds."""
+_TOO_LONG = "they would take too long"
 _MOST_STATEMENTS = 2_000_000
 _LONGEST_WITH_BRANCHES = 4096  # passes in a leap, where the conditions are tried for each
 _STEADY = 3  # the ends of so many passes show their steps, and so many passes follow a leap
@@ -62,6 +63,11 @@ class Walk:
     longest: Mapping[Slot, float]
     lists: Mapping[str, tuple[float, ...]]
     stopped: str = ""
+
+    @property
+    def is_broken(self) -> bool:
+        """Tell whether the program itself could not go on."""
+        return self.stopped not in ("", _TOO_LONG)
 
 
 @dataclass
@@ -142,7 +148,7 @@ class _Walker(Interpreter):
 
     def _is_done(self) -> bool:
         if self._lines > MAX_PLAYED_LINES or self._statements > _MOST_STATEMENTS:
-            self.stopped = "they would take too long"
+            self.stopped = _TOO_LONG
         return bool(self.stopped) or (self._wanted is not None and self._ahead is None)
 
     def _execute(self, statement: Statement) -> None:

@@ -31,7 +31,7 @@ def check(context: CheckContext) -> Iterable[Finding]:
         for burst in event.bursts:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
     for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
-        peak_hz = float(np.abs(burst.waveform.waveform_hz).max())
+        peak_hz = burst.waveform.peak_hz
         found += _power(label, peak_hz, timeline, burst.channel)
         if label.kind != "shape":
             continue
@@ -55,12 +55,16 @@ def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> It
         off = ", so it is taken as switched off" if label.continuous else ""
         message = f"{what} has no power{off or f'. Set {label.level.upper()}'}."
         yield Finding.at(label.source, "no-power", message, NOTE if off else FAULT)
-    elif hard_s and (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
+    elif hard_s:
+        yield from too_strong(label, peak_hz, channel, hard_s)
+
+
+def too_strong(label: Label, peak_hz: float, channel: str, hard_s: float) -> Iterator[Finding]:
+    if (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
         message = (
-            f"{what} has {ratio:.3g} times the power of the hard pulse "
-            f"({show_frequency(peak_hz, 4)} "
-            f"against {show_frequency(0.25 / hard_s, 4)}). That can damage the probe. "
-            f"Lower {label.level.upper()}."
+            f"{label.name} on {channel} has {ratio:.3g} times the power of the hard pulse "
+            f"({show_frequency(peak_hz, 4)} against {show_frequency(0.25 / hard_s, 4)}). That can "
+            f"damage the probe. Lower {label.level.upper()}."
         )
         yield Finding.at(label.source, "power-above-hard", message)
 
