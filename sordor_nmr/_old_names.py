@@ -265,6 +265,8 @@ simulator.validation > checks.sequence.validation
 simulator.verdict > checks.sequence.verdict
 simulator.verdict > model.findings: Finding
 simulator.waveforms > simulator.simultaneous: Stretch=SimultaneousPulses
+spectrometer.copies > spectrometer.copies
+spectrometer.copies > _retired: counts_in_db
 spectrometer.datasets > spectrometer.data.datasets
 spectrometer.nutation > spectrometer.data.nutation
 spectrometer.phasing > spectrometer.data.phasing: Fit=PhaseFit Evidence=SignEvidence

@@ -174,3 +174,7 @@ def spins_of(
     """Choose the spins for a sweep of one timeline. The search has `probes` of its own."""
     search = SpinSearch(experiment, Reading(timeline, [], {}, {}))
     return swept(chosen_spins(search, timeline, spins), sweep, timeline.observed)
+
+
+def counts_in_db(experiment: Experiment) -> bool:
+    return experiment.counts_in_db

@@ -9,6 +9,7 @@ from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.programs.recognition import is_bare_program
@@ -45,6 +46,7 @@ def validate_experiment(
     hard_power: Mapping[str, Quantity] | None = None,
     acquisition: int | None = None,
     field_t: Quantity | None = None,
+    limits: str | Path | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -73,6 +75,7 @@ def validate_experiment(
     acquisition: Of several in a scan, the one to lead with, counted from 1.
     field_t: The magnet, such as "1200MHz", for a program with no folder. An experiment is set up
         anew for it, and `hard_pulse` is then that of the probe there.
+    limits: A TOML file with the limits of your probe, each in place of its default.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -84,6 +87,7 @@ def validate_experiment(
     shapes, defines = quantities.several(shapes), quantities.several(defines)
     hard_pulses = quantities.hard_pulses(hard_pulse or {}, hard_power or {})
     tesla = quantities.tesla(field_t)
+    lab = None if limits is None else read_limits(limits)
     if tesla is not None:
         check_range(arg("field_t"), tesla, 0.01, 50, " T")
     if isinstance(experiment, Experiment):
@@ -134,5 +138,6 @@ def validate_experiment(
         offsets=offsets,
         progress=progress,
         acquisition=acquisition,
+        limits=lab,
     )
     return replace(verdict, min_signal=least)

@@ -21,7 +21,7 @@ GROUPS = {
         "For an experiment": f"--sweep --row --acquisition {_READING} --hard-pulse --hard-power",
         "For a sequence": "--pulses --pulse --duration --rf --columns --nucleus --q "
         "--spare --carrier --probe-q --raster --min-slice",
-        "When it passes": "--min-signal --max-infidelity",
+        "When it passes": "--min-signal --max-infidelity --limits",
     },
     "inspect": {
         "For a shape": "--duration --rf --bw --nucleus --field --columns",

@@ -2,14 +2,13 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.formats import notation
-from sordor_nmr.formats.sequence_values import QuantityReader, checked_table
+from sordor_nmr.formats.sequence_values import QuantityReader, checked_table, parsed_toml
 from sordor_nmr.model import expressions
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
@@ -106,11 +105,7 @@ def load_spins(
 
 
 def _top(text: str, where: str) -> dict[str, Any]:
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{where}: is not valid TOML: {error}") from None
-    return checked_table(data, where, _TOP.split())
+    return checked_table(parsed_toml(text, where), where, _TOP.split())
 
 
 class _Reader(QuantityReader):

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -23,6 +24,13 @@ _EXAMPLES = {
     FREQUENCY: "a frequency, such as 145Hz",
     PLAIN: "a number",
 }
+
+
+def parsed_toml(text: str, where: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: is not valid TOML: {error}") from None
 
 
 def checked_table(value: Any, where: str, allowed: Collection[str] | None = None) -> dict[str, Any]:

@@ -76,7 +76,12 @@ class BareProgram(Experiment):
             for number, nucleus in self._nuclei.items()
             for seconds, watts in [hard_pulses.get(nucleus, (1e-5, None))]
         }
+        self._nominal = any(watts is None for _, watts in hard_pulses.values())
         self._set_up()
+
+    @property
+    def watts_are_nominal(self) -> bool:
+        return self._nominal
 
     def _open_parameters(self, path: Path, settings: Mapping[str, str | float]) -> ParameterSet:
         return ParameterSet(Parameters(path.with_name("acqu"), "topspin", {"PARMODE": 0}), settings)

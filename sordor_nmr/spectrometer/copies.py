@@ -39,7 +39,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
             if (place := len(texts) - int(found[2])) > 0:
                 texts[place] = with_value(texts[place], found[1], value)
             continue
-        if re.fullmatch(r"(pl|sp)w[0-9]+", name) and counts_in_db(experiment):
+        if re.fullmatch(r"(pl|sp)w[0-9]+", name) and experiment.counts_in_db:
             name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
         texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
     for place, dimension in enumerate(own):
@@ -73,11 +73,6 @@ def _following(experiment: Experiment, dimension: Parameters, number: int) -> di
     if carrier and width_hz and ("sfo1" in changes or not holds):
         changes |= {"SW_h": width_hz, "sw": width_hz / carrier}
     return changes
-
-
-def counts_in_db(experiment: Experiment) -> bool:
-    """Tell whether powers are in dB, as on TopSpin 2, which has no PLW or -1 there."""
-    return experiment.parameters.direct.number("PLW", 1, default=-1) < 0
 
 
 def _encoded(text: str) -> bytes:

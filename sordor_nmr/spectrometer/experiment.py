@@ -136,6 +136,16 @@ class Experiment(Shown):
         """This is the hard pulse of each nucleus, as it was given or as the evidence has it."""
         return find_hard_pulses(self.program, self)
 
+    @property
+    def counts_in_db(self) -> bool:
+        """Tell whether powers are in dB, as on TopSpin 2, which has no PLW or -1 there."""
+        return self.parameters.direct.number("PLW", 1, default=-1) < 0
+
+    @property
+    def watts_are_nominal(self) -> bool:
+        """Tell whether only the ratios of powers are known. For dB, 0 dB then counts as 1 W."""
+        return self.counts_in_db
+
     @cached_property
     def is_solid(self) -> bool:
         """Tell whether the probe, or else the program's comments, are those of a solid."""

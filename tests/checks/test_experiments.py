@@ -130,8 +130,10 @@ p1 ph0\nd4\n(center (p2 ph0) (p4 ph0):f2)\nd4-p16\np16:gp2"""
 
 
 def hsqc(check, receiver="0 2 2 0", sweep="13C", gpz2=20.116):
-    program = scan(HSQC, f"ph4=0 2\nph5=0 0 2 2\nph31={receiver}", go="go=2 ph31 cw:f2")
-    setup = GRADIENTS | {"gpnam3": "SINE.100", "gpz1": 80, "gpz2": gpz2, "d4": 1 / 580}
+    program = scan(
+        f"1u pl2:f2\n{HSQC}", f"ph4=0 2\nph5=0 0 2 2\nph31={receiver}", go="go=2 ph31 pl12:f2 cw:f2"
+    )
+    setup = GRADIENTS | {"gpnam3": "SINE.100", "gpz1": 80, "gpz2": gpz2, "d4": 1 / 580, "plw12": 4}
     options = {"sweep": sweep, "band_hz": (-2e4, 2e4), "offsets": 9}
     return check(program, options, **setup)
 

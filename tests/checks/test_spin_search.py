@@ -227,6 +227,7 @@ def test_a_gradient_echo_in_the_acquisition_is_no_fault(tmp_path):
         scan("p1 ph0\np16:gp1*-1\n1u gron1", go="go=2 ph31\n1u groff").replace(
             "d1 do", "d1 groff do"
         ),
+        gpz1=10,
     )
     assert verdict.outcome == "could not be judged"
 

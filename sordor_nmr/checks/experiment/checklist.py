@@ -13,6 +13,7 @@ from sordor_nmr.checks.experiment.rules import (
     every_row,
     gradient_ratios,
     hard_pulses,
+    probe_load,
     pulse_settings,
     scan_count,
     silence,
@@ -26,6 +27,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     every_row.check,
+    probe_load.check,
 ]
 """Each of these is independent of the others."""
 FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_ratios.check]
@@ -33,14 +35,15 @@ FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_r
 
 
 def run_checks(context: CheckContext) -> list[Finding]:
-    """Give what the reader and all checks find. A fault explains a missing signal by itself."""
+    """Give what the reader and all checks find. A fault in this row explains a lost signal."""
     row = context.row.row
     checks = [each for each in CHECKS if each not in FOR_LIQUIDS or not context.experiment.is_solid]
     found: list[Finding] = []
     for own in [context.reading.remarks, *(check(context) for check in checks)]:
         placed = [each if each.row or not each.line else replace(each, row=row) for each in own]
         found += [each for each in placed if not any(_repeats(each, other) for other in found)]
-    if not context.has_true_signal and all(each.level != FAULT for each in found):
+    faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
+    if not context.has_true_signal and all((each.row or 0) > row for each in faults):
         found.append(silence.explain(context))
     return found
 

@@ -25,6 +25,7 @@ from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import FAULT, LEVELS, NOTE, Finding
+from sordor_nmr.model.limits import LabLimits
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Channel, Timeline
 from sordor_nmr.programs.run.reading import Reading
@@ -68,11 +69,20 @@ def validate_row(
     offsets: int | Array | None = None,
     progress: Progress = silent,
     acquisition: int | None = None,
+    limits: LabLimits | None = None,
 ) -> ExperimentVerdict:
     """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel."""
     sweep = sweep and find_nucleus(sweep, arg("sweep")).name
     asked = _Asked(
-        experiment, sweep, band, spins, relaxation_s, b1, offsets, progress, WholeRun(experiment)
+        experiment,
+        sweep,
+        band,
+        spins,
+        relaxation_s,
+        b1,
+        offsets,
+        progress,
+        WholeRun(experiment, limits),
     )
     first = _RowRun(asked, 1 if row is None else row, row is None, acquisition)
     verdict, findings, others = first.verdict(with_losses=True), dict[Finding, str](), []
@@ -170,6 +180,7 @@ class _RowRun:
             other_sweeps=() if asked.sweep else tuple(self._other_sweeps()),
             acquisition=self._reading.acquisition,
             total_s=asked.run.seconds,
+            load=asked.run.probe,
         )
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.probe import ProbeLoad
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.simulated_row import HOLDS, BothRows, SimulatedRow, holding_ranges
 from sordor_nmr.checks.experiment.true_signal import WEAK
@@ -14,6 +15,7 @@ from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of, phase_pane
 from sordor_nmr.display.table import Table, percent
 from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.spins import PlacedSpins, described
 from sordor_nmr.model.timeline import duration_s, events
 from sordor_nmr.support.units import counted, show_long_time, show_time
@@ -34,7 +36,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     the other nuclei that have a dimension or are decoupled. This is the result of one
     `acquisition`, counted from 1; where a scan has more, theirs are the `other_acquisitions`.
 
-    `total_s` is the time of the whole experiment, if it could be followed to its end.
+    `total_s` is the time of the whole experiment, if it could be followed to its end, and `load`
+    is what it asks of the probe.
     """
 
     remarks: list[Finding]
@@ -47,6 +50,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     acquisition: int = 1
     other_acquisitions: tuple["ExperimentVerdict", ...] = ()
     total_s: float | None = None
+    load: ProbeLoad | None = None
 
     @property
     def sweeps(self) -> dict[str, SimulatedRow]:
@@ -113,6 +117,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     def summary(self) -> dict[str, Any]:
         spins = self.system.spins
+        gradients = self.load.channels.get(GRADIENTS) if self.load else None
         return {
             "experiment": self.name,
             "passed": self.passed,
@@ -150,6 +155,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "signal": self.signal_summary(),
             "sweeps": self._sweeps(),
             "acquisitions": [each._as_acquisition() for each in self.acquisitions],
+            "load": self.load.summary() if self.load else {},
+            "gradient_load": gradients.summary() if gradients else None,
             "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
@@ -219,7 +226,11 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             experiment_sentence(self),
             warnings=[*reasons(self), *self.messages("warning")],
             draw=lambda: figure_of(*experiment_panels(self)),
-            details=[overview(self), cost_table(self, 5)],
+            details=[
+                overview(self),
+                *([self.load.table()] if self.load else []),
+                cost_table(self, 5),
+            ],
         )
 
 

@@ -96,6 +96,9 @@ def validate(
     acquisition: Annotated[
         int | None, option("--acquisition", "N", "Of several in a scan, the one to show in full.")
     ] = None,
+    limits: Annotated[
+        Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
+    ] = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -149,6 +152,7 @@ def validate(
                 "b1": spread,
                 "min_signal": least,
                 "offsets": offsets,
+                "limits": limits,
             },
             out,
             force,
@@ -157,7 +161,7 @@ def validate(
     options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
-        hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition,
+        hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition, limits=limits,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence
@@ -259,6 +263,8 @@ def _show_experiment(verdict: "ExperimentVerdict") -> None:
         output.show(acquisition_table(verdict))
         output.say("", f"Acquisition {verdict.acquisition} follows; --acquisition shows another.")
     output.show(overview(verdict))
+    if verdict.load:
+        output.show(verdict.load.table())
     output.show(signal_table(verdict))
     if verdict.costly:
         output.show(cost_table(verdict, most=5))

@@ -30,7 +30,7 @@ from sordor_nmr.support.units import show_time
 
 MAX_SECONDS = 1e4
 _BRIEF_S = 1e-4  # a decoupler that starts this shortly before the acquisition belongs to it
-_HD_DUTY = 0.2  # the usual share of the time for which homodecoupling is on, and so of its mean rf
+HD_DUTY = 0.2  # the usual share of the time for which homodecoupling is on, and so of its mean rf
 _PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in a long loop
 
 
@@ -278,7 +278,7 @@ class Console:
             needed = not self.sampling and channel.elapsed_s + seconds > _BRIEF_S
             program = self._decoupling(channel.running, number, needed)
         elif channel.running == "hd":
-            watts *= _HD_DUTY**2
+            watts *= HD_DUTY**2
         if program:
             waveform = self.transmitters.decoupling(program, number, watts)
         else:

@@ -36,7 +36,7 @@ from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_
 from sordor_nmr.redesign.sources.subject import DelayChange
 from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
 from sordor_nmr.spectrometer.calibration import Calibration
-from sordor_nmr.spectrometer.copies import copy_files, counts_in_db
+from sordor_nmr.spectrometer.copies import copy_files
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.places import as_given
 from sordor_nmr.support.errors import InputError, arg
@@ -133,7 +133,7 @@ class ExperimentSubject:
 
     def _calibration(self, names: str) -> Calibration:
         length, level = self.hard
-        in_db, watts = counts_in_db(self.experiment), self.hard_values[level]
+        in_db, watts = self.experiment.counts_in_db, self.hard_values[level]
         power = vocabulary.to_decibels(watts) if in_db else watts
         read = {length.upper(): self.hard_values[length]}
         read[level.upper().replace("W", "") if in_db else level.upper()] = power

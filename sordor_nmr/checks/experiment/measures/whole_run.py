@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from functools import cached_property
 
+from sordor_nmr.checks.experiment.measures.limits import limits_of
+from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
+from sordor_nmr.checks.experiment.measures.probe import ProbeLoad, WorstLoad
+from sordor_nmr.model.limits import GRADIENTS, LabLimits
 from sordor_nmr.programs.run.walk import Walk, WalkedRow
 from sordor_nmr.spectrometer.experiment import Experiment
 
 
 class WholeRun:
-    """A whole run is an experiment from its first row to its last."""
+    """A whole run is an experiment from its first row to its last, under the limits of a `lab`."""
 
-    def __init__(self, experiment: Experiment) -> None:
-        self.experiment = experiment
+    def __init__(self, experiment: Experiment, lab: LabLimits | None = None) -> None:
+        self.experiment, self.lab = experiment, lab or LabLimits()
+        self._loads: dict[int, list[dict[str, ScanLoad]]] = {}
         self._probed: dict[int, list[WalkedRow]] = {}
 
     @cached_property
@@ -22,6 +27,43 @@ class WholeRun:
     def seconds(self) -> float | None:
         """This is the time that it takes, or None if it could not be followed to its end."""
         return None if self.walk.stopped else self.walk.seconds
+
+    @cached_property
+    def _meter(self) -> LoadMeter:
+        graded = any(slot.kind == "gradient" for slot in self.walk.longest) or any(
+            each.verb in ("gron", "grad") for each in self.experiment.program.commands
+        )
+        full = self.experiment.gradient_t_per_m if graded else 1.0
+        return LoadMeter(self.experiment.hard_pulses, full)
+
+    def loads(self, row: WalkedRow) -> list[dict[str, ScanLoad]]:
+        """Measure a row's scans by channel. Of several, the first is left out.
+
+        It holds the time in which the row before is stored, and nothing that a scan leaves on.
+        """
+        if row.number not in self._loads:
+            scans = row.scans[1:] or row.scans
+            self._loads[row.number] = [self._meter.scan(each) for each in scans]
+        return self._loads[row.number]
+
+    @cached_property
+    def probe(self) -> ProbeLoad | None:
+        """This is the load in the worst rows, or None if no scan is played."""
+        experiment, rows = self.experiment, self.walk.rows
+        found: dict[str, list[tuple[int, ScanLoad]]] = {}
+        for row in rows.values():
+            for channel, load in (pair for own in self.loads(row) for pair in own.items()):
+                found.setdefault(channel, []).append((row.number, load))
+        if not found:
+            return None
+        circumstances = self.lab, experiment.watts_are_nominal, experiment.is_solid
+        worst = {
+            name: WorstLoad.of(found[name], limits_of(name, hard, *circumstances))
+            for name, hard in [*experiment.hard_pulses.items(), (GRADIENTS, None)]
+            if name in found
+        }
+        hottest = max(worst.values(), key=lambda own: own.values["energy"] * own.limits.watts).row
+        return ProbeLoad(worst, self._meter, hottest, rows[hottest].scans[-1])
 
     def first_row(self, shows: Callable[[WalkedRow], object]) -> WalkedRow | None:
         """Find the first row that `shows` something, which may be one that the walk has skipped.

@@ -1,0 +1,212 @@
+"""This module measures what a scan asks of the probe, on each channel and of the gradient coil.
+
+Power is counted as a share of the channel's hard pulse, or as the square of the share of the full
+gradient. Its integral over time is the time at full power that would give the same heat.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from sordor_nmr.model.limits import GRADIENTS
+from sordor_nmr.model.timeline import (
+    Burst,
+    Event,
+    Gradient,
+    Repeat,
+    Source,
+    Steps,
+    Waveform,
+    duration_s,
+    events,
+)
+from sordor_nmr.programs.run.console import HD_DUTY
+from sordor_nmr.programs.run.transmitters import HardPulse
+
+NEAR_HARD, STRONG_GRADIENT = 0.7, 0.2
+"""From this share of the hard pulse's power, or of the full gradient, time counts as a stretch."""
+_NO_REST_S = 10e-6  # so short a pause does not end a stretch
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """This is the longest time that a part of a scan is on without a rest.
+
+    Unless it `rests`, that is all of it. Otherwise it begins and ends with so much time on.
+    """
+
+    longest_s: float = 0.0
+    lead_s: float = 0.0
+    trail_s: float = 0.0
+    rests: bool = False
+
+    @classmethod
+    def of(cls, seconds: float, on: bool) -> "Stretch":
+        return cls(seconds, seconds, seconds) if on else cls(rests=seconds > _NO_REST_S)
+
+    def __add__(self, later: "Stretch") -> "Stretch":
+        return Stretch(
+            max(self.longest_s, later.longest_s, self.trail_s + later.lead_s),
+            self.lead_s + (0 if self.rests else later.lead_s),
+            later.trail_s + (0 if later.rests else self.trail_s),
+            self.rests or later.rests,
+        )
+
+    def repeated(self, count: int) -> "Stretch":
+        if not self.rests:
+            return Stretch.of(count * self.longest_s, True)
+        return self + self if count > 1 else self
+
+
+class Emitter(NamedTuple):
+    """An emitter is one written pulse, decoupler or gradient, with the parameter of its
+    strength.
+    """
+
+    source: Source
+    name: str
+    level: str
+
+
+@dataclass(frozen=True)
+class Emission:
+    """This is one play of an emitter on a channel. `heat_s` is its time at full power."""
+
+    channel: str
+    emitter: Emitter
+    start_s: float
+    duration_s: float
+    heat_s: float
+    peak: float
+    stretch: Stretch
+
+
+@dataclass
+class EmitterShare:
+    """This is what one emitter adds to a scan."""
+
+    heat_s: float = 0.0
+    on_s: float = 0.0
+    peak: float = 0.0
+    stretched_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class ScanLoad:
+    """This is the load on one channel over a scan of `scan_s`, with the share of each emitter."""
+
+    scan_s: float
+    longest_s: float
+    shares: Mapping[Emitter, EmitterShare] = field(default_factory=dict)
+
+    @property
+    def heat_s(self) -> float:
+        return sum(each.heat_s for each in self.shares.values())
+
+    @property
+    def mean(self) -> float:
+        return self.heat_s / self.scan_s
+
+    @property
+    def peak(self) -> float:
+        return max(each.peak for each in self.shares.values())
+
+
+class LoadMeter:
+    """The meter knows each nucleus's hard pulse, and the full gradient in T/m."""
+
+    def __init__(self, hard_pulses: Mapping[str, HardPulse], full_gradient: float) -> None:
+        self._hard, self._full = hard_pulses, full_gradient
+
+    def scan(self, steps: Steps) -> dict[str, ScanLoad]:
+        """Measure each channel that is used."""
+        shares: dict[str, dict[Emitter, EmitterShare]] = {}
+        plays = {id(event): list(self.plays(event)) for event, _ in events(steps)}
+        for event, times in events(steps):
+            for play in plays[id(event)]:
+                own = shares.setdefault(play.channel, {}).setdefault(play.emitter, EmitterShare())
+                own.heat_s += times * play.heat_s
+                own.on_s += times * play.duration_s
+                own.stretched_s += times * play.stretch.longest_s
+                own.peak = max(own.peak, play.peak)
+        seconds = duration_s(steps)
+        return {
+            channel: ScanLoad(seconds, _stretch(steps, channel, plays).longest_s, own)
+            for channel, own in shares.items()
+        }
+
+    def plays(self, event: Event) -> Iterator[Emission]:
+        yield from (self._of_rf(each) for each in event.bursts if each.waveform.peak_hz)
+        yield from (self._of_gradient(each) for each in event.gradients if any(each.tesla_per_m))
+
+    def _of_rf(self, burst: Burst) -> Emission:
+        label, hard_hz = burst.label, 0.25 / self._hard[burst.channel].seconds
+        heat_s, peak, stretch = _heat(burst.waveform, burst.skip_s, burst.duration_s, hard_hz)
+        if label.name == "hd":  # which is simulated as its mean rf, but played in short pulses
+            heat_s, peak = heat_s / HD_DUTY, peak / HD_DUTY**2
+        emitter = Emitter(label.source, label.name, label.level.upper())
+        return Emission(
+            burst.channel, emitter, burst.start_s, burst.duration_s, heat_s, peak, stretch
+        )
+
+    def _of_gradient(self, gradient: Gradient) -> Emission:
+        seconds, (mean, most) = gradient.duration_s, _squared(gradient.shape)
+        power = (max(map(abs, gradient.tesla_per_m)) / self._full) ** 2
+        emitter = Emitter(
+            gradient.source, gradient.name, gradient.name.upper().replace("GP", "GPZ")
+        )
+        stretch = Stretch.of(seconds, power * most >= STRONG_GRADIENT**2 - 1e-9)
+        return Emission(
+            GRADIENTS,
+            emitter,
+            gradient.start_s,
+            seconds,
+            power * mean * seconds,
+            power * most,
+            stretch,
+        )
+
+
+@lru_cache(maxsize=64)
+def _squared(shape: tuple[float, ...]) -> tuple[float, float]:
+    return float(np.square(shape).mean()), float(np.square(shape).max())
+
+
+@lru_cache(maxsize=256)
+def _heat(
+    waveform: Waveform, skip_s: float, seconds: float, hard_hz: float
+) -> tuple[float, float, Stretch]:
+    """Return the heat, the peak and the stretch of rf. Whole cycles of a decoupler count once."""
+    cycle_s, head_s = waveform.cycle_s, waveform.duration_s - skip_s
+    if cycle_s and not waveform.constant and (count := int((seconds - head_s) / cycle_s)) > 1:
+        again_s, rest_s = waveform.duration_s - cycle_s, seconds - head_s - count * cycle_s
+        head, cycle, rest = (
+            _heat(waveform, start_s, max(length_s, 1e-9), hard_hz)
+            for start_s, length_s in ((skip_s, head_s), (again_s, cycle_s), (again_s, rest_s))
+        )
+        stretch = head[2] + cycle[2].repeated(count) + rest[2]
+        return head[0] + count * cycle[0] + rest[0], max(head[1], cycle[1]), stretch
+    own = waveform.cut(skip_s, seconds)
+    power = np.abs(own.waveform_hz / hard_hz) ** 2
+    runs = Waveform.merged(power >= NEAR_HARD, own.slice_durations_s)
+    parts = map(Stretch.of, runs.slice_durations_s.tolist(), runs.waveform_hz.tolist())
+    return float(power @ own.slice_durations_s), float(power.max()), reduce(add, parts)
+
+
+def _stretch(steps: Steps, channel: str, plays: Mapping[int, list[Emission]]) -> Stretch:
+    whole = Stretch()
+    for step in steps:
+        if isinstance(step, Repeat):
+            whole += _stretch(step.steps, channel, plays).repeated(step.count)
+            continue
+        now_s = 0.0
+        for play in (each for each in plays[id(step)] if each.channel == channel):
+            if play.start_s >= now_s - _NO_REST_S:  # gradients along several axes overlap
+                whole += Stretch.of(play.start_s - now_s, False) + play.stretch
+                now_s = play.start_s + play.duration_s
+        whole += Stretch.of(step.duration_s - now_s, False)
+    return whole

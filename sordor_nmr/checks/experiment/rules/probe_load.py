@@ -1,0 +1,130 @@
+"""This check holds the load on the probe against its limits, on every channel and in every row."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.limits import ChannelLimits
+from sordor_nmr.checks.experiment.measures.load import (
+    NEAR_HARD,
+    STRONG_GRADIENT,
+    EmitterShare,
+    ScanLoad,
+)
+from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.model.findings import WARNING, Finding
+from sordor_nmr.model.limits import GRADIENTS, MEASURES
+from sordor_nmr.programs.run.walk import WalkedRow
+from sordor_nmr.support.errors import arg
+from sordor_nmr.support.units import show_time
+
+_ROUNDING = 1 + 1e-6
+_NEVER_OFF = 0.9  # of the scan
+_DEFAULTS = "The default limits lie above what public experiments have run, and are no maker's"
+
+
+def check(context: CheckContext) -> Iterator[Finding]:
+    run = context.run
+    if run.probe is None:
+        return
+    for channel, worst in run.probe.channels.items():
+        if row := run.first_row(partial(_past, run, worst.limits)):
+            yield _fault(run, worst.limits, row)
+        elif channel == GRADIENTS:
+            yield from _left_on(run)
+    yield Finding("load-limits", " ".join(_about_limits(run)))
+
+
+def _past(run: WholeRun, own: ChannelLimits, row: WalkedRow) -> list[tuple[str, ScanLoad]]:
+    """List the measures in which a row passes a channel's limits, each with that scan's load."""
+    loads = [each[own.channel] for each in run.loads(row) if own.channel in each]
+    found = {
+        name: load
+        for name in MEASURES
+        for load in loads
+        if name in own.limits and own.measured(name, load) > _ROUNDING * own.limits[name].value
+    }
+    return list(found.items())
+
+
+def _fault(run: WholeRun, own: ChannelLimits, row: WalkedRow) -> Finding:
+    past = _past(run, own, row)
+    first, load = past[0]
+
+    def weight(share: EmitterShare) -> float:
+        return {"peak": share.peak, "longest": share.stretched_s}.get(first, share.heat_s)
+
+    emitter = max(load.shares, key=lambda each: weight(load.shares[each]))
+    share, is_gradient = load.shares[emitter], own.channel == GRADIENTS
+    message = (
+        f"{emitter.name} overloads {'the gradient coil' if is_gradient else own.channel}: it is on "
+        f"for {show_time(share.on_s, 3)} of a scan of {show_time(load.scan_s, 3)}, at up to "
+        f"{own.shown('peak', share.peak)} ({emitter.level}). "
+        + " ".join(_against(own, *each) for each in past)
+        + f"{run.since(row.number)} {_advice(first, emitter.level, share, load)}"
+    )
+    if any(not own.limits[name].file for name, _ in past):
+        message += f" {_DEFAULTS}; if your probe takes more, say so with {arg('limits')}."
+    return Finding.at(emitter.source, "probe-load", message, row=row.number)
+
+
+def _against(own: ChannelLimits, measure: str, load: ScanLoad) -> str:
+    limit, value = own.limits[measure], own.shown(measure, own.measured(measure, load))
+    if own.channel == GRADIENTS:
+        full, strong = "the full gradient", f"{STRONG_GRADIENT:.0%} of the full gradient"
+    else:
+        full, strong = "the hard pulse's power", f"{NEAR_HARD:.0%} of the hard pulse's power"
+    relative = own.nominal or own.channel == GRADIENTS
+    told = {
+        "peak": f"The peak is {value}" + f" of {full}" * relative,
+        "longest": f"It stays above {strong} for {value}",
+        "energy": f"A scan heats as {value} at {full} would"
+        if relative
+        else f"A scan takes {value}",
+        "mean": f"The mean power is {value}" + f" of {full}" * relative,
+    }[measure]
+    whose = f"the limit in {limit.file}" if limit.file else "the default limit"
+    return f"{told}, and {whose} is {own.shown(measure, limit.value)}."
+
+
+def _advice(measure: str, level: str, share: EmitterShare, load: ScanLoad) -> str:
+    if measure == "peak":
+        return f"Lower {level}."
+    if share.on_s > _NEVER_OFF * load.scan_s:
+        return (
+            f"See that {level} is the level meant, and that it is switched off where it should be."
+        )
+    if measure == "mean":
+        return f"Lower {level}, shorten that time, or wait longer between scans."
+    return f"See that {level} is the level meant; otherwise shorten that time."
+
+
+def _left_on(run: WholeRun) -> Iterator[Finding]:
+    for row in run.walk.rows.values():
+        for load in (each[GRADIENTS] for each in run.loads(row) if GRADIENTS in each):
+            for emitter, share in load.shares.items():
+                if share.on_s > _NEVER_OFF * load.scan_s:
+                    message = f"{emitter.name} is never switched off. Add groff."
+                    yield Finding.at(emitter.source, "probe-load", message, WARNING, row.number)
+                    return
+
+
+def _about_limits(run: WholeRun) -> Iterator[str]:
+    assert run.probe
+    channels = [each.limits for each in run.probe.channels.values()]
+    if run.lab.name:
+        yield f"The load is held against the limits in {run.lab.name}."
+    if any(not limit.file for own in channels for limit in own.limits.values()):
+        yield f"{_DEFAULTS} specification." + f" {arg('limits')} gives yours." * (not run.lab.name)
+    if free := [own.channel for own in channels if not own.limits]:
+        why = (
+            "solid-state probes differ too much"
+            if run.experiment.is_solid
+            else "its hard pulse is in doubt"
+        )
+        yield f"No limit is checked on {', '.join(free)}, since {why}."
+    if any(own.nominal for own in channels):
+        yield (
+            "The true watts are not known here, so power is shown as a share of the hard pulse's, "
+            "and no limit in watts or joules is checked."
+        )
