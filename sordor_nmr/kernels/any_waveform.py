@@ -47,6 +47,16 @@ def _series(square: Any, skip: int) -> Any:
     return value
 
 
+@inline
+def slice_turn(a: Any, b: Any, d: Any, halvings: int) -> tuple[Any, Any]:
+    """Return a slice's cosine, and the factor on (a, b, d), its half angle halved so often more."""
+    square = a * a + b * b + d * d
+    c, sinc = _series(square, 0), _series(square, 1)
+    for _ in range(halvings):
+        c, sinc = c * c - sinc * sinc * square, c * sinc * 2.0
+    return c, sinc
+
+
 @kernel
 def rotations(controls: Array, members: Array, halvings: int, out: Array) -> None:
     """Write the quaternions to `out` (4, M), from `controls` (x, y, dt) and (scale, offset)."""
@@ -58,10 +68,7 @@ def rotations(controls: Array, members: Array, halvings: int, out: Array) -> Non
         w = x + 1.0
         for n in range(controls.shape[1]):
             a, b, d = scale * controls[0, n], scale * controls[1, n], offset * controls[2, n]
-            square = a * a + b * b + d * d
-            c, sinc = _series(square, 0), _series(square, 1)
-            for _ in range(halvings):
-                c, sinc = c * c - sinc * sinc * square, c * sinc * 2.0
+            c, sinc = slice_turn(a, b, d, halvings)
             w, x, y, z = product(c, a * sinc, b * sinc, d * sinc, w, x, y, z)
         store(out, m, w)
         store(out, size + m, x)

@@ -298,7 +298,8 @@ class Timeline:
     """A timeline holds the scans of one phase cycle.
 
     `decoupled` has the channels that carry rf during the acquisition. Phases are those that the
-    spins feel; times `phase_sense` they are as the program writes them.
+    spins feel; times `phase_sense` they are as the program writes them. Where the decoupler
+    differs from scan to scan, as a bilevel one does, `decoupler_cycle` has an acquisition of each.
     """
 
     scans: tuple[Scan, ...]
@@ -306,6 +307,7 @@ class Timeline:
     decoupled: Mapping[str, Label] = field(default_factory=dict)
     channels: Mapping[str, Channel] = field(default_factory=dict)
     phase_sense: int = 1
+    decoupler_cycle: tuple[Steps, ...] = field(default=(), compare=False)
 
     @property
     def bursts(self) -> Iterator[Burst]:

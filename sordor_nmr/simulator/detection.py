@@ -31,10 +31,13 @@ _SECONDS_AN_ENTRY = 2e-8
 class Detection:
     """A detection simulates timelines on the spins of `system`, and shares the work between them.
 
-    Signal is in units of a perfect 90° pulse on the detected spins.
+    Signal is in units of a perfect 90° pulse on the detected spins. Other `operators` (n, d, d) may
+    be detected in place of the lines.
     """
 
-    def __init__(self, timelines: Series[Timeline], system: SimulatedSpins) -> None:
+    def __init__(
+        self, timelines: Series[Timeline], system: SimulatedSpins, operators: Array | None = None
+    ) -> None:
         self.system, first = system, timelines[0]
         system = with_reduced_couplings(system)
         graded = (event for event, _ in events(first.scans[0].steps) if event.gradients)
@@ -62,7 +65,9 @@ class Detection:
                 for each in pieces
             )
         ]
-        self._lines = line_operators(system, first.observed, set(first.decoupled))
+        if operators is None:
+            operators = line_operators(system, first.observed, set(first.decoupled))
+        self._lines = operators
         if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
             raise InputError(f"{arg('spins')}: with gradients, at most three spins can relax")
 

@@ -44,6 +44,12 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
             "liquid, and flip angles and powers are not checked.",
         )
     yield from _during_acquisition(context.reading)
+    if assumed := context.decoupled.assumed:
+        yield Finding(
+            "decoupling-assumed",
+            f"During the acquisition, {', '.join(assumed)} is taken as perfectly decoupled, since "
+            "its decoupler is not found or has too many steps, or TD and SW are not given.",
+        )
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
 
 
@@ -63,7 +69,8 @@ def _during_acquisition(reading: Reading) -> Iterator[Finding]:
         yield Finding(
             "rf-in-acquisition",
             f"What plays during the acquisition ({', '.join(list(names)[:6])}) is read and timed, "
-            "but the signal is that of the first point.",
+            "but the signal is that of the first point, and only rf on a decoupled nucleus acts on "
+            "the peak.",
         )
 
 
@@ -90,12 +97,6 @@ def assumptions(
     ]
     if hard:
         yield Finding("calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")
-    if timeline.decoupled:
-        message = (
-            f"During the acquisition, {', '.join(timeline.decoupled)} is taken "
-            "as perfectly decoupled."
-        )
-        yield Finding("decoupling-assumed", message)
     if detection.dephases:
         message = (
             "Presaturation, spin locks and trim pulses are taken to dephase what does not lie "

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
@@ -39,6 +40,10 @@ class CheckContext:
     assumed_band_hz: float | None
     search: SpinSearch
     run: WholeRun
+
+    @cached_property
+    def decoupled(self) -> DecoupledFid:
+        return DecoupledFid(self.row.timeline, self.row.system)
 
     @cached_property
     def is_weak_by_design(self) -> bool:

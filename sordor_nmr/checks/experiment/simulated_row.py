@@ -1,11 +1,12 @@
 """This module describes the simulated signal of one row: its size, its phase and its band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.peaks import Peaks
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s
@@ -38,6 +39,7 @@ class SimulatedRow:
 
     `lines` is complex, (B1 values, lines of the multiplet, offsets), in units of a perfect 90°
     pulse. `best` is the signal of the best offset at exact B1, and shares are parts of that.
+    `peaks` are what the real decoupler leaves, where one acts on these spins.
     """
 
     name: str
@@ -49,6 +51,7 @@ class SimulatedRow:
     b1: B1
     lines: Array
     best: float
+    peaks: Peaks | None = field(default=None, kw_only=True)
 
     @property
     def channel(self) -> Channel:
@@ -75,6 +78,21 @@ class SimulatedRow:
     @property
     def share(self) -> Array:
         return self.amplitude / self.best if self.has_signal else 0 * self.amplitude
+
+    @property
+    def peak(self) -> Array:
+        """This is the height of the peak with the real decoupler, on the scale of `share`."""
+        return self.peaks.height / self.best if self.peaks and self.has_signal else self.share
+
+    @property
+    def efficiency(self) -> Array:
+        return self.peaks.efficiency if self.peaks else np.ones(self.offsets_hz.size)
+
+    @property
+    def largest_sideband(self) -> float:
+        return (
+            float(self.peaks.sideband.max()) / self.best if self.peaks and self.has_signal else 0.0
+        )
 
     @cached_property
     def line(self) -> Array:
@@ -143,6 +161,19 @@ class SimulatedRow:
             "band_ppm": in_ppm[0] if ranges else None,
             "ranges_hz": ranges,
             "ranges_ppm": in_ppm,
+        }
+
+    def peak_summary(self) -> dict[str, Any]:
+        """Give the peak height over that band, under the keys of the command's JSON."""
+        lowest_hz = float(self.offsets_hz[self.peak.argmin()])
+        return {
+            "mean": float(self.peak.mean()),
+            "lowest": float(self.peak.min()),
+            "lowest_offset_hz": lowest_hz,
+            "lowest_ppm": self.channel.ppm(lowest_hz),
+            "largest_sideband": self.largest_sideband,
+            "mean_decoupling": float(self.efficiency.mean()),
+            "lowest_decoupling": float(self.efficiency.min()),
         }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.checks.experiment import assumptions
 from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.offsets import (
     offset_grid,
@@ -32,6 +33,7 @@ from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.profile import check_time
 from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.usual_values import usual_channel
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus
@@ -203,6 +205,7 @@ class _RowRun:
         experiment, timeline, b1 = self._experiment, self._timeline, self._asked.b1
         system = swept(self._spins, sweep, timeline.observed)
         system = system.with_relaxation(*self._asked.relaxation_s)
+        decoupled = DecoupledFid(timeline, system)
         detection = Detection([timeline], system)
         if isinstance(offsets, np.ndarray):
             grid = offsets.astype(float)
@@ -214,10 +217,19 @@ class _RowRun:
         seconds = detection.seconds(grid) * len(b1.scales)
         check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
         scales = list(b1.scales) if 1.0 in b1.scales else [*b1.scales, 1.0]
-        (lines,) = detection.lines(grid, scales, self._asked.progress)
+        operators = decoupled.operators()
+        (detected,) = Detection([timeline], system, operators).lines(
+            grid, scales, self._asked.progress
+        )
+        lines, peaks = (
+            decoupled.lines(detected),
+            decoupled.peaks(detected[: len(b1.scales)], grid, b1),
+        )
         lines, exact = lines[: len(b1.scales)], size(lines[scales.index(1.0)])
         place = experiment.name, self._row, experiment.rows
-        row = SimulatedRow(*place, timeline, system, grid, b1, lines, float(exact.max()))
+        row = SimulatedRow(
+            *place, timeline, system, grid, b1, lines, float(exact.max()), peaks=peaks
+        )
         return row, detection, exact
 
     def _usual_band(self, sweep: str, detection: Detection) -> Range:
@@ -235,5 +247,13 @@ class _RowRun:
             self._notes.append(Finding("band-assumed", message))
             return line
         place_hz = self._spins.offset_hz(sweep) if sweep in self._spins.placed else 0.0
+        if (
+            sweep != (self._asked.sweep or timeline.observed)
+            and sweep not in self._experiment.dimension_nuclei
+        ):
+            high = min(
+                high, usual_channel(sweep).width_ppm * timeline.channels[sweep].base_hz / 2e6
+            )
+            low = -high
         outside = sweep != timeline.observed and not low <= place_hz <= high
         return (low + place_hz, high + place_hz) if outside else (low, high)

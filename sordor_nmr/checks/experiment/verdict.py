@@ -152,6 +152,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
                 f"{spins[i].name}-{spins[j].name}": hz
                 for (i, j), hz in self.system.couplings_hz.items()
             },
+            "peak": self.peak_summary(),
             "signal": self.signal_summary(),
             "sweeps": self._sweeps(),
             "acquisitions": [each._as_acquisition() for each in self.acquisitions],
@@ -175,7 +176,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     def _sweeps(self) -> dict[str, Any]:
         return {
-            name: {**own.signal_summary(), **own.swept_summary()}
+            name: {**own.signal_summary(), **own.swept_summary(), "peak": own.peak_summary()}
             for name, own in self.sweeps.items()
         }
 
@@ -186,6 +187,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "line": self.line_number,
             "decoupled": sorted(self.timeline.decoupled),
             "spin_system": self.spins and self.spins.name or None,
+            "peak": self.peak_summary(),
             "signal": self.signal_summary(),
             "sweeps": self._sweeps(),
         }

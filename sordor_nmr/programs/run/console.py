@@ -60,7 +60,7 @@ class Console:
         self._program = program
         self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
-        self._decouplings: dict[tuple[str, int], Decoupling | None] = {}
+        self._decouplings: dict[tuple[str, int, float], Decoupling | None] = {}
         self._coil = GradientCoil(setup, variables, remarks)
         self._bursts: list[Burst] = []
         self._gradients: list[Gradient] = []
@@ -338,12 +338,16 @@ class Console:
         """Read a decoupling program. Unless the signal has `needed` it, its file may be missing."""
         parameter = f"cpdprg{slot}"
         name = self._setup.text(parameter)
-        if (slot, number) not in self._decouplings:
+        first = self._decouplings.get((slot, number, 0))
+        scan = self._variables.get("nsdone") if first and first.reads_scan else 0
+        if (key := (slot, number, scan)) not in self._decouplings:
             text = self._setup.file("cpd", name, parameter)
             words, variables = Words(self._program), self._variables
             found = read_decoupling(text, number, words, variables) if text else None
-            self._decouplings[slot, number] = found
-        if (program := self._decouplings[slot, number]) is None:
+            # Equal programs become one, so that they share their waveform.
+            known = (each for each in self._decouplings.values() if each == found)
+            self._decouplings[key] = next(known, found)
+        if (program := self._decouplings[key]) is None:
             if needed:
                 raise InputError(self._setup.missing(name, parameter))
             message = f"{self._setup.missing(name, parameter)}. The signal does not need it."

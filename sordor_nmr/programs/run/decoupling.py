@@ -29,7 +29,8 @@ class Element:
 @dataclass
 class Decoupling:
     """A decoupling program plays its elements, and then goes back to number `cycle`. Phases add to
-    the channel's, or replace it. An `offset_hz` replaces the channel's own.
+    the channel's, or replace it. An `offset_hz` replaces the channel's own. A bilevel program
+    `reads_scan`, the number of scans done, and so starts differently from scan to scan.
     """
 
     elements: list[Element] = field(default_factory=list)
@@ -37,13 +38,14 @@ class Decoupling:
     adds_phase: bool = True
     offset_hz: float | None = None
     reads_pcpd: bool = False
+    reads_scan: bool = False
 
 
 def read_decoupling(text: FileText, channel: int, words: Words, variables: Variables) -> Decoupling:
     content, fixed = re.subn(r"(?m)^[ \t]*#[ \t]*setphase\b", "", text.content.lower())
     content = re.sub(r"(?m)^[ \t]*#[ \t]*addphase\b|\bbilev\b", "", content)
     content, by_pcpd = re.subn(r"\bpcpd\b", f"pcpd{channel}", content)
-    found = Decoupling(adds_phase=not fixed, reads_pcpd=by_pcpd > 0)
+    found = Decoupling(adds_phase=not fixed, reads_pcpd=by_pcpd > 0, reads_scan="nsdone" in content)
     labels: dict[str, int] = {}
     watts = None
     for parsed in parse(preprocess(content, text.where).lines):

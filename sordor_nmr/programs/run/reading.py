@@ -98,7 +98,11 @@ def read_row(
             "before it is left out."
         )
         remarks.append(Finding("before-relaxation", message))
+    run = scans[: stated_scans(setup)]
+    played = [{burst.waveform for burst in bursts_in(scan.acquisition)} for scan in run]
+    differing = tuple(scan.acquisition for scan in run[: len(one_cycle(played))])
     timeline = Timeline(one_cycle(scans), observed, first[place].decoupled)
+    timeline = replace(timeline, decoupler_cycle=differing if len(differing) > 1 else ())
     later = events((*scans[0].acquisition, *scans[0].after))
     during = (burst.channel for event, _ in later for burst in event.bursts)
     used = {observed, *timeline.decoupled, *during, *(burst.channel for burst in timeline.bursts)}

@@ -36,5 +36,7 @@ def signal_csv(verdict: ExperimentVerdict) -> str:
             "corrected_phase_deg": verdict.phase_deg,
             "signal": verdict.share,
             **({"both_rows_amplitude": verdict.both_rows.amplitude} if verdict.both_rows else {}),
+            "decoupling": verdict.efficiency,
+            "peak": verdict.peak,
         }
     )

@@ -1,0 +1,175 @@
+"""This module gives the peaks that the real decoupler leaves of a signal, and their sidebands."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.spins import SweptSystem
+from sordor_nmr.model.timeline import Timeline, bursts_in, events
+from sordor_nmr.simulator.decoupling import DecouplerRf, Fid, decoupler_rf
+from sordor_nmr.simulator.detection import line_operators, with_reduced_couplings
+from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
+
+_MOST_SPINS_IN_ANTIPHASE = 3  # in larger systems it would take as long again as the signal
+_SATURATED_S = 0.2  # no antiphase outlives so long a decoupling, as that for the NOE
+_OFFSETS_AT_ONCE = 256
+_MOST_WORK = 6e8  # slices times offsets times B1 values; past it, fewer of those values are played
+_FEWEST_SCALES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """These are the `efficiency`, the peak's `height` and the largest `sideband`, by offset.
+
+    The last two are in units of a perfect 90° pulse.
+    """
+
+    efficiency: Array
+    height: Array
+    sideband: Array
+
+
+class DecoupledFid:
+    """This simulates the FID of a system's observed spins under the decouplers of a timeline.
+
+    A decoupler that cannot be simulated is taken as perfect, and its nucleus listed in `assumed`.
+    """
+
+    def __init__(self, timeline: Timeline, system: SweptSystem) -> None:
+        self._timeline, self._system = timeline, system
+        self._scans = timeline.decoupler_cycle or (timeline.scans[0].acquisition,)
+        self.fid = Fid.of(self._scans[0])
+        self._rf = {nucleus: self._gathered(nucleus) for nucleus in timeline.decoupled}
+        self.assumed = [nucleus for nucleus, own in self._rf.items() if not own]
+
+    def _gathered(self, nucleus: str) -> list[DecouplerRf]:
+        bursts = (each for each in bursts_in(self._scans[0]) if each.channel == nucleus)
+        if self.fid is None or any(
+            b.label.kind == "cpd" and not b.waveform.cycle_s for b in bursts
+        ):
+            return []  # a decoupling program that was not found has no cycle
+        found = [decoupler_rf(scan, nucleus, self.fid) for scan in self._scans]
+        return [each for each in found if each] if all(found) else []
+
+    @cached_property
+    def partners(self) -> dict[int, float]:
+        """These are the decoupled spins by their index, each with its coupling to the observed one.
+
+        Of several observed spins, that is the one with the largest such couplings.
+        """
+        spins = self._system.spins
+        couplings = with_reduced_couplings(self._system).couplings_hz
+        each_own = (
+            {
+                sum(pair) - n: hertz
+                for pair, hertz in couplings.items()
+                if n in pair and hertz and self._rf.get(spins[sum(pair) - n].channel)
+            }
+            for n, spin in enumerate(spins)
+            if spin.channel == self._timeline.observed
+        )
+        return max(each_own, key=lambda own: sum(map(abs, own.values())), default={})
+
+    @cached_property
+    def _terms(self) -> int:
+        """This is 4 where antiphase magnetisation is followed too, and otherwise 1."""
+        if len(self.partners) != 1 or len(self._system.spins) > _MOST_SPINS_IN_ANTIPHASE:
+            return 1
+        (channel,) = (self._system.spins[n].channel for n in self.partners)
+        decoupled_s = sum(
+            times * burst.duration_s
+            for event, times in events(self._timeline.scans[0].steps)
+            for burst in event.bursts
+            if burst.channel == channel and burst.label.continuous
+        )
+        return 1 if decoupled_s > _SATURATED_S else 4
+
+    def operators(self) -> Array:
+        """Give what to detect: the lines, and then each times 2Sx, 2Sy and 2Sz if need be."""
+        timeline, system = self._timeline, with_reduced_couplings(self._system)
+        lines = line_operators(system, timeline.observed, set(timeline.decoupled))
+        if self._terms == 1:
+            return lines
+        (partner,), space = self.partners, Hilbert(system)
+        return np.concatenate([lines, *(lines @ (2 * space.spin(partner, axis)) for axis in "xyz")])
+
+    def lines(self, detected: Array) -> Array:
+        """Pick the lines from what those operators give, as (B1 values, operators, offsets)."""
+        return detected[:, : detected.shape[1] // self._terms]
+
+    def efficiency(self, offsets_hz: Array, scale: float = 1.0) -> Array:
+        """Give the share of in-phase magnetisation that the peak keeps, at the sweep's offsets."""
+        if self.fid is None or not self.partners:
+            return np.ones(offsets_hz.size)
+        own = self._response(offsets_hz, scale)[0] @ self.fid.window
+        return np.broadcast_to(own.clip(0, 1), offsets_hz.shape)
+
+    def peaks(self, detected: Array, offsets_hz: Array, b1: B1) -> Peaks | None:
+        """Give the peaks of what `operators` detected, or None if no partner is decoupled."""
+        if self.fid is None or not self.partners:
+            return None
+        parts, played = [], self._played_scales(b1, offsets_hz.size)
+        for first in range(0, offsets_hz.size, _OFFSETS_AT_ONCE):
+            own = slice(first, first + _OFFSETS_AT_ONCE)
+            in_phase, fids = self._fids(detected[..., own], offsets_hz[own], b1, played)
+            efficiency = np.broadcast_to(in_phase @ self.fid.window, offsets_hz[own].shape)
+            height, sideband = np.abs(fids @ self.fid.window), self.fid.largest_sideband(fids)
+            parts.append([efficiency.clip(0, 1), height.sum(axis=0), sideband.sum(axis=0)])
+        return Peaks(*np.concatenate(parts, axis=1))
+
+    def spectrum(self, detected: Array, offset_hz: float, b1: B1) -> tuple[Array, Array]:
+        """Give frequencies from the line, and the real spectrum of what one offset `detected`."""
+        assert self.fid
+        _, fids = self._fids(detected[..., None], np.array([offset_hz]), b1, np.unique(b1.scales))
+        order = np.argsort(self.fid.frequencies_hz)
+        return self.fid.frequencies_hz[order], self.fid.spectrum(fids.sum(axis=0)[0]).real[order]
+
+    def _played_scales(self, b1: B1, offsets: int) -> Array:
+        spins, scales = self._system.spins, np.unique(b1.scales)
+        moving = (spins[n].channel for n in self.partners if spins[n].channel == self._system.sweep)
+        slices = sum(
+            each.controls.shape[1] for nucleus in set(moving) for each in self._rf[nucleus]
+        )
+        count = max(int(_MOST_WORK / max(slices * offsets, 1)), _FEWEST_SCALES)
+        return scales if count >= scales.size else np.linspace(scales[0], scales[-1], count)
+
+    def _fids(
+        self, detected: Array, offsets_hz: Array, b1: B1, played: Array
+    ) -> tuple[Array, Array]:
+        """Average over B1 the in-phase line, and the FIDs (lines, offsets, points).
+
+        Between the `played` scales the decoupler's effect is interpolated. Each FID is phased.
+        """
+        amounts = detected.reshape(len(detected), self._terms, -1, offsets_hz.size)
+        first = np.tensordot(b1.weights, amounts[:, 0], 1)
+        amounts = amounts * np.exp(-1j * np.angle(first))
+        amounts[:, 1:] *= -1j
+        in_phase, fids = np.zeros(1), np.zeros(1, dtype=complex)
+        for scale, hat in zip(played, np.eye(played.size), strict=True):
+            weights = np.interp(b1.scales, played, hat) * b1.weights
+            response, own = self._response(offsets_hz, scale), np.tensordot(weights, amounts, 1)
+            in_phase = in_phase + weights.sum() * response[0]
+            # Two real products take a fraction of the time of a complex one.
+            both = np.concatenate([own.real, own.imag], axis=1).transpose(2, 1, 0)
+            real, imaginary = np.split((both @ response.transpose(1, 0, 2)).transpose(1, 0, 2), 2)
+            fids = fids + real + 1j * imaginary
+        return in_phase, fids
+
+    def _response(self, offsets_hz: Array, scale: float) -> Array:
+        """Return the line of each term as (terms, offsets or one, points), averaged over scans."""
+        scans = (self._in_scan(n, offsets_hz, scale) for n in range(len(self._scans)))
+        return np.asarray(sum(scans) / len(self._scans))
+
+    def _in_scan(self, scan: int, offsets_hz: Array, scale: float) -> Array:
+        whole, known = np.ones(1), dict[tuple[str, float, float, bool], Array]()
+        for n, hertz in self.partners.items():
+            spin = self._system.spins[n]
+            moves = spin.channel == self._system.sweep and not spin.apart
+            if (key := (spin.channel, spin.offset_hz, hertz, moves)) not in known:
+                own_hz = spin.offset_hz + (offsets_hz if moves else np.zeros(1))
+                known[key] = self._rf[spin.channel][scan].differences(own_hz, scale, hertz)
+            whole = whole * known[key][: self._terms]
+        return whole
