@@ -110,7 +110,7 @@ NEW, OLD = "F1PH(calph(ph4, +90), caldel(d0, +in0))", "F1PH(ip4, id0)"
     [
         *((clause, 4, [0, 90, 0, 90, 0], [0, 0, 1, 1, 2]) for clause in (NEW, OLD)),
         *((clause, 5, [0, 90, 180, 270, 0], [0, 0, 1, 1, 2]) for clause in (NEW, OLD)),
-        *((clause, 3, [0, 90, 180, 270, 0], [0, 1, 2, 3, 4]) for clause in (NEW, OLD)),
+        *((clause, 3, [0, 90, 180, 270, 0], [0, 0.5, 1, 1.5, 2]) for clause in (NEW, OLD)),
         ("F1QF(caldel(d0, +in0))", 1, [0] * 5, [0, 1, 2, 3, 4]),
         ("F1I(ip4*2, 2) F1QF(id0)", 1, [0, 180, 0, 180, 0], [0, 0, 1, 1, 2]),
     ],

@@ -30,8 +30,13 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     probe_load.check,
 ]
 """Each of these is independent of the others."""
-FOR_LIQUIDS = [pulse_settings.check, hard_pulses.check, echoes.check, gradient_ratios.check]
-"""These take flip angles and echoes as a liquid has them, so a solid is spared them."""
+FOR_LIQUIDS = [
+    pulse_settings.check,
+    hard_pulses.check,
+    echoes.check,
+    gradient_ratios.check,
+]
+"""These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
 
 
 def run_checks(context: CheckContext) -> list[Finding]:

@@ -2,9 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from lark import Token, Tree
 
 from sordor_nmr.programs.parse.statements import Calculation, Clause, Command, NextRow, Program
+from sordor_nmr.programs.parse.syntax import Node
+from sordor_nmr.programs.parse.word_parts import number
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
@@ -65,8 +69,10 @@ class RowStepper:
                     yield RowCounter(passes, actions)
             elif clause.kind == "PH" and mode == _QSEQ:
                 raise InputError("FnMODE QSEQ is not understood")
-            elif clause.kind == "QF" or (clause.kind == "PH" and mode == _TPPI):
+            elif clause.kind == "QF":
                 yield RowCounter(max(rows, 1), first + second)
+            elif clause.kind == "PH" and mode == _TPPI:
+                yield RowCounter(max(rows, 1), first + [_halved(action) for action in second])
             else:
                 states = clause.kind == "PH" and mode == _STATES
                 yield RowCounter(
@@ -108,3 +114,15 @@ class RowStepper:
                 variables.set(f"{name}.idx", total)
             else:
                 variables.set(name, variables.first(name) + total)
+
+
+def _halved(action: Command | Calculation) -> Command | Calculation:
+    """Halve the step of a delay, as TopSpin does for TPPI, whose points come twice as fast."""
+    if isinstance(action, Calculation):
+        return replace(action, step=_half(action.step)) if action.verb == "caldel" else action
+    is_delay = action.verb == "raise" and action.name.startswith("d")
+    return replace(action, value=_half(action.value)) if is_delay else action
+
+
+def _half(value: Node) -> Node:
+    return Tree("product", [value, Token("TIMES", "/"), number(2)])
