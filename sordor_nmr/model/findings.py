@@ -16,7 +16,7 @@ _CAUSES_BY_LEVEL = {
     WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
-           decoupling   
+           decoupling  never-set power-unused
             """,
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition

@@ -8,9 +8,11 @@ from typing import Any
 
 from sordor_nmr.display.table import Table
 from sordor_nmr.display.view import Shown, View
+from sordor_nmr.model.findings import Finding
 from sordor_nmr.programs.parse.compiler import compile_code, compile_program
 from sordor_nmr.programs.parse.preprocessor import Includes, preprocess
 from sordor_nmr.programs.parse.statements import NextRow, Program
+from sordor_nmr.programs.slips import slips_in
 from sordor_nmr.support.errors import InputError
 
 _MOST_SWITCHES_TRIED = 12
@@ -74,6 +76,15 @@ class Description(Shown):
             key=lambda name: [int(p) if p.isdigit() else p for p in re.split("([0-9]+)", name)],
         )
 
+    @property
+    def findings(self) -> list[Finding]:
+        """These are the slips that the text shows."""
+        return slips_in(self.program)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, *(each.message for each in self.findings)]
+
     def summary(self) -> dict[str, Any]:
         return {
             "kind": "pulse program",
@@ -88,13 +99,14 @@ class Description(Shown):
             "switches": list(self.program.switches),
             "defines": list(self.defines),
             "notes": list(self.notes),
+            "findings": [vars(each) for each in self.findings],
         }
 
     def view(self) -> View:
         return View(
             f"Description of {self.program.name}",
             table=program_table(self),
-            warnings=self.notes,
+            warnings=self.warnings,
             details=[parameter_table(self)],
         )
 

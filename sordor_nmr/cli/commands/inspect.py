@@ -64,7 +64,6 @@ def inspect(
 
 
 def inspect_program(file: Path, defines: list[str], folders: list[Path], json: bool) -> None:
-
     found = sordor_nmr.inspect_program(file, defines, folders)
     if json:
         output.show_json(found.summary())
@@ -74,4 +73,4 @@ def inspect_program(file: Path, defines: list[str], folders: list[Path], json: b
         output.say(str(file))
         output.show(program_table(found))
         output.show(parameter_table(found))
-    output.warn(found.notes)
+    output.warn(found.warnings)
