@@ -11,18 +11,18 @@ EXPLANATION = "explanation"
 
 _CAUSES_BY_LEVEL = {
     FAULT: """negative-delay negative-count gradients-leave-nothing phase-cycle-cancels no-power
-        no-nucleus gradient-too-strong no-acquisition probe-load  
+        no-nucleus gradient-too-strong no-acquisition probe-load no-evolution no-quadrature
         """,
     WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
-           decoupling  never-set power-unused
+        wrong-increment peak-misplaced split-peak decoupling  never-set power-unused
             """,
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet
         values-assumed relation-overridden decoupler-in-loop no-blame load-limits
-        """,
+        dimension-unchecked""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }

@@ -10,11 +10,19 @@ _FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is sampled, unless there 
 
 @dataclass(frozen=True)
 class Dimension:
-    """An indirect dimension has so many rows. In a States dimension they come in pairs."""
+    """An indirect dimension has so many rows. In a States dimension they come in pairs.
+
+    It is F`number`, with the FnMODE `mode`. Its axis is `width_hz` wide about `carrier_hz`, each of
+    which is zero where it is not stated.
+    """
 
     nucleus: str
     rows: int
     is_states: bool
+    number: int = 1
+    mode: int = 0
+    width_hz: float = 0.0
+    carrier_hz: float = 0.0
 
 
 @dataclass(frozen=True)

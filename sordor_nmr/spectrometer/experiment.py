@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 from sordor_nmr.display.view import Shown, View
 from sordor_nmr.exporters import records
@@ -75,7 +77,7 @@ class Experiment(Shown):
         self.folder = path.parent if path.is_file() else path
         self.parameters = self._open_parameters(path, settings or {})
         self.pinned = frozenset(self.parameters.settings)
-        self._own_program = program is None
+        self._own_program, self._is_uniform = program is None, False
         beside = [Path(program).parent] if program and Path(program).is_file() else []
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
@@ -167,6 +169,10 @@ class Experiment(Shown):
                 own.nuclei[0],
                 max(round(self.number(f"td{n}")), 1),
                 self.number(f"fnmode{n}") in _STATES_MODES,
+                n,
+                round(self.number(f"fnmode{n}")),
+                self.parameters.indirect_width_hz(n),
+                1e6 * own.number("SFO1", default=0),
             )
             for n, own in enumerate(self.parameters.indirect, 1)
         ]
@@ -217,6 +223,19 @@ class Experiment(Shown):
             remarks.append(Finding("uniform-sampling", message))
         remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
+
+    def is_reversed(self, number: int) -> bool:
+        """Tell whether the processing parameters reverse dimension F`number`."""
+        name = f"proc{len(self.parameters.indirect) + 2 - number}"
+        paths = (self.folder / "pdata" / "1" / own for own in (name, f"{name}s"))
+        texts = (read_text(path, _MAX_FILE_BYTES) for path in paths if path.is_file())
+        return any(re.search(r"(?im)^##\$REVERSE= *yes", text) for text in texts)
+
+    def sampled_uniformly(self) -> Self:
+        """Return this experiment with every increment in turn, in place of its NUS list."""
+        uniform = copy(self)
+        uniform._is_uniform = True
+        return uniform
 
     def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
         """Play the first `scans` of some `rows`, or by default of all that hold something new."""
@@ -350,6 +369,8 @@ class Experiment(Shown):
         return self._shapes[slot]
 
     def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
+        if self._is_uniform and "nus" in f"{name}{parameter}".lower():
+            return FileText("\n".join(map(str, range(self.rows))), name)
         if path := self._path(kind, name, parameter):
             return FileText(read_text(path, _MAX_FILE_BYTES), str(path))
         if kind == "cpd" and (standard := standard_decoupler(name)):

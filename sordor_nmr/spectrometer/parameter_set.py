@@ -189,9 +189,13 @@ class ParameterSet:
             return self.number("swh")
         for number, dimension in enumerate(self.indirect, 1):
             if dimension.nuclei[0] == nucleus:
-                increment_us = float(self.settings.get(f"inf{number}", 0))
-                return 1e6 / increment_us if increment_us > 0 else dimension.width_hz or None
+                return self.indirect_width_hz(number) or None
         return None
+
+    def indirect_width_hz(self, number: int) -> float:
+        """Return the spectral width of dimension F`number`, or 0."""
+        increment_us = float(self.settings.get(f"inf{number}", 0))
+        return 1e6 / increment_us if increment_us > 0 else self.indirect[number - 1].width_hz
 
 
 def _upper(parameters: Parameters) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def test_mc_may_not_wait_longer_than_its_label(tmp_path, label, fails):
 
 def test_a_fault_of_the_first_row_is_said_once(tmp_path):
     verdict = verdict_on(
-        tmp_path, program("d2\np1", "F1QF(dd2)"), d2=-1e-3, indirect=[ARRAY | {"TD": 9}]
+        tmp_path, program("d2\np1", "F1QF(dd2)"), d2=-1e-3, in2=1e-6, indirect=[ARRAY | {"TD": 9}]
     )
     assert [each.row for each in verdict.faults] == [1]
 

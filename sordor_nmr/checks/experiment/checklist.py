@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules import (
+    dimensions,
     echoes,
     every_row,
     gradient_ratios,
@@ -26,6 +27,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     scan_count.check,
     echoes.check,
     gradient_ratios.check,
+    dimensions.check,
     every_row.check,
     probe_load.check,
 ]

@@ -5,13 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.indirect import DimensionTest, tried_dimensions
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
-from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.model.spins import PlacedSpins
+from sordor_nmr.model.timeline import Source, Timeline
 from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.programs.slips import unused_powers
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
@@ -26,7 +29,8 @@ class CheckContext:
     `exact` is the size of that signal at exact B1. `probes_hz` are a few offsets over the whole
     spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
     the sweep where nothing stated one. `search` can try other spins on the row, and `run`
-    has all the rows.
+    has all the rows. `spins` lie where they do before any sweep. The
+    `band_is_given` if the user chose the sweep's offsets.
     """
 
     experiment: Experiment
@@ -40,10 +44,24 @@ class CheckContext:
     assumed_band_hz: float | None
     search: SpinSearch
     run: WholeRun
+    spins: PlacedSpins
+    band_is_given: bool
 
     @cached_property
     def decoupled(self) -> DecoupledFid:
         return DecoupledFid(self.row.timeline, self.row.system)
+
+    @cached_property
+    def dimensions(self) -> list[DimensionTest]:
+        """These are the tests of the indirect dimensions, F1 first."""
+        found = tried_dimensions(self.run, self.reading, self.row.row, self.spins)
+        return sorted(found, key=lambda each: each.dimension.number)
+
+    @cached_property
+    def unused_powers(self) -> dict[str, Source]:
+        """These powers are computed in those lines, and nothing plays them."""
+        found = unused_powers(self.experiment.program)
+        return {name: source for name, source in found.items() if name not in self.run.walk.asked}
 
     @cached_property
     def is_weak_by_design(self) -> bool:

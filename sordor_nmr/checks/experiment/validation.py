@@ -163,6 +163,8 @@ class _RowRun:
             None if stated else float(np.ptp(grid)),
             self._search,
             asked.run,
+            self._spins,
+            bool(band) or isinstance(asked.offsets, np.ndarray),
         )
         findings, losses = run_checks(context), None
         if with_losses and simulated.best >= WEAK:
@@ -183,6 +185,7 @@ class _RowRun:
             acquisition=self._reading.acquisition,
             total_s=asked.run.seconds,
             load=asked.run.probe,
+            dimensions=tuple(context.dimensions),
         )
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.probe import ProbeLoad
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.simulated_row import HOLDS, BothRows, SimulatedRow, holding_ranges
@@ -37,7 +38,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     `acquisition`, counted from 1; where a scan has more, theirs are the `other_acquisitions`.
 
     `total_s` is the time of the whole experiment, if it could be followed to its end, and `load`
-    is what it asks of the probe.
+    is what it asks of the probe. `dimensions` tell where a test spin lands in each indirect one.
     """
 
     remarks: list[Finding]
@@ -51,6 +52,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     other_acquisitions: tuple["ExperimentVerdict", ...] = ()
     total_s: float | None = None
     load: ProbeLoad | None = None
+    dimensions: tuple[DimensionTest, ...] = ()
 
     @property
     def sweeps(self) -> dict[str, SimulatedRow]:
@@ -156,6 +158,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "signal": self.signal_summary(),
             "sweeps": self._sweeps(),
             "acquisitions": [each._as_acquisition() for each in self.acquisitions],
+            "dimensions": [each.summary() for each in self.dimensions],
             "load": self.load.summary() if self.load else {},
             "gradient_load": gradients.summary() if gradients else None,
             "both_rows": self.both_rows and self._both(self.both_rows),
@@ -392,6 +395,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *pair)}"] for pair in widest),
         ]
     rows += [[f"along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
+    rows += [[f"F{each.dimension.number}", each.in_words()] for each in verdict.dimensions]
     if verdict.costly:
         worst = verdict.costly[0]
         rows.append(

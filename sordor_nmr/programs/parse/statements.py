@@ -16,10 +16,10 @@ class Command:
     """A command is something that takes no time. `verb` tells what it does to `name`, or on
     `channel`.
 
-    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff, grad. On a
-    variable or list: raise, restore, index, rewind, set_index. On a phase program: shift,
-    set_shift, unshift, step, restart. On the receiver: acquire, blank, unblank. Else: recycle,
-    end_scan, print, or a disk statement.
+    On a channel: power, frequency, phase, cw, cpd, stop. On the gradient: gron, groff, grad, mute,
+    unmute. On a variable or list: raise, restore, index, rewind, set_index. On a phase program:
+    shift, set_shift, unshift, step, restart. On the receiver: acquire, blank, unblank. Else:
+    recycle, end_scan, print, or a disk statement.
     """
 
     verb: str
@@ -194,6 +194,15 @@ class Program:
     def sampling_list(self) -> str | None:
         """This is the list of increments that the program follows in non-uniform sampling."""
         return next((name for name, own in self.lists.items() if "nus" in own.file.lower()), None)
+
+    def steps_of(self, dimension: int) -> tuple[Source, list[Clause]] | None:
+        """Find the mc statement that steps a dimension, with its clauses for that one."""
+        for each in self.statements:
+            if isinstance(each, NextRow) and (
+                own := [c for c in each.clauses if c.dimension == dimension]
+            ):
+                return each.source, own
+        return None
 
     def advice_on(self, names: Iterable[str]) -> str:
         """Word which parameters to look at, for variables that relations compute from them."""

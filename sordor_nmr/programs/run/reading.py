@@ -88,7 +88,7 @@ def read_row(
     if not 0 <= place < len(first):
         raise InputError(f"{arg('acquisition')}: a scan has {counted(len(first), 'acquisition')}")
     scans = [
-        _seen_from(own, place, observed)
+        seen_from(own, place, observed)
         for own in found[: interpreter.scans_wanted]
         if place < len(own)
     ]
@@ -144,7 +144,7 @@ def _doubts(hard: Mapping[str, HardPulse], timeline: Timeline, setup: Setup) -> 
         yield Finding("hard-pulse-doubt", f"T{message[1:]}")
 
 
-def _seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:
+def seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:
     """Cut a scan into its parts, as the acquisition at `place` sees them."""
     earlier, later = (
         tuple(step for each in part for step in each.scan.whole)

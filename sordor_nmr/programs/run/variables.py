@@ -65,6 +65,8 @@ class Variables:
         self._scopes: dict[int, _Scope] = {}
         self.changed: dict[str, float] = {}
         self.started = False
+        self.asked: set[str] = set()
+        """These are the names of all values that have been read."""
         self.derived: set[str] = set()
         """These were last set by a relation, since `ze`, that does not use their own value."""
         self.list_reads: list[tuple[str, int]] = []
@@ -93,6 +95,7 @@ class Variables:
         return self._first[name]
 
     def get(self, name: str, index: float | None = None) -> float:
+        self.asked.add(name)
         stem, _, part = name.partition(".")
         if stem not in self._program.lists or part == "idx":
             value = self.changed.get(vocabulary.stored_as(name))

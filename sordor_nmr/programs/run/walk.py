@@ -14,6 +14,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Source, Steps, duration_s
 from sordor_nmr.programs.parse.statements import Command, LoopEnd, NextRow, Program, Slot, Statement
 from sordor_nmr.programs.parse.syntax import Node, mentioned
+from sordor_nmr.programs.parse.vocabulary import stored_as
 from sordor_nmr.programs.run.interpreter import Acquisition, Interpreter
 from sordor_nmr.programs.run.leaps import Key, State, steady_steps
 from sordor_nmr.programs.run.rows import RowCounter
@@ -55,6 +56,7 @@ class Walk:
 
     That takes `seconds`, unless the walk has `stopped` early, for the reason given. `longest` is
     the longest that each pulse and gradient has been, and `lists` has the values of those read.
+    The values of the names in `asked` were used, by the program or by a decoupling program.
     """
 
     rows: dict[int, WalkedRow]
@@ -62,6 +64,7 @@ class Walk:
     seconds: float
     longest: Mapping[Slot, float]
     lists: Mapping[str, tuple[float, ...]]
+    asked: frozenset[str]
     stopped: str = ""
 
     @property
@@ -92,9 +95,10 @@ def walk_rows(
 ) -> Walk:
     """Play so many `scans` of these `rows`, or with none named, of all that hold something new.
 
-    By default two scans are played, since the second starts from what the first has left.
+    By default two scans are played, since the second starts from what the first has left. With a
+    number of `scans`, the rows are exact enough to be simulated, and no others are played.
     """
-    walker = _Walker(program, setup, hard_pulses, rows)
+    walker = _Walker(program, setup, hard_pulses, rows, to_simulate=scans is not None)
     try:
         walker.run(scans=scans or min(stated_scans(setup) or 1, 2))
     except InputError as error:
@@ -109,9 +113,11 @@ class _Walker(Interpreter):
         setup: Setup,
         hard_pulses: Mapping[str, HardPulse],
         rows: Collection[int] | None,
+        to_simulate: bool,
     ) -> None:
         super().__init__(program, setup, 1, hard_pulses)
         self._wanted = None if rows is None else sorted(row - 1 for row in rows)
+        self._to_simulate = set(self._wanted or ()) if to_simulate else set()
         self._walked: dict[int, WalkedRow] = {}
         self._passes: dict[object, _Passes] = {}
         self._muted_by: object = None  # the loop whose pass only brings derived values up to date
@@ -123,7 +129,10 @@ class _Walker(Interpreter):
         rows = {number: row for number, row in sorted(self._walked.items()) if row.acquired}
         names = {name for name, _ in self.variables.list_reads}
         lists = {name: self.variables.listed(name).values for name in sorted(names)}
-        return Walk(rows, self.rows_seen, self._now_s, self.console.longest, lists, self.stopped)
+        asked = frozenset(map(stored_as, self.variables.asked))
+        return Walk(
+            rows, self.rows_seen, self._now_s, self.console.longest, lists, asked, self.stopped
+        )
 
     @property
     def _now_s(self) -> float:
@@ -137,14 +146,21 @@ class _Walker(Interpreter):
         return self._wanted[place] - self._position if place < len(self._wanted) else None
 
     @property
-    def _recording(self) -> bool:
+    def _in_block(self) -> bool:
+        """Tell whether a row is played of those that the buffers hold now."""
         if self._muted_by is not None or self._wanted is None:
             return self._muted_by is None
         return (ahead := self._ahead) is not None and (not ahead or ahead < self._buffers)
 
     @property
+    def _recording(self) -> bool:
+        if self._to_simulate:
+            return self._muted_by is None and self._position + self._buffer in self._to_simulate
+        return self._in_block
+
+    @property
     def _scans(self) -> int:
-        return self.scans_wanted if self._recording else 1
+        return self.scans_wanted if self._in_block else 1
 
     def _is_done(self) -> bool:
         if self._lines > MAX_PLAYED_LINES or self._statements > _MOST_STATEMENTS:
@@ -206,8 +222,8 @@ class _Walker(Interpreter):
             self._loops[place].passes += skipped
 
     def _console_state(self, coarse: bool) -> object:
-        """Leave out a decoupler's place in its cycle, unless these rows are to be simulated."""
-        return self.console.state(coarse, with_cycle=self._wanted is not None)
+        """Leave out a decoupler's place in its cycle, unless the rows are to be simulated."""
+        return self.console.state(coarse, with_cycle=bool(self._to_simulate))
 
     def _next_row(self, statement: NextRow) -> None:
         place, recording = self._next, self._recording

@@ -1,0 +1,110 @@
+"""This module tells from the timing of its rows how an indirect dimension steps, and reads them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, events
+from sordor_nmr.programs.run.reading import seen_from
+from sordor_nmr.programs.run.walk import Walk
+from sordor_nmr.spectrometer.dimensions import Dimension
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.arrays import Array
+
+_SAME_S = 1e-10
+
+
+class DimensionRows:
+    """These are the rows along one dimension, each `stride` after the last, from the first row.
+
+    A place counts them from 0. `timeline` is that of any row, for its channels and its scans.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        walk: Walk,
+        dimension: Dimension,
+        stride: int,
+        timeline: Timeline,
+    ) -> None:
+        self.experiment, self.dimension, self.stride = experiment, dimension, stride
+        self._timeline = timeline
+        self.walked = {place: own[-1] for place, own in self._scans(walk).items()}
+        """This is a scan at each place that the walk has played."""
+
+    def number(self, place: int) -> int:
+        return 1 + place * self.stride
+
+    def _scans(self, walk: Walk) -> dict[int, list[Scan]]:
+        found: dict[int, list[Scan]] = {}
+        for own in (own for row in walk.rows.values() for own in row.acquired):
+            place, rest = divmod(own[0].row - 1, self.stride)
+            if not rest and place < self.dimension.rows:
+                found.setdefault(place, []).append(seen_from(own, 0, self._timeline.observed))
+        return found
+
+    def read(self, places: Iterable[int]) -> dict[int, Timeline]:
+        """Read the rows at some places, each with all the scans that differ."""
+        count = len(self._timeline.scans)
+        walk = self.experiment.walk([self.number(place) for place in places], count)
+        return {
+            place: replace(self._timeline, scans=tuple(own[:count]))
+            for place, own in self._scans(walk).items()
+        }
+
+    @cached_property
+    def _timings(self) -> dict[int, Array]:
+        return {place: _timing(scan) for place, scan in self.walked.items()}
+
+    @property
+    def keeps_time(self) -> bool:
+        """Tell whether every row that was played has the timing of the first."""
+        return all(_same(own, self._timings[0]) for own in self._timings.values())
+
+    @property
+    def lengthens_rf(self) -> bool:
+        """Tell whether a pulse or a spin lock grows, as in a nutation."""
+        on_s = [
+            sum(
+                times * burst.duration_s
+                for event, times in events(scan.steps)
+                for burst in event.bursts
+                if burst.label.kind != "cpd"
+            )
+            for scan in self.walked.values()
+        ]
+        return max(on_s) - min(on_s) > _SAME_S
+
+    @cached_property
+    def per_increment(self) -> int | None:
+        """This is the number of rows after which the timing takes the same step again, if it does.
+
+        Beside a pair in quadrature, they may hold several experiments that are interleaved.
+        """
+        timings = self._timings
+        known = next(place for place in range(len(timings) + 1) if place not in timings)
+        for rows in range(1, known // 3 + 1):
+            steps = [timings[n + rows] - timings[n] for n in range(known - rows)]
+            # The first increment often has lines of its own, so only it may step differently.
+            steady = steps if known < 4 * rows and rows == 1 else steps[rows:]
+            if all(_same(own, steady[0]) and not _same(own, 0 * own) for own in steady):
+                return rows
+        return None
+
+
+def _timing(scan: Scan) -> Array:
+    """Sum up when a scan's pulses play, in a few numbers that a growing delay moves in step."""
+    ends_s = np.cumsum([0.0, *(duration_s((step,)) for step in scan.steps)])
+    pulsed = [
+        isinstance(step, Event) and any(not burst.label.continuous for burst in step.bursts)
+        for step in scan.steps
+    ]
+    times_s = ends_s[1:][np.array(pulsed, dtype=bool)]
+    return np.array([ends_s[-1], times_s.sum(), times_s @ np.sqrt(np.arange(times_s.size))])
+
+
+def _same(first: Array, second: Array) -> bool:
+    return bool(np.abs(first - second).max() < _SAME_S)

@@ -1,0 +1,314 @@
+"""This module puts a test spin at known shifts, and sees where an indirect dimension shows it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.measures import processing
+from sordor_nmr.checks.experiment.measures.increments import DimensionRows
+from sordor_nmr.checks.experiment.measures.processing import (
+    MODE_NAMES,
+    PAIRED_MODES,
+    QF,
+    TPPI,
+    Landing,
+)
+from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.model.spins import PlacedSpins
+from sordor_nmr.model.timeline import Channel, Timeline, events
+from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.simulator.detection import Detection, all_moving
+from sordor_nmr.spectrometer.dimensions import Dimension
+from sordor_nmr.support.arrays import Array
+
+NARROW_HZ = 300.0
+"""A narrower dimension holds couplings, or the chunks of a pure shift experiment."""
+_TEST_OFFSETS = np.array(
+    [0.131, -0.083, 0.047, -0.21, 0.23]
+)  # of the width; uneven, against aliases
+_FEWEST, _MOST = 4, 12  # increments
+_FEW_EVENTS = 400  # in a row's scans; with more, the fewest increments are simulated
+_MOST_SECONDS = 4.0
+_FAINT, _USABLE = 0.01, 0.2  # a signal; a share of that of the best test offset
+_NO_SHIFT = 0.1  # a smaller slope
+_POOR_FIT, _CLOSE_FIT, _SLOPE_TOLERANCE = 0.2, 0.05, 0.04
+_LARGE_HZ = 50.0  # a coupling whose splitting matters
+_POINTS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class IndirectPeak:
+    """This is what a dimension makes of a test spin of `nucleus`, `offset_hz` from its carrier.
+
+    Its rows were processed as `mode`, over so many `increments`, and gave the `spectrum` over the
+    whole width. `split_hz` is a coupling that splits the peak. `spins` move with the test spin.
+    The mode `is_stated` by FnMODE, or else the one that fits. A `better_mode` would work where that
+    fails.
+    """
+
+    nucleus: str
+    channel: Channel
+    offset_hz: float
+    mode: int
+    landing: Landing
+    increments: int
+    spectrum: Array
+    spins: int
+    is_stated: bool
+    better_mode: int | None = None
+    split_hz: float | None = None
+
+    @property
+    def is_to_scale(self) -> bool:
+        """Tell whether the axis is right for one spin, or for several that evolve together."""
+        errors = (abs(self.landing.slope) / n - 1 for n in range(1, self.spins + 1))
+        return min(map(abs, errors)) <= _SLOPE_TOLERANCE
+
+    @property
+    def is_clear(self) -> bool:
+        """Tell whether the rows are one peak. Only a close fit may call the scale wrong."""
+        return self.landing.misfit < (_POOR_FIT if self.is_to_scale else _CLOSE_FIT)
+
+
+@dataclass(frozen=True, eq=False)
+class DimensionTest:
+    """This is the test of one dimension. If it gives no `peak`, then `why_not` says why.
+
+    The dimension is then "constant" in its timing, "arrayed", "no shift" or "unchecked".
+    """
+
+    rows: DimensionRows
+    peak: IndirectPeak | None = None
+    kind: str = "shift"
+    why_not: str = ""
+
+    @property
+    def dimension(self) -> Dimension:
+        return self.rows.dimension
+
+    @property
+    def axis_hz(self) -> Array:
+        """These are the offsets of the spectrum's points from the channel's carrier."""
+        return self.middle_hz + np.linspace(-0.5, 0.5, _POINTS) * self.dimension.width_hz
+
+    @property
+    def middle_hz(self) -> float:
+        assert self.peak
+        return _middle_hz(self.dimension, self.peak.nucleus, self.peak.channel)
+
+    @property
+    def shifts_ppm(self) -> tuple[float, float]:
+        """These are the shift of the test spin, and that at which its peak lands."""
+        assert self.peak
+        own, width_hz = self.peak.landing, self.dimension.width_hz
+        share = own.slope * (self.peak.offset_hz - self.middle_hz) / width_hz + own.shift
+        landed_hz = self.middle_hz + ((share + 0.5) % 1 - 0.5) * width_hz
+        return self.peak.channel.ppm(self.peak.offset_hz), self.peak.channel.ppm(landed_hz)
+
+    @property
+    def where_it_lands(self) -> str:
+        assert self.peak
+        return "{} at {:z.1f} ppm lands at {:z.1f} ppm".format(self.peak.nucleus, *self.shifts_ppm)
+
+    def summary(self) -> dict[str, Any]:
+        own = self.dimension
+        found = {"dimension": f"F{own.number}", "nucleus": own.nucleus, "kind": self.kind}
+        if (peak := self.peak) is None:
+            return found
+        start = peak.landing.start
+        return found | {
+            "nucleus": peak.nucleus,
+            "processed_as": MODE_NAMES[peak.mode],
+            **dict(zip(("test_ppm", "peak_ppm"), self.shifts_ppm, strict=True)),
+            "offset_scale": peak.landing.slope,
+            "mirror_image": peak.landing.mirror,
+            "split_hz": peak.split_hz,
+            "first_t1_s": None if start is None else start / own.width_hz,
+        }
+
+    def in_words(self) -> str:
+        if (peak := self.peak) is None:
+            return self.why_not
+        told = f"as {MODE_NAMES[peak.mode]}, {self.where_it_lands}"
+        if peak.landing.start is None:
+            return told
+        return f"{told}, with PHC1 = {10 * round(-36 * peak.landing.start)}°"
+
+
+def _middle_hz(dimension: Dimension, nucleus: str, channel: Channel) -> float:
+    """Give the middle of the axis: the channel's carrier, unless the dimension has its own."""
+    apart_hz = dimension.carrier_hz - channel.frequency_hz
+    return (
+        apart_hz if nucleus == dimension.nucleus and abs(apart_hz) < 1e-3 * channel.base_hz else 0.0
+    )
+
+
+def tried_dimensions(
+    run: WholeRun, reading: Reading, row: int, spins: PlacedSpins
+) -> Iterator[DimensionTest]:
+    """Test every indirect dimension, on the `spins` that give signal in this `row`."""
+    experiment, walk, why_not = run.experiment, run.walk, ""
+    order = experiment.row_order
+    if experiment.is_solid or 1 not in walk.rows:
+        return
+    if len(reading.acquisitions) > 1:
+        why_not = "the acquisitions of a scan share its rows"
+    elif experiment.program.sampling_list and len(order.dimensions) > 1:
+        why_not = "it is sampled non-uniformly with another"
+    elif experiment.program.sampling_list:
+        walk = (experiment := experiment.sampled_uniformly()).walk()
+    for dimension, (stride, _) in zip(order.dimensions, order.strides(0), strict=True):
+        rows = DimensionRows(experiment, walk, dimension, stride, reading.as_run)
+        if why_not:
+            yield _unchecked(rows, why_not)
+        elif len(rows.walked) > 1 and 0 in rows.walked:
+            yield _DimensionTrial(rows, reading.timeline, spins).result(
+                (row - 1) // stride % dimension.rows
+            )
+
+
+def _unchecked(rows: DimensionRows, why: str) -> DimensionTest:
+    return DimensionTest(rows, None, "unchecked", f"not checked, since {why}")
+
+
+class _DimensionTrial:
+    def __init__(self, rows: DimensionRows, timeline: Timeline, spins: PlacedSpins) -> None:
+        self._rows, self._dimension, self._timeline, self._spins = (
+            rows,
+            rows.dimension,
+            timeline,
+            spins,
+        )
+        self._per = rows.per_increment or 1
+        self._count = self._dimension.rows // self._per
+        self._read: dict[int, Timeline] = {}
+        # Interleaved experiments are taken apart before processing, so FnMODE need not be theirs.
+        mode = self._dimension.mode
+        self._stated = [mode] if mode in MODE_NAMES and self._per <= 2 else []
+
+    def result(self, place: int) -> DimensionTest:
+        """Test from the first increment on, or if that is empty by design, from this `place`."""
+        rows, dimension = self._rows, self._dimension
+        if rows.keeps_time:
+            return DimensionTest(rows, None, "constant", "no shift evolves; its timing is constant")
+        if self._count < _FEWEST or not dimension.width_hz:
+            return _unchecked(rows, "it has too few rows, or no width")
+        if dimension.mode <= QF and (rows.per_increment is None or rows.lengthens_rf):
+            return DimensionTest(rows, None, "arrayed", "taken as an array, with no shift in it")
+        if rows.per_increment is None:
+            return _unchecked(rows, "its delays do not grow in even steps")
+        no_shift = DimensionTest(rows, None, "no shift", "a time grows, but no shift evolves in it")
+        if dimension.width_hz < NARROW_HZ and dimension.nucleus == self._timeline.observed:
+            return replace(no_shift, why_not="it is too narrow for shifts, so it is not checked")
+        size = sum(1 for scan in self._timeline.scans for _ in events(scan.steps))
+        count = min(_MOST if size <= _FEW_EVENTS else _FEWEST * (1 + (self._per == 1)), self._count)
+        starts = dict.fromkeys([0, min(place // self._per, self._count - count)])
+        present = dict.fromkeys(spin.channel for spin in self._spins.system.spins)
+        failed = _unchecked(rows, "these spins give no clear peak in it, or would take too long")
+        for nucleus in sorted(present, key=lambda own: own != dimension.nucleus):
+            peak = None
+            for start in starts:
+                peak = self._peak(nucleus, start + np.arange(count))
+                if peak and peak.is_clear:
+                    break
+            if peak is None:
+                return failed
+            if abs(peak.landing.slope) > _NO_SHIFT:
+                return DimensionTest(rows, peak) if peak.is_clear else failed
+        return no_shift if dimension.nucleus in present or dimension.mode <= QF else failed
+
+    def _lines(
+        self, nucleus: str, offsets_hz: Array, increments: Array, own: list[int]
+    ) -> Array | None:
+        """Simulate the rows `own` of each increment, as (rows, lines, offsets, increments)."""
+        places = [int(increment) * self._per + n for n in own for increment in increments]
+        if missing := set(places) - self._read.keys():
+            self._read |= self._rows.read(missing)
+        if not self._read.keys() >= set(places):
+            return None
+        system = all_moving(self._spins.swept(nucleus).without_relaxation())
+        detection = Detection([self._read[place] for place in places], system)
+        if len(system.spins) > 2 and detection.seconds(offsets_hz) > _MOST_SECONDS:
+            return None
+        lines = detection.lines(offsets_hz)[:, 0]
+        return np.moveaxis(lines.reshape(len(own), increments.size, *lines.shape[1:]), 1, -1)
+
+    def _peak(self, nucleus: str, increments: Array) -> IndirectPeak | None:
+        dimension, spins, channel = (
+            self._dimension,
+            self._spins,
+            self._timeline.channels.get(nucleus),
+        )
+        placed = nucleus in spins.placed
+        shifts_hz = spins.offset_hz(nucleus) + _TEST_OFFSETS * dimension.width_hz
+        offsets_hz = shifts_hz - (0 if placed else spins.offset_hz(nucleus))
+        partners = sorted({1, self._per // 2} - {0}) if self._per > 1 else []
+        lines = self._lines(nucleus, offsets_hz, increments, [0, *partners])
+        if channel is None or lines is None or np.abs(lines).max() < _FAINT:
+            return None
+        line = int(np.linalg.norm(lines, axis=(0, 3)).max(axis=1).argmax())
+        sizes = np.linalg.norm(lines[:, line], axis=(0, 2))
+        if (usable := sizes > _USABLE * sizes.max()).sum() < 3:
+            return None
+        first, *others = lines[:, line, usable]
+        shares = (shifts_hz[usable] - _middle_hz(dimension, nucleus, channel)) / dimension.width_hz
+        trials = [
+            (processing.landing(series, shares, mode, increments), mode, partner, series)
+            for mode in dict.fromkeys([*self._stated, *(PAIRED_MODES if others else (QF, TPPI))])
+            for partner, second in zip(partners or [0], others or [first], strict=True)
+            for series in [processing.interferograms(first, second, mode, increments)]
+        ]
+        trials.sort(key=lambda each: _error(each[0]))
+        found, mode, partner, series = next(
+            each for each in trials if each[1] in (self._stated or each[1:2])
+        )
+        best, best_mode, *_ = trials[0]
+        better = best_mode if _error(best) < _POOR_FIT < _error(found) else None
+        spectrum = processing.spectrum(series[:, 0], mode, np.linspace(-0.5, 0.5, _POINTS))
+        moving = sum(spin.channel == nucleus for spin in spins.system.spins)
+        split_hz = None
+        if not increments[0] and abs(found.slope) > _NO_SHIFT:
+            step_s = abs(found.slope) / dimension.width_hz / (2 if mode == TPPI else 1)
+            split_hz = self._splitting(
+                nucleus, offsets_hz[usable], line, sorted({0, partner}), step_s, mode
+            )
+        return IndirectPeak(
+            nucleus,
+            channel,
+            shifts_hz[usable][0],
+            mode,
+            found,
+            increments.size,
+            spectrum,
+            moving,
+            bool(self._stated),
+            better,
+            split_hz,
+        )
+
+    def _splitting(
+        self, nucleus: str, offsets_hz: Array, line: int, own: list[int], step_s: float, mode: int
+    ) -> float | None:
+        """Find a large coupling to another nucleus whose cosine the later increments follow."""
+        spins = self._spins.system.spins
+        couplings = (
+            abs(hertz)
+            for pair, hertz in self._spins.system.couplings_hz.items()
+            if sum(spins[n].channel == nucleus for n in pair) == 1
+        )
+        if (hertz := max(couplings, default=0.0)) < _LARGE_HZ or mode == TPPI:
+            return None
+        late = min(round(0.5 / hertz / step_s), self._count - 1)
+        lost = 1 - abs(np.cos(np.pi * hertz * late * step_s))
+        lines = self._lines(nucleus, offsets_hz, np.array([0, late]), own) if lost > 0.05 else None
+        if lines is None:
+            return None
+        sizes = np.linalg.norm(lines[:, line], axis=0)
+        return hertz if 1 - np.median(sizes[:, 1] / sizes[:, 0]) > 0.6 * lost else None
+
+
+def _error(landing: Landing) -> float:
+    """Rate a way of processing, to choose one where FnMODE or the rows' order leaves that open."""
+    return landing.mirror + landing.misfit + abs(abs(landing.slope) - 1) + abs(landing.shift)

@@ -1,0 +1,153 @@
+"""This check sees that a test spin's peak lands at its shift, once and unsplit."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.indirect import NARROW_HZ, DimensionTest, IndirectPeak
+from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES, PAIRED_MODES, QF
+from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
+from sordor_nmr.model.timeline import Source, bursts_in, events
+from sordor_nmr.programs.parse.statements import Calculation, Command
+from sordor_nmr.support.units import show_frequency, show_time
+
+_MIRROR, _NO_QUADRATURE = 0.2, 0.7  # of the peak's own size
+_SHIFT_TOLERANCE = 0.06
+
+
+def check(context: CheckContext) -> Iterator[Finding]:
+    for test in context.dimensions:
+        name, program = f"F{test.dimension.number}", context.experiment.program
+        source, _ = program.steps_of(test.dimension.number) or (_growing(test), None)
+        found = partial(Finding.at, source, row=test.rows.number(1))
+        if test.peak:
+            for cause, text, level in _of_peak(context, test, test.peak):
+                # Where the way of processing is our guess, so is any mistake.
+                yield found(cause, f"in {name}, {text}", level if test.peak.is_stated else NOTE)
+        elif test.kind == "constant" and (why := _why_dead(context, test)):
+            yield found(
+                "no-evolution",
+                f"no shift evolves in {name}: its rows all have the same timing. {why}",
+            )
+        elif (
+            test.kind == "no shift"
+            and test.dimension.mode > QF
+            and test.dimension.width_hz > NARROW_HZ
+        ):
+            message = (
+                f"a delay grows along {name}, but no shift evolves in it. Look for a 180° pulse "
+                "that refocuses the shift, or for a delay in which the spins are not in the plane."
+            )
+            yield found("no-evolution", message, WARNING)
+        elif test.kind == "unchecked":
+            yield Finding("dimension-unchecked", f"{name} is {test.why_not}.")
+
+
+def _growing(test: DimensionTest) -> Source:
+    """Find the first line whose time differs between the first row and the last that was played."""
+    first, *_, last = (events(scan.steps) for scan in (*test.rows.walked.values(),) * 2)
+    pairs = zip(first, last, strict=False)
+    grown = (old.source for (old, _), (new, _) in pairs if old.duration_s != new.duration_s)
+    return next(grown, Source(test.rows.experiment.program.name))
+
+
+def _why_dead(context: CheckContext, test: DimensionTest) -> str:
+    """Say what was meant to grow in a dimension whose timing is constant, if anything was."""
+    program, rows = context.experiment.program, context.run.walk.rows
+    _, clauses = program.steps_of(test.dimension.number) or (None, [])
+    actions = [each for clause in clauses for own in clause.arguments for each in own]
+    if len(context.dimensions) == 1:
+        actions += program.commands
+    names = [each.name for each in actions if _lengthens(each)]
+    values = [rows[n].changed for n in map(test.rows.number, test.rows.walked) if n in rows]
+    played = {each for slot in program.slots for each in program.origins(slot.name)}
+    if idle := [name for name in names if name not in played]:
+        return f"{idle[0]} is incremented, but never played. Increment the delay of t1 instead."
+    for name in names:
+        if len({own[name] for own in values if name in own}) == 1 < len(values) - 1:
+            return f"{name} is incremented by zero. Set its increment, as in in0=inf1/2."
+    if any(clause.kind in ("PH", "EA") for clause in clauses):
+        return "Increment the delay of t1 in mc, as with caldel(d0, +in0)."
+    return ""
+
+
+def _lengthens(action: object) -> bool:
+    if isinstance(action, Calculation):
+        return action.verb == "caldel"
+    return isinstance(action, Command) and action.verb == "raise" and action.name.startswith("d")
+
+
+def _of_peak(
+    context: CheckContext, test: DimensionTest, peak: IndirectPeak
+) -> Iterator[tuple[str, str, str]]:
+    """Yield the cause, the words and the level of what is wrong with a peak."""
+    own, mode, dimension = peak.landing, MODE_NAMES[peak.mode], test.dimension
+    lands = test.where_it_lands
+    other = (
+        peak.better_mode
+        and f"The rows are those of {MODE_NAMES[peak.better_mode]}, so set FnMODE to that."
+    )
+    if own.mirror > _MIRROR:
+        stepped = context.experiment.program.steps_of(dimension.number)
+        lost = own.mirror > _NO_QUADRATURE and (stepped or not other)
+        text = (
+            f"processed as {mode}, every peak has a mirror image of {own.mirror:.0%} of its size."
+        )
+        yield (
+            "no-quadrature",
+            f"{text} {other or _for_quadrature(peak.mode)}",
+            FAULT if lost else WARNING,
+        )
+        return
+    if not peak.is_to_scale:
+        text = (
+            f"t1 grows {abs(own.slope):.3g} times as fast as the width of "
+            f"{show_frequency(dimension.width_hz, 4)} asks, so {lands}."
+        )
+        step = show_time(_step_s(test, peak), 4)
+        advice = other or f"Make all its delays together grow by {step} an increment."
+        yield "wrong-increment", f"{text} {advice}", WARNING
+        return
+    if own.slope < 0 and peak.mode != QF:
+        known = context.experiment.is_reversed(dimension.number)
+        text = f"the spectrum comes out reversed: {lands}."
+        advice = (
+            "REVERSE is set, and mends that."
+            if known
+            else "Set REVERSE for it, or turn the sign of its phase or gradient step."
+        )
+        yield "peak-misplaced", f"{text} {advice}", NOTE if known else WARNING
+    elif abs(own.shift) > 0.5 - _SHIFT_TOLERANCE and not _switches_frequency(test, peak.nucleus):
+        advice = (
+            other or "Shift the receiver by 180° with the pulse from one increment to the next."
+        )
+        yield (
+            "peak-misplaced",
+            f"the halves of the spectrum change places: {lands}. {advice}",
+            WARNING,
+        )
+    if peak.split_hz:
+        text = (
+            f"the peak of {peak.nucleus} is split by its coupling of "
+            f"{show_frequency(peak.split_hz)}. "
+            "Unless you mean to measure that, put a 180° pulse on the other nucleus into the "
+            "middle of t1."
+        )
+        yield "split-peak", text, WARNING
+
+
+def _step_s(test: DimensionTest, peak: IndirectPeak) -> float:
+    return (1 if peak.mode in (QF, *PAIRED_MODES) else 0.5) / test.dimension.width_hz
+
+
+def _for_quadrature(mode: int) -> str:
+    if MODE_NAMES[mode].startswith("States"):
+        return "Shift the pulse that starts t1 by 90°, from one row of a pair to the next."
+    if mode == QF:
+        return "Let the gradients or the phase cycle keep only one sign of the coherence in t1."
+    return "Turn the sign of the gradient in t1, from one row of a pair to the next."
+
+
+def _switches_frequency(test: DimensionTest, nucleus: str) -> bool:
+    bursts = bursts_in(test.rows.walked[0].steps)
+    return any(b.offset_hz for b in bursts if b.channel == nucleus and b.label.kind == "rect")
