@@ -36,3 +36,8 @@ def changed_hsqc(folder, *edits, **options):
 def said(verdict):
     """The faults and warnings, by cause."""
     return {each.cause: each for each in verdict.findings[::-1] if each.level != "note"}
+
+
+def only(verdict):
+    (found,) = said(verdict).values()
+    return found

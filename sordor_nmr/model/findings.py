@@ -12,7 +12,7 @@ EXPLANATION = "explanation"
 _CAUSES_BY_LEVEL = {
     FAULT: """negative-delay negative-count gradients-leave-nothing phase-cycle-cancels no-power
         no-nucleus gradient-too-strong no-acquisition probe-load no-evolution no-quadrature
-        """,
+        no-length""",
     WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked

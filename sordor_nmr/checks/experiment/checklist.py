@@ -15,6 +15,7 @@ from sordor_nmr.checks.experiment.rules import (
     gradient_ratios,
     hard_pulses,
     probe_load,
+    program_text,
     pulse_settings,
     scan_count,
     silence,
@@ -28,6 +29,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
+    program_text.check,
     every_row.check,
     probe_load.check,
 ]
