@@ -80,10 +80,13 @@ def test_the_cycle_is_the_least_common_multiple_of_what_is_used(lengths):
     assert program(body, phases).phase_cycle == math.lcm(*lengths)
 
 
-def test_hardware_statements_keep_their_delay_alone():
+def test_hardware_statements_keep_their_delay_and_only_gate_the_gradients():
     body = "4u setnmr3|0|1 setnmr0^34\n5u UNBLKGRAD ctrlgrad 0\ndccorr\nprosol relations=<triple>"
     slots = list(program(body).slots)[2:-1]
-    assert [(slot.written, slot.commands) for slot in slots] == [("4u", []), ("5u", [])]
+    assert [(slot.written, [each.verb for each in slot.commands]) for slot in slots] == [
+        ("4u", ["mute"]),
+        ("5u", ["unmute"] * 2),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,15 @@ def to_decibels(watts: float) -> float:
     return -10 * math.log10(watts) if watts > 0 else 120.0
 
 
+def gradient_gate(statement: str) -> str | None:
+    """Tell whether a statement does "mute" or "unmute" the gradients, by name or by its bits."""
+    if found := re.fullmatch(r"(UN)?BLKGRA(?:D|MP)|ctrlgrad\s+(?:(0)|\w+)", statement):
+        return "unmute" if any(found.groups()) else "mute"
+    if found := re.fullmatch(r"setnmr0(?:\s*(?:(\|)|\^)\s*3[234])+", statement):
+        return "unmute" if found[1] else "mute"
+    return None
+
+
 def receiver_gate(statement: str) -> str | None:
     """Tell whether a statement does "blank" or "unblank" the receiver, by name or by its bit."""
     if found := re.fullmatch(r"REC_(UN)?BLK|setrtp1\s*(?:(\|)|\^)\s*(?:5|26)", statement):

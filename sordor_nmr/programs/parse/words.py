@@ -128,7 +128,7 @@ class Words:
             yield Command("grad", value=self._axes(token, parsed.source(token)))
         elif token.startswith("aqseq"):
             self.program.order = token.split()[1]
-        elif gate := vocabulary.receiver_gate(token):
+        elif gate := vocabulary.receiver_gate(token) or vocabulary.gradient_gate(token):
             yield Command(gate)
         elif vocabulary.spoils(token):
             raise InputError(f"{parsed.source(token)}: the homospoil ({token}) cannot be simulated")
@@ -319,10 +319,10 @@ class Words:
             return [command, _list_step(name, 1)] if word.advances else [command]
         if word.advances:
             return None
+        if gate := vocabulary.receiver_gate(name) or vocabulary.gradient_gate(name):
+            return [Command(gate)]
         if vocabulary.is_hardware(name):
             return []
-        if gate := vocabulary.receiver_gate(name):
-            return [Command(gate)]
         if listed in self.program.lists and part in ("inc", "dec", "res"):
             return [_list_step(listed, _LIST_STEPS[part])]
         if name[:1] == "i" and name[1:] in _IMPLICIT_LISTS:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from sordor_nmr.model.findings import Finding
@@ -36,7 +37,10 @@ _PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in
 
 @dataclass
 class _Channel:
-    """A channel has been `running` cw or a decoupling program for `elapsed_s`."""
+    """A channel has been `running` cw or a decoupling program for `elapsed_s`.
+
+    If it has played a `shape` at another power since its level was set, that is its name.
+    """
 
     watts: float | None = None
     level: str = ""
@@ -45,6 +49,7 @@ class _Channel:
     running: str = ""
     started_by: Source = Source()
     elapsed_s: float = 0.0
+    shape: str = ""
 
 
 class Console:
@@ -61,7 +66,8 @@ class Console:
         self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
         self._decouplings: dict[tuple[str, int, float], Decoupling | None] = {}
-        self._coil = GradientCoil(setup, variables, remarks)
+        blanks = any(each.verb == "mute" for each in program.commands)
+        self._coil = GradientCoil(setup, variables, remarks, blanks)
         self._bursts: list[Burst] = []
         self._gradients: list[Gradient] = []
         self._turns: dict[str, float] = {}
@@ -94,6 +100,9 @@ class Console:
                 self.sampling, blanked=command.verb == "blank"
             )
             return
+        if command.verb in ("mute", "unmute"):
+            self._coil.blanked = command.verb == "mute"
+            return
         if command.verb in ("gron", "groff", "grad"):
             on = command.verb == "gron"
             self._coil.held = (
@@ -106,6 +115,7 @@ class Console:
             indexed = len(command.value.children) > 1
             index = self._variables.value(command.value.children[1]) if indexed else None
             channel.watts, channel.level = self._variables.get(command.name, index), command.name
+            channel.shape = ""
         elif command.verb == "frequency":
             channel.offset_hz = self._offset_hz(command)
         elif (
@@ -227,6 +237,10 @@ class Console:
             )
         own = slot.shape is not None and slot.power != "currentpower"
         watts = variables.get(slot.power) if own else self._watts(number)
+        if own:
+            self.channels[number].shape = slot.written if watts != self._level_watts(number) else ""
+        else:
+            self._check_power_is_set(number, slot.source, slot.written)
         rf_hz = self.transmitters.rf_hz(number, watts)
         level = stored_as(slot.power) if own else self._level(number)
         label = Label(slot.source, slot.written, "rect", slot.place, rf_hz)
@@ -244,6 +258,22 @@ class Console:
                 - 360 * shift * seconds * variables.get(f"spoal{slot.shape}"),
             )
         self._bursts.append(burst)
+
+    def _level_watts(self, number: int) -> float | None:
+        """Return the power of a channel's level, which one that plays only shapes need not have."""
+        with suppress(InputError):
+            return self._watts(number)
+        return None
+
+    def _check_power_is_set(self, number: int, source: Source, what: str) -> None:
+        if shape := self.channels[number].shape:
+            level = self._level(number).replace("w", "")
+            message = (
+                f"{what} follows {shape} with no power set in between. It is simulated at {level}, "
+                f"but a console may keep the shape's power. Put {level}:f{number} before it."
+            )
+            self._remarks[Finding.at(source, "power-after-shape", message)] = None
+            self.channels[number].shape = ""
 
     def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
         if number not in self.transmitters.nuclei:
@@ -279,6 +309,8 @@ class Console:
             program = self._decoupling(channel.running, number, needed)
         elif channel.running == "hd":
             watts *= HD_DUTY**2
+        if kind == "cw" or (program and any(each.watts is None for each in program.elements)):
+            self._check_power_is_set(number, channel.started_by, name)
         if program:
             waveform = self.transmitters.decoupling(program, number, watts)
         else:
@@ -324,6 +356,7 @@ class Console:
         self._now = until_s
 
     def _add_gradient(self, gradient: Gradient) -> None:
+        self._coil.check_unblanked(gradient)
         self._gradients.append(replace(gradient, start_s=self._now))
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:

@@ -15,12 +15,28 @@ from sordor_nmr.support.errors import InputError
 
 
 class GradientCoil:
-    """The coil makes gradients that start at time zero. One that is `held` runs on by itself."""
+    """The coil makes gradients that start at time zero. One that is `held` runs on by itself.
 
-    def __init__(self, setup: Setup, variables: Variables, remarks: dict[Finding, None]) -> None:
+    Its amplifier is `blanked` between scans by a program that ever blanks it.
+    """
+
+    def __init__(
+        self, setup: Setup, variables: Variables, remarks: dict[Finding, None], blanked: bool
+    ) -> None:
         self._setup, self._variables, self._remarks = setup, variables, remarks
         self._shapes: dict[int, tuple[float, ...]] = {}
         self.held: Gradient | None = None
+        self.blanked, self._told = blanked, False
+
+    def check_unblanked(self, gradient: Gradient) -> None:
+        if self.blanked and any(gradient.tesla_per_m):
+            message = (
+                f"{gradient.name} plays while the gradient amplifier is blanked, so it may not "
+                "reach the sample. It is simulated as if it did. Put UNBLKGRAD before it."
+            )
+            if not self._told:
+                self._remarks[Finding.at(gradient.source, "gradients-blanked", message)] = None
+            self._told = True
 
     def steady(self, slot: int, factor: Node, source: Source) -> Gradient:
         """Make the gradient of a slot with no shape and no length, as `gron` does."""

@@ -47,6 +47,8 @@ _ON_THE_CONSOLE = (
     "grad",
     "blank",
     "unblank",
+    "mute",
+    "unmute",
 )
 
 

@@ -1,4 +1,4 @@
-"""This check finds what goes wrong only in later rows, or from the second scan on."""
+"""This check looks at the timing, the counts and the powers of every row, in two scans of each."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,8 +7,14 @@ from functools import partial
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules.pulse_settings import too_strong
 from sordor_nmr.model.findings import NOTE, WARNING, Finding
-from sordor_nmr.model.timeline import bursts_in
+from sordor_nmr.model.timeline import TICK_S, Burst, bursts_in
 from sordor_nmr.programs.run.walk import WalkedRow
+from sordor_nmr.simulator.single_spin import nutation_deg
+from sordor_nmr.support.units import show_time
+
+_SHORTEST_POINT_S = 25e-9  # two steps of the raster of an Avance NEO
+_WEAKENED = 0.7  # of the hard pulse's rf
+_LONGEST_TURN = 4.5  # hard 90° pulses
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
@@ -40,8 +46,51 @@ def _of_kind(context: CheckContext, kind: tuple[str, int | None], row: WalkedRow
 
 def _in(context: CheckContext, row: WalkedRow) -> Iterator[Finding]:
     yield from (each for each in row.remarks if each.level != NOTE and each.line)
-    if context.experiment.is_solid:
-        return
     for burst in {b.label: b for own in row.scans for b in bursts_in(own)}.values():
+        yield from _too_fine(context, burst)
+        if context.experiment.is_solid:
+            continue
+        yield from _too_weak(context, burst)
         if (hard := context.experiment.hard_pulses[burst.channel]).sure:
             yield from too_strong(burst.label, burst.waveform.peak_hz, burst.channel, hard.seconds)
+
+
+def _too_weak(context: CheckContext, burst: Burst) -> Iterator[Finding]:
+    """Find a pulse that has the length of a hard one, but the power of something else."""
+    label, hard = burst.label, context.experiment.hard_pulses[burst.channel]
+    if label.kind != "rect" or not hard.names or burst.duration_s > _LONGEST_TURN * hard.seconds:
+        return
+    program, (length, level) = context.experiment.program, hard.names
+    is_hard = (
+        program.origins(label.length) - program.assigned
+        <= {length}
+        <= program.origins(label.length)
+    )
+    if is_hard and 0 < 4 * label.rf_hz * hard.seconds < _WEAKENED:
+        message = (
+            f"{label.name} on {burst.channel} turns by {nutation_deg(burst):.2g}°, since it plays "
+            f"at {label.level.upper()}. At {level.upper()} it would be "
+            f"{90 * burst.duration_s / hard.seconds:.0f}°. Put {level.replace('w', '')} before it."
+        )
+        yield Finding.at(label.source, "flip-angle", message)
+
+
+def _too_fine(context: CheckContext, burst: Burst) -> Iterator[Finding]:
+    label, lab = burst.label, context.run.lab
+    if label.kind == "shape":
+        point_s = burst.duration_s / context.experiment.shape_named(label.file).points
+    elif label.kind == "cpd":
+        point_s = burst.waveform.duration_s / burst.waveform.waveform_hz.size
+    else:
+        return
+    if point_s < (shortest_s := lab.shortest_point_s or _SHORTEST_POINT_S) - TICK_S:
+        whose = (
+            f"by {lab.name}, the console needs"
+            if lab.shortest_point_s
+            else "no console that we know takes under"
+        )
+        message = (
+            f"{label.name} ({label.file}) has {show_time(point_s, 3)} a point, and {whose} "
+            f"{show_time(shortest_s)}. Take a shape with fewer points, or a longer pulse."
+        )
+        yield Finding.at(label.source, "shape-timing", message)
