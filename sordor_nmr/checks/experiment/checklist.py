@@ -17,6 +17,7 @@ from sordor_nmr.checks.experiment.rules import (
     probe_load,
     program_text,
     pulse_settings,
+    row_count,
     scan_count,
     silence,
 )
@@ -30,6 +31,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     gradient_ratios.check,
     dimensions.check,
     program_text.check,
+    row_count.check,
     every_row.check,
     probe_load.check,
 ]
