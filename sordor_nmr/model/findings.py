@@ -16,7 +16,7 @@ _CAUSES_BY_LEVEL = {
     WARNING: """flip-angle shape-length unbalanced-echo gradient-ratio power-above-hard scan-count
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
-        wrong-increment peak-misplaced split-peak decoupling  never-set power-unused
+        wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
         power-after-shape gradients-blanked shape-timing list-length missing-dimension""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition

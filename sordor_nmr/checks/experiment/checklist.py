@@ -14,6 +14,7 @@ from sordor_nmr.checks.experiment.rules import (
     every_row,
     gradient_ratios,
     hard_pulses,
+    phase_cycle,
     probe_load,
     program_text,
     pulse_settings,
@@ -30,6 +31,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
+    phase_cycle.check,
     program_text.check,
     row_count.check,
     every_row.check,
@@ -41,6 +43,7 @@ FOR_LIQUIDS = [
     hard_pulses.check,
     echoes.check,
     gradient_ratios.check,
+    phase_cycle.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
 
