@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules import (
+    decoupling,
     dimensions,
     echoes,
     every_row,
@@ -31,6 +32,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
+    decoupling.check,
     phase_cycle.check,
     program_text.check,
     row_count.check,
@@ -43,6 +45,7 @@ FOR_LIQUIDS = [
     hard_pulses.check,
     echoes.check,
     gradient_ratios.check,
+    decoupling.check,
     phase_cycle.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""

@@ -177,8 +177,8 @@ class SimulatedRow:
         }
 
 
-def holding_ranges(offsets: Array, share: Array) -> list[tuple[float, float]]:
-    excess = share - HOLDS
+def holding_ranges(offsets: Array, share: Array, least: float = HOLDS) -> list[tuple[float, float]]:
+    excess = share - least
     changes = np.flatnonzero(np.diff(np.r_[False, excess >= 0, False]))
 
     def edge(index: int) -> float:
