@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Band, Quantity, Spread
+from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
@@ -47,6 +48,7 @@ def validate_experiment(
     acquisition: int | None = None,
     field_t: Quantity | None = None,
     limits: str | Path | None = None,
+    solvent_ppm: Quantity | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -76,6 +78,8 @@ def validate_experiment(
     field_t: The magnet, such as "1200MHz", for a program with no folder. An experiment is set up
         anew for it, and `hard_pulse` is then that of the probe there.
     limits: A TOML file with the limits of your probe, each in place of its default.
+    solvent_ppm: The shift of a solvent's line of 1H to follow, or "none". By default that is the
+        water, where SOLVENT names H2O.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -139,5 +143,14 @@ def validate_experiment(
         progress=progress,
         acquisition=acquisition,
         limits=lab,
+        solvent=_solvent(solvent_ppm),
     )
     return replace(verdict, min_signal=least)
+
+
+def _solvent(given: Quantity | None) -> SolventChoice:
+    if given is None:
+        return None
+    if str(given).strip().lower() == "none":
+        return "none"
+    return check_range(arg("solvent_ppm"), quantities.shift(given, "solvent_ppm"), -50, 50, " ppm")

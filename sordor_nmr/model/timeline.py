@@ -142,7 +142,7 @@ class Burst:
     lead_deg: float = 0.0
     skip_s: float = 0.0
 
-    def with_rf_times(self, factor: float) -> "Burst":
+    def with_rf_times(self, factor: complex) -> "Burst":
         """Scale the rf that is played. The label keeps what the program states."""
         values = factor * self.waveform.waveform_hz
         return replace(self, waveform=replace(self.waveform, waveform_hz=values))

@@ -22,6 +22,7 @@ from sordor_nmr.checks.experiment.rules import (
     row_count,
     scan_count,
     silence,
+    water,
 )
 from sordor_nmr.model.findings import FAULT, Finding
 
@@ -36,6 +37,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     phase_cycle.check,
     program_text.check,
     row_count.check,
+    water.check,
     every_row.check,
     probe_load.check,
 ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest, tried_dimensions
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
@@ -30,7 +31,8 @@ class CheckContext:
     spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
     the sweep where nothing stated one. `search` can try other spins on the row, and `run`
     has all the rows. `spins` lie where they do before any sweep. The
-    `band_is_given` if the user chose the sweep's offsets.
+    `band_is_given` if the user chose the sweep's offsets. The `solvent` is known where it is
+    followed.
     """
 
     experiment: Experiment
@@ -46,6 +48,7 @@ class CheckContext:
     run: WholeRun
     spins: PlacedSpins
     band_is_given: bool
+    solvent: Solvent | None
 
     @cached_property
     def decoupled(self) -> DecoupledFid:

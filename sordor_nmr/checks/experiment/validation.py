@@ -9,6 +9,12 @@ from sordor_nmr.checks.experiment import assumptions
 from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.measures.solvent import (
+    Solvent,
+    SolventChoice,
+    followed,
+    solvent_offset_hz,
+)
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.offsets import (
     offset_grid,
@@ -57,6 +63,7 @@ class _Asked:
     offsets: int | Array | None
     progress: Progress
     run: WholeRun
+    solvent: SolventChoice
 
 
 def validate_row(
@@ -72,6 +79,7 @@ def validate_row(
     progress: Progress = silent,
     acquisition: int | None = None,
     limits: LabLimits | None = None,
+    solvent: SolventChoice = None,
 ) -> ExperimentVerdict:
     """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel."""
     sweep = sweep and find_nucleus(sweep, arg("sweep")).name
@@ -85,6 +93,7 @@ def validate_row(
         offsets,
         progress,
         WholeRun(experiment, limits),
+        solvent,
     )
     first = _RowRun(asked, 1 if row is None else row, row is None, acquisition)
     verdict, findings, others = first.verdict(with_losses=True), dict[Finding, str](), []
@@ -165,6 +174,7 @@ class _RowRun:
             asked.run,
             self._spins,
             bool(band) or isinstance(asked.offsets, np.ndarray),
+            self._solvent(),
         )
         findings, losses = run_checks(context), None
         if with_losses and simulated.best >= WEAK:
@@ -186,7 +196,16 @@ class _RowRun:
             total_s=asked.run.seconds,
             load=asked.run.probe,
             dimensions=tuple(context.dimensions),
+            solvent=context.solvent,
         )
+
+    def _solvent(self) -> Solvent | None:
+        asked = self._asked
+        if (
+            offset_hz := solvent_offset_hz(asked.experiment, self._timeline, asked.solvent)
+        ) is None:
+            return None
+        return followed([self._timeline], offset_hz, asked.b1, asked.relaxation_s)[0]
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:
         """Sweep every other nucleus that has a dimension or is decoupled, over its own width."""

@@ -99,6 +99,9 @@ def validate(
     limits: Annotated[
         Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
     ] = None,
+    solvent: Annotated[
+        str | None, option("--solvent", "4.7ppm", "The solvent's line, or none; else water in H2O.")
+    ] = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -153,6 +156,7 @@ def validate(
                 "min_signal": least,
                 "offsets": offsets,
                 "limits": limits,
+                "solvent_ppm": solvent,
             },
             out,
             force,
@@ -162,6 +166,7 @@ def validate(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
         hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition, limits=limits,
+            solvent=solvent,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence

@@ -1,0 +1,133 @@
+"""This check warns where an experiment spends pulses on the solvent, and they fail at their job.
+
+A flip-back pulse is meant to leave the water on z. Any other soft pulse or saturation on it is
+meant to keep it from the receiver.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.solvent import PROTON, Solvent, followed
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.timeline import Burst, Event, Label, Timeline, events
+from sordor_nmr.simulator import single_spin
+
+_KEPT, _RESTORED, _RECEIVED = 0.75, 0.9, 0.3  # on z; on z after a change; in the plane
+_SOFT_S = 300e-6, 20e-3
+_BESIDE_S = 100e-6  # a flip-back pulse lies this near to its hard pulse
+_MIXING_S = 0.04  # in which radiation damping, which is not simulated, brings the water back
+_SATURATES_S = 0.1
+_MOST_PULSES = 8
+
+
+def check(context: CheckContext) -> Iterator[Finding]:
+    if (water := context.solvent) is None:
+        return
+    timeline = context.row.timeline
+    offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
+    own = {burst.label: burst for burst in timeline.bursts if burst.channel == PROTON}
+    soft = [burst for burst in own.values() if _is_soft(burst, offset_hz)][:_MOST_PULSES]
+    saturating = [b for b in own.values() if b.label.kind == "cw" and b.duration_s > _SATURATES_S]
+    waits = any(event.duration_s > _MIXING_S for event, _ in events(timeline.scans[0].steps))
+    state = f"the solvent at {water.ppm:.2f} ppm"
+    if soft and not waits and water.mz < _KEPT:
+        label, advice = _remedy(timeline, soft, offset_hz)
+        if label := label or _flip_back(timeline, soft):
+            message = (
+                f"{state} ends with {water.mz:z.2f} on z, though soft pulses serve to keep it "
+                "there. "
+                f"Saturated water takes the signal of exchanging protons with it. {advice}"
+            )
+            yield Finding.at(label.source, "solvent", message)
+            return
+    if (soft or saturating) and water.transverse > _RECEIVED and not _selects(context, water):
+        label, advice = _remedy(timeline, soft, offset_hz, keeps=False)
+        message = (
+            f"{water.transverse:.2f} of {state} reaches the receiver, though pulses serve to "
+            "suppress it."
+        )
+        yield Finding.at(
+            (label or (saturating + soft)[0].label).source, "solvent", f"{message} {advice}"
+        )
+
+
+def _selects(context: CheckContext, water: Solvent) -> bool:
+    """Tell whether the experiment is for the solvent's own line, and so suppresses the others."""
+    row = context.row
+    return row.system.sweep == PROTON and float(np.median(row.amplitude)) < water.transverse / 3
+
+
+def _is_soft(burst: Burst, offset_hz: float) -> bool:
+    """Tell whether a pulse is aimed at the solvent, and turns it but not what lies far from it."""
+    if single_spin.locks(burst) or not _SOFT_S[0] < burst.duration_s < _SOFT_S[1]:
+        return False
+    near_and_far = offset_hz - burst.offset_hz + np.array([0, -4, 4]) / burst.duration_s
+    on, *off = np.abs(single_spin.elements(burst, near_and_far)[1])
+    return bool(abs(offset_hz - burst.offset_hz) * burst.duration_s < 1 and on > 2 * max(off))
+
+
+def _flip_back(timeline: Timeline, soft: list[Burst]) -> Label | None:
+    """Find a soft pulse that lies right beside a hard 90° pulse, with no gradient between."""
+    labels, now_s, last = {burst.label for burst in soft}, 0.0, None
+    for event, times in events(timeline.scans[0].steps):
+        last = None if event.gradients else last
+        for burst in (each for each in event.bursts if each.channel == PROTON):
+            if last and now_s + burst.start_s - last[0] < _BESIDE_S:
+                for one, other in ((burst, last[1]), (last[1], burst)):
+                    if (
+                        one.label in labels
+                        and other.label not in labels
+                        and single_spin.tips(other)
+                    ):
+                        return one.label
+            last = now_s + burst.start_s + burst.duration_s, burst
+        now_s += times * event.duration_s
+    return None
+
+
+def _remedy(
+    timeline: Timeline, soft: list[Burst], offset_hz: float, keeps: bool = True
+) -> tuple[Label | None, str]:
+    """Find a change to one soft pulse that `keeps` the solvent on z, or out of the plane."""
+    trials = []
+    for burst in soft:
+        label, area = (
+            burst.label,
+            abs(burst.waveform.waveform_hz @ burst.waveform.slice_durations_s),
+        )
+        for degrees in (90, 180, 270):
+            written = degrees * timeline.phase_sense % 360
+            words = f"With the phase of {label.name} shifted by {written}°"
+            trials.append((label, np.exp(1j * np.radians(degrees)), words))
+        if abs(4 * area - 1) > 0.1:
+            words = (
+                f"With {label.level.upper()} at {1 / (4 * area) ** 2:.3g} times its power, for 90°"
+            )
+            trials.append((label, 1 / (4 * area), words))
+    results = (
+        followed([_changed(timeline, *each[:2]) for each in trials], offset_hz, B1())
+        if trials
+        else []
+    )
+    for (label, _, words), own in zip(trials, results, strict=True):
+        if keeps and own.mz > _RESTORED:
+            return label, f"{words} it would be {own.mz:.2f}."
+        if not keeps and own.transverse < _RECEIVED / 3:
+            return label, f"{words} it would be {own.transverse:.2f}."
+    return None, "Look at the phases, the powers and the frequency of the pulses on it."
+
+
+def _changed(timeline: Timeline, label: Label, factor: complex) -> Timeline:
+    def change(event: Event) -> Event:
+        own = (b.with_rf_times(factor) if b.label == label else b for b in event.bursts)
+        return (
+            replace(event, bursts=tuple(own))
+            if any(b.label == label for b in event.bursts)
+            else event
+        )
+
+    return timeline.rewritten(change)
