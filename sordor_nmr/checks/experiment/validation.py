@@ -9,6 +9,7 @@ from sordor_nmr.checks.experiment import assumptions
 from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.measures.recovery import steady_state
 from sordor_nmr.checks.experiment.measures.solvent import (
     Solvent,
     SolventChoice,
@@ -197,6 +198,9 @@ class _RowRun:
             load=asked.run.probe,
             dimensions=tuple(context.dimensions),
             solvent=context.solvent,
+            recovery=steady_state(timeline, simulated.system, context.strong_offset_hz)
+            if context.has_true_signal
+            else None,
         )
 
     def _solvent(self) -> Solvent | None:

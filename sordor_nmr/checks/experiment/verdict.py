@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.probe import ProbeLoad
+from sordor_nmr.checks.experiment.measures.recovery import Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.simulated_row import HOLDS, BothRows, SimulatedRow, holding_ranges
@@ -40,7 +41,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
     `total_s` is the time of the whole experiment, if it could be followed to its end, and `load`
     is what it asks of the probe. `dimensions` tell where a test spin lands in each indirect one.
-    The `solvent` is followed in H2O.
+    The `solvent` is followed in H2O, and the `recovery` between scans is known where T1 is.
     """
 
     remarks: list[Finding]
@@ -56,6 +57,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     load: ProbeLoad | None = None
     dimensions: tuple[DimensionTest, ...] = ()
     solvent: Solvent | None = None
+    recovery: Recovery | None = None
 
     @property
     def sweeps(self) -> dict[str, SimulatedRow]:
@@ -163,6 +165,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
             "acquisitions": [each._as_acquisition() for each in self.acquisitions],
             "dimensions": [each.summary() for each in self.dimensions],
             "solvent": self.solvent and self.solvent.summary(),
+            "recovery": self.recovery and self.recovery.summary(),
             "load": self.load.summary() if self.load else {},
             "gradient_load": gradients.summary() if gradients else None,
             "both_rows": self.both_rows and self._both(self.both_rows),
@@ -400,7 +403,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
         ]
     rows += [[f"along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
     rows += [[f"F{each.dimension.number}", each.in_words()] for each in verdict.dimensions]
-    further = {"solvent": verdict.solvent}
+    further = {"solvent": verdict.solvent, "steady state": verdict.recovery}
     rows += [[name, own.in_words()] for name, own in further.items() if own]
     if verdict.costly:
         worst = verdict.costly[0]

@@ -92,6 +92,9 @@ def read_row(
         for own in found[: interpreter.scans_wanted]
         if place < len(own)
     ]
+    if place < len(last := found[-1]) and len(found) > interpreter.scans_wanted:
+        # The scan after the cycle shows what comes before the first one, once the run is under way.
+        scans[0] = replace(scans[0], before=seen_from(last, place, observed).before)
     if left := _left_out(scans[0].before):
         message = (
             f"A scan starts from equilibrium at its relaxation delay, so {left} "

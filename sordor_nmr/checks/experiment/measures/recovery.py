@@ -1,0 +1,92 @@
+"""This module gives the steady state that an experiment reaches at its own repetition time.
+
+Only each spin's own polarisation is taken to last from one scan to the next. All else is taken to
+have decayed, or to cancel over the phase cycle.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.model.spins import SweptSystem
+from sordor_nmr.model.timeline import Scan, Timeline, duration_s
+from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.units import show_time
+
+ENOUGH = 0.99
+_LONGEST_WAIT, _WAITS = 12.0, 1201  # in units of T1
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """With a scan every `repetition_s`, a spin with this T1 gives a `share` of its full signal.
+
+    Waiting `more_s` longer between scans would give 99% of it.
+    """
+
+    t1_s: float
+    repetition_s: float
+    share: float
+    more_s: float
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "t1_s": self.t1_s,
+            "repetition_s": self.repetition_s,
+            "steady_state": self.share,
+            "further_delay_s": self.more_s,
+        }
+
+    def in_words(self) -> str:
+        told = (
+            f"a scan every {show_time(self.repetition_s, 3)} gives {self.share:.1%} of the fully "
+            f"relaxed signal, at a T1 of {show_time(self.t1_s, 3)}"
+        )
+        more = f"; for {ENOUGH:.0%}, lengthen d1 by {show_time(self.more_s, 2)}"
+        return told + more * bool(self.more_s)
+
+
+def steady_state(timeline: Timeline, system: SweptSystem, offset_hz: float) -> Recovery | None:
+    """Find the steady state at one offset and exact B1, or None if the spins have no T1."""
+    t1_s = np.array([spin.t1_s for spin in system.spins])
+    if not np.isfinite(t1_s).all():
+        return None
+    count, space = t1_s.size, Hilbert(system)
+    along_z = np.array([space.spin(n, "z") for n in range(count)]) * 4 / space.levels
+    around = (
+        Scan((*own.steps, *own.acquisition, *own.after, *own.before)) for own in timeline.scans
+    )
+    period = replace(timeline, scans=tuple(around))
+    # Both the next scan's start and this one's signal are linear in the start, but for a constant.
+    starts = np.vstack([np.zeros(count), np.eye(count)])
+    ends, lines = (
+        np.array([_detected(own, system, start, offset_hz, operators) for start in starts])
+        for own, operators in ((period, along_z), (timeline, None))
+    )
+    rest, carried = ends[0].real, (ends[1:] - ends[0]).real.T
+    full = np.array([spin.polarisation for spin in system.spins])
+
+    def signal(start: Array) -> float:
+        return float(size((lines[0] + start @ (lines[1:] - lines[0]))[:, None])[0])
+
+    def share(more_s: float) -> float:
+        left = np.exp(-more_s / t1_s)
+        start = np.linalg.solve(
+            np.eye(count) - left[:, None] * carried, left * rest + (1 - left) * full
+        )
+        return signal(start) / max(signal(full), 1e-12)
+
+    waits_s = np.linspace(0, _LONGEST_WAIT * t1_s.max(), _WAITS).tolist()
+    more_s = next((each for each in waits_s if abs(share(each) - 1) <= 1 - ENOUGH), waits_s[-1])
+    return Recovery(float(t1_s.max()), duration_s(timeline.scans[0].whole), share(0.0), more_s)
+
+
+def _detected(
+    timeline: Timeline, system: SweptSystem, start: Array, offset_hz: float, operators: Array | None
+) -> Array:
+    initial = tuple((float(own), ((n, "z"),)) for n, own in enumerate(start))
+    detection = Detection([timeline], replace(system, initial=initial), operators)
+    return np.asarray(detection.lines(np.array([offset_hz]))[0, 0, :, 0])
