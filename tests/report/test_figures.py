@@ -76,7 +76,7 @@ def test_the_page_of_a_sequence(checked, tmp_path):
 def test_the_page_of_an_experiment(checked):
     verdict = sn.validate_experiment("hsqc", sweep="13C", offsets=11, b1=sn.B1.uniform(0.05, 3))
     assert opens_with_verdict_and_signal(experiment_page.experiment_page(verdict))
-    assert len(checked) == 5 and not any(checked)
+    assert len(checked) == 9 and not any(checked)
 
 
 @settings(max_examples=15)

@@ -133,7 +133,8 @@ def test_on_another_magnet_ppm_and_angles_stay(tmp_path, watts):
         for options in ({}, {"field_t": "1200MHz", **probe})
     )
     assert new.summary()["swept_ppm"] == pytest.approx(old.summary()["swept_ppm"])
-    assert new.offsets_hz == pytest.approx(2 * old.offsets_hz) and not new.messages("warning")
+    assert new.offsets_hz == pytest.approx(2 * old.offsets_hz)
+    assert new.messages("warning") == old.messages("warning")
     played = [b for event, _ in events(new.timeline.scans[0].whole) for b in event.bursts]
     soft, chirp, ninety, double, proton, decoupler = played
     assert (soft.duration_s, soft.offset_hz) == pytest.approx((200e-6, 3000))

@@ -21,6 +21,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.spins import PlacedSpins, described
 from sordor_nmr.model.timeline import duration_s, events
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import counted, show_long_time, show_time
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
@@ -82,6 +83,11 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     @property
     def whole(self) -> float:
         return (self.both_rows or self).best
+
+    @property
+    def peak_with_partner(self) -> Array:
+        """This is the peak's height, with the row's partner in quadrature where that has a part."""
+        return self.both_rows.share * self.efficiency if self.both_rows else self.peak
 
     def shares_of(self, whole: float | None) -> SignalShares:
         """Count a row together with its partner in quadrature, which frees it of t1's cosine."""
@@ -248,6 +254,11 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
 
 def signal_panel(row: SimulatedRow, both: BothRows | None = None) -> Panel:
     curves = [Curve(row.offsets_hz, row.amplitude, "C0", f"row {row.row}")]
+    if row.peaks:
+        curves = [
+            Curve(row.offsets_hz, row.peaks.height, "C0", "peak height"),
+            Curve(row.offsets_hz, row.amplitude, "C7:", "before decoupling"),
+        ]
     if both:
         curves.append(Curve(row.offsets_hz, both.amplitude, "C1--", f"with row {both.partner}"))
     scale = Scale.of_channel(row.channel, row.system.sweep)
@@ -276,13 +287,19 @@ def experiment_sentence(verdict: ExperimentVerdict) -> str:
         told = ["Passes: no setting is at fault."]
     if not verdict.has_signal:
         return f"{told[0]} There is no signal."
-    share = (verdict.both_rows or verdict).share
+    share = verdict.peak_with_partner
     lowest_ppm = verdict.channel.ppm(verdict.offsets_hz[share.argmin()])
+    what = "peak height" if any(own.peaks for own in verdict.sweeps.values()) else "signal"
     rows = f", with row {verdict.both_rows.partner}," if verdict.both_rows else ""
     told.append(
-        f"At {verdict.b1.label} the signal{rows} is {percent(share.mean())} of its best on "
+        f"At {verdict.b1.label} the {what}{rows} is {percent(share.mean())} of its best on "
         f"average, and {percent(share.min())} at {lowest_ppm:z.1f} ppm of {verdict.system.sweep}."
     )
+    told += [
+        f"Along {own.system.sweep} it is {percent(own.peak.mean())} on average, and "
+        f"{percent(own.peak.min())} at least."
+        for own in verdict.other_sweeps
+    ]
     if verdict.costly:
         worst = verdict.costly[0]
         where = f"{worst.label.name} on {worst.channel}, in line {worst.label.source.line}"
@@ -332,6 +349,14 @@ def _along(row: SimulatedRow) -> str:
     )
 
 
+def _peak_height(row: SimulatedRow, peak: Array) -> str:
+    told = (
+        f"along {row.system.sweep}: mean {peak.mean():.1%}, lowest {peak.min():.1%} at "
+        f"{row.channel.ppm(row.offsets_hz[peak.argmin()]):z.1f} ppm"
+    )
+    return f"{told}; sidebands up to {row.largest_sideband:.2%}" if row.peaks else told
+
+
 def acquisition_table(verdict: ExperimentVerdict) -> Table:
     rows = [
         [
@@ -340,11 +365,11 @@ def acquisition_table(verdict: ExperimentVerdict) -> Table:
             str(each.line_number),
             each.spins.title if each.spins and each.spins.title else "as given",
             f"{each.best:.3f}",
-            "; ".join(f"{name} {own.share.mean():.0%}" for name, own in each.sweeps.items()),
+            "; ".join(f"{name} {own.peak.mean():.0%}" for name, own in each.sweeps.items()),
         ]
         for each in verdict.acquisitions
     ]
-    return Table(rows, ("acquisition", "row", "line", "spins", "best signal", "mean of that"))
+    return Table(rows, ("acquisition", "row", "line", "spins", "best signal", "mean peak height"))
 
 
 def overview(verdict: ExperimentVerdict) -> Table:
@@ -353,7 +378,10 @@ def overview(verdict: ExperimentVerdict) -> Table:
     cycle = counted(verdict.phase_cycle or scans, "scan")
     if verdict.phase_cycle:
         cycle += f", and NS is {scans}"
+    peaks = [_peak_height(verdict, verdict.peak_with_partner)]
+    peaks += [_peak_height(own, own.peak) for own in verdict.other_sweeps]
     rows = [
+        *(["" if n else "peak height", text] for n, text in enumerate(peaks) if verdict.has_signal),
         [
             "row",
             f"{verdict.row} of {verdict.rows}; {show_time(verdict.duration_s, 5)} from the "
@@ -380,8 +408,8 @@ def overview(verdict: ExperimentVerdict) -> Table:
         holds.append(f"and {len(ranges) - _RANGES} narrower ranges")
     rows += [
         [
-            "of that",
-            f"mean {share.mean():.1%}, lowest {share.min():.1%} at "
+            "signal",
+            f"mean {share.mean():.1%} of that, lowest {share.min():.1%} at "
             f"{_place(verdict, offsets[share.argmin()])}",
         ],
         *(["" if n else f"holds {HOLDS:.0%}", text] for n, text in enumerate(holds)),
@@ -401,7 +429,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             ],
             *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *pair)}"] for pair in widest),
         ]
-    rows += [[f"along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
+    rows += [[f"signal along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
     rows += [[f"F{each.dimension.number}", each.in_words()] for each in verdict.dimensions]
     further = {"solvent": verdict.solvent, "steady state": verdict.recovery}
     rows += [[name, own.in_words()] for name, own in further.items() if own]

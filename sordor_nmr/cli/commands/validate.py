@@ -261,6 +261,8 @@ def _show_experiment(verdict: "ExperimentVerdict") -> None:
     from sordor_nmr.report.text.experiment_tables import signal_table
 
     output.say(f"{verdict.name}: {verdict.outcome.upper()}")
+    if count := len(verdict.messages("warning")):
+        output.say(f"Read the {units.counted(count, 'warning')} at the end before you start.")
     unchecked = limits(verdict)
     for message in [*reasons(verdict), *unchecked]:
         output.say("", message)

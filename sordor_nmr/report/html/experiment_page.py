@@ -1,5 +1,6 @@
 """This module writes the report of an experiment."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,26 @@ from sordor_nmr.display.style import style
 from sordor_nmr.display.table import html_table, paragraph
 from sordor_nmr.report.html.markup import headline, opening, page, section, tone
 from sordor_nmr.report.plots.diagram import timeline_diagram
+from sordor_nmr.report.plots.whole_run import (
+    decoupling_figure,
+    dimension_figure,
+    line_figure,
+    load_figure,
+)
 from sordor_nmr.simulator.detection import size
 
 _CURVES = 5
 
 
 def experiment_page(verdict: ExperimentVerdict) -> str:
+    lowest = min(
+        verdict.peak_with_partner.min(), *(each.peak.min() for each in verdict.other_sweeps), 1
+    )
     with style():
         parts = [
             opening(
                 experiment_sentence(verdict),
-                tone(verdict.passed, (verdict.both_rows or verdict).share.min() * verdict.judged),
+                tone(verdict.passed, lowest * (verdict.judged and not verdict.messages("warning"))),
                 [*reasons(verdict), *limits(verdict)],
                 experiment_panels(verdict),
                 f"At {verdict.b1.label}, in units of a perfect 90° pulse. Shaded: where it holds "
@@ -49,10 +59,21 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
                 html_table(acquisition_table(verdict)),
             ]
         for own in verdict.other_sweeps if verdict.has_signal else ():
-            caption = "The signal's size, with the other spins where the table above has them."
+            caption = "The other spins are where the table above has them."
             parts.append(
                 section(f"Along {own.system.sweep}", caption, figure_of(signal_panel(own)))
             )
+        parts += _spectrum_sections(verdict)
+        if verdict.load:
+            caption = (
+                f"The mean power of each pulse in a scan of row {verdict.load.row}, which takes "
+                "the "
+                "most energy. Dashed: the mean over the scan. The table has the worst of all rows."
+            )
+            parts += [
+                section("The load on the probe", caption, load_figure(verdict.load)),
+                html_table(verdict.load.table()),
+            ]
         if verdict.costly:
             caption = "The signal that is gained if one pulse alone is ideal."
             parts += [
@@ -80,6 +101,30 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
         )
     parts += [paragraph(text, "caption") for text in verdict.messages("note")]
     return page(f"{verdict.name}: {verdict.outcome}", parts)
+
+
+def _spectrum_sections(verdict: ExperimentVerdict) -> Iterator[str]:
+    rows = [own for own in verdict.sweeps.values() if own.peaks and own.has_signal]
+    decoupled = [own for own in rows if own.system.sweep in verdict.timeline.decoupled]
+    for own in decoupled:
+        label = verdict.timeline.decoupled[own.system.sweep]
+        caption = (
+            f"What {label.file or label.name} keeps of an in-phase line, and the largest sideband "
+            "as a share of the best signal. A doublet that is not collapsed counts as sidebands."
+        )
+        yield section(f"Decoupling {own.system.sweep}", caption, decoupling_figure(own))
+    for own in (decoupled or rows)[:1]:
+        caption = (
+            "The real spectrum under a cosine-squared window, where the peak is highest and where "
+            "the sideband is largest."
+        )
+        yield section("The test spin in the acquired dimension", caption, line_figure(own))
+    if tests := [each for each in verdict.dimensions if each.peak]:
+        caption = (
+            "The size of the spectrum from the first rows, so the peak is broad. Dashed: the shift "
+            "at which the spin was put."
+        )
+        yield section("The test spin in the indirect dimensions", caption, dimension_figure(tests))
 
 
 def _panel(verdict: ExperimentVerdict) -> tuple[Figure, Any]:

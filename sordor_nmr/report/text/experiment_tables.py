@@ -14,13 +14,14 @@ def signal_table(verdict: ExperimentVerdict) -> Table:
         [
             f"{verdict.channel.ppm(verdict.offsets_hz[n]):.2f}",
             f"{round(verdict.offsets_hz[n]):+d}",
+            *([f"{verdict.peaks.height[n]:.3f}"] if verdict.peaks else []),
             f"{verdict.amplitude[n]:.3f}",
             f"{round(verdict.phase_deg[n]):+d}°" if verdict.amplitude[n] >= 5e-4 else "",
-            "#" * round(20 * min(verdict.share[n], 1.5)),
+            "#" * round(20 * min(verdict.peak[n], 1.5)),
         ]
         for n in chosen.tolist()
     ]
-    return Table(rows, ("ppm", "Hz", "signal", "phase", ""))
+    return Table(rows, ("ppm", "Hz", *["peak"] * bool(verdict.peaks), "signal", "phase", ""))
 
 
 def signal_csv(verdict: ExperimentVerdict) -> str:

@@ -24,12 +24,15 @@ _FEWEST_SCALES = 3
 class Peaks:
     """These are the `efficiency`, the peak's `height` and the largest `sideband`, by offset.
 
-    The last two are in units of a perfect 90° pulse.
+    The last two are in units of a perfect 90° pulse. `examples` has the whole FID, by offset, where
+    the peak is highest and where a sideband is.
     """
 
     efficiency: Array
     height: Array
     sideband: Array
+    fid: Fid
+    examples: dict[float, Array]
 
 
 class DecoupledFid:
@@ -111,21 +114,17 @@ class DecoupledFid:
         """Give the peaks of what `operators` detected, or None if no partner is decoupled."""
         if self.fid is None or not self.partners:
             return None
-        parts, played = [], self._played_scales(b1, offsets_hz.size)
+        parts, kept, played = [], dict[np.intp, Array](), self._played_scales(b1, offsets_hz.size)
         for first in range(0, offsets_hz.size, _OFFSETS_AT_ONCE):
             own = slice(first, first + _OFFSETS_AT_ONCE)
             in_phase, fids = self._fids(detected[..., own], offsets_hz[own], b1, played)
             efficiency = np.broadcast_to(in_phase @ self.fid.window, offsets_hz[own].shape)
             height, sideband = np.abs(fids @ self.fid.window), self.fid.largest_sideband(fids)
             parts.append([efficiency.clip(0, 1), height.sum(axis=0), sideband.sum(axis=0)])
-        return Peaks(*np.concatenate(parts, axis=1))
-
-    def spectrum(self, detected: Array, offset_hz: float, b1: B1) -> tuple[Array, Array]:
-        """Give frequencies from the line, and the real spectrum of what one offset `detected`."""
-        assert self.fid
-        _, fids = self._fids(detected[..., None], np.array([offset_hz]), b1, np.unique(b1.scales))
-        order = np.argsort(self.fid.frequencies_hz)
-        return self.fid.frequencies_hz[order], self.fid.spectrum(fids.sum(axis=0)[0]).real[order]
+            kept |= {first + n: fids[:, n].sum(axis=0) for n in map(np.argmax, parts[-1][1:])}
+        efficiency, height, sideband = np.concatenate(parts, axis=1)
+        examples = {float(offsets_hz[n]): kept[n] for n in map(np.argmax, (height, sideband))}
+        return Peaks(efficiency, height, sideband, self.fid, examples)
 
     def _played_scales(self, b1: B1, offsets: int) -> Array:
         spins, scales = self._system.spins, np.unique(b1.scales)

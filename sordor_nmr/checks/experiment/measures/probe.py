@@ -8,7 +8,7 @@ from sordor_nmr.checks.experiment.measures.limits import ChannelLimits
 from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
 from sordor_nmr.display.table import Table
 from sordor_nmr.model.limits import GRADIENTS, MEASURES
-from sordor_nmr.model.timeline import Steps
+from sordor_nmr.model.timeline import Repeat, Steps, duration_s
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,25 @@ class ProbeLoad:
 
     def summary(self) -> dict[str, Any]:
         return {name: own.summary() for name, own in self.channels.items() if name != GRADIENTS}
+
+    def blocks(self) -> dict[str, list[tuple[float, float, float]]]:
+        """List by channel what that scan plays, as start, length and mean power.
+
+        A loop is one block.
+        """
+        found: dict[str, list[tuple[float, float, float]]] = {name: [] for name in self.channels}
+        now_s = 0.0
+        for step in self.scan:
+            seconds = duration_s((step,))
+            if isinstance(step, Repeat):
+                for name, load in self.meter.scan((step,)).items():
+                    found[name].append((now_s, seconds, load.mean))
+            else:
+                for each in self.meter.plays(step):
+                    block = now_s + each.start_s, each.duration_s, each.heat_s / each.duration_s
+                    found[each.channel].append(block)
+            now_s += seconds
+        return {name: own for name, own in found.items() if own}
 
     def table(self) -> Table:
         rows = [[name, *map(own.cell, MEASURES)] for name, own in self.channels.items()]

@@ -22,7 +22,7 @@ _LONGEST_WAIT, _WAITS = 12.0, 1201  # in units of T1
 
 @dataclass(frozen=True)
 class Recovery:
-    """With a scan every `repetition_s`, a spin with this T1 gives a `share` of its full signal.
+    """A spin with this T1 gives a `share` of its full signal, at a scan every `repetition_s`.
 
     Waiting `more_s` longer between scans would give 99% of it.
     """
