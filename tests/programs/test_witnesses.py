@@ -82,3 +82,10 @@ def test_the_true_hard_pulse_can_be_given(run, tmp_path, options, flip_deg):
 )
 def test_a_bad_hard_pulse_is_refused(run, options, words):
     assert words in run("validate hsqc", options, code=2)
+
+
+@pytest.mark.parametrize(("p3", "watts", "sure"), [(12.5, 100, True), (13.5, 25, False)])
+def test_a_spin_lock_is_not_the_hard_pulse_where_a_stronger_one_agrees(tmp_path, p3, watts, sure):
+    program = scan("(p9 pl15 ph0):f2\n(p9*2 ph0):f2\np1", head=";p9: 90 degree low power pulse")
+    hard = Experiment(write_folder(tmp_path, program, p9=25, plw15=25, p3=p3)).hard_pulses["13C"]
+    assert (hard.watts, hard.sure) == (watts, sure)

@@ -23,7 +23,8 @@ from sordor_nmr.support.units import show_time
 _DECIDES, _KEPT_UP, _PERHAPS_STALE = 100.0, 3.0, 1.5  # used; unused on f1; unused elsewhere
 _COMMENTED, _PAIRED, _PLAYED = 2.0, 1.0, 1.0  # these add up for a rectangular pulse
 _DECOUPLER, _IDLE_DECOUPLER, _SHAPE = 1.5, 0.5, 0.8
-_AGREE = 0.12  # by how much the rf of two witnesses may differ
+_AGREE, _AGREE_CLOSELY = 0.12, 0.03  # by how much the rf of two witnesses may differ
+_STRONGER = 1.5  # a witness with so many times the power is the more likely hard pulse
 _LONGEST_HARD_S = 200e-6
 
 
@@ -35,8 +36,8 @@ class _Witness:
     weight: float
     hard: bool = False
 
-    def agrees(self, other: "_Witness") -> bool:
-        return math.isclose(self.pulse.rf_hz(1), other.pulse.rf_hz(1), rel_tol=_AGREE)
+    def agrees(self, other: "_Witness", within: float = _AGREE) -> bool:
+        return math.isclose(self.pulse.rf_hz(1), other.pulse.rf_hz(1), rel_tol=within)
 
 
 def find_hard_pulses(program: Program, setup: Setup) -> dict[str, HardPulse]:
@@ -178,6 +179,11 @@ def _verdict(witnesses: list[_Witness]) -> HardPulse:
     leader = max(witnesses, key=support)
     group = [each for each in witnesses if each.agrees(leader)]
     chosen = max(group, key=lambda each: (each.hard, each.weight))
+    # A program may play its hard pulse only as shapes, and rectangles only in a weaker spin lock.
+    top = max(group, key=lambda each: (each.hard, each.pulse.watts))
+    outranked = top.pulse.watts > _STRONGER * chosen.pulse.watts and top.hard
+    if outranked and top.agrees(chosen, _AGREE_CLOSELY):
+        chosen, outranked = top, False
     against = [each for each in witnesses if each not in group and each.weight >= _DECOUPLER]
     doubt = ""
     if against:
@@ -185,5 +191,9 @@ def _verdict(witnesses: list[_Witness]) -> HardPulse:
         length = show_time(0.25 / other.rf_hz(chosen.pulse.watts), 3)
         doubt = f"{other.source} would make it {length}"
     # A pulse that is not played needs another witness before it may accuse anything.
-    sure = chosen.hard and (support(leader) >= _KEPT_UP or len(group) > 1 and not against)
+    sure = (
+        chosen.hard
+        and not outranked
+        and (support(leader) >= _KEPT_UP or len(group) > 1 and not against)
+    )
     return replace(chosen.pulse, sure=sure, doubt=doubt)
