@@ -80,6 +80,10 @@ class BareProgram(Experiment):
         self._set_up()
 
     @property
+    def rows_are_assumed(self) -> bool:
+        return not any(re.fullmatch("td[1-8]", name) for name in self.pinned)
+
+    @property
     def watts_are_nominal(self) -> bool:
         return self._nominal
 
