@@ -25,7 +25,7 @@ from sordor_nmr.spectrometer import usual_values as usual
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.parameters import Parameters
-from sordor_nmr.spectrometer.standard_files import standard_shape
+from sordor_nmr.spectrometer.standard_files import standard_decoupler, standard_shape
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 
@@ -294,7 +294,9 @@ class BareProgram(Experiment):
                 number = command.channel or 1
                 own, (hard_s, watts) = usual.usual_channel(self._nuclei[number]), self._hard[number]
                 if not self._has(program := f"cpdprg{command.name}"):
-                    self._set(program, own.decoupler, "usual")
+                    name = self._comment(program).partition(" ")[0]
+                    known = standard_decoupler(name) or self.library.find("cpd", name)
+                    self._set(program, *((name, "comments") if known else (own.decoupler, "usual")))
                 if not self._has(length := f"pcpd{number}"):
                     self._set(length, max(own.decoupler_us, 3e6 * hard_s), "usual", " µs")
                 for level in self._flow.levels_at(slot, number):

@@ -144,6 +144,11 @@ class Experiment(Shown):
         return self.parameters.direct.number("PLW", 1, default=-1) < 0
 
     @property
+    def rows_are_assumed(self) -> bool:
+        """Tell whether the number of rows and their widths are our own guess."""
+        return False
+
+    @property
     def watts_are_nominal(self) -> bool:
         """Tell whether only the ratios of powers are known. For dB, 0 dB then counts as 1 W."""
         return self.counts_in_db

@@ -170,3 +170,23 @@ def test_a_usual_width_never_makes_a_delay_negative(paper):
     assert verdict.passed and verdict.sweeps["13C"].swept_summary()["swept_ppm"] == pytest.approx(
         [40, 120]
     )
+
+
+def bare(folder, text, **settings):
+    (folder / "own").write_text(text)
+    pulses = {"1H": "10us", "13C": "12us"}
+    return validate_experiment(
+        folder / "own", field_t="600MHz", hard_pulse=pulses, settings=settings, offsets=3
+    )
+
+
+def test_a_delay_that_runs_out_fails_only_on_rows_that_are_given(tmp_path):
+    text = '"d2=1m"\n"in2=10u"\n1 ze\n2 d1\nd2\np1\n(p3):f2\ngo=2\nd1 mc #0 to 2 F1QF(dd2)\nexit\n'
+    assumed = bare(tmp_path, text)
+    assert assumed.passed and "That starts in row 102 of 256" in " ".join(assumed.messages("note"))
+    assert not bare(tmp_path, text, td1=128).passed and bare(tmp_path, text, td1=64).passed
+
+
+def test_the_decoupler_is_the_one_that_the_comments_name(tmp_path):
+    text = "1 ze\n2 d1 do:f2\np1 pl12:f2\ngo=2 cpd2:f2\nexit\n;cpdprg2: waltz16\n"
+    assert bare(tmp_path, text).timeline.decoupled["13C"].file == "waltz16"

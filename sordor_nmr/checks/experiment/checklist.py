@@ -24,7 +24,8 @@ from sordor_nmr.checks.experiment.rules import (
     silence,
     water,
 )
-from sordor_nmr.model.findings import FAULT, Finding
+from sordor_nmr.model.findings import FAULT, NOTE, Finding
+from sordor_nmr.support.errors import arg
 
 CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     pulse_settings.check,
@@ -51,6 +52,8 @@ FOR_LIQUIDS = [
     phase_cycle.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
+_OF_LATER_ROWS = "negative-delay negative-count probe-load power-above-hard rows-unchecked"
+_OF_THE_SET_UP = "list-length missing-dimension wrong-increment peak-misplaced"
 
 
 def run_checks(context: CheckContext) -> list[Finding]:
@@ -61,6 +64,8 @@ def run_checks(context: CheckContext) -> list[Finding]:
     for own in [context.reading.remarks, *(check(context) for check in checks)]:
         placed = [each if each.row or not each.line else replace(each, row=row) for each in own]
         found += [each for each in placed if not any(_repeats(each, other) for other in found)]
+    if context.experiment.rows_are_assumed:
+        found = [_on_assumed_rows(each, row) for each in found]
     faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
     if not context.has_true_signal and all((each.row or 0) > row for each in faults):
         found.append(silence.explain(context))
@@ -71,3 +76,12 @@ def _repeats(new: Finding, old: Finding) -> bool:
     """Tell whether an earlier check has said the same of that line, for no later a row."""
     same = new.line and (new.cause, new.line) == (old.cause, old.line)
     return bool(same and (old.row or 0) <= (new.row or 0))
+
+
+def _on_assumed_rows(finding: Finding, row: int) -> Finding:
+    """Make a note of a finding that depends on the number of rows, or on their processing."""
+    later = finding.cause in _OF_LATER_ROWS.split() and (finding.row or 0) > row
+    if finding.level == NOTE or not (later or finding.cause in _OF_THE_SET_UP.split()):
+        return finding
+    advice = f"The rows are only assumed here; {arg('settings', {'td1': 'N'})} gives yours."
+    return replace(finding, level=NOTE, message=f"{finding.message} {advice}")

@@ -9,6 +9,8 @@ from sordor_nmr.model.timeline import duration_s, events
 from sordor_nmr.programs.run.reading import seen_from
 from sordor_nmr.programs.run.walk import Walk, WalkedRow
 
+_MOST_ROWS = 0.9  # loops that fill several rows at once may leave a few
+
 
 def check(context: CheckContext) -> Iterator[Finding]:
     experiment, walk = context.experiment, context.run.walk
@@ -30,9 +32,9 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 def _other_count(context: CheckContext) -> Iterator[Finding]:
     experiment, count = context.experiment, context.run.walk.count
-    # A run that was stopped early keeps its loops, and an odd TD ends with a whole pair.
+    # A run that was stopped early keeps its loops, so more rows than TD are no slip there.
     more = count > 1.5 * experiment.rows > 1.5 and not experiment.parameters.acquired
-    if count < experiment.rows - 1 or (more and experiment.number("nbl") <= 1):
+    if count < _MOST_ROWS * experiment.rows or (more and experiment.number("nbl") <= 1):
         message = (
             f"The program fills {count} row{'s' * (count > 1)}, but TD asks for {experiment.rows}. "
             "See that it has a loop or an mc clause for every dimension, with the right count."
