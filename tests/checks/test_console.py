@@ -1,7 +1,7 @@
 """What a program asks of the console: its powers, its gradients and its shapes."""
 
 import pytest
-from findings import GRADIENT, program, said, verdict_on
+from findings import GRADIENT, changed_hsqc, program, said, verdict_on
 from folders import shape_text
 
 SHAPE = {"files": {"own": shape_text([1] * 100)}, "spnam1": "own", "spw1": 0.0016, "p11": 1000}
@@ -52,3 +52,10 @@ def test_a_shape_may_be_too_fine_for_any_console_or_for_the_labs(tmp_path):
     assert causes(p11=10, spw1=16) == []
     assert causes({"limits": limits}, p11=10, spw1=16) == ["shape-timing"]
     assert "shape-timing" in causes(p11=1, spw1=16)
+
+
+def test_pulses_that_are_left_at_the_decouplers_power(tmp_path):
+    mlev = {"cpdprg2": "mlev16", "pcpd2": "50us"}
+    verdict = changed_hsqc(tmp_path, ("d1 pl1:f1 pl2:f2", "d1 pl1:f1"), settings=mlev)
+    assert "At PLW2 it would be 180°. Put pl2 before it." in said(verdict)["flip-angle"].message
+    assert "probe-load" not in said(verdict)

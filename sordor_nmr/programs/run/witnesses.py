@@ -111,7 +111,11 @@ class _Hearing:
                 )
                 for b in self._rects
             )
-            if played or any(length in origins(b.label.level) for b in self._bursts):
+            if (
+                played
+                or self._is_left_at_decoupling(pulse, length)
+                or any(length in origins(b.label.level) for b in self._bursts)
+            ):
                 yield _Witness(pulse, _DECIDES, hard=True)
                 return
             # Solid-state programs use these names freely, and a long one may be a shape's length.
@@ -119,6 +123,14 @@ class _Hearing:
             if pulse.seconds <= _LONGEST_HARD_S and not (otherwise and self._setup.is_solid):
                 yield _Witness(pulse, _KEPT_UP if number == 1 else _PERHAPS_STALE, hard=True)
                 return
+
+    def _is_left_at_decoupling(self, pulse: HardPulse, length: str) -> bool:
+        """Tell whether a pulse is played at the level of a decoupler whose PCPD bears it out."""
+        claim = _Witness(pulse, 0)
+        levels = {
+            w.pulse.watts for w in self._decouplers() if w.weight == _DECOUPLER and w.agrees(claim)
+        }
+        return any(b.label.length == length and b.label.watts in levels for b in self._rects)
 
     def _rectangles(self) -> Iterator[_Witness]:
         """Take a pulse for a 90° or a 180° by its comment, its double or its strength."""
