@@ -38,6 +38,7 @@ def test_mz_is_what_a_crusher_and_a_read_pulse_show(tmp_path, phase):
         ("ph0", {}, "phase of p11 shifted by 180° it would be 1.00"),
         ("ph1", {}, "shifted by 90°"),
         ("ph2", {"plw9": 4e-4}, "Look at the phases, the powers"),
+        ("ph2", {"plw9": 0.16}, "on z, though soft pulses serve"),
     ],
 )
 def test_a_flip_back_must_keep_the_water(tmp_path, phase, changes, words):

@@ -21,6 +21,7 @@ _SOFT_S = 300e-6, 20e-3
 _BESIDE_S = 100e-6  # a flip-back pulse lies this near to its hard pulse
 _MIXING_S = 0.04  # in which radiation damping, which is not simulated, brings the water back
 _SATURATES_S = 0.1
+_WEAK = 0.15  # of the hard pulse's rf; trim pulses are stronger
 _MOST_PULSES = 8
 
 
@@ -29,8 +30,9 @@ def check(context: CheckContext) -> Iterator[Finding]:
         return
     timeline = context.row.timeline
     offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
+    hard_s = timeline.channels[PROTON].hard_90_s
     own = {burst.label: burst for burst in timeline.bursts if burst.channel == PROTON}
-    soft = [burst for burst in own.values() if _is_soft(burst, offset_hz)][:_MOST_PULSES]
+    soft = [burst for burst in own.values() if _is_soft(burst, offset_hz, hard_s)][:_MOST_PULSES]
     saturating = [b for b in own.values() if b.label.kind == "cw" and b.duration_s > _SATURATES_S]
     waits = any(event.duration_s > _MIXING_S for event, _ in events(timeline.scans[0].steps))
     state = f"the solvent at {water.ppm:.2f} ppm"
@@ -61,10 +63,17 @@ def _selects(context: CheckContext, water: Solvent) -> bool:
     return row.system.sweep == PROTON and float(np.median(row.amplitude)) < water.transverse / 3
 
 
-def _is_soft(burst: Burst, offset_hz: float) -> bool:
+def _is_soft(burst: Burst, offset_hz: float, hard_s: float | None) -> bool:
     """Tell whether a pulse is aimed at the solvent, and turns it but not what lies far from it."""
-    if single_spin.locks(burst) or not _SOFT_S[0] < burst.duration_s < _SOFT_S[1]:
+    if burst.label.continuous or not _SOFT_S[0] < burst.duration_s < _SOFT_S[1]:
         return False
+    if single_spin.locks(burst):  # or a soft pulse with far too much power
+        is_weak = 4 * burst.label.rf_hz * (hard_s or 1) < _WEAK
+        return (
+            is_weak
+            and burst.duration_s < single_spin.LONGEST_S
+            and abs(offset_hz - burst.offset_hz) < burst.label.rf_hz
+        )
     near_and_far = offset_hz - burst.offset_hz + np.array([0, -4, 4]) / burst.duration_s
     on, *off = np.abs(single_spin.elements(burst, near_and_far)[1])
     return bool(abs(offset_hz - burst.offset_hz) * burst.duration_s < 1 and on > 2 * max(off))
