@@ -31,3 +31,8 @@ def test_protons_are_decoupled_where_protons_are(tmp_path, carrier_ppm, causes):
     values = {"SFO2": 600 + 6e-4 * carrier_ppm, "cpdprg2": "waltz16", "pcpd2": 80, "plw12": 2.44}
     text = program("p1\n1u pl12:f2", go="go=2 ph0 cpd2:f2", label="30m do:f2")
     assert list(said(verdict_on(tmp_path, text, **swapped | values))) == causes
+
+
+def test_a_correlation_whose_decoupler_has_no_power(tmp_path):
+    found = said(changed_hsqc(tmp_path, settings={"plw12": 0}))["decoupling"]
+    assert "every peak is a multiplet. Set PLW12" in found.message

@@ -193,10 +193,10 @@ class _DimensionTrial:
         rows, dimension = self._rows, self._dimension
         if rows.keeps_time:
             return DimensionTest(rows, None, "constant", "no shift evolves; its timing is constant")
-        if self._count < _FEWEST or not dimension.width_hz:
-            return _unchecked(rows, "it has too few rows, or no width")
         if dimension.mode <= QF and (rows.per_increment is None or rows.lengthens_rf):
             return DimensionTest(rows, None, "arrayed", "taken as an array, with no shift in it")
+        if self._count < _FEWEST or not dimension.width_hz:
+            return _unchecked(rows, "it has too few rows, or no width")
         if rows.per_increment is None:
             return _unchecked(rows, "its delays do not grow in even steps")
         no_shift = DimensionTest(rows, None, "no shift", "a time grows, but no shift evolves in it")

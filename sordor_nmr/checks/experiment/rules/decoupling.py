@@ -11,7 +11,7 @@ from sordor_nmr.checks.experiment.simulated_row import holding_ranges
 from sordor_nmr.checks.experiment.spins import swept
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.timeline import Label
+from sordor_nmr.model.timeline import Label, bursts_in
 
 _WORKS = 0.8  # of the peak's height
 _ENOUGH = 0.55  # of the band; spectral widths are commonly wider than the peaks lie
@@ -22,6 +22,7 @@ _MISSET = 0.2
 
 def check(context: CheckContext) -> Iterator[Finding]:
     timeline, spins = context.row.timeline, context.spins
+    yield from _without_power(context)
     for nucleus, label in timeline.decoupled.items():
         present = any(spin.channel == nucleus for spin in spins.system.spins)
         if not present or (band := _band(context, nucleus, label)) is None:
@@ -50,6 +51,29 @@ def check(context: CheckContext) -> Iterator[Finding]:
             does = f"leaves {efficiency.mean():.0%} of a peak's height, on average from {whole}"
         message = f"{label.file or label.name} on {nucleus} {does}. {_advice(context, label)}"
         yield Finding.at(label.source, "decoupling", message)
+
+
+def _without_power(context: CheckContext) -> Iterator[Finding]:
+    """Find a decoupler with no power, where that splits the peaks of a correlation."""
+    row, evolving = context.row, {each.peak.nucleus for each in context.dimensions if each.peak}
+    sizes = np.sort(np.abs(row.lines).max(axis=(0, 2)))
+    is_split = sizes.size > 1 and sizes[-2] > sizes[-1] / 2
+    for burst in {
+        each.label: each for each in bursts_in(row.timeline.scans[0].acquisition)
+    }.values():
+        label, is_other = burst.label, burst.channel != row.timeline.observed
+        if (
+            label.kind == "cpd"
+            and not label.rf_hz
+            and is_split
+            and is_other
+            and burst.channel in evolving
+        ):
+            message = (
+                f"{label.name} on {burst.channel} has no power, so every peak is a multiplet. Set "
+                f"{label.level.upper()}, unless you mean to measure the coupling."
+            )
+            yield Finding.at(label.source, "decoupling", message)
 
 
 def _band(context: CheckContext, nucleus: str, label: Label) -> Range | None:
