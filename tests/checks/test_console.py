@@ -58,4 +58,4 @@ def test_pulses_that_are_left_at_the_decouplers_power(tmp_path):
     mlev = {"cpdprg2": "mlev16", "pcpd2": "50us"}
     verdict = changed_hsqc(tmp_path, ("d1 pl1:f1 pl2:f2", "d1 pl1:f1"), settings=mlev)
     assert "At PLW2 it would be 180°. Put pl2 before it." in said(verdict)["flip-angle"].message
-    assert "probe-load" not in said(verdict)
+    assert verdict.passed and "too low a power" in said(verdict)["no-signal"].message

@@ -68,7 +68,7 @@ def run_checks(context: CheckContext) -> list[Finding]:
         found = [_on_assumed_rows(each, row) for each in found]
     faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
     if not context.has_true_signal and all((each.row or 0) > row for each in faults):
-        found.append(silence.explain(context))
+        found.append(every_row.silenced(context) or silence.explain(context))
     return found
 
 

@@ -40,6 +40,14 @@ def check(context: CheckContext) -> Iterator[Finding]:
         yield Finding("rows-unchecked", message, WARNING if broke else NOTE, row=reached + 1)
 
 
+def silenced(context: CheckContext) -> Finding | None:
+    """Explain a missing signal by hard pulses that play at a weaker level, if there are any."""
+    bursts = {burst.label: burst for burst in context.row.timeline.bursts}.values()
+    if not any(any(_too_weak(context, burst)) for burst in bursts):
+        return None
+    return Finding("no-signal", "There is no signal, since hard pulses play at too low a power.")
+
+
 def _of_kind(context: CheckContext, kind: tuple[str, int | None], row: WalkedRow) -> list[Finding]:
     return [each for each in _in(context, row) if (each.cause, each.line) == kind]
 
