@@ -63,6 +63,10 @@ def test_weak_decoupling_may_stay_on_for_a_long_scan(tmp_path):
     assert verdict_on(tmp_path, text, **GARP | {"plw12": 2, "d1": 60}).passed
 
 
+def test_a_slow_train_of_echoes_may_be_long(tmp_path):
+    assert verdict_on(tmp_path, program("p1\n3 1m\np2 ph1\n1m\nlo to 3 times 100000")).passed
+
+
 def test_a_weak_gradient_that_stays_on_is_a_warning(tmp_path):
     found = said(verdict_on(tmp_path, program("p1\n1u gron1"), gpz1=0.01))["probe-load"]
     assert found.level == "warning" and "groff" in found.message

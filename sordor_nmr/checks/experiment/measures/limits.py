@@ -48,13 +48,13 @@ class ChannelLimits:
         """Give what is held against a limit.
 
         The default for a scan's energy leaves out rf that is weak enough to stay on for good, as
-        that of proton decoupling over a long relaxation delay is.
+        proton decoupling over a long relaxation delay is, or a slow train of echoes.
         """
         if measure != "energy":
             return {"peak": load.peak, "longest": load.longest_s, "mean": load.mean}[measure]
         own, mean = self.limits.get("energy"), self.limits.get("mean")
         weak = mean.value if own and mean and not own.file else 0.0
-        return sum(each.heat_s for each in load.shares.values() if each.heat_s > weak * each.on_s)
+        return sum(each.heat_s for each in load.shares.values() if each.heat_s > weak * each.span_s)
 
     def shown(self, measure: str, value: float) -> str:
         """Word a value in the units that the user knows for this channel."""

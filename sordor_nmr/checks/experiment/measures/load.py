@@ -87,10 +87,11 @@ class Emission:
 
 @dataclass
 class EmitterShare:
-    """This is what one emitter adds to a scan."""
+    """This is what one emitter adds to a scan. Its `span_s` includes the pauses of its loops."""
 
     heat_s: float = 0.0
     on_s: float = 0.0
+    span_s: float = 0.0
     peak: float = 0.0
     stretched_s: float = 0.0
 
@@ -133,6 +134,14 @@ class LoadMeter:
                 own.on_s += times * play.duration_s
                 own.stretched_s += times * play.stretch.longest_s
                 own.peak = max(own.peak, play.peak)
+        for step in steps:
+            played = [play for event, _ in events((step,)) for play in plays[id(event)]]
+            if isinstance(step, Repeat):
+                for channel, emitter in {(play.channel, play.emitter) for play in played}:
+                    shares[channel][emitter].span_s += duration_s((step,))
+            else:
+                for play in played:
+                    shares[play.channel][play.emitter].span_s += play.duration_s
         seconds = duration_s(steps)
         return {
             channel: ScanLoad(seconds, _stretch(steps, channel, plays).longest_s, own)
