@@ -12,7 +12,7 @@ import numpy as np
 from commands import IMPORTS, process
 
 EXAMPLE = Path(__file__).parents[1] / "experiments" / "hsqc"
-TRAIN = "1 ze\n2 d1\np1 ph1\n3 100u\np2 ph2\n100u\nlo to 3 times l1\ngo=2\nexit\nph1=0\nph2=1\n"
+TRAIN = "1 ze\n2 d1\np1 ph1\n3 1m\np2 ph2\n1m\nlo to 3 times l1\ngo=2\nexit\nph1=0\nph2=1\n"
 
 
 def validate(folder, *options):

@@ -11,6 +11,7 @@ import csv
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime
 from pathlib import Path
 
 from sordor_nmr import Experiment, InputError, validate_experiment
@@ -29,6 +30,7 @@ TEXTBOOK = {
 }
 """The best signal with perfect pulses, by the first pattern that the program's name holds."""
 LEAST, MOST = 0.7, 1.05  # of that; real pulses and delays lose the rest
+LONG_S = 600  # in shorter runs, the few seconds that the console takes to start count too much
 
 TRUE_BY_ITSELF = {"changed-since", "shape-file", "shape-length", "hard-pulse"}
 """These warnings only repeat what the folder's files state. All others count as doubtful."""
@@ -48,6 +50,19 @@ def is_doubtful(finding):
     return finding.level != "note" and finding.cause not in TRUE_BY_ITSELF and not breaks_own_rule
 
 
+def logged_s(folder):
+    """How long the last run took by TopSpin's audit trail, if that says so."""
+    path = folder / "audita.txt"
+    entries = re.split(r"\n\(", path.read_text("latin-1")) if path.is_file() else []
+    moment = r"([-0-9]+ [0-9:.]+)"
+    for entry in reversed(entries):
+        if started := re.search(f"started at {moment}", entry):
+            ended = re.search(f"completed at {moment}", entry) or re.search(f"<{moment}", entry)
+            start, end = (datetime.fromisoformat(each[1]) for each in (started, ended))
+            return (end - start).total_seconds()
+    return 0
+
+
 def surveyed(place):
     folder, field = place
     row = {"folder": folder, "solid": field == "solids", "right": False, "read": False}
@@ -64,6 +79,7 @@ def surveyed(place):
         "right": verdict.outcome == "passes" and LEAST <= verdict.best / wanted <= MOST,
         "doubtful": any(map(is_doubtful, verdict.findings)),
         "warned": bool(causes),
+        "times": (verdict.total_s, logged_s(folder)),
         "text": f"{verdict.name}: {verdict.outcome}; {verdict.spins.name}; "
         f"{verdict.best:.2f} against {wanted:g}; {', '.join(causes)}",
     }
@@ -84,6 +100,13 @@ def main(top, listed=None):
         ("Solids that are read and timed, with no fault", solids, "read"),
     ):
         print(f"{what}: {sum(row[key] for row in own)} of {len(own)}")
+    pairs = [(row["folder"], *row["times"]) for row in rows if "times" in row]
+    errors = {folder: own / logged - 1 for folder, own, logged in pairs if own and logged > LONG_S}
+    print(f"Runs of over {LONG_S} s with an audit trail: {len(errors)}")
+    for within in (0.005, 0.02):
+        print(f"  Total time within {within:.1%}: {sum(abs(e) <= within for e in errors.values())}")
+    for folder in (folder for folder, error in errors.items() if abs(error) > 0.02):
+        print(f"  {folder.relative_to(top)}: {errors[folder]:+.0%}")
 
 
 if __name__ == "__main__":
