@@ -231,7 +231,6 @@ class _RowRun:
         experiment, timeline, b1 = self._experiment, self._timeline, self._asked.b1
         system = swept(self._spins, sweep, timeline.observed)
         system = system.with_relaxation(*self._asked.relaxation_s)
-        decoupled = DecoupledFid(timeline, system)
         detection = Detection([timeline], system)
         if isinstance(offsets, np.ndarray):
             grid = offsets.astype(float)
@@ -243,15 +242,9 @@ class _RowRun:
         seconds = detection.seconds(grid) * len(b1.scales)
         check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
         scales = list(b1.scales) if 1.0 in b1.scales else [*b1.scales, 1.0]
-        operators = decoupled.operators()
-        (detected,) = Detection([timeline], system, operators).lines(
-            grid, scales, self._asked.progress
-        )
-        lines, peaks = (
-            decoupled.lines(detected),
-            decoupled.peaks(detected[: len(b1.scales)], grid, b1),
-        )
+        (lines,) = detection.lines(grid, scales, self._asked.progress)
         lines, exact = lines[: len(b1.scales)], size(lines[scales.index(1.0)])
+        peaks = DecoupledFid(timeline, system).peaks(lines, grid, b1)
         place = experiment.name, self._row, experiment.rows
         row = SimulatedRow(
             *place, timeline, system, grid, b1, lines, float(exact.max()), peaks=peaks

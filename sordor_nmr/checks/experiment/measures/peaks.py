@@ -9,11 +9,10 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, events
 from sordor_nmr.simulator.decoupling import DecouplerRf, Fid, decoupler_rf
-from sordor_nmr.simulator.detection import line_operators, with_reduced_couplings
+from sordor_nmr.simulator.detection import Detection, line_operators, with_reduced_couplings
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 
-_MOST_SPINS_IN_ANTIPHASE = 3  # in larger systems it would take as long again as the signal
 _SATURATED_S = 0.2  # no antiphase outlives so long a decoupling, as that for the NOE
 _OFFSETS_AT_ONCE = 256
 _MOST_WORK = 6e8  # slices times offsets times B1 values; past it, fewer of those values are played
@@ -79,7 +78,7 @@ class DecoupledFid:
     @cached_property
     def _terms(self) -> int:
         """This is 4 where antiphase magnetisation is followed too, and otherwise 1."""
-        if len(self.partners) != 1 or len(self._system.spins) > _MOST_SPINS_IN_ANTIPHASE:
+        if len(self._system.spins) > 2:  # where it would take longer than the signal itself
             return 1
         (channel,) = (self._system.spins[n].channel for n in self.partners)
         decoupled_s = sum(
@@ -90,18 +89,19 @@ class DecoupledFid:
         )
         return 1 if decoupled_s > _SATURATED_S else 4
 
-    def operators(self) -> Array:
-        """Give what to detect: the lines, and then each times 2Sx, 2Sy and 2Sz if need be."""
+    def _antiphase(self, offsets_hz: Array, b1: B1) -> Array:
+        """Simulate each line times 2Sx, 2Sy and 2Sz, as (B1 values, 3 times the lines, offsets).
+
+        That only corrects the peak, so it is computed at two values of B1 and taken as linear.
+        """
         timeline, system = self._timeline, with_reduced_couplings(self._system)
         lines = line_operators(system, timeline.observed, set(timeline.decoupled))
-        if self._terms == 1:
-            return lines
         (partner,), space = self.partners, Hilbert(system)
-        return np.concatenate([lines, *(lines @ (2 * space.spin(partner, axis)) for axis in "xyz")])
-
-    def lines(self, detected: Array) -> Array:
-        """Pick the lines from what those operators give, as (B1 values, operators, offsets)."""
-        return detected[:, : detected.shape[1] // self._terms]
+        operators = np.concatenate([lines @ (2 * space.spin(partner, axis)) for axis in "xyz"])
+        nodes = np.unique(b1.nodes(2).scales)
+        (own,) = Detection([timeline], self._system, operators).lines(offsets_hz, nodes.tolist())
+        shares = (np.array(b1.scales) - nodes[0]) / (np.ptp(nodes) or 1)
+        return np.asarray(own[0] + shares[:, None, None] * (own[-1] - own[0]))
 
     def efficiency(self, offsets_hz: Array, scale: float = 1.0) -> Array:
         """Give the share of in-phase magnetisation that the peak keeps, at the sweep's offsets."""
@@ -110,10 +110,11 @@ class DecoupledFid:
         own = self._response(offsets_hz, scale)[0] @ self.fid.window
         return np.broadcast_to(own.clip(0, 1), offsets_hz.shape)
 
-    def peaks(self, detected: Array, offsets_hz: Array, b1: B1) -> Peaks | None:
-        """Give the peaks of what `operators` detected, or None if no partner is decoupled."""
+    def peaks(self, lines: Array, offsets_hz: Array, b1: B1) -> Peaks | None:
+        """Give the peaks of `lines` (B1 values, lines, offsets), if a partner is decoupled."""
         if self.fid is None or not self.partners:
             return None
+        detected = np.hstack([lines, self._antiphase(offsets_hz, b1)]) if self._terms > 1 else lines
         parts, kept, played = [], dict[np.intp, Array](), self._played_scales(b1, offsets_hz.size)
         for first in range(0, offsets_hz.size, _OFFSETS_AT_ONCE):
             own = slice(first, first + _OFFSETS_AT_ONCE)
