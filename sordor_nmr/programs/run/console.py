@@ -309,7 +309,7 @@ class Console:
             program = self._decoupling(channel.running, number, needed)
         elif channel.running == "hd":
             watts *= HD_DUTY**2
-        if kind == "cw" or (program and any(each.watts is None for each in program.elements)):
+        if kind == "cw" or (program and None in program.levels):
             self._check_power_is_set(number, channel.started_by, name)
         if program:
             waveform = self.transmitters.decoupling(program, number, watts)
@@ -318,12 +318,11 @@ class Console:
         rf_hz = waveform.peak_hz
         label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
         label = replace(label, level=self._level(number), watts=watts)
-        if program and (own := [each for each in program.elements if each.watts != 0]):
-            plain = all(each.shape is None and each.watts is None for each in own)
+        if program and program.levels:
             label = replace(
                 label,
-                length=f"pcpd{number}" if plain and program.reads_pcpd else "",
-                watts=max(watts if each.watts is None else each.watts for each in own),
+                length=f"pcpd{number}" if program.is_plain and program.reads_pcpd else "",
+                watts=max(watts if each is None else each for each in program.levels),
             )
         burst = self._burst(number, label, waveform, seconds)
         if program and program.offset_hz is not None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lark import Token, Tree
 
@@ -39,6 +40,16 @@ class Decoupling:
     offset_hz: float | None = None
     reads_pcpd: bool = False
     reads_scan: bool = False
+
+    @cached_property
+    def levels(self) -> set[float | None]:
+        """These are the powers of its pulses, with None for the channel's own."""
+        return {each.watts for each in self.elements if each.watts != 0}
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Tell whether it has only rectangular pulses at the channel's power."""
+        return self.levels == {None} and all(each.shape is None for each in self.elements)
 
 
 def read_decoupling(text: FileText, channel: int, words: Words, variables: Variables) -> Decoupling:
