@@ -24,10 +24,17 @@ def test_the_example_sequence_transfers(paper):
 
 
 def test_the_example_spins_are_read(tmp_path):
-    (text,) = (text for text in blocks("toml") if "steps" not in text)
+    (text,) = (text for text in blocks("toml") if "[spins]" in text and "steps" not in text)
     (tmp_path / "spins.toml").write_text(text)
     verdict = sordor_nmr.validate_experiment("hsqc", spins=tmp_path / "spins.toml", offsets=3)
     assert verdict.summary()["couplings_hz"] == {"H-C": 8} and verdict.best < 0.01
+
+
+def test_the_example_limits_are_read(tmp_path):
+    (text,) = (text for text in blocks("toml") if "[console]" in text)
+    (tmp_path / "probe.toml").write_text(text)
+    verdict = sordor_nmr.validate_experiment("hsqc", limits=tmp_path / "probe.toml", offsets=3)
+    assert verdict.passed and "(limit 1.5 W)" in verdict.load.table().rows[1][-1]
 
 
 def test_a_shown_command_prints_what_is_shown(run):
