@@ -24,7 +24,7 @@ _DECIDES, _KEPT_UP, _PERHAPS_STALE = 100.0, 3.0, 1.5  # used; unused on f1; unus
 _COMMENTED, _PAIRED, _PLAYED = 2.0, 1.0, 1.0  # these add up for a rectangular pulse
 _DECOUPLER, _IDLE_DECOUPLER, _SHAPE = 1.5, 0.5, 0.8
 _AGREE, _AGREE_CLOSELY = 0.12, 0.03  # by how much the rf of two witnesses may differ
-_STRONGER = 1.5  # a witness with so many times the power is the more likely hard pulse
+_STRONGER = 1.5  # a customary pulse with so many times the power is the hard one
 _LONGEST_HARD_S = 200e-6
 
 
@@ -35,6 +35,7 @@ class _Witness:
     pulse: HardPulse
     weight: float
     hard: bool = False
+    customary: bool = False
 
     def agrees(self, other: "_Witness", within: float = _AGREE) -> bool:
         return math.isclose(self.pulse.rf_hz(1), other.pulse.rf_hz(1), rel_tol=within)
@@ -121,7 +122,9 @@ class _Hearing:
             # Solid-state programs use these names freely, and a long one may be a shape's length.
             otherwise = any(b.label.length == length for b in self._bursts)
             if pulse.seconds <= _LONGEST_HARD_S and not (otherwise and self._setup.is_solid):
-                yield _Witness(pulse, _KEPT_UP if number == 1 else _PERHAPS_STALE, hard=True)
+                yield _Witness(
+                    pulse, _KEPT_UP if number == 1 else _PERHAPS_STALE, hard=True, customary=True
+                )
                 return
 
     def _is_left_at_decoupling(self, pulse: HardPulse, length: str) -> bool:
@@ -192,8 +195,8 @@ def _verdict(witnesses: list[_Witness]) -> HardPulse:
     group = [each for each in witnesses if each.agrees(leader)]
     chosen = max(group, key=lambda each: (each.hard, each.weight))
     # A program may play its hard pulse only as shapes, and rectangles only in a weaker spin lock.
-    top = max(group, key=lambda each: (each.hard, each.pulse.watts))
-    outranked = top.pulse.watts > _STRONGER * chosen.pulse.watts and top.hard
+    top = next((each for each in group if each.customary), chosen)
+    outranked = top.pulse.watts > _STRONGER * chosen.pulse.watts
     if outranked and top.agrees(chosen, _AGREE_CLOSELY):
         chosen, outranked = top, False
     against = [each for each in witnesses if each not in group and each.weight >= _DECOUPLER]
