@@ -124,7 +124,9 @@ class Improvement(Plotted):
     @property
     def notes(self) -> list[str]:
         """List what was chosen or assumed."""
-        return [*self.plan.subject.settings.notes, *self.after.messages("note")]
+        # The note on limits names an option of `validate`, which this command does not have.
+        own = (each for each in self.after.findings if each.cause != "load-limits")
+        return [*self.plan.subject.settings.notes, *(f.message for f in own if f.level == "note")]
 
     @property
     def to_do(self) -> list[str]:
