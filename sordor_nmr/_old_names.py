@@ -167,7 +167,7 @@ report.diagram > report.plots.diagram
 report.experiment_page > report.html.experiment_page
 report.experiment_page > _retired: signal_figure
 report.experiment_tables > report.text.experiment_tables
-report.experiment_tables > checks.experiment.verdict: reasons overview cost_table
+report.experiment_tables > checks.experiment.wording: reasons overview cost_table
 report.figures > report.plots.figures
 report.figures > display.figures: OFFSET
 report.figures > _retired: shape_figure signal_profile
@@ -191,7 +191,7 @@ report.signals > report.plots.signals: of_comparison=comparison_panels of_design
 report.signals > display.panels: Scale Curve Panel figure_of
 report.signals > simulator.signal: of_signal=signal_panels
 report.signals > checks.sequence.verdict: of_profile=profile_panels of_verdict=verdict_panels
-report.signals > checks.experiment.verdict: of_experiment=experiment_panels
+report.signals > checks.experiment.wording: of_experiment=experiment_panels
 report.spectra > report.plots.spectra
 report.spheres > report.plots.spheres
 report.tables > report.text.tables
@@ -203,7 +203,7 @@ report.ticks > display.ticks: Spaced=SpacedTicks Decades=DecadeTicks
 report.verdicts > report.text.verdicts: Kept=KeptSignal of_design=design_sentence
 report.verdicts > display.table: percent
 report.verdicts > checks.sequence.verdict: of_verdict=verdict_sentence
-report.verdicts > checks.experiment.verdict: of_experiment=experiment_sentence
+report.verdicts > checks.experiment.wording: of_experiment=experiment_sentence
 report.verdicts > redesign.comparison: of_comparison=comparison_sentence
 report.view > display.view
 sequence > model.sequence

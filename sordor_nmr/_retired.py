@@ -13,7 +13,8 @@ from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.rules import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
-from sordor_nmr.checks.experiment.verdict import ExperimentVerdict, experiment_panels
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.experiment.wording import experiment_panels
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.request import SearchOptions
 from sordor_nmr.display import figures

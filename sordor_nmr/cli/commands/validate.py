@@ -251,7 +251,7 @@ def _show_sequence(verdict: "Verdict") -> None:
 
 
 def _show_experiment(verdict: "ExperimentVerdict") -> None:
-    from sordor_nmr.checks.experiment.verdict import (
+    from sordor_nmr.checks.experiment.wording import (
         acquisition_table,
         cost_table,
         limits,

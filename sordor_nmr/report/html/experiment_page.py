@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.experiment.simulated_row import HOLDS
-from sordor_nmr.checks.experiment.verdict import (
-    ExperimentVerdict,
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.experiment.wording import (
     acquisition_table,
     cost_table,
     experiment_panels,
