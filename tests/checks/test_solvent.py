@@ -66,6 +66,11 @@ def test_another_solvent_is_followed_only_if_it_is_named(tmp_path):
         verdict_on(tmp_path, program("p1"), {"solvent_ppm": 4.7}, NUC1="<19F>")
 
 
+def test_the_water_does_not_take_the_solutes_t2(tmp_path):
+    verdict = verdict_on(tmp_path, program(flip_back()), {"t2_s": "1ms"}, **WATER)
+    assert verdict.solvent.mz > 0.99
+
+
 def test_the_reference_amide_hsqc(samples):
     verdict = validate_experiment(samples / "experiments/amide-950", b1="10%", offsets=5)
     assert verdict.solvent.mz == pytest.approx(0.96, abs=0.01) and not said(verdict)

@@ -209,7 +209,7 @@ class _RowRun:
             offset_hz := solvent_offset_hz(asked.experiment, self._timeline, asked.solvent)
         ) is None:
             return None
-        return followed([self._timeline], offset_hz, asked.b1, asked.relaxation_s)[0]
+        return followed([self._timeline], offset_hz, asked.b1)[0]
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:
         """Sweep every other nucleus that has a dimension or is decoupled, over its own width."""

@@ -71,10 +71,12 @@ def followed(
     timelines: Sequence[Timeline],
     offset_hz: float,
     b1: B1,
-    relaxation_s: tuple[float | None, float | None] = (None, None),
 ) -> list[Solvent]:
-    """Simulate the solvent at an offset from the carrier in each of these timelines."""
-    system = SweptSystem((Spin("W", PROTON),), {}, PROTON).with_relaxation(*relaxation_s)
+    """Simulate the solvent at an offset from the carrier in each of these timelines.
+
+    It relaxes far more slowly than a solute, so the T1 and T2 of the other spins are not its own.
+    """
+    system = SweptSystem((Spin("W", PROTON),), {}, PROTON)
     operators = 2 * np.array([Hilbert(system).spin(0, axis) for axis in ("z", "xy")])
     scans, shares = [], []
     for timeline in timelines:
