@@ -160,6 +160,7 @@ def test_a_gradient_that_is_slightly_off_is_named(check):
     assert "gradient-ratio" not in said(hsqc(check, gpz2=20.1))
     level, message = said(hsqc(check, gpz2=20.6))["gradient-ratio"]
     assert level == "warning" and "gp2 2.3% weaker, the signal is 0.5" in message
+    assert message.startswith("pulseprogram, line 19: ")
     assert "gradient-ratio" in said(hsqc(check, gpz2=20.71))  # on top of a side lobe
 
 

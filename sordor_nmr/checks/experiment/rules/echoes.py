@@ -99,7 +99,8 @@ def unbalanced_echoes(
             label = period.inversions[0].bursts[0][1].label
             message = (
                 f"the echo around {label.name} on {channel} is not balanced: "
-                f"{show_time(abs(period.net_s), 3)} of shift evolution are left."
+                f"{show_time(abs(period.net_s), 3)} of shift evolution are left. "
+                "Lengthen its shorter side by that."
             )
             remarks[label] = Finding.at(label.source, "unbalanced-echo", message)
     return list(remarks.values())

@@ -54,10 +54,11 @@ def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -
         return []
     change = _FACTORS[np.argmax(tried)] - 1
     message = (
-        f"The gradients do not quite refocus: with {gaining[-1]} {abs(change):.1%} "
+        f"the gradients do not quite refocus: with {gaining[-1]} {abs(change):.1%} "
         f"{'stronger' if change > 0 else 'weaker'}, the signal is {max(tried):.2g}, not {now:.2g}."
     )
-    return [Finding("gradient-ratio", message)]
+    source = [gradient.source for gradient, _ in played if gradient.name == gaining[-1]][-1]
+    return [Finding.at(source, "gradient-ratio", message)]
 
 
 def _scaled(timeline: Timeline, name: str, factor: float) -> Timeline:
