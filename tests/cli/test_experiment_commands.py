@@ -79,3 +79,19 @@ def test_file_names_in_capitals_and_an_empty_parameter_file(run):
     assert copy["signal"] == example["signal"] and copy["findings"] == example["findings"]
     Path("copy/ACQU").write_text("")
     assert "ACQU: is empty" in run("validate copy", code=2)
+
+
+def test_peak_height_leads_and_a_warning_is_announced(run, tmp_path):
+    narrow = "--set cpdprg2=mlev16 --set pcpd2=50us"
+    lines = run(f"validate hsqc --sweep 13C --offsets 21 --out check {narrow}").splitlines()
+    assert lines[1] == "Read the warning at the end before you start."
+    assert lines[3].startswith("peak height") and "mlev16 on 13C keeps 80%" in run.stderr
+    (table,) = (tmp_path / "check").glob("*.csv")
+    assert table.read_text().split("\n")[0].endswith(",signal,decoupling,peak")
+
+
+def test_an_overload_exits_with_1_unless_the_labs_limits_allow_it(run, tmp_path):
+    found = run("validate hsqc --offsets 3 --set d1=10ms --json", code=1)
+    assert found["findings"][0]["cause"] == "probe-load" and found["load"]["13C"]["mean_w"] > 5
+    (tmp_path / "probe.toml").write_text('[13C]\nmean = "10W"')
+    run("validate hsqc --offsets 3 --set d1=10ms --limits probe.toml")

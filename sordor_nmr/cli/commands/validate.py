@@ -262,7 +262,8 @@ def _show_experiment(verdict: "ExperimentVerdict") -> None:
 
     output.say(f"{verdict.name}: {verdict.outcome.upper()}")
     if count := len(verdict.messages("warning")):
-        output.say(f"Read the {units.counted(count, 'warning')} at the end before you start.")
+        warnings = f"{count} warnings" if count > 1 else "warning"
+        output.say(f"Read the {warnings} at the end before you start.")
     unchecked = limits(verdict)
     for message in [*reasons(verdict), *unchecked]:
         output.say("", message)

@@ -19,10 +19,10 @@ from sordor_nmr.checks.experiment.wording import (
     signal_panel,
 )
 from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.panels import Scale, figure_of
+from sordor_nmr.display.panels import Scale
 from sordor_nmr.display.style import style
 from sordor_nmr.display.table import html_table, paragraph
-from sordor_nmr.report.html.markup import headline, opening, page, section, tone
+from sordor_nmr.report.html.markup import halves, headline, opening, page, section, tone
 from sordor_nmr.report.plots.diagram import timeline_diagram
 from sordor_nmr.report.plots.whole_run import (
     decoupling_figure,
@@ -60,9 +60,8 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
             ]
         for own in verdict.other_sweeps if verdict.has_signal else ():
             caption = "The other spins are where the table above has them."
-            parts.append(
-                section(f"Along {own.system.sweep}", caption, figure_of(signal_panel(own)))
-            )
+            heading = headline(f"Along {own.system.sweep}")
+            parts += [heading, paragraph(caption, "caption"), halves([signal_panel(own)])]
         parts += _spectrum_sections(verdict)
         if verdict.load:
             caption = (

@@ -58,16 +58,21 @@ def opening(
     verdict: str, kind: str, alerts: Iterable[str], shown: Iterable[Panel], caption: str
 ) -> str:
     """Open a page with the verdict, and the signal in figures that stack on a narrow screen."""
-    pictures = "".join(image(figure_of(panel), panel.ylabel) for panel in shown)
     return "\n".join(
         [
             paragraph(verdict, kind),
             *(paragraph(text, "note") for text in alerts),
             headline("Signal"),
-            f'<div class="halves">{pictures}</div>',
+            halves(shown),
             paragraph(caption, "caption"),
         ]
     )
+
+
+def halves(shown: Iterable[Panel]) -> str:
+    """Draw panels at half the page's width each."""
+    pictures = "".join(image(figure_of(panel), panel.ylabel) for panel in shown)
+    return f'<div class="halves">{pictures}</div>'
 
 
 def headline(text: str) -> str:

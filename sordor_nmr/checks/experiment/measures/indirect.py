@@ -23,6 +23,8 @@ from sordor_nmr.simulator.detection import Detection, all_moving
 from sordor_nmr.spectrometer.dimensions import Dimension
 from sordor_nmr.support.arrays import Array
 
+MIRROR = 0.2
+"""A mirror image counts from this share of the peak on."""
 NARROW_HZ = 300.0
 """A narrower dimension holds couplings, or the chunks of a pure shift experiment."""
 _TEST_OFFSETS = np.array(
@@ -132,6 +134,8 @@ class DimensionTest:
         if (peak := self.peak) is None:
             return self.why_not
         told = f"as {MODE_NAMES[peak.mode]}, {self.where_it_lands}"
+        if peak.landing.mirror > MIRROR:
+            return f"{told}, with a mirror image of {peak.landing.mirror:.0%}"
         if peak.landing.start is None:
             return told
         return f"{told}, with PHC1 = {10 * round(-36 * peak.landing.start)}°"

@@ -4,14 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.checks.experiment.measures.indirect import NARROW_HZ, DimensionTest, IndirectPeak
+from sordor_nmr.checks.experiment.measures.indirect import (
+    MIRROR,
+    NARROW_HZ,
+    DimensionTest,
+    IndirectPeak,
+)
 from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES, PAIRED_MODES, QF
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import Source, bursts_in, events
 from sordor_nmr.programs.parse.statements import Calculation, Command
 from sordor_nmr.support.units import show_frequency, show_time
 
-_MIRROR, _NO_QUADRATURE = 0.2, 0.7  # of the peak's own size
+_NO_QUADRATURE = 0.7  # a mirror image of this share of the peak
 _SHIFT_TOLERANCE = 0.06
 
 
@@ -87,7 +92,7 @@ def _of_peak(
         peak.better_mode
         and f"The rows are those of {MODE_NAMES[peak.better_mode]}, so set FnMODE to that."
     )
-    if own.mirror > _MIRROR:
+    if own.mirror > MIRROR:
         stepped = context.experiment.program.steps_of(dimension.number)
         lost = own.mirror > _NO_QUADRATURE and (stepped or not other)
         text = (
