@@ -1,5 +1,8 @@
 """The peak under the real decoupler, against a density matrix of two spins."""
 
+import re
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from findings import program, verdict_on
@@ -8,6 +11,7 @@ from oracle import IX, IY, IZ
 from scipy.linalg import expm
 
 from sordor_nmr import B1, validate_experiment
+from sordor_nmr.spectrometer.standard_files import standard_decoupler
 
 J, DWELL, POINTS = 145, 125e-6, 256
 ONE = np.eye(2)
@@ -139,3 +143,23 @@ def test_the_reference_values_of_garp_in_its_four_step_cycle(samples):
     folder, settings = samples / "experiments/hsqc-1200", {"cpdprg2": "garp"}
     verdict = validate_experiment(folder, sweep="13C", offsets=offsets, b1=b1, settings=settings)
     assert verdict.efficiency == pytest.approx([0.994, 0.993, 0.313, 0.671, 0], abs=0.005)
+
+
+@pytest.mark.parametrize("name", ["garp", "garp4"])
+def test_garp_whose_pulses_end_between_the_points(tmp_path, name):
+    written = re.findall(r"\*([0-9.]+):([0-9]+)", standard_decoupler(name)[1]) * 8
+    edges = np.cumsum([0, *(50e-6 * float(length) for length, _ in written)])
+    times, offsets = DWELL * np.arange(POINTS), np.array([0, 6e3, 12.5e3, 13.3e3, 20e3])
+    cuts, wanted = np.union1d(edges[edges < times[-1]], times), []
+    for offset_hz in offsets:
+        density, points = HX, [1.0]
+        for start, end in pairwise(cuts):
+            rf = -5e3 if written[np.searchsorted(edges, start, "right") - 1][1] == "180" else 5e3
+            turn = expm(-2j * np.pi * (end - start) * (J * HZ @ CZ + offset_hz * CZ + rf * CX))
+            density = turn @ density @ turn.conj().T
+            points += [np.trace(HX @ density).real] * bool(end in times)
+        wanted.append(max(height(np.array(points)), 0))
+    text = program("p1\n0u pl12:f2", go="go=2 ph0 cpd2:f2", label="30m do:f2")
+    options = {"sweep": "13C", "offsets": offsets, "spins": "CH"}
+    verdict = verdict_on(tmp_path, text, options, **SETTINGS | {"cpdprg2": name})
+    assert verdict.efficiency == pytest.approx(wanted, abs=1e-6) and min(wanted) < 0.9
