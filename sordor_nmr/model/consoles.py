@@ -18,6 +18,9 @@ def phase_sense(vendor: str, mirror: bool = False) -> int:
     return -PHASE_SENSES[vendor] if mirror else PHASE_SENSES[vendor]
 
 
+QF, QSEQ, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO = 1, 2, 3, 4, 5, 6
+"""These are the values of TopSpin's FnMODE."""
+
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """These are the customary numbers of the hard 90° pulses (P) of channels 1 to 3."""
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
+from sordor_nmr.model.consoles import ECHO_ANTIECHO, QF, STATES_TPPI, TOPSPIN_HARD_PULSES
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.parse import vocabulary
@@ -35,7 +35,7 @@ _SECONDS = {
     for unit in ("s", "sec")
 }
 _NUMBERS = {"": 1.0, "%": 1.0, "hz": 1.0, "khz": 1e3, "ppm": 1.0}
-_FNMODES = {"EA": 6, "PH": 5}
+_FNMODES = {"EA": ECHO_ANTIECHO, "PH": STATES_TPPI}
 _ADIABATIC_Q = 5.0
 
 
@@ -125,7 +125,7 @@ class BareProgram(Experiment):
             c for each in self.program.statements if isinstance(each, NextRow) for c in each.clauses
         )
         modes = {
-            clause.dimension: _FNMODES.get(clause.kind, 1)
+            clause.dimension: _FNMODES.get(clause.kind, QF)
             for clause in clauses
             if clause.kind != "I"
         }

@@ -14,7 +14,7 @@ from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.consoles import phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.consoles import STATES, STATES_TPPI, phase_sense, refuse_vnmrj_sequence
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.parse import vocabulary
@@ -44,7 +44,7 @@ from sordor_nmr.support.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22
-_STATES_MODES, _NON_UNIFORM = (4, 5), 2  # of FnMODE, and of FnTYPE
+_NON_UNIFORM = 2  # of FnTYPE
 
 
 class Experiment(Shown):
@@ -173,7 +173,7 @@ class Experiment(Shown):
             Dimension(
                 own.nuclei[0],
                 max(round(self.number(f"td{n}")), 1),
-                self.number(f"fnmode{n}") in _STATES_MODES,
+                self.number(f"fnmode{n}") in (STATES, STATES_TPPI),
                 n,
                 round(self.number(f"fnmode{n}")),
                 self.parameters.indirect_width_hz(n),

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 
 from lark import Token, Tree
 
+from sordor_nmr.model.consoles import QSEQ, STATES, TPPI
 from sordor_nmr.programs.parse.statements import Calculation, Clause, Command, NextRow, Program
 from sordor_nmr.programs.parse.syntax import Node
 from sordor_nmr.programs.parse.word_parts import number
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
-
-_QSEQ, _TPPI, _STATES = 2, 3, 4
-"""These are values of FnMODE."""
 
 
 @dataclass
@@ -67,14 +65,14 @@ class RowStepper:
                     passes = max(round(self._variables.value(count)), 1)
                     rows = math.ceil(rows / passes)
                     yield RowCounter(passes, actions)
-            elif clause.kind == "PH" and mode == _QSEQ:
+            elif clause.kind == "PH" and mode == QSEQ:
                 raise InputError("FnMODE QSEQ is not understood")
             elif clause.kind == "QF":
                 yield RowCounter(max(rows, 1), first + second)
-            elif clause.kind == "PH" and mode == _TPPI:
+            elif clause.kind == "PH" and mode == TPPI:
                 yield RowCounter(max(rows, 1), first + [_halved(action) for action in second])
             else:
-                states = clause.kind == "PH" and mode == _STATES
+                states = clause.kind == "PH" and mode == STATES
                 yield RowCounter(
                     2, first, restarts=states or clause.kind == "EA", undoes_phases=states
                 )

@@ -11,11 +11,10 @@ from sordor_nmr.checks.experiment.measures.increments import DimensionRows
 from sordor_nmr.checks.experiment.measures.processing import (
     MODE_NAMES,
     PAIRED_MODES,
-    QF,
-    TPPI,
     Landing,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.model.consoles import QF, TPPI
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Channel, Timeline, events
 from sordor_nmr.programs.run.reading import Reading

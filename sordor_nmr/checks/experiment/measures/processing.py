@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.model.consoles import ECHO_ANTIECHO, QF, STATES, STATES_TPPI, TPPI
 from sordor_nmr.support.arrays import Array
 
-QF, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO = 1, 3, 4, 5, 6
 MODE_NAMES = {
     QF: "QF",
     TPPI: "TPPI",

@@ -10,7 +10,8 @@ from sordor_nmr.checks.experiment.measures.indirect import (
     DimensionTest,
     IndirectPeak,
 )
-from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES, PAIRED_MODES, QF
+from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
+from sordor_nmr.model.consoles import QF, TPPI
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import Source, bursts_in, events
 from sordor_nmr.programs.parse.statements import Calculation, Command
@@ -142,7 +143,7 @@ def _of_peak(
 
 
 def _step_s(test: DimensionTest, peak: IndirectPeak) -> float:
-    return (1 if peak.mode in (QF, *PAIRED_MODES) else 0.5) / test.dimension.width_hz
+    return (0.5 if peak.mode == TPPI else 1) / test.dimension.width_hz
 
 
 def _for_quadrature(mode: int) -> str:
