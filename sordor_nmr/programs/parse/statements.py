@@ -104,6 +104,13 @@ class Calculation:
     step: Node
 
 
+def lengthens_delay(action: Command | Calculation | Node) -> bool:
+    """Tell whether an action steps a delay, as id0 and caldel do."""
+    if isinstance(action, Calculation):
+        return action.verb == "caldel"
+    return isinstance(action, Command) and action.verb == "raise" and action.name.startswith("d")
+
+
 @dataclass(frozen=True, eq=False)
 class Clause:
     """This is F1PH(…) or its kin. An argument of F1I may be a count, which is a `Node`."""

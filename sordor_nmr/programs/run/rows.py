@@ -7,7 +7,14 @@ from dataclasses import dataclass, replace
 from lark import Token, Tree
 
 from sordor_nmr.model.consoles import QSEQ, STATES, TPPI
-from sordor_nmr.programs.parse.statements import Calculation, Clause, Command, NextRow, Program
+from sordor_nmr.programs.parse.statements import (
+    Calculation,
+    Clause,
+    Command,
+    NextRow,
+    Program,
+    lengthens_delay,
+)
 from sordor_nmr.programs.parse.syntax import Node
 from sordor_nmr.programs.parse.word_parts import number
 from sordor_nmr.programs.run.setup import Setup
@@ -116,10 +123,11 @@ class RowStepper:
 
 def _halved(action: Command | Calculation) -> Command | Calculation:
     """Halve the step of a delay, as TopSpin does for TPPI, whose points come twice as fast."""
+    if not lengthens_delay(action):
+        return action
     if isinstance(action, Calculation):
-        return replace(action, step=_half(action.step)) if action.verb == "caldel" else action
-    is_delay = action.verb == "raise" and action.name.startswith("d")
-    return replace(action, value=_half(action.value)) if is_delay else action
+        return replace(action, step=_half(action.step))
+    return replace(action, value=_half(action.value))
 
 
 def _half(value: Node) -> Node:

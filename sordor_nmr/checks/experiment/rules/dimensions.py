@@ -14,7 +14,7 @@ from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
 from sordor_nmr.model.consoles import QF, TPPI
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import Source, bursts_in, events
-from sordor_nmr.programs.parse.statements import Calculation, Command
+from sordor_nmr.programs.parse.statements import lengthens_delay
 from sordor_nmr.support.units import show_frequency, show_time
 
 _NO_QUADRATURE = 0.7  # a mirror image of this share of the peak
@@ -64,7 +64,7 @@ def _why_dead(context: CheckContext, test: DimensionTest) -> str:
     actions = [each for clause in clauses for own in clause.arguments for each in own]
     if len(context.dimensions) == 1:
         actions += program.commands
-    names = [each.name for each in actions if _lengthens(each)]
+    names = [each.name for each in actions if lengthens_delay(each)]
     values = [rows[n].changed for n in map(test.rows.number, test.rows.walked) if n in rows]
     played = {each for slot in program.slots for each in program.origins(slot.name)}
     if idle := [name for name in names if name not in played]:
@@ -75,12 +75,6 @@ def _why_dead(context: CheckContext, test: DimensionTest) -> str:
     if any(clause.kind in ("PH", "EA") for clause in clauses):
         return "Increment the delay of t1 in mc, as with caldel(d0, +in0)."
     return ""
-
-
-def _lengthens(action: object) -> bool:
-    if isinstance(action, Calculation):
-        return action.verb == "caldel"
-    return isinstance(action, Command) and action.verb == "raise" and action.name.startswith("d")
 
 
 def _of_peak(
