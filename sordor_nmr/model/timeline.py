@@ -239,6 +239,16 @@ def bursts_in(steps: tuple[TimelineStep, ...]) -> Iterator[Burst]:
     return (burst for event, _ in events(steps) for burst in event.bursts)
 
 
+def rf_on_s(steps: tuple[TimelineStep, ...], counts: Callable[[Burst], bool]) -> float:
+    """Add up the time of every burst that `counts`, as often as it is played."""
+    return sum(
+        times * burst.duration_s
+        for event, times in events(steps)
+        for burst in event.bursts
+        if counts(burst)
+    )
+
+
 def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
     """Return the shortest beginning that gives them all when it is repeated a whole number of
     times.

@@ -6,7 +6,7 @@ from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem, described
-from sordor_nmr.model.timeline import duration_s, events
+from sordor_nmr.model.timeline import duration_s, events, rf_on_s
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.dephasing import B1_DEVIATION
 from sordor_nmr.simulator.detection import Detection
@@ -103,12 +103,7 @@ def assumptions(
             f"along their field, as in a probe whose B1 varies by {B1_DEVIATION:.0%}."
         )
         yield Finding("dephasing-assumed", message)
-    on_s = sum(
-        times * burst.duration_s
-        for event, times in events(timeline.scans[0].steps)
-        for burst in event.bursts
-        if burst.label.kind != "cpd"
-    )
+    on_s = rf_on_s(timeline.scans[0].steps, lambda burst: burst.label.kind != "cpd")
     if on_s > _SATURATES_S and not system.relaxes:
         message = (
             f"rf is on for {show_time(on_s, 3)} and nothing relaxes meanwhile; "

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, events
+from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, rf_on_s
 from sordor_nmr.programs.run.reading import seen_from
 from sordor_nmr.programs.run.walk import Walk
 from sordor_nmr.spectrometer.dimensions import Dimension
@@ -68,12 +68,7 @@ class DimensionRows:
     def lengthens_rf(self) -> bool:
         """Tell whether a pulse or a spin lock grows, as in a nutation."""
         on_s = [
-            sum(
-                times * burst.duration_s
-                for event, times in events(scan.steps)
-                for burst in event.bursts
-                if burst.label.kind != "cpd"
-            )
+            rf_on_s(scan.steps, lambda burst: burst.label.kind != "cpd")
             for scan in self.walked.values()
         ]
         return max(on_s) - min(on_s) > _SAME_S

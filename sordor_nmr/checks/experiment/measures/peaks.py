@@ -7,7 +7,7 @@ import numpy as np
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
-from sordor_nmr.model.timeline import Timeline, bursts_in, events
+from sordor_nmr.model.timeline import Timeline, bursts_in, rf_on_s
 from sordor_nmr.simulator.decoupling import DecouplerRf, Fid, decoupler_rf
 from sordor_nmr.simulator.detection import Detection, line_operators, with_reduced_couplings
 from sordor_nmr.simulator.spaces import Hilbert
@@ -81,11 +81,9 @@ class DecoupledFid:
         if len(self._system.spins) > 2:  # where it would take longer than the signal itself
             return 1
         (channel,) = (self._system.spins[n].channel for n in self.partners)
-        decoupled_s = sum(
-            times * burst.duration_s
-            for event, times in events(self._timeline.scans[0].steps)
-            for burst in event.bursts
-            if burst.channel == channel and burst.label.continuous
+        decoupled_s = rf_on_s(
+            self._timeline.scans[0].steps,
+            lambda burst: burst.channel == channel and burst.label.continuous,
         )
         return 1 if decoupled_s > _SATURATED_S else 4
 
