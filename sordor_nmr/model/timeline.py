@@ -249,6 +249,11 @@ def rf_on_s(steps: tuple[TimelineStep, ...], counts: Callable[[Burst], bool]) ->
     )
 
 
+def first_sampling(steps: tuple[TimelineStep, ...]) -> Sampling | None:
+    """Return the state of the receiver where it first samples, if it does."""
+    return next((event.sampling for event, _ in events(steps) if event.sampling), None)
+
+
 def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
     """Return the shortest beginning that gives them all when it is repeated a whole number of
     times.

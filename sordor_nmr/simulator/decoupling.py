@@ -15,7 +15,15 @@ import numpy as np
 from sordor_nmr.kernels import doublet
 from sordor_nmr.kernels.any_waveform import halvings_for
 from sordor_nmr.kernels.simd import pad
-from sordor_nmr.model.timeline import TICK_S, Event, Repeat, Steps, duration_s, events
+from sordor_nmr.model.timeline import (
+    TICK_S,
+    Event,
+    Repeat,
+    Steps,
+    duration_s,
+    events,
+    first_sampling,
+)
 from sordor_nmr.support.arrays import Array
 
 MAX_SLICES = 2_000_000
@@ -55,8 +63,8 @@ class Fid:
     @classmethod
     def of(cls, acquisition: Steps) -> "Fid | None":
         """Find the points of an acquisition, or None if its length or its dwell is not known."""
-        sampled = (event.sampling for event, _ in events(acquisition) if event.sampling)
-        dwell_s = next((each.dwell_s for each in sampled), 0.0)
+        sampling = first_sampling(acquisition)
+        dwell_s = sampling.dwell_s if sampling else 0.0
         count = int(duration_s(acquisition) / dwell_s + 1e-6) if dwell_s > TICK_S else 0
         if count < 8:
             return None

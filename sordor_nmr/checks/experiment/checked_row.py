@@ -17,7 +17,7 @@ from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.spins import PlacedSpins
-from sordor_nmr.model.timeline import duration_s, events
+from sordor_nmr.model.timeline import duration_s, first_sampling
 from sordor_nmr.support.arrays import Array
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
@@ -194,8 +194,8 @@ class CheckedRow(SimulatedRow, BaseVerdict):
     @property
     def line_number(self) -> int | None:
         """This is the program's line that starts the acquisition."""
-        sampled = (event.sampling for event, _ in events(self.timeline.scans[0].acquisition))
-        return next((each.source.line for each in sampled if each), None)
+        sampling = first_sampling(self.timeline.scans[0].acquisition)
+        return sampling.source.line if sampling else None
 
     def _both(self, both: BothRows) -> dict[str, Any]:
         return {

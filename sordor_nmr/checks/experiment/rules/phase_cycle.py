@@ -14,7 +14,14 @@ import numpy as np
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import NEXT_TO_NONE, without_artefacts
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Event, Scan, Source, Timeline, bursts_in, events
+from sordor_nmr.model.timeline import (
+    Event,
+    Scan,
+    Source,
+    Timeline,
+    bursts_in,
+    first_sampling,
+)
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.arrays import Array
 
@@ -67,8 +74,8 @@ def _finding(context: CheckContext, shares: Array, loss: float) -> Finding:
         "of "
         "the signal. Compare the receiver's phase with those of the pulses there."
     )
-    sampled = (event.sampling for event, _ in events(context.row.timeline.scans[0].acquisition))
-    source = next((each.source for each in sampled if each), Source(context.experiment.name))
+    sampling = first_sampling(context.row.timeline.scans[0].acquisition)
+    source = sampling.source if sampling else Source(context.experiment.name)
     return Finding.at(source, "scans-disagree", message)
 
 
