@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sordor_nmr.model.consoles import STATES, STATES_TPPI
+
 _FURTHEST_MIDDLE = 1024  # all rows before one have to be walked through to read it
 _FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is sampled, unless there are few in all
 
@@ -18,11 +20,14 @@ class Dimension:
 
     nucleus: str
     rows: int
-    is_states: bool
     number: int = 1
     mode: int = 0
     width_hz: float = 0.0
     carrier_hz: float = 0.0
+
+    @property
+    def is_states(self) -> bool:
+        return self.mode in (STATES, STATES_TPPI)
 
 
 @dataclass(frozen=True)
@@ -35,19 +40,18 @@ class RowOrder:
     def count(self) -> int:
         return math.prod(each.rows for each in self.dimensions)
 
-    def strides(self, count: int) -> list[tuple[int, int]]:
-        """List each dimension's step and size, for a program that fills `count` rows."""
-        sizes = [each.rows for each in self.dimensions] if count <= self.count else [count]
-        return [(math.prod(sizes[:n]), size) for n, size in enumerate(sizes)]
+    @property
+    def strides(self) -> list[int]:
+        """These are the numbers of rows from one place of each dimension to the next."""
+        sizes = [each.rows for each in self.dimensions]
+        return [math.prod(sizes[:n]) for n in range(len(sizes))]
 
     def partner(self, row: int, nucleus: str) -> int | None:
         """Find the other row of a cosine and sine pair, if this nucleus has a States dimension."""
-        stride = 1
-        for each in self.dimensions:
+        for each, stride in zip(self.dimensions, self.strides, strict=True):
             place = (row - 1) // stride % each.rows
             if each.nucleus == nucleus and each.is_states:
                 return row + stride * ((place ^ 1) - place) if place ^ 1 < each.rows else None
-            stride *= each.rows
         return None
 
     def middle(self, row: int, acquisitions: int = 1, share: float = 1.0) -> int:

@@ -14,7 +14,7 @@ from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.consoles import STATES, STATES_TPPI, phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.consoles import phase_sense, refuse_vnmrj_sequence
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.parse import vocabulary
@@ -173,7 +173,6 @@ class Experiment(Shown):
             Dimension(
                 own.nuclei[0],
                 max(round(self.number(f"td{n}")), 1),
-                self.number(f"fnmode{n}") in (STATES, STATES_TPPI),
                 n,
                 round(self.number(f"fnmode{n}")),
                 self.parameters.indirect_width_hz(n),

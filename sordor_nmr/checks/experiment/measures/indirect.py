@@ -162,7 +162,7 @@ def tried_dimensions(
         why_not = "it is sampled non-uniformly with another"
     elif experiment.program.sampling_list:
         walk = (experiment := experiment.sampled_uniformly()).walk()
-    for dimension, (stride, _) in zip(order.dimensions, order.strides(0), strict=True):
+    for dimension, stride in zip(order.dimensions, order.strides, strict=True):
         rows = DimensionRows(experiment, walk, dimension, stride, reading.as_run)
         if why_not:
             yield _unchecked(rows, why_not)

@@ -73,7 +73,10 @@ class WholeRun:
         found = next(filter(shows, self.walk.rows.values()), None)
         if found is None or self.experiment.program.sampling_list:
             return found
-        strides, cursor = self.experiment.row_order.strides(self.walk.count), found
+        order, cursor = self.experiment.row_order, found
+        strides = list(zip(order.strides, (each.rows for each in order.dimensions), strict=True))
+        if self.walk.count > order.count:  # the program's loops are not those of the parameters
+            strides = [(1, self.walk.count)]
         for stride, rows in strides[:-1]:  # start from the far end of the faster dimensions
             last = cursor.number + (rows - 1 - (cursor.number - 1) // stride % rows) * stride
             cursor = next(filter(shows, self._row(last)), cursor)
