@@ -7,7 +7,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.programs.parse.statements import Play, Program, Relation
 from sordor_nmr.programs.parse.syntax import Node, mentioned
-from sordor_nmr.programs.parse.vocabulary import stored_as
+from sordor_nmr.programs.parse.vocabulary import is_power, stored_as
 
 
 def _assignments(relation: Relation) -> Iterator[tuple[str, list[str]]]:
@@ -58,7 +58,7 @@ def unused_powers(program: Program) -> dict[str, Source]:
     for statement in program.statements:
         for target, names in _assignments(statement) if isinstance(statement, Relation) else ():
             used |= {stored_as(name) for name in names} - {target}
-            if re.fullmatch("(pl|sp)w[0-9]+", target):
+            if is_power(target):
                 computed[target] = statement.source
     return {name: source for name, source in computed.items() if name not in used}
 

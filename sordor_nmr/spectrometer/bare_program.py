@@ -160,7 +160,7 @@ class BareProgram(Experiment):
         names += (
             each.file[1:].lower() for each in self.program.lists.values() if each.file[:1] == "$"
         )
-        powers = [name for name in dict.fromkeys(names) if re.fullmatch("(pl|sp)w[0-9]+", name)]
+        powers = [name for name in dict.fromkeys(names) if vocabulary.is_power(name)]
         self._set_decouplers()
         unset = [
             name for name in dict.fromkeys(names) if name not in powers and not self._fill(name)

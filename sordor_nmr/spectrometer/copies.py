@@ -39,7 +39,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
             if (place := len(texts) - int(found[2])) > 0:
                 texts[place] = with_value(texts[place], found[1], value)
             continue
-        if re.fullmatch(r"(pl|sp)w[0-9]+", name) and experiment.counts_in_db:
+        if vocabulary.is_power(name) and experiment.counts_in_db:
             name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
         texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
     for place, dimension in enumerate(own):

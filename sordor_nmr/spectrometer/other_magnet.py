@@ -147,7 +147,7 @@ class _Mover:
         for name in sorted(
             {level for burst in bursts for level in self._levels(burst)} | hard_levels
         ):
-            if re.fullmatch("(pl|sp)w[0-9]+", name):
+            if vocabulary.is_power(name):
                 self._scale(
                     name, gain * (1 if name in hard_levels else (seconds / old.seconds) ** 2)
                 )

@@ -231,7 +231,7 @@ def _setting(typed: str, text: str) -> tuple[str, str | float]:
     if kind in vocabulary.TIMES and (not unit or unit in units.TIME_UNITS):
         own = 0 if kind == "delay" else -6
         return name, units.scaled(value, units.TIME_UNITS.get(unit, own) - own)
-    if re.fullmatch("(pl|sp)w[0-9]+", stored) and unit in ("", "w", "db"):
+    if vocabulary.is_power(stored) and unit in ("", "w", "db"):
         in_db = unit == "db" or (not unit and kind == "decibels")
         return stored, vocabulary.to_watts(value) if in_db else value
     if kind in ("number", "megahertz") and unit in units.FREQUENCY_UNITS:

@@ -37,6 +37,11 @@ def is_frequency(name: str) -> bool:
     return re.fullmatch(r"(bf|sfo|o)[1-8]|swh|spoffs?[0-9]{1,2}", name) is not None
 
 
+def is_power(name: str) -> bool:
+    """Tell whether this is the stored name of a power level, or of a shape's power."""
+    return re.fullmatch("(pl|sp)w[0-9]+", name) is not None
+
+
 def is_hardware(name: str) -> bool:
     return _HARDWARE.fullmatch(name) is not None
 
