@@ -29,13 +29,12 @@ class GradientCoil:
         self.blanked, self._told = blanked, False
 
     def check_unblanked(self, gradient: Gradient) -> None:
-        if self.blanked and any(gradient.tesla_per_m):
+        if self.blanked and not self._told and any(gradient.tesla_per_m):
             message = (
                 f"{gradient.name} plays while the gradient amplifier is blanked, so it may not "
                 "reach the sample. It is simulated as if it did. Put UNBLKGRAD before it."
             )
-            if not self._told:
-                self._remarks[Finding.at(gradient.source, "gradients-blanked", message)] = None
+            self._remarks[Finding.at(gradient.source, "gradients-blanked", message)] = None
             self._told = True
 
     def steady(self, slot: int, factor: Node, source: Source) -> Gradient:

@@ -272,10 +272,10 @@ class _DimensionTrial:
         spectrum = processing.spectrum(series[:, 0], mode, np.linspace(-0.5, 0.5, _POINTS))
         moving = sum(spin.channel == nucleus for spin in spins.system.spins)
         split_hz = None
-        if not increments[0] and abs(found.slope) > _NO_SHIFT:
-            step_s = abs(found.slope) / dimension.width_hz / (2 if mode == TPPI else 1)
+        if mode != TPPI and not increments[0] and abs(found.slope) > _NO_SHIFT:
+            step_s = abs(found.slope) / dimension.width_hz
             split_hz = self._splitting(
-                nucleus, offsets_hz[usable], line, sorted({0, partner}), step_s, mode
+                nucleus, offsets_hz[usable], line, sorted({0, partner}), step_s
             )
         return IndirectPeak(
             nucleus,
@@ -292,7 +292,7 @@ class _DimensionTrial:
         )
 
     def _splitting(
-        self, nucleus: str, offsets_hz: Array, line: int, own: list[int], step_s: float, mode: int
+        self, nucleus: str, offsets_hz: Array, line: int, own: list[int], step_s: float
     ) -> float | None:
         """Find a large coupling to another nucleus whose cosine the later increments follow."""
         spins = self._spins.system.spins
@@ -301,7 +301,7 @@ class _DimensionTrial:
             for pair, hertz in self._spins.system.couplings_hz.items()
             if sum(spins[n].channel == nucleus for n in pair) == 1
         )
-        if (hertz := max(couplings, default=0.0)) < _LARGE_HZ or mode == TPPI:
+        if (hertz := max(couplings, default=0.0)) < _LARGE_HZ:
             return None
         late = min(round(0.5 / hertz / step_s), self._count - 1)
         lost = 1 - abs(np.cos(np.pi * hertz * late * step_s))

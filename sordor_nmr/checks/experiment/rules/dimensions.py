@@ -51,8 +51,8 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 def _growing(test: DimensionTest) -> Source:
     """Find the first line whose time differs between the first row and the last that was played."""
-    first, *_, last = (events(scan.steps) for scan in (*test.rows.walked.values(),) * 2)
-    pairs = zip(first, last, strict=False)
+    scans = list(test.rows.walked.values())
+    pairs = zip(events(scans[0].steps), events(scans[-1].steps), strict=False)
     grown = (old.source for (old, _), (new, _) in pairs if old.duration_s != new.duration_s)
     return next(grown, Source(test.rows.experiment.program.name))
 

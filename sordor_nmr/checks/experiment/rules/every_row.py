@@ -69,11 +69,8 @@ def _too_weak(context: CheckContext, burst: Burst) -> Iterator[Finding]:
     if label.kind != "rect" or not hard.names or burst.duration_s > _LONGEST_TURN * hard.seconds:
         return
     program, (length, level) = context.experiment.program, hard.names
-    is_hard = (
-        program.origins(label.length) - program.assigned
-        <= {length}
-        <= program.origins(label.length)
-    )
+    origins = program.origins(label.length)
+    is_hard = origins - program.assigned <= {length} <= origins
     if is_hard and 0 < 4 * label.rf_hz * hard.seconds < _WEAKENED:
         message = (
             f"{label.name} on {burst.channel} turns by {nutation_deg(burst):.2g}°, since it plays "

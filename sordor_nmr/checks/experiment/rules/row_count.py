@@ -67,8 +67,7 @@ def _of_list(context: CheckContext, walk: Walk, name: str) -> Iterator[Finding]:
             yield Finding.at(listed.source, "list-length", message, NOTE)
         return
     period = again.number - runs[0][1].number
-    repeats = length > 2 and _plays_alike(again, runs[0][1])
-    if repeats or (walk.count % period and length > 2):
+    if length > 2 and (_plays_alike(again, runs[0][1]) or walk.count % period):
         message = (
             f"the list {name} has {length} values for {walk.count} rows, so row {again.number} "
             "starts it again. Make the list as long as TD, unless you mean that."
