@@ -166,7 +166,7 @@ def validate(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
         hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition, limits=limits,
-            solvent=solvent,
+        solvent=solvent,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence

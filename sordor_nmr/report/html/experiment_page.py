@@ -66,8 +66,8 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
         if verdict.load:
             caption = (
                 f"The mean power of each pulse in a scan of row {verdict.load.row}, which takes "
-                "the "
-                "most energy. Dashed: the mean over the scan. The table has the worst of all rows."
+                "the most energy. Dashed: the mean over the scan. The table has the worst of all "
+                "rows."
             )
             parts += [
                 section("The load on the probe", caption, load_figure(verdict.load)),

@@ -178,12 +178,8 @@ def _unchecked(rows: DimensionRows, why: str) -> DimensionTest:
 
 class _DimensionTrial:
     def __init__(self, rows: DimensionRows, timeline: Timeline, spins: PlacedSpins) -> None:
-        self._rows, self._dimension, self._timeline, self._spins = (
-            rows,
-            rows.dimension,
-            timeline,
-            spins,
-        )
+        self._rows, self._dimension = rows, rows.dimension
+        self._timeline, self._spins = timeline, spins
         self._per = rows.per_increment or 1
         self._count = self._dimension.rows // self._per
         self._read: dict[int, Timeline] = {}
@@ -239,11 +235,8 @@ class _DimensionTrial:
         return np.moveaxis(lines.reshape(len(own), increments.size, *lines.shape[1:]), 1, -1)
 
     def _peak(self, nucleus: str, increments: Array) -> IndirectPeak | None:
-        dimension, spins, channel = (
-            self._dimension,
-            self._spins,
-            self._timeline.channels.get(nucleus),
-        )
+        dimension, spins = self._dimension, self._spins
+        channel = self._timeline.channels.get(nucleus)
         placed = nucleus in spins.placed
         shifts_hz = spins.offset_hz(nucleus) + _TEST_OFFSETS * dimension.width_hz
         offsets_hz = shifts_hz - (0 if placed else spins.offset_hz(nucleus))

@@ -71,8 +71,7 @@ def _finding(context: CheckContext, shares: Array, loss: float) -> Finding:
     )
     message = (
         f"scan{s} {named} of the {shares.size} in the phase cycle {does}, which costs {loss:.0%} "
-        "of "
-        "the signal. Compare the receiver's phase with those of the pulses there."
+        "of the signal. Compare the receiver's phase with those of the pulses there."
     )
     sampling = first_sampling(context.row.timeline.scans[0].acquisition)
     source = sampling.source if sampling else Source(context.experiment.name)

@@ -41,8 +41,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
         if label := label or _flip_back(timeline, soft):
             message = (
                 f"{state} ends with {water.mz:z.2f} on z, though soft pulses serve to keep it "
-                "there. "
-                f"Saturated water takes the signal of exchanging protons with it. {advice}"
+                f"there. Saturated water takes the signal of exchanging protons with it. {advice}"
             )
             yield Finding.at(label.source, "solvent", message)
             return
