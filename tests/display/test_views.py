@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sordor_nmr as sn
+from sordor_nmr.checks.experiment.checked_row import CheckedRow
 from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.display.view import Plotted, Shown
@@ -50,10 +51,8 @@ def test_a_result_is_brief_and_shows_itself(paper, name):
 
 def test_every_kind_of_result_has_its_view():
     kinds = {*Shown.__subclasses__(), *Plotted.__subclasses__(), *BaseVerdict.__subclasses__()}
-    kinds -= {Plotted, BaseVerdict}
-    assert len(kinds) > 15 and all(
-        "view" in vars(kind) or kind.__name__ == "CheckedRow" for kind in kinds
-    )
+    kinds = (kinds | {*CheckedRow.__subclasses__()}) - {Plotted, BaseVerdict, CheckedRow}
+    assert len(kinds) > 15 and all("view" in vars(kind) for kind in kinds)
     assert all(kind.__repr__ is Shown.__repr__ for kind in kinds)
 
 
