@@ -197,7 +197,7 @@ def _prepared(shape: _Shape, mirror: bool) -> _Shape:
     shape = replace(shape, name=_name(shape))
     if not mirror:
         return shape
-    if shape.dispersion is not None or shape.made_for:
+    if shape.is_designed:
         return replace(shape, mirrored=not shape.mirrored)
     return replace(shape, phases_rad=-shape.phases_rad)
 

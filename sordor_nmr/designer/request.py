@@ -6,7 +6,15 @@ from typing import Any
 
 from sordor_nmr.designer.naming import default_stem, pulse_name
 from sordor_nmr.model.b1 import B1, MAX_SPREAD
-from sordor_nmr.model.job import JOBS, PHASED_JOBS, ROTATE, USUAL_FLIPS_DEG, find_job, pulses_for
+from sordor_nmr.model.job import (
+    DECOUPLE,
+    JOBS,
+    PHASED_JOBS,
+    ROTATE,
+    USUAL_FLIPS_DEG,
+    find_job,
+    pulses_for,
+)
 from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import role_of
 from sordor_nmr.model.pulse_set import resonance_hz
@@ -134,6 +142,8 @@ class Request(SearchOptions):
 
     def _settle_jobs(self) -> None:
         asked = {find_job(job) for job in ([self.job] if isinstance(self.job, str) else self.job)}
+        if DECOUPLE in asked:
+            raise InputError(f"{arg('job')}: a decoupler is made by itself, with design_decoupler")
         object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
         object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)

@@ -122,6 +122,8 @@ def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
         for label, ranges in (("BANDS_HZ", regions.bands), ("SPARED_HZ", regions.spared)):
             if ranges:
                 records[label] = " ".join(f"{low:.12g}:{high:.12g}" for low, high in ranges)
+    if shape.couplings_hz:
+        records["COUPLINGS_HZ"] = "{:.12g} {:.12g}".format(*shape.couplings_hz)
     if shape.made_for:
         records |= {"MADE_FOR": one_line(shape.made_for), "ROLE": shape.part}
     if sign < 0:
@@ -141,6 +143,9 @@ def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
     }
     if re.fullmatch(r"\w{1,24}", role := records.get("SORDORROLE", ""), re.ASCII):
         fields["part"] = role
+    couplings = map(leading_number, records.get("SORDORCOUPLINGSHZ", "").split()[:2])
+    if stated := list(filter(None, couplings)):
+        fields["couplings_hz"] = min(stated), max(stated)
     words = records.get("SORDORDISPERSION", "").split()[:20]
     if words and all(re.fullmatch(f"-?{NUMBER}", word[:40]) for word in words):
         bq, *terms = numbers = [float(word[:40]) for word in words]
@@ -166,7 +171,9 @@ def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: s
         regions=_regions(bands, spared, where) if bands else None,
         evolution_s=microseconds(records.get("SORDOREVOLUTIONUS")) or 0.0,
     )
-    ours = shape.dispersion is not None or shape.made_for or shape.regions or factor < 0
+    if shape.decouples:  # whose TOTROT only serves to compute its power
+        shape = replace(shape, flip_deg=None)
+    ours = shape.is_designed or shape.regions or factor < 0
     return replace(
         shape, mirrored=factor != written_sign(shape, vendor), digits_for=None if ours else vendor
     )

@@ -13,13 +13,15 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
 
+_DECOUPLER_TOTROT = 360.0  # as in TopSpin's own Buss_dec
+
 
 def render(shape: Shape) -> str:
     """Write TopSpin's own records in its order, with ours before NPOINTS."""
     amplitudes = np.repeat(100 * shape.amplitudes, shape.repeats)
     sign = written_sign(shape, "topspin")
     phases = np.repeat(records.rounded_degrees(shape.phases_rad, sign), shape.repeats)
-    title, flip = one_line(shape.name), shape.flip_deg
+    title, flip = one_line(shape.name), _DECOUPLER_TOTROT if shape.decouples else shape.flip_deg
     if shape.duration_s and shape.rf_hz:
         timing = f"{show_time(shape.duration_s)}, rf {show_frequency(shape.rf_hz)}"
         title += f" ({timing})".replace("µ", "u")
@@ -32,7 +34,9 @@ def render(shape: Shape) -> str:
         "OWNER": "<sordor-nmr>",
         "DATE": f"{datetime.date.today():%Y/%m/%d}",
         "TIME": "00:00:00",  # so that the same design gives the same file
-        "$SHAPE_PARAMETERS": "Type: SORDOR" if shape.dispersion else "Type: Imported",
+        "$SHAPE_PARAMETERS": "Type: SORDOR"
+        if shape.dispersion or shape.couplings_hz
+        else "Type: Imported",
         "MINX": _number(amplitudes.min()),
         "MAXX": _number(amplitudes.max()),
         "MINY": _number(phases.min()),
@@ -44,7 +48,7 @@ def render(shape: Shape) -> str:
         "$SHAPE_REPHFAC": "",
         "$SHAPE_BWFAC": _number((shape.bandwidth_hz or 0) * (shape.duration_s or 0) or None),
         "$SHAPE_BWFAC50": "",
-        "$SHAPE_INTEGFAC": _number(_integral_factor(shape)),
+        "$SHAPE_INTEGFAC": _number(_integral_factor(shape, flip)),
         "$SHAPE_MODE": "0",
         **{f"${label}": value for label, value in records.own_records(shape, sign).items()},
         "NPOINTS": str(amplitudes.size),
@@ -57,6 +61,8 @@ def render(shape: Shape) -> str:
 
 def _mode_and_type(shape: Shape) -> tuple[str, str]:
     """Choose TopSpin's words for a shape's job. A flip-back counts as an excitation."""
+    if shape.decouples:
+        return "Decoupling", "NoRotation"
     if shape.flip_deg is None:
         return "", ""
     if shape.dispersion is not None and shape.job is None:
@@ -65,14 +71,14 @@ def _mode_and_type(shape: Shape) -> tuple[str, str]:
     return ("Inversion", "Inversion") if shape.flip_deg == 180 else ("Excitation", "Excitation")
 
 
-def _integral_factor(shape: Shape) -> float | None:
+def _integral_factor(shape: Shape, flip_deg: float | None) -> float | None:
     """Choose INTEGFAC so that TopSpin's rf = TOTROT / (360 · T · INTEGFAC) comes out right.
 
     The vector mean does so only without phase modulation. Where it would mislead, and rf is not
     known, the record stays empty.
     """
-    if shape.flip_deg and shape.duration_s and shape.rf_hz:
-        return shape.flip_deg / (360 * shape.duration_s * shape.rf_hz)
+    if flip_deg and shape.duration_s and shape.rf_hz:
+        return flip_deg / (360 * shape.duration_s * shape.rf_hz)
     return shape.integral
 
 

@@ -2,6 +2,7 @@
 
 Each job is a rotation R about a transverse axis, of which only a part is asked for. To `excite` or
 `invert` is to take z where R takes it; to `flip-back` is to bring to z what R brings there.
+To `decouple` is a job apart: it has no angle, and lasts for a whole acquisition.
 """
 
 import re
@@ -9,18 +10,27 @@ import re
 from sordor_nmr.support.errors import InputError, arg
 
 ROTATE, EXCITE, INVERT, FLIP_BACK = JOBS = ("rotate", "excite", "invert", "flip-back")
+DECOUPLE = "decouple"
+ALL_JOBS = (*JOBS, DECOUPLE)
 
 PHASED_JOBS = (EXCITE, FLIP_BACK)  # those that end or start in the plane, with a phase
 USUAL_FLIPS_DEG = (90.0, 180.0)
 USUAL_ROLES = {"excite": 90, "invert": 180, "flipback": 90}  # with their flip angles
-NOUNS = {ROTATE: "rotation", EXCITE: "excitation", INVERT: "inversion", FLIP_BACK: "flip-back"}
-_SPELLINGS = {word.replace("-", ""): job for job in JOBS for word in (job, NOUNS[job])}
+NOUNS = {
+    ROTATE: "rotation",
+    EXCITE: "excitation",
+    INVERT: "inversion",
+    FLIP_BACK: "flip-back",
+    DECOUPLE: "decoupling",
+}
+_SPELLINGS = {word.replace("-", ""): job for job in ALL_JOBS for word in (job, NOUNS[job])}
 
 
 def find_job(text: str, where: str = "") -> str:
     where = where or arg("job")
     if (job := _SPELLINGS.get(re.sub(r"[-_\s]", "", text.lower()))) is None:
-        raise InputError(f"{where}: choose {', '.join(JOBS[:-1])} or {JOBS[-1]}, not {text[:40]!r}")
+        pulses = f"{', '.join(JOBS[:-1])} or {JOBS[-1]} for a pulse"
+        raise InputError(f"{where}: choose {pulses}, or {DECOUPLE}, not {text[:40]!r}")
     return job
 
 
@@ -53,5 +63,5 @@ def role_for(job: str, flip_deg: float) -> str:
     angle = f"{flip_deg:g}"
     if job == ROTATE:
         return angle
-    usual = job == INVERT or flip_deg == 90
+    usual = job in (INVERT, DECOUPLE) or flip_deg == 90
     return job.replace("-", "") + ("" if usual else angle.replace(".", "p"))

@@ -9,8 +9,8 @@ from sordor_nmr.display import figures
 from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.dispersion import Dispersion
-from sordor_nmr.model.job import INVERT, NOUNS, ROTATE, role_for
-from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.job import DECOUPLE, INVERT, NOUNS, ROTATE, role_for
+from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import counted, show_frequency, show_time
@@ -35,7 +35,8 @@ class Shape(Plotted):
     excitation, or before a flip-back. A `mirrored` file is for a console whose phase sense is not
     its vendor's usual one. A shape that works only beside its partners names the experiment that it
     is `made_for`, and its `part` there. Where the phases are the digits of someone else's file,
-    `digits_for` names its console.
+    `digits_for` names its console. A decoupler has the lowest and highest of the `couplings_hz`
+    that it was made for.
     """
 
     amplitudes: Array
@@ -56,6 +57,7 @@ class Shape(Plotted):
     made_for: str = ""
     part: str = ""
     digits_for: str | None = None
+    couplings_hz: Range | None = None
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
@@ -119,6 +121,15 @@ class Shape(Plotted):
         if self.regions is None and self.bandwidth_hz:
             return Regions.centred(self.bandwidth_hz)
         return self.regions
+
+    @property
+    def decouples(self) -> bool:
+        return self.job == DECOUPLE
+
+    @property
+    def is_designed(self) -> bool:
+        """Tell whether it was designed here, so that its file records how its phases count."""
+        return bool(self.dispersion is not None or self.made_for or self.couplings_hz)
 
     @property
     def role(self) -> str:
@@ -243,6 +254,11 @@ class Pulse(Shape):
     @property
     def waveform_hz(self) -> Array:
         return self.rf_hz * self.waveform
+
+    @property
+    def rms_hz(self) -> float:
+        """This is the constant rf that has the same mean power."""
+        return float(self.rf_hz * self.mean_power**0.5)
 
     @property
     def slice_durations_s(self) -> Array:
