@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from sordor_nmr.exporters import lists, topspin, vnmrj
+from sordor_nmr.exporters import lists, patterns, topspin, vnmrj
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable, write_files
@@ -31,6 +31,7 @@ FORMATS = {
     "topspin": Format("", topspin.render, topspin.parse, _JCAMP),
     "vnmrj": Format(".RF", vnmrj.render, lists.parse),  # has no mark, and is read as any bare list
 }
+_PATTERN = Format(patterns.SUFFIX, patterns.render, patterns.parse, patterns.OWN_MARK)
 
 
 def check_vendor(vendor: str, where: str = "") -> str:
@@ -45,17 +46,24 @@ def check_console(vendor: str, where: str) -> None:
         raise InputError(f"{where} is for {' and '.join(VENDORS)}, not for {vendor}")
 
 
-def file_name(name: str, vendor: str) -> str:
-    return name + FORMATS[check_vendor(vendor)].suffix
+def _format(vendor: str, decouples: bool) -> Format:
+    """Choose a vendor's format. VnmrJ has one of its own for decouplers."""
+    vendor = check_vendor(vendor)
+    return _PATTERN if decouples and vendor == "vnmrj" else FORMATS[vendor]
+
+
+def file_name(name: str, vendor: str, decouples: bool = False) -> str:
+    return name + _format(vendor, decouples).suffix
 
 
 def render_shape(shape: Shape, vendor: str) -> str:
-    return FORMATS[check_vendor(vendor)].render(shape)
+    return _format(vendor, shape.decouples).render(shape)
 
 
 def parse_shape(text: str, where: str, columns: str | None = None) -> Shape:
     """Read a shape from text, whose content decides the format."""
-    marked = next((each for each in FORMATS.values() if each.mark and each.mark.search(text)), None)
+    formats = *FORMATS.values(), _PATTERN
+    marked = next((each for each in formats if each.mark and each.mark.search(text)), None)
     shape = marked.parse(text, where) if marked else lists.parse(text, where, columns)
     if not shape.amplitudes.any():
         raise InputError(f"{where}: every amplitude is zero")

@@ -17,11 +17,25 @@ MAX_TICKS = 255
 _DEFAULTS = [0.0, FULL_SCALE, 1.0, 1.0]
 
 
-def render(shape: Shape) -> str:
-    sign = written_sign(shape, "vnmrj")
+def own_header(shape: Shape, sign: int) -> list[str]:
+    """Return the comments with which our files for VnmrJ begin."""
     lines = [f"# {one_line(shape.name)}", "# written by sordor-nmr"]
     lines += [f"# {label} = {value}" for label, value in records.own_records(shape, sign).items()]
-    lines += [f"# SORDOR_POINTS = {shape.points}", "# phase (degrees), amplitude, ticks"]
+    return [*lines, f"# SORDOR_POINTS = {shape.points}"]
+
+
+def named_comments(lines: list[str]) -> dict[str, tuple[str, int]]:
+    """Return the comments by their first word, each with its rest and the number of its line."""
+    comments = {}
+    for number, line in enumerate(lines, 1):
+        if found := re.match(r"\s*(\w+)[\s=]+(.*)", line.partition("#")[2][:300]):
+            comments[records.key(found[1])] = found[2].strip(), number
+    return comments
+
+
+def render(shape: Shape) -> str:
+    sign = written_sign(shape, "vnmrj")
+    lines = [*own_header(shape, sign), "# phase (degrees), amplitude, ticks"]
     if shape.amplitudes.max() < 1:  # or the console would stretch the peak to full scale
         lines.append(f"{0:10.4f} {FULL_SCALE:11.5f} {0:5.1f}")
     phases = records.rounded_degrees(shape.phases_rad, sign)
@@ -37,10 +51,7 @@ def parse(text: str, where: str) -> Shape:
 
 def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) -> Shape:
     """Make a shape from the rows that `records.numbered_rows` finds in `lines`."""
-    comments: dict[str, tuple[str, int]] = {}
-    for number, line in enumerate(lines, 1):
-        if found := re.match(r"\s*(\w+)[\s=]+(.*)", line.partition("#")[2][:300]):
-            comments[records.key(found[1])] = found[2].strip(), number
+    comments = named_comments(lines)
     rows: list[list[float]] = []
     for number, row in numbered.items():
         if len(row) > 4:
@@ -63,7 +74,7 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
     played = ticks > 0
     if not played.any():
         raise InputError(f"{where}, line {len(lines)}: the file ends with no slices of a shape")
-    _check_steps(comments, int(played.sum()), where)
+    check_steps(comments, int(played.sum()), where)
     full = max(FULL_SCALE if played.all() else 0, np.abs(amplitudes).max()) or FULL_SCALE
     amplitudes = amplitudes * (gates.astype(int) & 1) / full  # higher bits are spare lines
     header = {label: value for label, (value, _) in comments.items()}
@@ -76,7 +87,7 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
     return records.with_own_job(shape, header, "vnmrj", where)
 
 
-def _check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:
+def check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:
     """Refuse a file that is cut short. Only a count in the comments shows that."""
     for label, slack in (("SORDORPOINTS", 0), ("STEPS", 2), ("NPTOT", 2)):  # Pbox can be one off
         value, number = comments.get(label, ("", 0))
