@@ -69,8 +69,8 @@ def parse(text: str, where: str) -> Shape:
         raise InputError(f"{where}, line {len(lines)}: the file ends with no steps of a pattern")
     vnmrj.check_steps(comments, int(ticks.sum()), where)
     full = max(vnmrj.FULL_SCALE, np.abs(amplitudes).max())
+    stated = _stated(header, dres * ticks.sum(), np.abs(amplitudes).max() / full)
     amplitudes = (amplitudes * (gates.astype(int) & 1) / full)[played]
-    stated = _stated(header, dres * ticks.sum(), np.abs(amplitudes).max())
     shape = Shape.from_columns(
         amplitudes, phases[played], ticks[played], **stated | records.read_own_records(header)
     )
@@ -78,7 +78,7 @@ def parse(text: str, where: str) -> Shape:
 
 
 def _stated(header: dict[str, str], degrees: float, peak: float) -> dict[str, Any]:
-    """Read what Pbox states. Its B1max is the rf at the pattern's own `peak`."""
+    """Read what Pbox states. B1max is the rf at the `peak`, which a line of no length may set."""
     dmf, kilohertz = (records.leading_number(header.get(label)) for label in ("DMF", "B1MAX"))
     return {
         "duration_s": dmf and float(degrees) / (90 * dmf),

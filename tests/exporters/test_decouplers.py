@@ -64,6 +64,8 @@ def test_a_pattern_from_pbox_states_its_length_and_its_rf():
     assert found.ticks.tolist() == [1, 2, 1, 1] and found.decouples
     assert found.duration_s == pytest.approx(5 * 9 / (90 * 20000))
     assert found.rf_hz * found.amplitudes == pytest.approx([0, 2500, 977.517, 977.517])
+    scaled = patterns.parse(head + "0 0 1023\n18 90 511.5\n", "own.DEC")
+    assert scaled.rf_hz * scaled.amplitudes == pytest.approx([1250])
 
 
 def test_a_plain_pattern_lasts_as_its_tip_angles_say():
