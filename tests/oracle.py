@@ -76,3 +76,37 @@ def job_infidelity(job, ideal, achieved, precession_rad=0.0):
         ideal = free @ ideal
     wanted, reached = (u @ IZ @ u.conj().transpose(0, 2, 1) for u in (ideal, achieved))
     return 0.5 - np.einsum("kij,kji->k", wanted, reached).real
+
+
+def decoupled_line(waveform_hz, dt, offset_hz, coupling_hz):
+    """The FID of a proton after each slice of rf on its partner, from a density matrix of both."""
+    one = np.eye(2)
+    (hx, hy, hz), (cx, cy, cz) = (
+        [np.kron(*pair[::order]) for pair in ((IX, one), (IY, one), (IZ, one))] for order in (1, -1)
+    )
+    rf = np.multiply.outer(waveform_hz.real, cx) + np.multiply.outer(waveform_hz.imag, cy)
+    energies, states = np.linalg.eigh(coupling_hz * hz @ cz + offset_hz * cz + rf)
+    turns = states * np.exp(-2j * np.pi * dt * energies)[:, None] @ states.conj().swapaxes(1, 2)
+    state, points = hx, [1.0]
+    for turn in turns:
+        state = turn @ state @ turn.conj().T
+        points.append(np.vdot(hx - 1j * hy, state).real)
+    return np.array(points)
+
+
+def peak_figures(waveform_hz, duration, offsets_hz, coupling_hz, scales, windowed=True):
+    """Height and largest sideband by offset, from the overlap of the doublet's two spinors."""
+    offsets = np.add.outer([-coupling_hz / 2, coupling_hz / 2], offsets_hz)[:, None]
+    up = np.ones((2, len(scales), len(offsets_hz)), dtype=complex)
+    down, dt, line = 0 * up, duration / len(waveform_hz), []
+    for u in np.multiply.outer(waveform_hz, scales)[..., None]:
+        line.append((up[0].conj() * up[1] + down[0].conj() * down[1]).real.mean(axis=0))
+        hertz = np.hypot(abs(u), offsets)
+        sine = np.pi * dt * np.sinc(hertz * dt)
+        a, b = np.cos(np.pi * hertz * dt) - 1j * sine * offsets, -1j * sine * u
+        up, down = a * up - b.conj() * down, b * up + a.conj() * down
+    line, count = np.transpose(line), len(line)
+    window = np.cos(np.pi * np.arange(count) / (2 * count)) ** (2 * windowed)
+    height = line @ window / window.sum()
+    spectrum = np.fft.rfft((line - height[:, None]) * window, 4 * count).real / window.sum()
+    return height, np.abs(spectrum[:, 9:]).max(axis=1)
