@@ -41,7 +41,7 @@ AnyProblem = TypeVar("AnyProblem", bound=Problem | SearchProblem)
 @dataclass(frozen=True)
 class SearchBudget:
     """A budget is what a search may use. `deadline` is a `time.time()`; a round has about `width`
-    tasks.
+    tasks. The number of `rounds` follows from the `seconds`, unless it is given.
     """
 
     seconds: float
@@ -50,6 +50,7 @@ class SearchBudget:
     deadline: float = math.inf
     progress: Progress = silent
     width: int = _TASKS_PER_ROUND
+    rounds: int | None = None
 
 
 @dataclass
@@ -120,7 +121,8 @@ def search(
             kept = _sift(trials, len(seeds), sifted, effort)
             seen, trials = [trial.snapshot() for trial in trials], kept
         at_first = len(trials)
-        rounds = int(np.clip(solves / (_SOLVES_PER_TASK * max(effort.width, at_first)), 1, _ROUNDS))
+        affordable = solves / (_SOLVES_PER_TASK * max(effort.width, at_first))
+        rounds = effort.rounds or int(np.clip(affordable, 1, _ROUNDS))
         width = min(effort.width, solves / _SOLVES_PER_CHAIN)
         for number in range(rounds):
             _run_round(trials, number, rounds, width, effort)
