@@ -28,7 +28,7 @@ from sordor_nmr.support.arrays import Array
 
 MAX_SLICES = 2_000_000
 MAX_EVENTS = 20_000
-_MOST_POINTS = 2048  # with more, every few are taken; sidebands then fold, but keep their size
+MOST_POINTS = 2048  # with more, every few are taken; sidebands then fold, but keep their size
 _ZERO_FILLING = 4
 
 
@@ -56,9 +56,10 @@ class DecouplerRf:
 
 @dataclass(frozen=True, eq=False)
 class Fid:
-    """An FID is sampled at `times_s`, and weighted by the window cos²(πt / 2·AQ)."""
+    """An FID is sampled at `times_s`, and if `windowed` weighted by cos²(πt / 2·AQ)."""
 
     times_s: Array
+    windowed: bool = True
 
     @classmethod
     def of(cls, acquisition: Steps) -> "Fid | None":
@@ -68,7 +69,7 @@ class Fid:
         count = int(duration_s(acquisition) / dwell_s + 1e-6) if dwell_s > TICK_S else 0
         if count < 8:
             return None
-        return cls(dwell_s * np.arange(0, count, -(-count // _MOST_POINTS)))
+        return cls(dwell_s * np.arange(0, count, -(-count // MOST_POINTS)))
 
     @property
     def duration_s(self) -> float:
@@ -77,7 +78,7 @@ class Fid:
     @cached_property
     def window(self) -> Array:
         """These weights add up to 1."""
-        weights = np.cos(np.pi * self.times_s / (2 * self.duration_s)) ** 2
+        weights = np.cos(np.pi * self.times_s / (2 * self.duration_s)) ** (2 * self.windowed)
         return np.asarray(weights / weights.sum())
 
     @cached_property

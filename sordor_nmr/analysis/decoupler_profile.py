@@ -1,0 +1,170 @@
+"""This module gives the peak height and the sidebands that a decoupler leaves, offset by offset."""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.regions import Range, Regions, spread_over
+from sordor_nmr.model.timeline import Burst, Event, Label, Source, Steps, Waveform
+from sordor_nmr.simulator.decoupling import MAX_SLICES, MOST_POINTS, Fid, decoupler_rf
+from sordor_nmr.simulator.fit import band_within
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.parallel import run_all
+from sordor_nmr.support.units import show_time
+
+_FEWEST_OFFSETS, _MOST_OFFSETS = 201, 1001
+_OFFSETS_PER_COUPLING = 2
+_MOST_SCALES = 11
+_USABLE, _FARTHEST = (
+    0.9,
+    15,
+)  # the height in a usable band, which is sought up to so many times the rf
+_OFFSETS_AT_ONCE = 64
+_MOST_WORK = 5e8  # slices times offsets times B1 values; past it, there are fewer offsets
+
+Scans = tuple[Burst, ...]
+"""These are a decoupler in each scan in which it differs. Only a bilevel one has several."""
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """These are the conditions under which a decoupler is judged.
+
+    `offsets` is their number, which by default gives two for each coupling's width of the band.
+    """
+
+    regions: Regions
+    coupling_hz: float
+    acquisition_s: float
+    b1: B1
+    offsets: int | None = None
+
+    def briefly(self, offsets: int) -> "Conditions":
+        """Return these conditions with so many offsets, and three values of B1."""
+        return replace(self, offsets=offsets, b1=self.b1.nodes(3))
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """These are a line's `height` and its largest `sideband` by offset, a perfect line being 1."""
+
+    height: Array
+    sideband: Array
+
+    def summary(self) -> dict[str, float]:
+        return {
+            "mean": float(self.height.mean()),
+            "lowest": float(self.height.min()),
+            "largest_sideband": float(self.sideband.max()),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class DecouplerProfile:
+    """A profile holds the line with the window cos²(πt / 2·AQ) and with none, averaged over B1.
+
+    `rms_hz` and `peak_hz` are those of the rf that plays during the acquisition.
+    """
+
+    conditions: Conditions
+    offsets_hz: Array
+    windowed: Line
+    bare: Line
+    rms_hz: float
+    peak_hz: float
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "coupling_hz": self.conditions.coupling_hz,
+            "acquisition_s": self.conditions.acquisition_s,
+            "rms_hz": self.rms_hz,
+            "peak_rf_hz": self.peak_hz,
+            "peak": self.windowed.summary(),
+            "peak_without_window": self.bare.summary(),
+        }
+
+
+def scans_of(waveform: Waveform, offset_hz: float = 0.0) -> Scans:
+    """Play a waveform from its beginning in every scan, `offset_hz` from the carrier."""
+    label = Label(Source(), "", "cpd")
+    return (Burst("", waveform, 0.0, waveform.duration_s, label, offset_hz=offset_hz),)
+
+
+def repeating(waveform_hz: Array, slice_durations_s: Array, offset_hz: float = 0.0) -> Scans:
+    """Play slices of rf, and at their end begin again."""
+    return scans_of(Waveform.merged(waveform_hz, slice_durations_s, 0.0), offset_hz)
+
+
+def played(decoupler: Pulse) -> Scans:
+    return repeating(decoupler.waveform_hz, decoupler.slice_durations_s)
+
+
+def decoupler_profile(
+    scans: Scans, conditions: Conditions, executor: Executor | None = None
+) -> DecouplerProfile:
+    """Simulate a decoupler. The `executor` must be one of threads."""
+    acquisitions = [_acquisition(burst, conditions.acquisition_s) for burst in scans]
+    fid = Fid(conditions.acquisition_s / MOST_POINTS * np.arange(MOST_POINTS))
+    gathered = (decoupler_rf(steps, "", fid) for steps in acquisitions)
+    if len(rfs := list(filter(None, gathered))) < len(scans):
+        raise InputError(
+            f"in {show_time(conditions.acquisition_s, 4)} the decoupler plays more than the limit "
+            f"of {MAX_SLICES:,} slices"
+        )
+    b1, coupling_hz = conditions.b1.nodes(_MOST_SCALES), conditions.coupling_hz
+    work = sum(each.controls.shape[1] for each in rfs) * len(b1.scales)
+    offsets_hz = spread_over(conditions.regions.bands, _offset_count(conditions, work))
+
+    def lines(own_hz: Array) -> Array:
+        fids = np.zeros((own_hz.size, MOST_POINTS))
+        for each, (scale, weight) in product(rfs, zip(b1.scales, b1.weights, strict=True)):
+            fids += weight / len(rfs) * each.differences(own_hz, scale, coupling_hz)[0]
+        both = fid, replace(fid, windowed=False)
+        return np.array(
+            [[(fids @ own.window).clip(0, 1), own.largest_sideband(fids)] for own in both]
+        )
+
+    parts = np.split(offsets_hz, range(_OFFSETS_AT_ONCE, offsets_hz.size, _OFFSETS_AT_ONCE))
+    found = [own for _, own in run_all(executor, lines, parts, in_order=True)]
+    windowed, bare = (Line(*each) for each in np.concatenate(found, axis=-1))
+    cuts = [burst.waveform.cut(burst.skip_s, conditions.acquisition_s) for burst in scans]
+    power = np.mean(
+        [np.average(abs(w.waveform_hz) ** 2, weights=w.slice_durations_s) for w in cuts]
+    )
+    peak_hz = max(each.peak_hz for each in cuts)
+    return DecouplerProfile(conditions, offsets_hz, windowed, bare, math.sqrt(power), peak_hz)
+
+
+def usable_band(scans: Scans, conditions: Conditions, executor: Executor | None = None) -> Range:
+    """Find the band in which a decoupler keeps nine tenths of a peak's height."""
+    edges = -_FARTHEST * scans[0].waveform.peak_hz, _FARTHEST * scans[0].waveform.peak_hz
+    for margin in (0.1, 0.0):  # the second look is a closer one
+        brief = replace(conditions, regions=Regions((edges,))).briefly(_FEWEST_OFFSETS)
+        found = decoupler_profile(scans, brief, executor)
+        low, high = band_within(found.offsets_hz, found.windowed.height >= _USABLE) or (0, 0)
+        if low == high:
+            raise InputError(
+                f"at J = {conditions.coupling_hz:g} Hz it keeps {_USABLE:.0%} of a peak's height "
+                f"in no band; check {arg('rf_hz')} and {arg('duration_s')}, or give "
+                f"{arg('bandwidth_hz')}"
+            )
+        edges = low - margin * (high - low), high + margin * (high - low)
+    return round(edges[0]), round(edges[1])
+
+
+def _acquisition(burst: Burst, seconds: float) -> Steps:
+    own = replace(burst, channel="", start_s=0.0, duration_s=seconds)
+    return (Event(seconds, bursts=(own,)),)
+
+
+def _offset_count(conditions: Conditions, work: int) -> int:
+    wanted = _OFFSETS_PER_COUPLING * conditions.regions.covered / conditions.coupling_hz
+    count = max(min(wanted, _MOST_OFFSETS, _MOST_WORK / work), _FEWEST_OFFSETS)
+    return conditions.offsets or round(count) | 1
