@@ -71,6 +71,11 @@ _POINTS = 1000
 _RAMP = 0.02, 0.95  # the usual ends of a diffusion ramp, as shares of the full gradient
 
 
+def composite_pulses(name: str) -> _Pulses:
+    """Return the angles and the phases of the standard decoupler of this name, in degrees."""
+    return next(own for pattern, (_, own) in _DECOUPLERS.items() if re.fullmatch(pattern, name))
+
+
 def standard_decoupler(name: str) -> tuple[str, str] | None:
     """Return the title and the program of the decoupler that a name stands for, if it is known.
 
