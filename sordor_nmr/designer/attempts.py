@@ -2,10 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 from sordor_nmr.analysis.assessment import mean_infidelities, sample_within, with_better_sense
 from sordor_nmr.designer.advice import advice
@@ -21,13 +19,12 @@ from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, Matche
 from sordor_nmr.optimiser.matched_sets.sets import at_a_glance
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.errors import arg
-from sordor_nmr.support.interrupts import GRACE_S
+from sordor_nmr.support.interrupts import GRACE_S, Interruptible
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import Progress
 from sordor_nmr.support.units import show_time
 
 _SHARE_PER_TRIAL = 1 / 4  # of the budget; each duration starts from the nearest one tried
-T = TypeVar("T")
 _GLANCES = 2  # at the atlas, each far cheaper than a trial
 _PRICE_OF_POLISH = 1.05  # the mean of a written pulse over its cost in the search
 # The shortest duration is found to within this factor; a smaller one takes more trials.
@@ -51,7 +48,7 @@ class Attempt:
 
 
 @dataclass
-class DurationSearch:
+class DurationSearch(Interruptible):
     request: Request
     progress: Progress
     deadline: float
@@ -131,16 +128,6 @@ class DurationSearch:
         pulses, means = self.unless_hurried(lambda: self._judged(found, duration_s))
         self.attempts.append(Attempt(found, pulses, TriedDuration(duration_s, pulses.q, means)))
         return self.attempts[-1]
-
-    def unless_hurried(self, simulation: Callable[[], T]) -> T:
-        """Run a simulation, and again after a first Ctrl-C, which `sample_for` makes brief."""
-        try:
-            return simulation()
-        except KeyboardInterrupt:
-            if self.interrupted:
-                raise
-            self.interrupted = True
-            return simulation()
 
     def _judged(self, found: MatchedSet, duration_s: float) -> tuple[PulseSet, list[float]]:
         pulses = self._as_written(found, duration_s)

@@ -3,12 +3,30 @@
 import _thread
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 GRACE_S = 3.0
 """A last step may run on for this long after Ctrl-C, or after a time limit."""
+
+T = TypeVar("T")
+
+
+class Interruptible:
+    """A search of this kind keeps its best at the first Ctrl-C, and gives up at the second."""
+
+    interrupted: bool
+
+    def unless_hurried(self, simulation: Callable[[], T]) -> T:
+        """Run a simulation, and again after a first Ctrl-C, which should then make it brief."""
+        try:
+            return simulation()
+        except KeyboardInterrupt:
+            if self.interrupted:
+                raise
+            self.interrupted = True
+            return simulation()
 
 
 @contextmanager
