@@ -1,15 +1,16 @@
 """This module reads and writes a design's folder: pulses.json, and the shapes that it lists."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.exporters import cpd, patterns
 from sordor_nmr.exporters.shapes import VENDORS, file_name, read_shape, render_shape
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.dispersion import Dispersion
-from sordor_nmr.model.job import ROTATE, stated_job
+from sordor_nmr.model.job import DECOUPLE, ROTATE, stated_job
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, check_carrier
@@ -24,18 +25,39 @@ JOBS_FORMAT_VERSION = 2
 """This is for jobs, regions and mirrored files, which format 1 would take for rotations."""
 TOGETHER_FORMAT_VERSION = 3
 """This is for pulses made together, which format 2 would take to work one by one."""
-_VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION
+DECOUPLER_FORMAT_VERSION = 4
+"""This is for a decoupler, which has no flip angle, and other files than a pulse."""
+_VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION, DECOUPLER_FORMAT_VERSION
+CPD = "cpd"
 
 
-def shape_path(name: str, vendor: str) -> str:
-    return f"{vendor}/{file_name(name, vendor)}"
+def shape_path(name: str, vendor: str, decouples: bool = False) -> str:
+    return f"{vendor}/{file_name(name, vendor, decouples)}"
 
 
-def shape_files(pulses: PulseSet) -> dict[str, str]:
+def shape_paths(name: str, decouples: bool, vendors: Iterable[str] = VENDORS) -> dict[str, str]:
+    """Return a shape's files by vendor. Beside TopSpin's, a decoupler has its program."""
+    paths = {vendor: shape_path(name, vendor, decouples) for vendor in vendors}
+    return paths | (
+        {CPD: paths["topspin"] + cpd.SUFFIX} if decouples and "topspin" in paths else {}
+    )
+
+
+def shape_text(shape: Shape, kind: str, in_db: bool = False) -> str:
+    """Write a file of a `kind` from `shape_paths`. Consoles that count `in_db` differ."""
+    return (
+        cpd.render(Pulse.from_shape(shape), cpd.slot(in_db))
+        if kind == CPD
+        else render_shape(shape, kind)
+    )
+
+
+def shape_files(pulses: PulseSet, in_db: bool = False) -> dict[str, str]:
     return {
-        shape_path(pulse.name, vendor): render_shape(pulse, vendor)
+        path: shape_text(pulse, kind, in_db)
         for vendor in VENDORS
         for pulse in pulses.pulses.values()
+        for kind, path in shape_paths(pulse.name, pulse.decouples, [vendor]).items()
     }
 
 
@@ -45,8 +67,9 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
     regions, mirrored = pulses.covered(), pulses.mirrored
     needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
     version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
+    version = TOGETHER_FORMAT_VERSION if pulses.made_for else version
     return {
-        "format_version": TOGETHER_FORMAT_VERSION if pulses.made_for else version,
+        "format_version": DECOUPLER_FORMAT_VERSION if pulses.decoupler else version,
         "nucleus": pulses.nucleus,
         "field_t": pulses.field_t,
         "frequency_hz": frequency,
@@ -67,6 +90,7 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
 def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
     """Describe a shape for JSON. Job and role are None for one that does not state them."""
     designed = shape.flip_deg and (shape.job or shape.made_for or shape.dispersion is not None)
+    designed = designed or shape.decouples
     return {
         "job": (shape.job or ROTATE) if designed else None,
         "role": role or (shape.role if designed else None),
@@ -76,8 +100,15 @@ def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
         "hard_90_s": shape.rf_hz and 0.25 / shape.rf_hz,
         "evolution_s": shape.evolution_s,
         "points": shape.points,
-        "files": {vendor: shape_path(shape.name, vendor) for vendor in VENDORS},
+        "files": shape_paths(shape.name, shape.decouples),
+        **(_describe_decoupler(Pulse.from_shape(shape)) if shape.decouples else {}),
     }
+
+
+def _describe_decoupler(decoupler: Pulse) -> dict[str, Any]:
+    dmf, dres = patterns.modulation(decoupler)
+    couplings = decoupler.couplings_hz and list(decoupler.couplings_hz)
+    return {"rms_hz": decoupler.rms_hz, "couplings_hz": couplings, "dmf": dmf, "dres": dres}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -142,11 +173,12 @@ def _read_regions(data: Mapping[str, Any], path: Path) -> Regions | None:
 
 
 def _read_pulse(folder: Path, entry: Mapping[str, Any]) -> Pulse:
-    paths = [folder / name for name in entry["files"].values()]
+    paths = [folder / name for kind, name in entry["files"].items() if kind != CPD]
     if not paths:
         raise InputError(f"{folder / NAME}: a pulse lists no files")
     path = next((path for path in paths if path.exists()), paths[0])
     pulse = Pulse.from_shape(read_shape(path), float(entry["duration_s"]), float(entry["rf_hz"]))
     job = stated_job(entry.get("job") or ROTATE, f"{folder / NAME}: job")
-    name = path.name.removesuffix(".RF")
-    return replace(pulse, name=name, flip_deg=float(entry["flip_deg"]), job=pulse.job or job)
+    name = path.name.removesuffix(".RF").removesuffix(patterns.SUFFIX)
+    flip_deg = None if job == DECOUPLE else float(entry["flip_deg"])
+    return replace(pulse, name=name, flip_deg=flip_deg, job=pulse.job or job)

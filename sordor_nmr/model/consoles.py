@@ -38,6 +38,14 @@ TOPSPIN_LEVEL_SLOTS = {
     "W": (41, 42, 43, 44, 45, 46, 47, 48, 49),
     "dB": (17, 20, 22, 26, 28, 29, 5, 6, 7),
 }
+TOPSPIN_DECOUPLER_SLOTS = {"W": 50, "dB": 23}
+"""A designed decoupler takes this P and SP. Of the free ones, programs are least likely to."""
+
+MOST_POINTS = {"XWIN-NMR": 32_768, "INOVA": 65_520}
+"""These are the known limits on a waveform. An INOVA's is for all patterns of a channel."""
+
+VNMRJ_HIGHEST_DPWR = 49
+"""VnmrJ is usually set up to refuse a higher coarse power for the decoupler."""
 
 VNMRJ_NUCLEI = ("tn", "dn", "dn2")
 

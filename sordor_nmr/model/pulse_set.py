@@ -75,6 +75,11 @@ class PulseSet(Plotted):
         return next((pulse.made_for for pulse in self.pulses.values() if pulse.made_for), "")
 
     @property
+    def decoupler(self) -> Pulse | None:
+        """Return the decoupler, if that is what this set holds."""
+        return next((pulse for pulse in self.pulses.values() if pulse.decouples), None)
+
+    @property
     def mirrored(self) -> bool:
         """Tell whether its files are for a console of the other phase sense."""
         return any(pulse.mirrored for pulse in self.pulses.values())
@@ -126,6 +131,8 @@ def headline(pulses: PulseSet) -> str:
         parts.append(f"Q = {pulses.q:.3g}")
     if pulses.dispersion is not None and pulses.dispersion.terms:
         parts[-1] += " with free dispersion"
+    if pulses.decoupler and (couplings := pulses.decoupler.couplings_hz):
+        parts.append(f"J = {' to '.join(f'{hertz:g}' for hertz in dict.fromkeys(couplings))} Hz")
     if pulses.probe_q is not None:
         parts.append(f"through a probe of Q {pulses.probe_q:g}")
     return ", ".join([*parts, pulses.b1.label])
@@ -151,7 +158,7 @@ def pulse_table(pulses: PulseSet) -> Table:
             pulse.name,
             pulse.purpose or role,
             show_time(pulse.duration_s),
-            f"{pulse.rf_hz:.6g} Hz",
+            f"{pulse.rf_hz:.6g} Hz" + (f", rms {pulse.rms_hz:.0f} Hz" if pulse.decouples else ""),
             show_time(pulse.hard_90_s, 4),
             str(pulse.points),
         ]
