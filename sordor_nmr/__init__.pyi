@@ -1,6 +1,9 @@
+from .analysis.decoupler_assessment import DecouplerAssessment as DecouplerAssessment
 from .analysis.inspection import Inspection as Inspection
 from .api.correct_phase import correct_phase as correct_phase
+from .api.decoupler_result import DecouplerDesign as DecouplerDesign
 from .api.design import design as design
+from .api.design_decoupler import design_decoupler as design_decoupler
 from .api.design_for import design_for as design_for
 from .api.design_result import Design as Design
 from .api.export import Export as Export

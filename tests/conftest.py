@@ -1,5 +1,6 @@
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 
 import sordor_nmr
 from sordor_nmr.cli.main import app
+from sordor_nmr.optimiser.decoupling import optimise
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)
@@ -31,6 +33,22 @@ def paper():
 def paper_folder(paper, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
     paper.save(folder)
+    return folder
+
+
+@pytest.fixture
+def brief_decouplers(monkeypatch):
+    """Search for decouplers with a third of the usual steps."""
+    monkeypatch.setattr(optimise, "USUAL", replace(optimise.USUAL, seconds=0))
+    monkeypatch.setattr(optimise, "AGAIN", replace(optimise.AGAIN, seconds=0))
+
+
+@pytest.fixture(scope="session")
+def decoupler_folder(tmp_path_factory):
+    """A decoupler for 12 kHz of 13C and 20 ms, at an rms of 2.5 kHz."""
+    folder = tmp_path_factory.mktemp("decoupler")
+    given = {"duration_s": 0.02, "rf_hz": 2500, "peak_rf_hz": 5000, "coupling_hz": "125:160"}
+    sordor_nmr.design_decoupler("13C", 12e3, field_t="600MHz", name="own", **given).save(folder)
     return folder
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.analysis.assessment import Assessment, AssessmentRow, assess
-from sordor_nmr.api.destination import REPORT, check_destination
+from sordor_nmr.api.destination import REPORT, check_destination, write_design
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
 from sordor_nmr.designer.attempts import Attempt, DurationSearch, TriedDuration, notes_on
 from sordor_nmr.designer.checkpoint import read_map
@@ -22,7 +22,6 @@ from sordor_nmr.report.plots.signals import design_panels
 from sordor_nmr.report.text.tables import infidelity_table
 from sordor_nmr.report.text.verdicts import design_sentence
 from sordor_nmr.support.errors import arg
-from sordor_nmr.support.files import checksum, to_json, write_files, writing_to
 from sordor_nmr.support.parallel import one_blas_thread, workers
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.units import show_frequency, show_time
@@ -115,11 +114,7 @@ class Design(Plotted):
         check_destination(self.request, Path(out), force)
         files = manifest.shape_files(self.pulses)
         files[REPORT] = design_page(self.pulses, self.assessment, self.warnings, self.passed)
-        checksums = {name: checksum(content) for name, content in files.items()}
-        files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
-        with writing_to(Path(out)):
-            check_destination(self.request, Path(out), force)  # another run may have come between
-            return write_files(Path(out), files, force=True)
+        return write_design(self.request, files, self.summary(), Path(out), force)
 
     def view(self) -> View:
         pulses, assessment = self.pulses, self.assessment

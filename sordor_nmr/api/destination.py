@@ -1,25 +1,47 @@
-"""This module tells, before a design is optimised, whether it may be written to a folder."""
+"""This module writes a design to its folder, and tells before the search whether it may."""
 
 import json
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.designer.decoupler_request import DecouplerRequest
 from sordor_nmr.designer.request import Request
-from sordor_nmr.exporters.shapes import VENDORS
 from sordor_nmr.formats import manifest
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import check_folder, check_replaceable, to_json
+from sordor_nmr.support.files import (
+    check_folder,
+    check_replaceable,
+    checksum,
+    to_json,
+    write_files,
+    writing_to,
+)
 from sordor_nmr.support.protected import looking_at_output
 
 REPORT = "report.html"
 
 
-def check_destination(request: Request, out: Path, force: bool) -> None:
+def check_destination(request: Request | DecouplerRequest, out: Path, force: bool) -> None:
     """Refuse to replace anything without `force`, but the untouched files of the same request."""
-    shapes = [
-        manifest.shape_path(name, vendor) for name in request.pulse_names for vendor in VENDORS
-    ]
-    check_own(request.record(), [*shapes, REPORT], out, force)
+    decouples = isinstance(request, DecouplerRequest)
+    shapes = (manifest.shape_paths(name, decouples).values() for name in request.pulse_names)
+    check_own(request.record(), [*chain(*shapes), REPORT], out, force)
+
+
+def write_design(
+    request: Request | DecouplerRequest,
+    files: dict[str, str],
+    summary: dict[str, Any],
+    out: Path,
+    force: bool,
+) -> list[Path]:
+    """Write a design's `files`, and its `summary` with their checksums as pulses.json."""
+    checksums = {name: checksum(content) for name, content in files.items()}
+    files = {**files, manifest.NAME: to_json({**summary, "checksums": checksums})}
+    with writing_to(out):
+        check_destination(request, out, force)  # another run may have come between
+        return write_files(out, files, force=True)
 
 
 def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, overload
 
 from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.regions import Range
+from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.programs.parse.vocabulary import to_watts
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -23,6 +23,7 @@ Band = Range | str
 Bands = Band | Iterable[Band]
 
 Given = TypeVar("Given")
+_USUAL_COUPLINGS_HZ = {"13C": 145.0, "15N": 92.0}
 
 
 def hertz(value: str | Given, name: str, frequency_hz: float | None = None) -> float | Given:
@@ -54,6 +55,26 @@ def shift(value: str | Given, name: str) -> float | Given:
 
 def share(value: str | Given, name: str) -> float | Given:
     return units.parse_share(value, arg(name)) if isinstance(value, str) else value
+
+
+def couplings(value: Quantity | Range | None, nucleus: str | None) -> Range:
+    """Read one coupling or a range of them, as the lowest and the highest. Signs do not matter.
+
+    With no `value`, it is the usual one between 1H and the `nucleus`.
+    """
+    if value is None and nucleus:
+        value = _USUAL_COUPLINGS_HZ.get(find_nucleus(nucleus).name)
+    if value is None:
+        raise InputError(f"give {arg('coupling_hz')}, the coupling in Hz, as in 145 or 125:200")
+    given = several(value.split(":") if isinstance(value, str) else value)
+    if len(given) not in (1, 2):
+        raise InputError(f"{arg('coupling_hz')}: give one value or a range, as in 145 or 125:200")
+    sizes = [
+        abs(units.parse_coupling(each, arg("coupling_hz")) if isinstance(each, str) else each)
+        for each in given
+    ]
+    sizes = [check_range(arg("coupling_hz"), float(each), 0.5, 1e4, " Hz") for each in sizes]
+    return min(sizes), max(sizes)
 
 
 def is_ppm(value: object) -> bool:
@@ -94,6 +115,22 @@ def ranges(
     if len(given) == 2 and all(isinstance(edge, Real) for edge in given):
         given = (given,)
     return tuple(_range(each, arg(name), carrier_ppm, frequency_hz) for each in given)
+
+
+def covered(
+    bandwidth_hz: Quantity | None,
+    bands_hz: Bands,
+    carrier_ppm: float | None,
+    frequency_hz: float | None,
+) -> Regions | None:
+    """Read one band about the carrier, or else several ranges, if either is given."""
+    bands = ranges(bands_hz, "bands_hz", carrier_ppm, frequency_hz)
+    if bandwidth_hz is None:
+        return Regions(bands) if bands else None
+    if bands:
+        raise InputError(f"give {arg('bandwidth_hz')} or {arg('bands_hz')}, not both")
+    width = hertz(bandwidth_hz, "bandwidth_hz", frequency_hz)
+    return Regions.centred(check_range(arg("bandwidth_hz"), width, 10, 1e8, " Hz"))
 
 
 def _range(band: Band, where: str, carrier_ppm: float | None, frequency_hz: float | None) -> Range:

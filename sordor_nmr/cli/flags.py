@@ -22,6 +22,9 @@ _IRREGULAR = {
     "user_folder(given)": "--install-dir",
     "a Calibration": "--hard-pulse and --hard-power",
     "read_parameters": "--dataset",
+    "acquisition_s": "--aq",
+    "shape": "--pulse",
+    "design_decoupler": "design --job decouple",
     "design_for": "design --for",
     'export(DIR, "topspin").save(DIR)': "sordor-nmr export DIR --to topspin --out DIR",
 }

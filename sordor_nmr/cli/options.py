@@ -62,6 +62,9 @@ Program = Annotated[
 Spread = Annotated[
     str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")
 ]
+Coupling = Annotated[
+    str | None, option("--coupling", "145|LOW:HIGH", "The coupling to decouple, in Hz.")
+]
 ProbeQ = Annotated[
     float | None,
     option("--probe-q", "Q", "Pass the waveform through a probe of this Q; 0 for none."),

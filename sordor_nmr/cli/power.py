@@ -1,10 +1,12 @@
 """This module reads the options that give a calibration, and prints the powers to set."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sordor_nmr.cli import output
+from sordor_nmr.model.consoles import VNMRJ_HIGHEST_DPWR
+from sordor_nmr.model.job import is_too_long
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 
@@ -94,16 +96,53 @@ def add_powers(
     return summary
 
 
-def show_settings(
-    pulses: Sequence["Pulse"], calibration: "Calibration | None", in_db: bool | None = None
-) -> None:
-    """Print the power to set. `in_db` is the programs' syntax, which decides their slots."""
-    from sordor_nmr.report.text.power import power_notes, power_table
+def decoupler_doubts(
+    decoupler: "Pulse", calibration: "Calibration | None", parameters: "Parameters | None"
+) -> Iterator[str]:
+    """Warn where the data set acquires for too long, or VnmrJ may refuse the power."""
+    try:
+        acquisition_s = parameters.acquisition_s if parameters else 0.0
+    except InputError:  # a data set that only serves for its calibration
+        acquisition_s = 0.0
+    if is_too_long(acquisition_s, decoupler.duration_s):
+        yield (
+            f"The data set acquires for {units.show_time(acquisition_s, 4)}, and this "
+            f"decoupler holds for only {units.show_time(decoupler.duration_s, 4)}."
+        )
+    coarse = calibration.setting(decoupler).get("coarse_power_db", 0) if calibration else 0
+    if coarse > VNMRJ_HIGHEST_DPWR:
+        yield (
+            f"VnmrJ is usually set up to refuse a dpwr above {VNMRJ_HIGHEST_DPWR} dB, which guards "
+            f"the probe, and this decoupler needs {coarse} dB at its peak. Design with a lower "
+            "--peak-rf or --rf, or ask whoever looks after the spectrometer."
+        )
 
+
+def show_settings(
+    pulses: Sequence["Pulse"],
+    calibration: "Calibration | None",
+    in_db: bool | None = None,
+    vendor: str | None = None,
+) -> None:
+    """Print what to set. `in_db` is the programs' syntax, which decides their slots.
+
+    A decoupler has settings beside its power, which are printed for one `vendor` or for both.
+    """
+    from sordor_nmr.designer.advice import limits_of_a_decoupler
+    from sordor_nmr.report.text.power import decoupler_table, power_notes, power_table
+
+    decoupler = next((pulse for pulse in pulses if pulse.decouples), None)
+    if decoupler is not None:
+        output.say("", *limits_of_a_decoupler(decoupler))
+        in_db = bool(calibration and calibration.in_db) if in_db is None else in_db
+        table = decoupler_table(decoupler, calibration, in_db, vendor)
     if calibration is None:
+        if decoupler is not None:
+            output.show(table)
         output.say("", "For the power to set, give --dataset, or --hard-pulse and --hard-power.")
         return
-    table = power_table(pulses, calibration, in_db)
+    if decoupler is None:
+        table = power_table(pulses, calibration, in_db)
     output.say(
         "",
         f"Hard 90° pulse: {calibration.reading}, an rf of {calibration.rf_hz:.6g} Hz.",

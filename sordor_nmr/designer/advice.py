@@ -2,14 +2,32 @@
 
 from collections.abc import Iterable
 
+from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.job import FLIP_BACK
-from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
 
 
 def advice(shapes: Iterable[Shape]) -> list[str]:
     return list(dict.fromkeys(text for shape in shapes for text in _advice(shape)))
+
+
+def limits_of_a_decoupler(decoupler: Pulse) -> list[str]:
+    """Say for which acquisitions a designed decoupler holds, and what it needs of the console."""
+    told = [
+        f"This decoupler holds for an acquisition of {show_time(decoupler.duration_s, 4)} or a "
+        "shorter one. Past its end the console starts it again, and nothing was optimised for "
+        "that: peaks are lower, and sidebands several times larger.",
+        "It must start from its beginning in every scan, together with the acquisition. On VnmrJ "
+        "that takes 's' in dm, not 'y'.",
+    ]
+    if decoupler.mean_power < 1:
+        told.append(
+            "Its amplitude varies, so the amplifier must be linear up to the peak. It is strongest "
+            "at first, so a shorter acquisition has a higher mean power, though less energy."
+        )
+    return told
 
 
 def _advice(shape: Shape) -> Iterable[str]:
@@ -25,6 +43,12 @@ def _advice(shape: Shape) -> Iterable[str]:
             f"Shorten the next delay by {time}, or lengthen the one after a refocusing pulse. "
             "Straight before acquisition it needs a first-order correction of "
             f"{360e3 * shape.evolution_s:.4g}° for each kHz of spectral width."
+        )
+    if shape.decouples and shape.points > (most := MOST_POINTS["XWIN-NMR"]):
+        yield (
+            f"{shape.name} has {shape.points:,} points. XWIN-NMR takes no more than {most:,}, and "
+            "we know of no TopSpin that has played more. An INOVA takes "
+            f"{MOST_POINTS['INOVA']:,} for all patterns of a channel together."
         )
     if shape.regions is not None and not shape.regions.is_symmetric:
         sense = "against" if shape.mirrored else "in"

@@ -143,7 +143,9 @@ class Request(SearchOptions):
     def _settle_jobs(self) -> None:
         asked = {find_job(job) for job in ([self.job] if isinstance(self.job, str) else self.job)}
         if DECOUPLE in asked:
-            raise InputError(f"{arg('job')}: a decoupler is made by itself, with design_decoupler")
+            raise InputError(
+                f"{arg('job')}: a decoupler is made by itself, with {arg('design_decoupler')}"
+            )
         object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
         object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)

@@ -39,6 +39,11 @@ def stated_job(text: str, where: str = "") -> str | None:
     return None if (job := find_job(text, where)) == ROTATE else job
 
 
+def is_too_long(acquisition_s: float, decoupler_s: float) -> bool:
+    """Tell whether an acquisition outlasts a decoupler by more than the dead time and rounding."""
+    return acquisition_s > 1.01 * decoupler_s
+
+
 def pulses_for(jobs: tuple[str, ...], flips_deg: tuple[float, ...]) -> list[tuple[str, float]]:
     """Return each pulse's job and angle. The angles go to rotations first."""
     if ROTATE in jobs or flips_deg == USUAL_FLIPS_DEG:

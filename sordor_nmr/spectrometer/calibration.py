@@ -55,12 +55,13 @@ class Calibration:
     def reading(self) -> str:
         return f"{show_time(self.hard_90_s)} at {self.power:g} {'dB' if self.in_db else 'W'}"
 
-    def check(self, rf_hz: float) -> None:
+    def check(self, rf_hz: float, argument: str = "rf_hz") -> None:
+        """Refuse more rf than the hard pulse has, and name the `argument` that sets it."""
         if rf_hz > self.rf_hz * (1 + 1e-9):
             raise InputError(
                 f"an rf of {show_frequency(rf_hz)} needs {(rf_hz / self.rf_hz) ** 2:.3g} times "
                 f"the power of the hard pulse ({self.reading}), which could damage the probe; "
-                f"design with {arg('rf_hz', f'{math.floor(self.rf_hz)}Hz')} or less"
+                f"design with {arg(argument, f'{math.floor(self.rf_hz + 1e-6)}Hz')} or less"
             )
 
     def fine_power(self, rf_hz: float) -> float:
@@ -81,13 +82,19 @@ class Calibration:
 
     def setting(self, pulse: Pulse) -> dict[str, Any]:
         """Return the power of a pulse, under the keys of the JSON output."""
-        self.check(pulse.rf_hz)
+        self.check(
+            pulse.rf_hz, "peak_rf_hz" if pulse.decouples and pulse.mean_power < 1 else "rf_hz"
+        )
         ratio = min(1.0, pulse.rf_hz / self.rf_hz)
         below_db = -20 * math.log10(ratio) + 0
         energy = ratio**2 * pulse.mean_power * pulse.duration_s / self.hard_90_s
         setting: dict[str, Any] = {"below_hard_pulse_db": below_db, "relative_energy": energy}
         if not self.in_db:
-            return {**setting, "power_w": self.power * ratio**2}
+            setting["power_w"] = self.power * ratio**2
+            if pulse.decouples:
+                mean_w = setting["power_w"] * pulse.mean_power
+                setting |= {"mean_w": mean_w, "joules": mean_w * pulse.duration_s}
+            return setting
         if self.console != "topspin" and LOWEST_COARSE_DB <= self.power <= HIGHEST_COARSE_DB:
             amplitude = min(1.0, ratio * self.compression) * self.fine / FULL_FINE_POWER
             level = self.power + 20 * math.log10(amplitude)

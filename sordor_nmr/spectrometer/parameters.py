@@ -93,6 +93,12 @@ class Parameters(Shown):
     def sweep_hz(self) -> float:
         return self.positive("SW_h" if self.console == "topspin" else "sw")
 
+    @property
+    def acquisition_s(self) -> float:
+        if self.console == "topspin":
+            return self.positive("TD") / (2 * self.sweep_hz)
+        return self.positive("at")
+
     def channel(self, nucleus: str) -> int:
         if nucleus not in self.nuclei:
             present = ", ".join(name for name in self.nuclei if name[:1].isdigit()) or "none"

@@ -114,6 +114,12 @@ def parse_share(text: str, where: str) -> float:
     return scaled(check_range(where, value if unit else 100 * value, 0, 100, "%"), -2)
 
 
+def parse_coupling(text: str, where: str) -> float:
+    """Read a coupling, in Hz, which is also what a bare number means."""
+    value, unit = _split(text, where, {"", "hz", "k", "khz"}, "145 or 125:200")
+    return scaled(value, FREQUENCY_UNITS.get(unit, 0))
+
+
 def parse_angle(text: str, where: str) -> float:
     return _split(text, where, {"", "deg", "°"}, "90 or 90deg")[0]
 

@@ -7,10 +7,10 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, regions
-from sordor_nmr.cli.commands import design_for
+from sordor_nmr.cli.commands import design_decoupler, design_for
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.display.table import Table
-from sordor_nmr.model.job import JOBS
+from sordor_nmr.model.job import ALL_JOBS, DECOUPLE, find_job
 from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
@@ -28,9 +28,12 @@ def design(
     field: options.Field = None,
     bw: options.Bandwidth = None,
     rf: Annotated[
-        str | None, option("--rf", "10k", "The rf; a quarter of the band by default.")
+        str | None,
+        option("--rf", "10k", "The rf, by default a quarter of the band; a decoupler's rms."),
     ] = None,
-    duration: options.Duration = None,
+    duration: Annotated[
+        str | None, option("--duration", "450us", "The pulses' length, or the acquisition time.")
+    ] = None,
     q: Annotated[
         float | None, option("--q", "Q", "The dispersion; 0 gives plain rotations.")
     ] = None,
@@ -73,8 +76,8 @@ def design(
         option(
             "--job",
             "JOB",
-            f"One of {', '.join(JOBS)}; by default the first. Repeatable.",
-            completion.one_of(JOBS),
+            f"One of {', '.join(ALL_JOBS)}; by default the first. Repeatable.",
+            completion.one_of(ALL_JOBS),
         ),
     ] = None,
     band: regions.Bands = None,
@@ -102,8 +105,15 @@ def design(
     thorough: Annotated[
         bool, option("--thorough", None, "Search for minutes, or for all of --time-limit.")
     ] = False,
+    coupling: options.Coupling = None,
+    peak_rf: Annotated[
+        str | None, option("--peak-rf", "14k", "Let the amplitude vary, up to this rf.")
+    ] = None,
+    min_height: Annotated[
+        str | None, option("--min-height", "98%", "Find the least rf that keeps this peak height.")
+    ] = None,
 ) -> None:
-    """Optimise a set of pulses, or those of an experiment, for TopSpin and VnmrJ."""
+    """Optimise pulses, a decoupler or an experiment, for TopSpin and VnmrJ."""
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
     search: dict[str, Any] = {
         "rf_hz": rf,
@@ -116,6 +126,11 @@ def design(
         "thorough": thorough,
         "time_limit_s": time_limit,
     }
+    decouples = made_for is None and DECOUPLE in map(find_job, job or ())
+    if not decouples:
+        options.refuse(
+            "goes with --job decouple", coupling=coupling, peak_rf=peak_rf, min_height=min_height
+        )
     if made_for is not None:
         options.refuse(
             "does not go with --for, which finds each pulse's job from the pathways",
@@ -146,6 +161,32 @@ def design(
     options.refuse(
         "goes with --for", set=settings, spins=spins, shapes=shapes, program=program, define=define
     )
+    if decouples:
+        if len(set(map(find_job, job or ()))) > 1:
+            raise InputError(
+                "--job: a decoupler is made by itself; design the pulses apart from it"
+            )
+        options.refuse(
+            "does not go with --job decouple",
+            q=q, flip=flip, infidelity=infidelity, free_dispersion=free_dispersion, start=start,
+            probe_q=probe_q, max_phase_step=max_phase_step, spare=spare, phase=phase,
+            scheduler=scheduler,
+        )  # fmt: skip
+        arguments = search | {
+            "nucleus": nucleus,
+            "field_t": field,
+            "bandwidth_hz": bw,
+            "bands_hz": band or (),
+            "carrier_ppm": carrier,
+            "coupling_hz": coupling,
+            "peak_rf_hz": peak_rf,
+            "min_height": min_height,
+            "b1": b1 or "5%",
+            "jobs": jobs,
+        }
+        return design_decoupler.design_decoupler(
+            arguments, calibration, parameters, out, force, json
+        )
     nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
     if nucleus is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")
