@@ -23,9 +23,7 @@ from sordor_nmr.exporters.shapes import (
     as_written,
     check_console,
     check_vendor,
-    file_name,
     read_shape,
-    render_shape,
 )
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import read_redesign
@@ -49,7 +47,8 @@ class Export(Shown):
     """An export holds the files for one vendor, ready to be saved. `programs` holds texts by file
     name. `pulses` are read back from the exported text.
 
-    `inputs` are the files that it was made from, which `save` never replaces.
+    `inputs` are the files that it was made from, which `save` never replaces. A decoupler's
+    program for TopSpin has other slots `in_db`.
     """
 
     vendor: str
@@ -59,6 +58,7 @@ class Export(Shown):
     assessment: Assessment | None = None
     warnings: list[str] = field(default_factory=list)
     inputs: frozenset[Path] = frozenset()
+    in_db: bool = False
 
     def summary(self) -> dict[str, Any]:
         """Return the figures as the JSON has them, with paths relative to the folder of `save`."""
@@ -66,7 +66,7 @@ class Export(Shown):
         if self.pulses is not None and self.assessment is not None:
             data = described(self.pulses, self.assessment)
         for entry, shape in zip(data["pulses"], self.shapes, strict=True):
-            entry["files"] = {self.vendor: manifest.shape_path(shape.name, self.vendor)}
+            entry["files"] = manifest.shape_paths(shape.name, shape.decouples, [self.vendor])
         programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
         return {**data, "programs": programs, "warnings": self.warnings}
 
@@ -80,7 +80,7 @@ class Export(Shown):
         """
         folders: dict[str, tuple[Path, Files]] = {}
         if out is not None:
-            files = self._files(self.vendor, f"{self.vendor}/programs")
+            files = self._files(self.vendor, f"{self.vendor}/programs", self.vendor)
             if (
                 self.pulses is not None
                 and self.assessment is not None
@@ -90,16 +90,22 @@ class Export(Shown):
                 files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
             folders["out"] = Path(out), files
         if install_to is not None:
-            installed = self._files(*install.places(self.vendor, install_to))
+            installed = self._files(
+                *install.places(self.vendor, install_to), install.cpd_place(install_to)
+            )
             folders["install_to"] = install_to, installed
         with inputs_kept(self.inputs):
             return write_together(folders, force)
 
-    def _files(self, shapes: str, programs: str) -> dict[str, str]:
-        vendor = self.vendor
-        files = {
-            f"{shapes}/{file_name(s.name, vendor)}": render_shape(s, vendor) for s in self.shapes
-        }
+    def _files(self, shapes: str, programs: str, cpd: str) -> dict[str, str]:
+        """Give the texts by path, with each kind of file in the folder that is given for it."""
+        files = {}
+        for shape in self.shapes:
+            for kind, path in manifest.shape_paths(
+                shape.name, shape.decouples, [self.vendor]
+            ).items():
+                folder = cpd if kind == manifest.CPD else shapes
+                files[f"{folder}/{Path(path).name}"] = manifest.shape_text(shape, kind, self.in_db)
         return files | {f"{programs}/{name}": text for name, text in self.programs.items()}
 
     @staticmethod
@@ -127,11 +133,11 @@ def export(
 ) -> Export:
     """Prepare the files of one shape, or of a set with pulse programs. `save` writes them.
 
-    source: A shape, a design, its folder, or the name of a ready pair. The folder that `design_for`
+    source: A shape, a design, its folder, or a ready pulse's name. The folder that `design_for`
         wrote for a sequence brings that sequence.
     vendor: "topspin" or "vnmrj".
     sequences: The sequences to write as pulse programs: shipped names, files or `Sequence`s.
-    in_db: Whether TopSpin's programs give powers in dB, as version 2 and older need.
+    in_db: Whether TopSpin's programs count power in dB, as version 2 and older need.
     raster: The timing that the console can play.
     mirror: Whether to negate every phase, for a console of the other phase sense.
 
@@ -151,9 +157,10 @@ def export(
             )
         shape = _prepared(source, mirror)
         warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
-        return Export(
-            vendor, [shape], warnings=[*warnings, *_ramps([shape], mirror)], inputs=inputs
-        )
+        warnings += _ramps([shape], mirror)
+        return Export(vendor, [shape], warnings=warnings, inputs=inputs, in_db=in_db)
+    if sequences and source.decoupler:
+        raise InputError(f"{arg('sequences')}: a decoupler has no pulses to make a sequence of")
     written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
@@ -175,8 +182,10 @@ def export(
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)
-    assessment = None if pulses.dispersion is None or pulses.made_for else assess(pulses)
-    return Export(vendor, list(written.values()), programs, pulses, assessment, warnings, inputs)
+    rotates = pulses.dispersion is not None and not (pulses.made_for or pulses.decoupler)
+    assessment = assess(pulses) if rotates else None
+    shapes: list[Shape] = list(written.values())
+    return Export(vendor, shapes, programs, pulses, assessment, warnings, inputs, in_db)
 
 
 def _resolved(
@@ -250,7 +259,7 @@ def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
         if off := [seconds for seconds in slices if not raster.holds(seconds)]:
             cautions.append(f"{shape.name} has slices of {show_time(off[0])}, off the time raster.")
     complete = shape.duration_s and shape.rf_hz or shape.integral
-    if vendor == "topspin" and not (complete and shape.flip_deg):
+    if vendor == "topspin" and not (complete and (shape.flip_deg or shape.decouples)):
         cautions.append(
             f"TopSpin cannot compute the power of {shape.name} from its header; set it yourself, "
             f"or give {arg('flip_deg')}, {arg('duration_s')} and {arg('rf_hz')}."

@@ -29,6 +29,11 @@ def rescale(pulses: Pulses, bandwidth_hz: Quantity, raster: Raster | None = None
     """
     pulses = pulse_set(pulses)
     bandwidth_hz = quantities.hertz(bandwidth_hz, "bandwidth_hz", pulses.frequency_hz)
+    if pulses.decoupler:
+        raise InputError(
+            f"{arg('bandwidth_hz')}: a decoupler would then last another time; make a new one with "
+            f"{arg('design_decoupler')}"
+        )
     if pulses.made_for:
         raise InputError(
             f"{arg('bandwidth_hz')}: these pulses are made for the couplings and delays of "

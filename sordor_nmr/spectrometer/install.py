@@ -59,6 +59,11 @@ def places(vendor: str, folder: Path) -> tuple[str, str]:
     return shapes, programs
 
 
+def cpd_place(folder: Path) -> str:
+    """Tell where TopSpin's decoupling programs go, below a folder from `user_folder`."""
+    return "lists/cpd" if is_xwinnmr(folder) else "lists/cpd/user"
+
+
 def _within(vendor: str, folder: Path) -> Path:
     """Accept the installation itself, or any folder on the way down to shapes or programs."""
     folder = folder.absolute()

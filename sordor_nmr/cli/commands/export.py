@@ -132,8 +132,10 @@ def export(
     result = sordor_nmr.export(material, vendor, sequences, in_db, console, mirror)
     width = None if material.regions else material.bandwidth_hz  # a selective pulse covers less
     doubts = power.doubts(parameters, material.nucleus, width, vendor)
-    result = replace(result, warnings=[*result.warnings, *doubts])
     timed = [shape for shape in result.shapes if isinstance(shape, sordor_nmr.Pulse)]
+    for decoupler in (pulse for pulse in timed if pulse.decouples):
+        doubts += power.decoupler_doubts(decoupler, calibration, parameters)
+    result = replace(result, warnings=[*result.warnings, *doubts])
     summary = power.add_powers(result.summary(), timed, calibration)
     written = result.save(out, installed, force)
 
@@ -142,7 +144,7 @@ def export(
         output.show_json(summary)
     else:
         _show(result)
-        power.show_settings(timed, calibration, in_db)
+        power.show_settings(timed, calibration, in_db, vendor)
         output.say("", "Written:", *(f"  {path}" for path in written))
     output.warn(result.warnings)
 
@@ -165,7 +167,7 @@ def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> N
     """Put the paths that were written in place of relative names."""
     first = {path.name: str(path) for path in reversed(written)}
     for entry in summary["pulses"]:
-        entry["files"] = {result.vendor: first[Path(entry["files"][result.vendor]).name]}
+        entry["files"] = {kind: first[Path(path).name] for kind, path in entry["files"].items()}
     summary["programs"] = [first[name] for name in result.programs]
     summary["written"] = [str(path) for path in written]
 
