@@ -106,7 +106,7 @@ class Label:
     `kind` is "rect", "shape", "ideal", "cw" or "cpd", or "stand-in" for a shape that is not made
     yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
     In a pulse program, `length` and `level` name the variables that give its length and its power,
-    and `watts` is that power.
+    and `watts` is that power. A decoupling program that is one pulse may play a `shape`.
     """
 
     source: Source
@@ -119,6 +119,7 @@ class Label:
     length: str = ""
     level: str = ""
     watts: float | None = None
+    shape: str = ""
 
     @property
     def continuous(self) -> bool:

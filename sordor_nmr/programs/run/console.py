@@ -319,10 +319,15 @@ class Console:
         label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
         label = replace(label, level=self._level(number), watts=watts)
         if program and program.levels:
+            most = max(watts if each is None else each for each in program.levels)
+            named = (name for name, each in program.named_levels.items() if each == most)
+            slot = program.elements[0].shape if len(program.elements) == 1 else None
             label = replace(
                 label,
                 length=f"pcpd{number}" if program.is_plain and program.reads_pcpd else "",
-                watts=max(watts if each is None else each for each in program.levels),
+                level=label.level if None in program.levels and most == watts else next(named),
+                watts=most,
+                shape="" if slot is None else self._setup.shape(slot).name,
             )
         burst = self._burst(number, label, waveform, seconds)
         if program and program.offset_hz is not None:

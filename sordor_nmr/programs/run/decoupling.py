@@ -8,6 +8,7 @@ from lark import Token, Tree
 
 from sordor_nmr.programs.parse.preprocessor import preprocess
 from sordor_nmr.programs.parse.syntax import Node, Parsed, parse, parse_expression
+from sordor_nmr.programs.parse.vocabulary import stored_as
 from sordor_nmr.programs.parse.word_parts import formula_of
 from sordor_nmr.programs.parse.words import Words
 from sordor_nmr.programs.run.setup import FileText
@@ -32,6 +33,7 @@ class Decoupling:
     """A decoupling program plays its elements, and then goes back to number `cycle`. Phases add to
     the channel's, or replace it. An `offset_hz` replaces the channel's own. A bilevel program
     `reads_scan`, the number of scans done, and so starts differently from scan to scan.
+    `named_levels` are the powers that its lines set.
     """
 
     elements: list[Element] = field(default_factory=list)
@@ -40,6 +42,7 @@ class Decoupling:
     offset_hz: float | None = None
     reads_pcpd: bool = False
     reads_scan: bool = False
+    named_levels: dict[str, float] = field(default_factory=dict)
 
     @cached_property
     def levels(self) -> set[float | None]:
@@ -78,7 +81,7 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
             elif kind == "relation":
                 variables.run(words.check(node, parsed), parsed.source())
             elif power := re.fullmatch(r"pl ?= ?((pl|sp)[0-9]{1,2})", parsed.written(node)):
-                watts = variables.get(power[1])
+                watts = found.named_levels[stored_as(power[1])] = variables.get(power[1])
             elif (shift := re.fullmatch(r"fq ?= ?([\w.+-]+)", parsed.written(node))) and not any(
                 element.watts != 0 for element in found.elements
             ):
