@@ -107,4 +107,9 @@ def _resolved(
     if pulses is None and sequence.shapes:
         raise InputError(f"{sequence.name} has shaped pulses: give {arg('pulses')}")
     played = load_pulses(bandwidth_hz=bandwidth_hz) if pulses is None else pulse_set(pulses)
+    if played.decoupler:
+        raise InputError(
+            f"{played.decoupler.name} is a decoupler, which a sequence does not play; inspect "
+            f"judges it alone, and validate of an experiment takes it as {arg('decoupler')}"
+        )
     return sequence, played, quantities.hertz(bandwidth_hz, "bandwidth_hz", played.frequency_hz)

@@ -1,21 +1,25 @@
 """This module holds `validate_experiment`, which takes a TopSpin experiment's folder."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr.api import quantities
+from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.formats import manifest
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.programs.recognition import is_bare_program
 from sordor_nmr.spectrometer.bare_program import BareProgram
 from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.other_decoupler import swap_decoupler
 from sordor_nmr.spectrometer.other_magnet import move
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -49,6 +53,7 @@ def validate_experiment(
     field_t: Quantity | None = None,
     limits: str | Path | None = None,
     solvent_ppm: Quantity | None = None,
+    decoupler: Pulses | None = None,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -80,6 +85,7 @@ def validate_experiment(
     limits: A TOML file with the limits of your probe, each in place of its default.
     solvent_ppm: The shift of a solvent's line of 1H to follow, or "none". By default that is the
         water, where SOLVENT names H2O.
+    decoupler: A designed decoupler, its folder or its name, to play in place of the experiment's.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -95,10 +101,10 @@ def validate_experiment(
     if tesla is not None:
         check_range(arg("field_t"), tesla, 0.01, 50, " T")
     if isinstance(experiment, Experiment):
-        if settings or shapes or program or defines or hard_pulses or tesla:
+        if settings or shapes or program or defines or hard_pulses or tesla or decoupler:
             raise InputError(
-                "an Experiment has its settings, shapes, program, defines, field and hard pulses "
-                "already"
+                "an Experiment has its settings, shapes, program, defines, field, decoupler and "
+                "hard pulses already"
             )
     elif is_bare_program(experiment):
         if program:
@@ -108,6 +114,7 @@ def validate_experiment(
         )
     else:
         mirror = False
+        _refuse_a_decoupler(Path(experiment))
         if redesign := read_redesign(Path(experiment)):
             mirror = redesign.pulses.mirrored
             experiment, spins, spread = (
@@ -131,6 +138,10 @@ def validate_experiment(
         )
         if tesla:
             move(experiment, tesla, hard_pulses)
+    if decoupler is not None:
+        if (designed := pulse_set(decoupler).decoupler) is None:
+            raise InputError(f"{arg('decoupler')}: that design holds pulses, and no decoupler")
+        swap_decoupler(experiment, designed)
     verdict = validate_row(
         experiment,
         row,
@@ -146,6 +157,14 @@ def validate_experiment(
         solvent=_solvent(solvent_ppm),
     )
     return replace(verdict, min_signal=least)
+
+
+def _refuse_a_decoupler(folder: Path) -> None:
+    if os.path.isfile(folder / manifest.NAME) and pulse_set(folder).decoupler:
+        raise InputError(
+            f"{folder}: holds a decoupler and no experiment; inspect judges it alone, and validate "
+            f"of an experiment takes it as {arg('decoupler', str(folder))}"
+        )
 
 
 def _solvent(given: Quantity | None) -> SolventChoice:

@@ -17,12 +17,13 @@ _CAUSES_BY_LEVEL = {
         phase-list-length relation-units no-signal-here no-signal changed-since relations-differ
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
         wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
-        power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent""",
+        power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent
+        decoupler-too-short""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet
         values-assumed relation-overridden decoupler-in-loop no-blame load-limits
-        dimension-unchecked""",
+        dimension-unchecked other-decoupler""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }

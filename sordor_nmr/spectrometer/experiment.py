@@ -81,6 +81,7 @@ class Experiment(Shown):
         beside = [Path(program).parent] if program and Path(program).is_file() else []
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
+        self._decoupling_programs: dict[str, FileText] = {}
         self._remarks: list[Finding] = []
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
@@ -100,6 +101,25 @@ class Experiment(Shown):
         self.parameters.changes.update(values)
         self._remarks += remarks
         vars(self).pop("hard_pulses", None)
+
+    def play_instead(
+        self,
+        parameter: str,
+        program: FileText,
+        shapes: Mapping[int, Shape],
+        values: Mapping[str, float],
+        remark: Finding,
+    ) -> None:
+        """Take another decoupling `program` for a `parameter`, with its `shapes` by slot.
+
+        Its `values` and the `remark` are as in `change`, but the hard pulses stay as they are.
+        """
+        old = self.text(parameter)
+        self._remarks = [own for own in self._remarks if f"program {old} " not in own.message]
+        self._remarks.append(remark)
+        self.parameters.changes.update({**values, parameter: program.where})
+        self._decoupling_programs[parameter] = program
+        self._shapes |= {n: as_played(own, "topspin", self.mirror) for n, own in shapes.items()}
 
     def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
         library, name = self.library, self.text("pulprog")
@@ -373,6 +393,8 @@ class Experiment(Shown):
         return self._shapes[slot]
 
     def file(self, kind: str, name: str, parameter: str = "") -> FileText | None:
+        if parameter in self._decoupling_programs:
+            return self._decoupling_programs[parameter]
         if self._is_uniform and "nus" in f"{name}{parameter}".lower():
             return FileText("\n".join(map(str, range(self.rows))), name)
         if path := self._path(kind, name, parameter):

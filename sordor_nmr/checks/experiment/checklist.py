@@ -10,6 +10,7 @@ from dataclasses import replace
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules import (
     decoupling,
+    designed_decoupler,
     dimensions,
     echoes,
     every_row,
@@ -34,6 +35,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
+    designed_decoupler.check,
     decoupling.check,
     phase_cycle.check,
     program_text.check,

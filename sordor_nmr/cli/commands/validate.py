@@ -102,6 +102,15 @@ def validate(
     solvent: Annotated[
         str | None, option("--solvent", "4.7ppm", "The solvent's line, or none; else water in H2O.")
     ] = None,
+    decoupler: Annotated[
+        Path | None,
+        option(
+            "--decoupler",
+            "DIR",
+            "A designed one, in place of the experiment's.",
+            completion.shipped("shapes"),
+        ),
+    ] = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -157,6 +166,7 @@ def validate(
                 "offsets": offsets,
                 "limits": limits,
                 "solvent_ppm": solvent,
+                "decoupler": decoupler,
             },
             out,
             force,
@@ -166,7 +176,7 @@ def validate(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
         hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition, limits=limits,
-        solvent=solvent,
+        solvent=solvent, decoupler=decoupler,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence

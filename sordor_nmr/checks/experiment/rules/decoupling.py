@@ -12,6 +12,7 @@ from sordor_nmr.model.consoles import QF
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Label, bursts_in
+from sordor_nmr.support.errors import arg
 
 _WORKS = 0.8  # of the peak's height
 _ENOUGH = 0.55  # of the band; spectral widths are commonly wider than the peaks lie
@@ -111,4 +112,7 @@ def _advice(context: CheckContext, label: Label) -> str:
         told.append(f"The program computes {' and '.join(unused)}, but plays {level}.")
     if told:
         return " ".join([*told, "Set the power that belongs to this decoupler."])
-    return "Take a wider decoupler, such as an adiabatic one, or move its carrier to the peaks."
+    return (
+        "Take a wider decoupler, such as an adiabatic one, or move its carrier to the peaks. "
+        f"{arg('design_decoupler')} makes one for your band."
+    )
