@@ -11,6 +11,7 @@ from .api.export import export as export
 from .api.improvement import Improvement as Improvement
 from .api.inspect import inspect as inspect
 from .api.inspect import inspect_program as inspect_program
+from .api.inspect_decoupler import inspect_decoupler as inspect_decoupler
 from .api.load_pulses import load_pulses as load_pulses
 from .api.measure_b1 import measure_b1 as measure_b1
 from .api.measure_b1 import save_b1 as save_b1

@@ -12,6 +12,7 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.programs.description import Description, describe
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
 from sordor_nmr.spectrometer.library import Library
+from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_text
 
 
@@ -28,8 +29,11 @@ def inspect(
         the file state is assumed, with a note.
     bandwidth_hz: The band over which to judge it; by default the stated or the usable one.
     """
+    shape = shape if isinstance(shape, Shape) else read_shape(shape)
+    if shape.decouples:
+        raise InputError(f"{shape.name} is a decoupler, which inspect_decoupler judges")
     return classification.inspect(
-        shape if isinstance(shape, Shape) else read_shape(shape),
+        shape,
         quantities.seconds(duration_s, "duration_s"),
         quantities.hertz(rf_hz, "rf_hz"),
         quantities.hertz(bandwidth_hz, "bandwidth_hz"),

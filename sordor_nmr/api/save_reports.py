@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from sordor_nmr.analysis.assessment import USUAL_SPREAD
-from sordor_nmr.analysis.inspection import Inspection, inspection_figure
+from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
+from sordor_nmr.analysis.inspection import Inspection
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.display import style
@@ -57,14 +58,23 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
     return write_files(out, files, force)
 
 
-def save_inspection(found: Inspection, out: str | Path, force: bool = False) -> list[Path]:
-    """Write the picture of what `inspect` `found` to the folder `out`, named after the shape.
+def save_inspection(
+    found: Inspection | DecouplerAssessment, out: str | Path, force: bool = False
+) -> list[Path]:
+    """Write the picture of what `inspect` or `inspect_decoupler` `found` to the folder `out`.
 
-    A file with other content is replaced only with `force`.
+    It is named after the shape. A file with other content is replaced only with `force`.
     """
     with style.style():
-        picture = style.encoded(inspection_figure(found), "png")
-    pulse, (low, high) = found.pulse, found.judged_hz
-    name = safe_name(pulse.name.replace(".", "_"))
-    name += f"_{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"
+        draw = found.view().draw
+        assert draw is not None
+        picture = style.encoded(draw(), "png")
+    if isinstance(found, DecouplerAssessment):
+        name, own = found.name, found.profile.conditions
+        settings = f"{own.acquisition_s * 1e3:.0f}ms_rf{found.profile.peak_hz:.0f}"
+        settings += f"_bw{own.regions.width:.0f}_j{own.coupling_hz:.0f}_b{100 * own.b1.spread:.0f}"
+    else:
+        name, pulse, (low, high) = found.pulse.name, found.pulse, found.judged_hz
+        settings = f"{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"
+    name = f"{safe_name(name.replace('.', '_'))}_{settings}"
     return write_files(Path(out), {f"{name}.png": picture}, force)

@@ -27,6 +27,7 @@ GROUPS = {
     },
     "inspect": {
         "For a shape": "--duration --rf --bw --nucleus --field --columns",
+        "For a decoupler, beside those": "--job --coupling --aq --b1 --band --pulse",
         "For a pulse program": "--define --shapes",
     },
     "b1": {"The flip angles": "--step --first"},
@@ -58,6 +59,7 @@ EXAMPLES = {
     "inspect": {
         "A shape": "my_shape --duration 1ms --rf 15.625k",
         "A pulse program": "my_experiment/pulseprogram",
+        "A decoupler": "waltz16 --rf 3.5k --bw 6k --coupling 140",
     },
     "b1": {"Measure once, and use it with --b1 b1.csv": "my_nutation --out b1.csv"},
     "export": {

@@ -13,6 +13,7 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
 
+DECOUPLING_MARK = re.compile(r"^[ \t\"]*##\$SHAPE_EXMODE[ \t]*=[ \t<]*Decoupling", re.I | re.M)
 _DECOUPLER_TOTROT = 360.0  # as in TopSpin's own Buss_dec
 
 
@@ -184,8 +185,16 @@ def _stated(header: dict[str, str]) -> dict[str, Any]:
     def ending(*ends: str) -> str | None:  # writers put their own name before these
         return next((value for label, value in header.items() if label.endswith(ends)), None)
 
-    durations = header.get("TOTALDURATION"), wavemaker.get("tp"), header.get("SHAPELENGTH")
+    # TopSpin's own BUSS has "Type: 123.2ms RFmax=14.043kHz".
+    buss = re.match(r"Type: *(\S+ms) +RFmax=(\S+)", header.get("SHAPEPARAMETERS", "")[:500])
+    durations = (
+        header.get("TOTALDURATION"),
+        wavemaker.get("tp"),
+        header.get("SHAPELENGTH"),
+        buss[1] if buss else None,
+    )
     rfs = (
+        buss[2] if buss else None,
         header.get("MAXIMUMAMPLITUDE"),
         wavemaker.get("gb1max"),
         ending("RFMAXHZ", "RFMAXNUHZ", "RFHZ"),

@@ -22,6 +22,11 @@ def is_program(text: str) -> bool:
     return re.search(rf"(?m)^[ \t]*({_MARKS})", head) is not None
 
 
+def is_decoupling_program(text: str) -> bool:
+    jumps = re.search(r"(?im)^[^;#\n]{0,80}\bjump[ \t]+to\b", text[:_MOST_BYTES])
+    return jumps is not None and not is_program(text)
+
+
 def is_bare_program(name: str | Path) -> bool:
     """Tell whether a name is the file of a TopSpin pulse program with no parameters beside it."""
     path = Path(name)

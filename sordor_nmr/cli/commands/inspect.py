@@ -1,21 +1,31 @@
 """This module is the command `sordor-nmr inspect`."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import options, output
+from sordor_nmr.cli import options, output, regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
+from sordor_nmr.model.job import DECOUPLE, find_job
 from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.shipped import design_folder, experiment_folder
+
+if TYPE_CHECKING:
+    from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
+    from sordor_nmr.analysis.inspection import Inspection
+    from sordor_nmr.display.table import Table
 
 
 def inspect(
     file: Annotated[
-        Path, typer.Argument(help="A TopSpin or VnmrJ shape, or a TopSpin pulse program.")
+        Path,
+        typer.Argument(help="A TopSpin or VnmrJ shape, a TopSpin pulse program, or a decoupler."),
     ],
     duration: options.Duration = None,
     rf: options.Rf = None,
@@ -28,16 +38,45 @@ def inspect(
     columns: options.Columns = None,
     define: options.Defines = None,
     shapes: options.ShapeFolders = None,
+    job: Annotated[
+        str | None, option("--job", "decouple", "Judge it as a decoupler, whatever it states.")
+    ] = None,
+    coupling: options.Coupling = None,
+    aq: Annotated[str | None, option("--aq", "100ms", "The acquisition time.")] = None,
+    b1: options.Spread = None,
+    band: regions.Bands = None,
+    pulse: Annotated[
+        Path | None, option("--pulse", "FILE", "The shape that a decoupling program plays.")
+    ] = None,
 ) -> None:
-    """Tell what a shape does, or what a pulse program needs.
+    """Tell what a shape or a decoupler does, or what a pulse program needs.
 
     Of a shape: flip angle, kind, band, dispersion and B1 tolerance. Of a program: channels,
-    shapes, phase cycle and parameters.
+    shapes, phase cycle and parameters. Of a decoupler: peak height and sidebands.
     """
+    if job is not None and find_job(job) != DECOUPLE:
+        raise InputError(
+            f"--job: only {DECOUPLE} can be asked for; a pulse's job is found by itself"
+        )
+    if out is None and not json and os.access(".", os.W_OK):
+        out = Path()
+    if job or coupling or aq or pulse or _is_decoupler(file, bool(duration and rf), bool(columns)):
+        options.refuse("is for a pulse program, and not for a decoupler", define=define)
+        with output.progress() as progress:
+            progress("simulating", 0)
+            judged = sordor_nmr.inspect_decoupler(
+                file, duration, rf, bw, acquisition_s=aq, coupling_hz=coupling, b1=b1,
+                bands_hz=band or (), nucleus=nucleus, field_t=field, shape=pulse,
+                shapes=shapes or (), columns=columns,
+            )  # fmt: skip
+        band_hz = units.show_ranges(judged.profile.conditions.regions.bands)
+        heading = f"{file}: a decoupler, from {band_hz}", judged.sentence
+        return _show(judged, heading, judged.table(), out, force, json)
+    options.refuse("is for a decoupler; see --job decouple", b1=b1, band=band)
     frequency_hz = options.resonance(nucleus, given(field, units.parse_field))
     duration_s = given(duration, units.parse_duration, "--duration")
     rf_hz = given(rf, units.parse_frequency, "--rf")
-    band = given(bw, units.parse_frequency, "--bw", frequency_hz)
+    width_hz = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
     from sordor_nmr.exporters.shapes import MAX_BYTES
     from sordor_nmr.programs.recognition import is_program
@@ -47,18 +86,46 @@ def inspect(
     refuse_vnmrj_sequence(text, file)
     if define or is_program(text):
         return inspect_program(file, define or [], shapes or [], json)
+    from sordor_nmr.analysis.inspection import inspection_table
+
     shape = sordor_nmr.read_shape(file, columns)
-    found = sordor_nmr.inspect(shape, duration_s, rf_hz, band)
-    if out is None and not json and os.access(".", os.W_OK):
-        out = Path()
+    found = sordor_nmr.inspect(shape, duration_s, rf_hz, width_hz)
+    _show(found, [str(file)], inspection_table(found, frequency_hz), out, force, json)
+
+
+def _is_decoupler(path: Path, is_timed: bool, is_list: bool) -> bool:
+    """Tell by its name or its text. Someone's shape must also have a length and an rf."""
+    from sordor_nmr.exporters import patterns, topspin
+    from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape
+    from sordor_nmr.programs.recognition import is_decoupling_program
+    from sordor_nmr.spectrometer.standard_files import standard_decoupler
+    from sordor_nmr.support.files import read_text
+
+    if not os.path.isfile(path) or path.name == "pulses.json":
+        is_design = os.path.isfile(design_folder(path) / "pulses.json") or os.path.isfile(path)
+        return bool(is_design or experiment_folder(path) or standard_decoupler(str(path)))
+    text = read_text(path, MAX_BYTES)
+    if topspin.DECOUPLING_MARK.search(text):
+        shape = parse_shape(text, str(path))
+        return is_timed or shape.decouples or bool(shape.duration_s and shape.rf_hz)
+    is_pattern = path.suffix.upper() == patterns.SUFFIX and not is_list
+    return bool(is_pattern or patterns.OWN_MARK.search(text) or is_decoupling_program(text))
+
+
+def _show(
+    found: "Inspection | DecouplerAssessment",
+    heading: Iterable[str],
+    table: "Table",
+    out: Path | None,
+    force: bool,
+    json: bool,
+) -> None:
     picture = None if out is None else str(sordor_nmr.save_inspection(found, out, force)[0])
     if json:
         output.show_json({**found.summary(), "picture": picture})
     else:
-        from sordor_nmr.analysis.inspection import inspection_table
-
-        output.say(str(file))
-        output.show(inspection_table(found, frequency_hz))
+        output.say(*heading)
+        output.show(table)
         output.say("", f"Picture: {picture}" if picture else "For a picture, give --out DIR.")
     output.warn(found.notes)
 
