@@ -20,6 +20,7 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.optimiser.decoupling import optimise
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import Interruptible
 from sordor_nmr.support.progress import Progress
 from sordor_nmr.support.units import show_frequency
@@ -77,10 +78,10 @@ class DecouplerSearch(Interruptible):
             return self._attempt(request.first_rms_hz, schedule)
         try:
             self._seek(goal, schedule)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, InputError) as error:  # or more rf would take too many points
             if not self.tried:
                 raise
-            self.interrupted = True
+            self.interrupted = isinstance(error, KeyboardInterrupt)
         return min(self.tried, key=lambda own: (max(goal - own.lowest, 0), own.rms_hz))
 
     def _seek(self, goal: float, schedule: optimise.Schedule) -> None:
