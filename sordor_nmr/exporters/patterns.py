@@ -29,7 +29,8 @@ def modulation(shape: Shape) -> tuple[int, int]:
         raise InputError(f"{shape.name}: give {arg('duration_s')}, which the file does not state")
     per_second = shape.ticks.sum() / shape.duration_s
     dres = 90 if per_second <= _HIGHEST_DMF else 9
-    return max(1, round(per_second * dres / 90)), dres
+    # Rounded down, so that a step is never a little short of its place on the console's raster.
+    return max(1, int(per_second * dres / 90 + 1e-6)), dres
 
 
 def render(shape: Shape) -> str:

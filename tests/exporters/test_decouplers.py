@@ -53,7 +53,8 @@ def test_a_console_plays_each_line_of_a_pattern_for_its_slice(steps, peak):
     tips, degrees, amplitudes, gates = np.loadtxt(text.splitlines()).T
     played = tips > 0
     lasts_s = np.floor(tips[played] / dres + 0.5) * dres / (90 * dmf)
-    assert lasts_s == pytest.approx(np.full(50, steps * 50e-9), rel=1.1e-4) and dmf <= 5e5
+    assert lasts_s == pytest.approx(np.full(50, steps * 50e-9), rel=2.1e-4) and dmf <= 5e5
+    assert lasts_s.min() >= steps * 50e-9 * (1 - 1e-9)
     waveform = gates * amplitudes / amplitudes.max() * np.exp(1j * np.radians(degrees))
     assert waveform[played] == pytest.approx(own.waveform, abs=1e-6)
 
