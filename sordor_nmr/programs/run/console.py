@@ -321,11 +321,12 @@ class Console:
         if program and program.levels:
             most = max(watts if each is None else each for each in program.levels)
             named = (name for name, each in program.named_levels.items() if each == most)
+            is_own = None in program.levels and most == watts
             slot = program.elements[0].shape if len(program.elements) == 1 else None
             label = replace(
                 label,
                 length=f"pcpd{number}" if program.is_plain and program.reads_pcpd else "",
-                level=label.level if None in program.levels and most == watts else next(named),
+                level=label.level if is_own else next(named, label.level),
                 watts=most,
                 shape="" if slot is None else self._setup.shape(slot).name,
             )
