@@ -7,7 +7,7 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import output, power
-from sordor_nmr.display.table import Table, percent
+from sordor_nmr.display.table import Table
 from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
@@ -92,7 +92,7 @@ def _filled_from(parameters: "Parameters", given: dict[str, Any]) -> dict[str, A
 def _show(result: "DecouplerDesign", calibration: "Calibration | None", out: Path) -> None:
     output.say(headline(result.pulses))
     if len(result.trade) > 1:
-        rows = [[f"{each.pulse.rms_hz:.0f} Hz", percent(each.lowest)] for each in result.trade]
+        rows = [[f"{each.pulse.rms_hz:.0f} Hz", f"{each.lowest:.2%}"] for each in result.trade]
         output.show(Table(rows, ("rms tried", "lowest height")))
     output.show(pulse_table(result.pulses))
     output.show(result.assessment.table())
@@ -100,5 +100,5 @@ def _show(result: "DecouplerDesign", calibration: "Calibration | None", out: Pat
     output.say(
         "",
         f"Report:  {out / 'report.html'}",
-        f"Install: sordor-nmr export {out} --to topspin --install, or --to vnmrj",
+        f'Install: sordor-nmr export "{out}" --to topspin --install, or --to vnmrj',
     )
