@@ -36,7 +36,16 @@ JOBS = {
     "19F_600_excite": f"{FLUORINE} --duration 1ms --job excite {JOB}",
     "19F_600_invert": f"{FLUORINE} --duration 500us --job invert",
 }
-OPTIONS = LIBRARY | JOBS
+DECOUPLE = (
+    f"--job decouple --nucleus 13C --bw 160ppm --duration 120ms {TOLERANT} --coupling 125:170"
+)
+DECOUPLERS = {
+    "13C_800_decouple": f"{DECOUPLE} --field 800MHz --rf 3.5k --peak-rf 10k --thorough",
+    "13C_1200_decouple": f"{DECOUPLE} --field 1200MHz --rf 4.2k --peak-rf 12k --thorough",
+}
+OPTIONS = LIBRARY | JOBS | DECOUPLERS
+DECOUPLERS_HEADER = "| Folder | Band | Longest acquisition | Peak rf (hard 90°) | rms | J | Height "
+DECOUPLERS_HEADER += "| Largest sideband | dmf | `sordor-nmr design` … |"
 JOBS_HEADER = "| Folder | Band | Duration | rf (hard 90°) | Job | B1 | Infidelity "
 JOBS_HEADER += "| `sordor-nmr design` … |"
 HEADER = "| Folder | Band | Duration | rf (hard 90°) | Q | B1 "
@@ -47,7 +56,29 @@ def regenerate(name):
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "sordor_nmr", "design", *OPTIONS[name].split()]
         subprocess.run([*command, "--out", folder], check=True)
-        take_better(name, Path(folder))
+        (take_decoupler if name in DECOUPLERS else take_better)(name, Path(folder))
+
+
+def read(folder):
+    return json.loads((folder / manifest.NAME).read_text(encoding="utf-8"))
+
+
+def take_decoupler(name, folder):
+    """A new decoupler stands in for the old one if its lowest height is higher.
+
+    Its peak rf must be within 1% of the old one's, for which people have set a power.
+    """
+    data, new = read(folder), load_pulses(folder)
+    if (HERE / name).is_dir():
+        (old,), (own,) = read(HERE / name)["pulses"], data["pulses"]
+        if (
+            own["peak"]["lowest"] <= old["peak"]["lowest"]
+            or abs(own["rf_hz"] / old["rf_hz"] - 1) > 0.01
+        ):
+            return
+    files = manifest.shape_files(new)
+    data["checksums"] = {path: checksum(text) for path, text in files.items()}
+    write_files(HERE / name, {**files, manifest.NAME: to_json(data)}, force=True)
 
 
 def take_better(name, folder):
@@ -59,8 +90,7 @@ def take_better(name, folder):
         return
     pulses = with_better_sense(replace(new, pulses={**(old or new).pulses, **taken}))
     pulses = replace(pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()})
-    data = json.loads((folder / manifest.NAME).read_text(encoding="utf-8"))
-    files = manifest.shape_files(pulses)
+    data, files = read(folder), manifest.shape_files(pulses)
     data |= described(pulses, assess(pulses))
     data["trade"][0]["mean_infidelities"] = [each["mean_infidelity"] for each in data["pulses"]]
     data["checksums"] = {path: checksum(text) for path, text in files.items()}
@@ -76,19 +106,37 @@ def gains(role, old, new):
 
 
 def row(name):
-    data = json.loads((HERE / name / "pulses.json").read_text(encoding="utf-8"))
-    pulse, judged = data["pulses"][0], [*data["pulses"], *list(data["sequences"].values())[-1:]]
+    data = read(HERE / name)
+    pulse = data["pulses"][0]
     cells = [
         f"[{name}]({name})",
         f"{data['bandwidth_hz']:.0f} Hz, {data['bandwidth_ppm']:.0f} ppm",
         f"{pulse['duration_s'] * 1e6:g} µs",
-        f"{pulse['rf_hz']:g} Hz ({pulse['hard_90_s'] * 1e6:g} µs)",
-        pulse["job"] if name in JOBS else f"{data['q']:g}",
-        "±5%" if TOLERANT in OPTIONS[name] else "exact",
-        *(f"{each['mean_infidelity']:.2e} / {each['worst_infidelity']:.1e}" for each in judged),
+        f"{pulse['rf_hz']:g} Hz ({pulse['hard_90_s'] * 1e6:.4g} µs)",
+        *(decoupler_cells(pulse) if name in DECOUPLERS else pulse_cells(name, data)),
         f"`{OPTIONS[name]}`",
     ]
     return f"| {' | '.join(cells)} |"
+
+
+def pulse_cells(name, data):
+    judged = [*data["pulses"], *list(data["sequences"].values())[-1:]]
+    return [
+        data["pulses"][0]["job"] if name in JOBS else f"{data['q']:g}",
+        "±5%" if TOLERANT in OPTIONS[name] else "exact",
+        *(f"{each['mean_infidelity']:.2e} / {each['worst_infidelity']:.1e}" for each in judged),
+    ]
+
+
+def decoupler_cells(pulse):
+    peak = pulse["peak"]
+    return [
+        f"{pulse['rms_hz']:.0f} Hz",
+        f"{pulse['coupling_hz']:g} Hz",
+        f"{100 * peak['mean']:.2f} / {peak['lowest']:.2%}",
+        f"{peak['largest_sideband']:.3%}",
+        str(pulse["dmf"]),
+    ]
 
 
 def table(header, names):
@@ -99,7 +147,7 @@ def table(header, names):
 def write_tables():
     readme = HERE / "README.md"
     text = readme.read_text(encoding="utf-8").partition(HEADER)[0]
-    tables = table(HEADER, LIBRARY), table(JOBS_HEADER, JOBS)
+    tables = table(HEADER, LIBRARY), table(JOBS_HEADER, JOBS), table(DECOUPLERS_HEADER, DECOUPLERS)
     readme.write_text(text + "\n".join(tables), encoding="utf-8")
 
 
