@@ -15,6 +15,7 @@ import sordor_nmr as sn
 from sordor_nmr.cli.help import EXAMPLES
 from sordor_nmr.cli.main import app
 from sordor_nmr.designer import attempts
+from sordor_nmr.optimiser.decoupling import optimise
 from sordor_nmr.redesign import searching
 
 ROOT = Path(__file__).parents[1]
@@ -37,6 +38,8 @@ def lab(tmp_path, monkeypatch):
         monkeypatch.setattr(searching, name, value)
     usual = attempts.budget_seconds
     monkeypatch.setattr(attempts, "budget_seconds", lambda *given: min(usual(*given), 0.4))
+    brief = optimise.Schedule((optimise.Stage(1, 60, 2),), 1)
+    monkeypatch.setattr(optimise, "USUAL", brief)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))
     for folder in ("wave", "pp"):
