@@ -60,6 +60,8 @@ class Experiment(Shown):
         which the program plays it.
     """
 
+    _decoupling_programs: Mapping[str, FileText] = {}  # here, since older pickles lack it
+
     def __init__(
         self,
         folder: str | Path,
@@ -81,7 +83,6 @@ class Experiment(Shown):
         beside = [Path(program).parent] if program and Path(program).is_file() else []
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
-        self._decoupling_programs: dict[str, FileText] = {}
         self._remarks: list[Finding] = []
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
@@ -118,7 +119,7 @@ class Experiment(Shown):
         self._remarks = [own for own in self._remarks if f"program {old} " not in own.message]
         self._remarks.append(remark)
         self.parameters.changes.update({**values, parameter: program.where})
-        self._decoupling_programs[parameter] = program
+        self._decoupling_programs = {**self._decoupling_programs, parameter: program}
         self._shapes |= {n: as_played(own, "topspin", self.mirror) for n, own in shapes.items()}
 
     def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
