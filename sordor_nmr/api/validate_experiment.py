@@ -160,7 +160,11 @@ def validate_experiment(
 
 
 def _refuse_a_decoupler(folder: Path) -> None:
-    if os.path.isfile(folder / manifest.NAME) and pulse_set(folder).decoupler:
+    stated = manifest.read_manifest(folder) if os.path.isfile(folder / manifest.NAME) else {}
+    if (
+        stated.get("format_version") == manifest.DECOUPLER_FORMAT_VERSION
+        and "made_for" not in stated
+    ):
         raise InputError(
             f"{folder}: holds a decoupler and no experiment; inspect judges it alone, and validate "
             f"of an experiment takes it as {arg('decoupler', str(folder))}"
