@@ -9,8 +9,8 @@ import numpy as np
 from sordor_nmr.analysis.assessment import USUAL_SPREAD
 from sordor_nmr.analysis.decoupler_profile import (
     Conditions,
+    DecoupledPeak,
     DecouplerProfile,
-    Line,
     Scans,
     decoupler_profile,
 )
@@ -136,7 +136,7 @@ def _small(share: float) -> str:
     return f"{100 * share:.2g}%" if share > 1e-5 else "0.00%"
 
 
-def _cells(line: Line) -> list[str]:
+def _cells(line: DecoupledPeak) -> list[str]:
     mean, lowest = 100 * line.height.mean(), 100 * line.height.min()
     digits = 2 if mean > 95 else 1
     return [f"{mean:.{digits}f} / {lowest:.{digits}f}%", _small(line.sideband.max())]

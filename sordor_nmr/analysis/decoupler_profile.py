@@ -52,7 +52,7 @@ class Conditions:
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class DecoupledPeak:
     """These are a line's `height` and its largest `sideband` by offset, a perfect line being 1."""
 
     height: Array
@@ -75,8 +75,8 @@ class DecouplerProfile:
 
     conditions: Conditions
     offsets_hz: Array
-    windowed: Line
-    bare: Line
+    windowed: DecoupledPeak
+    bare: DecoupledPeak
     rms_hz: float
     peak_hz: float
 
@@ -133,7 +133,7 @@ def decoupler_profile(
 
     parts = np.split(offsets_hz, range(_OFFSETS_AT_ONCE, offsets_hz.size, _OFFSETS_AT_ONCE))
     found = [own for _, own in run_all(executor, lines, parts, in_order=True)]
-    windowed, bare = (Line(*each) for each in np.concatenate(found, axis=-1))
+    windowed, bare = (DecoupledPeak(*each) for each in np.concatenate(found, axis=-1))
     cuts = [burst.waveform.cut(burst.skip_s, conditions.acquisition_s) for burst in scans]
     power = np.mean(
         [np.average(abs(w.waveform_hz) ** 2, weights=w.slice_durations_s) for w in cuts]
