@@ -16,8 +16,11 @@ def one_of(words: Iterable[str]) -> Completer:
     return complete
 
 
-def shipped(*folders: str) -> Completer:
-    """Offer the names that ship in these folders, and beside them the files that begin alike."""
+def shipped(*folders: str, decouplers: bool | None = None) -> Completer:
+    """Offer the names that ship in these folders, and beside them the files that begin alike.
+
+    If `decouplers` is given, only those are offered, or only the others.
+    """
 
     def complete(incomplete: str) -> list[str]:
         paths = (path for folder in folders for path in shipped_folder(folder).iterdir())
@@ -25,6 +28,7 @@ def shipped(*folders: str) -> Completer:
             path.stem
             for path in paths
             if path.suffix in ("", ".toml") and not path.name.startswith(("_", "."))
+            if decouplers in (None, path.name.endswith("_decouple"))
         ]
         if not (fitting := one_of(names)(incomplete)):
             return []

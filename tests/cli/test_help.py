@@ -39,6 +39,7 @@ def offered(line, folder):
         ("design --job in", ["invert"]),
         ("validate h", ["hahn", "hmbc", "hsqc"]),
         ("validate hahn --pulses 13C_8", ["13C_800"]),
+        ("validate hsqc --decoupler 13C_8", ["13C_800_decouple"]),
         ("validate ../", []),
     ],
 )

@@ -18,7 +18,10 @@ def phase(
     pulses: Annotated[
         Path,
         option(
-            "--pulses", "DIR", "The design that it was measured with.", completion.shipped("shapes")
+            "--pulses",
+            "DIR",
+            "The design that it was measured with.",
+            completion.shipped("shapes", decouplers=False),
         ),
     ],
     out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],

@@ -35,7 +35,10 @@ def validate(
     pulses: Annotated[
         Path | None,
         option(
-            "--pulses", "DIR", "A design's folder, or a ready pair.", completion.shipped("shapes")
+            "--pulses",
+            "DIR",
+            "A design's folder, or a ready pair.",
+            completion.shipped("shapes", decouplers=False),
         ),
     ] = None,
     pulse: options.PulseFiles = None,
@@ -108,7 +111,7 @@ def validate(
             "--decoupler",
             "DIR",
             "A designed one, in place of the experiment's.",
-            completion.shipped("shapes"),
+            completion.shipped("shapes", decouplers=True),
         ),
     ] = None,
 ) -> None:
