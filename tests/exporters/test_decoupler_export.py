@@ -2,6 +2,7 @@
 
 import shutil
 
+import datasets
 import numpy as np
 import pytest
 
@@ -38,6 +39,12 @@ def test_vnmrj_gets_a_pattern_with_dmf_and_dres(run, decoupler_folder, tmp_path,
     assert f"dmf {tips.size / 0.02:.0f}, dres 90" in printed and (tips == 90).all()
     assert f"dpwr {hard_db - 12} dB" in printed and "TopSpin" not in printed
     assert ("above 49 dB" in run.stderr) == warns
+
+
+def test_a_calibration_from_vnmrj_gives_topspin_no_power(run, decoupler_folder, tmp_path):
+    (tmp_path / "procpar").write_text(datasets.procpar())
+    printed = run("export", decoupler_folder, "--to topspin --out x --dataset procpar")
+    assert "as for a hard 90°" in printed and "attenuation" not in printed
 
 
 def test_a_design_opens_from_either_vendors_file(decoupler_folder, tmp_path):

@@ -52,7 +52,9 @@ def decoupler_table(
     unknown = f"as for a hard 90° of {show_time(decoupler.hard_90_s, 4)}"
     rows, vendor = [], vendor or (calibration.console if calibration else None)
     if vendor != "vnmrj":
-        power = _on_topspin(decoupler, calibration, slot) if calibration else ""
+        # VnmrJ's dB count the other way, and say nothing of TopSpin's.
+        own = calibration if calibration and calibration.console != "vnmrj" else None
+        power = _on_topspin(decoupler, own, slot) if own else ""
         rows += [
             ["TopSpin", f"CPDPRG {name}{cpd.SUFFIX}", f"SPNAM{slot} {name}"],
             [
