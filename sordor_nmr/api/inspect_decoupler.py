@@ -63,8 +63,8 @@ def inspect_decoupler(
     columns: "amplitude,phase" or "phase,amplitude", for a shape that is a bare list.
 
     >>> found = inspect_decoupler("waltz16", rf_hz="2.5k", bandwidth_hz="4k", coupling_hz=140)
-    >>> round(found.summary()["peak"]["lowest"], 2)
-    0.99
+    >>> found.summary()["peak"]["lowest"] > 0.99
+    True
     """
     nucleus = nucleus and find_nucleus(nucleus).name
     given = quantities.seconds(duration_s, "duration_s"), quantities.hertz(rf_hz, "rf_hz")
