@@ -21,7 +21,7 @@ def render(decoupler: Pulse, slot: int) -> str:
         f";{name}{SUFFIX}",
         ";written by sordor-nmr",
         f";spnam{slot}: {name}",
-        f";p{slot}: {decoupler.duration_s * 1e6:.9g} usec, and no less than the acquisition time",
+        f";p{slot}: {decoupler.duration_s * 1e6:.9g} usec, also for a shorter acquisition",
         f";sp{slot}: the power for an rf of {decoupler.rf_hz:.6g} Hz, which is a hard 90 degree "
         f"pulse of {decoupler.hard_90_s * 1e6:.5g} usec",
         "",
