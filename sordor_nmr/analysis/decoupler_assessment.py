@@ -97,11 +97,11 @@ class DecouplerAssessment(Plotted):
         return Table(rows, ("mean / lowest", *_HEADER))
 
     def figure(self) -> "figures.Figure":
-        """Draw the loss of height and the sidebands, with the window and below that without."""
+        """Draw the height and the sidebands, with the window and below that without."""
         figure, grid = panels(2, 2, _PANEL_HEIGHT)
         figure.subplots_adjust(bottom=0.14, top=0.9, hspace=0.55)
         labelled = {**self.others, OWN: (self.name, self.profile)}
-        shown = [(*labelled[key], look) for key, look in _LOOKS.items() if key in labelled]
+        shown = [(*labelled[key], look) for key, look in _LOOKS.items()]
         for row, windowed in zip(grid, (True, False), strict=True):
             lines = [own.windowed if windowed else own.bare for _, own, _ in shown]
             columns = {

@@ -22,10 +22,8 @@ from sordor_nmr.support.units import show_time
 _FEWEST_OFFSETS, _MOST_OFFSETS = 201, 1001
 _OFFSETS_PER_COUPLING = 2
 _MOST_SCALES = 11
-_USABLE, _FARTHEST = (
-    0.9,
-    15,
-)  # the height in a usable band, which is sought up to so many times the rf
+_USABLE = 0.9  # the height that a usable band keeps
+_FARTHEST = 15  # times the rf; that band is sought up to this offset
 _OFFSETS_AT_ONCE = 64
 _MOST_WORK = 5e8  # slices times offsets times B1 values; past it, there are fewer offsets
 
@@ -79,6 +77,11 @@ class DecouplerProfile:
     bare: DecoupledPeak
     rms_hz: float
     peak_hz: float
+
+    @property
+    def lowest(self) -> float:
+        """This is the share of its height that a windowed peak keeps at the worst offset."""
+        return float(self.windowed.height.min())
 
     def summary(self) -> dict[str, Any]:
         return {

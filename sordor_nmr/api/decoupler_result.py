@@ -46,14 +46,20 @@ class DecouplerDesign(Plotted):
     def pulses(self) -> PulseSet:
         """This is the decoupler as a set, which `export` takes."""
         request, own = self.request, self.decoupler
-        known = PulseSet({own.role: own}, request.regions.width, None, request.nucleus)
-        where: dict[str, Any] = {"regions": own.regions, "carrier_ppm": request.carrier_ppm}
-        return replace(known, field_t=request.field_t, b1=request.b1, **where)
+        return PulseSet(
+            {own.role: own},
+            request.regions.width,
+            nucleus=request.nucleus,
+            field_t=request.field_t,
+            b1=request.b1,
+            regions=own.regions,
+            carrier_ppm=request.carrier_ppm,
+        )
 
     @property
     def lowest(self) -> float:
         """This is the share of its height that a peak keeps at the worst offset."""
-        return float(self.assessment.profile.windowed.height.min())
+        return self.assessment.profile.lowest
 
     @property
     def passed(self) -> bool:
@@ -74,7 +80,7 @@ class DecouplerDesign(Plotted):
                 f"{show_frequency(1.02 * needed_hz, 3)}."
             )
         if usual := self.assessment.others.get("b1_5_percent"):
-            kept = usual[1].windowed.height.min()
+            kept = usual[1].lowest
             if 1 - kept > max(_FRAGILE * (1 - self.lowest), 0.005):
                 warnings.append(
                     "This decoupler is fragile: with B1 spread over ±5%, as in a real sample, the "
@@ -139,7 +145,6 @@ def run_decoupler_design(
                 chosen.profile,
             )
         )
-    frequency_hz = request.frequency_hz
-    scale = Scale(request.nucleus, frequency_hz and frequency_hz / 1e6, request.carrier_ppm)
+    scale = Scale.of_pulses(request)
     trade = sorted(run.tried, key=lambda each: each.rms_hz)
     return DecouplerDesign(request, own, replace(assessment, scale=scale), trade, stopped)

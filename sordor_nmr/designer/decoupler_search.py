@@ -39,10 +39,6 @@ class TriedDecoupler:
     pulse: Pulse
     profile: DecouplerProfile
 
-    @property
-    def lowest(self) -> float:
-        return float(self.profile.windowed.height.min())
-
 
 @dataclass
 class DecouplerSearch(Interruptible):
@@ -82,13 +78,13 @@ class DecouplerSearch(Interruptible):
             if not self.tried:
                 raise
             self.interrupted = isinstance(error, KeyboardInterrupt)
-        return min(self.tried, key=lambda own: (max(goal - own.lowest, 0), own.rms_hz))
+        return min(self.tried, key=lambda own: (max(goal - own.profile.lowest, 0), own.rms_hz))
 
     def _seek(self, goal: float, schedule: optimise.Schedule) -> None:
         """Correct the rf by what each attempt lost, until one just meets the goal."""
         request, rms_hz, allowed = self.request, self.request.first_rms_hz, 1 - goal
         for number in range(_MOST_ATTEMPTS):
-            loss = 1 - self._attempt(rms_hz, optimise.AGAIN if number else schedule).lowest
+            loss = 1 - self._attempt(rms_hz, optimise.AGAIN if number else schedule).profile.lowest
             if self.is_cut_short or _NEAR_ENOUGH * allowed <= loss <= allowed:
                 return
             factor = min(max(loss / (_AIM * allowed), 1 / 16), 16) ** (1 / 4)

@@ -92,7 +92,9 @@ def _filled_from(parameters: "Parameters", given: dict[str, Any]) -> dict[str, A
 def _show(result: "DecouplerDesign", calibration: "Calibration | None", out: Path) -> None:
     output.say(headline(result.pulses))
     if len(result.trade) > 1:
-        rows = [[f"{each.pulse.rms_hz:.0f} Hz", f"{each.lowest:.2%}"] for each in result.trade]
+        rows = [
+            [f"{each.pulse.rms_hz:.0f} Hz", f"{each.profile.lowest:.2%}"] for each in result.trade
+        ]
         output.show(Table(rows, ("rms tried", "lowest height")))
     output.show(pulse_table(result.pulses))
     output.show(result.assessment.table())

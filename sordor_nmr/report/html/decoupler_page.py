@@ -30,7 +30,7 @@ def decoupler_page(
     in_db: bool,
 ) -> str:
     assert pulses.decoupler
-    decoupler, lowest = pulses.decoupler, assessment.profile.windowed.height.min()
+    decoupler, lowest = pulses.decoupler, assessment.profile.lowest
     with style():
         return markup.page(
             "A decoupler",
