@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ Node = Any
 
 _MEANT = dict.fromkeys(("minus", "dash", "hyphen"), "-")  # by a word in a character's name
 _MEANT |= {"quotation": '"', "micro": "u", "letter mu": "u", "multiplication": "*", "asterisk": "*"}
+_REMEMBERED = 4096
 _FOR_WAVEMAKER = re.compile(r"create_(shape|cpd)\s*\(")  # which makes its files before the run
 _PHASES = re.compile(r"ph[0-9]+\s*=")
 
@@ -52,6 +53,12 @@ def _parser() -> Lark:
     return Lark(grammar, parser="lalr", start=starts, propagate_positions=True)
 
 
+@lru_cache(maxsize=_REMEMBERED)
+def _tree(code: str, start: str) -> Node:
+    """Parse a statement. A decoupling program has the same few over and over, in every row."""
+    return _parser().parse(code, start)
+
+
 def parse(lines: list[Line]) -> Iterator[Parsed]:
     if len(lines) > MAX_LINES:
         raise InputError(f"{lines[MAX_LINES].source}: the limit is {MAX_LINES:,} lines of code")
@@ -75,7 +82,7 @@ def _parsed(code: str, start: str, sources: list[Source]) -> Parsed:
     if len(re.findall(r"\bif\s*\(", code)) > MAX_NESTING:
         raise InputError(f"{sources[0]}: a relation may hold at most {MAX_NESTING} conditions")
     try:
-        return Parsed(_parser().parse(code, start), code, sources)
+        return Parsed(_tree(code, start), code, sources)
     except UnexpectedInput as error:
         _refuse_lookalikes(code, sources)
         if getattr(getattr(error, "token", None), "type", None) == "$END":
