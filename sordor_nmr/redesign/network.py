@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sordor_nmr.optimiser.together.coupled import Network, PulseBlock
+from sordor_nmr.optimiser.together.coupled import Network
+from sordor_nmr.optimiser.together.propagators import PulseBlock
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
 from sordor_nmr.redesign.pathways.delays import plays_of

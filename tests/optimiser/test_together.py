@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.optimiser.costs.problem import Grid
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
+from sordor_nmr.optimiser.together import propagators
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network, PulseBlock
 from sordor_nmr.optimiser.together.delays import Delays, nearest
 from sordor_nmr.optimiser.together.moves import JointSearchProblem
@@ -134,8 +135,13 @@ class TwoSpins:
         return (signal * np.exp(0.8j * np.pi * offset)).real
 
 
-def test_coupled_spins_and_their_derivatives():
+@pytest.mark.parametrize("strong", [False, True])
+@pytest.mark.parametrize("kick_deg", [180, 70])
+def test_coupled_spins_and_their_derivatives(monkeypatch, strong, kick_deg):
     spins, changes = TwoSpins(), np.array([0.4, -0.7])
+    spins.kick = np.kron(oracle.rotations(kick_deg, np.full(1, 0.3))[0], spins.one)
+    if strong:  # what serves any spins must serve these too
+        monkeypatch.setattr(propagators, "OneSpin", propagators.AnySpins)
     coupled = CoupledSignal(spins.network(), GRID, B, RF, float)
 
     def signal(phases, changes):
