@@ -28,7 +28,7 @@ from sordor_nmr.support.parallel import run_all
 # Budgets, in nominal seconds summed over cores.
 SOLVES, MOST_SEARCH_S = 1000, 60.0
 MOST_ALONE_S = 20.0  # for each pulse that is made alone
-FINALISTS, FINISH_S = 2, 12.0
+FINALISTS, FINISH_S = 2, 3.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,12 +60,13 @@ class _Loss:
 
     floor = 0.0
 
-    def __init__(self, task: FinishTask) -> None:
-        problem, grid = task.problem, task.problem.fine_grid(task.band)
-        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, np.float64)
-        self._products = PathwayCost(
-            problem, problem.fine_grid(problem.band), _LONE_SHARE, np.float64
+    def __init__(self, task: FinishTask, fine: bool = False) -> None:
+        problem = task.problem
+        grid, lone = map(
+            problem.fine_grid if fine else problem.coarse_grid, (task.band, problem.band)
         )
+        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, np.float64)
+        self._products = PathwayCost(problem, lone, _LONE_SHARE, np.float64)
         self.seconds = self._coupled.seconds + self._products.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
@@ -146,8 +147,8 @@ def finish(task: FinishTask) -> FinishedPulses:
     changes = np.maximum(ticks, np.ceil(delays.low / task.tick - 1e-6)) * task.tick
     held = delays.held(changes, np.ones(changes.size, bool))
     loss.descend(held, (1 - _WITH_DELAYS) * task.seconds)
-    loss.delays = delays
-    return FinishedPulses(loss.phases, changes, loss.at(changes))
+    judge = _Loss(replace(task, phases=loss.phases), fine=True)  # on offsets that it has not seen
+    return FinishedPulses(loss.phases, changes, judge.at(changes))
 
 
 def _best_delays(loss: _Loss, delays: Delays, near: Array) -> tuple[Array, float]:

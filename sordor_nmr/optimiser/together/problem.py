@@ -64,12 +64,12 @@ class JointProblem:
         shape = len(self.terms), self.delays.start.size
         return np.array([term.lags for term in self.terms]).reshape(shape)
 
-    def coarse_grid(self) -> Grid:
+    def coarse_grid(self, band: Range | None = None) -> Grid:
         """Make a grid of Chebyshev nodes, since errors grow fastest at the edges of the band."""
-        b1 = coarse_b1(self.b1, self.b * self.rf_ratio)
+        b1, (low, high) = coarse_b1(self.b1, self.b * self.rf_ratio), band or self.band
         count = filled(math.ceil(_NODES * self.b) + _EDGE_NODES, b1)
         angles = (np.arange(count) + 0.5) * np.pi / count
-        offsets = sum(self.band) / 2 - np.cos(angles) / 2
+        offsets = (low + high) / 2 - np.cos(angles) * (high - low) / 2
         return Grid.of(self.slices, offsets, np.sin(angles), b1, symmetric=False)
 
     def fine_grid(self, band: Range) -> Grid:
