@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sordor_nmr.kernels import any_waveform
-from sordor_nmr.model.timeline import Burst
+from sordor_nmr.model.timeline import Burst, Label
 from sordor_nmr.support.arrays import Array
 
 LONGEST_FLIP_DEG, LONGEST_S = 450.0, 4e-3
@@ -49,12 +49,17 @@ def slope_s(values: Array, step_hz: float) -> float:
     return float(np.angle(values[1] * values[0].conj()) / (np.pi * step_hz))
 
 
+def are_alike(first: Label, second: Label) -> bool:
+    """Tell whether their rf is similar, unlike that of a soft pulse on the water and a hard one."""
+    weaker, stronger = sorted(each.rf_hz for each in (first, second))
+    return stronger <= _SAME_PULSE * weaker
+
+
 def belong(first: Burst, second: Burst, gap_s: float) -> bool:
     """Tell whether they are parts of one composite pulse, or of a binomial one such as 3-9-19."""
     if any(each.label.kind != "rect" or locks(each) for each in (first, second)):
         return False
-    weaker, stronger = sorted(each.label.rf_hz for each in (first, second))
-    if stronger > _SAME_PULSE * weaker:  # as a soft pulse on the water beside a hard one
+    if not are_alike(first.label, second.label):
         return False
     odd = all(5 < nutation_deg(each) % 90 < 85 for each in (first, second))
     return gap_s <= (_BINOMIAL_GAP_S if odd else COMPOSITE_GAP_S)

@@ -13,6 +13,7 @@ from sordor_nmr.support.errors import InputError
 
 MAX_EVENTS = 3000
 _LONGEST_COMPOSITE_DEG = 1200  # rf that goes on for longer with no pause is a spin lock
+_FLANK_DEG = 20  # from 90°
 
 _Unrolled = list[tuple[Event, bool]]
 """These are events in their order, each with whether it is in a loop."""
@@ -22,7 +23,8 @@ _Unrolled = list[tuple[Event, bool]]
 class TimedPulse:
     """This is one play of a pulse. `phases_deg` is by scan, and `event` its place in the layout.
 
-    It `locks` if it is a spin lock, decouples or saturates.
+    It `locks` if it is a spin lock, decouples or saturates. So do the two pulses that take a spin
+    from z into its decoupling and back, and all of these are then `flanked`.
     """
 
     pulse: Burst | Instant
@@ -31,6 +33,7 @@ class TimedPulse:
     phases_deg: Array
     event: int
     locks: bool = False
+    flanked: bool = False
 
     @property
     def channel(self) -> str:
@@ -120,7 +123,24 @@ def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> ScanLayout:
             if sum(map(_rectangular_deg, run)) > _LONGEST_COMPOSITE_DEG:
                 for play in run:
                     play.locks = True
+        _mark_flanked(list(unbroken(layout.on(channel))))
     return layout
+
+
+def _mark_flanked(runs: list[list[TimedPulse]]) -> None:
+    for before, middle, after in zip(runs, runs[1:], runs[2:], strict=False):
+        first, last, label = before[0], after[0], middle[0].pulse.label
+        gap_s = max(middle[0].start_s - first.end_s, last.start_s - middle[-1].end_s)
+        turned_deg = (last.phases_deg - first.phases_deg) % 360
+        if (
+            label.kind == "cpd"
+            and len(before) == len(after) == 1
+            and gap_s <= single_spin.COMPOSITE_GAP_S
+            and all(abs(_rectangular_deg(each) - 90) < _FLANK_DEG for each in (first, last))
+            and np.allclose(turned_deg, 180)
+        ):
+            for play in (first, *middle, last):
+                play.locks = play.flanked = True
 
 
 def _rectangular_deg(play: TimedPulse) -> float:
@@ -136,7 +156,10 @@ def unbroken(plays: list[TimedPulse]) -> Iterator[list[TimedPulse]]:
     for play in plays:
         if run:
             last = run[-1]
-            alike = (last.locks and play.locks) or all(map(_rectangular_deg, (last, play)))
+            alike = (last.locks and play.locks) or (
+                all(map(_rectangular_deg, (last, play)))
+                and single_spin.are_alike(last.pulse.label, play.pulse.label)
+            )
             if not alike or play.start_s - last.end_s > single_spin.COMPOSITE_GAP_S:
                 yield run
                 run = []
