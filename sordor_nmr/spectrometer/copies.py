@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Mapping
+from pathlib import Path
 
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.parameters import Parameters, without_comments
 from sordor_nmr.support.files import read_bytes, read_text
 from sordor_nmr.support.nuclei import canonical
+from sordor_nmr.support.units import NUMBER
 
 _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")
+_STORED = re.compile(r"(p|d|in|cnst|plw|spw|spoffs)[0-9]+")
 _ELEMENT = r"<[^>]*>|\S+"
 _PER_LINE = 8
 _OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
@@ -20,21 +23,23 @@ _OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
 def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, str | bytes]:
     """Return every file of the copy but the program, once the experiment has been read.
 
-    `values` are parameters by their names in programs, beside those that the user has set.
+    `values` are parameters by their names in programs, beside those that the user has set
+    and those that another magnet has changed.
     """
     parameters, files = experiment.parameters, dict[str, str | bytes]()
     programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
     programs.add(experiment.text("pulprog").lower())
     replaced = {*values, *experiment.pinned}
+    values = {**_moved(experiment), **parameters.settings, **values}
     for path in experiment.library.found:
         if path.name.lower() not in programs | replaced:
             files[path.name] = read_bytes(path, _MAX_BYTES)
     for path in sorted(experiment.folder.glob("pdata/1/*")):
         if _PROCESSING.fullmatch(path.name) and path.is_file():
-            files[f"pdata/1/{path.name}"] = read_bytes(path, _MAX_BYTES)
+            files[f"pdata/1/{path.name}"] = _processing(path, parameters.field_ratio)
     own = [parameters.direct, *parameters.indirect[::-1]]
     texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in own]
-    for name, value in {**parameters.settings, **values}.items():
+    for name, value in values.items():
         if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
             if (place := len(texts) - int(found[2])) > 0:
                 texts[place] = with_value(texts[place], found[1], value)
@@ -50,16 +55,38 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
     return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
 
 
+def _moved(experiment: Experiment) -> dict[str, str | float]:
+    """Give the parameters that were changed for another magnet, and those computed from them."""
+    if not (changes := experiment.parameters.changes):
+        return {}
+    computed = experiment.computed()
+    return {**changes, **{name: computed[name] for name in filter(_STORED.fullmatch, computed)}}
+
+
+def _processing(path: Path, field_ratio: float) -> bytes:
+    """Copy a file of processing parameters, whose frequencies follow the field."""
+    if field_ratio == 1 or not path.name.startswith("proc"):
+        return read_bytes(path, _MAX_BYTES)
+    text = read_text(path, _MAX_BYTES)
+    for name in ("SF", "SW_p"):
+        if (found := _record(text, name)) and re.fullmatch(NUMBER, found[1].strip()):
+            text = with_value(text, name, field_ratio * float(found[1]))
+    return _encoded(text)
+
+
 def _following(experiment: Experiment, dimension: Parameters, number: int) -> dict[str, float]:
     """Find what must change in a dimension's file to agree with the frequencies and widths in use.
 
     `number` is that of an indirect dimension, or 0 for the acquired one.
     """
-    pinned, changes = experiment.pinned, dict[str, float]()
+    pinned, changes = {*experiment.pinned, *experiment.parameters.changes}, dict[str, float]()
     for n in range(1, 9):
         names = [f"{kind}{n}" for kind in ("bf", "sfo", "o")]
         its_own = canonical(experiment.text(f"nuc{n}")) == dimension.nuclei[0]
-        if not pinned.isdisjoint(names) and (not number or (its_own and not changes)):
+        in_use = not experiment.pinned.isdisjoint(names) or (
+            number and not pinned.isdisjoint(names)
+        )
+        if in_use and (not number or (its_own and not changes)):
             changes |= {
                 name[:-1] + "1" if number else name: experiment.number(name) for name in names
             }
@@ -68,6 +95,8 @@ def _following(experiment: Experiment, dimension: Parameters, number: int) -> di
     else:
         width_hz = dimension.width_hz if number else experiment.number("swh")
     stored_hz = dimension.width_hz if number else dimension.number("SW_h", default=0)
+    if not number and "sfo1" in pinned:
+        changes["sfo1"] = experiment.number("sfo1")
     carrier = changes.get("sfo1") or dimension.number("SFO1", default=0)
     holds = math.isclose(width_hz, stored_hz, rel_tol=vocabulary.SAME_AS_STORED)
     if carrier and width_hz and ("sfo1" in changes or not holds):

@@ -101,6 +101,12 @@ class ParameterSet:
         typed = r"(p|d|cnst|l|plw|spw|gpz|spnam)[0-9]+|pulprog"
         return [name.upper() for name in asked if re.fullmatch(typed, name) and differs(name)]
 
+    @property
+    def field_ratio(self) -> float:
+        """This is the field in use over the one that the file holds."""
+        stored = self.direct.number("BF1", default=0)
+        return self.number("bf1") / stored if stored else 1.0
+
     def renamed(self, name: str) -> bool:
         """Tell whether a file other than that of the last acquisition is named now."""
         if self.acquired or self._other is None or not name:
