@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sordor_nmr.model.regions import Range
+from sordor_nmr.optimiser.costs.problem import Grid
 from sordor_nmr.optimiser.costs.worst_point import balance
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
@@ -16,6 +17,7 @@ from sordor_nmr.optimiser.together.products import PathwayCost
 from sordor_nmr.support.arrays import Array
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
+_SOLVENT_SHARE = 0.25  # of the solvent that leaves z counts as signal that is lost
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
 _WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
@@ -31,7 +33,8 @@ _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 class FinishTask:
     """This is one set to finish. `phases` has the problem's pulses, then those that `network` adds.
 
-    Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s.
+    Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s. The
+    signal of the `solvent`'s network, on its own members, is its magnetisation along z.
     """
 
     problem: JointProblem
@@ -43,6 +46,7 @@ class FinishTask:
     tick: float
     seconds: float
     deadline: float = math.inf
+    solvent: tuple[Network, Grid] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +72,24 @@ class _Loss:
         self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, np.float64)
         self._products = PathwayCost(problem, lone, _LONE_SHARE, np.float64)
         self.seconds = self._coupled.seconds + self._products.seconds
+        self._solvent = None
+        if task.solvent:
+            network, members = task.solvent
+            self._solvent = CoupledSignal(network, members, problem.b, problem.rf_ratio, np.float64)
+            self._on_solvent = -_SOLVENT_SHARE * members.weights
+            self.seconds += self._solvent.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
         self._joint = len(problem.heights)
         self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
         self.phases, self.delays = task.phases.copy(), problem.delays
-        self._coupled.play(self.phases)
+        self._play()
         self.stop = StopRule(gain=_STALLED, deadline=task.deadline)
+
+    def _play(self) -> None:
+        self._coupled.play(self.phases)
+        if self._solvent:
+            self._solvent.play(self.phases)
 
     def at(self, changes: Array) -> float:
         """Return the loss at these changes, with the pulses as they are."""
@@ -94,10 +109,14 @@ class _Loss:
         ).ravel()
         penalty, self._on_changes = self.delays.penalty(changes)
         self.mean = mean
+        if self._solvent:
+            penalty += _SOLVENT_SHARE + self._solvent.signal(changes) @ self._on_solvent
         return mean * factor + float(penalty)
 
     def by_changes(self) -> Array:
         lone = self._products.by_changes(self._on_lone)
+        if self._solvent:
+            lone = lone + self._solvent.by_changes(self._on_solvent)
         return np.asarray(lone + self._coupled.by_changes(self._on_signal) + self._on_changes)
 
     def with_slopes(self, changes: Array) -> tuple[float, Array]:
@@ -112,13 +131,15 @@ class _Loss:
     def cost(self, x: Array) -> float:
         phases, parameters = np.split(x, [x.size - self.delays.size])
         self.phases[self._moving] = phases.reshape(-1, self.phases.shape[1])
-        self._coupled.play(self.phases)
+        self._play()
         self.changes = self.delays.at(parameters)
         return self.at(self.changes)
 
     def gradient(self) -> Array:
         slopes = self._coupled.by_phases(self._on_signal)
         slopes[: self._joint] += self._products.by_phases(self._on_lone)
+        if self._solvent:
+            slopes += self._solvent.by_phases(self._on_solvent)
         by_delays = self.by_changes() @ self.delays.basis if self.delays.size else np.zeros(0)
         return np.r_[slopes[self._moving].ravel(), by_delays]
 

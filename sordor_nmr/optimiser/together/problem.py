@@ -8,7 +8,7 @@ import numpy as np
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.costs.problem import Grid, coarse_b1, filled
-from sordor_nmr.optimiser.together.delays import Delays
+from sordor_nmr.optimiser.together.delays import Delays, nearest
 from sordor_nmr.support.arrays import Array
 
 # Offsets for each 1/Ω of a pulse. Fewer are faster, until pulses learn to fail between them.
@@ -63,6 +63,13 @@ class JointProblem:
         """These are the lags of all terms, as (terms, delays)."""
         shape = len(self.terms), self.delays.start.size
         return np.array([term.lags for term in self.terms]).reshape(shape)
+
+    def without_lag(self) -> Array:
+        """Return the parameters of the delays that plain rotations need: no pathway then lags."""
+        delays, lags = self.delays, np.array([term.lag for term in self.terms])
+        rows, values = np.vstack([delays.balance, self.lags]), delays.balance @ delays.start
+        changes, _ = nearest(delays.start, delays.low, delays.high, rows, np.r_[values, -lags])
+        return delays.parameters(changes)
 
     def coarse_grid(self, band: Range | None = None) -> Grid:
         """Make a grid of Chebyshev nodes, since errors grow fastest at the edges of the band."""
