@@ -143,6 +143,12 @@ class Burst:
     lead_deg: float = 0.0
     skip_s: float = 0.0
 
+    @property
+    def energy(self) -> float:
+        """This is ∫rf² dt, in Hz²·s."""
+        own = self.waveform.cut(self.skip_s, self.duration_s)
+        return float(np.abs(own.waveform_hz) ** 2 @ own.slice_durations_s)
+
     def with_rf_times(self, factor: complex) -> "Burst":
         """Scale the rf that is played. The label keeps what the program states."""
         values = factor * self.waveform.waveform_hz
@@ -345,9 +351,12 @@ class Timeline:
 
 def rf_energy(timeline: Timeline, channel: str) -> float:
     """Return ∫rf² dt over the first scan, from its first rf up to the acquisition."""
-    total = 0.0
-    for event, times in events(timeline.scans[0].steps):
-        for burst in (burst for burst in event.bursts if burst.channel == channel):
-            own = burst.waveform.cut(burst.skip_s, burst.duration_s)
-            total += times * float(np.abs(own.waveform_hz) ** 2 @ own.slice_durations_s)
-    return total
+    return sum(
+        (
+            times * burst.energy
+            for event, times in events(timeline.scans[0].steps)
+            for burst in event.bursts
+            if burst.channel == channel
+        ),
+        0.0,
+    )

@@ -33,10 +33,10 @@ class ProgramText:
         self._before: dict[int, list[str]] = {}
         self._slots: dict[int | None, list[Slot]] = {}
         for slot in program.slots:
-            self._slots.setdefault(self._row(slot.source), []).append(slot)
+            self._slots.setdefault(self.row(slot.source), []).append(slot)
         self._moving = set(_changed_while_running(program)) | set(program.lists)
 
-    def _row(self, source: Source) -> int | None:
+    def row(self, source: Source) -> int | None:
         """Find a source's line in the text, from 0, or None for a line of an include file."""
         if source.copy:
             return int(source.copy.rpartition(" ")[2]) - 1
@@ -44,11 +44,11 @@ class ProgramText:
 
     def slot(self, source: Source, place: int) -> Slot | None:
         """Find the slot at a place, if it stands as a word of its own and so can be changed."""
-        own = [s for s in self._slots.get(self._row(source), []) if s.place == place and s.written]
+        own = [s for s in self._slots.get(self.row(source), []) if s.place == place and s.written]
         return own[0] if len(own) == 1 and self._span(own[0]) else None
 
     def _span(self, slot: Slot) -> tuple[int, int, int] | None:
-        if (row := self._row(slot.source)) is None:
+        if (row := self.row(slot.source)) is None:
             return None
         alike = sorted(s.column for s in self._slots[row] if s.written == slot.written)
         word = r"\s+".join(map(re.escape, slot.written.split()))
@@ -87,7 +87,7 @@ class ProgramText:
         """Find where the line that plays from `source` ends, or None if no line can follow it."""
         statements = self.program.statements
         own = [each for each in statements if each.source == source]
-        if len(own) != 1 or not isinstance(own[0], Play) or (row := self._row(source)) is None:
+        if len(own) != 1 or not isinstance(own[0], Play) or (row := self.row(source)) is None:
             return None
         depth = 0
         for last in range(row, len(self._lines)):
@@ -105,7 +105,7 @@ class ProgramText:
     def define(self, lines: list[str]) -> None:
         """Add lines after the relations at the top, before the first line that plays."""
         first = next(each for each in self.program.statements if isinstance(each, Play))
-        if (row := self._row(first.source)) is None:
+        if (row := self.row(first.source)) is None:
             raise InputError(f"{first.source}: the program starts in an include file")
         while row and re.fullmatch(r"\s*(#\s*[0-9]+ .*|[0-9]+|\w+,)\s*", self._lines[row - 1]):
             row -= 1  # a label, or the mark of its line, stays with its statement

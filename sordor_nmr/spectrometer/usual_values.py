@@ -7,19 +7,23 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class UsualChannel:
-    """A nucleus usually has this carrier and width, and this decoupler with its 90° pulse."""
+    """A nucleus usually has this carrier and width, and this decoupler with its 90° pulse.
+
+    Nearly all its lines lie within `shifts_ppm`, where that is known.
+    """
 
     carrier_ppm: float = 0.0
     width_ppm: float = 100.0
     decoupler: str = "garp4"
     decoupler_us: float = 70.0
     hard_watts: float = 100.0
+    shifts_ppm: tuple[float, float] | None = None
 
 
 _CHANNELS = {
-    "1H": UsualChannel(4.7, 12.0, "waltz16", 80.0, 10.0),
-    "13C": UsualChannel(80.0, 160.0),
-    "15N": UsualChannel(118.0, 36.0, decoupler_us=200.0),
+    "1H": UsualChannel(4.7, 12.0, "waltz16", 80.0, 10.0, (-1.0, 12.0)),
+    "13C": UsualChannel(80.0, 160.0, shifts_ppm=(5.0, 220.0)),
+    "15N": UsualChannel(118.0, 36.0, decoupler_us=200.0, shifts_ppm=(25.0, 250.0)),
     "19F": UsualChannel(-120.0, 100.0, hard_watts=10.0),
     "2H": UsualChannel(4.0, 12.0, "waltz16", 300.0),
 }

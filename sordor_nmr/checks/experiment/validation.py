@@ -81,8 +81,12 @@ def validate_row(
     acquisition: int | None = None,
     limits: LabLimits | None = None,
     solvent: SolventChoice = None,
+    with_losses: bool = True,
 ) -> ExperimentVerdict:
-    """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel."""
+    """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel.
+
+    Unless it is `with_losses`, it does not tell what each pulse costs.
+    """
     sweep = sweep and find_nucleus(sweep, arg("sweep")).name
     asked = _Asked(
         experiment,
@@ -97,7 +101,7 @@ def validate_row(
         solvent,
     )
     first = _RowRun(asked, 1 if row is None else row, row is None, acquisition)
-    verdict, findings, others = first.verdict(with_losses=True), dict[Finding, str](), []
+    verdict, findings, others = first.verdict(with_losses), dict[Finding, str](), []
     for number, (own_row, _) in enumerate(first.acquisitions[:MOST_ACQUISITIONS], 1):
         if number != verdict.acquisition:
             others.append(_RowRun(asked, own_row, row is None, number).verdict(with_losses=False))

@@ -101,11 +101,13 @@ class DecoupledFid:
         shares = (np.array(b1.scales) - nodes[0]) / (np.ptp(nodes) or 1)
         return np.asarray(own[0] + shares[:, None, None] * (own[-1] - own[0]))
 
-    def efficiency(self, offsets_hz: Array) -> Array:
+    def efficiency(self, offsets_hz: Array, b1: B1 | None = None) -> Array:
         """Give the share of in-phase magnetisation that the peak keeps, at the sweep's offsets."""
         if self.fid is None or not self.partners:
             return np.ones(offsets_hz.size)
-        own = self._response(offsets_hz, 1.0)[0] @ self.fid.window
+        b1 = b1 or B1()
+        lines = [self._response(offsets_hz, scale)[0] @ self.fid.window for scale in b1.scales]
+        own = np.tensordot(b1.weights, lines, 1)
         return np.broadcast_to(own.clip(0, 1), offsets_hz.shape)
 
     def peaks(self, lines: Array, offsets_hz: Array, b1: B1) -> Peaks | None:
