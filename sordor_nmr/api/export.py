@@ -146,6 +146,7 @@ def export(
     """
     vendor, raster = check_vendor(vendor), raster or Raster()
     with inputs_kept() as read:
+        left_out = _left_out(source)
         source, sequences = _resolved(source, quantities.several(sequences))
     inputs = frozenset(read)
     if sequences:
@@ -159,13 +160,18 @@ def export(
         warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
         warnings += _ramps([shape], mirror)
         return Export(vendor, [shape], warnings=warnings, inputs=inputs, in_db=in_db)
+    if source.is_mixed or not source.pulses:
+        raise InputError(
+            "that design has new pulses on several nuclei or on none, so no one hard pulse gives "
+            "their power; its to_run.txt tells how to install it"
+        )
     if sequences and source.decoupler:
         raise InputError(f"{arg('sequences')}: a decoupler has no pulses to make a sequence of")
     written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
     pulses, programs = replace(source, pulses=written), {}
-    warnings = [text for pulse in source.pulses.values() for text in _as_read(pulse)]
+    warnings = [*left_out, *(text for pulse in source.pulses.values() for text in _as_read(pulse))]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
     warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
     named: dict[str, Sequence] = {}
@@ -186,6 +192,16 @@ def export(
     assessment = assess(pulses) if rotates else None
     shapes: list[Shape] = list(written.values())
     return Export(vendor, shapes, programs, pulses, assessment, warnings, inputs, in_db)
+
+
+def _left_out(source: Pulses | Shape) -> list[str]:
+    """Warn of the decoupler that `design_for` made beside the pulses of an experiment."""
+    is_folder = isinstance(source, str | Path) and read_redesign(Path(source))
+    if is_folder and manifest.read_manifest(Path(str(source))).get("decouplers"):
+        return [
+            "The new decoupler is not exported. The folder's to_run.txt tells how to install it."
+        ]
+    return []
 
 
 def _resolved(

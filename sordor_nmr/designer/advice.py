@@ -52,8 +52,10 @@ def _advice(shape: Shape) -> Iterable[str]:
         )
     if shape.regions is not None and not shape.regions.is_symmetric:
         sense = "against" if shape.mirrored else "in"
+        command = "design" if shape.made_for else "export"
         yield (
             f"The files are written {sense} each vendor's usual phase sense. On a console of the "
             "other sense they act on the mirror image of their regions. Check yours once (see "
-            f"Phase sense in the manual); export with {arg('mirror', True)} turns the files round."
+            f"Phase sense in the manual); {command} with {arg('mirror', True)} turns the files "
+            "round."
         )

@@ -27,7 +27,9 @@ TOGETHER_FORMAT_VERSION = 3
 """This is for pulses made together, which format 2 would take to work one by one."""
 DECOUPLER_FORMAT_VERSION = 4
 """This is for a decoupler, which has no flip angle, and other files than a pulse."""
-_VERSIONS = FORMAT_VERSION, JOBS_FORMAT_VERSION, TOGETHER_FORMAT_VERSION, DECOUPLER_FORMAT_VERSION
+NUCLEI_FORMAT_VERSION = 5
+"""This is for an experiment's pulses on several nuclei or none, where format 3 has one."""
+_VERSIONS = range(FORMAT_VERSION, NUCLEI_FORMAT_VERSION + 1)
 CPD = "cpd"
 
 
@@ -68,6 +70,7 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
     needs_2 = mirrored or not regions.is_plain or any(pulse.job for pulse in pulses.pulses.values())
     version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
     version = TOGETHER_FORMAT_VERSION if pulses.made_for else version
+    version = NUCLEI_FORMAT_VERSION if not pulses.pulses or pulses.is_mixed else version
     return {
         "format_version": DECOUPLER_FORMAT_VERSION if pulses.decoupler else version,
         "nucleus": pulses.nucleus,
@@ -136,7 +139,7 @@ def read_pulses(folder: str | Path) -> PulseSet:
     data = read_manifest(folder)
     try:
         pulses = [_read_pulse(folder, entry) for entry in data["pulses"]]
-        if not pulses:
+        if not pulses and not is_version(data["format_version"], NUCLEI_FORMAT_VERSION):
             raise InputError(f"{folder / NAME}: lists no pulses")
         bq, *terms = (
             check_range(f"{folder / NAME}: dispersion", float(value), -1e6, 1e6)

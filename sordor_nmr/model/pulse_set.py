@@ -75,6 +75,11 @@ class PulseSet(Plotted):
         return next((pulse.made_for for pulse in self.pulses.values() if pulse.made_for), "")
 
     @property
+    def is_mixed(self) -> bool:
+        """Tell whether it has the pulses that were made for several nuclei of an experiment."""
+        return len({pulse.nucleus for pulse in self.pulses.values() if pulse.made_for}) > 1
+
+    @property
     def decoupler(self) -> Pulse | None:
         """Return the decoupler, if that is what this set holds."""
         return next((pulse for pulse in self.pulses.values() if pulse.decouples), None)
