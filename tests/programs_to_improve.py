@@ -54,6 +54,94 @@ ph2=1 3
 ph31=0 0 2 2
 """
 
+AMIDE = """;amide: an HSQC whose water stays on z, by a flip-back pulse and a soft-pulse echo
+"p2=p1*2"
+"p4=p3*2"
+"d4=1s/(cnst2*4)"
+"d0=3u"
+"in0=inf1/2"
+"plw9=plw1*pow(p1/p11,2)"
+"d5=d4-p16-p11-208u"
+"d6=p2+2*d0"
+1 ze
+2 d1 do:f2
+  20u pl1:f1 pl2:f2
+  (p1 ph0):f1
+  d4
+  (center (p2 ph0):f1 (p4 ph0):f2 )
+  d4
+  (p1 ph1):f1
+  4u pl9:f1
+  (p11 ph2):f1
+  p16:gp1
+  200u pl1:f1
+  (p3 ph5):f2
+  d0
+  (p2 ph0):f1
+  d0
+  (p4 ph0):f2
+  d6
+  (p3 ph0):f2
+  4u pl9:f1
+  (p11 ph2):f1
+  4u pl1:f1
+  (p1 ph0):f1
+  4u
+  p16:gp2
+  200u pl9:f1
+  d5
+  (p11 ph2):f1
+  4u pl1:f1
+  (center (p2 ph0):f1 (p4 ph0):f2 )
+  4u pl9:f1
+  (p11 ph2):f1
+  d5
+  p16:gp2
+  204u pl12:f2
+  go=2 ph31 cpd2:f2
+  d1 do:f2 mc #0 to 2 F1PH(calph(ph5, +90), caldel(d0, +in0))
+exit
+ph0=0
+ph1=1
+ph2=2
+ph5=0 2
+ph31=0 2
+"""
+
+SELECTIVE = """;an echo on the carbonyls, with shapes that leave the other carbons alone
+1 ze
+2 d1
+  p11:sp1 ph0
+  d2
+  p12:sp2 ph1
+  d3
+  go=2 ph31
+exit
+ph0=0
+ph1=0 1 2 3
+ph31=0 2
+"""
+
+
+def amide(folder, program=AMIDE, **changes):
+    """At 600 MHz, with the carrier on the water and an acquisition of 16 ms."""
+    nitrogen = {"NUC1": "<15N>", "BF1": 60.8, "SFO1": 60.807174, "SW": 36, "SW_h": 2189.06}
+    values = {"NUC2": "<15N>", "BF2": 60.8, "SFO2": 60.807174, "SFO1": 600.00282, "TD": 256}
+    values |= {"p3": 40, "plw2": 200, "plw12": 18, "pcpd2": 133.3, "cpdprg2": "waltz16", "NS": 2}
+    values |= {"p11": 1000, "p16": 600, "gpz1": 41, "gpz2": 67, "cnst2": 92, "PULPROG": "<amide>"}
+    values |= {"gpnam1": "SINE.100", "gpnam2": "SINE.100", "SOLVENT": "<H2O+D2O>", **changes}
+    return write_folder(folder, program, indirect=[nitrogen | {"TD": 8, "FnMODE": 5}], **values)
+
+
+def selective_echo(folder):
+    """Gaussians of 250 µs on 13C, at 176 ppm and 600 MHz."""
+    bell = np.exp(-4.6 * np.linspace(-1, 1, 64) ** 2)
+    watts = 16 * (10 / 250 / bell.mean()) ** 2
+    values = {"NUC1": "<13C>", "NUC2": "<off>", "BF1": 150, "SFO1": 150.0264, "SW_h": 900}
+    values |= {"p11": 250, "p12": 250, "spw1": watts, "spw2": 4 * watts, "d2": 1e-3, "d3": 1.14e-3}
+    files = {"bell": shape_text(bell), "bell180": shape_text(bell, flip=180)}
+    return write_folder(folder, SELECTIVE, files, spnam1="bell", spnam2="bell180", **values)
+
 
 def hmqc(folder, **changes):
     values = {"cnst2": 145, "plw12": 2, "PULPROG": "<hmqc>", **changes}

@@ -1,4 +1,4 @@
-"""This module holds `design_for`, which designs the pulses of an experiment together."""
+"""This module holds `design_for`, which improves a whole experiment or a sequence."""
 
 import math
 import tempfile
@@ -9,31 +9,37 @@ from pathlib import Path
 
 from sordor_nmr.api import quantities
 from sordor_nmr.api.improvement import Improvement
-from sordor_nmr.api.quantities import Band, Quantity, Spread
-from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.api.quantities import Band, Bands, Quantity, Spread
+from sordor_nmr.api.redesign_arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
 from sordor_nmr.formats import manifest
+from sordor_nmr.formats.redesign_folder import EXPERIMENT
 from sordor_nmr.model.raster import Raster
+from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
-from sordor_nmr.redesign.searching import optimise, problem_of
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.redesign.whole.turns import Channels, FirstPlan, Turns, first_plan
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.files import to_json, write_files
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.parallel import one_blas_thread, workers
 from sordor_nmr.support.progress import Progress, silent
+from sordor_nmr.support.shipped import experiment_folder
 
 
 def design_for(
     source: str | Path,
-    nucleus: str | None = None,
+    nucleus: str | Iterable[str] | None = None,
     *,
-    bandwidth_hz: Quantity | None = None,
-    band_hz: Band | None = None,
+    bandwidth_hz: ByNucleus[Quantity] = None,
+    band_hz: ByNucleus[Band] = None,
     band_ppm: Band | None = None,
     bandwidth_ppm: float | None = None,
-    rf_hz: Quantity | None = None,
-    duration_s: Quantity | None = None,
+    rf_hz: ByNucleus[Quantity] = None,
+    duration_s: ByNucleus[Quantity] = None,
     b1: Spread = 0.0,
     field_t: Quantity | None = None,
     settings: Mapping[str, Quantity] | None = None,
@@ -52,19 +58,30 @@ def design_for(
     scheduler: str | None = None,
     progress: Progress = silent,
     before_search: Callable[[Plan], None] | None = None,
+    keep_decoupling: bool = False,
+    max_energy: ByNucleus[Quantity] = None,
+    spared_hz: ByNucleus[Bands] = None,
+    coupling_hz: Quantity | Range | None = None,
+    t2_s: Quantity | None = None,
+    limits: str | Path | None = None,
+    solvent_ppm: Quantity | None = None,
+    hard_pulse: Mapping[str, Quantity] | None = None,
+    hard_power: Mapping[str, Quantity] | None = None,
 ) -> Improvement:
-    """Replace the pulses on one nucleus by shapes that are made together.
+    """Give an experiment new pulses and a new decoupler, or a sequence new pulses on one nucleus.
 
-    A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us".
+    A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us". For
+    an experiment, the band, rf, length, energy and spared regions may be given by nucleus, as in
+    {"13C": "12k"}. The arguments from `keep_decoupling` on are only for experiments.
 
     source: A shipped name, a sequence file or a TopSpin experiment's folder.
-    nucleus: The nucleus whose pulses are replaced; not needed where only one is pulsed.
+    nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
     bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
     band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
     rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
     duration_s: The longest that a pulse may be.
     b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
-    field_t: A sequence's field in tesla, or as text the proton frequency.
+    field_t: The field in tesla, or as text the proton frequency. An experiment is moved to it.
     settings, spins, shapes, program, defines: These are as in `validate_experiment`.
     calibration: The hard pulse, for a sequence. An experiment brings its own.
     raster: The timing that the console can play.
@@ -76,13 +93,21 @@ def design_for(
     jobs, scheduler: The number of local workers, or the address of a dask scheduler.
     progress: A function that is told a line of status and the fraction done.
     before_search: A function that is shown the checked plan, and may raise to refuse it.
+    keep_decoupling: Whether every decoupler stays as it is.
+    max_energy: The most that a scan may take on a channel, such as "80%" of the original's, or
+        "0.5J". By default that is 100% where the decoupler can save it, else the probe's limit.
+    spared_hz: Ranges that the new pulses must leave on z, from the carrier or in ppm.
+    coupling_hz: The range of the largest coupling, such as "125:200"; by default a usual one.
+    t2_s: The T2 of every spin, which then counts in choosing the pulses' length.
+    limits, solvent_ppm: These are as in `validate_experiment`.
+    hard_pulse, hard_power: By nucleus, the 90° pulse of another probe, such as {"13C": "15us"}.
     """
     request = RedesignRequest(
         str(source),
-        nucleus,
-        **quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm),
-        rf_hz=quantities.hertz(rf_hz, "rf_hz"),
-        duration_s=quantities.seconds(duration_s, "duration_s"),
+        **chosen_nuclei(nucleus),
+        **fields_by_nucleus(
+            bandwidth_hz, band_hz, band_ppm, bandwidth_ppm, rf_hz, duration_s, spared_hz, max_energy
+        ),
         b1=quantities.spread(b1),
         field_t=quantities.tesla(field_t),
         settings=settings or {},
@@ -97,8 +122,15 @@ def design_for(
         seed=seed,
         thorough=thorough,
         time_limit_s=quantities.time_limit(time_limit_s),
+        keep_decoupling=keep_decoupling,
+        couplings_hz=None if coupling_hz is None else quantities.couplings(coupling_hz, None),
+        t2_s=quantities.seconds(t2_s, "t2_s"),
+        limits=None if limits is None else str(limits),
+        solvent_ppm=quantities.solvent(solvent_ppm),
+        hard_pulses=quantities.hard_pulses(hard_pulse or {}, hard_power or {}),
     )
-    plan = Plan.of(request)
+    folder = experiment_folder(request.source)
+    plan = first_plan(request, folder) if folder else Plan.of(request)
     if before_search is not None:
         before_search(plan)
     return improve(plan, jobs, scheduler, progress)
@@ -107,37 +139,54 @@ def design_for(
 def improve(
     plan: Plan, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
 ) -> Improvement:
-    deadline = time.time() - plan.seconds + (plan.request.time_limit_s or math.inf)
-    request, subject, formulation = plan.request, plan.subject, plan.formulation
-    with one_blas_thread():
-        problem = problem_of(
-            formulation, subject.settings, request.b1
-        )  # may refuse, so before workers
+    """Do the work of `design_for` from its first plan on."""
+    request, subject = plan.request, plan.subject
+    deadline = time.time() - plan.seconds + (request.time_limit_s or math.inf)
+    with one_blas_thread(), tempfile.TemporaryDirectory() as scratch:
+        found: Turns | NewPulses
+        if not isinstance(subject, ExperimentSubject):
+            plan.formulation.delays()  # which may refuse, and so comes before the workers start
         with workers(jobs, scheduler) as executor:
             effort = SearchBudget(0.0, request.seed, executor, deadline, progress)
-            found = optimise(
-                formulation, problem, subject.settings, subject.tick_s(), effort, request.thorough
-            )
-        late = time.time() > deadline and not request.thorough
+            if isinstance(subject, ExperimentSubject):
+                known = plan.channels if isinstance(plan, FirstPlan) else None
+                channels = known or Channels(subject.working.original)
+                found = Turns(plan, channels, effort, Path(scratch), jobs).run()
+            else:
+                found = make_pulses(plan, effort)
         progress("simulating the files", 1)
         with ctrl_c_after_grace():
-            pulses = plan.pulses(found.phases)
-            pulses = replace(
-                pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()}
+            made = (
+                _of_experiment(found)
+                if isinstance(found, Turns)
+                else _of_sequence(found, Path(scratch))
             )
-            changes = {
-                delay.where: round(float(seconds), 12)
-                for delay, seconds in zip(formulation.adjustable, found.changes_s, strict=True)
-                if abs(seconds) > subject.tick_s() / 2
-            }
-            own, changed = plan.draft.written(pulses, changes)
-            files = {**manifest.shape_files(pulses), **own}
-            with tempfile.TemporaryDirectory() as folder:
-                write_files(
-                    Path(folder), {**files, manifest.NAME: to_json(manifest.describe(pulses))}
-                )
-                after = subject.after(Path(folder))
-                later = subject.later(Path(folder), after)
-            before = subject.before(pulses)
-    stopped = "interrupt" if found.interrupted else "time limit" if late else None
-    return Improvement(plan, pulses, files, changed, before, after, later, stopped)
+    late = found.late and not request.thorough
+    return replace(
+        made, stopped="interrupt" if found.interrupted else "time limit" if late else None
+    )
+
+
+def _of_sequence(new: NewPulses, folder: Path) -> Improvement:
+    subject, pulses = new.plan.subject, new.pulses
+    files = {**manifest.shape_files(pulses), **new.files}
+    write_files(folder, {**files, manifest.NAME: to_json(manifest.describe(pulses))})
+    after = subject.after(folder)
+    return Improvement(new.plan, pulses, files, new.changes, subject.before(pulses), after)
+
+
+def _of_experiment(turns: Turns) -> Improvement:
+    plan, working = turns.leading_plan, turns.working
+    subject, folder = plan.subject, working.experiment.folder.parent
+    assert isinstance(subject, ExperimentSubject)
+    made = {role: pulse for new in turns.made for role, pulse in new.pulses.pulses.items()}
+    pulses = plan.as_set(made)
+    decouplers = plan.as_set({new.pulse.name: new.pulse for new in turns.decouplers})
+    files = {**manifest.shape_files(pulses), **manifest.shape_files(decouplers), **working.files}
+    for new in turns.decouplers:  # whose slot need not be the usual one
+        path = manifest.shape_paths(new.pulse.name, True)[manifest.CPD]
+        files[path] = working.files[f"{EXPERIMENT}/{new.program}"]
+    before, after = subject.before(pulses), subject.after(folder)
+    whole = WholeOutcome.of(turns, before, after)
+    later = subject.later(folder, after)
+    return Improvement(plan, pulses, files, list(working.delays), before, after, later, whole=whole)

@@ -10,6 +10,7 @@ from sordor_nmr.designer.request import Request
 from sordor_nmr.formats import manifest
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (
+    Files,
     check_folder,
     check_replaceable,
     checksum,
@@ -37,11 +38,15 @@ def write_design(
     force: bool,
 ) -> list[Path]:
     """Write a design's `files`, and its `summary` with their checksums as pulses.json."""
-    checksums = {name: checksum(content) for name, content in files.items()}
-    files = {**files, manifest.NAME: to_json({**summary, "checksums": checksums})}
     with writing_to(out):
         check_destination(request, out, force)  # another run may have come between
-        return write_files(out, files, force=True)
+        return write_files(out, with_manifest(files, summary), force=True)
+
+
+def with_manifest(files: Files, summary: dict[str, Any]) -> dict[str, str | bytes]:
+    """Add pulses.json to some `files`: a `summary` with their checksums."""
+    checksums = {name: checksum(content) for name, content in files.items()}
+    return {**files, manifest.NAME: to_json({**summary, "checksums": checksums})}
 
 
 def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool) -> None:

@@ -5,30 +5,33 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.api.destination import REPORT, check_own
+from sordor_nmr.api.destination import REPORT, check_own, with_manifest
+from sordor_nmr.api.improvement_summary import decoupler_entries, kept_entries, pulse_entries
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.designer.advice import advice
+from sordor_nmr.designer.advice import advice, limits_of_a_decoupler
 from sordor_nmr.display.panels import Scale, figure_of
 from sordor_nmr.display.table import Table
 from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
+from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.timeline import Label
 from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare, comparison_sentence
 from sordor_nmr.redesign.plan import Plan
-from sordor_nmr.redesign.sources.experiment import DIFF, PROGRAM
 from sordor_nmr.redesign.sources.subject import DelayChange
-from sordor_nmr.report.plots.signals import comparison_panels
+from sordor_nmr.redesign.sources.working_copy import DIFF, PROGRAM
+from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.report.plots.signals import comparison_panels, peak_panels
 from sordor_nmr.report.text import improvement_tables as tables
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files, checksum, to_json, write_files, writing_to
+from sordor_nmr.support.files import Files, write_files, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
 from sordor_nmr.support.units import show_frequency, show_time
 
 STEPS = "to_run.txt"
 _LITTLE_MEAN, _LITTLE_LOWEST = 0.02, 0.05  # gains below both are not worth a new experiment
+_LITTLE_SAVED = 0.9  # of the energy before
 _POOR = 0.85  # a lowest signal below this gets advice
 
 
@@ -37,6 +40,7 @@ class Improvement(Plotted):
     """An improvement is what `design_for` returns: new `pulses`, and the `files` that play them.
 
     `before` and `after` are verdicts as `validate` gives them, and `after` is read from the files.
+    They are along the nucleus of the `plan`. `whole` sums up an experiment over all its nuclei.
     """
 
     plan: Plan
@@ -47,18 +51,40 @@ class Improvement(Plotted):
     after: Verdict | ExperimentVerdict
     later: LaterRow | None = None
     stopped: str | None = None
+    whole: WholeOutcome | None = None
 
     @cached_property
     def comparison(self) -> Comparison:
-        return compare(self.before, self.after)
+        return compare(self.before, self.after, self.whole.best if self.whole else 0.0)
 
     @property
     def is_experiment(self) -> bool:
         return self.plan.subject.kind == "experiment"
 
     @property
+    def plans(self) -> list[Plan]:
+        """These are the plans of all nuclei that got new pulses."""
+        return [new.plan for new in self.whole.made] if self.whole else [self.plan]
+
+    @property
+    def decouplers(self) -> list[Pulse]:
+        return [new.pulse for new in self.whole.decouplers] if self.whole else []
+
+    @property
+    def passed(self) -> bool:
+        """Tell whether the result is free of faults, and keeps to its limits on energy."""
+        return not (self.after.messages("fault") or (self.whole and self.whole.misses_a_limit))
+
+    @property
     def headline(self) -> str:
         subject, settings = self.plan.subject, self.plan.subject.settings
+        if self.whole and (len(self.plans) != 1 or self.decouplers):
+            *firsts, last = [plan.subject.nucleus for plan in self.plans] or [""]
+            nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
+            parts = [f"new pulses on {nuclei}"] * bool(nuclei)
+            parts += [f"a new {each.nucleus} decoupler" for each in self.decouplers]
+            changed = ", and ".join(parts) or "the same pulses"
+            return f"{subject.name} at {self.pulses.b1.label}: {changed}"
         return (
             f"{subject.name}: {subject.nucleus} over {show_frequency(self.pulses.bandwidth_hz, 5)} "
             f"at {self.pulses.b1.label}, with pulses of {show_time(settings.duration_s)} "
@@ -73,16 +99,22 @@ class Improvement(Plotted):
                 "pulses of the same rf in the place of any shapes."
             )
         return (
-            f"Signal is the first row's, as a share of {whole:.3f}: the best that either gives, in "
-            "units of a perfect 90° pulse."
+            f"Peaks and signal are the first row's, as a share of {whole:.3f}: the best that "
+            "either gives, in units of a perfect 90° pulse. The signal is that before decoupling."
         )
 
     @property
+    def sentence(self) -> str:
+        return self.whole.sentence() if self.whole else comparison_sentence(self.comparison)
+
+    @property
     def worthwhile(self) -> bool:
-        """Tell whether the signal gains enough, in the first row or in the later one."""
+        """Tell whether the peaks or the signal gain enough, in the first row or the later one."""
         pairs = [(self.comparison.before.summary(), self.comparison.after.summary())]
         if later := self._later_row():
             pairs.append((later["before"], later["after"]))
+        for own in self.whole.summary()["sweeps"].values() if self.whole else ():
+            pairs.append((own["before"]["peak"], own["after"]["peak"]))
         return any(
             new["mean"] - old["mean"] > _LITTLE_MEAN
             or new["lowest"] - old["lowest"] > _LITTLE_LOWEST
@@ -93,13 +125,15 @@ class Improvement(Plotted):
     def warnings(self) -> list[str]:
         old, new = self.comparison.before, self.comparison.after
         warnings = []
-        if not self.worthwhile:
+        if not (self.plans or self.decouplers):
+            warnings.append("Nothing gains enough, so the copy plays what the original does.")
+        elif not self.worthwhile and not self._saves_energy:
             warnings.append(
                 f"There is little to gain: the mean signal goes from {old.mean:.1%} to "
                 f"{new.mean:.1%}, and the lowest from {old.lowest:.1%} to {new.lowest:.1%}. "
                 "Keep the original, which is simpler."
             )
-        elif new.lowest < _POOR and not any(each.selects for each in self.plan.analysis.left):
+        elif self.plans and new.lowest < _POOR and not self._selects:
             warnings.append(
                 f"The signal still falls to {new.lowest:.0%}. More {arg('rf_hz')}, a longer "
                 f"{arg('duration_s')} or a narrower band may help; validate shows what each pulse "
@@ -111,22 +145,37 @@ class Improvement(Plotted):
                 f"In row {later['row']} the mean signal falls from {later['before']['mean']:.1%} "
                 f"to {later['after']['mean']:.1%}. Validate your rows, each with {arg('row')}."
             )
-        if not self.pulses.b1.spread:
+        if self.plans and not self.pulses.b1.spread:
             warnings.append(
                 "These pulses are made for exact B1, which no sample has. Design with "
                 f"{arg('b1', '5%')} before you measure."
             )
         if self.stopped:
             warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
+        warnings += self.whole.warnings() if self.whole else []
         warnings += [*self.after.messages("fault"), *self.after.messages("warning")]
-        return [*warnings, *self.plan.subject.warnings, *advice(self.pulses.pulses.values())]
+        shapes = [*self.pulses.pulses.values(), *self.decouplers]
+        return [*warnings, *self.plan.subject.warnings, *advice(shapes)]
+
+    @property
+    def _selects(self) -> bool:
+        """Tell whether the signal may be meant to vanish in a part of the band."""
+        left = self.plan.analysis.left
+        return any(each.selects for each in left) or bool(self.plan.regions.spared)
+
+    @property
+    def _saves_energy(self) -> bool:
+        energies = self.whole.energies().values() if self.whole else ()
+        return any(after < _LITTLE_SAVED * before for before, after in energies)
 
     @property
     def notes(self) -> list[str]:
         """List what was chosen or assumed."""
-        # The note on limits names an option of `validate`, which this command does not have.
-        own = (each for each in self.after.findings if each.cause != "load-limits")
-        return [*self.plan.subject.settings.notes, *(f.message for f in own if f.level == "note")]
+        if self.whole is None:
+            return [*self.plan.subject.settings.notes, *self.after.messages("note")]
+        moved = (each.message for each in self.before.findings if each.cause == "other-magnet")
+        limits = (text for each in self.decouplers for text in limits_of_a_decoupler(each))
+        return [*moved, *self.whole.notes(), *limits, *self.after.messages("note")]
 
     @property
     def to_do(self) -> list[str]:
@@ -139,19 +188,37 @@ class Improvement(Plotted):
                 f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
                 "into place.",
             ]
-        folder, lists = EXPERIMENT, "<TopSpin>/exp/stan/nmr/lists"
-        slots = self.plan.draft.slots
-        names = ", ".join(
-            f"SPNAM{slots[role]} = {p.name}" for role, p in self.pulses.pulses.items()
-        )
+        folder, lists, summary = EXPERIMENT, "<TopSpin>/exp/stan/nmr/lists", self._shapes()
+        stem, decouplers = self.whole.stem if self.whole else self.plan.stem, summary["decouplers"]
+        shapes = [*summary["pulses"], *decouplers]
+        names = [f"PULPROG = {stem}", *(f"SPNAM{own['slot']} = {own['name']}" for own in shapes)]
+        names += [f"{own['parameter']} = {own['program']}" for own in decouplers]
+        anew = f" Or make a new experiment from the original, and set {', '.join(names)}."
+        is_moved = self.plan.request.field_t or self.plan.request.hard_pulses
+        steps = [f"Copy topspin/* to {lists}/wave/user."] * bool(shapes)
+        if decouplers:
+            steps = [
+                f"Copy topspin/*.cpd to {lists}/cpd/user, and the other files in topspin/ to "
+                f"{lists}/wave/user."
+            ]
         return [
-            f"Copy topspin/* to {lists}/wave/user.",
-            f"Copy {folder}/{PROGRAM} to {lists}/pp/user/{self.plan.stem}.",
-            f"Copy {folder}/ into a data set as a new experiment number, and open it. Or make a "
-            f"new experiment from the original, and set PULPROG = {self.plan.stem}, {names}.",
-            "Calibrate the hard pulse as usual: the program computes the shapes' power from it. "
+            *steps,
+            f"Copy {folder}/{PROGRAM} to {lists}/pp/user/{stem}.",
+            f"Copy {folder}/ into a data set as a new experiment number, and open it."
+            + ("" if is_moved else anew),
+            "Calibrate the hard pulses as usual: the program computes the shapes' power from them. "
             "Look over ased, and hold the rf energy against your probe's limits.",
+            *(
+                f"After getprosol, see that {own['parameter']} is still {own['program']}."
+                for own in decouplers
+            ),
         ]
+
+    def _shapes(self) -> dict[str, list[dict[str, Any]]]:
+        return {
+            "pulses": list(pulse_entries(self.plans, self.pulses.pulses)),
+            "decouplers": list(decoupler_entries(self.whole)) if self.whole else [],
+        }
 
     def _later_row(self) -> dict[str, Any] | None:
         return self.later.summary(self.comparison.whole or 1) if self.later else None
@@ -172,15 +239,12 @@ class Improvement(Plotted):
     def summary(self) -> dict[str, Any]:
         """Return the content of pulses.json, less its checksums."""
         plan, data = self.plan, manifest.describe(self.pulses)
-        subject, analysis = plan.subject, plan.analysis
-        for entry, part in zip(data["pulses"], analysis.parts, strict=True):
-            labels = (label for site in part.sites for label in analysis.sites[site].labels)
-            entry["name"] = self.pulses.pulses[part.role].name
-            entry["replaces"] = [_described(label) for label in labels]
-            if self.is_experiment:
-                entry["slot"] = plan.draft.slots[part.role]
+        subject = plan.subject
+        swapped = [new.old.file for new in self.whole.decouplers] if self.whole else []
         return {
             **data,
+            "mirror": plan.request.mirror,
+            **self._shapes(),
             "made_for": {
                 "name": subject.name,
                 "kind": subject.kind,
@@ -196,8 +260,10 @@ class Improvement(Plotted):
                 "later_row": self._later_row(),
             },
             "worthwhile": self.worthwhile,
+            "passed": self.passed,
             "rf_energy": self._energy(),
-            "left": [{**_described(each.label), "reason": each.reason} for each in analysis.left],
+            "left": [own for own in kept_entries(self.plans) if own["shape"] not in swapped],
+            **(self.whole.summary() if self.whole else {}),
             "delays": [
                 {"delay": each.was or None, "place": each.place, "change_s": each.seconds}
                 for each in self.changes
@@ -214,7 +280,8 @@ class Improvement(Plotted):
         found = [
             ("Before and after", tables.comparison_table(self.comparison, summary)),
             ("New shapes", tables.shape_table(summary["pulses"])),
-            ("Pulses that were left", tables.left_table(summary["left"])),
+            ("New decouplers", tables.decoupler_table(summary["decouplers"])),
+            ("What was left", tables.left_table(summary["left"], summary.get("left_alone", ()))),
             ("Delays", tables.delay_table(summary["delays"])),
         ]
         return [(name, table) for name, table in found if table.rows]
@@ -236,21 +303,22 @@ class Improvement(Plotted):
             self.to_do,
             str(files.get(DIFF, "")),
             self.worthwhile,
+            self.whole,
         )
-        names = list(files)
-        checksums = {name: checksum(content) for name, content in files.items()}
-        files[manifest.NAME] = to_json({**self.summary(), "checksums": checksums})
+        names, files = list(files), with_manifest(files, self.summary())
         with writing_to(Path(out)), inputs_kept(self.plan.inputs):
             check_place(self.plan, Path(out), force, names)
             return write_files(Path(out), files, force=True)
 
     def view(self) -> View:
-        scale = Scale.of_pulses(self.pulses)
+        scale, whole = Scale.of_pulses(self.pulses), self.whole
         return View(
             f"Improvement of {self.headline}",
-            comparison_sentence(self.comparison),
+            self.sentence,
             warnings=self.warnings,
-            draw=lambda: figure_of(*comparison_panels(self.comparison, scale)),
+            draw=lambda: figure_of(
+                *(peak_panels(whole) if whole else comparison_panels(self.comparison, scale))
+            ),
             details=[table for _, table in self.tables()],
         )
 
@@ -270,14 +338,3 @@ def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = No
     with inputs_kept(plan.inputs):
         check_unprotected(out / own)
     check_own(plan.request.record(), names or [REPORT, STEPS, own], out, force)
-
-
-def _described(label: Label) -> dict[str, Any]:
-    source = label.source
-    place = f"line {source.line}" if source.line else source.file.rpartition(", ")[2]
-    return {
-        "pulse": label.name,
-        "place": place,
-        "line": source.line or None,
-        "shape": label.file or None,
-    }

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeVar, overload
+from typing import Any, Literal, TypeVar, overload
 
 from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
@@ -75,6 +75,15 @@ def couplings(value: Quantity | Range | None, nucleus: str | None) -> Range:
     ]
     sizes = [check_range(arg("coupling_hz"), float(each), 0.5, 1e4, " Hz") for each in sizes]
     return min(sizes), max(sizes)
+
+
+def solvent(given: Quantity | None) -> float | Literal["none"] | None:
+    """Read the shift of a solvent's line, or the word that leaves it out."""
+    if given is None:
+        return None
+    if str(given).strip().lower() == "none":
+        return "none"
+    return check_range(arg("solvent_ppm"), shift(given, "solvent_ppm"), -50, 50, " ppm")
 
 
 def is_ppm(value: object) -> bool:

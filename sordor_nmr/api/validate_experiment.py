@@ -8,7 +8,6 @@ from pathlib import Path
 from sordor_nmr.api import quantities
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.api.quantities import Band, Quantity, Spread
-from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
@@ -154,7 +153,7 @@ def validate_experiment(
         progress=progress,
         acquisition=acquisition,
         limits=lab,
-        solvent=_solvent(solvent_ppm),
+        solvent=quantities.solvent(solvent_ppm),
     )
     return replace(verdict, min_signal=least)
 
@@ -169,11 +168,3 @@ def _refuse_a_decoupler(folder: Path) -> None:
             f"{folder}: holds a decoupler and no experiment; inspect judges it alone, and validate "
             f"of an experiment takes it as {arg('decoupler', str(folder))}"
         )
-
-
-def _solvent(given: Quantity | None) -> SolventChoice:
-    if given is None:
-        return None
-    if str(given).strip().lower() == "none":
-        return "none"
-    return check_range(arg("solvent_ppm"), quantities.shift(given, "solvent_ppm"), -50, 50, " ppm")

@@ -12,8 +12,9 @@ GROUPS = {
     "design": {
         "What to cover": "--nucleus --field --bw --band --spare --carrier --b1",
         "The pulses": "--job --flip --rf --duration --infidelity --phase --q --free-dispersion",
-        "With --job decouple": "--coupling --peak-rf --min-height",
-        "For an experiment or a sequence": f"--for {_READING}",
+        "For a decoupler": "--coupling --peak-rf --min-height",
+        "For an experiment or a sequence": f"--for {_READING} --keep-decoupling --max-energy "
+        "--t2 --limits --solvent",
         "The console and the probe": f"{_CONSOLE} --probe-q --max-phase-step",
         "The search": "--thorough --time-limit --seed --jobs --scheduler --start",
     },
@@ -47,7 +48,7 @@ GROUPS = {
 
 EXAMPLES = {
     "design": {
-        "Better 13C pulses for an experiment": "--for hsqc --nucleus 13C --b1 5%",
+        "A better experiment": "--for hsqc --b1 10%",
         "A matched 90° and 180° pair": "--nucleus 13C --field 600MHz --bw 250ppm --b1 5%",
         "A decoupler": "--job decouple --nucleus 15N --bw 3k --rf 800Hz --duration 80ms",
     },

@@ -63,7 +63,14 @@ Spread = Annotated[
     str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")
 ]
 Coupling = Annotated[
-    str | None, option("--coupling", "145|LOW:HIGH", "The coupling to decouple, in Hz.")
+    str | None, option("--coupling", "145|LOW:HIGH", "The coupling, or a range of them, in Hz.")
+]
+T2 = Annotated[str | None, option("--t2", "50ms", "T2 of every spin.")]
+Limits = Annotated[
+    Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
+]
+Solvent = Annotated[
+    str | None, option("--solvent", "4.7ppm", "The solvent's line, or none; else water in H2O.")
 ]
 ProbeQ = Annotated[
     float | None,
@@ -86,6 +93,11 @@ Json = Annotated[bool, option("--json", None, "Print one JSON object, and nothin
 
 def given(text: str | None, parse: Callable[..., Value], *arguments: Any) -> Value | None:
     return None if text is None else parse(text, *arguments)
+
+
+def last(texts: list[str] | str | None) -> str | None:
+    """Return the value that counts, of an option that may be repeated only for another use."""
+    return texts if isinstance(texts, str) else texts[-1] if texts else None
 
 
 def resonance(nucleus: str | None, field_t: float | None) -> float | None:

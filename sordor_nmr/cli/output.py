@@ -50,7 +50,7 @@ def show(content: "Table") -> None:
 
 def with_paths(summary: dict[str, Any], out: Path) -> dict[str, Any]:
     """Return the summary with its pulses' files as paths from the current folder."""
-    for entry in summary["pulses"]:
+    for entry in (*summary["pulses"], *summary.get("decouplers", ())):
         entry["files"] = {vendor: str(out / name) for vendor, name in entry["files"].items()}
     return summary
 

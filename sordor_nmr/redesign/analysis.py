@@ -8,11 +8,11 @@ from sordor_nmr.model.job import EXCITE, FLIP_BACK, INVERT, ROTATE
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline, events
-from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways, partners_hz
 from sordor_nmr.redesign.pathways.ideal_scan import IdealScan, ideal_scan
 from sordor_nmr.redesign.pathways.layout import ScanLayout, layouts
 from sordor_nmr.redesign.pathways.sites import KeptPulse, PulseSite, ReplacementRules, find_sites
-from sordor_nmr.redesign.sources.subject import Subject
+from sordor_nmr.redesign.sources.subject import Subject, Surroundings
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
@@ -31,7 +31,8 @@ Uses = set[tuple[bool, bool]]
 class ShapeToDesign:
     """This is a shape to be made, with the numbers of the sites that play it.
 
-    It is made `alone` if it only inverts, or if a loop may play it any number of times.
+    It is made `alone` if it only inverts, or if it must turn every spin as the old pulse did. That
+    is so where a loop may play it any number of times, and where it leaves offsets `spared`.
     """
 
     role: str
@@ -39,6 +40,7 @@ class ShapeToDesign:
     flip_deg: float
     sites: tuple[int, ...]
     alone: bool
+    spared: tuple[Range, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,12 @@ class PathwayAnalysis:
     parts: list[ShapeToDesign]
     filters: set[int]
 
+    @property
+    def is_universal(self) -> bool:
+        """Tell whether any shape must be a plain rotation though no loop plays it."""
+        plain = (part for part in self.parts if part.alone and part.job == ROTATE)
+        return any(not self.sites[site].looped for part in plain for site in part.sites)
+
     def part_of(self, site: int) -> int:
         return next(number for number, part in enumerate(self.parts) if site in part.sites)
 
@@ -77,12 +85,16 @@ def laid_out(timelines: list[Timeline], sites: list[PulseSite], timeless: bool) 
     return [each for more in counts for own in timelines for each in layouts(own, timeless, more)]
 
 
-def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> PathwayAnalysis:
+def analyse(
+    subject: Subject, band_hz: Range, rf_hz: float, keeps_t1: bool = False
+) -> PathwayAnalysis:
     """Analyse the original. `rf_hz` is the least rf that a broadband pulse is expected to have."""
-    real = [each for timeline in subject.timelines for each in layouts(timeline)]
-    sites, left = find_sites(
-        real, ReplacementRules(subject.channel, band_hz, rf_hz, subject.can_replace)
+    around = subject.surroundings
+    rules = ReplacementRules(
+        subject.channel, band_hz, rf_hz, subject.can_replace, around.shifts_hz, keeps_t1
     )
+    real = [each for timeline in subject.timelines for each in layouts(timeline)]
+    sites, left = find_sites(real, rules)
     if not sites:
         said = dict.fromkeys(f"{each.label.name} stays, as {each.reason}" for each in left)
         why = "; ".join(list(said)[:4])
@@ -93,21 +105,27 @@ def analyse(subject: Subject, band_hz: Range, rf_hz: float) -> PathwayAnalysis:
     sites = [_without_precession(site) if site.looped else site for site in sites]
     plain = laid_out(subject.timelines, sites, subject.timeless)
     channels = list(dict.fromkeys(spin.channel for spin in subject.system.spins))
-    scans = [ideal_scan(layout, channels, sites) for layout in plain]
+    partners = partners_hz(subject.system)
+    scans = [ideal_scan(layout, channels, sites, partners) for layout in plain]
     centre = _clear_offset(subject, scans, band_hz) if left else sum(band_hz) / 2
     levels = Eigenbasis(subject.system, subject.lines, centre, weak=False)
     routes = _routes(subject, scans, centre)
     bare = [_without_precession(site) for site in sites]
     if _means_zero(subject, routes, scans[0], ideal_scan(plain[0], channels, bare)):
-        sites, scans = bare, [ideal_scan(layout, channels, bare) for layout in plain]
+        sites, scans = bare, [ideal_scan(layout, channels, bare, partners) for layout in plain]
     uses = _uses(sites, scans, routes)
     filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
-    return PathwayAnalysis(sites, left, scans, levels, routes, _parts(sites, uses), filters)
+    parts = _parts(sites, uses, around, universal=around.solvent_hz is not None)
+    if len(parts) > around.most_shapes:
+        parts = _parts(sites, uses, around, universal=True)
+    return PathwayAnalysis(sites, left, scans, levels, routes, parts, filters)
 
 
 def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> float:
     """Choose the middle of the band, unless a kept pulse nulls it, as solvent suppression does."""
     offsets = np.interp(_PLACES, (0, 1), band_hz)
+    if (solvent_hz := subject.surroundings.solvent_hz) is not None:
+        offsets = np.delete(offsets, np.abs(offsets - solvent_hz).argmin())
     signals = []
     for offset in offsets:
         levels = Eigenbasis(subject.system, subject.lines, offset, weak=True)
@@ -196,26 +214,32 @@ def _uses(sites: list[PulseSite], scans: list[IdealScan], routes: list[SpinPathw
     return uses
 
 
-def _parts(sites: list[PulseSite], uses: list[Uses]) -> list[ShapeToDesign]:
+def _parts(
+    sites: list[PulseSite], uses: list[Uses], around: Surroundings, universal: bool
+) -> list[ShapeToDesign]:
+    """Choose the shapes. `universal` ones serve every site of their angle, and any pathway."""
     shared: dict[object, ShapeToDesign] = {}
+    sparing = bool(around.spared_hz or any(site.spared for site in sites))
     for number, (site, own) in enumerate(zip(sites, uses, strict=True)):
-        job, word = _job(site, own)
-        alone = job == INVERT or site.looped
+        plain = universal or sparing or site.looped
+        job, word = _job(site, {(True, True)} if universal else own, plain)
+        alone = job == INVERT or plain
         key: object = number
         if alone:
-            key = (job, site.flip_deg, 0 if job == INVERT else np.round(site.b, 6))
+            key = (job, site.flip_deg, 0 if job == INVERT else np.round(site.b, 6), site.spared)
+        role = f"{word}{around.shapes_before + len(shared) + 1}"
         part = shared.get(key) or ShapeToDesign(
-            f"{word}{len(shared) + 1}", job, site.flip_deg, (), alone
+            role, job, site.flip_deg, (), alone, (*around.spared_hz, *site.spared)
         )
         shared[key] = replace(part, sites=(*part.sites, number))
     return list(shared.values())
 
 
-def _job(site: PulseSite, uses: Uses) -> tuple[str, str]:
+def _job(site: PulseSite, uses: Uses, plain: bool) -> tuple[str, str]:
     """Choose a site's job, and the word for it in a role."""
     if site.inverts:
         return (ROTATE, "refocus") if uses else (INVERT, "invert")
-    if site.looped:
+    if plain:
         return ROTATE, "rotate"
     if uses <= {(False, True)}:
         return EXCITE, "excite" if uses else "filter"

@@ -90,8 +90,9 @@ class Comparison(Shown):
         return View("Comparison", comparison_sentence(self))
 
 
-def compare(before: BaseVerdict, after: BaseVerdict) -> Comparison:
-    whole = None if after.whole is None else max(before.whole or 0, after.whole)
+def compare(before: BaseVerdict, after: BaseVerdict, best: float = 0.0) -> Comparison:
+    """Compare two verdicts. An experiment may have given a `best` signal at other shifts."""
+    whole = None if after.whole is None else max(before.whole or 0, after.whole, best)
     old, new = (
         Outcome(*each.shares_of(whole), rf_energy(each.timeline, each.sweep), each.timeline, each)
         for each in (before, after)

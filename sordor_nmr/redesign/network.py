@@ -1,5 +1,7 @@
 """This module builds the coupled spins' network: the draft's layers, and the entries in use."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,9 +9,9 @@ import numpy as np
 from sordor_nmr.optimiser.together.coupled import Network
 from sordor_nmr.optimiser.together.propagators import PulseBlock
 from sordor_nmr.redesign.formulation import Formulation
-from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways, partners_hz
 from sordor_nmr.redesign.pathways.delays import plays_of
-from sordor_nmr.redesign.pathways.ideal_scan import IdealScan
+from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
@@ -17,6 +19,8 @@ _MOST_PATHWAYS, _WEAKEST = 150, 2e-3  # in one row, and against its strongest
 _NOTHING = 1e-5  # of the squared signal
 _MOST_EDGES = 60_000  # no further row is added to a network of this size
 _ONE_PEAK_S = 20e-6  # pathways whose shifts evolve this nearly alike add up, and are judged as one
+_KICKS = 8  # in a new pulse, for a shape on another channel that plays beside it
+_ROUNDING = 1e-9
 
 Entries = tuple[Array, Array, Array]
 """These are the rows and columns of entries of ρ, and the numbers of their nodes."""
@@ -126,22 +130,43 @@ class _NetworkBuilder:
                 part = formulation.order.index(formulation.analysis.part_of(sites[id(turn)]))
                 layers.append(self._site(scan, place, part))
             elif not any(start < turn.middle_s < end for start, end in spans):
-                unitary = levels.unitary(turn)
+                unitary = self._at(scan, turn.middle_s, self._pieces(turn))
                 layers.append(
                     _Layer(place, turn.middle_s, turn.middle_s, -1, unitary, unitary != 0)
                 )
         return layers
 
+    def _pieces(self, turn: IdealRotation) -> list[IdealRotation]:
+        offset_hz = partners_hz(self.levels.system).get(turn.channel)
+        return [turn] if offset_hz is None else turn.pieces(offset_hz)
+
+    def _at(self, scan: IdealScan, moment_s: float, turns: list[IdealRotation]) -> Array:
+        """Return the one unitary at a moment that does what these rotations do at theirs."""
+        phases = self.levels.turns(scan, np.array([moment_s, *(turn.middle_s for turn in turns)]))
+        whole = np.eye(self.levels.space.levels, dtype=complex)
+        for turn, since in zip(turns, np.exp(2j * np.pi * (phases[1:] - phases[0])), strict=True):
+            whole = np.outer(since, since.conj()) * self.levels.unitary(turn) @ whole
+        return np.asarray(np.where(np.abs(whole) > _ROUNDING, whole, 0))
+
+    def _kicks(
+        self, scan: IdealScan, pulse: IdealRotation, turns: list[IdealRotation]
+    ) -> Iterator[tuple[int, Array]]:
+        """Yield other channels' rotations by the slice of a new `pulse` before which they come."""
+        slice_s, gathered = self.formulation.duration_s / self.slices, defaultdict(list)
+        for turn in turns:
+            pieces = self._pieces(turn)
+            step = 1 if len(pieces) == 1 else self.slices / _KICKS
+            for piece in pieces:
+                place = round(step * round((piece.middle_s - pulse.start_s) / slice_s / step))
+                gathered[min(max(place, 0), self.slices)].append(piece)
+        for place, own in sorted(gathered.items()):
+            own.sort(key=lambda piece: piece.middle_s)
+            yield place, self._at(scan, pulse.start_s + place * slice_s, own)
+
     def _site(self, scan: IdealScan, place: int, pulse: int) -> _Layer:
         formulation, levels, turn = self.formulation, self.levels, scan.turns[place]
         inside = [k for k, t in enumerate(scan.turns) if turn.start_s < t.middle_s < turn.end_s]
-        kicks = tuple(
-            (
-                round((own.middle_s - turn.start_s) / formulation.duration_s * self.slices),
-                levels.unitary(own),
-            )
-            for own in (scan.turns[k] for k in inside if k != place)
-        )
+        kicks = tuple(self._kicks(scan, turn, [scan.turns[k] for k in inside if k != place]))
         locked = scan.locked(turn.middle_s)
         drift = np.sum(
             [term for key, term in levels.terms.items() if locked.isdisjoint(key)], axis=0
@@ -222,7 +247,7 @@ def network_of(formulation: Formulation, slices: int) -> Network:
         np.array(sweeps),
         np.array(rates),
         np.array(counts),
-        _leading_to(np.concatenate(builder.edges), ends[seen], len(builder.first)),
+        leading_to(np.concatenate(builder.edges), ends[seen], len(builder.first)),
         np.array(builder.first),
         ends[seen],
         aims[seen] / builder.norm,
@@ -230,7 +255,8 @@ def network_of(formulation: Formulation, slices: int) -> Network:
     )
 
 
-def _leading_to(edges: Array, ends: Array, nodes: int) -> Array:
+def leading_to(edges: Array, ends: Array, nodes: int) -> Array:
+    """Keep the edges by which one of the `ends` is reached."""
     needed = np.zeros(nodes, bool)
     needed[ends] = True
     for source, target in edges[::-1, :2].tolist():

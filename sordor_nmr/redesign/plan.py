@@ -1,7 +1,8 @@
 """This module gathers all that is known before the search: the original, pathways and problem."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -17,10 +18,11 @@ from sordor_nmr.redesign.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
-from sordor_nmr.redesign.request import RedesignRequest
+from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
 from sordor_nmr.redesign.sources.subject import Draft, Subject
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import safe_name
 from sordor_nmr.support.names import digest, fitted
@@ -41,35 +43,63 @@ class Plan:
     seconds: float = 0.0
 
     @classmethod
-    def of(cls, request: RedesignRequest) -> "Plan":
+    def of(
+        cls, request: RedesignRequest, working: WorkingCopy | None = None, keeps_t1: bool = False
+    ) -> "Plan":
+        """Plan one nucleus, of the original or of a `working` copy of it.
+
+        If it `keeps_t1`, the pulses in the middle of a t1 stay as they are.
+        """
         began, folder = time.time(), experiment_folder(request.source)
         with inputs_kept() as inputs:
             subject: Subject = (
-                ExperimentSubject(request, folder) if folder else SequenceSubject(request)
+                ExperimentSubject(request, folder, working) if folder else SequenceSubject(request)
             )
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
-        analysis = analyse(subject, settings.swept_hz, broadband_hz)
+        analysis = analyse(subject, settings.swept_hz, broadband_hz, keeps_t1)
+        if isinstance(subject, ExperimentSubject):
+            request, inputs = (
+                subject.working.original.request,
+                {*inputs, *subject.working.original.inputs},
+            )
+            spared = dict.fromkeys(each for part in analysis.parts for each in part.spared)
+            subject.meet(analysis.is_universal, tuple(spared))
         return cls(request, subject, analysis, frozenset(inputs), time.time() - began)
+
+    def retimed(self, rf_hz: float, share: float, why: str = "") -> "Plan":
+        """Plan the same for an experiment at another rf, and a share of the usual length."""
+        assert isinstance(self.subject, ExperimentSubject)
+        return replace(self, subject=self.subject.retimed(rf_hz, share, why))
 
     @property
     def regions(self) -> Regions:
-        return Regions((self.subject.settings.band_hz,))
+        spared = self.subject.surroundings.spared_hz
+        return Regions(clear_of(self.subject.settings.band_hz, spared), spared)
 
     @property
     def folder(self) -> str:
         """Return the usual name of the folder to write."""
+        if self.subject.kind == "experiment" and len(self._working.original.wanted) != 1:
+            return self.request.name or f"sordor_{safe_name(self.subject.name)}"
         stem = default_stem(self.subject.nucleus, self.regions.width, self.request.b1, self.regions)
         return self.request.name or f"{stem}_{safe_name(self.subject.name)}"
+
+    @property
+    def _working(self) -> WorkingCopy:
+        assert isinstance(self.subject, ExperimentSubject)
+        return self.subject.working
 
     @cached_property
     def stem(self) -> str:
         """This begins the shapes' names. Other settings give other names, so both can stay."""
         subject, request = self.subject, self.request
+        if subject.kind == "experiment" and self._working.stem:
+            return self._working.stem
         settings = subject.settings
         asked = settings.band_hz, settings.rf_hz, settings.duration_s, request.b1, request.seed
         moments = [scan.moments_s.round(9).tolist() for scan in self.analysis.scans]
-        tag = digest(f"{asked}{moments}{subject.system.couplings_hz}")
+        tag = digest(f"{asked}{moments}{subject.system.couplings_hz}{request.further or ''}")
         head = request.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
         return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
 
@@ -87,7 +117,7 @@ class Plan:
                 bandwidth_hz=regions.width,
                 nucleus=subject.nucleus,
                 job=stated_job(part.job),
-                regions=lopsided,
+                regions=Regions(regions.bands, part.spared) if part.spared else lopsided,
                 mirrored=self.request.mirror,
                 made_for=subject.name,
                 part=part.role,
@@ -95,7 +125,13 @@ class Plan:
             for part, own in zip(self.analysis.parts, phases, strict=True)
         }
         pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
+        return self.as_set(pulses)
+
+    def as_set(self, pulses: Mapping[str, Pulse]) -> PulseSet:
+        """Make a set that states this plan's nucleus and band."""
+        subject, regions = self.subject, self.regions
         known = subject.nucleus, subject.field_t, self.request.b1
+        lopsided = None if regions.is_plain else regions
         return PulseSet(pulses, regions.width, Dispersion(), *known, regions=lopsided)
 
     @cached_property

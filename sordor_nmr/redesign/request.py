@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
+from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
 from sordor_nmr.designer.request import PAPER_RF_RATIO, SearchOptions
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.raster import Raster
@@ -19,6 +21,9 @@ MAX_SLICES = 1000
 _OF_THE_HARD_PULSE = 0.7  # the usual rf: half the power, as the pulses are far longer
 # The usual length in turns of the rf: for each rf in the band, at least, and for B1's spread.
 _PER_BAND, _LEAST_TURNS, _PER_SPREAD = 1.1, 1.2, 8.0
+_UNIVERSAL_TURNS = 0.7  # more, for a rotation that suits every pathway by itself
+_GAP_TURNS, _RF_PER_GAP = 1.5, 0.8  # to spare a region: the length times the gap, and the most rf
+_USUAL_GAP = 0.08  # of the band, to either side of a spared region that lies within it
 _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation take what is gained
 
 
@@ -27,6 +32,7 @@ class RedesignRequest(SearchOptions):
     """This request holds what was asked of `design_for`, checked before any work begins.
 
     Its fields are the arguments of `design_for`, as numbers in the units that their names state.
+    `nuclei` has several in place of one `nucleus`, and `by_nucleus` the fields that differ for one.
     """
 
     source: str
@@ -50,26 +56,71 @@ class RedesignRequest(SearchOptions):
     mirror: bool = False
     calibration: Calibration | None = None
     thorough: bool = False
+    nuclei: tuple[str, ...] = ()
+    by_nucleus: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    spared_hz: tuple[Range, ...] = ()
+    spared_ppm: tuple[Range, ...] = ()
+    keep_decoupling: bool = False
+    max_energy: float | None = None
+    max_energy_j: float | None = None
+    couplings_hz: Range | None = None
+    t2_s: float | None = None
+    limits: str | None = None
+    solvent_ppm: SolventChoice = None
+    hard_pulses: Mapping[str, tuple[float, float | None]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in ("source", "spins", "program"):
+        for name in ("source", "spins", "program", "limits"):
             if (path := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(path))
         object.__setattr__(self, "shapes", tuple(map(str, self.shapes)))
         if self.nucleus is not None:
             object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
+        if self.t2_s is not None:
+            check_range(arg("t2_s"), self.t2_s, 1e-6, 1e6, " s")
         self.check_search_options()
 
+    @property
+    def named(self) -> tuple[str, ...]:
+        """These are the nuclei that were asked for. With none, each that gains is taken."""
+        return self.nuclei or ((self.nucleus,) if self.nucleus else ())
+
+    def on(self, nucleus: str) -> "RedesignRequest":
+        """Return the request as it holds for one nucleus."""
+        own = self.by_nucleus.get(nucleus, {})
+        return replace(self, nucleus=nucleus, nuclei=(), by_nucleus={}, **own)
+
+    @property
+    def further(self) -> dict[str, Any]:
+        """These are the fields from `thorough` on, as far as they are given."""
+        fields = list(asdict(self).items())
+        start = [key for key, _ in fields].index("thorough")
+        return {key: value for key, value in fields[start:] if value}
+
     def record(self) -> dict[str, Any]:
-        given = {key: value for key, value in asdict(self).items() if key != "thorough" or value}
+        given = dict(takewhile(lambda pair: pair[0] != "thorough", asdict(self).items()))
+        given |= self.further
         return given | {"calibration": self.calibration and self.calibration.reading}
+
+
+@dataclass(frozen=True)
+class Demands:
+    """Pulses take longer if they are `universal` rotations, or leave `spared_hz` on z.
+
+    Between that and the band lies a gap of `gap_hz` or more, in which nothing is asked.
+    """
+
+    universal: bool = False
+    spared_hz: tuple[Range, ...] = ()
+    gap_hz: float = math.inf
 
 
 @dataclass(frozen=True)
 class PulseSettings:
     """These are the band, rf and timing of the new pulses, with `notes` on what was chosen.
 
-    `band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`.
+    `band_hz` is as asked. Over the offsets `swept_hz`, the spins lie within `reach_hz`. At this rf
+    the pulses would usually last `usual_s`.
     """
 
     band_hz: Range
@@ -79,14 +130,32 @@ class PulseSettings:
     duration_s: float
     slices: int
     notes: tuple[str, ...]
+    usual_s: float = 0.0
 
     @property
     def width_hz(self) -> float:
         return self.reach_hz[1] - self.reach_hz[0]
 
 
+def clear_of(band_hz: Range, spared_hz: tuple[Range, ...]) -> tuple[Range, ...]:
+    """Return the parts of a band that keep a gap to the spared regions which reach into it."""
+    parts, gap = [band_hz], _USUAL_GAP * (band_hz[1] - band_hz[0])
+    for low, high in spared_hz:
+        if low <= band_hz[1] and band_hz[0] <= high:
+            sides = (((a, min(b, low - gap)), (max(a, high + gap), b)) for a, b in parts)
+            parts = [(a, b) for pair in sides for a, b in pair if b - a > gap / 4]
+    if not parts:
+        raise InputError(f"{arg('spared_hz')}: that leaves nothing of the band")
+    return tuple(parts)
+
+
+def strongest_hz(hard_hz: float) -> float:
+    """Return the highest rf that new pulses and decouplers get, unless they are told otherwise."""
+    return _OF_THE_HARD_PULSE * hard_hz
+
+
 def usual_rf(
-    request: RedesignRequest, band_hz: Range, hard_hz: float | None
+    request: RedesignRequest, band_hz: Range, hard_hz: float | None, demands: Demands | None = None
 ) -> tuple[float, list[str]]:
     """Return the rf that was asked for, or else the usual one with a note that says so."""
     if request.rf_hz is not None:
@@ -97,7 +166,11 @@ def usual_rf(
         return rf_hz, [
             f"With no {arg('rf_hz')}, it is {show_frequency(rf_hz)}, a quarter of the band."
         ]
-    rf_hz = float(f"{min(_OF_THE_HARD_PULSE * hard_hz, width):.3g}")
+    if demands and demands.spared_hz:
+        width = max(PAPER_RF_RATIO * width, _RF_PER_GAP * demands.gap_hz)
+    elif demands and demands.universal:
+        width = math.inf
+    rf_hz = float(f"{min(strongest_hz(hard_hz), width):.3g}")
     return rf_hz, [
         f"With no {arg('rf_hz')}, it is {show_frequency(rf_hz)}: {(rf_hz / hard_hz) ** 2:.0%} of "
         f"the hard pulse's power, whose rf is {show_frequency(hard_hz, 4)}."
@@ -111,20 +184,27 @@ def choose_settings(
     offsets_hz: list[float],
     rf_hz: float,
     notes: list[str],
+    demands: Demands | None = None,
+    share: float = 1.0,
 ) -> PulseSettings:
-    """Choose the timing of the new pulses. `offsets_hz` are the swept spins' own."""
+    """Choose the timing of the new pulses. `offsets_hz` are the swept spins' own.
+
+    Unless their length was asked for, it is that `share` of the usual one.
+    """
+    demands = demands or Demands()
     check_range("the band's width", band_hz[1] - band_hz[0], 10, 1e8, " Hz")
     if swept_hz[0] >= swept_hz[1]:
         raise InputError(
             f"{arg('bandwidth_hz')}: the spins lie further apart than the band is wide"
         )
     reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
-    width, span = reach[1] - reach[0], 2 * max(map(abs, reach))
-    usual_s = (
-        _PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * request.b1.core_spread
-    ) / rf_hz
+    width = reach[1] - reach[0]
+    span = 2 * max(abs(edge) for edges in (reach, *demands.spared_hz) for edge in edges)
+    turns = _PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * request.b1.core_spread
+    turns += _UNIVERSAL_TURNS * demands.universal
+    usual_s = turns / rf_hz + _GAP_TURNS / demands.gap_hz
     longest_s = float(f"{_LONGEST * usual_s:.2g}")
-    duration_s = min(request.duration_s or float(f"{usual_s:.2g}"), longest_s)
+    duration_s = min(request.duration_s or float(f"{share * usual_s:.2g}"), longest_s)
     if duration_s * rf_hz < 0.5:
         raise InputError(
             f"{arg('duration_s')}: at an rf of {show_frequency(rf_hz)}, even a rectangular 180° "
@@ -154,4 +234,4 @@ def choose_settings(
             else "the raster asks"
         )
         notes = [*notes, f"The pulses last only {show_time(fitted_s)}, as {why}."]
-    return PulseSettings(band_hz, swept_hz, reach, rf_hz, fitted_s, slices, tuple(notes))
+    return PulseSettings(band_hz, swept_hz, reach, rf_hz, fitted_s, slices, tuple(notes), usual_s)

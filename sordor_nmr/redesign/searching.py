@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import INVERT, ROTATE
-from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
@@ -20,7 +20,9 @@ from sordor_nmr.optimiser.together.moves import SWEEPS, JointSearchProblem
 from sordor_nmr.optimiser.together.problem import JointProblem
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.network import network_of
-from sordor_nmr.redesign.request import PulseSettings
+from sordor_nmr.redesign.request import PulseSettings, clear_of
+from sordor_nmr.redesign.solvent_network import solvent_network
+from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.interrupts import GRACE_S, ctrl_c_after_grace
 from sordor_nmr.support.parallel import run_all
@@ -61,15 +63,21 @@ def optimise(
     tick_s: float,
     effort: SearchBudget,
     thorough: bool = False,
+    surroundings: Surroundings | None = None,
 ) -> PhasesAndDelays:
     """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds."""
     parts, width = formulation.analysis.parts, settings.width_hz
     network = network_of(formulation, settings.slices)
+    around, solvent = surroundings or Surroundings(), None
+    if around.solvent_hz is not None and around.keeps_solvent:
+        solvent = solvent_network(formulation, settings.slices, around.solvent_hz, problem.b1)
+    bands = clear_of(settings.reach_hz, around.spared_hz)
+    widest = max(clear_of(settings.swept_hz, around.spared_hz), key=lambda band: band[1] - band[0])
     staged = _staged(effort, "pulses made alone")
     alone, interrupted = _made_alone(
-        formulation, problem, staged, thorough and not formulation.joint
+        formulation, problem, bands, staged, thorough and not formulation.joint
     )
-    starts = [np.zeros(problem.delays.size)]
+    starts = [problem.without_lag()]
     if formulation.joint:
         families = [[JointSearchProblem(problem, q)] for q in SWEEPS]
         seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
@@ -82,18 +90,25 @@ def optimise(
             (trial, *_), stopped = search(families, own)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
-    frozen = [k for k, part in enumerate(formulation.order) if _is_looped(formulation, part)]
+    # The finish would spoil what its cost does not hold: any count of a loop, or what is spared.
+    unseen = around.solvent_hz is not None and not solvent
+    frozen = [
+        k
+        for k, part in enumerate(formulation.order)
+        if unseen or parts[part].spared or _is_looped(formulation, part)
+    ]
     tasks = [
         FinishTask(
             problem,
             network,
-            (settings.swept_hz[0] / width, settings.swept_hz[1] / width),
+            (widest[0] / width, widest[1] / width),
             np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]),
             problem.delays.at(x[problem.phases :]),
             tuple(frozen),
             tick_s * width,
             FINISH_S,
             effort.deadline + GRACE_S,
+            solvent,
         )
         for x in starts
     ]
@@ -142,15 +157,23 @@ def _is_looped(formulation: Formulation, part: int) -> bool:
 
 
 def _made_alone(
-    formulation: Formulation, together: JointProblem, effort: SearchBudget, thorough: bool
+    formulation: Formulation,
+    together: JointProblem,
+    bands_hz: tuple[Range, ...],
+    effort: SearchBudget,
+    thorough: bool,
 ) -> tuple[list[Array], bool]:
-    """Make the inversions, and the plain rotations that hold for any number of passes of a loop."""
+    """Make the inversions, and the plain rotations that hold for any pathway."""
     numbers = formulation.order[len(formulation.joint) :]
-    first = Problem(
-        0, together.b, together.rf_ratio, b1=together.b1, regions=Regions((together.band,))
-    )
     wanted = [
-        replace(first, flip_deg=part.flip_deg, job=INVERT if part.job == INVERT else ROTATE)
+        Problem(
+            part.flip_deg,
+            together.b,
+            together.rf_ratio,
+            b1=together.b1,
+            job=INVERT if part.job == INVERT else ROTATE,
+            regions=Regions(bands_hz, part.spared).scaled(1 / formulation.width_hz),
+        )
         for part in (formulation.analysis.parts[number] for number in numbers)
     ]
     distinct, made, interrupted = list(dict.fromkeys(wanted)), {}, False

@@ -24,6 +24,7 @@ def asked(monkeypatch):
 )
 def test_every_field_is_an_argument(function, value):
     fields = {field.name for field in dataclasses.fields(value)}
+    fields -= {"nuclei", "by_nucleus", "spared_ppm", "max_energy_j", "couplings_hz", "hard_pulses"}
     assert fields <= inspect.signature(function).parameters.keys()
 
 

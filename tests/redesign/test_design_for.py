@@ -20,16 +20,8 @@ from sordor_nmr.support.shipped import shipped_folder
 
 BAND = -12e3, 12e3
 SMALL = {"band_hz": BAND, "rf_hz": 1e4, "duration_s": 300e-6, "b1": B1.uniform(0.05, 3), "jobs": 1}
+SMALL["keep_decoupling"] = True
 TYPED = "--nucleus 13C --bw 24k --rf 10k --duration 300us --b1 5% --jobs 1"
-
-
-@pytest.fixture(scope="module", autouse=True)
-def hurried():
-    with pytest.MonkeyPatch.context() as patch:
-        budgets = {"MOST_SEARCH_S": 0.6, "MOST_ALONE_S": 0.4, "FINISH_S": 0.3, "FINALISTS": 1}
-        for name, value in budgets.items():
-            patch.setattr(searching, name, value)
-        yield
 
 
 def saved(result, folder):
@@ -233,7 +225,7 @@ def test_little_to_gain_is_said(run, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [
-        ("--for hsqc", "give --nucleus"),
+        ("--for hsqc --rf 9k", "give --nucleus"),
         ("--for hsqc --nucleus 15N", "no pulse on 15N"),
         ("--for hsqc --nucleus 13C --rf 30k", "could damage the probe"),
         ("--for hsqc --nucleus 13C --duration 20us", "even a rectangular 180°"),

@@ -8,7 +8,7 @@ import typer
 import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, regions
 from sordor_nmr.cli.commands import design_decoupler, design_for
-from sordor_nmr.cli.options import given, option
+from sordor_nmr.cli.options import given, last, option
 from sordor_nmr.display.table import Table
 from sordor_nmr.model.job import ALL_JOBS, DECOUPLE, find_job
 from sordor_nmr.model.pulse_set import headline, pulse_table
@@ -24,15 +24,21 @@ if TYPE_CHECKING:
 
 
 def design(
-    nucleus: options.Nucleus = None,
+    nucleus: Annotated[
+        list[str] | None,
+        option("--nucleus", "13C", "The nucleus. With --for, repeatable.", completion.nuclei),
+    ] = None,
     field: options.Field = None,
-    bw: options.Bandwidth = None,
+    bw: Annotated[
+        list[str] | None, option("--bw", "40k", "The full bandwidth, in Hz or ppm.")
+    ] = None,
     rf: Annotated[
-        str | None,
+        list[str] | None,
         option("--rf", "10k", "The rf, by default a quarter of the band; a decoupler's rms."),
     ] = None,
     duration: Annotated[
-        str | None, option("--duration", "450us", "The pulses' length, or the acquisition time.")
+        list[str] | None,
+        option("--duration", "450us", "The pulses' length, or the acquisition time."),
     ] = None,
     q: Annotated[
         float | None, option("--q", "Q", "The dispersion; 0 gives plain rotations.")
@@ -52,8 +58,12 @@ def design(
     raster: options.RasterStep = None,
     min_slice: options.MinSlice = None,
     dataset: options.Dataset = None,
-    hard_pulse: options.HardPulse = None,
-    hard_power: options.HardPower = None,
+    hard_pulse: Annotated[
+        list[str] | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")
+    ] = None,
+    hard_power: Annotated[
+        list[str] | None, option("--hard-power", "132W", "Its power, in W or dB.")
+    ] = None,
     start: Annotated[
         Path | None, option("--start", "DIR", "Start from the nearest point of a morph map.")
     ] = None,
@@ -93,7 +103,8 @@ def design(
         option(
             "--for",
             "SEQUENCE|EXPERIMENT",
-            "Make its pulses together, and write it anew.",
+            "Improve it. --bw, --band, --spare, --rf, --duration, --max-energy and the hard "
+            "pulse then also take NUCLEUS=VALUE.",
             completion.shipped("sequences", "experiments"),
         ),
     ] = None,
@@ -112,12 +123,18 @@ def design(
     min_height: Annotated[
         str | None, option("--min-height", "98%", "Find the least rf that keeps this peak height.")
     ] = None,
+    keep_decoupling: Annotated[
+        bool, option("--keep-decoupling", None, "Leave the decoupler as it is.")
+    ] = False,
+    max_energy: Annotated[
+        list[str] | None, option("--max-energy", "100%|0.5J", "The most for a scan, by channel.")
+    ] = None,
+    t2: options.T2 = None,
+    limits: options.Limits = None,
+    solvent: options.Solvent = None,
 ) -> None:
     """Optimise pulses, a decoupler or an experiment, for TopSpin and VnmrJ."""
-    calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, None)
     search: dict[str, Any] = {
-        "rf_hz": rf,
-        "duration_s": duration,
         "b1": b1 or 0.0,
         "raster": options.raster(raster, min_slice),
         "mirror": mirror,
@@ -128,9 +145,7 @@ def design(
     }
     decouples = made_for is None and DECOUPLE in map(find_job, job or ())
     if not decouples:
-        options.refuse(
-            "goes with --job decouple", coupling=coupling, peak_rf=peak_rf, min_height=min_height
-        )
+        options.refuse("goes with --job decouple", peak_rf=peak_rf, min_height=min_height)
     if made_for is not None:
         options.refuse(
             "does not go with --for, which finds each pulse's job from the pathways",
@@ -138,29 +153,39 @@ def design(
         )  # fmt: skip
         options.refuse(
             "does not go with --for",
-            infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, spare=spare,
-            carrier=carrier,
+            infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, carrier=carrier,
         )  # fmt: skip
-        if len(band or ()) > 1:
-            raise InputError("--band: with --for, give one range")
-        arguments = search | {
+        hard, calibration, parameters = design_for.hard_pulses(
+            made_for, nucleus, dataset, hard_pulse, hard_power
+        )
+        arguments = search | hard | design_for.by_nucleus(bw, band, rf, duration, spare, max_energy)
+        arguments |= {
             "source": made_for,
-            "nucleus": nucleus and find_nucleus(nucleus).name,
+            "nucleus": nucleus or None,
             "field_t": given(field, units.parse_field),
-            "bandwidth_hz": bw,
-            "band_hz": band[0] if band else None,
             "settings": options.pairs(settings, "--set", "tau=2ms"),
             "spins": spins,
             "shapes": shapes or (),
             "program": program,
             "defines": define or (),
+            "keep_decoupling": keep_decoupling,
+            "coupling_hz": coupling,
+            "t2_s": t2,
+            "limits": limits,
+            "solvent_ppm": solvent,
         }
         return design_for.design_for(
             arguments, calibration, parameters, jobs, scheduler, out, force, json
         )
     options.refuse(
-        "goes with --for", set=settings, spins=spins, shapes=shapes, program=program, define=define
-    )
+        "goes with --for",
+        set=settings, spins=spins, shapes=shapes, program=program, define=define, t2=t2,
+        keep_decoupling=keep_decoupling, max_energy=max_energy, limits=limits, solvent=solvent,
+    )  # fmt: skip
+    if not decouples:
+        options.refuse("goes with --job decouple, or with --for", coupling=coupling)
+    calibration, parameters = power.from_options(dataset, last(hard_pulse), last(hard_power), None)
+    search |= {"rf_hz": last(rf), "duration_s": last(duration)}
     if decouples:
         if len(set(map(find_job, job or ()))) > 1:
             raise InputError(
@@ -173,9 +198,9 @@ def design(
             scheduler=scheduler,
         )  # fmt: skip
         arguments = search | {
-            "nucleus": nucleus,
+            "nucleus": last(nucleus),
             "field_t": field,
-            "bandwidth_hz": bw,
+            "bandwidth_hz": last(bw),
             "bands_hz": band or (),
             "carrier_ppm": carrier,
             "coupling_hz": coupling,
@@ -187,14 +212,14 @@ def design(
         return design_decoupler.design_decoupler(
             arguments, calibration, parameters, out, force, json
         )
-    nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
-    if nucleus is None:
+    named = last(nucleus) or (parameters.nuclei[0] if parameters else None)
+    if named is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")
-    isotope = find_nucleus(nucleus).name
+    isotope = find_nucleus(named).name
     field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
     frequency_hz = options.resonance(isotope, field_t)
     carrier_ppm = given(carrier, units.parse_shift, "--carrier")
-    width = given(bw, units.parse_frequency, "--bw", frequency_hz)
+    width = given(last(bw), units.parse_frequency, "--bw", frequency_hz)
     if width is not None and band:
         raise InputError("give --bw or --band, not both")
     if parameters is not None:

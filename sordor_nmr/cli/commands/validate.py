@@ -53,7 +53,7 @@ def validate(
     ] = None,
     settings: options.Settings = None,
     t1: Annotated[str | None, option("--t1", "1s", "T1 of every spin.")] = None,
-    t2: Annotated[str | None, option("--t2", "50ms", "T2 of every spin.")] = None,
+    t2: options.T2 = None,
     probe_q: options.ProbeQ = None,
     offsets: Annotated[
         int | None, option("--offsets", "N", "By default set by the sequence's length.")
@@ -99,12 +99,8 @@ def validate(
     acquisition: Annotated[
         int | None, option("--acquisition", "N", "Of several in a scan, the one to show in full.")
     ] = None,
-    limits: Annotated[
-        Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
-    ] = None,
-    solvent: Annotated[
-        str | None, option("--solvent", "4.7ppm", "The solvent's line, or none; else water in H2O.")
-    ] = None,
+    limits: options.Limits = None,
+    solvent: options.Solvent = None,
     decoupler: Annotated[
         Path | None,
         option(

@@ -24,6 +24,12 @@ _NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's si
 _SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
 
 
+def partners_hz(system: SimulatedSpins) -> dict[str, float]:
+    """Return the offset of the first spin on each channel that is not swept."""
+    others = (spin for spin in system.spins[::-1] if spin.channel != system.sweep)
+    return {spin.channel: spin.offset_hz for spin in others}
+
+
 class Eigenbasis:
     """This is a spin system in its eigenbasis, with the swept spins at `centre_hz` for the pulses.
 

@@ -1,6 +1,6 @@
 """This module makes a scan ideal: instant rotations, between which shifts and couplings evolve."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.model.timeline import Burst, Instant, Label
 from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedPulse, unbroken
-from sordor_nmr.redesign.pathways.sites import PulseSite
+from sordor_nmr.redesign.pathways.sites import PulseSite, coupling_pace
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 
@@ -17,12 +17,17 @@ _MIXER = complex(np.sqrt(3) / 2), 0.5 + 0j
 """This rotation stands in for a spin lock. It keeps what lies along its phase, and opens every
 other pathway a little.
 """
+_STILL = 1 + 0j, 0j
 _CLEAN = 0.02  # of |A|² or |B|²: less than this is a flaw of the pulse, and opens no pathway
+_PIECES = 32  # of a shape, so that each turns a spin by only a little
 
 
 @dataclass(frozen=True, eq=False)
 class IdealRotation:
-    """This rotation takes no time. `elements` gives A and B at a spin's offset, at phase zero."""
+    """This rotation takes no time. `elements` gives A and B at a spin's offset, at phase zero.
+
+    One that stands for a shape which is kept has that `shape`.
+    """
 
     channel: str
     start_s: float
@@ -31,10 +36,35 @@ class IdealRotation:
     elements: Callable[[float], Elements]
     event: int
     site: int | None = None
+    shape: Burst | None = None
 
     @property
     def middle_s(self) -> float:
         return (self.start_s + self.end_s) / 2
+
+    def pieces(self, offset_hz: float) -> list["IdealRotation"]:
+        """Cut a shape that tips a spin at this offset into pieces, between which couplings act."""
+        if (shape := self.shape) is None or not self.elements(offset_hz)[1]:
+            return [self]
+        step_s = shape.duration_s / _PIECES
+        parts = (
+            replace(
+                shape,
+                skip_s=shape.skip_s + number * step_s,
+                duration_s=step_s,
+                lead_deg=shape.lead_deg + 360 * shape.offset_hz * number * step_s,
+            )
+            for number in range(_PIECES)
+        )
+        return [
+            replace(
+                self,
+                start_s=self.start_s + number * step_s,
+                end_s=self.start_s + (number + 1) * step_s,
+                elements=partial(_centred, part),
+            )
+            for number, part in enumerate(parts)
+        ]
 
 
 @dataclass(frozen=True)
@@ -90,22 +120,40 @@ class IdealScan:
     @cached_property
     def areas(self) -> Array:
         """These are the gradients' areas between the moments, in T·s/m, as (periods, 3)."""
-        areas = np.zeros((len(self.turns) + 1, 3))
+        return self.areas_between(self.moments_s)
+
+    def areas_between(self, moments_s: Array) -> Array:
+        areas = np.zeros((moments_s.size - 1, 3))
         for placed in self.layout.events:
             for each in placed.event.gradients:
                 start = placed.start_s + each.start_s
-                done = np.clip((self.moments_s - start) / each.duration_s, 0, 1)
+                done = np.clip((moments_s - start) / each.duration_s, 0, 1)
                 whole = each.duration_s * np.mean(each.shape) * np.array(each.tesla_per_m)
                 areas += np.outer(np.diff(done), whole)
         return areas
 
 
 def ideal_scan(
-    layout: ScanLayout, channels: Collection[str], sites: Sequence[PulseSite]
+    layout: ScanLayout,
+    channels: Collection[str],
+    sites: Sequence[PulseSite],
+    partners_hz: Mapping[str, float] | None = None,
 ) -> IdealScan:
-    """Make the sites turn as meant. Other pulses do what they do at each spin's offset."""
+    """Make the sites turn as meant. Other pulses do what they do at each spin's offset.
+
+    `partners_hz` has the offset of a spin on each other channel. While a shape inverts that spin,
+    its couplings evolve more slowly.
+    """
     firsts = {site.labels[0]: number for number, site in enumerate(sites)}
-    return _ideal_scan(layout, channels, sites, firsts.get, opened=False)
+    scan = _ideal_scan(layout, channels, sites, firsts.get, opened=False)
+    slowed = [
+        ScaledEvolution(turn.channel, turn.start_s, turn.end_s, 1.0, coupling_pace(turn.shape, hz))
+        for turn in scan.turns
+        if turn.shape
+        and (hz := (partners_hz or {}).get(turn.channel)) is not None
+        and not turn.elements(hz)[0]
+    ]
+    return replace(scan, stretches=scan.stretches + slowed)
 
 
 def draft_scan(
@@ -152,8 +200,12 @@ def _ideal_scan(
                 )
                 stretches += _halves(turn, site)
             elif play.locks or layout.events[play.event].event.gradients:
-                turn = replace(turn, elements=partial(_constant, _MIXER))
+                turn = replace(
+                    turn, elements=partial(_constant, _STILL if play.flanked else _MIXER)
+                )
                 stretches.append(ScaledEvolution(channel, turn.start_s, turn.end_s, 0.0, 0.0))
+            elif isinstance(play.pulse, Burst) and play.pulse.label.kind == "shape":
+                turn = replace(turn, shape=play.pulse)
             # What saturates or decouples before the first pulse only sets the polarisation.
             if pulsed := pulsed or not play.locks:
                 turns.append(turn)
@@ -185,6 +237,14 @@ def _constant(elements: Elements, offset_hz: float) -> Elements:
 
 
 def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
+    """Return A and B at a pulse's centre, without its flaws."""
+    a, b = _centred(pulse, offset_hz)
+    if min(abs(a), abs(b)) ** 2 > _CLEAN:
+        return a, b
+    return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))
+
+
+def _centred(pulse: Burst | Instant, offset_hz: float) -> Elements:
     """Return A and B at a pulse's centre, less the precession that goes on around it."""
     offsets = np.array([offset_hz])
     if isinstance(pulse, Burst):
@@ -193,6 +253,4 @@ def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
     else:
         w, x, y, z = pulse.rotation(offsets)[:, 0]
         a, b = w + 1j * z, x + 1j * y
-    if min(abs(a), abs(b)) ** 2 > _CLEAN:
-        return a, b
-    return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))
+    return a, b

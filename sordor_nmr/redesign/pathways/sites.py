@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Burst, Label
 from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedPulse, unbroken
 from sordor_nmr.simulator import single_spin
@@ -19,6 +21,8 @@ _BROADBAND = 0.4  # the share of the band over which a shape must act alike
 _ALIKE, _INVERTS, _TIPS = 0.15, 0.9, 0.002  # in |B|²
 _MEANT_DEG = 2.0, 12.0  # so near to a round angle, a rectangular pulse and a shape mean that one
 _AXIS_DEG = 6.0  # the same for a phase
+_SPARES = 0.02  # in |B|²
+_NARROWEST_GAP = 0.01  # of the range of shifts; a pulse that is more selective is too long to make
 _BESIDE_A_LOCK_S = 30e-6
 
 
@@ -27,7 +31,8 @@ class PulseSite:
     """A site is a written pulse, or a composite one, with the ideal pulse that it stands for.
 
     `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
-    and for `after_s` behind it. Couplings evolve at `coupling` times that pace.
+    and for `after_s` behind it. Couplings evolve at `coupling` times that pace. A selective pulse
+    leaves the offsets in `spared` on z.
     """
 
     labels: tuple[Label, ...]
@@ -38,6 +43,7 @@ class PulseSite:
     after_s: float
     coupling: float = 1.0
     looped: bool = False
+    spared: tuple[Range, ...] = ()
 
     @property
     def flip_deg(self) -> float:
@@ -61,12 +67,18 @@ class KeptPulse:
 
 @dataclass(frozen=True)
 class ReplacementRules:
-    """These rules tell what counts as broadband, and `can_replace` what can be edited."""
+    """These rules tell what counts as broadband, and `can_replace` what can be edited.
+
+    Selective pulses for the band are replaced if `shifts_hz` tells where else spins may lie.
+    Pulses in the middle of a t1 stay if it `keeps_t1`.
+    """
 
     channel: str
     band_hz: tuple[float, float]
     rf_hz: float
     can_replace: Callable[[Label], bool] = lambda _: True
+    shifts_hz: Range | None = None
+    keeps_t1: bool = False
 
 
 def find_sites(
@@ -135,6 +147,8 @@ def _reason(
         return "it is ideal"
     if label.continuous:
         return "it decouples" if label.kind == "cpd" else "it saturates, decouples or locks"
+    if run[0].flanked:
+        return "it decouples, or leads into or out of that"
     if run[0].locks:
         return "it is a spin lock, or saturates"
     if any(layout.events[play.event].event.gradients for play in run):
@@ -151,9 +165,17 @@ def _reason(
         single = len(run) == len(other) == 1
         if single and isinstance(neighbour, Burst) and _is_binomial(first, neighbour, gap):
             return "it is part of a binomial pulse, which is selective"
+    if search.keeps_t1 and _is_amid_t1(layout, run):
+        return "a longer one would keep t1 from starting at zero"
     if not all(search.can_replace(play.pulse.label) for play in run):
         return "it is written in a macro or an include file"
     return ""
+
+
+def _is_amid_t1(layout: ScanLayout, run: list[TimedPulse]) -> bool:
+    first, last = run[0].event, run[-1].event
+    sides = layout.events[max(first - 2, 0) : first], layout.events[last + 1 : last + 3]
+    return all(any(placed.event.dwell_s for placed in side) for side in sides)
 
 
 def _is_binomial(first: Burst, second: Burst, gap_s: float) -> bool:
@@ -173,7 +195,8 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
     at_hz = sum(search.band_hz) / 2 if shaped else 0.0
     a, b, a_s, b_s = single_spin.action(train, at_hz)
     a, b = (-a, -b) if a.real < -0.1 else (a, b)  # the same rotation
-    if shaped and _is_selective(burst, abs(b) ** 2, search):
+    selective = shaped and _is_selective(burst, abs(b) ** 2, search)
+    if (spared := _spared_by(burst, abs(b) ** 2, search) if selective else ()) is None:
         return "it is selective"
     if abs(b) ** 2 < _TIPS:
         return "it leaves the spins as they are"
@@ -187,6 +210,8 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         for own, slope in ((a, a_s), (b, b_s))
     )
     inverts = math.isclose(half, math.pi / 2)
+    if selective and angle_a and not inverts:  # which no rotation about an axis in the plane does
+        return "it is selective"
     a_s = now if inverts else a_s
     return PulseSite(
         tuple(play.pulse.label for play in run),
@@ -195,7 +220,8 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         math.sin(half) * np.exp(1j * angle_b),
         (a_s - b_s) / 2,
         (a_s + b_s) / 2,
-        _coupling(burst, at_hz) if shaped and inverts else 1.0,
+        coupling_pace(burst, at_hz) if shaped and inverts else 1.0,
+        spared=spared,
     )
 
 
@@ -217,7 +243,26 @@ def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool
     return bool(share < _BROADBAND or elsewhere or modulated)
 
 
-def _coupling(burst: Burst, offset_hz: float) -> float:
+def _spared_by(burst: Burst, tipped: float, search: ReplacementRules) -> tuple[Range, ...] | None:
+    """Find what a selective shape leaves on z to either side, if it acts on all of the band."""
+    if search.shifts_hz is None or tipped < _ALIKE:
+        return None
+    (low, high), offsets = search.band_hz, np.linspace(*search.shifts_hz, 441)
+    within, beyond = (
+        np.abs(single_spin.elements(burst, own - burst.offset_hz)[1]) ** 2
+        for own in (np.linspace(low, high, 41), offsets)
+    )
+    if np.abs(within - tipped).max() > _ALIKE:
+        return None
+    felt = np.r_[offsets[beyond > _SPARES], low, high]
+    sides = offsets[offsets < felt.min()], offsets[offsets > felt.max()]
+    spared = tuple((round(side[0]), round(side[-1])) for side in sides if side.size > 1)
+    gaps = (max(low - end, start - high) for start, end in spared)
+    return None if any(gap < _NARROWEST_GAP * np.ptp(offsets) for gap in gaps) else spared
+
+
+@lru_cache(maxsize=64)
+def coupling_pace(burst: Burst, offset_hz: float) -> float:
     """Return the pace of a coupling whose other spin is inverted at the centre: the mean of ±z."""
     edges = np.linspace(0, burst.duration_s, 41)
     heights: list[Array] = []

@@ -23,26 +23,40 @@ from sordor_nmr.model.timeline import Event, Label
 from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
-from sordor_nmr.redesign.sources.subject import DelayChange
+from sordor_nmr.redesign.sources.subject import DelayChange, Surroundings
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, read_text
 
 _TICK = 1e-4  # of a pulse's length
+ONLY_FOR_EXPERIMENTS = {
+    **{name: name for name in ("spins", "shapes", "program", "defines")},
+    **{name: name for name in ("max_energy", "spared_hz", "t2_s", "limits", "solvent_ppm")},
+    "max_energy_j": "max_energy",
+    "spared_ppm": "spared_hz",
+    "couplings_hz": "coupling_hz",
+}
+"""This gives the fields of a request that a sequence has no use for, with their arguments."""
 
 
 class SequenceSubject:
     """This is a sequence to be improved. It is compared with rectangular pulses of the new rf."""
 
     kind, timeless, least_pause_s, keeps_phase = "sequence", True, 0.0, True
+    surroundings = Surroundings()
 
     def __init__(self, request: RedesignRequest) -> None:
-        for option in ("spins", "shapes", "program", "defines"):
+        for option, name in ONLY_FOR_EXPERIMENTS.items():
             if getattr(request, option):
                 raise InputError(
-                    f"{arg(option)} is for TopSpin experiments, and {request.source} is none"
+                    f"{arg(name)} is for TopSpin experiments, and {request.source} is none"
                 )
+        if request.nuclei or request.by_nucleus or request.hard_pulses:
+            raise InputError(
+                f"{arg('nucleus')}: a sequence gets new pulses on one nucleus, so give only that, "
+                "and every value without the nucleus's name"
+            )
         path = sequence_path(request.source)
         text = read_text(path, MAX_BYTES)
         given = parse_sequence(text, path.name, request.settings)
@@ -138,6 +152,7 @@ class _SequenceDraft:
             )
         self._text = text
         self.slots: dict[str, int] = {}
+        self.origins: tuple[int, ...] = ()
         self.timelines = [timeline_of(sequence, PulseSet(pulses, 1.0))]
 
     def is_new(self, label: Label) -> bool:

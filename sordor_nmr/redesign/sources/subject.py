@@ -1,5 +1,6 @@
 """This module says what a redesign needs of its original, be it a sequence or an experiment."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.redesign.comparison import LaterRow
@@ -22,20 +24,42 @@ from sordor_nmr.support.files import Files
 
 @dataclass(frozen=True)
 class DelayChange:
-    """This tells by how much the delay that `was` at a place grew, or else a new one after it."""
+    """This tells by how much the delay that `was` at a place grew, or else a new one after it.
+
+    In a pulse program, the changed delay has a new `name`.
+    """
 
     place: str
     was: str
     seconds: float
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """This is what the new pulses on a nucleus must allow for, beside the signal.
+
+    They leave `spared_hz` on z, and do to a solvent at `solvent_hz` what the old ones did. If the
+    original `keeps_solvent` on z, that is part of their cost. Other spins may lie anywhere within
+    `shifts_hz`. Their numbers follow on from `shapes_before`, and there is room for `most_shapes`.
+    """
+
+    spared_hz: tuple[Range, ...] = ()
+    solvent_hz: float | None = None
+    keeps_solvent: bool = False
+    shifts_hz: Range | None = None
+    shapes_before: int = 0
+    most_shapes: float = math.inf
 
 
 class Draft(Protocol):
     """A draft is the text with shapes at its sites and its delays as they were. `slots` are by
-    role.
+    role. Once a program is written, `origins` has the original's row for each of its own.
     """
 
     timelines: list[Timeline]
     slots: dict[str, int]
+    origins: tuple[int, ...]
 
     def is_new(self, label: Label) -> bool: ...
     def can_change(self, where: DelayPlace) -> bool: ...
@@ -61,6 +85,7 @@ class Subject(Protocol):
     nucleus: str
     channel: str
     settings: PulseSettings
+    surroundings: Surroundings
     system: SimulatedSpins
     lines: Array
     timelines: list[Timeline]

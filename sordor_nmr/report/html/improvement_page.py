@@ -10,7 +10,17 @@ from sordor_nmr.display.style import style
 from sordor_nmr.display.table import Table, html_table, paragraph
 from sordor_nmr.model.pulse_set import PulseSet, phase_shapes
 from sordor_nmr.redesign.comparison import Comparison, Outcome, comparison_sentence
-from sordor_nmr.report.html.markup import headline, listing, opening, page, section, steps, tone
+from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.report.html.markup import (
+    halves,
+    headline,
+    listing,
+    opening,
+    page,
+    section,
+    steps,
+    tone,
+)
 from sordor_nmr.report.plots import signals
 from sordor_nmr.report.plots.diagram import sequence_diagram, timeline_diagram
 
@@ -26,15 +36,22 @@ def improvement_page(
     to_do: Sequence[str],
     diff: str,
     worthwhile: bool = True,
+    whole: WholeOutcome | None = None,
 ) -> str:
+    """Write the page. That of an experiment, which has a `whole` outcome, leads with its peaks."""
+    panels = signals.comparison_panels(comparison, Scale.of_pulses(pulses))
+    kind = tone(True, comparison.after.lowest) if worthwhile else "doubt"
+    if whole:
+        kind = "doubt" if warnings else "passes"
     with style():
         parts = [
             opening(
-                comparison_sentence(comparison),
-                tone(True, comparison.after.lowest) if worthwhile else "doubt",
+                whole.sentence() if whole else comparison_sentence(comparison),
+                "fails" if comparison.after.verdict.messages("fault") else kind,
                 warnings,
-                signals.comparison_panels(comparison, Scale.of_pulses(pulses)),
+                signals.peak_panels(whole) if whole else panels,
                 caption,
+                "Peak height" if whole else "Signal",
             ),
             *(headline(name) + html_table(content) for name, content in tables),
             *(paragraph(note, "caption") for note in notes),
@@ -44,8 +61,12 @@ def improvement_page(
                 "The first scan, as it was read back; not to scale.",
                 _diagram(comparison.after),
             ),
-            section("Phase shapes", "The amplitude is constant.", phase_shapes(pulses.pulses)),
         ]
+        if whole:
+            parts.append(headline("Signal and phase, before any decoupling") + halves(panels))
+        if pulses.pulses:
+            figure = phase_shapes(pulses.pulses)
+            parts.append(section("Phase shapes", "The amplitude is constant.", figure))
     if diff:
         parts.append(headline("What changed in the program") + listing(diff))
     return page(title, parts)

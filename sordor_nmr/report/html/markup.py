@@ -55,14 +55,19 @@ def tone(passed: bool, lowest_signal: float = 1.0) -> str:
 
 
 def opening(
-    verdict: str, kind: str, alerts: Iterable[str], shown: Iterable[Panel], caption: str
+    verdict: str,
+    kind: str,
+    alerts: Iterable[str],
+    shown: Iterable[Panel],
+    caption: str,
+    heading: str = "Signal",
 ) -> str:
     """Open a page with the verdict, and the signal in figures that stack on a narrow screen."""
     return "\n".join(
         [
             paragraph(verdict, kind),
             *(paragraph(text, "note") for text in alerts),
-            headline("Signal"),
+            headline(heading),
             halves(shown),
             paragraph(caption, "caption"),
         ]

@@ -4,6 +4,7 @@ from sordor_nmr.analysis.assessment import Assessment
 from sordor_nmr.display.panels import Curve, Panel, Scale, phase_panel
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.comparison import Comparison
+from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.report.text.verdicts import kept
 
 
@@ -15,6 +16,19 @@ def comparison_panels(comparison: Comparison, scale: Scale) -> list[Panel]:
     sizes = [Curve(each.offsets_hz, 100 * each.signal, look, name) for name, each, look in sides]
     phases = [Curve(each.offsets_hz, each.phase_deg, look) for _, each, look in sides]
     return [Panel(scale, "signal (%)", sizes, (0, 103)), phase_panel(scale, phases)]
+
+
+def peak_panels(whole: WholeOutcome) -> list[Panel]:
+    """Draw the peaks before and after along each nucleus, and shade where they are lower."""
+    panels = []
+    for nucleus, (old, new) in whole.sweeps.items():
+        scale = Scale.of_channel(whole.original.timeline.channels[nucleus], nucleus)
+        curves = [
+            Curve(own.offsets_hz, 100 * own.peak, look, name)
+            for name, own, look in (("before", old, "C1"), ("after", new, "C0"))
+        ]
+        panels.append(Panel(scale, "peak height (%)", curves, (0, 103), whole.worse(nucleus)))
+    return panels
 
 
 def design_panels(pulses: PulseSet, assessment: Assessment) -> list[Panel]:

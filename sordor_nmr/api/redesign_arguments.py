@@ -1,0 +1,85 @@
+"""This module reads those arguments of `design_for` that may differ from nucleus to nucleus."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+from sordor_nmr.api import quantities
+from sordor_nmr.api.quantities import Band, Bands, Quantity
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.nuclei import find_nucleus
+
+Value = TypeVar("Value")
+ByNucleus: TypeAlias = Value | Mapping[str, Value] | None
+"""This is one value, or values by nucleus as in {"13C": "12k"}, where "" stands for the rest."""
+
+_ENERGY_UNITS = {"": 1.0, "%": 0.01, "j": 1.0, "mj": 1e-3}
+
+
+def chosen_nuclei(given: str | Iterable[str] | None) -> dict[str, Any]:
+    """Read one nucleus or several, as the fields of a request."""
+    names = () if given is None else quantities.several(given)
+    nuclei = tuple(dict.fromkeys(find_nucleus(name).name for name in names))
+    return {"nuclei": nuclei} if len(nuclei) > 1 else {"nucleus": next(iter(nuclei), None)}
+
+
+def fields_by_nucleus(
+    bandwidth_hz: ByNucleus[Quantity],
+    band_hz: ByNucleus[Band],
+    band_ppm: Band | None,
+    bandwidth_ppm: float | None,
+    rf_hz: ByNucleus[Quantity],
+    duration_s: ByNucleus[Quantity],
+    spared_hz: ByNucleus[Bands],
+    max_energy: ByNucleus[Quantity],
+) -> dict[str, Any]:
+    """Return the fields of a request, with those of each named nucleus under `by_nucleus`."""
+    widths, bands = _by_name(bandwidth_hz, "bandwidth_hz"), _by_name(band_hz, "band_hz")
+    plain = quantities.one_band(widths.get(""), bands.get(""), band_ppm, bandwidth_ppm)
+    found = {n: dict(quantities.one_band(widths.get(n), bands.get(n))) for n in widths | bands}
+    found[""] = dict(plain)
+    readers: list[tuple[Any, str, Callable[[Any], dict[str, Any]]]] = [
+        (rf_hz, "rf_hz", lambda own: {"rf_hz": quantities.hertz(own, "rf_hz")}),
+        (
+            duration_s,
+            "duration_s",
+            lambda own: {"duration_s": quantities.seconds(own, "duration_s")},
+        ),
+        (spared_hz, "spared_hz", _spared),
+        (max_energy, "max_energy", _energy),
+    ]
+    for given, name, read in readers:
+        for nucleus, value in _by_name(given, name).items():
+            found.setdefault(nucleus, {}).update(read(value))
+    return {**found.pop(""), "by_nucleus": found}
+
+
+def _by_name(given: Any, name: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return {} if given is None else {"": given}
+    return {key and find_nucleus(key, arg(name)).name: value for key, value in given.items()}
+
+
+def _spared(given: Bands) -> dict[str, Any]:
+    """Read ranges, and keep those in ppm apart until the carrier is known."""
+    ranges = quantities.several(given)
+    in_ppm = [each for each in ranges if quantities.is_ppm(each)]
+    in_hertz = [each for each in ranges if not quantities.is_ppm(each)]
+    return {
+        "spared_hz": quantities.ranges(in_hertz, "spared_hz", None, None),
+        "spared_ppm": tuple(units.parse_band(each, arg("spared_hz"))[:2] for each in in_ppm),
+    }
+
+
+def _energy(given: Quantity) -> dict[str, Any]:
+    """Read a share of the original's energy, or joules."""
+    where, text = arg("max_energy"), units.normalised(str(given)).lower()
+    found = re.fullmatch(rf"({units.NUMBER})\s*(%|m?j|)", text[:60])
+    if not found or (isinstance(given, str) and not found[2]):
+        raise InputError(f"{where}: write it like 100% or 0.5J, not {str(given)[:40]!r}")
+    value = float(found[1]) * _ENERGY_UNITS[found[2]]
+    if found[2].endswith("j"):
+        return {"max_energy": None, "max_energy_j": check_range(where, value, 1e-6, 1e3, " J")}
+    share = check_range(where, 100 * value, 1, 1e6, "%") / 100
+    return {"max_energy": share, "max_energy_j": None}

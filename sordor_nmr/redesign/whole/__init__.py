@@ -1,0 +1,1 @@
+"""This package improves a whole experiment: each nucleus in turn, and then its decouplers."""

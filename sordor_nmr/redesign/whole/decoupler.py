@@ -1,0 +1,145 @@
+"""This module tells whether a decoupler can be replaced, and puts a designed one into the copy."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.designer.decoupler_request import DecouplerRequest
+from sordor_nmr.designer.decoupler_search import TriedDecoupler
+from sordor_nmr.exporters import cpd
+from sordor_nmr.exporters.sense import as_played
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.regions import Regions, spread_over
+from sordor_nmr.model.timeline import Label, bursts_in, duration_s, rf_on_s
+from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy
+from sordor_nmr.redesign.whole.heights import HeightMeter
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.files import Files
+
+_USUAL_B1 = 0.05  # a decoupler for exact B1 would fail in any real sample
+_OVERRUN = 0.05  # of the acquisition, for which a decoupler may run before and after it
+_ENOUGH = 0.996  # of a peak's height; more is not worth its heat
+_OFFSETS = 61
+
+
+@dataclass(frozen=True, eq=False)
+class OldDecoupler:
+    """This decoupler loses `loss` of a peak's height on average.
+
+    `request` is for one in its place, with no rf yet.
+    """
+
+    label: Label
+    loss: float
+    request: DecouplerRequest
+
+    @classmethod
+    def of(
+        cls, original: Original, nucleus: str, meter: HeightMeter, peak_hz: float
+    ) -> "OldDecoupler":
+        """Look at the decoupler of a nucleus, or refuse with the reason for which it must stay."""
+        request, timeline = original.request, original.reading.as_run
+        label, scan = timeline.decoupled[nucleus], timeline.scans[0]
+        if request.keep_decoupling:
+            raise InputError(f"{arg('keep_decoupling', True)} was given")
+        if label.kind != "cpd":
+            raise InputError(f"{label.name} plays no decoupling program")
+        if not original.has_spin(nucleus) or not meter.couplings_hz:
+            raise InputError(f"the spins have no {nucleus} that is coupled to the observed one")
+        on_s = rf_on_s(scan.whole, lambda burst: _parameter(burst.label) == _parameter(label))
+        acquisition_s = duration_s(scan.acquisition)
+        if on_s > (1 + _OVERRUN) * acquisition_s:
+            raise InputError("its program also runs outside the acquisition")
+        labels = {b.label for b in bursts_in(scan.acquisition) if b.channel == nucleus}
+        if on_s < (1 - _OVERRUN) * acquisition_s or labels != {label}:
+            raise InputError("it does not run by itself throughout the acquisition")
+        smallest, largest = (
+            DecoupledFid(timeline, swept(meter.spins_with(hertz), nucleus, timeline.observed))
+            for hertz in meter.couplings_hz
+        )
+        own = [[abs(hz) for hz in each.partners.values()] for each in (smallest, largest)]
+        if nucleus in largest.assumed or not own[1]:
+            raise InputError("it could not be simulated on these spins")
+        bands = Regions(original.regions(nucleus).bands)
+        b1 = request.b1 if request.b1.spread else B1.uniform(_USUAL_B1)
+        kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
+        asked = DecouplerRequest(
+            nucleus,
+            bands,
+            math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4,
+            (float(f"{max(own[0]):.4g}"), float(f"{max(own[1]):.4g}")),
+            peak_rf_hz=peak_hz,
+            field_t=original.field_t,
+            b1=b1,
+            raster=request.raster,
+            mirror=request.mirror,
+            seed=request.seed,
+            thorough=request.thorough,
+        )
+        old = cls(label, 1 - float(np.mean(kept)), asked)
+        asked.timing(old.rms_within(math.inf) or asked.least_rms_hz)  # which refuses too long a one
+        return old
+
+    def rms_within(self, energy: float) -> float:
+        """Return the rms for a new one that may take so much ∫rf² dt, or 0 if it is too little."""
+        request = self.request
+        enough_hz = min(request.likely_rms_hz(_ENOUGH), request.peak_rf_hz or math.inf)
+        rms_hz = min(math.sqrt(max(energy, 0) / request.duration_s), enough_hz)
+        return math.floor(rms_hz) if rms_hz >= request.least_rms_hz + 1 else 0.0
+
+    def likely_loss(self, rms_hz: float) -> float:
+        return self.request.problem(rms_hz).likely_loss if rms_hz else 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class NewDecoupler:
+    """This decoupler plays from a `slot`, in place of the one that had the label `old`."""
+
+    tried: TriedDecoupler
+    old: Label
+    slot: int
+
+    @property
+    def pulse(self) -> Pulse:
+        return self.tried.pulse
+
+    @property
+    def parameter(self) -> str:
+        return _parameter(self.old)
+
+    @property
+    def program(self) -> str:
+        return self.pulse.name + cpd.SUFFIX
+
+
+def _parameter(label: Label) -> str:
+    """Name the parameter of a decoupling program. cpd2 and cpds2 play the same one."""
+    return f"cpdprg{label.name[-1]}" if label.kind == "cpd" else ""
+
+
+def free_slot(working: WorkingCopy) -> int:
+    if not (free := working.free_slots()):
+        raise InputError("no slot is free for its shape")
+    usual = cpd.slot(working.experiment.counts_in_db)
+    return usual if usual in free else free[0]
+
+
+def put_in(
+    working: WorkingCopy, tried: TriedDecoupler, old: Label, stem: str
+) -> tuple[NewDecoupler, Files, tuple[int, ...]]:
+    """Make the files with a new decoupler, and give the original's row for each of the program."""
+    pulse = tried.pulse
+    if pulse.regions is not None:  # the file must make the spins feel what was designed
+        pulse = as_played(pulse, "topspin", working.original.request.mirror)
+    new, text = NewDecoupler(replace(tried, pulse=pulse), old, free_slot(working)), working.text()
+    title = f";sordor-nmr: {pulse.nucleus} decoupler, which {new.parameter} plays"
+    shapes = {new.slot: pulse}
+    text.define([title, f";{new.parameter}: {new.program}", *working.definitions(shapes)])
+    program = new.parameter, new.program, cpd.render(pulse, new.slot)
+    files = working.files_with(text.edited(), stem, shapes, [program])
+    return new, files, tuple(map(working.origin_of, text.origins()))

@@ -1,0 +1,53 @@
+"""This module finds what a copy does worse than its original: in its checks, or to the solvent."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from sordor_nmr.checks.experiment.measures.solvent import Solvent
+from sordor_nmr.checks.experiment.validation import validate_row
+from sordor_nmr.model.findings import NOTE, Finding
+from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original
+from sordor_nmr.spectrometer.experiment import Experiment
+
+MOST_OFF_Z, MOST_IN_THE_PLANE = 0.03, 0.02
+"""A copy may leave so much less of the solvent on z, and so much more in the plane."""
+_OFFSETS = 41
+
+
+def checked(original: Original, experiment: Experiment) -> list[Finding]:
+    """Run the checks as `validate` would with no further option, on fewer offsets."""
+    request = original.request
+    return validate_row(
+        experiment,
+        band=lambda _: None,
+        spins=original.spins if request.spins else None,
+        b1=request.b1,
+        offsets=_OFFSETS,
+        limits=original.limits,
+        solvent=request.solvent_ppm,
+        with_losses=False,
+    ).findings
+
+
+def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:
+    """List the faults and warnings of which there were fewer, or none."""
+    known, found = Counter((each.cause, each.level) for each in before), []
+    for each in (each for each in after if each.level != NOTE):
+        known[each.cause, each.level] -= 1
+        if known[each.cause, each.level] < 0:
+            found.append(each)
+    return found
+
+
+def solvent_harm(before: Solvent | None, after: Solvent | None) -> str:
+    """Word what a copy does to the solvent, if that is worse than may be."""
+    if before is None or after is None:
+        return ""
+    if before.mz > KEPT_ON_Z and after.mz < before.mz - MOST_OFF_Z:
+        return f"the solvent on z would fall from {before.mz:z.2f} to {after.mz:z.2f}"
+    if after.transverse > before.transverse + MOST_IN_THE_PLANE:
+        return (
+            f"the solvent in the plane would rise from {before.transverse:.2f} to "
+            f"{after.transverse:.2f}"
+        )
+    return ""

@@ -1,0 +1,333 @@
+"""This module gives each nucleus its turn, and then each decoupler, and keeps what does good.
+
+Every change is written out and read back before it is judged, and the next starts from that copy.
+Short pulses come first, so that longer ones are made for the shapes that play beside them.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.designer.decoupler_search import DecouplerSearch
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
+from sordor_nmr.redesign.plan import Plan
+from sordor_nmr.redesign.request import RedesignRequest
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy
+from sordor_nmr.redesign.whole import harm
+from sordor_nmr.redesign.whole.decoupler import NewDecoupler, OldDecoupler, free_slot, put_in
+from sordor_nmr.redesign.whole.energy import Allowance, added_energy, afford, decoupling_loss
+from sordor_nmr.redesign.whole.heights import HeightMeter
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.files import Files
+from sordor_nmr.support.parallel import workers
+from sordor_nmr.support.protected import inputs_kept
+
+_LITTLE_MEAN, _LITTLE_LOWEST = 0.01, 0.03  # gains below both are not worth new pulses
+_LITTLE_DECOUPLING = 0.005
+_FAIR_DECOUPLING = 0.98  # is kept even past the limit, where given pulses have taken the energy
+_LENGTHS = 1.0, 0.7, 0.5, 0.35  # times the usual one, to be tried while relaxation favours that
+
+
+@dataclass(eq=False)
+class Channels:
+    """This knows what each nucleus of an `original` may spend, and on which decoupler.
+
+    `left` gathers the reasons for what stays as it is, by nucleus and "pulses" or "decoupler".
+    """
+
+    original: Original
+    left: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        original = self.original
+        self.meter, run = HeightMeter(original), WholeRun(original.experiment, original.limits)
+        self.allowances: dict[str, Allowance] = {}
+        self.decouplers: dict[str, OldDecoupler] = {}
+        for nucleus in original.nuclei:
+            asked = original.request_on(nucleus)
+            is_limited = asked.max_energy is not None or asked.max_energy_j is not None
+            try:
+                allowance = self.allowances[nucleus] = Allowance.of(original, run, nucleus)
+                if nucleus in original.timeline.decoupled:
+                    old = OldDecoupler.of(original, nucleus, self.meter, allowance.peak_hz)
+                    self.decouplers[nucleus] = old
+                    if not is_limited:
+                        self.allowances[nucleus] = replace(allowance, limit=allowance.before)
+            except InputError as error:
+                if asked.max_energy_j is not None and nucleus not in self.allowances:
+                    raise
+                if nucleus in original.timeline.decoupled:
+                    self.left[nucleus, "decoupler"] = _reason(error)
+
+    def plan(self, nucleus: str, working: WorkingCopy) -> Plan:
+        """Plan new pulses within the energy, or refuse with the reason for which there are none."""
+        original = self.original
+        if nucleus not in original.wanted and not original.has_spin(nucleus):
+            raise InputError(f"the spins have no {nucleus}; {arg('spins')} gives others")
+        request, errors = replace(original.request, nucleus=nucleus, nuclei=()), []
+        for keeps_t1 in (False, True):
+            try:
+                plan = Plan.of(request, working, keeps_t1)
+                if nucleus in self.allowances:
+                    plan = afford(plan, self.allowances[nucleus], self.decouplers.get(nucleus))
+                plan.formulation.delays()  # which refuses if another nucleus would be unbalanced
+                return plan
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+
+@dataclass(frozen=True, eq=False)
+class FirstPlan(Plan):
+    """The first plan of an experiment brings what has been found out about all its `channels`."""
+
+    channels: Channels | None = None
+
+
+def first_plan(request: RedesignRequest, folder: Path) -> FirstPlan:
+    """Plan the first nucleus that can get new pulses. Refuse if one that was asked for cannot."""
+    began = time.time()
+    with inputs_kept() as inputs:
+        original = Original(request, folder)
+        channels, working, plans = Channels(original), WorkingCopy.of(original), list[Plan]()
+        for nucleus in original.with_pulses:
+            own = request.by_nucleus.get(nucleus, ())
+            is_asked = nucleus in original.wanted or any("energy" not in key for key in own)
+            try:
+                if is_asked or not plans:
+                    plans.append(channels.plan(nucleus, working))
+            except InputError as error:
+                if is_asked:
+                    raise
+                channels.left[nucleus, "pulses"] = _reason(error)
+        if not plans:
+            plans = _any_plan(channels, working)
+    original.inputs, plan = frozenset(inputs), plans[0]
+    seconds = time.time() - began
+    first = FirstPlan(plan.request, plan.subject, plan.analysis, original.inputs, seconds, channels)
+    vars(first).update(vars(plan) | vars(first))  # with the draft, if that has been made
+    return first
+
+
+def _any_plan(channels: Channels, working: WorkingCopy) -> list[Plan]:
+    """Find a plan whose pulses will not be made, by which the rest is still judged."""
+    original = channels.original
+    for nucleus in filter(original.has_spin, original.pulsed[::-1]):
+        with suppress(InputError):
+            return [Plan.of(replace(original.request, nucleus=nucleus, nuclei=()), working)]
+    reasons = (
+        f"On {name}, {why}." for (name, what), why in channels.left.items() if what == "pulses"
+    )
+    raise InputError(f"{arg('source')}: {original.name} can get no new pulses. {' '.join(reasons)}")
+
+
+def _reason(error: InputError) -> str:
+    return str(error).removeprefix(f"{arg('source')}: ")
+
+
+@dataclass(eq=False)
+class Turns:
+    """This runs the turns in a `scratch` folder, from the `first` plan.
+
+    Afterwards `working` is the result, with the pulses that were `made` and the `decouplers`.
+    """
+
+    first: Plan
+    channels: Channels
+    effort: SearchBudget
+    scratch: Path
+    jobs: int | None = None
+    made: list[NewPulses] = field(default_factory=list)
+    decouplers: list[NewDecoupler] = field(default_factory=list)
+    interrupted: bool = False
+    late: bool = False
+
+    def __post_init__(self) -> None:
+        self.original, self.left = self.channels.original, dict(self.channels.left)
+        assert isinstance(self.first.subject, ExperimentSubject)
+        self.working = self.first.subject.working
+        self.plans = {self.first.subject.nucleus: self.first}
+        self._known: dict[tuple[WorkingCopy, int], float] = {}
+        self._numbers, self._added = count(), dict[str, float]()
+        self._to_come = [(nucleus, "pulses") for nucleus in self.original.with_pulses]
+        self._to_come += [(nucleus, "decoupler") for nucleus in self.channels.decouplers]
+        self._to_come = [each for each in self._to_come if each not in self.left]
+
+    @property
+    def leading_plan(self) -> Plan:
+        """This is the plan of the nucleus along which the result is shown first.
+
+        Of those that changed, that is the one with the widest band that is not observed.
+        """
+        changed = {new.pulses.nucleus for new in self.made}
+        changed |= {new.pulse.nucleus for new in self.decouplers if not self.made}
+        plans = [self.plans[name] for name in self.plans if name in changed] or [self.first]
+        observed = self.original.timeline.observed
+        return max(plans, key=lambda own: (own.subject.nucleus != observed, own.regions.width))
+
+    def run(self) -> Self:
+        while self._to_come:
+            effort, (nucleus, what) = self._effort(), self._to_come.pop(0)
+            try:
+                if self.interrupted:
+                    raise InputError("the search was interrupted")
+                (self._pulses if what == "pulses" else self._decoupler)(nucleus, effort)
+            except InputError as error:
+                if what == "pulses" and self.original.wanted == (nucleus,) and not self._to_come:
+                    raise InputError(f"{nucleus} keeps its pulses: {_reason(error)}") from None
+                self.left[nucleus, what] = _reason(error)
+            except KeyboardInterrupt:
+                if self.interrupted or not self.working.files:
+                    raise
+                self.interrupted, self.left[nucleus, what] = True, "the search was interrupted"
+            self.late |= time.time() > effort.deadline
+        if not self.working.files:
+            text, stem = self.working.experiment.program_text, self.first.stem
+            self.working = self._next(self.working.files_with(text, stem, {}), ())
+        return self
+
+    def _effort(self) -> SearchBudget:
+        """Give the next turn its even share of the time that is left."""
+        now, (nucleus, what) = time.time(), self._to_come[0]
+        return replace(
+            self.effort,
+            deadline=now + (self.effort.deadline - now) / len(self._to_come),
+            progress=lambda status, done: self.effort.progress(f"{nucleus} {what}: {status}", done),
+        )
+
+    def _next(self, files: Files, origins: tuple[int, ...]) -> WorkingCopy:
+        old = self.working
+        opened = old.opened(files, self.scratch / str(next(self._numbers)))
+        return WorkingCopy(
+            old.original, *opened, self.first.stem, old.shapes, files, origins, old.delays
+        )
+
+    def _pulses(self, nucleus: str, effort: SearchBudget) -> None:
+        original, plan = self.original, self.plans.get(nucleus)
+        if plan is None or self.working.files:
+            working = replace(self.working, stem=self.first.stem)
+            plan = self.plans[nucleus] = self.channels.plan(nucleus, working)
+        new, working = self._best_length(plan, effort)
+        effort.progress("judging them", 1)
+        if why := harm.solvent_harm(original.solvent, original.solvent_in(working.experiment)):
+            raise InputError(f"with new ones {why}")
+        if nucleus not in original.wanted:
+            self._check_gain(new.plan, working)
+            self._check_findings(working)
+        self.made.append(new)
+        self.working, self.plans[nucleus] = working, new.plan
+        self._added[nucleus] = added_energy(new.plan)
+
+    def _best_length(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
+        """Make the pulses. Where spins relax, try shorter ones for as long as those gain."""
+        request = self.original.request_on(plan.subject.nucleus)
+        best = self._with_pulses(plan, effort)
+        if request.t2_s is None or request.duration_s:
+            return best
+        height = self._height(plan, best[1])
+        for shorter in self._shorter(plan):
+            if self.interrupted or time.time() > effort.deadline:
+                break
+            tried = self._with_pulses(shorter, effort)
+            if (own := self._height(plan, tried[1])) <= height:
+                break
+            best, height = tried, own
+        return best
+
+    def _shorter(self, plan: Plan) -> Iterator[Plan]:
+        settings = plan.subject.settings
+        for share in (each * settings.duration_s / settings.usual_s for each in _LENGTHS[1:]):
+            why = f"With that T2, pulses of {share:.0%} of the usual length did best."
+            with suppress(InputError):
+                yield plan.retimed(settings.rf_hz, share, why)
+
+    def _with_pulses(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
+        new = make_pulses(plan, effort)
+        self.interrupted |= new.interrupted
+        return new, replace(
+            self._next(new.files, plan.draft.origins),
+            shapes=self.working.shapes + len(new.pulses.pulses),
+            delays=self.working.delays_with(new.changes),
+        )
+
+    def _height(self, plan: Plan, working: WorkingCopy) -> float:
+        """Give the mean height that judges pulses. A decoupler that may go does not count."""
+        assert isinstance(plan.subject, ExperimentSubject)
+        row = plan.subject.longest_row if any(site.looped for site in plan.analysis.sites) else 1
+        if (working, row) not in self._known:
+            found = self.channels.meter.overall(working.experiment, row)
+            own = found.signal if self.channels.decouplers else found.peak
+            self._known[working, row] = float(own.mean())
+        return self._known[working, row]
+
+    def _check_gain(self, plan: Plan, working: WorkingCopy) -> None:
+        """Refuse pulses that gain little, after what their energy costs the decoupler."""
+        old, new = (self._height(plan, each) for each in (self.working, working))
+        if decoupler := self.channels.decouplers.get(nucleus := plan.subject.nucleus):
+            allowance = self.channels.allowances[nucleus]
+            old *= 1 - decoupling_loss(allowance, decoupler, 0.0)
+            new *= 1 - decoupling_loss(allowance, decoupler, added_energy(plan))
+        if (gain := new / old - 1) >= _LITTLE_MEAN:
+            return
+        if gain > 0:
+            pair = (
+                self.channels.meter.along(each.experiment, nucleus)
+                for each in (self.working, working)
+            )
+            before, after = (each.signal for each in pair)
+            if after.min() - before.min() > _LITTLE_LOWEST * after.max():
+                return
+        change = "raise the peaks by only" if gain > 0 else "lower the peaks by"
+        raise InputError(f"new ones would {change} {abs(gain):.1%}")
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return harm.checked(self.original, self.original.experiment)
+
+    def _check_findings(self, working: WorkingCopy) -> None:
+        found = harm.checked(self.original, working.experiment)
+        if new := harm.new_findings(self._findings, found):
+            message = new[0].message.replace(str(working.experiment.folder / "x")[:-1], "")
+            raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
+
+    def _decoupler(self, nucleus: str, effort: SearchBudget) -> None:
+        old, allowance = self.channels.decouplers[nucleus], self.channels.allowances[nucleus]
+        left = allowance.usable - allowance.before - self._added.get(nucleus, 0.0)
+        must_save = left < allowance.usable - allowance.limit
+        rms_hz, asked = (
+            old.rms_within(left + allowance.decoupling),
+            self.original.request_on(nucleus),
+        )
+        if asked.rf_hz and asked.duration_s:
+            fair_hz = old.request.likely_rms_hz(_FAIR_DECOUPLING)
+            rms_hz = max(rms_hz, min(math.floor(fair_hz), old.rms_within(allowance.decoupling)))
+        if not rms_hz:
+            raise InputError("too little energy is left for a new one")
+        if not must_save and old.loss - old.likely_loss(rms_hz) < _LITTLE_DECOUPLING:
+            raise InputError(
+                f"it keeps {1 - old.loss:.1%} of a peak, and a new one would gain little"
+            )
+        free_slot(self.working)
+        name = f"{self.first.stem}_{nucleus}" if self.decouplers else self.first.stem
+        request = replace(old.request, rf_hz=rms_hz, name=name)
+        search = DecouplerSearch(request, effort.progress, effort.deadline)
+        with workers(self.jobs, threads=True) as search.executor:
+            tried = search.choose()
+        self.interrupted |= search.interrupted
+        if not must_save and tried.profile.windowed.height.mean() <= 1 - old.loss:
+            raise InputError(f"it keeps {1 - old.loss:.1%} of a peak, and the new one kept less")
+        new, files, origins = put_in(self.working, tried, old.label, self.first.stem)
+        self._check_findings(working := self._next(files, origins))
+        self.decouplers.append(new)
+        self.working = working
