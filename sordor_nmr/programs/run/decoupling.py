@@ -2,11 +2,11 @@
 
 import re
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from lark import Token, Tree
 
-from sordor_nmr.programs.parse.preprocessor import preprocess
+from sordor_nmr.programs.parse.preprocessor import Line, preprocess
 from sordor_nmr.programs.parse.syntax import Node, Parsed, parse, parse_expression
 from sordor_nmr.programs.parse.vocabulary import stored_as
 from sordor_nmr.programs.parse.word_parts import formula_of
@@ -62,7 +62,12 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
     found = Decoupling(adds_phase=not fixed, reads_pcpd=by_pcpd > 0, reads_scan="nsdone" in content)
     labels: dict[str, int] = {}
     watts = None
-    for parsed in parse(preprocess(content, text.where).lines):
+    known: dict[tuple[str, float | None], Element] = {}
+    for parsed in parse(_lines(content, text.where)):
+        if element := known.get((parsed.code, watts)):
+            found.elements.append(element)
+            _check_length(found, parsed)
+            continue
         nodes = list(parsed.tree.children)
         if getattr(nodes[0], "type", "") == "LABEL":
             labels[nodes.pop(0).strip(", \t")] = len(found.elements)
@@ -80,6 +85,7 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
                 found.elements += found.elements[start:] * (count - 1)
             elif kind == "relation":
                 variables.run(words.check(node, parsed), parsed.source())
+                known.clear()
             elif power := re.fullmatch(r"pl ?= ?((pl|sp)[0-9]{1,2})", parsed.written(node)):
                 watts = found.named_levels[stored_as(power[1])] = variables.get(power[1])
             elif (shift := re.fullmatch(r"fq ?= ?([\w.+-]+)", parsed.written(node))) and not any(
@@ -89,13 +95,25 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
                 found.offset_hz = variables.value(words.check(own.tree, own))
             elif kind == "word" and (element := _element(node, parsed, words, variables, watts)):
                 found.elements.append(element)
+                if len(parsed.tree.children) == 1:  # a line of one pulse, as most are
+                    known[parsed.code, watts] = element
             else:
                 raise InputError(
                     f"{parsed.source()}: {parsed.written(node)[:60]} is not understood"
                 )
-            if len(found.elements) > MAX_PULSES:
-                raise InputError(f"{parsed.source()}: the limit is {MAX_PULSES:,} pulses")
+            _check_length(found, parsed)
     raise InputError(f"{text.where}: does not end with jump to, as a decoupling program does")
+
+
+@lru_cache(maxsize=8)
+def _lines(content: str, where: str) -> list[Line]:
+    """Preprocess a program once, though every row reads it anew."""
+    return preprocess(content, where).lines
+
+
+def _check_length(found: Decoupling, parsed: Parsed) -> None:
+    if len(found.elements) > MAX_PULSES:
+        raise InputError(f"{parsed.source()}: the limit is {MAX_PULSES:,} pulses")
 
 
 def _checked(found: Decoupling, where: str) -> Decoupling:
