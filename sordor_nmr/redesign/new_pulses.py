@@ -28,7 +28,7 @@ class NewPulses:
     late: bool
 
 
-def make_pulses(plan: Plan, effort: SearchBudget) -> NewPulses:
+def make_pulses(plan: Plan, effort: SearchBudget, quick: bool = False) -> NewPulses:
     subject, formulation = plan.subject, plan.formulation
     problem = problem_of(formulation, subject.settings, plan.request.b1)
     found = optimise(
@@ -39,6 +39,7 @@ def make_pulses(plan: Plan, effort: SearchBudget) -> NewPulses:
         effort,
         plan.request.thorough,
         subject.surroundings,
+        quick,
     )
     late = time.time() > effort.deadline
     with ctrl_c_after_grace():

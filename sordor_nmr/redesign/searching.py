@@ -30,7 +30,9 @@ from sordor_nmr.support.parallel import run_all
 # Budgets, in nominal seconds summed over cores.
 SOLVES, MOST_SEARCH_S = 1000, 60.0
 MOST_ALONE_S = 20.0  # for each pulse that is made alone
-FINALISTS, FINISH_S = 2, 3.0
+FINALISTS, FINISH_S = 2, 8.0
+_QUICK_STEPS, _USUAL_STEPS = 300, 1600  # of the finish, at most
+_QUICK_INVERSION = 2e-4  # the cost at which an inversion is good enough for the finish
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +66,14 @@ def optimise(
     effort: SearchBudget,
     thorough: bool = False,
     surroundings: Surroundings | None = None,
+    quick: bool = False,
 ) -> PhasesAndDelays:
-    """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds."""
+    """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds.
+
+    A `quick` search is for a nucleus whose partners keep their pulses, and so lose more than it
+    does. It first tries a single start without the workers, and keeps that if it is good enough.
+    """
+    quick = quick and not thorough
     parts, width = formulation.analysis.parts, settings.width_hz
     network = network_of(formulation, settings.slices)
     around, solvent = surroundings or Surroundings(), None
@@ -75,7 +83,7 @@ def optimise(
     widest = max(clear_of(settings.swept_hz, around.spared_hz), key=lambda band: band[1] - band[0])
     staged = _staged(effort, "pulses made alone")
     alone, interrupted = _made_alone(
-        formulation, problem, bands, staged, thorough and not formulation.joint
+        formulation, problem, bands, staged, thorough and not formulation.joint, quick
     )
     starts = [problem.without_lag()]
     if formulation.joint:
@@ -87,7 +95,7 @@ def optimise(
         if thorough and not interrupted:
             (trial, *_), stopped = _thoroughly(families, own)
         else:
-            (trial, *_), stopped = search(families, own)
+            (trial, *_), stopped = _until_good(families, own, quick)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
     # The finish would spoil what its cost does not hold: any count of a loop, or what is spared.
@@ -109,6 +117,7 @@ def optimise(
             FINISH_S,
             effort.deadline + GRACE_S,
             solvent,
+            math.inf if thorough else _QUICK_STEPS if quick else _USUAL_STEPS,
         )
         for x in starts
     ]
@@ -116,7 +125,8 @@ def optimise(
     finished = []
     try:
         if not interrupted:
-            finished = [each for _, each in run_all(effort.executor, finish, tasks, in_order=True)]
+            executor = effort.executor if len(tasks) > 1 else None
+            finished = [each for _, each in run_all(executor, finish, tasks, in_order=True)]
     except KeyboardInterrupt:
         interrupted = True
     if not finished:
@@ -125,6 +135,20 @@ def optimise(
     best = min(finished, key=lambda each: each.cost)
     phases = [best.phases[formulation.order.index(number)] for number in range(len(parts))]
     return PhasesAndDelays(phases, best.changes / width, interrupted)
+
+
+def _single_start(effort: SearchBudget) -> SearchBudget:
+    return replace(effort, seconds=0, executor=None)
+
+
+def _until_good(
+    families: list[list[JointSearchProblem]], effort: SearchBudget, quick: bool
+) -> tuple[list[Trial[JointSearchProblem]], bool]:
+    if quick:
+        trials, stopped = search(families[:1], _single_start(effort))
+        if stopped or trials[0].at_floor:
+            return trials, stopped
+    return search(families, effort)
 
 
 def _thoroughly(
@@ -162,6 +186,7 @@ def _made_alone(
     bands_hz: tuple[Range, ...],
     effort: SearchBudget,
     thorough: bool,
+    quick: bool,
 ) -> tuple[list[Array], bool]:
     """Make the inversions, and the plain rotations that hold for any pathway."""
     numbers = formulation.order[len(formulation.joint) :]
@@ -184,7 +209,13 @@ def _made_alone(
             now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
             seconds, deadline = THOROUGH_S / len(distinct), now + left / (len(distinct) - number)
         own = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
-        found = optimise_set([problem], options, own)
+        found = None
+        if quick and problem.job == INVERT and not problem.regions.spared:
+            found = optimise_set(
+                [replace(problem, floor=_QUICK_INVERSION)], options, _single_start(own)
+            )
+        if not (found and (found.interrupted or found.pulses[0].cost <= _QUICK_INVERSION)):
+            found = optimise_set([problem], options, own)
         made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
     pairs = zip(numbers, wanted, strict=True)
     return [made[problem] + formulation.axis_rad(number) for number, problem in pairs], interrupted

@@ -57,7 +57,7 @@ def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
 
 def test_pulses_that_would_lose_the_water_are_not_made(protons, monkeypatch, tmp_path):
     def scrambled(*given):
-        found = searching.optimise(*given[:-1], Surroundings())
+        found = searching.optimise(*given[:6], Surroundings())
         return replace(found, phases=[found.phases[0] + 1.5, found.phases[1]])
 
     monkeypatch.setattr("sordor_nmr.redesign.new_pulses.optimise", scrambled)

@@ -34,7 +34,8 @@ class FinishTask:
     """This is one set to finish. `phases` has the problem's pulses, then those that `network` adds.
 
     Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s. The
-    signal of the `solvent`'s network, on its own members, is its magnetisation along z.
+    signal of the `solvent`'s network, on its own members, is its magnetisation along z. The
+    descents take no more than so many nominal `seconds`, and no more than so many `steps`.
     """
 
     problem: JointProblem
@@ -47,6 +48,7 @@ class FinishTask:
     seconds: float
     deadline: float = math.inf
     solvent: tuple[Network, Grid] | None = None
+    steps: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,18 +158,18 @@ class _Loss:
 
 def finish(task: FinishTask) -> FinishedPulses:
     loss, delays = _Loss(task), task.problem.delays
-    lags = task.problem.lags
+    lags, seconds = task.problem.lags, min(task.seconds, task.steps * loss.seconds)
     # Where the lone spins do not care, the search has left the delays anywhere.
     usual = delays.closest(delays.start, task.changes, lags)
     changes = _best_delays(loss, delays, task.changes if usual is None else usual)[0]
     moving = replace(delays, start=changes)
-    changes = loss.descend(moving, _WITH_DELAYS * task.seconds)
+    changes = loss.descend(moving, _WITH_DELAYS * seconds)
     changes = _fewest_changes(loss, delays, changes, lags)
     ticks = np.rint(changes / task.tick)
     ticks[np.abs(ticks) < _FEWEST_TICKS] = 0
     changes = np.maximum(ticks, np.ceil(delays.low / task.tick - 1e-6)) * task.tick
     held = delays.held(changes, np.ones(changes.size, bool))
-    loss.descend(held, (1 - _WITH_DELAYS) * task.seconds)
+    loss.descend(held, (1 - _WITH_DELAYS) * seconds)
     judge = _Loss(replace(task, phases=loss.phases), fine=True)  # on offsets that it has not seen
     return FinishedPulses(loss.phases, changes, judge.at(changes))
 

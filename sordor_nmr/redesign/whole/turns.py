@@ -253,7 +253,8 @@ class Turns:
                 yield plan.retimed(settings.rf_hz, share, why)
 
     def _with_pulses(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
-        new = make_pulses(plan, effort)
+        others_stay = len(self.original.with_pulses) == 1 < len(self.original.pulsed)
+        new = make_pulses(plan, effort, quick=others_stay)
         self.interrupted |= new.interrupted
         return new, replace(
             self._next(new.files, plan.draft.origins),
