@@ -12,6 +12,7 @@ from sordor_nmr.designer.decoupler_search import TriedDecoupler
 from sordor_nmr.exporters import cpd
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.timeline import Label, bursts_in, duration_s, rf_on_s
@@ -82,7 +83,12 @@ class OldDecoupler:
             thorough=request.thorough,
         )
         old = cls(label, 1 - float(np.mean(kept)), asked)
-        asked.timing(old.rms_within(math.inf) or asked.least_rms_hz)  # which refuses too long a one
+        points, _ = asked.timing(old.rms_within(math.inf) or asked.least_rms_hz)
+        if points > (most := MOST_POINTS["XWIN-NMR"]):
+            raise InputError(
+                f"a new one would have {points:,} points, and no console is known to play more "
+                f"than {most:,}"
+            )
         return old
 
     def rms_within(self, energy: float) -> float:

@@ -168,13 +168,18 @@ class Turns:
     def leading_plan(self) -> Plan:
         """This is the plan of the nucleus along which the result is shown first.
 
-        Of those that changed, that is the one with the widest band that is not observed.
+        Of those that changed, that is the one whose band is hardest to cover. One with a solvent in
+        its band comes last, since the signal is meant to vanish there.
         """
         changed = {new.pulses.nucleus for new in self.made}
         changed |= {new.pulse.nucleus for new in self.decouplers if not self.made}
         plans = [self.plans[name] for name in self.plans if name in changed] or [self.first]
-        observed = self.original.timeline.observed
-        return max(plans, key=lambda own: (own.subject.nucleus != observed, own.regions.width))
+
+        def rank(plan: Plan) -> tuple[bool, float]:
+            subject = plan.subject
+            return subject.surroundings.solvent_hz is None, plan.regions.width / (subject.hard_hz or 1)
+
+        return max(plans, key=rank)
 
     def run(self) -> Self:
         while self._to_come:
