@@ -142,6 +142,11 @@ def test_a_limit_on_the_energy(tmp_path):
     assert (given.rf_hz, given.duration_s) == (15e3, 200e-6)
 
 
+def test_a_limit_for_all_channels_asks_nothing_of_one_that_cannot_save(tmp_path):
+    allowances = planned(amide(tmp_path), max_energy="80%").channels.allowances
+    assert [own.limit / own.before for own in allowances.values()] == pytest.approx([1, 0.8])
+
+
 def test_the_limits_of_the_probe_hold(tmp_path):
     (tmp_path / "probe.toml").write_text('[1H]\npeak = "4W"')
     plan = planned(amide(tmp_path / "old"), "1H", limits=tmp_path / "probe.toml")
@@ -152,6 +157,9 @@ def test_relaxation_shortens_the_pulses(tmp_path):
     old = write_folder(tmp_path, scan("p1 ph0\nd2\np2 ph1\nd2", "ph31=0"), d2=1e-4, SW_h=30000)
     usual, hurried = (design_for(old, b1="3%", t2_s=t2_s, jobs=1) for t2_s in (None, "1ms"))
     assert hurried.plan.subject.settings.duration_s < 0.75 * usual.plan.subject.settings.duration_s
+    program = hurried.whole.stem
+    assert f"<{program}>".encode() in hurried.files["experiment/acqu"]
+    assert all(pulse.name.startswith(program) for pulse in hurried.pulses.pulses.values())
     assert any("With that T2" in note for note in hurried.notes)
     assert any("peaks are lower than before" in text for text in hurried.warnings)
 

@@ -102,13 +102,18 @@ def decoupling_loss(allowance: Allowance, decoupler: OldDecoupler | None, added:
     """Estimate what the best decoupler loses that the energy allows; 1 if it allows none."""
     left = allowance.usable - allowance.before - added
     if decoupler is None:
-        return 0.0 if left >= 0 else 1.0
+        return 0.0 if left >= 0 or added <= 0 else 1.0
     new = decoupler.likely_loss(decoupler.rms_within(left + allowance.decoupling))
     return min(new, decoupler.loss if left >= 0 else 1.0)
 
 
-def afford(plan: Plan, allowance: Allowance, decoupler: OldDecoupler | None) -> Plan:
-    """Choose the rf and the length that lose least, with the decoupler that the rest pays for."""
+def afford(
+    plan: Plan, allowance: Allowance, decoupler: OldDecoupler | None, as_usual: bool
+) -> Plan:
+    """Choose the rf and the length that lose least, with the decoupler that the rest pays for.
+
+    With `as_usual`, a plan stays as it is if it fits the limits and no decoupler pays for it.
+    """
     request = plan.request.on(allowance.nucleus)
     if request.rf_hz and request.duration_s:
         return plan
@@ -123,7 +128,7 @@ def afford(plan: Plan, allowance: Allowance, decoupler: OldDecoupler | None) -> 
         return lost + len(own.analysis.sites) * settings.duration_s / t2_s + in_decoupling(own)
 
     fits = plan.subject.settings.rf_hz <= allowance.peak_hz * _ROUNDED or request.rf_hz
-    if fits and decoupler is None and not in_decoupling(plan):
+    if as_usual and fits and decoupler is None and not in_decoupling(plan):
         return plan
     choices = [*([plan] if fits else []), *_others(plan, allowance, bool(request.rf_hz))]
     most = max(_MOST_LOSS, decoupler.loss if decoupler else 0)
@@ -146,9 +151,6 @@ def _others(plan: Plan, allowance: Allowance, keeps_rf: bool) -> Iterator[Plan]:
     most_hz = min(allowance.peak_hz, rf_hz if spares else math.inf)
     tried = [rf_hz] if keeps_rf else [float(f"{each * most_hz:.3g}") for each in _WEAKER]
     for own_hz, shorter in product(tried, _SHORTER):
-        why = (
-            f"An rf of {show_frequency(own_hz)} and {shorter:.0%} of the usual length make the "
-            "best use of the energy."
-        )
+        why = f"An rf of {show_frequency(own_hz)} makes the best use of time and energy."
         with suppress(InputError):
             yield plan.retimed(own_hz, shorter, why)

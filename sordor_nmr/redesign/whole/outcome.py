@@ -62,7 +62,7 @@ class WholeOutcome:
         old, new = (float(own.peak.mean()) / best for own in overall)
         return cls(
             turns.original,
-            turns.first.stem,
+            turns.stem,
             turns.made,
             turns.decouplers,
             turns.left,

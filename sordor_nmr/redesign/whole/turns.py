@@ -69,6 +69,10 @@ class Channels:
                     raise
                 if nucleus in original.timeline.decoupled:
                     self.left[nucleus, "decoupler"] = _reason(error)
+            # A limit for all channels asks nothing of one that has nothing to save.
+            is_own = nucleus in original.request.by_nucleus or original.wanted == (nucleus,)
+            if (own := self.allowances.get(nucleus)) and not (is_own or nucleus in self.decouplers):
+                self.allowances[nucleus] = replace(own, limit=max(own.limit, own.before))
 
     def plan(self, nucleus: str, working: WorkingCopy) -> Plan:
         """Plan new pulses within the energy, or refuse with the reason for which there are none."""
@@ -80,7 +84,9 @@ class Channels:
             try:
                 plan = Plan.of(request, working, keeps_t1)
                 if nucleus in self.allowances:
-                    plan = afford(plan, self.allowances[nucleus], self.decouplers.get(nucleus))
+                    as_usual = nucleus in original.wanted and not request.t2_s
+                    own = self.allowances[nucleus], self.decouplers.get(nucleus)
+                    plan = afford(plan, *own, as_usual)
                 plan.formulation.delays()  # which refuses if another nucleus would be unbalanced
                 return plan
             except InputError as error:
@@ -165,6 +171,11 @@ class Turns:
         self._to_come = [each for each in self._to_come if each not in self.left]
 
     @property
+    def stem(self) -> str:
+        """This is the program's name, with which those of all new files begin."""
+        return self.working.stem or self.first.stem
+
+    @property
     def leading_plan(self) -> Plan:
         """This is the plan of the nucleus along which the result is shown first.
 
@@ -177,7 +188,9 @@ class Turns:
 
         def rank(plan: Plan) -> tuple[bool, float]:
             subject = plan.subject
-            return subject.surroundings.solvent_hz is None, plan.regions.width / (subject.hard_hz or 1)
+            return subject.surroundings.solvent_hz is None, plan.regions.width / (
+                subject.hard_hz or 1
+            )
 
         return max(plans, key=rank)
 
@@ -198,8 +211,8 @@ class Turns:
                 self.interrupted, self.left[nucleus, what] = True, "the search was interrupted"
             self.late |= time.time() > effort.deadline
         if not self.working.files:
-            text, stem = self.working.experiment.program_text, self.first.stem
-            self.working = self._next(self.working.files_with(text, stem, {}), ())
+            files = self.working.files_with(self.working.experiment.program_text, self.stem, {})
+            self.working = self._next(files, (), self.stem)
         return self
 
     def _effort(self) -> SearchBudget:
@@ -211,18 +224,15 @@ class Turns:
             progress=lambda status, done: self.effort.progress(f"{nucleus} {what}: {status}", done),
         )
 
-    def _next(self, files: Files, origins: tuple[int, ...]) -> WorkingCopy:
+    def _next(self, files: Files, origins: tuple[int, ...], stem: str) -> WorkingCopy:
         old = self.working
         opened = old.opened(files, self.scratch / str(next(self._numbers)))
-        return WorkingCopy(
-            old.original, *opened, self.first.stem, old.shapes, files, origins, old.delays
-        )
+        return WorkingCopy(old.original, *opened, stem, old.shapes, files, origins, old.delays)
 
     def _pulses(self, nucleus: str, effort: SearchBudget) -> None:
         original, plan = self.original, self.plans.get(nucleus)
         if plan is None or self.working.files:
-            working = replace(self.working, stem=self.first.stem)
-            plan = self.plans[nucleus] = self.channels.plan(nucleus, working)
+            plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
         new, working = self._best_length(plan, effort)
         effort.progress("judging them", 1)
         if why := harm.solvent_harm(original.solvent, original.solvent_in(working.experiment)):
@@ -262,7 +272,7 @@ class Turns:
         new = make_pulses(plan, effort, quick=others_stay)
         self.interrupted |= new.interrupted
         return new, replace(
-            self._next(new.files, plan.draft.origins),
+            self._next(new.files, plan.draft.origins, plan.stem),
             shapes=self.working.shapes + len(new.pulses.pulses),
             delays=self.working.delays_with(new.changes),
         )
@@ -325,7 +335,7 @@ class Turns:
                 f"it keeps {1 - old.loss:.1%} of a peak, and a new one would gain little"
             )
         free_slot(self.working)
-        name = f"{self.first.stem}_{nucleus}" if self.decouplers else self.first.stem
+        name = f"{self.stem}_{nucleus}" if self.decouplers else self.stem
         request = replace(old.request, rf_hz=rms_hz, name=name)
         search = DecouplerSearch(request, effort.progress, effort.deadline)
         with workers(self.jobs, threads=True) as search.executor:
@@ -333,7 +343,7 @@ class Turns:
         self.interrupted |= search.interrupted
         if not must_save and tried.profile.windowed.height.mean() <= 1 - old.loss:
             raise InputError(f"it keeps {1 - old.loss:.1%} of a peak, and the new one kept less")
-        new, files, origins = put_in(self.working, tried, old.label, self.first.stem)
-        self._check_findings(working := self._next(files, origins))
+        new, files, origins = put_in(self.working, tried, old.label, self.stem)
+        self._check_findings(working := self._next(files, origins, self.stem))
         self.decouplers.append(new)
         self.working = working
