@@ -115,7 +115,9 @@ def analyse(
         sites, scans = bare, [ideal_scan(layout, channels, bare, partners) for layout in plain]
     uses = _uses(sites, scans, routes)
     filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
-    parts = _parts(sites, uses, around, universal=around.solvent_hz is not None)
+    parts = _parts(
+        sites, uses, around, universal=around.solvent_hz is not None or bool(around.kept_hz)
+    )
     if len(parts) > around.most_shapes:
         parts = _parts(sites, uses, around, universal=True)
     return PathwayAnalysis(sites, left, scans, levels, routes, parts, filters)

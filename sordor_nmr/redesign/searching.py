@@ -77,8 +77,8 @@ def optimise(
     parts, width = formulation.analysis.parts, settings.width_hz
     network = network_of(formulation, settings.slices)
     around, solvent = surroundings or Surroundings(), None
-    if around.solvent_hz is not None and around.keeps_solvent:
-        solvent = solvent_network(formulation, settings.slices, around.solvent_hz, problem.b1)
+    if around.kept_hz:
+        solvent = solvent_network(formulation, settings.slices, around.kept_hz, problem.b1)
     bands = clear_of(settings.reach_hz, around.spared_hz)
     widest = max(clear_of(settings.swept_hz, around.spared_hz), key=lambda band: band[1] - band[0])
     staged = _staged(effort, "pulses made alone")

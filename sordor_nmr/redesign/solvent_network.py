@@ -11,6 +11,7 @@ import numpy as np
 
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.regions import Range, spread_over
 from sordor_nmr.model.timeline import TICK_S, Burst
 from sordor_nmr.optimiser.costs.problem import Grid
 from sordor_nmr.optimiser.together.coupled import Network
@@ -23,7 +24,7 @@ from sordor_nmr.simulator import sample, single_spin
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.nuclei import find_nucleus
 
-_LINE_HZ = 15.0  # to either side: the line's foot, and its drift with the temperature
+_STEP_HZ, _MOST_OFFSETS = 20.0, 32
 _B1_NODES, _MOST_SCANS = 5, 4
 _MOST_WAVES = 400  # past this, those that are wound furthest are given up
 _ORDERS = np.array([0.5, -0.5])
@@ -33,11 +34,12 @@ Wave = tuple[int, ...]
 
 
 def solvent_network(
-    formulation: Formulation, slices: int, offset_hz: float, b1: B1
+    formulation: Formulation, slices: int, ranges_hz: tuple[Range, ...], b1: B1
 ) -> tuple[Network, Grid]:
-    """Build the network for the first row, with the members on which it holds."""
-    offsets = (offset_hz + _LINE_HZ * np.array([-1, 0, 1])) / formulation.width_hz
-    grid = Grid.of(slices, offsets, np.array([1.0, 2, 1]), b1.nodes(_B1_NODES), symmetric=False)
+    """Build the network for the first row, with members over these ranges, on which it holds."""
+    count = min(sum(high - low for low, high in ranges_hz) / _STEP_HZ, _MOST_OFFSETS)
+    offsets = spread_over(ranges_hz, round(count)) / formulation.width_hz
+    grid = Grid.of(slices, offsets, np.ones(offsets.size), b1.nodes(_B1_NODES), symmetric=False)
     builder = _SolventBuilder(formulation, grid)
     phases = np.array([play.phases_deg for play in builder.plays]).T.round(6)
     scans = np.sort(np.unique(phases % 360, axis=0, return_index=True)[1])[:_MOST_SCANS]

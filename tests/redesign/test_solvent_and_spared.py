@@ -42,7 +42,7 @@ def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
     )
     phases = np.cumsum(rng.normal(0, 0.3, (2, settings.slices)), axis=1)
     changes_s = rng.uniform(20e-6, 200e-6, len(formulation.adjustable)).round(7)
-    network, grid = solvent_network(formulation, settings.slices, 140.0, SPREAD)
+    network, grid = solvent_network(formulation, settings.slices, ((125, 155),), SPREAD)
     width = settings.width_hz
     water = CoupledSignal(network, grid, settings.duration_s * width, settings.rf_hz / width, float)
     water.play(phases)
@@ -91,10 +91,22 @@ def test_a_spared_region_is_cut_out_of_the_band(run, tmp_path):
     found = run("design --for zg --spare 9:12ppm --band 0:6.5ppm --b1 5% --jobs 1 --out new --json")
     assert found["pulses"][0]["spared_hz"] == [pytest.approx([2400, 4200])]
     assert found["signal"]["lowest"] > 0.98
+    (spared,) = found["spared"]
+    assert spared["before"] < 0.1 and spared["after"] > 0.98
     left = validate_experiment("new", band_hz="9:12ppm", offsets=31)
     assert left.amplitude.max() < 0.12
     assert clear_of((-500, 500), ((0, 100),)) == ((-500, -80), (180, 500))
     assert "leaves nothing" in run("design --for zg --spare -5k:5k", code=2)
+
+
+def test_a_region_that_the_original_brings_back_is_kept_as_a_solvent_is(tmp_path):
+    result = design_for(
+        amide(tmp_path, SOLVENT="<DMSO>"), "1H", spared_hz="4.68:4.72ppm", b1=SPREAD, jobs=1
+    )
+    (spared,) = result.whole.spared
+    assert result.after.solvent is None and 0.9 < spared.before < spared.after
+    water = followed([result.after.timeline], 0.0, SPREAD)[0]
+    assert water.mz == pytest.approx(spared.after, abs=0.01)
 
 
 def test_the_pulses_around_a_decoupling_belong_to_it(tmp_path):

@@ -88,7 +88,7 @@ class ExperimentSubject:
         return Surroundings(
             original.regions(nucleus).spared,
             original.solvent_on(nucleus),
-            original.solvent_on(nucleus) is not None and original.keeps_solvent,
+            original.kept(nucleus),
             original.shifts_hz(nucleus),
             self.working.shapes,
             len(self.working.free_slots()) - kept,

@@ -18,6 +18,7 @@ from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
+from sordor_nmr.redesign.sparing import left_on_z
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.other_magnet import move
@@ -28,6 +29,7 @@ from sordor_nmr.support.units import show_frequency
 
 KEPT_ON_Z = 0.5
 """An experiment that leaves less of the solvent on z does not mean to keep it there."""
+_LINE_HZ = 15.0  # to either side of the solvent: its foot, and its drift with the temperature
 _OF_ONE_NUCLEUS = {
     "band_hz": "bandwidth_hz",
     "band_ppm": "band_hz",
@@ -57,6 +59,7 @@ class Original:
         self.timeline = first = reading.timeline
         own = (burst.channel for burst in first.bursts if not burst.label.continuous)
         self.pulsed = list(dict.fromkeys(own))
+        self._to_spare: dict[str, dict[Range, float]] = {}
         self._check_nuclei()
         if len(reading.acquisitions) > 1:
             raise InputError(
@@ -124,11 +127,27 @@ class Original:
         return (-width_hz / 2, width_hz / 2), [note]
 
     def regions(self, nucleus: str) -> Regions:
-        """Return what is spared on a nucleus, and the parts of its band that are clear of that."""
-        own, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
-        in_hertz = ((channel.offset_hz(a), channel.offset_hz(b)) for a, b in own.spared_ppm)
-        spared = tuple((min(edges), max(edges)) for edges in (*own.spared_hz, *in_hertz))
+        """Return what each new pulse must spare, and the parts of the band that are clear of it."""
+        spared = tuple(own for own, mz in self.to_spare(nucleus).items() if mz <= KEPT_ON_Z)
         return Regions(clear_of(self.band(nucleus)[0], spared), spared)
+
+    def to_spare(self, nucleus: str) -> dict[Range, float]:
+        """Give the regions that were asked to stay on z, with what the original leaves there."""
+        if nucleus not in self._to_spare:
+            own, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
+            in_hertz = ((channel.offset_hz(a), channel.offset_hz(b)) for a, b in own.spared_ppm)
+            regions = [(min(edges), max(edges)) for edges in (*own.spared_hz, *in_hertz)]
+            self._to_spare[nucleus] = {
+                each: left_on_z(self.reading.as_run, nucleus, each, own.b1) for each in regions
+            }
+        return self._to_spare[nucleus]
+
+    def kept(self, nucleus: str) -> tuple[Range, ...]:
+        """Return what the original brings back to z, of the solvent and the regions to spare."""
+        kept = [own for own, mz in self.to_spare(nucleus).items() if mz > KEPT_ON_Z]
+        if (line_hz := self.solvent_on(nucleus)) is not None and self.keeps_solvent:
+            kept.append((line_hz - _LINE_HZ, line_hz + _LINE_HZ))
+        return tuple(kept)
 
     def is_wide(self, nucleus: str) -> bool:
         """Tell whether the band is wider than the hard pulse's rf, as far as both are known."""

@@ -39,14 +39,15 @@ class DelayChange:
 class Surroundings:
     """This is what the new pulses on a nucleus must allow for, beside the signal.
 
-    They leave `spared_hz` on z, and do to a solvent at `solvent_hz` what the old ones did. If the
-    original `keeps_solvent` on z, that is part of their cost. Other spins may lie anywhere within
-    `shifts_hz`. Their numbers follow on from `shapes_before`, and there is room for `most_shapes`.
+    Each leaves `spared_hz` on z. They do to a solvent at `solvent_hz` what the old ones did. The
+    original brings `kept_hz` back to z by the acquisition, and that is part of their cost. Other
+    spins may lie anywhere within `shifts_hz`. Their numbers follow on from `shapes_before`, and
+    there is room for `most_shapes`.
     """
 
     spared_hz: tuple[Range, ...] = ()
     solvent_hz: float | None = None
-    keeps_solvent: bool = False
+    kept_hz: tuple[Range, ...] = ()
     shifts_hz: Range | None = None
     shapes_before: int = 0
     most_shapes: float = math.inf

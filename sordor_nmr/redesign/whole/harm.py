@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original
+from sordor_nmr.redesign.sparing import left_on_z
 from sordor_nmr.spectrometer.experiment import Experiment
 
 MOST_OFF_Z, MOST_IN_THE_PLANE = 0.03, 0.02
@@ -39,8 +39,17 @@ def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Fi
     return found
 
 
-def solvent_harm(before: Solvent | None, after: Solvent | None) -> str:
-    """Word what a copy does to the solvent, if that is worse than may be."""
+def solvent_harm(original: Original, experiment: Experiment, nucleus: str) -> str:
+    """Word what a copy does to the solvent or a region to spare, if that is worse than may be."""
+    timeline = experiment.read().as_run
+    for region, old in original.to_spare(nucleus).items():
+        if (
+            old > KEPT_ON_Z
+            and (new := left_on_z(timeline, nucleus, region, original.request.b1))
+            < old - MOST_OFF_Z
+        ):
+            return f"a region to spare would fall from {old:.2f} to {new:z.2f} on z"
+    before, after = original.solvent, original.solvent_in(experiment)
     if before is None or after is None:
         return ""
     if before.mz > KEPT_ON_Z and after.mz < before.mz - MOST_OFF_Z:

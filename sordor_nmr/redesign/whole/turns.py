@@ -235,7 +235,7 @@ class Turns:
             plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
         new, working = self._best_length(plan, effort)
         effort.progress("judging them", 1)
-        if why := harm.solvent_harm(original.solvent, original.solvent_in(working.experiment)):
+        if why := harm.solvent_harm(original, working.experiment, nucleus):
             raise InputError(f"with new ones {why}")
         if nucleus not in original.wanted:
             self._check_gain(new.plan, working)

@@ -49,6 +49,10 @@ def _solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
         for name, key in (("on z", "mz"), ("in the plane", "transverse")):
             values = (f"{summary[side][key]:z.3f}" for side in ("solvent_before", "solvent"))
             yield [f"solvent {name}", *values]
+    for own in summary["spared"]:
+        low, high = own["ppm"]
+        name = f"{own['nucleus']} on z, {low:z.4g} to {high:z.4g} ppm"
+        yield [name, *(f"{own[side]:z.3f}" for side in SIDES)]
     for nucleus, after in (summary["load"] or {}).items():
         before = summary["load_before"].get(nucleus, after)
         energies = [_millijoules(own["joules"]) for own in (before, after)]
