@@ -20,8 +20,9 @@ from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, first_plan
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
-from sordor_nmr.redesign.whole.turns import Channels, FirstPlan, Turns, first_plan
+from sordor_nmr.redesign.whole.turns import Turns
 from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.files import to_json, write_files
 from sordor_nmr.support.interrupts import ctrl_c_after_grace

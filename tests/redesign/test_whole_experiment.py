@@ -147,6 +147,11 @@ def test_a_limit_for_all_channels_asks_nothing_of_one_that_cannot_save(tmp_path)
     assert [own.limit / own.before for own in allowances.values()] == pytest.approx([1, 0.8])
 
 
+def test_the_decoupler_covers_what_the_old_one_did_beside_the_band():
+    (old,) = planned("hsqc", "13C", band_hz="-5k:25k").channels.decouplers.values()
+    assert old.request.regions.bands == (pytest.approx((-0.5 / 26e-6, 25e3)),)
+
+
 def test_the_limits_of_the_probe_hold(tmp_path):
     (tmp_path / "probe.toml").write_text('[1H]\npeak = "4W"')
     plan = planned(amide(tmp_path / "old"), "1H", limits=tmp_path / "probe.toml")

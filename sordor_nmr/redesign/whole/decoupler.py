@@ -25,6 +25,7 @@ from sordor_nmr.support.files import Files
 _USUAL_B1 = 0.05  # a decoupler for exact B1 would fail in any real sample
 _OVERRUN = 0.05  # of the acquisition, for which a decoupler may run before and after it
 _ENOUGH = 0.996  # of a peak's height; more is not worth its heat
+_DECOUPLED = 0.7  # of a peak's height, at the largest coupling
 _OFFSETS = 61
 
 
@@ -66,9 +67,15 @@ class OldDecoupler:
         own = [[abs(hz) for hz in each.partners.values()] for each in (smallest, largest)]
         if nucleus in largest.assumed or not own[1]:
             raise InputError("it could not be simulated on these spins")
-        bands = Regions(original.regions(nucleus).bands)
         b1 = request.b1 if request.b1.spread else B1.uniform(_USUAL_B1)
-        kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
+        # A narrower band for the pulses is no reason to give up peaks that are decoupled now.
+        asked_hz = original.regions(nucleus).bands
+        half_hz = (original.experiment.parameters.width_hz(nucleus) or 0) / 2
+        whole_hz = Regions((*asked_hz, (-half_hz, half_hz)) if half_hz else asked_hz)
+        for bands in (whole_hz, Regions(asked_hz)):
+            kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
+            if kept.min() > _DECOUPLED:
+                break
         asked = DecouplerRequest(
             nucleus,
             bands,
