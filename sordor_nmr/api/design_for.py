@@ -10,7 +10,7 @@ from pathlib import Path
 from sordor_nmr.api import quantities
 from sordor_nmr.api.improvement import Improvement
 from sordor_nmr.api.quantities import Band, Bands, Quantity, Spread
-from sordor_nmr.api.redesign_arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
+from sordor_nmr.api.redesigning.arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT
 from sordor_nmr.model.raster import Raster

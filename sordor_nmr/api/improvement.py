@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.api.destination import REPORT, check_own, with_manifest
-from sordor_nmr.api.improvement_summary import decoupler_entries, kept_entries, pulse_entries
+from sordor_nmr.api.redesigning import steps
+from sordor_nmr.api.redesigning.entries import decoupler_entries, kept_entries, pulse_entries
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.designer.advice import advice, limits_of_a_decoupler
@@ -181,38 +182,10 @@ class Improvement(Plotted):
     def to_do(self) -> list[str]:
         """List the steps to the spectrometer, with paths within the folder."""
         if not self.is_experiment:
-            command = arg('export(DIR, "topspin").save(DIR)')
-            return [
-                f"Write the pulse program with: {command} (or {arg('vendor', 'vnmrj')}), DIR being "
-                "this folder.",
-                f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
-                "into place.",
-            ]
-        folder, lists, summary = EXPERIMENT, "<TopSpin>/exp/stan/nmr/lists", self._shapes()
-        stem, decouplers = self.whole.stem if self.whole else self.plan.stem, summary["decouplers"]
-        shapes = [*summary["pulses"], *decouplers]
-        names = [f"PULPROG = {stem}", *(f"SPNAM{own['slot']} = {own['name']}" for own in shapes)]
-        names += [f"{own['parameter']} = {own['program']}" for own in decouplers]
-        anew = f" Or make a new experiment from the original, and set {', '.join(names)}."
-        is_moved = self.plan.request.field_t or self.plan.request.hard_pulses
-        steps = [f"Copy topspin/* to {lists}/wave/user."] * bool(shapes)
-        if decouplers:
-            steps = [
-                f"Copy topspin/*.cpd to {lists}/cpd/user, and the other files in topspin/ to "
-                f"{lists}/wave/user."
-            ]
-        return [
-            *steps,
-            f"Copy {folder}/{PROGRAM} to {lists}/pp/user/{stem}.",
-            f"Copy {folder}/ into a data set as a new experiment number, and open it."
-            + ("" if is_moved else anew),
-            "Calibrate the hard pulses as usual: the program computes the shapes' power from them. "
-            "Look over ased, and hold the rf energy against your probe's limits.",
-            *(
-                f"After getprosol, see that {own['parameter']} is still {own['program']}."
-                for own in decouplers
-            ),
-        ]
+            return steps.for_a_sequence()
+        request, stem = self.plan.request, self.whole.stem if self.whole else self.plan.stem
+        is_moved = bool(request.field_t or request.hard_pulses)
+        return steps.for_an_experiment(stem, is_moved, **self._shapes())
 
     def _shapes(self) -> dict[str, list[dict[str, Any]]]:
         return {
