@@ -150,6 +150,9 @@ def test_a_limit_for_all_channels_asks_nothing_of_one_that_cannot_save(tmp_path)
 def test_the_decoupler_covers_what_the_old_one_did_beside_the_band():
     (old,) = planned("hsqc", "13C", band_hz="-5k:25k").channels.decouplers.values()
     assert old.request.regions.bands == (pytest.approx((-0.5 / 26e-6, 25e3)),)
+    wider = planned("hsqc", "13C", band_hz="-5k:5k", field_t="1500MHz").channels.decouplers["13C"]
+    ((low, high),) = wider.request.regions.bands
+    assert min(-low, high) > 20e3 and max(-low, high) < 28e3  # its WURST sweeps 56 kHz of 61
 
 
 def test_the_limits_of_the_probe_hold(tmp_path):

@@ -69,13 +69,12 @@ class OldDecoupler:
             raise InputError("it could not be simulated on these spins")
         b1 = request.b1 if request.b1.spread else B1.uniform(_USUAL_B1)
         # A narrower band for the pulses is no reason to give up peaks that are decoupled now.
-        asked_hz = original.regions(nucleus).bands
         half_hz = (original.experiment.parameters.width_hz(nucleus) or 0) / 2
-        whole_hz = Regions((*asked_hz, (-half_hz, half_hz)) if half_hz else asked_hz)
-        for bands in (whole_hz, Regions(asked_hz)):
-            kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
-            if kept.min() > _DECOUPLED:
-                break
+        width_hz = np.linspace(-half_hz, half_hz, _OFFSETS)
+        held_hz = width_hz[largest.efficiency(width_hz, b1.nodes(3)) > _DECOUPLED].tolist()
+        present = [(held_hz[0], held_hz[-1])] if len(set(held_hz)) > 1 else []
+        bands = Regions((*original.regions(nucleus).bands, *present))
+        kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
         asked = DecouplerRequest(
             nucleus,
             bands,
