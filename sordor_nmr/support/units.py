@@ -150,6 +150,10 @@ def show_frequency(hertz: float, digits: int = 6) -> str:
     return f"{hertz:.5g} Hz" if abs(hertz) < 1e3 else f"{hertz / 1e3:.6g} kHz"
 
 
+def show_millijoules(joules: float) -> str:
+    return f"{float(f'{1e3 * joules:.3g}'):g} mJ"
+
+
 def show_band(low_hz: float, high_hz: float, frequency_hz: float | None) -> str:
     """Word a range of offsets, in ppm too where the frequency is known."""
     width = show_frequency(high_hz - low_hz, 6)

@@ -16,7 +16,7 @@ from sordor_nmr.redesign.request import strongest_hz
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.whole.decoupler import OldDecoupler
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.units import show_frequency
+from sordor_nmr.support.units import show_frequency, show_millijoules
 
 _MARGIN, _ROUNDED = 0.998, 1.005  # for the digits of a file, and for an rf of three digits
 _WEAKER = 1.0, 0.85, 0.7, 0.55, 0.4, 0.3  # times the rf
@@ -80,7 +80,7 @@ class Allowance:
     def shown(self, energy: float) -> str:
         if self.watts is None:
             return f"{energy / self.before:.0%} of the original's"
-        return f"{float(f'{1e3 * energy * self.watts:.3g}'):g} mJ"
+        return show_millijoules(energy * self.watts)
 
 
 def added_energy(plan: Plan) -> float:

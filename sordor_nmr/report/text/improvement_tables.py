@@ -6,7 +6,7 @@ from typing import Any
 from sordor_nmr.display.table import Table, percent
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.redesign.whole.outcome import SIDES
-from sordor_nmr.support.units import show_frequency, show_time
+from sordor_nmr.support.units import show_frequency, show_millijoules, show_time
 
 
 def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Table:
@@ -15,7 +15,7 @@ def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Tabl
     pair, sides = (comparison.before, comparison.after), SIDES
     energies = [f"{energy[f'{side}_90s']:.3g} × 90°" for side in sides]
     if energy["before_j"] is not None:
-        energies = [f"{1e3 * energy[f'{side}_j']:.3g} mJ" for side in sides]
+        energies = [show_millijoules(energy[f"{side}_j"]) for side in sides]
     rows = [
         ["mean signal", *(percent(each.mean) for each in pair)],
         ["lowest signal", *(percent(each.lowest) for each in pair)],
@@ -55,14 +55,10 @@ def _solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
         yield [name, *(f"{own[side]:z.3f}" for side in SIDES)]
     for nucleus, after in (summary["load"] or {}).items():
         before = summary["load_before"].get(nucleus, after)
-        energies = [_millijoules(own["joules"]) for own in (before, after)]
+        energies = [show_millijoules(own["joules"]) for own in (before, after)]
         if after["watts_are_nominal"]:
             energies = [f"{own['joules'] / before['joules']:.0%}" for own in (before, after)]
         yield [f"energy of a scan on {nucleus}", *energies]
-
-
-def _millijoules(joules: float) -> str:
-    return f"{float(f'{1e3 * joules:.3g}'):g} mJ"
 
 
 def shape_table(entries: Iterable[Mapping[str, Any]]) -> Table:
