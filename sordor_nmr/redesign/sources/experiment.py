@@ -29,7 +29,7 @@ from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.sources.subject import DelayChange, Surroundings
 from sordor_nmr.redesign.sources.working_copy import DIFF as DIFF
 from sordor_nmr.redesign.sources.working_copy import PROGRAM as PROGRAM
-from sordor_nmr.redesign.sources.working_copy import WorkingCopy
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
 from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.errors import InputError, arg
@@ -154,8 +154,8 @@ class ExperimentSubject:
 
     def after(self, folder: Path) -> ExperimentVerdict:
         """Judge the copy. Its findings name the files as they lie within the folder."""
-        prefix, verdict = str(folder / "x")[:-1], self._verdict(self.copy_in(folder / EXPERIMENT))
-        found = [replace(f, message=f.message.replace(prefix, "")) for f in verdict.findings]
+        verdict = self._verdict(self.copy_in(folder / EXPERIMENT))
+        found = [replace(f, message=named_within(f.message, folder)) for f in verdict.findings]
         return replace(verdict, remarks=found)
 
     def copy_in(self, folder: Path) -> Experiment:

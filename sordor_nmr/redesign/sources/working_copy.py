@@ -1,6 +1,7 @@
 """This module holds an experiment as changed so far, and makes the files of its next copy."""
 
 import difflib
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -156,6 +157,11 @@ class WorkingCopy:
         write_files(folder, files)
         experiment = Experiment(folder / EXPERIMENT, mirror=self.original.request.mirror)
         return experiment, sampled_rows(experiment)
+
+
+def named_within(message: str, folder: Path) -> str:
+    """Take a scratch folder out of a message, which then names files as they lie within it."""
+    return message.replace(f"{folder}{os.sep}", "")
 
 
 def sampled_rows(experiment: Experiment) -> list[Timeline]:

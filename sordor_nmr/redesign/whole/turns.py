@@ -20,7 +20,7 @@ from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
-from sordor_nmr.redesign.sources.working_copy import WorkingCopy
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
 from sordor_nmr.redesign.whole import harm
 from sordor_nmr.redesign.whole.channels import Channels, reason_in
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler, free_slot, put_in
@@ -205,7 +205,7 @@ class Turns:
     def _check_findings(self, working: WorkingCopy) -> None:
         found = harm.checked(self.original, working.experiment)
         if new := harm.new_findings(self._findings, found):
-            message = new[0].message.replace(str(working.experiment.folder / "x")[:-1], "")
+            message = named_within(new[0].message, working.experiment.folder)
             raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
 
     def _decoupler(self, nucleus: str, effort: SearchBudget) -> None:
