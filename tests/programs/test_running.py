@@ -284,3 +284,12 @@ def test_a_row_out_of_reach_is_refused_without_running_to_the_limit(read, monkey
         read(endless, row=1999999999, **huge)
     assert len(steps) < 60_000
     assert read(endless, row=15_000, **huge).timeline.scans
+
+
+@pytest.mark.parametrize(
+    "go", ["ph31 cpd2:f2 ph4", "ph31 cw:f2 ph4", "cpd2:f2 ph4 ph31", "cpd2:f2 ph31"]
+)
+def test_the_phase_of_a_decoupler_does_not_turn_the_receiver(read, go):
+    program = scan("p1 ph0 pl12:f2", "ph4=0 2\nph31=0 0 2 2", go=f"go=2 {go}")
+    scans = read(program, plw12=1, pcpd2=80, cpdprg2="waltz16").timeline.scans
+    assert [each.receiver_deg for each in scans] == [0, 0, 180, 180]

@@ -302,16 +302,24 @@ def _assign_channels(slot: Slot, of_train: int | None) -> None:
     starts = [c.channel for c in slot.commands if c.verb in ("cw", "cpd")]
     if slot.kind == "pulse":
         slot.channel = own = own or 1
-    acquires = any(command.verb == "acquire" for command in slot.commands)
-    commands = []
-    for command in slot.commands:
-        if command.verb == "phase" and acquires and command.channel is None:
+    receiving, commands = _receiver_phases(slot.commands), []
+    for place, command in enumerate(slot.commands):
+        if place in receiving:
             command = replace(command, verb="receiver")
         elif command.verb in _ON_A_CHANNEL and command.channel is None:
             fallback = starts[-1] if starts and command.verb == "phase" else None
             command = replace(command, channel=own or fallback or 1)
         commands.append(command)
     slot.commands = commands
+
+
+def _receiver_phases(commands: list[Command]) -> list[int]:
+    """Find the receiver's phases. In `go=2 ph31 cpd2:f2 ph4`, the last is the decoupler's."""
+    verbs = ["", *(command.verb for command in commands)]
+    if "acquire" not in verbs:
+        return []
+    bare = [n for n, own in enumerate(commands) if own.verb == "phase" and own.channel is None]
+    return [n for n in bare if verbs[n] not in ("cw", "cpd")] or bare
 
 
 def _divisors(expression: Node) -> Iterator[str]:
