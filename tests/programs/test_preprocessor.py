@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from sordor_nmr import InputError
@@ -91,6 +91,7 @@ PIECES = "#define #if #ifdef #else #elif #endif #undef #include # ## A B(x) B( )
 
 
 @given(st.lists(st.sampled_from([*PIECES.split(), "\n", "\n", '"', "\\", "defined"]), max_size=25))
+@example(["##", "\n", "#if"])
 def test_any_text_is_read_or_refused_by_line(pieces):
     try:
         lines = preprocess(text := " ".join(pieces), "pp").lines

@@ -231,7 +231,8 @@ class _Expander(Preprocessor):
         return True
 
     def on_error(self, file: str, line: int, msg: str) -> None:
-        raise InputError(f"{Source(file or self._name, line)}: {' '.join(msg.split())[:200]}")
+        where = Source(file if file in self._texts else self._name, line)  # pcpp may say "unknown"
+        raise InputError(f"{where}: {' '.join(msg.split())[:200]}")
 
 
 def _statements(tokens: list[Any]) -> Iterator[list[Any]]:
