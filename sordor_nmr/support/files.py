@@ -5,7 +5,8 @@ import hashlib
 import json
 import os
 import re
-import tempfile
+import sys
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -21,6 +22,7 @@ COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
 Files = Mapping[str, str | bytes]
 """This maps each path within an output folder to the content of its file."""
 
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?")
 _WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
 
 
@@ -104,16 +106,37 @@ def checksum_of(path: Path) -> str:
 
 def check_folder(out: Path, names: Iterable[str] = (), option: str = "out") -> None:
     """Refuse, without making anything, a folder in which these files could not be written."""
+    names = list(names)
+    if sys.platform == "win32":
+        _check_windows_names(
+            [*out.parts, *(part for name in names for part in name.split("/"))], option
+        )
     with _blaming(out, option):
-        for folder in {out, *((out / name).parent for name in names)}:
+        # An installation lets its users write only to their own folders, deep within it.
+        for folder in {(out / name).parent for name in names} or {out}:
             nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
             if not nearest.is_dir():
                 raise InputError(f"{arg(option)}: {nearest} is a file, not a folder")
             folder.exists()  # raises for a name that is too long
-            tempfile.TemporaryFile(dir=nearest).close()
+            _try_writing(nearest)
         for name in names:
             if (out / name).is_dir():
                 raise InputError(f"{arg(option)}: {out / name} is a folder, where a file should go")
+
+
+def _check_windows_names(names: list[str], option: str) -> None:
+    """Refuse the names under which Windows writes to a device, such as that of a CON experiment."""
+    if name := next(filter(_DEVICE.fullmatch, names), None):
+        raise InputError(f"{arg(option)}: Windows allows no file called {name}; give another name")
+    if max(map(len, names), default=0) > 255:  # which Windows itself tells only on writing
+        raise InputError(f"{arg(option)}: cannot write there, since a name is too long")
+
+
+def _try_writing(folder: Path) -> None:
+    """Make a file and remove it. On Windows, `tempfile` would try on and on where it may not."""
+    trial = folder / f".sordor-nmr-{uuid.uuid4().hex[:12]}"
+    trial.touch(exist_ok=False)
+    trial.unlink()
 
 
 def check_replaceable(out: Path, allowed: Mapping[str, set[str]]) -> None:
@@ -143,12 +166,12 @@ def check_files(
 
 
 @contextmanager
-def writing_to(out: Path, option: str = "out") -> Iterator[None]:
+def writing_to(out: Path, option: str = "out", names: Iterable[str] = ()) -> Iterator[None]:
     """Hold a folder against other runs, from the look at what it holds until all is written.
 
-    `option` is the argument that named the folder.
+    `option` is the argument that named the folder, and `names` are files that will go there.
     """
-    check_folder(out, option=option)
+    check_folder(out, names, option)
     with _blaming(out, option), locked(out):
         yield
 
@@ -167,7 +190,7 @@ def write_together(
     """
     with ExitStack() as stack:
         for option in sorted(folders, key=lambda option: os.path.realpath(folders[option][0])):
-            stack.enter_context(writing_to(folders[option][0], option))
+            stack.enter_context(writing_to(folders[option][0], option, folders[option][1]))
         for option, (out, files) in folders.items():
             check_files(out, files, force, option, own_data)
         with ctrl_c_deferred(), ExitStack() as undo:
@@ -179,21 +202,24 @@ def write_together(
             for option, (out, _) in folders.items():
                 with _blaming(out, option):
                     for name, part in staged[option].items():
+                        if not os.path.lexists(out / name):
+                            undo.callback(_quietly, (out / name).unlink)
                         part.replace(out / name)
             undo.pop_all()
     return [out / name for out, files in folders.values() for name in files]
 
 
-def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> Path:
-    def quietly(remove: Callable[[], None]) -> None:
-        with suppress(OSError):
-            remove()
+def _quietly(remove: Callable[[], None]) -> None:
+    with suppress(OSError):
+        remove()
 
+
+def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> Path:
     for folder in reversed([folder for folder in path.parents if not folder.exists()]):
         folder.mkdir(exist_ok=True)
-        undo.callback(quietly, folder.rmdir)
+        undo.callback(_quietly, folder.rmdir)
     part = path.with_name(f".{path.name}.{os.getpid()}{option}.part")
-    undo.callback(quietly, part.unlink)
+    undo.callback(_quietly, part.unlink)
     part.write_bytes(_encoded(content))
     return part
 

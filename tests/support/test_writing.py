@@ -20,7 +20,7 @@ from sordor_nmr import InputError
 from sordor_nmr.api import morph
 from sordor_nmr.display import style
 from sordor_nmr.report.html import pages
-from sordor_nmr.support.files import write_files
+from sordor_nmr.support.files import check_folder, write_files
 
 
 def outcomes(*calls):
@@ -127,6 +127,36 @@ def test_force_replaces_no_input(run, tmp_path, paper_folder, command):
     assert contents("out") == before
 
 
+def test_only_the_folders_that_get_files_need_be_writable(tmp_path, monkeypatch):
+    (tmp_path / "lists/user").mkdir(parents=True)
+    touch = Path.touch
+
+    def guarded(path, **options):
+        if path.parent.name != "user":
+            raise PermissionError(errno.EACCES, "Permission denied")
+        touch(path, **options)
+
+    monkeypatch.setattr(Path, "touch", guarded)
+    write_files(tmp_path, {"lists/user/shape": "1"})
+    with pytest.raises(InputError, match="Permission denied"):
+        write_files(tmp_path, {"lists/user/other": "1", "lists/shape": "1"})
+    assert list(contents(tmp_path)) == [tmp_path / "lists/user/shape"]
+
+
+def test_a_rename_that_fails_takes_the_new_files_back(tmp_path, monkeypatch):
+    rename = Path.replace
+
+    def in_use(path, target):
+        if target.name == "second":
+            raise PermissionError(errno.EACCES, "The file is in use")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", in_use)
+    with pytest.raises(InputError, match="in use"):
+        write_files(tmp_path, {"a/first": "1", "b/second": "2"})
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_design_s_own_folder_takes_its_programs(run, paper_folder):
     shutil.copytree(paper_folder, "out")
     shape = Path("out/topspin/sordor_13C_40k_90")
@@ -180,3 +210,12 @@ def test_reports_saved_side_by_side_are_those_saved_in_turn(paper, paper_folder,
     assert all(outcomes(*(lambda n=n: paper.save(tmp_path / n) for n in "ab")))
     assert dict(matplotlib.rcParams.copy()) == before
     assert len({(f / "report.html").read_text() for f in (paper_folder, *tmp_path.iterdir())}) == 1
+
+
+@pytest.mark.parametrize("name", ["con.html", "par/user/CON/acqu", "Aux", "com1.csv"])
+def test_on_windows_the_name_of_a_device_is_refused(tmp_path, monkeypatch, name):
+    with monkeypatch.context() as windows:
+        windows.setattr("sys.platform", "win32")
+        check_folder(tmp_path, ["con_90", "iconic.csv"])
+        with pytest.raises(InputError, match="Windows allows no file called"):
+            check_folder(tmp_path, [name])
