@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_RETRY_S = 0.02
+_RETRY_S, _DENIALS = 0.02, 10
 _held = threading.local()
 
 
@@ -32,6 +32,8 @@ def locked(folder: Path) -> Iterator[None]:
         held[key] = handle
         yield
     finally:
+        if key in held and sys.platform == "win32":  # there the lock is a file in the folder
+            os.close(held.pop(key))
         for each in made:
             with suppress(OSError):
                 each.rmdir()
@@ -43,9 +45,7 @@ def _acquire(folder: Path) -> int | None:
     """Return a descriptor that holds the lock until it is closed; None means try again."""
     folder.mkdir(parents=True, exist_ok=True)
     if sys.platform == "win32":  # it cannot lock a folder, but deletes such a file on closing
-        with suppress(FileExistsError):
-            return os.open(folder / ".sordor-nmr.lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-        return None
+        return _acquire_by_file(folder / ".sordor-nmr.lock", os.O_TEMPORARY)
     import fcntl
 
     with suppress(FileNotFoundError):  # the writer before us may take the folder away again
@@ -56,3 +56,15 @@ def _acquire(folder: Path) -> int | None:
             return handle
         os.close(handle)
     return None
+
+
+def _acquire_by_file(path: Path, flags: int) -> int | None:
+    """Make the lock's file. A folder that takes no file of ours goes without a lock."""
+    for _ in range(_DENIALS):
+        try:
+            return os.open(path, os.O_CREAT | os.O_EXCL | flags)
+        except (FileExistsError, FileNotFoundError):  # the last writer may take the folder away
+            return None
+        except PermissionError:  # Windows also says so while the last holder's file is going
+            time.sleep(_RETRY_S)
+    return os.open(os.devnull, os.O_RDONLY)
