@@ -1,6 +1,5 @@
 """This module reads measured data as spectra, and writes it back in the layout that it came in."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr.spectrometer.data.processed import Uncorrectable, read_processed
-from sordor_nmr.spectrometer.data.storage import Spectra, bruker_type, fitted, with_values
-from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.spectrometer.data.raw_rows import group_delay, stored_rows
+from sordor_nmr.spectrometer.data.storage import Spectra, fitted, with_values
+from sordor_nmr.spectrometer.parameters import Parameters, read_parameters
 from sordor_nmr.spectrometer.places import located
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_bytes
 
 MAX_BYTES = 2**29
-_BRUKER_BLOCK = 1024
 _VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
 
 
@@ -104,64 +103,16 @@ def _transformed(
 
 def _bruker_raw(dataset: Dataset, name: str) -> Spectra:
     parameters, data = dataset.parameters, dataset.files[name]
-    if parameters.number("AQ_mod", default=3) not in (1, 3):
-        raise InputError(
-            f"{parameters.path}: AQ_mod is neither qsim nor DQD, so the data is not complex"
-        )
-    dtype, count = (
-        bruker_type(parameters, "DTYPA", "BYTORDA"),
-        int(parameters.positive("TD")) // 2 * 2,
-    )
-    stride = _row_bytes(dataset, name, int(parameters.positive("TD")), dtype.itemsize)
-    if count < 16 or stride is None or stride % dtype.itemsize:
-        raise InputError(f"{dataset.folder / name}: its {len(data)} bytes do not fit TD = {count}")
-    stored = np.frombuffer(data, dtype).reshape(len(data) // stride, -1)
+    stored, count = stored_rows(parameters, np.frombuffer(data, np.uint8), dataset.folder / name)
 
     def write(numbers: Array) -> dict[str, bytes]:
         result = stored.copy()
-        result[:, :count], halvings = fitted(numbers, dtype)
+        result[:, :count], halvings = fitted(numbers, stored.dtype)
         scale, own = parameters.number("NC", default=0) + halvings, parameters.path.name
         return {name: result.tobytes(), own: with_values(dataset.files[own], NC=scale)}
 
     sweep = parameters.sweep_hz
-    return _transformed(name, stored[:, :count], sweep, write, _group_delay(parameters) / sweep)
-
-
-def _row_bytes(dataset: Dataset, name: str, points: int, width: int) -> int | None:
-    """Find how far apart the rows lie. Most consoles pad each to whole blocks, and some do not."""
-    data, bare = dataset.files[name], points * width
-    padded = bare + -bare % _BRUKER_BLOCK
-    if name == "fid":  # anything past its one row would stay uncorrected
-        whole = len(data) >= points // 2 * 2 * width and not data[padded:].strip(b"\0")
-        return len(data) if whole else None
-    fitting = [size for size in dict.fromkeys((padded, bare)) if data and not len(data) % size]
-    if len(fitting) < 2:
-        return fitting[0] if fitting else None
-    # Empty padding comes first, since a run that was stopped holds fewer rows than it states.
-    if not np.frombuffer(data, np.uint8).reshape(-1, padded)[:, bare:].any():
-        return padded
-    rows = _stated_rows(dataset)
-    if stated := [size for size in fitting if size * rows == len(data)]:
-        return stated[0]
-    raise InputError(
-        f"{dataset.folder / name}: could hold {len(data) // padded} padded rows or "
-        f"{len(data) // bare} unpadded ones, and TD in acqu2s gives neither"
-    )
-
-
-def _stated_rows(dataset: Dataset) -> int:
-    dimensions = indirect_parameters(dataset.parameters)
-    return math.prod(int(each.number("TD", default=0)) for each in dimensions) if dimensions else 0
-
-
-def _group_delay(parameters: Parameters) -> float:
-    """Return the digital filter's delay in points. Old data has no GRPDLY, so a table gives it."""
-    from nmrglue.fileio.bruker import bruker_dsp_table
-
-    if (delay := parameters.number("GRPDLY", default=0)) > 0:
-        return delay
-    version, decimation = (parameters.number(name, default=0) for name in ("DSPFVS", "DECIM"))
-    return float(bruker_dsp_table.get(int(version), {}).get(int(decimation), 0))
+    return _transformed(name, stored[:, :count], sweep, write, group_delay(parameters) / sweep)
 
 
 def _vnmrj_raw(dataset: Dataset) -> Spectra:
