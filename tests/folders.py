@@ -47,3 +47,14 @@ def shape_text(amplitudes, degrees=0, flip=90):
     head += [f"##NPOINTS= {amplitudes.size}", "##XYPOINTS= (XY..XY)"]
     rows = (f"{100 * a:.9E}, {d % 360:.9E}" for a, d in zip(amplitudes, degrees, strict=True))
     return "\n".join([*head, *rows, "##END=", ""])
+
+
+def topspin(folder, files=None):
+    """An installation with these files below exp/stan/nmr, which is returned."""
+    nmr = folder / "exp/stan/nmr"
+    for place in ("lists/wave", "lists/pp", "lists/cpd", "lists/gp", "par", "py"):
+        (nmr / place / "user").mkdir(parents=True)
+    for name, text in (files or {}).items():
+        (nmr / name).parent.mkdir(parents=True, exist_ok=True)
+        (nmr / name).write_text(text)
+    return nmr

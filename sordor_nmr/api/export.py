@@ -1,6 +1,6 @@
 """This module exports shapes and pulse programs for one vendor, to a folder or a console."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,10 +13,12 @@ from sordor_nmr.analysis.precession import precession
 from sordor_nmr.api import quantities
 from sordor_nmr.api.design_result import described
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.designer.advice import advice
 from sordor_nmr.display.table import Table
 from sordor_nmr.display.view import Shown, View
 from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
+from sordor_nmr.exporters.pulse_programs.recording import ParameterSeries, Recording
 from sordor_nmr.exporters.pulse_programs.writer import program_name
 from sordor_nmr.exporters.shapes import (
     VENDORS,
@@ -27,7 +29,7 @@ from sordor_nmr.exporters.shapes import (
 )
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import read_redesign
-from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.formats.sequence_file import load_for_series
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
@@ -36,6 +38,7 @@ from sordor_nmr.spectrometer import install
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.support.names import LONGEST, fitted
+from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.protected import inputs_kept, looking_at_output
 from sordor_nmr.support.units import show_time
 
@@ -48,7 +51,8 @@ class Export(Shown):
     name. `pulses` are read back from the exported text.
 
     `inputs` are the files that it was made from, which `save` never replaces. A decoupler's
-    program for TopSpin has other slots `in_db`.
+    program for TopSpin has other slots `in_db`. `lists` holds the values of a series, as TopSpin's
+    list or VnmrJ's macro, by a path such as vc/NAME or maclib/NAME.
     """
 
     vendor: str
@@ -59,6 +63,7 @@ class Export(Shown):
     warnings: list[str] = field(default_factory=list)
     inputs: frozenset[Path] = frozenset()
     in_db: bool = False
+    lists: dict[str, str] = field(default_factory=dict)
 
     def summary(self) -> dict[str, Any]:
         """Return the figures as the JSON has them, with paths relative to the folder of `save`."""
@@ -68,7 +73,8 @@ class Export(Shown):
         for entry, shape in zip(data["pulses"], self.shapes, strict=True):
             entry["files"] = manifest.shape_paths(shape.name, shape.decouples, [self.vendor])
         programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
-        return {**data, "programs": programs, "warnings": self.warnings}
+        lists = [f"{self.vendor}/{name}" for name in self.lists]
+        return {**data, "programs": programs, "lists": lists, "warnings": self.warnings}
 
     def save(
         self, out: str | Path | None, install_to: Path | None = None, force: bool = False
@@ -81,6 +87,7 @@ class Export(Shown):
         folders: dict[str, tuple[Path, Files]] = {}
         if out is not None:
             files = self._files(self.vendor, f"{self.vendor}/programs", self.vendor)
+            files |= {f"{self.vendor}/{name}": text for name, text in self.lists.items()}
             if (
                 self.pulses is not None
                 and self.assessment is not None
@@ -91,8 +98,12 @@ class Export(Shown):
             folders["out"] = Path(out), files
         if install_to is not None:
             installed = self._files(
-                *install.places(self.vendor, install_to), install.cpd_place(install_to)
+                *install.places(self.vendor, install_to), install.list_place(install_to, "cpd")
             )
+            for name, text in self.lists.items():
+                kind, own = name.split("/")
+                place = install.list_place(install_to, kind) if self.vendor == "topspin" else kind
+                installed[f"{place}/{own}"] = text
             folders["install_to"] = install_to, installed
         with inputs_kept(self.inputs):
             return write_together(folders, force)
@@ -120,6 +131,7 @@ class Export(Shown):
     def view(self) -> View:
         rows = [["shape", shape.title] for shape in self.shapes]
         rows += [["program", name] for name in self.programs]
+        rows += [["series", name] for name in self.lists]
         return View(f"Export to {self.vendor}", table=Table(rows), warnings=self.warnings)
 
 
@@ -130,6 +142,8 @@ def export(
     in_db: bool = False,
     raster: Raster | None = None,
     mirror: bool = False,
+    decouple: str | Iterable[str] = (),
+    series: Mapping[str, str | Iterable[Quantity]] | None = None,
 ) -> Export:
     """Prepare the files of one shape, or of a set with pulse programs. `save` writes them.
 
@@ -140,6 +154,9 @@ def export(
     in_db: Whether TopSpin's programs count power in dB, as version 2 and older need.
     raster: The timing that the console can play.
     mirror: Whether to negate every phase, for a console of the other phase sense.
+    decouple: The nuclei that the programs decouple during the acquisition.
+    series: One parameter with its value in each row, as in {"cycles": [0, 2, 8]} or
+        {"tau": "1ms,2ms"}. It is a delay or a count.
 
     >>> list(export("13C_600", "vnmrj", "hahn").programs)
     ['sordor_13C_37p7k_b5_hahn.c']
@@ -147,8 +164,13 @@ def export(
     vendor, raster = check_vendor(vendor), raster or Raster()
     with inputs_kept() as read:
         left_out = _left_out(source)
-        source, sequences = _resolved(source, quantities.several(sequences))
+        source, sequences = _resolved(source, quantities.several(sequences), series or {})
     inputs = frozenset(read)
+    nuclei = (find_nucleus(each, arg("decouple")).name for each in quantities.several(decouple))
+    decoupled = tuple(dict.fromkeys(nuclei))
+    if (decoupled or series) and not sequences:
+        given = arg("decouple" if decoupled else "series")
+        raise InputError(f"{given} is for a program; give {arg('sequences')}")
     if sequences:
         check_console(vendor, arg("sequences"))
     if isinstance(source, Shape):
@@ -174,24 +196,43 @@ def export(
     warnings = [*left_out, *(text for pulse in source.pulses.values() for text in _as_read(pulse))]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
     warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
-    named: dict[str, Sequence] = {}
+    named, lists = dict[str, Sequence](), dict[str, str]()
     mirrored = mirror != source.mirrored
     for sequence in sequences:
-        cast = pulses.cast(sequence.shapes)
-        name = program_name(sequence, cast)
+        cast, recording = (
+            pulses.cast(sequence.shapes),
+            Recording(decoupled, _series(sequence, series)),
+        )
+        name = program_name(sequence, cast, recording)
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
         if vendor == "topspin":
-            programs[name] = topspin.render(sequence, cast, precession, in_db, mirrored)
+            programs[name] = topspin.render(sequence, cast, precession, in_db, mirrored, recording)
         else:
-            programs[f"{name}.c"] = vnmrj.render(sequence, cast, mirrored)
+            programs[f"{name}.c"] = vnmrj.render(sequence, cast, mirrored, recording)
+        if recording.series:
+            own = topspin.list_file if vendor == "topspin" else vnmrj.macro_file
+            lists |= [own(name, recording.series)]
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)
     rotates = pulses.dispersion is not None and not (pulses.made_for or pulses.decoupler)
     assessment = assess(pulses) if rotates else None
     shapes: list[Shape] = list(written.values())
-    return Export(vendor, shapes, programs, pulses, assessment, warnings, inputs, in_db)
+    return Export(vendor, shapes, programs, pulses, assessment, warnings, inputs, in_db, lists)
+
+
+def _series(
+    sequence: Sequence, given: Mapping[str, str | Iterable[Quantity]] | None
+) -> ParameterSeries | None:
+    if not given:
+        return None
+    if len(given) > 1:
+        raise InputError(f"{arg('series')}: give one parameter, not {len(given)}")
+    ((name, values),) = given.items()
+    return ParameterSeries.of(
+        sequence, name, values.split(",") if isinstance(values, str) else values
+    )
 
 
 def _left_out(source: Pulses | Shape) -> list[str]:
@@ -205,7 +246,7 @@ def _left_out(source: Pulses | Shape) -> list[str]:
 
 
 def _resolved(
-    source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...]
+    source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...], varied: Collection[str]
 ) -> tuple[PulseSet | Shape, list[Sequence]]:
     if isinstance(source, str | Path):
         redesign = read_redesign(Path(source))
@@ -213,7 +254,10 @@ def _resolved(
             sequences = (redesign.path,)
         if Path(source).is_file() and Path(source).name != manifest.NAME:
             source = read_shape(source)
-    loaded = [each if isinstance(each, Sequence) else load_sequence(each) for each in sequences]
+    loaded = [
+        each if isinstance(each, Sequence) else load_for_series(each, {}, varied)
+        for each in sequences
+    ]
     return source if isinstance(source, Shape) else pulse_set(source), loaded
 
 

@@ -33,7 +33,7 @@ GROUPS = {
     },
     "b1": {"The flip angles": "--step --first"},
     "export": {
-        "What to write": "--to --sequence --set --bw --nucleus --field",
+        "What to write": "--to --sequence --set --decouple --series --bw --nucleus --field",
         "From shape files": "--pulse --duration --rf --flip --columns",
         "From a morph map": "--b --q",
         "The console": _CONSOLE,
@@ -65,6 +65,8 @@ EXAMPLES = {
     "b1": {"Measure once, and use it with --b1 b1.csv": "my_nutation --out b1.csv"},
     "export": {
         "A ready pair and a pulse program": "13C_600 --to topspin --sequence hahn --out ready",
+        "A decoupled series": "19F_600 --to topspin --sequence cpmg --decouple 1H "
+        "--series cycles=0,4,16 --out screen",
         "One shape for the other vendor": "my_shape --to vnmrj --out converted",
     },
     "morph": {"A small map": "--out map --max-b 4 --step-b 1 --step-q 0.1"},

@@ -84,6 +84,9 @@ Dataset = Annotated[
 ]
 HardPulse = Annotated[str | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")]
 HardPower = Annotated[str | None, option("--hard-power", "132W", "Its power, in W or dB.")]
+InstallDir = Annotated[
+    Path | None, option("--install-dir", "DIR", "The installation, if it is not found.")
+]
 Jobs = Annotated[int | None, option("--jobs", "N", "Local workers; by default, one a core.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A dask.distributed scheduler.")]
 Seed = Annotated[int, option("--seed", "N", "The seed of the random search.")]

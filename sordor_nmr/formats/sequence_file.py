@@ -2,14 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.formats import notation
 from sordor_nmr.formats.sequence_values import QuantityReader, checked_table, parsed_toml
-from sordor_nmr.model import expressions
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.model.job import USUAL_ROLES
@@ -51,6 +50,15 @@ def load_sequence(
     """
     path = sequence_path(source)
     return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
+
+
+def load_for_series(
+    source: str | Path, settings: Mapping[str, str | float], varied: Collection[str]
+) -> Sequence:
+    """Load a sequence whose `varied` parameters stand for themselves, not for their formulas."""
+    parameters = load_sequence(source, settings).parameters
+    own = {name: parameters[name].value for name in varied if name in parameters}
+    return load_sequence(source, {**settings, **own})
 
 
 def sequence_path(source: str | Path) -> Path:
@@ -147,6 +155,7 @@ class _Reader(QuantityReader):
             notation.operator(data.get("observe", swept), names, f"{file}, observe", True),
             sweep,
             str(data.get("description", "")),
+            frozenset(self.settled),
         )
         if sequence.scans > MAX_SCANS:
             raise InputError(f"{file}: the phase cycle is longer than {MAX_SCANS} scans")
@@ -239,15 +248,13 @@ class _Reader(QuantityReader):
         value, at = entry[kind], f"{where}, key {kind!r}"
         if kind == "delay":
             self.quantity(value, at, TIME, 0, 1e4, in_delay=True)
-            time = expressions.substituted(expressions.parse(str(value), at), self.derived)
-            return Delay(time, str(value), at)
+            return Delay(self.formula(value, at), str(value), at)
         if kind == "loop":
             count = self.quantity(value, at, PLAIN, 0, MAX_REPEATS)
             if not count.is_integer():
                 raise InputError(f"{at}: the count must be a whole number")
-            return Loop(
-                int(count), self.steps(entry.get("steps"), f"{where}.", depth + 1), str(value), at
-            )
+            steps = self.steps(entry.get("steps"), f"{where}.", depth + 1)
+            return Loop(int(count), steps, str(value), at, self.formula(value, at))
         if kind != "together":
             return Block((self.pulse(kind, entry, where),), where)
         parts = self.steps(value, f"{where}.", depth) if isinstance(value, list) and value else ()
@@ -272,9 +279,12 @@ class _Reader(QuantityReader):
         rf_hz = None
         if "rf" in entry:
             rf_hz = self.quantity(entry["rf"], f"{where}, key 'rf'", FREQUENCY, 1, 1e7)
+        flip_deg = self.quantity(entry[flip_key], f"{where}, key {flip_key!r}", PLAIN, 0.1, 3600)
+        for key in {"rf", flip_key} & entry.keys():
+            self.settle(entry[key], where)
         return Rf(
             kind,
-            self.quantity(entry[flip_key], f"{where}, key {flip_key!r}", PLAIN, 0.1, 3600),
+            flip_deg,
             self.channel(entry.get("on"), f"{where}, key 'on'"),
             notation.phases(entry.get("phase", 0), f"{where}, key 'phase'"),
             role,

@@ -57,6 +57,7 @@ class QuantityReader:
         self.file = file
         self.parameters: dict[str, Number] = {}
         self.derived: dict[str, Expression] = {}
+        self.settled: set[str] = set()
 
     def value(self, raw: Any, where: str, in_delay: bool = False) -> Number:
         if isinstance(raw, bool) or not isinstance(raw, str | int | float):
@@ -92,9 +93,8 @@ class QuantityReader:
             if name in settings:
                 given = self.value(settings[name], f"{arg('settings')} {name}")
                 dimension = given.dimension if number == Number(0) else number.dimension
-                value = self.quantity(
-                    settings[name], f"{arg('settings')} {name}", dimension, -1e9, 1e9
-                )
+                asked = dimension if isinstance(settings[name], str) else PLAIN  # in seconds or Hz
+                value = self.quantity(settings[name], f"{arg('settings')} {name}", asked, -1e9, 1e9)
                 number = Number(value, dimension)
             else:
                 self.note_if_derived(name, raw, number)
@@ -102,10 +102,21 @@ class QuantityReader:
                 raise InputError(f"{where}: this name is a unit")
             self.parameters[name] = number
 
+    def formula(self, raw: Any, where: str) -> Expression:
+        """Read an expression in terms of the parameters that are derived from no other."""
+        return expressions.substituted(expressions.parse(str(raw), where), self.derived)
+
+    def settle(self, raw: Any, where: str) -> None:
+        """Note that a value will not follow the parameters from which it was computed."""
+        leaves = expressions.leaves(self.formula(raw, where))
+        self.settled |= {leaf.name for leaf in leaves if isinstance(leaf, Parameter)}
+
     def note_if_derived(self, name: str, raw: Any, number: Number) -> None:
         """Keep `tau = 1/(4J)` as a formula, so that a pulse program's delay follows its J."""
-        node = expressions.substituted(expressions.parse(str(raw), name), self.derived)
+        node = self.formula(raw, name)
         leaves = list(expressions.leaves(node))
         follows = len(leaves) < 10 and any(isinstance(leaf, Parameter) for leaf in leaves)
         if follows and number == self.value(raw, name):
             self.derived[name] = node
+        else:
+            self.settle(raw, name)

@@ -48,10 +48,13 @@ class Delay:
 
 @dataclass(frozen=True)
 class Loop:
+    """A loop's `count` is the value of its `formula`, where that is known."""
+
     count: int
     steps: tuple["Step", ...]
     text: str = ""
     where: str = ""
+    formula: Expression | None = field(default=None, compare=False)
 
 
 Step = Block | Delay | Loop
@@ -62,7 +65,7 @@ class Sequence(Shown):
     """A sequence is the content of a sequence file: its steps, and the spins that they act on.
 
     `load_sequence` makes one. The spins on the channel `sweep` move across the band, and each keeps
-    its own offset.
+    its own offset. The `settled` parameters have gone as numbers into a pulse or a long formula.
     """
 
     name: str
@@ -76,6 +79,7 @@ class Sequence(Shown):
     observe: Operator = ((1.0, ((0, "xy"),)),)
     sweep: str = OWN_CHANNEL
     description: str = ""
+    settled: frozenset[str] = field(default=frozenset(), compare=False)
 
     def walk(
         self, steps: tuple[Step, ...] | None = None, times: int = 1

@@ -63,6 +63,8 @@ class BareProgram(Experiment):
             if re.fullmatch("(?i) *(o[1-8]p?|sfo[1-8]) *", k)
         }
         early = {name: value for name, value in (settings or {}).items() if name not in late}
+        if path.absolute().parts[-3:-1] == ("topspin", "programs"):  # as `export` lays them out
+            shapes = [*shapes, path.absolute().parents[1]]
         super().__init__(path, shapes=shapes, program=path, defines=defines, settings=early)
         self._missing: list[str] = []
         self._told: dict[str, list[str]] = {"comments": [], "usual": [], "computed": []}
@@ -144,14 +146,18 @@ class BareProgram(Experiment):
                 * find_nucleus(nucleus).frequency_hz(field_t)
                 / 1e6
             )
+            stated = re.search(r"\[([1-9][0-9]{0,4})\]", self._comment(f"td{number}"))
+            rows = int(stated[1]) if stated else usual.ROWS
             own_values = {
                 "NUC1": nucleus,
-                "TD": usual.ROWS,
+                "TD": rows,
                 "SW_h": width_hz,
                 "FnMODE": modes.get(number, 0),
             }
             parameters.indirect.append(Parameters(path, "topspin", own_values))
-            self._told["usual"].append(f"{nucleus} in F{number}, with {usual.ROWS} rows")
+            self._told["comments" if stated else "usual"].append(
+                f"{nucleus} in F{number}, with {rows} rows"
+            )
         return parameters
 
     def _set_up(self) -> None:
@@ -263,6 +269,8 @@ class BareProgram(Experiment):
         if self._has(name):
             return True
         comment, kind = self._comment(name), vocabulary.parameter_kind(name)
+        if re.fullmatch("(v[dpca]|fq[1-8])list", name):  # whose comment may be only a description
+            return bool(re.fullmatch(r"\S+", comment)) and self._set(name, comment, "comments")
         if found := re.fullmatch("(sp|gp)nam[0-9]+", name):
             if word := re.match(r"\S*[0-9A-Za-z]", comment):
                 return self._set(name, word[0], "comments")

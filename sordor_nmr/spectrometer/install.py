@@ -9,6 +9,7 @@ from sordor_nmr.support.errors import InputError, arg
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
 PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}
 _BELOW_TOPSPIN = "exp/stan/nmr"
+_WITH_USER_FOLDERS = "pp", "wave", "gp", "cpd"
 
 
 def user_folder(vendor: str, given: Path | None = None) -> Path:
@@ -59,9 +60,13 @@ def places(vendor: str, folder: Path) -> tuple[str, str]:
     return shapes, programs
 
 
-def cpd_place(folder: Path) -> str:
-    """Tell where TopSpin's decoupling programs go, below a folder from `user_folder`."""
-    return "lists/cpd" if is_xwinnmr(folder) else "lists/cpd/user"
+def list_place(folder: Path, kind: str) -> str:
+    """Tell where TopSpin's files of a kind such as cpd or vd go, below a folder from `user_folder`.
+
+    Only newer versions have user folders for lists of values.
+    """
+    usually = kind in _WITH_USER_FOLDERS and not is_xwinnmr(folder)
+    return f"lists/{kind}" + "/user" * (usually or (folder / "lists" / kind / "user").is_dir())
 
 
 def _within(vendor: str, folder: Path) -> Path:

@@ -17,6 +17,8 @@ double getval(const char *name)
    if (!getenv(name)) printf("warning: %s not found\n", name);
    return getvalnwarn(name);
 }
+#define MAXSTR 256
+void getstr(const char *name, char *text) { snprintf(text, MAXSTR, "%s", getenv(name) ?: ""); }
 #define abort_message(...) (printf("abort " __VA_ARGS__), exit(3))
 void status(int next) { section = next; }
 void settable(int table, int count, int *entries) { value[table] = entries[value[ct] % count]; }

@@ -2,8 +2,6 @@
 
 import math
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +9,7 @@ import nmrglue
 import numpy as np
 import pytest
 from folders import write_folder
+from vnmrj_console import compiled, run_console
 
 import sordor_nmr
 from sordor_nmr import (
@@ -125,21 +124,6 @@ def play_topspin(path, scan):
         else:
             steps.append(values[line])
     return steps, phases["ph31"]
-
-
-def compiled(path):
-    if not shutil.which("cc"):
-        pytest.skip("no C compiler")
-    program = path.with_suffix("")
-    command = ["cc", "-Wall", "-Werror", "-Wno-unused-variable", "-I", Path(__file__).parent]
-    subprocess.run([*command, path, "-o", program, "-lm"], check=True)
-    return program
-
-
-def run_console(program, scan, **changes):
-    values = {"pw90": 10e-6, "tpwr": 58, "pp": 10e-6, "pplvl": 55, "pwx2": 10e-6, "pwx2lvl": 61}
-    environment = {name: str(value) for name, value in (values | changes).items()}
-    return subprocess.run([program, str(scan)], env=environment, capture_output=True, text=True)
 
 
 def console(program, scan, **changes):
@@ -353,3 +337,44 @@ def test_a_program_names_digmod_and_in_decibels_warns_of_getprosol():
     for in_db in (False, True):
         (text,) = sordor_nmr.export("paper", "topspin", "hahn", in_db).programs.values()
         assert "DIGMOD = baseopt" in text and ("after getprosol" in text) == in_db
+
+
+def read_back(run, folder, *more):
+    """Validate the one program in an exported folder, with nothing but the hard pulses."""
+    (path,) = Path(folder, "topspin/programs").iterdir()
+    return run("validate", path, "--field 600MHz --offsets 41 --json", *more)
+
+
+def test_a_topspin_program_decouples_during_the_acquisition_alone(run):
+    run("export 19F_600 --to topspin --sequence cpmg --decouple 1H --out e")
+    found = read_back(run, "e", "--hard-pulse 19F=12us --hard-pulse 1H=10us --sweep 19F")
+    assert found["passed"] and found["decoupled"] == ["1H"] and found["peak"]["lowest"] > 0.9
+    watts, acquisition_s = 10 * (10 / 80) ** 2, 1024 / (100 * 564.6)  # the usual values
+    assert found["load"]["1H"]["joules"] == pytest.approx(watts * acquisition_s, rel=0.01)
+
+
+def test_a_channel_that_has_pulsed_decouples_at_its_own_level(run):
+    run("export 13C_600 --to topspin --sequence inept-refocused --decouple 1H --out e")
+    found = read_back(run, "e", "--hard-pulse 13C=12us --hard-pulse 1H=10us --sweep 13C")
+    assert found["passed"] and found["peak"]["lowest_decoupling"] > 0.99
+    assert found["load"]["1H"]["joules"] < 0.01  # at the hard pulse's power it would be 0.4 J
+
+
+def test_vnmrj_decouples_only_the_nucleus_that_was_asked_for(paper, tmp_path):
+    sordor_nmr.export(paper.pulses, "vnmrj", "hahn", decouple="1H").save(tmp_path)
+    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
+    tried = {("H1", "nny"): True, ("H1", "n"): False, ("H1", "yyy"): False, ("N15", "nny"): False}
+    runs = {key: run_console(program, 0, dn=key[0], dm=key[1], pp=0) for key in tried}
+    assert {key: done.returncode == 0 for key, done in runs.items()} == tried
+    assert runs["H1", "nny"].stderr.startswith("30 4095")
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("--sequence hahn --decouple 13C", "is the observed nucleus"),
+        ("--decouple 1H", "give --seq"),
+    ],
+)
+def test_what_cannot_be_decoupled_is_refused(run, words, said):
+    assert said in run("export paper --to topspin --out e", words, code=2)

@@ -66,9 +66,7 @@ def export(
     install: Annotated[
         bool, option("--install", None, "Copy into the vendor's user folder.")
     ] = False,
-    install_dir: Annotated[
-        Path | None, option("--install-dir", "DIR", "That folder, if it is not found.")
-    ] = None,
+    install_dir: options.InstallDir = None,
     force: options.Force = False,
     json: options.Json = False,
     power_unit: Annotated[
@@ -76,6 +74,14 @@ def export(
     ] = None,
     columns: options.Columns = None,
     mirror: regions.Mirror = False,
+    decouple: Annotated[
+        list[str] | None,
+        option("--decouple", "1H", "Decouple this during the acquisition.", completion.nuclei),
+    ] = None,
+    series: Annotated[
+        list[str] | None,
+        option("--series", "cycles=0,2,8", "A delay or a count, with its value in each row."),
+    ] = None,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.exporters.shapes import check_vendor
@@ -97,7 +103,8 @@ def export(
         and redesign.kind == "sequence"
     ):
         sequence = [str(redesign.path)]
-    sequences = _sequences(sequence or [], settings)
+    rows = options.pairs(series, "--series", "cycles=0,2,8")
+    sequences = _sequences(sequence or [], settings, list(rows))
     if field is None and parameters is not None and "ppm" in (bw or "").lower():
         field = f"{parameters.field_t}T"
 
@@ -129,7 +136,9 @@ def export(
     if calibration is not None and isinstance(material, sordor_nmr.Shape):
         material = sordor_nmr.Pulse.from_shape(material)
     in_db = power.counts_in_db(power_unit, vendor, calibration, installed)
-    result = sordor_nmr.export(material, vendor, sequences, in_db, console, mirror)
+    result = sordor_nmr.export(
+        material, vendor, sequences, in_db, console, mirror, decouple or (), rows
+    )
     width = None if material.regions else material.bandwidth_hz  # a selective pulse covers less
     doubts = power.doubts(parameters, material.nucleus, width, vendor)
     timed = [shape for shape in result.shapes if isinstance(shape, sordor_nmr.Pulse)]
@@ -145,13 +154,15 @@ def export(
     else:
         _show(result)
         power.show_settings(timed, calibration, in_db, vendor)
+        for name in result.lists:
+            output.say("", _to_start(Path(name), len(result.lists[name].splitlines())))
         output.say("", "Written:", *(f"  {path}" for path in written))
     output.warn(result.warnings)
 
 
-def _sequences(names: list[str], settings: list[str] | None) -> list["Sequence"]:
+def _sequences(names: list[str], settings: list[str] | None, varied: list[str]) -> list["Sequence"]:
     """Load the sequences, each with the settings that it has a parameter for."""
-    from sordor_nmr.formats.sequence_file import load_sequence, shipped_sequences
+    from sordor_nmr.formats.sequence_file import load_for_series, load_sequence, shipped_sequences
 
     values = options.pairs(settings, "--set", "tau=2ms")
     names = [each for name in names for each in (shipped_sequences() if name == "all" else [name])]
@@ -159,7 +170,8 @@ def _sequences(names: list[str], settings: list[str] | None) -> list["Sequence"]
     for key in values.keys() - {key for parameters in known.values() for key in parameters}:
         raise InputError(f"--set: no --sequence has a parameter {key!r}")
     return [
-        load_sequence(name, {k: v for k, v in values.items() if k in known[name]}) for name in known
+        load_for_series(name, {k: v for k, v in values.items() if k in known[name]}, varied)
+        for name in known
     ]
 
 
@@ -169,7 +181,18 @@ def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> N
     for entry in summary["pulses"]:
         entry["files"] = {kind: first[Path(path).name] for kind, path in entry["files"].items()}
     summary["programs"] = [first[name] for name in result.programs]
+    summary["lists"] = [first[Path(name).name] for name in result.lists]
     summary["written"] = [str(path) for path in written]
+
+
+def _to_start(path: Path, rows: int) -> str:
+    """Say how the console comes to use a series' list or macro."""
+    if path.parent.name == "maclib":
+        return f"After seqgen, the macro {path.name} selects the sequence and arrays the series."
+    return (
+        f"The series is a 2D: set {path.parent.name.upper()}LIST to {path.name}, and in F1 set TD "
+        f"to {rows} and FnMODE to QF."
+    )
 
 
 def _show(result: "Export") -> None:

@@ -1,10 +1,13 @@
 """This module writes a sequence as a VnmrJ pulse sequence, in C."""
 
+import re
+
+from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, ParameterSeries, Recording
 from sordor_nmr.exporters.pulse_programs.writer import ProgramWriter, VendorLimits, infix, on_grid
 from sordor_nmr.model.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
 from sordor_nmr.model.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.sequence import Block, Delay, Rf, Sequence, Step
+from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
 
 LIMITS = VendorLimits("VnmrJ", channels=3, phase_step_deg=0.25, phase_cycles=30, loops=6)
 
@@ -51,8 +54,27 @@ static RfLevel level_for(double rf, RfLevel hard)
 }"""
 
 
-def render(sequence: Sequence, pulses: PulseSet, mirror: bool = False) -> str:
-    return _VnmrJWriter(sequence, pulses, mirror).text()
+def render(
+    sequence: Sequence, pulses: PulseSet, mirror: bool = False, recording: Recording = PLAIN_FID
+) -> str:
+    return _VnmrJWriter(sequence, pulses, mirror, recording).text()
+
+
+def macro_file(program: str, series: ParameterSeries) -> tuple[str, str]:
+    """Give the path of the macro that arrays a series, below `vnmrsys`, and its text."""
+    name = _arrayed(series)
+    lines = [
+        f'"{program}: selects that sequence, and arrays {name} with the values of {series.name}"',
+        f"seqfil='{program}'",
+        f"exists('{name}','parameter'):$e",
+        f"if ($e=0) then create('{name}','{'integer' if series.counts else 'delay'}') endif",
+        f"{name}={','.join(f'{value:.9g}' for value in series.values)}",
+    ]
+    return f"maclib/{program}", "".join(f"{line}\n" for line in lines)
+
+
+def _arrayed(series: ParameterSeries) -> str:
+    return "ncyc" if series.counts else "d2"
 
 
 def _no_decoupling(channel: int) -> list[str]:
@@ -63,14 +85,30 @@ def _no_decoupling(channel: int) -> list[str]:
     ]
 
 
+def _decoupling(channel: int, nucleus: str) -> list[str]:
+    """Refuse to run undecoupled, or with a power that was calibrated for another nucleus."""
+    (mode, _), name, own = _DECOUPLING[channel], VNMRJ_NUCLEI[channel], _spelled(nucleus)
+    return [
+        f'getstr("{name}", nucleus);',
+        f"if (strcmp(nucleus, \"{own}\") || !{mode}[B] || !{mode}[C] || {mode}[C] == 'n')",
+        f'   abort_message("set {name} to {own} with its decoupler, and {mode} to nny");',
+    ]
+
+
+def _spelled(nucleus: str) -> str:
+    return re.sub("([0-9]+)(.*)", r"\2\1", nucleus)
+
+
 def _decoupling_power(channel: int) -> str:
     prefix, (_, coarse) = _PREFIXES[channel], _DECOUPLING[channel]
     return f"{prefix}power({coarse}); {prefix}pwrf({VNMRJ_FINE_POWERS[channel][-1]});"
 
 
 class _VnmrJWriter(ProgramWriter):
-    def __init__(self, sequence: Sequence, pulses: PulseSet, mirror: bool) -> None:
-        super().__init__(sequence, pulses, LIMITS, mirror)
+    def __init__(
+        self, sequence: Sequence, pulses: PulseSet, mirror: bool, recording: Recording
+    ) -> None:
+        super().__init__(sequence, pulses, LIMITS, mirror, recording)
         self.levels = list(dict.fromkeys(map(self.level_key, sequence.pulses)))
         self.hard_pulses = [
             vnmrj_hard_pulse(n, self.nucleus(channel)) for n, channel in enumerate(self.channels)
@@ -91,24 +129,37 @@ class _VnmrJWriter(ProgramWriter):
                 "hard 90 degree pulse, its coarse and fine power",
                 f"{compression} : compression at that power (optional)",
             ]
+        for n in self.decoupled:
+            mode, power = _DECOUPLING[n]
+            notes.append(f"{mode} : nny, which decouples {self.nuclei[n]} at your {power}")
         notes += [
             f"shapelib/{self.pulse(rf).name}.RF : {rf.flip_deg:g} degrees"
             for rf in self.sequence.shapes.values()
         ]
+        if self.series:
+            notes.append(
+                f"{_arrayed(self.series)} : {self.series.name}, as the macro {self.name} arrays it"
+            )
         notes += ["d1 : relaxation delay", f"nt : {self.sequence.scans} * n"]
         tables = {f"t{n}": cycle for n, cycle in enumerate(self.cycles, 1)}
         step = LIMITS.phase_step_deg if self.fine_phases else 90
         numbers = {name: self.steps_of(cycle, step) for name, cycle in tables.items()}
         numbers["t31"] = self.steps_of(self.sequence.receiver_deg, 90)
-        channels = range(len(self.channels))
+        channels, others = range(len(self.channels)), range(1, len(self.nuclei))
         body = [
             *self.declarations(),
             "",
-            *(line for n in channels[1:] for line in _no_decoupling(n)),
+            *(line for n in others for line in _no_decoupling(n)),
+            *(line for n in self.decoupled for line in _decoupling(n, self.nuclei[n])),
             *(f"settable({name}, {len(cycle)}, cycle_{name});" for name, cycle in numbers.items()),
             "setreceiver(t31);",
             *(f"{_PREFIXES[n]}stepsize({step});" for n in channels if self.fine_phases),
-            *(f"initval({loop.count}.0, v{2 * n + 1});" for n, loop in enumerate(self.loops)),
+            *(f"initval({self.count(loop)}, v{2 * n + 1});" for n, loop in enumerate(self.loops)),
+            *(
+                f'if (wait{n} < 0.0) abort_message("that value makes a delay negative");'
+                for n, time in enumerate(self.delays, 1)
+                if self.varies(time)
+            ),
             "",
             "status(A);",
             *(self.power(key) for key in self.levels if not self.switches(key[0])),
@@ -123,13 +174,15 @@ class _VnmrJWriter(ProgramWriter):
             *(f"{_SMALL_PHASE[n]}(zero);" for n in channels if self.fine_phases),
             *(f"{_PREFIXES[n]}blank();" for n in channels),
             # Decoupling that dm switches on in status C must not run at the power of a pulse.
-            *map(_decoupling_power, channels[1:]),
+            *map(_decoupling_power, others),
             "delay(rof2);",
             "status(C);",
         ]
         blocks = [
             "\n".join(["/*", *(f" * {line}".rstrip() for line in notes), " */"]),
-            "#include <math.h>\n#include <standard.h>",
+            "#include <math.h>\n"
+            + "#include <string.h>\n" * bool(self.decoupled)
+            + "#include <standard.h>",
             "\n".join(
                 f"static int cycle_{name}[] = {{{str(cycle)[1:-1]}}};"
                 for name, cycle in numbers.items()
@@ -142,7 +195,7 @@ class _VnmrJWriter(ProgramWriter):
         return "\n\n".join(blocks) + "\n"
 
     def declarations(self) -> list[str]:
-        lines = []
+        lines = ["char nucleus[MAXSTR];"] * bool(self.decoupled)
         for n, names in enumerate(self.hard_pulses):
             arguments = [*(f'"{name}"' for name in names), VNMRJ_FINE_POWERS[n][-1]]
             lines.append(f"RfLevel hard{n + 1} = hard_pulse({', '.join(arguments)});")
@@ -153,9 +206,10 @@ class _VnmrJWriter(ProgramWriter):
                 )
         for role, slot in self.slots.items():
             lines.append(f"double width{slot} = {self.set.pulses[role].duration_s!r};")
-        lines += [
-            f"double set_{name} = {number.value!r};" for name, number in self.parameters.items()
-        ]
+        values = {name: repr(number.value) for name, number in self.parameters.items()}
+        if self.series:
+            values[self.series.name] = f'getval("{_arrayed(self.series)}")'
+        lines += [f"double set_{name} = {value};" for name, value in values.items()]
         return lines + [
             f"double wait{n} = {self.expression(time)};" for n, time in enumerate(self.delays, 1)
         ]
@@ -170,6 +224,11 @@ class _VnmrJWriter(ProgramWriter):
         return (
             f"{infix(node.left, self.expression)} {node.sign} {infix(node.right, self.expression)}"
         )
+
+    def count(self, loop: Loop) -> str:
+        if loop.formula and self.varies(loop.formula):
+            return f"floor({self.expression(loop.formula)} + 0.5)"
+        return f"{loop.count}.0"
 
     def level_name(self, key: tuple[int, float | None]) -> str:
         return f"hard{key[0] + 1}" if key[1] is None else f"soft{self.levels.index(key) + 1}"
@@ -194,7 +253,14 @@ class _VnmrJWriter(ProgramWriter):
             else:
                 n = 2 * self.loops.index(step)
                 inner = [f"   {line}" for line in self.steps(step.steps)]
-                lines += [f"loop(v{n + 1}, v{n + 2});", *inner, f"endloop(v{n + 2});"]
+                own = [f"loop(v{n + 1}, v{n + 2});", *inner, f"endloop(v{n + 2});"]
+                if self.varies(step.formula):
+                    own = [
+                        f"if ({self.count(step)} > 0.0) {{",
+                        *(f"   {line}" for line in own),
+                        "}",
+                    ]
+                lines += own
         return lines
 
     def block(self, pulses: list[Rf]) -> list[str]:

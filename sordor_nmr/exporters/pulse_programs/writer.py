@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, Recording
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS, phase_sense
 from sordor_nmr.model.expressions import Expression, Parameter, leaves
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import one_line, safe_name
 from sordor_nmr.support.names import fitted
 
@@ -33,11 +34,13 @@ def slots(pulses: Mapping[str, Pulse], in_db: bool = False) -> dict[str, int]:
     return dict(zip(pulses, free, strict=False))
 
 
-def program_name(sequence: Sequence, pulses: PulseSet) -> str:
+def program_name(sequence: Sequence, pulses: PulseSet, recording: Recording = PLAIN_FID) -> str:
     """Name a program after its shapes, whose length and rf it holds, and then its sequence."""
     stems = {pulse.name.rpartition("_")[0] for pulse in pulses.pulses.values()}
     stem = stems.pop() if len(stems) == 1 else ""
-    return fitted(safe_name(stem or "sordor"), safe_name(sequence.name))
+    return fitted(
+        safe_name(stem or "sordor"), safe_name("_".join([sequence.name, *recording.tags]))
+    )
 
 
 class ProgramWriter:
@@ -47,30 +50,48 @@ class ProgramWriter:
     """
 
     def __init__(
-        self, sequence: Sequence, pulses: PulseSet, limits: VendorLimits, mirror: bool = False
+        self,
+        sequence: Sequence,
+        pulses: PulseSet,
+        limits: VendorLimits,
+        mirror: bool = False,
+        recording: Recording = PLAIN_FID,
     ) -> None:
         self.sequence, self.set, self.limits = sequence, pulses, limits
         self._sense = phase_sense(limits.vendor.lower(), mirror)
-        self.name = program_name(sequence, pulses)
+        self.name = program_name(sequence, pulses, recording)
         sequence.duration_s(pulses.pulses)  # refuses missing pulses and negative delays
+        self.series = recording.series
+        if self.series:
+            self.series.check(sequence, pulses.pulses)
         steps = [step for step, _ in sequence.walk()]
         self.loops = [step for step in steps if isinstance(step, Loop)]
         self.delays = list(dict.fromkeys(step.time for step in steps if isinstance(step, Delay)))
-        used = [
-            leaf for time in self.delays for leaf in leaves(time) if isinstance(leaf, Parameter)
-        ]
+        counts = [loop.formula for loop in self.loops if loop.formula and self.varies(loop.formula)]
+        formulas = (*self.delays, *counts)
+        used = [leaf for own in formulas for leaf in leaves(own) if isinstance(leaf, Parameter)]
         self.parameters = {leaf.name: sequence.parameters[leaf.name] for leaf in used}
         self.cycles = list(dict.fromkeys(rf.phases_deg for rf in sequence.pulses))
         self.channels = list(
             dict.fromkeys([self._observed(), *(rf.channel for rf in sequence.pulses)])
         )
         self.slots = slots(pulses.pulses)
+        self.nuclei = [self.nucleus(channel) for channel in self.channels]
+        """These are on the console's channels: those of the sequence, then any only decoupled."""
+        self.nuclei += [each for each in recording.decoupled if each not in self.nuclei]
+        self.decoupled = sorted(map(self.nuclei.index, recording.decoupled))
+        if 0 in self.decoupled:
+            raise InputError(f"{arg('decouple')}: {self.nuclei[0]} is the observed nucleus")
         for step in steps:
             self._check_step(step)
         self._check_whole()
 
     def refuse(self, where: str, what: str) -> InputError:
         return InputError(f"{where}: a {self.limits.vendor} program cannot express {what}")
+
+    def varies(self, node: Expression | None) -> bool:
+        """Tell whether a delay or a count changes from row to row."""
+        return self.series is not None and self.series.moves(node)
 
     def nucleus(self, channel: str) -> str:
         return one_line(channel or self.set.nucleus or "the observed nucleus")
@@ -106,7 +127,7 @@ class ProgramWriter:
         return seen.pop() if seen else self.sequence.spins[next(observed)].channel
 
     def _check_step(self, step: Block | Delay | Loop) -> None:
-        if isinstance(step, Loop) and step.count == 0:
+        if isinstance(step, Loop) and step.count == 0 and not self.varies(step.formula):
             raise self.refuse(step.where, "a loop that runs zero times")
         for rf in step.pulses if isinstance(step, Block) else ():
             if rf.kind == "ideal":
@@ -123,7 +144,7 @@ class ProgramWriter:
         if any([axis for _, axis in product] != ["z"] for _, product in sequence.initial):
             raise self.refuse(sequence.name, "an initial state other than z magnetisation")
         for count, most, what in (
-            (len(self.channels), limits.channels, "channels"),
+            (len(self.nuclei), limits.channels, "channels"),
             (len(self.cycles), limits.phase_cycles, "different phase cycles"),
             (len(self.loops), limits.loops, "loops"),
         ):
