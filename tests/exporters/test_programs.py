@@ -8,6 +8,7 @@ from pathlib import Path
 import nmrglue
 import numpy as np
 import pytest
+from folders import scan as program_of
 from folders import write_folder
 from vnmrj_console import compiled, run_console
 
@@ -378,3 +379,28 @@ def test_vnmrj_decouples_only_the_nucleus_that_was_asked_for(paper, tmp_path):
 )
 def test_what_cannot_be_decoupled_is_refused(run, words, said):
     assert said in run("export paper --to topspin --out e", words, code=2)
+
+
+@pytest.mark.parametrize("name", ["one-pulse", "cpmg"])
+def test_reading_back_shows_the_quadratic_phase_as_such(run, name):
+    run(f"export paper --to topspin --sequence {name} --out e")
+    (path,) = Path("e/topspin/programs").iterdir()
+    words = "--field 600MHz --hard-pulse 13C=12us --bw 40k --offsets 101"
+    found, pulses = (
+        run("validate", path, words, "--json")["signal"],
+        sordor_nmr.load_pulses("paper"),
+    )
+    edge_deg = 180 * pulses.q * 18 / 4  # the paper's α, for a bandwidth times duration of 18
+    assert abs(found["quadratic_phase"]["deg_per_hz2"]) * 20e3**2 == pytest.approx(
+        edge_deg, rel=0.01
+    )
+    assert found["quadratic_phase"]["residual_phase_deg"] < 6
+    assert abs(found["quadratic_phase"]["first_order_s"]) < 1e-7
+    assert re.search(
+        r"phase +quadratic in offset, and .\d+° at 20 kHz", run("validate", path, words)
+    )
+
+
+def test_a_rectangular_pulse_has_no_quadratic_phase(tmp_path):
+    folder = write_folder(tmp_path, program_of("p1 ph0"), SW_h=90e3)
+    assert sordor_nmr.validate_experiment(folder).quadratic is None

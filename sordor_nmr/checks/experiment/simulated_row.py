@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import Peaks
+from sordor_nmr.checks.experiment.measures.quadratic_phase import QuadraticPhase, quadratic_phase
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s
@@ -128,6 +129,13 @@ class SimulatedRow:
         return float(np.abs(self.phase_deg[strong]).max()) if self.has_signal else 0.0
 
     @cached_property
+    def quadratic(self) -> QuadraticPhase | None:
+        """This is the quadratic phase of the widest range that holds, if it has one."""
+        if not self.ranges_hz:
+            return None
+        return quadratic_phase(self.offsets_hz, self.line, self.ranges_hz[0], self.first_order_s)
+
+    @cached_property
     def ranges_hz(self) -> list[tuple[float, float]]:
         """List the ranges in which the signal holds 90% of its best, the widest first."""
         return holding_ranges(self.offsets_hz, self.share)
@@ -157,6 +165,7 @@ class SimulatedRow:
             "lowest_amplitude": float(self.amplitude.min()),
             "first_order_s": self.first_order_s,
             "residual_phase_deg": self.residual_phase_deg,
+            "quadratic_phase": self.quadratic and self.quadratic.summary(),
             "band_hz": ranges[0] if ranges else None,
             "band_ppm": in_ppm[0] if ranges else None,
             "ranges_hz": ranges,

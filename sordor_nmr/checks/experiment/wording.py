@@ -9,7 +9,7 @@ from sordor_nmr.display.panels import Curve, Panel, Scale, phase_panel
 from sordor_nmr.display.table import Table, percent
 from sordor_nmr.model.spins import described
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.units import counted, show_long_time, show_time
+from sordor_nmr.support.units import counted, show_frequency, show_long_time, show_time
 
 _RANGES = 3
 
@@ -30,10 +30,13 @@ def signal_panel(row: SimulatedRow, both: BothRows | None = None) -> Panel:
 def experiment_panels(verdict: CheckedRow) -> list[Panel]:
     scale = Scale.of_channel(verdict.channel, verdict.system.sweep)
     phases = np.where(verdict.share >= WEAKEST_PHASED, verdict.phase_deg, np.nan)
-    return [
-        signal_panel(verdict, verdict.both_rows),
-        phase_panel(scale, [Curve(verdict.offsets_hz, phases)]),
-    ]
+    curves = [Curve(verdict.offsets_hz, phases)]
+    if bent := verdict.quadratic:
+        curves = [
+            Curve(verdict.offsets_hz, phases, "C7:", "as acquired"),
+            Curve(bent.offsets_hz, bent.left_deg, "C0", "less its quadratic part"),
+        ]
+    return [signal_panel(verdict, verdict.both_rows), phase_panel(scale, curves)]
 
 
 def limits(verdict: CheckedRow) -> list[str]:
@@ -119,6 +122,24 @@ def _peak_height(row: SimulatedRow, peak: Array) -> str:
     return f"{told}; sidebands up to {row.largest_sideband:.2%}" if row.peaks else told
 
 
+def _phase_rows(verdict: CheckedRow) -> list[list[str]]:
+    def within(degrees: float, seconds: float) -> str:
+        correction = show_time(round(seconds, 7) + 0, 3)
+        return f"within {degrees:.1f}°, after a first-order correction of {correction}"
+
+    if (bent := verdict.quadratic) is None:
+        return [["phase", within(verdict.residual_phase_deg, verdict.first_order_s)]]
+    edge_hz = max(map(abs, bent.band_hz))
+    return [
+        [
+            "phase",
+            f"quadratic in offset, and {bent.deg_per_hz2 * edge_hz**2:+.0f}° at "
+            f"{show_frequency(edge_hz, 3)} from the carrier",
+        ],
+        ["", f"without that, it is {within(bent.residual_deg, bent.first_order_s)}"],
+    ]
+
+
 def acquisition_table(verdict: CheckedRow) -> Table:
     rows = [
         [
@@ -175,11 +196,7 @@ def overview(verdict: CheckedRow) -> Table:
             f"{_place(verdict, offsets[share.argmin()])}",
         ],
         *(["" if n else f"holds {HOLDS:.0%}", text] for n, text in enumerate(holds)),
-        [
-            "phase",
-            f"within {verdict.residual_phase_deg:.1f}°, after a first-order correction of "
-            f"{show_time(round(verdict.first_order_s, 7) + 0, 3)}",
-        ],
+        *_phase_rows(verdict),
     ]
     if both := verdict.both_rows:
         widest = holding_ranges(offsets, both.share)[:1]
