@@ -45,3 +45,5 @@ from .spectrometer.install import user_folder as user_folder
 from .support.errors import InputError as InputError
 
 __version__: str
+from .api.console.queue import validate_queue as validate_queue
+from .checks.queue import QueueVerdict as QueueVerdict

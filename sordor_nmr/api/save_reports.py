@@ -6,11 +6,13 @@ from sordor_nmr.analysis.assessment import USUAL_SPREAD
 from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
 from sordor_nmr.analysis.inspection import Inspection
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.queue import QueueVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.display import style
 from sordor_nmr.model.sequence import single_pulse
 from sordor_nmr.report.html.experiment_page import experiment_page
 from sordor_nmr.report.html.pages import verdict_page
+from sordor_nmr.report.html.queue_page import queue_page
 from sordor_nmr.report.text import tables
 from sordor_nmr.report.text.experiment_tables import signal_csv
 from sordor_nmr.simulator.profile import is_point_to_point, simulate
@@ -18,12 +20,17 @@ from sordor_nmr.support.files import safe_name, write_files
 
 
 def save_verdict(
-    verdict: Verdict | ExperimentVerdict, out: str | Path, force: bool = False
+    verdict: Verdict | ExperimentVerdict | QueueVerdict, out: str | Path, force: bool = False
 ) -> list[Path]:
     """Write a `verdict` to the folder `out`, as a report and as a CSV table against offset.
 
-    Both are named after the sequence. Files with other content are replaced only with `force`.
+    Both are named after the sequence. A queue's table has a line for each experiment. Files with
+    other content are replaced only with `force`.
     """
+    if isinstance(verdict, QueueVerdict):
+        name = safe_name(verdict.name)
+        texts = {f"{name}.csv": verdict.csv(), f"{name}.html": queue_page(verdict)}
+        return write_files(Path(out), texts, force)
     if isinstance(verdict, ExperimentVerdict):
         return _save_experiment(verdict, Path(out), force)
     sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile

@@ -53,6 +53,7 @@ def validate_experiment(
     limits: str | Path | None = None,
     solvent_ppm: Quantity | None = None,
     decoupler: Pulses | None = None,
+    with_losses: bool = True,
 ) -> ExperimentVerdict:
     """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
 
@@ -85,6 +86,7 @@ def validate_experiment(
     solvent_ppm: The shift of a solvent's line of 1H to follow, or "none". By default that is the
         water, where SOLVENT names H2O.
     decoupler: A designed decoupler, its folder or its name, to play in place of the experiment's.
+    with_losses: Whether to find what each pulse costs, which takes most of the time.
     progress: A function that is told a line of status and the fraction done.
 
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
@@ -154,6 +156,7 @@ def validate_experiment(
         acquisition=acquisition,
         limits=lab,
         solvent=quantities.solvent(solvent_ppm),
+        with_losses=with_losses,
     )
     return replace(verdict, min_signal=least)
 

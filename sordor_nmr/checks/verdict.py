@@ -28,6 +28,10 @@ class BaseVerdict(Plotted, ABC):
     def passed(self) -> bool: ...
 
     @property
+    def exit_code(self) -> int:
+        return int(not self.passed)
+
+    @property
     @abstractmethod
     def sweep(self) -> str:
         """This is the channel whose spins were moved across the band."""

@@ -21,10 +21,11 @@ GROUPS = {
     "validate": {
         "What to simulate": "--bw --band --field --b1 --set --t1 --t2 --offsets",
         "For an experiment": f"--sweep --row --acquisition {_READING} --hard-pulse --hard-power "
-        "--solvent --decoupler",
+        "--solvent --decoupler --install-dir",
         "For a sequence": "--pulses --pulse --duration --rf --columns --nucleus --q "
         "--spare --carrier --probe-q --raster --min-slice",
         "When it passes": "--min-signal --max-infidelity --limits",
+        "For several experiments": "--jobs",
     },
     "inspect": {
         "For a shape": "--duration --rf --bw --nucleus --field --columns",

@@ -65,6 +65,8 @@ Spread = Annotated[
 Coupling = Annotated[
     str | None, option("--coupling", "145|LOW:HIGH", "The coupling, or a range of them, in Hz.")
 ]
+T1 = Annotated[str | None, option("--t1", "1s", "T1 of every spin.")]
+ReportFolder = Annotated[Path | None, option("--out", "DIR", "Write the CSV and the report here.")]
 T2 = Annotated[str | None, option("--t2", "50ms", "T2 of every spin.")]
 Limits = Annotated[
     Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
@@ -142,6 +144,18 @@ def by_role(
     texts: list[str] | None, name: str, parse: Callable[[str, str], float]
 ) -> dict[str, float] | None:
     return {role: parse(text, name) for role, text in pairs(texts, name, None).items()} or None
+
+
+def experiment_path(name: str, install_dir: Path | None) -> str:
+    """Turn the name of an installed parameter set into its path, and leave any other as it is."""
+    from sordor_nmr.formats.sequence_file import shipped_sequences
+    from sordor_nmr.spectrometer.install import parameter_set, user_folder
+    from sordor_nmr.support.shipped import experiment_folder
+
+    topspin = install_dir and user_folder("topspin", install_dir)
+    if experiment_folder(name) or name.lower() in shipped_sequences():
+        return name
+    return str(parameter_set(name, topspin) or name)
 
 
 def refuse(reason: str, **values: object) -> None:

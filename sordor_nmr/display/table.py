@@ -1,5 +1,7 @@
 """This module holds tables as rows of text, and writes them as CSV or HTML."""
 
+import csv
+import io
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
@@ -22,6 +24,19 @@ def to_csv(columns: Mapping[str, Array]) -> str:
         ",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True)
     )
     return "\n".join([",".join(columns), *rows, ""])
+
+
+def text_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Write cells that may hold users' text, which a spreadsheet must not take for a formula."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return f"'{value}"
+        return f"{value:.10g}" if isinstance(value, float) else value
+
+    written = io.StringIO()
+    csv.writer(written, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return written.getvalue()
 
 
 def percent(share: float | np.floating) -> str:

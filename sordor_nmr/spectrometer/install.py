@@ -1,4 +1,4 @@
-"""This module finds the user folders of TopSpin and VnmrJ."""
+"""This module finds the user folders of TopSpin and VnmrJ, and TopSpin's parameter sets."""
 
 import os
 from pathlib import Path
@@ -8,6 +8,7 @@ from sordor_nmr.support.errors import InputError, arg
 
 SHAPES = {"topspin": "lists/wave/user", "vnmrj": "shapelib"}
 PROGRAMS = {"topspin": "lists/pp/user", "vnmrj": "psglib"}
+SETS, SCRIPTS = "par/user", "py/user"
 _BELOW_TOPSPIN = "exp/stan/nmr"
 _WITH_USER_FOLDERS = "pp", "wave", "gp", "cpd"
 
@@ -39,6 +40,25 @@ def user_folder(vendor: str, given: Path | None = None) -> Path:
 def installations() -> list[Path]:
     """List every TopSpin in the usual places, the newest first."""
     return _usual_places("topspin")[::-1]
+
+
+def installation_of(folder: Path) -> Path | None:
+    """Find the TopSpin that holds a parameter set's folder, or None for any other folder."""
+    parents = Path(os.path.abspath(folder)).parents[:2]
+    return next((p.parent for p in parents if p.name == "par" and _has_lists(p.parent)), None)
+
+
+def parameter_set(name: str | Path, given: Path | None = None) -> Path | None:
+    """Find the set that `rpar` loads under a name, in the TopSpin `given` or the usual ones."""
+    if Path(name).name != str(name) or os.path.lexists(name):
+        return None
+    tops = installations() if given is None else [given]
+    sets = (_within("topspin", top) / place / name for top in tops for place in (SETS, "par"))
+    return next((folder for folder in sets if os.path.isfile(folder / "acqu")), None)
+
+
+def _has_lists(folder: Path) -> bool:
+    return os.path.isdir(folder / "lists")
 
 
 def lists_folder(folder: Path) -> Path:

@@ -38,6 +38,11 @@ def arg(name: str, value: object = None) -> str:
     return _SPELLING.get()(name, value)
 
 
+def spelling_in_use() -> Spelling:
+    """Return the present spelling, to hand it to another process."""
+    return _SPELLING.get()
+
+
 @contextmanager
 def spelled_by(spelling: Spelling) -> Iterator[None]:
     token = _SPELLING.set(spelling)

@@ -58,6 +58,13 @@ def abandoned() -> bool:
     return closed is not None and closed.is_set()
 
 
+def cores() -> int:
+    """Count the cores that this process may use."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
 @contextmanager
 def workers(
     jobs: int | None = None, scheduler: str | None = None, threads: bool = False
@@ -75,7 +82,7 @@ def workers(
         return
     import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
 
-    count = loky.cpu_count() if jobs is None else int(check_range(arg("jobs"), jobs, 1, 256))
+    count = cores() if jobs is None else int(check_range(arg("jobs"), jobs, 1, 256))
     if count == 1:
         yield None
         return

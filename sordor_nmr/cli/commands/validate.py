@@ -18,17 +18,18 @@ from sordor_nmr.support.shipped import experiment_folder
 
 if TYPE_CHECKING:
     from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+    from sordor_nmr.checks.queue import QueueVerdict
     from sordor_nmr.checks.sequence.verdict import Verdict
 
-_Verdict = TypeVar("_Verdict", "Verdict", "ExperimentVerdict")
+_Verdict = TypeVar("_Verdict", "Verdict", "ExperimentVerdict", "QueueVerdict")
 
 
 def validate(
     sequence: Annotated[
         str,
         typer.Argument(
-            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder or "
-            "pulse program, or the folder that design --for wrote.",
+            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
+            "parameter set or pulse program, a sample's folder, or one that design --for wrote.",
             autocompletion=completion.shipped("sequences", "experiments"),
         ),
     ],
@@ -52,7 +53,7 @@ def validate(
         float | None, option("--q", "Q", "The target's dispersion; else stated or fitted.")
     ] = None,
     settings: options.Settings = None,
-    t1: Annotated[str | None, option("--t1", "1s", "T1 of every spin.")] = None,
+    t1: options.T1 = None,
     t2: options.T2 = None,
     probe_q: options.ProbeQ = None,
     offsets: Annotated[
@@ -64,9 +65,7 @@ def validate(
         float | None,
         option("--max-infidelity", "1e-2", "A limit on the mean; given alone, it alone decides."),
     ] = None,
-    out: Annotated[
-        Path | None, option("--out", "DIR", "Write the CSV and the report here.")
-    ] = None,
+    out: options.ReportFolder = None,
     force: options.Force = False,
     json: options.Json = False,
     min_signal: Annotated[
@@ -110,6 +109,16 @@ def validate(
             completion.shipped("shapes", decouplers=True),
         ),
     ] = None,
+    install_dir: options.InstallDir = None,
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Further experiments or samples, which get one line each.",
+            show_default=False,
+            autocompletion=completion.shipped("experiments"),
+        ),
+    ] = None,
+    jobs: options.Jobs = None,
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
@@ -122,14 +131,18 @@ def validate(
     from sordor_nmr.formats.redesign_folder import read_redesign
     from sordor_nmr.programs.recognition import is_bare_program
 
-    redesign = read_redesign(Path(sequence))
+    sequence = options.experiment_path(sequence, install_dir)
+    queue = [sequence, *(options.experiment_path(each, install_dir) for each in more or ())]
+    if not (is_queue := bool(more) or _is_sample(sequence)):
+        options.refuse("is for a sample's folder or several experiments", jobs=jobs)
+    redesign = None if is_queue else read_redesign(Path(sequence))
     if redesign is not None and redesign.kind == "sequence":
         pulses, sequence = pulses or Path(sequence), str(redesign.path)
         spread = spread or redesign.pulses.b1
     is_copy = redesign is not None and redesign.kind == "experiment"
     if (
         folder := Path(sequence)
-        if is_copy or is_bare_program(sequence)
+        if is_queue or is_copy or is_bare_program(sequence)
         else experiment_folder(sequence)
     ):
         options.refuse(
@@ -140,42 +153,39 @@ def validate(
         )  # fmt: skip
         if len(band or ()) > 1:
             raise InputError("--band: an experiment is swept over one range")
-        validate_folder(
-            folder,
-            {
-                "shapes": shapes or (),
-                "program": program,
-                "defines": define or (),
-                "settings": options.pairs(settings, "--set", "p1=9.8us"),
-                "field_t": field,
-                "hard_pulse": options.pairs(hard_pulse, "--hard-pulse", "13C=12us"),
-                "hard_power": options.pairs(hard_power, "--hard-power", "13C=132W"),
-            },
-            {
-                "bandwidth_hz": bw,
-                "band_hz": band[0] if band else None,
-                "sweep": sweep,
-                "row": row,
-                "acquisition": acquisition,
-                "spins": spins,
-                "t1_s": times[0],
-                "t2_s": times[1],
-                "b1": spread,
-                "min_signal": least,
-                "offsets": offsets,
-                "limits": limits,
-                "solvent_ppm": solvent,
-                "decoupler": decoupler,
-            },
-            out,
-            force,
-            json,
-        )
+        reading = {
+            "shapes": [*(shapes or ()), *filter(None, [install_dir])],
+            "program": program,
+            "defines": define or (),
+            "settings": options.pairs(settings, "--set", "p1=9.8us"),
+            "field_t": field,
+            "hard_pulse": options.pairs(hard_pulse, "--hard-pulse", "13C=12us"),
+            "hard_power": options.pairs(hard_power, "--hard-power", "13C=132W"),
+        }
+        simulating = {
+            "bandwidth_hz": bw,
+            "band_hz": band[0] if band else None,
+            "sweep": sweep,
+            "row": row,
+            "acquisition": acquisition,
+            "spins": spins,
+            "t1_s": times[0],
+            "t2_s": times[1],
+            "b1": spread,
+            "min_signal": least,
+            "offsets": offsets,
+            "limits": limits,
+            "solvent_ppm": solvent,
+            "decoupler": decoupler,
+        }
+        if is_queue:
+            _validate_queue(queue, reading | simulating, jobs, out, force, json)
+        validate_folder(folder, reading, simulating, out, force, json)
     options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
         sweep=sweep, row=row, spins=spins, shapes=shapes, program=program, define=define,
         hard_pulse=hard_pulse, hard_power=hard_power, acquisition=acquisition, limits=limits,
-        solvent=solvent, decoupler=decoupler,
+        solvent=solvent, decoupler=decoupler, install_dir=install_dir,
     )  # fmt: skip
 
     from sordor_nmr.formats.sequence_file import load_sequence
@@ -206,6 +216,33 @@ def validate(
         )
 
     _judge(run, _show_sequence, out, force, json)
+
+
+def _is_sample(name: str) -> bool:
+    """Tell a sample's folder. A shipped sequence's name means the sequence, as it always has."""
+    from sordor_nmr.spectrometer.sample import experiments_of
+
+    return bool(experiment_folder(name) and experiments_of(name))
+
+
+def _validate_queue(
+    queue: list[str],
+    given: dict[str, Any],
+    jobs: int | None,
+    out: Path | None,
+    force: bool,
+    json: bool,
+) -> NoReturn:
+    from sordor_nmr.formats.sequence_file import shipped_sequences
+
+    for name in queue:
+        if name.lower() in shipped_sequences() or name.lower().endswith(".toml"):
+            raise InputError(f"{name} is a sequence; only TopSpin experiments are checked together")
+
+    def run(progress: Progress) -> "QueueVerdict":
+        return sordor_nmr.validate_queue(queue, given, jobs=jobs, progress=progress)
+
+    _judge(run, _show_queue, out, force, json)
 
 
 def validate_folder(
@@ -247,7 +284,14 @@ def _judge(
         if files:
             output.say("", f"Written: {', '.join(files)}")
     output.warn(verdict.messages("warning"))
-    raise typer.Exit(0 if verdict.passed else 1)
+    raise typer.Exit(verdict.exit_code)
+
+
+def _show_queue(queue: "QueueVerdict") -> None:
+    output.say(queue.sentence())
+    output.show(queue.table())
+    for problem in queue.problems():
+        output.say("", problem)
 
 
 def _show_sequence(verdict: "Verdict") -> None:

@@ -30,14 +30,16 @@ td { vertical-align: top } .headed { width: max-content } .headed td { max-width
 """
 
 
-def page(title: str, parts: Iterable[str]) -> str:
+_FOOTER = "Simulated by sordor-nmr. Nothing here has been measured on a spectrometer."
+
+
+def page(title: str, parts: Iterable[str], footer: str = _FOOTER) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_CSS}</style></head>\n<body><h1>{escape(title)}</h1>\n"
         + "\n".join(parts)
-        + "\n<footer>Simulated by sordor-nmr. Nothing here has been measured on a spectrometer."
-        "</footer></body></html>\n"
+        + f"\n<footer>{escape(footer)}</footer></body></html>\n"
     )
 
 
@@ -82,6 +84,11 @@ def halves(shown: Iterable[Panel]) -> str:
 
 def headline(text: str) -> str:
     return f"<h2>{escape(text)}</h2>"
+
+
+def folded(heading: str, parts: Iterable[str]) -> str:
+    """Hide parts until their heading is clicked."""
+    return f"<details><summary>{escape(heading)}</summary>{''.join(parts)}</details>"
 
 
 def steps(texts: Iterable[str]) -> str:
