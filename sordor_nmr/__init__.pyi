@@ -1,5 +1,6 @@
 from .analysis.decoupler_assessment import DecouplerAssessment as DecouplerAssessment
 from .analysis.inspection import Inspection as Inspection
+from .api.console.install import install_experiment as install_experiment
 from .api.correct_phase import correct_phase as correct_phase
 from .api.decoupler_result import DecouplerDesign as DecouplerDesign
 from .api.design import design as design
@@ -42,6 +43,7 @@ from .spectrometer.calibration import Calibration as Calibration
 from .spectrometer.experiment import Experiment as Experiment
 from .spectrometer.hard_pulses import read_parameters as read_parameters
 from .spectrometer.install import user_folder as user_folder
+from .spectrometer.installing.placement import Installation as Installation
 from .support.errors import InputError as InputError
 
 __version__: str

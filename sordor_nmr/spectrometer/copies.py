@@ -12,6 +12,7 @@ from sordor_nmr.support.files import read_bytes, read_text
 from sordor_nmr.support.nuclei import canonical
 from sordor_nmr.support.units import NUMBER
 
+PROCESSED = "pdata/1/"
 _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")
 _STORED = re.compile(r"(p|d|in|cnst|plw|spw|spoffs)[0-9]+")
@@ -34,9 +35,9 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
     for path in experiment.library.found:
         if path.name.lower() not in programs | replaced:
             files[path.name] = read_bytes(path, _MAX_BYTES)
-    for path in sorted(experiment.folder.glob("pdata/1/*")):
+    for path in sorted(experiment.processing_folder.glob("*")):
         if _PROCESSING.fullmatch(path.name) and path.is_file():
-            files[f"pdata/1/{path.name}"] = _processing(path, parameters.field_ratio)
+            files[PROCESSED + path.name] = _processing(path, parameters.field_ratio)
     own = [parameters.direct, *parameters.indirect[::-1]]
     texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in own]
     for name, value in values.items():

@@ -29,6 +29,7 @@ from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.programs.run.walk import Walk, walk_rows
 from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
+from sordor_nmr.spectrometer.install import parameter_set
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
@@ -50,7 +51,7 @@ _NON_UNIFORM = 2  # of FnTYPE
 class Experiment(Shown):
     """An experiment is a TopSpin experiment's folder, opened so that its rows can be read.
 
-    folder: The folder, a zip of it, or a shipped name.
+    folder: The folder, a zip of it, a shipped name, or the name of an installed parameter set.
     shapes: Further folders in which to look for shapes, lists and include files.
     program: A pulse program's file, in place of the folder's own.
     defines: The program's switches, as ZGOPTNS sets them.
@@ -75,7 +76,7 @@ class Experiment(Shown):
     ) -> None:
         self.given_hard_pulses = hard_pulses or {}
         self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
-        path = located(experiment_folder(folder) or folder)
+        path = located(experiment_folder(folder) or parameter_set(folder) or folder)
         self.folder = path.parent if path.is_file() else path
         self.parameters = self._open_parameters(path, settings or {})
         self.pinned = frozenset(self.parameters.settings)
@@ -135,10 +136,12 @@ class Experiment(Shown):
             copies = []
         # TopSpin 4 keeps the source beside its output, and the source has the user's own lines.
         places = [library.own(name, "program"), *copies, library.find("program", name)]
+        if self.parameters.is_next_run:  # which TopSpin will compile anew
+            places.insert(0, library.elsewhere("program", name))
         if "pulprog" in self.pinned:
             places = places[-1:]
         elif needs_source:
-            places.sort(key=lambda path: path is None or _is_output(path))
+            places.sort(key=lambda path: path is None or is_output(path))
         if found := next(filter(None, places), None):
             return found
         raise InputError(f"{self.missing(name, 'pulprog')}, or the program with {arg('program')}")
@@ -249,10 +252,16 @@ class Experiment(Shown):
         remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
         return replace(reading, remarks=list(dict.fromkeys(remarks)))
 
+    @property
+    def processing_folder(self) -> Path:
+        """This holds the processing parameters, which a parameter set has beside the others."""
+        own = self.folder / "pdata" / "1"
+        return own if own.is_dir() else self.folder
+
     def is_reversed(self, number: int) -> bool:
         """Tell whether the processing parameters reverse dimension F`number`."""
         name = f"proc{len(self.parameters.indirect) + 2 - number}"
-        paths = (self.folder / "pdata" / "1" / own for own in (name, f"{name}s"))
+        paths = (self.processing_folder / own for own in (name, f"{name}s"))
         texts = (read_text(path, _MAX_FILE_BYTES) for path in paths if path.is_file())
         return any(re.search(r"(?im)^##\$REVERSE= *yes", text) for text in texts)
 
@@ -358,8 +367,15 @@ class Experiment(Shown):
         run's.
         """
         fresh = parameter in self.pinned or self.parameters.renamed(parameter)
-        copy = None if fresh else self.library.own(parameter)
-        return copy or self.library.find(kind, name)
+        path = self.library.elsewhere(kind, name) if self.parameters.is_next_run else None
+        path = path or (None if fresh else self.library.own(parameter))
+        path = self.named_files[kind, name, parameter] = path or self.library.find(kind, name)
+        return path
+
+    @cached_property
+    def named_files(self) -> dict[tuple[str, str, str], Path | None]:
+        """These files were asked for so far, by their kind, their name and its parameter."""
+        return {}
 
     def _shape_name(self, slot: int) -> str:
         """Name the shape in a slot. Where the parameter is empty, the comments may tell."""
@@ -435,5 +451,6 @@ class Experiment(Shown):
         return View(f"Experiment {self.name} in {self.folder}")
 
 
-def _is_output(path: Path) -> bool:
+def is_output(path: Path) -> bool:
+    """Tell whether a program's file was written by the preprocessor."""
     return re.match(r'\s*# *[0-9]+ "', read_text(path, MAX_BYTES)) is not None

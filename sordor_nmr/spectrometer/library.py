@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
-from sordor_nmr.spectrometer.install import installations, lists_folder
+from sordor_nmr.spectrometer.install import installation_of, installations, lists_folder
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 
-_PLACES = {
+PLACES = {
     "program": "pp",
     "shape": "wave",
     "gradient": "gp",
@@ -20,10 +20,13 @@ _PLACES = {
     "power": "va",
     "frequency": "f1",
 }
+"""TopSpin keeps each kind of file in this folder of its `lists`."""
 
 
 class Library:
     """A library searches the experiment's folder, then the folders given, then TopSpin's own.
+
+    A parameter set is played by the TopSpin that holds it, so no other is searched for it.
 
     Only a file's name counts, never a path: what a program or a parameter names stays in these.
     """
@@ -33,10 +36,12 @@ class Library:
         for path in self._given:
             if not path.is_dir():
                 raise InputError(f"{arg('shapes')}: {path} is not a folder")
-        self._installed = installations()
+        own = installation_of(folder)
+        self._installed = [own] if own else installations()
         self._entries: dict[Path, dict[str, Path]] = {}
         self.found: dict[Path, None] = {}
         """This holds every file that was asked for and found."""
+        self.includes: dict[str, Path] = {}
 
     def own(self, name: str, kind: str = "") -> Path | None:
         """Find a file in the experiment's folder alone."""
@@ -46,17 +51,25 @@ class Library:
         tops = [self.folder, *self._given, *self._installed]
         return self._first(name, (place for top in tops for place in self._below(top, kind)))
 
+    def elsewhere(self, kind: str, name: str) -> Path | None:
+        """Find a file anywhere but in the experiment's folder."""
+        tops = [*self._given, *self._installed]
+        return self._first(name, (place for top in tops for place in self._below(top, kind)))
+
     def include(self, name: str) -> str | None:
-        path = self.find("program", name)
-        return read_text(path, MAX_BYTES) if path else None
+        if (path := self.find("program", name)) is None:
+            return None
+        self.includes[name] = path
+        return read_text(path, MAX_BYTES)
 
     @property
     def searched(self) -> str:
-        given = ", ".join(map(str, [self.folder, *self._given, *self._installed]))
+        tops = {lists_folder(top): top for top in (self.folder, *self._given, *self._installed)}
+        given = ", ".join(map(str, tops.values()))
         return given if self._installed else f"{given} (no TopSpin installation was found)"
 
     def _below(self, top: Path, kind: str) -> list[Path]:
-        lists, place = lists_folder(top), _PLACES[kind]
+        lists, place = lists_folder(top), PLACES[kind]
         own = [top / place / "user", top / place, top / "topspin"]
         return [top, lists / place / "user", lists / place, *own, top / "user"]
 
@@ -64,14 +77,14 @@ class Library:
         name = re.split(r"[/\\]", name)[-1]
         for place in places if name else ():
             if place not in self._entries:
-                self._entries[place] = _files(place)
+                self._entries[place] = files_in(place)
             if found := self._entries[place].get(name) or self._entries[place].get(name.lower()):
                 self.found[found] = None
                 return found
         return None
 
 
-def _files(folder: Path) -> dict[str, Path]:
+def files_in(folder: Path) -> dict[str, Path]:
     """List files by name, and by name in lower case, since Windows does not tell them apart."""
     try:
         paths = sorted(path for path in folder.iterdir() if path.is_file())

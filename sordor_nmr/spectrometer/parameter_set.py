@@ -107,6 +107,11 @@ class ParameterSet:
         stored = self.direct.number("BF1", default=0)
         return self.number("bf1") / stored if stored else 1.0
 
+    @property
+    def is_next_run(self) -> bool:
+        """Tell whether these are a data set's settings for a run that is still to come."""
+        return not self.acquired and self._other is not None
+
     def renamed(self, name: str) -> bool:
         """Tell whether a file other than that of the last acquisition is named now."""
         if self.acquired or self._other is None or not name:

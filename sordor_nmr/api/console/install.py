@@ -1,0 +1,68 @@
+"""This module installs an experiment in TopSpin, as a parameter set with all that it plays."""
+
+import tempfile
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from sordor_nmr.formats.redesign_folder import EXPERIMENT, read_redesign
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.install import user_folder
+from sordor_nmr.spectrometer.installing.placement import (
+    Installation,
+    check_topspin,
+    placed,
+    sets_place,
+)
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.files import Files, write_files, write_together, writing_to
+from sordor_nmr.support.protected import looking_at_output
+
+
+def install_experiment(
+    experiment: Experiment | str | Path, install_to: str | Path | None = None
+) -> Installation:
+    """Install an experiment's program, shapes and lists in TopSpin, with a set for `rpar`.
+
+    Nothing is replaced: what has a name that is taken gets a number. All is written or nothing.
+
+    experiment: An `Experiment`, its folder, a shipped name, or the folder that `design_for` wrote.
+    install_to: The TopSpin installation; by default the one in the usual places.
+    """
+    folder = topspin_folder(install_to)
+    if not isinstance(experiment, Experiment):
+        redesign = read_redesign(Path(experiment))
+        if redesign and redesign.kind != "experiment":
+            raise InputError(f"{experiment}: holds a sequence, which export installs")
+        experiment = Experiment(
+            redesign.path if redesign else experiment, shapes=[folder] * folder.is_dir()
+        )
+    with holding(folder):
+        installation = placed(experiment, folder)
+        if installation.files:
+            write_together({"install_to": (folder, installation.files)})
+    return installation
+
+
+def placed_copy(files: Files, folder: Path) -> Installation:
+    """Plan the installation of the experiment among the `files` that `design_for` made."""
+    with tempfile.TemporaryDirectory() as scratch, looking_at_output():
+        write_files(Path(scratch), files)
+        return placed(Experiment(Path(scratch, EXPERIMENT)), folder)
+
+
+def topspin_folder(given: str | Path | None, name: str | None = None) -> Path:
+    """Find the TopSpin to install to, and refuse it if a set of that `name` cannot go there."""
+    folder = user_folder("topspin", None if given is None else _nearest(Path(given)))
+    check_topspin(folder, name)
+    return folder
+
+
+def _nearest(folder: Path) -> Path:
+    """Accept what `user_folder` gave for an empty installation, though it does not exist yet."""
+    is_planned = folder.parts[-3:] == ("exp", "stan", "nmr") and not folder.exists()
+    return folder.parents[2] if is_planned else folder
+
+
+def holding(folder: Path) -> AbstractContextManager[None]:
+    """Hold a TopSpin against other runs, from the choice of names until they are written."""
+    return writing_to(folder, "install_to", [f"{sets_place(folder)}/sordor.trial"])

@@ -1,0 +1,1 @@
+"""This package puts an experiment, and our own command, into a TopSpin installation."""
