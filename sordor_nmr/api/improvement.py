@@ -1,10 +1,11 @@
 """This module defines a better sequence or experiment, and writes its folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from sordor_nmr.api.console.install import holding, placed_copy, topspin_folder
 from sordor_nmr.api.destination import REPORT, check_own, with_manifest
 from sordor_nmr.api.redesigning import steps
 from sordor_nmr.api.redesigning.entries import decoupler_entries, kept_entries, pulse_entries
@@ -25,8 +26,9 @@ from sordor_nmr.redesign.sources.working_copy import DIFF, PROGRAM
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.report.plots.signals import comparison_panels, peak_panels
 from sordor_nmr.report.text import improvement_tables as tables
+from sordor_nmr.spectrometer.installing.placement import Installation
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files, write_files, writing_to
+from sordor_nmr.support.files import Files, write_together, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
 from sordor_nmr.support.units import show_frequency, show_time
 
@@ -42,6 +44,7 @@ class Improvement(Plotted):
 
     `before` and `after` are verdicts as `validate` gives them, and `after` is read from the files.
     They are along the nucleus of the `plan`. `whole` sums up an experiment over all its nuclei.
+    The result of `install` has an `installation`.
     """
 
     plan: Plan
@@ -53,6 +56,7 @@ class Improvement(Plotted):
     later: LaterRow | None = None
     stopped: str | None = None
     whole: WholeOutcome | None = None
+    installation: Installation | None = None
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -183,6 +187,8 @@ class Improvement(Plotted):
         """List the steps to the spectrometer, with paths within the folder."""
         if not self.is_experiment:
             return steps.for_a_sequence()
+        if self.installation:
+            return steps.once_installed(self.installation, self._shapes()["decouplers"])
         request, stem = self.plan.request, self.whole.stem if self.whole else self.plan.stem
         is_moved = bool(request.field_t or request.hard_pulses)
         return steps.for_an_experiment(stem, is_moved, **self._shapes())
@@ -245,6 +251,7 @@ class Improvement(Plotted):
             "notes": self.notes,
             "warnings": self.warnings,
             "request": plan.request.record(),
+            **({"installed": self.installation.summary()} if self.installation else {}),
         }
 
     def tables(self) -> list[tuple[str, Table]]:
@@ -261,6 +268,22 @@ class Improvement(Plotted):
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write everything, with a report, to the folder `out`; `force` replaces another design."""
+        return self._write(Path(out), force)
+
+    def install(
+        self, out: str | Path, install_to: str | Path | None = None, force: bool = False
+    ) -> "Improvement":
+        """Save to `out`, and install the copy as `install_experiment` does; both or neither.
+
+        `install_to` is the TopSpin. `force` replaces another design in `out`, but nothing there.
+        """
+        folder = topspin_for(self.plan, install_to)
+        with holding(folder):
+            installed = replace(self, installation=placed_copy(self.files, folder))
+            installed._write(Path(out), force, installed.installation)
+        return installed
+
+    def _write(self, out: Path, force: bool, new: Installation | None = None) -> list[Path]:
         from sordor_nmr.report.html.improvement_page import improvement_page  # slow to import
 
         files = dict(self.files)
@@ -279,9 +302,10 @@ class Improvement(Plotted):
             self.whole,
         )
         names, files = list(files), with_manifest(files, self.summary())
-        with writing_to(Path(out)), inputs_kept(self.plan.inputs):
-            check_place(self.plan, Path(out), force, names)
-            return write_files(Path(out), files, force=True)
+        installed = {"install_to": (new.folder, new.files)} if new and new.files else {}
+        with writing_to(out), inputs_kept(self.plan.inputs):
+            check_place(self.plan, out, force, names)
+            return write_together({"out": (out, files), **installed}, force=True)
 
     def view(self) -> View:
         scale, whole = Scale.of_pulses(self.pulses), self.whole
@@ -294,6 +318,17 @@ class Improvement(Plotted):
             ),
             details=[table for _, table in self.tables()],
         )
+
+
+def topspin_for(plan: Plan, given: str | Path | None) -> Path:
+    """Find the TopSpin for a plan's result, and refuse before the search what cannot go there."""
+    if plan.subject.kind != "experiment":
+        command = arg('export(DIR, "topspin").save(DIR)')
+        raise InputError(
+            f"{arg('install_to')}: a sequence has no parameters to make a set of; install its "
+            f"program afterwards, with {arg('install_to')} added to {command}"
+        )
+    return topspin_folder(given, plan.request.name and plan.stem)
 
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:

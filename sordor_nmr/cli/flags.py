@@ -21,6 +21,7 @@ _IRREGULAR = {
     "install_to": "--install",
     "user_folder(given)": "--install-dir",
     "a Calibration": "--hard-pulse and --hard-power",
+    "install_experiment(DIR)": "sordor-nmr setup DIR",
     "read_parameters": "--dataset",
     "acquisition_s": "--aq",
     "shape": "--pulse",

@@ -14,7 +14,7 @@ GROUPS = {
         "The pulses": "--job --flip --rf --duration --infidelity --phase --q --free-dispersion",
         "For a decoupler": "--coupling --peak-rf --min-height",
         "For an experiment or a sequence": f"--for {_READING} --keep-decoupling --max-energy "
-        "--t2 --limits --solvent",
+        "--t2 --limits --solvent --install --install-dir",
         "The console and the probe": f"{_CONSOLE} --probe-q --max-phase-step",
         "The search": "--thorough --time-limit --seed --jobs --scheduler --start",
     },

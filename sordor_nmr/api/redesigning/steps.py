@@ -5,6 +5,7 @@ from typing import Any
 
 from sordor_nmr.formats.redesign_folder import EXPERIMENT
 from sordor_nmr.redesign.sources.working_copy import PROGRAM
+from sordor_nmr.spectrometer.installing.placement import Installation
 from sordor_nmr.support.errors import arg
 
 _LISTS = "<TopSpin>/exp/stan/nmr/lists"
@@ -37,10 +38,20 @@ def for_an_experiment(stem: str, is_moved: bool, pulses: Entries, decouplers: En
         f"Copy {EXPERIMENT}/{PROGRAM} to {_LISTS}/pp/user/{stem}.",
         f"Copy {EXPERIMENT}/ into a data set as a new experiment number, and open it."
         + ("" if is_moved else f" Or make a new experiment from the original, and set {settings}."),
+    ]
+    steps[0] += f" {arg('install_experiment(DIR)')} does all this copying, DIR being this folder."
+    return steps + _calibrating(decouplers, {})
+
+
+def once_installed(installation: Installation, decouplers: Entries) -> list[str]:
+    first = f"Make a new experiment in TopSpin, and type: rpar {installation.name} all"
+    return [first, *_calibrating(decouplers, installation.renamed)]
+
+
+def _calibrating(decouplers: Entries, renamed: Mapping[str, str]) -> list[str]:
+    names = {own["parameter"]: renamed.get(own["program"], own["program"]) for own in decouplers}
+    return [
         "Calibrate the hard pulses as usual: the program computes the shapes' power from them. "
         "Look over ased, and hold the rf energy against your probe's limits.",
-    ]
-    return steps + [
-        f"After getprosol, see that {own['parameter']} is still {own['program']}."
-        for own in decouplers
+        *(f"After getprosol, see that {own} is still {name}." for own, name in names.items()),
     ]

@@ -132,6 +132,10 @@ def design(
     t2: options.T2 = None,
     limits: options.Limits = None,
     solvent: options.Solvent = None,
+    install: Annotated[
+        bool, option("--install", None, "Put the copy into TopSpin, as a set for rpar.")
+    ] = False,
+    install_dir: options.InstallDir = None,
 ) -> None:
     """Optimise pulses, a decoupler or an experiment, for TopSpin and VnmrJ."""
     search: dict[str, Any] = {
@@ -155,6 +159,7 @@ def design(
             "does not go with --for",
             infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, carrier=carrier,
         )  # fmt: skip
+        made_for = options.experiment_path(made_for, install_dir)
         hard, calibration, parameters = design_for.hard_pulses(
             made_for, nucleus, dataset, hard_pulse, hard_power
         )
@@ -165,7 +170,7 @@ def design(
             "field_t": given(field, units.parse_field),
             "settings": options.pairs(settings, "--set", "tau=2ms"),
             "spins": spins,
-            "shapes": shapes or (),
+            "shapes": [*(shapes or ()), *design_for.searched(made_for, install_dir)],
             "program": program,
             "defines": define or (),
             "keep_decoupling": keep_decoupling,
@@ -175,13 +180,17 @@ def design(
             "solvent_ppm": solvent,
         }
         return design_for.design_for(
-            arguments, calibration, parameters, jobs, scheduler, out, force, json
-        )
+            arguments, calibration, parameters, jobs, scheduler, out, force, json,
+            install or install_dir is not None, install_dir,
+        )  # fmt: skip
     options.refuse(
         "goes with --for",
         set=settings, spins=spins, shapes=shapes, program=program, define=define, t2=t2,
         keep_decoupling=keep_decoupling, max_energy=max_energy, limits=limits, solvent=solvent,
     )  # fmt: skip
+    options.refuse(
+        "goes with --for; export installs other designs", install=install, install_dir=install_dir
+    )
     if not decouples:
         options.refuse("goes with --job decouple, or with --for", coupling=coupling)
     calibration, parameters = power.from_options(dataset, last(hard_pulse), last(hard_power), None)

@@ -12,10 +12,12 @@ from sordor_nmr.cli.options import last
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.shipped import experiment_folder
 
 if TYPE_CHECKING:
     from sordor_nmr.api.improvement import Improvement
     from sordor_nmr.model.pulse import Pulse
+    from sordor_nmr.redesign.plan import Plan
     from sordor_nmr.spectrometer.calibration import Calibration
     from sordor_nmr.spectrometer.parameters import Parameters
 
@@ -56,8 +58,6 @@ def hard_pulses(
     powers: list[str] | None,
 ) -> tuple[dict[str, Any], "Calibration | None", "Parameters | None"]:
     """Read the hard pulses of another probe for an experiment, or a sequence's calibration."""
-    from sordor_nmr.support.shipped import experiment_folder
-
     if not experiment_folder(source):
         return {}, *power.from_options(dataset, last(lengths), last(powers), None)
     hard = {"hard_pulse": _last(lengths), "hard_power": _last(powers)}
@@ -70,6 +70,11 @@ def hard_pulses(
     return hard, None, None
 
 
+def searched(source: str, install_dir: Path | None) -> list[Path]:
+    """List the TopSpin that was named, in which an experiment's own files may lie."""
+    return [install_dir] if install_dir and experiment_folder(source) else []
+
+
 def design_for(
     wished: dict[str, Any],
     calibration: "Calibration | None",
@@ -79,9 +84,16 @@ def design_for(
     out: Path | None,
     force: bool,
     json: bool,
+    install: bool = False,
+    install_dir: Path | None = None,
 ) -> None:
     """Run `design_for` with the arguments in `wished`. The calibration is for a sequence."""
-    from sordor_nmr.api.improvement import check_place
+    from sordor_nmr.api.improvement import check_place, topspin_for
+
+    def check(plan: "Plan") -> None:
+        check_place(plan, out or Path(plan.folder), force)
+        if install:
+            topspin_for(plan, install_dir)
 
     if parameters is not None:
         wished["nucleus"] = wished["nucleus"] or parameters.nuclei[0]
@@ -95,12 +107,15 @@ def design_for(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
-            before_search=lambda plan: check_place(plan, out or Path(plan.folder), force),
+            before_search=check,
         )
         plan, out = result.plan, out or Path(result.plan.folder)
         progress("writing the files", 1)
         with ctrl_c_after_grace():
-            result.save(out, force)
+            if install and result.passed:
+                result = result.install(out, install_dir, force)
+            else:
+                result.save(out, force)
     if json:
         summary = output.with_paths(result.summary(), out)
         if not result.is_experiment:
@@ -111,6 +126,10 @@ def design_for(
     else:
         _show(result, out)
     output.warn([*result.warnings, *power.doubts(parameters, plan.subject.nucleus, None, None)])
+    if install and not result.passed:
+        output.warn(
+            [f"The copy fails, so it is not installed. sordor-nmr setup {out} would do it."]
+        )
     if not result.passed:
         raise typer.Exit(1)
 
@@ -130,6 +149,8 @@ def _show(result: "Improvement", out: Path) -> None:
             f"below the hard 90° pulse of {calibration.reading}.",
             f"That was read from {calibration.source}; make sure that it is a 90° pulse.",
         )
+    if installed := result.installation:
+        output.say("", f"Installed as {installed.parameter_set}.", *installed.notes)
     output.say("", f"Written to {out}, with report.html. To run it:")
     output.say(*(f"{n}. {step}" for n, step in enumerate(result.to_do, 1)))
 

@@ -1,7 +1,8 @@
 """This module opens the experiment to be improved, and settles what holds for all its nuclei."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from sordor_nmr.checks.experiment.measures.solvent import (
@@ -15,12 +16,13 @@ from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import chosen_spins
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.model.timeline import bursts_in, duration_s
 from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.sparing import left_on_z
 from sordor_nmr.spectrometer.calibration import Calibration
-from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.spectrometer.experiment import Experiment, is_output
 from sordor_nmr.spectrometer.other_magnet import move
 from sordor_nmr.spectrometer.places import as_given
 from sordor_nmr.spectrometer.usual_values import usual_channel
@@ -221,15 +223,37 @@ class Original:
         return {row: line for row, line in rows if row is not None}
 
 
-def _opened(request: RedesignRequest, folder: Path) -> Experiment:
-    experiment = Experiment(
+def _with_source(request: RedesignRequest, folder: Path) -> Experiment:
+    """Open an experiment with its installed source, if that plays what the stored output does.
+
+    The preprocessor's output holds lines for one kind of console, and its `mc` is frozen.
+    """
+    opened = partial(
+        Experiment,
         folder,
         shapes=request.shapes,
-        program=request.program,
         defines=request.defines,
         settings=request.settings,
         mirror=request.mirror,
     )
+    stored = opened(program=request.program)
+    source = stored.library.elsewhere("program", stored.name)
+    if request.program is None and source and is_output(stored.program_path):
+        with suppress(InputError):
+            if _outline(installed := opened(program=source)) == _outline(stored):
+                return installed
+    return stored
+
+
+def _outline(experiment: Experiment) -> list[object]:
+    scans = experiment.read().timeline.scans
+    bursts = (burst for scan in scans for burst in bursts_in(scan.steps))
+    played = [(b.channel, round(b.duration_s, 9), round(b.phase_deg, 3)) for b in bursts]
+    return [round(duration_s(scans[0].steps), 9), *played]
+
+
+def _opened(request: RedesignRequest, folder: Path) -> Experiment:
+    experiment = _with_source(request, folder)
     if computed := sorted(experiment.pinned & experiment.program.assigned):
         raise InputError(
             f"{arg('settings')} {computed[0]}: the program computes it, and would do so in "
