@@ -1,5 +1,6 @@
 from .analysis.decoupler_assessment import DecouplerAssessment as DecouplerAssessment
 from .analysis.inspection import Inspection as Inspection
+from .api.console.compare import compare as compare
 from .api.console.install import install_experiment as install_experiment
 from .api.correct_phase import correct_phase as correct_phase
 from .api.decoupler_result import DecouplerDesign as DecouplerDesign
@@ -19,12 +20,14 @@ from .api.measure_b1 import save_b1 as save_b1
 from .api.morph import map_pulses as map_pulses
 from .api.morph import morph as morph
 from .api.rescale import rescale as rescale
+from .api.save_reports import save_comparison as save_comparison
 from .api.save_reports import save_inspection as save_inspection
 from .api.save_reports import save_verdict as save_verdict
 from .api.validate import simulate as simulate
 from .api.validate import validate as validate
 from .api.validate_experiment import validate_experiment as validate_experiment
 from .checks.experiment.verdict import ExperimentVerdict as ExperimentVerdict
+from .checks.measured.comparison import RowComparison as RowComparison
 from .checks.sequence.verdict import Verdict as Verdict
 from .designer.request import Request as Request
 from .exporters.shapes import read_shape as read_shape

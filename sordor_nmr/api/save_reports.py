@@ -6,10 +6,12 @@ from sordor_nmr.analysis.assessment import USUAL_SPREAD
 from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
 from sordor_nmr.analysis.inspection import Inspection
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.measured.comparison import RowComparison
 from sordor_nmr.checks.queue import QueueVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.display import style
 from sordor_nmr.model.sequence import single_pulse
+from sordor_nmr.report.html.comparison_page import comparison_page
 from sordor_nmr.report.html.experiment_page import experiment_page
 from sordor_nmr.report.html.pages import verdict_page
 from sordor_nmr.report.html.queue_page import queue_page
@@ -63,6 +65,16 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
         name += f"_acquisition{verdict.acquisition}"
     files = {f"{name}.csv": signal_csv(verdict), f"{name}.html": experiment_page(verdict)}
     return write_files(out, files, force)
+
+
+def save_comparison(found: RowComparison, out: str | Path, force: bool = False) -> list[Path]:
+    """Write what `compare` `found` to the folder `out`, as a report and as a CSV table.
+
+    Files with other content are replaced only with `force`.
+    """
+    name = safe_name(f"{found.name[:30]}_at_{found.shifts[0].ppm:.2f}".replace("-", "m"))
+    files = {f"{name}.csv": found.csv(), f"{name}.html": comparison_page(found)}
+    return write_files(Path(out), files, force)
 
 
 def save_inspection(

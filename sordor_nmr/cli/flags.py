@@ -8,6 +8,7 @@ _IRREGULAR = {
     "bandwidth_hz": "--bw",
     "bands_hz": "--band",
     "spared_hz": "--spare",
+    "peaks": "--peak",
     "flips_deg": "--flip",
     "evolution_s": "--phase",
     "defines": "--define",

@@ -10,7 +10,16 @@ from typing import Annotated, Any
 import typer
 
 from sordor_nmr import __version__
-from sordor_nmr.cli.commands import b1, design, export, inspect, morph, phase, validate
+from sordor_nmr.cli.commands import (
+    b1,
+    compare,
+    design,
+    export,
+    inspect,
+    morph,
+    phase,
+    validate,
+)
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.cli.streams import guard_streams
@@ -50,6 +59,7 @@ for _command in (
     validate.validate,
     design.design,
     export.export,
+    compare.compare,
     phase.phase,
     b1.b1,
     inspect.inspect,

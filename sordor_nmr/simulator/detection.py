@@ -178,6 +178,15 @@ def size(lines: Array) -> Array:
 
 def line_operators(system: SimulatedSpins, observed: str, decoupled: set[str]) -> Array:
     """Return the part of the observed I+ that each line shows, under perfect decoupling."""
+    return _multiplet(system, observed, decoupled)[0]
+
+
+def line_offsets_hz(system: SimulatedSpins, timeline: Timeline) -> Array:
+    """Return where each line of a detection lies, with the sweep at zero."""
+    return _multiplet(with_reduced_couplings(system), timeline.observed, set(timeline.decoupled))[1]
+
+
+def _multiplet(system: SimulatedSpins, observed: str, decoupled: set[str]) -> tuple[Array, Array]:
     spins = system.spins
     couplings = {
         pair: hertz
@@ -195,7 +204,8 @@ def line_operators(system: SimulatedSpins, observed: str, decoupled: set[str]) -
     ]
     own = [spin.polarisation for spin in spins if spin.channel == observed]
     unit = space.levels / 4 * (sum(map(abs, own)) or len(own))
-    return np.asarray(vectors @ np.array(parts) @ vectors.conj().T / unit)
+    operators = vectors @ np.array(parts) @ vectors.conj().T / unit
+    return operators, np.array([line.mean() for line in lines])
 
 
 def with_reduced_couplings(system: SimulatedSpins) -> SimulatedSpins:

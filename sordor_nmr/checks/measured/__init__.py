@@ -1,0 +1,1 @@
+"""This package holds a measured peak, row by row, against the prediction for its folder."""

@@ -1,0 +1,195 @@
+"""This module places an experiment's spins at a measured peak, and tells what may be fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
+from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins
+from sordor_nmr.checks.measured.fitting import RowFitter
+from sordor_nmr.checks.measured.prediction import PeakSpins
+from sordor_nmr.checks.measured.signal import MeasuredRows, zero_ppm_hz
+from sordor_nmr.model.spins import PlacedSpins
+from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, events
+from sordor_nmr.spectrometer.dimensions import Dimension
+from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.support.errors import InputError, arg
+
+_REACH = 0.01  # of its width, by which a shift that was given may be off in an indirect dimension
+_DIAGONAL_PPM = 0.05
+_FURTHEST_REFERENCE = 1e-3  # a processed SF that lies further from BF belongs to another nucleus
+_WATER_PPM = 0.3  # to either side of the carrier, where no peak of a 2D is sought unasked
+_LONGEST_SWITCH_S, _LONGEST_DEAD_S = 2e-3, 5e-5
+
+
+@dataclass(frozen=True)
+class AskedPeak:
+    """A peak has `shifts_ppm`, the acquired dimension first, and may have `spins` of its own."""
+
+    shifts_ppm: tuple[float, ...] = ()
+    spins: SpinChoice = None
+
+
+class PeakPlacer:
+    """This places spins for the measured rows of an experiment, which play these `timelines`.
+
+    Shifts count as in the processed spectrum if it is `referenced`, and else from BF.
+    """
+
+    def __init__(
+        self, experiment: Experiment, measured: MeasuredRows, timelines: Sequence[Timeline]
+    ) -> None:
+        self._experiment, self._measured, self._timelines = experiment, measured, timelines
+        self._first, self.referenced = timelines[0], True
+        self.dimensions = sorted(experiment.row_order.dimensions, key=lambda each: -each.number)
+        self._searches = [SpinSearch(experiment, experiment.read(measured.rows[0]))]
+
+    @property
+    def references_differ(self) -> bool:
+        channels, nuclei = self._first.channels, self._nuclei()
+        return any(abs(self._zero_hz(n, own) - channels[own].base_hz) > 3 for n, own in nuclei)
+
+    def _nuclei(self) -> list[tuple[int, str]]:
+        own = [(each.number, each.nucleus) for each in self.dimensions if each in self.evolving]
+        return [(0, self._first.observed), *own]
+
+    @property
+    def evolving(self) -> list[Dimension]:
+        """These are the dimensions in which a shift evolves, as far as the program tells."""
+        grows = evolves(self._first)
+        return [d for d in self.dimensions if grows and d.nucleus in self._first.channels]
+
+    def _zero_hz(self, number: int, nucleus: str) -> float:
+        base_hz = self._first.channels[nucleus].base_hz
+        stated = zero_ppm_hz(self._experiment, number) if self.referenced else None
+        return stated if stated and abs(stated / base_hz - 1) < _FURTHEST_REFERENCE else base_hz
+
+    def _offset_hz(self, number: int, nucleus: str, ppm: float) -> float:
+        carrier_hz = self._first.channels[nucleus].frequency_hz
+        return self._zero_hz(number, nucleus) * (1 + 1e-6 * ppm) - carrier_hz
+
+    def ppm(self, number: int, nucleus: str, offset_hz: float) -> float:
+        carrier_hz = self._first.channels[nucleus].frequency_hz
+        return 1e6 * float((carrier_hz + offset_hz) / self._zero_hz(number, nucleus) - 1)
+
+    def placed(self, peak: AskedPeak, coupling_hz: float | None) -> PeakSpins:
+        if len(peak.shifts_ppm) > 1 + len(self.evolving):
+            raise InputError(
+                f"{arg('peaks')}: this experiment has shifts of "
+                f"{', '.join(own for _, own in self._nuclei())} only, in that order"
+            )
+        line_hz, observed = self._line_hz(peak), self._first.observed
+        spins = _with_coupling(self._spins(peak.spins), coupling_hz).moved(observed, line_hz)
+        for dimension, ppm in zip(self.evolving, peak.shifts_ppm[1:], strict=False):
+            offset_hz = self._offset_hz(dimension.number, dimension.nucleus, ppm)
+            if dimension.nucleus != observed:
+                spins = spins.moved(_present(spins, dimension.nucleus), offset_hz)
+            elif abs(ppm - peak.shifts_ppm[0]) > _DIAGONAL_PPM:
+                spins = _with_partner(spins, observed, offset_hz)
+        return PeakSpins(spins, line_hz)
+
+    def _spins(self, given: SpinChoice) -> PlacedSpins:
+        """Find the spins as `validate` does, in a later row if the first is empty by design."""
+        if given is None and not self._searches[0].found.works and len(self._searches) == 1:
+            rows = self._measured.rows
+            loudest = rows[int(np.linalg.norm(self._measured.fids, axis=1).argmax())]
+            self._searches.append(SpinSearch(self._experiment, self._experiment.read(loudest)))
+        return chosen_spins(self._searches[-1], self._first, given)
+
+    def _line_hz(self, peak: AskedPeak) -> float:
+        observed, measured = self._first.observed, self._measured
+        if not peak.shifts_ppm:
+            per_ppm = self._first.channels[observed].base_hz / 1e6
+            hides = self.evolving and observed == "1H"
+            return measured.strongest_line(_WATER_PPM * per_ppm if hides else 0.0)
+        offset_hz = self._offset_hz(0, observed, peak.shifts_ppm[0])
+        if abs(offset_hz) > (edge_hz := 0.5 / measured.dwell_s):
+            low, high = (self.ppm(0, observed, each) for each in (-edge_hz, edge_hz))
+            raise InputError(
+                f"{arg('peaks')}: {peak.shifts_ppm[0]:g} ppm is outside the acquired dimension, "
+                f"{low:.2f} to {high:.2f} ppm of {observed}, which comes first"
+            )
+        return measured.line_near(offset_hz)
+
+    def fitter(
+        self, asked: Sequence[AskedPeak], peaks: Sequence[PeakSpins], may_relax: bool
+    ) -> RowFitter:
+        """Gather the measured values of the peaks, with what may be fitted to them."""
+        measured, observed = self._measured, self._first.observed
+        values = np.concatenate([measured.at(peak.line_hz) for peak in peaks])
+        noise = measured.noise * np.sqrt(values.size) / np.linalg.norm(values)
+        lengths = np.tile([duration_s(each.scans[0].steps) for each in self._timelines], len(peaks))
+        turning, longest_s = (
+            np.array([carrier_hz(each) for each in self._timelines]),
+            _LONGEST_SWITCH_S,
+        )
+        if len(peaks) > 1:
+            turning, longest_s = np.array([peak.line_hz for peak in peaks]), _LONGEST_DEAD_S
+        present = {spin.channel for spin in peaks[0].spins.system.spins}
+        moving = [each for each in self.evolving if each.nucleus in present and self._steps(each)]
+        given = self.evolving[: max(len(asked[0].shifts_ppm) - 1, 0)]
+        unplaced = frozenset(d.nucleus for d in moving if d not in given and d.nucleus != observed)
+        reaches = {
+            d.nucleus: d.width_hz * (0.5 if d.nucleus in unplaced else _REACH) for d in moving
+        }
+        steps = 4 * max(map(self._steps, moving), default=0) + 17
+        terms = lengths - lengths.min(), turning, longest_s, reaches, steps, unplaced
+        return RowFitter(values, float(noise), *terms, may_relax and not moving and len(peaks) == 1)
+
+    def _steps(self, dimension: Dimension) -> int:
+        """Count the increments that the measured rows span in a dimension."""
+        if self._experiment.program.sampling_list:
+            dwell_s = 1 / (dimension.width_hz or np.inf)
+            lengths = [duration_s(each.scans[0].steps) for each in self._timelines]
+            return max(round(np.ptp(lengths) / dwell_s), 1) if dwell_s else 0
+        order = self._experiment.row_order
+        stride = order.strides[order.dimensions.index(dimension)]
+        places = [(row - 1) // stride % dimension.rows for row in self._measured.rows]
+        return max(places) - min(places) if dimension.width_hz else 0
+
+
+def evolves(timeline: Timeline) -> bool:
+    """Tell whether a delay grows from row to row, as t1 does."""
+    return any(event.dwell_s for event, _ in events(timeline.scans[0].steps))
+
+
+def carrier_hz(timeline: Timeline) -> float:
+    """Return how far the carrier is moved for the last pulse on the observed nucleus."""
+    own = [
+        b.offset_hz for b in bursts_in(timeline.scans[0].steps) if b.channel == timeline.observed
+    ]
+    return own[-1] if own else 0.0
+
+
+def _present(spins: PlacedSpins, nucleus: str) -> str:
+    if all(spin.channel != nucleus for spin in spins.system.spins):
+        raise InputError(f"the spins have no {nucleus} to put at that shift; give {arg('spins')}")
+    return nucleus
+
+
+def _with_partner(spins: PlacedSpins, nucleus: str, offset_hz: float) -> PlacedSpins:
+    """Move the second spin of the observed nucleus, from which a cross peak comes."""
+    own = list(spins.system.spins)
+    like = [n for n, spin in enumerate(own) if spin.channel == nucleus]
+    if len(like) < 2:
+        raise InputError(
+            f"{arg('peaks')}: a cross peak needs two coupled spins, as with {arg('spins', 'HH')}; "
+            "NOE and exchange are not simulated, so there take a peak on the diagonal"
+        )
+    own[like[1]] = replace(own[like[1]], offset_hz=offset_hz)
+    return replace(spins, system=replace(spins.system, spins=tuple(own)))
+
+
+def _with_coupling(spins: PlacedSpins, hertz: float | None) -> PlacedSpins:
+    """Give the largest couplings another size."""
+    if hertz is None:
+        return spins
+    if not (couplings := spins.system.couplings_hz):
+        raise InputError(f"{arg('coupling_hz')}: the spins have no coupling; give {arg('spins')}")
+    largest = max(map(abs, couplings.values()))
+    new = {
+        pair: own * hertz / largest if abs(own) == largest else own
+        for pair, own in couplings.items()
+    }
+    return replace(spins, system=replace(spins.system, couplings_hz=new))
