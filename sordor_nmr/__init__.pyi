@@ -2,6 +2,7 @@ from .analysis.decoupler_assessment import DecouplerAssessment as DecouplerAsses
 from .analysis.inspection import Inspection as Inspection
 from .api.console.compare import compare as compare
 from .api.console.install import install_experiment as install_experiment
+from .api.console.setup import setup_topspin as setup_topspin
 from .api.correct_phase import correct_phase as correct_phase
 from .api.decoupler_result import DecouplerDesign as DecouplerDesign
 from .api.design import design as design

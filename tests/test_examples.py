@@ -1,5 +1,6 @@
 """Every example of the manual, of `--help` and of the docstrings runs, on small budgets."""
 
+import contextlib
 import doctest
 import re
 import shlex
@@ -7,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import datasets
+import measurements
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -32,21 +34,34 @@ CODE = re.findall(r"```python\n(.*?)```", "".join(PAGES[name] for name in sorted
 
 
 @pytest.fixture(autouse=True)
-def lab(tmp_path, monkeypatch):
-    """What the examples take to be there: data sets, shapes and a TopSpin."""
+def lab(tmp_path, monkeypatch, stocked):
+    """Each example gets a copy of the lab, and brief searches."""
     for name, value in {"MOST_SEARCH_S": 0.3, "MOST_ALONE_S": 0.2, "FINISH_S": 0.1}.items():
         monkeypatch.setattr(searching, name, value)
     usual = attempts.budget_seconds
     monkeypatch.setattr(attempts, "budget_seconds", lambda *given: min(usual(*given), 0.4))
     brief = optimise.Schedule((optimise.Stage(1, 60, 2),), 1)
     monkeypatch.setattr(optimise, "USUAL", brief)
+    shutil.copytree(stocked, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))
+
+
+@pytest.fixture(scope="module")
+def stocked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("lab")
+    with contextlib.chdir(folder):
+        stock()
+    return folder
+
+
+def stock():
+    """Write what the examples take to be there: data sets, shapes and a TopSpin."""
     for folder in ("wave", "pp"):
         Path("topspin/exp/stan/nmr/lists", folder, "user").mkdir(parents=True)
     for name, flip in (("my_90", 90), ("my_shape", 180)):
         shutil.copy(ROOT / f"shapes/19F_600/topspin/sordor_19F_120k_b5_{flip}", name)
-    for folder in ("data/sample/12", "my_experiment"):
+    for folder in ("data/sample/12", "data/night/1", "my_experiment"):
         shutil.copytree(ROOT / "experiments/hsqc", folder)
     hsqc = sn.Experiment("hsqc")
     comments = "".join(f";gpz{n}: {hsqc.number(f'gpz{n}')}%\n" for n in range(1, 5))
@@ -56,6 +71,10 @@ def lab(tmp_path, monkeypatch):
     lines = np.exp(np.outer(time, 2j * np.pi * np.linspace(-15e3, 15e3, 12) - 300)).sum(axis=1)
     for folder in ("data/sample/1", "data/sample/2", "my_spectrum"):
         datasets.write_bruker(Path(folder), 1e6 * lines[None])
+    for folder in ("data/water/1", "my_profile"):
+        measurements.offset_profile(Path(folder))
+    for folder in ("data/sample/14", "my_hsqc"):
+        measurements.states_hsqc(Path(folder))
     angles = 45.0 * np.arange(1, 17)
     nutation = np.sin(np.radians(np.outer(angles, np.linspace(0.95, 1.05, 5)))).mean(axis=1)
     Path("data/calibration").mkdir()
@@ -65,12 +84,23 @@ def lab(tmp_path, monkeypatch):
         (folder / "procpar").write_text(datasets.procpar(**arrayed))
 
 
+@pytest.fixture(scope="module")
+def designs():
+    """The folders that `design` has written, by the command's line."""
+    return {}
+
+
 @pytest.mark.parametrize("page", COMMANDS)
-def test_the_commands_of_a_page_run_in_order(page):
+def test_the_commands_of_a_page_run_in_order(page, designs):
     for line in COMMANDS[page]:
+        if line in designs:  # a search that several pages show is run once
+            shutil.copytree(designs[line], designs[line].name)
+            continue
         words = shlex.split(line.replace("~/", ""))
         result = CliRunner().invoke(app, words, catch_exceptions=False)
         assert result.exit_code == 0 and result.stdout, (line, result.output)
+        if words[0] == "design" and words[-2] == "--out":
+            designs[line] = Path(words[-1]).resolve()
 
 
 @pytest.mark.parametrize("code", CODE, ids=range(len(CODE)))

@@ -44,6 +44,11 @@ GROUPS = {
         "The map": "--flip --max-b --step-b --step-q",
         "The search": "--solver --seed --jobs --scheduler",
     },
+    "setup": {"The spectrometer": "--install-dir --field"},
+    "compare": {
+        "What was measured": "--peak --rows",
+        "What to simulate": "--spins --coupling --b1 --t1 --t2 --set --shapes --program --mirror",
+    },
     "phase": {"The correction": "--pulses --sign --sequence --set"},
 }
 
@@ -56,6 +61,7 @@ EXAMPLES = {
     "validate": {
         "What an experiment loses along 13C, with a report": "hsqc --sweep 13C --out check",
         "The same on another magnet": "hsqc --field 1200MHz --hard-pulse 13C=15us",
+        "A night's queue": "my_experiment my_profile --out night",
         "A sequence with a ready pair": "perfect-echo --pulses 13C_600 --set tau=2ms",
     },
     "inspect": {
@@ -71,6 +77,14 @@ EXAMPLES = {
         "One shape for the other vendor": "my_shape --to vnmrj --out converted",
     },
     "morph": {"A small map": "--out map --max-b 4 --step-b 1 --step-q 0.1"},
+    "setup": {
+        "The command sordor, and the first check": "--field 600.13MHz",
+        "An experiment from elsewhere": "my_experiment",
+    },
+    "compare": {
+        "The first check, on doped water": "my_profile --out compared",
+        "One peak of an HSQC": "my_hsqc --peak 5.32,94.8 --rows 1:12",
+    },
     "phase": {"Correct a copy": "my_spectrum --pulses 13C_600 --out corrected"},
 }
 

@@ -18,6 +18,7 @@ from sordor_nmr.cli.commands import (
     inspect,
     morph,
     phase,
+    setup,
     validate,
 )
 from sordor_nmr.cli.flags import flag
@@ -59,6 +60,7 @@ for _command in (
     validate.validate,
     design.design,
     export.export,
+    setup.setup,
     compare.compare,
     phase.phase,
     b1.b1,
