@@ -2,6 +2,7 @@ from .analysis.decoupler_assessment import DecouplerAssessment as DecouplerAsses
 from .analysis.inspection import Inspection as Inspection
 from .api.console.compare import compare as compare
 from .api.console.install import install_experiment as install_experiment
+from .api.console.queue import validate_queue as validate_queue
 from .api.console.setup import setup_topspin as setup_topspin
 from .api.correct_phase import correct_phase as correct_phase
 from .api.decoupler_result import DecouplerDesign as DecouplerDesign
@@ -29,6 +30,7 @@ from .api.validate import validate as validate
 from .api.validate_experiment import validate_experiment as validate_experiment
 from .checks.experiment.verdict import ExperimentVerdict as ExperimentVerdict
 from .checks.measured.comparison import RowComparison as RowComparison
+from .checks.queue import QueueVerdict as QueueVerdict
 from .checks.sequence.verdict import Verdict as Verdict
 from .designer.request import Request as Request
 from .exporters.shapes import read_shape as read_shape
@@ -51,5 +53,3 @@ from .spectrometer.installing.placement import Installation as Installation
 from .support.errors import InputError as InputError
 
 __version__: str
-from .api.console.queue import validate_queue as validate_queue
-from .checks.queue import QueueVerdict as QueueVerdict
