@@ -258,11 +258,18 @@ class Experiment(Shown):
         own = self.folder / "pdata" / "1"
         return own if own.is_dir() else self.folder
 
+    def processing_texts(self, number: int) -> list[str]:
+        """Read the processing files of dimension F`number`, with that of the last processing first.
+
+        The acquired dimension has the `number` 0.
+        """
+        name = f"proc{len(self.parameters.indirect) + 2 - number}" if number else "proc"
+        paths = (self.processing_folder / own for own in (f"{name}s", name))
+        return [read_text(path, _MAX_FILE_BYTES) for path in paths if path.is_file()]
+
     def is_reversed(self, number: int) -> bool:
         """Tell whether the processing parameters reverse dimension F`number`."""
-        name = f"proc{len(self.parameters.indirect) + 2 - number}"
-        paths = (self.processing_folder / own for own in (name, f"{name}s"))
-        texts = (read_text(path, _MAX_FILE_BYTES) for path in paths if path.is_file())
+        texts = self.processing_texts(number)
         return any(re.search(r"(?im)^##\$REVERSE= *yes", text) for text in texts)
 
     def sampled_uniformly(self) -> Self:

@@ -13,7 +13,6 @@ from sordor_nmr.spectrometer.data.raw_rows import read_fids
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import read_text
 from sordor_nmr.support.protected import RAW_DATA
 from sordor_nmr.support.units import NUMBER
 
@@ -113,9 +112,7 @@ def zero_ppm_hz(experiment: Experiment, number: int) -> float | None:
 
     `number` is that of an indirect dimension, or 0 for the acquired one.
     """
-    stem = f"proc{len(experiment.parameters.indirect) + 2 - number}" if number else "proc"
-    for path in (experiment.processing_folder / name for name in (f"{stem}s", stem)):
-        text = read_text(path, 2**22) if path.is_file() else ""
+    for text in experiment.processing_texts(number):
         if (found := re.search(rf"(?im)^\s*##\$SF=\s*({NUMBER})", text)) and float(found[1]) > 0:
             return 1e6 * float(found[1])
     return None
