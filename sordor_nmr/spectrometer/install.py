@@ -42,6 +42,11 @@ def installations() -> list[Path]:
     return _usual_places("topspin")[::-1]
 
 
+def topspin_top(folder: Path) -> Path:
+    """Go up from a TopSpin's exp/stan/nmr to its top, and leave any other folder as it is."""
+    return folder.parents[2] if folder.parts[-3:] == Path(_BELOW_TOPSPIN).parts else folder
+
+
 def installation_of(folder: Path) -> Path | None:
     """Find the TopSpin that holds a parameter set's folder, or None for any other folder."""
     parents = Path(os.path.abspath(folder)).parents[:2]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sordor_nmr.formats.redesign_folder import EXPERIMENT, read_redesign
 from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.spectrometer.install import user_folder
+from sordor_nmr.spectrometer.install import topspin_top, user_folder
 from sordor_nmr.spectrometer.installing.placement import (
     Installation,
     check_topspin,
@@ -59,8 +59,7 @@ def topspin_folder(given: str | Path | None, name: str | None = None) -> Path:
 
 def _nearest(folder: Path) -> Path:
     """Accept what `user_folder` gave for an empty installation, though it does not exist yet."""
-    is_planned = folder.parts[-3:] == ("exp", "stan", "nmr") and not folder.exists()
-    return folder.parents[2] if is_planned else folder
+    return folder if folder.exists() else topspin_top(folder)
 
 
 def holding(folder: Path) -> AbstractContextManager[None]:

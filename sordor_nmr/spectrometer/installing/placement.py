@@ -16,7 +16,7 @@ from sordor_nmr.display.table import Table
 from sordor_nmr.display.view import Shown, View
 from sordor_nmr.programs.parse.includes import stand_in
 from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.spectrometer.install import SETS, is_xwinnmr, list_place
+from sordor_nmr.spectrometer.install import SETS, is_xwinnmr, list_place, topspin_top
 from sordor_nmr.spectrometer.installing.parameter_files import MARK, set_files
 from sordor_nmr.spectrometer.library import PLACES, files_in
 from sordor_nmr.support.errors import InputError, arg
@@ -84,7 +84,7 @@ def sets_place(folder: Path) -> str:
 
 def check_topspin(folder: Path, name: str | None = None) -> None:
     """Refuse a `folder` from `user_folder` that cannot take a set, or a `name` of the user's."""
-    top = folder.parents[2] if folder.parts[-3:] == ("exp", "stan", "nmr") else folder
+    top = topspin_top(folder)
     if not folder.exists() and any(top.iterdir()):
         raise InputError(
             f"{arg('user_folder(given)')}: {top} is no TopSpin; it has no exp/stan/nmr"
