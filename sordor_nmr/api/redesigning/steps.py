@@ -44,8 +44,7 @@ def for_an_experiment(stem: str, is_moved: bool, pulses: Entries, decouplers: En
 
 
 def once_installed(installation: Installation, decouplers: Entries) -> list[str]:
-    first = f"Make a new experiment in TopSpin, and type: rpar {installation.name} all"
-    return [first, *_calibrating(decouplers, installation.renamed)]
+    return [installation.how_to_load, *_calibrating(decouplers, installation.renamed)]
 
 
 def _calibrating(decouplers: Entries, renamed: Mapping[str, str]) -> list[str]:

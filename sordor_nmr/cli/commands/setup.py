@@ -34,7 +34,7 @@ def setup(
         if json:
             return output.show_json({"installed": installed.summary()})
         output.say(f"Installed as {installed.parameter_set}.", *installed.notes)
-        return output.say(f"Make a new experiment in TopSpin, and type: rpar {installed.name} all")
+        return output.say(installed.how_to_load)
     done = sordor_nmr.setup_topspin(install_dir, field, force)
     if json:
         output.show_json(done.summary())

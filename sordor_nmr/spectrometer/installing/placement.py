@@ -51,6 +51,10 @@ class Installation(Shown):
         return self.folder / sets_place(self.folder) / self.name
 
     @property
+    def how_to_load(self) -> str:
+        return f"Make a new experiment in TopSpin, and type: rpar {self.name} all"
+
+    @property
     def notes(self) -> list[str]:
         notes = [
             f"TopSpin has another {old} already, so this one is installed as {new}."
