@@ -46,3 +46,24 @@ def test_a_spreadsheet_error_is_no_comment():
 def test_a_frequency_list_names_unit_and_origin_in_either_order(head):
     found = read_list(FileText(f"{head}\n100\n-50\n", "fq1list"), "frequency")
     assert found.values == (100, -50) and set(found.units.split()) == set(head.lower().split())
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("1\t0.01\n2\t0.25\n3\t1.5\n", "delay"),
+        ("0,10m\n1,20m\n2,0.5\n".replace(",", ", "), "delay"),
+        ("1. 4\n2. 8\n", "loopcounter"),
+        ("0.01 950\n0.25 610\n", "delay"),
+        ("200\n1,500.5\n", "frequency"),
+        ("200\n-1.500,5\n", "frequency"),
+        ("200\n1 500.5\n", "frequency"),
+    ],
+)
+def test_a_table_or_grouped_digits_are_not_read_as_more_values(text, kind):
+    with pytest.raises(InputError, match="two columns"):
+        values(text, kind)
+
+
+def test_a_wrapped_list_is_no_table():
+    assert len(values("1m 2m 3m\n4m 5m 6m\n7m\n", "delay")) == 7

@@ -3,10 +3,10 @@
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
-from lark import Token
+from lark import Token, Tree
 
 from sordor_nmr.programs.parse.syntax import Node
 from sordor_nmr.support.errors import InputError
@@ -100,6 +100,24 @@ def combined(left: float, sign: str, right: float) -> float:
     return float(_OPERATORS[sign](left, right))
 
 
+def operations(node: Node) -> Iterator[tuple[str, Node]]:
+    """Yield the sign and the term of each operation in a chain, as they act from left to right.
+
+    In a relation TopSpin multiplies before it divides, so a/b*c is a/(b*c). Its own library relies
+    on that.
+    """
+    before = ""
+    for sign, term in zip(node.children[1::2], node.children[2::2], strict=True):
+        before = "/" if (node.data, before, sign) == ("product", "/", "*") else str(sign)
+        yield before, term
+
+
+def divides_twice(expression: Node) -> bool:
+    """Tell whether it holds a chain such as a/b/c, which no stored value has settled yet."""
+    products = expression.find_data("product") if isinstance(expression, Tree) else ()
+    return any(each.children[1::2].count("/") > 1 for each in products)
+
+
 def _value(node: Node, scope: Scope) -> float:
     if isinstance(node, Token):
         return float(node) if node.type == "NUMBER" else seconds(node) * scope.per_second
@@ -116,7 +134,7 @@ def _value(node: Node, scope: Scope) -> float:
             value = {"+": value, "-": -value, "!": float(not value)}[sign]
         return value
     value = _value(first, scope)
-    for sign, term in zip(rest[::2], rest[1::2], strict=True):
+    for sign, term in operations(node):
         if sign in ("&&", "||") and bool(value) == (sign == "||"):
             return float(bool(value))
         value = combined(value, sign, _value(term, scope))

@@ -325,7 +325,7 @@ def _receiver_phases(commands: list[Command]) -> list[int]:
 def _divisors(expression: Node) -> Iterator[str]:
     """Yield each constant by which an expression divides, with nothing but numbers beside it."""
     for tree in expression.find_data("product") if isinstance(expression, Tree) else ():
-        for sign, term in zip(tree.children[1::2], tree.children[2::2], strict=True):
+        for sign, term in arithmetic.operations(tree):
             names = set(mentioned(term)) - arithmetic.CONSTANTS.keys()
             added = isinstance(term, Tree) and any(term.find_data("sum"))
             if sign == "/" and len(names) == 1 and not added:

@@ -18,6 +18,10 @@ _BARE_UNITS = {"delay": "s", "pulse": "u"}
 _DECIMAL_COMMA = re.compile(
     r"(?<![^\s;])([-+]?[0-9]{1,20}),([0-9]{1,30}(?:[eE][-+]?[0-9]{1,3})?)([A-Za-z]*)(?![^\s;])"
 )
+_GROUPED_DIGITS = re.compile(  # as in 1,500.5 and 1.500,5 and 1 500.5, alone in a line
+    r"(?m)^[ \t]*[-+]?[1-9][0-9]{0,2}"
+    r"((,[0-9]{3})+\.[0-9]+|(\.[0-9]{3})+,[0-9]+|( [0-9]{3})+\.[0-9]+|(,000)+)[A-Za-z]*[ \t]*$"
+)
 _HEADS = {
     "power": r"watts?|w|db",
     "frequency": rf"(sfo|bf)\b[ \t]*(hz|ppm)?|(hz|ppm)\b[ \t]*(sfo|bf)?|p|o[ \t]+{NUMBER}",
@@ -33,9 +37,15 @@ class ValueList:
 
 
 def read_list(
-    text: FileText, kind: str, variable: Callable[[str], float] | None = None
+    text: FileText,
+    kind: str,
+    variable: Callable[[str], float] | None = None,
+    has_columns: bool = False,
 ) -> ValueList:
-    """Read a list. Within a program, `variable` gives the value of any word that is no number."""
+    """Read a list. Within a program, `variable` gives the value of any word that is no number.
+
+    A list of non-uniform sampling `has_columns`, one for each dimension.
+    """
     if kind == "gradient" and "##" in text.content:
         return ValueList(read_gradient_shape(text))
     content = text.content.replace('"', " ")
@@ -49,6 +59,9 @@ def read_list(
     body = re.sub(r"(?i)(?<=[0-9.])[ \t]+(?=([num]s?|s)\b)", "", body)
     if variable is None:
         body = _with_decimal_points(body, kind, text.where)
+    if variable is None and not has_columns:
+        _refuse_grouped_digits(body, kind, text.where)
+        _refuse_columns(body, kind, text.where)
     for word in re.findall(r"[^\s,;]+", body):
         found = re.fullmatch(rf"([-+]?{NUMBER})([a-z]*)", word[:60].lower())
         if found and kind in _BARE_UNITS and (unit := found[2] or _BARE_UNITS[kind]) in TIME_UNITS:
@@ -85,12 +98,40 @@ def _with_decimal_points(body: str, kind: str, where: str) -> str:
     return _DECIMAL_COMMA.sub(pointed, body)
 
 
+def _refuse_grouped_digits(body: str, kind: str, where: str) -> None:
+    if found := _GROUPED_DIGITS.search(body):
+        raise InputError(
+            f"{where}: {found[0].strip()[:40]!r} is ambiguous in a {kind} list, as one value or "
+            "two columns; write one value a line, with a decimal point and no other mark"
+        )
+
+
+def _refuse_columns(body: str, kind: str, where: str) -> None:
+    """Refuse a table, such as values with the numbers of their lines. A list may be wrapped."""
+    lines = [words for line in body.split("\n") if (words := re.findall(r"[^\s,;]+", line))]
+    widths = {len(words) for words in lines}
+    if len(lines) < 2 or 1 in widths:
+        return
+    firsts = [words[0].rstrip(".):") for words in lines]
+    counts = ([str(n) for n in range(start, start + len(lines))] for start in (0, 1))
+    if firsts in counts:
+        what = "two columns, of which the first numbers the lines"
+    elif widths == {2}:
+        what = "two columns"
+    else:
+        return
+    raise InputError(
+        f"{where}: holds {what}, as in {' '.join(lines[0])[:40]!r}, and every number would count "
+        f"as a value of the {kind} list; keep one value a line"
+    )
+
+
 def read_gradient_shape(text: FileText) -> tuple[float, ...]:
     """Read a gradient shape, as shares of full strength."""
     found = re.search(r"(?im)^[ \t]*##[ \t]*XYDATA[^\n]*\n([^#]*)(##[ \t]*END)?", text.content)
     if not found:
         raise InputError(f"{text.where}: is no gradient shape; it has no ##XYDATA")
-    values = read_list(FileText(found[1], text.where), "gradient").values
+    values = read_list(FileText(found[1], text.where), "gradient", has_columns=True).values
     counts = re.findall(r"(?im)^[ \t]*##[ \t]*NPOINTS[ \t]*=[ \t]*([0-9]{1,9})", text.content)
     if not found[2] and (not counts or int(counts[-1]) != len(values)):
         raise InputError(f"{text.where}: the file is cut short; ##END is missing")

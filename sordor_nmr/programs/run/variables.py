@@ -1,10 +1,10 @@
 """This module keeps a running program's parameters, variables and lists, and runs its relations.
 
 Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
-time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in seconds if
-it mentions delays alone. Frequencies follow the target: they count in hertz for a delay and for
-SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows. A pulse
-that is divided by a million or so is being turned into seconds by hand, so it counts in
+time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in the unit
+of the first time that it mentions. Frequencies follow the target: they count in hertz for a delay
+and for SPOFFS, and in megahertz for a pulse. Anywhere else, each has the unit that TopSpin shows. A
+pulse or DW that is divided by a million or so is being turned into seconds by hand, so it counts in
 microseconds.
 """
 
@@ -150,7 +150,7 @@ class Variables:
             parameter = file[1:].lower()
             file = self._setup.text(parameter)
         if text := self._setup.file(kind, file, parameter):
-            return read_list(text, kind)
+            return read_list(text, kind, has_columns=name == self._program.sampling_list)
         if kind == "gradient" and (values := standard_gradient(file)):
             return ValueList(values)
         raise InputError(self._setup.missing(file, parameter))
@@ -196,6 +196,12 @@ class Variables:
             raise InputError(f"{name} divides by zero") from None
         except arithmetic.NoValueError as error:
             raise InputError(f"{name} {error}") from None
+        if not self.started and arithmetic.divides_twice(expression):
+            message = (
+                "a/b/c is read as (a/b)/c. No value that TopSpin stored has shown us its order, so "
+                "set brackets."
+            )
+            self._remarks[Finding.at(source, "relation-order", message)] = None
         if kind == "delay" and not self.from_d1.isdisjoint(mentioned(expression)):
             self.from_d1.add(name)
         if kind in vocabulary.TIMES:
@@ -236,12 +242,14 @@ class Variables:
 
     def _scope(self, target: str, expression: Node) -> _Scope:
         if id(expression) not in self._scopes:
-            kinds = {self.kind(target)}
-            if kinds.isdisjoint(vocabulary.TIMES):
-                kinds = {self.kind(name) for name in mentioned(expression)}
-            in_seconds = kinds.isdisjoint(("pulse", "microseconds"))
+            kinds = map(self.kind, [target, *mentioned(expression)])
+            times = (kind for kind in kinds if kind in vocabulary.TIMES)
+            in_seconds = next(times, "delay") == "delay"
             per_hertz = _PER_HERTZ.get("delay" if re.match("spoff", target) else self.kind(target))
-            by_hand = frozenset(name for name in _scaled(expression) if self.kind(name) == "pulse")
+            scaled = _scaled(expression)
+            by_hand = frozenset(
+                name for name in scaled if self.kind(name) in ("pulse", "microseconds")
+            )
             self._scopes[id(expression)] = _Scope(
                 self, 1 if in_seconds else 1e6, per_hertz, by_hand
             )
@@ -251,9 +259,9 @@ class Variables:
 def _scaled(expression: Node) -> Iterator[str]:
     """Yield the names that an expression divides by a very large number, as in p14/2000000."""
     for tree in expression.find_data("product") if isinstance(expression, Tree) else ():
-        first, sign, second, *_ = tree.children
-        large = (
-            sign == "/" and getattr(second, "type", "") == "NUMBER" and float(str(second)) >= 1e5
-        )
-        if large and getattr(first, "data", "") == "operand":
-            yield str(first.children[0])
+        for before, (sign, term) in zip(
+            tree.children[::2], arithmetic.operations(tree), strict=False
+        ):
+            is_large = getattr(term, "type", "") == "NUMBER" and float(str(term)) >= 1e5
+            if sign == "/" and is_large and getattr(before, "data", "") == "operand":
+                yield str(before.children[0])
