@@ -1,9 +1,14 @@
 """This module sets how every kernel is compiled."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -19,12 +24,25 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@cache
+def _digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+class _CacheOfAllKernels(FunctionCache):
+    """This keys on all kernels, since numba would keep the old code of those that one calls."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        return (*super()._index_key(signature, codegen), _digest())
+
+
 def kernel(function: F) -> F:
     """Compile on first use and cache beside the source, or else in the user's cache folder."""
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable folder at all: compile in every process
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # no writable folder at all: compile in every process
+        compiled._cache = _CacheOfAllKernels(function)
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

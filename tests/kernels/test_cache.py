@@ -1,6 +1,9 @@
 import os
+import shutil
 import subprocess
 import sys
+
+from sordor_nmr.kernels import jit
 
 
 def test_kernels_work_where_no_cache_can_be_written():
@@ -26,3 +29,15 @@ print(design("13C", 40e3, b1=B1.uniform(0.05)).pulses.pulses["180"].phases_rad.s
     fresh = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = (subprocess.check_output([sys.executable, "-c", code], env=fresh) for _ in "12")
     assert first == second and any(tmp_path.rglob("*.nbi"))
+
+
+def test_a_change_in_any_kernel_compiles_its_callers_anew(tmp_path):
+    shutil.copy(jit.__file__, tmp_path)
+    caller = "from jit import kernel\nfrom callee import one\n@kernel\ndef call():\n  return one()"
+    (tmp_path / "caller.py").write_text(caller)
+    command = [sys.executable, "-B", "-c", "import caller; print(caller.call())"]
+    for value in (1, 2):
+        callee = f"from jit import inline\n@inline\ndef one():\n  return {value}"
+        (tmp_path / "callee.py").write_text(callee)
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == value
+    assert any(tmp_path.rglob("*.nbi"))
