@@ -81,8 +81,9 @@ def inspect(
 
     turned = band_within(u, as_rotation(response) <= LIMIT)
     smooth = bool(tilted and turned and np.ptp(turned) >= 0.6 * np.ptp(tilted))
-    if not bands:
-        low, high = (turned if smooth else tilted) or (low, high)
+    usable = turned if smooth else tilted
+    if not bands and usable and usable[1] > usable[0]:  # it may hold at one offset alone
+        low, high = usable
 
     count = int(np.clip(2 * (high - low) * span * pulse.duration_s, 101, 401))
     few = spread_over(several or [(low, high)], count)

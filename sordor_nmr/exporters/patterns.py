@@ -68,7 +68,7 @@ def parse(text: str, where: str) -> Shape:
     ticks = np.floor(tips / dres + 0.5).astype(int)
     if not (played := ticks > 0).any():
         raise InputError(f"{where}, line {len(lines)}: the file ends with no steps of a pattern")
-    vnmrj.check_steps(comments, int(ticks.sum()), where)
+    vnmrj.check_steps(comments, int(ticks.sum()), int(ticks.sum()), where)
     full = max(vnmrj.FULL_SCALE, np.abs(amplitudes).max())
     stated = _stated(header, dres * ticks.sum(), np.abs(amplitudes).max() / full)
     amplitudes = (amplitudes * (gates.astype(int) & 1) / full)[played]

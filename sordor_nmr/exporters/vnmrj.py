@@ -74,7 +74,7 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
     played = ticks > 0
     if not played.any():
         raise InputError(f"{where}, line {len(lines)}: the file ends with no slices of a shape")
-    check_steps(comments, int(played.sum()), where)
+    check_steps(comments, int(played.sum()), int(ticks.sum()), where)
     full = max(FULL_SCALE if played.all() else 0, np.abs(amplitudes).max()) or FULL_SCALE
     amplitudes = amplitudes * (gates.astype(int) & 1) / full  # higher bits are spare lines
     header = {label: value for label, (value, _) in comments.items()}
@@ -87,14 +87,21 @@ def from_rows(numbered: dict[int, list[float]], lines: list[str], where: str) ->
     return records.with_own_job(shape, header, "vnmrj", where)
 
 
-def check_steps(comments: dict[str, tuple[str, int]], slices: int, where: str) -> None:
-    """Refuse a file that is cut short. Only a count in the comments shows that."""
-    for label, slack in (("SORDORPOINTS", 0), ("STEPS", 2), ("NPTOT", 2)):  # Pbox can be one off
+def check_steps(comments: dict[str, tuple[str, int]], slices: int, ticks: int, where: str) -> None:
+    """Refuse a file that is cut short. Only a count in the comments shows that.
+
+    Pbox counts ticks and not lines, and can be one off.
+    """
+    for label, held, slack in (
+        ("SORDORPOINTS", slices, 0),
+        ("STEPS", ticks, 2),
+        ("NPTOT", ticks, 2),
+    ):
         value, number = comments.get(label, ("", 0))
-        if (records.leading_number(value) or 0) > slices + slack:
+        if (records.leading_number(value) or 0) > held + slack:
             raise InputError(
                 f"{where}, line {number}: the header states {value.split()[0]} steps, "
-                f"but the file holds {slices}; it is cut short"
+                f"but the file holds {held}; it is cut short"
             )
 
 

@@ -1,7 +1,7 @@
 """This module looks for an experiment's programs, shapes and lists."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
@@ -28,7 +28,8 @@ class Library:
 
     A parameter set is played by the TopSpin that holds it, so no other is searched for it.
 
-    Only a file's name counts, never a path: what a program or a parameter names stays in these.
+    What a program or a parameter names stays in these. So only a file's name counts, but for an
+    include, which may name a subfolder.
     """
 
     def __init__(self, folder: Path, given: Iterable[str | Path] = ()) -> None:
@@ -57,10 +58,22 @@ class Library:
         return self._first(name, (place for top in tops for place in self._below(top, kind)))
 
     def include(self, name: str) -> str | None:
-        if (path := self.find("program", name)) is None:
+        *folders, file = name.split("/")
+        is_below = folders and all(
+            re.fullmatch(r'[^.<>:"|?*][^<>:"|?*]*', each) for each in folders
+        )
+        path = self._first(file, self._subfolders(folders)) if is_below else None
+        if (path := path or self.find("program", file)) is None:
             return None
-        self.includes[name] = path
+        self.includes[name if is_below else file] = path
         return read_text(path, MAX_BYTES)
+
+    def _subfolders(self, folders: list[str]) -> Iterator[Path]:
+        """Yield the places of a subfolder. A program's own tree counts from its top."""
+        for top in (self.folder, *self._given, *self._installed):
+            yield from (place.joinpath(*folders) for place in self._below(top, "program"))
+            above = (top.absolute(), *top.absolute().parents)
+            yield from (each.joinpath(*folders[1:]) for each in above if each.name == folders[0])
 
     @property
     def searched(self) -> str:

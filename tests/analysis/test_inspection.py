@@ -72,3 +72,10 @@ def test_a_half_passage_is_judged_on_resonance():
 def test_inspect_knows_the_classics(samples, name, kind, flip):
     found = inspect(sordor_nmr.read_shape(samples / name))
     assert (found.kind, found.flip_deg) == (kind, flip)
+
+
+def test_a_shape_that_holds_at_one_offset_alone(tmp_path):
+    degrees = np.cumsum(np.random.default_rng(1).normal(0, 20, 2000)) % 360
+    (path := tmp_path / "own.RF").write_text("\n".join(f"{each:.3f} 1023 1" for each in degrees))
+    low_hz, high_hz = inspect(path, duration_s=0.12, rf_hz=35).judged_hz
+    assert low_hz < high_hz

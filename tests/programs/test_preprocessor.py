@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from sordor_nmr import InputError
 from sordor_nmr.programs.parse.preprocessor import preprocess
+from sordor_nmr.spectrometer.library import Library
 
 SOURCE = """;a title, with an apostrophe's "quote
 #include "own.incl"
@@ -56,10 +57,15 @@ def test_the_users_own_include_comes_before_the_stand_in():
     assert words("#include <Delay.incl>", includes=lambda _: "mine") == ["mine"]
 
 
-def test_an_include_is_asked_for_by_its_name_alone():
-    asked = []
-    assert words('#include "../../etc/x.incl"', includes=lambda n: asked.append(n) or "a") == ["a"]
-    assert asked == ["x.incl"]
+def test_an_include_may_name_a_subfolder_but_never_leaves_the_folders(tmp_path):
+    files = {"lab/parts/x.incl": "ours", "lab/2D/x.incl": "beside", "other/x.incl": "foreign"}
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    include = Library(tmp_path / "lab/2D").include
+    assert words("#include <lab/parts/x.incl>", includes=include) == ["ours"]
+    assert words('#include "../../other/x.incl"', includes=include) == ["beside"]
+    assert words(f'#include "{tmp_path}/other/x.incl"', includes=include) == ["beside"]
 
 
 DOUBLING = "".join(f"#define A{n + 1} {f'A{n} ' * 10}\n" for n in range(12)) + "A12"

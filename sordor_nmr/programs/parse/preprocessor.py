@@ -161,18 +161,19 @@ class _Expander(Preprocessor):
 
     def include(self, tokens: list[Any], original_line: list[Any]) -> Any:
         where = self._source(original_line[0])
-        name = _short("".join(str(token.value) for token in tokens).strip('<>" '))
+        path = "".join(str(token.value) for token in tokens).strip('<>" ').replace("\\", "/")
+        name = _short(path)
         self._included += 1
         if self.include_depth > MAX_DEPTH or self._included > MAX_INCLUDES:
             raise InputError(
                 f"{where}: including {name[:60]} passes the limit of {MAX_INCLUDES} includes, "
                 f"{MAX_DEPTH} deep"
             )
-        if (text := self._includes(name)) is None:
+        if (text := self._includes(path)) is None:
             text = stand_in(name)
         if text is None:
             raise InputError(
-                f"{where}: the include file {name[:60]} is not found; put it beside the program, "
+                f"{where}: the include file {path[-60:]} is not found; put it beside the program, "
                 f"or in a folder given with {arg('shapes')}"
             )
         self._add_size(text, where)
