@@ -18,8 +18,10 @@ def phase_sense(vendor: str, mirror: bool = False) -> int:
     return -PHASE_SENSES[vendor] if mirror else PHASE_SENSES[vendor]
 
 
-QF, QSEQ, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO = 1, 2, 3, 4, 5, 6
-"""These are the values of TopSpin's FnMODE."""
+QF, QSEQ, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO, NO_FREQUENCY = 1, 2, 3, 4, 5, 6, 7
+"""These are the values of TopSpin's FnMODE. The last is QF(no-frequency), whose TD leaves out the
+rows that F1I interleaves.
+"""
 
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """These are the customary numbers of the hard 90° pulses (P) of channels 1 to 3."""
@@ -39,7 +41,10 @@ TOPSPIN_LEVEL_SLOTS = {
     "dB": (17, 20, 22, 26, 28, 29, 5, 6, 7),
 }
 TOPSPIN_DECOUPLER_SLOTS = {"W": 50, "dB": 23}
-"""A designed decoupler takes this P and SP. Of the free ones, programs are least likely to."""
+"""A designed decoupler takes this SP. Of the free ones, programs are least likely to."""
+
+SHORTEST_DELAY_S = 200e-9
+"""Every console that we know can wait this long. A shorter delay is written as this, or as 0."""
 
 MOST_POINTS = {"XWIN-NMR": 32_768, "INOVA": 65_520}
 """These are the known limits on a waveform. An INOVA's is for all patterns of a channel."""

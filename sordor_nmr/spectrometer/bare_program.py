@@ -21,6 +21,7 @@ from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.comments import stated_angle, stated_value
 from sordor_nmr.programs.parse.statements import NextRow, Slot
 from sordor_nmr.programs.powers import PowerFlow
+from sordor_nmr.programs.run.gradient_coil import USUAL_SHAPE
 from sordor_nmr.spectrometer import usual_values as usual
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
@@ -60,7 +61,7 @@ class BareProgram(Experiment):
         late = {
             k: v
             for k, v in (settings or {}).items()
-            if re.fullmatch("(?i) *(o[1-8]p?|sfo[1-8]) *", k)
+            if re.fullmatch("(?i) *(o[1-8]p?|sfo[1-8]|([1-8] +)?swh?[1-8]?|[1-8] +[a-z]+) *", k)
         }
         early = {name: value for name, value in (settings or {}).items() if name not in late}
         if path.absolute().parts[-3:-1] == ("topspin", "programs"):  # as `export` lays them out
@@ -78,16 +79,15 @@ class BareProgram(Experiment):
             for number, nucleus in self._nuclei.items()
             for seconds, watts in [hard_pulses.get(nucleus, (1e-5, None))]
         }
-        self._nominal = any(watts is None for _, watts in hard_pulses.values())
+        self._true_watts = {nucleus for nucleus, (_, watts) in hard_pulses.items() if watts}
         self._set_up()
 
     @property
     def rows_are_assumed(self) -> bool:
         return not any(re.fullmatch("td[1-8]", name) for name in self.pinned)
 
-    @property
-    def watts_are_nominal(self) -> bool:
-        return self._nominal
+    def has_nominal_watts(self, nucleus: str) -> bool:
+        return nucleus not in self._true_watts
 
     def _open_parameters(self, path: Path, settings: Mapping[str, str | float]) -> ParameterSet:
         return ParameterSet(Parameters(path.with_name("acqu"), "topspin", {"PARMODE": 0}), settings)
@@ -122,7 +122,7 @@ class BareProgram(Experiment):
             self._told["usual"].append(
                 f"{nucleus} at {own.carrier_ppm:g} ppm, {own.width_ppm:g} ppm wide"
             )
-        parameters = ParameterSet(Parameters(path.with_name("acqu"), "topspin", values), settings)
+        indirect = []
         clauses = (
             c for each in self.program.statements if isinstance(each, NextRow) for c in each.clauses
         )
@@ -154,11 +154,12 @@ class BareProgram(Experiment):
                 "SW_h": width_hz,
                 "FnMODE": modes.get(number, 0),
             }
-            parameters.indirect.append(Parameters(path, "topspin", own_values))
+            indirect.append(Parameters(path, "topspin", own_values))
             self._told["comments" if stated else "usual"].append(
                 f"{nucleus} in F{number}, with {rows} rows"
             )
-        return parameters
+        direct = Parameters(path.with_name("acqu"), "topspin", values)
+        return ParameterSet(direct, settings, indirect)
 
     def _set_up(self) -> None:
         self._set_hard_pulses()
@@ -274,7 +275,7 @@ class BareProgram(Experiment):
         if found := re.fullmatch("(sp|gp)nam[0-9]+", name):
             if word := re.match(r"\S*[0-9A-Za-z]", comment):
                 return self._set(name, word[0], "comments")
-            return found[1] == "gp" and self._set(name, usual.GRADIENT_SHAPE, "usual")
+            return found[1] == "gp" and self._set(name, USUAL_SHAPE, "usual")
         if kind not in vocabulary.TIMES:
             value = stated_value(self._for_these_nuclei(comment), _NUMBERS) if kind else None
             return value is not None and self._set(name, value, "comments")

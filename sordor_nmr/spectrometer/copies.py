@@ -17,7 +17,7 @@ _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")
 _STORED = re.compile(r"(p|d|in|cnst|plw|spw|spoffs)[0-9]+")
 _ELEMENT = r"<[^>]*>|\S+"
-_PER_LINE = 8
+_LONGEST_LINE = 80
 _OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
 
 
@@ -31,10 +31,11 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
     programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
     programs.add(experiment.text("pulprog").lower())
     replaced = {*values, *experiment.pinned}
-    values = {**_moved(experiment), **parameters.settings, **values}
+    values = {**parameters.restored, **_moved(experiment), **parameters.settings, **values}
+    included = {path: name for name, path in experiment.library.includes.items() if "/" in name}
     for path in experiment.library.found:
         if path.name.lower() not in programs | replaced:
-            files[path.name] = read_bytes(path, _MAX_BYTES)
+            files[included.get(path, path.name)] = read_bytes(path, _MAX_BYTES)
     for path in sorted(experiment.processing_folder.glob("*")):
         if _PROCESSING.fullmatch(path.name) and path.is_file():
             files[PROCESSED + path.name] = _processing(path, parameters.field_ratio)
@@ -126,12 +127,24 @@ def with_value(text: str, name: str, value: str | float) -> str:
     body, index = array[1][head.end() :], int(element[2])
     words = list(re.finditer(_ELEMENT, body))
     if index < len(words):
-        changed = head[0] + body[: words[index].start()] + word + body[words[index].end() :]
+        size, body = head[0], body[: words[index].start()] + word + body[words[index].end() :]
     else:
         more = [_OFF.get(element[1].upper(), "0")] * (index - len(words)) + [word]
-        rows = (" ".join(more[k : k + _PER_LINE]) for k in range(0, len(more), _PER_LINE))
-        changed = "\n".join([f" (0..{index}){body}", *rows])
-    return text[: array.start(1)] + changed + text[array.end(1) :]
+        size, body = f" (0..{index})", f"{body}\n{' '.join(more)}"
+    body = "\n".join(map(_wrapped, body.split("\n")))
+    return text[: array.start(1)] + size + body + text[array.end(1) :]
+
+
+def _wrapped(line: str) -> str:
+    """Break a line of an array that is longer than TopSpin's own, between its elements."""
+    if len(line) <= _LONGEST_LINE:
+        return line
+    lines = [""]
+    for word in re.findall(_ELEMENT, line):
+        if lines[-1] and len(lines[-1]) + len(word) >= _LONGEST_LINE:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
 
 
 def _record(text: str, name: str) -> re.Match[str] | None:

@@ -1,6 +1,5 @@
 """This module opens a TopSpin experiment, acquired or only set up, with all its files."""
 
-import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from copy import copy
@@ -14,22 +13,24 @@ from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.consoles import phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.consoles import NO_FREQUENCY, QF, phase_sense, refuse_vnmrj_sequence
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.mends import without_shape
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.programs.parse import vocabulary
 from sordor_nmr.programs.parse.compiler import compile_code
 from sordor_nmr.programs.parse.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.programs.run.interpreter import Interpreter
 from sordor_nmr.programs.run.lists import read_list
 from sordor_nmr.programs.run.reading import Reading, read_row
-from sordor_nmr.programs.run.rows import dimension_order
+from sordor_nmr.programs.run.rows import dimension_order, interleaved
 from sordor_nmr.programs.run.setup import FileText
 from sordor_nmr.programs.run.transmitters import HardPulse
+from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.programs.run.walk import Walk, walk_rows
 from sordor_nmr.programs.run.witnesses import find_hard_pulses
 from sordor_nmr.spectrometer.dimensions import Dimension, RowOrder
 from sordor_nmr.spectrometer.install import parameter_set
+from sordor_nmr.spectrometer.last_run import relations_differ, settings_before
 from sordor_nmr.spectrometer.library import Library
 from sordor_nmr.spectrometer.parameter_set import ParameterSet
 from sordor_nmr.spectrometer.places import as_given, located
@@ -92,6 +93,8 @@ class Experiment(Shown):
         code = self._preprocessed(defines)
         self.program = compile_code(code, readable(self.program_path.name))
         self.name = (self.text("pulprog") if self._own_program else "") or self.program.name
+        if self._own_program:
+            self.parameters.restored = settings_before(self.parameters, self.program)
 
     def _open_parameters(self, path: Path, settings: Mapping[str, str | float]) -> ParameterSet:
         return ParameterSet(
@@ -172,9 +175,8 @@ class Experiment(Shown):
         """Tell whether the number of rows and their widths are our own guess."""
         return False
 
-    @property
-    def watts_are_nominal(self) -> bool:
-        """Tell whether only the ratios of powers are known. For dB, 0 dB then counts as 1 W."""
+    def has_nominal_watts(self, nucleus: str) -> bool:
+        """Tell whether only the ratios of its powers are known. For dB, 0 dB counts as 1 W."""
         return self.counts_in_db
 
     @cached_property
@@ -193,19 +195,18 @@ class Experiment(Shown):
 
     @property
     def row_order(self) -> RowOrder:
-        dimensions = [
-            Dimension(
-                own.nuclei[0],
-                max(round(self.number(f"td{n}")), 1),
-                n,
-                round(self.number(f"fnmode{n}")),
-                self.parameters.indirect_width_hz(n),
-                1e6 * own.number("SFO1", default=0),
-            )
-            for n, own in enumerate(self.parameters.indirect, 1)
-        ]
+        dimensions = [self._dimension(n + 1) for n in range(len(self.parameters.indirect))]
         first_is_fastest = dimension_order(self.program, self) == "312"
         return RowOrder(tuple(dimensions if first_is_fastest else dimensions[::-1]))
+
+    def _dimension(self, number: int) -> Dimension:
+        own = self.parameters.indirect[number - 1]
+        rows, mode = (round(self.number(f"{name}{number}")) for name in ("td", "fnmode"))
+        if mode == NO_FREQUENCY:
+            rows, mode = rows * interleaved(self.program, number, self._at_start()), QF
+        width_hz = self.parameters.indirect_width_hz(number)
+        carrier_hz = 1e6 * own.number("SFO1", default=0)
+        return Dimension(own.nuclei[0], max(rows, 1), number, mode, width_hz, carrier_hz)
 
     @property
     def rows(self) -> int:
@@ -242,9 +243,13 @@ class Experiment(Shown):
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
         reading = read_row(self.program, self, row, acquisition, self.hard_pulses)
-        notes = (note for shape in self._shapes.values() for note in shape.notes)
-        remarks = [*self._remarks, *(Finding("shape-file", note) for note in notes)]
-        remarks += [*self._changed_since(), *self._computed_otherwise(reading.computed)]
+        remarks = list(self._remarks)
+        for shape in self._shapes.values():
+            doubts = (Finding("shape-file", note) for note in shape.notes)
+            mend = None if shape.is_faint else without_shape(shape.name)
+            remarks += (each.mended_by(mend) for each in doubts)
+        if self._own_program:
+            remarks += relations_differ(self.parameters, reading.computed)
         follows_list = self.program.sampling_list is not None
         if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
             message = f"The NUS list is not followed: this is row {row} of uniform sampling."
@@ -278,6 +283,14 @@ class Experiment(Shown):
         uniform._is_uniform = True
         return uniform
 
+    def with_values(self, values: Mapping[str, str | float]) -> Self:
+        """Return this experiment with other `values` for some stored parameters."""
+        other = copy(self)
+        other.parameters, other._remarks = copy(self.parameters), []
+        other.parameters.changes = dict(self.parameters.changes)
+        other.change(values)
+        return other
+
     def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
         """Play the first `scans` of some `rows`, or by default of all that hold something new."""
         walk = walk_rows(self.program, self, self.hard_pulses, rows, scans)
@@ -290,44 +303,12 @@ class Experiment(Shown):
         """Return what the relations before `ze` give to parameters, in the units that TopSpin
         shows.
         """
+        return self._at_start().computed()
+
+    def _at_start(self) -> Variables:
         interpreter = Interpreter(self.program, self, 1)
         interpreter.run(only_to_the_start=True)
-        return interpreter.variables.computed()
-
-    def _changed_since(self) -> list[Finding]:
-        if not (names := self.parameters.changed_since(["pulprog", *self.program.reads])):
-            return []
-        message = (
-            f"This is the experiment as it was acquired. Since then {', '.join(names[:8])} "
-            f"changed; to check the next run, give {self.folder / 'acqu'}."
-        )
-        return [Finding("changed-since", message)]
-
-    def _computed_otherwise(self, computed: dict[str, float]) -> list[Finding]:
-        """Check our relations against what TopSpin made of them, which an acquired experiment
-        holds.
-        """
-        if (
-            self.pinned
-            or self.parameters.changes
-            or not self._own_program
-            or not self.parameters.acquired
-        ):
-            return []
-        differing = [
-            f"{name} is {value:.6g} here and {stored:.6g} there"
-            for name, value in computed.items()
-            if re.fullmatch(r"(p|d|cnst|spw|plw|spoffs)[0-9]+", name)
-            and (stored := self.parameters.find(name)) is not None
-            and not math.isclose(
-                value,
-                stored,
-                rel_tol=vocabulary.SAME_AS_STORED,
-                abs_tol=2e-8 if name[0] == "d" else 1e-9,
-            )
-        ]
-        message = f"The relations do not give what acqus holds: {'; '.join(differing[:6])}."
-        return [Finding("relations-differ", message)] if differing else []
+        return interpreter.variables
 
     @property
     def played_slots(self) -> set[int]:

@@ -2,7 +2,7 @@
 
 Carriers, widths and offsets keep their ppm. Hard pulses get their new length. Broadband shapes,
 decouplers and soft rectangular pulses keep their rf in hertz, and selective shapes their band in
-ppm.
+ppm. A pulse that would then need more rf than the hard pulse has gets longer.
 """
 
 import math
@@ -22,7 +22,8 @@ from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
 _SAME_FIELD = 0.005  # a magnet that is called 600 MHz may be one of 600.13 or 599.7
 _LONGEST_TURN = 8  # a rectangular pulse of more hard 90° pulses than this is a trim pulse
 _SELECTIVE_S = 100e-6  # an amplitude shape that is shorter stands for a hard pulse
-_UNITS = {"p": "µs", "plw": "W", "spw": "W", "spoffs": "Hz", "cnst": "Hz", "in": "s"}
+_ROUNDING = 1.001
+_UNITS = {"p": "µs", "pcpd": "µs", "plw": "W", "spw": "W", "spoffs": "Hz", "cnst": "Hz", "in": "s"}
 
 
 def move(
@@ -37,19 +38,24 @@ def move(
     old_t, old_hard = experiment.parameters.direct.field_t, experiment.hard_pulses
     check_channels(hard_pulses, old_hard)
     factor = 1.0 if math.isclose(field_t, old_t, rel_tol=_SAME_FIELD) else field_t / old_t
-    steps = experiment.read().timeline.scans[0].whole
-    bursts = list({b.label: b for b in bursts_in(steps)}.values())
+    bursts, shares = _bursts(experiment), _shares_of_hard_rf(experiment)
     mover = _Mover(experiment, bursts)
     mover.move_frequencies(factor)
     mover.move_selective_shapes(factor)
     for nucleus, (seconds, watts) in hard_pulses.items():
         mover.recalibrate(nucleus, seconds, watts or old_hard[nucleus].watts, old_hard[nucleus])
+    lengthened = mover.hold_to_hard_pulses(shares)
     megahertz = [each * PROTON_HZ_PER_T / 1e6 for each in (old_t, old_t * factor)]
     told = [
         f"This is the experiment as it would run at {megahertz[1]:.0f} MHz, in place of "
         f"{megahertz[0]:.0f} MHz. Carriers and widths keep their ppm.",
         f"Changed: {', '.join(changes)}." if (changes := list(mover.changes())) else "",
     ]
+    if lengthened:
+        told.append(
+            f"To stay within the hard pulse's power, {' and '.join(lengthened)} had to be longer "
+            "than the field asks for, which narrows the band."
+        )
     if kept := sorted({b.channel for b in bursts} - hard_pulses.keys()):
         told.append(
             f"The hard pulse stays on {', '.join(kept)}; {arg('hard_pulse')} gives another."
@@ -57,6 +63,21 @@ def move(
     if factor != 1:
         told.append("Delays, and frequency lists in hertz, stay as they are.")
     experiment.change({}, Finding("other-magnet", " ".join(filter(None, told))))
+
+
+def _bursts(experiment: Experiment) -> list[Burst]:
+    steps = experiment.read().timeline.scans[0].whole
+    return list({burst.label: burst for burst in bursts_in(steps)}.values())
+
+
+def _shares_of_hard_rf(experiment: Experiment) -> dict[str, float]:
+    """Give the rf of each power at full scale, as a share of its nucleus's hard pulse."""
+    shares: dict[str, float] = {}
+    for burst in _bursts(experiment):
+        if not (hard := experiment.hard_pulses[burst.channel]).guessed:
+            share = 4 * hard.seconds * burst.label.rf_hz
+            shares[burst.label.level] = max(share, shares.get(burst.label.level, 0))
+    return shares
 
 
 class _Mover:
@@ -70,7 +91,7 @@ class _Mover:
     def _scale(self, name: str, factor: float) -> None:
         """Scale a parameter, unless the user has set it or the program computes it."""
         experiment = self._experiment
-        if name in experiment.pinned or name in self._program.assigned or factor == 1:
+        if not self._is_free(name) or factor == 1:
             return
         if value := experiment.parameters.find(name):
             self._before.setdefault(name, value)
@@ -101,6 +122,47 @@ class _Mover:
             self._scale(f"inf{number}", 1 / factor)
             scaled = {key: own.number(key, default=0) * factor for key in ("SFO1", "SW_h")}
             parameters.indirect[number - 1] = replace(own, values=own.values | scaled)
+        parameters.settle()
+
+    def hold_to_hard_pulses(self, before: Mapping[str, float]) -> list[str]:
+        """Lengthen what has come to need more rf than the hard pulse has, and name those lengths.
+
+        `before` is each power's share of that rf in the original, which it may keep.
+        """
+        excess = self._excess(before)
+        labels = [burst.label for burst in self._bursts]
+        factors: dict[str, float] = {}
+        for label in (each for each in labels if each.level in excess):
+            factors[label.length] = max(excess[label.level], factors.get(label.length, 1))
+        movable = {name: factor for name, factor in factors.items() if self._is_free(name)}
+        for name, factor in movable.items():
+            self._scale(name, factor)
+        levels = {each.level: movable[each.length] for each in labels if each.length in movable}
+        for level, factor in levels.items():
+            self._scale(level, factor**-2)
+        for level, factor in self._excess(before).items():
+            label = next(each for each in labels if each.level == level)
+            raise InputError(
+                f"{label.source}: on that magnet and probe, {label.name} would need "
+                f"{factor**2:.3g} times the power of the hard pulse, so the experiment cannot be "
+                f"run there. Make that pulse {factor:.3g} times as long, or give a shorter "
+                f"{arg('hard_pulse')}"
+            )
+        return sorted(name.upper() for name in movable)
+
+    def _excess(self, before: Mapping[str, float]) -> dict[str, float]:
+        """Give the factor by which each power's rf is too high, unless the user has set it."""
+        now = _shares_of_hard_rf(self._experiment)
+        factors = {level: share / max(before.get(level, 1), 1) for level, share in now.items()}
+        return {
+            level: factor
+            for level, factor in factors.items()
+            if factor > _ROUNDING and level not in self._experiment.pinned
+        }
+
+    def _is_free(self, name: str) -> bool:
+        is_fixed = name in self._experiment.pinned or name in self._program.assigned
+        return vocabulary.parameter_kind(name) is not None and not is_fixed
 
     def move_selective_shapes(self, factor: float) -> None:
         """Shorten them, and give each the power that keeps its angle at the length that it gets."""

@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.programs.parse import vocabulary
+from sordor_nmr.programs.parse.settings import read_setting
 from sordor_nmr.spectrometer.parameters import Parameters, indirect_parameters, read_parameters
-from sordor_nmr.support import units
+from sordor_nmr.spectrometer.usual_values import usual_channel
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import NAMES, canonical, find_nucleus
 
-_TEXTS = r"(spnam|gpnam|cpdprg|nuc)[0-9]{1,2}|(v[dpca]|fq[1-8])list|pulprog|zgoptns"
+_IN_PPM = r"o[1-8]p|sw[1-8]?|swh[1-8]"  # or in hertz, as the width of an indirect dimension
 _SAME_HZ = 10.0  # a frequency that is typed in MHz with five decimals
 _FARTHEST_CARRIER = 0.03  # from BF; the shifts of 59Co, the widest, reach 2%
 _USUAL = {
@@ -27,20 +29,77 @@ _USUAL = {
 class ParameterSet:
     """A parameter set gives numbers in the unit that TopSpin shows, but powers always in watts."""
 
-    def __init__(self, path: Path | Parameters, settings: Mapping[str, str | float]) -> None:
+    def __init__(
+        self,
+        path: Path | Parameters,
+        settings: Mapping[str, str | float],
+        indirect: list[Parameters] | None = None,
+    ) -> None:
         self.direct = path if isinstance(path, Parameters) else read_parameters(path)
         if self.direct.console != "topspin":
             raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
         self.acquired = self.direct.acquired
-        self.indirect = indirect_parameters(self.direct, acquired=self.acquired)[::-1]
+        self.indirect = indirect or indirect_parameters(self.direct, acquired=self.acquired)[::-1]
         """These are the parameters of the indirect dimensions, F1 first."""
-        self.settings = dict(_setting(name, str(value)) for name, value in settings.items())
         self._values = _upper(self.direct)
         self.changes: dict[str, str | float] = {}
         """These values replace stored ones, as if the file held them. The user's settings win."""
-        for name in [name for name in self.settings if re.fullmatch("o[1-8]p", name)]:
-            self.settings[name[:2]] = float(self.settings.pop(name)) * self.number(f"bf{name[1]}")
+        self.restored: dict[str, float] = {}
+        """These are the values that a run started from, where it has stored others."""
+        self.asked: set[str] = set()
+        """These are the names of all parameters that were looked up."""
+        dimensions = len(self.indirect) + 1
+        self._typed = dict(
+            read_setting(name, str(value), dimensions) for name, value in settings.items()
+        )
+        self.settings: dict[str, str | float] = {}
+        self.settle()
+
+    def settle(self) -> None:
+        """Turn what the user typed into stored parameters, at the frequencies that hold now."""
+        self.settings = {k: v for k, v in self._typed.items() if not re.fullmatch(_IN_PPM, k)}
+        for n in range(1, 9):
+            self._follow_nucleus(n)
+            if f"o{n}p" in self._typed:
+                self.settings[f"o{n}"] = float(self._typed[f"o{n}p"]) * self.number(f"bf{n}")
         self._check_frequencies()
+        if "sw" in self._typed:
+            self.settings["swh"] = float(self._typed["sw"]) * self.number("sfo1")
+        for number in range(1, len(self.indirect) + 1):
+            self._settle_dimension(number)
+
+    def _follow_nucleus(self, n: int) -> None:
+        """Give a channel that was set to another nucleus that one's BF, and its usual carrier."""
+        old = canonical(str(self.stored(f"nuc{n}") or ""))
+        new = canonical(str(self.settings.get(f"nuc{n}", old)))
+        if new == old or new not in NAMES or not self.stored("bf1"):
+            return
+        if any(own.nuclei[0] == old for own in self.indirect) and not self._channel_of(old):
+            raise InputError(
+                f"{arg('settings')} nuc{n}: an indirect dimension has {old}, so change the nucleus "
+                "in TopSpin, with edasp"
+            )
+        field_t = self.direct.field_t * (self.find("bf1") or 0) / self.direct.positive("BF1")
+        self.settings.setdefault(f"bf{n}", find_nucleus(new).frequency_hz(field_t) / 1e6)
+        if self.settings.keys().isdisjoint({f"o{n}", f"sfo{n}"}):
+            self.settings[f"o{n}"] = usual_channel(new).carrier_ppm * self.number(f"bf{n}")
+
+    def _channel_of(self, nucleus: str) -> int | None:
+        return next((n for n in range(1, 9) if canonical(self.text(f"nuc{n}")) == nucleus), None)
+
+    def _settle_dimension(self, number: int) -> None:
+        """Let an indirect dimension follow its channel's carrier, and a width its increment."""
+        own = self.indirect[number - 1]
+        n = self._channel_of(own.nuclei[0])
+        if n and self.settings.keys() & {f"bf{n}", f"sfo{n}", f"o{n}"}:
+            moved = {f"{kind.upper()}1": self.number(f"{kind}{n}") for kind in ("bf", "sfo", "o")}
+            moved |= {"SW_h": own.width_hz, "SW": own.width_hz / moved["SFO1"]}
+            own = self.indirect[number - 1] = replace(own, values=own.values | moved)
+        width_hz = float(self._typed.get(f"swh{number}", 0))
+        if width_ppm := float(self._typed.get(f"sw{number}", 0)):
+            width_hz = width_ppm * (own.number("SFO1", default=0) or self.number(f"sfo{n or 1}"))
+        if width_hz:
+            self.settings[f"inf{number}"] = 1e6 / width_hz
 
     def _check_frequencies(self) -> None:
         """Refuse settings that put a channel's BF, SFO and O, or the field, out of step."""
@@ -78,57 +137,49 @@ class ParameterSet:
         return fields
 
     @cached_property
-    def _other(self) -> dict[str, Any] | None:
-        """Read the acqu beside an acqus, or the other way round."""
+    def beside(self) -> "ParameterSet | None":
+        """This is the acqu beside an acqus, or the other way round."""
         path = self.direct.path.with_name("acqu" if self.acquired else "acqus")
         try:
-            return _upper(read_parameters(path)) if path.is_file() else None
+            return ParameterSet(path, {}) if path.is_file() else None
         except InputError:
             return None
-
-    def changed_since(self, names: Iterable[str]) -> list[str]:
-        """List those of the names that were edited after the acquisition."""
-        if not self.acquired or (other := self._other) is None:
-            return []
-
-        def differs(name: str) -> bool:
-            before, now = _stored(self._values, name), _stored(other, name)
-            if isinstance(before, int | float) and isinstance(now, int | float):
-                return not math.isclose(before, now, rel_tol=vocabulary.SAME_AS_STORED)
-            return bool(before != now and now is not None)
-
-        asked = (vocabulary.stored_as(name) for name in names)
-        typed = r"(p|d|cnst|l|plw|spw|gpz|spnam)[0-9]+|pulprog"
-        return [name.upper() for name in asked if re.fullmatch(typed, name) and differs(name)]
 
     @property
     def field_ratio(self) -> float:
         """This is the field in use over the one that the file holds."""
         stored = self.direct.number("BF1", default=0)
-        return self.number("bf1") / stored if stored else 1.0
+        is_same_nucleus = canonical(self.text("nuc1")) == self.direct.nuclei[0]
+        return self.number("bf1") / stored if stored and is_same_nucleus else 1.0
 
     @property
     def is_next_run(self) -> bool:
         """Tell whether these are a data set's settings for a run that is still to come."""
-        return not self.acquired and self._other is not None
+        return not self.acquired and self.beside is not None
 
     def renamed(self, name: str) -> bool:
         """Tell whether a file other than that of the last acquisition is named now."""
-        if self.acquired or self._other is None or not name:
+        if self.acquired or self.beside is None or not name:
             return False
-        return bool(_stored(self._values, name) != _stored(self._other, name))
+        return self.stored(name) != self.beside.stored(name)
 
     def text(self, name: str) -> str:
+        self.asked.add(name)
         value = self.settings.get(name, self.changes.get(name, _stored(self._values, name)))
         return "" if value is None else str(value).strip('<>" ')
 
     def find(self, name: str) -> float | None:
-        """Return a number as it is stored, or None if it is not."""
-        if name in self.changes:
-            return _number(self.changes[name])
-        if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
-            dimensions = self.indirect[int(found[2]) - 1 :]
-            value = _stored(_upper(dimensions[0]), found[1]) if dimensions else None
+        """Return a number that the user has not set, or None if there is none."""
+        self.asked.add(name)
+        return _number(self.changes.get(name, self.restored.get(name, self.stored(name))))
+
+    def stored(self, name: str) -> str | float | None:
+        """Return a parameter as the files hold it."""
+        if found := re.fullmatch(r"(td|fnmode|swh)([1-8])", name):
+            if not (dimensions := self.indirect[int(found[2]) - 1 :]):
+                return None
+            own = dimensions[0]
+            value = own.width_hz if found[1] == "swh" else _stored(_upper(own), found[1])
         else:
             value = _stored(self._values, "sw_h" if name == "swh" else name)
         if found := re.fullmatch(r"(pl|sp)w([0-9]+)", name):
@@ -137,9 +188,10 @@ class ParameterSet:
             in_db = (_number(_stored(self._values, "plw1")) or 0) < 0 or value is None
             if in_db and decibels is not None:
                 return vocabulary.to_watts(decibels)
-        return _number(value)
+        return value.strip('<>" ') if isinstance(value, str) else _number(value)
 
     def number(self, name: str) -> float:
+        self.asked.add(re.sub("^sfo", "o", name))  # a carrier is edited by its offset
         if name in self.settings:
             return float(self.settings[name])
         if (value := self._derived(name)) is None and (value := self.find(name)) is None:
@@ -196,7 +248,7 @@ class ParameterSet:
 
     def width_hz(self, nucleus: str) -> float | None:
         """Return the spectral width of a dimension that has this nucleus."""
-        if nucleus == self.direct.nuclei[0]:
+        if nucleus == canonical(self.text("nuc1")):
             return self.number("swh")
         for number, dimension in enumerate(self.indirect, 1):
             if dimension.nuclei[0] == nucleus:
@@ -224,30 +276,3 @@ def _stored(values: Mapping[str, Any], name: str) -> Any:
 
 def _number(value: Any) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
-
-
-def _setting(typed: str, text: str) -> tuple[str, str | float]:
-    name, where = typed.strip().lower().replace("sw_h", "swh"), f"{arg('settings')} {typed[:40]}"
-    if re.fullmatch(_TEXTS, name):
-        return name, text.strip()
-    if re.fullmatch("o[1-8]p", name):
-        return name, units.parse_shift(text, where)
-    kind = "counter" if re.fullmatch("fnmode[1-8]|aqseq", name) else vocabulary.parameter_kind(name)
-    if kind is None or name in ("vd", "vp", "vc"):
-        raise InputError(f"{where}: is no parameter of TopSpin's, such as p1, d4, plw2 or spnam3")
-    found = re.fullmatch(rf"([-+]?{units.NUMBER})\s*([a-z%]*)", units.normalised(text).lower()[:80])
-    if not found or abs(value := float(found[1])) > 1e12:
-        raise InputError(f"{where}: cannot read {text[:40]!r} as a number")
-    unit, stored = found[2], vocabulary.stored_as(name)
-    if kind in vocabulary.TIMES and (not unit or unit in units.TIME_UNITS):
-        own = 0 if kind == "delay" else -6
-        return name, units.scaled(value, units.TIME_UNITS.get(unit, own) - own)
-    if vocabulary.is_power(stored) and unit in ("", "w", "db"):
-        in_db = unit == "db" or (not unit and kind == "decibels")
-        return stored, vocabulary.to_watts(value) if in_db else value
-    if kind in ("number", "megahertz") and unit in units.FREQUENCY_UNITS:
-        own_power = units.FREQUENCY_UNITS["mhz"] if kind == "megahertz" else 0
-        return stored, units.scaled(value, units.FREQUENCY_UNITS[unit] - own_power)
-    if unit and not (unit == "%" and name.startswith("gp")):
-        raise InputError(f"{where}: {unit} is no unit of this parameter")
-    return stored, value

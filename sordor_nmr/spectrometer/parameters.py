@@ -17,10 +17,11 @@ from sordor_nmr.spectrometer.places import PARAMETER_FILES, as_given, located
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
-from sordor_nmr.support.protected import RAW_DATA
+from sordor_nmr.support.protected import is_data
 from sordor_nmr.support.units import counted
 
 _MAX_BYTES = 4 * 2**20
+_QUOTED = r'(?s)"(?:[^"\\]|\\.)*"'  # a string of procpar, which may span lines
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
 
 
@@ -170,7 +171,7 @@ def _listed(values: dict[str, float]) -> str:
 def read_parameters(path: str | Path) -> Parameters:
     """Read the parameters of an experiment folder, or a parameter file of any name.
 
-    In a folder that is set up but has not run, acqus is stale and acqu counts.
+    In a folder with no data, acqu counts, since its acqus may have been copied from another.
     """
     path = located(path)
     if not path.is_dir():
@@ -181,11 +182,9 @@ def read_parameters(path: str | Path) -> Parameters:
         raise InputError(
             f"{path}: holds no {', '.join(PARAMETER_FILES)}; give an experiment folder"
         )
-    parameters = _read_file(found[0])
-    has_data = any(name in present and present[name].stat().st_size for name in RAW_DATA)
-    if parameters.values.get("DATE") == 0 and "acqu" in present and not has_data:
-        return _read_file(present["acqu"])
-    return parameters
+    files = (each for each in (*present.values(), *path.glob("pdata/*/*")) if is_data(each))
+    has_data = any(each.is_file() and each.stat().st_size for each in files)
+    return _read_file(found[0] if has_data else present.get("acqu", found[0]))
 
 
 def _read_file(path: Path) -> Parameters:
@@ -198,6 +197,7 @@ def _read_file(path: Path) -> Parameters:
     text = without_comments(text) if jcamp else text
     if jcamp and "##END" not in text:
         raise InputError(f"{path}: is cut short; ##END is missing")
+    text = text if jcamp else re.sub(_QUOTED, lambda found: found[0].replace("\n", " "), text)
     lines = _Lines("".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()), jcamp)
     try:
         with _QUIET, warnings.catch_warnings():

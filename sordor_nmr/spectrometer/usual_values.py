@@ -28,7 +28,6 @@ _CHANNELS = {
     "2H": UsualChannel(4.0, 12.0, "waltz16", 300.0),
 }
 
-GRADIENT_SHAPE = "SMSQ10.100"
 TIMES_S = {"d0": 3e-6, "d1": 1.0, "d11": 30e-3, "d12": 20e-6, "d13": 4e-6, "d16": 200e-6}
 """These hold for the names that TopSpin's own programs give such delays."""
 GRADIENT_S, PRESATURATION_HZ = 1e-3, 25.0

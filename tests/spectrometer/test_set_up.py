@@ -19,7 +19,13 @@ def edited(folder, program=None, date=0, before=(), files=None, **after):
 
 @pytest.mark.parametrize(
     ("date", "files", "microseconds"),
-    [(0, {}, 11), (0, {"ser": ""}, 11), (0, {"ser": "data"}, 12.5), (1700000000, {}, 12.5)],
+    [
+        (0, {}, 11),
+        (0, {"ser": ""}, 11),
+        (0, {"ser": "data"}, 12.5),
+        (1700000000, {}, 11),
+        (1700000000, {"pdata/1/1r": "data"}, 12.5),
+    ],
 )
 def test_acqus_counts_only_after_a_run(tmp_path, date, files, microseconds):
     edited(tmp_path, date=date, files=files, p3=11)
@@ -109,6 +115,6 @@ def test_a_comment_may_follow_any_value(tmp_path):
 
 
 def test_a_hard_pulse_that_was_changed_after_the_run_gets_a_warning(run, tmp_path):
-    folder = edited(tmp_path / "7", date=1700000000, p3=10)
+    folder = edited(tmp_path / "7", date=1700000000, files={"fid": "data"}, p3=10)
     run("export paper --to topspin --out out --dataset", folder)
     assert "last run, 12.5 µs at 100 W. It has been set to 10 µs at 100 W" in run.stderr

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from lark import Token, Tree
 
-from sordor_nmr.model.consoles import QSEQ, STATES, TPPI
+from sordor_nmr.model.consoles import NO_FREQUENCY, QSEQ, STATES, TPPI
 from sordor_nmr.programs.parse.statements import (
     Calculation,
     Clause,
@@ -40,6 +40,13 @@ def dimension_order(program: Program, setup: Setup) -> str:
     return program.order or ("312" if setup.number("aqseq") == 1 else "")
 
 
+def interleaved(program: Program, dimension: int, variables: Variables) -> int:
+    """Count the rows that F1I and its kin make for each step of a dimension."""
+    _, clauses = program.steps_of(dimension) or (None, [])
+    counts = (count for each in clauses if each.kind == "I" for (count,) in each.arguments[1::2])
+    return math.prod(max(round(variables.value(count)), 1) for count in counts)
+
+
 class RowStepper:
     def __init__(
         self, statement: NextRow, order: str, variables: Variables, mode: Callable[[int], int]
@@ -70,7 +77,7 @@ class RowStepper:
                     clause.arguments[::2], clause.arguments[1::2], strict=True
                 ):
                     passes = max(round(self._variables.value(count)), 1)
-                    rows = math.ceil(rows / passes)
+                    rows = rows if mode == NO_FREQUENCY else math.ceil(rows / passes)
                     yield RowCounter(passes, actions)
             elif clause.kind == "PH" and mode == QSEQ:
                 raise InputError("FnMODE QSEQ is not understood")
