@@ -249,7 +249,6 @@ simulator.sequence_editing > formats.sequence_editing: Path=StepPath
 simulator.sequence_file > formats.sequence_file
 simulator.sequence_values > formats.sequence_values: Values=QuantityReader
 simulator.settings > checks.experiment.rules.pulse_settings
-simulator.settings > _retired: check_settings
 simulator.silence > checks.experiment.rules.silence
 simulator.silence > checks.experiment.true_signal: WEAK best_signal is_artefact
 simulator.silence > checks.experiment.offsets: probe_offsets

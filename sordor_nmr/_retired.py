@@ -3,14 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any
 
 from sordor_nmr.analysis.precession import precession
 from sordor_nmr.analysis.single_pulses import job_profile
 from sordor_nmr.api.quantities import one_band
-from sordor_nmr.checks.experiment.offsets import probe_offsets
-from sordor_nmr.checks.experiment.rules import hard_pulses, pulse_settings, scan_count
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
@@ -31,7 +28,6 @@ from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.programs.parse.statements import Program
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.report.plots import signals
@@ -66,20 +62,6 @@ def system_of(
     spins = tuple(spins)
     initial = tuple((spin.polarisation, ((n, "z"),)) for n, spin in enumerate(spins))
     return Sequence("spins", (), spins, dict(couplings_hz), initial=initial, sweep=sweep)
-
-
-def check_settings(
-    timeline: Timeline, shape_named: Callable[[str], Shape], scans: int
-) -> list[Finding]:
-    reading, observed = Reading(timeline, [], {}, {}, scans), timeline.observed
-    context: Any = SimpleNamespace(
-        experiment=SimpleNamespace(shape_named=shape_named, program=Program("")),
-        reading=reading,
-        row=SimpleNamespace(timeline=reading.as_run, system=assumed_system(timeline, observed)),
-        probes_hz=probe_offsets(timeline, observed),
-    )
-    checks = pulse_settings, hard_pulses, scan_count
-    return [finding for each in checks for finding in each.check(context)]
 
 
 def signal_profile(signal: Signal, least: float | None) -> "figures.Figure":

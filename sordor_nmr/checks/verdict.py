@@ -8,6 +8,8 @@ from sordor_nmr.model.findings import FAULT, Finding
 from sordor_nmr.model.timeline import Channel, Timeline
 from sordor_nmr.support.arrays import Array
 
+PASSED, FAILED, NOT_JUDGED = 0, 1, 3
+"""These are the exit codes of a verdict. Bad input, which gets none, has 2."""
 WEAKEST_PHASED = 0.05
 """Below this share of the whole, a signal's phase means nothing and is not shown."""
 SignalShares = tuple[Array, Array, Array, float]
@@ -29,7 +31,7 @@ class BaseVerdict(Plotted, ABC):
 
     @property
     def exit_code(self) -> int:
-        return int(not self.passed)
+        return PASSED if self.passed else FAILED
 
     @property
     @abstractmethod

@@ -8,13 +8,15 @@ import numpy as np
 
 from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import written_sign
-from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.pulse import FAINT, Shape
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.units import FREQUENCY_UNITS, TIME_UNITS, show_frequency, show_time
 
 DECOUPLING_MARK = re.compile(r"^[ \t\"]*##\$SHAPE_EXMODE[ \t]*=[ \t<]*Decoupling", re.I | re.M)
 _DECOUPLER_TOTROT = 360.0  # as in TopSpin's own Buss_dec
+
+_FEW_POINTS = 0.002  # of all; a count that is off by no more changes nothing
 
 
 def render(shape: Shape) -> str:
@@ -115,7 +117,8 @@ def parse(text: str, where: str) -> Shape:
     if "END" not in header and (not counted or _ends_within_a_number(text)):
         raise InputError(f"{where}, line {number}: the file is cut short; ##END is missing")
     notes = []
-    if "NPOINTS" in header and not counted:  # ##END shows that nothing is lost
+    lacking = abs((records.leading_number(header.get("NPOINTS")) or 0) - len(points))
+    if "NPOINTS" in header and lacking > _FEW_POINTS * len(points):  # ##END shows it is whole
         notes.append(
             f"{where}: NPOINTS is {one_line(header['NPOINTS'][:20])}, but the file holds "
             f"{len(points)} points, and those are read. A console may go by NPOINTS."
@@ -130,6 +133,11 @@ def parse(text: str, where: str) -> Shape:
         stated["rf_hz"] = stated["rf_hz"] or peak
     elif peak > 100.01:
         notes.append(f"{where}: its amplitudes reach {peak:.4g}%, and that is taken as full scale.")
+    elif 0 < peak < 100 * FAINT:
+        notes.append(
+            f"{where}: the file peaks at {peak:.3g}% of full scale, and TopSpin plays it so. "
+            "Write its amplitudes from 0 to 100."
+        )
     shape = Shape.from_columns(
         amplitudes / (peak if in_hertz else max(peak, 100)),
         phases,

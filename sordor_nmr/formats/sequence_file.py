@@ -36,6 +36,8 @@ _KEYS = {
     "loop": ("steps",),
 }
 
+_ELEMENTS = {"H": "1H", "C": "13C", "N": "15N", "F": "19F", "P": "31P", "Si": "29Si"}
+
 
 def shipped_sequences() -> list[str]:
     return sorted(path.stem for path in shipped_folder("sequences").glob("*.toml"))
@@ -77,6 +79,19 @@ def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -
     return _Reader(where).sequence(_top(text, where), settings)
 
 
+def _refuse_another_element(spins: list[Spin], nucleus: str, file: str) -> None:
+    """Refuse a spin that states no nucleus, and is named after another than the usual `nucleus`."""
+    names = {spin.name.upper() for spin in spins}
+    for spin in spins:
+        meant = _ELEMENTS.get(spin.name[:2]) or _ELEMENTS.get(spin.name[0].upper(), nucleus)
+        is_lettered = len(spin.name) == 1 and {"A", "B"} <= names  # as in A, B and C
+        if not spin.channel and meant != nucleus and not is_lettered:
+            raise InputError(
+                f"{file}, spin {spin.name}: states no nucleus, and would count as {nucleus}; add "
+                f'nucleus = "{meant}", or the one that you mean'
+            )
+
+
 def load_spins(
     path: str | Path,
     nucleus: str,
@@ -101,6 +116,7 @@ def load_spins(
         if key.lower() == "offset" and "ppm" in str(entry[key]).lower()
     }
     reader.read_spins(table)
+    _refuse_another_element(reader.spins, nucleus, path.name)
     spins = [replace(spin, channel=spin.channel or nucleus) for spin in reader.spins]
     for n, spin in enumerate(spins):
         if offset_hz and spin.name in shifts:

@@ -1,7 +1,9 @@
 """This module defines what a check can find, and lists every cause with its level."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from sordor_nmr.model.mends import Mend
 from sordor_nmr.model.timeline import Source
 
 FAULT, WARNING, NOTE = LEVELS = ("fault", "warning", "note")
@@ -18,12 +20,12 @@ _CAUSES_BY_LEVEL = {
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
         wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
         power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent
-        decoupler-too-short""",
+        decoupler-too-short decoupler-left-on broken-cycle row-order limit-unchecked""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet
         values-assumed relation-overridden decoupler-in-loop no-blame load-limits
-        dimension-unchecked other-decoupler""",
+        dimension-unchecked other-decoupler relation-order""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }
@@ -37,7 +39,7 @@ class Finding:
 
     `cause` and `level` are fixed words for scripts, and `message` is for people. The level is
     that of `CAUSES` unless another is given. Where it has them, `line` is its line in the program,
-    and `row` the first row in which it shows.
+    and `row` the first row in which it shows. One that has a `mend` is still to be weighed.
     """
 
     cause: str
@@ -45,6 +47,7 @@ class Finding:
     level: str = ""
     line: int | None = field(default=None, compare=False)
     row: int | None = field(default=None, compare=False)
+    mend: Mend | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def at(
@@ -52,6 +55,13 @@ class Finding:
     ) -> "Finding":
         """Make a finding whose message begins with its place in the program."""
         return cls(cause, f"{source}: {text}", level, source.line or None, row)
+
+    def mended_by(self, mend: Mend | None) -> "Finding":
+        return replace(self, mend=mend)
+
+    def summary(self) -> dict[str, Any]:
+        """Give it under the keys of the command's JSON."""
+        return {key: getattr(self, key) for key in ("level", "cause", "message", "line", "row")}
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", self.level or CAUSES.get(self.cause, EXPLANATION))

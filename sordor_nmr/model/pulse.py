@@ -16,6 +16,8 @@ from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import counted, show_frequency, show_time
 
 MAX_POINTS = 250_000
+FAINT = 0.05
+"""A shape that peaks below this share of full scale was written on another scale."""
 _LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
 _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 _LEAST_RAMP_RAD = 1.0
@@ -88,6 +90,16 @@ class Shape(Plotted):
         mean = float(abs(np.average(waveform, weights=self.ticks)))
         cancelled = mean <= _LEAST_MEAN * np.average(self.amplitudes, weights=self.ticks)
         return None if cancelled else mean
+
+    @property
+    def has_any_length(self) -> bool:
+        """Tell whether only its amplitude and sign vary, so that it works at every length."""
+        return self.integral is not None and not self.is_ramped and not self.decouples
+
+    @property
+    def is_faint(self) -> bool:
+        """Tell whether it stays far below full scale, as when it counts to 1 and not to 100."""
+        return bool(0 < self.amplitudes.max() < FAINT)
 
     @property
     def is_ramped(self) -> bool:

@@ -168,7 +168,10 @@ class Instant:
 
 @dataclass(frozen=True)
 class Gradient:
-    """A gradient's `shape` has equal steps, as shares of `tesla_per_m` (x, y, z)."""
+    """A gradient's `shape` has equal steps, as shares of `tesla_per_m` (x, y, z).
+
+    One that is `blanked` plays while its amplifier is.
+    """
 
     start_s: float
     duration_s: float
@@ -176,6 +179,7 @@ class Gradient:
     shape: tuple[float, ...] = field(default=(1.0,), hash=False)
     name: str = ""
     source: Source = field(default=Source(), compare=False)
+    blanked: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -239,6 +243,14 @@ def events(steps: tuple[TimelineStep, ...], times: int = 1) -> Iterator[tuple[Ev
             yield from events(step.steps, times * step.count)
         else:
             yield step, times
+
+
+def changed(steps: Steps, change: Callable[[Event], Event]) -> Steps:
+    """Apply a change to every event."""
+    return tuple(
+        change(step) if isinstance(step, Event) else Repeat(step.count, changed(step.steps, change))
+        for step in steps
+    )
 
 
 def bursts_in(steps: tuple[TimelineStep, ...]) -> Iterator[Burst]:
@@ -338,14 +350,7 @@ class Timeline:
 
     def rewritten(self, change: Callable[[Event], Event]) -> "Timeline":
         """Apply a change to every event that makes the signal."""
-
-        def changed(steps: tuple[TimelineStep, ...]) -> tuple[TimelineStep, ...]:
-            return tuple(
-                change(step) if isinstance(step, Event) else Repeat(step.count, changed(step.steps))
-                for step in steps
-            )
-
-        scans = (replace(scan, steps=changed(scan.steps)) for scan in self.scans)
+        scans = (replace(scan, steps=changed(scan.steps, change)) for scan in self.scans)
         return replace(self, scans=tuple(scans))
 
 

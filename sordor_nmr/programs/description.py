@@ -99,7 +99,7 @@ class Description(Shown):
             "switches": list(self.program.switches),
             "defines": list(self.defines),
             "notes": list(self.notes),
-            "findings": [vars(each) for each in self.findings],
+            "findings": [each.summary() for each in self.findings],
         }
 
     def view(self) -> View:

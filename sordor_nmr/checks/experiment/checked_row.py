@@ -13,14 +13,22 @@ from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow, holding_ranges
 from sordor_nmr.checks.experiment.true_signal import WEAK
-from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.checks.verdict import (
+    FAILED,
+    NOT_JUDGED,
+    PASSED,
+    WEAKEST_PHASED,
+    BaseVerdict,
+    SignalShares,
+)
+from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import duration_s, first_sampling
 from sordor_nmr.support.arrays import Array
 
 _SILENT = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
+_UNJUDGED = (*_SILENT, "limit-unchecked", "rows-unchecked")
 _LEAST_COST = 0.002  # of the best signal, on average
 
 
@@ -68,9 +76,9 @@ class CheckedRow(SimulatedRow, BaseVerdict):
         return (self.both_rows or self).best
 
     @property
-    def peak_with_partner(self) -> Array:
+    def peak(self) -> Array:
         """This is the peak's height, with the row's partner in quadrature where that has a part."""
-        return self.both_rows.share * self.efficiency if self.both_rows else self.peak
+        return self.both_rows.share * self.efficiency if self.both_rows else super().peak
 
     def shares_of(self, whole: float | None) -> SignalShares:
         """Count a row together with its partner in quadrature, which frees it of t1's cosine."""
@@ -93,8 +101,17 @@ class CheckedRow(SimulatedRow, BaseVerdict):
 
     @property
     def judged(self) -> bool:
-        """Tell whether there is a verdict at all, which a signal that is missing does not allow."""
-        return bool(self.faults) or all(each.cause not in _SILENT for each in self.remarks)
+        """Tell whether there is a verdict on all that was asked. A fault settles it."""
+        return bool(self.faults) or not self.unjudged
+
+    @property
+    def unjudged(self) -> list[Finding]:
+        """These findings tell what could not be judged: a signal, a limit or later rows."""
+        return [each for each in self.remarks if each.cause in _UNJUDGED and each.level != NOTE]
+
+    @property
+    def exit_code(self) -> int:
+        return FAILED if not self.passed else PASSED if self.judged else NOT_JUDGED
 
     @property
     def outcome(self) -> str:
@@ -160,7 +177,7 @@ class CheckedRow(SimulatedRow, BaseVerdict):
             "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
-            "findings": [{"level": each.level, **vars(each)} for each in self.remarks],
+            "findings": [each.summary() for each in self.remarks],
         }
 
     @property

@@ -13,18 +13,22 @@ from sordor_nmr.checks.experiment.rules import (
     designed_decoupler,
     dimensions,
     echoes,
+    edits,
     every_row,
     gradient_ratios,
     hard_pulses,
+    mixing_loops,
     phase_cycle,
     probe_load,
     program_text,
     pulse_settings,
+    receiver,
     row_count,
     scan_count,
     silence,
     water,
 )
+from sordor_nmr.checks.experiment.weighing import weighed
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.support.errors import arg
 
@@ -38,11 +42,14 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     designed_decoupler.check,
     decoupling.check,
     phase_cycle.check,
+    receiver.check,
+    mixing_loops.check,
     program_text.check,
     row_count.check,
     water.check,
     every_row.check,
     probe_load.check,
+    edits.check,
 ]
 """Each of these is independent of the others."""
 FOR_LIQUIDS = [
@@ -52,6 +59,8 @@ FOR_LIQUIDS = [
     gradient_ratios.check,
     decoupling.check,
     phase_cycle.check,
+    receiver.check,
+    mixing_loops.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
 _OF_LATER_ROWS = "negative-delay negative-count probe-load power-above-hard rows-unchecked"
@@ -66,6 +75,7 @@ def run_checks(context: CheckContext) -> list[Finding]:
     for own in [context.reading.remarks, *(check(context) for check in checks)]:
         placed = [each if each.row or not each.line else replace(each, row=row) for each in own]
         found += [each for each in placed if not any(_repeats(each, other) for other in found)]
+    found = [weighed(context, each) for each in found]
     if context.experiment.rows_are_assumed:
         found = [_on_assumed_rows(each, row) for each in found]
     faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
@@ -77,7 +87,8 @@ def run_checks(context: CheckContext) -> list[Finding]:
 def _repeats(new: Finding, old: Finding) -> bool:
     """Tell whether an earlier check has said the same of that line, for no later a row."""
     same = new.line and (new.cause, new.line) == (old.cause, old.line)
-    return bool(same and (old.row or 0) <= (new.row or 0))
+    is_worse = old.level == NOTE != new.level
+    return bool(same and (old.row or 0) <= (new.row or 0) and not is_worse)
 
 
 def _on_assumed_rows(finding: Finding, row: int) -> Finding:

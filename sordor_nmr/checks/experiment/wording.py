@@ -47,12 +47,14 @@ def limits(verdict: CheckedRow) -> list[str]:
 def experiment_sentence(verdict: CheckedRow) -> str:
     told = ["Passes." if verdict.passed else "Fails."]
     if verdict.passed and not verdict.judged:
-        return "Could not be judged, since there is no signal that we can explain."
+        if verdict.is_silent:
+            return "Could not be judged, since there is no signal that we can explain."
+        return f"Could not be judged. {verdict.unjudged[0].message}"
     if verdict.passed and verdict.min_signal is None:
         told = ["Passes: no setting is at fault."]
     if not verdict.has_signal:
         return f"{told[0]} There is no signal."
-    share = verdict.peak_with_partner
+    share = verdict.peak
     lowest_ppm = verdict.channel.ppm(verdict.offsets_hz[share.argmin()])
     what = "peak height" if any(own.peaks for own in verdict.sweeps.values()) else "signal"
     rows = f", with row {verdict.both_rows.partner}," if verdict.both_rows else ""
@@ -161,7 +163,7 @@ def overview(verdict: CheckedRow) -> Table:
     cycle = counted(verdict.phase_cycle or scans, "scan")
     if verdict.phase_cycle:
         cycle += f", and NS is {scans}"
-    peaks = [_peak_height(verdict, verdict.peak_with_partner)]
+    peaks = [_peak_height(verdict, verdict.peak)]
     peaks += [_peak_height(own, own.peak) for own in verdict.other_sweeps]
     rows = [
         *(["" if n else "peak height", text] for n, text in enumerate(peaks) if verdict.has_signal),

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import FAULT, NOTE, Finding
+from sordor_nmr.model.mends import at_rf
 from sordor_nmr.model.timeline import (
     TICK_S,
     Burst,
@@ -31,6 +32,7 @@ from sordor_nmr.support.units import show_time
 
 MAX_SECONDS = 1e4
 _BRIEF_S = 1e-4  # a decoupler that starts this shortly before the acquisition belongs to it
+_SWITCHING_S = 4.5e-6
 HD_DUTY = 0.2  # the usual share of the time for which homodecoupling is on, and so of its mean rf
 _PARTS_OF_A_CYCLE = 64  # how finely a decoupler's place in its cycle is told in a long loop
 
@@ -50,6 +52,7 @@ class _Channel:
     started_by: Source = Source()
     elapsed_s: float = 0.0
     shape: str = ""
+    shape_watts: float = 0.0
 
 
 class Console:
@@ -215,12 +218,19 @@ class Console:
                 f"{slot.written} is {show_time(seconds, 4)}; the limit is {MAX_SECONDS:g} s"
             )
         if seconds < -TICK_S:
-            message = (
-                f"{slot.written} is negative, {show_time(seconds, 4)}. It is simulated as zero."
-                + self._program.advice_on([slot.name])
-            )
-            self._remarks[Finding.at(slot.source, "negative-delay", message)] = None
+            self._tell_negative(slot, seconds)
         return max(seconds, 0.0)
+
+    def _tell_negative(self, slot: Slot, seconds: float) -> None:
+        """A fixed delay that lacks no more than a switching time moves nothing that matters."""
+        message = f"{slot.written} is negative, {show_time(seconds, 4)}. It is simulated as zero."
+        is_fixed = not self._dwell_s(slot.name) and slot.name not in self._variables.changed
+        is_slight = slot.kind == "delay" and is_fixed and seconds > -_SWITCHING_S
+        if is_slight:
+            message += " That changes next to nothing, and ased shows whether TopSpin takes it."
+        message += self._program.advice_on([slot.name])
+        level = NOTE if is_slight else FAULT
+        self._remarks[Finding.at(slot.source, "negative-delay", message, level)] = None
 
     def _start(self, slot: Slot, seconds: float) -> None:
         if slot.kind == "gradient":
@@ -239,6 +249,7 @@ class Console:
         watts = variables.get(slot.power) if own else self._watts(number)
         if own:
             self.channels[number].shape = slot.written if watts != self._level_watts(number) else ""
+            self.channels[number].shape_watts = watts
         else:
             self._check_power_is_set(number, slot.source, slot.written)
         rf_hz = self.transmitters.rf_hz(number, watts)
@@ -272,7 +283,11 @@ class Console:
                 f"{what} follows {shape} with no power set in between. It is simulated at {level}, "
                 f"but a console may keep the shape's power. Put {level}:f{number} before it."
             )
-            self._remarks[Finding.at(source, "power-after-shape", message)] = None
+            found = Finding.at(source, "power-after-shape", message)
+            if not self.channels[number].running:
+                rf_hz = self.transmitters.rf_hz(number, self.channels[number].shape_watts)
+                found = found.mended_by(at_rf(source, self.transmitters.nuclei[number], rf_hz))
+            self._remarks[found] = None
             self.channels[number].shape = ""
 
     def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
@@ -361,8 +376,7 @@ class Console:
         self._now = until_s
 
     def _add_gradient(self, gradient: Gradient) -> None:
-        self._coil.check_unblanked(gradient)
-        self._gradients.append(replace(gradient, start_s=self._now))
+        self._gradients.append(replace(self._coil.as_gated(gradient), start_s=self._now))
 
     def decoupled(self) -> Iterator[tuple[str, Label]]:
         """Yield the nuclei that are being decoupled, each with its decoupler, if that has power."""

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import WARNING, Finding
+from sordor_nmr.model.mends import without_blanked_gradients
 from sordor_nmr.model.timeline import TICK_S, Gradient, Source
 from sordor_nmr.programs.parse.syntax import Node
 from sordor_nmr.programs.run.gradient_formulas import percent_of
@@ -12,6 +13,8 @@ from sordor_nmr.programs.run.lists import read_gradient_shape, standard_gradient
 from sordor_nmr.programs.run.setup import Setup
 from sordor_nmr.programs.run.variables import Variables
 from sordor_nmr.support.errors import InputError
+
+USUAL_SHAPE = "SMSQ10.100"
 
 
 class GradientCoil:
@@ -28,14 +31,17 @@ class GradientCoil:
         self.held: Gradient | None = None
         self.blanked, self._told = blanked, False
 
-    def check_unblanked(self, gradient: Gradient) -> None:
+    def as_gated(self, gradient: Gradient) -> Gradient:
+        """Mark a gradient that plays while the amplifier is blanked, and warn of the first."""
         if self.blanked and not self._told and any(gradient.tesla_per_m):
             message = (
                 f"{gradient.name} plays while the gradient amplifier is blanked, so it may not "
                 "reach the sample. It is simulated as if it did. Put UNBLKGRAD before it."
             )
-            self._remarks[Finding.at(gradient.source, "gradients-blanked", message)] = None
+            found = Finding.at(gradient.source, "gradients-blanked", message)
+            self._remarks[found.mended_by(without_blanked_gradients)] = None
             self._told = True
+        return replace(gradient, blanked=self.blanked)
 
     def steady(self, slot: int, factor: Node, source: Source) -> Gradient:
         """Make the gradient of a slot with no shape and no length, as `gron` does."""
@@ -72,9 +78,14 @@ class GradientCoil:
             parameter = f"gpnam{slot}"
             name = self._setup.text(parameter)
             text = self._setup.file("gradient", name, parameter)
-            if (shape := read_gradient_shape(text) if text else standard_gradient(name)) is None:
+            shape = read_gradient_shape(text) if text else standard_gradient(name)
+            if shape is None and not name:
                 raise InputError(self._setup.missing(name, parameter))
-            if not text:
+            if shape is None:
+                shape = standard_gradient(USUAL_SHAPE) or (1.0,)
+                message = f"{self._setup.missing(name, parameter)}. {USUAL_SHAPE} stands in for it."
+                self._remarks[Finding("missing-file", message, WARNING)] = None
+            elif not text:
                 message = f"The gradient shape {name} is not found, so it is made from its name."
                 self._remarks[Finding("missing-file", message)] = None
             self._shapes[slot] = shape

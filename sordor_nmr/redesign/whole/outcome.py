@@ -113,7 +113,7 @@ class WholeOutcome:
                 {"nucleus": nucleus, "part": part, "reason": reason}
                 for (nucleus, part), reason in self.left.items()
             ],
-            "new_findings": [vars(each) for each in self.new_findings],
+            "new_findings": [each.summary() for each in self.new_findings],
         }
 
     def _sweep(self, nucleus: str) -> dict[str, Any]:
@@ -208,5 +208,5 @@ class WholeOutcome:
 
 
 def _of_verdict(verdict: ExperimentVerdict, offsets_hz: Array) -> Heights:
-    own = (verdict.both_rows or verdict).amplitude, verdict.peak_with_partner * verdict.whole
+    own = (verdict.both_rows or verdict).amplitude, verdict.peak * verdict.whole
     return Heights(offsets_hz, *(np.interp(offsets_hz, verdict.offsets_hz, each) for each in own))

@@ -36,9 +36,7 @@ _CURVES = 5
 
 
 def experiment_page(verdict: ExperimentVerdict) -> str:
-    lowest = min(
-        verdict.peak_with_partner.min(), *(each.peak.min() for each in verdict.other_sweeps), 1
-    )
+    lowest = min(verdict.peak.min(), *(each.peak.min() for each in verdict.other_sweeps), 1)
     with style():
         parts = [
             opening(

@@ -13,6 +13,7 @@ from sordor_nmr.checks.experiment.measures.processing import (
     PAIRED_MODES,
     Landing,
 )
+from sordor_nmr.checks.experiment.measures.row_loops import loop_against_aqseq
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.model.consoles import QF, TPPI
 from sordor_nmr.model.spins import PlacedSpins
@@ -158,6 +159,8 @@ def tried_dimensions(
         return
     if len(reading.acquisitions) > 1:
         why_not = "the acquisitions of a scan share its rows"
+    elif loop_against_aqseq(experiment):
+        why_not = "the program's loops contradict its aqseq"
     elif experiment.program.sampling_list and len(order.dimensions) > 1:
         why_not = "it is sampled non-uniformly with another"
     elif experiment.program.sampling_list:
@@ -170,6 +173,8 @@ def tried_dimensions(
             yield _DimensionTrial(rows, reading.timeline, spins).result(
                 (row - 1) // stride % dimension.rows
             )
+        elif dimension.rows > 1:
+            yield _unchecked(rows, "the program's loops do not reach its second row")
 
 
 def _unchecked(rows: DimensionRows, why: str) -> DimensionTest:

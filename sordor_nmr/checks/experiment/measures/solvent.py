@@ -20,6 +20,8 @@ SolventChoice = float | Literal["none"] | None
 """The solvent is given by its shift in ppm, is left out, or is found from the parameters."""
 
 PROTON, WATER_PPM = "1H", 4.7
+RECEIVED = 0.3
+"""With more than this in the plane, the solvent counts as not suppressed."""
 _IN_WATER = re.compile("h2o|water|urine|plasma|serum|csf|juice|wine", re.IGNORECASE)
 _AIMED_PPM = 0.3  # a carrier or a pulse this near to the usual shift has been put on the water
 _B1_NODES = 7

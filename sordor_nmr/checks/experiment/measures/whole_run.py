@@ -56,12 +56,12 @@ class WholeRun:
                 found.setdefault(channel, []).append((row.number, load))
         if not found:
             return None
-        circumstances = self.lab, experiment.watts_are_nominal, experiment.is_solid
-        worst = {
-            name: WorstLoad.of(found[name], limits_of(name, hard, *circumstances))
-            for name, hard in [*experiment.hard_pulses.items(), (GRADIENTS, None)]
-            if name in found
-        }
+        worst = {}
+        for name, hard in [*experiment.hard_pulses.items(), (GRADIENTS, None)]:
+            if name in found:
+                nominal = experiment.has_nominal_watts(name)
+                limits = limits_of(name, hard, self.lab, nominal, experiment.is_solid)
+                worst[name] = WorstLoad.of(found[name], limits)
         hottest = max(worst.values(), key=lambda own: own.values["energy"] * own.limits.watts).row
         return ProbeLoad(worst, self._meter, hottest, rows[hottest].scans[-1])
 

@@ -14,17 +14,20 @@ from sordor_nmr.checks.experiment.measures.load import (
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.model.findings import WARNING, Finding
 from sordor_nmr.model.limits import GRADIENTS, MEASURES
+from sordor_nmr.model.timeline import events
 from sordor_nmr.programs.run.walk import WalkedRow
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
 
 _ROUNDING = 1 + 1e-6
 _NEVER_OFF = 0.9  # of the scan
+_RESTS_S = 0.05  # a shorter relaxation delay is hardly one
 _DEFAULTS = "The default limits lie above what public experiments have run, and are no maker's"
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
     run = context.run
+    yield from _unchecked(run)
     if run.probe is None:
         return
     for channel, worst in run.probe.channels.items():
@@ -32,6 +35,8 @@ def check(context: CheckContext) -> Iterator[Finding]:
             yield _fault(run, worst.limits, row)
         elif channel == GRADIENTS:
             yield from _left_on(run)
+        else:
+            yield from _decoupler_left_on(context, channel)
     yield Finding("load-limits", " ".join(_about_limits(run)))
 
 
@@ -109,6 +114,50 @@ def _left_on(run: WholeRun) -> Iterator[Finding]:
                     return
 
 
+def _decoupler_left_on(context: CheckContext, channel: str) -> Iterator[Finding]:
+    """Find a decoupler that runs all through the relaxation delay, and builds up no NOE there."""
+    timeline, run = context.row.timeline, context.run
+    serves_noe = channel == "1H" or (channel == "19F" and timeline.observed != "1H")
+    if channel == timeline.observed or serves_noe or run.experiment.is_solid:
+        return
+    for row in run.walk.rows.values():
+        waits = [event for event, _ in events(row.scans[-1]) if event.recovers]
+        if not waits or channel not in timeline.decoupled:
+            continue
+        longest = max(waits, key=lambda event: event.duration_s)
+        label = timeline.decoupled[channel]
+        bursts = (each for each in longest.bursts if each.channel == channel)
+        own = [each for each in bursts if each.label.kind == "cpd" and each.label.rf_hz]
+        if own and longest.duration_s > _RESTS_S:
+            message = (
+                f"{own[0].label.name} on {channel} stays on through the relaxation delay, where it "
+                f"only heats the probe and the sample. Put do:f{label.place} before that delay."
+            )
+            yield Finding.at(longest.source, "decoupler-left-on", message, row=row.number)
+            return
+
+
+def _unchecked(run: WholeRun) -> Iterator[Finding]:
+    """Name each limit that the lab gave, and that the load could not be held against."""
+    if run.lab.channels and run.walk.stopped:
+        message = f"The limits in {run.lab.name} could not be checked in every row."
+        yield Finding("limit-unchecked", message)
+    for channel, worst in run.probe.channels.items() if run.probe else ():
+        checked = {name for name, own in worst.limits.limits.items() if own.file}
+        if names := [name for name in run.lab.channels.get(channel, {}) if name not in checked]:
+            if not worst.limits.nominal:
+                why = f"its hard pulse is in doubt; give {arg('hard_pulse', {channel: '12us'})}"
+            elif run.experiment.parameters.find("pl1") is not None and run.experiment.counts_in_db:
+                why = "its powers are in dB, so their watts are not known"
+            else:
+                why = f"its watts are not known; give {arg('hard_power', {channel: '132W'})}"
+            message = (
+                f"The limit on {channel} in {run.lab.name} ({', '.join(names)}) could not be "
+                f"checked, since {why}."
+            )
+            yield Finding("limit-unchecked", message)
+
+
 def _about_limits(run: WholeRun) -> Iterator[str]:
     assert run.probe
     channels = [each.limits for each in run.probe.channels.values()]
@@ -123,8 +172,8 @@ def _about_limits(run: WholeRun) -> Iterator[str]:
             else "its hard pulse is in doubt"
         )
         yield f"No limit is checked on {', '.join(free)}, since {why}."
-    if any(own.nominal for own in channels):
+    if nominal := [own.channel for own in channels if own.nominal]:
         yield (
-            "The true watts are not known here, so power is shown as a share of the hard pulse's, "
-            "and no limit in watts or joules is checked."
+            f"The true watts are not known on {', '.join(nominal)}, so power is shown there as a "
+            "share of the hard pulse's, and no limit in watts or joules is checked."
         )

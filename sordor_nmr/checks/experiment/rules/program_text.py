@@ -9,6 +9,7 @@ from sordor_nmr.model.timeline import TICK_S, bursts_in
 from sordor_nmr.programs.parse.comments import stated_angle
 from sordor_nmr.programs.parse.statements import Slot
 from sordor_nmr.programs.slips import read_too_early
+from sordor_nmr.support.nuclei import canonical
 
 _CUSTOMARY = {f"p{number + double}" for number in TOPSPIN_HARD_PULSES for double in (0, 1)}
 
@@ -51,7 +52,9 @@ def _pulse_level(context: CheckContext, slot: Slot) -> str:
     """Rate a pulse of no length. A trim pulse is often switched off so, but no 90° or 180°."""
     comment = context.experiment.program.comments.get(slot.name, "")
     turns = stated_angle(comment) or (slot.name in _CUSTOMARY and not comment)
-    if context.experiment.is_solid:
+    nucleus = canonical(context.experiment.text(f"nuc{slot.channel}"))
+    needed = {*context.experiment.dimension_nuclei, *(s.channel for s in context.row.system.spins)}
+    if context.experiment.is_solid or (context.has_true_signal and nucleus not in needed):
         return NOTE
     if not context.has_true_signal and (turns or "trim" not in comment.lower()):
         return FAULT

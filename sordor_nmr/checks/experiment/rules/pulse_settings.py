@@ -1,10 +1,13 @@
 """This check finds powers and lengths that cannot be right, as the timeline shows them."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.model import mends
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
@@ -32,19 +35,27 @@ def check(context: CheckContext) -> Iterable[Finding]:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
     for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
         peak_hz = burst.waveform.peak_hz
-        found += _power(label, peak_hz, timeline, burst.channel)
+        mend = mends.with_power(burst.channel, partial(_meant_deg, context))
+        for each in _power(label, peak_hz, timeline, burst.channel):
+            found.append(each if peak_hz else each.mended_by(mend))
         if label.kind != "shape":
             continue
         shape = context.experiment.shape_named(label.file)
         found += _length(burst, shape)
         saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
-        if peak_hz and label.flip_deg and not saturates:
+        if peak_hz and label.flip_deg and not saturates and not shape.is_faint:
             comment = context.experiment.program.comments.get(label.length, "")
             found += _flip(burst, shape, label.flip_deg, stated_angle(comment), label in graded)
     for event, _ in events(timeline.scans[0].acquisition):
         for burst in event.bursts:
             found += _power(burst.label, burst.label.rf_hz, timeline, burst.channel)
     return dict.fromkeys(found)
+
+
+def _meant_deg(context: CheckContext, label: Label) -> float:
+    comment = context.experiment.program.comments.get(label.length, "")
+    is_hard_90 = label.name in (f"p{number}" for number in TOPSPIN_HARD_PULSES)
+    return stated_angle(comment) or label.flip_deg or (90 if is_hard_90 else 180)
 
 
 def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:
@@ -74,17 +85,26 @@ def _is_stretched(burst: Burst, stated_s: float) -> bool:
 
 
 def _length(burst: Burst, shape: Shape) -> Iterator[Finding]:
+    """Hold a shape's length against its file's, unless it works at any length."""
     if not shape.duration_s or not _is_stretched(burst, shape.duration_s):
         return
+    turns = burst.label.rf_hz * burst.duration_s
+    is_scaled = bool(shape.rf_hz and _is_near(turns, shape.rf_hz * shape.duration_s))
+    # Only its angle matters then, and with none stated, the file's rf and length tell it.
+    if shape.has_any_length and (is_scaled or shape.flip_deg or not shape.rf_hz):
+        return
     label, advice = burst.label, "Set that length, unless you mean to change its band"
-    if shape.rf_hz and _is_near(label.rf_hz * burst.duration_s, shape.rf_hz * shape.duration_s):
+    rf_factor = 1.0
+    if is_scaled:
         factor = shape.duration_s / burst.duration_s
         advice = f"Its rf is scaled to match, so its band is {factor:.3g} times as wide"
+        rf_factor = 1 / factor
     message = (
         f"{label.name} plays {shape.name} in {show_time(burst.duration_s, 5)}, "
         f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
     )
-    yield Finding.at(label.source, "shape-length", message)
+    found = Finding.at(label.source, "shape-length", message)
+    yield found.mended_by(mends.at_length(label, shape.duration_s, rf_factor))
 
 
 def _is_near(actual: float, stated: float) -> bool:
@@ -102,7 +122,8 @@ def _flip(
     if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
         if _is_near(turns, shape.rf_hz * shape.duration_s):
             return
-        turns = burst.label.rf_hz * shape.duration_s  # more power is no cure for a wrong length
+        if not shape.has_any_length:  # more power is no cure for a wrong length
+            turns = burst.label.rf_hz * shape.duration_s
     if shape.integral is not None:
         actual = 360 * turns * shape.integral
         if burst.waveform.constant and burst.duration_s < _HARD_S:
@@ -119,9 +140,7 @@ def _flip(
     elif stated_deg > 180:
         return
     else:
-        reach = min(shape.points, 200) / (2 * burst.duration_s)
-        _, b = single_spin.elements(burst, np.linspace(-reach, reach, 801))
-        actual = min(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))), stated_deg)
+        actual = min(_most_deg(burst, shape.points), stated_deg)
         does = f"turns by at most {actual:.0f}°"
     meant = _is_near(actual, commented_deg or stated_deg) or (graded and actual < stated_deg / 2)
     if not meant and not _is_near(actual, stated_deg):
@@ -131,7 +150,25 @@ def _flip(
             f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
             f"{stated_deg:g}°. Look at {burst.label.level.upper()} and the length."
         )
-        yield Finding.at(burst.label.source, "flip-angle", message)
+        found = Finding.at(burst.label.source, "flip-angle", message)
+        meant_deg = commented_deg or stated_deg
+        if shape.integral is None and not shape.rf_hz:  # the rf that would do is not known
+            yield found.mended_by(mends.rf_times(burst.label, _enough_rf(burst, actual, meant_deg)))
+        else:
+            yield found.mended_by(mends.rf_times(burst.label, meant_deg / actual))
+
+
+def _enough_rf(burst: Burst, actual_deg: float, meant_deg: float) -> float:
+    """Find the factor on a phase-modulated pulse's rf with which it comes nearest to its angle."""
+    factors = meant_deg / max(actual_deg, 1e-3) * np.geomspace(1, 4, 7)
+    return float(min(factors, key=lambda own: abs(_most_deg(burst.with_rf_times(own)) - meant_deg)))
+
+
+def _most_deg(burst: Burst, points: int = 200) -> float:
+    """Give the largest angle by which a shape of so many `points` turns z at any offset."""
+    reach_hz = min(points, 200) / (2 * burst.duration_s)
+    _, b = single_spin.elements(burst, np.linspace(-reach_hz, reach_hz, 801))
+    return float(2 * np.degrees(np.arcsin(min(np.abs(b).max(), 1))))
 
 
 def _inverts(burst: Burst, ratio: float) -> bool:

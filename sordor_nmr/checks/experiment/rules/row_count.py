@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.measures.row_loops import loop_against_aqseq
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.timeline import duration_s, events
 from sordor_nmr.programs.run.reading import seen_from
@@ -15,6 +16,15 @@ _MOST_ROWS = 0.9  # loops that fill several rows at once may leave a few
 def check(context: CheckContext) -> Iterator[Finding]:
     experiment, walk = context.experiment, context.run.walk
     parameters = experiment.parameters
+    yield from _nothing_to_acquire(context)
+    if against := loop_against_aqseq(experiment):
+        loop, number = against
+        message = (
+            f"this loop over F{number} is the innermost, but by aqseq "
+            f"F{experiment.row_order.dimensions[0].number} changes fastest, so processing would "
+            f"mix the rows up. Exchange the loops, or write aqseq {312 if number == 1 else 321}."
+        )
+        yield Finding.at(loop.source, "row-order", message)
     stated, found = round(parameters.find("parmode") or 0), len(parameters.indirect)
     if found < stated:
         message = (
@@ -30,11 +40,24 @@ def check(context: CheckContext) -> Iterator[Finding]:
             yield from _of_list(context, walk, name)
 
 
+def _nothing_to_acquire(context: CheckContext) -> Iterator[Finding]:
+    numbers = range(1, len(context.experiment.parameters.indirect) + 1)
+    for name, shown in {
+        "ns": "NS",
+        "td": "TD",
+        **{f"td{n}": f"TD of F{n}" for n in numbers},
+    }.items():
+        if (count := context.experiment.stated(name)) is not None and round(count) < 1:
+            message = f"{shown} is {count:g}, so nothing is acquired. Set it to 1 or more."
+            yield Finding("no-acquisition", message)
+
+
 def _other_count(context: CheckContext) -> Iterator[Finding]:
     experiment, count = context.experiment, context.run.walk.count
     # A run that was stopped early keeps its loops, so more rows than TD are no slip there.
     more = count > 1.5 * experiment.rows > 1.5 and not experiment.parameters.acquired
-    if count < _MOST_ROWS * experiment.rows or (more and experiment.number("nbl") <= 1):
+    fewer = count < _MOST_ROWS * experiment.rows and not experiment.program.sampling_list
+    if fewer or (more and experiment.number("nbl") <= 1):
         message = (
             f"The program fills {count} row{'s' * (count > 1)}, but TD asks for {experiment.rows}. "
             "See that it has a loop or an mc clause for every dimension, with the right count."
@@ -60,6 +83,9 @@ def _of_list(context: CheckContext, walk: Walk, name: str) -> Iterator[Finding]:
             )
             yield Finding.at(listed.source, "list-length", message, row=2)
         return
+    if left_out := _left_by_a_reference(context, name, length):
+        yield Finding.at(listed.source, "list-length", left_out)
+        return
     again = next((row for own, row in runs[1:] if own == runs[0][0]), None)
     if again is None:
         if len(used) < length:
@@ -73,6 +99,24 @@ def _of_list(context: CheckContext, walk: Walk, name: str) -> Iterator[Finding]:
             "starts it again. Make the list as long as TD, unless you mean that."
         )
         yield Finding.at(listed.source, "list-length", message, row=again.number)
+
+
+def _left_by_a_reference(context: CheckContext, name: str, length: int) -> str | None:
+    """Word the slip of a list as long as a dimension, where a reference plane takes no value."""
+    order, rows = context.experiment.row_order, context.run.walk.rows
+    for dimension, stride in zip(order.dimensions, order.strides, strict=True):
+        numbers = [1 + place * stride for place in range(dimension.rows)]
+        if dimension.rows != length or not rows.keys() >= set(numbers):
+            continue
+        used = {place for n in numbers for own, place in rows[n].listed if own == name}
+        if 1 < len(used) < length and used == set(range(len(used))):
+            return (
+                f"the last value of the list {name} is never played in its place, since the "
+                f"{length} rows of F{dimension.number} take only {len(used)} of its {length} "
+                "values, as where one is a reference plane. Give that dimension "
+                f"{2 * length - len(used)} rows, or shorten the list."
+            )
+    return None
 
 
 def _plays_alike(first: WalkedRow, second: WalkedRow) -> bool:

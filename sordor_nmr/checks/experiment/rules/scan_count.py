@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.model.findings import NOTE, WARNING, Finding
+from sordor_nmr.checks.experiment.weighing import COSTS_LITTLE, costs_little
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.programs.parse.comments import scan_multiple
 from sordor_nmr.simulator.detection import Detection, size
 
-_MISSET_B1 = 0.95  # so that what the cycle is there to cancel shows
+_MISSET = B1((0.95,), (1.0,))  # so that what the cycle is there to cancel shows
 _NOTICED = 0.02  # of the best signal
 
 
@@ -18,21 +20,25 @@ def check(context: CheckContext) -> Iterator[Finding]:
     if not scans % cycle or any(each.cause == "phase-list-length" for each in reading.remarks):
         return
     multiple, why = scan_multiple(context.experiment.program.comments), ""
+    allowed = bool(multiple and not scans % multiple)
     if multiple:
-        allowed = not scans % multiple
         why = f", {'as' if allowed else 'but'} the program asks for a multiple of {multiple}"
-    else:
-        allowed = not cycle % scans and not _changes_signal(context)
-    yield Finding(
-        "scan-count",
+    message = (
         f"NS = {scans} cuts the phase cycle of {cycle} scans{why}. The signal here is that of the "
-        "scans that run.",
-        NOTE if allowed else WARNING,
+        "scans that run."
     )
+    if allowed:
+        yield Finding("scan-count", message, NOTE)
+    elif not cycle % scans and not _changes_signal(context):
+        yield Finding("scan-count", f"{message} {COSTS_LITTLE}", NOTE)
+    else:
+        yield Finding("scan-count", message)
 
 
 def _changes_signal(context: CheckContext) -> bool:
     """Tell whether the scans that run give another signal than whole cycles, at a misset B1."""
     timelines = [context.row.timeline, context.reading.timeline]
-    cut, whole = Detection(timelines, context.row.system).lines(context.probes_hz, (_MISSET_B1,))
-    return bool(size(cut - whole).max() > _NOTICED * size(whole).max())
+    cut, whole = Detection(timelines, context.row.system).lines(context.probes_hz, _MISSET.scales)
+    if size(cut - whole).max() > _NOTICED * size(whole).max():
+        return True
+    return not costs_little(context, context.reading.timeline, b1=_MISSET)

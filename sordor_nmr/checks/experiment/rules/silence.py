@@ -37,12 +37,21 @@ def explain(context: CheckContext) -> Finding:
     experiment, row, others = context.experiment, context.row, {}
     if experiment.is_solid:
         return Finding("no-signal", "There is no signal without the couplings of a solid.")
+    shapes = (each.label.file for each in row.timeline.bursts if each.label.kind == "shape")
+    if faint := next((name for name in shapes if experiment.shape_named(name).is_faint), None):
+        return Finding("no-signal", f"There is no signal, and {faint} plays far below full scale.")
     searches = [context.search]
     if later := later_row(experiment, context.reading, row.row):
         others[later[0]] = later[1].as_run
         searches.append(SpinSearch(experiment, later[1]))
     trials = [each for search in searches for each in (search.found, *search.trials)]
-    names = {each.spins.name: each.spins for each in trials if each.signal >= _CLEAR}
+    # Spins that lack a dimension's nucleus are those that the experiment is meant to suppress.
+    names = {
+        each.spins.name: each.spins
+        for each in trials
+        if each.signal >= _CLEAR
+        and context.search.evolving <= {spin.channel for spin in each.spins.system.spins}
+    }
     likely = [(f"{own.title} ({arg('spins', own.name)})", own) for own in names.values()]
     return explain_silence(row.timeline, row.system, context.probes_hz, row.best, others, likely)
 

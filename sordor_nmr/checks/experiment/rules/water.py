@@ -5,18 +5,18 @@ meant to keep it from the receiver.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.checks.experiment.measures.solvent import PROTON, Solvent, followed
+from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, Solvent, followed
+from sordor_nmr.model import mends
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Burst, Event, Label, Timeline, events
+from sordor_nmr.model.timeline import Burst, Label, Timeline, events
 from sordor_nmr.simulator import single_spin
 
-_KEPT, _RESTORED, _RECEIVED = 0.75, 0.9, 0.3  # on z; on z after a change; in the plane
+_KEPT, _RESTORED = 0.75, 0.9  # on z, and on z after a change
 _SOFT_S = 300e-6, 20e-3
 _BESIDE_S = 100e-6  # a flip-back pulse lies this near to its hard pulse
 _MIXING_S = 0.04  # in which radiation damping, which is not simulated, brings the water back
@@ -45,7 +45,9 @@ def check(context: CheckContext) -> Iterator[Finding]:
             )
             yield Finding.at(label.source, "solvent", message)
             return
-    if (soft or saturating) and water.transverse > _RECEIVED and not _selects(context, water):
+    if misaimed := _misaimed(context, water, [each for each in own.values() if each not in soft]):
+        yield misaimed
+    elif (soft or saturating) and water.transverse > RECEIVED and not _selects(context, water):
         label, advice = _remedy(timeline, soft, offset_hz, keeps=False)
         message = (
             f"{water.transverse:.2f} of {state} reaches the receiver, though pulses serve to "
@@ -54,6 +56,39 @@ def check(context: CheckContext) -> Iterator[Finding]:
         yield Finding.at(
             (label or (saturating + soft)[0].label).source, "solvent", f"{message} {advice}"
         )
+
+
+def _misaimed(context: CheckContext, water: Solvent, bursts: list[Burst]) -> Finding | None:
+    """Find a soft pulse that misses the solvent, and would do a job on it with another offset."""
+    timeline = context.row.timeline
+    offset_hz, hard_s = (
+        timeline.channels[PROTON].offset_hz(water.ppm),
+        timeline.channels[PROTON].hard_90_s,
+    )
+    soft = [each for each in bursts if _is_soft(each, each.offset_hz, hard_s)][:_MOST_PULSES]
+    is_received = water.transverse > RECEIVED and not _selects(context, water)
+    if not (is_received or water.mz < _KEPT):
+        return None
+    for level in dict.fromkeys(each.label.level for each in soft):
+        own = [each for each in soft if each.label.level == level]
+        aimed = timeline
+        for burst in own:
+            aimed = aimed.rewritten(mends.moved_to(burst.label, offset_hz))
+        (then,) = followed([aimed], offset_hz, B1())
+        if is_received and then.transverse < RECEIVED / 3:
+            state = f"{water.transverse:.2f} of it reaches the receiver"
+        elif water.mz < _KEPT and then.mz > _RESTORED and _flip_back(timeline, own):
+            state = f"it ends with {water.mz:z.2f} on z"
+        else:
+            continue
+        label, apart_hz = own[0].label, own[0].offset_hz - offset_hz
+        what = level.upper().replace("SPW", "SPOFFS") if label.kind == "shape" else "the carrier"
+        message = (
+            f"{label.name} aims {abs(apart_hz):.0f} Hz from the solvent at {water.ppm:.2f} ppm, so "
+            f"{state}. Change {what} by {-apart_hz:+.0f} Hz."
+        )
+        return Finding.at(label.source, "solvent", message)
+    return None
 
 
 def _selects(context: CheckContext, water: Solvent) -> bool:
@@ -117,25 +152,15 @@ def _remedy(
             )
             trials.append((label, 1 / (4 * area), words))
     results = (
-        followed([_changed(timeline, *each[:2]) for each in trials], offset_hz, B1())
+        followed(
+            [timeline.rewritten(mends.rf_times(*each[:2])) for each in trials], offset_hz, B1()
+        )
         if trials
         else []
     )
     for (label, _, words), own in zip(trials, results, strict=True):
         if keeps and own.mz > _RESTORED:
             return label, f"{words} it would be {own.mz:.2f}."
-        if not keeps and own.transverse < _RECEIVED / 3:
+        if not keeps and own.transverse < RECEIVED / 3:
             return label, f"{words} it would be {own.transverse:.2f}."
     return None, "Look at the phases, the powers and the frequency of the pulses on it."
-
-
-def _changed(timeline: Timeline, label: Label, factor: complex) -> Timeline:
-    def change(event: Event) -> Event:
-        own = (b.with_rf_times(factor) if b.label == label else b for b in event.bursts)
-        return (
-            replace(event, bursts=tuple(own))
-            if any(b.label == label for b in event.bursts)
-            else event
-        )
-
-    return timeline.rewritten(change)

@@ -23,7 +23,7 @@ from sordor_nmr.checks.experiment.true_signal import (
     without_artefacts,
 )
 from sordor_nmr.model.spins import PlacedSpins, SpinSystem
-from sordor_nmr.model.timeline import Timeline, duration_s
+from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
@@ -60,7 +60,7 @@ class SpinSearch:
         self._observed, self._experiment = timeline.observed, experiment
         self._shares_scan = len(reading.acquisitions) > 1
         width_hz = experiment.parameters.width_hz(self._observed)
-        self._probes = probe_offsets(timeline, self._observed, width_hz)
+        self.probes_hz = probe_offsets(timeline, self._observed, width_hz)
         self._pulses = Counter(b.channel for b in timeline.bursts if not b.label.continuous)
         self.trials: list[SpinTrial] = []
 
@@ -69,24 +69,30 @@ class SpinSearch:
         return without_artefacts(self._timeline)
 
     @cached_property
-    def _evolving(self) -> set[str]:
+    def evolving(self) -> set[str]:
         """These nuclei have a dimension, and pulses that tip them, so a system must hold them."""
         tipped = {b.channel for b in self._timeline.bursts if single_spin.tips(b)}
         return set() if self._shares_scan else tipped & set(self._experiment.dimension_nuclei)
 
     @cached_property
     def _partners(self) -> list[str]:
-        """List the nuclei to which the observed one may be coupled, the likeliest first."""
+        """List the nuclei to which the observed one may be coupled, the likeliest first.
+
+        A channel that plays nothing, and has no dimension, tells of no spin.
+        """
         timeline = self._timeline
+        bursts = (*timeline.bursts, *bursts_in(timeline.scans[0].whole))
+        played = {each.channel for each in bursts if each.waveform.peak_hz}
+        played.update(self._experiment.dimension_nuclei)
         others = [
             nucleus
             for nucleus in timeline.channels
-            if nucleus != self._observed and find_nucleus(nucleus).twice_spin == 1
+            if nucleus in played - {self._observed} and find_nucleus(nucleus).twice_spin == 1
         ]
         return sorted(
             others,
             key=lambda own: (
-                own not in self._evolving,
+                own not in self.evolving,
                 own not in timeline.decoupled,
                 -self._pulses[own],
             ),
@@ -106,13 +112,13 @@ class SpinSearch:
         if self._experiment.is_solid:  # whose couplings are not those of this list
             return self.tried(lone(self._observed))
         systems = self.systems()
-        first, *others = [own for own in systems if self._evolving <= own.nuclei] or systems
+        first, *others = [own for own in systems if self.evolving <= own.nuclei] or systems
         chosen = likeliest = self._confirmed(first)
         if chosen.signal < _CLEAR:
-            coupled = self._evolving - {self._observed} or self._timeline.decoupled
+            coupled = self.evolving - {self._observed} or self._timeline.decoupled
             plain = chosen if coupled or first.kind == "lone" else self.tried(lone(self._observed))
             system = plain.spins.swept(self._observed)
-            if plain.signal < _CLEAR and is_weak_by_design(self._timeline, system, self._probes):
+            if plain.signal < _CLEAR and is_weak_by_design(self._timeline, system, self.probes_hz):
                 return replace(plain, by_design=True)
         for known in others:
             if chosen.signal >= _CLEAR:
@@ -155,7 +161,7 @@ class SpinSearch:
         if rival.signal > _BETTER * alone.signal:
             larger = far and two_bonds_in_a_ring(far)
             return max(rival, self.tried(larger), key=lambda own: own.signal) if larger else rival
-        if other in self._evolving or (decoupled and known.kind == "one-bond"):
+        if other in self.evolving or (decoupled and known.kind == "one-bond"):
             return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         return trial if decoupled else alone
 
@@ -176,7 +182,7 @@ class SpinSearch:
 
     def _simulated(self, spins: PlacedSpins) -> SpinTrial:
         system, usual_hz = spins.swept(self._observed), spins.offset_hz(self._observed)
-        offsets = np.r_[usual_hz, self._probes[:: 1 if len(system.spins) < 4 else 3]]
+        offsets = np.r_[usual_hz, self.probes_hz[:: 1 if len(system.spins) < 4 else 3]]
         ideal = Detection([self._ideal], system)
         if len(system.spins) > 2 and ideal.seconds(offsets) > _MOST_SECONDS:
             return SpinTrial(spins, 0.0)
