@@ -12,14 +12,15 @@ from sordor_nmr.checks.experiment.wording import (
     reasons,
     signal_panel,
 )
+from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
 from sordor_nmr.display.panels import Panel
 from sordor_nmr.display.table import Table, text_csv
 from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING
 from sordor_nmr.support.units import counted, show_long_time
 
-UNREAD = "could not be read"
-_OUTCOMES = "passes", "fails", "could not be judged", UNREAD
+UNJUDGED, UNREAD = "could not be judged", "could not be read"
+_OUTCOMES = "passes", "fails", UNJUDGED, UNREAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,8 @@ class QueueEntry:
 
     Its `label` leaves out what all the queue's paths share. `figures` are the verdict's summary.
     `peak` is the mean and the lowest peak height along the nucleus that loses most, with its name.
-    The `alerts` tell why it fails, or what was not checked.
+    The `alerts` tell why it fails, or what was not checked. If it `was_read`, the error is not the
+    folder's.
     """
 
     folder: str
@@ -43,13 +45,13 @@ class QueueEntry:
     notes: tuple[str, ...] = ()
     tables: tuple[Table, ...] = ()
     panels: tuple[Panel, ...] = ()
+    was_read: bool = False
 
     @classmethod
     def of(cls, folder: str, has_run: bool, verdict: ExperimentVerdict) -> Self:
         heights = {name: own.peak for name, own in verdict.sweeps.items()}
-        heights[verdict.sweep] = verdict.peak_with_partner
         peaks = [(float(own.mean()), float(own.min()), name) for name, own in heights.items()]
-        unjudged = [each.message for each in verdict.findings if each.cause.startswith("no-signal")]
+        unjudged = [each.message for each in verdict.unjudged]
         alerts = [*reasons(verdict), *limits(verdict), *([] if verdict.judged else unjudged)]
         panels = [
             signal_panel(verdict, verdict.both_rows),
@@ -74,7 +76,7 @@ class QueueEntry:
 
     @property
     def outcome(self) -> str:
-        return str(self.figures.get("outcome", UNREAD))
+        return str(self.figures.get("outcome", UNJUDGED if self.was_read else UNREAD))
 
     @property
     def passed(self) -> bool:
@@ -113,8 +115,13 @@ class QueueVerdict(Shown):
 
     @property
     def exit_code(self) -> int:
-        """This is the worst of the codes that the experiments would give one by one."""
-        return 2 if any(each.error for each in self.entries) else int(not self.passed)
+        if any(each.outcome == "fails" for each in self.entries):
+            return FAILED
+        return PASSED if self.judged else NOT_JUDGED
+
+    @property
+    def judged(self) -> bool:
+        return all(each.outcome in ("passes", "fails") for each in self.entries)
 
     @property
     def total_s(self) -> float:
@@ -172,6 +179,7 @@ class QueueVerdict(Shown):
         """Give the figures under the keys of the command's JSON."""
         return {
             "passed": self.passed,
+            "judged": self.judged,
             "total_s": self.total_s,
             "to_run_s": self.to_run_s,
             "untimed": self.untimed,

@@ -24,12 +24,18 @@ _unpacked: dict[tuple[Path, int], Path] = {}
 def located(given: str | Path) -> Path:
     """Return the place on disk that a path means. A pdata folder means its experiment."""
     path = Path(given)
-    if archive := archive_of(path):
-        path = _only_experiment(_unpack(archive) / path.relative_to(archive))
+    if archive_of(path):
+        path = _only_experiment(unpacked(path))
     if not os.path.isdir(path) or _has_parameters(path):
         return path
     inside = (path, *path.parents[:1], Path(os.path.abspath(path)), path.absolute().parent)
     return next((each.parent for each in inside if each.name.lower() == "pdata"), path)
+
+
+def unpacked(path: Path) -> Path:
+    """Return the place on disk of a path that may lead into a zip archive."""
+    archive = archive_of(path)
+    return _unpack(archive) / path.relative_to(archive) if archive else path
 
 
 def as_given(text: str) -> str:

@@ -5,8 +5,15 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from typing import TypeVar
@@ -80,8 +87,6 @@ def workers(
         with _cluster(scheduler) as executor:
             yield executor
         return
-    import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
-
     count = cores() if jobs is None else int(check_range(arg("jobs"), jobs, 1, 256))
     if count == 1:
         yield None
@@ -90,6 +95,14 @@ def workers(
         with _threads(count) as executor:
             yield executor
         return
+    with _processes(count) as executor:
+        yield executor
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
+
     pool = loky.ProcessPoolExecutor(
         count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
     )
@@ -100,6 +113,40 @@ def workers(
         yield pool
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def run_apart(
+    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int
+) -> Generator[tuple[int, Result | None], None, None]:
+    """Yield (index, result) as tasks finish, with None for one whose process was killed.
+
+    Each of the `jobs` processes is a pool by itself, since a pool dies with any of its workers.
+    """
+    if check_range(arg("jobs"), jobs, 1, 256) == 1:
+        yield from enumerate(map(function, tasks))
+        return
+    waiting = enumerate(tasks)
+    running: dict[Future[Result], tuple[int, Executor]] = {}
+    with ExitStack() as pools:
+
+        def start_next(pool: Executor | None) -> None:
+            for index, task in islice(waiting, 1):
+                try:
+                    pool = pool or pools.enter_context(_processes(1))
+                    future = pool.submit(function, task)
+                except BrokenExecutor:
+                    pool = pools.enter_context(_processes(1))
+                    future = pool.submit(function, task)
+                running[future] = index, pool
+
+        for _ in range(jobs):
+            start_next(None)
+        while running:
+            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            index, pool = running.pop(future)
+            start_next(pool)
+            was_killed = isinstance(future.exception(), BrokenExecutor)
+            yield index, None if was_killed else future.result()
 
 
 def cluster_threads(executor: Executor | None) -> int:

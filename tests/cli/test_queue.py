@@ -50,7 +50,7 @@ def test_the_exit_code_is_the_worst_and_a_broken_folder_stops_nothing(run, sampl
     write_folder(sample / "5", scan("(p1:sp1 ph0):f1"), spnam1="lost", spw1=1)
     words = "validate sample nowhere --jobs 2 --out night"
     result = CliRunner().invoke(app, words)
-    assert result.exit_code == 2 and "2 pass, 1 fails, 3 could not be read" in result.stdout
+    assert result.exit_code == 1 and "2 pass, 1 fails, 3 could not be read" in result.stdout
     assert "--shapes" in result.stdout  # so a worker spells its advice as the command does
     assert " ".join(row[2][:4] for row in table()[1:]) == "pass fail coul coul pass coul"
     assert Path("night/queue.html").read_text().count("<h2>") == 6

@@ -33,8 +33,9 @@ def test_of_several_experiments_one_must_be_named(run, sample):
     write_folder(sample / "13", scan("p1 ph0"))
     shutil.make_archive("all", "zip", sample)
     assert f"holds 2 experiments (12, 13); name one, as in {sample.parent}/all.zip/12" in run(
-        "validate all.zip", code=2
+        "design --for all.zip", code=2
     )
+    assert "Of 2 experiments, 2 pass" in run("validate all.zip --offsets 3")
     assert run("validate all.zip/13 --offsets 3 --json")["signal"]["best_amplitude"] > 0.99
     assert "all.zip/14: is not in that archive" in run("validate all.zip/14", code=2)
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from inspect import signature
@@ -14,13 +15,14 @@ from sordor_nmr.checks.queue import QueueEntry, QueueVerdict
 from sordor_nmr.spectrometer.places import as_given, located
 from sordor_nmr.spectrometer.sample import experiments_of
 from sordor_nmr.support.errors import InputError, Spelling, spelled_by, spelling_in_use
-from sordor_nmr.support.parallel import cores, one_blas_thread, run_all, workers
+from sordor_nmr.support.parallel import cores, one_blas_thread, run_apart
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.protected import has_raw_data
 from sordor_nmr.support.shipped import experiment_folder
 
 MOST_EXPERIMENTS = 1000
 _OURS = {"experiment", "progress", "with_losses"}
+_KILLED = "the process that checked it was killed, perhaps for lack of memory; check it by itself"
 _A_WORKER = 3  # fewer experiments take less time than another process needs to start
 
 
@@ -36,7 +38,7 @@ def validate_queue(
     An experiment that cannot be read gets an entry that says why, and the others go on. What each
     pulse costs is left out, so ask `validate_experiment` for that.
 
-    experiments: A sample's folder, or several samples and experiments.
+    experiments: A folder or a zip of experiments or of samples, or several such.
     options: Arguments of `validate_experiment` that hold for each, such as {"b1": "5%"}.
     jobs: The number of processes; by default, one a core.
     progress: A function that is told a line of status and the fraction done.
@@ -52,12 +54,13 @@ def validate_queue(
         jobs = min(cores(), max(len(folders) // _A_WORKER, 1))
     entries: dict[int, QueueEntry] = {}
     check, labels = partial(_checked, options, spelling_in_use()), _labels(folders)
-    with workers(jobs) as pool:
-        for number, entry in run_all(pool, check, [(each, _place(each)) for each in folders]):
+    with closing(run_apart(check, [(each, _place(each)) for each in folders], jobs)) as results:
+        for number, entry in results:
+            entry = entry or QueueEntry(folders[number], error=_KILLED, was_read=True)
             error = entry.error and as_given(entry.error)
             entries[number] = replace(entry, label=labels[number], error=error)
             progress(f"{len(entries)} of {len(folders)} are checked", len(entries) / len(folders))
-    errors = {each.error for each in entries.values()}
+    errors = {None if each.was_read else each.error for each in entries.values()}
     if len(errors) == 1 and (error := errors.pop()):  # so the fault is in an option
         raise InputError(error)
     name = Path(os.path.abspath(given[0])).name if len(given) == 1 else ""
@@ -73,6 +76,8 @@ def _labels(folders: list[str]) -> list[str]:
 
 def _place(folder: str) -> Path | str:
     """Find a folder, or tell why not. An archive is unpacked here, where it is also cleared up."""
+    if os.path.islink(folder) and not os.path.exists(folder):
+        return f"{folder}: is a link to {os.readlink(folder)}, which is not there"
     try:
         return located(experiment_folder(folder) or folder)
     except InputError as error:
@@ -92,4 +97,5 @@ def _checked(
     except InputError as error:
         return QueueEntry(folder, error=str(error))
     except Exception as error:  # a fault of ours must not cost the other verdicts
-        return QueueEntry(folder, error=f"sordor-nmr itself failed on it, with {error!r}")
+        told = f"sordor-nmr itself failed on it, with {error!r}"
+        return QueueEntry(folder, error=told, was_read=True)
