@@ -11,6 +11,7 @@ from sordor_nmr.api.redesigning import steps
 from sordor_nmr.api.redesigning.entries import decoupler_entries, kept_entries, pulse_entries
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
 from sordor_nmr.designer.advice import advice, limits_of_a_decoupler
 from sordor_nmr.display.panels import Scale, figure_of
 from sordor_nmr.display.table import Table
@@ -27,7 +28,7 @@ from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.report.plots.signals import comparison_panels, peak_panels
 from sordor_nmr.report.text import improvement_tables as tables
 from sordor_nmr.spectrometer.installing.placement import Installation
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError, NotInstalledError, arg
 from sordor_nmr.support.files import Files, write_together, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept
 from sordor_nmr.support.units import show_frequency, show_time
@@ -79,6 +80,12 @@ class Improvement(Plotted):
     def passed(self) -> bool:
         """Tell whether the result is free of faults, and keeps to its limits on energy."""
         return not (self.after.messages("fault") or (self.whole and self.whole.misses_a_limit))
+
+    @property
+    def exit_code(self) -> int:
+        if not self.passed:
+            return FAILED
+        return NOT_JUDGED if self.after.exit_code == NOT_JUDGED else PASSED
 
     @property
     def headline(self) -> str:
@@ -152,8 +159,8 @@ class Improvement(Plotted):
             )
         if self.plans and not self.pulses.b1.spread:
             warnings.append(
-                "These pulses are made for exact B1, which no sample has. Design with "
-                f"{arg('b1', '5%')} before you measure."
+                "These pulses are made for exact B1, which no sample has. Design them without "
+                f"{arg('b1')} before you measure."
             )
         if self.stopped:
             warnings.append(f"The search was cut short ({self.stopped}); this is the best so far.")
@@ -273,14 +280,24 @@ class Improvement(Plotted):
     def install(
         self, out: str | Path, install_to: str | Path | None = None, force: bool = False
     ) -> "Improvement":
-        """Save to `out`, and install the copy as `install_experiment` does; both or neither.
+        """Save to `out`, and install the copy as `install_experiment` does.
 
+        If TopSpin cannot take it, as on a full disk, it is saved all the same.
         `install_to` is the TopSpin. `force` replaces another design in `out`, but nothing there.
         """
-        folder = topspin_for(self.plan, install_to)
-        with holding(folder):
-            installed = replace(self, installation=placed_copy(self.files, folder))
-            installed._write(Path(out), force, installed.installation)
+        try:
+            folder = topspin_for(self.plan, install_to)
+            if self.exit_code:
+                raise InputError("The copy has not passed its checks")
+            with holding(folder):
+                installed = replace(self, installation=placed_copy(self.files, folder))
+                installed._write(Path(out), force, installed.installation)
+        except InputError as error:
+            self.save(out, force)
+            raise NotInstalledError(
+                f"{error}. So it is saved in {out}, but not installed. Once that is mended, "
+                f"sordor-nmr setup {out} installs it."
+            ) from None
         return installed
 
     def _write(self, out: Path, force: bool, new: Installation | None = None) -> list[Path]:

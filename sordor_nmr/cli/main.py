@@ -24,7 +24,7 @@ from sordor_nmr.cli.commands import (
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.cli.streams import guard_streams
-from sordor_nmr.support.errors import InputError, spelled_by
+from sordor_nmr.support.errors import InputError, NotInstalledError, spelled_by
 from sordor_nmr.support.parallel import GC_THRESHOLD
 from sordor_nmr.support.protected import inputs_kept
 
@@ -48,7 +48,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             from sordor_nmr.spectrometer.places import as_given
 
             typer.echo(as_given(f"error: {error}"), err=True)
-            raise typer.Exit(2) from None
+            raise typer.Exit(1 if isinstance(error, NotInstalledError) else 2) from None
         except KeyboardInterrupt:
             typer.echo("Interrupted.", err=True)
             raise typer.Exit(130) from None

@@ -14,6 +14,10 @@ class InputError(ValueError):
     """This error reports bad input. Its message names the argument, or the file and line."""
 
 
+class NotInstalledError(InputError):
+    """The input was read, but it fails its checks or TopSpin could not take it."""
+
+
 def check_range(name: str, value: float, low: float, high: float, unit: str = "") -> float:
     """Return `value` if it lies in [low, high]."""
     if not (math.isfinite(value) and low <= value <= high):

@@ -5,9 +5,10 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -197,31 +198,49 @@ def write_together(
             staged = {}
             for option, (out, files) in folders.items():
                 with _blaming(out, option):
-                    new = [name for name in files if not is_input(out / name)]  # those are equal
-                    staged[option] = {n: _staged(out / n, files[n], option, undo) for n in new}
+                    new = {n: own for n, own in files.items() if not is_input(out / n)}  # or equal
+                    staged[option] = _staged(out, new, option, undo)
             for option, (out, _) in folders.items():
                 with _blaming(out, option):
-                    for name, part in staged[option].items():
-                        if not os.path.lexists(out / name):
-                            undo.callback(_quietly, (out / name).unlink)
-                        part.replace(out / name)
+                    for place, part in staged[option].items():
+                        _put_in_place(part, place, undo)
             undo.pop_all()
     return [out / name for out, files in folders.values() for name in files]
 
 
-def _quietly(remove: Callable[[], None]) -> None:
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
-        remove()
+        path.unlink()
 
 
-def _staged(path: Path, content: str | bytes, option: str, undo: ExitStack) -> Path:
-    for folder in reversed([folder for folder in path.parents if not folder.exists()]):
-        folder.mkdir(exist_ok=True)
-        undo.callback(_quietly, folder.rmdir)
-    part = path.with_name(f".{path.name}.{os.getpid()}{option}.part")
-    undo.callback(_quietly, part.unlink)
-    part.write_bytes(_encoded(content))
-    return part
+def _staged(out: Path, files: Files, option: str, undo: ExitStack) -> dict[Path, Path]:
+    """Write the files under hidden names, and give those by the place that each is for.
+
+    A new folder is staged whole, so that a kill leaves no part of it under its name.
+    """
+    parts: dict[Path, Path] = {}
+    for name, content in files.items():
+        path = out / name
+        place = next(each for each in (path, *path.parents) if each.parent.exists())
+        if place not in parts:
+            parts[place] = place.with_name(f".{place.name}.{os.getpid()}{option}.part")
+            undo.callback(_remove, parts[place])
+        part = parts[place] / path.relative_to(place)
+        part.parent.mkdir(parents=True, exist_ok=True)
+        part.write_bytes(_encoded(content))
+    return parts
+
+
+def _put_in_place(part: Path, place: Path, undo: ExitStack) -> None:
+    if part.is_dir() and place.is_dir():  # another of the folders to write has brought it along
+        for each in list(part.iterdir()):
+            _put_in_place(each, place / each.name, undo)
+        part.rmdir()
+        return
+    if not os.path.lexists(place):
+        undo.callback(_remove, place)
+    part.replace(place)
 
 
 @contextmanager

@@ -142,8 +142,24 @@ def test_only_our_own_script_is_brought_up_to_date(run, tmp_path):
     assert "is not ours" in run("setup --install-dir topspin", code=2)
     assert script.read_text() == "theirs" and not list(script.parents[2].glob("par/user/*"))
     run("setup --install-dir topspin --force")
-    script.write_text((ours := script.read_text()).replace("PYTHON = ", "PYTHON = 0 #"))
+    ours = script.read_text()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "executable", "/moved/python")
+        run("setup --install-dir topspin")
+    assert "/moved/python" in script.read_text()
     assert "sordor improve" in run("setup --install-dir topspin") and script.read_text() == ours
+    script.write_text(edited := ours.replace('TITLE = "sordor-nmr"', 'TITLE = "Check"'))
+    assert "has been edited" in run("setup --install-dir topspin", code=2)
+    assert script.read_text() == edited
+
+
+def test_the_script_of_the_first_release_is_brought_up_to_date(run, tmp_path):
+    old = (Path(__file__).parents[1] / "released/ca20df3/sordor.jy").read_text()
+    script = topspin(tmp_path / "topspin", {"py/user/sordor.py": old}) / "py/user/sordor.py"
+    run("setup --install-dir topspin")
+    assert "Refusal(RuntimeError)" in script.read_text()
+    script.write_text(old.replace('USUAL_B1 = "10%"', 'USUAL_B1 = "7%"'))
+    assert "has been edited" in run("setup --install-dir topspin", code=2)
 
 
 def test_setup_installs_an_experiment_from_elsewhere(run, tmp_path):

@@ -149,7 +149,7 @@ def test_a_rename_that_fails_takes_the_new_files_back(tmp_path, monkeypatch):
     rename = Path.replace
 
     def in_use(path, target):
-        if target.name == "second":
+        if target.name == "b":
             raise PermissionError(errno.EACCES, "The file is in use")
         return rename(path, target)
 

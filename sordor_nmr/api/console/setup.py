@@ -69,7 +69,7 @@ def setup_topspin(
     install_to: The TopSpin installation; by default the one in the usual places.
     field_t: The field for that set, best as its BF1 such as "499.87MHz". By default it is read from
         TopSpin's configuration.
-    force: Whether to replace a script of that name which is not ours.
+    force: Whether to replace a script of that name which is not ours, or has been edited.
     """
     folder, tesla = topspin_folder(install_to), quantities.tesla(field_t)
     megahertz = command.proton_mhz(folder)
@@ -82,7 +82,10 @@ def setup_topspin(
     script = folder / command.SCRIPT
     with holding(folder):
         if script.exists() and not (force or command.is_ours(script)):
-            raise InputError(f"{script} is not ours; give {arg('force', True)} to replace it")
+            raise InputError(
+                f"{script} is not ours, or has been edited; keep a copy, and give "
+                f"{arg('force', True)} to replace it"
+            )
         first_check = placed(profile, folder)
         files = {command.SCRIPT: command.script_text(folder), **first_check.files}
         write_together({"install_to": (folder, files)}, force=True)

@@ -9,7 +9,7 @@ import typer
 import sordor_nmr
 from sordor_nmr.cli import output, power
 from sordor_nmr.cli.options import last
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, NotInstalledError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.shipped import experiment_folder
@@ -111,11 +111,15 @@ def design_for(
         )
         plan, out = result.plan, out or Path(result.plan.folder)
         progress("writing the files", 1)
+        not_installed = []
         with ctrl_c_after_grace():
-            if install and result.passed:
-                result = result.install(out, install_dir, force)
-            else:
-                result.save(out, force)
+            try:
+                if install:
+                    result = result.install(out, install_dir, force)
+                else:
+                    result.save(out, force)
+            except NotInstalledError as error:
+                not_installed = [str(error)]
     if json:
         summary = output.with_paths(result.summary(), out)
         if not result.is_experiment:
@@ -126,12 +130,8 @@ def design_for(
     else:
         _show(result, out)
     output.warn([*result.warnings, *power.doubts(parameters, plan.subject.nucleus, None, None)])
-    if install and not result.passed:
-        output.warn(
-            [f"The copy fails, so it is not installed. sordor-nmr setup {out} would do it."]
-        )
-    if not result.passed:
-        raise typer.Exit(1)
+    output.warn(not_installed)
+    raise typer.Exit(result.exit_code or int(bool(not_installed)))
 
 
 def _show(result: "Improvement", out: Path) -> None:

@@ -23,14 +23,14 @@ def setup(
         str | None, option("--field", "499.87MHz", "BF1 of 1H, if TopSpin does not tell it.")
     ] = None,
     force: Annotated[
-        bool, option("--force", None, "Replace a sordor.py that is not ours.")
+        bool, option("--force", None, "Replace a changed sordor.py, or install what fails.")
     ] = False,
     json: options.Json = False,
 ) -> None:
     """Give TopSpin the command sordor, or install an experiment there."""
     if experiment is not None:
-        options.refuse("does not go with an experiment to install", field=field, force=force)
-        installed = sordor_nmr.install_experiment(experiment, install_dir)
+        options.refuse("does not go with an experiment to install", field=field)
+        installed = sordor_nmr.install_experiment(experiment, install_dir, force)
         if json:
             return output.show_json({"installed": installed.summary()})
         output.say(f"Installed as {installed.parameter_set}.", *installed.notes)

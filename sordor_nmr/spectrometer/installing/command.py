@@ -6,11 +6,14 @@ import sys
 from pathlib import Path
 
 from sordor_nmr.spectrometer.install import SCRIPTS
-from sordor_nmr.support.files import read_text, readable
+from sordor_nmr.support.files import checksum, read_text, readable
 from sordor_nmr.support.protected import looking_at_output
 
 SCRIPT = f"{SCRIPTS}/sordor.py"
 _TEMPLATE = Path(__file__).with_name("sordor.jy")
+_SEAL = "# By this checksum, setup sees whether you have edited the lines above: "
+_UNSEALED = "80d44eda4805be5221ee36f558bdc3354d661f591733ee9668e4ddaa90e99e87"
+"""This is the checksum of the first release's script, which had none, less its three paths."""
 _MAX_BYTES = 2**20
 
 
@@ -23,7 +26,8 @@ def script_text(folder: Path) -> str:
         "INSTALLATION": os.path.abspath(folder),
     }
     template = _TEMPLATE.read_text(encoding="ascii")
-    return re.sub("@([A-Z]+)@", lambda found: _literal(values[found[1]]), template)
+    text = re.sub("@([A-Z]+)@", lambda found: _literal(values[found[1]]), template)
+    return f"{text}{_SEAL}{checksum(text)}\n"
 
 
 def _literal(text: str) -> str:
@@ -32,10 +36,11 @@ def _literal(text: str) -> str:
 
 
 def is_ours(path: Path) -> bool:
-    """Tell whether a script opens as ours do, and so may be brought up to date."""
-    opening = _TEMPLATE.read_text(encoding="ascii").partition("\n")[0]
+    """Tell whether a script is just as we wrote it, and so may be brought up to date."""
     with looking_at_output():
-        return read_text(path, _MAX_BYTES).startswith(opening)
+        text, _, seal = read_text(path, _MAX_BYTES).partition(_SEAL)
+    without_paths = re.sub(r"(?m)^(PYTHON|PYTHONPATH|INSTALLATION) = .*\n", "", text)
+    return seal.strip() == checksum(text) if seal else checksum(without_paths) == _UNSEALED
 
 
 def proton_mhz(folder: Path) -> float | None:

@@ -132,7 +132,8 @@ class _Placer:
                 values[parameter] = own
         for name, path in experiment.library.includes.items():
             if stand_in(name) is None:  # the others come with TopSpin
-                self._put("program", _plain(name), _content(path), may_rename=False)
+                below = "/".join(map(_plain, name.split("/")))
+                self._put("program", below, _content(path), may_rename=False)
         program = experiment.program_text
         for old, new in self._renamed.items():
             program = re.sub(rf"(?m)^(;.*[ \t]){re.escape(old)}$", rf"\g<1>{new}", program)
@@ -149,7 +150,7 @@ class _Placer:
             if (present := _file_named(self._folder, kind, own)) is None:
                 if self._files.setdefault(path, content) == content:
                     break
-            elif present.name == own and _plays_alike(present, content):
+            elif present.name == Path(own).name and _plays_alike(kind, present, content):
                 break
             if not may_rename:
                 raise InputError(
@@ -188,9 +189,10 @@ def _set_named(folder: Path, name: str) -> Path | None:
 
 def _entry(place: Path, name: str) -> Path | None:
     """Find what has a name in a folder or its user folder. Windows tells no cases apart."""
+    below, _, name = name.rpartition("/")
     found = (
         own / entry
-        for own in (place / "user", place)
+        for own in (place / "user" / below, place / below)
         if own.is_dir()
         for entry in sorted(os.listdir(own), key=lambda entry: entry != name)
         if entry.lower() == name.lower()
@@ -214,11 +216,19 @@ def _content(path: Path) -> bytes:
     return read_bytes(path, _MAX_BYTES)
 
 
-def _plays_alike(present: Path, content: str | bytes) -> bool:
+def _plays_alike(kind: str, present: Path, content: str | bytes) -> bool:
     """Compare two files less their comments, dates and blanks, in which TopSpin's copies differ."""
     try:
         text = read_text(present, _MAX_BYTES)
     except InputError:
         return False
     own = content if isinstance(content, str) else content.decode("latin-1")
+    if kind in ("program", "cpd"):
+        return _statements(text) == _statements(own)
     return _IDLE.sub("", text).split() == _IDLE.sub("", own).split()
+
+
+def _statements(program: str) -> list[list[str]]:
+    """Give the words of each line that has any. Within quotes, a semicolon starts no comment."""
+    code = re.sub(r'(?m)^# *[0-9]+ ".*|("[^"]*")|;.*', lambda found: found[1] or "", program)
+    return [words for line in code.splitlines() if (words := line.split())]
