@@ -12,20 +12,20 @@ def slot(in_db: bool) -> int:
 
 
 def render(decoupler: Pulse, slot: int) -> str:
-    """Play the shape in a `slot` at that slot's own length and power, which getprosol leaves alone.
+    """Play the shape in a `slot` at that slot's own power, which getprosol leaves alone.
 
-    It would overwrite PCPD and the decoupling level.
+    It would overwrite the decoupling level, PCPD and nearly any P, so the length is written out.
     """
-    name = one_line(decoupler.name)
+    name, length_us = one_line(decoupler.name), f"{decoupler.duration_s * 1e6:.3f}".rstrip("0")
     lines = [
         f";{name}{SUFFIX}",
         ";written by sordor-nmr",
         f";spnam{slot}: {name}",
-        f";p{slot}: {decoupler.duration_s * 1e6:.9g} usec, also for a shorter acquisition",
+        ";start it with cpds, not cpd, so that every scan plays it from its beginning",
         f";sp{slot}: the power for an rf of {decoupler.rf_hz:.6g} Hz, which is a hard 90 degree "
         f"pulse of {decoupler.hard_90_s * 1e6:.5g} usec",
         "",
-        f"1 p{slot}:sp{slot}:0 pl=sp{slot}",
+        f"1 {length_us.rstrip('.')}up:sp{slot}:0 pl=sp{slot}",
         "  jump to 1",
     ]
     return "\n".join([*lines, ""])

@@ -78,6 +78,12 @@ class ProgramText:
         start = len(self._lines[row][:start].rstrip())
         self._edits.setdefault(row, []).append((start, end + (own.end() if own else 0), ""))
 
+    def restart_in_every_scan(self, number: str) -> None:
+        """Turn cpd into cpds for a decoupling program, so that it always starts from its top."""
+        for row in range(len(self._lines)):
+            for found in re.finditer(rf"\bcpd(?:ng)?(?={number}\b)", self._code(row)):
+                self._edits.setdefault(row, []).append((*found.span(), f"{found[0]}s"))
+
     def _must_span(self, slot: Slot) -> tuple[int, int, int]:
         span = self._span(slot)
         assert span is not None

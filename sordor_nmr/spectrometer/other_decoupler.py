@@ -42,7 +42,7 @@ def swap_decoupler(experiment: Experiment, decoupler: Pulse) -> None:
     slot, in_db = cpd.slot(experiment.counts_in_db), experiment.counts_in_db
     program, parameter = experiment.program, f"cpdprg{label.name[3:]}"
     own = (
-        name for name in (*program.reads, *program.assigned) if re.fullmatch(rf"s?pw?{slot}", name)
+        name for name in (*program.reads, *program.assigned) if re.fullmatch(rf"spw?{slot}", name)
     )
     if taken := next(own, None):
         raise InputError(
@@ -51,14 +51,14 @@ def swap_decoupler(experiment: Experiment, decoupler: Pulse) -> None:
         )
     hard = experiment.hard_pulses[nucleus]
     watts = hard.watts * (decoupler.rf_hz / hard.rf_hz(hard.watts)) ** 2
-    name, length_us = decoupler.name + cpd.SUFFIX, 1e6 * decoupler.duration_s
+    name, start = decoupler.name + cpd.SUFFIX, f"cpds{label.name[3:]}"
     power = f"SP{slot} {to_decibels(watts):.2f} dB" if in_db else f"SPW{slot} {watts:.4g} W"
     message = (
         f"{decoupler.name} is simulated in place of {label.file}. To run it, install it and set "
-        f"{parameter.upper()} {name}, SPNAM{slot} {decoupler.name}, P{slot} {length_us:.9g} µs, "
-        f"SPOFFS{slot} 0 and {power}."
+        f"{parameter.upper()} {name}, SPNAM{slot} {decoupler.name}, SPOFFS{slot} 0 and {power}. "
+        f"Start it with {start} in the pulse program, so that every scan plays it from the start."
     )
-    values = {f"p{slot}": length_us, f"spw{slot}": watts, f"spoffs{slot}": 0.0}
+    values = {f"spw{slot}": watts, f"spoffs{slot}": 0.0}
     experiment.play_instead(
         parameter,
         FileText(cpd.render(decoupler, slot), name),

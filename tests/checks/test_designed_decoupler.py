@@ -14,12 +14,14 @@ OWN = {"cpdprg2": "garp4", "pcpd2": 70, "plw12": 100 * (12.5 / 70) ** 2, "TD": 3
 SWEEP = {"sweep": "13C", "offsets": np.linspace(-6e3, 6e3, 41), "spins": "CH,H=5ppm", "b1": 0.05}
 SWEEP |= {"hard_pulse": {"13C": "12.5us"}, "hard_power": {"13C": "100W"}}
 
+HALVED = {"halved": "1 10000up:sp50:0 pl=sp50\njump to 1\n"}
+
 
 @pytest.fixture
 def by_hand(decoupler_folder, tmp_path):
     """Validate with the files as they were written, and the parameters that design prints."""
     (entry,) = json.loads((decoupler_folder / "pulses.json").read_text())["pulses"]
-    values = {"cpdprg2": "own_dec.cpd", "spnam50": "own_dec", "p50": 20000, "plw12": 0}
+    values = {"cpdprg2": "own_dec.cpd", "spnam50": "own_dec", "plw12": 0}
     watts = 100 * (entry["rf_hz"] / 20e3) ** 2
 
     def validate(power=1.0, text=TEXT, **changes):
@@ -35,7 +37,7 @@ def warned(verdict):
 
 
 def test_the_written_files_play_as_designed(by_hand, decoupler_folder):
-    verdict = by_hand()
+    verdict = by_hand(p50=4500)  # as getprosol leaves it
     stated = json.loads((decoupler_folder / "pulses.json").read_text())["pulses"][0]["peak"]
     assert not warned(verdict)
     assert 1 - verdict.efficiency.mean() == pytest.approx(
@@ -48,7 +50,7 @@ def test_the_written_files_play_as_designed(by_hand, decoupler_folder):
     [
         ({"TD": 400}, "decoupler-too-short", "holds for 20 ms, but has to run for 25.01 ms"),
         ({"text": TEXT.replace("0u pl12:f2", "9m cpd2:f2")}, "decoupler-too-short", "29.01 ms"),
-        ({"TD": 160, "p50": 10000}, "shape-length", "the file states 20 ms"),
+        ({"TD": 160, "cpdprg2": "halved", "files": HALVED}, "shape-length", "file states 20 ms"),
         ({"power": 0.64}, "decoupling", "Set SPW50 to 1.56 times its power"),
     ],
 )
@@ -69,7 +71,7 @@ def test_a_design_can_be_tried_in_place_of_the_experiments_own(by_hand, decouple
     verdict = validate_experiment(folder, decoupler=decoupler_folder, **SWEEP)
     assert verdict.efficiency == pytest.approx(by_hand().efficiency, abs=1e-6)
     (note,) = (text for text in verdict.messages("note") if "garp4" in text)
-    assert "CPDPRG2 own_dec.cpd, SPNAM50 own_dec, P50 20000 µs" in note
+    assert "CPDPRG2 own_dec.cpd, SPNAM50 own_dec, SPOFFS50 0" in note and "with cpds2" in note
 
 
 @pytest.mark.parametrize(
@@ -77,7 +79,7 @@ def test_a_design_can_be_tried_in_place_of_the_experiments_own(by_hand, decouple
     [
         (program("p1"), "does not decouple 13C"),
         (TEXT.replace("cpd2", "cw"), "plays no decoupling program"),
-        (TEXT.replace("0u pl12", "p50\n0u pl12"), "uses P50 itself"),
+        (TEXT.replace("0u pl12", '"cnst9=spw50"\n0u pl12'), "uses SPW50 itself"),
     ],
 )
 def test_an_experiment_that_cannot_take_one_says_why(run, decoupler_folder, tmp_path, text, cause):

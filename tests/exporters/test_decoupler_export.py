@@ -27,7 +27,7 @@ def test_an_old_console_gets_a_slot_that_it_has(run, decoupler_folder, tmp_path)
     lists = tmp_path / "xw/exp/stan/nmr/lists"
     (lists / "wave").mkdir(parents=True)
     assert "SPNAM23" in run("export", decoupler_folder, "--to topspin --install-dir xw")
-    assert "p23:sp23:0 pl=sp23" in (lists / "cpd/own_dec.cpd").read_text()
+    assert "20000up:sp23:0 pl=sp23" in (lists / "cpd/own_dec.cpd").read_text()
 
 
 @pytest.mark.parametrize(("hard_db", "warns"), [(57, False), (63, True)])

@@ -65,7 +65,9 @@ def test_topspin_plays_each_value_in_its_row(paper, tmp_path, source, name, valu
 @pytest.mark.parametrize(("source", "name", "values"), CASES, ids=IDS)
 def test_vnmrj_plays_each_value_that_its_macro_arrays(paper, tmp_path, source, name, values):
     path = written(paper, tmp_path, "vnmrj", sequence_of(source), series={name: values})
-    macro, program = (tmp_path / "vnmrj/maclib" / path.stem).read_text(), compiled(path)
+    (file,) = (tmp_path / "vnmrj/maclib").iterdir()
+    macro, program = file.read_text(), compiled(path)
+    assert re.fullmatch(r"[A-Za-z]\w*", file.name) and f"macro {file.name} " in path.read_text()
     parameter, arrayed = macro.splitlines()[-1].split("=")
     assert f"seqfil='{path.stem}'" in macro
     for value, own in zip(values, arrayed.split(","), strict=True):

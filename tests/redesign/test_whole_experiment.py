@@ -98,11 +98,13 @@ def test_the_folder_opens_and_no_one_power_is_given_to_two_nuclei(made, run):
     assert run("validate", folder, "--json")["peak"] == pytest.approx(stated["peak"])
     assert "several nuclei" in run("export", folder, "--to topspin --out x", code=2)
     assert "cpd/user" in (folder / "to_run.txt").read_text()
+    program = (folder / "experiment/pulseprogram").read_text()
+    assert "cpds2:f2" in program and "cpd2:f2" not in program
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
 
 
 def test_what_gains_little_is_left_and_said(tmp_path):
-    result = design_for(hmqc(tmp_path, SW_h=1000), bandwidth_hz={"13C": "1k"}, jobs=1)
+    result = design_for(hmqc(tmp_path, SW_h=1000), bandwidth_hz={"13C": "1k"}, jobs=1, b1=0)
     reasons = {
         (own["nucleus"], own["part"]): own["reason"] for own in result.summary()["left_alone"]
     }

@@ -195,6 +195,8 @@ class _TopSpinWriter(ProgramWriter):
             )
         for n, delay in enumerate(self.delays, 1):
             at_first = "1m" if self.varies(delay) else self.expression(delay, TIME)
+            if (seconds := self.playable_s(delay)) is not None:
+                at_first = time_text(seconds)
             lines += [f"define delay wait{n}", f'"wait{n}={at_first}"']
         for n, loop in enumerate(self.loops, 1):
             lines.append(f'"l{n}={loop.count}"')
@@ -246,7 +248,8 @@ class _TopSpinWriter(ProgramWriter):
         left, right = (infix(side, self.expression) for side in (node.left, node.right))
         own, a, b = (max(0, self.dimension(part)) for part in (node, node.left, node.right))
         missing = own - {"*": a + b, "/": a - b}.get(node.sign, own)
-        left += ("*1s" if missing > 0 else "/1s") * abs(missing)
+        for _ in range(abs(missing)):  # TopSpin reads a/b*c as a/(b*c), so no chain follows a /
+            left = f"{left}*1s" if missing > 0 else f"({left}/1s)"
         return f"{left.removeprefix('1*')}{node.sign}{right}"
 
     def dimension(self, node: Expression) -> int:

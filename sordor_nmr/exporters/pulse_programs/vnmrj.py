@@ -1,10 +1,16 @@
 """This module writes a sequence as a VnmrJ pulse sequence, in C."""
 
 import re
+from collections.abc import Iterator
 
 from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, ParameterSeries, Recording
 from sordor_nmr.exporters.pulse_programs.writer import ProgramWriter, VendorLimits, infix, on_grid
-from sordor_nmr.model.consoles import VNMRJ_FINE_POWERS, VNMRJ_NUCLEI, vnmrj_hard_pulse
+from sordor_nmr.model.consoles import (
+    SHORTEST_DELAY_S,
+    VNMRJ_FINE_POWERS,
+    VNMRJ_NUCLEI,
+    vnmrj_hard_pulse,
+)
 from sordor_nmr.model.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
@@ -62,15 +68,20 @@ def render(
 
 def macro_file(program: str, series: ParameterSeries) -> tuple[str, str]:
     """Give the path of the macro that arrays a series, below `vnmrsys`, and its text."""
-    name = _arrayed(series)
+    name, macro = _arrayed(series), macro_name(program)
     lines = [
-        f'"{program}: selects that sequence, and arrays {name} with the values of {series.name}"',
+        f'"{macro}: selects {program}, and arrays {name} with the values of {series.name}"',
         f"seqfil='{program}'",
         f"exists('{name}','parameter'):$e",
         f"if ($e=0) then create('{name}','{'integer' if series.counts else 'delay'}') endif",
         f"{name}={','.join(f'{value:.9g}' for value in series.values)}",
     ]
-    return f"maclib/{program}", "".join(f"{line}\n" for line in lines)
+    return f"maclib/{macro}", "".join(f"{line}\n" for line in lines)
+
+
+def macro_name(program: str) -> str:
+    """Name a program's macro. VnmrJ takes no command that starts with a digit."""
+    return program if program[0].isalpha() else f"m{program}"
 
 
 def _arrayed(series: ParameterSeries) -> str:
@@ -138,7 +149,8 @@ class _VnmrJWriter(ProgramWriter):
         ]
         if self.series:
             notes.append(
-                f"{_arrayed(self.series)} : {self.series.name}, as the macro {self.name} arrays it"
+                f"{_arrayed(self.series)} : {self.series.name}, as the macro "
+                f"{macro_name(self.name)} arrays it"
             )
         notes += ["d1 : relaxation delay", f"nt : {self.sequence.scans} * n"]
         tables = {f"t{n}": cycle for n, cycle in enumerate(self.cycles, 1)}
@@ -155,11 +167,7 @@ class _VnmrJWriter(ProgramWriter):
             "setreceiver(t31);",
             *(f"{_PREFIXES[n]}stepsize({step});" for n in channels if self.fine_phases),
             *(f"initval({self.count(loop)}, v{2 * n + 1});" for n, loop in enumerate(self.loops)),
-            *(
-                f'if (wait{n} < 0.0) abort_message("that value makes a delay negative");'
-                for n, time in enumerate(self.delays, 1)
-                if self.varies(time)
-            ),
+            *self.guards(),
             "",
             "status(A);",
             *(self.power(key) for key in self.levels if not self.switches(key[0])),
@@ -210,9 +218,19 @@ class _VnmrJWriter(ProgramWriter):
         if self.series:
             values[self.series.name] = f'getval("{_arrayed(self.series)}")'
         lines += [f"double set_{name} = {value};" for name, value in values.items()]
-        return lines + [
-            f"double wait{n} = {self.expression(time)};" for n, time in enumerate(self.delays, 1)
-        ]
+        for n, time in enumerate(self.delays, 1):
+            seconds = self.playable_s(time)
+            lines.append(
+                f"double wait{n} = {self.expression(time) if seconds is None else seconds};"
+            )
+        return lines
+
+    def guards(self) -> Iterator[str]:
+        """Refuse a value of the series that makes a delay negative, and skip one too short."""
+        for n, time in enumerate(self.delays, 1):
+            if self.varies(time):
+                yield f'if (wait{n} < 0.0) abort_message("that value makes a delay negative");'
+                yield f"if (wait{n} < {0.999 * SHORTEST_DELAY_S:.4g}) wait{n} = 0.0;"
 
     def expression(self, node: Expression) -> str:
         if isinstance(node, Number):

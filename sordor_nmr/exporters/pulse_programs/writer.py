@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, Recording
-from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS, phase_sense
-from sordor_nmr.model.expressions import Expression, Parameter, leaves
+from sordor_nmr.model.consoles import SHORTEST_DELAY_S, TOPSPIN_SHAPE_SLOTS, phase_sense
+from sordor_nmr.model.expressions import Expression, Parameter, evaluate, leaves
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence
@@ -92,6 +92,16 @@ class ProgramWriter:
     def varies(self, node: Expression | None) -> bool:
         """Tell whether a delay or a count changes from row to row."""
         return self.series is not None and self.series.moves(node)
+
+    def playable_s(self, delay: Expression) -> float | None:
+        """Round a fixed delay that is too short for a console. None is for any other."""
+        if self.varies(delay):
+            return None
+        seconds = evaluate(
+            delay, self.parameters, lambda role: self.set.pulses[role].duration_s, self.name
+        ).value
+        is_too_short = 0 < abs(seconds) < SHORTEST_DELAY_S * (1 - 1e-9)
+        return SHORTEST_DELAY_S * round(seconds / SHORTEST_DELAY_S) if is_too_short else None
 
     def nucleus(self, channel: str) -> str:
         return one_line(channel or self.set.nucleus or "the observed nucleus")

@@ -87,7 +87,8 @@ class WorkingCopy:
         power = "sp" if in_db else "spw"
         yield from (f";spnam{slot}: {own.name}" for slot, own in pulses.items())
         yield f";sp{first}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse"
-        yield f'"p{first}={time_text(pulse.duration_s)}"'
+        if not pulse.decouples:  # a decoupling program has the length in itself
+            yield f'"p{first}={time_text(pulse.duration_s)}"'
         yield from power_relations("sp", first, length, int(level[3:]), pulse.rf_hz, in_db)
         yield from (f'"{power}{slot}={power}{first}"' for slot, _ in others)
         yield from (line for slot in pulses for line in on_the_carrier(slot, in_db))
@@ -103,7 +104,8 @@ class WorkingCopy:
             hard = self._hard_values(pulse)
             micros, watts = hard.values()
             if slot == next(iter(pulses)):
-                yield f"p{slot}", pulse.duration_s * 1e6
+                if not pulse.decouples:
+                    yield f"p{slot}", pulse.duration_s * 1e6
                 yield from (
                     (n, v) for n, v in hard.items() if n in self.experiment.program.assigned
                 )

@@ -11,7 +11,7 @@ from sordor_nmr.designer.decoupler_request import DecouplerRequest
 from sordor_nmr.designer.decoupler_search import TriedDecoupler
 from sordor_nmr.exporters import cpd
 from sordor_nmr.exporters.sense import as_played
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
@@ -22,7 +22,6 @@ from sordor_nmr.redesign.whole.heights import HeightMeter
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files
 
-_USUAL_B1 = 0.05  # a decoupler for exact B1 would fail in any real sample
 _OVERRUN = 0.05  # of the acquisition, for which a decoupler may run before and after it
 _ENOUGH = 0.996  # of a peak's height; more is not worth its heat
 _DECOUPLED = 0.7  # of a peak's height, at the largest coupling
@@ -67,7 +66,7 @@ class OldDecoupler:
         own = [[abs(hz) for hz in each.partners.values()] for each in (smallest, largest)]
         if nucleus in largest.assumed or not own[1]:
             raise InputError("it could not be simulated on these spins")
-        b1 = request.b1 if request.b1.spread else B1.uniform(_USUAL_B1)
+        b1 = request.b1 if request.b1.spread else USUAL_B1  # or it would fail in any sample
         # A narrower band for the pulses is no reason to give up peaks that are decoupled now.
         half_hz = (original.experiment.parameters.width_hz(nucleus) or 0) / 2
         width_hz = np.linspace(-half_hz, half_hz, _OFFSETS)
@@ -152,6 +151,7 @@ def put_in(
     title = f";sordor-nmr: {pulse.nucleus} decoupler, which {new.parameter} plays"
     shapes = {new.slot: pulse}
     text.define([title, f";{new.parameter}: {new.program}", *working.definitions(shapes)])
+    text.restart_in_every_scan(old.name[-1])
     program = new.parameter, new.program, cpd.render(pulse, new.slot)
     files = working.files_with(text.edited(), stem, shapes, [program])
     return new, files, tuple(map(working.origin_of, text.origins()))

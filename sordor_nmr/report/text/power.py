@@ -59,7 +59,7 @@ def decoupler_table(
             ["TopSpin", f"CPDPRG {name}{cpd.SUFFIX}", f"SPNAM{slot} {name}"],
             [
                 "",
-                f"P{slot} {decoupler.duration_s * 1e6:.9g} µs, SPOFFS{slot} 0",
+                f"SPOFFS{slot} 0, and cpds for cpd in the program",
                 power or f"SP{slot} {unknown}",
             ],
         ]
