@@ -11,7 +11,9 @@ import numpy as np
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.display import style
 from sordor_nmr.display.view import Shown, View
+from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.plots.spectra import before_and_after
@@ -64,7 +66,8 @@ class Correction(Shown):
     def view(self) -> View:
         return View(
             f"Correction of {', '.join(self.corrected)}",
-            f"Sign {self.sign:+d}; the data tells it with {self.evidence.confidence} confidence.",
+            f"Sign {self.sign:+d}. The data favours {self.evidence.sign:+d}, with "
+            f"{self.evidence.confidence} confidence.",
             warnings=self.warnings,
         )
 
@@ -82,7 +85,8 @@ def correct_phase(
     dataset: The folder of the experiment that was run.
     pulses: The design that it was run with, its folder, or the name of a ready pair.
     out: The folder for the corrected copy.
-    sign: +1 or -1, as the FID carries the phase or its opposite. By default the data tell.
+    sign: +1 or -1, as the FID carries the phase or its opposite. By default it is the
+        console's, unless the data clearly tell the other.
     force: Whether to replace files in `out` that have other content.
     sequence: The sequence that was run, to remove the degree or two that it adds as well.
     """
@@ -107,18 +111,13 @@ def correct_phase(
 
     first = data.parts[0]
     evidence = weigh_signs(first, carried, pulses.bandwidth_hz)
-    if sign is None and not evidence.groups and dispersion.coefficients.any():
-        raise InputError(
-            f"{data.folder / first.label}: no lines were found in the band, so the data cannot "
-            f"tell the sign of the phase; give {arg('sign')} +1 or {arg('sign')} -1"
-        )
-    warnings = [*data.notes, *_doubts(evidence, pulses, sign)]
+    known = _known_sign(pulses, data.parameters.console, first.mirrored)
+    chosen = sign or (evidence.sign if evidence.is_strong else known)
+    warnings = [*data.notes, *_doubts(evidence, pulses, chosen)]
     warnings += doubts_about_pulses(data, [pulse.name for pulse in pulses.pulses.values()])
     if pulses.nucleus not in (None, observed := data.parameters.nuclei[0]):
         warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
-    result = Correction(
-        sign or evidence.sign, evidence, [part.label for part in data.parts], warnings
-    )
+    result = Correction(chosen, evidence, [part.label for part in data.parts], warnings)
 
     files: dict[str, str | bytes] = dict(data.files)
     for part in data.parts:
@@ -141,6 +140,16 @@ def correct_phase(
         _check_no_other_data(out, sums)
         write_files(out, files, force, own_data=True)
     return result
+
+
+def _known_sign(pulses: PulseSet, console: str, is_mirrored: bool) -> int:
+    """Give the sign with which a console's data carries the phase, by its phase sense.
+
+    One that stores a FID with its axis mirrored stores the opposite phase too.
+    """
+    pulse = next(iter(pulses.pulses.values()))
+    felt = written_sign(pulse, console) * phase_sense(console, pulses.mirrored)
+    return -felt if is_mirrored else felt
 
 
 def _check_no_other_data(out: Path, sums: dict[str, str]) -> None:
@@ -185,7 +194,7 @@ def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
         )
 
 
-def _doubts(evidence: SignEvidence, pulses: PulseSet, sign: int | None) -> list[str]:
+def _doubts(evidence: SignEvidence, pulses: PulseSet, sign: int) -> list[str]:
     if pulses.dispersion is None or not pulses.dispersion.coefficients.any():
         return ["These pulses have Q = 0, so there is no phase to remove; the data was copied."]
     doubts = []
@@ -193,12 +202,6 @@ def _doubts(evidence: SignEvidence, pulses: PulseSet, sign: int | None) -> list[
         doubts.append(
             "The lines are in better phase without the correction: were these pulses used?"
         )
-    if evidence.confidence == "low" and sign is None:
-        doubts.append(
-            "The data hardly tells the two signs apart. Look at the picture, and give "
-            f"{arg('sign')} if you know it: it is the same for every experiment on one console "
-            "and nucleus."
-        )
-    elif evidence.confidence != "low" and sign == -evidence.sign:
+    if evidence.confidence != "low" and sign == -evidence.sign:
         doubts.append(f"The data favours {arg('sign')} {evidence.sign:+d}.")
     return doubts

@@ -50,12 +50,8 @@ def _advice(shape: Shape) -> Iterable[str]:
             "we know of no TopSpin that has played more. An INOVA takes "
             f"{MOST_POINTS['INOVA']:,} for all patterns of a channel together."
         )
-    if shape.regions is not None and not shape.regions.is_symmetric:
-        sense = "against" if shape.mirrored else "in"
-        command = "design" if shape.made_for else "export"
+    if shape.mirrored and shape.regions is not None and not shape.regions.is_symmetric:
         yield (
-            f"The files are written {sense} each vendor's usual phase sense. On a console of the "
-            "other sense they act on the mirror image of their regions. Check yours once (see "
-            f"Phase sense in the manual); {command} with {arg('mirror', True)} turns the files "
-            "round."
+            f"With {arg('mirror', True)}, the files are written against each vendor's usual phase "
+            "sense. On a usual console they act on the mirror image of their regions."
         )

@@ -101,7 +101,7 @@ def test_integers_that_would_overflow_are_rescaled(paper, tmp_path):
 
 
 @pytest.mark.parametrize("lines", [[5e3], [-12e3, 7e3]])
-def test_too_few_lines_give_low_confidence(paper, tmp_path, lines):
+def test_with_too_few_lines_the_known_sign_is_taken(paper, tmp_path, lines):
     signal = np.exp(1j * alpha(np.array(lines))) @ np.exp(
         np.outer(2j * np.pi * np.array(lines) - 30, TIME)
     )
@@ -109,14 +109,14 @@ def test_too_few_lines_give_low_confidence(paper, tmp_path, lines):
         tmp_path / "in", signal[None] + np.random.default_rng(0).normal(0, 0.01, SIZE)
     )
     result = correct_phase(tmp_path / "in", paper.pulses, tmp_path / "out")
-    assert result.evidence.confidence == "low" and "give sign" in result.warnings[0]
+    assert result.evidence.confidence == "low" and (result.sign, result.warnings) == (-1, [])
 
 
-def test_without_lines_the_sign_is_asked_for(run, paper_folder):
+def test_without_lines_the_known_sign_is_taken(run, paper_folder):
     datasets.write_vnmrj(Path("in"), np.random.default_rng(0).normal(size=(1, SIZE, 2)) @ [1, 1j])
-    assert "no lines" in (message := run("phase in --out out --pulses", paper_folder, code=2))
-    assert "--sign" in message and not Path("out").exists()
-    assert "No lines" in run("phase in --out out --sign -1 --pulses", paper_folder)
+    text = run("phase in --out out --pulses", paper_folder)
+    assert "Sign -1, as usual on this console" in text and "No lines" in text
+    assert "Sign +1, as given" in run("phase in --out other --sign +1 --pulses", paper_folder)
 
 
 def corrected(fids):

@@ -25,7 +25,7 @@ def phase(
         ),
     ],
     out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],
-    sign: Annotated[str, option("--sign", "+1|-1", "By default found from the data.")] = "auto",
+    sign: Annotated[str, option("--sign", "+1|-1", "By default the console's own.")] = "auto",
     sequence: Annotated[
         str | None, option("--sequence", "NAME|FILE", "Also remove its own small phase error.")
     ] = None,
@@ -50,14 +50,16 @@ def phase(
         output.show_json(summary)
     else:
         before, after, other = summary["phase_scatter_deg"].values()
-        found = f"from the data, with {summary['confidence']} confidence"
+        found = "as usual on this console"
+        if result.evidence.is_strong:
+            found = f"from the data, with {summary['confidence']} confidence"
         scatter = (
             f"Phase scatter over {summary['line_groups']} groups of lines: {before:.0f}° before, "
             f"{after:.0f}° after, {other:.0f}° with the other sign."
         )
         signed = f"Sign {result.sign:+d}, {'as given' if _SIGNS[sign] else found}."
         output.say(
-            signed if _SIGNS[sign] or result.evidence.groups else "No sign is needed.",
+            signed,
             scatter if result.evidence.groups else "No lines were found to check the result on.",
             f"Corrected {', '.join(result.corrected)} in {out}.",
             "Set zero- and first-order phase as usual.",

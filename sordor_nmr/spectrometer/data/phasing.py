@@ -49,13 +49,25 @@ class SignEvidence:
         return min((1, -1), key=lambda sign: self.fits[sign].misfit)
 
     @property
-    def confidence(self) -> str:
-        """Rate the ratio of misfits. Two groups of lines fit any sign, by their linear phase."""
+    def _ratio(self) -> float:
         best, other = (self.fits[s].misfit + _LEAST_MISFIT for s in (self.sign, -self.sign))
-        weight = (self.groups - 2) / 2 * math.log(other / best)
-        if self.fits[self.sign].residual > 0.3 or other < 1.5 * best or weight < 1.5:
+        return other / best
+
+    @property
+    def _log_odds(self) -> float:
+        """Two groups of lines fit any sign, by their linear phase, so only further ones count."""
+        return (self.groups - 2) / 2 * math.log(self._ratio)
+
+    @property
+    def confidence(self) -> str:
+        if self.fits[self.sign].residual > 0.3 or self._ratio < 1.5 or self._log_odds < 1.5:
             return "low"
-        return "high" if weight > 4.5 and other > 3 * best else "moderate"
+        return "high" if self._log_odds > 4.5 and self._ratio > 3 else "moderate"
+
+    @property
+    def is_strong(self) -> bool:
+        """Tell whether it overrules what is known of a console, by odds of 20 to 1."""
+        return self.confidence != "low" and self._log_odds > math.log(20)
 
     @property
     def looks_undispersed(self) -> bool:
