@@ -20,16 +20,19 @@ def run_from(folder, words):
     return process(["-c", f"{start}; cli.main()", *words])
 
 
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    commit, words = sys.argv[1], sys.argv[2:] or ["validate", "hsqc", "--b1", "5%"]
+def compared(commit, words, rounds=7):
     with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.run(
             ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-        rounds = [[run_from(folder, words) for folder in (earlier, ROOT)] for _ in range(8)]
-    (then_s, then_mb), (now_s, now_mb) = np.median(rounds[1:], axis=0)
+        runs = [[run_from(folder, words) for folder in (earlier, ROOT)] for _ in range(rounds + 1)]
+    (then_s, then_mb), (now_s, now_mb) = np.median(runs[1:], axis=0)
     print(f"{commit}: {then_s:.2f} s, {then_mb:.0f} MB; now: {now_s:.2f} s, {now_mb:.0f} MB")
-    print(f"It takes {now_s / then_s:.2f} times as long.")
+    print(f"It takes {now_s / then_s:.2f} times as long.", flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    compared(sys.argv[1], sys.argv[2:] or ["validate", "hsqc", "--b1", "5%"])

@@ -15,5 +15,5 @@ def process(words):
         start, quiet = time.perf_counter(), subprocess.DEVNULL
         child = subprocess.Popen([sys.executable, *words], cwd=folder, stdout=quiet, stderr=quiet)
         _, status, usage = os.wait4(child.pid, 0)
-        assert os.waitstatus_to_exitcode(status) == 2 * ("12C" in words), words
+        assert os.waitstatus_to_exitcode(status) in ([2] if "12C" in words else [0, 3]), words
         return time.perf_counter() - start, usage.ru_maxrss / 1024

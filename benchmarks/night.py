@@ -1,8 +1,9 @@
-"""A night's queue of 50 experiments: python benchmarks/night.py DIR LIST
+"""A night's queue of 50 experiments: python benchmarks/night.py DIR LIST [COMMIT]
 
 DIR and LIST are as in survey.py. The everyday ones are the list's chemistry, filled up to 50 with
 its first biomolecules. They go to one call of `sordor-nmr validate`, which must be on the path,
 and then each to a call of its own. Last comes one call for all the liquids of the list.
+With a COMMIT, the two queues are only timed against that version, each with its own defaults.
 """
 
 import json
@@ -12,6 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from against import compared
 from survey import folders
 
 COUNT = 50
@@ -29,10 +31,15 @@ def verdict(found):
     return heights, [each["cause"] for each in found.get("findings", ())]
 
 
-def main(top, listed):
+def main(top, listed, commit=None):
     there = [(own, field) for own, field in folders(top, listed) if own.is_dir()]
     liquids = [own for kind in ("chemistry", "biomolecules") for own, its in there if its == kind]
     queue = liquids[:COUNT]
+    if commit:
+        for own in (queue, liquids):
+            print(f"{len(own)} experiments:", flush=True)
+            compared(commit, ["validate", *map(str, own), "--json"], rounds=1)
+        return
     validated(queue[0])  # so that the kernels are compiled
     together_s, found = validated(*queue)
     print(f"{len(queue)} experiments in one call: {together_s:.0f} s", flush=True)
@@ -50,4 +57,4 @@ def main(top, listed):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), sys.argv[2])
+    main(Path(sys.argv[1]), *sys.argv[2:4])

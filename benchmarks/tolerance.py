@@ -22,7 +22,7 @@ def cells(assessment, column):
 if __name__ == "__main__":
     print("| design | Q | 90°, 180°, perfect echo at exact B1 | the same over ±5% |")
     for name, options in CASES.items():
-        design = sordor_nmr.design("13C", 40e3, **options)
+        design = sordor_nmr.design("13C", 40e3, **{"b1": 0, **options})
         figures = design.assessment
         print(
             f"| {name} | {design.pulses.q:g} | "

@@ -81,7 +81,7 @@ def compare(requests, seeds):
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
         for source in (released, ROOT):  # compile the kernels
-            design(source, "--nucleus 13C --bw 40k")
+            design(source, "--nucleus 13C --bw 40k --b1 0")
             design(source, f"{FLUORINE} --time-limit 15s")
         for options in requests:
             before, old = design(released, options, seeds[0])

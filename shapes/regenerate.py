@@ -23,7 +23,7 @@ NITROGEN = f"--nucleus 15N --field 600MHz --bw 400ppm --rf 5k {TOLERANT}"
 FLUORINE = f"--nucleus 19F --field 14.0954 --bw 119731 --rf 15625 {TOLERANT}"
 PAIR, JOB = "--thorough --time-limit 120s", "--thorough --time-limit 45s"
 LIBRARY = {
-    "paper": "--nucleus 13C --field 14.0954 --bw 40k",
+    "paper": "--nucleus 13C --field 14.0954 --bw 40k --b1 0",
     "13C_600": f"{CARBON} --field 600MHz --duration 450us --q 0.14 {PAIR}",
     "13C_800": f"{CARBON} --field 800MHz --duration 650us --q 0.13 {PAIR}",
     "13C_1200": f"{CARBON} --field 1200MHz --duration 1ms --q 0.08 {PAIR}",

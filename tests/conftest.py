@@ -26,7 +26,7 @@ def samples():
 
 @pytest.fixture(scope="session")
 def paper():
-    return sordor_nmr.design("13C", 40e3, field_t=14.0954)
+    return sordor_nmr.design("13C", 40e3, field_t=14.0954, b1=0)
 
 
 @pytest.fixture(scope="session")
@@ -48,6 +48,7 @@ def decoupler_folder(tmp_path_factory):
     """A decoupler for 12 kHz of 13C and 20 ms, at an rms of 2.5 kHz."""
     folder = tmp_path_factory.mktemp("decoupler")
     given = {"duration_s": 0.02, "rf_hz": 2500, "peak_rf_hz": 5000, "coupling_hz": "125:160"}
+    given["b1"] = "5%"
     sordor_nmr.design_decoupler("13C", 12e3, field_t="600MHz", name="own", **given).save(folder)
     return folder
 

@@ -60,11 +60,17 @@ def offset_profile(folder, rf_scale=1.0, sense=-1, delay_s=0.0, noise=1e-4, line
     lines = (folder / "sordor_1H_18p9k_b5_90").read_text(encoding="latin-1").splitlines()
     percent, degrees = np.loadtxt([each for each in lines if each[0] != "#"], delimiter=",").T
     offsets = np.array((folder / "sordor_offsets").read_text().split()[-41:], dtype=float)
-    spins = np.tile([0.0, 0.0, 1.0], (41, 1))
-    for rf in 62.5 * rf_scale * percent * np.exp(1j * sense * np.radians(degrees)):
-        field = np.column_stack(np.broadcast_arrays(rf.real, rf.imag, line_hz - offsets))
+    scales = np.atleast_1d(rf_scale)
+    spins, apart_hz = np.tile([0.0, 0.0, 1.0], (41 * scales.size, 1)), line_hz - offsets
+    for point in 62.5 * percent * np.exp(1j * sense * np.radians(degrees)):
+        rf = np.repeat(point * scales, 41)
+        field = np.column_stack([rf.real, rf.imag, np.tile(apart_hz, scales.size)])
         spins = Rotation.from_rotvec(2 * np.pi * field * 900e-6 / percent.size).apply(spins)
-    values = spins[:, :2] @ [1, 1j] * np.exp(-2j * np.pi * offsets * delay_s)
+    values = (
+        spins.reshape(-1, 41, 3).mean(axis=0)[:, :2]
+        @ [1, 1j]
+        * np.exp(-2j * np.pi * offsets * delay_s)
+    )
     return acquire(folder, {line_hz: values}, noise)
 
 

@@ -19,7 +19,7 @@ def blocks(language):
 
 def test_the_example_sequence_transfers(paper):
     (text,) = (text for text in blocks("toml") if "steps" in text)
-    verdict = sordor_nmr.validate(parse_sequence(text, "example", {}), paper.pulses)
+    verdict = sordor_nmr.validate(parse_sequence(text, "example", {}), paper.pulses, b1=0)
     assert verdict.signal_summary()["mean_amplitude"] > 0.9
 
 

@@ -13,7 +13,7 @@ from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.model.sequence import single_pulse
 
 STORED = Path(__file__).parent / "released" / "aae2587"
-LATER = STORED.with_name("cb75139")
+LATER, LATEST = STORED.with_name("cb75139"), STORED.with_name("ca20df3")
 
 
 def test_a_design():
@@ -77,3 +77,20 @@ def test_a_program_rendered_directly_is_the_exported_one():
     (exported,) = export(pulses, "topspin", [echo]).programs.values()
     topspin_program = importlib.import_module("sordor_nmr.exporters.topspin_program")
     assert topspin_program.render(echo, pulses) == exported and "not computed" not in exported
+
+
+def test_a_decoupler_and_a_copy_with_no_new_pulses(run):
+    stored = json.loads((LATEST / "decoupler/pulses.json").read_text())
+    found = run("inspect", LATEST / "decoupler", "--b1 5% --json")
+    assert stored["format_version"] == 4
+    assert found["peak"]["mean"] == pytest.approx(stored["pulses"][0]["peak"]["mean"], abs=1e-4)
+    stored = json.loads((LATEST / "unchanged/pulses.json").read_text())
+    found = run("validate", LATEST / "unchanged", "--json")
+    assert stored["format_version"] == 5
+    assert found["signal"]["mean"] == pytest.approx(stored["signal"]["mean"], abs=1e-6)
+
+
+def test_limits_and_spins(run):
+    files = "--spins", LATEST / "spins.toml", "--limits", LATEST / "limits.toml"
+    found = run("validate hsqc --offsets 5 --b1 0 --json", *files)
+    assert found["signal"]["mean"] == pytest.approx(0.91367787) and found["judged"]

@@ -10,7 +10,7 @@ from sordor_nmr.display import figures
 from sordor_nmr.display.table import Table
 from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats.sequence_file import load_sequence
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import PHASED_JOBS
 from sordor_nmr.model.pulse import Pulse
@@ -19,20 +19,24 @@ from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.profile import FEWEST_OFFSETS, POINTS_PER_PERIOD, Profile, simulate
 
 PAPER_SEQUENCES = ("hahn", "inept", "perfect-echo")
-USUAL_SPREAD = B1.uniform(0.05)
+HALF_SPREAD = B1.uniform(0.05)
 _SLICE_S = 3e-8  # nominal, for one slice at one offset and B1 value, in all rows together
 _SMALLEST_SAMPLE = 21
 
 
 @dataclass(frozen=True)
 class AssessmentRow:
-    """A row is a pulse as designed, over B1 ±5%, at exact B1, and with rectangular rf."""
+    """A row is a pulse as designed, at exact B1, and with rectangular rf.
+
+    `spread` is over B1 ±5%, and `usual` over ±10%.
+    """
 
     label: str
     designed: Profile
     spread: Profile
     exact: Profile
     rectangular: Profile
+    usual: Profile
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,7 +76,7 @@ class Assessment(Plotted):
 def sample_within(pulses: PulseSet, seconds: float) -> int | None:
     """Count the offsets that `assess` can take in time, or None if it can take all it needs."""
     slices = sum(pulse.phases_rad.size for pulse in pulses.pulses.values())
-    scales = sum(len(b1.scales) for b1 in {pulses.b1, USUAL_SPREAD, B1()})
+    scales = sum(len(b1.scales) for b1 in {pulses.b1, HALF_SPREAD, USUAL_B1, B1()})
     affordable = seconds / (_SLICE_S * slices * scales)
     needed = max(FEWEST_OFFSETS, POINTS_PER_PERIOD * pulses.first_b)
     return None if affordable >= needed else max(int(affordable), _SMALLEST_SAMPLE)
@@ -134,10 +138,11 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
     rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
 
     def row(label: str, profile_of: Callable[..., Profile]) -> AssessmentRow:
-        ranges = (pulses.b1, USUAL_SPREAD, B1())
+        ranges = (pulses.b1, HALF_SPREAD, B1(), USUAL_B1)
         profiles = {b1: profile_of(pulses, b1=b1, sample=sample) for b1 in set(ranges)}
-        designed, spread, exact = (profiles[b1] for b1 in ranges)
-        return AssessmentRow(label, designed, spread, exact, profile_of(rectangular, sample=sample))
+        designed, spread, exact, usual = (profiles[b1] for b1 in ranges)
+        hard_profile = profile_of(rectangular, sample=sample)
+        return AssessmentRow(label, designed, spread, exact, hard_profile, usual)
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
     sparing = labels if pulses.covered().spared else {}

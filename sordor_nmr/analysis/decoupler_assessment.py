@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import USUAL_SPREAD
+from sordor_nmr.analysis.assessment import HALF_SPREAD
 from sordor_nmr.analysis.decoupler_profile import (
     Conditions,
     DecoupledPeak,
@@ -20,6 +20,7 @@ from sordor_nmr.display.canvas import log_y, panels
 from sordor_nmr.display.panels import Curve, Panel, Scale
 from sordor_nmr.display.table import Table, percent
 from sordor_nmr.display.view import Plotted, View
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import DECOUPLE, NOUNS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.support.arrays import Array
@@ -158,8 +159,9 @@ def assess_decoupler(
     if lowest_coupling_hz and lowest_coupling_hz < conditions.coupling_hz:
         label = f"  at J = {lowest_coupling_hz:g} Hz"
         changed["lowest_coupling"] = label, {"coupling_hz": lowest_coupling_hz}
-    if conditions.b1.spread < USUAL_SPREAD.spread - 1e-9:
-        changed["b1_5_percent"] = f"  at {USUAL_SPREAD.label}", {"b1": USUAL_SPREAD}
+    for key, b1 in (("b1_5_percent", HALF_SPREAD), ("b1_10_percent", USUAL_B1)):
+        if conditions.b1.spread < b1.spread - 1e-9:
+            changed[key] = f"  at {b1.label}", {"b1": b1}
     for key, factor in (("half_as_long", 0.5), ("twice_as_long", 2)):
         label = f"  acquiring for {show_time(factor * seconds, 4)}"
         changed[key] = label, {"acquisition_s": factor * seconds}

@@ -10,7 +10,6 @@ from sordor_nmr.display.panels import Scale
 from sordor_nmr.exporters import cpd, patterns, records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape, read_shape
-from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range, Regions
@@ -41,7 +40,6 @@ class OpenedDecoupler:
     regions: Regions | None = None
     acquisition_s: float | None = None
     couplings_hz: Range | None = None
-    b1: B1 | None = None
     pulse: Pulse | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -50,7 +48,7 @@ def from_design(pulses: PulseSet, seconds: float | None, rf_hz: float | None) ->
     if pulses.decoupler is None:
         raise InputError("that design holds pulses and no decoupler; inspect one of its files")
     found = from_shape(pulses.decoupler, seconds, rf_hz)
-    return replace(found, scale=Scale.of_pulses(pulses), b1=pulses.b1)
+    return replace(found, scale=Scale.of_pulses(pulses))
 
 
 def from_shape(shape: Shape, seconds: float | None, rf_hz: float | None) -> OpenedDecoupler:

@@ -79,12 +79,12 @@ class DecouplerDesign(Plotted):
                 f"{100 * goal:g}%. That would take an rms of about "
                 f"{show_frequency(1.02 * needed_hz, 3)}."
             )
-        if usual := self.assessment.others.get("b1_5_percent"):
+        if usual := self.assessment.others.get("b1_10_percent"):
             kept = usual[1].lowest
             if 1 - kept > max(_FRAGILE * (1 - self.lowest), 0.005):
                 warnings.append(
-                    "This decoupler is fragile: with B1 spread over ±5%, as in a real sample, the "
-                    f"worst offset keeps {percent(kept)}. Design with {arg('b1', '5%')}."
+                    "This decoupler is fragile: with B1 spread over ±10%, as in a real probe, the "
+                    f"worst offset keeps {percent(kept)}. Design it without {arg('b1')}."
                 )
         return warnings
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from sordor_nmr.api import quantities
 from sordor_nmr.api.quantities import Bands, Quantity, Spread
 from sordor_nmr.designer.request import Request
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.raster import Raster
@@ -23,7 +24,7 @@ def design(
     field_t: Quantity | None = None,
     rf_hz: Quantity | None = None,
     duration_s: Quantity | None = None,
-    b1: Spread = 0.0,
+    b1: Spread | None = None,
     infidelity: float | None = None,
     q: float | None = None,
     flips_deg: Quantity | Iterable[Quantity] = USUAL_FLIPS_DEG,
@@ -47,6 +48,7 @@ def design(
     scheduler: str | None = None,
     progress: Progress = silent,
     before_search: Callable[[Request], None] | None = None,
+    hard_pulse_s: Quantity | None = None,
 ) -> "Design":
     """Optimise a set of pulses for a band.
 
@@ -56,8 +58,10 @@ def design(
     bandwidth_hz: The full width of the band, about the carrier. Text may give it in ppm.
     field_t: The field in tesla, or as text the proton frequency.
     rf_hz: The nutation frequency; by default a quarter of the band.
+    hard_pulse_s: The probe's hard 90° pulse. The default rf stays a tenth below that pulse's.
     duration_s: The length of each pulse; by default the shortest that is good.
-    b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
+    b1: The spread of B1 to tolerate: a fraction, a `B1` or a file. By default it is ±10%, and a
+        pair with the paper's proportions then comes with the `paper`'s own.
     infidelity: The mean infidelity to meet. With `duration_s` it is only checked.
     q: The dispersion Q, from -1.5 to 1.5; by default the search chooses.
     flips_deg: The angles of the rotations or, without those, of excitations and flip-backs.
@@ -81,7 +85,7 @@ def design(
     before_search: A function that is shown the checked `Request`, and may raise to refuse it.
 
     >>> pair = design("13C", "40k", field_t="600MHz")
-    >>> pair.pulses.pulses["90"].duration_s
+    >>> pair.paper.pulses.pulses["90"].duration_s
     0.00045
     """
     field_t, carrier_ppm = quantities.tesla(field_t), quantities.shift(carrier_ppm, "carrier_ppm")
@@ -92,7 +96,7 @@ def design(
         field_t,
         rf_hz=quantities.hertz(rf_hz, "rf_hz"),
         duration_s=quantities.seconds(duration_s, "duration_s"),
-        b1=quantities.spread(b1),
+        b1=quantities.spread(b1) or USUAL_B1,
         infidelity=infidelity,
         q=q,
         flips_deg=quantities.flips(flips_deg),
@@ -113,8 +117,11 @@ def design(
         thorough=thorough,
         time_limit_s=quantities.time_limit(time_limit_s),
     )
+    if hard_90_s := quantities.seconds(hard_pulse_s, "hard_pulse_s"):
+        request = request.within(0.25 / hard_90_s)
     if before_search is not None:
         before_search(request)
     from sordor_nmr.api.design_result import run_design
 
-    return run_design(request, jobs, scheduler, progress)
+    paper = request.as_in_the_paper() if b1 is None else None
+    return run_design(request, jobs, scheduler, progress, paper)

@@ -25,7 +25,7 @@ def design_decoupler(
     rf_hz: Quantity | None = None,
     peak_rf_hz: Quantity | None = None,
     min_height: Quantity | None = None,
-    b1: Spread = 0.05,
+    b1: Spread = 0.1,
     field_t: Quantity | None = None,
     bands_hz: Bands = (),
     carrier_ppm: Quantity | None = None,

@@ -41,7 +41,7 @@ def design_for(
     bandwidth_ppm: float | None = None,
     rf_hz: ByNucleus[Quantity] = None,
     duration_s: ByNucleus[Quantity] = None,
-    b1: Spread = 0.0,
+    b1: Spread = 0.1,
     field_t: Quantity | None = None,
     settings: Mapping[str, Quantity] | None = None,
     spins: str | Path | None = None,

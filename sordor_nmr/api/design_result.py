@@ -3,12 +3,12 @@
 import math
 import time
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.analysis.assessment import Assessment, AssessmentRow, assess
-from sordor_nmr.api.destination import REPORT, check_destination, write_design
+from sordor_nmr.api.destination import PAPER, REPORT, check_destination, with_manifest, write_design
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
 from sordor_nmr.designer.attempts import Attempt, DurationSearch, TriedDuration, notes_on
 from sordor_nmr.designer.checkpoint import read_map
@@ -33,7 +33,8 @@ _WORTH_A_POOL_S = 6.5  # nominal seconds; starting workers takes about two
 class Design(Plotted):
     """A design is what `design` returns: the `pulses` for a `request`, and their `assessment`.
 
-    Every figure is simulated from the text of the files that `save` writes.
+    Every figure is simulated from the text of the files that `save` writes. A pair with the
+    paper's proportions has the `paper`'s own beside it, which is for exact B1.
     """
 
     request: Request
@@ -42,6 +43,7 @@ class Design(Plotted):
     trade: list[TriedDuration]
     notes: list[str]
     stopped: str | None = None
+    paper: "Design | None" = None
 
     @property
     def weakest(self) -> float:
@@ -64,12 +66,12 @@ class Design(Plotted):
         if self.weakest > (goal or (1 if self.request.b1.has_tail else DEFAULT_LIMIT)):
             warnings.append(self._what_would_meet_it())
         rows = self.assessment.rows[-1:] if self.request.is_plain else self.assessment.rows
-        last = max(rows, key=lambda row: row.spread.mean_infidelity)
-        if last.spread.mean_infidelity > max(DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
+        last = max(rows, key=lambda row: row.usual.mean_infidelity)
+        if last.usual.mean_infidelity > max(2 * DEFAULT_LIMIT, 3 * last.designed.mean_infidelity):
             warnings.append(
-                "These pulses are fragile: with B1 spread over ±5%, as in a real sample, the "
-                f"{last.label} loses {last.spread.mean_infidelity:.0%}. Design with "
-                f"{arg('b1', '5%')} before you measure."
+                "These pulses are fragile: with B1 spread over ±10%, as in a real probe, the "
+                f"{last.label} loses {last.usual.mean_infidelity:.0%}. Measure with pulses for "
+                "that spread, which is the default."
             )
         return warnings
 
@@ -103,28 +105,45 @@ class Design(Plotted):
             "trade": [vars(tried) for tried in self.trade],
             "warnings": self.warnings,
             "request": self.request.record(),
+            **({"paper": self.paper._as_paper()} if self.paper else {}),
         }
+
+    def _as_paper(self) -> dict[str, Any]:
+        """Give the figures of the paper's pair, with its files as the folder above it sees them."""
+        data = described(self.pulses, self.assessment)
+        for entry in data["pulses"]:
+            entry["files"] = {key: f"{PAPER}/{path}" for key, path in entry["files"].items()}
+        return {"folder": PAPER, **data}
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write shapes, report and pulses.json to the folder `out`; `force` replaces another
         design.
         """
+        check_destination(self.request, Path(out), force)
+        beside = {}
+        if paper := self.paper:
+            check_destination(paper.request, Path(out, PAPER), force)
+            own = with_manifest(paper._files(), paper.summary())
+            beside = {f"{PAPER}/{name}": content for name, content in own.items()}
+        return write_design(self.request, self._files(), self.summary(), Path(out), force, beside)
+
+    def _files(self) -> dict[str, str]:
         from sordor_nmr.report.html.pages import design_page  # matplotlib is slow to import
 
-        check_destination(self.request, Path(out), force)
-        files = manifest.shape_files(self.pulses)
-        files[REPORT] = design_page(self.pulses, self.assessment, self.warnings, self.passed)
-        return write_design(self.request, files, self.summary(), Path(out), force)
+        paper = (self.paper.pulses, self.paper.assessment) if self.paper else None
+        page = design_page(self.pulses, self.assessment, self.warnings, self.passed, paper)
+        return manifest.shape_files(self.pulses) | {REPORT: page}
 
     def view(self) -> View:
         pulses, assessment = self.pulses, self.assessment
+        paper = self.paper.assessment if self.paper else None
         return View(
             f"Design: {headline(pulses)}",
             design_sentence(pulses, assessment),
             pulse_table(pulses),
             self.warnings,
-            lambda: figure_of(*design_panels(pulses, assessment)),
-            [infidelity_table(pulses, assessment)],
+            lambda: figure_of(*design_panels(pulses, assessment, paper)),
+            [infidelity_table(pulses, assessment, paper)],
         )
 
 
@@ -146,6 +165,7 @@ def _figures(row: AssessmentRow) -> dict[str, Any]:
         **row.designed.summary(),
         "exact_b1": row.exact.summary(),
         "b1_5_percent": row.spread.summary(),
+        "b1_10_percent": row.usual.summary(),
         "rectangular": row.rectangular.summary(),
     }
 
@@ -155,8 +175,23 @@ def run_design(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    paper: Request | None = None,
 ) -> Design:
-    run = DurationSearch(request, progress, time.time() + (request.time_limit_s or math.inf))
+    """Run a request, and that for the `paper`'s pair unless the first is cut short."""
+    deadline = time.time() + (request.time_limit_s or math.inf)
+    design = _searched(request, deadline, jobs, scheduler, progress)
+    if paper is None or design.stopped or time.time() > deadline:
+        return design
+    try:
+        return replace(design, paper=_searched(paper, deadline, jobs, scheduler, progress))
+    except KeyboardInterrupt:
+        return design
+
+
+def _searched(
+    request: Request, deadline: float, jobs: int | None, scheduler: str | None, progress: Progress
+) -> Design:
+    run = DurationSearch(request, progress, deadline)
     problems, options, _ = run.pose(request.first_b)
     if request.start is not None:
         run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)

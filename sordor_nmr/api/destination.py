@@ -20,7 +20,7 @@ from sordor_nmr.support.files import (
 )
 from sordor_nmr.support.protected import looking_at_output
 
-REPORT = "report.html"
+REPORT, PAPER = "report.html", "paper"
 
 
 def check_destination(request: Request | DecouplerRequest, out: Path, force: bool) -> None:
@@ -36,11 +36,15 @@ def write_design(
     summary: dict[str, Any],
     out: Path,
     force: bool,
+    beside: Files | None = None,
 ) -> list[Path]:
-    """Write a design's `files`, and its `summary` with their checksums as pulses.json."""
+    """Write a design's `files`, and its `summary` with their checksums as pulses.json.
+
+    The files `beside` them are those of another design, in a folder of its own.
+    """
     with writing_to(out):
         check_destination(request, out, force)  # another run may have come between
-        return write_files(out, with_manifest(files, summary), force=True)
+        return write_files(out, {**(beside or {}), **with_manifest(files, summary)}, force=True)
 
 
 def with_manifest(files: Files, summary: dict[str, Any]) -> dict[str, str | bytes]:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr.analysis import decoupler_sources as sources
-from sordor_nmr.analysis.assessment import USUAL_SPREAD
 from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment, assess_decoupler
 from sordor_nmr.analysis.decoupler_profile import Conditions, usable_band
 from sordor_nmr.api import quantities
@@ -15,6 +14,7 @@ from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.api.quantities import Bands, Quantity, Spread
 from sordor_nmr.display.panels import Scale
 from sordor_nmr.formats import manifest
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import resonance_hz
@@ -56,7 +56,7 @@ def inspect_decoupler(
     bandwidth_hz, bands_hz: The full width of the band to judge, or ranges from the carrier.
     acquisition_s: The acquisition time.
     coupling_hz: The coupling to the observed spin, or a range such as "125:200".
-    b1: The spread of B1: a fraction, a `B1` or a file. By default it is ±5%.
+    b1: The spread of B1: a fraction, a `B1` or a file. By default it is ±10%.
     nucleus, field_t: The decoupled nucleus and the field in tesla, for bands in ppm.
     shape: The file of the shape that a decoupling program plays.
     shapes: Further folders in which to look for an experiment's files.
@@ -95,7 +95,7 @@ def inspect_decoupler(
         notes.append(
             f"{own.name} holds for only {show_time(own.duration_s, 4)}, and then starts again."
         )
-    spread = quantities.spread(b1) or opened.b1 or USUAL_SPREAD
+    spread = quantities.spread(b1) or USUAL_B1
     conditions = Conditions(regions or Regions(), high_hz, seconds, spread)
     with one_blas_thread(), workers(threads=True) as executor:
         if regions is None:

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from sordor_nmr.analysis.assessment import USUAL_SPREAD
 from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
 from sordor_nmr.analysis.inspection import Inspection
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
@@ -10,6 +9,7 @@ from sordor_nmr.checks.measured.comparison import RowComparison
 from sordor_nmr.checks.queue import QueueVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.display import style
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.sequence import single_pulse
 from sordor_nmr.report.html.comparison_page import comparison_page
 from sordor_nmr.report.html.experiment_page import experiment_page
@@ -38,7 +38,7 @@ def save_verdict(
     sequence, pulses, profile = verdict.sequence, verdict.pulses, verdict.profile
     over_b1 = profile
     if len(profile.b1.scales) == 1:
-        over_b1 = simulate(sequence, pulses, b1=USUAL_SPREAD, offsets=profile.offsets_hz)
+        over_b1 = simulate(sequence, pulses, b1=USUAL_B1, offsets=profile.offsets_hz)
     swept = {role: rf for role, rf in sequence.shapes.items() if rf.channel == sequence.sweep}
     spheres = {
         f"{role} pulse": simulate(

@@ -10,6 +10,7 @@ from sordor_nmr.checks.sequence import validation
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
@@ -37,7 +38,9 @@ def validate(
 
     A TopSpin experiment goes to `validate_experiment`. Given both limits, both must hold.
 
-    sequence, pulses, b1, bandwidth_hz, offsets, progress, settings: These are as in `simulate`.
+    sequence, pulses, bandwidth_hz, offsets, progress, settings: These are as in `simulate`.
+    b1: The spread of B1, as a fraction, a `B1` or a file. By default it is ±10%, or that for which
+        `design_for` made the sequence.
     min_signal: The limit on the lowest signal, as a fraction of the ideal one; by default 0.9.
     max_infidelity: The limit on the mean infidelity. It decides where it is given alone, or where
         the ideal sequence gives no signal; by default 0.01.
@@ -47,12 +50,13 @@ def validate(
     True
     """
     steps, played, width_hz = _resolved(sequence, pulses, bandwidth_hz, settings)
+    spread = _spread(b1, sequence)
     return validation.validate(
         steps,
         played,
         max_infidelity=max_infidelity,
         min_signal=quantities.share(min_signal, "min_signal"),
-        b1=quantities.spread(b1),
+        b1=spread,
         bandwidth_hz=width_hz,
         offsets=offsets,
         raster=raster,
@@ -88,6 +92,11 @@ def simulate(
     return profile.simulate(
         steps, played, b1=spread, bandwidth_hz=width_hz, offsets=offsets, progress=progress
     )
+
+
+def _spread(given: Spread | None, sequence: Sequence | str | Path) -> B1:
+    redesign = None if isinstance(sequence, Sequence) else read_redesign(Path(sequence))
+    return quantities.spread(given) or (redesign.pulses.b1 if redesign else USUAL_B1)
 
 
 def _resolved(

@@ -14,7 +14,7 @@ from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.formats.redesign_folder import read_redesign
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.programs.recognition import is_bare_program
 from sordor_nmr.spectrometer.bare_program import BareProgram
 from sordor_nmr.spectrometer.experiment import Experiment
@@ -70,7 +70,7 @@ def validate_experiment(
     spins: A known system such as "CH3" or "NH,H=9ppm", or a TOML file of spins and couplings. By
         default they are found from the experiment.
     t1_s, t2_s: The relaxation times of every spin; by default nothing relaxes.
-    b1: The spread of B1: a fraction, a `B1` or a file.
+    b1: The spread of B1: a fraction, a `B1` or a file. By default it is ±10%.
     min_signal: A limit on the lowest signal, as a fraction of the best.
     offsets: Their number, or their values in Hz.
     settings: Parameters to change, as typed at the console, such as {"p1": "9.8us"}.
@@ -150,7 +150,7 @@ def validate_experiment(
         band=lambda channel: asked_band(channel, **band),
         spins=spins,
         relaxation_s=times_s,
-        b1=spread or B1(),
+        b1=spread or USUAL_B1,
         offsets=offsets,
         progress=progress,
         acquisition=acquisition,

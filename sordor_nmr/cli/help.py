@@ -54,8 +54,8 @@ GROUPS = {
 
 EXAMPLES = {
     "design": {
-        "A better experiment": "--for hsqc --b1 10%",
-        "A matched 90° and 180° pair": "--nucleus 13C --field 600MHz --bw 250ppm --b1 5%",
+        "A better experiment": "--for hsqc",
+        "A matched 90° and 180° pair": "--nucleus 13C --field 600MHz --bw 250ppm",
         "A decoupler": "--job decouple --nucleus 15N --bw 3k --rf 800Hz --duration 80ms",
     },
     "validate": {

@@ -60,7 +60,7 @@ Program = Annotated[
     Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
 ]
 Spread = Annotated[
-    str | None, option("--b1", "5%|FILE", "The spread of B1, or a file of scales and weights.")
+    str | None, option("--b1", "10%|FILE", "The spread of B1, by default ±10%; 0 is exact B1.")
 ]
 Coupling = Annotated[
     str | None, option("--coupling", "145|LOW:HIGH", "The coupling, or a range of them, in Hz.")

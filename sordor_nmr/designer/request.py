@@ -1,7 +1,7 @@
 """This module holds what a user asks of `design`, and refuses what no search could meet."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 from sordor_nmr.designer.naming import default_stem, pulse_name
@@ -30,6 +30,8 @@ from sordor_nmr.support.units import show_frequency, show_time
 PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
 DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1 = 3.5e-4, 2e-3
 MAX_PULSES = 8
+IN_HAND = 0.9
+"""An rf of our choice is at most this share of the hard pulse's, which varies from day to day."""
 _DEFAULT_INFIDELITY_180 = 2.9e-4
 _RECORDED_IF_USED = (
     "job",
@@ -162,6 +164,23 @@ class Request(SearchOptions):
         ):
             if value and not self.is_plain:
                 raise InputError(f"{option} is for rotations over one band around the carrier")
+
+    def within(self, hard_rf_hz: float) -> "Request":
+        """Lower an rf that was not given to one that a probe with this hard pulse has."""
+        most_hz = IN_HAND * hard_rf_hz
+        if self.rf_hz is not None or self.rf <= most_hz:
+            return self
+        step_hz = 10 ** (math.floor(math.log10(most_hz)) - 2)
+        return replace(self, rf_hz=float(math.floor(most_hz / step_hz + 1e-9) * step_hz))
+
+    def as_in_the_paper(self) -> "Request | None":
+        """Give the request for the paper's pair, if this one has the paper's proportions."""
+        given = self.rf_hz, self.duration_s, self.q, self.infidelity
+        is_pair = self.is_plain and self.flips_deg == USUAL_FLIPS_DEG and not self.free_dispersion
+        if not is_pair or any(each is not None for each in given):
+            return None
+        name = self.name and f"{self.name[:34].rstrip('_')}_paper"
+        return replace(self, b1=B1(), thorough=False, name=name)
 
     @property
     def band_option(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_SPREAD = 0.2
@@ -78,6 +79,14 @@ class B1:
             return f"B1 ±{100 * self.spread:.3g}%"
         return f"B1 {min(self.scales):.0%} to {max(self.scales):.0%}"
 
+    def interpolated_from(self, nodes: "B1") -> Array:
+        """Give the matrix that takes values at some `nodes` to these scales, by a polynomial."""
+        if nodes == self:
+            return np.eye(len(self.scales))
+        count = len(nodes.scales)
+        at_nodes, here = (np.vander(np.array(own.scales) - 1, count) for own in (nodes, self))
+        return np.asarray(here @ np.linalg.inv(at_nodes))
+
     def nodes(self, count: int) -> "B1":
         """Return the Gauss quadrature of this distribution: `count` values with 2·count - 1
         moments.
@@ -91,3 +100,9 @@ class B1:
         basis, _ = np.linalg.qr(np.sqrt(self.weights)[:, None] * powers)
         values, vectors = np.linalg.eigh(basis.T @ (scales[:, None] * basis))
         return B1(tuple(values.tolist()), tuple((vectors[0] ** 2).tolist()))
+
+
+USUAL_B1 = B1.uniform(0.1)
+"""This is an ordinary probe, whose signal after 810° is 70% of that after 90°. It is the default of
+everything that designs for a sample or predicts one.
+"""

@@ -37,7 +37,7 @@ def test_a_design_as_it_is_typed(asked):
         "13C", 40e3, 14.1, 10e3, 600e-6, flips_deg=(30,), b1=sn.B1.uniform(0.05),
         time_limit_s=120, max_phase_step_deg=20,
     )  # fmt: skip
-    assert sn.design("13C", 40e3) == sn.Request("13C", 40e3)
+    assert sn.design("13C", 40e3) == sn.Request("13C", 40e3, b1=sn.B1.uniform(0.1))
     assert sn.design("1H", "10ppm", field_t="600MHz").bandwidth_hz == pytest.approx(6e3)
 
 
@@ -60,7 +60,8 @@ def test_a_job_over_a_band(asked, band):
     ],
 )
 def test_an_experiment_as_it_is_typed(asked, options, wanted):
-    assert sn.design_for("hsqc", "13C", **options) == RedesignRequest("hsqc", "13C", **wanted)
+    request = RedesignRequest("hsqc", "13C", b1=sn.B1.uniform(0.1), **wanted)
+    assert sn.design_for("hsqc", "13C", **options) == request
 
 
 def test_validating_as_in_the_shell(run):

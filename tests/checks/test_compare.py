@@ -1,19 +1,20 @@
 """`compare` is held against data that rotation matrices and closed forms have made."""
 
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from folders import scan, write_folder
-from measurements import acquire, offset_profile, states_hsqc
+from measurements import PROFILE, acquire, offset_profile, states_hsqc
 
 from sordor_nmr import InputError, compare
 from sordor_nmr.checks.measured.prediction import Prediction
 
 
 def test_a_sound_console_agrees_with_nothing_fitted_but_a_scale(run):
-    found = run("compare", offset_profile(Path("1")), "--out report --json")
+    found = run("compare", offset_profile(Path("1")), "--b1 0 --out report --json")
     assert found["outcome"] == "agrees" and found["misfit"] < 1e-3
     assert set(found["fitted"]) == {"scale", "phase_deg"} and len(found["rows"]) == 41
     table, page = map(Path, sorted(found["files"]))
@@ -27,7 +28,7 @@ def test_a_sound_console_agrees_with_nothing_fitted_but_a_scale(run):
 
 
 def test_a_delay_hidden_in_the_switch_of_frequency_is_fitted_and_printed(run):
-    told = run("compare", offset_profile(Path("1"), delay_s=7e-6))
+    told = run("compare", offset_profile(Path("1"), delay_s=7e-6), "--b1 0")
     assert "AGREES" in told and "delay of -7 µs" in told
 
 
@@ -39,26 +40,28 @@ def test_a_delay_hidden_in_the_switch_of_frequency_is_fitted_and_printed(run):
     ],
 )
 def test_a_wrong_b1_is_named_with_its_size(run, console, causes):
-    found = run("compare", offset_profile(Path("1"), **console), "--rows 1:21 --json", code=1)
+    found = run(
+        "compare", offset_profile(Path("1"), **console), "--rows 1:21 --b1 0 --json", code=1
+    )
     assert found["looks_like"] == causes
     assert found["diagnosis"]["rf_scale"] == pytest.approx(console["rf_scale"], abs=0.011)
 
 
 def test_the_other_phase_sense_is_named_and_mirror_predicts_it(run):
-    told = run("compare", states_hsqc(Path("1"), sense=1), "--peak 5.44,94.8", code=1)
+    told = run("compare", states_hsqc(Path("1"), sense=1), "--peak 5.44,94.8 --b1 0", code=1)
     assert "other phase sense" in told and "with --mirror" in told and "wrong B1" not in told
-    assert "AGREES" in run("compare 1 --peak 5.44,94.8 --mirror")
+    assert "AGREES" in run("compare 1 --peak 5.44,94.8 --b1 0 --mirror")
 
 
 def test_the_strongest_peak_of_a_2d_is_found_in_both_dimensions(tmp_path):
-    found = compare(states_hsqc(tmp_path / "1", t2_s=2e-3))
+    found = compare(states_hsqc(tmp_path / "1", t2_s=2e-3), b1=0)
     assert found.outcome == "agrees" and found.misfit < 0.05
     assert found.fitted()["f1_ppm"] == pytest.approx(94.8, abs=0.1)
     assert found.fitted()["decay_s"] == pytest.approx(2e-3, rel=0.05)
 
 
 def test_noise_is_neither_agreement_nor_a_diagnosis(tmp_path):
-    found = compare(offset_profile(tmp_path / "1", rf_scale=0.7, noise=50))
+    found = compare(offset_profile(tmp_path / "1", rf_scale=0.7, noise=50), b1=0)
     assert found.outcome == "could not be judged" and found.passed
 
 
@@ -66,7 +69,7 @@ def test_rows_that_a_halt_left_empty_are_left_out(tmp_path):
     data = offset_profile(tmp_path / "1") / "ser"
     whole = data.read_bytes()
     data.write_bytes(whole[: len(whole) // 41 * 30].ljust(len(whole), b"\0"))
-    found = compare(data.parent)
+    found = compare(data.parent, b1=0)
     assert found.misfit < 1e-3 and len(found.rows) == 30 and "11 of the rows" in found.notes[0]
 
 
@@ -74,7 +77,7 @@ def test_shifts_count_as_in_the_processed_spectrum(tmp_path):
     folder = states_hsqc(tmp_path / "1")
     (folder / "pdata/1").mkdir(parents=True)
     (folder / "pdata/1/procs").write_bytes(b"##TITLE= x\r\n##$SF= 600.0006\r\n##END=\r\n")
-    found = compare(folder, (4.44, 94.8))
+    found = compare(folder, (4.44, 94.8), b1=0)
     assert found.misfit < 0.05 and found.shifts[0].ppm == pytest.approx(4.44, abs=0.01)
 
 
@@ -89,7 +92,7 @@ def test_the_peaks_of_a_single_row_follow_a_hard_pulse(tmp_path):
 
 def test_a_diagnosis_that_would_take_too_long_is_told_as_not_tried(tmp_path, monkeypatch):
     monkeypatch.setattr(Prediction, "seconds", lambda _: 5.0)
-    found = compare(states_hsqc(tmp_path / "1", sense=1), "5.44,94.8")
+    found = compare(states_hsqc(tmp_path / "1", sense=1), "5.44,94.8", b1=0)
     assert found.outcome == "differs" and "were not tried" in found.reasons[0]
 
 
@@ -113,3 +116,18 @@ def test_a_mistake_is_named(tmp_path, given, cause):
 
 def test_an_experiment_that_has_not_run_is_refused(run):
     assert "has not run yet" in run("compare", write_folder(Path("1"), scan("p1 ph0")), code=2)
+
+
+def test_the_default_is_a_real_probe_and_only_agreement_exits_0(run):
+    spread = np.linspace(0.9, 1.1, 11)
+    found = run("compare", offset_profile(Path("1"), rf_scale=spread), "--rows 1:11 --json")
+    assert found["outcome"] == "agrees" and found["misfit"] < 1e-3
+    noise = offset_profile(Path("2"), noise=50)
+    assert "COULD NOT BE JUDGED" in run("compare", noise, "--rows 1:11 --b1 0", code=3)
+
+
+def test_a_misfit_with_no_known_cause_exits_1(run):
+    folder = shutil.copytree(PROFILE, Path("1"))
+    acquire(folder, {-35.0: np.random.default_rng(0).uniform(0.1, 1, 41)})
+    found = run("compare", folder, "--rows 1:11 --b1 0 --json", code=1)
+    assert (found["outcome"], found["passed"], found["looks_like"]) == ("differs", False, [])

@@ -23,13 +23,15 @@ def said(verdict):
 
 def test_the_reference_hsqc(samples):
     offsets = np.arange(0, 21e3, 4e3)
-    verdict = validate_experiment(samples / "experiments/hsqc-1200", sweep="13C", offsets=offsets)
+    verdict = validate_experiment(
+        samples / "experiments/hsqc-1200", sweep="13C", offsets=offsets, b1=0
+    )
     assert verdict.amplitude == pytest.approx([0.5, 0.431, 0.271, 0.118, 0.032, 0.005], abs=1e-3)
     assert verdict.passed and not said(verdict) and verdict.costly[0].label.name == "p4"
 
 
 def test_one_pulse_follows_the_closed_form(check):
-    verdict = check(scan("p1 ph0"), {"band_hz": (-1e5, 1e5), "offsets": 401})
+    verdict = check(scan("p1 ph0"), {"band_hz": (-1e5, 1e5), "offsets": 401, "b1": 0})
     ratio = verdict.offsets_hz / 25e3
     z = (ratio**2 + np.cos(np.pi / 2 * np.hypot(1, ratio))) / (1 + ratio**2)
     assert verdict.amplitude == pytest.approx(np.sqrt(1 - z**2), abs=1e-9)
@@ -57,7 +59,7 @@ def test_polarisation_transfer_gains_the_ratio_of_the_frequencies(check):
 
 def test_the_costliest_pulse_is_named_with_its_line_and_place(check):
     body = "(p1 pl1 ph0)\n1m\n(p2*4 pl9 ph4)\n1m"
-    verdict = check(scan(body, "ph4=0 1 2 3\nph31=0 2"), {"band_hz": (-1e3, 5e3)}, plw9=1)
+    verdict = check(scan(body, "ph4=0 1 2 3\nph31=0 2"), {"band_hz": (-1e3, 5e3), "b1": 0}, plw9=1)
     worst = verdict.summary()["costliest_pulse"]
     assert (worst["pulse"], worst["line"], worst["text"]) == ("p2*4", 6, "(p2*4 pl9 ph4)")
     ratio = 5e3 / 6250
@@ -230,7 +232,7 @@ def test_a_signal_that_t1_modulates_only_changes_its_sign(check, row):
 
 @pytest.mark.parametrize(("row", "partner"), [(1, 2), (4, 3)])
 def test_both_rows_of_a_states_pair_are_free_of_t1(check, row, partner):
-    verdict = check(STATES, {"row": row}, **INDIRECT)
+    verdict = check(STATES, {"row": row, "b1": 0}, **INDIRECT)
     both = verdict.summary()["both_rows"]
     assert verdict.share.min() < 0.1 and both["lowest"] > 0.999 and both["partner_row"] == partner
     assert check(STATES, {"band_hz": (-10, 10)}, **INDIRECT).both_rows is None
@@ -270,7 +272,7 @@ def test_a_shape_at_another_length_than_it_states(
 
 def test_no_signal_never_meets_a_limit(run, tmp_path):
     folder = write_folder(tmp_path / "weak", scan("p1*0.001 ph0"))
-    assert run("validate", folder, "--json")["signal"]["lowest"] > 0.99
+    assert run("validate", folder, "--json", code=3)["signal"]["lowest"] > 0.99
     assert "no true signal to take a share of" in run(
         "validate", folder, "--min-signal 50%", code=1
     )

@@ -57,7 +57,7 @@ def height(points):
     return points @ WINDOW / WINDOW.sum()
 
 
-def decoupled(folder, body="p1", b1=None, start="cpd2:f2", **changes):
+def decoupled(folder, body="p1", b1=0, start="cpd2:f2", **changes):
     text = program(f"{body}\n0u pl12:f2", go=f"go=2 ph0 {start}", label="30m do:f2")
     options = {"sweep": "13C", "offsets": OFFSETS, "spins": "CH,H=5ppm", "b1": b1}
     return verdict_on(folder, text, options, **SETTINGS | changes)
@@ -119,7 +119,7 @@ def test_a_carbon_with_three_protons_loses_thrice(tmp_path):
     swapped = {"NUC1": "<13C>", "NUC2": "<1H>", "BF1": 150, "SFO1": 150, "BF2": 600, "SFO2": 600}
     text = program("p1\n0u pl12:f2", go="go=2 ph0 cpd2:f2", label="30m do:f2")
     options = {"sweep": "1H", "offsets": OFFSETS, "spins": "CH3"}
-    verdict = verdict_on(tmp_path, text, options, **SETTINGS | swapped)
+    verdict = verdict_on(tmp_path, text, options | {"b1": 0}, **SETTINGS | swapped)
     assert verdict.efficiency == pytest.approx(
         np.clip([height(fid(MLEV, hz) ** 3).real for hz in OFFSETS], 0, 1), abs=1e-6
     )
@@ -161,5 +161,5 @@ def test_garp_whose_pulses_end_between_the_points(tmp_path, name):
         wanted.append(max(height(np.array(points)), 0))
     text = program("p1\n0u pl12:f2", go="go=2 ph0 cpd2:f2", label="30m do:f2")
     options = {"sweep": "13C", "offsets": offsets, "spins": "CH"}
-    verdict = verdict_on(tmp_path, text, options, **SETTINGS | {"cpdprg2": name})
+    verdict = verdict_on(tmp_path, text, options | {"b1": 0}, **SETTINGS | {"cpdprg2": name})
     assert verdict.efficiency == pytest.approx(wanted, abs=1e-6) and min(wanted) < 0.9

@@ -24,37 +24,37 @@ def sech_shape(points=400):
 
 
 def test_a_good_pair_has_no_findings_and_its_q_is_fitted(paper):
-    verdict = validate("perfect-echo", replace(paper.pulses, dispersion=None))
+    verdict = validate("perfect-echo", replace(paper.pulses, dispersion=None), b1=0)
     assert verdict.passed and not verdict.findings and verdict.band_hz == (-20e3, 20e3)
     assert verdict.pulses.q == pytest.approx(0.78, abs=2e-3)
 
 
 def test_the_duration_offered_for_a_mismatch_mends_it(paper):
-    other = sordor_nmr.design("13C", 40e3, duration_s=550e-6, q=0.78, flips_deg=(180,))
+    other = sordor_nmr.design("13C", 40e3, duration_s=550e-6, q=0.78, flips_deg=(180,), b1=0)
     pulse = other.pulses.pulses["180"]
-    verdict = validate("hahn", swapped(paper.pulses, "180", pulse))
+    verdict = validate("hahn", swapped(paper.pulses, "180", pulse), b1=0)
     assert set(causes(verdict)) == {"mismatch"}
     assert not verdict.passed and "duration of 450 µs" in causes(verdict)["mismatch"]
     seconds = 1e-6 * float(re.search(r"played for (\d+) µs", causes(verdict)["mismatch"])[1])
     mended = Pulse.from_shape(pulse, seconds, pulse.rf_hz * pulse.duration_s / seconds)
-    assert validate("hahn", swapped(paper.pulses, "180", mended)).passed
+    assert validate("hahn", swapped(paper.pulses, "180", mended), b1=0).passed
 
 
 def test_other_usual_causes(paper):
     pulses, ninety = paper.pulses, paper.pulses.pulses["90"]
-    wide = validate("hahn", pulses, bandwidth_hz=60e3)
+    wide = validate("hahn", pulses, bandwidth_hz=60e3, b1=0)
     assert set(causes(wide)) == {"band"} and np.ptp(wide.band_hz) == pytest.approx(41e3, rel=0.03)
     assert set(causes(validate("hahn", pulses, b1=B1.uniform(0.05)))) == {"b1"}
     odd = swapped(pulses, "90", Pulse.from_shape(ninety, 450.9e-6))
-    assert "450 µs fits" in causes(validate("hahn", odd))["raster"]
-    assert "flip" in causes(validate("hahn", swapped(pulses, "180", ninety)))
+    assert "450 µs fits" in causes(validate("hahn", odd, b1=0))["raster"]
+    assert "flip" in causes(validate("hahn", swapped(pulses, "180", ninety), b1=0))
     about_y = replace(ninety, phases_rad=ninety.phases_rad + np.pi / 2)
     shifted = replace(swapped(pulses, "90", about_y), dispersion=pulses.dispersion)
-    assert "+90°" in causes(validate("hahn", shifted, max_infidelity=1e-2))["axis"]
-    assert validate("hahn", shifted).passed  # there it costs only a zero-order phase
-    assert set(causes(validate("perfect-echo", shifted, max_infidelity=1e-2))) == {"axis"}
+    assert "+90°" in causes(validate("hahn", shifted, max_infidelity=1e-2, b1=0))["axis"]
+    assert validate("hahn", shifted, b1=0).passed  # there it costs only a zero-order phase
+    assert set(causes(validate("perfect-echo", shifted, max_infidelity=1e-2, b1=0))) == {"axis"}
     lossy = sordor_nmr.load_sequence("hahn").with_relaxation(1, 5e-3)
-    assert set(causes(validate(lossy, pulses))) == {"relaxation"}
+    assert set(causes(validate(lossy, pulses, b1=0))) == {"relaxation"}
 
 
 def test_the_public_19f_pair(samples):
@@ -74,27 +74,27 @@ def excitation(paper):
 
 
 def test_an_excitation_pulse_used_as_a_rotation(paper):
-    verdict = validate("perfect-echo", swapped(paper.pulses, "90", excitation(paper)))
+    verdict = validate("perfect-echo", swapped(paper.pulses, "90", excitation(paper)), b1=0)
     assert not verdict.passed and set(causes(verdict)) == {"point-to-point"}
     assert inspect(excitation(paper)).kind == "excitation"
 
 
 def test_an_excitation_pulse_that_excites_is_no_fault(paper):
     pulses = swapped(paper.pulses, "90", excitation(paper))
-    verdict = validate("spin-echo", pulses)
+    verdict = validate("spin-echo", pulses, b1=0)
     assert verdict.passed and not verdict.findings and verdict.signal.mean > 0.998
     assert verdict.profile.mean_infidelity > 0.3
     assert set(causes(validate("spin-echo", pulses, b1=B1.uniform(0.05)))) == {"b1"}
-    assert "point-to-point" in causes(validate("spin-echo", pulses, max_infidelity=1e-2))
+    assert "point-to-point" in causes(validate("spin-echo", pulses, max_infidelity=1e-2, b1=0))
 
 
 def test_an_inversion_pulse_that_inverts_is_no_fault(paper):
     shape = sech_shape()
     sech = Pulse.from_shape(replace(shape, phases_rad=4 * shape.phases_rad), 600e-6, 30e3)
     pulses = swapped(paper.pulses, "180", sech)
-    verdict = validate("inversion-recovery", pulses, offsets=301)
+    verdict = validate("inversion-recovery", pulses, offsets=301, b1=0)
     assert verdict.signal.lowest > 0.99 and verdict.signal.q == 0.78 and not verdict.findings
-    assert "mismatch" in causes(validate("spin-echo", pulses))
+    assert "mismatch" in causes(validate("spin-echo", pulses, b1=0))
 
 
 @pytest.mark.parametrize(
@@ -131,8 +131,10 @@ def test_rectangular_pulses_and_phases_that_do_not_cancel(paper):
         steps = f'{{ {first} = 90 }}, {{ {second} = 180, phase = "x y" }}'
         return parse_sequence(f'receiver = "x -x"\nsteps = [{steps}]', "s", {})
 
-    assert "Rectangular" in causes(validate(echo("rect", "rect"), paper.pulses))["accumulation"]
-    assert set(causes(validate(echo("ideal", "shape"), paper.pulses))) == {"phase"}
+    assert (
+        "Rectangular" in causes(validate(echo("rect", "rect"), paper.pulses, b1=0))["accumulation"]
+    )
+    assert set(causes(validate(echo("ideal", "shape"), paper.pulses, b1=0))) == {"phase"}
 
 
 @pytest.mark.parametrize(
@@ -147,18 +149,18 @@ def test_rectangular_pulses_and_phases_that_do_not_cancel(paper):
     ],
 )
 def test_which_limit_decides(paper, limits, judged_by, passed):
-    verdict = validate("spin-echo", paper.pulses, **limits)
+    verdict = validate("spin-echo", paper.pulses, **limits, b1=0)
     assert (verdict.judged_by, verdict.passed) == (judged_by, passed)
     assert passed or verdict.findings
 
 
 def test_without_an_ideal_signal_the_infidelity_decides(paper):
     lone = parse_sequence("steps = [{ shape = 180 }]", "s", {})
-    verdict = validate(lone, paper.pulses, min_signal=0.9)
+    verdict = validate(lone, paper.pulses, min_signal=0.9, b1=0)
     assert not verdict.passed and set(causes(verdict)) == {"no-signal"}
     assert verdict.messages("explanation") == [each.message for each in verdict.findings]
     assert (verdict.judged_by, verdict.summary()["signal"]) == ("infidelity", None)
-    assert not validate(lone, paper.pulses, bandwidth_hz=60e3).passed
+    assert not validate(lone, paper.pulses, bandwidth_hz=60e3, b1=0).passed
 
 
 @pytest.mark.parametrize("pair", ["paper", "13C_600", "13C_800", "13C_1200", "15N_600", "19F_600"])
@@ -166,7 +168,7 @@ def test_every_shipped_sequence_with_every_ready_pair(pair):
     pulses, failures = load_pulses(pair), {}
     for sequence in map(sordor_nmr.load_sequence, shipped_sequences()):
         if sequence.sweep in ("", pulses.nucleus):
-            verdict = validate(sequence, pulses, offsets=301)
+            verdict = validate(sequence, pulses, offsets=301, b1=pulses.b1)
             failures |= {} if verdict.passed else {sequence.name: set(causes(verdict))}
     assert failures == ({"inept-refocused": {"couplings"}} if pair == "13C_1200" else {})
 

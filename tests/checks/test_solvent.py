@@ -34,7 +34,7 @@ def test_mz_is_what_a_crusher_and_a_read_pulse_show(tmp_path, phase):
     ("phase", "changes", "words"),
     [
         ("ph2", {}, None),
-        ("ph0", {}, "-1.00 on z"),
+        ("ph0", {}, "-0.9"),
         ("ph0", {}, "phase of p11 shifted by 180° it would be 1.00"),
         ("ph1", {}, "shifted by 90°"),
         ("ph2", {"plw9": 4e-4}, "Look at the phases, the powers"),

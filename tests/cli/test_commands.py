@@ -15,7 +15,8 @@ VNMRJ_HSQC = {"tn": "H1", "dn": "C13", "sfrq": 1200.25, "axis": "pd", "sw1": 482
 
 
 def test_design_json_and_reruns(run):
-    data = run(DESIGN, "--json")
+    command = f"{DESIGN} --b1 0"
+    data = run(command, "--json")
     assert (data["bandwidth_hz"], data["q"]) == (40e3, 0.78)
     assert list(data["sequences"]) == ["hahn", "inept", "perfect-echo"]
     assert all(Path(path).is_file() for pulse in data["pulses"] for path in pulse["files"].values())
@@ -23,13 +24,13 @@ def test_design_json_and_reruns(run):
     report = Path("sordor_13C_40k/report.html").read_text(encoding="utf-8")
     assert report.count('src="data:') == report.count("src=") == 5
 
-    text = run(DESIGN)
+    text = run(command)
     assert all(word in text for word in ("450 µs", "10000 Hz", "25 µs", "265.1 ppm", "shapelib"))
-    assert "--force" in run(DESIGN, "--q 0.7", code=2)
+    assert "--force" in run(command, "--q 0.7", code=2)
     edited = Path(data["pulses"][0]["files"]["vnmrj"])
     edited.write_text("mine")
-    assert "other content" in run(DESIGN, code=2) and edited.read_text() == "mine"
-    run(DESIGN, "--force")
+    assert "other content" in run(command, code=2) and edited.read_text() == "mine"
+    run(command, "--force")
     assert edited.read_text() != "mine"
 
 
@@ -58,7 +59,7 @@ def test_design_json_and_reruns(run):
         ("--jobs 0", "--jobs"),
         ("--name a/b", "--name"),
         ("--probe-q 90000", "too narrow"),
-        ("--hard-pulse 30us --hard-power 100W", "damage the probe"),
+        ("--rf 10k --hard-pulse 30us --hard-power 100W", "damage the probe"),
         ("--hard-pulse 12us", "go together"),
         ("--hard-pulse 12us --hard-power 120dB", "not calibrated"),
         ("--out taken/below", "not a folder"),
@@ -99,23 +100,25 @@ def test_the_sample_calibration(run, samples):
 
 
 def test_validate(run, paper_folder):
-    data = run("validate perfect-echo --set tau=2ms --json --out v --pulses", paper_folder)
+    data = run("validate perfect-echo --b1 0 --set tau=2ms --json --out v --pulses", paper_folder)
     rows = list(csv.DictReader(Path("v/perfect_echo.csv").read_text().splitlines()))
     assert data["passed"] and len(rows) == data["offsets"] > 1600
     assert sum(float(row["infidelity"]) for row in rows) / len(rows) == pytest.approx(
         data["mean_infidelity"]
     )
-    assert "FAILS" in run("validate hahn --b1 5% --pulses", paper_folder, code=1)
+    assert "FAILS" in run("validate hahn --pulses", paper_folder, code=1)
     assert "--pulses" in run("validate hahn", code=2)
     assert "negative" in run("validate inept-transfer --set J=9k --pulses", paper_folder, code=2)
 
 
 def test_validate_by_signal(run, paper_folder):
-    data = run("validate spin-echo --json --out v --pulses", paper_folder)
+    data = run("validate spin-echo --b1 0 --json --out v --pulses", paper_folder)
     rows = list(csv.DictReader(Path("v/spin_echo.csv").read_text().splitlines()))
     assert (data["judged_by"], data["min_signal"]) == ("signal", 0.9)
     assert min(float(row["signal"]) for row in rows) == pytest.approx(data["signal"]["lowest"])
-    assert "99.5% at least" in run("validate spin-echo --min-signal 0.999 --pulses paper", code=1)
+    assert "99.5% at least" in run(
+        "validate spin-echo --b1 0 --min-signal 0.999 --pulses paper", code=1
+    )
     for value, message in (("90", "90%"), ("101%", "--min-signal"), ("much", "--min-signal")):
         assert message in run(f"validate spin-echo --pulses paper --min-signal {value}", code=2)
 
@@ -125,9 +128,9 @@ def test_our_files_validate_with_no_further_options(run, paper_folder):
         f"--pulse=90={paper_folder}/topspin/sordor_13C_40k_90",
         f"--pulse=180={paper_folder}/vnmrj/sordor_13C_40k_180.RF",
     ]
-    loose = run("validate hahn --json", *map(Path, files))
+    loose = run("validate hahn --b1 0 --json", *map(Path, files))
     assert loose["mean_infidelity"] == pytest.approx(
-        run("validate hahn --json --pulses", paper_folder)["mean_infidelity"]
+        run("validate hahn --b1 0 --json --pulses", paper_folder)["mean_infidelity"]
     )
 
 
@@ -156,7 +159,7 @@ def test_export_rescales_and_the_result_validates(run, paper_folder):
         (pulse, _), level = data["pulses"], 4.437 * (1 if vendor == "topspin" else -1)
         assert (pulse["duration_s"], pulse["rf_hz"]) == pytest.approx((300e-6, 15e3))
         assert pulse["power_db"] == pytest.approx(level, abs=1e-3)
-        checked = run("validate perfect-echo --pulses e --json")
+        checked = run("validate perfect-echo --b1 0 --pulses e --json")
         assert checked["mean_infidelity"] == data["sequences"]["perfect-echo"]["mean_infidelity"]
 
 
@@ -186,7 +189,7 @@ print({"numba", "scipy", "matplotlib", "nmrglue"} & set(sys.modules))
 
 
 def test_a_ready_pair_by_name(run):
-    assert run("validate perfect-echo --pulses 13C_800 --json")["b1_scales"][0] == 0.95
+    assert run("validate perfect-echo --pulses 13C_800 --json")["b1_scales"][0] == 0.9
     assert len(run("export 19F_600 --to vnmrj --out e --json")["pulses"]) == 2
 
 

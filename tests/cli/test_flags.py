@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import sordor_nmr
 import sordor_nmr as sn
 from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.main import app
@@ -44,11 +45,12 @@ def test_one_fault_in_both_spellings(run):
         sn.design("13X", 40e3)
 
 
-def test_advice_is_spelled_for_its_reader(paper, run):
-    assert 'Design with b1="5%" before' in paper.warnings[0]
-    run("design --nucleus 13C --bw 40k --out here")
+def test_advice_is_spelled_for_its_reader(run):
+    short = sordor_nmr.design("13C", 40e3, duration_s=150e-6, b1=0)
+    assert "leave out duration_s to find" in " ".join(short.warnings)
+    run("design --nucleus 13C --bw 40k --duration 150us --b1 0 --out here")
     for text in (run.stderr, Path("here/report.html").read_text(encoding="utf-8")):
-        assert "Design with --b1 5% before" in text
+        assert "leave out --duration to find" in text
 
 
 def test_every_named_argument_exists_in_python():

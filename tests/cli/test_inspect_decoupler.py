@@ -68,8 +68,8 @@ def test_an_experiment_brings_its_settings(run, tmp_path, inside):
 @pytest.mark.parametrize(
     "inside", ["", "topspin/own_dec", "topspin/own_dec.cpd", "vnmrj/own_dec.DEC"]
 )
-def test_our_own_files_need_no_options(run, decoupler_folder, inside):
-    found = run("inspect", decoupler_folder / inside, "--json")
+def test_our_own_files_give_their_figures_at_their_own_b1(run, decoupler_folder, inside):
+    found = run("inspect", decoupler_folder / inside, "--b1 5% --json")
     (stated,) = json.loads((decoupler_folder / "pulses.json").read_text())["pulses"]
     assert found["peak"] == pytest.approx(stated["peak"], abs=1e-6) and not found["notes"]
 

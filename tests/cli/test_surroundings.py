@@ -25,7 +25,7 @@ def test_windows_punctuation_stays_punctuation(tmp_path):
     "command",
     [
         "validate {0}/12 --offsets 3 --program {0}/{0}",
-        "validate {0}/{0}.toml --pulse 90={0}/{0}.RF --offsets 3",
+        "validate {0}/{0}.toml --b1 0 --pulse 90={0}/{0}.RF --offsets 3",
         "inspect {0}/{0}.RF",
         "export {0}/{0}.RF --to topspin",
         "design --for {0}/12 --duration 80us --time-limit 0.1s --jobs 1 --spins {0}/{0}.spins",

@@ -65,8 +65,8 @@ def test_with_no_peak_the_amplitude_is_constant_and_the_power_is_printed(run, tm
     (path,) = (tmp_path / "d/topspin").glob("*_dec")
     assert abs(oracle.topspin_waveform(path)) == pytest.approx(1)
     assert "SPW50 2 W" in printed and "2 W on average, and 0.06 J" in printed
-    assert "30 ms or a shorter one" in printed and "J = 92 Hz, B1 ±5%" in printed
-    assert "1 p50:sp50:0 pl=sp50\n  jump to 1" in path.with_name(f"{path.name}.cpd").read_text()
+    assert "30 ms or a shorter one" in printed and "J = 92 Hz, B1 ±10%" in printed
+    assert "1 30000up:sp50:0 pl=sp50\n  jump to 1" in path.with_name(f"{path.name}.cpd").read_text()
 
 
 def test_with_no_rf_the_least_is_found_that_keeps_the_height(run, tmp_path):

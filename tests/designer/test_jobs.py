@@ -12,7 +12,9 @@ import sordor_nmr
 from sordor_nmr import B1, InputError, Request, design, load_pulses
 from sordor_nmr.model.sequence import single_pulse
 
-SELECTIVE = "design --nucleus 13C --field 600MHz --rf 6k --duration 300us --job invert --json"
+SELECTIVE = (
+    "design --b1 0 --nucleus 13C --field 600MHz --rf 6k --duration 300us --job invert --json"
+)
 SMALL = {"bandwidth_hz": 10e3, "rf_hz": 5e3, "duration_s": 300e-6}
 FIVE = np.linspace(0.95, 1.05, 11)
 
@@ -55,7 +57,7 @@ def three(tmp_path_factory):
 def selective(tmp_path_factory):
     folder = tmp_path_factory.mktemp("selective")
     regions = {"bands_hz": [(-9e3, -7e3), (-4e3, -2e3)], "spared_hz": [(5e3, 6e3)]}
-    design("1H", rf_hz=5e3, duration_s=400e-6, jobs=1, **regions).save(folder)
+    design("1H", rf_hz=5e3, duration_s=400e-6, jobs=1, **regions, b1=0).save(folder)
     return folder
 
 
@@ -76,14 +78,14 @@ def test_each_job_is_done_as_its_figures_say(three):
 
 
 def test_an_excitation_has_a_flat_phase_by_default():
-    result = design("13C", job="excite", flips_deg=(30,), jobs=1, **SMALL)
-    verdict = sordor_nmr.validate(single_pulse("excite30", 30), result.pulses)
+    result = design("13C", job="excite", flips_deg=(30,), jobs=1, **SMALL, b1=0)
+    verdict = sordor_nmr.validate(single_pulse("excite30", 30), result.pulses, b1=0)
     assert verdict.signal.lowest > 0.98 and abs(verdict.signal.first_order_s) < 2e-6
 
 
 def test_an_inversion_beats_bip_in_the_mean_and_at_the_worst_point(run):
     options = "--nucleus 1H --bw 10k --rf 10k --duration 200us --b1 20% --job invert --jobs 1"
-    (entry,) = run("design --json", options)["pulses"]
+    (entry,) = run("design --b1 0 --json", options)["pulses"]
     found = errors(entry, (-5e3, 5e3), scales=np.linspace(0.8, 1.2, 11))
     assert found.mean() < 9.7e-4 and found.max() < 6.3e-3
     assert entry["files"]["topspin"] == "sordor_1H_10k_b20_invert/topspin/sordor_1H_10k_b20_invert"
@@ -102,11 +104,11 @@ def test_ranges_in_ppm_land_where_each_console_puts_them(run, mirror):
         assert (
             worst == pytest.approx(entry["spared"]["worst_infidelity"], rel=0.05) and worst < 1e-3
         )
-    assert data["mirror"] == (mirror < 0) and "phase sense" in run.stderr
+    assert data["mirror"] == (mirror < 0) == ("phase sense" in run.stderr)
 
 
 def test_the_shortest_duration_for_a_job():
-    result = design("13C", 40e3, job="invert", infidelity=2e-3, jobs=1)
+    result = design("13C", 40e3, job="invert", infidelity=2e-3, jobs=1, b1=0)
     passing = [tried.duration_s for tried in result.trade if tried.mean_infidelities[0] <= 2e-3]
     failing = [tried.duration_s for tried in result.trade if tried.duration_s not in passing]
     assert result.pulses.pulses["invert"].duration_s == min(passing) < 1.03 * max(failing)
@@ -115,8 +117,8 @@ def test_the_shortest_duration_for_a_job():
 
 def test_a_flip_back_through_a_probe_with_limited_steps():
     options = {"job": "flip-back", "field_t": 2.0, "jobs": 1, **SMALL}
-    aware = design("13C", probe_q=600, max_phase_step_deg=40, **options)
-    unaware = replace(design("13C", **options).pulses, probe_q=600)
+    aware = design("13C", probe_q=600, max_phase_step_deg=40, **options, b1=0)
+    unaware = replace(design("13C", **options, b1=0).pulses, probe_q=600)
     assert (
         aware.weakest
         < sordor_nmr.export(unaware, "topspin").summary()["pulses"][0]["mean_infidelity"]
@@ -173,7 +175,7 @@ def test_validate_gives_a_job_the_role_of_its_angle(run, three):
     result = run("validate inversion-recovery --json --offsets 51 --pulses", three)
     assert result["signal"]["lowest"] > 0.9
     assert result["signal"]["first_order_s"] == pytest.approx(75e-6, abs=1e-6)
-    single = run("validate one-pulse --json --max-infidelity 1e-3 --pulses", three)
+    single = run("validate one-pulse --b1 5% --json --max-infidelity 1e-3 --pulses", three)
     assert single["mean_infidelity"] == pytest.approx(stored(three)["pulses"][0]["mean_infidelity"])
 
 
@@ -194,14 +196,14 @@ def test_the_stated_delays_make_up_for_linear_phases(run, tmp_path, three):
 
 
 def test_validate_follows_the_bands_and_what_is_spared(run, selective):
-    result = run("validate spin-echo --json --out check --pulses", selective)
+    result = run("validate spin-echo --b1 0 --json --out check --pulses", selective)
     offsets = np.loadtxt("check/spin_echo.csv", delimiter=",", skiprows=1)[:, 0]
     assert (offsets.min(), offsets.max()) == (-9e3, -2e3) and np.diff(offsets).max() == 3e3
     worst = max(entry["spared"]["worst_infidelity"] for entry in stored(selective)["pulses"])
     assert result["spared"]["worst_infidelity"] == pytest.approx(worst)
     assert result["signal"]["band_hz"] in result["bands_hz"]
     for ranges, cause in (("--band 2k:4k", "band"), ("--spare -6k:-5k", "spared")):
-        failed = run("validate spin-echo --json --pulses", selective, ranges, code=1)
+        failed = run("validate spin-echo --b1 0 --json --pulses", selective, ranges, code=1)
         assert cause in [finding["cause"] for finding in failed["findings"]]
 
 

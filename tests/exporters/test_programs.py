@@ -385,7 +385,7 @@ def test_what_cannot_be_decoupled_is_refused(run, words, said):
 def test_reading_back_shows_the_quadratic_phase_as_such(run, name):
     run(f"export paper --to topspin --sequence {name} --out e")
     (path,) = Path("e/topspin/programs").iterdir()
-    words = "--field 600MHz --hard-pulse 13C=12us --bw 40k --offsets 101"
+    words = "--field 600MHz --hard-pulse 13C=12us --bw 40k --offsets 101 --b1 0"
     found, pulses = (
         run("validate", path, words, "--json")["signal"],
         sordor_nmr.load_pulses("paper"),

@@ -146,7 +146,7 @@ def test_an_exported_program_keeps_a_lopsided_profile(tmp_path, paper, pulse, wi
     (path,) = (tmp_path / "topspin/programs").iterdir()
     folder = folders.write_folder(tmp_path / "set up", None)
     experiment = Experiment(folder, program=path, shapes=[tmp_path], mirror=mirror)
-    found = validate_experiment(experiment, offsets=offsets).amplitude
+    found = validate_experiment(experiment, offsets=offsets, b1=0).amplitude
     assert found == pytest.approx(wanted, abs=within)
 
 

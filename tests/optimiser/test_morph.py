@@ -46,7 +46,9 @@ def test_a_point_can_be_exported_or_start_a_design(small, run):
     assert "nearest is 0.8" in run(
         "export", small, "--b 6 --q 0.81 --bw 20k --to vnmrj --out x", code=2
     )
-    started = run("design --nucleus 13C --bw 20k --duration 300us --q 0.8 --json --start", small)
+    started = run(
+        "design --b1 0 --nucleus 13C --bw 20k --duration 300us --q 0.8 --json --start", small
+    )
     assert started["pulses"][0]["mean_infidelity"] <= 1.01 * data["pulses"][0]["mean_infidelity"]
 
 
@@ -98,7 +100,7 @@ def test_a_cluster_that_loses_a_worker(small, tmp_path):
 
         address = cluster.scheduler_address
         sordor_nmr.morph(tmp_path, scheduler=address, progress=progress, **SMALL)
-        remote = sordor_nmr.design("13C", 40e3, scheduler=address)
+        remote = sordor_nmr.design("13C", 40e3, scheduler=address, b1=0)
     assert not victims
     assert (tmp_path / "map.csv").read_text() == (small / "map.csv").read_text()
     assert remote.weakest < 3.5e-4

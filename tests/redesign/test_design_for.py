@@ -53,8 +53,8 @@ def test_an_hsqc_gains_and_its_pulses_get_their_jobs(hsqc):
 @pytest.mark.parametrize("increment", [0, 3, 40])
 def test_it_holds_for_every_t1_with_a_flat_phase(hsqc, increment):
     """The two rows of a States pair are the cosine and the sine of the shift, from t1 = 0."""
-    cosine, sine = (signal(hsqc[1], 2 * increment + row).lines[0, 0] for row in (1, 2))
-    original = validate_experiment("hsqc", sweep="13C", offsets=np.zeros(1)).lines[0, 0, 0]
+    cosine, sine = (signal(hsqc[1], 2 * increment + row).line for row in (1, 2))
+    original = validate_experiment("hsqc", sweep="13C", offsets=np.zeros(1), b1=0).lines[0, 0, 0]
     turns = np.linspace(*BAND, 25) * 26e-6 * increment
     expected = np.array([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
     found = np.array([cosine, sine]) / original * (-1) ** increment  # TPPI

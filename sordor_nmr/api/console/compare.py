@@ -17,7 +17,7 @@ from sordor_nmr.checks.measured.fitting import RowFit, RowFitter
 from sordor_nmr.checks.measured.peaks import AskedPeak, PeakPlacer, evolves
 from sordor_nmr.checks.measured.prediction import Prediction
 from sordor_nmr.checks.measured.signal import MeasuredRows, rows_by_increment
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.places import located
@@ -66,7 +66,7 @@ def compare(
     asked, span = _asked(peaks, spins), None if rows is None else _span(rows)
     relaxation_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
     coupling = None if coupling_hz is None else _one_coupling(coupling_hz)
-    spread, folder = quantities.spread(b1) or B1(), located(experiment)
+    spread, folder = quantities.spread(b1) or USUAL_B1, located(experiment)
     record = (folder.parent if folder.is_file() else folder) / "acqus"  # it describes the data
     reading = {"shapes": quantities.several(shapes), "program": program, "settings": settings}
     opened = partial(Experiment, record if record.is_file() else experiment, **reading)  # type: ignore[arg-type]

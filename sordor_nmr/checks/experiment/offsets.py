@@ -8,12 +8,14 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
 from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.over_b1 import FEWEST_NODES
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg, check_range
 
 FEWEST_OFFSETS, USUAL_MOST_OFFSETS, MAX_OFFSETS = 201, 2001, 20001
 _FEWEST_THINNED = 21
 _POINTS_PER_PERIOD = 4
+_OVER_B1 = [(101, 1.0), (51, 5.0)]  # over a spread of B1, down to so many offsets past such times
 _USUAL_SECONDS = 10.0  # a finer grid than the fewest offsets is taken only within this time
 _USUAL_HARD_90_S = 25e-6
 _SELECTIVE = 40.0  # a shape's length times the spectral width, above which it may pick one line
@@ -56,10 +58,12 @@ def offset_grid(
         times.append(abs(duration_s(steps) - duration_s(first_row.scans[0].steps)))
     needed = _POINTS_PER_PERIOD * (high - low) * max(times, default=0.0)
     count = min(max(200 * math.ceil(needed / 200) + 1, FEWEST_OFFSETS), USUAL_MOST_OFFSETS)
-    while count > FEWEST_OFFSETS:
-        if detection.seconds(np.linspace(low, high, count)) * len(b1.scales) <= _USUAL_SECONDS:
-            break
-        count = max(count // 400 * 200 + 1, FEWEST_OFFSETS)
+    scales = min(len(b1.scales), FEWEST_NODES)
+    for fewest, most_s in [(FEWEST_OFFSETS, _USUAL_SECONDS)] if scales == 1 else _OVER_B1:
+        while count > fewest:
+            if detection.seconds(np.linspace(low, high, count)) * scales <= most_s:
+                break
+            count = max(count // 400 * 200 + 1, fewest)
     return np.linspace(low, high, count)
 
 

@@ -10,6 +10,7 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.timeline import Timeline, duration_s
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.over_b1 import lines_over
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
@@ -39,7 +40,7 @@ def both_rows(
     if np.mean(both - exact) <= _MODULATED * max(both.max(), WEAK):
         return None
     if b1 != B1():
-        (lines,) = detection.lines(grid, b1.scales, progress)
+        lines, _ = lines_over(detection, grid, b1, progress)
     mean = size(np.tensordot(b1.weights, lines, 1))
     return BothRows(number, np.hypot(row.amplitude, mean), float(both.max()))
 

@@ -38,6 +38,7 @@ from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Channel, Timeline
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.over_b1 import FEWEST_NODES, lines_over
 from sordor_nmr.simulator.profile import check_time
 from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.spectrometer.usual_values import usual_channel
@@ -241,13 +242,13 @@ class _RowRun:
         else:
             band = band or self._usual_band(sweep, detection)
             grid = offset_grid(band, offsets, timeline, self._first_row, detection, b1)
+        scales = min(len(b1.scales), FEWEST_NODES)
         if offsets is None and sweep != (self._asked.sweep or timeline.observed):
-            grid = thinned(grid, detection, len(b1.scales), _SECONDS_BESIDE)
-        seconds = detection.seconds(grid) * len(b1.scales)
+            grid = thinned(grid, detection, scales, _SECONDS_BESIDE)
+        seconds = detection.seconds(grid) * scales
         check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
-        scales = list(b1.scales) if 1.0 in b1.scales else [*b1.scales, 1.0]
-        (lines,) = detection.lines(grid, scales, self._asked.progress)
-        lines, exact = lines[: len(b1.scales)], size(lines[scales.index(1.0)])
+        lines, exact_lines = lines_over(detection, grid, b1, self._asked.progress)
+        exact = size(exact_lines)
         peaks = DecoupledFid(timeline, system).peaks(lines, grid, b1)
         place = experiment.name, self._row, experiment.rows
         row = SimulatedRow(

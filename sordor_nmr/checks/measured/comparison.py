@@ -7,6 +7,7 @@ import numpy as np
 
 from sordor_nmr.checks.measured.diagnosis import Diagnosis
 from sordor_nmr.checks.measured.fitting import RowFit
+from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
 from sordor_nmr.display.canvas import panels
 from sordor_nmr.display.table import Table, to_csv
 from sordor_nmr.display.view import Plotted, View
@@ -67,16 +68,19 @@ class RowComparison(Plotted):
 
     @property
     def passed(self) -> bool:
-        return self.diagnosis is None
+        return self.outcome != "differs"
+
+    @property
+    def exit_code(self) -> int:
+        return {"agrees": PASSED, "differs": FAILED}.get(self.outcome, NOT_JUDGED)
 
     @property
     def outcome(self) -> str:
         """This is "agrees", "differs", or "could not be judged" where there is only noise."""
         if self.diagnosis is None and self.noise > _NOISY:
             return "could not be judged"
-        return (
-            "agrees" if self.passed and self.misfit < max(AGREES, 1.5 * self.noise) else "differs"
-        )
+        fits = self.misfit < max(AGREES, 1.5 * self.noise)
+        return "agrees" if fits and self.diagnosis is None else "differs"
 
     @property
     def reasons(self) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, line_offsets_hz
@@ -14,6 +14,7 @@ from sordor_nmr.support.arrays import Array
 Relaxation = tuple[float | None, float | None]
 """These are T1 and T2 in seconds, each None where it is not known."""
 
+_NODES = 5
 _RESOLVED_HZ = 15.0
 _ZERO = np.zeros(1)
 
@@ -42,6 +43,11 @@ class Prediction:
     shifts_hz: Mapping[str, float] = field(default_factory=dict)
     rf_scale: float = 1.0
 
+    @property
+    def _nodes(self) -> B1:
+        """The usual spread is only a guess, so a few nodes serve for it."""
+        return self.b1.nodes(_NODES) if self.b1 == USUAL_B1 else self.b1
+
     def values(self) -> Array:
         return np.asarray(self.along(self.timelines[0].observed, _ZERO)[0])
 
@@ -58,7 +64,7 @@ class Prediction:
         observed = self.timelines[0].observed
         systems = (peak.spins.system.with_relaxation(*self.relaxation_s) for peak in self.peaks)
         each = (Detection(self.timelines, own.swept(observed)).seconds(_ZERO) for own in systems)
-        return len(self.b1.scales) * sum(each)
+        return len(self._nodes.scales) * sum(each)
 
     def moved(self, nucleus: str, shift_hz: float) -> "Prediction":
         total = self.shifts_hz.get(nucleus, 0.0) + shift_hz
@@ -74,10 +80,10 @@ class Prediction:
         for own, hertz in self.shifts_hz.items():
             spins = spins.moved(own, spins.offset_hz(own) + hertz)
         system = spins.system.with_relaxation(*self.relaxation_s).swept(nucleus)
-        played = np.outer(scales, self.b1.scales)
+        played = np.outer(scales, self._nodes.scales)
         lines = Detection(self.timelines, system).lines(shifts_hz, played.ravel().tolist())
         lines = lines.reshape(len(self.timelines), *played.shape, *lines.shape[2:])
-        lines = np.einsum("rsblo,b->solr", lines, self.b1.weights)
+        lines = np.einsum("rsblo,b->solr", lines, self._nodes.weights)
         if lines.shape[2] != distances.size:  # a gradient has joined bands that lay apart
             return np.asarray(lines.sum(axis=2))
         if (nearest := np.abs(distances).min()) > _RESOLVED_HZ:  # so one line was measured

@@ -27,16 +27,12 @@ def faults_of_conditions(verdict: Verdict) -> Iterator[Finding]:
             advice = (
                 f"Design longer pulses with {arg('b1')}."
                 if pulses.b1.spread
-                else f"Design with {arg('b1')}."
+                else "Design others, which by default bear ±10%."
             )
             yield Finding(
                 "b1",
                 f"The spread of B1 does harm: at exact B1 {outcome(exact)}. "
-                + (
-                    advice
-                    if sequence.shapes
-                    else f"Shapes designed with {arg('b1')} would bear it."
-                ),
+                + (advice if sequence.shapes else "Designed shapes would bear it."),
             )
     length = show_time(sequence.duration_s(pulses.pulses, pulses_only=True))
     if verdict.judged_by == "infidelity" and profile.relaxation_loss > verdict.limit / 10:

@@ -47,7 +47,7 @@ def compare(
 ) -> None:
     """Lay a measured peak over its prediction, row by row.
 
-    Exits with 1 if the misfit looks like a wrong B1 or the other phase sense.
+    Exits with 1 if they differ, and with 3 if there is little but noise.
     """
     from sordor_nmr.support.files import check_folder
 
@@ -70,4 +70,4 @@ def compare(
         output.show(type(values)(values.rows[::step], values.header))
         for line in [*found.notes, *([f"Written: {', '.join(files)}"] if files else [])]:
             output.say("", line)
-    raise typer.Exit(0 if found.passed else 1)
+    raise typer.Exit(found.exit_code)

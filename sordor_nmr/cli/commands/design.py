@@ -34,7 +34,7 @@ def design(
     ] = None,
     rf: Annotated[
         list[str] | None,
-        option("--rf", "10k", "The rf, by default a quarter of the band; a decoupler's rms."),
+        option("--rf", "10k", "The rf, by default up to a quarter of the band; a decoupler's rms."),
     ] = None,
     duration: Annotated[
         list[str] | None,
@@ -139,7 +139,7 @@ def design(
 ) -> None:
     """Optimise pulses, a decoupler or an experiment, for TopSpin and VnmrJ."""
     search: dict[str, Any] = {
-        "b1": b1 or 0.0,
+        **({} if b1 is None else {"b1": b1}),
         "raster": options.raster(raster, min_slice),
         "mirror": mirror,
         "name": name,
@@ -215,7 +215,6 @@ def design(
             "coupling_hz": coupling,
             "peak_rf_hz": peak_rf,
             "min_height": min_height,
-            "b1": b1 or "5%",
             "jobs": jobs,
         }
         return design_decoupler.design_decoupler(
@@ -241,11 +240,14 @@ def design(
         raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
 
     def check(request: "Request") -> None:
-        from sordor_nmr.api.destination import check_destination
+        from sordor_nmr.api.destination import PAPER, check_destination
 
         if calibration is not None:
             calibration.check(request.rf)
-        check_destination(request, out or Path(request.folder), force)
+        folder = out or Path(request.folder)
+        check_destination(request, folder, force)
+        if b1 is None and (paper := request.as_in_the_paper()):
+            check_destination(paper, folder / PAPER, force)
 
     with output.progress() as progress:
         result = sordor_nmr.design(
@@ -254,6 +256,7 @@ def design(
             probe_q=probe_q or None, max_phase_step_deg=max_phase_step, start=start,
             bands_hz=band or (), spared_hz=spare or (), carrier_ppm=carrier_ppm, jobs=jobs,
             scheduler=scheduler, progress=progress, before_search=check, **_phase(phase), **search,
+            hard_pulse_s=calibration.hard_90_s if calibration else None,
         )  # fmt: skip
         out = out or Path(result.request.folder)
         progress("writing the files", 1)
@@ -298,7 +301,11 @@ def _show(
         purposes = (pulse.purpose for pulse in result.pulses.pulses.values())
         output.show(Table(rows, ("duration tried", "Q", *purposes)))
     output.show(pulse_table(result.pulses))
-    output.show(tables.infidelity_table(result.pulses, result.assessment))
+    if paper := result.paper:
+        output.say("", tables.ABOUT_PAPER)
+        output.show(pulse_table(paper.pulses))
+    papers = paper.assessment if paper else None
+    output.show(tables.infidelity_table(result.pulses, result.assessment, papers))
     output.warn(warnings)
     power.show_settings(list(result.pulses.pulses.values()), calibration)
     output.say(

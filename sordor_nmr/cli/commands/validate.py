@@ -122,7 +122,8 @@ def validate(
 ) -> None:
     """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
 
-    Exits with 1 if that is too little, or if a setting cannot work.
+    Exits with 1 if that is too little or a setting cannot work, and with 3 if something could not
+    be judged.
     """
     times = given(t1, units.parse_duration, "--t1"), given(t2, units.parse_duration, "--t2")
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)

@@ -35,10 +35,15 @@ SPHERES_CAPTION = (
 
 
 def design_page(
-    pulses: PulseSet, assessment: Assessment, warnings: list[str], passed: bool = True
+    pulses: PulseSet,
+    assessment: Assessment,
+    warnings: list[str],
+    passed: bool = True,
+    paper: tuple[PulseSet, Assessment] | None = None,
 ) -> str:
+    papers = paper[1] if paper else None
     mapped = [*list(assessment.pulses.values())[:4], *list(assessment.sequences.values())[-1:]]
-    maps = {row.label: row.designed if pulses.b1.spread > 0.05 else row.spread for row in mapped}
+    maps = {row.label: row.designed if pulses.b1.spread > 0.1 else row.usual for row in mapped}
     plain = pulses.regions is None and not any(pulse.job for pulse in pulses.pulses.values())
     with style():
         return page(
@@ -49,12 +54,17 @@ def design_page(
                     verdicts.design_sentence(pulses, assessment),
                     tone(passed, min(each.designed.min() for each in verdicts.kept(assessment))),
                     warnings,
-                    signals.design_panels(pulses, assessment),
+                    signals.design_panels(pulses, assessment, papers),
                     _DESIGN_CAPTION,
                 ),
                 html_table(pulse_table(pulses)),
+                *(
+                    [paragraph(tables.ABOUT_PAPER), html_table(pulse_table(paper[0]))]
+                    if paper
+                    else []
+                ),
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
-                html_table(tables.infidelity_table(pulses, assessment)),
+                html_table(tables.infidelity_table(pulses, assessment, papers)),
                 *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
                 section(
                     "Phase shapes",

@@ -31,19 +31,24 @@ def peak_panels(whole: WholeOutcome) -> list[Panel]:
     return panels
 
 
-def design_panels(pulses: PulseSet, assessment: Assessment) -> list[Panel]:
-    """Draw a design's signal beside rectangular pulses, and by itself to show its losses."""
-    scale, own, rectangular = Scale.of_pulses(pulses), [], []
+def design_panels(
+    pulses: PulseSet, assessment: Assessment, paper: Assessment | None = None
+) -> list[Panel]:
+    """Draw a design's signal beside other pulses, and by itself to show its losses."""
+    scale, own, others = Scale.of_pulses(pulses), [], []
     shown = kept(assessment)
     for index, each in enumerate(shown):
         offsets, colour = each.row.designed.offsets_hz, f"C{index}"
         own.append(Curve(offsets, 100 * each.designed, colour, each.label))
         hard_offsets = each.row.rectangular.offsets_hz
-        rectangular.append(Curve(hard_offsets, 100 * each.rectangular, f"{colour}:"))
+        others.append(Curve(hard_offsets, 100 * each.rectangular, f"{colour}:"))
     if len(shown) == 1 and not pulses.b1.spread:
-        own.append(Curve(offsets, 100 * shown[0].spread, "C1", "the same at B1 ±5%"))
+        own.append(Curve(offsets, 100 * shown[0].spread, "C1", "the same at B1 ±10%"))
+    for each in kept(paper) if paper else ():
+        label = f"the paper's pair: {each.label}"
+        others.append(Curve(each.row.usual.offsets_hz, 100 * each.spread, "C3--", label))
     ylabel = "signal (% of ideal)"
     return [
-        Panel(scale, ylabel, [*own, *rectangular], (0, 103)),
+        Panel(scale, ylabel, [*own, *others], (0, 103)),
         Panel(scale, ylabel, own, (99.9, 100)),
     ]

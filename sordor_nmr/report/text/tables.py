@@ -2,27 +2,38 @@
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import USUAL_SPREAD, Assessment
+from sordor_nmr.analysis.assessment import Assessment
 from sordor_nmr.display.table import Table, to_csv
+from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
 
+ABOUT_PAPER = "The paper's pair is in the folder paper. It needs exact B1, so it is for study only."
 
-def infidelity_table(pulses: PulseSet, assessment: Assessment) -> Table:
-    def pair(profile: Profile) -> str:
-        return f"{profile.mean_infidelity:.2e} / {profile.worst_infidelity:.1e}"
 
-    tolerant = pulses.b1 == USUAL_SPREAD
-    rows = [
+def infidelity_table(
+    pulses: PulseSet, assessment: Assessment, paper: Assessment | None = None
+) -> Table:
+    """Lay out a design's infidelities, beside those of the `paper`'s pair if it has one."""
+    rows = [*assessment.rows, *assessment.spared.values()]
+    columns = {pulses.b1.label: [row.designed for row in rows]}
+    if paper is not None:
+        columns[f"paper's, {USUAL_B1.label}"] = [row.usual for row in paper.rows]
+        columns["paper's, exact B1"] = [row.exact for row in paper.rows]
+    elif pulses.b1 == USUAL_B1:
+        columns["exact B1"] = [row.exact for row in rows]
+    else:
+        columns[USUAL_B1.label] = [row.usual for row in rows]
+    columns["rectangular"] = [row.rectangular for row in rows]
+    cells = [
         [
             row.label,
-            *map(pair, (row.designed, row.exact if tolerant else row.spread, row.rectangular)),
+            *(f"{own.mean_infidelity:.2e} / {own.worst_infidelity:.1e}" for own in profiles),
         ]
-        for row in (*assessment.rows, *assessment.spared.values())
+        for row, *profiles in zip(rows, *columns.values(), strict=True)
     ]
-    other = "exact B1" if tolerant else USUAL_SPREAD.label
-    return Table(rows, ("mean / worst", pulses.b1.label, other, "rectangular"))
+    return Table(cells, ("mean / worst", *columns))
 
 
 def profile_csv(profile: Profile, frequency_hz: float | None, phased: Signal | None = None) -> str:

@@ -13,7 +13,7 @@ _MOST_TOLD = 2
 
 
 class KeptSignal(NamedTuple):
-    """These are shares of the ideal signal by offset. `spread` is over B1 ±5%."""
+    """These are shares of the ideal signal by offset. `spread` is over B1 ±10%."""
 
     label: str
     row: AssessmentRow
@@ -27,13 +27,13 @@ def kept(assessment: Assessment) -> list[KeptSignal]:
     alone, found = dict(assessment.pulses), []
     if (echo := assessment.echo) is not None:
         # Rectangular pulses would need a first-order correction, so they get their magnitude.
-        phased = echo.designed.relative_signal.real, echo.spread.relative_signal.real
+        phased = echo.designed.relative_signal.real, echo.usual.relative_signal.real
         found.append(
             KeptSignal(echo.label, echo, *phased, np.abs(echo.rectangular.relative_signal))
         )
         del alone["90"], alone["180"]
     for row in alone.values():  # cos θ, θ being the angle by which the magnetisation misses
-        cosines = (1 - 2 * each.by_offset for each in (row.designed, row.spread, row.rectangular))
+        cosines = (1 - 2 * each.by_offset for each in (row.designed, row.usual, row.rectangular))
         found.append(KeptSignal(row.label, row, *cosines))
     return found
 

@@ -7,16 +7,17 @@ import numpy as np
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
-from sordor_nmr.model.timeline import Timeline, bursts_in, rf_on_s
+from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, rf_on_s
 from sordor_nmr.simulator.decoupling import DecouplerRf, Fid, decoupler_rf
 from sordor_nmr.simulator.detection import Detection, line_operators, with_reduced_couplings
+from sordor_nmr.simulator.over_b1 import BRIEF_S, FEWEST_NODES
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 
 _SATURATED_S = 0.2  # no antiphase outlives so long a decoupling, as that for the NOE
-_OFFSETS_AT_ONCE = 256
-_MOST_WORK = 6e8  # slices times offsets times B1 values; past it, fewer of those values are played
-_FEWEST_SCALES = 3
+_OFFSETS_AT_ONCE, _LANES, _MOST_NODES = 256, 8, 9
+_MOST_WORK = 1.5e7  # slices times offsets times B1 values; past it, fewer values are played
+_MOST_WORK_UNREPEATED = 6e8  # the sidebands of a decoupler that never repeats average out over B1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class DecoupledFid:
         self._scans = timeline.decoupler_cycle or (timeline.scans[0].acquisition,)
         self.fid = Fid.of(self._scans[0])
         self._rf = {nucleus: self._gathered(nucleus) for nucleus in timeline.decoupled}
+        self._at_rest: dict[float, Array] = {}
         self.assumed = [nucleus for nucleus, own in self._rf.items() if not own]
 
     def _gathered(self, nucleus: str) -> list[DecouplerRf]:
@@ -90,14 +92,16 @@ class DecoupledFid:
     def _antiphase(self, offsets_hz: Array, b1: B1) -> Array:
         """Simulate each line times 2Sx, 2Sy and 2Sz, as (B1 values, 3 times the lines, offsets).
 
-        That only corrects the peak, so it is computed at two values of B1 and taken as linear.
+        That only corrects the peak, so it is taken as linear in B1, or if slow as constant.
         """
         timeline, system = self._timeline, with_reduced_couplings(self._system)
         lines = line_operators(system, timeline.observed, set(timeline.decoupled))
         (partner,), space = self.partners, Hilbert(system)
         operators = np.concatenate([lines @ (2 * space.spin(partner, axis)) for axis in "xyz"])
-        nodes = np.unique(b1.nodes(2).scales)
-        (own,) = Detection([timeline], self._system, operators).lines(offsets_hz, nodes.tolist())
+        detection = Detection([timeline], self._system, operators)
+        count = 2 if b1.spread and detection.seconds(offsets_hz) < BRIEF_S / 2 else 1
+        nodes = np.unique(b1.nodes(count).scales)
+        (own,) = detection.lines(offsets_hz, nodes.tolist())
         shares = (np.array(b1.scales) - nodes[0]) / (np.ptp(nodes) or 1)
         return np.asarray(own[0] + shares[:, None, None] * (own[-1] - own[0]))
 
@@ -115,7 +119,7 @@ class DecoupledFid:
         if self.fid is None or not self.partners:
             return None
         detected = np.hstack([lines, self._antiphase(offsets_hz, b1)]) if self._terms > 1 else lines
-        parts, kept, played = [], dict[np.intp, Array](), self._played_scales(b1, offsets_hz.size)
+        parts, kept, played = [], dict[np.intp, Array](), self._played(b1, offsets_hz.size)
         for first in range(0, offsets_hz.size, _OFFSETS_AT_ONCE):
             own = slice(first, first + _OFFSETS_AT_ONCE)
             in_phase, fids = self._fids(detected[..., own], offsets_hz[own], b1, played)
@@ -127,18 +131,28 @@ class DecoupledFid:
         examples = {float(offsets_hz[n]): kept[n] for n in map(np.argmax, (height, sideband))}
         return Peaks(efficiency, height, sideband, self.fid, examples)
 
-    def _played_scales(self, b1: B1, offsets: int) -> Array:
-        spins, scales = self._system.spins, np.unique(b1.scales)
-        moving = (spins[n].channel for n in self.partners if spins[n].channel == self._system.sweep)
-        slices = sum(
-            each.controls.shape[1] for nucleus in set(moving) for each in self._rf[nucleus]
-        )
-        count = max(int(_MOST_WORK / max(slices * offsets, 1)), _FEWEST_SCALES)
-        return scales if count >= scales.size else np.linspace(scales[0], scales[-1], count)
+    @cached_property
+    def _moving(self) -> set[str]:
+        """These decoupled nuclei have a spin that the sweep moves."""
+        spins = (self._system.spins[n] for n in self.partners)
+        return {own.channel for own in spins if own.channel == self._system.sweep and not own.apart}
 
-    def _fids(
-        self, detected: Array, offsets_hz: Array, b1: B1, played: Array
-    ) -> tuple[Array, Array]:
+    def _played(self, b1: B1, offsets: int) -> B1:
+        """Choose the values of B1 at which the decoupler is played."""
+        slices = sum(
+            each.controls.shape[1] * (offsets if nucleus in self._moving else _LANES)
+            for nucleus, own in self._rf.items()
+            for each in own
+        )
+        acquisition_s = duration_s(self._scans[0])
+        cycles_s = (burst.waveform.cycle_s or 0 for burst in bursts_in(self._scans[0]))
+        repeats = max(cycles_s, default=0) < acquisition_s / 2 or len(self._scans) > 1
+        count = int((_MOST_WORK if repeats else _MOST_WORK_UNREPEATED) / max(slices, 1))
+        return (
+            b1 if count >= len(b1.scales) else b1.nodes(min(max(count, FEWEST_NODES), _MOST_NODES))
+        )
+
+    def _fids(self, detected: Array, offsets_hz: Array, b1: B1, played: B1) -> tuple[Array, Array]:
         """Average over B1 the in-phase line, and the FIDs (lines, offsets, points).
 
         Between the `played` scales the decoupler's effect is interpolated. Each FID is phased.
@@ -147,21 +161,28 @@ class DecoupledFid:
         first = np.tensordot(b1.weights, amounts[:, 0], 1)
         amounts = amounts * np.exp(-1j * np.angle(first))
         amounts[:, 1:] *= -1j
-        in_phase, fids = np.zeros(1), np.zeros(1, dtype=complex)
-        for scale, hat in zip(played, np.eye(played.size), strict=True):
-            weights = np.interp(b1.scales, played, hat) * b1.weights
-            response, own = self._response(offsets_hz, scale), np.tensordot(weights, amounts, 1)
-            in_phase = in_phase + weights.sum() * response[0]
+        weights = b1.interpolated_from(played).T * b1.weights
+        amounts = np.tensordot(weights, amounts, 1)
+        in_phase, fids = np.zeros(1), np.zeros(1)
+        # Responses that are the same at every offset are small, so one product takes them all.
+        for own in np.array_split(np.arange(len(weights)), len(weights) if self._moving else 1):
+            responses = np.array([self._response(offsets_hz, played.scales[n]) for n in own])
+            in_phase = in_phase + np.tensordot(weights[own].sum(axis=1), responses[:, 0], 1)
+            factors, responses = np.concatenate(amounts[own]), np.concatenate(responses)
             # Two real products take a fraction of the time of a complex one.
-            both = np.concatenate([own.real, own.imag], axis=1).transpose(2, 1, 0)
-            real, imaginary = np.split((both @ response.transpose(1, 0, 2)).transpose(1, 0, 2), 2)
-            fids = fids + real + 1j * imaginary
-        return in_phase, fids
+            both = np.concatenate([factors.real, factors.imag], axis=1).transpose(2, 1, 0)
+            fids = fids + both @ responses.transpose(1, 0, 2)
+        real, imaginary = np.split(fids.transpose(1, 0, 2), 2)
+        return in_phase, real + 1j * imaginary
 
     def _response(self, offsets_hz: Array, scale: float) -> Array:
         """Return the line of each term as (terms, offsets or one, points), averaged over scans."""
-        scans = (self._in_scan(n, offsets_hz, scale) for n in range(len(self._scans)))
-        return np.asarray(sum(scans) / len(self._scans))
+        if (response := self._at_rest.get(scale)) is None:
+            scans = (self._in_scan(n, offsets_hz, scale) for n in range(len(self._scans)))
+            response = np.asarray(sum(scans) / len(self._scans))
+            if not self._moving:
+                self._at_rest[scale] = response
+        return response
 
     def _in_scan(self, scan: int, offsets_hz: Array, scale: float) -> Array:
         whole, known = np.ones(1), dict[tuple[str, float, float, bool], Array]()
