@@ -61,10 +61,8 @@ def check(context: CheckContext) -> Iterator[Finding]:
 def _misaimed(context: CheckContext, water: Solvent, bursts: list[Burst]) -> Finding | None:
     """Find a soft pulse that misses the solvent, and would do a job on it with another offset."""
     timeline = context.row.timeline
-    offset_hz, hard_s = (
-        timeline.channels[PROTON].offset_hz(water.ppm),
-        timeline.channels[PROTON].hard_90_s,
-    )
+    offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
+    hard_s = timeline.channels[PROTON].hard_90_s
     soft = [each for each in bursts if _is_soft(each, each.offset_hz, hard_s)][:_MOST_PULSES]
     is_received = water.transverse > RECEIVED and not _selects(context, water)
     if not (is_received or water.mz < _KEPT):
