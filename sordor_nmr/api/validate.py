@@ -49,8 +49,8 @@ def validate(
     >>> validate("hahn", "13C_600", settings={"tau": "2ms"}).passed
     True
     """
-    steps, played, width_hz = _resolved(sequence, pulses, bandwidth_hz, settings)
-    spread = _spread(b1, sequence)
+    steps, played, width_hz, usual_b1 = _resolved(sequence, pulses, bandwidth_hz, settings)
+    spread = quantities.spread(b1) or usual_b1
     return validation.validate(
         steps,
         played,
@@ -87,16 +87,11 @@ def simulate(
     >>> simulate("inept", "paper", b1="5%", offsets=101).infidelity.shape
     (11, 101)
     """
-    steps, played, width_hz = _resolved(sequence, pulses, bandwidth_hz, settings)
+    steps, played, width_hz, _ = _resolved(sequence, pulses, bandwidth_hz, settings)
     spread = quantities.spread(b1)
     return profile.simulate(
         steps, played, b1=spread, bandwidth_hz=width_hz, offsets=offsets, progress=progress
     )
-
-
-def _spread(given: Spread | None, sequence: Sequence | str | Path) -> B1:
-    redesign = None if isinstance(sequence, Sequence) else read_redesign(Path(sequence))
-    return quantities.spread(given) or (redesign.pulses.b1 if redesign else USUAL_B1)
 
 
 def _resolved(
@@ -104,10 +99,13 @@ def _resolved(
     pulses: Pulses | None,
     bandwidth_hz: Quantity | None,
     settings: Mapping[str, Quantity] | None,
-) -> tuple[Sequence, PulseSet, float | None]:
+) -> tuple[Sequence, PulseSet, float | None, B1]:
+    """Give the sequence, its pulses, the band's width, and the B1 to validate at by default."""
+    b1 = USUAL_B1
     if not isinstance(sequence, Sequence):
         if redesign := read_redesign(Path(sequence)):
             sequence, pulses = redesign.path, pulses or redesign.pulses
+            b1 = redesign.pulses.b1
         if experiment_folder(sequence):
             raise InputError(f"{sequence} is a TopSpin experiment; use validate_experiment")
         sequence = load_sequence(sequence, settings)
@@ -121,4 +119,5 @@ def _resolved(
             f"{played.decoupler.name} is a decoupler, which a sequence does not play; inspect "
             f"judges it alone, and validate of an experiment takes it as {arg('decoupler')}"
         )
-    return sequence, played, quantities.hertz(bandwidth_hz, "bandwidth_hz", played.frequency_hz)
+    width_hz = quantities.hertz(bandwidth_hz, "bandwidth_hz", played.frequency_hz)
+    return sequence, played, width_hz, b1

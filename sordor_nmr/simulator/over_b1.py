@@ -21,10 +21,9 @@ _NEIGHBOURS = 2
 
 
 def lines_over(
-    detection: Detection, offsets_hz: Array, b1: B1, progress: Progress = silent
-) -> tuple[Array, Array]:
-    """Give one timeline's lines as (scales, lines, offsets), and those at exact B1."""
-    (exact,) = detection.lines(offsets_hz, (1.0,), progress)[0]
+    detection: Detection, offsets_hz: Array, b1: B1, exact: Array, progress: Progress = silent
+) -> Array:
+    """Give one timeline's lines as (scales, lines, offsets), given those at `exact` B1."""
 
     def simulated(places: Array, scales: tuple[float, ...]) -> Array:
         own = {1.0: exact[:, places]}
@@ -54,4 +53,4 @@ def lines_over(
         left = left[near > 0]
     if left.size:
         lines[..., left] = simulated(left, b1.scales)
-    return lines, exact
+    return lines

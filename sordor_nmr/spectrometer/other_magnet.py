@@ -38,7 +38,8 @@ def move(
     old_t, old_hard = experiment.parameters.direct.field_t, experiment.hard_pulses
     check_channels(hard_pulses, old_hard)
     factor = 1.0 if math.isclose(field_t, old_t, rel_tol=_SAME_FIELD) else field_t / old_t
-    bursts, shares = _bursts(experiment), _shares_of_hard_rf(experiment)
+    bursts = _bursts(experiment)
+    shares = _shares_of_hard_rf(experiment, bursts)
     mover = _Mover(experiment, bursts)
     mover.move_frequencies(factor)
     mover.move_selective_shapes(factor)
@@ -70,10 +71,10 @@ def _bursts(experiment: Experiment) -> list[Burst]:
     return list({burst.label: burst for burst in bursts_in(steps)}.values())
 
 
-def _shares_of_hard_rf(experiment: Experiment) -> dict[str, float]:
+def _shares_of_hard_rf(experiment: Experiment, bursts: list[Burst]) -> dict[str, float]:
     """Give the rf of each power at full scale, as a share of its nucleus's hard pulse."""
     shares: dict[str, float] = {}
-    for burst in _bursts(experiment):
+    for burst in bursts:
         if not (hard := experiment.hard_pulses[burst.channel]).guessed:
             share = 4 * hard.seconds * burst.label.rf_hz
             shares[burst.label.level] = max(share, shares.get(burst.label.level, 0))
@@ -129,7 +130,8 @@ class _Mover:
 
         `before` is each power's share of that rf in the original, which it may keep.
         """
-        excess = self._excess(before)
+        if not (excess := self._excess(before)):
+            return []
         labels = [burst.label for burst in self._bursts]
         factors: dict[str, float] = {}
         for label in (each for each in labels if each.level in excess):
@@ -152,7 +154,7 @@ class _Mover:
 
     def _excess(self, before: Mapping[str, float]) -> dict[str, float]:
         """Give the factor by which each power's rf is too high, unless the user has set it."""
-        now = _shares_of_hard_rf(self._experiment)
+        now = _shares_of_hard_rf(self._experiment, _bursts(self._experiment))
         factors = {level: share / max(before.get(level, 1), 1) for level, share in now.items()}
         return {
             level: factor

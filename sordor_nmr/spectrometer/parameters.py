@@ -6,6 +6,7 @@ import re
 import threading
 import warnings
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -182,7 +183,7 @@ def read_parameters(path: str | Path) -> Parameters:
         raise InputError(
             f"{path}: holds no {', '.join(PARAMETER_FILES)}; give an experiment folder"
         )
-    files = (each for each in (*present.values(), *path.glob("pdata/*/*")) if is_data(each))
+    files = filter(is_data, chain(present.values(), path.glob("pdata/*/*")))
     has_data = any(each.is_file() and each.stat().st_size for each in files)
     return _read_file(found[0] if has_data else present.get("acqu", found[0]))
 

@@ -19,7 +19,7 @@ def test_the_mean_of_a_nutation_is_that_of_its_closed_form(tmp_path, monkeypatch
     timeline = Experiment(write_folder(tmp_path, text)).read().timeline
     offsets = np.linspace(-60e3, 60e3, 121)
     detection = Detection([timeline], SweptSystem((Spin("H", "1H"),), {}, "1H"))
-    lines, _ = over_b1.lines_over(detection, offsets, USUAL_B1)
+    lines = over_b1.lines_over(detection, offsets, USUAL_B1, detection.lines(offsets)[0, 0])
 
     rf = 25e3 * np.array(USUAL_B1.scales)[:, None]
     field = np.hypot(rf, offsets)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow
 from sordor_nmr.checks.experiment.true_signal import WEAK
-from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.timeline import Timeline, duration_s
 from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
@@ -35,12 +34,11 @@ def both_rows(
     if not math.isclose(*lengths, rel_tol=1e-9) or _phases(own) == _phases(other):
         return None
     detection = Detection([other], row.system)
-    (lines,) = detection.lines(grid)
-    both = np.hypot(exact, size(lines[0]))
+    (exact_lines,) = detection.lines(grid)[0]
+    both = np.hypot(exact, size(exact_lines))
     if np.mean(both - exact) <= _MODULATED * max(both.max(), WEAK):
         return None
-    if b1 != B1():
-        lines, _ = lines_over(detection, grid, b1, progress)
+    lines = lines_over(detection, grid, b1, exact_lines, progress)
     mean = size(np.tensordot(b1.weights, lines, 1))
     return BothRows(number, np.hypot(row.amplitude, mean), float(both.max()))
 

@@ -247,7 +247,8 @@ class _RowRun:
             grid = thinned(grid, detection, scales, _SECONDS_BESIDE)
         seconds = detection.seconds(grid) * scales
         check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
-        lines, exact_lines = lines_over(detection, grid, b1, self._asked.progress)
+        (exact_lines,) = detection.lines(grid, (1.0,), self._asked.progress)[0]
+        lines = lines_over(detection, grid, b1, exact_lines, self._asked.progress)
         exact = size(exact_lines)
         peaks = DecoupledFid(timeline, system).peaks(lines, grid, b1)
         place = experiment.name, self._row, experiment.rows

@@ -45,9 +45,11 @@ def check(context: CheckContext) -> Iterator[Finding]:
             )
             yield Finding.at(label.source, "solvent", message)
             return
-    if misaimed := _misaimed(context, water, [each for each in own.values() if each not in soft]):
+    is_received = water.transverse > RECEIVED and not _selects(context, water)
+    others = [each for each in own.values() if each not in soft]
+    if misaimed := _misaimed(timeline, water, others, is_received):
         yield misaimed
-    elif (soft or saturating) and water.transverse > RECEIVED and not _selects(context, water):
+    elif (soft or saturating) and is_received:
         label, advice = _remedy(timeline, soft, offset_hz, keeps=False)
         message = (
             f"{water.transverse:.2f} of {state} reaches the receiver, though pulses serve to "
@@ -58,13 +60,13 @@ def check(context: CheckContext) -> Iterator[Finding]:
         )
 
 
-def _misaimed(context: CheckContext, water: Solvent, bursts: list[Burst]) -> Finding | None:
+def _misaimed(
+    timeline: Timeline, water: Solvent, bursts: list[Burst], is_received: bool
+) -> Finding | None:
     """Find a soft pulse that misses the solvent, and would do a job on it with another offset."""
-    timeline = context.row.timeline
     offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
     hard_s = timeline.channels[PROTON].hard_90_s
     soft = [each for each in bursts if _is_soft(each, each.offset_hz, hard_s)][:_MOST_PULSES]
-    is_received = water.transverse > RECEIVED and not _selects(context, water)
     if not (is_received or water.mz < _KEPT):
         return None
     for level in dict.fromkeys(each.label.level for each in soft):
