@@ -27,7 +27,7 @@ from sordor_nmr.support.protected import looking_at_output
 _MAX_BYTES = 2**24
 _MADE_FOR_EACH_RUN = "automatic"  # as the name of a NUS list
 _IDLE = re.compile(
-    r'(?m)^[ \t]*(##(?!\$SHAPE_(INTEGFAC|BWFAC|TOTROT))|\$\$|# *[0-9]+ ").*'  # relations read those
+    r"(?m)^[ \t]*(##(?!\$SHAPE_(INTEGFAC|BWFAC|TOTROT))|\$\$).*"  # relations read those
     r"|;(?![ \t]*[-+.0-9]).*"
 )
 

@@ -120,12 +120,13 @@ def _decoupler_left_on(context: CheckContext, channel: str) -> Iterator[Finding]
     serves_noe = channel == "1H" or (channel == "19F" and timeline.observed != "1H")
     if channel == timeline.observed or serves_noe or run.experiment.is_solid:
         return
+    if (label := timeline.decoupled.get(channel)) is None:
+        return
     for row in run.walk.rows.values():
         waits = [event for event, _ in events(row.scans[-1]) if event.recovers]
-        if not waits or channel not in timeline.decoupled:
+        if not waits:
             continue
         longest = max(waits, key=lambda event: event.duration_s)
-        label = timeline.decoupled[channel]
         bursts = (each for each in longest.bursts if each.channel == channel)
         own = [each for each in bursts if each.label.kind == "cpd" and each.label.rf_hz]
         if own and longest.duration_s > _RESTS_S:

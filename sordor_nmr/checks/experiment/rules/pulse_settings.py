@@ -153,9 +153,10 @@ def _flip(
         found = Finding.at(burst.label.source, "flip-angle", message)
         meant_deg = commented_deg or stated_deg
         if shape.integral is None and not shape.rf_hz:  # the rf that would do is not known
-            yield found.mended_by(mends.rf_times(burst.label, _enough_rf(burst, actual, meant_deg)))
+            factor = _enough_rf(burst, actual, meant_deg)
         else:
-            yield found.mended_by(mends.rf_times(burst.label, meant_deg / actual))
+            factor = meant_deg / actual
+        yield found.mended_by(mends.rf_times(burst.label, factor))
 
 
 def _enough_rf(burst: Burst, actual_deg: float, meant_deg: float) -> float:

@@ -42,11 +42,8 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 def _nothing_to_acquire(context: CheckContext) -> Iterator[Finding]:
     numbers = range(1, len(context.experiment.parameters.indirect) + 1)
-    for name, shown in {
-        "ns": "NS",
-        "td": "TD",
-        **{f"td{n}": f"TD of F{n}" for n in numbers},
-    }.items():
+    counts = {"ns": "NS", "td": "TD"} | {f"td{n}": f"TD of F{n}" for n in numbers}
+    for name, shown in counts.items():
         if (count := context.experiment.stated(name)) is not None and round(count) < 1:
             message = f"{shown} is {count:g}, so nothing is acquired. Set it to 1 or more."
             yield Finding("no-acquisition", message)
