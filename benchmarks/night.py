@@ -38,7 +38,7 @@ def main(top, listed, commit=None):
     if commit:
         for own in (queue, liquids):
             print(f"{len(own)} experiments:", flush=True)
-            compared(commit, ["validate", *map(str, own), "--json"], rounds=1)
+            compared(commit, ["validate", *map(str, own), "--json"], rounds=1, codes=(0, 3))
         return
     validated(queue[0])  # so that the kernels are compiled
     together_s, found = validated(*queue)

@@ -111,7 +111,9 @@ def command():
         "--help": ["-m", "sordor_nmr", "--help"],
         "bad option": f"{DESIGN} 12C --bw 40k".split(),
     }
-    rounds = [[process(words) for words in commands.values()] for _ in range(8)]
+    rounds = [
+        [process(words, [2 * ("12C" in words)]) for words in commands.values()] for _ in range(8)
+    ]
     medians = np.median(rounds[1:], axis=0)
     for name, (seconds, peak) in zip(commands, medians, strict=True):
         print(

@@ -47,6 +47,11 @@ def test_a_flip_back_must_keep_the_water(tmp_path, phase, changes, words):
     assert words is None or found["solvent"].line == 6
 
 
+def test_at_exact_b1_the_wrong_phase_inverts_all_of_it(tmp_path):
+    found = said(verdict_on(tmp_path, program(flip_back("ph0")), {"b1": 0}, **WATER))
+    assert "-1.00 on z" in found["solvent"].message
+
+
 @pytest.mark.parametrize("body", ["p1", f"p1 ph0\n{WATERGATE}", "1u pl8\n2s cw\n1u do pl1\np1"])
 def test_what_does_not_mean_to_keep_the_water_is_left_alone(tmp_path, body):
     assert not said(verdict_on(tmp_path, program(body), plw8=6e-5, **WATER))

@@ -29,6 +29,7 @@ def test_the_example_goes_from_a_folder_to_a_verdict(run):
 def test_exit_codes(run):
     command = "validate hsqc --sweep 13C --offsets 11"
     assert "PASSES" in run(f"{command} --bw 10ppm --min-signal 80%")
+    assert "PASSES" in run(f"{command} --bw 10ppm --min-signal 90% --b1 0")
     assert "below the limit of 90%" in run(f"{command} --min-signal 90%", code=1)
     assert "DELTA1 is negative" in run(f"{command} --set p16=2ms", code=1)
 
