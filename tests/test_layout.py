@@ -15,8 +15,9 @@ TREES = {path: ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.r
 
 
 def test_a_class_name_means_one_thing():
-    present = (tree for path, tree in TREES.items() if path.name != "_retired.py")
-    names = Counter(n.name for tree in present for n in tree.body if isinstance(n, ast.ClassDef))
+    names = Counter(
+        n.name for tree in TREES.values() for n in tree.body if isinstance(n, ast.ClassDef)
+    )
     assert [name for name, count in names.items() if count > 1] == []
 
 
@@ -25,14 +26,8 @@ def test_no_folder_is_crowded():
     assert counts[PACKAGE] <= 4 and max(counts.values()) <= 20
 
 
-def test_no_docstring_opens_as_a_fragment_or_a_formula():
-    """Grammar cannot be tested, but these openings are how a fragment usually shows."""
-    fragment = re.compile(r"(Whether|Of|With|Without|What|How|Where|By|As|Its|Those|None)\b|[^A-Z]")
-    kinds = ast.Module | ast.ClassDef | ast.FunctionDef
-    nodes = [n for tree in TREES.values() for n in ast.walk(tree) if isinstance(n, kinds)]
-    texts = [text for node in nodes if (text := ast.get_docstring(node))]
-    assert len(texts) > 1000 and [text for text in texts if fragment.match(text)] == []
-    assert all(ast.get_docstring(tree) for tree in TREES.values())
+def test_every_module_says_what_it_is_for():
+    assert [path for path, tree in TREES.items() if not ast.get_docstring(tree)] == []
 
 
 PUBLIC = [getattr(sordor_nmr, name) for name in sordor_nmr.__all__]

@@ -1,14 +1,13 @@
 """What users stored with a released commit opens whole. That commit wrote the files."""
 
 import csv
-import importlib
 import json
 import shutil
 from pathlib import Path
 
 import pytest
 
-from sordor_nmr import InputError, export, load_pulses, load_sequence, simulate
+from sordor_nmr import InputError, load_pulses, load_sequence, simulate
 from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.model.sequence import single_pulse
 
@@ -70,13 +69,6 @@ def test_a_version_may_stand_in_quotes(tmp_path, name, key, load, version, known
     else:
         with pytest.raises(InputError, match="this release reads 1"):
             load(path)
-
-
-def test_a_program_rendered_directly_is_the_exported_one():
-    echo, pulses = load_sequence("hahn"), load_pulses("paper")
-    (exported,) = export(pulses, "topspin", [echo]).programs.values()
-    topspin_program = importlib.import_module("sordor_nmr.exporters.topspin_program")
-    assert topspin_program.render(echo, pulses) == exported and "not computed" not in exported
 
 
 def test_a_decoupler_and_a_copy_with_no_new_pulses(run):

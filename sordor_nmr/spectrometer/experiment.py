@@ -62,8 +62,6 @@ class Experiment(Shown):
         which the program plays it.
     """
 
-    _decoupling_programs: Mapping[str, FileText] = {}  # here, since older pickles lack it
-
     def __init__(
         self,
         folder: str | Path,
@@ -85,6 +83,7 @@ class Experiment(Shown):
         beside = [Path(program).parent] if program and Path(program).is_file() else []
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
+        self._decoupling_programs: dict[str, FileText] = {}
         self._remarks: list[Finding] = []
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))

@@ -22,7 +22,6 @@ def test_a_finding_has_the_level_of_its_cause_unless_it_is_given_another():
 
 
 def test_a_released_remark_is_a_finding():
-    from sordor_nmr.remarks import Remark
 
     remark = Remark("warning", "no-power", "It has none.")
     assert remark == Finding("no-power", "It has none.", "warning") and isinstance(remark, Remark)

@@ -23,7 +23,6 @@ def test_a_sweep_takes_over_the_place_of_a_placed_spin():
 
 
 def test_a_released_system_without_steps_gives_the_same_signal():
-    from sordor_nmr.simulator.spin_systems import system_of
 
     timeline, offsets = Experiment("hsqc").read().timeline, np.array([0, 5e3])
     old, new = system_of(PAIR.spins, PAIR.couplings_hz, "13C"), PAIR.swept("13C")

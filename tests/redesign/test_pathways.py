@@ -6,7 +6,6 @@ from folders import scan, shape_text, write_folder
 from programs_to_improve import chirp
 
 from sordor_nmr import Experiment, Pulse, load_sequence
-from sordor_nmr._retired import assumed_system
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, find_pathways
 from sordor_nmr.redesign.pathways.delays import NEW, find_adjustable_delays

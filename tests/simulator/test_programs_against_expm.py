@@ -13,7 +13,6 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 from sordor_nmr import Experiment
-from sordor_nmr._retired import assumed_system
 from sordor_nmr.simulator.detection import Detection, size
 
 H, C = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from sordor_nmr.spectrometer.data.datasets import Spectra
+from sordor_nmr.spectrometer.data.storage import Spectra
 from sordor_nmr.support.arrays import Array
 
 _ZERO_FILL = 4
