@@ -32,7 +32,7 @@ _HEADER = "rms (peak) rf", "height", "sideband", "no window: height", "sideband"
 _LEAST_SHOWN = 1e-3  # percent of a sideband
 _PANEL_HEIGHT = 3.6
 # Scripts expect these keys of every shape that `inspect` is given, so a decoupler has them as null.
-_OF_A_PULSE = """flip_deg usable_band_hz usable_bandwidth_hz mean_infidelity b1_range spared_hz
+_OF_A_PULSE = """flip_deg usable_band_hz mean_infidelity b1_range spared_hz
     spared_worst_infidelity evolution_s phase_scatter_deg q precession_s on_z as_rotation limit"""
 
 
@@ -75,7 +75,6 @@ class DecouplerAssessment(Plotted):
             "rf_hz": pulse and pulse.rf_hz,
             "kind": NOUNS[DECOUPLE],
             "job": DECOUPLE,
-            "universal": False,
             "judged_band_hz": own.regions.edges,
             "centre_hz": own.regions.centre,
             "bands_hz": [list(edges) for edges in own.regions.bands],

@@ -165,6 +165,6 @@ def from_experiment(experiment: Experiment, nucleus: str | None, statement: str)
         Regions.centred(width_hz) if width_hz else None,
         duration_s(timeline.scans[0].acquisition),
         notes=[
-            each.message for each in reading.remarks if label.file and label.file in each.message
+            each.message for each in reading.findings if label.file and label.file in each.message
         ],
     )

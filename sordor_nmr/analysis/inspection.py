@@ -41,7 +41,6 @@ class Judgement:
     def summary(self) -> dict[str, Any]:
         return {
             "usable_band_hz": self.band_hz,
-            "usable_bandwidth_hz": self.band_hz[1] - self.band_hz[0] if self.band_hz else 0.0,
             "mean_infidelity": float(self.b1_errors[B1_SCALES.size // 2]),
             "b1_range": self.b1_range,
         }
@@ -117,7 +116,6 @@ class Inspection(Plotted):
             "flip_deg": self.flip_deg,
             "kind": self.kind,
             "job": self.job,
-            "universal": self.kind == "rotation",
             **self.judgement.summary(),
             "judged_band_hz": self.judged_hz,
             "centre_hz": self.centre_hz,

@@ -37,8 +37,6 @@ def design_for(
     *,
     bandwidth_hz: ByNucleus[Quantity] = None,
     band_hz: ByNucleus[Band] = None,
-    band_ppm: Band | None = None,
-    bandwidth_ppm: float | None = None,
     rf_hz: ByNucleus[Quantity] = None,
     duration_s: ByNucleus[Quantity] = None,
     b1: Spread = 0.1,
@@ -77,8 +75,8 @@ def design_for(
 
     source: A shipped name, a sequence file or a TopSpin experiment's folder.
     nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
-    bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
-    band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
+    bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
+    band_hz: The band as a range instead, from the carrier or in chemical shift.
     rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
     duration_s: The longest that a pulse may be.
     b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
@@ -106,9 +104,7 @@ def design_for(
     request = RedesignRequest(
         str(source),
         **chosen_nuclei(nucleus),
-        **fields_by_nucleus(
-            bandwidth_hz, band_hz, band_ppm, bandwidth_ppm, rf_hz, duration_s, spared_hz, max_energy
-        ),
+        **fields_by_nucleus(bandwidth_hz, band_hz, rf_hz, duration_s, spared_hz, max_energy),
         b1=quantities.spread(b1),
         field_t=quantities.tesla(field_t),
         settings=settings or {},

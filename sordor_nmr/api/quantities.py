@@ -166,27 +166,20 @@ def _pair(band: Any, where: str) -> Range:
     return edges[0], edges[1]
 
 
-def one_band(
-    bandwidth_hz: Quantity | None,
-    band_hz: Band | None,
-    band_ppm: Band | None = None,
-    bandwidth_ppm: float | None = None,
-) -> Mapping[str, Any]:
+def one_band(bandwidth_hz: Quantity | None, band_hz: Band | None) -> Mapping[str, Any]:
     """Read an experiment's band as `band_hz`, `band_ppm` or `bandwidth_ppm`."""
+    band_ppm = bandwidth_ppm = None
     if bandwidth_hz is not None:
-        if any(each is not None for each in (band_hz, band_ppm, bandwidth_ppm)):
+        if band_hz is not None:
             raise InputError(f"give {arg('bandwidth_hz')} or {arg('band_hz')}, not both")
         width = hertz(bandwidth_hz, "bandwidth_hz", 1e6)  # at 1 MHz, a ppm is a hertz
         if is_ppm(bandwidth_hz):
             bandwidth_ppm = width
         else:
             band_hz = -width / 2, width / 2
-    if isinstance(band_ppm, str):
-        band_hz = band_ppm if band_ppm.rstrip()[-1:].isalpha() else f"{band_ppm}ppm"
-        band_ppm = None
     if isinstance(band_hz, str):
         low, high, in_ppm = units.parse_band(band_hz, arg("band_hz"))
-        band_hz, band_ppm = (None, (low, high)) if in_ppm else ((low, high), band_ppm)
+        band_hz, band_ppm = (None, (low, high)) if in_ppm else ((low, high), None)
     return {"band_hz": band_hz, "band_ppm": band_ppm, "bandwidth_ppm": bandwidth_ppm}
 
 

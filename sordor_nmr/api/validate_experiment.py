@@ -32,8 +32,6 @@ def validate_experiment(
     sweep: str | None = None,
     bandwidth_hz: Quantity | None = None,
     band_hz: Band | None = None,
-    band_ppm: Band | None = None,
-    bandwidth_ppm: float | None = None,
     row: int | None = None,
     spins: str | Path | None = None,
     t1_s: Quantity | None = None,
@@ -64,8 +62,8 @@ def validate_experiment(
         that it was made for.
     sweep: The nucleus whose offset is swept; by default the observed one, and beside it each
         that has a dimension or is decoupled.
-    bandwidth_hz, bandwidth_ppm: The band's width about the carrier; by default the spectral width.
-    band_hz, band_ppm: The band as a range instead, from the carrier or in chemical shift.
+    bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
+    band_hz: The band as a range instead, from the carrier or in chemical shift.
     row: The row, counted from 1. By default it is the first, unless that is empty by design.
     spins: A known system such as "CH3" or "NH,H=9ppm", or a TOML file of spins and couplings. By
         default they are found from the experiment.
@@ -92,7 +90,7 @@ def validate_experiment(
     >>> validate_experiment("hsqc", sweep="13C", band_hz="70:90ppm", b1="5%").passed
     True
     """
-    band = dict(quantities.one_band(bandwidth_hz, band_hz, band_ppm, bandwidth_ppm))
+    band = dict(quantities.one_band(bandwidth_hz, band_hz))
     times_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
     spread, least = quantities.spread(b1), quantities.share(min_signal, "min_signal")
     shapes, defines = quantities.several(shapes), quantities.several(defines)

@@ -215,7 +215,7 @@ class BareProgram(Experiment):
             self.parameters.indirect = [
                 replace(own, values=own.values | {"SW_h": share * own.width_hz}) for own in wide
             ]
-            if all(each.cause != "negative-delay" for each in self.read().remarks):
+            if all(each.cause != "negative-delay" for each in self.read().findings):
                 if share < 1:
                     self._told["usual"].append(f"indirect widths {share:g} times those, to fit t1")
                 return

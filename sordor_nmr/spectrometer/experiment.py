@@ -84,7 +84,7 @@ class Experiment(Shown):
         self.library = Library(self.folder, [*shapes, *beside])
         self._shapes: dict[int, Shape] = {}
         self._decoupling_programs: dict[str, FileText] = {}
-        self._remarks: list[Finding] = []
+        self._findings: list[Finding] = []
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
         self.program_text = read_text(self.program_path, MAX_BYTES)
@@ -100,10 +100,10 @@ class Experiment(Shown):
             path if path.name.lower() in ("acqu", "acqus") else self.folder, settings
         )
 
-    def change(self, values: Mapping[str, str | float], *remarks: Finding) -> None:
-        """Take other `values` for stored parameters, with the `remarks` that tell the user so."""
+    def change(self, values: Mapping[str, str | float], *findings: Finding) -> None:
+        """Take other `values` for stored parameters, with the `findings` that tell the user so."""
         self.parameters.changes.update(values)
-        self._remarks += remarks
+        self._findings += findings
         vars(self).pop("hard_pulses", None)
 
     def play_instead(
@@ -112,15 +112,15 @@ class Experiment(Shown):
         program: FileText,
         shapes: Mapping[int, Shape],
         values: Mapping[str, float],
-        remark: Finding,
+        finding: Finding,
     ) -> None:
         """Take another decoupling `program` for a `parameter`, with its `shapes` by slot.
 
-        Its `values` and the `remark` are as in `change`, but the hard pulses stay as they are.
+        Its `values` and the `finding` are as in `change`, but the hard pulses stay as they are.
         """
         old = self.text(parameter)
-        self._remarks = [own for own in self._remarks if f"program {old} " not in own.message]
-        self._remarks.append(remark)
+        self._findings = [own for own in self._findings if f"program {old} " not in own.message]
+        self._findings.append(finding)
         self.parameters.changes.update({**values, parameter: program.where})
         self._decoupling_programs = {**self._decoupling_programs, parameter: program}
         self._shapes |= {n: as_played(own, "topspin", self.mirror) for n, own in shapes.items()}
@@ -242,19 +242,19 @@ class Experiment(Shown):
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
         reading = read_row(self.program, self, row, acquisition, self.hard_pulses)
-        remarks = list(self._remarks)
+        findings = list(self._findings)
         for shape in self._shapes.values():
             doubts = (Finding("shape-file", note) for note in shape.notes)
             mend = None if shape.is_faint else without_shape(shape.name)
-            remarks += (each.mended_by(mend) for each in doubts)
+            findings += (each.mended_by(mend) for each in doubts)
         if self._own_program:
-            remarks += relations_differ(self.parameters, reading.computed)
+            findings += relations_differ(self.parameters, reading.computed)
         follows_list = self.program.sampling_list is not None
         if row > 1 and self.parameters.find("fntype") == _NON_UNIFORM and not follows_list:
             message = f"The NUS list is not followed: this is row {row} of uniform sampling."
-            remarks.append(Finding("uniform-sampling", message))
-        remarks = [replace(r, message=as_given(r.message)) for r in reading.remarks + remarks]
-        return replace(reading, remarks=list(dict.fromkeys(remarks)))
+            findings.append(Finding("uniform-sampling", message))
+        findings = [replace(r, message=as_given(r.message)) for r in reading.findings + findings]
+        return replace(reading, findings=list(dict.fromkeys(findings)))
 
     @property
     def processing_folder(self) -> Path:
@@ -285,7 +285,7 @@ class Experiment(Shown):
     def with_values(self, values: Mapping[str, str | float]) -> Self:
         """Return this experiment with other `values` for some stored parameters."""
         other = copy(self)
-        other.parameters, other._remarks = copy(self.parameters), []
+        other.parameters, other._findings = copy(self.parameters), []
         other.parameters.changes = dict(self.parameters.changes)
         other.change(values)
         return other
@@ -346,7 +346,7 @@ class Experiment(Shown):
         message = (
             f"No gradient_calib is read, so 100% is taken as {100 * USUAL_GRADIENT_T_PER_M:g} G/cm."
         )
-        self._remarks.append(Finding("gradient-strength", message))
+        self._findings.append(Finding("gradient-strength", message))
         return USUAL_GRADIENT_T_PER_M
 
     def _path(self, kind: str, name: str, parameter: str) -> Path | None:
@@ -374,7 +374,7 @@ class Experiment(Shown):
                 f"SPNAM{slot} is not set. {found[1][:60]}, from the program's "
                 "comments, is simulated."
             )
-            self._remarks.append(Finding("shape-not-set", message))
+            self._findings.append(Finding("shape-not-set", message))
         return found[1] if found else ""
 
     def _shape_path(self, slot: int) -> Path:
@@ -421,7 +421,7 @@ class Experiment(Shown):
         return any(re.match("diff_?ramp", each, re.IGNORECASE) for each in names)
 
     def _stands_in(self, what: str, how: str) -> None:
-        self._remarks.append(Finding("missing-file", f"{what} is not found, so {how}."))
+        self._findings.append(Finding("missing-file", f"{what} is not found, so {how}."))
 
     def missing(self, name: str, parameter: str = "") -> str:
         if not name:

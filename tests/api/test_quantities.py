@@ -55,7 +55,6 @@ def test_a_job_over_a_band(asked, band):
         ({"bandwidth_hz": "160ppm"}, {"bandwidth_ppm": 160}),
         ({"bandwidth_hz": 30e3}, {"band_hz": (-15e3, 15e3)}),
         ({"band_hz": "10:150ppm"}, {"band_ppm": (10, 150)}),
-        ({"band_ppm": "10:150"}, {"band_ppm": (10, 150)}),
         ({"rf_hz": "12k", "duration_s": "400us"}, {"rf_hz": 12e3, "duration_s": 400e-6}),
     ],
 )

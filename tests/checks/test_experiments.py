@@ -18,7 +18,7 @@ def check(tmp_path):
 
 
 def said(verdict):
-    return {r.cause: (r.level, r.message) for r in verdict.remarks if r.level != "note"}
+    return {r.cause: (r.level, r.message) for r in verdict.findings if r.level != "note"}
 
 
 def test_the_reference_hsqc(samples):
@@ -266,7 +266,7 @@ def test_a_shape_at_another_length_than_it_states(
     setup = {"spnam1": "sordor_13C_40k_90", "p11": microseconds, "spw1": 16 * (rf_hz / 25e3) ** 2}
     write_folder(tmp_path, scan("p11:sp1 ph0"), **setup)
     verdict = validate_experiment(tmp_path, shapes=paper_folder, offsets=3)
-    found = {each.cause: each.message for each in verdict.remarks if each.level == "warning"}
+    found = {each.cause: each.message for each in verdict.findings if each.level == "warning"}
     assert found.keys() == said.keys() and all(said[cause] in found[cause] for cause in said)
 
 

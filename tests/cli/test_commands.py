@@ -145,7 +145,7 @@ def test_users_text_stays_text_in_the_report(run):
 
 def test_inspect(run, paper_folder):
     data = run("inspect", paper_folder / "vnmrj/sordor_13C_40k_180.RF", "--json --out .")
-    assert (data["points"], data["flip_deg"], data["universal"]) == (900, 180, True)
+    assert (data["points"], data["flip_deg"], data["kind"]) == (900, 180, "rotation")
     assert Path(data["picture"]).read_bytes().startswith(b"\x89PNG")
 
 

@@ -211,7 +211,7 @@ def test_inspect_knows_every_job(run, three, selective):
     kinds = ["excitation", "inversion", "flip-back"]
     for entry, kind in zip(stored(three)["pulses"], kinds, strict=True):
         found = run("inspect --json --out pictures", three / entry["files"]["vnmrj"])
-        assert (found["kind"], found["job"], found["universal"]) == (kind, entry["job"], False)
+        assert (found["kind"], found["job"]) == (kind, entry["job"])
         assert (found["evolution_s"] or 0) == pytest.approx(entry["evolution_s"], abs=1e-6)
     for entry in stored(selective)["pulses"]:
         found = run("inspect --json", selective / entry["files"]["topspin"])

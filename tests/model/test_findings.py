@@ -19,9 +19,3 @@ def test_the_table_lists_the_causes_that_the_code_can_give():
 def test_a_finding_has_the_level_of_its_cause_unless_it_is_given_another():
     assert Finding("no-power", "").level == "fault"
     assert Finding("no-power", "", "warning").level == "warning"
-
-
-def test_a_released_remark_is_a_finding():
-
-    remark = Remark("warning", "no-power", "It has none.")
-    assert remark == Finding("no-power", "It has none.", "warning") and isinstance(remark, Remark)

@@ -1,9 +1,4 @@
-import numpy as np
-import pytest
-
-from sordor_nmr import Experiment
 from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem
-from sordor_nmr.simulator.detection import Detection
 
 PAIR = SpinSystem((Spin("H", "1H"), Spin("C", "13C", polarisation=0.25)), {(0, 1): 145.0})
 
@@ -20,13 +15,3 @@ def test_a_sweep_takes_over_the_place_of_a_placed_spin():
     placed = PlacedSpins(SpinSystem(spins), placed=frozenset({"1H"}))
     assert [spin.offset_hz for spin in placed.swept("1H").spins] == [0, 100, -2000]
     assert PlacedSpins(SpinSystem(spins)).swept("1H").spins == spins
-
-
-def test_a_released_system_without_steps_gives_the_same_signal():
-
-    timeline, offsets = Experiment("hsqc").read().timeline, np.array([0, 5e3])
-    old, new = system_of(PAIR.spins, PAIR.couplings_hz, "13C"), PAIR.swept("13C")
-    assert old.steps == ()
-    assert Detection([timeline], old).lines(offsets) == pytest.approx(
-        Detection([timeline], new).lines(offsets)
-    )

@@ -51,7 +51,7 @@ def test_a_constant_counts_in_the_unit_of_its_first_time(tmp_path, relation, val
 def test_an_order_that_no_stored_value_settles_is_told(tmp_path):
     experiment = opened(tmp_path, "d4=1s/4/cnst2", cnst2=125)
     assert experiment.computed()["d4"] == pytest.approx(2e-3)
-    assert "relation-order" in {each.cause for each in experiment.read().remarks}
+    assert "relation-order" in {each.cause for each in experiment.read().findings}
 
 
 def test_a_dwell_time_that_is_turned_into_seconds_by_hand(tmp_path):

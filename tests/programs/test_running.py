@@ -123,8 +123,8 @@ def test_rows(read, clause, mode, phases, steps):
 
 
 def test_non_uniform_sampling_is_not_passed_over(read):
-    (remark,) = read(two_dimensional(NEW), 3, indirect=[{"TD": 8}], FnTYPE=2).remarks
-    assert "row 3 of uniform sampling" in remark.message
+    (finding,) = read(two_dimensional(NEW), 3, indirect=[{"TD": 8}], FnTYPE=2).findings
+    assert "row 3 of uniform sampling" in finding.message
 
 
 def test_echo_and_anti_echo(read):
@@ -196,8 +196,8 @@ def test_switches_and_settings(tmp_path):
 
 
 def test_relations_are_held_against_what_topspin_made_of_them(read):
-    (remark,) = read(scan("p2 ph0", head='"p2=p1*3"'), acquired=True).remarks
-    assert remark.cause == "relations-differ" and "p2 is 30 here and 20 there" in remark.message
+    (finding,) = read(scan("p2 ph0", head='"p2=p1*3"'), acquired=True).findings
+    assert finding.cause == "relations-differ" and "p2 is 30 here and 20 there" in finding.message
 
 
 @pytest.mark.parametrize(
@@ -254,7 +254,7 @@ def test_a_pause_is_a_delay_that_moves_all_that_follows_it(read, line, expected)
 def test_frequencies_in_a_relation_follow_its_target(read, relation, stored, value, warns):
     reading = read(scan("p1 ph0", head=f'"{relation}"'), cnst1=2, **stored)
     assert reading.computed[relation.partition("=")[0]] == pytest.approx(value)
-    assert ("relation-units" in [remark.cause for remark in reading.remarks]) == warns
+    assert ("relation-units" in [finding.cause for finding in reading.findings]) == warns
 
 
 @pytest.mark.parametrize(

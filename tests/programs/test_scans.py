@@ -21,7 +21,7 @@ def summed(pulse, receiver, scans):
 
 
 def causes(verdict):
-    return {each.cause: each.message for each in verdict.remarks if each.level != "note"}
+    return {each.cause: each.message for each in verdict.findings if each.level != "note"}
 
 
 EIGHT = [0, 2, 1, 3, 2, 0, 3, 1]

@@ -82,4 +82,4 @@ def test_a_pulse_that_is_turned_into_seconds_by_hand_counts_in_microseconds(tmp_
 
 def test_a_power_that_rounds_to_nothing_agrees_with_a_stored_zero(tmp_path):
     write_folder(tmp_path, scan("p1 ph0", head='"spw1=2.5e-12"'), acquired=True)
-    assert "relations-differ" not in {each.cause for each in Experiment(tmp_path).read().remarks}
+    assert "relations-differ" not in {each.cause for each in Experiment(tmp_path).read().findings}

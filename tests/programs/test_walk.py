@@ -62,7 +62,7 @@ def test_no_leap_passes_the_row_at_which_a_branch_turns(tmp_path):
     program = f'"d20=5m"\n"in20=100u"\n{HEAD}2 d20\n{BODY}1m wr #0 if #0 zd\n{branch}\n'
     folder = write_folder(tmp_path, f"{program}lo to 2 times td1{TAIL}", indirect=[{"TD": 200}])
     walk = Experiment(folder).walk()
-    assert len(walk.rows) < 30 and not any(row.remarks for row in walk.rows.values())
+    assert len(walk.rows) < 30 and not any(row.findings for row in walk.rows.values())
     assert [walk.rows[200].changed[name] for name in ("d20", "d0")] == pytest.approx(
         [1e-4, 0.015003]
     )

@@ -42,7 +42,7 @@ def test_a_stale_customary_pulse_is_outweighed(tmp_path, program, changes, sure)
 def test_the_customary_pulse_decides_where_it_is_played_and_a_doubt_is_said(tmp_path):
     found = carbon(tmp_path, scan("(p3 ph0):f2\np1 pl12:f2", go=DECOUPLES), **GARP)
     assert (found.seconds, found.watts, found.sure) == (pytest.approx(12.5e-6), 100, True)
-    (doubt,) = (each for each in Experiment(tmp_path).read().remarks if "doubt" in each.cause)
+    (doubt,) = (each for each in Experiment(tmp_path).read().findings if "doubt" in each.cause)
     assert doubt.level == "note" and "PCPD2 at PLW12 would make it 6.32 µs" in doubt.message
 
 

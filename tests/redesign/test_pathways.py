@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from folders import scan, shape_text, write_folder
 from programs_to_improve import chirp
+from spin_systems import assumed_system
 
 from sordor_nmr import Experiment, Pulse, load_sequence
 from sordor_nmr.model.pulse_set import PulseSet

@@ -197,7 +197,7 @@ def test_another_magnet_and_probe_give_parameters_that_agree(run, tmp_path):
 
 def test_values_by_nucleus():
     found = fields_by_nucleus(
-        {"C13": "160ppm"}, None, None, None, {"": "9k", "1h": 15e3}, None, "4:5ppm", {"15N": "50mJ"}
+        {"C13": "160ppm"}, None, {"": "9k", "1h": 15e3}, None, "4:5ppm", {"15N": "50mJ"}
     )
     assert (found["rf_hz"], found["spared_ppm"]) == (9e3, ((4, 5),))
     assert found["by_nucleus"]["13C"]["bandwidth_ppm"] == 160

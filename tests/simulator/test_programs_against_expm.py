@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from oracle import IX, IY, IZ
 from scipy.linalg import expm
 from scipy.special import erf
+from spin_systems import assumed_system
 
 from sordor_nmr import Experiment
 from sordor_nmr.simulator.detection import Detection, size

@@ -14,7 +14,7 @@ LEVEL = {"pcpd2": 100, "p61": 100, "plw12": 100 / 64}  # 2.5 kHz
 
 
 def notes(reading):
-    return " ".join(each.message for each in reading.remarks if each.cause == "missing-file")
+    return " ".join(each.message for each in reading.findings if each.cause == "missing-file")
 
 
 def turn_deg(waveform, offset_hz):

@@ -27,8 +27,6 @@ def chosen_nuclei(given: str | Iterable[str] | None) -> dict[str, Any]:
 def fields_by_nucleus(
     bandwidth_hz: ByNucleus[Quantity],
     band_hz: ByNucleus[Band],
-    band_ppm: Band | None,
-    bandwidth_ppm: float | None,
     rf_hz: ByNucleus[Quantity],
     duration_s: ByNucleus[Quantity],
     spared_hz: ByNucleus[Bands],
@@ -36,7 +34,7 @@ def fields_by_nucleus(
 ) -> dict[str, Any]:
     """Return the fields of a request, with those of each named nucleus under `by_nucleus`."""
     widths, bands = _by_name(bandwidth_hz, "bandwidth_hz"), _by_name(band_hz, "band_hz")
-    plain = quantities.one_band(widths.get(""), bands.get(""), band_ppm, bandwidth_ppm)
+    plain = quantities.one_band(widths.get(""), bands.get(""))
     found = {n: dict(quantities.one_band(widths.get(n), bands.get(n))) for n in widths | bands}
     found[""] = dict(plain)
     readers: list[tuple[Any, str, Callable[[Any], dict[str, Any]]]] = [

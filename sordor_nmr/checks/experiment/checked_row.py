@@ -1,7 +1,6 @@
 """This module holds what was found for one row of an experiment, and gives it as JSON."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +35,7 @@ _LEAST_COST = 0.002  # of the best signal, on average
 class CheckedRow(SimulatedRow, BaseVerdict):
     """A checked row holds all that an `ExperimentVerdict` does, which explains its fields."""
 
-    remarks: list[Finding]
+    findings: list[Finding] = field()
     blame: list[PulseLoss] | None = None
     min_signal: float | None = None
     both_rows: BothRows | None = None
@@ -67,10 +66,6 @@ class CheckedRow(SimulatedRow, BaseVerdict):
         least = _LEAST_COST * max(self.best, 0.01)
         return [each for each in self.blame or [] if each.mean_gain >= least]
 
-    @cached_property
-    def findings(self) -> list[Finding]:  # type: ignore[override]
-        return self.remarks
-
     @property
     def whole(self) -> float:
         return (self.both_rows or self).best
@@ -94,7 +89,7 @@ class CheckedRow(SimulatedRow, BaseVerdict):
     @property
     def is_silent(self) -> bool:
         """Tell whether there is next to no signal, so that a share of the best says nothing."""
-        causes = {each.cause for each in self.remarks}
+        causes = {each.cause for each in self.findings}
         if self.best < WEAK and "weak-by-design" not in causes:
             return True
         return not causes.isdisjoint(_SILENT)
@@ -107,7 +102,7 @@ class CheckedRow(SimulatedRow, BaseVerdict):
     @property
     def unjudged(self) -> list[Finding]:
         """These findings tell what could not be judged: a signal, a limit or later rows."""
-        return [each for each in self.remarks if each.cause in _UNJUDGED and each.level != NOTE]
+        return [each for each in self.findings if each.cause in _UNJUDGED and each.level != NOTE]
 
     @property
     def exit_code(self) -> int:
@@ -177,7 +172,7 @@ class CheckedRow(SimulatedRow, BaseVerdict):
             "both_rows": self.both_rows and self._both(self.both_rows),
             "costliest_pulse": self._cost(self.costly[0]) if self.costly else None,
             "pulses": [self._cost(each) for each in self.blame or []],
-            "findings": [each.summary() for each in self.remarks],
+            "findings": [each.summary() for each in self.findings],
         }
 
     @property

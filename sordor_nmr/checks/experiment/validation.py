@@ -106,12 +106,12 @@ def validate_row(
     for number, (own_row, _) in enumerate(first.acquisitions[:MOST_ACQUISITIONS], 1):
         if number != verdict.acquisition:
             others.append(_RowRun(asked, own_row, row is None, number).verdict(with_losses=False))
-            for each in others[-1].remarks:
-                if each.level != NOTE and each not in verdict.remarks:
+            for each in others[-1].findings:
+                if each.level != NOTE and each not in verdict.findings:
                     findings.setdefault(each, f"Acquisition {number}: {each.message}")
-    found = [*verdict.remarks, *(replace(each, message=text) for each, text in findings.items())]
+    found = [*verdict.findings, *(replace(each, message=text) for each, text in findings.items())]
     found.sort(key=lambda each: LEVELS.index(each.level))
-    return replace(verdict, remarks=found, other_acquisitions=tuple(others))
+    return replace(verdict, findings=found, other_acquisitions=tuple(others))
 
 
 class _RowRun:
@@ -145,7 +145,7 @@ class _RowRun:
 
     def _move_on(self) -> None:
         """Look for signal in a later row, as that of a double-quantum COSY grows with t1."""
-        if any(each.level == FAULT for each in self._reading.remarks):
+        if any(each.level == FAULT for each in self._reading.findings):
             return
         if later := later_row(self._experiment, self._reading, self._row):
             row, reading = later
@@ -192,7 +192,7 @@ class _RowRun:
         cycle = self._reading.timeline
         return ExperimentVerdict(
             **{each.name: getattr(simulated, each.name) for each in fields(simulated)},
-            remarks=findings,
+            findings=findings,
             blame=losses,
             both_rows=both_rows(experiment, simulated, exact, asked.progress),
             phase_cycle=None if len(timeline.scans) == len(cycle.scans) else len(cycle.scans),

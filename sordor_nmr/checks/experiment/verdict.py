@@ -18,7 +18,7 @@ from sordor_nmr.display.view import View
 class ExperimentVerdict(CheckedRow):
     """This is what `validate_experiment` finds: the signal of a row, and what the checks say.
 
-    `remarks` are the findings. `blame` is the signal that each pulse loses, or None if that was
+    `blame` is the signal that each pulse loses, or None if that was
     not tried. Where NS cuts the phase cycle short, `phase_cycle` is the cycle's whole length.
 
     `spins` are those that were simulated, before any sweep. `other_sweeps` hold the same row along

@@ -61,16 +61,16 @@ class Console:
         program: Program,
         setup: Setup,
         variables: Variables,
-        remarks: dict[Finding, None],
+        findings: dict[Finding, None],
         hard_pulses: Mapping[str, HardPulse] | None = None,
     ) -> None:
-        self._setup, self._variables, self._remarks = setup, variables, remarks
+        self._setup, self._variables, self._findings = setup, variables, findings
         self._program = program
         self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
         self._decouplings: dict[tuple[str, int, float], Decoupling | None] = {}
         blanks = any(each.verb == "mute" for each in program.commands)
-        self._coil = GradientCoil(setup, variables, remarks, blanks)
+        self._coil = GradientCoil(setup, variables, findings, blanks)
         self._bursts: list[Burst] = []
         self._gradients: list[Gradient] = []
         self._turns: dict[str, float] = {}
@@ -230,7 +230,7 @@ class Console:
             message += " That changes next to nothing, and ased shows whether TopSpin takes it."
         message += self._program.advice_on([slot.name])
         level = NOTE if is_slight else FAULT
-        self._remarks[Finding.at(slot.source, "negative-delay", message, level)] = None
+        self._findings[Finding.at(slot.source, "negative-delay", message, level)] = None
 
     def _start(self, slot: Slot, seconds: float) -> None:
         if slot.kind == "gradient":
@@ -287,13 +287,13 @@ class Console:
             if not self.channels[number].running:
                 rf_hz = self.transmitters.rf_hz(number, self.channels[number].shape_watts)
                 found = found.mended_by(at_rf(source, self.transmitters.nuclei[number], rf_hz))
-            self._remarks[found] = None
+            self._findings[found] = None
             self.channels[number].shape = ""
 
     def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
         if number not in self.transmitters.nuclei:
             message = f"{what} is on f{number}, but NUC{number} is off. Set it with edasp."
-            self._remarks[Finding.at(source, "no-nucleus", message)] = None
+            self._findings[Finding.at(source, "no-nucleus", message)] = None
         return number in self.transmitters.nuclei
 
     def _watts(self, number: int) -> float:
@@ -403,7 +403,7 @@ class Console:
             if needed:
                 raise InputError(self._setup.missing(name, parameter))
             message = f"{self._setup.missing(name, parameter)}. The signal does not need it."
-            self._remarks[Finding("missing-file", message)] = None
+            self._findings[Finding("missing-file", message)] = None
         return program
 
 

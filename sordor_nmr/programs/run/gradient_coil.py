@@ -24,9 +24,9 @@ class GradientCoil:
     """
 
     def __init__(
-        self, setup: Setup, variables: Variables, remarks: dict[Finding, None], blanked: bool
+        self, setup: Setup, variables: Variables, findings: dict[Finding, None], blanked: bool
     ) -> None:
-        self._setup, self._variables, self._remarks = setup, variables, remarks
+        self._setup, self._variables, self._findings = setup, variables, findings
         self._shapes: dict[int, tuple[float, ...]] = {}
         self.held: Gradient | None = None
         self.blanked, self._told = blanked, False
@@ -39,7 +39,7 @@ class GradientCoil:
                 "reach the sample. It is simulated as if it did. Put UNBLKGRAD before it."
             )
             found = Finding.at(gradient.source, "gradients-blanked", message)
-            self._remarks[found.mended_by(without_blanked_gradients)] = None
+            self._findings[found.mended_by(without_blanked_gradients)] = None
             self._told = True
         return replace(gradient, blanked=self.blanked)
 
@@ -51,7 +51,7 @@ class GradientCoil:
             if share > 100:
                 raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
             message = f"gp{slot} asks for {share:.0%} of the full gradient. Lower GPZ{slot}."
-            self._remarks[Finding.at(source, "gradient-too-strong", message)] = None
+            self._findings[Finding.at(source, "gradient-too-strong", message)] = None
         return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}", source=source)
 
     def shaped(self, slot: int, factor: Node, seconds: float, source: Source) -> Gradient:
@@ -84,9 +84,9 @@ class GradientCoil:
             if shape is None:
                 shape = standard_gradient(USUAL_SHAPE) or (1.0,)
                 message = f"{self._setup.missing(name, parameter)}. {USUAL_SHAPE} stands in for it."
-                self._remarks[Finding("missing-file", message, WARNING)] = None
+                self._findings[Finding("missing-file", message, WARNING)] = None
             elif not text:
                 message = f"The gradient shape {name} is not found, so it is made from its name."
-                self._remarks[Finding("missing-file", message)] = None
+                self._findings[Finding("missing-file", message)] = None
             self._shapes[slot] = shape
         return self._shapes[slot]

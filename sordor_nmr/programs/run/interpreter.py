@@ -85,9 +85,9 @@ class Interpreter:
         hard_pulses: Mapping[str, HardPulse] | None = None,
     ) -> None:
         self.program, self._setup, self._row = program, setup, row - 1
-        self.remarks: dict[Finding, None] = {}
-        self.variables = Variables(program, setup, self.remarks)
-        self.console = Console(program, setup, self.variables, self.remarks, hard_pulses)
+        self.findings: dict[Finding, None] = {}
+        self.variables = Variables(program, setup, self.findings)
+        self.console = Console(program, setup, self.variables, self.findings, hard_pulses)
         self.scans: list[list[Acquisition]] = []
         """These are the scans that were recorded, each as the list of its acquisitions."""
         self.said = ""
@@ -161,7 +161,9 @@ class Interpreter:
             f"{'has' if len(odd) == 1 else 'have'} {lengths[odd[0]]} steps, while the other phase "
             f"programs repeat after {math.lcm(*others)}. Look for a phase too many or too few."
         )
-        self.remarks[Finding.at(program.phases[odd[0]].source, "phase-list-length", message)] = None
+        self.findings[Finding.at(program.phases[odd[0]].source, "phase-list-length", message)] = (
+            None
+        )
         return math.lcm(*others) == max(others)
 
     @property
@@ -349,7 +351,7 @@ class Interpreter:
                 f"{statement.label}, which is only {show_time(label_s, 4)}. Make that delay at "
                 "least as long."
             )
-            self.remarks[Finding.at(statement.source, "negative-delay", message)] = None
+            self.findings[Finding.at(statement.source, "negative-delay", message)] = None
         if statement.clauses:
             self._store("if")
         self._store("zd")
@@ -379,7 +381,7 @@ class Interpreter:
         if count < 0:
             message = f"the loop's count is negative, {count}."
             message += self.program.advice_on(mentioned(statement.count))
-            self.remarks[Finding.at(statement.source, "negative-count", message)] = None
+            self.findings[Finding.at(statement.source, "negative-count", message)] = None
         loop = self._loops.setdefault(self._next, _Loop())
         loop.passes += 1
         if loop.passes < count:
@@ -420,4 +422,4 @@ class Interpreter:
                 f"in this long loop the decoupler is taken to come back to the same "
                 f"place in its cycle every {period} passes, which holds only nearly."
             )
-            self.remarks[Finding.at(source, "decoupler-in-loop", message)] = None
+            self.findings[Finding.at(source, "decoupler-in-loop", message)] = None

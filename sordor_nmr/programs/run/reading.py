@@ -36,7 +36,7 @@ class Reading:
     """
 
     timeline: Timeline
-    remarks: list[Finding]
+    findings: list[Finding]
     calibrations: dict[str, str]
     computed: dict[str, float]
     scans: int | None = None
@@ -73,7 +73,7 @@ def read_row(
     if 1 not in transmitters.nuclei:
         raise InputError("NUC1 names no nucleus")
     interpreter.run()
-    remarks, observed = list(interpreter.remarks), transmitters.nuclei[1]
+    findings, observed = list(interpreter.findings), transmitters.nuclei[1]
     found = [own for own in interpreter.scans if any(each.row == row for each in own)]
     if not found and interpreter.rows_seen:
         raise InputError(
@@ -81,7 +81,7 @@ def read_row(
         )
     if not found:
         said = f", saying {interpreter.said[:200]!r}" if interpreter.said else ""
-        remarks.append(Finding("no-acquisition", f"The program stops before it acquires{said}."))
+        findings.append(Finding("no-acquisition", f"The program stops before it acquires{said}."))
         found = [[Acquisition(Scan(()), Source(), row)]]
     first = found[0]
     place = [each.row for each in first].index(row) if acquisition is None else acquisition - 1
@@ -100,7 +100,7 @@ def read_row(
             f"A scan starts from equilibrium at its relaxation delay, so {left} "
             "before it is left out."
         )
-        remarks.append(Finding("before-relaxation", message))
+        findings.append(Finding("before-relaxation", message))
     run = scans[: stated_scans(setup)]
     played = [{burst.waveform for burst in bursts_in(scan.acquisition)} for scan in run]
     differing = tuple(scan.acquisition for scan in run[: len(one_cycle(played))])
@@ -117,7 +117,7 @@ def read_row(
     hard = {nucleus: hard_pulses[nucleus] for nucleus in channels}
     return Reading(
         replace(timeline, channels=channels, phase_sense=setup.phase_sense),
-        [*remarks, *_doubts(hard, timeline, setup)],
+        [*findings, *_doubts(hard, timeline, setup)],
         {nucleus: each.source for nucleus, each in hard.items() if not each.guessed},
         interpreter.variables.computed(),
         stated_scans(setup),

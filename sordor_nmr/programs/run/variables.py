@@ -56,8 +56,8 @@ class Variables:
     `ze`.
     """
 
-    def __init__(self, program: Program, setup: Setup, remarks: dict[Finding, None]) -> None:
-        self._program, self._setup, self._remarks = program, setup, remarks
+    def __init__(self, program: Program, setup: Setup, findings: dict[Finding, None]) -> None:
+        self._program, self._setup, self._findings = program, setup, findings
         self._words = Words(program)
         self._first: dict[str, float] = {}
         self._computed: dict[str, None] = {}
@@ -185,7 +185,7 @@ class Variables:
             message = (
                 f"the program computes {name}, but the value given with {arg('settings')} holds."
             )
-            self._remarks[Finding.at(source, "relation-overridden", message)] = None
+            self._findings[Finding.at(source, "relation-overridden", message)] = None
             return
         scope, kind = self._scope(name, expression), self.kind(name)
         try:
@@ -201,7 +201,7 @@ class Variables:
                 "a/b/c is read as (a/b)/c. No value that TopSpin stored has shown us its order, so "
                 "set brackets."
             )
-            self._remarks[Finding.at(source, "relation-order", message)] = None
+            self._findings[Finding.at(source, "relation-order", message)] = None
         if kind == "delay" and not self.from_d1.isdisjoint(mentioned(expression)):
             self.from_d1.add(name)
         if kind in vocabulary.TIMES:
@@ -237,7 +237,7 @@ class Variables:
                 f"{'megahertz' if kind == 'pulse' else 'hertz'}. See what ased shows, and give "
                 f"that with {arg('settings')}."
             )
-            self._remarks[Finding.at(source, "relation-units", message)] = None
+            self._findings[Finding.at(source, "relation-units", message)] = None
         return seconds
 
     def _scope(self, target: str, expression: Node) -> _Scope:

@@ -32,7 +32,7 @@ _STEADY = 3  # the ends of so many passes show their steps, and so many passes f
 
 @dataclass
 class WalkedRow:
-    """This is a row as it was played, with the `remarks` made in it.
+    """This is a row as it was played, with the `findings` made in it.
 
     `listed` has the name and the index of each entry that it took from a list, and `changed` the
     values of all that has changed since the start.
@@ -40,7 +40,7 @@ class WalkedRow:
 
     number: int
     acquired: list[list[Acquisition]] = field(default_factory=list)
-    remarks: dict[Finding, None] = field(default_factory=dict)
+    findings: dict[Finding, None] = field(default_factory=dict)
     listed: dict[tuple[str, int], None] = field(default_factory=dict)
     changed: dict[str, float] = field(default_factory=dict)
 
@@ -172,11 +172,11 @@ class _Walker(Interpreter):
         self._statements, self._lines = self._statements + 1, self._lines + recording
         super()._execute(statement)
         reads = self.variables.list_reads
-        if recording and (self.remarks or len(reads) > self._reads):
+        if recording and (self.findings or len(reads) > self._reads):
             row = self._walked.setdefault(number, WalkedRow(number))
-            row.remarks |= self.remarks
+            row.findings |= self.findings
             row.listed |= dict.fromkeys(reads[self._reads :])
-        self.remarks.clear()
+        self.findings.clear()
         self._reads = len(reads)
 
     def _acquired(self, source: Source) -> None:

@@ -69,8 +69,8 @@ class ExperimentSubject:
         self.demands = Demands()
         self._settle()
         self._text = working.text()
-        remarks = original.reading.remarks
-        self.warnings = [each.message for each in remarks if each.cause == "changed-since"]
+        findings = original.reading.findings
+        self.warnings = [each.message for each in findings if each.cause == "changed-since"]
         if any(slot.source.copy for slot in experiment.program.slots):
             self.warnings.append(
                 "The folder holds only the preprocessor's output of the program, so that is what "
@@ -156,7 +156,7 @@ class ExperimentSubject:
         """Judge the copy. Its findings name the files as they lie within the folder."""
         verdict = self._verdict(self.copy_in(folder / EXPERIMENT))
         found = [replace(f, message=named_within(f.message, folder)) for f in verdict.findings]
-        return replace(verdict, remarks=found)
+        return replace(verdict, findings=found)
 
     def copy_in(self, folder: Path) -> Experiment:
         """Open a copy that was written to a folder, as the same console plays it."""

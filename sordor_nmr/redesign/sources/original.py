@@ -56,7 +56,7 @@ class Original:
         self.limits = None if request.limits is None else read_limits(request.limits)
         self.field_t = experiment.parameters.direct.field_t * experiment.parameters.field_ratio
         self.reading = reading = experiment.read(1)
-        if faults := [remark.message for remark in reading.remarks if remark.level == "fault"]:
+        if faults := [finding.message for finding in reading.findings if finding.level == "fault"]:
             raise InputError(f"{arg('source')}: {self.name} cannot work as it is. {faults[0]}")
         self.timeline = first = reading.timeline
         own = (burst.channel for burst in first.bursts if not burst.label.continuous)

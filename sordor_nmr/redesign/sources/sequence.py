@@ -219,7 +219,7 @@ def _prepared(
 
 def _band(request: RedesignRequest, frequency_hz: float | None) -> Range:
     if request.band_ppm:
-        raise InputError(f"{arg('band_ppm')}: a sequence has no carrier, so give hertz from it")
+        raise InputError(f"{arg('band_hz')}: a sequence has no carrier, so give hertz from it")
     if request.bandwidth_ppm and frequency_hz is None:
         raise InputError(f"{arg('bandwidth_hz')}: ppm needs {arg('field_t')}")
     if request.bandwidth_ppm and frequency_hz:

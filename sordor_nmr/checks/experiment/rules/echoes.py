@@ -92,7 +92,7 @@ def unbalanced_echoes(
             turned = (Scan((*s.steps[:at], turn, *s.steps[at:]), s.receiver_deg) for s in scans)
             pair = [replace(timeline, scans=tuple(each)) for each in (scans, turned)]
             suspects.append((channel, period, pair))
-    remarks = {}
+    findings = {}
     for channel, period, pair in suspects[:_MOST_TRIED]:
         before, after = Detection(pair, system).lines(np.array([offset_hz]))[:, 0]
         if size(after - before)[0] > 0.3 * size(before)[0] > 1e-3:
@@ -102,8 +102,8 @@ def unbalanced_echoes(
                 f"{show_time(abs(period.net_s), 3)} of shift evolution are left. "
                 "Lengthen its shorter side by that."
             )
-            remarks[label] = Finding.at(label.source, "unbalanced-echo", message)
-    return list(remarks.values())
+            findings[label] = Finding.at(label.source, "unbalanced-echo", message)
+    return list(findings.values())
 
 
 def _unrolled(steps: tuple[TimelineStep, ...], channel: str) -> tuple[TimelineStep, ...]:

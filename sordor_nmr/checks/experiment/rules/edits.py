@@ -60,8 +60,8 @@ def _changes_little(context: CheckContext, edits: Mapping[str, str | float]) -> 
     pairs = zip(before, now, strict=False)
     if not all(math.isclose(*each, rel_tol=_SAME_TIME, abs_tol=1e-9) for each in pairs):
         return False
-    known = {each.cause for each in context.reading.remarks}
-    if any(each.level != NOTE and each.cause not in known for each in reading.remarks):
+    known = {each.cause for each in context.reading.findings}
+    if any(each.level != NOTE and each.cause not in known for each in reading.findings):
         return False
     return costs_little(context, reading.as_run)
 

@@ -53,7 +53,7 @@ def _of_kind(context: CheckContext, kind: tuple[str, int | None], row: WalkedRow
 
 
 def _in(context: CheckContext, row: WalkedRow) -> Iterator[Finding]:
-    yield from (each for each in row.remarks if each.level != NOTE and each.line)
+    yield from (each for each in row.findings if each.level != NOTE and each.line)
     for burst in {b.label: b for own in row.scans for b in bursts_in(own)}.values():
         yield from _too_fine(context, burst)
         if context.experiment.is_solid:

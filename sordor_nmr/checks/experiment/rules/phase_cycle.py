@@ -36,7 +36,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
     timeline = context.reading.timeline
     if len(timeline.scans) < 2 or not context.has_true_signal or context.is_weak_by_design:
         return
-    if any(each.cause == "phase-list-length" for each in context.reading.remarks):
+    if any(each.cause == "phase-list-length" for each in context.reading.findings):
         return  # which names the slip already
     shapes = {tuple(burst.label for burst in bursts_in(scan.steps)) for scan in timeline.scans}
     if len(shapes) > 1:  # these scans differ by more than their phases

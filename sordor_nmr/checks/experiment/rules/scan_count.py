@@ -17,7 +17,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
     reading = context.reading
     scans, cycle = reading.scans or 0, len(reading.timeline.scans)
     # With a phase program of odd length, no NS would be the right one.
-    if not scans % cycle or any(each.cause == "phase-list-length" for each in reading.remarks):
+    if not scans % cycle or any(each.cause == "phase-list-length" for each in reading.findings):
         return
     multiple, why = scan_multiple(context.experiment.program.comments), ""
     allowed = bool(multiple and not scans % multiple)

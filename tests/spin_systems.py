@@ -1,0 +1,13 @@
+"""The spins that the tests of small programs simulate."""
+
+from sordor_nmr.model.spins import Spin, SweptSystem
+from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, polarisation
+
+
+def assumed_system(timeline, sweep):
+    """One spin on the observed channel, and one that is bonded to it if a second plays."""
+    observed = timeline.observed
+    nuclei = [observed, *(each for each in timeline.channels if each != observed)]
+    spins = [Spin(each[-1], each, polarisation=polarisation(each, observed)) for each in nuclei]
+    couplings = {(0, 1): ONE_BOND_HZ[frozenset(nuclei)]} if len(nuclei) > 1 else {}
+    return SweptSystem(tuple(spins), couplings, sweep)
