@@ -1,12 +1,12 @@
 """This module reads text as people save it, and writes files whole or not at all."""
 
-import codecs
 import hashlib
 import json
 import os
 import re
 import shutil
 import sys
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,7 +15,6 @@ from typing import Any
 
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.interrupts import ctrl_c_deferred
-from sordor_nmr.support.locks import locked
 from sordor_nmr.support.protected import check_unprotected, is_input, looking_at_output, note_input
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")
@@ -24,7 +23,8 @@ Files = Mapping[str, str | bytes]
 """This maps each path within an output folder to the content of its file."""
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com[1-9]|lpt[1-9])(\..*)?")
-_WINDOWS = {n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(0x80, 0xA0)}
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+_DOS_END = b"\x1a"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -39,14 +39,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def from_windows(data: bytes) -> str:
-    """Decode Windows-1252, and read the five bytes that it leaves undefined as Latin-1."""
-    return data.decode("latin-1").translate(_WINDOWS)
-
-
 def readable(text: str) -> str:
     """Make text fit for any file. A name that is not UTF-8 reaches us with its bytes escaped."""
-    return re.sub("[\udc80-\udcff]+", lambda found: from_windows(os.fsencode(found[0])), text)
+    escaped = "[\udc80-\udcff]+"
+    return re.sub(escaped, lambda found: os.fsencode(found[0]).decode("cp1252", "replace"), text)
 
 
 def _encoded(content: str | bytes) -> bytes:
@@ -55,24 +51,14 @@ def _encoded(content: str | bytes) -> bytes:
 
 def read_text(path: Path, limit: int) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252, and turn all line ends into newlines."""
-    data = read_bytes(path, limit)
-    head = data[:400]
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > 0.4 * len(head):
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = from_windows(data)
-    if "\0" in text:
+    import chardet  # slow to import
+
+    data = read_bytes(path, limit).rstrip(_DOS_END)
+    encoding = chardet.detect(data, max_bytes=limit, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None or "\0" in (text := data.decode(encoding, "replace")):
         raise InputError(f"{path}: is a binary file, not text")
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.replace("\xa0", " ").replace("\ufeff", "").rstrip("\x1a")
+    text = re.sub("\r{1,2}\n|\r", "\n", text)
+    return text.replace("\xa0", " ").replace("\ufeff", "").rstrip(_DOS_END.decode())
 
 
 def is_version(stated: Any, version: int) -> bool:
@@ -112,7 +98,7 @@ def check_folder(out: Path, names: Iterable[str] = (), option: str = "out") -> N
         _check_windows_names(
             [*out.parts, *(part for name in names for part in name.split("/"))], option
         )
-    with _blaming(out, option):
+    with _naming_the_folder(out, option):
         # An installation lets its users write only to their own folders, deep within it.
         for folder in {(out / name).parent for name in names} or {out}:
             nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
@@ -168,12 +154,16 @@ def check_files(
 
 @contextmanager
 def writing_to(out: Path, option: str = "out", names: Iterable[str] = ()) -> Iterator[None]:
-    """Hold a folder against other runs, from the look at what it holds until all is written.
+    """Hold other runs off, from the look at what a folder holds until all is written.
 
     `option` is the argument that named the folder, and `names` are files that will go there.
+    Writing is brief, so one lock serves all folders, and none of them gets a file for it.
     """
+    from filelock import FileLock  # slow to import
+
     check_folder(out, names, option)
-    with _blaming(out, option), locked(out):
+    lock = FileLock(Path(tempfile.gettempdir(), "sordor-nmr.lock"), mode=0o666, is_singleton=True)
+    with _naming_the_folder(out, option), lock:
         yield
 
 
@@ -190,18 +180,18 @@ def write_together(
     Every file is staged beside its place, and only then are they all renamed.
     """
     with ExitStack() as stack:
-        for option in sorted(folders, key=lambda option: os.path.realpath(folders[option][0])):
-            stack.enter_context(writing_to(folders[option][0], option, folders[option][1]))
+        for option, (out, files) in folders.items():
+            stack.enter_context(writing_to(out, option, files))
         for option, (out, files) in folders.items():
             check_files(out, files, force, option, own_data)
         with ctrl_c_deferred(), ExitStack() as undo:
             staged = {}
             for option, (out, files) in folders.items():
-                with _blaming(out, option):
+                with _naming_the_folder(out, option):
                     new = {n: own for n, own in files.items() if not is_input(out / n)}  # or equal
                     staged[option] = _staged(out, new, option, undo)
             for option, (out, _) in folders.items():
-                with _blaming(out, option):
+                with _naming_the_folder(out, option):
                     for place, part in staged[option].items():
                         _put_in_place(part, place, undo)
             undo.pop_all()
@@ -244,7 +234,7 @@ def _put_in_place(part: Path, place: Path, undo: ExitStack) -> None:
 
 
 @contextmanager
-def _blaming(out: Path, option: str) -> Iterator[None]:
+def _naming_the_folder(out: Path, option: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

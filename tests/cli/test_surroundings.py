@@ -18,7 +18,7 @@ LATIN = os.fsdecode(b"M\xfcller")
 
 def test_windows_punctuation_stays_punctuation(tmp_path):
     (tmp_path / "text").write_bytes(b";wait\x85 \x93now\x94 \x96 5 \xb5s \x81")
-    assert read_text(tmp_path / "text", 99) == ";wait… “now” – 5 µs \x81"
+    assert read_text(tmp_path / "text", 99) == ";wait… “now” – 5 µs \ufffd"
 
 
 @pytest.mark.parametrize(

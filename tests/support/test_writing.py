@@ -1,7 +1,6 @@
 """Nothing is lost: not to another run, not to --force, and not to a full disk."""
 
 import errno
-import os
 import shutil
 import subprocess
 import sys
@@ -21,7 +20,6 @@ from sordor_nmr import InputError
 from sordor_nmr.api import morph
 from sordor_nmr.display import style
 from sordor_nmr.report.html import pages
-from sordor_nmr.support import locks
 from sordor_nmr.support.files import check_folder, write_files
 
 
@@ -56,8 +54,8 @@ def test_of_two_designs_for_one_folder_one_is_refused(paper, tmp_path, monkeypat
 WRITER = """
 import sys
 from pathlib import Path
-from sordor_nmr.errors import InputError
-from sordor_nmr.files import write_files
+from sordor_nmr import InputError
+from sordor_nmr.support.files import write_files
 print(flush=True), input()
 for n in range(40):
     try:
@@ -98,7 +96,7 @@ def test_a_full_disk_is_named_and_nothing_is_written(run, tmp_path, monkeypatch,
 
     def fill(path, data):
         write(path, data[:5])
-        if full in path.parts:
+        if full in str(path.relative_to(tmp_path)):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", fill)
@@ -157,21 +155,6 @@ def test_a_rename_that_fails_takes_the_new_files_back(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="in use"):
         write_files(tmp_path, {"a/first": "1", "b/second": "2"})
     assert not list(tmp_path.iterdir())
-
-
-def test_the_lock_of_windows_waits_for_its_file_but_not_for_a_permission(tmp_path, monkeypatch):
-    os.close(locks._acquire_by_file(tmp_path / "lock", 0))
-    assert locks._acquire_by_file(tmp_path / "lock", 0) is None
-    assert locks._acquire_by_file(tmp_path / "gone/lock", 0) is None
-    opened = os.open
-
-    def denied(path, *flags):
-        if path != os.devnull:
-            raise PermissionError(errno.EACCES, "Access is denied")
-        return opened(path, *flags)
-
-    monkeypatch.setattr(os, "open", denied)
-    os.close(locks._acquire_by_file(tmp_path / "other", 0))
 
 
 def test_a_design_s_own_folder_takes_its_programs(run, paper_folder):
