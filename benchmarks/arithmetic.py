@@ -10,7 +10,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from sordor_nmr import Experiment, InputError
-from sordor_nmr.programs.parse.vocabulary import SAME_AS_STORED
+from sordor_nmr.consoles.topspin.parse.vocabulary import SAME_AS_STORED
 
 
 def pairs(folder):

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr import Experiment
+from sordor_nmr.consoles.data.datasets import read_dataset
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.spectrometer.data.datasets import read_dataset
 
 WURST_RF_HZ = 15e3  # the folders hold no calibration, and the phase hardly depends on it
 MENTHOL = "Examples_Damien_Jeannerat/Menthol_explicit_ax_eq_full_assignments_with_J/AN-menthol"

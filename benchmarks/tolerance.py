@@ -2,7 +2,7 @@
 
 import sordor_nmr
 from sordor_nmr import B1
-from sordor_nmr.analysis.assessment import assess
+from sordor_nmr.checks.shapes.assessment import assess
 
 SPREAD = B1.uniform(0.05)
 CASES = {

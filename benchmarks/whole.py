@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 import sordor_nmr
-from sordor_nmr.display import canvas, style
+from sordor_nmr.report.drawing import canvas, style
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))

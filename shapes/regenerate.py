@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr import load_pulses
-from sordor_nmr.analysis.assessment import assess, with_better_sense
-from sordor_nmr.analysis.single_pulses import job_profile
-from sordor_nmr.api.design_result import described
+from sordor_nmr.checks.shapes.assessment import assess, with_better_sense
+from sordor_nmr.checks.shapes.single_pulses import job_profile
+from sordor_nmr.designer.result import described
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest
 from sordor_nmr.support.files import checksum, to_json, write_files

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import sordor_nmr
 from sordor_nmr.cli.main import app
-from sordor_nmr.optimiser.decoupling import optimise
+from sordor_nmr.decoupling import optimise
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None)

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.display import style
-from sordor_nmr.display.view import Shown, View
+from sordor_nmr.consoles.coverage import swept_hz
+from sordor_nmr.consoles.data.datasets import Dataset, read_dataset
+from sordor_nmr.consoles.data.phasing import SignEvidence, weigh_signs
+from sordor_nmr.consoles.data.provenance import doubts_about_pulses
 from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.report.drawing import style
 from sordor_nmr.report.plots.spectra import before_and_after
+from sordor_nmr.report.view import Shown, View
 from sordor_nmr.simulator.profile import simulate
-from sordor_nmr.spectrometer.coverage import swept_hz
-from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
-from sordor_nmr.spectrometer.data.phasing import SignEvidence, weigh_signs
-from sordor_nmr.spectrometer.data.provenance import doubts_about_pulses
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (

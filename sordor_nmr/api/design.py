@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Bands, Quantity, Spread
 from sordor_nmr.designer.request import Request
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.raster import Raster
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Bands, Quantity, Spread
 from sordor_nmr.support.progress import Progress, silent
 
 if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refused at once
-    from sordor_nmr.api.design_result import Design
+    from sordor_nmr.designer.result import Design
 
 
 def design(
@@ -121,7 +121,7 @@ def design(
         request = request.within(0.25 / hard_90_s)
     if before_search is not None:
         before_search(request)
-    from sordor_nmr.api.design_result import run_design
+    from sordor_nmr.designer.result import run_design
 
     paper = request.as_in_the_paper() if b1 is None else None
     return run_design(request, jobs, scheduler, progress, paper)

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Bands, Quantity, Spread
-from sordor_nmr.designer.decoupler_request import DecouplerRequest
+from sordor_nmr.decoupling.request import DecouplerRequest
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Bands, Quantity, Spread
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.progress import Progress, silent
 
 if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refused at once
-    from sordor_nmr.api.decoupler_result import DecouplerDesign
+    from sordor_nmr.decoupling.result import DecouplerDesign
 
 
 def design_decoupler(
@@ -95,6 +95,6 @@ def design_decoupler(
     )
     if before_search is not None:
         before_search(request)
-    from sordor_nmr.api.decoupler_result import run_decoupler_design
+    from sordor_nmr.decoupling.result import run_decoupler_design
 
     return run_decoupler_design(request, jobs, progress)

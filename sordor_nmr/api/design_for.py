@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.api import quantities
 from sordor_nmr.api.improvement import Improvement
-from sordor_nmr.api.quantities import Band, Bands, Quantity, Spread
 from sordor_nmr.api.redesigning.arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
+from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Band, Bands, Quantity, Spread
 from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
@@ -23,7 +24,6 @@ from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, first_plan
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.redesign.whole.turns import Turns
-from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.files import to_json, write_files
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.parallel import one_blas_thread, workers

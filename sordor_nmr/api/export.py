@@ -7,16 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import Assessment, assess
-from sordor_nmr.analysis.needed_jobs import job_over_band
-from sordor_nmr.analysis.precession import precession
-from sordor_nmr.api import quantities
-from sordor_nmr.api.design_result import described
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.api.quantities import Quantity
+from sordor_nmr.checks.shapes.assessment import Assessment, assess
+from sordor_nmr.checks.shapes.needed_jobs import job_over_band
+from sordor_nmr.checks.shapes.precession import precession
+from sordor_nmr.consoles.topspin import folders as install
 from sordor_nmr.designer.advice import advice
-from sordor_nmr.display.table import Table
-from sordor_nmr.display.view import Shown, View
+from sordor_nmr.designer.result import described
 from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
 from sordor_nmr.exporters.pulse_programs.recording import ParameterSeries, Recording
 from sordor_nmr.exporters.pulse_programs.writer import program_name
@@ -34,7 +31,10 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.spectrometer import install
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
 from sordor_nmr.support.names import LONGEST, fitted

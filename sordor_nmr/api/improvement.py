@@ -5,18 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.api.console.install import holding, placed_copy, topspin_folder
-from sordor_nmr.api.destination import REPORT, check_own, with_manifest
+from sordor_nmr.api.install import holding, placed_copy, topspin_folder
 from sordor_nmr.api.redesigning import steps
 from sordor_nmr.api.redesigning.entries import decoupler_entries, kept_entries, pulse_entries
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
+from sordor_nmr.consoles.topspin.install.placement import Installation
 from sordor_nmr.designer.advice import advice, limits_of_a_decoupler
-from sordor_nmr.display.panels import Scale, figure_of
-from sordor_nmr.display.table import Table
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats import manifest
+from sordor_nmr.formats.design_folder import REPORT, check_own, with_manifest
 from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
@@ -25,9 +23,11 @@ from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.subject import DelayChange
 from sordor_nmr.redesign.sources.working_copy import DIFF, PROGRAM
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.report.drawing.panels import Scale, figure_of
 from sordor_nmr.report.plots.signals import comparison_panels, peak_panels
+from sordor_nmr.report.table import Table
 from sordor_nmr.report.text import improvement_tables as tables
-from sordor_nmr.spectrometer.installing.placement import Installation
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.errors import InputError, NotInstalledError, arg
 from sordor_nmr.support.files import Files, write_together, writing_to
 from sordor_nmr.support.protected import check_unprotected, has_raw_data, inputs_kept

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from sordor_nmr.analysis import classification, inspection
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Quantity
+from sordor_nmr.checks.shapes import classification, inspection
+from sordor_nmr.consoles.topspin.library import Library
+from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
+from sordor_nmr.consoles.topspin.text.description import Description, describe
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.programs.description import Description, describe
-from sordor_nmr.programs.parse.preprocessor import MAX_BYTES
-from sordor_nmr.spectrometer.library import Library
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_text
 

@@ -6,20 +6,20 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.analysis import decoupler_sources as sources
-from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment, assess_decoupler
-from sordor_nmr.analysis.decoupler_profile import Conditions, usable_band
-from sordor_nmr.api import quantities
+from sordor_nmr.api import decoupler_sources as sources
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.api.quantities import Bands, Quantity, Spread
-from sordor_nmr.display.panels import Scale
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.decoupling.assessment import DecouplerAssessment, assess_decoupler
+from sordor_nmr.decoupling.profile import Conditions, usable_band
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.regions import Range, Regions
-from sordor_nmr.spectrometer.experiment import Experiment
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Bands, Quantity, Spread
+from sordor_nmr.report.drawing.panels import Scale
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.parallel import one_blas_thread, workers

@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.formats.manifest import read_pulses
 from sordor_nmr.model.dispersion import Dispersion
@@ -14,6 +12,8 @@ from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 PerRole = Quantity | Mapping[str, Quantity] | None

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.analysis.b1_fit import SCALES, B1Fit, fit_b1
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Quantity
+from sordor_nmr.checks.measured.b1_fit import SCALES, B1Fit, fit_b1
+from sordor_nmr.consoles.data.datasets import Dataset, read_dataset
+from sordor_nmr.consoles.data.nutation import read_nutation
+from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.formats.b1_file import render_b1
 from sordor_nmr.model.spins import Spin, SpinSystem
 from sordor_nmr.model.timeline import events
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.simulator.detection import Detection
-from sordor_nmr.spectrometer.data.datasets import Dataset, read_dataset
-from sordor_nmr.spectrometer.data.nutation import read_nutation
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import write_files
@@ -124,8 +124,8 @@ def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
 
     Files with other content are replaced only with `force`.
     """
-    from sordor_nmr.analysis.b1_fit import nutation_figure
-    from sordor_nmr.display import style
+    from sordor_nmr.checks.measured.b1_fit import nutation_figure
+    from sordor_nmr.report.drawing import style
 
     path = Path(path)
     if not path.name or path.suffix.lower() == ".png":

@@ -6,10 +6,8 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 
-from sordor_nmr.analysis.assessment import exact_profiles, with_better_sense
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Quantity
 from sordor_nmr.api.rescale import rescale
+from sordor_nmr.checks.shapes.assessment import exact_profiles, with_better_sense
 from sordor_nmr.designer import checkpoint
 from sordor_nmr.designer.request import PAPER_RF_RATIO
 from sordor_nmr.model.pulse import Pulse, role_of
@@ -19,6 +17,8 @@ from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.recipe import advance
 from sordor_nmr.optimiser.morph.settings import MorphSettings
 from sordor_nmr.optimiser.morph.state import MorphMap
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.report.html import morph_page
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import check_folder, check_replaceable, write_files, writing_to

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.api import quantities
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.api.quantities import Quantity
-from sordor_nmr.designer.naming import default_stem, pulse_name
 from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.formats.naming import default_stem, pulse_name
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.optimiser.searching.starts import transfer
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency, show_time
 

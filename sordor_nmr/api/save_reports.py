@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
-from sordor_nmr.analysis.inspection import Inspection
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.measured.comparison import RowComparison
 from sordor_nmr.checks.queue import QueueVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.display import style
+from sordor_nmr.checks.shapes.inspection import Inspection
+from sordor_nmr.decoupling.assessment import DecouplerAssessment
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.sequence import single_pulse
+from sordor_nmr.report.drawing import style
 from sordor_nmr.report.html.comparison_page import comparison_page
 from sordor_nmr.report.html.experiment_page import experiment_page
 from sordor_nmr.report.html.pages import verdict_page

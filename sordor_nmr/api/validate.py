@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from sordor_nmr.api import quantities
 from sordor_nmr.api.load_pulses import Pulses, load_pulses, pulse_set
-from sordor_nmr.api.quantities import Quantity, Spread
 from sordor_nmr.checks.sequence import validation
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.redesign_folder import read_redesign
@@ -14,6 +12,8 @@ from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Quantity, Spread
 from sordor_nmr.simulator import profile
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg

@@ -5,21 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from sordor_nmr.api import quantities
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.api.quantities import Band, Quantity, Spread
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.consoles.topspin.bare_program import BareProgram
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.other_decoupler import swap_decoupler
+from sordor_nmr.consoles.topspin.other_magnet import move
+from sordor_nmr.consoles.topspin.text.recognition import is_bare_program
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import USUAL_B1
-from sordor_nmr.programs.recognition import is_bare_program
-from sordor_nmr.spectrometer.bare_program import BareProgram
-from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.spectrometer.other_decoupler import swap_decoupler
-from sordor_nmr.spectrometer.other_magnet import move
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Band, Quantity, Spread
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import canonical

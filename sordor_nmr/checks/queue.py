@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.checks.experiment.wording import (
+from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
+from sordor_nmr.model.findings import FAULT, NOTE, WARNING
+from sordor_nmr.report.drawing.panels import Panel
+from sordor_nmr.report.experiment import (
     experiment_sentence,
     limits,
     overview,
     reasons,
     signal_panel,
 )
-from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
-from sordor_nmr.display.panels import Panel
-from sordor_nmr.display.table import Table, text_csv
-from sordor_nmr.display.view import Shown, View
-from sordor_nmr.model.findings import FAULT, NOTE, WARNING
+from sordor_nmr.report.table import Table, text_csv
+from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.units import counted, show_long_time
 
 UNJUDGED, UNREAD = "could not be judged", "could not be read"

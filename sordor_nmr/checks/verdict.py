@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from sordor_nmr.display.view import Plotted
 from sordor_nmr.model.findings import FAULT, Finding
 from sordor_nmr.model.timeline import Channel, Timeline
+from sordor_nmr.report.view import Plotted
 from sordor_nmr.support.arrays import Array
 
 PASSED, FAILED, NOT_JUDGED = 0, 1, 3

@@ -45,7 +45,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             with spelled_by(flag), inputs_kept():
                 command(**options)
         except InputError as error:
-            from sordor_nmr.spectrometer.places import as_given
+            from sordor_nmr.consoles.places import as_given
 
             typer.echo(as_given(f"error: {error}"), err=True)
             raise typer.Exit(1 if isinstance(error, NotInstalledError) else 2) from None

@@ -122,7 +122,7 @@ def raster(step: str | None, shortest: str | None) -> Raster:
 
 
 def b1(text: str) -> "B1":
-    from sordor_nmr.api.quantities import spread
+    from sordor_nmr.options.quantities import spread
 
     return spread(text)
 
@@ -148,8 +148,8 @@ def by_role(
 
 def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
+    from sordor_nmr.consoles.topspin.folders import parameter_set, user_folder
     from sordor_nmr.formats.sequence_file import shipped_sequences
-    from sordor_nmr.spectrometer.install import parameter_set, user_folder
     from sordor_nmr.support.shipped import experiment_folder
 
     topspin = install_dir and user_folder("topspin", install_dir)

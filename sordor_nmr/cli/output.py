@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sordor_nmr.support.progress import Progress
 
 if TYPE_CHECKING:
-    from sordor_nmr.display.table import Table
+    from sordor_nmr.report.table import Table
 
 _SECONDS_BETWEEN_LINES = 5
 

@@ -11,9 +11,9 @@ from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 
 if TYPE_CHECKING:
+    from sordor_nmr.consoles.calibration import Calibration
+    from sordor_nmr.consoles.parameters import Parameters
     from sordor_nmr.model.pulse import Pulse
-    from sordor_nmr.spectrometer.calibration import Calibration
-    from sordor_nmr.spectrometer.parameters import Parameters
 
 
 def from_options(
@@ -23,14 +23,14 @@ def from_options(
     if hard_pulse is None and hard_power is None:
         if dataset is None:
             return None, None
-        from sordor_nmr.spectrometer.hard_pulses import read_parameters
+        from sordor_nmr.consoles.hard_pulses import read_parameters
 
         return None, read_parameters(dataset)
     if dataset is not None:
         raise InputError("give --dataset, or --hard-pulse with --hard-power, but not both")
     if hard_pulse is None or hard_power is None:
         raise InputError("--hard-pulse and --hard-power go together; give both")
-    from sordor_nmr.spectrometer.calibration import Calibration
+    from sordor_nmr.consoles.calibration import Calibration
 
     length_s = units.parse_duration(hard_pulse, "--hard-pulse")
     return Calibration(length_s, *units.parse_power(hard_power, "--hard-power"), console), None
@@ -55,8 +55,8 @@ def doubts(
     """Warn where the data set does not suit the pulses, or the console that they are for."""
     if parameters is None:
         return []
-    from sordor_nmr.spectrometer.coverage import coverage_warnings
-    from sordor_nmr.spectrometer.hard_pulses import doubts_about_calibration
+    from sordor_nmr.consoles.coverage import coverage_warnings
+    from sordor_nmr.consoles.hard_pulses import doubts_about_calibration
 
     nucleus = nucleus or parameters.nuclei[0]
     warnings = doubts_about_calibration(parameters, nucleus)
@@ -73,7 +73,7 @@ def counts_in_db(
     unit: str | None, vendor: str, calibration: "Calibration | None", installed: Path | None
 ) -> bool:
     """Tell whether programs count in dB: as asked, or as calibration or installation show."""
-    from sordor_nmr.spectrometer.install import is_xwinnmr
+    from sordor_nmr.consoles.topspin.folders import is_xwinnmr
 
     if unit is not None:
         if unit.lower() not in ("db", "w", "watt", "watts"):
@@ -129,7 +129,7 @@ def show_settings(
     A decoupler has settings beside its power, which are printed for one `vendor` or for both.
     """
     from sordor_nmr.designer.advice import limits_of_a_decoupler
-    from sordor_nmr.report.text.power import decoupler_table, power_notes, power_table
+    from sordor_nmr.report.power import decoupler_table, power_notes, power_table
 
     decoupler = next((pulse for pulse in pulses if pulse.decouples), None)
     if decoupler is not None:

@@ -27,7 +27,7 @@ def in_hertz(
     texts: list[str] | None, name: str, carrier: float | None, frequency_hz: float | None
 ) -> tuple[tuple[float, float], ...]:
     """Read ranges, as offsets from the carrier."""
-    from sordor_nmr.api.quantities import ranges
+    from sordor_nmr.options.quantities import ranges
 
     argument = "spared_hz" if name == "--spare" else "bands_hz"
     return ranges(texts, argument, carrier, frequency_hz)

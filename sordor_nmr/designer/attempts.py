@@ -5,7 +5,7 @@ import time
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
-from sordor_nmr.analysis.assessment import mean_infidelities, sample_within, with_better_sense
+from sordor_nmr.checks.shapes.assessment import mean_infidelities, sample_within, with_better_sense
 from sordor_nmr.designer.advice import advice
 from sordor_nmr.designer.request import Request
 from sordor_nmr.exporters.shapes import as_written

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from sordor_nmr.display import figures
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import DECOUPLE, INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.report.drawing import figures
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import counted, show_frequency, show_time

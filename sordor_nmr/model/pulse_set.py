@@ -4,14 +4,14 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from sordor_nmr.display import figures
-from sordor_nmr.display.table import Table
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import Pulse, role_of
 from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.report.drawing import figures
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.errors import arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_band, show_ranges, show_time

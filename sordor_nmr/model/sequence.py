@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from sordor_nmr.display.table import Table
-from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.spins import OWN_CHANNEL, Operator, Spin, SpinSystem, SweptSystem
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import counted, show_time
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.verdict import BaseVerdict
-from sordor_nmr.display.table import percent
-from sordor_nmr.display.view import Shown, View
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, rf_energy
+from sordor_nmr.report.table import percent
+from sordor_nmr.report.view import Shown, View
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.designer.naming import default_stem
+from sordor_nmr.formats.naming import default_stem
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import stated_job
 from sordor_nmr.model.pulse import Pulse

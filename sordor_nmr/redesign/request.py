@@ -7,12 +7,12 @@ from itertools import takewhile
 from typing import Any
 
 from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
+from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.designer.request import PAPER_RF_RATIO, SearchOptions
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.costs.problem import coarse_slices
-from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.display import figures
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, shared_out
 from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.report.drawing import figures
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.simulator.engine import SequenceSimulation
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.spaces import Hilbert, Liouville

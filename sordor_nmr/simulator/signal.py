@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of, phase_panel
-from sordor_nmr.display.table import percent
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
+from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, figure_of, phase_panel
+from sordor_nmr.report.table import percent
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
 from sordor_nmr.simulator.profile import Profile, ideal_signal
 from sordor_nmr.support.arrays import Array

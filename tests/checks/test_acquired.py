@@ -7,7 +7,7 @@ from findings import program, said
 from folders import write_folder
 
 from sordor_nmr import Experiment, validate_experiment
-from sordor_nmr.spectrometer.copies import copy_files
+from sordor_nmr.consoles.topspin.copies import copy_files
 from sordor_nmr.support.files import write_files
 
 F1 = {"NUC1": "<1H>", "TD": 8, "FnMODE": 1, "SW_h": 1000}

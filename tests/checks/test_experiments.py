@@ -5,7 +5,7 @@ import pytest
 from folders import scan, shape_text, write_folder
 
 from sordor_nmr import B1, Experiment, validate_experiment
-from sordor_nmr.report.plots.diagram import timeline_diagram
+from sordor_nmr.report.drawing.diagram import timeline_diagram
 
 
 @pytest.fixture

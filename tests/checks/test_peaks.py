@@ -11,7 +11,7 @@ from oracle import IX, IY, IZ
 from scipy.linalg import expm
 
 from sordor_nmr import B1, validate_experiment
-from sordor_nmr.spectrometer.standard_files import standard_decoupler
+from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
 
 J, DWELL, POINTS = 145, 125e-6, 256
 ONE = np.eye(2)

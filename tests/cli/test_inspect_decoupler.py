@@ -8,8 +8,8 @@ import pytest
 from findings import program
 from folders import shape_text, write_folder
 
-from sordor_nmr.analysis import decoupler_assessment
-from sordor_nmr.analysis.usual_decouplers import Wurst
+from sordor_nmr.decoupling import assessment as decoupler_assessment
+from sordor_nmr.decoupling.usual import Wurst
 
 JUDGED = "--band -1k:2k --aq 20.48ms --coupling 145 --b1 0% --json"
 OFFSETS = np.linspace(-1e3, 2e3, 201)

@@ -1,6 +1,6 @@
 import pytest
 
-from sordor_nmr.optimiser.decoupling import optimise
+from sordor_nmr.decoupling import optimise
 from sordor_nmr.redesign import searching
 
 

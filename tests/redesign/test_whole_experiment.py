@@ -12,10 +12,10 @@ from programs_to_improve import AMIDE, amide, hmqc
 import sordor_nmr
 from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
 from sordor_nmr.api.redesigning.arguments import fields_by_nucleus
+from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.redesign.whole import harm
 from sordor_nmr.redesign.whole.energy import added_energy
-from sordor_nmr.spectrometer.parameters import read_parameters
 
 SPREAD = B1.uniform(0.1, 5)
 

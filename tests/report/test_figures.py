@@ -11,11 +11,12 @@ from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sordor_nmr as sn
-from sordor_nmr.analysis.assessment import assess
-from sordor_nmr.display import style
-from sordor_nmr.display.canvas import log_y, panels
-from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of
-from sordor_nmr.report.html import experiment_page, markup, pages
+from sordor_nmr.checks.shapes.assessment import assess
+from sordor_nmr.report import markup
+from sordor_nmr.report.drawing import style
+from sordor_nmr.report.drawing.canvas import log_y, panels
+from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, figure_of
+from sordor_nmr.report.html import experiment_page, pages
 from sordor_nmr.report.plots import signals
 
 

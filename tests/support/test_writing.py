@@ -18,7 +18,7 @@ from folders import scan, write_folder
 import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morph
-from sordor_nmr.display import style
+from sordor_nmr.report.drawing import style
 from sordor_nmr.report.html import pages
 from sordor_nmr.support.files import check_folder, write_files
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
-from sordor_nmr.api import quantities
-from sordor_nmr.api.quantities import Band, Bands, Quantity
+from sordor_nmr.options import quantities
+from sordor_nmr.options.quantities import Band, Bands, Quantity
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import WEAK
+from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem, described
 from sordor_nmr.model.timeline import duration_s, events, rf_on_s
-from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.dephasing import B1_DEVIATION
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.errors import arg

@@ -13,22 +13,20 @@ from sordor_nmr.checks.experiment.rules import (
     designed_decoupler,
     dimensions,
     echoes,
-    edits,
     every_row,
     gradient_ratios,
     hard_pulses,
     mixing_loops,
     phase_cycle,
     probe_load,
-    program_text,
     pulse_settings,
     receiver,
-    row_count,
     scan_count,
     silence,
     water,
 )
 from sordor_nmr.checks.experiment.weighing import weighed
+from sordor_nmr.consoles.topspin.rules import edits, program_text, row_count
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.support.errors import arg
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.simulated_row import BothRows, SimulatedRow
 from sordor_nmr.checks.experiment.true_signal import WEAK
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.timeline import Timeline, duration_s
-from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.over_b1 import lines_over
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.progress import Progress

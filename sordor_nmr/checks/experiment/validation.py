@@ -31,17 +31,17 @@ from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import FAULT, LEVELS, NOTE, Finding
 from sordor_nmr.model.limits import LabLimits
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Channel, Timeline
-from sordor_nmr.programs.run.reading import Reading
+from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.over_b1 import FEWEST_NODES, lines_over
 from sordor_nmr.simulator.profile import check_time
-from sordor_nmr.spectrometer.experiment import Experiment
-from sordor_nmr.spectrometer.usual_values import usual_channel
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus

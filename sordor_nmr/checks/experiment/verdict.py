@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 from sordor_nmr.checks.experiment.checked_row import CheckedRow
-from sordor_nmr.checks.experiment.wording import (
+from sordor_nmr.report.drawing.panels import figure_of
+from sordor_nmr.report.experiment import (
     cost_table,
     experiment_panels,
     experiment_sentence,
     overview,
     reasons,
 )
-from sordor_nmr.display.panels import figure_of
-from sordor_nmr.display.view import View
+from sordor_nmr.report.view import View
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,10 +8,10 @@ import numpy as np
 from sordor_nmr.checks.measured.diagnosis import Diagnosis
 from sordor_nmr.checks.measured.fitting import RowFit
 from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
-from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.table import Table, to_csv
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.model.spins import described
+from sordor_nmr.report.drawing.canvas import panels
+from sordor_nmr.report.table import Table, to_csv
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_time

@@ -10,10 +10,10 @@ from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins
 from sordor_nmr.checks.measured.fitting import RowFitter
 from sordor_nmr.checks.measured.prediction import PeakSpins
 from sordor_nmr.checks.measured.signal import MeasuredRows, zero_ppm_hz
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.model.dimensions import Dimension
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, events
-from sordor_nmr.spectrometer.dimensions import Dimension
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.errors import InputError, arg
 
 _REACH = 0.01  # of its width, by which a shift that was given may be off in an indirect dimension

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.verdict import WEAKEST_PHASED, BaseVerdict, SignalShares
-from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of
-from sordor_nmr.display.table import Table, percent
-from sordor_nmr.display.view import View
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse_set import PulseSet, told_ranges
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, figure_of
+from sordor_nmr.report.table import Table, percent
+from sordor_nmr.report.view import View
 from sordor_nmr.simulator.fit import band_within
 from sordor_nmr.simulator.profile import Profile, is_point_to_point
 from sordor_nmr.simulator.sequence_timeline import timeline_of

@@ -9,18 +9,18 @@ import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, regions
 from sordor_nmr.cli.commands import design_decoupler, design_for
 from sordor_nmr.cli.options import given, last, option
-from sordor_nmr.display.table import Table
 from sordor_nmr.model.job import ALL_JOBS, DECOUPLE, find_job
 from sordor_nmr.model.pulse_set import headline, pulse_table
+from sordor_nmr.report.table import Table
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
-    from sordor_nmr.api.design_result import Design
+    from sordor_nmr.consoles.calibration import Calibration
     from sordor_nmr.designer.request import Request
-    from sordor_nmr.spectrometer.calibration import Calibration
+    from sordor_nmr.designer.result import Design
 
 
 def design(
@@ -240,7 +240,7 @@ def design(
         raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
 
     def check(request: "Request") -> None:
-        from sordor_nmr.api.destination import PAPER, check_destination
+        from sordor_nmr.formats.design_folder import PAPER, check_destination
 
         if calibration is not None:
             calibration.check(request.rf)

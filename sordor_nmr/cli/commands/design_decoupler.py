@@ -7,17 +7,17 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import output, power
-from sordor_nmr.display.table import Table
 from sordor_nmr.model.pulse_set import headline, pulse_table
+from sordor_nmr.report.table import Table
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
-    from sordor_nmr.api.decoupler_result import DecouplerDesign
-    from sordor_nmr.designer.decoupler_request import DecouplerRequest
-    from sordor_nmr.spectrometer.calibration import Calibration
-    from sordor_nmr.spectrometer.parameters import Parameters
+    from sordor_nmr.consoles.calibration import Calibration
+    from sordor_nmr.consoles.parameters import Parameters
+    from sordor_nmr.decoupling.request import DecouplerRequest
+    from sordor_nmr.decoupling.result import DecouplerDesign
 
 
 def design_decoupler(
@@ -38,7 +38,7 @@ def design_decoupler(
         raise InputError("give --duration, the acquisition time, such as 123ms, or a --dataset")
 
     def check(request: "DecouplerRequest") -> None:
-        from sordor_nmr.api.destination import check_destination
+        from sordor_nmr.formats.design_folder import check_destination
 
         if calibration is not None:
             rms_hz = request.first_rms_hz
@@ -70,7 +70,7 @@ def design_decoupler(
 
 def _filled_from(parameters: "Parameters", given: dict[str, Any]) -> dict[str, Any]:
     """Take from a data set what was not typed. The nucleus is that of its second channel."""
-    from sordor_nmr.spectrometer.coverage import swept_hz
+    from sordor_nmr.consoles.coverage import swept_hz
 
     if given["nucleus"] is None and not parameters.nuclei[1][:1].isdigit():
         raise InputError(f"{parameters.path}: its second channel is off, so give --nucleus")

@@ -16,10 +16,10 @@ from sordor_nmr.support.shipped import experiment_folder
 
 if TYPE_CHECKING:
     from sordor_nmr.api.improvement import Improvement
+    from sordor_nmr.consoles.calibration import Calibration
+    from sordor_nmr.consoles.parameters import Parameters
     from sordor_nmr.model.pulse import Pulse
     from sordor_nmr.redesign.plan import Plan
-    from sordor_nmr.spectrometer.calibration import Calibration
-    from sordor_nmr.spectrometer.parameters import Parameters
 
 
 def by_nucleus(

@@ -84,9 +84,9 @@ def export(
     ] = None,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
+    from sordor_nmr.consoles.topspin.folders import user_folder
     from sordor_nmr.exporters.shapes import check_vendor
     from sordor_nmr.formats.redesign_folder import read_redesign
-    from sordor_nmr.spectrometer.install import user_folder
 
     vendor, console = check_vendor(to), options.raster(raster, min_slice)
     installed = user_folder(vendor, install_dir) if install or install_dir else None

@@ -17,9 +17,9 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import design_folder, experiment_folder
 
 if TYPE_CHECKING:
-    from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
-    from sordor_nmr.analysis.inspection import Inspection
-    from sordor_nmr.display.table import Table
+    from sordor_nmr.checks.shapes.inspection import Inspection
+    from sordor_nmr.decoupling.assessment import DecouplerAssessment
+    from sordor_nmr.report.table import Table
 
 
 def inspect(
@@ -78,15 +78,15 @@ def inspect(
     rf_hz = given(rf, units.parse_frequency, "--rf")
     width_hz = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
+    from sordor_nmr.consoles.topspin.text.recognition import is_program
     from sordor_nmr.exporters.shapes import MAX_BYTES
-    from sordor_nmr.programs.recognition import is_program
     from sordor_nmr.support.files import read_text
 
     text = read_text(file, MAX_BYTES)
     refuse_vnmrj_sequence(text, file)
     if define or is_program(text):
         return inspect_program(file, define or [], shapes or [], json)
-    from sordor_nmr.analysis.inspection import inspection_table
+    from sordor_nmr.checks.shapes.inspection import inspection_table
 
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, width_hz)
@@ -95,10 +95,10 @@ def inspect(
 
 def _is_decoupler(path: Path, is_timed: bool, is_list: bool) -> bool:
     """Tell by its name or its text. Someone's shape must also have a length and an rf."""
+    from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
+    from sordor_nmr.consoles.topspin.text.recognition import is_decoupling_program
     from sordor_nmr.exporters import patterns, topspin
     from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape
-    from sordor_nmr.programs.recognition import is_decoupling_program
-    from sordor_nmr.spectrometer.standard_files import standard_decoupler
     from sordor_nmr.support.files import read_text
 
     if not os.path.isfile(path) or path.name == "pulses.json":
@@ -135,7 +135,7 @@ def inspect_program(file: Path, defines: list[str], folders: list[Path], json: b
     if json:
         output.show_json(found.summary())
     else:
-        from sordor_nmr.programs.description import parameter_table, program_table
+        from sordor_nmr.consoles.topspin.text.description import parameter_table, program_table
 
         output.say(str(file))
         output.show(program_table(found))

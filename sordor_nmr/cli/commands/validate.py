@@ -129,8 +129,8 @@ def validate(
     spread, console = given(b1, options.b1), options.raster(raster, min_slice)
     least = given(min_signal, units.parse_share, "--min-signal")
 
+    from sordor_nmr.consoles.topspin.text.recognition import is_bare_program
     from sordor_nmr.formats.redesign_folder import read_redesign
-    from sordor_nmr.programs.recognition import is_bare_program
 
     sequence = options.experiment_path(sequence, install_dir)
     queue = [sequence, *(options.experiment_path(each, install_dir) for each in more or ())]
@@ -221,7 +221,7 @@ def validate(
 
 def _is_sample(name: str) -> bool:
     """Tell a sample's folder. A shipped sequence's name means the sequence, as it always has."""
-    from sordor_nmr.spectrometer.sample import experiments_of
+    from sordor_nmr.consoles.sample import experiments_of
 
     return bool(experiment_folder(name) and experiments_of(name))
 
@@ -305,7 +305,7 @@ def _show_sequence(verdict: "Verdict") -> None:
 
 
 def _show_experiment(verdict: "ExperimentVerdict") -> None:
-    from sordor_nmr.checks.experiment.wording import (
+    from sordor_nmr.report.experiment import (
         acquisition_table,
         cost_table,
         limits,

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.display import figures
-from sordor_nmr.display.table import Table
-from sordor_nmr.display.view import Plotted, View
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.chains import working_grid
 from sordor_nmr.optimiser.morph.settings import STAGES, MorphSettings, paper_slices
 from sordor_nmr.optimiser.searching.moves import Candidate
+from sordor_nmr.report.drawing import figures
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 

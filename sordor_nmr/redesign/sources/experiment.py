@@ -11,6 +11,9 @@ from typing import Self
 from sordor_nmr.checks.experiment.spins import swept
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.parse.statements import Slot
+from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.exporters.pulse_programs.topspin import time_text
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.formats.redesign_folder import EXPERIMENT
@@ -19,8 +22,6 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Label, duration_s
-from sordor_nmr.programs.editing import ProgramText
-from sordor_nmr.programs.parse.statements import Slot
 from sordor_nmr.redesign.comparison import LaterRow, amplitude_of
 from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
@@ -31,7 +32,6 @@ from sordor_nmr.redesign.sources.working_copy import DIFF as DIFF
 from sordor_nmr.redesign.sources.working_copy import PROGRAM as PROGRAM
 from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
 from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files
 

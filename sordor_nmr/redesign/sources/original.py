@@ -14,18 +14,18 @@ from sordor_nmr.checks.experiment.measures.solvent import (
 from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
 from sordor_nmr.checks.experiment.spins import chosen_spins
+from sordor_nmr.consoles.calibration import Calibration
+from sordor_nmr.consoles.places import as_given
+from sordor_nmr.consoles.topspin.experiment import Experiment, is_output
+from sordor_nmr.consoles.topspin.other_magnet import move
+from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.timeline import bursts_in, duration_s
-from sordor_nmr.programs.editing import ProgramText
-from sordor_nmr.programs.parse import vocabulary
+from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.sparing import left_on_z
-from sordor_nmr.spectrometer.calibration import Calibration
-from sordor_nmr.spectrometer.experiment import Experiment, is_output
-from sordor_nmr.spectrometer.other_magnet import move
-from sordor_nmr.spectrometer.places import as_given
-from sordor_nmr.spectrometer.usual_values import usual_channel
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency
 

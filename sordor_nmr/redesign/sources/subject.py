@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.sequence.verdict import Verdict
+from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range
@@ -17,7 +18,6 @@ from sordor_nmr.redesign.comparison import LaterRow
 from sordor_nmr.redesign.pathways.delays import DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import PulseSettings
-from sordor_nmr.spectrometer.calibration import Calibration
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import Files
 

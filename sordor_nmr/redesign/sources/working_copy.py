@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sordor_nmr.checks.experiment.spins import is_name
+from sordor_nmr.consoles.topspin.copies import copy_files
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.exporters.pulse_programs.topspin import (
     AFTER_GETPROSOL,
     on_the_carrier,
@@ -19,11 +22,8 @@ from sordor_nmr.formats.sequence_file import MAX_BYTES
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.timeline import Source, Timeline
-from sordor_nmr.programs.editing import ProgramText
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.sources.subject import DelayChange
-from sordor_nmr.spectrometer.copies import copy_files
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.files import Files, read_text, write_files
 
 PROGRAM, DIFF = "pulseprogram", "pulseprogram.diff"

@@ -7,8 +7,8 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.spins import swept
-from sordor_nmr.designer.decoupler_request import DecouplerRequest
-from sordor_nmr.designer.decoupler_search import TriedDecoupler
+from sordor_nmr.decoupling.request import DecouplerRequest
+from sordor_nmr.decoupling.search import TriedDecoupler
 from sordor_nmr.exporters import cpd
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.model.b1 import USUAL_B1

@@ -7,13 +7,13 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range, Regions, spread_over
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 

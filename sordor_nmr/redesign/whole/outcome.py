@@ -8,7 +8,6 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.simulated_row import holding_ranges
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.display.table import percent
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.regions import Range
 from sordor_nmr.redesign.new_pulses import NewPulses
@@ -19,6 +18,7 @@ from sordor_nmr.redesign.whole.harm import new_findings
 from sordor_nmr.redesign.whole.heights import Heights
 from sordor_nmr.redesign.whole.spared import SparedRegion, spared_regions
 from sordor_nmr.redesign.whole.turns import Turns
+from sordor_nmr.report.table import percent
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 

@@ -14,7 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from sordor_nmr.designer.decoupler_search import DecouplerSearch
+from sordor_nmr.decoupling.search import DecouplerSearch
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses

@@ -1,9 +1,9 @@
 """This module writes the report of a measured peak beside its prediction."""
 
 from sordor_nmr.checks.measured.comparison import RowComparison
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import html_table, paragraph
-from sordor_nmr.report.html.markup import headline, page, section, tone
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.markup import headline, page, section, tone
+from sordor_nmr.report.table import html_table, paragraph
 
 
 def comparison_page(found: RowComparison) -> str:

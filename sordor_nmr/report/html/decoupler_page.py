@@ -3,16 +3,16 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.analysis.decoupler_assessment import DecouplerAssessment
+from sordor_nmr.decoupling.assessment import DecouplerAssessment
 from sordor_nmr.designer.advice import limits_of_a_decoupler
-from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.figures import legend_above
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import html_table, paragraph
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet, headline, pulse_table
-from sordor_nmr.report.html import markup
-from sordor_nmr.report.text.power import decoupler_table
+from sordor_nmr.report import markup
+from sordor_nmr.report.drawing.canvas import panels
+from sordor_nmr.report.drawing.figures import legend_above
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.power import decoupler_table
+from sordor_nmr.report.table import html_table, paragraph
 
 _CAPTION = (
     "The window is cos²(πt / 2·AQ). Heights and sidebands are shares of a perfectly decoupled "

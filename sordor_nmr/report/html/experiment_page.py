@@ -8,7 +8,11 @@ from matplotlib.figure import Figure
 
 from sordor_nmr.checks.experiment.simulated_row import HOLDS
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.checks.experiment.wording import (
+from sordor_nmr.report.drawing.canvas import panels
+from sordor_nmr.report.drawing.diagram import timeline_diagram
+from sordor_nmr.report.drawing.panels import Scale
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.experiment import (
     acquisition_table,
     cost_table,
     experiment_panels,
@@ -18,18 +22,14 @@ from sordor_nmr.checks.experiment.wording import (
     reasons,
     signal_panel,
 )
-from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.panels import Scale
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import html_table, paragraph
-from sordor_nmr.report.html.markup import halves, headline, opening, page, section, tone
-from sordor_nmr.report.plots.diagram import timeline_diagram
+from sordor_nmr.report.markup import halves, headline, opening, page, section, tone
 from sordor_nmr.report.plots.whole_run import (
     decoupling_figure,
     dimension_figure,
     line_figure,
     load_figure,
 )
+from sordor_nmr.report.table import html_table, paragraph
 from sordor_nmr.simulator.detection import size
 
 _CURVES = 5

@@ -5,24 +5,15 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.display.panels import Scale
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import Table, html_table, paragraph
 from sordor_nmr.model.pulse_set import PulseSet, phase_shapes
 from sordor_nmr.redesign.comparison import Comparison, Outcome, comparison_sentence
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
-from sordor_nmr.report.html.markup import (
-    halves,
-    headline,
-    listing,
-    opening,
-    page,
-    section,
-    steps,
-    tone,
-)
+from sordor_nmr.report.drawing.diagram import sequence_diagram, timeline_diagram
+from sordor_nmr.report.drawing.panels import Scale
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.markup import halves, headline, listing, opening, page, section, steps, tone
 from sordor_nmr.report.plots import signals
-from sordor_nmr.report.plots.diagram import sequence_diagram, timeline_diagram
+from sordor_nmr.report.table import Table, html_table, paragraph
 
 
 def improvement_page(

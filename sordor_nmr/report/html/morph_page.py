@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.display.canvas import log_y, panels
-from sordor_nmr.display.style import encoded, style
-from sordor_nmr.display.table import html_table
 from sordor_nmr.optimiser.morph.settings import STAGES
 from sordor_nmr.optimiser.morph.state import MorphMap, best_table, fidelity_maps, shown_rows
 from sordor_nmr.optimiser.searching.starts import chirp_phases
-from sordor_nmr.report.html.markup import page, section
+from sordor_nmr.report.drawing.canvas import log_y, panels
+from sordor_nmr.report.drawing.spheres import bloch_spheres
+from sordor_nmr.report.drawing.style import encoded, style
 from sordor_nmr.report.html.pages import SPHERES_CAPTION
-from sordor_nmr.report.plots.spheres import bloch_spheres
+from sordor_nmr.report.markup import page, section
+from sordor_nmr.report.table import html_table
 from sordor_nmr.simulator.profile import Profile
 
 FIGURES = ("convergence", "maps", "shapes", "spheres")

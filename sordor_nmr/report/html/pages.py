@@ -2,21 +2,21 @@
 
 from collections.abc import Mapping
 
-from sordor_nmr.analysis.assessment import Assessment, design_profiles
 from sordor_nmr.checks.sequence.verdict import (
     Verdict,
     verdict_panels,
     verdict_sentence,
     verdict_table,
 )
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import html_table, paragraph
+from sordor_nmr.checks.shapes.assessment import Assessment, design_profiles
 from sordor_nmr.model.pulse_set import PulseSet, headline, phase_shapes, pulse_table
-from sordor_nmr.report.html.markup import opening, page, section, tone
+from sordor_nmr.report.drawing.diagram import sequence_diagram
+from sordor_nmr.report.drawing.spheres import bloch_spheres
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.markup import opening, page, section, tone
 from sordor_nmr.report.plots import figures, signals
-from sordor_nmr.report.plots.diagram import sequence_diagram
 from sordor_nmr.report.plots.jobs import magnetisation
-from sordor_nmr.report.plots.spheres import bloch_spheres
+from sordor_nmr.report.table import html_table, paragraph
 from sordor_nmr.report.text import tables, verdicts
 from sordor_nmr.simulator.profile import Profile, sequence_profiles
 

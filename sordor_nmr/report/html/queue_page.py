@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from sordor_nmr.checks.queue import QueueEntry, QueueVerdict
-from sordor_nmr.display.style import style
-from sordor_nmr.display.table import html_table, paragraph
-from sordor_nmr.report.html.markup import folded, halves, headline, page, tone
+from sordor_nmr.report.drawing.style import style
+from sordor_nmr.report.markup import folded, halves, headline, page, tone
+from sordor_nmr.report.table import html_table, paragraph
 
 
 def queue_page(queue: QueueVerdict) -> str:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from sordor_nmr.display.canvas import FLOOR, decades, panels
-from sordor_nmr.display.figures import OFFSET
-from sordor_nmr.display.ticks import SpacedTicks
+from sordor_nmr.report.drawing.canvas import FLOOR, decades, panels
+from sordor_nmr.report.drawing.figures import OFFSET
+from sordor_nmr.report.drawing.ticks import SpacedTicks
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array, gaps
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from sordor_nmr.display.canvas import panels
-from sordor_nmr.display.figures import legend_above, shade
 from sordor_nmr.kernels.any_waveform import pulse_rotations
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.job import FLIP_BACK, PHASED_JOBS
 from sordor_nmr.model.probe import through_probe
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.report.drawing.canvas import panels
+from sordor_nmr.report.drawing.figures import legend_above, shade
 
 _MARGIN = 0.2  # of the regions' extent, on either side
 

@@ -1,10 +1,10 @@
 """This module draws the signal against ppm for designs and comparisons."""
 
-from sordor_nmr.analysis.assessment import Assessment
-from sordor_nmr.display.panels import Curve, Panel, Scale, phase_panel
+from sordor_nmr.checks.shapes.assessment import Assessment
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, phase_panel
 from sordor_nmr.report.text.verdicts import kept
 
 

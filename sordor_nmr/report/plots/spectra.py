@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from sordor_nmr.display.canvas import panels
+from sordor_nmr.report.drawing.canvas import panels
 from sordor_nmr.support.arrays import Array
 
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.probe import ProbeLoad
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
-from sordor_nmr.display.canvas import log_y, panels
-from sordor_nmr.display.panels import Curve, Panel, Scale, figure_of
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.timeline import duration_s
+from sordor_nmr.report.drawing.canvas import log_y, panels
+from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, figure_of
 
 _NEAR_HZ = 3000.0  # of the line; sidebands of the usual decouplers lie within this
 _MAGNIFIED = 10

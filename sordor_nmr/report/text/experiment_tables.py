@@ -3,7 +3,7 @@
 import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.display.table import Table, to_csv
+from sordor_nmr.report.table import Table, to_csv
 
 _ROWS = 11
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from sordor_nmr.display.table import Table, percent
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.redesign.whole.outcome import SIDES
+from sordor_nmr.report.table import Table, percent
 from sordor_nmr.support.units import show_frequency, show_millijoules, show_time
 
 

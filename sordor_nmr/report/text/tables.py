@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import Assessment
-from sordor_nmr.display.table import Table, to_csv
+from sordor_nmr.checks.shapes.assessment import Assessment
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.report.table import Table, to_csv
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal import Signal
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sordor_nmr.analysis.assessment import Assessment, AssessmentRow
-from sordor_nmr.display.table import percent
+from sordor_nmr.checks.shapes.assessment import Assessment, AssessmentRow
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.report.table import percent
 from sordor_nmr.support.arrays import Array
 
 _MOST_TOLD = 2

@@ -13,14 +13,14 @@ from sordor_nmr.checks.experiment.measures.processing import (
     PAIRED_MODES,
     Landing,
 )
-from sordor_nmr.checks.experiment.measures.row_loops import loop_against_aqseq
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.consoles.topspin.row_loops import loop_against_aqseq
+from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.consoles import QF, TPPI
+from sordor_nmr.model.dimensions import Dimension
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Channel, Timeline, events
-from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator.detection import Detection, all_moving
-from sordor_nmr.spectrometer.dimensions import Dimension
 from sordor_nmr.support.arrays import Array
 
 MIRROR = 0.2

@@ -7,8 +7,8 @@ experiments on liquids, which docs/whole-run.md lists. They are no probe's speci
 from dataclasses import dataclass
 
 from sordor_nmr.checks.experiment.measures.load import ScanLoad
+from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
 from sordor_nmr.model.limits import GRADIENTS, MEASURES, LabLimits
-from sordor_nmr.programs.run.transmitters import HardPulse
 from sordor_nmr.support.units import show_time
 
 # These are in the order of `MEASURES`, in units of the hard pulse's power or of the full gradient.

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sordor_nmr.consoles.topspin.run.console import HD_DUTY
+from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.timeline import (
     Burst,
@@ -24,8 +26,6 @@ from sordor_nmr.model.timeline import (
     duration_s,
     events,
 )
-from sordor_nmr.programs.run.console import HD_DUTY
-from sordor_nmr.programs.run.transmitters import HardPulse
 
 NEAR_HARD, STRONG_GRADIENT = 0.7, 0.2
 """From this share of the hard pulse's power, or of the full gradient, time counts as a stretch."""

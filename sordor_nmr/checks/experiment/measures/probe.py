@@ -6,9 +6,9 @@ from typing import Any
 
 from sordor_nmr.checks.experiment.measures.limits import ChannelLimits
 from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
-from sordor_nmr.display.table import Table
 from sordor_nmr.model.limits import GRADIENTS, MEASURES
 from sordor_nmr.model.timeline import Repeat, Steps, duration_s
+from sordor_nmr.report.table import Table
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spaces import Hilbert
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.errors import InputError, arg
 
 SolventChoice = float | Literal["none"] | None

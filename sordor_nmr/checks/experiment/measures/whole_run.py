@@ -6,9 +6,9 @@ from functools import cached_property
 from sordor_nmr.checks.experiment.measures.limits import limits_of
 from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
 from sordor_nmr.checks.experiment.measures.probe import ProbeLoad, WorstLoad
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.run.walk import Walk, WalkedRow
 from sordor_nmr.model.limits import GRADIENTS, LabLimits
-from sordor_nmr.programs.run.walk import Walk, WalkedRow
-from sordor_nmr.spectrometer.experiment import Experiment
 
 
 class WholeRun:

@@ -11,10 +11,10 @@ from sordor_nmr.checks.experiment.measures.indirect import (
     IndirectPeak,
 )
 from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
+from sordor_nmr.consoles.topspin.parse.statements import lengthens_delay
 from sordor_nmr.model.consoles import QF, TPPI
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import Source, bursts_in, events
-from sordor_nmr.programs.parse.statements import lengthens_delay
 from sordor_nmr.support.units import show_frequency, show_time
 
 _NO_QUADRATURE = 0.7  # a mirror image of this share of the peak

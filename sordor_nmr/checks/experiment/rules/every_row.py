@@ -6,9 +6,9 @@ from functools import partial
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules.pulse_settings import too_strong
+from sordor_nmr.consoles.topspin.run.walk import WalkedRow
 from sordor_nmr.model.findings import NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import TICK_S, Burst, bursts_in
-from sordor_nmr.programs.run.walk import WalkedRow
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.support.units import show_time
 

@@ -12,10 +12,10 @@ from sordor_nmr.checks.experiment.measures.load import (
     ScanLoad,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.consoles.topspin.run.walk import WalkedRow
 from sordor_nmr.model.findings import WARNING, Finding
 from sordor_nmr.model.limits import GRADIENTS, MEASURES
 from sordor_nmr.model.timeline import events
-from sordor_nmr.programs.run.walk import WalkedRow
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
 

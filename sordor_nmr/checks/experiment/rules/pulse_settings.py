@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.consoles.topspin.parse.comments import stated_angle
 from sordor_nmr.model import mends
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
-from sordor_nmr.programs.parse.comments import stated_angle
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.units import show_frequency, show_time
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.weighing import COSTS_LITTLE, costs_little
+from sordor_nmr.consoles.topspin.parse.comments import scan_multiple
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import NOTE, Finding
-from sordor_nmr.programs.parse.comments import scan_multiple
 from sordor_nmr.simulator.detection import Detection, size
 
 _MISSET = B1((0.95,), (1.0,))  # so that what the cycle is there to cancel shows

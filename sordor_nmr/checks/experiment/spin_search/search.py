@@ -22,12 +22,12 @@ from sordor_nmr.checks.experiment.true_signal import (
     is_weak_by_design,
     without_artefacts,
 )
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.spins import PlacedSpins, SpinSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
-from sordor_nmr.programs.run.reading import Reading
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.spectrometer.experiment import Experiment
 from sordor_nmr.support.nuclei import find_nucleus
 
 _CLEAR = 0.15  # a signal that ends the search

@@ -1,0 +1,152 @@
+"""This module copies an experiment's parameters and the files that it plays, but no data."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from sordor_nmr.consoles.parameters import Parameters, without_comments
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.support.files import read_bytes, read_text
+from sordor_nmr.support.nuclei import canonical
+from sordor_nmr.support.units import NUMBER
+
+PROCESSED = "pdata/1/"
+_MAX_BYTES = 16 * 2**20
+_PROCESSING = re.compile(r"proc[0-9]?|outd|title")
+_STORED = re.compile(r"(p|d|in|cnst|plw|spw|spoffs)[0-9]+")
+_ELEMENT = r"<[^>]*>|\S+"
+_LONGEST_LINE = 80
+_OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
+
+
+def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, str | bytes]:
+    """Return every file of the copy but the program, once the experiment has been read.
+
+    `values` are parameters by their names in programs, beside those that the user has set
+    and those that another magnet has changed.
+    """
+    parameters, files = experiment.parameters, dict[str, str | bytes]()
+    programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
+    programs.add(experiment.text("pulprog").lower())
+    replaced = {*values, *experiment.pinned}
+    values = {**parameters.restored, **_moved(experiment), **parameters.settings, **values}
+    included = {path: name for name, path in experiment.library.includes.items() if "/" in name}
+    for path in experiment.library.found:
+        if path.name.lower() not in programs | replaced:
+            files[included.get(path, path.name)] = read_bytes(path, _MAX_BYTES)
+    for path in sorted(experiment.processing_folder.glob("*")):
+        if _PROCESSING.fullmatch(path.name) and path.is_file():
+            files[PROCESSED + path.name] = _processing(path, parameters.field_ratio)
+    own = [parameters.direct, *parameters.indirect[::-1]]
+    texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in own]
+    for name, value in values.items():
+        if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
+            if (place := len(texts) - int(found[2])) > 0:
+                texts[place] = with_value(texts[place], found[1], value)
+            continue
+        if vocabulary.is_power(name) and experiment.counts_in_db:
+            name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
+        texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
+    for place, dimension in enumerate(own):
+        number = len(own) - place if place else 0
+        for name, value in _following(experiment, dimension, number).items():
+            texts[place] = with_value(texts[place], name, value)
+    names = ["acqu", *(f"acqu{n}" for n in range(2, len(texts) + 1))]
+    return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
+
+
+def _moved(experiment: Experiment) -> dict[str, str | float]:
+    """Give the parameters that were changed for another magnet, and those computed from them."""
+    if not (changes := experiment.parameters.changes):
+        return {}
+    computed = experiment.computed()
+    return {**changes, **{name: computed[name] for name in filter(_STORED.fullmatch, computed)}}
+
+
+def _processing(path: Path, field_ratio: float) -> bytes:
+    """Copy a file of processing parameters, whose frequencies follow the field."""
+    if field_ratio == 1 or not path.name.startswith("proc"):
+        return read_bytes(path, _MAX_BYTES)
+    text = read_text(path, _MAX_BYTES)
+    for name in ("SF", "SW_p"):
+        if (found := _record(text, name)) and re.fullmatch(NUMBER, found[1].strip()):
+            text = with_value(text, name, field_ratio * float(found[1]))
+    return _encoded(text)
+
+
+def _following(experiment: Experiment, dimension: Parameters, number: int) -> dict[str, float]:
+    """Find what must change in a dimension's file to agree with the frequencies and widths in use.
+
+    `number` is that of an indirect dimension, or 0 for the acquired one.
+    """
+    pinned, changes = {*experiment.pinned, *experiment.parameters.changes}, dict[str, float]()
+    for n in range(1, 9):
+        names = [f"{kind}{n}" for kind in ("bf", "sfo", "o")]
+        its_own = canonical(experiment.text(f"nuc{n}")) == dimension.nuclei[0]
+        in_use = not experiment.pinned.isdisjoint(names) or (
+            number and not pinned.isdisjoint(names)
+        )
+        if in_use and (not number or (its_own and not changes)):
+            changes |= {
+                name[:-1] + "1" if number else name: experiment.number(name) for name in names
+            }
+    if number and {f"inf{number}"} & {*experiment.program.reads, *pinned}:
+        width_hz = 1e6 / (experiment.number(f"inf{number}") or math.inf)
+    else:
+        width_hz = dimension.width_hz if number else experiment.number("swh")
+    stored_hz = dimension.width_hz if number else dimension.number("SW_h", default=0)
+    if not number and "sfo1" in pinned:
+        changes["sfo1"] = experiment.number("sfo1")
+    carrier = changes.get("sfo1") or dimension.number("SFO1", default=0)
+    holds = math.isclose(width_hz, stored_hz, rel_tol=vocabulary.SAME_AS_STORED)
+    if carrier and width_hz and ("sfo1" in changes or not holds):
+        changes |= {"SW_h": width_hz, "sw": width_hz / carrier}
+    return changes
+
+
+def _encoded(text: str) -> bytes:
+    """Encode text as TopSpin does, where that can be done."""
+    try:
+        return text.encode("cp1252")
+    except UnicodeEncodeError:
+        return text.encode()
+
+
+def with_value(text: str, name: str, value: str | float) -> str:
+    """Set a parameter in a file's text, be it one of its own or an element of an array."""
+    word = f"<{re.sub(r'[<>]', '', value)}>" if isinstance(value, str) else f"{value:.12g}"
+    if own := _record(text, name):
+        return f"{text[: own.start(1)]} {word}{text[own.end(1) :]}"
+    element = re.fullmatch(r"([a-z]+)([0-9]+)", name)
+    array = element and _record(text, element[1])
+    if not (element and array and (head := re.match(r"\s*\(0\.\.[0-9]+\)", array[1]))):
+        end = text.rindex("##END")
+        return f"{text[:end]}##${name if name == 'SW_h' else name.upper()}= {word}\n{text[end:]}"
+    body, index = array[1][head.end() :], int(element[2])
+    words = list(re.finditer(_ELEMENT, body))
+    if index < len(words):
+        size, body = head[0], body[: words[index].start()] + word + body[words[index].end() :]
+    else:
+        more = [_OFF.get(element[1].upper(), "0")] * (index - len(words)) + [word]
+        size, body = f" (0..{index})", f"{body}\n{' '.join(more)}"
+    body = "\n".join(map(_wrapped, body.split("\n")))
+    return text[: array.start(1)] + size + body + text[array.end(1) :]
+
+
+def _wrapped(line: str) -> str:
+    """Break a line of an array that is longer than TopSpin's own, between its elements."""
+    if len(line) <= _LONGEST_LINE:
+        return line
+    lines = [""]
+    for word in re.findall(_ELEMENT, line):
+        if lines[-1] and len(lines[-1]) + len(word) >= _LONGEST_LINE:
+            lines.append("")
+        lines[-1] = f"{lines[-1]} {word}".lstrip()
+    return "\n".join(lines)
+
+
+def _record(text: str, name: str) -> re.Match[str] | None:
+    """Find a parameter's record, whose value runs up to the next record or comment."""
+    return re.search(rf"(?ims)^[ \t]*##\${re.escape(name)}=(.*?)(?=\s*\n\s*(?:##|\$\$))", text)

@@ -1,0 +1,234 @@
+"""This module decides where each file of an experiment goes in TopSpin, and under which name.
+
+Nothing that is installed is replaced, or hidden by a file in a user folder. A file that is there
+already is left, and one whose name is taken gets a number.
+"""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.folders import SETS, is_xwinnmr, list_place, topspin_top
+from sordor_nmr.consoles.topspin.install.parameter_files import MARK, set_files
+from sordor_nmr.consoles.topspin.library import PLACES, files_in
+from sordor_nmr.consoles.topspin.parse.includes import stand_in
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Shown, View
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.files import Files, check_folder, read_bytes, read_text, safe_name
+from sordor_nmr.support.names import LONGEST
+from sordor_nmr.support.protected import looking_at_output
+
+_MAX_BYTES = 2**24
+_MADE_FOR_EACH_RUN = "automatic"  # as the name of a NUS list
+_IDLE = re.compile(
+    r"(?m)^[ \t]*(##(?!\$SHAPE_(INTEGFAC|BWFAC|TOTROT))|\$\$).*"  # relations read those
+    r"|;(?![ \t]*[-+.0-9]).*"
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Installation(Shown):
+    """An installation is the parameter set `name` in the TopSpin at `folder`, with all it plays.
+
+    `files` are the new ones, by their paths below that folder. `renamed` has the name that each
+    file got whose own was taken. `missing` names what is played but was found nowhere.
+    """
+
+    folder: Path
+    name: str
+    files: Files
+    renamed: Mapping[str, str]
+    missing: tuple[str, ...]
+
+    @property
+    def parameter_set(self) -> Path:
+        return self.folder / sets_place(self.folder) / self.name
+
+    @property
+    def how_to_load(self) -> str:
+        return f"Make a new experiment in TopSpin, and type: rpar {self.name} all"
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [
+            f"TopSpin has another {old} already, so this one is installed as {new}."
+            for old, new in self.renamed.items()
+        ]
+        if self.missing:
+            notes.append(
+                f"These files are neither with the experiment nor in {self.folder / 'lists'}, so "
+                f"see that TopSpin has them: {', '.join(self.missing)}."
+            )
+        return notes
+
+    def summary(self) -> dict[str, Any]:
+        """Give the places under the keys of the command's JSON."""
+        return {
+            "name": self.name,
+            "parameter_set": str(self.parameter_set),
+            "files": [str(self.folder / name) for name in self.files],
+            "renamed": dict(self.renamed),
+            "missing": list(self.missing),
+        }
+
+    def view(self) -> View:
+        table = Table([["new file", name] for name in self.files])
+        return View(f"Installation of {self.name} in {self.folder}", "", table, self.notes)
+
+
+def sets_place(folder: Path) -> str:
+    return SETS.removesuffix("/user") if is_xwinnmr(folder) else SETS
+
+
+def check_topspin(folder: Path, name: str | None = None) -> None:
+    """Refuse a `folder` from `user_folder` that cannot take a set, or a `name` of the user's."""
+    top = topspin_top(folder)
+    if not folder.exists() and any(top.iterdir()):
+        raise InputError(
+            f"{arg('user_folder(given)')}: {top} is no TopSpin; it has no exp/stan/nmr"
+        )
+    places = [sets_place(folder), *(_place(folder, kind) for kind in ("program", "shape"))]
+    check_folder(folder, [f"{place}/{name or 'sordor'}.trial" for place in places], "install_to")
+    if name is None:
+        return
+    taken = _set_named(folder, name) or _file_named(folder, "program", name)
+    ours = (_set_named(folder, name) or folder) / "acqu"
+    with looking_at_output():
+        if taken and not (ours.is_file() and MARK in read_bytes(ours, _MAX_BYTES)):
+            raise InputError(f"{arg('name')}: {taken} exists already; choose another name")
+
+
+def placed(experiment: Experiment, folder: Path) -> Installation:
+    """Plan how an experiment goes into a `folder` from `user_folder`, and write nothing."""
+    for row in experiment.row_order.samples():
+        experiment.read(row)
+    with looking_at_output():
+        return _Placer(experiment, folder).installation()
+
+
+class _Placer:
+    def __init__(self, experiment: Experiment, folder: Path) -> None:
+        self._experiment, self._folder = experiment, folder
+        self._files: dict[str, str | bytes] = {}
+        self._renamed: dict[str, str] = {}
+
+    def installation(self) -> Installation:
+        experiment, values, missing = self._experiment, {}, []
+        for (kind, name, parameter), path in list(experiment.named_files.items()):
+            if name == _MADE_FOR_EACH_RUN or name == "difflist":
+                continue
+            if path is None:
+                missing += [] if not name or _file_named(self._folder, kind, name) else [name]
+                continue
+            # TopSpin's copy of a list may be all that is left of it, under its parameter's name.
+            own = self._put(kind, _plain(name or path.name), _content(path), bool(parameter))
+            if parameter and own != experiment.text(parameter):
+                values[parameter] = own
+        for name, path in experiment.library.includes.items():
+            if stand_in(name) is None:  # the others come with TopSpin
+                below = "/".join(map(_plain, name.split("/")))
+                self._put("program", below, _content(path), may_rename=False)
+        program = experiment.program_text
+        for old, new in self._renamed.items():
+            program = re.sub(rf"(?m)^(;.*[ \t]){re.escape(old)}$", rf"\g<1>{new}", program)
+        wanted = _plain(experiment.name)
+        values["pulprog"] = self._put("program", wanted, program, may_rename=True)
+        name = self._put_set(wanted, set_files(experiment, values))
+        found = self._files, self._renamed, tuple(dict.fromkeys(missing))
+        return Installation(self._folder, name, *found)
+
+    def _put(self, kind: str, name: str, content: str | bytes, may_rename: bool) -> str:
+        """Find the name under which TopSpin will play this content, and add the file if need be."""
+        for own in _numbered(name):
+            path = f"{_place(self._folder, kind)}/{own}"
+            if (present := _file_named(self._folder, kind, own)) is None:
+                if self._files.setdefault(path, content) == content:
+                    break
+            elif present.name == Path(own).name and _plays_alike(kind, present, content):
+                break
+            if not may_rename:
+                raise InputError(
+                    f"{arg('install_to')}: the program names {name} itself, and {present} differs "
+                    "from the experiment's file; rename one of them"
+                )
+        if own != name:
+            self._renamed[name] = own
+        return own
+
+    def _put_set(self, name: str, files: Mapping[str, bytes]) -> str:
+        for own in _numbered(name):
+            if (present := _set_named(self._folder, own)) is None:
+                place = f"{sets_place(self._folder)}/{own}"
+                self._files |= {f"{place}/{each}": content for each, content in files.items()}
+                break
+            stored = {path.name: path for path in files_in(present).values()}
+            if present.name == own and {n: _content(p) for n, p in stored.items()} == files:
+                break
+        if own != name:
+            self._renamed[f"set {name}"] = own
+        return own
+
+
+def _place(folder: Path, kind: str) -> str:
+    return list_place(folder, PLACES[kind])
+
+
+def _file_named(folder: Path, kind: str, name: str) -> Path | None:
+    return _entry(folder / "lists" / PLACES[kind], name)
+
+
+def _set_named(folder: Path, name: str) -> Path | None:
+    return _entry(folder / "par", name)
+
+
+def _entry(place: Path, name: str) -> Path | None:
+    """Find what has a name in a folder or its user folder. Windows tells no cases apart."""
+    below, _, name = name.rpartition("/")
+    found = (
+        own / entry
+        for own in (place / "user" / below, place / below)
+        if own.is_dir()
+        for entry in sorted(os.listdir(own), key=lambda entry: entry != name)
+        if entry.lower() == name.lower()
+    )
+    return next(found, None)
+
+
+def _plain(name: str) -> str:
+    """Keep a name from a parameter or a program within the folder that it is for."""
+    name = re.split(r"[/\\]", name)[-1]
+    return name if re.fullmatch(r'(?!\.+$)[^<>:"|?*\x00-\x1f]+', name) else safe_name(name)
+
+
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    for number in count(2):
+        yield f"{name[: LONGEST - len(str(number)) - 1]}_{number}"
+
+
+def _content(path: Path) -> bytes:
+    return read_bytes(path, _MAX_BYTES)
+
+
+def _plays_alike(kind: str, present: Path, content: str | bytes) -> bool:
+    """Compare two files less their comments, dates and blanks, in which TopSpin's copies differ."""
+    try:
+        text = read_text(present, _MAX_BYTES)
+    except InputError:
+        return False
+    own = content if isinstance(content, str) else content.decode("latin-1")
+    if kind in ("program", "cpd"):
+        return _statements(text) == _statements(own)
+    return _IDLE.sub("", text).split() == _IDLE.sub("", own).split()
+
+
+def _statements(program: str) -> list[list[str]]:
+    """Give the words of each line that has any. Within quotes, a semicolon starts no comment."""
+    code = re.sub(r'(?m)^# *[0-9]+ ".*|("[^"]*")|;.*', lambda found: found[1] or "", program)
+    return [words for line in code.splitlines() if (words := line.split())]

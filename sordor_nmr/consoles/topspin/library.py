@@ -1,0 +1,106 @@
+"""This module looks for an experiment's programs, shapes and lists."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from sordor_nmr.consoles.topspin.folders import installation_of, installations, lists_folder
+from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.files import read_text
+
+PLACES = {
+    "program": "pp",
+    "shape": "wave",
+    "gradient": "gp",
+    "cpd": "cpd",
+    "delay": "vd",
+    "pulse": "vp",
+    "loopcounter": "vc",
+    "power": "va",
+    "frequency": "f1",
+}
+"""TopSpin keeps each kind of file in this folder of its `lists`."""
+
+
+class Library:
+    """A library searches the experiment's folder, then the folders given, then TopSpin's own.
+
+    A parameter set is played by the TopSpin that holds it, so no other is searched for it.
+
+    What a program or a parameter names stays in these. So only a file's name counts, but for an
+    include, which may name a subfolder.
+    """
+
+    def __init__(self, folder: Path, given: Iterable[str | Path] = ()) -> None:
+        self.folder, self._given = folder, [Path(path) for path in given]
+        for path in self._given:
+            if not path.is_dir():
+                raise InputError(f"{arg('shapes')}: {path} is not a folder")
+        own = installation_of(folder)
+        self._installed = [own] if own else installations()
+        self._entries: dict[Path, dict[str, Path]] = {}
+        self.found: dict[Path, None] = {}
+        """This holds every file that was asked for and found."""
+        self.includes: dict[str, Path] = {}
+
+    def own(self, name: str, kind: str = "") -> Path | None:
+        """Find a file in the experiment's folder alone."""
+        return self._first(name, self._below(self.folder, kind) if kind else [self.folder])
+
+    def find(self, kind: str, name: str) -> Path | None:
+        tops = [self.folder, *self._given, *self._installed]
+        return self._first(name, (place for top in tops for place in self._below(top, kind)))
+
+    def elsewhere(self, kind: str, name: str) -> Path | None:
+        """Find a file anywhere but in the experiment's folder."""
+        tops = [*self._given, *self._installed]
+        return self._first(name, (place for top in tops for place in self._below(top, kind)))
+
+    def include(self, name: str) -> str | None:
+        *folders, file = name.split("/")
+        is_below = folders and all(
+            re.fullmatch(r'[^.<>:"|?*][^<>:"|?*]*', each) for each in folders
+        )
+        path = self._first(file, self._subfolders(folders)) if is_below else None
+        if (path := path or self.find("program", file)) is None:
+            return None
+        self.includes[name if is_below else file] = path
+        return read_text(path, MAX_BYTES)
+
+    def _subfolders(self, folders: list[str]) -> Iterator[Path]:
+        """Yield the places of a subfolder. A program's own tree counts from its top."""
+        for top in (self.folder, *self._given, *self._installed):
+            yield from (place.joinpath(*folders) for place in self._below(top, "program"))
+            above = (top.absolute(), *top.absolute().parents)
+            yield from (each.joinpath(*folders[1:]) for each in above if each.name == folders[0])
+
+    @property
+    def searched(self) -> str:
+        tops = {lists_folder(top): top for top in (self.folder, *self._given, *self._installed)}
+        given = ", ".join(map(str, tops.values()))
+        return given if self._installed else f"{given} (no TopSpin installation was found)"
+
+    def _below(self, top: Path, kind: str) -> list[Path]:
+        lists, place = lists_folder(top), PLACES[kind]
+        own = [top / place / "user", top / place, top / "topspin"]
+        return [top, lists / place / "user", lists / place, *own, top / "user"]
+
+    def _first(self, name: str, places: Iterable[Path]) -> Path | None:
+        name = re.split(r"[/\\]", name)[-1]
+        for place in places if name else ():
+            if place not in self._entries:
+                self._entries[place] = files_in(place)
+            if found := self._entries[place].get(name) or self._entries[place].get(name.lower()):
+                self.found[found] = None
+                return found
+        return None
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """List files by name, and by name in lower case, since Windows does not tell them apart."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError:
+        return {}
+    return {path.name.lower(): path for path in paths} | {path.name: path for path in paths}

@@ -1,0 +1,93 @@
+"""This module reads TopSpin's processed data, as complex rows along the acquired dimension."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sordor_nmr.consoles.data.storage import Spectra, bruker_type, fitted, with_values
+from sordor_nmr.consoles.parameters import Parameters, read_parameters
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.nuclei import canonical
+
+_IMAGINARY_SENSE = -1  # 1r - i·1i is the transform of the fid as it is stored
+
+# Real and imaginary files along the acquired dimension, in turn.
+_LAYOUTS = (("1r", "1i"), ("2rr", "2ii"), ("2rr", "2ir"), ("2rr", "2ir", "2ri", "2ii"))
+
+
+class Uncorrectable(Exception):
+    """This is raised for sound data that cannot be corrected. The text completes a sentence about
+    its folder.
+    """
+
+
+def read_processed(
+    root: Path, folder: str, kinds: set[str], files: Mapping[str, bytes], acquired: Parameters
+) -> Spectra:
+    """Read the spectra in `folder`, whose `kinds` are names such as 1r and 1i."""
+    names = next((layout for layout in _LAYOUTS if set(layout) == kinds), None)
+    if names is None:
+        listed = ", ".join(sorted(kinds, reverse=True))
+        if any(kind[0] not in "12" for kind in kinds):
+            raise Uncorrectable(f"has more than two dimensions ({listed})")
+        raise Uncorrectable(
+            f"has only {listed}, so an imaginary part of the acquired axis is missing"
+        )
+    procs = read_parameters(root / folder / "procs")
+    _check_axis(procs, acquired)
+    dtype, size = bruker_type(procs, "DTYPP", "BYTORDP"), int(procs.positive("SI"))
+    rows = len(files[folder + names[0]]) // (size * dtype.itemsize)
+    high, wide = 1, size
+    if names[0] == "2rr":  # stored in tiles
+        high = int(read_parameters(root / folder / "proc2s").number("XDIM")) or rows
+        wide = int(procs.number("XDIM")) or size
+    whole = {len(files[folder + name]) for name in names} == {rows * size * dtype.itemsize}
+    if size < 16 or not rows or not whole or rows % high or size % wide:
+        raise InputError(
+            f"{root / folder}: the size of {' or '.join(names)} does not fit SI = {size}"
+        )
+    tiles = np.arange(rows * size).reshape(-1, size // wide, high, wide)
+    order = tiles.transpose(0, 2, 1, 3).reshape(rows, size)[:, ::-1]  # highest frequency first
+    parts = np.array([np.frombuffer(files[folder + n], dtype)[order] for n in names], dtype=float)
+    if procs.number("PH_mod", default=0) > 1 and parts[0].min() >= 0:
+        raise Uncorrectable("is a magnitude or power spectrum, which has no phase")
+    megahertz = procs.positive("SF")
+    edge_hz = procs.number("OFFSET") * megahertz + (megahertz - acquired.positive("SFO1")) * 1e6
+    offsets = (edge_hz - procs.positive("SW_p") * np.arange(size) / size)[::-1]
+
+    def encode(spectra: Array) -> dict[str, bytes]:
+        pairs = spectra.reshape(-1, rows, size)
+        both = np.stack([pairs.real, _IMAGINARY_SENSE * pairs.imag], axis=1)
+        values, halvings = fitted(both.reshape(parts.shape), dtype)
+        stored = np.empty((len(names), rows * size), dtype)
+        stored[:, order] = values
+        text = with_values(
+            files[folder + "procs"],
+            NC_proc=procs.number("NC_proc", default=0) + halvings,
+            YMAX_p=values[0].max(),
+            YMIN_p=values[0].min(),
+        )
+        written = {folder + name: part.tobytes() for name, part in zip(names, stored, strict=True)}
+        return written | {folder + "procs": text}
+
+    spectra = parts[0::2] + 1j * _IMAGINARY_SENSE * parts[1::2]
+    return Spectra(folder + names[0], spectra.reshape(-1, size), offsets, encode)
+
+
+def _check_axis(procs: Parameters, acquired: Parameters) -> None:
+    """Refuse all but the acquired nucleus, on a frequency axis that runs the usual way."""
+    observed, axis = acquired.nuclei[0], canonical(str(procs.values.get("AXNUC") or ""))
+    named = axis[:1].isdigit() and axis != observed
+    megahertz = procs.positive("SF")
+    if named or abs(megahertz / acquired.positive("SFO1") - 1) > 0.01:
+        shown = f"{axis} (AXNUC)" if named else f"{megahertz:g} MHz (SF)"
+        raise Uncorrectable(
+            f"has an axis of {shown}, not of the acquired {observed}: an indirect dimension, "
+            "which is not corrected"
+        )
+    if procs.number("FT_mod", default=6) == 0:
+        raise Uncorrectable("has not been Fourier transformed (FT_mod)")
+    if str(procs.values.get("REVERSE")).lower() in ("yes", "true", "1"):
+        raise Uncorrectable("is stored in reverse (REVERSE)")

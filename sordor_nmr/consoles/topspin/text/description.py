@@ -1,0 +1,155 @@
+"""This module tells what can be known of a pulse program from its text alone."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from sordor_nmr.consoles.topspin.parse.compiler import compile_code, compile_program
+from sordor_nmr.consoles.topspin.parse.preprocessor import Includes, preprocess
+from sordor_nmr.consoles.topspin.parse.statements import NextRow, Program
+from sordor_nmr.consoles.topspin.text.slips import slips_in
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Shown, View
+from sordor_nmr.support.errors import InputError
+
+_MOST_SWITCHES_TRIED = 12
+_NEVER_SET = r"phval.*|nsdone|phcor.*|v[dpc]|fq[1-8]|(bf|sfo|o|inf)[0-9]|td.*|aq|dw|de|ns|ds"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Description(Shown):
+    """A description tells what a program needs, when read with the switches in `defines`.
+    `meanings` come from comments.
+    """
+
+    program: Program
+    defines: tuple[str, ...]
+    meanings: dict[str, str]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def channels(self) -> list[str]:
+        pulsed = {slot.channel for slot in self.program.slots if slot.kind == "pulse"}
+        running = {c.channel for c in self.program.commands if c.verb in ("cw", "cpd")}
+        return [f"f{number}" for number in sorted(filter(None, {1, *pulsed, *running}))]
+
+    def _numbers(self, kind: str) -> set[int]:
+        slots = self.program.slots
+        return {slot.shape for slot in slots if slot.kind == kind and slot.shape is not None}
+
+    def _named(self, verb: str) -> set[int]:
+        return {int(command.name) for command in self.program.commands if command.verb == verb}
+
+    @property
+    def shapes(self) -> list[str]:
+        return [f"sp{number}" for number in sorted(self._numbers("pulse"))]
+
+    @property
+    def gradients(self) -> list[str]:
+        return [f"gp{number}" for number in sorted(self._numbers("gradient") | self._named("gron"))]
+
+    @property
+    def decoupling(self) -> list[str]:
+        return [f"cpd{number}" for number in sorted(self._named("cpd"))]
+
+    @property
+    def dimensions(self) -> list[str]:
+        """Return the clauses of mc, such as F1EA."""
+        steps = (each for each in self.program.statements if isinstance(each, NextRow))
+        return sorted({f"F{c.dimension}{c.kind}" for each in steps for c in each.clauses})
+
+    @property
+    def parameters(self) -> list[str]:
+        """List what the user must set: all that is read and not computed, beyond the usual."""
+        program = self.program
+        names = {name for name in program.reads if name not in program.lists}
+        names |= {f"pl{channel[1]}" for channel in self.channels} - program.assigned
+        names = {re.sub(r"^(pl|sp)w", r"\1", name) for name in names}
+        files = (listed.file for listed in program.lists.values())
+        names |= {file[1:].lower() for file in files if file.startswith("$")}
+        kept = (name for name in names if not re.fullmatch(_NEVER_SET, name))
+        return sorted(
+            kept,
+            key=lambda name: [int(p) if p.isdigit() else p for p in re.split("([0-9]+)", name)],
+        )
+
+    @property
+    def findings(self) -> list[Finding]:
+        """These are the slips that the text shows."""
+        return slips_in(self.program)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, *(each.message for each in self.findings)]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "kind": "pulse program",
+            "name": self.program.name,
+            "channels": self.channels,
+            "phase_cycle": self.program.phase_cycle,
+            "shapes": self.shapes,
+            "gradients": self.gradients,
+            "decoupling": self.decoupling,
+            "dimensions": self.dimensions,
+            "parameters": self.parameters,
+            "switches": list(self.program.switches),
+            "defines": list(self.defines),
+            "notes": list(self.notes),
+            "findings": [each.summary() for each in self.findings],
+        }
+
+    def view(self) -> View:
+        return View(
+            f"Description of {self.program.name}",
+            table=program_table(self),
+            warnings=self.warnings,
+            details=[parameter_table(self)],
+        )
+
+
+def describe(
+    text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
+) -> Description:
+    """Describe a program. One that needs a switch is read with the first that makes it whole."""
+    defines = tuple(defines)
+    comments = re.findall(r"(?m)^;[ \t]*(\w+)[ \t]*:[ \t]*(\S.*)", text)
+    meanings = {key.lower(): " ".join(value.split()) for key, value in reversed(comments)}
+    code = preprocess(text, name, defines, includes)
+    try:
+        return Description(compile_code(code, name), defines, meanings)
+    except InputError as error:
+        for switch in () if defines else code.switches[:_MOST_SWITCHES_TRIED]:
+            with suppress(InputError):
+                note = f"Read with -D{switch}, since without a switch it fails: {error}"
+                program = compile_program(text, name, [switch], includes)
+                return Description(program, (switch,), meanings, (note,))
+        raise
+
+
+def program_table(found: Description) -> Table:
+    listed = {
+        "channels": found.channels,
+        "shapes": found.shapes,
+        "gradients": found.gradients,
+        "decoupling": found.decoupling,
+        "rows": found.dimensions,
+        "switches": [
+            f"-D{name} (on)" if name in found.defines else f"-D{name}"
+            for name in found.program.switches
+        ],
+    }
+    rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]
+    return Table(rows + [[label, ", ".join(names) or "none"] for label, names in listed.items()])
+
+
+def parameter_table(found: Description) -> Table:
+    rows = [[name, _printable(found.meanings.get(name, ""))] for name in found.parameters]
+    return Table(rows, ("to set", "the program's comment"))
+
+
+def _printable(text: str) -> str:
+    return "".join(letter for letter in text[:90] if letter.isprintable())

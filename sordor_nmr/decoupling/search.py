@@ -1,0 +1,139 @@
+"""This module optimises a decoupler at one rf, or tries several to find the least that serves."""
+
+import math
+import time
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sordor_nmr.decoupling import optimise
+from sordor_nmr.decoupling.profile import Conditions, DecouplerProfile, decoupler_profile, played
+from sordor_nmr.decoupling.request import DecouplerRequest
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.model.job import DECOUPLE
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.interrupts import Interruptible
+from sordor_nmr.support.progress import Progress
+from sordor_nmr.support.units import show_frequency
+
+_MOST_ATTEMPTS = 6
+_NEAR_ENOUGH = 0.92  # of the loss that is allowed; the rf is then within 2% of the least
+_AIM = 0.97  # of that loss, so that the next attempt is likely to meet it
+_OFFSETS_IN_A_HURRY = 101
+
+
+@dataclass(frozen=True, eq=False)
+class TriedDecoupler:
+    """This is the rms that was asked for, the decoupler as its file has it, and its profile."""
+
+    rms_hz: float
+    pulse: Pulse
+    profile: DecouplerProfile
+
+
+@dataclass
+class DecouplerSearch(Interruptible):
+    request: DecouplerRequest
+    progress: Progress
+    deadline: float
+    executor: Executor | None = None
+    tried: list[TriedDecoupler] = field(default_factory=list)
+    interrupted: bool = False
+    filled_the_time: bool = False
+    """A thorough search is meant to end at its time limit, and is not cut short by it."""
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.interrupted or (time.time() > self.deadline and not self.filled_the_time)
+
+    @property
+    def conditions(self) -> Conditions:
+        request = self.request
+        return Conditions(request.regions, request.coupling_hz, request.duration_s, request.b1)
+
+    @property
+    def conditions_in_time(self) -> Conditions:
+        """These are brief enough to end soon after Ctrl-C or the time limit."""
+        own = self.conditions
+        return own.briefly(_OFFSETS_IN_A_HURRY) if self.is_cut_short else own
+
+    def choose(self) -> TriedDecoupler:
+        request = self.request
+        schedule = optimise.THOROUGH if request.thorough else optimise.USUAL
+        if request.rf_hz or not (goal := request.goal):
+            self.filled_the_time = request.thorough and math.isfinite(self.deadline)
+            return self._attempt(request.first_rms_hz, schedule)
+        try:
+            self._seek(goal, schedule)
+        except (KeyboardInterrupt, InputError) as error:  # or more rf would take too many points
+            if not self.tried:
+                raise
+            self.interrupted = isinstance(error, KeyboardInterrupt)
+        return min(self.tried, key=lambda own: (max(goal - own.profile.lowest, 0), own.rms_hz))
+
+    def _seek(self, goal: float, schedule: optimise.Schedule) -> None:
+        """Correct the rf by what each attempt lost, until one just meets the goal."""
+        request, rms_hz, allowed = self.request, self.request.first_rms_hz, 1 - goal
+        for number in range(_MOST_ATTEMPTS):
+            loss = 1 - self._attempt(rms_hz, optimise.AGAIN if number else schedule).profile.lowest
+            if self.is_cut_short or _NEAR_ENOUGH * allowed <= loss <= allowed:
+                return
+            factor = min(max(loss / (_AIM * allowed), 1 / 16), 16) ** (1 / 4)
+            rms_hz = max(float(f"{rms_hz * factor:.3g}"), request.least_rms_hz)
+            rms_hz = min(rms_hz, request.peak_rf_hz or math.inf)
+            if any(each.rms_hz == rms_hz for each in self.tried):
+                return
+
+    def _attempt(self, rms_hz: float, schedule: optimise.Schedule) -> TriedDecoupler:
+        request, label = self.request, f"rms {show_frequency(rms_hz, 3)}"
+        slices, duration_s = request.timing(rms_hz)
+        effort = SearchBudget(
+            0,
+            request.seed + len(self.tried),
+            self.executor,
+            self.deadline,
+            lambda status, done: self.progress(f"{label}, {status}", done),
+        )
+        last = self.tried[-1].pulse if self.tried else None
+        waveform, self.interrupted = optimise.optimise_decoupler(
+            replace(request.problem(rms_hz), duration=duration_s * rms_hz),
+            slices,
+            effort,
+            schedule,
+            last.waveform_hz / last.rms_hz if last else None,
+            self.filled_the_time,
+        )
+        pulse = self._as_written(waveform, rms_hz, duration_s)
+        self.progress("simulating the file", 1)
+        profile = self.unless_hurried(
+            lambda: decoupler_profile(played(pulse), self.conditions, self.executor)
+        )
+        self.tried.append(TriedDecoupler(rms_hz, pulse, profile))
+        return self.tried[-1]
+
+    def _as_written(self, waveform: Array, rms_hz: float, duration_s: float) -> Pulse:
+        """Round a waveform to 0.01% and 0.01°, and its rf down, so that both limits still hold."""
+        request = self.request
+        amplitudes = np.round(np.abs(waveform) / np.abs(waveform).max(), 4)
+        # The acquisition may end within the last slice.
+        power = max(np.mean(amplitudes**2), np.mean(amplitudes[:-1] ** 2))
+        rf_hz = min(rms_hz / math.sqrt(power), request.peak_rf_hz or rms_hz)
+        pulse = Pulse(
+            amplitudes,
+            np.radians(np.round(np.angle(waveform, deg=True), 2)),
+            np.ones(waveform.size, dtype=int),
+            request.pulse_names[0],
+            duration_s=duration_s,
+            rf_hz=math.floor(10 * rf_hz + 1e-6) / 10,
+            bandwidth_hz=request.regions.width,
+            nucleus=request.nucleus,
+            job=DECOUPLE,
+            regions=None if request.regions.is_plain else request.regions,
+            mirrored=request.mirror,
+            couplings_hz=request.couplings_hz,
+        )
+        return as_written(pulse)

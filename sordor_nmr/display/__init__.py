@@ -1,1 +1,0 @@
-"""This package lets results show themselves. Its tables and figures take plain values."""

@@ -1,1 +1,0 @@
-"""This package reads TopSpin's pulse programs into timelines. It knows nothing of spins."""

@@ -1,0 +1,87 @@
+"""Results in a terminal, in a notebook and in an editor."""
+
+import inspect
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+import sordor_nmr as sn
+from sordor_nmr.checks.experiment.checked_row import CheckedRow
+from sordor_nmr.checks.verdict import BaseVerdict
+from sordor_nmr.designer.checkpoint import read_map
+from sordor_nmr.report.view import Plotted, Shown
+from sordor_nmr.support.shipped import shipped_folder
+
+SHAPE = shipped_folder("shapes") / "paper/topspin/sordor_13C_40k_90"
+HSQC = shipped_folder("experiments") / "hsqc"
+RESULTS = {
+    "Design": lambda paper: paper,
+    "PulseSet": lambda paper: paper.pulses,
+    "Assessment": lambda paper: paper.assessment,
+    "Pulse": lambda paper: paper.pulses.pulses["90"],
+    "Shape": lambda _: replace(sn.read_shape(SHAPE), duration_s=None, rf_hz=None),
+    "Verdict": lambda paper: sn.validate("hahn", paper, b1="5%", offsets=11),
+    "Signal": lambda paper: sn.validate("hahn", paper, offsets=11).signal,
+    "Profile": lambda paper: sn.simulate("hahn", paper, offsets=11),
+    "ExperimentVerdict": lambda _: sn.validate_experiment("hsqc", sweep="13C", offsets=5),
+    "Inspection": lambda _: sn.inspect(SHAPE),
+    "Export": lambda paper: sn.export(paper, "topspin", ["hahn"]),
+    "Sequence": lambda _: sn.load_sequence("inept-refocused"),
+    "Experiment": lambda _: sn.Experiment("hsqc"),
+    "Description": lambda _: sn.inspect_program(HSQC / "pulseprogram"),
+    "Parameters": lambda _: sn.read_parameters(HSQC),
+    "MorphMap": lambda _: read_map(Path(__file__).parents[1] / "released/aae2587/map"),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_is_brief_and_shows_itself(paper, name):
+    result = RESULTS[name](paper)
+    text, html = repr(result), result._repr_html_()
+    assert type(result).__name__ == name and text.lstrip("<").startswith(name)
+    assert len(text.splitlines()) <= 14 and len(text) < 1000 and "array(" not in text
+    assert name in html and ("<img" in html) == isinstance(result, Plotted)
+    if isinstance(result, Plotted):
+        figure = result.plot()
+        assert isinstance(figure, Figure) and any(axes.has_data() for axes in figure.axes)
+
+
+def test_every_kind_of_result_has_its_view():
+    kinds = {*Shown.__subclasses__(), *Plotted.__subclasses__(), *BaseVerdict.__subclasses__()}
+    kinds = (kinds | {*CheckedRow.__subclasses__()}) - {Plotted, BaseVerdict, CheckedRow}
+    assert len(kinds) > 15 and all("view" in vars(kind) for kind in kinds)
+    assert all(kind.__repr__ is Shown.__repr__ for kind in kinds)
+
+
+def test_a_figure_shows_in_a_notebook_without_pyplot(paper):
+    assert paper.plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_name_stays_text_in_a_notebook(paper):
+    pulse = replace(paper.pulses.pulses["90"], name='<script>"$x^$')
+    assert "<script>" not in pulse._repr_html_() and "<script>" in repr(pulse)
+
+
+def test_the_brief_figures_are_those_of_the_result(paper):
+    verdict = sn.validate("hahn", paper, b1="5%", offsets=11)
+    assert f"{verdict.signal.lowest:.1%} at least" in " ".join(repr(verdict).split())
+    assert repr(pickle.loads(pickle.dumps(verdict))) == repr(verdict)
+
+
+@pytest.mark.parametrize("b1", [sn.B1(), sn.B1.uniform(0.075), sn.B1((0.9, 1.0), (0.25, 0.75))])
+def test_a_short_b1_prints_as_code(b1):
+    assert eval(repr(b1), vars(sn) | {"B1": sn.B1}) == b1
+
+
+@pytest.mark.parametrize("name", sn.__all__)
+def test_a_public_function_names_and_types_all_that_it_takes(name):
+    public = getattr(sn, name)
+    assert public.__doc__ and name in dir(sn)
+    if inspect.isfunction(public):
+        signature = inspect.signature(public)
+        assert signature.return_annotation is not signature.empty
+        for each in signature.parameters.values():
+            assert each.annotation is not each.empty and each.kind is not each.VAR_KEYWORD
