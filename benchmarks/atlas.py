@@ -19,8 +19,8 @@ from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.matched_sets import atlas
 from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, usual_seconds
 from sordor_nmr.optimiser.matched_sets.duration import estimated_b
+from sordor_nmr.optimiser.matched_sets.optimise import tune_dispersion
 from sordor_nmr.optimiser.matched_sets.sets import search_once
-from sordor_nmr.optimiser.matched_sets.shared_dispersion import tune_dispersion
 from sordor_nmr.optimiser.searching.moves import SinglePulseMoves
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.optimiser.searching.solvers import StopRule

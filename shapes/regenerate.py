@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sordor_nmr import load_pulses
 from sordor_nmr.checks.shapes.assessment import assess, with_better_sense
-from sordor_nmr.checks.shapes.single_pulses import job_profile
+from sordor_nmr.checks.shapes.jobs import job_profile
 from sordor_nmr.designer.result import described
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest

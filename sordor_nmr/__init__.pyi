@@ -10,6 +10,7 @@ from .api.inspect import inspect as inspect
 from .api.inspect import inspect_program as inspect_program
 from .api.inspect_decoupler import inspect_decoupler as inspect_decoupler
 from .api.install import install_experiment as install_experiment
+from .api.install import setup_topspin as setup_topspin
 from .api.load_pulses import load_pulses as load_pulses
 from .api.measure_b1 import measure_b1 as measure_b1
 from .api.measure_b1 import save_b1 as save_b1
@@ -20,7 +21,6 @@ from .api.rescale import rescale as rescale
 from .api.save_reports import save_comparison as save_comparison
 from .api.save_reports import save_inspection as save_inspection
 from .api.save_reports import save_verdict as save_verdict
-from .api.setup import setup_topspin as setup_topspin
 from .api.validate import simulate as simulate
 from .api.validate import validate as validate
 from .api.validate_experiment import validate_experiment as validate_experiment

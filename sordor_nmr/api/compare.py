@@ -9,11 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.checks.measured.comparison import PeakShift, RowComparison
-from sordor_nmr.checks.measured.diagnosis import diagnose
-from sordor_nmr.checks.measured.fitting import RowFit, RowFitter
+from sordor_nmr.checks.measured.comparison import PeakShift, RowComparison, diagnose
+from sordor_nmr.checks.measured.fitting import Prediction, RowFit, RowFitter
 from sordor_nmr.checks.measured.peaks import AskedPeak, PeakPlacer, evolves
-from sordor_nmr.checks.measured.prediction import Prediction
 from sordor_nmr.checks.measured.signal import MeasuredRows, rows_by_increment
 from sordor_nmr.consoles.places import located
 from sordor_nmr.consoles.topspin.experiment import Experiment

@@ -5,9 +5,8 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from sordor_nmr.consoles.topspin.decouplers import find_decoupler, lone_waveform, plays_a_shape
 from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.lone_cpd import lone_waveform, plays_a_shape
-from sordor_nmr.consoles.topspin.other_decoupler import find_decoupler
 from sordor_nmr.consoles.topspin.run.setup import FileText
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
 from sordor_nmr.consoles.topspin.text.recognition import is_decoupling_program

@@ -11,14 +11,13 @@ from sordor_nmr.api.improvement import Improvement
 from sordor_nmr.api.redesigning.arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.formats import manifest
-from sordor_nmr.formats.redesign_folder import EXPERIMENT
+from sordor_nmr.formats.design_folder import EXPERIMENT
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Band, Bands, Quantity, Spread
-from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
-from sordor_nmr.redesign.plan import Plan
+from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, first_plan

@@ -9,14 +9,12 @@ import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.checks.shapes.assessment import Assessment, assess
-from sordor_nmr.checks.shapes.needed_jobs import job_over_band
-from sordor_nmr.checks.shapes.precession import precession
+from sordor_nmr.checks.shapes.jobs import job_over_band, precession
 from sordor_nmr.consoles.topspin import folders as install
 from sordor_nmr.designer.advice import advice
 from sordor_nmr.designer.result import described
 from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
-from sordor_nmr.exporters.pulse_programs.recording import ParameterSeries, Recording
-from sordor_nmr.exporters.pulse_programs.writer import program_name
+from sordor_nmr.exporters.pulse_programs.writer import ParameterSeries, Recording, program_name
 from sordor_nmr.exporters.shapes import (
     VENDORS,
     as_written,
@@ -25,7 +23,7 @@ from sordor_nmr.exporters.shapes import (
     read_shape,
 )
 from sordor_nmr.formats import manifest
-from sordor_nmr.formats.redesign_folder import read_redesign
+from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_for_series
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet

@@ -14,8 +14,14 @@ from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
 from sordor_nmr.consoles.topspin.install.placement import Installation
 from sordor_nmr.designer.advice import advice, limits_of_a_decoupler
 from sordor_nmr.formats import manifest
-from sordor_nmr.formats.design_folder import REPORT, check_own, with_manifest
-from sordor_nmr.formats.redesign_folder import EXPERIMENT, SEQUENCE, SPINS
+from sordor_nmr.formats.design_folder import (
+    EXPERIMENT,
+    REPORT,
+    SEQUENCE,
+    SPINS,
+    check_own,
+    with_manifest,
+)
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare, comparison_sentence

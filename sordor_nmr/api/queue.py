@@ -11,8 +11,7 @@ from typing import Any
 
 from sordor_nmr.api.validate_experiment import validate_experiment
 from sordor_nmr.checks.queue import QueueEntry, QueueVerdict
-from sordor_nmr.consoles.places import as_given, located
-from sordor_nmr.consoles.sample import experiments_of
+from sordor_nmr.consoles.places import as_given, experiments_of, located
 from sordor_nmr.options import quantities
 from sordor_nmr.support.errors import InputError, Spelling, spelled_by, spelling_in_use
 from sordor_nmr.support.parallel import cores, one_blas_thread, run_apart

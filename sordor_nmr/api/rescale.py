@@ -7,7 +7,7 @@ import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.exporters.shapes import as_written
-from sordor_nmr.formats.naming import default_stem, pulse_name
+from sordor_nmr.formats.design_folder import default_stem, pulse_name
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet

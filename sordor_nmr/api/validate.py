@@ -6,7 +6,7 @@ from pathlib import Path
 from sordor_nmr.api.load_pulses import Pulses, load_pulses, pulse_set
 from sordor_nmr.checks.sequence import validation
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.formats.redesign_folder import read_redesign
+from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.pulse_set import PulseSet

@@ -10,13 +10,13 @@ from sordor_nmr.checks.experiment.offsets import asked_band
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.consoles.topspin.bare_program import BareProgram
+from sordor_nmr.consoles.topspin.decouplers import swap_decoupler
 from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.other_decoupler import swap_decoupler
 from sordor_nmr.consoles.topspin.other_magnet import move
 from sordor_nmr.consoles.topspin.text.recognition import is_bare_program
 from sordor_nmr.formats import manifest
+from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.limits_file import read_limits
-from sordor_nmr.formats.redesign_folder import read_redesign
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Band, Quantity, Spread

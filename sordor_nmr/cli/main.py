@@ -21,8 +21,8 @@ from sordor_nmr.cli.commands import (
     setup,
     validate,
 )
-from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.help import GroupedCommand
+from sordor_nmr.cli.options import flag
 from sordor_nmr.cli.streams import guard_streams
 from sordor_nmr.support.errors import InputError, NotInstalledError, spelled_by
 from sordor_nmr.support.parallel import GC_THRESHOLD

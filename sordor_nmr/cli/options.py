@@ -1,8 +1,9 @@
 """This module defines the options that several commands share, and reads their values."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
@@ -16,6 +17,34 @@ if TYPE_CHECKING:
     from sordor_nmr.model.b1 import B1
 
 Value = TypeVar("Value")
+
+# Any other is the argument's name without its unit: --rf for rf_hz, --time-limit for time_limit_s.
+_IRREGULAR = {
+    "bandwidth_hz": "--bw",
+    "bands_hz": "--band",
+    "spared_hz": "--spare",
+    "peaks": "--peak",
+    "flips_deg": "--flip",
+    "evolution_s": "--phase",
+    "defines": "--define",
+    "settings": "--set",
+    "files": "--pulse",
+    "sequences": "--sequence",
+    "source": "--for",
+    "vendor": "--to",
+    "raster.step_s": "--raster",
+    "raster.shortest_s": "--min-slice",
+    "install_to": "--install",
+    "user_folder(given)": "--install-dir",
+    "a Calibration": "--hard-pulse and --hard-power",
+    "install_experiment(DIR)": "sordor-nmr setup DIR",
+    "read_parameters": "--dataset",
+    "acquisition_s": "--aq",
+    "shape": "--pulse",
+    "design_decoupler": "design --job decouple",
+    "design_for": "design --for",
+    'export(DIR, "topspin").save(DIR)': "sordor-nmr export DIR --to topspin --out DIR",
+}
 
 
 def option(
@@ -163,3 +192,41 @@ def refuse(reason: str, **values: object) -> None:
     for name, value in values.items():
         if value is not None and value is not False and value not in ([], ()):
             raise InputError(f"--{name.replace('_', '-')} {reason}")
+
+
+Bands = Annotated[
+    list[str] | None,
+    option("--band", "LOW:HIGH", "For --bw: Hz from the carrier, or ppm. Repeatable."),
+]
+Spared = Annotated[
+    list[str] | None, option("--spare", "LOW:HIGH", "What must stay on z. Repeatable.")
+]
+Carrier = Annotated[str | None, option("--carrier", "4.7ppm", "Its shift, for ranges in ppm.")]
+Mirror = Annotated[bool, option("--mirror", None, "Write for a console of the other phase sense.")]
+
+
+class Ranges(NamedTuple):
+    """These are the three options, as they were typed."""
+
+    bands: list[str] | None = None
+    spared: list[str] | None = None
+    carrier: str | None = None
+
+
+def in_hertz(
+    texts: list[str] | None, name: str, carrier: float | None, frequency_hz: float | None
+) -> tuple[tuple[float, float], ...]:
+    """Read ranges, as offsets from the carrier."""
+    from sordor_nmr.options.quantities import ranges
+
+    argument = "spared_hz" if name == "--spare" else "bands_hz"
+    return ranges(texts, argument, carrier, frequency_hz)
+
+
+def flag(name: str, value: object) -> str:
+    """Spell an argument as its option on the command line."""
+    regular = "--" + re.sub(r"_(hz|s|t|deg|ppm)$", "", name).replace("_", "-")
+    spelled = _IRREGULAR.get(name, regular)
+    if isinstance(value, Mapping):
+        return " ".join(f"{spelled} {key}={each}" for key, each in value.items())
+    return spelled if value is None or value is True else f"{spelled} {value}"

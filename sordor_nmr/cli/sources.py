@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import sordor_nmr
-from sordor_nmr.cli import options, regions
+from sordor_nmr.cli import options
+from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import given
 from sordor_nmr.model.raster import Raster
 from sordor_nmr.support import units

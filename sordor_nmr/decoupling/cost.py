@@ -2,18 +2,29 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import fft
 
-from sordor_nmr.decoupling.ladders import Ladders
-from sordor_nmr.decoupling.limiter import Limiter
 from sordor_nmr.decoupling.problem import DecouplingProblem
 from sordor_nmr.kernels import decoupled_line
 from sordor_nmr.kernels.decoupled_line import RUNGS
+from sordor_nmr.model.b1 import B1
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
+
+# In units of 1/sweep. A smaller coupling has the same best waveform as this one, which takes fewer
+# spins. A larger one needs more layers, to fill the gaps between its rungs.
+_SPACING = 0.2
+_FEWEST_LADDERS = 8  # with fewer, a waveform learns to fail at other values of B1
+_EDGE_WEIGHT, _EDGE_WIDTH = 2.0, 0.3  # this much more weight evens out the edges, over so far
+_WEAKEST = 0.7  # of the mean B1; no waveform serves a tail below it, which would only mislead
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+_NEWTON_STEPS, _EXACT = 200, 1e-10
+_NEAREST_TO_THE_PEAK = 0.99  # in power; a parameter that is nearer would hardly move any more
 
 LATE_WEIGHT = 0.1
 """This is added to the window. With less, the end of the acquisition is hardly decoupled at all."""
@@ -24,6 +35,112 @@ _PER_MILLE = 1000  # sidebands count in this unit, whose sixth power single prec
 _SHARES = 8  # the ladders are cut into so many tasks, however many workers there are
 _SECONDS_PER_SLICE = 6e-8  # for one ladder, forward and back
 _STIFFNESS, _LEAST_STIFFNESS = 0.25, 0.02  # early slices act on more of the line; this evens it out
+
+
+# Where decoupling works, a spin's rotation changes slowly with its offset, so offsets a coupling
+# apart are enough. It changes fast with B1. So each ladder has a B1 of its own, and new ones are
+# drawn for every descent.
+
+
+@dataclass(frozen=True, eq=False)
+class Ladders:
+    """Each ladder has one of the `scales` of B1, and a row of `offsets`.
+
+    `weights` are those of the doublets between one offset and the next, and add up to 1.
+    """
+
+    scales: Array
+    offsets: Array
+    weights: Array
+
+
+def draw_ladders(problem: DecouplingProblem, layers: int, rng: np.random.Generator) -> Ladders:
+    """Cover each band with ladders, in at least so many `layers` of different B1."""
+    regions, sweep, doublets = problem.regions, problem.sweep, RUNGS - 1
+    spacing = max(problem.coupling, min(_SPACING / sweep, regions.covered / doublets))
+    counts = [
+        math.ceil(((high - low) / spacing + 2) / doublets - 0.2) for low, high in regions.bands
+    ]
+    counts = [max(count, 1) for count in counts]
+    layers = round(layers * max(1, spacing * sweep / _SPACING))
+    layers = max(layers, math.ceil(_FEWEST_LADDERS / sum(counts)))
+    shares, offsets, weights = [], [], []
+    for (low, high), count in zip(regions.bands, counts, strict=True):
+        step = max(spacing, (high - low + 2 * spacing) / (count * doublets))
+        rungs = doublets * (np.arange(count)[:, None] - count / 2) + np.arange(RUNGS)
+        shift, lifts = rng.random(), (rng.random() + _GOLDEN * np.arange(count)) % 1
+        for layer in range(layers):
+            own = (low + high) / 2 + step * (rungs + (shift + _GOLDEN * layer) % 1 - 0.5)
+            inside = np.minimum(own + step / 2 - low, high - own - step / 2)
+            edge = np.exp(-np.maximum(inside, 0) * sweep / _EDGE_WIDTH)
+            shares.append((layer + lifts) / layers)
+            offsets.append(own.clip(low - 2 * step, high + 2 * step))  # idle rungs stay near
+            weights.append(step * (inside > -step) * (1 + _EDGE_WEIGHT * edge))
+    every = np.concatenate(weights)
+    every[:, -1] = 0
+    scales = _quantiles(problem.b1, np.concatenate(shares))
+    return Ladders(scales, np.concatenate(offsets), every / every.sum())
+
+
+def _quantiles(b1: B1, shares: Array) -> Array:
+    """Return the B1 below which these shares of the sample lie. Each value stands for a range."""
+    pairs = sorted(zip(b1.scales, b1.weights, strict=True))
+    scales, weights = np.transpose([pair for pair in pairs if pair[0] >= _WEAKEST * b1.mean])
+    edges = np.r_[scales[0], (scales[1:] + scales[:-1]) / 2, scales[-1]]
+    return np.asarray(np.interp(shares * weights.sum(), np.r_[0, np.cumsum(weights)], edges))
+
+
+class Limiter:
+    """A limiter gives the point z the power g|z|² / sqrt(1 + (g|z|² / peak²)²), at z's own phase.
+
+    That bends smoothly towards the peak, and the gain g makes the mean power 1. So both limits hold
+    at every step of a search. At constant amplitude, only the phases count. Points are complex.
+    """
+
+    def __init__(self, problem: DecouplingProblem) -> None:
+        self._peak = None if problem.is_constant else problem.peak
+
+    def waveform(self, points: Array) -> Array:
+        squares = points.real**2 + points.imag**2
+        if self._peak is None:
+            factors, bend = 1 / np.sqrt(squares), 1 / squares
+        else:
+            gain, kept = self._gain(squares, self._peak**-2)
+            factors, bend = np.sqrt(gain * kept), (gain * kept * self._peak**-2) ** 2 * squares
+        self._points, self._factors, self._bend = points, factors, bend
+        return np.asarray(points * factors)
+
+    @staticmethod
+    def _gain(squares: Array, softness: float) -> tuple[float, Array]:
+        """Find the gain by Newton's method, and the share of its power that each point keeps."""
+        gain = 1 / float(squares.mean())
+        for _ in range(_NEWTON_STEPS):
+            kept = 1 / np.sqrt(1 + (softness * gain * squares) ** 2)
+            powers = squares * kept
+            if abs(lacking := 1 - gain * float(powers.mean())) < _EXACT:
+                break
+            gain += lacking * squares.size / float(powers @ (kept * kept))
+        return gain, kept
+
+    def pulled_back(self, slope: Array) -> Array:
+        """Turn a gradient by the last waveform into one by its points."""
+        own = self._at_one_gain(slope)
+        if self._peak is None:
+            return own
+        # The gain follows the points, so that only changes at constant power are left.
+        power = self._at_one_gain(self._points * self._factors)
+        return own - power * (np.vdot(self._points, own).real / np.vdot(self._points, power).real)
+
+    def _at_one_gain(self, slope: Array) -> Array:
+        radial = (slope * self._points.conj()).real
+        return np.asarray(self._factors * (slope - self._points * (self._bend * radial)))
+
+    def points_for(self, waveform: Array) -> Array:
+        """Return the points that give a waveform whose rms is about 1, or as near as they can."""
+        if self._peak is None:
+            return np.exp(1j * np.angle(waveform))
+        share = np.minimum(np.abs(waveform / self._peak) ** 2, _NEAREST_TO_THE_PEAK)
+        return np.asarray(waveform / (1 - share**2) ** 0.25)
 
 
 def window(times: Array) -> Array:

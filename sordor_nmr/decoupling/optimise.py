@@ -4,6 +4,7 @@ Every start leads to about the same cost, so the search runs one chain, whose co
 share. A hop is a descent on newly drawn spins, and is kept if it does better on a fixed set.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -13,16 +14,27 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from scipy import fft
 
-from sordor_nmr.decoupling.cost import DecouplingCost, gradient_seconds
-from sordor_nmr.decoupling.ladders import Ladders, draw_ladders
-from sordor_nmr.decoupling.limiter import Limiter
+from sordor_nmr.decoupling.cost import (
+    LATE_WEIGHT,
+    DecouplingCost,
+    Ladders,
+    Limiter,
+    draw_ladders,
+    gradient_seconds,
+    window,
+)
 from sordor_nmr.decoupling.problem import DecouplingProblem
-from sordor_nmr.decoupling.starts import resampled, sweeps
+from sordor_nmr.decoupling.usual import SUPERCYCLE_RAD, wurst_envelope
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.support.arrays import Array
+
+_MARGIN = 0.15  # of a band, by which a sweep passes it on either side
+_JITTER = 0.15  # of the length of the sweeps, which spreads the sidebands
+_SWEEPS_ALIKE = 5
 
 _COARSE_SLICES = 2.5  # for each 1/reach; with fewer, the steps waste much of the power
 _SIDEBANDS = 2.0  # their weight; more lowers them a little further, at some cost in height
@@ -31,6 +43,51 @@ _STALLED = 2e-4
 _JUDGING_LAYERS = 8
 _ENDLESS = 10**6
 _LEAST_SHARE = 0.35  # of the steps, which a large problem gets however long they take
+
+
+def sweeps(problem: DecouplingProblem, slices: int, rng: np.random.Generator) -> Array:
+    """Make WURST sweeps over the bands, in the usual cycle, with lengths that never repeat.
+
+    A line loses 1/power² at each moment, so the best power goes as the cube root of its weight.
+    """
+    times = (np.arange(slices) + 0.5) / slices
+    power = (window(times) + LATE_WEIGHT) ** (0 if problem.is_constant else 1 / 3)
+    power /= power.mean()
+    lows, highs = np.transpose(problem.regions.bands)
+    edges = np.column_stack([lows - _MARGIN * (highs - lows), highs + _MARGIN * (highs - lows)])
+    reached = np.cumsum(np.r_[0, highs - lows]) / problem.regions.covered
+    waveform, dt = np.empty(slices, complex), problem.duration / slices
+    first = 0
+    for number in itertools.count():
+        if first >= slices:
+            break
+        if number % _SWEEPS_ALIKE == 0:
+            length = problem.sweep / power[first] * (1 + _JITTER * rng.uniform(-1, 1))
+            count = max(round(length / dt), 2)
+            done = (np.arange(count) + 0.5) / count
+            offsets = np.interp(done, np.repeat(reached, 2)[1:-1], edges.ravel())
+            phases = 2 * np.pi * dt * (np.cumsum(offsets) - offsets / 2)
+            sweep = np.sqrt(power[first]) * wurst_envelope(done - 0.5) * np.exp(1j * phases)
+        # Each sweep goes on from where a carrier in the middle of the bands would be.
+        turn = SUPERCYCLE_RAD[number % 20] + 2 * np.pi * dt * first * problem.regions.centre
+        waveform[first : first + count] = (sweep * np.exp(1j * turn))[: slices - first]
+        first += count
+    return waveform / np.sqrt(np.mean(np.abs(waveform) ** 2))
+
+
+def resampled(waveform: Array, slices: int) -> Array:
+    """Put a waveform on other slices, so that the rf which the spins feel keeps its spectrum.
+
+    Steps waste some power far outside the band, and finer ones waste less.
+    """
+    if (count := waveform.size) == slices:
+        return waveform
+    fewer = min(count, slices)
+    turns = np.arange(fewer) - fewer // 2
+    spectrum = np.zeros(slices, complex)
+    spectrum[turns] = fft.fft(waveform)[turns] * np.sinc(turns / count) / np.sinc(turns / slices)
+    spectrum[turns] *= np.exp(1j * np.pi * turns * (1 / slices - 1 / count))
+    return np.asarray(fft.ifft(spectrum) * slices / count)
 
 
 @dataclass(frozen=True)

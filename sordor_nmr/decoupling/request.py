@@ -7,7 +7,7 @@ from typing import Any
 from sordor_nmr.decoupling.problem import USEFUL_PEAK, DecouplingProblem
 from sordor_nmr.designer.request import SearchOptions
 from sordor_nmr.exporters import cpd
-from sordor_nmr.formats.naming import default_stem
+from sordor_nmr.formats.design_folder import default_stem
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.job import DECOUPLE

@@ -10,10 +10,13 @@ import numpy as np
 
 from sordor_nmr.consoles.topspin.standard_files import composite_pulses
 from sordor_nmr.decoupling.profile import Conditions, Scans, decoupler_profile, repeating
-from sordor_nmr.decoupling.sweeps import SUPERCYCLE_RAD, wurst_envelope
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
 from sordor_nmr.support.units import show_frequency, show_time
+
+SUPERCYCLE_RAD = np.radians(np.add.outer([0, 0, 180, 180], [0, 150, 60, 150, 0])).ravel()
+"""These are the phases of 20 sweeps: Tycko's cycle of five steps, within MLEV-4."""
 
 # The WURST pulses that are tried: their index, their sweep over the band's width, and their length
 # in units of sweep / rms². A sweep is never narrower than some multiples of the rms.
@@ -25,6 +28,11 @@ _NARROWEST_BAND = 4
 _SLICES_PER_TURN = 6  # of the sweep's width
 _FEWEST_SLICES = 40
 _FEW_OFFSETS, _MORE_OFFSETS = 48, 112
+
+
+def wurst_envelope(times: Array, index: int = 20) -> Array:
+    """Return the amplitude of a WURST pulse at `times` from -1/2 to 1/2 (Kupče and Freeman)."""
+    return np.asarray(1 - np.abs(np.sin(np.pi * times)) ** index)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from sordor_nmr.formats.naming import default_stem, pulse_name
+from sordor_nmr.formats.design_folder import default_stem, pulse_name
 from sordor_nmr.model.b1 import B1, MAX_SPREAD
 from sordor_nmr.model.job import (
     DECOUPLE,

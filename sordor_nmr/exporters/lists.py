@@ -1,22 +1,127 @@
 """This module reads shapes that are rows of numbers: VnmrJ's, RFVERSION_F, and bare lists."""
 
 import re
+import statistics
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.exporters import columns, records, titles, vnmrj
+from sordor_nmr.exporters import records, titles, vnmrj
+from sordor_nmr.exporters.vnmrj import FULL_SCALE, MAX_TICKS
 from sordor_nmr.model.pulse import Shape
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
+
+VNMRJ, PLAIN, AMPLITUDES = "phase,amplitude", "amplitude,phase", "amplitude"
+DECOUPLING, GRADIENT = "decoupling pattern", "gradient shape"
+
+FULL_SCALES = (1.0, 100.0, FULL_SCALE)
+_ORDERS = {VNMRJ: VNMRJ, PLAIN: PLAIN, AMPLITUDES: AMPLITUDES, "phase": VNMRJ}
+_BY_SUFFIX = {".rf": VNMRJ, ".dec": DECOUPLING, ".grd": GRADIENT}
+_TURN = 360.5
+_USUAL_TICKS = 16
+_LARGEST_TIP = 900  # of a decoupling pattern, in degrees; a larger number is an rf in hertz
 
 _OLD_BRUKER = "RFVERSION_F"
 _LOST_CELL = re.compile(r"^\s*[,;]\s*[-0-9]|^[^#]*#(DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")
 
 
+# VnmrJ's rf shapes (phase, amplitude, ticks, gate), its decoupling patterns (tip angle, phase,
+# amplitude, gate), its gradients (amplitude, ticks) and plain lists (amplitude, phase) look alike.
+
+
+def parse_order(text: str) -> str:
+    if order := named_order(text):
+        return order
+    raise InputError(f"{arg('columns')}: choose {PLAIN} or {VNMRJ}, not {text[:40]!r}")
+
+
+def named_order(text: str) -> str | None:
+    """Read the order of the columns from words such as `Amplitude (%), Phase (deg)`."""
+    words = re.findall(r"[a-z]+", re.sub(r"\(.*?\)|\[.*?\]", " ", text[:200].lower()))
+    words = [word for word in words if word not in ("deg", "degrees", "percent")]
+    names = ["amplitude" if word in ("amp", "ampl", "amplitudes") else word for word in words]
+    return _ORDERS.get(",".join(names).replace("phases", "phase"))
+
+
+def is_vnmrj(rows: list[list[float]]) -> bool:
+    """Tell whether the values leave no doubt: the second column peaks at VnmrJ's full scale."""
+    peak = max((abs(row[1]) for row in rows if len(row) > 1), default=0)
+    return 1000 <= peak <= 1025
+
+
+def kind_of(rows: list[list[float]], suffix: str = "") -> str | None:
+    """Return a kind, or None. The suffix counts only where the values do not tell."""
+    if is_vnmrj(rows):
+        return VNMRJ
+    if _has_amplitudes_for_ticks(rows):
+        return DECOUPLING
+    # VnmrJ lets the count change from line to line; most lines speak for the table.
+    count = statistics.mode(map(len, rows))
+    first, *others = np.array([row for row in rows if len(row) == count]).T
+    if not others:
+        could_be_amplitudes = peaks_at_full_scale(first) and np.unique(first).size > 2
+        return _BY_SUFFIX.get(suffix.lower()) if could_be_amplitudes else VNMRJ
+    kind = _of_two(first, others[0])
+    if len(others) > 1:  # ticks are VnmrJ's, unless all else speaks against it
+        plain = kind == PLAIN and peaks_at_full_scale(first) and suffix.lower() != ".rf"
+        pattern = kind == DECOUPLING and np.median(others[1]) > _USUAL_TICKS
+        return kind if plain or pattern else VNMRJ
+    in_hertz = first.min() >= 0 and first.max() > _TURN and np.abs(others[0]).max() <= _TURN
+    return kind or _BY_SUFFIX.get(suffix.lower()) or (PLAIN if in_hertz else None)
+
+
+def peaks_at_full_scale(values: Array) -> float | None:
+    """Return the full scale at which the values peak, if there is one. An even number of points can
+    miss the top of a shape by a little.
+    """
+    peak = np.abs(values).max()
+    return next((full for full in FULL_SCALES if 0.98 * full <= peak <= 1.001 * full), None)
+
+
+def _has_amplitudes_for_ticks(rows: list[list[float]]) -> bool:
+    """Tell whether the rows have tip angles above zero, and a third column that counts no ticks."""
+    odd = sum(
+        len(row) > 2 and row[0] > 0 and (row[2] > MAX_TICKS or row[2] % 1 > 0) for row in rows
+    )
+    return odd > len(rows) / 2 and min(row[0] for row in rows) >= 0
+
+
+def _of_two(first: Array, second: Array) -> str | None:
+    peak, other_peak = np.abs(first).max(), np.abs(second).max()
+    like_ticks = not (second % 1).any() and 1 <= second.min() <= second.max() <= MAX_TICKS
+    if like_ticks and peak > (_TURN if np.median(second) == 1 else 2 * FULL_SCALE):
+        return GRADIENT
+    # Amplitudes change smoothly; tip angles jump, or are multiples of 90°.
+    quadrants = not (second % 90).any()
+    jumps = first.size > 1 and np.abs(np.diff(first)).mean() > 0.15 * np.ptp(first)
+    like_tips = not (first % 90).any() or (quadrants and jumps and peak > 101)
+    if like_tips and first.min() > 0 and peak <= _LARGEST_TIP and other_peak <= _TURN:
+        return DECOUPLING
+    if not first.any():
+        return VNMRJ
+    signs = quadrants and not second.all()  # such as 0 and 180; no constant amplitude of 900
+    if signs and np.unique(first).size > np.unique(second).size + 1 and not jumps:
+        return PLAIN
+    if _is_amplitude(first, second):
+        return PLAIN
+    like_vnmrj = _TURN < other_peak <= 1025 and second.min() >= 0 and peak <= _TURN
+    return VNMRJ if _is_amplitude(second, first) or like_vnmrj else None
+
+
+def _is_amplitude(column: Array, other: Array) -> bool:
+    """Tell whether it peaks at a full scale, and the other could not be an amplitude as well."""
+    full = peaks_at_full_scale(column)
+    if full is None or column.min() < -0.5 * full or peaks_at_full_scale(other):
+        return False
+    in_percent = other.any() and -0.5 * other.max() <= other.min() and other.max() <= 100
+    return not (full == 100 and in_percent)
+
+
 def parse(text: str, where: str, order: str | None = None) -> Shape:
     """Read a shape. `order` is for a list that neither names its columns nor is plainly VnmrJ's."""
-    order = order and columns.parse_order(order)
+    order = order and parse_order(order)
     lines = text.rstrip().split("\n")
     if titled := titles.read_titled(lines, where):
         return _from_titled(titled, lines, where)
@@ -24,8 +129,8 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
     _refuse_lost_cells(lines, where)
     numbered = records.numbered_rows(lines, where)
     rows = list(numbered.values())
-    kind = stated or (columns.VNMRJ if not rows or columns.is_vnmrj(rows) else order)
-    kind = kind or columns.kind_of(rows, Path(where).suffix) or _legend(lines[: min(numbered) - 1])
+    kind = stated or (VNMRJ if not rows or is_vnmrj(rows) else order)
+    kind = kind or kind_of(rows, Path(where).suffix) or _legend(lines[: min(numbered) - 1])
     if kind is None and len(rows[0]) == 1:
         raise InputError(
             f"{where}: its one column could be amplitudes or phases; give "
@@ -35,26 +140,26 @@ def parse(text: str, where: str, order: str | None = None) -> Shape:
         raise InputError(
             f"{where}: its values do not tell which column is the amplitude; give {_how()}"
         )
-    if kind in (columns.DECOUPLING, columns.GRADIENT):
-        first = "tip angles" if kind == columns.DECOUPLING else "gradient strengths"
+    if kind in (DECOUPLING, GRADIENT):
+        first = "tip angles" if kind == DECOUPLING else "gradient strengths"
         doubt = f" (if it is one after all, give {_how()})" if len(rows[0]) == 2 else ""
         raise InputError(
             f"{where}: this is a {kind} that begins with {first}, not an rf shape{doubt}"
         )
-    if kind == order == columns.PLAIN and max(map(len, rows)) == 1:
+    if kind == order == PLAIN and max(map(len, rows)) == 1:
         raise InputError(f"{where}: has one column, so its phases are missing")
     if stated and _OLD_BRUKER in text[:4096].upper():
         return _plain(rows, where, in_percent=True)
     bare = rows and max(map(len, rows)) == 2 and Path(where).suffix.lower() != ".rf"
     in_percent = bare and max(abs(row[1]) for row in rows if len(row) == 2) <= 100.1
-    if kind != columns.VNMRJ or in_percent:
+    if kind != VNMRJ or in_percent:
         for number, row in numbered.items():
             if len(row) != len(rows[0]):
                 raise InputError(
                     f"{where}, line {number}: the count of numbers changes from "
                     f"{len(rows[0])} to {len(row)}"
                 )
-        swapped = kind == columns.VNMRJ
+        swapped = kind == VNMRJ
         return _plain([row[::-1] for row in rows] if swapped else rows, where, in_percent=False)
     return vnmrj.from_rows(numbered, lines, where)
 
@@ -81,7 +186,7 @@ def _refuse_lost_cells(lines: list[str], where: str) -> None:
 
 def _legend(above: list[str]) -> str | None:
     """Return the order that the nearest comment above the rows states."""
-    orders = (columns.named_order(line.partition("#")[2]) for line in reversed(above))
+    orders = (named_order(line.partition("#")[2]) for line in reversed(above))
     return next((order for order in orders if order and "," in order), None)
 
 
@@ -89,7 +194,7 @@ def _take_title(lines: list[str]) -> str | None:
     """Return the order that a line above the numbers states; that line is blanked."""
     for index, raw in enumerate(lines):
         if line := raw.partition("#")[0].strip():
-            order = columns.PLAIN if line.upper() == _OLD_BRUKER else columns.named_order(line)
+            order = PLAIN if line.upper() == _OLD_BRUKER else named_order(line)
             if order:
                 lines[index] = ""
             return order
@@ -112,7 +217,7 @@ def _plain(rows: list[list[float]], where: str, in_percent: bool, in_hertz: bool
     if (ticks % 1).any() or not 1 <= ticks.min() <= ticks.max() <= vnmrj.MAX_TICKS:
         raise InputError(f"{where}: a third column must count ticks, from 1 to {vnmrj.MAX_TICKS}")
     peak = float(np.abs(amplitudes).max())
-    unscaled = peak > records.OVERSHOOT and not columns.peaks_at_full_scale(amplitudes)
+    unscaled = peak > records.OVERSHOOT and not peaks_at_full_scale(amplitudes)
     rf_hz = peak if peak and (in_hertz or (unscaled and not in_percent)) else None
     full = rf_hz or max(peak, 100 if in_percent or peak > 1.001 else 1)
     shape = Shape.from_columns(amplitudes / full, phases, ticks.astype(int), rf_hz=rf_hz)
@@ -123,4 +228,4 @@ def _plain(rows: list[list[float]], where: str, in_percent: bool, in_hertz: bool
 
 
 def _how() -> str:
-    return f"{arg('columns', columns.PLAIN)} or {arg('columns', columns.VNMRJ)}"
+    return f"{arg('columns', PLAIN)} or {arg('columns', VNMRJ)}"

@@ -1,6 +1,8 @@
 """This module writes a design to its folder, and tells before the search whether it may."""
 
 import json
+import os
+from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -8,19 +10,27 @@ from typing import Any
 from sordor_nmr.decoupling.request import DecouplerRequest
 from sordor_nmr.designer.request import Request
 from sordor_nmr.formats import manifest
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.job import ROTATE, role_for
+from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.regions import Regions
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (
     Files,
     check_folder,
     check_replaceable,
     checksum,
+    safe_name,
     to_json,
     write_files,
     writing_to,
 )
+from sordor_nmr.support.names import digest, fitted
 from sordor_nmr.support.protected import looking_at_output
 
 REPORT, PAPER = "report.html", "paper"
+
+SEQUENCE, EXPERIMENT, SPINS = "sequence.toml", "experiment", "spins.toml"
 
 
 def check_destination(request: Request | DecouplerRequest, out: Path, force: bool) -> None:
@@ -72,3 +82,47 @@ def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool)
             )
         recorded = earlier["checksums"] if isinstance(earlier.get("checksums"), dict) else {}
     check_replaceable(out, {name: {str(recorded.get(name))} for name in names})
+
+
+@dataclass(frozen=True, eq=False)
+class RedesignFolder:
+    """Such a folder holds new pulses, and at `path` a `kind` that is sequence or experiment."""
+
+    kind: str
+    path: Path
+    pulses: PulseSet
+    spins: Path | None
+
+
+def read_redesign(folder: Path) -> RedesignFolder | None:
+    """Open such a folder, or return None for any other folder or a file."""
+    if not os.path.isfile(folder / manifest.NAME):
+        return None
+    stated = manifest.read_manifest(folder).get("made_for")
+    if not isinstance(stated, dict):
+        return None
+    kind = "experiment" if stated.get("kind") == "experiment" else "sequence"
+    path = folder / (EXPERIMENT if kind == "experiment" else SEQUENCE)
+    if not path.exists():
+        raise InputError(f"{path}: is missing, and the pulses of {folder} were made for it")
+    spins = folder / SPINS if stated.get("spins") else None
+    return RedesignFolder(kind, path, manifest.read_pulses(folder), spins)
+
+
+def default_stem(
+    nucleus: str | None,
+    bandwidth_hz: float,
+    b1: B1,
+    regions: Regions | None = None,
+    linear: bool = False,
+) -> str:
+    """Name a design. Regions other than one band around the carrier are told by four digits."""
+    tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
+    tags = [f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}"]
+    if regions is not None and not regions.is_plain:
+        tags.append(digest(f"{regions.bands}{regions.spared}"))
+    return safe_name("_".join([*tags, "lin"] if linear else tags))
+
+
+def pulse_name(stem: str, flip_deg: float, job: str | None = None) -> str:
+    return fitted(safe_name(stem), safe_name(role_for(job or ROTATE, flip_deg)))

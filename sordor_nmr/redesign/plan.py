@@ -8,23 +8,27 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.formats.naming import default_stem
+from sordor_nmr.exporters.shapes import as_written
+from sordor_nmr.formats.design_folder import default_stem
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import stated_job
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
+from sordor_nmr.redesign.searching import optimise, problem_of
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
-from sordor_nmr.redesign.sources.subject import Draft, Subject
+from sordor_nmr.redesign.sources.subject import DelayChange, Draft, Subject
 from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.files import safe_name
+from sordor_nmr.support.files import Files, safe_name
+from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.names import digest, fitted
 from sordor_nmr.support.protected import inputs_kept
 from sordor_nmr.support.shipped import experiment_folder
@@ -158,3 +162,44 @@ class Plan:
             settings.duration_s,
             settings.width_hz,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class NewPulses:
+    """These are the `pulses` that a `plan` led to, and the `files` that play them.
+
+    The search may have been `interrupted`, or have ended `late`, at its time limit.
+    """
+
+    plan: Plan
+    pulses: PulseSet
+    files: Files
+    changes: list[DelayChange]
+    interrupted: bool
+    late: bool
+
+
+def make_pulses(plan: Plan, effort: SearchBudget, quick: bool = False) -> NewPulses:
+    subject, formulation = plan.subject, plan.formulation
+    problem = problem_of(formulation, subject.settings, plan.request.b1)
+    found = optimise(
+        formulation,
+        problem,
+        subject.settings,
+        subject.tick_s(),
+        effort,
+        plan.request.thorough,
+        subject.surroundings,
+        quick,
+    )
+    late = time.time() > effort.deadline
+    with ctrl_c_after_grace():
+        pulses = plan.pulses(found.phases)
+        pulses = replace(pulses, pulses={role: as_written(p) for role, p in pulses.pulses.items()})
+        changes = {
+            delay.where: round(float(seconds), 12)
+            for delay, seconds in zip(formulation.adjustable, found.changes_s, strict=True)
+            if abs(seconds) > subject.tick_s() / 2
+        }
+        files, changed = plan.draft.written(pulses, changes)
+    return NewPulses(plan, pulses, files, changed, found.interrupted, late)

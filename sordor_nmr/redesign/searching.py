@@ -13,8 +13,7 @@ from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
 from sordor_nmr.optimiser.searching.chain import solve_seconds
-from sordor_nmr.optimiser.searching.passes import in_passes
-from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, search
+from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, in_passes, search
 from sordor_nmr.optimiser.together.finish import FinishTask, finish
 from sordor_nmr.optimiser.together.moves import SWEEPS, JointSearchProblem
 from sordor_nmr.optimiser.together.problem import JointProblem

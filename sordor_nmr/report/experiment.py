@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.checked_row import CheckedRow
 from sordor_nmr.checks.experiment.simulated_row import HOLDS, BothRows, SimulatedRow, holding_ranges
+from sordor_nmr.checks.experiment.verdict import CheckedRow
 from sordor_nmr.checks.verdict import WEAKEST_PHASED
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, phase_panel

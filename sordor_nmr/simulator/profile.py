@@ -14,8 +14,10 @@ from sordor_nmr.model.regions import Regions, shared_out
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.view import Plotted, View
-from sordor_nmr.simulator.engine import SequenceSimulation
 from sordor_nmr.simulator.fit import with_fitted_dispersion
+from sordor_nmr.simulator.player import Player
+from sordor_nmr.simulator.segments import Segmenter
+from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -26,6 +28,29 @@ FEWEST_OFFSETS = 451
 MAX_SECONDS = 1800
 POINTS_PER_PERIOD = 4
 _MOST_OFFSETS = {2: 20001, 4: 8001, 8: 4001, 16: 2001, 64: 451, 256: 201}  # by dimension
+
+
+class SequenceSimulation:
+    """This simulates a sequence. In an `ideal` run, pulses take no time and turn about their
+    target.
+    """
+
+    def __init__(self, space: Hilbert, pulses: PulseSet, offsets_hz: Array, ideal: bool) -> None:
+        self.space, self.sequence, self.set = space, space.sequence, pulses
+        self.offsets_hz, self.ideal = offsets_hz, ideal
+        cut = Segmenter({spin.channel for spin in self.sequence.spins})
+        self._scans = [cut(scan.steps) for scan in timeline_of(self.sequence, pulses, ideal).scans]
+        self._player = Player(space, offsets_hz, self._scans)
+
+    def seconds(self) -> float:
+        """Estimate the time that `at` and all its scans take."""
+        return self._player.seconds()
+
+    def at(self, scale: float) -> Callable[[int], Array]:
+        """Return a function that gives the final states of each scan, at one B1 scale."""
+        return lambda scan: self._player.play(
+            self._scans[scan % len(self._scans)], self.space.start(self.offsets_hz.size), scale
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

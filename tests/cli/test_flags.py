@@ -10,8 +10,8 @@ import typer
 
 import sordor_nmr
 import sordor_nmr as sn
-from sordor_nmr.cli.flags import flag
 from sordor_nmr.cli.main import app
+from sordor_nmr.cli.options import flag
 
 PACKAGE = Path(sn.__file__).parent
 BELOW = [path for path in PACKAGE.rglob("*.py") if "cli" not in path.relative_to(PACKAGE).parts]

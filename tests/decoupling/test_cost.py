@@ -10,11 +10,9 @@ from hypothesis import strategies as st
 
 from sordor_nmr import B1
 from sordor_nmr.decoupling import optimise
-from sordor_nmr.decoupling.cost import DecouplingCost
-from sordor_nmr.decoupling.ladders import draw_ladders
-from sordor_nmr.decoupling.limiter import Limiter
+from sordor_nmr.decoupling.cost import DecouplingCost, Limiter, draw_ladders
+from sordor_nmr.decoupling.optimise import resampled, sweeps
 from sordor_nmr.decoupling.problem import DecouplingProblem
-from sordor_nmr.decoupling.starts import resampled, sweeps
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.parallel import workers

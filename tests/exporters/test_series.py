@@ -14,8 +14,8 @@ import sordor_nmr
 from sordor_nmr import InputError, load_sequence, validate_experiment
 from sordor_nmr.consoles.topspin.run.lists import read_list
 from sordor_nmr.consoles.topspin.run.setup import FileText
-from sordor_nmr.exporters.pulse_programs.recording import ParameterSeries
 from sordor_nmr.exporters.pulse_programs.topspin import list_file
+from sordor_nmr.exporters.pulse_programs.writer import ParameterSeries
 from sordor_nmr.formats.sequence_file import parse_sequence
 
 NESTED = """

@@ -11,8 +11,8 @@ from sordor_nmr.formats.manifest import shape_files
 from sordor_nmr.optimiser.costs.objective import wrap
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets import atlas, budgets
-from sordor_nmr.optimiser.matched_sets.rivals import rivals_of
-from sordor_nmr.optimiser.searching.annealing import AnnealingMoves
+from sordor_nmr.optimiser.matched_sets.optimise import rivals_of
+from sordor_nmr.optimiser.searching.chain import AnnealingMoves
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.rounds import Trial
 from sordor_nmr.optimiser.searching.solvers import StopRule

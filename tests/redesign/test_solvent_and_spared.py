@@ -60,7 +60,7 @@ def test_pulses_that_would_lose_the_water_are_not_made(protons, monkeypatch, tmp
         found = searching.optimise(*given[:6], Surroundings())
         return replace(found, phases=[found.phases[0] + 1.5, found.phases[1]])
 
-    monkeypatch.setattr("sordor_nmr.redesign.new_pulses.optimise", scrambled)
+    monkeypatch.setattr("sordor_nmr.redesign.plan.optimise", scrambled)
     with pytest.raises(
         InputError, match="1H keeps its pulses: .* solvent on z would fall from 0.9"
     ):

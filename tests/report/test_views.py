@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sordor_nmr as sn
-from sordor_nmr.checks.experiment.checked_row import CheckedRow
+from sordor_nmr.checks.experiment.verdict import CheckedRow
 from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.report.view import Plotted, Shown

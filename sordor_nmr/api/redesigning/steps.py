@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sordor_nmr.consoles.topspin.install.placement import Installation
-from sordor_nmr.formats.redesign_folder import EXPERIMENT
+from sordor_nmr.formats.design_folder import EXPERIMENT
 from sordor_nmr.redesign.sources.working_copy import PROGRAM
 from sordor_nmr.support.errors import arg
 

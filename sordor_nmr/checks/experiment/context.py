@@ -10,11 +10,11 @@ from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
-from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
+from sordor_nmr.checks.experiment.spin_search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.consoles.topspin.run.reading import Reading
-from sordor_nmr.consoles.topspin.text.slips import unused_powers
+from sordor_nmr.consoles.topspin.text.description import unused_powers
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Source, Timeline
 from sordor_nmr.simulator.detection import Detection

@@ -27,8 +27,7 @@ from sordor_nmr.checks.experiment.offsets import (
 from sordor_nmr.checks.experiment.partner_row import both_rows, later_row
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
-from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
-from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins, swept
+from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.consoles.topspin.experiment import Experiment

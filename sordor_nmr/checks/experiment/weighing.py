@@ -11,7 +11,7 @@ import numpy as np
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, followed
 from sordor_nmr.checks.experiment.offsets import probe_offsets
-from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.mends import Mend

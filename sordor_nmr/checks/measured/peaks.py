@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
-from sordor_nmr.checks.experiment.spins import SpinChoice, chosen_spins
-from sordor_nmr.checks.measured.fitting import RowFitter
-from sordor_nmr.checks.measured.prediction import PeakSpins
+from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins
+from sordor_nmr.checks.measured.fitting import PeakSpins, RowFitter
 from sordor_nmr.checks.measured.signal import MeasuredRows, zero_ppm_hz
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.dimensions import Dimension

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from sordor_nmr.consoles.topspin.data import read_fids
 from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.raw_rows import read_fids
 from sordor_nmr.consoles.topspin.run.lists import read_list
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.checks.sequence.trials import helps, outcome, with_shapes
+from sordor_nmr.checks.sequence.explanations import helps, outcome, with_shapes
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, Verdict
-from sordor_nmr.checks.shapes.needed_jobs import job_over_band
+from sordor_nmr.checks.shapes.jobs import job_over_band
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.findings import Finding

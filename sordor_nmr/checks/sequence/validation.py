@@ -12,7 +12,7 @@ from sordor_nmr.checks.sequence.explanations import (
 )
 from sordor_nmr.checks.sequence.pulse_faults import faults_of_pulses
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Verdict
-from sordor_nmr.checks.shapes.single_pulses import spared_profile
+from sordor_nmr.checks.shapes.jobs import spared_profile
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import EXPLANATION, Finding

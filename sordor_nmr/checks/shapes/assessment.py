@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from sordor_nmr.checks.shapes.single_pulses import job_profile, spared_profile
+from sordor_nmr.checks.shapes.jobs import job_profile, spared_profile
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.dispersion import Dispersion

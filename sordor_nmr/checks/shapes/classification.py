@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.checks.shapes import unstated
+from sordor_nmr.checks.shapes import inspection as unstated
 from sordor_nmr.checks.shapes.inspection import (
     B1_SCALES,
     INVERTING_DEG,
     LIMIT,
     Inspection,
     Judgement,
+    linear_phase,
 )
-from sordor_nmr.checks.shapes.point_to_point import linear_phase
-from sordor_nmr.checks.shapes.single_pulses import spared_profile
+from sordor_nmr.checks.shapes.jobs import spared_profile
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.job import PHASED_JOBS

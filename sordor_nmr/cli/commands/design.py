@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output, power, regions
+from sordor_nmr.cli import completion, options, output, power
+from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.commands import design_decoupler, design_for
 from sordor_nmr.cli.options import given, last, option
 from sordor_nmr.model.job import ALL_JOBS, DECOUPLE, find_job

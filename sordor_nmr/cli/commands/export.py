@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output, power, regions, sources
+from sordor_nmr.cli import completion, options, output, power, sources
+from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import option
 from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support.errors import InputError
@@ -86,7 +87,7 @@ def export(
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.consoles.topspin.folders import user_folder
     from sordor_nmr.exporters.shapes import check_vendor
-    from sordor_nmr.formats.redesign_folder import read_redesign
+    from sordor_nmr.formats.design_folder import read_redesign
 
     vendor, console = check_vendor(to), options.raster(raster, min_slice)
     installed = user_folder(vendor, install_dir) if install or install_dir else None

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import options, output, regions
+from sordor_nmr.cli import options, output
+from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.job import DECOUPLE, find_job

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output, regions
+from sordor_nmr.cli import completion, options, output
+from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.cli.sources import gather
 from sordor_nmr.support import units
@@ -130,7 +131,7 @@ def validate(
     least = given(min_signal, units.parse_share, "--min-signal")
 
     from sordor_nmr.consoles.topspin.text.recognition import is_bare_program
-    from sordor_nmr.formats.redesign_folder import read_redesign
+    from sordor_nmr.formats.design_folder import read_redesign
 
     sequence = options.experiment_path(sequence, install_dir)
     queue = [sequence, *(options.experiment_path(each, install_dir) for each in more or ())]
@@ -221,7 +222,7 @@ def validate(
 
 def _is_sample(name: str) -> bool:
     """Tell a sample's folder. A shipped sequence's name means the sequence, as it always has."""
-    from sordor_nmr.consoles.sample import experiments_of
+    from sordor_nmr.consoles.places import experiments_of
 
     return bool(experiment_folder(name) and experiments_of(name))
 

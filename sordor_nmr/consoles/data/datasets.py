@@ -10,8 +10,7 @@ import numpy as np
 from sordor_nmr.consoles.data.storage import Spectra, fitted, with_values
 from sordor_nmr.consoles.parameters import Parameters, read_parameters
 from sordor_nmr.consoles.places import located
-from sordor_nmr.consoles.topspin.processed import Uncorrectable, read_processed
-from sordor_nmr.consoles.topspin.raw_rows import group_delay, stored_rows
+from sordor_nmr.consoles.topspin.data import Uncorrectable, group_delay, read_processed, stored_rows
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_bytes

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, ParameterSeries, Recording
 from sordor_nmr.exporters.pulse_programs.writer import (
+    PLAIN_FID,
+    ParameterSeries,
     ProgramWriter,
+    Recording,
     VendorLimits,
     infix,
     on_grid,

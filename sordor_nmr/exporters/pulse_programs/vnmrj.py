@@ -3,8 +3,15 @@
 import re
 from collections.abc import Iterator
 
-from sordor_nmr.exporters.pulse_programs.recording import PLAIN_FID, ParameterSeries, Recording
-from sordor_nmr.exporters.pulse_programs.writer import ProgramWriter, VendorLimits, infix, on_grid
+from sordor_nmr.exporters.pulse_programs.writer import (
+    PLAIN_FID,
+    ParameterSeries,
+    ProgramWriter,
+    Recording,
+    VendorLimits,
+    infix,
+    on_grid,
+)
 from sordor_nmr.model.consoles import (
     SHORTEST_DELAY_S,
     VNMRJ_FINE_POWERS,

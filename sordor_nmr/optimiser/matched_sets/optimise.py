@@ -1,21 +1,39 @@
 """This module makes a whole matched set: it chooses Q, searches, tunes the dispersion, polishes."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.optimiser.costs.problem import Problem
+import numpy as np
+
+from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.optimiser.costs.objective import Objective
+from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.matched_sets.budgets import SetOptions
 from sordor_nmr.optimiser.matched_sets.polish import PolishTask, judged_polish
-from sordor_nmr.optimiser.matched_sets.rivals import rivals_of
 from sordor_nmr.optimiser.matched_sets.sets import search_set
-from sordor_nmr.optimiser.matched_sets.shared_dispersion import tune_dispersion
+from sordor_nmr.optimiser.searching import starts
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.optimiser.searching.rounds import PREFER_PLAIN, SearchBudget, Trial, set_score
-from sordor_nmr.optimiser.searching.solvers import StopRule
+from sordor_nmr.optimiser.searching.rounds import (
+    PREFER_PLAIN,
+    SAME_BQ,
+    SearchBudget,
+    Trial,
+    set_score,
+)
+from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
+
+_NEAR = 1.1  # a rival's score over the winner's; few that are worse catch up
+_MOST = 3  # each takes a polish of every pulse
+_LONGEST_B = 200  # beyond it that takes as long as the search
+_SAME_COST = 0.025  # within this share, two pulses of one Q lie in the same basin
+
+_UNIT = 0.1  # coefficients in this unit have about the curvature of the phases
 
 FREE_TERMS = 4  # Chebyshev terms beside the parabola; each more is a wiggle to correct
 LINEAR_EVOLUTIONS = (0.3, 0.15, 0.45)  # shares of the pulse, the likeliest first; each is a search
@@ -26,6 +44,89 @@ _TUNING_GAIN = 2e-4  # the cost is flat in Q, so a coarser stop would leave Q wh
 _HURRIED_POLISH_S = 2.0  # after Ctrl-C: a longer wait for a better pulse
 _PREFER_PLAIN_TOLERANT = 1.05  # over a spread of B1 the best Q leads by little in any case
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
+
+
+# The coarse grid ranks means to within a few percent, and does not see the worst point, which differs
+# by half from one basin to the next. So a few sets are polished, and the polished ones compared.
+
+
+def rivals_of(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:
+    """List the best sets that lie in other basins than the winner."""
+    kept = [winner]
+    if winner.problems[0].b <= _LONGEST_B:
+        for trial in sorted(seen, key=lambda trial: trial.score):
+            if trial.score < _NEAR * winner.score and not any(_alike(trial, k) for k in kept):
+                kept.append(trial)
+    return kept[1 : 1 + _MOST]
+
+
+def _alike(one: Trial, other: Trial) -> bool:
+    pairs = zip(one.best, other.best, strict=True)
+    return one.bq_apart(other) < SAME_BQ and all(
+        math.isclose(a.cost, b.cost, rel_tol=_SAME_COST) for a, b in pairs
+    )
+
+
+class SharedDispersionCost:
+    """This cost sums several objectives. Its variables are their phases, then the dispersion's."""
+
+    def __init__(self, objectives: Sequence[Objective], hold_q: bool = False) -> None:
+        self.objectives = objectives
+        self.seconds = sum(objective.seconds for objective in objectives)
+        self.floor = objectives[0].floor
+        self._cuts = np.cumsum([objective.size for objective in objectives])
+        self._basis = objectives[0].problem.dispersion.basis(objectives[0].grid.offsets) * _UNIT
+        if hold_q:
+            self._basis[0] = 0
+
+    def split(self, x: Array) -> tuple[list[Array], Dispersion]:
+        *phases, coefficients = np.split(x, self._cuts)
+        bq, *terms = (_UNIT * coefficients).tolist()
+        return phases, Dispersion(bq, tuple(terms))
+
+    def cost(self, x: Array) -> float:
+        phases, dispersion = self.split(x)
+        self.costs = []
+        for objective, free in zip(self.objectives, phases, strict=True):
+            objective.aim(replace(objective.problem, dispersion=dispersion))
+            self.costs.append(objective.cost(free))
+        return sum(self.costs)
+
+    def gradient(self) -> Array:
+        by_axis = sum(objective.axis_gradient() for objective in self.objectives)
+        by_phase = [objective.gradient() for objective in self.objectives]
+        return np.concatenate([*by_phase, self._basis @ by_axis])
+
+
+def tune_dispersion(
+    problems: Sequence[Problem],
+    candidates: Sequence[Candidate],
+    terms: int,
+    hold_q: bool,
+    stop: StopRule,
+) -> tuple[list[Problem], list[Candidate]]:
+    """Let `terms` Chebyshev terms move, and Q unless it is held. Q ends on three decimals."""
+    begin = problems[0].dispersion
+    begin = Dispersion(begin.bq, (*begin.terms, *[0.0] * (terms - len(begin.terms))))
+    grid = coarse_grid(problems[0])
+    joint = SharedDispersionCost(
+        [
+            Objective(replace(problem, dispersion=begin), grid, found.sign)
+            for problem, found in zip(problems, candidates, strict=True)
+        ],
+        hold_q,
+    )
+    free = [starts.resample(found.phases, grid.slices)[: grid.parameters] for found in candidates]
+    x = lbfgs(joint, np.concatenate([*free, begin.coefficients / _UNIT]), stop).x
+    joint.cost(x)
+    phases, tuned = joint.split(x)
+    b = problems[0].b
+    bq = begin.bq if hold_q else b * round(tuned.bq / b, 3)
+    tuned = Dispersion(bq, tuple(round(term, 4) for term in tuned.terms))
+    return [replace(problem, dispersion=tuned) for problem in problems], [
+        Candidate(objective.unfold(half), objective.sign, cost)
+        for objective, half, cost in zip(joint.objectives, phases, joint.costs, strict=True)
+    ]
 
 
 @dataclass(frozen=True)

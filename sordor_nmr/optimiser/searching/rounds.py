@@ -6,10 +6,10 @@ so the result depends neither on the machine's speed nor on the number of worker
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from itertools import permutations
+from itertools import count, permutations
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.searching.chain import ChainTask, explore, solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate, SearchProblem
-from sordor_nmr.support.parallel import run_all
+from sordor_nmr.support.parallel import cluster_threads, run_all
 from sordor_nmr.support.progress import Progress, silent
 
 PREFER_PLAIN = 1.1
@@ -36,6 +36,9 @@ SAME_BQ = 0.3  # within it two trials would find the same pulses
 _WELCOME = 1.1  # a guest may be worse than the host's own by this factor
 
 AnyProblem = TypeVar("AnyProblem", bound=Problem | SearchProblem)
+
+PASSES = 4  # more begin afresh more often; fewer let each fresh start go deeper
+_USUAL_CORES = 2  # a cluster takes about as long as so many cores, and searches more widely
 
 
 @dataclass(frozen=True)
@@ -213,3 +216,40 @@ def _survivors(
     margin = ranked[0].score * (PREFER_PLAIN + _PLAIN_GRACE * (1 - progress))
     kept = [trial for trial in ranked[:count] if trial.score < _HOPELESS * ranked[0].score]
     return kept + [trial for trial in ranked[len(kept) :] if trial.q == 0 and trial.score < margin]
+
+
+Pass = Callable[[SearchBudget, list[Trial[AnyProblem]]], tuple[list[Trial[AnyProblem]], bool]]
+"""A pass takes its budget and the trials so far, and gives its own and whether it was interrupted.
+"""
+
+
+def in_passes(
+    one_pass: Pass[AnyProblem], effort: SearchBudget
+) -> tuple[list[Trial[AnyProblem]], bool]:
+    """Share the budget among `PASSES` passes. With a deadline, more follow until then."""
+    scale = max(1.0, cluster_threads(effort.executor) / _USUAL_CORES)
+    width, seconds = round(effort.width * max(1.0, scale / 2)), scale * effort.seconds / PASSES
+    began, timed = time.time(), math.isfinite(effort.deadline)
+    found: list[Trial[AnyProblem]] = []
+    for number in count() if timed else range(PASSES):
+
+        def progress(status: str, done: float, number: int = number) -> None:
+            by_clock = (time.time() - began) / max(effort.deadline - began, 1e-3)
+            share = by_clock if timed else (number + done) / PASSES
+            effort.progress(f"pass {number + 1}, {status}", min(share, 1))
+
+        seed = effort.seed + (number << 64)
+        own = replace(effort, seconds=seconds, width=width, seed=seed, progress=progress)
+        try:
+            trials, interrupted = one_pass(own, found)
+        except KeyboardInterrupt:
+            if not found:
+                raise
+            return found, True
+        # A pass that is cut short may not have reached all that it was given.
+        ranked = sorted([*trials, *found], key=lambda trial: trial.score)
+        plain = [trial for trial in ranked if trial.q == 0][:1]
+        found = ranked[:1] + [trial for trial in plain if trial is not ranked[0]]
+        if interrupted or found[0].at_floor or time.time() > effort.deadline:
+            break
+    return found, interrupted

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.consoles.topspin.experiment import Experiment
@@ -16,7 +16,7 @@ from sordor_nmr.consoles.topspin.parse.statements import Slot
 from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.exporters.pulse_programs.topspin import time_text
 from sordor_nmr.exporters.sense import as_played
-from sordor_nmr.formats.redesign_folder import EXPERIMENT
+from sordor_nmr.formats.design_folder import EXPERIMENT
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
+import numpy as np
+
 from sordor_nmr.checks.experiment.measures.solvent import (
     PROTON,
     Solvent,
@@ -12,8 +14,7 @@ from sordor_nmr.checks.experiment.measures.solvent import (
     solvent_offset_hz,
 )
 from sordor_nmr.checks.experiment.offsets import asked_band
-from sordor_nmr.checks.experiment.spin_search.search import SpinSearch
-from sordor_nmr.checks.experiment.spins import chosen_spins
+from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.consoles.places import as_given
 from sordor_nmr.consoles.topspin.experiment import Experiment, is_output
@@ -21,13 +22,18 @@ from sordor_nmr.consoles.topspin.other_magnet import move
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.formats.limits_file import read_limits
+from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range, Regions
-from sordor_nmr.model.timeline import bursts_in, duration_s
+from sordor_nmr.model.spins import Spin, SweptSystem
+from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
-from sordor_nmr.redesign.sparing import left_on_z
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency
+
+_OFFSETS, _B1_NODES = 41, 5
 
 KEPT_ON_Z = 0.5
 """An experiment that leaves less of the solvent on z does not mean to keep it there."""
@@ -39,6 +45,17 @@ _OF_ONE_NUCLEUS = {
     "rf_hz": "rf_hz",
     "duration_s": "duration_s",
 }
+
+
+def left_on_z(timeline: Timeline, nucleus: str, region_hz: Range, b1: B1) -> float:
+    """Follow a spin with no coupling to the acquisition. Average over the region, B1 and scans."""
+    system, nodes = SweptSystem((Spin("S", nucleus),), {}, nucleus), b1.nodes(_B1_NODES)
+    scans = tuple(replace(scan, receiver_deg=0) for scan in timeline.scans)
+    detection = Detection(
+        [replace(timeline, scans=scans)], system, 2 * Hilbert(system).spin(0, "z")[None]
+    )
+    (lines,) = detection.lines(np.linspace(*region_hz, _OFFSETS), nodes.scales)
+    return float(np.dot(nodes.weights, lines.real.mean(axis=(1, 2))))
 
 
 class Original:

@@ -10,8 +10,8 @@ import numpy as np
 from sordor_nmr.checks.sequence.validation import validate
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.checks.verdict import BaseVerdict
+from sordor_nmr.formats.design_folder import SEQUENCE
 from sordor_nmr.formats.manifest import read_pulses
-from sordor_nmr.formats.redesign_folder import SEQUENCE
 from sordor_nmr.formats.sequence_editing import SequenceText, path_of
 from sordor_nmr.formats.sequence_file import MAX_BYTES, load_sequence, parse_sequence, sequence_path
 from sordor_nmr.model.pulse import Pulse

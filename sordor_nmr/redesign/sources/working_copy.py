@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sordor_nmr.checks.experiment.spins import is_name
+from sordor_nmr.checks.experiment.spin_search import is_name
 from sordor_nmr.consoles.topspin.copies import copy_files
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.consoles.topspin.text.program_text import ProgramText
@@ -17,7 +17,7 @@ from sordor_nmr.exporters.pulse_programs.topspin import (
     time_text,
 )
 from sordor_nmr.exporters.shapes import render_shape
-from sordor_nmr.formats.redesign_folder import EXPERIMENT, SPINS
+from sordor_nmr.formats.design_folder import EXPERIMENT, SPINS
 from sordor_nmr.formats.sequence_file import MAX_BYTES
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.pulse import Pulse

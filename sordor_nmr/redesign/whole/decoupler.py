@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.decoupling.request import DecouplerRequest
 from sordor_nmr.decoupling.search import TriedDecoupler
 from sordor_nmr.exporters import cpd

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.findings import NOTE, Finding
-from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original
-from sordor_nmr.redesign.sparing import left_on_z
+from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original, left_on_z
 
 MOST_OFF_Z, MOST_IN_THE_PLANE = 0.03, 0.02
 """A copy may leave so much less of the solvent on z, and so much more in the plane."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range, Regions, spread_over

@@ -9,23 +9,61 @@ import numpy as np
 from sordor_nmr.checks.experiment.simulated_row import holding_ranges
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.regions import Range
-from sordor_nmr.redesign.new_pulses import NewPulses
-from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.redesign.plan import NewPulses
+from sordor_nmr.redesign.sources.original import Original, left_on_z
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
 from sordor_nmr.redesign.whole.energy import Allowance
-from sordor_nmr.redesign.whole.harm import new_findings
+from sordor_nmr.redesign.whole.harm import MOST_OFF_Z, new_findings
 from sordor_nmr.redesign.whole.heights import Heights
-from sordor_nmr.redesign.whole.spared import SparedRegion, spared_regions
 from sordor_nmr.redesign.whole.turns import Turns
 from sordor_nmr.report.table import percent
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 
+_SPARED = 0.9  # on z
+
 SIDES = "before", "after"
 _WORSE_PEAK, _WORSE_SOLVENT = 0.02, 0.01  # a loss below this is not worth a warning
 _MOST_RANGES = 4
 _ROUNDING = 1 + 1e-6
+
+
+@dataclass(frozen=True)
+class SparedRegion:
+    """This much of a region is on z at the acquisition, `before` and `after`.
+
+    It was `asked` to be spared, or else the old selective pulses spared it.
+    """
+
+    nucleus: str
+    ppm: Range
+    before: float
+    after: float
+    asked: bool
+
+    @property
+    def suffers(self) -> bool:
+        return self.after < (_SPARED if self.asked else min(_SPARED, self.before - MOST_OFF_Z))
+
+
+def spared_regions(turns: Turns) -> Iterator[SparedRegion]:
+    original = turns.original
+    found = {(n, region): True for n in original.nuclei for region in original.to_spare(n)}
+    for new in turns.made:
+        nucleus, own = (
+            new.plan.subject.nucleus,
+            {r for p in new.plan.analysis.parts for r in p.spared},
+        )
+        for region in Regions(tuple(own)).bands if own and not original.to_spare(nucleus) else ():
+            found[nucleus, region] = False
+    for (nucleus, region), asked in found.items():
+        ppm, pair = original.timeline.channels[nucleus].ppm, (original, turns.working)
+        before, after = (
+            left_on_z(each.experiment.read().as_run, nucleus, region, original.request.b1)
+            for each in pair
+        )
+        yield SparedRegion(nucleus, (ppm(region[0]), ppm(region[1])), before, after, asked)
 
 
 @dataclass(frozen=True, eq=False)

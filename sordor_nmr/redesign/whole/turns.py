@@ -17,8 +17,7 @@ from typing import Self
 from sordor_nmr.decoupling.search import DecouplerSearch
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
-from sordor_nmr.redesign.new_pulses import NewPulses, make_pulses
-from sordor_nmr.redesign.plan import Plan
+from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
 from sordor_nmr.redesign.whole import harm

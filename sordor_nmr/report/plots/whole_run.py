@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
-from sordor_nmr.checks.experiment.measures.probe import ProbeLoad
+from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.timeline import duration_s

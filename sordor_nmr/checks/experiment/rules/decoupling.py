@@ -7,7 +7,7 @@ import numpy as np
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.simulated_row import holding_ranges
-from sordor_nmr.checks.experiment.spins import swept
+from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.model.consoles import QF
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.regions import Range

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.checks.experiment.spin_search.known_systems import LONG_RANGE_LIMIT_HZ
+from sordor_nmr.checks.experiment.known_systems import LONG_RANGE_LIMIT_HZ
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import (

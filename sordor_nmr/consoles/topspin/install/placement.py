@@ -16,7 +16,7 @@ from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.consoles.topspin.folders import SETS, is_xwinnmr, list_place, topspin_top
 from sordor_nmr.consoles.topspin.install.parameter_files import MARK, set_files
 from sordor_nmr.consoles.topspin.library import PLACES, files_in
-from sordor_nmr.consoles.topspin.parse.includes import stand_in
+from sordor_nmr.consoles.topspin.parse.preprocessor import stand_in
 from sordor_nmr.report.table import Table
 from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.errors import InputError, arg

@@ -25,8 +25,7 @@ from sordor_nmr.consoles.topspin.parse.statements import (
     targets_of,
 )
 from sordor_nmr.consoles.topspin.parse.syntax import MAX_NESTING, Node, Parsed, mentioned, parse
-from sordor_nmr.consoles.topspin.parse.word_parts import formula_of, number, operand
-from sordor_nmr.consoles.topspin.parse.words import Words
+from sordor_nmr.consoles.topspin.parse.words import Words, formula_of, number, operand
 from sordor_nmr.support.errors import InputError
 
 _VARIABLES = {"delay": "delay", "pulse": "pulse", "loopcounter": "counter"}

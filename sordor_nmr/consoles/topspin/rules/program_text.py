@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.consoles.topspin.parse.comments import stated_angle
 from sordor_nmr.consoles.topspin.parse.statements import Slot
-from sordor_nmr.consoles.topspin.text.slips import read_too_early
+from sordor_nmr.consoles.topspin.text.description import read_too_early
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import TICK_S, bursts_in

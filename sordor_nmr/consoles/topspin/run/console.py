@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.consoles.topspin.parse import word_parts
+from sordor_nmr.consoles.topspin.parse import words as word_parts
 from sordor_nmr.consoles.topspin.parse.statements import Command, Play, Program, Slot
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
 from sordor_nmr.consoles.topspin.parse.words import Words

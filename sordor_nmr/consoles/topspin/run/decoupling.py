@@ -9,8 +9,7 @@ from lark import Token, Tree
 from sordor_nmr.consoles.topspin.parse.preprocessor import Line, preprocess
 from sordor_nmr.consoles.topspin.parse.syntax import Node, Parsed, parse, parse_expression
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
-from sordor_nmr.consoles.topspin.parse.word_parts import formula_of
-from sordor_nmr.consoles.topspin.parse.words import Words
+from sordor_nmr.consoles.topspin.parse.words import Words, formula_of
 from sordor_nmr.consoles.topspin.run.setup import FileText
 from sordor_nmr.consoles.topspin.run.variables import Variables
 from sordor_nmr.support.errors import InputError

@@ -5,8 +5,9 @@ moves, other than that of non-uniform sampling. That gives the corners of a 3D w
 of rows.
 """
 
+import math
 from bisect import bisect_left
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -21,7 +22,6 @@ from sordor_nmr.consoles.topspin.parse.statements import (
 from sordor_nmr.consoles.topspin.parse.syntax import Node, mentioned
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
 from sordor_nmr.consoles.topspin.run.interpreter import Acquisition, Interpreter
-from sordor_nmr.consoles.topspin.run.leaps import Key, State, steady_steps
 from sordor_nmr.consoles.topspin.run.rows import RowCounter
 from sordor_nmr.consoles.topspin.run.setup import Setup, stated_scans
 from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
@@ -29,12 +29,43 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Source, Steps, duration_s
 from sordor_nmr.support.errors import InputError
 
+Key = tuple[str, str]
+"""A key is the kind of a part of the state, and its name."""
+State = Mapping[Key, float]
+
 MAX_PLAYED_LINES = 150_000
 """A walk ends after so many lines of the rows that it plays, which take a few seconds."""
 _TOO_LONG = "they would take too long"
 _MOST_STATEMENTS = 2_000_000
 _LONGEST_WITH_BRANCHES = 4096  # passes in a leap, where the conditions are tried for each
 _STEADY = 3  # the ends of so many passes show their steps, and so many passes follow a leap
+
+
+# Rows differ by steps: a delay grows, a counter counts, a phase turns. Once two passes have taken the
+# same steps, any number of further ones can be added up.
+
+
+def steady_steps(
+    states: Sequence[State],
+    period: Callable[[Key], float | None],
+    is_derived: Callable[[Key], bool],
+) -> dict[Key, float] | None:
+    """Find the steps that lead through three `states`, or None if they are not the same twice.
+
+    Some values repeat with a `period`. One that `is_derived` is computed afresh in every pass, so
+    it may do what it likes.
+    """
+    steps = {}
+    for key, last in states[2].items():
+        first, second = (each.get(key, math.nan) for each in states[:2])
+        step, error = last - second, last - 2 * second + first
+        if (whole := period(key)) and math.isfinite(error):
+            error = math.remainder(error, whole)
+        if abs(error) <= 1e-12 * max(abs(last), abs(first), whole or 0):
+            steps[key] = step
+        elif not is_derived(key):
+            return None
+    return {key: step for key, step in steps.items() if step}
 
 
 @dataclass

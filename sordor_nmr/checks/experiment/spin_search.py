@@ -1,21 +1,25 @@
 """This module tries known spin systems on an experiment, the simplest first, at a few offsets."""
 
+import os
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.offsets import probe_offsets
-from sordor_nmr.checks.experiment.spin_search.known_systems import (
+from sordor_nmr.checks.experiment.known_systems import (
     LARGER_SYSTEMS,
     LONG_RANGE_LIMIT_HZ,
     KnownSystem,
+    in_bands,
     lone,
     pair,
+    placings,
     two_bonds_in_a_ring,
 )
-from sordor_nmr.checks.experiment.spin_search.placing import placings
+from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,
     WEAK,
@@ -24,11 +28,15 @@ from sordor_nmr.checks.experiment.true_signal import (
 )
 from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.consoles.topspin.run.reading import Reading
-from sordor_nmr.model.spins import PlacedSpins, SpinSystem
+from sordor_nmr.formats.sequence_file import load_spins
+from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, check_fits, polarisation
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.nuclei import find_nucleus, symbol
+from sordor_nmr.support.units import parse_shift
 
 _CLEAR = 0.15  # a signal that ends the search
 _ENOUGH = 0.08  # a signal for which other spins than the first are taken; less may be a leak
@@ -37,6 +45,11 @@ _BETTER = 2.0  # how much more a later system must give, and a coupling that mat
 _PASSES = 0.8  # of the best signal; a spin stays at its usual place if it gets this much there
 _LONG_RANGE_S = 0.02  # a shorter scan cannot use a long-range coupling
 _MOST_SECONDS = 6.0  # for one trial of a larger system
+
+SpinChoice = PlacedSpins | str | Path | None
+"""Spins are given as they are, by a name such as "NH" or "NH,H=8.5ppm", as a file, or
+not at all.
+"""
 
 
 @dataclass(frozen=True)
@@ -192,3 +205,75 @@ class SpinSearch:
         passing = offsets[signal >= _PASSES * signal.max()]
         place_hz = passing[np.abs(passing - usual_hz).argmin()]
         return SpinTrial(spins.moved(self._observed, place_hz), min(true, float(signal.max())))
+
+
+def chosen_spins(search: SpinSearch, timeline: Timeline, given: SpinChoice) -> PlacedSpins:
+    if given is None:
+        return search.found.spins
+    if isinstance(given, PlacedSpins):
+        return given
+    return _named(search, timeline, str(given)) if is_name(given) else _from_file(timeline, given)
+
+
+def is_name(given: str | Path) -> bool:
+    return not os.path.isfile(given) and bool(re.fullmatch(r"[\w -]+([,:].*=.*)?", str(given)))
+
+
+def _named(search: SpinSearch, timeline: Timeline, text: str) -> PlacedSpins:
+    name, *shifts = (part.strip() for part in re.split("[,:]", text))
+    fitting = [known for known in search.systems() if known.name.lower() == name.lower()]
+    if not fitting:
+        names = ", ".join(dict.fromkeys(known.name for known in search.systems()))
+        raise InputError(
+            f"{arg('spins')}: {name[:40]} is no file, and no system for this experiment's nuclei; "
+            f"those are {names}"
+        )
+    trials = [search.tried(known) for known in fitting]
+    if not any(trial.works for trial in trials):
+        trials.append(search.tried(fitting[0], lower_too=True))
+    placed = next((trial for trial in trials if trial.works), trials[0]).spins
+    spins = {spin.name.lower(): spin for spin in placed.system.spins}
+    for shift in shifts:
+        site, _, value = (part.strip() for part in shift.partition("="))
+        if (spin := spins.get(site.lower())) is None:
+            names = ", ".join(each.name for each in spins.values())
+            raise InputError(f"{arg('spins')}: {name} has no spin {site[:20]!r}; it has {names}")
+        ppm = parse_shift(value, f"{arg('spins')} {site}")
+        spins[site.lower()] = replace(
+            spin, offset_hz=timeline.channels[spin.channel].offset_hz(ppm)
+        )
+    system = replace(placed.system, spins=in_bands(list(spins.values()), timeline))
+    return replace(placed, system=system)
+
+
+def _from_file(timeline: Timeline, path: str | Path) -> PlacedSpins:
+    observed, placed = timeline.observed, set[str]()
+
+    def offset_hz(nucleus: str, ppm: float) -> float:
+        placed.add(nucleus)
+        return timeline.channels[nucleus].offset_hz(ppm) if nucleus in timeline.channels else 0.0
+
+    spins, couplings = load_spins(
+        path, observed, lambda own: polarisation(own, observed), offset_hz
+    )
+    banded = in_bands(spins, timeline)
+    own = (new if new.channel in placed else old for old, new in zip(spins, banded, strict=True))
+    return PlacedSpins(SpinSystem(tuple(own), couplings), placed=frozenset(placed))
+
+
+def swept(spins: PlacedSpins, nucleus: str, observed: str) -> SweptSystem:
+    """Prepare the spins for a sweep. A known system that lacks that nucleus gains one, not
+    polarised.
+    """
+    system = spins.system
+    if spins.name and all(spin.channel != nucleus for spin in system.spins):
+        bonds = {
+            (n, len(system.spins)): hertz
+            for n, spin in enumerate(system.spins)
+            if (hertz := ONE_BOND_HZ.get(frozenset({spin.channel, nucleus})))
+        }
+        new = Spin(symbol(nucleus), nucleus, polarisation=0.0)
+        couplings = {**system.couplings_hz, **dict(list(bonds.items())[-1:])}
+        spins = replace(spins, system=SpinSystem((*system.spins, new), couplings))
+    check_fits(found := spins.swept(nucleus), observed)
+    return found

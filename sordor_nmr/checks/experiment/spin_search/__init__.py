@@ -1,1 +1,0 @@
-"""This package finds the spin system that an experiment is evidently for."""
