@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr import Experiment
-from sordor_nmr.consoles.data.datasets import read_dataset
+from sordor_nmr.consoles.datasets import read_dataset
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.simulator.detection import Detection
 

@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 import sordor_nmr
-from sordor_nmr.report.drawing import canvas, style
+from sordor_nmr.report.drawing import canvas
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
@@ -123,7 +123,7 @@ def picture(seed, folder):
         "adiabatic 180s and decoupling": max(chirped, key=lambda each: each[1].mean()),
         "after design --for": carbon_peaks(folder / "new/experiment", "10%"),
     }
-    with style.style():
+    with canvas.style():
         figure, ((axes,),) = canvas.panels(1, 1, 3.9)
         figure.subplots_adjust(bottom=0.32)
         for (name, (verdict, peaks)), colour in zip(
@@ -138,7 +138,7 @@ def picture(seed, folder):
         axes.set(xlim=ppm[[-1, 0]], ylim=(0, 103), xlabel="13C (ppm)")
         axes.set(ylabel="peak height (% of ideal)", title="HSQC at 950 MHz, with B1 ±10%")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
-        (ROOT / "docs/figures/hsqc.png").write_bytes(style.encoded(figure, "png"))
+        (ROOT / "docs/figures/hsqc.png").write_bytes(canvas.encoded(figure, "png"))
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ from pathlib import Path
 from sordor_nmr import load_pulses
 from sordor_nmr.checks.shapes.assessment import assess, with_better_sense
 from sordor_nmr.checks.shapes.jobs import job_profile
-from sordor_nmr.designer.result import described
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest
+from sordor_nmr.report.design import described
 from sordor_nmr.support.files import checksum, to_json, write_files
 
 HERE = Path(__file__).parent

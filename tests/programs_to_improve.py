@@ -6,7 +6,7 @@ import numpy as np
 import oracle
 from folders import shape_text, write_folder
 
-from sordor_nmr.consoles.topspin.copies import with_value
+from sordor_nmr.consoles.topspin.jcamp import with_value
 from sordor_nmr.support.shipped import shipped_folder
 
 INDIRECT = {"NUC1": "<13C>", "SFO1": 150.015, "SW": 200, "SW_h": 30003, "TD": 64, "FnMODE": 5}

@@ -7,6 +7,7 @@ from pathlib import Path
 import sordor_nmr
 from sordor_nmr.formats.sequence_file import parse_sequence
 from sordor_nmr.model.findings import CAUSES
+from sordor_nmr.report.experiment.words import load_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "shapes/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,7 +21,7 @@ def blocks(language):
 def test_the_example_sequence_transfers(paper):
     (text,) = (text for text in blocks("toml") if "steps" in text)
     verdict = sordor_nmr.validate(parse_sequence(text, "example", {}), paper.pulses, b1=0)
-    assert verdict.signal_summary()["mean_amplitude"] > 0.9
+    assert verdict.summary()["signal"]["mean_amplitude"] > 0.9
 
 
 def test_the_example_spins_are_read(tmp_path):
@@ -34,7 +35,7 @@ def test_the_example_limits_are_read(tmp_path):
     (text,) = (text for text in blocks("toml") if "[console]" in text)
     (tmp_path / "probe.toml").write_text(text)
     verdict = sordor_nmr.validate_experiment("hsqc", limits=tmp_path / "probe.toml", offsets=3)
-    assert verdict.passed and "(limit 1.5 W)" in verdict.load.table().rows[1][-1]
+    assert verdict.passed and "(limit 1.5 W)" in load_table(verdict.load).rows[1][-1]
 
 
 def test_a_shown_command_prints_what_is_shown(run):

@@ -1,24 +1,27 @@
 """This module holds `compare`, which lays a measured peak over the prediction for its folder."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from sordor_nmr.api.validate_experiment import open_experiment
+from sordor_nmr.checks.experiment.spin_search import SpinChoice
 from sordor_nmr.checks.measured.comparison import PeakShift, RowComparison, diagnose
 from sordor_nmr.checks.measured.fitting import Prediction, RowFit, RowFitter
 from sordor_nmr.checks.measured.peaks import AskedPeak, PeakPlacer, evolves
 from sordor_nmr.checks.measured.signal import MeasuredRows, rows_by_increment
 from sordor_nmr.consoles.places import located
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.model.b1 import USUAL_B1
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.options import quantities
-from sordor_nmr.options.quantities import Quantity, Spread
+from sordor_nmr.options.declaration import takes
+from sordor_nmr.options.groups import COMPARE, SimulationOptions
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.parallel import one_blas_thread
 from sordor_nmr.support.progress import Progress, silent
@@ -31,21 +34,14 @@ _NOTHING = 1e-3  # of a perfect 90° pulse
 _LONGEST_TO_DIAGNOSE_S = 1.0  # for one simulation, of which a diagnosis takes over a hundred
 
 
+@takes(COMPARE)
 def compare(
     experiment: str | Path,
     peaks: Peak | Iterable[Peak] = (),
     rows: str | tuple[int, int] | None = None,
     *,
-    spins: str | Path | None = None,
-    coupling_hz: Quantity | None = None,
-    b1: Spread | None = None,
-    t1_s: Quantity | None = None,
-    t2_s: Quantity | None = None,
-    settings: Mapping[str, Quantity] | None = None,
-    shapes: str | Path | Iterable[str | Path] = (),
-    program: str | Path | None = None,
-    mirror: bool = False,
     progress: Progress = silent,
+    **options: Any,
 ) -> RowComparison:
     """Lay a measured peak, row by row, over the prediction for its TopSpin folder.
 
@@ -57,35 +53,36 @@ def compare(
         count by rising increment. By default they are 12 of a spectrum, or 128 of a series.
     coupling_hz: The largest coupling of the spins, in place of the usual one.
     t1_s, t2_s: The relaxation times. In a series they are fitted unless one is given.
-    spins, b1, settings, shapes, program: These are as in `validate_experiment`.
     mirror: Whether the console counts phase the other way from TopSpin's usual.
     progress: A function that is told a line of status and the fraction done.
     """
-    asked, span = _asked(peaks, spins), None if rows is None else _span(rows)
-    relaxation_s = quantities.seconds(t1_s, "t1_s"), quantities.seconds(t2_s, "t2_s")
-    coupling = None if coupling_hz is None else _one_coupling(coupling_hz)
-    spread, folder = quantities.spread(b1) or USUAL_B1, located(experiment)
+    request = SimulationOptions(**options)
+    asked = _asked(peaks, request.spins)
+    span = None if rows is None else _span(rows)
+    coupling_hz = _one_coupling(request.coupling_hz)
+    folder = located(experiment)
     record = (folder.parent if folder.is_file() else folder) / "acqus"  # it describes the data
-    reading = {"shapes": quantities.several(shapes), "program": program, "settings": settings}
-    opened = partial(Experiment, record if record.is_file() else experiment, **reading)  # type: ignore[arg-type]
-    own = opened(mirror=mirror)
-    usual = _OF_A_SPECTRUM if evolves(own.read().as_run) else _OF_A_SERIES
-    wanted = rows_by_increment(own, *(span or (1, usual)))
-    measured = MeasuredRows.read(own, wanted)
+    source = record if record.is_file() else experiment
+    opened = open_experiment(source, request)
+    usual = _OF_A_SPECTRUM if evolves(opened.read().as_run) else _OF_A_SERIES
+    wanted = rows_by_increment(opened, *(span or (1, usual)))
+    measured = MeasuredRows.read(opened, wanted)
     _check_count(len(measured.rows), len(asked))
 
     def played(experiment: Experiment) -> list[Timeline]:
         return [experiment.read(row).as_run for row in measured.rows]
 
     def mirrored(plain: Prediction) -> Prediction:
-        return replace(plain, timelines=played(opened(mirror=not mirror)))
+        other_sense = replace(request, mirror=not request.mirror)
+        return replace(plain, timelines=played(open_experiment(source, other_sense)))
 
     progress("reading the rows", 0)
-    placer = PeakPlacer(own, measured, timelines := played(own))
-    blank = Prediction(timelines, (), measured.response, spread, relaxation_s)
+    timelines = played(opened)
+    placer = PeakPlacer(opened, measured, timelines)
+    blank = Prediction(timelines, (), measured.response, request.b1, (request.t1_s, request.t2_s))
     with one_blas_thread():
         progress("fitting", 0.3)
-        fitter, fit, notes = _by_either_reference(placer, blank, asked, coupling)
+        fitter, fit, notes = _by_either_reference(placer, blank, asked, coupling_hz)
         progress("trying other explanations", 0.6)
         is_quick = fit.prediction.seconds() < _LONGEST_TO_DIAGNOSE_S
         diagnosis = diagnose(fitter, fit, mirrored) if is_quick else None
@@ -93,8 +90,20 @@ def compare(
         notes.append(f"{empty} of the rows are empty, as after a halt, and were left out.")
     shifts = tuple(_shifts(placer, fit, asked[0]))
     axis, places = _axis(measured, fitter, shifts)
-    found = fitter.measured, fit, fitter.noise, axis, places, mirror, is_quick, diagnosis
-    return RowComparison(own.name, measured.rows, shifts, *found, tuple(notes))
+    return RowComparison(
+        opened.name,
+        measured.rows,
+        shifts,
+        fitter.measured,
+        fit,
+        fitter.noise,
+        axis,
+        places,
+        mirrored=request.mirror,
+        tried=is_quick,
+        diagnosis=diagnosis,
+        notes=tuple(notes),
+    )
 
 
 def _by_either_reference(
@@ -178,7 +187,7 @@ def _check_count(rows: int, peaks: int) -> None:
         )
 
 
-def _asked(peaks: Peak | Iterable[Peak], spins: str | Path | None) -> list[AskedPeak]:
+def _asked(peaks: Peak | Iterable[Peak], spins: SpinChoice) -> list[AskedPeak]:
     given = quantities.several(peaks)
     if given and all(isinstance(each, int | float) for each in given):
         given = (given,)
@@ -205,8 +214,7 @@ def _span(rows: str | tuple[int, int]) -> tuple[int, int]:
     return int(found[1]), int(found[2] or found[1])
 
 
-def _one_coupling(given: Quantity) -> float:
-    low, high = quantities.couplings(given, None)
-    if low != high:
+def _one_coupling(given: Range | None) -> float | None:
+    if given and given[0] != given[1]:
         raise InputError(f"{arg('coupling_hz')}: a peak has one coupling, not a range")
-    return low
+    return given[0] if given else None

@@ -2,25 +2,21 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.consoles.coverage import swept_hz
-from sordor_nmr.consoles.data.datasets import Dataset, read_dataset
-from sordor_nmr.consoles.data.phasing import SignEvidence, weigh_signs
-from sordor_nmr.consoles.data.provenance import doubts_about_pulses
+from sordor_nmr.checks.measured.phase_sign import Correction, SignEvidence, weigh_signs
+from sordor_nmr.consoles.datasets import Dataset, doubts_about_pulses, read_dataset
+from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.exporters.sense import written_sign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.report.drawing import style
-from sordor_nmr.report.plots.spectra import before_and_after
-from sordor_nmr.report.view import Shown, View
+from sordor_nmr.report.correction import before_and_after
+from sordor_nmr.report.drawing import canvas
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
@@ -37,39 +33,6 @@ from sordor_nmr.support.protected import RAW_DATA, is_data, looking_at_output
 
 PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
 _COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
-
-
-@dataclass(frozen=True, repr=False)
-class Correction(Shown):
-    """This is what `correct_phase` did. `sign` is +1 if the FID, as stored, carried exp(+iα)."""
-
-    sign: int
-    evidence: SignEvidence
-    corrected: list[str]
-    warnings: list[str]
-
-    def summary(self) -> dict[str, Any]:
-        fits = self.evidence.fits
-        return {
-            "sign": self.sign,
-            "sign_from_data": self.evidence.sign,
-            "confidence": self.evidence.confidence,
-            "line_groups": self.evidence.groups,
-            "phase_scatter_deg": {
-                name: round(fits[sign].scatter_deg, 2)
-                for name, sign in (("before", 0), ("after", self.sign), ("other_sign", -self.sign))
-            },
-            "corrected": self.corrected,
-            "warnings": self.warnings,
-        }
-
-    def view(self) -> View:
-        return View(
-            f"Correction of {', '.join(self.corrected)}",
-            f"Sign {self.sign:+d}. The data favours {self.evidence.sign:+d}, with "
-            f"{self.evidence.confidence} confidence.",
-            warnings=self.warnings,
-        )
 
 
 def correct_phase(
@@ -122,7 +85,7 @@ def correct_phase(
     files: dict[str, str | bytes] = dict(data.files)
     for part in data.parts:
         files |= part.encode(part.rows / carried(part.offsets_hz, result.sign))
-    if data.parameters.console == "topspin":
+    if isinstance(data.parameters, JcampParameters):
         for name in [name for name in files if Path(name).name.removesuffix("s") in _COMPANIONS]:
             files.setdefault(name[:-1] if name.endswith("s") else name + "s", files[name])
 
@@ -131,9 +94,9 @@ def correct_phase(
     shown = [
         evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))
     ]
-    with style.style():
+    with canvas.style():
         figure = before_and_after(-offsets if first.mirrored else offsets, *shown)
-        files[PICTURE] = style.encoded(figure, "png")
+        files[PICTURE] = canvas.encoded(figure, "png")
     sums = {name: checksum(files[name]) for name in files if is_data(Path(name))}
     files[RECORD] = to_json({**result.summary(), "checksums": sums})
     with writing_to(out):
@@ -187,7 +150,7 @@ def _check(data: Dataset, out: Path, nucleus: str | None) -> None:
     if RECORD in data.files:
         raise InputError(f"{data.folder}: has been corrected already; start from the original")
     observed = data.parameters.nuclei[0]
-    if nucleus not in (None, observed) and swept_hz(data.parameters, str(nucleus)) is not None:
+    if nucleus not in (None, observed) and data.parameters.swept_hz(str(nucleus)) is not None:
         raise InputError(
             f"{data.folder}: detects {observed}, and {nucleus}, which the pulses were made for, is "
             "an indirect dimension. That is not corrected; matched pulses leave no phase there"

@@ -1,27 +1,26 @@
 """This module opens anyone's decoupler: a shape, a pattern, a program or an experiment."""
 
 import os
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sordor_nmr.consoles.topspin.decouplers import find_decoupler, lone_waveform, plays_a_shape
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.run.setup import FileText
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
 from sordor_nmr.consoles.topspin.text.recognition import is_decoupling_program
 from sordor_nmr.decoupling.profile import Scans, played, scans_of
-from sordor_nmr.exporters import cpd, patterns, records
+from sordor_nmr.exporters import cpd, patterns
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape, read_shape
+from sordor_nmr.exporters.topspin import stated_band_hz
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.model.regions import Range, Regions, Scale
 from sordor_nmr.model.timeline import bursts_in, duration_s
-from sordor_nmr.report.drawing.panels import Scale
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
-from sordor_nmr.support.units import FREQUENCY_UNITS, show_time
+from sordor_nmr.support.units import show_time
 
 _WHOLE_ACQUISITION_S = 0.05  # a waveform that is so long is not meant to repeat
 
@@ -80,20 +79,8 @@ def from_file(
         return _from_pattern(path, text, seconds, rf_hz)
     found = parse_shape(text, str(path), columns)
     if not found.bandwidth_hz and (length_s := found.duration_s or seconds):
-        found = replace(found, duration_s=length_s, bandwidth_hz=_stated_band(text, length_s))
+        found = replace(found, duration_s=length_s, bandwidth_hz=stated_band_hz(text, length_s))
     return from_shape(found, seconds, rf_hz)
-
-
-def _stated_band(text: str, length_s: float) -> float | None:
-    """Read the band from a TopSpin header: in so many words, or else from the rounder BWFAC."""
-    words, factor = (
-        re.search(rf"(?im)^##\$SHAPE_{record}(.*)", text)
-        for record in (r"PARAMETERS.*\bBW=", r"BWFAC\s*=")
-    )
-    if words:
-        return records.quantity([words[1]], FREQUENCY_UNITS, "hz")
-    turns = records.leading_number(factor[1] if factor else None)
-    return turns and float(f"{turns / length_s:.3g}")
 
 
 def _from_pattern(
@@ -144,7 +131,9 @@ def _from_program(
     return replace(opened, name=readable(path.name), scans=scans)
 
 
-def from_experiment(experiment: Experiment, nucleus: str | None, statement: str) -> OpenedDecoupler:
+def from_experiment(
+    experiment: TopSpinExperiment, nucleus: str | None, statement: str
+) -> OpenedDecoupler:
     """Open the decoupler that `find_decoupler` finds in the first row."""
     reading, nucleus = find_decoupler(experiment, nucleus, statement)
     timeline = reading.timeline
@@ -163,7 +152,5 @@ def from_experiment(experiment: Experiment, nucleus: str | None, statement: str)
         Scale.of_channel(timeline.channels[nucleus], nucleus),
         Regions.centred(width_hz) if width_hz else None,
         duration_s(timeline.scans[0].acquisition),
-        notes=[
-            each.message for each in reading.findings if label.file and label.file in each.message
-        ],
+        notes=[each.message for each in reading.findings if each.file and each.file == label.file],
     )

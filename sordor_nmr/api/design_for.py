@@ -1,188 +1,150 @@
 """This module holds `design_for`, which improves a whole experiment or a sequence."""
 
-import math
-import tempfile
-import time
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
 
-from sordor_nmr.api.improvement import Improvement
-from sordor_nmr.api.redesigning.arguments import ByNucleus, chosen_nuclei, fields_by_nucleus
-from sordor_nmr.consoles.calibration import Calibration
-from sordor_nmr.formats import manifest
-from sordor_nmr.formats.design_folder import EXPERIMENT
-from sordor_nmr.model.raster import Raster
-from sordor_nmr.model.regions import Range
-from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.consoles.topspin.editor import TopSpinEditor
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.options import quantities
-from sordor_nmr.options.quantities import Band, Bands, Quantity, Spread
-from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
+from sordor_nmr.options.declaration import takes
+from sordor_nmr.options.groups import DESIGN_FOR
+from sordor_nmr.options.quantities import Band, Bands, Quantity
+from sordor_nmr.redesign.improve import improve
+from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
-from sordor_nmr.redesign.sources.experiment import ExperimentSubject
-from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, first_plan
-from sordor_nmr.redesign.whole.outcome import WholeOutcome
-from sordor_nmr.redesign.whole.turns import Turns
-from sordor_nmr.support.files import to_json, write_files
-from sordor_nmr.support.interrupts import ctrl_c_after_grace
-from sordor_nmr.support.parallel import one_blas_thread, workers
+from sordor_nmr.redesign.result import Improvement
+from sordor_nmr.redesign.whole.channels import first_plan
+from sordor_nmr.support import units
+from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.shipped import experiment_folder
 
+Value = TypeVar("Value")
+ByNucleus: TypeAlias = Value | Mapping[str, Value] | None
+"""This is one value, or values by nucleus as in {"13C": "12k"}, where "" stands for the rest."""
 
+_ENERGY_UNITS = {"": 1.0, "%": 0.01, "j": 1.0, "mj": 1e-3}
+
+
+@takes(DESIGN_FOR)
 def design_for(
     source: str | Path,
     nucleus: str | Iterable[str] | None = None,
     *,
     bandwidth_hz: ByNucleus[Quantity] = None,
     band_hz: ByNucleus[Band] = None,
+    spared_hz: ByNucleus[Bands] = None,
     rf_hz: ByNucleus[Quantity] = None,
     duration_s: ByNucleus[Quantity] = None,
-    b1: Spread = 0.1,
-    field_t: Quantity | None = None,
-    settings: Mapping[str, Quantity] | None = None,
-    spins: str | Path | None = None,
-    shapes: str | Path | Iterable[str | Path] = (),
-    program: str | Path | None = None,
-    defines: str | Iterable[str] = (),
-    calibration: Calibration | None = None,
-    raster: Raster | None = None,
-    mirror: bool = False,
-    name: str | None = None,
-    seed: int = 0,
-    thorough: bool = False,
-    time_limit_s: Quantity | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
+    max_energy: ByNucleus[Quantity] = None,
+    calibration: HardPulse | None = None,
     progress: Progress = silent,
     before_search: Callable[[Plan], None] | None = None,
-    keep_decoupling: bool = False,
-    max_energy: ByNucleus[Quantity] = None,
-    spared_hz: ByNucleus[Bands] = None,
-    coupling_hz: Quantity | Range | None = None,
-    t2_s: Quantity | None = None,
-    limits: str | Path | None = None,
-    solvent_ppm: Quantity | None = None,
-    hard_pulse: Mapping[str, Quantity] | None = None,
-    hard_power: Mapping[str, Quantity] | None = None,
+    **options: Any,
 ) -> Improvement:
     """Give an experiment new pulses and a new decoupler, or a sequence new pulses on one nucleus.
 
     A quantity is a number in the unit that its name ends in, or text such as "40k" or "450us". For
     an experiment, the band, rf, length, energy and spared regions may be given by nucleus, as in
-    {"13C": "12k"}. The arguments from `keep_decoupling` on are only for experiments.
+    {"13C": "12k"}. What tells of the sample, the program or the probe is only for experiments.
 
     source: A shipped name, a sequence file or a TopSpin experiment's folder.
     nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
     bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
-    band_hz: The band as a range instead, from the carrier or in chemical shift.
+    band_hz: The band as a range instead, from the carrier or in ppm.
+    spared_hz: Ranges that the new pulses must leave on z, from the carrier or in ppm.
     rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
     duration_s: The longest that a pulse may be.
-    b1: The spread of B1 to tolerate: a fraction, a `B1` or a file.
-    field_t: The field in tesla, or as text the proton frequency. An experiment is moved to it.
-    settings, spins, shapes, program, defines: These are as in `validate_experiment`.
     calibration: The hard pulse, for a sequence. An experiment brings its own.
-    raster: The timing that the console can play.
-    mirror: Whether to write for a console of the other phase sense.
-    name: The beginning of the file names.
-    seed: The seed of the random search.
-    thorough: Whether to search for minutes, or for all of `time_limit_s`.
-    time_limit_s: The time after which the search stops and keeps its best.
-    jobs, scheduler: The number of local workers, or the address of a dask scheduler.
     progress: A function that is told a line of status and the fraction done.
     before_search: A function that is shown the checked plan, and may raise to refuse it.
-    keep_decoupling: Whether every decoupler stays as it is.
-    max_energy: The most that a scan may take on a channel, such as "80%" of the original's, or
-        "0.5J". By default that is 100% where the decoupler can save it, else the probe's limit.
-    spared_hz: Ranges that the new pulses must leave on z, from the carrier or in ppm.
-    coupling_hz: The range of the largest coupling, such as "125:200"; by default a usual one.
-    t2_s: The T2 of every spin, which then counts in choosing the pulses' length.
-    limits, solvent_ppm: These are as in `validate_experiment`.
-    hard_pulse, hard_power: By nucleus, the 90° pulse of another probe, such as {"13C": "15us"}.
+    field_t: The field in tesla, or as text the proton frequency. An experiment is moved to it.
     """
     request = RedesignRequest(
         str(source),
         **chosen_nuclei(nucleus),
         **fields_by_nucleus(bandwidth_hz, band_hz, rf_hz, duration_s, spared_hz, max_energy),
-        b1=quantities.spread(b1),
-        field_t=quantities.tesla(field_t),
-        settings=settings or {},
-        spins=None if spins is None else str(spins),
-        shapes=quantities.several(shapes),
-        program=None if program is None else str(program),
-        defines=quantities.several(defines),
         calibration=calibration,
-        raster=raster or Raster(),
-        mirror=mirror,
-        name=name,
-        seed=seed,
-        thorough=thorough,
-        time_limit_s=quantities.time_limit(time_limit_s),
-        keep_decoupling=keep_decoupling,
-        couplings_hz=None if coupling_hz is None else quantities.couplings(coupling_hz, None),
-        t2_s=quantities.seconds(t2_s, "t2_s"),
-        limits=None if limits is None else str(limits),
-        solvent_ppm=quantities.solvent(solvent_ppm),
-        hard_pulses=quantities.hard_pulses(hard_pulse or {}, hard_power or {}),
+        **options,
     )
-    folder = experiment_folder(request.source)
-    plan = first_plan(request, folder) if folder else Plan.of(request)
+    plan = plan_for(request)
     if before_search is not None:
         before_search(plan)
-    return improve(plan, jobs, scheduler, progress)
+    return improve(plan, progress)
 
 
-def improve(
-    plan: Plan, jobs: int | None = None, scheduler: str | None = None, progress: Progress = silent
-) -> Improvement:
-    """Do the work of `design_for` from its first plan on."""
-    request, subject = plan.request, plan.subject
-    deadline = time.time() - plan.seconds + (request.time_limit_s or math.inf)
-    with one_blas_thread(), tempfile.TemporaryDirectory() as scratch:
-        found: Turns | NewPulses
-        if not isinstance(subject, ExperimentSubject):
-            plan.formulation.delays()  # which may refuse, and so comes before the workers start
-        with workers(jobs, scheduler) as executor:
-            effort = SearchBudget(0.0, request.seed, executor, deadline, progress)
-            if isinstance(subject, ExperimentSubject):
-                known = plan.channels if isinstance(plan, FirstPlan) else None
-                channels = known or Channels(subject.working.original)
-                found = Turns(plan, channels, effort, Path(scratch), jobs).run()
-            else:
-                found = make_pulses(plan, effort)
-        progress("simulating the files", 1)
-        with ctrl_c_after_grace():
-            made = (
-                _of_experiment(found)
-                if isinstance(found, Turns)
-                else _of_sequence(found, Path(scratch))
-            )
-    late = found.late and not request.thorough
-    return replace(
-        made, stopped="interrupt" if found.interrupted else "time limit" if late else None
-    )
+def plan_for(request: RedesignRequest) -> Plan:
+    """Open what is to be improved, with the editor of its console, and make the first plan."""
+    if folder := experiment_folder(request.source):
+        return first_plan(request, partial(TopSpinEditor.of, folder, request))
+    return Plan.of(request)
 
 
-def _of_sequence(new: NewPulses, folder: Path) -> Improvement:
-    subject, pulses = new.plan.subject, new.pulses
-    files = {**manifest.shape_files(pulses), **new.files}
-    write_files(folder, {**files, manifest.NAME: to_json(manifest.describe(pulses))})
-    after = subject.after(folder)
-    return Improvement(new.plan, pulses, files, new.changes, subject.before(pulses), after)
+def chosen_nuclei(given: str | Iterable[str] | None) -> dict[str, Any]:
+    """Read one nucleus or several, as the fields of a request."""
+    names = () if given is None else quantities.several(given)
+    nuclei = tuple(dict.fromkeys(find_nucleus(name).name for name in names))
+    return {"nuclei": nuclei} if len(nuclei) > 1 else {"nucleus": next(iter(nuclei), None)}
 
 
-def _of_experiment(turns: Turns) -> Improvement:
-    plan, working = turns.leading_plan, turns.working
-    subject, folder = plan.subject, working.experiment.folder.parent
-    assert isinstance(subject, ExperimentSubject)
-    made = {role: pulse for new in turns.made for role, pulse in new.pulses.pulses.items()}
-    pulses = plan.as_set(made)
-    decouplers = plan.as_set({new.pulse.name: new.pulse for new in turns.decouplers})
-    files = {**manifest.shape_files(pulses), **manifest.shape_files(decouplers), **working.files}
-    for new in turns.decouplers:  # whose slot need not be the usual one
-        path = manifest.shape_paths(new.pulse.name, True)[manifest.CPD]
-        files[path] = working.files[f"{EXPERIMENT}/{new.program}"]
-    before, after = subject.before(pulses), subject.after(folder)
-    whole = WholeOutcome.of(turns, before, after)
-    later = subject.later(folder, after)
-    return Improvement(plan, pulses, files, list(working.delays), before, after, later, whole=whole)
+def fields_by_nucleus(
+    bandwidth_hz: ByNucleus[Quantity],
+    band_hz: ByNucleus[Band],
+    rf_hz: ByNucleus[Quantity],
+    duration_s: ByNucleus[Quantity],
+    spared_hz: ByNucleus[Bands],
+    max_energy: ByNucleus[Quantity],
+) -> dict[str, Any]:
+    """Return the fields of a request, with those of each named nucleus under `by_nucleus`."""
+    widths, bands = _by_name(bandwidth_hz, "bandwidth_hz"), _by_name(band_hz, "band_hz")
+    plain = quantities.one_band(widths.get(""), bands.get(""))
+    found = {n: dict(quantities.one_band(widths.get(n), bands.get(n))) for n in widths | bands}
+    found[""] = dict(plain)
+    readers: list[tuple[Any, str, Callable[[Any], dict[str, Any]]]] = [
+        (rf_hz, "rf_hz", lambda own: {"rf_hz": quantities.hertz(own, "rf_hz")}),
+        (
+            duration_s,
+            "duration_s",
+            lambda own: {"duration_s": quantities.seconds(own, "duration_s")},
+        ),
+        (spared_hz, "spared_hz", _spared),
+        (max_energy, "max_energy", _energy),
+    ]
+    for given, name, read in readers:
+        for nucleus, value in _by_name(given, name).items():
+            found.setdefault(nucleus, {}).update(read(value))
+    return {**found.pop(""), "by_nucleus": found}
+
+
+def _by_name(given: Any, name: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return {} if given is None else {"": given}
+    return {key and find_nucleus(key, arg(name)).name: value for key, value in given.items()}
+
+
+def _spared(given: Bands) -> dict[str, Any]:
+    """Read ranges, and keep those in ppm apart until the carrier is known."""
+    ranges = quantities.several(given)
+    in_ppm = [each for each in ranges if quantities.is_ppm(each)]
+    in_hertz = [each for each in ranges if not quantities.is_ppm(each)]
+    return {
+        "spared_hz": quantities.ranges(in_hertz, "spared_hz", None, None),
+        "spared_ppm": tuple(units.parse_band(each, arg("spared_hz"))[:2] for each in in_ppm),
+    }
+
+
+def _energy(given: Quantity) -> dict[str, Any]:
+    """Read a share of the original's energy, or joules."""
+    where, text = arg("max_energy"), units.normalised(str(given)).lower()
+    found = re.fullmatch(rf"({units.NUMBER})\s*(%|m?j|)", text[:60])
+    if not found or (isinstance(given, str) and not found[2]):
+        raise InputError(f"{where}: write it like 100% or 0.5J, not {str(given)[:40]!r}")
+    value = float(found[1]) * _ENERGY_UNITS[found[2]]
+    if found[2].endswith("j"):
+        return {"max_energy": None, "max_energy_j": check_range(where, value, 1e-6, 1e3, " J")}
+    share = check_range(where, 100 * value, 1, 1e6, "%") / 100
+    return {"max_energy": share, "max_energy_j": None}

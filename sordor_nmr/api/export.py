@@ -1,22 +1,19 @@
 """This module exports shapes and pulse programs for one vendor, to a folder or a console."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.checks.shapes.assessment import Assessment, assess
+from sordor_nmr.checks.shapes.assessment import assess
 from sordor_nmr.checks.shapes.jobs import job_over_band, precession
-from sordor_nmr.consoles.topspin import folders as install
-from sordor_nmr.designer.advice import advice
-from sordor_nmr.designer.result import described
-from sordor_nmr.exporters.pulse_programs import topspin, vnmrj
+from sordor_nmr.consoles.console import CONSOLES, ProgramStyle
+from sordor_nmr.consoles.export import Export
 from sordor_nmr.exporters.pulse_programs.writer import ParameterSeries, Recording, program_name
 from sordor_nmr.exporters.shapes import (
-    VENDORS,
     as_written,
     check_console,
     check_vendor,
@@ -31,106 +28,15 @@ from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Shown, View
+from sordor_nmr.report.pulses import advice
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files, one_line, safe_name, to_json, write_together
+from sordor_nmr.support.files import one_line, safe_name
 from sordor_nmr.support.names import LONGEST, fitted
 from sordor_nmr.support.nuclei import find_nucleus
-from sordor_nmr.support.protected import inputs_kept, looking_at_output
+from sordor_nmr.support.protected import inputs_kept
 from sordor_nmr.support.units import show_time
 
 _Shape = TypeVar("_Shape", bound=Shape)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Export(Shown):
-    """An export holds the files for one vendor, ready to be saved. `programs` holds texts by file
-    name. `pulses` are read back from the exported text.
-
-    `inputs` are the files that it was made from, which `save` never replaces. A decoupler's
-    program for TopSpin has other slots `in_db`. `lists` holds the values of a series, as TopSpin's
-    list or VnmrJ's macro, by a path such as vc/NAME or maclib/NAME.
-    """
-
-    vendor: str
-    shapes: list[Shape]
-    programs: dict[str, str] = field(default_factory=dict)
-    pulses: PulseSet | None = None
-    assessment: Assessment | None = None
-    warnings: list[str] = field(default_factory=list)
-    inputs: frozenset[Path] = frozenset()
-    in_db: bool = False
-    lists: dict[str, str] = field(default_factory=dict)
-
-    def summary(self) -> dict[str, Any]:
-        """Return the figures as the JSON has them, with paths relative to the folder of `save`."""
-        data: dict[str, Any] = {"pulses": [manifest.describe_shape(shape) for shape in self.shapes]}
-        if self.pulses is not None and self.assessment is not None:
-            data = described(self.pulses, self.assessment)
-        for entry, shape in zip(data["pulses"], self.shapes, strict=True):
-            entry["files"] = manifest.shape_paths(shape.name, shape.decouples, [self.vendor])
-        programs = [f"{self.vendor}/programs/{name}" for name in self.programs]
-        lists = [f"{self.vendor}/{name}" for name in self.lists]
-        return {**data, "programs": programs, "lists": lists, "warnings": self.warnings}
-
-    def save(
-        self, out: str | Path | None, install_to: Path | None = None, force: bool = False
-    ) -> list[Path]:
-        """Write to the folder `out`, and into `install_to` from `user_folder`; to neither if one
-        fails.
-
-        Files with other content are replaced only with `force`.
-        """
-        folders: dict[str, tuple[Path, Files]] = {}
-        if out is not None:
-            files = self._files(self.vendor, f"{self.vendor}/programs", self.vendor)
-            files |= {f"{self.vendor}/{name}": text for name, text in self.lists.items()}
-            if (
-                self.pulses is not None
-                and self.assessment is not None
-                and self.vendor in VENDORS
-                and not self._is_in(Path(out), self.pulses)
-            ):
-                files[manifest.NAME] = to_json(described(self.pulses, self.assessment))
-            folders["out"] = Path(out), files
-        if install_to is not None:
-            installed = self._files(
-                *install.places(self.vendor, install_to), install.list_place(install_to, "cpd")
-            )
-            for name, text in self.lists.items():
-                kind, own = name.split("/")
-                place = install.list_place(install_to, kind) if self.vendor == "topspin" else kind
-                installed[f"{place}/{own}"] = text
-            folders["install_to"] = install_to, installed
-        with inputs_kept(self.inputs):
-            return write_together(folders, force)
-
-    def _files(self, shapes: str, programs: str, cpd: str) -> dict[str, str]:
-        """Give the texts by path, with each kind of file in the folder that is given for it."""
-        files = {}
-        for shape in self.shapes:
-            for kind, path in manifest.shape_paths(
-                shape.name, shape.decouples, [self.vendor]
-            ).items():
-                folder = cpd if kind == manifest.CPD else shapes
-                files[f"{folder}/{Path(path).name}"] = manifest.shape_text(shape, kind, self.in_db)
-        return files | {f"{programs}/{name}": text for name, text in self.programs.items()}
-
-    @staticmethod
-    def _is_in(out: Path, pulses: PulseSet) -> bool:
-        """Tell whether the folder describes this design already, as its own does."""
-        try:
-            with looking_at_output():
-                return manifest.describe(manifest.read_pulses(out)) == manifest.describe(pulses)
-        except InputError:
-            return False
-
-    def view(self) -> View:
-        rows = [["shape", shape.title] for shape in self.shapes]
-        rows += [["program", name] for name in self.programs]
-        rows += [["series", name] for name in self.lists]
-        return View(f"Export to {self.vendor}", table=Table(rows), warnings=self.warnings)
 
 
 def export(
@@ -190,7 +96,8 @@ def export(
     written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
-    pulses, programs = replace(source, pulses=written), {}
+    pulses = replace(source, pulses=written)
+    programs: dict[str, str] = {}
     warnings = [*left_out, *(text for pulse in source.pulses.values() for text in _as_read(pulse))]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
     warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
@@ -204,13 +111,11 @@ def export(
         name = program_name(sequence, cast, recording)
         if named.setdefault(name, sequence) != sequence:
             raise InputError(f"{arg('sequences')}: two programs would get the same name, {name}")
-        if vendor == "topspin":
-            programs[name] = topspin.render(sequence, cast, precession, in_db, mirrored, recording)
-        else:
-            programs[f"{name}.c"] = vnmrj.render(sequence, cast, mirrored, recording)
+        console = CONSOLES[vendor]
+        style = ProgramStyle(cast, recording, in_db, mirrored, precession)
+        programs |= console.program(name, sequence, style)
         if recording.series:
-            own = topspin.list_file if vendor == "topspin" else vnmrj.macro_file
-            lists |= [own(name, recording.series)]
+            lists |= [console.series_file(name, recording.series)]
         if not sequence.detects:
             warnings.append(f"{sequence.name} ends along z, so its program detects no signal.")
         warnings += _other_jobs(sequence, cast)
@@ -316,10 +221,4 @@ def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
         slices = np.unique(shape.duration_s * shape.ticks / shape.ticks.sum())
         if off := [seconds for seconds in slices if not raster.holds(seconds)]:
             cautions.append(f"{shape.name} has slices of {show_time(off[0])}, off the time raster.")
-    complete = shape.duration_s and shape.rf_hz or shape.integral
-    if vendor == "topspin" and not (complete and (shape.flip_deg or shape.decouples)):
-        cautions.append(
-            f"TopSpin cannot compute the power of {shape.name} from its header; set it yourself, "
-            f"or give {arg('flip_deg')}, {arg('duration_s')} and {arg('rf_hz')}."
-        )
-    return cautions
+    return cautions + (CONSOLES[vendor].cautions(shape) if vendor in CONSOLES else [])

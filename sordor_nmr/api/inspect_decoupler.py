@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sordor_nmr.api import decoupler_sources as sources
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.decoupling.assessment import DecouplerAssessment, assess_decoupler
 from sordor_nmr.decoupling.profile import Conditions, usable_band
 from sordor_nmr.formats import manifest
@@ -16,10 +16,9 @@ from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import resonance_hz
-from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.model.regions import Range, Regions, Scale
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Bands, Quantity, Spread
-from sordor_nmr.report.drawing.panels import Scale
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.parallel import one_blas_thread, workers
@@ -30,7 +29,7 @@ _USUAL_ACQUISITION_S = 0.1
 
 
 def inspect_decoupler(
-    source: Pulses | Shape | Experiment,
+    source: Pulses | Shape | TopSpinExperiment,
     duration_s: Quantity | None = None,
     rf_hz: Quantity | None = None,
     bandwidth_hz: Quantity | None = None,
@@ -110,7 +109,7 @@ def inspect_decoupler(
 
 
 def _opened(
-    source: Pulses | Shape | Experiment,
+    source: Pulses | Shape | TopSpinExperiment,
     seconds: float | None,
     rf_hz: float | None,
     nucleus: str | None,
@@ -131,8 +130,8 @@ def _opened(
                 return sources.from_file(
                     path, seconds, rf_hz, Path(shape) if shape else None, columns
                 )
-            source = Experiment(path, shapes=shapes)
-    if not isinstance(source, Experiment):
+            source = TopSpinExperiment(path, shapes=shapes)
+    if not isinstance(source, TopSpinExperiment):
         return sources.from_design(pulse_set(source), seconds, rf_hz)
     if seconds or rf_hz or shape:
         raise InputError(

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.checks.measured.b1_fit import SCALES, B1Fit, fit_b1
-from sordor_nmr.consoles.data.datasets import Dataset, read_dataset
-from sordor_nmr.consoles.data.nutation import read_nutation
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.checks.measured.b1_fit import SCALES, B1Fit, fit_b1, read_nutation
+from sordor_nmr.consoles.datasets import Dataset, read_dataset
+from sordor_nmr.consoles.parameters import JcampParameters
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.formats.b1_file import render_b1
 from sordor_nmr.model.spins import Spin, SpinSystem
 from sordor_nmr.model.timeline import events
@@ -35,7 +35,7 @@ def measure_b1(
     step_deg = quantities.degrees(step_deg, "step_deg")
     first_deg = quantities.degrees(first_deg, "first_deg")
     data = read_dataset(dataset)
-    nutation = read_nutation(data)
+    nutation = read_nutation(data.parts, data.folder)
     count = nutation.signal.size
     if step_deg is not None:
         check_range(arg("step_deg"), step_deg, 0.1, 180, "°")
@@ -48,7 +48,7 @@ def measure_b1(
         raise InputError(f"{arg('first_deg')} needs {arg('step_deg')}")
     else:
         try:
-            read = _from_program if data.parameters.console == "topspin" else _from_array
+            read = _from_program if isinstance(data.parameters, JcampParameters) else _from_array
             angles, responses = read(data, count, nutation.offset_hz)
         except InputError as error:
             raise InputError(
@@ -89,7 +89,7 @@ def _on_resonance(angles_deg: Array | list[float]) -> Array:
 
 def _from_program(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Array]:
     """Return the flip of each row, and its signal at each B1, for one spin at the line's offset."""
-    experiment = Experiment(data.folder)
+    experiment = TopSpinExperiment(data.folder)
     timelines = [experiment.read(row).as_run for row in range(1, count + 1)]
     observed = timelines[0].observed
     angles = [
@@ -124,13 +124,13 @@ def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
 
     Files with other content are replaced only with `force`.
     """
-    from sordor_nmr.checks.measured.b1_fit import nutation_figure
-    from sordor_nmr.report.drawing import style
+    from sordor_nmr.report.b1_fit import nutation_figure
+    from sordor_nmr.report.drawing import canvas
 
     path = Path(path)
     if not path.name or path.suffix.lower() == ".png":
         raise InputError(f"{path}: name a text file such as b1.csv")
-    with style.style():
-        picture = style.encoded(nutation_figure(fit), "png")
+    with canvas.style():
+        picture = canvas.encoded(nutation_figure(fit), "png")
     files: dict[str, str | bytes] = {path.name: render_b1(fit.b1), f"{path.stem}.png": picture}
     return write_files(path.parent, files, force)

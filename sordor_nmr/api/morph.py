@@ -19,7 +19,7 @@ from sordor_nmr.optimiser.morph.settings import MorphSettings
 from sordor_nmr.optimiser.morph.state import MorphMap
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
-from sordor_nmr.report.html import morph_page
+from sordor_nmr.report import morph as morph_page
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import check_folder, check_replaceable, write_files, writing_to
 from sordor_nmr.support.parallel import one_blas_thread, workers

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.api.validate_experiment import validate_experiment
-from sordor_nmr.checks.queue import QueueEntry, QueueVerdict
+from sordor_nmr.checks.queue import UNREAD, QueueEntry, QueueVerdict
+from sordor_nmr.checks.verdict import NOT_JUDGED, OUTCOMES
 from sordor_nmr.consoles.places import as_given, experiments_of, located
 from sordor_nmr.options import quantities
+from sordor_nmr.report.queue import Excerpt
 from sordor_nmr.support.errors import InputError, Spelling, spelled_by, spelling_in_use
 from sordor_nmr.support.parallel import cores, one_blas_thread, run_apart
 from sordor_nmr.support.progress import Progress, silent
@@ -55,11 +57,11 @@ def validate_queue(
     check, labels = partial(_checked, options, spelling_in_use()), _labels(folders)
     with closing(run_apart(check, [(each, _place(each)) for each in folders], jobs)) as results:
         for number, entry in results:
-            entry = entry or QueueEntry(folders[number], error=_KILLED, was_read=True)
+            entry = entry or QueueEntry(folders[number], OUTCOMES[NOT_JUDGED], _KILLED)
             error = entry.error and as_given(entry.error)
             entries[number] = replace(entry, label=labels[number], error=error)
             progress(f"{len(entries)} of {len(folders)} are checked", len(entries) / len(folders))
-    errors = {None if each.was_read else each.error for each in entries.values()}
+    errors = {each.error if each.outcome == UNREAD else None for each in entries.values()}
     if len(errors) == 1 and (error := errors.pop()):  # so the fault is in an option
         raise InputError(error)
     name = Path(os.path.abspath(given[0])).name if len(given) == 1 else ""
@@ -92,9 +94,9 @@ def _checked(
     try:
         with spelled_by(spelling), one_blas_thread():
             verdict = validate_experiment(place, with_losses=False, **options)
-            return QueueEntry.of(folder, has_raw_data(place), verdict)
+            return QueueEntry.of(folder, has_raw_data(place), verdict, Excerpt.of(verdict))
     except InputError as error:
         return QueueEntry(folder, error=str(error))
     except Exception as error:  # a fault of ours must not cost the other verdicts
         told = f"sordor-nmr itself failed on it, with {error!r}"
-        return QueueEntry(folder, error=told, was_read=True)
+        return QueueEntry(folder, OUTCOMES[NOT_JUDGED], told)

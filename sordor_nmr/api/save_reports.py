@@ -10,13 +10,12 @@ from sordor_nmr.checks.shapes.inspection import Inspection
 from sordor_nmr.decoupling.assessment import DecouplerAssessment
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.sequence import single_pulse
-from sordor_nmr.report.drawing import style
-from sordor_nmr.report.html.comparison_page import comparison_page
-from sordor_nmr.report.html.experiment_page import experiment_page
-from sordor_nmr.report.html.pages import verdict_page
-from sordor_nmr.report.html.queue_page import queue_page
-from sordor_nmr.report.text import tables
-from sordor_nmr.report.text.experiment_tables import signal_csv
+from sordor_nmr.report.comparison import comparison_csv, comparison_page
+from sordor_nmr.report.drawing import canvas
+from sordor_nmr.report.experiment.data import signal_csv
+from sordor_nmr.report.experiment.page import experiment_page
+from sordor_nmr.report.queue import queue_csv, queue_page
+from sordor_nmr.report.sequence import profile_csv, verdict_page
 from sordor_nmr.simulator.profile import is_point_to_point, simulate
 from sordor_nmr.support.files import safe_name, write_files
 
@@ -31,7 +30,7 @@ def save_verdict(
     """
     if isinstance(verdict, QueueVerdict):
         name = safe_name(verdict.name)
-        texts = {f"{name}.csv": verdict.csv(), f"{name}.html": queue_page(verdict)}
+        texts = {f"{name}.csv": queue_csv(verdict), f"{name}.html": queue_page(verdict)}
         return write_files(Path(out), texts, force)
     if isinstance(verdict, ExperimentVerdict):
         return _save_experiment(verdict, Path(out), force)
@@ -51,7 +50,7 @@ def save_verdict(
         spheres[sequence.name] = profile
     name = safe_name(sequence.name)
     files = {
-        f"{name}.csv": tables.profile_csv(profile, pulses.frequency_hz, verdict.signal),
+        f"{name}.csv": profile_csv(profile, pulses.frequency_hz, verdict.signal),
         f"{name}.html": verdict_page(verdict, over_b1, spheres),
     }
     return write_files(Path(out), files, force)
@@ -73,7 +72,7 @@ def save_comparison(found: RowComparison, out: str | Path, force: bool = False) 
     Files with other content are replaced only with `force`.
     """
     name = safe_name(f"{found.name[:30]}_at_{found.shifts[0].ppm:.2f}".replace("-", "m"))
-    files = {f"{name}.csv": found.csv(), f"{name}.html": comparison_page(found)}
+    files = {f"{name}.csv": comparison_csv(found), f"{name}.html": comparison_page(found)}
     return write_files(Path(out), files, force)
 
 
@@ -84,10 +83,10 @@ def save_inspection(
 
     It is named after the shape. A file with other content is replaced only with `force`.
     """
-    with style.style():
+    with canvas.style():
         draw = found.view().draw
         assert draw is not None
-        picture = style.encoded(draw(), "png")
+        picture = canvas.encoded(draw(), "png")
     if isinstance(found, DecouplerAssessment):
         name, own = found.name, found.profile.conditions
         settings = f"{own.acquisition_s * 1e3:.0f}ms_rf{found.profile.peak_hz:.0f}"

@@ -1,22 +1,22 @@
 """This module holds what the verdicts on sequences and on experiments have in common."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 from sordor_nmr.model.findings import FAULT, Finding
+from sordor_nmr.model.result import Plotted, Summarised
 from sordor_nmr.model.timeline import Channel, Timeline
-from sordor_nmr.report.view import Plotted
 from sordor_nmr.support.arrays import Array
 
 PASSED, FAILED, NOT_JUDGED = 0, 1, 3
 """These are the exit codes of a verdict. Bad input, which gets none, has 2."""
+OUTCOMES = {PASSED: "passes", FAILED: "fails", NOT_JUDGED: "could not be judged"}
 WEAKEST_PHASED = 0.05
 """Below this share of the whole, a signal's phase means nothing and is not shown."""
 SignalShares = tuple[Array, Array, Array, float]
 """These are offsets in Hz, the signal and its phase in degrees, and the first-order phase in s."""
 
 
-class BaseVerdict(Plotted, ABC):
+class BaseVerdict(Plotted, Summarised, ABC):
     """A verdict tells whether a sequence or an experiment will work, and what was found on the way.
 
     `timeline` holds the scans that were simulated.
@@ -39,7 +39,7 @@ class BaseVerdict(Plotted, ABC):
         """This is the channel whose spins were moved across the band."""
 
     @property
-    def whole(self) -> float | None:
+    def full_signal(self) -> float | None:
         """This is the signal that counts as 100%, or None where that is the ideal sequence's."""
         return None
 
@@ -49,12 +49,8 @@ class BaseVerdict(Plotted, ABC):
         return None
 
     @abstractmethod
-    def shares_of(self, whole: float | None) -> SignalShares:
-        """Give the signal by offset as a share of `whole`, so that two verdicts can be compared."""
-
-    @abstractmethod
-    def summary(self) -> dict[str, Any]:
-        """Give the figures under the keys of the command's JSON."""
+    def shares_of(self, full_signal: float | None) -> SignalShares:
+        """Give the signal by offset as a share of `full_signal`, to compare two verdicts."""
 
     @property
     def faults(self) -> list[Finding]:

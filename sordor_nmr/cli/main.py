@@ -10,17 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from sordor_nmr import __version__
-from sordor_nmr.cli.commands import (
-    b1,
-    compare,
-    design,
-    export,
-    inspect,
-    morph,
-    phase,
-    setup,
-    validate,
-)
+from sordor_nmr.cli.commands import design, export, inspect, measured, morph, setup, validate
 from sordor_nmr.cli.help import GroupedCommand
 from sordor_nmr.cli.options import flag
 from sordor_nmr.cli.streams import guard_streams
@@ -61,9 +51,9 @@ for _command in (
     design.design,
     export.export,
     setup.setup,
-    compare.compare,
-    phase.phase,
-    b1.b1,
+    measured.compare,
+    measured.phase,
+    measured.b1,
     inspect.inspect,
     morph.morph,
 ):

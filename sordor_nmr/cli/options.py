@@ -2,22 +2,29 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
 from sordor_nmr.cli import completion
+from sordor_nmr.model.job import ALL_JOBS
 from sordor_nmr.model.raster import Raster
+from sordor_nmr.options.declaration import Option, options_of
+from sordor_nmr.options.groups import (
+    DecouplerOptions,
+    DesignOptions,
+    RedesignOptions,
+    ValidationRequest,
+)
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import find_nucleus
 
-if TYPE_CHECKING:
-    from sordor_nmr.model.b1 import B1
-
 Value = TypeVar("Value")
-
+Command = Callable[..., None]
 # Any other is the argument's name without its unit: --rf for rf_hz, --time-limit for time_limit_s.
 _IRREGULAR = {
     "bandwidth_hz": "--bw",
@@ -47,18 +54,76 @@ _IRREGULAR = {
 }
 
 
+def flag(name: str, value: object) -> str:
+    """Spell an argument as its option on the command line."""
+    regular = "--" + re.sub(r"_(hz|s|t|deg|ppm)$", "", name).replace("_", "-")
+    spelled = _IRREGULAR.get(name, regular)
+    if isinstance(value, Mapping):
+        return " ".join(f"{spelled} {key}={each}" for key, each in value.items())
+    return spelled if value is None or value is True else f"{spelled} {value}"
+
+
 def option(
     name: str, example: str | None, help: str, offers: completion.Completer | None = None
 ) -> Any:
     return typer.Option(name, metavar=example, help=help, show_default=False, autocompletion=offers)
 
 
+_DECLARED = options_of(DesignOptions, DecouplerOptions, RedesignOptions, ValidationRequest)
+_OFFERS = {
+    "job": completion.one_of(ALL_JOBS),
+    "sweep": completion.nuclei,
+    "decoupler": completion.shipped("shapes", decouplers=True),
+}
+
+
+def declared(name: str) -> Any:
+    """Give an option of `options.groups` its form on the command line."""
+    return option(
+        flag(name, None), _DECLARED[name].example, _DECLARED[name].help, _OFFERS.get(name)
+    )
+
+
+def offers(*groups: Mapping[str, Option]) -> Callable[[Command], Command]:
+    """Let a command take the options of these groups, beside those that it declares itself.
+
+    Its `**typed` gets those that were typed, as text, by their names in Python.
+    """
+
+    def decorate(command: Command) -> Command:
+        written = signature(command)
+        named = [each for each in written.parameters.values() if each.kind != each.VAR_KEYWORD]
+        further = {
+            name: each.typed_as
+            for group in groups
+            for name, each in group.items()
+            if each.typed_as and name not in written.parameters
+        }
+        for name, kind in further.items():
+            annotation = Annotated[kind if kind is bool else kind | None, declared(name)]  # type: ignore[valid-type]
+            default = False if kind is bool else None
+            named.append(
+                Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+            )
+
+        @wraps(command)
+        def run(**values: Any) -> None:
+            left_out = {name for name in further if not is_typed(values[name])}
+            command(**{name: value for name, value in values.items() if name not in left_out})
+
+        vars(run)["__signature__"] = written.replace(parameters=named)
+        return run
+
+    return decorate
+
+
+def is_typed(value: object) -> bool:
+    return value is not None and value is not False and value not in ([], ())
+
+
 Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.", completion.nuclei)]
-Field = Annotated[str | None, option("--field", "14.1T", "In tesla, or the 1H frequency: 600MHz.")]
-Bandwidth = Annotated[str | None, option("--bw", "40k", "The full bandwidth, in Hz or ppm.")]
 Duration = Annotated[str | None, option("--duration", "450us", "The length of the pulse.")]
 Rf = Annotated[str | None, option("--rf", "10k", "The nutation frequency at full scale.")]
-Flips = Annotated[list[str] | None, option("--flip", "DEG", "Repeatable; 90 and 180 by default.")]
 Durations = Annotated[
     list[str] | None, option("--duration", "[ROLE=]1ms", "Pulse lengths, for all or by role.")
 ]
@@ -72,41 +137,7 @@ Columns = Annotated[
     str | None,
     option("--columns", "amplitude,phase", "Their order, in a shape that is a bare list."),
 ]
-Settings = Annotated[
-    list[str] | None, option("--set", "NAME=VALUE", "A parameter, such as tau=2ms or p1=9.8us.")
-]
-ShapeFolders = Annotated[
-    list[Path] | None,
-    option("--shapes", "DIR", "Where else a program's shapes, lists and includes are."),
-]
-Defines = Annotated[
-    list[str] | None, option("--define", "NAME", "Set a program's switch, as ZGOPTNS does.")
-]
-Spins = Annotated[
-    str | None, option("--spins", "NAME|FILE", "An experiment's spins: CH, CH3, NH, … or TOML.")
-]
-Program = Annotated[
-    Path | None, option("--program", "FILE", "A pulse program in place of the folder's.")
-]
-Spread = Annotated[
-    str | None, option("--b1", "10%|FILE", "The spread of B1, by default ±10%; 0 is exact B1.")
-]
-Coupling = Annotated[
-    str | None, option("--coupling", "145|LOW:HIGH", "The coupling, or a range of them, in Hz.")
-]
-T1 = Annotated[str | None, option("--t1", "1s", "T1 of every spin.")]
 ReportFolder = Annotated[Path | None, option("--out", "DIR", "Write the CSV and the report here.")]
-T2 = Annotated[str | None, option("--t2", "50ms", "T2 of every spin.")]
-Limits = Annotated[
-    Path | None, option("--limits", "FILE", "Your probe's limits, in place of the defaults.")
-]
-Solvent = Annotated[
-    str | None, option("--solvent", "4.7ppm", "The solvent's line, or none; else water in H2O.")
-]
-ProbeQ = Annotated[
-    float | None,
-    option("--probe-q", "Q", "Pass the waveform through a probe of this Q; 0 for none."),
-]
 RasterStep = Annotated[str | None, option("--raster", "50ns", "The console's time raster.")]
 MinSlice = Annotated[str | None, option("--min-slice", "200ns", "The console's shortest slice.")]
 Dataset = Annotated[
@@ -118,20 +149,33 @@ HardPower = Annotated[str | None, option("--hard-power", "132W", "Its power, in 
 InstallDir = Annotated[
     Path | None, option("--install-dir", "DIR", "The installation, if it is not found.")
 ]
-Jobs = Annotated[int | None, option("--jobs", "N", "Local workers; by default, one a core.")]
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "A dask.distributed scheduler.")]
-Seed = Annotated[int, option("--seed", "N", "The seed of the random search.")]
 Force = Annotated[bool, option("--force", None, "Replace files that have other content.")]
 Json = Annotated[bool, option("--json", None, "Print one JSON object, and nothing else.")]
+Mirror = Annotated[bool, declared("mirror")]
+Carrier = Annotated[str | None, declared("carrier_ppm")]
+Spared = Annotated[list[str] | None, declared("spared_hz")]
+Bands = Annotated[list[str] | None, declared("bands_hz")]
+Seed = Annotated[int, declared("seed")]
+Scheduler = Annotated[str | None, declared("scheduler")]
+Jobs = Annotated[int | None, declared("jobs")]
+ProbeQ = Annotated[float | None, declared("probe_q")]
+Coupling = Annotated[str | None, declared("coupling_hz")]
+Spread = Annotated[str | None, declared("b1")]
+Defines = Annotated[list[str] | None, declared("defines")]
+ShapeFolders = Annotated[list[Path] | None, declared("shapes")]
+Settings = Annotated[list[str] | None, declared("settings")]
+Flips = Annotated[list[str] | None, declared("flips_deg")]
+Bandwidth = Annotated[str | None, declared("bandwidth_hz")]
+Field = Annotated[str | None, declared("field_t")]
 
 
 def given(text: str | None, parse: Callable[..., Value], *arguments: Any) -> Value | None:
     return None if text is None else parse(text, *arguments)
 
 
-def last(texts: list[str] | str | None) -> str | None:
+def last(texts: list[str] | None) -> str | None:
     """Return the value that counts, of an option that may be repeated only for another use."""
-    return texts if isinstance(texts, str) else texts[-1] if texts else None
+    return texts[-1] if texts else None
 
 
 def resonance(nucleus: str | None, field_t: float | None) -> float | None:
@@ -148,12 +192,6 @@ def raster(step: str | None, shortest: str | None) -> Raster:
         given(step, units.parse_duration, "--raster") or Raster.step_s,
         given(shortest, units.parse_duration, "--min-slice") or Raster.shortest_s,
     )
-
-
-def b1(text: str) -> "B1":
-    from sordor_nmr.options.quantities import spread
-
-    return spread(text)
 
 
 def pairs(texts: list[str] | None, name: str, example: str | None) -> dict[str, str]:
@@ -177,7 +215,8 @@ def by_role(
 
 def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
-    from sordor_nmr.consoles.topspin.folders import parameter_set, user_folder
+    from sordor_nmr.consoles.console import user_folder
+    from sordor_nmr.consoles.topspin.folders import parameter_set
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.support.shipped import experiment_folder
 
@@ -190,19 +229,8 @@ def experiment_path(name: str, install_dir: Path | None) -> str:
 def refuse(reason: str, **values: object) -> None:
     """Refuse options that were given where they mean nothing."""
     for name, value in values.items():
-        if value is not None and value is not False and value not in ([], ()):
-            raise InputError(f"--{name.replace('_', '-')} {reason}")
-
-
-Bands = Annotated[
-    list[str] | None,
-    option("--band", "LOW:HIGH", "For --bw: Hz from the carrier, or ppm. Repeatable."),
-]
-Spared = Annotated[
-    list[str] | None, option("--spare", "LOW:HIGH", "What must stay on z. Repeatable.")
-]
-Carrier = Annotated[str | None, option("--carrier", "4.7ppm", "Its shift, for ranges in ppm.")]
-Mirror = Annotated[bool, option("--mirror", None, "Write for a console of the other phase sense.")]
+        if is_typed(value):
+            raise InputError(f"{flag(name, None)} {reason}")
 
 
 class Ranges(NamedTuple):
@@ -211,22 +239,3 @@ class Ranges(NamedTuple):
     bands: list[str] | None = None
     spared: list[str] | None = None
     carrier: str | None = None
-
-
-def in_hertz(
-    texts: list[str] | None, name: str, carrier: float | None, frequency_hz: float | None
-) -> tuple[tuple[float, float], ...]:
-    """Read ranges, as offsets from the carrier."""
-    from sordor_nmr.options.quantities import ranges
-
-    argument = "spared_hz" if name == "--spare" else "bands_hz"
-    return ranges(texts, argument, carrier, frequency_hz)
-
-
-def flag(name: str, value: object) -> str:
-    """Spell an argument as its option on the command line."""
-    regular = "--" + re.sub(r"_(hz|s|t|deg|ppm)$", "", name).replace("_", "-")
-    spelled = _IRREGULAR.get(name, regular)
-    if isinstance(value, Mapping):
-        return " ".join(f"{spelled} {key}={each}" for key, each in value.items())
-    return spelled if value is None or value is True else f"{spelled} {value}"

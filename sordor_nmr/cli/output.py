@@ -5,18 +5,30 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple, Protocol
 
+from sordor_nmr.model.result import Summarised
+from sordor_nmr.report.table import Table
 from sordor_nmr.support.progress import Progress
-
-if TYPE_CHECKING:
-    from sordor_nmr.report.table import Table
 
 _SECONDS_BETWEEN_LINES = 5
 
 
-def say(*lines: str) -> None:
-    print(*lines, sep="\n")
+class _Named(Protocol):
+    @property
+    def folder(self) -> str: ...
+
+
+class Output(NamedTuple):
+    """The options --out, --force and --json."""
+
+    out: Path | None
+    force: bool
+    json: bool
+
+    def folder(self, request: _Named) -> Path:
+        """Give the folder that was asked for, or else the usual one for a request."""
+        return self.out or Path(request.folder)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -25,14 +37,14 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {text}", file=sys.stderr)
 
 
-def show(content: "Table") -> None:
+def _show_table(content: Table) -> None:
     """Print a table. No cell is cut or folded, so that a name or a power can be copied."""
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Table as RichTable
 
     lined = box.SIMPLE_HEAD if content.header else None
-    table = Table(
+    table = RichTable(
         *content.header,
         show_header=bool(content.header),
         box=lined,
@@ -45,7 +57,7 @@ def show(content: "Table") -> None:
     console = Console(width=500, markup=False, highlight=False, emoji=False)
     with console.capture() as captured:
         console.print(table)
-    say("", *(line.rstrip() for line in captured.get().splitlines()))
+    print("", *(line.rstrip() for line in captured.get().splitlines()), sep="\n")
 
 
 def with_paths(summary: dict[str, Any], out: Path) -> dict[str, Any]:
@@ -100,3 +112,24 @@ def _lines() -> Progress:
             last = now
 
     return report
+
+
+def show(parts: Iterable[str | Table]) -> None:
+    """Print lines and tables."""
+    for part in parts:
+        if isinstance(part, Table):
+            _show_table(part)
+        else:
+            print(part)
+
+
+def show_result(
+    result: Summarised, text: Iterable[str | Table], saved: list[Path], json: bool
+) -> None:
+    """Print a result as `text` or as JSON, with the files that were `saved` of it."""
+    files = list(map(str, saved))
+    if json:
+        return show_json({**result.summary(), "files": files})
+    show(text)
+    if files:
+        show(["", f"Written: {', '.join(files)}"])

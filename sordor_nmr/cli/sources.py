@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import sordor_nmr
 from sordor_nmr.cli import options
-from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import given
 from sordor_nmr.model.raster import Raster
+from sordor_nmr.options import quantities
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, check_range
 from sordor_nmr.support.nuclei import find_nucleus
@@ -28,7 +28,7 @@ def gather(
     field: str | None,
     q: float | None = None,
     columns: str | None = None,
-    ranges: regions.Ranges | None = None,
+    ranges: options.Ranges | None = None,
 ) -> tuple["PulseSet", float | None]:
     """Return the set of pulses, and the width that --bw or --band gives."""
     named = options.pairs(files, "--pulse", "90=FILE")
@@ -65,8 +65,8 @@ def gather(
     stated = load(1e3 if ranges.bands else band)
     typed = given(ranges.carrier, units.parse_shift, "--carrier")
     carrier = stated.carrier_ppm if typed is None else typed
-    bands = regions.in_hertz(ranges.bands, "--band", carrier, stated.frequency_hz)
-    spared = regions.in_hertz(ranges.spared, "--spare", carrier, stated.frequency_hz)
+    bands = quantities.ranges(ranges.bands, "bands_hz", carrier, stated.frequency_hz)
+    spared = quantities.ranges(ranges.spared, "spared_hz", carrier, stated.frequency_hz)
     asked = stated.covered(band)
     asked = asked.with_bands(bands) if bands else asked
     asked = Regions(asked.bands, spared or asked.spared)

@@ -5,49 +5,46 @@ import math
 import re
 import threading
 import warnings
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from sordor_nmr.consoles.calibration import FULL_FINE_POWER, Calibration
+from sordor_nmr.consoles.calibration import Calibration
+from sordor_nmr.consoles.console import TOPSPIN, VNMRJ
 from sordor_nmr.consoles.places import PARAMETER_FILES, as_given, located
-from sordor_nmr.consoles.topspin.parse.vocabulary import to_decibels
 from sordor_nmr.model import consoles
-from sordor_nmr.report.view import Shown, View
+from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, to_decibels
+from sordor_nmr.model.result import Result
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.protected import is_data
-from sordor_nmr.support.units import counted
 
 _MAX_BYTES = 4 * 2**20
 _QUOTED = r'(?s)"(?:[^"\\]|\\.)*"'  # a string of procpar, which may span lines
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
+_VNMRJ_AXES = {"d": 1, "1": 1, "2": 2}  # the channel that each letter of `axis` refers to
 
 
 @dataclass(frozen=True, repr=False)
-class Parameters(Shown):
-    """These are the values of one parameter file, from a `console` that is "topspin" or "vnmrj".
+class Parameters(Result, ABC):
+    """The values of one parameter file, from a `console` that is "topspin" or "vnmrj".
 
-    `computed` holds the hard pulses, in µs, and their powers, in watts, that the pulse program sets
-    in place of the stored ones. `doubts` are warnings about that.
+    `doubts` are warnings about its hard pulses.
     """
 
+    REPORT = "installation"
+    console: ClassVar[str]
+
     path: Path
-    console: str
     values: dict[str, Any]
-    computed: dict[str, float] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
 
     def number(self, name: str, index: int = 0, default: float | None = None) -> float:
         if name not in self.values and default is not None:
             return default
-        if self.console == "vnmrj" and len(set(listed := self.values.get(name, []))) > 1:
-            raise InputError(
-                f"{self.path}: {name} is arrayed ({len(listed)} values, {listed[0]} to "
-                f"{listed[-1]}), so it is not known which one holds; use a data set with one value"
-            )
         try:
             value = self.values[name]
             number = float(value[index] if isinstance(value, list) or index else value)
@@ -57,14 +54,76 @@ class Parameters(Shown):
             raise InputError(f"{self.path}: {name}{index or ''} is missing or is not a number")
         return number
 
-    def text(self, name: str) -> str:
-        """Return the first value of a procpar parameter, which is empty if it has none."""
-        return str([*self.values.get(name, []), ""][0])
-
     def positive(self, name: str) -> float:
         if (value := self.number(name)) <= 0:
             raise InputError(f"{self.path}: {name} is {value:g}, but must be above zero")
         return value
+
+    @property
+    @abstractmethod
+    def nuclei(self) -> list[str]:
+        """The nuclei by channel. The first is the observed one."""
+
+    @property
+    @abstractmethod
+    def observed_mhz(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def sweep_hz(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def acquisition_s(self) -> float: ...
+
+    @abstractmethod
+    def calibration(self, nucleus: str) -> Calibration:
+        """Return the hard pulse of whichever channel has this nucleus."""
+
+    @abstractmethod
+    def _carrier_ppm(self, channel: int) -> float | None: ...
+
+    @abstractmethod
+    def _indirect_width_hz(self, nucleus: str) -> float | None: ...
+
+    @property
+    def field_t(self) -> float:
+        observed = find_nucleus(self.nuclei[0], str(self.path))
+        return self.observed_mhz * 1e6 / observed.frequency_hz(1.0)
+
+    def channel(self, nucleus: str) -> int:
+        if nucleus not in self.nuclei:
+            present = ", ".join(name for name in self.nuclei if name[:1].isdigit()) or "none"
+            raise InputError(f"{self.path}: no channel is set to {nucleus} (it has {present})")
+        return self.nuclei.index(nucleus)
+
+    def carrier_ppm(self, nucleus: str) -> float | None:
+        """Return the shift of the nucleus's carrier, or None where the file does not tell it."""
+        channel = self.channel(nucleus)
+        try:
+            return self._carrier_ppm(channel)
+        except InputError:
+            return None
+
+    def swept_hz(self, nucleus: str) -> float | None:
+        """Return the spectral width of this nucleus's first dimension, or 0 if unstated."""
+        return self.sweep_hz if self.nuclei[0] == nucleus else self._indirect_width_hz(nucleus)
+
+
+@dataclass(frozen=True, repr=False)
+class JcampParameters(Parameters):
+    """One of TopSpin's files, such as acqus, acqu2 or procs.
+
+    `computed` holds the hard pulses, in µs, and their powers, in watts, that the pulse program sets
+    in place of the stored ones.
+    """
+
+    console = TOPSPIN.name
+
+    computed: dict[str, float] = field(default_factory=dict)
+
+    def is_yes(self, name: str) -> bool:
+        return str(self.values.get(name)).lower() in ("yes", "true", "1")
 
     @property
     def acquired(self) -> bool:
@@ -81,48 +140,31 @@ class Parameters(Shown):
 
     @property
     def nuclei(self) -> list[str]:
-        """List the nuclei by channel. The first is the observed one."""
-        if self.console == "topspin":
-            return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
-        return [canonical(self.text(name)) for name in consoles.VNMRJ_NUCLEI]
+        return [canonical(str(self.values.get(f"NUC{n}", "off"))) for n in range(1, 5)]
 
     @property
-    def field_t(self) -> float:
-        megahertz = self.positive("BF1" if self.console == "topspin" else "sfrq")
-        return megahertz * 1e6 / find_nucleus(self.nuclei[0], str(self.path)).frequency_hz(1.0)
+    def observed_mhz(self) -> float:
+        return self.positive("BF1")
 
     @property
     def sweep_hz(self) -> float:
-        return self.positive("SW_h" if self.console == "topspin" else "sw")
+        return self.positive("SW_h")
 
     @property
     def acquisition_s(self) -> float:
-        if self.console == "topspin":
-            return self.positive("TD") / (2 * self.sweep_hz)
-        return self.positive("at")
+        return self.positive("TD") / (2 * self.sweep_hz)
 
-    def channel(self, nucleus: str) -> int:
-        if nucleus not in self.nuclei:
-            present = ", ".join(name for name in self.nuclei if name[:1].isdigit()) or "none"
-            raise InputError(f"{self.path}: no channel is set to {nucleus} (it has {present})")
-        return self.nuclei.index(nucleus)
+    def _carrier_ppm(self, channel: int) -> float:
+        return round(self.number(f"O{channel + 1}") / self.positive(f"BF{channel + 1}"), 6)
 
-    def carrier_ppm(self, nucleus: str) -> float | None:
-        """Return the shift of the nucleus's carrier, or None where the file does not tell it."""
-        channel = self.channel(nucleus)
-        try:
-            if self.console == "topspin":
-                return round(self.number(f"O{channel + 1}") / self.positive(f"BF{channel + 1}"), 6)
-            from_zero_hz = self.sweep_hz / 2 - self.number("rfl") + self.number("rfp")
-            return None if channel else round(from_zero_hz / self.positive("sfrq"), 6)
-        except InputError:
-            return None
+    def _indirect_width_hz(self, nucleus: str) -> float | None:
+        for indirect in indirect_parameters(self, self.acquired):
+            if indirect.nuclei[0] == nucleus:
+                return indirect.width_hz
+        return None
 
     def calibration(self, nucleus: str) -> Calibration:
-        """Return the hard pulse of whichever channel has this nucleus."""
         channel = self.channel(nucleus)
-        if self.console == "vnmrj":
-            return self._vnmrj_calibration(channel, nucleus)
         if channel >= len(consoles.TOPSPIN_HARD_PULSES):
             raise InputError(f"{self.path}: {nucleus} is on channel 4; give {arg('a Calibration')}")
         # TopSpin 2 keeps a PLW beside PL, with -1 where watts are not in use.
@@ -136,9 +178,58 @@ class Parameters(Shown):
         source = f"{as_given(str(self.path))} ({nucleus} on channel {channel + 1}: {_listed(used)})"
         if self.computed.keys() & {f"p{index}", f"plw{channel + 1}"}:
             source += ", as its pulse program computes it"
-        return Calibration(length_us * 1e-6, power, in_db, "topspin", source=source, read=used)
+        return Calibration(length_us * 1e-6, power, in_db, self.console, source=source, read=used)
 
-    def _vnmrj_calibration(self, channel: int, nucleus: str) -> Calibration:
+
+@dataclass(frozen=True, repr=False)
+class ProcparParameters(Parameters):
+    """VnmrJ's parameters, each of which is a list."""
+
+    console = VNMRJ.name
+
+    def number(self, name: str, index: int = 0, default: float | None = None) -> float:
+        listed = self.values.get(name, [])
+        if len(set(listed)) > 1:
+            raise InputError(
+                f"{self.path}: {name} is arrayed ({len(listed)} values, {listed[0]} to "
+                f"{listed[-1]}), so it is not known which one holds; use a data set with one value"
+            )
+        return super().number(name, index, default)
+
+    def text(self, name: str) -> str:
+        """Return the first value of a procpar parameter, which is empty if it has none."""
+        return str([*self.values.get(name, []), ""][0])
+
+    @property
+    def nuclei(self) -> list[str]:
+        return [canonical(self.text(name)) for name in consoles.VNMRJ_NUCLEI]
+
+    @property
+    def observed_mhz(self) -> float:
+        return self.positive("sfrq")
+
+    @property
+    def sweep_hz(self) -> float:
+        return self.positive("sw")
+
+    @property
+    def acquisition_s(self) -> float:
+        return self.positive("at")
+
+    def _carrier_ppm(self, channel: int) -> float | None:
+        from_zero_hz = self.sweep_hz / 2 - self.number("rfl") + self.number("rfp")
+        return None if channel else round(from_zero_hz / self.positive("sfrq"), 6)
+
+    def _indirect_width_hz(self, nucleus: str) -> float | None:
+        axes = self.text("axis")[1:]
+        for letter, count, width in zip(axes, ("ni", "ni2"), ("sw1", "sw2"), strict=False):
+            named = self.nuclei[_VNMRJ_AXES.get(letter, 0)]
+            if named == nucleus and self.number(count, default=0) > 1:
+                return self.number(width, default=0)
+        return None
+
+    def calibration(self, nucleus: str) -> Calibration:
+        channel = self.channel(nucleus)
         pulse, power, cf = consoles.vnmrj_hard_pulse(channel, nucleus)
         where = f"{nucleus} on {consoles.VNMRJ_NUCLEI[channel]}"
         if missing := [name for name in (pulse, power) if name not in self.values]:
@@ -157,12 +248,8 @@ class Parameters(Shown):
         source = f"{self.path} ({where}: {_listed(used)}{unset})"
         used |= assumed
         return Calibration(
-            used[pulse] * 1e-6, used[power], True, "vnmrj", used[cf], used[fine], source, used
+            used[pulse] * 1e-6, used[power], True, self.console, used[cf], used[fine], source, used
         )
-
-    def view(self) -> View:
-        count = counted(len(self.values), "value")
-        return View(f"Parameters of {self.console}: {count} from {self.path}")
 
 
 def _listed(values: dict[str, float]) -> str:
@@ -188,6 +275,14 @@ def read_parameters(path: str | Path) -> Parameters:
     return _read_file(found[0] if has_data else present.get("acqu", found[0]))
 
 
+def read_jcamp(path: str | Path) -> JcampParameters:
+    """Do as `read_parameters`, where only TopSpin's will do."""
+    parameters = read_parameters(path)
+    if not isinstance(parameters, JcampParameters):
+        raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
+    return parameters
+
+
 def _read_file(path: Path) -> Parameters:
     from nmrglue.fileio import bruker, varian  # slow to import
 
@@ -205,12 +300,12 @@ def _read_file(path: Path) -> Parameters:
             warnings.simplefilter("ignore")
             if jcamp:
                 read = bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []})
-                return Parameters(path, "topspin", read | _lists_of_names(text))
+                return JcampParameters(path, read | _lists_of_names(text))
             values = {}
             while lines.remaining:
                 parameter = varian.get_parameter(lines)
                 values[parameter["name"]] = parameter["values"]
-            return Parameters(path, "vnmrj", values)
+            return ProcparParameters(path, values)
     except (ValueError, IndexError, KeyError, EOFError):
         raise InputError(
             f"{path}, line {lines.number}: cannot be read as acqus, acqu or procpar"
@@ -232,7 +327,9 @@ def _lists_of_names(text: str) -> dict[str, list[str]]:
     return {key: [name.strip() for name in re.findall("<([^<>]*)>", own)] for key, own in records}
 
 
-def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[Parameters]:
+def indirect_parameters(
+    parameters: JcampParameters, acquired: bool = True
+) -> list[JcampParameters]:
     """Read TopSpin's acqu2s, acqu3s, … beside this file, as many as PARMODE counts.
 
     Unless `acquired`, acqu2 comes before acqu2s.
@@ -241,7 +338,7 @@ def indirect_parameters(parameters: Parameters, acquired: bool = True) -> list[P
     numbers = range(2, 2 + min(int(parameters.number("PARMODE", default=7)), 7))
     first, second = ("s", "") if acquired else ("", "s")
     paths = [beside.get(f"acqu{n}{first}") or beside.get(f"acqu{n}{second}") for n in numbers]
-    return [read_parameters(path) for path in paths if path]
+    return [read_jcamp(path) for path in paths if path]
 
 
 class _Lines:

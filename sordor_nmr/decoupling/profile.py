@@ -4,7 +4,6 @@ import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Range, Regions, spread_over
 from sordor_nmr.model.timeline import Burst, Event, Label, Source, Steps, Waveform
 from sordor_nmr.simulator.decoupling import MAX_SLICES, MOST_POINTS, Fid, decoupler_rf
-from sordor_nmr.simulator.fit import band_within
+from sordor_nmr.simulator.signal_profile import band_within
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.parallel import run_all
@@ -56,13 +55,6 @@ class DecoupledPeak:
     height: Array
     sideband: Array
 
-    def summary(self) -> dict[str, float]:
-        return {
-            "mean": float(self.height.mean()),
-            "lowest": float(self.height.min()),
-            "largest_sideband": float(self.sideband.max()),
-        }
-
 
 @dataclass(frozen=True, eq=False)
 class DecouplerProfile:
@@ -82,16 +74,6 @@ class DecouplerProfile:
     def lowest(self) -> float:
         """This is the share of its height that a windowed peak keeps at the worst offset."""
         return float(self.windowed.height.min())
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "coupling_hz": self.conditions.coupling_hz,
-            "acquisition_s": self.conditions.acquisition_s,
-            "rms_hz": self.rms_hz,
-            "peak_rf_hz": self.peak_hz,
-            "peak": self.windowed.summary(),
-            "peak_without_window": self.bare.summary(),
-        }
 
 
 def scans_of(waveform: Waveform, offset_hz: float = 0.0) -> Scans:

@@ -1,23 +1,20 @@
 """This module holds what a user asks of a decoupler, and refuses what no search could meet."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from sordor_nmr.decoupling.problem import USEFUL_PEAK, DecouplingProblem
-from sordor_nmr.designer.request import SearchOptions
 from sordor_nmr.exporters import cpd
-from sordor_nmr.formats.design_folder import default_stem
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.formats.design_folder import check_own, default_stem, design_files
 from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.job import DECOUPLE
-from sordor_nmr.model.pulse_set import resonance_hz
-from sordor_nmr.model.raster import Raster
-from sordor_nmr.model.regions import Range, Regions, check_carrier
+from sordor_nmr.model.regions import Range
+from sordor_nmr.options.groups import DecouplerOptions
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import safe_name
 from sordor_nmr.support.names import fitted
-from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
 
 DEFAULT_HEIGHT = 0.98
@@ -30,43 +27,26 @@ _FINE_SLICES, _FEWEST_SLICES = 5, 2  # for each 1/reach
 _FEWEST_POINTS = 64
 _MOST_POINTS = 64_000  # which leaves an INOVA some room for the pulses
 _LEEWAY = 1.3  # slices may be so much longer or shorter, if they then fill the duration exactly
+_RECORDED = """nucleus regions duration_s couplings_hz rf_hz peak_rf_hz min_height field_t
+    carrier_ppm b1 raster mirror name seed thorough time_limit_s"""
 
 
-@dataclass(frozen=True)
-class DecouplerRequest(SearchOptions):
+@dataclass(frozen=True, kw_only=True)
+class DecouplerRequest(DecouplerOptions):
     """A request holds what was asked of `design_decoupler`, checked before any work begins.
 
     Its fields are that function's arguments, as numbers in the units that their names state.
     """
 
-    nucleus: str
-    regions: Regions
-    duration_s: float
+    duration_s: float = field()
     couplings_hz: Range
-    rf_hz: float | None = None
-    peak_rf_hz: float | None = None
-    min_height: float | None = None
-    field_t: float | None = None
-    carrier_ppm: float | None = None
-    b1: B1 = field(default_factory=B1)
-    raster: Raster = field(default_factory=Raster)
-    mirror: bool = False
-    name: str | None = None
-    seed: int = 0
-    thorough: bool = False
-    time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
-        if self.carrier_ppm is not None:
-            check_carrier(self.carrier_ppm)
         check_range(arg("duration_s"), 1e3 * self.duration_s, 1, 1e4, " ms")
+        super().__post_init__()
         check_range(arg("bandwidth_hz"), self.regions.covered, 10, 1e8, " Hz")
-        if self.peak_rf_hz is not None:
-            check_range(arg("peak_rf_hz"), self.peak_rf_hz, 1, 1e7, " Hz")
         if self.min_height is not None:
             check_range(arg("min_height"), 100 * self.min_height, 100 * _LEAST_HEIGHT, 99.95, "%")
-        self.check_search_options()
         self._check_rf()
         self.timing(self.first_rms_hz)
 
@@ -167,10 +147,6 @@ class DecouplerRequest(SearchOptions):
         )
 
     @property
-    def frequency_hz(self) -> float | None:
-        return resonance_hz(self.nucleus, self.field_t)
-
-    @property
     def pulse_names(self) -> list[str]:
         """The one name leaves room for the suffix of the decoupling program."""
         band = default_stem(self.nucleus, self.regions.width, self.b1, self.regions)
@@ -184,4 +160,8 @@ class DecouplerRequest(SearchOptions):
 
     def record(self) -> dict[str, Any]:
         """Return the request for pulses.json."""
-        return {"job": [DECOUPLE], **asdict(self)}
+        return {"job": [DECOUPLE], **self._recorded(_RECORDED)}
+
+    def check_folder(self, out: Path, force: bool) -> None:
+        """Refuse a folder that holds another design."""
+        check_own(self.record(), design_files(self.pulse_names, decouples=True), out, force)

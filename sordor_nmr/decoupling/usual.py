@@ -8,8 +8,8 @@ from itertools import product
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.standard_files import composite_pulses
 from sordor_nmr.decoupling.profile import Conditions, Scans, decoupler_profile, repeating
+from sordor_nmr.model.composite_pulses import composite_pulses
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all

@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.checks.shapes.assessment import mean_infidelities, sample_within, with_better_sense
-from sordor_nmr.designer.advice import advice
 from sordor_nmr.designer.request import Request
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.model.job import PHASED_JOBS, stated_job
@@ -18,6 +17,7 @@ from sordor_nmr.optimiser.matched_sets.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, MatchedSet, optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import at_a_glance
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.report.pulses import advice
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.interrupts import GRACE_S, Interruptible
 from sordor_nmr.support.nuclei import find_nucleus

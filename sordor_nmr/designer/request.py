@@ -1,11 +1,18 @@
 """This module holds what a user asks of `design`, and refuses what no search could meet."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
-from sordor_nmr.formats.design_folder import default_stem, pulse_name
-from sordor_nmr.model.b1 import B1, MAX_SPREAD
+from sordor_nmr.formats.design_folder import (
+    PAPER,
+    check_own,
+    default_stem,
+    design_files,
+    pulse_name,
+)
+from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import (
     DECOUPLE,
     JOBS,
@@ -17,14 +24,11 @@ from sordor_nmr.model.job import (
 )
 from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import role_of
-from sordor_nmr.model.pulse_set import resonance_hz
-from sordor_nmr.model.raster import Raster
-from sordor_nmr.model.regions import Range, Regions, check_carrier
+from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.costs.problem import coarse_slices
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
+from sordor_nmr.options.groups import DESIGN, DesignOptions
 from sordor_nmr.support.errors import InputError, arg, check_range
-from sordor_nmr.support.files import safe_name
-from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
 
 PAPER_B, PAPER_Q, PAPER_RF_RATIO = 18.0, 0.78, 0.25
@@ -33,123 +37,41 @@ MAX_PULSES = 8
 IN_HAND = 0.9
 """An rf of our choice is at most this share of the hard pulse's, which varies from day to day."""
 _DEFAULT_INFIDELITY_180 = 2.9e-4
-_RECORDED_IF_USED = (
-    "job",
-    "bands_hz",
-    "spared_hz",
-    "carrier_ppm",
-    "mirror",
-    "linear_phase",
-    "evolution_s",
-    "thorough",
-)
-
-
-class SearchOptions:
-    """These are the options that every request for pulses has, whatever the pulses are for."""
-
-    field_t: float | None
-    rf_hz: float | None
-    duration_s: float | None
-    b1: B1
-    raster: Raster
-    mirror: bool
-    name: str | None
-    seed: int
-    thorough: bool
-    time_limit_s: float | None
-
-    def check_search_options(self) -> None:
-        for option, value, low, high, unit in (
-            (arg("field_t"), self.field_t, 0.01, 50, " T"),
-            (arg("rf_hz"), self.rf_hz, 1, 1e7, " Hz"),
-            (arg("duration_s"), self.duration_s, 1e-7, 10, " s"),
-            (arg("seed"), self.seed, 0, 2**63, ""),
-            (arg("time_limit_s"), self.time_limit_s, 0.01, 1e6, " s"),
-        ):
-            if value is not None:
-                check_range(option, value, low, high, unit)
-        if self.b1.core_spread > MAX_SPREAD + 1e-9:
-            raise InputError(f"{arg('b1')}: the widest range to design for is ±{MAX_SPREAD:.0%}")
-        if self.name is not None and (self.name != safe_name(self.name) or len(self.name) > 40):
-            raise InputError(f"{arg('name')}: use up to 40 letters, digits and inner underscores")
+_RECORDED = """nucleus bandwidth_hz field_t rf_hz duration_s q flips_deg b1 infidelity
+    free_dispersion probe_q max_phase_step_deg raster seed time_limit_s name start"""
+_RECORDED_IF_USED = """job bands_hz spared_hz carrier_ppm mirror linear_phase evolution_s
+    thorough"""
 
 
 @dataclass(frozen=True)
-class Request(SearchOptions):
+class Request(DesignOptions):
     """A request holds what was asked of `design`, checked before any work begins.
 
     Its fields are the arguments of `design`, as numbers in the units that their names state.
     """
 
-    nucleus: str
-    bandwidth_hz: float = 0.0
-    field_t: float | None = None
-    rf_hz: float | None = None
-    duration_s: float | None = None
-    q: float | None = None
-    flips_deg: tuple[float, ...] = USUAL_FLIPS_DEG
-    b1: B1 = field(default_factory=B1)
-    infidelity: float | None = None
-    free_dispersion: bool = False
-    probe_q: float | None = None
-    max_phase_step_deg: float | None = None
-    raster: Raster = field(default_factory=Raster)
-    seed: int = 0
-    time_limit_s: float | None = None
-    name: str | None = None
-    start: str | None = None
-    job: tuple[str, ...] | str = (ROTATE,)
-    bands_hz: tuple[Range, ...] = ()
-    spared_hz: tuple[Range, ...] = ()
-    carrier_ppm: float | None = None
-    mirror: bool = False
-    linear_phase: bool = False
-    evolution_s: float | None = None
-    thorough: bool = False
-
     def __post_init__(self) -> None:
-        object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
+        super().__post_init__()
         flips = [check_range(arg("flips_deg"), float(flip), 1, 180, "°") for flip in self.flips_deg]
-        object.__setattr__(self, "flips_deg", tuple(sorted({float(role_of(f)) for f in flips})))
+        self._settle("flips_deg", tuple(sorted({float(role_of(flip)) for flip in flips})))
         check_range(f"the number of {arg('flips_deg')} angles", len(self.flips_deg), 1, MAX_PULSES)
-        self._settle_regions()
-        self._settle_jobs()
-        for option, value, low, high, unit in (
-            (self.band_option, self.bandwidth_hz, 10, 1e8, " Hz"),
-            (arg("q"), self.q, -1.5, 1.5, ""),
-            (arg("infidelity"), self.infidelity, 1e-7, 0.3, ""),
-            (arg("max_phase_step_deg"), self.max_phase_step_deg, 1, 180, "°"),
-        ):
-            if value is not None:
-                check_range(option, value, low, high, unit)
-        self.check_search_options()
-        check_feasible(self, DEFAULT_INFIDELITY)
-
-    def _settle_regions(self) -> None:
-        if self.carrier_ppm is not None:
-            check_carrier(self.carrier_ppm)
-        if not self.bands_hz:
-            check_range(arg("bandwidth_hz"), self.bandwidth_hz, 10, 1e8, " Hz")
-        regions = self.regions
-        if self.bandwidth_hz and not math.isclose(self.bandwidth_hz, regions.width):
-            raise InputError(f"give {arg('bandwidth_hz')} or {arg('bands_hz')}, not both")
-        object.__setattr__(self, "bandwidth_hz", self.bandwidth_hz or regions.width)
-        object.__setattr__(self, "bands_hz", regions.bands if self.bands_hz else ())
-        object.__setattr__(self, "spared_hz", regions.spared)
-        if self.q and not regions.edges[0] < 0 < regions.edges[1]:
+        low_hz, high_hz = self.regions.edges
+        if self.q and not low_hz < 0 < high_hz:
             raise InputError(
                 f"{arg('q')}: the quadratic phase is centred on the carrier, outside this band"
             )
+        self._settle_jobs()
+        check_range(self.band_option, self.bandwidth_hz, 10, 1e8, " Hz")
+        check_feasible(self, DEFAULT_INFIDELITY)
 
     def _settle_jobs(self) -> None:
-        asked = {find_job(job) for job in ([self.job] if isinstance(self.job, str) else self.job)}
+        asked = {find_job(job) for job in self.job}
         if DECOUPLE in asked:
             raise InputError(
                 f"{arg('job')}: a decoupler is made by itself, with {arg('design_decoupler')}"
             )
-        object.__setattr__(self, "job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
-        object.__setattr__(self, "linear_phase", self.linear_phase or self.evolution_s is not None)
+        self._settle("job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
+        self._settle("linear_phase", self.linear_phase or self.evolution_s is not None)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
         if self.linear_phase and asked.isdisjoint(PHASED_JOBS):
             raise InputError(
@@ -187,10 +109,6 @@ class Request(SearchOptions):
         return arg("bands_hz") if self.bands_hz else arg("bandwidth_hz")
 
     @property
-    def regions(self) -> Regions:
-        return Regions(self.bands_hz or Regions.centred(self.bandwidth_hz).bands, self.spared_hz)
-
-    @property
     def wanted(self) -> list[tuple[str, float]]:
         """Return the job and the flip angle of each pulse."""
         return pulses_for(tuple(self.job), self.flips_deg)
@@ -203,10 +121,6 @@ class Request(SearchOptions):
     def is_plain(self) -> bool:
         """Tell whether these are rotations over one band around the carrier, as in the paper."""
         return self.job == (ROTATE,) and self.regions.is_plain
-
-    @property
-    def frequency_hz(self) -> float | None:
-        return resonance_hz(self.nucleus, self.field_t)
 
     @property
     def probe_tau_s(self) -> float | None:
@@ -318,8 +232,15 @@ class Request(SearchOptions):
 
     def record(self) -> dict[str, Any]:
         """Return the request for pulses.json. Fields that format 1 lacks stay out if unused."""
-        usual = {each.name: each.default for each in fields(self) if each.name in _RECORDED_IF_USED}
-        return {k: v for k, v in asdict(self).items() if k not in usual or v != usual[k]}
+        later = self._recorded(_RECORDED_IF_USED)
+        used = {name: value for name, value in later.items() if value != DESIGN[name].default}
+        return self._recorded(_RECORDED) | used
+
+    def check_folder(self, out: Path, force: bool, with_paper: bool = False) -> None:
+        """Refuse a folder that holds another design, also in the place of the paper's pair."""
+        check_own(self.record(), design_files(self.pulse_names), out, force)
+        if with_paper and (paper := self.as_in_the_paper()):
+            paper.check_folder(out / PAPER, force)
 
 
 def check_feasible(request: Request, usual_infidelity: float) -> None:

@@ -213,3 +213,17 @@ def _stated(header: dict[str, str]) -> dict[str, Any]:
         "rf_hz": records.quantity(rfs, FREQUENCY_UNITS, "hz"),
         "flip_deg": records.leading_number(target[1] if target else header.get("SHAPETOTROT")),
     }
+
+
+def stated_factor(text: str, name: str) -> float | None:
+    """Read a number such as BWFAC from a shape's header."""
+    record = re.search(rf"(?im)^##\$SHAPE_{name}\s*=(.*)", text)
+    return records.leading_number(record and record[1])
+
+
+def stated_band_hz(text: str, length_s: float) -> float | None:
+    """Read the band from a header: in so many words, or else from the rounder BWFAC."""
+    if words := re.search(r"(?im)^##\$SHAPE_PARAMETERS.*\bBW=(.*)", text):
+        return records.quantity([words[1]], FREQUENCY_UNITS, "hz")
+    turns = stated_factor(text, "BWFAC")
+    return turns and float(f"{turns / length_s:.3g}")

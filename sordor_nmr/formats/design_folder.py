@@ -2,13 +2,12 @@
 
 import json
 import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.decoupling.request import DecouplerRequest
-from sordor_nmr.designer.request import Request
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import ROTATE, role_for
@@ -28,33 +27,27 @@ from sordor_nmr.support.files import (
 from sordor_nmr.support.names import digest, fitted
 from sordor_nmr.support.protected import looking_at_output
 
+DIFF, STEPS = "pulseprogram.diff", "to_run.txt"
 REPORT, PAPER = "report.html", "paper"
 
 SEQUENCE, EXPERIMENT, SPINS = "sequence.toml", "experiment", "spins.toml"
 
 
-def check_destination(request: Request | DecouplerRequest, out: Path, force: bool) -> None:
-    """Refuse to replace anything without `force`, but the untouched files of the same request."""
-    decouples = isinstance(request, DecouplerRequest)
-    shapes = (manifest.shape_paths(name, decouples).values() for name in request.pulse_names)
-    check_own(request.record(), [*chain(*shapes), REPORT], out, force)
+def design_files(names: Iterable[str], decouples: bool = False) -> list[str]:
+    """List what a design writes for shapes of these names, beside pulses.json."""
+    shapes = (manifest.shape_paths(name, decouples).values() for name in names)
+    return [*chain(*shapes), REPORT]
 
 
 def write_design(
-    request: Request | DecouplerRequest,
-    files: dict[str, str],
-    summary: dict[str, Any],
-    out: Path,
-    force: bool,
-    beside: Files | None = None,
+    out: Path, make_files: Callable[[], Files], check: Callable[[], None]
 ) -> list[Path]:
-    """Write a design's `files`, and its `summary` with their checksums as pulses.json.
-
-    The files `beside` them are those of another design, in a folder of its own.
-    """
+    """Write a design's files to a folder, unless the `check` refuses it."""
+    check()
+    files = make_files()
     with writing_to(out):
-        check_destination(request, out, force)  # another run may have come between
-        return write_files(out, {**(beside or {}), **with_manifest(files, summary)}, force=True)
+        check()  # another run may have come between
+        return write_files(out, files, force=True)
 
 
 def with_manifest(files: Files, summary: dict[str, Any]) -> dict[str, str | bytes]:
@@ -64,7 +57,7 @@ def with_manifest(files: Files, summary: dict[str, Any]) -> dict[str, str | byte
 
 
 def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool) -> None:
-    """Check the same for any request that pulses.json records, given the files that it writes."""
+    """Refuse to replace anything without `force`, but the untouched files of the same request."""
     check_folder(out, [*names, manifest.NAME])
     if force:
         return

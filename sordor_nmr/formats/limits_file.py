@@ -40,7 +40,7 @@ def read_limits(path: str | Path) -> LabLimits:
             channels[channel] = _of_channel(table, where, is_gradient)
     if not any(channels.values()) and shortest_s is None:
         raise InputError(f'{name}: sets no limit; write a table such as [13C], with mean = "2W"')
-    return LabLimits(name, channels, shortest_s)
+    return LabLimits(name, channels, shortest_s, str(path))
 
 
 def _of_channel(table: Any, where: str, is_gradient: bool) -> dict[str, float]:

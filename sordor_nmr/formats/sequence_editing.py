@@ -8,20 +8,13 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from sordor_nmr.formats.notation import show_phases
+from sordor_nmr.model.sequence import StepPath
 from sordor_nmr.support.units import NUMBER, normalised
-
-StepPath = tuple[int, ...]
-"""A path is the number of a step, from 0, within each list that holds it."""
 
 _LENGTH = r"length\(\s*[\w.]+\s*\)"
 _LENGTH_TERM = re.compile(
     rf"\s*[-+]\s*(?:{NUMBER}\s*\*?\s*)?{_LENGTH}(?:\s*[*/]\s*{NUMBER})*(?=\s*(?:[-+)]|$))"
 )
-
-
-def path_of(where: str) -> StepPath:
-    """Read a step's path from the place that it has in messages."""
-    return tuple(int(n) - 1 for n in re.findall(r", step ([0-9.]+)", where)[-1].split("."))
 
 
 class SequenceText:

@@ -13,7 +13,7 @@ from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import role_of
-from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
+from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step, StepPath
 from sordor_nmr.model.spins import OWN_CHANNEL, Spin
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import is_version, read_text, readable
@@ -243,7 +243,7 @@ class _Reader(QuantityReader):
         known = ", ".join([*(spin.name for spin in self.spins), *sorted(channels - {OWN_CHANNEL})])
         raise InputError(f"{where}: name the channel by one of {known}")
 
-    def steps(self, raw: Any, prefix: str, depth: int) -> tuple[Step, ...]:
+    def steps(self, raw: Any, prefix: str, depth: int, path: StepPath = ()) -> tuple[Step, ...]:
         if not isinstance(raw, list) or not raw:
             place = prefix.removesuffix(", step ").rstrip(".")
             raise InputError(f"{place}: key 'steps' must list at least one step")
@@ -252,9 +252,11 @@ class _Reader(QuantityReader):
             raise InputError(
                 f"{self.file}: the limit is {MAX_STEPS} steps, in {MAX_DEPTH} nested loops"
             )
-        return tuple(self.step(item, f"{prefix}{n}", depth) for n, item in enumerate(raw, 1))
+        return tuple(
+            self.step(item, f"{prefix}{n + 1}", depth, (*path, n)) for n, item in enumerate(raw)
+        )
 
-    def step(self, raw: Any, where: str, depth: int) -> Step:
+    def step(self, raw: Any, where: str, depth: int, path: StepPath) -> Step:
         every_key = [*_KEYS, "phase", "on", "flip", "rf", "steps"]
         kinds = [key for key in checked_table(raw, where, every_key) if key in _KEYS]
         if len(kinds) != 1:
@@ -264,20 +266,20 @@ class _Reader(QuantityReader):
         value, at = entry[kind], f"{where}, key {kind!r}"
         if kind == "delay":
             self.quantity(value, at, TIME, 0, 1e4, in_delay=True)
-            return Delay(self.formula(value, at), str(value), at)
+            return Delay(self.formula(value, at), str(value), at, path)
         if kind == "loop":
             count = self.quantity(value, at, PLAIN, 0, MAX_REPEATS)
             if not count.is_integer():
                 raise InputError(f"{at}: the count must be a whole number")
-            steps = self.steps(entry.get("steps"), f"{where}.", depth + 1)
+            steps = self.steps(entry.get("steps"), f"{where}.", depth + 1, path)
             return Loop(int(count), steps, str(value), at, self.formula(value, at))
         if kind != "together":
-            return Block((self.pulse(kind, entry, where),), where)
+            return Block((self.pulse(kind, entry, where),), where, path)
         parts = self.steps(value, f"{where}.", depth) if isinstance(value, list) and value else ()
         pulses = [rf for part in parts if isinstance(part, Block) for rf in part.pulses]
         if not 0 < len(parts) == len(pulses) == len({rf.channel for rf in pulses}):
             raise InputError(f"{at}: list pulses, one for each channel")
-        return Block(tuple(pulses), where)
+        return Block(tuple(pulses), where, path)
 
     def pulse(self, kind: str, entry: dict[str, Any], where: str) -> Rf:
         role, flip_key = "", kind

@@ -18,11 +18,6 @@ def phase_sense(vendor: str, mirror: bool = False) -> int:
     return -PHASE_SENSES[vendor] if mirror else PHASE_SENSES[vendor]
 
 
-QF, QSEQ, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO, NO_FREQUENCY = 1, 2, 3, 4, 5, 6, 7
-"""These are the values of TopSpin's FnMODE. The last is QF(no-frequency), whose TD leaves out the
-rows that F1I interleaves.
-"""
-
 TOPSPIN_HARD_PULSES = (1, 3, 21)
 """These are the customary numbers of the hard 90° pulses (P) of channels 1 to 3."""
 

@@ -4,18 +4,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sordor_nmr.model.consoles import STATES, STATES_TPPI
-
 _FURTHEST_MIDDLE = 1024  # all rows before one have to be walked through to read it
 _FAR_ROW, _FEW_ROWS = 101, 64  # the furthest row that is sampled, unless there are few in all
+QF, QSEQ, TPPI, STATES, STATES_TPPI, ECHO_ANTIECHO, NO_FREQUENCY = 1, 2, 3, 4, 5, 6, 7
+"""The ways in which a dimension tells the sign of a frequency. They have TopSpin's numbers.
+
+The last is QF(no-frequency), whose number of rows leaves out those that are interleaved.
+"""
 
 
 @dataclass(frozen=True)
 class Dimension:
     """An indirect dimension has so many rows. In a States dimension they come in pairs.
 
-    It is F`number`, with the FnMODE `mode`. Its axis is `width_hz` wide about `carrier_hz`, each of
-    which is zero where it is not stated.
+    It is F`number`, with a `mode` of quadrature. Its axis is `width_hz` wide about `carrier_hz`,
+    each of which is zero where it is not stated.
     """
 
     nucleus: str

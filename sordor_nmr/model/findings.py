@@ -1,7 +1,6 @@
 """This module defines what a check can find, and lists every cause with its level."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from sordor_nmr.model.mends import Mend
 from sordor_nmr.model.timeline import Source
@@ -39,7 +38,8 @@ class Finding:
 
     `cause` and `level` are fixed words for scripts, and `message` is for people. The level is
     that of `CAUSES` unless another is given. Where it has them, `line` is its line in the program,
-    and `row` the first row in which it shows. One that has a `mend` is still to be weighed.
+    and `row` the first row in which it shows. `file` names the shape or list that it is about. One
+    that has a `mend` is still to be weighed.
     """
 
     cause: str
@@ -47,6 +47,7 @@ class Finding:
     level: str = ""
     line: int | None = field(default=None, compare=False)
     row: int | None = field(default=None, compare=False)
+    file: str = field(default="", compare=False)
     mend: Mend | None = field(default=None, compare=False, repr=False)
 
     @classmethod
@@ -58,10 +59,6 @@ class Finding:
 
     def mended_by(self, mend: Mend | None) -> "Finding":
         return replace(self, mend=mend)
-
-    def summary(self) -> dict[str, Any]:
-        """Give it under the keys of the command's JSON."""
-        return {key: getattr(self, key) for key in ("level", "cause", "message", "line", "row")}
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "level", self.level or CAUSES.get(self.cause, EXPLANATION))

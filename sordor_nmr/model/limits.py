@@ -11,8 +11,9 @@ MEASURES = ("peak", "longest", "energy", "mean")
 
 @dataclass(frozen=True)
 class LabLimits:
-    """These limits come from the file `name`. The `channels` have theirs by measure.
+    """These limits come from the file `name`, at `path`.
 
+    The `channels` have theirs by measure.
     For rf they are in watts, seconds and joules. For the gradients they are shares of the full
     gradient and of the time, and seconds. `shortest_point_s` is for one point of a shape.
     """
@@ -20,3 +21,4 @@ class LabLimits:
     name: str = ""
     channels: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     shortest_point_s: float | None = None
+    path: str = field(default="", compare=False)

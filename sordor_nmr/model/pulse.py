@@ -9,11 +9,9 @@ from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import DECOUPLE, INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.model.regions import Range, Regions
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.view import Plotted, View
+from sordor_nmr.model.result import Plotted
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
-from sordor_nmr.support.units import counted, show_frequency, show_time
 
 MAX_POINTS = 250_000
 FAINT = 0.05
@@ -40,6 +38,8 @@ class Shape(Plotted):
     `digits_for` names its console. A decoupler has the lowest and highest of the `couplings_hz`
     that it was made for.
     """
+
+    REPORT = "pulses"
 
     amplitudes: Array
     phases_rad: Array
@@ -180,32 +180,6 @@ class Shape(Plotted):
                 f"the limit is {MAX_POINTS:,}"
             )
         return np.asarray(repeats)
-
-    def view(self) -> View:
-        return View(
-            f"{'Pulse' if isinstance(self, Pulse) else 'Shape'} {self.title}",
-            warnings=self.notes,
-            draw=lambda: figures.amplitude_and_phase(
-                self.time_axis, self.amplitudes, self.phases_rad
-            ),
-        )
-
-    @property
-    def title(self) -> str:
-        """This is its name, with what it states about itself, in one line."""
-        stated = [
-            self.purpose,
-            counted(self.points, "point"),
-            self.duration_s and show_time(self.duration_s),
-            self.rf_hz and f"rf {show_frequency(self.rf_hz)}",
-            self.bandwidth_hz and f"band {show_frequency(self.bandwidth_hz)}",
-        ]
-        return f"{self.name or 'a shape'}: {', '.join(each for each in stated if each)}"
-
-    @property
-    def time_axis(self) -> figures.TimeAxis:
-        end, unit = (1e6 * self.duration_s, "µs") if self.duration_s else (100, "% of the pulse")
-        return end * np.concatenate([[0], np.cumsum(self.ticks)]) / self.ticks.sum(), unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

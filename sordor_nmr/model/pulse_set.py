@@ -8,13 +8,10 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import Pulse, role_of
-from sordor_nmr.model.regions import Range, Regions
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Plotted, View
+from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.result import Plotted
 from sordor_nmr.support.errors import arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
-from sordor_nmr.support.units import show_band, show_ranges, show_time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +24,8 @@ class PulseSet(Plotted):
     resonance. `regions` is None for one band around the carrier, and `carrier_ppm` is where the
     carrier belongs, if that is known.
     """
+
+    REPORT = "pulses"
 
     pulses: Mapping[str, Pulse]
     bandwidth_hz: float
@@ -106,74 +105,8 @@ class PulseSet(Plotted):
     def q(self) -> float:
         return 0.0 if self.dispersion is None else round(self.dispersion.bq / self.first_b, 9)
 
-    def view(self) -> View:
-        return View(
-            f"PulseSet: {headline(self)}",
-            table=pulse_table(self),
-            draw=lambda: phase_shapes(self.pulses),
-        )
-
 
 def resonance_hz(nucleus: str | None, field_t: float | None) -> float | None:
     if nucleus is None or field_t is None:
         return None
     return find_nucleus(nucleus).frequency_hz(field_t)
-
-
-def headline(pulses: PulseSet) -> str:
-    parts = [pulses.nucleus or "Pulses"]
-    if pulses.frequency_hz is not None:
-        parts[0] += f" at {pulses.frequency_hz / 1e6:.2f} MHz"
-    if pulses.carrier_ppm is not None:
-        parts.append(f"carrier at {pulses.carrier_ppm:g} ppm")
-    regions = pulses.covered()
-    parts.append(f"band {told_ranges(regions.bands, pulses)}")
-    if regions.spared:
-        parts.append(f"sparing {told_ranges(regions.spared, pulses, located=True)}")
-    if pulses.made_for:
-        parts.append(f"made for {pulses.made_for}")
-    elif pulses.q or not all(pulse.job for pulse in pulses.pulses.values()):
-        parts.append(f"Q = {pulses.q:.3g}")
-    if pulses.dispersion is not None and pulses.dispersion.terms:
-        parts[-1] += " with free dispersion"
-    if pulses.decoupler and (couplings := pulses.decoupler.couplings_hz):
-        parts.append(f"J = {' to '.join(f'{hertz:g}' for hertz in dict.fromkeys(couplings))} Hz")
-    if pulses.probe_q is not None:
-        parts.append(f"through a probe of Q {pulses.probe_q:g}")
-    return ", ".join([*parts, pulses.b1.label])
-
-
-def told_ranges(ranges: tuple[Range, ...], pulses: PulseSet, located: bool = False) -> str:
-    """Word some ranges. A single band is told by its width, and with a carrier in ppm too."""
-    frequency, carrier = pulses.frequency_hz, pulses.carrier_ppm
-
-    def told(low: float, high: float) -> str:
-        hertz = show_ranges([(low, high)])
-        if frequency is not None and carrier is not None:
-            first, last = (carrier + 1e6 * edge / frequency for edge in (low, high))
-            return f"{first:z.2f} to {last:z.2f} ppm ({hertz})"
-        return hertz if located or len(ranges) > 1 else show_band(low, high, frequency)
-
-    return " and ".join(told(*edges) for edges in ranges)
-
-
-def pulse_table(pulses: PulseSet) -> Table:
-    rows = [
-        [
-            pulse.name,
-            pulse.purpose or role,
-            show_time(pulse.duration_s),
-            f"{pulse.rf_hz:.6g} Hz" + (f", rms {pulse.rms_hz:.0f} Hz" if pulse.decouples else ""),
-            show_time(pulse.hard_90_s, 4),
-            str(pulse.points),
-        ]
-        for role, pulse in pulses.pulses.items()
-    ]
-    kind = "job" if any(pulse.job for pulse in pulses.pulses.values()) else "flip"
-    return Table(rows, ("file", kind, "duration", "rf", "as hard 90°", "points"))
-
-
-def phase_shapes(pulses: Mapping[str, Pulse]) -> "figures.Figure":
-    return figures.unwrapped_phases(
-        [(p.part or p.purpose or role, p.time_axis, p.phases_rad) for role, p in pulses.items()]
-    )

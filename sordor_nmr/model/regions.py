@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -142,3 +143,43 @@ def _merged(ranges: Iterable[Range], option: str) -> tuple[Range, ...]:
         else:
             merged.append((low, high))
     return tuple(merged)
+
+
+class _Pulses(Protocol):
+    @property
+    def nucleus(self) -> str | None: ...
+    @property
+    def frequency_hz(self) -> float | None: ...
+    @property
+    def carrier_ppm(self) -> float | None: ...
+
+
+class _Carrier(Protocol):
+    @property
+    def base_hz(self) -> float: ...
+    def ppm(self, offset_hz: float) -> float: ...
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A scale places offsets on an axis in ppm. Without `hz_per_ppm` there are only offsets.
+    Without `carrier_ppm`, ppm count from it.
+    """
+
+    nucleus: str | None = None
+    hz_per_ppm: float | None = None
+    carrier_ppm: float | None = None
+
+    @classmethod
+    def of_pulses(cls, pulses: _Pulses) -> "Scale":
+        frequency_hz = pulses.frequency_hz
+        return cls(pulses.nucleus, frequency_hz and frequency_hz / 1e6, pulses.carrier_ppm)
+
+    @classmethod
+    def of_channel(cls, channel: _Carrier, nucleus: str) -> "Scale":
+        return cls(nucleus, channel.base_hz / 1e6, channel.ppm(0))
+
+    def place(self, offsets_hz: Any) -> Any:
+        if self.hz_per_ppm is None:
+            return offsets_hz / 1e3
+        return (self.carrier_ppm or 0) + offsets_hz / self.hz_per_ppm

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.result import Result
 from sordor_nmr.model.spins import OWN_CHANNEL, Operator, Spin, SpinSystem, SweptSystem
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.units import counted, show_time
+from sordor_nmr.support.units import show_time
 
 DEFAULT_HARD_90_S = 10e-6
+StepPath = tuple[int, ...]
+"""A path is the number of a step, from 0, within each list that holds it."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Block:
 
     pulses: tuple[Rf, ...]
     where: str = ""
+    path: StepPath = ()
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Delay:
     time: Expression
     text: str = ""
     where: str = ""
+    path: StepPath = ()
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,14 @@ Step = Block | Delay | Loop
 
 
 @dataclass(frozen=True, repr=False)
-class Sequence(Shown):
+class Sequence(Result):
     """A sequence is the content of a sequence file: its steps, and the spins that they act on.
 
     `load_sequence` makes one. The spins on the channel `sweep` move across the band, and each keeps
     its own offset. The `settled` parameters have gone as numbers into a pulse or a long formula.
     """
+
+    REPORT = "pulses"
 
     name: str
     steps: tuple[Step, ...]
@@ -181,15 +186,6 @@ class Sequence(Shown):
                 f"{', '.join(pulses) or 'none'})"
             )
         return pulses[role]
-
-    def view(self) -> View:
-        rows = [
-            ["spins", ", ".join(f"{spin.name} {spin.channel}".strip() for spin in self.spins)],
-            ["shapes", ", ".join(self.shapes) or "none"],
-            ["parameters", ", ".join(self.parameters) or "none"],
-            ["phase cycle", counted(self.scans, "scan")],
-        ]
-        return View(f"Sequence {self.name}", self.description, Table(rows))
 
 
 SimulatedSpins = SweptSystem | Sequence

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.support.arrays import Array
 
 Item = TypeVar("Item")
@@ -23,18 +24,28 @@ TICK_S = 1e-12
 
 @dataclass(frozen=True)
 class Source:
-    """A source is a line of a program or a step of a sequence. `copy` locates it in a preprocessed
-    file.
+    """A source is a line of a program, or a step of a sequence.
+
+    In a preprocessed file, `copy` is that file's name and the line there. `step` has the number of
+    a step, from 0, within each list that holds it.
     """
 
     file: str = ""
     line: int = 0
     text: str = ""
-    copy: str = ""
+    copy: tuple[str, int] | None = None
+    step: tuple[int, ...] = ()
+
+    @property
+    def place(self) -> str:
+        """The line or the step, without the file."""
+        if self.line:
+            return f"line {self.line}"
+        return f"step {'.'.join(str(number + 1) for number in self.step)}"
 
     def __str__(self) -> str:
-        place = f"{self.file}, line {self.line}" if self.line else self.file
-        return f"{place} ({self.copy})" if self.copy else place
+        place = f"{self.file}, {self.place}" if self.line else self.file
+        return "{} ({}, line {})".format(place, *self.copy) if self.copy else place
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +118,7 @@ class Label:
     yet. `flip_deg` is what a shape's file or a sequence states. `rf_hz` is the rf at full scale.
     In a pulse program, `length` and `level` name the variables that give its length and its power,
     and `watts` is that power. A decoupling program that is one pulse may play a `shape`.
+    rf that is simulated as its mean, but played in short pulses, is on for the share `duty`.
     """
 
     source: Source
@@ -120,6 +132,7 @@ class Label:
     level: str = ""
     watts: float | None = None
     shape: str = ""
+    duty: float = 1.0
 
     @property
     def continuous(self) -> bool:
@@ -170,7 +183,8 @@ class Instant:
 class Gradient:
     """A gradient's `shape` has equal steps, as shares of `tesla_per_m` (x, y, z).
 
-    One that is `blanked` plays while its amplifier is.
+    One that is `blanked` plays while its amplifier is. `level` names the parameter of its
+    strength, and `full_t_per_m` is the most that the coil gives.
     """
 
     start_s: float
@@ -180,6 +194,8 @@ class Gradient:
     name: str = ""
     source: Source = field(default=Source(), compare=False)
     blanked: bool = field(default=False, compare=False)
+    level: str = field(default="", compare=False)
+    full_t_per_m: float = field(default=1.0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -311,14 +327,16 @@ class Scan:
 class Channel:
     """A channel has its carrier at `frequency_hz`, and 0 ppm at `base_hz`.
 
-    Its hard pulse is None where nothing tells its rf, and `hard_is_sure` unless that is inferred
-    from weak evidence.
+    Its `hard` pulse is None where nothing tells its rf.
     """
 
     frequency_hz: float
     base_hz: float
-    hard_90_s: float | None = None
-    hard_is_sure: bool = True
+    hard: HardPulse | None = None
+
+    @property
+    def hard_90_s(self) -> float | None:
+        return self.hard.hard_90_s if self.hard else None
 
     def ppm(self, offset_hz: Value) -> Value:
         return (self.frequency_hz + offset_hz - self.base_hz) / self.base_hz * 1e6

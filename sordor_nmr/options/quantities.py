@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar, overload
 
-from sordor_nmr.consoles.topspin.parse.vocabulary import to_watts
 from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.hard_pulse import HardPulse, to_watts
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -24,6 +25,8 @@ Bands = Band | Iterable[Band]
 
 Given = TypeVar("Given")
 _USUAL_COUPLINGS_HZ = {"13C": 145.0, "15N": 92.0}
+SolventChoice = float | Literal["none"] | None
+"""The solvent is given by its shift in ppm, is left out, or is found from the parameters."""
 
 
 def hertz(value: str | Given, name: str, frequency_hz: float | None = None) -> float | Given:
@@ -37,7 +40,7 @@ def seconds(value: str | Given, name: str) -> float | Given:
     return units.parse_duration(value, arg(name)) if isinstance(value, str) else value
 
 
-def time_limit(value: str | Given) -> float | Given:
+def time_limit(value: str | Given, name: str) -> float | Given:
     return units.parse_time_limit(value) if isinstance(value, str) else value
 
 
@@ -77,13 +80,11 @@ def couplings(value: Quantity | Range | None, nucleus: str | None) -> Range:
     return min(sizes), max(sizes)
 
 
-def solvent(given: Quantity | None) -> float | Literal["none"] | None:
+def solvent(given: Quantity, name: str) -> SolventChoice:
     """Read the shift of a solvent's line, or the word that leaves it out."""
-    if given is None:
-        return None
     if str(given).strip().lower() == "none":
         return "none"
-    return check_range(arg("solvent_ppm"), shift(given, "solvent_ppm"), -50, 50, " ppm")
+    return check_range(arg(name), shift(given, name), -50, 50, " ppm")
 
 
 def is_ppm(value: object) -> bool:
@@ -185,16 +186,16 @@ def one_band(bandwidth_hz: Quantity | None, band_hz: Band | None) -> Mapping[str
 
 def hard_pulses(
     lengths: Mapping[str, Quantity], powers: Mapping[str, Quantity]
-) -> dict[str, tuple[float, float | None]]:
-    """Read hard pulses by nucleus, as their seconds and their watts, which may be left out."""
-    found: dict[str, tuple[float, float | None]] = {}
+) -> dict[str, HardPulse]:
+    """Read hard pulses by nucleus, whose powers may be left out."""
+    found: dict[str, HardPulse] = {}
     for name, length in lengths.items():
         nucleus = find_nucleus(name, arg("hard_pulse")).name
         length_s = seconds(length, "hard_pulse")
         check_range(f"{arg('hard_pulse')} {nucleus}", length_s * 1e6, 0.1, 5000, " µs")
         if nucleus in found:
             raise InputError(f"{arg('hard_pulse')}: {nucleus} is given twice")
-        found[nucleus] = length_s, None
+        found[nucleus] = HardPulse(length_s)
     for name, power in powers.items():
         where, nucleus = arg("hard_power"), find_nucleus(name, arg("hard_power")).name
         if nucleus not in found:
@@ -205,5 +206,5 @@ def hard_pulses(
         watts = check_range(
             f"{where} {nucleus}", to_watts(value) if in_db else value, 1e-9, 5000, " W"
         )
-        found[nucleus] = found[nucleus][0], watts
+        found[nucleus] = replace(found[nucleus], power=watts)
     return found

@@ -14,7 +14,7 @@ from sordor_nmr.redesign.pathways.layout import ScanLayout, layouts
 from sordor_nmr.redesign.pathways.sites import KeptPulse, PulseSite, ReplacementRules, find_sites
 from sordor_nmr.redesign.sources.subject import Subject, Surroundings
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import SourceError
 
 _OTHER_COUPLING, _OTHER_WEIGHT = 0.7, 0.2  # shows the pathways that the given couplings null
 _PLACES, _CLEAR = (0.5, 0.25, 0.75), 0.8  # within the band, and the share of the best signal
@@ -98,9 +98,8 @@ def analyse(
     if not sites:
         said = dict.fromkeys(f"{each.label.name} stays, as {each.reason}" for each in left)
         why = "; ".join(list(said)[:4])
-        raise InputError(
-            f"{arg('source')}: {subject.name} has no pulse on that nucleus to "
-            f"replace{why and ': '}{why}"
+        raise SourceError(
+            f"{subject.name} has no pulse on that nucleus to replace{why and ': '}{why}"
         )
     sites = [_without_precession(site) if site.looped else site for site in sites]
     plain = laid_out(subject.timelines, sites, subject.timeless)
@@ -150,8 +149,8 @@ def _routes(subject: Subject, scans: list[IdealScan], centre_hz: float) -> list[
         for number, scan in enumerate(scans):
             found += _of_groups(find_pathways(scan, levels), number, share)
         if max((route.weight for route in found), default=0.0) < _LEAST_SIGNAL:
-            raise InputError(
-                f"{arg('source')}: even with ideal pulses no signal of {subject.name} reaches the "
+            raise SourceError(
+                f"even with ideal pulses no signal of {subject.name} reaches the "
                 "receiver, so there is no pathway to design for; validate tells why, and other "
                 "spins or couplings may give one"
             )

@@ -1,16 +1,15 @@
 """This module compares an experiment or sequence before and after its pulses were replaced."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.verdict import BaseVerdict
+from sordor_nmr.model.result import Result
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, rf_energy
-from sordor_nmr.report.table import percent
-from sordor_nmr.report.view import Shown, View
-from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.signal_profile import in_quadrature, profiles_of
 from sordor_nmr.support.arrays import Array
 
 
@@ -42,15 +41,6 @@ class Outcome:
     def duration_s(self) -> float:
         return duration_s(self.timeline.scans[0].steps)
 
-    def summary(self) -> dict[str, float]:
-        return {
-            "mean": self.mean,
-            "lowest": self.lowest,
-            "first_order_s": self.first_order_s,
-            "duration_s": self.duration_s,
-            "rf_energy_hz2_s": self.energy,
-        }
-
 
 @dataclass(frozen=True, eq=False)
 class LaterRow:
@@ -60,50 +50,40 @@ class LaterRow:
     before: Array
     after: Array
 
-    def summary(self, whole: float) -> dict[str, Any]:
-        pairs = ("before", self.before / whole), ("after", self.after / whole)
-        shares = {side: {"mean": own.mean(), "lowest": own.min()} for side, own in pairs}
-        return {"row": self.row, **shares}
+    def shares_of(self, full_signal: float) -> tuple[Array, Array]:
+        return self.before / full_signal, self.after / full_signal
 
 
 def amplitude_of(rows: list[Timeline], like: ExperimentVerdict) -> Array:
     """Simulate one row, or two in quadrature, on the spins, offsets and B1 of a verdict."""
-    lines = Detection(rows, like.system).lines(like.offsets_hz, like.b1.scales)
-    sizes = size(np.tensordot(like.b1.weights, lines, (0, 1)))
-    return np.asarray(np.linalg.norm(sizes, axis=0))
+    return in_quadrature(profiles_of(Detection(rows, like.system), like.offsets_hz, like.b1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Shown):
-    """A comparison puts the signals before and after on one scale, on which `whole` is 100%.
+class Comparison(Result):
+    """A comparison puts the signals before and after on one scale, on which `full_signal` is 100%.
 
     For an experiment that is the best signal that either gives, in units of a perfect 90° pulse. It
     is None for a sequence, whose ideal is known.
     """
 
+    REPORT = "improvement"
+
     before: Outcome
     after: Outcome
-    whole: float | None = None
+    full_signal: float | None = None
     channel: Channel | None = None
-
-    def view(self) -> View:
-        return View("Comparison", comparison_sentence(self))
 
 
 def compare(before: BaseVerdict, after: BaseVerdict, best: float = 0.0) -> Comparison:
     """Compare two verdicts. An experiment may have given a `best` signal at other shifts."""
-    whole = None if after.whole is None else max(before.whole or 0, after.whole, best)
+    full_signal = (
+        None if after.full_signal is None else max(before.full_signal or 0, after.full_signal, best)
+    )
     old, new = (
-        Outcome(*each.shares_of(whole), rf_energy(each.timeline, each.sweep), each.timeline, each)
+        Outcome(
+            *each.shares_of(full_signal), rf_energy(each.timeline, each.sweep), each.timeline, each
+        )
         for each in (before, after)
     )
-    return Comparison(old, new, whole, after.channel)
-
-
-def comparison_sentence(comparison: Comparison) -> str:
-    old, new = comparison.before, comparison.after
-    return (
-        f"The mean signal goes from {percent(old.mean)} to {percent(new.mean)}, and the lowest "
-        f"from {percent(old.lowest)} to {percent(new.lowest)}, for {new.energy / old.energy:.3g} "
-        "times the rf energy."
-    )
+    return Comparison(old, new, full_signal, after.channel)

@@ -12,7 +12,7 @@ from sordor_nmr.redesign.analysis import PathwayAnalysis, SpinPathway
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import SourceError, arg
 from sordor_nmr.support.units import show_time
 
 _POWERS = {
@@ -49,8 +49,8 @@ class Formulation:
         for old, new in zip(self.analysis.scans, self.drafts, strict=True):
             for channel in self.analysis.levels.channels:
                 if _outline(old, channel) != _outline(new, channel):
-                    raise InputError(
-                        f"{arg('source')}: with new shapes the program plays other pulses on "
+                    raise SourceError(
+                        f"with new shapes the program plays other pulses on "
                         f"{channel} than before, since its course depends on those that they "
                         "replace"
                     )
@@ -153,8 +153,8 @@ class Formulation:
         start, missed = nearest(guess * scale, low * scale, high * scale, rows, values * scale)
         if routes and (worst_s := np.abs(missed).max() / scale) > _SLACK_S:
             channel = routes[int(np.abs(missed).argmax())].channel
-            raise InputError(
-                f"{arg('source')}: pulses of {show_time(self.duration_s)} would let the shift of "
+            raise SourceError(
+                f"pulses of {show_time(self.duration_s)} would let the shift of "
                 f"{channel} evolve for {show_time(worst_s, 3)} more or less, and no delay there "
                 f"can make up for that; a shorter {arg('duration_s')} may fit"
             )

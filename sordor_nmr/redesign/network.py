@@ -13,7 +13,7 @@ from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_p
 from sordor_nmr.redesign.pathways.delays import plays_of
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import SourceError
 
 _MOST_PATHWAYS, _WEAKEST = 150, 2e-3  # in one row, and against its strongest
 _NOTHING = 1e-5  # of the squared signal
@@ -231,9 +231,7 @@ def network_of(formulation: Formulation, slices: int) -> Network:
         if sum(map(len, builder.edges)) < _MOST_EDGES:
             builder.add(number)
     if builder.norm < _NOTHING:
-        raise InputError(
-            f"{arg('source')}: the pathways cancel each other, so no signal is left to design for"
-        )
+        raise SourceError("the pathways cancel each other, so no signal is left to design for")
     layers, phases, sweeps, rates, counts = zip(*builder.layers, strict=True)
     ends, aims, lags = (np.concatenate(part) for part in zip(*builder.ends, strict=True))
     seen = aims != 0

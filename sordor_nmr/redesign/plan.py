@@ -11,6 +11,7 @@ import numpy as np
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats.design_folder import default_stem
 from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.editor import Draft, Edit
 from sordor_nmr.model.job import stated_job
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
@@ -24,14 +25,13 @@ from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.searching import optimise, problem_of
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
-from sordor_nmr.redesign.sources.subject import DelayChange, Draft, Subject
+from sordor_nmr.redesign.sources.subject import Subject
 from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.files import Files, safe_name
+from sordor_nmr.support.files import safe_name
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.names import digest, fitted
 from sordor_nmr.support.protected import inputs_kept
-from sordor_nmr.support.shipped import experiment_folder
 
 _LONGEST_ROLE = "flipback10"
 
@@ -50,14 +50,14 @@ class Plan:
     def of(
         cls, request: RedesignRequest, working: WorkingCopy | None = None, keeps_t1: bool = False
     ) -> "Plan":
-        """Plan one nucleus, of the original or of a `working` copy of it.
+        """Plan one nucleus, of an experiment's `working` copy or else of a sequence.
 
         If it `keeps_t1`, the pulses in the middle of a t1 stay as they are.
         """
-        began, folder = time.time(), experiment_folder(request.source)
+        began = time.time()
         with inputs_kept() as inputs:
             subject: Subject = (
-                ExperimentSubject(request, folder, working) if folder else SequenceSubject(request)
+                ExperimentSubject(request, working) if working else SequenceSubject(request)
             )
         settings = subject.settings
         broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
@@ -166,15 +166,14 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class NewPulses:
-    """These are the `pulses` that a `plan` led to, and the `files` that play them.
+    """These are the `pulses` that a `plan` led to, and the `edit` that plays them.
 
     The search may have been `interrupted`, or have ended `late`, at its time limit.
     """
 
     plan: Plan
     pulses: PulseSet
-    files: Files
-    changes: list[DelayChange]
+    edit: Edit
     interrupted: bool
     late: bool
 
@@ -201,5 +200,5 @@ def make_pulses(plan: Plan, effort: SearchBudget, quick: bool = False) -> NewPul
             for delay, seconds in zip(formulation.adjustable, found.changes_s, strict=True)
             if abs(seconds) > subject.tick_s() / 2
         }
-        files, changed = plan.draft.written(pulses, changes)
-    return NewPulses(plan, pulses, files, changed, found.interrupted, late)
+        edit = plan.draft.written(pulses, changes)
+    return NewPulses(plan, pulses, edit, found.interrupted, late)

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from itertools import takewhile
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-from sordor_nmr.checks.experiment.measures.solvent import SolventChoice
-from sordor_nmr.consoles.calibration import Calibration
-from sordor_nmr.designer.request import PAPER_RF_RATIO, SearchOptions
-from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.raster import Raster
+from sordor_nmr.designer.request import PAPER_RF_RATIO
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.costs.problem import coarse_slices
-from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.options.groups import ExperimentBand, RedesignOptions, Sample, ValidationRequest
+from sordor_nmr.support.errors import InputError, SourceError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
 
@@ -25,10 +22,14 @@ _UNIVERSAL_TURNS = 0.7  # more, for a rotation that suits every pathway by itsel
 _GAP_TURNS, _RF_PER_GAP = 1.5, 0.8  # to spare a region: the length times the gap, and the most rf
 _USUAL_GAP = 0.08  # of the band, to either side of a spared region that lies within it
 _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation take what is gained
+_RECORDED = """source nucleus band_hz band_ppm bandwidth_ppm rf_hz duration_s b1 field_t settings
+    spins shapes program defines raster seed time_limit_s name mirror"""
+_RECORDED_IF_USED = """thorough nuclei by_nucleus spared_hz spared_ppm keep_decoupling max_energy
+    max_energy_j"""
 
 
 @dataclass(frozen=True)
-class RedesignRequest(SearchOptions):
+class RedesignRequest(RedesignOptions, ExperimentBand):
     """This request holds what was asked of `design_for`, checked before any work begins.
 
     Its fields are the arguments of `design_for`, as numbers in the units that their names state.
@@ -37,48 +38,25 @@ class RedesignRequest(SearchOptions):
 
     source: str
     nucleus: str | None = None
-    band_hz: Range | None = None
-    band_ppm: Range | None = None
-    bandwidth_ppm: float | None = None
-    rf_hz: float | None = None
-    duration_s: float | None = None
-    b1: B1 = field(default_factory=B1)
-    field_t: float | None = None
-    settings: Mapping[str, str | float] = field(default_factory=dict)
-    spins: str | None = None
-    shapes: tuple[str, ...] = ()
-    program: str | None = None
-    defines: tuple[str, ...] = ()
-    raster: Raster = field(default_factory=Raster)
-    seed: int = 0
-    time_limit_s: float | None = None
-    name: str | None = None
-    mirror: bool = False
-    calibration: Calibration | None = None
-    thorough: bool = False
+    _: KW_ONLY
     nuclei: tuple[str, ...] = ()
     by_nucleus: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     spared_hz: tuple[Range, ...] = ()
     spared_ppm: tuple[Range, ...] = ()
-    keep_decoupling: bool = False
-    max_energy: float | None = None
     max_energy_j: float | None = None
-    couplings_hz: Range | None = None
-    t2_s: float | None = None
-    limits: str | None = None
-    solvent_ppm: SolventChoice = None
-    hard_pulses: Mapping[str, tuple[float, float | None]] = field(default_factory=dict)
+    calibration: HardPulse | None = None
 
     def __post_init__(self) -> None:
-        for name in ("source", "spins", "program", "limits"):
-            if (path := getattr(self, name)) is not None:
-                object.__setattr__(self, name, str(path))
-        object.__setattr__(self, "shapes", tuple(map(str, self.shapes)))
+        super().__post_init__()
+        self._settle("source", str(self.source))
         if self.nucleus is not None:
-            object.__setattr__(self, "nucleus", find_nucleus(self.nucleus).name)
-        if self.t2_s is not None:
-            check_range(arg("t2_s"), self.t2_s, 1e-6, 1e6, " s")
-        self.check_search_options()
+            self._settle("nucleus", find_nucleus(self.nucleus).name)
+
+    def validation(self, **changes: Any) -> ValidationRequest:
+        """Make the request that checks a copy on the same sample and probe."""
+        shared = self.values_of(Sample)
+        shared.update(b1=self.b1, limits=self.limits)
+        return ValidationRequest(**shared | changes)
 
     @property
     def named(self) -> tuple[str, ...]:
@@ -92,15 +70,22 @@ class RedesignRequest(SearchOptions):
 
     @property
     def further(self) -> dict[str, Any]:
-        """These are the fields from `thorough` on, as far as they are given."""
-        fields = list(asdict(self).items())
-        start = [key for key, _ in fields].index("thorough")
-        return {key: value for key, value in fields[start:] if value}
+        """What was given beyond the options of the first format of pulses.json."""
+        given = self._recorded(_RECORDED_IF_USED) | {"couplings_hz": self.coupling_hz}
+        given |= {"t2_s": self.t2_s, "limits": self.limits and self.limits.path}
+        given["solvent_ppm"] = self.solvent_ppm
+        given["hard_pulses"] = {
+            nucleus: (hard.hard_90_s, hard.watts or None)
+            for nucleus, hard in self.hard_pulses.items()
+        }
+        sample = self.values_of(Sample)  # so that a new option of the sample is recorded too
+        given |= {name: sample[name] for name in sample if name not in ("spins", "coupling_hz")}
+        return {name: value for name, value in given.items() if value}
 
     def record(self) -> dict[str, Any]:
-        given = dict(takewhile(lambda pair: pair[0] != "thorough", asdict(self).items()))
-        given |= self.further
-        return given | {"calibration": self.calibration and self.calibration.reading}
+        """Return the request for pulses.json."""
+        calibration = self.calibration and self.calibration.reading
+        return self._recorded(_RECORDED) | {"calibration": calibration} | self.further
 
 
 @dataclass(frozen=True)
@@ -212,8 +197,8 @@ def choose_settings(
             "the band"
         )
     if (wanted := coarse_slices(duration_s * span, rf_hz / span)) > MAX_SLICES:
-        raise InputError(
-            f"{arg('source')}: pulses of {show_time(duration_s, 3)} over "
+        raise SourceError(
+            f"pulses of {show_time(duration_s, 3)} over "
             f"{show_frequency(span, 4)} would take {wanted:,} slices, and the limit is "
             f"{MAX_SLICES:,}; give more {arg('rf_hz')}, a narrower band or a shorter "
             f"{arg('duration_s')}"

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from html import escape
 
-from matplotlib.figure import Figure
-
 from sordor_nmr.checks.sequence.verdict import DEFAULT_MIN_SIGNAL
+from sordor_nmr.report.drawing.canvas import Figure, image
 from sordor_nmr.report.drawing.panels import Panel, figure_of
-from sordor_nmr.report.drawing.style import image
 from sordor_nmr.report.table import paragraph
 
 _CSS = """

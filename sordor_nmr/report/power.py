@@ -2,20 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
+from typing import Any
 
-from sordor_nmr.consoles.calibration import FULL_FINE_POWER, Calibration
+from sordor_nmr.consoles.calibration import Calibration
+from sordor_nmr.consoles.parameters import Parameters
 from sordor_nmr.exporters import cpd, patterns
-from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
+from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS, VNMRJ_HIGHEST_DPWR
+from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, HardPulse
+from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.report.table import Table
-from sordor_nmr.support.errors import arg
+from sordor_nmr.report.view import Printed
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
 
-def power_table(pulses: Sequence[Pulse], calibration: Calibration, in_db: bool | None) -> Table:
+def power_table(pulses: Sequence[Pulse], calibration: Calibration, in_db: bool) -> Table:
     """List each pulse's settings. `in_db` is the programs' syntax, which decides their slots."""
     rows = []
-    free = TOPSPIN_SHAPE_SLOTS["dB" if (calibration.in_db if in_db is None else in_db) else "W"]
+    free = TOPSPIN_SHAPE_SLOTS["dB" if in_db else "W"]
     for pulse, slot in zip(pulses, chain(free, repeat("")), strict=False):
         length = f"{pulse.duration_s * 1e6:.9g} µs"
         if calibration.console != "vnmrj":
@@ -92,3 +97,95 @@ def power_notes(pulses: Sequence[Pulse], calibration: Calibration, table: Table)
         )
     if len(consoles) > 1 and "fine_power" in first:
         yield "dB count the other way on the two consoles: use only your own console's rows."
+
+
+def limits_of_a_decoupler(decoupler: Pulse) -> list[str]:
+    """Say for which acquisitions a designed decoupler holds, and what it needs of the console."""
+    told = [
+        f"This decoupler holds for an acquisition of {show_time(decoupler.duration_s, 4)} or a "
+        "shorter one. Past its end the console starts it again, and nothing was optimised for "
+        "that: peaks are lower, and sidebands several times larger.",
+        "It must start from its beginning in every scan, together with the acquisition. On VnmrJ "
+        "that takes 's' in dm, not 'y'.",
+    ]
+    if decoupler.mean_power < 1:
+        told.append(
+            "Its amplitude varies, so the amplifier must be linear up to the peak. It is strongest "
+            "at first, so a shorter acquisition has a higher mean power, though less energy."
+        )
+    return told
+
+
+def add_powers(
+    keys: dict[str, Any], pulses: Sequence[Pulse], calibration: Calibration | None
+) -> dict[str, Any]:
+    if calibration is not None:
+        for entry, pulse in zip(keys["pulses"], pulses, strict=True):
+            entry.update(calibration.setting(pulse))
+        keys["calibration"] = hard_pulse_summary(calibration)
+    return keys
+
+
+def decoupler_doubts(
+    decoupler: Pulse, calibration: Calibration | None, parameters: Parameters | None
+) -> Iterator[str]:
+    """Warn where the data set acquires for too long, or VnmrJ may refuse the power."""
+    try:
+        acquisition_s = parameters.acquisition_s if parameters else 0.0
+    except InputError:  # a data set that only serves for its calibration
+        acquisition_s = 0.0
+    if is_too_long(acquisition_s, decoupler.duration_s):
+        yield (
+            f"The data set acquires for {show_time(acquisition_s, 4)}, and this "
+            f"decoupler holds for only {show_time(decoupler.duration_s, 4)}."
+        )
+    coarse = calibration.setting(decoupler).get("coarse_power_db", 0) if calibration else 0
+    if coarse > VNMRJ_HIGHEST_DPWR:
+        yield (
+            f"VnmrJ is usually set up to refuse a dpwr above {VNMRJ_HIGHEST_DPWR} dB, which guards "
+            f"the probe, and this decoupler needs {coarse} dB at its peak. Design with a lower "
+            f"{arg('peak_rf_hz')} or {arg('rf_hz')}, or ask whoever looks after the spectrometer."
+        )
+
+
+def hard_pulse_summary(hard: HardPulse) -> dict[str, Any]:
+    """Return the hard pulse and its source, under the keys of the JSON output."""
+    vnmrj = {"compression": hard.compression, "fine_power": hard.fine}
+    return {
+        "source": hard.source,
+        "console": hard.console,
+        "hard_90_s": hard.hard_90_s,
+        "power_db" if hard.in_db else "power_w": hard.power,
+        "parameters": dict(hard.read),
+        **(vnmrj if hard.console == "vnmrj" else {}),
+    }
+
+
+def what_to_set(
+    pulses: Sequence[Pulse],
+    calibration: Calibration | None,
+    in_db: bool | None = None,
+    vendor: str | None = None,
+) -> Printed:
+    """Tell the power of each pulse. `in_db` is the programs' syntax, which decides their slots.
+
+    A decoupler has settings beside its power, which are told for one `vendor` or for both.
+    """
+    if in_db is None:
+        in_db = bool(calibration and calibration.in_db)
+    table = None
+    if decoupler := next((pulse for pulse in pulses if pulse.decouples), None):
+        yield from ("", *limits_of_a_decoupler(decoupler))
+        table = decoupler_table(decoupler, calibration, in_db, vendor)
+    if calibration is None:
+        if table:
+            yield table
+        yield ""
+        yield f"For the power to set, give {arg('read_parameters')}, or {arg('a Calibration')}."
+        return
+    table = table or power_table(pulses, calibration, in_db)
+    yield ""
+    yield f"Hard 90° pulse: {calibration.reading}, an rf of {calibration.rf_hz:.6g} Hz."
+    yield f"Read from {calibration.source}; make sure that it is a 90° pulse."
+    yield table
+    yield from power_notes(pulses, calibration, table)

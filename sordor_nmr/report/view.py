@@ -1,18 +1,21 @@
 """This module lets a result print as a few lines, and show itself in a notebook."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import singledispatch
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.report.drawing.canvas import Figure, style
 from sordor_nmr.report.table import Table, html_table, paragraph
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sordor_nmr.support.files import Files
 
 _WIDTH = 96
 _MOST_ROWS, _MOST_WARNINGS = 8, 2  # in text; a notebook shows all
+Printed = Iterator[str | Table]
+"""What a command prints: lines and tables, in their order."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class View:
     verdict: str = ""
     table: Table = field(default_factory=lambda: Table([]))
     warnings: Sequence[str] = ()
-    draw: Callable[[], "Figure"] | None = None
+    draw: Callable[[], Figure] | None = None
     details: Sequence[Table] = ()
 
     def text(self) -> str:
@@ -35,10 +38,7 @@ class View:
         return "\n  ".join([self.title, *lines]) if lines else f"<{self.title}>"
 
     def html(self) -> str:
-        from sordor_nmr.report.drawing.style import (
-            image,  # slow to import
-            style,  # slow to import
-        )
+        from sordor_nmr.report.drawing.canvas import image, style
 
         parts = [f"<p><b>{escape(self.title)}</b></p>"]
         if self.verdict:
@@ -50,9 +50,7 @@ class View:
         parts += [html_table(table) for table in (self.table, *self.details) if table.rows]
         return f"<div>{''.join(parts)}</div>"
 
-    def figure(self) -> "Figure":
-        from sordor_nmr.report.drawing.style import style
-
+    def figure(self) -> Figure:
         assert self.draw is not None
         with style():
             figure = self.draw()
@@ -75,20 +73,24 @@ def _aligned(table: Table) -> list[str]:
     return lines
 
 
-class Shown:
-    """A result of this kind shows what its `view` gives. A dataclass needs `repr=False`."""
-
-    def view(self) -> View:
-        return View(type(self).__name__)
-
-    def __repr__(self) -> str:
-        return self.view().text()
-
-    def _repr_html_(self) -> str:
-        return self.view().html()
+@singledispatch
+def view(result: object) -> View:
+    """Give what a result shows of itself. Its module here registers that, and the two below."""
+    raise TypeError(f"{type(result).__name__} has no view")
 
 
-class Plotted(Shown):
-    def plot(self) -> "Figure":
-        """Draw the main figure. A notebook shows it; elsewhere, call its `savefig`."""
-        return self.view().figure()
+@singledispatch
+def summary(result: object) -> dict[str, Any]:
+    """Give the figures of a result, or of a part of one, under the keys of the JSON."""
+    raise TypeError(f"{type(result).__name__} has no summary")
+
+
+@singledispatch
+def files(result: object) -> Files:
+    """Give the files of a result's own folder."""
+    raise TypeError(f"{type(result).__name__} has no files")
+
+
+@summary.register
+def _finding_summary(finding: Finding) -> dict[str, Any]:
+    return {key: getattr(finding, key) for key in ("level", "cause", "message", "line", "row")}

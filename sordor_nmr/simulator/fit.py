@@ -12,7 +12,7 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.support.arrays import Array, gaps
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
 MAX_B = 5000
@@ -106,12 +106,3 @@ def with_fitted_dispersion(pulses: PulseSet, sequence: Sequence, band_hz: float)
     responses = swept_responses(pulses, sequence, band_hz).values()
     dispersion, axis_rad = fit_dispersion(responses) if responses else (Dispersion(), 0.0)
     return replace(pulses, bandwidth_hz=band_hz, dispersion=dispersion, axis_rad=axis_rad)
-
-
-def band_within(offsets: Array, good: Array) -> tuple[float, float] | None:
-    """Find the unbroken run of good offsets around zero, or else the widest one."""
-    breaks = gaps(offsets)  # no run goes on from one band into the next
-    offsets, good = np.insert(offsets, breaks, 0), np.insert(good, breaks, False)
-    edges = np.flatnonzero(np.diff(np.pad(good.astype(int), 1))).reshape(-1, 2)
-    runs = [(float(offsets[first]), float(offsets[end - 1])) for first, end in edges]
-    return max(runs, key=lambda run: (run[0] < 0 < run[1], run[1] - run[0]), default=None)

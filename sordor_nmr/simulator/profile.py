@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, shared_out
+from sordor_nmr.model.result import Plotted, Summarised
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.segments import Segmenter
@@ -22,7 +20,7 @@ from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.progress import Progress, silent
-from sordor_nmr.support.units import counted, show_frequency, show_ranges
+from sordor_nmr.support.units import show_frequency
 
 FEWEST_OFFSETS = 451
 MAX_SECONDS = 1800
@@ -54,7 +52,7 @@ class SequenceSimulation:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Profile(Plotted):
+class Profile(Plotted, Summarised):
     """A profile holds a sequence's `infidelity` and `signal`, as (B1 values, `offsets_hz`).
 
     `ideal_signal` has one value an offset. The propagators, (offsets, d, d), are those of the first
@@ -62,6 +60,8 @@ class Profile(Plotted):
     so the offsets are a sample. `undispersed_signal` is `signal` with the set's dispersion taken
     off each swept spin, if it has one.
     """
+
+    REPORT = "sequence"
 
     offsets_hz: Array
     b1: B1
@@ -99,30 +99,6 @@ class Profile(Plotted):
         size = np.abs(self.ideal_signal)
         usable = size > max(1e-6, 0.02 * size.max())
         return np.where(usable, self.mean_signal / np.where(usable, self.ideal_signal, 1), np.nan)
-
-    def summary(self) -> dict[str, Any]:
-        return {"mean_infidelity": self.mean_infidelity, "worst_infidelity": self.worst_infidelity}
-
-    def view(self) -> View:
-        offsets = self.offsets_hz
-        return View(
-            f"Profile: {counted(offsets.size, 'offset')} from "
-            f"{show_ranges([(offsets.min(), offsets.max())])}, {self.b1.label}",
-            f"Infidelity: mean {self.mean_infidelity:.2e}, worst {self.worst_infidelity:.2e}.",
-            draw=lambda: sequence_profiles(self, None),
-        )
-
-    @property
-    def trace(self) -> figures.Trace:
-        return self.offsets_hz, self.by_offset
-
-
-def sequence_profiles(profile: Profile, limit: float | None) -> "figures.Figure":
-    errors, signals = (
-        (profile.infidelity, profile.by_offset),
-        (profile.mean_signal, profile.ideal_signal),
-    )
-    return figures.infidelity_and_signal(profile.offsets_hz, *errors, *signals, limit)
 
 
 def simulate(

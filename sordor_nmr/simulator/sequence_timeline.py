@@ -51,13 +51,16 @@ class _TimelineWriter:
                 self._events[key] = self._block(step, phases)
             else:
                 seconds = self.sequence.length_s(step, None if self.ideal else self.set.pulses)
-                source = Source(step.where)
+                source = Source(step.where, step=step.path)
                 pause = timeline.Pause(source, 0, seconds, seconds)
                 self._events[key] = Event(seconds, source, step.text, pauses=(pause,))
         return self._events[key]
 
     def _block(self, block: Block, phases: tuple[float, ...]) -> Event:
-        source, played = Source(block.where), [self._pulse(rf) for rf in block.pulses]
+        source, played = (
+            Source(block.where, step=block.path),
+            [self._pulse(rf) for rf in block.pulses],
+        )
         seconds = max(
             (each.duration_s for each, _ in played if isinstance(each, Waveform)), default=0.0
         )

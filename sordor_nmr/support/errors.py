@@ -11,7 +11,23 @@ Spelling = Callable[[str, object], str]
 
 
 class InputError(ValueError):
-    """This error reports bad input. Its message names the argument, or the file and line."""
+    """Bad input. The message names the argument, or the file and line."""
+
+    @property
+    def reason(self) -> str:
+        """The cause, to be quoted within another sentence."""
+        return super().__str__()
+
+
+class SourceError(InputError):
+    """What was given to `design_for` cannot get new pulses. The message names that argument."""
+
+    def __init__(self, reason: str) -> None:
+        self._argument = arg("source")
+        super().__init__(reason)
+
+    def __str__(self) -> str:
+        return f"{self._argument}: {self.reason}"
 
 
 class NotInstalledError(InputError):

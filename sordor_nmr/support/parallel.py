@@ -22,7 +22,7 @@ from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.interrupts import ctrl_c_ignored
 
 Task = TypeVar("Task")
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 
 GC_THRESHOLD = 200_000
 """The libraries create very many long-lived objects, which are not worth scanning as they load."""
@@ -116,8 +116,8 @@ def _processes(count: int) -> Iterator[Executor]:
 
 
 def run_apart(
-    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int
-) -> Generator[tuple[int, Result | None], None, None]:
+    function: Callable[[Task], Returned], tasks: Sequence[Task], jobs: int
+) -> Generator[tuple[int, Returned | None], None, None]:
     """Yield (index, result) as tasks finish, with None for one whose process was killed.
 
     Each of the `jobs` processes is a pool by itself, since a pool dies with any of its workers.
@@ -126,7 +126,7 @@ def run_apart(
         yield from enumerate(map(function, tasks))
         return
     waiting = enumerate(tasks)
-    running: dict[Future[Result], tuple[int, Executor]] = {}
+    running: dict[Future[Returned], tuple[int, Executor]] = {}
     with ExitStack() as pools:
 
         def start_next(pool: Executor | None) -> None:
@@ -156,17 +156,17 @@ def cluster_threads(executor: Executor | None) -> int:
 
 def run_all(
     executor: Executor | None,
-    function: Callable[[Task], Result],
+    function: Callable[[Task], Returned],
     tasks: Sequence[Task],
     in_order: bool = False,
-) -> Iterator[tuple[int, Result]]:
+) -> Iterator[tuple[int, Returned]]:
     """Yield (index, result) as tasks finish, or in their order. The caller may leave early."""
     if executor is None:
         yield from enumerate(map(function, tasks))
         return
     # Tasks are handed over a few at a time and never cancelled, which loky's shutdown cannot bear.
     waiting = enumerate(tasks)
-    pending: dict[Future[Result], int] = {}
+    pending: dict[Future[Returned], int] = {}
 
     def hand_over(count: int) -> None:
         pending.update({executor.submit(function, task): k for k, task in islice(waiting, count)})

@@ -56,8 +56,8 @@ def test_the_other_phase_sense_is_named_and_mirror_predicts_it(run):
 def test_the_strongest_peak_of_a_2d_is_found_in_both_dimensions(tmp_path):
     found = compare(states_hsqc(tmp_path / "1", t2_s=2e-3), b1=0)
     assert found.outcome == "agrees" and found.misfit < 0.05
-    assert found.fitted()["f1_ppm"] == pytest.approx(94.8, abs=0.1)
-    assert found.fitted()["decay_s"] == pytest.approx(2e-3, rel=0.05)
+    assert found.summary()["fitted"]["f1_ppm"] == pytest.approx(94.8, abs=0.1)
+    assert found.summary()["fitted"]["decay_s"] == pytest.approx(2e-3, rel=0.05)
 
 
 def test_noise_is_neither_agreement_nor_a_diagnosis(tmp_path):
@@ -93,7 +93,7 @@ def test_the_peaks_of_a_single_row_follow_a_hard_pulse(tmp_path):
 def test_a_diagnosis_that_would_take_too_long_is_told_as_not_tried(tmp_path, monkeypatch):
     monkeypatch.setattr(Prediction, "seconds", lambda _: 5.0)
     found = compare(states_hsqc(tmp_path / "1", sense=1), "5.44,94.8", b1=0)
-    assert found.outcome == "differs" and "were not tried" in found.reasons[0]
+    assert found.outcome == "differs" and "were not tried" in found.summary()["reasons"][0]
 
 
 @pytest.mark.parametrize(

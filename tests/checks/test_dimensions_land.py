@@ -3,6 +3,9 @@
 import pytest
 from findings import GRADIENT, changed_hsqc, program, said, verdict_on
 
+from sordor_nmr.consoles.topspin.experiment import TERMS
+from sordor_nmr.report.experiment.words import dimension_in_words
+
 STATES = "F1PH(calph(ph4, +90), caldel(d0, +in0))"
 NOESY, PHASES = "p1 ph4\nd0\np1 ph0\np16:gp1\np1 ph0", "ph4=0"
 MC = "F1PH(calph(ph11, +90), caldel(d0, +in0))"
@@ -27,7 +30,7 @@ def test_each_mode_puts_the_peak_at_its_shift(tmp_path, mode):
 
 def test_half_an_increment_of_delay_needs_180_degrees_of_first_order_phase(tmp_path):
     (test,) = homonuclear(tmp_path).dimensions
-    assert test.in_words().endswith("PHC1 = -180°")
+    assert dimension_in_words(test, TERMS).endswith("PHC1 = -180°")
 
 
 @pytest.mark.parametrize(
@@ -58,7 +61,7 @@ def test_a_mistake_in_the_hsqc(tmp_path, old, new, cause, level, words):
 
 
 def test_a_reversed_dimension_is_no_warning_where_processing_reverses_it(tmp_path):
-    files = {"pdata/1/proc2": "##$REVERSE= yes\n"}
+    files = {"pdata/1/proc2": "##TITLE= \n##$REVERSE= yes\n##END=\n"}
     assert not said(homonuclear(tmp_path, clauses=STATES.replace("+90", "-90"), files=files))
 
 

@@ -235,13 +235,13 @@ def test_both_rows_of_a_states_pair_are_free_of_t1(check, row, partner):
     verdict = check(STATES, {"row": row, "b1": 0}, **INDIRECT)
     both = verdict.summary()["both_rows"]
     assert verdict.share.min() < 0.1 and both["lowest"] > 0.999 and both["partner_row"] == partner
-    assert check(STATES, {"band_hz": (-10, 10)}, **INDIRECT).both_rows is None
+    assert check(STATES, {"band_hz": (-10, 10)}, **INDIRECT).states_pair is None
 
 
 def test_the_partner_row_in_three_dimensions(tmp_path):
     inner, outer = ({"TD": 6, "FnMODE": 4, "NUC1": nucleus} for nucleus in ("<15N>", "<13C>"))
     experiment = Experiment(write_folder(tmp_path, STATES, indirect=[inner, outer]))
-    partners = [experiment.quadrature_row(9, nucleus) for nucleus in ("15N", "13C", "1H")]
+    partners = [experiment.row_order.partner(9, nucleus) for nucleus in ("15N", "13C", "1H")]
     assert partners == [10, 3, None]
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sordor_nmr import InputError
 from sordor_nmr.checks.experiment.measures.load import Stretch
 from sordor_nmr.formats.limits_file import read_limits
+from sordor_nmr.report.experiment.words import load_table
 
 DECOUPLED = program("p1\n(p3):f2\n1u pl12:f2", go="go=2 ph0 cpd2:f2", label="30m do:f2 pl2:f2")
 GARP = {"cpdprg2": "garp", "pcpd2": 62.5, "plw12": 4}
@@ -79,7 +80,7 @@ def test_a_solid_has_no_default_limits(tmp_path):
 
 def test_powers_in_db_are_not_shown_as_watts(tmp_path):
     verdict = verdict_on(tmp_path, program("p1"), PLW=None, PL=[0, 3, 0])
-    assert verdict.load.table().rows[0][1::2] == ["100%", "10 µs (default 300 ms)"]
+    assert load_table(verdict.load).rows[0][1::2] == ["100%", "10 µs (default 300 ms)"]
     assert verdict.summary()["load"]["1H"]["watts_are_nominal"]
 
 

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from findings import changed_hsqc, program, verdict_on
 
+from sordor_nmr.consoles.topspin.experiment import TERMS
+from sordor_nmr.report.experiment.words import recovery_in_words
+
 REPETITION_S = 1.03 + 0.0640065
 
 
@@ -23,7 +26,7 @@ def test_one_pulse_follows_ernst(tmp_path, flip_deg):
 def test_the_protons_of_an_hsqc_recover_from_the_start_of_the_acquisition(tmp_path):
     found = changed_hsqc(tmp_path, t1_s=2).recovery
     assert found.share == pytest.approx(1 - np.exp(-(1.53 + 0.086) / 2), abs=0.005)
-    assert "lengthen d1 by 7.6 s" in found.in_words()
+    assert "lengthen d1 by 7.6 s" in recovery_in_words(found, TERMS)
 
 
 def test_without_t1_there_is_none(tmp_path):

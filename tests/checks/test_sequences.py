@@ -186,4 +186,4 @@ def test_a_public_excitation_pulse_in_a_published_echo(samples):
     echo = sordor_nmr.load_sequence(samples / "faults/published-echo.toml")
     verdict = validate(echo, load_pulses(files=files, bandwidth_hz=119731), b1=B1.uniform(0.05))
     assert verdict.passed and verdict.signal.mean == pytest.approx(0.999, abs=5e-4)
-    assert verdict.signal_summary()["worst_phase_deg"] < 5 and not verdict.findings
+    assert verdict.summary()["signal"]["worst_phase_deg"] < 5 and not verdict.findings

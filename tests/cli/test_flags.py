@@ -14,7 +14,8 @@ from sordor_nmr.cli.main import app
 from sordor_nmr.cli.options import flag
 
 PACKAGE = Path(sn.__file__).parent
-BELOW = [path for path in PACKAGE.rglob("*.py") if "cli" not in path.relative_to(PACKAGE).parts]
+SHELL = PACKAGE / "cli", PACKAGE / "options/groups.py"  # the latter has the texts of --help
+BELOW = [path for path in PACKAGE.rglob("*.py") if not any(map(path.is_relative_to, SHELL))]
 NODES = [node for path in BELOW for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
 NAMED = {
     node.args[0].value

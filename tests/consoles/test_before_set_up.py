@@ -167,7 +167,7 @@ def test_a_usual_width_never_makes_a_delay_negative(paper):
     paper.write_text(HSQC.replace('"in0=inf1/2"', '"in0=inf1/2"\n"d0=in0/2-p2"'))
     probe = {"field_t": 14.1, "hard_pulse": {"1H": 1e-5, "13C": 1.2e-5}, "settings": {"cnst2": 145}}
     verdict = validate_experiment(paper, offsets=3, **probe)
-    assert verdict.passed and verdict.sweeps["13C"].swept_summary()["swept_ppm"] == pytest.approx(
+    assert verdict.passed and verdict.summary()["sweeps"]["13C"]["swept_ppm"] == pytest.approx(
         [40, 120]
     )
 

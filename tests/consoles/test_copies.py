@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import read_parameters
-from sordor_nmr.consoles.topspin.copies import with_value
+from sordor_nmr.consoles.topspin.jcamp import with_value
 
 
 @given(st.integers(0, 70), st.floats(0, 1e4), st.from_regex(r"[\w. ]{0,30}", fullmatch=True))

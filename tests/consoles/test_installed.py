@@ -98,7 +98,7 @@ def test_every_file_goes_where_topspin_looks_and_plays_as_before(tmp_path):
         *(f"lists/{name}" for name in lists.split()),
         *(f"par/user/mine/{name}" for name in own.split()),
     }
-    assert played(found.parameter_set) == played(tmp_path / "1") and not found.notes
+    assert played(found.parameter_set) == played(tmp_path / "1") and not found.view().warnings
     acqu, proc = (bruker.read_jcamp(str(found.parameter_set / name)) for name in ("acqu", "proc"))
     assert (acqu["DATE"], acqu["PULPROG"]) == (0, "mine")
     assert (proc["SF"], proc["SI"], proc["PPARMOD"]) == (600, 1024, 1)
@@ -117,7 +117,9 @@ def test_what_the_user_has_is_neither_replaced_nor_hidden(tmp_path):
     after = contents(nmr)
     assert before.items() <= after.items() and "lists/cpd/user/flips" not in after
     assert found.name == "mine_2" and b";spnam1: soft_2" in after["lists/pp/user/mine_2"]
-    assert "another soft already, so this one is installed as soft_2" in " ".join(found.notes)
+    assert "another soft already, so this one is installed as soft_2" in " ".join(
+        found.view().warnings
+    )
     assert played(found.parameter_set) == played(tmp_path / "1")
 
 

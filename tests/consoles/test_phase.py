@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sordor_nmr import InputError, correct_phase, load_pulses, load_sequence, simulate
-from sordor_nmr.consoles.data.datasets import read_dataset
+from sordor_nmr.consoles.datasets import read_dataset
 from sordor_nmr.model.sequence import single_pulse
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:nmrglue")

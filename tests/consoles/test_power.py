@@ -2,7 +2,7 @@ import datasets
 import pytest
 
 from sordor_nmr import Calibration, InputError, Pulse, read_parameters
-from sordor_nmr.consoles.topspin.folders import user_folder
+from sordor_nmr.consoles.console import user_folder
 
 PULSE = Pulse.rectangular(1620, 10e3)  # 450 µs
 

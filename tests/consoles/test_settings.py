@@ -11,8 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import Experiment, InputError, read_parameters, read_shape, validate_experiment
-from sordor_nmr.consoles.topspin.copies import copy_files, with_value
+from sordor_nmr.consoles.topspin.copies import copy_files
+from sordor_nmr.consoles.topspin.jcamp import with_value
 from sordor_nmr.consoles.topspin.other_magnet import move
+from sordor_nmr.report.experiment.words import dimension_in_words
 from sordor_nmr.support.files import write_files
 
 BELL = np.exp(-(np.linspace(-2, 2, 50) ** 2))
@@ -40,7 +42,9 @@ def test_carriers_and_widths_in_ppm_hold_at_the_field_in_use(tmp_path, field_t):
 
 def test_the_test_peak_lands_where_the_new_carrier_puts_it():
     verdict = validate_experiment("hsqc", settings={"o2p": 60}, offsets=3, with_losses=False)
-    at, lands = re.findall(r"at ([-0-9.]+) ppm", verdict.dimensions[0].in_words())
+    at, lands = re.findall(
+        r"at ([-0-9.]+) ppm", dimension_in_words(verdict.dimensions[0], verdict.terms)
+    )
     assert float(lands) == pytest.approx(float(at), abs=0.2)
 
 

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 import sordor_nmr
 from sordor_nmr import B1, InputError, Raster
 from sordor_nmr.decoupling.request import DecouplerRequest
-from sordor_nmr.model.regions import Regions
 
 pytestmark = pytest.mark.usefixtures("brief_decouplers")
 SMALL = "design --job decouple --nucleus 15N --duration 30ms"
@@ -159,7 +158,13 @@ def test_a_pulse_takes_no_options_of_a_decoupler(run):
 def test_the_slices_fill_the_acquisition_within_the_consoles_limits(width_hz, tenths_ms, peak):
     rms_hz, seconds = max(width_hz / 8, 1000), tenths_ms / 1e4
     request = DecouplerRequest(
-        "13C", Regions.centred(width_hz), seconds, (50, 50), rms_hz, peak * rms_hz, b1=B1()
+        "13C",
+        width_hz,
+        duration_s=seconds,
+        couplings_hz=(50, 50),
+        rf_hz=rms_hz,
+        peak_rf_hz=peak * rms_hz,
+        b1=B1(),
     )
     slices, duration_s = request.timing(rms_hz)
     assert Raster().holds(duration_s / slices) and duration_s / slices <= 0.5 / width_hz

@@ -160,7 +160,7 @@ def test_angles_go_to_the_rotations_first():
 
 
 def test_a_band_around_the_carrier_is_a_bandwidth():
-    plain, band = Request("13C", 40e3), Request("13C", bands_hz=[(-2e4, 2e4)])
+    plain, band = Request("13C", 40e3, b1=0), Request("13C", bands_hz=[(-2e4, 2e4)], b1=0)
     assert (band.stem, band.first_b, band.fixed_q) == (plain.stem, 18, 0.78)
     assert "job" not in plain.record()  # as designs of format 1 store it
 

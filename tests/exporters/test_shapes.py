@@ -41,7 +41,7 @@ def played(shape):
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "latin-1", "utf-16"])
-def test_topspin_forms(tmp_path, old, new, encoding):
+def test_place_to_installms(tmp_path, old, new, encoding):
     (tmp_path / "shape.RF").write_bytes(JCAMP.replace(old, new).encode(encoding))
     assert played(read_shape(tmp_path / "shape.RF")) == pytest.approx(WAVEFORM)
 

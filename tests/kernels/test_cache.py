@@ -14,7 +14,7 @@ def refuse(self):
 _CacheLocator.ensure_cache_path = refuse
 import numpy as np
 from sordor_nmr import Pulse
-from sordor_nmr.spin.shaped import pulse_rotations
+from sordor_nmr.kernels.any_waveform import pulse_rotations
 print(pulse_rotations(Pulse.rectangular(180, 1e4), np.zeros(1), np.ones(1))[1, 0])
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, env=os.environ)

@@ -26,7 +26,8 @@ def asked(monkeypatch):
 )
 def test_every_field_is_an_argument(function, value):
     fields = {field.name for field in dataclasses.fields(value)}
-    fields -= {"nuclei", "by_nucleus", "spared_ppm", "max_energy_j", "couplings_hz", "hard_pulses"}
+    fields -= {"nuclei", "by_nucleus", "spared_ppm", "max_energy_j", "hard_pulses"}
+    fields -= {"band_ppm", "bandwidth_ppm", "t1_s"}
     assert fields <= inspect.signature(function).parameters.keys()
 
 
@@ -36,8 +37,8 @@ def test_a_design_as_it_is_typed(asked):
         flips_deg="30deg", time_limit_s="2min", max_phase_step_deg="20°",
     )  # fmt: skip
     assert typed == sn.Request(
-        "13C", 40e3, 14.1, 10e3, 600e-6, flips_deg=(30,), b1=sn.B1.uniform(0.05),
-        time_limit_s=120, max_phase_step_deg=20,
+        "13C", 40e3, field_t=14.1, rf_hz=10e3, duration_s=600e-6, flips_deg=(30,),
+        b1=sn.B1.uniform(0.05), time_limit_s=120, max_phase_step_deg=20,
     )  # fmt: skip
     assert sn.design("13C", 40e3) == sn.Request("13C", 40e3, b1=sn.B1.uniform(0.1))
     assert sn.design("1H", "10ppm", field_t="600MHz").bandwidth_hz == pytest.approx(6e3)
@@ -114,7 +115,7 @@ def test_bad_input(call, message):
 @given(st.text("0123456789.:-+ekppmHz% ", max_size=12))
 def test_any_text_is_a_band_or_refused(text):
     try:
-        found = [each for each in quantities.one_band(None, None, text).values() if each]
+        found = [each for each in quantities.one_band(None, text).values() if each]
     except sn.InputError as error:
         assert str(error).startswith("band_")
     else:

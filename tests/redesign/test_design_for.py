@@ -12,9 +12,9 @@ from programs_to_improve import adiabatic_hsqc, cpmg, hmqc
 
 import sordor_nmr
 from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
+from sordor_nmr.api.design_for import plan_for
 from sordor_nmr.formats.sequence_file import parse_sequence
 from sordor_nmr.redesign import searching
-from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.support.shipped import shipped_folder
 
@@ -140,22 +140,22 @@ def test_a_train_holds_for_any_count_and_keeps_its_pace(tmp_path):
 def test_a_composite_pulse_goes_and_the_lock_after_it_keeps_its_power(tmp_path):
     body = "p1 ph1\nd2\np1 ph0\np2 ph1\np1 ph0\nd2\np16 ph0"
     old = write_folder(tmp_path, scan(body), d2=1e-3, p16=200)
-    plan = Plan.of(RedesignRequest(old, rf_hz=1e4))
+    plan = plan_for(RedesignRequest(old, rf_hz=1e4))
     kinds = [(b.label.kind, round(b.label.rf_hz)) for b in plan.draft.timelines[0].bursts]
     assert kinds == [("shape", 10_000), ("shape", 10_000), ("rect", 25_000)]
 
 
 def test_an_old_console_gets_decibels(tmp_path):
     levels = {"PLW": [-1] * 64, "PL": [120, 3.0] + [120] * 30, "SPW": None, "SP": [120] * 32}
-    plan = Plan.of(RedesignRequest(write_folder(tmp_path, scan("p1 ph0"), **levels), rf_hz=12.5e3))
-    files, _ = plan.draft.written(plan.pulses([np.zeros(plan.subject.settings.slices)]), {})
+    plan = plan_for(RedesignRequest(write_folder(tmp_path, scan("p1 ph0"), **levels), rf_hz=12.5e3))
+    files = plan.draft.written(plan.pulses([np.zeros(plan.subject.settings.slices)]), {}).files
     assert '"sp13=pl1-20*log10(' in files["experiment/pulseprogram"]
     assert b"9.0205999" in files["experiment/acqu"]
     assert next(plan.draft.timelines[0].bursts).label.rf_hz == pytest.approx(12.5e3)
 
 
 def test_the_defaults_are_said():
-    settings = Plan.of(RedesignRequest("hsqc", "13C")).subject.settings
+    settings = plan_for(RedesignRequest("hsqc", "13C")).subject.settings
     assert np.ptp(settings.band_hz) == pytest.approx(1 / 26e-6) and settings.rf_hz < 0.25 / 14e-6
     assert [note.split(",")[0] for note in settings.notes] == [
         "With no bandwidth_hz", "With no rf_hz", "With no duration_s",
@@ -164,7 +164,7 @@ def test_the_defaults_are_said():
 
 @pytest.mark.parametrize("longest_s", [333.33e-6, 401e-6, 5e-3])
 def test_no_pulse_is_longer_than_asked(longest_s):
-    settings = Plan.of(RedesignRequest("hsqc", "13C", duration_s=longest_s)).subject.settings
+    settings = plan_for(RedesignRequest("hsqc", "13C", duration_s=longest_s)).subject.settings
     assert settings.duration_s <= longest_s
     assert sordor_nmr.Raster().holds(settings.duration_s / settings.slices)
 
@@ -269,7 +269,7 @@ def test_not_even_force_touches_the_original(run, hsqc, tmp_path):
 
 
 def test_shapes_that_touch_stay_separate_pulses():
-    plan = Plan.of(RedesignRequest("perfect-echo", "13C", band_hz=BAND))
+    plan = plan_for(RedesignRequest("perfect-echo", "13C", band_hz=BAND))
     assert [site.flip_deg for site in plan.analysis.sites] == [90, 180, 90, 180, 90]
 
 
@@ -280,7 +280,7 @@ def test_five_pulses_with_no_delays_leave_no_hole_in_the_band():
 def test_the_pathways_are_found_beside_a_suppressed_solvent(tmp_path):
     body = "p1 ph0\np16:gp1\n4u pl9:f1\np11 ph2\n4u pl1:f1\n20u\np2 ph0\np16:gp1\nd2"
     values = {"p11": 2000, "plw9": 16e-4, "gpz1": 30, "gpnam1": "SINE.100", "d2": 2.028e-3}
-    analysis = Plan.of(RedesignRequest(write_folder(tmp_path, scan(body), **values))).analysis
+    analysis = plan_for(RedesignRequest(write_folder(tmp_path, scan(body), **values))).analysis
     assert [part.role for part in analysis.parts] == ["excite1", "refocus2"]
     assert [each.label.name for each in analysis.left] == ["p11"]
 
@@ -303,7 +303,7 @@ def test_a_filter_still_rejects_the_coupling_that_it_is_tuned_to(tmp_path):
         offsets=25,
         spins="CH",
     )
-    assert near.amplitude.max() < 0.1 * result.comparison.whole
+    assert near.amplitude.max() < 0.1 * result.comparison.full_signal
 
 
 def test_a_thorough_search_runs_in_passes_and_is_recorded(run, monkeypatch):
@@ -371,7 +371,7 @@ def train(tmp_path):
     """Small pulses, whose pathways are countless."""
     steps = ", ".join(['{rect=10}, {delay="3ms"}'] * 24)
     (tmp_path / "train.toml").write_text(f"steps = [{steps}]")
-    return Plan.of(RedesignRequest(str(tmp_path / "train.toml"), "13C", band_hz=BAND, rf_hz=1e4))
+    return plan_for(RedesignRequest(str(tmp_path / "train.toml"), "13C", band_hz=BAND, rf_hz=1e4))
 
 
 def test_only_the_strongest_pathways_of_a_train_of_small_pulses_are_posed(train):

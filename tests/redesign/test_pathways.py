@@ -7,9 +7,10 @@ from programs_to_improve import chirp
 from spin_systems import assumed_system
 
 from sordor_nmr import Experiment, Pulse, load_sequence
+from sordor_nmr.model.editor import NEW
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, find_pathways
-from sordor_nmr.redesign.pathways.delays import NEW, find_adjustable_delays
+from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import ideal_scan
 from sordor_nmr.redesign.pathways.layout import layouts
 from sordor_nmr.redesign.pathways.sites import ReplacementRules, find_sites

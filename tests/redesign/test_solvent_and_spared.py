@@ -9,11 +9,11 @@ from folders import scan, write_folder
 from programs_to_improve import amide, selective_echo
 
 from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
+from sordor_nmr.api.design_for import plan_for
 from sordor_nmr.checks.experiment.measures.solvent import followed
 from sordor_nmr.optimiser.together.coupled import CoupledSignal
 from sordor_nmr.redesign import searching
 from sordor_nmr.redesign.pathways.layout import layouts
-from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.solvent_network import solvent_network
 from sordor_nmr.redesign.sources.subject import Surroundings
@@ -24,7 +24,7 @@ SPREAD = B1.uniform(0.1, 5)
 
 @pytest.fixture(scope="module")
 def protons(tmp_path_factory):
-    return Plan.of(RedesignRequest(amide(tmp_path_factory.mktemp("amide")), "1H", b1=SPREAD))
+    return plan_for(RedesignRequest(amide(tmp_path_factory.mktemp("amide")), "1H", b1=SPREAD))
 
 
 def test_a_soft_pulse_is_no_part_of_the_hard_one_beside_it(protons):
@@ -47,7 +47,7 @@ def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
     water = CoupledSignal(network, grid, settings.duration_s * width, settings.rf_hz / width, float)
     water.play(phases)
     changed = {d.where: s for d, s in zip(formulation.adjustable, changes_s, strict=True)}
-    write_files(tmp_path, protons.draft.written(protons.pulses(list(phases)), changed)[0])
+    write_files(tmp_path, protons.draft.written(protons.pulses(list(phases)), changed).files)
     played = Experiment(tmp_path / "experiment").read().as_run
     members = zip(grid.offsets * width, grid.scales, strict=True)
     expected = [followed([played], hertz, B1((scale,), (1,)))[0].mz for hertz, scale in members]

@@ -11,7 +11,7 @@ from programs_to_improve import AMIDE, amide, hmqc
 
 import sordor_nmr
 from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
-from sordor_nmr.api.redesigning.arguments import fields_by_nucleus
+from sordor_nmr.api.design_for import fields_by_nucleus
 from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.redesign.whole import harm
@@ -45,7 +45,7 @@ def planned(source, *nuclei, **options):
 
 def test_every_nucleus_and_the_decoupler_gain(made):
     result, _, old, new = made
-    assert result.headline.endswith("new pulses on 1H and 15N, and a new 15N decoupler")
+    assert result.view().title.endswith("new pulses on 1H and 15N, and a new 15N decoupler")
     before, after = (each.sweeps["15N"] for each in (old, new))
     assert (before.peak * before.best).mean() < 0.9 and (after.peak * after.best).min() > 0.95
     assert result.whole.overall[1] > result.whole.overall[0] + 0.08
@@ -63,7 +63,7 @@ def test_the_decoupler_pays_for_the_pulses_and_protons_tell_their_cost(made):
     before, after = (each.load.summary() for each in (old, new))
     assert after["15N"]["joules"] <= before["15N"]["joules"]
     assert after["1H"]["joules"] > 2 * before["1H"]["joules"]
-    assert any("times the energy on 1H" in note for note in result.notes)
+    assert any("times the energy on 1H" in note for note in result.summary()["notes"])
     # By hand, from the files: five pulses of constant amplitude, and 16 ms of the decoupler.
     stated = json.loads((folder / "pulses.json").read_text())
     (decoupler,), pulse = stated["decouplers"], stated["pulses"][-1]
@@ -170,7 +170,7 @@ def test_relaxation_shortens_the_pulses(tmp_path):
     program = hurried.whole.stem
     assert f"<{program}>".encode() in hurried.files["experiment/acqu"]
     assert all(pulse.name.startswith(program) for pulse in hurried.pulses.pulses.values())
-    assert any("With that T2" in note for note in hurried.notes)
+    assert any("With that T2" in note for note in hurried.summary()["notes"])
     assert any("peaks are lower than before" in text for text in hurried.warnings)
 
 

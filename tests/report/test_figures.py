@@ -12,12 +12,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sordor_nmr as sn
 from sordor_nmr.checks.shapes.assessment import assess
+from sordor_nmr.model.regions import Scale
+from sordor_nmr.report import design as pages
 from sordor_nmr.report import markup
-from sordor_nmr.report.drawing import style
+from sordor_nmr.report.design import design_panels
+from sordor_nmr.report.drawing import canvas
 from sordor_nmr.report.drawing.canvas import log_y, panels
-from sordor_nmr.report.drawing.panels import Curve, Panel, Scale, figure_of
-from sordor_nmr.report.html import experiment_page, pages
-from sordor_nmr.report.plots import signals
+from sordor_nmr.report.drawing.panels import Curve, Panel, figure_of
+from sordor_nmr.report.experiment import page as experiment_page
 
 
 def words(axes):
@@ -85,7 +87,7 @@ def test_the_page_of_an_experiment(checked):
 def test_ticks_have_room_over_any_band(decades, carrier_ppm, hz_per_ppm):
     offsets = np.linspace(-0.5, 0.5, 3) * 10**decades
     scale = Scale("19F", hz_per_ppm, carrier_ppm)
-    with style.style():
+    with canvas.style():
         figure = figure_of(Panel(scale, "signal", [Curve(offsets, np.ones(3))]))
         assert faults(figure) == []
     low, high = sorted(figure.axes[0].get_xlim())
@@ -102,7 +104,7 @@ def test_shifts_fall_from_left_to_right():
 
 def test_a_rectangular_inversion_is_drawn_as_its_closed_form():
     pulses = replace(sn.load_pulses("13C_600_invert"), b1=sn.B1())
-    rectangular = signals.design_panels(pulses, assess(pulses))[0].curves[-1]
+    rectangular = design_panels(pulses, assess(pulses))[0].curves[-1]
     tilt = np.hypot(1, rectangular.offsets_hz / 12.5e3)
     minus_z = 2 * (np.sin(np.pi * tilt / 2) / tilt) ** 2 - 1
     assert rectangular.values == pytest.approx(100 * minus_z, abs=1e-6)
@@ -124,7 +126,7 @@ def test_a_logarithmic_axis_has_true_labels_over_any_range(values):
 
 def test_a_rectangular_echo_is_drawn_as_its_closed_form(paper):
     """EXORCYCLE leaves what the 90° excites, times the share that the 180° inverts."""
-    rectangular = signals.design_panels(paper.pulses, paper.assessment)[0].curves[-1]
+    rectangular = design_panels(paper.pulses, paper.assessment)[0].curves[-1]
     tilt = np.hypot(1, rectangular.offsets_hz / 10e3)
     tipped, inverted = ((np.sin(half * tilt) / tilt) ** 2 for half in (np.pi / 4, np.pi / 2))
     excited = 2 * np.sqrt(tipped * (1 - tipped))

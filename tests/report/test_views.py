@@ -3,16 +3,16 @@
 import inspect
 import pickle
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
 
 import sordor_nmr as sn
-from sordor_nmr.checks.experiment.verdict import CheckedRow
-from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.designer.checkpoint import read_map
-from sordor_nmr.report.view import Plotted, Shown
+from sordor_nmr.model.result import Plotted, Result
+from sordor_nmr.report.view import summary, view
 from sordor_nmr.support.shipped import shipped_folder
 
 SHAPE = shipped_folder("shapes") / "paper/topspin/sordor_13C_40k_90"
@@ -41,7 +41,7 @@ RESULTS = {
 def test_a_result_is_brief_and_shows_itself(paper, name):
     result = RESULTS[name](paper)
     text, html = repr(result), result._repr_html_()
-    assert type(result).__name__ == name and text.lstrip("<").startswith(name)
+    assert type(result).__name__.endswith(name) and text.lstrip("<").startswith(name)
     assert len(text.splitlines()) <= 14 and len(text) < 1000 and "array(" not in text
     assert name in html and ("<img" in html) == isinstance(result, Plotted)
     if isinstance(result, Plotted):
@@ -49,11 +49,18 @@ def test_a_result_is_brief_and_shows_itself(paper, name):
         assert isinstance(figure, Figure) and any(axes.has_data() for axes in figure.axes)
 
 
-def test_every_kind_of_result_has_its_view():
-    kinds = {*Shown.__subclasses__(), *Plotted.__subclasses__(), *BaseVerdict.__subclasses__()}
-    kinds = (kinds | {*CheckedRow.__subclasses__()}) - {Plotted, BaseVerdict, CheckedRow}
-    assert len(kinds) > 15 and all("view" in vars(kind) for kind in kinds)
-    assert all(kind.__repr__ is Shown.__repr__ for kind in kinds)
+def kinds_of(base):
+    return {kind for child in base.__subclasses__() for kind in (child, *kinds_of(child))}
+
+
+def test_every_kind_of_result_has_its_view_and_its_json():
+    assert all(getattr(sn, name) for name in sn.__all__)  # which loads them all
+    kinds = [kind for kind in kinds_of(Result) if hasattr(kind, "REPORT")]
+    for kind in kinds:
+        import_module(f"sordor_nmr.report.{kind.REPORT}")
+        assert view.dispatch(kind) is not view.dispatch(object), kind
+        assert (summary.dispatch(kind) is not summary.dispatch(object)) == hasattr(kind, "summary")
+    assert len(kinds) > 25 and all(kind.__repr__ is Result.__repr__ for kind in kinds)
 
 
 def test_a_figure_shows_in_a_notebook_without_pyplot(paper):

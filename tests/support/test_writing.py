@@ -18,8 +18,8 @@ from folders import scan, write_folder
 import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morph
-from sordor_nmr.report.drawing import style
-from sordor_nmr.report.html import pages
+from sordor_nmr.report import design as pages
+from sordor_nmr.report.drawing import canvas
 from sordor_nmr.support.files import check_folder, write_files
 
 
@@ -96,7 +96,7 @@ def test_a_full_disk_is_named_and_nothing_is_written(run, tmp_path, monkeypatch,
 
     def fill(path, data):
         write(path, data[:5])
-        if full in str(path.relative_to(tmp_path)):
+        if full in path.absolute().relative_to(tmp_path).parts[0]:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", fill)
@@ -199,7 +199,7 @@ def test_our_style_is_not_seen_by_another_thread():
         return matplotlib.rcParams["font.size"]
 
     with matplotlib.rc_context({"font.size": 17}), ThreadPoolExecutor(1) as pool:
-        with style.style():
+        with canvas.style():
             assert (seen(), pool.submit(seen).result()) == (9, 17)
             pool.submit(matplotlib.rcParams.update, {"font.size": 18}).result()
         assert seen() == 18 and type(matplotlib.rcParams) is matplotlib.RcParams

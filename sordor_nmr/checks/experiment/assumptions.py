@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import WEAK
-from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import SweptSystem, described
 from sordor_nmr.model.timeline import duration_s, events, rf_on_s
 from sordor_nmr.simulator.dephasing import B1_DEVIATION
@@ -48,7 +48,8 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
         yield Finding(
             "decoupling-assumed",
             f"During the acquisition, {', '.join(assumed)} is taken as perfectly decoupled, since "
-            "its decoupler is not found or has too many steps, or TD and SW are not given.",
+            "its decoupler is not found or has too many steps, or "
+            f"{context.terms.points_and_width} are not given.",
         )
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
 
@@ -91,9 +92,9 @@ def assumptions(
     for text in find_nucleus(timeline.observed).warnings:
         yield Finding("quadrupolar", text)
     hard = [
-        f"{nucleus} {show_time(channel.hard_90_s, 5)} ({reading.calibrations[nucleus]})"
+        f"{nucleus} {show_time(channel.hard.hard_90_s, 5)} ({channel.hard.source})"
         for nucleus, channel in timeline.channels.items()
-        if channel.hard_90_s
+        if channel.hard
     ]
     if hard:
         yield Finding("calibration", f"Taken as true 90° pulses: {', '.join(hard)}.")

@@ -10,54 +10,58 @@ from dataclasses import replace
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules import (
     decoupling,
-    designed_decoupler,
     dimensions,
     echoes,
     every_row,
     gradient_ratios,
-    hard_pulses,
     mixing_loops,
     phase_cycle,
     probe_load,
     pulse_settings,
-    receiver,
-    scan_count,
     silence,
     water,
 )
 from sordor_nmr.checks.experiment.weighing import weighed
-from sordor_nmr.consoles.topspin.rules import edits, program_text, row_count
+from sordor_nmr.model.experiment import Terms
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.support.errors import arg
 
+
+def _of_the_program(context: CheckContext) -> Iterable[Finding]:
+    return context.experiment.check_program(context)
+
+
+def _of_the_last_run(context: CheckContext) -> Iterable[Finding]:
+    return context.experiment.check_last_run(context)
+
+
 CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     pulse_settings.check,
-    hard_pulses.check,
-    scan_count.check,
+    pulse_settings.check_hard_pulses,
+    phase_cycle.check_scan_count,
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
-    designed_decoupler.check,
+    decoupling.check_designed,
     decoupling.check,
     phase_cycle.check,
-    receiver.check,
+    phase_cycle.check_receiver,
     mixing_loops.check,
-    program_text.check,
-    row_count.check,
+    _of_the_program,
     water.check,
     every_row.check,
     probe_load.check,
-    edits.check,
+    _of_the_last_run,
 ]
 """Each of these is independent of the others."""
 FOR_LIQUIDS = [
     pulse_settings.check,
-    hard_pulses.check,
+    pulse_settings.check_hard_pulses,
     echoes.check,
     gradient_ratios.check,
     decoupling.check,
     phase_cycle.check,
-    receiver.check,
+    phase_cycle.check_receiver,
     mixing_loops.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
@@ -75,7 +79,7 @@ def run_checks(context: CheckContext) -> list[Finding]:
         found += [each for each in placed if not any(_repeats(each, other) for other in found)]
     found = [weighed(context, each) for each in found]
     if context.experiment.rows_are_assumed:
-        found = [_on_assumed_rows(each, row) for each in found]
+        found = [_on_assumed_rows(each, row, context.terms) for each in found]
     faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
     if not context.has_true_signal and all((each.row or 0) > row for each in faults):
         found.append(every_row.silenced(context) or silence.explain(context))
@@ -89,10 +93,10 @@ def _repeats(new: Finding, old: Finding) -> bool:
     return bool(same and (old.row or 0) <= (new.row or 0) and not is_worse)
 
 
-def _on_assumed_rows(finding: Finding, row: int) -> Finding:
+def _on_assumed_rows(finding: Finding, row: int, terms: Terms) -> Finding:
     """Make a note of a finding that depends on the number of rows, or on their processing."""
     later = finding.cause in _OF_LATER_ROWS.split() and (finding.row or 0) > row
     if finding.level == NOTE or not (later or finding.cause in _OF_THE_SET_UP.split()):
         return finding
-    advice = f"The rows are only assumed here; {arg('settings', {'td1': 'N'})} gives yours."
+    advice = f"The rows are only assumed here; {arg('settings', {terms.rows: 'N'})} gives yours."
     return replace(finding, level=NOTE, message=f"{finding.message} {advice}")

@@ -12,11 +12,10 @@ from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.reading import Reading
-from sordor_nmr.consoles.topspin.text.description import unused_powers
+from sordor_nmr.model.experiment import Experiment, Terms
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import PlacedSpins
-from sordor_nmr.model.timeline import Source, Timeline
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.support.arrays import Array
 
@@ -50,6 +49,10 @@ class CheckContext:
     band_is_given: bool
     solvent: Solvent | None
 
+    @property
+    def terms(self) -> Terms:
+        return self.experiment.terms
+
     @cached_property
     def decoupled(self) -> DecoupledFid:
         return DecoupledFid(self.row.timeline, self.row.system)
@@ -59,12 +62,6 @@ class CheckContext:
         """These are the tests of the indirect dimensions, F1 first."""
         found = tried_dimensions(self.run, self.reading, self.row.row, self.spins)
         return sorted(found, key=lambda each: each.dimension.number)
-
-    @cached_property
-    def unused_powers(self) -> dict[str, Source]:
-        """These powers are computed in those lines, and nothing plays them."""
-        found = unused_powers(self.experiment.program)
-        return {name: source for name, source in found.items() if name not in self.run.walk.asked}
 
     @cached_property
     def is_weak_by_design(self) -> bool:

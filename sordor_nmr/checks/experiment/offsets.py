@@ -8,7 +8,7 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.over_b1 import FEWEST_NODES
+from sordor_nmr.simulator.signal_profile import FEWEST_NODES
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg, check_range
 
@@ -21,19 +21,6 @@ _USUAL_HARD_90_S = 25e-6
 _SELECTIVE = 40.0  # a shape's length times the spectral width, above which it may pick one line
 _REACH = 6.0  # no selective shape acts further from its aim than this over its length
 _MOST_AIMS, _FAINT = 3, 0.01
-
-
-def asked_band(
-    channel: Channel,
-    band_hz: tuple[float, float] | None,
-    band_ppm: tuple[float, float] | None,
-    bandwidth_ppm: float | None,
-) -> tuple[float, float] | None:
-    if bandwidth_ppm:
-        return -bandwidth_ppm * channel.base_hz / 2e6, bandwidth_ppm * channel.base_hz / 2e6
-    if band_ppm:
-        return channel.offset_hz(band_ppm[0]), channel.offset_hz(band_ppm[1])
-    return band_hz
 
 
 def offset_grid(

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from sordor_nmr.checks.experiment.offsets import thinned
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Label, Timeline
-from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
+from sordor_nmr.simulator.signal_profile import profiles_of
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.progress import Progress
 
@@ -57,10 +56,10 @@ def pulse_losses(
     offsets_hz = thinned(offsets_hz, detection, len(b1.scales), _SECONDS)
     if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:
         return None
-    lines = detection.lines(
-        offsets_hz, b1.scales, lambda _, done: progress("making each pulse ideal", done)
+    profiles = profiles_of(
+        detection, offsets_hz, b1, lambda _, done: progress("making each pulse ideal", done)
     )
-    real, *ideal = size(np.tensordot(b1.weights, lines, (0, 1)))
+    real, *ideal = (profile.amplitude for profile in profiles)
     found = [
         PulseLoss(label, pulses[label], offsets_hz, signal - real)
         for (label, _), signal in zip(trials, ideal, strict=True)

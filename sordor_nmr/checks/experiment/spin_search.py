@@ -26,9 +26,9 @@ from sordor_nmr.checks.experiment.true_signal import (
     is_weak_by_design,
     without_artefacts,
 )
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.formats.sequence_file import load_spins
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
 from sordor_nmr.simulator import single_spin
@@ -72,7 +72,7 @@ class SpinSearch:
         self._timeline = timeline = reading.as_run
         self._observed, self._experiment = timeline.observed, experiment
         self._shares_scan = len(reading.acquisitions) > 1
-        width_hz = experiment.parameters.width_hz(self._observed)
+        width_hz = experiment.width_hz(self._observed)
         self.probes_hz = probe_offsets(timeline, self._observed, width_hz)
         self._pulses = Counter(b.channel for b in timeline.bursts if not b.label.continuous)
         self.trials: list[SpinTrial] = []

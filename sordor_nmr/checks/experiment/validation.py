@@ -1,7 +1,7 @@
 """This module simulates one row of an experiment, runs the checks on it, and gives the verdict."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -10,12 +10,7 @@ from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.recovery import steady_state
-from sordor_nmr.checks.experiment.measures.solvent import (
-    Solvent,
-    SolventChoice,
-    followed,
-    solvent_offset_hz,
-)
+from sordor_nmr.checks.experiment.measures.solvent import Solvent, followed, solvent_offset_hz
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.offsets import (
     offset_grid,
@@ -24,23 +19,22 @@ from sordor_nmr.checks.experiment.offsets import (
     thinned,
     usual_band,
 )
-from sordor_nmr.checks.experiment.partner_row import both_rows, later_row
+from sordor_nmr.checks.experiment.other_rows import later_row, states_pair
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
-from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins, swept
+from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.reading import Reading
-from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.findings import FAULT, LEVELS, NOTE, Finding
-from sordor_nmr.model.limits import LabLimits
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.timeline import Channel, Timeline
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.model.usual_values import usual_channel
+from sordor_nmr.options.groups import ValidationRequest
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.over_b1 import FEWEST_NODES, lines_over
 from sordor_nmr.simulator.profile import check_time
+from sordor_nmr.simulator.signal_profile import FEWEST_NODES, quick_profile
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus
@@ -51,88 +45,69 @@ MOST_ACQUISITIONS = 8
 _SECONDS_BESIDE = 4.0  # a sweep beside the main one gets fewer offsets if it would take longer
 
 
-@dataclass(frozen=True)
-class _Asked:
-    """This is what the user asked for, which holds for every acquisition of a scan."""
-
-    experiment: Experiment
-    sweep: str | None
-    band: Callable[[Channel], Range | None]
-    spins: SpinChoice
-    relaxation_s: tuple[float | None, float | None]
-    b1: B1
-    offsets: int | Array | None
-    progress: Progress
-    run: WholeRun
-    solvent: SolventChoice
-
-
 def validate_row(
     experiment: Experiment,
-    row: int | None = None,
-    *,
-    sweep: str | None = None,
-    band: Callable[[Channel], Range | None],
-    spins: SpinChoice = None,
-    relaxation_s: tuple[float | None, float | None] = (None, None),
-    b1: B1,
-    offsets: int | Array | None = None,
+    request: ValidationRequest,
     progress: Progress = silent,
-    acquisition: int | None = None,
-    limits: LabLimits | None = None,
-    solvent: SolventChoice = None,
     with_losses: bool = True,
 ) -> ExperimentVerdict:
-    """Do the work of `validate_experiment`. `band` gives the offsets to sweep on that channel.
-
-    Unless it is `with_losses`, it does not tell what each pulse costs.
-    """
-    sweep = sweep and find_nucleus(sweep, arg("sweep")).name
-    asked = _Asked(
-        experiment,
-        sweep,
-        band,
-        spins,
-        relaxation_s,
-        b1,
-        offsets,
-        progress,
-        WholeRun(experiment, limits),
-        solvent,
+    """Do the work of `validate_experiment`. Only `with_losses` is each pulse's cost found."""
+    run = WholeRun(experiment, request.limits)
+    row = 1 if request.row is None else request.row
+    leading = _RowRun(run, request, progress, row, request.acquisition)
+    verdict = leading.verdict(with_losses)
+    others = [
+        _RowRun(run, request, progress, its_row, number).verdict(with_losses=False)
+        for number, (its_row, _) in enumerate(leading.acquisitions[:MOST_ACQUISITIONS], 1)
+        if number != verdict.acquisition
+    ]
+    findings = [*verdict.findings, *_further_findings(verdict, others)]
+    findings.sort(key=lambda finding: LEVELS.index(finding.level))
+    return replace(
+        verdict, findings=findings, other_acquisitions=tuple(others), min_signal=request.min_signal
     )
-    first = _RowRun(asked, 1 if row is None else row, row is None, acquisition)
-    verdict, findings, others = first.verdict(with_losses), dict[Finding, str](), []
-    for number, (own_row, _) in enumerate(first.acquisitions[:MOST_ACQUISITIONS], 1):
-        if number != verdict.acquisition:
-            others.append(_RowRun(asked, own_row, row is None, number).verdict(with_losses=False))
-            for each in others[-1].findings:
-                if each.level != NOTE and each not in verdict.findings:
-                    findings.setdefault(each, f"Acquisition {number}: {each.message}")
-    found = [*verdict.findings, *(replace(each, message=text) for each, text in findings.items())]
-    found.sort(key=lambda each: LEVELS.index(each.level))
-    return replace(verdict, findings=found, other_acquisitions=tuple(others))
+
+
+def _further_findings(
+    leading: ExperimentVerdict, others: list[ExperimentVerdict]
+) -> Iterator[Finding]:
+    """Yield the faults and warnings that only the other acquisitions of a scan have, each once."""
+    known = set(leading.findings)
+    for other in others:
+        for finding in other.findings:
+            if finding.level != NOTE and finding not in known:
+                known.add(finding)
+                yield replace(
+                    finding, message=f"Acquisition {other.acquisition}: {finding.message}"
+                )
 
 
 class _RowRun:
     """This simulates and checks one acquisition.
 
-    If it `may_move`, it takes a later row in place of a first one that is empty by design.
+    Unless a row was asked for, it takes a later one in place of a first that is empty by design.
     """
 
     def __init__(
-        self, asked: _Asked, row: int, may_move: bool, acquisition: int | None = None
+        self,
+        run: WholeRun,
+        request: ValidationRequest,
+        progress: Progress,
+        row: int,
+        acquisition: int | None,
     ) -> None:
-        self._asked, self._experiment = asked, asked.experiment
+        self._run, self._request, self._progress = run, request, progress
+        self._experiment = run.experiment
         self._reading = self._experiment.read(row, acquisition)
         self.acquisitions = self._reading.acquisitions
         self._row, _ = self.acquisitions[self._reading.acquisition - 1]
         self._first_row = self._reading.as_run if row == 1 else self._start_of(self._reading)
         self._search = SpinSearch(self._experiment, self._reading)
         self._notes: list[Finding] = []
-        if may_move and asked.spins is None and not self._search.found.works:
+        if request.row is None and request.spins is None and not self._search.found.works:
             self._move_on()
         self._timeline = self._reading.as_run
-        self._spins = chosen_spins(self._search, self._timeline, asked.spins)
+        self._spins = chosen_spins(self._search, self._timeline, request.spins)
 
     def _start_of(self, reading: Reading) -> Timeline:
         """Read the same acquisition in the first scan of the experiment."""
@@ -154,17 +129,17 @@ class _RowRun:
                 self._row, self._reading, self._search = row, reading, search
 
     def verdict(self, with_losses: bool) -> ExperimentVerdict:
-        asked, experiment, timeline = self._asked, self._experiment, self._timeline
-        sweep = asked.sweep or timeline.observed
+        request, experiment, timeline = self._request, self._experiment, self._timeline
+        sweep = request.sweep or timeline.observed
         if sweep not in timeline.channels:
             raise InputError(
                 f"{arg('sweep')}: {experiment.name} has no rf on {sweep}, only on "
                 f"{', '.join(timeline.channels)}"
             )
-        width_hz, band = experiment.parameters.width_hz(sweep), asked.band(timeline.channels[sweep])
-        simulated, detection, exact = self._simulate(sweep, band, asked.offsets)
+        width_hz, band = experiment.width_hz(sweep), request.band_on(timeline.channels[sweep])
+        simulated, detection, exact = self._simulate(sweep, band, request.offsets)
         grid = simulated.offsets_hz
-        stated = band or width_hz or isinstance(asked.offsets, np.ndarray)
+        stated = band or width_hz or isinstance(request.offsets, np.ndarray)
         context = CheckContext(
             experiment,
             self._reading,
@@ -173,17 +148,17 @@ class _RowRun:
             detection,
             exact,
             np.r_[probe_offsets(timeline, sweep, width_hz), grid[exact.argmax()]],
-            asked.spins is None,
+            request.spins is None,
             None if stated else float(np.ptp(grid)),
             self._search,
-            asked.run,
+            self._run,
             self._spins,
-            bool(band) or isinstance(asked.offsets, np.ndarray),
+            bool(band) or isinstance(request.offsets, np.ndarray),
             self._solvent(),
         )
         findings, losses = run_checks(context), None
         if with_losses and simulated.best >= WEAK:
-            losses = pulse_losses(timeline, simulated.system, grid, asked.b1, asked.progress)
+            losses = pulse_losses(timeline, simulated.system, grid, request.b1, self._progress)
         findings += [
             *self._notes,
             *assumptions.notes(context, losses is not None or not with_losses),
@@ -192,14 +167,15 @@ class _RowRun:
         return ExperimentVerdict(
             **{each.name: getattr(simulated, each.name) for each in fields(simulated)},
             findings=findings,
-            blame=losses,
-            both_rows=both_rows(experiment, simulated, exact, asked.progress),
+            terms=experiment.terms,
+            losses=losses,
+            states_pair=states_pair(experiment, simulated, exact, self._progress),
             phase_cycle=None if len(timeline.scans) == len(cycle.scans) else len(cycle.scans),
             spins=self._spins,
-            other_sweeps=() if asked.sweep else tuple(self._other_sweeps()),
+            other_sweeps=() if request.sweep else tuple(self._other_sweeps()),
             acquisition=self._reading.acquisition,
-            total_s=asked.run.seconds,
-            load=asked.run.probe,
+            total_s=self._run.seconds,
+            load=self._run.probe,
             dimensions=tuple(context.dimensions),
             solvent=context.solvent,
             recovery=steady_state(timeline, simulated.system, context.strong_offset_hz)
@@ -208,16 +184,16 @@ class _RowRun:
         )
 
     def _solvent(self) -> Solvent | None:
-        asked = self._asked
+        request = self._request
         if (
-            offset_hz := solvent_offset_hz(asked.experiment, self._timeline, asked.solvent)
+            offset_hz := solvent_offset_hz(self._experiment, self._timeline, request.solvent_ppm)
         ) is None:
             return None
-        return followed([self._timeline], offset_hz, asked.b1)[0]
+        return followed([self._timeline], offset_hz, request.b1)[0]
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:
         """Sweep every other nucleus that has a dimension or is decoupled, over its own width."""
-        timeline, offsets = self._timeline, self._asked.offsets
+        timeline, offsets = self._timeline, self._request.offsets
         present = {spin.channel for spin in self._spins.system.spins}
         # The dimensions of a scan with several acquisitions need not be this one's.
         dimensions = set(self._experiment.dimension_nuclei)
@@ -232,9 +208,9 @@ class _RowRun:
         self, sweep: str, band: Range | None, offsets: int | Array | None
     ) -> tuple[SimulatedRow, Detection, Array]:
         """Simulate one sweep. The last of the results is the size of its signal at exact B1."""
-        experiment, timeline, b1 = self._experiment, self._timeline, self._asked.b1
+        experiment, timeline, b1 = self._experiment, self._timeline, self._request.b1
         system = swept(self._spins, sweep, timeline.observed)
-        system = system.with_relaxation(*self._asked.relaxation_s)
+        system = system.with_relaxation(self._request.t1_s, self._request.t2_s)
         detection = Detection([timeline], system)
         if isinstance(offsets, np.ndarray):
             grid = offsets.astype(float)
@@ -242,17 +218,24 @@ class _RowRun:
             band = band or self._usual_band(sweep, detection)
             grid = offset_grid(band, offsets, timeline, self._first_row, detection, b1)
         scales = min(len(b1.scales), FEWEST_NODES)
-        if offsets is None and sweep != (self._asked.sweep or timeline.observed):
+        if offsets is None and sweep != (self._request.sweep or timeline.observed):
             grid = thinned(grid, detection, scales, _SECONDS_BESIDE)
         seconds = detection.seconds(grid) * scales
         check_time(experiment.name, seconds, f"{arg('offsets')}, B1 values or spins")
-        (exact_lines,) = detection.lines(grid, (1.0,), self._asked.progress)[0]
-        lines = lines_over(detection, grid, b1, exact_lines, self._asked.progress)
+        (exact_lines,) = detection.lines(grid, (1.0,), self._progress)[0]
+        lines = quick_profile(detection, grid, b1, exact_lines, self._progress).lines
         exact = size(exact_lines)
-        peaks = DecoupledFid(timeline, system).peaks(lines, grid, b1)
-        place = experiment.name, self._row, experiment.rows
         row = SimulatedRow(
-            *place, timeline, system, grid, b1, lines, float(exact.max()), peaks=peaks
+            grid,
+            b1,
+            lines,
+            name=experiment.name,
+            row=self._row,
+            rows=experiment.rows,
+            timeline=timeline,
+            system=system,
+            best=float(exact.max()),
+            peaks=DecoupledFid(timeline, system).peaks(lines, grid, b1),
         )
         return row, detection, exact
 
@@ -261,9 +244,7 @@ class _RowRun:
         another.
         """
         timeline = self._timeline
-        low, high = usual_band(
-            timeline.channels[sweep], self._experiment.parameters.width_hz(sweep)
-        )
+        low, high = usual_band(timeline.channels[sweep], self._experiment.width_hz(sweep))
         if sweep == timeline.observed and (
             line := selective_band(detection, timeline, (low, high))
         ):
@@ -272,7 +253,7 @@ class _RowRun:
             return line
         place_hz = self._spins.offset_hz(sweep) if sweep in self._spins.placed else 0.0
         if (
-            sweep != (self._asked.sweep or timeline.observed)
+            sweep != (self._request.sweep or timeline.observed)
             and sweep not in self._experiment.dimension_nuclei
         ):
             high = min(

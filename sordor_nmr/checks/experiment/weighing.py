@@ -18,6 +18,7 @@ from sordor_nmr.model.mends import Mend
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Scan, Timeline, changed, events
 from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.signal_profile import profiles_of
 from sordor_nmr.support.arrays import Array
 
 _PEAKS = 0.03  # of the mean signal
@@ -88,7 +89,7 @@ def _sweeps(context: CheckContext, partners: Sequence[str]) -> Iterator[tuple[Sw
 
 
 def _offsets(context: CheckContext, nucleus: str) -> Array:
-    width_hz = context.experiment.parameters.width_hz(nucleus)
+    width_hz = context.experiment.width_hz(nucleus)
     return probe_offsets(context.row.timeline, nucleus, width_hz)
 
 
@@ -102,7 +103,7 @@ def _same_peaks(
     detection = Detection([context.row.timeline, mended], system)
     if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:
         return False
-    now, then = np.tensordot(b1.weights, detection.lines(offsets_hz, b1.scales), (0, 1))
+    now, then = (profile.mean_lines for profile in profiles_of(detection, offsets_hz, b1))
     scale = max(size(now).mean(), size(then).mean(), context.row.amplitude.mean())
     is_inverted = np.vdot(now, then).real < 0 and size(now).mean() > _PEAKS * scale
     return bool(np.abs(size(now) - size(then)).mean() <= _PEAKS * scale and not is_inverted)

@@ -1,15 +1,15 @@
 """This module fits a smooth, non-negative distribution of B1 to a measured nutation."""
 
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.view import Plotted, View
+from sordor_nmr.model.result import Plotted, Summarised
+from sordor_nmr.model.spectra import Spectra
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.units import counted
+from sordor_nmr.support.errors import InputError
 
 SCALES = np.linspace(0.2, 1.5, 66).round(3)
 _SMOOTHINGS = np.geomspace(10, 1e-4, 31)
@@ -18,10 +18,16 @@ _WORSE, _GOOD_ENOUGH = 1.25, 0.002  # smoothing may raise the misfit by this fac
 _NEGLIGIBLE = 2e-3  # of the largest weight
 _STRAY = 0.01  # of all weight; less than this, far above the peak, only fits the noise
 
+FEWEST_ROWS, MOST_ROWS = 6, 1024
+_PEAK = 0.1  # of its top; the line is summed down to this height
+_LEAST_SIGNAL_TO_NOISE = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class B1Fit(Plotted):
+class B1Fit(Plotted, Summarised):
     """This is a fitted B1 distribution, with the nutation at the rows' nominal `angles_deg`."""
+
+    REPORT = "b1_fit"
 
     b1: B1
     angles_deg: Array
@@ -40,28 +46,6 @@ class B1Fit(Plotted):
     def share_below(self, scale: float) -> float:
         pairs = zip(self.b1.scales, self.b1.weights, strict=True)
         return sum(weight for own, weight in pairs if own < scale - 1e-9)
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "rms": self.rms,
-            "peak_scale": self.peak,
-            "mean_scale": self.b1.mean,
-            "share_below_90_percent": self.share_below(0.9),
-            "scales": list(self.b1.scales),
-            "weights": list(self.b1.weights),
-            "angles_deg": self.angles_deg.tolist(),
-            "measured": self.measured.tolist(),
-            "fitted": self.fitted.tolist(),
-            "warnings": list(self.warnings),
-        }
-
-    def view(self) -> View:
-        return View(
-            f"B1Fit: {counted(self.measured.size, 'row')}, given back within {self.rms:.3f} rms",
-            f"B1 peaks at {self.peak:.0%} of nominal, with a mean of {self.b1.mean:.1%}.",
-            warnings=self.warnings,
-            draw=lambda: nutation_figure(self),
-        )
 
 
 def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None:
@@ -98,6 +82,31 @@ def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None
     return B1Fit(b1, angles_deg, measured, shape * (shape @ measured) / (shape @ shape))
 
 
-def nutation_figure(fit: B1Fit) -> "figures.Figure":
-    b1 = np.array(fit.b1.scales), np.array(fit.b1.weights)
-    return figures.nutation_and_b1(fit.angles_deg, fit.measured, fit.fitted, fit.rms, b1, SCALES)
+@dataclass(frozen=True, eq=False)
+class Nutation:
+    """A nutation is the real `signal` of the line at `offset_hz`, scaled to a largest size of 1."""
+
+    signal: Array
+    offset_hz: float
+
+
+def read_nutation(parts: list[Spectra], folder: Path) -> Nutation:
+    """Read the nutation of the strongest line. Rows that were never acquired are left out."""
+    raw = [part for part in parts if part.label in ("ser", "fid")]
+    spectra = (raw or parts)[0]
+    filled = np.flatnonzero(np.abs(spectra.rows).max(axis=1))
+    rows = spectra.rows[: filled[-1] + 1 if filled.size else 0]
+    if not FEWEST_ROWS <= len(rows) <= MOST_ROWS:
+        raise InputError(
+            f"{folder}: a nutation has {FEWEST_ROWS} to {MOST_ROWS} rows, and this has {len(rows)}"
+        )
+    heights = np.sqrt(np.mean(np.abs(rows) ** 2, axis=0))
+    top, floor = int(heights.argmax()), float(np.median(heights))
+    if heights[top] < _LEAST_SIGNAL_TO_NOISE * floor:
+        raise InputError(f"{folder}: no line stands clear of the noise")
+    low = np.r_[-1, np.flatnonzero(heights < max(_PEAK * heights[top], 2 * floor)), heights.size]
+    line = rows[:, low[low < top].max() + 1 : low[low > top].min()]
+    # All rows hold one line shape, each times a real number.
+    vectors, _, _ = np.linalg.svd(np.hstack([line.real, line.imag]), full_matrices=False)
+    signal = vectors[:, 0] / np.abs(vectors[:, 0]).max()
+    return Nutation(signal, float(spectra.offsets_hz[top]))

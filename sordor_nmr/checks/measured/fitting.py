@@ -12,7 +12,7 @@ from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, line_offsets_hz
-from sordor_nmr.simulator.signal import first_order_s
+from sordor_nmr.simulator.phasing import first_order_s
 from sordor_nmr.support.arrays import Array
 
 Relaxation = tuple[float | None, float | None]

@@ -7,9 +7,9 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins
 from sordor_nmr.checks.measured.fitting import PeakSpins, RowFitter
-from sordor_nmr.checks.measured.signal import MeasuredRows, zero_ppm_hz
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.checks.measured.signal import MeasuredRows
 from sordor_nmr.model.dimensions import Dimension
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, events
 from sordor_nmr.support.errors import InputError, arg
@@ -60,7 +60,7 @@ class PeakPlacer:
 
     def _zero_hz(self, number: int, nucleus: str) -> float:
         base_hz = self._first.channels[nucleus].base_hz
-        stated = zero_ppm_hz(self._experiment, number) if self.referenced else None
+        stated = self._experiment.zero_ppm_hz(number) if self.referenced else None
         return stated if stated and abs(stated / base_hz - 1) < _FURTHEST_REFERENCE else base_hz
 
     def _offset_hz(self, number: int, nucleus: str, ppm: float) -> float:
@@ -137,7 +137,7 @@ class PeakPlacer:
 
     def _steps(self, dimension: Dimension) -> int:
         """Count the increments that the measured rows span in a dimension."""
-        if self._experiment.program.sampling_list:
+        if self._experiment.is_non_uniform:
             dwell_s = 1 / (dimension.width_hz or np.inf)
             lengths = [duration_s(each.scans[0].steps) for each in self._timelines]
             return max(round(np.ptp(lengths) / dwell_s), 1) if dwell_s else 0

@@ -1,6 +1,5 @@
 """This module takes the complex value of a line from each row of an acquired experiment."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,13 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.data import read_fids
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.lists import read_list
+from sordor_nmr.model.experiment import Experiment, RawRows
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.protected import RAW_DATA
-from sordor_nmr.support.units import NUMBER
 
 MOST_ROWS = 1024
 _WINDOW_S = 0.1
@@ -23,27 +18,15 @@ _LEAST_REACH_HZ, _REACH = 10.0, 0.0015  # a line is sought within this share of 
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredRows:
-    """These are the `fids` of some `rows`, with a point every `dwell_s`.
+class MeasuredRows(RawRows):
+    """Measured rows, from which the value of a line is taken.
 
     A sine bell over their first 0.1 s keeps out the tails of other lines, the water's above all.
     """
 
-    rows: tuple[int, ...]
-    fids: Array
-    dwell_s: float
-
     @classmethod
     def read(cls, experiment: Experiment, rows: Sequence[int]) -> Self:
-        """Read the rows, less those that a halted run has left empty."""
-        paths = (experiment.folder / name for name in reversed(RAW_DATA))
-        if (path := next((each for each in paths if each.is_file()), None)) is None:
-            raise InputError(f"{experiment.folder}: holds no fid or ser, so it has not run yet")
-        parameters = experiment.parameters.direct
-        fids = read_fids(parameters, path, rows, _WINDOW_S)
-        if not (filled := fids.any(axis=1)).any():
-            raise InputError(f"{path}: the rows that were asked for are empty")
-        return cls(tuple(np.array(rows)[filled].tolist()), fids[filled], 1 / parameters.sweep_hz)
+        return cls(**vars(experiment.raw_rows(rows, _WINDOW_S)))
 
     @cached_property
     def _bell(self) -> Array:
@@ -93,26 +76,13 @@ def rows_by_increment(experiment: Experiment, first: int, last: int) -> list[int
             f"{experiment.rows}, as in 1:{min(experiment.rows, 12)}"
         )
     places = range(first - 1, min(last, experiment.rows))
-    name, width = experiment.program.sampling_list, len(experiment.row_order.dimensions)
-    listed = (
-        name and width and experiment.file("loopcounter", experiment.text("nuslist"), "nuslist")
-    )
-    if not listed:
+    width = len(experiment.row_order.dimensions)
+    increments = np.array(experiment.sampled_increments() if width else ())
+    if not increments.size:
         return [place + 1 for place in places]
-    increments, group = np.array(read_list(listed, "loopcounter").values), 2**width
+    group = 2**width
     points = increments[: increments.size // width * width].reshape(-1, width)
     order = np.argsort(points[: experiment.rows // group].sum(axis=1), kind="stable")
     return [
         int(order[n // group]) * group + n % group + 1 for n in places if n < order.size * group
     ]
-
-
-def zero_ppm_hz(experiment: Experiment, number: int) -> float | None:
-    """Return the frequency of 0 ppm in the processed spectrum, if it is known.
-
-    `number` is that of an indirect dimension, or 0 for the acquired one.
-    """
-    for text in experiment.processing_texts(number):
-        if (found := re.search(rf"(?im)^\s*##\$SF=\s*({NUMBER})", text)) and float(found[1]) > 0:
-            return 1e6 * float(found[1])
-    return None

@@ -14,7 +14,8 @@ from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
-from sordor_nmr.simulator.fit import Response, band_within, fit_dispersion, swept_responses
+from sordor_nmr.simulator.fit import Response, fit_dispersion, swept_responses
+from sordor_nmr.simulator.signal_profile import band_within
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_frequency, show_ranges, show_time
 

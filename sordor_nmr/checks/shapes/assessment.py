@@ -12,10 +12,8 @@ from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import PHASED_JOBS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.result import Plotted
 from sordor_nmr.model.sequence import Sequence
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.simulator.profile import FEWEST_OFFSETS, POINTS_PER_PERIOD, Profile, simulate
 
 PAPER_SEQUENCES = ("hahn", "inept", "perfect-echo")
@@ -48,6 +46,8 @@ class Assessment(Plotted):
     spared regions, if there are any.
     """
 
+    REPORT = "design"
+
     pulses: dict[str, AssessmentRow]
     sequences: dict[str, AssessmentRow]
     spared: dict[str, AssessmentRow] = field(default_factory=dict)
@@ -56,21 +56,6 @@ class Assessment(Plotted):
     @property
     def rows(self) -> list[AssessmentRow]:
         return [*self.pulses.values(), *self.sequences.values()]
-
-    def view(self) -> View:
-        rows = [
-            [
-                row.label,
-                f"{row.designed.mean_infidelity:.2e}",
-                f"{row.designed.worst_infidelity:.1e}",
-            ]
-            for row in (*self.rows, *self.spared.values())
-        ]
-        return View(
-            "Assessment",
-            table=Table(rows, ("infidelity", "mean", "worst")),
-            draw=lambda: design_profiles(self),
-        )
 
 
 def sample_within(pulses: PulseSet, seconds: float) -> int | None:
@@ -156,16 +141,4 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
             for role, label in sparing.items()
         },
         row("spin echo", partial(simulate, echo)) if echo else None,
-    )
-
-
-def design_profiles(assessment: Assessment, spared: bool = False) -> "figures.Figure":
-    """Draw the infidelities over the bands, or over the `spared` regions."""
-    groups = [assessment.spared] if spared else [assessment.pulses, assessment.sequences]
-    return figures.infidelities(
-        [
-            [(r.label, r.designed.trace, r.rectangular.trace) for r in g.values()]
-            for g in groups
-            if g
-        ]
     )

@@ -22,7 +22,8 @@ from sordor_nmr.model.job import PHASED_JOBS
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, spread_over
-from sordor_nmr.simulator.fit import MAX_B, Response, band_within, fit_dispersion
+from sordor_nmr.simulator.fit import MAX_B, Response, fit_dispersion
+from sordor_nmr.simulator.signal_profile import band_within
 from sordor_nmr.support.arrays import Array
 
 

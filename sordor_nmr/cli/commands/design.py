@@ -7,98 +7,35 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power
-from sordor_nmr.cli import options as regions
-from sordor_nmr.cli.commands import design_decoupler, design_for
-from sordor_nmr.cli.options import given, last, option
-from sordor_nmr.model.job import ALL_JOBS, DECOUPLE, find_job
-from sordor_nmr.model.pulse_set import headline, pulse_table
-from sordor_nmr.report.table import Table
+from sordor_nmr.cli.commands import design_for
+from sordor_nmr.cli.options import last, option
+from sordor_nmr.cli.output import Output
+from sordor_nmr.model.job import DECOUPLE, find_job
+from sordor_nmr.options.groups import DESIGN, DESIGN_DECOUPLER, DESIGN_FOR
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
 
 if TYPE_CHECKING:
-    from sordor_nmr.consoles.calibration import Calibration
+    from sordor_nmr.consoles.parameters import Parameters
+    from sordor_nmr.decoupling.request import DecouplerRequest
     from sordor_nmr.designer.request import Request
-    from sordor_nmr.designer.result import Design
+_PULSES, _DECOUPLER, _FOR = "plain pulses", "--job decouple", "--for"
+_TAKES = {
+    _PULSES: {*DESIGN},
+    _DECOUPLER: {*DESIGN_DECOUPLER, "coupling_hz"},
+    _FOR: {*DESIGN_FOR, "bandwidth_hz", "bands_hz", "spared_hz"},
+}
+_FROM_THE_PATHWAYS = "q", "flips_deg", "free_dispersion", "start", "job", "evolution_s"
 
 
+@options.offers(DESIGN, DESIGN_DECOUPLER, DESIGN_FOR)
 def design(
     nucleus: Annotated[
         list[str] | None,
         option("--nucleus", "13C", "The nucleus. With --for, repeatable.", completion.nuclei),
     ] = None,
-    field: options.Field = None,
-    bw: Annotated[
-        list[str] | None, option("--bw", "40k", "The full bandwidth, in Hz or ppm.")
-    ] = None,
-    rf: Annotated[
-        list[str] | None,
-        option("--rf", "10k", "The rf, by default up to a quarter of the band; a decoupler's rms."),
-    ] = None,
-    duration: Annotated[
-        list[str] | None,
-        option("--duration", "450us", "The pulses' length, or the acquisition time."),
-    ] = None,
-    q: Annotated[
-        float | None, option("--q", "Q", "The dispersion; 0 gives plain rotations.")
-    ] = None,
-    flip: options.Flips = None,
-    b1: options.Spread = None,
-    infidelity: Annotated[
-        float | None, option("--infidelity", "1e-3", "Find the shortest pulses that meet this.")
-    ] = None,
-    free_dispersion: Annotated[
-        bool, option("--free-dispersion", None, "Let the shared phase leave the parabola.")
-    ] = False,
-    probe_q: options.ProbeQ = None,
-    max_phase_step: Annotated[
-        str | None, option("--max-phase-step", "DEG", "Limit the step between slices.")
-    ] = None,
-    raster: options.RasterStep = None,
-    min_slice: options.MinSlice = None,
-    dataset: options.Dataset = None,
-    hard_pulse: Annotated[
-        list[str] | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")
-    ] = None,
-    hard_power: Annotated[
-        list[str] | None, option("--hard-power", "132W", "Its power, in W or dB.")
-    ] = None,
-    start: Annotated[
-        Path | None, option("--start", "DIR", "Start from the nearest point of a morph map.")
-    ] = None,
-    time_limit: Annotated[
-        str | None, option("--time-limit", "60s", "Stop then, and keep the best.")
-    ] = None,
-    seed: options.Seed = 0,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    name: Annotated[
-        str | None, option("--name", "STEM", "The beginning of the file names.")
-    ] = None,
-    out: Annotated[
-        Path | None, option("--out", "DIR", "By default named after nucleus and band.")
-    ] = None,
-    force: options.Force = False,
-    json: options.Json = False,
-    job: Annotated[
-        list[str] | None,
-        option(
-            "--job",
-            "JOB",
-            f"One of {', '.join(ALL_JOBS)}; by default the first. Repeatable.",
-            completion.one_of(ALL_JOBS),
-        ),
-    ] = None,
-    band: regions.Bands = None,
-    spare: regions.Spared = None,
-    carrier: regions.Carrier = None,
-    phase: Annotated[
-        str | None,
-        option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
-    ] = None,
-    mirror: regions.Mirror = False,
     made_for: Annotated[
         str | None,
         option(
@@ -109,170 +46,121 @@ def design(
             completion.shipped("sequences", "experiments"),
         ),
     ] = None,
-    settings: options.Settings = None,
-    spins: options.Spins = None,
-    shapes: options.ShapeFolders = None,
-    program: options.Program = None,
-    define: options.Defines = None,
-    thorough: Annotated[
-        bool, option("--thorough", None, "Search for minutes, or for all of --time-limit.")
-    ] = False,
-    coupling: options.Coupling = None,
-    peak_rf: Annotated[
-        str | None, option("--peak-rf", "14k", "Let the amplitude vary, up to this rf.")
+    phase: Annotated[
+        str | None,
+        option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
     ] = None,
-    min_height: Annotated[
-        str | None, option("--min-height", "98%", "Find the least rf that keeps this peak height.")
+    raster: options.RasterStep = None,
+    min_slice: options.MinSlice = None,
+    dataset: options.Dataset = None,
+    hard_pulse: Annotated[
+        list[str] | None, option("--hard-pulse", "12us", "The calibrated hard 90° pulse.")
     ] = None,
-    keep_decoupling: Annotated[
-        bool, option("--keep-decoupling", None, "Leave the decoupler as it is.")
-    ] = False,
-    max_energy: Annotated[
-        list[str] | None, option("--max-energy", "100%|0.5J", "The most for a scan, by channel.")
+    hard_power: Annotated[
+        list[str] | None, option("--hard-power", "132W", "Its power, in W or dB.")
     ] = None,
-    t2: options.T2 = None,
-    limits: options.Limits = None,
-    solvent: options.Solvent = None,
     install: Annotated[
         bool, option("--install", None, "Put the copy into TopSpin, as a set for rpar.")
     ] = False,
     install_dir: options.InstallDir = None,
+    out: Annotated[
+        Path | None, option("--out", "DIR", "By default named after nucleus and band.")
+    ] = None,
+    force: options.Force = False,
+    json: options.Json = False,
+    **typed: Any,
 ) -> None:
     """Optimise pulses, a decoupler or an experiment, for TopSpin and VnmrJ."""
-    search: dict[str, Any] = {
-        **({} if b1 is None else {"b1": b1}),
-        "raster": options.raster(raster, min_slice),
-        "mirror": mirror,
-        "name": name,
-        "seed": seed,
-        "thorough": thorough,
-        "time_limit_s": time_limit,
-    }
-    decouples = made_for is None and DECOUPLE in map(find_job, job or ())
-    if not decouples:
-        options.refuse("goes with --job decouple", peak_rf=peak_rf, min_height=min_height)
+    typed["raster"] = options.raster(raster, min_slice)
+    if phase is not None:
+        typed["evolution_s"] = phase
+    where = Output(out, force, json)
+    probe = power.TypedHardPulse(dataset, hard_pulse, hard_power)
     if made_for is not None:
-        options.refuse(
-            "does not go with --for, which finds each pulse's job from the pathways",
-            q=q, flip=flip, free_dispersion=free_dispersion, start=start, job=job, phase=phase,
-        )  # fmt: skip
-        options.refuse(
-            "does not go with --for",
-            infidelity=infidelity, probe_q=probe_q, max_phase_step=max_phase_step, carrier=carrier,
-        )  # fmt: skip
-        made_for = options.experiment_path(made_for, install_dir)
-        hard, calibration, parameters = design_for.hard_pulses(
-            made_for, nucleus, dataset, hard_pulse, hard_power
-        )
-        arguments = search | hard | design_for.by_nucleus(bw, band, rf, duration, spare, max_energy)
-        arguments |= {
-            "source": made_for,
-            "nucleus": nucleus or None,
-            "field_t": given(field, units.parse_field),
-            "settings": options.pairs(settings, "--set", "tau=2ms"),
-            "spins": spins,
-            "shapes": [*(shapes or ()), *design_for.searched(made_for, install_dir)],
-            "program": program,
-            "defines": define or (),
-            "keep_decoupling": keep_decoupling,
-            "coupling_hz": coupling,
-            "t2_s": t2,
-            "limits": limits,
-            "solvent_ppm": solvent,
-        }
-        return design_for.design_for(
-            arguments, calibration, parameters, jobs, scheduler, out, force, json,
-            install or install_dir is not None, install_dir,
-        )  # fmt: skip
-    options.refuse(
-        "goes with --for",
-        set=settings, spins=spins, shapes=shapes, program=program, define=define, t2=t2,
-        keep_decoupling=keep_decoupling, max_energy=max_energy, limits=limits, solvent=solvent,
-    )  # fmt: skip
+        _refuse_others(_FOR, typed)
+        return design_for.run(made_for, nucleus, typed, probe, where, install, install_dir)
     options.refuse(
         "goes with --for; export installs other designs", install=install, install_dir=install_dir
     )
-    if not decouples:
-        options.refuse("goes with --job decouple, or with --for", coupling=coupling)
-    calibration, parameters = power.from_options(dataset, last(hard_pulse), last(hard_power), None)
-    search |= {"rf_hz": last(rf), "duration_s": last(duration)}
-    if decouples:
-        if len(set(map(find_job, job or ()))) > 1:
-            raise InputError(
-                "--job: a decoupler is made by itself; design the pulses apart from it"
-            )
-        options.refuse(
-            "does not go with --job decouple",
-            q=q, flip=flip, infidelity=infidelity, free_dispersion=free_dispersion, start=start,
-            probe_q=probe_q, max_phase_step=max_phase_step, spare=spare, phase=phase,
-            scheduler=scheduler,
-        )  # fmt: skip
-        arguments = search | {
-            "nucleus": last(nucleus),
-            "field_t": field,
-            "bandwidth_hz": last(bw),
-            "bands_hz": band or (),
-            "carrier_ppm": carrier,
-            "coupling_hz": coupling,
-            "peak_rf_hz": peak_rf,
-            "min_height": min_height,
-            "jobs": jobs,
-        }
-        return design_decoupler.design_decoupler(
-            arguments, calibration, parameters, out, force, json
-        )
-    named = last(nucleus) or (parameters.nuclei[0] if parameters else None)
-    if named is None:
+    for name in typed.keys() & {"bandwidth_hz", "rf_hz", "duration_s"}:
+        typed[name] = last(typed[name])
+    jobs = set(map(find_job, typed.get("job", ())))
+    if DECOUPLE not in jobs:
+        _refuse_others(_PULSES, typed)
+        typed.pop("evolution_s", None)
+        return _design_pulses(last(nucleus), typed | _phase(phase), probe, where)
+    if len(jobs) > 1:
+        raise InputError("--job: a decoupler is made by itself; design the pulses apart from it")
+    del typed["job"]
+    _refuse_others(_DECOUPLER, typed)
+    _design_decoupler(last(nucleus), typed, probe, where)
+
+
+def _refuse_others(job: str, typed: dict[str, Any]) -> None:
+    """Refuse an option that this kind of design does not take, and say which kind does."""
+    for name in (name for name in typed if name not in _TAKES[job]):
+        others = [other for other, names in _TAKES.items() if name in names]
+        reason = f"does not go with {job}"
+        if _PULSES not in others:
+            reason = f"goes with {', or with '.join(others)}"
+        elif job == _FOR and name in _FROM_THE_PATHWAYS:
+            reason += ", which finds each pulse's job from the pathways"
+        options.refuse(reason, **{name: True})
+
+
+def _design_pulses(
+    nucleus: str | None, typed: dict[str, Any], probe: power.TypedHardPulse, where: Output
+) -> None:
+    calibration, parameters = probe.read()
+    nucleus = nucleus or (parameters.nuclei[0] if parameters else None)
+    if nucleus is None:
         raise InputError("give --nucleus, such as 13C, or a --dataset")
-    isotope = find_nucleus(named).name
-    field_t = given(field, units.parse_field) or (parameters.field_t if parameters else None)
-    frequency_hz = options.resonance(isotope, field_t)
-    carrier_ppm = given(carrier, units.parse_shift, "--carrier")
-    width = given(last(bw), units.parse_frequency, "--bw", frequency_hz)
-    if width is not None and band:
-        raise InputError("give --bw or --band, not both")
+    nucleus = find_nucleus(nucleus).name
     if parameters is not None:
-        calibration = parameters.calibration(isotope)
-        if width is None and not band and parameters.channel(isotope) == 0:
-            width = parameters.sweep_hz
-        if carrier_ppm is None and (band or spare):
-            carrier_ppm = parameters.carrier_ppm(isotope)
-    if width is None and not band:
-        raise InputError(f"give --bw, the band of {isotope} to cover, such as 40k or 250ppm")
+        calibration = parameters.calibration(nucleus)
+        typed = _band_from(parameters, nucleus, typed)
+    if typed.keys().isdisjoint({"bandwidth_hz", "bands_hz"}):
+        raise InputError(f"give --bw, the band of {nucleus} to cover, such as 40k or 250ppm")
 
     def check(request: "Request") -> None:
-        from sordor_nmr.formats.design_folder import PAPER, check_destination
-
         if calibration is not None:
             calibration.check(request.rf)
-        folder = out or Path(request.folder)
-        check_destination(request, folder, force)
-        if b1 is None and (paper := request.as_in_the_paper()):
-            check_destination(paper, folder / PAPER, force)
+        request.check_folder(where.folder(request), where.force, with_paper="b1" not in typed)
 
+    hard_90_s = calibration.hard_90_s if calibration else None
     with output.progress() as progress:
         result = sordor_nmr.design(
-            isotope, width or 0.0, field_t=field_t, q=q, flips_deg=options.flips(flip),
-            job=job or (), infidelity=infidelity, free_dispersion=free_dispersion,
-            probe_q=probe_q or None, max_phase_step_deg=max_phase_step, start=start,
-            bands_hz=band or (), spared_hz=spare or (), carrier_ppm=carrier_ppm, jobs=jobs,
-            scheduler=scheduler, progress=progress, before_search=check, **_phase(phase), **search,
-            hard_pulse_s=calibration.hard_90_s if calibration else None,
-        )  # fmt: skip
-        out = out or Path(result.request.folder)
+            nucleus, hard_pulse_s=hard_90_s, progress=progress, before_search=check, **typed
+        )
+        out = where.folder(result.request)
         progress("writing the files", 1)
         with ctrl_c_after_grace():
-            result.save(out, force)
-    warnings = [*result.warnings, *power.doubts(parameters, isotope, width, None)]
-    if json:
+            result.save(out, where.force)
+    from sordor_nmr.report.design import printed, where_it_is
+    from sordor_nmr.report.power import add_powers, what_to_set
+
+    pulses = list(result.pulses.pulses.values())
+    width_hz = None if "bands_hz" in typed else result.request.bandwidth_hz
+    warnings = [*result.warnings, *power.doubts(parameters, nucleus, width_hz, None)]
+    if where.json:
         summary = output.with_paths(result.summary(), out) | {"warnings": warnings}
-        output.show_json(
-            power.add_powers(summary, list(result.pulses.pulses.values()), calibration)
-        )
+        output.show_json(add_powers(summary, pulses, calibration))
         output.warn(warnings)
     else:
-        _show(result, calibration, out, warnings)
+        output.show(printed(result))
+        output.warn(warnings)
+        output.show([*what_to_set(pulses, calibration), *where_it_is(out)])
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _band_from(parameters: "Parameters", nucleus: str, typed: dict[str, Any]) -> dict[str, Any]:
+    """Take from a data set the field, the band and the carrier, unless they were typed."""
+    stated: dict[str, Any] = {"field_t": typed.get("field_t") or parameters.field_t}
+    if typed.keys().isdisjoint({"bandwidth_hz", "bands_hz"}) and parameters.channel(nucleus) == 0:
+        stated["bandwidth_hz"] = parameters.sweep_hz
+    if "bands_hz" in typed or "spared_hz" in typed:
+        stated["carrier_ppm"] = parameters.carrier_ppm(nucleus)
+    return stated | typed
 
 
 def _phase(text: str | None) -> dict[str, Any]:
@@ -284,34 +172,66 @@ def _phase(text: str | None) -> dict[str, Any]:
     return {"evolution_s": units.parse_duration(word, "--phase")}
 
 
-def _show(
-    result: "Design", calibration: "Calibration | None", out: Path, warnings: list[str]
+def _design_decoupler(
+    nucleus: str | None, typed: dict[str, Any], probe: power.TypedHardPulse, where: Output
 ) -> None:
-    from sordor_nmr.report.text import tables
+    calibration, parameters = probe.read()
+    if parameters is not None:
+        nucleus = _decoupled_in(parameters, nucleus)
+        calibration = parameters.calibration(nucleus)
+        typed = _acquisition_from(parameters, nucleus, typed)
+    if nucleus is None:
+        raise InputError("give --nucleus, the one to decouple, such as 13C, or a --dataset")
+    if "duration_s" not in typed:
+        raise InputError("give --duration, the acquisition time, such as 123ms, or a --dataset")
 
-    output.say(headline(result.pulses))
-    if len(result.trade) > 1:
-        rows = [
-            [
-                units.show_time(tried.duration_s),
-                f"{tried.q:.3g}",
-                *(f"{x:.2e}" for x in tried.mean_infidelities),
-            ]
-            for tried in result.trade
-        ]
-        purposes = (pulse.purpose for pulse in result.pulses.pulses.values())
-        output.show(Table(rows, ("duration tried", "Q", *purposes)))
-    output.show(pulse_table(result.pulses))
-    if paper := result.paper:
-        output.say("", tables.ABOUT_PAPER)
-        output.show(pulse_table(paper.pulses))
-    papers = paper.assessment if paper else None
-    output.show(tables.infidelity_table(result.pulses, result.assessment, papers))
+    def check(request: "DecouplerRequest") -> None:
+        if calibration is not None:
+            rms_hz = request.first_rms_hz
+            calibration.check(rms_hz)
+            calibration.check(rms_hz * request.problem(rms_hz).peak, "peak_rf_hz")
+        request.check_folder(where.folder(request), where.force)
+
+    with output.progress() as progress:
+        result = sordor_nmr.design_decoupler(
+            nucleus, progress=progress, before_search=check, **typed
+        )
+        from sordor_nmr.report.decoupler import printed
+        from sordor_nmr.report.power import add_powers, decoupler_doubts
+
+        out, decoupler = where.folder(result.request), result.decoupler
+        summary = add_powers(result.summary(), [decoupler], calibration)
+        progress("writing the files", 1)
+        with ctrl_c_after_grace():
+            result.save(out, where.force, in_db=bool(calibration and calibration.in_db))
+    width_hz = None if decoupler.regions else decoupler.bandwidth_hz
+    warnings = [
+        *result.warnings,
+        *power.doubts(parameters, decoupler.nucleus, width_hz, None),
+        *decoupler_doubts(decoupler, calibration, parameters),
+    ]
+    if where.json:
+        output.show_json(output.with_paths(summary, out) | {"warnings": warnings})
+    else:
+        output.show(printed(result, calibration, out))
     output.warn(warnings)
-    power.show_settings(list(result.pulses.pulses.values()), calibration)
-    output.say(
-        "",
-        f"Report:  {out / 'report.html'}",
-        f"TopSpin: copy {out / 'topspin' / '*'} to <TopSpin>/exp/stan/nmr/lists/wave/user",
-        f"VnmrJ:   copy {out / 'vnmrj' / '*.RF'} to ~/vnmrsys/shapelib",
-    )
+    raise typer.Exit(0 if result.passed else 1)
+
+
+def _decoupled_in(parameters: "Parameters", nucleus: str | None) -> str:
+    """Give the nucleus that was typed, or else that of a data set's second channel."""
+    if nucleus is None and not parameters.nuclei[1][:1].isdigit():
+        raise InputError(f"{parameters.path}: its second channel is off, so give --nucleus")
+    return find_nucleus(nucleus or parameters.nuclei[1]).name
+
+
+def _acquisition_from(
+    parameters: "Parameters", nucleus: str, typed: dict[str, Any]
+) -> dict[str, Any]:
+    """Take from a data set what a decoupler needs, unless it was typed."""
+    stated = {"field_t": parameters.field_t, "carrier_ppm": parameters.carrier_ppm(nucleus)}
+    if "duration_s" not in typed:
+        stated["duration_s"] = round(parameters.acquisition_s + 5e-5, 4)
+    if typed.keys().isdisjoint({"bandwidth_hz", "bands_hz"}):
+        stated["bandwidth_hz"] = parameters.swept_hz(nucleus) or None
+    return stated | typed

@@ -1,166 +1,115 @@
 """This module is the command `sordor-nmr design --for`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import output, power
+from sordor_nmr.cli import options, output, power
 from sordor_nmr.cli.options import last
+from sordor_nmr.cli.output import Output
 from sordor_nmr.support.errors import InputError, NotInstalledError
 from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.shipped import experiment_folder
 
 if TYPE_CHECKING:
-    from sordor_nmr.api.improvement import Improvement
-    from sordor_nmr.consoles.calibration import Calibration
-    from sordor_nmr.consoles.parameters import Parameters
-    from sordor_nmr.model.pulse import Pulse
     from sordor_nmr.redesign.plan import Plan
 
 
-def by_nucleus(
-    bw: list[str] | None,
-    band: list[str] | None,
-    rf: list[str] | None,
-    duration: list[str] | None,
-    spare: list[str] | None,
-    max_energy: list[str] | None,
-) -> dict[str, Any]:
+def run(
+    source: str,
+    nuclei: list[str] | None,
+    typed: dict[str, Any],
+    probe: power.TypedHardPulse,
+    where: Output,
+    install: bool,
+    install_dir: Path | None,
+) -> None:
+    source, install = options.experiment_path(source, install_dir), install or bool(install_dir)
+    arguments = typed | _by_nucleus(typed) | {"nucleus": nuclei or None}
+    arguments.pop("bands_hz", None)
+    arguments["settings"] = options.pairs(typed.get("settings"), "--set", "tau=2ms")
+    calibration = parameters = None
+    if experiment_folder(source):
+        arguments |= _other_probe(probe, nuclei)
+        arguments["shapes"] = [*typed.get("shapes", ()), *([install_dir] if install_dir else [])]
+    else:
+        calibration, parameters = probe.read()
+    if parameters is not None:
+        nuclei = arguments["nucleus"] = nuclei or [parameters.nuclei[0]]
+        arguments["field_t"] = typed.get("field_t") or parameters.field_t
+        calibration = parameters.calibration(find_nucleus(nuclei[-1]).name)
+    from sordor_nmr.redesign.result import check_place, place_to_install
+    from sordor_nmr.report.improvement import printed
+    from sordor_nmr.report.power import add_powers, hard_pulse_summary
+
+    def check(plan: "Plan") -> None:
+        check_place(plan, where.folder(plan), where.force)
+        if install:
+            place_to_install(plan, install_dir)
+
+    not_installed = []
+    with output.progress() as progress:
+        result = sordor_nmr.design_for(
+            source, calibration=calibration, progress=progress, before_search=check, **arguments
+        )
+        subject, out = result.plan.subject, where.folder(result.plan)
+        progress("writing the files", 1)
+        with ctrl_c_after_grace():
+            try:
+                if install:
+                    result = result.install(out, install_dir, where.force)
+                else:
+                    result.save(out, where.force)
+            except NotInstalledError as error:
+                not_installed.append(str(error))
+    if where.json:
+        summary = output.with_paths(result.summary(), out)
+        if not result.is_experiment:
+            add_powers(summary, list(result.pulses.pulses.values()), calibration)
+        elif subject.calibration:
+            summary["calibration"] = hard_pulse_summary(subject.calibration)
+        output.show_json(summary)
+    else:
+        output.show(printed(result, out))
+    output.warn([*result.warnings, *power.doubts(parameters, subject.nucleus, None, None)])
+    output.warn(not_installed)
+    raise typer.Exit(result.exit_code or int(bool(not_installed)))
+
+
+def _by_nucleus(typed: dict[str, Any]) -> dict[str, Any]:
     """Turn the options that take VALUE or NUCLEUS=VALUE into the arguments of `design_for`."""
-    if any(len(ranges) > 1 for ranges in _gathered(band).values()):
+    if any(len(ranges) > 1 for ranges in _gathered(typed.get("bands_hz")).values()):
         raise InputError("--band: with --for, give one range for each nucleus")
-    typed = {"bandwidth_hz": bw, "band_hz": band, "rf_hz": rf, "duration_s": duration}
-    single = {name: _last(texts) for name, texts in {**typed, "max_energy": max_energy}.items()}
-    return {**single, "spared_hz": _gathered(spare)}
+    names = "bandwidth_hz", "rf_hz", "duration_s", "max_energy"
+    return {
+        **{name: _last(typed.get(name)) for name in names},
+        "band_hz": _last(typed.get("bands_hz")),
+        "spared_hz": _gathered(typed.get("spared_hz")),
+    }
 
 
 def _gathered(texts: list[str] | None) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for text in [texts] if isinstance(texts, str) else texts or ():
+    by_nucleus: dict[str, list[str]] = {}
+    for text in texts or ():
         nucleus, _, value = text.rpartition("=")
-        found.setdefault(nucleus.strip(), []).append(value)
-    return found
+        by_nucleus.setdefault(nucleus.strip(), []).append(value)
+    return by_nucleus
 
 
 def _last(texts: list[str] | None) -> dict[str, str]:
     return {nucleus: values[-1] for nucleus, values in _gathered(texts).items()}
 
 
-def hard_pulses(
-    source: str,
-    nuclei: list[str] | None,
-    dataset: Path | None,
-    lengths: list[str] | None,
-    powers: list[str] | None,
-) -> tuple[dict[str, Any], "Calibration | None", "Parameters | None"]:
-    """Read the hard pulses of another probe for an experiment, or a sequence's calibration."""
-    if not experiment_folder(source):
-        return {}, *power.from_options(dataset, last(lengths), last(powers), None)
-    hard = {"hard_pulse": _last(lengths), "hard_power": _last(powers)}
-    if dataset is not None or any("" in each for each in hard.values()):
+def _other_probe(probe: power.TypedHardPulse, nuclei: list[str] | None) -> dict[str, Any]:
+    """Read the hard pulses that an experiment would have on another probe."""
+    lengths, powers = _last(probe.lengths), _last(probe.powers)
+    if probe.dataset is not None or "" in lengths or "" in powers:
         example = f"--hard-pulse {last(nuclei) or '13C'}=15us"
         raise InputError(
             "an experiment brings its own hard pulse, and takes no --dataset; for another probe, "
             f"name the nucleus, as in {example}"
         )
-    return hard, None, None
-
-
-def searched(source: str, install_dir: Path | None) -> list[Path]:
-    """List the TopSpin that was named, in which an experiment's own files may lie."""
-    return [install_dir] if install_dir and experiment_folder(source) else []
-
-
-def design_for(
-    wished: dict[str, Any],
-    calibration: "Calibration | None",
-    parameters: "Parameters | None",
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path | None,
-    force: bool,
-    json: bool,
-    install: bool = False,
-    install_dir: Path | None = None,
-) -> None:
-    """Run `design_for` with the arguments in `wished`. The calibration is for a sequence."""
-    from sordor_nmr.api.improvement import check_place, topspin_for
-
-    def check(plan: "Plan") -> None:
-        check_place(plan, out or Path(plan.folder), force)
-        if install:
-            topspin_for(plan, install_dir)
-
-    if parameters is not None:
-        wished["nucleus"] = wished["nucleus"] or parameters.nuclei[0]
-        nucleus = find_nucleus(last(wished["nucleus"]) or "").name
-        wished["field_t"] = wished["field_t"] or parameters.field_t
-        calibration = parameters.calibration(nucleus)
-    with output.progress() as progress:
-        result = sordor_nmr.design_for(
-            **wished,
-            calibration=calibration,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-            before_search=check,
-        )
-        plan, out = result.plan, out or Path(result.plan.folder)
-        progress("writing the files", 1)
-        not_installed = []
-        with ctrl_c_after_grace():
-            try:
-                if install:
-                    result = result.install(out, install_dir, force)
-                else:
-                    result.save(out, force)
-            except NotInstalledError as error:
-                not_installed = [str(error)]
-    if json:
-        summary = output.with_paths(result.summary(), out)
-        if not result.is_experiment:
-            power.add_powers(summary, list(result.pulses.pulses.values()), calibration)
-        elif plan.subject.calibration:
-            summary["calibration"] = plan.subject.calibration.summary()
-        output.show_json(summary)
-    else:
-        _show(result, out)
-    output.warn([*result.warnings, *power.doubts(parameters, plan.subject.nucleus, None, None)])
-    output.warn(not_installed)
-    raise typer.Exit(result.exit_code or int(bool(not_installed)))
-
-
-def _show(result: "Improvement", out: Path) -> None:
-    output.say(result.headline)
-    for _, table in result.tables():
-        output.show(table)
-    output.say("", result.caption, *result.notes)
-    for shape, calibration in _calibrated(result):
-        setting = calibration.setting(shape)
-        level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
-        what = "decoupler's peak" if shape.decouples else "shapes"
-        output.say(
-            "",
-            f"Power of the {shape.nucleus} {what}: {level}{setting['below_hard_pulse_db']:.2f} dB "
-            f"below the hard 90° pulse of {calibration.reading}.",
-            f"That was read from {calibration.source}; make sure that it is a 90° pulse.",
-        )
-    if installed := result.installation:
-        output.say("", f"Installed as {installed.parameter_set}.", *installed.notes)
-    output.say("", f"Written to {out}, with report.html. To run it:")
-    output.say(*(f"{n}. {step}" for n, step in enumerate(result.to_do, 1)))
-
-
-def _calibrated(result: "Improvement") -> Iterator[tuple["Pulse", "Calibration"]]:
-    """Yield one shape for each power that must be right, with the hard pulse that it follows."""
-    for plan in result.plans:
-        if plan.subject.calibration:
-            yield result.pulses.pulses[plan.analysis.parts[0].role], plan.subject.calibration
-    if whole := result.whole:
-        yield from (
-            (own, whole.original.calibration(own.nucleus or "")) for own in result.decouplers
-        )
+    return {"hard_pulse": lengths, "hard_power": powers}

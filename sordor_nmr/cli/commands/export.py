@@ -2,20 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import sordor_nmr
 from sordor_nmr.cli import completion, options, output, power, sources
-from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import option
-from sordor_nmr.model.pulse_set import headline, pulse_table
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import design_folder
 
 if TYPE_CHECKING:
-    from sordor_nmr.api.export import Export
     from sordor_nmr.model.pulse import Shape
     from sordor_nmr.model.pulse_set import PulseSet
     from sordor_nmr.model.sequence import Sequence
@@ -74,7 +71,7 @@ def export(
         str | None, option("--power-unit", "W|dB", "How TopSpin programs count power.")
     ] = None,
     columns: options.Columns = None,
-    mirror: regions.Mirror = False,
+    mirror: options.Mirror = False,
     decouple: Annotated[
         list[str] | None,
         option("--decouple", "1H", "Decouple this during the acquisition.", completion.nuclei),
@@ -85,9 +82,11 @@ def export(
     ] = None,
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
-    from sordor_nmr.consoles.topspin.folders import user_folder
+    from sordor_nmr.consoles.console import user_folder
     from sordor_nmr.exporters.shapes import check_vendor
     from sordor_nmr.formats.design_folder import read_redesign
+    from sordor_nmr.report.export import locate, printed
+    from sordor_nmr.report.power import add_powers, decoupler_doubts
 
     vendor, console = check_vendor(to), options.raster(raster, min_slice)
     installed = user_folder(vendor, install_dir) if install or install_dir else None
@@ -144,20 +143,16 @@ def export(
     doubts = power.doubts(parameters, material.nucleus, width, vendor)
     timed = [shape for shape in result.shapes if isinstance(shape, sordor_nmr.Pulse)]
     for decoupler in (pulse for pulse in timed if pulse.decouples):
-        doubts += power.decoupler_doubts(decoupler, calibration, parameters)
+        doubts += decoupler_doubts(decoupler, calibration, parameters)
     result = replace(result, warnings=[*result.warnings, *doubts])
-    summary = power.add_powers(result.summary(), timed, calibration)
+    summary = add_powers(result.summary(), timed, calibration)
     written = result.save(out, installed, force)
 
     if json:
-        _locate(summary, result, written)
+        locate(summary, result, written)
         output.show_json(summary)
     else:
-        _show(result)
-        power.show_settings(timed, calibration, in_db, vendor)
-        for name in result.lists:
-            output.say("", _to_start(Path(name), len(result.lists[name].splitlines())))
-        output.say("", "Written:", *(f"  {path}" for path in written))
+        output.show(printed(result, calibration, written))
     output.warn(result.warnings)
 
 
@@ -174,36 +169,3 @@ def _sequences(names: list[str], settings: list[str] | None, varied: list[str]) 
         load_for_series(name, {k: v for k, v in values.items() if k in known[name]}, varied)
         for name in known
     ]
-
-
-def _locate(summary: dict[str, Any], result: "Export", written: list[Path]) -> None:
-    """Put the paths that were written in place of relative names."""
-    first = {path.name: str(path) for path in reversed(written)}
-    for entry in summary["pulses"]:
-        entry["files"] = {kind: first[Path(path).name] for kind, path in entry["files"].items()}
-    summary["programs"] = [first[name] for name in result.programs]
-    summary["lists"] = [first[Path(name).name] for name in result.lists]
-    summary["written"] = [str(path) for path in written]
-
-
-def _to_start(path: Path, rows: int) -> str:
-    """Say how the console comes to use a series' list or macro."""
-    if path.parent.name == "maclib":
-        return f"After seqgen, the macro {path.name} selects the sequence and arrays the series."
-    return (
-        f"The series is a 2D: set {path.parent.name.upper()}LIST to {path.name}, and in F1 set TD "
-        f"to {rows} and FnMODE to QF."
-    )
-
-
-def _show(result: "Export") -> None:
-    from sordor_nmr.report.text import tables
-
-    if result.pulses is None:
-        (shape,) = result.shapes
-        output.say(f"{shape.name}: {shape.points} points, converted to {result.vendor}")
-        return
-    output.say(headline(result.pulses))
-    output.show(pulse_table(result.pulses))
-    if result.assessment is not None:
-        output.show(tables.infidelity_table(result.pulses, result.assessment))

@@ -9,7 +9,6 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output
-from sordor_nmr.cli import options as regions
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.job import DECOUPLE, find_job
@@ -45,7 +44,7 @@ def inspect(
     coupling: options.Coupling = None,
     aq: Annotated[str | None, option("--aq", "100ms", "The acquisition time.")] = None,
     b1: options.Spread = None,
-    band: regions.Bands = None,
+    band: options.Bands = None,
     pulse: Annotated[
         Path | None, option("--pulse", "FILE", "The shape that a decoupling program plays.")
     ] = None,
@@ -70,9 +69,9 @@ def inspect(
                 bands_hz=band or (), nucleus=nucleus, field_t=field, shape=pulse,
                 shapes=shapes or (), columns=columns,
             )  # fmt: skip
-        band_hz = units.show_ranges(judged.profile.conditions.regions.bands)
-        heading = f"{file}: a decoupler, from {band_hz}", judged.sentence
-        return _show(judged, heading, judged.table(), out, force, json)
+        from sordor_nmr.report.decoupler import printed_assessment
+
+        return _show(judged, printed_assessment(judged, file), out, force, json)
     options.refuse("is for a decoupler; see --job decouple", b1=b1, band=band)
     frequency_hz = options.resonance(nucleus, given(field, units.parse_field))
     duration_s = given(duration, units.parse_duration, "--duration")
@@ -87,11 +86,11 @@ def inspect(
     refuse_vnmrj_sequence(text, file)
     if define or is_program(text):
         return inspect_program(file, define or [], shapes or [], json)
-    from sordor_nmr.checks.shapes.inspection import inspection_table
+    from sordor_nmr.report.inspection import inspection_table
 
     shape = sordor_nmr.read_shape(file, columns)
     found = sordor_nmr.inspect(shape, duration_s, rf_hz, width_hz)
-    _show(found, [str(file)], inspection_table(found, frequency_hz), out, force, json)
+    _show(found, [str(file), inspection_table(found, frequency_hz)], out, force, json)
 
 
 def _is_decoupler(path: Path, is_timed: bool, is_list: bool) -> bool:
@@ -115,8 +114,7 @@ def _is_decoupler(path: Path, is_timed: bool, is_list: bool) -> bool:
 
 def _show(
     found: "Inspection | DecouplerAssessment",
-    heading: Iterable[str],
-    table: "Table",
+    text: Iterable["str | Table"],
     out: Path | None,
     force: bool,
     json: bool,
@@ -125,9 +123,9 @@ def _show(
     if json:
         output.show_json({**found.summary(), "picture": picture})
     else:
-        output.say(*heading)
-        output.show(table)
-        output.say("", f"Picture: {picture}" if picture else "For a picture, give --out DIR.")
+        output.show(
+            [*text, "", f"Picture: {picture}" if picture else "For a picture, give --out DIR."]
+        )
     output.warn(found.notes)
 
 
@@ -136,9 +134,7 @@ def inspect_program(file: Path, defines: list[str], folders: list[Path], json: b
     if json:
         output.show_json(found.summary())
     else:
-        from sordor_nmr.consoles.topspin.text.description import parameter_table, program_table
+        from sordor_nmr.report.program import parameter_table, program_table
 
-        output.say(str(file))
-        output.show(program_table(found))
-        output.show(parameter_table(found))
+        output.show([str(file), program_table(found), parameter_table(found)])
     output.warn(found.warnings)

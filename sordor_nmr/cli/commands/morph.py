@@ -34,18 +34,10 @@ def morph(
             out, jobs=jobs, scheduler=scheduler, force=force, progress=progress, **asdict(settings)
         )
 
-    from sordor_nmr.optimiser.morph.state import best_table
-    from sordor_nmr.report.html.morph_page import NAMES
+    from sordor_nmr.report.morph import NAMES, printed
 
     if json:
         files = [str(out / name) for name in NAMES]
         output.show_json({**asdict(settings), "gradients": state.gradients, "files": files})
-        return
-    output.show(best_table(state))
-    counts = ", ".join(f"{stage} {count:,}" for stage, count in state.gradients.items())
-    output.say(
-        "",
-        f"Gradients: {counts}",
-        f"Map: {out / 'map.csv'}; figures: {out / 'report.html'}",
-        f"To use a point: sordor-nmr export {out} --b {max_b:g} --bw 40k --to topspin --out DIR",
-    )
+    else:
+        output.show(printed(state, out))

@@ -28,17 +28,17 @@ def setup(
     json: options.Json = False,
 ) -> None:
     """Give TopSpin the command sordor, or install an experiment there."""
+    from sordor_nmr.report.installation import printed_installation, printed_setup
+
     if experiment is not None:
         options.refuse("does not go with an experiment to install", field=field)
         installed = sordor_nmr.install_experiment(experiment, install_dir, force)
         if json:
             return output.show_json({"installed": installed.summary()})
-        output.say(f"Installed as {installed.parameter_set}.", *installed.notes)
-        return output.say(installed.how_to_load)
+        return output.show(printed_installation(installed))
     done = sordor_nmr.setup_topspin(install_dir, field, force)
     if json:
         output.show_json(done.summary())
     else:
-        output.say(f"Installed as {done.script}.", *done.first_check.notes, "In TopSpin, type:")
-        output.show(done.view().table)
+        output.show(printed_setup(done))
     output.warn(done.warnings)

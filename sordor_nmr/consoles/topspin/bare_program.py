@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.consoles.parameters import Parameters
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.parameters import JcampParameters
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, watts_not_given
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.comments import stated_angle, stated_value
@@ -24,8 +24,10 @@ from sordor_nmr.consoles.topspin.run.gradient_coil import USUAL_SHAPE
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler, standard_shape
 from sordor_nmr.consoles.topspin.text.power_flow import PowerFlow
 from sordor_nmr.model import usual_values as usual
-from sordor_nmr.model.consoles import ECHO_ANTIECHO, QF, STATES_TPPI, TOPSPIN_HARD_PULSES
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
+from sordor_nmr.model.dimensions import ECHO_ANTIECHO, QF, STATES_TPPI
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical, find_nucleus
@@ -40,18 +42,18 @@ _FNMODES = {"EA": ECHO_ANTIECHO, "PH": STATES_TPPI}
 _ADIABATIC_Q = 5.0
 
 
-class BareProgram(Experiment):
+class BareProgram(TopSpinExperiment):
     """A bare program is the pulse program at `path`, set up for a field and its `hard_pulses`.
 
-    Those are by nucleus, in the order of the channels, as seconds and watts or None. The other
-    arguments are as in `Experiment`.
+    Those are by nucleus, in the order of the channels. The other arguments
+    are as in `TopSpinExperiment`.
     """
 
     def __init__(
         self,
         path: Path,
         field_t: float | None,
-        hard_pulses: Mapping[str, tuple[float, float | None]],
+        hard_pulses: Mapping[str, HardPulse],
         *,
         shapes: Iterable[str | Path] = (),
         defines: Iterable[str] = (),
@@ -75,22 +77,21 @@ class BareProgram(Experiment):
         self.parameters = self._frequencies(path, field_t or 14.1, settings or {})
         self.pinned = frozenset(self.parameters.settings)
         self._hard = {
-            number: (seconds, watts or usual.usual_channel(nucleus).hard_watts)
+            number: _with_usual_power(hard_pulses.get(nucleus), nucleus)
             for number, nucleus in self._nuclei.items()
-            for seconds, watts in [hard_pulses.get(nucleus, (1e-5, None))]
         }
-        self._true_watts = {nucleus for nucleus, (_, watts) in hard_pulses.items() if watts}
+        self._true_watts = {nucleus for nucleus, hard in hard_pulses.items() if hard.watts}
         self._set_up()
 
     @property
     def rows_are_assumed(self) -> bool:
         return not any(re.fullmatch("td[1-8]", name) for name in self.pinned)
 
-    def has_nominal_watts(self, nucleus: str) -> bool:
-        return nucleus not in self._true_watts
+    def why_watts_are_nominal(self, nucleus: str) -> str:
+        return "" if nucleus in self._true_watts else watts_not_given(nucleus)
 
     def _open_parameters(self, path: Path, settings: Mapping[str, str | float]) -> ParameterSet:
-        return ParameterSet(Parameters(path.with_name("acqu"), "topspin", {"PARMODE": 0}), settings)
+        return ParameterSet(JcampParameters(path.with_name("acqu"), {"PARMODE": 0}), settings)
 
     def _channels(self, nuclei: list[str]) -> dict[int, str]:
         """Put the nuclei on the channels that carry rf, or on all from f1 if there are so many."""
@@ -154,11 +155,11 @@ class BareProgram(Experiment):
                 "SW_h": width_hz,
                 "FnMODE": modes.get(number, 0),
             }
-            indirect.append(Parameters(path, "topspin", own_values))
+            indirect.append(JcampParameters(path, own_values))
             self._told["comments" if stated else "usual"].append(
                 f"{nucleus} in F{number}, with {rows} rows"
             )
-        direct = Parameters(path.with_name("acqu"), "topspin", values)
+        direct = JcampParameters(path.with_name("acqu"), values)
         return ParameterSet(direct, settings, indirect)
 
     def _set_up(self) -> None:
@@ -251,15 +252,16 @@ class BareProgram(Experiment):
 
     def _set_hard_pulses(self) -> None:
         """Set each channel's own level, and the lengths that custom or a comment makes hard."""
-        for number, (seconds, watts) in self._hard.items():
-            self._set(f"plw{number}", watts)
+        for number, hard in self._hard.items():
+            self._set(f"plw{number}", hard.watts)
             for own in TOPSPIN_HARD_PULSES[number - 1 : number]:
                 slots = [slot for slot in self.program.slots if slot.name == f"p{own}"]
                 if all(slot.channel == number and slot.shape is None for slot in slots):
-                    self._set(f"p{own}", seconds * 1e6)
+                    self._set(f"p{own}", hard.hard_90_s * 1e6)
         for slot in self.program.slots:
             if slot.kind == "pulse" and slot.shape is None and slot.name in self.program.reads:
-                comment, (seconds, _) = self._comment(slot.name), self._hard[slot.channel or 1]
+                comment = self._comment(slot.name)
+                seconds = self._hard[slot.channel or 1].hard_90_s
                 doubles = slot.name in (f"p{own + 1}" for own in TOPSPIN_HARD_PULSES)
                 angle = stated_angle(comment) if re.search("(?i)high.power|hard", comment) else None
                 if (angle := angle or 180 * (doubles and not comment)) and not self._has(slot.name):
@@ -301,17 +303,18 @@ class BareProgram(Experiment):
         for slot in self.program.slots:
             for command in (each for each in slot.commands if each.verb == "cpd"):
                 number = command.channel or 1
-                own, (hard_s, watts) = usual.usual_channel(self._nuclei[number]), self._hard[number]
+                own = usual.usual_channel(self._nuclei[number])
+                hard = self._hard[number]
                 if not self._has(program := f"cpdprg{command.name}"):
                     name = self._comment(program).partition(" ")[0]
                     known = standard_decoupler(name) or self.library.find("cpd", name)
                     self._set(program, *((name, "comments") if known else (own.decoupler, "usual")))
                 if not self._has(length := f"pcpd{number}"):
-                    self._set(length, max(own.decoupler_us, 3e6 * hard_s), "usual", " µs")
+                    self._set(length, max(own.decoupler_us, 3e6 * hard.hard_90_s), "usual", " µs")
                 for level in self._flow.levels_at(slot, number):
                     if not self._has(level := vocabulary.stored_as(level)):
-                        share = hard_s * 1e6 / self.number(length)
-                        self._set(level, watts * share**2, "computed", " W")
+                        share = hard.hard_90_s * 1e6 / self.number(length)
+                        self._set(level, hard.watts * share**2, "computed", " W")
                         self._tie(level, number)
 
     def _tie(self, level: str, number: int) -> None:
@@ -360,10 +363,9 @@ class BareProgram(Experiment):
         return False
 
     def _set_rf(self, level: str, number: int, rf_hz: float) -> bool:
-        seconds, watts = self._hard[number]
-        return self._set(
-            level, watts * (4 * seconds * rf_hz) ** 2, "computed", f" W ({rf_hz:.4g} Hz)"
-        )
+        hard = self._hard[number]
+        watts = hard.watts * (4 * hard.hard_90_s * rf_hz) ** 2
+        return self._set(level, watts, "computed", f" W ({rf_hz:.4g} Hz)")
 
     def _rf_hz(self, slot: Slot, computed: Mapping[str, float]) -> float | None:
         """Return the rf that a pulse needs, None if nothing tells it, and 0 if that has to wait."""
@@ -394,3 +396,9 @@ def sweep_rf_hz(shape: Shape, seconds: float) -> float | None:
         return None
     rate = bend * (shape.points / seconds) ** 2  # in radians per second squared
     return float(np.sqrt(_ADIABATIC_Q * rate) / (2 * np.pi) / shape.amplitudes.max())
+
+
+def _with_usual_power(given: HardPulse | None, nucleus: str) -> HardPulse:
+    """Fill in what a hard pulse lacks. One that is missing only serves to find what else is."""
+    hard = given or HardPulse(1e-5)
+    return replace(hard, power=hard.watts or usual.usual_channel(nucleus).hard_watts)

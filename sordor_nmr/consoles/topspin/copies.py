@@ -5,23 +5,23 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from sordor_nmr.consoles.parameters import Parameters, without_comments
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.parameters import JcampParameters, read_jcamp, without_comments
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
+from sordor_nmr.consoles.topspin.jcamp import with_value
 from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.model.hard_pulse import to_decibels
 from sordor_nmr.support.files import read_bytes, read_text
 from sordor_nmr.support.nuclei import canonical
-from sordor_nmr.support.units import NUMBER
 
 PROCESSED = "pdata/1/"
 _MAX_BYTES = 16 * 2**20
 _PROCESSING = re.compile(r"proc[0-9]?|outd|title")
 _STORED = re.compile(r"(p|d|in|cnst|plw|spw|spoffs)[0-9]+")
-_ELEMENT = r"<[^>]*>|\S+"
-_LONGEST_LINE = 80
-_OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
 
 
-def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, str | bytes]:
+def copy_files(
+    experiment: TopSpinExperiment, values: Mapping[str, str | float]
+) -> dict[str, str | bytes]:
     """Return every file of the copy but the program, once the experiment has been read.
 
     `values` are parameters by their names in programs, beside those that the user has set
@@ -47,7 +47,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
                 texts[place] = with_value(texts[place], found[1], value)
             continue
         if vocabulary.is_power(name) and experiment.counts_in_db:
-            name, value = name.replace("w", ""), vocabulary.to_decibels(float(value))
+            name, value = name.replace("w", ""), to_decibels(float(value))
         texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
     for place, dimension in enumerate(own):
         number = len(own) - place if place else 0
@@ -57,7 +57,7 @@ def copy_files(experiment: Experiment, values: Mapping[str, str | float]) -> dic
     return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
 
 
-def _moved(experiment: Experiment) -> dict[str, str | float]:
+def _moved(experiment: TopSpinExperiment) -> dict[str, str | float]:
     """Give the parameters that were changed for another magnet, and those computed from them."""
     if not (changes := experiment.parameters.changes):
         return {}
@@ -70,13 +70,16 @@ def _processing(path: Path, field_ratio: float) -> bytes:
     if field_ratio == 1 or not path.name.startswith("proc"):
         return read_bytes(path, _MAX_BYTES)
     text = read_text(path, _MAX_BYTES)
+    stored = read_jcamp(path)
     for name in ("SF", "SW_p"):
-        if (found := _record(text, name)) and re.fullmatch(NUMBER, found[1].strip()):
-            text = with_value(text, name, field_ratio * float(found[1]))
+        if hertz := stored.number(name, default=0):
+            text = with_value(text, name, field_ratio * hertz)
     return _encoded(text)
 
 
-def _following(experiment: Experiment, dimension: Parameters, number: int) -> dict[str, float]:
+def _following(
+    experiment: TopSpinExperiment, dimension: JcampParameters, number: int
+) -> dict[str, float]:
     """Find what must change in a dimension's file to agree with the frequencies and widths in use.
 
     `number` is that of an indirect dimension, or 0 for the acquired one.
@@ -112,41 +115,3 @@ def _encoded(text: str) -> bytes:
         return text.encode("cp1252")
     except UnicodeEncodeError:
         return text.encode()
-
-
-def with_value(text: str, name: str, value: str | float) -> str:
-    """Set a parameter in a file's text, be it one of its own or an element of an array."""
-    word = f"<{re.sub(r'[<>]', '', value)}>" if isinstance(value, str) else f"{value:.12g}"
-    if own := _record(text, name):
-        return f"{text[: own.start(1)]} {word}{text[own.end(1) :]}"
-    element = re.fullmatch(r"([a-z]+)([0-9]+)", name)
-    array = element and _record(text, element[1])
-    if not (element and array and (head := re.match(r"\s*\(0\.\.[0-9]+\)", array[1]))):
-        end = text.rindex("##END")
-        return f"{text[:end]}##${name if name == 'SW_h' else name.upper()}= {word}\n{text[end:]}"
-    body, index = array[1][head.end() :], int(element[2])
-    words = list(re.finditer(_ELEMENT, body))
-    if index < len(words):
-        size, body = head[0], body[: words[index].start()] + word + body[words[index].end() :]
-    else:
-        more = [_OFF.get(element[1].upper(), "0")] * (index - len(words)) + [word]
-        size, body = f" (0..{index})", f"{body}\n{' '.join(more)}"
-    body = "\n".join(map(_wrapped, body.split("\n")))
-    return text[: array.start(1)] + size + body + text[array.end(1) :]
-
-
-def _wrapped(line: str) -> str:
-    """Break a line of an array that is longer than TopSpin's own, between its elements."""
-    if len(line) <= _LONGEST_LINE:
-        return line
-    lines = [""]
-    for word in re.findall(_ELEMENT, line):
-        if lines[-1] and len(lines[-1]) + len(word) >= _LONGEST_LINE:
-            lines.append("")
-        lines[-1] = f"{lines[-1]} {word}".lstrip()
-    return "\n".join(lines)
-
-
-def _record(text: str, name: str) -> re.Match[str] | None:
-    """Find a parameter's record, whose value runs up to the next record or comment."""
-    return re.search(rf"(?ims)^[ \t]*##\${re.escape(name)}=(.*?)(?=\s*\n\s*(?:##|\$\$))", text)

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.consoles.data.storage import Spectra, bruker_type, fitted, with_values
-from sordor_nmr.consoles.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.consoles.parameters import JcampParameters, indirect_parameters, read_jcamp
+from sordor_nmr.consoles.topspin.jcamp import with_counts
+from sordor_nmr.model.experiment import RawRows
+from sordor_nmr.model.spectra import Spectra
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import canonical
-from sordor_nmr.support.protected import note_input
+from sordor_nmr.support.protected import RAW_DATA, note_input
 
 _BLOCK = 1024
 
@@ -21,7 +23,7 @@ _IMAGINARY_SENSE = -1  # 1r - i·1i is the transform of the fid as it is stored
 _LAYOUTS = (("1r", "1i"), ("2rr", "2ii"), ("2rr", "2ir"), ("2rr", "2ir", "2ri", "2ii"))
 
 
-def stored_rows(parameters: Parameters, data: Array, path: Path) -> tuple[Array, int]:
+def stored_rows(parameters: JcampParameters, data: Array, path: Path) -> tuple[Array, int]:
     """View the bytes of a file as rows of numbers, and tell how many of each row are its FID."""
     if parameters.number("AQ_mod", default=3) not in (1, 3):
         raise InputError(
@@ -35,7 +37,7 @@ def stored_rows(parameters: Parameters, data: Array, path: Path) -> tuple[Array,
 
 
 def _row_bytes(
-    parameters: Parameters, data: Array, path: Path, points: int, width: int
+    parameters: JcampParameters, data: Array, path: Path, points: int, width: int
 ) -> int | None:
     """Find how far apart the rows lie. Most consoles pad each to whole blocks, and some do not."""
     bare = points * width
@@ -59,7 +61,7 @@ def _row_bytes(
     )
 
 
-def group_delay(parameters: Parameters) -> float:
+def group_delay(parameters: JcampParameters) -> float:
     """Return the digital filter's delay in points. Old data has no GRPDLY, so a table gives it."""
     from nmrglue.fileio.bruker import bruker_dsp_table
 
@@ -69,7 +71,9 @@ def group_delay(parameters: Parameters) -> float:
     return float(bruker_dsp_table.get(int(version), {}).get(int(decimation), 0))
 
 
-def read_fids(parameters: Parameters, path: Path, rows: Sequence[int], longest_s: float) -> Array:
+def read_fids(
+    parameters: JcampParameters, path: Path, rows: Sequence[int], longest_s: float
+) -> Array:
     """Read the start of some rows, counted from 1, from the end of the digital filter's delay on.
 
     A row that the file does not reach, as after a halt, is zero.
@@ -103,7 +107,7 @@ class Uncorrectable(Exception):
 
 
 def read_processed(
-    root: Path, folder: str, kinds: set[str], files: Mapping[str, bytes], acquired: Parameters
+    root: Path, folder: str, kinds: set[str], files: Mapping[str, bytes], acquired: JcampParameters
 ) -> Spectra:
     """Read the spectra in `folder`, whose `kinds` are names such as 1r and 1i."""
     names = next((layout for layout in _LAYOUTS if set(layout) == kinds), None)
@@ -114,13 +118,13 @@ def read_processed(
         raise Uncorrectable(
             f"has only {listed}, so an imaginary part of the acquired axis is missing"
         )
-    procs = read_parameters(root / folder / "procs")
+    procs = read_jcamp(root / folder / "procs")
     _check_axis(procs, acquired)
     dtype, size = bruker_type(procs, "DTYPP", "BYTORDP"), int(procs.positive("SI"))
     rows = len(files[folder + names[0]]) // (size * dtype.itemsize)
     high, wide = 1, size
     if names[0] == "2rr":  # stored in tiles
-        high = int(read_parameters(root / folder / "proc2s").number("XDIM")) or rows
+        high = int(read_jcamp(root / folder / "proc2s").number("XDIM")) or rows
         wide = int(procs.number("XDIM")) or size
     whole = {len(files[folder + name]) for name in names} == {rows * size * dtype.itemsize}
     if size < 16 or not rows or not whole or rows % high or size % wide:
@@ -142,7 +146,7 @@ def read_processed(
         values, halvings = fitted(both.reshape(parts.shape), dtype)
         stored = np.empty((len(names), rows * size), dtype)
         stored[:, order] = values
-        text = with_values(
+        text = with_counts(
             files[folder + "procs"],
             NC_proc=procs.number("NC_proc", default=0) + halvings,
             YMAX_p=values[0].max(),
@@ -155,7 +159,7 @@ def read_processed(
     return Spectra(folder + names[0], spectra.reshape(-1, size), offsets, encode)
 
 
-def _check_axis(procs: Parameters, acquired: Parameters) -> None:
+def _check_axis(procs: JcampParameters, acquired: JcampParameters) -> None:
     """Refuse all but the acquired nucleus, on a frequency axis that runs the usual way."""
     observed, axis = acquired.nuclei[0], canonical(str(procs.values.get("AXNUC") or ""))
     named = axis[:1].isdigit() and axis != observed
@@ -168,5 +172,36 @@ def _check_axis(procs: Parameters, acquired: Parameters) -> None:
         )
     if procs.number("FT_mod", default=6) == 0:
         raise Uncorrectable("has not been Fourier transformed (FT_mod)")
-    if str(procs.values.get("REVERSE")).lower() in ("yes", "true", "1"):
+    if procs.is_yes("REVERSE"):
         raise Uncorrectable("is stored in reverse (REVERSE)")
+
+
+def read_raw_rows(
+    parameters: JcampParameters, folder: Path, rows: Sequence[int], longest_s: float
+) -> RawRows:
+    """Read the start of some rows, less those that a halted run has left empty."""
+    paths = (folder / name for name in reversed(RAW_DATA))
+    path = next((path for path in paths if path.is_file()), None)
+    if path is None:
+        raise InputError(f"{folder}: holds no fid or ser, so it has not run yet")
+    fids = read_fids(parameters, path, rows, longest_s)
+    is_filled = fids.any(axis=1)
+    if not is_filled.any():
+        raise InputError(f"{path}: the rows that were asked for are empty")
+    filled_rows = tuple(np.array(rows)[is_filled].tolist())
+    return RawRows(filled_rows, fids[is_filled], 1 / parameters.sweep_hz)
+
+
+def bruker_type(parameters: JcampParameters, kind: str, order: str) -> np.dtype:
+    code = parameters.number(kind, default=0)
+    if code not in (0, 2):
+        raise InputError(f"{parameters.path}: {kind} = {code:g} is neither int32 nor float64")
+    return np.dtype((">" if parameters.number(order) else "<") + ("f8" if code else "i4"))
+
+
+def fitted(values: Array, dtype: np.dtype) -> tuple[Array, int]:
+    """Return the values as this type holds them, and how often they were halved to fit it."""
+    if dtype.kind == "f":
+        return values.astype(dtype), 0
+    halvings = max(0, int(np.ceil(np.log2(max(1, np.abs(values).max()) / np.iinfo(dtype).max))))
+    return np.rint(values / 2**halvings).astype(dtype), halvings

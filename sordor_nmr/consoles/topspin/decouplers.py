@@ -4,20 +4,20 @@ import re
 from itertools import chain
 from typing import cast
 
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.statements import Program
-from sordor_nmr.consoles.topspin.parse.vocabulary import to_decibels
 from sordor_nmr.consoles.topspin.parse.words import Words
 from sordor_nmr.consoles.topspin.run.decoupling import read_decoupling
-from sordor_nmr.consoles.topspin.run.reading import Reading
 from sordor_nmr.consoles.topspin.run.setup import FileText, Setup
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse, Transmitters
+from sordor_nmr.consoles.topspin.run.transmitters import Transmitters
 from sordor_nmr.consoles.topspin.run.variables import Variables
 from sordor_nmr.exporters import cpd
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.hard_pulse import HardPulse, to_decibels
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.timeline import Waveform
 from sordor_nmr.support.errors import InputError, arg
 
@@ -25,7 +25,7 @@ _CHANNEL, _NUCLEUS = 2, "13C"  # any would do
 
 
 def find_decoupler(
-    experiment: Experiment, nucleus: str | None = None, statement: str = ""
+    experiment: TopSpinExperiment, nucleus: str | None = None, statement: str = ""
 ) -> tuple[Reading, str]:
     """Read the first acquisition that is decoupled, and tell on which nucleus.
 
@@ -41,7 +41,7 @@ def find_decoupler(
     raise InputError(f"{experiment.name} does not {what} while it acquires")
 
 
-def swap_decoupler(experiment: Experiment, decoupler: Pulse) -> None:
+def swap_decoupler(experiment: TopSpinExperiment, decoupler: Pulse) -> None:
     """Set the parameters that the user would, with the power from the hard pulse, and tell them."""
     reading, nucleus = find_decoupler(experiment, decoupler.nucleus)
     label = reading.timeline.decoupled[nucleus]
@@ -61,7 +61,7 @@ def swap_decoupler(experiment: Experiment, decoupler: Pulse) -> None:
             f"{slot} in the decoupling program, and give its parameters with {arg('settings')}"
         )
     hard = experiment.hard_pulses[nucleus]
-    watts = hard.watts * (decoupler.rf_hz / hard.rf_hz(hard.watts)) ** 2
+    watts = hard.watts * (decoupler.rf_hz / hard.rf_hz) ** 2
     name, start = decoupler.name + cpd.SUFFIX, f"cpds{label.name[3:]}"
     power = f"SP{slot} {to_decibels(watts):.2f} dB" if in_db else f"SPW{slot} {watts:.4g} W"
     message = (
@@ -75,7 +75,7 @@ def swap_decoupler(experiment: Experiment, decoupler: Pulse) -> None:
         FileText(cpd.render(decoupler, slot), name),
         {slot: decoupler},
         values,
-        Finding("other-decoupler", message),
+        Finding("other-decoupler", message, file=name),
     )
 
 

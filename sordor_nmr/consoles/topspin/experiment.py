@@ -1,44 +1,54 @@
 """This module opens a TopSpin experiment, acquired or only set up, with all its files."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+from sordor_nmr.consoles.parameters import JcampParameters, read_jcamp
 from sordor_nmr.consoles.places import as_given, located
+from sordor_nmr.consoles.topspin import hints
+from sordor_nmr.consoles.topspin.data import read_raw_rows
 from sordor_nmr.consoles.topspin.folders import parameter_set
+from sordor_nmr.consoles.topspin.hints import loop_against_aqseq
 from sordor_nmr.consoles.topspin.last_run import relations_differ, settings_before
 from sordor_nmr.consoles.topspin.library import Library
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
+from sordor_nmr.consoles.topspin.parse import comments
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code
 from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES, Code, preprocess
+from sordor_nmr.consoles.topspin.run.hard_pulses import find_hard_pulses
 from sordor_nmr.consoles.topspin.run.interpreter import Interpreter
 from sordor_nmr.consoles.topspin.run.lists import read_list
-from sordor_nmr.consoles.topspin.run.reading import Reading, read_row
+from sordor_nmr.consoles.topspin.run.reading import ProgramReading, read_row
 from sordor_nmr.consoles.topspin.run.rows import dimension_order, interleaved
 from sordor_nmr.consoles.topspin.run.setup import FileText
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
 from sordor_nmr.consoles.topspin.run.variables import Variables
-from sordor_nmr.consoles.topspin.run.walk import Walk, walk_rows
-from sordor_nmr.consoles.topspin.run.witnesses import find_hard_pulses
+from sordor_nmr.consoles.topspin.run.walk import ProgramRow, ProgramWalk, walk_rows
 from sordor_nmr.consoles.topspin.standard_files import (
     diffusion_ramp,
     standard_decoupler,
     standard_shape,
 )
-from sordor_nmr.exporters import records
 from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.consoles import NO_FREQUENCY, QF, phase_sense, refuse_vnmrj_sequence
-from sordor_nmr.model.dimensions import Dimension, RowOrder
+from sordor_nmr.exporters.topspin import stated_factor
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.dimensions import NO_FREQUENCY, QF, Dimension, RowOrder
+from sordor_nmr.model.experiment import Experiment, RawRows, Terms
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.mends import without_shape
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.report.view import Shown, View
+from sordor_nmr.model.reading import Walk, WalkedRow
+from sordor_nmr.model.result import Result
+from sordor_nmr.model.timeline import Label, Source
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.shipped import experiment_folder
@@ -49,7 +59,32 @@ _MAX_FILE_BYTES = 2**22
 _NON_UNIFORM = 2  # of FnTYPE
 
 
-class Experiment(Shown):
+def _offset_of_shape(level: str) -> str:
+    return level.upper().replace("SPW", "SPOFFS")
+
+
+def _statement_for_level(level: str) -> str:
+    return level.replace("w", "")
+
+
+TERMS = Terms(
+    scans="NS",
+    rows="td1",
+    points_and_width="TD and SW",
+    acquisition_time="AQ",
+    relaxation_delay="d1",
+    quadrature_mode="FnMODE",
+    reversal="REVERSE",
+    first_order_phase="PHC1",
+    gradient_off="groff",
+    decoupler_off="do:f{}",
+    parameter=str.upper,
+    offset_of_shape=_offset_of_shape,
+    statement_for_level=_statement_for_level,
+)
+
+
+class TopSpinExperiment(Experiment, Result):
     """An experiment is a TopSpin experiment's folder, opened so that its rows can be read.
 
     folder: The folder, a zip of it, a shipped name, or the name of an installed parameter set.
@@ -62,6 +97,10 @@ class Experiment(Shown):
         which the program plays it.
     """
 
+    REPORT = "installation"
+
+    terms = TERMS
+
     def __init__(
         self,
         folder: str | Path,
@@ -73,7 +112,10 @@ class Experiment(Shown):
         mirror: bool = False,
         hard_pulses: Mapping[str, tuple[float, float | None]] | None = None,
     ) -> None:
-        self.given_hard_pulses = hard_pulses or {}
+        self.given_hard_pulses: Mapping[str, HardPulse] = {
+            nucleus: HardPulse(seconds, watts or 0.0)
+            for nucleus, (seconds, watts) in (hard_pulses or {}).items()
+        }
         self.mirror, self.phase_sense = mirror, phase_sense("topspin", mirror)
         path = located(experiment_folder(folder) or parameter_set(folder) or folder)
         self.folder = path.parent if path.is_file() else path
@@ -91,6 +133,7 @@ class Experiment(Shown):
         refuse_vnmrj_sequence(self.program_text, self.program_path)
         code = self._preprocessed(defines)
         self.program = compile_code(code, readable(self.program_path.name))
+        self.program_name = self.program.name
         self.name = (self.text("pulprog") if self._own_program else "") or self.program.name
         if self._own_program:
             self.parameters.restored = settings_before(self.parameters, self.program)
@@ -119,7 +162,7 @@ class Experiment(Shown):
         Its `values` and the `finding` are as in `change`, but the hard pulses stay as they are.
         """
         old = self.text(parameter)
-        self._findings = [own for own in self._findings if f"program {old} " not in own.message]
+        self._findings = [each for each in self._findings if each.file != old]
         self._findings.append(finding)
         self.parameters.changes.update({**values, parameter: program.where})
         self._decoupling_programs = {**self._decoupling_programs, parameter: program}
@@ -161,7 +204,6 @@ class Experiment(Shown):
 
     @cached_property
     def hard_pulses(self) -> dict[str, HardPulse]:
-        """This is the hard pulse of each nucleus, as it was given or as the evidence has it."""
         return find_hard_pulses(self.program, self)
 
     @property
@@ -169,14 +211,24 @@ class Experiment(Shown):
         """Tell whether powers are in dB, as on TopSpin 2, which has no PLW or -1 there."""
         return self.parameters.direct.number("PLW", 1, default=-1) < 0
 
-    @property
-    def rows_are_assumed(self) -> bool:
-        """Tell whether the number of rows and their widths are our own guess."""
-        return False
+    def why_watts_are_nominal(self, nucleus: str) -> str:
+        """In dB, 0 dB counts as 1 W."""
+        if not self.counts_in_db:
+            return ""
+        if self.parameters.find("pl1") is not None:
+            return "its powers are in dB, so their watts are not known"
+        return watts_not_given(nucleus)
 
-    def has_nominal_watts(self, nucleus: str) -> bool:
-        """Tell whether only the ratios of its powers are known. For dB, 0 dB counts as 1 W."""
-        return self.counts_in_db
+    @property
+    def field_t(self) -> float:
+        return self.parameters.direct.field_t * self.parameters.field_ratio
+
+    @property
+    def solvent(self) -> str:
+        return self.text("solvent")
+
+    def width_hz(self, nucleus: str) -> float | None:
+        return self.parameters.width_hz(nucleus)
 
     @cached_property
     def is_solid(self) -> bool:
@@ -208,16 +260,7 @@ class Experiment(Shown):
         return Dimension(own.nuclei[0], max(rows, 1), number, mode, width_hz, carrier_hz)
 
     @property
-    def rows(self) -> int:
-        return self.row_order.count
-
-    def quadrature_row(self, row: int, nucleus: str) -> int | None:
-        """Find the row that makes a States pair with `row` in the dimension of `nucleus`."""
-        return self.row_order.partner(row, nucleus)
-
-    @property
     def dead_time_s(self) -> float:
-        """This is the time from the end of the sequence to the first point of the FID."""
         return self.number("de") * 1e-6
 
     @cached_property
@@ -227,16 +270,61 @@ class Experiment(Shown):
         return [value for value in values if value and value > 1]
 
     @property
-    def dimension_nuclei(self) -> list[str]:
-        """These are the nuclei of the indirect dimensions."""
-        return [each.nucleus for each in self.row_order.dimensions if each.rows > 1]
+    def doubt_about_order(self) -> str:
+        is_wrong = loop_against_aqseq(self.program, self.row_order, self)
+        return "the program's loops contradict its aqseq" if is_wrong else ""
 
-    def read(self, row: int = 1, acquisition: int | None = None) -> Reading:
-        """Read the timeline of one `row`, counted from 1, with the findings about its files.
+    @property
+    def is_non_uniform(self) -> bool:
+        return bool(self.program.sampling_list)
 
-        Where a scan has several acquisitions, the first that goes into that row is taken, unless
-        the number of another `acquisition` is given.
-        """
+    def sampled_increments(self) -> Sequence[float]:
+        listed = self.is_non_uniform and self.file("loopcounter", self.text("nuslist"), "nuslist")
+        return read_list(listed, "loopcounter").values if listed else ()
+
+    @property
+    def scan_multiple(self) -> int | None:
+        return comments.scan_multiple(self.program.comments)
+
+    def stated_angle(self, label: Label) -> float | None:
+        return comments.stated_angle(self.program.comments.get(label.length, ""))
+
+    def is_hard_90(self, label: Label) -> bool:
+        return label.name in (f"p{number}" for number in TOPSPIN_HARD_PULSES)
+
+    def has_length_of(self, label: Label, hard: HardPulse) -> bool:
+        if hard.parameters is None:
+            return False
+        length, _ = hard.parameters
+        origins = self.program.origins(label.length)
+        return length in origins and origins - self.program.assigned <= {length}
+
+    def spare_receiver_phases(self) -> list[str] | None:
+        return hints.spare_receiver_phases(self.program)
+
+    def line_of_steps(self, dimension: int) -> Source | None:
+        source, _ = self.program.steps_of(dimension) or (None, None)
+        return source
+
+    def why_timing_is_constant(self, dimension: int, rows: list[WalkedRow], is_only: bool) -> str:
+        changed = [row.changed for row in rows if isinstance(row, ProgramRow)]
+        return hints.why_timing_is_constant(self.program, dimension, changed, is_only)
+
+    def slips_in_decoupler(self, label: Label, walk: Walk) -> list[str]:
+        assert isinstance(walk, ProgramWalk)
+        return hints.slips_in_decoupler(self.program, self, label, walk)
+
+    def check_program(self, context: Any) -> Iterable[Finding]:
+        from sordor_nmr.consoles.topspin.rules import program_text, row_count  # slow to import
+
+        return chain(program_text.check(context), row_count.check(context))
+
+    def check_last_run(self, context: Any) -> Iterable[Finding]:
+        from sordor_nmr.consoles.topspin.rules import edits  # slow to import
+
+        return edits.check(context)
+
+    def read(self, row: int = 1, acquisition: int | None = None) -> ProgramReading:
         if not 1 <= row <= self.rows:
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
@@ -262,22 +350,24 @@ class Experiment(Shown):
         own = self.folder / "pdata" / "1"
         return own if own.is_dir() else self.folder
 
-    def processing_texts(self, number: int) -> list[str]:
-        """Read the processing files of dimension F`number`, with that of the last processing first.
+    def _processing(self, dimension: int) -> Iterator[JcampParameters]:
+        """Read a dimension's processing files, that of the last processing first."""
+        name = f"proc{len(self.parameters.indirect) + 2 - dimension}" if dimension else "proc"
+        for path in (self.processing_folder / f"{name}s", self.processing_folder / name):
+            with suppress(InputError):  # no experiment needs them to run
+                yield read_jcamp(path)
 
-        The acquired dimension has the `number` 0.
-        """
-        name = f"proc{len(self.parameters.indirect) + 2 - number}" if number else "proc"
-        paths = (self.processing_folder / own for own in (f"{name}s", name))
-        return [read_text(path, _MAX_FILE_BYTES) for path in paths if path.is_file()]
+    def is_reversed(self, dimension: int) -> bool:
+        return any(stored.is_yes("REVERSE") for stored in self._processing(dimension))
 
-    def is_reversed(self, number: int) -> bool:
-        """Tell whether the processing parameters reverse dimension F`number`."""
-        texts = self.processing_texts(number)
-        return any(re.search(r"(?im)^##\$REVERSE= *yes", text) for text in texts)
+    def zero_ppm_hz(self, dimension: int) -> float | None:
+        megahertz = (stored.number("SF", default=0) for stored in self._processing(dimension))
+        return next((1e6 * each for each in megahertz if each > 0), None)
+
+    def raw_rows(self, rows: Sequence[int], longest_s: float) -> RawRows:
+        return read_raw_rows(self.parameters.direct, self.folder, rows, longest_s)
 
     def sampled_uniformly(self) -> Self:
-        """Return this experiment with every increment in turn, in place of its NUS list."""
         uniform = copy(self)
         uniform._is_uniform = True
         return uniform
@@ -290,12 +380,11 @@ class Experiment(Shown):
         other.change(values)
         return other
 
-    def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
-        """Play the first `scans` of some `rows`, or by default of all that hold something new."""
+    def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> ProgramWalk:
         walk = walk_rows(self.program, self, self.hard_pulses, rows, scans)
         if rows is None and (increments := walk.lists.get(self.program.sampling_list or "")):
             longest = self.walk(self.row_order.longest_sampled(increments)).rows
-            walk = replace(walk, rows=dict(sorted((longest | walk.rows).items())))
+            walk = replace(walk, rows=dict(sorted({**longest, **walk.rows}.items())))
         return walk
 
     def computed(self) -> dict[str, float]:
@@ -324,9 +413,7 @@ class Experiment(Shown):
             stated := re.fullmatch("(bwfac|integfac|totrot)([0-9]+)", name)
         ):
             path = self._shape_path(int(stated[2]))
-            text = read_text(path, MAX_SHAPE_BYTES)
-            record = re.search(rf"(?im)^##\$SHAPE_{stated[1]}\s*=(.*)", text)
-            if value := records.leading_number(record and record[1]):
+            if value := stated_factor(read_text(path, MAX_SHAPE_BYTES), stated[1]):
                 return value
             raise InputError(f"{path}: states no {stated[1].upper()}")
         return self.parameters.number(name)
@@ -390,7 +477,7 @@ class Experiment(Shown):
                 shape = replace(read_shape(path), name=name or path.name)
             elif made := standard_shape(name):
                 shape = replace(made, name=name)
-                self._stands_in(f"The shape {name}", "it is made from its name")
+                self._stands_in("shape", name, "it is made from its name")
             else:
                 raise InputError(self.missing(name, parameter))
             self._shapes[slot] = as_played(shape, "topspin", self.mirror)
@@ -404,13 +491,13 @@ class Experiment(Shown):
         if path := self._path(kind, name, parameter):
             return FileText(read_text(path, _MAX_FILE_BYTES), str(path))
         if kind == "cpd" and (standard := standard_decoupler(name)):
-            self._stands_in(f"The decoupling program {name}", f"{standard[0]} stands in for it")
+            self._stands_in("decoupling program", name, f"{standard[0]} stands in for it")
             return FileText(standard[1], name)
         if kind == "gradient" and self._is_diffusion_ramp(name, parameter):
             listed = self.file("gradient", "difflist")
             strengths = read_list(listed, "gradient").values if listed else ()
             how = "it is made from difflist" if listed else "even steps stand in for it"
-            self._stands_in(f"The gradient ramp {name}", how)
+            self._stands_in("gradient ramp", name, how)
             return FileText(diffusion_ramp(strengths, round(self.number("td1"))), name)
         return None
 
@@ -420,8 +507,9 @@ class Experiment(Shown):
         names = [name, *(own for own, each in lists if each.file.lower() == f"${parameter}")]
         return any(re.match("diff_?ramp", each, re.IGNORECASE) for each in names)
 
-    def _stands_in(self, what: str, how: str) -> None:
-        self._findings.append(Finding("missing-file", f"{what} is not found, so {how}."))
+    def _stands_in(self, kind: str, name: str, how: str) -> None:
+        message = f"The {kind} {name} is not found, so {how}."
+        self._findings.append(Finding("missing-file", message, file=name))
 
     def missing(self, name: str, parameter: str = "") -> str:
         if not name:
@@ -434,10 +522,11 @@ class Experiment(Shown):
             f"{named} is not found in {self.library.searched}; give its folder with {arg('shapes')}"
         )
 
-    def view(self) -> View:
-        return View(f"Experiment {self.name} in {self.folder}")
-
 
 def is_output(path: Path) -> bool:
     """Tell whether a program's file was written by the preprocessor."""
     return re.match(r'\s*# *[0-9]+ "', read_text(path, MAX_BYTES)) is not None
+
+
+def watts_not_given(nucleus: str) -> str:
+    return f"its watts are not known; give {arg('hard_power', {nucleus: '132W'})}"

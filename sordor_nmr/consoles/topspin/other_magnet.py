@@ -10,11 +10,11 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.syntax import mentioned
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse, check_channels
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.hard_pulse import HardPulse, check_channels
 from sordor_nmr.model.timeline import Burst, bursts_in
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
@@ -27,11 +27,11 @@ _UNITS = {"p": "µs", "pcpd": "µs", "plw": "W", "spw": "W", "spoffs": "Hz", "cn
 
 
 def move(
-    experiment: Experiment, field_t: float, hard_pulses: Mapping[str, tuple[float, float | None]]
+    experiment: TopSpinExperiment, field_t: float, hard_pulses: Mapping[str, HardPulse]
 ) -> None:
     """Change an experiment's parameters for a field, and for a probe with these `hard_pulses`.
 
-    Each is its seconds, and its watts or None for the same power as before.
+    One whose watts are not given has the same power as before.
     """
     if fixed := sorted(name for name in experiment.pinned if re.fullmatch("(bf|sfo)[1-8]", name)):
         raise InputError(f"{arg('settings')} {fixed[0]}: {arg('field_t')} sets every frequency")
@@ -43,8 +43,8 @@ def move(
     mover = _Mover(experiment, bursts)
     mover.move_frequencies(factor)
     mover.move_selective_shapes(factor)
-    for nucleus, (seconds, watts) in hard_pulses.items():
-        mover.recalibrate(nucleus, seconds, watts or old_hard[nucleus].watts, old_hard[nucleus])
+    for nucleus, hard in hard_pulses.items():
+        mover.recalibrate(nucleus, hard, old_hard[nucleus])
     lengthened = mover.hold_to_hard_pulses(shares)
     megahertz = [each * PROTON_HZ_PER_T / 1e6 for each in (old_t, old_t * factor)]
     told = [
@@ -66,17 +66,17 @@ def move(
     experiment.change({}, Finding("other-magnet", " ".join(filter(None, told))))
 
 
-def _bursts(experiment: Experiment) -> list[Burst]:
+def _bursts(experiment: TopSpinExperiment) -> list[Burst]:
     steps = experiment.read().timeline.scans[0].whole
     return list({burst.label: burst for burst in bursts_in(steps)}.values())
 
 
-def _shares_of_hard_rf(experiment: Experiment, bursts: list[Burst]) -> dict[str, float]:
+def _shares_of_hard_rf(experiment: TopSpinExperiment, bursts: list[Burst]) -> dict[str, float]:
     """Give the rf of each power at full scale, as a share of its nucleus's hard pulse."""
     shares: dict[str, float] = {}
     for burst in bursts:
         if not (hard := experiment.hard_pulses[burst.channel]).guessed:
-            share = 4 * hard.seconds * burst.label.rf_hz
+            share = 4 * hard.hard_90_s * burst.label.rf_hz
             shares[burst.label.level] = max(share, shares.get(burst.label.level, 0))
     return shares
 
@@ -84,7 +84,7 @@ def _shares_of_hard_rf(experiment: Experiment, bursts: list[Burst]) -> dict[str,
 class _Mover:
     """This scales the stored parameters of an experiment that plays these `bursts`."""
 
-    def __init__(self, experiment: Experiment, bursts: list[Burst]) -> None:
+    def __init__(self, experiment: TopSpinExperiment, bursts: list[Burst]) -> None:
         self._experiment, self._program, self._bursts = experiment, experiment.program, bursts
         self._computed = experiment.computed()
         self._before: dict[str, float] = {}
@@ -186,7 +186,7 @@ class _Mover:
         stored = self._experiment.stated(name) if vocabulary.parameter_kind(name) else None
         return computed.get(name) or stored or 1.0
 
-    def recalibrate(self, nucleus: str, seconds: float, watts: float, old: HardPulse) -> None:
+    def recalibrate(self, nucleus: str, new: HardPulse, old: HardPulse) -> None:
         """Give the pulses at hard power their new length, and all other levels their old rf."""
         bursts = [burst for burst in self._bursts if burst.channel == nucleus]
         hard = [
@@ -194,26 +194,27 @@ class _Mover:
             for burst in bursts
             if burst.label.kind == "rect" and math.isclose(burst.label.watts or 0, old.watts)
         ]
-        turns = (b.label.length for b in hard if b.duration_s <= _LONGEST_TURN * old.seconds)
+        turns = (b.label.length for b in hard if b.duration_s <= _LONGEST_TURN * old.hard_90_s)
         lengths = {own for name in turns for own in self._program.origins(name)}
         hard_levels = {own for burst in hard for own in self._program.origins(burst.label.level)}
-        if old.names and (old.sure or hard):
-            lengths.add(old.names[0])
-            hard_levels.add(old.names[1])
+        if old.parameters and (old.sure or hard):
+            lengths.add(old.parameters[0])
+            hard_levels.add(old.parameters[1])
         if fixed := sorted(self._computed.keys() & lengths - self._follow(lengths)):
             raise InputError(
                 f"{arg('hard_pulse')} {nucleus}: the program computes {fixed[0]}, so change it "
                 "there"
             )
         for name in sorted(name for name in lengths if re.fullmatch("p[0-9]+", name)):
-            self._scale(name, seconds / old.seconds)
-        gain = watts / old.watts
+            self._scale(name, new.hard_90_s / old.hard_90_s)
+        gain = (new.watts or old.watts) / old.watts
         for name in sorted(
             {level for burst in bursts for level in self._levels(burst)} | hard_levels
         ):
             if vocabulary.is_power(name):
                 self._scale(
-                    name, gain * (1 if name in hard_levels else (seconds / old.seconds) ** 2)
+                    name,
+                    gain * (1 if name in hard_levels else (new.hard_90_s / old.hard_90_s) ** 2),
                 )
 
     def _follow(self, lengths: set[str]) -> set[str]:

@@ -8,8 +8,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.consoles.parameters import Parameters, indirect_parameters, read_parameters
+from sordor_nmr.consoles.parameters import JcampParameters, indirect_parameters, read_jcamp
 from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.model.hard_pulse import to_watts
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -53,7 +54,7 @@ def read_setting(typed: str, text: str, dimensions: int) -> tuple[str, str | flo
         return name, units.scaled(value, units.TIME_UNITS.get(unit, own) - own)
     if vocabulary.is_power(stored) and unit in ("", "w", "db"):
         in_db = unit == "db" or (not unit and kind == "decibels")
-        return stored, vocabulary.to_watts(value) if in_db else value
+        return stored, to_watts(value) if in_db else value
     if kind in ("number", "megahertz") and unit in units.FREQUENCY_UNITS:
         own_power = units.FREQUENCY_UNITS["mhz"] if kind == "megahertz" else 0
         return stored, units.scaled(value, units.FREQUENCY_UNITS[unit] - own_power)
@@ -77,13 +78,11 @@ class ParameterSet:
 
     def __init__(
         self,
-        path: Path | Parameters,
+        path: Path | JcampParameters,
         settings: Mapping[str, str | float],
-        indirect: list[Parameters] | None = None,
+        indirect: list[JcampParameters] | None = None,
     ) -> None:
-        self.direct = path if isinstance(path, Parameters) else read_parameters(path)
-        if self.direct.console != "topspin":
-            raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
+        self.direct = path if isinstance(path, JcampParameters) else read_jcamp(path)
         self.acquired = self.direct.acquired
         self.indirect = indirect or indirect_parameters(self.direct, acquired=self.acquired)[::-1]
         """These are the parameters of the indirect dimensions, F1 first."""
@@ -233,7 +232,7 @@ class ParameterSet:
             decibels = _number(_stored(self._values, found[1] + found[2]))
             in_db = (_number(_stored(self._values, "plw1")) or 0) < 0 or value is None
             if in_db and decibels is not None:
-                return vocabulary.to_watts(decibels)
+                return to_watts(decibels)
         return value.strip('<>" ') if isinstance(value, str) else _number(value)
 
     def number(self, name: str) -> float:
@@ -307,7 +306,7 @@ class ParameterSet:
         return 1e6 / increment_us if increment_us > 0 else self.indirect[number - 1].width_hz
 
 
-def _upper(parameters: Parameters) -> dict[str, Any]:
+def _upper(parameters: JcampParameters) -> dict[str, Any]:
     return {name.upper(): value for name, value in parameters.values.items()}
 
 

@@ -46,8 +46,8 @@ _PREFER_PLAIN_TOLERANT = 1.05  # over a spread of B1 the best Q leads by little 
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
 
 
-# The coarse grid ranks means to within a few percent, and does not see the worst point, which differs
-# by half from one basin to the next. So a few sets are polished, and the polished ones compared.
+# The coarse grid ranks means to within a few percent, and does not see the worst point, which
+# differs by half from one basin to the next. So a few sets are polished, and then compared.
 
 
 def rivals_of(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.model.result import Plotted
 from sordor_nmr.optimiser.costs.problem import Problem
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph.chains import working_grid
 from sordor_nmr.optimiser.morph.settings import STAGES, MorphSettings, paper_slices
 from sordor_nmr.optimiser.searching.moves import Candidate
-from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Plotted, View
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
@@ -41,6 +39,8 @@ class MorphMap(Plotted):
     `log` has an entry for each finished chain: its stage, sheet and gradient count, and its visits
     at the highest b.
     """
+
+    REPORT = "morph"
 
     settings: MorphSettings
     work: PulseGrid
@@ -91,37 +91,3 @@ class MorphMap(Plotted):
                 for k in sheets
             ],
         )
-
-    def view(self) -> View:
-        settings = self.settings
-        return View(
-            f"MorphMap: {len(settings.bs)} values of b up to {settings.max_b:g}, "
-            f"and {len(settings.qs)} of Q",
-            draw=lambda: fidelity_maps(self),
-            details=[best_table(self)],
-        )
-
-
-def shown_rows(state: MorphMap, count: int) -> list[int]:
-    """Pick the last few of b = 2, 4, 6, …, or in a small map just the last few."""
-    bs = state.settings.bs
-    even = [i for i, b in enumerate(bs) if b % 2 == 0 or b == bs[-1]]
-    return (even if len(even) >= 6 else list(range(len(bs))))[-count:]
-
-
-def best_table(state: MorphMap) -> Table:
-    settings, rows = state.settings, []
-    for i in shown_rows(state, 9):
-        rows.append([f"{settings.bs[i]:g}"])
-        for costs in state.final.costs[:, i]:
-            rows[-1] += [
-                f"{costs.min():.2e} at Q = {settings.qs[costs.argmin()]:g}",
-                f"{costs[0]:.2e}",
-            ]
-    header = [f"{flip:g}° {column}" for flip in settings.flips_deg for column in ("best", "Q = 0")]
-    return Table(rows, ("b", *header))
-
-
-def fidelity_maps(state: MorphMap) -> "figures.Figure":
-    bs, qs = np.array(state.settings.bs), np.array(state.settings.qs)
-    return figures.maps_over_b_and_q(state.settings.flips_deg, bs, qs, state.final.costs)

@@ -45,8 +45,8 @@ _FRESH_SHARE = 0.7  # of the opening round goes to fresh starts, and the rest to
 _WARMTH = 0.015  # a hop that is worse by about this share is taken: more roams, less digs
 
 
-# That landscape is a glass, with very many shallow basins. Phases that move like warm particles pass
-# between them for the price of a few descents, and settle in deep ones as they cool.
+# Over a spread of B1 the cost has very many shallow basins. Phases that move like warm particles
+# pass between them for the price of a few descents, and settle in deep ones as they cool.
 
 
 @dataclass(frozen=True)

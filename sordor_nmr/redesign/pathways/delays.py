@@ -6,15 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.model.editor import NEW, DelayPlace
 from sordor_nmr.model.timeline import TICK_S, Source
 from sordor_nmr.redesign.pathways.ideal_scan import IdealScan
 from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedEvent, TimedPulse
 from sordor_nmr.support.arrays import Array
 
-NEW = -1
-"""In the place of a pause, this stands for a delay to be written after that line."""
-
-DelayPlace = tuple[Source, int]
 Spans = tuple[tuple[float, float], ...]
 _RECOVERY_S = 200e-6  # what a delay after a gradient keeps
 

@@ -1,8 +1,7 @@
 """This module opens the experiment to be improved, and settles what holds for all its nuclei."""
 
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,24 +12,22 @@ from sordor_nmr.checks.experiment.measures.solvent import (
     followed,
     solvent_offset_hz,
 )
-from sordor_nmr.checks.experiment.offsets import asked_band
-from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins
-from sordor_nmr.consoles.calibration import Calibration
-from sordor_nmr.consoles.places import as_given
-from sordor_nmr.consoles.topspin.experiment import Experiment, is_output
-from sordor_nmr.consoles.topspin.other_magnet import move
-from sordor_nmr.consoles.topspin.parse import vocabulary
-from sordor_nmr.consoles.topspin.text.program_text import ProgramText
-from sordor_nmr.formats.limits_file import read_limits
+from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, is_name
+from sordor_nmr.formats.design_folder import SPINS
+from sordor_nmr.formats.sequence_file import MAX_BYTES
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.editor import Editor
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.spins import Spin, SweptSystem
-from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spaces import Hilbert
-from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.errors import InputError, SourceError, arg
+from sordor_nmr.support.files import read_text
 from sordor_nmr.support.units import show_frequency
 
 _OFFSETS, _B1_NODES = 41, 5
@@ -66,23 +63,22 @@ class Original:
     read, once that is known.
     """
 
-    def __init__(self, request: RedesignRequest, folder: Path) -> None:
-        self.request, self.inputs = request, frozenset[Path]()
-        self.experiment = experiment = _opened(request, folder)
-        self.name = experiment.name
-        self.limits = None if request.limits is None else read_limits(request.limits)
-        self.field_t = experiment.parameters.direct.field_t * experiment.parameters.field_ratio
+    def __init__(self, request: RedesignRequest, editor: Editor) -> None:
+        self.request, self.editor = request, editor
+        self.inputs = frozenset[Path]()
+        self.experiment = experiment = editor.experiment
+        self.name, self.field_t = experiment.name, experiment.field_t
         self.reading = reading = experiment.read(1)
         if faults := [finding.message for finding in reading.findings if finding.level == "fault"]:
-            raise InputError(f"{arg('source')}: {self.name} cannot work as it is. {faults[0]}")
+            raise SourceError(f"{self.name} cannot work as it is. {faults[0]}")
         self.timeline = first = reading.timeline
         own = (burst.channel for burst in first.bursts if not burst.label.continuous)
         self.pulsed = list(dict.fromkeys(own))
         self._to_spare: dict[str, dict[Range, float]] = {}
         self._check_nuclei()
         if len(reading.acquisitions) > 1:
-            raise InputError(
-                f"{arg('source')}: {self.name} acquires several times in a scan, and new pulses "
+            raise SourceError(
+                f"{self.name} acquires several times in a scan, and new pulses "
                 "can be made for one signal only"
             )
         self.spins = chosen_spins(SpinSearch(experiment, reading), first, request.spins)
@@ -104,7 +100,7 @@ class Original:
             if request.named and nucleus not in request.named:
                 raise InputError(f"{arg('nucleus')} leaves {nucleus} alone, so give nothing for it")
         if not (nuclei := request.named or self.pulsed):
-            raise InputError(f"{arg('source')}: {self.name} has no pulse to replace")
+            raise SourceError(f"{self.name} has no pulse to replace")
         for field, name in _OF_ONE_NUCLEUS.items():
             if len(nuclei) > 1 and getattr(request, field) is not None:
                 raise InputError(
@@ -130,9 +126,9 @@ class Original:
     def band(self, nucleus: str) -> tuple[Range, list[str]]:
         """Return the band that was asked for, or else the usual one with a note that says so."""
         own, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
-        if band := asked_band(channel, own.band_hz, own.band_ppm, own.bandwidth_ppm):
+        if band := own.band_on(channel):
             return band, []
-        if width_hz := self.experiment.parameters.width_hz(nucleus):
+        if width_hz := self.experiment.width_hz(nucleus):
             what = "the spectral width"
         elif (usual := usual_channel(nucleus)).shifts_ppm:
             width_hz = usual.width_ppm * channel.base_hz / 1e6
@@ -201,84 +197,24 @@ class Original:
     def solvent_on(self, nucleus: str) -> float | None:
         return self.solvent_hz if nucleus == PROTON else None
 
-    def hard_values(self, nucleus: str) -> dict[str, float]:
-        """Return the hard pulse's length and then its power, by the names of their parameters."""
-        reading = self.reading
-        if nucleus not in reading.hard_pulses:
-            raise InputError(
-                f"{arg('source')}: no parameters of {self.name} hold a 90° pulse on "
-                f"{nucleus}, from which the new shapes' power could be computed"
-            )
-        names = reading.hard_pulses[nucleus]
-        return {name: reading.computed.get(name) or self.experiment.number(name) for name in names}
+    def spins_file(self) -> dict[str, str]:
+        """Give the file that keeps the spins with the copy, if the request names them."""
+        if not (given := self.request.spins):
+            return {}
+        is_file = isinstance(given, str) and not is_name(given)
+        return {SPINS: read_text(Path(str(given)), MAX_BYTES) if is_file else self._spins_text()}
 
-    def calibration(self, nucleus: str) -> Calibration:
-        experiment, values = self.experiment, self.hard_values(nucleus)
-        (length, micros), (level, watts) = values.items()
-        in_db = experiment.counts_in_db
-        power = vocabulary.to_decibels(watts) if in_db else watts
-        read = {length.upper(): micros}
-        read[level.upper().replace("W", "") if in_db else level.upper()] = power
-        names = self.reading.calibrations[nucleus]
-        source = as_given(f"{experiment.parameters.direct.path} ({names})")
-        if not experiment.program.assigned.isdisjoint(values):
-            source += ", as its pulse program computes it"
-        if nucleus in self.request.hard_pulses:
-            source = arg("hard_pulse")
-        return Calibration(micros * 1e-6, power, in_db, "topspin", source=source, read=read)
+    def _spins_text(self) -> str:
+        """Write the spins as a file, with their shifts in ppm."""
+        channels, system = self.timeline.channels, self.spins.system
+        lines = [
+            f'{spin.name} = {{ nucleus = "{spin.channel}", polarisation = {spin.polarisation:.9g}, '
+            f'offset = "{channels[spin.channel].ppm(spin.offset_hz):.6f}ppm" }}'
+            for spin in system.spins
+        ]
+        names = [spin.name for spin in system.spins]
+        pairs = [f"{names[i]}-{names[j]} = {hz:.9g}" for (i, j), hz in system.couplings_hz.items()]
+        return "\n".join(["[spins]", *lines, "", "[couplings]", *pairs, ""])
 
-    def line_at(self, row: int) -> int:
-        """Return the line by which messages know a row of the program's text, counted from 0."""
-        known = [each for each in self._lines if each <= row]
-        return self._lines[max(known)] + row - max(known) if known else row + 1
-
-    @cached_property
-    def _lines(self) -> dict[int, int]:
-        program = self.experiment.program
-        text = ProgramText(self.experiment.program_text, program)
-        rows = ((text.row(slot.source), slot.source.line) for slot in program.slots)
-        return {row: line for row, line in rows if row is not None}
-
-
-def _with_source(request: RedesignRequest, folder: Path) -> Experiment:
-    """Open an experiment with its installed source, if that plays what the stored output does.
-
-    The preprocessor's output holds lines for one kind of console, and its `mc` is frozen.
-    """
-    opened = partial(
-        Experiment,
-        folder,
-        shapes=request.shapes,
-        defines=request.defines,
-        settings=request.settings,
-        mirror=request.mirror,
-    )
-    stored = opened(program=request.program)
-    source = stored.library.elsewhere("program", stored.name)
-    if request.program is None and source and is_output(stored.program_path):
-        with suppress(InputError):
-            if _outline(installed := opened(program=source)) == _outline(stored):
-                return installed
-    return stored
-
-
-def _outline(experiment: Experiment) -> list[object]:
-    scans = experiment.read().timeline.scans
-    bursts = (burst for scan in scans for burst in bursts_in(scan.steps))
-    played = [(b.channel, round(b.duration_s, 9), round(b.phase_deg, 3)) for b in bursts]
-    return [round(duration_s(scans[0].steps), 9), *played]
-
-
-def _opened(request: RedesignRequest, folder: Path) -> Experiment:
-    experiment = _with_source(request, folder)
-    if computed := sorted(experiment.pinned & experiment.program.assigned):
-        raise InputError(
-            f"{arg('settings')} {computed[0]}: the program computes it, and would do so in "
-            "the copy; set what it is computed from"
-        )
-    if request.field_t is not None or request.hard_pulses:
-        field_t = (
-            experiment.parameters.direct.field_t if request.field_t is None else request.field_t
-        )
-        move(experiment, check_range(arg("field_t"), field_t, 0.01, 50, " T"), request.hard_pulses)
-    return experiment
+    def calibration(self, nucleus: str) -> HardPulse:
+        return self.editor.hard_pulse(nucleus)

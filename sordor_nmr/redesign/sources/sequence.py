@@ -9,35 +9,37 @@ import numpy as np
 
 from sordor_nmr.checks.sequence.validation import validate
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.checks.verdict import BaseVerdict
 from sordor_nmr.formats.design_folder import SEQUENCE
 from sordor_nmr.formats.manifest import read_pulses
-from sordor_nmr.formats.sequence_editing import SequenceText, path_of
+from sordor_nmr.formats.sequence_editing import SequenceText
 from sordor_nmr.formats.sequence_file import MAX_BYTES, load_sequence, parse_sequence, sequence_path
+from sordor_nmr.model.editor import NEW, DelayChange, DelayPlace, Edit
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import Block, Sequence, SimulatedSpins, Step
 from sordor_nmr.model.spins import OWN_CHANNEL
 from sordor_nmr.model.timeline import Event, Label
-from sordor_nmr.redesign.pathways.delays import NEW, DelayPlace
+from sordor_nmr.options.declaration import options_of
+from sordor_nmr.options.groups import Sample
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import RedesignRequest, choose_settings, usual_rf
-from sordor_nmr.redesign.sources.subject import DelayChange, Surroundings
+from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
-from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files, read_text
+from sordor_nmr.support.errors import InputError, SourceError, arg
+from sordor_nmr.support.files import read_text
 
 _TICK = 1e-4  # of a pulse's length
-ONLY_FOR_EXPERIMENTS = {
-    **{name: name for name in ("spins", "shapes", "program", "defines")},
-    **{name: name for name in ("max_energy", "spared_hz", "t2_s", "limits", "solvent_ppm")},
+_ONLY_FOR_EXPERIMENTS = {
+    **{name: name for name in options_of(Sample)},
+    **{
+        name: name for name in ("shapes", "program", "defines", "limits", "max_energy", "spared_hz")
+    },
     "max_energy_j": "max_energy",
     "spared_ppm": "spared_hz",
-    "couplings_hz": "coupling_hz",
 }
-"""This gives the fields of a request that a sequence has no use for, with their arguments."""
+"""The fields of a request that a sequence has no use for, with their arguments."""
 
 
 class SequenceSubject:
@@ -47,7 +49,7 @@ class SequenceSubject:
     surroundings = Surroundings()
 
     def __init__(self, request: RedesignRequest) -> None:
-        for option, name in ONLY_FOR_EXPERIMENTS.items():
+        for option, name in _ONLY_FOR_EXPERIMENTS.items():
             if getattr(request, option):
                 raise InputError(
                     f"{arg(name)} is for TopSpin experiments, and {request.source} is none"
@@ -83,14 +85,14 @@ class SequenceSubject:
         self.settings = choose_settings(request, band, swept, offsets, rf_hz, notes)
         self.warnings: list[str] = []
         self._plain = sequence.rewritten(self._rectangular)
-        self._blocks = {s.where: s for s, _ in sequence.walk() if isinstance(s, Block)}
+        self._blocks = {s.path: s for s, _ in sequence.walk() if isinstance(s, Block)}
         self.timelines = [timeline_of(self._plain, PulseSet({}, 1.0)).rewritten(self._standing_in)]
 
     def _standing_in(self, event: Event) -> Event:
         """Mark the stand-ins for shapes, so that those which touch make no composite pulse."""
         bursts = (
             replace(burst, label=replace(burst.label, kind="stand-in"))
-            if self._blocks[event.source.file].pulses[burst.label.place].kind == "shape"
+            if self._blocks[event.source.step].pulses[burst.label.place].kind == "shape"
             else burst
             for burst in event.bursts
         )
@@ -121,11 +123,11 @@ class SequenceSubject:
             first, *others = site.labels
             # A composite pulse has an axis of its own, which the ideal sequence must know.
             axis_deg = round(float(np.angle(site.b, deg=True)), 2)
-            own = self._blocks[first.source.file].pulses[first.place].phases_deg
+            own = self._blocks[first.source.step].pulses[first.place].phases_deg
             phases = tuple((phase + axis_deg) % 360 for phase in own) if axis_deg else ()
-            text.set_shape(path_of(first.source.file), first.place, role, site.flip_deg, phases)
+            text.set_shape(first.source.step, first.place, role, site.flip_deg, phases)
             for label in others:
-                text.remove(path_of(label.source.file), label.place)
+                text.remove(label.source.step, label.place)
         return _SequenceDraft(self.name, text.text(), pulses)
 
     def to_write(self, felt: Pulse) -> Pulse:
@@ -138,21 +140,17 @@ class SequenceSubject:
         pulses = read_pulses(folder)
         return validate(load_sequence(folder / SEQUENCE), pulses, b1=pulses.b1)
 
-    def later(self, folder: Path, after: BaseVerdict) -> None:
-        return None
-
 
 class _SequenceDraft:
     def __init__(self, name: str, text: str, pulses: Mapping[str, Pulse]) -> None:
         sequence = parse_sequence(text, SEQUENCE, {})
         if stray := sequence.shapes.keys() - pulses.keys():
-            raise InputError(
-                f"{arg('source')}: the shape {min(stray)} of {name} cannot be made with the "
+            raise SourceError(
+                f"the shape {min(stray)} of {name} cannot be made with the "
                 "others; write it as a rectangular or an ideal pulse"
             )
         self._text = text
         self.slots: dict[str, int] = {}
-        self.origins: tuple[int, ...] = ()
         self.timelines = [timeline_of(sequence, PulseSet(pulses, 1.0))]
 
     def is_new(self, label: Label) -> bool:
@@ -161,22 +159,20 @@ class _SequenceDraft:
     def can_change(self, where: DelayPlace) -> bool:
         return True
 
-    def written(
-        self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
-    ) -> tuple[Files, list[DelayChange]]:
+    def written(self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]) -> Edit:
         """Write the changes in lengths of a pulse, so that the ideal sequence stays what it was."""
         text, changes = SequenceText(self._text), []
         role, pulse = next(iter(pulses.pulses.items()))
         for (source, place), seconds in changes_s.items():
-            path = path_of(source.file)
+            path = source.step
             term = f"{abs(seconds) / pulse.duration_s:.4g}*length({role})"
             was = ""
             if place == NEW:
                 text.add_delay(path, term)
             else:
                 was = text.lengthen(path, f"{'-' if seconds < 0 else '+'} {term}")
-            changes.append(DelayChange(f"step {'.'.join(str(n + 1) for n in path)}", was, seconds))
-        return {SEQUENCE: text.text()}, changes
+            changes.append(DelayChange(source.place, was, seconds))
+        return Edit({SEQUENCE: text.text()}, tuple(changes))
 
 
 def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
@@ -191,8 +187,8 @@ def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
             f"{', '.join(sorted(channels))}"
         )
     if others := sorted({rf.channel for rf in sequence.shapes.values()} - {channel}):
-        raise InputError(
-            f"{arg('source')}: {sequence.name} has shapes on {others[0] or 'another channel'} "
+        raise SourceError(
+            f"{sequence.name} has shapes on {others[0] or 'another channel'} "
             f"too, and only those on {nucleus} would be made; write them as rectangular or ideal "
             "pulses"
         )

@@ -4,35 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
-from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.consoles.calibration import Calibration
+from sordor_nmr.model.editor import Draft
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Pulse
-from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Label, Timeline
-from sordor_nmr.redesign.comparison import LaterRow
-from sordor_nmr.redesign.pathways.delays import DelayPlace
 from sordor_nmr.redesign.pathways.sites import PulseSite
 from sordor_nmr.redesign.request import PulseSettings
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.files import Files
-
-
-@dataclass(frozen=True)
-class DelayChange:
-    """This tells by how much the delay that `was` at a place grew, or else a new one after it.
-
-    In a pulse program, the changed delay has a new `name`.
-    """
-
-    place: str
-    was: str
-    seconds: float
-    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,22 +35,6 @@ class Surroundings:
     most_shapes: float = math.inf
 
 
-class Draft(Protocol):
-    """A draft is the text with shapes at its sites and its delays as they were. `slots` are by
-    role. Once a program is written, `origins` has the original's row for each of its own.
-    """
-
-    timelines: list[Timeline]
-    slots: dict[str, int]
-    origins: tuple[int, ...]
-
-    def is_new(self, label: Label) -> bool: ...
-    def can_change(self, where: DelayPlace) -> bool: ...
-    def written(
-        self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]
-    ) -> tuple[Files, list[DelayChange]]: ...
-
-
 class Subject(Protocol):
     """The subject is what is to be improved. `timelines` are rows that between them show every
     pathway, the first row first.
@@ -76,7 +42,7 @@ class Subject(Protocol):
     `lines` are the operators that the receiver sees. In a `timeless` subject the delays are meant
     for pulses that take no time. A delay keeps `least_pause_s`, and changes in steps of `tick_s`.
     It `keeps_phase` if its acquisition allows for the precession in the old pulses. `draft` takes
-    each site with its role; `after` reads back the folder that was written. `to_write` gives the
+    each site with its role. `to_write` gives the
     pulse whose file makes the spins feel the one that was found.
     """
 
@@ -100,13 +66,10 @@ class Subject(Protocol):
     @property
     def hard_hz(self) -> float | None: ...
     @property
-    def calibration(self) -> Calibration | None: ...
+    def calibration(self) -> HardPulse | None: ...
     def can_replace(self, label: Label) -> bool: ...
     def tick_s(self) -> float: ...
     def draft(
         self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]
     ) -> Draft: ...
     def to_write(self, felt: Pulse) -> Pulse: ...
-    def before(self, pulses: PulseSet) -> Verdict | ExperimentVerdict: ...
-    def after(self, folder: Path) -> Verdict | ExperimentVerdict: ...
-    def later(self, folder: Path, after: Any) -> LaterRow | None: ...

@@ -1,11 +1,13 @@
 """This module finds out, before any search, what can be done on each channel of an experiment."""
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.model.editor import Editor
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.sources.original import Original
@@ -13,7 +15,7 @@ from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.redesign.whole.decoupler import OldDecoupler
 from sordor_nmr.redesign.whole.energy import Allowance, afford
 from sordor_nmr.redesign.whole.heights import HeightMeter
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError, SourceError, arg
 from sordor_nmr.support.protected import inputs_kept
 
 
@@ -29,7 +31,10 @@ class Channels:
 
     def __post_init__(self) -> None:
         original = self.original
-        self.meter, run = HeightMeter(original), WholeRun(original.experiment, original.limits)
+        self.meter, run = (
+            HeightMeter(original),
+            WholeRun(original.experiment, original.request.limits),
+        )
         self.allowances: dict[str, Allowance] = {}
         self.decouplers: dict[str, OldDecoupler] = {}
         for nucleus in original.nuclei:
@@ -46,7 +51,7 @@ class Channels:
                 if asked.max_energy_j is not None and nucleus not in self.allowances:
                     raise
                 if nucleus in original.timeline.decoupled:
-                    self.left[nucleus, "decoupler"] = reason_in(error)
+                    self.left[nucleus, "decoupler"] = error.reason
             # A limit for all channels asks nothing of one that has nothing to save.
             is_own = nucleus in original.request.by_nucleus or original.wanted == (nucleus,)
             if (own := self.allowances.get(nucleus)) and not (is_own or nucleus in self.decouplers):
@@ -76,14 +81,14 @@ class Channels:
 class FirstPlan(Plan):
     """The first plan of an experiment brings what has been found out about all its `channels`."""
 
-    channels: Channels | None = None
+    channels: Channels = field(kw_only=True)
 
 
-def first_plan(request: RedesignRequest, folder: Path) -> FirstPlan:
+def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> FirstPlan:
     """Plan the first nucleus that can get new pulses. Refuse if one that was asked for cannot."""
     began = time.time()
-    with inputs_kept() as inputs:
-        original = Original(request, folder)
+    with inputs_kept([Path(request.limits.path).absolute()] if request.limits else []) as inputs:
+        original = Original(request, open_editor())
         channels, working, plans = Channels(original), WorkingCopy.of(original), list[Plan]()
         for nucleus in original.with_pulses:
             own = request.by_nucleus.get(nucleus, ())
@@ -94,12 +99,14 @@ def first_plan(request: RedesignRequest, folder: Path) -> FirstPlan:
             except InputError as error:
                 if is_asked:
                     raise
-                channels.left[nucleus, "pulses"] = reason_in(error)
+                channels.left[nucleus, "pulses"] = error.reason
         if not plans:
             plans = _any_plan(channels, working)
     original.inputs, plan = frozenset(inputs), plans[0]
     seconds = time.time() - began
-    first = FirstPlan(plan.request, plan.subject, plan.analysis, original.inputs, seconds, channels)
+    first = FirstPlan(
+        plan.request, plan.subject, plan.analysis, original.inputs, seconds, channels=channels
+    )
     vars(first).update(vars(plan) | vars(first))  # with the draft, if that has been made
     return first
 
@@ -113,9 +120,4 @@ def _any_plan(channels: Channels, working: WorkingCopy) -> list[Plan]:
     reasons = (
         f"On {name}, {why}." for (name, what), why in channels.left.items() if what == "pulses"
     )
-    raise InputError(f"{arg('source')}: {original.name} can get no new pulses. {' '.join(reasons)}")
-
-
-def reason_in(error: InputError) -> str:
-    """Turn a refusal into the reason for which something stays as it is."""
-    return str(error).removeprefix(f"{arg('source')}: ")
+    raise SourceError(f"{original.name} can get no new pulses. {' '.join(reasons)}")

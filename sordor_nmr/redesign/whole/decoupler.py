@@ -1,26 +1,23 @@
 """This module tells whether a decoupler can be replaced, and puts a designed one into the copy."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.spin_search import swept
+from sordor_nmr.decoupling.profile import DecouplerProfile
 from sordor_nmr.decoupling.request import DecouplerRequest
-from sordor_nmr.decoupling.search import TriedDecoupler
-from sordor_nmr.exporters import cpd
-from sordor_nmr.exporters.sense import as_played
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.consoles import MOST_POINTS
+from sordor_nmr.model.editor import DecouplerSlot
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.timeline import Label, bursts_in, duration_s, rf_on_s
 from sordor_nmr.redesign.sources.original import Original
-from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.redesign.whole.heights import HeightMeter
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files
 
 _OVERRUN = 0.05  # of the acquisition, for which a decoupler may run before and after it
 _ENOUGH = 0.996  # of a peak's height; more is not worth its heat
@@ -52,7 +49,9 @@ class OldDecoupler:
             raise InputError(f"{label.name} plays no decoupling program")
         if not original.has_spin(nucleus) or not meter.couplings_hz:
             raise InputError(f"the spins have no {nucleus} that is coupled to the observed one")
-        on_s = rf_on_s(scan.whole, lambda burst: _parameter(burst.label) == _parameter(label))
+        on_s = rf_on_s(
+            scan.whole, lambda burst: original.editor.share_a_program(burst.label, label)
+        )
         acquisition_s = duration_s(scan.acquisition)
         if on_s > (1 + _OVERRUN) * acquisition_s:
             raise InputError("its program also runs outside the acquisition")
@@ -68,7 +67,7 @@ class OldDecoupler:
             raise InputError("it could not be simulated on these spins")
         b1 = request.b1 if request.b1.spread else USUAL_B1  # or it would fail in any sample
         # A narrower band for the pulses is no reason to give up peaks that are decoupled now.
-        half_hz = (original.experiment.parameters.width_hz(nucleus) or 0) / 2
+        half_hz = (original.experiment.width_hz(nucleus) or 0) / 2
         width_hz = np.linspace(-half_hz, half_hz, _OFFSETS)
         held_hz = width_hz[largest.efficiency(width_hz, b1.nodes(3)) > _DECOUPLED].tolist()
         present = [(held_hz[0], held_hz[-1])] if len(set(held_hz)) > 1 else []
@@ -76,9 +75,9 @@ class OldDecoupler:
         kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
         asked = DecouplerRequest(
             nucleus,
-            bands,
-            math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4,
-            (float(f"{max(own[0]):.4g}"), float(f"{max(own[1]):.4g}")),
+            bands_hz=bands.bands,
+            duration_s=math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4,
+            couplings_hz=(float(f"{max(own[0]):.4g}"), float(f"{max(own[1]):.4g}")),
             peak_rf_hz=peak_hz,
             field_t=original.field_t,
             b1=b1,
@@ -109,49 +108,9 @@ class OldDecoupler:
 
 @dataclass(frozen=True, eq=False)
 class NewDecoupler:
-    """This decoupler plays from a `slot`, in place of the one that had the label `old`."""
+    """A decoupler as it is `placed` in the copy, in place of the one that had the label `old`."""
 
-    tried: TriedDecoupler
+    pulse: Pulse
+    profile: DecouplerProfile
     old: Label
-    slot: int
-
-    @property
-    def pulse(self) -> Pulse:
-        return self.tried.pulse
-
-    @property
-    def parameter(self) -> str:
-        return _parameter(self.old)
-
-    @property
-    def program(self) -> str:
-        return self.pulse.name + cpd.SUFFIX
-
-
-def _parameter(label: Label) -> str:
-    """Name the parameter of a decoupling program. cpd2 and cpds2 play the same one."""
-    return f"cpdprg{label.name[-1]}" if label.kind == "cpd" else ""
-
-
-def free_slot(working: WorkingCopy) -> int:
-    if not (free := working.free_slots()):
-        raise InputError("no slot is free for its shape")
-    usual = cpd.slot(working.experiment.counts_in_db)
-    return usual if usual in free else free[0]
-
-
-def put_in(
-    working: WorkingCopy, tried: TriedDecoupler, old: Label, stem: str
-) -> tuple[NewDecoupler, Files, tuple[int, ...]]:
-    """Make the files with a new decoupler, and give the original's row for each of the program."""
-    pulse = tried.pulse
-    if pulse.regions is not None:  # the file must make the spins feel what was designed
-        pulse = as_played(pulse, "topspin", working.original.request.mirror)
-    new, text = NewDecoupler(replace(tried, pulse=pulse), old, free_slot(working)), working.text()
-    title = f";sordor-nmr: {pulse.nucleus} decoupler, which {new.parameter} plays"
-    shapes = {new.slot: pulse}
-    text.define([title, f";{new.parameter}: {new.program}", *working.definitions(shapes)])
-    text.restart_in_every_scan(old.name[-1])
-    program = new.parameter, new.program, cpd.render(pulse, new.slot)
-    files = working.files_with(text.edited(), stem, shapes, [program])
-    return new, files, tuple(map(working.origin_of, text.origins()))
+    placed: DecouplerSlot

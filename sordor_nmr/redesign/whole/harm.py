@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from sordor_nmr.checks.experiment.validation import validate_row
-from sordor_nmr.consoles.topspin.experiment import Experiment
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original, left_on_z
 
@@ -16,16 +16,9 @@ _OFFSETS = 41
 def checked(original: Original, experiment: Experiment) -> list[Finding]:
     """Run the checks as `validate` would with no further option, on fewer offsets."""
     request = original.request
-    return validate_row(
-        experiment,
-        band=lambda _: None,
-        spins=original.spins if request.spins else None,
-        b1=request.b1,
-        offsets=_OFFSETS,
-        limits=original.limits,
-        solvent=request.solvent_ppm,
-        with_losses=False,
-    ).findings
+    spins = original.spins if request.spins else None
+    quick = request.validation(spins=spins, t2_s=None, offsets=_OFFSETS)
+    return validate_row(experiment, quick, with_losses=False).findings
 
 
 def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:

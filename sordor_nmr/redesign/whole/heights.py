@@ -7,13 +7,14 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.spin_search import swept
-from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.regions import Range, Regions, spread_over
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.redesign.sources.original import Original
-from sordor_nmr.simulator.detection import Detection, size
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.signal_profile import in_quadrature, profiles_of
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
@@ -71,7 +72,7 @@ class HeightMeter:
         is_amide = {system.spins[n].channel for n in pair} == {"1H", "15N"} and largest > 50
         spread = _AMIDE_SPREAD if is_amide else _USUAL_SPREAD
         usual = (float(f"{largest * (1 + sign * spread):.3g}") for sign in (-1, 1))
-        return self._original.request.couplings_hz or (next(usual), next(usual))
+        return self._original.request.coupling_hz or (next(usual), next(usual))
 
     def spins_with(self, coupling_hz: float) -> PlacedSpins:
         """Give the largest coupling this size, and scale those like it."""
@@ -119,7 +120,7 @@ class HeightMeter:
         """Read a row with its partners in quadrature, which free it of every t1's cosine."""
         rows = [row]
         for nucleus in self.regions:
-            rows += filter(None, [experiment.quadrature_row(own, nucleus) for own in rows])
+            rows += filter(None, [experiment.row_order.partner(own, nucleus) for own in rows])
         return [experiment.read(number).as_run for number in dict.fromkeys(rows)]
 
     def _heights(
@@ -127,7 +128,6 @@ class HeightMeter:
     ) -> Heights:
         system = swept(spins, nucleus, rows[0].observed)
         system = system.with_relaxation(None, self._original.request.t2_s)
-        lines = Detection(rows, system).lines(offsets_hz, b1.scales)
-        signal = np.linalg.norm(size(np.tensordot(b1.weights, lines, (0, 1))), axis=0)
+        signal = in_quadrature(profiles_of(Detection(rows, system), offsets_hz, b1))
         efficiency = DecoupledFid(rows[0], system).efficiency(offsets_hz, b1)
         return Heights(offsets_hz, signal, signal * efficiency)

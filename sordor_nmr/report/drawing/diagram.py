@@ -8,7 +8,6 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from sordor_nmr.formats.notation import show_phases
 from sordor_nmr.model.pulse_set import PulseSet
@@ -25,6 +24,7 @@ from sordor_nmr.model.timeline import (
     events,
     one_cycle,
 )
+from sordor_nmr.report.drawing.canvas import Figure
 from sordor_nmr.report.drawing.style import NotebookFigure
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.single_spin import nutation_deg

@@ -1,18 +1,17 @@
 """This module draws the figures that results show of themselves, from plain values."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sordor_nmr.report.drawing.canvas import FLOOR, decades, log_y, panels
-from sordor_nmr.report.drawing.panels import Scale
-from sordor_nmr.support.arrays import Array
+from sordor_nmr.model.regions import Scale
+from sordor_nmr.report.drawing.canvas import FLOOR, Figure, decades, log_y, panels
+from sordor_nmr.report.drawing.panels import broken_line
+from sordor_nmr.support.arrays import Array, gaps
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from sordor_nmr.simulator.profile import Profile  # slow to import
 
 OFFSET = "offset (kHz)"
 _LEAST_WIDTH = 0.004  # of the axis, so that a narrow region shows
@@ -43,7 +42,7 @@ def _steps(axes: Any, time: TimeAxis, values: Array, **style: Any) -> None:
 
 
 def _over_offset(axes: Any, offsets_hz: Array, values: Array, *look: Any, **style: Any) -> None:
-    axes.plot(*Scale().line(offsets_hz, values), *look, **style)
+    axes.plot(*broken_line(Scale(), offsets_hz, values), *look, **style)
 
 
 def amplitude_and_phase(time: TimeAxis, amplitudes: Array, phases_rad: Array) -> Figure:
@@ -172,4 +171,46 @@ def maps_over_b_and_q(flips_deg: Sequence[float], bs: Array, qs: Array, costs: A
     log_y(trend)
     trend.set(xlabel="b", title="the best Q against Q = 0")
     trend.legend(loc="lower left", fontsize=8)
+    return figure
+
+
+def _filled(offsets_hz: Array, values: Array) -> Array:
+    """Insert empty columns into (rows, offsets) for what lies between bands."""
+    breaks, steps = gaps(offsets_hz), np.diff(offsets_hz)
+    missing = np.minimum(steps[breaks - 1] / np.median(steps), 20 * offsets_hz.size).astype(int)
+    return np.insert(values, np.repeat(breaks, missing), np.nan, axis=1)
+
+
+def b1_maps(profiles: Mapping[str, "Profile"]) -> Figure:
+    from matplotlib.colors import LogNorm
+
+    from sordor_nmr.report.drawing.style import SpacedTicks
+
+    figure, (row,) = panels(1, len(profiles), 3.0, sharey=True)
+    figure.subplots_adjust(right=0.89, wspace=0.08)
+    for axes, (title, profile) in zip(row, profiles.items(), strict=True):
+        offsets, scales = profile.offsets_hz / 1e3, 100 * np.array(profile.b1.scales)
+        half = max(np.ptp(scales) / max(1, scales.size - 1), 0.1) / 2
+        shown = np.linspace(scales[0] - half, scales[-1] + half, 8 * scales.size + 1)
+        nearest = np.abs((shown[1:] + shown[:-1])[:, None] / 2 - scales).argmin(axis=1)
+        # Each pixel shows the worst of the offsets that it covers.
+        values = _filled(profile.offsets_hz, profile.infidelity)
+        count = values.shape[1]
+        worst = np.fmax.reduceat(values, range(0, count, 1 + count // 900), axis=1)
+        picture = axes.imshow(
+            np.maximum(worst[nearest], FLOOR),
+            norm=LogNorm(1e-4, 1),
+            cmap="viridis",
+            origin="lower",
+            aspect="auto",
+            interpolation="none",
+            extent=(offsets[0], offsets[-1], shown[0], shown[-1]),
+        )
+        axes.set(title=title, xlabel=OFFSET)
+        axes.xaxis.set_major_locator(SpacedTicks(inside=len(profiles) > 1))
+    row[0].set_ylabel("B1 (% of nominal)")
+    bar = figure.colorbar(
+        picture, cax=figure.add_axes((0.905, 0.17, 0.015, 0.73)), label="infidelity"
+    )
+    decades(bar.ax.yaxis)
     return figure

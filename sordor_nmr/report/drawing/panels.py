@@ -1,82 +1,18 @@
 """This module draws the signal and its phase against ppm, with which every report opens."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from sordor_nmr.report.drawing.canvas import panels
+from sordor_nmr.model.regions import Scale
+from sordor_nmr.report.drawing.canvas import Figure, panels
 from sordor_nmr.support.arrays import Array, gaps
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LEAST_PHASE_DEG = 5
 _MOST_SHADED = 50
 _HEIGHT = 3.7
 _PHASE = "phase after correction (°)"
-
-
-class _Pulses(Protocol):
-    @property
-    def nucleus(self) -> str | None: ...
-    @property
-    def frequency_hz(self) -> float | None: ...
-    @property
-    def carrier_ppm(self) -> float | None: ...
-
-
-class _Carrier(Protocol):
-    @property
-    def base_hz(self) -> float: ...
-    def ppm(self, offset_hz: float) -> float: ...
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A scale places offsets on an axis in ppm. Without `hz_per_ppm` there are only offsets.
-    Without `carrier_ppm`, ppm count from it.
-    """
-
-    nucleus: str | None = None
-    hz_per_ppm: float | None = None
-    carrier_ppm: float | None = None
-
-    @classmethod
-    def of_pulses(cls, pulses: _Pulses) -> "Scale":
-        frequency_hz = pulses.frequency_hz
-        return cls(pulses.nucleus, frequency_hz and frequency_hz / 1e6, pulses.carrier_ppm)
-
-    @classmethod
-    def of_channel(cls, channel: _Carrier, nucleus: str) -> "Scale":
-        return cls(nucleus, channel.base_hz / 1e6, channel.ppm(0))
-
-    def place(self, offsets_hz: Any) -> Any:
-        if self.hz_per_ppm is None:
-            return offsets_hz / 1e3
-        return (self.carrier_ppm or 0) + offsets_hz / self.hz_per_ppm
-
-    def line(self, offsets_hz: Array, values: Array) -> list[Array]:
-        """Return the places and values of a line that breaks off between bands."""
-        breaks = gaps(offsets_hz)
-        return [np.insert(column, breaks, np.nan) for column in (self.place(offsets_hz), values)]
-
-    def mark(self, axes: Any, low_hz: float, high_hz: float) -> None:
-        """Label an axis with ppm below, as in a spectrum, and kHz from the carrier above."""
-        from sordor_nmr.report.drawing.ticks import SpacedTicks
-
-        if (hz_per_ppm := self.hz_per_ppm) is None:
-            axes.set(xlim=(low_hz / 1e3, high_hz / 1e3), xlabel="offset (kHz)")
-            return
-        unit = "ppm from the carrier" if self.carrier_ppm is None else "ppm"
-        axes.set(xlim=(self.place(high_hz), self.place(low_hz)), xlabel=f"{self.nucleus} ({unit})")
-        both_ways = (
-            lambda ppm: (ppm - self.place(0)) * hz_per_ppm / 1e3,
-            lambda khz: self.place(1e3 * khz),
-        )
-        above = axes.secondary_xaxis("top", functions=both_ways)
-        above.set_xlabel("offset (kHz)")
-        above.xaxis.set_major_locator(SpacedTicks())
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +38,7 @@ class Panel:
     def draw(self, axes: Any) -> None:
         place = self.scale.place
         for curve in self.curves:
-            line = self.scale.line(curve.offsets_hz, curve.values)
+            line = broken_line(self.scale, curve.offsets_hz, curve.values)
             axes.plot(*line, curve.look, label=curve.label, linewidth=1.1)
         for low, high in self.shaded_hz[:_MOST_SHADED]:
             axes.axvspan(place(low), place(high), color="C2", alpha=0.12, linewidth=0)
@@ -110,7 +46,7 @@ class Panel:
             low, high = axes.get_ylim()
             axes.set_ylim(min(low, self.span[0]), max(high, self.span[1]))
         offsets = np.concatenate([curve.offsets_hz for curve in self.curves])
-        self.scale.mark(axes, offsets.min(), offsets.max())
+        mark_axis(self.scale, axes, offsets.min(), offsets.max())
         axes.set_ylabel(self.ylabel)
         axes.locator_params(axis="y", steps=[1, 2, 5, 10])
         axes.ticklabel_format(useOffset=False)
@@ -120,7 +56,7 @@ class Panel:
             axes.legend(ncols=columns_that_fit, borderaxespad=0, **below)
 
 
-def figure_of(*shown: Panel) -> "Figure":
+def figure_of(*shown: Panel) -> Figure:
     figure, (row,) = panels(1, len(shown), _HEIGHT, 5 * len(shown))
     figure.subplots_adjust(bottom=0.95 / _HEIGHT, top=1 - 0.5 / _HEIGHT)
     for panel, axes in zip(shown, row, strict=True):
@@ -131,3 +67,27 @@ def figure_of(*shown: Panel) -> "Figure":
 def phase_panel(scale: Scale, curves: list[Curve]) -> Panel:
     reach = 1.1 * max(_LEAST_PHASE_DEG, *(np.abs(np.nan_to_num(c.values)).max() for c in curves))
     return Panel(scale, _PHASE, curves, (-reach, reach))
+
+
+def broken_line(scale: Scale, offsets_hz: Array, values: Array) -> list[Array]:
+    """Return the places and values of a line that breaks off between bands."""
+    breaks = gaps(offsets_hz)
+    return [np.insert(column, breaks, np.nan) for column in (scale.place(offsets_hz), values)]
+
+
+def mark_axis(scale: Scale, axes: Any, low_hz: float, high_hz: float) -> None:
+    """Label an axis with ppm below, as in a spectrum, and kHz from the carrier above."""
+    from sordor_nmr.report.drawing.style import SpacedTicks
+
+    if (hz_per_ppm := scale.hz_per_ppm) is None:
+        axes.set(xlim=(low_hz / 1e3, high_hz / 1e3), xlabel="offset (kHz)")
+        return
+    unit = "ppm from the carrier" if scale.carrier_ppm is None else "ppm"
+    axes.set(xlim=(scale.place(high_hz), scale.place(low_hz)), xlabel=f"{scale.nucleus} ({unit})")
+    both_ways = (
+        lambda ppm: (ppm - scale.place(0)) * hz_per_ppm / 1e3,
+        lambda khz: scale.place(1e3 * khz),
+    )
+    above = axes.secondary_xaxis("top", functions=both_ways)
+    above.set_xlabel("offset (kHz)")
+    above.xaxis.set_major_locator(SpacedTicks())

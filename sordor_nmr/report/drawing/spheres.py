@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from sordor_nmr.report.drawing.canvas import Figure
 from sordor_nmr.report.drawing.style import NotebookFigure
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array
@@ -18,6 +18,10 @@ _VIEW = np.array(
         np.array([-np.cos(_AZIMUTH), -np.sin(_AZIMUTH), 1 / np.tan(_ELEVATION)])
         * np.sin(_ELEVATION),
     ]
+)
+SPHERES_CAPTION = (
+    "Where x, y and z end up as the offset runs over the band, at nominal B1 and without "
+    "relaxation. Dots mark the centre of the band."
 )
 
 

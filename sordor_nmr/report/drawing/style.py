@@ -1,7 +1,5 @@
-"""This module gives all figures one style, and turns them into bytes."""
+"""Our style and our ticks. This imports matplotlib, so it is loaded only to draw."""
 
-import base64
-import html
 import io
 import threading
 from collections.abc import Iterator
@@ -10,7 +8,9 @@ from contextvars import ContextVar
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 
 COLOURS = ("#1f5fa8", "#d1495b", "#2a9d6f", "#e08a1e", "#7b52ab", "#17a2b8", "#8c564b", "#555555")
 
@@ -28,12 +28,18 @@ _STYLE: Any = {
     "svg.hashsalt": "sordor-nmr",
 }
 
+_LETTER, _GAP = 0.66, 1.0  # a digit's width, and the least room between labels, in font sizes
+_MOST_STEPS = 9
+_MANY_DECADES = 100
+
 
 class NotebookFigure(Figure):
     """A notebook shows a figure of this kind, though pyplot does not know of it."""
 
     def _repr_png_(self) -> bytes:
-        return encoded(self, "png", dpi=100)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
 
 
 _OURS = dict(matplotlib.RcParams(_STYLE))
@@ -47,7 +53,7 @@ class _OursWhereStyled(matplotlib.RcParams):
 
 
 @contextmanager
-def style() -> Iterator[None]:
+def styled() -> Iterator[None]:
     """Apply our style to the figures that are drawn and saved meanwhile.
 
     matplotlib has one set of settings for all threads, and its `rc_context` would change them under
@@ -63,16 +69,47 @@ def style() -> Iterator[None]:
             _STYLED.reset(token)
 
 
-def encoded(figure: Figure, kind: str, dpi: int = 130) -> bytes:
-    """Encode a figure as PNG, PDF or SVG. It has no date, so a rerun gives the same file."""
-    undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
-    return buffer.getvalue()
+class SpacedTicks(Locator):
+    """This locator gives a linear x axis as many round values as have room for their labels.
+
+    With `inside`, no label reaches past the ends of the axis, so that panels can stand close.
+    """
+
+    def __init__(self, inside: bool = False) -> None:
+        self._inside = inside
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        return self.tick_values(*self.axis.get_view_interval())
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(self.nonsingular(vmin, vmax))
+        points = 72 * axis.axes.bbox.width / axis.axes.figure.dpi
+        em = axis.majorTicks[0].label1.get_size() * (high - low) / points
+        for steps in range(_MOST_STEPS, 0, -1):
+            ticks = np.asarray(MaxNLocator(steps, steps=[1, 2, 5, 10]).tick_values(low, high))
+            step = ticks[1] - ticks[0]
+            decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
+            width = _LETTER * em * max(len(f"{tick:.{decimals}f}") for tick in ticks)
+            if step >= width + _GAP * em:
+                break
+        if self._inside:
+            return ticks[(ticks - width / 2 >= low) & (ticks + width / 2 <= high)]
+        return ticks
 
 
-def image(figure: Figure, description: str, kind: str = "svg") -> str:
-    """Return an <img> element that carries the figure within it."""
-    media = "svg+xml" if kind == "svg" else kind
-    data = base64.b64encode(encoded(figure, kind)).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/{media};base64,{data}">'
+class DecadeTicks(LogLocator):
+    """This locator adds ticks between the decades of a logarithmic axis that spans few."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        low, high = sorted((vmin, vmax))
+        self.set_params(subs=(1.0,) if high > _MANY_DECADES * low else (1.0, 2.0, 5.0))
+        return super().tick_values(vmin, vmax)
+
+
+def plain_label(value: float, _: object = None) -> str:
+    if value >= 0.01:
+        return f"{value:g}"
+    digits, exponent = f"{value:.3e}".split("e")
+    return f"{float(digits):g}e{int(exponent)}"

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.reading import seen_from
-from sordor_nmr.consoles.topspin.run.walk import Walk
 from sordor_nmr.model.dimensions import Dimension
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.reading import Walk, seen_from
 from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, rf_on_s
 from sordor_nmr.support.arrays import Array
 

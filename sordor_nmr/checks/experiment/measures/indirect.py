@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,8 @@ from sordor_nmr.checks.experiment.measures.processing import (
     Landing,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
-from sordor_nmr.consoles.topspin.row_loops import loop_against_aqseq
-from sordor_nmr.consoles.topspin.run.reading import Reading
-from sordor_nmr.model.consoles import QF, TPPI
-from sordor_nmr.model.dimensions import Dimension
+from sordor_nmr.model.dimensions import QF, TPPI, Dimension
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Channel, Timeline, events
 from sordor_nmr.simulator.detection import Detection, all_moving
@@ -114,32 +111,6 @@ class DimensionTest:
         assert self.peak
         return "{} at {:z.1f} ppm lands at {:z.1f} ppm".format(self.peak.nucleus, *self.shifts_ppm)
 
-    def summary(self) -> dict[str, Any]:
-        own = self.dimension
-        found = {"dimension": f"F{own.number}", "nucleus": own.nucleus, "kind": self.kind}
-        if (peak := self.peak) is None:
-            return found
-        start = peak.landing.start
-        return found | {
-            "nucleus": peak.nucleus,
-            "processed_as": MODE_NAMES[peak.mode],
-            **dict(zip(("test_ppm", "peak_ppm"), self.shifts_ppm, strict=True)),
-            "offset_scale": peak.landing.slope,
-            "mirror_image": peak.landing.mirror,
-            "split_hz": peak.split_hz,
-            "first_t1_s": None if start is None else start / own.width_hz,
-        }
-
-    def in_words(self) -> str:
-        if (peak := self.peak) is None:
-            return self.why_not
-        told = f"as {MODE_NAMES[peak.mode]}, {self.where_it_lands}"
-        if peak.landing.mirror > MIRROR:
-            return f"{told}, with a mirror image of {peak.landing.mirror:.0%}"
-        if peak.landing.start is None:
-            return told
-        return f"{told}, with PHC1 = {10 * round(-36 * peak.landing.start)}°"
-
 
 def _middle_hz(dimension: Dimension, nucleus: str, channel: Channel) -> float:
     """Give the middle of the axis: the channel's carrier, unless the dimension has its own."""
@@ -159,11 +130,11 @@ def tried_dimensions(
         return
     if len(reading.acquisitions) > 1:
         why_not = "the acquisitions of a scan share its rows"
-    elif loop_against_aqseq(experiment):
-        why_not = "the program's loops contradict its aqseq"
-    elif experiment.program.sampling_list and len(order.dimensions) > 1:
+    elif experiment.doubt_about_order:
+        why_not = experiment.doubt_about_order
+    elif experiment.is_non_uniform and len(order.dimensions) > 1:
         why_not = "it is sampled non-uniformly with another"
-    elif experiment.program.sampling_list:
+    elif experiment.is_non_uniform:
         walk = (experiment := experiment.sampled_uniformly()).walk()
     for dimension, stride in zip(order.dimensions, order.strides, strict=True):
         rows = DimensionRows(experiment, walk, dimension, stride, reading.as_run)

@@ -7,7 +7,7 @@ experiments on liquids, which docs/whole-run.md lists. They are no probe's speci
 from dataclasses import dataclass
 
 from sordor_nmr.checks.experiment.measures.load import ScanLoad
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.limits import GRADIENTS, MEASURES, LabLimits
 from sordor_nmr.support.units import show_time
 

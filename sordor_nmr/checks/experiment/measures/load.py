@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.run.console import HD_DUTY
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.limits import GRADIENTS
 from sordor_nmr.model.timeline import (
     Burst,
@@ -118,10 +117,10 @@ class ScanLoad:
 
 
 class LoadMeter:
-    """The meter knows each nucleus's hard pulse, and the full gradient in T/m."""
+    """The meter knows each nucleus's hard pulse."""
 
-    def __init__(self, hard_pulses: Mapping[str, HardPulse], full_gradient: float) -> None:
-        self._hard, self._full = hard_pulses, full_gradient
+    def __init__(self, hard_pulses: Mapping[str, HardPulse]) -> None:
+        self._hard = hard_pulses
 
     def scan(self, steps: Steps) -> dict[str, ScanLoad]:
         """Measure each channel that is used."""
@@ -153,21 +152,18 @@ class LoadMeter:
         yield from (self._of_gradient(each) for each in event.gradients if any(each.tesla_per_m))
 
     def _of_rf(self, burst: Burst) -> Emission:
-        label, hard_hz = burst.label, 0.25 / self._hard[burst.channel].seconds
+        label, hard_hz = burst.label, 0.25 / self._hard[burst.channel].hard_90_s
         heat_s, peak, stretch = _heat(burst.waveform, burst.skip_s, burst.duration_s, hard_hz)
-        if label.name == "hd":  # which is simulated as its mean rf, but played in short pulses
-            heat_s, peak = heat_s / HD_DUTY, peak / HD_DUTY**2
-        emitter = Emitter(label.source, label.name, label.level.upper())
+        heat_s, peak = heat_s / label.duty, peak / label.duty**2
+        emitter = Emitter(label.source, label.name, label.level)
         return Emission(
             burst.channel, emitter, burst.start_s, burst.duration_s, heat_s, peak, stretch
         )
 
     def _of_gradient(self, gradient: Gradient) -> Emission:
         seconds, (mean, most) = gradient.duration_s, _squared(gradient.shape)
-        power = (max(map(abs, gradient.tesla_per_m)) / self._full) ** 2
-        emitter = Emitter(
-            gradient.source, gradient.name, gradient.name.upper().replace("GP", "GPZ")
-        )
+        power = (max(map(abs, gradient.tesla_per_m)) / gradient.full_t_per_m) ** 2
+        emitter = Emitter(gradient.source, gradient.name, gradient.level)
         stretch = Stretch.of(seconds, power * most >= STRONG_GRADIENT**2 - 1e-9)
         return Emission(
             GRADIENTS,

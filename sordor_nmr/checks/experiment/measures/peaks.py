@@ -10,7 +10,7 @@ from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, rf_on_s
 from sordor_nmr.simulator.decoupling import DecouplerRf, Fid, decoupler_rf
 from sordor_nmr.simulator.detection import Detection, line_operators, with_reduced_couplings
-from sordor_nmr.simulator.over_b1 import BRIEF_S, FEWEST_NODES
+from sordor_nmr.simulator.signal_profile import BRIEF_S, FEWEST_NODES
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.model.consoles import ECHO_ANTIECHO, QF, STATES, STATES_TPPI, TPPI
+from sordor_nmr.model.dimensions import ECHO_ANTIECHO, QF, STATES, STATES_TPPI, TPPI
 from sordor_nmr.support.arrays import Array
 
 MODE_NAMES = {

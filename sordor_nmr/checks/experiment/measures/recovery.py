@@ -5,7 +5,6 @@ have decayed, or to cancel over the phase cycle.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from sordor_nmr.model.timeline import Scan, Timeline, duration_s
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.units import show_time
 
 ENOUGH = 0.99
 _LONGEST_WAIT, _WAITS = 12.0, 1201  # in units of T1
@@ -31,22 +29,6 @@ class Recovery:
     repetition_s: float
     share: float
     more_s: float
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "t1_s": self.t1_s,
-            "repetition_s": self.repetition_s,
-            "steady_state": self.share,
-            "further_delay_s": self.more_s,
-        }
-
-    def in_words(self) -> str:
-        told = (
-            f"a scan every {show_time(self.repetition_s, 3)} gives {self.share:.1%} of the fully "
-            f"relaxed signal, at a T1 of {show_time(self.t1_s, 3)}"
-        )
-        more = f"; for {ENOUGH:.0%}, lengthen d1 by {show_time(self.more_s, 2)}"
-        return told + more * bool(self.more_s)
 
 
 def steady_state(timeline: Timeline, system: SweptSystem, offset_hz: float) -> Recovery | None:

@@ -4,20 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.experiment import Experiment
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in
+from sordor_nmr.options.quantities import SolventChoice
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.errors import InputError, arg
-
-SolventChoice = float | Literal["none"] | None
-"""The solvent is given by its shift in ppm, is left out, or is found from the parameters."""
 
 PROTON, WATER_PPM = "1H", 4.7
 RECEIVED = 0.3
@@ -38,12 +35,6 @@ class Solvent:
     mz: float
     transverse: float
 
-    def summary(self) -> dict[str, Any]:
-        return dict(vars(self))
-
-    def in_words(self) -> str:
-        return f"at {self.ppm:.2f} ppm: {self.mz:z.2f} on z, and {self.transverse:.2f} in the plane"
-
 
 def solvent_offset_hz(
     experiment: Experiment, timeline: Timeline, given: SolventChoice
@@ -54,7 +45,7 @@ def solvent_offset_hz(
         if channel is None:
             raise InputError(f"{arg('solvent_ppm')}: {experiment.name} has no rf on {PROTON}")
         return channel.offset_hz(given)
-    in_water = _IN_WATER.search(experiment.text("solvent")) and not experiment.is_solid
+    in_water = _IN_WATER.search(experiment.solvent) and not experiment.is_solid
     if given or channel is None or timeline.observed != PROTON or not in_water:
         return None
     # What acts for longest is aimed best, as presaturation is.

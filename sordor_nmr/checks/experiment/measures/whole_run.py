@@ -3,15 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from sordor_nmr.checks.experiment.measures.limits import ChannelLimits, limits_of
 from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.run.walk import Walk, WalkedRow
+from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.limits import GRADIENTS, MEASURES, LabLimits
+from sordor_nmr.model.reading import Walk, WalkedRow
 from sordor_nmr.model.timeline import Repeat, Steps, duration_s
-from sordor_nmr.report.table import Table
 
 
 @dataclass(frozen=True)
@@ -28,26 +26,6 @@ class WorstLoad:
         row, _ = max(loads, key=lambda pair: round(pair[1].heat_s, 9))
         return cls(row, dict(zip(MEASURES, map(max, columns), strict=True)), limits)
 
-    def summary(self) -> dict[str, Any]:
-        own, watts = self.values, self.limits.watts
-        common = {"row": self.row, "longest_s": own["longest"], "full_power_s": own["energy"]}
-        if self.limits.channel == GRADIENTS:
-            return {**common, "peak": own["peak"] ** 0.5, "duty": own["mean"]}
-        keys = {"joules": "energy", "mean_w": "mean", "peak_w": "peak"}
-        return {
-            **{key: own[measure] * watts for key, measure in keys.items()},
-            "watts_are_nominal": self.limits.nominal,
-            **common,
-            "duty": own["mean"],
-        }
-
-    def cell(self, measure: str) -> str:
-        text = self.limits.shown(measure, self.values[measure])
-        if (limit := self.limits.limits.get(measure)) is None:
-            return text
-        kind = "limit" if limit.file else "default"
-        return f"{text} ({kind} {self.limits.shown(measure, limit.value)})"
-
 
 @dataclass(frozen=True, eq=False)
 class ProbeLoad:
@@ -57,9 +35,6 @@ class ProbeLoad:
     meter: LoadMeter
     row: int
     scan: Steps
-
-    def summary(self) -> dict[str, Any]:
-        return {name: own.summary() for name, own in self.channels.items() if name != GRADIENTS}
 
     def blocks(self) -> dict[str, list[tuple[float, float, float]]]:
         """List by channel what that scan plays, as start, length and mean power.
@@ -79,10 +54,6 @@ class ProbeLoad:
                     found[each.channel].append(block)
             now_s += seconds
         return {name: own for name, own in found.items() if own}
-
-    def table(self) -> Table:
-        rows = [[name, *map(own.cell, MEASURES)] for name, own in self.channels.items()]
-        return Table(rows, ("load", "peak", "longest stretch", "energy of a scan", "mean"))
 
 
 class WholeRun:
@@ -104,11 +75,7 @@ class WholeRun:
 
     @cached_property
     def _meter(self) -> LoadMeter:
-        graded = any(slot.kind == "gradient" for slot in self.walk.longest) or any(
-            each.verb in ("gron", "grad") for each in self.experiment.program.commands
-        )
-        full = self.experiment.gradient_t_per_m if graded else 1.0
-        return LoadMeter(self.experiment.hard_pulses, full)
+        return LoadMeter(self.experiment.hard_pulses)
 
     def loads(self, row: WalkedRow) -> list[dict[str, ScanLoad]]:
         """Measure a row's scans by channel. Of several, the first is left out.
@@ -133,7 +100,7 @@ class WholeRun:
         worst = {}
         for name, hard in [*experiment.hard_pulses.items(), (GRADIENTS, None)]:
             if name in found:
-                nominal = experiment.has_nominal_watts(name)
+                nominal = bool(experiment.why_watts_are_nominal(name))
                 limits = limits_of(name, hard, self.lab, nominal, experiment.is_solid)
                 worst[name] = WorstLoad.of(found[name], limits)
         hottest = max(worst.values(), key=lambda own: own.values["energy"] * own.limits.watts).row
@@ -145,7 +112,7 @@ class WholeRun:
         What grows along a dimension goes on growing, so each is bisected, the slowest first.
         """
         found = next(filter(shows, self.walk.rows.values()), None)
-        if found is None or self.experiment.program.sampling_list:
+        if found is None or self.experiment.is_non_uniform:
             return found
         order, cursor = self.experiment.row_order, found
         strides = list(zip(order.strides, (each.rows for each in order.dimensions), strict=True))

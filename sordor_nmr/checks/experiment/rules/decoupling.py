@@ -1,24 +1,30 @@
 """This check warns of a decoupler that does not cover the band in which its nucleus is."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.simulated_row import holding_ranges
 from sordor_nmr.checks.experiment.spin_search import swept
-from sordor_nmr.model.consoles import QF
+from sordor_nmr.model.dimensions import QF
+from sordor_nmr.model.experiment import Terms
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.job import is_too_long
+from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.timeline import Label, bursts_in
+from sordor_nmr.model.timeline import Burst, Label, Scan, bursts_in, rf_on_s
+from sordor_nmr.simulator.signal_profile import holding_ranges
 from sordor_nmr.support.errors import arg
+from sordor_nmr.support.units import show_frequency, show_time
 
 _WORKS = 0.8  # of the peak's height
 _ENOUGH = 0.55  # of the band; spectral widths are commonly wider than the peaks lie
 _OFFSETS = 81
 _PROTONS_PPM = 1.0, 8.0
-_MISSET = 0.2
+
+_LENGTH_TOLERANCE, _RF_TOLERANCE = 0.01, 0.05
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
@@ -72,7 +78,7 @@ def _without_power(context: CheckContext) -> Iterator[Finding]:
         ):
             message = (
                 f"{label.name} on {burst.channel} has no power, so every peak is a multiplet. Set "
-                f"{label.level.upper()}, unless you mean to measure the coupling."
+                f"{context.terms.parameter(label.level)}, unless you mean to measure the coupling."
             )
             yield Finding.at(label.source, "decoupling", message)
 
@@ -102,17 +108,46 @@ def _band(context: CheckContext, nucleus: str, label: Label) -> Range | None:
 
 
 def _advice(context: CheckContext, label: Label) -> str:
-    level, told = label.level.upper(), []
-    stored = label.length and context.experiment.stated(label.length)
-    if stored and abs((angle := 360e-6 * stored * label.rf_hz) / 90 - 1) > _MISSET:
-        told.append(
-            f"At {level}, {label.length.upper()} is a {angle:.0f}° pulse, and not one of 90°."
-        )
-    if unused := [name for name in context.unused_powers if name.startswith("pl")]:
-        told.append(f"The program computes {' and '.join(unused)}, but plays {level}.")
-    if told:
-        return " ".join([*told, "Set the power that belongs to this decoupler."])
+    if slips := context.experiment.slips_in_decoupler(label, context.run.walk):
+        return " ".join([*slips, "Set the power that belongs to this decoupler."])
     return (
         "Take a wider decoupler, such as an adiabatic one, or move its carrier to the peaks. "
         f"{arg('design_decoupler')} makes one for your band."
     )
+
+
+def check_designed(context: CheckContext) -> Iterator[Finding]:
+    """Hold the settings of a designed decoupler, and the acquisition, against its file."""
+    scan = context.reading.timeline.scans[0]
+    shaped = {each.label: each for each in bursts_in(scan.acquisition) if each.label.shape}
+    for label, burst in shaped.items():
+        shape = context.experiment.shape_named(label.shape)
+        if shape.couplings_hz and shape.duration_s and shape.rf_hz:
+            yield from _misuse(burst, Pulse.from_shape(shape), scan, context.terms)
+
+
+def _misuse(burst: Burst, made: Pulse, scan: Scan, terms: Terms) -> Iterator[Finding]:
+    label, cycle_s = burst.label, burst.waveform.cycle_s or made.duration_s
+    if abs(cycle_s / made.duration_s - 1) > _LENGTH_TOLERANCE:
+        message = (
+            f"{label.file} plays {made.name} in {show_time(cycle_s, 5)}, but the file states "
+            f"{show_time(made.duration_s, 5)}. Set that length, whatever the acquisition time."
+        )
+        yield Finding.at(label.source, "shape-length", message)
+    elif abs(label.rf_hz / made.rf_hz - 1) > _RF_TOLERANCE and label.rf_hz:
+        message = (
+            f"{made.name} plays at a peak rf of {show_frequency(label.rf_hz, 4)}, but is made for "
+            f"{show_frequency(made.rf_hz, 4)}. Set {terms.parameter(label.level)} to "
+            f"{(made.rf_hz / label.rf_hz) ** 2:.3g} times its power."
+        )
+        yield Finding.at(label.source, "decoupling", message)
+    needed_s = rf_on_s(scan.whole, lambda each: each.label == label)
+    if is_too_long(needed_s, cycle_s):
+        message = (
+            f"{made.name} holds for {show_time(cycle_s, 4)}, but has to run for "
+            f"{show_time(needed_s, 4)}. It then starts again, which "
+            f"lowers the peaks and raises the sidebands. Shorten {terms.acquisition_time}, or "
+            "design one with "
+            f"{arg('duration_s', f'{math.ceil(1e3 * needed_s)}ms')}."
+        )
+        yield Finding.at(label.source, "decoupler-too-short", message)

@@ -11,8 +11,7 @@ from sordor_nmr.checks.experiment.measures.indirect import (
     IndirectPeak,
 )
 from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
-from sordor_nmr.consoles.topspin.parse.statements import lengthens_delay
-from sordor_nmr.model.consoles import QF, TPPI
+from sordor_nmr.model.dimensions import QF, TPPI
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.model.timeline import Source, bursts_in, events
 from sordor_nmr.support.units import show_frequency, show_time
@@ -23,8 +22,8 @@ _SHIFT_TOLERANCE = 0.06
 
 def check(context: CheckContext) -> Iterator[Finding]:
     for test in context.dimensions:
-        name, program = f"F{test.dimension.number}", context.experiment.program
-        source, _ = program.steps_of(test.dimension.number) or (_growing(test), None)
+        name = f"F{test.dimension.number}"
+        source = context.experiment.line_of_steps(test.dimension.number) or _growing(test)
         found = partial(Finding.at, source, row=test.rows.number(1))
         if test.peak:
             for cause, text, level in _of_peak(context, test, test.peak):
@@ -54,27 +53,14 @@ def _growing(test: DimensionTest) -> Source:
     scans = list(test.rows.walked.values())
     pairs = zip(events(scans[0].steps), events(scans[-1].steps), strict=False)
     grown = (old.source for (old, _), (new, _) in pairs if old.duration_s != new.duration_s)
-    return next(grown, Source(test.rows.experiment.program.name))
+    return next(grown, Source(test.rows.experiment.program_name))
 
 
 def _why_dead(context: CheckContext, test: DimensionTest) -> str:
-    """Say what was meant to grow in a dimension whose timing is constant, if anything was."""
-    program, rows = context.experiment.program, context.run.walk.rows
-    _, clauses = program.steps_of(test.dimension.number) or (None, [])
-    actions = [each for clause in clauses for own in clause.arguments for each in own]
-    if len(context.dimensions) == 1:
-        actions += program.commands
-    names = [each.name for each in actions if lengthens_delay(each)]
-    values = [rows[n].changed for n in map(test.rows.number, test.rows.walked) if n in rows]
-    played = {each for slot in program.slots for each in program.origins(slot.name)}
-    if idle := [name for name in names if name not in played]:
-        return f"{idle[0]} is incremented, but never played. Increment the delay of t1 instead."
-    for name in names:
-        if len({own[name] for own in values if name in own}) == 1 < len(values) - 1:
-            return f"{name} is incremented by zero. Set its increment, as in in0=inf1/2."
-    if any(clause.kind in ("PH", "EA") for clause in clauses):
-        return "Increment the delay of t1 in mc, as with caldel(d0, +in0)."
-    return ""
+    walked = context.run.walk.rows
+    rows = [walked[n] for n in map(test.rows.number, test.rows.walked) if n in walked]
+    is_only = len(context.dimensions) == 1
+    return context.experiment.why_timing_is_constant(test.dimension.number, rows, is_only)
 
 
 def _of_peak(
@@ -82,13 +68,13 @@ def _of_peak(
 ) -> Iterator[tuple[str, str, str]]:
     """Yield the cause, the words and the level of what is wrong with a peak."""
     own, mode, dimension = peak.landing, MODE_NAMES[peak.mode], test.dimension
-    lands = test.where_it_lands
-    other = (
-        peak.better_mode
-        and f"The rows are those of {MODE_NAMES[peak.better_mode]}, so set FnMODE to that."
-    )
+    lands, terms = test.where_it_lands, context.terms
+    other = ""
+    if peak.better_mode:
+        better = MODE_NAMES[peak.better_mode]
+        other = f"The rows are those of {better}, so set {terms.quadrature_mode} to that."
     if own.mirror > MIRROR:
-        stepped = context.experiment.program.steps_of(dimension.number)
+        stepped = context.experiment.line_of_steps(dimension.number)
         lost = own.mirror > _NO_QUADRATURE and (stepped or not other)
         text = (
             f"processed as {mode}, every peak has a mirror image of {own.mirror:.0%} of its size."
@@ -112,9 +98,9 @@ def _of_peak(
         known = context.experiment.is_reversed(dimension.number)
         text = f"the spectrum comes out reversed: {lands}."
         advice = (
-            "REVERSE is set, and mends that."
+            f"{terms.reversal} is set, and mends that."
             if known
-            else "Set REVERSE for it, or turn the sign of its phase or gradient step."
+            else f"Set {terms.reversal} for it, or turn the sign of its phase or gradient step."
         )
         yield "peak-misplaced", f"{text} {advice}", NOTE if known else WARNING
     elif abs(own.shift) > 0.5 - _SHIFT_TOLERANCE and not _switches_frequency(test, peak.nucleus):

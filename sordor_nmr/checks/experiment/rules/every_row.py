@@ -6,8 +6,8 @@ from functools import partial
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.rules.pulse_settings import too_strong
-from sordor_nmr.consoles.topspin.run.walk import WalkedRow
 from sordor_nmr.model.findings import NOTE, WARNING, Finding
+from sordor_nmr.model.reading import WalkedRow
 from sordor_nmr.model.timeline import TICK_S, Burst, bursts_in
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.support.units import show_time
@@ -59,23 +59,23 @@ def _in(context: CheckContext, row: WalkedRow) -> Iterator[Finding]:
         if context.experiment.is_solid:
             continue
         yield from _too_weak(context, burst)
-        if (hard := context.experiment.hard_pulses[burst.channel]).sure:
-            yield from too_strong(burst.label, burst.waveform.peak_hz, burst.channel, hard.seconds)
+        yield from too_strong(context, burst, burst.waveform.peak_hz)
 
 
 def _too_weak(context: CheckContext, burst: Burst) -> Iterator[Finding]:
     """Find a pulse that has the length of a hard one, but the power of something else."""
-    label, hard = burst.label, context.experiment.hard_pulses[burst.channel]
-    if label.kind != "rect" or not hard.names or burst.duration_s > _LONGEST_TURN * hard.seconds:
+    label, terms = burst.label, context.terms
+    hard = context.experiment.hard_pulses[burst.channel]
+    if label.kind != "rect" or burst.duration_s > _LONGEST_TURN * hard.hard_90_s:
         return
-    program, (length, level) = context.experiment.program, hard.names
-    origins = program.origins(label.length)
-    is_hard = origins - program.assigned <= {length} <= origins
-    if is_hard and 0 < 4 * label.rf_hz * hard.seconds < _WEAKENED:
+    is_weakened = 0 < label.rf_hz < _WEAKENED * hard.rf_hz
+    if is_weakened and hard.parameters and context.experiment.has_length_of(label, hard):
+        _, hard_level = hard.parameters
         message = (
             f"{label.name} on {burst.channel} turns by {nutation_deg(burst):.2g}°, since it plays "
-            f"at {label.level.upper()}. At {level.upper()} it would be "
-            f"{90 * burst.duration_s / hard.seconds:.0f}°. Put {level.replace('w', '')} before it."
+            f"at {terms.parameter(label.level)}. At {terms.parameter(hard_level)} it would be "
+            f"{90 * burst.duration_s / hard.hard_90_s:.0f}°. "
+            f"Put {terms.statement_for_level(hard_level)} before it."
         )
         yield Finding.at(label.source, "flip-angle", message)
 

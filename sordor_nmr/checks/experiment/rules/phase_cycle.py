@@ -12,8 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.checks.experiment.true_signal import NEXT_TO_NONE, without_artefacts
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.checks.experiment.true_signal import (
+    NEXT_TO_NONE,
+    WEAK,
+    best_signal,
+    without_artefacts,
+)
+from sordor_nmr.checks.experiment.weighing import COSTS_LITTLE, costs_little
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.timeline import (
     Event,
     Scan,
@@ -22,7 +29,7 @@ from sordor_nmr.model.timeline import (
     bursts_in,
     first_sampling,
 )
-from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
 
 _Phases = tuple[int, ...]
@@ -30,6 +37,11 @@ _TURN = 3600  # phases are counted in tenths of a degree
 _LARGEST_GROUP, _MOST_SECONDS = 512, 5.0
 _ADDS_LITTLE, _UNSOUND = 0.5, 0.05  # of what a typical scan adds; of the signal
 _MOST_NAMED = 8
+
+_MISSET = B1((0.95,), (1.0,))  # so that what the cycle is there to cancel shows
+_NOTICED = 0.02  # of the best signal
+
+_CANCELLED = 0.125  # of the first scan's signal is left
 
 
 def check(context: CheckContext) -> Iterator[Finding]:
@@ -120,3 +132,60 @@ def _simulated(context: CheckContext, timelines: list[Timeline]) -> Array | None
     if detection.seconds(offsets_hz) > _MOST_SECONDS:
         return None
     return detection.lines(offsets_hz)[:, 0, :, 0]
+
+
+def check_scan_count(context: CheckContext) -> Iterator[Finding]:
+    """Warn where the number of scans cuts the phase cycle short, if that matters."""
+    reading = context.reading
+    scans, cycle = reading.scans or 0, len(reading.timeline.scans)
+    # With a phase program of odd length, no NS would be the right one.
+    if not scans % cycle or any(each.cause == "phase-list-length" for each in reading.findings):
+        return
+    multiple, why = context.experiment.scan_multiple, ""
+    allowed = bool(multiple and not scans % multiple)
+    if multiple:
+        why = f", {'as' if allowed else 'but'} the program asks for a multiple of {multiple}"
+    message = (
+        f"{context.terms.scans} = {scans} cuts the phase cycle of {cycle} scans{why}. The signal "
+        "here is that of the scans that run."
+    )
+    if allowed:
+        yield Finding("scan-count", message, NOTE)
+    elif not cycle % scans and not _changes_signal(context):
+        yield Finding("scan-count", f"{message} {COSTS_LITTLE}", NOTE)
+    else:
+        yield Finding("scan-count", message)
+
+
+def _changes_signal(context: CheckContext) -> bool:
+    """Tell whether the scans that run give another signal than whole cycles, at a misset B1."""
+    timelines = [context.row.timeline, context.reading.timeline]
+    cut, whole = Detection(timelines, context.row.system).lines(context.probes_hz, _MISSET.scales)
+    if size(cut - whole).max() > _NOTICED * size(whole).max():
+        return True
+    return not costs_little(context, context.reading.timeline, b1=_MISSET)
+
+
+def check_receiver(context: CheckContext) -> Iterator[Finding]:
+    """Find an acquisition that names no receiver phase, where the phase cycle needs one."""
+    timeline = context.row.timeline
+    sampling = first_sampling(timeline.scans[0].acquisition)
+    unused = context.experiment.spare_receiver_phases()
+    if not sampling or unused is None:
+        return
+    if len(timeline.scans) < 2 or (context.has_true_signal and not unused):
+        return
+    ideal = without_artefacts(timeline)
+    first = replace(ideal, scans=ideal.scans[:1])
+    # The spins that give signal now may be just those that the cycle was meant to remove.
+    for spins in (context.spins, *(trial.spins for trial in context.search.trials[:1])):
+        system = spins.swept(timeline.observed)
+        offsets_hz = context.search.probes_hz
+        alone = best_signal(first, system, offsets_hz)
+        if alone > WEAK and best_signal(ideal, system, offsets_hz) < _CANCELLED * alone:
+            message = (
+                "this line names no receiver phase, so the phase cycle cancels the signal. One "
+                f"scan alone gives {alone:.2g}. Add {unused[-1] if unused else 'one'}."
+            )
+            yield Finding.at(sampling.source, "phase-cycle-cancels", message)
+            return

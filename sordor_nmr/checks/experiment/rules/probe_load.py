@@ -12,9 +12,9 @@ from sordor_nmr.checks.experiment.measures.load import (
     ScanLoad,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
-from sordor_nmr.consoles.topspin.run.walk import WalkedRow
 from sordor_nmr.model.findings import WARNING, Finding
 from sordor_nmr.model.limits import GRADIENTS, MEASURES
+from sordor_nmr.model.reading import WalkedRow
 from sordor_nmr.model.timeline import events
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_time
@@ -61,12 +61,13 @@ def _fault(run: WholeRun, own: ChannelLimits, row: WalkedRow) -> Finding:
 
     emitter = max(load.shares, key=lambda each: weight(load.shares[each]))
     share, is_gradient = load.shares[emitter], own.channel == GRADIENTS
+    level = run.experiment.terms.parameter(emitter.level)
     message = (
         f"{emitter.name} overloads {'the gradient coil' if is_gradient else own.channel}: it is on "
         f"for {show_time(share.on_s, 3)} of a scan of {show_time(load.scan_s, 3)}, at up to "
-        f"{own.shown('peak', share.peak)} ({emitter.level}). "
+        f"{own.shown('peak', share.peak)} ({level}). "
         + " ".join(_against(own, *each) for each in past)
-        + f"{run.since(row.number)} {_advice(first, emitter.level, share, load)}"
+        + f"{run.since(row.number)} {_advice(first, level, share, load)}"
     )
     if any(not own.limits[name].file for name, _ in past):
         message += f" {_DEFAULTS}; if your probe takes more, say so with {arg('limits')}."
@@ -109,7 +110,8 @@ def _left_on(run: WholeRun) -> Iterator[Finding]:
         for load in (each[GRADIENTS] for each in run.loads(row) if GRADIENTS in each):
             for emitter, share in load.shares.items():
                 if share.on_s > _NEVER_OFF * load.scan_s:
-                    message = f"{emitter.name} is never switched off. Add groff."
+                    off = run.experiment.terms.gradient_off
+                    message = f"{emitter.name} is never switched off. Add {off}."
                     yield Finding.at(emitter.source, "probe-load", message, WARNING, row.number)
                     return
 
@@ -130,9 +132,10 @@ def _decoupler_left_on(context: CheckContext, channel: str) -> Iterator[Finding]
         bursts = (each for each in longest.bursts if each.channel == channel)
         own = [each for each in bursts if each.label.kind == "cpd" and each.label.rf_hz]
         if own and longest.duration_s > _RESTS_S:
+            off = context.terms.decoupler_off.format(label.place)
             message = (
                 f"{own[0].label.name} on {channel} stays on through the relaxation delay, where it "
-                f"only heats the probe and the sample. Put do:f{label.place} before that delay."
+                f"only heats the probe and the sample. Put {off} before that delay."
             )
             yield Finding.at(longest.source, "decoupler-left-on", message, row=row.number)
             return
@@ -146,12 +149,9 @@ def _unchecked(run: WholeRun) -> Iterator[Finding]:
     for channel, worst in run.probe.channels.items() if run.probe else ():
         checked = {name for name, own in worst.limits.limits.items() if own.file}
         if names := [name for name in run.lab.channels.get(channel, {}) if name not in checked]:
-            if not worst.limits.nominal:
-                why = f"its hard pulse is in doubt; give {arg('hard_pulse', {channel: '12us'})}"
-            elif run.experiment.parameters.find("pl1") is not None and run.experiment.counts_in_db:
-                why = "its powers are in dB, so their watts are not known"
-            else:
-                why = f"its watts are not known; give {arg('hard_power', {channel: '132W'})}"
+            why = f"its hard pulse is in doubt; give {arg('hard_pulse', {channel: '12us'})}"
+            if worst.limits.nominal:
+                why = run.experiment.why_watts_are_nominal(channel)
             message = (
                 f"The limit on {channel} in {run.lab.name} ({', '.join(names)}) could not be "
                 f"checked, since {why}."

@@ -6,12 +6,10 @@ from functools import partial
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.consoles.topspin.parse.comments import stated_angle
 from sordor_nmr.model import mends
-from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.timeline import Burst, Label, Timeline, events
+from sordor_nmr.model.timeline import Burst, Label, events
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.units import show_frequency, show_time
 
@@ -23,6 +21,8 @@ _INVERSION_TOLERANCE = 0.01
 _SATURATES_S, _SOFT_S = 0.1, 0.01
 _HARD_S = 100e-6
 _ONE_LOBE = 0.35  # a shape of so large an integral, as a Gaussian or a sinc, serves for any angle
+
+_SHORTEST_90_S = 0.9e-6
 
 
 def check(context: CheckContext) -> Iterable[Finding]:
@@ -36,7 +36,7 @@ def check(context: CheckContext) -> Iterable[Finding]:
     for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
         peak_hz = burst.waveform.peak_hz
         mend = mends.with_power(burst.channel, partial(_meant_deg, context))
-        for each in _power(label, peak_hz, timeline, burst.channel):
+        for each in _power(context, burst, peak_hz):
             found.append(each if peak_hz else each.mended_by(mend))
         if label.kind != "shape":
             continue
@@ -44,38 +44,39 @@ def check(context: CheckContext) -> Iterable[Finding]:
         found += _length(burst, shape)
         saturates = on_s.get(label, 0) >= _SATURATES_S and burst.duration_s >= _SOFT_S
         if peak_hz and label.flip_deg and not saturates and not shape.is_faint:
-            comment = context.experiment.program.comments.get(label.length, "")
-            found += _flip(burst, shape, label.flip_deg, stated_angle(comment), label in graded)
+            found += _flip(context, burst, shape, label.flip_deg, label in graded)
     for event, _ in events(timeline.scans[0].acquisition):
         for burst in event.bursts:
-            found += _power(burst.label, burst.label.rf_hz, timeline, burst.channel)
+            found += _power(context, burst, burst.label.rf_hz)
     return dict.fromkeys(found)
 
 
 def _meant_deg(context: CheckContext, label: Label) -> float:
-    comment = context.experiment.program.comments.get(label.length, "")
-    is_hard_90 = label.name in (f"p{number}" for number in TOPSPIN_HARD_PULSES)
-    return stated_angle(comment) or label.flip_deg or (90 if is_hard_90 else 180)
+    experiment = context.experiment
+    usual_deg = 90 if experiment.is_hard_90(label) else 180
+    return experiment.stated_angle(label) or label.flip_deg or usual_deg
 
 
-def _power(label: Label, peak_hz: float, timeline: Timeline, channel: str) -> Iterator[Finding]:
-    what = f"{label.name} on {channel}"
-    hard_s = timeline.channels[channel].hard_is_sure and timeline.channels[channel].hard_90_s
-    if not peak_hz:
-        # Presaturation and decoupling are commonly switched off by their power.
-        off = ", so it is taken as switched off" if label.continuous else ""
-        message = f"{what} has no power{off or f'. Set {label.level.upper()}'}."
-        yield Finding.at(label.source, "no-power", message, NOTE if off else FAULT)
-    elif hard_s:
-        yield from too_strong(label, peak_hz, channel, hard_s)
+def _power(context: CheckContext, burst: Burst, peak_hz: float) -> Iterator[Finding]:
+    label = burst.label
+    what = f"{label.name} on {burst.channel} has no power"
+    if peak_hz:
+        yield from too_strong(context, burst, peak_hz)
+    elif label.continuous:  # presaturation and decoupling are commonly switched off so
+        yield Finding.at(label.source, "no-power", f"{what}, so it is taken as switched off.", NOTE)
+    else:
+        level = context.terms.parameter(label.level)
+        yield Finding.at(label.source, "no-power", f"{what}. Set {level}.", FAULT)
 
 
-def too_strong(label: Label, peak_hz: float, channel: str, hard_s: float) -> Iterator[Finding]:
-    if (ratio := (4 * hard_s * peak_hz) ** 2) > 1 + _POWER_TOLERANCE:
+def too_strong(context: CheckContext, burst: Burst, peak_hz: float) -> Iterator[Finding]:
+    label, hard = burst.label, context.experiment.hard_pulses[burst.channel]
+    ratio = (peak_hz / hard.rf_hz) ** 2
+    if hard.sure and ratio > 1 + _POWER_TOLERANCE:
         message = (
-            f"{label.name} on {channel} has {ratio:.3g} times the power of the hard pulse "
-            f"({show_frequency(peak_hz, 4)} against {show_frequency(0.25 / hard_s, 4)}). That can "
-            f"damage the probe. Lower {label.level.upper()}."
+            f"{label.name} on {burst.channel} has {ratio:.3g} times the power of the hard pulse "
+            f"({show_frequency(peak_hz, 4)} against {show_frequency(hard.rf_hz, 4)}). That can "
+            f"damage the probe. Lower {context.terms.parameter(label.level)}."
         )
         yield Finding.at(label.source, "power-above-hard", message)
 
@@ -112,12 +113,13 @@ def _is_near(actual: float, stated: float) -> bool:
 
 
 def _flip(
-    burst: Burst, shape: Shape, stated_deg: float, commented_deg: float | None, graded: bool
+    context: CheckContext, burst: Burst, shape: Shape, stated_deg: float, graded: bool
 ) -> Iterator[Finding]:
     """Hold a shape's angle against its header's, which is only a default, and against its comment.
 
     One that is `graded` plays under a gradient, where a small angle is on purpose, as in PSYCHE.
     """
+    commented_deg = context.experiment.stated_angle(burst.label)
     turns = burst.label.rf_hz * burst.duration_s
     if shape.rf_hz and shape.duration_s and _is_stretched(burst, shape.duration_s):
         if _is_near(turns, shape.rf_hz * shape.duration_s):
@@ -144,11 +146,12 @@ def _flip(
         does = f"turns by at most {actual:.0f}°"
     meant = _is_near(actual, commented_deg or stated_deg) or (graded and actual < stated_deg / 2)
     if not meant and not _is_near(actual, stated_deg):
+        level = context.terms.parameter(burst.label.level)
         message = (
             f"{burst.label.name} ({shape.name}, "
             f"{show_time(burst.duration_s, 5)} at "
             f"{show_frequency(burst.label.rf_hz, 4)}) {does}, but its header gives a flip angle of "
-            f"{stated_deg:g}°. Look at {burst.label.level.upper()} and the length."
+            f"{stated_deg:g}°. Look at {level} and the length."
         )
         found = Finding.at(burst.label.source, "flip-angle", message)
         meant_deg = commented_deg or stated_deg
@@ -180,3 +183,12 @@ def _inverts(burst: Burst, ratio: float) -> bool:
         for each in (burst, burst.with_rf_times(1 / ratio))
     )
     return bool(own > max(stated - _INVERSION_TOLERANCE, 0.9))
+
+
+def check_hard_pulses(context: CheckContext) -> Iterator[Finding]:
+    """Warn of a hard pulse that is too short to be the 90° pulse that it is taken for."""
+    for nucleus, channel in context.reading.timeline.channels.items():
+        if channel.hard_90_s and channel.hard_90_s < _SHORTEST_90_S:
+            length = show_time(channel.hard_90_s, 3)
+            message = f"The hard pulse on {nucleus} is taken as 90°, but lasts only {length}."
+            yield Finding("hard-pulse", message)

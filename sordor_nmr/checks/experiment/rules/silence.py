@@ -7,7 +7,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.offsets import probe_offsets
-from sordor_nmr.checks.experiment.partner_row import later_row
+from sordor_nmr.checks.experiment.other_rows import later_row
 from sordor_nmr.checks.experiment.spin_search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,

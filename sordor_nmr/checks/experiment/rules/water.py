@@ -37,7 +37,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
     waits = any(event.duration_s > _MIXING_S for event, _ in events(timeline.scans[0].steps))
     state = f"the solvent at {water.ppm:.2f} ppm"
     if soft and not waits and water.mz < _KEPT:
-        label, advice = _remedy(timeline, soft, offset_hz)
+        label, advice = _remedy(context, soft, offset_hz)
         if label := label or _flip_back(timeline, soft):
             message = (
                 f"{state} ends with {water.mz:z.2f} on z, though soft pulses serve to keep it "
@@ -47,10 +47,10 @@ def check(context: CheckContext) -> Iterator[Finding]:
             return
     is_received = water.transverse > RECEIVED and not _selects(context, water)
     others = [each for each in own.values() if each not in soft]
-    if misaimed := _misaimed(timeline, water, others, is_received):
+    if misaimed := _misaimed(context, water, others, is_received):
         yield misaimed
     elif (soft or saturating) and is_received:
-        label, advice = _remedy(timeline, soft, offset_hz, keeps=False)
+        label, advice = _remedy(context, soft, offset_hz, keeps=False)
         message = (
             f"{water.transverse:.2f} of {state} reaches the receiver, though pulses serve to "
             "suppress it."
@@ -61,9 +61,10 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 
 def _misaimed(
-    timeline: Timeline, water: Solvent, bursts: list[Burst], is_received: bool
+    context: CheckContext, water: Solvent, bursts: list[Burst], is_received: bool
 ) -> Finding | None:
     """Find a soft pulse that misses the solvent, and would do a job on it with another offset."""
+    timeline = context.row.timeline
     offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
     hard_s = timeline.channels[PROTON].hard_90_s
     soft = [each for each in bursts if _is_soft(each, each.offset_hz, hard_s)][:_MOST_PULSES]
@@ -82,7 +83,7 @@ def _misaimed(
         else:
             continue
         label, apart_hz = own[0].label, own[0].offset_hz - offset_hz
-        what = level.upper().replace("SPW", "SPOFFS") if label.kind == "shape" else "the carrier"
+        what = context.terms.offset_of_shape(level) if label.kind == "shape" else "the carrier"
         message = (
             f"{label.name} aims {abs(apart_hz):.0f} Hz from the solvent at {water.ppm:.2f} ppm, so "
             f"{state}. Change {what} by {-apart_hz:+.0f} Hz."
@@ -133,10 +134,10 @@ def _flip_back(timeline: Timeline, soft: list[Burst]) -> Label | None:
 
 
 def _remedy(
-    timeline: Timeline, soft: list[Burst], offset_hz: float, keeps: bool = True
+    context: CheckContext, soft: list[Burst], offset_hz: float, keeps: bool = True
 ) -> tuple[Label | None, str]:
     """Find a change to one soft pulse that `keeps` the solvent on z, or out of the plane."""
-    trials = []
+    timeline, trials = context.row.timeline, []
     for burst in soft:
         label, area = (
             burst.label,
@@ -147,9 +148,8 @@ def _remedy(
             words = f"With the phase of {label.name} shifted by {written}°"
             trials.append((label, np.exp(1j * np.radians(degrees)), words))
         if abs(4 * area - 1) > 0.1:
-            words = (
-                f"With {label.level.upper()} at {1 / (4 * area) ** 2:.3g} times its power, for 90°"
-            )
+            level = context.terms.parameter(label.level)
+            words = f"With {level} at {1 / (4 * area) ** 2:.3g} times its power, for 90°"
             trials.append((label, 1 / (4 * area), words))
     results = (
         followed(

@@ -3,9 +3,12 @@
 import os
 import re
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 from sordor_nmr.consoles.topspin.folders import SCRIPTS
+from sordor_nmr.model.editor import Installation
+from sordor_nmr.model.result import Summarised
 from sordor_nmr.support.files import checksum, read_text, readable
 from sordor_nmr.support.protected import looking_at_output
 
@@ -50,3 +53,22 @@ def proton_mhz(folder: Path) -> float | None:
         text = read_text(path, _MAX_BYTES)
         found |= set(map(float, re.findall(r"(?m)^1H-frequency *: *([0-9]+\.?[0-9]*) *MHz", text)))
     return found.pop() if len(found) == 1 else None
+
+
+@dataclass(frozen=True, repr=False)
+class TopSpinSetup(Summarised):
+    """This tells where the `script` is, and the set of the `first_check`.
+
+    That set is for `proton_mhz`, which is only a guess unless the field `is_known`.
+    """
+
+    REPORT = "installation"
+
+    script: Path
+    first_check: Installation
+    proton_mhz: float
+    is_known: bool
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.view().warnings)

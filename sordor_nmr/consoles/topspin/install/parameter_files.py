@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 
-from sordor_nmr.consoles.parameters import Parameters
+from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.consoles.topspin.copies import PROCESSED, copy_files
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.model.consoles import ECHO_ANTIECHO, QF, STATES, STATES_TPPI
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
+from sordor_nmr.consoles.topspin.jcamp import parameter_file
+from sordor_nmr.model.dimensions import ECHO_ANTIECHO, QF, STATES, STATES_TPPI
 from sordor_nmr.support.files import one_line
 
 MARK = b"$$ Installed by sordor-nmr"
@@ -16,7 +17,7 @@ _OUTPUT |= {"LFORMAT": "<normlp>", "PFORMAT": "<normpl>"}
 _NO_WINDOW, _SQUARED_SINE = 0, 4  # of WDW
 
 
-def set_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict[str, bytes]:
+def set_files(experiment: TopSpinExperiment, values: Mapping[str, str | float]) -> dict[str, bytes]:
     """Make the set of an experiment that has been read, with other `values` for some parameters.
 
     The experiment's own processing parameters stay. Where it has none, it gets plain ones.
@@ -31,19 +32,21 @@ def set_files(experiment: Experiment, values: Mapping[str, str | float]) -> dict
     return files | {"acqu": head + MARK + b"\n" + first + rest}
 
 
-def _usual_files(experiment: Experiment) -> Iterator[tuple[str, str]]:
+def _usual_files(experiment: TopSpinExperiment) -> Iterator[tuple[str, str]]:
     parameters = experiment.parameters
     yield "title", f"{one_line(experiment.name)}\n"
-    yield "outd", _jcamp(_OUTPUT)
+    yield "outd", parameter_file(_OUTPUT)
     for place, own in enumerate([parameters.direct, *parameters.indirect[::-1]], 1):
         values = _processing(own, parameters.field_ratio, is_acquired=place == 1)
         yield (
             f"proc{place}".replace("1", ""),
-            _jcamp(values | {"PPARMOD": len(parameters.indirect)}),
+            parameter_file(values | {"PPARMOD": len(parameters.indirect)}),
         )
 
 
-def _processing(dimension: Parameters, field_ratio: float, is_acquired: bool) -> dict[str, object]:
+def _processing(
+    dimension: JcampParameters, field_ratio: float, is_acquired: bool
+) -> dict[str, object]:
     """Give a dimension a squared cosine and one zero filling, unless it is only a series."""
     mode = round(dimension.number("FnMODE", default=0))
     is_series = not is_acquired and mode not in (STATES, STATES_TPPI, ECHO_ANTIECHO)
@@ -58,9 +61,3 @@ def _processing(dimension: Parameters, field_ratio: float, is_acquired: bool) ->
         "SSB": 2,
         "WDW": _NO_WINDOW if is_series else _SQUARED_SINE,
     }
-
-
-def _jcamp(values: Mapping[str, object]) -> str:
-    head = ["TITLE= Parameter file", "JCAMPDX= 5.0", "DATATYPE= Parameter Values"]
-    records = [*head, "ORIGIN= sordor-nmr", *(f"${k}= {v}" for k, v in sorted(values.items()))]
-    return "".join(f"##{record}\n" for record in [*records, "END="])

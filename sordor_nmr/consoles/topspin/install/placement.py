@@ -7,20 +7,18 @@ already is left, and one whose name is taken gets a number.
 import os
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-from sordor_nmr.consoles.topspin.experiment import Experiment
-from sordor_nmr.consoles.topspin.folders import SETS, is_xwinnmr, list_place, topspin_top
+from sordor_nmr.consoles.console import TOPSPIN, user_folder
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
+from sordor_nmr.consoles.topspin.folders import SETS, topspin_top
 from sordor_nmr.consoles.topspin.install.parameter_files import MARK, set_files
 from sordor_nmr.consoles.topspin.library import PLACES, files_in
 from sordor_nmr.consoles.topspin.parse.preprocessor import stand_in
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Shown, View
+from sordor_nmr.model.editor import Installation
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import Files, check_folder, read_bytes, read_text, safe_name
+from sordor_nmr.support.files import check_folder, read_bytes, read_text, safe_name
 from sordor_nmr.support.names import LONGEST
 from sordor_nmr.support.protected import looking_at_output
 
@@ -32,58 +30,8 @@ _IDLE = re.compile(
 )
 
 
-@dataclass(frozen=True, repr=False)
-class Installation(Shown):
-    """An installation is the parameter set `name` in the TopSpin at `folder`, with all it plays.
-
-    `files` are the new ones, by their paths below that folder. `renamed` has the name that each
-    file got whose own was taken. `missing` names what is played but was found nowhere.
-    """
-
-    folder: Path
-    name: str
-    files: Files
-    renamed: Mapping[str, str]
-    missing: tuple[str, ...]
-
-    @property
-    def parameter_set(self) -> Path:
-        return self.folder / sets_place(self.folder) / self.name
-
-    @property
-    def how_to_load(self) -> str:
-        return f"Make a new experiment in TopSpin, and type: rpar {self.name} all"
-
-    @property
-    def notes(self) -> list[str]:
-        notes = [
-            f"TopSpin has another {old} already, so this one is installed as {new}."
-            for old, new in self.renamed.items()
-        ]
-        if self.missing:
-            notes.append(
-                f"These files are neither with the experiment nor in {self.folder / 'lists'}, so "
-                f"see that TopSpin has them: {', '.join(self.missing)}."
-            )
-        return notes
-
-    def summary(self) -> dict[str, Any]:
-        """Give the places under the keys of the command's JSON."""
-        return {
-            "name": self.name,
-            "parameter_set": str(self.parameter_set),
-            "files": [str(self.folder / name) for name in self.files],
-            "renamed": dict(self.renamed),
-            "missing": list(self.missing),
-        }
-
-    def view(self) -> View:
-        table = Table([["new file", name] for name in self.files])
-        return View(f"Installation of {self.name} in {self.folder}", "", table, self.notes)
-
-
 def sets_place(folder: Path) -> str:
-    return SETS.removesuffix("/user") if is_xwinnmr(folder) else SETS
+    return SETS.removesuffix("/user") if TOPSPIN.is_xwinnmr(folder) else SETS
 
 
 def check_topspin(folder: Path, name: str | None = None) -> None:
@@ -104,16 +52,15 @@ def check_topspin(folder: Path, name: str | None = None) -> None:
             raise InputError(f"{arg('name')}: {taken} exists already; choose another name")
 
 
-def placed(experiment: Experiment, folder: Path) -> Installation:
+def placed(experiment: TopSpinExperiment, folder: Path) -> Installation:
     """Plan how an experiment goes into a `folder` from `user_folder`, and write nothing."""
-    for row in experiment.row_order.samples():
-        experiment.read(row)
+    experiment.sampled_rows()
     with looking_at_output():
         return _Placer(experiment, folder).installation()
 
 
 class _Placer:
-    def __init__(self, experiment: Experiment, folder: Path) -> None:
+    def __init__(self, experiment: TopSpinExperiment, folder: Path) -> None:
         self._experiment, self._folder = experiment, folder
         self._files: dict[str, str | bytes] = {}
         self._renamed: dict[str, str] = {}
@@ -140,8 +87,15 @@ class _Placer:
         wanted = _plain(experiment.name)
         values["pulprog"] = self._put("program", wanted, program, may_rename=True)
         name = self._put_set(wanted, set_files(experiment, values))
-        found = self._files, self._renamed, tuple(dict.fromkeys(missing))
-        return Installation(self._folder, name, *found)
+        return Installation(
+            self._folder,
+            name,
+            self._files,
+            self._renamed,
+            missing=tuple(dict.fromkeys(missing)),
+            parameter_set=self._folder / sets_place(self._folder) / name,
+            how_to_load=f"Make a new experiment in TopSpin, and type: rpar {name} all",
+        )
 
     def _put(self, kind: str, name: str, content: str | bytes, may_rename: bool) -> str:
         """Find the name under which TopSpin will play this content, and add the file if need be."""
@@ -176,7 +130,7 @@ class _Placer:
 
 
 def _place(folder: Path, kind: str) -> str:
-    return list_place(folder, PLACES[kind])
+    return TOPSPIN.list_place(folder, PLACES[kind])
 
 
 def _file_named(folder: Path, kind: str, name: str) -> Path | None:
@@ -232,3 +186,15 @@ def _statements(program: str) -> list[list[str]]:
     """Give the words of each line that has any. Within quotes, a semicolon starts no comment."""
     code = re.sub(r'(?m)^# *[0-9]+ ".*|("[^"]*")|;.*', lambda found: found[1] or "", program)
     return [words for line in code.splitlines() if (words := line.split())]
+
+
+def topspin_folder(given: str | Path | None, name: str | None = None) -> Path:
+    """Find the TopSpin to install to, and refuse it if a set of that `name` cannot go there."""
+    folder = user_folder("topspin", None if given is None else _nearest(Path(given)))
+    check_topspin(folder, name)
+    return folder
+
+
+def _nearest(folder: Path) -> Path:
+    """Accept what `user_folder` gave for an empty installation, though it does not exist yet."""
+    return folder if folder.exists() else topspin_top(folder)

@@ -142,7 +142,7 @@ def _marked(code: str, text: str, name: str) -> Iterator[Line]:
             file, number = (made[2], int(made[1])) if made else (mark[2], int(mark[1]))
             file, step = _short(file), 0 if made else 1
             continue
-        yield from _lines(line, Source(file, number, raw.strip(), f"{name}, line {place}"))
+        yield from _lines(line, Source(file, number, raw.strip(), (name, place)))
         number += step
 
 

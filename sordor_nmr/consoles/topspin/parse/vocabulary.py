@@ -1,6 +1,5 @@
 """This module lists the names that TopSpin defines: parameters, and hardware statements."""
 
-import math
 import re
 from functools import lru_cache
 
@@ -55,15 +54,6 @@ def spoils(statement: str) -> bool:
 def stored_as(name: str) -> str:
     """Return the name under which a parameter is stored, since powers and SPOFFS have several."""
     return re.sub(r"^spoff(?=[0-9])", "spoffs", re.sub(r"^(pl|sp)(db)?(?=[0-9]+$)", r"\1w", name))
-
-
-def to_watts(decibels: float) -> float:
-    """Convert an attenuation below 1 W to watts; 120 dB means off."""
-    return 0.0 if decibels >= 120 else 10 ** (-max(decibels, -300) / 10)
-
-
-def to_decibels(watts: float) -> float:
-    return -10 * math.log10(watts) if watts > 0 else 120.0
 
 
 def gradient_gate(statement: str) -> str | None:

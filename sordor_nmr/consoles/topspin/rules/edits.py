@@ -8,6 +8,7 @@ from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.weighing import COSTS_LITTLE, costs_little
 from sordor_nmr.consoles.places import as_given
 from sordor_nmr.consoles.topspin.last_run import edited_since
+from sordor_nmr.consoles.topspin.rules.context import ProgramContext
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.timeline import Timeline, duration_s
 from sordor_nmr.support.errors import InputError
@@ -17,9 +18,10 @@ _SHOWS_IN_A_ROW = r"(p|d|cnst|l|plw|spw|spoffs|spoal|gp[xyz]|phcor)[0-9]+|ds"
 _SAME_TIME, _MOST_NAMED = 0.02, 8
 
 
-def check(context: CheckContext) -> Iterator[Finding]:
+def check(checked: CheckContext) -> Iterator[Finding]:
+    context = ProgramContext.of(checked)
     experiment = context.experiment
-    count = context.run.walk.count  # which has read all that the later rows need
+    count = context.walk.count  # which has read all that the later rows need
     edits = edited_since(experiment.parameters, experiment.program)
     edits = {name: value for name, value in edits.items() if _is_in_use(context, name)}
     if not edits:
@@ -35,11 +37,14 @@ def check(context: CheckContext) -> Iterator[Finding]:
         yield Finding("changed-since", message)
 
 
-def _is_in_use(context: CheckContext, name: str) -> bool:
+def _is_in_use(context: ProgramContext, name: str) -> bool:
     """Tell that of a channel's nucleus or carrier. All other names were read for their use."""
     if not (found := re.fullmatch("(nuc|o)([1-8])", name)):
         return True
-    return canonical(context.experiment.text(f"nuc{found[2]}")) in context.row.timeline.channels
+    return (
+        canonical(context.experiment.text(f"nuc{found[2]}"))
+        in context.checked.row.timeline.channels
+    )
 
 
 def _as_shown(name: str) -> str:
@@ -47,15 +52,15 @@ def _as_shown(name: str) -> str:
     return f"{found[1].upper()} of F{found[2]}" if found else name.upper()
 
 
-def _changes_little(context: CheckContext, edits: Mapping[str, str | float]) -> bool:
+def _changes_little(context: ProgramContext, edits: Mapping[str, str | float]) -> bool:
     if not all(re.fullmatch(_SHOWS_IN_A_ROW, name) for name in edits):
         return False
     edited = context.experiment.with_values(edits)
     try:
-        reading = edited.read(context.row.row, context.reading.acquisition)
+        reading = edited.read(context.checked.row.row, context.reading.acquisition)
     except InputError:
         return False
-    before = _timing(context.row.timeline, context.reading.computed, context.run.walk.seconds)
+    before = _timing(context.checked.row.timeline, context.reading.computed, context.walk.seconds)
     now = _timing(reading.as_run, reading.computed, edited.walk().seconds)
     pairs = zip(before, now, strict=False)
     if not all(math.isclose(*each, rel_tol=_SAME_TIME, abs_tol=1e-9) for each in pairs):
@@ -63,7 +68,7 @@ def _changes_little(context: CheckContext, edits: Mapping[str, str | float]) -> 
     known = {each.cause for each in context.reading.findings}
     if any(each.level != NOTE and each.cause not in known for each in reading.findings):
         return False
-    return costs_little(context, reading.as_run)
+    return costs_little(context.checked, reading.as_run)
 
 
 def _timing(timeline: Timeline, computed: Mapping[str, float], total_s: float) -> list[float]:

@@ -4,20 +4,22 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.consoles.topspin.row_loops import loop_against_aqseq
-from sordor_nmr.consoles.topspin.run.reading import seen_from
-from sordor_nmr.consoles.topspin.run.walk import Walk, WalkedRow
+from sordor_nmr.consoles.topspin.hints import loop_against_aqseq
+from sordor_nmr.consoles.topspin.rules.context import ProgramContext
+from sordor_nmr.consoles.topspin.run.walk import ProgramRow, ProgramWalk
 from sordor_nmr.model.findings import NOTE, Finding
+from sordor_nmr.model.reading import seen_from
 from sordor_nmr.model.timeline import duration_s, events
 
 _MOST_ROWS = 0.9  # loops that fill several rows at once may leave a few
 
 
-def check(context: CheckContext) -> Iterator[Finding]:
-    experiment, walk = context.experiment, context.run.walk
+def check(checked: CheckContext) -> Iterator[Finding]:
+    context = ProgramContext.of(checked)
+    experiment, walk = context.experiment, context.walk
     parameters = experiment.parameters
     yield from _nothing_to_acquire(context)
-    if against := loop_against_aqseq(experiment):
+    if against := loop_against_aqseq(experiment.program, experiment.row_order, experiment):
         loop, number = against
         message = (
             f"this loop over F{number} is the innermost, but by aqseq "
@@ -40,7 +42,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
             yield from _of_list(context, walk, name)
 
 
-def _nothing_to_acquire(context: CheckContext) -> Iterator[Finding]:
+def _nothing_to_acquire(context: ProgramContext) -> Iterator[Finding]:
     numbers = range(1, len(context.experiment.parameters.indirect) + 1)
     counts = {"ns": "NS", "td": "TD"} | {f"td{n}": f"TD of F{n}" for n in numbers}
     for name, shown in counts.items():
@@ -49,8 +51,8 @@ def _nothing_to_acquire(context: CheckContext) -> Iterator[Finding]:
             yield Finding("no-acquisition", message)
 
 
-def _other_count(context: CheckContext) -> Iterator[Finding]:
-    experiment, count = context.experiment, context.run.walk.count
+def _other_count(context: ProgramContext) -> Iterator[Finding]:
+    experiment, count = context.experiment, context.walk.count
     # A run that was stopped early keeps its loops, so more rows than TD are no slip there.
     more = count > 1.5 * experiment.rows > 1.5 and not experiment.parameters.acquired
     fewer = count < _MOST_ROWS * experiment.rows and not experiment.program.sampling_list
@@ -62,10 +64,10 @@ def _other_count(context: CheckContext) -> Iterator[Finding]:
         yield Finding("missing-dimension", message, row=min(count, experiment.rows) + 1)
 
 
-def _of_list(context: CheckContext, walk: Walk, name: str) -> Iterator[Finding]:
+def _of_list(context: ProgramContext, walk: ProgramWalk, name: str) -> Iterator[Finding]:
     listed, length = context.experiment.program.lists[name], len(walk.lists[name])
 
-    def entries(row: WalkedRow) -> list[int]:
+    def entries(row: ProgramRow) -> list[int]:
         return [place for own, place in row.listed if own == name]
 
     runs = [
@@ -98,9 +100,9 @@ def _of_list(context: CheckContext, walk: Walk, name: str) -> Iterator[Finding]:
         yield Finding.at(listed.source, "list-length", message, row=again.number)
 
 
-def _left_by_a_reference(context: CheckContext, name: str, length: int) -> str | None:
+def _left_by_a_reference(context: ProgramContext, name: str, length: int) -> str | None:
     """Word the slip of a list as long as a dimension, where a reference plane takes no value."""
-    order, rows = context.experiment.row_order, context.run.walk.rows
+    order, rows = context.experiment.row_order, context.walk.rows
     for dimension, stride in zip(order.dimensions, order.strides, strict=True):
         numbers = [1 + place * stride for place in range(dimension.rows)]
         if dimension.rows != length or not rows.keys() >= set(numbers):
@@ -116,7 +118,7 @@ def _left_by_a_reference(context: CheckContext, name: str, length: int) -> str |
     return None
 
 
-def _plays_alike(first: WalkedRow, second: WalkedRow) -> bool:
+def _plays_alike(first: ProgramRow, second: ProgramRow) -> bool:
     one, other = (
         [event for event, _ in events(row.scans[-1]) if event.bursts or event.gradients]
         + [round(duration_s(seen_from(row.acquired[-1], 0, "").steps), 12)]

@@ -12,9 +12,10 @@ from sordor_nmr.consoles.topspin.parse.words import Words
 from sordor_nmr.consoles.topspin.run.decoupling import Decoupling, read_decoupling
 from sordor_nmr.consoles.topspin.run.gradient_coil import GradientCoil
 from sordor_nmr.consoles.topspin.run.setup import Setup
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse, Transmitters
+from sordor_nmr.consoles.topspin.run.transmitters import Transmitters
 from sordor_nmr.consoles.topspin.run.variables import Variables
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.mends import at_rf
 from sordor_nmr.model.timeline import (
     TICK_S,
@@ -55,7 +56,7 @@ class _Channel:
     shape_watts: float = 0.0
 
 
-class Console:
+class VirtualConsole:
     def __init__(
         self,
         program: Program,
@@ -332,7 +333,8 @@ class Console:
             waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
         rf_hz = waveform.peak_hz
         label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
-        label = replace(label, level=self._level(number), watts=watts)
+        duty = HD_DUTY if name == "hd" else 1.0
+        label = replace(label, level=self._level(number), watts=watts, duty=duty)
         if program and program.levels:
             most = max(watts if each is None else each for each in program.levels)
             named = (name for name, each in program.named_levels.items() if each == most)
@@ -403,7 +405,7 @@ class Console:
             if needed:
                 raise InputError(self._setup.missing(name, parameter))
             message = f"{self._setup.missing(name, parameter)}. The signal does not need it."
-            self._findings[Finding("missing-file", message)] = None
+            self._findings[Finding("missing-file", message, file=name)] = None
         return program
 
 

@@ -90,11 +90,16 @@ class GradientCoil:
                 raise InputError(f"gp{slot} asks for {share:.3g} times the full gradient")
             message = f"gp{slot} asks for {share:.0%} of the full gradient. Lower GPZ{slot}."
             self._findings[Finding.at(source, "gradient-too-strong", message)] = None
-        return Gradient(0.0, 0.0, (x, y, z), name=f"gp{slot}", source=source)
+        return replace(self._gradient(f"gp{slot}", f"gpz{slot}", source), tesla_per_m=(x, y, z))
 
     def shaped(self, slot: int, factor: Node, seconds: float, source: Source) -> Gradient:
         steady = self.steady(slot, factor, source)
         return replace(steady, duration_s=seconds, shape=self._shape(slot))
+
+    def _gradient(self, name: str, level: str, source: Source) -> Gradient:
+        """Make a gradient that has no length or strength yet."""
+        full = self._setup.gradient_t_per_m
+        return Gradient(0, 0, (0, 0, 0), name=name, source=source, level=level, full_t_per_m=full)
 
     def of_formulas(
         self, axes: list[Node], seconds: float, source: Source
@@ -102,13 +107,14 @@ class GradientCoil:
         """Make grad{x | y | z}, and its last value, which holds until the next command."""
         full = self._setup.gradient_t_per_m * np.eye(3)
         shares = [percent_of(axis, self._variables) / 100 for axis in axes]
+        off = self._gradient("grad", "grad", source)
         played = [
-            Gradient(0.0, seconds, (x, y, z), tuple(own.tolist()), "grad", source)
+            replace(off, duration_s=seconds, tesla_per_m=(x, y, z), shape=tuple(own.tolist()))
             for own, (x, y, z) in zip(shares, full.tolist(), strict=True)
             if own.any() and seconds > TICK_S
         ]
         x, y, z = (np.array([own[-1] for own in shares]).round(12) @ full).tolist()
-        last = Gradient(0.0, 0.0, (x, y, z), name="grad", source=source)
+        last = replace(off, tesla_per_m=(x, y, z))
         return played, last if x or y or z else None
 
     def _shape(self, slot: int) -> tuple[float, ...]:

@@ -16,20 +16,20 @@ from sordor_nmr.consoles.topspin.parse.statements import (
     Statement,
 )
 from sordor_nmr.consoles.topspin.parse.syntax import mentioned
-from sordor_nmr.consoles.topspin.run.console import Console
+from sordor_nmr.consoles.topspin.run.console import VirtualConsole
 from sordor_nmr.consoles.topspin.run.rows import RowStepper, dimension_order
 from sordor_nmr.consoles.topspin.run.setup import Setup, stated_scans
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
 from sordor_nmr.consoles.topspin.run.variables import Variables
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import TICK_S, Label, Repeat, Scan, Source, TimelineStep, events
+from sordor_nmr.model.hard_pulse import HardPulse
+from sordor_nmr.model.reading import MAX_SCANS, Acquisition
+from sordor_nmr.model.timeline import TICK_S, Label, Repeat, Scan, Source, TimelineStep
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.units import show_time
 
 MAX_STEPS_IN_A_SCAN = 50_000
 MAX_STEPS = 5_000_000
 _FORESEEN_AFTER = 50_000  # steps, which show how many a row takes
-MAX_SCANS = 1024
 MAX_ACQUISITIONS = 1024
 """One scan may hold this many acquisitions."""
 MAX_PASSES = 10**9
@@ -60,20 +60,6 @@ class _Loop:
     seen: dict[object, tuple[int, int]] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
-class Acquisition:
-    """An acquisition goes into a `row`. The steps of its `scan` are all since the one before."""
-
-    scan: Scan
-    source: Source
-    row: int
-    decoupled: dict[str, Label] = field(default_factory=dict)
-
-    @property
-    def recovers(self) -> bool:
-        return any(event.recovers for event, _ in events(self.scan.steps))
-
-
 class Interpreter:
     """This runs a program up to one row. Earlier rows get a single scan, and make no events."""
 
@@ -87,7 +73,7 @@ class Interpreter:
         self.program, self._setup, self._row = program, setup, row - 1
         self.findings: dict[Finding, None] = {}
         self.variables = Variables(program, setup, self.findings)
-        self.console = Console(program, setup, self.variables, self.findings, hard_pulses)
+        self.console = VirtualConsole(program, setup, self.variables, self.findings, hard_pulses)
         self.scans: list[list[Acquisition]] = []
         """These are the scans that were recorded, each as the list of its acquisitions."""
         self.said = ""

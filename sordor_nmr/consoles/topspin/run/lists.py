@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.run.setup import FileText
+from sordor_nmr.model.hard_pulse import to_watts
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import COMMENT
 from sordor_nmr.support.units import NUMBER, TIME_UNITS, normalised, scaled
@@ -77,7 +77,7 @@ def read_list(
     if not values:
         raise InputError(f"{text.where}: the list is empty")
     if kind == "power" and not units.startswith("w"):
-        values = [vocabulary.to_watts(value) for value in values]
+        values = [to_watts(value) for value in values]
     return ValueList(tuple(values), units)
 
 

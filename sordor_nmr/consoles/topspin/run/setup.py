@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 
 
@@ -24,7 +25,7 @@ class Setup(Protocol):
     phase_sense: int
     """This is the factor from a written phase to the one that the spins feel."""
 
-    given_hard_pulses: Mapping[str, tuple[float, float | None]]
+    given_hard_pulses: Mapping[str, HardPulse]
     """By nucleus, the user gave this length of the hard 90° pulse, and perhaps its watts."""
 
     @property

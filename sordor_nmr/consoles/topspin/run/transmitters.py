@@ -1,16 +1,15 @@
 """This module turns powers and shapes into rf in hertz, by way of each channel's hard pulse."""
 
-import math
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
 from sordor_nmr.consoles.topspin.run.decoupling import Decoupling
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.variables import Variables
+from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.timeline import Channel, Waveform
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import canonical
 
 MAX_SLICES = 1_000_000
@@ -19,39 +18,8 @@ _SLICES_PER_TURN = 50  # of a ramp of phase; its steps then weaken the rf by und
 _CHANNELS = range(1, 9)
 
 
-@dataclass(frozen=True)
-class HardPulse:
-    """A hard pulse turns by 90° in `seconds` at `watts`, and so calibrates its nucleus.
-
-    `source` says how that is known, and `names` are its length and its level where parameters hold
-    them. It is `sure` if no more power than this is meant to be used, and `guessed` if nothing
-    tells it at all. `doubt` names the evidence against it.
-    """
-
-    seconds: float
-    watts: float
-    source: str = ""
-    names: tuple[str, str] | None = None
-    sure: bool = False
-    guessed: bool = False
-    doubt: str = ""
-
-    def rf_hz(self, watts: float) -> float:
-        return math.sqrt(watts / self.watts) / (4 * self.seconds)
-
-
 GUESSED_PULSE = HardPulse(25e-6, 100.0, guessed=True)
 """This serves a channel until its hard pulse is found, and for good if there is none."""
-
-
-def check_channels(given: Iterable[str], nuclei: Collection[str]) -> None:
-    """Refuse a hard pulse that is `given` for a nucleus which is not among the channels'."""
-    for nucleus in given:
-        if nucleus not in nuclei:
-            raise InputError(
-                f"{arg('hard_pulse')}: no channel is set to {nucleus}; "
-                f"there are {', '.join(dict.fromkeys(nuclei))}"
-            )
 
 
 class Transmitters:
@@ -80,12 +48,12 @@ class Transmitters:
         carrier, base = self.carrier_hz(number), self._variables.get(f"bf{number}") * 1e6
         if min(carrier, base) <= 0:
             raise InputError(f"SFO{number} and BF{number} must be above zero")
-        return Channel(carrier, base, None if hard.guessed else hard.seconds, hard.sure)
+        return Channel(carrier, base, None if hard.guessed else hard)
 
     def rf_hz(self, number: int, watts: float) -> float:
         if watts <= 0:
             return 0.0
-        if (rf_hz := self._hard.get(self.nuclei[number], GUESSED_PULSE).rf_hz(watts)) > MAX_RF_HZ:
+        if (rf_hz := self._hard.get(self.nuclei[number], GUESSED_PULSE).rf_at(watts)) > MAX_RF_HZ:
             raise InputError(
                 f"an rf of {rf_hz:.3g} Hz on f{number} cannot be; check the hard pulse"
             )

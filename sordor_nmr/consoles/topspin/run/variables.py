@@ -24,6 +24,7 @@ from sordor_nmr.consoles.topspin.parse.words import Words
 from sordor_nmr.consoles.topspin.run.lists import ValueList, read_list, standard_gradient
 from sordor_nmr.consoles.topspin.run.setup import FileText, Setup
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.hard_pulse import to_watts
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
@@ -208,7 +209,7 @@ class Variables:
             value /= scope.per_second
         if kind in _SENSIBLE_S and sign == "=" and not self.started:
             value = self._witnessed(name, value, expression, source)
-        self.set(name, vocabulary.to_watts(value) if kind == "decibels" else value)
+        self.set(name, to_watts(value) if kind == "decibels" else value)
         stored = vocabulary.stored_as(name)
         if self.started and stored not in self._program.made_from.get(stored, ()):
             self.derived.add(stored)

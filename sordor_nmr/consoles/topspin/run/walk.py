@@ -9,7 +9,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sordor_nmr.consoles.topspin.parse.statements import (
     Command,
@@ -21,12 +21,12 @@ from sordor_nmr.consoles.topspin.parse.statements import (
 )
 from sordor_nmr.consoles.topspin.parse.syntax import Node, mentioned
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
-from sordor_nmr.consoles.topspin.run.interpreter import Acquisition, Interpreter
+from sordor_nmr.consoles.topspin.run.interpreter import Interpreter
 from sordor_nmr.consoles.topspin.run.rows import RowCounter
 from sordor_nmr.consoles.topspin.run.setup import Setup, stated_scans
-from sordor_nmr.consoles.topspin.run.transmitters import HardPulse
-from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Source, Steps, duration_s
+from sordor_nmr.model.hard_pulse import HardPulse
+from sordor_nmr.model.reading import Acquisition, Walk, WalkedRow
+from sordor_nmr.model.timeline import Source, duration_s
 from sordor_nmr.support.errors import InputError
 
 Key = tuple[str, str]
@@ -35,14 +35,37 @@ State = Mapping[Key, float]
 
 MAX_PLAYED_LINES = 150_000
 """A walk ends after so many lines of the rows that it plays, which take a few seconds."""
-_TOO_LONG = "they would take too long"
 _MOST_STATEMENTS = 2_000_000
 _LONGEST_WITH_BRANCHES = 4096  # passes in a leap, where the conditions are tried for each
 _STEADY = 3  # the ends of so many passes show their steps, and so many passes follow a leap
 
 
-# Rows differ by steps: a delay grows, a counter counts, a phase turns. Once two passes have taken the
-# same steps, any number of further ones can be added up.
+# Rows differ by steps: a delay grows, a counter counts, a phase turns. Once two passes have taken
+# the same steps, any number of further ones can be added up.
+@dataclass
+class ProgramRow(WalkedRow):
+    """A row of a TopSpin program.
+
+    `listed` has the name and the index of each entry that it took from a list, and `changed` the
+    values of all that has changed since the start.
+    """
+
+    listed: dict[tuple[str, int], None] = field(default_factory=dict)
+    changed: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramWalk(Walk):
+    """A walk through a TopSpin program.
+
+    `longest` is the longest that each pulse and gradient has been, and `lists` has the values of
+    those read. The names in `asked` were used, by the program or by a decoupling program.
+    """
+
+    rows: Mapping[int, ProgramRow] = field(kw_only=False)
+    longest: Mapping[Slot, float]
+    lists: Mapping[str, tuple[float, ...]]
+    asked: frozenset[str]
 
 
 def steady_steps(
@@ -69,49 +92,6 @@ def steady_steps(
 
 
 @dataclass
-class WalkedRow:
-    """This is a row as it was played, with the `findings` made in it.
-
-    `listed` has the name and the index of each entry that it took from a list, and `changed` the
-    values of all that has changed since the start.
-    """
-
-    number: int
-    acquired: list[list[Acquisition]] = field(default_factory=list)
-    findings: dict[Finding, None] = field(default_factory=dict)
-    listed: dict[tuple[str, int], None] = field(default_factory=dict)
-    changed: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def scans(self) -> list[Steps]:
-        """These are its scans, each from the end of the scan before."""
-        return [tuple(step for each in own for step in each.scan.whole) for own in self.acquired]
-
-
-@dataclass(frozen=True)
-class Walk:
-    """A walk holds the `rows` that were played, by number. The program fills `count` rows in all.
-
-    That takes `seconds`, unless the walk has `stopped` early, for the reason given. `longest` is
-    the longest that each pulse and gradient has been, and `lists` has the values of those read.
-    The values of the names in `asked` were used, by the program or by a decoupling program.
-    """
-
-    rows: dict[int, WalkedRow]
-    count: int
-    seconds: float
-    longest: Mapping[Slot, float]
-    lists: Mapping[str, tuple[float, ...]]
-    asked: frozenset[str]
-    stopped: str = ""
-
-    @property
-    def is_broken(self) -> bool:
-        """Tell whether the program itself could not go on."""
-        return self.stopped not in ("", _TOO_LONG)
-
-
-@dataclass
 class _Passes:
     """These are the last passes of one loop: their ends, their times, and the lists they read."""
 
@@ -130,7 +110,7 @@ def walk_rows(
     hard_pulses: Mapping[str, HardPulse],
     rows: Collection[int] | None = None,
     scans: int | None = None,
-) -> Walk:
+) -> ProgramWalk:
     """Play so many `scans` of these `rows`, or with none named, of all that hold something new.
 
     By default two scans are played, since the second starts from what the first has left. With a
@@ -140,7 +120,8 @@ def walk_rows(
     try:
         walker.run(scans=scans or min(stated_scans(setup) or 1, 2))
     except InputError as error:
-        walker.stopped = walker.stopped or str(error)
+        if not walker.stopped:
+            return replace(walker.result(), stopped=str(error), is_broken=True)
     return walker.result()
 
 
@@ -156,20 +137,26 @@ class _Walker(Interpreter):
         super().__init__(program, setup, 1, hard_pulses)
         self._wanted = None if rows is None else sorted(row - 1 for row in rows)
         self._to_simulate = set(self._wanted or ()) if to_simulate else set()
-        self._walked: dict[int, WalkedRow] = {}
+        self._walked: dict[int, ProgramRow] = {}
         self._passes: dict[object, _Passes] = {}
         self._muted_by: object = None  # the loop whose pass only brings derived values up to date
         self._seconds = self._lap_s = self._dummy_s = 0.0
         self._statements = self._lines = self._acquisitions = self._reads = self._dummies = 0
         self.stopped = ""
 
-    def result(self) -> Walk:
+    def result(self) -> ProgramWalk:
         rows = {number: row for number, row in sorted(self._walked.items()) if row.acquired}
         names = {name for name, _ in self.variables.list_reads}
         lists = {name: self.variables.listed(name).values for name in sorted(names)}
         asked = frozenset(map(stored_as, self.variables.asked))
-        return Walk(
-            rows, self.rows_seen, self._now_s, self.console.longest, lists, asked, self.stopped
+        return ProgramWalk(
+            rows,
+            self.rows_seen,
+            self._now_s,
+            self.stopped,
+            longest=self.console.longest,
+            lists=lists,
+            asked=asked,
         )
 
     @property
@@ -202,7 +189,7 @@ class _Walker(Interpreter):
 
     def _is_done(self) -> bool:
         if self._lines > MAX_PLAYED_LINES or self._statements > _MOST_STATEMENTS:
-            self.stopped = _TOO_LONG
+            self.stopped = "they would take too long"
         return bool(self.stopped) or (self._wanted is not None and self._ahead is None)
 
     def _execute(self, statement: Statement) -> None:
@@ -211,7 +198,7 @@ class _Walker(Interpreter):
         super()._execute(statement)
         reads = self.variables.list_reads
         if recording and (self.findings or len(reads) > self._reads):
-            row = self._walked.setdefault(number, WalkedRow(number))
+            row = self._walked.setdefault(number, ProgramRow(number))
             row.findings |= self.findings
             row.listed |= dict.fromkeys(reads[self._reads :])
         self.findings.clear()
@@ -224,7 +211,7 @@ class _Walker(Interpreter):
 
     def _keep(self, new: Acquisition) -> bool:
         if starts := super()._keep(new):
-            row = self._walked.setdefault(self._position + 1, WalkedRow(self._position + 1))
+            row = self._walked.setdefault(self._position + 1, ProgramRow(self._position + 1))
             row.changed = row.changed if row.acquired else dict(self.variables.changed)
             row.acquired.append(self.scans[-1])
         return starts

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code, compile_program
 from sordor_nmr.consoles.topspin.parse.preprocessor import Includes, preprocess
@@ -12,9 +11,8 @@ from sordor_nmr.consoles.topspin.parse.statements import NextRow, Play, Program,
 from sordor_nmr.consoles.topspin.parse.syntax import Node, mentioned
 from sordor_nmr.consoles.topspin.parse.vocabulary import is_power, stored_as
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.result import Summarised
 from sordor_nmr.model.timeline import Source
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Shown, View
 from sordor_nmr.support.errors import InputError
 
 _MOST_SWITCHES_TRIED = 12
@@ -86,10 +84,12 @@ def slips_in(program: Program) -> list[Finding]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description(Shown):
+class Description(Summarised):
     """A description tells what a program needs, when read with the switches in `defines`.
     `meanings` come from comments.
     """
+
+    REPORT = "program"
 
     program: Program
     defines: tuple[str, ...]
@@ -151,31 +151,6 @@ class Description(Shown):
     def warnings(self) -> list[str]:
         return [*self.notes, *(each.message for each in self.findings)]
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "kind": "pulse program",
-            "name": self.program.name,
-            "channels": self.channels,
-            "phase_cycle": self.program.phase_cycle,
-            "shapes": self.shapes,
-            "gradients": self.gradients,
-            "decoupling": self.decoupling,
-            "dimensions": self.dimensions,
-            "parameters": self.parameters,
-            "switches": list(self.program.switches),
-            "defines": list(self.defines),
-            "notes": list(self.notes),
-            "findings": [each.summary() for each in self.findings],
-        }
-
-    def view(self) -> View:
-        return View(
-            f"Description of {self.program.name}",
-            table=program_table(self),
-            warnings=self.warnings,
-            details=[parameter_table(self)],
-        )
-
 
 def describe(
     text: str, name: str, defines: Iterable[str] = (), includes: Includes = lambda _: None
@@ -194,28 +169,3 @@ def describe(
                 program = compile_program(text, name, [switch], includes)
                 return Description(program, (switch,), meanings, (note,))
         raise
-
-
-def program_table(found: Description) -> Table:
-    listed = {
-        "channels": found.channels,
-        "shapes": found.shapes,
-        "gradients": found.gradients,
-        "decoupling": found.decoupling,
-        "rows": found.dimensions,
-        "switches": [
-            f"-D{name} (on)" if name in found.defines else f"-D{name}"
-            for name in found.program.switches
-        ],
-    }
-    rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]
-    return Table(rows + [[label, ", ".join(names) or "none"] for label, names in listed.items()])
-
-
-def parameter_table(found: Description) -> Table:
-    rows = [[name, _printable(found.meanings.get(name, ""))] for name in found.parameters]
-    return Table(rows, ("to set", "the program's comment"))
-
-
-def _printable(text: str) -> str:
-    return "".join(letter for letter in text[:90] if letter.isprintable())

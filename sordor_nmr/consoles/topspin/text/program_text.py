@@ -39,7 +39,7 @@ class ProgramText:
     def row(self, source: Source) -> int | None:
         """Find a source's line in the text, from 0, or None for a line of an include file."""
         if source.copy:
-            return int(source.copy.rpartition(" ")[2]) - 1
+            return source.copy[1] - 1
         return source.line - 1 if source.file == self.program.name else None
 
     def slot(self, source: Source, place: int) -> Slot | None:

@@ -1,1 +1,0 @@
-"""This package reads measured data, finds its phase, and writes it back."""

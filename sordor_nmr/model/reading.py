@@ -1,0 +1,145 @@
+"""What reading an experiment gives: the timeline of one row, or a walk through all rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.timeline import (
+    Label,
+    Repeat,
+    Scan,
+    Source,
+    Steps,
+    Timeline,
+    TimelineStep,
+    bursts_in,
+    duration_s,
+    events,
+)
+
+MAX_SCANS = 1024
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """An acquisition goes into a `row`. The steps of its `scan` are all since the one before."""
+
+    scan: Scan
+    source: Source
+    row: int
+    decoupled: dict[str, Label] = field(default_factory=dict)
+
+    @property
+    def recovers(self) -> bool:
+        return any(event.recovers for event, _ in events(self.scan.steps))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A reading is the timeline of one row, with the `findings` on the way to it.
+
+    `timeline` has one whole phase cycle, and `scans` is their number where the parameters state it.
+    `acquisitions` has the row and the line of every acquisition in a scan, and the timeline is
+    seen from number `acquisition` of them, counted from 1.
+    """
+
+    timeline: Timeline
+    findings: list[Finding]
+    scans: int | None = None
+    acquisitions: tuple[tuple[int, Source], ...] = ()
+    acquisition: int = 1
+
+    @property
+    def as_run(self) -> Timeline:
+        """The timeline with the scans that are really acquired, which may cut the cycle."""
+        cycle, count = self.timeline.scans, self.scans or 0
+        if not count % len(cycle) or count > MAX_SCANS:  # past that, the rest hardly counts
+            return self.timeline
+        return replace(self.timeline, scans=tuple(cycle[n % len(cycle)] for n in range(count)))
+
+
+@dataclass
+class WalkedRow:
+    """A row as it was played, with the acquisitions of each scan and the `findings` made in it."""
+
+    number: int
+    acquired: list[list[Acquisition]] = field(default_factory=list)
+    findings: dict[Finding, None] = field(default_factory=dict)
+
+    @property
+    def scans(self) -> list[Steps]:
+        """These are its scans, each from the end of the scan before."""
+        return [tuple(step for each in own for step in each.scan.whole) for own in self.acquired]
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A walk holds the `rows` that were played, by number. The program fills `count` rows in all.
+
+    That takes `seconds`, unless the walk has `stopped` early, for the reason given. It `is_broken`
+    if the program itself could not go on.
+    """
+
+    rows: Mapping[int, WalkedRow]
+    count: int
+    seconds: float
+    stopped: str = ""
+    is_broken: bool = False
+
+
+def seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:
+    """Cut a scan into its parts, as the acquisition at `place` sees them."""
+    earlier, later = (
+        tuple(step for each in part for step in each.scan.whole)
+        for part in (acquisitions[:place], acquisitions[place + 1 :])
+    )
+    own = acquisitions[place].scan
+    leading, sampled = _at_first_point(own.acquisition, observed, _pulses(own.steps, observed))
+    steps = (*earlier, *own.steps, *leading)
+    start = _relaxation(steps)
+    start += next((n for n, step in enumerate(steps[start:]) if _has_rf(step)), len(steps))
+    before, steps, sampled, later = (
+        tuple(step for step in part if duration_s((step,)))
+        for part in (steps[:start], steps[start:], sampled, later)
+    )
+    return Scan(steps, own.receiver_deg, before, sampled, later)
+
+
+def _at_first_point(steps: Steps, observed: str, excited: bool) -> tuple[Steps, Steps]:
+    """Cut an acquisition where the receiver first hears spins that a pulse has `excited`.
+
+    That is its start, unless it starts ahead of the pulses, as an echo train does.
+    """
+    for n, step in enumerate(steps):
+        pulsed = _pulses((step,), observed)
+        if isinstance(step, Repeat):
+            early, late = _at_first_point(step.steps, observed, excited)
+            if early and late:
+                rest = (Repeat(step.count - 1, step.steps),) if step.count > 1 else ()
+                return (*steps[:n], *early), (*late, *rest, *steps[n + 1 :])
+        first, _ = next(events((step,)))
+        hears = first.sampling and not first.sampling.blanked and first.duration_s
+        if excited and hears and not _pulses((first,), observed):
+            return (steps[:n], steps[n:]) if _pulses(steps[:n], observed) else ((), steps)
+        excited |= pulsed
+    return (), steps
+
+
+def _pulses(steps: Steps, channel: str) -> bool:
+    bursts = bursts_in(steps)
+    return any(burst.channel == channel and not burst.label.continuous for burst in bursts)
+
+
+def _has_rf(step: TimelineStep) -> bool:
+    return any(bursts_in((step,)))
+
+
+def _relaxation(steps: Steps) -> int:
+    """Find the longest relaxation delay, and of equal ones the last that carries no rf."""
+    lengths = {
+        place: duration_s((step,))
+        for place, step in enumerate(steps)
+        if any(event.recovers for event, _ in events((step,)))
+    }
+    longest = [place for place, seconds in lengths.items() if seconds == max(lengths.values())]
+    return ([place for place in longest if not _has_rf(steps[place])] or longest[:1] or [0])[-1]

@@ -1,0 +1,234 @@
+"""This module gives each nucleus its turn, and then each decoupler, and keeps what does good.
+
+Every change is written out and read back before it is judged, and the next starts from that copy.
+Short pulses come first, so that longer ones are made for the shapes that play beside them.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+from sordor_nmr.decoupling.search import DecouplerSearch
+from sordor_nmr.model.editor import Edit
+from sordor_nmr.model.findings import Finding
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
+from sordor_nmr.redesign.whole import harm
+from sordor_nmr.redesign.whole.channels import Channels
+from sordor_nmr.redesign.whole.decoupler import NewDecoupler
+from sordor_nmr.redesign.whole.energy import added_energy, decoupling_loss
+from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.parallel import workers
+
+_LITTLE_MEAN, _LITTLE_LOWEST = 0.01, 0.03  # gains below both are not worth new pulses
+_LITTLE_DECOUPLING = 0.005
+_FAIR_DECOUPLING = 0.98  # is kept even past the limit, where given pulses have taken the energy
+_LENGTHS = 1.0, 0.7, 0.5, 0.35  # times the usual one, to be tried while relaxation favours that
+
+
+@dataclass(eq=False)
+class WholeRedesign:
+    """This runs them in a `scratch` folder, from the `first` plan.
+
+    Afterwards `working` is the result, with the pulses that were `made` and the `decouplers`.
+    """
+
+    first: Plan
+    channels: Channels
+    effort: SearchBudget
+    scratch: Path
+    made: list[NewPulses] = field(default_factory=list)
+    decouplers: list[NewDecoupler] = field(default_factory=list)
+    interrupted: bool = False
+    late: bool = False
+
+    def __post_init__(self) -> None:
+        self.original, self.left = self.channels.original, dict(self.channels.left)
+        assert isinstance(self.first.subject, ExperimentSubject)
+        self.working = self.first.subject.working
+        self.plans = {self.first.subject.nucleus: self.first}
+        self._known: dict[tuple[WorkingCopy, int], float] = {}
+        self._numbers, self._added = count(), dict[str, float]()
+        self._to_come = [(nucleus, "pulses") for nucleus in self.original.with_pulses]
+        self._to_come += [(nucleus, "decoupler") for nucleus in self.channels.decouplers]
+        self._to_come = [each for each in self._to_come if each not in self.left]
+
+    @property
+    def stem(self) -> str:
+        """This is the program's name, with which those of all new files begin."""
+        return self.working.stem or self.first.stem
+
+    @property
+    def leading_plan(self) -> Plan:
+        """This is the plan of the nucleus along which the result is shown first.
+
+        Of those that changed, that is the one whose band is hardest to cover. One with a solvent in
+        its band comes last, since the signal is meant to vanish there.
+        """
+        changed = {new.pulses.nucleus for new in self.made}
+        changed |= {new.pulse.nucleus for new in self.decouplers if not self.made}
+        plans = [self.plans[name] for name in self.plans if name in changed] or [self.first]
+
+        def rank(plan: Plan) -> tuple[bool, float]:
+            hardness = plan.regions.width / (plan.subject.hard_hz or 1)
+            return plan.subject.surroundings.solvent_hz is None, hardness
+
+        return max(plans, key=rank)
+
+    def run(self) -> Self:
+        while self._to_come:
+            effort, (nucleus, what) = self._effort(), self._to_come.pop(0)
+            try:
+                if self.interrupted:
+                    raise InputError("the search was interrupted")
+                (self._pulses if what == "pulses" else self._decoupler)(nucleus, effort)
+            except InputError as error:
+                if what == "pulses" and self.original.wanted == (nucleus,) and not self._to_come:
+                    raise InputError(f"{nucleus} keeps its pulses: {error.reason}") from None
+                self.left[nucleus, what] = error.reason
+            except KeyboardInterrupt:
+                if self.interrupted or not self.working.files:
+                    raise
+                self.interrupted, self.left[nucleus, what] = True, "the search was interrupted"
+            self.late |= time.time() > effort.deadline
+        if not self.working.files:
+            self.working = self._next(self.working.editor.unchanged(self.stem), self.stem)
+        return self
+
+    def _effort(self) -> SearchBudget:
+        """Give the next search its even share of the time that is left."""
+        now, (nucleus, what) = time.time(), self._to_come[0]
+        return replace(
+            self.effort,
+            deadline=now + (self.effort.deadline - now) / len(self._to_come),
+            progress=lambda status, done: self.effort.progress(f"{nucleus} {what}: {status}", done),
+        )
+
+    def _next(self, edit: Edit, stem: str, new_shapes: int = 0) -> WorkingCopy:
+        return self.working.edited(edit, stem, self.scratch / str(next(self._numbers)), new_shapes)
+
+    def _pulses(self, nucleus: str, effort: SearchBudget) -> None:
+        original, plan = self.original, self.plans.get(nucleus)
+        if plan is None or self.working.files:
+            plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
+        new, working = self._best_length(plan, effort)
+        effort.progress("judging them", 1)
+        if why := harm.solvent_harm(original, working.experiment, nucleus):
+            raise InputError(f"with new ones {why}")
+        if nucleus not in original.wanted:
+            self._check_gain(new.plan, working)
+            self._check_findings(working)
+        self.made.append(new)
+        self.working, self.plans[nucleus] = working, new.plan
+        self._added[nucleus] = added_energy(new.plan)
+
+    def _best_length(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
+        """Make the pulses. Where spins relax, try shorter ones for as long as those gain."""
+        request = self.original.request_on(plan.subject.nucleus)
+        best = self._with_pulses(plan, effort)
+        if request.t2_s is None or request.duration_s:
+            return best
+        height = self._height(plan, best[1])
+        for shorter in self._shorter(plan):
+            if self.interrupted or time.time() > effort.deadline:
+                break
+            tried = self._with_pulses(shorter, effort)
+            if (own := self._height(plan, tried[1])) <= height:
+                break
+            best, height = tried, own
+        return best
+
+    def _shorter(self, plan: Plan) -> Iterator[Plan]:
+        settings = plan.subject.settings
+        for share in (each * settings.duration_s / settings.usual_s for each in _LENGTHS[1:]):
+            why = f"With that T2, pulses of {share:.0%} of the usual length did best."
+            with suppress(InputError):
+                yield plan.retimed(settings.rf_hz, share, why)
+
+    def _with_pulses(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
+        others_stay = len(self.original.with_pulses) == 1 < len(self.original.pulsed)
+        new = make_pulses(plan, effort, quick=others_stay)
+        self.interrupted |= new.interrupted
+        return new, self._next(new.edit, plan.stem, len(new.pulses.pulses))
+
+    def _height(self, plan: Plan, working: WorkingCopy) -> float:
+        """Give the mean height that judges pulses. A decoupler that may go does not count."""
+        assert isinstance(plan.subject, ExperimentSubject)
+        row = plan.subject.longest_row if any(site.looped for site in plan.analysis.sites) else 1
+        if (working, row) not in self._known:
+            found = self.channels.meter.overall(working.experiment, row)
+            own = found.signal if self.channels.decouplers else found.peak
+            self._known[working, row] = float(own.mean())
+        return self._known[working, row]
+
+    def _check_gain(self, plan: Plan, working: WorkingCopy) -> None:
+        """Refuse pulses that gain little, after what their energy costs the decoupler."""
+        old, new = (self._height(plan, each) for each in (self.working, working))
+        if decoupler := self.channels.decouplers.get(nucleus := plan.subject.nucleus):
+            allowance = self.channels.allowances[nucleus]
+            old *= 1 - decoupling_loss(allowance, decoupler, 0.0)
+            new *= 1 - decoupling_loss(allowance, decoupler, added_energy(plan))
+        if (gain := new / old - 1) >= _LITTLE_MEAN:
+            return
+        if gain > 0:
+            pair = (
+                self.channels.meter.along(each.experiment, nucleus)
+                for each in (self.working, working)
+            )
+            before, after = (each.signal for each in pair)
+            if after.min() - before.min() > _LITTLE_LOWEST * after.max():
+                return
+        change = "raise the peaks by only" if gain > 0 else "lower the peaks by"
+        raise InputError(f"new ones would {change} {abs(gain):.1%}")
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return harm.checked(self.original, self.original.experiment)
+
+    def _check_findings(self, working: WorkingCopy) -> None:
+        found = harm.checked(self.original, working.experiment)
+        if new := harm.new_findings(self._findings, found):
+            message = named_within(new[0].message, working.experiment.folder)
+            raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
+
+    def _decoupler(self, nucleus: str, effort: SearchBudget) -> None:
+        old, allowance = self.channels.decouplers[nucleus], self.channels.allowances[nucleus]
+        left = allowance.usable - allowance.before - self._added.get(nucleus, 0.0)
+        must_save = left < allowance.usable - allowance.limit
+        rms_hz = old.rms_within(left + allowance.decoupling)
+        asked = self.original.request_on(nucleus)
+        if asked.rf_hz and asked.duration_s:
+            fair_hz = old.request.likely_rms_hz(_FAIR_DECOUPLING)
+            rms_hz = max(rms_hz, min(math.floor(fair_hz), old.rms_within(allowance.decoupling)))
+        if not rms_hz:
+            raise InputError("too little energy is left for a new one")
+        if not must_save and old.loss - old.likely_loss(rms_hz) < _LITTLE_DECOUPLING:
+            raise InputError(
+                f"it keeps {1 - old.loss:.1%} of a peak, and a new one would gain little"
+            )
+        editor = self.working.editor
+        if not editor.room_for_shapes:
+            raise InputError("no slot is free for its shape")
+        name = f"{self.stem}_{nucleus}" if self.decouplers else self.stem
+        request = replace(old.request, rf_hz=rms_hz, name=name)
+        search = DecouplerSearch(request, effort.progress, effort.deadline)
+        with workers(self.original.request.jobs, threads=True) as search.executor:
+            tried = search.choose()
+        self.interrupted |= search.interrupted
+        if not must_save and tried.profile.windowed.height.mean() <= 1 - old.loss:
+            raise InputError(f"it keeps {1 - old.loss:.1%} of a peak, and the new one kept less")
+        # Unless its band is about the carrier, the file must make the spins feel what was designed.
+        pulse = tried.pulse if tried.pulse.regions is None else editor.to_write(tried.pulse)
+        edit, placed = editor.with_decoupler(pulse, old.label, self.stem)
+        working = self._next(edit, self.stem)
+        self._check_findings(working)
+        self.decouplers.append(NewDecoupler(pulse, tried.profile, old.label, placed))
+        self.working = working

@@ -1,0 +1,207 @@
+"""An improved experiment or sequence in sentences."""
+
+from collections.abc import Iterator
+
+from sordor_nmr.consoles.calibration import power_setting
+from sordor_nmr.redesign.comparison import Comparison
+from sordor_nmr.redesign.result import LITTLE_MEAN, Improvement
+from sordor_nmr.redesign.whole.outcome import ROUNDING, WholeOutcome
+from sordor_nmr.report.power import limits_of_a_decoupler
+from sordor_nmr.report.pulses import advice
+from sordor_nmr.report.table import percent
+from sordor_nmr.support.errors import arg
+from sordor_nmr.support.units import show_frequency, show_time
+
+_LITTLE_SAVED = 0.9  # of the energy before
+_POOR = 0.85  # a lowest signal below this gets advice
+_MOST_RANGES = 4
+_WORSE_SOLVENT = 0.01  # a smaller loss is not worth a warning
+
+
+def title_of(result: Improvement) -> str:
+    subject, settings = result.plan.subject, result.plan.subject.settings
+    if result.whole and (len(result.plans) != 1 or result.decouplers):
+        *firsts, last = [plan.subject.nucleus for plan in result.plans] or [""]
+        nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
+        parts = [f"new pulses on {nuclei}"] * bool(nuclei)
+        parts += [f"a new {each.nucleus} decoupler" for each in result.decouplers]
+        changed = ", and ".join(parts) or "the same pulses"
+        return f"{subject.name} at {result.pulses.b1.label}: {changed}"
+    return (
+        f"{subject.name}: {subject.nucleus} over {show_frequency(result.pulses.bandwidth_hz, 5)} "
+        f"at {result.pulses.b1.label}, with pulses of {show_time(settings.duration_s)} "
+        f"and an rf of {show_frequency(settings.rf_hz)}"
+    )
+
+
+def caption_of(result: Improvement) -> str:
+    if (whole := result.comparison.full_signal) is None:
+        return (
+            "Signal is a share of the ideal sequence's. Before, the sequence has rectangular "
+            "pulses of the same rf in the place of any shapes."
+        )
+    return (
+        f"Peaks and signal are the first row's, as a share of {whole:.3f}: the best that "
+        "either gives, in units of a perfect 90° pulse. The signal is that before decoupling."
+    )
+
+
+def sentence_of(result: Improvement) -> str:
+    return _whole_sentence(result.whole) if result.whole else comparison_sentence(result.comparison)
+
+
+def warnings_of(result: Improvement) -> list[str]:
+    old, new = result.comparison.before, result.comparison.after
+    warnings = []
+    if not (result.plans or result.decouplers):
+        warnings.append("Nothing gains enough, so the copy plays what the original does.")
+    elif not result.worthwhile and not _saves_energy(result):
+        warnings.append(
+            f"There is little to gain: the mean signal goes from {old.mean:.1%} to "
+            f"{new.mean:.1%}, and the lowest from {old.lowest:.1%} to {new.lowest:.1%}. "
+            "Keep the original, which is simpler."
+        )
+    elif result.plans and new.lowest < _POOR and not _selects(result):
+        warnings.append(
+            f"The signal still falls to {new.lowest:.0%}. More {arg('rf_hz')}, a longer "
+            f"{arg('duration_s')} or a narrower band may help; validate shows what each pulse "
+            "costs."
+        )
+    if result.later:
+        before, after = result.later.shares_of(result.comparison.full_signal or 1)
+        if after.mean() < before.mean() - LITTLE_MEAN:
+            warnings.append(
+                f"In row {result.later.row} the mean signal falls from {before.mean():.1%} "
+                f"to {after.mean():.1%}. Validate your rows, each with {arg('row')}."
+            )
+    if result.plans and not result.pulses.b1.spread:
+        warnings.append(
+            "These pulses are made for exact B1, which no sample has. Design them without "
+            f"{arg('b1')} before you measure."
+        )
+    if result.stopped:
+        warnings.append(f"The search was cut short ({result.stopped}); this is the best so far.")
+    warnings += _where_it_is_worse(result.whole) if result.whole else []
+    warnings += [*result.after.messages("fault"), *result.after.messages("warning")]
+    shapes = [*result.pulses.pulses.values(), *result.decouplers]
+    return [*warnings, *result.plan.subject.warnings, *advice(shapes)]
+
+
+def notes_of(result: Improvement) -> list[str]:
+    """List what was chosen or assumed."""
+    if result.whole is None:
+        return [*result.plan.subject.settings.notes, *result.after.messages("note")]
+    moved = (each.message for each in result.before.findings if each.cause == "other-magnet")
+    limits = (text for each in result.decouplers for text in limits_of_a_decoupler(each))
+    return [*moved, *_what_was_chosen(result.whole), *limits, *result.after.messages("note")]
+
+
+def _selects(result: Improvement) -> bool:
+    """Tell whether the signal may be meant to vanish in a part of the band."""
+    left = result.plan.analysis.left
+    return any(each.selects for each in left) or bool(result.plan.regions.spared)
+
+
+def _saves_energy(result: Improvement) -> bool:
+    energies = result.whole.energies().values() if result.whole else ()
+    return any(after < _LITTLE_SAVED * before for before, after in energies)
+
+
+def _whole_sentence(whole: WholeOutcome) -> str:
+    old, new = whole.overall
+    couplings = " and couplings" if whole.couplings_hz else ""
+    return (
+        f"Over all shifts{couplings}, the mean peak height goes from {percent(old)} to "
+        f"{percent(new)}."
+    )
+
+
+def _where_it_is_worse(whole: WholeOutcome) -> Iterator[str]:
+    """Word where the copy is worse than the original."""
+    for nucleus, (old, new) in whole.sweeps.items():
+        if worse := whole.worse(nucleus):
+            ppm = whole.original.timeline.channels[nucleus].ppm
+            places = [f"from {ppm(a):z.2f} to {ppm(b):z.2f} ppm" for a, b in worse]
+            if (more := len(places) - _MOST_RANGES) > 0:
+                places[_MOST_RANGES:] = [f"and in {more} more"]
+            held = whole.original.regions(nucleus).holds(new.offsets_hz)
+            yield (
+                f"Along {nucleus}, peaks are lower than before {', '.join(places)}, by up to "
+                f"{100 * (old.peak - new.peak)[held].max():.0f} points."
+            )
+    before, after = (each.solvent for each in whole.verdicts)
+    if before and after:
+        off_z = (before.mz - after.mz) * whole.original.keeps_solvent
+        if max(off_z, after.transverse - before.transverse) > _WORSE_SOLVENT:
+            yield (
+                f"The solvent is worse off, with {after.mz:z.2f} on z and "
+                f"{after.transverse:.2f} in the plane. It had {before.mz:z.2f} and "
+                f"{before.transverse:.2f}."
+            )
+    for each in (own for own in whole.spared if own.suffers):
+        yield (
+            f"Of {each.nucleus} from {each.ppm[0]:z.2f} to {each.ppm[1]:z.2f} ppm, which is to "
+            f"be spared, {each.after:z.2f} ends on z. In the original it is {each.before:z.2f}."
+        )
+    for allowance, energy in whole.overspent():
+        yield (
+            f"A scan takes {allowance.shown(energy)} on {allowance.nucleus}, which is more "
+            f"than the limit of {allowance.shown(allowance.limit)}."
+        )
+    if causes := dict.fromkeys(each.cause for each in whole.new_findings):
+        yield f"validate finds what it did not in the original: {', '.join(causes)}."
+
+
+def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
+    """Word what was chosen for each nucleus, and where a scan now takes more energy."""
+    for new in whole.made:
+        subject = new.plan.subject
+        lead = f"{subject.nucleus}: " if len(whole.made) > 1 else ""
+        yield from (lead + note for note in subject.settings.notes)
+    for allowance, energy in whole.spent():
+        if ROUNDING * allowance.before < energy <= ROUNDING * allowance.limit:
+            yield (
+                f"A scan takes {energy / allowance.before:.2g} times the energy on "
+                f"{allowance.nucleus}, which is within the probe's limits. "
+                f"{arg('max_energy', {allowance.nucleus: '100%'})} would allow no more than "
+                "before."
+            )
+    if whole.made and whole.original.request.t2_s is None:
+        yield f"Nothing relaxes here. {arg('t2_s')} counts the time that longer pulses take."
+    if any(part.spared for new in whole.made for part in new.plan.analysis.parts):
+        yield (
+            "The new pulses shift the phase of spared spins that are in the plane. That is not "
+            "checked, nor are couplings to spins that are not simulated."
+        )
+
+
+def comparison_sentence(comparison: Comparison) -> str:
+    old, new = comparison.before, comparison.after
+    return (
+        f"The mean signal goes from {percent(old.mean)} to {percent(new.mean)}, and the lowest "
+        f"from {percent(old.lowest)} to {percent(new.lowest)}, for {new.energy / old.energy:.3g} "
+        "times the rf energy."
+    )
+
+
+def powers_of(result: Improvement) -> Iterator[str]:
+    """Word each power that must be right, with the hard pulse that it follows."""
+    shapes = [
+        (result.pulses.pulses[plan.analysis.parts[0].role], plan.subject.calibration)
+        for plan in result.plans
+    ]
+    if result.whole:
+        original = result.whole.original
+        shapes += [(each, original.calibration(each.nucleus or "")) for each in result.decouplers]
+    for shape, hard in shapes:
+        if hard is None:
+            continue
+        setting = power_setting(hard, shape)
+        level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
+        what = "decoupler's peak" if shape.decouples else "shapes"
+        yield ""
+        yield (
+            f"Power of the {shape.nucleus} {what}: {level}{setting['below_hard_pulse_db']:.2f} dB "
+            f"below the hard 90° pulse of {hard.reading}."
+        )
+        yield f"That was read from {hard.source}; make sure that it is a 90° pulse."

@@ -1,1 +1,0 @@
-"""This package draws the figures that only the reports show."""

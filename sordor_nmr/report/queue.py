@@ -1,0 +1,192 @@
+"""The verdicts on a queue: one line for each experiment, their JSON, and one report."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.checks.queue import UNREAD, QueueEntry, QueueVerdict
+from sordor_nmr.checks.verdict import OUTCOMES
+from sordor_nmr.model.findings import NOTE, WARNING
+from sordor_nmr.report.drawing.canvas import style
+from sordor_nmr.report.drawing.panels import Panel
+from sordor_nmr.report.experiment.words import (
+    experiment_sentence,
+    limits,
+    load_table,
+    overview,
+    reasons,
+    signal_panel,
+)
+from sordor_nmr.report.markup import folded, halves, headline, page, tone
+from sordor_nmr.report.table import Table, html_table, paragraph, text_csv
+from sordor_nmr.report.view import Printed, View, summary, view
+from sordor_nmr.support.units import counted, show_long_time
+
+_OUTCOMES = (*OUTCOMES.values(), UNREAD)
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """What a queue's report keeps of one verdict. `alerts` tell why it fails or was not judged."""
+
+    figures: dict[str, Any] = field(default_factory=dict)
+    sentence: str = ""
+    alerts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    tables: tuple[Table, ...] = ()
+    panels: tuple[Panel, ...] = ()
+
+    @classmethod
+    def of(cls, verdict: ExperimentVerdict) -> Self:
+        alerts = [*reasons(verdict), *limits(verdict)]
+        if not verdict.judged:
+            alerts += [finding.message for finding in verdict.unjudged]
+        panels = [signal_panel(verdict, verdict.states_pair)]
+        panels += map(signal_panel, verdict.other_sweeps)
+        return cls(
+            summary(verdict),
+            experiment_sentence(verdict),
+            alerts=tuple(alerts),
+            warnings=tuple(text for text in verdict.messages(WARNING) if text not in alerts),
+            notes=tuple(text for text in verdict.messages(NOTE) if text not in alerts),
+            tables=(overview(verdict), *([load_table(verdict.load)] if verdict.load else [])),
+            panels=tuple(panels) if verdict.has_signal else (),
+        )
+
+
+def _excerpt(entry: QueueEntry) -> Excerpt:
+    return entry.excerpt or Excerpt()
+
+
+def printed(queue: QueueVerdict) -> Printed:
+    yield _sentence(queue)
+    yield _table(queue)
+    for problem in _problems(queue):
+        yield from ("", problem)
+
+
+def queue_warnings(queue: QueueVerdict) -> list[str]:
+    """List each warning once, after the folders that get it."""
+    labels: dict[str, list[str]] = {}
+    for entry in queue.entries:
+        for text in _excerpt(entry).warnings:
+            labels.setdefault(text, []).append(entry.label)
+    return [f"{', '.join(folders)}: {text}" for text, folders in labels.items()]
+
+
+def _line(entry: QueueEntry) -> list[str]:
+    time = "" if entry.error else "not known"
+    if entry.total_s:
+        time = show_long_time(entry.total_s)
+    peak = "{:z.0%}, lowest {:z.0%}, along {}".format(*entry.peak) if entry.peak else ""
+    return [entry.label, entry.program, entry.outcome.upper(), time, peak, ", ".join(entry.causes)]
+
+
+def _entry_summary(entry: QueueEntry) -> dict[str, Any]:
+    names = "folder", "has_run", "error", "outcome", "passed"
+    return {name: getattr(entry, name) for name in names} | _excerpt(entry).figures
+
+
+def queue_page(queue: QueueVerdict) -> str:
+    caption = (
+        "The peak height is a share of the experiment's own best, along the nucleus that loses "
+        "most. Validate an experiment alone to learn what each pulse costs."
+    )
+    with style():
+        parts = [
+            paragraph(_sentence(queue), tone(queue.passed, min(map(_lowest, queue.entries)))),
+            *(paragraph(text, "note") for text in _problems(queue)),
+            html_table(_table(queue)),
+            paragraph(caption, "caption"),
+            *(part for entry in queue.entries for part in _section(entry)),
+        ]
+    return page(queue.name, parts)
+
+
+def _lowest(entry: QueueEntry) -> float:
+    """Give the figure by which a verdict is coloured. Whatever leaves a doubt counts as none."""
+    return (
+        entry.peak[1]
+        if entry.peak and not (_excerpt(entry).alerts or _excerpt(entry).warnings)
+        else 0.0
+    )
+
+
+def _section(entry: QueueEntry) -> Iterator[str]:
+    yield headline(", ".join(filter(None, (entry.label, entry.program))) + f": {entry.outcome}")
+    yield paragraph(entry.error or _excerpt(entry).sentence, tone(entry.passed, _lowest(entry)))
+    yield from (
+        paragraph(text, "note") for text in (*_excerpt(entry).alerts, *_excerpt(entry).warnings)
+    )
+    yield halves(_excerpt(entry).panels)
+    if _excerpt(entry).tables:
+        notes = (paragraph(text, "caption") for text in _excerpt(entry).notes)
+        yield folded(
+            "The figures, the load and the notes",
+            [*map(html_table, _excerpt(entry).tables), *notes],
+        )
+
+
+@view.register
+def _queue_view(queue: QueueVerdict) -> View:
+    warnings = [*_problems(queue), *queue_warnings(queue)]
+    return View(f"QueueVerdict on {queue.name}", _sentence(queue), _table(queue), warnings)
+
+
+@summary.register
+def _queue_summary(queue: QueueVerdict) -> dict[str, Any]:
+    """Give the figures under the keys of the command's JSON."""
+    return {
+        "passed": queue.passed,
+        "judged": queue.judged,
+        "total_s": queue.total_s,
+        "to_run_s": queue.to_run_s,
+        "untimed": queue.untimed,
+        "experiments": [_entry_summary(each) for each in queue.entries],
+    }
+
+
+def _sentence(queue: QueueVerdict) -> str:
+    counts = Counter(each.outcome for each in queue.entries)
+    plural = {"passes": "pass", "fails": "fail"}
+    told = ", ".join(
+        f"{counts[own]} {plural.get(own, own) if counts[own] > 1 else own}"
+        for own in _OUTCOMES
+        if counts[own]
+    )
+    told = f"Of {counted(len(queue.entries), 'experiment')}, {told}."
+    if not queue.total_s:
+        return f"{told} The total time is not known."
+    told += f" The total time is {show_long_time(queue.total_s)}"
+    if queue.untimed:
+        told += f", without {queue.untimed} whose time is not known"
+    if 0 < queue.to_run_s < queue.total_s:
+        told += f". Those that hold no data yet take {show_long_time(queue.to_run_s)}"
+    return f"{told}."
+
+
+def _problems(queue: QueueVerdict) -> list[str]:
+    """Tell why each experiment that does not simply pass fails, or was not judged."""
+    return [
+        f"{each.label}: {text.removeprefix(each.folder + ': ')}"
+        for each in queue.entries
+        for text in ([each.error] if each.error else _excerpt(each).alerts)
+    ]
+
+
+def _table(queue: QueueVerdict) -> Table:
+    header = "folder", "program", "verdict", "time", "mean peak height", "faults and warnings"
+    return Table([_line(each) for each in queue.entries], header)
+
+
+def queue_csv(queue: QueueVerdict) -> str:
+    header = "folder program outcome total_s mean_peak lowest_peak along causes error"
+    rows = (
+        [each.folder, each.program, each.outcome, each.total_s, *(each.peak or [None] * 3)]
+        + [" ".join(each.causes), each.error]
+        for each in queue.entries
+    )
+    return text_csv([header.split(), *rows])

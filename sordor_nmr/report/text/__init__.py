@@ -1,1 +1,0 @@
-"""This package lays out results as tables and sentences, for the terminal and the pages alike."""
