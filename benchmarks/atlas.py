@@ -15,16 +15,14 @@ from threadpoolctl import threadpool_limits
 
 from sordor_nmr import B1, load_pulses
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
-from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.matched_sets import atlas
-from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, usual_seconds
+from sordor_nmr.optimiser.matched_sets import sets as atlas
 from sordor_nmr.optimiser.matched_sets.duration import estimated_b
 from sordor_nmr.optimiser.matched_sets.optimise import tune_dispersion
-from sordor_nmr.optimiser.matched_sets.sets import search_once
-from sordor_nmr.optimiser.searching.moves import SinglePulseMoves
+from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_once, usual_seconds
+from sordor_nmr.optimiser.problem import Problem, coarse_grid
+from sordor_nmr.optimiser.searching.moves import SinglePulseMoves, transfer
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.optimiser.searching.solvers import StopRule
-from sordor_nmr.optimiser.searching.starts import transfer
 from sordor_nmr.support.parallel import workers
 from sordor_nmr.support.shipped import shipped_folder
 

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 import sordor_nmr
 from sordor_nmr.designer.checkpoint import read_map
-from sordor_nmr.optimiser.costs.objective import Objective, wrap
-from sordor_nmr.optimiser.costs.problem import Grid, Problem
-from sordor_nmr.optimiser.morph.chains import paper_tolerance
-from sordor_nmr.optimiser.searching import starts
+from sordor_nmr.optimiser.morph import paper_tolerance
+from sordor_nmr.optimiser.objective import Objective, wrap
+from sordor_nmr.optimiser.problem import Grid, Problem
+from sordor_nmr.optimiser.searching import moves as starts
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 
 PAPER_GRID = Grid.uniform(900, 181, sordor_nmr.B1(), symmetric=False)

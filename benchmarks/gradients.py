@@ -5,9 +5,9 @@ import numpy as np
 from sordor_nmr import B1
 from sordor_nmr.kernels import quaternions, reference
 from sordor_nmr.kernels.constant_amplitude import product
-from sordor_nmr.optimiser.costs.objective import Objective
-from sordor_nmr.optimiser.costs.problem import Grid, Problem
-from sordor_nmr.optimiser.searching.starts import chirp_phases
+from sordor_nmr.optimiser.objective import Objective
+from sordor_nmr.optimiser.problem import Grid, Problem
+from sordor_nmr.optimiser.searching.moves import chirp_phases
 
 SLICES, OFFSETS = 900, 181
 PROBLEM = Problem(90, 18).with_q(0.78)

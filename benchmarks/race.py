@@ -12,9 +12,9 @@ import numpy as np
 
 import sordor_nmr
 from sordor_nmr.model.sequence import single_pulse
-from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import SetOptions
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
+from sordor_nmr.optimiser.matched_sets.sets import SetOptions
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 
 BAND, RF, DURATION, SLICES, GOAL = 10e3, 10e3, 300e-6, 100, 1e-3

@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sordor_nmr import load_pulses
-from sordor_nmr.checks.shapes.assessment import assess, with_better_sense
-from sordor_nmr.checks.shapes.jobs import job_profile
+from sordor_nmr.checks.shapes.assessment import assess, job_profile, with_better_sense
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats import manifest
 from sordor_nmr.report.design import described

@@ -14,8 +14,7 @@ from .api.measure_b1 import measure_b1 as measure_b1
 from .api.measure_b1 import save_b1 as save_b1
 from .api.morph import map_pulses as map_pulses
 from .api.morph import morph as morph
-from .api.queue import validate_queue as validate_queue
-from .api.rescale import rescale as rescale
+from .api.morph import rescale as rescale
 from .api.save_reports import save_comparison as save_comparison
 from .api.save_reports import save_inspection as save_inspection
 from .api.save_reports import save_verdict as save_verdict
@@ -23,6 +22,7 @@ from .api.validate import simulate as simulate
 from .api.validate import validate as validate
 from .api.validate_experiment import Experiment as Experiment
 from .api.validate_experiment import validate_experiment as validate_experiment
+from .api.validate_experiment import validate_queue as validate_queue
 from .checks.experiment.verdict import ExperimentVerdict as ExperimentVerdict
 from .checks.measured.comparison import RowComparison as RowComparison
 from .checks.queue import QueueVerdict as QueueVerdict
@@ -33,7 +33,7 @@ from .consoles.calibration import Calibration as Calibration
 from .consoles.console import user_folder as user_folder
 from .consoles.export import Export as Export
 from .decoupling.assessment import DecouplerAssessment as DecouplerAssessment
-from .decoupling.result import DecouplerDesign as DecouplerDesign
+from .decoupling.search import DecouplerDesign as DecouplerDesign
 from .designer.request import Request as Request
 from .designer.result import Design as Design
 from .exporters.shapes import read_shape as read_shape
@@ -41,12 +41,12 @@ from .exporters.shapes import write_shape as write_shape
 from .formats.b1_file import read_b1 as read_b1
 from .formats.sequence_file import load_sequence as load_sequence
 from .model.b1 import B1 as B1
-from .model.dispersion import Dispersion as Dispersion
 from .model.editor import Installation as Installation
+from .model.hardware import Raster as Raster
+from .model.pulse import Dispersion as Dispersion
 from .model.pulse import Pulse as Pulse
 from .model.pulse import Shape as Shape
 from .model.pulse_set import PulseSet as PulseSet
-from .model.raster import Raster as Raster
 from .model.sequence import Sequence as Sequence
 from .redesign.result import Improvement as Improvement
 from .simulator.profile import Profile as Profile

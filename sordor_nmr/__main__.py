@@ -1,4 +1,4 @@
-"""This module lets `python -m sordor_nmr` run the command line."""
+"""Lets `python -m sordor_nmr` run the command line."""
 
 from sordor_nmr.cli.main import main
 

@@ -1,7 +1,7 @@
 """The spins that the tests of small programs simulate."""
 
+from sordor_nmr.checks.experiment.known_systems import ONE_BOND_HZ, polarisation
 from sordor_nmr.model.spins import Spin, SweptSystem
-from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, polarisation
 
 
 def assumed_system(timeline, sweep):

@@ -14,10 +14,9 @@ import pytest
 from typer.testing import CliRunner
 
 import sordor_nmr as sn
-from sordor_nmr.cli.help import EXAMPLES
-from sordor_nmr.cli.main import app
+from sordor_nmr.cli.main import EXAMPLES, app
 from sordor_nmr.decoupling import optimise
-from sordor_nmr.designer import attempts
+from sordor_nmr.designer import result as attempts
 from sordor_nmr.redesign import searching
 
 ROOT = Path(__file__).parents[1]

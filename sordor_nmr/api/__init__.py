@@ -1,1 +1,1 @@
-"""This package holds the public functions. Each reads its arguments, runs one job and saves it."""
+"""The public functions. Each reads its arguments, runs one job and saves the result."""

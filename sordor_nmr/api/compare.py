@@ -1,4 +1,4 @@
-"""This module holds `compare`, which lays a measured peak over the prediction for its folder."""
+"""`compare` lays a measured peak over the prediction for its folder."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,10 +11,21 @@ import numpy as np
 
 from sordor_nmr.api.validate_experiment import open_experiment
 from sordor_nmr.checks.experiment.spin_search import SpinChoice
-from sordor_nmr.checks.measured.comparison import PeakShift, RowComparison, diagnose
-from sordor_nmr.checks.measured.fitting import Prediction, RowFit, RowFitter
-from sordor_nmr.checks.measured.peaks import AskedPeak, PeakPlacer, evolves
-from sordor_nmr.checks.measured.signal import MeasuredRows, rows_by_increment
+from sordor_nmr.checks.measured.comparison import (
+    PeakShift,
+    Prediction,
+    RowComparison,
+    RowFit,
+    RowFitter,
+    diagnose,
+)
+from sordor_nmr.checks.measured.peaks import (
+    AskedPeak,
+    MeasuredRows,
+    PeakPlacer,
+    evolves,
+    rows_by_increment,
+)
 from sordor_nmr.consoles.places import located
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.regions import Range

@@ -1,4 +1,4 @@
-"""This module removes the pulses' quadratic phase from a measured data set."""
+"""`correct_phase` removes the pulses' quadratic phase from a measured data set."""
 
 import json
 from contextlib import suppress
@@ -10,7 +10,7 @@ from sordor_nmr.api.load_pulses import Pulses, pulse_set
 from sordor_nmr.checks.measured.phase_sign import Correction, SignEvidence, weigh_signs
 from sordor_nmr.consoles.datasets import Dataset, doubts_about_pulses, read_dataset
 from sordor_nmr.consoles.parameters import JcampParameters
-from sordor_nmr.exporters.sense import written_sign
+from sordor_nmr.exporters.records import written_sign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.pulse_set import PulseSet

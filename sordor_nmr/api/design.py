@@ -1,4 +1,4 @@
-"""This module holds `design`, which turns its arguments into a request and runs it."""
+"""`design` and `design_decoupler` turn their arguments into a request, and run it."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refuse
     from sordor_nmr.designer.result import Design
 
 if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refused at once
-    from sordor_nmr.decoupling.result import DecouplerDesign
+    from sordor_nmr.decoupling.search import DecouplerDesign
 
 
 @takes(DESIGN)
@@ -93,6 +93,6 @@ def design_decoupler(
     )
     if before_search is not None:
         before_search(request)
-    from sordor_nmr.decoupling.result import run_decoupler_design
+    from sordor_nmr.decoupling.search import run_decoupler_design
 
     return run_decoupler_design(request, progress)

@@ -1,4 +1,4 @@
-"""This module holds `design_for`, which improves a whole experiment or a sequence."""
+"""`design_for` improves a whole experiment or a sequence."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping

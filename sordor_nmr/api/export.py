@@ -1,4 +1,4 @@
-"""This module exports shapes and pulse programs for one vendor, to a folder or a console."""
+"""`export` writes shapes and pulse programs for one console, to a folder or into its own."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -8,8 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from sordor_nmr.api.load_pulses import Pulses, pulse_set
-from sordor_nmr.checks.shapes.assessment import assess
-from sordor_nmr.checks.shapes.jobs import job_over_band, precession
+from sordor_nmr.checks.shapes.assessment import assess, job_over_band, precession
 from sordor_nmr.consoles.console import CONSOLES, ProgramStyle
 from sordor_nmr.consoles.export import Export
 from sordor_nmr.exporters.pulse_programs.writer import ParameterSeries, Recording, program_name
@@ -22,9 +21,9 @@ from sordor_nmr.exporters.shapes import (
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_for_series
+from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity

@@ -1,12 +1,13 @@
-"""This module tells what a shape does, and what a pulse program needs."""
+"""`inspect` tells what a shape does, and `inspect_program` what a pulse program needs."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
-from sordor_nmr.checks.shapes import classification, inspection
+from sordor_nmr.checks.shapes import inspection
+from sordor_nmr.checks.shapes import inspection as classification
+from sordor_nmr.consoles.topspin.description import Description, describe
 from sordor_nmr.consoles.topspin.library import Library
 from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
-from sordor_nmr.consoles.topspin.text.description import Description, describe
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.pulse import Shape

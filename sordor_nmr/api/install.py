@@ -1,17 +1,12 @@
-"""This module installs an experiment in TopSpin, as a parameter set with all that it plays."""
+"""Installing an experiment in TopSpin, as a parameter set with all that it plays."""
 
 from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sordor_nmr.api.validate_experiment import validate_experiment
+from sordor_nmr.consoles.topspin import installing as command
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
-from sordor_nmr.consoles.topspin.install import command
-from sordor_nmr.consoles.topspin.install.command import TopSpinSetup
-from sordor_nmr.consoles.topspin.install.placement import (
-    placed,
-    sets_place,
-    topspin_folder,
-)
+from sordor_nmr.consoles.topspin.installing import TopSpinSetup, placed, sets_place, topspin_folder
 from sordor_nmr.formats.design_folder import EXPERIMENT, REPORT, read_redesign
 from sordor_nmr.formats.manifest import NAME, read_manifest
 from sordor_nmr.model.editor import Installation

@@ -1,4 +1,4 @@
-"""This module makes a `PulseSet` from a design's folder, loose shape files, or both."""
+"""`load_pulses` makes a `PulseSet` from a design's folder, loose shape files, or both."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -7,9 +7,8 @@ from typing import Any, Protocol
 
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.formats.manifest import read_pulses
-from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import USUAL_ROLES
-from sordor_nmr.model.pulse import Pulse, Shape
+from sordor_nmr.model.pulse import Dispersion, Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.options import quantities

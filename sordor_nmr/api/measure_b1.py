@@ -1,4 +1,4 @@
-"""This module measures the distribution of B1 from a nutation experiment."""
+"""`measure_b1` finds the distribution of B1 from a nutation experiment."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module writes the files that go with a verdict or an inspection."""
+"""The files that go with a verdict or an inspection."""
 
 from pathlib import Path
 

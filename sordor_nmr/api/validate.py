@@ -1,4 +1,4 @@
-"""This module holds `validate` and `simulate`, which take sequence files and their pulses."""
+"""`validate` and `simulate` take a sequence file and its pulses."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,8 +9,8 @@ from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1, USUAL_B1
+from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity, Spread

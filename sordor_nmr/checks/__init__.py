@@ -1,1 +1,1 @@
-"""This package decides whether a sequence or an experiment will work, and says why not."""
+"""Whether a sequence or an experiment will work, and why not."""

@@ -1,4 +1,4 @@
-"""This module holds the verdicts of several experiments, and words them in one line each."""
+"""The verdicts on several experiments."""
 
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""This module holds what the verdicts on sequences and on experiments have in common."""
+"""What the verdicts on sequences and on experiments have in common."""
 
 from abc import ABC, abstractmethod
 

@@ -1,1 +1,1 @@
-"""This package is the command line. Slow imports wait until the options have been checked."""
+"""The command line. Slow imports wait until the options have been checked."""

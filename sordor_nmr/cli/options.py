@@ -1,7 +1,8 @@
-"""This module defines the options that several commands share, and reads their values."""
+"""How the shell spells, completes and reads the options that commands share."""
 
+import glob
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from inspect import Parameter, signature
 from pathlib import Path
@@ -9,9 +10,8 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 
 import typer
 
-from sordor_nmr.cli import completion
+from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.job import ALL_JOBS
-from sordor_nmr.model.raster import Raster
 from sordor_nmr.options.declaration import Option, options_of
 from sordor_nmr.options.groups import (
     DecouplerOptions,
@@ -21,7 +21,10 @@ from sordor_nmr.options.groups import (
 )
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
-from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.nuclei import NAMES, find_nucleus
+from sordor_nmr.support.shipped import shipped_folder
+
+Completer = Callable[[str], list[str]]
 
 Value = TypeVar("Value")
 Command = Callable[..., None]
@@ -54,6 +57,37 @@ _IRREGULAR = {
 }
 
 
+def one_of(words: Iterable[str]) -> Completer:
+    def complete(incomplete: str) -> list[str]:
+        return [word for word in words if word.startswith(incomplete)]
+
+    return complete
+
+
+def shipped(*folders: str, decouplers: bool | None = None) -> Completer:
+    """Offer the names that ship in these folders, and beside them the files that begin alike.
+
+    If `decouplers` is given, only those are offered, or only the others.
+    """
+
+    def complete(incomplete: str) -> list[str]:
+        paths = (path for folder in folders for path in shipped_folder(folder).iterdir())
+        names = [
+            path.stem
+            for path in paths
+            if path.suffix in ("", ".toml") and not path.name.startswith(("_", "."))
+            if decouplers in (None, path.name.endswith("_decouple"))
+        ]
+        if not (fitting := one_of(names)(incomplete)):
+            return []
+        return sorted({*fitting, *glob.glob(f"{glob.escape(incomplete)}*")})
+
+    return complete
+
+
+nuclei = one_of(NAMES)
+
+
 def flag(name: str, value: object) -> str:
     """Spell an argument as its option on the command line."""
     regular = "--" + re.sub(r"_(hz|s|t|deg|ppm)$", "", name).replace("_", "-")
@@ -63,17 +97,15 @@ def flag(name: str, value: object) -> str:
     return spelled if value is None or value is True else f"{spelled} {value}"
 
 
-def option(
-    name: str, example: str | None, help: str, offers: completion.Completer | None = None
-) -> Any:
+def option(name: str, example: str | None, help: str, offers: Completer | None = None) -> Any:
     return typer.Option(name, metavar=example, help=help, show_default=False, autocompletion=offers)
 
 
 _DECLARED = options_of(DesignOptions, DecouplerOptions, RedesignOptions, ValidationRequest)
 _OFFERS = {
-    "job": completion.one_of(ALL_JOBS),
-    "sweep": completion.nuclei,
-    "decoupler": completion.shipped("shapes", decouplers=True),
+    "job": one_of(ALL_JOBS),
+    "sweep": nuclei,
+    "decoupler": shipped("shapes", decouplers=True),
 }
 
 
@@ -121,7 +153,7 @@ def is_typed(value: object) -> bool:
     return value is not None and value is not False and value not in ([], ())
 
 
-Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.", completion.nuclei)]
+Nucleus = Annotated[str | None, option("--nucleus", "13C", "The nucleus.", nuclei)]
 Duration = Annotated[str | None, option("--duration", "450us", "The length of the pulse.")]
 Rf = Annotated[str | None, option("--rf", "10k", "The nutation frequency at full scale.")]
 Durations = Annotated[
@@ -216,7 +248,7 @@ def by_role(
 def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
     from sordor_nmr.consoles.console import user_folder
-    from sordor_nmr.consoles.topspin.folders import parameter_set
+    from sordor_nmr.consoles.topspin.library import parameter_set
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.support.shipped import experiment_folder
 

@@ -1,4 +1,4 @@
-"""This module prints results on standard output, and progress and warnings on standard error."""
+"""Printing results on standard output, and progress and warnings on standard error."""
 
 import sys
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from sordor_nmr.model.result import Summarised
-from sordor_nmr.report.table import Table
+from sordor_nmr.report.view import Table
 from sordor_nmr.support.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5

@@ -1,4 +1,4 @@
-"""This module reads the options that give a calibration, and prints the powers to set."""
+"""The options that give a calibration, and the powers to set."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple

@@ -1,4 +1,4 @@
-"""This module gathers the pulses that the options name: a design, shape files, or a map's point."""
+"""The pulses that the options name: a design, shape files, or a map's point."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import sordor_nmr
 from sordor_nmr.cli import options
 from sordor_nmr.cli.options import given
-from sordor_nmr.model.raster import Raster
+from sordor_nmr.model.hardware import Raster
 from sordor_nmr.options import quantities
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, check_range

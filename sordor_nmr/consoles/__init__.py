@@ -1,1 +1,1 @@
-"""TODO."""
+"""All that depends on a spectrometer's software: its parameters, data, folders and language."""

@@ -1,4 +1,4 @@
-"""This module finds the hard pulses that an experiment really plays, which relations may set."""
+"""The hard pulses that an experiment really plays, which its program's relations may set."""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""This module works out the power of a shaped pulse from that of a calibrated hard pulse."""
+"""The power of a shaped pulse, from that of a calibrated hard pulse."""
 
 import math
 from dataclasses import dataclass, field

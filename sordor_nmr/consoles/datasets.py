@@ -1,4 +1,4 @@
-"""This module reads measured data as spectra, and writes it back in the layout that it came in."""
+"""Reading measured data as spectra, and writing it back in the layout that it came in."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -22,7 +22,7 @@ from sordor_nmr.consoles.topspin.data import (
     stored_rows,
 )
 from sordor_nmr.consoles.topspin.jcamp import with_counts
-from sordor_nmr.model.spectra import Spectra
+from sordor_nmr.model.experiment import Spectra
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_bytes

@@ -1,4 +1,4 @@
-"""This module reads an experiment's acquisition parameters from acqus, acqu or procpar."""
+"""An experiment's acquisition parameters, from acqus, acqu or procpar."""
 
 import io
 import math

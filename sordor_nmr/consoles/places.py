@@ -1,4 +1,4 @@
-"""This module finds the experiment's folder from a path that may lead into pdata or a zip."""
+"""Finding the experiment's folder from a path that may lead into pdata or a zip."""
 
 import atexit
 import os

@@ -1,1 +1,1 @@
-"""This package finds a decoupler: one waveform that is as long as the acquisition."""
+"""Designing and judging a decoupler: one waveform that is as long as the acquisition."""

@@ -1,4 +1,4 @@
-"""This module judges a decoupler, beside the usual ones and under other conditions."""
+"""Judging a decoupler, beside the usual ones and under other conditions."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -9,9 +9,10 @@ from sordor_nmr.decoupling.profile import (
     Conditions,
     DecouplerProfile,
     Scans,
+    best_wurst,
     decoupler_profile,
+    garp4,
 )
-from sordor_nmr.decoupling.usual import best_wurst, garp4
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Scale

@@ -1,4 +1,9 @@
-"""This module gives the cost of a decoupler: the height that peaks lose, and their sidebands."""
+"""The cost of a decoupler: the height that peaks lose, and their sidebands.
+
+Where decoupling works, a spin's rotation changes slowly with its offset, so offsets a coupling
+apart are enough. It changes fast with B1. So each ladder has a B1 of its own, and new ones are
+drawn for every descent.
+"""
 
 import math
 from concurrent.futures import Executor
@@ -8,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy import fft
 
-from sordor_nmr.decoupling.problem import DecouplingProblem
+from sordor_nmr.decoupling.request import DecouplingProblem
 from sordor_nmr.kernels import decoupled_line
 from sordor_nmr.kernels.decoupled_line import RUNGS
 from sordor_nmr.model.b1 import B1
@@ -35,11 +40,6 @@ _PER_MILLE = 1000  # sidebands count in this unit, whose sixth power single prec
 _SHARES = 8  # the ladders are cut into so many tasks, however many workers there are
 _SECONDS_PER_SLICE = 6e-8  # for one ladder, forward and back
 _STIFFNESS, _LEAST_STIFFNESS = 0.25, 0.02  # early slices act on more of the line; this evens it out
-
-
-# Where decoupling works, a spin's rotation changes slowly with its offset, so offsets a coupling
-# apart are enough. It changes fast with B1. So each ladder has a B1 of its own, and new ones are
-# drawn for every descent.
 
 
 @dataclass(frozen=True, eq=False)

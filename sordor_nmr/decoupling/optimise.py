@@ -1,4 +1,4 @@
-"""This module hands a decoupler to the search: first on coarse slices, then on those of the file.
+"""Handing a decoupler to the search: first on coarse slices, then on those of the file.
 
 Every start leads to about the same cost, so the search runs one chain, whose cost all the workers
 share. A hop is a descent on newly drawn spins, and is kept if it does better on a fixed set.
@@ -25,8 +25,8 @@ from sordor_nmr.decoupling.cost import (
     gradient_seconds,
     window,
 )
-from sordor_nmr.decoupling.problem import DecouplingProblem
-from sordor_nmr.decoupling.usual import SUPERCYCLE_RAD, wurst_envelope
+from sordor_nmr.decoupling.profile import SUPERCYCLE_RAD, wurst_envelope
+from sordor_nmr.decoupling.request import DecouplingProblem
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs

@@ -1,8 +1,9 @@
-"""This module gives the peak height and the sidebands that a decoupler leaves, offset by offset."""
+"""The peak height and the sidebands that a decoupler leaves, and those of GARP-4 and WURST."""
 
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -11,12 +12,13 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Range, Regions, spread_over
 from sordor_nmr.model.timeline import Burst, Event, Label, Source, Steps, Waveform
+from sordor_nmr.model.usual_values import composite_pulses
 from sordor_nmr.simulator.decoupling import MAX_SLICES, MOST_POINTS, Fid, decoupler_rf
 from sordor_nmr.simulator.signal_profile import band_within
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.parallel import run_all
-from sordor_nmr.support.units import show_time
+from sordor_nmr.support.units import show_frequency, show_time
 
 _FEWEST_OFFSETS, _MOST_OFFSETS = 201, 1001
 _OFFSETS_PER_COUPLING = 2
@@ -28,6 +30,20 @@ _MOST_WORK = 5e8  # slices times offsets times B1 values; past it, there are few
 
 Scans = tuple[Burst, ...]
 """These are a decoupler in each scan in which it differs. Only a bilevel one has several."""
+
+SUPERCYCLE_RAD = np.radians(np.add.outer([0, 0, 180, 180], [0, 150, 60, 150, 0])).ravel()
+"""These are the phases of 20 sweeps: Tycko's cycle of five steps, within MLEV-4."""
+
+# The WURST pulses that are tried: their index, their sweep over the band's width, and their length
+# in units of sweep / rms². A sweep is never narrower than some multiples of the rms.
+_INDICES = (20, 40)
+_WIDTHS = (1.1, 1.2, 1.35, 1.55)
+_LENGTHS = (0.22, 0.27, 0.33, 0.4, 0.5)
+_NEARBY = (0.95, 1, 1.05), (0.93, 1, 1.07)  # factors on the best width and length
+_NARROWEST_BAND = 4
+_SLICES_PER_TURN = 6  # of the sweep's width
+_FEWEST_SLICES = 40
+_FEW_OFFSETS, _MORE_OFFSETS = 48, 112
 
 
 @dataclass(frozen=True)
@@ -153,3 +169,69 @@ def _offset_count(conditions: Conditions, work: int) -> int:
     wanted = _OFFSETS_PER_COUPLING * conditions.regions.covered / conditions.coupling_hz
     count = max(min(wanted, _MOST_OFFSETS, _MOST_WORK / work), _FEWEST_OFFSETS)
     return conditions.offsets or round(count) | 1
+
+
+def wurst_envelope(times: Array, index: int = 20) -> Array:
+    """Return the amplitude of a WURST pulse at `times` from -1/2 to 1/2 (Kupče and Freeman)."""
+    return np.asarray(1 - np.abs(np.sin(np.pi * times)) ** index)
+
+
+@dataclass(frozen=True)
+class Wurst:
+    """This is a WURST pulse of some `index`, which sweeps over `width_hz` in `length_s`."""
+
+    index: int
+    width_hz: float
+    length_s: float
+
+    def __str__(self) -> str:
+        sweep = f"{show_frequency(self.width_hz, 3)} in {show_time(self.length_s, 3)}"
+        return f"WURST-{self.index}, {sweep}"
+
+    def played(self, rms_hz: float, centre_hz: float) -> Scans:
+        """Play it in the usual cycle of 20 steps, on a carrier at `centre_hz`."""
+        turns = self.width_hz * self.length_s
+        count = max(math.ceil(_SLICES_PER_TURN * turns), _FEWEST_SLICES)
+        times = (np.arange(count) + 0.5) / count - 0.5
+        envelope = wurst_envelope(times, self.index)
+        pulse = rms_hz * envelope / np.sqrt(np.mean(envelope**2))
+        phases = np.add.outer(SUPERCYCLE_RAD, np.pi * turns * times**2)
+        cycle = (pulse * np.exp(1j * phases)).ravel()
+        return repeating(cycle, np.full(cycle.size, self.length_s / count), centre_hz)
+
+
+def garp4(rf_hz: float, regions: Regions) -> Scans:
+    """Play TopSpin's GARP-4, of 16 steps, on a carrier in the middle of the bands."""
+    angles, phases = np.transpose(composite_pulses("garp4"))
+    return repeating(
+        rf_hz * np.exp(1j * np.radians(phases)), angles / (360 * rf_hz), regions.centre
+    )
+
+
+def best_wurst(rms_hz: float, conditions: Conditions, executor: Executor | None = None) -> Wurst:
+    """Find the WURST pulse whose loss of height has the least mean square over the bands."""
+    regions = conditions.regions
+    band_hz = max(regions.width, _NARROWEST_BAND * rms_hz)
+
+    def loss(offsets: int, choice: tuple[int, float, float]) -> float:
+        found = decoupler_profile(
+            made(*choice).played(rms_hz, regions.centre), conditions.briefly(offsets)
+        )
+        return float(np.mean((1 - found.windowed.height) ** 2))
+
+    def made(index: int, width: float, length: float) -> Wurst:
+        length_s = min(length * width * band_hz / rms_hz**2, conditions.acquisition_s)
+        return Wurst(index, width * band_hz, length_s)
+
+    def best(choices: list[tuple[int, float, float]], offsets: int) -> tuple[int, float, float]:
+        losses = run_all(executor, partial(loss, offsets), choices, in_order=True)
+        return choices[min(losses, key=lambda each: each[1])[0]]
+
+    if conditions.offsets is not None:  # in a hurry
+        return made(*best(list(product(_INDICES, _WIDTHS, _LENGTHS)), _FEW_OFFSETS))
+    leaders = (best(list(product([index], _WIDTHS, _LENGTHS)), _FEW_OFFSETS) for index in _INDICES)
+    near = [
+        (index, width * wider, length * longer)
+        for (index, width, length), wider, longer in product(leaders, *_NEARBY)
+    ]
+    return made(*best(near, _MORE_OFFSETS))

@@ -1,1 +1,1 @@
-"""This package leads from a request in hertz and seconds, through the optimiser, to a pulse set."""
+"""From a request in hertz and seconds, through the optimiser, to a set of pulses."""

@@ -1,4 +1,4 @@
-"""This module reads and writes a morph's checkpoint, which also holds the finished map's pulses."""
+"""A morph's checkpoint, which also holds the finished map's pulses."""
 
 import io
 import json
@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.optimiser.morph.settings import MorphSettings
-from sordor_nmr.optimiser.morph.state import MorphMap, PulseGrid
+from sordor_nmr.optimiser.morph import MorphMap, MorphSettings, PulseGrid
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import write_files
 

@@ -1,4 +1,4 @@
-"""This module holds what a user asks of `design`, and refuses what no search could meet."""
+"""What a user asks of `design`. What no search could meet is refused."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,6 +13,7 @@ from sordor_nmr.formats.design_folder import (
     pulse_name,
 )
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.hardware import time_constant_s
 from sordor_nmr.model.job import (
     DECOUPLE,
     JOBS,
@@ -22,11 +23,10 @@ from sordor_nmr.model.job import (
     find_job,
     pulses_for,
 )
-from sordor_nmr.model.probe import time_constant_s
 from sordor_nmr.model.pulse import role_of
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.optimiser.costs.problem import coarse_slices
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
+from sordor_nmr.optimiser.problem import coarse_slices
 from sordor_nmr.options.groups import DESIGN, DesignOptions
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency, show_time

@@ -1,1 +1,1 @@
-"""This package reads and writes the shape files of TopSpin and VnmrJ, and writes their programs."""
+"""The shape files of TopSpin and VnmrJ, and their pulse programs."""

@@ -1,4 +1,4 @@
-"""This module writes the decoupling program (cpd) by which TopSpin plays one long shape."""
+"""The decoupling program (cpd) by which TopSpin plays one long shape."""
 
 from sordor_nmr.model.consoles import TOPSPIN_DECOUPLER_SLOTS
 from sordor_nmr.model.pulse import Pulse

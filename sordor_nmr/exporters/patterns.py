@@ -1,4 +1,4 @@
-"""This module reads and writes VnmrJ's decoupling patterns (.DEC).
+"""VnmrJ's decoupling patterns (.DEC).
 
 Their columns are tip angle, phase, amplitude and gate. A line lasts round(tip / dres) steps of
 dres / (90 · dmf) seconds. So 1/dmf is the time of a tip angle of 90°, whatever the rf.
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.exporters import records, vnmrj
-from sordor_nmr.exporters.sense import written_sign
+from sordor_nmr.exporters.records import written_sign
 from sordor_nmr.model.job import DECOUPLE
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.support.errors import InputError, arg

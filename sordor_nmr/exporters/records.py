@@ -1,23 +1,24 @@
-"""This module handles what both vendors' shape files share: rows of numbers, and our records."""
+"""What both vendors' shape files share: the sign of their phases, their rows, and our records."""
 
 import csv
 import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from sordor_nmr.exporters.sense import written_sign
-from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.job import stated_job
-from sordor_nmr.model.pulse import MAX_POINTS, Shape
+from sordor_nmr.model.pulse import MAX_POINTS, Dispersion, Shape
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.units import NUMBER, normalised, parse_band, scaled
+
+_Shape = TypeVar("_Shape", bound=Shape)
 
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
@@ -25,6 +26,21 @@ _DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
 _LARGEST = 1e12
 OVERSHOOT = 110
 """Optimisers pass an amplitude of 100% by a little; above this, amplitudes are hertz."""
+
+
+def written_sign(shape: Shape, vendor: str) -> int:
+    """Return the factor from a shape's phases to those in its file.
+
+    A shape that works in either sense, or whose band is unknown, is written as it stands.
+    """
+    lopsided = shape.regions is not None and not shape.regions.is_symmetric
+    return (phase_sense(vendor) if lopsided else 1) * (-1 if shape.mirrored else 1)
+
+
+def as_played(shape: _Shape, vendor: str, mirror: bool = False) -> _Shape:
+    """Return the shape with the phases that the spins feel when this console plays its file."""
+    factor = phase_sense(vendor, mirror) * written_sign(shape, vendor)
+    return replace(shape, phases_rad=factor * shape.phases_rad)
 
 
 def parse_row(line: str, where: str, number: int) -> list[float]:

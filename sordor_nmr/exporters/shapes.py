@@ -1,4 +1,4 @@
-"""This module reads and writes shape files of either vendor."""
+"""Reading and writing a shape file of any format."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""This module reads and writes TopSpin's shape files, which are JCAMP-DX."""
+"""TopSpin's shape files, which are JCAMP-DX."""
 
 import datetime
 import re
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.exporters import records
-from sordor_nmr.exporters.sense import written_sign
+from sordor_nmr.exporters.records import written_sign
 from sordor_nmr.model.pulse import FAINT, Shape
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line

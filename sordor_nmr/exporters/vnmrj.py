@@ -1,4 +1,4 @@
-"""This module reads and writes VnmrJ's shape files (.RF): phase, amplitude, ticks and gate."""
+"""VnmrJ's shape files (.RF): phase, amplitude, ticks and gate."""
 
 import re
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.exporters import records
-from sordor_nmr.exporters.sense import written_sign
+from sordor_nmr.exporters.records import written_sign
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import one_line

@@ -1,1 +1,1 @@
-"""This package reads and writes our own files: pulses.json, sequences and B1 distributions."""
+"""Our files: pulses.json, sequences, limits and B1 distributions."""

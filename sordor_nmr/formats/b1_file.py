@@ -1,4 +1,4 @@
-"""This module reads and writes a measured B1 distribution: a table of scales and weights."""
+"""A measured B1 distribution, as a table of scales and weights."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""This module writes a design to its folder, and tells before the search whether it may."""
+"""Writing a design to its folder, and telling before the search whether that is allowed."""
 
 import json
 import os

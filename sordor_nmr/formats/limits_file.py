@@ -1,11 +1,11 @@
-"""This module reads a lab's limits on its probe and its console from a TOML file."""
+"""Reading a lab's limits on its probe and its console from a TOML file."""
 
 import re
 from pathlib import Path
 from typing import Any
 
 from sordor_nmr.formats.sequence_values import checked_table, parsed_toml
-from sordor_nmr.model.limits import GRADIENTS, MEASURES, LabLimits
+from sordor_nmr.model.hardware import GRADIENTS, MEASURES, LabLimits
 from sordor_nmr.support.errors import InputError, check_range
 from sordor_nmr.support.files import is_version, read_text, readable
 from sordor_nmr.support.nuclei import find_nucleus

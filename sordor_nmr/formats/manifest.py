@@ -1,4 +1,4 @@
-"""This module reads and writes a design's folder: pulses.json, and the shapes that it lists."""
+"""The content of a design's folder: pulses.json, and the shapes that it lists."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -9,9 +9,8 @@ from typing import Any
 from sordor_nmr.exporters import cpd, patterns
 from sordor_nmr.exporters.shapes import VENDORS, file_name, read_shape, render_shape
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import DECOUPLE, ROTATE, stated_job
-from sordor_nmr.model.pulse import Pulse, Shape
+from sordor_nmr.model.pulse import Dispersion, Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, check_carrier
 from sordor_nmr.support.errors import InputError, check_range

@@ -1,4 +1,4 @@
-"""This module changes the text of a sequence file, and keeps its comments and layout."""
+"""Changing the text of a sequence file, so that its comments and layout stay."""
 
 import re
 from collections.abc import Iterator, Mapping, MutableMapping
@@ -7,7 +7,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import InlineTable
 
-from sordor_nmr.formats.notation import show_phases
+from sordor_nmr.formats.sequence_values import show_phases
 from sordor_nmr.model.sequence import StepPath
 from sordor_nmr.support.units import NUMBER, normalised
 

@@ -1,4 +1,4 @@
-"""This module reads sequences from TOML files, and reports mistakes by file, step and key."""
+"""Reading a sequence from a TOML file. A mistake is named by file, step and key."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.formats import notation
+from sordor_nmr.formats import sequence_values as notation
 from sordor_nmr.formats.sequence_values import QuantityReader, checked_table, parsed_toml
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME

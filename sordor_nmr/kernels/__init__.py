@@ -1,1 +1,1 @@
-"""This package holds the compiled inner loops. Nothing else uses numba."""
+"""The compiled inner loops. Nothing else uses numba."""

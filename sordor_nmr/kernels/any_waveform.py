@@ -1,4 +1,4 @@
-"""These kernels turn one spin under any waveform, over an ensemble of M members.
+"""Kernels that turn one spin under any waveform, over an ensemble of M members.
 
 Slice n turns member m by the rotation vector (scale_m · x_n, scale_m · y_n, offset_m · dt_n). Sines
 and cosines come from power series in θ², which vectorise.

@@ -1,4 +1,4 @@
-"""These kernels play constant-amplitude pulses on M members (offset x B1), with derivatives.
+"""Kernels that play constant-amplitude pulses on M members (offset x B1), with derivatives.
 
 A slice of phase φ is Rz(φ) P Rz(-φ) = (c, a cos φ, a sin φ, d), where `slices` (3, M) holds c, a
 and d of each member. Arrays over members are padded by `simd.pad`, with zero weights. All arrays of

@@ -1,4 +1,4 @@
-"""These kernels play constant-amplitude pulses on coupled spins.
+"""Kernels that play constant-amplitude pulses on coupled spins.
 
 Arrays over the M members are padded by `simd.pad`, and a complex one has an axis of two before its
 last.

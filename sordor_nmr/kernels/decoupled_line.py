@@ -1,4 +1,4 @@
-"""These kernels give what a decoupler loses of a line, and the derivatives of that by its rf.
+"""Kernels that give what a decoupler loses of a line, and the derivatives of that by its rf.
 
 They work on a ladder: one block of spins at the same B1, whose offsets lie a coupling apart. Each
 pair of neighbours is one spin's doublet, so every rotation serves two doublets. With their

@@ -1,4 +1,4 @@
-"""These kernels take many steps through a pulse's cost in one call, which frees the GIL."""
+"""Kernels that take many steps through a pulse's cost in one call, which frees the GIL."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""This kernel follows a decoupled spin at both lines of its doublet, over an ensemble."""
+"""A decoupled spin at both lines of its doublet, over an ensemble."""
 
 from sordor_nmr.kernels.any_waveform import slice_turn
 from sordor_nmr.kernels.constant_amplitude import product

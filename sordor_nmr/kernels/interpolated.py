@@ -1,4 +1,4 @@
-"""These kernels give rotations and gradients for many offsets at the price of few.
+"""Kernels that give rotations and gradients for many offsets at the price of few.
 
 A short block of slices has a propagator that is smooth in offset. So each block is played on
 `NODES` Chebyshev nodes, which fill one SIMD value, and is interpolated to the offsets, where the

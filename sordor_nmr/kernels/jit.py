@@ -1,4 +1,4 @@
-"""This module sets how every kernel is compiled."""
+"""How every kernel is compiled."""
 
 import hashlib
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""These kernels multiply one element from each of several pulses, over M members.
+"""Kernels that multiply one element from each of several pulses, over M members.
 
 The elements are A = w + iz and B = x + iy, or their conjugates. Arrays over members are padded by
 `simd.pad`, and a complex one has an axis of two before its last.

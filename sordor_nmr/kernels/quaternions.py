@@ -1,4 +1,4 @@
-"""This module handles rotations as unit quaternions (w, x, y, z) along an array's first axis.
+"""Rotations as unit quaternions (w, x, y, z) along an array's first axis.
 
 The propagator is U = w - i(x σx + y σy + z σz).
 """

@@ -1,4 +1,4 @@
-"""This is the paper's formulation, kept plain and slow so that the kernels can be tested by it.
+"""The paper's formulation, kept plain and slow so that the kernels can be tested by it.
 
 It uses Liouville-space propagators, and takes their derivatives from the auxiliary block matrix.
 """

@@ -1,4 +1,4 @@
-"""These kernels run a chain of propagators in every slice of a sample, and sum the slices.
+"""Kernels that run a chain of propagators in every slice of a sample, and sum the slices.
 
 The chain is a list of (operation, number). Slices lie in the lanes, and matrices are stored as
 (row, column, real or imaginary, slice).

@@ -1,4 +1,4 @@
-"""This module gives numba a SIMD value, so that a block of the ensemble stays in registers.
+"""A SIMD value for numba, so that a block of the ensemble stays in registers.
 
 `load(array, i)` gives `BYTES` of consecutive values of a 1-D array: 16 doubles or 32 floats. Such
 values add, subtract and multiply with each other and with scalars. LLVM splits them into the widest

@@ -1,4 +1,4 @@
-"""These kernels take any small spin system through a waveform, by Taylor series.
+"""Kernels that take any small spin system through a waveform, by Taylor series.
 
 The equation is dv/dt = (Σ_k f_k(t) G_k - 2πi ν m) v: sparse generators G with a factor for each
 slice, and a diagonal m times an offset ν that differs between the vectors of the ensemble.

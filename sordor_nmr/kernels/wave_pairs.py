@@ -1,4 +1,4 @@
-"""This kernel adds up the pairs of elements that a state and an observable have in common."""
+"""The sum over the pairs of elements that a state and an observable have in common."""
 
 import numpy as np
 

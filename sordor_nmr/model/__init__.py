@@ -1,1 +1,1 @@
-"""This package holds the plain values that all others pass around: pulses, sequences and so on."""
+"""The plain values that all other packages pass around, and the interfaces to a console."""

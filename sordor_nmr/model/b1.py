@@ -1,4 +1,4 @@
-"""This module describes the spread of rf strength across a sample."""
+"""The spread of rf strength across a sample."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""This module tells how each console counts phase, and which parameters it uses for what."""
+"""How each console counts phase, and which parameters it uses for what."""
 
 import re
 

@@ -6,13 +6,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from sordor_nmr.model.dimensions import RowOrder
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.reading import Reading, Walk, WalkedRow
+from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow
 from sordor_nmr.model.timeline import Label, Source, Timeline
 from sordor_nmr.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Spectra are complex rows against rising offsets from the carrier, in the sense of exp(2πiνt).
+
+    `delay_s` is the digital filter's group delay, left in the data. `mirrored` tells that the
+    vendor draws the axis the other way round. `encode` turns such rows back into files.
+    """
+
+    label: str
+    rows: Array
+    offsets_hz: Array
+    encode: Callable[[Array], dict[str, bytes]]
+    delay_s: float = 0.0
+    mirrored: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""This module reads the arithmetic of sequence files, such as `1/(4J) - length(180)/2`.
+"""The arithmetic of sequence files, such as `1/(4J) - length(180)/2`.
 
 It is never run as code.
 """

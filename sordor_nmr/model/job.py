@@ -1,4 +1,4 @@
-"""This module names the jobs that a pulse can be designed for.
+"""The jobs that a pulse can be designed for.
 
 Each job is a rotation R about a transverse axis, of which only a part is asked for. To `excite` or
 `invert` is to take z where R takes it; to `flip-back` is to bring to z what R brings there.

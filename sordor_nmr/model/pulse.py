@@ -1,4 +1,4 @@
-"""This module defines a waveform (`Shape`), and one with a duration and an rf (`Pulse`)."""
+"""A waveform (`Shape`), one with a duration and an rf (`Pulse`), and the phase of its axis."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from sordor_nmr.model.consoles import phase_sense
-from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import DECOUPLE, INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.result import Plotted
@@ -19,6 +18,32 @@ FAINT = 0.05
 _LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
 _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 _LEAST_RAMP_RAD = 1.0
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """A dispersion is the phase α of the rotation axis against offset, which matched pulses share.
+
+    With u the offset over the bandwidth, α(u) = -π `bq` u² + Σ c_k [T_2k(2u) - T_2k(0)] for k = 2,
+    3, … T are Chebyshev polynomials and c the `terms`, in radians. `bq` is bandwidth times duration
+    times Q. Beyond the band only the parabola goes on; the terms keep their value at the edge.
+    """
+
+    bq: float = 0.0
+    terms: tuple[float, ...] = ()
+
+    def __call__(self, u: Array) -> Array:
+        return np.asarray(self.coefficients @ self.basis(u))
+
+    @property
+    def coefficients(self) -> Array:
+        return np.array([self.bq, *self.terms])
+
+    def basis(self, u: Array) -> Array:
+        """Return the derivative of α by each coefficient, as (1 + terms, offsets)."""
+        angle = np.arccos(np.clip(2 * u, -1, 1))
+        orders = range(2, 2 + len(self.terms))
+        return np.array([-np.pi * u**2, *(np.cos(2 * k * angle) - (-1) ** k for k in orders)])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,13 +1,12 @@
-"""This module defines a set of pulses that are meant to work together."""
+"""A set of pulses that are meant to work together."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.dispersion import Dispersion
-from sordor_nmr.model.probe import time_constant_s
-from sordor_nmr.model.pulse import Pulse, role_of
+from sordor_nmr.model.hardware import time_constant_s
+from sordor_nmr.model.pulse import Dispersion, Pulse, role_of
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.result import Plotted
 from sordor_nmr.support.errors import arg, check_range

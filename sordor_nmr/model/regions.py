@@ -1,4 +1,4 @@
-"""This module describes the offsets at which a pulse must act, and those it must leave on z."""
+"""The offsets at which a pulse must act, and those it must leave on z."""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""This module defines a pulse sequence as a value, which is simulated, drawn and exported."""
+"""A pulse sequence as a value, which is simulated, drawn and exported."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

@@ -1,4 +1,4 @@
-"""This module defines spins, and the systems of coupled spins that are simulated."""
+"""Spins, and the systems of coupled spins that are simulated."""
 
 import math
 from collections.abc import Mapping

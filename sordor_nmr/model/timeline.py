@@ -1,5 +1,4 @@
-"""This module defines the timeline: what is played, as timed events on channels. Sequence files and
-pulse programs both become this.
+"""What is played, as timed events on channels. Sequence files and programs both become this.
 
 A channel is named after its nucleus. Phases count in the frame of the channel's carrier, and rise
 with time for rf above it.

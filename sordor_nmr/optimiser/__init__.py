@@ -1,1 +1,1 @@
-"""This package finds the phases of pulses. It counts in bandwidths Ω, never in hertz."""
+"""Finding the phases of pulses. Everything counts in bandwidths Ω, never in hertz."""

@@ -1,1 +1,1 @@
-"""TODO."""
+"""The options that the commands and the public functions share."""

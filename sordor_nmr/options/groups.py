@@ -13,10 +13,9 @@ from typing import Any
 from sordor_nmr.formats.limits_file import read_limits
 from sordor_nmr.model.b1 import B1, MAX_SPREAD, USUAL_B1
 from sordor_nmr.model.hard_pulse import HardPulse
+from sordor_nmr.model.hardware import LabLimits, Raster
 from sordor_nmr.model.job import ALL_JOBS, ROTATE, USUAL_FLIPS_DEG
-from sordor_nmr.model.limits import LabLimits
 from sordor_nmr.model.pulse_set import resonance_hz
-from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Channel

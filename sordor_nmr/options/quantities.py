@@ -1,4 +1,4 @@
-"""This module reads arguments that are a number in the unit of their name, or text as typed."""
+"""Reading an argument that is a number in the unit of its name, or text as it is typed."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -1,1 +1,1 @@
-"""This package serves `design_for`: it gives a sequence or an experiment new pulses and delays."""
+"""What `design_for` does: it gives a sequence or an experiment new pulses and delays."""

@@ -1,4 +1,4 @@
-"""This module finds the pathways of the original, and from them the job of each new shape."""
+"""The pathways of the original, and from them the job of each new shape."""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,4 @@
-"""This module compares an experiment or sequence before and after its pulses were replaced."""
+"""An experiment or sequence before and after its pulses were replaced."""
 
 from dataclasses import dataclass
 

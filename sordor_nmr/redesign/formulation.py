@@ -1,4 +1,4 @@
-"""This module poses the problem: along each pathway, the draft must do what the original meant."""
+"""Posing the problem: along each pathway, the draft must do what the original meant."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from sordor_nmr.optimiser.together.delays import Delays, nearest
-from sordor_nmr.optimiser.together.problem import PathwayTerm
+from sordor_nmr.optimiser.together.problem import Delays, PathwayTerm, nearest
 from sordor_nmr.redesign.analysis import PathwayAnalysis, SpinPathway
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan

@@ -16,9 +16,8 @@ from sordor_nmr.redesign.whole.channels import FirstPlan
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.redesign.whole.redesign import WholeRedesign
 from sordor_nmr.support.files import to_json, write_files
-from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.parallel import one_blas_thread, workers
-from sordor_nmr.support.progress import Progress, silent
+from sordor_nmr.support.progress import Progress, ctrl_c_after_grace, silent
 
 
 def improve(plan: Plan, progress: Progress = silent) -> Improvement:

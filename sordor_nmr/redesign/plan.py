@@ -1,4 +1,4 @@
-"""This module gathers all that is known before the search: the original, pathways and problem."""
+"""All that is known before the search: the original, its pathways and the problem."""
 
 import time
 from collections.abc import Mapping
@@ -10,10 +10,9 @@ import numpy as np
 
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats.design_folder import default_stem
-from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.editor import Draft, Edit
 from sordor_nmr.model.job import stated_job
-from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse import Dispersion, Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
@@ -23,14 +22,13 @@ from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.searching import optimise, problem_of
-from sordor_nmr.redesign.sources.experiment import ExperimentSubject
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
 from sordor_nmr.redesign.sources.subject import Subject
-from sordor_nmr.redesign.sources.working_copy import WorkingCopy
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import safe_name
-from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.names import digest, fitted
+from sordor_nmr.support.progress import ctrl_c_after_grace
 from sordor_nmr.support.protected import inputs_kept
 
 _LONGEST_ROLE = "flipback10"

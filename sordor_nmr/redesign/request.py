@@ -1,4 +1,4 @@
-"""This module holds what a user asks of `design_for`, and the settings that follow from it."""
+"""What a user asks of `design_for`, and the settings that follow from it."""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 from sordor_nmr.designer.request import PAPER_RF_RATIO
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range
-from sordor_nmr.optimiser.costs.problem import coarse_slices
+from sordor_nmr.optimiser.problem import coarse_slices
 from sordor_nmr.options.groups import ExperimentBand, RedesignOptions, Sample, ValidationRequest
 from sordor_nmr.support.errors import InputError, SourceError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus

@@ -1,4 +1,4 @@
-"""This module defines a better sequence or experiment, and writes its folder."""
+"""A better sequence or experiment, and its folder."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

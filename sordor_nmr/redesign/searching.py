@@ -1,4 +1,4 @@
-"""This module runs the searches that lead from the posed problem to phases and delays."""
+"""The searches that lead from the posed problem to phases and delays."""
 
 import math
 import time
@@ -9,22 +9,21 @@ import numpy as np
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import INVERT, ROTATE
 from sordor_nmr.model.regions import Range, Regions
-from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets.budgets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
+from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budget_seconds
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, in_passes, search
 from sordor_nmr.optimiser.together.finish import FinishTask, finish
-from sordor_nmr.optimiser.together.moves import SWEEPS, JointSearchProblem
 from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.products import SWEEPS, JointSearchProblem
 from sordor_nmr.redesign.formulation import Formulation
-from sordor_nmr.redesign.network import network_of
+from sordor_nmr.redesign.network import network_of, solvent_network
 from sordor_nmr.redesign.request import PulseSettings, clear_of
-from sordor_nmr.redesign.solvent_network import solvent_network
 from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.interrupts import GRACE_S, ctrl_c_after_grace
 from sordor_nmr.support.parallel import run_all
+from sordor_nmr.support.progress import GRACE_S, ctrl_c_after_grace
 
 # Budgets, in nominal seconds summed over cores.
 SOLVES, MOST_SEARCH_S = 1000, 60.0

@@ -1,1 +1,1 @@
-"""This package lays out results as text, figures and pages. It writes no files."""
+"""The words, tables, JSON, figures and pages of every result. Nothing here writes a file."""

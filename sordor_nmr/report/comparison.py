@@ -10,8 +10,16 @@ from sordor_nmr.checks.measured.comparison import AGREES, NOISY, Diagnosis, RowC
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.drawing.canvas import panels, style
 from sordor_nmr.report.markup import headline, page, section, tone
-from sordor_nmr.report.table import Table, html_table, paragraph, to_csv
-from sordor_nmr.report.view import Printed, View, summary, view
+from sordor_nmr.report.view import (
+    Printed,
+    Table,
+    View,
+    html_table,
+    paragraph,
+    summary,
+    to_csv,
+    view,
+)
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_time

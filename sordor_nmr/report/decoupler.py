@@ -9,20 +9,28 @@ import numpy as np
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.decoupling.assessment import GARP, OWN, WURST, DecouplerAssessment
 from sordor_nmr.decoupling.profile import DecoupledPeak, DecouplerProfile
-from sordor_nmr.decoupling.result import DecouplerDesign
+from sordor_nmr.decoupling.search import DecouplerDesign
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import REPORT, with_manifest
 from sordor_nmr.model.job import DECOUPLE, NOUNS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.report import markup
-from sordor_nmr.report.drawing.canvas import Figure, log_y, panels, style
+from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, log_y, panels, style
 from sordor_nmr.report.drawing.figures import legend_above
-from sordor_nmr.report.drawing.panels import Curve, Panel
 from sordor_nmr.report.power import decoupler_table, limits_of_a_decoupler, what_to_set
 from sordor_nmr.report.pulses import advice, headline, pulse_table
-from sordor_nmr.report.table import Table, html_table, paragraph, percent
-from sordor_nmr.report.view import Printed, View, files, summary, view
+from sordor_nmr.report.view import (
+    Printed,
+    Table,
+    View,
+    files,
+    html_table,
+    paragraph,
+    percent,
+    summary,
+    view,
+)
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.files import Files

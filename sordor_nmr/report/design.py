@@ -1,6 +1,7 @@
 """A design and its assessment: their words, their JSON, their figures and the report."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,23 +16,32 @@ from sordor_nmr.formats.design_folder import PAPER, REPORT, with_manifest
 from sordor_nmr.kernels.any_waveform import pulse_rotations
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.b1 import USUAL_B1
+from sordor_nmr.model.hardware import through_probe
 from sordor_nmr.model.job import FLIP_BACK, PHASED_JOBS
-from sordor_nmr.model.probe import through_probe
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.drawing.canvas import Figure, panels, style
+from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, figure_of, panels, style
 from sordor_nmr.report.drawing.figures import legend_above, shade
-from sordor_nmr.report.drawing.panels import Curve, Panel, figure_of
 from sordor_nmr.report.markup import opening, page, section, tone
-from sordor_nmr.report.pulses import headline, phase_shapes, pulse_table
+from sordor_nmr.report.pulses import advice, headline, phase_shapes, pulse_table
 from sordor_nmr.report.sequence import MAP, MAP_CAPTION
-from sordor_nmr.report.table import Table, html_table, paragraph, percent
-from sordor_nmr.report.view import Printed, View, files, summary, view
+from sordor_nmr.report.view import (
+    Printed,
+    Table,
+    View,
+    files,
+    html_table,
+    paragraph,
+    percent,
+    summary,
+    view,
+)
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.files import Files
+from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
 
 _JOB_CAPTION = "At nominal B1. Outside the shaded regions nothing is promised."
@@ -238,7 +248,7 @@ def _design_summary(design: Design) -> dict[str, Any]:
 
 
 def _warnings(design: Design) -> list[str]:
-    warnings = list(design.notes)
+    warnings = list(_notes(design))
     if design.stopped:
         warnings.append(f"The search was cut short ({design.stopped}); this is the best so far.")
     goal = design.request.infidelity or design.request.goal
@@ -254,6 +264,30 @@ def _warnings(design: Design) -> list[str]:
             "that spread, which is the default."
         )
     return warnings
+
+
+def _notes(design: Design) -> Iterator[str]:
+    request, pulses = design.request, design.pulses.pulses.values()
+    duration_s = next(iter(pulses)).duration_s
+    yield from find_nucleus(request.nucleus).warnings
+    if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):
+        yield f"The duration became {show_time(duration_s)} to fit the time raster."
+    if request.b1.has_tail:
+        yield (
+            "B1 has a long tail, which counts by its weight and sets the worst infidelity. Judge "
+            f"these pulses by their signal, with validate; {arg('duration_s')} tries another "
+            "length."
+        )
+    excess = design.plain_excess
+    if excess is not None:
+        standing = f"is within {excess - 1:.0%} of the best Q" if excess > 1 else "did best"
+        yield f"Q = 0 was chosen: it {standing}, and it needs no phase correction."
+    yield from advice(pulses)
+    if design.hurried_offsets is not None:
+        yield (
+            f"To end in time, the figures were computed at only {design.hurried_offsets} offsets, "
+            "so they may miss the worst one. Run validate on the pulses before you use them."
+        )
 
 
 def _what_would_meet_it(design: Design) -> str:

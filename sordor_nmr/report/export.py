@@ -10,8 +10,7 @@ from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.report.design import described, infidelity_table
 from sordor_nmr.report.power import what_to_set
 from sordor_nmr.report.pulses import headline, pulse_table, shape_title
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Printed, View, files, summary, view
+from sordor_nmr.report.view import Printed, Table, View, files, summary, view
 from sordor_nmr.support.files import Files, to_json
 
 

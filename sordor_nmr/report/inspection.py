@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from sordor_nmr.checks.shapes.inspection import B1_SCALES, LIMIT, Inspection, Judgement
+from sordor_nmr.consoles.topspin.description import Description
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.job import EXCITE, FLIP_BACK
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure, panels
 from sordor_nmr.report.pulses import shape_title, time_axis
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import View, summary, view
+from sordor_nmr.report.view import Table, View, summary, view
 from sordor_nmr.support.units import show_band, show_frequency, show_ranges, show_time
 
 
@@ -131,3 +131,57 @@ def inspection_figure(found: Inspection) -> Figure:
     if own.band_hz:
         errors.axvspan(own.band_hz[0] / 1e3, own.band_hz[1] / 1e3, color="C2", alpha=0.12)
     return figure
+
+
+@view.register
+def _description_view(found: Description) -> View:
+    return View(
+        f"Description of {found.program.name}",
+        table=program_table(found),
+        warnings=found.warnings,
+        details=[parameter_table(found)],
+    )
+
+
+@summary.register
+def _description_summary(found: Description) -> dict[str, Any]:
+    return {
+        "kind": "pulse program",
+        "name": found.program.name,
+        "channels": found.channels,
+        "phase_cycle": found.program.phase_cycle,
+        "shapes": found.shapes,
+        "gradients": found.gradients,
+        "decoupling": found.decoupling,
+        "dimensions": found.dimensions,
+        "parameters": found.parameters,
+        "switches": list(found.program.switches),
+        "defines": list(found.defines),
+        "notes": list(found.notes),
+        "findings": [summary(each) for each in found.findings],
+    }
+
+
+def program_table(found: Description) -> Table:
+    listed = {
+        "channels": found.channels,
+        "shapes": found.shapes,
+        "gradients": found.gradients,
+        "decoupling": found.decoupling,
+        "rows": found.dimensions,
+        "switches": [
+            f"-D{name} (on)" if name in found.defines else f"-D{name}"
+            for name in found.program.switches
+        ],
+    }
+    rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]
+    return Table(rows + [[label, ", ".join(names) or "none"] for label, names in listed.items()])
+
+
+def parameter_table(found: Description) -> Table:
+    rows = [[name, _printable(found.meanings.get(name, ""))] for name in found.parameters]
+    return Table(rows, ("to set", "the program's comment"))
+
+
+def _printable(text: str) -> str:
+    return "".join(letter for letter in text[:90] if letter.isprintable())

@@ -4,10 +4,9 @@ from typing import Any
 
 from sordor_nmr.consoles.parameters import Parameters
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
-from sordor_nmr.consoles.topspin.install.command import TopSpinSetup
+from sordor_nmr.consoles.topspin.installing import TopSpinSetup
 from sordor_nmr.model.editor import Installation
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Printed, View, summary, view
+from sordor_nmr.report.view import Printed, Table, View, summary, view
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted
 

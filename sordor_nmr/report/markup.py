@@ -1,12 +1,11 @@
-"""This module makes the pieces of a self-contained HTML page. Every text is escaped here."""
+"""The pieces of a self-contained HTML page. Every text is escaped here."""
 
 from collections.abc import Iterable
 from html import escape
 
 from sordor_nmr.checks.sequence.verdict import DEFAULT_MIN_SIGNAL
-from sordor_nmr.report.drawing.canvas import Figure, image
-from sordor_nmr.report.drawing.panels import Panel, figure_of
-from sordor_nmr.report.table import paragraph
+from sordor_nmr.report.drawing.canvas import Figure, Panel, figure_of, image
+from sordor_nmr.report.view import paragraph
 
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;

@@ -1,19 +1,17 @@
-"""This module makes the paper's four figures from a morph map, with map.csv and one page."""
+"""A morph's map: the paper's four figures, map.csv and one page."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.optimiser.morph.settings import STAGES
-from sordor_nmr.optimiser.morph.state import MorphMap
-from sordor_nmr.optimiser.searching.starts import chirp_phases
+from sordor_nmr.optimiser.morph import STAGES, MorphMap
+from sordor_nmr.optimiser.searching.moves import chirp_phases
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure, encoded, log_y, panels, style
-from sordor_nmr.report.drawing.spheres import SPHERES_CAPTION, bloch_spheres
+from sordor_nmr.report.drawing.figures import SPHERES_CAPTION, bloch_spheres
 from sordor_nmr.report.markup import page, section
-from sordor_nmr.report.table import Table, html_table
-from sordor_nmr.report.view import Printed, View, view
+from sordor_nmr.report.view import Printed, Table, View, html_table, view
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.errors import arg
 

@@ -1,4 +1,4 @@
-"""This module words what to type at the console, so that pulses get their power."""
+"""What to type at the console, so that pulses get their power."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
@@ -11,8 +11,7 @@ from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS, VNMRJ_HIGHEST_DPWR
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, HardPulse
 from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Pulse
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import Printed
+from sordor_nmr.report.view import Printed, Table
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 

@@ -12,8 +12,7 @@ from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure
-from sordor_nmr.report.table import Table
-from sordor_nmr.report.view import View, view
+from sordor_nmr.report.view import Table, View, view
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_band, show_frequency, show_ranges, show_time
 

@@ -9,8 +9,7 @@ from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.queue import UNREAD, QueueEntry, QueueVerdict
 from sordor_nmr.checks.verdict import OUTCOMES
 from sordor_nmr.model.findings import NOTE, WARNING
-from sordor_nmr.report.drawing.canvas import style
-from sordor_nmr.report.drawing.panels import Panel
+from sordor_nmr.report.drawing.canvas import Panel, style
 from sordor_nmr.report.experiment.words import (
     experiment_sentence,
     limits,
@@ -20,8 +19,16 @@ from sordor_nmr.report.experiment.words import (
     signal_panel,
 )
 from sordor_nmr.report.markup import folded, halves, headline, page, tone
-from sordor_nmr.report.table import Table, html_table, paragraph, text_csv
-from sordor_nmr.report.view import Printed, View, summary, view
+from sordor_nmr.report.view import (
+    Printed,
+    Table,
+    View,
+    html_table,
+    paragraph,
+    summary,
+    text_csv,
+    view,
+)
 from sordor_nmr.support.units import counted, show_long_time
 
 _OUTCOMES = (*OUTCOMES.values(), UNREAD)

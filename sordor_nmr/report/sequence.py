@@ -8,14 +8,22 @@ import numpy as np
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.regions import Regions, Scale
 from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.drawing.canvas import Figure, style
+from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, figure_of, phase_panel, style
 from sordor_nmr.report.drawing.diagram import sequence_diagram
-from sordor_nmr.report.drawing.panels import Curve, Panel, figure_of, phase_panel
-from sordor_nmr.report.drawing.spheres import SPHERES_CAPTION, bloch_spheres
+from sordor_nmr.report.drawing.figures import SPHERES_CAPTION, bloch_spheres
 from sordor_nmr.report.markup import opening, page, section, tone
 from sordor_nmr.report.pulses import pulse_table, told_ranges
-from sordor_nmr.report.table import Table, html_table, paragraph, percent, to_csv
-from sordor_nmr.report.view import Printed, View, summary, view
+from sordor_nmr.report.view import (
+    Printed,
+    Table,
+    View,
+    html_table,
+    paragraph,
+    percent,
+    summary,
+    to_csv,
+    view,
+)
 from sordor_nmr.simulator.profile import Profile, is_point_to_point
 from sordor_nmr.simulator.signal import Signal
 from sordor_nmr.simulator.signal_profile import band_within

@@ -1,19 +1,70 @@
-"""This module lets a result print as a few lines, and show itself in a notebook."""
+"""What a result shows of itself, in a terminal or a notebook: a few lines, and tables of text."""
 
+import csv
+import io
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import singledispatch
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.report.drawing.canvas import Figure, style
-from sordor_nmr.report.table import Table, html_table, paragraph
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import Files
 
 _WIDTH = 96
 _MOST_ROWS, _MOST_WARNINGS = 8, 2  # in text; a notebook shows all
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table is rows of text. Without a `header`, each row is a label and its value."""
+
+    rows: list[list[str]]
+    header: tuple[str, ...] = ()
+
+
+def to_csv(columns: Mapping[str, Array]) -> str:
+    rows = (
+        ",".join(f"{value:.10g}" for value in row) for row in zip(*columns.values(), strict=True)
+    )
+    return "\n".join([",".join(columns), *rows, ""])
+
+
+def text_csv(rows: Iterable[Iterable[object]]) -> str:
+    """Write cells that may hold users' text, which a spreadsheet must not take for a formula."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+            return f"'{value}"
+        return f"{value:.10g}" if isinstance(value, float) else value
+
+    written = io.StringIO()
+    csv.writer(written, lineterminator="\n").writerows(map(cell, row) for row in rows)
+    return written.getvalue()
+
+
+def percent(share: float | np.floating) -> str:
+    return f"{share:z.2%}" if share > 0.99 else f"{share:z.1%}"
+
+
+def paragraph(text: str, kind: str = "") -> str:
+    return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def html_table(content: Table) -> str:
+    def row(cells: Iterable[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head = row(content.header, "th") if content.header else ""
+    body = "".join(row(cells, "td") for cells in content.rows)
+    return f'<div class="scroll"><table{" class=headed" if head else ""}>{head}{body}</table></div>'
+
+
 Printed = Iterator[str | Table]
 """What a command prints: lines and tables, in their order."""
 

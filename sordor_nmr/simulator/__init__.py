@@ -1,1 +1,1 @@
-"""This package computes what a timeline of pulses and delays does to a few coupled spins."""
+"""What a timeline of pulses and delays does to a few coupled spins."""

@@ -1,4 +1,4 @@
-"""This module simulates the line of an observed spin while its partner is decoupled.
+"""The line of an observed spin while its partner is decoupled.
 
 The partner feels its offset plus or less half the coupling, by the state of the observed spin. If
 U₊ and U₋ are its rotations, the receiver sees I⁺ times U₊†U₋ (Waugh, J. Magn. Reson. 50, 30, 1982).

@@ -1,4 +1,4 @@
-"""This module says what long rf does in a real sample, where B1 differs from place to place.
+"""What long rf does in a real sample, where B1 differs from place to place.
 
 A spin lock, a trim pulse or presaturation turns the spins so often that they fan out about the
 effective field, and only what lies along it is left. Each kind of rf is described by its spread: a

@@ -1,4 +1,4 @@
-"""This module computes what the receiver gets: the lines of the multiplet, over the phase cycle."""
+"""What the receiver gets: the lines of the multiplet, summed over the phase cycle."""
 
 from collections.abc import Sequence as Series
 from dataclasses import replace
@@ -11,8 +11,8 @@ from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.dephasing import Dephasing
+from sordor_nmr.simulator.gradients import Slices
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.sample import Slices
 from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, walk
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array

@@ -1,4 +1,4 @@
-"""This module simulates a waveform to find its flip angle, its axis and its dispersion."""
+"""A waveform's flip angle, axis and dispersion, found by simulation."""
 
 import math
 from collections.abc import Iterable
@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.kernels import any_waveform, quaternions
-from sordor_nmr.model.dispersion import Dispersion
-from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse import Dispersion, Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.sequence import Sequence

@@ -1,4 +1,4 @@
-"""This module makes pulses ideal, so that they turn by their angle at every offset and B1."""
+"""Pulses made ideal, so that they turn by their angle at every offset and B1."""
 
 from collections.abc import Callable, Collection
 from dataclasses import replace

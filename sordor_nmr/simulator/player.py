@@ -1,4 +1,4 @@
-"""This module plays the segments of a timeline on a spin system, at many offsets at once."""
+"""Playing the segments of a timeline on a spin system, at many offsets at once."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,4 +1,4 @@
-"""This module compares a sequence with the same one of ideal pulses, over offset and B1."""
+"""A sequence against the same one of ideal pulses, over offset and B1."""
 
 import math
 from collections.abc import Callable

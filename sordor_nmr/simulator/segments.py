@@ -1,4 +1,4 @@
-"""This module cuts events wherever a pulse starts or ends, into segments of one propagator each."""
+"""Cutting events wherever a pulse starts or ends, into segments of one propagator each."""
 
 import math
 from collections.abc import Callable, Collection, Iterator

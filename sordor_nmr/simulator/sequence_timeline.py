@@ -1,4 +1,4 @@
-"""This module writes a sequence and its pulses out as a timeline."""
+"""A sequence and its pulses, written out as a timeline."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,8 +8,8 @@ import numpy as np
 
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model import timeline
+from sordor_nmr.model.hardware import through_probe
 from sordor_nmr.model.job import FLIP_BACK
-from sordor_nmr.model.probe import through_probe
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step
 from sordor_nmr.model.timeline import Burst, Event, Instant, Label, Repeat, Scan, Source, Waveform

@@ -1,17 +1,17 @@
-"""This module computes what is measured: the phased signal, as a share of the ideal sequence's."""
+"""What is measured of a sequence: the phased signal, as a share of the ideal sequence's."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.model.dispersion import Dispersion
+from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.result import Plotted
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.simulator.fit import fit_dispersion, swept_responses
-from sordor_nmr.simulator.phasing import first_order_s, phased
 from sordor_nmr.simulator.profile import Profile, ideal_signal
+from sordor_nmr.simulator.signal_profile import first_order_s, phased
 from sordor_nmr.support.arrays import Array
 
 _NO_SIGNAL = 1e-6

@@ -1,4 +1,4 @@
-"""This module puts simultaneous pulses on one time axis, and propagates them at many offsets."""
+"""Simultaneous pulses on one time axis, propagated at many offsets."""
 
 import math
 from collections.abc import Mapping

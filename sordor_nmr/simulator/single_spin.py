@@ -1,4 +1,4 @@
-"""This module tells what bursts do to one spin, as A = w + iz and B = x + iy of its quaternion."""
+"""What bursts do to one spin, as A = w + iz and B = x + iy of its quaternion."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""This module builds a spin system's operators, in Hilbert space or, to relax, Liouville space."""
+"""A spin system's operators, in Hilbert space or, to relax, in Liouville space."""
 
 from functools import cache, reduce
 from typing import cast

@@ -1,4 +1,4 @@
-"""This module averages scans exactly over the sample, by keeping the state apart by wave number.
+"""Exact averages over the sample, by wave number.
 
 After gradients, the density matrix is a sum of waves exp(2πi k·r). A gradient moves each element to
 another k, and all else acts on every wave alike. The state is carried forwards and the observable
@@ -15,9 +15,8 @@ import numpy as np
 
 from sordor_nmr.kernels.wave_pairs import add_pairs
 from sordor_nmr.simulator.dephasing import Dephasing, dephased
-from sordor_nmr.simulator.gradients import varies
+from sordor_nmr.simulator.gradients import PROFILE_WAVES, averaged, varies
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.sample import PROFILE_WAVES, averaged
 from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment, Segments
 from sordor_nmr.simulator.spaces import Liouville
 from sordor_nmr.support.arrays import Array

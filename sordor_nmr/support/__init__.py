@@ -1,1 +1,1 @@
-"""This package holds what is not about NMR pulses: errors, units, files, processes and progress."""
+"""What is not about NMR pulses: errors, units, files, processes and progress."""

@@ -1,4 +1,4 @@
-"""This module names the array type of our annotations. Docstrings give the shapes of arrays."""
+"""The array type of our annotations. Docstrings give the shapes of arrays."""
 
 from typing import Any
 

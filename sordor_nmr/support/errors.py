@@ -1,4 +1,4 @@
-"""This module defines the one error that users can cause, and how it names their arguments."""
+"""The one error that users can cause, and how it names their arguments."""
 
 import json
 import math

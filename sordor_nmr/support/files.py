@@ -1,4 +1,4 @@
-"""This module reads text as people save it, and writes files whole or not at all."""
+"""Reading text as people save it, and writing files whole or not at all."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.interrupts import ctrl_c_deferred
+from sordor_nmr.support.progress import ctrl_c_deferred
 from sordor_nmr.support.protected import check_unprotected, is_input, looking_at_output, note_input
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")

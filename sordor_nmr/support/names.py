@@ -1,4 +1,4 @@
-"""This module makes names for shapes and pulse programs that are short enough for every console."""
+"""Names for shapes and pulse programs that are short enough for every console."""
 
 import hashlib
 

@@ -1,4 +1,4 @@
-"""This module lists nuclei and their resonance frequencies."""
+"""Nuclei and their resonance frequencies."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This module runs independent tasks on threads, processes or a dask cluster."""
+"""Running independent tasks on threads, processes or a dask cluster."""
 
 import gc
 import os
@@ -19,7 +19,7 @@ from itertools import islice
 from typing import TypeVar
 
 from sordor_nmr.support.errors import InputError, arg, check_range
-from sordor_nmr.support.interrupts import ctrl_c_ignored
+from sordor_nmr.support.progress import ctrl_c_ignored
 
 Task = TypeVar("Task")
 Returned = TypeVar("Returned")

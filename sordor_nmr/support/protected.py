@@ -1,4 +1,4 @@
-"""This module protects what not even `force` replaces: a job's own inputs, and measured data."""
+"""What not even `force` replaces: a job's inputs, and measured data."""
 
 import os
 import re

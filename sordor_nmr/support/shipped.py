@@ -1,4 +1,4 @@
-"""This module finds the shipped sequences, shapes and experiments."""
+"""Finding the shipped sequences, shapes and experiments."""
 
 import os
 from pathlib import Path

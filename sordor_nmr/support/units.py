@@ -1,4 +1,4 @@
-"""This module reads quantities as people type them, and prints them with their units.
+"""Reading quantities as people type them, and printing them with their units.
 
 The parameter `where` always names the argument for messages.
 """

@@ -6,7 +6,7 @@ import pytest
 
 import sordor_nmr
 from sordor_nmr import B1, Pulse, Shape, inspect, load_pulses, validate
-from sordor_nmr.checks.shapes.jobs import job_of
+from sordor_nmr.checks.shapes.assessment import job_of
 from sordor_nmr.formats.sequence_file import parse_sequence, shipped_sequences
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import datasets
 import pytest
 
-from sordor_nmr.designer import attempts
+from sordor_nmr.designer import result as attempts
 
 DESIGN = "design --nucleus 13C --field 14.0954 --bw 40k"
 HSQC = {"BF1": 1200.25, "NUC1": "<1H>", "NUC2": "<13C>"}

@@ -8,8 +8,7 @@ import sys
 import pytest
 import typer
 
-from sordor_nmr.cli.help import GROUPS
-from sordor_nmr.cli.main import app
+from sordor_nmr.cli.main import GROUPS, app
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -9,7 +9,7 @@ from findings import program
 from folders import shape_text, write_folder
 
 from sordor_nmr.decoupling import assessment as decoupler_assessment
-from sordor_nmr.decoupling.usual import Wurst
+from sordor_nmr.decoupling.profile import Wurst
 
 JUDGED = "--band -1k:2k --aq 20.48ms --coupling 145 --b1 0% --json"
 OFFSETS = np.linspace(-1e3, 2e3, 201)

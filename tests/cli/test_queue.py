@@ -9,7 +9,7 @@ from folders import scan, write_folder
 from typer.testing import CliRunner
 
 import sordor_nmr
-from sordor_nmr.api import queue
+from sordor_nmr.api import validate_experiment as queue
 from sordor_nmr.cli.main import app
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr.api import queue
+from sordor_nmr.api import validate_experiment as queue
 from sordor_nmr.support.parallel import run_apart
 
 QUICK = "--offsets 3 --jobs 1 --json"

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sordor_nmr import Experiment, InputError, validate_experiment
-from sordor_nmr.consoles.topspin.parse.comments import parameter_comments, stated_value
+from sordor_nmr.consoles.topspin.parse.vocabulary import parameter_comments, stated_value
 from sordor_nmr.model.timeline import events
 
 HSQC = """#include <Avance.incl>

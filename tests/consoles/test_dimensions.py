@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sordor_nmr.model.dimensions import STATES, Dimension, RowOrder
+from sordor_nmr.model.reading import STATES, Dimension, RowOrder
 
 
 def test_a_partner_lies_one_step_away_in_its_own_dimension():

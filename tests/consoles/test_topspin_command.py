@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import sordor_nmr
 from sordor_nmr import Experiment, setup_topspin
-from sordor_nmr.consoles.topspin.install.command import _literal
+from sordor_nmr.consoles.topspin.installing import _literal
 
 SAMPLE = "éthanol 1"
 QUICK = ["--time-limit", "1s", "--jobs", "1", "--rf", "15k"]

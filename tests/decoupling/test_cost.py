@@ -12,7 +12,7 @@ from sordor_nmr import B1
 from sordor_nmr.decoupling import optimise
 from sordor_nmr.decoupling.cost import DecouplingCost, Limiter, draw_ladders
 from sordor_nmr.decoupling.optimise import resampled, sweeps
-from sordor_nmr.decoupling.problem import DecouplingProblem
+from sordor_nmr.decoupling.request import DecouplingProblem
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.parallel import workers

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from sordor_nmr import B1
-from sordor_nmr.decoupling.profile import Conditions, decoupler_profile
-from sordor_nmr.decoupling.usual import Wurst, best_wurst, garp4
+from sordor_nmr.decoupling.profile import Conditions, Wurst, best_wurst, decoupler_profile, garp4
 from sordor_nmr.model.regions import Regions
 
 

@@ -8,7 +8,7 @@ import sordor_nmr
 from sordor_nmr import B1, design, rescale, simulate
 from sordor_nmr.formats.manifest import shape_files
 from sordor_nmr.model.sequence import single_pulse
-from sordor_nmr.optimiser.costs.objective import wrap
+from sordor_nmr.optimiser.objective import wrap
 
 
 def means(result):

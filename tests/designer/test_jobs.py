@@ -41,7 +41,7 @@ def stored(folder):
 @pytest.fixture(scope="module", autouse=True)
 def short_searches():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sordor_nmr.optimiser.matched_sets.budgets._JOB", (40, 1.0))
+        patch.setattr("sordor_nmr.optimiser.matched_sets.sets._JOB", (40, 1.0))
         yield
 
 

@@ -6,8 +6,8 @@ import pytest
 from sordor_nmr import B1
 from sordor_nmr.kernels import descent
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.optimiser.costs.objective import Objective
-from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid, fine_grid
+from sordor_nmr.optimiser.objective import Objective
+from sordor_nmr.optimiser.problem import Problem, coarse_grid, fine_grid
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs, levenberg_marquardt
 
 PLAIN = Problem(90, 14, 0.3, b1=B1.uniform(0.05)).with_q(0.2)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import lsim
 
 from sordor_nmr import B1, Raster
-from sordor_nmr.model.probe import LowPass
+from sordor_nmr.model.hardware import LowPass
 
 
 @given(st.floats(2e-6, 1.0), st.integers(8, 5000))

@@ -10,15 +10,12 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.optimiser.costs.problem import Grid
+from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
-from sordor_nmr.optimiser.together import propagators
-from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
-from sordor_nmr.optimiser.together.delays import Delays, nearest
-from sordor_nmr.optimiser.together.moves import JointSearchProblem
-from sordor_nmr.optimiser.together.problem import JointProblem, PathwayTerm
-from sordor_nmr.optimiser.together.products import PathwayCost
-from sordor_nmr.optimiser.together.propagators import PulseBlock
+from sordor_nmr.optimiser.together import coupled as propagators
+from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network, PulseBlock
+from sordor_nmr.optimiser.together.problem import Delays, JointProblem, PathwayTerm, nearest
+from sordor_nmr.optimiser.together.products import JointSearchProblem, PathwayCost
 
 B, RF, SLICES = 4.0, 0.4, 24
 DELAYS = Delays(np.zeros(2), np.full(2, -4.0), np.full(2, 4.0), np.zeros((0, 2)))

@@ -8,10 +8,11 @@ import pytest
 
 from sordor_nmr import B1, Request, design
 from sordor_nmr.formats.manifest import shape_files
-from sordor_nmr.optimiser.costs.objective import wrap
-from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets import atlas, budgets
+from sordor_nmr.optimiser.matched_sets import sets as atlas
+from sordor_nmr.optimiser.matched_sets import sets as budgets
 from sordor_nmr.optimiser.matched_sets.optimise import rivals_of
+from sordor_nmr.optimiser.objective import wrap
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import AnnealingMoves
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.rounds import Trial

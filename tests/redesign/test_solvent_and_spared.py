@@ -13,9 +13,9 @@ from sordor_nmr.api.design_for import plan_for
 from sordor_nmr.checks.experiment.measures.solvent import followed
 from sordor_nmr.optimiser.together.coupled import CoupledSignal
 from sordor_nmr.redesign import searching
+from sordor_nmr.redesign.network import solvent_network
 from sordor_nmr.redesign.pathways.layout import layouts
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
-from sordor_nmr.redesign.solvent_network import solvent_network
 from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.support.files import write_files
 

@@ -14,8 +14,9 @@ from sordor_nmr import B1, Experiment, InputError, design_for, validate_experime
 from sordor_nmr.api.design_for import fields_by_nucleus
 from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.redesign.whole import harm
-from sordor_nmr.redesign.whole.energy import added_energy
+from sordor_nmr.redesign.whole import redesign as harm
+from sordor_nmr.redesign.whole.channels import added_energy
+from sordor_nmr.report.view import summary
 
 SPREAD = B1.uniform(0.1, 5)
 
@@ -55,12 +56,12 @@ def test_every_nucleus_and_the_decoupler_gain(made):
 def test_the_water_stays_on_z(made):
     result, _, old, new = made
     assert 0.9 < old.solvent.mz < new.solvent.mz and new.solvent.transverse < 0.01
-    assert result.summary()["solvent"] == pytest.approx(new.solvent.summary())
+    assert result.summary()["solvent"] == pytest.approx(summary(new.solvent))
 
 
 def test_the_decoupler_pays_for_the_pulses_and_protons_tell_their_cost(made):
     result, folder, old, new = made
-    before, after = (each.load.summary() for each in (old, new))
+    before, after = (summary(each.load) for each in (old, new))
     assert after["15N"]["joules"] <= before["15N"]["joules"]
     assert after["1H"]["joules"] > 2 * before["1H"]["joules"]
     assert any("times the energy on 1H" in note for note in result.summary()["notes"])

@@ -17,8 +17,7 @@ from sordor_nmr.report import design as pages
 from sordor_nmr.report import markup
 from sordor_nmr.report.design import design_panels
 from sordor_nmr.report.drawing import canvas
-from sordor_nmr.report.drawing.canvas import log_y, panels
-from sordor_nmr.report.drawing.panels import Curve, Panel, figure_of
+from sordor_nmr.report.drawing.canvas import Curve, Panel, figure_of, log_y, panels
 from sordor_nmr.report.experiment import page as experiment_page
 
 

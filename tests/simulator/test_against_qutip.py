@@ -8,7 +8,7 @@ import qutip
 
 from sordor_nmr import B1, Dispersion, Pulse, PulseSet, simulate
 from sordor_nmr.formats.sequence_file import parse_sequence
-from sordor_nmr.model.probe import through_probe
+from sordor_nmr.model.hardware import through_probe
 from sordor_nmr.model.sequence import Delay, Loop
 
 RNG = np.random.default_rng(5)

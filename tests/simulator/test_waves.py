@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from sordor_nmr import Experiment
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Waveform
-from sordor_nmr.simulator import sample
+from sordor_nmr.simulator import gradients as sample
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from sordor_nmr.support import interrupts
+from sordor_nmr.support import progress as interrupts
 
 
 def test_a_last_step_that_ends_soon_after_ctrl_c_is_kept():

@@ -1,1 +1,1 @@
-"""This package judges one row of a TopSpin experiment. `checklist.py` lists what is checked."""
+"""Judging one row of an experiment. `checklist.py` lists what is checked."""

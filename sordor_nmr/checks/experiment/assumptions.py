@@ -1,4 +1,4 @@
-"""This module puts into words what the simulation of an experiment took for granted."""
+"""Notes on what the simulation of an experiment took for granted."""
 
 from collections.abc import Iterator
 

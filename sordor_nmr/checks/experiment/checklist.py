@@ -1,4 +1,4 @@
-"""This module lists the checks of an experiment, and runs them.
+"""The one list of the checks of an experiment.
 
 To add one, write a module in `rules` with a function `check` that takes the context and yields
 findings, name it in `CHECKS`, and give each new cause its level in `model/findings.py`.
@@ -7,7 +7,7 @@ findings, name it in `CHECKS`, and give each new cause its level in `model/findi
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.context import CheckContext, weighed
 from sordor_nmr.checks.experiment.rules import (
     decoupling,
     dimensions,
@@ -21,7 +21,6 @@ from sordor_nmr.checks.experiment.rules import (
     silence,
     water,
 )
-from sordor_nmr.checks.experiment.weighing import weighed
 from sordor_nmr.model.experiment import Terms
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.support.errors import arg

@@ -1,4 +1,4 @@
-"""This module lists the spin systems that everyday experiments are made for.
+"""The spin systems that everyday experiments are made for, with their usual couplings.
 
 Couplings and shifts are the usual ones of textbooks, such as Cavanagh and others, Protein NMR
 Spectroscopy (2007).
@@ -10,10 +10,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
-from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem
+from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline
-from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, polarisation
-from sordor_nmr.support.nuclei import symbol
+from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.nuclei import find_nucleus, symbol
+
+ONE_BOND_HZ = {
+    frozenset({"1H", "13C"}): 145.0,
+    frozenset({"1H", "15N"}): -92.0,
+    frozenset({"13C", "15N"}): -15.0,
+    frozenset({"13C", "19F"}): -280.0,
+    frozenset({"1H", "29Si"}): -200.0,
+}
 
 LONG_RANGE_HZ, _IN_A_RING_HZ = 8.0, -14.5
 LONG_RANGE_LIMIT_HZ = 30.0
@@ -26,6 +34,19 @@ _MOST_BANDS, _MOST_PLACINGS = 3, 6
 _FURTHER = 1.05
 _ONE_BOND = 0.72, 1.8  # a constant within these multiples of a usual coupling is meant for it
 _LEAST_HZ = 1.0  # a smaller constant is no coupling
+
+
+def polarisation(nucleus: str, observed: str, lower_too: bool = False) -> float:
+    """Return a polarisation against the observed nucleus. Lower, slower ones count as none."""
+    ratio = find_nucleus(nucleus).ratio_percent / find_nucleus(observed).ratio_percent
+    return ratio if ratio >= 1 or lower_too else 0.0
+
+
+def check_fits(system: SweptSystem, observed: str) -> None:
+    present = {spin.channel for spin in system.spins}
+    for nucleus, role in ((observed, "observed"), (system.sweep, "swept")):
+        if nucleus not in present:
+            raise InputError(f"{arg('spins')}: there is no spin of {nucleus}, which is {role}")
 
 
 @dataclass(frozen=True)

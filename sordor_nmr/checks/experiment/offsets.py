@@ -1,4 +1,4 @@
-"""This module chooses the band over which an experiment is swept, and the offsets within it."""
+"""The band over which an experiment is swept, and the offsets within it."""
 
 import math
 

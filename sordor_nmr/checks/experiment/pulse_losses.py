@@ -1,4 +1,4 @@
-"""This module finds which pulse costs the most signal, by making each one ideal in turn."""
+"""Which pulse costs the most signal, found by making each one ideal in turn."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""This module tries known spin systems on an experiment, the simplest first, at a few offsets."""
+"""Finding an experiment's spins, by trying the known systems on it, the simplest first."""
 
 import os
 import re
@@ -12,11 +12,14 @@ import numpy as np
 from sordor_nmr.checks.experiment.known_systems import (
     LARGER_SYSTEMS,
     LONG_RANGE_LIMIT_HZ,
+    ONE_BOND_HZ,
     KnownSystem,
+    check_fits,
     in_bands,
     lone,
     pair,
     placings,
+    polarisation,
     two_bonds_in_a_ring,
 )
 from sordor_nmr.checks.experiment.offsets import probe_offsets
@@ -33,7 +36,6 @@ from sordor_nmr.model.spins import PlacedSpins, Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
-from sordor_nmr.simulator.spin_catalogue import ONE_BOND_HZ, check_fits, polarisation
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import find_nucleus, symbol
 from sordor_nmr.support.units import parse_shift

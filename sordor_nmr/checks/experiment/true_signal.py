@@ -1,4 +1,4 @@
-"""This module tells the signal that an experiment is made for from what only leaks through."""
+"""Telling the signal that an experiment is made for from what only leaks through."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module simulates one row of an experiment, runs the checks on it, and gives the verdict."""
+"""Validating an experiment: simulate one row, run the checks on it, and give the verdict."""
 
 from collections.abc import Iterator
 from dataclasses import fields, replace
@@ -19,9 +19,8 @@ from sordor_nmr.checks.experiment.offsets import (
     thinned,
     usual_band,
 )
-from sordor_nmr.checks.experiment.other_rows import later_row, states_pair
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, later_row, states_pair
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict

@@ -1,4 +1,4 @@
-"""This module defines the outcome of validating an experiment."""
+"""The outcome of validating an experiment."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -9,9 +9,8 @@ from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.recovery import Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad
-from sordor_nmr.checks.experiment.other_rows import StatesPair
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, StatesPair
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.verdict import (
     FAILED,

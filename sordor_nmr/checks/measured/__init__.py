@@ -1,1 +1,1 @@
-"""This package holds a measured peak, row by row, against the prediction for its folder."""
+"""What measured data say about the prediction, the probe's B1 and the sign of the phase."""

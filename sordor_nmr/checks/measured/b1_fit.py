@@ -1,4 +1,4 @@
-"""This module fits a smooth, non-negative distribution of B1 to a measured nutation."""
+"""Fitting a smooth, non-negative distribution of B1 to a measured nutation."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.experiment import Spectra
 from sordor_nmr.model.result import Plotted, Summarised
-from sordor_nmr.model.spectra import Spectra
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 

@@ -1,14 +1,37 @@
-"""This module defines what `compare` finds, and puts it into words, JSON and a figure."""
+"""Fitting a prediction to measured values, with as few free values as will do.
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+One complex scale is always fitted. Any other term stays only if the misfit is worse without it.
+"""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sordor_nmr.checks.measured.fitting import Prediction, RowFit, RowFitter
 from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
+from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.result import Plotted, Summarised
+from sordor_nmr.model.spins import PlacedSpins
+from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.simulator.detection import Detection, line_offsets_hz
+from sordor_nmr.simulator.signal_profile import first_order_s
 from sordor_nmr.support.arrays import Array
+
+Relaxation = tuple[float | None, float | None]
+"""These are T1 and T2 in seconds, each None where it is not known."""
+
+_NODES = 5
+_RESOLVED_HZ = 15.0
+_ZERO = np.zeros(1)
+
+DECAY, DELAY = "decay", "delay"
+
+_WORSE, _SLIGHT = 1.1, 0.002  # a term stays if the misfit grows by this factor, and this much more
+_BETTER = 0.7  # relaxation is taken if it leaves less than this share of the misfit
+_GOOD = 0.02  # a smaller misfit needs nothing more
+_MOST_FOLDS = 20.0  # by which the last row may have decayed, in powers of e
+_TIMES_S = 1e-3, 100.0
+_STARTS_S = 0.03, 0.3, 2.0
 
 _LEAST_MISFIT, _OVER_NOISE = 0.03, 2.0  # less than either needs no explanation
 _EXPLAINS = 0.5  # an explanation must leave less than this share of the misfit
@@ -18,6 +41,205 @@ _LEAST_RF_ERROR = 0.04
 AGREES = 0.3
 """Sound experiments that others have measured stay below this misfit."""
 NOISY = 0.5
+
+
+@dataclass(frozen=True)
+class PeakSpins:
+    """These `spins` lie at a peak, whose line was measured `line_hz` from the carrier."""
+
+    spins: PlacedSpins
+    line_hz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A prediction has one value for each of the `peaks` in each of the `timelines`.
+
+    `response` weighs a line by its distance from where the value is taken. `shifts_hz` move the
+    spins of some nuclei, and `rf_scale` multiplies the rf of every channel.
+    """
+
+    timelines: Sequence[Timeline]
+    peaks: Sequence[PeakSpins]
+    response: Callable[[Array], Array]
+    b1: B1
+    relaxation_s: Relaxation = (None, None)
+    shifts_hz: Mapping[str, float] = field(default_factory=dict)
+    rf_scale: float = 1.0
+
+    @property
+    def _nodes(self) -> B1:
+        """The usual spread is only a guess, so a few nodes serve for it."""
+        return self.b1.nodes(_NODES) if self.b1 == USUAL_B1 else self.b1
+
+    def values(self) -> Array:
+        return np.asarray(self.along(self.timelines[0].observed, _ZERO)[0])
+
+    def along(self, nucleus: str, shifts_hz: Array) -> Array:
+        """Give the values with one nucleus moved further by each of these, as (shifts, values)."""
+        return np.asarray(self._simulated(nucleus, shifts_hz, np.array([self.rf_scale]))[0])
+
+    def over_rf(self, scales: Array) -> Array:
+        """Give the values at other scales of the rf, as (scales, values)."""
+        return np.asarray(self._simulated(self.timelines[0].observed, _ZERO, scales)[:, 0])
+
+    def seconds(self) -> float:
+        """Estimate the time that the values take at one scale of the rf."""
+        observed = self.timelines[0].observed
+        systems = (peak.spins.system.with_relaxation(*self.relaxation_s) for peak in self.peaks)
+        each = (Detection(self.timelines, own.swept(observed)).seconds(_ZERO) for own in systems)
+        return len(self._nodes.scales) * sum(each)
+
+    def moved(self, nucleus: str, shift_hz: float) -> "Prediction":
+        total = self.shifts_hz.get(nucleus, 0.0) + shift_hz
+        return replace(self, shifts_hz={**self.shifts_hz, nucleus: total})
+
+    def _simulated(self, nucleus: str, shifts_hz: Array, scales: Array) -> Array:
+        each = [self._of_peak(peak, nucleus, shifts_hz, scales) for peak in self.peaks]
+        return np.concatenate(each, axis=-1)
+
+    def _of_peak(self, peak: PeakSpins, nucleus: str, shifts_hz: Array, scales: Array) -> Array:
+        spins, first = peak.spins, self.timelines[0]
+        distances = line_offsets_hz(spins.system.swept(nucleus), first) - peak.line_hz
+        for own, hertz in self.shifts_hz.items():
+            spins = spins.moved(own, spins.offset_hz(own) + hertz)
+        system = spins.system.with_relaxation(*self.relaxation_s).swept(nucleus)
+        played = np.outer(scales, self._nodes.scales)
+        lines = Detection(self.timelines, system).lines(shifts_hz, played.ravel().tolist())
+        lines = lines.reshape(len(self.timelines), *played.shape, *lines.shape[2:])
+        lines = np.einsum("rsblo,b->solr", lines, self._nodes.weights)
+        if lines.shape[2] != distances.size:  # a gradient has joined bands that lay apart
+            return np.asarray(lines.sum(axis=2))
+        if (nearest := np.abs(distances).min()) > _RESOLVED_HZ:  # so one line was measured
+            beside = np.abs(distances) < nearest + 2 * _RESOLVED_HZ
+            sizes = np.linalg.norm(lines.reshape(-1, *lines.shape[2:]), axis=(0, 2))
+            distances = distances - distances[(beside * sizes).argmax()]
+        return np.asarray(np.einsum("solr,l->sor", lines, self.response(distances)))
+
+
+@dataclass(frozen=True, eq=False)
+class RowFit:
+    """The `values` are those of a `prediction`, times a `scale` and the other terms in use.
+
+    `misfit` is the rms of measured less predicted, over the rms of measured.
+    """
+
+    prediction: Prediction
+    values: Array
+    misfit: float
+    scale: complex
+    decay_s: float | None = None
+    delay_s: float | None = None
+    relaxes: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class RowFitter:
+    """This fits to `measured` values, whose `noise` alone would give that misfit.
+
+    A decay follows `lengths_s`, the time by which each value's scan is longer than the shortest. A
+    delay of up to `longest_delay_s` turns the phase by `turning_hz`. Each nucleus in `reaches_hz`
+    may move so far, over so many `steps`; the `unplaced` ones must. `may_relax` allows T1 and T2.
+    """
+
+    measured: Array
+    noise: float
+    lengths_s: Array
+    turning_hz: Array
+    longest_delay_s: float
+    reaches_hz: Mapping[str, float]
+    steps: int
+    unplaced: frozenset[str]
+    may_relax: bool
+
+    @property
+    def plain_terms(self) -> set[str]:
+        """These terms need no further simulation, and can change something here."""
+        changes = {DECAY: np.ptp(self.lengths_s) > 1e-9, DELAY: np.ptp(self.turning_hz) > 0}
+        return {term for term, changing in changes.items() if changing}
+
+    def best(self, prediction: Prediction) -> RowFit:
+        terms = self.plain_terms | set(self.reaches_hz)
+        found = self._with(prediction, terms)
+        for term in sorted(terms - self.unplaced):
+            plainer = self._with(prediction, terms - {term})
+            if plainer.misfit < _WORSE * found.misfit + _SLIGHT:
+                found, terms = plainer, terms - {term}
+        if self.may_relax:
+            for with_t2 in (False, True):
+                if found.misfit > max(_GOOD, 1.5 * self.noise):
+                    tried = self._relaxed(found, terms & {DELAY}, with_t2)
+                    found = tried if tried.misfit < _BETTER * found.misfit else found
+        return found
+
+    def _with(self, prediction: Prediction, terms: Collection[str]) -> RowFit:
+        for nucleus in (each for each in self.reaches_hz if each in terms):
+            reach_hz = self.reaches_hz[nucleus]
+            for count in (self.steps if nucleus in self.unplaced else 21, 11):
+                shifts = np.linspace(-reach_hz, reach_hz, count)
+                fits = (
+                    self.closed(prediction, own, terms) for own in prediction.along(nucleus, shifts)
+                )
+                best = shifts[np.argmin([fit.misfit for fit in fits])]
+                prediction, reach_hz = prediction.moved(nucleus, best), reach_hz * 2 / (count - 1)
+        return self.closed(prediction, prediction.values(), terms)
+
+    def closed(self, prediction: Prediction, values: Array, terms: Collection[str]) -> RowFit:
+        """Fit the scale, and those of the `plain_terms` that are among the `terms`."""
+        decay_s = delay_s = None
+        if DELAY in terms:
+            order = np.argsort(self.turning_hz)
+            products = (self.measured * values.conj())[order]
+            delay_s = first_order_s(self.turning_hz[order], products, self.longest_delay_s)
+            values = values * np.exp(2j * np.pi * self.turning_hz * delay_s)
+        if DECAY in terms and (rate := self._decay_rate(values)):
+            decay_s, values = 1 / rate, values * np.exp(-rate * self.lengths_s)
+        scale, misfit = self._scaled(values)
+        return RowFit(prediction, scale * values, misfit, scale, decay_s, delay_s)
+
+    def _scaled(self, values: Array) -> tuple[complex, float]:
+        scale = np.vdot(values, self.measured) / max(float(np.vdot(values, values).real), 1e-300)
+        left = np.linalg.norm(self.measured - scale * values) / np.linalg.norm(self.measured)
+        return complex(scale), float(left)
+
+    def _decay_rate(self, values: Array) -> float:
+        rates = np.append(0, np.geomspace(0.01, _MOST_FOLDS, 400)) / np.ptp(self.lengths_s)
+        tried = values * np.exp(-np.outer(rates, self.lengths_s))
+        sizes = np.maximum(np.linalg.norm(tried, axis=1), 1e-300)
+        return float(rates[(np.abs(tried.conj() @ self.measured) / sizes).argmax()])
+
+    def _relaxed(self, before: RowFit, terms: Collection[str], with_t2: bool) -> RowFit:
+        """Fit T1 with T2 as long, or else both."""
+        from scipy.optimize import least_squares  # slow to import
+
+        def fit(logs: Array) -> RowFit:
+            t1_s, t2_s = np.exp(logs[0]), np.exp(logs[0] - logs[1:].sum())
+            own = replace(before.prediction, relaxation_s=(float(t1_s), float(t2_s)))
+            return replace(self.closed(own, own.values(), terms), relaxes=True)
+
+        def left(logs: Array) -> Array:
+            difference = (self.measured - fit(logs).values) / np.linalg.norm(self.measured)
+            return np.r_[difference.real, difference.imag]
+
+        starts = [np.log([seconds, 10.0][: 1 + with_t2]) for seconds in _STARTS_S]
+        bounds = np.log([_TIMES_S, (1, 500)][: 1 + with_t2]).T
+        start = min(starts, key=lambda logs: fit(logs).misfit)
+        found = least_squares(left, start, bounds=bounds, diff_step=1e-3, ftol=1e-3, max_nfev=15)
+        return fit(found.x)
+
+    def best_rf(self, found: RowFit) -> RowFit:
+        """Find the scale of the rf that fits best, with all else that was simulated as it is."""
+        terms = self.plain_terms - ({DECAY} if found.relaxes else set())
+        scales = np.arange(0.5, 1.61, 0.025)
+        for _ in range(2):
+            rows = zip(scales, found.prediction.over_rf(scales), strict=True)
+            fits = (
+                self.closed(replace(found.prediction, rf_scale=float(scale)), values, terms)
+                for scale, values in rows
+            )
+            best = min(fits, key=lambda fit: fit.misfit)
+            scales = best.prediction.rf_scale + np.linspace(-0.02, 0.02, 9)
+        return best
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,24 +1,104 @@
-"""This module places an experiment's spins at a measured peak, and tells what may be fitted."""
+"""A measured peak in every row, and the experiment's spins placed at it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins
-from sordor_nmr.checks.measured.fitting import PeakSpins, RowFitter
-from sordor_nmr.checks.measured.signal import MeasuredRows
-from sordor_nmr.model.dimensions import Dimension
-from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.checks.measured.comparison import PeakSpins, RowFitter
+from sordor_nmr.model.experiment import Experiment, RawRows
+from sordor_nmr.model.reading import Dimension
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, events
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
-_REACH = 0.01  # of its width, by which a shift that was given may be off in an indirect dimension
+MOST_ROWS = 1024
+_WINDOW_S = 0.1
+_FILLED = 4  # times as many points in the spectrum as in the FID
+_LEAST_REACH_HZ, _REACH = 10.0, 0.0015  # a line is sought within this share of the width
+
+_MISPLACED = (
+    0.01  # of its width, by which a shift that was given may be off in an indirect dimension
+)
 _DIAGONAL_PPM = 0.05
 _FURTHEST_REFERENCE = 1e-3  # a processed SF that lies further from BF belongs to another nucleus
 _WATER_PPM = 0.3  # to either side of the carrier, where no peak of a 2D is sought unasked
 _LONGEST_SWITCH_S, _LONGEST_DEAD_S = 2e-3, 5e-5
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredRows(RawRows):
+    """Measured rows, from which the value of a line is taken.
+
+    A sine bell over their first 0.1 s keeps out the tails of other lines, the water's above all.
+    """
+
+    @classmethod
+    def read(cls, experiment: Experiment, rows: Sequence[int]) -> Self:
+        return cls(**vars(experiment.raw_rows(rows, _WINDOW_S)))
+
+    @cached_property
+    def _bell(self) -> Array:
+        bell = np.sin(np.linspace(0, np.pi, self.fids.shape[1]))
+        return np.asarray(bell / bell.sum())
+
+    def _waves(self, offsets_hz: Array) -> Array:
+        times_s = self.dwell_s * np.arange(self._bell.size)
+        return np.asarray(self._bell[:, None] * np.exp(-2j * np.pi * np.outer(times_s, offsets_hz)))
+
+    def at(self, offset_hz: float) -> Array:
+        """Give each row's value at an offset from the carrier."""
+        return np.asarray(self.fids @ self._waves(np.array([offset_hz]))[:, 0])
+
+    def response(self, distances_hz: Array) -> Array:
+        """Give what lines add to a value, against one that lies right where it is taken."""
+        return np.asarray(self._waves(-distances_hz).sum(axis=0))
+
+    @cached_property
+    def _spectra(self) -> tuple[Array, Array]:
+        size = _FILLED * self._bell.size
+        return np.fft.fftfreq(size, self.dwell_s), np.abs(np.fft.fft(self.fids * self._bell, size))
+
+    @property
+    def noise(self) -> float:
+        """This is the rms of the noise in one value, from the median of the spectra."""
+        return float(np.median(self._spectra[1]) / np.sqrt(np.log(2)))
+
+    def line_near(self, offset_hz: float) -> float:
+        """Find the offset of the strongest line that a typed shift may mean."""
+        reach_hz = max(_LEAST_REACH_HZ, _REACH / self.dwell_s)
+        offsets = offset_hz + np.linspace(-reach_hz, reach_hz, 161)
+        return float(offsets[np.linalg.norm(self.fids @ self._waves(offsets), axis=0).argmax()])
+
+    def strongest_line(self, beyond_hz: float = 0.0) -> float:
+        """Find the offset of the strongest line of all that lie so far from the carrier."""
+        offsets, sizes = self._spectra
+        heights = np.linalg.norm(sizes, axis=0) * (np.abs(offsets) >= beyond_hz)
+        return self.line_near(offsets[heights.argmax()])
+
+
+def rows_by_increment(experiment: Experiment, first: int, last: int) -> list[int]:
+    """List the stored rows at these places, with a NUS list sorted by its increments."""
+    if not 1 <= first <= last or first > experiment.rows or last - first >= MOST_ROWS:
+        raise InputError(
+            f"{arg('rows')}: give up to {MOST_ROWS} of this experiment's rows, 1 to "
+            f"{experiment.rows}, as in 1:{min(experiment.rows, 12)}"
+        )
+    places = range(first - 1, min(last, experiment.rows))
+    width = len(experiment.row_order.dimensions)
+    increments = np.array(experiment.sampled_increments() if width else ())
+    if not increments.size:
+        return [place + 1 for place in places]
+    group = 2**width
+    points = increments[: increments.size // width * width].reshape(-1, width)
+    order = np.argsort(points[: experiment.rows // group].sum(axis=1), kind="stable")
+    return [
+        int(order[n // group]) * group + n % group + 1 for n in places if n < order.size * group
+    ]
 
 
 @dataclass(frozen=True)
@@ -129,7 +209,7 @@ class PeakPlacer:
         given = self.evolving[: max(len(asked[0].shifts_ppm) - 1, 0)]
         unplaced = frozenset(d.nucleus for d in moving if d not in given and d.nucleus != observed)
         reaches = {
-            d.nucleus: d.width_hz * (0.5 if d.nucleus in unplaced else _REACH) for d in moving
+            d.nucleus: d.width_hz * (0.5 if d.nucleus in unplaced else _MISPLACED) for d in moving
         }
         steps = 4 * max(map(self._steps, moving), default=0) + 17
         terms = lengths - lengths.min(), turning, longest_s, reaches, steps, unplaced

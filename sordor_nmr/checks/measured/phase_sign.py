@@ -1,4 +1,4 @@
-"""This module judges from the phases of its lines which sign of the dispersion a spectrum has."""
+"""Which sign of the dispersion a spectrum has, by the phases of its lines."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from sordor_nmr.model.experiment import Spectra
 from sordor_nmr.model.result import Summarised
-from sordor_nmr.model.spectra import Spectra
 from sordor_nmr.support.arrays import Array
 
 _ZERO_FILL = 4

@@ -1,1 +1,1 @@
-"""This package judges a sequence file with its pulses, against the same with ideal pulses."""
+"""Judging a sequence file with its pulses, against the same with ideal pulses."""

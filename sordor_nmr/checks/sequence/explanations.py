@@ -1,4 +1,4 @@
-"""This module explains why a sequence misses its limit, where no single shape is to blame."""
+"""Why a sequence misses its limit, where no single shape is at fault."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module finds what is wrong with the shapes of a sequence, each by itself and as a set."""
+"""What is wrong with the shapes of a sequence, each by itself and as a set."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.checks.sequence.explanations import helps, outcome, with_shapes
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, Verdict
-from sordor_nmr.checks.shapes.jobs import job_over_band
+from sordor_nmr.checks.shapes.assessment import job_over_band
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.findings import Finding

@@ -1,4 +1,4 @@
-"""This module decides whether a sequence will work with its pulses and, if not, why not."""
+"""Whether a sequence will work with its pulses and, if not, why not."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,12 +12,12 @@ from sordor_nmr.checks.sequence.explanations import (
 )
 from sordor_nmr.checks.sequence.pulse_faults import faults_of_pulses
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT, DEFAULT_MIN_SIGNAL, Verdict
-from sordor_nmr.checks.shapes.jobs import spared_profile
+from sordor_nmr.checks.shapes.assessment import spared_profile
 from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import EXPLANATION, Finding
+from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.raster import Raster
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.spins import OWN_CHANNEL
 from sordor_nmr.simulator.fit import with_fitted_dispersion

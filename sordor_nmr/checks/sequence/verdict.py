@@ -1,4 +1,4 @@
-"""This module defines the outcome of validating a sequence."""
+"""The outcome of validating a sequence."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

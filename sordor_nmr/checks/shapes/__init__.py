@@ -1,1 +1,1 @@
-"""This package uses the simulator to tell what a shape or a set of pulses does."""
+"""What a shape or a set of pulses does, by simulation."""

@@ -1,1 +1,1 @@
-"""This package has one module for each command."""
+"""The commands. Each reads its options, calls a public function and prints the result."""

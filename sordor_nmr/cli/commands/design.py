@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr design`."""
+"""The command `sordor-nmr design`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output, power
+from sordor_nmr.cli import options, output, power
+from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.commands import design_for
 from sordor_nmr.cli.options import last, option
 from sordor_nmr.cli.output import Output
@@ -14,8 +15,8 @@ from sordor_nmr.model.job import DECOUPLE, find_job
 from sordor_nmr.options.groups import DESIGN, DESIGN_DECOUPLER, DESIGN_FOR
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
-from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.progress import ctrl_c_after_grace
 
 if TYPE_CHECKING:
     from sordor_nmr.consoles.parameters import Parameters

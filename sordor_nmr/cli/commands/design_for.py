@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr design --for`."""
+"""The command `sordor-nmr design --for`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,8 @@ from sordor_nmr.cli import options, output, power
 from sordor_nmr.cli.options import last
 from sordor_nmr.cli.output import Output
 from sordor_nmr.support.errors import InputError, NotInstalledError
-from sordor_nmr.support.interrupts import ctrl_c_after_grace
 from sordor_nmr.support.nuclei import find_nucleus
+from sordor_nmr.support.progress import ctrl_c_after_grace
 from sordor_nmr.support.shipped import experiment_folder
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr export`."""
+"""The commands that put files on a console: `sordor-nmr export` and `setup`."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output, power, sources
+from sordor_nmr.cli import options, output, power, sources
+from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import option
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import design_folder
@@ -169,3 +170,37 @@ def _sequences(names: list[str], settings: list[str] | None, varied: list[str]) 
         load_for_series(name, {k: v for k, v in values.items() if k in known[name]}, varied)
         for name in known
     ]
+
+
+def setup(
+    experiment: Annotated[
+        Path | None,
+        typer.Argument(
+            help="Install only this, as a set for rpar: an experiment, or the folder that "
+            "design --for wrote."
+        ),
+    ] = None,
+    install_dir: options.InstallDir = None,
+    field: Annotated[
+        str | None, option("--field", "499.87MHz", "BF1 of 1H, if TopSpin does not tell it.")
+    ] = None,
+    force: Annotated[
+        bool, option("--force", None, "Replace a changed sordor.py, or install what fails.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Give TopSpin the command sordor, or install an experiment there."""
+    from sordor_nmr.report.installation import printed_installation, printed_setup
+
+    if experiment is not None:
+        options.refuse("does not go with an experiment to install", field=field)
+        installed = sordor_nmr.install_experiment(experiment, install_dir, force)
+        if json:
+            return output.show_json({"installed": installed.summary()})
+        return output.show(printed_installation(installed))
+    done = sordor_nmr.setup_topspin(install_dir, field, force)
+    if json:
+        output.show_json(done.summary())
+    else:
+        output.show(printed_setup(done))
+    output.warn(done.warnings)

@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr inspect`."""
+"""The command `sordor-nmr inspect`."""
 
 import os
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from sordor_nmr.support.shipped import design_folder, experiment_folder
 if TYPE_CHECKING:
     from sordor_nmr.checks.shapes.inspection import Inspection
     from sordor_nmr.decoupling.assessment import DecouplerAssessment
-    from sordor_nmr.report.table import Table
+    from sordor_nmr.report.view import Table
 
 
 def inspect(
@@ -78,7 +78,7 @@ def inspect(
     rf_hz = given(rf, units.parse_frequency, "--rf")
     width_hz = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
-    from sordor_nmr.consoles.topspin.text.recognition import is_program
+    from sordor_nmr.consoles.topspin.recognition import is_program
     from sordor_nmr.exporters.shapes import MAX_BYTES
     from sordor_nmr.support.files import read_text
 
@@ -95,8 +95,8 @@ def inspect(
 
 def _is_decoupler(path: Path, is_timed: bool, is_list: bool) -> bool:
     """Tell by its name or its text. Someone's shape must also have a length and an rf."""
+    from sordor_nmr.consoles.topspin.recognition import is_decoupling_program
     from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
-    from sordor_nmr.consoles.topspin.text.recognition import is_decoupling_program
     from sordor_nmr.exporters import patterns, topspin
     from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape
     from sordor_nmr.support.files import read_text
@@ -134,7 +134,7 @@ def inspect_program(file: Path, defines: list[str], folders: list[Path], json: b
     if json:
         output.show_json(found.summary())
     else:
-        from sordor_nmr.report.program import parameter_table, program_table
+        from sordor_nmr.report.inspection import parameter_table, program_table
 
         output.show([str(file), program_table(found), parameter_table(found)])
     output.warn(found.warnings)

@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr compare`."""
+"""The commands that read measured data: `sordor-nmr compare`, `phase` and `b1`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output
+from sordor_nmr.cli import options, output
+from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.options.groups import COMPARE
 from sordor_nmr.support.errors import InputError

@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr morph`."""
+"""The command `sordor-nmr morph`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 import sordor_nmr
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import option
-from sordor_nmr.optimiser.morph.settings import MorphSettings
+from sordor_nmr.optimiser.morph import MorphSettings
 
 
 def morph(

@@ -1,4 +1,4 @@
-"""This module is the command `sordor-nmr validate`."""
+"""The command `sordor-nmr validate`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 import typer
 
 import sordor_nmr
-from sordor_nmr.cli import completion, options, output
+from sordor_nmr.cli import options, output
+from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import last, option
 from sordor_nmr.cli.output import Output
 from sordor_nmr.cli.sources import gather
@@ -87,7 +88,7 @@ def validate(
     Exits with 1 if that is too little or a setting cannot work, and with 3 if something could not
     be judged.
     """
-    from sordor_nmr.consoles.topspin.text.recognition import is_bare_program
+    from sordor_nmr.consoles.topspin.recognition import is_bare_program
     from sordor_nmr.formats.design_folder import read_redesign
 
     where = Output(out, force, json)

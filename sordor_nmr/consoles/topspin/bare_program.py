@@ -1,4 +1,4 @@
-"""This module opens a pulse program that has no parameters yet, as one from a paper.
+"""Opening a pulse program that has no parameters yet, as one from a paper.
 
 The user gives the field and the hard pulses. The program's comments give what they state, and what
 hardly changes the signal gets a usual value. All else that is missing is named at once.
@@ -18,17 +18,17 @@ from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, watts_not_given
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
 from sordor_nmr.consoles.topspin.parse import vocabulary
-from sordor_nmr.consoles.topspin.parse.comments import stated_angle, stated_value
 from sordor_nmr.consoles.topspin.parse.statements import NextRow, Slot
+from sordor_nmr.consoles.topspin.parse.vocabulary import stated_angle, stated_value
+from sordor_nmr.consoles.topspin.program_text import PowerFlow
 from sordor_nmr.consoles.topspin.run.gradient_coil import USUAL_SHAPE
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler, standard_shape
-from sordor_nmr.consoles.topspin.text.power_flow import PowerFlow
 from sordor_nmr.model import usual_values as usual
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
-from sordor_nmr.model.dimensions import ECHO_ANTIECHO, QF, STATES_TPPI
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.reading import ECHO_ANTIECHO, QF, STATES_TPPI
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 

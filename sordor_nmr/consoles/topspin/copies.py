@@ -1,4 +1,4 @@
-"""This module copies an experiment's parameters and the files that it plays, but no data."""
+"""Copying an experiment's parameters and the files that it plays, but no data."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""This module finds the rows in TopSpin's fid and ser, and reads a few without loading the rest."""
+"""The rows of a fid or ser, of which a few can be read without loading the rest."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -8,8 +8,7 @@ import numpy as np
 
 from sordor_nmr.consoles.parameters import JcampParameters, indirect_parameters, read_jcamp
 from sordor_nmr.consoles.topspin.jcamp import with_counts
-from sordor_nmr.model.experiment import RawRows
-from sordor_nmr.model.spectra import Spectra
+from sordor_nmr.model.experiment import RawRows, Spectra
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import canonical

@@ -1,4 +1,4 @@
-"""This module finds an experiment's decoupler, and puts a designed one in its place."""
+"""Finding an experiment's decoupler, and putting a designed one in its place."""
 
 import re
 from itertools import chain
@@ -8,9 +8,8 @@ from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.statements import Program
 from sordor_nmr.consoles.topspin.parse.words import Words
-from sordor_nmr.consoles.topspin.run.decoupling import read_decoupling
 from sordor_nmr.consoles.topspin.run.setup import FileText, Setup
-from sordor_nmr.consoles.topspin.run.transmitters import Transmitters
+from sordor_nmr.consoles.topspin.run.transmitters import Transmitters, read_decoupling
 from sordor_nmr.consoles.topspin.run.variables import Variables
 from sordor_nmr.exporters import cpd
 from sordor_nmr.model.consoles import phase_sense

@@ -13,10 +13,10 @@ from sordor_nmr.consoles.console import TOPSPIN
 from sordor_nmr.consoles.places import as_given
 from sordor_nmr.consoles.topspin.copies import copy_files
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, is_output
-from sordor_nmr.consoles.topspin.install.placement import placed, topspin_folder
+from sordor_nmr.consoles.topspin.installing import placed, topspin_folder
 from sordor_nmr.consoles.topspin.other_magnet import move
+from sordor_nmr.consoles.topspin.program_text import ProgramText
 from sordor_nmr.consoles.topspin.run.reading import ProgramReading
-from sordor_nmr.consoles.topspin.text.program_text import ProgramText
 from sordor_nmr.exporters import cpd
 from sordor_nmr.exporters.pulse_programs.topspin import (
     AFTER_GETPROSOL,
@@ -24,7 +24,7 @@ from sordor_nmr.exporters.pulse_programs.topspin import (
     power_relations,
     time_text,
 )
-from sordor_nmr.exporters.sense import as_played
+from sordor_nmr.exporters.records import as_played
 from sordor_nmr.exporters.shapes import render_shape
 from sordor_nmr.formats.design_folder import DIFF, EXPERIMENT
 from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS

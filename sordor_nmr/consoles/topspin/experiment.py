@@ -1,4 +1,4 @@
-"""This module opens a TopSpin experiment, acquired or only set up, with all its files."""
+"""A TopSpin experiment, acquired or only set up, with all its files."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -14,12 +14,11 @@ from sordor_nmr.consoles.parameters import JcampParameters, read_jcamp
 from sordor_nmr.consoles.places import as_given, located
 from sordor_nmr.consoles.topspin import hints
 from sordor_nmr.consoles.topspin.data import read_raw_rows
-from sordor_nmr.consoles.topspin.folders import parameter_set
 from sordor_nmr.consoles.topspin.hints import loop_against_aqseq
 from sordor_nmr.consoles.topspin.last_run import relations_differ, settings_before
-from sordor_nmr.consoles.topspin.library import Library
+from sordor_nmr.consoles.topspin.library import Library, parameter_set
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
-from sordor_nmr.consoles.topspin.parse import comments
+from sordor_nmr.consoles.topspin.parse import vocabulary as comments
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code
 from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.consoles.topspin.run.hard_pulses import find_hard_pulses
@@ -35,18 +34,16 @@ from sordor_nmr.consoles.topspin.standard_files import (
     standard_decoupler,
     standard_shape,
 )
-from sordor_nmr.exporters.sense import as_played
+from sordor_nmr.exporters.records import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.exporters.topspin import stated_factor
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, phase_sense, refuse_vnmrj_sequence
-from sordor_nmr.model.dimensions import NO_FREQUENCY, QF, Dimension, RowOrder
 from sordor_nmr.model.experiment import Experiment, RawRows, Terms
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import Finding, without_shape
 from sordor_nmr.model.hard_pulse import HardPulse
-from sordor_nmr.model.mends import without_shape
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.reading import Walk, WalkedRow
+from sordor_nmr.model.reading import NO_FREQUENCY, QF, Dimension, RowOrder, Walk, WalkedRow
 from sordor_nmr.model.result import Result
 from sordor_nmr.model.timeline import Label, Source
 from sordor_nmr.support.errors import InputError, arg
@@ -315,14 +312,14 @@ class TopSpinExperiment(Experiment, Result):
         return hints.slips_in_decoupler(self.program, self, label, walk)
 
     def check_program(self, context: Any) -> Iterable[Finding]:
-        from sordor_nmr.consoles.topspin.rules import program_text, row_count  # slow to import
+        from sordor_nmr.consoles.topspin import rules  # slow to import
 
-        return chain(program_text.check(context), row_count.check(context))
+        return chain(rules.check_names_and_powers(context), rules.check_row_count(context))
 
     def check_last_run(self, context: Any) -> Iterable[Finding]:
-        from sordor_nmr.consoles.topspin.rules import edits  # slow to import
+        from sordor_nmr.consoles.topspin import rules  # slow to import
 
-        return edits.check(context)
+        return rules.check_edits(context)
 
     def read(self, row: int = 1, acquisition: int | None = None) -> ProgramReading:
         if not 1 <= row <= self.rows:

@@ -1,11 +1,11 @@
 """What a program's text tells of its author's intent, which the checks turn into advice."""
 
+from sordor_nmr.consoles.topspin.description import unused_powers
 from sordor_nmr.consoles.topspin.parse.statements import LoopEnd, Program, lengthens_delay
 from sordor_nmr.consoles.topspin.parse.syntax import mentioned
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.walk import ProgramWalk
-from sordor_nmr.consoles.topspin.text.description import unused_powers
-from sordor_nmr.model.dimensions import RowOrder
+from sordor_nmr.model.reading import RowOrder
 from sordor_nmr.model.timeline import Label, Source
 
 _MISSET = 0.2

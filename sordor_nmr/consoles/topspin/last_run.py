@@ -1,4 +1,4 @@
-"""This module tells apart what a run writes into acqus, and what people edit in acqu afterwards."""
+"""Telling what a run writes into acqus from what people edit in acqu afterwards."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""This module sets an experiment up for another magnet or probe, as an operator would.
+"""Setting an experiment up for another magnet or probe, as an operator would.
 
 Carriers, widths and offsets keep their ppm. Hard pulses get their new length. Broadband shapes,
 decouplers and soft rectangular pulses keep their rf in hertz, and selective shapes their band in

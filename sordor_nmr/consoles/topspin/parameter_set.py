@@ -1,4 +1,4 @@
-"""This module gives TopSpin's parameters the names that programs use, with the user's changes."""
+"""TopSpin's parameters under the names that programs use, with the user's changes."""
 
 import math
 import re

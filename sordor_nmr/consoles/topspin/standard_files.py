@@ -1,4 +1,4 @@
-"""This module makes the standard decouplers and shapes, for experiments whose files are missing.
+"""The standard decouplers and shapes, for experiments whose files are missing.
 
 The shapes follow the formulas that their names state.
 A console's own file may differ in detail, so whoever uses one says that it stood in.
@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sordor_nmr.model.composite_pulses import STANDARD_DECOUPLERS
 from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.usual_values import STANDARD_DECOUPLERS
 from sordor_nmr.support.arrays import Array
 
 _POINTS = 1000

@@ -1,1 +1,1 @@
-"""This package writes a sequence as a pulse program, with one module for each vendor."""
+"""Writing a sequence as a pulse program, with one module for each vendor."""

@@ -1,4 +1,4 @@
-"""This module writes a sequence as a TopSpin pulse program."""
+"""Writing a sequence as a TopSpin pulse program."""
 
 from collections.abc import Callable, Iterator
 

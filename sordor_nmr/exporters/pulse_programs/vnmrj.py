@@ -1,4 +1,4 @@
-"""This module writes a sequence as a VnmrJ pulse sequence, in C."""
+"""Writing a sequence as a VnmrJ pulse sequence, in C."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""This module works out what both vendors' pulse programs need to know of a sequence."""
+"""What both vendors' pulse programs need to know of a sequence."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping

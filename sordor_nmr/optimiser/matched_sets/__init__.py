@@ -1,1 +1,1 @@
-"""This package optimises a set of pulses that share a dispersion, from the choice of Q on."""
+"""Optimising a set of pulses that share a dispersion, from the choice of Q on."""

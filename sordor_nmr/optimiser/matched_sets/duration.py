@@ -1,4 +1,4 @@
-"""This module finds the shortest pulses that meet an infidelity."""
+"""Finding the shortest pulses that meet an infidelity."""
 
 import math
 from collections.abc import Callable

@@ -1,15 +1,43 @@
-"""This module searches for a set of pulses: it decides which Q to try, and from which starts."""
+"""The search for a set of pulses: which Q to try, from which starts, and for how long.
 
+The atlas holds good 90° and 180° pairs for a spread of B1, from which searches begin. A basin lasts
+while b and the turns of the rf change by a tenth, and the spread by half of itself. An entry is
+only ever a start. `benchmarks/atlas.py` makes the file.
+"""
+
+import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
 
-from sordor_nmr.optimiser.costs.problem import Problem
-from sordor_nmr.optimiser.matched_sets import atlas
-from sordor_nmr.optimiser.matched_sets.budgets import SetOptions, sought
+import numpy as np
+
+from sordor_nmr.model.job import EXCITE, FLIP_BACK, INVERT
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, in_passes, search
+
+PATH = Path(__file__).with_suffix(".npz")
+FLIPS_DEG = 90, 180
+_LASTS = 0.1, 0.1, 0.6  # a unit of distance, in the logarithms of b, of the turns and of the spread
+_LASTS_BQ = 1.5  # the same in bQ, where Q is fixed
+_REACH, _NEAR = 3.0, 1.6  # the distances within which an entry is tried, and is relied on
+_LEVELS = 256  # of a stored phase
+
+THOROUGH_S = 320.0
+"""A thorough search gets this budget, which is about five minutes on two cores."""
+
+# For one pulse: local solves, and the most seconds. More finds deeper basins, ever more slowly.
+_ROTATION, _JOB, _INVERSION = (100, 3.0), (600, 20.0), (100, 8.0)
+_TOLERANT_ROTATION, _TOLERANT_JOB, _TOLERANT_INVERSION = (300, 8.0), (300, 10.0), (40, 3.0)
+_CHIRPED, _LOW_Q = (4, 3.0), (40, 3.0)  # at a fixed Q; a chirp lands in the best basin of a high Q
+_HIGH_Q = 0.7
+_LONG_PULSE = 10, 30.0  # over a spread of B1, what even the longest pulses get
+_WITH_EVOLUTIONS = 2  # times the budget, where it is shared among several linear phases
+_IN_THE_ATLAS = 0.3  # the share of the usual budget where good starts are known
 
 _SOLVES_PER_Q, _SPELLS_PER_TURN = 8, 5  # what it takes to judge a Q; with less, more Q are tried
 # From scans of Q. As the turns of the rf drift apart over the spread of B1, the best Q falls from
@@ -21,6 +49,128 @@ _FROM_ATLAS = 12  # the nearest so many entries are tried; each costs a descent 
 
 Known = tuple[Problem, list[Candidate]]
 """This is a set to start from, with a problem that it solved."""
+
+
+@dataclass(frozen=True)
+class AtlasEntry:
+    """An entry is a time-symmetric pair, as in `FLIPS_DEG`. `turns` is rf times duration."""
+
+    b: float
+    turns: float
+    spread: float
+    bq: float
+    pulses: list[Candidate]
+
+    def distance(self, problem: Problem, q: float | None) -> float:
+        turns = problem.b * problem.rf_ratio * problem.b1.mean
+        ratios = self.b / problem.b, self.turns / turns, self.spread / problem.b1.spread
+        apart = (math.log(ratio) / unit for ratio, unit in zip(ratios, _LASTS, strict=True))
+        return math.hypot(*apart, 0 if q is None else (self.bq - q * problem.b) / _LASTS_BQ)
+
+    def starts(self, problems: Sequence[Problem]) -> list[Candidate]:
+        return [self.pulses[FLIPS_DEG.index(round(problem.flip_deg))] for problem in problems]
+
+
+def nearby(
+    problems: Sequence[Problem], q: float | None = None, reach: float = _REACH
+) -> list[AtlasEntry]:
+    """Return the entries that are worth trying for a set, at any Q or at one, nearest first."""
+    first = problems[0]
+    if not first.b1.spread or first.b1.has_tail:
+        return []
+    if not all(problem.is_plain and problem.flip_deg in FLIPS_DEG for problem in problems):
+        return []
+    ranked = sorted((entry.distance(first, q), k) for k, entry in enumerate(entries()))
+    return [entries()[k] for distance, k in ranked if distance <= reach]
+
+
+def covers(problems: Sequence[Problem], q: float | None = None) -> bool:
+    return len(nearby(problems, q, _NEAR)) >= 2
+
+
+@cache
+def entries() -> list[AtlasEntry]:
+    return read(PATH)
+
+
+def read(path: Path) -> list[AtlasEntry]:
+    with np.load(path) as stored:
+        settings, signs, sizes = stored["settings"], stored["signs"], stored["sizes"]
+        halves = np.split(stored["phases"] * (2 * np.pi / _LEVELS), np.cumsum(sizes))
+    pulses = [
+        Candidate(np.concatenate([half, half[::-1]]), int(sign))
+        for half, sign in zip(halves, signs, strict=False)
+    ]
+    return [
+        AtlasEntry(b, turns, spread, bq, pulses[2 * k : 2 * k + 2])
+        for k, (b, turns, spread, bq) in enumerate(settings.tolist())
+    ]
+
+
+def write(path: Path, found: Sequence[AtlasEntry]) -> None:
+    pulses = [pulse for entry in found for pulse in entry.pulses]
+    halves = [pulse.phases[: pulse.phases.size // 2] for pulse in pulses]
+    levels = np.rint(np.concatenate([[], *halves]) * (_LEVELS / (2 * np.pi))) % _LEVELS
+    np.savez_compressed(
+        path,
+        settings=np.array([(e.b, e.turns, e.spread, e.bq) for e in found]).reshape(-1, 4),
+        signs=np.array([pulse.sign for pulse in pulses], np.int8),
+        sizes=np.array([half.size for half in halves], np.int32),
+        phases=levels.astype(np.uint8),
+    )
+
+
+@dataclass(frozen=True)
+class SetOptions:
+    """These are the options of the search for a set. With `q` None, the search chooses Q.
+
+    It also chooses among the `evolutions` that an excitation may have. `probe` is the probe's time
+    constant over the duration. A `thorough` search runs in passes, and goes on until the deadline
+    if there is one.
+    """
+
+    slices: int
+    q: float | None = None
+    free_dispersion: bool = False
+    probe: float | None = None
+    evolutions: tuple[float, ...] = (0.0,)
+    thorough: bool = False
+
+
+def usual_seconds(problem: Problem, pulses: int, options: SetOptions) -> float:
+    """Return the budget beyond which a search from nothing gains little."""
+    solve = solve_seconds(problem)
+    budgets = [_budget(problem, options), *([_LONG_PULSE] if problem.b1.spread else [])]
+    return pulses * max(min(solves * solve, most_s) for solves, most_s in budgets)
+
+
+def _budget(problem: Problem, options: SetOptions) -> tuple[int, float]:
+    if problem.job == INVERT:
+        return _TOLERANT_INVERSION if problem.b1.spread else _INVERSION
+    if not problem.is_plain:
+        return _TOLERANT_JOB if problem.b1.spread else _JOB
+    if problem.b1.spread:
+        return _TOLERANT_ROTATION
+    if options.q is None or options.free_dispersion:
+        return _ROTATION
+    return _CHIRPED if abs(options.q) >= _HIGH_Q and problem.flip_deg >= 90 else _LOW_Q
+
+
+def budget_seconds(problems: Sequence[Problem], options: SetOptions) -> float:
+    """Return a set's budget. The time is shared evenly, so the most demanding pulse sets it."""
+    if options.thorough:
+        return THOROUGH_S
+    if all(problem.is_plain for problem in problems):
+        share = _IN_THE_ATLAS if covers(problems, options.q) else 1
+        return share * usual_seconds(problems[0], len(problems), options)
+    each = (usual_seconds(problem, 1, options) for problem in problems)
+    share = _WITH_EVOLUTIONS if len(options.evolutions) > 1 and problems[0].b1.spread else 1
+    return share * len(set(map(sought, problems))) * max(each)
+
+
+def sought(problem: Problem) -> Problem:
+    """Return the problem to solve. Without dispersion a flip-back is its excitation reversed."""
+    return replace(problem, job=EXCITE) if problem.job == FLIP_BACK and not problem.q else problem
 
 
 def q_values(problem: Problem, pulses: int, seconds: float) -> list[float]:
@@ -87,7 +237,7 @@ def at_a_glance(
     problems: Sequence[Problem], options: SetOptions, effort: SearchBudget
 ) -> float | None:
     """Return the highest cost in the best set that the atlas leads to, or None outside it."""
-    if not atlas.covers(problems, options.q):
+    if not covers(problems, options.q):
         return None
     trials, interrupted = search_once(problems, options, replace(effort, seconds=0))
     if interrupted:
@@ -104,9 +254,9 @@ def search_once(
     """Search from what is `known` and from the atlas, and from nothing where the atlas is thin."""
     first, fixed = problems[0], options.q
     qs = q_values(first, len(problems), effort.seconds) if fixed is None else [fixed]
-    entries = atlas.nearby(problems, fixed)[:_FROM_ATLAS]
+    entries = nearby(problems, fixed)[:_FROM_ATLAS]
     sifted = max(1, len(qs) - 1) if entries else None
-    if atlas.covers(problems, fixed) and not options.thorough:
+    if covers(problems, fixed) and not options.thorough:
         qs = [q for q in qs if q in (0, fixed)]
     evolution = known[0][0].evolution if known else options.evolutions[0]
     seeds = [(solved.q, pulses) for solved, pulses in known if solved.evolution == evolution]

@@ -1,1 +1,1 @@
-"""This package holds the one search that serves every cost: many starts, and basin hopping."""
+"""The one search that serves every cost: many starts, and basin hopping."""

@@ -1,4 +1,8 @@
-"""This module runs one chain of the search: a unit of work that needs only what it is handed."""
+"""One chain of the search: a unit of work that needs only what it is handed.
+
+Over a spread of B1 the cost has very many shallow basins. Phases that move like warm particles pass
+between them for the price of a few descents, and settle in deep ones as they cool.
+"""
 
 import math
 from collections.abc import Iterator
@@ -7,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.kernels import descent
-from sordor_nmr.optimiser.costs.objective import Objective, blocked_seconds, gradient_seconds
-from sordor_nmr.optimiser.costs.problem import Problem, coarse_grid
+from sordor_nmr.optimiser.objective import Objective, blocked_seconds, gradient_seconds
+from sordor_nmr.optimiser.problem import Problem, coarse_grid
 from sordor_nmr.optimiser.searching.moves import (
     Candidate,
     SearchMoves,
@@ -43,10 +47,6 @@ _STEPS_PER_SOLVE, _STEPS_PER_SPELL = 600, 1500  # the usual length of a descent,
 _STALLED = 2e-3  # the gain at which a descent ends: less ranks basins better, but visits fewer
 _FRESH_SHARE = 0.7  # of the opening round goes to fresh starts, and the rest to hops from the best
 _WARMTH = 0.015  # a hop that is worse by about this share is taken: more roams, less digs
-
-
-# Over a spread of B1 the cost has very many shallow basins. Phases that move like warm particles
-# pass between them for the price of a few descents, and settle in deep ones as they cool.
 
 
 @dataclass(frozen=True)

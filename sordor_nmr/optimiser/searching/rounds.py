@@ -1,4 +1,4 @@
-"""This module runs the global search: many starts, basin hopping, and fewer Q as it goes.
+"""The global search: many starts, basin hopping, and fewer Q as it goes.
 
 It runs in rounds of independent tasks. Budgets are nominal seconds and every task has its own seed,
 so the result depends neither on the machine's speed nor on the number of workers.
@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from sordor_nmr.optimiser.costs.problem import Problem
+from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import ChainTask, explore, solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate, SearchProblem
 from sordor_nmr.support.parallel import cluster_threads, run_all

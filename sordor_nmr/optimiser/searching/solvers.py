@@ -1,4 +1,4 @@
-"""This module minimises locally, by Levenberg-Marquardt where that pays and else by L-BFGS.
+"""Local minimisation, by Levenberg-Marquardt where that pays and else by L-BFGS.
 
 SciPy's solvers spend more time on an iteration than a gradient takes here, and cannot work in
 single precision; these keep the bookkeeping to a few microseconds.
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from sordor_nmr.kernels.descent import SHRINK, SUFFICIENT, lbfgs_direction
-from sordor_nmr.optimiser.costs.objective import Objective
+from sordor_nmr.optimiser.objective import Objective
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import abandoned
 

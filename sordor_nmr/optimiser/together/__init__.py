@@ -1,1 +1,1 @@
-"""This package optimises pulses together: only their product along each pathway must be right."""
+"""Optimising pulses together, so that only their product along each pathway must be right."""

@@ -1,4 +1,4 @@
-"""This module fits the delays, then the pulses too, to the coupled spins and their worst offset."""
+"""Fitting the delays, then the pulses too, to the coupled spins and their worst offset."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,12 +7,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sordor_nmr.model.regions import Range
-from sordor_nmr.optimiser.costs.problem import Grid
-from sordor_nmr.optimiser.costs.worst_point import balance
+from sordor_nmr.optimiser.objective import balance
+from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
-from sordor_nmr.optimiser.together.delays import Delays
-from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.problem import Delays, JointProblem
 from sordor_nmr.optimiser.together.products import PathwayCost
 from sordor_nmr.support.arrays import Array
 

@@ -1,1 +1,1 @@
-"""This package finds which pulses and delays can change, and the pathways that must be kept."""
+"""Which pulses and delays can change, and which pathways must be kept."""

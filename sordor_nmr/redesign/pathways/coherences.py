@@ -1,4 +1,4 @@
-"""This module finds the coherence pathways that the phase cycle and the gradients let through.
+"""The coherence pathways that the phase cycle and the gradients let through.
 
 With U = [[A*, -iB*], [-iB, A]], a coherence of order p gains exp(-2πipνt) in a delay, and
 exp(-iΔp·φ) from a pulse of phase φ. The receiver sees order -1.
@@ -12,7 +12,7 @@ import numpy as np
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
-from sordor_nmr.simulator import sample
+from sordor_nmr.simulator import gradients as sample
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError

@@ -1,4 +1,4 @@
-"""This module finds the delays that may change around new pulses: one between any two pulses."""
+"""The delays that may change around new pulses: one between any two pulses."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""This module makes a scan ideal: instant rotations, between which shifts and couplings evolve."""
+"""A scan made ideal: instant rotations, between which shifts and couplings evolve."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace

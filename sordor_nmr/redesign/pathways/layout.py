@@ -1,4 +1,4 @@
-"""This module lays a scan out on one clock, with short loops and each pulse's phase cycle."""
+"""A scan laid out on one clock, with short loops and each pulse's phase cycle."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""This module finds which pulses can give way to a broadband shape, and what each is for."""
+"""Which pulses can give way to a broadband shape, and what each is for."""
 
 import math
 from collections.abc import Callable, Iterator

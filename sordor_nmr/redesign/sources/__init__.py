@@ -1,1 +1,1 @@
-"""This package reads and rewrites what is redesigned: a sequence file or a TopSpin experiment."""
+"""What is redesigned: a sequence file, or one nucleus of an experiment."""

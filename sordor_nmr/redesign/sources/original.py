@@ -1,4 +1,4 @@
-"""This module opens the experiment to be improved, and settles what holds for all its nuclei."""
+"""The experiment to be improved, and what holds for all its nuclei."""
 
 from dataclasses import replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""This module reads and rewrites a sequence file, whose delays are meant for ideal pulses."""
+"""A sequence file as the subject of a redesign. Its delays are meant for ideal pulses."""
 
 from collections.abc import Mapping
 from collections.abc import Sequence as Series

@@ -1,4 +1,4 @@
-"""This module says what a redesign needs of its original, be it a sequence or an experiment."""
+"""What a redesign needs of its original, be it a sequence or an experiment."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,1 +1,1 @@
-"""This package improves a whole experiment: each nucleus in turn, and then its decouplers."""
+"""Improving a whole experiment: one nucleus after another, and then its decouplers."""

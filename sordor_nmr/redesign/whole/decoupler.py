@@ -1,4 +1,4 @@
-"""This module tells whether a decoupler can be replaced, and puts a designed one into the copy."""
+"""Whether a decoupler can be replaced, and the copy with a designed one."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This module gives the peak heights by which a whole experiment is judged."""
+"""The peak heights by which a whole experiment is judged."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

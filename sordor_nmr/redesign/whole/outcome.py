@@ -1,4 +1,4 @@
-"""This module sums up a whole experiment before and after: peaks, solvent, heat and findings."""
+"""A whole experiment before and after: its peaks, solvent, heat and findings."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -7,15 +7,14 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.limits import GRADIENTS
+from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.redesign.plan import NewPulses
 from sordor_nmr.redesign.sources.original import Original, left_on_z
+from sordor_nmr.redesign.whole.channels import Allowance
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
-from sordor_nmr.redesign.whole.energy import Allowance
-from sordor_nmr.redesign.whole.harm import MOST_OFF_Z, new_findings
 from sordor_nmr.redesign.whole.heights import Heights
-from sordor_nmr.redesign.whole.redesign import WholeRedesign
+from sordor_nmr.redesign.whole.redesign import MOST_OFF_Z, WholeRedesign, new_findings
 from sordor_nmr.simulator.signal_profile import holding_ranges
 from sordor_nmr.support.arrays import Array
 

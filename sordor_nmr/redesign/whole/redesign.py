@@ -1,4 +1,4 @@
-"""This module gives each nucleus its turn, and then each decoupler, and keeps what does good.
+"""Redesigning each nucleus and then each decoupler, and keeping what gains and does no harm.
 
 Every change is written out and read back before it is judged, and the next starts from that copy.
 Short pulses come first, so that longer ones are made for the shapes that play beside them.
@@ -6,7 +6,8 @@ Short pulses come first, so that longer ones are made for the shapes that play b
 
 import math
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,24 +15,69 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
+from sordor_nmr.checks.experiment.validation import validate_row
 from sordor_nmr.decoupling.search import DecouplerSearch
 from sordor_nmr.model.editor import Edit
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
-from sordor_nmr.redesign.sources.experiment import ExperimentSubject
-from sordor_nmr.redesign.sources.working_copy import WorkingCopy, named_within
-from sordor_nmr.redesign.whole import harm
-from sordor_nmr.redesign.whole.channels import Channels
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy, named_within
+from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original, left_on_z
+from sordor_nmr.redesign.whole.channels import Channels, added_energy, decoupling_loss
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
-from sordor_nmr.redesign.whole.energy import added_energy, decoupling_loss
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.parallel import workers
+
+MOST_OFF_Z, MOST_IN_THE_PLANE = 0.03, 0.02
+"""A copy may leave so much less of the solvent on z, and so much more in the plane."""
+_OFFSETS = 41
 
 _LITTLE_MEAN, _LITTLE_LOWEST = 0.01, 0.03  # gains below both are not worth new pulses
 _LITTLE_DECOUPLING = 0.005
 _FAIR_DECOUPLING = 0.98  # is kept even past the limit, where given pulses have taken the energy
 _LENGTHS = 1.0, 0.7, 0.5, 0.35  # times the usual one, to be tried while relaxation favours that
+
+
+def checked(original: Original, experiment: Experiment) -> list[Finding]:
+    """Run the checks as `validate` would with no further option, on fewer offsets."""
+    request = original.request
+    spins = original.spins if request.spins else None
+    quick = request.validation(spins=spins, t2_s=None, offsets=_OFFSETS)
+    return validate_row(experiment, quick, with_losses=False).findings
+
+
+def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:
+    """List the faults and warnings of which there were fewer, or none."""
+    known, found = Counter((each.cause, each.level) for each in before), []
+    for each in (each for each in after if each.level != NOTE):
+        known[each.cause, each.level] -= 1
+        if known[each.cause, each.level] < 0:
+            found.append(each)
+    return found
+
+
+def solvent_harm(original: Original, experiment: Experiment, nucleus: str) -> str:
+    """Word what a copy does to the solvent or a region to spare, if that is worse than may be."""
+    timeline = experiment.read().as_run
+    for region, old in original.to_spare(nucleus).items():
+        if (
+            old > KEPT_ON_Z
+            and (new := left_on_z(timeline, nucleus, region, original.request.b1))
+            < old - MOST_OFF_Z
+        ):
+            return f"a region to spare would fall from {old:.2f} to {new:z.2f} on z"
+    before, after = original.solvent, original.solvent_in(experiment)
+    if before is None or after is None:
+        return ""
+    if before.mz > KEPT_ON_Z and after.mz < before.mz - MOST_OFF_Z:
+        return f"the solvent on z would fall from {before.mz:z.2f} to {after.mz:z.2f}"
+    if after.transverse > before.transverse + MOST_IN_THE_PLANE:
+        return (
+            f"the solvent in the plane would rise from {before.transverse:.2f} to "
+            f"{after.transverse:.2f}"
+        )
+    return ""
 
 
 @dataclass(eq=False)
@@ -121,7 +167,7 @@ class WholeRedesign:
             plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
         new, working = self._best_length(plan, effort)
         effort.progress("judging them", 1)
-        if why := harm.solvent_harm(original, working.experiment, nucleus):
+        if why := solvent_harm(original, working.experiment, nucleus):
             raise InputError(f"with new ones {why}")
         if nucleus not in original.wanted:
             self._check_gain(new.plan, working)
@@ -191,11 +237,11 @@ class WholeRedesign:
 
     @cached_property
     def _findings(self) -> list[Finding]:
-        return harm.checked(self.original, self.original.experiment)
+        return checked(self.original, self.original.experiment)
 
     def _check_findings(self, working: WorkingCopy) -> None:
-        found = harm.checked(self.original, working.experiment)
-        if new := harm.new_findings(self._findings, found):
+        found = checked(self.original, working.experiment)
+        if new := new_findings(self._findings, found):
             message = named_within(new[0].message, working.experiment.folder)
             raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
 

@@ -1,1 +1,1 @@
-"""TODO."""
+"""Figures, drawn from plain values."""

@@ -1,10 +1,19 @@
-"""This module lays out empty figures. It imports matplotlib, which is slow, only to draw."""
+"""Empty figures, and the panels of signal and phase with which every report opens.
+
+matplotlib is slow to import, so that waits until something is drawn.
+"""
 
 import base64
 import html
 import io
 from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sordor_nmr.model.regions import Scale
+from sordor_nmr.support.arrays import Array, gaps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
@@ -13,6 +22,11 @@ else:
 
 
 FLOOR = 1e-7
+
+_LEAST_PHASE_DEG = 5
+_MOST_SHADED = 50
+_HEIGHT = 3.7
+_PHASE = "phase after correction (°)"
 
 
 def panels(
@@ -68,3 +82,81 @@ def style() -> AbstractContextManager[None]:
     from sordor_nmr.report.drawing.style import styled
 
     return styled()
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A curve has a value at each offset. Its `look` is a matplotlib format, such as "C0--"."""
+
+    offsets_hz: Array
+    values: Array
+    look: str = "C0"
+    label: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A panel draws curves against offset. `span` is the least range of values to show."""
+
+    scale: Scale
+    ylabel: str
+    curves: list[Curve]
+    span: tuple[float, float] | None = None
+    shaded_hz: list[tuple[float, float]] = field(default_factory=list)
+
+    def draw(self, axes: Any) -> None:
+        place = self.scale.place
+        for curve in self.curves:
+            line = broken_line(self.scale, curve.offsets_hz, curve.values)
+            axes.plot(*line, curve.look, label=curve.label, linewidth=1.1)
+        for low, high in self.shaded_hz[:_MOST_SHADED]:
+            axes.axvspan(place(low), place(high), color="C2", alpha=0.12, linewidth=0)
+        if self.span is not None:
+            low, high = axes.get_ylim()
+            axes.set_ylim(min(low, self.span[0]), max(high, self.span[1]))
+        offsets = np.concatenate([curve.offsets_hz for curve in self.curves])
+        mark_axis(self.scale, axes, offsets.min(), offsets.max())
+        axes.set_ylabel(self.ylabel)
+        axes.locator_params(axis="y", steps=[1, 2, 5, 10])
+        axes.ticklabel_format(useOffset=False)
+        if labels := [curve.label for curve in self.curves if curve.label]:
+            columns_that_fit = max(1, 56 // (6 + max(map(len, labels))))
+            below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.19), "columnspacing": 1.2}
+            axes.legend(ncols=columns_that_fit, borderaxespad=0, **below)
+
+
+def figure_of(*shown: Panel) -> Figure:
+    figure, (row,) = panels(1, len(shown), _HEIGHT, 5 * len(shown))
+    figure.subplots_adjust(bottom=0.95 / _HEIGHT, top=1 - 0.5 / _HEIGHT)
+    for panel, axes in zip(shown, row, strict=True):
+        panel.draw(axes)
+    return figure
+
+
+def phase_panel(scale: Scale, curves: list[Curve]) -> Panel:
+    reach = 1.1 * max(_LEAST_PHASE_DEG, *(np.abs(np.nan_to_num(c.values)).max() for c in curves))
+    return Panel(scale, _PHASE, curves, (-reach, reach))
+
+
+def broken_line(scale: Scale, offsets_hz: Array, values: Array) -> list[Array]:
+    """Return the places and values of a line that breaks off between bands."""
+    breaks = gaps(offsets_hz)
+    return [np.insert(column, breaks, np.nan) for column in (scale.place(offsets_hz), values)]
+
+
+def mark_axis(scale: Scale, axes: Any, low_hz: float, high_hz: float) -> None:
+    """Label an axis with ppm below, as in a spectrum, and kHz from the carrier above."""
+    from sordor_nmr.report.drawing.style import SpacedTicks
+
+    if (hz_per_ppm := scale.hz_per_ppm) is None:
+        axes.set(xlim=(low_hz / 1e3, high_hz / 1e3), xlabel="offset (kHz)")
+        return
+    unit = "ppm from the carrier" if scale.carrier_ppm is None else "ppm"
+    axes.set(xlim=(scale.place(high_hz), scale.place(low_hz)), xlabel=f"{scale.nucleus} ({unit})")
+    both_ways = (
+        lambda ppm: (ppm - scale.place(0)) * hz_per_ppm / 1e3,
+        lambda khz: scale.place(1e3 * khz),
+    )
+    above = axes.secondary_xaxis("top", functions=both_ways)
+    above.set_xlabel("offset (kHz)")
+    above.xaxis.set_major_locator(SpacedTicks())

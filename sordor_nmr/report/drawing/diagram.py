@@ -1,4 +1,4 @@
-"""This module draws a timeline as spectroscopists do: one line a channel, not to scale."""
+"""A timeline as spectroscopists draw it: one line a channel, not to scale."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.formats.notation import show_phases
+from sordor_nmr.formats.sequence_values import show_phases
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import (

@@ -2,7 +2,7 @@
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.findings import NOTE, WARNING
-from sordor_nmr.report.drawing.panels import figure_of
+from sordor_nmr.report.drawing.canvas import figure_of
 from sordor_nmr.report.experiment.data import verdict_summary
 from sordor_nmr.report.experiment.words import (
     acquisition_table,
@@ -15,7 +15,7 @@ from sordor_nmr.report.experiment.words import (
     reasons,
     signal_table,
 )
-from sordor_nmr.report.view import Printed, View, files, summary, view
+from sordor_nmr.report.view import Printed, View, summary, view
 from sordor_nmr.support.errors import arg
 
 

@@ -4,21 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
-from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
+from sordor_nmr.checks.experiment.measures.indirect import MODE_NAMES, DimensionTest
 from sordor_nmr.checks.experiment.measures.recovery import Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad, WorstLoad
-from sordor_nmr.checks.experiment.other_rows import StatesPair
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, StatesPair
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.model.limits import GRADIENTS
+from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.timeline import duration_s
-from sordor_nmr.report.table import to_csv
-from sordor_nmr.report.view import summary
-from sordor_nmr.simulator.phasing import QuadraticPhase
-from sordor_nmr.simulator.signal_profile import holding_ranges
+from sordor_nmr.report.view import summary, to_csv
+from sordor_nmr.simulator.signal_profile import QuadraticPhase, holding_ranges
 
 
 def verdict_summary(verdict: ExperimentVerdict) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""This module writes the report of an experiment."""
+"""The report on an experiment."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,12 +9,20 @@ from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
-from sordor_nmr.model.limits import GRADIENTS
+from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.timeline import duration_s
-from sordor_nmr.report.drawing.canvas import Figure, log_y, panels, style
+from sordor_nmr.report.drawing.canvas import (
+    Curve,
+    Figure,
+    Panel,
+    figure_of,
+    log_y,
+    mark_axis,
+    panels,
+    style,
+)
 from sordor_nmr.report.drawing.diagram import timeline_diagram
-from sordor_nmr.report.drawing.panels import Curve, Panel, figure_of, mark_axis
 from sordor_nmr.report.experiment.words import (
     acquisition_table,
     cost_table,
@@ -27,7 +35,7 @@ from sordor_nmr.report.experiment.words import (
     signal_panel,
 )
 from sordor_nmr.report.markup import halves, headline, opening, page, section, tone
-from sordor_nmr.report.table import html_table, paragraph
+from sordor_nmr.report.view import html_table, paragraph
 from sordor_nmr.simulator.detection import size
 from sordor_nmr.simulator.signal_profile import HOLDS
 

@@ -1,22 +1,20 @@
-"""This module puts the verdict on an experiment into sentences, tables and panels."""
+"""The verdict on an experiment in sentences, tables and panels."""
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.measures.indirect import MIRROR, DimensionTest
-from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
+from sordor_nmr.checks.experiment.measures.indirect import MIRROR, MODE_NAMES, DimensionTest
 from sordor_nmr.checks.experiment.measures.recovery import ENOUGH, Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad, WorstLoad
-from sordor_nmr.checks.experiment.other_rows import StatesPair
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, StatesPair
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.verdict import WEAKEST_PHASED
 from sordor_nmr.model.experiment import Terms
-from sordor_nmr.model.limits import MEASURES
+from sordor_nmr.model.hardware import MEASURES
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.spins import described
-from sordor_nmr.report.drawing.panels import Curve, Panel, phase_panel
-from sordor_nmr.report.table import Table, percent
+from sordor_nmr.report.drawing.canvas import Curve, Panel, phase_panel
+from sordor_nmr.report.view import Table, percent
 from sordor_nmr.simulator.signal_profile import HOLDS, holding_ranges
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import counted, show_frequency, show_long_time, show_time

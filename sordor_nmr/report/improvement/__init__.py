@@ -6,10 +6,14 @@ from sordor_nmr.formats.design_folder import REPORT, STEPS, with_manifest
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.redesign.result import Improvement
-from sordor_nmr.report.drawing.panels import figure_of
+from sordor_nmr.report.drawing.canvas import figure_of
 from sordor_nmr.report.improvement.data import improvement_summary
-from sordor_nmr.report.improvement.page import comparison_panels, improvement_page, peak_panels
-from sordor_nmr.report.improvement.tables import tables_of
+from sordor_nmr.report.improvement.page import (
+    comparison_panels,
+    improvement_page,
+    peak_panels,
+    tables_of,
+)
 from sordor_nmr.report.improvement.words import (
     caption_of,
     comparison_sentence,

@@ -8,7 +8,7 @@ from sordor_nmr.redesign.result import LITTLE_MEAN, Improvement
 from sordor_nmr.redesign.whole.outcome import ROUNDING, WholeOutcome
 from sordor_nmr.report.power import limits_of_a_decoupler
 from sordor_nmr.report.pulses import advice
-from sordor_nmr.report.table import percent
+from sordor_nmr.report.view import percent
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import show_frequency, show_time
 

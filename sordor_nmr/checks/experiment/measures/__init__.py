@@ -1,1 +1,1 @@
-"""This package measures what the checks judge and the verdict shows, beside the signal."""
+"""What the checks judge and the verdict shows, beside the signal."""

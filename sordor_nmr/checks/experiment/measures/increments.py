@@ -1,4 +1,4 @@
-"""This module tells from the timing of its rows how an indirect dimension steps, and reads them."""
+"""How an indirect dimension steps, as the timing of its rows shows it."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.model.dimensions import Dimension
 from sordor_nmr.model.experiment import Experiment
-from sordor_nmr.model.reading import Walk, seen_from
+from sordor_nmr.model.reading import Dimension, Walk, seen_from
 from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, rf_on_s
 from sordor_nmr.support.arrays import Array
 

@@ -1,4 +1,4 @@
-"""This module gives the peaks that the real decoupler leaves of a signal, and their sidebands."""
+"""The peaks that the real decoupler leaves of a signal, and their sidebands."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""This module gives the steady state that an experiment reaches at its own repetition time.
+"""The steady state that an experiment reaches at its repetition time.
 
 Only each spin's own polarisation is taken to last from one scan to the next. All else is taken to
 have decayed, or to cancel over the phase cycle.

@@ -1,4 +1,4 @@
-"""This module follows the solvent's line, which is one proton with no coupling, through a scan."""
+"""The solvent's line, which is one proton with no coupling, through a scan."""
 
 import re
 from collections import Counter

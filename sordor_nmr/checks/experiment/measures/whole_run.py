@@ -1,13 +1,12 @@
-"""This module holds all rows of an experiment, and finds the first in which something shows."""
+"""All rows of an experiment, and the first in which something shows."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from sordor_nmr.checks.experiment.measures.limits import ChannelLimits, limits_of
-from sordor_nmr.checks.experiment.measures.load import LoadMeter, ScanLoad
+from sordor_nmr.checks.experiment.measures.load import ChannelLimits, LoadMeter, ScanLoad, limits_of
 from sordor_nmr.model.experiment import Experiment
-from sordor_nmr.model.limits import GRADIENTS, MEASURES, LabLimits
+from sordor_nmr.model.hardware import GRADIENTS, MEASURES, LabLimits
 from sordor_nmr.model.reading import Walk, WalkedRow
 from sordor_nmr.model.timeline import Repeat, Steps, duration_s
 

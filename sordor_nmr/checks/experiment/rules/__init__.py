@@ -1,1 +1,1 @@
-"""This package holds the checks of an experiment, one to a file. `checklist` runs them."""
+"""The checks of an experiment, one topic to a file. `checklist.py` runs them."""

@@ -1,4 +1,4 @@
-"""This check warns of a decoupler that does not cover the band in which its nucleus is."""
+"""Does each decoupler cover the band in which its nucleus is?"""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ import numpy as np
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.spin_search import swept
-from sordor_nmr.model.dimensions import QF
 from sordor_nmr.model.experiment import Terms
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.reading import QF
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.timeline import Burst, Label, Scan, bursts_in, rf_on_s
 from sordor_nmr.simulator.signal_profile import holding_ranges

@@ -1,4 +1,4 @@
-"""This check sees that a test spin's peak lands at its shift, once and unsplit."""
+"""Does a test spin's peak land at its shift, once and unsplit?"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,13 +6,13 @@ from functools import partial
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.indirect import (
     MIRROR,
+    MODE_NAMES,
     NARROW_HZ,
     DimensionTest,
     IndirectPeak,
 )
-from sordor_nmr.checks.experiment.measures.processing import MODE_NAMES
-from sordor_nmr.model.dimensions import QF, TPPI
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
+from sordor_nmr.model.reading import QF, TPPI
 from sordor_nmr.model.timeline import Source, bursts_in, events
 from sordor_nmr.support.units import show_frequency, show_time
 

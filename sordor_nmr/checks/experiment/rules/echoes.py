@@ -1,4 +1,4 @@
-"""This check finds echoes that are not balanced.
+"""Is every echo balanced?
 
 On each channel, a period runs from one pulse that tips the spin to the next, or to the acquisition.
 It is an echo if it holds an inversion, and if the signal shows that the spin is in the plane there.

@@ -1,4 +1,4 @@
-"""This check looks at the timing, the counts and the powers of every row, in two scans of each."""
+"""Are the timing, the counts and the powers right in every row? Two scans of each are seen."""
 
 from collections.abc import Iterator
 from dataclasses import replace

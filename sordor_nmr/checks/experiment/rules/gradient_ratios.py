@@ -1,4 +1,4 @@
-"""This check finds gradients that nearly refocus the signal, and so dephase part of it."""
+"""Do the gradients only nearly refocus the signal, and so dephase part of it?"""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This check finds a loop of pulses, such as DIPSI-2 or MLEV, that one slip has broken.
+"""Has a slip broken a loop of pulses, such as DIPSI-2 or MLEV?
 
 A pass of such a loop leaves one axis of the magnetisation as it was. If it does not, and would with
 one pulse more, fewer or other, the experiment is simulated with that change.

@@ -1,4 +1,4 @@
-"""This check finds scans that take away from the others of their phase cycle, or add nothing.
+"""Does every scan add to the others of its phase cycle?
 
 In a sound cycle, a coherence pathway adds up in every scan or cancels altogether. That is certain
 if the scans' phases form a group. If they do not, the cycle is completed to one: what that keeps
@@ -11,14 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.context import COSTS_LITTLE, CheckContext, costs_little
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,
     WEAK,
     best_signal,
     without_artefacts,
 )
-from sordor_nmr.checks.experiment.weighing import COSTS_LITTLE, costs_little
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.timeline import (

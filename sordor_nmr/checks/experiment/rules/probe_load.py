@@ -1,19 +1,19 @@
-"""This check holds the load on the probe against its limits, on every channel and in every row."""
+"""Is the load on the probe within its limits, on every channel and in every row?"""
 
 from collections.abc import Iterator
 from functools import partial
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.checks.experiment.measures.limits import ChannelLimits
 from sordor_nmr.checks.experiment.measures.load import (
     NEAR_HARD,
     STRONG_GRADIENT,
+    ChannelLimits,
     EmitterShare,
     ScanLoad,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.model.findings import WARNING, Finding
-from sordor_nmr.model.limits import GRADIENTS, MEASURES
+from sordor_nmr.model.hardware import GRADIENTS, MEASURES
 from sordor_nmr.model.reading import WalkedRow
 from sordor_nmr.model.timeline import events
 from sordor_nmr.support.errors import arg

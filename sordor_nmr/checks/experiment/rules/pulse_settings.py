@@ -1,4 +1,4 @@
-"""This check finds powers and lengths that cannot be right, as the timeline shows them."""
+"""Can the powers and lengths of the pulses be right?"""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.model import mends
+from sordor_nmr.model import findings as mends
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, events

@@ -1,4 +1,4 @@
-"""This module explains why there is no signal: by the settings, or only for these spins or row."""
+"""Why is there no signal: by the settings, or only for these spins or in this row?"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.offsets import probe_offsets
-from sordor_nmr.checks.experiment.other_rows import later_row
+from sordor_nmr.checks.experiment.simulated_row import later_row
 from sordor_nmr.checks.experiment.spin_search import SpinSearch
 from sordor_nmr.checks.experiment.true_signal import (
     NEXT_TO_NONE,

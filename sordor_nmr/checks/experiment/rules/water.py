@@ -1,4 +1,4 @@
-"""This check warns where an experiment spends pulses on the solvent, and they fail at their job.
+"""Do the pulses that an experiment spends on the solvent do their job?
 
 A flip-back pulse is meant to leave the water on z. Any other soft pulse or saturation on it is
 meant to keep it from the receiver.
@@ -10,7 +10,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, Solvent, followed
-from sordor_nmr.model import mends
+from sordor_nmr.model import findings as mends
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events

@@ -1,1 +1,1 @@
-"""This package turns the text of a pulse program into statements. It needs no parameters."""
+"""From the text of a pulse program to its statements. No parameters are needed."""

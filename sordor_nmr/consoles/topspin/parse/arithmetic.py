@@ -1,4 +1,4 @@
-"""This module evaluates a program's expressions. It knows no units, since `Scope` gives numbers."""
+"""Evaluating a program's expressions. They have no units here, since `Scope` gives numbers."""
 
 import math
 import operator

@@ -1,4 +1,4 @@
-"""This module compiles a program's text to statements. It refuses the unknown by name and line."""
+"""Compiling a program's text to statements. What is unknown is refused by name and line."""
 
 import re
 from collections.abc import Iterable, Iterator

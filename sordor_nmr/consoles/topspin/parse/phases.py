@@ -1,4 +1,4 @@
-"""This module reads phase programs, such as ph1=0 2."""
+"""Phase programs, such as ph1=0 2."""
 
 import math
 from collections.abc import Mapping

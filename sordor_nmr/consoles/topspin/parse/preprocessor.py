@@ -1,4 +1,7 @@
-"""This module turns a program's text into lines of code that know where they were written."""
+"""From a program's text to lines of code that know where they were written.
+
+The names that only switch hardware need no definition: `vocabulary` knows them.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -7,7 +10,7 @@ from typing import Any
 
 from pcpp import Preprocessor
 
-from sordor_nmr.consoles.topspin.parse.comments import parameter_comments
+from sordor_nmr.consoles.topspin.parse.vocabulary import parameter_comments
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.support.errors import InputError, arg
 
@@ -56,9 +59,6 @@ Includes = Callable[[str], str | None]
 
 _MARK = re.compile(r'\s*#\s*(?:line\s+)?([0-9]{1,9})\s+"([^"]*)"')
 _NOT_CODE = re.compile(r'"(?:[^"\\\n]|\\[ \t]*\n|\\.)*"|;[^\n]*|/\*')
-
-
-# The names that only switch hardware need no definition: `vocabulary` knows them.
 
 
 def stand_in(name: str) -> str | None:

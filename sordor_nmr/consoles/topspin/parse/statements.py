@@ -1,4 +1,4 @@
-"""This module defines a parsed program: a flat list of statements, with jumps between them."""
+"""A parsed program: a flat list of statements, with jumps between them."""
 
 import math
 from collections.abc import Iterable, Iterator

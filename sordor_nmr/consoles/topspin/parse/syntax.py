@@ -1,4 +1,4 @@
-"""This module parses lines of code into trees, by the grammar in `topspin.lark`."""
+"""Parsing lines of code into trees, by the grammar in `topspin.lark`."""
 
 import re
 import unicodedata

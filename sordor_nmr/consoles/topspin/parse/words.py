@@ -1,4 +1,4 @@
-"""This module tells what each word of a line means: a pulse, delay, gradient or command."""
+"""What each word of a line means: a pulse, delay, gradient or command."""
 
 import re
 from collections.abc import Iterator

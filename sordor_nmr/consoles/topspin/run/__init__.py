@@ -1,1 +1,1 @@
-"""This package runs a parsed program on its parameters, and gives the timeline that it plays."""
+"""Running a parsed program on its parameters, which gives the timeline that it plays."""

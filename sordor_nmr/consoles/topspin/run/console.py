@@ -1,4 +1,4 @@
-"""This module keeps the state of channels and gradients, and turns lines into events."""
+"""The state of the channels and gradients, as lines turn into events."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -9,14 +9,12 @@ from sordor_nmr.consoles.topspin.parse import words as word_parts
 from sordor_nmr.consoles.topspin.parse.statements import Command, Play, Program, Slot
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
 from sordor_nmr.consoles.topspin.parse.words import Words
-from sordor_nmr.consoles.topspin.run.decoupling import Decoupling, read_decoupling
 from sordor_nmr.consoles.topspin.run.gradient_coil import GradientCoil
 from sordor_nmr.consoles.topspin.run.setup import Setup
-from sordor_nmr.consoles.topspin.run.transmitters import Transmitters
+from sordor_nmr.consoles.topspin.run.transmitters import Decoupling, Transmitters, read_decoupling
 from sordor_nmr.consoles.topspin.run.variables import Variables
-from sordor_nmr.model.findings import FAULT, NOTE, Finding
+from sordor_nmr.model.findings import FAULT, NOTE, Finding, at_rf
 from sordor_nmr.model.hard_pulse import HardPulse
-from sordor_nmr.model.mends import at_rf
 from sordor_nmr.model.timeline import (
     TICK_S,
     Burst,

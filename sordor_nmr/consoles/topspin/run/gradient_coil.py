@@ -1,4 +1,4 @@
-"""This module turns a program's gradients into fields, with their shapes."""
+"""From a program's gradients to fields, with their shapes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,8 +10,7 @@ from sordor_nmr.consoles.topspin.parse.syntax import Node
 from sordor_nmr.consoles.topspin.run.lists import read_gradient_shape, standard_gradient
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.variables import Variables
-from sordor_nmr.model.findings import WARNING, Finding
-from sordor_nmr.model.mends import without_blanked_gradients
+from sordor_nmr.model.findings import WARNING, Finding, without_blanked_gradients
 from sordor_nmr.model.timeline import TICK_S, Gradient, Source
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError

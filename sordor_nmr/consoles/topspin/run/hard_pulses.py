@@ -1,4 +1,4 @@
-"""This module finds each nucleus's hard pulse, which turns every power into an rf in hertz.
+"""Finding each nucleus's hard pulse, which turns every power into an rf in hertz.
 
 No parameter is sure to hold it. So each pulse whose angle can be told is a clue: it says how
 much rf a watt gives. Clues that agree add their weights, and the heaviest group wins.
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.consoles.topspin.parse.comments import stated_angle
 from sordor_nmr.consoles.topspin.parse.statements import Program
+from sordor_nmr.consoles.topspin.parse.vocabulary import stated_angle
 from sordor_nmr.consoles.topspin.run.interpreter import Interpreter
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.transmitters import GUESSED_PULSE

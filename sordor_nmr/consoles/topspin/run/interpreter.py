@@ -1,4 +1,4 @@
-"""This module runs a program as the spectrometer would, and keeps the scans of one row."""
+"""Running a program as the spectrometer would, and keeping the scans of one row."""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""This module reads lists of delays, counts, powers and frequencies, and gradient shapes."""
+"""Lists of delays, counts, powers and frequencies, and gradient shapes."""
 
 import re
 from collections.abc import Callable

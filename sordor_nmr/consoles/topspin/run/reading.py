@@ -1,4 +1,4 @@
-"""This module reads a program and its parameters into the timeline of one row."""
+"""From a program and its parameters to the timeline of one row."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""This module does what `mc` does from one row to the next."""
+"""What `mc` does from one row to the next."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ from sordor_nmr.consoles.topspin.parse.syntax import Node
 from sordor_nmr.consoles.topspin.parse.words import number
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.variables import Variables
-from sordor_nmr.model.dimensions import NO_FREQUENCY, QSEQ, STATES, TPPI
+from sordor_nmr.model.reading import NO_FREQUENCY, QSEQ, STATES, TPPI
 from sordor_nmr.support.errors import InputError
 
 

@@ -1,4 +1,4 @@
-"""This module states what a program needs from outside itself."""
+"""What a program needs from outside itself."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""This module keeps a running program's parameters, variables and lists, and runs its relations.
+"""A running program's parameters, variables, lists and relations.
 
 Relations carry no units, but TopSpin's results show its rule. What is assigned to a delay counts
 time in seconds, and what is assigned to a pulse in microseconds. Anything else counts in the unit

@@ -1,4 +1,4 @@
-"""This module runs a program through all its rows, and leaps over those that hold nothing new.
+"""Running a program through all its rows, with leaps over those that hold nothing new.
 
 Of every loop over rows, the first passes and the last are played, and all of them where a list
 moves, other than that of non-uniform sampling. That gives the corners of a 3D without its thousands

@@ -1,4 +1,4 @@
-"""This module decides where each file of an experiment goes in TopSpin, and under which name.
+"""Putting an experiment, and the command `sordor`, into a TopSpin installation.
 
 Nothing that is installed is replaced, or hidden by a file in a user folder. A file that is there
 already is left, and one whose name is taken gets a number.
@@ -6,21 +6,41 @@ already is left, and one whose name is taken gets a number.
 
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
 from sordor_nmr.consoles.console import TOPSPIN, user_folder
+from sordor_nmr.consoles.parameters import JcampParameters
+from sordor_nmr.consoles.topspin.copies import PROCESSED, copy_files
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
-from sordor_nmr.consoles.topspin.folders import SETS, topspin_top
-from sordor_nmr.consoles.topspin.install.parameter_files import MARK, set_files
-from sordor_nmr.consoles.topspin.library import PLACES, files_in
+from sordor_nmr.consoles.topspin.jcamp import parameter_file
+from sordor_nmr.consoles.topspin.library import PLACES, SCRIPTS, SETS, files_in, topspin_top
 from sordor_nmr.consoles.topspin.parse.preprocessor import stand_in
 from sordor_nmr.model.editor import Installation
+from sordor_nmr.model.reading import ECHO_ANTIECHO, QF, STATES, STATES_TPPI
+from sordor_nmr.model.result import Summarised
 from sordor_nmr.support.errors import InputError, arg
-from sordor_nmr.support.files import check_folder, read_bytes, read_text, safe_name
+from sordor_nmr.support.files import (
+    check_folder,
+    checksum,
+    one_line,
+    read_bytes,
+    read_text,
+    readable,
+    safe_name,
+)
 from sordor_nmr.support.names import LONGEST
 from sordor_nmr.support.protected import looking_at_output
+
+MARK = b"$$ Installed by sordor-nmr"
+"""This line tells our sets from the user's. TopSpin drops it when it saves a set anew."""
+
+_OUTPUT = {"CURPLOT": "<>", "CURPRIN": "<>", "DFORMAT": "<normdp>", "LAYOUT": "<>"}
+_OUTPUT |= {"LFORMAT": "<normlp>", "PFORMAT": "<normpl>"}
+_NO_WINDOW, _SQUARED_SINE = 0, 4  # of WDW
 
 _MAX_BYTES = 2**24
 _MADE_FOR_EACH_RUN = "automatic"  # as the name of a NUS list
@@ -28,6 +48,58 @@ _IDLE = re.compile(
     r"(?m)^[ \t]*(##(?!\$SHAPE_(INTEGFAC|BWFAC|TOTROT))|\$\$).*"  # relations read those
     r"|;(?![ \t]*[-+.0-9]).*"
 )
+
+SCRIPT = f"{SCRIPTS}/sordor.py"
+_TEMPLATE = Path(__file__).with_name("sordor.jy")
+_SEAL = "# By this checksum, setup sees whether you have edited the lines above: "
+_UNSEALED = "80d44eda4805be5221ee36f558bdc3354d661f591733ee9668e4ddaa90e99e87"
+"""This is the checksum of the first release's script, which had none, less its three paths."""
+
+
+def set_files(experiment: TopSpinExperiment, values: Mapping[str, str | float]) -> dict[str, bytes]:
+    """Make the set of an experiment that has been read, with other `values` for some parameters.
+
+    The experiment's own processing parameters stay. Where it has none, it gets plain ones.
+    """
+    files = {name: text.encode() for name, text in _usual_files(experiment)}
+    for name, content in copy_files(experiment, {**values, "date": 0}).items():
+        if isinstance(content, bytes) and name.startswith(PROCESSED):
+            files[name.removeprefix(PROCESSED)] = content
+        elif isinstance(content, bytes) and name.rstrip("2345678") in ("acqu", "nuslist"):
+            files[name] = content
+    head, first, rest = files["acqu"].replace(MARK + b"\n", b"").partition(b"##$")
+    return files | {"acqu": head + MARK + b"\n" + first + rest}
+
+
+def _usual_files(experiment: TopSpinExperiment) -> Iterator[tuple[str, str]]:
+    parameters = experiment.parameters
+    yield "title", f"{one_line(experiment.name)}\n"
+    yield "outd", parameter_file(_OUTPUT)
+    for place, own in enumerate([parameters.direct, *parameters.indirect[::-1]], 1):
+        values = _processing(own, parameters.field_ratio, is_acquired=place == 1)
+        yield (
+            f"proc{place}".replace("1", ""),
+            parameter_file(values | {"PPARMOD": len(parameters.indirect)}),
+        )
+
+
+def _processing(
+    dimension: JcampParameters, field_ratio: float, is_acquired: bool
+) -> dict[str, object]:
+    """Give a dimension a squared cosine and one zero filling, unless it is only a series."""
+    mode = round(dimension.number("FnMODE", default=0))
+    is_series = not is_acquired and mode not in (STATES, STATES_TPPI, ECHO_ANTIECHO)
+    points = max(round(dimension.number("TD", default=1)), 1)
+    return {
+        "MC2": max(mode, QF) - QF,
+        "PH_mod": int(not is_series),
+        "PKNL": "yes",
+        "REVERSE": "no",
+        "SF": f"{field_ratio * dimension.number('BF1', default=0):.12g}",
+        "SI": 1 << (points - 1).bit_length(),
+        "SSB": 2,
+        "WDW": _NO_WINDOW if is_series else _SQUARED_SINE,
+    }
 
 
 def sets_place(folder: Path) -> str:
@@ -198,3 +270,57 @@ def topspin_folder(given: str | Path | None, name: str | None = None) -> Path:
 def _nearest(folder: Path) -> Path:
     """Accept what `user_folder` gave for an empty installation, though it does not exist yet."""
     return folder if folder.exists() else topspin_top(folder)
+
+
+def script_text(folder: Path) -> str:
+    """Write the script for a `folder` from `user_folder`. It will call the Python that runs now."""
+    paths = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+    values = {
+        "PYTHON": os.path.abspath(sys.executable),  # not resolved, which would leave its venv
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, paths)),
+        "INSTALLATION": os.path.abspath(folder),
+    }
+    template = _TEMPLATE.read_text(encoding="ascii")
+    text = re.sub("@([A-Z]+)@", lambda found: _literal(values[found[1]]), template)
+    return f"{text}{_SEAL}{checksum(text)}\n"
+
+
+def _literal(text: str) -> str:
+    """Spell text for Python 2 in ASCII, so that no encoding of the file can change it."""
+    return 'u"' + readable(text).encode("unicode_escape").decode().replace('"', '\\"') + '"'
+
+
+def is_ours(path: Path) -> bool:
+    """Tell whether a script is just as we wrote it, and so may be brought up to date."""
+    with looking_at_output():
+        text, _, seal = read_text(path, _MAX_BYTES).partition(_SEAL)
+    without_paths = re.sub(r"(?m)^(PYTHON|PYTHONPATH|INSTALLATION) = .*\n", "", text)
+    return seal.strip() == checksum(text) if seal else checksum(without_paths) == _UNSEALED
+
+
+def proton_mhz(folder: Path) -> float | None:
+    """Read the 1H frequency from the configuration of the TopSpin that has this user `folder`."""
+    found = set()
+    for path in Path(os.path.abspath(folder / "../../..")).glob("conf/instr/*/uxnmr.info"):
+        text = read_text(path, _MAX_BYTES)
+        found |= set(map(float, re.findall(r"(?m)^1H-frequency *: *([0-9]+\.?[0-9]*) *MHz", text)))
+    return found.pop() if len(found) == 1 else None
+
+
+@dataclass(frozen=True, repr=False)
+class TopSpinSetup(Summarised):
+    """This tells where the `script` is, and the set of the `first_check`.
+
+    That set is for `proton_mhz`, which is only a guess unless the field `is_known`.
+    """
+
+    REPORT = "installation"
+
+    script: Path
+    first_check: Installation
+    proton_mhz: float
+    is_known: bool
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.view().warnings)

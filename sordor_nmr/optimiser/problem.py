@@ -1,4 +1,4 @@
-"""This module states what a pulse must do, and the grids on which that is judged."""
+"""What a pulse must do, and the grids on which that is judged."""
 
 import math
 from collections.abc import Callable
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.dispersion import Dispersion
 from sordor_nmr.model.job import FLIP_BACK, INVERT, PHASED_JOBS, ROTATE
+from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.support.arrays import Array
 

@@ -1,4 +1,4 @@
-"""This module tells a pulse program from a shape, without the cost of parsing either."""
+"""Telling a pulse program from a shape, without the cost of parsing either."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""This module tells what can be known of a pulse program from its text alone."""
+"""What can be known of a pulse program from its text alone."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -89,7 +89,7 @@ class Description(Summarised):
     `meanings` come from comments.
     """
 
-    REPORT = "program"
+    REPORT = "inspection"
 
     program: Program
     defines: tuple[str, ...]

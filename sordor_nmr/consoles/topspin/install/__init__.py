@@ -1,1 +1,0 @@
-"""This package puts an experiment, and our own command, into a TopSpin installation."""
