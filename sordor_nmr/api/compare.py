@@ -159,18 +159,20 @@ def _shifts(placer: PeakPlacer, fit: RowFit, asked: AskedPeak) -> Iterator[PeakS
     label = f"F{len(placer.dimensions) + 1}"
     for peak in prediction.peaks:
         yield PeakShift(label, observed, placer.ppm(0, observed, peak.line_hz))
-    for n, own in enumerate(placer.evolving, 1):
-        is_given, moved_hz = n < len(asked.shifts_ppm), prediction.shifts_hz.get(own.nucleus)
-        like = [s.offset_hz for s in first.spins.system.spins if s.channel == own.nucleus]
+    for n, dimension in enumerate(placer.evolving, 1):
+        is_given, moved_hz = n < len(asked.shifts_ppm), prediction.shifts_hz.get(dimension.nucleus)
+        like = [s.offset_hz for s in first.spins.system.spins if s.channel == dimension.nucleus]
         if like and (is_given or moved_hz is not None):
-            offset_hz = first.spins.offset_hz(own.nucleus)
-            if is_given and own.nucleus == observed:  # where it may be the second spin
+            offset_hz = first.spins.offset_hz(dimension.nucleus)
+            if is_given and dimension.nucleus == observed:  # where it may be the second spin
                 offset_hz = min(
                     like,
-                    key=lambda hz: abs(placer.ppm(own.number, observed, hz) - asked.shifts_ppm[n]),
+                    key=lambda hz: abs(
+                        placer.ppm(dimension.number, observed, hz) - asked.shifts_ppm[n]
+                    ),
                 )
-            ppm = placer.ppm(own.number, own.nucleus, offset_hz + (moved_hz or 0))
-            yield PeakShift(f"F{own.number}", own.nucleus, ppm, moved_hz is not None)
+            ppm = placer.ppm(dimension.number, dimension.nucleus, offset_hz + (moved_hz or 0))
+            yield PeakShift(f"F{dimension.number}", dimension.nucleus, ppm, moved_hz is not None)
 
 
 def _axis(
@@ -204,7 +206,7 @@ def _asked(peaks: Peak | Iterable[Peak], spins: SpinChoice) -> list[AskedPeak]:
         given = (given,)
     found = []
     for peak in given:
-        shifts, _, own = peak.partition(":") if isinstance(peak, str) else (peak, "", "")
+        shifts, _, typed_nucleus = peak.partition(":") if isinstance(peak, str) else (peak, "", "")
         words = (
             re.split(r"\s*[,;/]\s*|\s+(?=[-+.0-9])", shifts.strip())
             if isinstance(shifts, str)
@@ -213,7 +215,7 @@ def _asked(peaks: Peak | Iterable[Peak], spins: SpinChoice) -> list[AskedPeak]:
         ppm = tuple(float(quantities.shift(each, "peaks")) for each in words)
         if not np.isfinite(ppm).all():
             raise InputError(f"{arg('peaks')}: a shift is no finite number")
-        found.append(AskedPeak(ppm, own.strip() or spins))
+        found.append(AskedPeak(ppm, typed_nucleus.strip() or spins))
     return found or [AskedPeak((), spins)]
 
 

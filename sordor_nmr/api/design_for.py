@@ -105,11 +105,11 @@ def fields_by_nucleus(
     found = {n: dict(quantities.one_band(widths.get(n), bands.get(n))) for n in widths | bands}
     found[""] = dict(plain)
     readers: list[tuple[Any, str, Callable[[Any], dict[str, Any]]]] = [
-        (rf_hz, "rf_hz", lambda own: {"rf_hz": quantities.hertz(own, "rf_hz")}),
+        (rf_hz, "rf_hz", lambda given: {"rf_hz": quantities.hertz(given, "rf_hz")}),
         (
             duration_s,
             "duration_s",
-            lambda own: {"duration_s": quantities.seconds(own, "duration_s")},
+            lambda given: {"duration_s": quantities.seconds(given, "duration_s")},
         ),
         (spared_hz, "spared_hz", _spared),
         (max_energy, "max_energy", _energy),

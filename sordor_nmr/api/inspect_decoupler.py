@@ -129,8 +129,8 @@ def _from_program(
         beside = path.with_name(path.name.removesuffix(cpd.SUFFIX))
         if shape is None and (beside == path or not os.path.isfile(beside)):
             raise InputError(f"{path}: plays a shape; give its file with {arg('shape')}")
-        own = as_played(read_shape(shape or beside, columns), "topspin")
-        opened = from_shape(replace(own, digits_for=None), seconds, rf_hz)
+        played_shape = as_played(read_shape(shape or beside, columns), "topspin")
+        opened = from_shape(replace(played_shape, digits_for=None), seconds, rf_hz)
         assert opened.pulse
         pulse = opened.pulse
     elif rf_hz is None and seconds is None:
@@ -158,7 +158,11 @@ def from_experiment(
     )
     if label.kind == "cpd" and not scans[0].waveform.cycle_s:
         raise InputError(experiment.missing(label.file, f"cpdprg{label.name[3:]}"))
-    widths = (own.width_hz for own in experiment.row_order.dimensions if own.nucleus == nucleus)
+    widths = (
+        dimension.width_hz
+        for dimension in experiment.row_order.dimensions
+        if dimension.nucleus == nucleus
+    )
     width_hz = next(filter(None, widths), None)
     return OpenedDecoupler(
         label.file or label.name,
@@ -232,9 +236,13 @@ def inspect_decoupler(
             f"The acquisition is taken as {show_time(seconds)}; {arg('acquisition_s')} gives yours."
         )
     check_range(arg("acquisition_s"), 1e3 * seconds, 1, 1e4, " ms")
-    if (own := opened.pulse) and own.couplings_hz and is_too_long(seconds, own.duration_s):
+    if (
+        (designed := opened.pulse)
+        and designed.couplings_hz
+        and is_too_long(seconds, designed.duration_s)
+    ):
         notes.append(
-            f"{own.name} holds for only {show_time(own.duration_s, 4)}, and then starts again."
+            f"{designed.name} holds for only {show_time(designed.duration_s, 4)}, and then starts again."
         )
     spread = quantities.spread(b1) or USUAL_B1
     conditions = Conditions(regions or Regions(), high_hz, seconds, spread)

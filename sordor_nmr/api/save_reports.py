@@ -88,9 +88,9 @@ def save_inspection(
         assert draw is not None
         picture = canvas.encoded(draw(), "png")
     if isinstance(found, DecouplerAssessment):
-        name, own = found.name, found.profile.conditions
-        settings = f"{own.acquisition_s * 1e3:.0f}ms_rf{found.profile.peak_hz:.0f}"
-        settings += f"_bw{own.regions.width:.0f}_j{own.coupling_hz:.0f}_b{100 * own.b1.spread:.0f}"
+        name, conditions = found.name, found.profile.conditions
+        settings = f"{conditions.acquisition_s * 1e3:.0f}ms_rf{found.profile.peak_hz:.0f}"
+        settings += f"_bw{conditions.regions.width:.0f}_j{conditions.coupling_hz:.0f}_b{100 * conditions.b1.spread:.0f}"
     else:
         name, pulse, (low, high) = found.pulse.name, found.pulse, found.judged_hz
         settings = f"{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"

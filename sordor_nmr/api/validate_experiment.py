@@ -157,7 +157,7 @@ def validate_queue(
     if unknown := options.keys() - (signature(validate_experiment).parameters.keys() - _OURS):
         raise InputError(f"options: a queue takes no {min(unknown)}")
     given = quantities.several(experiments)
-    folders = [str(own) for each in given for own in experiments_of(each) or [each]]
+    folders = [str(folder) for each in given for folder in experiments_of(each) or [each]]
     if not 0 < len(folders) <= MOST_EXPERIMENTS:
         raise InputError(f"give 1 to {MOST_EXPERIMENTS} experiments, not {len(folders)}")
     if jobs is None:

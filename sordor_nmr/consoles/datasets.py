@@ -121,8 +121,8 @@ def _bruker_raw(dataset: Dataset, parameters: JcampParameters, name: str) -> Spe
     def write(numbers: Array) -> dict[str, bytes]:
         result = stored.copy()
         result[:, :count], halvings = fitted(numbers, stored.dtype)
-        scale, own = parameters.number("NC", default=0) + halvings, parameters.path.name
-        return {name: result.tobytes(), own: with_counts(dataset.files[own], NC=scale)}
+        scale, file_name = parameters.number("NC", default=0) + halvings, parameters.path.name
+        return {name: result.tobytes(), file_name: with_counts(dataset.files[file_name], NC=scale)}
 
     sweep = parameters.sweep_hz
     return _transformed(name, stored[:, :count], sweep, write, group_delay(parameters) / sweep)

@@ -324,7 +324,9 @@ def without_comments(text: str) -> str:
 def _lists_of_names(text: str) -> dict[str, list[str]]:
     """Read the lists of names ourselves, since nmrglue splits a name that has a blank in it."""
     records = re.findall(r"(?m)^[ \t]*##\$(\w+)=\s*\(0\.\.[0-9]+\)((?:\s*<[^<>]*>)+)", text)
-    return {key: [name.strip() for name in re.findall("<([^<>]*)>", own)] for key, own in records}
+    return {
+        key: [name.strip() for name in re.findall("<([^<>]*)>", record)] for key, record in records
+    }
 
 
 def indirect_parameters(

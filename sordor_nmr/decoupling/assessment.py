@@ -66,12 +66,15 @@ def assess_decoupler(
     for key, factor in (("half_as_long", 0.5), ("twice_as_long", 2)):
         label = f"  acquiring for {show_time(factor * seconds, 4)}"
         changed[key] = label, {"acquisition_s": factor * seconds}
-    cases = {key: (text, scans, replace(conditions, **own)) for key, (text, own) in changed.items()}
+    cases = {
+        key: (text, scans, replace(conditions, **changes))
+        for key, (text, changes) in changed.items()
+    }
     cases[WURST] = str(wurst), wurst.played(rms_hz, regions.centre), conditions
     cases[GARP] = "GARP-4", garp4(rms_hz, regions), conditions
     others = {
-        key: (text, decoupler_profile(played, own, executor))
-        for key, (text, played, own) in cases.items()
+        key: (text, decoupler_profile(played, case, executor))
+        for key, (text, played, case) in cases.items()
     }
     notes = []
     if conditions != profile.conditions:

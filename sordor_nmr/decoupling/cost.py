@@ -70,11 +70,11 @@ def draw_ladders(problem: DecouplingProblem, layers: int, rng: np.random.Generat
         rungs = doublets * (np.arange(count)[:, None] - count / 2) + np.arange(RUNGS)
         shift, lifts = rng.random(), (rng.random() + _GOLDEN * np.arange(count)) % 1
         for layer in range(layers):
-            own = (low + high) / 2 + step * (rungs + (shift + _GOLDEN * layer) % 1 - 0.5)
-            inside = np.minimum(own + step / 2 - low, high - own - step / 2)
+            ladders = (low + high) / 2 + step * (rungs + (shift + _GOLDEN * layer) % 1 - 0.5)
+            inside = np.minimum(ladders + step / 2 - low, high - ladders - step / 2)
             edge = np.exp(-np.maximum(inside, 0) * sweep / _EDGE_WIDTH)
             shares.append((layer + lifts) / layers)
-            offsets.append(own.clip(low - 2 * step, high + 2 * step))  # idle rungs stay near
+            offsets.append(ladders.clip(low - 2 * step, high + 2 * step))  # idle rungs stay near
             weights.append(step * (inside > -step) * (1 + _EDGE_WEIGHT * edge))
     every = np.concatenate(weights)
     every[:, -1] = 0
@@ -124,12 +124,14 @@ class Limiter:
 
     def pulled_back(self, slope: Array) -> Array:
         """Turn a gradient by the last waveform into one by its points."""
-        own = self._at_one_gain(slope)
+        rescaled = self._at_one_gain(slope)
         if self._peak is None:
-            return own
+            return rescaled
         # The gain follows the points, so that only changes at constant power are left.
         power = self._at_one_gain(self._points * self._factors)
-        return own - power * (np.vdot(self._points, own).real / np.vdot(self._points, power).real)
+        return rescaled - power * (
+            np.vdot(self._points, rescaled).real / np.vdot(self._points, power).real
+        )
 
     def _at_one_gain(self, slope: Array) -> Array:
         radial = (slope * self._points.conj()).real
@@ -199,7 +201,7 @@ class DecouplingCost:
     def cost(self, x: Array) -> float:
         controls = (self._turn * self.waveform(x)).astype(np.complex64).view(np.float32)
         task = partial(self._of_share, controls.reshape(-1, 2))
-        found = [own for _, own in run_all(self._executor, task, self._shares, in_order=True)]
+        found = [result for _, result in run_all(self._executor, task, self._shares, in_order=True)]
         self._slope = np.sum([slope for _, slope in found], axis=0)
         return sum(cost for cost, _ in found)
 
@@ -211,7 +213,7 @@ class DecouplingCost:
         self, controls: Array, share: tuple[list[tuple[Array, ...]], Array]
     ) -> tuple[float, Array]:
         ladders, path = share
-        cost, (slope, own) = 0.0, np.zeros((2, *controls.shape), np.float32)
+        cost, (slope, part_slope) = 0.0, np.zeros((2, *controls.shape), np.float32)
         losses = np.empty((self._stops.size, RUNGS), np.float32)
         pulls = np.zeros((self._stops.size + 1, RUNGS), np.float32)
         for scale, offsets, weights in ladders:
@@ -220,8 +222,8 @@ class DecouplingCost:
             costs, by_loss = self._of_lines(losses)
             cost += float(costs @ weights)
             np.multiply(by_loss, weights, out=pulls[1:])
-            decoupled_line.loss_gradient(*given, pulls, own)
-            slope += scale * own
+            decoupled_line.loss_gradient(*given, pulls, part_slope)
+            slope += scale * part_slope
         return cost, slope
 
     def _of_lines(self, losses: Array) -> tuple[Array, Array]:

@@ -141,7 +141,7 @@ class DecouplerMoves:
     def seconds(self) -> float:
         return self.stage.descents * self.stage.steps * self.gradient_seconds
 
-    def terrain(self) -> "DecouplerMoves":
+    def moves(self) -> "DecouplerMoves":
         return self
 
     def openings(self) -> Iterator[Start]:
@@ -188,7 +188,7 @@ def optimise_decoupler(
             break
         endless = fill_the_time and moves is plan[-1]
         rounds = _ENDLESS if endless else moves.stage.descents
-        own = SearchBudget(
+        budget = SearchBudget(
             rounds * moves.seconds / moves.stage.descents / 2,  # so a round ends with its descent
             effort.seed + (number + 1 << 64),
             deadline=began + span[1] * (effort.deadline - began),
@@ -197,7 +197,7 @@ def optimise_decoupler(
             rounds=rounds,
         )
         try:
-            trials, interrupted = search([[replace(moves, start=start)]], own)
+            trials, interrupted = search([[replace(moves, start=start)]], budget)
             start = trials[0].best[0].phases
         except KeyboardInterrupt:
             if start is None:

@@ -129,11 +129,11 @@ def decoupler_profile(
             fids += weight / len(rfs) * each.differences(own_hz, scale, coupling_hz)[0]
         both = fid, replace(fid, windowed=False)
         return np.array(
-            [[(fids @ own.window).clip(0, 1), own.largest_sideband(fids)] for own in both]
+            [[(fids @ fid.window).clip(0, 1), fid.largest_sideband(fids)] for fid in both]
         )
 
     parts = np.split(offsets_hz, range(_OFFSETS_AT_ONCE, offsets_hz.size, _OFFSETS_AT_ONCE))
-    found = [own for _, own in run_all(executor, lines, parts, in_order=True)]
+    found = [result for _, result in run_all(executor, lines, parts, in_order=True)]
     windowed, bare = (DecoupledPeak(*each) for each in np.concatenate(found, axis=-1))
     cuts = [burst.waveform.cut(burst.skip_s, conditions.acquisition_s) for burst in scans]
     power = np.mean(
@@ -161,8 +161,8 @@ def usable_band(scans: Scans, conditions: Conditions, executor: Executor | None 
 
 
 def _acquisition(burst: Burst, seconds: float) -> Steps:
-    own = replace(burst, channel="", start_s=0.0, duration_s=seconds)
-    return (Event(seconds, bursts=(own,)),)
+    alone = replace(burst, channel="", start_s=0.0, duration_s=seconds)
+    return (Event(seconds, bursts=(alone,)),)
 
 
 def _offset_count(conditions: Conditions, work: int) -> int:

@@ -65,8 +65,8 @@ class DecouplerSearch(Interruptible):
     @property
     def conditions_in_time(self) -> Conditions:
         """These are brief enough to end soon after Ctrl-C or the time limit."""
-        own = self.conditions
-        return own.briefly(_OFFSETS_IN_A_HURRY) if self.is_cut_short else own
+        conditions = self.conditions
+        return conditions.briefly(_OFFSETS_IN_A_HURRY) if self.is_cut_short else conditions
 
     def choose(self) -> TriedDecoupler:
         request = self.request
@@ -80,7 +80,9 @@ class DecouplerSearch(Interruptible):
             if not self.tried:
                 raise
             self.interrupted = isinstance(error, KeyboardInterrupt)
-        return min(self.tried, key=lambda own: (max(goal - own.profile.lowest, 0), own.rms_hz))
+        return min(
+            self.tried, key=lambda tried: (max(goal - tried.profile.lowest, 0), tried.rms_hz)
+        )
 
     def _seek(self, goal: float, schedule: optimise.Schedule) -> None:
         """Correct the rf by what each attempt lost, until one just meets the goal."""
@@ -165,14 +167,14 @@ class DecouplerDesign(Plotted, Saved):
     @property
     def pulses(self) -> PulseSet:
         """This is the decoupler as a set, which `export` takes."""
-        request, own = self.request, self.decoupler
+        request, decoupler = self.request, self.decoupler
         return PulseSet(
-            {own.role: own},
+            {decoupler.role: decoupler},
             request.regions.width,
             nucleus=request.nucleus,
             field_t=request.field_t,
             b1=request.b1,
-            regions=own.regions,
+            regions=decoupler.regions,
             carrier_ppm=request.carrier_ppm,
         )
 
@@ -202,11 +204,11 @@ def run_decoupler_design(request: DecouplerRequest, progress: Progress = silent)
         chosen = run.choose()
         stopped = "interrupt" if run.interrupted else "time limit" if run.is_cut_short else None
         progress("simulating GARP-4 and WURST", 1)
-        own = chosen.pulse
+        decoupler = chosen.pulse
         assessment = run.unless_hurried(
             lambda: assess_decoupler(
-                own.name,
-                played(own),
+                decoupler.name,
+                played(decoupler),
                 run.conditions_in_time,
                 request.couplings_hz[0],
                 run.executor,
@@ -215,4 +217,4 @@ def run_decoupler_design(request: DecouplerRequest, progress: Progress = silent)
         )
     scale = Scale.of_pulses(request)
     trade = sorted(run.tried, key=lambda each: each.rms_hz)
-    return DecouplerDesign(request, own, replace(assessment, scale=scale), trade, stopped)
+    return DecouplerDesign(request, decoupler, replace(assessment, scale=scale), trade, stopped)

@@ -75,8 +75,8 @@ def read_titled(lines: list[str], where: str) -> TitledTable | None:
     if filled and not re.search("[0-9]", below := _content(lines[filled[0]])):
         units_below = list(map(_words, records.cells(below, mark)))
         if _UNITS.issuperset(word for cell in units_below for word in cell):
-            for own, more in zip(words, units_below, strict=False):
-                own += more
+            for title, more in zip(words, units_below, strict=False):
+                title += more
             filled = filled[1:]
     if "effect" in kinds:
         raise InputError(

@@ -59,8 +59,8 @@ def load_for_series(
 ) -> Sequence:
     """Load a sequence whose `varied` parameters stand for themselves, not for their formulas."""
     parameters = load_sequence(source, settings).parameters
-    own = {name: parameters[name].value for name in varied if name in parameters}
-    return load_sequence(source, {**settings, **own})
+    first_values = {name: parameters[name].value for name in varied if name in parameters}
+    return load_sequence(source, {**settings, **first_values})
 
 
 def sequence_path(source: str | Path) -> Path:

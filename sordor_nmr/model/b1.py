@@ -84,7 +84,7 @@ class B1:
         if nodes == self:
             return np.eye(len(self.scales))
         count = len(nodes.scales)
-        at_nodes, here = (np.vander(np.array(own.scales) - 1, count) for own in (nodes, self))
+        at_nodes, here = (np.vander(np.array(spread.scales) - 1, count) for spread in (nodes, self))
         return np.asarray(here @ np.linalg.inv(at_nodes))
 
     def nodes(self, count: int) -> "B1":

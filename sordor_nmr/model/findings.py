@@ -97,9 +97,9 @@ def at_length(label: Label, seconds: float, rf_factor: float) -> Mend:
     """Play a shape in another time, about the same middle. Its line grows if it has to."""
 
     def mend(event: Event) -> Event:
-        if not (own := [each for each in event.bursts if each.label == label]):
+        if not (labelled := [each for each in event.bursts if each.label == label]):
             return event
-        old, extra_s = own[0], seconds - own[0].duration_s
+        old, extra_s = labelled[0], seconds - labelled[0].duration_s
         lengths_s = old.waveform.slice_durations_s * seconds / old.duration_s
         waveform = Waveform(rf_factor * old.waveform.waveform_hz, lengths_s)
         new = replace(old, waveform=waveform, duration_s=seconds, start_s=old.start_s - extra_s / 2)

@@ -53,12 +53,15 @@ class PulseSet(Plotted):
         pulses = dict(self.pulses)
         for role in (role for role in roles if role not in self.pulses):
             free = (
-                own
-                for own, pulse in pulses.items()
-                if pulse.job and own not in roles and role_of(pulse.flip_deg or 0) == role
+                each_role
+                for each_role, pulse in pulses.items()
+                if pulse.job and each_role not in roles and role_of(pulse.flip_deg or 0) == role
             )
             if (chosen := next(free, None)) is not None:
-                pulses = {role if own == chosen else own: pulse for own, pulse in pulses.items()}
+                pulses = {
+                    role if each_role == chosen else each_role: pulse
+                    for each_role, pulse in pulses.items()
+                }
         return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
     def on_their_consoles(self) -> "PulseSet":

@@ -94,7 +94,7 @@ class RowOrder:
         width = max(len(self.dimensions), 1)
         points = [increments[n : n + width] for n in range(0, len(increments) - width + 1, width)]
         reaches = [*zip(*points, strict=True), tuple(map(sum, points))]
-        return {own.index(max(own)) * 2**width + 1 for own in reaches if own}
+        return {reach.index(max(reach)) * 2**width + 1 for reach in reaches if reach}
 
     def samples(self) -> list[int]:
         """List the first three rows, a later one where delays have grown, and of few the last."""
@@ -152,7 +152,10 @@ class WalkedRow:
     @property
     def scans(self) -> list[Steps]:
         """These are its scans, each from the end of the scan before."""
-        return [tuple(step for each in own for step in each.scan.whole) for own in self.acquired]
+        return [
+            tuple(step for each in acquisitions for step in each.scan.whole)
+            for acquisitions in self.acquired
+        ]
 
 
 @dataclass(frozen=True)
@@ -176,16 +179,16 @@ def seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Sca
         tuple(step for each in part for step in each.scan.whole)
         for part in (acquisitions[:place], acquisitions[place + 1 :])
     )
-    own = acquisitions[place].scan
-    leading, sampled = _at_first_point(own.acquisition, observed, _pulses(own.steps, observed))
-    steps = (*earlier, *own.steps, *leading)
+    scan = acquisitions[place].scan
+    leading, sampled = _at_first_point(scan.acquisition, observed, _pulses(scan.steps, observed))
+    steps = (*earlier, *scan.steps, *leading)
     start = _relaxation(steps)
     start += next((n for n, step in enumerate(steps[start:]) if _has_rf(step)), len(steps))
     before, steps, sampled, later = (
         tuple(step for step in part if duration_s((step,)))
         for part in (steps[:start], steps[start:], sampled, later)
     )
-    return Scan(steps, own.receiver_deg, before, sampled, later)
+    return Scan(steps, scan.receiver_deg, before, sampled, later)
 
 
 def _at_first_point(steps: Steps, observed: str, excited: bool) -> tuple[Steps, Steps]:

@@ -158,8 +158,8 @@ class Burst:
     @property
     def energy(self) -> float:
         """This is ∫rf² dt, in Hz²·s."""
-        own = self.waveform.cut(self.skip_s, self.duration_s)
-        return float(np.abs(own.waveform_hz) ** 2 @ own.slice_durations_s)
+        played = self.waveform.cut(self.skip_s, self.duration_s)
+        return float(np.abs(played.waveform_hz) ** 2 @ played.slice_durations_s)
 
     def with_rf_times(self, factor: complex) -> "Burst":
         """Scale the rf that is played. The label keeps what the program states."""

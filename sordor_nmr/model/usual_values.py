@@ -57,11 +57,11 @@ def usual_channel(nucleus: str) -> UsualChannel:
 
 def _cycled(angles: Sequence[float], signs: str, phases: Sequence[float] = ()) -> _Pulses:
     """Repeat a composite pulse, with its phases inverted wherever `signs` has a minus."""
-    own = phases or [0 if angle > 0 else 180 for angle in angles]
+    given_phases = phases or [0 if angle > 0 else 180 for angle in angles]
     return [
         (abs(angle), (phase + 180 * (sign == "-")) % 360)
         for sign in signs.replace(" ", "")
-        for angle, phase in zip(angles, own, strict=True)
+        for angle, phase in zip(angles, given_phases, strict=True)
     ]
 
 
@@ -99,5 +99,5 @@ STANDARD_DECOUPLERS: dict[str, tuple[str, _Pulses]] = {
 def composite_pulses(name: str) -> _Pulses:
     """Return the angles and the phases of the standard decoupler of this name, in degrees."""
     return next(
-        own for pattern, (_, own) in STANDARD_DECOUPLERS.items() if re.fullmatch(pattern, name)
+        cycle for pattern, (_, cycle) in STANDARD_DECOUPLERS.items() if re.fullmatch(pattern, name)
     )

@@ -164,7 +164,7 @@ class _Worker:
             stop = StopRule(_PAPER_STEPS, gain=0, gradient_norm=paper_tolerance(point.b))
             solution = lbfgs(objective, x, stop, memory=_PAPER_MEMORY)
         else:
-            solution = levenberg_marquardt(objective, x, StopRule(*_MORPH, rival=before))
+            solution = levenberg_marquardt(objective, x, StopRule(*_MORPH, to_beat=before))
         self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))
         if solution.cost < before:
             point.phases, point.cost = _stored(objective.unfold(solution.x)), solution.cost

@@ -82,7 +82,12 @@ class PathwayAnalysis:
 def laid_out(timelines: list[Timeline], sites: list[PulseSite], timeless: bool) -> list[ScanLayout]:
     """Lay out the scans, and where a loop has sites, with an even and an odd number of passes."""
     counts = (0, 1) if any(site.looped for site in sites) else (0,)
-    return [each for more in counts for own in timelines for each in layouts(own, timeless, more)]
+    return [
+        each
+        for more in counts
+        for timeline in timelines
+        for each in layouts(timeline, timeless, more)
+    ]
 
 
 def analyse(
@@ -186,10 +191,10 @@ def _means_zero(
     spectrum needs no first-order phase.
     """
     first, channel = subject.timelines[0], subject.channel
-    own = [route for route in routes if route.channel == channel and route.scan == 0]
-    if subject.keeps_phase or not own:
+    on_channel = [route for route in routes if route.channel == channel and route.scan == 0]
+    if subject.keeps_phase or not on_channel:
         return False
-    orders = max(own, key=lambda route: route.weight).orders
+    orders = max(on_channel, key=lambda route: route.weight).orders
     real_s, bare_s = (abs(float(orders @ each.periods_s(channel))) for each in (scan, bare))
     dwell_s = sum(times * event.dwell_s for event, times in events(first.scans[0].steps))
     on_purpose = dwell_s > 0 and abs(real_s - dwell_s / 2) < _MEANT_HALF_DWELL_S
@@ -221,9 +226,9 @@ def _parts(
     """Choose the shapes. `universal` ones serve every site of their angle, and any pathway."""
     shared: dict[object, ShapeToDesign] = {}
     sparing = bool(around.spared_hz or any(site.spared for site in sites))
-    for number, (site, own) in enumerate(zip(sites, uses, strict=True)):
+    for number, (site, site_uses) in enumerate(zip(sites, uses, strict=True)):
         plain = universal or sparing or site.looped
-        job, word = _job(site, {(True, True)} if universal else own, plain)
+        job, word = _job(site, {(True, True)} if universal else site_uses, plain)
         alone = job == INVERT or plain
         key: object = number
         if alone:

@@ -125,9 +125,9 @@ class Formulation:
         for (old, new), before, after in steps:
             if old.site is None or (part := self.analysis.part_of(old.site)) not in self.joint:
                 continue
-            site, own = self.analysis.sites[old.site], _POWERS[before, after]
-            powers[self.joint.index(part)] += own
-            meant = np.array([site.a, np.conj(site.a), site.b, np.conj(site.b)]) ** own
+            site, exponents = self.analysis.sites[old.site], _POWERS[before, after]
+            powers[self.joint.index(part)] += exponents
+            meant = np.array([site.a, np.conj(site.a), site.b, np.conj(site.b)]) ** exponents
             moved = np.radians(new.phases_deg[0] - old.phases_deg[0])
             constant *= np.exp(-1j * (after - before) * moved) / meant.prod()
         lag_s, lags = self._lags(route)
@@ -146,7 +146,7 @@ class Formulation:
             if route.channel != self.channel and route.weight > _BALANCED_FROM
         ]
         lags = [self._lags(route) for route in routes]
-        rows = np.array([own for _, own in lags]).reshape(len(routes), len(self.adjustable))
+        rows = np.array([lag for _, lag in lags]).reshape(len(routes), len(self.adjustable))
         values = -np.array([lag for lag, _ in lags])
         scale = self.width_hz
         start, missed = nearest(guess * scale, low * scale, high * scale, rows, values * scale)
@@ -199,8 +199,8 @@ class Formulation:
         for number in range(len(self.drafts)):
             _, played = self._periods[number, self.channel]
             plays.append(played.sum(axis=0)[looped] @ free)
-            own = (old for old, _ in self.pairs(number) if old.site is not None)
-            repeated = (turn for turn in own if self.analysis.sites[turn.site or 0].looped)
+            replaced = (old for old, _ in self.pairs(number) if old.site is not None)
+            repeated = (turn for turn in replaced if self.analysis.sites[turn.site or 0].looped)
             longer_s.append(sum(self.duration_s - (turn.end_s - turn.start_s) for turn in repeated))
         changes = -free @ np.linalg.lstsq(np.array(plays), np.array(longer_s), rcond=1e-9)[0]
         spare = np.array([delay.spare_s for delay in self.adjustable if delay.looped])

@@ -90,12 +90,16 @@ class _NetworkBuilder:
         lags = pathways.histories(group) @ old.periods_s(formulation.channel)
         wanted = self._peaks(pathways, lags)
         known: dict[bytes, Entries] = {}
-        for own, weight, lag, peak in zip(orders, pathways.weights, lags, wanted, strict=True):
-            entries = known.get(own[:1].tobytes()) or self._first(own[0])
-            known[own[:1].tobytes()] = entries
+        for pathway_orders, weight, lag, peak in zip(
+            orders, pathways.weights, lags, wanted, strict=True
+        ):
+            entries = known.get(pathway_orders[:1].tobytes()) or self._first(pathway_orders[0])
+            known[pathway_orders[:1].tobytes()] = entries
             for step, layer in enumerate(layers, 1):
-                if (key := own[: step + 1].tobytes()) not in known:
-                    known[key] = self._onward(entries, own[step], layer, offset + step - 1)
+                if (key := pathway_orders[: step + 1].tobytes()) not in known:
+                    known[key] = self._onward(
+                        entries, pathway_orders[step], layer, offset + step - 1
+                    )
                 entries = known[key]
             rows, columns, nodes = entries
             aims = weight * (peak.conj() @ levels.lines[:, columns, rows])
@@ -180,9 +184,9 @@ class _NetworkBuilder:
             for piece in pieces:
                 place = round(step * round((piece.middle_s - pulse.start_s) / slice_s / step))
                 gathered[min(max(place, 0), self.slices)].append(piece)
-        for place, own in sorted(gathered.items()):
-            own.sort(key=lambda piece: piece.middle_s)
-            yield place, self._at(scan, pulse.start_s + place * slice_s, own)
+        for place, entries in sorted(gathered.items()):
+            entries.sort(key=lambda piece: piece.middle_s)
+            yield place, self._at(scan, pulse.start_s + place * slice_s, entries)
 
     def _site(self, scan: IdealScan, place: int, pulse: int) -> _Layer:
         formulation, levels, turn = self.formulation, self.levels, scan.turns[place]
@@ -192,7 +196,11 @@ class _NetworkBuilder:
         drift = np.sum(
             [term for key, term in levels.terms.items() if locked.isdisjoint(key)], axis=0
         )
-        key = pulse, drift.tobytes(), tuple((at, (own.round(9) + 0).tobytes()) for at, own in kicks)
+        key = (
+            pulse,
+            drift.tobytes(),
+            tuple((at, (kick.round(9) + 0).tobytes()) for at, kick in kicks),
+        )
         self.blocks.setdefault(key, PulseBlock(pulse, drift / formulation.width_hz, kicks))
         mixed = (np.abs(drift) + np.abs(self.raising) + np.abs(self.raising.T) > 0) | np.eye(
             len(drift), dtype=bool
@@ -387,6 +395,6 @@ class _SolventBuilder:
             for scale in np.unique(scales):
                 burst = replace(play.pulse.with_rf_times(scale), phase_deg=0)
                 a, b = single_spin.combined([(0.0, burst)], offsets_hz[scales == scale])
-                own = quaternions.to_matrix(np.array([a.real, b.real, b.imag, a.imag]))
-                matrices[..., scales == scale] = np.moveaxis(own, 0, -1)
+                of_pulses = quaternions.to_matrix(np.array([a.real, b.real, b.imag, a.imag]))
+                matrices[..., scales == scale] = np.moveaxis(of_pulses, 0, -1)
         return np.asarray(turned[..., None] * matrices)

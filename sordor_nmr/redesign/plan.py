@@ -111,7 +111,7 @@ class Plan:
         lopsided = None if regions.is_plain else regions
         pulses = {
             part.role: Pulse.from_phases(
-                own,
+                part_phases,
                 subject.settings.duration_s,
                 subject.settings.rf_hz,
                 name=f"{self.stem}_{part.role}",
@@ -124,7 +124,7 @@ class Plan:
                 made_for=subject.name,
                 part=part.role,
             )
-            for part, own in zip(self.analysis.parts, phases, strict=True)
+            for part, part_phases in zip(self.analysis.parts, phases, strict=True)
         }
         pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
         return self.as_set(pulses)

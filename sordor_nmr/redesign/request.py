@@ -65,8 +65,8 @@ class RedesignRequest(RedesignOptions, ExperimentBand):
 
     def on(self, nucleus: str) -> "RedesignRequest":
         """Return the request as it holds for one nucleus."""
-        own = self.by_nucleus.get(nucleus, {})
-        return replace(self, nucleus=nucleus, nuclei=(), by_nucleus={}, **own)
+        changes = self.by_nucleus.get(nucleus, {})
+        return replace(self, nucleus=nucleus, nuclei=(), by_nucleus={}, **changes)
 
     @property
     def further(self) -> dict[str, Any]:

@@ -87,13 +87,13 @@ def optimise(
     if formulation.joint:
         families = [[JointSearchProblem(problem, q)] for q in SWEEPS]
         seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
-        own = replace(
+        budget = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
         if thorough and not interrupted:
-            (trial, *_), stopped = _thoroughly(families, own)
+            (trial, *_), stopped = _thoroughly(families, budget)
         else:
-            (trial, *_), stopped = _until_good(families, own, quick)
+            (trial, *_), stopped = _until_good(families, budget, quick)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
     # The finish would spoil what its cost does not hold: any count of a loop, or what is spared.
@@ -153,10 +153,10 @@ def _thoroughly(
     families: list[list[JointSearchProblem]], effort: SearchBudget
 ) -> tuple[list[Trial[JointSearchProblem]], bool]:
     def one_pass(
-        own: SearchBudget, found: list[Trial[JointSearchProblem]]
+        pass_budget: SearchBudget, found: list[Trial[JointSearchProblem]]
     ) -> tuple[list[Trial[JointSearchProblem]], bool]:
         sets = [*(trial.problems for trial in found), *families]
-        return search(sets, own, [trial.best for trial in found])
+        return search(sets, pass_budget, [trial.best for trial in found])
 
     deadline = _leaving_time_to_finish(effort.deadline)
     return in_passes(one_pass, replace(effort, seconds=THOROUGH_S, deadline=deadline))
@@ -206,14 +206,14 @@ def _made_alone(
         if options.thorough:  # which takes all the time that it is given
             now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
             seconds, deadline = THOROUGH_S / len(distinct), now + left / (len(distinct) - number)
-        own = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
+        budget = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
         found = None
         if quick and problem.job == INVERT and not problem.regions.spared:
             found = optimise_set(
-                [replace(problem, floor=_QUICK_INVERSION)], options, _single_start(own)
+                [replace(problem, floor=_QUICK_INVERSION)], options, _single_start(budget)
             )
         if not (found and (found.interrupted or found.pulses[0].cost <= _QUICK_INVERSION)):
-            found = optimise_set([problem], options, own)
+            found = optimise_set([problem], options, budget)
         made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
     pairs = zip(numbers, wanted, strict=True)
     return [made[problem] + formulation.axis_rad(number) for number, problem in pairs], interrupted

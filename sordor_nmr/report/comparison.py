@@ -123,11 +123,11 @@ def _fitted(comparison: RowComparison) -> dict[str, Any]:
 
 
 def _spins(comparison: RowComparison) -> str:
-    own = (each.spins for each in comparison.fit.prediction.peaks)
+    systems = (each.spins for each in comparison.fit.prediction.peaks)
     return " / ".join(
         dict.fromkeys(
             spins.title if len(comparison.rows) == 1 and spins.title else described(spins.system)
-            for spins in own
+            for spins in systems
         )
     )
 
@@ -179,7 +179,7 @@ def _row_table(comparison: RowComparison) -> Table:
     )
     rows = [
         [f"{place:.5g}", *cells(a), *cells(b)]
-        for place, a, b in sorted(both, key=lambda own: own[0])
+        for place, a, b in sorted(both, key=lambda point: point[0])
     ]
     return Table(rows, (comparison.axis, "measured", "", "predicted", ""))
 

@@ -122,7 +122,7 @@ def _assessment_view(assessment: DecouplerAssessment) -> View:
 @summary.register
 def _assessment_summary(assessment: DecouplerAssessment) -> dict[str, Any]:
     """Return the figures as the JSON has them."""
-    own, pulse = assessment.profile.conditions, assessment.pulse
+    conditions, pulse = assessment.profile.conditions, assessment.pulse
     return {
         **dict.fromkeys(_OF_A_PULSE.split()),
         "name": assessment.name,
@@ -131,10 +131,10 @@ def _assessment_summary(assessment: DecouplerAssessment) -> dict[str, Any]:
         "rf_hz": pulse and pulse.rf_hz,
         "kind": NOUNS[DECOUPLE],
         "job": DECOUPLE,
-        "judged_band_hz": own.regions.edges,
-        "centre_hz": own.regions.centre,
-        "bands_hz": [list(edges) for edges in own.regions.bands],
-        "b1": {"scales": list(own.b1.scales), "weights": list(own.b1.weights)},
+        "judged_band_hz": conditions.regions.edges,
+        "centre_hz": conditions.regions.centre,
+        "bands_hz": [list(edges) for edges in conditions.regions.bands],
+        "b1": {"scales": list(conditions.b1.scales), "weights": list(conditions.b1.weights)},
         **summary(assessment.profile),
         "compared": _compared(assessment),
         "notes": assessment.notes,
@@ -142,10 +142,10 @@ def _assessment_summary(assessment: DecouplerAssessment) -> dict[str, Any]:
 
 
 def decoupler_sentence(assessment: DecouplerAssessment) -> str:
-    own, line = assessment.profile.conditions, assessment.profile.windowed
+    conditions, line = assessment.profile.conditions, assessment.profile.windowed
     return (
-        f"Over {show_time(own.acquisition_s, 4)}, at J = {own.coupling_hz:g} Hz and "
-        f"{own.b1.label}, peaks keep {percent(line.height.mean())} of their height on average "
+        f"Over {show_time(conditions.acquisition_s, 4)}, at J = {conditions.coupling_hz:g} Hz and "
+        f"{conditions.b1.label}, peaks keep {percent(line.height.mean())} of their height on average "
         f"and {percent(line.height.min())} at the least. The largest sideband is "
         f"{_small(line.sideband.max())}."
     )
@@ -155,11 +155,11 @@ def assessment_table(assessment: DecouplerAssessment) -> Table:
     rows = [
         [
             label,
-            f"{own.rms_hz / 1e3:.3g} ({own.peak_hz / 1e3:.3g}) kHz",
-            *_cells(own.windowed),
-            *_cells(own.bare),
+            f"{shown.rms_hz / 1e3:.3g} ({shown.peak_hz / 1e3:.3g}) kHz",
+            *_cells(shown.windowed),
+            *_cells(shown.bare),
         ]
-        for label, own in [("this decoupler", assessment.profile), *assessment.others.values()]
+        for label, shown in [("this decoupler", assessment.profile), *assessment.others.values()]
     ]
     return Table(rows, ("mean / lowest", *_HEADER))
 
@@ -171,15 +171,15 @@ def _figure(assessment: DecouplerAssessment) -> Figure:
     labelled = {**assessment.others, OWN: (assessment.name, assessment.profile)}
     shown = [(*labelled[key], look) for key, look in _LOOKS.items()]
     for row, windowed in zip(grid, (True, False), strict=True):
-        lines = [own.windowed if windowed else own.bare for _, own, _ in shown]
+        lines = [judged.windowed if windowed else judged.bare for _, judged, _ in shown]
         columns = {
             "peak height (%)": [100 * line.height for line in lines],
             "largest sideband (%)": [np.fmax(100 * s.sideband, _LEAST_SHOWN) for s in lines],
         }
         for axes, (label, values) in zip(row, columns.items(), strict=True):
             curves = [
-                Curve(own.offsets_hz, each, look)
-                for (_, own, look), each in zip(shown, values, strict=True)
+                Curve(judged.offsets_hz, each, look)
+                for (_, judged, look), each in zip(shown, values, strict=True)
             ]
             Panel(assessment.scale, label, curves).draw(axes)
             axes.set_title("with the window" if windowed else "with no window", loc="left", y=1.13)
@@ -190,7 +190,9 @@ def _figure(assessment: DecouplerAssessment) -> Figure:
 
 
 def _compared(assessment: DecouplerAssessment) -> dict[str, Any]:
-    return {key: {"label": text, **summary(own)} for key, (text, own) in assessment.others.items()}
+    return {
+        key: {"label": text, **summary(other)} for key, (text, other) in assessment.others.items()
+    }
 
 
 def _heights_to_show(heights: list[Array]) -> tuple[float, float]:

@@ -126,7 +126,7 @@ def infidelity_table(
     cells = [
         [
             row.label,
-            *(f"{own.mean_infidelity:.2e} / {own.worst_infidelity:.1e}" for own in profiles),
+            *(f"{each.mean_infidelity:.2e} / {each.worst_infidelity:.1e}" for each in profiles),
         ]
         for row, *profiles in zip(rows, *columns.values(), strict=True)
     ]
@@ -199,22 +199,22 @@ def design_panels(
     pulses: PulseSet, assessment: Assessment, paper: Assessment | None = None
 ) -> list[Panel]:
     """Draw a design's signal beside other pulses, and by itself to show its losses."""
-    scale, own, others = Scale.of_pulses(pulses), [], []
+    scale, designed, others = Scale.of_pulses(pulses), [], []
     shown = kept(assessment)
     for index, each in enumerate(shown):
         offsets, colour = each.row.designed.offsets_hz, f"C{index}"
-        own.append(Curve(offsets, 100 * each.designed, colour, each.label))
+        designed.append(Curve(offsets, 100 * each.designed, colour, each.label))
         hard_offsets = each.row.rectangular.offsets_hz
         others.append(Curve(hard_offsets, 100 * each.rectangular, f"{colour}:"))
     if len(shown) == 1 and not pulses.b1.spread:
-        own.append(Curve(offsets, 100 * shown[0].spread, "C1", "the same at B1 ±10%"))
+        designed.append(Curve(offsets, 100 * shown[0].spread, "C1", "the same at B1 ±10%"))
     for each in kept(paper) if paper else ():
         label = f"the paper's pair: {each.label}"
         others.append(Curve(each.row.usual.offsets_hz, 100 * each.spread, "C3--", label))
     ylabel = "signal (% of ideal)"
     return [
-        Panel(scale, ylabel, [*own, *others], (0, 103)),
-        Panel(scale, ylabel, own, (99.9, 100)),
+        Panel(scale, ylabel, [*designed, *others], (0, 103)),
+        Panel(scale, ylabel, designed, (99.9, 100)),
     ]
 
 
@@ -268,7 +268,7 @@ def _warnings(design: Design) -> list[str]:
 
 def _notes(design: Design) -> Iterator[str]:
     request, pulses = design.request, design.pulses.pulses.values()
-    duration_s = next(iter(pulses)).duration_s
+    duration_s = design.trade[0].duration_s  # the only one, where a duration was asked for
     yield from find_nucleus(request.nucleus).warnings
     if request.duration_s is not None and not math.isclose(request.duration_s, duration_s):
         yield f"The duration became {show_time(duration_s)} to fit the time raster."

@@ -72,7 +72,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
     def b1(edges: tuple[float, float] | None) -> str:
         return f"{edges[0]:.1%} to {edges[1]:.1%}" if edges else "none"
 
-    pulse, own, rotates = found.pulse, found.judgement, found.kind == "rotation"
+    pulse, judgement, rotates = found.pulse, found.judgement, found.kind == "rotation"
     kind = {
         "rotation": "a universal rotation",
         "excitation": "only excites z; it is no universal rotation",
@@ -93,10 +93,10 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         ["rf at full scale", show_frequency(pulse.rf_hz)],
         ["flip angle", f"{found.flip_deg:g}°"],
         ["kind", kind],
-        ["usable band", f"{band(own.band_hz)}, at infidelity ≤ {LIMIT:g}"],
-        ["mean infidelity", f"{summary(own)['mean_infidelity']:.2e} over {judged}"],
+        ["usable band", f"{band(judgement.band_hz)}, at infidelity ≤ {LIMIT:g}"],
+        ["mean infidelity", f"{summary(judgement)['mean_infidelity']:.2e} over {judged}"],
         ["dispersion", "no Q fits" if found.q is None else f"Q = {round(found.q, 3) + 0:.3f}"],
-        ["B1 tolerance", f"{b1(own.b1_range)} of this rf (50% to 150% tried)"],
+        ["B1 tolerance", f"{b1(judgement.b1_range)} of this rf (50% to 150% tried)"],
     ]
     if (phase := found.phase) is not None:
         side = "after" if found.job == EXCITE else "before"
@@ -115,7 +115,7 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
 def inspection_figure(found: Inspection) -> Figure:
     figure, ((shape, bloch), (errors, tolerance)) = panels(2, 2)
     figure.subplots_adjust(wspace=0.35)
-    pulse, own, backwards = found.pulse, found.judgement, found.job == FLIP_BACK
+    pulse, judgement, backwards = found.pulse, found.judgement, found.job == FLIP_BACK
     rf_hz, regions = pulse.amplitudes * pulse.rf_hz, pulse.regions
     figures.rf_and_phase(shape, time_axis(pulse), rf_hz, pulse.rf_hz, pulse.phases_rad)
     shape.set(title=pulse.name)
@@ -125,11 +125,13 @@ def inspection_figure(found: Inspection) -> Figure:
     ylabel = "what ends on z" if backwards else "magnetisation, from z"
     bloch.set(xlabel=figures.OFFSET, ylabel=ylabel)
     labels = {"xlabel": figures.OFFSET, "title": f"judged as {found.kind}; usable band shaded"}
-    figures.against_limit(errors, found.offsets_hz / 1e3, own.errors, LIMIT, **labels)
+    figures.against_limit(errors, found.offsets_hz / 1e3, judgement.errors, LIMIT, **labels)
     labels = {"xlabel": "B1 (% of nominal)", "title": "mean over the band"}
-    figures.against_limit(tolerance, 100 * B1_SCALES, own.b1_errors, LIMIT, **labels)
-    if own.band_hz:
-        errors.axvspan(own.band_hz[0] / 1e3, own.band_hz[1] / 1e3, color="C2", alpha=0.12)
+    figures.against_limit(tolerance, 100 * B1_SCALES, judgement.b1_errors, LIMIT, **labels)
+    if judgement.band_hz:
+        errors.axvspan(
+            judgement.band_hz[0] / 1e3, judgement.band_hz[1] / 1e3, color="C2", alpha=0.12
+        )
     return figure
 
 

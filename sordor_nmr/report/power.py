@@ -57,8 +57,8 @@ def decoupler_table(
     rows, vendor = [], vendor or (calibration.console if calibration else None)
     if vendor != "vnmrj":
         # VnmrJ's dB count the other way, and say nothing of TopSpin's.
-        own = calibration if calibration and calibration.console != "vnmrj" else None
-        power = _on_topspin(decoupler, own, slot) if own else ""
+        on_topspin = calibration if calibration and calibration.console != "vnmrj" else None
+        power = _on_topspin(decoupler, on_topspin, slot) if on_topspin else ""
         rows += [
             ["TopSpin", f"CPDPRG {name}{cpd.SUFFIX}", f"SPNAM{slot} {name}"],
             [

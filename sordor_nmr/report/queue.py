@@ -160,9 +160,9 @@ def _sentence(queue: QueueVerdict) -> str:
     counts = Counter(each.outcome for each in queue.entries)
     plural = {"passes": "pass", "fails": "fail"}
     told = ", ".join(
-        f"{counts[own]} {plural.get(own, own) if counts[own] > 1 else own}"
-        for own in _OUTCOMES
-        if counts[own]
+        f"{counts[outcome]} {plural.get(outcome, outcome) if counts[outcome] > 1 else outcome}"
+        for outcome in _OUTCOMES
+        if counts[outcome]
     )
     told = f"Of {counted(len(queue.entries), 'experiment')}, {told}."
     if not queue.total_s:

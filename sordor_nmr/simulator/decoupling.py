@@ -110,9 +110,11 @@ def decoupler_rf(acquisition: Steps, channel: str, fid: Fid) -> DecouplerRf | No
     values, lengths, frames = map(np.concatenate, zip(*_pieces(acquisition, channel), strict=True))
     edges = np.r_[0, np.cumsum(lengths)]
     cuts = np.unique(np.r_[edges[edges < fid.times_s[-1]], fid.times_s])
-    own = np.minimum(np.searchsorted(edges, (cuts[1:] + cuts[:-1]) / 2) - 1, values.size - 1)
+    points = np.minimum(np.searchsorted(edges, (cuts[1:] + cuts[:-1]) / 2) - 1, values.size - 1)
     dt = 2 * np.pi * np.diff(cuts)
-    controls = np.array([values[own].real * dt, values[own].imag * dt, dt, -frames[own] * dt])
+    controls = np.array(
+        [values[points].real * dt, values[points].imag * dt, dt, -frames[points] * dt]
+    )
     return DecouplerRf(controls, np.searchsorted(cuts, fid.times_s))
 
 
@@ -127,10 +129,10 @@ def _pieces(steps: Steps, channel: str) -> Iterator[tuple[Array, Array, Array]]:
         now_s = 0.0
         for burst in (each for each in event.bursts if each.channel == channel):
             yield pause(burst.start_s - now_s)
-            own = burst.waveform.cut(burst.skip_s, burst.duration_s)
+            played = burst.waveform.cut(burst.skip_s, burst.duration_s)
             turn = np.exp(1j * np.radians(burst.phase_deg + burst.lead_deg + ahead_deg))
-            lengths = own.slice_durations_s
-            yield own.waveform_hz * turn, lengths, np.full(lengths.size, burst.offset_hz)
+            lengths = played.slice_durations_s
+            yield played.waveform_hz * turn, lengths, np.full(lengths.size, burst.offset_hz)
             ahead_deg -= 360 * burst.offset_hz * burst.duration_s
             now_s = burst.start_s + burst.duration_s
         yield pause(event.duration_s - now_s)

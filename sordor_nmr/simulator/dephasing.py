@@ -53,10 +53,10 @@ def of_lock(burst: Burst, alone: bool) -> Dephasing | None:
 
 def of_train(loop: Repeat) -> Dephasing | None:
     """Give the dephasing of a loop that plays one pulse back to back, as presaturation may."""
-    if duration_s((loop,)) < _TRAIN_S or not all(isinstance(own, Event) for own in loop.steps):
+    if duration_s((loop,)) < _TRAIN_S or not all(isinstance(step, Event) for step in loop.steps):
         return None
     train, now = [], 0.0
-    for event in (own for own in loop.steps if isinstance(own, Event)):
+    for event in (step for step in loop.steps if isinstance(step, Event)):
         if event.gradients:
             return None
         train += [(now + burst.start_s, burst) for burst in event.bursts]
@@ -66,8 +66,8 @@ def of_train(loop: Repeat) -> Dephasing | None:
     first = train[0][1]
     if first.label.kind == "cpd" or len(train) * first.duration_s < _TRAIN_DUTY * now:
         return None
-    own = first.waveform.cut(first.skip_s, first.duration_s)
-    turns = loop.count * len(train) * float(np.abs(own.waveform_hz) @ own.slice_durations_s)
+    played = first.waveform.cut(first.skip_s, first.duration_s)
+    turns = loop.count * len(train) * float(np.abs(played.waveform_hz) @ played.slice_durations_s)
     if turns < LEAST_TURNS:
         return None
     return Dephasing(first.channel, _train_spread(tuple(train), now, loop.count))
@@ -97,15 +97,15 @@ def _train_spread(train: tuple[tuple[float, Burst], ...], period_s: float, count
         a, b = single_spin.combined(played, offsets_hz)
         early, late = train[0][0], period_s - train[-1][0] - train[-1][1].duration_s
         a, b = (
-            own * np.exp(1j * np.pi * offsets_hz * t)
-            for own, t in ((a, late + early), (b, late - early))
+            part * np.exp(1j * np.pi * offsets_hz * t)
+            for part, t in ((a, late + early), (b, late - early))
         )
         return np.array([a.real, b.real, b.imag, a.imag])
 
     def spread(offsets_hz: Array) -> Array:
-        own, stronger = rotation(offsets_hz, 1), rotation(offsets_hz, 1 + _STEP)
-        slope = 2 * count * np.linalg.norm(stronger - own, axis=0) / _STEP
-        axis = own[1:] + [[0], [0], [1e-9]]  # where a pass does nothing at all, that is z
+        nominal, stronger = rotation(offsets_hz, 1), rotation(offsets_hz, 1 + _STEP)
+        slope = 2 * count * np.linalg.norm(stronger - nominal, axis=0) / _STEP
+        axis = nominal[1:] + [[0], [0], [1e-9]]  # where a pass does nothing at all, that is z
         return np.asarray(axis / np.linalg.norm(axis, axis=0) * _deviation(slope, count * period_s))
 
     return spread
@@ -128,8 +128,8 @@ def damping(space: Hilbert, piece: Dephasing, shifts_hz: Array) -> tuple[Array, 
             ):
                 lines_hz += hertz * space.spin(other, "z").diagonal().real
         vectors = piece.spread(np.add.outer(shifts_hz[n], lines_hz).ravel())
-        for axis, own in zip("xyz", vectors, strict=True):
-            total += own.reshape(-1, space.levels, 1) * space.spin(n, axis)
+        for axis, vector in zip("xyz", vectors, strict=True):
+            total += vector.reshape(-1, space.levels, 1) * space.spin(n, axis)
     angles, basis = np.linalg.eigh(total)
     return basis, np.exp(-((angles[:, :, None] - angles[:, None, :]) ** 2) / 2)
 

@@ -49,13 +49,13 @@ class Detection:
         # Equal scans are simulated once. Each timeline is a weighted sum of the distinct ones.
         cut = Segmenter(channels, dephases=True)
         scans = [[cut(scan.steps) for scan in each.scans] for each in timelines]
-        column = {own: n for n, own in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
+        column = {block: n for n, block in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
         self._scans = list(column)
         self._weights = np.zeros((len(timelines), len(column)), dtype=complex)
         for row, timeline in enumerate(timelines):
-            for own, scan in zip(scans[row], timeline.scans, strict=True):
+            for block, scan in zip(scans[row], timeline.scans, strict=True):
                 receiver = np.exp(-1j * np.radians(scan.receiver_deg))
-                self._weights[row, column[own]] += receiver / len(timeline.scans)
+                self._weights[row, column[block]] += receiver / len(timeline.scans)
         # These scans differ along the sample. Spins that relax take dephasing in their stride.
         self._varying = [
             n
@@ -87,7 +87,7 @@ class Detection:
 
     @cached_property
     def _routes(self) -> list[list[waves.Route]]:
-        return [waves.routes_of(self._scans, own) for own in self._weights]
+        return [waves.routes_of(self._scans, weights) for weights in self._weights]
 
     @cached_property
     def _wave_work(self) -> int | None:
@@ -110,7 +110,7 @@ class Detection:
     def _player(self, offsets_hz: Array) -> Player:
         if self._wave_work is None:
             return Player(self.space, offsets_hz, self._scans)
-        blocks = {block for own in self._routes for route in own for block in route.blocks}
+        blocks = {block for routes in self._routes for route in routes for block in route.blocks}
         return Player(self.space, offsets_hz, blocks)
 
     def _parts(self, offsets_hz: Array) -> list[Array]:
@@ -122,8 +122,8 @@ class Detection:
         parts = self._parts(offsets_hz)
         player = self._player(parts[0])
         if self._wave_work is not None:
-            own = self._wave_work * offsets_hz.size * _SECONDS_AN_ENTRY
-            return own + len(parts) * player.seconds()
+            by_waves_s = self._wave_work * offsets_hz.size * _SECONDS_AN_ENTRY
+            return by_waves_s + len(parts) * player.seconds()
         averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
         return len(parts) * (player.seconds() + averager.seconds(self._scans))
 
@@ -148,8 +148,8 @@ class Detection:
             return None
         signals = np.zeros((len(self._routes), len(self._lines), count), dtype=complex)
         try:
-            for own, routes in zip(signals, self._routes, strict=True):
-                own += sum(averager.signal(route, scale) for route in routes)
+            for signal, routes in zip(signals, self._routes, strict=True):
+                signal += sum(averager.signal(route, scale) for route in routes)
         except waves.TooManyWavesError:
             self._wave_work = None
             return None
@@ -202,8 +202,8 @@ def _multiplet(system: SimulatedSpins, observed: str, decoupled: set[str]) -> tu
     parts = [
         raising * (np.abs(gaps - line.mean()) <= np.ptp(line) / 2 + _SAME_LINE_HZ) for line in lines
     ]
-    own = [spin.polarisation for spin in spins if spin.channel == observed]
-    unit = space.levels / 4 * (sum(map(abs, own)) or len(own))
+    polarisations = [spin.polarisation for spin in spins if spin.channel == observed]
+    unit = space.levels / 4 * (sum(map(abs, polarisations)) or len(polarisations))
     operators = vectors @ np.array(parts) @ vectors.conj().T / unit
     return operators, np.array([line.mean() for line in lines])
 

@@ -144,9 +144,9 @@ class SampleAverager:
         seconds = terms * products * members * (size**2 * self._start.shape[1] + 8) * 3e-10
         for piece in {piece for piece in varying if isinstance(piece, RfUnderGradient)}:
             nodes = self._nodes(piece)
-            own = self._own_offsets(piece)
-            pulses = self._pulses_of(piece, own[:1] if nodes is None else nodes[[0]])
-            points = np.unique(own).size * count
+            offsets_hz = self._own_offsets(piece)
+            pulses = self._pulses_of(piece, offsets_hz[:1] if nodes is None else nodes[[0]])
+            points = np.unique(offsets_hz).size * count
             seconds += pulses.seconds() * (points if nodes is None else nodes.size)
             seconds += points * size**2 * 1e-7 + _SECONDS_A_TABLE
         return seconds
@@ -195,9 +195,9 @@ class SampleAverager:
             elif not self._square:
                 yield [player.propagator((key.piece,), scale)]
             else:
-                own = kraus_operators(*player.damping(key.piece))
-                terms *= len(own)
-                yield own if terms <= _MOST_TERMS else [player.propagator((), scale)]
+                operators = kraus_operators(*player.damping(key.piece))
+                terms *= len(operators)
+                yield operators if terms <= _MOST_TERMS else [player.propagator((), scale)]
 
     def _chain(
         self,
@@ -256,12 +256,12 @@ class SampleAverager:
 
     def _nodes(self, piece: RfUnderGradient) -> Array | None:
         """Choose the offsets for a spline of the propagator, or None where that would not pay."""
-        own, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
-        low, high = own.min() + shifts.min() - 1e-3, own.max() + shifts.max() + 1e-3
+        offsets_hz, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
+        low, high = offsets_hz.min() + shifts.min() - 1e-3, offsets_hz.max() + shifts.max() + 1e-3
         orders = self._player.orders[piece.drive.tones[0].channel]
         waves = (high - low) * piece.drive.seconds * np.abs(orders).max()
         count = math.ceil(_POINTS_PER_WAVE * waves) + 2 * _DEGREE
-        most = min(np.unique(own).size * shifts.size, _BLOCK_BYTES // (16 * orders.size**2))
+        most = min(np.unique(offsets_hz).size * shifts.size, _BLOCK_BYTES // (16 * orders.size**2))
         return np.linspace(low, high, count) if count < most else None
 
     def _table(self, piece: RfUnderGradient, scale: float) -> Callable[[Array], Array]:

@@ -53,8 +53,8 @@ def made_ideal(timeline: Timeline, labels: Collection[Label], flat: bool = False
     rotation = cache(lambda burst: _rotation(burst, flat))
 
     def change(event: Event) -> Event:
-        own = [burst for burst in event.bursts if burst.label in labels]
-        if not own:
+        labelled = [burst for burst in event.bursts if burst.label in labels]
+        if not labelled:
             return event
         instants = tuple(
             Instant(
@@ -64,7 +64,7 @@ def made_ideal(timeline: Timeline, labels: Collection[Label], flat: bool = False
                 burst.label,
                 burst.phase_deg + burst.lead_deg + 180 * burst.offset_hz * burst.duration_s,
             )
-            for burst in own
+            for burst in labelled
         )
         rest = tuple(burst for burst in event.bursts if burst.label not in labels)
         return replace(event, bursts=rest, instants=event.instants + instants)

@@ -169,8 +169,8 @@ class Player:
     def _evolve_freely(self, seconds: float, states: Array) -> Array:
         drift = self._drift
         if (precession := self._kept.get(seconds)) is None:
-            own = np.exp(drift * seconds)[:, None] if drift.ndim == 1 else 1
-            precession = self._keep(seconds, self.precession(seconds) * own)
+            drifted = np.exp(drift * seconds)[:, None] if drift.ndim == 1 else 1
+            precession = self._keep(seconds, self.precession(seconds) * drifted)
         if drift.ndim == 1:
             return np.asarray(precession * states)
         if (coupled := self._kept.get(("drift", seconds))) is None:
@@ -184,8 +184,8 @@ class Player:
         product = np.ones((self.offsets_hz.size, 1, 1), dtype=complex)
         for spin, offsets in zip(self.space.system.spins, self._shifts_hz, strict=True):
             rotation = by_channel.get(spin.channel)
-            own = rotation(offsets) if rotation else quaternions.transverse(0, offsets)
+            rotated = rotation(offsets) if rotation else quaternions.transverse(0, offsets)
             size = 2 * product.shape[1]
-            product = np.einsum("kab,kcd->kacbd", product, quaternions.to_matrix(own))
+            product = np.einsum("kab,kcd->kacbd", product, quaternions.to_matrix(rotated))
             product = product.reshape(-1, size, size)
         return self._keep(flip, product)

@@ -238,12 +238,12 @@ def _grid(
     """Choose offsets at which every swept spin is in the band, as close as the length asks."""
     if isinstance(offsets, np.ndarray):
         return offsets.astype(float), False
-    own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
-    ranges = [(low - min(own), high - max(own)) for low, high in regions.bands]
+    swept_hz = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
+    ranges = [(low - min(swept_hz), high - max(swept_hz)) for low, high in regions.bands]
     if not (ranges := [(low, high) for low, high in ranges if low < high]):
         widest = max(high - low for low, high in regions.bands)
         raise InputError(
-            f"{sequence.name}: its spins are {show_frequency(max(own) - min(own))} apart, "
+            f"{sequence.name}: its spins are {show_frequency(max(swept_hz) - min(swept_hz))} apart, "
             f"more than the band of {show_frequency(widest)}"
         )
     most = _MOST_OFFSETS[size]

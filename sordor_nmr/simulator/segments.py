@@ -116,8 +116,12 @@ class Segmenter:
         for step in steps:
             if isinstance(step, Repeat):
                 pieces.append(RepeatedSegments(step.count, self._in_loops(step.steps)))
-                if self._dephases and (own := of_train(step)) and own.channel in self._channels:
-                    pieces.append(own)
+                if (
+                    self._dephases
+                    and (dephasing := of_train(step))
+                    and dephasing.channel in self._channels
+                ):
+                    pieces.append(dephasing)
                 continue
             if id(step) not in self._by_identity:
                 if (cut := self._known.get(step)) is None:
@@ -251,7 +255,7 @@ def _joined(pieces: list[Segment]) -> tuple[Segment, ...]:
             if seconds:
                 joined.append(FreeEvolution(round(seconds, _DIGITS)))
             if areas:
-                x, y, z = (round(sum(own), 17) for own in zip(*areas, strict=True))
+                x, y, z = (round(sum(along_axis), 17) for along_axis in zip(*areas, strict=True))
                 joined += [GradientPulse((x, y, z))] if x or y or z else []
             # A spin-1/2's propagator comes back to itself only after two whole turns.
             if turned := [(c, a) for c, angle in angles.items() if (a := round(angle, 10) % 720)]:

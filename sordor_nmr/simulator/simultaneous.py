@@ -42,8 +42,8 @@ class SimultaneousPulses:
         cuts = cuts[cuts * self.half >= 0]
         middles, self.dt = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
         self.waveforms = [
-            np.r_[0, pulse.waveform_hz, 0][np.searchsorted(own, middles)]
-            for pulse, own in zip(self.pulses.values(), edges, strict=True)
+            np.r_[0, pulse.waveform_hz, 0][np.searchsorted(pulse_edges, middles)]
+            for pulse, pulse_edges in zip(self.pulses.values(), edges, strict=True)
         ]
         along = self.space.system.sweep if self.along is None else self.along
         self.m = self.space.moving_orders(along)

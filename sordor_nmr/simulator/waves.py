@@ -104,7 +104,7 @@ class WaveAverager:
         self._relaxes = isinstance(space, Liouville)
         self._start = space.density(space.start(1))[0]
         orders = [space.channel(channel, "z").diagonal().real for channel in hz_per_t]
-        changes = np.array([np.subtract.outer(own, own).ravel() for own in orders]).T
+        changes = np.array([np.subtract.outer(order, order).ravel() for order in orders]).T
         self._changes, kinds = np.unique(changes.round().astype(int), axis=0, return_inverse=True)
         self._kinds = kinds.reshape(space.levels, space.levels)
         self._hz_per_t = np.array(list(hz_per_t.values()))
@@ -139,22 +139,22 @@ class WaveAverager:
             sides[back] = self._cross(sides[back], barrier, part, sides[not back].numbers, left)
             core = self._play(sides, core, blocks, back)
         last = [*left, None, None][:2]
-        for n, own in enumerate(last):
-            if isinstance(own, Dephasing):
-                sides[n] = self._cross(sides[n], own, part, still, [])
+        for n, block in enumerate(last):
+            if isinstance(block, Dephasing):
+                sides[n] = self._cross(sides[n], block, part, still, [])
         return self._overlap(sides, last, core, blocks)
 
     def _play(self, sides: list[_Waves], core: _Core, blocks: list[Array], back: bool) -> _Core:
         """Play the next block of every scan on one side, and keep the fewest states needed."""
         split = {key: (key[-1], key[:-1]) if back else (key[0], key[1:]) for key in core}
         played, rests = (list(dict.fromkeys(each)) for each in zip(*split.values(), strict=True))
-        own, other = next(iter(core.values())).shape[:: -1 if back else 1]
-        table = np.zeros((len(played), own, len(rests), other), dtype=complex)
+        near, other = next(iter(core.values())).shape[:: -1 if back else 1]
+        table = np.zeros((len(played), near, len(rests), other), dtype=complex)
         for key, (block, rest) in split.items():
             table[played.index(block), :, rests.index(rest)] = core[key].T if back else core[key]
-        mix, sizes, rows = np.linalg.svd(table.reshape(len(played) * own, -1), full_matrices=False)
+        mix, sizes, rows = np.linalg.svd(table.reshape(len(played) * near, -1), full_matrices=False)
         rank = max(int(np.sum(sizes > 1e-12 * sizes[0])), 1)
-        mix = mix[:, :rank].reshape(len(played), own, rank) / math.sqrt(len(played))
+        mix = mix[:, :rank].reshape(len(played), near, rank) / math.sqrt(len(played))
         rows = (sizes[:rank, None] * rows[:rank]).reshape(rank, len(rests), other)
         rows = rows * math.sqrt(len(played))
         matrices = sides[back].matrices
@@ -165,12 +165,12 @@ class WaveAverager:
             if shares.size == 1:
                 turned = self._turned(turn, matrices, shares.item())
             else:
-                mixed = shares.T @ matrices.reshape(count, levels, own, -1)
+                mixed = shares.T @ matrices.reshape(count, levels, near, -1)
                 turned = self._turned(turn, mixed, 1)
             total = turned if total is None else np.add(total, turned, out=total)
         assert total is not None
         sides[back].matrices = np.reshape(total, (count, levels, -1, waves, levels))
-        entries = levels**2 * max(states, states // own * rank) * waves
+        entries = levels**2 * max(states, states // near * rank) * waves
         self._largest, self.work = max(self._largest, entries), self.work + len(played) * entries
         return {rest: rows[:, n].T if back else rows[:, n] for n, rest in enumerate(rests)}
 
@@ -257,13 +257,13 @@ class WaveAverager:
         The result is (lines, offsets).
         """
         present = [self._present(side, last[n], -1 - n) for n, side in enumerate(sides)]
-        key = *last, *(own.tobytes() for own in (*present, sides[0].numbers, sides[1].numbers))
+        key = *last, *(array.tobytes() for array in (*present, sides[0].numbers, sides[1].numbers))
         if (pairs := self._pairs.get(key)) is None:
             pairs = _remember(self._pairs, key, self._pair(sides, present, last), _PLANS_KEPT)
         count, levels = sides[0].matrices.shape[:2]
         forward, backward = (
-            np.ascontiguousarray(side.matrices.transpose(0, 2, 1, 3, 4)[:, :, own])
-            for side, own in zip(sides, present, strict=True)
+            np.ascontiguousarray(side.matrices.transpose(0, 2, 1, 3, 4)[:, :, numbers_present])
+            for side, numbers_present in zip(sides, present, strict=True)
         )
         sums = np.zeros((count, forward.shape[1], backward.shape[1], levels**4), dtype=complex)
         starts, partners, left, places = pairs
@@ -274,11 +274,11 @@ class WaveAverager:
         for (block,), weights in core.items():
             flat = blocks[block].reshape(count, -1, 1)
             if self._relaxes:
-                own = sums.reshape(count, -1, levels**4) @ flat
+                paired = sums.reshape(count, -1, levels**4) @ flat
             else:
-                own = sums.reshape(count, -1, levels**2) @ flat.conj()
-                own = own.reshape(count, -1, levels**2) @ flat
-            signal += np.einsum("fb,kfbl->lk", weights, own.reshape(count, *weights.shape, -1))
+                paired = sums.reshape(count, -1, levels**2) @ flat.conj()
+                paired = paired.reshape(count, -1, levels**2) @ flat
+            signal += np.einsum("fb,kfbl->lk", weights, paired.reshape(count, *weights.shape, -1))
         return signal
 
     def _pair(

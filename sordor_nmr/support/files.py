@@ -188,7 +188,9 @@ def write_together(
             staged = {}
             for option, (out, files) in folders.items():
                 with _naming_the_folder(out, option):
-                    new = {n: own for n, own in files.items() if not is_input(out / n)}  # or equal
+                    new = {
+                        n: content for n, content in files.items() if not is_input(out / n)
+                    }  # or equal
                     staged[option] = _staged(out, new, option, undo)
             for option, (out, _) in folders.items():
                 with _naming_the_folder(out, option):

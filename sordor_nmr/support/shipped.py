@@ -33,8 +33,8 @@ def experiment_folder(name: str | Path) -> Path | None:
     if archive_of(path):
         return path
     if os.path.isfile(path):
-        own = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp", "fid", "ser")
-        return path if path.name.lower() in own else None
+        its_files = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp", "fid", "ser")
+        return path if path.name.lower() in its_files else None
     if plain and os.path.isfile(shipped_folder("sequences") / f"{path.name.lower()}.toml"):
         return None
     example = shipped_folder("experiments") / path.name.lower()

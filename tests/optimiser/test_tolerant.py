@@ -10,7 +10,7 @@ from sordor_nmr import B1, Request, design
 from sordor_nmr.formats.manifest import shape_files
 from sordor_nmr.optimiser.matched_sets import sets as atlas
 from sordor_nmr.optimiser.matched_sets import sets as budgets
-from sordor_nmr.optimiser.matched_sets.optimise import rivals_of
+from sordor_nmr.optimiser.matched_sets.optimise import runners_up
 from sordor_nmr.optimiser.objective import wrap
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import AnnealingMoves
@@ -145,7 +145,7 @@ def test_rivals_are_the_near_sets_in_other_basins():
 
     winner, twin, poor = trial(0.1, 2.0, 3.0), trial(0.101, 2.01, 3.02), trial(0.2, 2.5, 3.5)
     other_q, other_basin = trial(0.15, 2.01, 3.02), trial(0.1, 2.0, 3.2)
-    assert rivals_of(winner, [poor, other_basin, twin, other_q]) == [other_q, other_basin]
+    assert runners_up(winner, [poor, other_basin, twin, other_q]) == [other_q, other_basin]
 
 
 def test_the_better_worst_point_wins_between_like_means(tmp_path):

@@ -35,7 +35,9 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
         )
     if context.experiment.is_solid:
         scan = row.timeline.scans[0]
-        whole, acquiring = (show_time(duration_s(own), 4) for own in (scan.whole, scan.acquisition))
+        whole, acquiring = (
+            show_time(duration_s(steps), 4) for steps in (scan.whole, scan.acquisition)
+        )
         yield Finding(
             "solid-state",
             f"This solid-state experiment is read and timed: a scan lasts {whole}, and acquires "

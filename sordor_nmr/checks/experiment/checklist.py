@@ -73,8 +73,10 @@ def run_checks(context: CheckContext) -> list[Finding]:
     row = context.row.row
     checks = [each for each in CHECKS if each not in FOR_LIQUIDS or not context.experiment.is_solid]
     found: list[Finding] = []
-    for own in [context.reading.findings, *(check(context) for check in checks)]:
-        placed = [each if each.row or not each.line else replace(each, row=row) for each in own]
+    for findings in [context.reading.findings, *(check(context) for check in checks)]:
+        placed = [
+            each if each.row or not each.line else replace(each, row=row) for each in findings
+        ]
         found += [each for each in placed if not any(_repeats(each, other) for other in found)]
     found = [weighed(context, each) for each in found]
     if context.experiment.rows_are_assumed:

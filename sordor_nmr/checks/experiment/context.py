@@ -121,7 +121,9 @@ def _can_be_weighed(context: CheckContext, finding: Finding, mend: Mend) -> bool
     if finding.cause != "gradients-blanked":
         return True
     # A program with none of its gradients lets through artefacts that we do not simulate.
-    return any(not own.blanked for each, _ in events(scan.whole) for own in each.gradients)
+    return any(
+        not gradient.blanked for each, _ in events(scan.whole) for gradient in each.gradients
+    )
 
 
 def _mended(scan: Scan, mend: Mend) -> Scan:
@@ -194,9 +196,11 @@ def _same_load(context: CheckContext, mended: Timeline) -> bool:
         return False
     now, then = (probe.meter.scan(each.scans[0].whole) for each in (context.row.timeline, mended))
     for channel in now.keys() & then.keys() & probe.channels.keys():
-        own = probe.channels[channel].limits
-        for measure in own.limits.keys() & {"energy", "mean"}:
-            change = own.measured(measure, now[channel]) - own.measured(measure, then[channel])
-            if abs(change) > _LOAD * own.limits[measure].value:
+        limits = probe.channels[channel].limits
+        for measure in limits.limits.keys() & {"energy", "mean"}:
+            change = limits.measured(measure, now[channel]) - limits.measured(
+                measure, then[channel]
+            )
+            if abs(change) > _LOAD * limits.limits[measure].value:
                 return False
     return True

@@ -97,7 +97,9 @@ def pair(observed: str, other: str, long_range: bool) -> KnownSystem | None:
         SpinSite(symbol(each), each, AMIDE_PPM if amide and each == "1H" else None)
         for each in (observed, other)
     )
-    name = "".join(sorted((site.name for site in sites), key=lambda own: (own == "H", own)))
+    name = "".join(
+        sorted((site.name for site in sites), key=lambda letters: (letters == "H", letters))
+    )
     if long_range:
         title = f"a long-range pair of {observed} and {other}"
         return KnownSystem("long-range", title, sites, {(0, 1): hertz}, "long-range")
@@ -211,7 +213,7 @@ def placings(
     Nuclei below the observed one start with no polarisation, unless `lower_too`.
     """
     choices = [_places(site, timeline, known) for site in known.sites]
-    distinct = (own for own in product(*choices) if _are_distinct(known.sites, own))
+    distinct = (choice for choice in product(*choices) if _are_distinct(known.sites, choice))
     for offsets in islice(distinct, _MOST_PLACINGS):
         first: dict[str, float] = {}
         spins = []
@@ -241,8 +243,8 @@ def _places(site: SpinSite, timeline: Timeline, known: KnownSystem) -> list[floa
 
 
 def _are_distinct(sites: tuple[SpinSite, ...], offsets: tuple[float, ...]) -> bool:
-    own = [(s.nucleus, hz) for s, hz in zip(sites, offsets, strict=True) if s.beside_hz is None]
-    return len(set(own)) == len(own)
+    placed = [(s.nucleus, hz) for s, hz in zip(sites, offsets, strict=True) if s.beside_hz is None]
+    return len(set(placed)) == len(placed)
 
 
 def in_bands(spins: Sequence[Spin], timeline: Timeline) -> tuple[Spin, ...]:
@@ -251,7 +253,7 @@ def in_bands(spins: Sequence[Spin], timeline: Timeline) -> tuple[Spin, ...]:
     That is the first proton, or of another nucleus the spin nearest to the carrier.
     """
     swept: dict[str, Spin] = {}
-    for spin in sorted(spins, key=lambda own: 0 if own.channel == "1H" else abs(own.offset_hz)):
+    for spin in sorted(spins, key=lambda each: 0 if each.channel == "1H" else abs(each.offset_hz)):
         swept.setdefault(spin.channel, spin)
     return tuple(
         replace(

@@ -43,7 +43,7 @@ def pulse_losses(
     A shape is tried with its own phases and with straightened ones, and the better counts.
     """
     present = {spin.channel for spin in system.spins}
-    pulses = {label: own for label, own in turning_pulses(timeline).items() if own in present}
+    pulses = {label: burst for label, burst in turning_pulses(timeline).items() if burst in present}
     trials = [
         (label, flat) for label in pulses for flat in (False, True)[: 1 + (label.kind == "shape")]
     ]

@@ -106,10 +106,10 @@ class SpinSearch:
         ]
         return sorted(
             others,
-            key=lambda own: (
-                own not in self.evolving,
-                own not in timeline.decoupled,
-                -self._pulses[own],
+            key=lambda each: (
+                each not in self.evolving,
+                each not in timeline.decoupled,
+                -self._pulses[each],
             ),
         )
 
@@ -117,8 +117,8 @@ class SpinSearch:
         """List the systems that this experiment's nuclei allow, in the order of trying."""
         observed, partners = self._observed, self._partners
         pairs = [pair(observed, other, far) for far in (False, True) for other in partners]
-        fitting = (own for own in LARGER_SYSTEMS if observed in own.nuclei)
-        larger = [own for own in fitting if own.nuclei <= {observed, *partners}]
+        fitting = (known for known in LARGER_SYSTEMS if observed in known.nuclei)
+        larger = [known for known in fitting if known.nuclei <= {observed, *partners}]
         return [*filter(None, pairs), lone(observed), *larger]
 
     @cached_property
@@ -127,7 +127,7 @@ class SpinSearch:
         if self._experiment.is_solid:  # whose couplings are not those of this list
             return self.tried(lone(self._observed))
         systems = self.systems()
-        first, *others = [own for own in systems if self.evolving <= own.nuclei] or systems
+        first, *others = [known for known in systems if self.evolving <= known.nuclei] or systems
         chosen = likeliest = self._confirmed(first)
         if chosen.signal < _CLEAR:
             coupled = self.evolving - {self._observed} or self._timeline.decoupled
@@ -148,7 +148,7 @@ class SpinSearch:
         return chosen
 
     def _confirmed(self, known: KnownSystem) -> SpinTrial:
-        """Try a system. A pair that gives signal is held against its rivals, which may give more.
+        """Try a system. A pair that gives signal is compared with others, which may give more.
 
         In a long scan a one-bond pair gives some signal by chance. A long-range pair gives that of
         a lone spin, unless the experiment selects for its coupling, and so do like spins.
@@ -161,7 +161,8 @@ class SpinSearch:
         if known.kind not in ("one-bond", "long-range") or not self._pulses[other]:
             return trial
         decoupled = other in self._timeline.decoupled
-        far, rival = pair(self._observed, other, long_range=True), trial
+        far = pair(self._observed, other, long_range=True)
+        long_range = trial
         if known.kind == "one-bond":
             tuned_far = any(
                 hertz < LONG_RANGE_LIMIT_HZ for hertz in self._experiment.tuned_couplings_hz
@@ -169,13 +170,17 @@ class SpinSearch:
             brief = duration_s(self._timeline.scans[0].steps) < _LONG_RANGE_S
             if trial.signal < WEAK or brief or (decoupled and not tuned_far):
                 return trial
-            rival = self.tried(far) if far else trial
-        if rival.signal < max(_FAR_ENOUGH, trial.signal / _BETTER):
+            long_range = self.tried(far) if far else trial
+        if long_range.signal < max(_FAR_ENOUGH, trial.signal / _BETTER):
             return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         alone = self.tried(lone(self._observed))
-        if rival.signal > _BETTER * alone.signal:
+        if long_range.signal > _BETTER * alone.signal:
             larger = far and two_bonds_in_a_ring(far)
-            return max(rival, self.tried(larger), key=lambda own: own.signal) if larger else rival
+            return (
+                max(long_range, self.tried(larger), key=lambda each: each.signal)
+                if larger
+                else long_range
+            )
         if other in self.evolving or (decoupled and known.kind == "one-bond"):
             return trial if known.kind == "one-bond" else replace(trial, signal=0.0)
         return trial if decoupled else alone
@@ -256,11 +261,13 @@ def _from_file(timeline: Timeline, path: str | Path) -> PlacedSpins:
         return timeline.channels[nucleus].offset_hz(ppm) if nucleus in timeline.channels else 0.0
 
     spins, couplings = load_spins(
-        path, observed, lambda own: polarisation(own, observed), offset_hz
+        path, observed, lambda nucleus: polarisation(nucleus, observed), offset_hz
     )
     banded = in_bands(spins, timeline)
-    own = (new if new.channel in placed else old for old, new in zip(spins, banded, strict=True))
-    return PlacedSpins(SpinSystem(tuple(own), couplings), placed=frozenset(placed))
+    placed_spins = (
+        new if new.channel in placed else old for old, new in zip(spins, banded, strict=True)
+    )
+    return PlacedSpins(SpinSystem(tuple(placed_spins), couplings), placed=frozenset(placed))
 
 
 def swept(spins: PlacedSpins, nucleus: str, observed: str) -> SweptSystem:

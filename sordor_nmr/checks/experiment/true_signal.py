@@ -28,7 +28,9 @@ def best_signal(timeline: Timeline, system: SweptSystem, offsets_hz: Array) -> f
 def without_artefacts(timeline: Timeline) -> Timeline:
     """Make the hard pulses ideal, so that nothing leaks through their imperfections."""
     pulses = turning_pulses(timeline).items()
-    return made_ideal(timeline, {label for label, own in pulses if _is_hard(timeline, label, own)})
+    return made_ideal(
+        timeline, {label for label, burst in pulses if _is_hard(timeline, label, burst)}
+    )
 
 
 def _is_hard(timeline: Timeline, label: Label, channel: str) -> bool:

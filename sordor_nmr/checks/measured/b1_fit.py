@@ -45,7 +45,7 @@ class B1Fit(Plotted, Summarised):
 
     def share_below(self, scale: float) -> float:
         pairs = zip(self.b1.scales, self.b1.weights, strict=True)
-        return sum(weight for own, weight in pairs if own < scale - 1e-9)
+        return sum(weight for each, weight in pairs if each < scale - 1e-9)
 
 
 def fit_b1(measured: Array, responses: Array, angles_deg: Array) -> B1Fit | None:

@@ -87,7 +87,9 @@ class Prediction:
         """Estimate the time that the values take at one scale of the rf."""
         observed = self.timelines[0].observed
         systems = (peak.spins.system.with_relaxation(*self.relaxation_s) for peak in self.peaks)
-        each = (Detection(self.timelines, own.swept(observed)).seconds(_ZERO) for own in systems)
+        each = (
+            Detection(self.timelines, system.swept(observed)).seconds(_ZERO) for system in systems
+        )
         return len(self._nodes.scales) * sum(each)
 
     def moved(self, nucleus: str, shift_hz: float) -> "Prediction":
@@ -101,8 +103,8 @@ class Prediction:
     def _of_peak(self, peak: PeakSpins, nucleus: str, shifts_hz: Array, scales: Array) -> Array:
         spins, first = peak.spins, self.timelines[0]
         distances = line_offsets_hz(spins.system.swept(nucleus), first) - peak.line_hz
-        for own, hertz in self.shifts_hz.items():
-            spins = spins.moved(own, spins.offset_hz(own) + hertz)
+        for shifted_nucleus, hertz in self.shifts_hz.items():
+            spins = spins.moved(shifted_nucleus, spins.offset_hz(shifted_nucleus) + hertz)
         system = spins.system.with_relaxation(*self.relaxation_s).swept(nucleus)
         played = np.outer(scales, self._nodes.scales)
         lines = Detection(self.timelines, system).lines(shifts_hz, played.ravel().tolist())
@@ -178,7 +180,8 @@ class RowFitter:
             for count in (self.steps if nucleus in self.unplaced else 21, 11):
                 shifts = np.linspace(-reach_hz, reach_hz, count)
                 fits = (
-                    self.closed(prediction, own, terms) for own in prediction.along(nucleus, shifts)
+                    self.closed(prediction, shifted, terms)
+                    for shifted in prediction.along(nucleus, shifts)
                 )
                 best = shifts[np.argmin([fit.misfit for fit in fits])]
                 prediction, reach_hz = prediction.moved(nucleus, best), reach_hz * 2 / (count - 1)
@@ -214,8 +217,8 @@ class RowFitter:
 
         def fit(logs: Array) -> RowFit:
             t1_s, t2_s = np.exp(logs[0]), np.exp(logs[0] - logs[1:].sum())
-            own = replace(before.prediction, relaxation_s=(float(t1_s), float(t2_s)))
-            return replace(self.closed(own, own.values(), terms), relaxes=True)
+            relaxing = replace(before.prediction, relaxation_s=(float(t1_s), float(t2_s)))
+            return replace(self.closed(relaxing, relaxing.values(), terms), relaxes=True)
 
         def left(logs: Array) -> Array:
             difference = (self.measured - fit(logs).values) / np.linalg.norm(self.measured)
@@ -276,9 +279,9 @@ def diagnose(
     tried = [Diagnosis(*starts[1]), *(d for d in others if abs(d.rf_scale - 1) >= _LEAST_RF_ERROR)]
     best, bar = None, min(_EXPLAINS * found.misfit, max(_FAIR, floor))
     for count in (1, 2):
-        own = [each for each in tried if len(each.causes) == count and each.fit.misfit < bar]
-        if own:
-            best = min(own, key=lambda each: each.fit.misfit)
+        as_many = [each for each in tried if len(each.causes) == count and each.fit.misfit < bar]
+        if as_many:
+            best = min(as_many, key=lambda each: each.fit.misfit)
             bar = _EXPLAINS * best.fit.misfit * (best.fit.misfit > floor)
     return best
 
@@ -326,9 +329,9 @@ class RowComparison(Plotted, Summarised):
     @property
     def size_misfit(self) -> float:
         """This is the same for the sizes alone, whatever their phases."""
-        sizes, own = np.abs(self.measured), np.abs(self.fit.values)
-        own = own * (own @ sizes) / max(own @ own, 1e-300)
-        return float(np.linalg.norm(sizes - own) / np.linalg.norm(sizes))
+        sizes, fitted = np.abs(self.measured), np.abs(self.fit.values)
+        fitted = fitted * (fitted @ sizes) / max(fitted @ fitted, 1e-300)
+        return float(np.linalg.norm(sizes - fitted) / np.linalg.norm(sizes))
 
     @property
     def passed(self) -> bool:

@@ -126,11 +126,15 @@ class PeakPlacer:
     @property
     def references_differ(self) -> bool:
         channels, nuclei = self._first.channels, self._nuclei()
-        return any(abs(self._zero_hz(n, own) - channels[own].base_hz) > 3 for n, own in nuclei)
+        return any(
+            abs(self._zero_hz(n, nucleus) - channels[nucleus].base_hz) > 3 for n, nucleus in nuclei
+        )
 
     def _nuclei(self) -> list[tuple[int, str]]:
-        own = [(each.number, each.nucleus) for each in self.dimensions if each in self.evolving]
-        return [(0, self._first.observed), *own]
+        indirect = [
+            (each.number, each.nucleus) for each in self.dimensions if each in self.evolving
+        ]
+        return [(0, self._first.observed), *indirect]
 
     @property
     def evolving(self) -> list[Dimension]:
@@ -155,7 +159,7 @@ class PeakPlacer:
         if len(peak.shifts_ppm) > 1 + len(self.evolving):
             raise InputError(
                 f"{arg('peaks')}: this experiment has shifts of "
-                f"{', '.join(own for _, own in self._nuclei())} only, in that order"
+                f"{', '.join(nucleus for _, nucleus in self._nuclei())} only, in that order"
             )
         line_hz, observed = self._line_hz(peak), self._first.observed
         spins = _with_coupling(self._spins(peak.spins), coupling_hz).moved(observed, line_hz)
@@ -234,10 +238,10 @@ def evolves(timeline: Timeline) -> bool:
 
 def carrier_hz(timeline: Timeline) -> float:
     """Return how far the carrier is moved for the last pulse on the observed nucleus."""
-    own = [
+    offsets_hz = [
         b.offset_hz for b in bursts_in(timeline.scans[0].steps) if b.channel == timeline.observed
     ]
-    return own[-1] if own else 0.0
+    return offsets_hz[-1] if offsets_hz else 0.0
 
 
 def _present(spins: PlacedSpins, nucleus: str) -> str:
@@ -248,15 +252,15 @@ def _present(spins: PlacedSpins, nucleus: str) -> str:
 
 def _with_partner(spins: PlacedSpins, nucleus: str, offset_hz: float) -> PlacedSpins:
     """Move the second spin of the observed nucleus, from which a cross peak comes."""
-    own = list(spins.system.spins)
-    like = [n for n, spin in enumerate(own) if spin.channel == nucleus]
+    placed = list(spins.system.spins)
+    like = [n for n, spin in enumerate(placed) if spin.channel == nucleus]
     if len(like) < 2:
         raise InputError(
             f"{arg('peaks')}: a cross peak needs two coupled spins, as with {arg('spins', 'HH')}; "
             "NOE and exchange are not simulated, so there take a peak on the diagonal"
         )
-    own[like[1]] = replace(own[like[1]], offset_hz=offset_hz)
-    return replace(spins, system=replace(spins.system, spins=tuple(own)))
+    placed[like[1]] = replace(placed[like[1]], offset_hz=offset_hz)
+    return replace(spins, system=replace(spins.system, spins=tuple(placed)))
 
 
 def _with_coupling(spins: PlacedSpins, hertz: float | None) -> PlacedSpins:
@@ -267,7 +271,7 @@ def _with_coupling(spins: PlacedSpins, hertz: float | None) -> PlacedSpins:
         raise InputError(f"{arg('coupling_hz')}: the spins have no coupling; give {arg('spins')}")
     largest = max(map(abs, couplings.values()))
     new = {
-        pair: own * hertz / largest if abs(own) == largest else own
-        for pair, own in couplings.items()
+        pair: coupling_hz * hertz / largest if abs(coupling_hz) == largest else coupling_hz
+        for pair, coupling_hz in couplings.items()
     }
     return replace(spins, system=replace(spins.system, couplings_hz=new))

@@ -111,9 +111,9 @@ def _other_job(verdict: Verdict, role: str, job: str) -> Iterator[Finding]:
 
 
 def _beyond_its_bands(verdict: Verdict, role: str, response: Response) -> Iterator[Finding]:
-    own = verdict.pulses.pulses[role].stated_regions
-    if own is not None and own.holds(response.u * verdict.bandwidth_hz).mean() < 0.995:
-        bands = show_ranges(own.bands)
+    stated = verdict.pulses.pulses[role].stated_regions
+    if stated is not None and stated.holds(response.u * verdict.bandwidth_hz).mean() < 0.995:
+        bands = show_ranges(stated.bands)
         message = f"{_name(verdict, role)} is made for {bands}, and is asked for other offsets."
         yield Finding("band", f"{message} Design for those, or move the carrier.")
 
@@ -233,5 +233,7 @@ def _mismatches(verdict: Verdict, curvatures: dict[str, float]) -> Iterator[Find
         verdict.sequence.detects and not verdict.fitted and abs(wanted) > 0.25
     )
     if matters and not unequal and not verdict.passed and abs(aimed - wanted) > 0.25:
-        own = wanted / (verdict.bandwidth_hz * pulses.pulses[first].duration_s)
-        yield Finding("q", f"The pulses have Q = {own:.3f}, but the target has Q = {pulses.q:.3f}.")
+        share = wanted / (verdict.bandwidth_hz * pulses.pulses[first].duration_s)
+        yield Finding(
+            "q", f"The pulses have Q = {share:.3f}, but the target has Q = {pulses.q:.3f}."
+        )

@@ -154,8 +154,8 @@ def precession(sequence: Sequence, pulses: PulseSet) -> Precession | None:
 
 def _narrow_band_hz(sequence: Sequence) -> float:
     """Choose a band just around the spins of a detected nucleus that the shapes are not for."""
-    own = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
-    return max(own) - min(own) + 2e3
+    swept_hz = [spin.offset_hz for spin in sequence.spins if spin.channel == sequence.sweep]
+    return max(swept_hz) - min(swept_hz) + 2e3
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def with_better_sense(pulses: PulseSet, sample: int | None = None) -> PulseSet:
     turned = replace(pulse, phases_rad=pulse.phases_rad + math.pi)
     options = pulses, replace(pulses, pulses={**pulses.pulses, "180": turned})
     return min(
-        options, key=lambda own: simulate("perfect-echo", own, sample=sample).mean_infidelity
+        options, key=lambda option: simulate("perfect-echo", option, sample=sample).mean_infidelity
     )
 
 

@@ -213,8 +213,8 @@ class Inspection(Plotted, Summarised):
         if self.pulse.job is not None and self.flip_deg == self.pulse.flip_deg:
             return NOUNS[self.pulse.job] if self.on_z.band_hz else "none"
         if self.as_rotation is not None:
-            own, on_z = (np.ptp(j.b1_range or (0, 0)) for j in (self.as_rotation, self.on_z))
-            if own >= on_z / 6:
+            rotating, on_z = (np.ptp(j.b1_range or (0, 0)) for j in (self.as_rotation, self.on_z))
+            if rotating >= on_z / 6:
                 return "rotation"
         if self.on_z.band_hz is None:
             return "none"

@@ -117,11 +117,11 @@ class BareProgram(TopSpinExperiment):
         values: dict[str, object] = {"PARMODE": 0, "TD": usual.POINTS}
         for n, nucleus in self._nuclei.items():
             base = find_nucleus(nucleus).frequency_hz(field_t) / 1e6
-            own = usual.usual_channel(nucleus)
-            values |= {f"NUC{n}": nucleus, f"BF{n}": base, f"O{n}": own.carrier_ppm * base}
-            values.setdefault("SW_h", own.width_ppm * base)
+            defaults = usual.usual_channel(nucleus)
+            values |= {f"NUC{n}": nucleus, f"BF{n}": base, f"O{n}": defaults.carrier_ppm * base}
+            values.setdefault("SW_h", defaults.width_ppm * base)
             self._told["usual"].append(
-                f"{nucleus} at {own.carrier_ppm:g} ppm, {own.width_ppm:g} ppm wide"
+                f"{nucleus} at {defaults.carrier_ppm:g} ppm, {defaults.width_ppm:g} ppm wide"
             )
         indirect = []
         clauses = (
@@ -201,9 +201,9 @@ class BareProgram(TopSpinExperiment):
         self._narrow()
         heads = "From the program's comments", "Usual values", "Computed from the hard pulses"
         told = (
-            f"{head}: {'; '.join(own)}."
-            for head, own in zip(heads, self._told.values(), strict=True)
-            if own
+            f"{head}: {'; '.join(told)}."
+            for head, told in zip(heads, self._told.values(), strict=True)
+            if told
         )
         self.change(
             {}, Finding("values-assumed", f"{' '.join(told)} {arg('settings')} gives others.")
@@ -214,7 +214,8 @@ class BareProgram(TopSpinExperiment):
         wide = list(self.parameters.indirect)
         for share in (1, 1 / 2, 1 / 4, 1 / 8) if wide else ():
             self.parameters.indirect = [
-                replace(own, values=own.values | {"SW_h": share * own.width_hz}) for own in wide
+                replace(dimension, values=dimension.values | {"SW_h": share * dimension.width_hz})
+                for dimension in wide
             ]
             if all(each.cause != "negative-delay" for each in self.read().findings):
                 if share < 1:
@@ -254,15 +255,15 @@ class BareProgram(TopSpinExperiment):
         """Set each channel's own level, and the lengths that custom or a comment makes hard."""
         for number, hard in self._hard.items():
             self._set(f"plw{number}", hard.watts)
-            for own in TOPSPIN_HARD_PULSES[number - 1 : number]:
-                slots = [slot for slot in self.program.slots if slot.name == f"p{own}"]
+            for slot_number in TOPSPIN_HARD_PULSES[number - 1 : number]:
+                slots = [slot for slot in self.program.slots if slot.name == f"p{slot_number}"]
                 if all(slot.channel == number and slot.shape is None for slot in slots):
-                    self._set(f"p{own}", hard.hard_90_s * 1e6)
+                    self._set(f"p{slot_number}", hard.hard_90_s * 1e6)
         for slot in self.program.slots:
             if slot.kind == "pulse" and slot.shape is None and slot.name in self.program.reads:
                 comment = self._comment(slot.name)
                 seconds = self._hard[slot.channel or 1].hard_90_s
-                doubles = slot.name in (f"p{own + 1}" for own in TOPSPIN_HARD_PULSES)
+                doubles = slot.name in (f"p{number + 1}" for number in TOPSPIN_HARD_PULSES)
                 angle = stated_angle(comment) if re.search("(?i)high.power|hard", comment) else None
                 if (angle := angle or 180 * (doubles and not comment)) and not self._has(slot.name):
                     self._set(slot.name, seconds * 1e6 * angle / 90)
@@ -296,21 +297,27 @@ class BareProgram(TopSpinExperiment):
         """Pick from a comment such as "20.1% for C-13, 8.1% for N-15" the part that holds."""
         parts = re.split(r",\s+", comment)
         nuclei = {canonical(part.rpartition("for ")[2]): part for part in parts}
-        return next((nuclei[own] for own in self._nuclei.values() if own in nuclei), comment)
+        return next(
+            (nuclei[nucleus] for nucleus in self._nuclei.values() if nucleus in nuclei), comment
+        )
 
     def _set_decouplers(self) -> None:
         """Give each decoupler a usual program, and the level that it finds the power for that."""
         for slot in self.program.slots:
             for command in (each for each in slot.commands if each.verb == "cpd"):
                 number = command.channel or 1
-                own = usual.usual_channel(self._nuclei[number])
+                defaults = usual.usual_channel(self._nuclei[number])
                 hard = self._hard[number]
                 if not self._has(program := f"cpdprg{command.name}"):
                     name = self._comment(program).partition(" ")[0]
                     known = standard_decoupler(name) or self.library.find("cpd", name)
-                    self._set(program, *((name, "comments") if known else (own.decoupler, "usual")))
+                    self._set(
+                        program, *((name, "comments") if known else (defaults.decoupler, "usual"))
+                    )
                 if not self._has(length := f"pcpd{number}"):
-                    self._set(length, max(own.decoupler_us, 3e6 * hard.hard_90_s), "usual", " µs")
+                    self._set(
+                        length, max(defaults.decoupler_us, 3e6 * hard.hard_90_s), "usual", " µs"
+                    )
                 for level in self._flow.levels_at(slot, number):
                     if not self._has(level := vocabulary.stored_as(level)):
                         share = hard.hard_90_s * 1e6 / self.number(length)

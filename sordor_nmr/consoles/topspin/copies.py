@@ -39,8 +39,8 @@ def copy_files(
     for path in sorted(experiment.processing_folder.glob("*")):
         if _PROCESSING.fullmatch(path.name) and path.is_file():
             files[PROCESSED + path.name] = _processing(path, parameters.field_ratio)
-    own = [parameters.direct, *parameters.indirect[::-1]]
-    texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in own]
+    by_dimension = [parameters.direct, *parameters.indirect[::-1]]
+    texts = [without_comments(read_text(each.path, _MAX_BYTES)) for each in by_dimension]
     for name, value in values.items():
         if found := re.fullmatch(r"(td|fnmode)([1-8])", name):
             if (place := len(texts) - int(found[2])) > 0:
@@ -49,8 +49,8 @@ def copy_files(
         if vocabulary.is_power(name) and experiment.counts_in_db:
             name, value = name.replace("w", ""), to_decibels(float(value))
         texts[0] = with_value(texts[0], {"swh": "SW_h"}.get(name, name), value)
-    for place, dimension in enumerate(own):
-        number = len(own) - place if place else 0
+    for place, dimension in enumerate(by_dimension):
+        number = len(by_dimension) - place if place else 0
         for name, value in _following(experiment, dimension, number).items():
             texts[place] = with_value(texts[place], name, value)
     names = ["acqu", *(f"acqu{n}" for n in range(2, len(texts) + 1))]

@@ -33,9 +33,9 @@ def find_decoupler(
     first = experiment.read()
     later = (experiment.read(1, n) for n in range(2, len(first.acquisitions) + 1))
     for reading in chain([first], later):
-        for own, label in reading.timeline.decoupled.items():
-            if nucleus in (None, own) and statement in ("", label.name):
-                return reading, own
+        for channel, label in reading.timeline.decoupled.items():
+            if nucleus in (None, channel) and statement in ("", label.name):
+                return reading, channel
     what = f"play {statement}" if statement else f"decouple {nucleus or 'any nucleus'}"
     raise InputError(f"{experiment.name} does not {what} while it acquires")
 
@@ -51,10 +51,10 @@ def swap_decoupler(experiment: TopSpinExperiment, decoupler: Pulse) -> None:
         )
     slot, in_db = cpd.slot(experiment.counts_in_db), experiment.counts_in_db
     program, parameter = experiment.program, f"cpdprg{label.name[3:]}"
-    own = (
+    uses_of_slot = (
         name for name in (*program.reads, *program.assigned) if re.fullmatch(rf"spw?{slot}", name)
     )
-    if taken := next(own, None):
+    if taken := next(uses_of_slot, None):
         raise InputError(
             f"{arg('decoupler')}: {experiment.name} uses {taken.upper()} itself; change the number "
             f"{slot} in the decoupling program, and give its parameters with {arg('settings')}"

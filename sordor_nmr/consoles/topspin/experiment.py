@@ -163,7 +163,7 @@ class TopSpinExperiment(Experiment, Result):
         self._findings.append(finding)
         self.parameters.changes.update({**values, parameter: program.where})
         self._decoupling_programs = {**self._decoupling_programs, parameter: program}
-        self._shapes |= {n: as_played(own, "topspin", self.mirror) for n, own in shapes.items()}
+        self._shapes |= {n: as_played(shape, "topspin", self.mirror) for n, shape in shapes.items()}
 
     def _find_program(self, given: str | Path | None, needs_source: bool) -> Path:
         library, name = self.library, self.text("pulprog")
@@ -248,13 +248,13 @@ class TopSpinExperiment(Experiment, Result):
         return RowOrder(tuple(dimensions if first_is_fastest else dimensions[::-1]))
 
     def _dimension(self, number: int) -> Dimension:
-        own = self.parameters.indirect[number - 1]
+        indirect = self.parameters.indirect[number - 1]
         rows, mode = (round(self.number(f"{name}{number}")) for name in ("td", "fnmode"))
         if mode == NO_FREQUENCY:
             rows, mode = rows * interleaved(self.program, number, self._at_start()), QF
         width_hz = self.parameters.indirect_width_hz(number)
-        carrier_hz = 1e6 * own.number("SFO1", default=0)
-        return Dimension(own.nuclei[0], max(rows, 1), number, mode, width_hz, carrier_hz)
+        carrier_hz = 1e6 * indirect.number("SFO1", default=0)
+        return Dimension(indirect.nuclei[0], max(rows, 1), number, mode, width_hz, carrier_hz)
 
     @property
     def dead_time_s(self) -> float:
@@ -344,8 +344,8 @@ class TopSpinExperiment(Experiment, Result):
     @property
     def processing_folder(self) -> Path:
         """This holds the processing parameters, which a parameter set has beside the others."""
-        own = self.folder / "pdata" / "1"
-        return own if own.is_dir() else self.folder
+        processed = self.folder / "pdata" / "1"
+        return processed if processed.is_dir() else self.folder
 
     def _processing(self, dimension: int) -> Iterator[JcampParameters]:
         """Read a dimension's processing files, that of the last processing first."""
@@ -501,7 +501,10 @@ class TopSpinExperiment(Experiment, Result):
     def _is_diffusion_ramp(self, name: str, parameter: str) -> bool:
         """Tell that by the name of the file, or of the list that the program reads from it."""
         lists = self.program.lists.items()
-        names = [name, *(own for own, each in lists if each.file.lower() == f"${parameter}")]
+        names = [
+            name,
+            *(list_name for list_name, each in lists if each.file.lower() == f"${parameter}"),
+        ]
         return any(re.match("diff_?ramp", each, re.IGNORECASE) for each in names)
 
     def _stands_in(self, kind: str, name: str, how: str) -> None:

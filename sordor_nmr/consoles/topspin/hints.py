@@ -27,7 +27,7 @@ def loop_against_aqseq(
         return None
     # Two loops over one dimension, as for its pairs and its increments, may lie around another.
     (inner, number), *others = loops
-    is_split = any(own == number for _, own in others)
+    is_split = any(dimension_number == number for _, dimension_number in others)
     return None if is_split or number == dimensions[0].number else (inner, number)
 
 

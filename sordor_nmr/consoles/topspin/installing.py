@@ -75,8 +75,8 @@ def _usual_files(experiment: TopSpinExperiment) -> Iterator[tuple[str, str]]:
     parameters = experiment.parameters
     yield "title", f"{one_line(experiment.name)}\n"
     yield "outd", parameter_file(_OUTPUT)
-    for place, own in enumerate([parameters.direct, *parameters.indirect[::-1]], 1):
-        values = _processing(own, parameters.field_ratio, is_acquired=place == 1)
+    for place, dimension in enumerate([parameters.direct, *parameters.indirect[::-1]], 1):
+        values = _processing(dimension, parameters.field_ratio, is_acquired=place == 1)
         yield (
             f"proc{place}".replace("1", ""),
             parameter_file(values | {"PPARMOD": len(parameters.indirect)}),
@@ -146,9 +146,9 @@ class _Placer:
                 missing += [] if not name or _file_named(self._folder, kind, name) else [name]
                 continue
             # TopSpin's copy of a list may be all that is left of it, under its parameter's name.
-            own = self._put(kind, _plain(name or path.name), _content(path), bool(parameter))
-            if parameter and own != experiment.text(parameter):
-                values[parameter] = own
+            installed = self._put(kind, _plain(name or path.name), _content(path), bool(parameter))
+            if parameter and installed != experiment.text(parameter):
+                values[parameter] = installed
         for name, path in experiment.library.includes.items():
             if stand_in(name) is None:  # the others come with TopSpin
                 below = "/".join(map(_plain, name.split("/")))
@@ -171,34 +171,34 @@ class _Placer:
 
     def _put(self, kind: str, name: str, content: str | bytes, may_rename: bool) -> str:
         """Find the name under which TopSpin will play this content, and add the file if need be."""
-        for own in _numbered(name):
-            path = f"{_place(self._folder, kind)}/{own}"
-            if (present := _file_named(self._folder, kind, own)) is None:
+        for numbered in _numbered(name):
+            path = f"{_place(self._folder, kind)}/{numbered}"
+            if (present := _file_named(self._folder, kind, numbered)) is None:
                 if self._files.setdefault(path, content) == content:
                     break
-            elif present.name == Path(own).name and _plays_alike(kind, present, content):
+            elif present.name == Path(numbered).name and _plays_alike(kind, present, content):
                 break
             if not may_rename:
                 raise InputError(
                     f"{arg('install_to')}: the program names {name} itself, and {present} differs "
                     "from the experiment's file; rename one of them"
                 )
-        if own != name:
-            self._renamed[name] = own
-        return own
+        if numbered != name:
+            self._renamed[name] = numbered
+        return numbered
 
     def _put_set(self, name: str, files: Mapping[str, bytes]) -> str:
-        for own in _numbered(name):
-            if (present := _set_named(self._folder, own)) is None:
-                place = f"{sets_place(self._folder)}/{own}"
+        for numbered in _numbered(name):
+            if (present := _set_named(self._folder, numbered)) is None:
+                place = f"{sets_place(self._folder)}/{numbered}"
                 self._files |= {f"{place}/{each}": content for each, content in files.items()}
                 break
             stored = {path.name: path for path in files_in(present).values()}
-            if present.name == own and {n: _content(p) for n, p in stored.items()} == files:
+            if present.name == numbered and {n: _content(p) for n, p in stored.items()} == files:
                 break
-        if own != name:
-            self._renamed[f"set {name}"] = own
-        return own
+        if numbered != name:
+            self._renamed[f"set {name}"] = numbered
+        return numbered
 
 
 def _place(folder: Path, kind: str) -> str:
@@ -217,10 +217,10 @@ def _entry(place: Path, name: str) -> Path | None:
     """Find what has a name in a folder or its user folder. Windows tells no cases apart."""
     below, _, name = name.rpartition("/")
     found = (
-        own / entry
-        for own in (place / "user" / below, place / below)
-        if own.is_dir()
-        for entry in sorted(os.listdir(own), key=lambda entry: entry != name)
+        path / entry
+        for path in (place / "user" / below, place / below)
+        if path.is_dir()
+        for entry in sorted(os.listdir(path), key=lambda entry: entry != name)
         if entry.lower() == name.lower()
     )
     return next(found, None)
@@ -248,10 +248,10 @@ def _plays_alike(kind: str, present: Path, content: str | bytes) -> bool:
         text = read_text(present, _MAX_BYTES)
     except InputError:
         return False
-    own = content if isinstance(content, str) else content.decode("latin-1")
+    wanted = content if isinstance(content, str) else content.decode("latin-1")
     if kind in ("program", "cpd"):
-        return _statements(text) == _statements(own)
-    return _IDLE.sub("", text).split() == _IDLE.sub("", own).split()
+        return _statements(text) == _statements(wanted)
+    return _IDLE.sub("", text).split() == _IDLE.sub("", wanted).split()
 
 
 def _statements(program: str) -> list[list[str]]:

@@ -14,8 +14,8 @@ _OFF = {"SPNAM": "<>", "GPNAM": "<>", "CPDPRG": "<>"}
 def with_value(text: str, name: str, value: str | float) -> str:
     """Set a parameter in a file's text, be it one of its own or an element of an array."""
     word = f"<{re.sub(r'[<>]', '', value)}>" if isinstance(value, str) else f"{value:.12g}"
-    if own := _record(text, name):
-        return f"{text[: own.start(1)]} {word}{text[own.end(1) :]}"
+    if record := _record(text, name):
+        return f"{text[: record.start(1)]} {word}{text[record.end(1) :]}"
     element = re.fullmatch(r"([a-z]+)([0-9]+)", name)
     array = element and _record(text, element[1])
     if not (element and array and (head := re.match(r"\s*\(0\.\.[0-9]+\)", array[1]))):

@@ -82,7 +82,7 @@ def _is_edit(name: str, before: str | float | None, now: str | float) -> bool:
         return abs(now - before) > _SAME_CARRIER_HZ
     if name in ("td0", "tdav"):  # where 0 is the same as 1
         return max(before, 1) != max(now, 1)
-    tolerances = (own for names, own in _ROUNDED.items() if re.fullmatch(names, name))
+    tolerances = (tolerance for names, tolerance in _ROUNDED.items() if re.fullmatch(names, name))
     return not math.isclose(before, now, rel_tol=next(tolerances, SAME_AS_STORED))
 
 

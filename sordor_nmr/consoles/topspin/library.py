@@ -74,8 +74,8 @@ class Library:
         for path in self._given:
             if not path.is_dir():
                 raise InputError(f"{arg('shapes')}: {path} is not a folder")
-        own = installation_of(folder)
-        self._installed = [own] if own else installations()
+        installation = installation_of(folder)
+        self._installed = [installation] if installation else installations()
         self._entries: dict[Path, dict[str, Path]] = {}
         self.found: dict[Path, None] = {}
         """This holds every file that was asked for and found."""
@@ -120,8 +120,8 @@ class Library:
 
     def _below(self, top: Path, kind: str) -> list[Path]:
         lists, place = lists_folder(top), PLACES[kind]
-        own = [top / place / "user", top / place, top / "topspin"]
-        return [top, lists / place / "user", lists / place, *own, top / "user"]
+        places = [top / place / "user", top / place, top / "topspin"]
+        return [top, lists / place / "user", lists / place, *places, top / "user"]
 
     def _first(self, name: str, places: Iterable[Path]) -> Path | None:
         name = re.split(r"[/\\]", name)[-1]

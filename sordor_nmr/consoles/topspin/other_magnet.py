@@ -119,10 +119,10 @@ class _Mover:
             self._scale(name, factor)
         for name in (name for name in self._program.reads if re.fullmatch("in[0-9]+", name)):
             self._scale(name, 1 / factor)
-        for number, own in enumerate(parameters.indirect, 1):
+        for number, dimension in enumerate(parameters.indirect, 1):
             self._scale(f"inf{number}", 1 / factor)
-            scaled = {key: own.number(key, default=0) * factor for key in ("SFO1", "SW_h")}
-            parameters.indirect[number - 1] = replace(own, values=own.values | scaled)
+            scaled = {key: dimension.number(key, default=0) * factor for key in ("SFO1", "SW_h")}
+            parameters.indirect[number - 1] = replace(dimension, values=dimension.values | scaled)
         parameters.settle()
 
     def hold_to_hard_pulses(self, before: Mapping[str, float]) -> list[str]:
@@ -195,8 +195,10 @@ class _Mover:
             if burst.label.kind == "rect" and math.isclose(burst.label.watts or 0, old.watts)
         ]
         turns = (b.label.length for b in hard if b.duration_s <= _LONGEST_TURN * old.hard_90_s)
-        lengths = {own for name in turns for own in self._program.origins(name)}
-        hard_levels = {own for burst in hard for own in self._program.origins(burst.label.level)}
+        lengths = {origin for name in turns for origin in self._program.origins(name)}
+        hard_levels = {
+            origin for burst in hard for origin in self._program.origins(burst.label.level)
+        }
         if old.parameters and (old.sure or hard):
             lengths.add(old.parameters[0])
             hard_levels.add(old.parameters[1])

@@ -50,8 +50,8 @@ def read_setting(typed: str, text: str, dimensions: int) -> tuple[str, str | flo
         raise InputError(f"{where}: cannot read {text[:40]!r} as a number")
     unit, stored = found[2], vocabulary.stored_as(name)
     if kind in vocabulary.TIMES and (not unit or unit in units.TIME_UNITS):
-        own = 0 if kind == "delay" else -6
-        return name, units.scaled(value, units.TIME_UNITS.get(unit, own) - own)
+        exponent = 0 if kind == "delay" else -6
+        return name, units.scaled(value, units.TIME_UNITS.get(unit, exponent) - exponent)
     if vocabulary.is_power(stored) and unit in ("", "w", "db"):
         in_db = unit == "db" or (not unit and kind == "decibels")
         return stored, to_watts(value) if in_db else value
@@ -119,7 +119,9 @@ class ParameterSet:
         new = canonical(str(self.settings.get(f"nuc{n}", old)))
         if new == old or new not in NAMES or not self.stored("bf1"):
             return
-        if any(own.nuclei[0] == old for own in self.indirect) and not self._channel_of(old):
+        if any(dimension.nuclei[0] == old for dimension in self.indirect) and not self._channel_of(
+            old
+        ):
             raise InputError(
                 f"{arg('settings')} nuc{n}: an indirect dimension has {old}, so change the nucleus "
                 "in TopSpin, with edasp"
@@ -134,15 +136,17 @@ class ParameterSet:
 
     def _settle_dimension(self, number: int) -> None:
         """Let an indirect dimension follow its channel's carrier, and a width its increment."""
-        own = self.indirect[number - 1]
-        n = self._channel_of(own.nuclei[0])
+        indirect = self.indirect[number - 1]
+        n = self._channel_of(indirect.nuclei[0])
         if n and self.settings.keys() & {f"bf{n}", f"sfo{n}", f"o{n}"}:
             moved = {f"{kind.upper()}1": self.number(f"{kind}{n}") for kind in ("bf", "sfo", "o")}
-            moved |= {"SW_h": own.width_hz, "SW": own.width_hz / moved["SFO1"]}
-            own = self.indirect[number - 1] = replace(own, values=own.values | moved)
+            moved |= {"SW_h": indirect.width_hz, "SW": indirect.width_hz / moved["SFO1"]}
+            indirect = self.indirect[number - 1] = replace(indirect, values=indirect.values | moved)
         width_hz = float(self._typed.get(f"swh{number}", 0))
         if width_ppm := float(self._typed.get(f"sw{number}", 0)):
-            width_hz = width_ppm * (own.number("SFO1", default=0) or self.number(f"sfo{n or 1}"))
+            width_hz = width_ppm * (
+                indirect.number("SFO1", default=0) or self.number(f"sfo{n or 1}")
+            )
         if width_hz:
             self.settings[f"inf{number}"] = 1e6 / width_hz
 
@@ -223,8 +227,8 @@ class ParameterSet:
         if found := re.fullmatch(r"(td|fnmode|swh)([1-8])", name):
             if not (dimensions := self.indirect[int(found[2]) - 1 :]):
                 return None
-            own = dimensions[0]
-            value = own.width_hz if found[1] == "swh" else _stored(_upper(own), found[1])
+            first = dimensions[0]
+            value = first.width_hz if found[1] == "swh" else _stored(_upper(first), found[1])
         else:
             value = _stored(self._values, "sw_h" if name == "swh" else name)
         if found := re.fullmatch(r"(pl|sp)w([0-9]+)", name):
@@ -280,11 +284,11 @@ class ParameterSet:
         holds.
         """
         stored = self.find(f"inf{dimension}")
-        if not (own := self.indirect[dimension - 1 : dimension]) or own[0].width_hz <= 0:
+        if not (indirect := self.indirect[dimension - 1 : dimension]) or indirect[0].width_hz <= 0:
             return None
-        if stored and (self.acquired or not own[0].number("SW", default=0)):
+        if stored and (self.acquired or not indirect[0].number("SW", default=0)):
             return None
-        from_width = 1e6 / own[0].width_hz
+        from_width = 1e6 / indirect[0].width_hz
         return (
             None
             if math.isclose(stored or 0, from_width, rel_tol=vocabulary.SAME_AS_STORED)

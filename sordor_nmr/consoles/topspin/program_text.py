@@ -98,9 +98,9 @@ def _plays(step: _Step, at: Slot) -> bool:
     """Tell whether `step` gives rf on the channel of `at`, with the power that it finds."""
     if not isinstance(step, Slot):
         return False
-    own = step.kind == "pulse" and step.channel == at.channel
+    is_pulse_here = step.kind == "pulse" and step.channel == at.channel
     starts = any(c.verb in ("cw", "cpd") and c.channel == at.channel for c in step.commands)
-    return starts or (own and step.power in ("", "currentpower"))
+    return starts or (is_pulse_here and step.power in ("", "currentpower"))
 
 
 class ProgramText:
@@ -123,8 +123,8 @@ class ProgramText:
 
     def slot(self, source: Source, place: int) -> Slot | None:
         """Find the slot at a place, if it stands as a word of its own and so can be changed."""
-        own = [s for s in self._slots.get(self.row(source), []) if s.place == place and s.written]
-        return own[0] if len(own) == 1 and self._span(own[0]) else None
+        slots = [s for s in self._slots.get(self.row(source), []) if s.place == place and s.written]
+        return slots[0] if len(slots) == 1 and self._span(slots[0]) else None
 
     def _span(self, slot: Slot) -> tuple[int, int, int] | None:
         if (row := self.row(slot.source)) is None:
@@ -153,9 +153,11 @@ class ProgramText:
     def remove(self, slot: Slot) -> None:
         """Remove a slot, with the phase and the power that follow it."""
         row, start, end = self._must_span(slot)
-        own = re.match(_OWN_COMMANDS, self._code(row)[end:])
+        commands = re.match(_OWN_COMMANDS, self._code(row)[end:])
         start = len(self._lines[row][:start].rstrip())
-        self._edits.setdefault(row, []).append((start, end + (own.end() if own else 0), ""))
+        self._edits.setdefault(row, []).append(
+            (start, end + (commands.end() if commands else 0), "")
+        )
 
     def restart_in_every_scan(self, number: str) -> None:
         """Turn cpd into cpds for a decoupling program, so that it always starts from its top."""
@@ -171,8 +173,12 @@ class ProgramText:
     def last_row(self, source: Source) -> int | None:
         """Find where the line that plays from `source` ends, or None if no line can follow it."""
         statements = self.program.statements
-        own = [each for each in statements if each.source == source]
-        if len(own) != 1 or not isinstance(own[0], Play) or (row := self.row(source)) is None:
+        on_line = [each for each in statements if each.source == source]
+        if (
+            len(on_line) != 1
+            or not isinstance(on_line[0], Play)
+            or (row := self.row(source)) is None
+        ):
             return None
         depth = 0
         for last in range(row, len(self._lines)):
@@ -219,8 +225,8 @@ class ProgramText:
             return None
         level, *others = self._powers.levels_at(slot)
         plays = (list(each.slots) for each in self.program.statements if isinstance(each, Play))
-        own = next(slots for slots in plays if slot in slots)
-        close = [each for each in own[own.index(slot) + 1 :] if each in later]
+        train = next(slots for slots in plays if slot in slots)
+        close = [each for each in train[train.index(slot) + 1 :] if each in later]
         if others or close or self.last_row(slot.source) is None:
             raise InputError(
                 f"{(close or later)[0].source}: this would play at the power of the new shape for "

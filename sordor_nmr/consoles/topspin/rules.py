@@ -75,15 +75,15 @@ def _unused(context: ProgramContext) -> Iterator[Finding]:
     """Name a power that nothing plays. It is a slip if a stored one may have taken its place."""
     experiment, scans = context.experiment, context.walk.rows.values()
     bursts = [burst for row in list(scans)[:1] for scan in row.scans for burst in bursts_in(scan)]
-    hard = {own.watts for own in experiment.hard_pulses.values()}
+    hard = {hard_pulse.watts for hard_pulse in experiment.hard_pulses.values()}
     labels = (burst.label for burst in bursts if burst.label.watts not in hard)
     stored = sorted({each.level for each in labels} - experiment.program.assigned)
     for name, source in unplayed_powers(experiment.program, context.walk).items():
-        rivals = [each.upper() for each in stored if each[:3] == name[:3]]
+        similar = [each.upper() for each in stored if each[:3] == name[:3]]
         message = f"{name} is computed, but never played."
-        if rivals:
-            message += f" See whether it was meant in place of the stored {' or '.join(rivals)}."
-        yield Finding.at(source, "power-unused", message, WARNING if rivals else NOTE)
+        if similar:
+            message += f" See whether it was meant in place of the stored {' or '.join(similar)}."
+        yield Finding.at(source, "power-unused", message, WARNING if similar else NOTE)
 
 
 def _pulse_level(context: ProgramContext, slot: Slot) -> str:
@@ -108,7 +108,7 @@ def _gradient_level(context: ProgramContext, slot: Slot) -> str | None:
     experiment = context.experiment
     if not any(experiment.stated(f"gp{axis}{slot.shape}") for axis in "xyz"):
         return None
-    others = (own for each, own in context.walk.longest.items() if each.kind == "gradient")
+    others = (seconds for each, seconds in context.walk.longest.items() if each.kind == "gradient")
     return WARNING if context.checked.has_true_signal and max(others) > TICK_S else FAULT
 
 
@@ -166,12 +166,13 @@ def _of_list(context: ProgramContext, walk: ProgramWalk, name: str) -> Iterator[
     listed, length = context.experiment.program.lists[name], len(walk.lists[name])
 
     def entries(row: ProgramRow) -> list[int]:
-        return [place for own, place in row.listed if own == name]
+        return [place for list_name, place in row.listed if list_name == name]
 
     runs = [
-        (own, next(rows)) for own, rows in groupby(filter(entries, walk.rows.values()), entries)
+        (places, next(rows))
+        for places, rows in groupby(filter(entries, walk.rows.values()), entries)
     ]
-    used = {place for own, _ in runs for place in own}
+    used = {place for places, _ in runs for place in places}
     if len(used) == 1:
         if listed.kind != "gradient" or length > 2:  # echo and anti-echo show in their quadrature
             message = (
@@ -183,7 +184,7 @@ def _of_list(context: ProgramContext, walk: ProgramWalk, name: str) -> Iterator[
     if left_out := _left_by_a_reference(context, name, length):
         yield Finding.at(listed.source, "list-length", left_out)
         return
-    again = next((row for own, row in runs[1:] if own == runs[0][0]), None)
+    again = next((row for places, row in runs[1:] if places == runs[0][0]), None)
     if again is None:
         if len(used) < length:
             message = f"of the {length} values in the list {name}, the rows take only {len(used)}."
@@ -205,7 +206,7 @@ def _left_by_a_reference(context: ProgramContext, name: str, length: int) -> str
         numbers = [1 + place * stride for place in range(dimension.rows)]
         if dimension.rows != length or not rows.keys() >= set(numbers):
             continue
-        used = {place for n in numbers for own, place in rows[n].listed if own == name}
+        used = {place for n in numbers for list_name, place in rows[n].listed if list_name == name}
         if 1 < len(used) < length and used == set(range(len(used))):
             return (
                 f"the last value of the list {name} is never played in its place, since the "

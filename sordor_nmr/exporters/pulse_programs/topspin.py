@@ -157,8 +157,8 @@ class _TopSpinWriter(ProgramWriter):
 
     def on_decouplers(self, word: str) -> str:
         """Write a command for each decoupled channel. It may hold its number and its level."""
-        own = ((n + 1, TOPSPIN_DECOUPLING_LEVELS[n + 1]) for n in self.decoupled)
-        return "".join(f" {word.format(n=n, level=level)}:f{n}" for n, level in own)
+        levels = ((n + 1, TOPSPIN_DECOUPLING_LEVELS[n + 1]) for n in self.decoupled)
+        return "".join(f" {word.format(n=n, level=level)}:f{n}" for n, level in levels)
 
     def decoupler_comments(self) -> Iterator[str]:
         for n in (each + 1 for each in self.decoupled):
@@ -248,8 +248,8 @@ class _TopSpinWriter(ProgramWriter):
         if isinstance(node, Length):
             return f"p{self.slots[node.role]}"
         left, right = (infix(side, self.expression) for side in (node.left, node.right))
-        own, a, b = (max(0, self.dimension(part)) for part in (node, node.left, node.right))
-        missing = own - {"*": a + b, "/": a - b}.get(node.sign, own)
+        of_node, a, b = (max(0, self.dimension(part)) for part in (node, node.left, node.right))
+        missing = of_node - {"*": a + b, "/": a - b}.get(node.sign, of_node)
         for _ in range(abs(missing)):  # TopSpin reads a/b*c as a/(b*c), so no chain follows a /
             left = f"{left}*1s" if missing > 0 else f"({left}/1s)"
         return f"{left.removeprefix('1*')}{node.sign}{right}"
@@ -272,10 +272,10 @@ class _TopSpinWriter(ProgramWriter):
                 first, *rest = self.steps(step.steps)
                 if first.startswith(" "):  # else an inner loop begins here, and lends its label
                     first = f"{n + 2} {first.lstrip()}"
-                own = [first, *rest, f"  lo to {first.split()[0]} times l{n}"]
+                loop = [first, *rest, f"  lo to {first.split()[0]} times l{n}"]
                 # A loop of TopSpin runs once even with a count of zero.
                 lines += (
-                    [f'  if "l{n}>0"', "  {", *own, "  }"] if self.varies(step.formula) else own
+                    [f'  if "l{n}>0"', "  {", *loop, "  }"] if self.varies(step.formula) else loop
                 )
         return lines
 

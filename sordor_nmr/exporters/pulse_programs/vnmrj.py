@@ -105,11 +105,11 @@ def _no_decoupling(channel: int) -> list[str]:
 
 def _decoupling(channel: int, nucleus: str) -> list[str]:
     """Refuse to run undecoupled, or with a power that was calibrated for another nucleus."""
-    (mode, _), name, own = _DECOUPLING[channel], VNMRJ_NUCLEI[channel], _spelled(nucleus)
+    (mode, _), name, spelled = _DECOUPLING[channel], VNMRJ_NUCLEI[channel], _spelled(nucleus)
     return [
         f'getstr("{name}", nucleus);',
-        f"if (strcmp(nucleus, \"{own}\") || !{mode}[B] || !{mode}[C] || {mode}[C] == 'n')",
-        f'   abort_message("set {name} to {own} with its decoupler, and {mode} to nny");',
+        f"if (strcmp(nucleus, \"{spelled}\") || !{mode}[B] || !{mode}[C] || {mode}[C] == 'n')",
+        f'   abort_message("set {name} to {spelled} with its decoupler, and {mode} to nny");',
     ]
 
 
@@ -278,14 +278,14 @@ class _VnmrJWriter(ProgramWriter):
             else:
                 n = 2 * self.loops.index(step)
                 inner = [f"   {line}" for line in self.steps(step.steps)]
-                own = [f"loop(v{n + 1}, v{n + 2});", *inner, f"endloop(v{n + 2});"]
+                loop = [f"loop(v{n + 1}, v{n + 2});", *inner, f"endloop(v{n + 2});"]
                 if self.varies(step.formula):
-                    own = [
+                    loop = [
                         f"if ({self.count(step)} > 0.0) {{",
-                        *(f"   {line}" for line in own),
+                        *(f"   {line}" for line in loop),
                         "}",
                     ]
-                lines += own
+                lines += loop
         return lines
 
     def block(self, pulses: list[Rf]) -> list[str]:

@@ -179,7 +179,9 @@ class ProgramWriter:
         self.delays = list(dict.fromkeys(step.time for step in steps if isinstance(step, Delay)))
         counts = [loop.formula for loop in self.loops if loop.formula and self.varies(loop.formula)]
         formulas = (*self.delays, *counts)
-        used = [leaf for own in formulas for leaf in leaves(own) if isinstance(leaf, Parameter)]
+        used = [
+            leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Parameter)
+        ]
         self.parameters = {leaf.name: sequence.parameters[leaf.name] for leaf in used}
         self.cycles = list(dict.fromkeys(rf.phases_deg for rf in sequence.pulses))
         self.channels = list(

@@ -47,7 +47,7 @@ _STIFFENINGS, _STIFFER = 3, 10  # fewer and steeper ones would throw the pulse o
 
 _Solver = Callable[[Array, StopRule], Solution]
 
-_NEAR = 1.1  # a rival's score over the winner's; few that are worse catch up
+_NEAR = 1.1  # a runner-up's score over the winner's; few that are worse catch up
 _MOST = 3  # each takes a polish of every pulse
 _LONGEST_B = 200  # beyond it that takes as long as the search
 _SAME_COST = 0.025  # within this share, two pulses of one Q lie in the same basin
@@ -182,7 +182,7 @@ def _obey_slew(
     return np.asarray(walked - walked[middle] + x[middle])
 
 
-def rivals_of(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:
+def runners_up(winner: Trial, seen: Iterable[Trial]) -> list[Trial]:
     """List the best sets that lie in other basins than the winner."""
     kept = [winner]
     if winner.problems[0].b <= _LONGEST_B:
@@ -301,8 +301,8 @@ def _finish(
     if plain is not None and _may_stand_in(plain, best):
         finalists, excess = [plain], plain.score / best.score
     if first.is_plain and first.b1.spread and not (hurried or options.free_dispersion):
-        rivals = [t for t in trials[0].seen if excess is None or t.q == 0]
-        finalists += rivals_of(finalists[0], rivals) if time.time() < effort.deadline else []
+        others = [t for t in trials[0].seen if excess is None or t.q == 0]
+        finalists += runners_up(finalists[0], others) if time.time() < effort.deadline else []
     effort.progress("polishing", 1)
     problems, pulses = _best_polished(finalists, options, effort, hurried)
     return MatchedSet(problems, pulses, hurried, excess)
@@ -326,8 +326,8 @@ def _may_stand_in(plain: Trial, best: Trial) -> bool:
     first = best.problems[0]
     floor, factor = first.floor, _PREFER_PLAIN_TOLERANT if first.b1.spread else PREFER_PLAIN
     return all(
-        max(own.cost, floor) <= factor * max(other.cost, floor)
-        for own, other in zip(plain.best, best.best, strict=True)
+        max(at_zero.cost, floor) <= factor * max(other.cost, floor)
+        for at_zero, other in zip(plain.best, best.best, strict=True)
     )
 
 

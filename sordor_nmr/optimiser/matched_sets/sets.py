@@ -200,15 +200,17 @@ def search_set(
     if not options.thorough:
         return search_once(problems, options, effort, known)
 
-    def one_pass(own: SearchBudget, found: list[Trial]) -> tuple[list[Trial], bool]:
+    def one_pass(pass_budget: SearchBudget, found: list[Trial]) -> tuple[list[Trial], bool]:
         if not found:
-            return search_once(problems, options, own, known)
-        afresh = _part_of(own, 0, _AFRESH)
+            return search_once(problems, options, pass_budget, known)
+        afresh = _part_of(pass_budget, 0, _AFRESH)
         mixed, interrupted = _with_fresh_pulses(found[0], problems, afresh)
-        if interrupted or time.time() > own.deadline:
+        if interrupted or time.time() > pass_budget.deadline:
             return [mixed], interrupted
         best = [(trial.problems[0], trial.best) for trial in (mixed, *found[1:])]
-        trials, interrupted = search_once(problems, options, _part_of(own, _AFRESH, 1), best)
+        trials, interrupted = search_once(
+            problems, options, _part_of(pass_budget, _AFRESH, 1), best
+        )
         return [*trials, mixed], interrupted
 
     return in_passes(one_pass, effort)
@@ -263,8 +265,8 @@ def search_once(
     seeds += [(entry.bq / first.b, entry.starts(problems)) for entry in entries]
     seeded = [round(q, 3) if fixed is None else fixed for q, _ in seeds]
     sets = [
-        [replace(problem.with_q(q), evolution=own) for problem in problems]
-        for own in sorted(options.evolutions, key=lambda share: share != evolution)
+        [replace(problem.with_q(q), evolution=tried_evolution) for problem in problems]
+        for tried_evolution in sorted(options.evolutions, key=lambda share: share != evolution)
         for q in [*seeded, *(q for q in qs if q not in seeded)]
     ]
     return _once_for_twins(sets, effort, [pulses for _, pulses in seeds], sifted)
@@ -285,7 +287,8 @@ def _once_for_twins(
     trials, interrupted = search([[each[k] for k in kept] for each in sets], effort, seeds, sifted)
     for trial in trials:
         trial.problems = [
-            replace(trial.problems[k], job=own.job) for k, own in zip(places, first, strict=True)
+            replace(trial.problems[k], job=problem.job)
+            for k, problem in zip(places, first, strict=True)
         ]
         trial.populations = [trial.populations[k] for k in places]
     return trials, interrupted

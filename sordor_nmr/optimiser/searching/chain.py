@@ -174,7 +174,7 @@ def solve_seconds(problem: Problem | SearchProblem) -> float:
 
 def _moves(problem: Problem | SearchProblem) -> SearchMoves:
     if not isinstance(problem, Problem):
-        return problem.terrain()
+        return problem.moves()
     return AnnealingMoves(problem) if problem.b1.spread else SinglePulseMoves(problem)
 
 
@@ -184,10 +184,10 @@ def explore(task: ChainTask) -> Candidate:
     moves = _moves(problem)
     spent = 0.0
 
-    def solve(start: Start, rival: float) -> Candidate:
+    def solve(start: Start, to_beat: float) -> Candidate:
         nonlocal spent
         found, seconds = moves.solve(
-            start, StopRule(gain=_STALLED, rival=rival, deadline=task.deadline)
+            start, StopRule(gain=_STALLED, to_beat=to_beat, deadline=task.deadline)
         )
         spent += seconds
         return found

@@ -131,7 +131,7 @@ class SearchMoves(Protocol):
 
 
 class SearchProblem(Protocol):
-    """This is any problem that is not a single pulse's. `terrain` gives its moves."""
+    """This is any problem that is not a single pulse's. It gives its own `moves`."""
 
     @property
     def q(self) -> float: ...
@@ -139,7 +139,7 @@ class SearchProblem(Protocol):
     def floor(self) -> float: ...
     @property
     def gradient_seconds(self) -> float: ...
-    def terrain(self) -> SearchMoves: ...
+    def moves(self) -> SearchMoves: ...
 
 
 class SinglePulseMoves:
@@ -151,8 +151,8 @@ class SinglePulseMoves:
 
     def openings(self) -> Iterator[Start]:
         problem = self._problem
-        own = (problem.q,) if problem.q else ()
-        for q in own if problem.is_plain else (*own, *_CHIRPS):
+        at_q = (problem.q,) if problem.q else ()
+        for q in at_q if problem.is_plain else (*at_q, *_CHIRPS):
             for sign in (-1,) if problem.flip_deg == 180 else problem.signs:
                 yield sign, chirp(self._objectives[sign], q)
 

@@ -152,9 +152,9 @@ def _sift(
     _send_guests(trials)
     kept: list[Trial[AnyProblem]] = []
     for trial in sorted(trials, key=lambda trial: trial.score):
-        rivals = [each for each in kept if (each.q == 0) == (trial.q == 0)]
-        is_new = all(each.bq_apart(trial) > SAME_BQ for each in rivals)
-        if is_new and (len(rivals) < count or math.isinf(trial.score)):
+        alike = [each for each in kept if (each.q == 0) == (trial.q == 0)]
+        is_new = all(each.bq_apart(trial) > SAME_BQ for each in alike)
+        if is_new and (len(alike) < count or math.isinf(trial.score)):
             kept.append(trial)
     return kept
 
@@ -239,9 +239,9 @@ def in_passes(
             effort.progress(f"pass {number + 1}, {status}", min(share, 1))
 
         seed = effort.seed + (number << 64)
-        own = replace(effort, seconds=seconds, width=width, seed=seed, progress=progress)
+        pass_budget = replace(effort, seconds=seconds, width=width, seed=seed, progress=progress)
         try:
-            trials, interrupted = one_pass(own, found)
+            trials, interrupted = one_pass(pass_budget, found)
         except KeyboardInterrupt:
             if not found:
                 raise

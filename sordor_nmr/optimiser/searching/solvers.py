@@ -46,12 +46,12 @@ class StopRule:
     """This rule tells when to end. Steps count as L-BFGS steps, and `deadline` is a `time.time()`.
 
     The run has stalled when 50 steps gain less than `gain` of the cost. It is hopeless when even
-    `patience` times the last gain would not bring the cost down to `rival`.
+    `patience` times the last gain would not bring the cost down to `to_beat`.
     """
 
     steps: int = 3000
     gain: float = 1e-3
-    rival: float = math.inf
+    to_beat: float = math.inf
     patience: float = 6.0
     gradient_norm: float = 0.0
     deadline: float = math.inf
@@ -67,7 +67,7 @@ class StopRule:
         if len(costs) <= window:
             return False
         gained = costs[-1 - window] - now
-        return gained < self.gain * now or now - self.patience * gained > self.rival
+        return gained < self.gain * now or now - self.patience * gained > self.to_beat
 
 
 @dataclass(frozen=True)

@@ -139,7 +139,7 @@ class OneSpin:
         self._kicks = [
             kick * np.exp(-2j * np.pi * members.step * (end - start) * energies)
             for (start, end), kick in zip(
-                self._spans, [*(own for _, own in block.kicks), np.eye(levels)], strict=True
+                self._spans, [*(kick for _, kick in block.kicks), np.eye(levels)], strict=True
             )
         ]
         self._identity = np.eye(levels)[:, :, None] * np.ones(count, complex)
@@ -159,10 +159,10 @@ class OneSpin:
         self._cos, self._sin = (part(phases).astype(self._dtype) for part in (np.cos, np.sin))
         states, self._steps = self._identity, []
         for (start, end), kick in zip(self._spans, self._kicks, strict=True):
-            own = np.empty_like(self._still)
+            carried = np.empty_like(self._still)
             cos, sin = self._cos[start:end], self._sin[start:end]
-            constant_amplitude.errors(cos, sin, self._slices, self._still, own)
-            w, x, y, z = own.reshape(4, self._up.size, -1)
+            constant_amplitude.errors(cos, sin, self._slices, self._still, carried)
+            w, x, y, z = carried.reshape(4, self._up.size, -1)
             a, b = w + 1j * z, (x + 1j * y) * self._sense.conj()
             self._steps.append((a, b, states))
             states = _times(kick, self._turned(a, b, states))

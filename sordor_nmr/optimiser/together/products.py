@@ -147,8 +147,8 @@ def _tilts(problem: JointProblem, share: float) -> Array:
         powers = np.array([term.powers[pulse] for term in problem.terms]).reshape(-1, 4)
         of_a, of_b = powers[:, :2].sum(axis=1), powers[:, 2:].sum(axis=1)
         gains = of_a / (2 * (1 + height)) - of_b / (2 * (1 - height))
-        own = weights @ (of_a == 1) / (2 * (1 - height**2) ** 2)  # what 2AB has by itself
-        hold = max(_LEAST_STIFFNESS - own, 0) + weights @ gains**2 / 2
+        curvature = weights @ (of_a == 1) / (2 * (1 - height**2) ** 2)  # what 2AB has by itself
+        hold = max(_LEAST_STIFFNESS - curvature, 0) + weights @ gains**2 / 2
         rows.append((height, share * weights @ gains, hold))
     return np.array(rows).reshape(-1, 3)
 
@@ -168,7 +168,7 @@ class JointSearchProblem:
     def gradient_seconds(self) -> float:
         return seconds_for(self.problem, self.problem.coarse_grid())
 
-    def terrain(self) -> "_JointMoves":
+    def moves(self) -> "_JointMoves":
         return _JointMoves(self.problem, self.q)
 
 
@@ -258,11 +258,11 @@ class _JointMoves:
         """Disturb one pulse at a time."""
         problem, x = self._problem, candidate.phases.copy()
         first = problem.slices * int(rng.integers(len(problem.heights)))
-        own = x[first : first + problem.slices]
+        of_pulse = x[first : first + problem.slices]
         if rng.random() < _RESTART:
-            own[:] = self._ramp + starts.scrambled(rng, problem.slices, problem.b)
+            of_pulse[:] = self._ramp + starts.scrambled(rng, problem.slices, problem.b)
         else:
-            own[:] = self._ramp + starts.hop(rng, own - self._ramp, 2 * problem.b)
+            of_pulse[:] = self._ramp + starts.hop(rng, of_pulse - self._ramp, 2 * problem.b)
         return 1, x
 
     def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:

@@ -56,11 +56,11 @@ class Eigenbasis:
             apart = sum(1e7 * 6**k * space.channel(c, "z") for k, c in enumerate(self.channels))
             self._basis = np.linalg.eigh(sum(self.terms.values()) + apart)[1]
         self.terms = {key: self.within(term) for key, term in self.terms.items()}
-        own = [n for n, spin in enumerate(spins) if weak and spin.channel == system.sweep]
+        swept = [n for n, spin in enumerate(spins) if weak and spin.channel == system.sweep]
         whole = [c for c in self.channels if not (weak and c == system.sweep)]
-        self.groups = [system.sweep] * len(own) + whole
+        self.groups = [system.sweep] * len(swept) + whole
         """This names the channel of each group of spins that has an order."""
-        operators = [space.spin(n, "z") for n in own] + [space.channel(c, "z") for c in whole]
+        operators = [space.spin(n, "z") for n in swept] + [space.channel(c, "z") for c in whole]
         self.heights = np.array([self.within(each).diagonal().real for each in operators]).round(6)
         self.orders = np.rint(self.heights[:, :, None] - self.heights[:, None, :]).astype(int)
         """These are the coherence orders of each entry of a density matrix, as (groups, d, d)."""

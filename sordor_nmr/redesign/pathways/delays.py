@@ -61,15 +61,15 @@ def _gaps(
 ) -> Iterator[list[AdjustableDelay]]:
     """Yield all the delays that could change between each pulse and the next."""
     blocks = _blocks(layout)
-    for own, following in zip(blocks, [*blocks[1:], []], strict=True):
-        start = max(play.end_s for play in own)
+    for block, following in zip(blocks, [*blocks[1:], []], strict=True):
+        start = max(play.end_s for play in block)
         end, last = layout.duration_s, len(layout.events)
         if following:
             end, last = following[0].start_s, following[0].event
-        first = max(play.event for play in own)
+        first = max(play.event for play in block)
         behind, ahead = (
             tuple((p.start_s, p.end_s) for p in side if p.channel == channel)
-            for side in (own, following)
+            for side in (block, following)
         )
         yield [
             AdjustableDelay(

@@ -94,12 +94,12 @@ class IdealScan:
 
     def elapsed(self, moments_s: Array, channel: str, partner: str | None = None) -> Array:
         """Return how long a shift, or the coupling to a `partner`, has evolved by then."""
-        own = [each for each in self.stretches if each.channel in (channel, partner)]
+        stretches = [each for each in self.stretches if each.channel in (channel, partner)]
         edges = np.unique(
-            [0, self.layout.duration_s, *(t for s in own for t in (s.start_s, s.end_s))]
+            [0, self.layout.duration_s, *(t for s in stretches for t in (s.start_s, s.end_s))]
         )
         middles, pace = (edges[1:] + edges[:-1]) / 2, np.ones(edges.size - 1)
-        for each in own:
+        for each in stretches:
             inside = (each.start_s < middles) & (middles < each.end_s)
             pace[inside] *= each.shift if partner is None else each.coupling
         return np.asarray(np.interp(moments_s, edges, np.r_[0, np.cumsum(pace * np.diff(edges))]))

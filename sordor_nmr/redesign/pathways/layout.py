@@ -74,9 +74,9 @@ def layouts(timeline: Timeline, timeless: bool = False, more: int = 0) -> list[S
     """
     alike: dict[object, list[tuple[Scan, _Unrolled]]] = {}
     for scan in timeline.scans:
-        own = _unrolled(scan.steps, more)
-        outline = tuple((event.source, event.duration_s) for event, _ in own)
-        alike.setdefault(outline, []).append((scan, own))
+        unrolled = _unrolled(scan.steps, more)
+        outline = tuple((event.source, event.duration_s) for event, _ in unrolled)
+        alike.setdefault(outline, []).append((scan, unrolled))
     return [_layout(scans, timeless) for scans in alike.values()]
 
 
@@ -100,12 +100,12 @@ def _pulses(event: Event) -> list[Burst | Instant]:
 def _layout(scans: list[tuple[Scan, _Unrolled]], timeless: bool) -> ScanLayout:
     layout = ScanLayout(np.array([scan.receiver_deg for scan, _ in scans]))
     locked = in_spin_locks(scans[0][0].steps)
-    columns = list(zip(*(own for _, own in scans), strict=True))
+    columns = list(zip(*(laid_out for _, laid_out in scans), strict=True))
     now, turned = 0.0, dict[str, float]()
     for number, column in enumerate(columns):
         event, looped = column[0]
         pace = 0.0 if timeless and event.bursts else 1.0
-        for same in zip(*(_pulses(own) for own, _ in column), strict=False):
+        for same in zip(*(_pulses(played) for played, _ in column), strict=False):
             pulse, start = same[0], now + pace * same[0].start_s
             phases = np.array([each.phase_deg for each in same]) + turned.get(pulse.channel, 0)
             play = TimedPulse(pulse, start, start, phases, number)

@@ -206,8 +206,8 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
     half = math.radians(_rounded(flip, _MEANT_DEG[shaped]) or flip) / 2
     # The phases are taken back to the carrier, where delays do not change them.
     angle_a, angle_b = (
-        math.radians(_rounded(math.degrees(np.angle(own) - math.pi * at_hz * slope), _AXIS_DEG))
-        for own, slope in ((a, a_s), (b, b_s))
+        math.radians(_rounded(math.degrees(np.angle(part) - math.pi * at_hz * slope), _AXIS_DEG))
+        for part, slope in ((a, a_s), (b, b_s))
     )
     inverts = math.isclose(half, math.pi / 2)
     if selective and angle_a and not inverts:  # which no rotation about an axis in the plane does
@@ -232,9 +232,9 @@ def _rounded(degrees: float, within: float) -> float:
 
 def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool:
     """Tell whether a shape is for a part of the spectrum, as a mere amplitude shape is."""
-    own = burst.waveform
-    ticks = np.rint(own.slice_durations_s / own.slice_durations_s.min()).astype(int)
-    shape = Shape(np.abs(own.waveform_hz), np.angle(own.waveform_hz), ticks)
+    waveform = burst.waveform
+    ticks = np.rint(waveform.slice_durations_s / waveform.slice_durations_s.min()).astype(int)
+    shape = Shape(np.abs(waveform.waveform_hz), np.angle(waveform.waveform_hz), ticks)
     offsets = np.linspace(*search.band_hz, 101)
     _, b = single_spin.elements(burst, offsets - burst.offset_hz)
     share = np.mean(np.abs(np.abs(b) ** 2 - tipped) < _ALIKE)
@@ -249,8 +249,8 @@ def _spared_by(burst: Burst, tipped: float, search: ReplacementRules) -> tuple[R
         return None
     (low, high), offsets = search.band_hz, np.linspace(*search.shifts_hz, 441)
     within, beyond = (
-        np.abs(single_spin.elements(burst, own - burst.offset_hz)[1]) ** 2
-        for own in (np.linspace(low, high, 41), offsets)
+        np.abs(single_spin.elements(burst, grid - burst.offset_hz)[1]) ** 2
+        for grid in (np.linspace(low, high, 41), offsets)
     )
     if np.abs(within - tipped).max() > _ALIKE:
         return None

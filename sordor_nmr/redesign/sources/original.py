@@ -72,8 +72,8 @@ class Original:
         if faults := [finding.message for finding in reading.findings if finding.level == "fault"]:
             raise SourceError(f"{self.name} cannot work as it is. {faults[0]}")
         self.timeline = first = reading.timeline
-        own = (burst.channel for burst in first.bursts if not burst.label.continuous)
-        self.pulsed = list(dict.fromkeys(own))
+        pulsed = (burst.channel for burst in first.bursts if not burst.label.continuous)
+        self.pulsed = list(dict.fromkeys(pulsed))
         self._to_spare: dict[str, dict[Range, float]] = {}
         self._check_nuclei()
         if len(reading.acquisitions) > 1:
@@ -125,8 +125,8 @@ class Original:
 
     def band(self, nucleus: str) -> tuple[Range, list[str]]:
         """Return the band that was asked for, or else the usual one with a note that says so."""
-        own, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
-        if band := own.band_on(channel):
+        asked, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
+        if band := asked.band_on(channel):
             return band, []
         if width_hz := self.experiment.width_hz(nucleus):
             what = "the spectral width"
@@ -143,23 +143,23 @@ class Original:
 
     def regions(self, nucleus: str) -> Regions:
         """Return what each new pulse must spare, and the parts of the band that are clear of it."""
-        spared = tuple(own for own, mz in self.to_spare(nucleus).items() if mz <= KEPT_ON_Z)
+        spared = tuple(region for region, mz in self.to_spare(nucleus).items() if mz <= KEPT_ON_Z)
         return Regions(clear_of(self.band(nucleus)[0], spared), spared)
 
     def to_spare(self, nucleus: str) -> dict[Range, float]:
         """Give the regions that were asked to stay on z, with what the original leaves there."""
         if nucleus not in self._to_spare:
-            own, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
-            in_hertz = ((channel.offset_hz(a), channel.offset_hz(b)) for a, b in own.spared_ppm)
-            regions = [(min(edges), max(edges)) for edges in (*own.spared_hz, *in_hertz)]
+            asked, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
+            in_hertz = ((channel.offset_hz(a), channel.offset_hz(b)) for a, b in asked.spared_ppm)
+            regions = [(min(edges), max(edges)) for edges in (*asked.spared_hz, *in_hertz)]
             self._to_spare[nucleus] = {
-                each: left_on_z(self.reading.as_run, nucleus, each, own.b1) for each in regions
+                each: left_on_z(self.reading.as_run, nucleus, each, asked.b1) for each in regions
             }
         return self._to_spare[nucleus]
 
     def kept(self, nucleus: str) -> tuple[Range, ...]:
         """Return what the original brings back to z, of the solvent and the regions to spare."""
-        kept = [own for own, mz in self.to_spare(nucleus).items() if mz > KEPT_ON_Z]
+        kept = [region for region, mz in self.to_spare(nucleus).items() if mz > KEPT_ON_Z]
         if (line_hz := self.solvent_on(nucleus)) is not None and self.keeps_solvent:
             kept.append((line_hz - _LINE_HZ, line_hz + _LINE_HZ))
         return tuple(kept)

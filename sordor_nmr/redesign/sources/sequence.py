@@ -123,8 +123,8 @@ class SequenceSubject:
             first, *others = site.labels
             # A composite pulse has an axis of its own, which the ideal sequence must know.
             axis_deg = round(float(np.angle(site.b, deg=True)), 2)
-            own = self._blocks[first.source.step].pulses[first.place].phases_deg
-            phases = tuple((phase + axis_deg) % 360 for phase in own) if axis_deg else ()
+            phases_deg = self._blocks[first.source.step].pulses[first.place].phases_deg
+            phases = tuple((phase + axis_deg) % 360 for phase in phases_deg) if axis_deg else ()
             text.set_shape(first.source.step, first.place, role, site.flip_deg, phases)
             for label in others:
                 text.remove(label.source.step, label.place)
@@ -206,10 +206,10 @@ def _prepared(
     if not text.has("name"):
         text.set("name", sequence.name)
     if channel != sequence.sweep:
-        own = {spin.channel: spin.name for spin in sequence.spins[::-1]}
-        text.set("sweep", own[channel])
+        spin_names = {spin.channel: spin.name for spin in sequence.spins[::-1]}
+        text.set("sweep", spin_names[channel])
         if not text.has("observe"):
-            text.set("observe", f"{own[sequence.sweep]}xy")
+            text.set("observe", f"{spin_names[sequence.sweep]}xy")
     return text.text()
 
 

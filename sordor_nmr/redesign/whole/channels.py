@@ -57,7 +57,7 @@ class Allowance:
         worst, hard_hz = run.probe.channels[nucleus], original.calibration(nucleus).rf_hz
         load, limits = run.loads(run.walk.rows[worst.row])[-1][nucleus], worst.limits.limits
         label = original.timeline.decoupled.get(nucleus)
-        own = (s.heat_s for e, s in load.shares.items() if label and e.name == label.name)
+        heats_s = (s.heat_s for e, s in load.shares.items() if label and e.name == label.name)
         spans = {"energy": 1.0, "mean": load.heat_s / worst.values["mean"]}
         most = min((limits[k].value * s for k, s in spans.items() if k in limits), default=math.inf)
         before, bearable = (hard_hz**2 * each for each in (load.heat_s, max(most, load.heat_s)))
@@ -76,7 +76,13 @@ class Allowance:
         if "peak" in limits:
             peak_hz = min(peak_hz, hard_hz * limits["peak"].value ** 0.5 / _ROUNDED)
         return cls(
-            nucleus, before, hard_hz**2 * sum(own), min(limit, bearable), bearable, peak_hz, watts
+            nucleus,
+            before,
+            hard_hz**2 * sum(heats_s),
+            min(limit, bearable),
+            bearable,
+            peak_hz,
+            watts,
         )
 
     @property
@@ -125,13 +131,13 @@ def afford(
         return plan
     t2_s = request.t2_s or _USUAL_T2_S
 
-    def in_decoupling(own: Plan) -> float:
-        return decoupling_loss(allowance, decoupler, added_energy(own))
+    def in_decoupling(plan: Plan) -> float:
+        return decoupling_loss(allowance, decoupler, added_energy(plan))
 
-    def loss(own: Plan) -> float:
-        settings = own.subject.settings
+    def loss(plan: Plan) -> float:
+        settings = plan.subject.settings
         lost = _USUAL_LOSS * max(settings.usual_s / settings.duration_s, 1) ** _STEEPNESS
-        return lost + len(own.analysis.sites) * settings.duration_s / t2_s + in_decoupling(own)
+        return lost + len(plan.analysis.sites) * settings.duration_s / t2_s + in_decoupling(plan)
 
     fits = plan.subject.settings.rf_hz <= allowance.peak_hz * _ROUNDED or request.rf_hz
     if as_usual and fits and decoupler is None and not in_decoupling(plan):
@@ -197,8 +203,12 @@ class Channels:
                     self.left[nucleus, "decoupler"] = error.reason
             # A limit for all channels asks nothing of one that has nothing to save.
             is_own = nucleus in original.request.by_nucleus or original.wanted == (nucleus,)
-            if (own := self.allowances.get(nucleus)) and not (is_own or nucleus in self.decouplers):
-                self.allowances[nucleus] = replace(own, limit=max(own.limit, own.before))
+            if (allowed := self.allowances.get(nucleus)) and not (
+                is_own or nucleus in self.decouplers
+            ):
+                self.allowances[nucleus] = replace(
+                    allowed, limit=max(allowed.limit, allowed.before)
+                )
 
     def plan(self, nucleus: str, working: WorkingCopy) -> Plan:
         """Plan new pulses within the energy, or refuse with the reason for which there are none."""
@@ -211,8 +221,8 @@ class Channels:
                 plan = Plan.of(request, working, keeps_t1)
                 if nucleus in self.allowances:
                     as_usual = nucleus in original.wanted and not request.t2_s
-                    own = self.allowances[nucleus], self.decouplers.get(nucleus)
-                    plan = afford(plan, *own, as_usual)
+                    allowed = self.allowances[nucleus], self.decouplers.get(nucleus)
+                    plan = afford(plan, *allowed, as_usual)
                 plan.formulation.delays()  # which refuses if another nucleus would be unbalanced
                 return plan
             except InputError as error:
@@ -234,8 +244,8 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
         original = Original(request, open_editor())
         channels, working, plans = Channels(original), WorkingCopy.of(original), list[Plan]()
         for nucleus in original.with_pulses:
-            own = request.by_nucleus.get(nucleus, ())
-            is_asked = nucleus in original.wanted or any("energy" not in key for key in own)
+            asked = request.by_nucleus.get(nucleus, ())
+            is_asked = nucleus in original.wanted or any("energy" not in key for key in asked)
             try:
                 if is_asked or not plans:
                     plans.append(channels.plan(nucleus, working))

@@ -62,8 +62,8 @@ class OldDecoupler:
             DecoupledFid(timeline, swept(meter.spins_with(hertz), nucleus, timeline.observed))
             for hertz in meter.couplings_hz
         )
-        own = [[abs(hz) for hz in each.partners.values()] for each in (smallest, largest)]
-        if nucleus in largest.assumed or not own[1]:
+        couplings_hz = [[abs(hz) for hz in each.partners.values()] for each in (smallest, largest)]
+        if nucleus in largest.assumed or not couplings_hz[1]:
             raise InputError("it could not be simulated on these spins")
         b1 = request.b1 if request.b1.spread else USUAL_B1  # or it would fail in any sample
         # A narrower band for the pulses is no reason to give up peaks that are decoupled now.
@@ -77,7 +77,10 @@ class OldDecoupler:
             nucleus,
             bands_hz=bands.bands,
             duration_s=math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4,
-            couplings_hz=(float(f"{max(own[0]):.4g}"), float(f"{max(own[1]):.4g}")),
+            couplings_hz=(
+                float(f"{max(couplings_hz[0]):.4g}"),
+                float(f"{max(couplings_hz[1]):.4g}"),
+            ),
             peak_rf_hz=peak_hz,
             field_t=original.field_t,
             b1=b1,

@@ -68,7 +68,7 @@ class HeightMeter:
         if not (largest := self._largest_hz):
             return None
         system = self._spins.system
-        pair = max(system.couplings_hz, key=lambda own: abs(system.couplings_hz[own]))
+        pair = max(system.couplings_hz, key=lambda names: abs(system.couplings_hz[names]))
         is_amide = {system.spins[n].channel for n in pair} == {"1H", "15N"} and largest > 50
         spread = _AMIDE_SPREAD if is_amide else _USUAL_SPREAD
         usual = (float(f"{largest * (1 + sign * spread):.3g}") for sign in (-1, 1))
@@ -103,24 +103,24 @@ class HeightMeter:
         steps = np.arange(_OFFSETS)
         offsets = fine[((steps + steps * _GOLDEN % 1) * fine.size / _OFFSETS).astype(int)]
         rows, b1 = self._rows(experiment, row), self._original.request.b1.nodes(_B1_NODES)
-        others = {name: own for name, own in self.regions.items() if name != nucleus}
+        others = {name: regions for name, regions in self.regions.items() if name != nucleus}
         each = []
         for shares in (_QUARTERS.T + 0.5)[: None if others or self.couplings_hz else 1] / 4:
             spins = self._spins
             if self.couplings_hz:
                 spins = self.spins_with(float(np.interp(shares[0], (0, 1), self.couplings_hz)))
-            for share, (name, own) in zip(shares[1:], others.items(), strict=False):
-                places = spread_over(own.bands, _SHOWN_OFFSETS)
+            for share, (name, regions) in zip(shares[1:], others.items(), strict=False):
+                places = spread_over(regions.bands, _SHOWN_OFFSETS)
                 spins = spins.moved(name, places[int(share * places.size)])
             each.append(self._heights(rows, spins, nucleus, offsets, b1))
-        signal, peak = np.mean([(own.signal, own.peak) for own in each], axis=0)
+        signal, peak = np.mean([(row.signal, row.peak) for row in each], axis=0)
         return Heights(offsets, signal, peak)
 
     def _rows(self, experiment: Experiment, row: int) -> list[Timeline]:
         """Read a row with its partners in quadrature, which free it of every t1's cosine."""
         rows = [row]
         for nucleus in self.regions:
-            rows += filter(None, [experiment.row_order.partner(own, nucleus) for own in rows])
+            rows += filter(None, [experiment.row_order.partner(row, nucleus) for row in rows])
         return [experiment.read(number).as_run for number in dict.fromkeys(rows)]
 
     def _heights(

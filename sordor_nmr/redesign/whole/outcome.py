@@ -46,11 +46,11 @@ def spared_regions(redesign: WholeRedesign) -> Iterator[SparedRegion]:
     original = redesign.original
     found = {(n, region): True for n in original.nuclei for region in original.to_spare(n)}
     for new in redesign.made:
-        nucleus, own = (
-            new.plan.subject.nucleus,
-            {r for p in new.plan.analysis.parts for r in p.spared},
-        )
-        for region in Regions(tuple(own)).bands if own and not original.to_spare(nucleus) else ():
+        nucleus = new.plan.subject.nucleus
+        spared = {region for part in new.plan.analysis.parts for region in part.spared}
+        if not spared or original.to_spare(nucleus):
+            continue
+        for region in Regions(tuple(spared)).bands:
             found[nucleus, region] = False
     for (nucleus, region), asked in found.items():
         ppm, pair = original.timeline.channels[nucleus].ppm, (original, redesign.working)
@@ -95,9 +95,9 @@ class WholeOutcome:
         for nucleus in (each for each in meter.regions if each != after.sweep):
             sweeps[nucleus] = meter.along(pair[0], nucleus), meter.along(pair[1], nucleus)
         overall = [meter.overall(each) for each in pair]
-        signals = (own.signal.max() for each in (overall, *sweeps.values()) for own in each)
+        signals = (side.signal.max() for each in (overall, *sweeps.values()) for side in each)
         best = float(max(before.full_signal, after.full_signal, *signals))
-        old, new = (float(own.peak.mean()) / best for own in overall)
+        old, new = (float(side.peak.mean()) / best for side in overall)
         return cls(
             redesign.original,
             redesign.stem,
@@ -142,7 +142,7 @@ class WholeOutcome:
     def misses_a_limit(self) -> bool:
         """Tell whether a scan takes too much energy, unless a given rf and length call for that."""
         asked = (self.original.request_on(each.nucleus) for each, _ in self.overspent())
-        return not all(own.rf_hz and own.duration_s for own in asked)
+        return not all(request.rf_hz and request.duration_s for request in asked)
 
     def overspent(self) -> Iterator[tuple[Allowance, float]]:
         return (pair for pair in self.spent() if pair[1] > ROUNDING * pair[0].limit)
@@ -154,5 +154,7 @@ class WholeOutcome:
 
 
 def _of_verdict(verdict: ExperimentVerdict, offsets_hz: Array) -> Heights:
-    own = verdict.spectrum_amplitude, verdict.peak * verdict.full_signal
-    return Heights(offsets_hz, *(np.interp(offsets_hz, verdict.offsets_hz, each) for each in own))
+    amplitudes = verdict.spectrum_amplitude, verdict.peak * verdict.full_signal
+    return Heights(
+        offsets_hz, *(np.interp(offsets_hz, verdict.offsets_hz, each) for each in amplitudes)
+    )

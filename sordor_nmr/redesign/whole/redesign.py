@@ -187,9 +187,9 @@ class WholeRedesign:
             if self.interrupted or time.time() > effort.deadline:
                 break
             tried = self._with_pulses(shorter, effort)
-            if (own := self._height(plan, tried[1])) <= height:
+            if (new_height := self._height(plan, tried[1])) <= height:
                 break
-            best, height = tried, own
+            best, height = tried, new_height
         return best
 
     def _shorter(self, plan: Plan) -> Iterator[Plan]:
@@ -211,8 +211,8 @@ class WholeRedesign:
         row = plan.subject.longest_row if any(site.looped for site in plan.analysis.sites) else 1
         if (working, row) not in self._known:
             found = self.channels.meter.overall(working.experiment, row)
-            own = found.signal if self.channels.decouplers else found.peak
-            self._known[working, row] = float(own.mean())
+            heights = found.signal if self.channels.decouplers else found.peak
+            self._known[working, row] = float(heights.mean())
         return self._known[working, row]
 
     def _check_gain(self, plan: Plan, working: WorkingCopy) -> None:

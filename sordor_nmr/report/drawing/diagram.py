@@ -187,9 +187,11 @@ class _Pen:
             name = name[:40].replace(" - ", "\n- ").replace(" + ", "\n+ ")
             axes.text(x + width / 2, top + 0.15, name, **self.text)
         for channel, y in self.levels.items():
-            own = [pulse for pulse in _pulses(column) if pulse.channel == channel]
-            for n, pulse in enumerate(own):
-                self._pulse(pulse, x + width * (n + 0.5) / len(own), y, width / len(own))
+            on_channel = [pulse for pulse in _pulses(column) if pulse.channel == channel]
+            for n, pulse in enumerate(on_channel):
+                self._pulse(
+                    pulse, x + width * (n + 0.5) / len(on_channel), y, width / len(on_channel)
+                )
         for gradient in column.gradients[:1]:
             share = max(gradient.tesla_per_m, key=abs) / self.strongest
             height = 0.55 * np.sign(share) * max(abs(share), 0.15)

@@ -86,10 +86,10 @@ def infidelities(groups: Sequence[Sequence[tuple[str, Trace, Trace]]]) -> Figure
     """Draw a panel for each group of labelled pulses, with rectangular ones dotted beside them."""
     figure, (row,) = panels(1, len(groups), 3.3)
     for axes, group in zip(row, groups, strict=True):
-        for index, (label, own, rectangular) in enumerate(group):
-            for (offsets, values), look in ((own, {"label": label}), (rectangular, {"ls": ":"})):
+        for index, (label, shaped, rectangular) in enumerate(group):
+            for (offsets, values), look in ((shaped, {"label": label}), (rectangular, {"ls": ":"})):
                 _over_offset(axes, offsets, np.maximum(values, FLOOR), color=f"C{index}", **look)
-        lowest = min(np.quantile(own[1], 0.02) for _, own, _ in group)
+        lowest = min(np.quantile(shaped[1], 0.02) for _, shaped, _ in group)
         axes.set(xlabel=OFFSET)
         log_y(axes)
         axes.set_ylim(max(FLOOR, lowest / 3), 1.5)

@@ -176,8 +176,8 @@ def _quadratic_phase_summary(phase: QuadraticPhase) -> dict[str, Any]:
 
 @summary.register
 def _dimension_test_summary(test: DimensionTest) -> dict[str, Any]:
-    own = test.dimension
-    found = {"dimension": f"F{own.number}", "nucleus": own.nucleus, "kind": test.kind}
+    dimension = test.dimension
+    found = {"dimension": f"F{dimension.number}", "nucleus": dimension.nucleus, "kind": test.kind}
     if (peak := test.peak) is None:
         return found
     start = peak.landing.start
@@ -188,7 +188,7 @@ def _dimension_test_summary(test: DimensionTest) -> dict[str, Any]:
         "offset_scale": peak.landing.slope,
         "mirror_image": peak.landing.mirror,
         "split_hz": peak.split_hz,
-        "first_t1_s": None if start is None else start / own.width_hz,
+        "first_t1_s": None if start is None else start / dimension.width_hz,
     }
 
 
@@ -209,22 +209,22 @@ def _recovery_summary(recovery: Recovery) -> dict[str, Any]:
 
 @summary.register
 def _worst_load_summary(worst: WorstLoad) -> dict[str, Any]:
-    own, watts = worst.values, worst.limits.watts
-    common = {"row": worst.row, "longest_s": own["longest"], "full_power_s": own["energy"]}
+    values, watts = worst.values, worst.limits.watts
+    common = {"row": worst.row, "longest_s": values["longest"], "full_power_s": values["energy"]}
     if worst.limits.channel == GRADIENTS:
-        return {**common, "peak": own["peak"] ** 0.5, "duty": own["mean"]}
+        return {**common, "peak": values["peak"] ** 0.5, "duty": values["mean"]}
     keys = {"joules": "energy", "mean_w": "mean", "peak_w": "peak"}
     return {
-        **{key: own[measure] * watts for key, measure in keys.items()},
+        **{key: values[measure] * watts for key, measure in keys.items()},
         "watts_are_nominal": worst.limits.nominal,
         **common,
-        "duty": own["mean"],
+        "duty": values["mean"],
     }
 
 
 @summary.register
 def _probe_load_summary(load: ProbeLoad) -> dict[str, Any]:
-    return {name: summary(own) for name, own in load.channels.items() if name != GRADIENTS}
+    return {name: summary(worst) for name, worst in load.channels.items() if name != GRADIENTS}
 
 
 def signal_csv(verdict: ExperimentVerdict) -> str:

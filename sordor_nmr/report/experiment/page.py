@@ -67,10 +67,10 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
                 headline("Each acquisition of a scan"),
                 html_table(acquisition_table(verdict)),
             ]
-        for own in verdict.other_sweeps if verdict.has_signal else ():
+        for sweep in verdict.other_sweeps if verdict.has_signal else ():
             caption = "The other spins are where the table above has them."
-            heading = headline(f"Along {own.system.sweep}")
-            parts += [heading, paragraph(caption, "caption"), halves([signal_panel(own)])]
+            heading = headline(f"Along {sweep.system.sweep}")
+            parts += [heading, paragraph(caption, "caption"), halves([signal_panel(sweep)])]
         parts += _spectrum_sections(verdict)
         if verdict.load:
             caption = (
@@ -112,21 +112,21 @@ def experiment_page(verdict: ExperimentVerdict) -> str:
 
 
 def _spectrum_sections(verdict: ExperimentVerdict) -> Iterator[str]:
-    rows = [own for own in verdict.sweeps.values() if own.peaks and own.has_signal]
-    decoupled = [own for own in rows if own.system.sweep in verdict.timeline.decoupled]
-    for own in decoupled:
-        label = verdict.timeline.decoupled[own.system.sweep]
+    rows = [sweep for sweep in verdict.sweeps.values() if sweep.peaks and sweep.has_signal]
+    decoupled = [sweep for sweep in rows if sweep.system.sweep in verdict.timeline.decoupled]
+    for sweep in decoupled:
+        label = verdict.timeline.decoupled[sweep.system.sweep]
         caption = (
             f"What {label.file or label.name} keeps of an in-phase line, and the largest sideband "
             "as a share of the best signal. A doublet that is not collapsed counts as sidebands."
         )
-        yield section(f"Decoupling {own.system.sweep}", caption, decoupling_figure(own))
-    for own in (decoupled or rows)[:1]:
+        yield section(f"Decoupling {sweep.system.sweep}", caption, decoupling_figure(sweep))
+    for sweep in (decoupled or rows)[:1]:
         caption = (
             "The real spectrum under a cosine-squared window, where the peak is highest and where "
             "the sideband is largest."
         )
-        yield section("The test spin in the acquired dimension", caption, line_figure(own))
+        yield section("The test spin in the acquired dimension", caption, line_figure(sweep))
     if tests := [each for each in verdict.dimensions if each.peak]:
         caption = (
             "The size of the spectrum from the first rows, so the peak is broad. Dashed: the shift "
@@ -223,13 +223,17 @@ def load_figure(load: ProbeLoad) -> Figure:
     blocks, scan_s = load.blocks(), duration_s(load.scan)
     figure, grid = panels(len(blocks), 2, 1.9, sharex="col", sharey="row")
     figure.subplots_adjust(hspace=0.25)
-    brief = [own[:2] for each in blocks.values() for own in each if own[1] < _BRIEF * scan_s]
+    brief = [block[:2] for each in blocks.values() for block in each if block[1] < _BRIEF * scan_s]
     first_s = min((start for start, _ in brief), default=0.0)
     last_s = max((start + length for start, length in brief), default=scan_s)
-    for (whole, close), (name, own) in zip(grid, blocks.items(), strict=True):
+    for (whole, close), (name, channel_blocks) in zip(grid, blocks.items(), strict=True):
         limits = load.channels[name].limits
         relative = limits.nominal or name == GRADIENTS
-        starts, lengths, powers = np.array(own).T * [[1], [1], [100 if relative else limits.watts]]
+        starts, lengths, powers = np.array(channel_blocks).T * [
+            [1],
+            [1],
+            [100 if relative else limits.watts],
+        ]
         mean = powers @ lengths / scan_s
         for axes, origin_s, per_s in ((whole, 0.0, 1.0), (close, first_s, 1e3)):
             _bars(axes, (starts - origin_s) * per_s, lengths * per_s, powers, mean)

@@ -66,16 +66,16 @@ def experiment_sentence(verdict: ExperimentVerdict) -> str:
         return f"{told[0]} There is no signal."
     share = verdict.peak
     lowest_ppm = verdict.channel.ppm(verdict.offsets_hz[share.argmin()])
-    what = "peak height" if any(own.peaks for own in verdict.sweeps.values()) else "signal"
+    what = "peak height" if any(sweep.peaks for sweep in verdict.sweeps.values()) else "signal"
     rows = f", with row {verdict.states_pair.partner}," if verdict.states_pair else ""
     told.append(
         f"At {verdict.b1.label} the {what}{rows} is {percent(share.mean())} of its best on "
         f"average, and {percent(share.min())} at {lowest_ppm:z.1f} ppm of {verdict.system.sweep}."
     )
     told += [
-        f"Along {own.system.sweep} it is {percent(own.peak.mean())} on average, and "
-        f"{percent(own.peak.min())} at least."
-        for own in verdict.other_sweeps
+        f"Along {sweep.system.sweep} it is {percent(sweep.peak.mean())} on average, and "
+        f"{percent(sweep.peak.min())} at least."
+        for sweep in verdict.other_sweeps
     ]
     if verdict.costly:
         worst = verdict.costly[0]
@@ -160,7 +160,7 @@ def acquisition_table(verdict: ExperimentVerdict) -> Table:
             str(each.line_number),
             each.spins.title or "as given",
             f"{each.best:.3f}",
-            "; ".join(f"{name} {own.peak.mean():.0%}" for name, own in each.sweeps.items()),
+            "; ".join(f"{name} {sweep.peak.mean():.0%}" for name, sweep in each.sweeps.items()),
         ]
         for each in verdict.acquisitions
     ]
@@ -174,7 +174,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
     if verdict.phase_cycle:
         cycle += f", and {verdict.terms.scans} is {scans}"
     peaks = [_peak_height(verdict, verdict.peak)]
-    peaks += [_peak_height(own, own.peak) for own in verdict.other_sweeps]
+    peaks += [_peak_height(sweep, sweep.peak) for sweep in verdict.other_sweeps]
     rows = [
         *(["" if n else "peak height", text] for n, text in enumerate(peaks) if verdict.has_signal),
         [
@@ -220,7 +220,9 @@ def overview(verdict: ExperimentVerdict) -> Table:
             ],
             *(["", f"it holds {HOLDS:.0%} from {_span(verdict, *edges)}"] for edges in widest),
         ]
-    rows += [[f"signal along {own.system.sweep}", _along(own)] for own in verdict.other_sweeps]
+    rows += [
+        [f"signal along {sweep.system.sweep}", _along(sweep)] for sweep in verdict.other_sweeps
+    ]
     rows += [
         [f"F{each.dimension.number}", dimension_in_words(each, verdict.terms)]
         for each in verdict.dimensions
@@ -297,8 +299,8 @@ def recovery_in_words(recovery: Recovery, terms: Terms) -> str:
 
 def load_table(load: ProbeLoad) -> Table:
     rows = [
-        [name, *(_load_cell(own, measure) for measure in MEASURES)]
-        for name, own in load.channels.items()
+        [name, *(_load_cell(worst, measure) for measure in MEASURES)]
+        for name, worst in load.channels.items()
     ]
     return Table(rows, ("load", "peak", "longest stretch", "energy of a scan", "mean"))
 

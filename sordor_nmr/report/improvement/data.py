@@ -109,7 +109,7 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
         "worthwhile": result.worthwhile,
         "passed": result.passed,
         "rf_energy": _energy(result),
-        "left": [own for own in kept_entries(result.plans) if own["shape"] not in swapped],
+        "left": [entry for entry in kept_entries(result.plans) if entry["shape"] not in swapped],
         **(summary(result.whole) if result.whole else {}),
         "delays": [
             {"delay": each.was or None, "place": each.place, "change_s": each.seconds}
@@ -167,9 +167,9 @@ def _whole_outcome_summary(whole: WholeOutcome) -> dict[str, Any]:
         },
         "sweeps": {nucleus: _sweep(whole, nucleus) for nucleus in whole.sweeps},
         **{
-            f"{key}{ending}": own and summary(own)
+            f"{key}{ending}": measure and summary(measure)
             for verdict, ending in zip(verdicts, ("_before", ""), strict=True)
-            for key, own in (("solvent", verdict.solvent), ("load", verdict.load))
+            for key, measure in (("solvent", verdict.solvent), ("load", verdict.load))
         },
         "spared": [vars(each) for each in whole.spared],
         "left_alone": [
@@ -183,11 +183,11 @@ def _whole_outcome_summary(whole: WholeOutcome) -> dict[str, Any]:
 def _sweep(whole: WholeOutcome, nucleus: str) -> dict[str, Any]:
     ppm, regions = whole.original.timeline.channels[nucleus].ppm, whole.original.regions(nucleus)
     found: dict[str, Any] = {"bands_ppm": [list(map(ppm, each)) for each in regions.bands]}
-    for side, own in zip(SIDES, whole.sweeps[nucleus], strict=True):
-        held = regions.holds(own.offsets_hz)
+    for side, row in zip(SIDES, whole.sweeps[nucleus], strict=True):
+        held = regions.holds(row.offsets_hz)
         found[side] = {
             name: {"mean": float(values[held].mean()), "lowest": float(values[held].min())}
-            for name, values in (("peak", own.peak), ("signal", own.signal))
+            for name, values in (("peak", row.peak), ("signal", row.signal))
         }
     return found | {"worse_ppm": [list(map(ppm, each)) for each in whole.worse(nucleus)]}
 

@@ -54,9 +54,9 @@ def _peak_rows(summary: Mapping[str, Any]) -> Iterator[list[str]]:
     overall = summary["overall"]
     couplings = overall["couplings_hz"] and ", J {:g} to {:g} Hz".format(*overall["couplings_hz"])
     yield [f"mean peak, all shifts{couplings or ''}", *(percent(overall[side]) for side in SIDES)]
-    for nucleus, own in summary["sweeps"].items():
+    for nucleus, sweep in summary["sweeps"].items():
         for figure in ("mean", "lowest"):
-            shares = (percent(own[side]["peak"][figure]) for side in SIDES)
+            shares = (percent(sweep[side]["peak"][figure]) for side in SIDES)
             yield [f"{figure} peak along {nucleus}", *shares]
 
 
@@ -65,15 +65,15 @@ def _solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
         for name, key in (("on z", "mz"), ("in the plane", "transverse")):
             values = (f"{summary[side][key]:z.3f}" for side in ("solvent_before", "solvent"))
             yield [f"solvent {name}", *values]
-    for own in summary["spared"]:
-        low, high = own["ppm"]
-        name = f"{own['nucleus']} on z, {low:z.4g} to {high:z.4g} ppm"
-        yield [name, *(f"{own[side]:z.3f}" for side in SIDES)]
+    for spared in summary["spared"]:
+        low, high = spared["ppm"]
+        name = f"{spared['nucleus']} on z, {low:z.4g} to {high:z.4g} ppm"
+        yield [name, *(f"{spared[side]:z.3f}" for side in SIDES)]
     for nucleus, after in (summary["load"] or {}).items():
         before = summary["load_before"].get(nucleus, after)
-        energies = [show_millijoules(own["joules"]) for own in (before, after)]
+        energies = [show_millijoules(side["joules"]) for side in (before, after)]
         if after["watts_are_nominal"]:
-            energies = [f"{own['joules'] / before['joules']:.0%}" for own in (before, after)]
+            energies = [f"{side['joules'] / before['joules']:.0%}" for side in (before, after)]
         yield [f"energy of a scan on {nucleus}", *energies]
 
 
@@ -201,8 +201,8 @@ def peak_panels(whole: WholeOutcome) -> list[Panel]:
     for nucleus, (old, new) in whole.sweeps.items():
         scale = Scale.of_channel(whole.original.timeline.channels[nucleus], nucleus)
         curves = [
-            Curve(own.offsets_hz, 100 * own.peak, look, name)
-            for name, own, look in (("before", old, "C1"), ("after", new, "C0"))
+            Curve(row.offsets_hz, 100 * row.peak, look, name)
+            for name, row, look in (("before", old, "C1"), ("after", new, "C0"))
         ]
         panels.append(Panel(scale, "peak height (%)", curves, (0, 103), whole.worse(nucleus)))
     return panels

@@ -138,7 +138,7 @@ def _where_it_is_worse(whole: WholeOutcome) -> Iterator[str]:
                 f"{after.transverse:.2f} in the plane. It had {before.mz:z.2f} and "
                 f"{before.transverse:.2f}."
             )
-    for each in (own for own in whole.spared if own.suffers):
+    for each in (spared for spared in whole.spared if spared.suffers):
         yield (
             f"Of {each.nucleus} from {each.ppm[0]:z.2f} to {each.ppm[1]:z.2f} ppm, which is to "
             f"be spared, {each.after:z.2f} ends on z. In the original it is {each.before:z.2f}."

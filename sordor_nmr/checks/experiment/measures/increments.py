@@ -30,7 +30,7 @@ class DimensionRows:
     ) -> None:
         self.experiment, self.dimension, self.stride = experiment, dimension, stride
         self._timeline = timeline
-        self.walked = {place: own[-1] for place, own in self._scans(walk).items()}
+        self.walked = {place: scans[-1] for place, scans in self._scans(walk).items()}
         """This is a scan at each place that the walk has played."""
 
     def number(self, place: int) -> int:
@@ -38,10 +38,10 @@ class DimensionRows:
 
     def _scans(self, walk: Walk) -> dict[int, list[Scan]]:
         found: dict[int, list[Scan]] = {}
-        for own in (own for row in walk.rows.values() for own in row.acquired):
-            place, rest = divmod(own[0].row - 1, self.stride)
+        for acquired in (acquired for row in walk.rows.values() for acquired in row.acquired):
+            place, rest = divmod(acquired[0].row - 1, self.stride)
             if not rest and place < self.dimension.rows:
-                found.setdefault(place, []).append(seen_from(own, 0, self._timeline.observed))
+                found.setdefault(place, []).append(seen_from(acquired, 0, self._timeline.observed))
         return found
 
     def read(self, places: Iterable[int]) -> dict[int, Timeline]:
@@ -49,8 +49,8 @@ class DimensionRows:
         count = len(self._timeline.scans)
         walk = self.experiment.walk([self.number(place) for place in places], count)
         return {
-            place: replace(self._timeline, scans=tuple(own[:count]))
-            for place, own in self._scans(walk).items()
+            place: replace(self._timeline, scans=tuple(scans[:count]))
+            for place, scans in self._scans(walk).items()
         }
 
     @cached_property
@@ -60,7 +60,7 @@ class DimensionRows:
     @property
     def keeps_time(self) -> bool:
         """Tell whether every row that was played has the timing of the first."""
-        return all(_same(own, self._timings[0]) for own in self._timings.values())
+        return all(_same(timing, self._timings[0]) for timing in self._timings.values())
 
     @property
     def lengthens_rf(self) -> bool:
@@ -83,7 +83,7 @@ class DimensionRows:
             steps = [timings[n + rows] - timings[n] for n in range(known - rows)]
             # The first increment often has lines of its own, so only it may step differently.
             steady = steps if known < 4 * rows and rows == 1 else steps[rows:]
-            if all(_same(own, steady[0]) and not _same(own, 0 * own) for own in steady):
+            if all(_same(step, steady[0]) and not _same(step, 0 * step) for step in steady):
                 return rows
         return None
 

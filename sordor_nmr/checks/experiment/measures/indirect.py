@@ -89,9 +89,9 @@ def interferograms(first: Array, second: Array, mode: int, increments: Array) ->
 def _transformed(series: Array, mode: int, frequencies: Array) -> Array:
     """Give the size of one offset's spectrum from its `series` (1 or 2, increments)."""
     steps = np.arange(series.shape[-1])
-    own = (0.5 - frequencies) / 2 if mode == TPPI else frequencies
+    scanned = (0.5 - frequencies) / 2 if mode == TPPI else frequencies
     waves = np.cos(np.pi * steps / (2 * steps.size))[:, None] * np.exp(
-        -2j * np.pi * np.outer(steps, own)
+        -2j * np.pi * np.outer(steps, scanned)
     )
     return np.asarray(np.linalg.norm(series @ waves, axis=0))
 
@@ -200,8 +200,8 @@ class DimensionTest:
     def shifts_ppm(self) -> tuple[float, float]:
         """These are the shift of the test spin, and that at which its peak lands."""
         assert self.peak
-        own, width_hz = self.peak.landing, self.dimension.width_hz
-        share = own.slope * (self.peak.offset_hz - self.middle_hz) / width_hz + own.shift
+        landing, width_hz = self.peak.landing, self.dimension.width_hz
+        share = landing.slope * (self.peak.offset_hz - self.middle_hz) / width_hz + landing.shift
         landed_hz = self.middle_hz + ((share + 0.5) % 1 - 0.5) * width_hz
         return self.peak.channel.ppm(self.peak.offset_hz), self.peak.channel.ppm(landed_hz)
 
@@ -281,7 +281,7 @@ class _DimensionTrial:
         starts = dict.fromkeys([0, min(place // self._per, self._count - count)])
         present = dict.fromkeys(spin.channel for spin in self._spins.system.spins)
         failed = _unchecked(rows, "these spins give no clear peak in it, or would take too long")
-        for nucleus in sorted(present, key=lambda own: own != dimension.nucleus):
+        for nucleus in sorted(present, key=lambda each: each != dimension.nucleus):
             peak = None
             for start in starts:
                 peak = self._peak(nucleus, start + np.arange(count))
@@ -294,10 +294,10 @@ class _DimensionTrial:
         return no_shift if dimension.nucleus in present or dimension.mode <= QF else failed
 
     def _lines(
-        self, nucleus: str, offsets_hz: Array, increments: Array, own: list[int]
+        self, nucleus: str, offsets_hz: Array, increments: Array, rows: list[int]
     ) -> Array | None:
-        """Simulate the rows `own` of each increment, as (rows, lines, offsets, increments)."""
-        places = [int(increment) * self._per + n for n in own for increment in increments]
+        """Simulate the `rows` of each increment, as (rows, lines, offsets, increments)."""
+        places = [int(increment) * self._per + n for n in rows for increment in increments]
         if missing := set(places) - self._read.keys():
             self._read |= self._rows.read(missing)
         if not self._read.keys() >= set(places):
@@ -307,7 +307,7 @@ class _DimensionTrial:
         if len(system.spins) > 2 and detection.seconds(offsets_hz) > _MOST_SECONDS:
             return None
         lines = detection.lines(offsets_hz)[:, 0]
-        return np.moveaxis(lines.reshape(len(own), increments.size, *lines.shape[1:]), 1, -1)
+        return np.moveaxis(lines.reshape(len(rows), increments.size, *lines.shape[1:]), 1, -1)
 
     def _peak(self, nucleus: str, increments: Array) -> IndirectPeak | None:
         dimension, spins = self._dimension, self._spins
@@ -360,7 +360,7 @@ class _DimensionTrial:
         )
 
     def _splitting(
-        self, nucleus: str, offsets_hz: Array, line: int, own: list[int], step_s: float
+        self, nucleus: str, offsets_hz: Array, line: int, rows: list[int], step_s: float
     ) -> float | None:
         """Find a large coupling to another nucleus whose cosine the later increments follow."""
         spins = self._spins.system.spins
@@ -373,7 +373,7 @@ class _DimensionTrial:
             return None
         late = min(round(0.5 / hertz / step_s), self._count - 1)
         lost = 1 - abs(np.cos(np.pi * hertz * late * step_s))
-        lines = self._lines(nucleus, offsets_hz, np.array([0, late]), own) if lost > 0.05 else None
+        lines = self._lines(nucleus, offsets_hz, np.array([0, late]), rows) if lost > 0.05 else None
         if lines is None:
             return None
         sizes = np.linalg.norm(lines[:, line], axis=0)

@@ -144,11 +144,13 @@ class LoadMeter:
         plays = {id(event): list(self.plays(event)) for event, _ in events(steps)}
         for event, times in events(steps):
             for play in plays[id(event)]:
-                own = shares.setdefault(play.channel, {}).setdefault(play.emitter, EmitterShare())
-                own.heat_s += times * play.heat_s
-                own.on_s += times * play.duration_s
-                own.stretched_s += times * play.stretch.longest_s
-                own.peak = max(own.peak, play.peak)
+                emitted = shares.setdefault(play.channel, {}).setdefault(
+                    play.emitter, EmitterShare()
+                )
+                emitted.heat_s += times * play.heat_s
+                emitted.on_s += times * play.duration_s
+                emitted.stretched_s += times * play.stretch.longest_s
+                emitted.peak = max(emitted.peak, play.peak)
         for step in steps:
             played = [play for event, _ in events((step,)) for play in plays[id(event)]]
             if isinstance(step, Repeat):
@@ -159,8 +161,8 @@ class LoadMeter:
                     shares[play.channel][play.emitter].span_s += play.duration_s
         seconds = duration_s(steps)
         return {
-            channel: ScanLoad(seconds, _stretch(steps, channel, plays).longest_s, own)
-            for channel, own in shares.items()
+            channel: ScanLoad(seconds, _stretch(steps, channel, plays).longest_s, by_emitter)
+            for channel, by_emitter in shares.items()
         }
 
     def plays(self, event: Event) -> Iterator[Emission]:
@@ -211,11 +213,11 @@ def _heat(
         )
         stretch = head[2] + cycle[2].repeated(count) + rest[2]
         return head[0] + count * cycle[0] + rest[0], max(head[1], cycle[1]), stretch
-    own = waveform.cut(skip_s, seconds)
-    power = np.abs(own.waveform_hz / hard_hz) ** 2
-    runs = Waveform.merged(power >= NEAR_HARD, own.slice_durations_s)
+    part = waveform.cut(skip_s, seconds)
+    power = np.abs(part.waveform_hz / hard_hz) ** 2
+    runs = Waveform.merged(power >= NEAR_HARD, part.slice_durations_s)
     parts = map(Stretch.of, runs.slice_durations_s.tolist(), runs.waveform_hz.tolist())
-    return float(power @ own.slice_durations_s), float(power.max()), reduce(add, parts)
+    return float(power @ part.slice_durations_s), float(power.max()), reduce(add, parts)
 
 
 def _stretch(steps: Steps, channel: str, plays: Mapping[int, list[Emission]]) -> Stretch:
@@ -261,8 +263,8 @@ class ChannelLimits:
         """
         if measure != "energy":
             return {"peak": load.peak, "longest": load.longest_s, "mean": load.mean}[measure]
-        own, mean = self.limits.get("energy"), self.limits.get("mean")
-        weak = mean.value if own and mean and not own.file else 0.0
+        energy, mean = self.limits.get("energy"), self.limits.get("mean")
+        weak = mean.value if energy and mean and not energy.file else 0.0
         return sum(each.heat_s for each in load.shares.values() if each.heat_s > weak * each.span_s)
 
     def shown(self, measure: str, value: float) -> str:

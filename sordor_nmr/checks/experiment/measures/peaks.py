@@ -47,7 +47,7 @@ class DecoupledFid:
         self.fid = Fid.of(self._scans[0])
         self._rf = {nucleus: self._gathered(nucleus) for nucleus in timeline.decoupled}
         self._at_rest: dict[float, Array] = {}
-        self.assumed = [nucleus for nucleus, own in self._rf.items() if not own]
+        self.assumed = [nucleus for nucleus, rf in self._rf.items() if not rf]
 
     def _gathered(self, nucleus: str) -> list[DecouplerRf]:
         bursts = (each for each in bursts_in(self._scans[0]) if each.channel == nucleus)
@@ -75,7 +75,7 @@ class DecoupledFid:
             for n, spin in enumerate(spins)
             if spin.channel == self._timeline.observed
         )
-        return max(each_own, key=lambda own: sum(map(abs, own.values())), default={})
+        return max(each_own, key=lambda couplings: sum(map(abs, couplings.values())), default={})
 
     @cached_property
     def _terms(self) -> int:
@@ -101,9 +101,9 @@ class DecoupledFid:
         detection = Detection([timeline], self._system, operators)
         count = 2 if b1.spread and detection.seconds(offsets_hz) < BRIEF_S / 2 else 1
         nodes = np.unique(b1.nodes(count).scales)
-        (own,) = detection.lines(offsets_hz, nodes.tolist())
+        (at_nodes,) = detection.lines(offsets_hz, nodes.tolist())
         shares = (np.array(b1.scales) - nodes[0]) / (np.ptp(nodes) or 1)
-        return np.asarray(own[0] + shares[:, None, None] * (own[-1] - own[0]))
+        return np.asarray(at_nodes[0] + shares[:, None, None] * (at_nodes[-1] - at_nodes[0]))
 
     def efficiency(self, offsets_hz: Array, b1: B1 | None = None) -> Array:
         """Give the share of in-phase magnetisation that the peak keeps, at the sweep's offsets."""
@@ -111,8 +111,8 @@ class DecoupledFid:
             return np.ones(offsets_hz.size)
         b1 = b1 or B1()
         lines = [self._response(offsets_hz, scale)[0] @ self.fid.window for scale in b1.scales]
-        own = np.tensordot(b1.weights, lines, 1)
-        return np.broadcast_to(own.clip(0, 1), offsets_hz.shape)
+        averaged = np.tensordot(b1.weights, lines, 1)
+        return np.broadcast_to(averaged.clip(0, 1), offsets_hz.shape)
 
     def peaks(self, lines: Array, offsets_hz: Array, b1: B1) -> Peaks | None:
         """Give the peaks of `lines` (B1 values, lines, offsets), if a partner is decoupled."""
@@ -121,9 +121,9 @@ class DecoupledFid:
         detected = np.hstack([lines, self._antiphase(offsets_hz, b1)]) if self._terms > 1 else lines
         parts, kept, played = [], dict[np.intp, Array](), self._played(b1, offsets_hz.size)
         for first in range(0, offsets_hz.size, _OFFSETS_AT_ONCE):
-            own = slice(first, first + _OFFSETS_AT_ONCE)
-            in_phase, fids = self._fids(detected[..., own], offsets_hz[own], b1, played)
-            efficiency = np.broadcast_to(in_phase @ self.fid.window, offsets_hz[own].shape)
+            chunk = slice(first, first + _OFFSETS_AT_ONCE)
+            in_phase, fids = self._fids(detected[..., chunk], offsets_hz[chunk], b1, played)
+            efficiency = np.broadcast_to(in_phase @ self.fid.window, offsets_hz[chunk].shape)
             height, sideband = np.abs(fids @ self.fid.window), self.fid.largest_sideband(fids)
             parts.append([efficiency.clip(0, 1), height.sum(axis=0), sideband.sum(axis=0)])
             kept |= {first + n: fids[:, n].sum(axis=0) for n in map(np.argmax, parts[-1][1:])}
@@ -135,14 +135,16 @@ class DecoupledFid:
     def _moving(self) -> set[str]:
         """These decoupled nuclei have a spin that the sweep moves."""
         spins = (self._system.spins[n] for n in self.partners)
-        return {own.channel for own in spins if own.channel == self._system.sweep and not own.apart}
+        return {
+            spin.channel for spin in spins if spin.channel == self._system.sweep and not spin.apart
+        }
 
     def _played(self, b1: B1, offsets: int) -> B1:
         """Choose the values of B1 at which the decoupler is played."""
         slices = sum(
             each.controls.shape[1] * (offsets if nucleus in self._moving else _LANES)
-            for nucleus, own in self._rf.items()
-            for each in own
+            for nucleus, rf in self._rf.items()
+            for each in rf
         )
         acquisition_s = duration_s(self._scans[0])
         cycles_s = (burst.waveform.cycle_s or 0 for burst in bursts_in(self._scans[0]))
@@ -165,10 +167,10 @@ class DecoupledFid:
         amounts = np.tensordot(weights, amounts, 1)
         in_phase, fids = np.zeros(1), np.zeros(1)
         # Responses that are the same at every offset are small, so one product takes them all.
-        for own in np.array_split(np.arange(len(weights)), len(weights) if self._moving else 1):
-            responses = np.array([self._response(offsets_hz, played.scales[n]) for n in own])
-            in_phase = in_phase + np.tensordot(weights[own].sum(axis=1), responses[:, 0], 1)
-            factors, responses = np.concatenate(amounts[own]), np.concatenate(responses)
+        for group in np.array_split(np.arange(len(weights)), len(weights) if self._moving else 1):
+            responses = np.array([self._response(offsets_hz, played.scales[n]) for n in group])
+            in_phase = in_phase + np.tensordot(weights[group].sum(axis=1), responses[:, 0], 1)
+            factors, responses = np.concatenate(amounts[group]), np.concatenate(responses)
             # Two real products take a fraction of the time of a complex one.
             both = np.concatenate([factors.real, factors.imag], axis=1).transpose(2, 1, 0)
             fids = fids + both @ responses.transpose(1, 0, 2)

@@ -39,14 +39,14 @@ def steady_state(timeline: Timeline, system: SweptSystem, offset_hz: float) -> R
     count, space = t1_s.size, Hilbert(system)
     along_z = np.array([space.spin(n, "z") for n in range(count)]) * 4 / space.levels
     around = (
-        Scan((*own.steps, *own.acquisition, *own.after, *own.before)) for own in timeline.scans
+        Scan((*scan.steps, *scan.acquisition, *scan.after, *scan.before)) for scan in timeline.scans
     )
     period = replace(timeline, scans=tuple(around))
     # Both the next scan's start and this one's signal are linear in the start, but for a constant.
     starts = np.vstack([np.zeros(count), np.eye(count)])
     ends, lines = (
-        np.array([_detected(own, system, start, offset_hz, operators) for start in starts])
-        for own, operators in ((period, along_z), (timeline, None))
+        np.array([_detected(played, system, start, offset_hz, operators) for start in starts])
+        for played, operators in ((period, along_z), (timeline, None))
     )
     rest, carried = ends[0].real, (ends[1:] - ends[0]).real.T
     full = np.array([spin.polarisation for spin in system.spins])
@@ -69,6 +69,6 @@ def steady_state(timeline: Timeline, system: SweptSystem, offset_hz: float) -> R
 def _detected(
     timeline: Timeline, system: SweptSystem, start: Array, offset_hz: float, operators: Array | None
 ) -> Array:
-    initial = tuple((float(own), ((n, "z"),)) for n, own in enumerate(start))
+    initial = tuple((float(mz), ((n, "z"),)) for n, mz in enumerate(start))
     detection = Detection([timeline], replace(system, initial=initial), operators)
     return np.asarray(detection.lines(np.array([offset_hz]))[0, 0, :, 0])

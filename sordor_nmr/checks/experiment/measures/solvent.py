@@ -80,15 +80,15 @@ def followed(
         ]
         distinct = dict(zip(keys, timeline.scans, strict=True))
         scans += [
-            replace(timeline, scans=(replace(own, receiver_deg=0),)) for own in distinct.values()
+            replace(timeline, scans=(replace(scan, receiver_deg=0),)) for scan in distinct.values()
         ]
         shares.append(np.array(list(Counter(keys).values())) / len(keys))
     nodes = b1.nodes(_B1_NODES)
     lines = Detection(scans, system, operators).lines(np.array([offset_hz]), nodes.scales)
     values = np.tensordot(nodes.weights, lines[..., 0], (0, 1))
-    parts = np.split(values, np.cumsum([own.size for own in shares])[:-1])
+    parts = np.split(values, np.cumsum([share.size for share in shares])[:-1])
     ppm = timelines[0].channels[PROTON].ppm(offset_hz)
     return [
-        Solvent(ppm, float(own @ part[:, 0].real), float(own @ np.abs(part[:, 1])))
-        for own, part in zip(shares, parts, strict=True)
+        Solvent(ppm, float(share @ part[:, 0].real), float(share @ np.abs(part[:, 1])))
+        for share, part in zip(shares, parts, strict=True)
     ]

@@ -52,7 +52,7 @@ class ProbeLoad:
                     block = now_s + each.start_s, each.duration_s, each.heat_s / each.duration_s
                     found[each.channel].append(block)
             now_s += seconds
-        return {name: own for name, own in found.items() if own}
+        return {name: blocks for name, blocks in found.items() if blocks}
 
 
 class WholeRun:
@@ -92,7 +92,7 @@ class WholeRun:
         experiment, rows = self.experiment, self.walk.rows
         found: dict[str, list[tuple[int, ScanLoad]]] = {}
         for row in rows.values():
-            for channel, load in (pair for own in self.loads(row) for pair in own.items()):
+            for channel, load in (pair for loads in self.loads(row) for pair in loads.items()):
                 found.setdefault(channel, []).append((row.number, load))
         if not found:
             return None
@@ -102,7 +102,9 @@ class WholeRun:
                 nominal = bool(experiment.why_watts_are_nominal(name))
                 limits = limits_of(name, hard, self.lab, nominal, experiment.is_solid)
                 worst[name] = WorstLoad.of(found[name], limits)
-        hottest = max(worst.values(), key=lambda own: own.values["energy"] * own.limits.watts).row
+        hottest = max(
+            worst.values(), key=lambda load: load.values["energy"] * load.limits.watts
+        ).row
         return ProbeLoad(worst, self._meter, hottest, rows[hottest].scans[-1])
 
     def first_row(self, shows: Callable[[WalkedRow], object]) -> WalkedRow | None:
@@ -125,8 +127,10 @@ class WholeRun:
             start, low, high = cursor.number - place * stride, 0, place // 2
             while low <= high:  # over pairs, whose two rows may differ
                 pair = (low + high) // 2
-                own = (row for n in (0, 1) for row in self._row(start + (2 * pair + n) * stride))
-                if earlier := next(filter(shows, own), None):
+                of_pair = (
+                    row for n in (0, 1) for row in self._row(start + (2 * pair + n) * stride)
+                )
+                if earlier := next(filter(shows, of_pair), None):
                     cursor, high = earlier, pair - 1
                 else:
                     low = pair + 1

@@ -90,16 +90,16 @@ def _band(context: CheckContext, nucleus: str, label: Label) -> Range | None:
         return float(row.offsets_hz.min()), float(row.offsets_hz.max())
     place_hz = context.spins.offset_hz(nucleus)
     for test in context.dimensions:
-        own = test.dimension
-        has_shifts = test.kind == "shift" or own.mode > QF
+        dimension = test.dimension
+        has_shifts = test.kind == "shift" or dimension.mode > QF
         if (
-            own.nucleus == nucleus
-            and own.width_hz
+            dimension.nucleus == nucleus
+            and dimension.width_hz
             and has_shifts
             and len(context.reading.acquisitions) == 1
         ):
-            middle_hz = place_hz if abs(place_hz) > own.width_hz / 2 else 0.0
-            return middle_hz - own.width_hz / 2, middle_hz + own.width_hz / 2
+            middle_hz = place_hz if abs(place_hz) > dimension.width_hz / 2 else 0.0
+            return middle_hz - dimension.width_hz / 2, middle_hz + dimension.width_hz / 2
     if label.kind == "cw":  # which is meant for one line
         return None
     if nucleus == "1H":

@@ -67,18 +67,16 @@ def _of_peak(
     context: CheckContext, test: DimensionTest, peak: IndirectPeak
 ) -> Iterator[tuple[str, str, str]]:
     """Yield the cause, the words and the level of what is wrong with a peak."""
-    own, mode, dimension = peak.landing, MODE_NAMES[peak.mode], test.dimension
+    landing, mode, dimension = peak.landing, MODE_NAMES[peak.mode], test.dimension
     lands, terms = test.where_it_lands, context.terms
     other = ""
     if peak.better_mode:
         better = MODE_NAMES[peak.better_mode]
         other = f"The rows are those of {better}, so set {terms.quadrature_mode} to that."
-    if own.mirror > MIRROR:
+    if landing.mirror > MIRROR:
         stepped = context.experiment.line_of_steps(dimension.number)
-        lost = own.mirror > _NO_QUADRATURE and (stepped or not other)
-        text = (
-            f"processed as {mode}, every peak has a mirror image of {own.mirror:.0%} of its size."
-        )
+        lost = landing.mirror > _NO_QUADRATURE and (stepped or not other)
+        text = f"processed as {mode}, every peak has a mirror image of {landing.mirror:.0%} of its size."
         yield (
             "no-quadrature",
             f"{text} {other or _for_quadrature(peak.mode)}",
@@ -87,14 +85,14 @@ def _of_peak(
         return
     if not peak.is_to_scale:
         text = (
-            f"t1 grows {abs(own.slope):.3g} times as fast as the width of "
+            f"t1 grows {abs(landing.slope):.3g} times as fast as the width of "
             f"{show_frequency(dimension.width_hz, 4)} asks, so {lands}."
         )
         step = show_time(_step_s(test, peak), 4)
         advice = other or f"Make all its delays together grow by {step} an increment."
         yield "wrong-increment", f"{text} {advice}", WARNING
         return
-    if own.slope < 0 and peak.mode != QF:
+    if landing.slope < 0 and peak.mode != QF:
         known = context.experiment.is_reversed(dimension.number)
         text = f"the spectrum comes out reversed: {lands}."
         advice = (
@@ -103,7 +101,9 @@ def _of_peak(
             else f"Set {terms.reversal} for it, or turn the sign of its phase or gradient step."
         )
         yield "peak-misplaced", f"{text} {advice}", NOTE if known else WARNING
-    elif abs(own.shift) > 0.5 - _SHIFT_TOLERANCE and not _switches_frequency(test, peak.nucleus):
+    elif abs(landing.shift) > 0.5 - _SHIFT_TOLERANCE and not _switches_frequency(
+        test, peak.nucleus
+    ):
         advice = (
             other or "Shift the receiver by 180° with the pulse from one increment to the next."
         )

@@ -79,12 +79,12 @@ def unbalanced_echoes(
     suspects = []
     waits = any(0 < abs(hertz) < LONG_RANGE_LIMIT_HZ for hertz in system.couplings_hz.values())
     for channel in dict.fromkeys(spin.channel for spin in system.spins):
-        own = next(spin.offset_hz for spin in system.spins if spin.channel == channel)
+        spin_hz = next(spin.offset_hz for spin in system.spins if spin.channel == channel)
         scans = [replace(scan, steps=_unrolled(scan.steps, channel)) for scan in timeline.scans]
         if len({len(scan.steps) for scan in scans}) > 1:
             scans = scans[:1]
         hard_s = (channel in timeline.channels and timeline.channels[channel].hard_90_s) or 0.0
-        at_hz = own + offset_hz if channel == system.sweep else own
+        at_hz = spin_hz + offset_hz if channel == system.sweep else spin_hz
         for period in _unbalanced(scans[0].steps, channel, at_hz, _SLACK_S + 2 * hard_s, dead_s):
             if abs(period.net_s) > _LONG_RANGE_S and channel == timeline.observed and waits:
                 continue  # as in an HMBC, where shifts evolve with the small coupling by design

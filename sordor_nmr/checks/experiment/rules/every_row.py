@@ -54,7 +54,7 @@ def _of_kind(context: CheckContext, kind: tuple[str, int | None], row: WalkedRow
 
 def _in(context: CheckContext, row: WalkedRow) -> Iterator[Finding]:
     yield from (each for each in row.findings if each.level != NOTE and each.line)
-    for burst in {b.label: b for own in row.scans for b in bursts_in(own)}.values():
+    for burst in {b.label: b for steps in row.scans for b in bursts_in(steps)}.values():
         yield from _too_fine(context, burst)
         if context.experiment.is_solid:
             continue

@@ -52,15 +52,15 @@ def _share_left(context: CheckContext, place: int, length: int, edit: _Edit) -> 
 
 def _finding(lines: Steps, edit: _Edit, share: float) -> Finding:
     place, dropped, added = edit
-    own = lines[min(place, len(lines) - 1)]
-    assert isinstance(own, Event)
+    line = lines[min(place, len(lines) - 1)]
+    assert isinstance(line, Event)
     what = "is missing" if not dropped else "is too many" if added is None else "is wrong"
     message = (
         f"this loop no longer does its job, since its pulses do not make a whole cycle. That costs "
         f"{1 - share:.0%} of the signal. Compare it with the published cycle: a pulse {what}, "
         "most likely here."
     )
-    return Finding.at(own.source, "broken-cycle", message)
+    return Finding.at(line.source, "broken-cycle", message)
 
 
 def _with_edit(steps: Steps, place: int, length: int, edit: _Edit) -> Steps:
@@ -88,7 +88,7 @@ def _best_edits(steps: Steps) -> list[_Edit]:
     for first, last in zip(turns, turns[::-1], strict=True):
         before.append(first @ before[-1])
         after.insert(0, after[0] @ last)
-    distinct = {turns[n].round(6).tobytes(): n for n, own in enumerate(lines) if own.bursts}
+    distinct = {turns[n].round(6).tobytes(): n for n, line in enumerate(lines) if line.bursts}
     edits = [
         (at, dropped, added)
         for added in (None, *distinct.values())

@@ -53,7 +53,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
     if len(shapes) > 1:  # these scans differ by more than their phases
         return
     table = np.array([_phases(scan) for scan in timeline.scans])
-    steps = [tuple(own) for own in ((table - table[0]) % _TURN).tolist()]
+    steps = [tuple(phases) for phases in ((table - table[0]) % _TURN).tolist()]
     group, counts = _generated(steps), Counter(steps)
     if group and len(group) == len(counts) and len(set(counts.values())) == 1:
         return
@@ -67,7 +67,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
     shares = (lines @ typical.conj()).real / np.vdot(typical, typical).real
     if shares.min() > _ADDS_LITTLE or not group:
         return
-    whole = replace(timeline, scans=tuple(_shifted(timeline, own) for own in group))
+    whole = replace(timeline, scans=tuple(_shifted(timeline, step) for step in group))
     sound = _simulated(context, [whole])
     if sound is not None and np.linalg.norm(sound[0] - mean) > _UNSOUND * np.linalg.norm(mean):
         yield _finding(context, shares, 1 - float(np.linalg.norm(mean) / np.linalg.norm(typical)))
@@ -101,7 +101,8 @@ def _generated(steps: list[_Phases]) -> list[_Phases] | None:
         members = list(group)
         while True:
             members = [
-                tuple((a + b) % _TURN for a, b in zip(own, step, strict=True)) for own in members
+                tuple((a + b) % _TURN for a, b in zip(member, step, strict=True))
+                for member in members
             ]
             if members[0] in group:
                 break
@@ -117,8 +118,8 @@ def _shifted(timeline: Timeline, step: _Phases) -> Scan:
     degrees, first = iter(others), timeline.scans[0]
 
     def change(event: Event) -> Event:
-        own = [replace(b, phase_deg=(b.phase_deg + next(degrees)) % 360) for b in event.bursts]
-        return replace(event, bursts=tuple(own)) if own else event
+        bursts = [replace(b, phase_deg=(b.phase_deg + next(degrees)) % 360) for b in event.bursts]
+        return replace(event, bursts=tuple(bursts)) if bursts else event
 
     (scan,) = replace(timeline, scans=(first,)).rewritten(change).scans
     return replace(scan, receiver_deg=first.receiver_deg + receiver_deg)

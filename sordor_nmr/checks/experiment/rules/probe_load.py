@@ -40,47 +40,48 @@ def check(context: CheckContext) -> Iterator[Finding]:
     yield Finding("load-limits", " ".join(_about_limits(run)))
 
 
-def _past(run: WholeRun, own: ChannelLimits, row: WalkedRow) -> list[tuple[str, ScanLoad]]:
+def _past(run: WholeRun, allowed: ChannelLimits, row: WalkedRow) -> list[tuple[str, ScanLoad]]:
     """List the measures in which a row passes a channel's limits, each with that scan's load."""
-    loads = [each[own.channel] for each in run.loads(row) if own.channel in each]
+    loads = [each[allowed.channel] for each in run.loads(row) if allowed.channel in each]
     found = {
         name: load
         for name in MEASURES
         for load in loads
-        if name in own.limits and own.measured(name, load) > _ROUNDING * own.limits[name].value
+        if name in allowed.limits
+        and allowed.measured(name, load) > _ROUNDING * allowed.limits[name].value
     }
     return list(found.items())
 
 
-def _fault(run: WholeRun, own: ChannelLimits, row: WalkedRow) -> Finding:
-    past = _past(run, own, row)
+def _fault(run: WholeRun, allowed: ChannelLimits, row: WalkedRow) -> Finding:
+    past = _past(run, allowed, row)
     first, load = past[0]
 
     def weight(share: EmitterShare) -> float:
         return {"peak": share.peak, "longest": share.stretched_s}.get(first, share.heat_s)
 
     emitter = max(load.shares, key=lambda each: weight(load.shares[each]))
-    share, is_gradient = load.shares[emitter], own.channel == GRADIENTS
+    share, is_gradient = load.shares[emitter], allowed.channel == GRADIENTS
     level = run.experiment.terms.parameter(emitter.level)
     message = (
-        f"{emitter.name} overloads {'the gradient coil' if is_gradient else own.channel}: it is on "
+        f"{emitter.name} overloads {'the gradient coil' if is_gradient else allowed.channel}: it is on "
         f"for {show_time(share.on_s, 3)} of a scan of {show_time(load.scan_s, 3)}, at up to "
-        f"{own.shown('peak', share.peak)} ({level}). "
-        + " ".join(_against(own, *each) for each in past)
+        f"{allowed.shown('peak', share.peak)} ({level}). "
+        + " ".join(_against(allowed, *each) for each in past)
         + f"{run.since(row.number)} {_advice(first, level, share, load)}"
     )
-    if any(not own.limits[name].file for name, _ in past):
+    if any(not allowed.limits[name].file for name, _ in past):
         message += f" {_DEFAULTS}; if your probe takes more, say so with {arg('limits')}."
     return Finding.at(emitter.source, "probe-load", message, row=row.number)
 
 
-def _against(own: ChannelLimits, measure: str, load: ScanLoad) -> str:
-    limit, value = own.limits[measure], own.shown(measure, own.measured(measure, load))
-    if own.channel == GRADIENTS:
+def _against(allowed: ChannelLimits, measure: str, load: ScanLoad) -> str:
+    limit, value = allowed.limits[measure], allowed.shown(measure, allowed.measured(measure, load))
+    if allowed.channel == GRADIENTS:
         full, strong = "the full gradient", f"{STRONG_GRADIENT:.0%} of the full gradient"
     else:
         full, strong = "the hard pulse's power", f"{NEAR_HARD:.0%} of the hard pulse's power"
-    relative = own.nominal or own.channel == GRADIENTS
+    relative = allowed.nominal or allowed.channel == GRADIENTS
     told = {
         "peak": f"The peak is {value}" + f" of {full}" * relative,
         "longest": f"It stays above {strong} for {value}",
@@ -90,7 +91,7 @@ def _against(own: ChannelLimits, measure: str, load: ScanLoad) -> str:
         "mean": f"The mean power is {value}" + f" of {full}" * relative,
     }[measure]
     whose = f"the limit in {limit.file}" if limit.file else "the default limit"
-    return f"{told}, and {whose} is {own.shown(measure, limit.value)}."
+    return f"{told}, and {whose} is {allowed.shown(measure, limit.value)}."
 
 
 def _advice(measure: str, level: str, share: EmitterShare, load: ScanLoad) -> str:
@@ -130,11 +131,11 @@ def _decoupler_left_on(context: CheckContext, channel: str) -> Iterator[Finding]
             continue
         longest = max(waits, key=lambda event: event.duration_s)
         bursts = (each for each in longest.bursts if each.channel == channel)
-        own = [each for each in bursts if each.label.kind == "cpd" and each.label.rf_hz]
-        if own and longest.duration_s > _RESTS_S:
+        decoupling = [each for each in bursts if each.label.kind == "cpd" and each.label.rf_hz]
+        if decoupling and longest.duration_s > _RESTS_S:
             off = context.terms.decoupler_off.format(label.place)
             message = (
-                f"{own[0].label.name} on {channel} stays on through the relaxation delay, where it "
+                f"{decoupling[0].label.name} on {channel} stays on through the relaxation delay, where it "
                 f"only heats the probe and the sample. Put {off} before that delay."
             )
             yield Finding.at(longest.source, "decoupler-left-on", message, row=row.number)
@@ -147,7 +148,7 @@ def _unchecked(run: WholeRun) -> Iterator[Finding]:
         message = f"The limits in {run.lab.name} could not be checked in every row."
         yield Finding("limit-unchecked", message)
     for channel, worst in run.probe.channels.items() if run.probe else ():
-        checked = {name for name, own in worst.limits.limits.items() if own.file}
+        checked = {name for name, limit in worst.limits.limits.items() if limit.file}
         if names := [name for name in run.lab.channels.get(channel, {}) if name not in checked]:
             why = f"its hard pulse is in doubt; give {arg('hard_pulse', {channel: '12us'})}"
             if worst.limits.nominal:
@@ -164,16 +165,16 @@ def _about_limits(run: WholeRun) -> Iterator[str]:
     channels = [each.limits for each in run.probe.channels.values()]
     if run.lab.name:
         yield f"The load is held against the limits in {run.lab.name}."
-    if any(not limit.file for own in channels for limit in own.limits.values()):
+    if any(not limit.file for each in channels for limit in each.limits.values()):
         yield f"{_DEFAULTS} specification." + f" {arg('limits')} gives yours." * (not run.lab.name)
-    if free := [own.channel for own in channels if not own.limits]:
+    if free := [each.channel for each in channels if not each.limits]:
         why = (
             "solid-state probes differ too much"
             if run.experiment.is_solid
             else "its hard pulse is in doubt"
         )
         yield f"No limit is checked on {', '.join(free)}, since {why}."
-    if nominal := [own.channel for own in channels if own.nominal]:
+    if nominal := [each.channel for each in channels if each.nominal]:
         yield (
             f"The true watts are not known on {', '.join(nominal)}, so power is shown there as a "
             "share of the hard pulse's, and no limit in watts or joules is checked."

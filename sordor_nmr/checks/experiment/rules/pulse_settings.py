@@ -165,7 +165,9 @@ def _flip(
 def _enough_rf(burst: Burst, actual_deg: float, meant_deg: float) -> float:
     """Find the factor on a phase-modulated pulse's rf with which it comes nearest to its angle."""
     factors = meant_deg / max(actual_deg, 1e-3) * np.geomspace(1, 4, 7)
-    return float(min(factors, key=lambda own: abs(_most_deg(burst.with_rf_times(own)) - meant_deg)))
+    return float(
+        min(factors, key=lambda factor: abs(_most_deg(burst.with_rf_times(factor)) - meant_deg))
+    )
 
 
 def _most_deg(burst: Burst, points: int = 200) -> float:
@@ -178,11 +180,11 @@ def _most_deg(burst: Burst, points: int = 200) -> float:
 def _inverts(burst: Burst, ratio: float) -> bool:
     """Tell whether a pulse inverts around its carrier as well as with `ratio` times less rf."""
     offsets_hz = burst.label.rf_hz / ratio * np.linspace(-1, 1, 9)
-    own, stated = (
+    as_set, stated = (
         np.mean(np.abs(single_spin.elements(each, offsets_hz)[1]) ** 2)
         for each in (burst, burst.with_rf_times(1 / ratio))
     )
-    return bool(own > max(stated - _INVERSION_TOLERANCE, 0.9))
+    return bool(as_set > max(stated - _INVERSION_TOLERANCE, 0.9))
 
 
 def check_hard_pulses(context: CheckContext) -> Iterator[Finding]:

@@ -52,7 +52,7 @@ def explain(context: CheckContext) -> Finding:
         if each.signal >= _CLEAR
         and context.search.evolving <= {spin.channel for spin in each.spins.system.spins}
     }
-    likely = [(f"{own.title} ({arg('spins', own.name)})", own) for own in names.values()]
+    likely = [(f"{known.title} ({arg('spins', known.name)})", known) for known in names.values()]
     return explain_silence(row.timeline, row.system, context.probes_hz, row.best, others, likely)
 
 
@@ -70,16 +70,18 @@ def explain_silence(
     true = min(best, best_signal(clean, system, offsets_hz))
     if best >= WEAK:
         little = "There is no signal but what imperfect pulses let through"
-    for row, own in [(0, timeline), *other_rows.items()]:
-        ideal = without_artefacts(own) if row else clean
+    for row, played in [(0, timeline), *other_rows.items()]:
+        ideal = without_artefacts(played) if row else clean
         for change, spins in _other_systems(system, timeline.observed, other_spins):
-            offsets = offsets_hz if spins.sweep == system.sweep else probe_offsets(own, spins.sweep)
+            offsets = (
+                offsets_hz if spins.sweep == system.sweep else probe_offsets(played, spins.sweep)
+            )
             detection, clear = Detection([ideal], spins), max(_CLEAR, 2 * true)
             if detection.seconds(offsets) > _MOST_SECONDS:
                 continue
             if size(detection.lines(offsets)).max() < clear:
                 continue
-            if (found := best_signal(own, spins, offsets)) >= clear:
+            if (found := best_signal(played, spins, offsets)) >= clear:
                 how = " ".join(filter(None, [f"in row {row}" if row else "", change]))
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
                 message += _mixing(timeline)

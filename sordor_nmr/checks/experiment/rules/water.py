@@ -31,9 +31,13 @@ def check(context: CheckContext) -> Iterator[Finding]:
     timeline = context.row.timeline
     offset_hz = timeline.channels[PROTON].offset_hz(water.ppm)
     hard_s = timeline.channels[PROTON].hard_90_s
-    own = {burst.label: burst for burst in timeline.bursts if burst.channel == PROTON}
-    soft = [burst for burst in own.values() if _is_soft(burst, offset_hz, hard_s)][:_MOST_PULSES]
-    saturating = [b for b in own.values() if b.label.kind == "cw" and b.duration_s > _SATURATES_S]
+    on_protons = {burst.label: burst for burst in timeline.bursts if burst.channel == PROTON}
+    soft = [burst for burst in on_protons.values() if _is_soft(burst, offset_hz, hard_s)][
+        :_MOST_PULSES
+    ]
+    saturating = [
+        b for b in on_protons.values() if b.label.kind == "cw" and b.duration_s > _SATURATES_S
+    ]
     waits = any(event.duration_s > _MIXING_S for event, _ in events(timeline.scans[0].steps))
     state = f"the solvent at {water.ppm:.2f} ppm"
     if soft and not waits and water.mz < _KEPT:
@@ -46,7 +50,7 @@ def check(context: CheckContext) -> Iterator[Finding]:
             yield Finding.at(label.source, "solvent", message)
             return
     is_received = water.transverse > RECEIVED and not _selects(context, water)
-    others = [each for each in own.values() if each not in soft]
+    others = [each for each in on_protons.values() if each not in soft]
     if misaimed := _misaimed(context, water, others, is_received):
         yield misaimed
     elif (soft or saturating) and is_received:
@@ -71,18 +75,18 @@ def _misaimed(
     if not (is_received or water.mz < _KEPT):
         return None
     for level in dict.fromkeys(each.label.level for each in soft):
-        own = [each for each in soft if each.label.level == level]
+        at_level = [each for each in soft if each.label.level == level]
         aimed = timeline
-        for burst in own:
+        for burst in at_level:
             aimed = aimed.rewritten(mends.moved_to(burst.label, offset_hz))
         (then,) = followed([aimed], offset_hz, B1())
         if is_received and then.transverse < RECEIVED / 3:
             state = f"{water.transverse:.2f} of it reaches the receiver"
-        elif water.mz < _KEPT and then.mz > _RESTORED and _flip_back(timeline, own):
+        elif water.mz < _KEPT and then.mz > _RESTORED and _flip_back(timeline, at_level):
             state = f"it ends with {water.mz:z.2f} on z"
         else:
             continue
-        label, apart_hz = own[0].label, own[0].offset_hz - offset_hz
+        label, apart_hz = at_level[0].label, at_level[0].offset_hz - offset_hz
         what = context.terms.offset_of_shape(level) if label.kind == "shape" else "the carrier"
         message = (
             f"{label.name} aims {abs(apart_hz):.0f} Hz from the solvent at {water.ppm:.2f} ppm, so "
@@ -158,9 +162,9 @@ def _remedy(
         if trials
         else []
     )
-    for (label, _, words), own in zip(trials, results, strict=True):
-        if keeps and own.mz > _RESTORED:
-            return label, f"{words} it would be {own.mz:.2f}."
-        if not keeps and own.transverse < RECEIVED / 3:
-            return label, f"{words} it would be {own.transverse:.2f}."
+    for (label, _, words), result in zip(trials, results, strict=True):
+        if keeps and result.mz > _RESTORED:
+            return label, f"{words} it would be {result.mz:.2f}."
+        if not keeps and result.transverse < RECEIVED / 3:
+            return label, f"{words} it would be {result.transverse:.2f}."
     return None, "Look at the phases, the powers and the frequency of the pulses on it."

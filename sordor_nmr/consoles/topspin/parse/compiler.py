@@ -268,17 +268,17 @@ class _Compiler:
         early: list[Command] = []
         for node in nodes:
             if _kind(node) == "group":
-                parts, own, own_align = list(node.children), channel, align
+                parts, train_channel, train_align = list(node.children), channel, align
                 if parts and _kind(parts[-1]) == "CHANNEL":
-                    own = int(parts.pop()[-1])
+                    train_channel = int(parts.pop()[-1])
                 if parts and _kind(parts[0]) == "ALIGN":
                     if align[0]:
                         raise InputError(
                             f"{parsed.source(node)}: {parts[0]} within another "
                             "alignment is not understood"
                         )
-                    own_align = node.meta.start_pos + 1, _ALIGNS[parts.pop(0)]
-                self._trains(parts, own, own_align, play, parsed)
+                    train_align = node.meta.start_pos + 1, _ALIGNS[parts.pop(0)]
+                self._trains(parts, train_channel, train_align, play, parsed)
                 continue
             for found in self.words.item(node, parsed):
                 if isinstance(found, Slot):
@@ -317,7 +317,11 @@ def _receiver_phases(commands: list[Command]) -> list[int]:
     verbs = ["", *(command.verb for command in commands)]
     if "acquire" not in verbs:
         return []
-    bare = [n for n, own in enumerate(commands) if own.verb == "phase" and own.channel is None]
+    bare = [
+        n
+        for n, command in enumerate(commands)
+        if command.verb == "phase" and command.channel is None
+    ]
     return [n for n in bare if verbs[n] not in ("cw", "cpd")] or bare
 
 

@@ -92,5 +92,5 @@ def odd_ones(lengths: Mapping[str, int]) -> list[str]:
     if math.lcm(*lengths.values()) <= max(lengths.values(), default=1):
         return []
     suspects = {length for length in lengths.values() if length.bit_count() > 1}
-    odd = min(suspects, key=lambda own: (math.lcm(*{*lengths.values()} - {own}), -own))
+    odd = min(suspects, key=lambda length: (math.lcm(*{*lengths.values()} - {length}), -length))
     return [name for name, length in lengths.items() if length == odd]

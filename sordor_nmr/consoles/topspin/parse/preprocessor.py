@@ -92,13 +92,16 @@ def preprocess(
         return Code(list(_marked(code, text, name)), preprocessed=True, comments=comments)
     expander = _Expander(name, includes)
     lines = expander.run(code, text, defines)
-    own = set(re.findall(r"#\s*define\s+(\w+)", code))
+    defined_here = set(re.findall(r"#\s*define\s+(\w+)", code))
     tests = [
         found[1] for line in directives if (found := re.match(r"\s*#\s*(?:el)?if\w*(.*)", line))
     ]
     names = dict.fromkeys(word for test in tests for word in re.findall(r"\b[A-Za-z_]\w*", test))
     return Code(
-        lines, tuple(word for word in names if word not in {*own, "defined"}), False, comments
+        lines,
+        tuple(word for word in names if word not in {*defined_here, "defined"}),
+        False,
+        comments,
     )
 
 

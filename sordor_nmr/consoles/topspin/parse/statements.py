@@ -200,15 +200,15 @@ class Program:
     @cached_property
     def sampling_list(self) -> str | None:
         """This is the list of increments that the program follows in non-uniform sampling."""
-        return next((name for name, own in self.lists.items() if "nus" in own.file.lower()), None)
+        return next((name for name, each in self.lists.items() if "nus" in each.file.lower()), None)
 
     def steps_of(self, dimension: int) -> tuple[Source, list[Clause]] | None:
         """Find the mc statement that steps a dimension, with its clauses for that one."""
         for each in self.statements:
             if isinstance(each, NextRow) and (
-                own := [c for c in each.clauses if c.dimension == dimension]
+                clauses := [c for c in each.clauses if c.dimension == dimension]
             ):
-                return each.source, own
+                return each.source, clauses
         return None
 
     def advice_on(self, names: Iterable[str]) -> str:

@@ -198,7 +198,7 @@ class Words:
 
     def _axes(self, token: Token, source: Source) -> list[Node]:
         """Read the three formulas of grad{x | y | z}. Their functions are checked as they run."""
-        axes = [parse_expression(own, source) for own in token.partition("{")[2][:-1].split("|")]
+        axes = [parse_expression(axis, source) for axis in token.partition("{")[2][:-1].split("|")]
         if len(axes) != 3:
             raise InputError(f"{source}: grad needs three formulas, as in grad{{x | y | z}}")
         for axis in axes:
@@ -295,8 +295,8 @@ class Words:
     def _step(
         self, prefix: str, slot: str, factors: list[Node], parsed: Parsed
     ) -> list[Slot | Command] | None:
-        verb, own, increment, sign = _STEPS[prefix]
-        name = own + slot
+        verb, variable, increment, sign = _STEPS[prefix]
+        name = variable + slot
         if verb in ("step", "restart") and not factors:
             if verb == "step":
                 self.program.stepped_phases.add(name)

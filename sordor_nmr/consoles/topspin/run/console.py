@@ -200,12 +200,12 @@ class VirtualConsole:
         """Return the start and length of each slot in order of time, and the length of the line."""
         lengths = [[self._length(slot) for slot in train] for train in line.trains]
         spans: dict[int, float] = {}
-        for own, (bracket, _) in zip(lengths, line.aligns, strict=True):
-            spans[bracket] = max(spans.get(bracket, 0.0), sum(own))
+        for seconds, (bracket, _) in zip(lengths, line.aligns, strict=True):
+            spans[bracket] = max(spans.get(bracket, 0.0), sum(seconds))
         placed = []
-        for train, own, (bracket, share) in zip(line.trains, lengths, line.aligns, strict=True):
-            start = share * (spans[bracket] - sum(own))
-            for slot, length in zip(train, own, strict=True):
+        for train, seconds, (bracket, share) in zip(line.trains, lengths, line.aligns, strict=True):
+            start = share * (spans[bracket] - sum(seconds))
+            for slot, length in zip(train, seconds, strict=True):
                 placed.append((start, length, slot))
                 start += length
         return sorted(placed, key=lambda each: each[0]), max(spans.values())
@@ -244,15 +244,15 @@ class VirtualConsole:
             raise InputError(
                 f"{slot.written} plays on f{number} while that channel still decouples"
             )
-        own = slot.shape is not None and slot.power != "currentpower"
-        watts = variables.get(slot.power) if own else self._watts(number)
-        if own:
+        has_shape_power = slot.shape is not None and slot.power != "currentpower"
+        watts = variables.get(slot.power) if has_shape_power else self._watts(number)
+        if has_shape_power:
             self.channels[number].shape = slot.written if watts != self._level_watts(number) else ""
             self.channels[number].shape_watts = watts
         else:
             self._check_power_is_set(number, slot.source, slot.written)
         rf_hz = self.transmitters.rf_hz(number, watts)
-        level = stored_as(slot.power) if own else self._level(number)
+        level = stored_as(slot.power) if has_shape_power else self._level(number)
         label = Label(slot.source, slot.written, "rect", slot.place, rf_hz)
         label = replace(label, length=slot.name, level=level, watts=watts)
         burst = self._burst(
@@ -418,5 +418,5 @@ def _pauses(line: Play, placed: list[tuple[float, float, Slot]], seconds: float)
         if alone:
             yield Pause(slot.source, slot.place, start + length, length)
         elif start + length > seconds - TICK_S:
-            others = max(begin + own for begin, own, other in placed if other is not slot)
+            others = max(begin + seconds for begin, seconds, other in placed if other is not slot)
             yield Pause(slot.source, slot.place, seconds, max(seconds - others, 0.0))

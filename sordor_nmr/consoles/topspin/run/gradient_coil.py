@@ -108,11 +108,11 @@ class GradientCoil:
         shares = [percent_of(axis, self._variables) / 100 for axis in axes]
         off = self._gradient("grad", "grad", source)
         played = [
-            replace(off, duration_s=seconds, tesla_per_m=(x, y, z), shape=tuple(own.tolist()))
-            for own, (x, y, z) in zip(shares, full.tolist(), strict=True)
-            if own.any() and seconds > TICK_S
+            replace(off, duration_s=seconds, tesla_per_m=(x, y, z), shape=tuple(share.tolist()))
+            for share, (x, y, z) in zip(shares, full.tolist(), strict=True)
+            if share.any() and seconds > TICK_S
         ]
-        x, y, z = (np.array([own[-1] for own in shares]).round(12) @ full).tolist()
+        x, y, z = (np.array([share[-1] for share in shares]).round(12) @ full).tolist()
         last = replace(off, tesla_per_m=(x, y, z))
         return played, last if x or y or z else None
 

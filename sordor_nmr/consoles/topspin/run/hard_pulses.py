@@ -47,7 +47,12 @@ def find_hard_pulses(program: Program, setup: Setup) -> dict[str, HardPulse]:
     trial = Interpreter(program, setup, 1)
     with suppress(InputError):  # the real reading will report it
         trial.run(scans=1)
-    steps = tuple(step for own in trial.scans[:1] for each in own for step in each.scan.whole)
+    steps = tuple(
+        step
+        for acquisitions in trial.scans[:1]
+        for each in acquisitions
+        for step in each.scan.whole
+    )
     bursts = {b.label: b for b in bursts_in(steps) if b.label.watts}
     nuclei = trial.console.transmitters.nuclei
     check_channels(setup.given_hard_pulses, nuclei.values())
@@ -66,7 +71,9 @@ class _Clues:
         self._program, self._variables, self._setup = trial.program, trial.variables, setup
         self._nucleus, self._bursts = nucleus, bursts
         self._channels = [
-            n for n, own in trial.console.transmitters.nuclei.items() if own == nucleus
+            n
+            for n, on_channel in trial.console.transmitters.nuclei.items()
+            if on_channel == nucleus
         ]
         self._rects = [each for each in bursts if each.label.kind == "rect"]
 

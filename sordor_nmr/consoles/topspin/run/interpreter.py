@@ -348,7 +348,8 @@ class Interpreter:
         """Return the delays on the line of an `mc` and at its label. A missing one is zero."""
         target = self.program.statements[self.program.labels[statement.label]]
         slots = (
-            next(own.slots) if isinstance(own, Play) else None for own in (statement.wait, target)
+            next(each.slots) if isinstance(each, Play) else None
+            for each in (statement.wait, target)
         )
         own_s, label_s = (
             self.variables.value(slot.length)

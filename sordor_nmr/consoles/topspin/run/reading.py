@@ -49,7 +49,7 @@ def read_row(
         raise InputError("NUC1 names no nucleus")
     interpreter.run()
     findings, observed = list(interpreter.findings), transmitters.nuclei[1]
-    found = [own for own in interpreter.scans if any(each.row == row for each in own)]
+    found = [scan for scan in interpreter.scans if any(each.row == row for each in scan)]
     if not found and interpreter.rows_seen:
         raise InputError(
             f"{arg('row')}: the program ends after row {interpreter.rows_seen}, before row {row}"
@@ -63,9 +63,9 @@ def read_row(
     if not 0 <= place < len(first):
         raise InputError(f"{arg('acquisition')}: a scan has {counted(len(first), 'acquisition')}")
     scans = [
-        seen_from(own, place, observed)
-        for own in found[: interpreter.scans_wanted]
-        if place < len(own)
+        seen_from(scan, place, observed)
+        for scan in found[: interpreter.scans_wanted]
+        if place < len(scan)
     ]
     if place < len(last := found[-1]) and len(found) > interpreter.scans_wanted:
         # The scan after the cycle shows what comes before the first one, once the run is under way.
@@ -114,7 +114,7 @@ def _doubts(hard: Mapping[str, HardPulse], timeline: Timeline, setup: Setup) -> 
         if not each.guessed or not (played or nucleus in timeline.decoupled):
             continue
         unknown = f"the rf on {nucleus} is not known, since nothing tells its hard pulse"
-        if (pulses := [own for own in played if not own.continuous]) and not setup.is_solid:
+        if (pulses := [label for label in played if not label.continuous]) and not setup.is_solid:
             raise InputError(f"{pulses[0].source}: {unknown}; give it, as in {advice}")
         message = f"{unknown}. Its strongest rf is taken as 10 kHz; give it, as in {advice}."
         yield Finding("hard-pulse-doubt", f"T{message[1:]}")

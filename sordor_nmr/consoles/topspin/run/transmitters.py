@@ -104,8 +104,8 @@ def read_decoupling(text: FileText, channel: int, words: Words, variables: Varia
             elif (shift := re.fullmatch(r"fq ?= ?([\w.+-]+)", parsed.written(node))) and not any(
                 element.watts != 0 for element in found.elements
             ):
-                own = parse_expression(shift[1], parsed.source())
-                found.offset_hz = variables.value(words.check(own.tree, own))
+                expression = parse_expression(shift[1], parsed.source())
+                found.offset_hz = variables.value(words.check(expression.tree, expression))
             elif kind == "word" and (element := _element(node, parsed, words, variables, watts)):
                 found.elements.append(element)
                 if len(parsed.tree.children) == 1:  # a line of one pulse, as most are

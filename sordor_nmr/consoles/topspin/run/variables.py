@@ -86,10 +86,10 @@ class Variables:
         """Return a value as it stood when the experiment started."""
         name = vocabulary.stored_as(name)
         if name not in self._first:
-            own = name in self._program.variables or name.startswith(("phval", "nsdone"))
-            if own and self.kind(name) != "counter" and name not in self._program.assigned:
+            is_variable = name in self._program.variables or name.startswith(("phval", "nsdone"))
+            if is_variable and self.kind(name) != "counter" and name not in self._program.assigned:
                 raise InputError(f"{name} is defined, but never given a value")
-            value = 0.0 if own or "." in name else self._setup.number(name)
+            value = 0.0 if is_variable or "." in name else self._setup.number(name)
             self._first[name] = value * (
                 1e-6 if self.kind(name) in ("pulse", "microseconds") else 1
             )

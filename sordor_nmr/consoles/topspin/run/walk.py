@@ -317,7 +317,7 @@ class _Walker(Interpreter):
             passes.listed = [
                 *passes.listed[-1:],
                 frozenset(
-                    own for own in reads[passes.reads :] if own[0] != self.program.sampling_list
+                    read for read in reads[passes.reads :] if read[0] != self.program.sampling_list
                 ),
             ]
         passes.states = [*passes.states[1 - _STEADY :], self._state(counters)]
