@@ -1,6 +1,7 @@
 """`design_for` improves a whole experiment or a sequence."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -100,24 +101,21 @@ def fields_by_nucleus(
     max_energy: ByNucleus[Quantity],
 ) -> dict[str, Any]:
     """Return the fields of a request, with those of each named nucleus under `by_nucleus`."""
-    widths, bands = _by_name(bandwidth_hz, "bandwidth_hz"), _by_name(band_hz, "band_hz")
-    plain = quantities.one_band(widths.get(""), bands.get(""))
-    found = {n: dict(quantities.one_band(widths.get(n), bands.get(n))) for n in widths | bands}
-    found[""] = dict(plain)
-    readers: list[tuple[Any, str, Callable[[Any], dict[str, Any]]]] = [
-        (rf_hz, "rf_hz", lambda given: {"rf_hz": quantities.hertz(given, "rf_hz")}),
-        (
-            duration_s,
-            "duration_s",
-            lambda given: {"duration_s": quantities.seconds(given, "duration_s")},
-        ),
-        (spared_hz, "spared_hz", _spared),
-        (max_energy, "max_energy", _energy),
-    ]
-    for given, name, read in readers:
-        for nucleus, value in _by_name(given, name).items():
-            found.setdefault(nucleus, {}).update(read(value))
-    return {**found.pop(""), "by_nucleus": found}
+    widths = _by_name(bandwidth_hz, "bandwidth_hz")
+    bands = _by_name(band_hz, "band_hz")
+    found: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for nucleus in dict.fromkeys(["", *widths, *bands]):
+        found[nucleus].update(quantities.one_band(widths.get(nucleus), bands.get(nucleus)))
+    for nucleus, rf in _by_name(rf_hz, "rf_hz").items():
+        found[nucleus]["rf_hz"] = quantities.hertz(rf, "rf_hz")
+    for nucleus, duration in _by_name(duration_s, "duration_s").items():
+        found[nucleus]["duration_s"] = quantities.seconds(duration, "duration_s")
+    for nucleus, ranges in _by_name(spared_hz, "spared_hz").items():
+        found[nucleus].update(_spared(ranges))
+    for nucleus, energy in _by_name(max_energy, "max_energy").items():
+        found[nucleus].update(_energy(energy))
+    for_the_rest = found.pop("")
+    return {**for_the_rest, "by_nucleus": dict(found)}
 
 
 def _by_name(given: Any, name: str) -> dict[str, Any]:

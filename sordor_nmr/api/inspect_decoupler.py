@@ -242,7 +242,8 @@ def inspect_decoupler(
         and is_too_long(seconds, designed.duration_s)
     ):
         notes.append(
-            f"{designed.name} holds for only {show_time(designed.duration_s, 4)}, and then starts again."
+            f"{designed.name} holds for only {show_time(designed.duration_s, 4)}, and then "
+            "starts again."
         )
     spread = quantities.spread(b1) or USUAL_B1
     conditions = Conditions(regions or Regions(), high_hz, seconds, spread)

@@ -90,7 +90,8 @@ def save_inspection(
     if isinstance(found, DecouplerAssessment):
         name, conditions = found.name, found.profile.conditions
         settings = f"{conditions.acquisition_s * 1e3:.0f}ms_rf{found.profile.peak_hz:.0f}"
-        settings += f"_bw{conditions.regions.width:.0f}_j{conditions.coupling_hz:.0f}_b{100 * conditions.b1.spread:.0f}"
+        settings += f"_bw{conditions.regions.width:.0f}_j{conditions.coupling_hz:.0f}"
+        settings += f"_b{100 * conditions.b1.spread:.0f}"
     else:
         name, pulse, (low, high) = found.pulse.name, found.pulse, found.judged_hz
         settings = f"{pulse.duration_s * 1e6:.0f}us_rf{pulse.rf_hz:.0f}_bw{high - low:.0f}"

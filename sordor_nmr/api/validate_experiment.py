@@ -93,12 +93,16 @@ def validate_experiment(
 
 def open_experiment(source: str | Path, options: ExperimentOptions) -> TopSpinExperiment:
     """Open a folder or a bare program, on the magnet and the probe that the options name."""
-    files = {"shapes": options.shapes, "defines": options.defines, "settings": options.settings}
+    files: dict[str, Any] = {
+        "shapes": options.shapes,
+        "defines": options.defines,
+        "settings": options.settings,
+    }
     if is_bare_program(source):
         if options.program:
             raise InputError(f"{arg('program')}: {source} is a pulse program already")
-        return BareProgram(Path(source), options.field_t, options.hard_pulses, **files)  # type: ignore[arg-type]
-    experiment = TopSpinExperiment(source, program=options.program, mirror=options.mirror, **files)  # type: ignore[arg-type]
+        return BareProgram(Path(source), options.field_t, options.hard_pulses, **files)
+    experiment = TopSpinExperiment(source, program=options.program, mirror=options.mirror, **files)
     if options.field_t:
         move(experiment, options.field_t, options.hard_pulses)
     else:
@@ -126,10 +130,8 @@ def _as_it_was_made(
 
 def _refuse_a_decoupler(folder: Path) -> None:
     stated = manifest.read_manifest(folder) if os.path.isfile(folder / manifest.NAME) else {}
-    if (
-        stated.get("format_version") == manifest.DECOUPLER_FORMAT_VERSION
-        and "made_for" not in stated
-    ):
+    has_decoupler = stated.get("format_version") == manifest.DECOUPLER_FORMAT_VERSION
+    if has_decoupler and "made_for" not in stated:
         raise InputError(
             f"{folder}: holds a decoupler and no experiment; inspect judges it alone, and validate "
             f"of an experiment takes it as {arg('decoupler', str(folder))}"

@@ -145,8 +145,8 @@ def decoupler_sentence(assessment: DecouplerAssessment) -> str:
     conditions, line = assessment.profile.conditions, assessment.profile.windowed
     return (
         f"Over {show_time(conditions.acquisition_s, 4)}, at J = {conditions.coupling_hz:g} Hz and "
-        f"{conditions.b1.label}, peaks keep {percent(line.height.mean())} of their height on average "
-        f"and {percent(line.height.min())} at the least. The largest sideband is "
+        f"{conditions.b1.label}, peaks keep {percent(line.height.mean())} of their height "
+        f"on average and {percent(line.height.min())} at the least. The largest sideband is "
         f"{_small(line.sideband.max())}."
     )
 

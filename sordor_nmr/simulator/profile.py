@@ -243,8 +243,8 @@ def _grid(
     if not (ranges := [(low, high) for low, high in ranges if low < high]):
         widest = max(high - low for low, high in regions.bands)
         raise InputError(
-            f"{sequence.name}: its spins are {show_frequency(max(swept_hz) - min(swept_hz))} apart, "
-            f"more than the band of {show_frequency(widest)}"
+            f"{sequence.name}: its spins are {show_frequency(max(swept_hz) - min(swept_hz))} "
+            f"apart, more than the band of {show_frequency(widest)}"
         )
     most = _MOST_OFFSETS[size]
     width = sum(high - low for low, high in ranges)

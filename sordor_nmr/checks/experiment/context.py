@@ -40,15 +40,7 @@ COSTS_LITTLE = "That changes the peaks, the solvent and the load by next to noth
 
 @dataclass(frozen=True, eq=False)
 class CheckContext:
-    """The context holds an experiment, what was read from it, and the signal of one of its rows.
-
-    `exact` is the size of that signal at exact B1. `probes_hz` are a few offsets over the whole
-    spectral width, at which a check can try a change cheaply. `assumed_band_hz` is the width of
-    the sweep where nothing stated one. `search` can try other spins on the row, and `run`
-    has all the rows. `spins` lie where they do before any sweep. The
-    `band_is_given` if the user chose the sweep's offsets. The `solvent` is known where it is
-    followed.
-    """
+    """An experiment, what was read from it, and the simulated signal of one of its rows."""
 
     experiment: Experiment
     reading: Reading
@@ -56,13 +48,20 @@ class CheckContext:
     row: SimulatedRow
     detection: Detection
     exact: Array
+    """The size of the row's signal at exact B1."""
     probes_hz: Array
+    """A few offsets over the whole spectral width, at which a check can try a change cheaply."""
     spins_assumed: bool
     assumed_band_hz: float | None
+    """The width of the sweep, where nothing stated one."""
     search: SpinSearch
+    """It can try other spins on the row."""
     run: WholeRun
+    """All the rows."""
     spins: PlacedSpins
+    """The spins where they lie before any sweep."""
     band_is_given: bool
+    """Whether the user chose the sweep's offsets."""
     solvent: Solvent | None
 
     @property

@@ -138,30 +138,35 @@ class _RowRun:
         width_hz, band = experiment.width_hz(sweep), request.band_on(timeline.channels[sweep])
         simulated, detection, exact = self._simulate(sweep, band, request.offsets)
         grid = simulated.offsets_hz
-        stated = band or width_hz or isinstance(request.offsets, np.ndarray)
+        band_is_given = bool(band) or isinstance(request.offsets, np.ndarray)
+        strongest_hz = grid[exact.argmax()]
         context = CheckContext(
-            experiment,
-            self._reading,
-            self._first_row,
-            simulated,
-            detection,
-            exact,
-            np.r_[probe_offsets(timeline, sweep, width_hz), grid[exact.argmax()]],
-            request.spins is None,
-            None if stated else float(np.ptp(grid)),
-            self._search,
-            self._run,
-            self._spins,
-            bool(band) or isinstance(request.offsets, np.ndarray),
-            self._solvent(),
+            experiment=experiment,
+            reading=self._reading,
+            first_row=self._first_row,
+            row=simulated,
+            detection=detection,
+            exact=exact,
+            probes_hz=np.r_[probe_offsets(timeline, sweep, width_hz), strongest_hz],
+            spins_assumed=request.spins is None,
+            assumed_band_hz=None if band_is_given or width_hz else float(np.ptp(grid)),
+            search=self._search,
+            run=self._run,
+            spins=self._spins,
+            band_is_given=band_is_given,
+            solvent=self._solvent(),
         )
-        findings, losses = run_checks(context), None
+        findings = run_checks(context)
+        losses = None
         if with_losses and simulated.best >= WEAK:
             losses = pulse_losses(timeline, simulated.system, grid, request.b1, self._progress)
         findings += [
             *self._notes,
             *assumptions.notes(context, losses is not None or not with_losses),
         ]
+        recovery = None
+        if context.has_true_signal:
+            recovery = steady_state(timeline, simulated.system, context.strong_offset_hz)
         cycle = self._reading.timeline
         return ExperimentVerdict(
             **{each.name: getattr(simulated, each.name) for each in fields(simulated)},
@@ -177,18 +182,14 @@ class _RowRun:
             load=self._run.probe,
             dimensions=tuple(context.dimensions),
             solvent=context.solvent,
-            recovery=steady_state(timeline, simulated.system, context.strong_offset_hz)
-            if context.has_true_signal
-            else None,
+            recovery=recovery,
         )
 
     def _solvent(self) -> Solvent | None:
-        request = self._request
-        if (
-            offset_hz := solvent_offset_hz(self._experiment, self._timeline, request.solvent_ppm)
-        ) is None:
+        offset_hz = solvent_offset_hz(self._experiment, self._timeline, self._request.solvent_ppm)
+        if offset_hz is None:
             return None
-        return followed([self._timeline], offset_hz, request.b1)[0]
+        return followed([self._timeline], offset_hz, self._request.b1)[0]
 
     def _other_sweeps(self) -> Iterator[SimulatedRow]:
         """Sweep every other nucleus that has a dimension or is decoupled, over its own width."""
@@ -239,25 +240,21 @@ class _RowRun:
         return row, detection, exact
 
     def _usual_band(self, sweep: str, detection: Detection) -> Range:
-        """Give the spectral width, unless a selective pulse or the spins' place calls for
-        another.
-        """
+        """Give the spectral width, or the band that a selective pulse or the spins call for."""
         timeline = self._timeline
-        low, high = usual_band(timeline.channels[sweep], self._experiment.width_hz(sweep))
-        if sweep == timeline.observed and (
-            line := selective_band(detection, timeline, (low, high))
-        ):
-            message = f"One line is selected, so the sweep is around it; see {arg('band_hz')}."
-            self._notes.append(Finding("band-assumed", message))
-            return line
-        place_hz = self._spins.offset_hz(sweep) if sweep in self._spins.placed else 0.0
-        if (
-            sweep != (self._request.sweep or timeline.observed)
-            and sweep not in self._experiment.dimension_nuclei
-        ):
-            high = min(
-                high, usual_channel(sweep).width_ppm * timeline.channels[sweep].base_hz / 2e6
-            )
+        channel = timeline.channels[sweep]
+        low, high = usual_band(channel, self._experiment.width_hz(sweep))
+        if sweep == timeline.observed:
+            selected = selective_band(detection, timeline, (low, high))
+            if selected:
+                message = f"One line is selected, so the sweep is around it; see {arg('band_hz')}."
+                self._notes.append(Finding("band-assumed", message))
+                return selected
+        is_main_sweep = sweep == (self._request.sweep or timeline.observed)
+        if not is_main_sweep and sweep not in self._experiment.dimension_nuclei:
+            high = min(high, usual_channel(sweep).width_ppm * channel.base_hz / 2e6)
             low = -high
-        outside = sweep != timeline.observed and not low <= place_hz <= high
-        return (low + place_hz, high + place_hz) if outside else (low, high)
+        spin_hz = self._spins.offset_hz(sweep) if sweep in self._spins.placed else 0.0
+        if sweep != timeline.observed and not low <= spin_hz <= high:
+            return low + spin_hz, high + spin_hz
+        return low, high

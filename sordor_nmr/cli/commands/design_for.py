@@ -27,7 +27,9 @@ def run(
     install: bool,
     install_dir: Path | None,
 ) -> None:
-    source, install = options.experiment_path(source, install_dir), install or bool(install_dir)
+    """Improve `source` with the options that were `typed`, then save, install and print it."""
+    source = options.experiment_path(source, install_dir)
+    install = install or bool(install_dir)
     arguments = typed | _by_nucleus(typed) | {"nucleus": nuclei or None}
     arguments.pop("bands_hz", None)
     arguments["settings"] = options.pairs(typed.get("settings"), "--set", "tau=2ms")

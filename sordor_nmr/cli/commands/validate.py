@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -112,7 +112,9 @@ def validate(
         arguments = _for_an_experiment(typed, bw, band, install_dir)
         if is_queue:
             _validate_queue(queue, arguments, jobs, where)
-        _validate_experiment(experiment_folder(sequence) or Path(sequence), arguments, where)
+        else:
+            _validate_experiment(experiment_folder(sequence) or Path(sequence), arguments, where)
+        return
 
     options.refuse(
         f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
@@ -145,7 +147,7 @@ def validate(
 
 
 def _is_sample(name: str) -> bool:
-    """Tell a sample's folder. A shipped sequence's name means the sequence, as it always has."""
+    """Tell a sample's folder. A shipped sequence's name means the sequence."""
     from sordor_nmr.consoles.places import experiments_of
 
     return bool(experiment_folder(name) and experiments_of(name))
@@ -175,7 +177,7 @@ def _for_an_experiment(
     }
 
 
-def _validate_experiment(folder: Path, arguments: dict[str, Any], where: Output) -> NoReturn:
+def _validate_experiment(folder: Path, arguments: dict[str, Any], where: Output) -> None:
     from sordor_nmr.report.experiment import printed
 
     _judge(partial(sordor_nmr.validate_experiment, folder, **arguments), printed, _warnings, where)
@@ -183,7 +185,7 @@ def _validate_experiment(folder: Path, arguments: dict[str, Any], where: Output)
 
 def _validate_queue(
     queue: list[str], arguments: dict[str, Any], jobs: int | None, where: Output
-) -> NoReturn:
+) -> None:
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.report.queue import printed, queue_warnings
 
@@ -203,7 +205,7 @@ def _judge(
     printed: Callable[[_Verdict], "Printed"],
     warnings: Callable[[_Verdict], list[str]],
     where: Output,
-) -> NoReturn:
+) -> None:
     """Run a validation, save and print its verdict, and exit by whether it passed."""
     if where.out is not None:
         check_folder(where.out)

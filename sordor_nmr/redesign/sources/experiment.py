@@ -84,7 +84,7 @@ def named_within(message: str, folder: Path) -> str:
 
 
 class ExperimentSubject:
-    """This is a nucleus of a TopSpin experiment to be improved. It is compared with the original.
+    """This is a nucleus of an experiment to be improved. It is compared with the original.
 
     Where other nuclei have had their turn, it starts from the `working` copy that they left.
     """

@@ -61,11 +61,10 @@ def solvent_harm(original: Original, experiment: Experiment, nucleus: str) -> st
     """Word what a copy does to the solvent or a region to spare, if that is worse than may be."""
     timeline = experiment.read().as_run
     for region, old in original.to_spare(nucleus).items():
-        if (
-            old > KEPT_ON_Z
-            and (new := left_on_z(timeline, nucleus, region, original.request.b1))
-            < old - MOST_OFF_Z
-        ):
+        if old <= KEPT_ON_Z:
+            continue
+        new = left_on_z(timeline, nucleus, region, original.request.b1)
+        if new < old - MOST_OFF_Z:
             return f"a region to spare would fall from {old:.2f} to {new:z.2f} on z"
     before, after = original.solvent, original.solvent_in(experiment)
     if before is None or after is None:
@@ -82,7 +81,7 @@ def solvent_harm(original: Original, experiment: Experiment, nucleus: str) -> st
 
 @dataclass(eq=False)
 class WholeRedesign:
-    """This runs them in a `scratch` folder, from the `first` plan.
+    """The searches for one experiment, from the `first` plan on. Copies go to a `scratch` folder.
 
     Afterwards `working` is the result, with the pulses that were `made` and the `decouplers`.
     """
@@ -97,12 +96,14 @@ class WholeRedesign:
     late: bool = False
 
     def __post_init__(self) -> None:
-        self.original, self.left = self.channels.original, dict(self.channels.left)
+        self.original = self.channels.original
+        self.left = dict(self.channels.left)  # why pulses or a decoupler stay as they are
         assert isinstance(self.first.subject, ExperimentSubject)
         self.working = self.first.subject.working
         self.plans = {self.first.subject.nucleus: self.first}
-        self._known: dict[tuple[WorkingCopy, int], float] = {}
-        self._numbers, self._added = count(), dict[str, float]()
+        self._heights: dict[tuple[WorkingCopy, int], float] = {}
+        self._copy_numbers = count()
+        self._added_energy: dict[str, float] = {}
         self._to_come = [(nucleus, "pulses") for nucleus in self.original.with_pulses]
         self._to_come += [(nucleus, "decoupler") for nucleus in self.channels.decouplers]
         self._to_come = [each for each in self._to_come if each not in self.left]
@@ -131,11 +132,15 @@ class WholeRedesign:
 
     def run(self) -> Self:
         while self._to_come:
-            effort, (nucleus, what) = self._effort(), self._to_come.pop(0)
+            effort = self._effort()
+            nucleus, what = self._to_come.pop(0)
             try:
                 if self.interrupted:
                     raise InputError("the search was interrupted")
-                (self._pulses if what == "pulses" else self._decoupler)(nucleus, effort)
+                if what == "pulses":
+                    self._replace_pulses(nucleus, effort)
+                else:
+                    self._replace_decoupler(nucleus, effort)
             except InputError as error:
                 if what == "pulses" and self.original.wanted == (nucleus,) and not self._to_come:
                     raise InputError(f"{nucleus} keeps its pulses: {error.reason}") from None
@@ -143,7 +148,8 @@ class WholeRedesign:
             except KeyboardInterrupt:
                 if self.interrupted or not self.working.files:
                     raise
-                self.interrupted, self.left[nucleus, what] = True, "the search was interrupted"
+                self.interrupted = True
+                self.left[nucleus, what] = "the search was interrupted"
             self.late |= time.time() > effort.deadline
         if not self.working.files:
             self.working = self._next(self.working.editor.unchanged(self.stem), self.stem)
@@ -151,7 +157,8 @@ class WholeRedesign:
 
     def _effort(self) -> SearchBudget:
         """Give the next search its even share of the time that is left."""
-        now, (nucleus, what) = time.time(), self._to_come[0]
+        now = time.time()
+        nucleus, what = self._to_come[0]
         return replace(
             self.effort,
             deadline=now + (self.effort.deadline - now) / len(self._to_come),
@@ -159,9 +166,11 @@ class WholeRedesign:
         )
 
     def _next(self, edit: Edit, stem: str, new_shapes: int = 0) -> WorkingCopy:
-        return self.working.edited(edit, stem, self.scratch / str(next(self._numbers)), new_shapes)
+        return self.working.edited(
+            edit, stem, self.scratch / str(next(self._copy_numbers)), new_shapes
+        )
 
-    def _pulses(self, nucleus: str, effort: SearchBudget) -> None:
+    def _replace_pulses(self, nucleus: str, effort: SearchBudget) -> None:
         original, plan = self.original, self.plans.get(nucleus)
         if plan is None or self.working.files:
             plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
@@ -174,7 +183,7 @@ class WholeRedesign:
             self._check_findings(working)
         self.made.append(new)
         self.working, self.plans[nucleus] = working, new.plan
-        self._added[nucleus] = added_energy(new.plan)
+        self._added_energy[nucleus] = added_energy(new.plan)
 
     def _best_length(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
         """Make the pulses. Where spins relax, try shorter ones for as long as those gain."""
@@ -209,27 +218,26 @@ class WholeRedesign:
         """Give the mean height that judges pulses. A decoupler that may go does not count."""
         assert isinstance(plan.subject, ExperimentSubject)
         row = plan.subject.longest_row if any(site.looped for site in plan.analysis.sites) else 1
-        if (working, row) not in self._known:
+        if (working, row) not in self._heights:
             found = self.channels.meter.overall(working.experiment, row)
             heights = found.signal if self.channels.decouplers else found.peak
-            self._known[working, row] = float(heights.mean())
-        return self._known[working, row]
+            self._heights[working, row] = float(heights.mean())
+        return self._heights[working, row]
 
     def _check_gain(self, plan: Plan, working: WorkingCopy) -> None:
         """Refuse pulses that gain little, after what their energy costs the decoupler."""
         old, new = (self._height(plan, each) for each in (self.working, working))
-        if decoupler := self.channels.decouplers.get(nucleus := plan.subject.nucleus):
+        nucleus = plan.subject.nucleus
+        if decoupler := self.channels.decouplers.get(nucleus):
             allowance = self.channels.allowances[nucleus]
             old *= 1 - decoupling_loss(allowance, decoupler, 0.0)
             new *= 1 - decoupling_loss(allowance, decoupler, added_energy(plan))
-        if (gain := new / old - 1) >= _LITTLE_MEAN:
+        gain = new / old - 1
+        if gain >= _LITTLE_MEAN:
             return
         if gain > 0:
-            pair = (
-                self.channels.meter.along(each.experiment, nucleus)
-                for each in (self.working, working)
-            )
-            before, after = (each.signal for each in pair)
+            before = self.channels.meter.along(self.working.experiment, nucleus).signal
+            after = self.channels.meter.along(working.experiment, nucleus).signal
             if after.min() - before.min() > _LITTLE_LOWEST * after.max():
                 return
         change = "raise the peaks by only" if gain > 0 else "lower the peaks by"
@@ -245,9 +253,9 @@ class WholeRedesign:
             message = named_within(new[0].message, working.experiment.folder)
             raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
 
-    def _decoupler(self, nucleus: str, effort: SearchBudget) -> None:
+    def _replace_decoupler(self, nucleus: str, effort: SearchBudget) -> None:
         old, allowance = self.channels.decouplers[nucleus], self.channels.allowances[nucleus]
-        left = allowance.usable - allowance.before - self._added.get(nucleus, 0.0)
+        left = allowance.usable - allowance.before - self._added_energy.get(nucleus, 0.0)
         must_save = left < allowance.usable - allowance.limit
         rms_hz = old.rms_within(left + allowance.decoupling)
         asked = self.original.request_on(nucleus)

@@ -76,7 +76,10 @@ def _of_peak(
     if landing.mirror > MIRROR:
         stepped = context.experiment.line_of_steps(dimension.number)
         lost = landing.mirror > _NO_QUADRATURE and (stepped or not other)
-        text = f"processed as {mode}, every peak has a mirror image of {landing.mirror:.0%} of its size."
+        text = (
+            f"processed as {mode}, every peak has a mirror image of {landing.mirror:.0%} of "
+            "its size."
+        )
         yield (
             "no-quadrature",
             f"{text} {other or _for_quadrature(peak.mode)}",

@@ -64,9 +64,9 @@ def _fault(run: WholeRun, allowed: ChannelLimits, row: WalkedRow) -> Finding:
     share, is_gradient = load.shares[emitter], allowed.channel == GRADIENTS
     level = run.experiment.terms.parameter(emitter.level)
     message = (
-        f"{emitter.name} overloads {'the gradient coil' if is_gradient else allowed.channel}: it is on "
-        f"for {show_time(share.on_s, 3)} of a scan of {show_time(load.scan_s, 3)}, at up to "
-        f"{allowed.shown('peak', share.peak)} ({level}). "
+        f"{emitter.name} overloads {'the gradient coil' if is_gradient else allowed.channel}: "
+        f"it is on for {show_time(share.on_s, 3)} of a scan of {show_time(load.scan_s, 3)}, at "
+        f"up to {allowed.shown('peak', share.peak)} ({level}). "
         + " ".join(_against(allowed, *each) for each in past)
         + f"{run.since(row.number)} {_advice(first, level, share, load)}"
     )
@@ -135,8 +135,8 @@ def _decoupler_left_on(context: CheckContext, channel: str) -> Iterator[Finding]
         if decoupling and longest.duration_s > _RESTS_S:
             off = context.terms.decoupler_off.format(label.place)
             message = (
-                f"{decoupling[0].label.name} on {channel} stays on through the relaxation delay, where it "
-                f"only heats the probe and the sample. Put {off} before that delay."
+                f"{decoupling[0].label.name} on {channel} stays on through the relaxation delay, "
+                f"where it only heats the probe and the sample. Put {off} before that delay."
             )
             yield Finding.at(longest.source, "decoupler-left-on", message, row=row.number)
             return
