@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from sordor_nmr import B1, load_pulses
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY_B1, PAPER_RF_RATIO
-from sordor_nmr.optimiser.matched_sets import sets as atlas
+from sordor_nmr.optimiser.matched_sets import atlas
 from sordor_nmr.optimiser.matched_sets.duration import estimated_b
 from sordor_nmr.optimiser.matched_sets.optimise import tune_dispersion
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_once, usual_seconds

@@ -12,7 +12,7 @@ from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.optimiser.morph import paper_tolerance
 from sordor_nmr.optimiser.objective import Objective, wrap
 from sordor_nmr.optimiser.problem import Grid, Problem
-from sordor_nmr.optimiser.searching import moves as starts
+from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 
 PAPER_GRID = Grid.uniform(900, 181, sordor_nmr.B1(), symmetric=False)
@@ -52,9 +52,7 @@ def durations(state):
 def symmetry():
     rng = np.random.default_rng(0)
     for flip in (90, 180):
-        x, errors = grape(
-            Objective, flip, lambda o: starts.chirp(o, 0.78) + rng.normal(0, 0.3, 900)
-        )
+        x, errors = grape(Objective, flip, lambda o: moves.chirp(o, 0.78) + rng.normal(0, 0.3, 900))
         smooth = np.angle(np.convolve(np.exp(1j * x), np.hanning(25), "same"))
         odd = np.degrees(np.median(np.abs(wrap(smooth - smooth[::-1]))))
         print(f"{flip}° from a noisy chirp: {errors.mean():.1e}; median asymmetry {odd:.1f}°")

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sordor_nmr.checks.shapes import inspection
-from sordor_nmr.checks.shapes import inspection as classification
 from sordor_nmr.consoles.topspin.description import Description, describe
 from sordor_nmr.consoles.topspin.library import Library
 from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
@@ -33,7 +32,7 @@ def inspect(
     shape = shape if isinstance(shape, Shape) else read_shape(shape)
     if shape.decouples:
         raise InputError(f"{shape.name} is a decoupler, which inspect_decoupler judges")
-    return classification.inspect(
+    return inspection.inspect(
         shape,
         quantities.seconds(duration_s, "duration_s"),
         quantities.hertz(rf_hz, "rf_hz"),

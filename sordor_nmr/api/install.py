@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sordor_nmr.api.validate_experiment import validate_experiment
-from sordor_nmr.consoles.topspin import installing as command
+from sordor_nmr.consoles.topspin import installing
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.installing import TopSpinSetup, placed, sets_place, topspin_folder
 from sordor_nmr.formats.design_folder import EXPERIMENT, REPORT, read_redesign
@@ -90,21 +90,21 @@ def setup_topspin(
     force: Whether to replace a script of that name which is not ours, or has been edited.
     """
     folder, tesla = topspin_folder(install_to), quantities.tesla(field_t)
-    megahertz = command.proton_mhz(folder)
+    megahertz = installing.proton_mhz(folder)
     if tesla is not None:
         megahertz = round(
             check_range(arg("field_t"), tesla, 0.01, 50, " T") * PROTON_HZ_PER_T / 1e6, 6
         )
     settings = {"bf1": megahertz, "o1p": _WATER_PPM} if megahertz else {}
     profile = TopSpinExperiment(shipped_folder("experiments") / "offset-profile", settings=settings)
-    script = folder / command.SCRIPT
+    script = folder / installing.SCRIPT
     with holding(folder):
-        if script.exists() and not (force or command.is_ours(script)):
+        if script.exists() and not (force or installing.is_ours(script)):
             raise InputError(
                 f"{script} is not ours, or has been edited; keep a copy, and give "
                 f"{arg('force', True)} to replace it"
             )
         first_check = placed(profile, folder)
-        files = {command.SCRIPT: command.script_text(folder), **first_check.files}
+        files = {installing.SCRIPT: installing.script_text(folder), **first_check.files}
         write_together({"install_to": (folder, files)}, force=True)
     return TopSpinSetup(script, first_check, profile.number("bf1"), megahertz is not None)

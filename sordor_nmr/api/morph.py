@@ -18,9 +18,10 @@ from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse import Dispersion, Pulse, role_of
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
-from sordor_nmr.optimiser.morph import MorphMap, MorphSettings, advance
+from sordor_nmr.optimiser.morph import MorphMap, advance
 from sordor_nmr.optimiser.searching.moves import transfer
 from sordor_nmr.options import quantities
+from sordor_nmr.options.morph import MorphSettings
 from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.report import morph as morph_page
 from sordor_nmr.support.errors import InputError, arg, check_range

@@ -14,7 +14,6 @@ from typer.core import TyperCommand
 
 from sordor_nmr import __version__
 from sordor_nmr.cli.commands import design, export, inspect, measured, morph, validate
-from sordor_nmr.cli.commands import export as setup
 from sordor_nmr.cli.options import flag
 from sordor_nmr.support.errors import InputError, NotInstalledError, spelled_by
 from sordor_nmr.support.files import readable
@@ -200,7 +199,7 @@ for _command in (
     validate.validate,
     design.design,
     export.export,
-    setup.setup,
+    export.setup,
     measured.compare,
     measured.phase,
     measured.b1,

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.optimiser.morph import MorphMap, MorphSettings, PulseGrid
+from sordor_nmr.optimiser.morph import MorphMap, PulseGrid
+from sordor_nmr.options.morph import MorphSettings
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import write_files
 

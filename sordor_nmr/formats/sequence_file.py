@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sordor_nmr.formats import sequence_values as notation
+from sordor_nmr.formats import sequence_values
 from sordor_nmr.formats.sequence_values import QuantityReader, checked_table, parsed_toml
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
@@ -166,9 +166,11 @@ class _Reader(QuantityReader):
                 )
                 for key, value in checked_table(data.get("hard90", {}), f"{file}, hard90").items()
             },
-            notation.phases(data.get("receiver", 0), f"{file}, receiver"),
-            notation.operator(data.get("initial", everywhere), names, f"{file}, initial", False),
-            notation.operator(data.get("observe", swept), names, f"{file}, observe", True),
+            sequence_values.phases(data.get("receiver", 0), f"{file}, receiver"),
+            sequence_values.operator(
+                data.get("initial", everywhere), names, f"{file}, initial", False
+            ),
+            sequence_values.operator(data.get("observe", swept), names, f"{file}, observe", True),
             sweep,
             str(data.get("description", "")),
             frozenset(self.settled),
@@ -304,7 +306,7 @@ class _Reader(QuantityReader):
             kind,
             flip_deg,
             self.channel(entry.get("on"), f"{where}, key 'on'"),
-            notation.phases(entry.get("phase", 0), f"{where}, key 'phase'"),
+            sequence_values.phases(entry.get("phase", 0), f"{where}, key 'phase'"),
             role,
             rf_hz,
         )

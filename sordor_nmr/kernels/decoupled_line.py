@@ -1,6 +1,8 @@
 """Kernels that give what a decoupler loses of a line, and the derivatives of that by its rf.
 
-They work on a ladder: one block of spins at the same B1, whose offsets lie a coupling apart. Each
+`differences` follows any doublets, to judge a decoupler. The others serve the search.
+
+Those work on a ladder: one block of spins at the same B1, whose offsets lie a coupling apart. Each
 pair of neighbours is one spin's doublet, so every rotation serves two doublets. With their
 quaternions q₊ and q₋ the line is q₊·q₋. It loses |q₊ - q₋|²/2, which single precision holds well.
 
@@ -12,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from sordor_nmr.kernels.any_waveform import slice_turn
 from sordor_nmr.kernels.constant_amplitude import product
 from sordor_nmr.kernels.jit import inline, kernel
 from sordor_nmr.kernels.simd import BYTES, load, store, total
@@ -124,3 +127,37 @@ def loss_gradient(
             mz = z + second * uz + third * (ux * b - uy * a)
             out[n, 0], out[n, 1] = total(mx), total(my)
             x, y, z = x + d * my - mz * b, y + mz * a - d * mx, z + mx * b - my * a
+
+
+@kernel
+def differences(controls: Array, stops: Array, members: Array, halvings: int, out: Array) -> None:
+    """Write the quaternions of U₊†U₋ to `out` (stops, 4, M), after so many slices as `stops` has.
+
+    `controls` are (x, y, dt, z) as angles, and `members` (scale, offset, half the coupling). U₊ and
+    U₋ are the rotations at the offset plus and less that half.
+    """
+    size = members.shape[1]
+    part = 0.5 ** (halvings + 1)
+    for m in range(0, size, BYTES // members.itemsize):
+        scale, offset = load(members, m) * part, load(members, size + m) * part
+        half = load(members, 2 * size + m) * part
+        zero = x = y = z = p = q = r = scale * 0.0
+        w = o = zero + 1.0
+        first = 0
+        for k in range(stops.size):
+            for n in range(first, stops[k]):
+                a, b = scale * controls[0, n], scale * controls[1, n]
+                middle, apart = (
+                    offset * controls[2, n] + part * controls[3, n],
+                    half * controls[2, n],
+                )
+                c, sinc = slice_turn(a, b, middle + apart, halvings)
+                w, x, y, z = product(c, a * sinc, b * sinc, (middle + apart) * sinc, w, x, y, z)
+                c, sinc = slice_turn(a, b, middle - apart, halvings)
+                o, p, q, r = product(c, a * sinc, b * sinc, (middle - apart) * sinc, o, p, q, r)
+            first = stops[k]
+            e, f, g, h = product(w, zero - x, zero - y, zero - z, o, p, q, r)
+            store(out, 4 * k * size + m, e)
+            store(out, (4 * k + 1) * size + m, f)
+            store(out, (4 * k + 2) * size + m, g)
+            store(out, (4 * k + 3) * size + m, h)

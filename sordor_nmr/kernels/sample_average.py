@@ -1,7 +1,7 @@
-"""Kernels that run a chain of propagators in every slice of a sample, and sum the slices.
+"""Kernels that average over a sample under gradients, by slices or by pairs of waves.
 
-The chain is a list of (operation, number). Slices lie in the lanes, and matrices are stored as
-(row, column, real or imaginary, slice).
+Every slice runs a chain of propagators, which is a list of (operation, number). Slices lie in the
+lanes, and matrices are stored as (row, column, real or imaginary, slice).
 """
 
 import os
@@ -175,3 +175,30 @@ def _run(
                         elif column == other:
                             real, imag = x, y
                     out[member, row, other] += complex(total(real * weight), total(imag * weight))
+
+
+@kernel
+def add_pairs(
+    forward: Array,
+    backward: Array,
+    starts: Array,
+    partners: Array,
+    weights: Array,
+    places: Array,
+    out: Array,
+) -> None:
+    """Add weight · forward · backward of each pair to its place in `out`.
+
+    `forward` is (members, states, elements) and `backward` likewise. Pairs `starts[e]` up to
+    `starts[e + 1]` are those of forward element e, with these backward `partners`. `out` is
+    (members, forward states, backward states, places).
+    """
+    for member in range(out.shape[0]):
+        for first in range(out.shape[1]):
+            for second in range(out.shape[2]):
+                seen, total = backward[member, second], out[member, first, second]
+                for element in range(starts.size - 1):
+                    value = forward[member, first, element]
+                    for pair in range(starts[element], starts[element + 1]):
+                        weighted = seen[np.uint32(partners[pair])] * weights[pair]
+                        total[np.uint32(places[pair])] += value * weighted

@@ -16,19 +16,16 @@ from sordor_nmr.model.result import Plotted
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.objective import Objective
 from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid
-from sordor_nmr.optimiser.searching import moves as starts
+from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs, levenberg_marquardt
+from sordor_nmr.options.morph import MorphSettings, paper_slices
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import InputError, arg, check_range
+from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.parallel import run_all
 from sordor_nmr.support.progress import Progress, ctrl_c_deferred
 
 STAGES = ("start", "forward", "backward", "smoothing", "compressed", "expanded", "final")
-SOLVERS = ("fast", "paper")
-MAX_PHASES = 40_000_000
-"""All pulses of a map may have at most this many slices together."""
-
 SMOOTHING_STARTS = 11
 MAP_OFFSETS = 451
 _RANDOM_STARTS = 24  # and as many hops; the whole map grows from these pulses
@@ -39,58 +36,6 @@ _CLEAR_GAIN = 0.999  # smoothing goes on while a morph brings the cost below thi
 _FINAL_OFFSETS, _FEWEST_FINAL = 1.7, 63  # for each 1/Ω over half the band; fewer are overfitted
 
 _WEIGHTS = {"start": 100.0, "smoothing": 0.5, "final": 3.0}  # a point's time against a morph's
-
-
-@dataclass(frozen=True)
-class MorphSettings:
-    """In a map, b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
-
-    flips_deg: tuple[float, ...] = (90.0, 180.0)
-    max_b: float = 18.0
-    step_b: float = 0.2
-    step_q: float = 0.01
-    solver: str = "fast"
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        flips = sorted(
-            {check_range(arg("flips_deg"), float(f), 1, 180, "°") for f in self.flips_deg}
-        )
-        object.__setattr__(self, "flips_deg", tuple(flips))
-        check_range(f"the number of {arg('flips_deg')} angles", len(flips), 1, 4)
-        check_range(arg("max_b"), self.max_b, 0.2, 60)
-        check_range(arg("step_b"), self.step_b, 0.05, self.max_b)
-        check_range(arg("step_q"), self.step_q, 0.001, 1)
-        check_range(arg("seed"), self.seed, 0, 2**63)
-        if self.solver not in SOLVERS:
-            raise InputError(f"{arg('solver')}: choose {' or '.join(SOLVERS)}, not {self.solver!r}")
-        phases = len(flips) * len(self.qs) * sum(map(paper_slices, self.bs))
-        if phases > MAX_PHASES:
-            raise InputError(
-                f"this map would hold {phases:,} slices, over the limit of {MAX_PHASES:,}; raise "
-                f"{arg('step_b')} or {arg('step_q')}"
-            )
-
-    @property
-    def bs(self) -> list[float]:
-        return _steps(self.step_b, self.max_b)[1:]
-
-    @property
-    def qs(self) -> list[float]:
-        return _steps(self.step_q, 1.0)
-
-    @property
-    def layers(self) -> list[tuple[float, int]]:
-        """List each (flip, sign). Pulses that reach R and -R in SU(2) never mix."""
-        return [(flip, sign) for flip in self.flips_deg for sign in (1, -1)[: 1 + (flip != 180)]]
-
-
-def _steps(step: float, end: float) -> list[float]:
-    return [min(end, round(k * step, 9)) for k in range(math.ceil(end / step - 1e-9) + 1)]
-
-
-def paper_slices(b: float) -> int:
-    return max(2, round(50 * b))
 
 
 @dataclass
@@ -159,7 +104,7 @@ class _Worker:
     def morph(self, phases: Array, point: Point) -> bool:
         """Optimise from `phases`, keep the better pulse, and say whether that was a clear gain."""
         objective, before = self.objective(point), point.cost
-        x = starts.resample(phases.astype(float), objective.grid.slices)[: objective.size]
+        x = moves.resample(phases.astype(float), objective.grid.slices)[: objective.size]
         if self.paper:
             stop = StopRule(_PAPER_STEPS, gain=0, gradient_norm=paper_tolerance(point.b))
             solution = lbfgs(objective, x, stop, memory=_PAPER_MEMORY)
@@ -182,9 +127,9 @@ class _Worker:
         rng, slices = np.random.default_rng(seed), point.phases.size
         for attempt in range(2 * _RANDOM_STARTS):
             if attempt < _RANDOM_STARTS:
-                half = starts.scrambled(rng, slices // 2, point.b / 2)
+                half = moves.scrambled(rng, slices // 2, point.b / 2)
             else:
-                half = starts.hop(rng, point.phases[: slices // 2].astype(float), point.b)
+                half = moves.hop(rng, point.phases[: slices // 2].astype(float), point.b)
             self.morph(np.concatenate([half, half[::-1]]), point)
 
     def smooth(self) -> None:
@@ -206,7 +151,7 @@ class _Worker:
             if not self.paper:
                 count = max(_FEWEST_FINAL, 2 * math.ceil(_FINAL_OFFSETS * point.b) + 1)
                 objective = Objective(problem, Grid.uniform(slices, count, B1()), point.sign)
-                x = starts.resample(point.phases.astype(float), slices)[: objective.size]
+                x = moves.resample(point.phases.astype(float), slices)[: objective.size]
                 solution = levenberg_marquardt(objective, x, StopRule(*_FINISH))
                 point.phases = _stored(objective.unfold(solution.x))
                 self.chain.visits.append((point.b, point.q, solution.gradients, solution.cost))

@@ -22,8 +22,7 @@ from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_p
 from sordor_nmr.redesign.pathways.delays import plays_of
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.redesign.pathways.layout import TimedPulse
-from sordor_nmr.simulator import gradients as sample
-from sordor_nmr.simulator import single_spin
+from sordor_nmr.simulator import gradients, single_spin
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import SourceError
 from sordor_nmr.support.nuclei import find_nucleus
@@ -374,7 +373,7 @@ class _SolventBuilder:
                     left, right = at + 2 * row + old_row, at + 2 * column + old_column
                     self.edges.append((source, nodes[key], left, right))
         along_z = {key: node for key, node in nodes.items() if key[1] == key[2]}
-        shares = sample.surviving(np.array([wave for wave, *_ in along_z], dtype=float))
+        shares = gradients.surviving(np.array([wave for wave, *_ in along_z], dtype=float))
         self.ends += [
             (node, 2 * _ORDERS[level] * share)
             for ((_, level, _), node), share in zip(along_z.items(), shares, strict=True)

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sordor_nmr.kernels import doublet
+from sordor_nmr.kernels import decoupled_line
 from sordor_nmr.kernels.any_waveform import halvings_for
 from sordor_nmr.kernels.simd import pad
 from sordor_nmr.model.timeline import (
@@ -36,8 +36,8 @@ _ZERO_FILLING = 4
 class DecouplerRf:
     """This is the rf on one channel over an acquisition, cut at each point that is sampled.
 
-    `controls` are as `doublet.differences` takes them, and `stops` count the slices up to each
-    point.
+    `controls` are as `decoupled_line.differences` takes them, and `stops` count the slices up to
+    each point.
     """
 
     controls: Array
@@ -50,7 +50,7 @@ class DecouplerRf:
         largest = (scale * np.hypot(x, y) + np.abs(z) + reach_hz * dt).max()
         members = pad(np.array(np.broadcast_arrays(scale, offsets_hz, coupling_hz / 2), float))
         out = np.empty((self.stops.size, 4, members.shape[1]))
-        doublet.differences(self.controls, self.stops, members, halvings_for(largest), out)
+        decoupled_line.differences(self.controls, self.stops, members, halvings_for(largest), out)
         return out[:, :, : offsets_hz.size].transpose(1, 2, 0)
 
 

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sordor_nmr.kernels.wave_pairs import add_pairs
+from sordor_nmr.kernels.sample_average import add_pairs
 from sordor_nmr.simulator.dephasing import Dephasing, dephased
 from sordor_nmr.simulator.gradients import PROFILE_WAVES, averaged, varies
 from sordor_nmr.simulator.player import Player

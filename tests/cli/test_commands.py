@@ -6,7 +6,7 @@ from pathlib import Path
 import datasets
 import pytest
 
-from sordor_nmr.designer import result as attempts
+from sordor_nmr.designer import result
 
 DESIGN = "design --nucleus 13C --field 14.0954 --bw 40k"
 HSQC = {"BF1": 1200.25, "NUC1": "<1H>", "NUC2": "<13C>"}
@@ -67,7 +67,7 @@ def test_design_json_and_reruns(run):
     ],
 )
 def test_bad_input_is_refused_before_any_work(run, monkeypatch, options, message):
-    monkeypatch.setattr(attempts, "optimise_set", None)
+    monkeypatch.setattr(result, "optimise_set", None)
     Path("taken").write_text("")
     assert message in run(DESIGN, options, code=2)
     assert [path.name for path in Path().iterdir()] == ["taken"]

@@ -8,7 +8,7 @@ import pytest
 from findings import program
 from folders import shape_text, write_folder
 
-from sordor_nmr.decoupling import assessment as decoupler_assessment
+from sordor_nmr.decoupling import assessment
 from sordor_nmr.decoupling.profile import Wurst
 
 JUDGED = "--band -1k:2k --aq 20.48ms --coupling 145 --b1 0% --json"
@@ -27,7 +27,7 @@ PATTERN = "".join(f"9 {d} {1023 * a}\n" for a, d in zip(np.tile(SIZES, 2), CYCLE
 
 @pytest.fixture(autouse=True)
 def one_wurst(monkeypatch):
-    monkeypatch.setattr(decoupler_assessment, "best_wurst", lambda *_: Wurst(20, 1e4, 1e-3))
+    monkeypatch.setattr(assessment, "best_wurst", lambda *_: Wurst(20, 1e4, 1e-3))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from folders import scan, write_folder
 from typer.testing import CliRunner
 
 import sordor_nmr
-from sordor_nmr.api import validate_experiment as queue
+from sordor_nmr.api import validate_experiment
 from sordor_nmr.cli.main import app
 
 
@@ -60,7 +60,7 @@ def test_a_fault_of_our_own_costs_one_verdict(sample, monkeypatch):
     def failing(place, **options):
         return sordor_nmr.validate_experiment(place, **options) if place.name == "2" else 1 / 0
 
-    monkeypatch.setattr(queue, "validate_experiment", failing)
+    monkeypatch.setattr(validate_experiment, "validate_experiment", failing)
     good, bad = sordor_nmr.validate_queue(sample).entries
     assert good.passed and "ZeroDivisionError" in bad.error
 

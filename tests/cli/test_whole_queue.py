@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from folders import scan, write_folder
 
-from sordor_nmr.api import validate_experiment as queue
+from sordor_nmr.api import validate_experiment
 from sordor_nmr.support.parallel import run_apart
 
 QUICK = "--offsets 3 --jobs 1 --json"
@@ -58,6 +58,6 @@ def test_its_experiment_is_not_judged(run, night, monkeypatch):
     def first_is_killed(function, tasks, jobs):
         return ((n, function(each) if n else None) for n, each in enumerate(tasks))
 
-    monkeypatch.setattr(queue, "run_apart", first_is_killed)
+    monkeypatch.setattr(validate_experiment, "run_apart", first_is_killed)
     found = outcomes(run("validate night/first", QUICK, code=3))
     assert found == {"1": "could not be judged", "2": "passes"}

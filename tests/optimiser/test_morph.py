@@ -65,8 +65,8 @@ def test_other_settings_and_damage_are_refused(small, tmp_path):
 def test_a_killed_run_resumes_to_the_same_map(small, tmp_path, name):
     code = f"""
 import os, signal, sordor_nmr
-from sordor_nmr.api import morph as morphing
-morphing._SECONDS_BETWEEN_CHECKPOINTS = 0
+from sordor_nmr.api import morph
+morph._SECONDS_BETWEEN_CHECKPOINTS = 0
 def progress(status, done):
     if status.startswith("compressed"):
         os.kill(os.getpid(), signal.{name})

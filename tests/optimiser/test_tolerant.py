@@ -8,8 +8,7 @@ import pytest
 
 from sordor_nmr import B1, Request, design
 from sordor_nmr.formats.manifest import shape_files
-from sordor_nmr.optimiser.matched_sets import sets as atlas
-from sordor_nmr.optimiser.matched_sets import sets as budgets
+from sordor_nmr.optimiser.matched_sets import atlas, sets
 from sordor_nmr.optimiser.matched_sets.optimise import runners_up
 from sordor_nmr.optimiser.objective import wrap
 from sordor_nmr.optimiser.problem import Problem
@@ -99,7 +98,7 @@ def test_what_the_atlas_covers(problem, covered):
 
 
 def test_thorough_goes_on_from_the_shortest_duration(monkeypatch):
-    monkeypatch.setattr(budgets, "THOROUGH_S", 3.0)
+    monkeypatch.setattr(sets, "THOROUGH_S", 3.0)
     seen, options = [], {"rf_hz": 16e3, "b1": SPREAD, "infidelity": 5e-3}
     usual = design("13C", 40e3, **options)
     deep = design("13C", 40e3, thorough=True, progress=lambda text, _: seen.append(text), **options)
@@ -109,7 +108,7 @@ def test_thorough_goes_on_from_the_shortest_duration(monkeypatch):
 
 
 def test_thorough_fills_its_time_limit_and_is_not_cut_short_by_it(monkeypatch):
-    monkeypatch.setattr(budgets, "THOROUGH_S", 0.02)
+    monkeypatch.setattr(sets, "THOROUGH_S", 0.02)
     clock, seen = [0.0], []
     monkeypatch.setattr(time, "time", lambda: clock[0])
 
@@ -123,7 +122,7 @@ def test_thorough_fills_its_time_limit_and_is_not_cut_short_by_it(monkeypatch):
 
 
 def test_an_interrupted_pass_keeps_the_best_so_far(monkeypatch):
-    monkeypatch.setattr(budgets, "THOROUGH_S", 2.0)
+    monkeypatch.setattr(sets, "THOROUGH_S", 2.0)
 
     def impatient(status, done):
         if "pass 2" in status:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import sordor_nmr as sn
 from sordor_nmr.api import design_for
-from sordor_nmr.designer import result as design_result
+from sordor_nmr.designer import result
 from sordor_nmr.options import quantities
 from sordor_nmr.redesign.request import RedesignRequest
 
@@ -17,7 +17,7 @@ from sordor_nmr.redesign.request import RedesignRequest
 @pytest.fixture
 def asked(monkeypatch):
     """`design` and `design_for` give back what they would work on."""
-    monkeypatch.setattr(design_result, "run_design", lambda request, *_: request)
+    monkeypatch.setattr(result, "run_design", lambda request, *_: request)
     monkeypatch.setattr(design_for, "improve", lambda plan, *_: plan.request)
 
 

@@ -14,7 +14,7 @@ from sordor_nmr import B1, Experiment, InputError, design_for, validate_experime
 from sordor_nmr.api.design_for import fields_by_nucleus
 from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.redesign.whole import redesign as harm
+from sordor_nmr.redesign.whole import redesign
 from sordor_nmr.redesign.whole.channels import added_energy
 from sordor_nmr.report.view import summary
 
@@ -121,7 +121,7 @@ def test_a_change_that_gets_a_new_warning_is_not_made(tmp_path, monkeypatch):
         known = [Finding("scan-count", "as before")]
         return known if experiment is original.experiment else [*known, Finding("solvent", "new.")]
 
-    monkeypatch.setattr(harm, "checked", checked)
+    monkeypatch.setattr(redesign, "checked", checked)
     result = design_for(amide(tmp_path, plw12=2), "15N", b1=SPREAD, max_energy="2000%", jobs=1)
     assert result.whole.left == {("15N", "decoupler"): "a change would get this warning: new"}
     assert [pulse.nucleus for pulse in result.pulses.pulses.values()] == ["15N"] * 4

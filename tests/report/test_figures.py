@@ -13,8 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import sordor_nmr as sn
 from sordor_nmr.checks.shapes.assessment import assess
 from sordor_nmr.model.regions import Scale
-from sordor_nmr.report import design as pages
-from sordor_nmr.report import markup
+from sordor_nmr.report import design, markup
 from sordor_nmr.report.design import design_panels
 from sordor_nmr.report.drawing import canvas
 from sordor_nmr.report.drawing.canvas import Curve, Panel, figure_of, log_y, panels
@@ -65,7 +64,7 @@ def opens_with_verdict_and_signal(page):
 @pytest.mark.parametrize("name", ["paper", "19F_600", "13C_600_excite"])
 def test_the_page_of_a_design(checked, name):
     pulses = sn.load_pulses(name)
-    assert opens_with_verdict_and_signal(pages.design_page(pulses, assess(pulses), []))
+    assert opens_with_verdict_and_signal(design.design_page(pulses, assess(pulses), []))
     assert len(checked) >= 5 and not any(checked)
 
 

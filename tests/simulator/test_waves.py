@@ -12,7 +12,7 @@ from scipy.linalg import expm
 from sordor_nmr import Experiment
 from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Waveform
-from sordor_nmr.simulator import gradients as sample
+from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert
@@ -51,8 +51,8 @@ def test_gradients_across_the_tube_are_exact(tmp_path):
     waves_per_m = 42.577478e6 * 0.5e-3 * np.array([0.01, 0.001])
     x = np.linspace(-1, 1, 200001)
     chord = np.sqrt(1 - x**2)
-    across = chord @ np.cos(2 * np.pi * waves_per_m[0] * sample.RADIUS_M * x) / chord.sum()
-    slices = sample.slices_for(np.array([0, 0, waves_per_m[1]]))
+    across = chord @ np.cos(2 * np.pi * waves_per_m[0] * gradients.RADIUS_M * x) / chord.sum()
+    slices = gradients.slices_for(np.array([0, 0, waves_per_m[1]]))
     along = slices.weights @ np.cos(2 * np.pi * waves_per_m[1] * slices.places_m[2])
     assert abs(detection.lines(np.zeros(1)).item()) == pytest.approx(abs(across * along), abs=1e-6)
     assert detection.exact and abs(across * along) > 0.1

@@ -18,7 +18,7 @@ from folders import scan, write_folder
 import sordor_nmr
 from sordor_nmr import InputError
 from sordor_nmr.api import morph
-from sordor_nmr.report import design as pages
+from sordor_nmr.report import design
 from sordor_nmr.report.drawing import canvas
 from sordor_nmr.support.files import check_folder, write_files
 
@@ -43,7 +43,7 @@ def contents(folder):
 
 def test_of_two_designs_for_one_folder_one_is_refused(paper, tmp_path, monkeypatch):
     both_have_looked = threading.Barrier(2)
-    monkeypatch.setattr(pages, "design_page", lambda *_: str(both_have_looked.wait(60)))
+    monkeypatch.setattr(design, "design_page", lambda *_: str(both_have_looked.wait(60)))
     designs = [replace(paper, request=replace(paper.request, seed=seed)) for seed in (1, 2)]
     saved = outcomes(*(lambda each=each: each.save(tmp_path / "out") for each in designs))
     assert sorted(saved) == [False, True]

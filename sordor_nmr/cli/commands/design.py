@@ -7,7 +7,6 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output, power
-from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.commands import design_for
 from sordor_nmr.cli.options import last, option
 from sordor_nmr.cli.output import Output
@@ -35,7 +34,7 @@ _FROM_THE_PATHWAYS = "q", "flips_deg", "free_dispersion", "start", "job", "evolu
 def design(
     nucleus: Annotated[
         list[str] | None,
-        option("--nucleus", "13C", "The nucleus. With --for, repeatable.", completion.nuclei),
+        option("--nucleus", "13C", "The nucleus. With --for, repeatable.", options.nuclei),
     ] = None,
     made_for: Annotated[
         str | None,
@@ -44,7 +43,7 @@ def design(
             "SEQUENCE|EXPERIMENT",
             "Improve it. --bw, --band, --spare, --rf, --duration, --max-energy and the hard "
             "pulse then also take NUCLEUS=VALUE.",
-            completion.shipped("sequences", "experiments"),
+            options.shipped("sequences", "experiments"),
         ),
     ] = None,
     phase: Annotated[

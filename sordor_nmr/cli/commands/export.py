@@ -8,7 +8,6 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output, power, sources
-from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import option
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.shipped import design_folder
@@ -23,14 +22,14 @@ def export(
     to: Annotated[
         str,
         option(
-            "--to", "topspin|vnmrj", "The format to write.", completion.one_of(("topspin", "vnmrj"))
+            "--to", "topspin|vnmrj", "The format to write.", options.one_of(("topspin", "vnmrj"))
         ),
     ],
     source: Annotated[
         Path | None,
         typer.Argument(
             help="A design's folder, a morph map, or one shape file.",
-            autocompletion=completion.shipped("shapes"),
+            autocompletion=options.shipped("shapes"),
         ),
     ] = None,
     out: Annotated[Path | None, option("--out", "DIR", "The folder to write to.")] = None,
@@ -53,7 +52,7 @@ def export(
             "--sequence",
             "NAME|FILE|all",
             "Write its pulse program; repeatable.",
-            completion.shipped("sequences"),
+            options.shipped("sequences"),
         ),
     ] = None,
     settings: options.Settings = None,
@@ -75,7 +74,7 @@ def export(
     mirror: options.Mirror = False,
     decouple: Annotated[
         list[str] | None,
-        option("--decouple", "1H", "Decouple this during the acquisition.", completion.nuclei),
+        option("--decouple", "1H", "Decouple this during the acquisition.", options.nuclei),
     ] = None,
     series: Annotated[
         list[str] | None,

@@ -7,7 +7,6 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output
-from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import given, option
 from sordor_nmr.options.groups import COMPARE
 from sordor_nmr.support.errors import InputError
@@ -69,7 +68,7 @@ def phase(
             "--pulses",
             "DIR",
             "The design that it was measured with.",
-            completion.shipped("shapes", decouplers=False),
+            options.shipped("shapes", decouplers=False),
         ),
     ],
     out: Annotated[Path, option("--out", "DIR", "The new experiment folder.")],

@@ -7,7 +7,7 @@ from typing import Annotated
 import sordor_nmr
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import option
-from sordor_nmr.optimiser.morph import MorphSettings
+from sordor_nmr.options.morph import MorphSettings
 
 
 def morph(

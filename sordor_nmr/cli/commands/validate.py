@@ -10,7 +10,6 @@ import typer
 
 import sordor_nmr
 from sordor_nmr.cli import options, output
-from sordor_nmr.cli import options as completion
 from sordor_nmr.cli.options import last, option
 from sordor_nmr.cli.output import Output
 from sordor_nmr.cli.sources import gather
@@ -37,7 +36,7 @@ def validate(
         typer.Argument(
             help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
             "parameter set or pulse program, a sample's folder, or one that design --for wrote.",
-            autocompletion=completion.shipped("sequences", "experiments"),
+            autocompletion=options.shipped("sequences", "experiments"),
         ),
     ],
     pulses: Annotated[
@@ -46,7 +45,7 @@ def validate(
             "--pulses",
             "DIR",
             "A design's folder, or a ready pair.",
-            completion.shipped("shapes", decouplers=False),
+            options.shipped("shapes", decouplers=False),
         ),
     ] = None,
     pulse: options.PulseFiles = None,
@@ -74,7 +73,7 @@ def validate(
         typer.Argument(
             help="Further experiments or samples, which get one line each.",
             show_default=False,
-            autocompletion=completion.shipped("experiments"),
+            autocompletion=options.shipped("experiments"),
         ),
     ] = None,
     jobs: options.Jobs = None,

@@ -18,7 +18,7 @@ from sordor_nmr.consoles.topspin.hints import loop_against_aqseq
 from sordor_nmr.consoles.topspin.last_run import relations_differ, settings_before
 from sordor_nmr.consoles.topspin.library import Library, parameter_set
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
-from sordor_nmr.consoles.topspin.parse import vocabulary as comments
+from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code
 from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES, Code, preprocess
 from sordor_nmr.consoles.topspin.run.hard_pulses import find_hard_pulses
@@ -281,10 +281,10 @@ class TopSpinExperiment(Experiment, Result):
 
     @property
     def scan_multiple(self) -> int | None:
-        return comments.scan_multiple(self.program.comments)
+        return vocabulary.scan_multiple(self.program.comments)
 
     def stated_angle(self, label: Label) -> float | None:
-        return comments.stated_angle(self.program.comments.get(label.length, ""))
+        return vocabulary.stated_angle(self.program.comments.get(label.length, ""))
 
     def is_hard_90(self, label: Label) -> bool:
         return label.name in (f"p{number}" for number in TOPSPIN_HARD_PULSES)

@@ -21,7 +21,7 @@ from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_set
 from sordor_nmr.optimiser.objective import WORST_EXPONENT, MeanAndWorstCost, Objective, wrap
 from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid, fine_grid
-from sordor_nmr.optimiser.searching import moves as starts
+from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
 from sordor_nmr.optimiser.searching.rounds import (
@@ -157,9 +157,9 @@ def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
 def _on_fine_slices(job: PolishTask, objective: Objective, gain: float) -> Array:
     """Move a pulse to the fine slices, by a second way if the first loses the basin."""
     problem, coarse, span = job.problem, job.candidate, job.problem.regions.span
-    smooth = partial(starts.resample, coarse.phases, job.slices)
+    smooth = partial(moves.resample, coarse.phases, job.slices)
     faithful = partial(
-        starts.transfer, coarse.phases, job.slices, problem.b * span, problem.rf_ratio / span
+        moves.transfer, coarse.phases, job.slices, problem.b * span, problem.rf_ratio / span
     )
     first, second = (faithful, smooth) if problem.b1.spread else (smooth, faithful)
     stop = job.stop(objective, _FINE_SHARE, gain)
@@ -248,7 +248,7 @@ def tune_dispersion(
         ],
         hold_q,
     )
-    free = [starts.resample(found.phases, grid.slices)[: grid.parameters] for found in candidates]
+    free = [moves.resample(found.phases, grid.slices)[: grid.parameters] for found in candidates]
     x = lbfgs(joint, np.concatenate([*free, begin.coefficients / _UNIT]), stop).x
     joint.cost(x)
     phases, tuned = joint.split(x)

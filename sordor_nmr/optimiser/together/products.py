@@ -13,7 +13,7 @@ from sordor_nmr.kernels.simd import pad
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.objective import gradient_seconds
 from sordor_nmr.optimiser.problem import Grid, Problem
-from sordor_nmr.optimiser.searching import moves as starts
+from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.moves import Candidate, SinglePulseMoves, Start
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.optimiser.together.problem import JointProblem
@@ -203,9 +203,9 @@ class _JointMoves:
             sweeps = free @ rng.normal(size=free.shape[1])
             sweeps *= (self._q + _SCATTER * rng.uniform(-1, 1)) / np.abs(sweeps).max()
         phases = [
-            starts.chirp_phases(problem.b, q, problem.slices)
+            moves.chirp_phases(problem.b, q, problem.slices)
             if abs(q) > _LEAST_Q
-            else starts.scrambled(rng, problem.slices, problem.b)
+            else moves.scrambled(rng, problem.slices, problem.b)
             for q in sweeps
         ]
         return 1, self._aligned(rng, np.array(phases) + self._ramp)
@@ -226,7 +226,7 @@ class _JointMoves:
             ]
             self._owed_s += sum(seconds for _, seconds in solved)
             best = min((found for found, _ in solved), key=lambda found: found.cost)
-            made[height] = starts.resample(best.phases, problem.slices)
+            made[height] = moves.resample(best.phases, problem.slices)
         return np.array([made[height] for height in problem.heights])
 
     def _aligned(self, rng: np.random.Generator, phases: Array) -> Array:
@@ -260,9 +260,9 @@ class _JointMoves:
         first = problem.slices * int(rng.integers(len(problem.heights)))
         of_pulse = x[first : first + problem.slices]
         if rng.random() < _RESTART:
-            of_pulse[:] = self._ramp + starts.scrambled(rng, problem.slices, problem.b)
+            of_pulse[:] = self._ramp + moves.scrambled(rng, problem.slices, problem.b)
         else:
-            of_pulse[:] = self._ramp + starts.hop(rng, of_pulse - self._ramp, 2 * problem.b)
+            of_pulse[:] = self._ramp + moves.hop(rng, of_pulse - self._ramp, 2 * problem.b)
         return 1, x
 
     def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:

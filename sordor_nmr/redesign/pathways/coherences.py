@@ -12,7 +12,7 @@ import numpy as np
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.sequence import SimulatedSpins
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
-from sordor_nmr.simulator import gradients as sample
+from sordor_nmr.simulator import gradients
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
@@ -193,4 +193,4 @@ def _dephased(scan: IdealScan, levels: Eigenbasis, orders: Array) -> Array:
     if not scan.areas.any():
         return np.ones(len(orders))
     hz_per_t = [find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups]
-    return sample.surviving((orders @ np.array(hz_per_t)) @ scan.areas)
+    return gradients.surviving((orders @ np.array(hz_per_t)) @ scan.areas)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
-from sordor_nmr.model import findings as mends
+from sordor_nmr.model import findings
 from sordor_nmr.model.findings import FAULT, NOTE, Finding
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, events
@@ -35,7 +35,7 @@ def check(context: CheckContext) -> Iterable[Finding]:
             on_s[burst.label] = on_s.get(burst.label, 0.0) + times * burst.duration_s
     for label, burst in {burst.label: burst for burst in timeline.bursts}.items():
         peak_hz = burst.waveform.peak_hz
-        mend = mends.with_power(burst.channel, partial(_meant_deg, context))
+        mend = findings.with_power(burst.channel, partial(_meant_deg, context))
         for each in _power(context, burst, peak_hz):
             found.append(each if peak_hz else each.mended_by(mend))
         if label.kind != "shape":
@@ -105,7 +105,7 @@ def _length(burst: Burst, shape: Shape) -> Iterator[Finding]:
         f"but the file states {show_time(shape.duration_s, 5)}. {advice}."
     )
     found = Finding.at(label.source, "shape-length", message)
-    yield found.mended_by(mends.at_length(label, shape.duration_s, rf_factor))
+    yield found.mended_by(findings.at_length(label, shape.duration_s, rf_factor))
 
 
 def _is_near(actual: float, stated: float) -> bool:
@@ -159,7 +159,7 @@ def _flip(
             factor = _enough_rf(burst, actual, meant_deg)
         else:
             factor = meant_deg / actual
-        yield found.mended_by(mends.rf_times(burst.label, factor))
+        yield found.mended_by(findings.rf_times(burst.label, factor))
 
 
 def _enough_rf(burst: Burst, actual_deg: float, meant_deg: float) -> float:

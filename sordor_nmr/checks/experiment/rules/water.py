@@ -10,7 +10,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, Solvent, followed
-from sordor_nmr.model import findings as mends
+from sordor_nmr.model import findings
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.timeline import Burst, Label, Timeline, events
@@ -78,7 +78,7 @@ def _misaimed(
         at_level = [each for each in soft if each.label.level == level]
         aimed = timeline
         for burst in at_level:
-            aimed = aimed.rewritten(mends.moved_to(burst.label, offset_hz))
+            aimed = aimed.rewritten(findings.moved_to(burst.label, offset_hz))
         (then,) = followed([aimed], offset_hz, B1())
         if is_received and then.transverse < RECEIVED / 3:
             state = f"{water.transverse:.2f} of it reaches the receiver"
@@ -157,7 +157,7 @@ def _remedy(
             trials.append((label, 1 / (4 * area), words))
     results = (
         followed(
-            [timeline.rewritten(mends.rf_times(*each[:2])) for each in trials], offset_hz, B1()
+            [timeline.rewritten(findings.rf_times(*each[:2])) for each in trials], offset_hz, B1()
         )
         if trials
         else []

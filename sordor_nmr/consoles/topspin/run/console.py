@@ -5,10 +5,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sordor_nmr.consoles.topspin.parse import words as word_parts
+from sordor_nmr.consoles.topspin.parse import words
 from sordor_nmr.consoles.topspin.parse.statements import Command, Play, Program, Slot
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
-from sordor_nmr.consoles.topspin.parse.words import Words
 from sordor_nmr.consoles.topspin.run.gradient_coil import GradientCoil
 from sordor_nmr.consoles.topspin.run.setup import Setup
 from sordor_nmr.consoles.topspin.run.transmitters import Decoupling, Transmitters, read_decoupling
@@ -180,7 +179,8 @@ class VirtualConsole:
         """Play what `go` waits for: the pre-scan delay and the acquisition time."""
         assert self.sampling
         seconds = min(self._or_zero("de") + self._or_zero("aq"), MAX_SECONDS)
-        wait = Slot(source := self.sampling.source, length=word_parts.number(seconds))
+        source = self.sampling.source
+        wait = Slot(source, length=words.number(seconds))
         played = self.play(Play(source, [[wait]], [(0, 0.0)]), self.obey)
         return replace(played, name="aq", pauses=())
 
@@ -394,8 +394,8 @@ class VirtualConsole:
         scan = self._variables.get("nsdone") if first and first.reads_scan else 0
         if (key := (slot, number, scan)) not in self._decouplings:
             text = self._setup.file("cpd", name, parameter)
-            words, variables = Words(self._program), self._variables
-            found = read_decoupling(text, number, words, variables) if text else None
+            reader = words.Words(self._program)
+            found = read_decoupling(text, number, reader, self._variables) if text else None
             # Equal programs become one, so that they share their waveform.
             known = (each for each in self._decouplings.values() if each == found)
             self._decouplings[key] = next(known, found)
