@@ -53,7 +53,8 @@ def test_each_acquisition_of_a_scan_sees_all_that_came_before_it(tmp_path):
     assert names(other.steps) == ["p1/3", "p1"] and not other.after
     assert duration_s(one.whole) == pytest.approx(duration_s(other.whole))
     assert not first.timeline.decoupled and set(second.timeline.decoupled) == {"13C"}
-    signals = [validate_experiment(experiment, row=n, offsets=np.zeros(1)).best for n in (1, 2)]
+    on_resonance = {"sweep": "1H", "offsets": np.zeros(1)}
+    signals = [validate_experiment(experiment, row=n, **on_resonance).best for n in (1, 2)]
     assert signals == pytest.approx([0.5, np.sqrt(0.75)], abs=1e-3)
 
 
