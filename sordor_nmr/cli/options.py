@@ -248,13 +248,15 @@ def by_role(
 def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
     from sordor_nmr.consoles.console import user_folder
-    from sordor_nmr.consoles.topspin.library import parameter_set
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.support.shipped import experiment_folder
 
     topspin = install_dir and user_folder("topspin", install_dir)
     if experiment_folder(name) or name.lower() in shipped_sequences():
         return name
+
+    from sordor_nmr.consoles.topspin.library import parameter_set
+
     return str(parameter_set(name, topspin) or name)
 
 

@@ -188,6 +188,22 @@ print({"numba", "scipy", "matplotlib", "nmrglue"} & set(sys.modules))
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("set()\n")
 
 
+def test_commands_that_draw_nothing_do_not_import_matplotlib(tmp_path):
+    code = """
+import sys
+from sordor_nmr.cli.main import app
+for words in (
+    "validate hsqc --offsets 3",
+    "validate hahn --pulses 13C_600",
+    "export 13C_600 --to topspin --sequence hahn --out ready",
+):
+    assert not app(words.split(), standalone_mode=False)
+print("matplotlib" in sys.modules)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=tmp_path)
+    assert printed.endswith("False\n")
+
+
 def test_a_ready_pair_by_name(run):
     assert run("validate perfect-echo --pulses 13C_800 --json")["b1_scales"][0] == 0.9
     assert len(run("export 19F_600 --to vnmrj --out e --json")["pulses"]) == 2

@@ -29,14 +29,21 @@ _HEIGHT = 3.7
 _PHASE = "phase after correction (°)"
 
 
+def blank(width: float, height: float, **options: Any) -> Figure:
+    """Make a figure with no axes. Its size is in inches."""
+    from sordor_nmr.report.drawing.style import NotebookFigure
+
+    return NotebookFigure(figsize=(width, height), **options)
+
+
 def panels(
     rows: int, columns: int, height: float = 2.9, width: float = 10, **options: Any
 ) -> tuple[Figure, Any]:
     """Make a figure with fixed margins, and its axes as a 2-D array. Sizes are in inches."""
-    from sordor_nmr.report.drawing.style import NotebookFigure, SpacedTicks
+    from sordor_nmr.report.drawing.style import SpacedTicks
 
     total = rows * height
-    figure = NotebookFigure(figsize=(width, total))
+    figure = blank(width, total)
     figure.subplots_adjust(
         0.85 / width, 0.5 / total, 1 - 0.3 / width, 1 - 0.3 / total, 0.25, 0.8 / (height - 0.8)
     )

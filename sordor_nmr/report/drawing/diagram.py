@@ -24,8 +24,7 @@ from sordor_nmr.model.timeline import (
     events,
     one_cycle,
 )
-from sordor_nmr.report.drawing.canvas import Figure
-from sordor_nmr.report.drawing.style import NotebookFigure
+from sordor_nmr.report.drawing.canvas import Figure, blank
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.single_spin import nutation_deg
 from sordor_nmr.support.units import show_time
@@ -70,7 +69,7 @@ def timeline_diagram(
     cut, rows = len(rows) > _MOST_ROWS, rows[:_MOST_ROWS]
     end = _ROW_WIDTH if len(rows) > 1 else max(x + _RECEIVER_WIDTH, 9)
     pitch = _LINE_SPACING * len(names) + 0.9
-    figure = NotebookFigure(figsize=(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows)))
+    figure = blank(10, (0.36 if len(rows) > 1 else 0.48) * pitch * len(rows))
     axes = figure.add_axes((0.04, 0, 0.955, 1))
     pen = _Pen(axes, timeline, marked, min(8.5, 130 / end))
     pen.strongest = max((math.hypot(*g.tesla_per_m) for g in gradients), default=0.0) or 1.0

@@ -1,18 +1,22 @@
 """The figures that several results share, and the paper's Bloch spheres."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sordor_nmr.model.regions import Scale
-from sordor_nmr.report.drawing.canvas import FLOOR, Figure, broken_line, decades, log_y, panels
-from sordor_nmr.report.drawing.style import NotebookFigure
+from sordor_nmr.report.drawing.canvas import (
+    FLOOR,
+    Figure,
+    blank,
+    broken_line,
+    decades,
+    log_y,
+    panels,
+)
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array, gaps
-
-if TYPE_CHECKING:
-    from sordor_nmr.simulator.profile import Profile  # slow to import
 
 OFFSET = "offset (kHz)"
 _LEAST_WIDTH = 0.004  # of the axis, so that a narrow region shows
@@ -170,9 +174,7 @@ def maps_over_b_and_q(flips_deg: Sequence[float], bs: Array, qs: Array, costs: A
     """Draw the infidelities (flip, b, Q) of a morph, and the best Q against Q = 0."""
     from matplotlib.colors import LogNorm
 
-    from sordor_nmr.report.drawing.style import NotebookFigure
-
-    figure = NotebookFigure(figsize=(10, 3.7), layout="constrained")
+    figure = blank(10, 3.7, layout="constrained")
     *maps, trend = figure.subplots(1, len(costs) + 1, width_ratios=[1] * len(costs) + [1.25])
     norm = LogNorm(min(0.1, costs.min()), 1)
     for k, (flip, axes) in enumerate(zip(flips_deg, maps, strict=True)):
@@ -197,7 +199,7 @@ def _filled(offsets_hz: Array, values: Array) -> Array:
     return np.insert(values, np.repeat(breaks, missing), np.nan, axis=1)
 
 
-def b1_maps(profiles: Mapping[str, "Profile"]) -> Figure:
+def b1_maps(profiles: Mapping[str, Profile]) -> Figure:
     from matplotlib.colors import LogNorm
 
     from sordor_nmr.report.drawing.style import SpacedTicks
@@ -240,7 +242,7 @@ def _paths(propagators: Array) -> Array:
 
 def bloch_spheres(profiles: Mapping[str, Profile]) -> Figure:
     """Draw a column for each one-spin profile, with the target above and what is achieved below."""
-    figure = NotebookFigure(figsize=(10, 4.9))
+    figure = blank(10, 4.9)
     grid = figure.subplots(2, len(profiles), squeeze=False)
     figure.subplots_adjust(0.04, 0.07, 0.99, 0.94, 0, 0)
     turn = np.linspace(0, 2 * np.pi, 91)
