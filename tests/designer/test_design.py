@@ -1,3 +1,5 @@
+import itertools
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -131,7 +133,9 @@ def test_a_long_tail_of_b1_is_designed_for_by_its_weight():
     assert not any("should meet that" in text for text in result.warnings)
 
 
-def test_a_long_pulse_at_a_time_limit_is_judged_on_a_sample_and_says_so():
+def test_a_long_pulse_at_a_time_limit_is_judged_on_a_sample_and_says_so(monkeypatch):
+    ticks = itertools.count()  # by the real clock, each run would stop at another pulse
+    monkeypatch.setattr(time, "time", lambda: 1e-3 * next(ticks))
     result = design("13C", 40e3, duration_s=12e-3, time_limit_s=0.01, jobs=1, b1=0)
     (note,) = (text for text in result.warnings if "To end in time" in text)
     sampled = result.assessment.pulses["90"].exact
