@@ -5,8 +5,7 @@ from pathlib import Path
 
 from sordor_nmr.checks.shapes import inspection
 from sordor_nmr.consoles.topspin.description import Description, describe
-from sordor_nmr.consoles.topspin.library import Library
-from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
+from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.pulse import Shape

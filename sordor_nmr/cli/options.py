@@ -215,10 +215,6 @@ def resonance(nucleus: str | None, field_t: float | None) -> float | None:
     return found.frequency_hz(field_t) if found and field_t else None
 
 
-def flips(texts: list[str] | None) -> tuple[float, ...]:
-    return tuple(units.parse_angle(text, "--flip") for text in texts or ("90", "180"))
-
-
 def raster(step: str | None, shortest: str | None) -> Raster:
     return Raster(
         given(step, units.parse_duration, "--raster") or Raster.step_s,
@@ -248,15 +244,13 @@ def by_role(
 def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
     from sordor_nmr.consoles.console import user_folder
+    from sordor_nmr.consoles.topspin.library import parameter_set
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.support.shipped import experiment_folder
 
     topspin = install_dir and user_folder("topspin", install_dir)
     if experiment_folder(name) or name.lower() in shipped_sequences():
         return name
-
-    from sordor_nmr.consoles.topspin.library import parameter_set
-
     return str(parameter_set(name, topspin) or name)
 
 

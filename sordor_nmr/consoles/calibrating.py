@@ -7,8 +7,7 @@ from pathlib import Path
 
 from sordor_nmr.consoles import parameters
 from sordor_nmr.consoles.parameters import JcampParameters, Parameters
-from sordor_nmr.consoles.topspin.library import Library
-from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
+from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text

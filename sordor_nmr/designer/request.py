@@ -28,6 +28,7 @@ from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
 from sordor_nmr.optimiser.problem import coarse_slices
 from sordor_nmr.options.groups import DESIGN, DesignOptions
+from sordor_nmr.options.quantities import checked_flip
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.units import show_frequency, show_time
 
@@ -52,7 +53,7 @@ class Request(DesignOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        flips = [check_range(arg("flips_deg"), float(flip), 1, 180, "°") for flip in self.flips_deg]
+        flips = [checked_flip(flip) for flip in self.flips_deg]
         self._settle("flips_deg", tuple(sorted({float(role_of(flip)) for flip in flips})))
         check_range(f"the number of {arg('flips_deg')} angles", len(self.flips_deg), 1, MAX_PULSES)
         low_hz, high_hz = self.regions.edges

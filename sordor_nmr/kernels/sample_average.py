@@ -196,9 +196,9 @@ def add_pairs(
     for member in range(out.shape[0]):
         for first in range(out.shape[1]):
             for second in range(out.shape[2]):
-                seen, total = backward[member, second], out[member, first, second]
+                seen, sums = backward[member, second], out[member, first, second]
                 for element in range(starts.size - 1):
                     value = forward[member, first, element]
                     for pair in range(starts[element], starts[element + 1]):
                         weighted = seen[np.uint32(partners[pair])] * weights[pair]
-                        total[np.uint32(places[pair])] += value * weighted
+                        sums[np.uint32(places[pair])] += value * weighted

@@ -95,7 +95,7 @@ class Effort(OptionGroup):
         read=_within(quantities.time_limit, 0.01, 1e6, " s"),
     )
     seed: int = option(
-        0, "N", "The seed of the random search.", typed_as=int, read=_within(_as_given, 0, 2**63)
+        0, "N", "The seed of the random search.", typed_as=int, read=quantities.checked_seed
     )
     jobs: int | None = option(None, "N", "Local workers; by default, one a core.", typed_as=int)
     scheduler: str | None = option(None, "ADDRESS", "A dask.distributed scheduler.")

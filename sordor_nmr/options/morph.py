@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from sordor_nmr.model.job import USUAL_FLIPS_DEG
+from sordor_nmr.options.quantities import checked_flip, checked_seed
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 SOLVERS = ("fast", "paper")
@@ -14,7 +16,7 @@ MAX_PHASES = 40_000_000
 class MorphSettings:
     """In a map, b runs from `step_b` to `max_b` and Q from 0 to 1, at the paper's rf of Ω/4."""
 
-    flips_deg: tuple[float, ...] = (90.0, 180.0)
+    flips_deg: tuple[float, ...] = USUAL_FLIPS_DEG
     max_b: float = 18.0
     step_b: float = 0.2
     step_q: float = 0.01
@@ -22,15 +24,13 @@ class MorphSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        flips = sorted(
-            {check_range(arg("flips_deg"), float(f), 1, 180, "°") for f in self.flips_deg}
-        )
+        flips = sorted({checked_flip(flip) for flip in self.flips_deg})
         object.__setattr__(self, "flips_deg", tuple(flips))
         check_range(f"the number of {arg('flips_deg')} angles", len(flips), 1, 4)
         check_range(arg("max_b"), self.max_b, 0.2, 60)
         check_range(arg("step_b"), self.step_b, 0.05, self.max_b)
         check_range(arg("step_q"), self.step_q, 0.001, 1)
-        check_range(arg("seed"), self.seed, 0, 2**63)
+        checked_seed(self.seed, "seed")
         if self.solver not in SOLVERS:
             raise InputError(f"{arg('solver')}: choose {' or '.join(SOLVERS)}, not {self.solver!r}")
         phases = len(flips) * len(self.qs) * sum(map(paper_slices, self.bs))

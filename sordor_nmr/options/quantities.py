@@ -95,6 +95,14 @@ def flips(values: Quantity | Iterable[Quantity]) -> tuple[float, ...]:
     return tuple(degrees(value, "flips_deg") for value in several(values))
 
 
+def checked_flip(flip_deg: float) -> float:
+    return check_range(arg("flips_deg"), float(flip_deg), 1, 180, "°")
+
+
+def checked_seed(seed: int, name: str) -> float:
+    return check_range(arg(name), seed, 0, 2**63)
+
+
 def several(values: object) -> tuple[Any, ...]:
     """Make a tuple of values, of which one may have been given alone."""
     if isinstance(values, Iterable) and not isinstance(values, str):

@@ -7,6 +7,7 @@ from typing import Annotated
 import sordor_nmr
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import option
+from sordor_nmr.options import quantities
 from sordor_nmr.options.morph import MorphSettings
 
 
@@ -28,7 +29,8 @@ def morph(
     json: options.Json = False,
 ) -> None:
     """Map fidelity over b and Q by the paper's morphic GRAPE. Run it again to resume."""
-    settings = MorphSettings(options.flips(flip), max_b, step_b, step_q, solver.lower(), seed)
+    flips_deg = quantities.flips(flip or MorphSettings.flips_deg)
+    settings = MorphSettings(flips_deg, max_b, step_b, step_q, solver.lower(), seed)
     with output.progress() as progress:
         state = sordor_nmr.morph(
             out, jobs=jobs, scheduler=scheduler, force=force, progress=progress, **asdict(settings)

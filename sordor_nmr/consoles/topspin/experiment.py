@@ -16,11 +16,11 @@ from sordor_nmr.consoles.topspin import hints
 from sordor_nmr.consoles.topspin.data import read_raw_rows
 from sordor_nmr.consoles.topspin.hints import loop_against_aqseq
 from sordor_nmr.consoles.topspin.last_run import relations_differ, settings_before
-from sordor_nmr.consoles.topspin.library import Library, parameter_set
+from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library, parameter_set
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code
-from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES, Code, preprocess
+from sordor_nmr.consoles.topspin.parse.preprocessor import Code, preprocess
 from sordor_nmr.consoles.topspin.run.hard_pulses import find_hard_pulses
 from sordor_nmr.consoles.topspin.run.interpreter import Interpreter
 from sordor_nmr.consoles.topspin.run.lists import read_list

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sordor_nmr.consoles.console import BELOW_TOPSPIN, TOPSPIN
-from sordor_nmr.consoles.topspin.parse.preprocessor import MAX_BYTES
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 
+MAX_BYTES = 2**20
 SETS, SCRIPTS = "par/user", "py/user"
 
 PLACES = {

@@ -45,7 +45,6 @@ STAND_INS = {
     "sysconf.incl": "#define D f1\n#define F f1",
 }
 
-MAX_BYTES = 2**20
 MAX_LINE = 10_000
 MAX_WORDS = 100_000
 MAX_DEPTH = 16
