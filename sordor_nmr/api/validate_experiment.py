@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sordor_nmr.api.load_pulses import pulse_set
-from sordor_nmr.checks.experiment.validation import validate_row
+from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.queue import UNREAD, QueueEntry, QueueVerdict
 from sordor_nmr.checks.verdict import NOT_JUDGED, OUTCOMES
@@ -38,7 +38,7 @@ Experiment = TopSpinExperiment
 _FOR_OPENING = "settings", "shapes", "program", "defines", "hard_pulses", "field_t", "decoupler"
 
 MOST_EXPERIMENTS = 1000
-_OURS = {"experiment", "progress", "with_losses"}
+_OURS = {"experiment", "progress", "with_losses", "with_sensitivity"}
 _KILLED = "the process that checked it was killed, perhaps for lack of memory; check it by itself"
 _A_WORKER = 3  # fewer experiments take less time than another process needs to start
 
@@ -50,6 +50,7 @@ def validate_experiment(
     bandwidth_hz: Quantity | None = None,
     band_hz: Band | None = None,
     with_losses: bool = True,
+    with_sensitivity: bool = False,
     progress: Progress = silent,
     **options: Any,
 ) -> ExperimentVerdict:
@@ -63,6 +64,7 @@ def validate_experiment(
     bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
     band_hz: The band as a range instead, from the carrier or in ppm.
     with_losses: Whether to find what each pulse costs, which takes most of the time.
+    with_sensitivity: Whether to find the sensitivity on the sample, as a queue does.
     progress: A function that is told a line of status and the fraction done.
     field_t: The magnet, such as "1200MHz", for a program with no folder. An experiment is set up
         anew for it, and `hard_pulse` is then that of the probe there.
@@ -71,13 +73,14 @@ def validate_experiment(
     True
     """
     request = ValidationRequest(**quantities.one_band(bandwidth_hz, band_hz), **options)
+    wanted = Figures(losses=with_losses, sensitivity=with_sensitivity)
     if isinstance(experiment, TopSpinExperiment):
         if any(getattr(request, name) for name in _FOR_OPENING):
             raise InputError(
                 "an Experiment has its settings, shapes, program, defines, field, decoupler and "
                 "hard pulses already"
             )
-        return validate_row(experiment, request, progress, with_losses)
+        return validate_row(experiment, request, progress, wanted)
     _refuse_a_decoupler(Path(experiment))
     if redesign := read_redesign(Path(experiment)):
         experiment = redesign.path
@@ -88,7 +91,7 @@ def validate_experiment(
         if decoupler is None:
             raise InputError(f"{arg('decoupler')}: that design holds pulses, and no decoupler")
         swap_decoupler(opened, decoupler)
-    return validate_row(opened, request, progress, with_losses)
+    return validate_row(opened, request, progress, wanted)
 
 
 def open_experiment(source: str | Path, options: ExperimentOptions) -> TopSpinExperiment:
@@ -204,7 +207,9 @@ def _checked(
         return QueueEntry(folder, error=place)
     try:
         with spelled_by(spelling), one_blas_thread():
-            verdict = validate_experiment(place, with_losses=False, **options)
+            verdict = validate_experiment(
+                place, with_losses=False, with_sensitivity=True, **options
+            )
             return QueueEntry.of(folder, has_raw_data(place), verdict, Excerpt.of(verdict))
     except InputError as error:
         return QueueEntry(folder, error=str(error))

@@ -6,6 +6,7 @@ from typing import Any, Self
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
 from sordor_nmr.model.findings import NOTE
+from sordor_nmr.model.molecule import Molecule
 from sordor_nmr.model.result import Summarised
 
 UNREAD = "could not be read"
@@ -16,7 +17,9 @@ class QueueEntry:
     """What is kept of the verdict on one `folder`, or else the `error` that prevented it.
 
     Its `label` leaves out what all the queue's paths share. `peak` is the mean and the lowest peak
-    height along the nucleus that loses most, with its name. `causes` name its faults and warnings.
+    height along the nucleus that loses most, with its name. `height` is the mean one that the
+    `sample` leaves, and `causes` name its faults and warnings.
+
     A verdict is too large to keep for a whole night, so `excerpt` has what the report needs of it.
     """
 
@@ -29,6 +32,9 @@ class QueueEntry:
     program: str = ""
     total_s: float | None = None
     peak: tuple[float, float, str] | None = None
+    sample: Molecule | None = None
+    height: float | None = None
+    sensitivity: float | None = None
     causes: tuple[str, ...] = ()
     excerpt: Any = None
 
@@ -39,6 +45,8 @@ class QueueEntry:
             for nucleus, row in verdict.sweeps.items()
         ]
         causes = (finding.cause for finding in verdict.findings if finding.level != NOTE)
+        sample = verdict.sample
+        assert sample
         return cls(
             folder,
             verdict.outcome,
@@ -47,6 +55,9 @@ class QueueEntry:
             program=verdict.name,
             total_s=verdict.total_s,
             peak=None if verdict.is_silent else min(peaks),
+            sample=None if sample.chosen.has_times else sample.chosen.molecule,
+            height=sample.heights.mean if sample.heights else None,
+            sensitivity=sample.sensitivity,
             causes=tuple(dict.fromkeys(causes)),
             excerpt=excerpt,
         )

@@ -22,7 +22,7 @@ from sordor_nmr.support.protected import inputs_kept
 
 _OUTPUT = "--out --name --force --json --help"
 _CONSOLE = "--dataset --hard-pulse --hard-power --power-unit --raster --min-slice --mirror"
-_READING = "--set --spins --shapes --program --define"
+_READING = "--set --spins --sample --shapes --program --define"
 
 GROUPS = {
     "design": {
@@ -63,7 +63,8 @@ GROUPS = {
     "setup": {"The spectrometer": "--install-dir --field"},
     "compare": {
         "What was measured": "--peak --rows",
-        "What to simulate": "--spins --coupling --b1 --t1 --t2 --set --shapes --program --mirror",
+        "What to simulate": "--spins --sample --coupling --b1 --t1 --t2 --set --shapes --program "
+        "--mirror",
     },
     "phase": {"The correction": "--pulses --sign --sequence --set"},
 }

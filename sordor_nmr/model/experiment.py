@@ -161,6 +161,10 @@ class Experiment(ABC):
         """Return a shape that has been played."""
 
     @property
+    def temperature_k(self) -> float | None:
+        return None
+
+    @property
     def is_solid(self) -> bool:
         return False
 
@@ -174,6 +178,11 @@ class Experiment(ABC):
     def tuned_couplings_hz(self) -> list[float]:
         """The couplings to which the program tunes its delays."""
         return []
+
+    @property
+    def speaks_of_biomolecules(self) -> bool:
+        """Whether the program's own words tell that it is for a protein or a nucleic acid."""
+        return False
 
     @property
     def scan_multiple(self) -> int | None:

@@ -136,6 +136,10 @@ class Sequence(Result):
         return SpinSystem(self.spins, self.couplings_hz)
 
     @property
+    def tumbling(self) -> None:
+        """A sequence's spins relax by their T1 and T2 alone."""
+
+    @property
     def relaxes(self) -> bool:
         return self.system.relaxes
 

@@ -1,7 +1,7 @@
 """Spins, and the systems of coupled spins that are simulated."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -33,20 +33,57 @@ class Spin:
             raise InputError(f"spin {self.name}: T2 cannot exceed twice T1")
 
 
+def bands_of(spins: Sequence[Spin]) -> list[list[int]]:
+    """Gather the spins that are alike. Relaxation keeps the coherence order of each such band."""
+    bands: dict[str | int, list[int]] = {}
+    for number, spin in enumerate(spins):
+        bands.setdefault(number if spin.apart else spin.channel, []).append(number)
+    return list(bands.values())
+
+
 Operator = tuple[tuple[float, tuple[tuple[int, str], ...]], ...]
 """An operator is a sum of (coefficient, product of (spin index, "x" | "y" | "z" | "xy"))."""
 
 
 @dataclass(frozen=True)
+class Interaction:
+    """An interaction is the shift anisotropy of one spin, or the dipolar coupling of two.
+
+    With its axis along the field it adds `size_hz` times Iz, or times 2IzSz. In the molecule, that
+    axis lies at `angle_deg`.
+    """
+
+    spins: tuple[int, ...]
+    size_hz: float
+    angle_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Tumbling:
+    """A molecule tumbles in a field. The interactions within each of its `groups` interfere."""
+
+    tau_c_s: float
+    field_t: float
+    groups: tuple[tuple[Interaction, ...], ...] = ()
+
+    def spectral_density_s(self, frequency_hz: float) -> float:
+        return 0.4 * self.tau_c_s / (1 + (2 * math.pi * frequency_hz * self.tau_c_s) ** 2)
+
+
+@dataclass(frozen=True)
 class SpinSystem:
-    """A spin system is a few spins-1/2, and the couplings between pairs of them by their index."""
+    """A spin system is a few spins-1/2, and the couplings between pairs of them by their index.
+
+    Its `tumbling` relaxes them, beside their own T1 and T2.
+    """
 
     spins: tuple[Spin, ...]
     couplings_hz: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    tumbling: Tumbling | None = field(default=None, kw_only=True)
 
     @property
     def relaxes(self) -> bool:
-        return any(math.isfinite(spin.t2_s) for spin in self.spins)
+        return bool(self.tumbling) or any(math.isfinite(spin.t2_s) for spin in self.spins)
 
     def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> Self:
         """Give every spin the same relaxation times. T1 alone also bounds T2."""
@@ -60,10 +97,10 @@ class SpinSystem:
 
     def without_relaxation(self) -> Self:
         spins = (replace(spin, t1_s=math.inf, t2_s=math.inf) for spin in self.spins)
-        return replace(self, spins=tuple(spins))
+        return replace(self, spins=tuple(spins), tumbling=None)
 
     def swept(self, channel: str) -> "SweptSystem":
-        return SweptSystem(self.spins, self.couplings_hz, channel)
+        return SweptSystem(self.spins, self.couplings_hz, channel, tumbling=self.tumbling)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from sordor_nmr.model.b1 import B1, MAX_SPREAD, USUAL_B1
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.hardware import LabLimits, Raster
 from sordor_nmr.model.job import ALL_JOBS, ROTATE, USUAL_FLIPS_DEG
+from sordor_nmr.model.molecule import NONE, Molecule
 from sordor_nmr.model.pulse_set import resonance_hz
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.spins import PlacedSpins
@@ -120,6 +121,15 @@ class Sample(OptionGroup):
         doc='The range of the largest coupling, such as "125:200"; by default a usual one.',
         read=lambda given, _: quantities.couplings(given, None),
     )
+    sample: Molecule | None = option(
+        None,
+        "30kDa",
+        "What relaxes: 30kDa, 18ns,deuterated, small or none.",
+        doc='A protein by its mass or tumbling time, such as "30kDa" or "18ns,deuterated", or else '
+        '"small" or "none". By default a usual one is assumed, and only the figures of the sample '
+        "include its relaxation.",
+        read=quantities.molecule,
+    )
     t1_s: float | None = option(
         None, "1s", "T1 of every spin.", read=_within(quantities.seconds, 1e-6, 1e6, " s")
     )
@@ -134,6 +144,10 @@ class Sample(OptionGroup):
         "water, where the parameters name H2O.",
         read=quantities.solvent,
     )
+
+    @property
+    def asks_for_relaxation(self) -> bool:
+        return bool(self.t1_s or self.t2_s or (self.sample and self.sample.kind != NONE))
 
 
 @dataclass(frozen=True, kw_only=True)

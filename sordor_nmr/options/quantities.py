@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeVar, overload
 from sordor_nmr.formats.b1_file import read_b1
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.hard_pulse import HardPulse, to_watts
+from sordor_nmr.model.molecule import NONE, PROTEIN, SMALL, Molecule
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -85,6 +86,26 @@ def solvent(given: Quantity, name: str) -> SolventChoice:
     if str(given).strip().lower() == "none":
         return "none"
     return check_range(arg(name), shift(given, name), -50, 50, " ppm")
+
+
+def molecule(given: Molecule | str, name: str) -> Molecule:
+    """Read a sample: a protein's mass or tumbling time, which may be deuterated, or a word."""
+    if isinstance(given, Molecule):
+        return given
+    text = units.normalised(str(given)).lower()[:200]
+    if text in (SMALL, NONE):
+        return Molecule(text)
+    found = re.fullmatch(rf"({units.NUMBER})\s*(kda|ns)[,\s]*(deuterated|protonated|)", text)
+    if not found:
+        raise InputError(
+            f"{arg(name)}: cannot read {str(given)[:60]!r}; write it like 30kDa, 18ns, "
+            "30kDa,deuterated, small or none"
+        )
+    size, deuterated = float(found[1]), found[3] == "deuterated"
+    if found[2] == "kda":
+        return Molecule(PROTEIN, check_range(arg(name), size, 0.5, 2000, " kDa"), None, deuterated)
+    tau_c_s = units.scaled(check_range(arg(name), size, 0.1, 2000, " ns"), -9)
+    return Molecule(PROTEIN, None, tau_c_s, deuterated)
 
 
 def is_ppm(value: object) -> bool:

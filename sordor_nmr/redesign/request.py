@@ -80,6 +80,7 @@ class RedesignRequest(RedesignOptions, ExperimentBand):
         }
         sample = self.values_of(Sample)  # so that a new option of the sample is recorded too
         given |= {name: sample[name] for name in sample if name not in ("spins", "coupling_hz")}
+        given["sample"] = self.sample and str(self.sample)
         return {name: value for name, value in given.items() if value}
 
     def record(self) -> dict[str, Any]:

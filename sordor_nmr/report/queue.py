@@ -89,7 +89,12 @@ def _line(entry: QueueEntry) -> list[str]:
     if entry.total_s:
         time = show_long_time(entry.total_s)
     peak = "{:z.0%}, lowest {:z.0%}, along {}".format(*entry.peak) if entry.peak else ""
-    return [entry.label, entry.program, entry.outcome.upper(), time, peak, ", ".join(entry.causes)]
+    relaxed = "" if entry.height is None else f"{entry.height:.3f}"
+    if relaxed and entry.sample:
+        relaxed += f" ({entry.sample})"
+    sensitivity = "" if entry.sensitivity is None else f"{entry.sensitivity:#.3g}"
+    verdict, causes = entry.outcome.upper(), ", ".join(entry.causes)
+    return [entry.label, entry.program, verdict, time, peak, relaxed, sensitivity, causes]
 
 
 def _entry_summary(entry: QueueEntry) -> dict[str, Any]:
@@ -100,7 +105,10 @@ def _entry_summary(entry: QueueEntry) -> dict[str, Any]:
 def queue_page(queue: QueueVerdict) -> str:
     caption = (
         "The peak height is a share of the experiment's own best, along the nucleus that loses "
-        "most. Validate an experiment alone to learn what each pulse costs."
+        "most. The height with the sample includes relaxation, and is in units of a perfect 90° "
+        "pulse. The sensitivity compares the signal-to-noise ratio that experiments on one nucleus "
+        "and one sample gain in the same time. Validate an experiment alone to learn what each "
+        "pulse costs."
     )
     with style():
         parts = [
@@ -185,15 +193,18 @@ def _problems(queue: QueueVerdict) -> list[str]:
 
 
 def _table(queue: QueueVerdict) -> Table:
-    header = "folder", "program", "verdict", "time", "mean peak height", "faults and warnings"
+    figures = "time", "mean peak height", "with the sample", "sensitivity"
+    header = "folder", "program", "verdict", *figures, "faults and warnings"
     return Table([_line(each) for each in queue.entries], header)
 
 
 def queue_csv(queue: QueueVerdict) -> str:
     header = "folder program outcome total_s mean_peak lowest_peak along causes error"
+    header += " sample sample_height sensitivity"
     rows = (
         [each.folder, each.program, each.outcome, each.total_s, *(each.peak or [None] * 3)]
         + [" ".join(each.causes), each.error]
+        + [each.sample and str(each.sample), each.height, each.sensitivity]
         for each in queue.entries
     )
     return text_csv([header.split(), *rows])

@@ -1,5 +1,6 @@
 """What the receiver gets: the lines of the multiplet, summed over the phase cycle."""
 
+from collections.abc import Iterable, Iterator
 from collections.abc import Sequence as Series
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,9 @@ from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.gradients import Slices
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, walk
+from sordor_nmr.simulator.relaxation.player import FreeRelaxation, RelaxingPlayer
+from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, Segments, walk
+from sordor_nmr.simulator.simultaneous import Scale
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
@@ -21,7 +24,10 @@ from sordor_nmr.support.nuclei import NEGATIVE_GAMMA, find_nucleus
 from sordor_nmr.support.progress import Progress, silent
 
 _SAME_LINE_HZ = 1e-3
-_LARGEST_WITH_GRADIENTS = 64
+_LARGEST_IN_SLICES = 64
+_TOO_LARGE = "{}: with these gradients, at most three spins can relax"
+_FOR_A_CHAIN = 4  # times the memory of a propagator
+_SIDE_BY_SIDE = 256  # offsets times scales; more at once gain no time
 _ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds the memory
 _TRIAL_HZ, _TRIAL_SCALE = np.array([731.0]), 0.93  # where no pulse is perfect, to count the waves
 _FEW_WAVES, _LEEWAY = 256, 4  # waves that always beat slices; how far a run may pass its trial
@@ -44,10 +50,11 @@ class Detection:
         if any(burst.channel == system.sweep for event in graded for burst in event.bursts):
             system = all_moving(system)  # since there the gradient shifts them all alike
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
+        self._free = FreeRelaxation(self.space) if isinstance(self.space, Liouville) else None
         channels = {spin.channel for spin in system.spins}
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
         # Equal scans are simulated once. Each timeline is a weighted sum of the distinct ones.
-        cut = Segmenter(channels, dephases=True)
+        cut = Segmenter(channels, dephases=True, rate=self._free.fastest_rate if self._free else 0)
         scans = [[cut(scan.steps) for scan in each.scans] for each in timelines]
         column = {block: n for n, block in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
         self._scans = list(column)
@@ -68,8 +75,6 @@ class Detection:
         if operators is None:
             operators = line_operators(system, first.observed, set(first.decoupled))
         self._lines = operators
-        if self._varying and self.space.size > _LARGEST_WITH_GRADIENTS:
-            raise InputError(f"{arg('spins')}: with gradients, at most three spins can relax")
 
     @cached_property
     def slices(self) -> Slices:
@@ -95,7 +100,7 @@ class Detection:
         pieces = (piece for n in self._varying for piece, _ in walk(self._scans[n]))
         if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
             return None
-        averager = self._wave_averager(Player(self.space, _TRIAL_HZ, self._scans[:1]), 1)
+        averager = self._wave_averager(self._player_of(_TRIAL_HZ, self._scans[:1]), 1)
         try:
             for route in self._routes[0]:
                 averager.signal(route, _TRIAL_SCALE)
@@ -107,18 +112,38 @@ class Detection:
         most = max(self.slices.weights.size // 2, _FEW_WAVES) * leeway
         return waves.WaveAverager(player, self._lines, self._hz_per_t, most)
 
-    def _player(self, offsets_hz: Array) -> Player:
+    @property
+    def _is_sliced(self) -> bool:
+        return bool(self._varying) and self._wave_work is None
+
+    def _player_of(self, offsets_hz: Array, scans: Iterable[Segments], copies: int = 1) -> Player:
+        if self._free:
+            return RelaxingPlayer(self._free, offsets_hz, scans, copies)
+        return Player(self.space, offsets_hz, scans, copies)
+
+    def _player(self, offsets_hz: Array, copies: int = 1) -> Player:
         if self._wave_work is None:
-            return Player(self.space, offsets_hz, self._scans)
+            return self._player_of(offsets_hz, self._scans, copies)
         blocks = {block for routes in self._routes for route in routes for block in route.blocks}
-        return Player(self.space, offsets_hz, blocks)
+        return self._player_of(offsets_hz, blocks, copies)
+
+    @property
+    def _most_members(self) -> int:
+        size = self.space.size if self._is_sliced else self.space.levels
+        return _ENTRIES_AT_ONCE // min(size**2 * (_FOR_A_CHAIN if self._free else 1), 2**11)
 
     def _parts(self, offsets_hz: Array) -> list[Array]:
-        most = max(_ENTRIES_AT_ONCE // min(self.space.size**2, 2**11), 1)
-        return np.array_split(offsets_hz, -(-offsets_hz.size // most))
+        return np.array_split(offsets_hz, -(-offsets_hz.size // self._most_members))
+
+    @property
+    def is_too_large(self) -> bool:
+        """Tell whether these spins would have to relax in every slice, and are too many for it."""
+        return self.space.size > _LARGEST_IN_SLICES and self._is_sliced
 
     def seconds(self, offsets_hz: Array) -> float:
         """Estimate the time that one B1 scale takes."""
+        if self.is_too_large:
+            raise InputError(_TOO_LARGE.format(arg("spins")))
         parts = self._parts(offsets_hz)
         player = self._player(parts[0])
         if self._wave_work is not None:
@@ -131,33 +156,46 @@ class Detection:
         self, offsets_hz: Array, scales: Series[float] = (1.0,), progress: Progress = silent
     ) -> Array:
         """Return the complex signal at its first point, as (timelines, scales, lines, offsets)."""
-        parts, blocks = self._parts(offsets_hz), []
-        for done, offsets in enumerate(parts):
-            player, rows = self._player(offsets), []
-            averager = self._wave_averager(player, _LEEWAY)
-            for row, scale in enumerate(scales):
-                progress("simulating", (done + row / len(scales)) / len(parts))
-                if (signals := self._by_waves(averager, scale, offsets.size)) is None:
-                    signals = np.tensordot(self._weights, self._by_scan(player, scale), 1)
-                rows.append(signals)
-            blocks.append(np.stack(rows, axis=1))
-        return np.concatenate(blocks, axis=-1)
-
-    def _by_waves(self, averager: waves.WaveAverager, scale: float, count: int) -> Array | None:
-        if self._wave_work is None:
-            return None
-        signals = np.zeros((len(self._routes), len(self._lines), count), dtype=complex)
+        if self.is_too_large:
+            raise InputError(_TOO_LARGE.format(arg("spins")))
+        parts, found = self._parts(offsets_hz), []
         try:
-            for signal, routes in zip(signals, self._routes, strict=True):
-                signal += sum(averager.signal(route, scale) for route in routes)
+            for done, offsets in enumerate(parts):
+                rows: list[Array] = []
+                for signals in self._by_scale(offsets, scales):
+                    progress("simulating", (done + len(rows) / len(scales)) / len(parts))
+                    rows.append(signals)
+                found.append(np.stack(rows[: len(scales)], axis=1))
         except waves.TooManyWavesError:
             self._wave_work = None
-            return None
+            return self.lines(offsets_hz, scales, progress)
+        return np.concatenate(found, axis=-1)
+
+    def _by_scale(self, offsets_hz: Array, scales: Series[float]) -> Iterator[Array]:
+        """Yield the signals of each scale. Where the offsets are few, several play side by side."""
+        most = 1 if self._is_sliced else min(self._most_members, _SIDE_BY_SIDE) // offsets_hz.size
+        rounds = -(-len(scales) // max(most, 1))
+        copies = -(-len(scales) // rounds)
+        player = self._player(offsets_hz, copies)
+        averager = self._wave_averager(player, _LEEWAY) if self._wave_work is not None else None
+        for together in np.resize(scales, (rounds, copies)).tolist():
+            scale = tuple(together) if copies > 1 else together[0]
+            if averager:
+                signals = self._by_waves(averager, scale, player.members)
+            else:
+                signals = np.tensordot(self._weights, self._by_scan(player, scale), 1)
+            yield from np.split(signals, copies, axis=-1)
+
+    def _by_waves(self, averager: waves.WaveAverager, scale: Scale, count: int) -> Array:
+        signals = np.zeros((len(self._routes), len(self._lines), count), dtype=complex)
+        for signal, routes in zip(signals, self._routes, strict=True):
+            signal += sum(averager.signal(route, scale) for route in routes)
         return signals
 
-    def _by_scan(self, player: Player, scale: float) -> Array:
+    def _by_scan(self, player: Player, scale: Scale) -> Array:
         space, densities = self.space, {}
         if self._varying:
+            assert not isinstance(scale, tuple)
             averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
             averaged = averager.densities([self._scans[n] for n in self._varying], scale)
             densities = dict(zip(self._varying, averaged, strict=True))

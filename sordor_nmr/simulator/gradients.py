@@ -250,15 +250,14 @@ class SampleAverager:
         return np.asarray(hz_per_t * np.array(piece.strength) @ places)
 
     def _pulses_of(self, piece: RfUnderGradient, offsets_hz: Array) -> SimultaneousPulses:
-        return simultaneous_pulses(
-            self._player.space, piece.drive, offsets_hz, piece.drive.tones[0].channel
-        )
+        space = Hilbert(self._player.space.system)  # since the spins relax between such pieces
+        return simultaneous_pulses(space, piece.drive, offsets_hz, piece.drive.tones[0].channel)
 
     def _nodes(self, piece: RfUnderGradient) -> Array | None:
         """Choose the offsets for a spline of the propagator, or None where that would not pay."""
         offsets_hz, shifts = self._own_offsets(piece), self._shifts_hz(piece, self._slices.places_m)
         low, high = offsets_hz.min() + shifts.min() - 1e-3, offsets_hz.max() + shifts.max() + 1e-3
-        orders = self._player.orders[piece.drive.tones[0].channel]
+        orders = Hilbert(self._player.space.system).orders(piece.drive.tones[0].channel)
         waves = (high - low) * piece.drive.seconds * np.abs(orders).max()
         count = math.ceil(_POINTS_PER_WAVE * waves) + 2 * _DEGREE
         most = min(np.unique(offsets_hz).size * shifts.size, _BLOCK_BYTES // (16 * orders.size**2))
@@ -277,6 +276,11 @@ class SampleAverager:
 
         def table(places: Array) -> Array:
             values = propagators(np.add.outer(distinct, self._shifts_hz(piece, places)).ravel())
-            return np.moveaxis(values.reshape(distinct.size, -1, *values.shape[1:]), 1, -1)[order]
+            values = np.moveaxis(values.reshape(distinct.size, -1, *values.shape[1:]), 1, -1)
+            if not self._square:
+                size = self._player.space.size
+                lifted = values[:, :, None, :, None] * values.conj()[:, None, :, None]
+                values = lifted.reshape(distinct.size, size, size, -1)
+            return values[order]
 
         return table

@@ -1,5 +1,6 @@
 """Playing the segments of a timeline on a spin system, at many offsets at once."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from sordor_nmr.kernels import quaternions
-from sordor_nmr.simulator.dephasing import Dephasing, damping, dephased
+from sordor_nmr.simulator.dephasing import Dephasing, damping
 from sordor_nmr.simulator.segments import (
     FreeEvolution,
     InstantRotation,
@@ -18,7 +19,7 @@ from sordor_nmr.simulator.segments import (
     ZRotation,
     walk,
 )
-from sordor_nmr.simulator.simultaneous import SimultaneousPulses
+from sordor_nmr.simulator.simultaneous import Scale, SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert, multiply
 from sordor_nmr.support.arrays import Array
 
@@ -40,10 +41,20 @@ def simultaneous_pulses(
 
 
 class Player:
-    """A player propagates states. All its `scans` tell it which propagators will pay."""
+    """A player propagates states. All its `scans` tell it which propagators will pay.
 
-    def __init__(self, space: Hilbert, offsets_hz: Array, scans: Iterable[tuple[Segment, ...]]):
-        self.space, self.offsets_hz = space, offsets_hz
+    Its `members` are so many `copies` of the offsets, one for each scale that is played at once.
+    """
+
+    def __init__(
+        self,
+        space: Hilbert,
+        offsets_hz: Array,
+        scans: Iterable[tuple[Segment, ...]],
+        copies: int = 1,
+    ) -> None:
+        self.space, self._distinct_hz = space, offsets_hz
+        self.offsets_hz, self.members = np.tile(offsets_hz, copies), copies * offsets_hz.size
         self.sweep = space.system.sweep
         self.orders = {spin.channel: space.orders(spin.channel) for spin in space.system.spins}
         self._moving = space.moving_orders(self.sweep)
@@ -74,29 +85,23 @@ class Player:
         )
         return pulses + self._products * count * size**2 * 1e-8
 
-    def play(self, pieces: tuple[Segment, ...], states: Array, scale: float) -> Array:
+    def play(self, pieces: tuple[Segment, ...], states: Array, scale: Scale) -> Array:
         """Propagate `states` (offsets, dimension, columns) through segments without gradients."""
         for piece in pieces:
             if isinstance(piece, ZRotation):
-                angles = sum(np.radians(angle) * self.orders[c] for c, angle in piece.angles)
-                states = states * np.exp(-1j * np.asarray(angles))[:, None]
+                states = states * self.phases(piece)
             elif isinstance(piece, FreeEvolution):
                 states = self._evolve_freely(piece.seconds, states)
             elif isinstance(piece, InstantRotation):
                 states = self.space.rotate(self._rotation(piece), states)
             elif isinstance(piece, RepeatedSegments):
                 states = self._repeat(piece, states, scale)
-            elif isinstance(piece, Dephasing):  # only density matrices get here
-                levels = self.space.levels
-                square = states.reshape(len(states), levels, levels, -1).transpose(0, 1, 3, 2)
-                square = dephased(square, *self.damping(piece))
-                states = square.transpose(0, 1, 3, 2).reshape(states.shape)
             else:
                 assert isinstance(piece, RfSegment)
                 states = self._play_rf(piece, states, scale)
         return states
 
-    def propagator(self, pieces: tuple[Segment, ...], scale: float) -> Array:
+    def propagator(self, pieces: tuple[Segment, ...], scale: Scale) -> Array:
         if (matrix := self._kept.get((pieces, scale))) is None:
             identity = np.tile(np.eye(self.space.size, dtype=complex), (self.offsets_hz.size, 1, 1))
             matrix = self._keep((pieces, scale), self.play(pieces, identity, scale))
@@ -113,6 +118,22 @@ class Player:
         spins = self.space.system.spins
         return np.array([s.offset_hz + self.offsets_on(s.channel) * (not s.apart) for s in spins])
 
+    def phases(self, turn: ZRotation) -> Array:
+        """Return what a turn about z does, as the diagonal (dimension, 1)."""
+        angles = sum(math.radians(angle) * self.orders[channel] for channel, angle in turn.angles)
+        return np.exp(-1j * np.reshape(angles, (-1, 1)))
+
+    def matrix(self, pulse: RfSegment | InstantRotation, scale: Scale) -> Array:
+        """Return the propagators of one pulse."""
+        if isinstance(pulse, InstantRotation):
+            return self._rotation(pulse)
+        if (matrix := self._kept.get((pulse, scale))) is None:
+            matrix = self._keep((pulse, scale), self._pulses_of(pulse).propagators(scale))
+        return matrix
+
+    def seconds_of(self, drive: RfSegment) -> float:
+        return self._pulses_of(drive).seconds()
+
     def precession(self, seconds: float) -> Array:
         """Return what the offsets alone do, as the diagonal (offsets, dimension, 1)."""
         turns = seconds * np.outer(self.offsets_hz, self._moving)
@@ -125,7 +146,7 @@ class Player:
         self._kept[key] = value
         return value
 
-    def _repeat(self, loop: RepeatedSegments, states: Array, scale: float) -> Array:
+    def _repeat(self, loop: RepeatedSegments, states: Array, scale: Scale) -> Array:
         size = self.space.size
         if size > _SMALL_MATRIX and (size > _LARGEST_MATRIX or loop.count < 2 * size):
             for _ in range(loop.count):
@@ -136,17 +157,15 @@ class Player:
             whole = self._keep((loop, scale), np.linalg.matrix_power(once, loop.count))
         return multiply(whole, states)
 
-    def _play_rf(self, drive: RfSegment, states: Array, scale: float) -> Array:
-        if (matrix := self._kept.get((drive, scale))) is None:
-            if not self._as_matrix(drive):
-                return self._pulses_of(drive).evolve(states, scale)
-            matrix = self._keep((drive, scale), self._pulses_of(drive).propagators(scale))
-        return multiply(matrix, states)
+    def _play_rf(self, drive: RfSegment, states: Array, scale: Scale) -> Array:
+        if isinstance(scale, tuple) or self._as_matrix(drive):
+            return multiply(self.matrix(drive, scale), states)
+        return self._pulses_of(drive).evolve(states, scale)
 
     def _pulses_of(self, drive: RfSegment) -> SimultaneousPulses:
         if drive not in self._pulses:
             self._pulses[drive] = simultaneous_pulses(
-                self.space, drive, self.offsets_hz, self.sweep
+                self.space, drive, self._distinct_hz, self.sweep
             )
         return self._pulses[drive]
 

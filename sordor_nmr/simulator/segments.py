@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -15,10 +15,18 @@ from sordor_nmr.support.errors import InputError
 
 Vector = tuple[float, float, float]
 _DIGITS = 15  # of a time in seconds; pieces that agree to these share a propagator
+_RELAXES_IN_A_PIECE, _MOST_PIECES = 0.04, 16  # of rf under a gradient
 
 
 @dataclass(frozen=True)
 class FreeEvolution:
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """In this segment the spins relax for a time, and nothing else happens."""
+
     seconds: float
 
 
@@ -51,6 +59,16 @@ class RfSegment:
     def __hash__(self) -> int:
         return self._hash  # kept, since every scan looks its propagator up by it
 
+    def divided(self, count: int) -> Iterator["RfSegment"]:
+        """Yield so many pieces of equal length."""
+        seconds = self.seconds / count
+        for number in range(count):
+            tones = (
+                replace(tone, start_s=tone.waveform.wrapped(tone.start_s + number * seconds))
+                for tone in self.tones
+            )
+            yield RfSegment(tuple(tones), seconds)
+
 
 @dataclass(frozen=True)
 class InstantRotation:
@@ -81,6 +99,7 @@ class RepeatedSegments:
 
 Segment = (
     FreeEvolution
+    | Relaxation
     | ZRotation
     | RfSegment
     | InstantRotation
@@ -102,12 +121,15 @@ def walk(pieces: Segments, times: int = 1) -> Iterator[tuple[Segment, int]]:
 class Segmenter:
     """This cuts steps into segments, and leaves out rf on channels that hold no spin.
 
-    With `dephases`, long rf outside of loops also fans the spins out, as in a real sample.
+    With `dephases`, long rf outside of loops also fans the spins out, as in a real sample. Spins
+    that relax at some `rate` do so between pieces of the rf that plays under a gradient.
     """
 
-    def __init__(self, channels: Collection[str], dephases: bool = False) -> None:
-        self._channels, self._dephases = channels, dephases
-        self._in_loops = Segmenter(channels) if dephases else self
+    def __init__(
+        self, channels: Collection[str], dephases: bool = False, rate: float = 0.0
+    ) -> None:
+        self._channels, self._dephases, self._rate = channels, dephases, rate
+        self._in_loops = Segmenter(channels, rate=rate) if dephases else self
         self._known: dict[Event, list[Segment]] = {}
         self._by_identity: dict[int, tuple[Event, list[Segment]]] = {}  # which is faster to look up
 
@@ -146,12 +168,25 @@ class Segmenter:
                 break
             middle = (start + end) / 2
             if on := [b for b in bursts if 0 < middle - b.start_s < b.duration_s]:
-                yield from _driven(event, on, start, end, self._dephases)
+                for piece in _driven(event, on, start, end, self._dephases):
+                    yield from self._relaxing(piece)
                 continue
             yield FreeEvolution(end - start)
             if any(area := _area(event.gradients, start, end)):
                 yield GradientPulse(area)
         yield ZRotation(tuple((c, -angle) for c, angle in event.turns_deg if c in self._channels))
+
+    def _relaxing(self, piece: Segment) -> Iterator[Segment]:
+        if self._rate and isinstance(piece, RepeatedSegments):
+            body = (part for each in piece.pieces for part in self._relaxing(each))
+            yield RepeatedSegments(piece.count, tuple(body))
+        elif self._rate and isinstance(piece, RfUnderGradient):
+            count = math.ceil(self._rate * piece.drive.seconds / _RELAXES_IN_A_PIECE)
+            for drive in piece.drive.divided(min(count, _MOST_PIECES)):
+                half = Relaxation(drive.seconds / 2)
+                yield from (half, RfUnderGradient(drive, piece.strength), half)
+        else:
+            yield piece
 
 
 def _distinct(moments: list[float]) -> list[float]:

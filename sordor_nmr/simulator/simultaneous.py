@@ -16,6 +16,9 @@ from sordor_nmr.support.arrays import Array
 
 _INTERPOLATION_ENTRIES = 4_000_000
 
+Scale = float | tuple[float, ...]
+"""This is one scale of B1, or several that are played side by side."""
+
 
 @dataclass(eq=False)
 class SimultaneousPulses:
@@ -120,22 +123,25 @@ class SimultaneousPulses:
             self._generators, self._factors(scale), self.dt, self.m, offsets, states
         )
 
-    def propagators(self, scale: float) -> Array:
-        """Return the propagators (offsets, d, d) at one B1 scale."""
-        values, size = self._at(self.nodes_hz - self._frame_hz, scale), self.space.size
+    def propagators(self, scale: Scale) -> Array:
+        """Return the propagators (offsets, d, d). Those of several scales follow one another."""
+        values = self._at(self.nodes_hz - self._frame_hz, np.atleast_1d(scale))
         if self._idle:
             turns = self.dt.sum() * np.outer(self.offsets_hz, self.m)
-            return np.asarray(np.exp(-2j * np.pi * turns)[:, :, None] * values)
-        if self.nodes_hz is self.offsets_hz:
-            return values
-        matrix = _interpolation(self.offsets_hz.astype(float).tobytes(), self.nodes_hz.size)
-        flat = matrix @ values.reshape(self.nodes_hz.size, -1).view(float)
-        return np.asarray(flat.view(complex).reshape(-1, size, size))
+            values = np.exp(-2j * np.pi * turns)[:, :, None] * values
+        elif self.nodes_hz is not self.offsets_hz:
+            matrix = _interpolation(self.offsets_hz.astype(float).tobytes(), self.nodes_hz.size)
+            values = (matrix @ values.reshape(*values.shape[:2], -1).view(float)).view(complex)
+        return values.reshape(-1, self.space.size, self.space.size)
 
-    def _at(self, nodes: Array, scale: float) -> Array:
-        size = self.space.size
+    def _at(self, nodes: Array, scales: Array) -> Array:
+        """Return the propagators (scales, nodes, d, d)."""
         if self.pairs:
-            return self._pair_by_pair(nodes, scale, *self.pairs)
+            return self._pair_by_pair(nodes, scales, *self.pairs)
+        return np.array([self._by_series(nodes, scale) for scale in scales])
+
+    def _by_series(self, nodes: Array, scale: float) -> Array:
+        size = self.space.size
         values = np.tile(np.eye(size, dtype=complex), (nodes.size, 1, 1))
         factors = self._factors(scale)
         if self._seconds_per_vector * size < self._exponential_seconds:
@@ -145,18 +151,20 @@ class SimultaneousPulses:
             values = expm((np.tensordot(factor, self._generators, 1) + offsets) * dt) @ values
         return values
 
-    def _pair_by_pair(self, nodes: Array, scale: float, up: Array, down: Array) -> Array:
+    def _pair_by_pair(self, nodes: Array, scales: Array, up: Array, down: Array) -> Array:
         (pulse,) = self.pulses.values()
-        levels_hz = (1j * self._generators[0].diagonal()).real / (2 * np.pi) + np.outer(
-            nodes, self.m
-        )
+        at_rest_hz = (1j * self._generators[0].diagonal()).real / (2 * np.pi)
+        levels_hz = at_rest_hz + np.outer(nodes, self.m)
         offsets = (levels_hz[:, up] - levels_hz[:, down]).ravel()
-        turns = any_waveform.pulse_rotations(pulse, offsets, np.full(offsets.size, scale))
+        turns = any_waveform.pulse_rotations(
+            pulse, np.tile(offsets, scales.size), np.repeat(scales, offsets.size).astype(float)
+        )
         common = np.exp(-1j * np.pi * self.dt.sum() * (levels_hz[:, up] + levels_hz[:, down]))
-        blocks = common[..., None, None] * quaternions.to_matrix(turns).reshape(-1, up.size, 2, 2)
-        values = np.zeros((nodes.size, self.space.size, self.space.size), dtype=complex)
+        blocks = quaternions.to_matrix(turns).reshape(scales.size, nodes.size, up.size, 2, 2)
+        size = self.space.size
+        values = np.zeros((scales.size, nodes.size, size, size), dtype=complex)
         states = np.stack([up, down], axis=1)
-        values[:, states[:, :, None], states[:, None, :]] = blocks
+        values[..., states[:, :, None], states[:, None, :]] = common[..., None, None] * blocks
         return values
 
 

@@ -1,12 +1,13 @@
 """A spin system's operators, in Hilbert space or, to relax, in Liouville space."""
 
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import cast
 
 import numpy as np
 
 from sordor_nmr.model.sequence import Sequence, SimulatedSpins
 from sordor_nmr.model.spins import Operator
+from sordor_nmr.simulator.redfield import jump_operators, relaxation_entries
 from sordor_nmr.support.arrays import Array
 
 _HALF = {
@@ -53,6 +54,9 @@ class Hilbert:
         """Return the matrix by which a Hamiltonian acts on states."""
         return operator
 
+    def _lifted_diagonal(self, diagonal: Array) -> Array:
+        return diagonal
+
     def drift(self) -> Array:
         """Return the generator of offsets and couplings, with only the zz part between channels."""
         spins = self.system.spins
@@ -70,14 +74,14 @@ class Hilbert:
 
     def orders(self, channel: str) -> Array:
         """Return the diagonal of the channel's Fz, which commutes with the drift."""
-        return np.array(self.lift(self.channel(channel, "z")).diagonal().real)
+        return self._lifted_diagonal(self.channel(channel, "z").diagonal().real)
 
     def moving_orders(self, channel: str) -> Array:
         """Return the same for the spins that an offset on that channel moves."""
         orders = self.orders(channel)
         for n, spin in enumerate(self.system.spins):
             if spin.apart and spin.channel == channel == self.system.sweep:
-                orders = orders - self.lift(self.spin(n, "z")).diagonal().real
+                orders = orders - self._lifted_diagonal(self.spin(n, "z").diagonal().real)
         return orders
 
     def start(self, count: int) -> Array:
@@ -112,16 +116,25 @@ class Liouville(Hilbert):
         one = np.eye(self.levels)
         return np.kron(operator, one) - np.kron(one, operator.T)
 
+    def _lifted_diagonal(self, diagonal: Array) -> Array:
+        return np.subtract.outer(diagonal, diagonal).ravel()
+
+    @cached_property
+    def jumps(self) -> Array:
+        return jump_operators(self.system, self.spin)
+
+    def relaxation(self, rows: Array, columns: Array) -> Array:
+        """Return some entries of the generator of relaxation."""
+        spins = enumerate(self.system.spins)
+        equilibrium = np.sum([spin.polarisation * self.spin(k, "z") for k, spin in spins], axis=0)
+        return relaxation_entries(self.jumps, equilibrium, rows, columns)
+
     def drift(self) -> Array:
-        """Add relaxation, in which each spin relaxes by itself as in the Bloch equations."""
-        generator, identity = super().drift(), np.eye(self.levels).ravel()
-        for k, spin in enumerate(self.system.spins):
-            r1, r2 = 1 / spin.t1_s, 1 / spin.t2_s
-            for axis, rate in (("x", r1 / 2), ("y", r1 / 2), ("z", r2 - r1 / 2)):
-                generator -= rate * np.linalg.matrix_power(self.lift(self.spin(k, axis)), 2)
-            recovery = r1 * spin.polarisation * self.spin(k, "z").ravel()
-            generator += np.outer(recovery, identity) / self.levels
-        return generator
+        return np.asarray(super().drift() + self._whole_relaxation)
+
+    @cached_property
+    def _whole_relaxation(self) -> Array:
+        return self.relaxation(*np.indices((self.size, self.size)))
 
     def start(self, count: int) -> Array:
         density = np.eye(self.levels) + self.matrix(self.system.initial)

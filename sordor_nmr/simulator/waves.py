@@ -18,7 +18,8 @@ from sordor_nmr.simulator.dephasing import Dephasing, dephased
 from sordor_nmr.simulator.gradients import PROFILE_WAVES, averaged, varies
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment, Segments
-from sordor_nmr.simulator.spaces import Liouville
+from sordor_nmr.simulator.simultaneous import Scale
+from sordor_nmr.simulator.wave_blocks import WaveBlock, block_of
 from sordor_nmr.support.arrays import Array
 
 Barrier = GradientPulse | Dephasing
@@ -31,6 +32,7 @@ _PER_M = 1e6  # wave numbers are whole multiples of one over this, so that equal
 _NEGLIGIBLE = 1e-7  # an element below this is dropped
 _MOST_BARRIERS = 64
 _PLANS_KEPT = 6
+_MOST_LEVELS_ACROSS = 8  # for which the two sides meet across a block, at a cost of levels⁴
 _MOST_PAIRS = 2**21
 _PAIRS_AN_ENTRY, _PAIRS_A_WAVE = 4, 512  # so many pairs cost as much as an entry, or as a wave
 _MOST_SUMS = 20_000  # of the wave numbers that the rest of a scan may add
@@ -101,7 +103,7 @@ class WaveAverager:
     ) -> None:
         self._player, self._lines, self._most = player, lines, most
         space = player.space
-        self._relaxes = isinstance(space, Liouville)
+        self._meets_across = 2 if space.levels <= _MOST_LEVELS_ACROSS else 1  # so many barriers
         self._start = space.density(space.start(1))[0]
         orders = [space.channel(channel, "z").diagonal().real for channel in hz_per_t]
         changes = np.array([np.subtract.outer(order, order).ravel() for order in orders]).T
@@ -114,26 +116,28 @@ class WaveAverager:
         self._moves: dict[object, tuple[Array, ...]] = {}
         self._pairs: dict[object, tuple[Array, ...]] = {}
 
-    def signal(self, route: Route, scale: float) -> Array:
+    def signal(self, route: Route, scale: Scale) -> Array:
         """Return the signal (lines, offsets) that a route's scans add up to."""
         count, parts, done = self._player.offsets_hz.size, [], 0
-        blocks = [self._player.propagator(block, scale) for block in route.blocks]
+        blocks = [block_of(self._player, block, scale) for block in route.blocks]
         while done < count:
             at_most = len(self._changes) ** min(len(route.barriers) // 2, 4) * self._start.size
             width = max(_ENTRIES_AT_ONCE // (self._largest or at_most), 1)
-            part = slice(done, done := done + width)
-            parts.append(self._meet(route, [block[part] for block in blocks], part))
+            part = slice(done, done := min(done + width, count))
+            parts.append(self._meet(route, [block.of(part) for block in blocks], part))
         return np.concatenate(parts, axis=1)
 
-    def _meet(self, route: Route, blocks: list[Array], part: slice) -> Array:
-        count, still = len(blocks[0]), np.zeros((1, 3), dtype=np.int64)
+    def _meet(self, route: Route, blocks: list[WaveBlock], part: slice) -> Array:
+        count, still = part.stop - part.start, np.zeros((1, 3), dtype=np.int64)
         state = np.tile(self._start[None, :, None, None], (count, 1, 1, 1, 1))
         seen = np.tile(self._lines.conj().transpose(2, 0, 1)[None, :, :, None], (count, 1, 1, 1, 1))
         sides, left = [_Waves(state, still), _Waves(seen, still)], list(route.barriers)
-        core = self._play(sides, route.core, blocks, False) if left else route.core
-        if len(left) > 1:
+        core, across = route.core, self._meets_across
+        if len(left) >= across - 1:
+            core = self._play(sides, core, blocks, False)
+        if len(left) >= across:
             core = self._play(sides, core, blocks, True)
-        while len(left) > 2:
+        while len(left) > across:
             back = len(sides[1].numbers) <= len(sides[0].numbers)
             barrier = left.pop(-1 if back else 0)
             sides[back] = self._cross(sides[back], barrier, part, sides[not back].numbers, left)
@@ -144,7 +148,7 @@ class WaveAverager:
                 sides[n] = self._cross(sides[n], block, part, still, [])
         return self._overlap(sides, last, core, blocks)
 
-    def _play(self, sides: list[_Waves], core: _Core, blocks: list[Array], back: bool) -> _Core:
+    def _play(self, sides: list[_Waves], core: _Core, blocks: list[WaveBlock], back: bool) -> _Core:
         """Play the next block of every scan on one side, and keep the fewest states needed."""
         split = {key: (key[-1], key[:-1]) if back else (key[0], key[1:]) for key in core}
         played, rests = (list(dict.fromkeys(each)) for each in zip(*split.values(), strict=True))
@@ -161,28 +165,18 @@ class WaveAverager:
         count, levels, states, waves, _ = matrices.shape
         total = None
         for block, shares in zip(played, mix.conj() if back else mix, strict=True):
-            turn = blocks[block].conj().transpose(0, 2, 1) if back else blocks[block]
             if shares.size == 1:
-                turned = self._turned(turn, matrices, shares.item())
+                turned = blocks[block].turned(matrices, shares.item(), back)
             else:
                 mixed = shares.T @ matrices.reshape(count, levels, near, -1)
-                turned = self._turned(turn, mixed, 1)
+                turned = blocks[block].turned(mixed, 1, back)
             total = turned if total is None else np.add(total, turned, out=total)
         assert total is not None
         sides[back].matrices = np.reshape(total, (count, levels, -1, waves, levels))
         entries = levels**2 * max(states, states // near * rank) * waves
-        self._largest, self.work = max(self._largest, entries), self.work + len(played) * entries
+        self._largest = max(self._largest, entries)
+        self.work += round(entries * sum(blocks[block].work for block in played))
         return {rest: rows[:, n].T if back else rows[:, n] for n, rest in enumerate(rests)}
-
-    def _turned(self, turn: Array, matrices: Array, factor: complex) -> Array:
-        count, levels = matrices.shape[:2]
-        if self._relaxes:
-            columns = matrices.reshape(count, levels, -1, levels).transpose(0, 1, 3, 2)
-            turned = factor * turn @ columns.reshape(count, levels**2, -1)
-            return np.asarray(turned.reshape(count, levels, levels, -1).transpose(0, 1, 3, 2))
-        half = factor * turn @ matrices.reshape(count, levels, -1)
-        back = np.ascontiguousarray(turn.conj().transpose(0, 2, 1))
-        return np.asarray(half.reshape(count, -1, levels) @ back)
 
     def _shifts(self, barrier: Barrier | None) -> Array:
         """Return by how much a barrier moves each kind of element, as (kinds, 3)."""
@@ -226,7 +220,7 @@ class WaveAverager:
         row, wave, column = np.nonzero(present)
         numbers = old[wave] + self._shifts(barrier)[self._kinds[row, column]]
         kept = self._may_refocus(numbers[:, 2], others[:, 2], left)
-        numbers, target = np.unique(numbers[kept], axis=0, return_inverse=True)
+        numbers, target = _distinct(numbers[kept])
         if len(numbers) > self._most:
             raise TooManyWavesError
         return (
@@ -250,9 +244,9 @@ class WaveAverager:
         return np.asarray(high > low)
 
     def _overlap(
-        self, sides: list[_Waves], last: list[Barrier | None], core: _Core, blocks: list[Array]
+        self, sides: list[_Waves], last: list[Barrier | None], core: _Core, blocks: list[WaveBlock]
     ) -> Array:
-        """Pair the elements of both sides, across the `last` barriers and the block between them.
+        """Pair the elements of both sides, across the `last` barriers and any block between them.
 
         The result is (lines, offsets).
         """
@@ -265,19 +259,17 @@ class WaveAverager:
             np.ascontiguousarray(side.matrices.transpose(0, 2, 1, 3, 4)[:, :, numbers_present])
             for side, numbers_present in zip(sides, present, strict=True)
         )
-        sums = np.zeros((count, forward.shape[1], backward.shape[1], levels**4), dtype=complex)
+        kinds = levels**4 if self._meets_across == 2 else 1
+        sums = np.zeros((count, forward.shape[1], backward.shape[1], kinds), dtype=complex)
         starts, partners, left, places = pairs
         add_pairs(forward, backward.conj(), starts, partners, left, places, sums)
         self._largest = max(self._largest, sums[0].size)
-        self.work += sums[0].size + sums[0].size // levels**4 * partners.size // _PAIRS_AN_ENTRY
+        self.work += sums[0].size + sums[0].size // kinds * partners.size // _PAIRS_AN_ENTRY
         signal = np.zeros((len(self._lines), count), dtype=complex)
-        for (block,), weights in core.items():
-            flat = blocks[block].reshape(count, -1, 1)
-            if self._relaxes:
-                paired = sums.reshape(count, -1, levels**4) @ flat
-            else:
-                paired = sums.reshape(count, -1, levels**2) @ flat.conj()
-                paired = paired.reshape(count, -1, levels**2) @ flat
+        for between, weights in core.items():
+            paired = sums.reshape(count, -1, kinds)
+            if between:
+                paired = blocks[between[0]].paired(paired)
             signal += np.einsum("fb,kfbl->lk", weights, paired.reshape(count, *weights.shape, -1))
         return signal
 
@@ -288,21 +280,31 @@ class WaveAverager:
         (i, wave, j), (a, other, b) = map(np.nonzero, present)
         forward = sides[0].numbers[wave] + self._shifts(last[0])[self._kinds[i, j]]
         backward = sides[1].numbers[other] + self._shifts(last[1])[self._kinds[a, b]]
-        order, reach = np.argsort(backward[:, 2]), PROFILE_WAVES * _PER_M
-        low, high = (
-            np.searchsorted(backward[order, 2], e - forward[:, 2]) for e in (-reach, reach)
-        )
+        reach, shape = round(PROFILE_WAVES * _PER_M), present[0].shape[:1] * 4
+        wanted, offered = -forward[:, 2], backward[:, 2]
+        if self._meets_across == 1:  # where an element meets only its like
+            apart = 2 * (np.abs(np.r_[wanted, offered]).max(initial=0) + reach) + 1
+            wanted = wanted + apart * np.ravel_multi_index((i, j), shape[:2])
+            offered = offered + apart * np.ravel_multi_index((a, b), shape[:2])
+        order = np.argsort(offered)
+        low, high = (np.searchsorted(offered[order], wanted + edge) for edge in (-reach, reach))
         if (high - low).sum() > min(_MOST_PAIRS, _PAIRS_A_WAVE * self._most):
             raise TooManyWavesError
         starts = np.r_[0, np.cumsum(high - low)]
         first = np.repeat(np.arange(low.size), high - low)
         second = order[np.arange(starts[-1]) - starts[first] + low[first]]
         weights = averaged((forward[first] + backward[second]) / _PER_M)
-        # The block takes element ij to ab by U[a, i] U*[b, j], or where spins relax by L[ab, ij].
-        parts = (a[second], b[second], i[first], j[first])
-        parts = parts if self._relaxes else (parts[0], parts[2], parts[1], parts[3])
-        places = np.ravel_multi_index(parts, present[0].shape[:1] * 4)
+        places = np.ravel_multi_index((a[second], i[first], b[second], j[first]), shape)
+        places *= self._meets_across - 1
         return starts, second.astype(np.int32), weights, places.astype(np.int32)
+
+
+def _distinct(numbers: Array) -> tuple[Array, Array]:
+    """Give the distinct wave numbers, and which of them each is. Along z alone that is quicker."""
+    if numbers[:, :2].any():
+        return np.unique(numbers, axis=0, return_inverse=True)
+    along_z, which = np.unique(numbers[:, 2], return_inverse=True)
+    return np.outer(along_z, [0, 0, 1]), which
 
 
 def _remember(known: dict[object, Kept], key: object, value: Kept, most: int) -> Kept:

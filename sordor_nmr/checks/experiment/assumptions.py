@@ -53,6 +53,14 @@ def notes(context: CheckContext, losses_found: bool) -> Iterator[Finding]:
             "its decoupler is not found or has too many steps, or "
             f"{context.terms.points_and_width} are not given.",
         )
+    on_s = rf_on_s(row.timeline.scans[0].steps, lambda burst: burst.label.kind != "cpd")
+    as_asked = context.sample.as_asked(context.spins, row.timeline)
+    if on_s > _SATURATES_S and not as_asked.system.relaxes:
+        yield Finding(
+            "no-relaxation",
+            f"rf is on for {show_time(on_s, 3)}, and only the line of the sample counts what "
+            f"relaxes meanwhile; {arg('sample')}, {arg('t1_s')} and {arg('t2_s')} change that.",
+        )
     yield from assumptions(context.reading, row.system, context.detection, context.spins_assumed)
 
 
@@ -106,13 +114,6 @@ def assumptions(
             f"along their field, as in a probe whose B1 varies by {B1_DEVIATION:.0%}."
         )
         yield Finding("dephasing-assumed", message)
-    on_s = rf_on_s(timeline.scans[0].steps, lambda burst: burst.label.kind != "cpd")
-    if on_s > _SATURATES_S and not system.relaxes:
-        message = (
-            f"rf is on for {show_time(on_s, 3)} and nothing relaxes meanwhile; "
-            f"{arg('t1_s')} and {arg('t2_s')} change that."
-        )
-        yield Finding("no-relaxation", message)
     if not detection.exact:
         message = (
             "The gradients are too many for the exact average over the sample. "

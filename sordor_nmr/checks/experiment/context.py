@@ -12,9 +12,16 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest, tried_dimensions
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, Solvent, followed
+from sordor_nmr.checks.experiment.measures.solvent import (
+    BESIDE_SOLVENT_PPM,
+    PROTON,
+    RECEIVED,
+    Solvent,
+    followed,
+)
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.offsets import probe_offsets
+from sordor_nmr.checks.experiment.sample.choice import ChosenSample
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
@@ -32,7 +39,6 @@ _STRONG = 0.95  # of the best signal
 
 _PEAKS = 0.03  # of the mean signal
 _SOLVENT = 0.1  # of the solvent's equilibrium
-_BESIDE_SOLVENT_PPM = 0.5  # no peak is looked for so near to it
 _LOAD = 0.1  # of a limit
 _OFFSETS, _B1_NODES, _MOST_SECONDS = 15, 2, 5.0
 COSTS_LITTLE = "That changes the peaks, the solvent and the load by next to nothing."
@@ -63,6 +69,7 @@ class CheckContext:
     band_is_given: bool
     """Whether the user chose the sweep's offsets."""
     solvent: Solvent | None
+    sample: ChosenSample
 
     @property
     def terms(self) -> Terms:
@@ -169,7 +176,7 @@ def _same_peaks(
 ) -> bool:
     if context.solvent and system.sweep == PROTON:
         shifts_ppm = mended.channels[PROTON].ppm(offsets_hz)
-        is_clear = np.abs(shifts_ppm - context.solvent.ppm) > _BESIDE_SOLVENT_PPM
+        is_clear = np.abs(shifts_ppm - context.solvent.ppm) > BESIDE_SOLVENT_PPM
         offsets_hz = offsets_hz[is_clear] if is_clear.mean() > 0.5 else offsets_hz
     detection = Detection([context.row.timeline, mended], system)
     if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:

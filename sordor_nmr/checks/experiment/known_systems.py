@@ -133,6 +133,7 @@ _C2, _NEAR_C2 = SpinSite("C2", "13C"), SpinSite("C2", "13C", beside_hz=1700.0)
 _HN, _HA = SpinSite("H", "1H", AMIDE_PPM), SpinSite("HA", "1H", 4.3)
 _CO, _CA = SpinSite("CO", "13C", CARBONYL_PPM), SpinSite("CA", "13C", ALPHA_PPM)
 
+METHYL_GROUP = _group("CH3", "a methyl group", _C, 3, None)
 LARGER_SYSTEMS = (
     _chain("HH", "two coupled protons", _H, 7.0, _H2),
     _chain("CC", "two coupled carbons", _C, 50.0, _NEAR_C2),
@@ -145,7 +146,7 @@ LARGER_SYSTEMS = (
     _chain("HCN", "a CH group with a nitrogen", _H, 145.0, _C, -11.0, _N),
     _chain("HNC", "an NH group with a carbon", _HN, -92.0, _N, -15.0, _C),
     _group("CH2", "a CH2 group", _C, 2, None),
-    _group("CH3", "a methyl group", _C, 3, None),
+    METHYL_GROUP,
     _group("NH2", "an NH2 group", _N, 2, 7.2),
     KnownSystem(
         "HHH", "three coupled protons", (_H, _H2, _H3), {(0, 1): 7.0, (0, 2): 7.0, (1, 2): 7.0}

@@ -136,15 +136,10 @@ def states_pair(
     experiment: Experiment, row: SimulatedRow, at_exact_b1: Array, progress: Progress
 ) -> StatesPair | None:
     """Simulate a row's partner, if it has one that holds a part of the signal."""
-    partner = experiment.row_order.partner(row.row, row.system.sweep)
-    if partner is None:
+    found = _partner(experiment, row.row, row.timeline, row.system.sweep)
+    if found is None:
         return None
-    try:
-        partner_timeline = experiment.read(partner).as_run
-    except InputError:
-        return None
-    if not _differ_in_phase_alone(row.timeline, partner_timeline):
-        return None
+    partner, partner_timeline = found
     detection = Detection([partner_timeline], row.system)
     (exact_lines,) = detection.lines(row.offsets_hz)[0]
     pair_at_exact_b1 = np.hypot(at_exact_b1, size(exact_lines))
@@ -153,6 +148,28 @@ def states_pair(
         return None
     profile = quick_profile(detection, row.offsets_hz, row.b1, exact_lines, progress)
     return StatesPair(partner, in_quadrature([row, profile]), best)
+
+
+def rows_in_quadrature(experiment: Experiment, row: int, timeline: Timeline) -> list[Timeline]:
+    """Read a row's partners in every States dimension, which free it of each t1's cosine."""
+    rows = {row: timeline}
+    for nucleus in experiment.dimension_nuclei:
+        partners = [_partner(experiment, *each, nucleus) for each in rows.items()]
+        rows.update(filter(None, partners))
+    return list(rows.values())
+
+
+def _partner(
+    experiment: Experiment, row: int, timeline: Timeline, nucleus: str
+) -> tuple[int, Timeline] | None:
+    partner = experiment.row_order.partner(row, nucleus)
+    if partner is None:
+        return None
+    try:
+        its_timeline = experiment.read(partner).as_run
+    except InputError:
+        return None
+    return (partner, its_timeline) if _differ_in_phase_alone(timeline, its_timeline) else None
 
 
 def _differ_in_phase_alone(first: Timeline, second: Timeline) -> bool:

@@ -283,6 +283,8 @@ def swept(spins: PlacedSpins, nucleus: str, observed: str) -> SweptSystem:
         }
         new = Spin(symbol(nucleus), nucleus, polarisation=0.0)
         couplings = {**system.couplings_hz, **dict(list(bonds.items())[-1:])}
-        spins = replace(spins, system=SpinSystem((*system.spins, new), couplings))
+        spins = replace(
+            spins, system=replace(system, spins=(*system.spins, new), couplings_hz=couplings)
+        )
     check_fits(found := spins.swept(nucleus), observed)
     return found

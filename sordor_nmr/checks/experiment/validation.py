@@ -1,7 +1,8 @@
 """Validating an experiment: simulate one row, run the checks on it, and give the verdict."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from sordor_nmr.checks.experiment.offsets import (
     usual_band,
 )
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
+from sordor_nmr.checks.experiment.sample.choice import chosen_sample
+from sordor_nmr.checks.experiment.sample_signal import sample_signal
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, later_row, states_pair
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
@@ -28,6 +31,7 @@ from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.findings import FAULT, LEVELS, NOTE, Finding
 from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.regions import Range
+from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.options.groups import ValidationRequest
@@ -41,22 +45,35 @@ from sordor_nmr.support.progress import Progress, silent
 
 MOST_ACQUISITIONS = 8
 """So many acquisitions of one scan get a result of their own."""
+_BESIDE_A_LINE = 0.45  # of the band around a selected line, on either side
 _SECONDS_BESIDE = 4.0  # a sweep beside the main one gets fewer offsets if it would take longer
+
+
+@dataclass(frozen=True)
+class Figures:
+    """These figures are wanted beside the findings: each pulse's `losses`, and the sample's."""
+
+    losses: bool = True
+    heights: bool = True
+    sensitivity: bool = False
+
+
+_USUAL_FIGURES = Figures()
 
 
 def validate_row(
     experiment: Experiment,
     request: ValidationRequest,
     progress: Progress = silent,
-    with_losses: bool = True,
+    wanted: Figures = _USUAL_FIGURES,
 ) -> ExperimentVerdict:
-    """Do the work of `validate_experiment`. Only `with_losses` is each pulse's cost found."""
+    """Do the work of `validate_experiment`."""
     run = WholeRun(experiment, request.limits)
     row = 1 if request.row is None else request.row
     leading = _RowRun(run, request, progress, row, request.acquisition)
-    verdict = leading.verdict(with_losses)
+    verdict = leading.verdict(wanted)
     others = [
-        _RowRun(run, request, progress, its_row, number).verdict(with_losses=False)
+        _RowRun(run, request, progress, its_row, number).verdict(Figures(False, wanted.heights))
         for number, (its_row, _) in enumerate(leading.acquisitions[:MOST_ACQUISITIONS], 1)
         if number != verdict.acquisition
     ]
@@ -79,6 +96,10 @@ def _further_findings(
                 yield replace(
                     finding, message=f"Acquisition {other.acquisition}: {finding.message}"
                 )
+
+
+def _lasting(spins: PlacedSpins) -> PlacedSpins:
+    return replace(spins, system=spins.system.without_relaxation())
 
 
 class _RowRun:
@@ -107,6 +128,8 @@ class _RowRun:
             self._move_on()
         self._timeline = self._reading.as_run
         self._spins = chosen_spins(self._search, self._timeline, request.spins)
+        self._sample = chosen_sample(self._experiment, self._timeline, self._spins.system, request)
+        self._as_asked = self._sample.as_asked(self._spins, self._timeline)
 
     def _start_of(self, reading: Reading) -> Timeline:
         """Read the same acquisition in the first scan of the experiment."""
@@ -127,7 +150,7 @@ class _RowRun:
                 self._notes.append(Finding("later-row", message))
                 self._row, self._reading, self._search = row, reading, search
 
-    def verdict(self, with_losses: bool) -> ExperimentVerdict:
+    def verdict(self, wanted: Figures) -> ExperimentVerdict:
         request, experiment, timeline = self._request, self._experiment, self._timeline
         sweep = request.sweep or timeline.observed
         if sweep not in timeline.channels:
@@ -136,15 +159,21 @@ class _RowRun:
                 f"{', '.join(timeline.channels)}"
             )
         width_hz, band = experiment.width_hz(sweep), request.band_on(timeline.channels[sweep])
-        simulated, detection, exact = self._simulate(sweep, band, request.offsets)
-        grid = simulated.offsets_hz
+        shown, detection, shown_exact = self._simulate(self._as_asked, sweep, band, request.offsets)
+        checked, exact, grid = shown, shown_exact, shown.offsets_hz
+        if shown.system.relaxes:
+            # Relaxation is no fault of the settings, so it is left out unless it makes the signal.
+            lasting = self._simulate(_lasting(self._spins), sweep, band, grid)
+            if lasting[0].best >= min(shown.best, WEAK):
+                checked, detection, exact = lasting
+        left = shown.best / checked.best if checked.best else 1.0
         band_is_given = bool(band) or isinstance(request.offsets, np.ndarray)
         strongest_hz = grid[exact.argmax()]
         context = CheckContext(
             experiment=experiment,
             reading=self._reading,
             first_row=self._first_row,
-            row=simulated,
+            row=checked,
             detection=detection,
             exact=exact,
             probes_hz=np.r_[probe_offsets(timeline, sweep, width_hz), strongest_hz],
@@ -155,25 +184,31 @@ class _RowRun:
             spins=self._spins,
             band_is_given=band_is_given,
             solvent=self._solvent(),
+            sample=self._sample,
         )
         findings = run_checks(context)
         losses = None
-        if with_losses and simulated.best >= WEAK:
-            losses = pulse_losses(timeline, simulated.system, grid, request.b1, self._progress)
+        if wanted.losses and checked.best >= WEAK:
+            losses = pulse_losses(timeline, checked.system, grid, request.b1, self._progress)
+            losses = losses and [replace(each, gain=left * each.gain) for each in losses]
         findings += [
             *self._notes,
-            *assumptions.notes(context, losses is not None or not with_losses),
+            *assumptions.notes(context, losses is not None or not wanted.losses),
         ]
         recovery = None
-        if context.has_true_signal:
-            recovery = steady_state(timeline, simulated.system, context.strong_offset_hz)
+        if context.has_true_signal and (request.t1_s or not request.asks_for_relaxation):
+            recovery = steady_state(timeline, shown.system, context.strong_offset_hz)
+        sample = (
+            sample_signal(context, self._window, wanted.sensitivity) if wanted.heights else None
+        )
         cycle = self._reading.timeline
         return ExperimentVerdict(
-            **{each.name: getattr(simulated, each.name) for each in fields(simulated)},
+            **{each.name: getattr(shown, each.name) for each in fields(shown)},
             findings=findings,
             terms=experiment.terms,
+            left_by_relaxation=left,
             losses=losses,
-            states_pair=states_pair(experiment, simulated, exact, self._progress),
+            states_pair=states_pair(experiment, shown, shown_exact, self._progress),
             phase_cycle=None if len(timeline.scans) == len(cycle.scans) else len(cycle.scans),
             spins=self._spins,
             other_sweeps=() if request.sweep else tuple(self._other_sweeps()),
@@ -182,6 +217,7 @@ class _RowRun:
             load=self._run.probe,
             dimensions=tuple(context.dimensions),
             solvent=context.solvent,
+            sample=sample,
             recovery=recovery,
         )
 
@@ -197,25 +233,24 @@ class _RowRun:
         present = {spin.channel for spin in self._spins.system.spins}
         # The dimensions of a scan with several acquisitions need not be this one's.
         dimensions = set(self._experiment.dimension_nuclei)
-        wanted = {*timeline.decoupled, *(dimensions & present)} - {timeline.observed}
-        for nucleus in (each for each in timeline.channels if each in wanted):
+        shown = {*timeline.decoupled, *(dimensions & present)} - {timeline.observed}
+        for nucleus in (each for each in timeline.channels if each in shown):
             known = self._spins.name and find_nucleus(nucleus).twice_spin == 1
             if nucleus in present or (known and not self._experiment.is_solid):
                 count = None if isinstance(offsets, np.ndarray) else offsets
-                yield self._simulate(nucleus, None, count)[0]
+                yield self._simulate(self._as_asked, nucleus, None, count)[0]
 
     def _simulate(
-        self, sweep: str, band: Range | None, offsets: int | Array | None
+        self, spins: PlacedSpins, sweep: str, band: Range | None, offsets: int | Array | None
     ) -> tuple[SimulatedRow, Detection, Array]:
         """Simulate one sweep. The last of the results is the size of its signal at exact B1."""
         experiment, timeline, b1 = self._experiment, self._timeline, self._request.b1
-        system = swept(self._spins, sweep, timeline.observed)
-        system = system.with_relaxation(self._request.t1_s, self._request.t2_s)
+        system = swept(spins, sweep, timeline.observed)
         detection = Detection([timeline], system)
         if isinstance(offsets, np.ndarray):
             grid = offsets.astype(float)
         else:
-            band = band or self._usual_band(sweep, detection)
+            band = band or self._usual_band(sweep)
             grid = offset_grid(band, offsets, timeline, self._first_row, detection, b1)
         scales = min(len(b1.scales), FEWEST_NODES)
         if offsets is None and sweep != (self._request.sweep or timeline.observed):
@@ -239,17 +274,32 @@ class _RowRun:
         )
         return row, detection, exact
 
-    def _usual_band(self, sweep: str, detection: Detection) -> Range:
+    @cached_property
+    def _selected_hz(self) -> Range | None:
+        """This is the band around the one line that a selective experiment picks, if it does."""
+        timeline, observed = self._timeline, self._timeline.observed
+        whole = usual_band(timeline.channels[observed], self._experiment.width_hz(observed))
+        detection = Detection([timeline], swept(_lasting(self._spins), observed, observed))
+        return selective_band(detection, timeline, whole)
+
+    def _window(self, nucleus: str) -> Range | None:
+        """Give the offsets that the spectrum shows of a nucleus, if it has a dimension."""
+        if nucleus == self._timeline.observed and self._selected_hz:
+            low, high = self._selected_hz
+            return low + _BESIDE_A_LINE * (high - low), high - _BESIDE_A_LINE * (high - low)
+        if nucleus != self._timeline.observed and nucleus not in self._experiment.dimension_nuclei:
+            return None
+        return usual_band(self._timeline.channels[nucleus], self._experiment.width_hz(nucleus))
+
+    def _usual_band(self, sweep: str) -> Range:
         """Give the spectral width, or the band that a selective pulse or the spins call for."""
         timeline = self._timeline
         channel = timeline.channels[sweep]
         low, high = usual_band(channel, self._experiment.width_hz(sweep))
-        if sweep == timeline.observed:
-            selected = selective_band(detection, timeline, (low, high))
-            if selected:
-                message = f"One line is selected, so the sweep is around it; see {arg('band_hz')}."
-                self._notes.append(Finding("band-assumed", message))
-                return selected
+        if sweep == timeline.observed and self._selected_hz:
+            message = f"One line is selected, so the sweep is around it; see {arg('band_hz')}."
+            self._notes.append(Finding("band-assumed", message))
+            return self._selected_hz
         is_main_sweep = sweep == (self._request.sweep or timeline.observed)
         if not is_main_sweep and sweep not in self._experiment.dimension_nuclei:
             high = min(high, usual_channel(sweep).width_ppm * channel.base_hz / 2e6)

@@ -10,6 +10,7 @@ from sordor_nmr.checks.experiment.measures.recovery import Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
+from sordor_nmr.checks.experiment.sample_signal import SampleSignal
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, StatesPair
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.verdict import (
@@ -45,6 +46,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     """The spins that were simulated, before any sweep."""
     min_signal: float | None = None
     """The user's limit on the lowest signal, as a share of the best."""
+    left_by_relaxation: float = 1.0
+    """The share of the best signal that relaxation leaves, where that was asked for."""
     losses: list[PulseLoss] | None = None
     """The signal that each pulse loses, if that was found out."""
     states_pair: StatesPair | None = None
@@ -63,6 +66,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     """Where a test spin lands in each indirect dimension."""
     solvent: Solvent | None = None
     """What becomes of the water, in H2O."""
+    sample: SampleSignal | None = None
+    """The sample that was taken, and the heights of its peaks after relaxation."""
     recovery: Recovery | None = None
     """The steady state from scan to scan, where T1 is known."""
 
@@ -83,7 +88,7 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     def is_silent(self) -> bool:
         """Whether there is next to no signal, so that a share of the best says nothing."""
         causes = {finding.cause for finding in self.findings}
-        if self.best < WEAK and "weak-by-design" not in causes:
+        if self.best < WEAK * self.left_by_relaxation and "weak-by-design" not in causes:
             return True
         return not causes.isdisjoint(_NO_SIGNAL)
 

@@ -224,6 +224,17 @@ class TopSpinExperiment(Experiment, Result):
     def solvent(self) -> str:
         return self.text("solvent")
 
+    @property
+    def temperature_k(self) -> float | None:
+        """No program asks for it, so it never counts as edited since the run."""
+        if "te" in self.pinned:
+            return self.number("te")
+        return self.parameters.direct.number("TE", default=0)
+
+    @property
+    def speaks_of_biomolecules(self) -> bool:
+        return hints.speaks_of_biomolecules(self.program_text, self.text("zgoptns"))
+
     def width_hz(self, nucleus: str) -> float | None:
         return self.parameters.width_hz(nucleus)
 

@@ -1,5 +1,7 @@
 """What a program's text tells of its author's intent, which the checks turn into advice."""
 
+import re
+
 from sordor_nmr.consoles.topspin.description import unused_powers
 from sordor_nmr.consoles.topspin.parse.statements import LoopEnd, Program, lengthens_delay
 from sordor_nmr.consoles.topspin.parse.syntax import mentioned
@@ -101,3 +103,9 @@ def slips_in_decoupler(
     if unused := [name for name in unplayed_powers(program, walk) if name.startswith("pl")]:
         slips.append(f"The program computes {' and '.join(unused)}, but plays {level}.")
     return slips
+
+
+def speaks_of_biomolecules(text: str, switches: str) -> bool:
+    """Look for the switch of a doubly labelled sample, and for telling words in the comments."""
+    words = r"\b(proteins?|residues?|backbone|side.?chains?|[RD]NA|nucleic|ribose|TROSY)\b"
+    return "LABEL_CN" in switches or bool(re.search(rf"(?im)^;.*{words}", text))

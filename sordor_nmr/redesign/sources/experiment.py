@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from sordor_nmr.checks.experiment.spin_search import swept
-from sordor_nmr.checks.experiment.validation import validate_row
+from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.editor import LEAST_PAUSE_S, DelayChange, Draft, Edit, Editor
 from sordor_nmr.model.experiment import Experiment
@@ -197,4 +197,4 @@ class ExperimentSubject:
     def _verdict(self, experiment: Experiment) -> ExperimentVerdict:
         spins, band_hz = self.working.original.spins, self.settings.band_hz
         request = self.request.validation(row=1, sweep=self.nucleus, band_hz=band_hz, spins=spins)
-        return validate_row(experiment, request)
+        return validate_row(experiment, request, wanted=Figures(heights=False))

@@ -220,7 +220,7 @@ class Channels:
             try:
                 plan = Plan.of(request, working, keeps_t1)
                 if nucleus in self.allowances:
-                    as_usual = nucleus in original.wanted and not request.t2_s
+                    as_usual = nucleus in original.wanted and not request.asks_for_relaxation
                     allowed = self.allowances[nucleus], self.decouplers.get(nucleus)
                     plan = afford(plan, *allowed, as_usual)
                 plan.formulation.delays()  # which refuses if another nucleus would be unbalanced

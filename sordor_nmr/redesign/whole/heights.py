@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.sample.choice import chosen_sample
 from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.experiment import Experiment
@@ -45,6 +46,9 @@ class HeightMeter:
 
     def __init__(self, original: Original) -> None:
         self._original, self._spins = original, original.spins
+        self._sample = chosen_sample(
+            original.experiment, original.timeline, original.spins.system, original.request
+        )
 
     @cached_property
     def regions(self) -> dict[str, Regions]:
@@ -126,8 +130,7 @@ class HeightMeter:
     def _heights(
         self, rows: list[Timeline], spins: PlacedSpins, nucleus: str, offsets_hz: Array, b1: B1
     ) -> Heights:
-        system = swept(spins, nucleus, rows[0].observed)
-        system = system.with_relaxation(None, self._original.request.t2_s)
+        system = swept(self._sample.as_asked(spins, rows[0]), nucleus, rows[0].observed)
         signal = in_quadrature(profiles_of(Detection(rows, system), offsets_hz, b1))
         efficiency = DecoupledFid(rows[0], system).efficiency(offsets_hz, b1)
         return Heights(offsets_hz, signal, signal * efficiency)

@@ -15,7 +15,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from sordor_nmr.checks.experiment.validation import validate_row
+from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.decoupling.search import DecouplerSearch
 from sordor_nmr.model.editor import Edit
 from sordor_nmr.model.experiment import Experiment
@@ -43,8 +43,8 @@ def checked(original: Original, experiment: Experiment) -> list[Finding]:
     """Run the checks as `validate` would with no further option, on fewer offsets."""
     request = original.request
     spins = original.spins if request.spins else None
-    quick = request.validation(spins=spins, t2_s=None, offsets=_OFFSETS)
-    return validate_row(experiment, quick, with_losses=False).findings
+    quick = request.validation(spins=spins, sample=None, t2_s=None, offsets=_OFFSETS)
+    return validate_row(experiment, quick, wanted=Figures(losses=False, heights=False)).findings
 
 
 def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:
@@ -189,7 +189,7 @@ class WholeRedesign:
         """Make the pulses. Where spins relax, try shorter ones for as long as those gain."""
         request = self.original.request_on(plan.subject.nucleus)
         best = self._with_pulses(plan, effort)
-        if request.t2_s is None or request.duration_s:
+        if not request.asks_for_relaxation or request.duration_s:
             return best
         height = self._height(plan, best[1])
         for shorter in self._shorter(plan):

@@ -57,6 +57,7 @@ def verdict_summary(verdict: ExperimentVerdict) -> dict[str, Any]:
         "peak": peak_summary(verdict),
         "signal": signal_summary(verdict),
         "sweeps": _sweeps(verdict),
+        "sample": verdict.sample and summary(verdict.sample),
         "acquisitions": list(map(_acquisition, verdict.acquisitions)),
         "dimensions": list(map(summary, verdict.dimensions)),
         "solvent": verdict.solvent and summary(verdict.solvent),
@@ -135,6 +136,7 @@ def _acquisition(verdict: ExperimentVerdict) -> dict[str, Any]:
         "peak": peak_summary(verdict),
         "signal": signal_summary(verdict),
         "sweeps": _sweeps(verdict),
+        "sample": verdict.sample and summary(verdict.sample),
     }
 
 

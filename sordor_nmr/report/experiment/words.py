@@ -14,6 +14,7 @@ from sordor_nmr.model.hardware import MEASURES
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.drawing.canvas import Curve, Panel, phase_panel
+from sordor_nmr.report.experiment.sample import sample_line, sample_sentence
 from sordor_nmr.report.view import Table, percent
 from sordor_nmr.simulator.signal_profile import HOLDS, holding_ranges
 from sordor_nmr.support.arrays import Array
@@ -77,6 +78,7 @@ def experiment_sentence(verdict: ExperimentVerdict) -> str:
         f"{percent(sweep.peak.min())} at least."
         for sweep in verdict.other_sweeps
     ]
+    told += filter(None, [sample_sentence(verdict.sample)])
     if verdict.costly:
         worst = verdict.costly[0]
         where = f"{worst.label.name} on {worst.channel}, in line {worst.label.source.line}"
@@ -177,6 +179,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
     peaks += [_peak_height(sweep, sweep.peak) for sweep in verdict.other_sweeps]
     rows = [
         *(["" if n else "peak height", text] for n, text in enumerate(peaks) if verdict.has_signal),
+        *([["sample", sample_line(verdict.sample)]] if verdict.sample else []),
         [
             "row",
             f"{verdict.row} of {verdict.rows}; {show_time(verdict.duration_s, 5)} from the "

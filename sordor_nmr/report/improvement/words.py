@@ -166,8 +166,8 @@ def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
                 f"{arg('max_energy', {allowance.nucleus: '100%'})} would allow no more than "
                 "before."
             )
-    if whole.made and whole.original.request.t2_s is None:
-        yield f"Nothing relaxes here. {arg('t2_s')} counts the time that longer pulses take."
+    if whole.made and not whole.original.request.asks_for_relaxation:
+        yield f"Nothing relaxes here. {arg('sample')} counts the time that longer pulses take."
     if any(part.spared for new in whole.made for part in new.plan.analysis.parts):
         yield (
             "The new pulses shift the phase of spared spins that are in the plane. That is not "

@@ -30,6 +30,7 @@ class DimensionRows:
     ) -> None:
         self.experiment, self.dimension, self.stride = experiment, dimension, stride
         self._timeline = timeline
+        self._increments: dict[int, list[Timeline]] = {}
         self.walked = {place: scans[-1] for place, scans in self._scans(walk).items()}
         """This is a scan at each place that the walk has played."""
 
@@ -52,6 +53,19 @@ class DimensionRows:
             place: replace(self._timeline, scans=tuple(scans[:count]))
             for place, scans in self._scans(walk).items()
         }
+
+    @property
+    def increments(self) -> int:
+        return self.dimension.rows // (self.per_increment or 1)
+
+    def increment(self, number: int) -> list[Timeline]:
+        """Read the rows of one increment, counted from 0, if the program gets that far."""
+        if number not in self._increments:
+            count = self.per_increment or 1
+            places = range(number * count, (number + 1) * count)
+            found = self.read(places)
+            self._increments[number] = [found[place] for place in places if place in found]
+        return self._increments[number]
 
     @cached_property
     def _timings(self) -> dict[int, Array]:

@@ -256,7 +256,7 @@ class _DimensionTrial:
         self._rows, self._dimension = rows, rows.dimension
         self._timeline, self._spins = timeline, spins
         self._per = rows.per_increment or 1
-        self._count = self._dimension.rows // self._per
+        self._count = rows.increments
         self._read: dict[int, Timeline] = {}
         # Interleaved experiments are taken apart before processing, so FnMODE need not be theirs.
         mode = self._dimension.mode

@@ -19,7 +19,9 @@ from sordor_nmr.support.errors import InputError, arg
 PROTON, WATER_PPM = "1H", 4.7
 RECEIVED = 0.3
 """With more than this in the plane, the solvent counts as not suppressed."""
-_IN_WATER = re.compile("h2o|water|urine|plasma|serum|csf|juice|wine", re.IGNORECASE)
+WATERY = re.compile("h2o|water|urine|plasma|serum|csf|juice|wine", re.IGNORECASE)
+BESIDE_SOLVENT_PPM = 0.5
+"""No peak is looked for so near to the solvent."""
 _AIMED_PPM = 0.3  # a carrier or a pulse this near to the usual shift has been put on the water
 _B1_NODES = 7
 
@@ -45,7 +47,7 @@ def solvent_offset_hz(
         if channel is None:
             raise InputError(f"{arg('solvent_ppm')}: {experiment.name} has no rf on {PROTON}")
         return channel.offset_hz(given)
-    in_water = _IN_WATER.search(experiment.solvent) and not experiment.is_solid
+    in_water = WATERY.search(experiment.solvent) and not experiment.is_solid
     if given or channel is None or timeline.observed != PROTON or not in_water:
         return None
     # What acts for longest is aimed best, as presaturation is.

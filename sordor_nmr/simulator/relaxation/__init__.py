@@ -1,0 +1,1 @@
+"""Relaxation: its rates, and a fast way to play a timeline with them."""
