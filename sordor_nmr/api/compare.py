@@ -12,8 +12,8 @@ import numpy as np
 from sordor_nmr.api.validate_experiment import open_experiment
 from sordor_nmr.checks.experiment.spin_search import SpinChoice
 from sordor_nmr.checks.measured.comparison import (
+    AGREES,
     PeakShift,
-    Prediction,
     RowComparison,
     RowFit,
     RowFitter,
@@ -26,13 +26,14 @@ from sordor_nmr.checks.measured.peaks import (
     evolves,
     rows_by_increment,
 )
+from sordor_nmr.checks.measured.prediction import Prediction
 from sordor_nmr.consoles.places import located
-from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.regions import Range
-from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
 from sordor_nmr.options.groups import COMPARE, SimulationOptions
+from sordor_nmr.simulator.cut_scans import SharedTimelines
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.parallel import one_blas_thread
 from sordor_nmr.support.progress import Progress, silent
@@ -64,6 +65,8 @@ def compare(
         count by rising increment. By default they are 12 of a spectrum, or 128 of a series.
     coupling_hz: The largest coupling of the spins, in place of the usual one.
     t1_s, t2_s: The relaxation times. In a series they are fitted unless one is given.
+    sample: The sample, such as "30kDa". In a series on a protein, the tumbling time is fitted
+        unless a size is given; "protein" and "deuterated" give none.
     mirror: Whether the console counts phase the other way from TopSpin's usual.
     progress: A function that is told a line of status and the fraction done.
     """
@@ -80,23 +83,21 @@ def compare(
     measured = MeasuredRows.read(opened, wanted)
     _check_count(len(measured.rows), len(asked))
 
-    def played(experiment: Experiment) -> list[Timeline]:
-        return [experiment.read(row).as_run for row in measured.rows]
-
-    def mirrored(plain: Prediction) -> Prediction:
-        other_sense = replace(request, mirror=not request.mirror)
-        return replace(plain, timelines=played(open_experiment(source, other_sense)))
+    def mirrored(places: Array) -> SharedTimelines:
+        other_sense = open_experiment(source, replace(request, mirror=not request.mirror))
+        return SharedTimelines(other_sense.read_rows([measured.rows[n] for n in places]))
 
     progress("reading the rows", 0)
-    timelines = played(opened)
-    placer = PeakPlacer(opened, measured, timelines)
-    blank = Prediction(timelines, (), measured.response, request.b1, (request.t1_s, request.t2_s))
+    timelines = opened.read_rows(measured.rows)
+    placer = PeakPlacer(opened, measured, timelines, request)
+    sample = placer.sample(asked[0])
+    blank = Prediction(SharedTimelines(timelines), (), measured.response, request.b1, sample)
     with one_blas_thread():
         progress("fitting", 0.3)
         fitter, fit, notes = _by_either_reference(placer, blank, asked, coupling_hz)
         progress("trying other explanations", 0.6)
-        is_quick = fit.prediction.seconds() < _LONGEST_TO_DIAGNOSE_S
-        diagnosis = diagnose(fitter, fit, mirrored) if is_quick else None
+        is_quick = fitter.on_few_rows(fit.prediction)[1].seconds() < _LONGEST_TO_DIAGNOSE_S
+        diagnosis = diagnose(fitter, fit, sample, mirrored) if is_quick else None
     if empty := len(wanted) - len(measured.rows):
         notes.append(f"{empty} of the rows are empty, as after a halt, and were left out.")
     shifts = tuple(_shifts(placer, fit, asked[0]))
@@ -123,8 +124,8 @@ def _by_either_reference(
     """Take shifts as in the processed spectrum, unless they evidently count from BF."""
 
     def fitted() -> tuple[RowFitter, RowFit]:
-        peaks = [placer.placed(each, coupling_hz) for each in asked]
-        fitter = placer.fitter(asked, peaks, may_relax=not any(blank.relaxation_s))
+        peaks = tuple(placer.placed(each, coupling_hz) for each in asked)
+        fitter = placer.fitter(asked, peaks)
         prediction = replace(blank, peaks=peaks)
         if not fitter.unplaced:
             _check_signal(placer, prediction)
@@ -133,7 +134,7 @@ def _by_either_reference(
         return fitter, fit
 
     fitter, fit = fitted()
-    if asked[0].shifts_ppm and placer.references_differ:
+    if asked[0].shifts_ppm and placer.references_differ and fit.misfit > AGREES / 3:
         placer.referenced = False
         with suppress(InputError):
             other, other_fit = fitted()
@@ -146,7 +147,7 @@ def _by_either_reference(
 
 def _check_signal(placer: PeakPlacer, prediction: Prediction) -> None:
     if np.abs(prediction.values()).max() < _NOTHING:
-        ppm = placer.ppm(0, prediction.timelines[0].observed, prediction.peaks[0].line_hz)
+        ppm = placer.ppm(0, prediction.first.observed, prediction.peaks[0].line_hz)
         raise InputError(
             f"no signal is predicted at {ppm:.2f} ppm; give another {arg('peaks')}, other "
             f"{arg('rows')} or other {arg('spins')}"
@@ -155,7 +156,7 @@ def _check_signal(placer: PeakPlacer, prediction: Prediction) -> None:
 
 def _shifts(placer: PeakPlacer, fit: RowFit, asked: AskedPeak) -> Iterator[PeakShift]:
     prediction = fit.prediction
-    observed, first = prediction.timelines[0].observed, prediction.peaks[0]
+    observed, first = prediction.first.observed, prediction.peaks[0]
     label = f"F{len(placer.dimensions) + 1}"
     for peak in prediction.peaks:
         yield PeakShift(label, observed, placer.ppm(0, observed, peak.line_hz))

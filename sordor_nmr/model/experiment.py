@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow
-from sordor_nmr.model.timeline import Label, Source, Timeline
+from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow, seen_from
+from sordor_nmr.model.timeline import Label, Scan, Source, Timeline
 from sordor_nmr.support.arrays import Array
+
+_ROWS_READ_ALONE = 2  # they tell the length of the phase cycle
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,23 @@ class Experiment(ABC):
     @abstractmethod
     def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
         """Play the first `scans` of some `rows`, or by default of all that hold something new."""
+
+    def read_rows(self, rows: Sequence[int]) -> list[Timeline]:
+        """Read many rows as they are run, in one walk where that gives the same."""
+        readings = [self.read(row) for row in rows[:_ROWS_READ_ALONE]]
+        timelines, later = [reading.as_run for reading in readings], rows[len(readings) :]
+        count, first = max(len(timeline.scans) for timeline in timelines), timelines[0]
+        by_row: dict[int, list[Scan]] = {}
+        if later and len(readings[0].acquisitions) == 1:
+            for walked in self.walk(later, count).rows.values():
+                for acquired in walked.acquired:
+                    scan = seen_from(acquired, 0, first.observed)
+                    by_row.setdefault(acquired[0].row, []).append(scan)
+        for row in later:
+            scans = tuple(by_row.get(row, ())[:count])
+            is_whole = len(scans) == count
+            timelines.append(replace(first, scans=scans) if is_whole else self.read(row).as_run)
+        return timelines
 
     def sampled_rows(self) -> list[Timeline]:
         """Read rows that between them show every pathway, and so every file that is played."""

@@ -95,13 +95,16 @@ def molecule(given: Molecule | str, name: str) -> Molecule:
     text = units.normalised(str(given)).lower()[:200]
     if text in (SMALL, NONE):
         return Molecule(text)
-    found = re.fullmatch(rf"({units.NUMBER})\s*(kda|ns)[,\s]*(deuterated|protonated|)", text)
+    size_or_none = rf"(?:({units.NUMBER})\s*(kda|ns)|{PROTEIN}|(?=deuterated))"
+    found = re.fullmatch(rf"{size_or_none}[,\s]*(deuterated|protonated|)", text)
     if not found:
         raise InputError(
             f"{arg(name)}: cannot read {str(given)[:60]!r}; write it like 30kDa, 18ns, "
             "30kDa,deuterated, small or none"
         )
-    size, deuterated = float(found[1]), found[3] == "deuterated"
+    size, deuterated = float(found[1] or 0), found[3] == "deuterated"
+    if not found[2]:
+        return Molecule(PROTEIN, deuterated=deuterated)
     if found[2] == "kda":
         return Molecule(PROTEIN, check_range(arg(name), size, 0.5, 2000, " kDa"), None, deuterated)
     tau_c_s = units.scaled(check_range(arg(name), size, 0.1, 2000, " ns"), -9)

@@ -116,8 +116,10 @@ def _fitted(comparison: RowComparison) -> dict[str, Any]:
     fit = comparison.fit
     values = {"scale": abs(fit.scale), "phase_deg": float(np.angle(fit.scale, deg=True))}
     values |= {f"{each.label.lower()}_ppm": each.ppm for each in comparison.shifts if each.fitted}
-    t1_s, t2_s = fit.prediction.relaxation_s if fit.relaxes else (None, None)
-    times = {"decay_s": fit.decay_s, "delay_s": fit.delay_s, "t1_s": t1_s}
+    sample = fit.prediction.sample
+    t1_s, t2_s = (sample.t1_s, sample.t2_s) if fit.relaxes else (None, None)
+    times = {"tau_c_s": sample.molecule.tau_c_s if fit.tumbles else None}
+    times |= {"decay_s": fit.decay_s, "delay_s": fit.delay_s, "t1_s": t1_s}
     times["t2_s"] = None if t2_s == t1_s else t2_s
     return values | {key: value for key, value in times.items() if value is not None}
 
@@ -142,6 +144,11 @@ def _table(comparison: RowComparison) -> Table:
         "t1_s": "T1 = {}" if "t2_s" in fitted else "T1 = T2 = {}",
         "t2_s": "T2 = {}",
     }
+    if comparison.fit.tumbles:
+        molecule = comparison.fit.prediction.sample.molecule
+        rounded = replace(molecule, tau_c_s=float(f"{fitted['tau_c_s']:.2g}"))
+        option = arg("sample", str(rounded))
+        told.append(f"a tumbling time of {1e9 * fitted['tau_c_s']:.3g} ns, so give {option}")
     told += [text.format(show_time(fitted[key], 3)) for key, text in words.items() if key in fitted]
     where = ", ".join(f"{each.ppm:.3f} ppm of {each.nucleus}" for each in comparison.shifts)
     compared = f"{counted(len(comparison.rows), 'row')} at {where}"

@@ -9,13 +9,14 @@ from itertools import chain
 import numpy as np
 
 from sordor_nmr.model.sequence import SimulatedSpins
-from sordor_nmr.model.timeline import Timeline, events
+from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator import gradients, waves
+from sordor_nmr.simulator.cut_scans import SharedTimelines
 from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.gradients import Slices
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.relaxation.player import FreeRelaxation, RelaxingPlayer
-from sordor_nmr.simulator.segments import RfUnderGradient, Segmenter, Segments, walk
+from sordor_nmr.simulator.segments import RfUnderGradient, Segments, walk
 from sordor_nmr.simulator.simultaneous import Scale
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
@@ -42,43 +43,32 @@ class Detection:
     """
 
     def __init__(
-        self, timelines: Series[Timeline], system: SimulatedSpins, operators: Array | None = None
+        self,
+        timelines: Series[Timeline] | SharedTimelines,
+        system: SimulatedSpins,
+        operators: Array | None = None,
     ) -> None:
-        self.system, first = system, timelines[0]
+        shared = timelines if isinstance(timelines, SharedTimelines) else SharedTimelines(timelines)
+        self.system, first = system, shared.timelines[0]
         system = with_reduced_couplings(system)
-        graded = (event for event, _ in events(first.scans[0].steps) if event.gradients)
-        if any(burst.channel == system.sweep for event in graded for burst in event.bursts):
+        if system.sweep in shared.under_gradients:
             system = all_moving(system)  # since there the gradient shifts them all alike
         self.space = Liouville(system) if system.relaxes else Hilbert(system)
         self._free = FreeRelaxation(self.space) if isinstance(self.space, Liouville) else None
-        channels = {spin.channel for spin in system.spins}
+        channels = frozenset(spin.channel for spin in system.spins)
         self._hz_per_t = {channel: find_nucleus(channel).frequency_hz(1.0) for channel in channels}
-        # Equal scans are simulated once. Each timeline is a weighted sum of the distinct ones.
-        cut = Segmenter(channels, dephases=True, rate=self._free.fastest_rate if self._free else 0)
-        scans = [[cut(scan.steps) for scan in each.scans] for each in timelines]
-        column = {block: n for n, block in enumerate(dict.fromkeys(chain.from_iterable(scans)))}
-        self._scans = list(column)
-        self._weights = np.zeros((len(timelines), len(column)), dtype=complex)
-        for row, timeline in enumerate(timelines):
-            for block, scan in zip(scans[row], timeline.scans, strict=True):
-                receiver = np.exp(-1j * np.radians(scan.receiver_deg))
-                self._weights[row, column[block]] += receiver / len(timeline.scans)
-        # These scans differ along the sample. Spins that relax take dephasing in their stride.
-        self._varying = [
-            n
-            for n, pieces in enumerate(self._scans)
-            if any(
-                gradients.varies(each) and not (system.relaxes and isinstance(each, Dephasing))
-                for each in pieces
-            )
-        ]
+        self._cut = shared.cut(channels, self._free.fastest_rate if self._free else 0)
+        self._scans = self._cut.scans
+        # Spins that relax take dephasing in their stride.
+        self._varying = self._cut.graded if system.relaxes else self._cut.varying
         if operators is None:
             operators = line_operators(system, first.observed, set(first.decoupled))
         self._lines = operators
 
     @cached_property
     def slices(self) -> Slices:
-        return gradients.slices_of(self.space, self._scans, self._hz_per_t)
+        hz_per_t = sum(self._hz_per_t[spin.channel] for spin in self.system.spins)
+        return gradients.slices_for(self._cut.largest_area * hz_per_t)
 
     @property
     def dephases(self) -> bool:
@@ -91,10 +81,6 @@ class Detection:
         return self._wave_work is not None or self.slices.exact
 
     @cached_property
-    def _routes(self) -> list[list[waves.Route]]:
-        return [waves.routes_of(self._scans, weights) for weights in self._weights]
-
-    @cached_property
     def _wave_work(self) -> int | None:
         """This is the work of the waves at one offset, or None if they do not suit these scans."""
         pieces = (piece for n in self._varying for piece, _ in walk(self._scans[n]))
@@ -102,11 +88,11 @@ class Detection:
             return None
         averager = self._wave_averager(self._player_of(_TRIAL_HZ, self._scans[:1]), 1)
         try:
-            for route in self._routes[0]:
+            for route in self._cut.routes[0]:
                 averager.signal(route, _TRIAL_SCALE)
         except waves.TooManyWavesError:
             return None
-        return averager.work * len(self._routes)
+        return averager.work * len(self._cut.routes)
 
     def _wave_averager(self, player: Player, leeway: int) -> waves.WaveAverager:
         most = max(self.slices.weights.size // 2, _FEW_WAVES) * leeway
@@ -124,7 +110,8 @@ class Detection:
     def _player(self, offsets_hz: Array, copies: int = 1) -> Player:
         if self._wave_work is None:
             return self._player_of(offsets_hz, self._scans, copies)
-        blocks = {block for routes in self._routes for route in routes for block in route.blocks}
+        routes = chain.from_iterable(self._cut.routes)
+        blocks = {block for route in routes for block in route.blocks}
         return self._player_of(offsets_hz, blocks, copies)
 
     @property
@@ -183,12 +170,12 @@ class Detection:
             if averager:
                 signals = self._by_waves(averager, scale, player.members)
             else:
-                signals = np.tensordot(self._weights, self._by_scan(player, scale), 1)
+                signals = np.tensordot(self._cut.weights, self._by_scan(player, scale), 1)
             yield from np.split(signals, copies, axis=-1)
 
     def _by_waves(self, averager: waves.WaveAverager, scale: Scale, count: int) -> Array:
-        signals = np.zeros((len(self._routes), len(self._lines), count), dtype=complex)
-        for signal, routes in zip(signals, self._routes, strict=True):
+        signals = np.zeros((len(self._cut.routes), len(self._lines), count), dtype=complex)
+        for signal, routes in zip(signals, self._cut.routes, strict=True):
             signal += sum(averager.signal(route, scale) for route in routes)
         return signals
 

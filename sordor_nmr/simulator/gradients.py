@@ -104,17 +104,19 @@ def varies(piece: Segment) -> bool:
     return any(isinstance(each, _VARYING) for each, _ in walk((piece,)))
 
 
-def slices_of(space: Hilbert, scans: Iterable[Segments], hz_per_t: Mapping[str, float]) -> Slices:
-    most = np.zeros(3)
-    for pieces in scans:
-        area = np.zeros(3)
-        for piece, times in walk(pieces):
-            if isinstance(
-                piece, GradientPulse
-            ):  # a `RfUnderGradient` piece has one too, of its own area
-                area += times * np.abs(piece.area)
-        most = np.maximum(most, area)
-    return slices_for(most * sum(hz_per_t[spin.channel] for spin in space.system.spins))
+def largest_area(scans: Iterable[Segments]) -> Array:
+    """Add up the sizes of the gradients in each scan, and give the most along each axis."""
+    areas = (
+        [
+            (times, *piece.area)
+            for piece, times in walk(pieces)
+            if isinstance(piece, GradientPulse)  # which a `RfUnderGradient` has beside it
+        ]
+        for pieces in scans
+    )
+    tables = (np.abs(each) for each in set(map(tuple, areas)) if each)
+    totals = [np.zeros(3), *(table[:, 0] @ table[:, 1:] for table in tables)]
+    return np.asarray(np.max(totals, axis=0))
 
 
 class SampleAverager:

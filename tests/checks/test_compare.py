@@ -10,7 +10,7 @@ from folders import scan, write_folder
 from measurements import PROFILE, acquire, offset_profile, states_hsqc
 
 from sordor_nmr import InputError, compare
-from sordor_nmr.checks.measured.comparison import Prediction
+from sordor_nmr.checks.measured.prediction import Prediction
 
 
 def test_a_sound_console_agrees_with_nothing_fitted_but_a_scale(run):

@@ -3,35 +3,34 @@
 One complex scale is always fitted. Any other term stays only if the misfit is worse without it.
 """
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.sample.choice import ChosenSample
+from sordor_nmr.checks.measured.prediction import Prediction
 from sordor_nmr.checks.verdict import FAILED, NOT_JUDGED, PASSED
-from sordor_nmr.model.b1 import B1, USUAL_B1
+from sordor_nmr.model.molecule import PROTEIN, Molecule
 from sordor_nmr.model.result import Plotted, Summarised
-from sordor_nmr.model.spins import PlacedSpins
-from sordor_nmr.model.timeline import Timeline
-from sordor_nmr.simulator.detection import Detection, line_offsets_hz
+from sordor_nmr.simulator.cut_scans import SharedTimelines
 from sordor_nmr.simulator.signal_profile import first_order_s
 from sordor_nmr.support.arrays import Array
-
-Relaxation = tuple[float | None, float | None]
-"""These are T1 and T2 in seconds, each None where it is not known."""
-
-_NODES = 5
-_RESOLVED_HZ = 15.0
-_ZERO = np.zeros(1)
 
 DECAY, DELAY = "decay", "delay"
 
 _WORSE, _SLIGHT = 1.1, 0.002  # a term stays if the misfit grows by this factor, and this much more
 _BETTER = 0.7  # relaxation is taken if it leaves less than this share of the misfit
+_SOUND = 0.1  # a tumbling time that leaves less than this is not held against T1 and T2
 _GOOD = 0.02  # a smaller misfit needs nothing more
 _MOST_FOLDS = 20.0  # by which the last row may have decayed, in powers of e
 _TIMES_S = 1e-3, 100.0
 _STARTS_S = 0.03, 0.3, 2.0
+_TUMBLING_S, _TUMBLING_STARTS_S = (0.2e-9, 500e-9), (3e-9, 10e-9, 30e-9)
+_FEW_ROWS = 16  # on which a search runs, before all rows settle its result
+_GOLDEN = 0.618034
 
 _LEAST_MISFIT, _OVER_NOISE = 0.03, 2.0  # less than either needs no explanation
 _EXPLAINS = 0.5  # an explanation must leave less than this share of the misfit
@@ -43,87 +42,12 @@ AGREES = 0.3
 NOISY = 0.5
 
 
-@dataclass(frozen=True)
-class PeakSpins:
-    """These `spins` lie at a peak, whose line was measured `line_hz` from the carrier."""
-
-    spins: PlacedSpins
-    line_hz: float
-
-
-@dataclass(frozen=True, eq=False)
-class Prediction:
-    """A prediction has one value for each of the `peaks` in each of the `timelines`.
-
-    `response` weighs a line by its distance from where the value is taken. `shifts_hz` move the
-    spins of some nuclei, and `rf_scale` multiplies the rf of every channel.
-    """
-
-    timelines: Sequence[Timeline]
-    peaks: Sequence[PeakSpins]
-    response: Callable[[Array], Array]
-    b1: B1
-    relaxation_s: Relaxation = (None, None)
-    shifts_hz: Mapping[str, float] = field(default_factory=dict)
-    rf_scale: float = 1.0
-
-    @property
-    def _nodes(self) -> B1:
-        """The usual spread is only a guess, so a few nodes serve for it."""
-        return self.b1.nodes(_NODES) if self.b1 == USUAL_B1 else self.b1
-
-    def values(self) -> Array:
-        return np.asarray(self.along(self.timelines[0].observed, _ZERO)[0])
-
-    def along(self, nucleus: str, shifts_hz: Array) -> Array:
-        """Give the values with one nucleus moved further by each of these, as (shifts, values)."""
-        return np.asarray(self._simulated(nucleus, shifts_hz, np.array([self.rf_scale]))[0])
-
-    def over_rf(self, scales: Array) -> Array:
-        """Give the values at other scales of the rf, as (scales, values)."""
-        return np.asarray(self._simulated(self.timelines[0].observed, _ZERO, scales)[:, 0])
-
-    def seconds(self) -> float:
-        """Estimate the time that the values take at one scale of the rf."""
-        observed = self.timelines[0].observed
-        systems = (peak.spins.system.with_relaxation(*self.relaxation_s) for peak in self.peaks)
-        each = (
-            Detection(self.timelines, system.swept(observed)).seconds(_ZERO) for system in systems
-        )
-        return len(self._nodes.scales) * sum(each)
-
-    def moved(self, nucleus: str, shift_hz: float) -> "Prediction":
-        total = self.shifts_hz.get(nucleus, 0.0) + shift_hz
-        return replace(self, shifts_hz={**self.shifts_hz, nucleus: total})
-
-    def _simulated(self, nucleus: str, shifts_hz: Array, scales: Array) -> Array:
-        each = [self._of_peak(peak, nucleus, shifts_hz, scales) for peak in self.peaks]
-        return np.concatenate(each, axis=-1)
-
-    def _of_peak(self, peak: PeakSpins, nucleus: str, shifts_hz: Array, scales: Array) -> Array:
-        spins, first = peak.spins, self.timelines[0]
-        distances = line_offsets_hz(spins.system.swept(nucleus), first) - peak.line_hz
-        for shifted_nucleus, hertz in self.shifts_hz.items():
-            spins = spins.moved(shifted_nucleus, spins.offset_hz(shifted_nucleus) + hertz)
-        system = spins.system.with_relaxation(*self.relaxation_s).swept(nucleus)
-        played = np.outer(scales, self._nodes.scales)
-        lines = Detection(self.timelines, system).lines(shifts_hz, played.ravel().tolist())
-        lines = lines.reshape(len(self.timelines), *played.shape, *lines.shape[2:])
-        lines = np.einsum("rsblo,b->solr", lines, self._nodes.weights)
-        if lines.shape[2] != distances.size:  # a gradient has joined bands that lay apart
-            return np.asarray(lines.sum(axis=2))
-        if (nearest := np.abs(distances).min()) > _RESOLVED_HZ:  # so one line was measured
-            beside = np.abs(distances) < nearest + 2 * _RESOLVED_HZ
-            sizes = np.linalg.norm(lines.reshape(-1, *lines.shape[2:]), axis=(0, 2))
-            distances = distances - distances[(beside * sizes).argmax()]
-        return np.asarray(np.einsum("solr,l->sor", lines, self.response(distances)))
-
-
 @dataclass(frozen=True, eq=False)
 class RowFit:
     """The `values` are those of a `prediction`, times a `scale` and the other terms in use.
 
-    `misfit` is the rms of measured less predicted, over the rms of measured.
+    `misfit` is the rms of measured less predicted, over the rms of measured. If the fit `relaxes`,
+    the prediction's sample has times that were fitted.
     """
 
     prediction: Prediction
@@ -134,6 +58,15 @@ class RowFit:
     delay_s: float | None = None
     relaxes: bool = False
 
+    @property
+    def tumbles(self) -> bool:
+        """Whether it is a tumbling time that was fitted."""
+        return self.relaxes and not self.prediction.sample.has_times
+
+
+def _better(known: RowFit, tried: RowFit) -> RowFit:
+    return tried if tried.misfit < _BETTER * known.misfit else known
+
 
 @dataclass(frozen=True, eq=False)
 class RowFitter:
@@ -141,7 +74,8 @@ class RowFitter:
 
     A decay follows `lengths_s`, the time by which each value's scan is longer than the shortest. A
     delay of up to `longest_delay_s` turns the phase by `turning_hz`. Each nucleus in `reaches_hz`
-    may move so far, over so many `steps`; the `unplaced` ones must. `may_relax` allows T1 and T2.
+    may move so far, over so many `steps`; the `unplaced` ones must. `may_relax` allows T1 and T2,
+    and `may_tumble` a tumbling time.
     """
 
     measured: Array
@@ -153,6 +87,8 @@ class RowFitter:
     steps: int
     unplaced: frozenset[str]
     may_relax: bool
+    may_tumble: bool
+    has_one_peak: bool
 
     @property
     def plain_terms(self) -> set[str]:
@@ -167,22 +103,51 @@ class RowFitter:
             plainer = self._with(prediction, terms - {term})
             if plainer.misfit < _WORSE * found.misfit + _SLIGHT:
                 found, terms = plainer, terms - {term}
-        if self.may_relax:
-            for with_t2 in (False, True):
-                if found.misfit > max(_GOOD, 1.5 * self.noise):
-                    tried = self._relaxed(found, terms & {DELAY}, with_t2)
-                    found = tried if tried.misfit < _BETTER * found.misfit else found
+        if self.noise > NOISY:
+            return found
+        plain, floor = found, max(_GOOD, 1.5 * self.noise)
+        if self.may_tumble and plain.misfit > floor:
+            found = _better(found, self._tumbling(plain))
+        for with_t2 in (False, True) if self.may_relax else ():
+            if found.misfit > (max(floor, _SOUND) if found.tumbles else floor):
+                found = _better(found, self._relaxed(plain, terms & {DELAY}, with_t2))
         return found
+
+    @cached_property
+    def few_places(self) -> Array:
+        """These are a spectrum's first rows, or rows spread over a series and over its sizes."""
+        count = self.measured.size
+        if count <= 2 * _FEW_ROWS or not self.has_one_peak:
+            return np.arange(count)
+        if self.reaches_hz:
+            return np.arange(_FEW_ROWS)
+        shares, sizes = np.arange(_FEW_ROWS // 2) * _GOLDEN % 1, np.abs(self.measured)
+        levels = np.linspace(sizes.min(), sizes.max(), _FEW_ROWS // 2)
+        by_size = np.abs(sizes - levels[:, None]).argmin(axis=1)
+        return np.union1d((shares * count).astype(int), by_size)
+
+    def on_few_rows(self, prediction: Prediction) -> tuple["RowFitter", Prediction]:
+        """Give the fitter and the prediction of the `few_places` alone."""
+        places = self.few_places
+        if places.size == self.measured.size:
+            return self, prediction
+        fitter = replace(
+            self,
+            measured=self.measured[places],
+            lengths_s=self.lengths_s[places],
+            turning_hz=self.turning_hz[places],
+            steps=min(self.steps, 5 * places.size),
+        )
+        return fitter, prediction.of_rows(places)
 
     def _with(self, prediction: Prediction, terms: Collection[str]) -> RowFit:
         for nucleus in (each for each in self.reaches_hz if each in terms):
             reach_hz = self.reaches_hz[nucleus]
             for count in (self.steps if nucleus in self.unplaced else 21, 11):
                 shifts = np.linspace(-reach_hz, reach_hz, count)
-                fits = (
-                    self.closed(prediction, shifted, terms)
-                    for shifted in prediction.along(nucleus, shifts)
-                )
+                # Where a peak lies hardly depends on the spread of B1.
+                moved = prediction.at_exact_b1().along(nucleus, shifts)
+                fits = (self.closed(prediction, values, terms) for values in moved)
                 best = shifts[np.argmin([fit.misfit for fit in fits])]
                 prediction, reach_hz = prediction.moved(nucleus, best), reach_hz * 2 / (count - 1)
         return self.closed(prediction, prediction.values(), terms)
@@ -213,31 +178,70 @@ class RowFitter:
 
     def _relaxed(self, before: RowFit, terms: Collection[str], with_t2: bool) -> RowFit:
         """Fit T1 with T2 as long, or else both."""
+
+        def sample(logs: Array) -> ChosenSample:
+            t1_s, t2_s = np.exp(logs[0]), np.exp(logs[0] - logs[1:].sum())
+            return replace(before.prediction.sample, t1_s=float(t1_s), t2_s=float(t2_s))
+
+        starts = [[seconds, 10.0][: 1 + with_t2] for seconds in _STARTS_S]
+        return self._searched(before, terms, sample, starts, [_TIMES_S, (1, 500)][: 1 + with_t2])
+
+    def _tumbling(self, before: RowFit) -> RowFit:
+        """Fit a protein's tumbling time, beside a decay that is the same for all its rows."""
+        given = before.prediction.sample
+
+        def sample(logs: Array) -> ChosenSample:
+            molecule = Molecule(PROTEIN, None, math.exp(logs[0]), given.molecule.deuterated)
+            return replace(given, molecule=molecule, assumed=False)
+
+        starts = [[seconds] for seconds in _TUMBLING_STARTS_S]
+        found = self._searched(before, self.plain_terms, sample, starts, [_TUMBLING_S])
+        # That decay may hide the tumbling, so it stays only where the rows tell them apart.
+        if found.decay_s:
+            terms = self.plain_terms - {DECAY}
+            alone = self._searched(before, terms, sample, starts, [_TUMBLING_S])
+            return alone if alone.misfit < _WORSE * found.misfit + _SLIGHT else found
+        return found
+
+    def _searched(
+        self,
+        before: RowFit,
+        terms: Collection[str],
+        sample: Callable[[Array], ChosenSample],
+        starts: Sequence[Sequence[float]],
+        bounds: Sequence[tuple[float, float]],
+    ) -> RowFit:
+        """Fit the logarithms that make a `sample`: on a few rows, and then a step or two on all."""
         from scipy.optimize import least_squares  # slow to import
 
-        def fit(logs: Array) -> RowFit:
-            t1_s, t2_s = np.exp(logs[0]), np.exp(logs[0] - logs[1:].sum())
-            relaxing = replace(before.prediction, relaxation_s=(float(t1_s), float(t2_s)))
-            return replace(self.closed(relaxing, relaxing.values(), terms), relaxes=True)
+        @cache
+        def fit(logs: tuple[float, ...], on_all: bool) -> RowFit:
+            fitter, prediction = (self, before.prediction) if on_all else few
+            relaxing = replace(prediction, sample=sample(np.array(logs)))
+            return replace(fitter.closed(relaxing, relaxing.values(), terms), relaxes=True)
 
-        def left(logs: Array) -> Array:
-            difference = (self.measured - fit(logs).values) / np.linalg.norm(self.measured)
+        def left(logs: Array, on_all: bool) -> Array:
+            measured = (self if on_all else few[0]).measured
+            difference = (measured - fit(tuple(logs), on_all).values) / np.linalg.norm(measured)
             return np.r_[difference.real, difference.imag]
 
-        starts = [np.log([seconds, 10.0][: 1 + with_t2]) for seconds in _STARTS_S]
-        bounds = np.log([_TIMES_S, (1, 500)][: 1 + with_t2]).T
-        start = min(starts, key=lambda logs: fit(logs).misfit)
-        found = least_squares(left, start, bounds=bounds, diff_step=1e-3, ftol=1e-3, max_nfev=15)
-        return fit(found.x)
+        few = self.on_few_rows(before.prediction)
+        limits, is_all = np.log(bounds).T, few[0] is self
+        logs = min(np.log(starts), key=lambda each: fit(tuple(each), is_all).misfit)
+        options = {"bounds": limits, "diff_step": 1e-3, "ftol": 1e-2}
+        logs = least_squares(left, logs, max_nfev=15, args=(is_all,), **options).x
+        if not is_all and fit(tuple(logs), True).misfit < before.misfit:
+            logs = least_squares(left, logs, max_nfev=2, args=(True,), **options).x
+        return fit(tuple(logs), True)
 
     def best_rf(self, found: RowFit) -> RowFit:
         """Find the scale of the rf that fits best, with all else that was simulated as it is."""
-        terms = self.plain_terms - ({DECAY} if found.relaxes else set())
-        scales = np.arange(0.5, 1.61, 0.025)
-        for _ in range(2):
-            rows = zip(scales, found.prediction.over_rf(scales), strict=True)
+        terms = self.plain_terms - ({DECAY} if found.relaxes and not found.decay_s else set())
+        scales, (few, prediction) = np.arange(0.5, 1.61, 0.025), self.on_few_rows(found.prediction)
+        for fitter, predicted in ((few, prediction), (self, found.prediction)):
+            rows = zip(scales, predicted.over_rf(scales), strict=True)
             fits = (
-                self.closed(replace(found.prediction, rf_scale=float(scale)), values, terms)
+                fitter.closed(replace(predicted, rf_scale=float(scale)), values, terms)
                 for scale, values in rows
             )
             best = min(fits, key=lambda fit: fit.misfit)
@@ -262,18 +266,30 @@ class Diagnosis:
 
 
 def diagnose(
-    fitter: RowFitter, found: RowFit, mirrored: Callable[[Prediction], Prediction]
+    fitter: RowFitter,
+    found: RowFit,
+    sample: ChosenSample,
+    mirrored: Callable[[Array], SharedTimelines],
 ) -> Diagnosis | None:
-    """Try each explanation, and keep the simplest that takes most of the misfit away."""
+    """Try each explanation, and keep the simplest that takes most of the misfit away.
+
+    `sample` is as it was before any fit. `mirrored` reads the rows at some places with the other
+    phase sense.
+    """
     floor = max(_LEAST_MISFIT, _OVER_NOISE * fitter.noise)
     if found.misfit < floor:
         return None
+    few, prediction = fitter.on_few_rows(found.prediction)
+    if few is not fitter:  # what explains all the rows explains these too
+        on_few = few.closed(prediction, prediction.values(), few.plain_terms)
+        on_few = replace(on_few, relaxes=found.relaxes)
+        if not diagnose(few, on_few, sample, lambda _: mirrored(fitter.few_places)):
+            return None
     # A relaxation that was fitted may only have made up for the fault, so both are tried.
-    plain = replace(found.prediction, shifts_hz={})
-    if found.relaxes:
-        plain = replace(plain, relaxation_s=(None, None))
-    quick = replace(fitter, may_relax=False)
-    starts = [(found, False), (quick.best(mirrored(plain)), True)]
+    plain = replace(found.prediction, shifts_hz={}, sample=sample)
+    quick = replace(fitter, may_relax=False, may_tumble=False)
+    other_sense = replace(plain, rows=mirrored(np.arange(len(plain.rows.timelines))))
+    starts = [(found, False), (quick.best(other_sense), True)]
     starts += [(quick.best(plain), False)] if found.relaxes else []
     others = [Diagnosis(fitter.best_rf(fit), sense) for fit, sense in starts]
     tried = [Diagnosis(*starts[1]), *(d for d in others if abs(d.rf_scale - 1) >= _LEAST_RF_ERROR)]

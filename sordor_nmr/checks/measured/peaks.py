@@ -1,18 +1,22 @@
 """A measured peak in every row, and the experiment's spins placed at it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.sample import sites
+from sordor_nmr.checks.experiment.sample.choice import ChosenSample, chosen_sample
 from sordor_nmr.checks.experiment.spin_search import SpinChoice, SpinSearch, chosen_spins
-from sordor_nmr.checks.measured.comparison import PeakSpins, RowFitter
+from sordor_nmr.checks.measured.comparison import RowFitter
+from sordor_nmr.checks.measured.prediction import PeakSpins
 from sordor_nmr.model.experiment import Experiment, RawRows
 from sordor_nmr.model.reading import Dimension
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Timeline, bursts_in, duration_s, events
+from sordor_nmr.options.groups import Sample
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
@@ -27,6 +31,7 @@ _MISPLACED = (
 _DIAGONAL_PPM = 0.05
 _FURTHEST_REFERENCE = 1e-3  # a processed SF that lies further from BF belongs to another nucleus
 _WATER_PPM = 0.3  # to either side of the carrier, where no peak of a 2D is sought unasked
+_BACKBONE_PPM = 7.6, 9.6  # amide protons, clear of those of side chains
 _LONGEST_SWITCH_S, _LONGEST_DEAD_S = 2e-3, 5e-5
 
 
@@ -74,10 +79,10 @@ class MeasuredRows(RawRows):
         offsets = offset_hz + np.linspace(-reach_hz, reach_hz, 161)
         return float(offsets[np.linalg.norm(self.fids @ self._waves(offsets), axis=0).argmax()])
 
-    def strongest_line(self, beyond_hz: float = 0.0) -> float:
-        """Find the offset of the strongest line of all that lie so far from the carrier."""
+    def strongest_line(self, is_wanted: Callable[[Array], Array]) -> float:
+        """Find the offset of the strongest line of those at the wanted offsets."""
         offsets, sizes = self._spectra
-        heights = np.linalg.norm(sizes, axis=0) * (np.abs(offsets) >= beyond_hz)
+        heights = np.linalg.norm(sizes, axis=0) * is_wanted(offsets)
         return self.line_near(offsets[heights.argmax()])
 
 
@@ -116,12 +121,21 @@ class PeakPlacer:
     """
 
     def __init__(
-        self, experiment: Experiment, measured: MeasuredRows, timelines: Sequence[Timeline]
+        self,
+        experiment: Experiment,
+        measured: MeasuredRows,
+        timelines: Sequence[Timeline],
+        given: Sample,
     ) -> None:
         self._experiment, self._measured, self._timelines = experiment, measured, timelines
         self._first, self.referenced = timelines[0], True
         self.dimensions = sorted(experiment.row_order.dimensions, key=lambda each: -each.number)
         self._searches = [SpinSearch(experiment, experiment.read(measured.rows[0]))]
+        self._given = given
+
+    def sample(self, peak: AskedPeak) -> ChosenSample:
+        system = self._spins(peak.spins).system
+        return chosen_sample(self._experiment, self._first, system, self._given)
 
     @property
     def references_differ(self) -> bool:
@@ -182,9 +196,7 @@ class PeakPlacer:
     def _line_hz(self, peak: AskedPeak) -> float:
         observed, measured = self._first.observed, self._measured
         if not peak.shifts_ppm:
-            per_ppm = self._first.channels[observed].base_hz / 1e6
-            hides = self.evolving and observed == "1H"
-            return measured.strongest_line(_WATER_PPM * per_ppm if hides else 0.0)
+            return measured.strongest_line(lambda offsets_hz: self._may_be(peak, offsets_hz))
         offset_hz = self._offset_hz(0, observed, peak.shifts_ppm[0])
         if abs(offset_hz) > (edge_hz := 0.5 / measured.dwell_s):
             low, high = (self.ppm(0, observed, each) for each in (-edge_hz, edge_hz))
@@ -194,9 +206,21 @@ class PeakPlacer:
             )
         return measured.line_near(offset_hz)
 
-    def fitter(
-        self, asked: Sequence[AskedPeak], peaks: Sequence[PeakSpins], may_relax: bool
-    ) -> RowFitter:
+    def _may_be(self, peak: AskedPeak, offsets_hz: Array) -> Array:
+        """Tell where a peak is sought unasked: among a protein's amides, or beside the water."""
+        observed, system = self._first.observed, self._spins(peak.spins).system
+        channel = self._first.channels[observed]
+        is_coupled = len({spin.channel for spin in system.spins}) > 1
+        if observed != "1H" or not (self.evolving or is_coupled):
+            return np.ones(offsets_hz.size)
+        kinds = {sites.site_of(system, n, self._first) for n in range(len(system.spins))}
+        if sites.AMIDE_N in kinds and self.sample(peak).is_protein:
+            low, high = map(channel.offset_hz, _BACKBONE_PPM)
+            if (inside := (low < offsets_hz) & (offsets_hz < high)).any():
+                return np.asarray(inside)
+        return np.abs(offsets_hz) >= _WATER_PPM * channel.base_hz / 1e6
+
+    def fitter(self, asked: Sequence[AskedPeak], peaks: Sequence[PeakSpins]) -> RowFitter:
         """Gather the measured values of the peaks, with what may be fitted to them."""
         measured, observed = self._measured, self._first.observed
         values = np.concatenate([measured.at(peak.line_hz) for peak in peaks])
@@ -210,14 +234,18 @@ class PeakPlacer:
             turning, longest_s = np.array([peak.line_hz for peak in peaks]), _LONGEST_DEAD_S
         present = {spin.channel for spin in peaks[0].spins.system.spins}
         moving = [each for each in self.evolving if each.nucleus in present and self._steps(each)]
-        given = self.evolving[: max(len(asked[0].shifts_ppm) - 1, 0)]
-        unplaced = frozenset(d.nucleus for d in moving if d not in given and d.nucleus != observed)
+        placed = self.evolving[: max(len(asked[0].shifts_ppm) - 1, 0)]
+        unplaced = frozenset(d.nucleus for d in moving if d not in placed and d.nucleus != observed)
         reaches = {
             d.nucleus: d.width_hz * (0.5 if d.nucleus in unplaced else _MISPLACED) for d in moving
         }
         steps = 4 * max(map(self._steps, moving), default=0) + 17
         terms = lengths - lengths.min(), turning, longest_s, reaches, steps, unplaced
-        return RowFitter(values, float(noise), *terms, may_relax and not moving and len(peaks) == 1)
+        given, has_one_peak = self._given, len(peaks) == 1
+        is_free = has_one_peak and not (moving or given.t1_s or given.t2_s)
+        lacks_size = given.sample.lacks_size if given.sample else self.sample(asked[0]).is_protein
+        may = is_free and not given.sample, is_free and lacks_size
+        return RowFitter(values, float(noise), *terms, *may, has_one_peak)
 
     def _steps(self, dimension: Dimension) -> int:
         """Count the increments that the measured rows span in a dimension."""

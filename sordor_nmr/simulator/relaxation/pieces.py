@@ -16,15 +16,16 @@ from sordor_nmr.simulator.segments import ChannelRf, RfSegment, ZRotation
 
 _NEGLIGIBLE = 0.002  # of the signal, which may relax in all the plays of one piece
 _OF_A_SHAPE = 0.01  # the most that relaxes in a piece of a shape, however weak its rf is there
+_MOST_BY_LOSS = 32  # pieces; where more would be needed, little of the signal is left
 _SHAPED_RAD, _CONSTANT_RAD = 1.6, 0.3  # the most by which a piece turns
 _COMPOSITE_RAD = 0.3  # a waveform whose slices turn this far is cut where they end
 
 
-def constant_count(drive: RfSegment, furthest_hz: float, loss: float) -> int:
-    """Count the equal pieces of constant rf, in which the share `loss` relaxes all in all."""
+def constant_count(drive: RfSegment, rate: float, times: int, furthest_hz: float) -> int:
+    """Count the equal pieces of constant rf, for spins that lie up to so far from it."""
     field_hz = math.hypot(max(tone.waveform.peak_hz for tone in drive.tones), furthest_hz)
-    by_angle = 2 * math.pi * field_hz * drive.seconds / _CONSTANT_RAD
-    return max(math.ceil(min(by_angle, loss / _NEGLIGIBLE)), 1)
+    by_angle = (2 * math.pi * field_hz + rate) * drive.seconds / _CONSTANT_RAD
+    return max(math.ceil(min(by_angle, rate * drive.seconds * times / _NEGLIGIBLE)), 1)
 
 
 def pieces_of(drive: RfSegment, rate: float, times: int) -> Iterator[RfSegment | ZRotation]:
@@ -39,7 +40,8 @@ def pieces_of(drive: RfSegment, rate: float, times: int) -> Iterator[RfSegment |
     if len(played) == 1 and angle > _COMPOSITE_RAD * slices and enough >= slices:
         yield from _slice_by_slice(drive.tones[0], played[0])
         return
-    count = min(math.ceil(max(angle / _SHAPED_RAD, rate * drive.seconds / _OF_A_SHAPE)), enough)
+    by_loss = min(rate * drive.seconds / _OF_A_SHAPE, _MOST_BY_LOSS)
+    count = min(math.ceil(max(angle / _SHAPED_RAD, by_loss)), enough)
     yield from drive.divided(count)
 
 

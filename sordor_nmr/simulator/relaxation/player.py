@@ -154,7 +154,7 @@ class RelaxingPlayer(Player):
             return piece.count, list(self._cut(piece.pieces, times * piece.count))
         count, rate = 1, self._free.fastest_rate
         if all(tone.waveform.constant for tone in piece.tones):
-            count = constant_count(piece, self._furthest_hz(piece), rate * piece.seconds * times)
+            count = constant_count(piece, rate, times, self._furthest_hz(piece))
             parts: Iterable[Segment] = [RfSegment(piece.tones, piece.seconds / count)]
         else:
             parts = pieces_of(piece, rate, times)

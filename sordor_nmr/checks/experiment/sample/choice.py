@@ -8,7 +8,7 @@ from sordor_nmr.checks.experiment.measures.solvent import WATERY
 from sordor_nmr.checks.experiment.sample import sites
 from sordor_nmr.checks.experiment.sample.rates import SLOW_S, in_protein
 from sordor_nmr.model.experiment import Experiment
-from sordor_nmr.model.molecule import NONE, PROTEIN, SMALL, USUAL_PROTEIN, Molecule
+from sordor_nmr.model.molecule import NONE, PROTEIN, SMALL, Molecule
 from sordor_nmr.model.spins import PlacedSpins, SpinSystem
 from sordor_nmr.model.timeline import Timeline, bursts_in
 from sordor_nmr.options.groups import Sample
@@ -64,7 +64,7 @@ def chosen_sample(
     experiment: Experiment, timeline: Timeline, system: SpinSystem, given: Sample
 ) -> ChosenSample:
     is_large = is_on_a_biomolecule(experiment, timeline, system)
-    molecule = given.sample or (USUAL_PROTEIN if is_large else Molecule(SMALL))
+    molecule = given.sample or Molecule(PROTEIN if is_large else SMALL)
     solvent = experiment.solvent
     is_heavy = bool(_HEAVY_WATER.search(solvent) and not WATERY.search(solvent))
     molecule = molecule.in_water(experiment.temperature_k, is_heavy)
