@@ -9,8 +9,10 @@ import numpy as np
 from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.dephasing import Dephasing
-from sordor_nmr.simulator.segments import Segmenter
+from sordor_nmr.simulator.segments import Segmenter, varies
 from sordor_nmr.support.arrays import Array
+
+_LIKELY = 1.1  # times the root of the sum of the squared areas
 
 
 class CutScans:
@@ -29,7 +31,7 @@ class CutScans:
     @cached_property
     def varying(self) -> list[int]:
         """These scans differ along the sample."""
-        return [n for n, pieces in enumerate(self.scans) if any(map(gradients.varies, pieces))]
+        return [n for n, pieces in enumerate(self.scans) if any(map(varies, pieces))]
 
     @cached_property
     def graded(self) -> list[int]:
@@ -37,12 +39,18 @@ class CutScans:
         return [
             n
             for n in self.varying
-            if any(gradients.varies(p) and not isinstance(p, Dephasing) for p in self.scans[n])
+            if any(varies(p) and not isinstance(p, Dephasing) for p in self.scans[n])
         ]
 
     @cached_property
     def largest_area(self) -> Array:
-        return gradients.largest_area(self.scans)
+        """No pathway gathers more of the gradients than this."""
+        return gradients.largest_area(self.scans, 1)
+
+    @cached_property
+    def likely_area(self) -> Array:
+        """Only a pathway that many pulses have missed gathers more than this."""
+        return np.minimum(_LIKELY * gradients.largest_area(self.scans, 2), self.largest_area)
 
     @cached_property
     def routes(self) -> list[list[waves.Route]]:
@@ -60,7 +68,8 @@ class SharedTimelines:
     @cached_property
     def under_gradients(self) -> set[str]:
         """These channels have rf during a gradient."""
-        graded = (event for event, _ in events(self.timelines[0].scans[0].steps) if event.gradients)
+        played = (event for each in self.timelines for event, _ in events(each.scans[0].steps))
+        graded = (event for event in played if event.gradients)
         return {burst.channel for event in graded for burst in event.bursts}
 
     def picked(self, places: tuple[int, ...]) -> "SharedTimelines":
@@ -70,7 +79,7 @@ class SharedTimelines:
 
     def cut(self, channels: frozenset[str], rate: float) -> CutScans:
         """Cut them for spins on these channels, which relax at up to this `rate`."""
-        key = channels, rate if self.under_gradients else float(rate > 0)
+        key = channels, rate if self.under_gradients else 0.0
         if key not in self._cuts:
             self._cuts[key] = CutScans(self.timelines, Segmenter(channels, True, key[1]))
         return self._cuts[key]

@@ -16,7 +16,7 @@ from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.gradients import Slices
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.relaxation.player import FreeRelaxation, RelaxingPlayer
-from sordor_nmr.simulator.segments import RfUnderGradient, Segments, walk
+from sordor_nmr.simulator.segments import RfUnderGradient, Segments, walk_varying
 from sordor_nmr.simulator.simultaneous import Scale
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
@@ -39,7 +39,8 @@ class Detection:
     """A detection simulates timelines on the spins of `system`, and shares the work between them.
 
     Signal is in units of a perfect 90° pulse on the detected spins. Other `operators` (n, d, d) may
-    be detected in place of the lines.
+    be detected in place of the lines. A `rough` detection takes fewer slices of the sample, through
+    which a faint artefact may pass by chance.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class Detection:
         timelines: Series[Timeline] | SharedTimelines,
         system: SimulatedSpins,
         operators: Array | None = None,
+        rough: bool = False,
     ) -> None:
+        self._rough = rough
         shared = timelines if isinstance(timelines, SharedTimelines) else SharedTimelines(timelines)
         self.system, first = system, shared.timelines[0]
         system = with_reduced_couplings(system)
@@ -68,7 +71,8 @@ class Detection:
     @cached_property
     def slices(self) -> Slices:
         hz_per_t = sum(self._hz_per_t[spin.channel] for spin in self.system.spins)
-        return gradients.slices_for(self._cut.largest_area * hz_per_t)
+        area = self._cut.likely_area if self._rough else self._cut.largest_area
+        return gradients.slices_for(area * hz_per_t)
 
     @property
     def dephases(self) -> bool:
@@ -83,7 +87,7 @@ class Detection:
     @cached_property
     def _wave_work(self) -> int | None:
         """This is the work of the waves at one offset, or None if they do not suit these scans."""
-        pieces = (piece for n in self._varying for piece, _ in walk(self._scans[n]))
+        pieces = (piece for n in self._varying for piece, _ in walk_varying(self._scans[n]))
         if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
             return None
         averager = self._wave_averager(self._player_of(_TRIAL_HZ, self._scans[:1]), 1)
@@ -95,7 +99,7 @@ class Detection:
         return averager.work * len(self._cut.routes)
 
     def _wave_averager(self, player: Player, leeway: int) -> waves.WaveAverager:
-        most = max(self.slices.weights.size // 2, _FEW_WAVES) * leeway
+        most = max(self.slices.weights.size // (1 if self._rough else 2), _FEW_WAVES) * leeway
         return waves.WaveAverager(player, self._lines, self._hz_per_t, most)
 
     @property

@@ -20,9 +20,9 @@ from sordor_nmr.simulator.segments import (
     GradientPulse,
     RepeatedSegments,
     RfUnderGradient,
-    Segment,
     Segments,
-    walk,
+    varies,
+    walk_varying,
 )
 from sordor_nmr.simulator.simultaneous import SimultaneousPulses
 from sordor_nmr.simulator.spaces import Hilbert, Liouville
@@ -35,7 +35,6 @@ MOST_SLICES = 2**14
 _REACH_M = LENGTH_M / 2 + 5 * EDGE_M
 PROFILE_WAVES = 5.5 / (2 * math.pi * EDGE_M)
 
-_VARYING = GradientPulse, RfUnderGradient, Dephasing
 _MOST_TERMS = 64  # of the sums that dephasing makes; any further dephasing is left out
 _SHORT_LOOP = 8  # fewer passes are played one by one
 _BLOCK_BYTES = 2**26  # of the propagators that differ from slice to slice
@@ -99,24 +98,19 @@ class _Fanning:
 _Steady = dict[Segments | float | _Fanning, int]
 
 
-def varies(piece: Segment) -> bool:
-    """Tell whether a segment acts differently along the sample."""
-    return any(isinstance(each, _VARYING) for each, _ in walk((piece,)))
-
-
-def largest_area(scans: Iterable[Segments]) -> Array:
-    """Add up the sizes of the gradients in each scan, and give the most along each axis."""
+def largest_area(scans: Iterable[Segments], power: int) -> Array:
+    """Add up the gradients in each scan by some `power`, and give the most along each axis."""
     areas = (
         [
             (times, *piece.area)
-            for piece, times in walk(pieces)
+            for piece, times in walk_varying(pieces)
             if isinstance(piece, GradientPulse)  # which a `RfUnderGradient` has beside it
         ]
         for pieces in scans
     )
     tables = (np.abs(each) for each in set(map(tuple, areas)) if each)
-    totals = [np.zeros(3), *(table[:, 0] @ table[:, 1:] for table in tables)]
-    return np.asarray(np.max(totals, axis=0))
+    totals = [np.zeros(3), *(table[:, 0] @ table[:, 1:] ** power for table in tables)]
+    return np.asarray(np.max(totals, axis=0) ** (1 / power))
 
 
 class SampleAverager:
@@ -138,7 +132,7 @@ class SampleAverager:
         """Estimate the time of `densities`, beside that of the pulses that no gradient meets."""
         size, count = self._player.space.size, self._slices.weights.size
         members = self._player.offsets_hz.size * count
-        varying = [piece for pieces in scans for piece, _ in walk(pieces) if varies(piece)]
+        varying = [piece for pieces in scans for piece, _ in walk_varying(pieces)]
         products = sum(
             4 * math.log2(p.count + 1) if isinstance(p, RepeatedSegments) else 1 for p in varying
         )

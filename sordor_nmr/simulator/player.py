@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.linalg import expm
@@ -63,12 +64,14 @@ class Player:
         self._dampings: dict[Dephasing, tuple[Array, Array]] = {}
         self._uses: Counter[RfSegment] = Counter()
         self._products = self._kept_bytes = 0
-        for pieces in scans:
-            for piece, times in walk(pieces):
+        for outer, uses in Counter(chain.from_iterable(scans)).items():
+            for piece, times in walk((outer,)):
                 if isinstance(piece, RfSegment):
-                    self._uses[piece] += times
+                    self._uses[piece] += times * uses
                 if not isinstance(piece, ZRotation):
-                    self._products += 1 if space.size <= _LARGEST_MATRIX else times
+                    is_kept = piece is not outer and space.size <= _SMALL_MATRIX
+                    plays = 1 if is_kept else uses
+                    self._products += plays if space.size <= _LARGEST_MATRIX else plays * times
 
     def offsets_on(self, channel: str) -> Array:
         """Return a channel's offsets. Only the swept channel's spins move."""

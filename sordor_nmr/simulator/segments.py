@@ -4,17 +4,27 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
-from sordor_nmr.model.timeline import TICK_S, Burst, Event, Gradient, Repeat, TimelineStep, Waveform
+from sordor_nmr.model.timeline import (
+    TICK_S,
+    Burst,
+    Event,
+    Gradient,
+    Repeat,
+    Steps,
+    TimelineStep,
+    Waveform,
+)
 from sordor_nmr.simulator.dephasing import Dephasing, of_lock, of_train
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 
 Vector = tuple[float, float, float]
 _DIGITS = 15  # of a time in seconds; pieces that agree to these share a propagator
+_LONG_STRETCH = 40  # events between two gradients
 _RELAXES_IN_A_PIECE, _MOST_PIECES = 0.04, 16  # of rf under a gradient
 
 
@@ -93,8 +103,21 @@ class RfUnderGradient:
 
 @dataclass(frozen=True)
 class RepeatedSegments:
+    """These `pieces` play `count` times. With a count of one, they only make one step of many."""
+
     count: int
     pieces: tuple["Segment", ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.count, self.pieces))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def varies(self) -> bool:
+        return any(map(varies, self.pieces))
 
 
 Segment = (
@@ -109,6 +132,7 @@ Segment = (
     | Dephasing
 )
 Segments = tuple[Segment, ...]
+_VARYING = GradientPulse, RfUnderGradient, Dephasing
 
 
 def walk(pieces: Segments, times: int = 1) -> Iterator[tuple[Segment, int]]:
@@ -116,6 +140,21 @@ def walk(pieces: Segments, times: int = 1) -> Iterator[tuple[Segment, int]]:
         yield piece, times
         if isinstance(piece, RepeatedSegments):
             yield from walk(piece.pieces, times * piece.count)
+
+
+def varies(piece: Segment) -> bool:
+    """Tell whether a segment acts differently along the sample."""
+    if isinstance(piece, RepeatedSegments):
+        return piece.varies
+    return isinstance(piece, _VARYING)
+
+
+def walk_varying(pieces: Segments, times: int = 1) -> Iterator[tuple[Segment, int]]:
+    """Walk only through the segments that vary along the sample."""
+    for piece in filter(varies, pieces):
+        yield piece, times
+        if isinstance(piece, RepeatedSegments):
+            yield from walk_varying(piece.pieces, times * piece.count)
 
 
 class Segmenter:
@@ -132,8 +171,28 @@ class Segmenter:
         self._in_loops = Segmenter(channels, rate=rate) if dephases else self
         self._known: dict[Event, list[Segment]] = {}
         self._by_identity: dict[int, tuple[Event, list[Segment]]] = {}  # which is faster to look up
+        self._stretches: dict[tuple[int, ...], tuple[Steps, list[Segment]]] = {}
+        self._wholes: dict[RepeatedSegments, RepeatedSegments] = {}
 
-    def __call__(self, steps: tuple[TimelineStep, ...]) -> tuple[Segment, ...]:
+    def __call__(self, steps: Steps) -> Segments:
+        pieces: list[Segment] = []
+        for _, stretch in groupby(steps, _is_plain):
+            pieces += self._of_stretch(tuple(stretch))
+        return _joined(pieces)
+
+    def _of_stretch(self, steps: Steps) -> list[Segment]:
+        """Make one segment of a long stretch, such as a loop under a decoupler."""
+        if len(steps) <= _LONG_STRETCH:
+            return self._of_steps(steps)
+        if (key := tuple(map(id, steps))) not in self._stretches:
+            pieces: list[Segment] = []
+            for is_varying, run in groupby(_joined(self._of_steps(steps)), varies):
+                whole = RepeatedSegments(1, tuple(run))
+                pieces += whole.pieces if is_varying else [self._wholes.setdefault(whole, whole)]
+            self._stretches[key] = steps, pieces
+        return self._stretches[key][1]
+
+    def _of_steps(self, steps: Steps) -> list[Segment]:
         pieces: list[Segment] = []
         for step in steps:
             if isinstance(step, Repeat):
@@ -150,7 +209,7 @@ class Segmenter:
                     cut = self._known[step] = list(self._cut(step))
                 self._by_identity[id(step)] = step, cut
             pieces += self._by_identity[id(step)][1]
-        return _joined(pieces)
+        return pieces
 
     def _cut(self, event: Event) -> Iterator[Segment]:
         bursts = [b for b in event.bursts if b.channel in self._channels and b.label.rf_hz]
@@ -187,6 +246,10 @@ class Segmenter:
                 yield from (half, RfUnderGradient(drive, piece.strength), half)
         else:
             yield piece
+
+
+def _is_plain(step: TimelineStep) -> bool:
+    return isinstance(step, Event) and not step.gradients
 
 
 def _distinct(moments: list[float]) -> list[float]:

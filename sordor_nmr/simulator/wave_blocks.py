@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.relaxation.chain import Chain
+from sordor_nmr.simulator.relaxation.chain import DampedChain
 from sordor_nmr.simulator.relaxation.player import RelaxingPlayer
 from sordor_nmr.simulator.relaxation.sectors import as_columns, as_matrices
 from sordor_nmr.simulator.segments import Segments
@@ -46,7 +46,7 @@ class UnitaryBlock:
 
 @dataclass(frozen=True, eq=False)
 class RelaxingBlock:
-    chain: Chain
+    chain: DampedChain
     levels: int
     part: slice
 

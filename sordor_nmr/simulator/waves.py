@@ -15,9 +15,9 @@ import numpy as np
 
 from sordor_nmr.kernels.sample_average import add_pairs
 from sordor_nmr.simulator.dephasing import Dephasing, dephased
-from sordor_nmr.simulator.gradients import PROFILE_WAVES, averaged, varies
+from sordor_nmr.simulator.gradients import PROFILE_WAVES, averaged
 from sordor_nmr.simulator.player import Player
-from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment, Segments
+from sordor_nmr.simulator.segments import GradientPulse, RepeatedSegments, Segment, Segments, varies
 from sordor_nmr.simulator.simultaneous import Scale
 from sordor_nmr.simulator.wave_blocks import WaveBlock, block_of
 from sordor_nmr.support.arrays import Array

@@ -36,6 +36,7 @@ from sordor_nmr.simulator.signal_profile import profiles_of
 from sordor_nmr.support.arrays import Array
 
 _STRONG = 0.95  # of the best signal
+_ALIKE, _MISSET = 0.01, 0.95  # by how little fewer scans may change it, at this scale of B1
 
 _PEAKS = 0.03  # of the mean signal
 _SOLVENT = 0.1  # of the solvent's equilibrium
@@ -80,9 +81,27 @@ class CheckContext:
         return DecoupledFid(self.row.timeline, self.row.system)
 
     @cached_property
+    def brief(self) -> Timeline:
+        """This is the row with the fewest scans that give its signal, as gradients often allow."""
+        row = self.row
+        timeline, scans = row.timeline, row.timeline.scans
+        counts = [2**power for power in range((len(scans) - 1).bit_length())]
+        if not counts or not any(event.gradients for event, _ in events(scans[0].steps)):
+            return timeline
+        parts = [replace(timeline, scans=scans[:count]) for count in counts]
+        offsets_hz = np.r_[self.probes_hz[::3], self.strong_offset_hz]
+        whole, *others = Detection([timeline, *parts], row.system).lines(offsets_hz, (_MISSET,))
+        errors = (size(lines - whole).max() / _ALIKE for lines in others)
+        alike = (part for part, error in zip(parts, errors, strict=True) if error < row.best)
+        return next(alike, timeline)
+
+    @cached_property
     def dimensions(self) -> list[DimensionTest]:
         """These are the tests of the indirect dimensions, F1 first."""
-        found = tried_dimensions(self.run, self.reading, self.row.row, self.spins)
+        reading = self.reading
+        if self.brief is not self.row.timeline:
+            reading = replace(reading, timeline=self.brief, scans=None)
+        found = tried_dimensions(self.run, reading, self.row.row, self.spins)
         return sorted(found, key=lambda each: each.dimension.number)
 
     @cached_property

@@ -15,7 +15,7 @@ from sordor_nmr.support.errors import arg, check_range
 FEWEST_OFFSETS, USUAL_MOST_OFFSETS, MAX_OFFSETS = 201, 2001, 20001
 _FEWEST_THINNED = 21
 _POINTS_PER_PERIOD = 4
-_OVER_B1 = [(101, 1.0), (51, 5.0)]  # over a spread of B1, down to so many offsets past such times
+_OVER_B1 = [(101, 0.7), (51, 0.7)]  # over a spread of B1, down to so many offsets past such times
 _USUAL_SECONDS = 10.0  # a finer grid than the fewest offsets is taken only within this time
 _USUAL_HARD_90_S = 25e-6
 _SELECTIVE = 40.0  # a shape's length times the spectral width, above which it may pick one line

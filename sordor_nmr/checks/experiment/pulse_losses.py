@@ -14,6 +14,7 @@ from sordor_nmr.support.progress import Progress
 
 _MOST_TRIALS = 200
 _SECONDS, _MOST_SECONDS = 1.0, 30.0  # past the first, fewer offsets are tried
+_FEWEST = 20
 _NARROW = 0.1  # a spread of B1 over which the signal is near enough to a cubic for two Gauss nodes
 
 
@@ -49,13 +50,15 @@ def pulse_losses(
     ]
     if len(trials) > _MOST_TRIALS:
         return None
-    detection = Detection(
-        [timeline, *(made_ideal(timeline, {label}, flat) for label, flat in trials)], system
-    )
+    with_one_ideal = (made_ideal(timeline, {label}, flat) for label, flat in trials)
+    detection = Detection([timeline, *with_one_ideal], system, rough=True)
     b1 = b1.nodes(2 if b1.spread <= _NARROW else 3)
     offsets_hz = thinned(offsets_hz, detection, len(b1.scales), _SECONDS)
-    if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:
+    seconds = detection.seconds(offsets_hz) * len(b1.scales)
+    if seconds > 2 * _MOST_SECONDS:
         return None
+    if seconds > _SECONDS and offsets_hz.size > _FEWEST:
+        offsets_hz = offsets_hz[1::2]  # the middles of even parts, which keep the mean
     profiles = profiles_of(
         detection, offsets_hz, b1, lambda _, done: progress("making each pulse ideal", done)
     )

@@ -1,6 +1,6 @@
 """What a verdict says of the sample: which it is, and what it leaves of the signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.known_systems import METHYL_GROUP
@@ -34,6 +34,7 @@ def sample_signal(context: CheckContext, window: Window, with_sensitivity: bool)
     if not context.has_true_signal:
         return SampleSignal(sample, why_not="there is no signal")
     rows = rows_in_quadrature(context.experiment, row.row, row.timeline)
+    rows = [replace(each, scans=each.scans[: len(context.brief.scans)]) for each in rows]
     survey = HeightSurvey(rows, sample, row.b1, window, context.solvent)
     try:
         heights = survey.heights(sample.relaxing(_whole_group(context), row.timeline).system)

@@ -46,7 +46,7 @@ from sordor_nmr.support.progress import Progress, silent
 MOST_ACQUISITIONS = 8
 """So many acquisitions of one scan get a result of their own."""
 _BESIDE_A_LINE = 0.45  # of the band around a selected line, on either side
-_SECONDS_BESIDE = 4.0  # a sweep beside the main one gets fewer offsets if it would take longer
+_SECONDS_BESIDE = 2.0  # a sweep beside the main one gets fewer offsets if it would take longer
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ class _RowRun:
         findings = run_checks(context)
         losses = None
         if wanted.losses and checked.best >= WEAK:
-            losses = pulse_losses(timeline, checked.system, grid, request.b1, self._progress)
+            losses = pulse_losses(context.brief, checked.system, grid, request.b1, self._progress)
             losses = losses and [replace(each, gain=left * each.gain) for each in losses]
         findings += [
             *self._notes,

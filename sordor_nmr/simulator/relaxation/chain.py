@@ -71,15 +71,15 @@ Stage = TurnsAndMixings | Folded | FannedOut
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class DampedChain:
     """These `stages` act on the members that `part` picks. `work` counts their products."""
 
     stages: tuple[Stage, ...]
     work: int
 
     @cached_property
-    def adjoint(self) -> "Chain":
-        return Chain(tuple(stage.adjoint() for stage in reversed(self.stages)), self.work)
+    def adjoint(self) -> "DampedChain":
+        return DampedChain(tuple(stage.adjoint() for stage in reversed(self.stages)), self.work)
 
     def applied(self, matrices: Array, part: slice = slice(None)) -> Array:
         for stage in self.stages:

@@ -18,7 +18,13 @@ from sordor_nmr.model.spins import bands_of
 from sordor_nmr.simulator.dephasing import Dephasing
 from sordor_nmr.simulator.player import Player
 from sordor_nmr.simulator.redfield import commutator_entries
-from sordor_nmr.simulator.relaxation.chain import Chain, FannedOut, Folded, Stage, TurnsAndMixings
+from sordor_nmr.simulator.relaxation.chain import (
+    DampedChain,
+    FannedOut,
+    Folded,
+    Stage,
+    TurnsAndMixings,
+)
 from sordor_nmr.simulator.relaxation.pieces import constant_count, pieces_of
 from sordor_nmr.simulator.relaxation.sectors import (
     Blocks,
@@ -43,8 +49,10 @@ from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 
 _MOST_UNFOLDED = 16  # segments; more are folded into one matrix
-SECONDS_A_PRODUCT = 2.5e-10
+_WIDE_SECTOR = 32  # elements; folding a wider one pays only for more passes
+_SECONDS_A_PRODUCT = 2.5e-10
 _SECONDS_A_STEP = 5e-5
+_WHOLE = sectors_of(1, ())  # all the elements of a lone spin
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class _Turn:
 
 
 @dataclass(frozen=True, eq=False)
-class _Loop:
+class _FoldedLoop:
     """These `steps` play `count` times, and mix the elements only within these `sectors`."""
 
     count: int
@@ -65,8 +73,16 @@ class _Loop:
     sectors: Sectors
 
 
+@dataclass(frozen=True)
+class _ExactRf:
+    """This rf plays on a lone spin, for which Liouville space is small enough."""
+
+    drive: RfSegment
+
+
+_Piece = Segment | _FoldedLoop | _ExactRf
 _Mixing = tuple[FreeEvolution | Relaxation, ...]
-_Step = _Turn | _Mixing | _Loop | Dephasing
+_Step = _Turn | _Mixing | _FoldedLoop | _ExactRf | Dephasing
 
 
 class FreeRelaxation:
@@ -101,7 +117,7 @@ class FreeRelaxation:
 
 
 class RelaxingPlayer(Player):
-    """This player's states are flattened density matrices. It also gives segments as a `Chain`."""
+    """This player's states are flattened density matrices. It also gives segments as a `DampedChain`."""
 
     def __init__(
         self, free: FreeRelaxation, offsets_hz: Array, scans: Iterable[Segments], copies: int
@@ -110,15 +126,15 @@ class RelaxingPlayer(Player):
         self._scans, self._free = list(scans), free
         self.coherent = Player(Hilbert(free.space.system), offsets_hz, (), copies)
         self._plans: dict[Segments, tuple[_Step, ...]] = {}
-        self._loops: dict[tuple[Segment, int], _Loop] = {}
+        self._loops: dict[tuple[Segment, int], _FoldedLoop] = {}
         self._scale: Scale | None = None
-        self._chains: dict[Segments, Chain] = {}
-        self._folded: dict[_Loop, Folded] = {}
+        self._chains: dict[Segments, DampedChain] = {}
+        self._folded: dict[_FoldedLoop, Folded] = {}
 
     def play(self, pieces: Segments, states: Array, scale: Scale) -> Array:
         return as_columns(self.chain(pieces, scale).applied(as_matrices(states, self.space.levels)))
 
-    def chain(self, pieces: Segments, scale: Scale) -> Chain:
+    def chain(self, pieces: Segments, scale: Scale) -> DampedChain:
         if scale != self._scale:
             self._scale, self._chains, self._folded = scale, {}, {}
         if (found := self._chains.get(pieces)) is None:
@@ -132,7 +148,7 @@ class RelaxingPlayer(Player):
             steps = self._plans[pieces] = _steps(self._cut(pieces, 1))
         return steps
 
-    def _cut(self, pieces: Segments, times: int) -> Iterator[Segment | _Loop]:
+    def _cut(self, pieces: Segments, times: int) -> Iterator[_Piece]:
         for piece in pieces:
             if not isinstance(piece, RfSegment | RepeatedSegments):
                 yield piece
@@ -140,15 +156,17 @@ class RelaxingPlayer(Player):
                 yield loop
             else:
                 count, body = self._passes(piece, times)
-                if count * len(body) <= _MOST_UNFOLDED:
+                sectors = self._sectors_under(piece)
+                is_lone = self.space.levels == 2
+                if is_lone and isinstance(piece, RfSegment) and count <= _MOST_UNFOLDED:
+                    yield _ExactRf(piece)
+                elif count * len(body) <= _MOST_UNFOLDED or count * _WIDE_SECTOR < sectors.largest:
                     yield from body * count
                 else:
-                    loop = _Loop(count, _steps(body), self._sectors_under(piece))
+                    loop = _FoldedLoop(count, _steps(body), sectors)
                     yield self._loops.setdefault((piece, times), loop)
 
-    def _passes(
-        self, piece: RfSegment | RepeatedSegments, times: int
-    ) -> tuple[int, list[Segment | _Loop]]:
+    def _passes(self, piece: RfSegment | RepeatedSegments, times: int) -> tuple[int, list[_Piece]]:
         """Give a loop or a pulse as so many passes of some segments."""
         if isinstance(piece, RepeatedSegments):
             return piece.count, list(self._cut(piece.pieces, times * piece.count))
@@ -158,7 +176,7 @@ class RelaxingPlayer(Player):
             parts: Iterable[Segment] = [RfSegment(piece.tones, piece.seconds / count)]
         else:
             parts = pieces_of(piece, rate, times)
-        body: list[Segment | _Loop] = []
+        body: list[_Piece] = []
         for part in parts:
             half = [Relaxation(part.seconds / 2)] if isinstance(part, RfSegment) else []
             body += [*half, part, *half]
@@ -194,17 +212,18 @@ class RelaxingPlayer(Player):
         pulses_s = sum(
             self.coherent.seconds_of(drive) for drive in drives if isinstance(drive, RfSegment)
         )
+        pulses_s += sum(self.seconds_of(step.drive) for step in steps if isinstance(step, _ExactRf))
         work = WIDTH * sum(self._work(self._plan(pieces)) for pieces in self._scans)
-        for loop in (step for step in steps if isinstance(step, _Loop)):
+        for loop in (step for step in steps if isinstance(step, _FoldedLoop)):
             work += max(loop.sectors.largest, WIDTH) * self._work(loop.steps)
             work += loop.sectors.rows.size * loop.sectors.largest * math.ceil(math.log2(loop.count))
-        return pulses_s + len(steps) * _SECONDS_A_STEP + work * self.members * SECONDS_A_PRODUCT
+        return pulses_s + len(steps) * _SECONDS_A_STEP + work * self.members * _SECONDS_A_PRODUCT
 
     def _work(self, steps: Iterable[_Step]) -> int:
         """Count the products that one density matrix takes, for a turn as if it were of a spin."""
         work = 0
         for step in steps:
-            if isinstance(step, _Loop):
+            if isinstance(step, _FoldedLoop):
                 work += step.sectors.rows.size + 16 * self.space.size
             elif isinstance(step, tuple):
                 work += self._free.sectors.rows.size
@@ -214,18 +233,20 @@ class RelaxingPlayer(Player):
 
     # What it does at one B1
 
-    def _chain(self, steps: tuple[_Step, ...], scale: Scale) -> Chain:
+    def _chain(self, steps: tuple[_Step, ...], scale: Scale) -> DampedChain:
         stages: list[Stage] = []
         for is_short, run in groupby(steps, lambda step: isinstance(step, _Turn | tuple)):
             if is_short:
                 stages.append(self._turns_and_mixings(list(run), scale))
                 continue
             for step in run:
-                if isinstance(step, _Loop):
+                if isinstance(step, _FoldedLoop):
                     stages.append(self._fold(step, scale))
+                elif isinstance(step, _ExactRf):
+                    stages.append(Folded([self.matrix(step.drive, scale)[:, None]], _WHOLE))
                 elif isinstance(step, Dephasing):
                     stages.append(FannedOut(*self.damping(step)))
-        return Chain(tuple(stages), self._work(steps))
+        return DampedChain(tuple(stages), self._work(steps))
 
     def _turns_and_mixings(self, steps: list[_Step], scale: Scale) -> TurnsAndMixings:
         turns: dict[_Turn, int] = {}
@@ -250,7 +271,7 @@ class RelaxingPlayer(Player):
         pulse = coherent.matrix(turn.pulse, scale) if turn.pulse else np.eye(self.space.levels)
         return np.asarray(pulse * diagonal.swapaxes(1, 2))
 
-    def _fold(self, loop: _Loop, scale: Scale) -> Folded:
+    def _fold(self, loop: _FoldedLoop, scale: Scale) -> Folded:
         if loop not in self._folded:
             sectors = loop.sectors
             once = self._chain(loop.steps, scale).applied(sectors.packed_identity(self.members))
@@ -259,7 +280,7 @@ class RelaxingPlayer(Player):
         return self._folded[loop]
 
 
-def _steps(pieces: Iterable[Segment | _Loop]) -> tuple[_Step, ...]:
+def _steps(pieces: Iterable[_Piece]) -> tuple[_Step, ...]:
     """Join all that lies between two pulses. Turns about z commute with it, and join the pulse."""
     steps: list[_Step] = []
     delays: list[FreeEvolution | Relaxation] = []
@@ -278,7 +299,7 @@ def _steps(pieces: Iterable[Segment | _Loop]) -> tuple[_Step, ...]:
         pulse = piece if isinstance(piece, RfSegment | InstantRotation) else None
         if pulse or seconds or any(angles.values()):
             steps.append(_Turn(seconds, ZRotation(tuple(angles.items())), pulse))
-        if isinstance(piece, _Loop | Dephasing):
+        if isinstance(piece, _FoldedLoop | _ExactRf | Dephasing):
             steps.append(piece)
         delays, angles = [], {}
     return tuple(steps)
@@ -287,5 +308,5 @@ def _steps(pieces: Iterable[Segment | _Loop]) -> tuple[_Step, ...]:
 def _all_steps(steps: tuple[_Step, ...]) -> Iterator[_Step]:
     for step in steps:
         yield step
-        if isinstance(step, _Loop):
+        if isinstance(step, _FoldedLoop):
             yield from _all_steps(step.steps)

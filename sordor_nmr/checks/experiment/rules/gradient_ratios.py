@@ -19,8 +19,7 @@ _MOST_SECONDS = 3.0
 
 def check(context: CheckContext) -> Iterator[Finding]:
     if context.has_true_signal and not context.is_weak_by_design:
-        row = context.row
-        yield from misset_gradient(row.timeline, row.system, context.strong_offset_hz)
+        yield from misset_gradient(context.brief, context.row.system, context.strong_offset_hz)
 
 
 def misset_gradient(timeline: Timeline, system: SweptSystem, offset_hz: float) -> list[Finding]:

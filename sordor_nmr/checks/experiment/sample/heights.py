@@ -103,7 +103,8 @@ class HeightSurvey:
 
     def _along(self, system: SweptSystem, number: int) -> tuple[Array, Array]:
         """Give offsets of one spin, and the peak's height at each."""
-        detection, found_hz = Detection(self.rows, system), system.spins[number].offset_hz
+        detection = Detection(self.rows, system, rough=True)
+        found_hz = system.spins[number].offset_hz
         if detection.is_too_large:
             raise TooSlowError
         decoupled = DecoupledFid(self.rows[0], system)

@@ -68,7 +68,7 @@ def _with_and_without_relaxation(
     timelines = [timeline for group in groups for timeline in group]
     ends = np.cumsum([len(group) for group in groups])[:-1]
     relaxing, lasting = (
-        np.split(Detection(timelines, spins).lines(_ZERO)[:, 0], ends)
+        np.split(Detection(timelines, spins, rough=True).lines(_ZERO)[:, 0], ends)
         for spins in (system, system.without_relaxation())
     )
     shares = [

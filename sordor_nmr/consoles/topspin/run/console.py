@@ -1,6 +1,5 @@
 """The state of the channels and gradients, as lines turn into events."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -67,6 +66,7 @@ class VirtualConsole:
         self.transmitters = Transmitters(setup, variables, hard_pulses)
         self.channels = {number: _Channel() for number in range(1, 9)}
         self._decouplings: dict[tuple[str, int, float], Decoupling | None] = {}
+        self._running_labels: dict[object, Label] = {}
         blanks = any(each.verb == "mute" for each in program.commands)
         self._coil = GradientCoil(setup, variables, findings, blanks)
         self._bursts: list[Burst] = []
@@ -192,12 +192,17 @@ class VirtualConsole:
             return 0.0
 
     def _dwell_s(self, name: str) -> float:
-        increment = re.sub("^d(?=[0-9]+$)", "in", name)
+        if name[:1] != "d" or not name[1:].isdigit():
+            return 0.0
+        increment = f"in{name[1:]}"
         known = increment in self._program.assigned or increment in self._program.reads
-        return abs(self._variables.get(increment)) if increment != name and known else 0.0
+        return abs(self._variables.get(increment)) if known else 0.0
 
     def _placed(self, line: Play) -> tuple[list[tuple[float, float, Slot]], float]:
         """Return the start and length of each slot in order of time, and the length of the line."""
+        if len(line.trains) == len(line.trains[0]) == 1:  # as most lines are
+            length = self._length(line.trains[0][0])
+            return [(0.0, length, line.trains[0][0])], length
         lengths = [[self._length(slot) for slot in train] for train in line.trains]
         spans: dict[int, float] = {}
         for seconds, (bracket, _) in zip(lengths, line.aligns, strict=True):
@@ -253,8 +258,16 @@ class VirtualConsole:
             self._check_power_is_set(number, slot.source, slot.written)
         rf_hz = self.transmitters.rf_hz(number, watts)
         level = stored_as(slot.power) if has_shape_power else self._level(number)
-        label = Label(slot.source, slot.written, "rect", slot.place, rf_hz)
-        label = replace(label, length=slot.name, level=level, watts=watts)
+        label = Label(
+            slot.source,
+            slot.written,
+            "rect",
+            slot.place,
+            rf_hz,
+            length=slot.name,
+            level=level,
+            watts=watts,
+        )
         burst = self._burst(
             number, label, self.transmitters.pulse(rf_hz, seconds, slot.shape), seconds
         )
@@ -329,33 +342,42 @@ class VirtualConsole:
             waveform = self.transmitters.decoupling(program, number, watts)
         else:
             waveform = self.transmitters.pulse(self.transmitters.rf_hz(number, watts), 1.0)
-        rf_hz = waveform.peak_hz
-        label = Label(channel.started_by, name, kind, number, rf_hz, file=file)
-        duty = HD_DUTY if name == "hd" else 1.0
-        label = replace(label, level=self._level(number), watts=watts, duty=duty)
-        if program and program.levels:
-            most = max(watts if each is None else each for each in program.levels)
-            named = (name for name, each in program.named_levels.items() if each == most)
-            is_own = None in program.levels and most == watts
-            slot = program.elements[0].shape if len(program.elements) == 1 else None
-            label = replace(
-                label,
-                length=f"pcpd{number}" if program.is_plain and program.reads_pcpd else "",
-                level=label.level if is_own else next(named, label.level),
-                watts=most,
-                shape="" if slot is None else self._setup.shape(slot).name,
-            )
-        burst = self._burst(number, label, waveform, seconds)
+        key = channel.started_by, name, number, self._level(number), watts, waveform
+        if (label := self._running_labels.get(key)) is None:
+            label = Label(channel.started_by, name, kind, number, waveform.peak_hz, file=file)
+            label = self._running_labels[key] = self._with_power(label, watts, program)
+        nucleus, offset_hz = self.transmitters.nuclei[number], self._offset_of(number)
         if program and program.offset_hz is not None:
-            burst = replace(
-                burst, offset_hz=burst.offset_hz - channel.offset_hz + program.offset_hz
-            )
-        apart_hz = burst.offset_hz - self._offset_of(self.transmitters.main(number))
+            offset_hz = offset_hz - channel.offset_hz + program.offset_hz
+        apart_hz = offset_hz - self._offset_of(self.transmitters.main(number))
+        return Burst(
+            nucleus,
+            waveform,
+            self._now,
+            seconds,
+            label,
+            0.0 if program and not program.adds_phase else channel.phase_deg,
+            offset_hz,
+            self._turns.get(nucleus, 0.0) + 360 * apart_hz * channel.elapsed_s,
+            waveform.wrapped(channel.elapsed_s),
+        )
+
+    def _with_power(self, label: Label, watts: float, program: Decoupling | None) -> Label:
+        """Add to the label of running rf the highest power that it takes, and that level's name."""
+        number, duty = label.place, HD_DUTY if label.name == "hd" else 1.0
+        label = replace(label, level=self._level(number), watts=watts, duty=duty)
+        if not (program and program.levels):
+            return label
+        most = max(watts if each is None else each for each in program.levels)
+        named = (name for name, each in program.named_levels.items() if each == most)
+        is_own = None in program.levels and most == watts
+        slot = program.elements[0].shape if len(program.elements) == 1 else None
         return replace(
-            burst,
-            phase_deg=0.0 if program and not program.adds_phase else burst.phase_deg,
-            lead_deg=burst.lead_deg + 360 * apart_hz * channel.elapsed_s,
-            skip_s=waveform.wrapped(channel.elapsed_s),
+            label,
+            length=f"pcpd{number}" if program.is_plain and program.reads_pcpd else "",
+            level=label.level if is_own else next(named, label.level),
+            watts=most,
+            shape="" if slot is None else self._setup.shape(slot).name,
         )
 
     def _advance(self, until_s: float) -> None:
