@@ -27,7 +27,8 @@ _CAUSES_BY_LEVEL = {
         hard-pulse shape-not-set shape-file gradients-sampled uniform-sampling rows-unchecked
         wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
         power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent
-        decoupler-too-short decoupler-left-on broken-cycle row-order limit-unchecked""",
+        decoupler-too-short decoupler-left-on broken-cycle row-order limit-unchecked
+        neighbour-coupled bloch-siegert ipap""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet

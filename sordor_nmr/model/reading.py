@@ -73,6 +73,14 @@ class RowOrder:
                 return row + stride * ((place ^ 1) - place) if place ^ 1 < each.rows else None
         return None
 
+    def after(self, nucleus: str, seconds: float) -> int:
+        """Find the first row in which a nucleus has evolved for about so long, and no other."""
+        for each, stride in zip(self.dimensions, self.strides, strict=True):
+            if each.nucleus == nucleus:
+                increment = min(round(seconds * each.width_hz), (each.rows - 1) // 2)
+                return 1 + 2 * increment * stride
+        return 1
+
     def middle(self, row: int, acquisitions: int = 1, share: float = 1.0) -> int:
         """Find a row of the same kind, far enough on for shifts and couplings to have evolved.
 

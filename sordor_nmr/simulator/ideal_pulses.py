@@ -19,6 +19,8 @@ from sordor_nmr.model.timeline import (
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 
+Rotation = Callable[[Array], Array]
+"""This gives quaternions (4, n) at n offsets from the carrier."""
 _MISSET = 0.2  # a rectangular pulse this near to a multiple of 90° is meant to be one
 
 
@@ -50,7 +52,14 @@ def in_spin_locks(steps: tuple[TimelineStep, ...]) -> set[Label]:
 
 def made_ideal(timeline: Timeline, labels: Collection[Label], flat: bool = False) -> Timeline:
     """Make these pulses ideal. They keep their phases, for a partner's sake, unless made `flat`."""
-    rotation = cache(lambda burst: _rotation(burst, flat))
+    return made_instant(timeline, labels, lambda burst: _rotation(burst, flat))
+
+
+def made_instant(
+    timeline: Timeline, labels: Collection[Label], rotation_of: Callable[[Burst], Rotation]
+) -> Timeline:
+    """Let these pulses take no time, and do at their middles what `rotation_of` gives for them."""
+    rotation = cache(rotation_of)
 
     def change(event: Event) -> Event:
         labelled = [burst for burst in event.bursts if burst.label in labels]
@@ -85,7 +94,7 @@ def _intended_deg(burst: Burst) -> float:
     return float(nearest if abs(actual - nearest) <= _MISSET * nearest else actual)
 
 
-def _rotation(burst: Burst, flat: bool) -> Callable[[Array], Array]:
+def _rotation(burst: Burst, flat: bool) -> Rotation:
     """Make the ideal rotation at a burst's centre, less the precession that goes on around it."""
     half, seconds = np.radians(_intended_deg(burst)) / 2, burst.duration_s
 

@@ -15,6 +15,7 @@ from sordor_nmr.checks.experiment.rules import (
     every_row,
     gradient_ratios,
     mixing_loops,
+    neighbours,
     phase_cycle,
     probe_load,
     pulse_settings,
@@ -41,6 +42,7 @@ CHECKS: list[Callable[[CheckContext], Iterable[Finding]]] = [
     echoes.check,
     gradient_ratios.check,
     dimensions.check,
+    neighbours.check,
     decoupling.check_designed,
     decoupling.check,
     phase_cycle.check,
@@ -62,6 +64,7 @@ FOR_LIQUIDS = [
     phase_cycle.check,
     phase_cycle.check_receiver,
     mixing_loops.check,
+    neighbours.check,
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
 _OF_LATER_ROWS = "negative-delay negative-count probe-load power-above-hard rows-unchecked"

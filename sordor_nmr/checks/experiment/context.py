@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sordor_nmr.checks.experiment.known_systems import BY_NAME, without_beta
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest, tried_dimensions
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.solvent import (
@@ -20,9 +21,10 @@ from sordor_nmr.checks.experiment.measures.solvent import (
     followed,
 )
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.checks.experiment.next_door.trials import NextDoor, tried_next_door
 from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.sample.choice import ChosenSample
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, rows_in_quadrature
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
 from sordor_nmr.model.b1 import B1
@@ -101,8 +103,37 @@ class CheckContext:
         reading = self.reading
         if self.brief is not self.row.timeline:
             reading = replace(reading, timeline=self.brief, scans=None)
-        found = tried_dimensions(self.run, reading, self.row.row, self.spins)
+        found = tried_dimensions(self.run, reading, self.row.row, self._one_peak)
         return sorted(found, key=lambda each: each.dimension.number)
+
+    @cached_property
+    def rows(self) -> list[Timeline]:
+        """These are the row and its partners in quadrature."""
+        return rows_in_quadrature(self.experiment, self.row.row, self.row.timeline)
+
+    @cached_property
+    def brief_rows(self) -> list[Timeline]:
+        """These are as `brief`. Only the whole cycle cancels what recovers during a scan."""
+        return [replace(each, scans=each.scans[: len(self.brief.scans)]) for each in self.rows]
+
+    @cached_property
+    def _one_peak(self) -> PlacedSpins:
+        """These spins give a single peak in each dimension, and do not relax."""
+        spins = without_beta(self.spins)
+        if spins is not self.spins:
+            spins = self.search.tried(BY_NAME[spins.name]).spins
+        return replace(spins, system=spins.system.without_relaxation())
+
+    @cached_property
+    def next_door(self) -> NextDoor:
+        if not self.has_true_signal:
+            return NextDoor()
+        is_protein = self.sample.is_protein
+        found = tried_next_door(self.brief_rows, self._one_peak, self.dimensions, is_protein)
+        if self._one_peak.name == self.spins.name:
+            return found
+        passive = (test for test in found.couplings if not test.neighbour.shares_band)
+        return replace(found, couplings=tuple(passive))
 
     @cached_property
     def is_weak_by_design(self) -> bool:

@@ -26,7 +26,7 @@ ONE_BOND_HZ = {
 LONG_RANGE_HZ, _IN_A_RING_HZ = 8.0, -14.5
 LONG_RANGE_LIMIT_HZ = 30.0
 """A smaller coupling counts as one over several bonds."""
-AMIDE_PPM, CARBONYL_PPM, ALPHA_PPM = 8.2, 175.0, 56.0
+AMIDE_PPM, CARBONYL_PPM, ALPHA_PPM, BETA_PPM = 8.2, 175.0, 56.0, 33.0
 
 APART_PPM = {"1H": 2.0, "": 25.0}
 """Spins of one nucleus that lie further from each other than this are in different bands."""
@@ -132,6 +132,7 @@ _H2, _H3 = SpinSite("H2", "1H", beside_hz=136.0), SpinSite("H3", "1H", beside_hz
 _C2, _NEAR_C2 = SpinSite("C2", "13C"), SpinSite("C2", "13C", beside_hz=1700.0)
 _HN, _HA = SpinSite("H", "1H", AMIDE_PPM), SpinSite("HA", "1H", 4.3)
 _CO, _CA = SpinSite("CO", "13C", CARBONYL_PPM), SpinSite("CA", "13C", ALPHA_PPM)
+_CB, _EMPTY_HN = SpinSite("CB", "13C", BETA_PPM), replace(_HN, empty=True)
 
 METHYL_GROUP = _group("CH3", "a methyl group", _C, 3, None)
 LARGER_SYSTEMS = (
@@ -169,10 +170,44 @@ LARGER_SYSTEMS = (
     _chain(
         "HACACONH",
         "a protein's backbone from Hα to the next amide",
-        *(SpinSite("H", "1H", AMIDE_PPM, empty=True), -92.0, _N, -15.0, _CO, 55.0, _CA, 145.0, _HA),
+        *(_EMPTY_HN, -92.0, _N, -15.0, _CO, 55.0, _CA, 145.0, _HA),
     ),
 )
 """These are tried in this order, where no lone spin and no pair gives a signal."""
+
+
+def _with_beta(known: KnownSystem, name: str, title: str) -> KnownSystem:
+    names = [site.name for site in known.sites]
+    couplings = {**known.couplings_hz, (names.index("CA"), len(names)): 35.0}
+    return KnownSystem(name, title, (*known.sites, _CB), couplings)
+
+
+BY_NAME = {known.name: known for known in LARGER_SYSTEMS}
+WITH_BETA = {
+    base: _with_beta(BY_NAME[base], name, title)
+    for base, name, title in (
+        ("HNCA", "HNCACB", "an amide with its Cα and Cβ"),
+        ("backbone", "HNCOCACB", "an amide with the C′, Cα and Cβ before it"),
+    )
+}
+"""Each is taken in place of the system of that name, where a dimension shows Cβ too."""
+CBCACONH = _chain(
+    "CBCACONH",
+    "a protein's Hβ and Cβ, and its backbone up to the next amide",
+    *(_EMPTY_HN, -92.0, _N, -15.0, _CO, 55.0, _CA, 35.0, _CB, 130.0, SpinSite("HB", "1H", 2.0)),
+)
+"""This gives the peak of Cβ, where HACACONH gives that of Cα. It is too slow to try unasked."""
+
+
+def without_beta(spins: PlacedSpins) -> PlacedSpins:
+    """Give the system to which Cβ was added, if it was."""
+    base = next((name for name, known in WITH_BETA.items() if known.name == spins.name), None)
+    if base is None:
+        return spins
+    count, system = len(BY_NAME[base].sites), spins.system
+    couplings = {pair: hz for pair, hz in system.couplings_hz.items() if max(pair) < count}
+    smaller = replace(system, spins=system.spins[:count], couplings_hz=couplings)
+    return replace(spins, system=smaller, name=base, title=BY_NAME[base].title)
 
 
 def apart_hz(timeline: Timeline, nucleus: str) -> float:
@@ -240,7 +275,8 @@ def _places(site: SpinSite, timeline: Timeline, known: KnownSystem) -> list[floa
     nearest = min(bands, key=lambda band: abs(band - usual_hz))
     # Pulses for carbons aim at their kind, where those for protons are on the water.
     close = site.nucleus != "1H" and abs(nearest - usual_hz) < apart_hz(timeline, site.nucleus)
-    return [nearest if close else usual_hz]
+    shares_band = site in (_CA, _CB) and _CB in known.sites
+    return [nearest if close and not shares_band else usual_hz]
 
 
 def _are_distinct(sites: tuple[SpinSite, ...], offsets: tuple[float, ...]) -> bool:

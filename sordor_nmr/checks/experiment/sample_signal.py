@@ -1,6 +1,6 @@
 """What a verdict says of the sample: which it is, and what it leaves of the signal."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.known_systems import METHYL_GROUP
@@ -13,7 +13,6 @@ from sordor_nmr.checks.experiment.sample.heights import (
     Window,
 )
 from sordor_nmr.checks.experiment.sample.sensitivity import sensitivity
-from sordor_nmr.checks.experiment.simulated_row import rows_in_quadrature
 from sordor_nmr.model.spins import PlacedSpins
 
 
@@ -33,16 +32,15 @@ def sample_signal(context: CheckContext, window: Window, with_sensitivity: bool)
         return SampleSignal(sample, why_not="a solid's relaxation is not simulated")
     if not context.has_true_signal:
         return SampleSignal(sample, why_not="there is no signal")
-    rows = rows_in_quadrature(context.experiment, row.row, row.timeline)
-    rows = [replace(each, scans=each.scans[: len(context.brief.scans)]) for each in rows]
-    survey = HeightSurvey(rows, sample, row.b1, window, context.solvent)
+    survey = HeightSurvey(context.rows, context.brief_rows, sample, row.b1, window, context.solvent)
     try:
         heights = survey.heights(sample.relaxing(_whole_group(context), row.timeline).system)
     except TooSlowError:
         return SampleSignal(sample, why_not="these spins would take too long to simulate with it")
     if not with_sensitivity:
         return SampleSignal(sample, heights)
-    return SampleSignal(sample, heights, sensitivity(rows, context.dimensions, heights, sample))
+    gained = sensitivity(context.brief_rows, context.dimensions, heights, sample)
+    return SampleSignal(sample, heights, gained)
 
 
 def _whole_group(context: CheckContext) -> PlacedSpins:

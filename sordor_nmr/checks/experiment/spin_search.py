@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from sordor_nmr.checks.experiment.known_systems import (
+    CBCACONH,
     LARGER_SYSTEMS,
     LONG_RANGE_LIMIT_HZ,
     ONE_BOND_HZ,
+    WITH_BETA,
     KnownSystem,
     check_fits,
     in_bands,
@@ -21,6 +23,7 @@ from sordor_nmr.checks.experiment.known_systems import (
     placings,
     polarisation,
     two_bonds_in_a_ring,
+    without_beta,
 )
 from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.true_signal import (
@@ -46,6 +49,7 @@ _FAR_ENOUGH = 0.2  # the same for a long-range pair, of which one-bond delays le
 _BETTER = 2.0  # how much more a later system must give, and a coupling that matters
 _PASSES = 0.8  # of the best signal; a spin stays at its usual place if it gets this much there
 _LONG_RANGE_S = 0.02  # a shorter scan cannot use a long-range coupling
+_ALPHA_AND_BETA_PPM, _BY_BETA = 50.0, 0.2  # the width that shows both; the change that Cβ makes
 _MOST_SECONDS = 6.0  # for one trial of a larger system
 
 SpinChoice = PlacedSpins | str | Path | None
@@ -124,6 +128,27 @@ class SpinSearch:
     @cached_property
     def found(self) -> SpinTrial:
         """This is the system that the experiment is evidently for, or else the likeliest one."""
+        smallest = self._smallest()
+        larger = WITH_BETA.get(smallest.spins.name)
+        if larger is None or not smallest.works or not self._shows_beta:
+            return smallest
+        spins = self.tried(larger).spins
+        without, with_beta = (
+            Detection([self._timeline], each.system.swept(self._observed)).lines(np.zeros(1)).sum()
+            for each in (without_beta(spins), spins)
+        )
+        # The peaks of Cα and Cβ may cancel in this row, so any change tells that Cβ takes part.
+        takes_part = abs(with_beta - without) > _BY_BETA * abs(without)
+        return replace(smallest, spins=spins) if takes_part else smallest
+
+    @property
+    def _shows_beta(self) -> bool:
+        if "13C" not in self._experiment.dimension_nuclei:
+            return False
+        width_hz = self._experiment.width_hz("13C") or 0
+        return 1e6 * width_hz / self._timeline.channels["13C"].base_hz > _ALPHA_AND_BETA_PPM
+
+    def _smallest(self) -> SpinTrial:
         if self._experiment.is_solid:  # whose couplings are not those of this list
             return self.tried(lone(self._observed))
         systems = self.systems()
@@ -228,15 +253,18 @@ def is_name(given: str | Path) -> bool:
 
 def _named(search: SpinSearch, timeline: Timeline, text: str) -> PlacedSpins:
     name, *shifts = (part.strip() for part in re.split("[,:]", text))
-    fitting = [known for known in search.systems() if known.name.lower() == name.lower()]
+    systems = search.systems()
+    systems += [WITH_BETA[known.name] for known in systems if known.name in WITH_BETA]
+    systems += [CBCACONH] if any(known.name == "HACACONH" for known in systems) else []
+    fitting = [known for known in systems if known.name.lower() == name.lower()]
     if not fitting:
-        names = ", ".join(dict.fromkeys(known.name for known in search.systems()))
+        names = ", ".join(dict.fromkeys(known.name for known in systems))
         raise InputError(
             f"{arg('spins')}: {name[:40]} is no file, and no system for this experiment's nuclei; "
             f"those are {names}"
         )
     trials = [search.tried(known) for known in fitting]
-    if not any(trial.works for trial in trials):
+    if not any(trial.works for trial in trials) and fitting[0] not in WITH_BETA.values():
         trials.append(search.tried(fitting[0], lower_too=True))
     placed = next((trial for trial in trials if trial.works), trials[0]).spins
     spins = {spin.name.lower(): spin for spin in placed.system.spins}

@@ -9,6 +9,7 @@ import numpy as np
 from sordor_nmr.checks.experiment import assumptions
 from sordor_nmr.checks.experiment.checklist import run_checks
 from sordor_nmr.checks.experiment.context import CheckContext
+from sordor_nmr.checks.experiment.known_systems import without_beta
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.recovery import steady_state
 from sordor_nmr.checks.experiment.measures.solvent import Solvent, followed, solvent_offset_hz
@@ -23,7 +24,11 @@ from sordor_nmr.checks.experiment.offsets import (
 from sordor_nmr.checks.experiment.pulse_losses import pulse_losses
 from sordor_nmr.checks.experiment.sample.choice import chosen_sample
 from sordor_nmr.checks.experiment.sample_signal import sample_signal
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, later_row, states_pair
+from sordor_nmr.checks.experiment.simulated_row import (
+    SimulatedRow,
+    later_row,
+    states_pair,
+)
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
@@ -128,6 +133,8 @@ class _RowRun:
             self._move_on()
         self._timeline = self._reading.as_run
         self._spins = chosen_spins(self._search, self._timeline, request.spins)
+        if request.row is None and without_beta(self._spins) is not self._spins:
+            self._move_to_both_peaks()
         self._sample = chosen_sample(self._experiment, self._timeline, self._spins.system, request)
         self._as_asked = self._sample.as_asked(self._spins, self._timeline)
 
@@ -149,6 +156,23 @@ class _RowRun:
                 message = f"Row {self._row} has no signal yet, so this is row {row}."
                 self._notes.append(Finding("later-row", message))
                 self._row, self._reading, self._search = row, reading, search
+
+    def _move_to_both_peaks(self) -> None:
+        """Take the row in which the peaks of Cα and Cβ add, if they have opposite signs."""
+        spins = {spin.name: spin for spin in self._spins.system.spins}
+        apart_hz = abs(spins["CA"].offset_hz - spins["CB"].offset_hz)
+        order = self._experiment.row_order
+        later = order.after("13C", 0.5 / max(apart_hz, 1.0))
+        readings = {
+            row: self._experiment.read(row)
+            for row in (self._row, later, order.partner(later, "13C") or later)
+        }
+        system = self._spins.system.swept(self._timeline.observed)
+        lines = Detection([each.as_run for each in readings.values()], system).lines(np.zeros(1))
+        if (row := list(readings)[size(lines).argmax()]) != self._row:
+            message = f"Cα and Cβ have peaks of opposite sign, which add in this row, {row}."
+            self._notes.append(Finding("later-row", message))
+            self._row, self._reading, self._timeline = row, readings[row], readings[row].as_run
 
     def verdict(self, wanted: Figures) -> ExperimentVerdict:
         request, experiment, timeline = self._request, self._experiment, self._timeline
@@ -217,6 +241,7 @@ class _RowRun:
             load=self._run.probe,
             dimensions=tuple(context.dimensions),
             solvent=context.solvent,
+            next_door=context.next_door,
             sample=sample,
             recovery=recovery,
         )

@@ -9,6 +9,7 @@ from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.measures.recovery import Recovery
 from sordor_nmr.checks.experiment.measures.solvent import Solvent
 from sordor_nmr.checks.experiment.measures.whole_run import ProbeLoad
+from sordor_nmr.checks.experiment.next_door.trials import NextDoor
 from sordor_nmr.checks.experiment.pulse_losses import PulseLoss
 from sordor_nmr.checks.experiment.sample_signal import SampleSignal
 from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, StatesPair
@@ -66,6 +67,8 @@ class ExperimentVerdict(SimulatedRow, BaseVerdict):
     """Where a test spin lands in each indirect dimension."""
     solvent: Solvent | None = None
     """What becomes of the water, in H2O."""
+    next_door: NextDoor = field(default_factory=NextDoor)
+    """What it does to the spins beside those that carry the signal."""
     sample: SampleSignal | None = None
     """The sample that was taken, and the heights of its peaks after relaxation."""
     recovery: Recovery | None = None

@@ -60,6 +60,7 @@ def verdict_summary(verdict: ExperimentVerdict) -> dict[str, Any]:
         "sample": verdict.sample and summary(verdict.sample),
         "acquisitions": list(map(_acquisition, verdict.acquisitions)),
         "dimensions": list(map(summary, verdict.dimensions)),
+        "neighbours": summary(verdict.next_door),
         "solvent": verdict.solvent and summary(verdict.solvent),
         "recovery": verdict.recovery and summary(verdict.recovery),
         "load": summary(verdict.load) if verdict.load else {},

@@ -14,6 +14,7 @@ from sordor_nmr.model.hardware import MEASURES
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.drawing.canvas import Curve, Panel, phase_panel
+from sordor_nmr.report.experiment.neighbours import neighbour_rows
 from sordor_nmr.report.experiment.sample import sample_line, sample_sentence
 from sordor_nmr.report.view import Table, percent
 from sordor_nmr.simulator.signal_profile import HOLDS, holding_ranges
@@ -230,6 +231,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
         [f"F{each.dimension.number}", dimension_in_words(each, verdict.terms)]
         for each in verdict.dimensions
     ]
+    rows += neighbour_rows(verdict.next_door)
     if verdict.solvent:
         rows.append(["solvent", _solvent_in_words(verdict.solvent)])
     if verdict.recovery:

@@ -117,7 +117,7 @@ class FreeRelaxation:
 
 
 class RelaxingPlayer(Player):
-    """This player's states are flattened density matrices. It also gives segments as a `DampedChain`."""
+    """This player's states are flattened density matrices. It also gives segments as a chain."""
 
     def __init__(
         self, free: FreeRelaxation, offsets_hz: Array, scans: Iterable[Segments], copies: int

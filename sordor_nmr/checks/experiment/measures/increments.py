@@ -12,6 +12,8 @@ from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, rf_on_s
 from sordor_nmr.support.arrays import Array
 
 _SAME_S = 1e-10
+ROWS_OF_AN_IPAP = 4
+"""An increment of an IPAP has two halves, each in quadrature."""
 
 
 class DimensionRows:
@@ -97,9 +99,20 @@ class DimensionRows:
             steps = [timings[n + rows] - timings[n] for n in range(known - rows)]
             # The first increment often has lines of its own, so only it may step differently.
             steady = steps if known < 4 * rows and rows == 1 else steps[rows:]
-            if all(_same(step, steady[0]) and not _same(step, 0 * step) for step in steady):
+            if _is_even(steady, rows):
                 return rows
         return None
+
+
+def _is_even(steps: list[Array], rows: int) -> bool:
+    """Tell whether all steps are the same. The halves of an IPAP need only lengthen alike."""
+    kinds = rows if rows == ROWS_OF_AN_IPAP else 1
+    return all(
+        _same(step, steps[n % kinds])
+        and _same(step[:1], steps[0][:1])
+        and not _same(step, 0 * step)
+        for n, step in enumerate(steps)
+    )
 
 
 def _timing(scan: Scan) -> Array:

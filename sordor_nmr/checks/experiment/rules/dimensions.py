@@ -115,7 +115,8 @@ def _of_peak(
             f"the halves of the spectrum change places: {lands}. {advice}",
             WARNING,
         )
-    if peak.split_hz:
+    ipap = context.next_door.ipap if peak.split_hz else None
+    if peak.split_hz and not (ipap and ipap.dimension == dimension.number):
         text = (
             f"the peak of {peak.nucleus} is split by its coupling of "
             f"{show_frequency(peak.split_hz)}. "

@@ -70,9 +70,13 @@ def _moved(system: SpinSystem, band: Sequence[int], by_hz: float) -> SpinSystem:
 
 @dataclass(frozen=True, eq=False)
 class HeightSurvey:
-    """This simulates a sample in some `rows`, which are one row with its partners in quadrature."""
+    """This simulates a sample in some `rows`, which are one row with its partners in quadrature.
+
+    The `brief_rows` are the same with fewer scans, which serve where nothing relaxes.
+    """
 
     rows: Sequence[Timeline]
+    brief_rows: Sequence[Timeline]
     sample: ChosenSample
     b1: B1
     window: Window
@@ -103,7 +107,7 @@ class HeightSurvey:
 
     def _along(self, system: SweptSystem, number: int) -> tuple[Array, Array]:
         """Give offsets of one spin, and the peak's height at each."""
-        detection = Detection(self.rows, system, rough=True)
+        detection = Detection(self.rows if system.relaxes else self.brief_rows, system, rough=True)
         found_hz = system.spins[number].offset_hz
         if detection.is_too_large:
             raise TooSlowError

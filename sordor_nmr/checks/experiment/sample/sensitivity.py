@@ -64,12 +64,17 @@ def _increment(test: DimensionTest, increment: int) -> list[Timeline]:
 def _with_and_without_relaxation(
     groups: list[Sequence[Timeline]], system: SweptSystem
 ) -> tuple[list[Array], list[float]]:
-    """Give the size of each line in each group of rows, and the share that relaxation leaves."""
+    """Give the size of each line in each group of rows, and the share that relaxation leaves.
+
+    Nothing recovers here, since the rows may lack the scans that would cancel that.
+    """
+    spins = tuple(replace(spin, polarisation=0.0) for spin in system.spins)
+    system = replace(system, spins=spins)  # which starts as it did
     timelines = [timeline for group in groups for timeline in group]
     ends = np.cumsum([len(group) for group in groups])[:-1]
     relaxing, lasting = (
-        np.split(Detection(timelines, spins, rough=True).lines(_ZERO)[:, 0], ends)
-        for spins in (system, system.without_relaxation())
+        np.split(Detection(timelines, each, rough=True).lines(_ZERO)[:, 0], ends)
+        for each in (system, system.without_relaxation())
     )
     shares = [
         max(float(np.linalg.norm(size(now))), 1e-9) / max(float(np.linalg.norm(size(then))), 1e-9)
