@@ -84,7 +84,7 @@ def out_and_back(folder, carrier_ppm, width_ppm=20, to_beta="", after_t1="", **c
         there, back = f"(p11:sp1 ph4):f2\n{echo}\n(p11:sp1 ph6):f2", f"(p11:sp1 ph1):f2\n{echo}"
         evolution = f"{there}\n{t1}\n{back}\n(p11:sp1 ph5):f2"
     body = "\n".join([TO_NITROGEN, NITROGEN_ECHO, evolution, NITROGEN_ECHO, TO_PROTON])
-    steps = "F1PH(calph(ph4, +90) & calph(ph6, +90), caldel(d0, +in0))" if to_beta else STATES
+    steps = "F1PH(calph(ph4, -90) & calph(ph6, -90), caldel(d0, +in0))" if to_beta else STATES
     values = COMMON | AMIDES | channel(2, "13C", CARBON_MHZ, carrier_ppm)
     values |= soft(1, SOFT_90_US, 90) | soft(2, SOFT_180_US, 180)
     values |= soft(3, SOFT_180_US, 180, other_hz) | changes

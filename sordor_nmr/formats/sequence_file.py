@@ -27,6 +27,7 @@ MAX_BYTES, MAX_SPINS, MAX_STEPS, MAX_SCANS, MAX_DEPTH, MAX_REPEATS = 2**18, 4, 1
 _TOP = (
     "format name description parameters spins couplings hard90 steps receiver initial observe sweep"
 )
+_OF_A_SPIN = "nucleus", "offset", "t1", "t2", "r1", "r2", "polarisation"
 _KEYS = {
     "shape": ("phase", "on", "flip"),
     "rect": ("phase", "on", "rf"),
@@ -190,13 +191,8 @@ class _Reader(QuantityReader):
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9]{0,11}", name):
                 raise InputError(f"{where}: a spin's name has letters and digits only")
             entry = {"nucleus": raw} if isinstance(raw, str) else raw
-            entry = checked_table(entry, where, ("nucleus", "offset", "t1", "t2", "polarisation"))
-            t1, t2 = (
-                self.quantity(entry[key], f"{where}, key {key!r}", TIME, 1e-6, 1e6)
-                if key in entry
-                else math.inf
-                for key in ("t1", "t2")
-            )
+            entry = checked_table(entry, where, _OF_A_SPIN)
+            t1, t2 = (self.relaxation_s(entry, number, where) for number in (1, 2))
             nucleus = entry.get("nucleus")
             self.spins.append(
                 Spin(
@@ -205,8 +201,8 @@ class _Reader(QuantityReader):
                     self.quantity(
                         entry.get("offset", 0), f"{where}, key 'offset'", FREQUENCY, -1e7, 1e7
                     ),
-                    t1,
-                    t2 if "t2" in entry else t1,
+                    t1 or math.inf,
+                    t2 or t1 or math.inf,
                     self.quantity(
                         entry.get("polarisation", 1),
                         f"{where}, key 'polarisation'",
@@ -216,6 +212,19 @@ class _Reader(QuantityReader):
                     ),
                 )
             )
+
+    def relaxation_s(self, entry: dict[str, Any], number: int, where: str) -> float | None:
+        """Read a spin's T1 or T2, which may be stated as a rate."""
+        time, rate = f"t{number}", f"r{number}"
+        if time in entry and rate in entry:
+            raise InputError(f"{where}: give {time} or {rate}, not both")
+        if rate in entry:
+            given = entry[rate]
+            given = re.sub(r"\s*(/s|s\^?-1)$", "Hz", given) if isinstance(given, str) else given
+            return 1 / self.quantity(given, f"{where}, key {rate!r}", FREQUENCY, 1e-6, 1e6)
+        if time in entry:
+            return self.quantity(entry[time], f"{where}, key {time!r}", TIME, 1e-6, 1e6)
+        return None
 
     def couplings(self, table: dict[str, Any], names: list[str]) -> dict[tuple[int, int], float]:
         result: dict[tuple[int, int], float] = {}

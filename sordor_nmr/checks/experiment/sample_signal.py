@@ -13,6 +13,7 @@ from sordor_nmr.checks.experiment.sample.heights import (
     Window,
 )
 from sordor_nmr.checks.experiment.sample.sensitivity import sensitivity
+from sordor_nmr.checks.experiment.true_signal import WEAK, best_signal
 from sordor_nmr.model.spins import PlacedSpins
 
 
@@ -30,7 +31,9 @@ def sample_signal(context: CheckContext, window: Window, with_sensitivity: bool)
     sample, row = context.sample, context.row
     if context.experiment.is_solid:
         return SampleSignal(sample, why_not="a solid's relaxation is not simulated")
-    if not context.has_true_signal:
+    # The signal of a late row may lie in its partner.
+    in_partners = (best_signal(each, row.system, context.probes_hz) for each in context.rows[1:])
+    if not (context.has_true_signal or any(signal >= WEAK for signal in in_partners)):
         return SampleSignal(sample, why_not="there is no signal")
     survey = HeightSurvey(context.rows, context.brief_rows, sample, row.b1, window, context.solvent)
     try:

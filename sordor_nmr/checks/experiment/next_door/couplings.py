@@ -113,8 +113,10 @@ def _shares_left(
     first = timelines[0]
     without = system.swept(first.observed)
     lines = line_operators(with_reduced_couplings(without), first.observed, set(first.decoupled))
-    # Each line is seen with the neighbour up and down, and any signal of its own is not.
-    doublets = np.concatenate([np.kron(lines, np.diag(state)) for state in np.eye(2) / 2])
+    # The neighbour's own signal is left out. It splits the lines only of a spin that is observed.
+    is_split = system.spins[neighbour.number].channel == first.observed
+    states = np.eye(2) if is_split and neighbour.nucleus not in first.decoupled else np.ones((1, 2))
+    doublets = np.concatenate([np.kron(lines, np.diag(state) / 2) for state in states])
 
     def sizes(spins: SweptSystem, operators: Array, offsets_hz: Array) -> Array | None:
         detection = Detection(timelines, spins, operators, rough=True)
