@@ -114,6 +114,7 @@ SETS = [
      compared, DEPT),
     ("19F CEST", "waudbygroup/NMRTools.jl", "test/test-data/19f-cest-ts3",
      compared, "--rows 1:51"),
+    ("TRACT", "debadutta-patra/pyTRACTnmr", "src/pyTRACTnmr/demo_data/1", compared, ""),
 ]  # fmt: skip
 
 if __name__ == "__main__":

@@ -145,8 +145,9 @@ class RowFitter:
             reach_hz = self.reaches_hz[nucleus]
             for count in (self.steps if nucleus in self.unplaced else 21, 11):
                 shifts = np.linspace(-reach_hz, reach_hz, count)
-                # Where a peak lies hardly depends on the spread of B1.
-                moved = prediction.at_exact_b1().along(nucleus, shifts)
+                # Many rows fix a peak's place, whatever the spread of B1.
+                is_long = self.measured.size > 2 * _FEW_ROWS
+                moved = (prediction.at_exact_b1() if is_long else prediction).along(nucleus, shifts)
                 fits = (self.closed(prediction, values, terms) for values in moved)
                 best = shifts[np.argmin([fit.misfit for fit in fits])]
                 prediction, reach_hz = prediction.moved(nucleus, best), reach_hz * 2 / (count - 1)

@@ -21,8 +21,8 @@ from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.signal_profile import FEWEST_NODES, in_quadrature, profiles_of
 from sordor_nmr.support.arrays import Array
 
-_OFFSETS, _FEWEST_OFFSETS, _B1_NODES = 21, 5, 5
-_BRIEF_S, _MOST_S = 0.04, 10.0  # for one B1 scale; past the first, fewer offsets are taken
+_FEWEST_OFFSETS, _TRIED, _MOST_OFFSETS, _B1_NODES = 5, 21, 61, 5
+_BRIEF_S, _MOST_S = 0.04, 10.0  # for one B1 scale; the offsets are as many as fit the first
 _ORGANIC_PPM = {"1H": (0.5, 9.5), "13C": (10.0, 160.0)}  # protons, and the carbons that carry one
 _OVERLAP = 1 / 3  # a window with less of the usual shifts is meant for other spins
 _SELECTED = 0.25  # likewise where they give less than this share of what the found spin does
@@ -113,13 +113,11 @@ class HeightSurvey:
             raise TooSlowError
         decoupled = DecoupledFid(self.rows[0], system)
         usual = self._usual_offsets(system, number)
-        count, nodes = _OFFSETS, _B1_NODES
-        seconds = detection.seconds(np.linspace(*usual, count) - found_hz)
-        if seconds > _BRIEF_S:
-            count, nodes = max(round(count * _BRIEF_S / seconds) | 1, _FEWEST_OFFSETS), FEWEST_NODES
-        if seconds * count / _OFFSETS > _MOST_S:
+        each_s = detection.seconds(np.linspace(*usual, _TRIED) - found_hz) / _TRIED
+        if each_s * _FEWEST_OFFSETS > _MOST_S:
             raise TooSlowError
-        b1 = self.b1.nodes(nodes)
+        count = int(np.clip(_BRIEF_S / each_s, _FEWEST_OFFSETS, _MOST_OFFSETS)) | 1
+        b1 = self.b1.nodes(_B1_NODES if count >= _TRIED else FEWEST_NODES)
 
         def heights_at(offsets_hz: Array) -> Array:
             moves_hz = offsets_hz - found_hz
