@@ -114,7 +114,7 @@ def queue_page(queue: QueueVerdict) -> str:
         parts = [
             paragraph(_sentence(queue), tone(queue.passed, min(map(_lowest, queue.entries)))),
             *(paragraph(text, "note") for text in _problems(queue)),
-            html_table(_table(queue)),
+            f'<div class="wrapped">{html_table(_table(queue))}</div>',
             paragraph(caption, "caption"),
             *(part for entry in queue.entries for part in _section(entry)),
         ]

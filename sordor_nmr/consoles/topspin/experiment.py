@@ -227,8 +227,6 @@ class TopSpinExperiment(Experiment, Result):
     @property
     def temperature_k(self) -> float | None:
         """No program asks for it, so it never counts as edited since the run."""
-        if "te" in self.pinned:
-            return self.number("te")
         return self.parameters.direct.number("TE", default=0)
 
     @property

@@ -18,7 +18,8 @@ def description(sample: ChosenSample) -> str:
     if molecule.tau_c_s is None:
         return {SMALL: "a small molecule", NONE: "none"}[molecule.kind]
     protein = "a deuterated protein" if molecule.deuterated else "a protein"
-    tumbling = f"{1e9 * molecule.tau_c_s:.3g} ns"
+    nanoseconds = float(f"{1e9 * molecule.tau_c_s:.3g}")
+    tumbling = f"{nanoseconds:g} ns"
     if molecule.mass_kda:
         return f"{protein} of {molecule.mass_kda:g} kDa ({tumbling})"
     return f"{protein} that tumbles in {tumbling}"
