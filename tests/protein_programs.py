@@ -147,3 +147,18 @@ def con(folder, chirp_ppm=116, ipap="", chirp="Crp60,0.5,20.1", **changes):
     values |= {"spoffs13": (chirp_ppm - CARBONYL_PPM) * CARBON_MHZ} | changes
     indirect = [dimension("15N", NITROGEN_MHZ, 118, 32, 512 if ipap else 256)]
     return write_folder(folder, text, SQUARE, indirect, **values)
+
+
+def hncocacb(folder):
+    """As the HNCACB, with a relay by C′ on the way there and back."""
+    path = hncacb(folder) / "pulseprogram"
+    on_carbonyls_hz = (CARBONYL_PPM - 44) * CARBON_MHZ
+    alpha, carbonyl = "(p12:sp2 ph0):f2", "(p12:sp3 ph0):f2"
+    relay = f"(p11:sp4 ph0):f2\n{alpha}\n4.5m\n{carbonyl}\n{alpha}\n4.5m\n(p11:sp4 ph1):f2"
+    before, middle, after = path.read_text().split(NITROGEN_ECHO)
+    echo = NITROGEN_ECHO.replace("sp2", "sp3")
+    text = "\n".join([before, echo, relay, middle, relay, echo, after])
+    values = COMMON | AMIDES | channel(2, "13C", CARBON_MHZ, 44)
+    values |= soft(1, SOFT_90_US, 90) | soft(2, SOFT_180_US, 180)
+    values |= soft(3, SOFT_180_US, 180, on_carbonyls_hz) | soft(4, SOFT_90_US, 90, on_carbonyls_hz)
+    return write_folder(folder, text, SQUARE, [dimension("13C", CARBON_MHZ, 44, 70, 96)], **values)

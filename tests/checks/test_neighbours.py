@@ -10,6 +10,7 @@ from protein_programs import (
     con,
     hncacb,
     hnco,
+    hncocacb,
     hsqc,
     ipap_hsqc,
     out_and_back,
@@ -102,6 +103,11 @@ def test_an_hncacb_gets_its_beta_carbon_and_a_row_in_which_both_peaks_add(tmp_pa
     verdict = checked(hncacb(tmp_path))
     assert verdict.spins.name == "HNCACB" and verdict.row > 1 and verdict.best > 0.25
     assert verdict.dimensions[0].peak and not said(verdict)
+
+
+def test_so_does_one_that_is_relayed_by_the_carbonyl(tmp_path):
+    experiment = Experiment(hncocacb(tmp_path))
+    assert SpinSearch(experiment, experiment.read()).found.spins.name == "HNCOCACB"
 
 
 def test_a_wide_hnca_gets_none(tmp_path):
