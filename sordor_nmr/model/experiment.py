@@ -10,7 +10,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow, seen_from
-from sordor_nmr.model.timeline import Label, Scan, Source, Timeline
+from sordor_nmr.model.timeline import Label, Source, Timeline
 from sordor_nmr.support.arrays import Array
 
 _ROWS_READ_ALONE = 2  # they tell the length of the phase cycle
@@ -94,14 +94,11 @@ class Experiment(ABC):
         readings = [self.read(row) for row in rows[:_ROWS_READ_ALONE]]
         timelines, later = [reading.as_run for reading in readings], rows[len(readings) :]
         count, first = max(len(timeline.scans) for timeline in timelines), timelines[0]
-        by_row: dict[int, list[Scan]] = {}
-        if later and len(readings[0].acquisitions) == 1:
-            for walked in self.walk(later, count).rows.values():
-                for acquired in walked.acquired:
-                    scan = seen_from(acquired, 0, first.observed)
-                    by_row.setdefault(acquired[0].row, []).append(scan)
+        is_one_walk = later and len(readings[0].acquisitions) == 1
+        by_row = self.walk(later, count).scans_by_row() if is_one_walk else {}
         for row in later:
-            scans = tuple(by_row.get(row, ())[:count])
+            acquired = by_row.get(row, [])[:count]
+            scans = tuple(seen_from(each, 0, first.observed) for each in acquired)
             is_whole = len(scans) == count
             timelines.append(replace(first, scans=scans) if is_whole else self.read(row).as_run)
         return timelines

@@ -180,6 +180,14 @@ class Walk:
     stopped: str = ""
     is_broken: bool = False
 
+    def scans_by_row(self) -> dict[int, list[list[Acquisition]]]:
+        """Gather the acquisitions of every scan, by the row that the first of them fills."""
+        found: dict[int, list[list[Acquisition]]] = {}
+        for walked in self.rows.values():
+            for acquired in walked.acquired:
+                found.setdefault(acquired[0].row, []).append(acquired)
+        return found
+
 
 def seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Scan:
     """Cut a scan into its parts, as the acquisition at `place` sees them."""

@@ -172,5 +172,8 @@ class PlacedSpins:
         )
         return replace(self, system=replace(self.system, spins=spins))
 
+    def without_relaxation(self) -> Self:
+        return replace(self, system=self.system.without_relaxation())
+
     def swept(self, channel: str) -> SweptSystem:
         return (self.moved(channel, 0) if channel in self.placed else self).system.swept(channel)

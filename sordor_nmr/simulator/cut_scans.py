@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
 from sordor_nmr.model.timeline import Timeline, events
 from sordor_nmr.simulator import gradients, waves
 from sordor_nmr.simulator.dephasing import Dephasing
-from sordor_nmr.simulator.segments import Segmenter, varies
+from sordor_nmr.simulator.segments import Segmenter, Segments, varies
 from sordor_nmr.support.arrays import Array
 
 _LIKELY = 1.1  # times the root of the sum of the squared areas
@@ -20,9 +19,9 @@ class CutScans:
 
     def __init__(self, timelines: Sequence[Timeline], cut: Segmenter) -> None:
         by_row = [[cut(scan.steps) for scan in each.scans] for each in timelines]
-        column: dict[object, int] = {}
+        column: dict[Segments, int] = {}
         columns = [[column.setdefault(scan, len(column)) for scan in row] for row in by_row]
-        self.scans = list(dict.fromkeys(chain.from_iterable(by_row)))
+        self.scans = list(column)
         self.weights = np.zeros((len(timelines), len(column)), dtype=complex)
         for weights, timeline, its_columns in zip(self.weights, timelines, columns, strict=True):
             receivers = np.radians([scan.receiver_deg for scan in timeline.scans])

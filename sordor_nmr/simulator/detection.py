@@ -26,7 +26,6 @@ from sordor_nmr.support.progress import Progress, silent
 
 _SAME_LINE_HZ = 1e-3
 _LARGEST_IN_SLICES = 64
-_TOO_LARGE = "{}: with these gradients, at most three spins can relax"
 _FOR_A_CHAIN = 4  # times the memory of a propagator
 _SIDE_BY_SIDE = 256  # offsets times scales; more at once gain no time
 _ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds the memory
@@ -124,6 +123,9 @@ class Detection:
         return _ENTRIES_AT_ONCE // min(size**2 * (_FOR_A_CHAIN if self._free else 1), 2**11)
 
     def _parts(self, offsets_hz: Array) -> list[Array]:
+        """Split the offsets into parts that fit into memory, or refuse where none would."""
+        if self.is_too_large:
+            raise InputError(f"{arg('spins')}: with these gradients, at most three spins can relax")
         return np.array_split(offsets_hz, -(-offsets_hz.size // self._most_members))
 
     @property
@@ -133,8 +135,6 @@ class Detection:
 
     def seconds(self, offsets_hz: Array) -> float:
         """Estimate the time that one B1 scale takes."""
-        if self.is_too_large:
-            raise InputError(_TOO_LARGE.format(arg("spins")))
         parts = self._parts(offsets_hz)
         player = self._player(parts[0])
         if self._wave_work is not None:
@@ -147,8 +147,6 @@ class Detection:
         self, offsets_hz: Array, scales: Series[float] = (1.0,), progress: Progress = silent
     ) -> Array:
         """Return the complex signal at its first point, as (timelines, scales, lines, offsets)."""
-        if self.is_too_large:
-            raise InputError(_TOO_LARGE.format(arg("spins")))
         parts, found = self._parts(offsets_hz), []
         try:
             for done, offsets in enumerate(parts):

@@ -13,13 +13,7 @@ import numpy as np
 from sordor_nmr.checks.experiment.known_systems import BY_NAME, without_beta
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest, tried_dimensions
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.measures.solvent import (
-    BESIDE_SOLVENT_PPM,
-    PROTON,
-    RECEIVED,
-    Solvent,
-    followed,
-)
+from sordor_nmr.checks.experiment.measures.solvent import PROTON, RECEIVED, Solvent, followed
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.next_door.trials import NextDoor, tried_next_door
 from sordor_nmr.checks.experiment.offsets import probe_offsets
@@ -122,7 +116,7 @@ class CheckContext:
         spins = without_beta(self.spins)
         if spins is not self.spins:
             spins = self.search.tried(BY_NAME[spins.name]).spins
-        return replace(spins, system=spins.system.without_relaxation())
+        return spins.without_relaxation()
 
     @cached_property
     def next_door(self) -> NextDoor:
@@ -225,8 +219,7 @@ def _same_peaks(
     context: CheckContext, mended: Timeline, system: SweptSystem, offsets_hz: Array, b1: B1
 ) -> bool:
     if context.solvent and system.sweep == PROTON:
-        shifts_ppm = mended.channels[PROTON].ppm(offsets_hz)
-        is_clear = np.abs(shifts_ppm - context.solvent.ppm) > BESIDE_SOLVENT_PPM
+        is_clear = context.solvent.is_clear(mended, offsets_hz)
         offsets_hz = offsets_hz[is_clear] if is_clear.mean() > 0.5 else offsets_hz
     detection = Detection([context.row.timeline, mended], system)
     if detection.seconds(offsets_hz) * len(b1.scales) > _MOST_SECONDS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Range
+from sordor_nmr.model.spins import SweptSystem
 from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.signal_profile import FEWEST_NODES
@@ -68,13 +69,16 @@ def usual_band(channel: Channel, width_hz: float | None) -> tuple[float, float]:
     return -half, half
 
 
-def selective_band(detection: Detection, timeline: Timeline, band_hz: Range) -> Range | None:
+def selective_band(system: SweptSystem, timeline: Timeline, band_hz: Range) -> Range | None:
     """Find the narrow band around the one line that a selective experiment picks from `band_hz`."""
     low, high = band_hz
     shapes = (
         b for b in timeline.bursts if b.label.kind == "shape" and b.channel == timeline.observed
     )
     soft = {b.offset_hz: b.duration_s for b in shapes if b.duration_s * (high - low) > _SELECTIVE}
+    if not soft:
+        return None
+    detection = Detection([timeline], system)
     for aimed_hz, seconds in list(soft.items())[:_MOST_AIMS]:
         near = aimed_hz + np.linspace(-1, 1, 41) * _REACH / seconds
         far = np.linspace(low, high, 12)

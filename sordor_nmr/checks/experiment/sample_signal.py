@@ -51,7 +51,7 @@ def _whole_group(context: CheckContext) -> PlacedSpins:
     spins, timeline = context.spins, context.row.timeline
     if not (context.spins_assumed and context.sample.is_protein and spins.name == "CH"):
         return spins
-    if all(sites.site_of(spins.system, n, timeline) != sites.METHYL for n in range(2)):
+    if sites.METHYL not in sites.sites_of(spins.system, timeline):
         return spins
     trial = context.search.tried(METHYL_GROUP)
     return trial.spins if trial.works else spins

@@ -103,10 +103,6 @@ def _further_findings(
                 )
 
 
-def _lasting(spins: PlacedSpins) -> PlacedSpins:
-    return replace(spins, system=spins.system.without_relaxation())
-
-
 class _RowRun:
     """This simulates and checks one acquisition.
 
@@ -187,7 +183,7 @@ class _RowRun:
         checked, exact, grid = shown, shown_exact, shown.offsets_hz
         if shown.system.relaxes:
             # Relaxation is no fault of the settings, so it is left out unless it makes the signal.
-            lasting = self._simulate(_lasting(self._spins), sweep, band, grid)
+            lasting = self._simulate(self._spins.without_relaxation(), sweep, band, grid)
             if lasting[0].best >= min(shown.best, WEAK):
                 checked, detection, exact = lasting
         left = shown.best / checked.best if checked.best else 1.0
@@ -304,8 +300,8 @@ class _RowRun:
         """This is the band around the one line that a selective experiment picks, if it does."""
         timeline, observed = self._timeline, self._timeline.observed
         whole = usual_band(timeline.channels[observed], self._experiment.width_hz(observed))
-        detection = Detection([timeline], swept(_lasting(self._spins), observed, observed))
-        return selective_band(detection, timeline, whole)
+        system = swept(self._spins.without_relaxation(), observed, observed)
+        return selective_band(system, timeline, whole)
 
     def _window(self, nucleus: str) -> Range | None:
         """Give the offsets that the spectrum shows of a nucleus, if it has a dimension."""

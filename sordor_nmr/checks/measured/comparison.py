@@ -68,6 +68,10 @@ def _better(known: RowFit, tried: RowFit) -> RowFit:
     return tried if tried.misfit < _BETTER * known.misfit else known
 
 
+def _will_do(plainer: RowFit, found: RowFit) -> bool:
+    return plainer.misfit < _WORSE * found.misfit + _SLIGHT
+
+
 @dataclass(frozen=True, eq=False)
 class RowFitter:
     """This fits to `measured` values, whose `noise` alone would give that misfit.
@@ -101,7 +105,7 @@ class RowFitter:
         found = self._with(prediction, terms)
         for term in sorted(terms - self.unplaced):
             plainer = self._with(prediction, terms - {term})
-            if plainer.misfit < _WORSE * found.misfit + _SLIGHT:
+            if _will_do(plainer, found):
                 found, terms = plainer, terms - {term}
         if self.noise > NOISY:
             return found
@@ -201,7 +205,7 @@ class RowFitter:
         if found.decay_s:
             terms = self.plain_terms - {DECAY}
             alone = self._searched(before, terms, sample, starts, [_TUMBLING_S])
-            return alone if alone.misfit < _WORSE * found.misfit + _SLIGHT else found
+            return alone if _will_do(alone, found) else found
         return found
 
     def _searched(

@@ -213,8 +213,7 @@ class PeakPlacer:
         is_coupled = len({spin.channel for spin in system.spins}) > 1
         if observed != "1H" or not (self.evolving or is_coupled):
             return np.ones(offsets_hz.size)
-        kinds = {sites.site_of(system, n, self._first) for n in range(len(system.spins))}
-        if sites.AMIDE_N in kinds and self.sample(peak).is_protein:
+        if sites.AMIDE_N in sites.sites_of(system, self._first) and self.sample(peak).is_protein:
             low, high = map(channel.offset_hz, _BACKBONE_PPM)
             if (inside := (low < offsets_hz) & (offsets_hz < high)).any():
                 return np.asarray(inside)

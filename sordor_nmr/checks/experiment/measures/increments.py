@@ -1,6 +1,6 @@
 """How an indirect dimension steps, as the timing of its rows shows it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.reading import Dimension, Walk, seen_from
-from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, rf_on_s
+from sordor_nmr.model.timeline import Event, Scan, Timeline, duration_s, events, rf_on_s
 from sordor_nmr.support.arrays import Array
 
 _SAME_S = 1e-10
@@ -32,7 +32,7 @@ class DimensionRows:
     ) -> None:
         self.experiment, self.dimension, self.stride = experiment, dimension, stride
         self._timeline = timeline
-        self._increments: dict[int, list[Timeline]] = {}
+        self._read: dict[int, Timeline] = {}
         self.walked = {place: scans[-1] for place, scans in self._scans(walk).items()}
         """This is a scan at each place that the walk has played."""
 
@@ -40,21 +40,21 @@ class DimensionRows:
         return 1 + place * self.stride
 
     def _scans(self, walk: Walk) -> dict[int, list[Scan]]:
-        found: dict[int, list[Scan]] = {}
-        for acquired in (acquired for row in walk.rows.values() for acquired in row.acquired):
-            place, rest = divmod(acquired[0].row - 1, self.stride)
+        found = {}
+        for row, acquired in walk.scans_by_row().items():
+            place, rest = divmod(row - 1, self.stride)
             if not rest and place < self.dimension.rows:
-                found.setdefault(place, []).append(seen_from(acquired, 0, self._timeline.observed))
+                found[place] = [seen_from(each, 0, self._timeline.observed) for each in acquired]
         return found
 
-    def read(self, places: Iterable[int]) -> dict[int, Timeline]:
-        """Read the rows at some places, each with all the scans that differ."""
-        count = len(self._timeline.scans)
-        walk = self.experiment.walk([self.number(place) for place in places], count)
-        return {
-            place: replace(self._timeline, scans=tuple(scans[:count]))
-            for place, scans in self._scans(walk).items()
-        }
+    def read(self, places: Collection[int]) -> dict[int, Timeline]:
+        """Read the rows at some places, each with all the scans that differ, as far as they run."""
+        if missing := set(places) - self._read.keys():
+            count = len(self._timeline.scans)
+            found = self._scans(self.experiment.walk(list(map(self.number, missing)), count))
+            for place in missing & found.keys():
+                self._read[place] = replace(self._timeline, scans=tuple(found[place][:count]))
+        return {place: self._read[place] for place in places if place in self._read}
 
     @property
     def increments(self) -> int:
@@ -62,12 +62,17 @@ class DimensionRows:
 
     def increment(self, number: int) -> list[Timeline]:
         """Read the rows of one increment, counted from 0, if the program gets that far."""
-        if number not in self._increments:
-            count = self.per_increment or 1
-            places = range(number * count, (number + 1) * count)
-            found = self.read(places)
-            self._increments[number] = [found[place] for place in places if place in found]
-        return self._increments[number]
+        count = self.per_increment or 1
+        return list(self.read(range(number * count, (number + 1) * count)).values())
+
+    @property
+    def growing_part(self) -> list[Event]:
+        """These are the first row's events from the first delay that grows to the last."""
+        scans = list(self.walked.values())
+        pairs = zip(events(scans[0].steps), events(scans[-1].steps), strict=False)
+        played = [(old, old.duration_s != new.duration_s) for (old, _), (new, _) in pairs]
+        grown = [n for n, (_, grows) in enumerate(played) if grows]
+        return [event for event, _ in played[grown[0] : grown[-1] + 1]] if grown else []
 
     @cached_property
     def _timings(self) -> dict[int, Array]:

@@ -187,6 +187,11 @@ class DimensionTest:
         return self.rows.dimension
 
     @property
+    def step_s(self) -> float:
+        """This is the time by which t1 should grow from one increment to the next."""
+        return (0.5 if self.peak and self.peak.mode == TPPI else 1) / self.dimension.width_hz
+
+    @property
     def axis_hz(self) -> Array:
         """These are the offsets of the spectrum's points from the channel's carrier."""
         return self.middle_hz + np.linspace(-0.5, 0.5, _POINTS) * self.dimension.width_hz
@@ -257,7 +262,6 @@ class _DimensionTrial:
         self._timeline, self._spins = timeline, spins
         self._per = rows.per_increment or 1
         self._count = rows.increments
-        self._read: dict[int, Timeline] = {}
         # Interleaved experiments are taken apart before processing, so FnMODE need not be theirs.
         mode = self._dimension.mode
         self._stated = [mode] if mode in MODE_NAMES and self._per <= 2 else []
@@ -298,12 +302,11 @@ class _DimensionTrial:
     ) -> Array | None:
         """Simulate the `rows` of each increment, as (rows, lines, offsets, increments)."""
         places = [int(increment) * self._per + n for n in rows for increment in increments]
-        if missing := set(places) - self._read.keys():
-            self._read |= self._rows.read(missing)
-        if not self._read.keys() >= set(places):
+        timelines = self._rows.read(places)
+        if not timelines.keys() >= set(places):
             return None
         system = all_moving(self._spins.swept(nucleus).without_relaxation())
-        detection = Detection([self._read[place] for place in places], system)
+        detection = Detection([timelines[place] for place in places], system)
         if len(system.spins) > 2 and detection.seconds(offsets_hz) > _MOST_SECONDS:
             return None
         lines = detection.lines(offsets_hz)[:, 0]

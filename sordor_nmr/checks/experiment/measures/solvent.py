@@ -14,14 +14,14 @@ from sordor_nmr.model.timeline import Timeline, bursts_in
 from sordor_nmr.options.quantities import SolventChoice
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
 PROTON, WATER_PPM = "1H", 4.7
 RECEIVED = 0.3
 """With more than this in the plane, the solvent counts as not suppressed."""
 WATERY = re.compile("h2o|water|urine|plasma|serum|csf|juice|wine", re.IGNORECASE)
-BESIDE_SOLVENT_PPM = 0.5
-"""No peak is looked for so near to the solvent."""
+_BESIDE_PPM = 0.5
 _AIMED_PPM = 0.3  # a carrier or a pulse this near to the usual shift has been put on the water
 _B1_NODES = 7
 
@@ -36,6 +36,11 @@ class Solvent:
     ppm: float
     mz: float
     transverse: float
+
+    def is_clear(self, timeline: Timeline, offsets_hz: Array) -> Array:
+        """Tell which offsets of a proton lie far enough from it to look for a peak."""
+        shifts_ppm = timeline.channels[PROTON].ppm(offsets_hz)
+        return np.asarray(np.abs(shifts_ppm - self.ppm) > _BESIDE_PPM)
 
 
 def solvent_offset_hz(

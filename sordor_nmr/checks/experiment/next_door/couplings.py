@@ -12,7 +12,6 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.indirect import DimensionTest
 from sordor_nmr.checks.experiment.sample.neighbours import Neighbour, neighbours_of
-from sordor_nmr.model.reading import TPPI
 from sordor_nmr.model.spins import SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.simulator.detection import Detection, line_operators, size, with_reduced_couplings
@@ -40,11 +39,6 @@ class CouplingTest:
     in_delays: float | None = None
     coupled: float | None = None
     in_t1: float | None = None
-
-
-def step_s(test: DimensionTest) -> float:
-    """Give the time by which t1 grows from one increment to the next."""
-    return (0.5 if test.peak and test.peak.mode == TPPI else 1) / test.dimension.width_hz
 
 
 def evolving_spin(system: SpinSystem, test: DimensionTest) -> int | None:
@@ -79,7 +73,7 @@ def _in_a_dimension(neighbour: Neighbour, test: DimensionTest, system: SpinSyste
     hertz, last = abs(neighbour.coupling_hz), test.rows.increments - 1
     # After half a cycle of an active one's coupling, no signal would be left to compare with.
     cycles = 0.3 if neighbour.is_active else 0.5
-    late = max(min(int(cycles / hertz / step_s(test)), last), 1)
+    late = max(min(int(cycles / hertz / test.step_s), last), 1)
     tried_hz = hertz * (_OF_AN_ACTIVE_ONE if neighbour.is_active else 1)
     groups = [test.rows.increment(0), test.rows.increment(late)]
     left = _shares_left(groups, system, neighbour, tried_hz) if all(groups) else None
@@ -88,10 +82,10 @@ def _in_a_dimension(neighbour: Neighbour, test: DimensionTest, system: SpinSyste
     in_delays = None if neighbour.is_active else max(1 - left[0], 0.0)
     if left[0] < _TOO_LITTLE:
         return CouplingTest(neighbour, test, in_delays)
-    if_coupled = abs(math.cos(math.pi * tried_hz * late * step_s(test)))
+    if_coupled = abs(math.cos(math.pi * tried_hz * late * test.step_s))
     coupled = float(np.clip((1 - left[1] / left[0]) / max(1 - if_coupled, 1e-6), 0, 1))
     return CouplingTest(
-        neighbour, test, in_delays, coupled, coupled * _split_loss(hertz * last * step_s(test))
+        neighbour, test, in_delays, coupled, coupled * _split_loss(hertz * last * test.step_s)
     )
 
 

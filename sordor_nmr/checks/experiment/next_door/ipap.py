@@ -81,7 +81,7 @@ def _acquired(rows: DimensionRows, system: SpinSystem, neighbour: Neighbour) -> 
         return None
     timeline = halves[0]
     if neighbour.is_active:
-        kinds = [sites.site_of(system, n, timeline) for n in range(len(system.spins))]
+        kinds = sites.sites_of(system, timeline)
         partner = kinds.index(neighbour.site)
         larger, offsets_hz = system.swept(CARBON), np.zeros(1)
     else:

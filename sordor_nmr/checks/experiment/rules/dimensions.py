@@ -12,8 +12,8 @@ from sordor_nmr.checks.experiment.measures.indirect import (
     IndirectPeak,
 )
 from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
-from sordor_nmr.model.reading import QF, TPPI
-from sordor_nmr.model.timeline import Source, bursts_in, events
+from sordor_nmr.model.reading import QF
+from sordor_nmr.model.timeline import Source, bursts_in
 from sordor_nmr.support.units import show_frequency, show_time
 
 _NO_QUADRATURE = 0.7  # a mirror image of this share of the peak
@@ -50,10 +50,8 @@ def check(context: CheckContext) -> Iterator[Finding]:
 
 def _growing(test: DimensionTest) -> Source:
     """Find the first line whose time differs between the first row and the last that was played."""
-    scans = list(test.rows.walked.values())
-    pairs = zip(events(scans[0].steps), events(scans[-1].steps), strict=False)
-    grown = (old.source for (old, _), (new, _) in pairs if old.duration_s != new.duration_s)
-    return next(grown, Source(test.rows.experiment.program_name))
+    part = test.rows.growing_part
+    return part[0].source if part else Source(test.rows.experiment.program_name)
 
 
 def _why_dead(context: CheckContext, test: DimensionTest) -> str:
@@ -91,7 +89,7 @@ def _of_peak(
             f"t1 grows {abs(landing.slope):.3g} times as fast as the width of "
             f"{show_frequency(dimension.width_hz, 4)} asks, so {lands}."
         )
-        step = show_time(_step_s(test, peak), 4)
+        step = show_time(test.step_s, 4)
         advice = other or f"Make all its delays together grow by {step} an increment."
         yield "wrong-increment", f"{text} {advice}", WARNING
         return
@@ -124,10 +122,6 @@ def _of_peak(
             "middle of t1."
         )
         yield "split-peak", text, WARNING
-
-
-def _step_s(test: DimensionTest, peak: IndirectPeak) -> float:
-    return (0.5 if peak.mode == TPPI else 1) / test.dimension.width_hz
 
 
 def _for_quadrature(mode: int) -> str:

@@ -7,7 +7,7 @@ from sordor_nmr.checks.experiment.next_door.bloch_siegert import BlochSiegertTes
 from sordor_nmr.checks.experiment.next_door.couplings import CouplingTest
 from sordor_nmr.checks.experiment.next_door.ipap import IpapTest
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Label, Source, events
+from sordor_nmr.model.timeline import Label, Source
 from sordor_nmr.support.units import show_frequency
 
 _LOSS_IN_T1, _LOSS_IN_DELAYS, _LOSS_BY_A_SHIFT = 0.1, 0.25, 0.1  # of a peak's height
@@ -53,13 +53,9 @@ def _of_coupling(context: CheckContext, test: CouplingTest) -> Iterator[Finding]
 
 
 def _in_t1(test: CouplingTest) -> Label | None:
-    """Find the last pulse on the neighbour's nucleus that comes between delays that grow."""
+    """Find the first pulse on the neighbour's nucleus that comes between delays that grow."""
     assert test.dimension
-    walked = list(test.dimension.rows.walked.values())
-    pairs = list(zip(events(walked[0].steps), events(walked[-1].steps), strict=False))
-    grown = [n for n, ((old, _), (new, _)) in enumerate(pairs) if old.duration_s != new.duration_s]
-    between = (event for (event, _), _ in pairs[min(grown, default=0) : max(grown, default=0)])
-    bursts = (burst for event in between for burst in event.bursts)
+    bursts = (burst for event in test.dimension.rows.growing_part[:-1] for burst in event.bursts)
     return next((b.label for b in bursts if b.channel == test.neighbour.nucleus), None)
 
 

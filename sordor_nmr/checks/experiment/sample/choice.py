@@ -83,7 +83,7 @@ def is_on_a_biomolecule(experiment: Experiment, timeline: Timeline, system: Spin
         return False
     present = {spin.channel for spin in system.spins}
     played = {burst.channel for burst in bursts_in(timeline.scans[0].whole) if burst.label.rf_hz}
-    kinds = {sites.site_of(system, number, timeline) for number in range(len(system.spins))}
+    kinds = sites.sites_of(system, timeline)
     if "15N" in played and len(played) > 1:
         is_long_range = present == {"1H", "15N"} and not sites.bonded(system, 0)
         return not is_long_range or "13C" in played or experiment.speaks_of_biomolecules

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
-from sordor_nmr.checks.experiment.measures.solvent import BESIDE_SOLVENT_PPM, PROTON, Solvent
+from sordor_nmr.checks.experiment.measures.solvent import PROTON, Solvent
 from sordor_nmr.checks.experiment.sample import sites
 from sordor_nmr.checks.experiment.sample.choice import ChosenSample
 from sordor_nmr.model.b1 import B1
@@ -162,6 +162,5 @@ class HeightSurvey:
     def _clear_of_solvent(self, offsets_hz: Array, nucleus: str) -> Array:
         if self.solvent is None or nucleus != PROTON:
             return offsets_hz
-        shifts_ppm = self.rows[0].channels[PROTON].ppm(offsets_hz)
-        is_clear = np.abs(shifts_ppm - self.solvent.ppm) > BESIDE_SOLVENT_PPM
+        is_clear = self.solvent.is_clear(self.rows[0], offsets_hz)
         return offsets_hz[is_clear] if is_clear.any() else offsets_hz

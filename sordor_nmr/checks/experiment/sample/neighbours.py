@@ -66,7 +66,7 @@ class Neighbour:
 def neighbours_of(system: SpinSystem, timeline: Timeline) -> Iterator[Neighbour]:
     """Yield the neighbours of a backbone's spins, where their nucleus gets any rf."""
     played = {b.channel for b in bursts_in(timeline.scans[0].whole) if b.waveform.peak_hz}
-    kinds = [sites.site_of(system, number, timeline) for number in range(len(system.spins))]
+    kinds = sites.sites_of(system, timeline)
     for number, kind in enumerate(kinds):
         ppm = sites.shift_ppm(system, number, timeline)
         low, high = _BACKBONE_PPM.get(kind, (0, 0))

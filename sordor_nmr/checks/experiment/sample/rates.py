@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import combinations
 
 from sordor_nmr.checks.experiment.sample import sites
-from sordor_nmr.checks.experiment.sample.sites import Site, bonded, site_of
+from sordor_nmr.checks.experiment.sample.sites import Site, bonded, sites_of
 from sordor_nmr.model.molecule import Molecule
 from sordor_nmr.model.spins import Interaction, Spin, SpinSystem, Tumbling
 from sordor_nmr.model.timeline import Timeline
@@ -46,9 +46,8 @@ class _Protein:
         self, system: SpinSystem, tumbling: Tumbling, deuterated: bool, timeline: Timeline
     ) -> None:
         self._system, self.tumbling, self._deuterated = system, tumbling, deuterated
-        numbers = range(len(system.spins))
-        self._sites = [site_of(system, number, timeline) for number in numbers]
-        self._modelled = [n for n in numbers if math.isinf(system.spins[n].t2_s)]
+        self._sites = sites_of(system, timeline)
+        self._modelled = [n for n, spin in enumerate(system.spins) if math.isinf(spin.t2_s)]
 
     def _bonded(self, number: int) -> list[int]:
         return [each for each in bonded(self._system, number) if each in self._modelled]

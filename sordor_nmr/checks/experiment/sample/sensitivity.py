@@ -20,12 +20,12 @@ from sordor_nmr.model.reading import STATES, STATES_TPPI, TPPI
 from sordor_nmr.model.spins import Spin, SpinSystem, SweptSystem
 from sordor_nmr.model.timeline import Timeline, duration_s, events
 from sordor_nmr.simulator.detection import Detection, line_operators, size, with_reduced_couplings
-from sordor_nmr.simulator.redfield import jump_operators, relaxed
-from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.simulator.redfield import relaxed
+from sordor_nmr.simulator.spaces import Hilbert, Liouville
 from sordor_nmr.support.arrays import Array
 
 # Usual times in which a protein's spins recover, protonated and deuterated, and in which amide
-# protons do if the aliphatic ones stay on z (Schanda, Prog. NMR Spectrosc. 55, 238, 2009).
+# protons do if the aliphatic ones stay on z. They are assumed, and were not measured.
 _RECOVERY_S, _SPARED_RECOVERY_S = (1.3, 2.2), 0.4
 _ALIPHATIC_PPM = np.array([0.9, 1.6, 2.3, 3.0])
 _ZERO = np.zeros(1)
@@ -92,7 +92,7 @@ def _root_mean_square(halfway: float) -> float:
 def _received_s(timeline: Timeline, system: SweptSystem, sizes: Array, seconds: float) -> float:
     """Integrate the square of the FID, for lines of these `sizes` that add up to one."""
     reduced = with_reduced_couplings(system)
-    jumps = jump_operators(reduced, Hilbert(reduced).spin)
+    jumps = Liouville(reduced).jumps
     operators = line_operators(reduced, timeline.observed, set(timeline.decoupled))
     if len(operators) != sizes.size:  # a gradient has joined bands that lay apart
         sizes = np.ones(len(operators))

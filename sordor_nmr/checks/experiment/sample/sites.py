@@ -1,7 +1,7 @@
 """The kinds of site in a protein, and which of them a spin is, by its shift and its bonds.
 
-Shifts, bonds and anisotropies are the usual ones of Cavanagh and others, Protein NMR Spectroscopy
-(2007). A single proton stands for all that lie near a site, at the distances that ChemEx takes.
+Shifts, bonds and anisotropies are usual values, and were not measured. A single proton stands for
+all that lie near a site. For amides and Cα it lies at the distances that ChemEx takes.
 """
 
 from dataclasses import dataclass
@@ -102,6 +102,10 @@ def site_of(system: SpinSystem, number: int, timeline: Timeline) -> Site:
         return ALIPHATIC_H
     is_coupled = any(number in pair for pair in system.couplings_hz)
     return AROMATIC_H if is_coupled else AMIDE_H
+
+
+def sites_of(system: SpinSystem, timeline: Timeline) -> list[Site]:
+    return [site_of(system, number, timeline) for number in range(len(system.spins))]
 
 
 def _carbon(ppm: float | None, protons: int) -> Site:
