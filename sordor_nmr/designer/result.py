@@ -5,7 +5,7 @@ import time
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from sordor_nmr.checks.shapes.assessment import (
@@ -15,6 +15,7 @@ from sordor_nmr.checks.shapes.assessment import (
     sample_within,
     with_better_sense,
 )
+from sordor_nmr.checks.shapes.ripple import excitation_ripples
 from sordor_nmr.designer.checkpoint import read_map
 from sordor_nmr.designer.request import Request
 from sordor_nmr.exporters.shapes import as_written
@@ -50,7 +51,7 @@ class TriedDuration:
     mean_infidelities: list[float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Attempt:
     found: MatchedSet
     pulses: PulseSet
@@ -160,7 +161,13 @@ class DurationSearch(Interruptible):
             if self.attempts and (self.interrupted or time.time() > self.deadline):
                 return None
             b = float(f"{b / request.bandwidth_hz:.3g}") * request.bandwidth_hz  # easy to type
-            return max(self.attempt(b, _SHARE_PER_TRIAL).tried.mean_infidelities)
+            return shortfall(self.attempt(b, _SHARE_PER_TRIAL))
+
+        @cache
+        def shortfall(attempt: Attempt) -> float:
+            """Unless an infidelity was asked for, an excitation must also be even."""
+            ripples = () if request.infidelity else excitation_ripples(attempt.pulses).values()
+            return max([*attempt.tried.mean_infidelities, *(goal * r.excess for r in ripples)])
 
         request = self.request
         try:
@@ -176,9 +183,7 @@ class DurationSearch(Interruptible):
             if not self.attempts:
                 raise
             self.interrupted = True
-        return min(
-            self.attempts, key=lambda a: (max(goal, *a.tried.mean_infidelities), a.tried.duration_s)
-        )
+        return min(self.attempts, key=lambda a: (max(goal, shortfall(a)), a.tried.duration_s))
 
     def _as_written(self, found: MatchedSet, duration_s: float) -> PulseSet:
         request, dispersion = self.request, found.problems[0].dispersion

@@ -46,8 +46,8 @@ class Objective:
     counts, a turn about z before the pulse is free, and a member's cost is Ex² + Ey², its
     infidelity. That holds for spared members, whose R is 1, and for all members of a point-to-point
     job. After `cost`, rows 1 to 3 of `error` are what the kernel needs for either: the vector part
-    of E†G/2, G being the derivative of the cost by E. `gradient`, `linearise` and `error` refer to
-    the phases last given to `cost`.
+    of E†G/2, G being the derivative of the cost by E. A point-to-point job keeps E itself as
+    `error_rotations`. These, `gradient` and `linearise` refer to the phases last given to `cost`.
     """
 
     def __init__(self, problem: Problem, grid: Grid, sign: int, dtype: Any = np.float32) -> None:
@@ -177,6 +177,7 @@ class Objective:
         if count == self.grid.offsets.size:
             self.error[0] -= 1
             return float(np.square(self.error).dot(self.weights).sum())
+        self.error_rotations = self.error.copy()
         w, x, y, z = self.error[:, count:]
         self._tilts = x * x + y * y
         x[:], y[:], z[:] = w * x + z * y, w * y - z * x, 0

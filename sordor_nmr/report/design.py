@@ -9,6 +9,7 @@ import numpy as np
 
 from sordor_nmr.checks.sequence.verdict import DEFAULT_LIMIT
 from sordor_nmr.checks.shapes.assessment import Assessment, AssessmentRow
+from sordor_nmr.checks.shapes.ripple import excitation_ripples
 from sordor_nmr.designer.request import DEFAULT_INFIDELITY, DEFAULT_INFIDELITY_B1
 from sordor_nmr.designer.result import Design
 from sordor_nmr.formats import manifest
@@ -238,6 +239,7 @@ def _design_summary(design: Design) -> dict[str, Any]:
     return {
         **described(design.pulses, design.assessment),
         "max_phase_step_deg": design.request.max_phase_step_deg,
+        "ripple": {role: vars(each) for role, each in excitation_ripples(design.pulses).items()},
         "passed": design.passed,
         "stopped": design.stopped,
         "trade": [vars(tried) for tried in design.trade],
@@ -366,6 +368,11 @@ def printed(design: Design) -> Printed:
         yield from ("", ABOUT_PAPER, pulse_table(design.paper.pulses))
     of_paper = design.paper.assessment if design.paper else None
     yield infidelity_table(design.pulses, design.assessment, of_paper)
+    for role, ripple in excitation_ripples(design.pulses).items():
+        yield (
+            f"After the {design.pulses.pulses[role].purpose}, the phase is flat to "
+            f"±{ripple.phase_deg:.1f}°, and integrals differ by up to {ripple.spread:.1%}."
+        )
 
 
 def where_it_is(out: Path) -> Printed:

@@ -16,11 +16,12 @@ import numpy as np
 from sordor_nmr.kernels import any_waveform, quaternions
 from sordor_nmr.kernels.simd import pad
 from sordor_nmr.model.hardware import LowPass
-from sordor_nmr.model.job import FLIP_BACK
+from sordor_nmr.model.job import EXCITE, FLIP_BACK
 from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_set
 from sordor_nmr.optimiser.objective import WORST_EXPONENT, MeanAndWorstCost, Objective, wrap
 from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid, fine_grid
+from sordor_nmr.optimiser.ripple import FlatExcitationCost
 from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
@@ -139,7 +140,8 @@ def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
     if balanced:
-        solve = partial(lbfgs, MeanAndWorstCost(objective))
+        kind = FlatExcitationCost if problem.job == EXCITE else MeanAndWorstCost
+        solve = partial(lbfgs, kind(objective))
         x = solve(
             x,
             job.stop(
