@@ -13,7 +13,7 @@ from sordor_nmr.consoles.topspin.recognition import is_decoupling_program
 from sordor_nmr.consoles.topspin.run.setup import FileText
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler
 from sordor_nmr.decoupling.assessment import DecouplerAssessment, assess_decoupler
-from sordor_nmr.decoupling.profile import Conditions, Scans, played, scans_of, usable_band
+from sordor_nmr.decoupling.profile import Conditions, Scans, played, scans_in, scans_of, usable_band
 from sordor_nmr.exporters import cpd, patterns
 from sordor_nmr.exporters.records import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape, read_shape
@@ -24,7 +24,7 @@ from sordor_nmr.model.job import is_too_long
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
 from sordor_nmr.model.regions import Range, Regions, Scale
-from sordor_nmr.model.timeline import bursts_in, duration_s
+from sordor_nmr.model.timeline import duration_s
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Bands, Quantity, Spread
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -152,10 +152,7 @@ def from_experiment(
     reading, nucleus = find_decoupler(experiment, nucleus, statement)
     timeline = reading.timeline
     label = timeline.decoupled[nucleus]
-    scans = tuple(
-        next(burst for burst in bursts_in(steps) if burst.channel == nucleus)
-        for steps in timeline.decoupler_cycle or (timeline.scans[0].acquisition,)
-    )
+    scans = scans_in(timeline, nucleus)
     if label.kind == "cpd" and not scans[0].waveform.cycle_s:
         raise InputError(experiment.missing(label.file, f"cpdprg{label.name[3:]}"))
     widths = (
@@ -239,12 +236,9 @@ def inspect_decoupler(
     if (
         (designed := opened.pulse)
         and designed.couplings_hz
-        and is_too_long(seconds, designed.duration_s)
+        and is_too_long(seconds, designed.holds_s)
     ):
-        notes.append(
-            f"{designed.name} holds for only {show_time(designed.duration_s, 4)}, and then "
-            "starts again."
-        )
+        notes.append(f"{designed.name} holds for only {show_time(designed.holds_s, 4)}.")
     spread = quantities.spread(b1) or USUAL_B1
     conditions = Conditions(regions or Regions(), high_hz, seconds, spread)
     with one_blas_thread(), workers(threads=True) as executor:

@@ -63,7 +63,7 @@ def assess_decoupler(
     for key, b1 in (("b1_5_percent", HALF_SPREAD), ("b1_10_percent", USUAL_B1)):
         if conditions.b1.spread < b1.spread - 1e-9:
             changed[key] = f"  at {b1.label}", {"b1": b1}
-    for key, factor in (("half_as_long", 0.5), ("twice_as_long", 2)):
+    for key, factor in (("half_as_long", 0.5), ("twice_as_long", 2), ("four_times_as_long", 4)):
         label = f"  acquiring for {show_time(factor * seconds, 4)}"
         changed[key] = label, {"acquisition_s": factor * seconds}
     cases = {

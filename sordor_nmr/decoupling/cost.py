@@ -31,8 +31,10 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _NEWTON_STEPS, _EXACT = 200, 1e-10
 _NEAREST_TO_THE_PEAK = 0.99  # in power; a parameter that is nearer would hardly move any more
 
-LATE_WEIGHT = 0.1
+LATE_WEIGHT = 0.3
 """This is added to the window. With less, the end of the acquisition is hardly decoupled at all."""
+_END_WEIGHT = 0.15
+"""What a line has lost at the end, it starts with when the console plays the waveform again."""
 
 _SAMPLES_PER_SWEEP, _FEWEST_SAMPLES = 4, 16  # more samples of the line gain nothing
 _LINE_BINS = 5  # of the cosine transform, which lie within 2/AQ of the line and are no sidebands
@@ -157,8 +159,9 @@ def gradient_seconds(slices: int, ladders: Ladders) -> float:
 class DecouplingCost:
     """This is the mean over `ladders` of each line's loss, plus `sidebands` times its largest one.
 
-    The sixth norm of a line's spectrum stands in for its largest sideband. The free parameters are
-    the real and imaginary parts of the limiter's points. The `executor` must be one of threads.
+    The loss at the very end counts too, so that the waveform can be played again and again. The
+    sixth norm of a line's spectrum stands in for its largest sideband. The free parameters are the
+    real and imaginary parts of the limiter's points. The `executor` must be one of threads.
     """
 
     floor = 0.0
@@ -178,10 +181,12 @@ class DecouplingCost:
         count = max(int(_SAMPLES_PER_SWEEP * problem.duration / problem.sweep), _FEWEST_SAMPLES)
         count = fft.next_fast_len(min(count, slices // 2), real=True)
         times = (np.arange(count) + 0.5) / count
-        self._stops = np.round(times * slices).astype(np.int64)
+        self._stops = np.r_[np.round(times * slices), slices].astype(np.int64)
         both = window(times), window(times) + LATE_WEIGHT
-        self._window, self._weights = ((each / each.sum()).astype(np.float32) for each in both)
-        later = np.interp(np.linspace(0, 1, slices), times, np.cumsum(self._weights[::-1])[::-1])
+        self._window, weights = ((each / each.sum()).astype(np.float32) for each in both)
+        self._weights = np.r_[weights, _END_WEIGHT].astype(np.float32)
+        later = np.interp(np.linspace(0, 1, slices), times, np.cumsum(weights[::-1])[::-1])
+        later += _END_WEIGHT
         self._units = (later + _LEAST_STIFFNESS) ** -_STIFFNESS
         largest = math.hypot(np.abs(ladders.offsets).max(), problem.peak * ladders.scales.max())
         self._series = decoupled_line.fitted_series(self._turn * largest)
@@ -232,13 +237,14 @@ class DecouplingCost:
         if not self._sidebands:
             return costs, by_loss
         shaped = self._window[:, None]
-        spectrum = fft.dct(shaped * (losses - self._window @ losses), 2, axis=0) * (_PER_MILLE / 2)
+        within = losses[:-1]
+        spectrum = fft.dct(shaped * (within - self._window @ within), 2, axis=0) * (_PER_MILLE / 2)
         spectrum[:_LINE_BINS] = 0
         squares = spectrum * spectrum
         fifths = squares * squares * spectrum
         largest = ((fifths * spectrum).sum(axis=0) + 1e-18) ** (1 / 6)
         back = shaped * fft.dct(fifths, 3, axis=0)
-        back -= shaped * back.sum(axis=0)
+        back = np.pad(back - shaped * back.sum(axis=0), ((0, 1), (0, 0)))
         return (
             costs + self._sidebands / _PER_MILLE * largest,
             by_loss + back * (self._sidebands / 2 / largest**5),

@@ -11,7 +11,16 @@ import numpy as np
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Range, Regions, spread_over
-from sordor_nmr.model.timeline import Burst, Event, Label, Source, Steps, Waveform
+from sordor_nmr.model.timeline import (
+    Burst,
+    Event,
+    Label,
+    Source,
+    Steps,
+    Timeline,
+    Waveform,
+    bursts_in,
+)
 from sordor_nmr.model.usual_values import composite_pulses
 from sordor_nmr.simulator.decoupling import MAX_SLICES, MOST_POINTS, Fid, decoupler_rf
 from sordor_nmr.simulator.signal_profile import band_within
@@ -105,6 +114,14 @@ def repeating(waveform_hz: Array, slice_durations_s: Array, offset_hz: float = 0
 
 def played(decoupler: Pulse) -> Scans:
     return repeating(decoupler.waveform_hz, decoupler.slice_durations_s)
+
+
+def scans_in(timeline: Timeline, nucleus: str) -> Scans:
+    """Find what decouples a nucleus during the acquisition of a row."""
+    return tuple(
+        next(burst for burst in bursts_in(steps) if burst.channel == nucleus)
+        for steps in timeline.decoupler_cycle or (timeline.scans[0].acquisition,)
+    )
 
 
 def decoupler_profile(

@@ -33,6 +33,9 @@ _PEAK_THAT_HELPS = 0.4  # so much more peak brings most of what a free amplitude
 _LOSS_UNDECOUPLED = 0.65  # times (coupling · duration)², with the window, while that is small
 _PEAK_AS_BAND = 2.5  # a peak turns a spin as far in one slice as so wide a band does
 
+PLAYS = 4
+"""A decoupler holds for an acquisition of so many times its own length."""
+
 DEFAULT_HEIGHT = 0.98
 """With no rf and no height, the least rf is sought that keeps this height at every offset."""
 

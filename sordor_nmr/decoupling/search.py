@@ -12,7 +12,7 @@ import numpy as np
 from sordor_nmr.decoupling import optimise
 from sordor_nmr.decoupling.assessment import DecouplerAssessment, assess_decoupler
 from sordor_nmr.decoupling.profile import Conditions, DecouplerProfile, decoupler_profile, played
-from sordor_nmr.decoupling.request import DecouplerRequest
+from sordor_nmr.decoupling.request import PLAYS, DecouplerRequest
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats.design_folder import write_design
 from sordor_nmr.model.job import DECOUPLE
@@ -144,6 +144,7 @@ class DecouplerSearch(Interruptible):
             regions=None if request.regions.is_plain else request.regions,
             mirrored=request.mirror,
             couplings_hz=request.couplings_hz,
+            plays=PLAYS,
         )
         return as_written(pulse)
 

@@ -140,6 +140,8 @@ def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
                 records[label] = " ".join(f"{low:.12g}:{high:.12g}" for low, high in ranges)
     if shape.couplings_hz:
         records["COUPLINGS_HZ"] = "{:.12g} {:.12g}".format(*shape.couplings_hz)
+    if shape.plays > 1:
+        records["PLAYS"] = str(shape.plays)
     if shape.made_for:
         records |= {"MADE_FOR": one_line(shape.made_for), "ROLE": shape.part}
     if sign < 0:
@@ -159,6 +161,8 @@ def read_own_records(records: Mapping[str, str]) -> dict[str, Any]:
     }
     if re.fullmatch(r"\w{1,24}", role := records.get("SORDORROLE", ""), re.ASCII):
         fields["part"] = role
+    if re.fullmatch("[1-9][0-9]{0,3}", plays := records.get("SORDORPLAYS", "")):
+        fields["plays"] = int(plays)
     couplings = map(leading_number, records.get("SORDORCOUPLINGSHZ", "").split()[:2])
     if stated := list(filter(None, couplings)):
         fields["couplings_hz"] = min(stated), max(stated)

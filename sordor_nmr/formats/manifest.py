@@ -110,7 +110,8 @@ def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
 def _describe_decoupler(decoupler: Pulse) -> dict[str, Any]:
     dmf, dres = patterns.modulation(decoupler)
     couplings = decoupler.couplings_hz and list(decoupler.couplings_hz)
-    return {"rms_hz": decoupler.rms_hz, "couplings_hz": couplings, "dmf": dmf, "dres": dres}
+    stated = {"rms_hz": decoupler.rms_hz, "couplings_hz": couplings, "holds_s": decoupler.holds_s}
+    return stated | {"dmf": dmf, "dres": dres}
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

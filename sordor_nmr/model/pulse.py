@@ -61,7 +61,7 @@ class Shape(Plotted):
     its vendor's usual one. A shape that works only beside its partners names the experiment that it
     is `made_for`, and its `part` there. Where the phases are the digits of someone else's file,
     `digits_for` names its console. A decoupler has the lowest and highest of the `couplings_hz`
-    that it was made for.
+    that it was made for, and holds for an acquisition of so many `plays` of itself.
     """
 
     REPORT = "pulses"
@@ -85,6 +85,7 @@ class Shape(Plotted):
     part: str = ""
     digits_for: str | None = None
     couplings_hz: Range | None = None
+    plays: int = 1
 
     def __post_init__(self) -> None:
         if not 0 < self.amplitudes.size == self.phases_rad.size == self.ticks.size:
@@ -270,6 +271,11 @@ class Pulse(Shape):
     def rms_hz(self) -> float:
         """This is the constant rf that has the same mean power."""
         return float(self.rf_hz * self.mean_power**0.5)
+
+    @property
+    def holds_s(self) -> float:
+        """This is the longest acquisition that a decoupler is made for."""
+        return self.plays * self.duration_s
 
     @property
     def slice_durations_s(self) -> Array:

@@ -100,10 +100,12 @@ def power_notes(pulses: Sequence[Pulse], calibration: Calibration, table: Table)
 
 def limits_of_a_decoupler(decoupler: Pulse) -> list[str]:
     """Say for which acquisitions a designed decoupler holds, and what it needs of the console."""
+    again = "and it is made for that."
+    if decoupler.plays == 1:
+        again = "which lowers the peaks and makes the sidebands several times larger."
     told = [
-        f"This decoupler holds for an acquisition of {show_time(decoupler.duration_s, 4)} or a "
-        "shorter one. Past its end the console starts it again, and nothing was optimised for "
-        "that: peaks are lower, and sidebands several times larger.",
+        f"This decoupler holds for an acquisition of {show_time(decoupler.holds_s, 4)} or a "
+        f"shorter one. At its end the console starts it again, {again}",
         "It must start from its beginning in every scan, together with the acquisition. On VnmrJ "
         "that takes 's' in dm, not 'y'.",
     ]
@@ -133,10 +135,10 @@ def decoupler_doubts(
         acquisition_s = parameters.acquisition_s if parameters else 0.0
     except InputError:  # a data set that only serves for its calibration
         acquisition_s = 0.0
-    if is_too_long(acquisition_s, decoupler.duration_s):
+    if is_too_long(acquisition_s, decoupler.holds_s):
         yield (
             f"The data set acquires for {show_time(acquisition_s, 4)}, and this "
-            f"decoupler holds for only {show_time(decoupler.duration_s, 4)}."
+            f"decoupler holds for only {show_time(decoupler.holds_s, 4)}."
         )
     coarse = calibration.setting(decoupler).get("coarse_power_db", 0) if calibration else 0
     if coarse > VNMRJ_HIGHEST_DPWR:

@@ -48,8 +48,8 @@ def test_the_written_files_play_as_designed(by_hand, decoupler_folder):
 @pytest.mark.parametrize(
     ("changes", "cause", "words"),
     [
-        ({"TD": 400}, "decoupler-too-short", "holds for 20 ms, but has to run for 25.01 ms"),
-        ({"text": TEXT.replace("0u pl12:f2", "9m cpd2:f2")}, "decoupler-too-short", "29.01 ms"),
+        ({"TD": 1600}, "decoupler-too-short", "holds for 80 ms, but has to run for 100 ms"),
+        ({"text": TEXT.replace("0u pl12:f2", "69m cpd2:f2")}, "decoupler-too-short", "89.01 ms"),
         ({"TD": 160, "cpdprg2": "halved", "files": HALVED}, "shape-length", "file states 20 ms"),
         ({"power": 0.64}, "decoupling", "Set SPW50 to 1.56 times its power"),
     ],

@@ -75,9 +75,9 @@ def test_our_own_files_give_their_figures_at_their_own_b1(run, decoupler_folder,
 
 
 def test_a_longer_acquisition_gets_a_warning_and_a_picture(run, decoupler_folder, tmp_path):
-    printed = run("inspect", decoupler_folder, "--aq 30ms")
-    assert "holds for only 20 ms" in run.stderr and "GARP-4" in printed
-    assert [path.name[:12] for path in tmp_path.glob("*.png")] == ["own_dec_30ms"]
+    printed = run("inspect", decoupler_folder, "--aq 90ms")
+    assert "holds for only 80 ms" in run.stderr and "GARP-4" in printed
+    assert [path.name[:12] for path in tmp_path.glob("*.png")] == ["own_dec_90ms"]
 
 
 def test_what_is_assumed_is_said_and_a_pulses_keys_stay(run, tmp_path):

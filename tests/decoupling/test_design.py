@@ -43,6 +43,16 @@ def test_the_figures_are_those_of_the_file_and_beat_the_best_wurst(decoupler_fol
     assert rivals["twice_as_long"]["peak"]["lowest"] < own["lowest"]
 
 
+@pytest.mark.parametrize("plays", [2, 4])
+def test_it_can_be_played_again_and_again(decoupler_folder, plays):
+    (entry,) = json.loads((decoupler_folder / "pulses.json").read_text())["pulses"]
+    once = entry["rf_hz"] * oracle.topspin_waveform(decoupler_folder / entry["files"]["topspin"])
+    played = np.tile(once, plays), plays * entry["duration_s"]
+    height, sideband = oracle.peak_figures(*played, np.linspace(-5e3, 5e3, 41), 160, SCALES, True)
+    assert 1 - height.min() < 2 * (1 - entry["peak"]["lowest"]) and sideband.max() < 0.005
+    assert entry["holds_s"] == pytest.approx(0.08)
+
+
 def test_the_file_keeps_both_limits(decoupler_folder):
     (entry,) = json.loads((decoupler_folder / "pulses.json").read_text())["pulses"]
     rf_hz = entry["rf_hz"] * abs(
@@ -54,7 +64,7 @@ def test_the_file_keeps_both_limits(decoupler_folder):
 
 def test_the_report_compares_and_tells_the_limits(decoupler_folder):
     page = (decoupler_folder / "report.html").read_text(encoding="utf-8")
-    for words in ("GARP-4", "WURST-", "no window", "20 ms or a shorter one", "dmf", "SPNAM50"):
+    for words in ("GARP-4", "WURST-", "no window", "80 ms or a shorter one", "dmf", "SPNAM50"):
         assert words in page
     assert page.count("<img") == 2
 
@@ -64,7 +74,7 @@ def test_with_no_peak_the_amplitude_is_constant_and_the_power_is_printed(run, tm
     (path,) = (tmp_path / "d/topspin").glob("*_dec")
     assert abs(oracle.topspin_waveform(path)) == pytest.approx(1)
     assert "SPW50 2 W" in printed and "2 W on average, and 0.06 J" in printed
-    assert "30 ms or a shorter one" in printed and "J = 92 Hz, B1 ±10%" in printed
+    assert "120 ms or a shorter one" in printed and "J = 92 Hz, B1 ±10%" in printed
     assert "1 30000up:sp50:0 pl=sp50\n  jump to 1" in path.with_name(f"{path.name}.cpd").read_text()
 
 

@@ -142,10 +142,10 @@ def _misuse(burst: Burst, made: Pulse, scan: Scan, terms: Terms) -> Iterator[Fin
         )
         yield Finding.at(label.source, "decoupling", message)
     needed_s = rf_on_s(scan.whole, lambda each: each.label == label)
-    if is_too_long(needed_s, cycle_s):
+    if is_too_long(needed_s, made.plays * cycle_s):
         message = (
-            f"{made.name} holds for {show_time(cycle_s, 4)}, but has to run for "
-            f"{show_time(needed_s, 4)}. It then starts again, which "
+            f"{made.name} holds for {show_time(made.plays * cycle_s, 4)}, but has to run for "
+            f"{show_time(needed_s, 4)}. That "
             f"lowers the peaks and raises the sidebands. Shorten {terms.acquisition_time}, or "
             "design one with "
             f"{arg('duration_s', f'{math.ceil(1e3 * needed_s)}ms')}."
