@@ -133,6 +133,19 @@ def amide(folder, program=AMIDE, **changes):
     return write_folder(folder, program, indirect=[nitrogen | {"TD": 8, "FnMODE": 5}], **values)
 
 
+def clean_amide(folder, files=None, **changes):
+    """Its soft pulses are Gaussian, so that they leave no dip among the amides."""
+    bell = np.exp(-18 * np.linspace(-0.5, 0.5, 50) ** 2)
+    program = AMIDE.replace("(p11 ph2)", "(p11:sp1 ph2)")
+    program = program.replace(
+        '"plw9=plw1*pow(p1/p11,2)"', f'"spw1=plw1*pow(p1/p11/{bell.mean():.6f},2)"'
+    )
+    files = {"bell": shape_text(bell), **(files or {})}
+    return amide(
+        folder, program.replace(" pl9:f1", ""), files=files, p11=1800, spnam1="bell", **changes
+    )
+
+
 def selective_echo(folder):
     """Gaussians of 250 µs on 13C, at 176 ppm and 600 MHz."""
     bell = np.exp(-4.6 * np.linspace(-1, 1, 64) ** 2)

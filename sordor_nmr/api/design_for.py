@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from sordor_nmr.consoles.topspin.editor import TopSpinEditor
+from sordor_nmr.consoles.topspin.editing.editor import TopSpinEditor
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes

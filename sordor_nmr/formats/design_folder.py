@@ -94,6 +94,8 @@ def read_redesign(folder: Path) -> RedesignFolder | None:
     stated = manifest.read_manifest(folder).get("made_for")
     if not isinstance(stated, dict):
         return None
+    if stated.get("path", "") is None:
+        raise InputError(f"{folder}: holds no copy, as nothing was worth changing")
     kind = "experiment" if stated.get("kind") == "experiment" else "sequence"
     path = folder / (EXPERIMENT if kind == "experiment" else SEQUENCE)
     if not path.exists():

@@ -57,6 +57,28 @@ class DecouplerSlot:
     program_text: str
 
 
+WIDTH, CARRIER, ACQUISITION, HARD_PULSE = "width", "carrier", "acquisition", "hard pulse"
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A copy holds only while a `setting` on a nucleus is `most` or less, as its `words` say.
+
+    That is a spectral width or a carrier's move in Hz, or the length of the acquisition or of the
+    hard 90° pulse in seconds.
+    """
+
+    setting: str
+    nucleus: str
+    most: float
+    words: str
+
+
+def holds_for(bounds: Sequence[Bound]) -> str:
+    *firsts, last = (each.words for each in bounds)
+    return f"This copy holds only for {', '.join(firsts)}{' and ' * bool(firsts)}{last}."
+
+
 class Draft(Protocol):
     """A draft has new shapes at its sites, and its delays as they were. `slots` are by role."""
 
@@ -80,10 +102,6 @@ class Editor(Protocol):
     def experiment(self) -> Experiment: ...
 
     @property
-    def cautions(self) -> list[str]:
-        """What the user should know about the way in which this program is changed."""
-
-    @property
     def allows_for_precession(self) -> bool:
         """Whether the acquisition starts as if the spins had precessed during the last pulse."""
 
@@ -104,12 +122,19 @@ class Editor(Protocol):
     def share_a_program(self, first: Label, second: Label) -> bool:
         """Tell whether two decouplers would both change if one got a new program."""
 
-    def with_shapes(self, sites: Sites, pulses: Mapping[str, Pulse]) -> Draft: ...
+    def with_shapes(
+        self, sites: Sites, pulses: Mapping[str, Pulse], waits_s: Mapping[Label, float]
+    ) -> Draft:
+        """Put shapes at the sites. One in `waits_s` follows a shape that it was centred on."""
 
     def with_decoupler(self, pulse: Pulse, old: Label, stem: str) -> tuple[Edit, DecouplerSlot]:
         """Put a decoupler in the place of an `old` one, in a program that is called `stem`."""
 
-    def unchanged(self, stem: str) -> Edit: ...
+    def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
+        """Make the copy that is handed over, which states its bounds and stops beyond them."""
+
+    def recalibrated(self, factor: float) -> Experiment:
+        """Give the experiment after a calibration that finds hard pulses so many times as long."""
 
     def reopened(self, edit: Edit, folder: Path) -> "Editor":
         """Write a copy to an empty folder, and open it as the same console plays it."""

@@ -96,7 +96,13 @@ def analyse(
     """Analyse the original. `rf_hz` is the least rf that a broadband pulse is expected to have."""
     around = subject.surroundings
     rules = ReplacementRules(
-        subject.channel, band_hz, rf_hz, subject.can_replace, around.shifts_hz, keeps_t1
+        subject.channel,
+        band_hz,
+        rf_hz,
+        subject.can_replace,
+        around.shifts_hz,
+        keeps_t1,
+        around.neighbours_hz,
     )
     real = [each for timeline in subject.timelines for each in layouts(timeline)]
     sites, left = find_sites(real, rules)
@@ -119,9 +125,9 @@ def analyse(
         sites, scans = bare, [ideal_scan(layout, channels, bare, partners) for layout in plain]
     uses = _uses(sites, scans, routes)
     filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
-    parts = _parts(
-        sites, uses, around, universal=around.solvent_hz is not None or bool(around.kept_hz)
-    )
+    for_others = around.serve_others and sum(not site.inverts for site in sites) > 1
+    universal = around.solvent_hz is not None or bool(around.kept_hz) or for_others
+    parts = _parts(sites, uses, around, universal)
     if len(parts) > around.most_shapes:
         parts = _parts(sites, uses, around, universal=True)
     return PathwayAnalysis(sites, left, scans, levels, routes, parts, filters)

@@ -71,6 +71,10 @@ class Formulation:
         alone = [number for number, part in enumerate(self.analysis.parts) if part.alone]
         return self.joint + alone
 
+    @property
+    def largest_coupling_hz(self) -> float:
+        return max(map(abs, self.analysis.levels.system.couplings_hz.values()), default=0.0)
+
     def axis_rad(self, part: int) -> float:
         """Return the phase that a plain rotation needs to stand in for that part's pulses."""
         site = self.analysis.parts[part].sites[0]
@@ -157,8 +161,7 @@ class Formulation:
                 f"{channel} evolve for {show_time(worst_s, 3)} more or less, and no delay there "
                 f"can make up for that; a shorter {arg('duration_s')} may fit"
             )
-        couplings = self.analysis.levels.system.couplings_hz.values()
-        hold = _HOLD * (np.pi * max(map(abs, couplings), default=0) / scale) ** 2
+        hold = _HOLD * (np.pi * self.largest_coupling_hz / scale) ** 2
         return Delays(start, low * scale, high * scale, rows, start, hold)
 
     def _sites_at(self, spans: Spans) -> list[int]:

@@ -64,10 +64,11 @@ def _of_experiment(redesign: WholeRedesign) -> Improvement:
     pulses = plan.as_set(made)
     decouplers = plan.as_set({new.pulse.name: new.pulse for new in redesign.decouplers})
     files = {**manifest.shape_files(pulses), **manifest.shape_files(decouplers), **working.files}
-    files |= redesign.original.spins_file()
+    files |= redesign.original.spins_file() if files else {}
     for new in redesign.decouplers:  # whose slot need not be the usual one
         files[manifest.shape_paths(new.pulse.name, True)[manifest.CPD]] = new.placed.program_text
-    before, after = subject.before(), subject.after(working.experiment)
+    before = subject.before()
+    after = subject.after(working.experiment) if files else before
     whole = WholeOutcome.of(redesign, before, after)
-    later = subject.later(working.experiment, after)
+    later = subject.later(working.experiment, after) if files else None
     return Improvement(plan, pulses, files, working.delays, before, after, later, whole=whole)

@@ -1,5 +1,6 @@
 """All that is known before the search: the original, its pathways and the problem."""
 
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.formulation import Formulation
+from sordor_nmr.redesign.pathways.coherences import Eigenbasis
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
@@ -36,13 +38,17 @@ _LONGEST_ROLE = "flipback10"
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A plan is a checked request with its analysis. Its `seconds` count against a time limit."""
+    """A plan is a checked request with its analysis. Its `seconds` count against a time limit.
+
+    The sample loses its signal in `t2_s`.
+    """
 
     request: RedesignRequest
     subject: Subject
     analysis: PathwayAnalysis
     inputs: frozenset[Path] = frozenset()
     seconds: float = 0.0
+    t2_s: float = math.inf
 
     @classmethod
     def of(
@@ -69,6 +75,14 @@ class Plan:
             subject.meet(analysis.is_universal, tuple(spared))
         return cls(request, subject, analysis, frozenset(inputs), time.time() - began)
 
+    @classmethod
+    def idle(cls, request: RedesignRequest, working: WorkingCopy) -> "Plan":
+        """Plan no pulse at all on a nucleus of an experiment."""
+        subject = ExperimentSubject(request, working, idle=True)
+        levels = Eigenbasis(subject.system, subject.lines, 0.0, weak=False)
+        analysis = PathwayAnalysis([], [], [], levels, [], [], set())
+        return cls(working.original.request, subject, analysis)
+
     def retimed(self, rf_hz: float, share: float, why: str = "") -> "Plan":
         """Plan the same for an experiment at another rf, and a share of the usual length."""
         assert isinstance(self.subject, ExperimentSubject)
@@ -82,13 +96,13 @@ class Plan:
     @property
     def folder(self) -> str:
         """Return the usual name of the folder to write."""
-        if self.subject.kind == "experiment" and len(self._working.original.wanted) != 1:
+        if self.subject.kind == "experiment" and len(self.working.original.wanted) != 1:
             return self.request.name or f"sordor_{safe_name(self.subject.name)}"
         stem = default_stem(self.subject.nucleus, self.regions.width, self.request.b1, self.regions)
         return self.request.name or f"{stem}_{safe_name(self.subject.name)}"
 
     @property
-    def _working(self) -> WorkingCopy:
+    def working(self) -> WorkingCopy:
         assert isinstance(self.subject, ExperimentSubject)
         return self.subject.working
 
@@ -96,8 +110,8 @@ class Plan:
     def stem(self) -> str:
         """This begins the shapes' names. Other settings give other names, so both can stay."""
         subject, request = self.subject, self.request
-        if subject.kind == "experiment" and self._working.stem:
-            return self._working.stem
+        if subject.kind == "experiment" and self.working.stem:
+            return self.working.stem
         settings = subject.settings
         asked = settings.band_hz, settings.rf_hz, settings.duration_s, request.b1, request.seed
         moments = [scan.moments_s.round(9).tolist() for scan in self.analysis.scans]
@@ -188,6 +202,7 @@ def make_pulses(plan: Plan, effort: SearchBudget, quick: bool = False) -> NewPul
         plan.request.thorough,
         subject.surroundings,
         quick,
+        plan.t2_s,
     )
     late = time.time() > effort.deadline
     with ctrl_c_after_grace():

@@ -17,7 +17,7 @@ from sordor_nmr.formats.design_folder import (
     STEPS,
     check_own,
 )
-from sordor_nmr.model.editor import DelayChange, Editor, Installation
+from sordor_nmr.model.editor import DelayChange, Editor, Installation, holds_for
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.result import Plotted, Saved
@@ -29,7 +29,7 @@ from sordor_nmr.support.errors import InputError, NotInstalledError, arg
 from sordor_nmr.support.files import Files, write_together, writing_to
 from sordor_nmr.support.protected import check_unprotected, inputs_kept
 
-LITTLE_MEAN, _LITTLE_LOWEST = 0.02, 0.05  # gains below both are not worth a new experiment
+_LITTLE_MEAN, _LITTLE_LOWEST = 0.02, 0.05  # gains below both are not worth a new experiment
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,8 +73,15 @@ class Improvement(Plotted, Saved):
 
     @property
     def passed(self) -> bool:
-        """Tell whether the result is free of faults, and keeps to its limits on energy."""
-        return not (self.after.messages("fault") or (self.whole and self.whole.misses_a_limit))
+        """Tell whether the result has no fault, passes the judge, and keeps to its energy."""
+        whole = self.whole
+        fails = whole and (whole.misses_a_limit or whole.judgement.objections)
+        return not (self.after.messages("fault") or fails)
+
+    @property
+    def is_changed(self) -> bool:
+        """Tell whether there is a copy. There is none where nothing was worth changing."""
+        return bool(self.files)
 
     @property
     def exit_code(self) -> int:
@@ -85,13 +92,15 @@ class Improvement(Plotted, Saved):
     @property
     def worthwhile(self) -> bool:
         """Tell whether the peaks or the signal gain enough, in the first row or the later one."""
+        if self.whole and not (self.is_changed and self.whole.original.asked):
+            return self.is_changed
         pairs = [(self.comparison.before.signal, self.comparison.after.signal)]
         if self.later:
             pairs.append(self.later.shares_of(self.comparison.full_signal or 1))
         if self.whole:
             pairs += map(self.whole.peaks_in_band, self.whole.sweeps)
         return any(
-            np.nanmean(new) - np.nanmean(old) > LITTLE_MEAN
+            np.nanmean(new) - np.nanmean(old) > _LITTLE_MEAN
             or np.nanmin(new) - np.nanmin(old) > _LITTLE_LOWEST
             for old, new in pairs
         )
@@ -107,6 +116,8 @@ class Improvement(Plotted, Saved):
                 f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
                 "into place.",
             ]
+        if not self.is_changed:
+            return [f"Run {self.whole.original.name} as it is. Nothing was worth changing."]
         shapes = {
             slot: self.pulses.pulses[role].name
             for plan in self.plans
@@ -115,7 +126,8 @@ class Improvement(Plotted, Saved):
         shapes |= {new.placed.slot: new.pulse.name for new in self.whole.decouplers}
         decouplers = [new.placed for new in self.whole.decouplers]
         editor = self.whole.original.editor
-        return editor.steps_to_run(self.whole.stem, shapes, decouplers, self.installation)
+        steps = editor.steps_to_run(self.whole.stem, shapes, decouplers, self.installation)
+        return [*steps, f"{holds_for(self.whole.bounds)} Beyond that, the program stops itself."]
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write everything, with a report, to the folder `out`; `force` replaces another design."""
@@ -129,6 +141,9 @@ class Improvement(Plotted, Saved):
         If TopSpin cannot take it, as on a full disk, it is saved all the same.
         `install_to` is the TopSpin. `force` replaces another design in `out`, but nothing there.
         """
+        if not self.is_changed:
+            self.save(out, force)
+            return self
         try:
             folder = place_to_install(self.plan, install_to)
             if self.exit_code:

@@ -14,7 +14,7 @@ from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budge
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, in_passes, search
-from sordor_nmr.optimiser.together.finish import FinishTask, finish
+from sordor_nmr.optimiser.together.finish import STRONG_COUPLING, FinishTask, finish
 from sordor_nmr.optimiser.together.problem import JointProblem
 from sordor_nmr.optimiser.together.products import SWEEPS, JointSearchProblem
 from sordor_nmr.redesign.formulation import Formulation
@@ -30,6 +30,7 @@ SOLVES, MOST_SEARCH_S = 1000, 60.0
 MOST_ALONE_S = 20.0  # for each pulse that is made alone
 FINALISTS, FINISH_S = 2, 8.0
 _QUICK_STEPS, _USUAL_STEPS = 300, 1600  # of the finish, at most
+_EARLY_SHARES = 0.6, 0.68  # of a shape in t1 that inverts, in each of the finalists
 _QUICK_INVERSION = 2e-4  # the cost at which an inversion is good enough for the finish
 
 
@@ -65,11 +66,13 @@ def optimise(
     thorough: bool = False,
     surroundings: Surroundings | None = None,
     quick: bool = False,
+    t2_s: float = math.inf,
 ) -> PhasesAndDelays:
     """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds.
 
     A `quick` search is for a nucleus whose partners keep their pulses, and so lose more than it
     does. It first tries a single start without the workers, and keeps that if it is good enough.
+    The sample loses its signal in `t2_s`, so a delay is only as long as it pays.
     """
     quick = quick and not thorough
     parts, width = formulation.analysis.parts, settings.width_hz
@@ -96,19 +99,30 @@ def optimise(
             (trial, *_), stopped = _until_good(families, budget, quick)
         interrupted |= stopped
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
-    # The finish would spoil what its cost does not hold: any count of a loop, or what is spared.
+    # The finish would spoil what its cost does not hold: any count of a loop, what is spared, or
+    # what a plain rotation does for the cross peaks of a lone spin.
     unseen = around.solvent_hz is not None and not solvent
+    for_others = around.serve_others and not (solvent or formulation.largest_coupling_hz)
     frozen = [
         k
         for k, part in enumerate(formulation.order)
-        if unseen or parts[part].spared or _is_looped(formulation, part)
+        if unseen
+        or (for_others and parts[part].alone)
+        or parts[part].spared
+        or _is_looped(formulation, part)
     ]
+    shapes = [np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]) for x in starts]
+    coupling_turns = settings.duration_s * formulation.largest_coupling_hz
+    if coupling_turns > STRONG_COUPLING and not interrupted:
+        interrupted = _invert_early(
+            formulation, problem, shapes, frozen, _staged(effort, "inversions in t1")
+        )
     tasks = [
         FinishTask(
             problem,
             network,
             (widest[0] / width, widest[1] / width),
-            np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]),
+            phases,
             problem.delays.at(x[problem.phases :]),
             tuple(frozen),
             tick_s * width,
@@ -116,8 +130,11 @@ def optimise(
             effort.deadline + GRACE_S,
             solvent,
             math.inf if thorough else _QUICK_STEPS if quick else _USUAL_STEPS,
+            is_integrated=len(formulation.analysis.sites) == 1,
+            coupling_turns=coupling_turns,
+            relaxation=1 / (t2_s * width),
         )
-        for x in starts
+        for x, phases in zip(starts, shapes, strict=True)
     ]
     effort.progress("fitting the delays, and polishing on the coupled spins", 1)
     finished = []
@@ -133,6 +150,38 @@ def optimise(
     best = min(finished, key=lambda each: each.cost)
     phases = [best.phases[formulation.order.index(number)] for number in range(len(parts))]
     return PhasesAndDelays(phases, best.changes / width, interrupted)
+
+
+def _invert_early(
+    formulation: Formulation,
+    together: JointProblem,
+    shapes: list[Array],
+    frozen: list[int],
+    effort: SearchBudget,
+) -> bool:
+    """Let each shape in the middle of a t1 start as a shorter inversion, and then idle.
+
+    The delay that makes up for its length lets the coupling evolve. What evolves while it idles
+    has the other sign, and so makes up for that. A descent would not find this by itself. The
+    result tells whether Ctrl-C came.
+    """
+    analysis, band = formulation.analysis, Regions((together.band,))
+    for place, part in enumerate(formulation.order):
+        sites = (analysis.sites[number] for number in analysis.parts[part].sites)
+        if place in frozen or not all(site.inverts and site.amid_t1 for site in sites):
+            continue
+        for phases, share in zip(shapes, _EARLY_SHARES, strict=False):
+            slices = 2 * round(share * together.slices / 2)
+            b = together.b * slices / together.slices
+            problem = Problem(180, b, together.rf_ratio, b1=together.b1, job=INVERT, regions=band)
+            options = SetOptions(slices, q=0.0)
+            budget = replace(effort, seconds=min(budget_seconds([problem], options), FINISH_S))
+            if (found := optimise_set([problem], options, budget)).interrupted:
+                return True
+            # An rf whose sign changes with every slice does nothing.
+            idle = np.pi * np.arange(together.slices - slices)
+            phases[place] = np.r_[found.pulses[0].phases, idle]
+    return False
 
 
 def _single_start(effort: SearchBudget) -> SearchBudget:

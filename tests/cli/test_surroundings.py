@@ -28,7 +28,7 @@ def test_windows_punctuation_stays_punctuation(tmp_path):
         "validate {0}/{0}.toml --b1 0 --pulse 90={0}/{0}.RF --offsets 3",
         "inspect {0}/{0}.RF",
         "export {0}/{0}.RF --to topspin",
-        "design --for {0}/12 --duration 80us --time-limit 0.1s --jobs 1 --spins {0}/{0}.spins",
+        "design --for {0}/12 --time-limit 0.1s --set p1=30us --jobs 1 --spins {0}/{0}.spins",
     ],
 )
 def test_names_in_latin_1(run, tmp_path, command):

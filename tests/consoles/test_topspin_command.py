@@ -61,6 +61,7 @@ def session(tmp_path_factory):
         "improved": run(1, "improve", *QUICK),
         "again": run(1, "improve", "--b1=5%", *QUICK, makes_datasets=True),
         "not improved": run(4, "improve"),
+        "good enough": run(1, "improve", "--b1=0", "--set", "p1=2us", "--set", "p2=4us"),
     }
     request = base / "request.json"
     request.write_text(json.dumps({"script": str(script), "runs": list(runs.values())}))
@@ -110,9 +111,17 @@ def test_improve_opens_the_copy_under_a_free_number(session):
     assert {"acqus", "pdata"} <= set(os.listdir(sample / "3")) and (
         sample / "3/pdata/1/procs"
     ).exists()
-    assert sorted(os.listdir(sample)) == [*"12345", "sordor_from_1", "sordor_from_1_2"]
+    assert sorted(os.listdir(sample)) == [
+        *"12345",
+        *(f"sordor_from_1{n}" for n in ("", "_2", "_3")),
+    ]
     spreads = [made(runs[name], "VIEWTEXT")[0][2].splitlines()[0] for name in ("improved", "again")]
     assert "±10%" in spreads[0] and "±5%" in spreads[1]
+
+
+def test_where_nothing_is_worth_changing_no_experiment_is_made(session):
+    calls = session[0]["good enough"]
+    assert "Nothing is worth changing" in made(calls, "VIEWTEXT")[0][1] and not made(calls, "RE")
 
 
 def test_nothing_starts_an_acquisition(session):

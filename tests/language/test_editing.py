@@ -4,8 +4,8 @@ import pytest
 from folders import scan
 
 from sordor_nmr import InputError
+from sordor_nmr.consoles.topspin.editing.program_text import ProgramText
 from sordor_nmr.consoles.topspin.parse.compiler import compile_program
-from sordor_nmr.consoles.topspin.program_text import ProgramText
 
 
 def opened(body, head=""):

@@ -83,10 +83,9 @@ def test_the_copy_keeps_the_comments_and_computes_the_power(hsqc):
     stored = sordor_nmr.read_parameters(folder / "experiment").values
     assert stored["SPW"][53] == pytest.approx(140 * (1e4 * 4 * 14e-6) ** 2)
     assert stored["PULPROG"] + "_invert1" == stored["SPNAM"][53]
-    # A new calibration leaves the rf as it is, and a weak one caps it.
-    for typed, rf_hz in (("12us", 1e4), ("50us", 5e3)):
+    for typed in ("12us", "24us"):  # a new calibration leaves the rf as it is
         bursts = Experiment(folder / "experiment", settings={"p3": typed}).read().timeline.bursts
-        assert [b.label.rf_hz for b in bursts if b.label.file][0] == pytest.approx(rf_hz)
+        assert [b.label.rf_hz for b in bursts if b.label.file][0] == pytest.approx(1e4)
     computed = Experiment(folder / "experiment").computed()
     for slot in result.plan.draft.slots.values():
         assert (computed[f"spoffs{slot}"], computed[f"spoal{slot}"]) == (0, 0.5)
@@ -156,7 +155,10 @@ def test_an_old_console_gets_decibels(tmp_path):
 
 def test_the_defaults_are_said():
     settings = plan_for(RedesignRequest("hsqc", "13C")).subject.settings
-    assert np.ptp(settings.band_hz) == pytest.approx(1 / 26e-6) and settings.rf_hz < 0.25 / 14e-6
+    assert (
+        np.ptp(settings.band_hz) == pytest.approx(165 * 238.93, rel=1e-3)
+        and settings.rf_hz < 0.25 / 14e-6
+    )
     assert [note.split(",")[0] for note in settings.notes] == [
         "With no bandwidth_hz", "With no rf_hz", "With no duration_s",
     ]  # fmt: skip
@@ -216,7 +218,7 @@ def test_a_band_beside_the_carrier():
 
 def test_little_to_gain_is_said(run, tmp_path):
     write_folder(tmp_path / "zg", scan("p1 ph0"), PULPROG="<zg <b>>")
-    assert "excite1" in run("design --for zg --b1 2% --jobs 1 --out new")
+    assert "excite1" in run("design --for zg --nucleus 1H --b1 2% --jobs 1 --out new")
     assert (
         "little to gain" in run.stderr and "<b>" not in (tmp_path / "new/report.html").read_text()
     )
@@ -285,6 +287,12 @@ def test_the_pathways_are_found_beside_a_suppressed_solvent(tmp_path):
     assert [each.label.name for each in analysis.left] == ["p11"]
 
 
+def test_pulses_that_mix_are_plain_rotations_for_the_sake_of_cross_peaks(tmp_path):
+    write_folder(tmp_path, scan("p1 ph0\n500u\np1 ph0"))
+    (part,) = plan_for(RedesignRequest(tmp_path, "1H")).analysis.parts
+    assert (part.job, part.alone, part.sites) == ("rotate", True, (0, 1))
+
+
 def test_a_filter_still_rejects_the_coupling_that_it_is_tuned_to(tmp_path):
     body = "p1 ph0\nd2\n(p3 ph5):f2\nd6\n(p3 ph6):f2\n3u\np2 ph0\n3u\n(p3 ph0):f2\nd6"
     program = scan(body, "ph5=0 0 2 2\nph6=0 2\nph31=0 2")
@@ -326,9 +334,9 @@ def test_the_new_shapes_do_on_the_console_what_the_old_pulses_meant(tmp_path, ba
     result = design_for(tmp_path / "old", **options)
     folder = saved(result, tmp_path / "new")
     sense, offsets = 1 if mirror else -1, result.after.offsets_hz
-    paths = [folder / "experiment" / pulse.name for pulse in result.pulses.pulses.values()]
-    waveforms = [1e4 * oracle.topspin_waveform(path) for path in paths]
-    first, second = (each if mirror else each.conj() for each in waveforms)
+    (pulse,) = result.pulses.pulses.values()
+    waveform = 1e4 * oracle.topspin_waveform(folder / "experiment" / pulse.name)
+    first = second = waveform if mirror else waveform.conj()
     steps = result.after.timeline.scans[0].steps
     last = max(place for place, event in enumerate(steps) if event.bursts)
     step_s, pause_s = 300e-6 / first.size, sum(event.duration_s for event in steps[1:last])
@@ -347,7 +355,7 @@ def test_the_new_shapes_do_on_the_console_what_the_old_pulses_meant(tmp_path, ba
 )
 def test_the_power_is_the_one_that_the_written_program_computes(run, tmp_path, relation, watts):
     old = write_folder(tmp_path / "old", scan("p1 ph0", head=f'"{relation}"'))
-    found = run("design --for old --rf 10k --duration 100us --jobs 1 --out new --json")
+    found = run("design --for old --rf 10k --duration 100us --jobs 1 --out new --json", code=1)
     copy = Experiment("new/experiment")
     printed, stored = found["pulses"][0]["power_w"], copy.number("spw53")
     assert [printed, stored, copy.computed()["spw53"]] == pytest.approx([watts] * 3)

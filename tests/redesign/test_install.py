@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from folders import scan, topspin, write_folder
-from programs_to_improve import amide
+from programs_to_improve import clean_amide
 
 from sordor_nmr import InputError, design_for
 
@@ -24,8 +24,8 @@ def nmr(tmp_path):
 
 def test_the_installed_set_gives_what_was_promised_without_the_folder(nmr, run, tmp_path):
     shutil.rmtree("old")
-    amide(tmp_path / "old")
-    made = run(QUICK, "--nucleus 15N --json")
+    clean_amide(tmp_path / "old")
+    made = run(QUICK, "--nucleus 15N --sample none --b1 10% --json")
     name, steps = made["installed"]["name"], Path("new/to_run.txt").read_text()
     assert made["decouplers"] and f"rpar {name} all" in steps and "Copy" not in steps
     asked = "--sweep 15N --b1 5% --offsets 21 --json"

@@ -8,7 +8,7 @@ import pytest
 from folders import scan, write_folder
 from programs_to_improve import amide, selective_echo
 
-from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
+from sordor_nmr import B1, Experiment, design_for, validate_experiment
 from sordor_nmr.api.design_for import plan_for
 from sordor_nmr.checks.experiment.measures.solvent import followed
 from sordor_nmr.optimiser.together.coupled import CoupledSignal
@@ -58,13 +58,12 @@ def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
 def test_pulses_that_would_lose_the_water_are_not_made(protons, monkeypatch, tmp_path):
     def scrambled(*given):
         found = searching.optimise(*given[:6], Surroundings())
-        return replace(found, phases=[found.phases[0] + 1.5, found.phases[1]])
+        return replace(found, phases=[found.phases[0] + 1.5, *found.phases[1:]])
 
     monkeypatch.setattr("sordor_nmr.redesign.plan.optimise", scrambled)
-    with pytest.raises(
-        InputError, match="1H keeps its pulses: .* solvent on z would fall from 0.9"
-    ):
-        design_for(amide(tmp_path), "1H", b1=SPREAD, jobs=1)
+    monkeypatch.setattr("sordor_nmr.redesign.whole.gains.Gains.of", lambda *_: (0.5, ""))
+    result = design_for(amide(tmp_path), b1=SPREAD, jobs=1, keep_decoupling=True, time_limit_s=1)
+    assert "solvent on z would fall from 0.9" in result.whole.left["1H", "pulses"]
 
 
 def tipped(folder, pulse, offsets_hz):
@@ -88,7 +87,9 @@ def test_selective_pulses_keep_their_job_and_what_they_spare(tmp_path):
 
 def test_a_spared_region_is_cut_out_of_the_band(run, tmp_path):
     write_folder(tmp_path / "zg", scan("p1 ph0"))
-    found = run("design --for zg --spare 9:12ppm --band 0:6.5ppm --b1 5% --jobs 1 --out new --json")
+    found = run(
+        "design --for zg --spare 9:12ppm --band 0:6.5ppm --b1 5% --jobs 1 --out new --json", code=1
+    )
     assert found["pulses"][0]["spared_hz"] == [pytest.approx([2400, 4200])]
     assert found["signal"]["lowest"] > 0.98
     (spared,) = found["spared"]
@@ -96,7 +97,7 @@ def test_a_spared_region_is_cut_out_of_the_band(run, tmp_path):
     left = validate_experiment("new", band_hz="9:12ppm", offsets=31)
     assert left.amplitude.max() < 0.12
     assert clear_of((-500, 500), ((0, 100),)) == ((-500, -80), (180, 500))
-    assert "leaves nothing" in run("design --for zg --spare -5k:5k", code=2)
+    assert "leaves nothing" in run("design --for zg --spare -7k:7k", code=2)
 
 
 def test_a_region_that_the_original_brings_back_is_kept_as_a_solvent_is(tmp_path):

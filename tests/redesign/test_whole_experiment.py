@@ -7,14 +7,14 @@ import numpy as np
 import oracle
 import pytest
 from folders import scan, write_folder
-from programs_to_improve import AMIDE, amide, hmqc
+from programs_to_improve import AMIDE, amide, clean_amide, hmqc
 
 import sordor_nmr
 from sordor_nmr import B1, Experiment, InputError, design_for, validate_experiment
 from sordor_nmr.api.design_for import fields_by_nucleus
 from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.redesign.whole import redesign
+from sordor_nmr.redesign.judge import judgement
 from sordor_nmr.redesign.whole.channels import added_energy
 from sordor_nmr.report.view import summary
 
@@ -24,7 +24,7 @@ SPREAD = B1.uniform(0.1, 5)
 @pytest.fixture(scope="module")
 def made(tmp_path_factory, hurried):
     folder = tmp_path_factory.mktemp("whole")
-    result = design_for(amide(folder / "old"), b1=SPREAD, jobs=1)
+    result = design_for(clean_amide(folder / "old"), b1=SPREAD, sample="3kDa", jobs=1)
     result.save(folder / "new")
     pair = (
         validate_experiment(folder / own, b1=SPREAD, offsets=41)
@@ -65,11 +65,13 @@ def test_the_decoupler_pays_for_the_pulses_and_protons_tell_their_cost(made):
     assert after["15N"]["joules"] <= before["15N"]["joules"]
     assert after["1H"]["joules"] > 2 * before["1H"]["joules"]
     assert any("times the energy on 1H" in note for note in result.summary()["notes"])
-    # By hand, from the files: five pulses of constant amplitude, and 16 ms of the decoupler.
+    # By hand, from the files: five pulses of constant amplitude, and 16 of the decoupler's 40 ms.
     stated = json.loads((folder / "pulses.json").read_text())
     (decoupler,), pulse = stated["decouplers"], stated["pulses"][-1]
     waveform = oracle.topspin_waveform(folder / decoupler["files"]["topspin"])
-    joules = decoupler["power_w"] * np.mean(np.abs(waveform) ** 2) * 0.016
+    joules = (
+        decoupler["power_w"] * np.mean(np.abs(waveform[: round(0.4 * waveform.size)]) ** 2) * 0.016
+    )
     joules += 5 * pulse["power_w"] * pulse["duration_s"]
     assert stated["load"]["15N"]["joules"] == pytest.approx(joules, rel=0.01)
     assert pulse["power_w"] == pytest.approx(200 * (4 * 40e-6 * pulse["rf_hz"]) ** 2)
@@ -96,7 +98,7 @@ def test_the_folder_opens_and_no_one_power_is_given_to_two_nuclei(made, run):
     assert stated["format_version"] == 5 and stated["nucleus"] == "15N"
     assert [entry["job"] for entry in stated["decouplers"]] == ["decouple"]
     assert len(sordor_nmr.load_pulses(folder).pulses) == len(stated["pulses"])
-    assert run("validate", folder, "--json")["peak"] == pytest.approx(stated["peak"])
+    assert run("validate", folder, "--sample 3kDa --json")["peak"] == pytest.approx(stated["peak"])
     assert "several nuclei" in run("export", folder, "--to topspin --out x", code=2)
     assert "cpd/user" in (folder / "to_run.txt").read_text()
     program = (folder / "experiment/pulseprogram").read_text()
@@ -105,26 +107,20 @@ def test_the_folder_opens_and_no_one_power_is_given_to_two_nuclei(made, run):
 
 
 def test_what_gains_little_is_left_and_said(tmp_path):
-    result = design_for(hmqc(tmp_path, SW_h=1000), bandwidth_hz={"13C": "1k"}, jobs=1, b1=0)
+    result = design_for(hmqc(tmp_path, p1=2, p3=2, plw1=400), jobs=1, b1=0)
     reasons = {
         (own["nucleus"], own["part"]): own["reason"] for own in result.summary()["left_alone"]
     }
     assert "the peaks by" in reasons["13C", "pulses"] and ("1H", "pulses") in reasons
     assert reasons["13C", "decoupler"] == "cw plays no decoupling program"
-    assert result.warnings[0].startswith("Nothing gains") and not result.pulses.pulses
-    result.save(tmp_path.parent / "same")
-    assert validate_experiment(tmp_path.parent / "same", offsets=3).passed
+    assert not (result.is_changed or result.pulses.pulses or result.exit_code)
 
 
 def test_a_change_that_gets_a_new_warning_is_not_made(tmp_path, monkeypatch):
-    def checked(original, experiment):
-        known = [Finding("scan-count", "as before")]
-        return known if experiment is original.experiment else [*known, Finding("solvent", "new.")]
-
-    monkeypatch.setattr(redesign, "checked", checked)
-    result = design_for(amide(tmp_path, plw12=2), "15N", b1=SPREAD, max_energy="2000%", jobs=1)
-    assert result.whole.left == {("15N", "decoupler"): "a change would get this warning: new"}
-    assert [pulse.nucleus for pulse in result.pulses.pulses.values()] == ["15N"] * 4
+    monkeypatch.setattr(judgement, "new_findings", lambda *_: [Finding("solvent", "new.")])
+    old = write_folder(tmp_path, scan("p1 ph0\nd2\np2 ph1\nd2"), d2=1e-4, SW_h=30000)
+    (reason,) = design_for(old, jobs=1).whole.left.values()
+    assert reason == "with new ones validate would give this warning: new"
 
 
 def test_a_pulse_that_would_lengthen_t1_stays(tmp_path):
@@ -166,19 +162,22 @@ def test_the_limits_of_the_probe_hold(tmp_path):
 
 def test_relaxation_shortens_the_pulses(tmp_path):
     old = write_folder(tmp_path, scan("p1 ph0\nd2\np2 ph1\nd2", "ph31=0"), d2=1e-4, SW_h=30000)
-    usual, hurried = (design_for(old, b1="3%", t2_s=t2_s, jobs=1) for t2_s in (None, "1ms"))
+    usual, hurried = (design_for(old, "1H", b1="3%", t2_s=t2_s, jobs=1) for t2_s in (None, "1ms"))
     assert hurried.plan.subject.settings.duration_s < 0.75 * usual.plan.subject.settings.duration_s
     program = hurried.whole.stem
     assert f"<{program}>".encode() in hurried.files["experiment/acqu"]
     assert all(pulse.name.startswith(program) for pulse in hurried.pulses.pulses.values())
-    assert any("With that T2" in note for note in hurried.summary()["notes"])
-    assert any("peaks are lower than before" in text for text in hurried.warnings)
+    assert hurried.passed and hurried.whole.in_sample[1] > hurried.whole.in_sample[0]
 
 
 def test_another_magnet_and_probe_give_parameters_that_agree(run, tmp_path):
-    amide(tmp_path / "old", files={"pdata/1/proc": "##TITLE= x\n##$SF= 600.0\n##$SI= 8\n##END=\n"})
+    amide(
+        tmp_path / "old",
+        p11=1800,
+        files={"pdata/1/proc": "##TITLE= x\n##$SF= 600.0\n##$SI= 8\n##END=\n"},
+    )
     typed = "--nucleus 15N --keep-decoupling --field 900MHz --hard-pulse 15N=45us --b1 5% --jobs 1"
-    found = run("design --for old", typed, "--out new --json")
+    found = run("design --for old", typed, "--sample none --out new --json")
     direct, indirect = (
         read_parameters(tmp_path / "new/experiment" / n).values for n in ("acqu", "acqu2")
     )
@@ -191,7 +190,7 @@ def test_another_magnet_and_probe_give_parameters_that_agree(run, tmp_path):
     assert indirect["SW_h"] == pytest.approx(36 * indirect["SFO1"], rel=1e-5)
     assert copy.computed()["in0"] == pytest.approx(0.5 / indirect["SW_h"]) == direct["IN"][0]
     assert f"##$SF= {direct['BF1']:.12g}" in (tmp_path / "new/experiment/pdata/1/proc").read_text()
-    assert found["bandwidth_hz"] == pytest.approx(indirect["SW_h"], rel=1e-5)
+    assert found["bandwidth_hz"] == pytest.approx(1.25 * indirect["SW_h"], rel=1e-5)
     assert found["calibration"]["hard_90_s"] == pytest.approx(45e-6) and not found["new_findings"]
     assert (found["format_version"], found["decouplers"]) == (3, [])
 

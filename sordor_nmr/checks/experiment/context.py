@@ -18,7 +18,11 @@ from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.checks.experiment.next_door.trials import NextDoor, tried_next_door
 from sordor_nmr.checks.experiment.offsets import probe_offsets
 from sordor_nmr.checks.experiment.sample.choice import ChosenSample
-from sordor_nmr.checks.experiment.simulated_row import SimulatedRow, rows_in_quadrature
+from sordor_nmr.checks.experiment.simulated_row import (
+    SimulatedRow,
+    rows_in_quadrature,
+    with_fewest_scans,
+)
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, swept
 from sordor_nmr.checks.experiment.true_signal import WEAK, is_artefact, is_weak_by_design
 from sordor_nmr.model.b1 import B1
@@ -32,7 +36,6 @@ from sordor_nmr.simulator.signal_profile import profiles_of
 from sordor_nmr.support.arrays import Array
 
 _STRONG = 0.95  # of the best signal
-_ALIKE, _MISSET = 0.01, 0.95  # by how little fewer scans may change it, at this scale of B1
 
 _PEAKS = 0.03  # of the mean signal
 _SOLVENT = 0.1  # of the solvent's equilibrium
@@ -78,18 +81,7 @@ class CheckContext:
 
     @cached_property
     def brief(self) -> Timeline:
-        """This is the row with the fewest scans that give its signal, as gradients often allow."""
-        row = self.row
-        timeline, scans = row.timeline, row.timeline.scans
-        counts = [2**power for power in range((len(scans) - 1).bit_length())]
-        if not counts or not any(event.gradients for event, _ in events(scans[0].steps)):
-            return timeline
-        parts = [replace(timeline, scans=scans[:count]) for count in counts]
-        offsets_hz = np.r_[self.probes_hz[::3], self.strong_offset_hz]
-        whole, *others = Detection([timeline, *parts], row.system).lines(offsets_hz, (_MISSET,))
-        errors = (size(lines - whole).max() / _ALIKE for lines in others)
-        alike = (part for part, error in zip(parts, errors, strict=True) if error < row.best)
-        return next(alike, timeline)
+        return with_fewest_scans(self.row, np.r_[self.probes_hz[::3], self.strong_offset_hz])
 
     @cached_property
     def dimensions(self) -> list[DimensionTest]:

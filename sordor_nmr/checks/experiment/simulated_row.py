@@ -1,7 +1,7 @@
 """The simulated signal of one row, and the other rows into which t1 moves it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import SweptSystem
-from sordor_nmr.model.timeline import Channel, Timeline, duration_s
+from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.signal_profile import (
     QuadraticPhase,
@@ -29,6 +29,7 @@ from sordor_nmr.support.progress import Progress
 
 _PHASED = 0.5  # of the best; below it the phase is not judged
 _NOTHING = 1e-4
+_ALIKE, _MISSET = 0.01, 0.95  # by how little fewer scans may change it, at this scale of B1
 
 _ANTIPHASE_S = 0.07  # in which a usual coupling of 7 Hz makes antiphase magnetisation
 _MODULATED = 0.02  # of the best; a row's partner is shown where it adds more on average
@@ -148,6 +149,19 @@ def states_pair(
         return None
     profile = quick_profile(detection, row.offsets_hz, row.b1, exact_lines, progress)
     return StatesPair(partner, in_quadrature([row, profile]), best)
+
+
+def with_fewest_scans(row: SimulatedRow, offsets_hz: Array) -> Timeline:
+    """Give a row with the fewest scans that give its signal there, as gradients often allow."""
+    timeline, scans = row.timeline, row.timeline.scans
+    counts = [2**power for power in range((len(scans) - 1).bit_length())]
+    if not counts or not any(event.gradients for event, _ in events(scans[0].steps)):
+        return timeline
+    parts = [replace(timeline, scans=scans[:count]) for count in counts]
+    whole, *others = Detection([timeline, *parts], row.system).lines(offsets_hz, (_MISSET,))
+    errors = (size(lines - whole).max() / _ALIKE for lines in others)
+    alike = (part for part, error in zip(parts, errors, strict=True) if error < row.best)
+    return next(alike, timeline)
 
 
 def rows_in_quadrature(experiment: Experiment, row: int, timeline: Timeline) -> list[Timeline]:

@@ -173,6 +173,8 @@ class _RowRun:
     def verdict(self, wanted: Figures) -> ExperimentVerdict:
         request, experiment, timeline = self._request, self._experiment, self._timeline
         sweep = request.sweep or timeline.observed
+        if any(each.cause == "no-acquisition" for each in self._reading.findings):
+            sweep = timeline.observed  # since the program has stopped before any rf
         if sweep not in timeline.channels:
             raise InputError(
                 f"{arg('sweep')}: {experiment.name} has no rf on {sweep}, only on "

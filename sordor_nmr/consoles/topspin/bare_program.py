@@ -18,9 +18,9 @@ from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, watts_not_given
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
 from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.consoles.topspin.parse.power_flow import PowerFlow
 from sordor_nmr.consoles.topspin.parse.statements import NextRow, Slot
 from sordor_nmr.consoles.topspin.parse.vocabulary import stated_angle, stated_value
-from sordor_nmr.consoles.topspin.program_text import PowerFlow
 from sordor_nmr.consoles.topspin.run.gradient_coil import USUAL_SHAPE
 from sordor_nmr.consoles.topspin.standard_files import standard_decoupler, standard_shape
 from sordor_nmr.model import usual_values as usual

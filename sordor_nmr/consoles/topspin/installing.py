@@ -19,6 +19,7 @@ from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.jcamp import parameter_file
 from sordor_nmr.consoles.topspin.library import PLACES, SCRIPTS, SETS, files_in, topspin_top
 from sordor_nmr.consoles.topspin.parse.preprocessor import stand_in
+from sordor_nmr.consoles.topspin.source_edits import with_its_source
 from sordor_nmr.model.editor import Installation
 from sordor_nmr.model.reading import ECHO_ANTIECHO, QF, STATES, STATES_TPPI
 from sordor_nmr.model.result import Summarised
@@ -126,9 +127,10 @@ def check_topspin(folder: Path, name: str | None = None) -> None:
 
 def placed(experiment: TopSpinExperiment, folder: Path) -> Installation:
     """Plan how an experiment goes into a `folder` from `user_folder`, and write nothing."""
-    experiment.sampled_rows()
-    with looking_at_output():
-        return _Placer(experiment, folder).installation()
+    with with_its_source(experiment, folder) as ready:
+        ready.sampled_rows()
+        with looking_at_output():
+            return _Placer(ready, folder).installation()
 
 
 class _Placer:

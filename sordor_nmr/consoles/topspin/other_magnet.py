@@ -66,6 +66,16 @@ def move(
     experiment.change({}, Finding("other-magnet", " ".join(filter(None, told))))
 
 
+def recalibrated(experiment: TopSpinExperiment, factor: float) -> TopSpinExperiment:
+    """Give an experiment whose hard pulses take so many times as long, at the same power."""
+    other, bursts = experiment.with_values({}), _bursts(experiment)
+    mover = _Mover(other, bursts)
+    for nucleus in dict.fromkeys(burst.channel for burst in bursts):
+        old = experiment.hard_pulses[nucleus]
+        mover.recalibrate(nucleus, HardPulse(factor * old.hard_90_s, old.watts), old)
+    return other
+
+
 def _bursts(experiment: TopSpinExperiment) -> list[Burst]:
     steps = experiment.read().timeline.scans[0].whole
     return list({burst.label: burst for burst in bursts_in(steps)}.values())

@@ -251,9 +251,8 @@ class CoupledSignal:
         self._entry = blocks * levels**2 + used % levels**2
         shape = (len(net.blocks) + 1) * levels**2, used.size
         self._sum = csr_array((np.ones(used.size), (self._entry, np.arange(used.size))), shape)
-        self._aims = in_parts(
-            net.aims[:, None] * np.exp(2j * np.pi * np.outer(net.lags, offsets)), dtype
-        )
+        aims = net.aims[:, None] * np.exp(2j * np.pi * np.outer(net.lags, offsets))
+        self._aims, self._aims_across = in_parts(aims, dtype), in_parts(1j * aims, dtype)
         self._first = np.stack([net.first.real, net.first.imag], axis=1).astype(dtype)
         bases = net.bases.reshape(len(net.bases) * levels**2, -1)[used]
         spare = offsets.size - bases.shape[1] if net.bases.ndim > 3 else 0
@@ -279,16 +278,35 @@ class CoupledSignal:
             self._around = (np.cos(angles) - 1j * np.sin(angles))[self._row] * self._bases
             self._changes = changes.copy()
         self._table = self._around * self._wholes
-        table, ends = in_parts(self._table, self._dtype), self._net.ends
-        signal, pulls = np.empty(self._offsets.size, self._dtype), np.empty_like(table)
-        coupled_spins.network(self._edges, table, self._first, ends, self._aims, signal, pulls)
-        self._pulls = joined(pulls)
-        return signal[: self._count].astype(float)
+        self._parts = in_parts(self._table, self._dtype)
+        signal, self._pulls = self._along(self._aims)
+        return signal
+
+    def _along(self, aims: Array) -> tuple[Array, Array]:
+        signal, pulls = np.empty(self._offsets.size, self._dtype), np.empty_like(self._parts)
+        ends = self._net.ends
+        coupled_spins.network(self._edges, self._parts, self._first, ends, aims, signal, pulls)
+        return signal[: self._count].astype(float), pulls
+
+    def out_of_phase(self) -> Array:
+        """Return the part of the last signal that lies at 90° to what it should be."""
+        signal, self._pulls_across = self._along(self._aims_across)
+        return signal
+
+    def weigh(self, in_phase: Array, out_of_phase: Array) -> None:
+        """Let the derivatives be those of both parts of each signal, under these weights."""
+        along, across = pad(in_phase, self._dtype), pad(out_of_phase, self._dtype)
+        self._pulls = self._pulls * along + self._pulls_across * across
+
+    def _joined_pulls(self) -> Array:
+        if not np.iscomplexobj(self._pulls):
+            self._pulls = joined(self._pulls)
+        return self._pulls
 
     def by_changes(self, weights: Array) -> Array:
         """Differentiate the last signal by the changes of the delays, under these weights."""
         padded = 2 * np.pi * pad(weights, self._dtype)
-        by_turns = (self._pulls.conj() * self._table).imag
+        by_turns = (self._joined_pulls().conj() * self._table).imag
         by_phases, by_sweeps = (
             np.bincount(self._row, by_turns @ each) for each in (padded, padded * self._offsets)
         )
@@ -296,7 +314,7 @@ class CoupledSignal:
 
     def by_phases(self, weights: Array) -> Array:
         slopes, levels = np.zeros(self._shape), self._net.orders.size
-        pulls = self._sum @ (self._around.conj() * self._pulls) * pad(weights, self._dtype)
+        pulls = self._sum @ (self._around.conj() * self._joined_pulls()) * pad(weights, self._dtype)
         each_own = pulls.reshape(-1, levels, levels, self._offsets.size)
         for block, pull in zip(self._blocks, each_own, strict=False):
             slopes[block.pulse] += block.gradient(pull)

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from sordor_nmr.model.regions import Range
 from sordor_nmr.optimiser.objective import balance
 from sordor_nmr.optimiser.problem import Grid
+from sordor_nmr.optimiser.ripple import Ripple
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
 from sordor_nmr.optimiser.together.problem import Delays, JointProblem
@@ -17,6 +18,7 @@ from sordor_nmr.support.arrays import Array
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
 _SOLVENT_SHARE = 0.25  # of the solvent that leaves z counts as signal that is lost
+_RIPPLE_SHARE = 0.05  # of the cost of an uneven phase, in a spectrum that is not integrated
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
 _WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
@@ -25,6 +27,11 @@ _PROBE, _LEAST_CURVATURE = 0.01, 0.01  # a step in 1/Ω; relative to the cost, b
 _FEWEST_TICKS = 10  # a smaller change is not written
 _FEWEST_STEPS, _STALLED = 20, 2e-4  # whatever the budget; the gain at which a descent ends
 _DELAY_FIT = {"maxiter": 40, "ftol": 1e-4}  # it runs once for each delay, so it is kept short
+_MEMORY = 100  # of L-BFGS, whose own time is small beside that of a gradient here
+# Where a coupling turns so far within a pulse and the loss is so large, the pulses have far to
+# move. So a rough descent follows, which takes so many times the budget.
+STRONG_COUPLING, _SPOILT, _ROUGH_LONGER = 0.1, 0.03, 3.0
+_ROUGH_LONE_SHARE, _ROUGH_WORST_EXPONENT = 0.01, 0.35
 _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 
@@ -34,7 +41,10 @@ class FinishTask:
 
     Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s. The
     signal of the `solvent`'s network, on its own members, is its magnetisation along z. The
-    descents take no more than so many nominal `seconds`, and no more than so many `steps`.
+    descents take no more than so many nominal `seconds`, and no more than so many `steps`. A
+    spectrum that `is_integrated` must be more even than one whose peaks are only picked. The
+    largest coupling makes `coupling_turns` during one pulse. Any delay costs signal at the rate of
+    `relaxation`.
     """
 
     problem: JointProblem
@@ -48,6 +58,9 @@ class FinishTask:
     deadline: float = math.inf
     solvent: tuple[Network, Grid] | None = None
     steps: float = math.inf
+    is_integrated: bool = False
+    coupling_turns: float = 0.0
+    relaxation: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,27 +73,34 @@ class FinishedPulses:
 class _Loss:
     """This loss is averaged over B1, and then balanced between the mean and the worst offset.
 
-    In single precision the descent would stop after a tenth of its steps.
+    A `rough` one is for pulses that the couplings spoil. It is in single precision, in which a
+    descent to a small loss would stop after a tenth of its steps.
     """
 
     floor = 0.0
 
-    def __init__(self, task: FinishTask, fine: bool = False) -> None:
-        problem = task.problem
-        grid, lone = map(
-            problem.fine_grid if fine else problem.coarse_grid, (task.band, problem.band)
-        )
-        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, np.float64)
-        self._products = PathwayCost(problem, lone, _LONE_SHARE, np.float64)
+    def __init__(self, task: FinishTask, fine: bool = False, rough: bool = False) -> None:
+        problem, dtype = task.problem, np.float32 if rough else np.float64
+        self._lone_share = _ROUGH_LONE_SHARE if rough else _LONE_SHARE
+        self._exponent = _ROUGH_WORST_EXPONENT if rough else _WORST_EXPONENT
+        grid_over = problem.fine_grid if fine else problem.coarse_grid
+        grid_over = problem.dense_grid if task.is_integrated else grid_over
+        grid, lone = grid_over(task.band), grid_over(problem.band)
+        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, dtype)
+        self._products = PathwayCost(problem, lone, self._lone_share, dtype)
         self.seconds = self._coupled.seconds + self._products.seconds
         self._solvent = None
         if task.solvent:
             network, members = task.solvent
-            self._solvent = CoupledSignal(network, members, problem.b, problem.rf_ratio, np.float64)
+            self._solvent = CoupledSignal(network, members, problem.b, problem.rf_ratio, dtype)
             self._on_solvent = -_SOLVENT_SHARE * members.weights
             self.seconds += self._solvent.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
+        self._ripple, self._ones = Ripple(grid), np.ones(grid.offsets.size)
+        self._is_integrated = task.is_integrated
+        self._ripple_share = 1.0 if task.is_integrated else _RIPPLE_SHARE
+        self._relaxation, self._shortest = task.relaxation, problem.delays.low
         self._joint = len(problem.heights)
         self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
         self.phases, self.delays = task.phases.copy(), problem.delays
@@ -95,30 +115,37 @@ class _Loss:
     def at(self, changes: Array) -> float:
         """Return the loss at these changes, with the pulses as they are."""
         rows = self._of_b1.size, -1
-        short = 1 - self._of_b1 @ self._coupled.signal(changes).reshape(rows)
+        signal = self._coupled.signal(changes)
+        short = 1 - self._of_b1 @ signal.reshape(rows)
         lone = self._of_b1 @ self._products.losses(self.phases[: self._joint], changes).reshape(
             rows
         )
         soft = np.hypot(short, _SOFT)
-        losses = (1 - _LONE_SHARE) * soft + np.maximum(lone, 0)
+        losses = (1 - self._lone_share) * soft + np.maximum(lone, 0)
         mean = float(losses @ self._of_offsets)
-        factor, pull = balance(mean, losses, self._of_offsets, [slice(None)], _WORST_EXPONENT)
-        factor /= _USUAL_LOSS**_WORST_EXPONENT  # so that the cost stays about a share of the signal
+        factor, pull = balance(mean, losses, self._of_offsets, [slice(None)], self._exponent)
+        factor /= _USUAL_LOSS**self._exponent  # so that the cost stays about a share of the signal
         self._on_lone = np.outer(self._of_b1, factor * pull).ravel()
-        self._on_signal = np.outer(
-            self._of_b1, (_LONE_SHARE - 1) * factor * pull * short / soft
-        ).ravel()
+        by_short = (self._lone_share - 1) * factor * pull * short / soft
+        on_signal = np.outer(self._of_b1, by_short).ravel()
+        ripple, on_phases = self._ripple.of_phases(self._coupled.out_of_phase())
+        if self._is_integrated:
+            uneven, on_sizes = self._ripple.of_sizes(signal)
+            ripple, on_signal = ripple + uneven, on_signal + on_sizes
+        self._coupled.weigh(on_signal, self._ripple_share * on_phases)
         penalty, self._on_changes = self.delays.penalty(changes)
+        penalty += self._relaxation * np.sum(changes - self._shortest)
+        self._on_changes = self._on_changes + self._relaxation
         self.mean = mean
         if self._solvent:
             penalty += _SOLVENT_SHARE + self._solvent.signal(changes) @ self._on_solvent
-        return mean * factor + float(penalty)
+        return mean * factor + self._ripple_share * ripple + float(penalty)
 
     def by_changes(self) -> Array:
         lone = self._products.by_changes(self._on_lone)
         if self._solvent:
             lone = lone + self._solvent.by_changes(self._on_solvent)
-        return np.asarray(lone + self._coupled.by_changes(self._on_signal) + self._on_changes)
+        return np.asarray(lone + self._coupled.by_changes(self._ones) + self._on_changes)
 
     def with_slopes(self, changes: Array) -> tuple[float, Array]:
         """Return the loss and its slopes to a fit, or raise TimeoutError to end that."""
@@ -137,7 +164,7 @@ class _Loss:
         return self.at(self.changes)
 
     def gradient(self) -> Array:
-        slopes = self._coupled.by_phases(self._on_signal)
+        slopes = self._coupled.by_phases(self._ones)
         slopes[: self._joint] += self._products.by_phases(self._on_lone)
         if self._solvent:
             slopes += self._solvent.by_phases(self._on_solvent)
@@ -151,7 +178,7 @@ class _Loss:
             return delays.start
         stop = replace(self.stop, steps=max(int(seconds / self.seconds), _FEWEST_STEPS))
         x = self.start()
-        self.cost(lbfgs(self, x, stop).x if x.size else x)
+        self.cost(lbfgs(self, x, stop, _MEMORY).x if x.size else x)
         return self.changes
 
 
@@ -163,6 +190,11 @@ def finish(task: FinishTask) -> FinishedPulses:
     changes = _best_delays(loss, delays, task.changes if usual is None else usual)[0]
     moving = replace(delays, start=changes)
     changes = loss.descend(moving, _WITH_DELAYS * seconds)
+    is_spoilt = task.coupling_turns > STRONG_COUPLING and loss.mean > _SPOILT
+    if is_spoilt and seconds and not loss.stop.is_late:
+        rough = _Loss(replace(task, phases=loss.phases), rough=True)
+        changes = rough.descend(replace(delays, start=changes), _ROUGH_LONGER * task.seconds)
+        loss = _Loss(replace(task, phases=rough.phases), rough=True)
     changes = _fewest_changes(loss, delays, changes, lags)
     ticks = np.rint(changes / task.tick)
     ticks[np.abs(ticks) < _FEWEST_TICKS] = 0

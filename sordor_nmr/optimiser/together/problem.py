@@ -20,7 +20,7 @@ _INSISTENCE, _BALANCED = 1e4, 1e-4  # the weight of an equation in a fit, and wh
 
 # Offsets for each 1/Ω of a pulse. Fewer are faster, until pulses learn to fail between them.
 _NODES, _EDGE_NODES, _FINE_OFFSETS, _FEWEST_FINE = 2, 12, 4, 64
-_FINE_B1_NODES = 2  # more than in the search
+_FINE_B1_NODES, _DENSE_B1_NODES = 2, 3  # more than in the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +156,13 @@ class JointProblem:
         offsets = (low + high) / 2 - np.cos(angles) * (high - low) / 2
         return Grid.of(self.slices, offsets, np.sin(angles), b1, symmetric=False)
 
-    def fine_grid(self, band: Range) -> Grid:
-        nodes = len(coarse_b1(self.b1, self.b * self.rf_ratio).scales) + _FINE_B1_NODES
+    def dense_grid(self, band: Range | None = None) -> Grid:
+        """Make a grid on which the sum over B1 is right to a fraction of a percent."""
+        return self.fine_grid(band, _DENSE_B1_NODES)
+
+    def fine_grid(self, band: Range | None = None, more_nodes: int = _FINE_B1_NODES) -> Grid:
+        band = band or self.band
+        nodes = len(coarse_b1(self.b1, self.b * self.rf_ratio).scales) + more_nodes
         b1 = self.b1.nodes(nodes)
         count = filled(max(math.ceil(_FINE_OFFSETS * self.b), _FEWEST_FINE), b1)
         weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)

@@ -178,6 +178,7 @@ class _JointMoves:
         self._problem, self._products = problem, PathwayCost(problem, problem.coarse_grid())
         time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
         self._owed_s = 0.0  # the nominal time that went into the last start
+        self._without_lag = problem.without_lag()
         self._ramp = np.pi * sum(problem.band) * time
         shape = len(problem.terms), len(problem.heights)
         self._windings = np.array([term.windings for term in problem.terms]).reshape(shape)
@@ -242,8 +243,7 @@ class _JointMoves:
         boxed = rng.uniform(delays.low, delays.high, (_DELAYS_TRIED, delays.start.size))
         tried = delays.parameters(boxed) * rng.random((_DELAYS_TRIED, 1))
         # The first try of each is what rotations need: no lag, and no phase.
-        lag = np.array([term.lag for term in problem.terms]) + problem.lags @ delays.start
-        tried[0] = np.linalg.lstsq(problem.lags @ delays.basis, -lag, rcond=None)[0]
+        tried[0] = self._without_lag
         changes = delays.at(tried)
         lags = (changes - delays.start) @ problem.lags.T
         sums = (values * np.exp(-2j * np.pi * lags[:, :, None] * offsets)).sum(axis=2)

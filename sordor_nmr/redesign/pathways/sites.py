@@ -1,8 +1,8 @@
 """Which pulses can give way to a broadband shape, and what each is for."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -22,6 +22,7 @@ _ALIKE, _INVERTS, _TIPS = 0.15, 0.9, 0.002  # in |B|²
 _MEANT_DEG = 2.0, 12.0  # so near to a round angle, a rectangular pulse and a shape mean that one
 _AXIS_DEG = 6.0  # the same for a phase
 _SPARES = 0.02  # in |B|²
+_BEYOND = 0.3  # a neighbour with less of its shifts beyond the band is served as the band is
 _NARROWEST_GAP = 0.01  # of the range of shifts; a pulse that is more selective is too long to make
 _BESIDE_A_LOCK_S = 30e-6
 
@@ -32,7 +33,7 @@ class PulseSite:
 
     `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
     and for `after_s` behind it. Couplings evolve at `coupling` times that pace. A selective pulse
-    leaves the offsets in `spared` on z.
+    leaves the offsets in `spared` on z. One that is `amid_t1` decouples another nucleus there.
     """
 
     labels: tuple[Label, ...]
@@ -44,6 +45,7 @@ class PulseSite:
     coupling: float = 1.0
     looped: bool = False
     spared: tuple[Range, ...] = ()
+    amid_t1: bool = False
 
     @property
     def flip_deg(self) -> float:
@@ -70,7 +72,8 @@ class ReplacementRules:
     """These rules tell what counts as broadband, and `can_replace` what can be edited.
 
     Selective pulses for the band are replaced if `shifts_hz` tells where else spins may lie.
-    Pulses in the middle of a t1 stay if it `keeps_t1`.
+    Pulses in the middle of a t1 stay if it `keeps_t1`. A pulse that acts on spins in
+    `neighbours_hz` stays, and one that spares them goes on doing so.
     """
 
     channel: str
@@ -79,6 +82,7 @@ class ReplacementRules:
     can_replace: Callable[[Label], bool] = lambda _: True
     shifts_hz: Range | None = None
     keeps_t1: bool = False
+    neighbours_hz: Mapping[str, Range] = field(default_factory=dict)
 
 
 def find_sites(
@@ -102,7 +106,9 @@ def find_sites(
             earlier = sites.setdefault(labels[0], found)
             if not _same(earlier, found):
                 left.update(dict.fromkeys((*labels, *earlier.labels), "it changes as it repeats"))
-            sites[labels[0]] = replace(earlier, looped=looped or earlier.looped)
+            sites[labels[0]] = replace(
+                earlier, looped=looped or earlier.looped, amid_t1=_is_amid_t1(layout, run)
+            )
             seen.add(labels[0])
     # One word may play at several powers, or belong to several composite pulses.
     words = [(label.source, label.place) for site in sites.values() for label in site.labels]
@@ -200,6 +206,17 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         return "it is selective"
     if abs(b) ** 2 < _TIPS:
         return "it leaves the spins as they are"
+    for name, (low, high) in search.neighbours_hz.items():
+        offsets = np.linspace(low, high, 21)
+        is_beyond = (offsets < search.band_hz[0]) | (offsets > search.band_hz[1])
+        if is_beyond.mean() < _BEYOND or any(c <= low and high <= d for c, d in spared):
+            continue
+        tipped = np.abs(single_spin.combined(train, offsets[is_beyond])[1]) ** 2
+        if tipped.mean() > _ALIKE * abs(b) ** 2:
+            return f"it also acts on {name}"
+        if not is_beyond.all():
+            return "it is selective"
+        spared = (*spared, (round(low), round(high)))
     flip = 2 * math.degrees(math.atan2(abs(b), abs(a)))
     if shaped and abs(b) ** 2 > _INVERTS:
         flip = 180.0
@@ -237,7 +254,7 @@ def _is_selective(burst: Burst, tipped: float, search: ReplacementRules) -> bool
     shape = Shape(np.abs(waveform.waveform_hz), np.angle(waveform.waveform_hz), ticks)
     offsets = np.linspace(*search.band_hz, 101)
     _, b = single_spin.elements(burst, offsets - burst.offset_hz)
-    share = np.mean(np.abs(np.abs(b) ** 2 - tipped) < _ALIKE)
+    share = np.mean(np.abs(np.abs(b) ** 2 - tipped) < min(_ALIKE, tipped / 2))
     elsewhere = tipped < _ALIKE and np.abs(b).max() ** 2 > 2 * _ALIKE
     modulated = shape.integral is not None and np.ptp(shape.amplitudes) > 0
     return bool(share < _BROADBAND or elsewhere or modulated)

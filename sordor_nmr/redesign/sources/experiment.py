@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Self
 
@@ -16,16 +17,23 @@ from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
-from sordor_nmr.model.timeline import Label, Timeline, duration_s
+from sordor_nmr.model.timeline import Label, Timeline, duration_s, events
 from sordor_nmr.redesign.comparison import LaterRow, amplitude_of
 from sordor_nmr.redesign.pathways.sites import PulseSite
-from sordor_nmr.redesign.request import Demands, RedesignRequest, choose_settings, usual_rf
+from sordor_nmr.redesign.request import (
+    Demands,
+    PulseSettings,
+    RedesignRequest,
+    choose_settings,
+    usual_rf,
+)
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
 from sordor_nmr.support.files import Files
 
 _TICK_S = 1e-7
+_BESIDE_TURNS = 0.05  # of a coupling, for which two shapes may play at once
 # Room is kept for each later nucleus: for a 90° and a 180° pulse, or in a wide band for more.
 _SHAPES_KEPT = {False: 2, True: 6}
 
@@ -70,12 +78,20 @@ class WorkingCopy:
 
     def _delays_with(self, changes: Iterable[DelayChange]) -> tuple[DelayChange, ...]:
         """Add changes to those so far. Two of one delay become one, against the original."""
-        found = {(each.place, each.name or n): each for n, each in enumerate(self.delays)}
-        for number, change in enumerate(changes, len(found)):
-            if earlier := found.pop((change.place, change.was), None):
-                change = replace(change, was=earlier.was, seconds=earlier.seconds + change.seconds)
-            found[change.place, number] = change
-        return tuple(sorted(found.values(), key=lambda each: (len(each.place), each.place)))
+        found = list(self.delays)
+        merged = []
+        for change in changes:
+            # A delay that was added after a line now counts as one of the next line.
+            same = (
+                e for e in found if e.name == change.was and (e.place == change.place or not e.was)
+            )
+            if earlier := next(same, None):
+                found.remove(earlier)
+                change = replace(
+                    earlier, seconds=earlier.seconds + change.seconds, name=change.name
+                )
+            merged.append(change)
+        return tuple(sorted(found + merged, key=lambda each: (len(each.place), each.place)))
 
 
 def named_within(message: str, folder: Path) -> str:
@@ -86,12 +102,13 @@ def named_within(message: str, folder: Path) -> str:
 class ExperimentSubject:
     """This is a nucleus of an experiment to be improved. It is compared with the original.
 
-    Where other nuclei have had their turn, it starts from the `working` copy that they left.
+    Where other nuclei have had their turn, it starts from the `working` copy that they left. An
+    `idle` one gets no pulses.
     """
 
     kind, timeless, least_pause_s = "experiment", False, LEAST_PAUSE_S
 
-    def __init__(self, request: RedesignRequest, working: WorkingCopy) -> None:
+    def __init__(self, request: RedesignRequest, working: WorkingCopy, idle: bool = False) -> None:
         self.working, self.experiment = working, working.experiment
         original = working.original
         self.nucleus = self.channel = nucleus = request.nucleus or original.with_pulses[0]
@@ -106,11 +123,12 @@ class ExperimentSubject:
         self.system: SimulatedSpins = with_reduced_couplings(stated)
         self.lines = line_operators(self.system, first.observed, set(first.decoupled))
         self.surroundings = self._surroundings()
-        self.demands = Demands()
-        self._settle()
+        self.demands, (band, _) = Demands(), original.band(nucleus)
+        self.settings = PulseSettings(band, band, band, self.hard_hz, 0.0, 0, ())
+        if not idle:
+            self._settle()
         findings = original.reading.findings
         self.warnings = [each.message for each in findings if each.cause == "changed-since"]
-        self.warnings += working.editor.cautions
 
     def _surroundings(self) -> Surroundings:
         original, nucleus = self.working.original, self.nucleus
@@ -126,6 +144,8 @@ class ExperimentSubject:
             original.shifts_hz(nucleus),
             self.working.shapes,
             self.working.editor.room_for_shapes - kept,
+            original.neighbours_hz(nucleus),
+            original.serves_other_spins(nucleus),
         )
 
     def _settle(self, rf_hz: float | None = None, share: float = 1.0, why: str = "") -> None:
@@ -158,9 +178,30 @@ class ExperimentSubject:
         return _TICK_S
 
     def draft(self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]) -> Draft:
-        return self.working.editor.with_shapes(
-            [(site.labels, role) for site, role in sites], pulses
-        )
+        labelled = [(site.labels, role) for site, role in sites]
+        return self.working.editor.with_shapes(labelled, pulses, self._waits_s())
+
+    def _waits_s(self) -> dict[Label, float]:
+        """Find the pulses that had better follow another nucleus's shape than play beside it.
+
+        While both turn their spins, a large coupling acts differently at every pair of shifts.
+        """
+        spins, waits_s = self.system.spins, {}
+        played = (event for row in self.timelines for event, _ in events(row.scans[0].steps))
+        for own, other in (pair for event in played for pair in permutations(event.bursts, 2)):
+            couplings_hz = (
+                abs(hertz)
+                for pair, hertz in self.system.couplings_hz.items()
+                if {spins[n].channel for n in pair} == {self.nucleus, other.channel}
+            )
+            turns = max(couplings_hz, default=0) * min(other.duration_s, self.settings.duration_s)
+            if (
+                own.channel == self.nucleus
+                and other.label.kind == "shape"
+                and turns > _BESIDE_TURNS
+            ):
+                waits_s[own.label] = other.duration_s
+        return waits_s
 
     def before(self) -> ExperimentVerdict:
         return self._verdict(self.working.original.experiment)

@@ -12,6 +12,8 @@ from sordor_nmr.checks.experiment.measures.solvent import (
     followed,
     solvent_offset_hz,
 )
+from sordor_nmr.checks.experiment.sample.choice import chosen_sample
+from sordor_nmr.checks.experiment.sample.neighbours import neighbours_of
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, is_name
 from sordor_nmr.formats.design_folder import SPINS
 from sordor_nmr.formats.sequence_file import MAX_BYTES
@@ -24,16 +26,20 @@ from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
+from sordor_nmr.redesign.sources.usual_range import usual_band
 from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.simulator.spaces import Hilbert
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, SourceError, arg
 from sordor_nmr.support.files import read_text
-from sordor_nmr.support.units import show_frequency
 
 _OFFSETS, _B1_NODES = 41, 5
 
 KEPT_ON_Z = 0.5
 """An experiment that leaves less of the solvent on z does not mean to keep it there."""
+# With so much on z in so much of the band, the next scan may count on it.
+_RETURNED_TO_Z, _OF_THE_BAND = 0.5, 0.3
 _LINE_HZ = 15.0  # to either side of the solvent: its foot, and its drift with the temperature
 _OF_ONE_NUCLEUS = {
     "band_hz": "bandwidth_hz",
@@ -44,23 +50,27 @@ _OF_ONE_NUCLEUS = {
 }
 
 
-def left_on_z(timeline: Timeline, nucleus: str, region_hz: Range, b1: B1) -> float:
-    """Follow a spin with no coupling to the acquisition. Average over the region, B1 and scans."""
+def along_z(timeline: Timeline, nucleus: str, offsets_hz: Array, b1: B1) -> Array:
+    """Follow spins with no coupling to the acquisition. Average each over B1 and the scans."""
     system, nodes = SweptSystem((Spin("S", nucleus),), {}, nucleus), b1.nodes(_B1_NODES)
     scans = tuple(replace(scan, receiver_deg=0) for scan in timeline.scans)
     detection = Detection(
         [replace(timeline, scans=scans)], system, 2 * Hilbert(system).spin(0, "z")[None]
     )
-    (lines,) = detection.lines(np.linspace(*region_hz, _OFFSETS), nodes.scales)
-    return float(np.dot(nodes.weights, lines.real.mean(axis=(1, 2))))
+    (lines,) = detection.lines(offsets_hz, nodes.scales)
+    return np.asarray(np.dot(nodes.weights, lines[:, 0].real))
+
+
+def left_on_z(timeline: Timeline, nucleus: str, region_hz: Range, b1: B1) -> float:
+    return float(along_z(timeline, nucleus, np.linspace(*region_hz, _OFFSETS), b1).mean())
 
 
 class Original:
     """This is the `experiment` as it stands, or as it would on the magnet that was asked for.
 
     Its `nuclei` are those that may get new pulses or a new decoupler, the shortest hard pulse
-    first. They are all `wanted`, or else each only if it gains. `inputs` are the files that were
-    read, once that is known.
+    first. Options that name no nucleus are for those that are `wanted`. Those in `asked` get new
+    pulses whatever the judge says. `inputs` are the files that were read, once that is known.
     """
 
     def __init__(self, request: RedesignRequest, editor: Editor) -> None:
@@ -87,7 +97,13 @@ class Original:
             key=lambda nucleus: (first.channels[nucleus].hard_90_s or 1, nucleus),
         )
         self.wanted = request.named or (tuple(self.pulsed) if len(self.pulsed) == 1 else ())
+        self.asked = request.named or tuple(filter(self._is_asked, self.with_pulses))
+        self.sample = chosen_sample(experiment, first, self.spins.system, request)
         self.solvent_hz = solvent_offset_hz(experiment, reading.as_run, request.solvent_ppm)
+
+    def _is_asked(self, nucleus: str) -> bool:
+        request = self.request_on(nucleus)
+        return any(getattr(request, name) for name in (*_OF_ONE_NUCLEUS, "spared_hz", "spared_ppm"))
 
     def _check_nuclei(self) -> None:
         request, played = self.request, {burst.channel for burst in self.timeline.bursts}
@@ -128,18 +144,20 @@ class Original:
         asked, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
         if band := asked.band_on(channel):
             return band, []
-        if width_hz := self.experiment.width_hz(nucleus):
-            what = "the spectral width"
-        elif (usual := usual_channel(nucleus)).shifts_ppm:
-            width_hz = usual.width_ppm * channel.base_hz / 1e6
-            what = f"the usual {usual.width_ppm:g} ppm, as no dimension has {nucleus}"
-        else:
+        width_hz = self.experiment.width_hz(nucleus)
+        band = usual_band(
+            self.timeline, self.spins.system, nucleus, width_hz, self.sample.is_protein
+        )
+        if band is None:
             raise InputError(
                 f"give {arg('bandwidth_hz', {nucleus: '…'})}; no dimension of {self.name} has "
                 f"{nucleus}"
             )
-        note = f"With no {arg('bandwidth_hz')}, the band is {what}, {show_frequency(width_hz, 5)}."
-        return (-width_hz / 2, width_hz / 2), [note]
+        low, high = map(channel.ppm, band)
+        return band, [
+            f"With no {arg('bandwidth_hz')}, the band is {low:z.1f} to {high:z.1f} ppm, which "
+            "holds the spectral width and the usual shifts."
+        ]
 
     def regions(self, nucleus: str) -> Regions:
         """Return what each new pulse must spare, and the parts of the band that are clear of it."""
@@ -180,6 +198,37 @@ class Original:
         if not usual or any(s.apart and s.channel == nucleus for s in self.spins.system.spins):
             return None
         return channel.offset_hz(usual[0]), channel.offset_hz(usual[1])
+
+    def neighbours_hz(self, nucleus: str) -> dict[str, Range]:
+        """Give by their names where a protein's spins lie that are next to the simulated ones."""
+        if not self.sample.is_protein:
+            return {}
+        offset_hz, found = self.timeline.channels[nucleus].offset_hz, {}
+        for each in neighbours_of(self.spins.system, self.timeline):
+            if each.nucleus == nucleus and (shifts_ppm := each.site.shifts_ppm):
+                found[each.site.name] = offset_hz(shifts_ppm[0]), offset_hz(shifts_ppm[1])
+        return found
+
+    def serves_other_spins(self, nucleus: str) -> bool:
+        """Tell whether a nucleus's pulses matter to more spins than those that are simulated.
+
+        Those are a cross peak's, or the ones that a scan brings back to z for the next.
+        """
+        if nucleus != self.timeline.observed:
+            return False
+        if not self.request.spins and {s.channel for s in self.spins.system.spins} == {nucleus}:
+            return True
+        return self.meant_for_z.size > 0
+
+    @cached_property
+    def meant_for_z(self) -> Array:
+        """These offsets of the observed nucleus end on z by design, and not by a pulse's flaws."""
+        timeline, nucleus = self.reading.as_run, self.timeline.observed
+        rectangular = {label for label in turning_pulses(timeline) if label.kind == "rect"}
+        offsets_hz = np.linspace(*self.band(nucleus)[0], _OFFSETS)
+        ideal = made_ideal(timeline, rectangular, flat=True)
+        is_kept = along_z(ideal, nucleus, offsets_hz, self.request.b1) > _RETURNED_TO_Z
+        return offsets_hz[is_kept] if is_kept.mean() > _OF_THE_BAND else offsets_hz[:0]
 
     def solvent_in(self, experiment: Experiment) -> Solvent | None:
         if self.solvent_hz is None:

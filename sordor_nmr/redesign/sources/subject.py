@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
@@ -24,7 +24,8 @@ class Surroundings:
     Each leaves `spared_hz` on z. They do to a solvent at `solvent_hz` what the old ones did. The
     original brings `kept_hz` back to z by the acquisition, and that is part of their cost. Other
     spins may lie anywhere within `shifts_hz`. Their numbers follow on from `shapes_before`, and
-    there is room for `most_shapes`.
+    there is room for `most_shapes`. A protein's `neighbours_hz` are by their names. Pulses that
+    `serve_others` than the simulated spins must be right for any pathway.
     """
 
     spared_hz: tuple[Range, ...] = ()
@@ -33,6 +34,8 @@ class Surroundings:
     shifts_hz: Range | None = None
     shapes_before: int = 0
     most_shapes: float = math.inf
+    neighbours_hz: Mapping[str, Range] = field(default_factory=dict)
+    serve_others: bool = False
 
 
 class Subject(Protocol):

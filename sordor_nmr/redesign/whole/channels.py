@@ -14,12 +14,12 @@ from pathlib import Path
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
 from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.timeline import events
+from sordor_nmr.redesign.judge.meter import HeightMeter
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest, strongest_hz
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.whole.decoupler import OldDecoupler
-from sordor_nmr.redesign.whole.heights import HeightMeter
 from sordor_nmr.support.errors import InputError, SourceError, arg
 from sordor_nmr.support.protected import inputs_kept
 from sordor_nmr.support.units import show_frequency, show_millijoules
@@ -28,7 +28,8 @@ _MARGIN, _ROUNDED = 0.998, 1.005  # for the digits of a file, and for an rf of t
 _WEAKER = 1.0, 0.85, 0.7, 0.55, 0.4, 0.3  # times the rf
 _SHORTER = 1.0, 0.85, 0.7  # times the usual length
 # A model of what pulses lose, which only has to rank these choices. At the usual length they lose
-# this much, and it rises with this power of their shortness. Time costs as if by this T2.
+# this much, and it rises with this power of their shortness. Time costs as if by this T2, or
+# by the sample's if that is shorter.
 _USUAL_LOSS, _STEEPNESS, _USUAL_T2_S = 0.004, 6, 0.1
 _MOST_LOSS = 0.15  # of a new decoupler; pulses that leave it less energy are not worth having
 
@@ -119,6 +120,10 @@ def decoupling_loss(allowance: Allowance, decoupler: OldDecoupler | None, added:
     return min(new, decoupler.loss if left >= 0 else 1.0)
 
 
+def _bearable(decoupler: OldDecoupler | None) -> float:
+    return max(_MOST_LOSS, decoupler.loss if decoupler else 0)
+
+
 def afford(
     plan: Plan, allowance: Allowance, decoupler: OldDecoupler | None, as_usual: bool
 ) -> Plan:
@@ -129,7 +134,7 @@ def afford(
     request = plan.request.on(allowance.nucleus)
     if request.rf_hz and request.duration_s:
         return plan
-    t2_s = request.t2_s or _USUAL_T2_S
+    t2_s = request.t2_s or min(plan.t2_s, _USUAL_T2_S)
 
     def in_decoupling(plan: Plan) -> float:
         return decoupling_loss(allowance, decoupler, added_energy(plan))
@@ -143,7 +148,7 @@ def afford(
     if as_usual and fits and decoupler is None and not in_decoupling(plan):
         return plan
     choices = [*([plan] if fits else []), *_others(plan, allowance, bool(request.rf_hz))]
-    most = max(_MOST_LOSS, decoupler.loss if decoupler else 0)
+    most = _bearable(decoupler)
     if not (affordable := [each for each in choices if in_decoupling(each) < most]):
         least = allowance.before - (allowance.decoupling if decoupler else 0)
         least += min(map(added_energy, choices or [plan]))
@@ -210,17 +215,26 @@ class Channels:
                     allowed, limit=max(allowed.limit, allowed.before)
                 )
 
+    def can_afford(self, plan: Plan) -> bool:
+        nucleus = plan.subject.nucleus
+        if (allowance := self.allowances.get(nucleus)) is None:
+            return True
+        decoupler = self.decouplers.get(nucleus)
+        return decoupling_loss(allowance, decoupler, added_energy(plan)) < _bearable(decoupler)
+
     def plan(self, nucleus: str, working: WorkingCopy) -> Plan:
         """Plan new pulses within the energy, or refuse with the reason for which there are none."""
         original = self.original
         if nucleus not in original.wanted and not original.has_spin(nucleus):
             raise InputError(f"the spins have no {nucleus}; {arg('spins')} gives others")
         request, errors = replace(original.request, nucleus=nucleus, nuclei=()), []
+        relaxes = request.asks_for_relaxation or original.sample.is_protein
         for keeps_t1 in (False, True):
             try:
                 plan = Plan.of(request, working, keeps_t1)
+                plan = replace(plan, t2_s=self.meter.t2_s) if relaxes else plan
                 if nucleus in self.allowances:
-                    as_usual = nucleus in original.wanted and not request.asks_for_relaxation
+                    as_usual = nucleus in original.wanted and not relaxes
                     allowed = self.allowances[nucleus], self.decouplers.get(nucleus)
                     plan = afford(plan, *allowed, as_usual)
                 plan.formulation.delays()  # which refuses if another nucleus would be unbalanced
@@ -244,8 +258,7 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
         original = Original(request, open_editor())
         channels, working, plans = Channels(original), WorkingCopy.of(original), list[Plan]()
         for nucleus in original.with_pulses:
-            asked = request.by_nucleus.get(nucleus, ())
-            is_asked = nucleus in original.wanted or any("energy" not in key for key in asked)
+            is_asked = nucleus in original.asked
             try:
                 if is_asked or not plans:
                     plans.append(channels.plan(nucleus, working))
@@ -258,18 +271,24 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
     original.inputs, plan = frozenset(inputs), plans[0]
     seconds = time.time() - began
     first = FirstPlan(
-        plan.request, plan.subject, plan.analysis, original.inputs, seconds, channels=channels
+        plan.request,
+        plan.subject,
+        plan.analysis,
+        original.inputs,
+        seconds,
+        plan.t2_s,
+        channels=channels,
     )
     vars(first).update(vars(plan) | vars(first))  # with the draft, if that has been made
     return first
 
 
 def _any_plan(channels: Channels, working: WorkingCopy) -> list[Plan]:
-    """Find a plan whose pulses will not be made, by which the rest is still judged."""
+    """Find a plan that makes no pulses, along whose nucleus the rest is still judged."""
     original = channels.original
     for nucleus in filter(original.has_spin, original.pulsed[::-1]):
         with suppress(InputError):
-            return [Plan.of(replace(original.request, nucleus=nucleus, nuclei=()), working)]
+            return [Plan.idle(replace(original.request, nucleus=nucleus, nuclei=()), working)]
     reasons = (
         f"On {name}, {why}." for (name, what), why in channels.left.items() if what == "pulses"
     )

@@ -15,26 +15,30 @@ from sordor_nmr.model.editor import DecouplerSlot
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.timeline import Label, bursts_in, duration_s, rf_on_s
+from sordor_nmr.redesign.judge.meter import HeightMeter
 from sordor_nmr.redesign.sources.original import Original
-from sordor_nmr.redesign.whole.heights import HeightMeter
 from sordor_nmr.support.errors import InputError, arg
 
 _OVERRUN = 0.05  # of the acquisition, for which a decoupler may run before and after it
 _ENOUGH = 0.996  # of a peak's height; more is not worth its heat
 _DECOUPLED = 0.7  # of a peak's height, at the largest coupling
+_SHORTEST_S = 0.04  # so that it holds for a usual acquisition, however short this one is
+_STRONGER_AT_FIRST = 1.4  # the power with which a decoupler starts is at most so far above its mean
 _OFFSETS = 61
 
 
 @dataclass(frozen=True, eq=False)
 class OldDecoupler:
-    """This decoupler loses `loss` of a peak's height on average.
+    """This decoupler loses `loss` of a peak's height, on average over the sample's shifts.
 
-    `request` is for one in its place, with no rf yet.
+    `request` is for one in its place, with no rf yet. In a scan, that heats as its rms would in
+    `heating_s`.
     """
 
     label: Label
     loss: float
     request: DecouplerRequest
+    heating_s: float
 
     @classmethod
     def of(
@@ -49,6 +53,8 @@ class OldDecoupler:
             raise InputError(f"{label.name} plays no decoupling program")
         if not original.has_spin(nucleus) or not meter.couplings_hz:
             raise InputError(f"the spins have no {nucleus} that is coupled to the observed one")
+        if (hard := timeline.channels[nucleus].hard) is None or hard.guessed:
+            raise InputError(f"nothing tells the hard {nucleus} pulse, which would set its power")
         on_s = rf_on_s(
             scan.whole, lambda burst: original.editor.share_a_program(burst.label, label)
         )
@@ -72,11 +78,12 @@ class OldDecoupler:
         held_hz = width_hz[largest.efficiency(width_hz, b1.nodes(3)) > _DECOUPLED].tolist()
         present = [(held_hz[0], held_hz[-1])] if len(set(held_hz)) > 1 else []
         bands = Regions((*original.regions(nucleus).bands, *present))
-        kept = largest.efficiency(spread_over(bands.bands, _OFFSETS), b1.nodes(3))
+        kept = largest.efficiency(spread_over(meter.shifts[nucleus], _OFFSETS), b1.nodes(3))
+        needed_s = math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4
         asked = DecouplerRequest(
             nucleus,
             bands_hz=bands.bands,
-            duration_s=math.ceil(round(1e4 * max(on_s, acquisition_s), 6)) / 1e4,
+            duration_s=max(needed_s, _SHORTEST_S),
             couplings_hz=(
                 float(f"{max(couplings_hz[0]):.4g}"),
                 float(f"{max(couplings_hz[1]):.4g}"),
@@ -89,7 +96,8 @@ class OldDecoupler:
             seed=request.seed,
             thorough=request.thorough,
         )
-        old = cls(label, 1 - float(np.mean(kept)), asked)
+        heating_s = min(_STRONGER_AT_FIRST * needed_s, asked.duration_s)
+        old = cls(label, 1 - float(np.mean(kept)), asked, heating_s)
         points, _ = asked.timing(old.rms_within(math.inf) or asked.least_rms_hz)
         if points > (most := MOST_POINTS["XWIN-NMR"]):
             raise InputError(
@@ -102,7 +110,7 @@ class OldDecoupler:
         """Return the rms for a new one that may take so much ∫rf² dt, or 0 if it is too little."""
         request = self.request
         enough_hz = min(request.likely_rms_hz(_ENOUGH), request.peak_rf_hz or math.inf)
-        rms_hz = min(math.sqrt(max(energy, 0) / request.duration_s), enough_hz)
+        rms_hz = min(math.sqrt(max(energy, 0) / self.heating_s), enough_hz)
         return math.floor(rms_hz) if rms_hz >= request.least_rms_hz + 1 else 0.0
 
     def likely_loss(self, rms_hz: float) -> float:

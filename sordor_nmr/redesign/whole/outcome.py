@@ -1,22 +1,27 @@
 """A whole experiment before and after: its peaks, solvent, heat and findings."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.model.editor import Bound
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.redesign.judge.judgement import CopyJudgement, new_findings
+from sordor_nmr.redesign.judge.meter import Heights
+from sordor_nmr.redesign.judge.other_spins import MOST_OFF_Z
 from sordor_nmr.redesign.plan import NewPulses
 from sordor_nmr.redesign.sources.original import Original, left_on_z
 from sordor_nmr.redesign.whole.channels import Allowance
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
-from sordor_nmr.redesign.whole.heights import Heights
-from sordor_nmr.redesign.whole.redesign import MOST_OFF_Z, WholeRedesign, new_findings
+from sordor_nmr.redesign.whole.redesign import WholeRedesign
 from sordor_nmr.simulator.signal_profile import holding_ranges
 from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError
 
 _SPARED = 0.9  # on z
 
@@ -66,7 +71,8 @@ class WholeOutcome:
     """This is what was `made` for an `original`, its new `decouplers`, and why the rest was `left`.
 
     Each pair is before and after. `sweeps` has the heights along each nucleus, and `overall` their
-    mean over all bands and over `couplings_hz`. Both are shares of the `best` signal of either.
+    mean over the sample's shifts and over `couplings_hz`. Both are shares of the `best` signal of
+    either. `in_sample` is that mean with the sample's relaxation, in units of a perfect 90° pulse.
     """
 
     original: Original
@@ -81,22 +87,34 @@ class WholeOutcome:
     couplings_hz: Range | None
     best: float
     spared: list[SparedRegion]
+    in_sample: tuple[float, float] | None
+    judgement: CopyJudgement
+    bounds: list[Bound]
 
     @classmethod
     def of(
         cls, redesign: WholeRedesign, before: ExperimentVerdict, after: ExperimentVerdict
     ) -> "WholeOutcome":
-        meter, pair = (
-            redesign.channels.meter,
-            (redesign.original.experiment, redesign.working.experiment),
-        )
+        meter, original = redesign.channels.meter, redesign.original
+        pair, b1 = (original.experiment, redesign.working.experiment), original.request.b1
+        overall = [meter.overall(each, b1) for each in pair]
+        in_sample, left = None, [1.0, 1.0]
+        with suppress(InputError):  # the spins are too many
+            left = [meter.left_by(original.sample, each) for each in pair]
+            old, new = (
+                share * float(side.peak.mean()) for share, side in zip(left, overall, strict=True)
+            )
+            in_sample = old, new
+        # The verdicts have relaxation only where it was asked for, so the rest follows.
+        scales = [1 / share if original.request.asks_for_relaxation else 1 for share in left]
+        overall = [side.over(scale) for side, scale in zip(overall, scales, strict=True)]
         grid = max(before.offsets_hz, after.offsets_hz, key=len)
         sweeps = {after.sweep: (_of_verdict(before, grid), _of_verdict(after, grid))}
         for nucleus in (each for each in meter.regions if each != after.sweep):
-            sweeps[nucleus] = meter.along(pair[0], nucleus), meter.along(pair[1], nucleus)
-        overall = [meter.overall(each) for each in pair]
+            old_sweep, new_sweep = (meter.along(each, nucleus, b1) for each in pair)
+            sweeps[nucleus] = old_sweep.over(scales[0]), new_sweep.over(scales[1])
         signals = (side.signal.max() for each in (overall, *sweeps.values()) for side in each)
-        best = float(max(before.full_signal, after.full_signal, *signals))
+        best = float(max(before.full_signal, after.full_signal, *signals, 1e-9))
         old, new = (float(side.peak.mean()) / best for side in overall)
         return cls(
             redesign.original,
@@ -111,6 +129,9 @@ class WholeOutcome:
             meter.couplings_hz,
             best,
             list(spared_regions(redesign)),
+            in_sample,
+            redesign.judgement,
+            redesign.bounds,
         )
 
     @property
@@ -155,6 +176,5 @@ class WholeOutcome:
 
 def _of_verdict(verdict: ExperimentVerdict, offsets_hz: Array) -> Heights:
     amplitudes = verdict.spectrum_amplitude, verdict.peak * verdict.full_signal
-    return Heights(
-        offsets_hz, *(np.interp(offsets_hz, verdict.offsets_hz, each) for each in amplitudes)
-    )
+    signal, peak = (np.interp(offsets_hz, verdict.offsets_hz, each) for each in amplitudes)
+    return Heights(offsets_hz, signal, peak)

@@ -1,89 +1,61 @@
-"""Redesigning each nucleus and then each decoupler, and keeping what gains and does no harm.
+"""Redesigning each nucleus and its decoupler, and keeping what gains and passes the judge.
 
 Every change is written out and read back before it is judged, and the next starts from that copy.
 Short pulses come first, so that longer ones are made for the shapes that play beside them.
+Pulses that fail while other parts are still old are on probation: they stay only if the copy passes
+once those have had their turn.
 """
 
 import math
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Self
 
-from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.decoupling.search import DecouplerSearch
-from sordor_nmr.model.editor import Edit
-from sordor_nmr.model.experiment import Experiment
-from sordor_nmr.model.findings import NOTE, Finding
+from sordor_nmr.model.editor import Bound, Edit
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.redesign.judge.judgement import CopyJudgement, judged
+from sordor_nmr.redesign.judge.measure import KINDS
 from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
-from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy, named_within
-from sordor_nmr.redesign.sources.original import KEPT_ON_Z, Original, left_on_z
-from sordor_nmr.redesign.whole.channels import Channels, added_energy, decoupling_loss
+from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy
+from sordor_nmr.redesign.whole.bounds import bounds_of
+from sordor_nmr.redesign.whole.channels import Channels, added_energy
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
+from sordor_nmr.redesign.whole.gains import Gains, TriedPulses, mendable_kinds, next_length
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.parallel import workers
 
-MOST_OFF_Z, MOST_IN_THE_PLANE = 0.03, 0.02
-"""A copy may leave so much less of the solvent on z, and so much more in the plane."""
-_OFFSETS = 41
-
-_LITTLE_MEAN, _LITTLE_LOWEST = 0.01, 0.03  # gains below both are not worth new pulses
+PULSES, DECOUPLER = "pulses", "decoupler"
 _LITTLE_DECOUPLING = 0.005
 _FAIR_DECOUPLING = 0.98  # is kept even past the limit, where given pulses have taken the energy
-_LENGTHS = 1.0, 0.7, 0.5, 0.35  # times the usual one, to be tried while relaxation favours that
 
 
-def checked(original: Original, experiment: Experiment) -> list[Finding]:
-    """Run the checks as `validate` would with no further option, on fewer offsets."""
-    request = original.request
-    spins = original.spins if request.spins else None
-    quick = request.validation(spins=spins, sample=None, t2_s=None, offsets=_OFFSETS)
-    return validate_row(experiment, quick, wanted=Figures(losses=False, heights=False)).findings
+@dataclass(frozen=True, eq=False)
+class _Checkpoint:
+    """This is all of a redesign before a `nucleus` got pulses, which drew some `objection`."""
 
-
-def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:
-    """List the faults and warnings of which there were fewer, or none."""
-    known, found = Counter((each.cause, each.level) for each in before), []
-    for each in (each for each in after if each.level != NOTE):
-        known[each.cause, each.level] -= 1
-        if known[each.cause, each.level] < 0:
-            found.append(each)
-    return found
-
-
-def solvent_harm(original: Original, experiment: Experiment, nucleus: str) -> str:
-    """Word what a copy does to the solvent or a region to spare, if that is worse than may be."""
-    timeline = experiment.read().as_run
-    for region, old in original.to_spare(nucleus).items():
-        if old <= KEPT_ON_Z:
-            continue
-        new = left_on_z(timeline, nucleus, region, original.request.b1)
-        if new < old - MOST_OFF_Z:
-            return f"a region to spare would fall from {old:.2f} to {new:z.2f} on z"
-    before, after = original.solvent, original.solvent_in(experiment)
-    if before is None or after is None:
-        return ""
-    if before.mz > KEPT_ON_Z and after.mz < before.mz - MOST_OFF_Z:
-        return f"the solvent on z would fall from {before.mz:z.2f} to {after.mz:z.2f}"
-    if after.transverse > before.transverse + MOST_IN_THE_PLANE:
-        return (
-            f"the solvent in the plane would rise from {before.transverse:.2f} to "
-            f"{after.transverse:.2f}"
-        )
-    return ""
+    nucleus: str
+    objection: str
+    working: WorkingCopy
+    judgement: CopyJudgement
+    plans: dict[str, Plan]
+    made: list[NewPulses]
+    decouplers: list[NewDecoupler]
+    added_energy: dict[str, float]
+    to_come: list[tuple[str, str]]
+    left: dict[tuple[str, str], str]
+    on_probation: "_Checkpoint | None"
 
 
 @dataclass(eq=False)
 class WholeRedesign:
     """The searches for one experiment, from the `first` plan on. Copies go to a `scratch` folder.
 
-    Afterwards `working` is the result, with the pulses that were `made` and the `decouplers`.
+    Afterwards `working` is the result, with the pulses that were `made` and the `decouplers`. It
+    holds within its `bounds`, and has its `judgement`. It has no files if nothing was changed.
     """
 
     first: Plan
@@ -92,6 +64,8 @@ class WholeRedesign:
     scratch: Path
     made: list[NewPulses] = field(default_factory=list)
     decouplers: list[NewDecoupler] = field(default_factory=list)
+    bounds: list[Bound] = field(default_factory=list)
+    judgement: CopyJudgement = field(default_factory=CopyJudgement)
     interrupted: bool = False
     late: bool = False
 
@@ -101,12 +75,13 @@ class WholeRedesign:
         assert isinstance(self.first.subject, ExperimentSubject)
         self.working = self.first.subject.working
         self.plans = {self.first.subject.nucleus: self.first}
-        self._heights: dict[tuple[WorkingCopy, int], float] = {}
-        self._copy_numbers = count()
+        self._gains, self._copy_numbers = Gains(self.channels), count()
         self._added_energy: dict[str, float] = {}
-        self._to_come = [(nucleus, "pulses") for nucleus in self.original.with_pulses]
-        self._to_come += [(nucleus, "decoupler") for nucleus in self.channels.decouplers]
-        self._to_come = [each for each in self._to_come if each not in self.left]
+        self._before_pulses: _Checkpoint | None = None
+        self._on_probation: _Checkpoint | None = None
+        able = {PULSES: self.original.with_pulses, DECOUPLER: self.channels.decouplers}
+        steps = ((n, what) for n in self.original.nuclei for what in able if n in able[what])
+        self._to_come = [step for step in steps if step not in self.left]
 
     @property
     def stem(self) -> str:
@@ -137,23 +112,56 @@ class WholeRedesign:
             try:
                 if self.interrupted:
                     raise InputError("the search was interrupted")
-                if what == "pulses":
+                if what == PULSES:
                     self._replace_pulses(nucleus, effort)
                 else:
                     self._replace_decoupler(nucleus, effort)
             except InputError as error:
-                if what == "pulses" and self.original.wanted == (nucleus,) and not self._to_come:
+                if what == PULSES and self.original.asked == (nucleus,) and not self.interrupted:
                     raise InputError(f"{nucleus} keeps its pulses: {error.reason}") from None
-                self.left[nucleus, what] = error.reason
+                self._leave(nucleus, what, error.reason)
             except KeyboardInterrupt:
                 if self.interrupted or not self.working.files:
                     raise
                 self.interrupted = True
-                self.left[nucleus, what] = "the search was interrupted"
+                self._leave(nucleus, what, "the search was interrupted")
             self.late |= time.time() > effort.deadline
-        if not self.working.files:
-            self.working = self._next(self.working.editor.unchanged(self.stem), self.stem)
+            self._review_probation()
+        if self.working.files:
+            shapes = [pulse for new in self.made for pulse in new.pulses.pulses.values()]
+            self.bounds = bounds_of(self.original, [*shapes, *(n.pulse for n in self.decouplers)])
+            self.working = self._next(
+                self.working.editor.finished(self.bounds, self.stem), self.stem
+            )
         return self
+
+    def _review_probation(self) -> None:
+        if (start := self._on_probation) is None:
+            return
+        if self.judgement.objections.keys() <= start.judgement.objections.keys():
+            self._on_probation = None
+        elif not self._to_come:
+            self._go_back(start, f"with new ones {start.objection}")
+
+    def _leave(self, nucleus: str, what: str, reason: str) -> None:
+        """Leave a part as it is. Pulses that a new decoupler had to pay for are taken back."""
+        self.left[nucleus, what] = reason
+        is_unpaid = what == DECOUPLER and nucleus in self._added_energy and self._must_save(nucleus)
+        if is_unpaid and nucleus not in self.original.asked:
+            assert self._before_pulses
+            self._go_back(self._before_pulses, f"new ones would need a new decoupler, but {reason}")
+
+    def _state(self, nucleus: str, objection: str) -> _Checkpoint:
+        made = dict(self.plans), list(self.made), list(self.decouplers), dict(self._added_energy)
+        rest = list(self._to_come), dict(self.left), self._on_probation
+        return _Checkpoint(nucleus, objection, self.working, self.judgement, *made, *rest)
+
+    def _go_back(self, to: _Checkpoint, reason: str) -> None:
+        """Take back a nucleus's pulses with all that came after them, and go on from there."""
+        self.working, self.judgement, self._added_energy = to.working, to.judgement, to.added_energy
+        self.made, self.decouplers, self._on_probation = to.made, to.decouplers, to.on_probation
+        self.plans = to.plans
+        self._to_come, self.left = to.to_come, to.left | {(to.nucleus, PULSES): reason}
 
     def _effort(self) -> SearchBudget:
         """Give the next search its even share of the time that is left."""
@@ -170,104 +178,79 @@ class WholeRedesign:
             edit, stem, self.scratch / str(next(self._copy_numbers)), new_shapes
         )
 
+    def _judged(
+        self, working: WorkingCopy, goes_on_past: Container[str]
+    ) -> tuple[CopyJudgement, str]:
+        """Judge a copy, and word the first objection that the copy before it did not draw."""
+        known = self.judgement.objections
+        judgement = judged(self.channels.meter, working.editor, KINDS if known else goes_on_past)
+        new = (words for name, words in judgement.objections.items() if name not in known)
+        return judgement, next(new, "")
+
     def _replace_pulses(self, nucleus: str, effort: SearchBudget) -> None:
         original, plan = self.original, self.plans.get(nucleus)
-        if plan is None or self.working.files:
+        if plan is None or plan.working is not self.working:
             plan = self.plans[nucleus] = self.channels.plan(nucleus, self.working)
-        new, working = self._best_length(plan, effort)
-        effort.progress("judging them", 1)
-        if why := solvent_harm(original, working.experiment, nucleus):
-            raise InputError(f"with new ones {why}")
-        if nucleus not in original.wanted:
-            self._check_gain(new.plan, working)
-            self._check_findings(working)
-        self.made.append(new)
-        self.working, self.plans[nucleus] = working, new.plan
-        self._added_energy[nucleus] = added_energy(new.plan)
-
-    def _best_length(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
-        """Make the pulses. Where spins relax, try shorter ones for as long as those gain."""
-        request = self.original.request_on(plan.subject.nucleus)
-        best = self._with_pulses(plan, effort)
-        if not request.asks_for_relaxation or request.duration_s:
-            return best
-        height = self._height(plan, best[1])
-        for shorter in self._shorter(plan):
-            if self.interrupted or time.time() > effort.deadline:
+        is_asked = nucleus in original.asked
+        if not is_asked:
+            self._gains.check_prospect(plan, self.working)
+        tried = [self._tried(plan, effort, is_asked)]
+        while not (tried[-1].may_be_mended or self.interrupted) and time.time() < effort.deadline:
+            if (other := next_length(tried, self.channels)) is None:
                 break
-            tried = self._with_pulses(shorter, effort)
-            if (new_height := self._height(plan, tried[1])) <= height:
-                break
-            best, height = tried, new_height
-        return best
+            tried.append(self._tried(other, effort, is_asked))
+        best = max(tried, key=lambda each: (not each.objection, each.may_be_mended, each.gain))
+        on_probation = best.may_be_mended
+        if best.objection and not (is_asked or on_probation):
+            raise InputError(f"with new ones {best.objection}")
+        self._before_pulses = self._state(nucleus, best.objection)
+        if on_probation:
+            self._on_probation = self._on_probation or self._before_pulses
+        self.made.append(best.new)
+        self.working, self.judgement = best.working, best.judgement
+        self.plans[nucleus], self._added_energy[nucleus] = (
+            best.new.plan,
+            added_energy(best.new.plan),
+        )
 
-    def _shorter(self, plan: Plan) -> Iterator[Plan]:
-        settings = plan.subject.settings
-        for share in (each * settings.duration_s / settings.usual_s for each in _LENGTHS[1:]):
-            why = f"With that T2, pulses of {share:.0%} of the usual length did best."
-            with suppress(InputError):
-                yield plan.retimed(settings.rf_hz, share, why)
-
-    def _with_pulses(self, plan: Plan, effort: SearchBudget) -> tuple[NewPulses, WorkingCopy]:
+    def _tried(self, plan: Plan, effort: SearchBudget, is_asked: bool) -> TriedPulses:
         others_stay = len(self.original.with_pulses) == 1 < len(self.original.pulsed)
         new = make_pulses(plan, effort, quick=others_stay)
         self.interrupted |= new.interrupted
-        return new, self._next(new.edit, plan.stem, len(new.pulses.pulses))
+        working = self._next(new.edit, plan.stem, len(new.pulses.pulses))
+        effort.progress("judging them", 1)
+        gain, too_little = self._gains.of(plan, self.working, working)
+        relaxation = self._gains.by_relaxation(self.working, working)
+        if too_little and not is_asked:
+            return TriedPulses(new, working, gain, relaxation, CopyJudgement(), too_little, False)
+        later = {what for _, what in self._to_come}
+        mendable = mendable_kinds(relaxation, PULSES in later, DECOUPLER in later)
+        judgement, objection = self._judged(working, KINDS if is_asked else mendable)
+        kinds = {each.kind for each in judgement.losses}
+        may_be_mended = bool(objection and kinds) and kinds <= mendable and not is_asked
+        return TriedPulses(new, working, gain, relaxation, judgement, objection, may_be_mended)
 
-    def _height(self, plan: Plan, working: WorkingCopy) -> float:
-        """Give the mean height that judges pulses. A decoupler that may go does not count."""
-        assert isinstance(plan.subject, ExperimentSubject)
-        row = plan.subject.longest_row if any(site.looped for site in plan.analysis.sites) else 1
-        if (working, row) not in self._heights:
-            found = self.channels.meter.overall(working.experiment, row)
-            heights = found.signal if self.channels.decouplers else found.peak
-            self._heights[working, row] = float(heights.mean())
-        return self._heights[working, row]
+    def _energy_left(self, nucleus: str) -> float:
+        allowance = self.channels.allowances[nucleus]
+        return allowance.usable - allowance.before - self._added_energy.get(nucleus, 0.0)
 
-    def _check_gain(self, plan: Plan, working: WorkingCopy) -> None:
-        """Refuse pulses that gain little, after what their energy costs the decoupler."""
-        old, new = (self._height(plan, each) for each in (self.working, working))
-        nucleus = plan.subject.nucleus
-        if decoupler := self.channels.decouplers.get(nucleus):
-            allowance = self.channels.allowances[nucleus]
-            old *= 1 - decoupling_loss(allowance, decoupler, 0.0)
-            new *= 1 - decoupling_loss(allowance, decoupler, added_energy(plan))
-        gain = new / old - 1
-        if gain >= _LITTLE_MEAN:
-            return
-        if gain > 0:
-            before = self.channels.meter.along(self.working.experiment, nucleus).signal
-            after = self.channels.meter.along(working.experiment, nucleus).signal
-            if after.min() - before.min() > _LITTLE_LOWEST * after.max():
-                return
-        change = "raise the peaks by only" if gain > 0 else "lower the peaks by"
-        raise InputError(f"new ones would {change} {abs(gain):.1%}")
-
-    @cached_property
-    def _findings(self) -> list[Finding]:
-        return checked(self.original, self.original.experiment)
-
-    def _check_findings(self, working: WorkingCopy) -> None:
-        found = checked(self.original, working.experiment)
-        if new := new_findings(self._findings, found):
-            message = named_within(new[0].message, working.experiment.folder)
-            raise InputError(f"a change would get this {new[0].level}: {message.rstrip('.')}")
+    def _must_save(self, nucleus: str) -> bool:
+        allowance = self.channels.allowances[nucleus]
+        return self._energy_left(nucleus) < allowance.usable - allowance.limit
 
     def _replace_decoupler(self, nucleus: str, effort: SearchBudget) -> None:
         old, allowance = self.channels.decouplers[nucleus], self.channels.allowances[nucleus]
-        left = allowance.usable - allowance.before - self._added_energy.get(nucleus, 0.0)
-        must_save = left < allowance.usable - allowance.limit
-        rms_hz = old.rms_within(left + allowance.decoupling)
+        must_save = self._must_save(nucleus)
+        rms_hz = old.rms_within(self._energy_left(nucleus) + allowance.decoupling)
         asked = self.original.request_on(nucleus)
         if asked.rf_hz and asked.duration_s:
             fair_hz = old.request.likely_rms_hz(_FAIR_DECOUPLING)
             rms_hz = max(rms_hz, min(math.floor(fair_hz), old.rms_within(allowance.decoupling)))
         if not rms_hz:
             raise InputError("too little energy is left for a new one")
+        keeps = f"it keeps {1 - old.loss:.1%} of a peak"
         if not must_save and old.loss - old.likely_loss(rms_hz) < _LITTLE_DECOUPLING:
-            raise InputError(
-                f"it keeps {1 - old.loss:.1%} of a peak, and a new one would gain little"
-            )
+            raise InputError(f"{keeps}, and a new one would gain little")
         editor = self.working.editor
         if not editor.room_for_shapes:
             raise InputError("no slot is free for its shape")
@@ -277,12 +260,19 @@ class WholeRedesign:
         with workers(self.original.request.jobs, threads=True) as search.executor:
             tried = search.choose()
         self.interrupted |= search.interrupted
-        if not must_save and tried.profile.windowed.height.mean() <= 1 - old.loss:
-            raise InputError(f"it keeps {1 - old.loss:.1%} of a peak, and the new one kept less")
         # Unless its band is about the carrier, the file must make the spins feel what was designed.
         pulse = tried.pulse if tried.pulse.regions is None else editor.to_write(tried.pulse)
         edit, placed = editor.with_decoupler(pulse, old.label, self.stem)
         working = self._next(edit, self.stem)
-        self._check_findings(working)
+        effort.progress("judging it", 1)
+        if not must_save and self._gains.in_peaks(self.working, working) < _LITTLE_DECOUPLING:
+            raise InputError(f"{keeps}, and the new one gained little or nothing")
+        # Pulses that were asked for must be paid for, and so must a limit that was given.
+        is_needed = must_save and (
+            nucleus in self.original.asked or not self._added_energy.get(nucleus)
+        )
+        judgement, objection = self._judged(working, KINDS if is_needed else ())
+        if objection and not is_needed:
+            raise InputError(f"with a new one {objection}")
         self.decouplers.append(NewDecoupler(pulse, tried.profile, old.label, placed))
-        self.working = working
+        self.working, self.judgement = working, judgement

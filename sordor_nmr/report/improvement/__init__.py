@@ -56,7 +56,12 @@ def _improvement_files(result: Improvement) -> Files:
 
 def printed(result: Improvement, out: Path) -> Printed:
     yield title_of(result)
+    if result.whole:
+        yield sentence_of(result)
     yield from (table for _, table in tables_of(result))
+    if not result.is_changed:
+        yield from ("", f"The report is in {out}.")
+        return
     yield from ("", caption_of(result), *notes_of(result))
     yield from powers_of(result)
     if installed := result.installation:

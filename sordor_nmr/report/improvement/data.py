@@ -15,6 +15,7 @@ from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.report.decoupler import profile_summary
 from sordor_nmr.report.experiment.data import peak_summary
+from sordor_nmr.report.experiment.sample import description, is_assumed
 from sordor_nmr.report.improvement.words import notes_of, warnings_of
 from sordor_nmr.report.view import summary
 
@@ -95,8 +96,10 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
         "made_for": {
             "name": subject.name,
             "kind": subject.kind,
-            "path": EXPERIMENT if result.is_experiment else SEQUENCE,
-            "spins": SPINS if plan.request.spins else None,
+            "path": (EXPERIMENT if result.is_experiment else SEQUENCE)
+            if result.is_changed
+            else None,
+            "spins": SPINS if plan.request.spins and result.is_changed else None,
         },
         "signal": summary(result.after)["signal"],
         "signal_before": summary(result.before)["signal"],
@@ -106,6 +109,7 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
             "after": summary(result.comparison.after),
             "later_row": _later_row(result),
         },
+        "changed": result.is_changed,
         "worthwhile": result.worthwhile,
         "passed": result.passed,
         "rf_energy": _energy(result),
@@ -130,7 +134,7 @@ def _energy(result: Improvement) -> dict[str, Any]:
     subject, pair = result.plan.subject, (result.comparison.before, result.comparison.after)
     rf_hz, calibration = subject.hard_hz or subject.settings.rf_hz, subject.calibration
     watts = (calibration and calibration.watts) or None
-    energy: dict[str, Any] = {"ratio": pair[1].energy / pair[0].energy}
+    energy: dict[str, Any] = {"ratio": pair[1].energy / pair[0].energy if pair[0].energy else 1.0}
     for side, outcome in zip(("before", "after"), pair, strict=True):
         energy[f"{side}_90s"] = 4 * outcome.energy / rf_hz
         energy[f"{side}_j"] = watts and watts * outcome.energy / rf_hz**2
@@ -157,7 +161,8 @@ def _later_row(result: Improvement) -> dict[str, Any] | None:
 @summary.register
 def _whole_outcome_summary(whole: WholeOutcome) -> dict[str, Any]:
     """Give the keys that pulses.json has only for an experiment."""
-    verdicts = whole.verdicts
+    verdicts, sample = whole.verdicts, whole.original.sample
+    heights = whole.in_sample or (None, None)
     return {
         "peak": peak_summary(verdicts[1]),
         "peak_before": peak_summary(verdicts[0]),
@@ -165,6 +170,21 @@ def _whole_outcome_summary(whole: WholeOutcome) -> dict[str, Any]:
             **dict(zip(SIDES, whole.overall, strict=True)),
             "couplings_hz": whole.couplings_hz and list(whole.couplings_hz),
         },
+        "sample": {
+            "description": description(sample),
+            "tau_c_s": None if sample.has_times else sample.molecule.tau_c_s,
+            "assumed": is_assumed(sample),
+            **dict(zip(("mean_height_before", "mean_height"), heights, strict=True)),
+        },
+        "judged": [
+            {"measure": each.name, "before": each.before, "after": each.after}
+            | {"allowed": each.allowed, "worse": bool(each.is_worse)}
+            for each in whole.judgement.measures
+        ],
+        "holds_for": [
+            {"setting": each.setting, "nucleus": each.nucleus, "most": each.most}
+            for each in whole.bounds
+        ],
         "sweeps": {nucleus: _sweep(whole, nucleus) for nucleus in whole.sweeps},
         **{
             f"{key}{ending}": measure and summary(measure)

@@ -7,6 +7,7 @@ from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.design_folder import DIFF
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.redesign.comparison import Comparison, Outcome
+from sordor_nmr.redesign.judge.judgement import CopyJudgement
 from sordor_nmr.redesign.result import Improvement
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
 from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, phase_panel, style
@@ -53,7 +54,7 @@ def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Tabl
 def _peak_rows(summary: Mapping[str, Any]) -> Iterator[list[str]]:
     overall = summary["overall"]
     couplings = overall["couplings_hz"] and ", J {:g} to {:g} Hz".format(*overall["couplings_hz"])
-    yield [f"mean peak, all shifts{couplings or ''}", *(percent(overall[side]) for side in SIDES)]
+    yield [f"mean peak, usual shifts{couplings or ''}", *(percent(overall[side]) for side in SIDES)]
     for nucleus, sweep in summary["sweeps"].items():
         for figure in ("mean", "lowest"):
             shares = (percent(sweep[side]["peak"][figure]) for side in SIDES)
@@ -132,6 +133,8 @@ def delay_table(entries: Iterable[Mapping[str, Any]]) -> Table:
 def tables_of(result: Improvement) -> list[tuple[str, Table]]:
     """List the tables that are not empty, with their headings."""
     summary = result.summary()
+    if not result.is_changed:
+        return [("What was left", left_table((), summary["left_alone"]))]
     found = [
         ("Before and after", comparison_table(result.comparison, summary)),
         ("New shapes", shape_table(summary["pulses"])),
@@ -140,6 +143,14 @@ def tables_of(result: Improvement) -> list[tuple[str, Table]]:
         ("Delays", delay_table(summary["delays"])),
     ]
     return [(name, table) for name, table in found if table.rows]
+
+
+def judged_table(judgement: CopyJudgement) -> Table:
+    rows = [
+        [each.name, each.shown(each.before), each.shown(each.after), "worse" * each.is_worse]
+        for each in judgement.measures
+    ]
+    return Table(rows, ("measure", *SIDES, ""))
 
 
 def improvement_page(result: Improvement) -> str:
@@ -154,7 +165,7 @@ def improvement_page(result: Improvement) -> str:
         parts = [
             opening(
                 sentence_of(result),
-                "fails" if comparison.after.verdict.messages("fault") else kind,
+                kind if result.passed else "fails",
                 warnings,
                 peak_panels(whole) if whole else panels,
                 caption_of(result),
@@ -164,11 +175,16 @@ def improvement_page(result: Improvement) -> str:
             *(paragraph(note, "caption") for note in notes_of(result)),
             headline("To run it") + steps(result.to_do),
             section(
-                "The new sequence",
+                "The new sequence" if result.is_changed else "The sequence",
                 "The first scan, as it was read back; not to scale.",
                 _diagram(comparison.after),
             ),
         ]
+        if whole and whole.judgement.measures:
+            parts += [
+                headline("What the judge measured") + html_table(judged_table(whole.judgement)),
+                paragraph("Heights are in units of a perfect 90° pulse.", "caption"),
+            ]
         if whole:
             parts.append(headline("Signal and phase, before any decoupling") + halves(panels))
         if pulses.pulses:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from sordor_nmr.consoles.calibration import power_setting
 from sordor_nmr.redesign.comparison import Comparison
-from sordor_nmr.redesign.result import LITTLE_MEAN, Improvement
+from sordor_nmr.redesign.result import Improvement
 from sordor_nmr.redesign.whole.outcome import ROUNDING, WholeOutcome
+from sordor_nmr.report.experiment.sample import description, is_assumed
 from sordor_nmr.report.power import limits_of_a_decoupler
 from sordor_nmr.report.pulses import advice
 from sordor_nmr.report.view import percent
@@ -14,18 +15,19 @@ from sordor_nmr.support.units import show_frequency, show_time
 
 _LITTLE_SAVED = 0.9  # of the energy before
 _POOR = 0.85  # a lowest signal below this gets advice
-_MOST_RANGES = 4
-_WORSE_SOLVENT = 0.01  # a smaller loss is not worth a warning
+_MOST_LOSSES = 3
 
 
 def title_of(result: Improvement) -> str:
     subject, settings = result.plan.subject, result.plan.subject.settings
+    if not result.is_changed:
+        return f"{subject.name} at {result.pulses.b1.label}: nothing is worth changing"
     if result.whole and (len(result.plans) != 1 or result.decouplers):
         *firsts, last = [plan.subject.nucleus for plan in result.plans] or [""]
         nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
         parts = [f"new pulses on {nuclei}"] * bool(nuclei)
         parts += [f"a new {each.nucleus} decoupler" for each in result.decouplers]
-        changed = ", and ".join(parts) or "the same pulses"
+        changed = ", and ".join(parts)
         return f"{subject.name} at {result.pulses.b1.label}: {changed}"
     return (
         f"{subject.name}: {subject.nucleus} over {show_frequency(result.pulses.bandwidth_hz, 5)} "
@@ -41,8 +43,10 @@ def caption_of(result: Improvement) -> str:
             "pulses of the same rf in the place of any shapes."
         )
     return (
-        f"Peaks and signal are the first row's, as a share of {whole:.3f}: the best that "
+        f"Percentages are the first row's, as a share of {whole:.3f}: the best that "
         "either gives, in units of a perfect 90° pulse. The signal is that before decoupling."
+        + " They leave relaxation out."
+        * (not result.plan.request.asks_for_relaxation)
     )
 
 
@@ -53,9 +57,9 @@ def sentence_of(result: Improvement) -> str:
 def warnings_of(result: Improvement) -> list[str]:
     old, new = result.comparison.before, result.comparison.after
     warnings = []
-    if not (result.plans or result.decouplers):
-        warnings.append("Nothing gains enough, so the copy plays what the original does.")
-    elif not result.worthwhile and not _saves_energy(result):
+    if result.whole and result.whole.judgement.objections:
+        warnings.append(_why_it_is_worse(result.whole))
+    elif result.is_changed and not result.worthwhile and not _saves_energy(result):
         warnings.append(
             f"There is little to gain: the mean signal goes from {old.mean:.1%} to "
             f"{new.mean:.1%}, and the lowest from {old.lowest:.1%} to {new.lowest:.1%}. "
@@ -67,13 +71,6 @@ def warnings_of(result: Improvement) -> list[str]:
             f"{arg('duration_s')} or a narrower band may help; validate shows what each pulse "
             "costs."
         )
-    if result.later:
-        before, after = result.later.shares_of(result.comparison.full_signal or 1)
-        if after.mean() < before.mean() - LITTLE_MEAN:
-            warnings.append(
-                f"In row {result.later.row} the mean signal falls from {before.mean():.1%} "
-                f"to {after.mean():.1%}. Validate your rows, each with {arg('row')}."
-            )
     if result.plans and not result.pulses.b1.spread:
         warnings.append(
             "These pulses are made for exact B1, which no sample has. Design them without "
@@ -81,7 +78,7 @@ def warnings_of(result: Improvement) -> list[str]:
         )
     if result.stopped:
         warnings.append(f"The search was cut short ({result.stopped}); this is the best so far.")
-    warnings += _where_it_is_worse(result.whole) if result.whole else []
+    warnings += _what_it_misses(result.whole) if result.whole else []
     warnings += [*result.after.messages("fault"), *result.after.messages("warning")]
     shapes = [*result.pulses.pulses.values(), *result.decouplers]
     return [*warnings, *result.plan.subject.warnings, *advice(shapes)]
@@ -108,36 +105,26 @@ def _saves_energy(result: Improvement) -> bool:
 
 
 def _whole_sentence(whole: WholeOutcome) -> str:
-    old, new = whole.overall
-    couplings = " and couplings" if whole.couplings_hz else ""
+    if not (whole.made or whole.decouplers):
+        return "Nothing is worth changing, so there is no copy. Run the original."
+    assert whole.in_sample
+    (old, new), sample = whole.in_sample, whole.original.sample
     return (
-        f"Over all shifts{couplings}, the mean peak height goes from {percent(old)} to "
-        f"{percent(new)}."
+        f"For {description(sample)}{', as we assume' * is_assumed(sample)}, the mean peak height "
+        f"goes from {old:.3f} to {new:.3f} of a perfect 90° pulse: {new / old - 1:+.1%}."
     )
 
 
-def _where_it_is_worse(whole: WholeOutcome) -> Iterator[str]:
-    """Word where the copy is worse than the original."""
-    for nucleus, (old, new) in whole.sweeps.items():
-        if worse := whole.worse(nucleus):
-            ppm = whole.original.timeline.channels[nucleus].ppm
-            places = [f"from {ppm(a):z.2f} to {ppm(b):z.2f} ppm" for a, b in worse]
-            if (more := len(places) - _MOST_RANGES) > 0:
-                places[_MOST_RANGES:] = [f"and in {more} more"]
-            held = whole.original.regions(nucleus).holds(new.offsets_hz)
-            yield (
-                f"Along {nucleus}, peaks are lower than before {', '.join(places)}, by up to "
-                f"{100 * (old.peak - new.peak)[held].max():.0f} points."
-            )
-    before, after = (each.solvent for each in whole.verdicts)
-    if before and after:
-        off_z = (before.mz - after.mz) * whole.original.keeps_solvent
-        if max(off_z, after.transverse - before.transverse) > _WORSE_SOLVENT:
-            yield (
-                f"The solvent is worse off, with {after.mz:z.2f} on z and "
-                f"{after.transverse:.2f} in the plane. It had {before.mz:z.2f} and "
-                f"{before.transverse:.2f}."
-            )
+def _why_it_is_worse(whole: WholeOutcome) -> str:
+    judgement = whole.judgement
+    told = [f"{each.name} {each.change.replace(' from', 's from', 1)}" for each in judgement.losses]
+    told += [f"validate gives this {each}" for each in judgement.findings]
+    if (more := len(told) - _MOST_LOSSES) > 0:
+        told[_MOST_LOSSES:] = [f"and the report has {more} more"]
+    return f"This copy is as you asked, but it is worse than the original: {'; '.join(told)}."
+
+
+def _what_it_misses(whole: WholeOutcome) -> Iterator[str]:
     for each in (spared for spared in whole.spared if spared.suffers):
         yield (
             f"Of {each.nucleus} from {each.ppm[0]:z.2f} to {each.ppm[1]:z.2f} ppm, which is to "
@@ -148,8 +135,6 @@ def _where_it_is_worse(whole: WholeOutcome) -> Iterator[str]:
             f"A scan takes {allowance.shown(energy)} on {allowance.nucleus}, which is more "
             f"than the limit of {allowance.shown(allowance.limit)}."
         )
-    if causes := dict.fromkeys(each.cause for each in whole.new_findings):
-        yield f"validate finds what it did not in the original: {', '.join(causes)}."
 
 
 def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
@@ -166,12 +151,14 @@ def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
                 f"{arg('max_energy', {allowance.nucleus: '100%'})} would allow no more than "
                 "before."
             )
-    if whole.made and not whole.original.request.asks_for_relaxation:
-        yield f"Nothing relaxes here. {arg('sample')} counts the time that longer pulses take."
+    if unjudged := whole.judgement.unjudged:
+        yield f"The judge could not try {'; '.join(unjudged)}."
+    if whole.made and is_assumed(whole.original.sample):
+        yield f"The sample is only assumed. {arg('sample')} gives yours."
     if any(part.spared for new in whole.made for part in new.plan.analysis.parts):
         yield (
             "The new pulses shift the phase of spared spins that are in the plane. That is not "
-            "checked, nor are couplings to spins that are not simulated."
+            "checked, unless those spins are simulated."
         )
 
 

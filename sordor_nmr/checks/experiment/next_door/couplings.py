@@ -65,7 +65,7 @@ def coupling_tests(
         elif test:
             yield _in_a_dimension(neighbour, test, system)
         else:
-            left = _shares_left([rows], system, neighbour, neighbour.coupling_hz)
+            left = shares_left([rows], system, neighbour, neighbour.coupling_hz)
             yield CouplingTest(neighbour, None, max(1 - left[0], 0.0) if left else None)
 
 
@@ -76,7 +76,7 @@ def _in_a_dimension(neighbour: Neighbour, test: DimensionTest, system: SpinSyste
     late = max(min(int(cycles / hertz / test.step_s), last), 1)
     tried_hz = hertz * (_OF_AN_ACTIVE_ONE if neighbour.is_active else 1)
     groups = [test.rows.increment(0), test.rows.increment(late)]
-    left = _shares_left(groups, system, neighbour, tried_hz) if all(groups) else None
+    left = shares_left(groups, system, neighbour, tried_hz) if all(groups) else None
     if left is None:
         return CouplingTest(neighbour, test)
     in_delays = None if neighbour.is_active else max(1 - left[0], 0.0)
@@ -97,7 +97,7 @@ def _split_loss(cycles: float) -> float:
     return float(1 - (waves @ (window * waves[-1])).max() / window.sum())
 
 
-def _shares_left(
+def shares_left(
     groups: Sequence[Sequence[Timeline]], system: SpinSystem, neighbour: Neighbour, hertz: float
 ) -> list[float] | None:
     """Give what a neighbour leaves of the signal in each group of rows, if that can be found."""

@@ -18,9 +18,13 @@ _NEXT_TO = {
     sites.ALPHA: ((sites.CARBONYL, 55.0), (sites.BETA, 35.0), (sites.AMIDE_N, -11.0)),
 }
 """The neighbours of each site, with their couplings in Hz."""
-_NUCLEI = {sites.AMIDE_N: "15N", sites.AMIDE_H: "1H"}  # all the others are 13C
+_NUCLEI = {
+    sites.AMIDE_N: "15N",
+    sites.AMIDE_H: "1H",
+    sites.ALIPHATIC_H: "1H",
+}  # all the others are 13C
 _BACKBONE_PPM = {sites.AMIDE_N: (100, 135), sites.CARBONYL: (169, 185), sites.ALPHA: (30, 75)}
-_SHIFTS = 5
+_SHIFTS, _THREE_BONDS_HZ = 5, 7.0
 
 
 @dataclass(frozen=True)
@@ -77,3 +81,18 @@ def neighbours_of(system: SpinSystem, timeline: Timeline) -> Iterator[Neighbour]
             neighbour = Neighbour(number, kind, site, coupling_hz, site in coupled)
             if neighbour.nucleus in played & timeline.channels.keys():
                 yield neighbour
+
+
+def further_protons(system: SpinSystem, timeline: Timeline) -> Iterator[Neighbour]:
+    """Yield the protons that any sample has: one three bonds away, and the second of a CH2."""
+    kinds = sites.sites_of(system, timeline)
+    protons = [n for n, spin in enumerate(system.spins) if spin.channel == "1H"]
+    if len(protons) != 1 or "1H" not in timeline.channels:
+        return
+    yield Neighbour(protons[0], kinds[protons[0]], sites.ALIPHATIC_H, _THREE_BONDS_HZ, False)
+    for number in sites.bonded(system, protons[0]):
+        if system.spins[number].channel == "13C":
+            hertz = next(
+                hz for pair, hz in system.couplings_hz.items() if {*pair} == {number, *protons}
+            )
+            yield Neighbour(number, kinds[number], sites.ALIPHATIC_H, hertz, False)

@@ -56,8 +56,14 @@ MAX_TOTAL_BYTES, MAX_TOTAL_LINES = 4 * 2**20, 100_000
 Includes = Callable[[str], str | None]
 """Such a function gives the text of an include file by name, if the user has it."""
 
-_MARK = re.compile(r'\s*#\s*(?:line\s+)?([0-9]{1,9})\s+"([^"]*)"')
+LINE_MARK = re.compile(r'\s*#\s*(?:line\s+)?([0-9]{1,9})\s+"([^"]*)"')
 _NOT_CODE = re.compile(r'"(?:[^"\\\n]|\\[ \t]*\n|\\.)*"|;[^\n]*|/\*')
+
+
+def code_of(line: str) -> str:
+    """Give a line without its comment. Within quotes, a semicolon starts none."""
+    found = re.match(r'(?:"[^"]*"|[^;"])*', line)
+    return found[0] if found else ""
 
 
 def stand_in(name: str) -> str | None:
@@ -87,7 +93,7 @@ def preprocess(
     """Expand includes and macros. `defines` are NAME or NAME=VALUE, unless that is done already."""
     code, comments = _without_comments(text, name), parameter_comments(text)
     directives = [line for line in code.split("\n") if line.lstrip().startswith("#")]
-    if directives and all(_MARK.match(line) for line in directives):
+    if directives and all(LINE_MARK.match(line) for line in directives):
         return Code(list(_marked(code, text, name)), preprocessed=True, comments=comments)
     expander = _Expander(name, includes)
     lines = expander.run(code, text, defines)
@@ -139,7 +145,7 @@ def _marked(code: str, text: str, name: str) -> Iterator[Line]:
     """Follow the line marks of preprocessed text. What `mc` became gets the line of the `mc`."""
     file, number, step = name, 1, 1
     for place, (line, raw) in enumerate(zip(code.split("\n"), text.split("\n"), strict=True), 1):
-        if mark := _MARK.match(line):
+        if mark := LINE_MARK.match(line):
             made = re.match(r"mc_line ([0-9]{1,9}) file (.*?) (exp|dc-)", mark[2])
             file, number = (made[2], int(made[1])) if made else (mark[2], int(mark[1]))
             file, step = _short(file), 0 if made else 1

@@ -5,102 +5,27 @@ the line that sets a level and the pulse or decoupler that takes it for granted.
 """
 
 import re
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 from sordor_nmr.consoles.topspin.parse import vocabulary
+from sordor_nmr.consoles.topspin.parse.power_flow import PowerFlow
+from sordor_nmr.consoles.topspin.parse.preprocessor import code_of
 from sordor_nmr.consoles.topspin.parse.statements import (
     Calculation,
     Command,
-    Exit,
-    Jump,
     NextRow,
     Play,
     Program,
     Relation,
     Slot,
-    targets_of,
 )
 from sordor_nmr.consoles.topspin.parse.syntax import mentioned
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.support.errors import InputError
 
-_Step = Slot | int  # a slot, or the start of the statement of that number
-
-_CODE = re.compile(r'(?:"[^"]*"|[^;"])*')
 _OWN_COMMANDS = r"(?:\s+p[hl][0-9]+[\w:^+-]*)*"
 _EMPTY_TRAIN = r"\s*\(\s*\)(?::f[0-9])?"
-
-
-class PowerFlow:
-    """This follows power levels through a program, and takes both sides of every condition."""
-
-    def __init__(self, program: Program) -> None:
-        self._next: dict[_Step, list[_Step]] = {}
-        self._previous: dict[_Step, list[_Step]] = {}
-        for step, following in _links(program):
-            self._next.setdefault(step, []).append(following)
-            self._previous.setdefault(following, []).append(step)
-
-    def levels_at(self, slot: Slot, channel: int | None = None) -> list[str]:
-        """List the power levels that a slot's channel, or another `channel`, may have there."""
-        on = replace(slot, channel=channel or slot.channel)
-        ends = _first(slot, self._previous, lambda step: step == 0 or bool(_level(step, on)))
-        found = [slot] if _level(slot, on) else ends
-        return sorted({_level(step, on) or f"pl{on.channel}" for step in found})
-
-    def dependants(self, slot: Slot, shaped: Collection[Slot]) -> list[Slot]:
-        """List the next pulses and decouplers on a slot's channel that set no power."""
-
-        def settles(step: _Step) -> bool:
-            return step in shaped or bool(_level(step, slot))
-
-        ends = _first(slot, self._next, lambda step: settles(step) or _plays(step, slot))
-        return [step for step in ends if isinstance(step, Slot) and not settles(step)]
-
-
-def _links(program: Program) -> Iterator[tuple[_Step, _Step]]:
-    for number, statement in enumerate(program.statements):
-        last: _Step = number
-        for slot in statement.slots if isinstance(statement, Play) else ():
-            yield last, slot
-            last = slot
-        yield from ((last, program.labels[label]) for label in targets_of(statement))
-        always_jumps = isinstance(statement, Jump) and statement.condition is None
-        if not always_jumps and not isinstance(statement, Exit):
-            yield last, number + 1
-
-
-def _first(
-    start: _Step, links: dict[_Step, list[_Step]], ends: Callable[[_Step], bool]
-) -> list[_Step]:
-    """Find, on each way from `start`, the first step that `ends` it."""
-    found, seen, waiting = [], set(), list(links.get(start, []))
-    while waiting:
-        if (step := waiting.pop()) not in seen:
-            seen.add(step)
-            if ends(step):
-                found.append(step)
-            else:
-                waiting += links.get(step, [])
-    return found
-
-
-def _level(step: _Step, at: Slot) -> str | None:
-    """Return the power level that `step` sets on the channel of `at`."""
-    commands = step.commands if isinstance(step, Slot) else []
-    names = [each.name for each in commands if each.verb == "power" and each.channel == at.channel]
-    return names[-1] if names else None
-
-
-def _plays(step: _Step, at: Slot) -> bool:
-    """Tell whether `step` gives rf on the channel of `at`, with the power that it finds."""
-    if not isinstance(step, Slot):
-        return False
-    is_pulse_here = step.kind == "pulse" and step.channel == at.channel
-    starts = any(c.verb in ("cw", "cpd") and c.channel == at.channel for c in step.commands)
-    return starts or (is_pulse_here and step.power in ("", "currentpower"))
 
 
 class ProgramText:
@@ -110,10 +35,14 @@ class ProgramText:
         self._lines, self.program = text.split("\n"), program
         self._edits: dict[int, list[tuple[int, int, str]]] = {}
         self._before: dict[int, list[str]] = {}
+        self._dropped: set[int] = set()
         self._slots: dict[int | None, list[Slot]] = {}
         for slot in program.slots:
             self._slots.setdefault(self.row(slot.source), []).append(slot)
         self._moving = set(_changed_while_running(program)) | set(program.lists)
+
+    def __len__(self) -> int:
+        return len(self._lines)
 
     def row(self, source: Source) -> int | None:
         """Find a source's line in the text, from 0, or None for a line of an include file."""
@@ -136,8 +65,7 @@ class ProgramText:
         return (row, *found[alike.index(slot.column)].span()) if len(found) == len(alike) else None
 
     def _code(self, row: int) -> str:
-        found = _CODE.match(self._lines[row])
-        return found[0] if found else ""
+        return code_of(self._lines[row])
 
     def is_steady(self, slot: Slot) -> bool:
         """Tell whether a relation at the top of the program can stand in for its length."""
@@ -162,8 +90,27 @@ class ProgramText:
     def restart_in_every_scan(self, number: str) -> None:
         """Turn cpd into cpds for a decoupling program, so that it always starts from its top."""
         for row in range(len(self._lines)):
-            for found in re.finditer(rf"\bcpd(?:ng)?(?={number}\b)", self._code(row)):
-                self._edits.setdefault(row, []).append((*found.span(), f"{found[0]}s"))
+            self.substitute(row, rf"\bcpd(?:ng)?(?={number}\b)", r"\g<0>s")
+
+    def start_together(self, slot: Slot) -> bool:
+        """Let the two centred trains of a slot's line start together, if it has just these."""
+        row, _, _ = self._must_span(slot)
+        if len(self._slots[row]) != 2 or len(re.findall(r"\bcenter\b", self._code(row))) != 1:
+            return False
+        self.substitute(row, r"\bcenter\b", "lalign")
+        return True
+
+    def substitute(self, row: int, pattern: str, template: str) -> None:
+        """Replace what a pattern finds in the code of a line."""
+        for found in re.finditer(pattern, self._code(row)):
+            self._edits.setdefault(row, []).append((*found.span(), found.expand(template)))
+
+    def rows_like(self, pattern: str) -> dict[int, re.Match[str]]:
+        matches = (re.fullmatch(pattern, line.strip()) for line in self._lines)
+        return {row: found for row, found in enumerate(matches) if found}
+
+    def drop(self, row: int) -> None:
+        self._dropped.add(row)
 
     def _must_span(self, slot: Slot) -> tuple[int, int, int]:
         span = self._span(slot)
@@ -191,20 +138,32 @@ class ProgramText:
     def add_after(self, source: Source, line: str) -> None:
         row = self.last_row(source)
         assert row is not None
-        self._before.setdefault(row + 1, []).append(line)
+        self.add_before(row + 1, [line])
+
+    def add_before(self, row: int, lines: list[str]) -> None:
+        self._before.setdefault(row, []).extend(lines)
 
     def define(self, lines: list[str]) -> None:
         """Add lines after the relations at the top, before the first line that plays."""
         first = next(each for each in self.program.statements if isinstance(each, Play))
         if (row := self.row(first.source)) is None:
             raise InputError(f"{first.source}: the program starts in an include file")
-        while row and re.fullmatch(r"\s*(#\s*[0-9]+ .*|[0-9]+|\w+,)\s*", self._lines[row - 1]):
-            row -= 1  # a label, or the mark of its line, stays with its statement
-        self._before.setdefault(row, []).extend([*lines, ""])
+        self.add_before(self.start_of(row), [*lines, ""])
 
-    def free_name(self, stem: str, taken: Collection[str]) -> str:
-        used = {*taken, *re.findall(r"\w+", "\n".join(self._lines)), *self.program.variables}
-        return next(name for n in range(1, len(used) + 2) if (name := f"{stem}{n}") not in used)
+    def start_of(self, row: int) -> int:
+        """Find where a statement starts, with the label and the mark of its line above it."""
+        while row and re.fullmatch(r"\s*(#\s*[0-9]+ .*|[0-9]+|\w+,)\s*", self._lines[row - 1]):
+            row -= 1
+        return row
+
+    def free_name(
+        self, stem: str, taken: Collection[str] = (), rewritten: Collection[str] = ()
+    ) -> str:
+        """Number a name that is `taken`, or that the program has and is not being `rewritten`."""
+        code = "\n".join(map(self._code, range(len(self._lines))))
+        used = set(re.findall(r"\w+", code)).difference(rewritten).union(taken)
+        names = [stem, *(f"{stem}{number}" for number in range(2, len(used) + 3))]
+        return next(name for name in names if name not in used)
 
     def uses_slot(self, number: int) -> bool:
         kinds = "p", "sp", "spw", "spnam", "spoff", "spoffs", "spoal", "ninety"
@@ -239,7 +198,7 @@ class ProgramText:
         lines = []
         for row, line in enumerate([*self._lines, None]):
             lines += self._before.get(row, [])
-            if line is not None:
+            if line is not None and row not in self._dropped:
                 lines.append(
                     self._with_edits(line, self._edits[row]) if row in self._edits else line
                 )
@@ -248,7 +207,8 @@ class ProgramText:
     def origins(self) -> list[int]:
         """Give for each line of `edited`, from 0, the old line that it is or precedes."""
         rows = range(len(self._lines) + 1)
-        return [row for row in rows for _ in range(1 + len(self._before.get(row, [])))]
+        counts = (len(self._before.get(row, [])) + (row not in self._dropped) for row in rows)
+        return [row for row, count in enumerate(counts) for _ in range(count)]
 
     @staticmethod
     def _with_edits(line: str, edits: list[tuple[int, int, str]]) -> str:

@@ -11,12 +11,15 @@ from typing import Self
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.consoles.console import TOPSPIN
 from sordor_nmr.consoles.places import as_given
-from sordor_nmr.consoles.topspin.copies import copy_files
+from sordor_nmr.consoles.topspin.copies import PROCESSED, copy_files
+from sordor_nmr.consoles.topspin.editing.delays import change_delays, write_out_old_lengths
+from sordor_nmr.consoles.topspin.editing.guards import add_guards, in_ascii
+from sordor_nmr.consoles.topspin.editing.program_text import ProgramText
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, is_output
 from sordor_nmr.consoles.topspin.installing import placed, topspin_folder
-from sordor_nmr.consoles.topspin.other_magnet import move
-from sordor_nmr.consoles.topspin.program_text import ProgramText
+from sordor_nmr.consoles.topspin.other_magnet import move, recalibrated
 from sordor_nmr.consoles.topspin.run.reading import ProgramReading
+from sordor_nmr.consoles.topspin.source_edits import EDITS, edits_text, plays_alike
 from sordor_nmr.exporters import cpd
 from sordor_nmr.exporters.pulse_programs.topspin import (
     AFTER_GETPROSOL,
@@ -31,24 +34,30 @@ from sordor_nmr.model.consoles import TOPSPIN_SHAPE_SLOTS
 from sordor_nmr.model.editor import (
     LEAST_PAUSE_S,
     NEW,
+    Bound,
     DecouplerSlot,
     DelayChange,
     DelayPlace,
     Edit,
     Installation,
     Sites,
+    holds_for,
 )
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.hard_pulse import to_decibels
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.timeline import Label, Source, bursts_in, duration_s
+from sordor_nmr.model.timeline import Label, Source
 from sordor_nmr.options.groups import ExperimentOptions
 from sordor_nmr.support.errors import InputError, SourceError, arg
-from sordor_nmr.support.files import Files, write_files
+from sordor_nmr.support.files import Files, read_bytes, write_files
 from sordor_nmr.support.protected import has_raw_data, looking_at_output
 
 PROGRAM = "pulseprogram"
+_LONGEST_TITLE = 2**20
+_NOT_TO_COMPILE = f""";sordor-nmr: This is the preprocessor's output, for simulation only.
+;sordor-nmr: Do not compile it. "sordor-nmr setup" applies {EDITS} to the source.
+"""
 _LISTS = "<TopSpin>/exp/stan/nmr/lists"
 
 
@@ -103,14 +112,8 @@ class TopSpinEditor:
         return self.text()
 
     @property
-    def cautions(self) -> list[str]:
-        if not any(slot.source.copy for slot in self.experiment.program.slots):
-            return []
-        return [
-            "The folder holds only the preprocessor's output of the program, so that is what "
-            "was changed. For a program that is easy to read, give its source with "
-            f"{arg('program')}."
-        ]
+    def _is_preprocessed(self) -> bool:
+        return any(slot.source.copy for slot in self.experiment.program.slots)
 
     @property
     def allows_for_precession(self) -> bool:
@@ -193,7 +196,9 @@ class TopSpinEditor:
         """Playing a file can only negate its phases, so playing it once more undoes that."""
         return as_played(felt, TOPSPIN.name, self._options.mirror)
 
-    def with_shapes(self, sites: Sites, pulses: Mapping[str, Pulse]) -> "_ProgramDraft":
+    def with_shapes(
+        self, sites: Sites, pulses: Mapping[str, Pulse], waits_s: Mapping[Label, float]
+    ) -> "_ProgramDraft":
         text, free = self.text(), self._free_slots()
         if len(free) < len(pulses):
             raise SourceError(
@@ -206,8 +211,11 @@ class TopSpinEditor:
             for labels, _ in sites
         ]
         shaped = [first for first, *_ in words]
-        for (first, *others), (_, role) in zip(words, sites, strict=True):
-            text.replace(first, f"p{free[0]}:sp{slots[role]}")
+        for (first, *others), (labels, role) in zip(words, sites, strict=True):
+            shape = f"p{free[0]}:sp{slots[role]}"
+            if labels[0] in waits_s and text.start_together(first):
+                shape = f"{time_text(waits_s[labels[0]])} {shape}"
+            text.replace(first, shape)
             for word in others:
                 text.remove(word)
             last = others[-1] if others else first
@@ -227,8 +235,26 @@ class TopSpinEditor:
         files = self.files_with(text.edited(), stem, shapes, placed)
         return Edit(files, lines=self.original_rows(text)), placed
 
-    def unchanged(self, stem: str) -> Edit:
-        return Edit(self.files_with(self.experiment.program_text, stem, {}))
+    def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
+        text, original = self.text(), self._original.experiment
+        write_out_old_lengths(text, self.experiment, original.program)
+        hard_lengths = {
+            each.nucleus: next(iter(self._hard_values(each.nucleus))) for each in bounds
+        }
+        add_guards(text, self.experiment, bounds, hard_lengths)
+        files, rows = dict(self.files_with(text.edited(), stem, {})), self.original_rows(text)
+        title = self.experiment.processing_folder / "title"
+        old_title = read_bytes(title, _LONGEST_TITLE).rstrip() if title.is_file() else b""
+        stated = in_ascii(f"{stem}, from sordor-nmr. {holds_for(bounds)}").encode()
+        files[f"{EXPERIMENT}/{PROCESSED}title"] = b"\n".join([old_title, stated, b""]).lstrip()
+        if self._is_preprocessed:
+            texts = original.program_text, text.edited()
+            files[f"{EXPERIMENT}/{EDITS}"] = edits_text(original.name, *texts, rows)
+            files[f"{EXPERIMENT}/{PROGRAM}"] = f"{text.edited().rstrip()}\n{_NOT_TO_COMPILE}"
+        return Edit(files, lines=rows)
+
+    def recalibrated(self, factor: float) -> Experiment:
+        return recalibrated(self.experiment, factor)
 
     def relations(self, pulses: Mapping[int, Pulse]) -> Iterator[str]:
         """Write the relations for shapes by slot, which share their nucleus, length and rf."""
@@ -303,9 +329,20 @@ class TopSpinEditor:
         installation: Installation | None,
     ) -> list[str]:
         renamed = installation.renamed if installation else {}
-        steps = (
-            [installation.how_to_load] if installation else self._copying(stem, shapes, decouplers)
-        )
+        if installation:
+            steps = [installation.how_to_load]
+        elif self._is_preprocessed:
+            steps = [
+                f"On the spectrometer's computer, run {arg('install_experiment(DIR)')}, DIR being "
+                f"this folder. It makes the changes in the installed source of "
+                f"{self.experiment.name}, checks them, installs all under a new name, and tells "
+                "you what to rpar.",
+                f"Do not copy {EXPERIMENT}/{PROGRAM} by hand. The original's folder holds only the "
+                "preprocessor's output, which is not meant to be compiled again. With the source "
+                f"as {arg('program')}, you get a program that is.",
+            ]
+        else:
+            steps = self._copying(stem, shapes, decouplers)
         steps.append(
             "Calibrate the hard pulses as usual: the program computes the shapes' power from them. "
             "Look over ased, and hold the rf energy against your probe's limits."
@@ -380,22 +417,16 @@ class _ProgramDraft:
 
     def written(self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]) -> Edit:
         text = self._drafted.text()
-        names: dict[str, str] = {}  # of the new delays, by their formulas
+        slots = {where: text.slot(*where) for where in changes_s if where[1] != NEW}
+        words = change_delays(text, {slot: changes_s[at] for at, slot in slots.items() if slot})
         changes = []
         for (source, place), seconds in changes_s.items():
             line = f"line {self._editor.original_line(self._rows[text.row(source) or 0])}"
-            slot = None if place == NEW else text.slot(source, place)
-            if slot is None:
+            if slot := slots.get((source, place)):
+                changes.append(DelayChange(line, slot.written, seconds, words[slot]))
+            else:
                 text.add_after(source, f"  {time_text(seconds)}")
-                changes.append(DelayChange(line, "", seconds))
-                continue
-            formula = f"{slot.written}{'-' if seconds < 0 else '+'}{time_text(abs(seconds))}"
-            name = names.setdefault(formula, text.free_name("SORDOR", names.values()))
-            text.replace(slot, name)
-            changes.append(DelayChange(line, slot.written, seconds, name))
-        if names:
-            definitions = [f"define delay {name}" for name in names.values()]
-            text.define([*definitions, *(f'"{name}={formula}"' for formula, name in names.items())])
+                changes.append(DelayChange(line, "", seconds, time_text(seconds)))
         files = self._files(text, pulses.pulses)
         return Edit(files, tuple(changes), self._drafted.original_rows(text))
 
@@ -411,10 +442,7 @@ def _program_parameter(label: Label) -> str:
 
 
 def _with_source(folder: Path, options: ExperimentOptions) -> TopSpinExperiment:
-    """Open an experiment with its installed source, if that plays what the stored output does.
-
-    The preprocessor's output holds lines for one kind of console, and its `mc` is frozen.
-    """
+    """Open an experiment with its installed source, if that plays what the stored output does."""
     opened = partial(
         TopSpinExperiment,
         folder,
@@ -427,13 +455,6 @@ def _with_source(folder: Path, options: ExperimentOptions) -> TopSpinExperiment:
     source = stored.library.elsewhere("program", stored.name)
     if options.program is None and source and is_output(stored.program_path):
         with suppress(InputError):
-            if _outline(installed := opened(program=source)) == _outline(stored):
+            if plays_alike(installed := opened(program=source), stored):
                 return installed
     return stored
-
-
-def _outline(experiment: Experiment) -> list[object]:
-    scans = experiment.read().timeline.scans
-    bursts = (burst for scan in scans for burst in bursts_in(scan.steps))
-    played = [(b.channel, round(b.duration_s, 9), round(b.phase_deg, 3)) for b in bursts]
-    return [round(duration_s(scans[0].steps), 9), *played]

@@ -1,0 +1,1 @@
+"""Rewriting a TopSpin experiment, so that it plays new shapes, delays and decouplers."""

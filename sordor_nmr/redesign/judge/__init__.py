@@ -1,0 +1,1 @@
+"""The judge of a copy against its original, which every change must pass."""

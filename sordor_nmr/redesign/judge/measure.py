@@ -1,0 +1,37 @@
+"""One thing that the judge measures, before and after."""
+
+from dataclasses import KW_ONLY, dataclass
+
+HEIGHT, EVENNESS, SIDEBAND, OTHER = KINDS = "height", "evenness", "sideband", "other"
+"""These kinds tell the search what may help: another length, a new decoupler, or nothing."""
+SHARE, DEGREES = "%", "°"
+
+
+@dataclass(frozen=True)
+class Measure:
+    """What has this `name` may be worse `after` than `before` by no more than is `allowed`.
+
+    It is a plain number, unless its `unit` is a share or degrees.
+    """
+
+    name: str
+    before: float
+    after: float
+    allowed: float
+    _: KW_ONLY
+    less_is_better: bool = False
+    unit: str = ""
+    kind: str = OTHER
+
+    @property
+    def is_worse(self) -> bool:
+        gain = self.before - self.after if self.less_is_better else self.after - self.before
+        return bool(gain < -self.allowed)
+
+    def shown(self, value: float) -> str:
+        return {SHARE: f"{value:z.1%}", DEGREES: f"{value:z.1f}°"}.get(self.unit, f"{value:z.3f}")
+
+    @property
+    def change(self) -> str:
+        way = "rise" if self.after > self.before else "fall"
+        return f"{way} from {self.shown(self.before)} to {self.shown(self.after)}"

@@ -1,0 +1,312 @@
+"""The simulations by which an original and its copies are judged, all on the same spins."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.next_door.couplings import shares_left
+from sordor_nmr.checks.experiment.sample.choice import ChosenSample
+from sordor_nmr.checks.experiment.sample.neighbours import Neighbour
+from sordor_nmr.checks.experiment.simulated_row import with_fewest_scans
+from sordor_nmr.checks.experiment.spin_search import swept
+from sordor_nmr.checks.experiment.validation import Figures, validate_row
+from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
+from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.regions import Range, Regions, spread_over
+from sordor_nmr.model.spins import PlacedSpins
+from sordor_nmr.model.timeline import Label, Timeline
+from sordor_nmr.redesign.judge.rows import later_rows, with_partners
+from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.simulator.ideal_pulses import made_ideal
+from sordor_nmr.simulator.signal_profile import FEWEST_NODES, in_quadrature, profiles_of
+from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import InputError, arg
+
+_USUAL_SPREAD, _AMIDE_SPREAD = 0.14, 0.05  # of a coupling: 125 to 165 Hz in CH, and 87 to 97 in NH
+_SCALED = 0.5  # of the largest coupling; smaller ones stay as they are
+_CHECKED_OFFSETS = 41
+# Offsets, the most and the fewest, and values of B1: in a sweep, in a mean, and in a brief one.
+_ALONG, _OVERALL, _BRIEF = (161, 25, 7), (48, 12, 4), (16, 4, 3)
+_SECONDS = 0.5  # for a sweep or a mean; a slower one takes fewer points
+_RELAXING_OFFSETS, _MOST_RELAXING_S = 5, 30.0
+_FINE, _GOLDEN = 10_007, 0.618034
+# Each column is one set of spins. In each row, one further offset or the coupling takes the middle
+# of every quarter of its range once.
+_QUARTERS = np.array([[0, 1, 2, 3], [2, 0, 3, 1], [1, 3, 0, 2], [3, 2, 1, 0]])
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _remembered(method: _Method) -> _Method:
+    @wraps(method)
+    def look_up(meter: "HeightMeter", *given: Any) -> Any:
+        if (key := (method.__name__, *given)) not in meter.known:
+            meter.known[key] = method(meter, *given)
+        return meter.known[key]
+
+    return cast(_Method, look_up)
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    """These are the `signal` and the `peak` by offset, in units of a perfect 90° pulse.
+
+    A sweep also has the strongest of its `lines`, in each of the rows in quadrature.
+    """
+
+    offsets_hz: Array
+    signal: Array
+    peak: Array
+    lines: tuple[Array, ...] = ()
+
+    def over(self, whole: float) -> "Heights":
+        """Return them as shares of a signal."""
+        return Heights(self.offsets_hz, self.signal / whole, self.peak / whole)
+
+
+class HeightMeter:
+    """The meter simulates any copy of an original on the same spins, shifts and couplings.
+
+    Relaxation hardly depends on the shifts. So the sweeps leave it out, and it is a factor.
+    """
+
+    def __init__(self, original: Original) -> None:
+        self.original, self.spins = original, original.spins.without_relaxation()
+        self.known: dict[object, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"known": {}}
+
+    # What is simulated
+
+    @cached_property
+    def regions(self) -> dict[str, Regions]:
+        """These are the bands of the nuclei that have a spin, as far as they are known."""
+        found = {}
+        original = self.original
+        for nucleus in filter(original.has_spin, original.timeline.channels):
+            try:
+                found[nucleus] = original.regions(nucleus)
+            except InputError:
+                continue
+        return found or {nucleus: original.regions(nucleus) for nucleus in original.wanted}
+
+    @cached_property
+    def shifts(self) -> dict[str, tuple[Range, ...]]:
+        """These are the offsets at which the sample has its peaks, as `validate` takes them."""
+        found = {nucleus: regions.bands for nucleus, regions in self.regions.items()}
+        sample = self.verdict(self.original.experiment).sample
+        surveyed = sample.heights.shifts_ppm if sample and sample.heights else ()
+        for nucleus, regions in self.regions.items():
+            offset_hz = self.original.timeline.channels[nucleus].offset_hz
+            spin_hz = self.spins.offset_hz(nucleus)
+            own = [(offset_hz(a), offset_hz(b)) for name, a, b in surveyed if name == nucleus]
+            low, high = min(own, key=lambda r: abs(sum(r) / 2 - spin_hz), default=(0.0, 0.0))
+            # Beside a region to spare, the user has given up all that is not in a band.
+            parts = [(max(low, a), min(high, b)) for a, b in regions.bands]
+            parts = parts if regions.spared else [(low, high)]
+            found[nucleus] = tuple((a, b) for a, b in parts if b > a) or regions.bands
+        return found
+
+    @cached_property
+    def _largest_hz(self) -> float:
+        return max(map(abs, self.spins.system.couplings_hz.values()), default=0.0)
+
+    @cached_property
+    def couplings_hz(self) -> Range | None:
+        """This is the range of the largest coupling, if there is one."""
+        if not (largest := self._largest_hz):
+            return None
+        system = self.spins.system
+        pair = max(system.couplings_hz, key=lambda names: abs(system.couplings_hz[names]))
+        is_amide = {system.spins[n].channel for n in pair} == {"1H", "15N"} and largest > 50
+        spread = _AMIDE_SPREAD if is_amide else _USUAL_SPREAD
+        usual = (float(f"{largest * (1 + sign * spread):.3g}") for sign in (-1, 1))
+        return self.original.request.coupling_hz or (next(usual), next(usual))
+
+    def spins_with(self, coupling_hz: float) -> PlacedSpins:
+        """Give the largest coupling this size, and scale those like it."""
+        system, largest = self.spins.system, self._largest_hz
+        couplings = {
+            pair: hertz * (coupling_hz / largest if abs(hertz) > _SCALED * largest else 1)
+            for pair, hertz in system.couplings_hz.items()
+        }
+        return replace(self.spins, system=replace(system, couplings_hz=couplings))
+
+    @cached_property
+    def later_rows(self) -> list[int]:
+        return later_rows(self.original.experiment)
+
+    def row_numbers(self, row: int) -> list[int]:
+        return with_partners(self.original.experiment, row)
+
+    def rows(self, experiment: Experiment, row: int) -> list[Timeline]:
+        """Read a row with its partners in quadrature, which free it of every t1's cosine."""
+        timelines = self._read(experiment, (row,) if row == 1 else tuple(self.later_rows))
+        return [timelines[number] for number in self.row_numbers(row)]
+
+    def _brief_rows(self, experiment: Experiment, row: int) -> list[Timeline]:
+        """Read them with as few scans as give the original's signal."""
+        return [replace(t, scans=t.scans[: self._fewest_scans]) for t in self.rows(experiment, row)]
+
+    @cached_property
+    def _fewest_scans(self) -> int:
+        verdict = self.verdict(self.original.experiment)
+        return len(with_fewest_scans(verdict, verdict.offsets_hz[::4]).scans)
+
+    @_remembered
+    def _read(self, experiment: Experiment, rows: tuple[int, ...]) -> dict[int, Timeline]:
+        numbers = sorted({number for row in rows for number in self.row_numbers(row)})
+        return dict(zip(numbers, experiment.read_rows(numbers), strict=True))
+
+    # The simulations
+
+    @_remembered
+    def verdict(self, experiment: Experiment) -> ExperimentVerdict:
+        """Run the checks as `validate` would, on fewer offsets and with no relaxation."""
+        request, is_original = self.original.request, experiment is self.original.experiment
+        spins = self.original.spins if request.spins else None
+        quick = request.validation(spins=spins, t1_s=None, t2_s=None, offsets=_CHECKED_OFFSETS)
+        return validate_row(experiment, quick, wanted=Figures(losses=False, heights=is_original))
+
+    @_remembered
+    def along(self, experiment: Experiment, nucleus: str, b1: B1) -> Heights:
+        """Sweep one nucleus over its band, with the other spins as `validate` has them."""
+        return self._along(self.rows(experiment, 1), nucleus, b1, [self.spins])
+
+    @_remembered
+    def across(self, experiment: Experiment, nucleus: str, b1: B1) -> Heights:
+        """Do the same, but average over the shifts of the others and over the couplings."""
+        return self._along(self.rows(experiment, 1), nucleus, b1, self._sets(nucleus))
+
+    def _along(
+        self, rows: list[Timeline], nucleus: str, b1: B1, sets: list[PlacedSpins]
+    ) -> Heights:
+        count, nodes = self._affordable(_ALONG, len(sets))
+        offsets = spread_over(self.original.regions(nucleus).bands, count)
+        each = [self._heights(rows, spins, nucleus, offsets, b1.nodes(nodes)) for spins in sets]
+        signal, peak = np.mean([(row.signal, row.peak) for row in each], axis=0)
+        return replace(each[0], signal=signal, peak=peak)
+
+    def _sets(self, swept_nucleus: str) -> list[PlacedSpins]:
+        """Place the spins at four shifts of each other nucleus, and at four couplings."""
+        others, sets = [nucleus for nucleus in self.shifts if nucleus != swept_nucleus], []
+        for shares in (_QUARTERS.T + 0.5)[: None if others or self.couplings_hz else 1] / 4:
+            spins = self.spins
+            if self.couplings_hz:
+                spins = self.spins_with(float(np.interp(shares[0], (0, 1), self.couplings_hz)))
+            for share, name in zip(shares[1:], others, strict=False):
+                spins = spins.moved(name, float(self._at(name, share)))
+            sets.append(spins)
+        return sets
+
+    @_remembered
+    def overall(self, experiment: Experiment, b1: B1) -> Heights:
+        """Average the first row over the sample's shifts and couplings."""
+        return self._overall(self.rows(experiment, 1), b1, _OVERALL)
+
+    @_remembered
+    def briefly(self, experiment: Experiment, row: int) -> Heights:
+        """Do the same for any row, on fewer offsets and scans."""
+        return self._overall(self._brief_rows(experiment, row), self.original.request.b1, _BRIEF)
+
+    def at_best(
+        self, experiment: Experiment, nucleus: str, labels: set[Label]
+    ) -> tuple[Heights, Heights]:
+        """Give the mean and the sweep of a nucleus, if these of its pulses were perfect."""
+        rows = [made_ideal(row, labels, flat=True) for row in self.rows(experiment, 1)]
+        b1 = self.original.request.b1
+        return self._overall(rows, b1, _OVERALL), self._along(
+            rows, nucleus, b1, self._sets(nucleus)
+        )
+
+    def _overall(self, rows: list[Timeline], b1: B1, sizes: tuple[int, int, int]) -> Heights:
+        """Sweep the nucleus that is hardest to cover, with each set of spins.
+
+        The offsets are uneven, since imperfect pulses make the signal ripple.
+        """
+        nucleus, sets, each = self._hardest, self._sets(self._hardest), []
+        count, nodes = self._affordable(sizes, len(sets))
+        for number, spins in enumerate(sets):
+            steps = np.arange(count)
+            offsets = self._at(
+                nucleus, (steps + (steps + number * count + 0.5) * _GOLDEN % 1) / count
+            )
+            each.append(self._heights(rows, spins, nucleus, offsets, b1.nodes(nodes)))
+        columns = ((row.offsets_hz, row.signal, row.peak) for row in each)
+        return Heights(*np.concatenate(list(columns), axis=1))
+
+    def _at(self, nucleus: str, shares: Array) -> Array:
+        fine = spread_over(self.shifts[nucleus], _FINE)
+        return np.asarray(fine[(shares * fine.size).astype(int)])
+
+    @cached_property
+    def _hardest(self) -> str:
+        channels = self.original.timeline.channels
+        widths = {nucleus: Regions(ranges).width for nucleus, ranges in self.shifts.items()}
+        return max(widths, key=lambda n: widths[n] * (channels[n].hard_90_s or 0))
+
+    @cached_property
+    def _each_s(self) -> float:
+        """This is the time that the original takes at one offset and one B1."""
+        rows = self.rows(self.original.experiment, 1)
+        offsets = spread_over(self.shifts[self._hardest], _OVERALL[0])
+        system = swept(self.spins, self._hardest, rows[0].observed)
+        return Detection(rows, system).seconds(offsets) / offsets.size
+
+    def _affordable(self, sizes: tuple[int, int, int], sets: int) -> tuple[int, int]:
+        most, fewest, nodes = sizes
+        members = _SECONDS / (self._each_s * sets)
+        nodes = int(np.clip(members / most, FEWEST_NODES, nodes))
+        return int(np.clip(members / nodes, fewest, most)), nodes
+
+    def _heights(
+        self, rows: list[Timeline], spins: PlacedSpins, nucleus: str, offsets_hz: Array, b1: B1
+    ) -> Heights:
+        system = swept(spins, nucleus, rows[0].observed)
+        profiles = profiles_of(Detection(rows, system), offsets_hz, b1)
+        signal = in_quadrature(profiles)
+        efficiency = DecoupledFid(rows[0], system).efficiency(offsets_hz, b1)
+        return Heights(offsets_hz, signal, signal * efficiency, tuple(p.line for p in profiles))
+
+    @_remembered
+    def left_by(self, sample: ChosenSample, experiment: Experiment, row: int = 1) -> float:
+        """Give the share of a row's signal that a sample's relaxation leaves."""
+        rows = self.rows(experiment, row)
+        relaxing = sample.relaxing(self.original.spins, rows[0])
+        if not relaxing.system.relaxes:
+            return 1.0
+        nucleus = rows[0].observed if rows[0].observed in self.shifts else self._hardest
+        offsets = self._at(nucleus, (np.arange(_RELAXING_OFFSETS) + 0.5) / _RELAXING_OFFSETS)
+        signals = []
+        for spins in (relaxing, self.spins):
+            detection = Detection(rows, swept(spins, nucleus, rows[0].observed), rough=True)
+            if detection.is_too_large or detection.seconds(offsets) > _MOST_RELAXING_S:
+                raise InputError(
+                    "these spins are too many to judge a change with relaxation, which "
+                    f"{arg('sample', 'none')} leaves out"
+                )
+            signals.append(float(in_quadrature(profiles_of(detection, offsets, B1())).mean()))
+        return signals[0] / signals[1] if signals[1] > 1e-6 else 1.0
+
+    @_remembered
+    def left_beside(self, neighbour: Neighbour, experiment: Experiment, row: int) -> float | None:
+        """Give the share of a row's signal that a neighbour leaves, if that can be found."""
+        rows = self._brief_rows(experiment, row)
+        left = shares_left([rows], self.spins.system, neighbour, neighbour.coupling_hz)
+        return left[0] if left else None
+
+    @cached_property
+    def t2_s(self) -> float:
+        """This is the time in which the sample loses its signal, on average over a scan."""
+        original = self.original
+        left = self.left_by(original.sample, original.experiment)
+        scan_s = self.verdict(original.experiment).duration_s
+        return -scan_s / math.log(left) if 0 < left < 1 else math.inf

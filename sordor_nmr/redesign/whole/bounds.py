@@ -1,0 +1,43 @@
+"""The range that a copy holds for, from the pulses and decouplers that it got."""
+
+from collections.abc import Iterator, Sequence
+
+from sordor_nmr.model.editor import ACQUISITION, CARRIER, HARD_PULSE, WIDTH, Bound
+from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.support.units import show_time
+
+_CARRIER_MOVE = 0.05  # of the band
+
+
+def bounds_of(original: Original, shapes: Sequence[Pulse]) -> list[Bound]:
+    nuclei = dict.fromkeys(shape.nucleus or "" for shape in shapes)
+    own = {nucleus: [each for each in shapes if each.nucleus == nucleus] for nucleus in nuclei}
+    bounds = [bound for nucleus in nuclei for bound in _of_band(original, nucleus, own[nucleus])]
+    if decouplers := [shape for shape in shapes if shape.decouples]:
+        most_s, nucleus = min((shape.holds_s, shape.nucleus or "") for shape in decouplers)
+        words = f"an acquisition of up to {show_time(most_s, 4)}"
+        bounds.append(Bound(ACQUISITION, nucleus, most_s, words))
+    for nucleus in nuclei:
+        # No shape gets more power than the hard pulse, so with a longer one it would be too weak.
+        most_s = 0.25 / max(shape.rf_hz for shape in own[nucleus])
+        words = f"a hard {nucleus} pulse of up to {show_time(most_s, 3)}"
+        bounds.append(Bound(HARD_PULSE, nucleus, most_s, words))
+    return bounds
+
+
+def _of_band(original: Original, nucleus: str, shapes: Sequence[Pulse]) -> Iterator[Bound]:
+    """Bound the width. The carrier may follow the peaks, unless the shapes aim at fixed shifts."""
+    channel, (low, high) = original.timeline.channels[nucleus], original.band(nucleus)[0]
+    width_hz, held_hz = original.experiment.width_hz(nucleus), 2 * min(-low, high)
+    hz_per_ppm = channel.base_hz / 1e6
+    if width_hz:
+        most_hz = max(held_hz, width_hz)
+        words = f"a {nucleus} width of up to {most_hz / hz_per_ppm:.4g} ppm ({most_hz:.0f} Hz)"
+        yield Bound(WIDTH, nucleus, most_hz, words)
+    spares = any(shape.regions and shape.regions.spared for shape in shapes)
+    if spares or not width_hz or width_hz > held_hz * (1 + 1e-6):
+        most_hz = _CARRIER_MOVE * (high - low)
+        within = f"{most_hz / hz_per_ppm:.2g} ppm of {channel.ppm(0):z.2f} ppm"
+        words = f"a {nucleus} carrier within {within}"
+        yield Bound(CARRIER, nucleus, most_hz, words)
