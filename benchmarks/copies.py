@@ -40,8 +40,10 @@ def cases(verdict):
 
 def on_the_same_shifts(old, new):
     """Where an experiment selects its spins, `validate` takes those that give half its height."""
-    ranges = [each.sample.heights and each.sample.heights.shifts_ppm for each in (old, new)]
-    return all(ranges) and ranges[0] == ranges[1]
+    if not (old.sample.heights and new.sample.heights):
+        return False
+    ranges = ([own[1:] for own in each.sample.heights.shifts_ppm] for each in (old, new))
+    return np.allclose(*ranges, atol=0.05)
 
 
 def mean_peak(row):

@@ -1,8 +1,8 @@
 """`design --for` on whole experiments: python benchmarks/whole.py PART [SEED] [FOLDER …]
 
 `targets` needs the sample files beside the project. `others` takes further experiments, each
-folder with its options in one word. `speed` times one nucleus against cb75139, and `picture`
-redraws that of the README. Every figure is read back from the written copy.
+folder with its options in one word. `picture` redraws that of the README.
+Every figure is read back from the written copy.
 """
 
 import json
@@ -13,7 +13,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 import sordor_nmr
@@ -24,15 +23,14 @@ sys.path.insert(0, str(ROOT / "tests"))
 import programs_to_improve as own  # noqa: E402
 
 SAMPLES = ROOT.parent / "shared/samples/experiments"
-RELEASED = "cb75139"
 
 
-def design_for(source, options, seed, folder, tree=ROOT):
+def design_for(source, options, seed, folder):
     """pulses.json, the seconds, and the peak memory of all its processes together."""
     command = [sys.executable, "-m", "sordor_nmr", "design", "--for", str(source), *options.split()]
     command += ["--seed", str(seed), "--out", str(folder), "--force"]
     began, peak, quiet = time.perf_counter(), 0, subprocess.DEVNULL
-    process = psutil.Popen(command, cwd=tree, stdout=quiet, stderr=quiet)
+    process = psutil.Popen(command, cwd=ROOT, stdout=quiet, stderr=quiet)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
@@ -42,45 +40,32 @@ def design_for(source, options, seed, folder, tree=ROOT):
     return json.loads((folder / "pulses.json").read_text()), time.perf_counter() - began, peak
 
 
-def carbon_peaks(experiment, b1, ideal=1.0):
+def carbon_peaks(experiment, b1):
     """Along 13C, as shares of what perfect pulses and decoupling give."""
     verdict = sordor_nmr.validate_experiment(experiment, sweep="13C", b1=b1)
-    return verdict, verdict.peak * verdict.best / ideal
-
-
-def amide_signal(experiment):
-    """The mean over 6.5 to 10 ppm and the 15N width, and the water on z."""
-    verdicts = [
-        sordor_nmr.validate_experiment(
-            experiment, sweep="15N", spins=f"NH,H={ppm}ppm", b1="10%", offsets=41
-        )
-        for ppm in np.linspace(6.5, 10, 15)
-    ]
-    return np.mean([each.amplitude for each in verdicts]), verdicts[0].solvent.mz
+    return verdict, verdict.peak * verdict.best
 
 
 def targets(seed, folder):
-    for b1 in ("5%", "15%"):
-        _, seconds, peak = design_for(SAMPLES / "hsqc-1200", f"--b1 {b1}", seed, folder)
-        for experiment in (SAMPLES / "hsqc-1200", folder / "experiment"):
-            verdict, peaks = carbon_peaks(experiment, b1, ideal=0.5)  # the gradients keep half
-            joules = verdict.load.summary()["13C"]["joules"]
-            print(f"hsqc-1200, {b1}: {peaks.mean():.2%} / {peaks.min():.2%}, {joules:.4f} J")
-        print(f"  {seconds:.0f} s, {peak / 2**20:.0f} MiB", flush=True)
-    _, seconds, peak = design_for(SAMPLES / "amide-950", "--b1 10%", seed, folder)
-    (old, old_mz), (new, mz) = map(amide_signal, (SAMPLES / "amide-950", folder / "experiment"))
-    print(
-        f"amide-950: {old:.3f} -> {new:.3f}, {new / old - 1:+.1%}; water {old_mz:.3f} -> {mz:.3f}"
-    )
-    print(f"  {seconds:.0f} s, {peak / 2**20:.0f} MiB")
+    """Peaks are shares of the ideal one, of which the gradients of these two keep half."""
+    for name, nucleus in (("hsqc-1200", "13C"), ("fluorine-carbon-600", "19F")):
+        _, seconds, memory = design_for(SAMPLES / name, "", seed, folder)
+        for experiment in (SAMPLES / name, folder / "experiment"):
+            verdict = sordor_nmr.validate_experiment(experiment, sweep=nucleus)
+            peaks, joules = (
+                2 * verdict.peak * verdict.best,
+                verdict.summary()["load"]["13C"]["joules"],
+            )
+            print(f"{name}: {peaks.mean():.1%} / {peaks.min():.1%}, {joules:.4f} J on 13C")
+        print(f"  {seconds:.0f} s, {memory / 2**20:.0f} MiB", flush=True)
+    others(seed, folder, *(str(SAMPLES / name) for name in ("amide-950", "carbonyl-600")))
 
 
 def others(seed, folder, *typed):
     for source, _, options in (each.partition(" ") for each in typed):
-        data, seconds, peak = design_for(
-            Path(source).absolute(), f"--b1 10% {options}", seed, folder
-        )
-        told = [f"peaks {data['overall']['before']:.1%} -> {data['overall']['after']:.1%}"]
+        data, seconds, peak = design_for(Path(source).absolute(), options, seed, folder)
+        heights = data["sample"]["mean_height_before"], data["sample"]["mean_height"]
+        told = ["peaks {:.3f} -> {:.3f}".format(*heights)]
         if data["solvent"]:
             told.append(f"water {data['solvent_before']['mz']:.2f} -> {data['solvent']['mz']:.2f}")
         for nucleus, load in data["load"].items():
@@ -89,26 +74,6 @@ def others(seed, folder, *typed):
             )
         told += [f"new findings {data['new_findings']}", f"{seconds:.0f} s, {peak / 2**20:.0f} MiB"]
         print(f"{data['made_for']['name']}: {'; '.join(told)}", flush=True)
-
-
-def speed(seed, folder):
-    """Both versions take turns over four seeds, after a round that compiles the kernels."""
-    (earlier := folder / "earlier").mkdir()
-    archive = subprocess.run(
-        ["git", "archive", RELEASED], cwd=ROOT, capture_output=True, check=True
-    )
-    subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-    rounds = []
-    for own_seed in (seed, *range(int(seed), int(seed) + 4)):
-        rounds.append([])
-        for tree, more in ((earlier, ""), (ROOT, "--keep-decoupling")):
-            options, out = f"--nucleus 13C --b1 5% {more}", folder / "out"
-            data, seconds, _ = design_for(SAMPLES / "hsqc-1200", options, own_seed, out, tree)
-            rounds[-1].append([seconds, data["signal"]["mean"], data["signal"]["lowest"]])
-    then, now = np.mean(rounds[1:], axis=0)
-    for name, (seconds, mean, lowest) in ((RELEASED, then), ("now", now)):
-        print(f"{name}: {seconds:.1f} s, signal {mean:.2%} / {lowest:.2%}")
-    print(f"It is {then[0] / now[0]:.2f} times as fast.")
 
 
 def picture(seed, folder):
@@ -132,7 +97,9 @@ def picture(seed, folder):
             ppm = verdict.channel.ppm(verdict.offsets_hz)
             label = f"{name}: mean {peaks.mean():.0%}, lowest {peaks.min():.0%}"
             axes.plot(ppm, 100 * peaks, colour, label=label, linewidth=1.5)
-            joules = {name: round(own["joules"], 4) for name, own in verdict.load.summary().items()}
+            joules = {
+                name: round(own["joules"], 4) for name, own in verdict.summary()["load"].items()
+            }
             print(f"{name}: {peaks.mean():.2%} / {peaks.min():.2%}, {joules} J, "
                   f"{1e3 * verdict.duration_s:.2f} ms")  # fmt: skip
         axes.set(xlim=ppm[[-1, 0]], ylim=(0, 103), xlabel="13C (ppm)")
@@ -142,7 +109,7 @@ def picture(seed, folder):
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (targets, others, speed, picture)}
+    parts = {each.__name__: each for each in (targets, others, picture)}
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as name:

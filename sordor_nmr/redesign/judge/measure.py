@@ -28,10 +28,13 @@ class Measure:
         gain = self.before - self.after if self.less_is_better else self.after - self.before
         return bool(gain < -self.allowed)
 
-    def shown(self, value: float) -> str:
-        return {SHARE: f"{value:z.1%}", DEGREES: f"{value:z.1f}°"}.get(self.unit, f"{value:z.3f}")
+    def shown(self, value: float, more_digits: int = 0) -> str:
+        if self.unit == SHARE:
+            return f"{value:z.{1 + more_digits}%}"
+        return f"{value:z.{(1 if self.unit else 3) + more_digits}f}{self.unit}"
 
     @property
     def change(self) -> str:
         way = "rise" if self.after > self.before else "fall"
-        return f"{way} from {self.shown(self.before)} to {self.shown(self.after)}"
+        more = 2 * (self.shown(self.before) == self.shown(self.after))
+        return f"{way} from {self.shown(self.before, more)} to {self.shown(self.after, more)}"

@@ -21,7 +21,7 @@ _MOST_LOSSES = 3
 def title_of(result: Improvement) -> str:
     subject, settings = result.plan.subject, result.plan.subject.settings
     if not result.is_changed:
-        return f"{subject.name} at {result.pulses.b1.label}: nothing is worth changing"
+        return f"{subject.name} at {result.pulses.b1.label}"
     if result.whole and (len(result.plans) != 1 or result.decouplers):
         *firsts, last = [plan.subject.nucleus for plan in result.plans] or [""]
         nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
