@@ -197,6 +197,14 @@ def test_another_source_is_refused(preprocessed, run, tmp_path, source, said):
     assert not list((nmr / "lists/wave/user").iterdir())
 
 
+def test_changes_left_by_an_earlier_design_are_not_used(preprocessed, run, tmp_path):
+    shutil.copytree(preprocessed, "new")
+    Path("echo").write_text(SOURCE)
+    run("design --for", preprocessed.parent / "old", "--program echo --jobs 1 --out new --force")
+    topspin(tmp_path / "topspin")
+    assert "rpar" in run("setup new --install-dir topspin")
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"format_version": 1, "edits": [{"line": "x"}]}'])
 def test_spoilt_changes_get_one_message(preprocessed, run, tmp_path, text):
     shutil.copytree(preprocessed, "new")

@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
+from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, is_output
 from sordor_nmr.consoles.topspin.library import MAX_BYTES
 from sordor_nmr.consoles.topspin.parse.preprocessor import LINE_MARK, code_of
 from sordor_nmr.model.experiment import Experiment
@@ -124,7 +124,7 @@ def _outline(experiment: Experiment) -> list[object]:
 @contextmanager
 def with_its_source(copy: TopSpinExperiment, folder: Path) -> Iterator[TopSpinExperiment]:
     """Where a copy holds only changes, open it with the changed source from a TopSpin `folder`."""
-    if not (path := copy.folder / EDITS).is_file():
+    if not ((path := copy.folder / EDITS).is_file() and is_output(copy.program_path)):
         yield copy
         return
     program, edits = _read(path)

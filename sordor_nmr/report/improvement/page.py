@@ -1,6 +1,7 @@
 """The tables and the report of an improved experiment or sequence."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from sordor_nmr.checks.sequence.verdict import Verdict
@@ -220,5 +221,6 @@ def peak_panels(whole: WholeOutcome) -> list[Panel]:
             Curve(row.offsets_hz, 100 * row.peak, look, name)
             for name, row, look in (("before", old, "C1"), ("after", new, "C0"))
         ]
+        curves = curves if whole.made or whole.decouplers else [replace(curves[0], label=None)]
         panels.append(Panel(scale, "peak height (%)", curves, (0, 103), whole.worse(nucleus)))
     return panels

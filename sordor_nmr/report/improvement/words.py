@@ -90,7 +90,8 @@ def notes_of(result: Improvement) -> list[str]:
         return [*result.plan.subject.settings.notes, *result.after.messages("note")]
     moved = (each.message for each in result.before.findings if each.cause == "other-magnet")
     limits = (text for each in result.decouplers for text in limits_of_a_decoupler(each))
-    return [*moved, *_what_was_chosen(result.whole), *limits, *result.after.messages("note")]
+    notes = [*moved, *_what_was_chosen(result.whole), *limits, *result.after.messages("note")]
+    return list(dict.fromkeys(notes))
 
 
 def _selects(result: Improvement) -> bool:
