@@ -139,6 +139,17 @@ def test_sidebands_and_the_water(tmp_path):
     assert "the solvent on z" in losses(old, tipped)
 
 
+def test_what_a_decoupler_makes_of_antiphase_counts(tmp_path):
+    """The last delay is too short, so much of the signal is still antiphase."""
+    program = AMIDE.replace("d4-p16-p11-208u", "100u")
+    weak = amide(tmp_path / "weak", program, plw12=18 / 36, pcpd2=800)
+    strong = amide(tmp_path / "strong", program)
+    heights = [validate_experiment(each, offsets=41).peaks.height.mean() for each in (weak, strong)]
+    worse, better = (weak, strong) if heights[0] < heights[1] else (strong, weak)
+    loss = losses(better, worse)["the mean decoupled peak along 1H"]
+    assert [loss.after, loss.before] == pytest.approx(sorted(heights), abs=1e-3)
+
+
 def test_where_nothing_is_worth_changing_there_is_no_copy(run, tmp_path):
     write_folder(tmp_path / "zg", scan("p1*0.33 ph0"))
     assert "even perfect ones would raise the peaks by only" in run("design --for zg --out new")

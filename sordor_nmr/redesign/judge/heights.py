@@ -62,6 +62,21 @@ def as_validate_shows_them(trial: CopyOnTrial) -> Iterator[Measure]:
         yield Measure(name, before, after, _OF_A_SWEEP * before, kind=HEIGHT)
 
 
+def with_antiphase(trial: CopyOnTrial) -> Iterator[Measure]:
+    """A decoupler may turn antiphase magnetisation into a part of the peak, as `validate` sees."""
+    old, new = (each.sweeps for each in trial.both(trial.meter.verdict))
+    for nucleus, regions in trial.meter.regions.items():
+        rows = [each[nucleus] for each in (old, new) if nucleus in each]
+        peaks = [
+            row.peaks.height[is_held].mean()
+            for row in rows
+            if row.peaks and (is_held := regions.holds(row.offsets_hz)).any()
+        ]
+        if len(peaks) == 2:
+            name = f"the mean decoupled peak along {nucleus}"
+            yield Measure(name, peaks[0], peaks[1], _OF_A_SWEEP * rows[0].best, kind=HEIGHT)
+
+
 def in_later_rows(trial: CopyOnTrial) -> Iterator[Measure]:
     meter, (size, sample) = trial.meter, trial.largest
 

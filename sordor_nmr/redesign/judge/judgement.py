@@ -30,6 +30,7 @@ QUESTIONS: list[Callable[[CopyOnTrial], Iterable[Measure | str]]] = [
     heights.in_later_rows,
     heights.after_a_calibration,
     other_spins.neighbours,
+    heights.with_antiphase,
     spectrum.sidebands,
     spectrum.longer_acquisitions,
 ]
