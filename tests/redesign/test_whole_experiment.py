@@ -106,6 +106,16 @@ def test_the_folder_opens_and_no_one_power_is_given_to_two_nuclei(made, run):
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
 
 
+def test_a_decoupler_stays_if_only_its_own_pcpd_tells_the_rf(tmp_path):
+    program = scan("  20u pl12:f2\n  p1 ph0", go="go=2 ph31 cpd2:f2")
+    folder = write_folder(tmp_path, program, p3=0, pcpd2=200, plw12=0.5, CPDPRG2="<waltz16>")
+    reasons = {
+        (own["nucleus"], own["part"]): own["reason"]
+        for own in design_for(folder, jobs=1, b1=0).summary()["left_alone"]
+    }
+    assert reasons["13C", "decoupler"].startswith("nothing tells the hard 13C pulse")
+
+
 def test_what_gains_little_is_left_and_said(tmp_path):
     result = design_for(hmqc(tmp_path, p1=2, p3=2, plw1=400), jobs=1, b1=0)
     reasons = {

@@ -53,7 +53,9 @@ class OldDecoupler:
             raise InputError(f"{label.name} plays no decoupling program")
         if not original.has_spin(nucleus) or not meter.couplings_hz:
             raise InputError(f"the spins have no {nucleus} that is coupled to the observed one")
-        if (hard := timeline.channels[nucleus].hard) is None or hard.guessed:
+        hard = timeline.channels[nucleus].hard
+        # The decoupler's own PCPD is no hard pulse, and the copy would no longer play it.
+        if hard is None or hard.guessed or hard.parameters == (label.length, label.level):
             raise InputError(f"nothing tells the hard {nucleus} pulse, which would set its power")
         on_s = rf_on_s(
             scan.whole, lambda burst: original.editor.share_a_program(burst.label, label)
