@@ -101,8 +101,8 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
             else None,
             "spins": SPINS if plan.request.spins and result.is_changed else None,
         },
-        "signal": summary(result.after)["signal"],
-        "signal_before": summary(result.before)["signal"],
+        "signal": result.after.summary()["signal"],
+        "signal_before": result.before.summary()["signal"],
         "comparison": {
             "whole": result.comparison.full_signal,
             "before": summary(result.comparison.before),
