@@ -276,9 +276,12 @@ class HeightMeter:
         efficiency = DecoupledFid(rows[0], system).efficiency(offsets_hz, b1)
         return Heights(offsets_hz, signal, signal * efficiency, tuple(p.line for p in profiles))
 
-    @_remembered
     def left_by(self, sample: ChosenSample, experiment: Experiment, row: int = 1) -> float:
         """Give the share of a row's signal that a sample's relaxation leaves."""
+        return self._left_by(sample, experiment, row)
+
+    @_remembered  # by the arguments as given, so none may have a default
+    def _left_by(self, sample: ChosenSample, experiment: Experiment, row: int) -> float:
         rows = self.rows(experiment, row)
         relaxing = sample.relaxing(self.original.spins, rows[0])
         if not relaxing.system.relaxes:
