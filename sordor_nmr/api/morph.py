@@ -182,7 +182,7 @@ def rescale(pulses: Pulses, bandwidth_hz: Quantity, raster: Raster | None = None
     before = pulses.dispersion or Dispersion()
     stretch = duration_s / exact_s  # 1 but for the raster's rounding
     dispersion = Dispersion(round(before.bq * stretch**2, 9), before.terms)
-    linear = any(pulse.evolution_s for pulse in pulses.pulses.values())
+    linear = any(pulse.evolution_s and not pulse.evolves for pulse in pulses.pulses.values())
     stem, moved = default_stem(pulses.nucleus, bandwidth_hz, pulses.b1, regions, linear), {}
     for role, pulse in pulses.pulses.items():
         if np.ptp(pulse.amplitudes) or np.ptp(pulse.ticks) or pulse.duration_s != first.duration_s:

@@ -26,9 +26,10 @@ _READING = "--set --spins --sample --shapes --program --define"
 
 GROUPS = {
     "design": {
-        "What to cover": "--nucleus --field --bw --band --spare --carrier --b1",
-        "The pulses": "--job --flip --rf --duration --infidelity --phase --q --free-dispersion",
-        "For a decoupler": "--coupling --peak-rf --min-height",
+        "What to cover": "--nucleus --field --bw --band --spare --evolve --carrier --b1",
+        "The pulses": "--job --flip --rf --peak-rf --duration --infidelity --phase --q "
+        "--free-dispersion",
+        "For a decoupler": "--coupling --min-height",
         "For an experiment or a sequence": f"--for {_READING} --keep-decoupling --max-energy "
         "--t2 --limits --solvent --install --install-dir",
         "The console and the probe": f"{_CONSOLE} --probe-q --max-phase-step",

@@ -33,6 +33,7 @@ _IRREGULAR = {
     "bandwidth_hz": "--bw",
     "bands_hz": "--band",
     "spared_hz": "--spare",
+    "evolving_hz": "--evolve",
     "peaks": "--peak",
     "flips_deg": "--flip",
     "evolution_s": "--phase",

@@ -69,7 +69,7 @@ def gather(
     spared = quantities.ranges(ranges.spared, "spared_hz", carrier, stated.frequency_hz)
     asked = stated.covered(band)
     asked = asked.with_bands(bands) if bands else asked
-    asked = Regions(asked.bands, spared or asked.spared)
+    asked = Regions(asked.bands, spared) if spared else asked
     return replace(load(asked.width), regions=asked, carrier_ppm=carrier), asked.width
 
 

@@ -14,19 +14,18 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
 from sordor_nmr.decoupling.cost import (
     LATE_WEIGHT,
     DecouplingCost,
     Ladders,
-    Limiter,
     draw_ladders,
     gradient_seconds,
     window,
 )
 from sordor_nmr.decoupling.profile import SUPERCYCLE_RAD, wurst_envelope
 from sordor_nmr.decoupling.request import DecouplingProblem
+from sordor_nmr.optimiser.limiter import Limiter, resampled
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
@@ -73,21 +72,6 @@ def sweeps(problem: DecouplingProblem, slices: int, rng: np.random.Generator) ->
         waveform[first : first + count] = (sweep * np.exp(1j * turn))[: slices - first]
         first += count
     return waveform / np.sqrt(np.mean(np.abs(waveform) ** 2))
-
-
-def resampled(waveform: Array, slices: int) -> Array:
-    """Put a waveform on other slices, so that the rf which the spins feel keeps its spectrum.
-
-    Steps waste some power far outside the band, and finer ones waste less.
-    """
-    if (count := waveform.size) == slices:
-        return waveform
-    fewer = min(count, slices)
-    turns = np.arange(fewer) - fewer // 2
-    spectrum = np.zeros(slices, complex)
-    spectrum[turns] = fft.fft(waveform)[turns] * np.sinc(turns / count) / np.sinc(turns / slices)
-    spectrum[turns] *= np.exp(1j * np.pi * turns * (1 / slices - 1 / count))
-    return np.asarray(fft.ifft(spectrum) * slices / count)
 
 
 @dataclass(frozen=True)
@@ -204,7 +188,7 @@ def optimise_decoupler(
                 raise
             interrupted = True
     assert start is not None
-    limiter = Limiter(problem)
+    limiter = Limiter(problem.peak)
     return limiter.waveform(limiter.points_for(resampled(start, slices))), interrupted
 
 

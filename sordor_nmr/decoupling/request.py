@@ -13,6 +13,7 @@ from sordor_nmr.formats.design_folder import check_own, default_stem, design_fil
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.consoles import MOST_POINTS
 from sordor_nmr.model.job import DECOUPLE
+from sordor_nmr.model.pulse import CONSTANT_UP_TO
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.options.groups import DecouplerOptions
 from sordor_nmr.support.errors import InputError, arg, check_range
@@ -62,7 +63,7 @@ class DecouplingProblem:
 
     @property
     def is_constant(self) -> bool:
-        return self.peak < 1.001
+        return self.peak <= CONSTANT_UP_TO
 
     @property
     def sweep(self) -> float:

@@ -23,7 +23,7 @@ from sordor_nmr.model.job import (
     find_job,
     pulses_for,
 )
-from sordor_nmr.model.pulse import role_of
+from sordor_nmr.model.pulse import CONSTANT_UP_TO, role_of
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.optimiser.matched_sets.duration import MAX_B, estimated_b
 from sordor_nmr.optimiser.problem import coarse_slices
@@ -41,7 +41,7 @@ _DEFAULT_INFIDELITY_180 = 2.9e-4
 _RECORDED = """nucleus bandwidth_hz field_t rf_hz duration_s q flips_deg b1 infidelity
     free_dispersion probe_q max_phase_step_deg raster seed time_limit_s name start"""
 _RECORDED_IF_USED = """job bands_hz spared_hz carrier_ppm mirror linear_phase evolution_s
-    thorough"""
+    thorough evolving_hz peak_rf_hz"""
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class Request(DesignOptions):
                 f"{arg('q')}: the quadratic phase is centred on the carrier, outside this band"
             )
         self._settle_jobs()
+        self._check_shaping()
         check_range(self.band_option, self.bandwidth_hz, 10, 1e8, " Hz")
         check_feasible(self, DEFAULT_INFIDELITY)
 
@@ -72,7 +73,8 @@ class Request(DesignOptions):
                 f"{arg('job')}: a decoupler is made by itself, with {arg('design_decoupler')}"
             )
         self._settle("job", tuple(job for job in JOBS if job in asked) or (ROTATE,))
-        self._settle("linear_phase", self.linear_phase or self.evolution_s is not None)
+        is_timed = self.evolution_s is not None and not self.evolving_hz
+        self._settle("linear_phase", self.linear_phase or is_timed)
         check_range("the number of pulses", len(self.wanted), 1, MAX_PULSES)
         if self.linear_phase and asked.isdisjoint(PHASED_JOBS):
             raise InputError(
@@ -88,6 +90,20 @@ class Request(DesignOptions):
             if value and not self.is_plain:
                 raise InputError(f"{option} is for rotations over one band around the carrier")
 
+    def _check_shaping(self) -> None:
+        if self.evolving_hz and not set(self.job).isdisjoint(PHASED_JOBS):
+            raise InputError(
+                f"{arg('evolving_hz')} is for {arg('job', 'invert')} and {arg('job', 'rotate')}"
+            )
+        if self.peak_rf_hz and self.peak_rf_hz < self.rf:
+            raise InputError(
+                f"{arg('peak_rf_hz')}: it cannot lie below the rms of {show_frequency(self.rf)}"
+            )
+        if self.is_shaped and (self.max_phase_step_deg or self.start):
+            shaping = arg("evolving_hz" if self.evolving_hz else "peak_rf_hz")
+            other = arg("start" if self.start else "max_phase_step_deg")
+            raise InputError(f"{other} does not go with {shaping}")
+
     def within(self, hard_rf_hz: float) -> "Request":
         """Lower an rf that was not given to one that a probe with this hard pulse has."""
         most_hz = IN_HAND * hard_rf_hz
@@ -98,7 +114,7 @@ class Request(DesignOptions):
 
     def as_in_the_paper(self) -> "Request | None":
         """Give the request for the paper's pair, if this one has the paper's proportions."""
-        given = self.rf_hz, self.duration_s, self.q, self.infidelity
+        given = self.rf_hz, self.peak_rf_hz, self.duration_s, self.q, self.infidelity
         is_pair = self.is_plain and self.flips_deg == USUAL_FLIPS_DEG and not self.free_dispersion
         if not is_pair or any(each is not None for each in given):
             return None
@@ -134,7 +150,17 @@ class Request(DesignOptions):
         """
         regions = self.regions
         low, high = regions.extent
-        return self.rf_hz or PAPER_RF_RATIO * (high - low if regions.spared else regions.covered)
+        usual_hz = PAPER_RF_RATIO * (high - low if regions.spared else regions.covered)
+        return self.rf_hz or min(usual_hz, self.peak_rf_hz or usual_hz)
+
+    @property
+    def peak(self) -> float:
+        """This is the most that the amplitude may reach, over its rms."""
+        return (self.peak_rf_hz or self.rf) / self.rf
+
+    @property
+    def is_shaped(self) -> bool:
+        return self.peak > CONSTANT_UP_TO or bool(self.evolving_hz)
 
     @property
     def rf_ratio(self) -> float:
@@ -218,7 +244,7 @@ class Request(DesignOptions):
     @property
     def stem(self) -> str:
         return self.name or default_stem(
-            self.nucleus, self.bandwidth_hz, self.b1, self.regions, self.linear_phase
+            self.nucleus, self.bandwidth_hz, self.b1, self.regions, self.linear_phase, self.peak
         )
 
     @property
@@ -247,13 +273,15 @@ class Request(DesignOptions):
 def check_feasible(request: Request, usual_infidelity: float) -> None:
     regions, frequency = request.regions, request.frequency_hz
     band, span = show_frequency(request.bandwidth_hz), regions.span
-    farthest = arg("spared_hz") if span > 2 * max(map(abs, regions.edges)) else request.band_option
+    beside = arg("spared_hz" if request.spared_hz else "evolving_hz")
+    farthest = beside if span > 2 * max(map(abs, regions.edges)) else request.band_option
     if frequency is not None and span > frequency / 10:
         raise InputError(
             f"{farthest}: {show_frequency(span)} is over a tenth of the resonance frequency"
         )
     slice_s = request.raster.fewest_steps * request.raster.step_s
-    for option, hertz, most in ((farthest, span, 0.4), (arg("rf_hz"), request.rf, 0.25)):
+    strengths = (arg("rf_hz"), request.rf, 0.25), (arg("peak_rf_hz"), request.peak_rf_hz or 0, 0.25)
+    for option, hertz, most in ((farthest, span, 0.4), *strengths):
         if hertz * slice_s > most * (1 + 1e-9):
             raise InputError(
                 f"{option}: slices of {show_time(slice_s)} allow at most "
@@ -273,7 +301,7 @@ def check_feasible(request: Request, usual_infidelity: float) -> None:
         )
     if request.first_b > request.most_b and _could_do_without_sparing(request):
         raise InputError(
-            f"{arg('spared_hz')}: a gap of {show_frequency(regions.gap)} to the band would need a "
+            f"{beside}: a gap of {show_frequency(regions.gap)} to the band would need a "
             f"pulse over the limit of {show_time(MAX_B / span, 3)}; widen it"
         )
     if request.first_b > request.most_b:
@@ -299,4 +327,4 @@ def check_feasible(request: Request, usual_infidelity: float) -> None:
 
 def _could_do_without_sparing(request: Request) -> bool:
     needed = request.b_estimate(request.planned_infidelity, Regions(request.regions.bands))
-    return bool(request.spared_hz) and needed <= request.most_b
+    return bool(request.regions.spared) and needed <= request.most_b

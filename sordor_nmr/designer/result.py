@@ -27,6 +27,7 @@ from sordor_nmr.model.result import Plotted, Saved
 from sordor_nmr.optimiser.matched_sets.duration import length_factor, shortest_b
 from sordor_nmr.optimiser.matched_sets.optimise import LINEAR_EVOLUTIONS, MatchedSet, optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, at_a_glance, budget_seconds
+from sordor_nmr.optimiser.matched_sets.shaped import optimise_shaped, shaped_budget_seconds
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.parallel import one_blas_thread, workers
@@ -56,6 +57,10 @@ class Attempt:
     found: MatchedSet
     pulses: PulseSet
     tried: TriedDuration
+
+
+def _budget_seconds(problems: list[Problem], options: SetOptions) -> float:
+    return (shaped_budget_seconds if problems[0].is_shaped else budget_seconds)(problems, options)
 
 
 @dataclass
@@ -89,6 +94,7 @@ class DurationSearch(Interruptible):
             max_slew=step and math.radians(step) * slices / b,
             floor=min(1e-6, (request.infidelity or 1) / 10),
             regions=request.regions.scaled(1 / request.bandwidth_hz),
+            peak=request.peak,
         )
         evolutions = LINEAR_EVOLUTIONS if request.linear_phase else (0.0,)
         options = SetOptions(
@@ -125,7 +131,7 @@ class DurationSearch(Interruptible):
             if earlier.tried.duration_s == duration_s and not thorough:
                 return earlier
         effort = SearchBudget(
-            share * budget_seconds(problems, options),
+            share * _budget_seconds(problems, options),
             request.seed,
             self.executor,
             self.deadline,
@@ -134,7 +140,8 @@ class DurationSearch(Interruptible):
         nearest = min(
             self.attempts, key=lambda a: abs(a.tried.duration_s - duration_s), default=None
         )
-        found = optimise_set(problems, options, effort, nearest.found if nearest else self.start)
+        optimise = optimise_shaped if request.is_shaped else optimise_set
+        found = optimise(problems, options, effort, nearest.found if nearest else self.start)
         self.interrupted, self.filled_the_time = found.interrupted, thorough
         pulses, means = self.unless_hurried(lambda: self._judged(found, duration_s))
         self.attempts.append(Attempt(found, pulses, TriedDuration(duration_s, pulses.q, means)))
@@ -199,15 +206,16 @@ class DurationSearch(Interruptible):
         for problem, name, best in zip(
             found.problems, request.pulse_names, found.pulses, strict=True
         ):
-            evolves = problem.job in PHASED_JOBS
-            pulse = Pulse.from_phases(
+            evolves = problem.job in PHASED_JOBS or request.evolving_hz
+            evolution = best.evolution or problem.evolution
+            pulse = Pulse.from_controls(
                 problem.played(best.phases),
                 duration_s,
                 request.rf,
                 name=name,
                 flip_deg=problem.flip_deg,
                 job=stated_job(problem.job),
-                evolution_s=problem.evolution * duration_s if evolves else 0.0,
+                evolution_s=round(evolution * duration_s, 12) if evolves else 0.0,
                 **shared,
             )
             pulses[pulse.role] = pulse
@@ -241,8 +249,8 @@ class Design(Plotted, Saved):
 
     @property
     def weakest(self) -> float:
-        """This is the worst mean infidelity of the pulses, over their bands or what they spare."""
-        rows = *self.assessment.pulses.values(), *self.assessment.spared.values()
+        """This is the worst mean infidelity of the pulses, over their bands or beside them."""
+        rows = *self.assessment.pulses.values(), *self.assessment.beside_the_bands
         return max(row.designed.mean_infidelity for row in rows)
 
     @property
@@ -280,8 +288,8 @@ def _searched(request: Request, deadline: float, progress: Progress) -> Design:
     problems, options, _ = run.pose(request.first_b)
     if request.start is not None:
         run.start = read_map(request.start).nearest(request.flips_deg, problems[0].b, options.q)
-    seconds = budget_seconds(problems, options) * (1 if request.goal is None else 2)
-    threads = request.b1.spread > 0  # that search runs in compiled loops
+    seconds = _budget_seconds(problems, options) * (1 if request.goal is None else 2)
+    threads = request.b1.spread > 0 and not request.is_shaped  # that search runs in compiled loops
     is_brief = seconds < _WORTH_A_POOL_S and not (threads or request.thorough)
     alone = is_brief and request.jobs is None and request.scheduler is None
     pool = nullcontext() if alone else workers(request.jobs, request.scheduler, threads)

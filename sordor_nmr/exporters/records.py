@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ _Shape = TypeVar("_Shape", bound=Shape)
 _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
 _DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
+_RANGES = "BANDS_HZ", "SPARED_HZ", "EVOLVING_HZ"
 _LARGEST = 1e12
 OVERSHOOT = 110
 """Optimisers pass an amplitude of 100% by a little; above this, amplitudes are hertz."""
@@ -135,7 +136,7 @@ def own_records(shape: Shape, sign: int = 1) -> dict[str, str]:
     if shape.evolution_s:
         records["EVOLUTION_US"] = f"{shape.evolution_s * 1e6:.12g}"
     if (regions := shape.regions) is not None:
-        for label, ranges in (("BANDS_HZ", regions.bands), ("SPARED_HZ", regions.spared)):
+        for label, ranges in zip(_RANGES, astuple(regions), strict=True):
             if ranges:
                 records[label] = " ".join(f"{low:.12g}:{high:.12g}" for low, high in ranges)
     if shape.couplings_hz:
@@ -178,8 +179,8 @@ def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: s
     """Return the shape with the job and regions that our records state, and its phases in our
     sense.
     """
-    job, bands, spared, sign = (
-        records.get(f"SORDOR{label}", "") for label in ("JOB", "BANDSHZ", "SPAREDHZ", "PHASESIGN")
+    job, sign, *ranges = (
+        records.get(key(f"SORDOR_{label}"), "") for label in ("JOB", "PHASE_SIGN", *_RANGES)
     )
     if not re.fullmatch(r"([-+]?1(\.0*)?)?", sign := normalised(sign)):
         raise InputError(f"{where}: SORDOR_PHASE_SIGN must be 1 or -1, not {sign[:20]!r}")
@@ -188,7 +189,7 @@ def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: s
         shape,
         phases_rad=factor * shape.phases_rad,
         job=stated_job(job, f"{where}: SORDOR_JOB") if job else None,
-        regions=_regions(bands, spared, where) if bands else None,
+        regions=_regions(ranges, where) if ranges[0] else None,
         evolution_s=microseconds(records.get("SORDOREVOLUTIONUS")) or 0.0,
     )
     if shape.decouples:  # whose TOTROT only serves to compute its power
@@ -199,15 +200,14 @@ def with_own_job(shape: Shape, records: Mapping[str, str], vendor: str, where: s
     )
 
 
-def _regions(bands: str, spared: str, where: str) -> Regions:
+def _regions(texts: list[str], where: str) -> Regions:
     try:
         ranges = (
-            tuple(parse_band(word, "a range")[:2] for word in text[:2000].split())
-            for text in (bands, spared)
+            tuple(parse_band(word, "a range")[:2] for word in text[:2000].split()) for text in texts
         )
         return Regions(*ranges)
     except InputError as error:
-        raise InputError(f"{where}: SORDOR_BANDS_HZ or SORDOR_SPARED_HZ, {error}") from None
+        raise InputError(f"{where}: in its SORDOR_ ranges, {error}") from None
 
 
 def key(label: str) -> str:

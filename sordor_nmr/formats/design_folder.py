@@ -11,6 +11,7 @@ from typing import Any
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import ROTATE, role_for
+from sordor_nmr.model.pulse import CONSTANT_UP_TO
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.support.errors import InputError, arg
@@ -110,12 +111,15 @@ def default_stem(
     b1: B1,
     regions: Regions | None = None,
     linear: bool = False,
+    peak: float = 1.0,
 ) -> str:
     """Name a design. Regions other than one band around the carrier are told by four digits."""
     tolerant = f"_b{'m' if b1.has_tail else f'{100 * b1.spread:.2g}'}" if b1.spread else ""
     tags = [f"sordor_{nucleus or ''}_{float(f'{bandwidth_hz / 1e3:.3g}'):g}k{tolerant}"]
     if regions is not None and not regions.is_plain:
-        tags.append(digest(f"{regions.bands}{regions.spared}"))
+        tags.append(digest(f"{regions.bands}{regions.spared}{regions.evolving or ''}"))
+    if peak > CONSTANT_UP_TO:
+        tags.append("am")
     return safe_name("_".join([*tags, "lin"] if linear else tags))
 
 

@@ -28,7 +28,9 @@ DECOUPLER_FORMAT_VERSION = 4
 """This is for a decoupler, which has no flip angle, and other files than a pulse."""
 NUCLEI_FORMAT_VERSION = 5
 """This is for an experiment's pulses on several nuclei or none, where format 3 has one."""
-_VERSIONS = range(FORMAT_VERSION, NUCLEI_FORMAT_VERSION + 1)
+EVOLVING_FORMAT_VERSION = 6
+"""This is for pulses that let spins evolve, whose time format 5 would take for a linear phase."""
+_VERSIONS = range(FORMAT_VERSION, EVOLVING_FORMAT_VERSION + 1)
 CPD = "cpd"
 
 
@@ -70,6 +72,8 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
     version = JOBS_FORMAT_VERSION if needs_2 else FORMAT_VERSION
     version = TOGETHER_FORMAT_VERSION if pulses.made_for else version
     version = NUCLEI_FORMAT_VERSION if not pulses.pulses or pulses.is_mixed else version
+    if any(pulse.evolves for pulse in pulses.pulses.values()):
+        version = EVOLVING_FORMAT_VERSION
     return {
         "format_version": DECOUPLER_FORMAT_VERSION if pulses.decoupler else version,
         "nucleus": pulses.nucleus,
@@ -78,7 +82,8 @@ def describe(pulses: PulseSet) -> dict[str, Any]:
         "bandwidth_hz": pulses.bandwidth_hz,
         "bandwidth_ppm": frequency and pulses.bandwidth_hz / frequency * 1e6,
         "bands_hz": [list(edges) for edges in regions.bands],
-        "spared_hz": [list(edges) for edges in regions.spared],
+        "spared_hz": [list(edges) for edges in regions.only_spared],
+        "evolving_hz": [list(edges) for edges in regions.evolving],
         "carrier_ppm": pulses.carrier_ppm,
         "mirror": mirrored,
         "q": pulses.q,
@@ -99,6 +104,7 @@ def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
         "flip_deg": shape.flip_deg,
         "duration_s": shape.duration_s,
         "rf_hz": shape.rf_hz,
+        "rms_hz": shape.rf_hz and shape.rf_hz * shape.mean_power**0.5,
         "hard_90_s": shape.rf_hz and 0.25 / shape.rf_hz,
         "evolution_s": shape.evolution_s,
         "points": shape.points,
@@ -110,7 +116,7 @@ def describe_shape(shape: Shape, role: str | None = None) -> dict[str, Any]:
 def _describe_decoupler(decoupler: Pulse) -> dict[str, Any]:
     dmf, dres = patterns.modulation(decoupler)
     couplings = decoupler.couplings_hz and list(decoupler.couplings_hz)
-    stated = {"rms_hz": decoupler.rms_hz, "couplings_hz": couplings, "holds_s": decoupler.holds_s}
+    stated = {"couplings_hz": couplings, "holds_s": decoupler.holds_s}
     return stated | {"dmf": dmf, "dres": dres}
 
 
@@ -169,9 +175,10 @@ def _read_regions(data: Mapping[str, Any], path: Path) -> Regions | None:
     if is_version(data["format_version"], FORMAT_VERSION):
         return None
     try:
-        regions = Regions(*(tuple(data.get(key, ())) for key in ("bands_hz", "spared_hz")))
+        keys = "bands_hz", "spared_hz", "evolving_hz"
+        regions = Regions(*(tuple(data.get(key, ())) for key in keys))
     except InputError as error:
-        raise InputError(f"{path}: in bands_hz or spared_hz, {error}") from None
+        raise InputError(f"{path}: in its ranges, {error}") from None
     return None if regions.is_plain else regions
 
 

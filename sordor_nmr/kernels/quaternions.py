@@ -55,6 +55,12 @@ def fate_of_z(rotation: Array, backwards: bool = False) -> Array:
 
 def error_rotation(target: Array, achieved: Array) -> Array:
     """Return R†U, which is the identity where the achieved rotation is the target."""
-    scalar = (target * achieved).sum(axis=0)
-    vector = target[0] * achieved[1:] - achieved[0] * target[1:]
-    return np.concatenate([scalar[None], vector - np.cross(target[1:], achieved[1:], axis=0)])
+    (c, a, b, d), (w, x, y, z) = target, achieved
+    return np.array(
+        [
+            c * w + a * x + b * y + d * z,
+            c * x - a * w - b * z + d * y,
+            c * y + a * z - b * w - d * x,
+            c * z - a * y + b * x - d * w,
+        ]
+    )

@@ -1,5 +1,6 @@
 """A waveform (`Shape`), one with a duration and an rf (`Pulse`), and the phase of its axis."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +14,8 @@ from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 MAX_POINTS = 250_000
+CONSTANT_UP_TO = 1.001
+"""A waveform whose peak is within this factor of its rms has a constant amplitude."""
 FAINT = 0.05
 """A shape that peaks below this share of full scale was written on another scale."""
 _LEAST_MEAN = 0.05  # of the mean amplitude; with less, the shape is not meant to act on resonance
@@ -57,7 +60,8 @@ class Shape(Plotted):
     `rf_hz` the nutation frequency at full scale. `flip_deg`, `bandwidth_hz`, `dispersion` and
     `nucleus` tell what it was made for. `job` is None for a rotation, and `regions` for one band
     around the carrier. `evolution_s` is the time for which spins seem to precess after an
-    excitation, or before a flip-back. A `mirrored` file is for a console whose phase sense is not
+    excitation, before a flip-back, or in the evolving regions.
+    A `mirrored` file is for a console whose phase sense is not
     its vendor's usual one. A shape that works only beside its partners names the experiment that it
     is `made_for`, and its `part` there. Where the phases are the digits of someone else's file,
     `digits_for` names its console. A decoupler has the lowest and highest of the `couplings_hz`
@@ -197,6 +201,16 @@ class Shape(Plotted):
         return float(np.average(self.amplitudes**2, weights=self.ticks))
 
     @property
+    def is_constant(self) -> bool:
+        """Tell whether only its phase varies."""
+        return bool(self.amplitudes.max() <= CONSTANT_UP_TO * self.mean_power**0.5)
+
+    @property
+    def evolves(self) -> bool:
+        """Tell whether it lets some spins precess for `evolution_s` while it turns others."""
+        return bool(self.regions and self.regions.evolving)
+
+    @property
     def repeats(self) -> Array:
         """Return how often to repeat each slice so that all are equally long."""
         repeats = self.ticks // np.gcd.reduce(self.ticks)
@@ -255,6 +269,21 @@ class Pulse(Shape):
         """Make a pulse of equal slices at constant amplitude."""
         ticks = np.ones(phases_rad.size, dtype=int)
         return cls(1.0 * ticks, phases_rad, ticks, duration_s=duration_s, rf_hz=rf_hz, **stated)
+
+    @classmethod
+    def from_controls(
+        cls, controls: Array, duration_s: float, rms_hz: float, **stated: Any
+    ) -> "Pulse":
+        """Make a pulse from what a search found: phases, or a complex waveform whose rms is 1.
+
+        The rf is rounded down, so that the limits on the peak and the rms still hold.
+        """
+        if not np.iscomplexobj(controls):
+            return cls.from_phases(controls, duration_s, rms_hz, **stated)
+        peak = float(np.abs(controls).max())
+        rf_hz = math.floor(10 * peak * rms_hz + 1e-6) / 10
+        pulse = cls.from_phases(np.angle(controls), duration_s, rf_hz, **stated)
+        return replace(pulse, amplitudes=np.abs(controls) / peak)
 
     @classmethod
     def rectangular(cls, flip_deg: float, rf_hz: float) -> "Pulse":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,25 +21,33 @@ Range = tuple[float, float]
 class Regions:
     """Regions are ranges of offset from the carrier: in Hz, or for the optimiser in bandwidths.
 
-    They are kept sorted, and ranges of one kind that overlap become one.
+    They are kept sorted, and ranges of one kind that overlap become one. Spins that are `evolving`
+    keep their phase as well as their z, so those ranges are always among the `spared`.
     """
 
     bands: tuple[Range, ...] = ((-0.5, 0.5),)
     spared: tuple[Range, ...] = ()
+    evolving: tuple[Range, ...] = ()
 
     def __post_init__(self) -> None:
         check_range(f"the number of {arg('bands_hz')} ranges", len(self.bands), 1, MAX_RANGES)
-        check_range(f"the number of {arg('spared_hz')} ranges", len(self.spared), 0, MAX_RANGES)
         object.__setattr__(self, "bands", _merged(self.bands, arg("bands_hz")))
-        object.__setattr__(self, "spared", _merged(self.spared, arg("spared_hz")))
-        for low, high in self.spared:
-            for start, end in self.bands:
-                if low <= end and start <= high:
-                    raise InputError(
-                        f"{arg('spared_hz')}: {low:+.0f} to {high:+.0f} Hz meets the band "
-                        f"{start:+.0f} to {end:+.0f} Hz; leave a gap, with one {arg('bands_hz')} "
-                        "on either side if need be"
-                    )
+        evolving = self._beside_the_bands(self.evolving, arg("evolving_hz"))
+        spared = (*(each for each in self.spared if each not in evolving), *evolving)
+        object.__setattr__(self, "evolving", evolving)
+        object.__setattr__(self, "spared", self._beside_the_bands(spared, arg("spared_hz")))
+
+    def _beside_the_bands(self, ranges: tuple[Range, ...], option: str) -> tuple[Range, ...]:
+        check_range(f"the number of {option} ranges", len(ranges), 0, MAX_RANGES)
+        merged = _merged(ranges, option)
+        for (low, high), (start, end) in product(merged, self.bands):
+            if low <= end and start <= high:
+                raise InputError(
+                    f"{option}: {low:+.0f} to {high:+.0f} Hz meets the band "
+                    f"{start:+.0f} to {end:+.0f} Hz; leave a gap, with one {arg('bands_hz')} "
+                    "on either side if need be"
+                )
+        return merged
 
     @classmethod
     def centred(cls, width: float, centre: float = 0.0) -> "Regions":
@@ -84,7 +93,7 @@ class Regions:
         """Tell whether the regions are their own mirror image, so that the phase sense is of no
         harm.
         """
-        flat = [np.ravel(ranges) for ranges in (self.bands, self.spared)]
+        flat = [np.ravel(ranges) for ranges in (self.bands, self.spared, self.evolving)]
         return all(np.abs(edges + edges[::-1]).sum() <= 1e-9 * self.span for edges in flat)
 
     @property
@@ -99,18 +108,31 @@ class Regions:
                 for low, high in ranges
             )
 
-        return Regions(times(self.bands), times(self.spared))
+        return Regions(times(self.bands), times(self.spared), times(self.evolving))
 
     def with_bands(self, bands: tuple[Range, ...]) -> "Regions":
         """Replace the bands. A spared region that the new ones reach is given up."""
-        clear = (r for r in self.spared if all(r[1] < low or high < r[0] for low, high in bands))
-        return Regions(bands, tuple(clear))
+
+        def clear(ranges: tuple[Range, ...]) -> tuple[Range, ...]:
+            return tuple(r for r in ranges if all(r[1] < low or high < r[0] for low, high in bands))
+
+        return Regions(bands, clear(self.spared), clear(self.evolving))
+
+    @property
+    def only_spared(self) -> tuple[Range, ...]:
+        """These must stay on z, whatever becomes of their phase."""
+        return tuple(each for each in self.spared if each not in self.evolving)
 
     def holds(self, offsets: Array) -> Array:
         """Tell which offsets lie in a band."""
         slack = 1e-9 * self.span
         inside = [(low - slack <= offsets) & (offsets <= high + slack) for low, high in self.bands]
         return np.asarray(np.any(inside, axis=0))
+
+    def evolves_at(self, offsets: Array) -> Array:
+        if not self.evolving:
+            return np.zeros(offsets.size, bool)
+        return Regions(self.evolving).holds(offsets)
 
 
 def check_carrier(ppm: float, where: str = "") -> float:

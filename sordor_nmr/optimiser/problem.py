@@ -8,12 +8,13 @@ import numpy as np
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.job import FLIP_BACK, INVERT, PHASED_JOBS, ROTATE
-from sordor_nmr.model.pulse import Dispersion
+from sordor_nmr.model.pulse import CONSTANT_UP_TO, Dispersion
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.support.arrays import Array
 
 _WIDEST_RESOLVED = 0.3  # a spread of B1; a tail beyond it has too little weight to need more nodes
 _SPARED_WEIGHT = 1.0  # of the spared regions together, where the bands have 1
+_EVOLVING_WEIGHT = 5.0  # times that, since those spins carry the signal through the pulse
 
 # Grids. A coarser one is faster in proportion, until pulses learn to fail between its points.
 # Counts are for each 1/Ω of the pulse's length.
@@ -34,7 +35,9 @@ class Problem:
 
     `max_slew` limits the rate of phase change, in radians per 1/Ω. An infidelity below `floor` is
     not worth more work. `evolution` is the share of the pulse for which the spins seem to precess
-    after an excitation, or before a flip-back: 0 gives a flat phase.
+    after an excitation, or before a flip-back: 0 gives a flat phase. In evolving regions they
+    precess for that share, or for any if it is 0. `rf_ratio` is the rms, and the amplitude may
+    reach `peak` times that.
     """
 
     flip_deg: float
@@ -47,16 +50,22 @@ class Problem:
     job: str = ROTATE
     regions: Regions = field(default_factory=Regions)
     evolution: float = 0.0
+    peak: float = 1.0
+
+    @property
+    def is_shaped(self) -> bool:
+        """Tell whether it is sought as a waveform, and not by its phases alone."""
+        return self.peak > CONSTANT_UP_TO or bool(self.regions.evolving)
 
     @property
     def is_plain(self) -> bool:
         """Tell whether this is a rotation over one band around the carrier, as in the paper."""
-        return self.job == ROTATE and self.regions.is_plain
+        return self.job == ROTATE and self.regions.is_plain and not self.is_shaped
 
     @property
     def is_symmetric(self) -> bool:
         """Tell whether a time-symmetric pulse can do it."""
-        return self.job in (ROTATE, INVERT) and self.regions.is_symmetric
+        return self.job in (ROTATE, INVERT) and self.regions.is_symmetric and not self.is_shaped
 
     @property
     def signs(self) -> tuple[int, ...]:
@@ -70,9 +79,11 @@ class Problem:
             return np.asarray(alpha + 2 * np.pi * self.evolution * self.b * offsets)
         return alpha
 
-    def played(self, phases: Array) -> Array:
-        """Return the phases of the pulse itself, from those that were sought."""
-        return -phases[::-1] if self.job == FLIP_BACK else phases
+    def played(self, controls: Array) -> Array:
+        """Return the phases or the waveform of the pulse itself, from what was sought."""
+        if self.job != FLIP_BACK:
+            return controls
+        return controls[::-1].conj() if np.iscomplexobj(controls) else -controls[::-1]
 
     @property
     def q(self) -> float:
@@ -220,4 +231,8 @@ def _over_regions(
         return Grid.of(slices, offsets[kept], weights[kept], b1, symmetric)
 
     bands = over(problem.regions.bands)
-    return bands.sparing(over(problem.regions.spared)) if problem.regions.spared else bands
+    if not problem.regions.spared:
+        return bands
+    spared = over(problem.regions.spared)
+    factors = np.where(problem.regions.evolves_at(spared.offsets), _EVOLVING_WEIGHT, 1)
+    return bands.sparing(replace(spared, weights=factors * spared.weights))

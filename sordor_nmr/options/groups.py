@@ -278,9 +278,16 @@ class PulseOptions(Hardware, Effort):
     rf_hz: float | None = option(
         None,
         "10k",
-        "The rf, by default up to a quarter of the band; a decoupler's rms.",
+        "The rf, by default up to a quarter of the band; with a peak, the rms.",
         doc="The nutation frequency; by default a quarter of the band.",
         typed_as=list[str],
+        read=_within(quantities.hertz, 1, 1e7, " Hz"),
+    )
+    peak_rf_hz: float | None = option(
+        None,
+        "14k",
+        "Let the amplitude vary, up to this rf.",
+        doc="The highest nutation frequency to allow. Without it, the amplitude is constant.",
         read=_within(quantities.hertz, 1, 1e7, " Hz"),
     )
     duration_s: float | None = option(
@@ -331,6 +338,13 @@ class BandOptions(PulseOptions):
         doc="Ranges from the carrier to leave on z.",
         typed_as=list[str],
     )
+    evolving_hz: tuple[Range, ...] = option(
+        (),
+        "LOW:HIGH",
+        "What goes on precessing meanwhile. Repeatable.",
+        doc="Ranges from the carrier that go on precessing, with their phase intact.",
+        typed_as=list[str],
+    )
     carrier_ppm: float | None = option(
         None,
         "4.7ppm",
@@ -344,7 +358,7 @@ class BandOptions(PulseOptions):
         self._settle("nucleus", find_nucleus(self.nucleus).name)
         width_hz = quantities.hertz(self.bandwidth_hz, "bandwidth_hz", self.frequency_hz)
         self._settle("bandwidth_hz", width_hz)
-        for name in ("bands_hz", "spared_hz"):
+        for name in ("bands_hz", "spared_hz", "evolving_hz"):
             given = getattr(self, name)
             self._settle(name, quantities.ranges(given, name, self.carrier_ppm, self.frequency_hz))
         if not self.bands_hz:
@@ -354,11 +368,13 @@ class BandOptions(PulseOptions):
             raise InputError(f"give {arg('bandwidth_hz')} or {arg('bands_hz')}, not both")
         self._settle("bandwidth_hz", width_hz or regions.width)
         self._settle("bands_hz", regions.bands if self.bands_hz else ())
-        self._settle("spared_hz", regions.spared)
+        self._settle("spared_hz", regions.only_spared)
+        self._settle("evolving_hz", regions.evolving)
 
     @property
     def regions(self) -> Regions:
-        return Regions(self.bands_hz or Regions.centred(self.bandwidth_hz).bands, self.spared_hz)
+        bands = self.bands_hz or Regions.centred(self.bandwidth_hz).bands
+        return Regions(bands, self.spared_hz, self.evolving_hz)
 
     @property
     def frequency_hz(self) -> float | None:
@@ -410,7 +426,8 @@ class DesignOptions(BandOptions):
     evolution_s: float | None = option(
         None,
         None,
-        "The length of that delay; by default the search chooses.",
+        "The length of that delay, or the time for which evolving spins precess. By default the "
+        "search chooses.",
         typed_as=None,
         read=quantities.seconds,
     )
@@ -433,13 +450,6 @@ class DesignOptions(BandOptions):
 class DecouplerOptions(BandOptions):
     """How strong a decoupler may be, and how much of a peak it must keep."""
 
-    peak_rf_hz: float | None = option(
-        None,
-        "14k",
-        "Let the amplitude vary, up to this rf.",
-        doc="The highest nutation frequency to allow. Without it, the amplitude is constant.",
-        read=_within(quantities.hertz, 1, 1e7, " Hz"),
-    )
     min_height: float | None = option(
         None,
         "98%",
@@ -467,7 +477,7 @@ class RedesignOptions(PulseOptions, SimulationOptions):
 
 # The options of each job, by name.
 DESIGN = options_of(DesignOptions)
-DESIGN_DECOUPLER = options_of(DecouplerOptions, without="spared_hz scheduler")
+DESIGN_DECOUPLER = options_of(DecouplerOptions, without="spared_hz evolving_hz scheduler")
 DESIGN_FOR = options_of(RedesignOptions, without="t1_s")
 VALIDATE = options_of(ValidationRequest, without="raster mirror coupling_hz")
 COMPARE = options_of(

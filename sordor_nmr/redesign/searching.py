@@ -13,7 +13,7 @@ from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.chain import solve_seconds
-from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, in_passes, search
+from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, search, search_in_passes
 from sordor_nmr.optimiser.together.finish import STRONG_COUPLING, FinishTask, finish
 from sordor_nmr.optimiser.together.problem import JointProblem
 from sordor_nmr.optimiser.together.products import SWEEPS, JointSearchProblem
@@ -94,7 +94,9 @@ def optimise(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
         if thorough and not interrupted:
-            (trial, *_), stopped = _thoroughly(families, budget)
+            deadline = _leaving_time_to_finish(budget.deadline)
+            budget = replace(budget, seconds=THOROUGH_S, deadline=deadline)
+            (trial, *_), stopped = search_in_passes(families, budget)
         else:
             (trial, *_), stopped = _until_good(families, budget, quick)
         interrupted |= stopped
@@ -196,19 +198,6 @@ def _until_good(
         if stopped or trials[0].at_floor:
             return trials, stopped
     return search(families, effort)
-
-
-def _thoroughly(
-    families: list[list[JointSearchProblem]], effort: SearchBudget
-) -> tuple[list[Trial[JointSearchProblem]], bool]:
-    def one_pass(
-        pass_budget: SearchBudget, found: list[Trial[JointSearchProblem]]
-    ) -> tuple[list[Trial[JointSearchProblem]], bool]:
-        sets = [*(trial.problems for trial in found), *families]
-        return search(sets, pass_budget, [trial.best for trial in found])
-
-    deadline = _leaving_time_to_finish(effort.deadline)
-    return in_passes(one_pass, replace(effort, seconds=THOROUGH_S, deadline=deadline))
 
 
 def _leaving_time_to_finish(deadline: float) -> float:

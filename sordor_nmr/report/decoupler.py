@@ -49,6 +49,7 @@ _LEAST_SHOWN = 1e-3  # percent of a sideband
 _PANEL_HEIGHT = 3.6
 # Scripts expect these keys of every shape that `inspect` is given, so a decoupler has them as null.
 _OF_A_PULSE = """flip_deg usable_band_hz mean_infidelity b1_range spared_hz
+    evolving_hz evolving_worst_infidelity
     spared_worst_infidelity evolution_s phase_scatter_deg q precession_s on_z as_rotation limit"""
 _POOR = 0.9  # of a peak's height; a design that keeps less gets a warning, whatever was asked
 _FRAGILE = 2  # times the loss, at the usual spread of B1

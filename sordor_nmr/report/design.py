@@ -25,7 +25,7 @@ from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, figure_of, panels, style
 from sordor_nmr.report.drawing.figures import legend_above, shade
 from sordor_nmr.report.markup import opening, page, section, tone
-from sordor_nmr.report.pulses import advice, headline, phase_shapes, pulse_table
+from sordor_nmr.report.pulses import advice, headline, pulse_table, shapes_section
 from sordor_nmr.report.sequence import MAP, MAP_CAPTION
 from sordor_nmr.report.view import (
     Printed,
@@ -87,11 +87,7 @@ def design_page(
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
                 html_table(infidelity_table(pulses, assessment, papers)),
                 *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
-                section(
-                    "Phase shapes",
-                    "The amplitude is constant.",
-                    phase_shapes(pulses.pulses),
-                ),
+                shapes_section(pulses.pulses),
                 section(
                     "Offset profiles",
                     f"At {pulses.b1.label}. Dotted: rectangular pulses of the same rf.",
@@ -104,9 +100,11 @@ def design_page(
 
 
 def _spared_section(assessment: Assessment) -> list[str]:
-    if not assessment.spared:
+    if not assessment.beside_the_bands:
         return []
-    caption = "sin²(θ/2), θ being how far z is tipped. Dotted: rectangular pulses of the same rf."
+    caption = "sin²(θ/2), θ being how far z is tipped"
+    caption += ", or by how much an evolving spin misses its precession" * bool(assessment.evolving)
+    caption += ". Dotted: rectangular pulses of the same rf."
     return [section("Spared regions", caption, design_profiles(assessment, spared=True))]
 
 
@@ -114,7 +112,7 @@ def infidelity_table(
     pulses: PulseSet, assessment: Assessment, paper: Assessment | None = None
 ) -> Table:
     """Lay out a design's infidelities, beside those of the `paper`'s pair if it has one."""
-    rows = [*assessment.rows, *assessment.spared.values()]
+    rows = [*assessment.rows, *assessment.beside_the_bands]
     columns = {pulses.b1.label: [row.designed for row in rows]}
     if paper is not None:
         columns[f"paper's, {USUAL_B1.label}"] = [row.usual for row in paper.rows]
@@ -188,7 +186,7 @@ def magnetisation(pulses: PulseSet) -> Figure:
             curves = {"Mz": z, "My": y, "Mx": x}
         for (label, values), colour in zip(curves.items(), ("C0", "C1", "C4"), strict=False):
             axes.plot(offsets / 1e3, values, colour, label=label, lw=1)
-        shade(axes, regions.bands, regions.spared)
+        shade(axes, regions)
         way = "what ends on z" if backwards else "from z"
         axes.set(xlabel="offset (kHz)", ylabel=f"{pulse.purpose}: {way}", ylim=(-1.08, 1.08))
         axes.margins(x=0)
@@ -300,7 +298,7 @@ def _what_would_meet_it(design: Design) -> str:
     factor = 1.08 * math.log(goal) / math.log(min(design.weakest, 0.9))
     if design.weakest > 0.05:
         factor = max(1.1, 1.08 * request.b_for(goal) / design.pulses.first_b)
-    duration, rf = pulse.duration_s * factor, pulse.rf_hz * factor**0.55
+    duration, rf = pulse.duration_s * factor, pulse.rms_hz * factor**0.55
     return (
         f"The pulses reach {design.weakest:.1e}, not {goal:g}. A duration of about "
         f"{show_time(duration, 3)}, or an rf of about "
@@ -324,6 +322,8 @@ def described(pulses: PulseSet, assessment: Assessment) -> dict[str, Any]:
         entry.update(_figures(row))
         if role in assessment.spared:
             entry["spared"] = _figures(assessment.spared[role])
+        if role in assessment.evolving:
+            entry["evolving"] = _figures(assessment.evolving[role])
     return {
         **data,
         "sequences": {name: _figures(row) for name, row in assessment.sequences.items()},
@@ -390,7 +390,7 @@ def _assessment_view(assessment: Assessment) -> View:
             f"{row.designed.mean_infidelity:.2e}",
             f"{row.designed.worst_infidelity:.1e}",
         ]
-        for row in (*assessment.rows, *assessment.spared.values())
+        for row in (*assessment.rows, *assessment.beside_the_bands)
     ]
     return View(
         "Assessment",
@@ -401,7 +401,8 @@ def _assessment_view(assessment: Assessment) -> View:
 
 def design_profiles(assessment: Assessment, spared: bool = False) -> Figure:
     """Draw the infidelities over the bands, or over the `spared` regions."""
-    groups = [assessment.spared] if spared else [assessment.pulses, assessment.sequences]
+    groups = [assessment.pulses, assessment.sequences]
+    groups = [assessment.spared, assessment.evolving] if spared else groups
     traces = [
         [(row.label, _trace(row.designed), _trace(row.rectangular)) for row in group.values()]
         for group in groups

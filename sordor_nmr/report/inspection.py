@@ -43,9 +43,13 @@ def _inspection_summary(found: Inspection) -> dict[str, Any]:
         "judged_band_hz": found.judged_hz,
         "centre_hz": found.centre_hz,
         "bands_hz": regions and regions.bands,
-        "spared_hz": regions and regions.spared,
+        "spared_hz": regions and regions.only_spared,
+        "evolving_hz": regions and regions.evolving,
+        "evolving_worst_infidelity": found.evolving,
         "spared_worst_infidelity": found.spared,
-        "evolution_s": phase and phase.evolution_s,
+        "evolution_s": found.pulse.evolution_s
+        if found.pulse.evolves
+        else phase and phase.evolution_s,
         "phase_scatter_deg": phase and phase.scatter_deg,
         "q": found.q,
         "precession_s": found.as_rotation and found.precession_s,
@@ -104,8 +108,11 @@ def inspection_table(found: Inspection, frequency_hz: float | None) -> Table:
         flat = abs(phase.evolution_s) < 1e-3 * pulse.duration_s
         rows.append(["phase", f"{'flat' if flat else line}, within {phase.scatter_deg:.1f}° rms"])
     if found.spared is not None and pulse.regions is not None:
-        where = show_ranges(pulse.regions.spared)
+        where = show_ranges(pulse.regions.only_spared)
         rows.append(["spared", f"{where}, with an infidelity of {found.spared:.2e} at worst"])
+    if found.evolving is not None and pulse.regions is not None:
+        where = f"{show_ranges(pulse.regions.evolving)} for {show_time(pulse.evolution_s, 4)}"
+        rows.append(["evolving", f"{where}, with an infidelity of {found.evolving:.2e} at worst"])
     if other := found.on_z if rotates else found.as_rotation:
         label = "on z alone" if rotates else "as a rotation"
         rows.append([label, f"band {band(other.band_hz)}, B1 {b1(other.b1_range)}"])
@@ -120,8 +127,7 @@ def inspection_figure(found: Inspection) -> Figure:
     figures.rf_and_phase(shape, time_axis(pulse), rf_hz, pulse.rf_hz, pulse.phases_rad)
     shape.set(title=pulse.name)
     xyz = fate_of_z(found.response.rotation, backwards)
-    shaded = (regions.bands, regions.spared) if regions else None
-    figures.magnetisation(bloch, found.offsets_hz, xyz, shaded)
+    figures.magnetisation(bloch, found.offsets_hz, xyz, regions)
     ylabel = "what ends on z" if backwards else "magnetisation, from z"
     bloch.set(xlabel=figures.OFFSET, ylabel=ylabel)
     labels = {"xlabel": figures.OFFSET, "title": f"judged as {found.kind}; usable band shaded"}

@@ -12,6 +12,7 @@ from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure
+from sordor_nmr.report.markup import section
 from sordor_nmr.report.view import Table, View, view
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_band, show_frequency, show_ranges, show_time
@@ -62,8 +63,10 @@ def headline(pulses: PulseSet) -> str:
         parts.append(f"carrier at {pulses.carrier_ppm:g} ppm")
     regions = pulses.covered()
     parts.append(f"band {told_ranges(regions.bands, pulses)}")
-    if regions.spared:
-        parts.append(f"sparing {told_ranges(regions.spared, pulses, located=True)}")
+    if regions.only_spared:
+        parts.append(f"sparing {told_ranges(regions.only_spared, pulses, located=True)}")
+    if regions.evolving:
+        parts.append(f"evolving {told_ranges(regions.evolving, pulses, located=True)}")
     if pulses.made_for:
         parts.append(f"made for {pulses.made_for}")
     elif pulses.q or not all(pulse.job for pulse in pulses.pulses.values()):
@@ -97,7 +100,7 @@ def pulse_table(pulses: PulseSet) -> Table:
             pulse.name,
             pulse.purpose or role,
             show_time(pulse.duration_s),
-            f"{pulse.rf_hz:.6g} Hz" + (f", rms {pulse.rms_hz:.0f} Hz" if pulse.decouples else ""),
+            f"{pulse.rf_hz:.6g} Hz" + _rms(pulse),
             show_time(pulse.hard_90_s, 4),
             str(pulse.points),
         ]
@@ -107,10 +110,22 @@ def pulse_table(pulses: PulseSet) -> Table:
     return Table(rows, ("file", kind, "duration", "rf", "as hard 90°", "points"))
 
 
+def _rms(pulse: Pulse) -> str:
+    return f", rms {pulse.rms_hz:.0f} Hz" if pulse.decouples or not pulse.is_constant else ""
+
+
 def phase_shapes(pulses: Mapping[str, Pulse]) -> Figure:
+    is_constant = all(pulse.is_constant for pulse in pulses.values())
     return figures.unwrapped_phases(
-        [(p.part or p.purpose or role, time_axis(p), p.phases_rad) for role, p in pulses.items()]
+        [(p.part or p.purpose or role, time_axis(p), p.phases_rad) for role, p in pulses.items()],
+        [] if is_constant else [np.abs(pulse.waveform_hz) for pulse in pulses.values()],
     )
+
+
+def shapes_section(pulses: Mapping[str, Pulse]) -> str:
+    if all(pulse.is_constant for pulse in pulses.values()):
+        return section("Phase shapes", "The amplitude is constant.", phase_shapes(pulses))
+    return section("Shapes", "The rf that you set is that of the peak.", phase_shapes(pulses))
 
 
 @view.register
@@ -130,7 +145,13 @@ def advice(shapes: Iterable[Shape]) -> list[str]:
 
 def _advice(shape: Shape) -> Iterable[str]:
     time = show_time(shape.evolution_s, 6)
-    if shape.evolution_s and shape.job == FLIP_BACK:
+    if shape.evolves:
+        if not shape.made_for:
+            yield (
+                f"During {shape.name}, the evolving spins precess for {time}. Count that time, "
+                "and not the pulse's length, towards their evolution."
+            )
+    elif shape.evolution_s and shape.job == FLIP_BACK:
         yield (
             f"{shape.name} has a linear phase, as if the spins precessed for {time} before it. "
             f"Shorten the delay before it by {time}."
@@ -142,6 +163,8 @@ def _advice(shape: Shape) -> Iterable[str]:
             "Straight before acquisition it needs a first-order correction of "
             f"{360e3 * shape.evolution_s:.4g}° for each kHz of spectral width."
         )
+    if not (shape.is_constant or shape.decouples):
+        yield "The amplitude of a shape varies, so the amplifier must be linear up to its peak."
     if shape.decouples and shape.points > (most := MOST_POINTS["XWIN-NMR"]):
         yield (
             f"{shape.name} has {shape.points:,} points. XWIN-NMR takes no more than {most:,}, and "

@@ -94,7 +94,7 @@ class _TimelineWriter:
         flip-back.
         """
         axes, pulse = self._axis(rf, offsets_hz), self.set.pulses.get(rf.role)
-        if pulse is not None and pulse.evolution_s:
+        if pulse is not None and pulse.evolution_s and not pulse.evolves:
             seconds = pulse.evolution_s * (-1 if pulse.job == FLIP_BACK else 1)
             axes = axes + 2 * np.pi * offsets_hz * seconds
         return quaternions.transverse(np.radians(rf.flip_deg), axes)

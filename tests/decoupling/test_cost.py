@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from sordor_nmr import B1
 from sordor_nmr.decoupling import optimise
-from sordor_nmr.decoupling.cost import DecouplingCost, Limiter, draw_ladders
-from sordor_nmr.decoupling.optimise import resampled, sweeps
+from sordor_nmr.decoupling.cost import DecouplingCost, draw_ladders
+from sordor_nmr.decoupling.optimise import sweeps
 from sordor_nmr.decoupling.request import DecouplingProblem
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.optimiser.limiter import Limiter, resampled
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.support.parallel import workers
 
@@ -42,7 +43,7 @@ def test_the_gradient_against_finite_differences(peak, sidebands):
 @given(st.sampled_from([1.0, 1.002, 1.1, 2, 3.5]), st.integers(0, 99), st.floats(1e-3, 1e3))
 def test_any_points_keep_both_limits(peak, seed, size):
     points = size * rng(seed).standard_t(3, 400).view(complex)
-    amplitudes = np.abs(Limiter(replace(PROBLEM, peak=peak)).waveform(points))
+    amplitudes = np.abs(Limiter(peak).waveform(points))
     assert np.mean(amplitudes**2) == pytest.approx(1) and amplitudes.max() <= peak + 1e-12
 
 

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 
 from sordor_nmr import B1, Dispersion, Pulse
 from sordor_nmr.kernels import any_waveform, quaternions, reference
-from sordor_nmr.optimiser.matched_sets.optimise import FilteredObjective, SharedDispersionCost
+from sordor_nmr.optimiser.matched_sets.optimise import SharedDispersionCost
 from sordor_nmr.optimiser.objective import Objective
 from sordor_nmr.optimiser.problem import Grid, Problem
+from sordor_nmr.optimiser.waveforms import FilteredObjective
 
 PROBLEM = Problem(70, 5, 0.3, Dispersion(3.0, (0.1, -0.05)))
 

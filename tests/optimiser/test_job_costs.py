@@ -6,9 +6,9 @@ import pytest
 
 from sordor_nmr import B1, Dispersion
 from sordor_nmr.model.regions import Regions
-from sordor_nmr.optimiser.matched_sets.optimise import FilteredObjective
 from sordor_nmr.optimiser.objective import MeanAndWorstCost, Objective
 from sordor_nmr.optimiser.problem import Problem, fine_grid
+from sordor_nmr.optimiser.waveforms import FilteredObjective
 
 OFF_CENTRE = Regions(((-1.2, -0.9), (-0.6, -0.2)), ((0.1, 0.15),))
 JOBS = {"rotate": 180, "excite": 70, "invert": 180, "flip-back": 90}

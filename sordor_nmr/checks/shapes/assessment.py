@@ -8,12 +8,14 @@ from functools import partial
 import numpy as np
 
 from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.kernels.any_waveform import pulse_rotations
+from sordor_nmr.kernels.quaternions import infidelity
 from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.hardware import through_probe
 from sordor_nmr.model.job import EXCITE, FLIP_BACK, PHASED_JOBS
 from sordor_nmr.model.pulse import Dispersion, Pulse
 from sordor_nmr.model.pulse_set import PulseSet
-from sordor_nmr.model.regions import spread_over
+from sordor_nmr.model.regions import Range, spread_over
 from sordor_nmr.model.result import Plotted
 from sordor_nmr.model.sequence import (
     DEFAULT_HARD_90_S,
@@ -70,13 +72,33 @@ def spared_profile(
     pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
 ) -> Profile:
     """Simulate sin²(θ/2) over the spared regions, where θ is how far the pulse tips z."""
-    pulse, spared = pulses.pulses[role], pulses.covered().spared
-    periods = pulse.duration_s * sum(high - low for low, high in spared)
-    count = min(
-        max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED), sample or _MOST_SPARED
-    )
+    pulse, regions = pulses.pulses[role], pulses.covered()
+    offsets_hz = _offsets_in(regions.only_spared or regions.spared, pulse, sample)
     on_z = replace(pulses, pulses={role: replace(pulse, job=EXCITE)}, dispersion=Dispersion())
-    return simulate(single_pulse(role, 0), on_z, b1=b1, offsets=spread_over(spared, count))
+    return simulate(single_pulse(role, 0), on_z, b1=b1, offsets=offsets_hz)
+
+
+def evolving_profile(
+    pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
+) -> Profile:
+    """Do the same where spins evolve. There θ is by how much a spin misses its precession."""
+    pulse = pulses.pulses[role]
+    offsets_hz = _offsets_in(pulses.covered().evolving, pulse, sample)
+    still = replace(pulses, pulses={role: replace(pulse, job=EXCITE)}, dispersion=Dispersion())
+    profile = simulate(single_pulse(role, 0), still, b1=b1, offsets=offsets_hz)
+    felt, angles = through_probe(pulse, pulses.probe_tau_s), np.pi * offsets_hz * pulse.evolution_s
+    meant = np.array([np.cos(angles), 0 * angles, 0 * angles, np.sin(angles)])
+    missed = [
+        infidelity(meant, pulse_rotations(felt, offsets_hz, np.full(offsets_hz.size, scale)))
+        for scale in profile.b1.scales
+    ]
+    return replace(profile, infidelity=np.array(missed))
+
+
+def _offsets_in(ranges_hz: tuple[Range, ...], pulse: Pulse, sample: int | None) -> Array:
+    periods = pulse.duration_s * sum(high - low for low, high in ranges_hz)
+    count = max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED)
+    return spread_over(ranges_hz, min(count, sample or _MOST_SPARED))
 
 
 def job_of(sequence: Sequence, pulses: PulseSet, role: str, offsets_hz: Array) -> str:
@@ -179,7 +201,7 @@ class Assessment(Plotted):
 
     `sequences` is empty unless the set has both a 90° and a 180° rotation. `echo` is that pair's
     spin echo, whose phase cycle leaves only what is refocused. `spared` holds each pulse over the
-    spared regions, if there are any.
+    spared regions, and `evolving` over those that go on precessing.
     """
 
     REPORT = "design"
@@ -188,6 +210,11 @@ class Assessment(Plotted):
     sequences: dict[str, AssessmentRow]
     spared: dict[str, AssessmentRow] = field(default_factory=dict)
     echo: AssessmentRow | None = None
+    evolving: dict[str, AssessmentRow] = field(default_factory=dict)
+
+    @property
+    def beside_the_bands(self) -> list[AssessmentRow]:
+        return [*self.spared.values(), *self.evolving.values()]
 
     @property
     def rows(self) -> list[AssessmentRow]:
@@ -204,8 +231,10 @@ def sample_within(pulses: PulseSet, seconds: float) -> int | None:
 
 
 def mean_infidelities(pulses: PulseSet, sample: int | None = None) -> list[float]:
-    """List each pulse's mean infidelity over its bands, or what it spares if that is higher."""
-    profiles = [job_profile, *([spared_profile] if pulses.covered().spared else [])]
+    """List each pulse's mean infidelity over its bands, or beside them if that is higher."""
+    regions, profiles = pulses.covered(), [job_profile]
+    profiles += [spared_profile] if regions.only_spared else []
+    profiles += [evolving_profile] if regions.evolving else []
     return [
         max(of(pulses, role, sample=sample).mean_infidelity for of in profiles)
         for role in pulses.pulses
@@ -248,7 +277,8 @@ def _rectangular(pulse: Pulse) -> Pulse:
     """Make a rectangular pulse of the same job and rf, whose first-order phase is forgiven."""
     hard = replace(Pulse.rectangular(pulse.flip_deg or 0, pulse.rf_hz), job=pulse.job)
     if pulse.job not in PHASED_JOBS:
-        return hard
+        share = pulse.evolution_s / pulse.duration_s
+        return replace(hard, evolution_s=share * hard.duration_s, regions=pulse.regions)
     half_rad = math.radians(pulse.flip_deg or 0) / 2
     return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))
 
@@ -266,7 +296,8 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
         return AssessmentRow(label, designed, spread, exact, hard_profile, usual)
 
     labels = {role: _label(role, pulses) for role in pulses.pulses}
-    sparing = labels if pulses.covered().spared else {}
+    sparing = labels if pulses.covered().only_spared else {}
+    evolving = labels if pulses.covered().evolving else {}
     sequences = _paper_sequences(pulses)
     echo = load_sequence("spin-echo", {"tau": 0}) if sequences else None
     return Assessment(
@@ -277,4 +308,8 @@ def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
             for role, label in sparing.items()
         },
         row("spin echo", partial(simulate, echo)) if echo else None,
+        {
+            role: row(f"{label}, evolving", partial(evolving_profile, role=role))
+            for role, label in evolving.items()
+        },
     )

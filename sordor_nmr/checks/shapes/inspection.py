@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.checks.shapes.assessment import spared_profile
+from sordor_nmr.checks.shapes.assessment import evolving_profile, spared_profile
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.consoles import phase_sense
@@ -16,6 +16,7 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions, spread_over
 from sordor_nmr.model.result import Plotted, Summarised
 from sordor_nmr.simulator.fit import MAX_B, Response, fit_dispersion
+from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal_profile import band_within, first_order_s
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
@@ -183,6 +184,7 @@ class Inspection(Plotted, Summarised):
     `precession_s` is free evolution on either side of the rotation, as a hard pulse has.
     `centre_hz` is 0, or the middle of a band that lies off the carrier. `phase` is that of an
     excitation or a flip-back, and `spared` the worst tilt error where z should stay.
+    `evolving` is the worst error where spins should go on precessing.
     """
 
     REPORT = "inspection"
@@ -199,6 +201,7 @@ class Inspection(Plotted, Summarised):
     centre_hz: float = 0.0
     phase: LinearPhase | None = None
     spared: float | None = None
+    evolving: float | None = None
 
     @property
     def flip_deg(self) -> float:
@@ -318,7 +321,8 @@ def inspect(
         delay / span,
         notes,
         centre,
-        spared=_spared(pulse),
+        spared=_worst(spared_profile, pulse) if stated and stated.only_spared else None,
+        evolving=_worst(evolving_profile, pulse) if pulse.evolves else None,
     )
     if found.job not in PHASED_JOBS or flip > INVERTING_DEG or inside.u.size < 3:
         return found
@@ -328,11 +332,10 @@ def inspect(
     )
 
 
-def _spared(pulse: Pulse) -> float | None:
-    if pulse.regions is None or not pulse.regions.spared:
-        return None
+def _worst(profile_of: Callable[[PulseSet, str], Profile], pulse: Pulse) -> float:
+    assert pulse.regions is not None
     alone = PulseSet({"shape": pulse}, pulse.regions.width, regions=pulse.regions)
-    return spared_profile(alone, "shape").worst_infidelity
+    return profile_of(alone, "shape").worst_infidelity
 
 
 def _precession(response: Response) -> float:

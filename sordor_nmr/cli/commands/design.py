@@ -48,7 +48,7 @@ def design(
     ] = None,
     phase: Annotated[
         str | None,
-        option("--phase", "flat|linear|TIME", "An excitation's: flat, or as after a delay."),
+        option("--phase", "flat|linear|TIME", "An excitation's; with --evolve, how long."),
     ] = None,
     raster: options.RasterStep = None,
     min_slice: options.MinSlice = None,
@@ -125,6 +125,7 @@ def _design_pulses(
     def check(request: "Request") -> None:
         if calibration is not None:
             calibration.check(request.rf)
+            calibration.check(request.rf * request.peak, "peak_rf_hz")
         request.check_folder(where.folder(request), where.force, with_paper="b1" not in typed)
 
     hard_90_s = calibration.hard_90_s if calibration else None
@@ -158,7 +159,7 @@ def _band_from(parameters: "Parameters", nucleus: str, typed: dict[str, Any]) ->
     stated: dict[str, Any] = {"field_t": typed.get("field_t") or parameters.field_t}
     if typed.keys().isdisjoint({"bandwidth_hz", "bands_hz"}) and parameters.channel(nucleus) == 0:
         stated["bandwidth_hz"] = parameters.sweep_hz
-    if "bands_hz" in typed or "spared_hz" in typed:
+    if typed.keys() & {"bands_hz", "spared_hz", "evolving_hz"}:
         stated["carrier_ppm"] = parameters.carrier_ppm(nucleus)
     return stated | typed
 

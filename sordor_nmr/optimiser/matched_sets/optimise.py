@@ -13,14 +13,11 @@ from functools import partial
 
 import numpy as np
 
-from sordor_nmr.kernels import any_waveform, quaternions
-from sordor_nmr.kernels.simd import pad
-from sordor_nmr.model.hardware import LowPass
-from sordor_nmr.model.job import EXCITE, FLIP_BACK
+from sordor_nmr.model.job import EXCITE
 from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_set
 from sordor_nmr.optimiser.objective import WORST_EXPONENT, MeanAndWorstCost, Objective, wrap
-from sordor_nmr.optimiser.problem import Grid, Problem, coarse_grid, fine_grid
+from sordor_nmr.optimiser.problem import Problem, coarse_grid, fine_grid
 from sordor_nmr.optimiser.ripple import FlatExcitationCost
 from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.chain import solve_seconds
@@ -33,6 +30,7 @@ from sordor_nmr.optimiser.searching.rounds import (
     set_score,
 )
 from sordor_nmr.optimiser.searching.solvers import Solution, StopRule, lbfgs, minimise
+from sordor_nmr.optimiser.waveforms import FilteredObjective
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
 
@@ -64,45 +62,6 @@ _TUNING_GAIN = 2e-4  # the cost is flat in Q, so a coarser stop would leave Q wh
 _HURRIED_POLISH_S = 2.0  # after Ctrl-C: a longer wait for a better pulse
 _PREFER_PLAIN_TOLERANT = 1.05  # over a spread of B1 the best Q leads by little in any case
 _POLISH_GRACE_S = 1.5  # how long the polish may run past a time limit
-
-
-class FilteredObjective(Objective):
-    """This objective filters the pulse first. The filter is causal, so the grid cannot be
-    symmetric.
-
-    A flip-back is played backwards, so for it the filter runs backwards too.
-    """
-
-    def __init__(self, problem: Problem, grid: Grid, sign: int, tau_per_duration: float) -> None:
-        super().__init__(problem, grid, sign, np.float64)
-        self._filter = LowPass(grid.slices, tau_per_duration)
-        self._order = slice(None, None, -1 if problem.job == FLIP_BACK else 1)
-        self.seconds *= 3 * self._filter.parts
-        self._members = pad(np.array([grid.scales * problem.rf_ratio, grid.offsets]))
-        self._part = 2 * np.pi * problem.b / self._filter.size
-
-    @property
-    def has_jacobian(self) -> bool:
-        return False
-
-    def _propagate(self) -> None:
-        felt = self._filter((self._cos + 1j * self._sin)[self._order])[self._order]
-        self._controls = self._part * np.array([felt.real, felt.imag, np.ones(felt.size)])
-        largest = self._part * (np.abs(felt).max() * self._members[0].max() + 0.5)
-        achieved = np.empty_like(self.error)
-        any_waveform.rotations(
-            self._controls, self._members, any_waveform.halvings_for(largest), achieved
-        )
-        self.error[:] = quaternions.error_rotation(self._targets, achieved)
-
-    def _phase_gradient(self) -> Array:
-        by_felt = np.zeros((2, self._filter.size))
-        any_waveform.control_gradient(
-            self._controls, self._members, self.error[1:] * self.weights, by_felt
-        )
-        by_played = self._filter.adjoint((by_felt[0] + 1j * by_felt[1])[self._order])
-        by_sent = self._part * by_played[self._order]
-        return np.asarray(by_sent.imag * self._cos - by_sent.real * self._sin)
 
 
 @dataclass(frozen=True)

@@ -113,11 +113,16 @@ def transfer(phases: Array, slices: int, b: float, rf_ratio: float) -> Array:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A candidate is a pulse on any number of slices, with the sign of SU(2) that it reaches."""
+    """A candidate is a pulse on any number of slices, with the sign of SU(2) that it reaches.
+
+    Where the amplitude may vary, `phases` is a complex waveform. Evolving spins precess for the
+    share `evolution` of it.
+    """
 
     phases: Array
     sign: int
     cost: float = math.inf
+    evolution: float = 0.0
 
 
 class SearchMoves(Protocol):

@@ -253,3 +253,19 @@ def in_passes(
         if interrupted or found[0].at_floor or time.time() > effort.deadline:
             break
     return found, interrupted
+
+
+def search_in_passes(
+    sets: Sequence[Sequence[AnyProblem]],
+    effort: SearchBudget,
+    seeds: Sequence[Sequence[Candidate]] = (),
+) -> tuple[list[Trial[AnyProblem]], bool]:
+    """Search as `search` does, in passes that each have the best so far beside fresh starts."""
+
+    def one_pass(
+        pass_budget: SearchBudget, found: list[Trial[AnyProblem]]
+    ) -> tuple[list[Trial[AnyProblem]], bool]:
+        starts = [trial.best for trial in found] or seeds
+        return search([*(trial.problems for trial in found), *sets], pass_budget, starts)
+
+    return in_passes(one_pass, effort)

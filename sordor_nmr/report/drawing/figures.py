@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sordor_nmr.model.regions import Scale
+from sordor_nmr.model.regions import Regions, Scale
 from sordor_nmr.report.drawing.canvas import (
     FLOOR,
     Figure,
@@ -46,10 +46,14 @@ def legend_above(axes: Any, columns: int, **options: Any) -> None:
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.97), ncols=columns, **options)
 
 
-def shade(axes: Any, bands_hz: Ranges, spared_hz: Ranges) -> None:
-    """Mark the bands and the spared regions on an axis in kHz."""
-    width = np.ptp([*bands_hz, *spared_hz])
-    for label, colour, ranges in (("band", "C2", bands_hz), ("spared", "C3", spared_hz)):
+def shade(axes: Any, regions: Regions) -> None:
+    """Mark the regions on an axis in kHz."""
+    width = np.ptp(regions.extent)
+    for label, colour, ranges in (
+        ("band", "C2", regions.bands),
+        ("spared", "C3", regions.only_spared),
+        ("evolving", "C4", regions.evolving),
+    ):
         for index, (start, end) in enumerate(ranges):
             more = max(0, _LEAST_WIDTH * width - (end - start)) / 2
             edges = (start - more) / 1e3, (end + more) / 1e3
@@ -74,9 +78,14 @@ def amplitude_and_phase(time: TimeAxis, amplitudes: Array, phases_rad: Array) ->
     return figure
 
 
-def unwrapped_phases(shapes: Sequence[tuple[str, TimeAxis, Array]]) -> Figure:
-    """Draw the phases of several shapes, each given with its label and its time axis."""
-    figure, ((axes,),) = panels(1, 1, 2.7)
+def unwrapped_phases(
+    shapes: Sequence[tuple[str, TimeAxis, Array]], rfs_hz: Sequence[Array] = ()
+) -> Figure:
+    """Draw the phases of shapes, each given with its label and its time axis, and any rf below."""
+    figure, ((axes,), *below) = panels(2 if rfs_hz else 1, 1, 2.7)
+    for (_, time, _), rf_hz in zip(shapes, rfs_hz, strict=False):
+        _steps(below[0][0], time, rf_hz / 1e3)
+        below[0][0].set(ylabel="rf (kHz)", ylim=(0, 1.08e-3 * max(map(np.max, rfs_hz))))
     for label, time, phases_rad in shapes:
         phases = np.unwrap(phases_rad)
         _steps(axes, time, phases - 2 * np.pi * np.round(phases.min() / (2 * np.pi)), label=label)
@@ -135,13 +144,11 @@ def rf_and_phase(
     phase.set(ylim=(-10, 400), yticks=range(0, 361, 90))
 
 
-def magnetisation(
-    axes: Any, offsets_hz: Array, xyz: Array, regions: tuple[Ranges, Ranges] | None
-) -> None:
+def magnetisation(axes: Any, offsets_hz: Array, xyz: Array, regions: Regions | None) -> None:
     axes.plot(offsets_hz / 1e3, xyz[2], label="Mz")
     axes.plot(offsets_hz / 1e3, np.hypot(*xyz[:2]), label="|Mxy|")
     if regions:
-        shade(axes, *regions)
+        shade(axes, regions)
     legend_above(axes, 4)
 
 

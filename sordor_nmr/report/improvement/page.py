@@ -22,7 +22,7 @@ from sordor_nmr.report.improvement.words import (
     warnings_of,
 )
 from sordor_nmr.report.markup import halves, headline, listing, opening, page, section, steps, tone
-from sordor_nmr.report.pulses import phase_shapes
+from sordor_nmr.report.pulses import shapes_section
 from sordor_nmr.report.view import Table, html_table, paragraph, percent
 from sordor_nmr.support.units import show_frequency, show_millijoules, show_time
 
@@ -189,8 +189,7 @@ def improvement_page(result: Improvement) -> str:
         if whole:
             parts.append(headline("Signal and phase, before any decoupling") + halves(panels))
         if pulses.pulses:
-            figure = phase_shapes(pulses.pulses)
-            parts.append(section("Phase shapes", "The amplitude is constant.", figure))
+            parts.append(shapes_section(pulses.pulses))
     if diff := str(result.files.get(DIFF, "")):
         parts.append(headline("What changed in the program") + listing(diff))
     return page(title_of(result), parts)
