@@ -130,6 +130,11 @@ class Editor(Protocol):
     def with_decoupler(self, pulse: Pulse, old: Label, stem: str) -> tuple[Edit, DecouplerSlot]:
         """Put a decoupler in the place of an `old` one, in a program that is called `stem`."""
 
+    def can_change(self, where: DelayPlace) -> bool: ...
+
+    def with_delays(self, changes_s: Mapping[DelayPlace, float], stem: str) -> Edit:
+        """Make some delays longer or shorter, in a program that is called `stem`."""
+
     def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
         """Make the copy that is handed over, which states its bounds and stops beyond them."""
 

@@ -209,3 +209,7 @@ class Precession:
 
 def single_pulse(role: str, flip_deg: float) -> Sequence:
     return Sequence(role, (Block((Rf("shape", flip_deg, role=role),)),))
+
+
+def largest_coupling_hz(system: SpinSystem | Sequence) -> float:
+    return max(map(abs, system.couplings_hz.values()), default=0.0)

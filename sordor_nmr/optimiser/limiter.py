@@ -7,6 +7,8 @@ from sordor_nmr.support.arrays import Array
 
 _NEWTON_STEPS, _EXACT = 200, 1e-10
 _NEAREST_TO_THE_PEAK = 0.99  # in power; a parameter that is nearer would hardly move any more
+_OUT_AND_BACK = 1, -1, -1, 1  # in this order, their errors cancel to second order
+OUTPHASED_PARTS = len(_OUT_AND_BACK)
 
 
 class Limiter:
@@ -77,3 +79,9 @@ def resampled(waveform: Array, slices: int) -> Array:
     spectrum[turns] = np.fft.fft(waveform)[turns] * np.sinc(turns / count) / np.sinc(turns / slices)
     spectrum[turns] *= np.exp(1j * np.pi * turns * (1 / slices - 1 / count))
     return np.asarray(np.fft.ifft(spectrum) * slices / count)
+
+
+def outphased(waveform: Array) -> Array:
+    """Give phases, four for each slice, that act at full amplitude as a waveform within it does."""
+    apart = np.outer(np.arccos(np.minimum(np.abs(waveform), 1)), _OUT_AND_BACK)
+    return np.asarray(np.angle(waveform)[:, None] + apart).ravel()

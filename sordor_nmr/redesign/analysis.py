@@ -1,18 +1,21 @@
 """The pathways of the original, and from them the job of each new shape."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.model.job import EXCITE, FLIP_BACK, INVERT, ROTATE
+from sordor_nmr.model.job import ROTATE
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import SimulatedSpins
-from sordor_nmr.model.timeline import Timeline, events
+from sordor_nmr.model.timeline import TICK_S, Burst, Label, Timeline, events
+from sordor_nmr.redesign.parts import Casting, ShapeToDesign, Uses
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways, partners_hz
 from sordor_nmr.redesign.pathways.ideal_scan import IdealScan, ideal_scan
 from sordor_nmr.redesign.pathways.layout import ScanLayout, layouts
 from sordor_nmr.redesign.pathways.sites import KeptPulse, PulseSite, ReplacementRules, find_sites
-from sordor_nmr.redesign.sources.subject import Subject, Surroundings
+from sordor_nmr.redesign.sources.subject import Subject
+from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import SourceError
 
@@ -21,26 +24,8 @@ _PLACES, _CLEAR = (0.5, 0.25, 0.75), 0.8  # within the band, and the share of th
 _WEAKEST = 0.01  # of the strongest pathway
 _MOST_ROUTES = 200  # of one spin in one row; a train of small pulses has countless
 _LEAST_SIGNAL = 0.02  # of what one perfect pulse gives
+_ALONG_Z = 0.95
 _MEANT_ZERO_S, _MEANT_HALF_DWELL_S = 12e-6, 1e-6
-
-Uses = set[tuple[bool, bool]]
-"""This tells, for each way in which pathways pass a site, if they start and end in the plane."""
-
-
-@dataclass(frozen=True)
-class ShapeToDesign:
-    """This is a shape to be made, with the numbers of the sites that play it.
-
-    It is made `alone` if it only inverts, or if it must turn every spin as the old pulse did. That
-    is so where a loop may play it any number of times, and where it leaves offsets `spared`.
-    """
-
-    role: str
-    job: str
-    flip_deg: float
-    sites: tuple[int, ...]
-    alone: bool
-    spared: tuple[Range, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +43,8 @@ class PathwayAnalysis:
     """An analysis holds the pulses to replace, the pathways through them, and the shapes to make.
 
     `routes` are the pathways of the swept spins and of the other channels, and `levels` are exact.
-    `filters` are the sites that tip spins which no pathway passes: they are there to reject.
+    `filters` are the sites that tip spins which no pathway passes: they are there to reject. The
+    `parts` are those of the `casting` for which there are slots.
     """
 
     sites: list[PulseSite]
@@ -68,6 +54,34 @@ class PathwayAnalysis:
     routes: list[SpinPathway]
     parts: list[ShapeToDesign]
     filters: set[int]
+    casting: Casting
+
+    def is_in_the_plane(self, site: int) -> bool:
+        """Tell whether any of the signal passes a site in the plane of its nucleus."""
+        return bool(self.casting.uses[site])
+
+    def transverse_s(self, channel: str) -> float:
+        """Give the time for which the first row's signal lies in the plane of a channel."""
+        return float(self._transverse(0, channel) @ np.diff(self.scans[0].borders_s(channel)))
+
+    def transverse_at(self, site: int, channel: str) -> float:
+        """Give the share of the signal that does so at a site, on average over its two ends."""
+        number, turn = next(
+            (n, turn)
+            for n, scan in enumerate(self.scans)
+            for turn in scan.turns
+            if turn.site == site
+        )
+        borders_s = self.scans[number].borders_s(channel)[1:-1]
+        periods = np.searchsorted(borders_s, [turn.start_s - TICK_S, turn.end_s + TICK_S])
+        return float(self._transverse(number, channel)[periods].mean())
+
+    def _transverse(self, scan: int, channel: str) -> Array:
+        own = [each for each in self.routes if each.scan == scan and each.channel == channel]
+        if not own:
+            return np.zeros(len(self.scans[scan].places(channel)) + 1)
+        sizes = [np.abs(route.orders) for route in own]
+        return np.asarray(np.average(sizes, axis=0, weights=[route.weight for route in own]))
 
     @property
     def is_universal(self) -> bool:
@@ -91,10 +105,10 @@ def laid_out(timelines: list[Timeline], sites: list[PulseSite], timeless: bool) 
 
 
 def analyse(
-    subject: Subject, band_hz: Range, rf_hz: float, keeps_t1: bool = False
+    subject: Subject, rf_hz: float, keeps_t1: bool, good_enough: Mapping[Label, str]
 ) -> PathwayAnalysis:
     """Analyse the original. `rf_hz` is the least rf that a broadband pulse is expected to have."""
-    around = subject.surroundings
+    around, band_hz = subject.surroundings, subject.settings.swept_hz
     rules = ReplacementRules(
         subject.channel,
         band_hz,
@@ -103,6 +117,8 @@ def analyse(
         around.shifts_hz,
         keeps_t1,
         around.neighbours_hz,
+        around.occupied_hz,
+        good_enough,
     )
     real = [each for timeline in subject.timelines for each in layouts(timeline)]
     sites, left = find_sites(real, rules)
@@ -124,13 +140,12 @@ def analyse(
     if _means_zero(subject, routes, scans[0], ideal_scan(plain[0], channels, bare)):
         sites, scans = bare, [ideal_scan(layout, channels, bare, partners) for layout in plain]
     uses = _uses(sites, scans, routes)
-    filters = {number for number, site in enumerate(sites) if not (uses[number] or site.inverts)}
-    for_others = around.serve_others and sum(not site.inverts for site in sites) > 1
+    filters = {number for number, site in enumerate(sites) if site.tips and not uses[number]}
+    for_others = around.serve_others and sum(site.tips for site in sites) + len(good_enough) > 1
     universal = around.solvent_hz is not None or bool(around.kept_hz) or for_others
-    parts = _parts(sites, uses, around, universal)
-    if len(parts) > around.most_shapes:
-        parts = _parts(sites, uses, around, universal=True)
-    return PathwayAnalysis(sites, left, scans, levels, routes, parts, filters)
+    on_z = set() if for_others else _with_the_solvent_on_z(subject, real[0], sites)
+    casting = Casting(sites, uses, around, universal, on_z)
+    return PathwayAnalysis(sites, left, scans, levels, routes, casting.fitting, filters, casting)
 
 
 def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> float:
@@ -185,7 +200,7 @@ def _of_groups(pathways: Pathways, scan: int, share: float) -> list[SpinPathway]
 
 
 def _without_precession(site: PulseSite) -> PulseSite:
-    return site if site.inverts else replace(site, before_s=0.0, after_s=0.0)
+    return replace(site, before_s=0.0, after_s=0.0) if site.tips else site
 
 
 def _means_zero(
@@ -226,33 +241,20 @@ def _uses(sites: list[PulseSite], scans: list[IdealScan], routes: list[SpinPathw
     return uses
 
 
-def _parts(
-    sites: list[PulseSite], uses: list[Uses], around: Surroundings, universal: bool
-) -> list[ShapeToDesign]:
-    """Choose the shapes. `universal` ones serve every site of their angle, and any pathway."""
-    shared: dict[object, ShapeToDesign] = {}
-    sparing = bool(around.spared_hz or any(site.spared for site in sites))
-    for number, (site, site_uses) in enumerate(zip(sites, uses, strict=True)):
-        plain = universal or sparing or site.looped
-        job, word = _job(site, {(True, True)} if universal else site_uses, plain)
-        alone = job == INVERT or plain
-        key: object = number
-        if alone:
-            key = (job, site.flip_deg, 0 if job == INVERT else np.round(site.b, 6), site.spared)
-        role = f"{word}{around.shapes_before + len(shared) + 1}"
-        part = shared.get(key) or ShapeToDesign(
-            role, job, site.flip_deg, (), alone, (*around.spared_hz, *site.spared)
-        )
-        shared[key] = replace(part, sites=(*part.sites, number))
-    return list(shared.values())
-
-
-def _job(site: PulseSite, uses: Uses, plain: bool) -> tuple[str, str]:
-    """Choose a site's job, and the word for it in a role."""
-    if site.inverts:
-        return (ROTATE, "refocus") if uses else (INVERT, "invert")
-    if plain:
-        return ROTATE, "rotate"
-    if uses <= {(False, True)}:
-        return EXCITE, "excite" if uses else "filter"
-    return (FLIP_BACK, "flipback") if uses == {(True, False)} else (ROTATE, "rotate")
+def _with_the_solvent_on_z(
+    subject: Subject, layout: ScanLayout, sites: list[PulseSite]
+) -> set[int]:
+    """Find the sites at which the solvent lies along z, if the scan brings it back there."""
+    around, found = subject.surroundings, set()
+    if around.solvent_hz is None or len(around.kept_hz) != 1:
+        return set()
+    numbers = {site.labels[0]: number for number, site in enumerate(sites) if not site.looped}
+    train: list[tuple[float, Burst]] = []
+    for play in layout.on(subject.channel):
+        if train and play.pulse.label in numbers:
+            _, b = single_spin.combined(train, np.array([around.solvent_hz]))
+            if abs(1 - 2 * abs(b[0]) ** 2) > _ALONG_Z:
+                found.add(numbers[play.pulse.label])
+        if isinstance(play.pulse, Burst) and not play.flanked:
+            train.append((play.start_s, replace(play.pulse, phase_deg=play.phases_deg[0])))
+    return found

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space
 
-from sordor_nmr.optimiser.together.problem import Delays, PathwayTerm, nearest
+from sordor_nmr.model.sequence import largest_coupling_hz
+from sordor_nmr.optimiser.together.problem import Delays, PathwayTerm, PulseSize, nearest
 from sordor_nmr.redesign.analysis import PathwayAnalysis, SpinPathway
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
+from sordor_nmr.redesign.request import PulseTiming
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import SourceError, arg
 from sordor_nmr.support.units import show_time
@@ -35,13 +37,13 @@ _USUAL_COUPLING = 0.6  # the pace of a coupling during a new 180° pulse, as a f
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """A formulation compares the original with `drafts` that have shapes of `duration_s`."""
+    """A formulation compares the original with `drafts` that have shapes of these `timings`."""
 
     analysis: PathwayAnalysis
     drafts: list[IdealScan]
     adjustable: list[AdjustableDelay]
     channel: str
-    duration_s: float
+    timings: tuple[PulseTiming, ...]
     width_hz: float
 
     def __post_init__(self) -> None:
@@ -71,9 +73,21 @@ class Formulation:
         alone = [number for number, part in enumerate(self.analysis.parts) if part.alone]
         return self.joint + alone
 
+    @cached_property
+    def sizes(self) -> tuple[PulseSize, ...]:
+        return tuple(self.timings[part].in_units_of(self.width_hz) for part in self.order)
+
+    @property
+    def duration_s(self) -> float:
+        """This is the length of the longest shape."""
+        return max(timing.duration_s for timing in self.timings)
+
+    def _new_s(self, site: int) -> float:
+        return self.timings[self.analysis.part_of(site)].duration_s
+
     @property
     def largest_coupling_hz(self) -> float:
-        return max(map(abs, self.analysis.levels.system.couplings_hz.values()), default=0.0)
+        return largest_coupling_hz(self.analysis.levels.system)
 
     def axis_rad(self, part: int) -> float:
         """Return the phase that a plain rotation needs to stand in for that part's pulses."""
@@ -178,20 +192,21 @@ class Formulation:
 
         It gives up no more than the pulses beside it take, so the experiment stays what it was.
         """
-        beside = [self.analysis.sites[n] for n in self._sites_at(delay.behind + delay.ahead)]
+        numbers = self._sites_at(delay.behind + delay.ahead)
+        beside = [(self.analysis.sites[n], self._new_s(n)) for n in numbers]
         if not self.analysis.filters.isdisjoint(self._sites_at(delay.ahead)):
             # It is tuned to a coupling that no pathway shows, so its pulses stay as far apart.
-            kept = max(
-                sum(site.duration_s - self.duration_s for site in beside) / 2, -delay.spare_s
-            )
+            kept = max(sum(site.duration_s - new_s for site, new_s in beside) / 2, -delay.spare_s)
             return kept, kept, kept
         shrinks, grows, guess = _SLACK_S, self.duration_s, 0.0
-        for site in beside:
+        for site, new_s in beside:
             coupled_s = site.coupling * site.duration_s
-            shrinks += (self.duration_s - min(coupled_s, 0)) / (2 if site.inverts else 1)
-            grows += self.duration_s + site.duration_s
+            shrinks += (new_s - min(coupled_s, 0)) / (1 if site.tips else 2)
+            grows += new_s + site.duration_s
             if site.inverts:
-                guess += (coupled_s - _USUAL_COUPLING * self.duration_s) / 2
+                guess += (coupled_s - _USUAL_COUPLING * new_s) / 2
+            elif site.inverts_beside:
+                guess += (site.duration_s - new_s) / 2
         return -min(shrinks, delay.spare_s), grows, guess
 
     def _keeping_cycles(self, looped: Array) -> Array:
@@ -202,9 +217,11 @@ class Formulation:
         for number in range(len(self.drafts)):
             _, played = self._periods[number, self.channel]
             plays.append(played.sum(axis=0)[looped] @ free)
-            replaced = (old for old, _ in self.pairs(number) if old.site is not None)
-            repeated = (turn for turn in replaced if self.analysis.sites[turn.site or 0].looped)
-            longer_s.append(sum(self.duration_s - (turn.end_s - turn.start_s) for turn in repeated))
+            sites = (old.site for old, _ in self.pairs(number) if old.site is not None)
+            repeated = (site for site in sites if self.analysis.sites[site].looped)
+            longer_s.append(
+                sum(self._new_s(site) - self.analysis.sites[site].duration_s for site in repeated)
+            )
         changes = -free @ np.linalg.lstsq(np.array(plays), np.array(longer_s), rcond=1e-9)[0]
         spare = np.array([delay.spare_s for delay in self.adjustable if delay.looped])
         short = changes < -spare

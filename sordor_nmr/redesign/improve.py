@@ -57,15 +57,15 @@ def _of_sequence(new: NewPulses, folder: Path) -> Improvement:
 
 
 def _of_experiment(redesign: WholeRedesign) -> Improvement:
-    plan, working = redesign.leading_plan, redesign.working
+    plan, working = redesign.leading_plan, redesign.state.working
     subject = plan.subject
     assert isinstance(subject, ExperimentSubject)
-    made = {role: pulse for new in redesign.made for role, pulse in new.pulses.pulses.items()}
+    made = {role: pulse for new in redesign.state.made for role, pulse in new.pulses.pulses.items()}
     pulses = plan.as_set(made)
-    decouplers = plan.as_set({new.pulse.name: new.pulse for new in redesign.decouplers})
+    decouplers = plan.as_set({new.pulse.name: new.pulse for new in redesign.state.decouplers})
     files = {**manifest.shape_files(pulses), **manifest.shape_files(decouplers), **working.files}
     files |= redesign.original.spins_file() if files else {}
-    for new in redesign.decouplers:  # whose slot need not be the usual one
+    for new in redesign.state.decouplers:  # whose slot need not be the usual one
         files[manifest.shape_paths(new.pulse.name, True)[manifest.CPD]] = new.placed.program_text
     before = subject.before()
     after = subject.after(working.experiment) if files else before

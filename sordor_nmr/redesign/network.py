@@ -17,6 +17,7 @@ from sordor_nmr.model.regions import Range, spread_over
 from sordor_nmr.model.timeline import TICK_S, Burst
 from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.optimiser.together.coupled import Network, PulseBlock
+from sordor_nmr.optimiser.together.problem import PulseSize
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, Pathways, find_pathways, partners_hz
 from sordor_nmr.redesign.pathways.delays import plays_of
@@ -61,7 +62,6 @@ class _Layer:
 @dataclass
 class _NetworkBuilder:
     formulation: Formulation
-    slices: int
     blocks: dict[object, PulseBlock] = field(default_factory=dict)
     layers: list[tuple[_Layer, Array, float, Array, Array]] = field(default_factory=list)
     edges: list[Array] = field(default_factory=list)
@@ -173,16 +173,16 @@ class _NetworkBuilder:
         return np.asarray(np.where(np.abs(whole) > _ROUNDING, whole, 0))
 
     def _kicks(
-        self, scan: IdealScan, pulse: IdealRotation, turns: list[IdealRotation]
+        self, scan: IdealScan, pulse: IdealRotation, size: PulseSize, turns: list[IdealRotation]
     ) -> Iterator[tuple[int, Array]]:
         """Yield other channels' rotations by the slice of a new `pulse` before which they come."""
-        slice_s, gathered = self.formulation.duration_s / self.slices, defaultdict(list)
+        slice_s, gathered = size.step / self.formulation.width_hz, defaultdict(list)
         for turn in turns:
             pieces = self._pieces(turn)
-            step = 1 if len(pieces) == 1 else self.slices / _KICKS
+            step = 1 if len(pieces) == 1 else size.slices / _KICKS
             for piece in pieces:
                 place = round(step * round((piece.middle_s - pulse.start_s) / slice_s / step))
-                gathered[min(max(place, 0), self.slices)].append(piece)
+                gathered[min(max(place, 0), size.slices)].append(piece)
         for place, entries in sorted(gathered.items()):
             entries.sort(key=lambda piece: piece.middle_s)
             yield place, self._at(scan, pulse.start_s + place * slice_s, entries)
@@ -190,7 +190,8 @@ class _NetworkBuilder:
     def _site(self, scan: IdealScan, place: int, pulse: int) -> _Layer:
         formulation, levels, turn = self.formulation, self.levels, scan.turns[place]
         inside = [k for k, t in enumerate(scan.turns) if turn.start_s < t.middle_s < turn.end_s]
-        kicks = tuple(self._kicks(scan, turn, [scan.turns[k] for k in inside if k != place]))
+        others = [scan.turns[k] for k in inside if k != place]
+        kicks = tuple(self._kicks(scan, turn, formulation.sizes[pulse], others))
         locked = scan.locked(turn.middle_s)
         drift = np.sum(
             [term for key, term in levels.terms.items() if locked.isdisjoint(key)], axis=0
@@ -252,9 +253,9 @@ def _in_draft(pathways: Pathways, draft: IdealScan) -> Array:
     return np.stack(columns, axis=-1)
 
 
-def network_of(formulation: Formulation, slices: int) -> Network:
+def network_of(formulation: Formulation) -> Network:
     """Build a network whose signal is 1 where every row gives each peak as ideal pulses would."""
-    builder = _NetworkBuilder(formulation, slices)
+    builder = _NetworkBuilder(formulation)
     for number in range(len(formulation.drafts)):
         if sum(map(len, builder.edges)) < _MOST_EDGES:
             builder.add(number)
@@ -291,12 +292,12 @@ def leading_to(edges: Array, ends: Array, nodes: int) -> Array:
 
 
 def solvent_network(
-    formulation: Formulation, slices: int, ranges_hz: tuple[Range, ...], b1: B1
+    formulation: Formulation, ranges_hz: tuple[Range, ...], b1: B1
 ) -> tuple[Network, Grid]:
     """Build the network for the first row, with members over these ranges, on which it holds."""
     count = min(sum(high - low for low, high in ranges_hz) / _STEP_HZ, _MOST_OFFSETS)
     offsets = spread_over(ranges_hz, round(count)) / formulation.width_hz
-    grid = Grid.of(slices, offsets, np.ones(offsets.size), b1.nodes(_B1_NODES), symmetric=False)
+    grid = Grid.of(0, offsets, np.ones(offsets.size), b1.nodes(_B1_NODES), symmetric=False)
     builder = _SolventBuilder(formulation, grid)
     phases = np.array([play.phases_deg for play in builder.plays]).T.round(6)
     scans = np.sort(np.unique(phases % 360, axis=0, return_index=True)[1])[:_MOST_SCANS]

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,17 +12,20 @@ import numpy as np
 from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats.design_folder import default_stem
 from sordor_nmr.model.editor import Draft, Edit
-from sordor_nmr.model.job import stated_job
+from sordor_nmr.model.job import EXCITE, FLIP_BACK, stated_job
 from sordor_nmr.model.pulse import Dispersion, Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.timeline import Label
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.redesign.alone import regions_of
 from sordor_nmr.redesign.analysis import PathwayAnalysis, analyse, laid_out
 from sordor_nmr.redesign.formulation import Formulation
+from sordor_nmr.redesign.parts import Casting, ShapeToDesign
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
-from sordor_nmr.redesign.request import RedesignRequest, clear_of
+from sordor_nmr.redesign.request import PulseTiming, RedesignRequest, clear_of
 from sordor_nmr.redesign.searching import optimise, problem_of
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
@@ -40,7 +43,9 @@ _LONGEST_ROLE = "flipback10"
 class Plan:
     """A plan is a checked request with its analysis. Its `seconds` count against a time limit.
 
-    The sample loses its signal in `t2_s`.
+    The sample loses its signal in `t2_s`. Unless the `chosen` timings have one for the first pulse
+    of a site, its shape has the subject's settings. If the plan `keeps_t1`, the pulses in the middle
+    of a t1 stay as they are.
     """
 
     request: RedesignRequest
@@ -49,44 +54,71 @@ class Plan:
     inputs: frozenset[Path] = frozenset()
     seconds: float = 0.0
     t2_s: float = math.inf
+    keeps_t1: bool = False
+    chosen: Mapping[Label, PulseTiming] = field(default_factory=dict)
 
     @classmethod
     def of(
         cls, request: RedesignRequest, working: WorkingCopy | None = None, keeps_t1: bool = False
     ) -> "Plan":
-        """Plan one nucleus, of an experiment's `working` copy or else of a sequence.
-
-        If it `keeps_t1`, the pulses in the middle of a t1 stay as they are.
-        """
+        """Plan one nucleus, of an experiment's `working` copy or else of a sequence."""
         began = time.time()
         with inputs_kept() as inputs:
             subject: Subject = (
                 ExperimentSubject(request, working) if working else SequenceSubject(request)
             )
-        settings = subject.settings
-        broadband_hz = min(settings.rf_hz, subject.hard_hz or settings.rf_hz)
-        analysis = analyse(subject, settings.swept_hz, broadband_hz, keeps_t1)
+        analysis = analyse(subject, subject.broadband_hz, keeps_t1, {})
         if isinstance(subject, ExperimentSubject):
             request, inputs = (
                 subject.working.original.request,
                 {*inputs, *subject.working.original.inputs},
             )
-            spared = dict.fromkeys(each for part in analysis.parts for each in part.spared)
+            spared = dict.fromkeys(
+                each for part in analysis.parts for each in part.inverts_beside or part.spared
+            )
             subject.meet(analysis.is_universal, tuple(spared))
-        return cls(request, subject, analysis, frozenset(inputs), time.time() - began)
+        return cls(
+            request, subject, analysis, frozenset(inputs), time.time() - began, keeps_t1=keeps_t1
+        )
 
     @classmethod
     def idle(cls, request: RedesignRequest, working: WorkingCopy) -> "Plan":
         """Plan no pulse at all on a nucleus of an experiment."""
         subject = ExperimentSubject(request, working, idle=True)
         levels = Eigenbasis(subject.system, subject.lines, 0.0, weak=False)
-        analysis = PathwayAnalysis([], [], [], levels, [], [], set())
+        casting = Casting([], [], subject.surroundings, False, set())
+        analysis = PathwayAnalysis([], [], [], levels, [], [], set(), casting)
         return cls(working.original.request, subject, analysis)
 
     def retimed(self, rf_hz: float, share: float, why: str = "") -> "Plan":
         """Plan the same for an experiment at another rf, and a share of the usual length."""
         assert isinstance(self.subject, ExperimentSubject)
         return replace(self, subject=self.subject.retimed(rf_hz, share, why))
+
+    def without(self, good_enough: Mapping[Label, str]) -> "Plan":
+        """Plan the same, but leave these pulses as they are, for these reasons."""
+        subject = self.subject
+        analysis = analyse(subject, subject.broadband_hz, self.keeps_t1, good_enough)
+        return replace(self, analysis=analysis)
+
+    @cached_property
+    def timings(self) -> tuple[PulseTiming, ...]:
+        """These belong to the parts of the analysis."""
+        usual, sites = self.subject.settings.timing, self.analysis.sites
+        firsts = (sites[part.sites[0]].labels[0] for part in self.analysis.parts)
+        return tuple(self.chosen.get(label, usual) for label in firsts)
+
+    @property
+    def notes(self) -> list[str]:
+        """Word what was chosen."""
+        settings = self.subject.settings
+        usual = settings.duration_s, settings.rf_hz
+        if all((timing.duration_s, timing.rf_hz) == usual for timing in self.timings):
+            return list(settings.notes)
+        return [
+            *self.working.original.band(self.subject.nucleus)[1],
+            "Each pulse has the length and the rf at which it gains most.",
+        ]
 
     @property
     def regions(self) -> Regions:
@@ -113,35 +145,41 @@ class Plan:
         if subject.kind == "experiment" and self.working.stem:
             return self.working.stem
         settings = subject.settings
-        asked = settings.band_hz, settings.rf_hz, settings.duration_s, request.b1, request.seed
+        asked = settings.band_hz, request.b1, request.seed
+        timings = [(timing.duration_s, timing.rf_hz) for timing in self.timings]
         moments = [scan.moments_s.round(9).tolist() for scan in self.analysis.scans]
-        tag = digest(f"{asked}{moments}{subject.system.couplings_hz}{request.further or ''}")
+        tag = digest(f"{asked}{timings}{moments}{subject.system.couplings_hz}{request.further}")
         head = request.name or f"{safe_name(subject.name)[:15].rstrip('_')}_{tag}"
         return fitted(head, _LONGEST_ROLE).rpartition("_")[0]
 
     def pulses(self, phases: list[Array]) -> PulseSet:
         """Make the set of pulses from the phases of each shape."""
-        subject, regions = self.subject, self.regions
-        lopsided = None if regions.is_plain else regions
-        pulses = {
-            part.role: Pulse.from_phases(
-                part_phases,
-                subject.settings.duration_s,
-                subject.settings.rf_hz,
-                name=f"{self.stem}_{part.role}",
-                flip_deg=part.flip_deg,
-                bandwidth_hz=regions.width,
-                nucleus=subject.nucleus,
-                job=stated_job(part.job),
-                regions=Regions(regions.bands, part.spared) if part.spared else lopsided,
-                mirrored=self.request.mirror,
-                made_for=subject.name,
-                part=part.role,
-            )
-            for part, part_phases in zip(self.analysis.parts, phases, strict=True)
-        }
-        pulses = {role: subject.to_write(pulse) for role, pulse in pulses.items()}
-        return self.as_set(pulses)
+        each = zip(self.analysis.parts, self.timings, phases, strict=True)
+        pulses = (self.subject.to_write(self._pulse(*given)) for given in each)
+        return self.as_set({pulse.part: pulse for pulse in pulses})
+
+    def _pulse(self, part: ShapeToDesign, timing: PulseTiming, phases: Array) -> Pulse:
+        regions = regions_of(part, self.regions.bands)
+        is_own = part.spared or part.inverts_beside
+        regions = regions if is_own else self.regions
+        pulse = Pulse.from_phases(
+            phases,
+            timing.duration_s,
+            timing.rf_hz,
+            name=f"{self.stem}_{part.role}",
+            flip_deg=part.flip_deg,
+            bandwidth_hz=regions.width,
+            nucleus=self.subject.nucleus,
+            job=stated_job(part.job),
+            regions=None if regions.is_plain else regions,
+            evolution_s=timing.evolution_s,
+            mirrored=self.request.mirror,
+            made_for=self.subject.name,
+            part=part.role,
+        )
+        if timing.waveform is None:
+            return pulse
+        return replace(pulse, amplitudes=np.abs(timing.waveform))
 
     def as_set(self, pulses: Mapping[str, Pulse]) -> PulseSet:
         """Make a set that states this plan's nucleus and band."""
@@ -153,7 +191,7 @@ class Plan:
     @cached_property
     def draft(self) -> Draft:
         analysis = self.analysis
-        blank = self.pulses([np.zeros(self.subject.settings.slices)] * len(analysis.parts))
+        blank = self.pulses([np.zeros(timing.slices) for timing in self.timings])
         roles = [analysis.parts[analysis.part_of(n)].role for n in range(len(analysis.sites))]
         return self.subject.draft(list(zip(analysis.sites, roles, strict=True)), blank.pulses)
 
@@ -164,16 +202,20 @@ class Plan:
         adjustable = find_adjustable_delays(
             drafts, subject.channel, draft.can_change, subject.least_pause_s
         )
-        scans = [draft_scan(layout, channels, draft.is_new) for layout in drafts]
-        settings = subject.settings
+        evolutions_s = {
+            f"{self.stem}_{part.role}": _before_and_after(part.job, timing.evolution_s)
+            for part, timing in zip(self.analysis.parts, self.timings, strict=True)
+        }
+        scans = [draft_scan(layout, channels, draft.is_new, evolutions_s) for layout in drafts]
+        width_hz = subject.settings.width_hz
         return Formulation(
-            self.analysis,
-            scans,
-            adjustable,
-            subject.channel,
-            settings.duration_s,
-            settings.width_hz,
+            self.analysis, scans, adjustable, subject.channel, self.timings, width_hz
         )
+
+
+def _before_and_after(job: str, evolution_s: float) -> tuple[float, float]:
+    before_s = {EXCITE: 0.0, FLIP_BACK: evolution_s}.get(job, evolution_s / 2)
+    return before_s, evolution_s - before_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,18 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from sordor_nmr.designer.request import PAPER_RF_RATIO
+from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range
+from sordor_nmr.optimiser.limiter import OUTPHASED_PARTS
+from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.problem import coarse_slices
+from sordor_nmr.optimiser.together.problem import PulseSize
 from sordor_nmr.options.groups import ExperimentBand, RedesignOptions, Sample, ValidationRequest
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, SourceError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.units import show_frequency, show_time
@@ -25,7 +32,7 @@ _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation tak
 _RECORDED = """source nucleus band_hz band_ppm bandwidth_ppm rf_hz duration_s b1 field_t settings
     spins shapes program defines raster seed time_limit_s name mirror"""
 _RECORDED_IF_USED = """thorough nuclei by_nucleus spared_hz spared_ppm keep_decoupling max_energy
-    max_energy_j"""
+    max_energy_j peak_rf_hz"""
 
 
 @dataclass(frozen=True)
@@ -122,6 +129,36 @@ class PulseSettings:
     def width_hz(self) -> float:
         return self.reach_hz[1] - self.reach_hz[0]
 
+    @property
+    def timing(self) -> "PulseTiming":
+        return PulseTiming(self.duration_s, self.rf_hz, self.slices)
+
+
+@dataclass(frozen=True, eq=False)
+class PulseTiming:
+    """This is one new shape's length, its rf at full scale and its number of slices.
+
+    If its amplitude varies, the `waveform` was found together with them, and is final. Spins then
+    precess for `evolution_s`. Otherwise the search may have a `start`.
+    """
+
+    duration_s: float
+    rf_hz: float
+    slices: int
+    waveform: Array | None = None
+    evolution_s: float = 0.0
+    start: MatchedSet | None = None
+
+    @property
+    def energy(self) -> float:
+        power = 1.0 if self.waveform is None else float(np.mean(np.abs(self.waveform) ** 2))
+        return power * self.rf_hz**2 * self.duration_s
+
+    def in_units_of(self, width_hz: float) -> PulseSize:
+        """Give the size of the phases that stand for it in a search."""
+        slices = self.slices * (1 if self.waveform is None else OUTPHASED_PARTS)
+        return PulseSize(self.duration_s * width_hz, self.rf_hz / width_hz, slices)
+
 
 def clear_of(band_hz: Range, spared_hz: tuple[Range, ...]) -> tuple[Range, ...]:
     """Return the parts of a band that keep a gap to the spared regions which reach into it."""
@@ -163,6 +200,12 @@ def usual_rf(
     ]
 
 
+def turns_for(band_per_rf: float, b1: B1, universal: bool) -> float:
+    """Give the usual length of a pulse, in turns of its rf."""
+    turns = _PER_BAND * band_per_rf + _LEAST_TURNS + _PER_SPREAD * b1.core_spread
+    return turns + _UNIVERSAL_TURNS * universal
+
+
 def choose_settings(
     request: RedesignRequest,
     band_hz: Range,
@@ -186,8 +229,7 @@ def choose_settings(
     reach = swept_hz[0] + min(offsets_hz), swept_hz[1] + max(offsets_hz)
     width = reach[1] - reach[0]
     span = 2 * max(abs(edge) for edges in (reach, *demands.spared_hz) for edge in edges)
-    turns = _PER_BAND * width / rf_hz + _LEAST_TURNS + _PER_SPREAD * request.b1.core_spread
-    turns += _UNIVERSAL_TURNS * demands.universal
+    turns = turns_for(width / rf_hz, request.b1, demands.universal)
     usual_s = turns / rf_hz + _GAP_TURNS / demands.gap_hz
     longest_s = float(f"{_LONGEST * usual_s:.2g}")
     duration_s = min(request.duration_s or float(f"{share * usual_s:.2g}"), longest_s)

@@ -7,16 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.job import INVERT, ROTATE
+from sordor_nmr.model.job import INVERT
 from sordor_nmr.model.regions import Range, Regions
+from sordor_nmr.optimiser.limiter import outphased
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.problem import Problem
+from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, Trial, search, search_in_passes
 from sordor_nmr.optimiser.together.finish import STRONG_COUPLING, FinishTask, finish
-from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.problem import JointProblem, by_pulse
 from sordor_nmr.optimiser.together.products import SWEEPS, JointSearchProblem
+from sordor_nmr.redesign.alone import (
+    leaving_time_to_finish,
+    made_alone,
+    problem_alone,
+    single_start,
+)
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.network import network_of, solvent_network
 from sordor_nmr.redesign.request import PulseSettings, clear_of
@@ -27,11 +35,10 @@ from sordor_nmr.support.progress import GRACE_S, ctrl_c_after_grace
 
 # Budgets, in nominal seconds summed over cores.
 SOLVES, MOST_SEARCH_S = 1000, 60.0
-MOST_ALONE_S = 20.0  # for each pulse that is made alone
+_SOLVES_FROM_A_START = 2
 FINALISTS, FINISH_S = 2, 8.0
 _QUICK_STEPS, _USUAL_STEPS = 300, 1600  # of the finish, at most
 _EARLY_SHARES = 0.6, 0.68  # of a shape in t1 that inverts, in each of the finalists
-_QUICK_INVERSION = 2e-4  # the cost at which an inversion is good enough for the finish
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +53,7 @@ class PhasesAndDelays:
 def problem_of(formulation: Formulation, settings: PulseSettings, b1: B1) -> JointProblem:
     parts, width = formulation.analysis.parts, settings.width_hz
     return JointProblem(
-        settings.duration_s * width,
-        settings.rf_hz / width,
-        settings.slices,
+        formulation.sizes,
         (settings.reach_hz[0] / width, settings.reach_hz[1] / width),
         b1,
         tuple(math.cos(math.radians(parts[number].flip_deg)) for number in formulation.joint),
@@ -76,25 +81,31 @@ def optimise(
     """
     quick = quick and not thorough
     parts, width = formulation.analysis.parts, settings.width_hz
-    network = network_of(formulation, settings.slices)
+    network = network_of(formulation)
     around, solvent = surroundings or Surroundings(), None
     if around.kept_hz:
-        solvent = solvent_network(formulation, settings.slices, around.kept_hz, problem.b1)
+        solvent = solvent_network(formulation, around.kept_hz, problem.b1)
     bands = clear_of(settings.reach_hz, around.spared_hz)
     widest = max(clear_of(settings.swept_hz, around.spared_hz), key=lambda band: band[1] - band[0])
+    whole = settings.band_hz if around.has_margins and not around.spared_hz else widest
     staged = _staged(effort, "pulses made alone")
-    alone, interrupted = _made_alone(
-        formulation, problem, bands, staged, thorough and not formulation.joint, quick
+    alone, interrupted = made_alone(
+        formulation, problem.b1, bands, staged, thorough and not formulation.joint, quick
     )
     starts = [problem.without_lag()]
     if formulation.joint:
         families = [[JointSearchProblem(problem, q)] for q in SWEEPS]
         seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
+        start = None if thorough else _found_one_by_one(formulation, problem.b1, bands)
+        if start is not None:  # such short pulses have few basins, and the finish does the rest
+            families = [[JointSearchProblem(problem, start=start)]]
+            seconds = _SOLVES_FROM_A_START * solve_seconds(families[0][0])
+            effort = replace(effort, executor=None, width=1, rounds=1)
         budget = replace(
             _staged(effort, "pulses made together"), seconds=0 if interrupted else seconds
         )
         if thorough and not interrupted:
-            deadline = _leaving_time_to_finish(budget.deadline)
+            deadline = leaving_time_to_finish(budget.deadline)
             budget = replace(budget, seconds=THOROUGH_S, deadline=deadline)
             (trial, *_), stopped = search_in_passes(families, budget)
         else:
@@ -111,10 +122,12 @@ def optimise(
         if unseen
         or (for_others and parts[part].alone)
         or parts[part].spared
+        or formulation.timings[part].waveform is not None
         or _is_looped(formulation, part)
     ]
-    shapes = [np.vstack([x[: problem.phases].reshape(-1, settings.slices), *alone]) for x in starts]
-    coupling_turns = settings.duration_s * formulation.largest_coupling_hz
+    played = [outphased(each) if np.iscomplexobj(each) else each for each in alone]
+    shapes = [[*by_pulse(x, problem.joint), *played] for x in starts]
+    coupling_turns = formulation.duration_s * formulation.largest_coupling_hz
     if coupling_turns > STRONG_COUPLING and not interrupted:
         interrupted = _invert_early(
             formulation, problem, shapes, frozen, _staged(effort, "inversions in t1")
@@ -123,7 +136,7 @@ def optimise(
         FinishTask(
             problem,
             network,
-            (widest[0] / width, widest[1] / width),
+            (whole[0] / width, whole[1] / width),
             phases,
             problem.delays.at(x[problem.phases :]),
             tuple(frozen),
@@ -135,6 +148,7 @@ def optimise(
             is_integrated=len(formulation.analysis.sites) == 1,
             coupling_turns=coupling_turns,
             relaxation=1 / (t2_s * width),
+            core=(widest[0] / width, widest[1] / width),
         )
         for x, phases in zip(starts, shapes, strict=True)
     ]
@@ -150,14 +164,32 @@ def optimise(
         with ctrl_c_after_grace():
             finished = [finish(replace(tasks[0], seconds=0, deadline=time.time() + GRACE_S / 2))]
     best = min(finished, key=lambda each: each.cost)
-    phases = [best.phases[formulation.order.index(number)] for number in range(len(parts))]
+    found = dict(zip(formulation.order, best.phases, strict=True))
+    for number, controls in zip(formulation.order[len(problem.joint) :], alone, strict=True):
+        if np.iscomplexobj(controls):
+            found[number] = np.angle(controls)
+    phases = [found[number] for number in range(len(parts))]
     return PhasesAndDelays(phases, best.changes / width, interrupted)
+
+
+def _found_one_by_one(formulation: Formulation, b1: B1, bands: tuple[Range, ...]) -> Array | None:
+    """Give the phases that the joint pulses got when their lengths were chosen, if all have some."""
+    found = []
+    for number in formulation.joint:
+        part, timing = formulation.analysis.parts[number], formulation.timings[number]
+        problem, centre = problem_alone(part, timing.duration_s, timing.rf_hz, bands, b1)
+        if timing.start is None or timing.start.problems != [problem]:
+            return None
+        phases = problem.played(moves.resample(timing.start.pulses[0].phases, timing.slices))
+        ramp = moves.ramp(centre, problem.b, timing.slices)
+        found.append(phases + ramp + formulation.axis_rad(number))
+    return np.concatenate(found)
 
 
 def _invert_early(
     formulation: Formulation,
     together: JointProblem,
-    shapes: list[Array],
+    shapes: list[list[Array]],
     frozen: list[int],
     effort: SearchBudget,
 ) -> bool:
@@ -173,35 +205,28 @@ def _invert_early(
         if place in frozen or not all(site.inverts and site.amid_t1 for site in sites):
             continue
         for phases, share in zip(shapes, _EARLY_SHARES, strict=False):
-            slices = 2 * round(share * together.slices / 2)
-            b = together.b * slices / together.slices
-            problem = Problem(180, b, together.rf_ratio, b1=together.b1, job=INVERT, regions=band)
+            size = together.sizes[place]
+            slices = 2 * round(share * size.slices / 2)
+            b = size.step * slices
+            problem = Problem(180, b, size.rf_ratio, b1=together.b1, job=INVERT, regions=band)
             options = SetOptions(slices, q=0.0)
             budget = replace(effort, seconds=min(budget_seconds([problem], options), FINISH_S))
             if (found := optimise_set([problem], options, budget)).interrupted:
                 return True
             # An rf whose sign changes with every slice does nothing.
-            idle = np.pi * np.arange(together.slices - slices)
+            idle = np.pi * np.arange(size.slices - slices)
             phases[place] = np.r_[found.pulses[0].phases, idle]
     return False
-
-
-def _single_start(effort: SearchBudget) -> SearchBudget:
-    return replace(effort, seconds=0, executor=None)
 
 
 def _until_good(
     families: list[list[JointSearchProblem]], effort: SearchBudget, quick: bool
 ) -> tuple[list[Trial[JointSearchProblem]], bool]:
     if quick:
-        trials, stopped = search(families[:1], _single_start(effort))
+        trials, stopped = search(families[:1], single_start(effort))
         if stopped or trials[0].at_floor:
             return trials, stopped
     return search(families, effort)
-
-
-def _leaving_time_to_finish(deadline: float) -> float:
-    return max(deadline - 2 * FINISH_S, (time.time() + deadline) / 2)
 
 
 def _staged(effort: SearchBudget, stage: str) -> SearchBudget:
@@ -214,44 +239,3 @@ def _is_looped(formulation: Formulation, part: int) -> bool:
     return any(
         formulation.analysis.sites[site].looped for site in formulation.analysis.parts[part].sites
     )
-
-
-def _made_alone(
-    formulation: Formulation,
-    together: JointProblem,
-    bands_hz: tuple[Range, ...],
-    effort: SearchBudget,
-    thorough: bool,
-    quick: bool,
-) -> tuple[list[Array], bool]:
-    """Make the inversions, and the plain rotations that hold for any pathway."""
-    numbers = formulation.order[len(formulation.joint) :]
-    wanted = [
-        Problem(
-            part.flip_deg,
-            together.b,
-            together.rf_ratio,
-            b1=together.b1,
-            job=INVERT if part.job == INVERT else ROTATE,
-            regions=Regions(bands_hz, part.spared).scaled(1 / formulation.width_hz),
-        )
-        for part in (formulation.analysis.parts[number] for number in numbers)
-    ]
-    distinct, made, interrupted = list(dict.fromkeys(wanted)), {}, False
-    for number, problem in enumerate(distinct):
-        options = SetOptions(together.slices, q=0.0, thorough=thorough and not interrupted)
-        seconds, deadline = min(budget_seconds([problem], options), MOST_ALONE_S), effort.deadline
-        if options.thorough:  # which takes all the time that it is given
-            now, left = time.time(), _leaving_time_to_finish(deadline) - time.time()
-            seconds, deadline = THOROUGH_S / len(distinct), now + left / (len(distinct) - number)
-        budget = replace(effort, seconds=0 if interrupted else seconds, deadline=deadline)
-        found = None
-        if quick and problem.job == INVERT and not problem.regions.spared:
-            found = optimise_set(
-                [replace(problem, floor=_QUICK_INVERSION)], options, _single_start(budget)
-            )
-        if not (found and (found.interrupted or found.pulses[0].cost <= _QUICK_INVERSION)):
-            found = optimise_set([problem], options, budget)
-        made[problem], interrupted = found.pulses[0].phases, interrupted or found.interrupted
-    pairs = zip(numbers, wanted, strict=True)
-    return [made[problem] + formulation.axis_rad(number) for number, problem in pairs], interrupted

@@ -49,8 +49,8 @@ def fresh(rng: np.random.Generator, objective: Objective) -> Array:
 
 
 def hopped(rng: np.random.Generator, objective: Objective, x: Array) -> Array:
-    ramp = _ramp(objective)
-    return ramp + hop(rng, x - ramp, 2 * _free_length(objective))
+    to_centre = _ramp(objective)
+    return to_centre + hop(rng, x - to_centre, 2 * _free_length(objective))
 
 
 def _free_length(objective: Objective) -> float:
@@ -59,10 +59,14 @@ def _free_length(objective: Objective) -> float:
     return objective.problem.b * (high - low) / (2 if objective.grid.symmetric else 1)
 
 
+def ramp(offset: float, b: float, slices: int) -> Array:
+    """Return the phases that move the rf to an offset."""
+    return np.asarray(2 * np.pi * offset * b * ((np.arange(slices) + 0.5) / slices - 0.5))
+
+
 def _ramp(objective: Objective) -> Array:
-    """Return the phases that move the rf to the middle of the bands."""
-    time = objective.dt * (np.arange(objective.size) + 0.5 - objective.grid.slices / 2)
-    return np.asarray(2 * np.pi * objective.problem.regions.centre * time)
+    problem = objective.problem
+    return ramp(problem.regions.centre, problem.b, objective.grid.slices)[: objective.size]
 
 
 def hop(rng: np.random.Generator, x: Array, b: float) -> Array:

@@ -4,6 +4,7 @@ Frequencies are in Ω, times in 1/Ω and phases in turns. Matrices are (d, d, me
 which free evolution is diagonal.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -15,6 +16,7 @@ from sordor_nmr.kernels import constant_amplitude, coupled_spins, quaternions
 from sordor_nmr.kernels.sample_average import split
 from sordor_nmr.kernels.simd import pad
 from sordor_nmr.optimiser.problem import Grid
+from sordor_nmr.optimiser.together.problem import PulseSize
 from sordor_nmr.support.arrays import Array
 
 # A model of run time for each member in single precision: by product of numbers, by slice of one
@@ -230,15 +232,27 @@ class CoupledSignal:
     """
 
     def __init__(
-        self, net: Network, grid: Grid, b: float, rf_ratio: float, dtype: Any = np.float32
+        self, net: Network, grid: Grid, sizes: Sequence[PulseSize], dtype: Any = np.float32
     ) -> None:
         self._net, self._count, self._dtype = net, grid.offsets.size, dtype
         offsets, scales = (pad(each, dtype).astype(float) for each in (grid.offsets, grid.scales))
         self._offsets, levels = offsets, net.orders.size
-        members = DrivenMembers(
-            net.raising, net.orders, offsets, rf_ratio * scales, grid.slices, b / grid.slices, dtype
-        )
-        self._blocks = [propagator_of(block, members) for block in net.blocks]
+        members = [
+            DrivenMembers(
+                net.raising,
+                net.orders,
+                offsets,
+                size.rf_ratio * scales,
+                size.slices,
+                size.step,
+                dtype,
+            )
+            for size in sizes
+        ]
+        self._blocks = [propagator_of(block, members[block.pulse]) for block in net.blocks]
+        self._sizes = sizes
+        self._played: list[Array | None] = [None] * len(sizes)
+        self._stacked = np.ones((len(net.blocks) + 1, levels, levels, offsets.size), complex)
         used, places = np.unique(net.edges[:, 2:], return_inverse=True)
         self._edges = np.column_stack([net.edges[:, :2], places.reshape(-1, 2)])
         # Entries in one row of a layer turn alike, and those of one block are summed for it.
@@ -262,12 +276,13 @@ class CoupledSignal:
         each_s += _EDGE_S * len(net.edges) + _ENTRY_S * used.size
         self.seconds = offsets.size * each_s * np.dtype(dtype).itemsize / 4
 
-    def play(self, phases: Array) -> None:
-        """Play new pulses, whose `phases` are (pulses, slices)."""
-        wholes = [block.of(phases[block.pulse]) for block in self._blocks]
-        self._shape = phases.shape
-        stacked = np.array([*wholes, np.ones_like(wholes[0])])
-        self._wholes = stacked.reshape(-1, self._offsets.size)[self._entry]
+    def play(self, phases: Sequence[Array]) -> None:
+        """Play each pulse whose `phases` are not the very array that they were."""
+        for block, whole in zip(self._blocks, self._stacked, strict=False):
+            if phases[block.pulse] is not self._played[block.pulse]:
+                whole[:] = block.of(phases[block.pulse])
+        self._played = list(phases)
+        self._wholes = self._stacked.reshape(-1, self._offsets.size)[self._entry]
 
     def signal(self, changes: Array) -> Array:
         """Return each member's signal, as a share of what the pathways should give."""
@@ -312,10 +327,12 @@ class CoupledSignal:
         )
         return np.asarray(by_phases @ self._rates + by_sweeps @ self._counts)
 
-    def by_phases(self, weights: Array) -> Array:
-        slopes, levels = np.zeros(self._shape), self._net.orders.size
+    def by_phases(self, weights: Array, pulses: Sequence[int]) -> Array:
+        """Do the same by the phases of some pulses, one after another."""
+        slopes, levels = {k: np.zeros(self._sizes[k].slices) for k in pulses}, self._net.orders.size
         pulls = self._sum @ (self._around.conj() * self._joined_pulls()) * pad(weights, self._dtype)
         each_own = pulls.reshape(-1, levels, levels, self._offsets.size)
         for block, pull in zip(self._blocks, each_own, strict=False):
-            slopes[block.pulse] += block.gradient(pull)
-        return slopes
+            if block.pulse in slopes:
+                slopes[block.pulse] += block.gradient(pull)
+        return np.concatenate([np.zeros(0), *slopes.values()])

@@ -12,13 +12,14 @@ from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.optimiser.ripple import Ripple
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network
-from sordor_nmr.optimiser.together.problem import Delays, JointProblem
+from sordor_nmr.optimiser.together.problem import Delays, JointProblem, by_pulse
 from sordor_nmr.optimiser.together.products import PathwayCost
 from sordor_nmr.support.arrays import Array
 
 _LONE_SHARE = 0.1  # of the cost on lone spins, which keeps the pulses right for other couplings
 _SOLVENT_SHARE = 0.25  # of the solvent that leaves z counts as signal that is lost
 _RIPPLE_SHARE = 0.05  # of the cost of an uneven phase, in a spectrum that is not integrated
+_BEYOND_THE_CORE = 0.1
 _SOFT = 3e-4  # a signal this near to its aim counts as there; one past it counts as a loss
 _WORTH_A_CHANGE = 0.02, 2e-4  # a delay stays as it was unless that costs this share, and this much
 _WORST_EXPONENT = 0.12  # the mean loss may rise by a twelfth for each halving of the worst
@@ -39,18 +40,19 @@ _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 class FinishTask:
     """This is one set to finish. `phases` has the problem's pulses, then those that `network` adds.
 
-    Those in `frozen` stay as they are. Changes of the delays come out in whole `tick`s. The
+    Of the latter, those in `frozen` stay as they are.
+    Changes of the delays come out in whole `tick`s. The
     signal of the `solvent`'s network, on its own members, is its magnetisation along z. The
     descents take no more than so many nominal `seconds`, and no more than so many `steps`. A
     spectrum that `is_integrated` must be more even than one whose peaks are only picked. The
     largest coupling makes `coupling_turns` during one pulse. Any delay costs signal at the rate of
-    `relaxation`.
+    `relaxation`. Beyond its `core`, the band counts for little.
     """
 
     problem: JointProblem
     network: Network
     band: Range
-    phases: Array
+    phases: list[Array]
     changes: Array
     frozen: tuple[int, ...]
     tick: float
@@ -61,11 +63,12 @@ class FinishTask:
     is_integrated: bool = False
     coupling_turns: float = 0.0
     relaxation: float = 0.0
+    core: Range = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class FinishedPulses:
-    phases: Array
+    phases: list[Array]
     changes: Array
     cost: float
 
@@ -86,28 +89,33 @@ class _Loss:
         grid_over = problem.fine_grid if fine else problem.coarse_grid
         grid_over = problem.dense_grid if task.is_integrated else grid_over
         grid, lone = grid_over(task.band), grid_over(problem.band)
-        self._coupled = CoupledSignal(task.network, grid, problem.b, problem.rf_ratio, dtype)
+        self._coupled = CoupledSignal(task.network, grid, problem.sizes, dtype)
         self._products = PathwayCost(problem, lone, self._lone_share, dtype)
         self.seconds = self._coupled.seconds + self._products.seconds
         self._solvent = None
         if task.solvent:
             network, members = task.solvent
-            self._solvent = CoupledSignal(network, members, problem.b, problem.rf_ratio, dtype)
+            self._solvent = CoupledSignal(network, members, problem.sizes, dtype)
             self._on_solvent = -_SOLVENT_SHARE * members.weights
             self.seconds += self._solvent.seconds
         weights = grid.weights.reshape(np.unique(grid.scales).size, -1)
         self._of_b1, self._of_offsets = weights.sum(axis=1), weights.sum(axis=0)
+        offsets, slack = grid.offsets[: self._of_offsets.size], 1e-9
+        is_in_core = (task.core[0] - slack <= offsets) & (offsets <= task.core[1] + slack)
+        self._coupled_share = (1 - self._lone_share) * np.where(is_in_core, 1, _BEYOND_THE_CORE)
         self._ripple, self._ones = Ripple(grid), np.ones(grid.offsets.size)
         self._is_integrated = task.is_integrated
         self._ripple_share = 1.0 if task.is_integrated else _RIPPLE_SHARE
         self._relaxation, self._shortest = task.relaxation, problem.delays.low
         self._joint = len(problem.heights)
-        self._moving = np.array([k not in task.frozen for k in range(len(task.phases))])
-        self.phases, self.delays = task.phases.copy(), problem.delays
+        self._moving = [k for k in range(len(task.phases)) if k not in task.frozen]
+        self._sizes = [problem.sizes[k] for k in self._moving]
+        self.phases, self.delays = list(task.phases), problem.delays
         self._play()
         self.stop = StopRule(gain=_STALLED, deadline=task.deadline)
 
     def _play(self) -> None:
+        self._joint_phases = np.concatenate([np.zeros(0), *self.phases[: self._joint]])
         self._coupled.play(self.phases)
         if self._solvent:
             self._solvent.play(self.phases)
@@ -117,16 +125,14 @@ class _Loss:
         rows = self._of_b1.size, -1
         signal = self._coupled.signal(changes)
         short = 1 - self._of_b1 @ signal.reshape(rows)
-        lone = self._of_b1 @ self._products.losses(self.phases[: self._joint], changes).reshape(
-            rows
-        )
+        lone = self._of_b1 @ self._products.losses(self._joint_phases, changes).reshape(rows)
         soft = np.hypot(short, _SOFT)
-        losses = (1 - self._lone_share) * soft + np.maximum(lone, 0)
+        losses = self._coupled_share * soft + np.maximum(lone, 0)
         mean = float(losses @ self._of_offsets)
         factor, pull = balance(mean, losses, self._of_offsets, [slice(None)], self._exponent)
         factor /= _USUAL_LOSS**self._exponent  # so that the cost stays about a share of the signal
         self._on_lone = np.outer(self._of_b1, factor * pull).ravel()
-        by_short = (self._lone_share - 1) * factor * pull * short / soft
+        by_short = -self._coupled_share * factor * pull * short / soft
         on_signal = np.outer(self._of_b1, by_short).ravel()
         ripple, on_phases = self._ripple.of_phases(self._coupled.out_of_phase())
         if self._is_integrated:
@@ -154,22 +160,23 @@ class _Loss:
         return self.at(changes), self.by_changes()
 
     def start(self) -> Array:
-        return np.r_[self.phases[self._moving].ravel(), np.zeros(self.delays.size)]
+        return np.concatenate([*(self.phases[k] for k in self._moving), np.zeros(self.delays.size)])
 
     def cost(self, x: Array) -> float:
         phases, parameters = np.split(x, [x.size - self.delays.size])
-        self.phases[self._moving] = phases.reshape(-1, self.phases.shape[1])
+        for pulse, moved in zip(self._moving, by_pulse(phases, self._sizes), strict=True):
+            self.phases[pulse] = moved
         self._play()
         self.changes = self.delays.at(parameters)
         return self.at(self.changes)
 
     def gradient(self) -> Array:
-        slopes = self._coupled.by_phases(self._ones)
-        slopes[: self._joint] += self._products.by_phases(self._on_lone)
+        slopes = self._coupled.by_phases(self._ones, self._moving)
+        slopes[: self._joint_phases.size] += self._products.by_phases(self._on_lone)
         if self._solvent:
-            slopes += self._solvent.by_phases(self._on_solvent)
+            slopes += self._solvent.by_phases(self._on_solvent, self._moving)
         by_delays = self.by_changes() @ self.delays.basis if self.delays.size else np.zeros(0)
-        return np.r_[slopes[self._moving].ravel(), by_delays]
+        return np.r_[slopes, by_delays]
 
     def descend(self, delays: Delays, seconds: float) -> Array:
         """Move the pulses, and return the changes of the delays."""

@@ -1,8 +1,10 @@
 """What pulses must do together, and how the delays may change. Times are in 1/Ω, offsets in Ω."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy.linalg import null_space
@@ -113,15 +115,33 @@ class PathwayTerm:
         return np.asarray(self.powers[:, 2] - self.powers[:, 3])
 
 
-@dataclass(frozen=True, eq=False)
-class JointProblem:
-    """This asks for pulses of length `b` over a band of width 1. `heights` are their angles'
-    cosines.
-    """
+@dataclass(frozen=True)
+class PulseSize:
+    """A pulse lasts `b` in so many `slices`, at an rf of `rf_ratio`."""
 
     b: float
     rf_ratio: float
     slices: int
+
+    @property
+    def step(self) -> float:
+        return self.b / self.slices
+
+
+def by_pulse(x: Array, sizes: Sequence[PulseSize]) -> list[Array]:
+    """Give views of the phases with which `x` begins, pulse after pulse."""
+    edges = accumulate((size.slices for size in sizes), initial=0)
+    return [x[start:end] for start, end in pairwise(edges)]
+
+
+@dataclass(frozen=True, eq=False)
+class JointProblem:
+    """This asks for pulses of these `sizes`, over a band of width 1.
+
+    The first are made together, and `heights` are the cosines of their angles.
+    """
+
+    sizes: tuple[PulseSize, ...]
     band: Range
     b1: B1
     heights: tuple[float, ...]
@@ -129,11 +149,25 @@ class JointProblem:
     delays: Delays
 
     @property
+    def joint(self) -> tuple[PulseSize, ...]:
+        return self.sizes[: len(self.heights)]
+
+    @property
+    def b(self) -> float:
+        return max(size.b for size in self.sizes)
+
+    @property
     def phases(self) -> int:
-        """A candidate has this many phases, pulse after pulse, and then the parameters of the
-        delays.
-        """
-        return len(self.heights) * self.slices
+        """A candidate has this many phases, and then the parameters of the delays."""
+        return sum(size.slices for size in self.joint)
+
+    @property
+    def _coarse_b1(self) -> B1:
+        return coarse_b1(self.b1, max(size.b * size.rf_ratio for size in self.sizes))
+
+    @property
+    def _slices(self) -> int:
+        return self.phases // max(len(self.heights), 1)
 
     @property
     def lags(self) -> Array:
@@ -150,11 +184,11 @@ class JointProblem:
 
     def coarse_grid(self, band: Range | None = None) -> Grid:
         """Make a grid of Chebyshev nodes, since errors grow fastest at the edges of the band."""
-        b1, (low, high) = coarse_b1(self.b1, self.b * self.rf_ratio), band or self.band
+        b1, (low, high) = self._coarse_b1, band or self.band
         count = filled(math.ceil(_NODES * self.b) + _EDGE_NODES, b1)
         angles = (np.arange(count) + 0.5) * np.pi / count
         offsets = (low + high) / 2 - np.cos(angles) * (high - low) / 2
-        return Grid.of(self.slices, offsets, np.sin(angles), b1, symmetric=False)
+        return Grid.of(self._slices, offsets, np.sin(angles), b1, symmetric=False)
 
     def dense_grid(self, band: Range | None = None) -> Grid:
         """Make a grid on which the sum over B1 is right to a fraction of a percent."""
@@ -162,8 +196,8 @@ class JointProblem:
 
     def fine_grid(self, band: Range | None = None, more_nodes: int = _FINE_B1_NODES) -> Grid:
         band = band or self.band
-        nodes = len(coarse_b1(self.b1, self.b * self.rf_ratio).scales) + more_nodes
+        nodes = len(self._coarse_b1.scales) + more_nodes
         b1 = self.b1.nodes(nodes)
         count = filled(max(math.ceil(_FINE_OFFSETS * self.b), _FEWEST_FINE), b1)
         weights = np.pad(np.ones(count - 2), 1, constant_values=0.5)
-        return Grid.of(self.slices, np.linspace(*band, count), weights, b1, symmetric=False)
+        return Grid.of(self._slices, np.linspace(*band, count), weights, b1, symmetric=False)

@@ -16,7 +16,7 @@ from sordor_nmr.optimiser.problem import Grid, Problem
 from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.moves import Candidate, SinglePulseMoves, Start
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
-from sordor_nmr.optimiser.together.problem import JointProblem
+from sordor_nmr.optimiser.together.problem import JointProblem, by_pulse
 from sordor_nmr.support.arrays import Array
 
 FLOOR = 1e-4
@@ -59,9 +59,12 @@ class PathwayCost:
     ) -> None:
         self.problem, self.grid, self._dtype = problem, grid, dtype
         self.seconds = seconds_for(problem, grid)
-        terms, dt = problem.terms, problem.b / grid.slices
-        nutation = problem.rf_ratio * dt * grid.scales
-        self._slices = pad(quaternions.slice_rotation(nutation, dt * grid.offsets), dtype)
+        terms, self._slices = problem.terms, []
+        for size in problem.joint:
+            turns = size.step * size.rf_ratio * grid.scales, size.step * grid.offsets
+            self._slices.append(pad(quaternions.slice_rotation(*turns), dtype))
+        self._trigonometry = np.zeros((2, problem.phases), dtype)
+        self._cos, self._sin = (by_pulse(row, problem.joint) for row in self._trigonometry)
         self._offsets = pad(2 * np.pi * grid.offsets, dtype)
         self._weights = pad(grid.weights, dtype)
         self._identity = pad(np.outer([1, 0, 0, 0], np.ones(grid.offsets.size)), dtype)
@@ -85,11 +88,13 @@ class PathwayCost:
         self._loss = np.zeros_like(self._weights)
 
     def losses(self, phases: Array, changes: Array) -> Array:
-        """Return the loss of each member. `phases` is (pulses, slices)."""
+        """Return the loss of each member. `phases` has them pulse after pulse."""
         single = phases.astype(self._dtype)
-        self._cos, self._sin = np.cos(single), np.sin(single)
-        for cos, sin, out in zip(self._cos, self._sin, self._rotations, strict=True):
-            constant_amplitude.errors(cos, sin, self._slices, self._identity, out)
+        self._trigonometry[:] = np.cos(single), np.sin(single)
+        for cos, sin, slices, out in zip(
+            self._cos, self._sin, self._slices, self._rotations, strict=True
+        ):
+            constant_amplitude.errors(cos, sin, slices, self._identity, out)
         lags = (self._lag + self._lags @ changes).astype(self._dtype)
         angles = self._angles - lags[:, None] * self._offsets
         self._aims[:, 0], self._aims[:, 1] = (
@@ -110,9 +115,12 @@ class PathwayCost:
 
     def by_phases(self, weights: Array) -> Array:
         """Differentiate the last losses by the phases, under these weights."""
-        padded, slopes = self._padded(weights), np.zeros_like(self._cos)
-        for cos, sin, error, out in zip(self._cos, self._sin, self._errors, slopes, strict=True):
-            constant_amplitude.gradient(cos, sin, self._slices, error, padded, out)
+        padded, slopes = self._padded(weights), np.zeros(self.problem.phases, self._dtype)
+        pulses = self._cos, self._sin, self._slices, self._errors
+        for cos, sin, slices, error, out in zip(
+            *pulses, by_pulse(slopes, self.problem.joint), strict=True
+        ):
+            constant_amplitude.gradient(cos, sin, slices, error, padded, out)
         return slopes
 
     def by_changes(self, weights: Array) -> Array:
@@ -127,13 +135,13 @@ class PathwayCost:
         problem = self.problem
         changes = problem.delays.at(x[problem.phases :])
         penalty, self._pull = problem.delays.penalty(changes)
-        losses = self.losses(x[: problem.phases].reshape(-1, problem.slices), changes)
+        losses = self.losses(x[: problem.phases], changes)
         return float(losses @ self.grid.weights + penalty)
 
     def gradient(self) -> Array:
         weights = self.grid.weights
         by_delays = (self.by_changes(weights) + self._pull) @ self.problem.delays.basis
-        return np.concatenate([self.by_phases(weights).ravel(), by_delays])
+        return np.concatenate([self.by_phases(weights), by_delays])
 
 
 def _tilts(problem: JointProblem, share: float) -> Array:
@@ -155,10 +163,11 @@ def _tilts(problem: JointProblem, share: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class JointSearchProblem:
-    """This is a joint problem in the form that the search takes."""
+    """This is a joint problem as the search takes it, perhaps with phases to `start` from."""
 
     problem: JointProblem
     q: float = SWEEPS[0]
+    start: Array | None = None
 
     @property
     def floor(self) -> float:
@@ -169,24 +178,25 @@ class JointSearchProblem:
         return seconds_for(self.problem, self.problem.coarse_grid())
 
     def moves(self) -> "_JointMoves":
-        return _JointMoves(self.problem, self.q)
+        return _JointMoves(self.problem, self.q, self.start)
 
 
 class _JointMoves:
-    def __init__(self, problem: JointProblem, q: float) -> None:
-        self._q = q
+    def __init__(self, problem: JointProblem, q: float, start: Array | None) -> None:
+        self._q, self._start = q, start
         self._problem, self._products = problem, PathwayCost(problem, problem.coarse_grid())
-        time = problem.b * ((np.arange(problem.slices) + 0.5) / problem.slices - 0.5)
         self._owed_s = 0.0  # the nominal time that went into the last start
         self._without_lag = problem.without_lag()
-        self._ramp = np.pi * sum(problem.band) * time
+        centre = sum(problem.band) / 2
+        self._ramps = [moves.ramp(centre, size.b, size.slices) for size in problem.joint]
         shape = len(problem.terms), len(problem.heights)
         self._windings = np.array([term.windings for term in problem.terms]).reshape(shape)
 
     def openings(self) -> Iterator[Start]:
         if self._q == SWEEPS[0]:
             rng = np.random.default_rng(0)
-            yield 1, self._aligned(rng, self._rotations(rng))
+            phases = self._rotations(rng) if self._start is None else self._start
+            yield 1, self._aligned(rng, phases)
 
     def resumed(self, candidate: Candidate) -> Start:
         return candidate.sign, candidate.phases
@@ -202,24 +212,27 @@ class _JointMoves:
         free = null_space(np.vstack([self._windings, sweeps]))
         if free.size and rng.random() < _CHIRPED:
             sweeps = free @ rng.normal(size=free.shape[1])
+            # It is the products of length and Q that must cancel.
+            sweeps /= [size.b for size in problem.joint]
             sweeps *= (self._q + _SCATTER * rng.uniform(-1, 1)) / np.abs(sweeps).max()
         phases = [
-            moves.chirp_phases(problem.b, q, problem.slices)
+            moves.chirp_phases(size.b, q, size.slices)
             if abs(q) > _LEAST_Q
-            else moves.scrambled(rng, problem.slices, problem.b)
-            for q in sweeps
+            else moves.scrambled(rng, size.slices, size.b)
+            for q, size in zip(sweeps, problem.joint, strict=True)
         ]
-        return 1, self._aligned(rng, np.array(phases) + self._ramp)
+        return 1, self._aligned(rng, np.concatenate(phases) + np.concatenate(self._ramps))
 
     def _rotations(self, rng: np.random.Generator) -> Array:
         """Make each rotation by itself. Among many pulses, a start from nothing leaves holes in the
         band.
         """
         problem, made = self._problem, {}
-        for height in dict.fromkeys(problem.heights):
+        pulses = list(zip(problem.heights, problem.joint, strict=True))
+        for height, size in dict.fromkeys(pulses):
             flip_deg, band = math.degrees(math.acos(height)), Regions((problem.band,))
             alone = SinglePulseMoves(
-                Problem(flip_deg, problem.b, problem.rf_ratio, b1=problem.b1, regions=band)
+                Problem(flip_deg, size.b, size.rf_ratio, b1=problem.b1, regions=band)
             )
             solved = [
                 alone.solve(alone.fresh(rng), StopRule(gain=_ROUGH_GAIN))
@@ -227,15 +240,15 @@ class _JointMoves:
             ]
             self._owed_s += sum(seconds for _, seconds in solved)
             best = min((found for found, _ in solved), key=lambda found: found.cost)
-            made[height] = moves.resample(best.phases, problem.slices)
-        return np.array([made[height] for height in problem.heights])
+            made[height, size] = moves.resample(best.phases, size.slices)
+        return np.concatenate([made[pulse] for pulse in pulses])
 
     def _aligned(self, rng: np.random.Generator, phases: Array) -> Array:
         """Add the best of many delays and constant phases, which a descent could not find."""
         problem, products = self._problem, self._products
         delays, grid = problem.delays, products.grid
         if not problem.terms:
-            return np.r_[phases.ravel(), np.zeros(delays.size)]
+            return np.r_[phases, np.zeros(delays.size)]
         products.losses(phases, delays.start)
         values = (products.values[:, 0] + 1j * products.values[:, 1])[:, : grid.offsets.size]
         offsets, which = np.unique(grid.offsets, return_inverse=True)
@@ -247,22 +260,24 @@ class _JointMoves:
         changes = delays.at(tried)
         lags = (changes - delays.start) @ problem.lags.T
         sums = (values * np.exp(-2j * np.pi * lags[:, :, None] * offsets)).sum(axis=2)
-        constants = rng.uniform(0, 2 * np.pi, (_PHASES_TRIED, len(phases)))
+        constants = rng.uniform(0, 2 * np.pi, (_PHASES_TRIED, len(problem.joint)))
         constants[0] = 0
         gains = (sums @ np.exp(1j * self._windings @ constants.T)).real
         gains -= delays.penalty(changes)[0][:, None]
         row, column = np.unravel_index(gains.argmax(), gains.shape)
-        return np.r_[(phases + constants[column][:, None]).ravel(), tried[row]]
+        added = np.repeat(constants[column], [size.slices for size in problem.joint])
+        return np.r_[phases + added, tried[row]]
 
     def hopped(self, rng: np.random.Generator, candidate: Candidate) -> Start:
         """Disturb one pulse at a time."""
         problem, x = self._problem, candidate.phases.copy()
-        first = problem.slices * int(rng.integers(len(problem.heights)))
-        of_pulse = x[first : first + problem.slices]
+        number = int(rng.integers(len(problem.joint)))
+        size, ramp = problem.joint[number], self._ramps[number]
+        of_pulse = by_pulse(x, problem.joint)[number]
         if rng.random() < _RESTART:
-            of_pulse[:] = self._ramp + moves.scrambled(rng, problem.slices, problem.b)
+            of_pulse[:] = ramp + moves.scrambled(rng, size.slices, size.b)
         else:
-            of_pulse[:] = self._ramp + moves.hop(rng, of_pulse - self._ramp, 2 * problem.b)
+            of_pulse[:] = ramp + moves.hop(rng, of_pulse - ramp, 2 * size.b)
         return 1, x
 
     def solve(self, start: Start, stop: StopRule) -> tuple[Candidate, float]:

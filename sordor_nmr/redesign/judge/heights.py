@@ -21,7 +21,7 @@ _RECALIBRATED = 0.9
 
 def with_the_sample(trial: CopyOnTrial) -> Iterator[Measure]:
     meter = trial.meter
-    for (size, sample), (spread, b1) in product(trial.samples.items(), trial.spreads.items()):
+    for (size, sample), (spread, b1) in product(trial.meter.samples.items(), trial.spreads.items()):
         left = trial.both(partial(meter.left_by, sample))
         means = trial.both(lambda each: meter.overall(each, b1).peak.mean())  # noqa: B023
         before, after = np.multiply(left, means).tolist()
@@ -30,13 +30,13 @@ def with_the_sample(trial: CopyOnTrial) -> Iterator[Measure]:
 
 
 def at_every_shift(trial: CopyOnTrial) -> Iterator[Measure]:
-    meter, (size, sample) = trial.meter, trial.largest
+    meter, (size, sample) = trial.meter, trial.meter.largest
     left = np.array(trial.both(partial(meter.left_by, sample)))[:, None]
     for nucleus, (spread, b1) in product(meter.regions, trial.spreads.items()):
         old, new = trial.both(lambda each: meter.across(each, nucleus, b1))  # noqa: B023
         peaks, offsets_hz = left * [old.peak, new.peak], old.offsets_hz
         allowed, told = _OF_A_SWEEP * peaks[0].max(), f"{size}{spread}"
-        in_window, in_band = (of(nucleus, offsets_hz) for of in (trial.in_window, trial.with_peaks))
+        in_window, in_band = (of(nucleus, offsets_hz) for of in (meter.in_window, meter.with_peaks))
         ranges = {f"along {nucleus}": in_window}
         if in_band.sum() > in_window.sum():
             ranges[f"over the usual range of {nucleus}"] = in_band
@@ -56,7 +56,7 @@ def as_validate_shows_them(trial: CopyOnTrial) -> Iterator[Measure]:
     """Sweep each nucleus with no relaxation, and with the other spins at one shift."""
     for nucleus in trial.meter.regions:
         old, new = trial.both(lambda each: trial.meter.along(each, nucleus, trial.b1))  # noqa: B023
-        shown = trial.in_window(nucleus, old.offsets_hz)
+        shown = trial.meter.in_window(nucleus, old.offsets_hz)
         before, after = old.peak[shown].mean(), new.peak[shown].mean()
         name = f"the mean peak along {nucleus} with no relaxation"
         yield Measure(name, before, after, _OF_A_SWEEP * before, kind=HEIGHT)
@@ -78,7 +78,7 @@ def with_antiphase(trial: CopyOnTrial) -> Iterator[Measure]:
 
 
 def in_later_rows(trial: CopyOnTrial) -> Iterator[Measure]:
-    meter, (size, sample) = trial.meter, trial.largest
+    meter, (size, sample) = trial.meter, trial.meter.largest
 
     def heights(row: int) -> tuple[float, float]:
         return trial.both(

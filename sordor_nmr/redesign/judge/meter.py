@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
+from sordor_nmr.checks.experiment.measures.solvent import PROTON
 from sordor_nmr.checks.experiment.next_door.couplings import shares_left
 from sordor_nmr.checks.experiment.sample.choice import ChosenSample
 from sordor_nmr.checks.experiment.sample.neighbours import Neighbour
@@ -18,7 +19,9 @@ from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.experiment import Experiment
+from sordor_nmr.model.molecule import PROTEIN
 from sordor_nmr.model.regions import Range, Regions, spread_over
+from sordor_nmr.model.sequence import largest_coupling_hz
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.redesign.judge.rows import later_rows, with_partners
@@ -36,6 +39,9 @@ _CHECKED_OFFSETS = 41
 _ALONG, _OVERALL, _BRIEF = (161, 25, 7), (48, 12, 4), (16, 4, 3)
 _SECONDS = 0.5  # for a sweep or a mean; a slower one takes fewer points
 _RELAXING_OFFSETS, _MOST_RELAXING_S = 5, 30.0
+_SIZES = {" at half the sample's size": 0.5, " at twice the sample's size": 2.0}
+_FEWEST_IN_A_WINDOW, _RECOVERED = 5, 0.95
+_NEAR = 0.8  # of the usual range of a site, from its middle
 _FINE, _GOLDEN = 10_007, 0.618034
 # Each column is one set of spins. In each row, one further offset or the coupling takes the middle
 # of every quarter of its range once.
@@ -116,13 +122,9 @@ class HeightMeter:
         return found
 
     @cached_property
-    def _largest_hz(self) -> float:
-        return max(map(abs, self.spins.system.couplings_hz.values()), default=0.0)
-
-    @cached_property
     def couplings_hz(self) -> Range | None:
         """This is the range of the largest coupling, if there is one."""
-        if not (largest := self._largest_hz):
+        if not (largest := largest_coupling_hz(self.spins.system)):
             return None
         system = self.spins.system
         pair = max(system.couplings_hz, key=lambda names: abs(system.couplings_hz[names]))
@@ -133,7 +135,7 @@ class HeightMeter:
 
     def spins_with(self, coupling_hz: float) -> PlacedSpins:
         """Give the largest coupling this size, and scale those like it."""
-        system, largest = self.spins.system, self._largest_hz
+        system, largest = self.spins.system, largest_coupling_hz(self.spins.system)
         couplings = {
             pair: hertz * (coupling_hz / largest if abs(hertz) > _SCALED * largest else 1)
             for pair, hertz in system.couplings_hz.items()
@@ -152,7 +154,7 @@ class HeightMeter:
         timelines = self._read(experiment, (row,) if row == 1 else tuple(self.later_rows))
         return [timelines[number] for number in self.row_numbers(row)]
 
-    def _brief_rows(self, experiment: Experiment, row: int) -> list[Timeline]:
+    def brief_rows(self, experiment: Experiment, row: int) -> list[Timeline]:
         """Read them with as few scans as give the original's signal."""
         return [replace(t, scans=t.scans[: self._fewest_scans]) for t in self.rows(experiment, row)]
 
@@ -165,6 +167,51 @@ class HeightMeter:
     def _read(self, experiment: Experiment, rows: tuple[int, ...]) -> dict[int, Timeline]:
         numbers = sorted({number for row in rows for number in self.row_numbers(row)})
         return dict(zip(numbers, experiment.read_rows(numbers), strict=True))
+
+    @cached_property
+    def samples(self) -> dict[str, ChosenSample]:
+        """This is the sample, with others where its size is a guess. The largest is last."""
+        sample, given = self.original.sample, self.original.request.sample
+        molecule, found = sample.molecule, {"": sample}
+        if molecule.kind == PROTEIN and not sample.has_times and (not given or given.lacks_size):
+            for words, factor in _SIZES.items():
+                other = replace(molecule, tau_c_s=factor * (molecule.tau_c_s or 0))
+                found[words] = replace(sample, molecule=other)
+        return found
+
+    @property
+    def largest(self) -> tuple[str, ChosenSample]:
+        return list(self.samples.items())[-1]
+
+    def with_peaks(self, nucleus: str, offsets_hz: Array) -> Array:
+        """Tell which offsets of a band can show a peak, as few of a protein's 1H can."""
+        chosen = self._clear_of_solvent(nucleus, offsets_hz)
+        if nucleus == PROTON and self.original.sample.is_protein:
+            shifts = Regions(self.shifts[nucleus])
+            is_near = chosen & (np.abs(offsets_hz - shifts.centre) <= _NEAR * shifts.width)
+            return is_near if is_near.sum() >= _FEWEST_IN_A_WINDOW else chosen
+        return chosen
+
+    def _clear_of_solvent(self, nucleus: str, offsets_hz: Array) -> Array:
+        original = self.original
+        if original.solvent_on(nucleus) is None or not (solvent := original.solvent):
+            return np.ones(offsets_hz.size, bool)
+        sweep = self.across(original.experiment, nucleus, original.request.b1)
+        signal = np.interp(offsets_hz, sweep.offsets_hz, sweep.signal)
+        is_clear = solvent.is_clear(original.timeline, offsets_hz)
+        # On either side, its suppression reaches as far as the signal is still on its way up.
+        above = np.flatnonzero(is_clear & (offsets_hz > original.solvent_hz))
+        below = np.flatnonzero(is_clear & (offsets_hz < original.solvent_hz))[::-1]
+        for side in (each for each in (above, below) if each.size):
+            is_clear[side[: np.argmax(signal[side] >= _RECOVERED * signal[side].max())]] = False
+        return is_clear if is_clear.sum() >= _FEWEST_IN_A_WINDOW else np.ones(offsets_hz.size, bool)
+
+    def in_window(self, nucleus: str, offsets_hz: Array) -> Array:
+        """Tell which of those lie within the present spectral width."""
+        with_peaks = self.with_peaks(nucleus, offsets_hz)
+        half_hz = (self.original.experiment.width_hz(nucleus) or np.inf) / 2
+        within = with_peaks & (np.abs(offsets_hz) <= half_hz * (1 + 1e-6))
+        return np.asarray(within if within.sum() >= _FEWEST_IN_A_WINDOW else with_peaks)
 
     # The simulations
 
@@ -215,7 +262,7 @@ class HeightMeter:
     @_remembered
     def briefly(self, experiment: Experiment, row: int) -> Heights:
         """Do the same for any row, on fewer offsets and scans."""
-        return self._overall(self._brief_rows(experiment, row), self.original.request.b1, _BRIEF)
+        return self._overall(self.brief_rows(experiment, row), self.original.request.b1, _BRIEF)
 
     def at_best(
         self, experiment: Experiment, nucleus: str, labels: set[Label]
@@ -283,26 +330,34 @@ class HeightMeter:
     @_remembered  # by the arguments as given, so none may have a default
     def _left_by(self, sample: ChosenSample, experiment: Experiment, row: int) -> float:
         rows = self.rows(experiment, row)
-        relaxing = sample.relaxing(self.original.spins, rows[0])
-        if not relaxing.system.relaxes:
+        if not sample.relaxing(self.original.spins, rows[0]).system.relaxes:
             return 1.0
+        relaxed, whole = self.with_relaxation(sample, rows), self._unrelaxed(experiment, row)
+        return relaxed / whole if whole > 1e-6 else 1.0
+
+    @_remembered
+    def _unrelaxed(self, experiment: Experiment, row: int) -> float:
+        return self._roughly(self.rows(experiment, row), self.spins)
+
+    def with_relaxation(self, sample: ChosenSample, rows: list[Timeline]) -> float:
+        """Give the signal of rows in quadrature, at a few shifts and the nominal B1."""
+        return self._roughly(rows, sample.relaxing(self.original.spins, rows[0]))
+
+    def _roughly(self, rows: list[Timeline], spins: PlacedSpins) -> float:
         nucleus = rows[0].observed if rows[0].observed in self.shifts else self._hardest
         offsets = self._at(nucleus, (np.arange(_RELAXING_OFFSETS) + 0.5) / _RELAXING_OFFSETS)
-        signals = []
-        for spins in (relaxing, self.spins):
-            detection = Detection(rows, swept(spins, nucleus, rows[0].observed), rough=True)
-            if detection.is_too_large or detection.seconds(offsets) > _MOST_RELAXING_S:
-                raise InputError(
-                    "these spins are too many to judge a change with relaxation, which "
-                    f"{arg('sample', 'none')} leaves out"
-                )
-            signals.append(float(in_quadrature(profiles_of(detection, offsets, B1())).mean()))
-        return signals[0] / signals[1] if signals[1] > 1e-6 else 1.0
+        detection = Detection(rows, swept(spins, nucleus, rows[0].observed), rough=True)
+        if detection.is_too_large or detection.seconds(offsets) > _MOST_RELAXING_S:
+            raise InputError(
+                "these spins are too many to judge a change with relaxation, which "
+                f"{arg('sample', 'none')} leaves out"
+            )
+        return float(in_quadrature(profiles_of(detection, offsets, B1())).mean())
 
     @_remembered
     def left_beside(self, neighbour: Neighbour, experiment: Experiment, row: int) -> float | None:
         """Give the share of a row's signal that a neighbour leaves, if that can be found."""
-        rows = self._brief_rows(experiment, row)
+        rows = self.brief_rows(experiment, row)
         left = shares_left([rows], self.spins.system, neighbour, neighbour.coupling_hz)
         return left[0] if left else None
 

@@ -37,7 +37,7 @@ def integrals(trial: CopyOnTrial) -> Iterator[Measure]:
 
     def spread_and_lowest(b1: B1, experiment: Experiment) -> tuple[float, float]:
         sweeps = {nucleus: meter.across(experiment, nucleus, b1) for nucleus in meter.regions}
-        shown = [row.signal[trial.in_window(n, row.offsets_hz)] for n, row in sweeps.items()]
+        shown = [row.signal[trial.meter.in_window(n, row.offsets_hz)] for n, row in sweeps.items()]
         spreads = (float(np.ptp(each) / max(each.max(), 1e-9)) for each in shown)
         return max(spreads), max(min(each.min() for each in shown), 1e-9)
 
@@ -60,7 +60,7 @@ def phases(trial: CopyOnTrial) -> Iterator[Measure]:
             continue
         for words, b1 in trial.spreads.items():
             old, new = trial.both(lambda each: meter.along(each, nucleus, b1))  # noqa: B023
-            judged = trial.in_window(nucleus, old.offsets_hz)
+            judged = trial.meter.in_window(nucleus, old.offsets_hz)
             judged = judged & (old.signal >= _STRONG * old.signal[judged].max())
             before, after = (_residual_deg(trial, nucleus, each, judged) for each in (old, new))
             allowed = max(_MORE_DEG[kind], _HARMLESS_DEG[kind] - before, _OF_A_PHASE[kind] * before)
@@ -140,7 +140,7 @@ def _of_decouplers(
     *played: tuple[Array, DecoupledPeak],
 ) -> Iterator[Measure]:
     offsets_hz, told = played[0][0], f"along {nucleus} in an acquisition of {show_time(seconds, 3)}"
-    shown = trial.in_window(nucleus, offsets_hz)
+    shown = trial.meter.in_window(nucleus, offsets_hz)
     old, new = (
         (np.interp(offsets_hz, sweep.offsets_hz, sweep.signal) * peak.height)[shown]
         for sweep, (_, peak) in zip(sweeps, played, strict=True)

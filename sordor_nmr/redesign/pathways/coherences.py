@@ -21,6 +21,7 @@ from sordor_nmr.support.nuclei import find_nucleus
 MAX_ENTRIES = 2**22
 """This limits the density matrices of all pathways that are open at one time."""
 _NOTHING = 2e-4  # of the largest entry at the start, or of a perfect pulse's signal
+_MOST_SUMS = 20_000
 _SURVIVES = 0.02  # the share of a pathway that the phase cycle and the gradients must leave
 
 
@@ -144,17 +145,26 @@ def find_pathways(scan: IdealScan, levels: Eigenbasis) -> Pathways:
     phases = np.exp(-2j * np.pi * np.diff(levels.turns(scan, scan.moments_s), axis=0))
     least = _NOTHING * np.abs(levels.initial).max()
     densities, splits = levels.initial[None], []
+    # A channel that has had its last turn must stand at an order that is detected.
+    possible = []
+    for place in range(len(phases)):
+        later = {turn.channel for turn in scan.turns[place:]}
+        done = np.array([channel not in later for channel in levels.groups])
+        possible.append((kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1))
+    windings = np.outer(scan.areas[:, 2], kinds @ _hz_per_t(levels))
+    to_come, wound = _still_to_wind(windings, possible), np.zeros(1)
     for place, phase in enumerate(phases):
         if place:
             unitary = levels.unitary(scan.turns[place - 1])
             densities = unitary @ densities @ unitary.conj().T
-        # A channel that has had its last turn must stand at an order that is detected.
-        later = {turn.channel for turn in scan.turns[place:]}
-        done = np.array([channel not in later for channel in levels.groups])
-        possible = (kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1)
         squares = np.abs(densities).reshape(len(densities), flat.shape[0]) ** 2
         sizes = squares @ masks.reshape(len(kinds), -1).T
-        branch, kind = np.nonzero((sizes > least**2) & possible)
+        branch, kind = np.nonzero((sizes > least**2) & possible[place])
+        wound = wound[branch] + windings[place, kind]
+        if (sums := to_come[place]) is not None:
+            edges = -gradients.PROFILE_WAVES, gradients.PROFILE_WAVES
+            low, high = (np.searchsorted(sums, edge - wound) for edge in edges)
+            branch, kind, wound = branch[high > low], kind[high > low], wound[high > low]
         if branch.size * flat.shape[0] > MAX_ENTRIES:
             raise InputError(
                 f"over {MAX_ENTRIES // flat.shape[0]:,} pathways are open at once, which is too "
@@ -168,6 +178,23 @@ def find_pathways(scan: IdealScan, levels: Eigenbasis) -> Pathways:
     weights = _cycled(scan, levels, orders) * _dephased(scan, levels, orders)
     found = Pathways(scan, levels, orders, weights, weights[:, None] * amplitudes)
     return found.only(np.abs(weights) > _SURVIVES)
+
+
+def _hz_per_t(levels: Eigenbasis) -> Array:
+    return np.array([find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups])
+
+
+def _still_to_wind(windings: Array, possible: list[Array]) -> list[Array | None]:
+    """List, after each period, the waves along z that later gradients can add, if they are few.
+
+    A pathway that none of them brings back to nearly zero gives no signal.
+    """
+    found: list[Array | None] = [np.zeros(1)]
+    for of_kinds, is_possible in zip(windings[:0:-1], possible[:0:-1], strict=True):
+        steps, sums = np.unique(of_kinds[is_possible]), found[-1]
+        is_few = sums is not None and sums.size * steps.size <= _MOST_SUMS
+        found.append(np.unique(np.add.outer(sums, steps)) if sums is not None and is_few else None)
+    return found[::-1]
 
 
 def _traced_back(splits: list[tuple[Array, Array]], ends: Array) -> Array:
@@ -192,5 +219,4 @@ def _cycled(scan: IdealScan, levels: Eigenbasis, orders: Array) -> Array:
 def _dephased(scan: IdealScan, levels: Eigenbasis, orders: Array) -> Array:
     if not scan.areas.any():
         return np.ones(len(orders))
-    hz_per_t = [find_nucleus(channel).frequency_hz(1.0) for channel in levels.groups]
-    return gradients.surviving((orders @ np.array(hz_per_t)) @ scan.areas)
+    return gradients.surviving((orders @ _hz_per_t(levels)) @ scan.areas)

@@ -76,7 +76,7 @@ def _gaps(
                 where, spare, layout.events[number].event.source in looped, behind, ahead
             )
             for number in range(first, min(last + 1, len(layout.events)))
-            for where, moment, spare in _candidates(layout, number, channel, least_s)
+            for where, moment, spare in changeable(layout, number, channel, least_s)
             if start - TICK_S <= moment <= end + TICK_S and (where[1] != NEW or number < last)
         ]
 
@@ -92,9 +92,10 @@ def _blocks(layout: ScanLayout) -> list[list[TimedPulse]]:
     return blocks
 
 
-def _candidates(
+def changeable(
     layout: ScanLayout, number: int, channel: str, least_s: float
 ) -> Iterator[tuple[DelayPlace, float, float]]:
+    """Yield the delays of an event, each with the moment at which it ends and what it can spare."""
     placed = layout.events[number]
     event = placed.event
     running = [burst for burst in event.bursts if burst.label.continuous]

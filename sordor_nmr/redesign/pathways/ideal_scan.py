@@ -19,6 +19,7 @@ other pathway a little.
 """
 _STILL = 1 + 0j, 0j
 _CLEAN = 0.02  # of |A|² or |B|²: less than this is a flaw of the pulse, and opens no pathway
+_FLAWED_180, _NEARLY_DEG = 0.3, 10.0  # the same of |A|², for a pulse so near to 180°
 _PIECES = 32  # of a shape, so that each turns a spin by only a little
 
 
@@ -145,7 +146,7 @@ def ideal_scan(
     its couplings evolve more slowly.
     """
     firsts = {site.labels[0]: number for number, site in enumerate(sites)}
-    scan = _ideal_scan(layout, channels, sites, firsts.get, opened=False)
+    scan = _ideal_scan(layout, channels, sites, firsts.get)
     slowed = [
         ScaledEvolution(turn.channel, turn.start_s, turn.end_s, 1.0, coupling_pace(turn.shape, hz))
         for turn in scan.turns
@@ -157,11 +158,17 @@ def ideal_scan(
 
 
 def draft_scan(
-    layout: ScanLayout, channels: Collection[str], is_new: Callable[[Label], bool]
+    layout: ScanLayout,
+    channels: Collection[str],
+    is_new: Callable[[Label], bool],
+    evolutions_s: Mapping[str, tuple[float, float]],
 ) -> IdealScan:
-    """Make a scan with new shapes ideal. They all count as site 0, and no shift evolves in them."""
+    """Make a scan with new shapes ideal. They all count as site 0.
+
+    In them, a shift evolves only for `evolutions_s` before and after the rotation, by their files.
+    """
     return _ideal_scan(
-        layout, channels, (), lambda label: 0 if is_new(label) else None, opened=True
+        layout, channels, (), lambda label: 0 if is_new(label) else None, evolutions_s
     )
 
 
@@ -170,7 +177,7 @@ def _ideal_scan(
     channels: Collection[str],
     sites: Sequence[PulseSite],
     number_of: Callable[[Label], int | None],
-    opened: bool,
+    evolutions_s: Mapping[str, tuple[float, float]] | None = None,
 ) -> IdealScan:
     turns: list[IdealRotation] = []
     stretches: list[ScaledEvolution] = []
@@ -186,9 +193,9 @@ def _ideal_scan(
                 partial(_elements, play.pulse),
                 play.event,
             )
-            if (number := number_of(play.pulse.label)) is not None and opened:
+            if (number := number_of(play.pulse.label)) is not None and evolutions_s is not None:
                 turn = replace(turn, site=number)
-                stretches.append(ScaledEvolution(channel, turn.start_s, turn.end_s, 0.0, 1.0))
+                stretches += _halves(turn, evolutions_s.get(play.pulse.label.file, (0, 0)), 1.0)
             elif number is not None:
                 site = sites[number]
                 last = [play, *(plays.pop(0) for _ in site.labels[1:])][-1]
@@ -198,7 +205,8 @@ def _ideal_scan(
                     elements=partial(_constant, (site.a, site.b)),
                     site=number,
                 )
-                stretches += _halves(turn, site)
+                coupling = None if site.tips else site.coupling
+                stretches += _halves(turn, (site.before_s, site.after_s), coupling, site.duration_s)
             elif play.locks or layout.events[play.event].event.gradients:
                 turn = replace(
                     turn, elements=partial(_constant, _STILL if play.flanked else _MIXER)
@@ -221,11 +229,17 @@ def _locks_joined(plays: list[TimedPulse]) -> list[TimedPulse]:
     ]
 
 
-def _halves(turn: IdealRotation, site: PulseSite) -> list[ScaledEvolution]:
-    half, middle = site.duration_s / 2, turn.middle_s
-    paces = site.before_s / half, site.after_s / half
+def _halves(
+    turn: IdealRotation,
+    evolutions_s: tuple[float, float],
+    coupling: float | None,
+    duration_s: float | None = None,
+) -> list[ScaledEvolution]:
+    """Spread a rotation's evolutions over its halves. With no `coupling`, that goes as a shift."""
+    half, middle = (duration_s or turn.end_s - turn.start_s) / 2, turn.middle_s
+    paces = [seconds / half if seconds else 0.0 for seconds in evolutions_s]
     return [
-        ScaledEvolution(turn.channel, start, end, pace, site.coupling if site.inverts else pace)
+        ScaledEvolution(turn.channel, start, end, pace, pace if coupling is None else coupling)
         for start, end, pace in zip(
             (turn.start_s, middle), (middle, turn.end_s), paces, strict=True
         )
@@ -239,9 +253,16 @@ def _constant(elements: Elements, offset_hz: float) -> Elements:
 def _elements(pulse: Burst | Instant, offset_hz: float) -> Elements:
     """Return A and B at a pulse's centre, without its flaws."""
     a, b = _centred(pulse, offset_hz)
-    if min(abs(a), abs(b)) ** 2 > _CLEAN:
+    is_flawed = abs(a) ** 2 < _FLAWED_180 and _means_180(pulse)
+    if min(abs(a), abs(b)) ** 2 > _CLEAN and not is_flawed:
         return a, b
     return (a / abs(a), 0j) if abs(a) > abs(b) else (0j, b / abs(b))
+
+
+def _means_180(pulse: Burst | Instant) -> bool:
+    if isinstance(pulse, Burst) and pulse.label.kind == "rect":
+        return abs(single_spin.nutation_deg(pulse) - 180) < _NEARLY_DEG
+    return pulse.label.flip_deg == 180
 
 
 def _centred(pulse: Burst | Instant, offset_hz: float) -> Elements:

@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 
 from sordor_nmr.kernels import quaternions
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.regions import Range
+from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.timeline import Burst, Label
-from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedPulse, unbroken
+from sordor_nmr.redesign.pathways.layout import ScanLayout, TimedEvent, TimedPulse, unbroken
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import show_frequency
@@ -25,6 +26,7 @@ _SPARES = 0.02  # in |B|²
 _BEYOND = 0.3  # a neighbour with less of its shifts beyond the band is served as the band is
 _NARROWEST_GAP = 0.01  # of the range of shifts; a pulse that is more selective is too long to make
 _BESIDE_A_LOCK_S = 30e-6
+_SOFT_FROM_S = 0.8e-3  # as a pulse on the water is
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class PulseSite:
     `a` and `b` are that pulse's elements at phase zero. Shifts evolve for `before_s` ahead of it
     and for `after_s` behind it. Couplings evolve at `coupling` times that pace. A selective pulse
     leaves the offsets in `spared` on z. One that is `amid_t1` decouples another nucleus there.
+    One that only lets the band pass has the offsets that it `inverts_beside` it.
+
+    `train` is what it plays. Other channels play for `beside_s` meanwhile, and the delays to either
+    side could each give up `room_s`.
     """
 
     labels: tuple[Label, ...]
@@ -46,6 +52,24 @@ class PulseSite:
     looped: bool = False
     spared: tuple[Range, ...] = ()
     amid_t1: bool = False
+    inverts_beside: tuple[Range, ...] = ()
+    train: single_spin.Train = field(default=(), compare=False)
+    beside_s: float = 0.0
+    room_s: float = 0.0
+
+    @property
+    def evolution_s(self) -> float:
+        """This is the longer of the times for which shifts evolve, ahead of it and behind it."""
+        return max(self.before_s, self.after_s, 0.0)
+
+    @property
+    def energy(self) -> float:
+        return sum(burst.energy for _, burst in self.train)
+
+    @property
+    def tips(self) -> bool:
+        """Tell whether it takes spins of the band between z and the plane."""
+        return not (self.inverts or self.inverts_beside)
 
     @property
     def flip_deg(self) -> float:
@@ -60,11 +84,12 @@ class PulseSite:
 class KeptPulse:
     label: Label
     reason: str
+    is_broadband: bool = False
 
     @property
     def selects(self) -> bool:
         """Tell whether it may null a part of the band on purpose."""
-        return self.label.kind not in ("cpd", "ideal")
+        return self.label.kind not in ("cpd", "ideal") and not self.is_broadband
 
 
 @dataclass(frozen=True)
@@ -73,7 +98,8 @@ class ReplacementRules:
 
     Selective pulses for the band are replaced if `shifts_hz` tells where else spins may lie.
     Pulses in the middle of a t1 stay if it `keeps_t1`. A pulse that acts on spins in
-    `neighbours_hz` stays, and one that spares them goes on doing so.
+    `neighbours_hz` stays, and one that spares them goes on doing so. If only the spins in
+    `occupied_hz` matter beside the band, no others are spared. Pulses that are `good_enough` stay.
     """
 
     channel: str
@@ -83,6 +109,8 @@ class ReplacementRules:
     shifts_hz: Range | None = None
     keeps_t1: bool = False
     neighbours_hz: Mapping[str, Range] = field(default_factory=dict)
+    occupied_hz: tuple[Range, ...] = ()
+    good_enough: Mapping[Label, str] = field(default_factory=dict)
 
 
 def find_sites(
@@ -107,7 +135,11 @@ def find_sites(
             if not _same(earlier, found):
                 left.update(dict.fromkeys((*labels, *earlier.labels), "it changes as it repeats"))
             sites[labels[0]] = replace(
-                earlier, looped=looped or earlier.looped, amid_t1=_is_amid_t1(layout, run)
+                earlier,
+                looped=looped or earlier.looped,
+                amid_t1=_is_amid_t1(layout, run),
+                beside_s=_beside_s(layout, run),
+                room_s=_room_s(layout, run),
             )
             seen.add(labels[0])
     # One word may play at several powers, or belong to several composite pulses.
@@ -118,9 +150,34 @@ def find_sites(
         if any(words.count((label.source, label.place)) > 1 for label in site.labels):
             for label in site.labels:
                 left.setdefault(label, "it changes as it repeats")
-        else:
+        elif site.labels[0] not in search.good_enough:
             kept.append(site)
-    return kept, [KeptPulse(label, reason) for label, reason in left.items()]
+    staying = [KeptPulse(label, reason) for label, reason in left.items()]
+    staying += (KeptPulse(label, why, True) for label, why in search.good_enough.items())
+    return kept, staying
+
+
+def _beside_s(layout: ScanLayout, run: list[TimedPulse]) -> float:
+    bursts = layout.events[run[0].event].event.bursts
+    others = (b for b in bursts if b.channel != run[0].channel and not b.label.continuous)
+    return max((burst.duration_s for burst in others), default=0.0)
+
+
+def _room_s(layout: ScanLayout, run: list[TimedPulse]) -> float:
+    """Find the longest steady delay on either side, up to the next tipping pulse, and the lesser."""
+
+    def longest(events: list[TimedEvent]) -> float:
+        played = (placed.event for placed in events)
+        near = takewhile(lambda event: not any(map(_is_hard_and_tips, event.bursts)), played)
+        pauses = (pause for event in near if not event.dwell_s for pause in event.pauses)
+        return max((pause.spare_s for pause in pauses), default=0.0)
+
+    before, after = layout.events[: run[0].event][::-1], layout.events[run[-1].event + 1 :]
+    return min(longest(before), longest(after))
+
+
+def _is_hard_and_tips(burst: Burst) -> bool:
+    return single_spin.tips(burst) and burst.duration_s < _SOFT_FROM_S
 
 
 def _same(first: PulseSite, second: PulseSite) -> bool:
@@ -201,6 +258,9 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
     at_hz = sum(search.band_hz) / 2 if shaped else 0.0
     a, b, a_s, b_s = single_spin.action(train, at_hz)
     a, b = (-a, -b) if a.real < -0.1 else (a, b)  # the same rotation
+    labels = tuple(play.pulse.label for play in run)
+    if shaped and (passing := _passing(labels, burst, search)):
+        return passing
     selective = shaped and _is_selective(burst, abs(b) ** 2, search)
     if (spared := _spared_by(burst, abs(b) ** 2, search) if selective else ()) is None:
         return "it is selective"
@@ -209,7 +269,7 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
     for name, (low, high) in search.neighbours_hz.items():
         offsets = np.linspace(low, high, 21)
         is_beyond = (offsets < search.band_hz[0]) | (offsets > search.band_hz[1])
-        if is_beyond.mean() < _BEYOND or any(c <= low and high <= d for c, d in spared):
+        if is_beyond.mean() < _BEYOND or _is_mostly_in(offsets, spared):
             continue
         tipped = np.abs(single_spin.combined(train, offsets[is_beyond])[1]) ** 2
         if tipped.mean() > _ALIKE * abs(b) ** 2:
@@ -231,7 +291,7 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         return "it is selective"
     a_s = now if inverts else a_s
     return PulseSite(
-        tuple(play.pulse.label for play in run),
+        labels,
         round(now, 12),
         0j if inverts else math.cos(half) * np.exp(1j * angle_a),
         math.sin(half) * np.exp(1j * angle_b),
@@ -239,6 +299,43 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         (a_s + b_s) / 2,
         coupling_pace(burst, at_hz) if shaped and inverts else 1.0,
         spared=spared,
+        train=train,
+    )
+
+
+def _is_mostly_in(offsets_hz: Array, ranges_hz: tuple[Range, ...]) -> bool:
+    return bool(ranges_hz) and Regions(ranges_hz).holds(offsets_hz).mean() > 1 - _BEYOND
+
+
+def _passing(labels: tuple[Label, ...], burst: Burst, search: ReplacementRules) -> PulseSite | None:
+    """Recognise a shape that inverts a neighbour, while the spins of the band go on precessing."""
+
+    def tipped(offsets_hz: Array) -> Array:
+        return np.abs(single_spin.elements(burst, offsets_hz - burst.offset_hz)[1]) ** 2
+
+    if not search.occupied_hz or tipped(np.linspace(*search.band_hz, 21)).max() > _SPARES:
+        return None
+    neighbours = {r: tipped(np.linspace(*r, 21)) for r in search.neighbours_hz.values()}
+    inverted, spared = [], []
+    for low, high in search.occupied_hz:
+        offsets = np.linspace(low, high, 81)
+        if tipped(offsets).max() < _SPARES:
+            spared.append((round(low), round(high)))
+        elif (turned := offsets[tipped(offsets) > _INVERTS]).size > 1:
+            inverted.append((round(turned[0]), round(turned[-1])))
+    if not (inverted and any(each.min() > _INVERTS for each in neighbours.values())):
+        return None
+    half_s = burst.duration_s / 2
+    return PulseSite(
+        labels,
+        round(burst.duration_s, 12),
+        1 + 0j,
+        0j,
+        half_s,
+        half_s,
+        spared=tuple(spared),
+        inverts_beside=tuple(inverted),
+        train=[(0.0, burst)],
     )
 
 
@@ -275,7 +372,10 @@ def _spared_by(burst: Burst, tipped: float, search: ReplacementRules) -> tuple[R
     sides = offsets[offsets < felt.min()], offsets[offsets > felt.max()]
     spared = tuple((round(side[0]), round(side[-1])) for side in sides if side.size > 1)
     gaps = (max(low - end, start - high) for start, end in spared)
-    return None if any(gap < _NARROWEST_GAP * np.ptp(offsets) for gap in gaps) else spared
+    if any(gap < _NARROWEST_GAP * np.ptp(offsets) for gap in gaps):
+        return None
+    shared = ((max(a, c), min(b, d)) for a, b in spared for c, d in search.occupied_hz or spared)
+    return tuple((round(start), round(end)) for start, end in shared if end - start > 1)
 
 
 @lru_cache(maxsize=64)

@@ -34,7 +34,8 @@ from sordor_nmr.support.files import Files
 
 _TICK_S = 1e-7
 _BESIDE_TURNS = 0.05  # of a coupling, for which two shapes may play at once
-# Room is kept for each later nucleus: for a 90° and a 180° pulse, or in a wide band for more.
+# Room is kept for each later nucleus: for a 90° and a 180° pulse, or for more in a wide band,
+# unless a protein's relaxation leaves most pulses rectangular.
 _SHAPES_KEPT = {False: 2, True: 6}
 
 
@@ -127,6 +128,7 @@ class ExperimentSubject:
         self.settings = PulseSettings(band, band, band, self.hard_hz, 0.0, 0, ())
         if not idle:
             self._settle()
+        self.broadband_hz = min(self.settings.rf_hz, self.hard_hz)
         findings = original.reading.findings
         self.warnings = [each.message for each in findings if each.cause == "changed-since"]
 
@@ -134,7 +136,8 @@ class ExperimentSubject:
         original, nucleus = self.working.original, self.nucleus
         later = original.nuclei[original.nuclei.index(nucleus) + 1 :]
         kept = sum(
-            _SHAPES_KEPT[original.is_wide(each)] for each in filter(original.has_spin, later)
+            _SHAPES_KEPT[original.is_wide(each) and not original.sample.is_protein]
+            for each in filter(original.has_spin, later)
         )
         kept += 0 if self.request.keep_decoupling else len(original.timeline.decoupled)
         return Surroundings(
@@ -146,6 +149,8 @@ class ExperimentSubject:
             self.working.editor.room_for_shapes - kept,
             original.neighbours_hz(nucleus),
             original.serves_other_spins(nucleus),
+            original.occupied_hz(nucleus),
+            original.core_hz(nucleus) != original.band(nucleus)[0],
         )
 
     def _settle(self, rf_hz: float | None = None, share: float = 1.0, why: str = "") -> None:
@@ -154,8 +159,9 @@ class ExperimentSubject:
         self.calibration.check(rf_hz := rf_hz or usual_hz)
         notes += [*(said if rf_hz == usual_hz else []), *filter(None, [why])]
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
+        core = band if self.demands.spared_hz else self.working.original.core_hz(self.nucleus)
         self.settings = choose_settings(
-            request, band, band, offsets, rf_hz, notes, self.demands, share
+            request, band, core, offsets, rf_hz, notes, self.demands, share
         )
 
     def meet(self, universal: bool, spared_hz: tuple[Range, ...]) -> None:
@@ -179,9 +185,10 @@ class ExperimentSubject:
 
     def draft(self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]) -> Draft:
         labelled = [(site.labels, role) for site, role in sites]
-        return self.working.editor.with_shapes(labelled, pulses, self._waits_s())
+        lengths_s = {site.labels[0]: pulses[role].duration_s for site, role in sites}
+        return self.working.editor.with_shapes(labelled, pulses, self._waits_s(lengths_s))
 
-    def _waits_s(self) -> dict[Label, float]:
+    def _waits_s(self, lengths_s: Mapping[Label, float]) -> dict[Label, float]:
         """Find the pulses that had better follow another nucleus's shape than play beside it.
 
         While both turn their spins, a large coupling acts differently at every pair of shifts.
@@ -194,7 +201,9 @@ class ExperimentSubject:
                 for pair, hertz in self.system.couplings_hz.items()
                 if {spins[n].channel for n in pair} == {self.nucleus, other.channel}
             )
-            turns = max(couplings_hz, default=0) * min(other.duration_s, self.settings.duration_s)
+            turns = max(couplings_hz, default=0) * min(
+                other.duration_s, lengths_s.get(own.label, 0)
+            )
             if (
                 own.channel == self.nucleus
                 and other.label.kind == "shape"

@@ -14,6 +14,7 @@ from sordor_nmr.checks.experiment.measures.solvent import (
 )
 from sordor_nmr.checks.experiment.sample.choice import chosen_sample
 from sordor_nmr.checks.experiment.sample.neighbours import neighbours_of
+from sordor_nmr.checks.experiment.sample.sites import site_of
 from sordor_nmr.checks.experiment.spin_search import SpinSearch, chosen_spins, is_name
 from sordor_nmr.formats.design_folder import SPINS
 from sordor_nmr.formats.sequence_file import MAX_BYTES
@@ -26,7 +27,13 @@ from sordor_nmr.model.spins import Spin, SweptSystem
 from sordor_nmr.model.timeline import Timeline
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
-from sordor_nmr.redesign.sources.usual_range import usual_band
+from sordor_nmr.redesign.sources.usual_range import (
+    BESIDE_AMIDES_PPM,
+    CARBONS_OF_A_PROTEIN_PPM,
+    amide_band,
+    selected_band,
+    usual_band,
+)
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.ideal_pulses import made_ideal, turning_pulses
 from sordor_nmr.simulator.spaces import Hilbert
@@ -40,12 +47,15 @@ KEPT_ON_Z = 0.5
 """An experiment that leaves less of the solvent on z does not mean to keep it there."""
 # With so much on z in so much of the band, the next scan may count on it.
 _RETURNED_TO_Z, _OF_THE_BAND = 0.5, 0.3
+_SOFT = 0.1  # of the hard pulse's rf; a weaker pulse is not meant for the whole band
+_BEYOND_A_SITE, _MOSTLY = 0.05, 0.5  # of a site's range, and of the band
 _LINE_HZ = 15.0  # to either side of the solvent: its foot, and its drift with the temperature
 _OF_ONE_NUCLEUS = {
     "band_hz": "bandwidth_hz",
     "band_ppm": "band_hz",
     "bandwidth_ppm": "bandwidth_hz",
     "rf_hz": "rf_hz",
+    "peak_rf_hz": "peak_rf_hz",
     "duration_s": "duration_s",
 }
 
@@ -144,10 +154,13 @@ class Original:
         asked, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
         if band := asked.band_on(channel):
             return band, []
-        width_hz = self.experiment.width_hz(nucleus)
-        band = usual_band(
-            self.timeline, self.spins.system, nucleus, width_hz, self.sample.is_protein
-        )
+        if nucleus == PROTON and (band := self.amide_band):
+            low, high = map(channel.ppm, band)
+            return band, [
+                f"With no {arg('bandwidth_hz')}, the band is {low:z.1f} to {high:z.1f} ppm, which "
+                "holds the amides."
+            ]
+        band = self._usual_band(nucleus)
         if band is None:
             raise InputError(
                 f"give {arg('bandwidth_hz', {nucleus: '…'})}; no dimension of {self.name} has "
@@ -158,6 +171,37 @@ class Original:
             f"With no {arg('bandwidth_hz')}, the band is {low:z.1f} to {high:z.1f} ppm, which "
             "holds the spectral width and the usual shifts."
         ]
+
+    def _usual_band(self, nucleus: str) -> Range | None:
+        width_hz, system = self.experiment.width_hz(nucleus), self.spins.system
+        return usual_band(self.timeline, system, nucleus, width_hz, self.sample.is_protein)
+
+    @cached_property
+    def _selected_band(self) -> Range | None:
+        return selected_band(self.timeline, self.spins.system) if self.sample.is_protein else None
+
+    @cached_property
+    def amide_band(self) -> Range | None:
+        """This is the band of 1H, if no other protons matter than a protein's amides."""
+        if not self.sample.is_protein or PROTON in self.experiment.dimension_nuclei:
+            return None
+        band = amide_band(self.timeline, self.spins.system, self.solvent_hz)
+        return self._selected_band or (None if band is None or self.meant_for_z.size else band)
+
+    def core_hz(self, nucleus: str) -> Range:
+        """Give the part of the band in which a protein has its peaks. The rest is a margin."""
+        (low, high), system = self.band(nucleus)[0], self.spins.system
+        channel = self.timeline.channels[nucleus]
+        own = [n for n, spin in enumerate(system.spins) if spin.channel == nucleus]
+        is_asked = self.request_on(nucleus).band_on(channel)
+        if is_asked or not self.sample.is_protein or nucleus == PROTON or len(own) != 1:
+            return low, high
+        if not (shifts_ppm := site_of(system, own[0], self.timeline).shifts_ppm):
+            return low, high
+        first, last = map(channel.offset_hz, shifts_ppm)
+        more = _BEYOND_A_SITE * (last - first)
+        is_inside = low <= first and last <= high and last - first > _MOSTLY * (high - low)
+        return (max(first - more, low), min(last + more, high)) if is_inside else (low, high)
 
     def regions(self, nucleus: str) -> Regions:
         """Return what each new pulse must spare, and the parts of the band that are clear of it."""
@@ -207,7 +251,19 @@ class Original:
         for each in neighbours_of(self.spins.system, self.timeline):
             if each.nucleus == nucleus and (shifts_ppm := each.site.shifts_ppm):
                 found[each.site.name] = offset_hz(shifts_ppm[0]), offset_hz(shifts_ppm[1])
+        if nucleus == PROTON and self._selected_band:
+            low, high = BESIDE_AMIDES_PPM
+            found["the aliphatic protons"] = offset_hz(low), offset_hz(high)
         return found
+
+    def occupied_hz(self, nucleus: str) -> tuple[Range, ...]:
+        """Give where a protein has spins that a selective pulse must leave alone, or invert."""
+        if not self.sample.is_protein or not (usual := self.shifts_hz(nucleus)):
+            return ()
+        known: dict[str, tuple[Range, ...]] = {"13C": CARBONS_OF_A_PROTEIN_PPM}
+        known |= {PROTON: (BESIDE_AMIDES_PPM,)} if self._selected_band else {}
+        offset_hz = self.timeline.channels[nucleus].offset_hz
+        return tuple((offset_hz(a), offset_hz(b)) for a, b in known.get(nucleus, ())) or (usual,)
 
     def serves_other_spins(self, nucleus: str) -> bool:
         """Tell whether a nucleus's pulses matter to more spins than those that are simulated.
@@ -225,7 +281,12 @@ class Original:
         """These offsets of the observed nucleus end on z by design, and not by a pulse's flaws."""
         timeline, nucleus = self.reading.as_run, self.timeline.observed
         rectangular = {label for label in turning_pulses(timeline) if label.kind == "rect"}
-        offsets_hz = np.linspace(*self.band(nucleus)[0], _OFFSETS)
+        hard_90_s = timeline.channels[nucleus].hard_90_s
+        soft = (b for b in timeline.bursts if b.channel == nucleus and hard_90_s)
+        rectangular -= {b.label for b in soft if 4 * b.label.rf_hz * (hard_90_s or 0) < _SOFT}
+        asked = self.request_on(nucleus).band_on(timeline.channels[nucleus])
+        band = asked or self._usual_band(nucleus) or self.band(nucleus)[0]
+        offsets_hz = np.linspace(*band, _OFFSETS)
         ideal = made_ideal(timeline, rectangular, flat=True)
         is_kept = along_z(ideal, nucleus, offsets_hz, self.request.b1) > _RETURNED_TO_Z
         return offsets_hz[is_kept] if is_kept.mean() > _OF_THE_BAND else offsets_hz[:0]

@@ -34,7 +34,16 @@ _TICK = 1e-4  # of a pulse's length
 _ONLY_FOR_EXPERIMENTS = {
     **{name: name for name in options_of(Sample)},
     **{
-        name: name for name in ("shapes", "program", "defines", "limits", "max_energy", "spared_hz")
+        name: name
+        for name in (
+            "shapes",
+            "program",
+            "defines",
+            "limits",
+            "max_energy",
+            "spared_hz",
+            "peak_rf_hz",
+        )
     },
     "max_energy_j": "max_energy",
     "spared_ppm": "spared_hz",
@@ -83,6 +92,7 @@ class SequenceSubject:
         offsets = [spin.offset_hz for spin in given.spins if spin.channel == self.channel]
         swept = band[0] - min(offsets), band[1] - max(offsets)  # as validate has it
         self.settings = choose_settings(request, band, swept, offsets, rf_hz, notes)
+        self.broadband_hz = min(rf_hz, self.hard_hz or rf_hz)
         self.warnings: list[str] = []
         self._plain = sequence.rewritten(self._rectangular)
         self._blocks = {s.path: s for s, _ in sequence.walk() if isinstance(s, Block)}

@@ -25,7 +25,9 @@ class Surroundings:
     original brings `kept_hz` back to z by the acquisition, and that is part of their cost. Other
     spins may lie anywhere within `shifts_hz`. Their numbers follow on from `shapes_before`, and
     there is room for `most_shapes`. A protein's `neighbours_hz` are by their names. Pulses that
-    `serve_others` than the simulated spins must be right for any pathway.
+    `serve_others` than the simulated spins must be right for any pathway. Beside the band, a
+    protein has spins that matter only in `occupied_hz`. A band `has_margins` if the signal does not
+    fill it.
     """
 
     spared_hz: tuple[Range, ...] = ()
@@ -36,6 +38,8 @@ class Surroundings:
     most_shapes: float = math.inf
     neighbours_hz: Mapping[str, Range] = field(default_factory=dict)
     serve_others: bool = False
+    occupied_hz: tuple[Range, ...] = ()
+    has_margins: bool = False
 
 
 class Subject(Protocol):
@@ -68,6 +72,10 @@ class Subject(Protocol):
     def field_t(self) -> float | None: ...
     @property
     def hard_hz(self) -> float | None: ...
+    @property
+    def broadband_hz(self) -> float:
+        """This is the least rf that a pulse for the whole band is expected to have."""
+
     @property
     def calibration(self) -> HardPulse | None: ...
     def can_replace(self, label: Label) -> bool: ...

@@ -3,10 +3,14 @@
 People widen a dimension and move its carrier, and peaks fold in from beyond it.
 """
 
+import numpy as np
+
 from sordor_nmr.checks.experiment.sample import sites
 from sordor_nmr.model.regions import Range
 from sordor_nmr.model.spins import SpinSystem
 from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.simulator import single_spin
+from sordor_nmr.simulator.signal_profile import band_within
 
 # These are in ppm: the width that people set, and the shifts that the spins have.
 _USUAL: dict[str, tuple[float, Range | None]] = {
@@ -24,6 +28,12 @@ _ONE_BOND_HZ = 100.0
 _OF_A_SITE = 1.6  # times the range of a protein's site, which leaves out the rare shifts
 _WIDENED = 1.25  # times the folder's own width, where no usual one holds
 _NEARLY_EVEN = 1.25  # so much wider a band is taken, if it then lies evenly about the carrier
+_AROUND_WATER, _FURTHEST = 0.3, 4.0  # in ppm; the second is from the middle of the amides
+_ALIKE = 0.1  # in |B|²
+BESIDE_AMIDES_PPM = 0.0, 4.9
+"""Shapes for the amides leave these protons on z: the aliphatic ones, and the water."""
+CARBONS_OF_A_PROTEIN_PPM = (10.0, 75.0), (168.0, 184.0)
+"""These are the carbons that are coupled to the backbone."""
 
 
 def usual_band(
@@ -64,3 +74,42 @@ def _usual(
             if abs(hertz) > _ONE_BOND_HZ and partner in _CARBON_ON:
                 return _CARBON_ON[partner]
     return _USUAL.get(nucleus, (0.0, None))
+
+
+def amide_band(timeline: Timeline, system: SpinSystem, solvent_hz: float | None) -> Range | None:
+    """Give the 1H band of an experiment that sees only a protein's amides, with the water."""
+    if not (site := _amide_site(timeline, system)):
+        return None
+    channel, (low, high) = timeline.channels["1H"], site
+    more = (_OF_A_SITE - 1) / 2 * (high - low)
+    edges = [channel.offset_hz(low - more), channel.offset_hz(high + more)]
+    if solvent_hz is not None:
+        edges += [solvent_hz + sign * _AROUND_WATER * channel.base_hz / 1e6 for sign in (-1, 1)]
+    return min(edges), max(edges)
+
+
+def selected_band(timeline: Timeline, system: SpinSystem) -> Range | None:
+    """Give the band on which all its shapes for the amides act, as in BEST and SOFAST."""
+    if not (site := _amide_site(timeline, system)):
+        return None
+    offset_hz = timeline.channels["1H"].offset_hz
+    offsets = offset_hz(np.mean(site) + np.linspace(-_FURTHEST, _FURTHEST, 161))
+    middle, is_alike = offsets.size // 2, []
+    for burst in timeline.bursts:
+        if burst.channel == "1H" and burst.label.kind == "shape":
+            tried = np.r_[offsets, offset_hz(sum(BESIDE_AMIDES_PPM) / 2)] - burst.offset_hz
+            *tipped, aliphatic = np.abs(single_spin.elements(burst, tried)[1]) ** 2
+            if tipped[middle] > 2 * _ALIKE > 10 * aliphatic:
+                is_alike.append(np.abs(tipped - tipped[middle]) < _ALIKE)
+    band = band_within(offsets - offsets[middle], np.all(is_alike, axis=0)) if is_alike else None
+    if band is None or band[1] <= band[0]:
+        return None
+    return band[0] + offsets[middle], band[1] + offsets[middle]
+
+
+def _amide_site(timeline: Timeline, system: SpinSystem) -> Range | None:
+    protons = [number for number, spin in enumerate(system.spins) if spin.channel == "1H"]
+    if timeline.observed != "1H" or len(protons) != 1 or not sites.bonded(system, protons[0]):
+        return None
+    site = sites.site_of(system, protons[0], timeline)
+    return site.shifts_ppm if site in (sites.AMIDE_H, sites.IMINO_H) else None

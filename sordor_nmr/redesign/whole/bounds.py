@@ -31,13 +31,16 @@ def _of_band(original: Original, nucleus: str, shapes: Sequence[Pulse]) -> Itera
     channel, (low, high) = original.timeline.channels[nucleus], original.band(nucleus)[0]
     width_hz, held_hz = original.experiment.width_hz(nucleus), 2 * min(-low, high)
     hz_per_ppm = channel.base_hz / 1e6
-    if width_hz:
+    is_for_amides = (low, high) == original.amide_band
+    if width_hz and not is_for_amides:
         most_hz = max(held_hz, width_hz)
         words = f"a {nucleus} width of up to {most_hz / hz_per_ppm:.4g} ppm ({most_hz:.0f} Hz)"
         yield Bound(WIDTH, nucleus, most_hz, words)
     spares = any(shape.regions and shape.regions.spared for shape in shapes)
-    if spares or not width_hz or width_hz > held_hz * (1 + 1e-6):
+    if spares or is_for_amides or not width_hz or width_hz > held_hz * (1 + 1e-6):
         most_hz = _CARRIER_MOVE * (high - low)
         within = f"{most_hz / hz_per_ppm:.2g} ppm of {channel.ppm(0):z.2f} ppm"
         words = f"a {nucleus} carrier within {within}"
+        if is_for_amides:
+            words += f" (with peaks from {channel.ppm(low):.1f} to {channel.ppm(high):.1f} ppm)"
         yield Bound(CARRIER, nucleus, most_hz, words)

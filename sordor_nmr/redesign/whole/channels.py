@@ -8,18 +8,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.designer.request import IN_HAND
 from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.timeline import events
+from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.judge.meter import HeightMeter
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.request import RedesignRequest, strongest_hz
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.whole.decoupler import OldDecoupler
+from sordor_nmr.redesign.whole.lengths import timed
+from sordor_nmr.redesign.whole.prices import Prices, relaxation_rates
 from sordor_nmr.support.errors import InputError, SourceError, arg
 from sordor_nmr.support.protected import inputs_kept
 from sordor_nmr.support.units import show_frequency, show_millijoules
@@ -31,6 +36,7 @@ _SHORTER = 1.0, 0.85, 0.7  # times the usual length
 # this much, and it rises with this power of their shortness. Time costs as if by this T2, or
 # by the sample's if that is shorter.
 _USUAL_LOSS, _STEEPNESS, _USUAL_T2_S = 0.004, 6, 0.1
+_BRIEFLY = {"1H": 0.8}  # of the hard pulse's rf, which on 1H depends on the sample's salt
 _MOST_LOSS = 0.15  # of a new decoupler; pulses that leave it less energy are not worth having
 
 
@@ -38,8 +44,9 @@ _MOST_LOSS = 0.15  # of a new decoupler; pulses that leave it less energy are no
 class Allowance:
     """A channel took the energy `before`, of which its decoupler took `decoupling`.
 
-    It may take `limit`, and the probe bears `bearable` and an rf of `peak_hz`. `watts` is the power
-    for an rf of 1 Hz, or None if true watts are not known.
+    It may take `limit`, and the probe bears `bearable` and an rf of `peak_hz`, or briefly
+    `brief_peak_hz`. `watts` is the power for an rf of 1 Hz, or
+    None if true watts are not known.
     """
 
     nucleus: str
@@ -48,6 +55,7 @@ class Allowance:
     limit: float
     bearable: float
     peak_hz: float
+    brief_peak_hz: float
     watts: float | None
 
     @classmethod
@@ -73,16 +81,15 @@ class Allowance:
             limit = request.max_energy_j / watts
         elif request.max_energy is not None:
             limit = request.max_energy * before
-        peak_hz = strongest_hz(hard_hz)
-        if "peak" in limits:
-            peak_hz = min(peak_hz, hard_hz * limits["peak"].value ** 0.5 / _ROUNDED)
+        most_hz = hard_hz * limits["peak"].value ** 0.5 / _ROUNDED if "peak" in limits else math.inf
         return cls(
             nucleus,
             before,
             hard_hz**2 * sum(heats_s),
             min(limit, bearable),
             bearable,
-            peak_hz,
+            min(strongest_hz(hard_hz), most_hz),
+            min(_BRIEFLY.get(nucleus, IN_HAND) * hard_hz, most_hz),
             watts,
         )
 
@@ -98,15 +105,15 @@ class Allowance:
 
 def added_energy(plan: Plan) -> float:
     """Return by how much the new pulses raise the energy, in the row that plays most of them."""
-    sites, settings = plan.analysis.sites, plan.subject.settings
-    firsts, old = {s.labels[0] for s in sites}, {label for s in sites for label in s.labels}
+    analysis, sites = plan.analysis, plan.analysis.sites
+    new = {s.labels[0]: plan.timings[analysis.part_of(n)].energy for n, s in enumerate(sites)}
+    old = {label for site in sites for label in site.labels}
     rows = []
     for timeline in plan.subject.timelines:
         added = 0.0
         for event, times in events(timeline.scans[0].steps):
             for burst in (each for each in event.bursts if each.label in old):
-                added -= times * burst.energy
-                added += times * (burst.label in firsts) * settings.rf_hz**2 * settings.duration_s
+                added += times * (new.get(burst.label, 0.0) - burst.energy)
         rows.append(added)
     return max(rows)
 
@@ -222,26 +229,66 @@ class Channels:
         decoupler = self.decouplers.get(nucleus)
         return decoupling_loss(allowance, decoupler, added_energy(plan)) < _bearable(decoupler)
 
-    def plan(self, nucleus: str, working: WorkingCopy) -> Plan:
+    @property
+    def relaxes(self) -> bool:
+        """Tell whether the sample relaxes so fast that time has a price."""
+        return self.original.request.asks_for_relaxation or self.original.sample.is_protein
+
+    def plan(self, nucleus: str, working: WorkingCopy, keeps_t1: bool = False) -> Plan:
         """Plan new pulses within the energy, or refuse with the reason for which there are none."""
         original = self.original
         if nucleus not in original.wanted and not original.has_spin(nucleus):
             raise InputError(f"the spins have no {nucleus}; {arg('spins')} gives others")
-        request, errors = replace(original.request, nucleus=nucleus, nuclei=()), []
-        relaxes = request.asks_for_relaxation or original.sample.is_protein
-        for keeps_t1 in (False, True):
+        plan = Plan.of(replace(original.request, nucleus=nucleus, nuclei=()), working, keeps_t1)
+        plan = replace(plan, t2_s=self.meter.t2_s) if self.relaxes else plan
+        if nucleus not in self.allowances:
+            return plan
+        as_usual = nucleus in original.wanted and not self.relaxes
+        try:
+            return afford(plan, self.allowances[nucleus], self.decouplers.get(nucleus), as_usual)
+        except InputError:
+            if self.relaxes and nucleus not in original.asked:
+                return plan  # since fewer and shorter pulses may yet fit
+            raise
+
+    def fitting(self, plan: Plan, refined: Callable[[Plan], Plan] = lambda plan: plan) -> Plan:
+        """Refine a plan. If another nucleus would then be unbalanced, leave the pulses in its t1."""
+        try:
+            (found := refined(plan)).formulation.delays()
+        except InputError as error:
+            if not any(site.amid_t1 for site in plan.analysis.sites):
+                raise
             try:
-                plan = Plan.of(request, working, keeps_t1)
-                plan = replace(plan, t2_s=self.meter.t2_s) if relaxes else plan
-                if nucleus in self.allowances:
-                    as_usual = nucleus in original.wanted and not relaxes
-                    allowed = self.allowances[nucleus], self.decouplers.get(nucleus)
-                    plan = afford(plan, *allowed, as_usual)
-                plan.formulation.delays()  # which refuses if another nucleus would be unbalanced
-                return plan
-            except InputError as error:
-                errors.append(error)
-        raise errors[0]
+                found = refined(self.plan(plan.subject.nucleus, plan.working, keeps_t1=True))
+                found.formulation.delays()
+            except InputError:
+                raise error from None
+        return found
+
+    def prices(self, plan: Plan) -> Prices:
+        nucleus, settings = plan.subject.nucleus, plan.subject.settings
+        shifts_hz = self.meter.shifts.get(nucleus) if self.original.sample.is_protein else None
+        rates = relaxation_rates(self.meter, plan.analysis) if self.relaxes else {}
+        known = shifts_hz or plan.regions.bands, plan.request.b1, rates
+        if (allowance := self.allowances.get(nucleus)) is None:
+            return Prices(*known, settings.rf_hz, settings.rf_hz)
+        prices = Prices(*known, allowance.peak_hz, allowance.brief_peak_hz)
+        in_decoupling = partial(decoupling_loss, allowance, self.decouplers.get(nucleus))
+        is_limited = self.relaxes and math.isfinite(allowance.limit)
+        return prices.within(allowance.limit, in_decoupling) if is_limited else prices
+
+    def timed(self, plan: Plan, effort: SearchBudget, haste: float) -> Plan:
+        """Give each pulse its own length, as if the sample relaxed `haste` times as fast."""
+        nucleus = plan.subject.nucleus
+        replaces_all = nucleus in self.original.asked or not haste
+
+        def refined(plan: Plan) -> Plan:
+            found = timed(plan, self.prices(plan).hastened(haste), effort, replaces_all)
+            if self.can_afford(found):
+                return found
+            return afford(plan, self.allowances[nucleus], self.decouplers.get(nucleus), True)
+
+        return self.fitting(plan, refined)
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,7 +307,9 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
         for nucleus in original.with_pulses:
             is_asked = nucleus in original.asked
             try:
-                if is_asked or not plans:
+                if is_asked:
+                    plans.append(channels.fitting(channels.plan(nucleus, working)))
+                elif not plans:
                     plans.append(channels.plan(nucleus, working))
             except InputError as error:
                 if is_asked:
@@ -277,6 +326,7 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
         original.inputs,
         seconds,
         plan.t2_s,
+        plan.keeps_t1,
         channels=channels,
     )
     vars(first).update(vars(plan) | vars(first))  # with the draft, if that has been made

@@ -108,6 +108,10 @@ class OldDecoupler:
             )
         return old
 
+    @property
+    def keeps(self) -> str:
+        return f"it keeps {1 - self.loss:.1%} of a peak"
+
     def rms_within(self, energy: float) -> float:
         """Return the rms for a new one that may take so much ∫rf² dt, or 0 if it is too little."""
         request = self.request

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from sordor_nmr.redesign.judge.judgement import CopyJudgement
 from sordor_nmr.redesign.judge.measure import EVENNESS, HEIGHT, OTHER, SIDEBAND
 from sordor_nmr.redesign.judge.meter import Heights
-from sordor_nmr.redesign.judge.trial import CopyOnTrial
 from sordor_nmr.redesign.plan import NewPulses, Plan
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
 from sordor_nmr.redesign.whole.channels import Channels, added_energy, decoupling_loss
@@ -17,7 +16,8 @@ from sordor_nmr.support.errors import InputError
 _LITTLE_MEAN, _LITTLE_OF_SEVERAL, _LITTLE_LOWEST = 0.02, 0.01, 0.04
 _RELAXES = 0.015  # of the signal; pulses whose time costs more are tried shorter
 _REGAINED = 0.3  # of what the largest sample loses; shorter pulses give the usual one no more back
-_SHORTER, _LONGER, _MOST_TRIES = 0.72, 1.35, 3
+_HASTIER, _CALMER, _LONGER = 2.5, 0.25, 1.35
+_CLEAR_PROSPECT = 0.05  # of the signal, lost by the old pulses
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,10 @@ class Gains:
         """Refuse to search, where not even perfect pulses that take no time would gain enough."""
         sites, nucleus = plan.analysis.sites, plan.subject.nucleus
         labels = {label for site in sites for label in site.labels}
+        prices, analysis = self._channels.prices(plan), plan.analysis
+        lost = (prices.of_old(site, analysis.is_in_the_plane(n)) for n, site in enumerate(sites))
+        if sum(lost) > _CLEAR_PROSPECT:
+            return
         if any(label.kind != "rect" for label in labels) or any(site.looped for site in sites):
             return
         meter, experiment = self._meter, working.experiment
@@ -65,7 +69,7 @@ class Gains:
 
     def _lifts_the_lowest(self, nucleus: str, working: WorkingCopy, new: Heights) -> bool:
         old = self._meter.across(working.experiment, nucleus, self._b1)
-        shown = CopyOnTrial(self._meter, working.editor).in_window(nucleus, old.offsets_hz)
+        shown = self._meter.in_window(nucleus, old.offsets_hz)
         lift = new.signal[shown].min() - old.signal[shown].min()
         return bool(lift > _LITTLE_LOWEST * new.signal.max())
 
@@ -103,37 +107,32 @@ class Gains:
 
     def by_relaxation(self, before: WorkingCopy, after: WorkingCopy) -> float:
         """Give the share of its signal that the largest sample loses to a change."""
-        _, sample = CopyOnTrial(self._meter, after.editor).largest
+        _, sample = self._meter.largest
         old, new = (self._meter.left_by(sample, each.experiment) for each in (before, after))
         return 1 - new / old
 
 
-def next_length(tried: list[TriedPulses], channels: Channels) -> Plan | None:
-    """Plan the pulses at another length, if what the judge has measured says that this may help.
+def second_try(plan: Plan, first: TriedPulses, channels: Channels) -> tuple[Plan, float] | None:
+    """Give another plan and haste, if what the judge has measured says that they may help.
 
-    Where their time costs signal, they get shorter. Where they are too uneven, they get longer.
+    Where their time costs signal, pulses get shorter. Where they are too uneven, they get longer.
     """
-    first, last, original = tried[0], tried[-1], channels.original
-    plan = last.new.plan
-    request, settings = original.request_on(plan.subject.nucleus), plan.subject.settings
-    if request.duration_s or len(tried) >= _MOST_TRIES + request.asks_for_relaxation:
+    nucleus, settings = plan.subject.nucleus, plan.subject.settings
+    kinds = {each.kind for each in first.judgement.losses}
+    if channels.original.request_on(nucleus).duration_s or not first.objection:
         return None
-    losses, gains = last.judgement.losses, len(tried) == 1 or last.gain > tried[-2].gain
-    if any(each.kind in (OTHER, SIDEBAND) for each in losses) or last.judgement.findings:
+    if SIDEBAND in kinds or first.judgement.findings:
         return None
-    if first.relaxation > _RELAXES:
-        is_wanted = last.objection or request.asks_for_relaxation
-        has_hope = (
-            last.gain + _REGAINED * last.relaxation > 0 or plan.subject.nucleus in original.asked
-        )
-        factor = _SHORTER if is_wanted and has_hope and (gains or losses) else None
-    else:
-        factor = _LONGER if losses and len(tried) == 1 else None
-    if factor:
-        share = factor * settings.duration_s / settings.usual_s
+    if first.relaxation > _RELAXES and kinds <= {HEIGHT}:
+        has_hope = first.gain + _REGAINED * first.relaxation > 0
+        return (plan, _HASTIER) if has_hope or nucleus in channels.original.asked else None
+    if kinds and channels.relaxes:
+        return plan, _CALMER
+    if not kinds or OTHER in kinds:
+        return None
+    share = _LONGER * settings.duration_s / settings.usual_s
+    with suppress(InputError):
         why = f"Pulses of {share:.0%} of the usual length did best."
-        with suppress(InputError):
-            other = plan.retimed(settings.rf_hz, share, why)
-            other.formulation.delays()  # which refuses if another nucleus would be unbalanced
-            return other if channels.can_afford(other) else None
+        if channels.can_afford(longer := plan.retimed(settings.rf_hz, share, why)):
+            return longer, 0.0
     return None

@@ -50,7 +50,7 @@ class SparedRegion:
 def spared_regions(redesign: WholeRedesign) -> Iterator[SparedRegion]:
     original = redesign.original
     found = {(n, region): True for n in original.nuclei for region in original.to_spare(n)}
-    for new in redesign.made:
+    for new in redesign.state.made:
         nucleus = new.plan.subject.nucleus
         spared = {region for part in new.plan.analysis.parts for region in part.spared}
         if not spared or original.to_spare(nucleus):
@@ -58,7 +58,7 @@ def spared_regions(redesign: WholeRedesign) -> Iterator[SparedRegion]:
         for region in Regions(tuple(spared)).bands:
             found[nucleus, region] = False
     for (nucleus, region), asked in found.items():
-        ppm, pair = original.timeline.channels[nucleus].ppm, (original, redesign.working)
+        ppm, pair = original.timeline.channels[nucleus].ppm, (original, redesign.state.working)
         before, after = (
             left_on_z(each.experiment.read().as_run, nucleus, region, original.request.b1)
             for each in pair
@@ -77,8 +77,8 @@ class WholeOutcome:
 
     original: Original
     stem: str
-    made: list[NewPulses]
-    decouplers: list[NewDecoupler]
+    made: tuple[NewPulses, ...]
+    decouplers: tuple[NewDecoupler, ...]
     left: Mapping[tuple[str, str], str]
     allowances: Mapping[str, Allowance]
     verdicts: tuple[ExperimentVerdict, ExperimentVerdict]
@@ -96,7 +96,7 @@ class WholeOutcome:
         cls, redesign: WholeRedesign, before: ExperimentVerdict, after: ExperimentVerdict
     ) -> "WholeOutcome":
         meter, original = redesign.channels.meter, redesign.original
-        pair, b1 = (original.experiment, redesign.working.experiment), original.request.b1
+        pair, b1 = (original.experiment, redesign.state.working.experiment), original.request.b1
         overall = [meter.overall(each, b1) for each in pair]
         in_sample, left = None, [1.0, 1.0]
         with suppress(InputError):  # the spins are too many
@@ -119,9 +119,9 @@ class WholeOutcome:
         return cls(
             redesign.original,
             redesign.stem,
-            redesign.made,
-            redesign.decouplers,
-            redesign.left,
+            redesign.state.made,
+            redesign.state.decouplers,
+            redesign.state.left,
             redesign.channels.allowances,
             (before, after),
             {name: (a.over(best), b.over(best)) for name, (a, b) in sweeps.items()},
@@ -130,7 +130,7 @@ class WholeOutcome:
             best,
             list(spared_regions(redesign)),
             in_sample,
-            redesign.judgement,
+            redesign.state.judgement,
             redesign.bounds,
         )
 

@@ -32,7 +32,8 @@ def pulse_entries(plans: Iterable[Plan], pulses: Mapping[str, Pulse]) -> Iterato
             entry = manifest.describe_shape(pulse, part.role) | {
                 "name": pulse.name,
                 "nucleus": subject.nucleus,
-                "bands_hz": [list(each) for each in plan.regions.bands],
+                "bands_hz": [list(each) for each in part.inverts_beside or plan.regions.bands],
+                "evolving_hz": [list(each) for each in plan.regions.bands if part.inverts_beside],
                 "spared_hz": [list(each) for each in part.spared],
                 "replaces": [_pulse_place(plan, label) for label in labels],
             }

@@ -16,13 +16,14 @@ from sordor_nmr.support.units import show_frequency, show_time
 _LITTLE_SAVED = 0.9  # of the energy before
 _POOR = 0.85  # a lowest signal below this gets advice
 _MOST_LOSSES = 3
+_DECOUPLER = "decoupler's peak"
 
 
 def title_of(result: Improvement) -> str:
     subject, settings = result.plan.subject, result.plan.subject.settings
     if not result.is_changed:
         return f"{subject.name} at {result.pulses.b1.label}"
-    if result.whole and (len(result.plans) != 1 or result.decouplers):
+    if result.whole:
         *firsts, last = [plan.subject.nucleus for plan in result.plans] or [""]
         nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
         parts = [f"new pulses on {nuclei}"] * bool(nuclei)
@@ -143,7 +144,7 @@ def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
     for new in whole.made:
         subject = new.plan.subject
         lead = f"{subject.nucleus}: " if len(whole.made) > 1 else ""
-        yield from (lead + note for note in subject.settings.notes)
+        yield from (lead + note for note in new.plan.notes)
     for allowance, energy in whole.spent():
         if ROUNDING * allowance.before < energy <= ROUNDING * allowance.limit:
             yield (
@@ -175,21 +176,23 @@ def comparison_sentence(comparison: Comparison) -> str:
 def powers_of(result: Improvement) -> Iterator[str]:
     """Word each power that must be right, with the hard pulse that it follows."""
     shapes = [
-        (result.pulses.pulses[plan.analysis.parts[0].role], plan.subject.calibration)
+        (result.pulses.pulses[part.role], plan.subject.calibration)
         for plan in result.plans
+        for part in plan.analysis.parts
     ]
     if result.whole:
         original = result.whole.original
         shapes += [(each, original.calibration(each.nucleus or "")) for each in result.decouplers]
-    for shape, hard in shapes:
-        if hard is None:
-            continue
-        setting = power_setting(hard, shape)
-        level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
-        what = "decoupler's peak" if shape.decouples else "shapes"
+    for nucleus, hard in {shape.nucleus: hard for shape, hard in shapes if hard}.items():
+        own = {(s.decouples, s.rf_hz): s for s, _ in shapes if s.nucleus == nucleus}
         yield ""
-        yield (
-            f"Power of the {shape.nucleus} {what}: {level}{setting['below_hard_pulse_db']:.2f} dB "
-            f"below the hard 90° pulse of {hard.reading}."
-        )
+        for shape in own.values():
+            setting = power_setting(hard, shape)
+            level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
+            is_one_of_several = sum(not decouples for decouples, _ in own) > 1
+            what = "shapes" + f" at {show_frequency(shape.rf_hz)}" * is_one_of_several
+            yield (
+                f"Power of the {nucleus} {_DECOUPLER if shape.decouples else what}: {level}"
+                f"{setting['below_hard_pulse_db']:.2f} dB below the hard 90° pulse of {hard.reading}."
+            )
         yield f"That was read from {hard.source}; make sure that it is a 90° pulse."

@@ -206,13 +206,14 @@ class TopSpinEditor:
                 f"{len(free)} slots are free"
             )
         slots = dict(zip(pulses, free, strict=False))
+        timed = _first_alike({slots[role]: pulse for role, pulse in pulses.items()})
         words = [
             [word for label in labels if (word := text.slot(label.source, label.place))]
             for labels, _ in sites
         ]
         shaped = [first for first, *_ in words]
         for (first, *others), (labels, role) in zip(words, sites, strict=True):
-            shape = f"p{free[0]}:sp{slots[role]}"
+            shape = f"p{timed[slots[role]]}:sp{slots[role]}"
             if labels[0] in waits_s and text.start_together(first):
                 shape = f"{time_text(waits_s[labels[0]])} {shape}"
             text.replace(first, shape)
@@ -234,6 +235,34 @@ class TopSpinEditor:
         text.restart_in_every_scan(old.name[-1])
         files = self.files_with(text.edited(), stem, shapes, placed)
         return Edit(files, lines=self.original_rows(text)), placed
+
+    def can_change(self, where: DelayPlace) -> bool:
+        source, place = where
+        if place == NEW:
+            return self._unedited.last_row(source) is not None
+        slot = self._unedited.slot(source, place)
+        return slot is not None and self._unedited.is_steady(slot)
+
+    def with_delays(self, changes_s: Mapping[DelayPlace, float], stem: str) -> Edit:
+        text = self.text()
+        changes = self.change_delays(text, changes_s)
+        return Edit(self.files_with(text.edited(), stem, {}), changes, self.original_rows(text))
+
+    def change_delays(
+        self, text: ProgramText, changes_s: Mapping[DelayPlace, float]
+    ) -> tuple[DelayChange, ...]:
+        """Write changes into this program's `text`, and tell them by the original's lines."""
+        slots = {where: text.slot(*where) for where in changes_s if where[1] != NEW}
+        words = change_delays(text, {slot: changes_s[at] for at, slot in slots.items() if slot})
+        changes = []
+        for (source, place), seconds in changes_s.items():
+            line = f"line {self.original_line(_through(self._lines, text.row(source) or 0))}"
+            if slot := slots.get((source, place)):
+                changes.append(DelayChange(line, slot.written, seconds, words[slot]))
+            else:
+                text.add_after(source, f"  {time_text(seconds)}")
+                changes.append(DelayChange(line, "", seconds, time_text(seconds)))
+        return tuple(changes)
 
     def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
         text, original = self.text(), self._original.experiment
@@ -257,17 +286,20 @@ class TopSpinEditor:
         return recalibrated(self.experiment, factor)
 
     def relations(self, pulses: Mapping[int, Pulse]) -> Iterator[str]:
-        """Write the relations for shapes by slot, which share their nucleus, length and rf."""
-        (first, pulse), *others = pulses.items()
-        length, level = self._hard_values(pulse.nucleus or "")
+        """Write the relations for the shapes of one nucleus, by slot."""
         in_db = self.experiment.counts_in_db
         power = "sp" if in_db else "spw"
         yield from (f";spnam{slot}: {shape.name}" for slot, shape in pulses.items())
-        yield f";sp{first}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse"
-        if not pulse.decouples:  # a decoupling program has the length in itself
-            yield f'"p{first}={time_text(pulse.duration_s)}"'
-        yield from power_relations("sp", first, length, int(level[3:]), pulse.rf_hz, in_db)
-        yield from (f'"{power}{slot}={power}{first}"' for slot, _ in others)
+        for slot, first in _first_alike(pulses).items():
+            pulse = pulses[slot]
+            if slot != first:
+                yield f'"{power}{slot}={power}{first}"'
+                continue
+            length, level = self._hard_values(pulse.nucleus or "")
+            yield f";sp{slot}: rf of {pulse.rf_hz:g} Hz, computed from the hard pulse"
+            if not pulse.decouples:  # a decoupling program has the length in itself
+                yield f'"p{slot}={time_text(pulse.duration_s)}"'
+            yield from power_relations("sp", slot, length, int(level[3:]), pulse.rf_hz, in_db)
         yield from (line for slot in pulses for line in on_the_carrier(slot, in_db))
         if in_db:
             yield f";{AFTER_GETPROSOL}"
@@ -275,14 +307,14 @@ class TopSpinEditor:
     def _computed(self, pulses: Mapping[int, Pulse]) -> dict[str, str | float]:
         """Give the parameters that the relations for these shapes will compute."""
         values: dict[str, str | float] = {}
-        for slot, pulse in pulses.items():
+        for slot, first in _first_alike(pulses).items():
+            pulse = pulses[slot]
             hard = self._hard_values(pulse.nucleus or "")
             length_us, watts = hard.values()
-            if not values:
-                if not pulse.decouples:
-                    values[f"p{slot}"] = pulse.duration_s * 1e6
-                assigned = self.experiment.program.assigned
-                values |= {name: value for name, value in hard.items() if name in assigned}
+            if slot == first and not pulse.decouples:
+                values[f"p{slot}"] = pulse.duration_s * 1e6
+            assigned = self.experiment.program.assigned
+            values |= {name: value for name, value in hard.items() if name in assigned}
             values[f"spnam{slot}"] = pulse.name
             values[f"spw{slot}"] = watts * (4e-6 * length_us * pulse.rf_hz) ** 2
             values |= {f"spoffs{slot}": 0.0, f"spoal{slot}": 0.5}
@@ -395,7 +427,6 @@ class _ProgramDraft:
         with tempfile.TemporaryDirectory() as folder:
             self._drafted = editor.reopened(edit, Path(folder))
             self.timelines = self._drafted.experiment.sampled_rows()
-        self._text, self._rows = self._drafted.text(), edit.lines
 
     def _by_slot(self, pulses: Mapping[str, Pulse]) -> dict[int, Pulse]:
         return {slot: pulses[role] for role, slot in self.slots.items()}
@@ -409,26 +440,22 @@ class _ProgramDraft:
         return label.file in self._names
 
     def can_change(self, where: DelayPlace) -> bool:
-        source, place = where
-        if place == NEW:
-            return self._text.last_row(source) is not None
-        slot = self._text.slot(source, place)
-        return slot is not None and self._text.is_steady(slot)
+        return self._drafted.can_change(where)
 
     def written(self, pulses: PulseSet, changes_s: Mapping[DelayPlace, float]) -> Edit:
         text = self._drafted.text()
-        slots = {where: text.slot(*where) for where in changes_s if where[1] != NEW}
-        words = change_delays(text, {slot: changes_s[at] for at, slot in slots.items() if slot})
-        changes = []
-        for (source, place), seconds in changes_s.items():
-            line = f"line {self._editor.original_line(self._rows[text.row(source) or 0])}"
-            if slot := slots.get((source, place)):
-                changes.append(DelayChange(line, slot.written, seconds, words[slot]))
-            else:
-                text.add_after(source, f"  {time_text(seconds)}")
-                changes.append(DelayChange(line, "", seconds, time_text(seconds)))
+        changes = self._drafted.change_delays(text, changes_s)
         files = self._files(text, pulses.pulses)
-        return Edit(files, tuple(changes), self._drafted.original_rows(text))
+        return Edit(files, changes, self._drafted.original_rows(text))
+
+
+def _first_alike(pulses: Mapping[int, Pulse]) -> dict[int, int]:
+    """Give for each slot the first whose shape has the same length and rf."""
+    firsts: dict[tuple[float, float], int] = {}
+    return {
+        slot: firsts.setdefault((pulse.duration_s, pulse.rf_hz), slot)
+        for slot, pulse in pulses.items()
+    }
 
 
 def _through(original_rows: tuple[int, ...], row: int) -> int:
