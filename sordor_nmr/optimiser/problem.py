@@ -37,7 +37,8 @@ class Problem:
     not worth more work. `evolution` is the share of the pulse for which the spins seem to precess
     after an excitation, or before a flip-back: 0 gives a flat phase. In evolving regions they
     precess for that share, or for any if it is 0. `rf_ratio` is the rms, and the amplitude may
-    reach `peak` times that.
+    reach `peak` times that. In a shaped 180° pulse, the coupling to a spin that is inverted at its
+    middle may be asked to evolve for the share `coupling`.
     """
 
     flip_deg: float
@@ -51,6 +52,7 @@ class Problem:
     regions: Regions = field(default_factory=Regions)
     evolution: float = 0.0
     peak: float = 1.0
+    coupling: float | None = None
 
     @property
     def is_shaped(self) -> bool:

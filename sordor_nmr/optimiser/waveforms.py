@@ -12,6 +12,7 @@ from sordor_nmr.optimiser.problem import Grid, Problem
 from sordor_nmr.support.arrays import Array
 
 _SECONDS_PER_CALL, _SECONDS_PER_SLICE = 110e-6, 1.5e-9  # nominal; the second is for one member
+_HALF_SPLITTING = 0.08  # in turns during the pulse; about that of an amide
 _EVOLUTIONS_TRIED = np.linspace(0, 1, 51)
 
 
@@ -95,7 +96,7 @@ class ShapedObjective(Objective):
     ) -> None:
         super().__init__(problem, grid, sign, dtype)
         self._player = WaveformPlayer(problem, grid, probe, dtype)
-        self._limiter = Limiter(problem.peak)
+        self._limiter, self._factors = Limiter(problem.peak), np.ones(grid.slices, complex)
         self.seconds = shaped_seconds(grid) * self._player.parts * np.dtype(dtype).itemsize / 4
         self._evolving = np.flatnonzero(problem.regions.evolves_at(grid.offsets))
         self._half_angles = np.pi * problem.b * grid.offsets[self._evolving]
@@ -106,6 +107,12 @@ class ShapedObjective(Objective):
     @property
     def has_jacobian(self) -> bool:
         return False
+
+    def modulate(self, phases: Array, axis_rad: float) -> None:
+        """Add these phases to every waveform, and turn the target's axis."""
+        self._factors = np.exp(1j * phases)
+        turned = (self._targets[1] + 1j * self._targets[2]) * np.exp(1j * axis_rad)
+        self._targets[1:3] = turned.real, turned.imag
 
     def parameters(self, waveform: Array) -> Array:
         """Give those of a waveform, with the evolution that suits it best."""
@@ -128,7 +135,7 @@ class ShapedObjective(Objective):
         self._is_held = share != float(x[-1]) * self._unit
         angles = share * self._half_angles
         self._targets[0, evolving], self._targets[3, evolving] = np.cos(angles), np.sin(angles)
-        achieved = self._player.rotations(self.waveform(x))
+        achieved = self._player.rotations(self.waveform(x) * self._factors)
         self.error[:] = quaternions.error_rotation(self._targets, achieved)
         missed = self.error[:, evolving]
         value = self._judge()
@@ -141,6 +148,44 @@ class ShapedObjective(Objective):
 
     def gradient(self) -> Array:
         vectors = self.error[1:] * self.weights
-        by_points = self._limiter.pulled_back(self._player.gradient(vectors))
+        by_points = self._limiter.pulled_back(self._player.gradient(vectors) * self._factors.conj())
         by_share = 0.0 if self._is_held else -2 * vectors[2, self._evolving] @ self._half_angles
         return np.append(by_points.view(float), by_share * self._unit)
+
+
+class BothLinesCost:
+    """This is the cost of a refocusing pulse during which a coupling must go on evolving.
+
+    At the middle of the pulse, the two lines of a doublet swap their offsets. To each, that is as
+    if the rf's phase ran off and back. The coupling then shows as a turn of the rotation's axis.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, sign: int, dtype: type = np.float32) -> None:
+        assert problem.coupling is not None
+        times = (np.arange(grid.slices) + 0.5) / grid.slices
+        self._lines = []
+        for turns in (_HALF_SPLITTING, -_HALF_SPLITTING):
+            line = ShapedObjective(problem, grid, sign, dtype)
+            phases = -2 * np.pi * turns * np.minimum(times, 1 - times)
+            line.modulate(phases, -np.pi * turns * problem.coupling)
+            self._lines.append(line)
+        self.seconds, self.floor = 2 * line.seconds, line.floor
+        self.parameters, self.waveform, self.evolution = (
+            line.parameters,
+            line.waveform,
+            line.evolution,
+        )
+
+    def cost(self, x: Array) -> float:
+        return sum(line.cost(x) for line in self._lines) / 2
+
+    def gradient(self) -> Array:
+        return np.asarray(np.mean([line.gradient() for line in self._lines], axis=0))
+
+
+def shaped_cost(
+    problem: Problem, grid: Grid, sign: int, dtype: type = np.float32, probe: float | None = None
+) -> ShapedObjective | BothLinesCost:
+    if problem.coupling is None:
+        return ShapedObjective(problem, grid, sign, dtype, probe)
+    return BothLinesCost(problem, grid, sign, dtype)

@@ -145,6 +145,12 @@ def analyse(
     universal = around.solvent_hz is not None or bool(around.kept_hz) or for_others
     on_z = set() if for_others else _with_the_solvent_on_z(subject, real[0], sites)
     casting = Casting(sites, uses, around, universal, on_z)
+    rotated = (sites[n] for part in casting.finest if part.job == ROTATE for n in part.sites)
+    # The time-reversed twin of such a pulse undoes its phase, so that stays too.
+    if lengths_s := {site.duration_s for site in rotated if site.is_twisted}:
+        twisted = (site for site in sites if site.is_twisted and site.duration_s in lengths_s)
+        staying = {site.labels[0]: "it is selective" for site in twisted}
+        return analyse(subject, rf_hz, keeps_t1, {**good_enough, **staying})
     return PathwayAnalysis(sites, left, scans, levels, routes, casting.fitting, filters, casting)
 
 

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from sordor_nmr.model.sequence import largest_coupling_hz
 from sordor_nmr.optimiser.together.problem import Delays, PathwayTerm, PulseSize, nearest
 from sordor_nmr.redesign.analysis import PathwayAnalysis, SpinPathway
+from sordor_nmr.redesign.parts import axis_of
 from sordor_nmr.redesign.pathways.delays import AdjustableDelay, Spans, plays_by_period
 from sordor_nmr.redesign.pathways.ideal_scan import IdealRotation, IdealScan
 from sordor_nmr.redesign.request import PulseTiming
@@ -95,7 +96,9 @@ class Formulation:
         pairs = (pair for scan in range(len(self.drafts)) for pair in self.pairs(scan))
         old, new = next(pair for pair in pairs if pair[0].site == site)
         moved = np.radians(old.phases_deg[0] - new.phases_deg[0])
-        return float(np.angle(self.analysis.sites[site].b) + moved)
+        return float(
+            np.angle(axis_of(self.analysis.sites[site], self.analysis.parts[part].job)) + moved
+        )
 
     @cached_property
     def _periods(self) -> dict[tuple[int, str], tuple[Array, Array]]:

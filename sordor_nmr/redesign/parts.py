@@ -67,13 +67,13 @@ class Casting:
         for number, (site, uses) in enumerate(zip(self.sites, self.uses, strict=True)):
             is_shaped = bool(around.occupied_hz and (site.spared or site.inverts_beside))
             plain = self.universal or sparing or site.looped or is_shaped or thrift >= _PLAIN
-            is_free = is_shaped and not site.looped and thrift < _FEWEST
+            is_free = is_shaped and not site.looped and (thrift < _FEWEST or site.is_twisted)
             for_any = self.universal and number not in self.on_z and not is_free
             uses = _ANY_USE if for_any or (site.inverts and thrift >= _NO_INVERSIONS) else uses
             job, word = _job(site, uses, plain and not (is_free and uses))
             key: object = number
             if alone := job == INVERT or plain:
-                axis = 0 if job == INVERT else np.round(site.b, 6)
+                axis = 0 if job == INVERT else np.round(axis_of(site, job), 6)
                 key = job, site.flip_deg, axis, site.spared, site.inverts_beside
             part = shared.get(key) or ShapeToDesign(
                 f"{word}{around.shapes_before + len(shared) + 1}",
@@ -100,3 +100,9 @@ def _job(site: PulseSite, uses: Uses, plain: bool) -> tuple[str, str]:
     if uses <= {(False, True)}:
         return EXCITE, "excite" if uses else "filter"
     return (FLIP_BACK, "flipback") if uses == {(True, False)} else (ROTATE, "rotate")
+
+
+def axis_of(site: PulseSite, job: str) -> complex:
+    """Give the B of the rotation that does this job of a site's. Any twist moves its axis."""
+    twist = np.angle(site.a) * {EXCITE: 1, FLIP_BACK: -1}.get(job, 0)
+    return complex(site.b * np.exp(1j * twist))

@@ -139,7 +139,8 @@ class PulseTiming:
     """This is one new shape's length, its rf at full scale and its number of slices.
 
     If its amplitude varies, the `waveform` was found together with them, and is final. Spins then
-    precess for `evolution_s`. Otherwise the search may have a `start`.
+    precess for `evolution_s`, or a coupling evolves for the share `coupling` of it.
+    Otherwise the search may have a `start`.
     """
 
     duration_s: float
@@ -147,6 +148,7 @@ class PulseTiming:
     slices: int
     waveform: Array | None = None
     evolution_s: float = 0.0
+    coupling: float | None = None
     start: MatchedSet | None = None
 
     @property

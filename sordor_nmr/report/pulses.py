@@ -145,18 +145,18 @@ def advice(shapes: Iterable[Shape]) -> list[str]:
 
 def _advice(shape: Shape) -> Iterable[str]:
     time = show_time(shape.evolution_s, 6)
-    if shape.evolves:
-        if not shape.made_for:
-            yield (
-                f"During {shape.name}, the evolving spins precess for {time}. Count that time, "
-                "and not the pulse's length, towards their evolution."
-            )
-    elif shape.evolution_s and shape.job == FLIP_BACK:
+    is_timed = shape.evolution_s and not shape.made_for  # whose delays allow for it already
+    if is_timed and shape.evolves:
+        yield (
+            f"During {shape.name}, the evolving spins precess for {time}. Count that time, and "
+            "not the pulse's length, towards their evolution."
+        )
+    elif is_timed and shape.job == FLIP_BACK:
         yield (
             f"{shape.name} has a linear phase, as if the spins precessed for {time} before it. "
             f"Shorten the delay before it by {time}."
         )
-    elif shape.evolution_s:
+    elif is_timed:
         yield (
             f"{shape.name} has a linear phase, as if the spins had precessed for {time} after it. "
             f"Shorten the next delay by {time}, or lengthen the one after a refocusing pulse. "

@@ -29,7 +29,13 @@ from sordor_nmr.optimiser.searching.rounds import (
     Trial,
     set_score,
 )
-from sordor_nmr.optimiser.searching.solvers import Solution, StopRule, lbfgs, minimise
+from sordor_nmr.optimiser.searching.solvers import (
+    DifferentiableCost,
+    Solution,
+    StopRule,
+    lbfgs,
+    minimise,
+)
 from sordor_nmr.optimiser.waveforms import FilteredObjective
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
@@ -75,7 +81,7 @@ class PolishTask:
     seconds: float = 12.0
     deadline: float = math.inf
 
-    def stop(self, objective: Objective, share: float, gain: float) -> StopRule:
+    def stop(self, objective: DifferentiableCost, share: float, gain: float) -> StopRule:
         steps = int(np.clip(share * self.seconds / objective.seconds, _FEWEST_STEPS, _MOST_STEPS))
         return StopRule(steps, gain, deadline=self.deadline)
 

@@ -18,7 +18,7 @@ from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search, search_in_passes
 from sordor_nmr.optimiser.searching.solvers import StopRule, lbfgs
-from sordor_nmr.optimiser.waveforms import ShapedObjective, shaped_seconds
+from sordor_nmr.optimiser.waveforms import ShapedObjective, shaped_cost, shaped_seconds
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.parallel import run_all
 from sordor_nmr.support.progress import GRACE_S
@@ -56,7 +56,7 @@ class ShapedProblem:
 class _ShapedMoves:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._grid = problem, coarse_grid(problem)
-        self._objectives = {s: ShapedObjective(problem, self._grid, s) for s in problem.signs}
+        self._objectives = {s: shaped_cost(problem, self._grid, s) for s in problem.signs}
         self._times = (np.arange(self._grid.slices) + 0.5) / self._grid.slices
 
     def openings(self) -> Iterator[Start]:
@@ -157,12 +157,13 @@ def polished(task: PolishTask) -> Candidate:
     problem, coarse = task.problem, task.candidate
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     grid = fine_grid(problem, task.slices)
-    objective = ShapedObjective(problem, grid, coarse.sign, dtype, task.probe)
+    objective = shaped_cost(problem, grid, coarse.sign, dtype, task.probe)
     waveform = coarse.phases if np.iscomplexobj(coarse.phases) else np.exp(1j * coarse.phases)
     stop = task.stop(objective, _POLISH_SHARE, _POLISH_GAIN)
-    x = lbfgs(objective, objective.parameters(resampled(waveform, task.slices)), stop).x
-    if not problem.b1.has_tail:
+    found = lbfgs(objective, objective.parameters(resampled(waveform, task.slices)), stop)
+    x, mean = found.x, found.cost
+    if isinstance(objective, ShapedObjective) and not problem.b1.has_tail:
         kind = FlatExcitationCost if problem.job == EXCITE else MeanAndWorstCost
         x = lbfgs(kind(objective), x, stop).x
-    mean = float(objective.infidelities(x) @ grid.weights)
+        mean = float(objective.infidelities(x) @ grid.weights)
     return Candidate(objective.waveform(x), coarse.sign, mean, objective.evolution(x))

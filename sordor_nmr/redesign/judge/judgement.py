@@ -25,6 +25,7 @@ QUESTIONS: list[Callable[[CopyOnTrial], Iterable[Measure | str]]] = [
     heights.as_validate_shows_them,
     spectrum.integrals,
     spectrum.phases,
+    spectrum.rejected_line,
     other_spins.small_flip_angle,
     other_spins.left_for_the_next_scan,
     heights.in_later_rows,

@@ -355,6 +355,16 @@ class HeightMeter:
         return float(in_quadrature(profiles_of(detection, offsets, B1())).mean())
 
     @_remembered
+    def weakest_line(self, experiment: Experiment) -> float:
+        """Give the weakest line of the multiplet as a share of the strongest."""
+        rows, b1 = self.brief_rows(experiment, 1), self.original.request.b1.nodes(FEWEST_NODES)
+        offsets = self._at(self._hardest, (np.arange(_BRIEF[0]) + 0.5) / _BRIEF[0])
+        detection = Detection(rows, swept(self.spins, self._hardest, rows[0].observed))
+        lines = np.tensordot(detection.lines(offsets, b1.scales), b1.weights, (1, 0))
+        sizes = np.linalg.norm(lines, axis=0).mean(axis=-1)
+        return float(sizes.min() / max(sizes.max(), 1e-12))
+
+    @_remembered
     def left_beside(self, neighbour: Neighbour, experiment: Experiment, row: int) -> float | None:
         """Give the share of a row's signal that a neighbour leaves, if that can be found."""
         rows = self.brief_rows(experiment, row)

@@ -28,6 +28,7 @@ _MORE_DEG, _HARMLESS_DEG = (0.5, 2.0), (2.0, 5.0)
 _OF_A_PHASE = 0.05, 0.2  # a large one is made of ripples, which move with every delay
 _STRONG = 0.5  # of the best signal; below it, neither phases nor sidebands are judged
 _MORE_SIDEBAND, _OF_A_SIDEBAND = 0.003, 0.1  # of a peak's height, or else of its own
+_REJECTED, _MORE_LEAK = 0.3, 0.02  # of the other line
 _OF_A_PEAK, _DECOUPLER_OFFSETS = 0.01, 151
 
 
@@ -85,6 +86,16 @@ def _residual_deg(trial: CopyOnTrial, nucleus: str, sweep: Heights, judged: Arra
     reach_s = min(trial.meter.verdict(experiment).duration_s, 0.2 / np.diff(offsets_hz).min())
     line = phased(offsets_hz, line, signed_first_order_s(offsets_hz, line, reach_s), signed=True)
     return float(np.abs(np.angle(line**2, deg=True)).max() / 2)
+
+
+def rejected_line(trial: CopyOnTrial) -> Iterator[Measure]:
+    """A TROSY is to show one line of a doublet alone."""
+    timeline, system = trial.original.timeline, trial.meter.spins.system
+    others = {spin.channel for spin in system.spins} - {timeline.observed, *timeline.decoupled}
+    if others and (before := trial.meter.weakest_line(trial.original.experiment)) < _REJECTED:
+        after = trial.meter.weakest_line(trial.editor.experiment)
+        name = "the line that is to be rejected"
+        yield Measure(name, before, after, _MORE_LEAK, less_is_better=True, unit=SHARE)
 
 
 def sidebands(trial: CopyOnTrial) -> Iterator[Measure]:

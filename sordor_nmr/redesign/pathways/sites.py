@@ -67,6 +67,11 @@ class PulseSite:
         return sum(burst.energy for _, burst in self.train)
 
     @property
+    def is_twisted(self) -> bool:
+        """Tell whether a selective pulse also turns about z, as it does off the carrier."""
+        return bool(self.spared and self.a.imag)
+
+    @property
     def tips(self) -> bool:
         """Tell whether it takes spins of the band between z and the plane."""
         return not (self.inverts or self.inverts_beside)
@@ -216,6 +221,8 @@ def _reason(
         return "it is a spin lock, or saturates"
     if any(layout.events[play.event].event.gradients for play in run):
         return "it plays under a gradient"
+    if label.kind == "shape" and layout.events[run[0].event].event.dwell_s:
+        return "a t1 evolves while it plays"
     if label.kind == "rect" and label.rf_hz < _SELECTIVE_RF * search.rf_hz:
         return f"it is selective, with an rf of {show_frequency(label.rf_hz, 3)}"
     if label.kind == "rect" and first.offset_hz:
@@ -287,8 +294,8 @@ def _site(run: list[TimedPulse], search: ReplacementRules) -> PulseSite | str:
         for part, slope in ((a, a_s), (b, b_s))
     )
     inverts = math.isclose(half, math.pi / 2)
-    if selective and angle_a and not inverts:  # which no rotation about an axis in the plane does
-        return "it is selective"
+    if selective and angle_a and not (inverts or search.occupied_hz):
+        return "it is selective"  # and does what no rotation about an axis in the plane does
     a_s = now if inverts else a_s
     return PulseSite(
         labels,
@@ -374,8 +381,13 @@ def _spared_by(burst: Burst, tipped: float, search: ReplacementRules) -> tuple[R
     gaps = (max(low - end, start - high) for start, end in spared)
     if any(gap < _NARROWEST_GAP * np.ptp(offsets) for gap in gaps):
         return None
-    shared = ((max(a, c), min(b, d)) for a, b in spared for c, d in search.occupied_hz or spared)
-    return tuple((round(start), round(end)) for start, end in shared if end - start > 1)
+    found: list[Range] = []
+    for start, end in search.occupied_hz or spared:
+        # A line on the old pulse's flank, as the water may be, is meant to be spared too.
+        there = np.interp(np.linspace(start, end, 21), offsets, beyond)
+        is_meant = search.occupied_hz and there.max() < _ALIKE and (end < low or start > high)
+        found += [(start, end)] if is_meant else [(max(a, start), min(b, end)) for a, b in spared]
+    return tuple((round(start), round(end)) for start, end in found if end - start > 1)
 
 
 @lru_cache(maxsize=64)

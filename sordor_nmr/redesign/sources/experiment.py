@@ -33,6 +33,7 @@ from sordor_nmr.simulator.detection import all_moving, line_operators, with_redu
 from sordor_nmr.support.files import Files
 
 _TICK_S = 1e-7
+_MUCH_LONGER = 1.3  # an old shape that was about as long was played beside the other too
 _BESIDE_TURNS = 0.05  # of a coupling, for which two shapes may play at once
 # Room is kept for each later nucleus: for a 90° and a 180° pulse, or for more in a wide band,
 # unless a protein's relaxation leaves most pulses rectangular.
@@ -207,6 +208,7 @@ class ExperimentSubject:
             if (
                 own.channel == self.nucleus
                 and other.label.kind == "shape"
+                and own.duration_s < lengths_s.get(own.label, 0) / _MUCH_LONGER
                 and turns > _BESIDE_TURNS
             ):
                 waits_s[own.label] = other.duration_s

@@ -104,7 +104,7 @@ def selected_band(timeline: Timeline, system: SpinSystem) -> Range | None:
     band = band_within(offsets - offsets[middle], np.all(is_alike, axis=0)) if is_alike else None
     if band is None or band[1] <= band[0]:
         return None
-    return band[0] + offsets[middle], band[1] + offsets[middle]
+    return float(band[0] + offsets[middle]), float(band[1] + offsets[middle])
 
 
 def _amide_site(timeline: Timeline, system: SpinSystem) -> Range | None:

@@ -41,6 +41,7 @@ _LOST_BY_JOB = {ROTATE: 4 / 3, INVERT: 1.0}  # signal for an infidelity; an exci
 _SHAPED_TURNS, _SQUARED_TURNS_PER_B = {ROTATE: 1.6, INVERT: 1.2}, {ROTATE: 1.6, INVERT: 0.8}
 _PEAK = 2.5  # times the rms
 _LONGEST_SHAPED, _SHAPED_STEP, _SHAPED_LENGTHS = 1.25, 0.78, 6  # against the old pulse
+_PACE = 0.8  # of a coupling, in a shape that takes the place of one such as REBURP
 _MOST_EVOLUTION = 0.5  # of an excitation
 _POLISH_S, _MOST_PRICES = 1.0, 6
 Searches = dict[object, Candidate]
@@ -243,6 +244,8 @@ class _Chooser:
         timing = self._on_the_raster(duration_s, rms_hz, regions.span)
         share = sites[0].evolution_s / sites[0].duration_s * (part.job in PHASED_JOBS)
         share = round(min(share, _MOST_EVOLUTION), 1)
+        is_coupled = part.job == ROTATE and all(s.beside_s and s.coupling > _PACE for s in sites)
+        coupling = _PACE if is_coupled and part.flip_deg == 180 else None
         width_hz = regions.width
         problem = Problem(
             part.flip_deg,
@@ -252,9 +255,11 @@ class _Chooser:
             job=part.job,
             regions=regions.scaled(1 / width_hz),
             evolution=share,
+            coupling=coupling,
             peak=max(peak_hz / rms_hz, 1.0),
         )
-        return replace(timing, rf_hz=peak_hz, evolution_s=share * timing.duration_s), problem
+        evolution_s = share * timing.duration_s
+        return replace(timing, rf_hz=peak_hz, evolution_s=evolution_s, coupling=coupling), problem
 
 
 def _three_digits(hertz: float, rounded: Callable[[float], int]) -> float:

@@ -132,5 +132,8 @@ def lost_s(site: PulseSite, timing: PulseTiming) -> float:
         return longer_s - timing.evolution_s + site.evolution_s * bool(timing.evolution_s)
     if site.amid_t1 and site.inverts:  # an echo must undo what evolves meanwhile
         return 2 * longer_s
+    if site.inverts and site.room_s and site.labels[0].kind == "shape":
+        idle = _IDLE if timing.coupling is None else 1 - timing.coupling
+        return idle * timing.duration_s - (1 - site.coupling) * site.duration_s
     within_s = min(longer_s, 2 * site.room_s) if site.room_s else 0.0
     return longer_s - (1 - _IDLE) * within_s

@@ -32,12 +32,14 @@ _TICK_S = 1e-6
 class Transfer:
     """Its two `delays` must change alike, and each can give up `spare_s`.
 
-    The coupling evolves for `shares` times that change more, in each period that it has.
+    The coupling evolves for `shares` times that change more, in each period that it has. It `is_first`
+    if it follows the first pulse.
     """
 
     delays: tuple[DelayPlace, DelayPlace]
     spare_s: float
     shares: int
+    is_first: bool
 
 
 def shorter_delays(meter: HeightMeter, working: WorkingCopy) -> dict[DelayPlace, float]:
@@ -56,7 +58,7 @@ def shorter_delays(meter: HeightMeter, working: WorkingCopy) -> dict[DelayPlace,
     )
     # Where both lines are seen, the later transfers choose between them, as in a TROSY.
     if all(spin.channel not in rows[0].decoupled for spin in spins):
-        transfers = transfers[:1]
+        transfers = [each for each in transfers if each.is_first]
 
     def signal(changes_s: dict[DelayPlace, float]) -> float:
         changed = [_with_changes(row, changes_s) for row in rows]
@@ -108,16 +110,17 @@ def _transfers(
         elif sorted(act[0].channel for act in inverting) == sorted(s.channel for s in spins):
             before = range(start + 1, min(act[0].event for act in inverting))
             after = range(max(act[1].event for act in inverting) + 1, stop)
-            yield from _paired(
-                [_longest_delay(layout, each, editor) for each in (before, after)], 2
-            )
+            delays = [_longest_delay(layout, each, editor) for each in (before, after)]
+            yield from _paired(delays, 2, is_first=first == borders[0])
     if len(set(starts_on)) == 2:  # there and back, as in an HMQC
-        yield from _paired(bare, 1)
+        yield from _paired(bare, 1, is_first=False)
 
 
-def _paired(delays: list[tuple[DelayPlace, float] | None], shares: int) -> Iterator[Transfer]:
+def _paired(
+    delays: list[tuple[DelayPlace, float] | None], shares: int, is_first: bool
+) -> Iterator[Transfer]:
     if len(delays) == 2 and (one := delays[0]) and (other := delays[1]):
-        yield Transfer((one[0], other[0]), min(one[1], other[1]), shares)
+        yield Transfer((one[0], other[0]), min(one[1], other[1]), shares, is_first)
 
 
 def _acting(
