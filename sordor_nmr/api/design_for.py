@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from sordor_nmr.consoles.topspin.editing.bare_editor import BareProgramEditor
 from sordor_nmr.consoles.topspin.editing.editor import TopSpinEditor
+from sordor_nmr.consoles.topspin.recognition import is_bare_program
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
@@ -40,6 +42,7 @@ def design_for(
     band_hz: ByNucleus[Band] = None,
     spared_hz: ByNucleus[Bands] = None,
     rf_hz: ByNucleus[Quantity] = None,
+    peak_rf_hz: ByNucleus[Quantity] = None,
     duration_s: ByNucleus[Quantity] = None,
     max_energy: ByNucleus[Quantity] = None,
     calibration: HardPulse | None = None,
@@ -53,12 +56,14 @@ def design_for(
     an experiment, the band, rf, length, energy and spared regions may be given by nucleus, as in
     {"13C": "12k"}. What tells of the sample, the program or the probe is only for experiments.
 
-    source: A shipped name, a sequence file or a TopSpin experiment's folder.
+    source: A shipped name, a sequence file, a TopSpin experiment's folder, or a pulse program
+        with `field_t` and `hard_pulse`.
     nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
     bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
     band_hz: The band as a range instead, from the carrier or in ppm.
     spared_hz: Ranges that the new pulses must leave on z, from the carrier or in ppm.
-    rf_hz: The nutation frequency of the shapes; by default 70% of the hard pulse's.
+    rf_hz: The nutation frequency of the shapes; by default each gets its own.
+    peak_rf_hz: Let the amplitude of inversions and plain rotations vary, up to this rf.
     duration_s: The longest that a pulse may be.
     calibration: The hard pulse, for a sequence. An experiment brings its own.
     progress: A function that is told a line of status and the fraction done.
@@ -68,7 +73,9 @@ def design_for(
     request = RedesignRequest(
         str(source),
         **chosen_nuclei(nucleus),
-        **fields_by_nucleus(bandwidth_hz, band_hz, rf_hz, duration_s, spared_hz, max_energy),
+        **fields_by_nucleus(
+            bandwidth_hz, band_hz, rf_hz, duration_s, spared_hz, max_energy, peak_rf_hz
+        ),
         calibration=calibration,
         **options,
     )
@@ -80,6 +87,8 @@ def design_for(
 
 def plan_for(request: RedesignRequest) -> Plan:
     """Open what is to be improved, with the editor of its console, and make the first plan."""
+    if is_bare_program(request.source):
+        return first_plan(request, partial(BareProgramEditor.of, Path(request.source), request))
     if folder := experiment_folder(request.source):
         return first_plan(request, partial(TopSpinEditor.of, folder, request))
     return Plan.of(request)
@@ -99,6 +108,7 @@ def fields_by_nucleus(
     duration_s: ByNucleus[Quantity],
     spared_hz: ByNucleus[Bands],
     max_energy: ByNucleus[Quantity],
+    peak_rf_hz: ByNucleus[Quantity],
 ) -> dict[str, Any]:
     """Return the fields of a request, with those of each named nucleus under `by_nucleus`."""
     widths = _by_name(bandwidth_hz, "bandwidth_hz")
@@ -106,8 +116,9 @@ def fields_by_nucleus(
     found: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for nucleus in dict.fromkeys(["", *widths, *bands]):
         found[nucleus].update(quantities.one_band(widths.get(nucleus), bands.get(nucleus)))
-    for nucleus, rf in _by_name(rf_hz, "rf_hz").items():
-        found[nucleus]["rf_hz"] = quantities.hertz(rf, "rf_hz")
+    for name, given in (("rf_hz", rf_hz), ("peak_rf_hz", peak_rf_hz)):
+        for nucleus, rf in _by_name(given, name).items():
+            found[nucleus][name] = quantities.hertz(rf, name)
     for nucleus, duration in _by_name(duration_s, "duration_s").items():
         found[nucleus]["duration_s"] = quantities.seconds(duration, "duration_s")
     for nucleus, ranges in _by_name(spared_hz, "spared_hz").items():

@@ -4,7 +4,9 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 
 from sordor_nmr.api.validate_experiment import validate_experiment
+from sordor_nmr.checks.experiment.measures.solvent import WATER_PPM
 from sordor_nmr.consoles.topspin import installing
+from sordor_nmr.consoles.topspin.editing.bare_editor import NO_PARAMETERS
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.installing import TopSpinSetup, placed, sets_place, topspin_folder
 from sordor_nmr.formats.design_folder import EXPERIMENT, REPORT, read_redesign
@@ -19,8 +21,6 @@ from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
 from sordor_nmr.support.shipped import shipped_folder
 
 _OFFSETS = 21
-
-_WATER_PPM = 4.7
 
 
 def install_experiment(
@@ -43,6 +43,8 @@ def install_experiment(
         redesign = read_redesign(Path(experiment))
         if redesign and redesign.kind != "experiment":
             raise InputError(f"{experiment}: holds a sequence, which export installs")
+        if redesign and redesign.set_up:
+            raise InputError(f"{experiment}: {NO_PARAMETERS}")
         experiment = TopSpinExperiment(
             redesign.path if redesign else experiment, shapes=[folder] * folder.is_dir()
         )
@@ -95,7 +97,7 @@ def setup_topspin(
         megahertz = round(
             check_range(arg("field_t"), tesla, 0.01, 50, " T") * PROTON_HZ_PER_T / 1e6, 6
         )
-    settings = {"bf1": megahertz, "o1p": _WATER_PPM} if megahertz else {}
+    settings = {"bf1": megahertz, "o1p": WATER_PPM} if megahertz else {}
     profile = TopSpinExperiment(shipped_folder("experiments") / "offset-profile", settings=settings)
     script = folder / installing.SCRIPT
     with holding(folder):

@@ -85,7 +85,7 @@ def validate_experiment(
     if redesign := read_redesign(Path(experiment)):
         experiment = redesign.path
         request = _as_it_was_made(redesign, request, keeps_b1="b1" in options)
-    opened = open_experiment(experiment, request)
+    opened = open_experiment(experiment, request, is_a_copy=bool(redesign))
     if request.decoupler is not None:
         decoupler = pulse_set(request.decoupler).decoupler
         if decoupler is None:
@@ -94,18 +94,20 @@ def validate_experiment(
     return validate_row(opened, request, progress, wanted)
 
 
-def open_experiment(source: str | Path, options: ExperimentOptions) -> TopSpinExperiment:
+def open_experiment(
+    source: str | Path, options: ExperimentOptions, is_a_copy: bool = False
+) -> TopSpinExperiment:
     """Open a folder or a bare program, on the magnet and the probe that the options name."""
-    files: dict[str, Any] = {
-        "shapes": options.shapes,
-        "defines": options.defines,
-        "settings": options.settings,
-    }
     if is_bare_program(source):
-        if options.program:
-            raise InputError(f"{arg('program')}: {source} is a pulse program already")
-        return BareProgram(Path(source), options.field_t, options.hard_pulses, **files)
-    experiment = TopSpinExperiment(source, program=options.program, mirror=options.mirror, **files)
+        return BareProgram.of(Path(source), options, is_a_copy)
+    experiment = TopSpinExperiment(
+        source,
+        shapes=options.shapes,
+        program=options.program,
+        defines=options.defines,
+        settings=options.settings,
+        mirror=options.mirror,
+    )
     if options.field_t:
         move(experiment, options.field_t, options.hard_pulses)
     else:
@@ -127,8 +129,17 @@ def _as_it_was_made(
     )
     has_band = request.band_hz or request.band_ppm or request.bandwidth_ppm
     if request.sweep == made.nucleus and not (request.field_t or has_band):
-        return replace(request, band_hz=made.covered().edges)
-    return request
+        request = replace(request, band_hz=made.covered().edges)
+    if (stated := redesign.set_up) is None:
+        return request
+    return replace(
+        request,
+        field_t=request.field_t or stated.field_t,
+        hard_pulse={**stated.hard_90_s, **request.hard_pulse},
+        hard_power={**stated.watts, **request.hard_power},
+        settings={**stated.settings, **request.settings},
+        defines=request.defines or stated.defines,
+    )
 
 
 def _refuse_a_decoupler(folder: Path) -> None:

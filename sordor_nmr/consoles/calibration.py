@@ -50,13 +50,13 @@ def power_setting(hard: HardPulse, pulse: Pulse) -> dict[str, Any]:
     below_db = -20 * math.log10(ratio) + 0
     energy = ratio**2 * pulse.mean_power * pulse.duration_s / hard.hard_90_s
     setting: dict[str, Any] = {"below_hard_pulse_db": below_db, "relative_energy": energy}
-    if not hard.in_db:
+    if hard.watts:
         setting["power_w"] = hard.power * ratio**2
         if pulse.decouples:
             mean_w = setting["power_w"] * pulse.mean_power
             setting |= {"mean_w": mean_w, "joules": mean_w * pulse.duration_s}
         return setting
     for console in (VNMRJ, TOPSPIN):  # of both readings, TopSpin's has the plain key
-        if hard.console in (None, console.name):
+        if hard.in_db and hard.console in (None, console.name):
             setting |= console.level_in_db(hard, ratio)
     return setting

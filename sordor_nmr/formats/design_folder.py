@@ -32,6 +32,7 @@ DIFF, STEPS = "pulseprogram.diff", "to_run.txt"
 REPORT, PAPER = "report.html", "paper"
 
 SEQUENCE, EXPERIMENT, SPINS = "sequence.toml", "experiment", "spins.toml"
+BARE_PROGRAM = f"{EXPERIMENT}/pulseprogram"
 
 
 def design_files(names: Iterable[str], decouples: bool = False) -> list[str]:
@@ -78,21 +79,51 @@ def check_own(request: dict[str, Any], names: list[str], out: Path, force: bool)
     check_replaceable(out, {name: {str(recorded.get(name))} for name in names})
 
 
+@dataclass(frozen=True)
+class BareSetUp:
+    """This is what a pulse program with no parameters was given, with hard pulses by nucleus."""
+
+    field_t: float
+    hard_90_s: dict[str, float]
+    watts: dict[str, float]
+    settings: dict[str, str]
+    defines: tuple[str, ...]
+
+    @classmethod
+    def of(cls, request: Any, where: Path) -> "BareSetUp":
+        try:
+            hard = request["hard_pulses"]
+            return cls(
+                float(request["field_t"]),
+                {nucleus: float(seconds) for nucleus, (seconds, _) in hard.items()},
+                {nucleus: float(watts) for nucleus, (_, watts) in hard.items() if watts},
+                {name: str(value) for name, value in request["settings"].items()},
+                tuple(map(str, request["defines"])),
+            )
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError(f"{where}: its request does not tell the set-up") from None
+
+
 @dataclass(frozen=True, eq=False)
 class RedesignFolder:
-    """Such a folder holds new pulses, and at `path` a `kind` that is sequence or experiment."""
+    """Such a folder holds new pulses, and at `path` a `kind` that is sequence or experiment.
+
+    An experiment that is a pulse program alone has its `set_up`.
+    """
 
     kind: str
     path: Path
     pulses: PulseSet
     spins: Path | None
+    set_up: BareSetUp | None = None
 
 
 def read_redesign(folder: Path) -> RedesignFolder | None:
     """Open such a folder, or return None for any other folder or a file."""
     if not os.path.isfile(folder / manifest.NAME):
         return None
-    stated = manifest.read_manifest(folder).get("made_for")
+    data = manifest.read_manifest(folder)
+    stated = data.get("made_for")
     if not isinstance(stated, dict):
         return None
     if stated.get("path", "") is None:
@@ -102,7 +133,11 @@ def read_redesign(folder: Path) -> RedesignFolder | None:
     if not path.exists():
         raise InputError(f"{path}: is missing, and the pulses of {folder} were made for it")
     spins = folder / SPINS if stated.get("spins") else None
-    return RedesignFolder(kind, path, manifest.read_pulses(folder), spins)
+    pulses = manifest.read_pulses(folder)
+    if stated.get("path") != BARE_PROGRAM:
+        return RedesignFolder(kind, path, pulses, spins)
+    set_up = BareSetUp.of(data.get("request"), folder / manifest.NAME)
+    return RedesignFolder(kind, folder / BARE_PROGRAM, pulses, spins, set_up)
 
 
 def default_stem(

@@ -102,6 +102,13 @@ class Editor(Protocol):
     def experiment(self) -> Experiment: ...
 
     @property
+    def source(self) -> Path:
+        """The folder or the file that it was opened from."""
+
+    def seen_from(self, acquisition: int | None) -> "Editor":
+        """Give the editor whose experiment is that one of the acquisitions of a scan."""
+
+    @property
     def allows_for_precession(self) -> bool:
         """Whether the acquisition starts as if the spins had precessed during the last pulse."""
 

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +14,7 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow, seen_from
 from sordor_nmr.model.timeline import Label, Source, Timeline
 from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.errors import PastTheLastRowError
 
 _ROWS_READ_ALONE = 2  # they tell the length of the phase cycle
 
@@ -74,6 +77,15 @@ class Experiment(ABC):
     program_name: str  # of its file, as messages have it
     folder: Path
     terms: Terms
+    acquisition: int | None = None  # the one that `read` takes, unless it is told another
+
+    def seen_from(self, acquisition: int | None) -> Self:
+        """Return this experiment as that one of the acquisitions of a scan sees it."""
+        if acquisition == self.acquisition:
+            return self
+        other = copy(self)
+        other.acquisition = acquisition
+        return other
 
     # Its rows
 
@@ -103,9 +115,16 @@ class Experiment(ABC):
             timelines.append(replace(first, scans=scans) if is_whole else self.read(row).as_run)
         return timelines
 
-    def sampled_rows(self) -> list[Timeline]:
-        """Read rows that between them show every pathway, and so every file that is played."""
-        return [self.read(row).timeline for row in self.row_order.samples()]
+    def sampled_rows(self) -> dict[int, Timeline]:
+        """Read rows that between them show every pathway, and so every file that is played.
+
+        A program may fill fewer rows than its parameters count, as a NOAH does.
+        """
+        rows = {}
+        for row in self.row_order.samples():
+            with suppress(PastTheLastRowError):
+                rows[row] = self.read(row).timeline
+        return rows
 
     @property
     @abstractmethod

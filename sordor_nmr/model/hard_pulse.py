@@ -49,6 +49,8 @@ class HardPulse:
 
     @property
     def reading(self) -> str:
+        if not (self.power or self.in_db or self.read):
+            return show_time(self.hard_90_s)
         return f"{show_time(self.hard_90_s)} at {self.power:g} {'dB' if self.in_db else 'W'}"
 
     def check(self, rf_hz: float, argument: str = "rf_hz") -> None:

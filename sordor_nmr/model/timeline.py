@@ -371,6 +371,16 @@ class Timeline:
         return replace(self, scans=tuple(scans))
 
 
+def last_module(timeline: Timeline) -> Timeline:
+    """Leave out all up to the end of an earlier acquisition, as if the scan began there."""
+
+    def cut(steps: Steps) -> Steps:
+        sampled = (n for n, step in enumerate(steps, 1) if first_sampling((step,)))
+        return steps[max(sampled, default=0) :]
+
+    return replace(timeline, scans=tuple(replace(s, steps=cut(s.steps)) for s in timeline.scans))
+
+
 def rf_energy(timeline: Timeline, channel: str) -> float:
     """Return ∫rf² dt over the first scan, from its first rf up to the acquisition."""
     return sum(

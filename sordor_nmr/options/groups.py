@@ -288,6 +288,7 @@ class PulseOptions(Hardware, Effort):
         "14k",
         "Let the amplitude vary, up to this rf.",
         doc="The highest nutation frequency to allow. Without it, the amplitude is constant.",
+        typed_as=list[str],
         read=_within(quantities.hertz, 1, 1e7, " Hz"),
     )
     duration_s: float | None = option(

@@ -142,6 +142,7 @@ def analyse(
     uses = _uses(sites, scans, routes)
     filters = {number for number, site in enumerate(sites) if site.tips and not uses[number]}
     for_others = around.serve_others and sum(site.tips for site in sites) + len(good_enough) > 1
+    for_others |= around.serve_later_modules
     universal = around.solvent_hz is not None or bool(around.kept_hz) or for_others
     on_z = set() if for_others else _with_the_solvent_on_z(subject, real[0], sites)
     casting = Casting(sites, uses, around, universal, on_z)

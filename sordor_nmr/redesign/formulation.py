@@ -38,7 +38,10 @@ _USUAL_COUPLING = 0.6  # the pace of a coupling during a new 180° pulse, as a f
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """A formulation compares the original with `drafts` that have shapes of these `timings`."""
+    """A formulation compares the original with `drafts` that have shapes of these `timings`.
+
+    Spins that are not simulated may count on a coupling of `unseen_hz`, so the delays hold to it.
+    """
 
     analysis: PathwayAnalysis
     drafts: list[IdealScan]
@@ -46,6 +49,7 @@ class Formulation:
     channel: str
     timings: tuple[PulseTiming, ...]
     width_hz: float
+    unseen_hz: float = 0.0
 
     def __post_init__(self) -> None:
         for old, new in zip(self.analysis.scans, self.drafts, strict=True):
@@ -178,7 +182,7 @@ class Formulation:
                 f"{channel} evolve for {show_time(worst_s, 3)} more or less, and no delay there "
                 f"can make up for that; a shorter {arg('duration_s')} may fit"
             )
-        hold = _HOLD * (np.pi * self.largest_coupling_hz / scale) ** 2
+        hold = (_HOLD * self.largest_coupling_hz**2 + self.unseen_hz**2) * (np.pi / scale) ** 2
         return Delays(start, low * scale, high * scale, rows, start, hold)
 
     def _sites_at(self, spans: Spans) -> list[int]:

@@ -31,7 +31,7 @@ def improve(plan: Plan, progress: Progress = silent) -> Improvement:
         with workers(request.jobs, request.scheduler) as executor:
             budget = SearchBudget(0.0, request.seed, executor, deadline, progress)
             if isinstance(plan, FirstPlan):
-                found = WholeRedesign(plan, plan.channels, budget, Path(scratch)).run()
+                found = WholeRedesign(plan, budget, Path(scratch)).run()
             else:
                 found = make_pulses(plan, budget)
         progress("simulating the files", 1)

@@ -37,6 +37,7 @@ from sordor_nmr.support.progress import ctrl_c_after_grace
 from sordor_nmr.support.protected import inputs_kept
 
 _LONGEST_ROLE = "flipback10"
+_ONE_BOND_HZ = 145.0  # by this coupling, a module may sort the spins for the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,8 +209,9 @@ class Plan:
         }
         scans = [draft_scan(layout, channels, draft.is_new, evolutions_s) for layout in drafts]
         width_hz = subject.settings.width_hz
+        unseen_hz = _ONE_BOND_HZ if subject.surroundings.serve_later_modules else 0.0
         return Formulation(
-            self.analysis, scans, adjustable, subject.channel, self.timings, width_hz
+            self.analysis, scans, adjustable, subject.channel, self.timings, width_hz, unseen_hz
         )
 
 

@@ -120,6 +120,7 @@ def optimise(
         k
         for k, part in enumerate(formulation.order)
         if unseen
+        or around.serve_later_modules
         or (for_others and parts[part].alone)
         or parts[part].spared
         or formulation.timings[part].waveform is not None

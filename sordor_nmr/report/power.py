@@ -156,7 +156,7 @@ def hard_pulse_summary(hard: HardPulse) -> dict[str, Any]:
         "source": hard.source,
         "console": hard.console,
         "hard_90_s": hard.hard_90_s,
-        "power_db" if hard.in_db else "power_w": hard.power,
+        "power_db" if hard.in_db else "power_w": hard.power if hard.in_db else hard.watts or None,
         "parameters": dict(hard.read),
         **(vnmrj if hard.console == "vnmrj" else {}),
     }

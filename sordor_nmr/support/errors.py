@@ -30,6 +30,10 @@ class SourceError(InputError):
         return f"{self._argument}: {self.reason}"
 
 
+class PastTheLastRowError(InputError):
+    """The program ends before it gets to the row that was asked for."""
+
+
 class NotInstalledError(InputError):
     """The input was read, but it fails its checks or TopSpin could not take it."""
 

@@ -61,6 +61,7 @@ class Figures:
     losses: bool = True
     heights: bool = True
     sensitivity: bool = False
+    other_acquisitions: bool = True
 
 
 _USUAL_FIGURES = Figures()
@@ -80,7 +81,7 @@ def validate_row(
     others = [
         _RowRun(run, request, progress, its_row, number).verdict(Figures(False, wanted.heights))
         for number, (its_row, _) in enumerate(leading.acquisitions[:MOST_ACQUISITIONS], 1)
-        if number != verdict.acquisition
+        if number != verdict.acquisition and wanted.other_acquisitions
     ]
     findings = [*verdict.findings, *_further_findings(verdict, others)]
     findings.sort(key=lambda finding: LEVELS.index(finding.level))

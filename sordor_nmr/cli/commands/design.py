@@ -41,8 +41,8 @@ def design(
         option(
             "--for",
             "SEQUENCE|EXPERIMENT",
-            "Improve it. --bw, --band, --spare, --rf, --duration, --max-energy and the hard "
-            "pulse then also take NUCLEUS=VALUE.",
+            "Improve it. --bw, --band, --spare, --rf, --peak-rf, --duration, --max-energy and the "
+            "hard pulse then also take NUCLEUS=VALUE.",
             options.shipped("sequences", "experiments"),
         ),
     ] = None,
@@ -82,7 +82,7 @@ def design(
     options.refuse(
         "goes with --for; export installs other designs", install=install, install_dir=install_dir
     )
-    for name in typed.keys() & {"bandwidth_hz", "rf_hz", "duration_s"}:
+    for name in typed.keys() & {"bandwidth_hz", "rf_hz", "peak_rf_hz", "duration_s"}:
         typed[name] = last(typed[name])
     jobs = set(map(find_job, typed.get("job", ())))
     if DECOUPLE not in jobs:

@@ -9,6 +9,7 @@ import sordor_nmr
 from sordor_nmr.cli import options, output, power
 from sordor_nmr.cli.options import last
 from sordor_nmr.cli.output import Output
+from sordor_nmr.consoles.topspin.recognition import is_bare_program
 from sordor_nmr.support.errors import InputError, NotInstalledError
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import ctrl_c_after_grace
@@ -34,7 +35,7 @@ def run(
     arguments.pop("bands_hz", None)
     arguments["settings"] = options.pairs(typed.get("settings"), "--set", "tau=2ms")
     calibration = parameters = None
-    if experiment_folder(source):
+    if experiment_folder(source) or is_bare_program(source):
         arguments |= _other_probe(probe, nuclei)
         arguments["shapes"] = [*typed.get("shapes", ()), *([install_dir] if install_dir else [])]
     else:
@@ -85,7 +86,7 @@ def _by_nucleus(typed: dict[str, Any]) -> dict[str, Any]:
     """Turn the options that take VALUE or NUCLEUS=VALUE into the arguments of `design_for`."""
     if any(len(ranges) > 1 for ranges in _gathered(typed.get("bands_hz")).values()):
         raise InputError("--band: with --for, give one range for each nucleus")
-    names = "bandwidth_hz", "rf_hz", "duration_s", "max_energy"
+    names = "bandwidth_hz", "rf_hz", "peak_rf_hz", "duration_s", "max_energy"
     return {
         **{name: _last(typed.get(name)) for name in names},
         "band_hz": _last(typed.get("bands_hz")),

@@ -11,11 +11,13 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment, watts_not_given
+from sordor_nmr.consoles.topspin.library import MAX_BYTES
 from sordor_nmr.consoles.topspin.parameter_set import ParameterSet
 from sordor_nmr.consoles.topspin.parse import vocabulary
 from sordor_nmr.consoles.topspin.parse.power_flow import PowerFlow
@@ -29,7 +31,9 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import ECHO_ANTIECHO, QF, STATES_TPPI
+from sordor_nmr.options.groups import ExperimentOptions
 from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 
 _SECONDS = {
@@ -83,9 +87,31 @@ class BareProgram(TopSpinExperiment):
         self._true_watts = {nucleus for nucleus, hard in hard_pulses.items() if hard.watts}
         self._set_up()
 
+    @classmethod
+    def of(cls, path: Path, options: ExperimentOptions, is_a_copy: bool = False) -> Self:
+        """Open it as the options say. A copy names its own decoupling programs, in its comments."""
+        if options.program:
+            raise InputError(f"{arg('program')}: {path} is a pulse program already")
+        settings = dict(options.settings)
+        if is_a_copy:
+            named = re.findall(r"(?m)^;(cpdprg[0-9]): \S+\.cpd$", read_text(path, MAX_BYTES))
+            settings = {k: v for k, v in settings.items() if k.strip().lower() not in named}
+        files: dict[str, Any] = {"shapes": options.shapes, "defines": options.defines}
+        return cls(path, options.field_t, options.hard_pulses, settings=settings, **files)
+
     @property
     def rows_are_assumed(self) -> bool:
         return not any(re.fullmatch("td[1-8]", name) for name in self.pinned)
+
+    @property
+    def counts_in_db(self) -> bool:
+        """Only a program for TopSpin 2 computes its powers in dB."""
+        return any(re.fullmatch("(pl|sp)[0-9]+", name) for name in self.program.assigned)
+
+    def _shape_name(self, slot: int) -> str:
+        """The comments are all that there is, also for the shape of a decoupling program."""
+        self._fill(f"spnam{slot}")
+        return super()._shape_name(slot)
 
     def why_watts_are_nominal(self, nucleus: str) -> str:
         return "" if nucleus in self._true_watts else watts_not_given(nucleus)

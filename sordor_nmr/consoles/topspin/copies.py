@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from sordor_nmr.consoles.parameters import JcampParameters, read_jcamp, without_comments
@@ -27,15 +27,8 @@ def copy_files(
     `values` are parameters by their names in programs, beside those that the user has set
     and those that another magnet has changed.
     """
-    parameters, files = experiment.parameters, dict[str, str | bytes]()
-    programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
-    programs.add(experiment.text("pulprog").lower())
-    replaced = {*values, *experiment.pinned}
+    parameters, files = experiment.parameters, played_files(experiment, values)
     values = {**parameters.restored, **_moved(experiment), **parameters.settings, **values}
-    included = {path: name for name, path in experiment.library.includes.items() if "/" in name}
-    for path in experiment.library.found:
-        if path.name.lower() not in programs | replaced:
-            files[included.get(path, path.name)] = read_bytes(path, _MAX_BYTES)
     for path in sorted(experiment.processing_folder.glob("*")):
         if _PROCESSING.fullmatch(path.name) and path.is_file():
             files[PROCESSED + path.name] = _processing(path, parameters.field_ratio)
@@ -55,6 +48,18 @@ def copy_files(
             texts[place] = with_value(texts[place], name, value)
     names = ["acqu", *(f"acqu{n}" for n in range(2, len(texts) + 1))]
     return files | {name: _encoded(text) for name, text in zip(names, texts, strict=True)}
+
+
+def played_files(experiment: TopSpinExperiment, values: Collection[str]) -> dict[str, str | bytes]:
+    """Return its shapes, lists and includes, but for those whose parameters get other `values`."""
+    programs = {"pulseprogram", "pulseprogram.precomp", experiment.program_path.name.lower()}
+    left_out = {*programs, experiment.text("pulprog").lower(), *values, *experiment.pinned}
+    included = {path: name for name, path in experiment.library.includes.items() if "/" in name}
+    return {
+        included.get(path, path.name): read_bytes(path, _MAX_BYTES)
+        for path in experiment.library.found
+        if path.name.lower() not in left_out
+    }
 
 
 def _moved(experiment: TopSpinExperiment) -> dict[str, str | float]:

@@ -335,6 +335,7 @@ class TopSpinExperiment(Experiment, Result):
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
+        acquisition = acquisition or self.acquisition
         reading = read_row(self.program, self, row, acquisition, self.hard_pulses)
         findings = list(self._findings)
         for shape in self._shapes.values():

@@ -111,7 +111,7 @@ def plays_alike(first: Experiment, second: Experiment) -> bool:
 
 def _outline(experiment: Experiment) -> list[object]:
     found: list[object] = []
-    for scan in (scan for row in experiment.sampled_rows() for scan in row.scans):
+    for scan in (scan for row in experiment.sampled_rows().values() for scan in row.scans):
         found += [round(duration_s(scan.steps), 9), round(scan.receiver_deg, 3)]
         found += [
             (b.channel, round(b.duration_s, 9), round(b.phase_deg, 3), round(b.label.rf_hz, 1))

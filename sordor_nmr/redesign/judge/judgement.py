@@ -6,8 +6,8 @@ The quickest come first, since the judge may stop at a loss that nothing could m
 """
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.findings import NOTE, Finding
@@ -74,6 +74,26 @@ def judged(
     folder = editor.experiment.folder
     told = (f"{each.level}: {named_within(each.message, folder).rstrip('.')}" for each in found)
     return CopyJudgement(tuple(measures), tuple(told), tuple(dict.fromkeys(unjudged)))
+
+
+def judged_in_all(
+    meters: Sequence[HeightMeter], editor: Editor, goes_on_past: Container[str]
+) -> CopyJudgement:
+    """Judge each acquisition of a scan that has a meter, on its own spins."""
+    whole = CopyJudgement()
+    for meter in meters:
+        number = meter.original.experiment.acquisition
+        seen = meter.view_of(editor)
+        own, where = judged(meter, seen, goes_on_past), f" in acquisition {number}" * bool(number)
+        measures = (replace(each, name=each.name + where) for each in own.measures)
+        whole = CopyJudgement(
+            (*whole.measures, *measures),
+            tuple(dict.fromkeys((*whole.findings, *own.findings))),
+            (*whole.unjudged, *(each + where for each in own.unjudged)),
+        )
+        if any(each.kind not in goes_on_past for each in own.losses):
+            break
+    return whole
 
 
 def new_findings(before: Iterable[Finding], after: Iterable[Finding]) -> list[Finding]:

@@ -18,6 +18,7 @@ from sordor_nmr.checks.experiment.spin_search import swept
 from sordor_nmr.checks.experiment.validation import Figures, validate_row
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.model.b1 import B1
+from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.molecule import PROTEIN
 from sordor_nmr.model.regions import Range, Regions, spread_over
@@ -146,6 +147,12 @@ class HeightMeter:
     def later_rows(self) -> list[int]:
         return later_rows(self.original.experiment)
 
+    @_remembered
+    def view_of(self, editor: Editor) -> Editor:
+        """Give a copy as the original's acquisition sees it."""
+        wanted = self.original.experiment.acquisition
+        return editor if editor.experiment.acquisition == wanted else editor.seen_from(wanted)
+
     def row_numbers(self, row: int) -> list[int]:
         return with_partners(self.original.experiment, row)
 
@@ -221,7 +228,8 @@ class HeightMeter:
         request, is_original = self.original.request, experiment is self.original.experiment
         spins = self.original.spins if request.spins else None
         quick = request.validation(spins=spins, t1_s=None, t2_s=None, offsets=_CHECKED_OFFSETS)
-        return validate_row(experiment, quick, wanted=Figures(losses=False, heights=is_original))
+        wanted = Figures(losses=False, heights=is_original, other_acquisitions=False)
+        return validate_row(experiment, quick, wanted=wanted)
 
     @_remembered
     def along(self, experiment: Experiment, nucleus: str, b1: B1) -> Heights:

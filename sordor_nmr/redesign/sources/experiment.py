@@ -30,6 +30,7 @@ from sordor_nmr.redesign.request import (
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.simulator.detection import all_moving, line_operators, with_reduced_couplings
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files
 
 _TICK_S = 1e-7
@@ -44,14 +45,14 @@ _SHAPES_KEPT = {False: 2, True: 6}
 class WorkingCopy:
     """What the `original` has become so far, with so many new `shapes`.
 
-    `timelines` are some of its rows. Its `files` are by their paths in the folder to write, and
+    It has read some `rows`, by number. Its `files` are by their paths in the folder to write, and
     there are none before the first change. `delays` has all changes of its delays. All names begin
     with `stem`, once that is chosen.
     """
 
     original: Original
     editor: Editor
-    timelines: list[Timeline]
+    rows: dict[int, Timeline]
     stem: str = ""
     shapes: int = 0
     files: Files = field(default_factory=dict)
@@ -60,6 +61,15 @@ class WorkingCopy:
     @classmethod
     def of(cls, original: Original) -> "WorkingCopy":
         return cls(original, original.editor, original.experiment.sampled_rows())
+
+    def for_module(self, original: Original) -> "WorkingCopy":
+        """Give the same copy, as another acquisition of the scan sees it."""
+        if not self.files:
+            return WorkingCopy.of(original)
+        editor = self.editor.seen_from(original.experiment.acquisition)
+        return replace(
+            self, original=original, editor=editor, rows=editor.experiment.sampled_rows()
+        )
 
     @property
     def experiment(self) -> Experiment:
@@ -115,9 +125,10 @@ class ExperimentSubject:
         original = working.original
         self.nucleus = self.channel = nucleus = request.nucleus or original.with_pulses[0]
         self.request = original.request_on(nucleus)
-        self.name, self.original = original.name, original.experiment.folder
+        self.name, self.original = original.name, original.editor.source
         self.field_t = original.field_t
-        self.timelines, first = working.timelines, working.timelines[0]
+        self.timelines = [original.own_part(timeline) for timeline in working.rows.values()]
+        first = self.timelines[0]
         self.keeps_phase = first.observed == nucleus and working.editor.allows_for_precession
         self.calibration = original.calibration(nucleus)
         self.hard_hz = self.calibration.rf_hz
@@ -140,7 +151,10 @@ class ExperimentSubject:
             _SHAPES_KEPT[original.is_wide(each) and not original.sample.is_protein]
             for each in filter(original.has_spin, later)
         )
-        kept += 0 if self.request.keep_decoupling else len(original.timeline.decoupled)
+        if original.is_a_module:
+            kept = _SHAPES_KEPT[False] * (len(later) + min(original.reading.acquisition - 1, 2))
+        elif not self.request.keep_decoupling:
+            kept += len(original.timeline.decoupled)
         return Surroundings(
             original.regions(nucleus).spared,
             original.solvent_on(nucleus),
@@ -152,12 +166,17 @@ class ExperimentSubject:
             original.serves_other_spins(nucleus),
             original.occupied_hz(nucleus),
             original.core_hz(nucleus) != original.band(nucleus)[0],
+            original.has_later_modules,
         )
 
     def _settle(self, rf_hz: float | None = None, share: float = 1.0, why: str = "") -> None:
         request, (band, notes) = self.request, self.working.original.band(self.nucleus)
         usual_hz, said = usual_rf(request, band, self.hard_hz, self.demands)
-        self.calibration.check(rf_hz := rf_hz or usual_hz)
+        rf_hz = min(rf_hz or usual_hz, request.peak_rf_hz or math.inf)
+        if rf_hz < (request.rf_hz or 0):
+            raise InputError(f"{arg('peak_rf_hz')}: it cannot lie below {arg('rf_hz')}")
+        self.calibration.check(rf_hz)
+        self.calibration.check(request.peak_rf_hz or rf_hz, "peak_rf_hz")
         notes += [*(said if rf_hz == usual_hz else []), *filter(None, [why])]
         offsets = [spin.offset_hz for spin in self.system.spins if spin.channel == self.nucleus]
         core = band if self.demands.spared_hz else self.working.original.core_hz(self.nucleus)
@@ -187,7 +206,9 @@ class ExperimentSubject:
     def draft(self, sites: Sequence[tuple[PulseSite, str]], pulses: Mapping[str, Pulse]) -> Draft:
         labelled = [(site.labels, role) for site, role in sites]
         lengths_s = {site.labels[0]: pulses[role].duration_s for site, role in sites}
-        return self.working.editor.with_shapes(labelled, pulses, self._waits_s(lengths_s))
+        draft = self.working.editor.with_shapes(labelled, pulses, self._waits_s(lengths_s))
+        draft.timelines = [self.working.original.own_part(each) for each in draft.timelines]
+        return draft
 
     def _waits_s(self, lengths_s: Mapping[Label, float]) -> dict[Label, float]:
         """Find the pulses that had better follow another nucleus's shape than play beside it.
@@ -244,7 +265,7 @@ class ExperimentSubject:
     @property
     def longest_row(self) -> int:
         lengths = [round(duration_s(each.scans[0].steps), 9) for each in self.timelines]
-        return self.experiment.row_order.samples()[lengths.index(max(lengths))]
+        return list(self.working.rows)[lengths.index(max(lengths))]
 
     def _verdict(self, experiment: Experiment) -> ExperimentVerdict:
         spins, band_hz = self.working.original.spins, self.settings.band_hz

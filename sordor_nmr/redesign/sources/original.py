@@ -8,6 +8,7 @@ import numpy as np
 
 from sordor_nmr.checks.experiment.measures.solvent import (
     PROTON,
+    WATER_PPM,
     Solvent,
     followed,
     solvent_offset_hz,
@@ -24,7 +25,7 @@ from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.spins import Spin, SweptSystem
-from sordor_nmr.model.timeline import Timeline
+from sordor_nmr.model.timeline import Timeline, last_module
 from sordor_nmr.model.usual_values import usual_channel
 from sordor_nmr.redesign.request import RedesignRequest, clear_of
 from sordor_nmr.redesign.sources.usual_range import (
@@ -81,6 +82,8 @@ class Original:
     Its `nuclei` are those that may get new pulses or a new decoupler, the shortest hard pulse
     first. Options that name no nucleus are for those that are `wanted`. Those in `asked` get new
     pulses whatever the judge says. `inputs` are the files that were read, once that is known.
+
+    Of a scan that acquires several times, as a NOAH does, an original `is_a_module`.
     """
 
     def __init__(self, request: RedesignRequest, editor: Editor) -> None:
@@ -92,24 +95,35 @@ class Original:
         if faults := [finding.message for finding in reading.findings if finding.level == "fault"]:
             raise SourceError(f"{self.name} cannot work as it is. {faults[0]}")
         self.timeline = first = reading.timeline
+        self.is_a_module = experiment.acquisition is not None
+        self.has_later_modules = self.is_a_module and reading.acquisition < len(
+            reading.acquisitions
+        )
         pulsed = (burst.channel for burst in first.bursts if not burst.label.continuous)
         self.pulsed = list(dict.fromkeys(pulsed))
         self._to_spare: dict[str, dict[Range, float]] = {}
         self._check_nuclei()
-        if len(reading.acquisitions) > 1:
-            raise SourceError(
-                f"{self.name} acquires several times in a scan, and new pulses "
-                "can be made for one signal only"
-            )
         self.spins = chosen_spins(SpinSearch(experiment, reading), first, request.spins)
+        nuclei = {*(request.named or (*self.pulsed, *first.decoupled))}
+        if self.is_a_module:
+            nuclei &= {burst.channel for burst in self.own_part(first).bursts}
         self.nuclei = sorted(
-            request.named or {*self.pulsed, *first.decoupled},
+            nuclei,
             key=lambda nucleus: (first.channels[nucleus].hard_90_s or 1, nucleus),
         )
         self.wanted = request.named or (tuple(self.pulsed) if len(self.pulsed) == 1 else ())
         self.asked = request.named or tuple(filter(self._is_asked, self.with_pulses))
+        if self.has_later_modules:  # which nobody asks to lose
+            self.asked = ()
         self.sample = chosen_sample(experiment, first, self.spins.system, request)
-        self.solvent_hz = solvent_offset_hz(experiment, reading.as_run, request.solvent_ppm)
+        solvent_ppm = request.solvent_ppm
+        if solvent_ppm is None and self.sample.is_protein and not experiment.solvent:
+            solvent_ppm = WATER_PPM if first.observed == PROTON else None
+        self.solvent_hz = solvent_offset_hz(experiment, reading.as_run, solvent_ppm)
+
+    def own_part(self, timeline: Timeline) -> Timeline:
+        """Give the steps whose pulses may be replaced for the sake of this signal."""
+        return last_module(timeline) if self.is_a_module else timeline
 
     def _is_asked(self, nucleus: str) -> bool:
         request = self.request_on(nucleus)

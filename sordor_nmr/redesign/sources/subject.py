@@ -27,7 +27,7 @@ class Surroundings:
     there is room for `most_shapes`. A protein's `neighbours_hz` are by their names. Pulses that
     `serve_others` than the simulated spins must be right for any pathway. Beside the band, a
     protein has spins that matter only in `occupied_hz`. A band `has_margins` if the signal does not
-    fill it.
+    fill it. Pulses that `serve_later_modules` of the scan must turn every spin as before.
     """
 
     spared_hz: tuple[Range, ...] = ()
@@ -40,6 +40,7 @@ class Surroundings:
     serve_others: bool = False
     occupied_hz: tuple[Range, ...] = ()
     has_margins: bool = False
+    serve_later_modules: bool = False
 
 
 class Subject(Protocol):

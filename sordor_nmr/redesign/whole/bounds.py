@@ -10,7 +10,17 @@ from sordor_nmr.support.units import show_time
 _CARRIER_MOVE = 0.05  # of the band
 
 
-def bounds_of(original: Original, shapes: Sequence[Pulse]) -> list[Bound]:
+def bounds_of(made: Sequence[tuple[Original, Pulse]]) -> list[Bound]:
+    """Give the tightest bounds of all shapes, each with the module that it was made for."""
+    tightest: dict[tuple[str, str], Bound] = {}
+    for original in dict.fromkeys(original for original, _ in made):
+        for bound in _of_module(original, [shape for own, shape in made if own is original]):
+            key = bound.setting, bound.nucleus
+            tightest[key] = min(tightest.get(key, bound), bound, key=lambda each: each.most)
+    return list(tightest.values())
+
+
+def _of_module(original: Original, shapes: Sequence[Pulse]) -> list[Bound]:
     nuclei = dict.fromkeys(shape.nucleus or "" for shape in shapes)
     own = {nucleus: [each for each in shapes if each.nucleus == nucleus] for nucleus in nuclei}
     bounds = [bound for nucleus in nuclei for bound in _of_band(original, nucleus, own[nucleus])]

@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 
 from sordor_nmr.checks.experiment.measures.whole_run import WholeRun
+from sordor_nmr.checks.experiment.validation import MOST_ACQUISITIONS
 from sordor_nmr.designer.request import IN_HAND
 from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.timeline import events
@@ -293,17 +294,28 @@ class Channels:
 
 @dataclass(frozen=True, eq=False)
 class FirstPlan(Plan):
-    """The first plan of an experiment brings what has been found out about all its `channels`."""
+    """The first plan of an experiment brings what has been found out about its `modules`.
 
-    channels: Channels = field(kw_only=True)
+    Those are the acquisitions of a scan, of which most experiments have one. The plan is the last's.
+    """
+
+    modules: list[Channels] = field(kw_only=True)
 
 
 def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> FirstPlan:
     """Plan the first nucleus that can get new pulses. Refuse if one that was asked for cannot."""
     began = time.time()
     with inputs_kept([Path(request.limits.path).absolute()] if request.limits else []) as inputs:
-        original = Original(request, open_editor())
-        channels, working, plans = Channels(original), WorkingCopy.of(original), list[Plan]()
+        editor = open_editor()
+        if (count := len(editor.experiment.read(1).acquisitions)) > MOST_ACQUISITIONS:
+            raise SourceError(
+                f"{editor.experiment.name} acquires {count} times in a scan, and the limit is "
+                f"{MOST_ACQUISITIONS}"
+            )
+        numbers = range(1, count + 1) if count > 1 else [None]
+        modules = [Channels(Original(request, editor.seen_from(number))) for number in numbers]
+        channels, original = modules[-1], modules[-1].original
+        working, plans = WorkingCopy.of(original), list[Plan]()
         for nucleus in original.with_pulses:
             is_asked = nucleus in original.asked
             try:
@@ -317,7 +329,9 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
                 channels.left[nucleus, "pulses"] = error.reason
         if not plans:
             plans = _any_plan(channels, working)
-    original.inputs, plan = frozenset(inputs), plans[0]
+    for each in modules:
+        each.original.inputs = frozenset(inputs)
+    plan = plans[0]
     seconds = time.time() - began
     first = FirstPlan(
         plan.request,
@@ -327,7 +341,7 @@ def first_plan(request: RedesignRequest, open_editor: Callable[[], Editor]) -> F
         seconds,
         plan.t2_s,
         plan.keeps_t1,
-        channels=channels,
+        modules=modules,
     )
     vars(first).update(vars(plan) | vars(first))  # with the draft, if that has been made
     return first

@@ -49,6 +49,8 @@ class OldDecoupler:
         label, scan = timeline.decoupled[nucleus], timeline.scans[0]
         if request.keep_decoupling:
             raise InputError(f"{arg('keep_decoupling', True)} was given")
+        if original.is_a_module:
+            raise InputError("the scan acquires several times")
         if label.kind != "cpd":
             raise InputError(f"{label.name} plays no decoupling program")
         if not original.has_spin(nucleus) or not meter.couplings_hz:

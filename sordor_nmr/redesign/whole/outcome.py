@@ -12,7 +12,7 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.redesign.judge.judgement import CopyJudgement, new_findings
-from sordor_nmr.redesign.judge.meter import Heights
+from sordor_nmr.redesign.judge.meter import HeightMeter, Heights
 from sordor_nmr.redesign.judge.other_spins import MOST_OFF_Z
 from sordor_nmr.redesign.plan import NewPulses
 from sordor_nmr.redesign.sources.original import Original, left_on_z
@@ -73,6 +73,7 @@ class WholeOutcome:
     Each pair is before and after. `sweeps` has the heights along each nucleus, and `overall` their
     mean over the sample's shifts and over `couplings_hz`. Both are shares of the `best` signal of
     either. `in_sample` is that mean with the sample's relaxation, in units of a perfect 90° pulse.
+    A scan that acquires several times has that for all its `modules`, and the rest for one.
     """
 
     original: Original
@@ -90,6 +91,7 @@ class WholeOutcome:
     in_sample: tuple[float, float] | None
     judgement: CopyJudgement
     bounds: list[Bound]
+    modules: list[tuple[float, float]]
 
     @classmethod
     def of(
@@ -108,6 +110,7 @@ class WholeOutcome:
         # The verdicts have relaxation only where it was asked for, so the rest follows.
         scales = [1 / share if original.request.asks_for_relaxation else 1 for share in left]
         overall = [side.over(scale) for side, scale in zip(overall, scales, strict=True)]
+        modules = redesign.first.modules
         grid = max(before.offsets_hz, after.offsets_hz, key=len)
         sweeps = {after.sweep: (_of_verdict(before, grid), _of_verdict(after, grid))}
         for nucleus in (each for each in meter.regions if each != after.sweep):
@@ -132,6 +135,7 @@ class WholeOutcome:
             in_sample,
             redesign.state.judgement,
             redesign.bounds,
+            [_in_sample(each.meter, redesign) for each in modules if len(modules) > 1],
         )
 
     @property
@@ -172,6 +176,17 @@ class WholeOutcome:
         for nucleus, (before_s, after_s) in self.energies().items():
             if allowance := self.allowances.get(nucleus):
                 yield allowance, allowance.before * after_s / before_s
+
+
+def _in_sample(meter: HeightMeter, redesign: WholeRedesign) -> tuple[float, float]:
+    original, working = meter.original, redesign.state.working
+    pair = original.editor, meter.view_of(working.editor) if working.files else original.editor
+    old, new = (
+        float(meter.overall(each.experiment, original.request.b1).peak.mean())
+        * meter.left_by(original.sample, each.experiment)
+        for each in pair
+    )
+    return old, new
 
 
 def _of_verdict(verdict: ExperimentVerdict, offsets_hz: Array) -> Heights:

@@ -22,15 +22,16 @@ from typing import Any, Self, TypeVar, cast
 from sordor_nmr.decoupling.search import DecouplerSearch
 from sordor_nmr.model.editor import Bound, DelayPlace, Edit
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
-from sordor_nmr.redesign.judge.judgement import CopyJudgement, judged
+from sordor_nmr.redesign.judge.judgement import CopyJudgement, judged_in_all
 from sordor_nmr.redesign.judge.measure import KINDS
 from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
+from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.whole.bounds import bounds_of
-from sordor_nmr.redesign.whole.channels import Channels, added_energy
+from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, added_energy
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
 from sordor_nmr.redesign.whole.gains import Gains, TriedPulses, mendable_kinds, second_try
-from sordor_nmr.redesign.whole.state import DECOUPLER, DELAYS, PULSES, RedesignState, WayBack
+from sordor_nmr.redesign.whole.state import DECOUPLER, DELAYS, PULSES, RedesignState, Step, WayBack
 from sordor_nmr.redesign.whole.transfers import shorter_delays
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.parallel import workers
@@ -48,10 +49,12 @@ class WholeRedesign(Interruptible):
 
     Afterwards the `state` has the result, which holds within its `bounds`. Its copy has no files if
     nothing was changed.
+
+    The modules of a scan take their turns from the last to the first, each with its own `channels`.
+    A change must pass the judge in its own module and in every later one.
     """
 
-    first: Plan
-    channels: Channels
+    first: FirstPlan
     effort: SearchBudget
     scratch: Path
     bounds: list[Bound] = field(default_factory=list)
@@ -59,15 +62,23 @@ class WholeRedesign(Interruptible):
     late: bool = False
 
     def __post_init__(self) -> None:
-        self.original = original = self.channels.original
-        self._gains, self._copy_numbers = Gains(self.channels), count()
-        self._found: dict[object, Any] = {}
+        self._copy_numbers, self._found = count(), dict[object, Any]()
         self._is_on_trust = True
-        able = {PULSES: original.with_pulses, DECOUPLER: self.channels.decouplers}
-        steps = [(n, what) for n in original.nuclei for what in able if n in able[what]]
-        steps += [(original.timeline.observed, DELAYS)] * self.channels.relaxes
-        to_come = tuple(step for step in steps if step not in self.channels.left)
-        self.state = RedesignState(self.first.working, to_come, self.channels.left)
+        self.state = RedesignState(self.first.working, (), {})
+        self.channels = self.first.modules[-1]
+
+    @property
+    def original(self) -> Original:
+        return self.channels.original
+
+    @property
+    def _gains(self) -> Gains:
+        return Gains(self.channels)
+
+    def _turn_to(self, channels: Channels) -> None:
+        if channels is not self.channels:
+            working = self.state.working.for_module(channels.original)
+            self.channels, self.state = channels, replace(self.state, working=working)
 
     @property
     def stem(self) -> str:
@@ -94,21 +105,42 @@ class WholeRedesign(Interruptible):
         return max(plans or [self.first], key=rank)
 
     def run(self) -> Self:
-        start = self.state
-        self._take_steps()
-        if not self.state.working.files:
-            return self
-        self._is_on_trust = False
-        self.effort.progress("judging the copy", 1)
-        judgement, objection = self.unless_hurried(lambda: self._judged(self.state.working, ()))
-        self.state = start if objection else replace(self.state, judgement=judgement)
-        self._take_steps()
-        if (state := self.state).working.files:
-            shapes = [pulse for new in state.made for pulse in new.pulses.pulses.values()]
-            self.bounds = bounds_of(self.original, [*shapes, *(n.pulse for n in state.decouplers)])
-            finished = self._next(state.working.editor.finished(self.bounds, self.stem), self.stem)
-            self.state = replace(state, working=finished)
+        left: dict[Step, str] = {}
+        for channels in self.first.modules[::-1]:
+            self._turn_to(channels)
+            self._improve_module()
+            number = self.original.experiment.acquisition
+            where = f" of acquisition {number}" * bool(number)
+            left = {(n, what + where): why for (n, what), why in self.state.left.items()} | left
+        self.state = state = replace(self.state, left=left)
+        leading = self.leading_plan.working.original if state.made else self.first.working.original
+        self._turn_to(next(each for each in self.first.modules if each.original is leading))
+        if state.working.files:
+            shapes = [
+                (new.plan.working.original, pulse)
+                for new in state.made
+                for pulse in new.pulses.pulses.values()
+            ]
+            self.bounds = bounds_of([*shapes, *((leading, n.pulse) for n in state.decouplers)])
+            edit = self.state.working.editor.finished(self.bounds, self.stem)
+            self.state = replace(self.state, working=self._next(edit, self.stem))
         return self
+
+    def _improve_module(self) -> None:
+        channels, original = self.channels, self.original
+        able = {PULSES: original.with_pulses, DECOUPLER: channels.decouplers}
+        steps = [(n, what) for n in original.nuclei for what in able if n in able[what]]
+        steps += [(original.timeline.observed, DELAYS)] * channels.relaxes
+        to_come = tuple(step for step in steps if step not in channels.left)
+        self.state = start = replace(self.state, to_come=to_come, left=channels.left)
+        self._is_on_trust = True
+        self._take_steps()
+        self._is_on_trust = False
+        if (state := self.state).working is not start.working:
+            self.effort.progress("judging the copy", 1)
+            judgement, objection = self.unless_hurried(lambda: self._judged(state.working, ()))
+            self.state = start if objection else replace(state, judgement=judgement)
+            self._take_steps()
 
     def _take_steps(self) -> None:
         changes = {
@@ -168,6 +200,7 @@ class WholeRedesign(Interruptible):
         now, to_come = time.time(), self.state.to_come
         nucleus, what = to_come[0]
         searches = max(sum(part != DELAYS for _, part in to_come), 1)
+        searches *= self.first.modules.index(self.channels) + 1
         return replace(
             self.effort,
             deadline=now + (self.effort.deadline - now) / searches,
@@ -183,14 +216,16 @@ class WholeRedesign(Interruptible):
     ) -> tuple[CopyJudgement, str]:
         """Judge a copy, and word the first objection that the copy before it did not draw."""
         if self._is_on_trust:
-            return CopyJudgement(), ""
+            return self.state.judgement, ""
         known = self.state.judgement.objections
-        judgement = judged(self.channels.meter, working.editor, KINDS if known else goes_on_past)
+        modules = self.first.modules[self.first.modules.index(self.channels) :]
+        meters = [each.meter for each in modules]
+        judgement = judged_in_all(meters, working.editor, KINDS if known else goes_on_past)
         new = (words for name, words in judgement.objections.items() if name not in known)
         return judgement, next(new, "")
 
     def _planned(self, nucleus: str) -> Plan:
-        plan = self.first
+        plan: Plan = self.first
         if plan.subject.nucleus != nucleus or plan.working is not self.state.working:
             plan = self.channels.plan(nucleus, self.state.working)
         if nucleus not in self.original.asked:
@@ -227,7 +262,7 @@ class WholeRedesign(Interruptible):
         effort.progress("judging them", 1)
         gain, too_little = self._gains.of(new.plan, before, working)
         if self._is_on_trust and (is_asked or not too_little):
-            return TriedPulses(new, working, gain, 0.0, CopyJudgement(), "", False)
+            return TriedPulses(new, working, gain, 0.0, self.state.judgement, "", False)
         relaxation = self._gains.by_relaxation(before, working)
         if too_little and not is_asked:
             return TriedPulses(new, working, gain, relaxation, CopyJudgement(), too_little, False)

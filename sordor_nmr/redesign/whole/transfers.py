@@ -53,7 +53,7 @@ def shorter_delays(meter: HeightMeter, working: WorkingCopy) -> dict[DelayPlace,
     spins, full_s = [system.spins[n] for n in pair], 0.5 / couplings_hz[pair]
     transfers, *in_other_rows = (
         list(_transfers(layout, spins, full_s, working.editor))
-        for timeline in working.timelines
+        for timeline in working.rows.values()
         for layout in layouts(timeline)
     )
     # Where both lines are seen, the later transfers choose between them, as in a TROSY.

@@ -5,7 +5,7 @@ from typing import Any
 
 from sordor_nmr.consoles.calibration import power_setting
 from sordor_nmr.formats import manifest
-from sordor_nmr.formats.design_folder import EXPERIMENT, SEQUENCE, SPINS
+from sordor_nmr.formats.design_folder import BARE_PROGRAM, EXPERIMENT, SEQUENCE, SPINS
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.timeline import Label
 from sordor_nmr.redesign.comparison import Outcome
@@ -97,9 +97,7 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
         "made_for": {
             "name": subject.name,
             "kind": subject.kind,
-            "path": (EXPERIMENT if result.is_experiment else SEQUENCE)
-            if result.is_changed
-            else None,
+            "path": _path_of_the_copy(result),
             "spins": SPINS if plan.request.spins and result.is_changed else None,
         },
         "signal": result.after.summary()["signal"],
@@ -126,6 +124,14 @@ def improvement_summary(result: Improvement) -> dict[str, Any]:
         "request": plan.request.record(),
         **({"installed": summary(result.installation)} if result.installation else {}),
     }
+
+
+def _path_of_the_copy(result: Improvement) -> str | None:
+    if not result.is_changed:
+        return None
+    if not result.is_experiment:
+        return SEQUENCE
+    return EXPERIMENT if result.plan.subject.original.is_dir() else BARE_PROGRAM
 
 
 def _energy(result: Improvement) -> dict[str, Any]:
@@ -177,6 +183,9 @@ def _whole_outcome_summary(whole: WholeOutcome) -> dict[str, Any]:
             "assumed": is_assumed(sample),
             **dict(zip(("mean_height_before", "mean_height"), heights, strict=True)),
         },
+        "acquisitions": [
+            {"mean_height_before": before, "mean_height": after} for before, after in whole.modules
+        ],
         "judged": [
             {"measure": each.name, "before": each.before, "after": each.after}
             | {"allowed": each.allowed, "worse": bool(each.is_worse)}

@@ -24,7 +24,7 @@ def title_of(result: Improvement) -> str:
     if not result.is_changed:
         return f"{subject.name} at {result.pulses.b1.label}"
     if result.whole:
-        *firsts, last = [plan.subject.nucleus for plan in result.plans] or [""]
+        *firsts, last = list(dict.fromkeys(plan.subject.nucleus for plan in result.plans)) or [""]
         nuclei = f"{', '.join(firsts)} and {last}" if firsts else last
         parts = [f"new pulses on {nuclei}"] * bool(nuclei)
         parts += [f"a new {each.nucleus} decoupler" for each in result.decouplers]
@@ -111,6 +111,13 @@ def _whole_sentence(whole: WholeOutcome) -> str:
         return "Nothing is worth changing, so there is no copy. Run the original."
     assert whole.in_sample
     (old, new), sample = whole.in_sample, whole.original.sample
+    if whole.modules:
+        changes = (f"{after / before - 1:+z.1%}" for before, after in whole.modules)
+        return (
+            f"For {description(sample)}{', as we assume' * is_assumed(sample)}, the mean peak "
+            f"heights of the {len(whole.modules)} acquisitions change by {', '.join(changes)}. The "
+            f"other figures are those of acquisition {whole.original.experiment.acquisition}."
+        )
     return (
         f"For {description(sample)}{', as we assume' * is_assumed(sample)}, the mean peak height "
         f"goes from {old:.3f} to {new:.3f} of a perfect 90° pulse: {new / old - 1:+.1%}."

@@ -44,7 +44,7 @@ from sordor_nmr.model.editor import (
     holds_for,
 )
 from sordor_nmr.model.experiment import Experiment
-from sordor_nmr.model.hard_pulse import to_decibels
+from sordor_nmr.model.hard_pulse import HardPulse, to_decibels
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.timeline import Label, Source
@@ -95,8 +95,20 @@ class TopSpinEditor:
 
     def reopened(self, edit: Edit, folder: Path) -> "TopSpinEditor":
         write_files(folder, edit.files)
-        experiment = TopSpinExperiment(folder / EXPERIMENT, mirror=self._options.mirror)
-        return TopSpinEditor(experiment, self._options, self._original, edit.lines)
+        experiment = self._opened(folder / EXPERIMENT).seen_from(self.experiment.acquisition)
+        return type(self)(experiment, self._options, self._original, edit.lines)
+
+    def _opened(self, copy: Path) -> TopSpinExperiment:
+        return TopSpinExperiment(copy, mirror=self._options.mirror)
+
+    def seen_from(self, acquisition: int | None) -> "TopSpinEditor":
+        original = None if self is self._original else self._original
+        experiment = self.experiment.seen_from(acquisition)
+        return type(self)(experiment, self._options, original, self._lines)
+
+    @property
+    def source(self) -> Path:
+        return self.experiment.folder
 
     # What is there
 
@@ -141,7 +153,7 @@ class TopSpinEditor:
         names = channel.hard.parameters
         return {name: reading.computed.get(name) or experiment.number(name) for name in names}
 
-    def hard_pulse(self, nucleus: str) -> Calibration:
+    def hard_pulse(self, nucleus: str) -> HardPulse:
         experiment, values = self._original.experiment, self._hard_values(nucleus)
         (length, length_us), (level, watts) = values.items()
         in_db = experiment.counts_in_db
@@ -231,6 +243,8 @@ class TopSpinEditor:
         placed = DecouplerSlot(slot, parameter.upper(), program, cpd.render(pulse, slot))
         text, shapes = self.text(), {slot: pulse}
         title = f";sordor-nmr: {pulse.nucleus} decoupler, which {parameter} plays"
+        for row in text.rows_like(rf";\s*{parameter}\s*:.*"):
+            text.drop(row)
         text.define([title, f";{parameter}: {program}", *self.relations(shapes)])
         text.restart_in_every_scan(old.name[-1])
         files = self.files_with(text.edited(), stem, shapes, placed)
@@ -272,15 +286,17 @@ class TopSpinEditor:
         }
         add_guards(text, self.experiment, bounds, hard_lengths)
         files, rows = dict(self.files_with(text.edited(), stem, {})), self.original_rows(text)
-        title = self.experiment.processing_folder / "title"
-        old_title = read_bytes(title, _LONGEST_TITLE).rstrip() if title.is_file() else b""
-        stated = in_ascii(f"{stem}, from sordor-nmr. {holds_for(bounds)}").encode()
-        files[f"{EXPERIMENT}/{PROCESSED}title"] = b"\n".join([old_title, stated, b""]).lstrip()
+        files |= self._title(in_ascii(f"{stem}, from sordor-nmr. {holds_for(bounds)}"))
         if self._is_preprocessed:
             texts = original.program_text, text.edited()
             files[f"{EXPERIMENT}/{EDITS}"] = edits_text(original.name, *texts, rows)
             files[f"{EXPERIMENT}/{PROGRAM}"] = f"{text.edited().rstrip()}\n{_NOT_TO_COMPILE}"
         return Edit(files, lines=rows)
+
+    def _title(self, stated: str) -> Files:
+        title = self.experiment.processing_folder / "title"
+        old = read_bytes(title, _LONGEST_TITLE).rstrip() if title.is_file() else b""
+        return {f"{EXPERIMENT}/{PROCESSED}title": b"\n".join([old, stated.encode(), b""]).lstrip()}
 
     def recalibrated(self, factor: float) -> Experiment:
         return recalibrated(self.experiment, factor)
@@ -336,12 +352,15 @@ class TopSpinEditor:
         if self._options.defines and self is self._original:
             switches = (f"-D{name}" for name in self._options.defines)
             values["zgoptns"] = " ".join([self.experiment.text("zgoptns"), *switches]).strip()
-        copied = {**copy_files(self.experiment, values), **new, PROGRAM: program}
+        copied = {**self._copied(values), **new, PROGRAM: program}
         files = {f"{EXPERIMENT}/{name}": content for name, content in copied.items()}
         texts = self._original.experiment.program_text, program
         before, after = (text.rstrip("\n").split("\n") for text in texts)
         diff = difflib.unified_diff(before, after, PROGRAM, f"{EXPERIMENT}/{PROGRAM}", lineterm="")
         return files | {DIFF: "\n".join([*diff, ""])}
+
+    def _copied(self, values: Mapping[str, str | float]) -> Files:
+        return copy_files(self.experiment, values)
 
     # The way to the spectrometer
 
@@ -387,25 +406,27 @@ class TopSpinEditor:
     def _copying(
         self, stem: str, shapes: Mapping[int, str], decouplers: Sequence[DecouplerSlot]
     ) -> list[str]:
-        steps = []
-        if decouplers:
-            steps.append(
-                f"Copy topspin/*.cpd to {_LISTS}/cpd/user, and the other files in topspin/ to "
-                f"{_LISTS}/wave/user."
-            )
-        elif shapes:
-            steps.append(f"Copy topspin/* to {_LISTS}/wave/user.")
-        steps.append(f"Copy {EXPERIMENT}/{PROGRAM} to {_LISTS}/pp/user/{stem}.")
+        steps = copying_to_lists(stem, bool(shapes), bool(decouplers))
         steps.append(f"Copy {EXPERIMENT}/ into a data set as a new experiment number, and open it.")
         command = arg("install_experiment(DIR)")
         steps[0] += f" {command} does all this copying, DIR being this folder."
         if not (self._options.field_t or self._options.hard_pulses):  # or its parameters are others
-            settings = [f"PULPROG = {stem}"]
-            settings += [f"SPNAM{slot} = {name}" for slot, name in shapes.items()]
-            settings += [f"{each.parameter} = {each.program}" for each in decouplers]
-            listed = ", ".join(settings)
+            listed = what_to_set(stem, shapes, decouplers)
             steps[-1] += f" Or make a new experiment from the original, and set {listed}."
         return steps
+
+
+def copying_to_lists(stem: str, has_shapes: bool, has_decouplers: bool) -> list[str]:
+    steps = [f"Copy {EXPERIMENT}/{PROGRAM} to {_LISTS}/pp/user/{stem}."]
+    if has_decouplers:
+        shapes = f"the other files in topspin/ to {_LISTS}/wave/user"
+        return [f"Copy topspin/*.cpd to {_LISTS}/cpd/user, and {shapes}.", *steps]
+    return [f"Copy topspin/* to {_LISTS}/wave/user."] * has_shapes + steps
+
+
+def what_to_set(stem: str, shapes: Mapping[int, str], decouplers: Sequence[DecouplerSlot]) -> str:
+    settings = [f"PULPROG = {stem}", *(f"SPNAM{slot} = {name}" for slot, name in shapes.items())]
+    return ", ".join([*settings, *(f"{each.parameter} = {each.program}" for each in decouplers)])
 
 
 class _ProgramDraft:
@@ -426,7 +447,7 @@ class _ProgramDraft:
         edit = Edit(self._files(text, pulses), lines=editor.original_rows(text))
         with tempfile.TemporaryDirectory() as folder:
             self._drafted = editor.reopened(edit, Path(folder))
-            self.timelines = self._drafted.experiment.sampled_rows()
+            self.timelines = list(self._drafted.experiment.sampled_rows().values())
 
     def _by_slot(self, pulses: Mapping[str, Pulse]) -> dict[int, Pulse]:
         return {slot: pulses[role] for role, slot in self.slots.items()}

@@ -19,7 +19,7 @@ from sordor_nmr.model.timeline import (
     events,
     one_cycle,
 )
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError, PastTheLastRowError, arg
 from sordor_nmr.support.units import counted, show_time
 
 
@@ -51,7 +51,7 @@ def read_row(
     findings, observed = list(interpreter.findings), transmitters.nuclei[1]
     found = [scan for scan in interpreter.scans if any(each.row == row for each in scan)]
     if not found and interpreter.rows_seen:
-        raise InputError(
+        raise PastTheLastRowError(
             f"{arg('row')}: the program ends after row {interpreter.rows_seen}, before row {row}"
         )
     if not found:
