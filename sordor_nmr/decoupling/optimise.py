@@ -100,6 +100,8 @@ class Schedule:
 
 _OPENING = Stage(1, 30, 2)  # soon leaves something to keep after Ctrl-C
 USUAL = Schedule((_OPENING, Stage(7, 300, 3), Stage(3, 250, 4, fine=True)), 50)
+BRISK = Schedule((_OPENING, Stage(3, 100, 2), Stage(2, 60, 3, fine=True)), 50)
+"""This takes a sixth of the usual time, and its lines lose a third more."""
 THOROUGH = Schedule((_OPENING, Stage(12, 400, 4), Stage(10, 400, 8, fine=True)), 350)
 AGAIN = Schedule((Stage(2, 250, 4, fine=True),), 15)
 """This is enough to start from a decoupler of nearly the same rf."""

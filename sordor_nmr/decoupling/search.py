@@ -68,9 +68,9 @@ class DecouplerSearch(Interruptible):
         conditions = self.conditions
         return conditions.briefly(_OFFSETS_IN_A_HURRY) if self.is_cut_short else conditions
 
-    def choose(self) -> TriedDecoupler:
-        request = self.request
-        schedule = optimise.THOROUGH if request.thorough else optimise.USUAL
+    def choose(self, briskly: bool = False) -> TriedDecoupler:
+        request, usual = self.request, optimise.BRISK if briskly else optimise.USUAL
+        schedule = optimise.THOROUGH if request.thorough else usual
         if request.rf_hz or not (goal := request.goal):
             self.filled_the_time = request.thorough and math.isfinite(self.deadline)
             return self._attempt(request.first_rms_hz, schedule)

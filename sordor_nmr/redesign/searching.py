@@ -38,6 +38,7 @@ SOLVES, MOST_SEARCH_S = 1000, 60.0
 _SOLVES_FROM_A_START = 2
 FINALISTS, FINISH_S = 2, 8.0
 _QUICK_STEPS, _USUAL_STEPS = 300, 1600  # of the finish, at most
+_LEAST_GAIN = 3e-4  # of the signal, which no spectrum would show
 _EARLY_SHARES = 0.6, 0.68  # of a shape in t1 that inverts, in each of the finalists
 
 
@@ -133,6 +134,7 @@ def optimise(
         interrupted = _invert_early(
             formulation, problem, shapes, frozen, _staged(effort, "inversions in t1")
         )
+    is_integrated = len(formulation.analysis.sites) == 1
     tasks = [
         FinishTask(
             problem,
@@ -146,10 +148,11 @@ def optimise(
             effort.deadline + GRACE_S,
             solvent,
             math.inf if thorough else _QUICK_STEPS if quick else _USUAL_STEPS,
-            is_integrated=len(formulation.analysis.sites) == 1,
+            is_integrated=is_integrated,
             coupling_turns=coupling_turns,
             relaxation=1 / (t2_s * width),
             core=(widest[0] / width, widest[1] / width),
+            least_gain=0.0 if thorough or is_integrated else _LEAST_GAIN,
         )
         for x, phases in zip(starts, shapes, strict=True)
     ]

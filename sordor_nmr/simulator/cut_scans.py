@@ -22,6 +22,7 @@ class CutScans:
         column: dict[Segments, int] = {}
         columns = [[column.setdefault(scan, len(column)) for scan in row] for row in by_row]
         self.scans = list(column)
+        self.wave_work: dict[object, int | None] = {}  # as detections have found it
         self.weights = np.zeros((len(timelines), len(column)), dtype=complex)
         for weights, timeline, its_columns in zip(self.weights, timelines, columns, strict=True):
             receivers = np.radians([scan.receiver_deg for scan in timeline.scans])

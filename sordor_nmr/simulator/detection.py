@@ -85,7 +85,17 @@ class Detection:
 
     @cached_property
     def _wave_work(self) -> int | None:
-        """This is the work of the waves at one offset, or None if they do not suit these scans."""
+        """This is the work of the waves at one offset, or None if they do not suit these scans.
+
+        It hardly depends on shifts and couplings, so it is tried once for each kind of spins.
+        """
+        kinds = tuple((spin.channel, spin.polarisation) for spin in self.system.spins)
+        key = kinds, *self.system.couplings_hz, self.system.relaxes, self._rough, len(self._lines)
+        if key not in self._cut.wave_work:
+            self._cut.wave_work[key] = self._tried_waves()
+        return self._cut.wave_work[key]
+
+    def _tried_waves(self) -> int | None:
         pieces = (piece for n in self._varying for piece, _ in walk_varying(self._scans[n]))
         if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
             return None

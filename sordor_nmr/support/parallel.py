@@ -16,7 +16,7 @@ from concurrent.futures import (
 )
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.progress import ctrl_c_ignored
@@ -103,13 +103,19 @@ def workers(
 def _processes(count: int) -> Iterator[Executor]:
     import loky  # unlike the standard pool, it needs no `if __name__` guard in users' scripts
 
-    pool = loky.ProcessPoolExecutor(
-        count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD
-    )
-    pool.tasks_ahead = 4 * count
+    class Pool(loky.ProcessPoolExecutor):
+        """Its workers start with the first task, which may never come."""
+
+        tasks_ahead, has_started = 4 * count, False
+
+        def submit(self, *task: Any, **named: Any) -> Any:
+            if not self.has_started:
+                with ctrl_c_ignored():  # workers inherit this, so only the parent reacts
+                    self.has_started = bool(super().submit(int))
+            return super().submit(*task, **named)
+
+    pool = Pool(count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD)
     try:
-        with ctrl_c_ignored():  # workers inherit this, so only the parent reacts
-            pool.submit(int)
         yield pool
     finally:
         pool.shutdown(kill_workers=True)

@@ -45,8 +45,8 @@ class DifferentiableCost(Protocol):
 class StopRule:
     """This rule tells when to end. Steps count as L-BFGS steps, and `deadline` is a `time.time()`.
 
-    The run has stalled when 50 steps gain less than `gain` of the cost. It is hopeless when even
-    `patience` times the last gain would not bring the cost down to `to_beat`.
+    The run has stalled when 50 steps gain less than `gain` of the cost, or less than `least`. It is
+    hopeless when even `patience` times the last gain would not bring the cost down to `to_beat`.
     """
 
     steps: int = 3000
@@ -55,6 +55,7 @@ class StopRule:
     patience: float = 6.0
     gradient_norm: float = 0.0
     deadline: float = math.inf
+    least: float = 0.0
 
     @property
     def is_late(self) -> bool:
@@ -67,7 +68,8 @@ class StopRule:
         if len(costs) <= window:
             return False
         gained = costs[-1 - window] - now
-        return gained < self.gain * now or now - self.patience * gained > self.to_beat
+        is_stalled = gained < max(self.gain * now, self.least)
+        return is_stalled or now - self.patience * gained > self.to_beat
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,8 @@ class FinishTask:
     descents take no more than so many nominal `seconds`, and no more than so many `steps`. A
     spectrum that `is_integrated` must be more even than one whose peaks are only picked. The
     largest coupling makes `coupling_turns` during one pulse. Any delay costs signal at the rate of
-    `relaxation`. Beyond its `core`, the band counts for little.
+    `relaxation`. Beyond its `core`, the band counts for little. A descent ends when fifty steps
+    gain less than `least_gain` of the signal.
     """
 
     problem: JointProblem
@@ -64,6 +65,7 @@ class FinishTask:
     coupling_turns: float = 0.0
     relaxation: float = 0.0
     core: Range = (-math.inf, math.inf)
+    least_gain: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,7 @@ class _Loss:
         self._sizes = [problem.sizes[k] for k in self._moving]
         self.phases, self.delays = list(task.phases), problem.delays
         self._play()
-        self.stop = StopRule(gain=_STALLED, deadline=task.deadline)
+        self.stop = StopRule(gain=_STALLED, deadline=task.deadline, least=task.least_gain)
 
     def _play(self) -> None:
         self._joint_phases = np.concatenate([np.zeros(0), *self.phases[: self._joint]])

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sordor_nmr.checks.experiment.measures.peaks import DecoupledFid
 from sordor_nmr.checks.experiment.measures.solvent import PROTON
 from sordor_nmr.checks.experiment.next_door.couplings import shares_left
 from sordor_nmr.checks.experiment.sample.choice import ChosenSample
@@ -26,7 +25,9 @@ from sordor_nmr.model.sequence import largest_coupling_hz
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Label, Timeline
 from sordor_nmr.redesign.judge.rows import later_rows, with_partners
+from sordor_nmr.redesign.judge.sweeps import Heights, SweepAtNodes, averaged, joined
 from sordor_nmr.redesign.sources.original import Original
+from sordor_nmr.simulator.cut_scans import SharedTimelines
 from sordor_nmr.simulator.detection import Detection
 from sordor_nmr.simulator.ideal_pulses import made_ideal
 from sordor_nmr.simulator.signal_profile import FEWEST_NODES, in_quadrature, profiles_of
@@ -36,8 +37,9 @@ from sordor_nmr.support.errors import InputError, arg
 _USUAL_SPREAD, _AMIDE_SPREAD = 0.14, 0.05  # of a coupling: 125 to 165 Hz in CH, and 87 to 97 in NH
 _SCALED = 0.5  # of the largest coupling; smaller ones stay as they are
 _CHECKED_OFFSETS = 41
-# Offsets, the most and the fewest, and values of B1: in a sweep, in a mean, and in a brief one.
-_ALONG, _OVERALL, _BRIEF = (161, 25, 7), (48, 12, 4), (16, 4, 3)
+# Offsets, the most and the fewest, and values of B1: in a sweep of one set of spins and of several,
+# in a mean, and in a brief one.
+_ALONG, _ACROSS, _OVERALL, _BRIEF = (161, 25, 5), (81, 25, 5), (48, 12, 4), (16, 4, 3)
 _SECONDS = 0.5  # for a sweep or a mean; a slower one takes fewer points
 _RELAXING_OFFSETS, _MOST_RELAXING_S = 5, 30.0
 _SIZES = {" at half the sample's size": 0.5, " at twice the sample's size": 2.0}
@@ -59,23 +61,6 @@ def _remembered(method: _Method) -> _Method:
         return meter.known[key]
 
     return cast(_Method, look_up)
-
-
-@dataclass(frozen=True, eq=False)
-class Heights:
-    """These are the `signal` and the `peak` by offset, in units of a perfect 90° pulse.
-
-    A sweep also has the strongest of its `lines`, in each of the rows in quadrature.
-    """
-
-    offsets_hz: Array
-    signal: Array
-    peak: Array
-    lines: tuple[Array, ...] = ()
-
-    def over(self, whole: float) -> "Heights":
-        """Return them as shares of a signal."""
-        return Heights(self.offsets_hz, self.signal / whole, self.peak / whole)
 
 
 class HeightMeter:
@@ -231,24 +216,29 @@ class HeightMeter:
         wanted = Figures(losses=False, heights=is_original, other_acquisitions=False)
         return validate_row(experiment, quick, wanted=wanted)
 
-    @_remembered
     def along(self, experiment: Experiment, nucleus: str, b1: B1) -> Heights:
         """Sweep one nucleus over its band, with the other spins as `validate` has them."""
-        return self._along(self.rows(experiment, 1), nucleus, b1, [self.spins])
+        return self._swept(experiment, nucleus, False)[0].heights(b1)
 
-    @_remembered
     def across(self, experiment: Experiment, nucleus: str, b1: B1) -> Heights:
         """Do the same, but average over the shifts of the others and over the couplings."""
-        return self._along(self.rows(experiment, 1), nucleus, b1, self._sets(nucleus))
+        return averaged(self._swept(experiment, nucleus, True), b1)
+
+    @_remembered
+    def _swept(self, experiment: Experiment, nucleus: str, all_sets: bool) -> list[SweepAtNodes]:
+        sets = self._sets(nucleus) if all_sets else [self.spins]
+        return self._along(self._shared(experiment), nucleus, sets)
+
+    @_remembered
+    def _shared(self, experiment: Experiment) -> SharedTimelines:
+        return SharedTimelines(self.rows(experiment, 1))
 
     def _along(
-        self, rows: list[Timeline], nucleus: str, b1: B1, sets: list[PlacedSpins]
-    ) -> Heights:
-        count, nodes = self._affordable(_ALONG, len(sets))
+        self, rows: SharedTimelines, nucleus: str, sets: list[PlacedSpins]
+    ) -> list[SweepAtNodes]:
+        count, nodes = self._affordable(_ACROSS if len(sets) > 1 else _ALONG, len(sets))
         offsets = spread_over(self.original.regions(nucleus).bands, count)
-        each = [self._heights(rows, spins, nucleus, offsets, b1.nodes(nodes)) for spins in sets]
-        signal, peak = np.mean([(row.signal, row.peak) for row in each], axis=0)
-        return replace(each[0], signal=signal, peak=peak)
+        return [SweepAtNodes.of(rows, spins, nucleus, offsets, nodes) for spins in sets]
 
     def _sets(self, swept_nucleus: str) -> list[PlacedSpins]:
         """Place the spins at four shifts of each other nucleus, and at four couplings."""
@@ -262,27 +252,30 @@ class HeightMeter:
             sets.append(spins)
         return sets
 
-    @_remembered
     def overall(self, experiment: Experiment, b1: B1) -> Heights:
         """Average the first row over the sample's shifts and couplings."""
-        return self._overall(self.rows(experiment, 1), b1, _OVERALL)
+        return joined(self._at_usual_shifts(experiment), b1)
+
+    @_remembered
+    def _at_usual_shifts(self, experiment: Experiment) -> list[SweepAtNodes]:
+        return self._overall(self._shared(experiment), _OVERALL)
 
     @_remembered
     def briefly(self, experiment: Experiment, row: int) -> Heights:
         """Do the same for any row, on fewer offsets and scans."""
-        return self._overall(self.brief_rows(experiment, row), self.original.request.b1, _BRIEF)
+        rows = SharedTimelines(self.brief_rows(experiment, row))
+        return joined(self._overall(rows, _BRIEF), self.original.request.b1)
 
     def at_best(
         self, experiment: Experiment, nucleus: str, labels: set[Label]
     ) -> tuple[Heights, Heights]:
         """Give the mean and the sweep of a nucleus, if these of its pulses were perfect."""
-        rows = [made_ideal(row, labels, flat=True) for row in self.rows(experiment, 1)]
-        b1 = self.original.request.b1
-        return self._overall(rows, b1, _OVERALL), self._along(
-            rows, nucleus, b1, self._sets(nucleus)
-        )
+        ideal = [made_ideal(row, labels, flat=True) for row in self.rows(experiment, 1)]
+        rows, b1 = SharedTimelines(ideal), self.original.request.b1
+        sweeps = self._along(rows, nucleus, self._sets(nucleus))
+        return joined(self._overall(rows, _OVERALL), b1), averaged(sweeps, b1)
 
-    def _overall(self, rows: list[Timeline], b1: B1, sizes: tuple[int, int, int]) -> Heights:
+    def _overall(self, rows: SharedTimelines, sizes: tuple[int, int, int]) -> list[SweepAtNodes]:
         """Sweep the nucleus that is hardest to cover, with each set of spins.
 
         The offsets are uneven, since imperfect pulses make the signal ripple.
@@ -294,9 +287,8 @@ class HeightMeter:
             offsets = self._at(
                 nucleus, (steps + (steps + number * count + 0.5) * _GOLDEN % 1) / count
             )
-            each.append(self._heights(rows, spins, nucleus, offsets, b1.nodes(nodes)))
-        columns = ((row.offsets_hz, row.signal, row.peak) for row in each)
-        return Heights(*np.concatenate(list(columns), axis=1))
+            each.append(SweepAtNodes.of(rows, spins, nucleus, offsets, nodes))
+        return each
 
     def _at(self, nucleus: str, shares: Array) -> Array:
         fine = spread_over(self.shifts[nucleus], _FINE)
@@ -311,25 +303,16 @@ class HeightMeter:
     @cached_property
     def _each_s(self) -> float:
         """This is the time that the original takes at one offset and one B1."""
-        rows = self.rows(self.original.experiment, 1)
+        rows = self._shared(self.original.experiment)
         offsets = spread_over(self.shifts[self._hardest], _OVERALL[0])
-        system = swept(self.spins, self._hardest, rows[0].observed)
+        system = swept(self.spins, self._hardest, self.original.timeline.observed)
         return Detection(rows, system).seconds(offsets) / offsets.size
 
-    def _affordable(self, sizes: tuple[int, int, int], sets: int) -> tuple[int, int]:
+    def _affordable(self, sizes: tuple[int, int, int], sets: int) -> tuple[int, B1]:
         most, fewest, nodes = sizes
         members = _SECONDS / (self._each_s * sets)
         nodes = int(np.clip(members / most, FEWEST_NODES, nodes))
-        return int(np.clip(members / nodes, fewest, most)), nodes
-
-    def _heights(
-        self, rows: list[Timeline], spins: PlacedSpins, nucleus: str, offsets_hz: Array, b1: B1
-    ) -> Heights:
-        system = swept(spins, nucleus, rows[0].observed)
-        profiles = profiles_of(Detection(rows, system), offsets_hz, b1)
-        signal = in_quadrature(profiles)
-        efficiency = DecoupledFid(rows[0], system).efficiency(offsets_hz, b1)
-        return Heights(offsets_hz, signal, signal * efficiency, tuple(p.line for p in profiles))
+        return int(np.clip(members / nodes, fewest, most)), self.original.request.b1.nodes(nodes)
 
     def left_by(self, sample: ChosenSample, experiment: Experiment, row: int = 1) -> float:
         """Give the share of a row's signal that a sample's relaxation leaves."""

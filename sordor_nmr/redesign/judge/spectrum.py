@@ -16,7 +16,7 @@ from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.timeline import duration_s
 from sordor_nmr.redesign.judge.measure import DEGREES, EVENNESS, HEIGHT, SHARE, SIDEBAND, Measure
-from sordor_nmr.redesign.judge.meter import Heights
+from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.judge.trial import CopyOnTrial
 from sordor_nmr.simulator.signal_profile import phased, signed_first_order_s
 from sordor_nmr.support.arrays import Array

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sordor_nmr.redesign.judge.judgement import CopyJudgement
 from sordor_nmr.redesign.judge.measure import EVENNESS, HEIGHT, OTHER, SIDEBAND
-from sordor_nmr.redesign.judge.meter import Heights
+from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.plan import NewPulses, Plan
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
 from sordor_nmr.redesign.whole.channels import Channels, added_energy, decoupling_loss

@@ -12,8 +12,9 @@ from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.redesign.judge.judgement import CopyJudgement, new_findings
-from sordor_nmr.redesign.judge.meter import HeightMeter, Heights
+from sordor_nmr.redesign.judge.meter import HeightMeter
 from sordor_nmr.redesign.judge.other_spins import MOST_OFF_Z
+from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.plan import NewPulses
 from sordor_nmr.redesign.sources.original import Original, left_on_z
 from sordor_nmr.redesign.whole.channels import Allowance

@@ -38,6 +38,7 @@ from sordor_nmr.support.parallel import workers
 from sordor_nmr.support.progress import Interruptible
 
 _LITTLE_DECOUPLING = 0.005
+_EASY_DECOUPLING = 0.012  # a third of such a loss is not worth a long search
 _FAIR_DECOUPLING = 0.98  # is kept even past the limit, where given pulses have taken the energy
 _SHARES_OF_THE_DELAYS = 1.0, 0.5  # of their best change, of which the first that passes is taken
 _Found = TypeVar("_Found")
@@ -330,7 +331,7 @@ class WholeRedesign(Interruptible):
         request = replace(old.request, rf_hz=rms_hz, name=name)
         search = DecouplerSearch(request, effort.progress, effort.deadline)
         with workers(self.original.request.jobs, threads=True) as search.executor:
-            tried = search.choose()
+            tried = search.choose(briskly=old.likely_loss(rms_hz) < _EASY_DECOUPLING)
         self.interrupted |= search.interrupted
         # Unless its band is about the carrier, the file must make the spins feel what was designed.
         pulse = tried.pulse if tried.pulse.regions is None else editor.to_write(tried.pulse)
