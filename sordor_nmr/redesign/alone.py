@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.job import INVERT
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.optimiser.matched_sets.optimise import optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budget_seconds
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching import moves
+from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
 from sordor_nmr.redesign.formulation import Formulation
 from sordor_nmr.redesign.parts import ShapeToDesign
@@ -19,8 +19,9 @@ from sordor_nmr.redesign.request import PulseTiming
 from sordor_nmr.support.arrays import Array
 
 MOST_ALONE_S = 20.0  # for each pulse, in nominal seconds summed over cores
-_QUICK_INVERSION = 2e-4  # the cost at which an inversion is good enough for the finish
+_BRIEF_SOLVES = 12
 _FOR_THE_FINISH_S = 16.0
+_GOOD_ENOUGH = 1e-3  # such a cost loses about 0.1% of the signal, and the finish does the rest
 
 
 def regions_of(part: ShapeToDesign, bands_hz: tuple[Range, ...]) -> Regions:
@@ -48,6 +49,12 @@ def problem_alone(
 
 def single_start(effort: SearchBudget) -> SearchBudget:
     return replace(effort, seconds=0, executor=None)
+
+
+def _brief(effort: SearchBudget, problem: Problem) -> SearchBudget:
+    """Give a budget for a few starts, which takes less time than starting the workers would."""
+    seconds = min(_BRIEF_SOLVES * solve_seconds(problem), effort.seconds)
+    return replace(effort, seconds=seconds, executor=None, width=4, rounds=1)
 
 
 def leaving_time_to_finish(deadline: float) -> float:
@@ -103,10 +110,9 @@ def _budget(
 def _searched(
     problem: Problem, timing: PulseTiming, options: SetOptions, effort: SearchBudget, quick: bool
 ) -> tuple[Array, bool]:
-    if quick and problem.job == INVERT and not problem.regions.spared:
-        modest = replace(problem, floor=_QUICK_INVERSION)
-        found = optimise_set([modest], options, single_start(effort), timing.start)
-        if found.interrupted or found.pulses[0].cost <= _QUICK_INVERSION:
+    if quick and effort.seconds and not problem.regions.spared:
+        found = optimise_set([problem], options, _brief(effort, problem), timing.start)
+        if found.interrupted or found.pulses[0].cost <= _GOOD_ENOUGH:
             return found.pulses[0].phases, found.interrupted
     found = optimise_set([problem], options, effort, timing.start)
     return found.pulses[0].phases, found.interrupted

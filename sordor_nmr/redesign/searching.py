@@ -37,9 +37,10 @@ from sordor_nmr.support.progress import GRACE_S, ctrl_c_after_grace
 SOLVES, MOST_SEARCH_S = 1000, 60.0
 _SOLVES_FROM_A_START = 2
 FINALISTS, FINISH_S = 2, 8.0
-_QUICK_STEPS, _USUAL_STEPS = 300, 1600  # of the finish, at most
-_LEAST_GAIN = 3e-4  # of the signal, which no spectrum would show
-_EARLY_SHARES = 0.6, 0.68  # of a shape in t1 that inverts, in each of the finalists
+_USUAL_STEPS = 1600  # of the finish, at most
+_LEAST_GAIN = 2e-4  # of the signal, which no spectrum would show
+_GOOD_START, _GOOD_FINISH = 0.004, 0.006  # costs at which no other start could gain much
+_EARLY_SHARES = 0.68, 0.6  # of a shape in t1 that inverts, in each of the finalists
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,12 @@ def optimise(
 ) -> PhasesAndDelays:
     """Find phases and delays. Each stage sets its own budget, whatever the effort's seconds.
 
-    A `quick` search is for a nucleus whose partners keep their pulses, and so lose more than it
-    does. It first tries a single start without the workers, and keeps that if it is good enough.
+    A `quick` search is for a real experiment, whose other losses would hide the last 0.1%. It
+    begins with a few starts, and keeps those if they are good enough.
     The sample loses its signal in `t2_s`, so a delay is only as long as it pays.
     """
-    quick = quick and not thorough
+    is_integrated = len(formulation.analysis.sites) == 1
+    quick = quick and not (thorough or is_integrated)
     parts, width = formulation.analysis.parts, settings.width_hz
     network = network_of(formulation)
     around, solvent = surroundings or Surroundings(), None
@@ -93,7 +95,7 @@ def optimise(
     alone, interrupted = made_alone(
         formulation, problem.b1, bands, staged, thorough and not formulation.joint, quick
     )
-    starts = [problem.without_lag()]
+    starts, is_easy = [problem.without_lag()], False
     if formulation.joint:
         families = [[JointSearchProblem(problem, q)] for q in SWEEPS]
         seconds = min(SOLVES * solve_seconds(families[0][0]), MOST_SEARCH_S)
@@ -112,6 +114,7 @@ def optimise(
         else:
             (trial, *_), stopped = _until_good(families, budget, quick)
         interrupted |= stopped
+        is_easy = quick and trial.score <= _GOOD_START
         starts = [found.phases for found in trial.populations[0][:FINALISTS]]
     # The finish would spoil what its cost does not hold: any count of a loop, what is spared, or
     # what a plain rotation does for the cross peaks of a lone spin.
@@ -134,7 +137,6 @@ def optimise(
         interrupted = _invert_early(
             formulation, problem, shapes, frozen, _staged(effort, "inversions in t1")
         )
-    is_integrated = len(formulation.analysis.sites) == 1
     tasks = [
         FinishTask(
             problem,
@@ -147,21 +149,23 @@ def optimise(
             FINISH_S,
             effort.deadline + GRACE_S,
             solvent,
-            math.inf if thorough else _QUICK_STEPS if quick else _USUAL_STEPS,
+            math.inf if thorough else _USUAL_STEPS,
             is_integrated=is_integrated,
             coupling_turns=coupling_turns,
             relaxation=1 / (t2_s * width),
             core=(widest[0] / width, widest[1] / width),
-            least_gain=0.0 if thorough or is_integrated else _LEAST_GAIN,
+            least_gain=_LEAST_GAIN if quick else 0.0,
         )
         for x, phases in zip(starts, shapes, strict=True)
     ]
     effort.progress("fitting the delays, and polishing on the coupled spins", 1)
     finished = []
     try:
-        if not interrupted:
-            executor = effort.executor if len(tasks) > 1 else None
-            finished = [each for _, each in run_all(executor, finish, tasks, in_order=True)]
+        executor = effort.executor if len(tasks) > 1 and not is_easy else None
+        for _, each in run_all(executor, finish, [] if interrupted else tasks, in_order=True):
+            finished.append(each)
+            if is_easy and each.cost < _GOOD_FINISH:
+                break
     except KeyboardInterrupt:
         interrupted = True
     if not finished:
@@ -226,9 +230,9 @@ def _invert_early(
 def _until_good(
     families: list[list[JointSearchProblem]], effort: SearchBudget, quick: bool
 ) -> tuple[list[Trial[JointSearchProblem]], bool]:
-    if quick:
+    if quick and effort.rounds is None:
         trials, stopped = search(families[:1], single_start(effort))
-        if stopped or trials[0].at_floor:
+        if stopped or trials[0].score <= _GOOD_START:
             return trials, stopped
     return search(families, effort)
 

@@ -50,6 +50,10 @@ class DrivenMembers:
     step: float
     dtype: Any
 
+    @property
+    def complex(self) -> Any:
+        return np.result_type(self.dtype, np.complex64)
+
 
 def in_parts(values: Array, dtype: Any) -> Array:
     """Put the real and the imaginary part along an axis before the last, as kernels take them."""
@@ -127,7 +131,7 @@ class OneSpin:
     def __init__(self, block: PulseBlock, members: DrivenMembers) -> None:
         self.pulse, self._dtype, count = block.pulse, members.dtype, members.offsets.size
         self._up, self._down = np.nonzero(members.raising)
-        self._sense = members.raising[self._up, self._down][:, None]
+        self._sense = members.raising[self._up, self._down][:, None].astype(members.complex)
         high, low = (block.drift.diagonal().real[each] for each in (self._up, self._down))
         offsets = np.add.outer(high - low, members.offsets).ravel()
         nutation = np.tile(members.rf, self._up.size)
@@ -139,12 +143,15 @@ class OneSpin:
         energies, levels = np.zeros(members.orders.size), members.orders.size
         energies[self._up] = energies[self._down] = (high + low) / 2
         self._kicks = [
-            kick * np.exp(-2j * np.pi * members.step * (end - start) * energies)
+            np.asarray(
+                kick * np.exp(-2j * np.pi * members.step * (end - start) * energies),
+                members.complex,
+            )
             for (start, end), kick in zip(
                 self._spans, [*(kick for _, kick in block.kicks), np.eye(levels)], strict=True
             )
         ]
-        self._identity = np.eye(levels)[:, :, None] * np.ones(count, complex)
+        self._identity = np.eye(levels, dtype=members.complex)[:, :, None].repeat(count, axis=2)
         self.seconds = (
             _SLICE_S * members.slices * self._up.size + _ENTRY_S * len(self._spans) * levels**2
         )
@@ -252,7 +259,8 @@ class CoupledSignal:
         self._blocks = [propagator_of(block, members[block.pulse]) for block in net.blocks]
         self._sizes = sizes
         self._played: list[Array | None] = [None] * len(sizes)
-        self._stacked = np.ones((len(net.blocks) + 1, levels, levels, offsets.size), complex)
+        self._complex = members[0].complex
+        self._stacked = np.ones((len(net.blocks) + 1, levels, levels, offsets.size), self._complex)
         used, places = np.unique(net.edges[:, 2:], return_inverse=True)
         self._edges = np.column_stack([net.edges[:, :2], places.reshape(-1, 2)])
         # Entries in one row of a layer turn alike, and those of one block are summed for it.
@@ -264,13 +272,14 @@ class CoupledSignal:
         blocks = net.which[used // levels**2] % (len(net.blocks) + 1)
         self._entry = blocks * levels**2 + used % levels**2
         shape = (len(net.blocks) + 1) * levels**2, used.size
-        self._sum = csr_array((np.ones(used.size), (self._entry, np.arange(used.size))), shape)
+        ones = np.ones(used.size, dtype)
+        self._sum = csr_array((ones, (self._entry, np.arange(used.size))), shape)
         aims = net.aims[:, None] * np.exp(2j * np.pi * np.outer(net.lags, offsets))
         self._aims, self._aims_across = in_parts(aims, dtype), in_parts(1j * aims, dtype)
         self._first = np.stack([net.first.real, net.first.imag], axis=1).astype(dtype)
         bases = net.bases.reshape(len(net.bases) * levels**2, -1)[used]
         spare = offsets.size - bases.shape[1] if net.bases.ndim > 3 else 0
-        self._bases = np.pad(bases, ((0, 0), (0, spare)))
+        self._bases = np.pad(bases, ((0, 0), (0, spare))).astype(self._complex)
         self._changes: Array | None = None
         each_s = sum(block.seconds for block in self._blocks)
         each_s += _EDGE_S * len(net.edges) + _ENTRY_S * used.size
@@ -289,7 +298,7 @@ class CoupledSignal:
         if self._changes is None or not np.array_equal(changes, self._changes):
             turns = np.outer(self._sweeps + self._counts @ changes, self._offsets)
             turns += (self._phases + self._rates @ changes)[:, None]
-            angles = 2 * np.pi * (turns - np.rint(turns))
+            angles = 2 * np.pi * (turns - np.rint(turns)).astype(self._dtype)
             self._around = (np.cos(angles) - 1j * np.sin(angles))[self._row] * self._bases
             self._changes = changes.copy()
         self._table = self._around * self._wholes

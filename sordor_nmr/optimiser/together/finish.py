@@ -85,7 +85,7 @@ class _Loss:
     floor = 0.0
 
     def __init__(self, task: FinishTask, fine: bool = False, rough: bool = False) -> None:
-        problem, dtype = task.problem, np.float32 if rough else np.float64
+        problem, dtype = task.problem, np.float32 if rough or task.least_gain else np.float64
         self._lone_share = _ROUGH_LONE_SHARE if rough else _LONE_SHARE
         self._exponent = _ROUGH_WORST_EXPONENT if rough else _WORST_EXPONENT
         grid_over = problem.fine_grid if fine else problem.coarse_grid

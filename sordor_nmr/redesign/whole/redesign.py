@@ -279,8 +279,7 @@ class WholeRedesign(Interruptible):
     ) -> tuple[NewPulses, WorkingCopy]:
         effort.progress("choosing their lengths", 0)
         plan = self.channels.timed(plan, effort, haste)
-        others_stay = len(self.original.with_pulses) == 1 < len(self.original.pulsed)
-        new = make_pulses(plan, effort, quick=others_stay)
+        new = make_pulses(plan, effort, quick=True)
         self.interrupted |= new.interrupted
         return new, self._next(new.edit, plan.stem, len(new.pulses.pulses))
 
