@@ -4,6 +4,7 @@ In a problem, frequencies are in units of the decoupler's rms, and times in unit
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ _LOSS_IN_DOUBT = 1.5  # the estimate of the loss may be too high by this factor
 _WIDEST = 40  # times the rms; the time of the search grows with the square of this
 _FINE_SLICES, _FEWEST_SLICES = 5, 2  # for each 1/reach
 _FEWEST_POINTS = 64
+_MOST_STEPS = 2048  # of 1% in the rms
 _MOST_POINTS = 64_000  # which leaves an INOVA some room for the pulses
 _LEEWAY = 1.3  # slices may be so much longer or shorter, if they then fill the duration exactly
 _RECORDED = """nucleus regions duration_s couplings_hz rf_hz peak_rf_hz min_height field_t
@@ -164,10 +166,14 @@ class DecouplerRequest(DecouplerOptions):
 
     def likely_rms_hz(self, height: float) -> float:
         """Estimate the least rms that keeps a height at every offset, to within 1%."""
-        rms_hz = self.least_rms_hz
-        while self.problem(rms_hz).likely_loss > 1 - height:
-            rms_hz *= 1.01
-        return rms_hz
+
+        def rms_at(steps: int) -> float:
+            return float(self.least_rms_hz * 1.01**steps)
+
+        def keeps(steps: int) -> bool:
+            return self.problem(rms_at(steps)).likely_loss <= 1 - height
+
+        return rms_at(bisect_left(range(_MOST_STEPS), True, key=keeps))
 
     def timing(self, rms_hz: float) -> tuple[int, float]:
         """Return (slices, duration) on the raster. They last no less than was asked."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from collections.abc import Sequence as Series
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -31,6 +32,7 @@ _SIDE_BY_SIDE = 256  # offsets times scales; more at once gain no time
 _ENTRIES_AT_ONCE = 2**16  # offsets times the entries of a propagator; bounds the memory
 _TRIAL_HZ, _TRIAL_SCALE = np.array([731.0]), 0.93  # where no pulse is perfect, to count the waves
 _FEW_WAVES, _LEEWAY = 256, 4  # waves that always beat slices; how far a run may pass its trial
+_FEW_LEVELS, _FEW_BARRIERS = 4, 8
 _SECONDS_AN_ENTRY = 2e-8
 
 
@@ -81,11 +83,25 @@ class Detection:
     @property
     def exact(self) -> bool:
         """Tell whether the average over the sample is exact, and not one over random places."""
-        return self._wave_work is not None or self.slices.exact
+        return self._uses_waves or self.slices.exact
 
     @cached_property
+    def _uses_waves(self) -> bool:
+        """Tell whether waves suit these scans. Few spins and gradients need no trial for that."""
+        pieces = [piece for n in self._varying for piece, _ in walk_varying(self._scans[n])]
+        if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
+            return False
+        with suppress(waves.TooManyWavesError):
+            barriers = (len(route.barriers) for row in self._cut.routes for route in row)
+            is_small = (
+                self.space.levels <= _FEW_LEVELS and max(barriers, default=0) <= _FEW_BARRIERS
+            )
+            return is_small or self._wave_work is not None
+        return False
+
+    @property
     def _wave_work(self) -> int | None:
-        """This is the work of the waves at one offset, or None if they do not suit these scans.
+        """This is the work of the waves at one offset, or None if there are too many.
 
         It hardly depends on shifts and couplings, so it is tried once for each kind of spins.
         """
@@ -96,9 +112,6 @@ class Detection:
         return self._cut.wave_work[key]
 
     def _tried_waves(self) -> int | None:
-        pieces = (piece for n in self._varying for piece, _ in walk_varying(self._scans[n]))
-        if not self._varying or any(isinstance(each, RfUnderGradient) for each in pieces):
-            return None
         averager = self._wave_averager(self._player_of(_TRIAL_HZ, self._scans[:1]), 1)
         try:
             for route in self._cut.routes[0]:
@@ -113,7 +126,7 @@ class Detection:
 
     @property
     def _is_sliced(self) -> bool:
-        return bool(self._varying) and self._wave_work is None
+        return bool(self._varying) and not self._uses_waves
 
     def _player_of(self, offsets_hz: Array, scans: Iterable[Segments], copies: int = 1) -> Player:
         if self._free:
@@ -121,7 +134,7 @@ class Detection:
         return Player(self.space, offsets_hz, scans, copies)
 
     def _player(self, offsets_hz: Array, copies: int = 1) -> Player:
-        if self._wave_work is None:
+        if not self._uses_waves:
             return self._player_of(offsets_hz, self._scans, copies)
         routes = chain.from_iterable(self._cut.routes)
         blocks = {block for route in routes for block in route.blocks}
@@ -147,8 +160,8 @@ class Detection:
         """Estimate the time that one B1 scale takes."""
         parts = self._parts(offsets_hz)
         player = self._player(parts[0])
-        if self._wave_work is not None:
-            by_waves_s = self._wave_work * offsets_hz.size * _SECONDS_AN_ENTRY
+        if self._uses_waves and (work := self._wave_work) is not None:
+            by_waves_s = work * offsets_hz.size * _SECONDS_AN_ENTRY
             return by_waves_s + len(parts) * player.seconds()
         averager = gradients.SampleAverager(player, self.slices, self._hz_per_t)
         return len(parts) * (player.seconds() + averager.seconds(self._scans))
@@ -166,7 +179,7 @@ class Detection:
                     rows.append(signals)
                 found.append(np.stack(rows[: len(scales)], axis=1))
         except waves.TooManyWavesError:
-            self._wave_work = None
+            self._uses_waves = False
             return self.lines(offsets_hz, scales, progress)
         return np.concatenate(found, axis=-1)
 
@@ -176,7 +189,7 @@ class Detection:
         rounds = -(-len(scales) // max(most, 1))
         copies = -(-len(scales) // rounds)
         player = self._player(offsets_hz, copies)
-        averager = self._wave_averager(player, _LEEWAY) if self._wave_work is not None else None
+        averager = self._wave_averager(player, _LEEWAY) if self._uses_waves else None
         for together in np.resize(scales, (rounds, copies)).tolist():
             scale = tuple(together) if copies > 1 else together[0]
             if averager:

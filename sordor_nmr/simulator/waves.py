@@ -9,6 +9,7 @@ the sample's average leaves of it. The phase cycle is summed on the way, as soon
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -233,13 +234,8 @@ class WaveAverager:
 
     def _may_refocus(self, numbers: Array, others: Array, left: list[Barrier]) -> Array:
         """Tell which wave numbers along z the rest of the scan can bring back near to zero."""
-        reach, sums = PROFILE_WAVES * _PER_M, np.unique(others)
-        for barrier in left:
-            shifts = np.unique(self._shifts(barrier)[:, 2])
-            if sums.size * shifts.size <= _MOST_SUMS:
-                sums = np.unique(np.add.outer(sums, shifts))
-            else:
-                reach += shifts.max()
+        shifts = (frozenset(self._shifts(barrier)[:, 2].tolist()) for barrier in left)
+        sums, reach = _sums_of(frozenset(others.tolist()), *shifts)
         low, high = (np.searchsorted(sums, edge - numbers) for edge in (-reach, reach))
         return np.asarray(high > low)
 
@@ -297,6 +293,19 @@ class WaveAverager:
         places = np.ravel_multi_index((a[second], i[first], b[second], j[first]), shape)
         places *= self._meets_across - 1
         return starts, second.astype(np.int32), weights, places.astype(np.int32)
+
+
+@lru_cache(maxsize=256)
+def _sums_of(first: frozenset[int], *more: frozenset[int]) -> tuple[Array, float]:
+    """List the sums of one wave number from each set, and how near to one of them will do."""
+    sums, reach = np.array(sorted(first)), PROFILE_WAVES * _PER_M
+    for shifts in more:
+        if sums.size * len(shifts) <= _MOST_SUMS:
+            sums = np.sort(np.add.outer(sums, list(shifts)), axis=None)
+            sums = sums[np.r_[True, sums[1:] > sums[:-1]]]  # far quicker than np.unique
+        else:
+            reach += max(shifts)
+    return sums, reach
 
 
 def _distinct(numbers: Array) -> tuple[Array, Array]:

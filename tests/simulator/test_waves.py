@@ -27,7 +27,7 @@ GRADIENTS = {"gpnam1": "SINE.100", "gpnam2": "SINE.100", "gpz1": 4, "gpz2": 0.7}
 
 
 class Sliced(Detection):
-    _wave_work = None
+    _uses_waves = False
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -40,7 +40,7 @@ def test_waves_and_slices_agree(tmp_path_factory, lines, relaxes, loops):
     system = PAIR.with_relaxation(0.05, 0.01) if relaxes else PAIR
     by_waves = Detection([timeline], system)
     found = by_waves.lines(OFFSETS, (0.9,))
-    assert by_waves._wave_work is not None or not by_waves._varying
+    assert by_waves._uses_waves or not by_waves._varying
     assert found == pytest.approx(Sliced([timeline], system).lines(OFFSETS, (0.9,)), abs=2e-6)
 
 

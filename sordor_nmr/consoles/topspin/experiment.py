@@ -1,14 +1,14 @@
 """A TopSpin experiment, acquired or only set up, with all its files."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 from sordor_nmr.consoles.parameters import JcampParameters, read_jcamp
 from sordor_nmr.consoles.places import as_given, located
@@ -53,6 +53,8 @@ from sordor_nmr.support.units import NUMBER
 
 USUAL_GRADIENT_T_PER_M = 0.535
 _MAX_FILE_BYTES = 2**22
+_MOST_KEPT = 24  # readings and walks
+_Played = TypeVar("_Played")
 _NON_UNIFORM = 2  # of FnTYPE
 
 
@@ -330,13 +332,29 @@ class TopSpinExperiment(Experiment, Result):
 
         return rules.check_edits(context)
 
+    @cached_property
+    def _played(self) -> dict[object, Any]:
+        return {}
+
+    def _once(self, what: object, play: Callable[[], _Played]) -> _Played:
+        """Run the program, unless that was done lately with the same settings."""
+        key = what, self._is_uniform, repr((self.parameters.changes, self.hard_pulses))
+        if key not in self._played:
+            if len(self._played) >= _MOST_KEPT:
+                del self._played[next(iter(self._played))]
+            self._played[key] = play()
+        return cast(_Played, self._played[key])
+
     def read(self, row: int = 1, acquisition: int | None = None) -> ProgramReading:
         if not 1 <= row <= self.rows:
             raise InputError(
                 f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
             )
         acquisition = acquisition or self.acquisition
-        reading = read_row(self.program, self, row, acquisition, self.hard_pulses)
+        reading = self._once(
+            ("row", row, acquisition),
+            lambda: read_row(self.program, self, row, acquisition, self.hard_pulses),
+        )
         findings = list(self._findings)
         for shape in self._shapes.values():
             doubts = (Finding("shape-file", note) for note in shape.notes)
@@ -384,11 +402,15 @@ class TopSpinExperiment(Experiment, Result):
         other = copy(self)
         other.parameters, other._findings = copy(self.parameters), []
         other.parameters.changes = dict(self.parameters.changes)
+        other._played = {}
         other.change(values)
         return other
 
     def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> ProgramWalk:
-        walk = walk_rows(self.program, self, self.hard_pulses, rows, scans)
+        walk = self._once(
+            ("walk", None if rows is None else frozenset(rows), scans),
+            lambda: walk_rows(self.program, self, self.hard_pulses, rows, scans),
+        )
         if rows is None and (increments := walk.lists.get(self.program.sampling_list or "")):
             longest = self.walk(self.row_order.longest_sampled(increments)).rows
             walk = replace(walk, rows=dict(sorted({**longest, **walk.rows}.items())))

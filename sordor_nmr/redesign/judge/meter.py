@@ -227,11 +227,11 @@ class HeightMeter:
     @_remembered
     def _swept(self, experiment: Experiment, nucleus: str, all_sets: bool) -> list[SweepAtNodes]:
         sets = self._sets(nucleus) if all_sets else [self.spins]
-        return self._along(self._shared(experiment), nucleus, sets)
+        return self._along(self._shared(experiment, 1), nucleus, sets)
 
     @_remembered
-    def _shared(self, experiment: Experiment) -> SharedTimelines:
-        return SharedTimelines(self.rows(experiment, 1))
+    def _shared(self, experiment: Experiment, row: int) -> SharedTimelines:
+        return SharedTimelines(self.rows(experiment, row))
 
     def _along(
         self, rows: SharedTimelines, nucleus: str, sets: list[PlacedSpins]
@@ -258,7 +258,7 @@ class HeightMeter:
 
     @_remembered
     def _at_usual_shifts(self, experiment: Experiment) -> list[SweepAtNodes]:
-        return self._overall(self._shared(experiment), _OVERALL)
+        return self._overall(self._shared(experiment, 1), _OVERALL)
 
     @_remembered
     def briefly(self, experiment: Experiment, row: int) -> Heights:
@@ -303,7 +303,7 @@ class HeightMeter:
     @cached_property
     def _each_s(self) -> float:
         """This is the time that the original takes at one offset and one B1."""
-        rows = self._shared(self.original.experiment)
+        rows = self._shared(self.original.experiment, 1)
         offsets = spread_over(self.shifts[self._hardest], _OVERALL[0])
         system = swept(self.spins, self._hardest, self.original.timeline.observed)
         return Detection(rows, system).seconds(offsets) / offsets.size
@@ -320,24 +320,26 @@ class HeightMeter:
 
     @_remembered  # by the arguments as given, so none may have a default
     def _left_by(self, sample: ChosenSample, experiment: Experiment, row: int) -> float:
-        rows = self.rows(experiment, row)
-        if not sample.relaxing(self.original.spins, rows[0]).system.relaxes:
+        rows = self._shared(experiment, row)
+        spins = sample.relaxing(self.original.spins, rows.timelines[0])
+        if not spins.system.relaxes:
             return 1.0
-        relaxed, whole = self.with_relaxation(sample, rows), self._unrelaxed(experiment, row)
+        relaxed, whole = self._roughly(rows, spins), self._unrelaxed(experiment, row)
         return relaxed / whole if whole > 1e-6 else 1.0
 
     @_remembered
     def _unrelaxed(self, experiment: Experiment, row: int) -> float:
-        return self._roughly(self.rows(experiment, row), self.spins)
+        return self._roughly(self._shared(experiment, row), self.spins)
 
     def with_relaxation(self, sample: ChosenSample, rows: list[Timeline]) -> float:
         """Give the signal of rows in quadrature, at a few shifts and the nominal B1."""
-        return self._roughly(rows, sample.relaxing(self.original.spins, rows[0]))
+        return self._roughly(SharedTimelines(rows), sample.relaxing(self.original.spins, rows[0]))
 
-    def _roughly(self, rows: list[Timeline], spins: PlacedSpins) -> float:
-        nucleus = rows[0].observed if rows[0].observed in self.shifts else self._hardest
+    def _roughly(self, rows: SharedTimelines, spins: PlacedSpins) -> float:
+        observed = rows.timelines[0].observed
+        nucleus = observed if observed in self.shifts else self._hardest
         offsets = self._at(nucleus, (np.arange(_RELAXING_OFFSETS) + 0.5) / _RELAXING_OFFSETS)
-        detection = Detection(rows, swept(spins, nucleus, rows[0].observed), rough=True)
+        detection = Detection(rows, swept(spins, nucleus, observed), rough=True)
         if detection.is_too_large or detection.seconds(offsets) > _MOST_RELAXING_S:
             raise InputError(
                 "these spins are too many to judge a change with relaxation, which "

@@ -270,4 +270,6 @@ class ExperimentSubject:
     def _verdict(self, experiment: Experiment) -> ExperimentVerdict:
         spins, band_hz = self.working.original.spins, self.settings.band_hz
         request = self.request.validation(row=1, sweep=self.nucleus, band_hz=band_hz, spins=spins)
-        return validate_row(experiment, request, wanted=Figures(heights=False))
+        # The other acquisitions of a scan have other spins, on which the judge has tried them.
+        wanted = Figures(losses=False, heights=False, other_acquisitions=False)
+        return validate_row(experiment, request, wanted=wanted)
