@@ -52,7 +52,9 @@ def load_sequence(
     `settings` override its parameters, each as text with a unit, or as a number in seconds or Hz.
     """
     path = sequence_path(source)
-    return parse_sequence(read_text(path, MAX_BYTES), path.name, settings or {})
+    is_ours = path.parent == shipped_folder("sequences")  # and so needs no search for its encoding
+    text = path.read_text("utf-8") if is_ours and path.is_file() else read_text(path, MAX_BYTES)
+    return parse_sequence(text, path.name, settings or {})
 
 
 def load_for_series(

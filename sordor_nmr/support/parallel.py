@@ -24,7 +24,7 @@ from sordor_nmr.support.progress import ctrl_c_ignored
 Task = TypeVar("Task")
 Returned = TypeVar("Returned")
 
-GC_THRESHOLD = 200_000
+GC_THRESHOLD = 1_000_000
 """The libraries create very many long-lived objects, which are not worth scanning as they load."""
 
 ONE_BLAS_THREAD = dict.fromkeys(

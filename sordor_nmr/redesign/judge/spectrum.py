@@ -1,6 +1,7 @@
 """Is the spectrum as clean: its integrals, its phase, its sidebands, and a longer acquisition?"""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.judge.trial import CopyOnTrial
 from sordor_nmr.simulator.signal_profile import phased, signed_first_order_s
 from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.parallel import workers
 from sordor_nmr.support.units import show_time
 
 # Each pair is for a single spectrum, which people integrate, and for any other experiment.
@@ -134,12 +136,17 @@ def longer_acquisitions(trial: CopyOnTrial) -> Iterator[Measure]:
             conditions = Conditions(
                 original.regions(nucleus), shape.couplings_hz[1], seconds, trial.b1
             )
-            played = (_played(scans_in(each, nucleus), conditions) for each in (old, new))
+            with workers(original.request.jobs, threads=True) as threads:
+                played = [
+                    _played(scans_in(row, nucleus), conditions, threads) for row in (old, new)
+                ]
             yield from _of_decouplers(trial, nucleus, seconds, sweeps, *played)
 
 
-def _played(scans: Scans, conditions: Conditions) -> tuple[Array, DecoupledPeak]:
-    profile = decoupler_profile(scans, conditions.briefly(_DECOUPLER_OFFSETS))
+def _played(
+    scans: Scans, conditions: Conditions, threads: Executor | None
+) -> tuple[Array, DecoupledPeak]:
+    profile = decoupler_profile(scans, conditions.briefly(_DECOUPLER_OFFSETS), threads)
     return profile.offsets_hz, profile.windowed
 
 
