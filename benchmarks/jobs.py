@@ -1,6 +1,7 @@
-"""Pulses for a job, as whole commands: python benchmarks/jobs.py [targets|choice] [SEED]
+"""Pulses for a job, as whole commands: python benchmarks/jobs.py [targets|choice|evolving] [SEED]
 
 `targets` sets four requests beside public pulses. `choice` gives the table of docs/jobs.md.
+`evolving` does the jobs of GOODCOP and BADCOP1, at their length, rms and peak.
 Every figure is computed by the tests' oracle from the digits of a VnmrJ file.
 """
 
@@ -31,6 +32,11 @@ CHOICES = [
     "--job flip-back",
     "--job invert",
 ]
+CARBON = "--job invert --nucleus 13C --field 600MHz --carrier 53.2ppm --band 168:184ppm"
+EVOLVING = [
+    f"{CARBON} --evolve 40:72ppm --duration 200us --rf 6433 --peak-rf 11250",
+    f"{CARBON} --band 10:28ppm --evolve 42:70ppm --duration 1333us --rf 2154 --peak-rf 4455",
+]
 OFFSETS = 1201
 
 
@@ -57,12 +63,24 @@ def report(options, seed):
         for entry in data["pulses"]:
             waveform = entry["rf_hz"] * oracle.file_waveform(Path(entry["files"]["vnmrj"]))
             played, scales = (waveform, entry["duration_s"]), data["b1"]["scales"]
-            (band,), delay = data["bands_hz"], entry["evolution_s"]
-            line = pair(errors(entry["job"], entry["flip_deg"], *played, band, scales, delay))
+            delay = entry["evolution_s"]
+            asked = entry["job"], entry["flip_deg"], *played
+            bands = [errors(*asked, band, scales, delay) for band in data["bands_hz"]]
+            line = pair(np.concatenate(bands))
             for edges in data["spared_hz"]:
                 line += f", spared {pair(errors('excite', 0, *played, edges, scales, count=101))}"
+            for edges in data["evolving_hz"]:
+                line += f", evolving {pair(evolving_errors(*played, edges, scales, delay))}"
             line += f", delay {delay * 1e6:g} µs" if delay else ""
             print(f"| {options} | {entry['role']} | {line} | {seconds:.0f} s |", flush=True)
+
+
+def evolving_errors(waveform_hz, duration_s, edges, scales, evolution_s):
+    """Give the infidelity against free precession for that time."""
+    offsets, step = np.linspace(*edges, 101) + 1e-9, duration_s / waveform_hz.size
+    free = oracle.propagators(np.zeros(1), evolution_s, offsets)
+    reals = (oracle.propagators(scale * waveform_hz, step, offsets) for scale in scales)
+    return np.array([oracle.job_infidelity("rotate", free, real, 0 * offsets) for real in reals])
 
 
 def best_chirp(band_hz=119731, rf_hz=15625, duration_s=500e-6):
@@ -84,9 +102,11 @@ def best_chirp(band_hz=119731, rf_hz=15625, duration_s=500e-6):
 
 if __name__ == "__main__":
     part, seed = [*sys.argv[1:], None][0], [*sys.argv[2:], "0"][0]
-    for options in TARGETS if part != "choice" else ():
+    for options in TARGETS if part in (None, "targets") else ():
         report(options, seed)
-    if part != "targets":
+    for options in EVOLVING if part in (None, "evolving") else ():
+        report(options, seed)
+    if part in (None, "choice"):
         for choice in CHOICES:
             report(f"{FLUORINE} --duration 500us {choice}", seed)
         best_chirp()

@@ -58,7 +58,6 @@ def targets(seed, folder):
             )
             print(f"{name}: {peaks.mean():.1%} / {peaks.min():.1%}, {joules:.4f} J on 13C")
         print(f"  {seconds:.0f} s, {memory / 2**20:.0f} MiB", flush=True)
-    others(seed, folder, *(str(SAMPLES / name) for name in ("amide-950", "carbonyl-600")))
 
 
 def others(seed, folder, *typed):

@@ -45,8 +45,8 @@ class Plan:
     """A plan is a checked request with its analysis. Its `seconds` count against a time limit.
 
     The sample loses its signal in `t2_s`. Unless the `chosen` timings have one for the first pulse
-    of a site, its shape has the subject's settings. If the plan `keeps_t1`, the pulses in the middle
-    of a t1 stay as they are.
+    of a site, its shape has the subject's settings. If the plan `keeps_t1`, the pulses in the
+    middle of a t1 stay as they are.
     """
 
     request: RedesignRequest

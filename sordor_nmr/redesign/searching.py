@@ -181,7 +181,7 @@ def optimise(
 
 
 def _found_one_by_one(formulation: Formulation, b1: B1, bands: tuple[Range, ...]) -> Array | None:
-    """Give the phases that the joint pulses got when their lengths were chosen, if all have some."""
+    """Give the phases that the joint pulses got with their lengths, if all have some."""
     found = []
     for number in formulation.joint:
         part, timing = formulation.analysis.parts[number], formulation.timings[number]

@@ -33,7 +33,7 @@ class Heights:
 
 @dataclass(frozen=True, eq=False)
 class SweepAtNodes:
-    """These are the `lines` of each row, and the decoupler's `efficiency`, at a few values of B1."""
+    """These are each row's `lines` and the decoupler's `efficiency`, at a few values of B1."""
 
     offsets_hz: Array
     nodes: B1

@@ -169,7 +169,7 @@ def _beside_s(layout: ScanLayout, run: list[TimedPulse]) -> float:
 
 
 def _room_s(layout: ScanLayout, run: list[TimedPulse]) -> float:
-    """Find the longest steady delay on either side, up to the next tipping pulse, and the lesser."""
+    """Find the longest steady delay on each side, up to a tipping pulse. Give the shorter."""
 
     def longest(events: list[TimedEvent]) -> float:
         played = (placed.event for placed in events)

@@ -253,7 +253,7 @@ class Channels:
             raise
 
     def fitting(self, plan: Plan, refined: Callable[[Plan], Plan] = lambda plan: plan) -> Plan:
-        """Refine a plan. If another nucleus would then be unbalanced, leave the pulses in its t1."""
+        """Refine a plan. If that would unbalance another nucleus, leave the pulses in its t1."""
         try:
             (found := refined(plan)).formulation.delays()
         except InputError as error:
@@ -296,7 +296,7 @@ class Channels:
 class FirstPlan(Plan):
     """The first plan of an experiment brings what has been found out about its `modules`.
 
-    Those are the acquisitions of a scan, of which most experiments have one. The plan is the last's.
+    Each is one acquisition of a scan, and most experiments have only one. The plan is for the last.
     """
 
     modules: list[Channels] = field(kw_only=True)

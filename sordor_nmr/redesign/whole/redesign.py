@@ -5,8 +5,8 @@ Short pulses come first, so that longer ones are made for the shapes that play b
 Pulses that fail while other parts are still old are on probation: they stay only if the copy passes
 once those have had their turn.
 
-Mostly all goes well. So the steps are first taken on trust, and only their result is judged. If that
-fails, they are taken again with the judge after each, and no search is made twice.
+Mostly all goes well. So the steps are first taken on trust, and only their result is judged. If
+that fails, they are taken again with the judge after each, and no search is made twice.
 """
 
 import math

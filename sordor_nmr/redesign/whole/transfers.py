@@ -32,8 +32,8 @@ _TICK_S = 1e-6
 class Transfer:
     """Its two `delays` must change alike, and each can give up `spare_s`.
 
-    The coupling evolves for `shares` times that change more, in each period that it has. It `is_first`
-    if it follows the first pulse.
+    The coupling evolves for `shares` times that change more, in each period that it has. It
+    `is_first` if it follows the first pulse.
     """
 
     delays: tuple[DelayPlace, DelayPlace]
@@ -89,7 +89,7 @@ def _with_changes(timeline: Timeline, changes_s: dict[DelayPlace, float]) -> Tim
 def _transfers(
     layout: ScanLayout, spins: list[Spin], full_s: float, editor: Editor
 ) -> Iterator[Transfer]:
-    """Look between the pulses that tip a spin: for an echo on both, or for a pair of bare delays."""
+    """Look between the pulses that tip a spin, for an echo on both or for two bare delays."""
     acts = sorted(_acting(layout, spins), key=lambda act: act[0].start_s)
     borders = [n for n, (_, _, tipped) in enumerate(acts) if tipped < _INVERTS]
     end = len(layout.events)

@@ -200,6 +200,7 @@ def powers_of(result: Improvement) -> Iterator[str]:
             what = "shapes" + f" at {show_frequency(shape.rf_hz)}" * is_one_of_several
             yield (
                 f"Power of the {nucleus} {_DECOUPLER if shape.decouples else what}: {level}"
-                f"{setting['below_hard_pulse_db']:.2f} dB below the hard 90° pulse of {hard.reading}."
+                f"{setting['below_hard_pulse_db']:.2f} dB below the hard 90° pulse of "
+                f"{hard.reading}."
             )
         yield f"That was read from {hard.source}; make sure that it is a 90° pulse."
