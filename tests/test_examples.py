@@ -17,7 +17,7 @@ import sordor_nmr as sn
 from sordor_nmr.cli.main import EXAMPLES, app
 from sordor_nmr.decoupling import optimise
 from sordor_nmr.designer import result as attempts
-from sordor_nmr.redesign import searching
+from sordor_nmr.redesign import alone, searching
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -35,12 +35,14 @@ CODE = re.findall(r"```python\n(.*?)```", "".join(PAGES[name] for name in sorted
 @pytest.fixture(autouse=True)
 def lab(tmp_path, monkeypatch, stocked):
     """Each example gets a copy of the lab, and brief searches."""
-    for name, value in {"MOST_SEARCH_S": 0.3, "MOST_ALONE_S": 0.2, "FINISH_S": 0.1}.items():
+    for name, value in {"MOST_SEARCH_S": 0.3, "FINISH_S": 0.1}.items():
         monkeypatch.setattr(searching, name, value)
+    monkeypatch.setattr(alone, "MOST_ALONE_S", 0.2)
     usual = attempts.budget_seconds
     monkeypatch.setattr(attempts, "budget_seconds", lambda *given: min(usual(*given), 0.4))
     brief = optimise.Schedule((optimise.Stage(1, 60, 2),), 1)
     monkeypatch.setattr(optimise, "USUAL", brief)
+    monkeypatch.setattr(optimise, "BRISK", brief)
     shutil.copytree(stocked, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))

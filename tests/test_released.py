@@ -52,7 +52,7 @@ def test_a_morph_checkpoint():
     assert sorted(costs.ravel()) == pytest.approx(sorted(float(r["infidelity"]) for r in rows))
 
 
-@pytest.mark.parametrize(("version", "known"), [('"1"', True), ('"1.0"', True), ('"6"', False)])
+@pytest.mark.parametrize(("version", "known"), [('"1"', True), ('"1.0"', True), ('"7"', False)])
 @pytest.mark.parametrize(
     ("name", "key", "load"),
     [

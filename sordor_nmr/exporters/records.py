@@ -207,7 +207,7 @@ def _regions(texts: list[str], where: str) -> Regions:
         )
         return Regions(*ranges)
     except InputError as error:
-        raise InputError(f"{where}: in its SORDOR_ ranges, {error}") from None
+        raise InputError(f"{where}: SORDOR_BANDS_HZ or another of its ranges, {error}") from None
 
 
 def key(label: str) -> str:

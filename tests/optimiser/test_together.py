@@ -14,15 +14,23 @@ from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search
 from sordor_nmr.optimiser.together import coupled as propagators
 from sordor_nmr.optimiser.together.coupled import CoupledSignal, Network, PulseBlock
-from sordor_nmr.optimiser.together.problem import Delays, JointProblem, PathwayTerm, nearest
+from sordor_nmr.optimiser.together.problem import (
+    Delays,
+    JointProblem,
+    PathwayTerm,
+    PulseSize,
+    by_pulse,
+    nearest,
+)
 from sordor_nmr.optimiser.together.products import JointSearchProblem, PathwayCost
 
 B, RF, SLICES = 4.0, 0.4, 24
 DELAYS = Delays(np.zeros(2), np.full(2, -4.0), np.full(2, 4.0), np.zeros((0, 2)))
 ECHO = PathwayTerm(1.0, np.array([[0, 1, 0, 1], [0, 0, 2, 0]]), 2 + 0j, 0.3, np.array([1.0, -1.0]))
-PROBLEM = JointProblem(B, RF, SLICES, (-0.5, 0.5), B1.uniform(0.05), (0.0, -1.0), (ECHO,), DELAYS)
+SIZES = PulseSize(B, RF, SLICES), PulseSize(0.75 * B, 1.25 * RF, SLICES - 4)
+PROBLEM = JointProblem(SIZES, (-0.5, 0.5), B1.uniform(0.05), (0.0, -1.0), (ECHO,), DELAYS)
 GRID = Grid.uniform(SLICES, 7, B1((0.9, 1.05), (1, 2)), symmetric=False)
-PHASES = np.random.default_rng(1).uniform(-2, 2, (2, SLICES))
+PHASES = np.random.default_rng(1).uniform(-2, 2, 2 * SLICES - 4)
 
 
 def slopes(function, x, step=1e-6):
@@ -33,7 +41,8 @@ def slopes(function, x, step=1e-6):
 def echo_signal(phases, lag, offsets, scale):
     """90°, a delay, 180°: the part that EXORCYCLE keeps, against that of ideal pulses."""
     first, second = (
-        oracle.propagators(scale * RF * np.exp(1j * own), B / SLICES, offsets) for own in phases
+        oracle.propagators(scale * size.rf_ratio * np.exp(1j * own), size.step, offsets)
+        for own, size in zip(by_pulse(phases, SIZES), SIZES, strict=True)
     )
     plus = (first @ oracle.IZ @ first.conj().transpose(0, 2, 1))[:, 0, 1]
     minus = second[:, 1, 0] * plus * second[:, 0, 1].conj() * np.exp(-2j * np.pi * offsets * lag)
@@ -50,7 +59,7 @@ def test_the_loss_is_one_less_the_echo():
 def test_the_gradient_on_lone_spins():
     stays = PathwayTerm(0.4, np.array([[2, 0, 0, 0], [0, 0, 0, 2]]), 2j, 0.0, np.array([0.0, 1.0]))
     products = PathwayCost(replace(PROBLEM, terms=(ECHO, stays)), GRID, dtype=float)
-    x = np.r_[PHASES.ravel(), 100.0, 3.0]  # the first delay is past its bound
+    x = np.r_[PHASES, 100.0, 3.0]  # the first delay is past its bound
     expected = slopes(products.cost, x)
     products.cost(x)
     assert products.gradient() == pytest.approx(expected, abs=1e-7)
@@ -61,7 +70,7 @@ def test_no_wrong_angle_gains(height, seed):
     """Staying in the plane has cos²(θ/2), which alone would send the angle to zero."""
     term = PathwayTerm(1.0, np.array([[2, 0, 0, 0]]), 2 / (1 + height) + 0j, 0.0, np.zeros(2))
     products = PathwayCost(replace(PROBLEM, heights=(height,), terms=(term,)), GRID, dtype=float)
-    phases = np.random.default_rng(seed).uniform(-3, 3, (1, SLICES))
+    phases = np.random.default_rng(seed).uniform(-3, 3, SLICES)
     assert products.losses(phases, np.zeros(2)).min() > -1e-9
 
 
@@ -69,7 +78,7 @@ def test_the_search_finds_an_echo():
     (trial,), _ = search([[JointSearchProblem(PROBLEM)]], SearchBudget(0.3))
     x = trial.best[0].phases
     lag = ECHO.lag + ECHO.lags @ DELAYS.at(x[-2:])
-    signal = echo_signal(x[:-2].reshape(2, -1), lag, np.linspace(-0.5, 0.5, 40), 1.0)
+    signal = echo_signal(x[:-2], lag, np.linspace(-0.5, 0.5, 40), 1.0)
     assert signal.real.mean() > 0.98 and signal.real.min() > 0.9
 
 
@@ -124,10 +133,14 @@ class TwoSpins:
     def signal(self, phases, changes, offset, scale):
         whole, free = np.eye(4), self.drift + offset * self.fz
         for pulse, time in enumerate(np.array([3.0, 2.0]) + changes):
-            for n, phase in enumerate(phases[pulse]):
+            for n, phase in enumerate(by_pulse(phases, SIZES)[pulse]):
                 whole = self.kick @ whole if (pulse, n) == (1, SLICES // 2) else whole
-                rf = scale * RF * (np.cos(phase) * self.fx + np.sin(phase) * self.fy)
-                whole = expm(-2j * np.pi * (free + rf) * B / SLICES) @ whole
+                rf = (
+                    scale
+                    * SIZES[pulse].rf_ratio
+                    * (np.cos(phase) * self.fx + np.sin(phase) * self.fy)
+                )
+                whole = expm(-2j * np.pi * (free + rf) * SIZES[pulse].step) @ whole
             whole = expm(-2j * np.pi * free * time) @ whole
         signal = np.trace(self.seen @ whole @ self.start @ whole.conj().T)
         return (signal * np.exp(0.8j * np.pi * offset)).real
@@ -140,10 +153,10 @@ def test_coupled_spins_and_their_derivatives(monkeypatch, strong, kick_deg):
     spins.kick = np.kron(oracle.rotations(kick_deg, np.full(1, 0.3))[0], spins.one)
     if strong:  # what serves any spins must serve these too
         monkeypatch.setattr(propagators, "OneSpin", propagators.AnySpins)
-    coupled = CoupledSignal(spins.network(), GRID, B, RF, float)
+    coupled = CoupledSignal(spins.network(), GRID, SIZES, float)
 
     def signal(phases, changes):
-        coupled.play(phases)
+        coupled.play(by_pulse(phases, SIZES))
         return coupled.signal(changes)
 
     members = zip(GRID.offsets, GRID.scales, strict=True)
@@ -151,5 +164,5 @@ def test_coupled_spins_and_their_derivatives(monkeypatch, strong, kick_deg):
     by_phases = slopes(lambda x: signal(x, changes) @ GRID.weights, PHASES)
     by_changes = slopes(lambda x: signal(PHASES, x) @ GRID.weights, changes)
     assert signal(PHASES, changes) == pytest.approx(expected, abs=1e-10)
-    assert coupled.by_phases(GRID.weights) == pytest.approx(by_phases, abs=1e-8)
+    assert coupled.by_phases(GRID.weights, [0, 1]) == pytest.approx(by_phases, abs=1e-8)
     assert coupled.by_changes(GRID.weights) == pytest.approx(by_changes, abs=1e-8)

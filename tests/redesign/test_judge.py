@@ -144,7 +144,9 @@ def test_what_a_decoupler_makes_of_antiphase_counts(tmp_path):
     program = AMIDE.replace("d4-p16-p11-208u", "100u")
     weak = amide(tmp_path / "weak", program, plw12=18 / 36, pcpd2=800)
     strong = amide(tmp_path / "strong", program)
-    heights = [validate_experiment(each, offsets=41).peaks.height.mean() for each in (weak, strong)]
+    verdicts = [validate_experiment(each, offsets=41) for each in (weak, strong)]
+    ppm = verdicts[0].channel.ppm(verdicts[0].offsets_hz)
+    heights = [each.peaks.height[(ppm > 4.4) & (ppm < 11.05)].mean() for each in verdicts]
     worse, better = (weak, strong) if heights[0] < heights[1] else (strong, weak)
     loss = losses(better, worse)["the mean decoupled peak along 1H"]
     assert [loss.after, loss.before] == pytest.approx(sorted(heights), abs=1e-3)

@@ -30,7 +30,7 @@ def protons(tmp_path_factory):
 def test_a_soft_pulse_is_no_part_of_the_hard_one_beside_it(protons):
     assert [site.flip_deg for site in protons.analysis.sites] == [90, 180, 90, 180, 90, 180]
     assert [each.label.name for each in protons.analysis.left] == ["p11"] * 4
-    assert [part.role for part in protons.analysis.parts] == ["rotate1", "refocus2"]
+    assert [part.role for part in protons.analysis.parts] == ["rotate1", "refocus2", "invert3"]
 
 
 def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
@@ -40,12 +40,12 @@ def test_the_cost_sees_the_water_as_the_simulator_does(protons, tmp_path):
         protons.formulation,
         np.random.default_rng(3),
     )
-    phases = np.cumsum(rng.normal(0, 0.3, (2, settings.slices)), axis=1)
+    phases = np.cumsum(rng.normal(0, 0.3, (3, settings.slices)), axis=1)
     changes_s = rng.uniform(20e-6, 200e-6, len(formulation.adjustable)).round(7)
-    network, grid = solvent_network(formulation, settings.slices, ((125, 155),), SPREAD)
+    network, grid = solvent_network(formulation, ((125, 155),), SPREAD)
     width = settings.width_hz
-    water = CoupledSignal(network, grid, settings.duration_s * width, settings.rf_hz / width, float)
-    water.play(phases)
+    water = CoupledSignal(network, grid, formulation.sizes, float)
+    water.play([phases[number] for number in formulation.order])
     changed = {d.where: s for d, s in zip(formulation.adjustable, changes_s, strict=True)}
     write_files(tmp_path, protons.draft.written(protons.pulses(list(phases)), changed).files)
     played = Experiment(tmp_path / "experiment").read().as_run

@@ -65,14 +65,15 @@ def test_the_decoupler_pays_for_the_pulses_and_protons_tell_their_cost(made):
     assert after["15N"]["joules"] <= before["15N"]["joules"]
     assert after["1H"]["joules"] > 2 * before["1H"]["joules"]
     assert any("times the energy on 1H" in note for note in result.summary()["notes"])
-    # By hand, from the files: five pulses of constant amplitude, and 16 of the decoupler's 40 ms.
+    # By hand, from the files: the pulses of constant amplitude, and 16 of the decoupler's 40 ms.
     stated = json.loads((folder / "pulses.json").read_text())
     (decoupler,), pulse = stated["decouplers"], stated["pulses"][-1]
     waveform = oracle.topspin_waveform(folder / decoupler["files"]["topspin"])
     joules = (
         decoupler["power_w"] * np.mean(np.abs(waveform[: round(0.4 * waveform.size)]) ** 2) * 0.016
     )
-    joules += 5 * pulse["power_w"] * pulse["duration_s"]
+    on_nitrogen = [each for each in stated["pulses"] if each["nucleus"] == "15N"]
+    joules += sum(len(p["replaces"]) * p["power_w"] * p["duration_s"] for p in on_nitrogen)
     assert stated["load"]["15N"]["joules"] == pytest.approx(joules, rel=0.01)
     assert pulse["power_w"] == pytest.approx(200 * (4 * 40e-6 * pulse["rf_hz"]) ** 2)
 
@@ -152,14 +153,14 @@ def test_a_limit_on_the_energy(tmp_path):
 
 
 def test_a_limit_for_all_channels_asks_nothing_of_one_that_cannot_save(tmp_path):
-    allowances = planned(amide(tmp_path), max_energy="80%").channels.allowances
+    allowances = planned(amide(tmp_path), max_energy="80%").modules[0].allowances
     assert [own.limit / own.before for own in allowances.values()] == pytest.approx([1, 0.8])
 
 
 def test_the_decoupler_covers_what_the_old_one_did_beside_the_band():
-    (old,) = planned("hsqc", "13C", band_hz="-5k:25k").channels.decouplers.values()
+    (old,) = planned("hsqc", "13C", band_hz="-5k:25k").modules[0].decouplers.values()
     assert old.request.regions.bands == (pytest.approx((-0.5 / 26e-6, 25e3)),)
-    wider = planned("hsqc", "13C", band_hz="-5k:5k", field_t="1500MHz").channels.decouplers["13C"]
+    wider = planned("hsqc", "13C", band_hz="-5k:5k", field_t="1500MHz").modules[0].decouplers["13C"]
     ((low, high),) = wider.request.regions.bands
     assert min(-low, high) > 20e3 and max(-low, high) < 28e3  # its WURST sweeps 56 kHz of 61
 
@@ -207,7 +208,7 @@ def test_another_magnet_and_probe_give_parameters_that_agree(run, tmp_path):
 
 def test_values_by_nucleus():
     found = fields_by_nucleus(
-        {"C13": "160ppm"}, None, {"": "9k", "1h": 15e3}, None, "4:5ppm", {"15N": "50mJ"}
+        {"C13": "160ppm"}, None, {"": "9k", "1h": 15e3}, None, "4:5ppm", {"15N": "50mJ"}, None
     )
     assert (found["rf_hz"], found["spared_ppm"]) == (9e3, ((4, 5),))
     assert found["by_nucleus"]["13C"]["bandwidth_ppm"] == 160

@@ -47,7 +47,7 @@ def test_it_holds_after_everyday_edits(hsqc, edit):
     ("edit", "said"),
     [
         ("sw1=46", "15N width of up to 44.8 ppm"),
-        ("sw=17", "1H width of up to 16 ppm"),
+        ("o1p=6", "1H carrier within"),
         ("td=4096", "acquisition of up to 160 ms"),
         ("p3=200us", "hard 15N pulse of up to"),
     ],

@@ -338,7 +338,8 @@ class TopSpinExperiment(Experiment, Result):
 
     def _once(self, what: object, play: Callable[[], _Played]) -> _Played:
         """Run the program, unless that was done lately with the same settings."""
-        key = what, self._is_uniform, repr((self.parameters.changes, self.hard_pulses))
+        settings = repr((self.parameters.changes, self.hard_pulses))
+        key = what, settings, self._is_uniform, self.row_order
         if key not in self._played:
             if len(self._played) >= _MOST_KEPT:
                 del self._played[next(iter(self._played))]

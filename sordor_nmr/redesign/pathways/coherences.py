@@ -151,7 +151,9 @@ def find_pathways(scan: IdealScan, levels: Eigenbasis) -> Pathways:
         later = {turn.channel for turn in scan.turns[place:]}
         done = np.array([channel not in later for channel in levels.groups])
         possible.append((kinds[:, None, done] == seen[None, :, done]).all(axis=2).any(axis=1))
-    windings = np.outer(scan.areas[:, 2], kinds @ _hz_per_t(levels))
+    windings = np.zeros((len(phases), len(kinds)))
+    if scan.areas.any():  # a sequence has no gradients, and its channels need be no nuclei
+        windings = np.outer(scan.areas[:, 2], kinds @ _hz_per_t(levels))
     to_come, wound = _still_to_wind(windings, possible), np.zeros(1)
     for place, phase in enumerate(phases):
         if place:
