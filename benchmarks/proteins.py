@@ -18,7 +18,7 @@ from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.ideal_pulses import turning_pulses
 
-UBIQUITIN = "jlorieau+pocketchemist-nmr/data/bruker/CD20170124_av500hd_"
+UBIQUITIN = "pocketchemist-nmr/data/bruker/CD20170124_av500hd_"
 ACTS = 0.2  # in |B|²; a pulse that does less to the signal's spins is meant for others
 
 

@@ -190,3 +190,16 @@ def test_a_delay_that_runs_out_fails_only_on_rows_that_are_given(tmp_path):
 def test_the_decoupler_is_the_one_that_the_comments_name(tmp_path):
     text = "1 ze\n2 d1 do:f2\np1 pl12:f2\ngo=2 cpd2:f2\nexit\n;cpdprg2: waltz16\n"
     assert bare(tmp_path, text).timeline.decoupled["13C"].file == "waltz16"
+
+
+def test_a_row_that_was_read_is_read_anew_after_a_change(tmp_path):
+    experiment = Experiment(write_folder(tmp_path, scan("p1 ph0")))
+
+    def length_s(of):
+        return next(of.read().timeline.bursts).duration_s
+
+    assert length_s(experiment) == pytest.approx(10e-6)
+    assert length_s(experiment.with_values({"p1": 7})) == pytest.approx(7e-6)
+    assert length_s(experiment) == pytest.approx(10e-6)
+    experiment.change({"p1": 8})
+    assert length_s(experiment) == pytest.approx(8e-6)

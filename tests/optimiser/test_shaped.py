@@ -10,10 +10,11 @@ import sordor_nmr
 from sordor_nmr.formats.manifest import read_pulses
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.optimiser.limiter import outphased
 from sordor_nmr.optimiser.matched_sets import shaped
 from sordor_nmr.optimiser.objective import MeanAndWorstCost
 from sordor_nmr.optimiser.problem import Problem, coarse_grid
-from sordor_nmr.optimiser.waveforms import ShapedObjective
+from sordor_nmr.optimiser.waveforms import BothLinesCost, ShapedObjective
 
 BESIDE = Regions(((1.0, 1.4),), ((-1.3, -1.1),), ((-0.3, 0.2),))
 CARBONYLS = (
@@ -113,3 +114,23 @@ def test_a_varying_amplitude_beats_a_constant_one_of_the_same_rms(tmp_path):
 )
 def test_what_cannot_be_shaped_is_refused(run, words, message):
     assert message in run("design --nucleus 13C", words, code=2)
+
+
+def test_the_gradient_for_both_lines_of_a_doublet():
+    problem = Problem(180, 3.0, 0.4, b1=B1.uniform(0.1), peak=2.0, coupling=0.8)
+    grid, rng = coarse_grid(problem), np.random.default_rng(2)
+    cost = BothLinesCost(problem, grid, 1, float)
+    x = cost.parameters(rng.standard_normal(2 * grid.slices).view(complex))
+    cost.cost(x)
+    slopes = cost.gradient()
+    for step in rng.standard_normal((3, x.size)):
+        change = (cost.cost(x + 1e-6 * step) - cost.cost(x - 1e-6 * step)) / 2e-6
+        assert slopes @ step == pytest.approx(change, rel=1e-5, abs=1e-8)
+
+
+def test_phases_at_full_amplitude_can_stand_in_for_a_waveform():
+    times = np.linspace(-1, 1, 200)
+    waveform, offsets = np.exp(-2 * times**2 + 3j * times), np.linspace(-2.9, 3, 9)
+    shaped_ones = oracle.propagators(waveform, 1 / 200, offsets)
+    constant = oracle.propagators(np.exp(1j * outphased(waveform)), 1 / 800, offsets)
+    assert oracle.infidelity(shaped_ones, constant).max() < 1e-6

@@ -135,11 +135,8 @@ class TwoSpins:
         for pulse, time in enumerate(np.array([3.0, 2.0]) + changes):
             for n, phase in enumerate(by_pulse(phases, SIZES)[pulse]):
                 whole = self.kick @ whole if (pulse, n) == (1, SLICES // 2) else whole
-                rf = (
-                    scale
-                    * SIZES[pulse].rf_ratio
-                    * (np.cos(phase) * self.fx + np.sin(phase) * self.fy)
-                )
+                axis = np.cos(phase) * self.fx + np.sin(phase) * self.fy
+                rf = scale * SIZES[pulse].rf_ratio * axis
                 whole = expm(-2j * np.pi * (free + rf) * SIZES[pulse].step) @ whole
             whole = expm(-2j * np.pi * free * time) @ whole
         signal = np.trace(self.seen @ whole @ self.start @ whole.conj().T)

@@ -205,3 +205,30 @@ def test_what_a_scan_returns_to_z_must_stay_there(tmp_path):
         for p1, own in ((20, {"p1": 20, "p2": 40}), (2, {"p1": 2, "p2": 4}))
     )
     assert not any("on z" in name for name in losses(weak, strong))
+
+
+def test_the_line_that_is_rejected_must_stay_away(tmp_path):
+    """After 1/4J the lines lie at ±45°, and a pulse about one of them stores the other."""
+    body = "p1 ph1\nd2\n(center (p2 ph0) (p4 ph0):f2)\nd2\np1 ph4\np16:gp1\n1m\np1 ph0"
+    program = scan(body, "ph4=(8) 1\nph31=0")
+    values = {"gpz1": 50, "gpnam1": "SINE.100", "SW_h": 2000, "p3": 1, "p4": 2}
+    old, new = (
+        write_folder(tmp_path / name, program, d2=seconds, **values)
+        for name, seconds in (("old", 1 / 8 / 145), ("new", 1.3 / 8 / 145))
+    )
+    loss = losses(old, new, spins="CH", b1=B1())["the line that is to be rejected"]
+    assert loss.before < 0.06
+    assert loss.after == pytest.approx(np.tan(0.3 * np.pi / 4), abs=0.04)
+
+
+def test_half_the_spread_of_b1_comes_from_the_nodes_of_the_whole(tmp_path):
+    folder = hmqc(tmp_path)
+    whole, half = (
+        plan_for(RedesignRequest(folder, b1=B1.uniform(spread))).modules[0].meter
+        for spread in (0.1, 0.05)
+    )
+    found, simulated, wider = (
+        meter.along(meter.original.experiment, "13C", B1.uniform(spread)).peak
+        for meter, spread in ((whole, 0.05), (half, 0.05), (whole, 0.1))
+    )
+    assert found == pytest.approx(simulated, abs=2e-4) and np.abs(wider - found).max() > 0.005

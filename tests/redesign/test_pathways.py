@@ -9,6 +9,7 @@ from spin_systems import assumed_system
 from sordor_nmr import Experiment, Pulse, load_sequence
 from sordor_nmr.model.editor import NEW
 from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.redesign.pathways import coherences
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis, find_pathways
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import ideal_scan
@@ -118,6 +119,15 @@ def test_the_pathways_add_up_to_the_simulated_signal(row):
     simulated = Detection([timeline], system).lines(np.array([300.0]))[0, 0, :, 0]
     assert summed == pytest.approx(simulated, abs=2e-3)
     assert np.abs(pathways.amplitudes).sum() == pytest.approx(1, abs=0.01)
+
+
+def test_no_pathway_is_dropped_early_that_the_gradients_would_refocus(monkeypatch):
+    timeline = Experiment("hsqc").read(2).timeline
+    pruned, _ = pathways_of(timeline, "13C")
+    monkeypatch.setattr(coherences, "_still_to_wind", lambda windings, _: [None] * len(windings))
+    every, _ = pathways_of(timeline, "13C")
+    assert np.array_equal(pruned.orders, every.orders) and len(every.orders)
+    assert pruned.amplitudes == pytest.approx(every.amplitudes)
 
 
 def test_each_coupled_spin_has_its_own_pathway():

@@ -1,3 +1,4 @@
+import multiprocessing
 import threading
 
 import numpy  # noqa: F401  (it loads the BLAS whose threads are counted)
@@ -34,3 +35,11 @@ def test_the_caller_s_blas_threads_come_back_after_runs_that_overlap():
         assert threads() == {1}
         second.__exit__(None, None, None)
         assert threads() == before
+
+
+def test_processes_start_only_with_the_first_task():
+    before = len(multiprocessing.active_children())
+    with workers(2) as executor:
+        assert len(multiprocessing.active_children()) == before
+        assert executor.submit(abs, -3).result() == 3
+        assert len(multiprocessing.active_children()) == before + 2
