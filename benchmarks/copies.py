@@ -2,7 +2,8 @@
 
 DIR and LIST are as for survey.py. Every liquid gets `design --for` with no option. The written copy
 is then held against the original by `validate`, at offsets, rows, couplings, sizes and spreads of
-B1 that neither the search nor its judge uses.
+B1 that neither the search nor its judge uses. Where only a protein's amides give peaks, the phase
+along 1H is compared over their shifts, and all else over the whole spectral width.
 """
 
 import sys
@@ -18,7 +19,7 @@ from survey import folders
 from sordor_nmr import Experiment, InputError, design_for, validate_experiment
 
 SIZES, SPREADS, COUPLINGS = ("13kDa", "33kDa"), ("7%", "12%"), (0.94, 1.06)
-OFFSETS, FURTHEST_ROW = 77, 700
+OFFSETS, FURTHEST_ROW, AMIDES = 77, 700, "6:11ppm"
 # A copy counts as worse if it loses more: of a mean, of the highest peak, in degrees, of a peak
 OF_A_MEAN, OF_THE_HIGHEST, DEGREES, SIDEBAND = 0.01, 0.02, 3.0, 0.005
 
@@ -50,7 +51,7 @@ def mean_peak(row):
     return (row.peak * row.best).mean()
 
 
-def losses(old, new, whole):
+def losses(old, new, whole, unphased):
     """Yield what is worse. The `whole` of it is looked at only in the first row."""
     heights = old.sample.heights, new.sample.heights
     if on_the_same_shifts(old, new):
@@ -68,21 +69,26 @@ def losses(old, new, whole):
         after = new.sweeps[nucleus]
         if mean_peak(after) < mean_peak(before) - OF_A_MEAN * before.best:
             yield f"mean peak along {nucleus} {mean_peak(before):.3f} -> {mean_peak(after):.3f}"
-        if after.residual_phase_deg > max(before.residual_phase_deg + DEGREES, 2 * DEGREES):
+        most_deg = max(before.residual_phase_deg + DEGREES, 2 * DEGREES)
+        if nucleus != unphased and after.residual_phase_deg > most_deg:
             phases = f"{before.residual_phase_deg:.1f} -> {after.residual_phase_deg:.1f}"
             yield f"phase along {nucleus} {phases}"
         if after.largest_sideband > 1.2 * before.largest_sideband + SIDEBAND:
             yield f"sidebands {before.largest_sideband:.1%} -> {after.largest_sideband:.1%}"
 
 
-def held_against(folder, copy):
+def held_against(folder, copy, only_amides):
     def checked(source, **options):
         return validate_experiment(source, offsets=OFFSETS, with_losses=False, **options)
 
     worse, gain = [], None
-    for name, options in cases(checked(folder)):
+    tried = dict(cases(checked(folder)))
+    for name in ("as it is", *(f"B1 {spread}" for spread in SPREADS)) if only_amides else ():
+        tried[f"{name}, over the amides"] = tried[name] | {"band_hz": AMIDES}
+    for name, options in tried.items():
+        unphased = "1H" if only_amides and "band_hz" not in options else None
         old, new = checked(folder, **options), checked(copy, **options)
-        worse += [f"{name}: {loss}" for loss in losses(old, new, "row" not in options)]
+        worse += [f"{name}: {loss}" for loss in losses(old, new, "row" not in options, unphased)]
         if name == "as it is" and on_the_same_shifts(old, new):
             gain = new.sample.heights.mean / old.sample.heights.mean - 1
     return gain, worse
@@ -102,7 +108,8 @@ def surveyed(place):
         if result.is_changed:
             with tempfile.TemporaryDirectory() as scratch:
                 result.save(Path(scratch, "new"))
-                row["gain"], worse = held_against(folder, Path(scratch, "new", "experiment"))
+                copy, amides = Path(scratch, "new", "experiment"), result.whole.original.amide_band
+                row["gain"], worse = held_against(folder, copy, bool(amides))
             row["outcome"] = "WORSE" if worse else "gains"
             row["text"] = "; ".join(
                 [f"{row['gain']:+.1%}" if row["gain"] else "?", result.view().title, *worse]
