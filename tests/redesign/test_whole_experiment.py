@@ -15,7 +15,7 @@ from sordor_nmr.api.design_for import fields_by_nucleus
 from sordor_nmr.consoles.parameters import read_parameters
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.redesign.judge import judgement
-from sordor_nmr.redesign.whole.channels import added_energy
+from sordor_nmr.redesign.whole.energy import added_energy
 from sordor_nmr.report.view import summary
 
 SPREAD = B1.uniform(0.1, 5)

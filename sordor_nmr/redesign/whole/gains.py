@@ -8,7 +8,8 @@ from sordor_nmr.redesign.judge.measure import EVENNESS, HEIGHT, OTHER, SIDEBAND
 from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.plan import NewPulses, Plan
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
-from sordor_nmr.redesign.whole.channels import Channels, added_energy, decoupling_loss
+from sordor_nmr.redesign.whole.channels import Channels
+from sordor_nmr.redesign.whole.energy import added_energy, decoupling_loss
 from sordor_nmr.support.errors import InputError
 
 # Gains in the mean and in the lowest peak, below both of which new pulses are not worth having.

@@ -17,8 +17,8 @@ from sordor_nmr.redesign.judge.other_spins import MOST_OFF_Z
 from sordor_nmr.redesign.judge.sweeps import Heights
 from sordor_nmr.redesign.plan import NewPulses
 from sordor_nmr.redesign.sources.original import Original, left_on_z
-from sordor_nmr.redesign.whole.channels import Allowance
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
+from sordor_nmr.redesign.whole.energy import Allowance
 from sordor_nmr.redesign.whole.redesign import WholeRedesign
 from sordor_nmr.simulator.signal_profile import holding_ranges
 from sordor_nmr.support.arrays import Array

@@ -28,8 +28,9 @@ from sordor_nmr.redesign.plan import NewPulses, Plan, make_pulses
 from sordor_nmr.redesign.sources.experiment import WorkingCopy
 from sordor_nmr.redesign.sources.original import Original
 from sordor_nmr.redesign.whole.bounds import bounds_of
-from sordor_nmr.redesign.whole.channels import Channels, FirstPlan, added_energy
+from sordor_nmr.redesign.whole.channels import Channels, FirstPlan
 from sordor_nmr.redesign.whole.decoupler import NewDecoupler
+from sordor_nmr.redesign.whole.energy import added_energy
 from sordor_nmr.redesign.whole.gains import Gains, TriedPulses, mendable_kinds, second_try
 from sordor_nmr.redesign.whole.state import DECOUPLER, DELAYS, PULSES, RedesignState, Step, WayBack
 from sordor_nmr.redesign.whole.transfers import shorter_delays
