@@ -24,7 +24,7 @@ OFFSETS, FURTHEST_ROW, AMIDES = 77, 700, "6:11ppm"
 OF_A_MEAN, OF_THE_HIGHEST, DEGREES, SIDEBAND = 0.01, 0.02, 3.0, 0.005
 
 
-def cases(verdict):
+def cases(verdict, rows):
     spins, system = verdict.spins, verdict.spins.system
     yield "as it is", {"spins": spins}
     for spread in SPREADS:
@@ -35,7 +35,7 @@ def cases(verdict):
         scaled = {pair: factor * hertz for pair, hertz in system.couplings_hz.items()}
         other = replace(spins, system=replace(system, couplings_hz=scaled))
         yield f"J times {factor}", {"spins": other}
-    for row in {min(7, verdict.rows), min(round(0.62 * verdict.rows), FURTHEST_ROW)} - {0, 1}:
+    for row in {min(7, rows), min(round(0.62 * rows), FURTHEST_ROW)} - {0, 1}:
         yield f"row {row}", {"spins": spins, "row": row}
 
 
@@ -77,14 +77,20 @@ def losses(old, new, whole, unphased):
             yield f"sidebands {before.largest_sideband:.1%} -> {after.largest_sideband:.1%}"
 
 
-def held_against(folder, copy, only_amides):
-    def checked(source, **options):
-        return validate_experiment(source, offsets=OFFSETS, with_losses=False, **options)
+def checked(source, **options):
+    return validate_experiment(source, offsets=OFFSETS, with_losses=False, **options)
 
-    worse, gain = [], None
-    tried = dict(cases(checked(folder)))
-    for name in ("as it is", *(f"B1 {spread}" for spread in SPREADS)) if only_amides else ():
-        tried[f"{name}, over the amides"] = tried[name] | {"band_hz": AMIDES}
+
+def held_against(folder, copy, only_amides):
+    """Give the gain of the first acquisition, and what is worse in any."""
+    worse, gain, first = [], None, checked(folder)
+    tried = dict(cases(first, 0 if first.other_acquisitions else first.rows))
+    for name in ("as it is", *(f"B1 {spread}" for spread in SPREADS)):
+        if only_amides:
+            tried[f"{name}, over the amides"] = tried[name] | {"band_hz": AMIDES}
+        for other in first.other_acquisitions:
+            own = {"acquisition": other.acquisition, "spins": other.spins}
+            tried[f"{name}, acquisition {other.acquisition}"] = tried[name] | own
     for name, options in tried.items():
         unphased = "1H" if only_amides and "band_hz" not in options else None
         old, new = checked(folder, **options), checked(copy, **options)

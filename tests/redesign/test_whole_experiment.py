@@ -232,3 +232,12 @@ def test_values_by_nucleus():
 def test_bad_requests_are_refused(run, tmp_path, arguments, named):
     assert named in run("design --for", arguments, code=2)
     assert not list(tmp_path.iterdir())
+
+
+def test_no_slot_is_kept_for_a_decoupler_that_has_had_its_turn(tmp_path):
+    """The shorter hard pulse comes first, and here that is on the decoupled nucleus."""
+    first = planned(hmqc(tmp_path, p1=15, p2=30))
+    (channels,) = first.modules
+    assert channels.original.nuclei == ["13C", "1H"]
+    last = channels.plan("1H", first.working).subject.surroundings
+    assert last.most_shapes == first.working.editor.room_for_shapes

@@ -154,7 +154,7 @@ class ExperimentSubject:
         if original.is_a_module:
             kept = _SHAPES_KEPT[False] * (len(later) + min(original.reading.acquisition - 1, 2))
         elif not self.request.keep_decoupling:
-            kept += len(original.timeline.decoupled)
+            kept += len(original.timeline.decoupled.keys() & {nucleus, *later})
         return Surroundings(
             original.regions(nucleus).spared,
             original.solvent_on(nucleus),

@@ -305,6 +305,7 @@ class WholeRedesign(Interruptible):
             raise InputError(f"{old.keeps}, and the new one gained little or nothing")
         # Pulses that were asked for must be paid for, and so must a limit that was given.
         is_needed = must_save and (nucleus in self.original.asked or not state.made_for(nucleus))
+        is_needed |= must_save and state.on_probation is not None  # which is reviewed later
         judgement, objection = self._judged(working, KINDS if is_needed else ())
         if objection and not is_needed:
             raise InputError(f"with a new one {objection}")
