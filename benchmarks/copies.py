@@ -67,6 +67,8 @@ def losses(old, new, whole, unphased):
         yield f"solvent on z {old.solvent.mz:.2f} -> {new.solvent.mz:.2f}"
     for nucleus, before in old.sweeps.items() if whole else ():
         after = new.sweeps[nucleus]
+        if not np.allclose(after.offsets_hz, before.offsets_hz, atol=before.offsets_hz.max() / 50):
+            continue  # the folder was relabelled after its run, and the copy has the true width
         if mean_peak(after) < mean_peak(before) - OF_A_MEAN * before.best:
             yield f"mean peak along {nucleus} {mean_peak(before):.3f} -> {mean_peak(after):.3f}"
         most_deg = max(before.residual_phase_deg + DEGREES, 2 * DEGREES)

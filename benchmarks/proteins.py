@@ -1,8 +1,9 @@
 """What `design --for` gains on a protein, beside perfect pulses: python benchmarks/proteins.py DIR
 
-DIR is as for survey.py, and the sample files must lie beside the project. The gain is read back
-from the written copy by `validate`. Perfect pulses take no time and feel neither offset nor B1.
-They stand in the original, with its delays and its decoupler.
+DIR is as for survey.py, and the sample files must lie beside the project. Perfect pulses take no
+time and feel neither offset nor B1. They stand in the original, with its delays and its decoupler,
+and are measured as the judge measures the copy. `validate` then reads the copy back on other
+shifts.
 """
 
 import sys
@@ -23,7 +24,7 @@ ACTS = 0.2  # in |B|²; a pulse that does less to the signal's spins is meant fo
 
 
 def perfect_gain(source, options):
-    meter = plan_for(RedesignRequest(source, **options)).channels.meter
+    meter = plan_for(RedesignRequest(source, **options)).modules[0].meter
     experiment, b1 = meter.original.experiment, meter.original.request.b1
     row = meter.rows(experiment, 1)[0]
     labels = set()
@@ -41,13 +42,14 @@ def report(source, sample, field=None):
     typed = f"--field {field}" if field else ""
     typed += " --sample 40kDa" if sample == "40kDa" else ""  # the other is the default
     with tempfile.TemporaryDirectory() as name:
-        _, seconds, memory = design_for(source, typed, 0, Path(name))
+        data, seconds, memory = design_for(source, typed, 0, Path(name))
         copy = validate_experiment(Path(name, "experiment"), sample=sample, with_losses=False)
     original = validate_experiment(source, **options, with_losses=False)
-    before, after = (each.sample.heights.mean for each in (original, copy))
+    by_validate = copy.sample.heights.mean / original.sample.heights.mean - 1
+    before, after = data["sample"]["mean_height_before"], data["sample"]["mean_height"]
     print(
         f"{source.name}, {sample}: {before:.3f} -> {after:.3f}, {after / before - 1:+.1%}; "
-        f"perfect pulses {perfect_gain(source, options):+.1%}; "
+        f"perfect pulses {perfect_gain(source, options):+.1%}; by validate {by_validate:+.1%}; "
         f"{seconds:.0f} s, {memory / 2**20:.0f} MiB",
         flush=True,
     )

@@ -32,7 +32,7 @@ _MEMORY = 100  # of L-BFGS, whose own time is small beside that of a gradient he
 # Where a coupling turns so far within a pulse and the loss is so large, the pulses have far to
 # move. So a rough descent follows, which takes so many times the budget.
 STRONG_COUPLING, _SPOILT, _ROUGH_LONGER = 0.1, 0.03, 3.0
-_ROUGH_LONE_SHARE, _ROUGH_WORST_EXPONENT = 0.01, 0.35
+_ROUGH_LONE_SHARE, _ROUGH_WORST_EXPONENT = 0.01, 0.6
 _WITH_DELAYS = 0.7  # the share of the time in which the delays still move
 
 
