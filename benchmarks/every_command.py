@@ -46,8 +46,8 @@ compare {0}/profile
 compare {0}/states --out compared
 phase {0}/spectrum --pulses 13C_600 --out corrected
 phase {0}/many_spectra --pulses 13C_600 --out corrected
-b1 {0}/nutation
-b1 {0}/long_nutation
+b1 {0}/nutation --out b1.csv
+b1 {0}/long_nutation --out b1.csv
 morph --out map --max-b 2 --step-b 1 --step-q 0.5
 morph --out map --max-b 9 --step-b 1 --step-q 0.1
 """
@@ -91,9 +91,9 @@ def main(wanted):
         # A child inherits its parent's peak memory, so another process writes the inputs.
         process([__file__, "--write", folder])
         commands = [shlex.split(line.format(folder)) for line in lines]
-        shell = [process(["-m", "sordor_nmr", *words], (0, 1, 3)) for words in commands]
         imports_s = min(process(IMPORTS)[0] for _ in range(3))
         print(f"imports: {imports_s:.2f} s")
+        shell = [process(["-m", "sordor_nmr", *words], (0, 1, 3)) for words in commands]
         for line, words, (seconds, megabytes) in zip(lines, commands, shell, strict=True):
             warm_s = min(from_python(words) for _ in range(1 + (seconds < 10 * imports_s)))
             ratios = f"{seconds / imports_s:5.1f} x, from Python {warm_s / imports_s:5.1f} x"

@@ -108,6 +108,7 @@ def command():
     commands = {
         "imports": IMPORTS,
         "design": f"{DESIGN} 13C --bw 40k".split(),
+        "the paper's pair": f"{DESIGN} 13C --bw 40k --b1 0".split(),
         "--help": ["-m", "sordor_nmr", "--help"],
         "bad option": f"{DESIGN} 12C --bw 40k".split(),
     }

@@ -82,14 +82,15 @@ def correct_phase(
         warnings.append(f"The pulses were made for {pulses.nucleus}, but the data is {observed}.")
     result = Correction(chosen, evidence, [part.label for part in data.parts], warnings)
 
+    offsets, before = first.offsets_hz, first.rows[evidence.row].copy()
     files: dict[str, str | bytes] = dict(data.files)
     for part in data.parts:
-        files |= part.encode(part.rows / carried(part.offsets_hz, result.sign))
+        factors = carried(part.offsets_hz, result.sign)
+        files |= part.encode(np.divide(part.rows, factors, out=part.rows))
     if isinstance(data.parameters, JcampParameters):
         for name in [name for name in files if Path(name).name.removesuffix("s") in _COMPANIONS]:
             files.setdefault(name[:-1] if name.endswith("s") else name + "s", files[name])
 
-    offsets, before = first.offsets_hz, first.rows[evidence.row]
     after = before / carried(offsets, result.sign)
     shown = [
         evidence.fits[s].apply(row, offsets).real for s, row in ((0, before), (result.sign, after))

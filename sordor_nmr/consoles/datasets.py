@@ -28,6 +28,7 @@ from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_bytes
 
 MAX_BYTES = 2**29
+_POINTS_AT_ONCE = 2**17
 _VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
 
 _HARD_PULSE_PROGRAMS = re.compile(r"zg(pg|dc|ig|gd|pr)?(0|30|45|60)?|s2pul", re.I)
@@ -103,15 +104,22 @@ def _transformed(
     mirrored: bool = False,
 ) -> Spectra:
     """Transform FIDs whose real and imaginary parts alternate. `write` gets them back like that."""
-    fids = np.ascontiguousarray(numbers, dtype=float).view(complex)
-    offsets = np.fft.fftshift(np.fft.fftfreq(fids.shape[1], 1 / sweep_hz))
+    rows = np.array(numbers, dtype=float, order="C").view(complex)
+    offsets = np.fft.fftshift(np.fft.fftfreq(rows.shape[1], 1 / sweep_hz))
+    for block in _blocks(rows):
+        block[:] = np.fft.fftshift(np.fft.fft(block), axes=1)
 
-    def encode(rows: Array) -> dict[str, bytes]:
-        return write(np.ascontiguousarray(np.fft.ifft(np.fft.ifftshift(rows, axes=1))).view(float))
+    def encode(spectra: Array) -> dict[str, bytes]:
+        for block in _blocks(spectra):
+            block[:] = np.fft.ifft(np.fft.ifftshift(block, axes=1))
+        return write(spectra.view(float))
 
-    return Spectra(
-        label, np.fft.fftshift(np.fft.fft(fids), axes=1), offsets, encode, delay_s, mirrored
-    )
+    return Spectra(label, rows, offsets, encode, delay_s, mirrored)
+
+
+def _blocks(rows: Array) -> list[Array]:
+    """Give views of a few rows each, so that no step copies all of a large data set."""
+    return np.array_split(rows, min(len(rows), rows.size // _POINTS_AT_ONCE + 1))
 
 
 def _bruker_raw(dataset: Dataset, parameters: JcampParameters, name: str) -> Spectra:

@@ -24,7 +24,8 @@ class Spectra:
     """Spectra are complex rows against rising offsets from the carrier, in the sense of exp(2πiνt).
 
     `delay_s` is the digital filter's group delay, left in the data. `mirrored` tells that the
-    vendor draws the axis the other way round. `encode` turns such rows back into files.
+    vendor draws the axis the other way round. `encode` turns such rows back into files, and may
+    overwrite them.
     """
 
     label: str

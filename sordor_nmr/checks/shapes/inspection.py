@@ -20,6 +20,7 @@ from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.simulator.signal_profile import band_within, first_order_s
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.parallel import run_all, workers
 
 USABLE = 0.02  # an infidelity
 _ASSUMED_DURATION_S = 1e-3
@@ -30,6 +31,7 @@ _FLAT = 1e-4  # a scatter that needs no better explanation
 LIMIT = USABLE
 """Up to this infidelity an offset, or the mean at one B1, counts as usable."""
 
+_SLICES_A_TASK = 2 * 10**8  # times offsets; about a third of a second
 B1_SCALES = np.linspace(0.5, 1.5, 201)
 INVERTING_DEG = 135
 
@@ -273,9 +275,7 @@ def inspect(
     bands = given and [((low - centre) / span, (high - centre) / span) for low, high in given.bands]
 
     def seen_at(places: Array, scales: Array) -> Response:
-        return Response(
-            places, any_waveform.pulse_rotations(pulse, centre + places * span, scales), flip
-        )
+        return Response(places, _rotations(pulse, centre + places * span, scales), flip)
 
     def in_hertz(band: tuple[float, float]) -> tuple[float, float]:
         return centre + band[0] * span, centre + band[1] * span
@@ -349,3 +349,15 @@ def _unwound(response: Response, delay: float, turns: float) -> Response:
     w, x, y, z = response.rotation
     axial = (w + 1j * z) * np.exp(-2j * np.pi * (delay * response.u + turns))
     return replace(response, rotation=np.array([axial.real, x, y, axial.imag]))
+
+
+def _rotations(pulse: Pulse, offsets_hz: Array, scales: Array) -> Array:
+    """Simulate a pulse, on all cores if that would take long."""
+    count = pulse.amplitudes.size * offsets_hz.size // _SLICES_A_TASK + 1
+    tasks = np.array_split(np.array([offsets_hz, scales]), min(count, offsets_hz.size), axis=1)
+
+    def played(members: Array) -> Array:
+        return any_waveform.pulse_rotations(pulse, *members)
+
+    with workers(None if count > 1 else 1, threads=True) as threads:
+        return np.hstack([each for _, each in run_all(threads, played, tasks, in_order=True)])
