@@ -11,6 +11,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,7 @@ def mean_peak(row):
     return (row.peak * row.best).mean()
 
 
-def losses(old, new, whole, unphased):
+def losses(old, new, whole, unphased, again):
     """Yield what is worse. The `whole` of it is looked at only in the first row."""
     heights = old.sample.heights, new.sample.heights
     if on_the_same_shifts(old, new):
@@ -68,7 +69,8 @@ def losses(old, new, whole, unphased):
     for nucleus, before in old.sweeps.items() if whole else ():
         after = new.sweeps[nucleus]
         if not np.allclose(after.offsets_hz, before.offsets_hz, atol=before.offsets_hz.max() / 50):
-            continue  # the folder was relabelled after its run, and the copy has the true width
+            # The folder was relabelled after its run, and the copy has the true width.
+            after = again(sweep=nucleus, offsets=before.offsets_hz)
         if mean_peak(after) < mean_peak(before) - OF_A_MEAN * before.best:
             yield f"mean peak along {nucleus} {mean_peak(before):.3f} -> {mean_peak(after):.3f}"
         most_deg = max(before.residual_phase_deg + DEGREES, 2 * DEGREES)
@@ -79,8 +81,8 @@ def losses(old, new, whole, unphased):
             yield f"sidebands {before.largest_sideband:.1%} -> {after.largest_sideband:.1%}"
 
 
-def checked(source, **options):
-    return validate_experiment(source, offsets=OFFSETS, with_losses=False, **options)
+def checked(source, offsets=OFFSETS, **options):
+    return validate_experiment(source, offsets=offsets, with_losses=False, **options)
 
 
 def held_against(folder, copy, only_amides):
@@ -96,7 +98,8 @@ def held_against(folder, copy, only_amides):
     for name, options in tried.items():
         unphased = "1H" if only_amides and "band_hz" not in options else None
         old, new = checked(folder, **options), checked(copy, **options)
-        worse += [f"{name}: {loss}" for loss in losses(old, new, "row" not in options, unphased)]
+        found = losses(old, new, "row" not in options, unphased, partial(checked, copy, **options))
+        worse += [f"{name}: {loss}" for loss in found]
         if name == "as it is" and on_the_same_shifts(old, new):
             gain = new.sample.heights.mean / old.sample.heights.mean - 1
     return gain, worse

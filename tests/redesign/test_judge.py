@@ -10,6 +10,7 @@ from sordor_nmr.api.design_for import plan_for
 from sordor_nmr.consoles.topspin.editing.editor import TopSpinEditor
 from sordor_nmr.redesign.judge.judgement import judged
 from sordor_nmr.redesign.judge.meter import HeightMeter
+from sordor_nmr.redesign.judge.trial import CopyOnTrial
 from sordor_nmr.redesign.request import RedesignRequest
 from sordor_nmr.redesign.sources.original import Original
 
@@ -232,3 +233,15 @@ def test_half_the_spread_of_b1_comes_from_the_nodes_of_the_whole(tmp_path):
         for meter, spread in ((whole, 0.05), (half, 0.05), (whole, 0.1))
     )
     assert found == pytest.approx(simulated, abs=2e-4) and np.abs(wider - found).max() > 0.005
+
+
+def test_a_copy_that_states_another_width_is_swept_as_the_original_is(tmp_path):
+    old, new = (amide(tmp_path / name) for name in ("old", "new"))
+    stated = (new / "acqu2").read_text()
+    (new / "acqu2").write_text(stated.replace("2189.06", "21890.6").replace("SW= 36", "SW= 360"))
+    request = RedesignRequest(str(old))
+    meter = HeightMeter(Original(request, TopSpinEditor.of(old, request)))
+    trial = CopyOnTrial(meter, TopSpinEditor.of(new, request))
+    assert np.ptp(meter.verdict(trial.editor.experiment).sweeps["15N"].offsets_hz) > 20e3
+    before, after = trial.sweeps("15N")
+    assert after.amplitude == pytest.approx(before.amplitude, abs=1e-3)

@@ -64,9 +64,8 @@ def as_validate_shows_them(trial: CopyOnTrial) -> Iterator[Measure]:
 
 def with_antiphase(trial: CopyOnTrial) -> Iterator[Measure]:
     """A decoupler may turn antiphase magnetisation into a part of the peak, as `validate` sees."""
-    old, new = (each.sweeps for each in trial.both(trial.meter.verdict))
     for nucleus, regions in trial.meter.regions.items():
-        rows = [each[nucleus] for each in (old, new) if nucleus in each]
+        rows = trial.sweeps(nucleus)
         peaks = [
             row.peaks.height[is_held].mean()
             for row in rows

@@ -210,9 +210,18 @@ class HeightMeter:
     @_remembered
     def verdict(self, experiment: Experiment) -> ExperimentVerdict:
         """Run the checks as `validate` would, on fewer offsets and with no relaxation."""
+        return self._validated(experiment, offsets=_CHECKED_OFFSETS)
+
+    @_remembered
+    def verdict_along(self, experiment: Experiment, nucleus: str) -> ExperimentVerdict:
+        """Do the same along one nucleus, on the offsets of the original's sweep."""
+        offsets_hz = self.verdict(self.original.experiment).sweeps[nucleus].offsets_hz
+        return self._validated(experiment, sweep=nucleus, offsets=offsets_hz)
+
+    def _validated(self, experiment: Experiment, **options: Any) -> ExperimentVerdict:
         request, is_original = self.original.request, experiment is self.original.experiment
         spins = self.original.spins if request.spins else None
-        quick = request.validation(spins=spins, t1_s=None, t2_s=None, offsets=_CHECKED_OFFSETS)
+        quick = request.validation(spins=spins, t1_s=None, t2_s=None, **options)
         wanted = Figures(losses=False, heights=is_original, other_acquisitions=False)
         return validate_row(experiment, quick, wanted=wanted)
 

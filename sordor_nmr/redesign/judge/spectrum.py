@@ -100,14 +100,9 @@ def rejected_line(trial: CopyOnTrial) -> Iterator[Measure]:
         yield Measure(name, before, after, _MORE_LEAK, less_is_better=True, unit=SHARE)
 
 
-def sidebands(trial: CopyOnTrial) -> Iterator[Measure | str]:
-    old, new = (each.sweeps for each in trial.both(trial.meter.verdict))
-    for nucleus in trial.original.timeline.decoupled.keys() & old.keys() & new.keys():
-        rows = old[nucleus], new[nucleus]
-        # A folder that was relabelled after its run states another width than its copy does.
-        first, second = (row.offsets_hz for row in rows)
-        if first.size != second.size or not np.allclose(first, second, atol=0.01 * np.ptp(first)):
-            yield f"the sidebands along {nucleus}"
+def sidebands(trial: CopyOnTrial) -> Iterator[Measure]:
+    for nucleus in trial.original.timeline.decoupled:
+        if not (rows := trial.sweeps(nucleus)):
             continue
         strong = rows[0].amplitude >= _STRONG * rows[0].amplitude.max()
         shares = [

@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
+from sordor_nmr.checks.experiment.simulated_row import SimulatedRow
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.editor import Editor
 from sordor_nmr.model.experiment import Experiment
@@ -27,6 +30,19 @@ class CopyOnTrial:
 
     def both(self, measure: Callable[[Experiment], _Found]) -> tuple[_Found, _Found]:
         return measure(self.original.experiment), measure(self.editor.experiment)
+
+    def sweeps(self, nucleus: str) -> list[SimulatedRow]:
+        """Give the sweeps of `validate` for both, on the same offsets, or none if it has none.
+
+        A folder that was relabelled after its run states another width than its copy does.
+        """
+        old, new = (each.sweeps.get(nucleus) for each in self.both(self.meter.verdict))
+        if old is None or new is None:
+            return []
+        first, second = old.offsets_hz, new.offsets_hz
+        if first.size != second.size or not np.allclose(first, second, atol=0.01 * np.ptp(first)):
+            new = self.meter.verdict_along(self.editor.experiment, nucleus)
+        return [old, new]
 
     @property
     def b1(self) -> B1:
