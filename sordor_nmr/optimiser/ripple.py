@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from sordor_nmr.model.job import EXCITE
 from sordor_nmr.optimiser.objective import MeanAndWorstCost, Objective
 from sordor_nmr.optimiser.problem import Grid
 from sordor_nmr.support.arrays import Array
@@ -88,3 +89,9 @@ class FlatExcitationCost(MeanAndWorstCost):
         slope = super().gradient()
         error[1:3, :count] = kept
         return slope
+
+
+def evening_cost(objective: Objective) -> MeanAndWorstCost:
+    """Give the cost on which a polish ends, which evens out a pulse's errors."""
+    kind = FlatExcitationCost if objective.problem.job == EXCITE else MeanAndWorstCost
+    return kind(objective)

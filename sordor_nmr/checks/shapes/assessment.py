@@ -72,8 +72,17 @@ def spared_profile(
     pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
 ) -> Profile:
     """Simulate sin²(θ/2) over the spared regions, where θ is how far the pulse tips z."""
-    pulse, regions = pulses.pulses[role], pulses.covered()
-    offsets_hz = _offsets_in(regions.only_spared or regions.spared, pulse, sample)
+    regions = pulses.covered()
+    return _tilt_over(regions.only_spared or regions.spared, pulses, role, b1, sample)
+
+
+def _tilt_over(
+    ranges_hz: tuple[Range, ...], pulses: PulseSet, role: str, b1: B1 | None, sample: int | None
+) -> Profile:
+    pulse = pulses.pulses[role]
+    periods = pulse.duration_s * sum(high - low for low, high in ranges_hz)
+    count = max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED)
+    offsets_hz = spread_over(ranges_hz, min(count, sample or _MOST_SPARED))
     on_z = replace(pulses, pulses={role: replace(pulse, job=EXCITE)}, dispersion=Dispersion())
     return simulate(single_pulse(role, 0), on_z, b1=b1, offsets=offsets_hz)
 
@@ -81,11 +90,9 @@ def spared_profile(
 def evolving_profile(
     pulses: PulseSet, role: str, b1: B1 | None = None, sample: int | None = None
 ) -> Profile:
-    """Do the same where spins evolve. There θ is by how much a spin misses its precession."""
-    pulse = pulses.pulses[role]
-    offsets_hz = _offsets_in(pulses.covered().evolving, pulse, sample)
-    still = replace(pulses, pulses={role: replace(pulse, job=EXCITE)}, dispersion=Dispersion())
-    profile = simulate(single_pulse(role, 0), still, b1=b1, offsets=offsets_hz)
+    """Simulate sin²(θ/2) where spins evolve. θ is by how much a spin misses its precession."""
+    profile = _tilt_over(pulses.covered().evolving, pulses, role, b1, sample)
+    pulse, offsets_hz = pulses.pulses[role], profile.offsets_hz
     felt, angles = through_probe(pulse, pulses.probe_tau_s), np.pi * offsets_hz * pulse.evolution_s
     meant = np.array([np.cos(angles), 0 * angles, 0 * angles, np.sin(angles)])
     missed = [
@@ -93,12 +100,6 @@ def evolving_profile(
         for scale in profile.b1.scales
     ]
     return replace(profile, infidelity=np.array(missed))
-
-
-def _offsets_in(ranges_hz: tuple[Range, ...], pulse: Pulse, sample: int | None) -> Array:
-    periods = pulse.duration_s * sum(high - low for low, high in ranges_hz)
-    count = max(math.ceil(_POINTS_PER_PERIOD * periods), _FEWEST_SPARED)
-    return spread_over(ranges_hz, min(count, sample or _MOST_SPARED))
 
 
 def job_of(sequence: Sequence, pulses: PulseSet, role: str, offsets_hz: Array) -> str:

@@ -13,12 +13,11 @@ from functools import partial
 
 import numpy as np
 
-from sordor_nmr.model.job import EXCITE
 from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.optimiser.matched_sets.sets import SetOptions, search_set
-from sordor_nmr.optimiser.objective import WORST_EXPONENT, MeanAndWorstCost, Objective, wrap
+from sordor_nmr.optimiser.objective import WORST_EXPONENT, Objective, wrap
 from sordor_nmr.optimiser.problem import Problem, coarse_grid, fine_grid
-from sordor_nmr.optimiser.ripple import FlatExcitationCost
+from sordor_nmr.optimiser.ripple import evening_cost
 from sordor_nmr.optimiser.searching import moves
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate
@@ -105,8 +104,7 @@ def judged_polish(job: PolishTask) -> tuple[Candidate, float]:
     weights = objective.grid.weights
     solve: _Solver = partial(minimise, objective)
     if balanced:
-        kind = FlatExcitationCost if problem.job == EXCITE else MeanAndWorstCost
-        solve = partial(lbfgs, kind(objective))
+        solve = partial(lbfgs, evening_cost(objective))
         x = solve(
             x,
             job.stop(

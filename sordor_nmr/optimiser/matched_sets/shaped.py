@@ -7,13 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.model.job import EXCITE
 from sordor_nmr.optimiser.limiter import resampled
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet, PolishTask, optimise_set
 from sordor_nmr.optimiser.matched_sets.sets import THOROUGH_S, SetOptions, budget_seconds
-from sordor_nmr.optimiser.objective import MeanAndWorstCost
 from sordor_nmr.optimiser.problem import Problem, coarse_grid, fine_grid
-from sordor_nmr.optimiser.ripple import FlatExcitationCost
+from sordor_nmr.optimiser.ripple import evening_cost
 from sordor_nmr.optimiser.searching.chain import solve_seconds
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search, search_in_passes
@@ -76,9 +74,7 @@ class _ShapedMoves:
         return int(rng.choice(self._problem.signs)), self._noise(rng)
 
     def resumed(self, candidate: Candidate) -> Start:
-        found = candidate.phases
-        waveform = found if np.iscomplexobj(found) else np.exp(1j * found)
-        return candidate.sign, resampled(waveform, self._grid.slices)
+        return candidate.sign, resampled(candidate.waveform, self._grid.slices)
 
     def hopped(self, rng: np.random.Generator, candidate: Candidate) -> Start:
         """Put noise in the place of one stretch."""
@@ -158,12 +154,10 @@ def polished(task: PolishTask) -> Candidate:
     dtype = np.float32 if coarse.cost > _SINGLE_PRECISION_ABOVE else np.float64
     grid = fine_grid(problem, task.slices)
     objective = shaped_cost(problem, grid, coarse.sign, dtype, task.probe)
-    waveform = coarse.phases if np.iscomplexobj(coarse.phases) else np.exp(1j * coarse.phases)
     stop = task.stop(objective, _POLISH_SHARE, _POLISH_GAIN)
-    found = lbfgs(objective, objective.parameters(resampled(waveform, task.slices)), stop)
+    found = lbfgs(objective, objective.parameters(resampled(coarse.waveform, task.slices)), stop)
     x, mean = found.x, found.cost
     if isinstance(objective, ShapedObjective) and not problem.b1.has_tail:
-        kind = FlatExcitationCost if problem.job == EXCITE else MeanAndWorstCost
-        x = lbfgs(kind(objective), x, stop).x
+        x = lbfgs(evening_cost(objective), x, stop).x
         mean = float(objective.infidelities(x) @ grid.weights)
     return Candidate(objective.waveform(x), coarse.sign, mean, objective.evolution(x))

@@ -128,6 +128,10 @@ class Candidate:
     cost: float = math.inf
     evolution: float = 0.0
 
+    @property
+    def waveform(self) -> Array:
+        return self.phases if np.iscomplexobj(self.phases) else np.exp(1j * self.phases)
+
 
 class SearchMoves(Protocol):
     """These are the moves that one chain can make. `solve` also gives the nominal time it took."""

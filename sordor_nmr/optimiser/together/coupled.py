@@ -259,8 +259,8 @@ class CoupledSignal:
         self._blocks = [propagator_of(block, members[block.pulse]) for block in net.blocks]
         self._sizes = sizes
         self._played: list[Array | None] = [None] * len(sizes)
-        self._complex = members[0].complex
-        self._stacked = np.ones((len(net.blocks) + 1, levels, levels, offsets.size), self._complex)
+        complex_type = members[0].complex
+        self._stacked = np.ones((len(net.blocks) + 1, levels, levels, offsets.size), complex_type)
         used, places = np.unique(net.edges[:, 2:], return_inverse=True)
         self._edges = np.column_stack([net.edges[:, :2], places.reshape(-1, 2)])
         # Entries in one row of a layer turn alike, and those of one block are summed for it.
@@ -279,7 +279,7 @@ class CoupledSignal:
         self._first = np.stack([net.first.real, net.first.imag], axis=1).astype(dtype)
         bases = net.bases.reshape(len(net.bases) * levels**2, -1)[used]
         spare = offsets.size - bases.shape[1] if net.bases.ndim > 3 else 0
-        self._bases = np.pad(bases, ((0, 0), (0, spare))).astype(self._complex)
+        self._bases = np.pad(bases, ((0, 0), (0, spare))).astype(complex_type)
         self._changes: Array | None = None
         each_s = sum(block.seconds for block in self._blocks)
         each_s += _EDGE_S * len(net.edges) + _ENTRY_S * used.size

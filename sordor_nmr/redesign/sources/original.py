@@ -168,13 +168,10 @@ class Original:
         asked, channel = self.request_on(nucleus), self.timeline.channels[nucleus]
         if band := asked.band_on(channel):
             return band, []
-        if nucleus == PROTON and (band := self.amide_band):
-            low, high = map(channel.ppm, band)
-            return band, [
-                f"With no {arg('bandwidth_hz')}, the band is {low:z.1f} to {high:z.1f} ppm, which "
-                "holds the amides."
-            ]
-        band = self._usual_band(nucleus)
+        if nucleus == PROTON and self.amide_band:
+            band, held = self.amide_band, "the amides"
+        else:
+            band, held = self._usual_band(nucleus), "the spectral width and the usual shifts"
         if band is None:
             raise InputError(
                 f"give {arg('bandwidth_hz', {nucleus: '…'})}; no dimension of {self.name} has "
@@ -183,7 +180,7 @@ class Original:
         low, high = map(channel.ppm, band)
         return band, [
             f"With no {arg('bandwidth_hz')}, the band is {low:z.1f} to {high:z.1f} ppm, which "
-            "holds the spectral width and the usual shifts."
+            f"holds {held}."
         ]
 
     def _usual_band(self, nucleus: str) -> Range | None:

@@ -104,10 +104,7 @@ class WholeOutcome:
         in_sample, left = None, [1.0, 1.0]
         with suppress(InputError):  # the spins are too many
             left = [meter.left_by(original.sample, each) for each in pair]
-            old, new = (
-                share * float(side.peak.mean()) for share, side in zip(left, overall, strict=True)
-            )
-            in_sample = old, new
+            in_sample = _in_sample(meter, redesign)
         # The verdicts have relaxation only where it was asked for, so the rest follows.
         scales = [1 / share if original.request.asks_for_relaxation else 1 for share in left]
         overall = [side.over(scale) for side, scale in zip(overall, scales, strict=True)]

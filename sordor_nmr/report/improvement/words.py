@@ -111,15 +111,16 @@ def _whole_sentence(whole: WholeOutcome) -> str:
         return "Nothing is worth changing, so there is no copy. Run the original."
     assert whole.in_sample
     (old, new), sample = whole.in_sample, whole.original.sample
+    opening = f"For {description(sample)}{', as we assume' * is_assumed(sample)}"
     if whole.modules:
         changes = (f"{after / before - 1:+z.1%}" for before, after in whole.modules)
         return (
-            f"For {description(sample)}{', as we assume' * is_assumed(sample)}, the mean peak "
+            f"{opening}, the mean peak "
             f"heights of the {len(whole.modules)} acquisitions change by {', '.join(changes)}. The "
             f"other figures are those of acquisition {whole.original.experiment.acquisition}."
         )
     return (
-        f"For {description(sample)}{', as we assume' * is_assumed(sample)}, the mean peak height "
+        f"{opening}, the mean peak height "
         f"goes from {old:.3f} to {new:.3f} of a perfect 90° pulse: {new / old - 1:+.1%}."
     )
 
