@@ -7,7 +7,6 @@ from sordor_nmr.checks.shapes import inspection
 from sordor_nmr.consoles.topspin.description import Description, describe
 from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
 from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
@@ -49,5 +48,4 @@ def inspect_program(
     """
     path = Path(path)
     text = read_text(path, MAX_BYTES)
-    refuse_vnmrj_sequence(text, path)
     return describe(text, path.name, defines, Library(path.parent, folders).include)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from inspect import signature
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sordor_nmr.api.load_pulses import pulse_set
 from sordor_nmr.checks.experiment.validation import Figures, validate_row
@@ -20,8 +20,11 @@ from sordor_nmr.consoles.topspin.decouplers import swap_decoupler
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.other_magnet import move
 from sordor_nmr.consoles.topspin.recognition import is_bare_program
+from sordor_nmr.consoles.vnmrj.library import parameter_set
+from sordor_nmr.consoles.vnmrj.recognition import has_procpar, is_bare_sequence
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import RedesignFolder, read_redesign
+from sordor_nmr.model.experiment import Experiment as AnyExperiment
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
 from sordor_nmr.options.groups import VALIDATE, ExperimentOptions, ValidationRequest
@@ -32,6 +35,9 @@ from sordor_nmr.support.parallel import cores, one_blas_thread, run_apart
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.protected import has_raw_data
 from sordor_nmr.support.shipped import experiment_folder
+
+if TYPE_CHECKING:
+    from sordor_nmr.consoles.vnmrj.setup import VnmrSetup
 
 Experiment = TopSpinExperiment
 """This is the public name of an experiment that is opened from its folder."""
@@ -90,14 +96,23 @@ def validate_experiment(
         decoupler = pulse_set(request.decoupler).decoupler
         if decoupler is None:
             raise InputError(f"{arg('decoupler')}: that design holds pulses, and no decoupler")
+        if not isinstance(opened, TopSpinExperiment):
+            raise InputError(
+                f"{arg('decoupler')}: for VnmrJ, export it, and set dseq, dmf, dres and dpwr with "
+                f"{arg('settings')}"
+            )
         swap_decoupler(opened, decoupler)
     return validate_row(opened, request, progress, wanted)
 
 
 def open_experiment(
     source: str | Path, options: ExperimentOptions, is_a_copy: bool = False
-) -> TopSpinExperiment:
+) -> AnyExperiment:
     """Open a folder or a bare program, on the magnet and the probe that the options name."""
+    if setup := vnmrj_setup(source, options):
+        from sordor_nmr.consoles.vnmrj.experiment import VnmrJExperiment  # slow to import
+
+        return VnmrJExperiment(setup)
     if is_bare_program(source):
         return BareProgram.of(Path(source), options, is_a_copy)
     experiment = TopSpinExperiment(
@@ -113,6 +128,20 @@ def open_experiment(
     else:
         experiment.given_hard_pulses = options.hard_pulses
     return experiment
+
+
+def vnmrj_setup(source: str | Path, options: ExperimentOptions) -> "VnmrSetup | None":
+    """Gather what a source consists of, if it is for VnmrJ."""
+    if is_bare_sequence(source):
+        from sordor_nmr.consoles.vnmrj.bare_sequence import bare_setup  # slow to import
+
+        return bare_setup(Path(source), options)
+    folder = experiment_folder(source) or parameter_set(source, options.shapes)
+    if folder is None or not has_procpar(folder):
+        return None
+    from sordor_nmr.consoles.vnmrj.setup import VnmrSetup  # slow to import
+
+    return VnmrSetup.of(folder, options)
 
 
 def _as_it_was_made(

@@ -47,6 +47,7 @@ _IRREGULAR = {
     "raster.shortest_s": "--min-slice",
     "install_to": "--install",
     "user_folder(given)": "--install-dir",
+    "shapes=[FOLDER]": "--install-dir",
     "a Calibration": "--hard-pulse and --hard-power",
     "install_experiment(DIR)": "sordor-nmr setup DIR",
     "read_parameters": "--dataset",
@@ -246,13 +247,15 @@ def experiment_path(name: str, install_dir: Path | None) -> str:
     """Turn the name of an installed parameter set into its path, and leave any other as it is."""
     from sordor_nmr.consoles.console import user_folder
     from sordor_nmr.consoles.topspin.library import parameter_set
+    from sordor_nmr.consoles.vnmrj import library as vnmrj
     from sordor_nmr.formats.sequence_file import shipped_sequences
     from sordor_nmr.support.shipped import experiment_folder
 
     topspin = install_dir and user_folder("topspin", install_dir)
     if experiment_folder(name) or name.lower() in shipped_sequences():
         return name
-    return str(parameter_set(name, topspin) or name)
+    given = [install_dir] if install_dir else []
+    return str(parameter_set(name, topspin) or vnmrj.parameter_set(name, given) or name)
 
 
 def refuse(reason: str, **values: object) -> None:

@@ -16,20 +16,19 @@ from sordor_nmr.consoles.parameters import (
 from sordor_nmr.consoles.places import located
 from sordor_nmr.consoles.topspin.data import (
     Uncorrectable,
-    fitted,
     group_delay,
     read_processed,
     stored_rows,
 )
 from sordor_nmr.consoles.topspin.jcamp import with_counts
+from sordor_nmr.consoles.vnmrj.data import FidFile
 from sordor_nmr.model.experiment import Spectra
-from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.arrays import Array, fitted
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_bytes
 
 MAX_BYTES = 2**29
 _POINTS_AT_ONCE = 2**17
-_VNMRJ_HEADER, _VNMRJ_BLOCK_HEADER = 32, 28
 
 _HARD_PULSE_PROGRAMS = re.compile(r"zg(pg|dc|ig|gd|pr)?(0|30|45|60)?|s2pul", re.I)
 
@@ -137,36 +136,12 @@ def _bruker_raw(dataset: Dataset, parameters: JcampParameters, name: str) -> Spe
 
 
 def _vnmrj_raw(dataset: Dataset) -> Spectra:
-    data = dataset.files["fid"]
-    head = data[:_VNMRJ_HEADER].ljust(_VNMRJ_HEADER, b"\0")
-    blocks, traces, count, width, _, block_size, flags, headers = np.frombuffer(
-        head, ">i4"
-    ).tolist()
-    skip = headers * _VNMRJ_BLOCK_HEADER
-    consistent = (
-        block_size == skip + traces * count * width and len(data) == len(head) + blocks * block_size
-    )
-    if (
-        not consistent
-        or min(blocks, traces, headers) < 1
-        or count < 16
-        or count % 2
-        or width not in (2, 4)
-    ):
-        raise InputError(f"{dataset.folder / 'fid'}: its size does not fit its header")
-    if flags & 0x2:
-        raise InputError(f"{dataset.folder / 'fid'}: holds a spectrum, not the FID")
-    dtype = np.dtype(">f4" if flags & 0x8 and width == 4 else f">i{width}")
-    stored = np.frombuffer(data, np.uint8, offset=len(head)).reshape(blocks, block_size)
+    file = FidFile.of(np.frombuffer(dataset.files["fid"], np.uint8), dataset.folder / "fid")
 
     def write(numbers: Array) -> dict[str, bytes]:
-        result, (values, halvings) = stored.copy(), fitted(numbers, dtype)
-        result[:, skip:] = values.reshape(blocks, -1).view(np.uint8)
-        scales = result[:, :2].copy().view(">i2") + halvings
-        result[:, :2] = scales.astype(">i2").view(np.uint8)
-        return {"fid": head + result.tobytes()}
+        return {"fid": file.with_numbers(numbers)}
 
-    numbers = stored[:, skip:].copy().view(dtype).reshape(-1, count)
+    numbers = file.numbers(slice(None))
     return _transformed("fid", numbers, dataset.parameters.sweep_hz, write, mirrored=True)
 
 

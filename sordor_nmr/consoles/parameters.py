@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.consoles.console import TOPSPIN, VNMRJ
@@ -183,9 +183,25 @@ class JcampParameters(Parameters):
 
 @dataclass(frozen=True, repr=False)
 class ProcparParameters(Parameters):
-    """VnmrJ's parameters, each of which is a list."""
+    """VnmrJ's parameters, each of which is a list.
+
+    Some are `strings`, and some are `pulses`, in µs. The `inactive` ones are set to 'n'.
+    """
 
     console = VNMRJ.name
+
+    strings: frozenset[str] = frozenset()
+    pulses: frozenset[str] = frozenset()
+    inactive: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, path: Path, records: list[dict[str, Any]]) -> Self:
+        def having(key: str, value: str) -> frozenset[str]:
+            return frozenset(each["name"] for each in records if each[key] == value)
+
+        values = {each["name"]: each["values"] for each in records}
+        kinds = having("basictype", "2"), having("subtype", "6"), having("active", "0")
+        return cls(path, values, (), *kinds)
 
     def number(self, name: str, index: int = 0, default: float | None = None) -> float:
         listed = self.values.get(name, [])
@@ -279,7 +295,15 @@ def read_jcamp(path: str | Path) -> JcampParameters:
     """Do as `read_parameters`, where only TopSpin's will do."""
     parameters = read_parameters(path)
     if not isinstance(parameters, JcampParameters):
-        raise InputError(f"{path}: is a VnmrJ experiment; only TopSpin's programs are read")
+        raise InputError(f"{path}: is a VnmrJ experiment, and this is only for TopSpin's")
+    return parameters
+
+
+def read_procpar(path: Path) -> ProcparParameters:
+    """Read VnmrJ's parameters, given their folder or any file in it."""
+    parameters = read_parameters(path if path.is_dir() else path.parent)
+    if not isinstance(parameters, ProcparParameters):
+        raise InputError(f"{parameters.path}: does not hold VnmrJ's parameters")
     return parameters
 
 
@@ -301,11 +325,10 @@ def _read_file(path: Path) -> Parameters:
             if jcamp:
                 read = bruker.parse_jcamp_file(lines, {"_coreheader": [], "_comments": []})
                 return JcampParameters(path, read | _lists_of_names(text))
-            values = {}
+            records = []
             while lines.remaining:
-                parameter = varian.get_parameter(lines)
-                values[parameter["name"]] = parameter["values"]
-            return ProcparParameters(path, values)
+                records.append(varian.get_parameter(lines))
+            return ProcparParameters.of(path, records)
     except (ValueError, IndexError, KeyError, EOFError):
         raise InputError(
             f"{path}, line {lines.number}: cannot be read as acqus, acqu or procpar"

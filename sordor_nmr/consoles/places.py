@@ -6,11 +6,11 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from sordor_nmr.formats import manifest
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.protected import RAW_DATA
 from sordor_nmr.support.shipped import archive_of
 
@@ -24,6 +24,9 @@ _MOST_LISTED = 8
 _unpacked: dict[tuple[Path, int], Path] = {}
 
 MOST_FOLDERS = 20_000
+STUDY = "dirinfo"
+"""A study of VnmrJ keeps its shapes, and copies of its parameters, in this folder."""
+_NO_EXPERIMENTS = STUDY, "scoutfids"
 _REMAINS = (*RAW_DATA, "pulseprogram", "pdata")  # of an experiment that has lost its parameters
 
 
@@ -51,6 +54,23 @@ def as_given(text: str) -> str:
     return text
 
 
+def given_folders(given: Iterable[str | Path]) -> list[Path]:
+    """Check the further folders in which a program's files are to be looked for."""
+    for path in (folders := list(map(Path, given))):
+        if not path.is_dir():
+            raise InputError(f"{arg('shapes')}: {path} is not a folder")
+    return folders
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """List files by name, and by name in lower case, since Windows does not tell them apart."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError:
+        return {}
+    return {path.name.lower(): path for path in paths} | {path.name: path for path in paths}
+
+
 def _has_parameters(folder: Path) -> bool:
     try:
         return any(entry.name.lower() in PARAMETER_FILES for entry in folder.iterdir())
@@ -67,7 +87,9 @@ def _only_experiment(path: Path) -> Path:
     if len(found) == 1:
         return found[0]
     if not found:
-        raise InputError(as_given(f"{path}: holds no experiment; there is no acqus or acqu in it"))
+        raise InputError(
+            as_given(f"{path}: holds no experiment; there is no acqus, acqu or procpar in it")
+        )
     names = ", ".join(each.relative_to(path).as_posix() for each in found[:_MOST_LISTED])
     raise InputError(
         as_given(
@@ -139,15 +161,16 @@ def _below(folder: Path, seen: set[str], opens_archives: bool = True) -> Iterato
     seen.add(real)
     if len(seen) > MOST_FOLDERS:
         raise InputError(f"{folder}: a queue may have up to {MOST_FOLDERS:,} folders; give fewer")
-    entries = [folder / name for name in _names(folder) or () if name[0] != "."]
+    names = _names(folder) or []
+    entries = [folder / name for name in names if name[0] != "." and name not in _NO_EXPERIMENTS]
     contents = {each: _names(each) for each in entries if os.path.isdir(each)}
     is_sample = any(_holds(names or [], *PARAMETER_FILES) for names in contents.values())
     for entry in sorted(entries, key=_by_number):
-        names = contents.get(entry, [])
+        held = contents.get(entry, [])
         is_lost = os.path.islink(entry) and not os.path.exists(entry)
-        if is_lost or names is None or _holds(names, *PARAMETER_FILES, *_REMAINS):
+        if is_lost or held is None or _holds(held, *PARAMETER_FILES, *_REMAINS):
             yield entry
-        elif entry in contents and not _holds(names, manifest.NAME):
+        elif entry in contents and not _holds(held, manifest.NAME):
             found = list(_below(entry, seen, opens_archives))
             yield from found or ([entry] if is_sample and entry.name.isdecimal() else [])
         elif entry.suffix.lower() == ".zip" and entry not in contents:

@@ -19,7 +19,8 @@ from sordor_nmr.support.errors import InputError, arg
 SUFFIX = ".DEC"
 OWN_MARK = re.compile(rf"^[ \t\"]*#[ \t]*SORDOR_JOB[ \t]*=[ \t]*{DECOUPLE}", re.I | re.M)
 _HIGHEST_DMF = 5e5  # well within every console's; for shorter steps, dres is a tenth
-_FINEST_DRES = 0.1  # serves where a file states none
+FINEST = 0.1
+"""This resolution, in degrees, serves where none is stated."""
 _LARGEST_TIP = 1e6
 
 
@@ -45,8 +46,11 @@ def render(shape: Shape) -> str:
     return "\n".join([*lines, ""])
 
 
-def parse(text: str, where: str) -> Shape:
-    """Read a pattern. Its rf and its length are known only if its comments state them."""
+def parse(text: str, where: str, dres: float | None = None) -> Shape:
+    """Read a pattern, at the `dres` that is set or stated.
+
+    Its rf and its length are known only if its comments state them.
+    """
     lines = text.rstrip().split("\n")
     comments, rows = vnmrj.named_comments(lines), list[list[float]]()
     header = {label: value for label, (value, _) in comments.items()}
@@ -64,11 +68,13 @@ def parse(text: str, where: str) -> Shape:
             )
         rows.append(row)
     tips, phases, amplitudes, gates = np.array(rows).reshape(-1, 4).T
-    dres = max(records.leading_number(header.get("DRES")) or 0, _FINEST_DRES)
+    stated_dres = max(records.leading_number(header.get("DRES")) or 0, FINEST)
+    dres = dres or stated_dres
     ticks = np.floor(tips / dres + 0.5).astype(int)
     if not (played := ticks > 0).any():
         raise InputError(f"{where}, line {len(lines)}: the file ends with no steps of a pattern")
-    vnmrj.check_steps(comments, int(ticks.sum()), int(ticks.sum()), where)
+    steps = int(np.floor(tips / stated_dres + 0.5).sum())
+    vnmrj.check_steps(comments, steps, steps, where)
     full = max(vnmrj.FULL_SCALE, np.abs(amplitudes).max())
     stated = _stated(header, dres * ticks.sum(), np.abs(amplitudes).max() / full)
     amplitudes = (amplitudes * (gates.astype(int) & 1) / full)[played]

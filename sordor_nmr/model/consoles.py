@@ -2,8 +2,6 @@
 
 import re
 
-from sordor_nmr.support.errors import InputError
-
 PHASE_SENSES = {"topspin": -1, "vnmrj": 1}
 """This is the factor between a phase written for a console and the phase that the spins feel.
 
@@ -67,10 +65,6 @@ def vnmrj_hard_pulse(channel: int, nucleus: str | None) -> tuple[str, str, str]:
     return VNMRJ_HARD_PULSES[channel]
 
 
-def refuse_vnmrj_sequence(text: str, where: object) -> None:
-    """Refuse a VnmrJ pulse sequence. These are C programs, which we write but never read."""
-    if re.search(r"(?m)^[ \t]*((void|int)[ \t]+)?pulsesequence[ \t]*\(", text):
-        raise InputError(
-            f"{where}: is a VnmrJ pulse sequence, which cannot be read; write its steps as a "
-            "sequence file, and check that with your shapes"
-        )
+def vnmrj_spelling(nucleus: str) -> str:
+    """Write 13C as C13."""
+    return re.sub("([0-9]+)(.*)", r"\2\1", nucleus)

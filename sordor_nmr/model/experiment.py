@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,7 +15,7 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import Reading, RowOrder, Walk, WalkedRow, seen_from
 from sordor_nmr.model.timeline import Label, Source, Timeline
 from sordor_nmr.support.arrays import Array
-from sordor_nmr.support.errors import PastTheLastRowError
+from sordor_nmr.support.errors import InputError, PastTheLastRowError, arg
 
 _ROWS_READ_ALONE = 2  # they tell the length of the phase cycle
 
@@ -66,6 +67,14 @@ class RawRows:
     fids: Array
     dwell_s: float
 
+    @classmethod
+    def filled(cls, rows: Sequence[int], fids: Array, dwell_s: float, path: Path) -> Self:
+        """Leave out the rows that a halted run has left empty."""
+        is_filled = [bool(fid.any()) for fid in fids]
+        if not any(is_filled):
+            raise InputError(f"{path}: the rows that were asked for are empty")
+        return cls(tuple(compress(rows, is_filled)), fids[is_filled], dwell_s)
+
 
 class Experiment(ABC):
     """A pulse program with its parameters and files, opened so that its rows can be played.
@@ -101,6 +110,12 @@ class Experiment(ABC):
     @abstractmethod
     def walk(self, rows: Collection[int] | None = None, scans: int | None = None) -> Walk:
         """Play the first `scans` of some `rows`, or by default of all that hold something new."""
+
+    def check_row(self, row: int) -> None:
+        if not 1 <= row <= self.rows:
+            raise InputError(
+                f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
+            )
 
     def read_rows(self, rows: Sequence[int]) -> list[Timeline]:
         """Read many rows as they are run, in one walk where that gives the same."""
@@ -224,6 +239,11 @@ class Experiment(ABC):
     def scan_multiple(self) -> int | None:
         """The number of which the program wants the number of scans to be a multiple."""
         return None
+
+    @property
+    def cuts_cycles_by_custom(self) -> bool:
+        """Whether programs have long phase cycles, of which users are meant to run a part."""
+        return False
 
     def stated_angle(self, label: Label) -> float | None:
         """Give the flip angle that the program's comments state for a pulse."""

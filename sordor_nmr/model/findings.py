@@ -28,12 +28,12 @@ _CAUSES_BY_LEVEL = {
         wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
         power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent
         decoupler-too-short decoupler-left-on broken-cycle row-order limit-unchecked
-        neighbour-coupled bloch-siegert ipap""",
+        neighbour-coupled bloch-siegert ipap shape-guessed""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet
         values-assumed relation-overridden decoupler-in-loop no-blame load-limits
-        dimension-unchecked other-decoupler relation-order""",
+        dimension-unchecked other-decoupler relation-order files-read command-skipped""",
     EXPLANATION: """rf flip band spared point-to-point mismatch axis q phase b1 couplings relaxation
         probe accumulation raster nucleus made-for grid file""",
 }

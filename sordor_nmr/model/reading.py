@@ -34,7 +34,8 @@ class Dimension:
     """An indirect dimension has so many rows. In a States dimension they come in pairs.
 
     It is F`number`, with a `mode` of quadrature. Its axis is `width_hz` wide about `carrier_hz`,
-    each of which is zero where it is not stated.
+    each of which is zero where it is not stated. With `swaps_sense`, the rows are by custom
+    combined for the other sign of the frequency.
     """
 
     nucleus: str
@@ -43,6 +44,7 @@ class Dimension:
     mode: int = 0
     width_hz: float = 0.0
     carrier_hz: float = 0.0
+    swaps_sense: bool = False
 
     @property
     def is_states(self) -> bool:
@@ -201,7 +203,7 @@ def seen_from(acquisitions: list[Acquisition], place: int, observed: str) -> Sca
     start = _relaxation(steps)
     start += next((n for n, step in enumerate(steps[start:]) if _has_rf(step)), len(steps))
     before, steps, sampled, later = (
-        tuple(step for step in part if duration_s((step,)))
+        tuple(step for step in part if duration_s((step,)) or getattr(step, "dwell_s", 0))
         for part in (steps[:start], steps[start:], sampled, later)
     )
     return Scan(steps, scan.receiver_deg, before, sampled, later)

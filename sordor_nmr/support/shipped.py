@@ -33,13 +33,21 @@ def experiment_folder(name: str | Path) -> Path | None:
     if archive_of(path):
         return path
     if os.path.isfile(path):
-        its_files = ("acqu", "acqus", "pulseprogram", "pulseprogram.precomp", "fid", "ser")
+        its_files = (
+            "acqu",
+            "acqus",
+            "pulseprogram",
+            "pulseprogram.precomp",
+            "fid",
+            "ser",
+            "procpar",
+        )
         return path if path.name.lower() in its_files else None
     if plain and os.path.isfile(shipped_folder("sequences") / f"{path.name.lower()}.toml"):
         return None
     example = shipped_folder("experiments") / path.name.lower()
     ships = plain and os.path.isdir(example)
     # A folder of the example's name may only hold what an earlier run wrote.
-    if ships and not any(os.path.isfile(path / file) for file in ("acqu", "acqus")):
+    if ships and not any(os.path.isfile(path / file) for file in ("acqu", "acqus", "procpar")):
         return example
     return path if os.path.isdir(path) else None

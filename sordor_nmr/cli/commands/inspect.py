@@ -10,7 +10,6 @@ import typer
 import sordor_nmr
 from sordor_nmr.cli import options, output
 from sordor_nmr.cli.options import given, option
-from sordor_nmr.model.consoles import refuse_vnmrj_sequence
 from sordor_nmr.model.job import DECOUPLE, find_job
 from sordor_nmr.support import units
 from sordor_nmr.support.errors import InputError
@@ -83,7 +82,6 @@ def inspect(
     from sordor_nmr.support.files import read_text
 
     text = read_text(file, MAX_BYTES)
-    refuse_vnmrj_sequence(text, file)
     if define or is_program(text):
         return inspect_program(file, define or [], shapes or [], json)
     from sordor_nmr.report.inspection import inspection_table

@@ -88,6 +88,7 @@ def validate(
     be judged.
     """
     from sordor_nmr.consoles.topspin.recognition import is_bare_program
+    from sordor_nmr.consoles.vnmrj.recognition import is_bare_sequence
     from sordor_nmr.formats.design_folder import read_redesign
 
     where = Output(out, force, json)
@@ -101,7 +102,12 @@ def validate(
         pulses, sequence = pulses or Path(sequence), str(redesign.path)
         typed.setdefault("b1", redesign.pulses.b1)
 
-    if is_queue or experiment_folder(sequence) or is_bare_program(sequence):
+    if (
+        is_queue
+        or experiment_folder(sequence)
+        or is_bare_sequence(sequence)
+        or is_bare_program(sequence)
+    ):
         options.refuse(
             "is for sequence files; an experiment brings its own pulses and parameters",
             pulses=pulses, pulse=pulse, duration=duration, rf=rf, nucleus=nucleus, q=q,

@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.consoles.parameters import JcampParameters, indirect_parameters, read_jcamp
 from sordor_nmr.consoles.topspin.jcamp import with_counts
 from sordor_nmr.model.experiment import RawRows, Spectra
-from sordor_nmr.support.arrays import Array
+from sordor_nmr.support.arrays import Array, fitted
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.nuclei import canonical
 from sordor_nmr.support.protected import RAW_DATA, note_input
@@ -184,11 +184,7 @@ def read_raw_rows(
     if path is None:
         raise InputError(f"{folder}: holds no fid or ser, so it has not run yet")
     fids = read_fids(parameters, path, rows, longest_s)
-    is_filled = fids.any(axis=1)
-    if not is_filled.any():
-        raise InputError(f"{path}: the rows that were asked for are empty")
-    filled_rows = tuple(np.array(rows)[is_filled].tolist())
-    return RawRows(filled_rows, fids[is_filled], 1 / parameters.sweep_hz)
+    return RawRows.filled(rows, fids, 1 / parameters.sweep_hz, path)
 
 
 def bruker_type(parameters: JcampParameters, kind: str, order: str) -> np.dtype:
@@ -196,13 +192,3 @@ def bruker_type(parameters: JcampParameters, kind: str, order: str) -> np.dtype:
     if code not in (0, 2):
         raise InputError(f"{parameters.path}: {kind} = {code:g} is neither int32 nor float64")
     return np.dtype((">" if parameters.number(order) else "<") + ("f8" if code else "i4"))
-
-
-def fitted(values: Array, dtype: np.dtype) -> tuple[Array, int]:
-    """Return the values as this type holds them, and how often they were halved to fit it."""
-    if dtype.kind == "f":
-        return values.astype(dtype), 0
-    largest = max(1, values.max(), -values.min())
-    halvings = max(0, int(np.ceil(np.log2(largest / np.iinfo(dtype).max))))
-    scaled = values / 2**halvings if halvings else values
-    return np.rint(scaled, out=np.empty(values.shape, dtype), casting="unsafe"), halvings

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from sordor_nmr.consoles.expander import Includes
 from sordor_nmr.consoles.topspin.parse.compiler import compile_code, compile_program
-from sordor_nmr.consoles.topspin.parse.preprocessor import Includes, preprocess
+from sordor_nmr.consoles.topspin.parse.preprocessor import preprocess
 from sordor_nmr.consoles.topspin.parse.statements import NextRow, Play, Program, Relation
 from sordor_nmr.consoles.topspin.parse.syntax import Node, mentioned
 from sordor_nmr.consoles.topspin.parse.vocabulary import is_power, stored_as

@@ -38,7 +38,7 @@ from sordor_nmr.exporters.records import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.exporters.topspin import stated_factor
-from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, phase_sense, refuse_vnmrj_sequence
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, phase_sense
 from sordor_nmr.model.experiment import Experiment, RawRows, Terms
 from sordor_nmr.model.findings import Finding, without_shape
 from sordor_nmr.model.hard_pulse import HardPulse
@@ -129,7 +129,6 @@ class TopSpinExperiment(Experiment, Result):
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
         self.program_text = read_text(self.program_path, MAX_BYTES)
-        refuse_vnmrj_sequence(self.program_text, self.program_path)
         code = self._preprocessed(defines)
         self.program = compile_code(code, readable(self.program_path.name))
         self.program_name = self.program.name
@@ -347,10 +346,7 @@ class TopSpinExperiment(Experiment, Result):
         return cast(_Played, self._played[key])
 
     def read(self, row: int = 1, acquisition: int | None = None) -> ProgramReading:
-        if not 1 <= row <= self.rows:
-            raise InputError(
-                f"{arg('row')}: {row} is outside this experiment's rows, 1 to {self.rows}"
-            )
+        self.check_row(row)
         acquisition = acquisition or self.acquisition
         reading = self._once(
             ("row", row, acquisition),

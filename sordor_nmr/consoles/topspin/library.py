@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sordor_nmr.consoles.console import BELOW_TOPSPIN, TOPSPIN
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.consoles.places import files_in, given_folders
 from sordor_nmr.support.files import read_text
 
 MAX_BYTES = 2**20
@@ -70,10 +70,7 @@ class Library:
     """
 
     def __init__(self, folder: Path, given: Iterable[str | Path] = ()) -> None:
-        self.folder, self._given = folder, [Path(path) for path in given]
-        for path in self._given:
-            if not path.is_dir():
-                raise InputError(f"{arg('shapes')}: {path} is not a folder")
+        self.folder, self._given = folder, given_folders(given)
         installation = installation_of(folder)
         self._installed = [installation] if installation else installations()
         self._entries: dict[Path, dict[str, Path]] = {}
@@ -132,12 +129,3 @@ class Library:
                 self.found[found] = None
                 return found
         return None
-
-
-def files_in(folder: Path) -> dict[str, Path]:
-    """List files by name, and by name in lower case, since Windows does not tell them apart."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if path.is_file())
-    except OSError:
-        return {}
-    return {path.name.lower(): path for path in paths} | {path.name: path for path in paths}

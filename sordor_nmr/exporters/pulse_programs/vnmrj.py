@@ -1,6 +1,5 @@
 """Writing a sequence as a VnmrJ pulse sequence, in C."""
 
-import re
 from collections.abc import Iterator
 
 from sordor_nmr.exporters.pulse_programs.writer import (
@@ -17,6 +16,7 @@ from sordor_nmr.model.consoles import (
     VNMRJ_FINE_POWERS,
     VNMRJ_NUCLEI,
     vnmrj_hard_pulse,
+    vnmrj_spelling,
 )
 from sordor_nmr.model.expressions import Expression, Length, Number, Parameter
 from sordor_nmr.model.pulse_set import PulseSet
@@ -62,7 +62,7 @@ static RfLevel level_for(double rf, RfLevel hard)
       ratio = ratio * hard.compression < 1.0 ? ratio * hard.compression : 1.0;
    decibels = hard.coarse + 20.0 * log10(ratio * hard.fine / 4095.0);
    level.coarse = decibels < -16.0 ? -16.0 : ceil(decibels - 1e-9);
-   level.fine = floor(4095.0 * pow(10.0, (decibels - level.coarse) / 20.0) + 0.5);
+   level.fine = 4095.0 * pow(10.0, (decibels - level.coarse) / 20.0);
    return level;
 }"""
 
@@ -105,16 +105,12 @@ def _no_decoupling(channel: int) -> list[str]:
 
 def _decoupling(channel: int, nucleus: str) -> list[str]:
     """Refuse to run undecoupled, or with a power that was calibrated for another nucleus."""
-    (mode, _), name, spelled = _DECOUPLING[channel], VNMRJ_NUCLEI[channel], _spelled(nucleus)
+    (mode, _), name, spelled = _DECOUPLING[channel], VNMRJ_NUCLEI[channel], vnmrj_spelling(nucleus)
     return [
         f'getstr("{name}", nucleus);',
         f"if (strcmp(nucleus, \"{spelled}\") || !{mode}[B] || !{mode}[C] || {mode}[C] == 'n')",
         f'   abort_message("set {name} to {spelled} with its decoupler, and {mode} to nny");',
     ]
-
-
-def _spelled(nucleus: str) -> str:
-    return re.sub("([0-9]+)(.*)", r"\2\1", nucleus)
 
 
 def _decoupling_power(channel: int) -> str:

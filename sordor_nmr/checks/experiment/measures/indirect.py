@@ -332,7 +332,8 @@ class _DimensionTrial:
             (landing(series, shares, mode, increments), mode, partner, series)
             for mode in dict.fromkeys([*self._stated, *(PAIRED_MODES if others else (QF, TPPI))])
             for partner, second in zip(partners or [0], others or [first], strict=True)
-            for series in [interferograms(first, second, mode, increments)]
+            for combined in [interferograms(first, second, mode, increments)]
+            for series in [combined.conj() if dimension.swaps_sense else combined]
         ]
         trials.sort(key=lambda each: _error(each[0]))
         found, mode, partner, series = next(

@@ -26,6 +26,7 @@ from sordor_nmr.model.timeline import (
     Source,
     Timeline,
     bursts_in,
+    events,
     first_sampling,
 )
 from sordor_nmr.simulator.detection import Detection, size
@@ -149,12 +150,19 @@ def check_scan_count(context: CheckContext) -> Iterator[Finding]:
         f"{context.terms.scans} = {scans} cuts the phase cycle of {cycle} scans{why}. The signal "
         "here is that of the scans that run."
     )
-    if allowed:
+    if allowed or (not cycle % scans and _is_cut_by_custom(context, scans)):
         yield Finding("scan-count", message, NOTE)
     elif not cycle % scans and not _changes_signal(context):
         yield Finding("scan-count", f"{message} {COSTS_LITTLE}", NOTE)
     else:
         yield Finding("scan-count", message)
+
+
+def _is_cut_by_custom(context: CheckContext, scans: int) -> bool:
+    """A single scan selects nothing, unless it has gradients."""
+    steps = context.reading.timeline.scans[0].steps
+    selects = scans > 1 or any(event.gradients for event, _ in events(steps))
+    return selects and context.experiment.cuts_cycles_by_custom
 
 
 def _changes_signal(context: CheckContext) -> bool:

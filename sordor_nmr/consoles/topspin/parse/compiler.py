@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from lark import Token, Tree
 
+from sordor_nmr.consoles.expander import Includes
 from sordor_nmr.consoles.topspin.parse import arithmetic, vocabulary
 from sordor_nmr.consoles.topspin.parse.phases import read_phases
-from sordor_nmr.consoles.topspin.parse.preprocessor import Code, Includes, preprocess
+from sordor_nmr.consoles.topspin.parse.preprocessor import Code, preprocess
 from sordor_nmr.consoles.topspin.parse.statements import (
     Calculation,
     Clause,

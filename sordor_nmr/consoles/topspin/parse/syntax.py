@@ -10,7 +10,7 @@ from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedInput
 
-from sordor_nmr.consoles.topspin.parse.preprocessor import Line
+from sordor_nmr.consoles.expander import Line
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.support.errors import InputError
 

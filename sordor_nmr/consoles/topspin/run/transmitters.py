@@ -8,7 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from lark import Token, Tree
 
-from sordor_nmr.consoles.topspin.parse.preprocessor import Line, preprocess
+from sordor_nmr.consoles.expander import Line
+from sordor_nmr.consoles.topspin.parse.preprocessor import preprocess
 from sordor_nmr.consoles.topspin.parse.syntax import Node, Parsed, parse, parse_expression
 from sordor_nmr.consoles.topspin.parse.vocabulary import stored_as
 from sordor_nmr.consoles.topspin.parse.words import Words, formula_of

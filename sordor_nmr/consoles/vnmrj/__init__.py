@@ -1,0 +1,1 @@
+"""Reading VnmrJ experiments: a pulse sequence in C, with its procpar."""
