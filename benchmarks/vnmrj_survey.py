@@ -9,13 +9,15 @@ The textbook signals below, and the sets that count as no liquid's experiment, a
 """
 
 import csv
-import math
 import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from sordor_nmr import InputError, validate_experiment
 from sordor_nmr.api.validate_experiment import open_experiment
@@ -34,11 +36,24 @@ def opened(folder, installation):
 
 
 def textbook(experiment):
-    """A single pulse gives the sine of its angle, which the parameters state."""
+    """A single pulse gives what the Bloch equations say, at the best offset of the band."""
     if experiment.name not in ("s2pul", "PRESAT"):
         return next(value for key, value in TEXTBOOK.items() if re.search(key, experiment.name))
     number = experiment.parameters.number
-    return abs(math.sin(math.pi / 2 * number("pw") / number("pw90")))
+    rf_hz = 0.25 / number("pw90")
+    effective_hz = np.hypot(rf_hz, np.linspace(0, number("sw") / 2, 1000))
+    z = 1 - 2 * (rf_hz / effective_hz * np.sin(np.pi * effective_hz * number("pw"))) ** 2
+    return np.sqrt(1 - z**2).max()
+
+
+def logged_s(folder):
+    """How long the run took by its log, if that says so."""
+    text = (folder / "log").read_text("latin-1") if (folder / "log").is_file() else ""
+    moments = re.findall(r"(?m)^(.*[0-9]{4}): (?:Experiment started|Acquisition complete)", text)
+    if len(moments) != 2:
+        return 0
+    start, end = (datetime.strptime(each, "%a %b %d %H:%M:%S %Y") for each in moments)
+    return (end - start).total_seconds()
 
 
 def data_set(installation, folder):
@@ -48,7 +63,7 @@ def data_set(installation, folder):
         verdict = validate_experiment(folder, shapes=[installation])
     except InputError as error:
         return row | {"text": f"refused: {error}"}
-    wanted, stated_s = textbook(experiment), experiment.parameters.number("ACQtime")
+    wanted, stated_s = textbook(experiment), logged_s(folder)
     causes = sorted({each.cause for each in verdict.findings if each.level != "note"})
     return row | {
         "right": verdict.exit_code == 0 and LEAST <= verdict.best / wanted <= MOST,
@@ -96,7 +111,9 @@ def main(top, listed=None):
         print(f"Of {len(rows)} data sets, {right} pass with the textbook's signal.")
         print(f"{faults} get a fault, and {warned} a fault or a warning.")
         if times := [row["time"] for row in rows if row["time"]]:
-            print(f"{len(times)} times are {min(times):.3f} to {max(times):.3f} of VnmrJ's own.")
+            print(
+                f"{len(times)} times are {min(times):.3f} to {max(times):.3f} of those in the logs."
+            )
         for part in ("common", "biopack"):
             folders = sorted((installation / part / "parlib").glob("*.par"))
             folders = [each for each in folders if not re.fullmatch(NO_LIQUIDS, each.stem)]

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from sordor_nmr.api.validate_experiment import vnmrj_setup
 from sordor_nmr.consoles.topspin.editing.bare_editor import BareProgramEditor
 from sordor_nmr.consoles.topspin.editing.editor import TopSpinEditor
 from sordor_nmr.consoles.topspin.recognition import is_bare_program
+from sordor_nmr.consoles.vnmrj.recognition import is_for_vnmrj
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
@@ -87,6 +89,10 @@ def design_for(
 
 def plan_for(request: RedesignRequest) -> Plan:
     """Open what is to be improved, with the editor of its console, and make the first plan."""
+    if is_for_vnmrj(request.source, request.shapes):
+        from sordor_nmr.consoles.vnmrj.editor import VnmrJEditor  # slow to import
+
+        return first_plan(request, lambda: VnmrJEditor.of(vnmrj_setup(request.source, request)))
     if is_bare_program(request.source):
         return first_plan(request, partial(BareProgramEditor.of, Path(request.source), request))
     if folder := experiment_folder(request.source):

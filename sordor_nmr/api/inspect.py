@@ -2,16 +2,21 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sordor_nmr.checks.shapes import inspection
 from sordor_nmr.consoles.topspin.description import Description, describe
 from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
+from sordor_nmr.consoles.vnmrj.recognition import is_sequence
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_text
+
+if TYPE_CHECKING:
+    from sordor_nmr.consoles.vnmrj.description import SequenceDescription
 
 
 def inspect(
@@ -40,12 +45,16 @@ def inspect(
 
 def inspect_program(
     path: str | Path, defines: Iterable[str] = (), folders: Iterable[str | Path] = ()
-) -> Description:
-    """Tell which channels, shapes and parameters the TopSpin pulse program at `path` needs.
+) -> "Description | SequenceDescription":
+    """Tell which channels, shapes and parameters the pulse program at `path` needs.
 
     `defines` are its switches, as ZGOPTNS sets them. Include files are looked for beside it, in
-    `folders`, and in TopSpin's own.
+    `folders`, and in the console's own.
     """
     path = Path(path)
     text = read_text(path, MAX_BYTES)
+    if is_sequence(text):
+        from sordor_nmr.consoles.vnmrj.description import describe_sequence  # slow to import
+
+        return describe_sequence(path, defines, folders)
     return describe(text, path.name, defines, Library(path.parent, folders).include)

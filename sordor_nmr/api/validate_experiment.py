@@ -21,7 +21,7 @@ from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.other_magnet import move
 from sordor_nmr.consoles.topspin.recognition import is_bare_program
 from sordor_nmr.consoles.vnmrj.library import parameter_set
-from sordor_nmr.consoles.vnmrj.recognition import has_procpar, is_bare_sequence
+from sordor_nmr.consoles.vnmrj.recognition import is_bare_sequence, is_for_vnmrj
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import RedesignFolder, read_redesign
 from sordor_nmr.model.experiment import Experiment as AnyExperiment
@@ -109,10 +109,10 @@ def open_experiment(
     source: str | Path, options: ExperimentOptions, is_a_copy: bool = False
 ) -> AnyExperiment:
     """Open a folder or a bare program, on the magnet and the probe that the options name."""
-    if setup := vnmrj_setup(source, options):
+    if is_for_vnmrj(source, options.shapes):
         from sordor_nmr.consoles.vnmrj.experiment import VnmrJExperiment  # slow to import
 
-        return VnmrJExperiment(setup)
+        return VnmrJExperiment(vnmrj_setup(source, options))
     if is_bare_program(source):
         return BareProgram.of(Path(source), options, is_a_copy)
     experiment = TopSpinExperiment(
@@ -130,18 +130,14 @@ def open_experiment(
     return experiment
 
 
-def vnmrj_setup(source: str | Path, options: ExperimentOptions) -> "VnmrSetup | None":
-    """Gather what a source consists of, if it is for VnmrJ."""
+def vnmrj_setup(source: str | Path, options: ExperimentOptions) -> "VnmrSetup":
+    """Gather what a data set, a parameter set or a sequence alone consists of."""
+    from sordor_nmr.consoles.vnmrj.bare_sequence import bare_setup  # slow to import
+    from sordor_nmr.consoles.vnmrj.setup import VnmrSetup
+
     if is_bare_sequence(source):
-        from sordor_nmr.consoles.vnmrj.bare_sequence import bare_setup  # slow to import
-
         return bare_setup(Path(source), options)
-    folder = experiment_folder(source) or parameter_set(source, options.shapes)
-    if folder is None or not has_procpar(folder):
-        return None
-    from sordor_nmr.consoles.vnmrj.setup import VnmrSetup  # slow to import
-
-    return VnmrSetup.of(folder, options)
+    return VnmrSetup.of(parameter_set(source, options.shapes) or source, options)
 
 
 def _as_it_was_made(

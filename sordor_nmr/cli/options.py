@@ -254,8 +254,13 @@ def experiment_path(name: str, install_dir: Path | None) -> str:
     topspin = install_dir and user_folder("topspin", install_dir)
     if experiment_folder(name) or name.lower() in shipped_sequences():
         return name
-    given = [install_dir] if install_dir else []
+    given = with_installation(None, install_dir)
     return str(parameter_set(name, topspin) or vnmrj.parameter_set(name, given) or name)
+
+
+def with_installation(folders: list[Path] | None, install_dir: Path | None) -> list[Path]:
+    """List the further folders in which a program's files are looked for."""
+    return [*(folders or ()), *([install_dir] if install_dir else [])]
 
 
 def refuse(reason: str, **values: object) -> None:

@@ -22,8 +22,8 @@ from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import canonical, find_nucleus
 from sordor_nmr.support.protected import is_data
 
-_MAX_BYTES = 4 * 2**20
-_QUOTED = r'(?s)"(?:[^"\\]|\\.)*"'  # a string of procpar, which may span lines
+MAX_BYTES = 4 * 2**20
+QUOTED = r'"(?:[^"\\]|\\(?s:.))*"'  # a string of procpar, which may span lines
 _QUIET = threading.Lock()  # warning filters are the whole process's, and must come back in turn
 _VNMRJ_AXES = {"d": 1, "1": 1, "2": 2}  # the channel that each letter of `axis` refers to
 
@@ -310,14 +310,14 @@ def read_procpar(path: Path) -> ProcparParameters:
 def _read_file(path: Path) -> Parameters:
     from nmrglue.fileio import bruker, varian  # slow to import
 
-    text = read_text(path, _MAX_BYTES).strip()
+    text = read_text(path, MAX_BYTES).strip()
     if not text:
         raise InputError(f"{path}: is empty")
     jcamp = "\n##$" in text
     text = without_comments(text) if jcamp else text
     if jcamp and "##END" not in text:
         raise InputError(f"{path}: is cut short; ##END is missing")
-    text = text if jcamp else re.sub(_QUOTED, lambda found: found[0].replace("\n", " "), text)
+    text = text if jcamp else re.sub(QUOTED, lambda found: found[0].replace("\n", " "), text)
     lines = _Lines("".join(f"{line.strip()}\n" for line in text.split("\n") if line.strip()), jcamp)
     try:
         with _QUIET, warnings.catch_warnings():

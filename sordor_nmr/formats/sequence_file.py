@@ -9,6 +9,7 @@ from typing import Any
 
 from sordor_nmr.formats import sequence_values
 from sordor_nmr.formats.sequence_values import QuantityReader, checked_table, parsed_toml
+from sordor_nmr.model.consoles import VNMRJ_SEQUENCE
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import role_of
@@ -77,6 +78,8 @@ def sequence_path(source: str | Path) -> Path:
 
 def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -> Sequence:
     where = readable(where)
+    if VNMRJ_SEQUENCE.search(text):
+        raise InputError(f"{where}: is a pulse sequence for VnmrJ, and no sequence file")
     return _Reader(where).sequence(_top(text, where), settings)
 
 

@@ -45,6 +45,9 @@ MOST_POINTS = {"XWIN-NMR": 32_768, "INOVA": 65_520}
 VNMRJ_HIGHEST_DPWR = 49
 """VnmrJ is usually set up to refuse a higher coarse power for the decoupler."""
 
+VNMRJ_SEQUENCE = re.compile(r"(?m)^[ \t]*((void|int)[ \t]+)?pulsesequence[ \t]*\(")
+"""This tells the text of a pulse sequence in C."""
+
 VNMRJ_NUCLEI = ("tn", "dn", "dn2")
 
 VNMRJ_HARD_PULSES = (

@@ -39,19 +39,24 @@ class DelayChange:
 class Edit:
     """The `files` of a changed copy, by their paths in the folder to write, and its new `delays`.
 
-    `lines` has, for each line of a changed program, the original's that it is or precedes.
+    `lines` has, for each line of a changed program, the original's that it is or precedes. Where
+    the program stays as it is, the copy differs from the original in some `parameters`.
     """
 
     files: Files
     delays: tuple[DelayChange, ...] = ()
     lines: tuple[int, ...] = ()
+    parameters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class DecouplerSlot:
-    """A new decoupler plays from the shape `slot`, by the `program` that a `parameter` names."""
+    """A new decoupler plays from the shape `slot`, by the `program` that a `parameter` names.
 
-    slot: int
+    On a console whose decoupling program is the shape itself, it has neither a slot nor a text.
+    """
+
+    slot: int | None
     parameter: str
     program: str
     program_text: str
@@ -97,6 +102,8 @@ class Editor(Protocol):
 
     program_file: str
     """The name of the pulse program within a copy's folder."""
+    guard: str
+    """A sentence on what happens if a copy is set beyond its bounds."""
 
     @property
     def experiment(self) -> Experiment: ...
@@ -118,7 +125,8 @@ class Editor(Protocol):
     def hard_pulse(self, nucleus: str) -> HardPulse:
         """Give the hard pulse from which the copy computes the power of new shapes, or refuse."""
 
-    def can_replace(self, label: Label) -> bool: ...
+    def why_it_stays(self, label: Label) -> str:
+        """Say why no new shape can take a pulse's place. It is empty if one can."""
 
     def line_of(self, source: Source) -> int:
         """Give the line of the original that a source is, or that it was added before."""
@@ -134,6 +142,9 @@ class Editor(Protocol):
     ) -> Draft:
         """Put shapes at the sites. One in `waits_s` follows a shape that it was centred on."""
 
+    def at_a_level(self, decoupler: Pulse) -> Pulse:
+        """Give the same decoupler with its full scale at a power that can be set."""
+
     def with_decoupler(self, pulse: Pulse, old: Label, stem: str) -> tuple[Edit, DecouplerSlot]:
         """Put a decoupler in the place of an `old` one, in a program that is called `stem`."""
 
@@ -141,6 +152,9 @@ class Editor(Protocol):
 
     def with_delays(self, changes_s: Mapping[DelayPlace, float], stem: str) -> Edit:
         """Make some delays longer or shorter, in a program that is called `stem`."""
+
+    def bounds(self, usual: Sequence[Bound]) -> list[Bound]:
+        """Give the bounds within which this console's copy holds."""
 
     def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
         """Make the copy that is handed over, which states its bounds and stops beyond them."""

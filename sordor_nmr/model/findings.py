@@ -28,7 +28,8 @@ _CAUSES_BY_LEVEL = {
         wrong-increment peak-misplaced split-peak decoupling scans-disagree never-set power-unused
         power-after-shape gradients-blanked shape-timing list-length missing-dimension solvent
         decoupler-too-short decoupler-left-on broken-cycle row-order limit-unchecked
-        neighbour-coupled bloch-siegert ipap shape-guessed""",
+        neighbour-coupled bloch-siegert ipap shape-guessed other-version
+        not-understood""",
     NOTE: """spins-assumed band-assumed calibration decoupling-assumed channel-without-spin
         quadrupolar dephasing-assumed weak-by-design later-row solid-state rf-in-acquisition
         no-relaxation before-relaxation gradient-strength missing-file hard-pulse-doubt other-magnet

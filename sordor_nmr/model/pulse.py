@@ -234,6 +234,10 @@ class Pulse(Shape):
         check_range(arg("duration_s"), self.duration_s, 1e-9, 100, " s")
         check_range(arg("rf_hz"), self.rf_hz, 1e-3, 1e9, " Hz")
 
+    def at_full_scale(self, rf_hz: float) -> "Pulse":
+        """Give the same waveform, as a share of a stronger rf."""
+        return replace(self, amplitudes=self.amplitudes * min(self.rf_hz / rf_hz, 1), rf_hz=rf_hz)
+
     @classmethod
     def from_shape(
         cls, shape: Shape, duration_s: float | None = None, rf_hz: float | None = None

@@ -46,6 +46,12 @@ class Summarised(Result):
         return dict(self._report().summary(self))
 
 
+class Described(Summarised):
+    """What a console can tell of a pulse program from its text."""
+
+    REPORT = "inspection"
+
+
 class Saved(Summarised):
     """A result that has a folder of its own."""
 

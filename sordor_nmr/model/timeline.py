@@ -118,6 +118,7 @@ class Label:
     In a pulse program, `length` and `level` name the variables that give its length and its power,
     and `watts` is that power. A decoupling program that is one pulse may play a `shape`.
     rf that is simulated as its mean, but played in short pulses, is on for the share `duty`.
+    Where a program takes the name of a shape from a parameter, it is `named_by` that.
     """
 
     source: Source
@@ -132,6 +133,7 @@ class Label:
     watts: float | None = None
     shape: str = ""
     duty: float = 1.0
+    named_by: str = ""
 
     @property
     def continuous(self) -> bool:

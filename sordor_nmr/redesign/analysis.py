@@ -1,6 +1,6 @@
 """The pathways of the original, and from them the job of each new shape."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -113,7 +113,7 @@ def analyse(
         subject.channel,
         band_hz,
         rf_hz,
-        subject.can_replace,
+        subject.why_it_stays,
         around.shifts_hz,
         keeps_t1,
         around.neighbours_hz,
@@ -123,8 +123,7 @@ def analyse(
     real = [each for timeline in subject.timelines for each in layouts(timeline)]
     sites, left = find_sites(real, rules)
     if not sites:
-        said = dict.fromkeys(f"{each.label.name} stays, as {each.reason}" for each in left)
-        why = "; ".join(list(said)[:4])
+        why = "; ".join(list(_why_they_stay(left))[:4])
         raise SourceError(
             f"{subject.name} has no pulse on that nucleus to replace{why and ': '}{why}"
         )
@@ -153,6 +152,13 @@ def analyse(
         staying = {site.labels[0]: "it is selective" for site in twisted}
         return analyse(subject, rf_hz, keeps_t1, {**good_enough, **staying})
     return PathwayAnalysis(sites, left, scans, levels, routes, casting.fitting, filters, casting)
+
+
+def _why_they_stay(left: list[KeptPulse]) -> Iterator[str]:
+    for reason in dict.fromkeys(each.reason for each in left):
+        first, *others = dict.fromkeys(each.label.name for each in left if each.reason == reason)
+        alike = f", and so {'do' if others[1:] else 'does'} {', '.join(others[:4])}" * bool(others)
+        yield f"{first} stays, as {reason}{alike}"
 
 
 def _clear_offset(subject: Subject, scans: list[IdealScan], band_hz: Range) -> float:

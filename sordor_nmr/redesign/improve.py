@@ -66,7 +66,8 @@ def _of_experiment(redesign: WholeRedesign) -> Improvement:
     files = {**manifest.shape_files(pulses), **manifest.shape_files(decouplers), **working.files}
     files |= redesign.original.spins_file() if files else {}
     for new in redesign.state.decouplers:  # whose slot need not be the usual one
-        files[manifest.shape_paths(new.pulse.name, True)[manifest.CPD]] = new.placed.program_text
+        if text := new.placed.program_text:
+            files[manifest.shape_paths(new.pulse.name, True)[manifest.CPD]] = text
     before = subject.before()
     after = subject.after(working.experiment) if files else before
     whole = WholeOutcome.of(redesign, before, after)

@@ -61,10 +61,17 @@ class Casting:
         fitting = (parts for parts in tried if len(parts) <= self.around.most_shapes)
         return next(fitting, None) or self._parts(_FEWEST)
 
+    def _uses_of_its_shape(self, number: int) -> Uses:
+        if not (parameter := self.sites[number].named_by):
+            return self.uses[number]
+        pairs = zip(self.sites, self.uses, strict=True)
+        return {use for site, uses in pairs if site.named_by == parameter for use in uses}
+
     def _parts(self, thrift: int) -> list[ShapeToDesign]:
         around, shared = self.around, dict[object, ShapeToDesign]()
         sparing = bool(around.spared_hz or any(site.spared for site in self.sites))
-        for number, (site, uses) in enumerate(zip(self.sites, self.uses, strict=True)):
+        for number, site in enumerate(self.sites):
+            uses = self._uses_of_its_shape(number)
             is_shaped = bool(around.occupied_hz and (site.spared or site.inverts_beside))
             plain = self.universal or sparing or site.looped or is_shaped or thrift >= _PLAIN
             is_free = is_shaped and not site.looped and (thrift < _FEWEST or site.is_twisted)
@@ -75,6 +82,7 @@ class Casting:
             if alone := job == INVERT or plain:
                 axis = 0 if job == INVERT else np.round(axis_of(site, job), 6)
                 key = job, site.flip_deg, axis, site.spared, site.inverts_beside
+            key = site.named_by or key
             part = shared.get(key) or ShapeToDesign(
                 f"{word}{around.shapes_before + len(shared) + 1}",
                 job,

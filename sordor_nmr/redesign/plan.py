@@ -25,7 +25,8 @@ from sordor_nmr.redesign.parts import Casting, ShapeToDesign
 from sordor_nmr.redesign.pathways.coherences import Eigenbasis
 from sordor_nmr.redesign.pathways.delays import find_adjustable_delays
 from sordor_nmr.redesign.pathways.ideal_scan import draft_scan
-from sordor_nmr.redesign.request import PulseTiming, RedesignRequest, clear_of
+from sordor_nmr.redesign.pathways.sites import PulseSite
+from sordor_nmr.redesign.request import PulseTiming, RedesignRequest, clear_of, in_the_place_of
 from sordor_nmr.redesign.searching import optimise, problem_of
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject, WorkingCopy
 from sordor_nmr.redesign.sources.sequence import SequenceSubject
@@ -105,9 +106,21 @@ class Plan:
     @cached_property
     def timings(self) -> tuple[PulseTiming, ...]:
         """These belong to the parts of the analysis."""
-        usual, sites = self.subject.settings.timing, self.analysis.sites
-        firsts = (sites[part.sites[0]].labels[0] for part in self.analysis.parts)
-        return tuple(self.chosen.get(label, usual) for label in firsts)
+        sites = self.analysis.sites
+        return tuple(self._timing(sites[part.sites[0]]) for part in self.analysis.parts)
+
+    def _timing(self, site: PulseSite) -> PulseTiming:
+        settings, first = self.subject.settings, site.labels[0]
+        if not site.named_by:
+            return self.chosen.get(first, settings.timing)
+        asked_hz = self.request.on(self.subject.nucleus).rf_hz
+        span_hz = 2 * max(map(abs, settings.reach_hz))
+        return in_the_place_of(site.duration_s, site.energy, first.rf_hz, asked_hz, span_hz)
+
+    @property
+    def keeps_lengths(self) -> bool:
+        """Whether only the names of shapes can be changed, and no length, power or delay."""
+        return any(site.named_by for site in self.analysis.sites)
 
     @property
     def notes(self) -> list[str]:
@@ -116,10 +129,12 @@ class Plan:
         usual = settings.duration_s, settings.rf_hz
         if all((timing.duration_s, timing.rf_hz) == usual for timing in self.timings):
             return list(settings.notes)
-        return [
-            *self.working.original.band(self.subject.nucleus)[1],
-            "Each pulse has the length and the rf at which it gains most.",
-        ]
+        chosen = "Each pulse has the length and the rf at which it gains most."
+        if self.keeps_lengths:
+            chosen = (
+                "Each shape has the length of the one that it replaces, and plays at its power."
+            )
+        return [*self.working.original.band(self.subject.nucleus)[1], chosen]
 
     @property
     def regions(self) -> Regions:
@@ -178,6 +193,8 @@ class Plan:
             made_for=self.subject.name,
             part=part.role,
         )
+        if timing.full_scale_hz:
+            return pulse.at_full_scale(timing.full_scale_hz)
         if timing.waveform is None:
             return pulse
         return replace(pulse, amplitudes=np.abs(timing.waveform))

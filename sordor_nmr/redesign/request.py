@@ -27,6 +27,7 @@ _OF_THE_HARD_PULSE = 0.7  # the usual rf: half the power, as the pulses are far 
 _PER_BAND, _LEAST_TURNS, _PER_SPREAD = 1.1, 1.2, 8.0
 _UNIVERSAL_TURNS = 0.7  # more, for a rotation that suits every pathway by itself
 _GAP_TURNS, _RF_PER_GAP = 1.5, 0.8  # to spare a region: the length times the gap, and the most rf
+_CLOCK_S = 50e-9  # a console rounds each slice to this, which must not change the whole length
 _USUAL_GAP = 0.08  # of the band, to either side of a spared region that lies within it
 _LONGEST = 1.6  # times the usual length; beyond it couplings and relaxation take what is gained
 _RECORDED = """source nucleus band_hz band_ppm bandwidth_ppm rf_hz duration_s b1 field_t settings
@@ -140,7 +141,8 @@ class PulseTiming:
 
     If its amplitude varies, the `waveform` was found together with them, and is final. Spins then
     precess for `evolution_s`, or a coupling evolves for the share `coupling` of it.
-    Otherwise the search may have a `start`.
+    Otherwise the search may have a `start`. Where the power must stay as it is, the shape has its
+    rf as a share of `full_scale_hz`.
     """
 
     duration_s: float
@@ -150,6 +152,7 @@ class PulseTiming:
     evolution_s: float = 0.0
     coupling: float | None = None
     start: MatchedSet | None = None
+    full_scale_hz: float | None = None
 
     @property
     def energy(self) -> float:
@@ -160,6 +163,21 @@ class PulseTiming:
         """Give the size of the phases that stand for it in a search."""
         slices = self.slices * (1 if self.waveform is None else OUTPHASED_PARTS)
         return PulseSize(self.duration_s * width_hz, self.rf_hz / width_hz, slices)
+
+
+def in_the_place_of(
+    seconds: float, energy: float, full_scale_hz: float, asked_hz: float | None, span_hz: float
+) -> PulseTiming:
+    """Time a shape that keeps an old one's length and power, and unless asked its energy too."""
+    rf_hz = min(asked_hz or math.sqrt(energy / seconds), full_scale_hz)
+    if (fewest := coarse_slices(seconds * span_hz, rf_hz / span_hz)) > MAX_SLICES:
+        raise SourceError(
+            f"a shape of {show_time(seconds, 3)} would take over {MAX_SLICES:,} slices"
+        )
+    counts = np.arange(fewest + fewest % 2, 2 * fewest + 1, 2)
+    misfits = np.abs(np.rint(seconds / counts / _CLOCK_S) * _CLOCK_S * counts - seconds)
+    slices = int(counts[np.argmax(misfits <= misfits.min() + _CLOCK_S)])
+    return PulseTiming(seconds, rf_hz, slices, full_scale_hz=full_scale_hz)
 
 
 def clear_of(band_hz: Range, spared_hz: tuple[Range, ...]) -> tuple[Range, ...]:

@@ -123,11 +123,11 @@ class Improvement(Plotted, Saved):
             for plan in self.plans
             for role, slot in plan.draft.slots.items()
         }
-        shapes |= {new.placed.slot: new.pulse.name for new in self.whole.decouplers}
+        shapes |= {n.placed.slot: n.pulse.name for n in self.whole.decouplers if n.placed.slot}
         decouplers = [new.placed for new in self.whole.decouplers]
         editor = self.whole.original.editor
         steps = editor.steps_to_run(self.whole.stem, shapes, decouplers, self.installation)
-        return [*steps, f"{holds_for(self.whole.bounds)} Beyond that, the program stops itself."]
+        return [*steps, f"{holds_for(self.whole.bounds)} {editor.guard}"]
 
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write everything, with a report, to the folder `out`; `force` replaces another design."""

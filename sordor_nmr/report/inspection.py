@@ -1,18 +1,24 @@
 """What `inspect` finds of a shape or of a pulse program: the tables, the JSON and the picture."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sordor_nmr.checks.shapes.inspection import B1_SCALES, LIMIT, Inspection, Judgement
-from sordor_nmr.consoles.topspin.description import Description
 from sordor_nmr.kernels.quaternions import fate_of_z
 from sordor_nmr.model.job import EXCITE, FLIP_BACK
+from sordor_nmr.model.result import Described
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure, panels
 from sordor_nmr.report.pulses import shape_title, time_axis
 from sordor_nmr.report.view import Table, View, summary, view
 from sordor_nmr.support.units import show_band, show_frequency, show_ranges, show_time
+
+if TYPE_CHECKING:
+    from sordor_nmr.consoles.topspin.description import Description
+    from sordor_nmr.consoles.vnmrj.description import SequenceDescription
+
+    AnyDescription = Description | SequenceDescription
 
 
 @view.register
@@ -141,36 +147,36 @@ def inspection_figure(found: Inspection) -> Figure:
     return figure
 
 
-@view.register
-def _description_view(found: Description) -> View:
+@view.register(Described)
+def _description_view(found: "AnyDescription") -> View:
     return View(
-        f"Description of {found.program.name}",
+        f"Description of {found.name}",
         table=program_table(found),
         warnings=found.warnings,
         details=[parameter_table(found)],
     )
 
 
-@summary.register
-def _description_summary(found: Description) -> dict[str, Any]:
+@summary.register(Described)
+def _description_summary(found: "AnyDescription") -> dict[str, Any]:
     return {
         "kind": "pulse program",
-        "name": found.program.name,
+        "name": found.name,
         "channels": found.channels,
-        "phase_cycle": found.program.phase_cycle,
+        "phase_cycle": found.phase_cycle,
         "shapes": found.shapes,
         "gradients": found.gradients,
         "decoupling": found.decoupling,
         "dimensions": found.dimensions,
         "parameters": found.parameters,
-        "switches": list(found.program.switches),
+        "switches": list(found.switches),
         "defines": list(found.defines),
         "notes": list(found.notes),
         "findings": [summary(each) for each in found.findings],
     }
 
 
-def program_table(found: Description) -> Table:
+def program_table(found: "AnyDescription") -> Table:
     listed = {
         "channels": found.channels,
         "shapes": found.shapes,
@@ -178,15 +184,15 @@ def program_table(found: Description) -> Table:
         "decoupling": found.decoupling,
         "rows": found.dimensions,
         "switches": [
-            f"-D{name} (on)" if name in found.defines else f"-D{name}"
-            for name in found.program.switches
+            f"-D{name} (on)" if name in found.defines else f"-D{name}" for name in found.switches
         ],
     }
-    rows = [["kind", "pulse program"], ["phase cycle", f"{found.program.phase_cycle} scans"]]
+    cycle = f"{found.phase_cycle} scans" if found.phase_cycle else "depends on the parameters"
+    rows = [["kind", "pulse program"], ["phase cycle", cycle]]
     return Table(rows + [[label, ", ".join(names) or "none"] for label, names in listed.items()])
 
 
-def parameter_table(found: Description) -> Table:
+def parameter_table(found: "AnyDescription") -> Table:
     rows = [[name, _printable(found.meanings.get(name, ""))] for name in found.parameters]
     return Table(rows, ("to set", "the program's comment"))
 

@@ -23,7 +23,7 @@ from sordor_nmr.checks.experiment.rules import (
     water,
 )
 from sordor_nmr.model.experiment import Terms
-from sordor_nmr.model.findings import FAULT, NOTE, Finding
+from sordor_nmr.model.findings import FAULT, NOTE, WARNING, Finding
 from sordor_nmr.support.errors import arg
 
 
@@ -68,6 +68,7 @@ FOR_LIQUIDS = [
 ]
 """These take flip angles, echoes and couplings as a liquid has them, so a solid is spared them."""
 _OF_LATER_ROWS = "negative-delay negative-count probe-load power-above-hard rows-unchecked"
+_OF_OTHER_FILES = "other-version", "shape-guessed"
 _OF_THE_SET_UP = "list-length missing-dimension wrong-increment peak-misplaced"
 
 
@@ -87,7 +88,15 @@ def run_checks(context: CheckContext) -> list[Finding]:
     faults = (each for each in found if each.level == FAULT and each.cause != "probe-load")
     if not context.has_true_signal and all((each.row or 0) > row for each in faults):
         found.append(every_row.silenced(context) or silence.explain(context))
+    if any(each.cause in _OF_OTHER_FILES for each in found):
+        return [_on_other_files(each) for each in found]
     return found
+
+
+def _on_other_files(finding: Finding) -> Finding:
+    """Make a warning of a fault that may only be one of the files that stand in."""
+    is_in_doubt = finding.level == FAULT and finding.cause != "probe-load"
+    return replace(finding, level=WARNING) if is_in_doubt else finding
 
 
 def _repeats(new: Finding, old: Finding) -> bool:

@@ -30,7 +30,7 @@ from sordor_nmr.model.timeline import first_sampling
 from sordor_nmr.support.arrays import Array
 
 _NO_SIGNAL = "no-signal", "no-signal-here"  # also where only imperfect pulses let some through
-_NOT_JUDGED = (*_NO_SIGNAL, "limit-unchecked", "rows-unchecked", "shape-guessed")
+_NOT_JUDGED = (*_NO_SIGNAL, "limit-unchecked", "rows-unchecked", "shape-guessed", "other-version")
 _LEAST_COST = 0.002  # of the best signal, on average
 
 

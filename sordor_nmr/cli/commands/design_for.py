@@ -10,6 +10,7 @@ from sordor_nmr.cli import options, output, power
 from sordor_nmr.cli.options import last
 from sordor_nmr.cli.output import Output
 from sordor_nmr.consoles.topspin.recognition import is_bare_program
+from sordor_nmr.consoles.vnmrj.recognition import is_for_vnmrj
 from sordor_nmr.support.errors import InputError, NotInstalledError
 from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.progress import ctrl_c_after_grace
@@ -30,14 +31,15 @@ def run(
 ) -> None:
     """Improve `source` with the options that were `typed`, then save, install and print it."""
     source = options.experiment_path(source, install_dir)
-    install = install or bool(install_dir)
+    is_vnmrj = is_for_vnmrj(source)  # whose installation is named for its files alone
+    install = install or bool(install_dir and not is_vnmrj)
     arguments = typed | _by_nucleus(typed) | {"nucleus": nuclei or None}
     arguments.pop("bands_hz", None)
     arguments["settings"] = options.pairs(typed.get("settings"), "--set", "tau=2ms")
     calibration = parameters = None
-    if experiment_folder(source) or is_bare_program(source):
+    if is_vnmrj or experiment_folder(source) or is_bare_program(source):
         arguments |= _other_probe(probe, nuclei)
-        arguments["shapes"] = [*typed.get("shapes", ()), *([install_dir] if install_dir else [])]
+        arguments["shapes"] = options.with_installation(typed.get("shapes"), install_dir)
     else:
         calibration, parameters = probe.read()
     if parameters is not None:

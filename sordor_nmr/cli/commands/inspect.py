@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def inspect(
     file: Annotated[
         Path,
-        typer.Argument(help="A TopSpin or VnmrJ shape, a TopSpin pulse program, or a decoupler."),
+        typer.Argument(help="A shape, a pulse program or a decoupler, for either console."),
     ],
     duration: options.Duration = None,
     rf: options.Rf = None,
@@ -37,6 +37,7 @@ def inspect(
     columns: options.Columns = None,
     define: options.Defines = None,
     shapes: options.ShapeFolders = None,
+    install_dir: options.InstallDir = None,
     job: Annotated[
         str | None, option("--job", "decouple", "Judge it as a decoupler, whatever it states.")
     ] = None,
@@ -53,6 +54,7 @@ def inspect(
     Of a shape: flip angle, kind, band, dispersion and B1 tolerance. Of a program: channels,
     shapes, phase cycle and parameters. Of a decoupler: peak height and sidebands.
     """
+    shapes = options.with_installation(shapes, install_dir)
     if job is not None and find_job(job) != DECOUPLE:
         raise InputError(
             f"--job: only {DECOUPLE} can be asked for; a pulse's job is found by itself"
@@ -66,7 +68,7 @@ def inspect(
             judged = sordor_nmr.inspect_decoupler(
                 file, duration, rf, bw, acquisition_s=aq, coupling_hz=coupling, b1=b1,
                 bands_hz=band or (), nucleus=nucleus, field_t=field, shape=pulse,
-                shapes=shapes or (), columns=columns,
+                shapes=shapes, columns=columns,
             )  # fmt: skip
         from sordor_nmr.report.decoupler import printed_assessment
 
@@ -78,12 +80,13 @@ def inspect(
     width_hz = given(bw, units.parse_frequency, "--bw", frequency_hz)
 
     from sordor_nmr.consoles.topspin.recognition import is_program
+    from sordor_nmr.consoles.vnmrj.recognition import is_sequence
     from sordor_nmr.exporters.shapes import MAX_BYTES
     from sordor_nmr.support.files import read_text
 
     text = read_text(file, MAX_BYTES)
-    if define or is_program(text):
-        return inspect_program(file, define or [], shapes or [], json)
+    if define or is_sequence(text) or is_program(text):
+        return inspect_program(file, define or [], shapes, json)
     from sordor_nmr.report.inspection import inspection_table
 
     shape = sordor_nmr.read_shape(file, columns)

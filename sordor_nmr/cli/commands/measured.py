@@ -17,9 +17,7 @@ _SIGNS = {"auto": None, "+": 1, "+1": 1, "1": 1, "-": -1, "-1": -1}
 
 @options.offers(COMPARE)
 def compare(
-    experiment: Annotated[
-        Path, typer.Argument(help="The folder of a TopSpin experiment that has run.")
-    ],
+    experiment: Annotated[Path, typer.Argument(help="The folder of an experiment that has run.")],
     peak: Annotated[
         list[str] | None,
         option(
@@ -38,6 +36,7 @@ def compare(
     mirror: Annotated[
         bool, option("--mirror", None, "Predict for a console of the other phase sense.")
     ] = False,
+    install_dir: options.InstallDir = None,
     out: options.ReportFolder = None,
     force: options.Force = False,
     json: options.Json = False,
@@ -53,6 +52,7 @@ def compare(
         check_folder(out)
     typed["settings"] = options.pairs(typed.get("settings"), "--set", "p1=9.8us")
     typed |= {"coupling_hz": coupling_hz, "mirror": mirror}
+    typed["shapes"] = options.with_installation(typed.get("shapes"), install_dir)
     with output.progress() as progress:
         comparison = sordor_nmr.compare(experiment, peak or (), rows, progress=progress, **typed)
         saved = sordor_nmr.save_comparison(comparison, out, force) if out else []

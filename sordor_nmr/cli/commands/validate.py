@@ -175,7 +175,7 @@ def _for_an_experiment(
     return typed | {
         "bandwidth_hz": bw,
         "band_hz": last(band),
-        "shapes": [*typed.get("shapes", ()), *([install_dir] if install_dir else [])],
+        "shapes": options.with_installation(typed.get("shapes"), install_dir),
         "settings": options.pairs(typed.get("settings"), "--set", "p1=9.8us"),
         "hard_pulse": options.pairs(typed.get("hard_pulse"), "--hard-pulse", "13C=12us"),
         "hard_power": options.pairs(typed.get("hard_power"), "--hard-power", "13C=132W"),

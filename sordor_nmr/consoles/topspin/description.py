@@ -12,7 +12,7 @@ from sordor_nmr.consoles.topspin.parse.statements import NextRow, Play, Program,
 from sordor_nmr.consoles.topspin.parse.syntax import Node, mentioned
 from sordor_nmr.consoles.topspin.parse.vocabulary import is_power, stored_as
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.result import Summarised
+from sordor_nmr.model.result import Described
 from sordor_nmr.model.timeline import Source
 from sordor_nmr.support.errors import InputError
 
@@ -85,17 +85,27 @@ def slips_in(program: Program) -> list[Finding]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description(Summarised):
+class Description(Described):
     """A description tells what a program needs, when read with the switches in `defines`.
     `meanings` come from comments.
     """
-
-    REPORT = "inspection"
 
     program: Program
     defines: tuple[str, ...]
     meanings: dict[str, str]
     notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.program.name
+
+    @property
+    def phase_cycle(self) -> int:
+        return self.program.phase_cycle
+
+    @property
+    def switches(self) -> tuple[str, ...]:
+        return self.program.switches
 
     @property
     def channels(self) -> list[str]:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import cycle, islice
-from typing import Self
+from typing import Any, Self
 
 from sordor_nmr.consoles.console import VNMRJ
 from sordor_nmr.consoles.places import as_given
@@ -20,13 +20,13 @@ from sordor_nmr.consoles.vnmrj.run.hard_pulses import Amplifier, find_amplifiers
 from sordor_nmr.consoles.vnmrj.run.recorder import SequenceStopped
 from sordor_nmr.consoles.vnmrj.run.rows import Rows
 from sordor_nmr.consoles.vnmrj.run.scans import Cues, RealTimeState
+from sordor_nmr.consoles.vnmrj.run.shape_files import ShapeFiles
 from sordor_nmr.consoles.vnmrj.run.transmitters import VnmrTransmitters
 from sordor_nmr.consoles.vnmrj.run.walk import scans_in, walk_rows
 from sordor_nmr.consoles.vnmrj.setup import VnmrSetup
-from sordor_nmr.consoles.vnmrj.shape_files import ShapeFiles
 from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.experiment import Experiment, RawRows, Terms
-from sordor_nmr.model.findings import Finding
+from sordor_nmr.model.findings import NOTE, Finding
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import Acquisition, Reading, RowOrder, Walk, WalkedRow
@@ -137,6 +137,10 @@ class VnmrJExperiment(Experiment, Result):
         scans = scans_in(self._rows, self.parameters, row)
         return RealTimeState(self.generator.codes(row), scans, self.parameters.text("cp") != "n")
 
+    def phase_cycle(self) -> int:
+        """Count the scans after which the first row repeats, without making their events."""
+        return len(self._real_time(1).cycle())
+
     def _played(self, row: int, scans: Iterable[Cues]) -> WalkedRow:
         made = self.generator.codes(row)
         console = VnmrConsole(self._transmitters, self._coil, self._dwells, made.settings)
@@ -185,8 +189,22 @@ class VnmrJExperiment(Experiment, Result):
         found += self._about_its_files(
             any(event.gradients for event, _ in events(timeline.scans[0].steps))
         )
+        found += self._another_version(found)
         findings = [replace(each, message=as_given(each.message)) for each in found]
         return Reading(timeline, findings, scans, ((row, played.acquired[0][0].source),))
+
+    def _another_version(self, found: list[Finding]) -> Iterator[Finding]:
+        """What has run cannot have stopped itself, and would hardly lack a parameter."""
+        signs = {each.cause for each in found if each.level != NOTE} & {
+            "never-set",
+            "no-acquisition",
+        }
+        if signs and self.setup.may_differ and not self.parameters.pinned:
+            message = (
+                f"The parameters do not fit this {self.program_name}, so another version of it has "
+                f"run. Give that one with {arg('program')}."
+            )
+            yield Finding("other-version", message)
 
     def _about_its_files(self, has_gradients: bool) -> Iterator[Finding]:
         yield from self.files.findings.values()
@@ -287,6 +305,15 @@ class VnmrJExperiment(Experiment, Result):
         if evolution is None or hints.steps_otherwise(self.generator.variables.asked):
             return ""
         return f"{evolution.increments} steps {evolution.delay}, but no delay depends on that."
+
+    def check_program(self, context: Any) -> Iterable[Finding]:
+        for label in context.reading.timeline.decoupled.values():
+            if label.shape and "y" in self.parameters.text(label.name):
+                message = (
+                    f"{label.shape} must start anew in each scan, as it does here. But with a y in "
+                    f"{label.name}, the console starts it elsewhere each time. Set s instead."
+                )
+                yield Finding.at(label.source, "decoupling", message)
 
     # Its data
 

@@ -11,6 +11,9 @@ from sordor_nmr.support.errors import arg
 SEQUENCES, INCLUDES, SHAPES, TABLES, SETS = "psglib", "psg", "shapelib", "tablib", "parlib"
 _PARTS = "", "common", "biopack"  # BioPack's files lie apart, and in the source so do the others
 
+# OpenVnmrJ's source keeps the files of later consoles apart, and a design has a folder vnmrj.
+_BESIDE = {INCLUDES: ("nvpsg", SEQUENCES), SEQUENCES: ("nvpsglib",), SHAPES: (VNMRJ.name,)}
+
 
 def installations() -> list[Path]:
     """List the user's vnmrsys, and then the installation."""
@@ -45,8 +48,7 @@ class VnmrLibrary:
         self.found: dict[Path, None] = {}
 
     def find(self, kind: str, name: str) -> Path | None:
-        # OpenVnmrJ's source has the include files of newer consoles in nvpsg.
-        kinds = (INCLUDES, "nvpsg", SEQUENCES) if kind == INCLUDES else (kind, VNMRJ.name)
+        kinds = kind, *_BESIDE.get(kind, ())
         for top in self.tops:
             for place in (top, *(top / part / each for part in _PARTS for each in kinds)):
                 if place not in self._entries:

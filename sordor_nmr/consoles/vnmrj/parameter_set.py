@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
 
 from sordor_nmr.consoles.parameters import ProcparParameters
 from sordor_nmr.consoles.vnmrj.channels import CHANNELS, ChannelNames
+from sordor_nmr.consoles.vnmrj.language.values import slopes_of
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER
 from sordor_nmr.model.timeline import Channel
 from sordor_nmr.model.usual_values import usual_channel
@@ -33,14 +34,16 @@ _NEAR_PPM = 15.0  # a stored reference that is further off belongs to another ma
 class VnmrParameters:
     """Each parameter has one or more `values`. Those of `pulses` are in seconds, and not in µs.
 
-    The `inactive` ones are set to 'n', and the `pinned` ones were set by the user.
+    The `inactive` ones are set to 'n', and the `pinned` ones were set by the user. All that differ
+    from the file are `changed`.
     """
 
     path: Path
     values: Mapping[str, Values]
     pulses: frozenset[str] = frozenset()
     inactive: frozenset[str] = frozenset()
-    pinned: frozenset[str] = field(default_factory=frozenset)
+    pinned: frozenset[str] = frozenset()
+    changed: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, stored: ProcparParameters) -> Self:
@@ -89,6 +92,12 @@ class VnmrParameters:
     @staticmethod
     def is_named_as_a_pulse(name: str) -> bool:
         return re.fullmatch(_PULSE_NAMES, name) is not None
+
+    def multiple_of(self, seconds: float) -> tuple[str, float]:
+        """Name the one parameter of which a pulse's length is a multiple, and give the factor."""
+        slopes = slopes_of(seconds)
+        names = [name for name in slopes if name in self.pulses] or list(slopes)
+        return (names[0], slopes[names[0]]) if len(names) == 1 else ("", 0.0)
 
     def fine_power(self, names: ChannelNames) -> float:
         """Zero is how VnmrJ leaves a fine power that was never set."""
@@ -147,7 +156,14 @@ class VnmrParameters:
     # Changes
 
     def with_values(self, values: Mapping[str, Values]) -> Self:
-        return replace(self, values={**self.values, **values}, inactive=self.inactive - set(values))
+        new_pulses = filter(self.is_named_as_a_pulse, values.keys() - self.values.keys())
+        return replace(
+            self,
+            values={**self.values, **values},
+            pulses=self.pulses.union(new_pulses),
+            inactive=self.inactive.difference(values),
+            changed=self.changed.union(values),
+        )
 
     def with_settings(self, settings: Mapping[str, str | float], known: Collection[str]) -> Self:
         """Set parameters as at the console. New ones must be among the `known` names."""

@@ -12,6 +12,7 @@ from pycparser import c_ast
 from sordor_nmr.consoles.parameters import read_procpar
 from sordor_nmr.consoles.places import located
 from sordor_nmr.consoles.vnmrj.channels import CHANNELS
+from sordor_nmr.consoles.vnmrj.earlier_versions import renamed
 from sordor_nmr.consoles.vnmrj.language.source import MAX_BYTES, CProgram, parse
 from sordor_nmr.consoles.vnmrj.library import INCLUDES, SEQUENCES, VnmrLibrary
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
@@ -76,7 +77,8 @@ class VnmrSetup:
     """A setup has the `parameters` in a `folder`, and the `sequence` that they name.
 
     `hard_pulses` are those that the user has given. The parameters that are `assumed` are our own
-    guesses, and `findings` tell what else was taken for granted.
+    guesses, and `findings` tell what else was taken for granted. The sequence `may_differ` from
+    the one with which the data were acquired.
     """
 
     folder: Path
@@ -88,6 +90,7 @@ class VnmrSetup:
     hard_pulses: Mapping[str, HardPulse] = field(default_factory=dict)
     assumed: frozenset[str] = frozenset()
     findings: tuple[Finding, ...] = ()
+    may_differ: bool = False
 
     @classmethod
     def of(cls, source: str | Path, options: ExperimentOptions) -> Self:
@@ -98,11 +101,26 @@ class VnmrSetup:
         library = VnmrLibrary(folder, options.shapes)
         name = str(options.settings.get("seqfil") or parameters.text("seqfil")).strip("'\"")
         sequence = _sequence(options.program or name, library, options)
-        parameters, findings = _with_todays_gradients(parameters, sequence)
+        has_run = parameters.number("ct") > 0 and folder.suffix != ".par"
+        may_differ = (
+            has_run and not options.program and sequence.path != folder / sequence.program.name
+        )
+        parameters, findings = (
+            renamed(parameters, sequence.names) if may_differ else (parameters, ())
+        )
         parameters = parameters.with_settings(options.settings, sequence.names)
         schedule = _schedule(parameters, folder)
         given = options.mirror, options.hard_pulses
-        return cls(folder, parameters, sequence, library, schedule, *given, findings=findings)
+        return cls(
+            folder,
+            parameters,
+            sequence,
+            library,
+            schedule,
+            *given,
+            findings=findings,
+            may_differ=may_differ,
+        )
 
     @property
     def program(self) -> CProgram:
@@ -127,10 +145,8 @@ class VnmrSetup:
         for path in self.library.found:
             folders.setdefault(path.parent, []).append(path.name)
         if listed := [f"{', '.join(names)} from {folder}" for folder, names in folders.items()]:
-            is_own = self.sequence.path is None or self.sequence.path.parent == self.folder
             doubt = " Nothing shows whether this is the version of the sequence that ran."
-            has_run = self.parameters.number("ct") > 0 and not is_own
-            yield Finding("files-read", f"Read {'; '.join(listed)}.{doubt * has_run}")
+            yield Finding("files-read", f"Read {'; '.join(listed)}.{doubt * self.may_differ}")
         if guessed := sorted(self.assumed.intersection(asked), key=str.lower):
             values = ", ".join(f"{name} = {self.parameters.shown(name)}" for name in guessed)
             message = f"These values are assumed: {values}. Give yours with {arg('settings')}."
@@ -164,27 +180,6 @@ def _sequence(name: str, library: VnmrLibrary, options: ExperimentOptions) -> Se
     if file == _ONE_PULSE:
         return SequenceFile(None, _TWO_PULSES, parse(_TWO_PULSES, file, lambda _: None))
     raise InputError(f"the sequence {library.missing(file)}, or the file with {arg('program')}")
-
-
-def _with_todays_gradients(
-    parameters: VnmrParameters, sequence: SequenceFile
-) -> tuple[VnmrParameters, tuple[Finding, ...]]:
-    """Translate the gradients of data from before the library renamed them.
-
-    The list of parameters to print tells which names the sequence had when it ran.
-    """
-    listed, number = set(re.findall(r"\w+", parameters.text("ap"))), parameters.number
-    was_renamed = "gzlvl1" in listed - sequence.names and "gzlvlE" in sequence.names - listed
-    if not was_renamed or number("gzlvlE") * number("gtE"):
-        return parameters, ()
-    decoding = number("gzlvl3") * number("gt3") if "gzlvl3" in listed else 0.0
-    ratio = number("gzlvl1") * number("gt1") / decoding if decoding else 1.0
-    values = {"gzlvlE": (number("gzlvl1"),), "gtE": (number("gt1"),), "EDratio": (ratio,)}
-    message = (
-        f"These parameters are for an earlier version of {sequence.program.name}. Its gzlvlE and "
-        f"gtE are taken from gzlvl1 and gt1, and its EDratio as {ratio:.4g}."
-    )
-    return parameters.with_values(values), (Finding("values-assumed", message),)
 
 
 def _schedule(parameters: VnmrParameters, folder: Path) -> Schedule:

@@ -63,6 +63,11 @@ class PulseSite:
         return max(self.before_s, self.after_s, 0.0)
 
     @property
+    def named_by(self) -> str:
+        """This parameter, if any, names its shape, which all such sites must share."""
+        return self.labels[0].named_by
+
+    @property
     def energy(self) -> float:
         return sum(burst.energy for _, burst in self.train)
 
@@ -99,7 +104,7 @@ class KeptPulse:
 
 @dataclass(frozen=True)
 class ReplacementRules:
-    """These rules tell what counts as broadband, and `can_replace` what can be edited.
+    """These rules tell what counts as broadband, and `why_it_stays` what cannot be edited.
 
     Selective pulses for the band are replaced if `shifts_hz` tells where else spins may lie.
     Pulses in the middle of a t1 stay if it `keeps_t1`. A pulse that acts on spins in
@@ -110,7 +115,7 @@ class ReplacementRules:
     channel: str
     band_hz: tuple[float, float]
     rf_hz: float
-    can_replace: Callable[[Label], bool] = lambda _: True
+    why_it_stays: Callable[[Label], str] = lambda _: ""
     shifts_hz: Range | None = None
     keeps_t1: bool = False
     neighbours_hz: Mapping[str, Range] = field(default_factory=dict)
@@ -150,9 +155,11 @@ def find_sites(
     # One word may play at several powers, or belong to several composite pulses.
     words = [(label.source, label.place) for site in sites.values() for label in site.labels]
     words += [(label.source, label.place) for label in left if not label.continuous]
-    kept = []
+    kept, needed = [], {label.named_by for label in (*left, *search.good_enough)} - {""}
     for site in sites.values():
-        if any(words.count((label.source, label.place)) > 1 for label in site.labels):
+        if (first := site.labels[0]).named_by in needed:
+            left.setdefault(first, f"{first.named_by} also names a pulse that stays")
+        elif any(words.count((label.source, label.place)) > 1 for label in site.labels):
             for label in site.labels:
                 left.setdefault(label, "it changes as it repeats")
         elif site.labels[0] not in search.good_enough:
@@ -237,9 +244,9 @@ def _reason(
             return "it is part of a binomial pulse, which is selective"
     if search.keeps_t1 and _is_amid_t1(layout, run):
         return "a longer one would keep t1 from starting at zero"
-    if not all(search.can_replace(play.pulse.label) for play in run):
-        return "it is written in a macro or an include file"
-    return ""
+    if len(run) > 1 and any(play.pulse.label.named_by for play in run):
+        return "it is part of a composite pulse"
+    return next(filter(None, (search.why_it_stays(play.pulse.label) for play in run)), "")
 
 
 def _is_amid_t1(layout: ScanLayout, run: list[TimedPulse]) -> bool:

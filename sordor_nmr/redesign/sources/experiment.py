@@ -197,8 +197,8 @@ class ExperimentSubject:
         other._settle(rf_hz, share, why)
         return other
 
-    def can_replace(self, label: Label) -> bool:
-        return self.working.editor.can_replace(label)
+    def why_it_stays(self, label: Label) -> str:
+        return self.working.editor.why_it_stays(label)
 
     def tick_s(self) -> float:
         return _TICK_S

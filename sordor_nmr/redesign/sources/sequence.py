@@ -119,8 +119,8 @@ class SequenceSubject:
         )
         return [replace(step, pulses=tuple(pulses))]
 
-    def can_replace(self, label: Label) -> bool:
-        return True
+    def why_it_stays(self, label: Label) -> str:
+        return ""
 
     def tick_s(self) -> float:
         return _TICK * self.settings.duration_s

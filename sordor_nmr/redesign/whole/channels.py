@@ -92,7 +92,9 @@ class Channels:
             raise InputError(f"the spins have no {nucleus}; {arg('spins')} gives others")
         plan = Plan.of(replace(original.request, nucleus=nucleus, nuclei=()), working, keeps_t1)
         plan = replace(plan, t2_s=self.meter.t2_s) if self.relaxes else plan
-        if nucleus not in self.allowances:
+        if plan.keeps_lengths and original.request_on(nucleus).duration_s:
+            raise InputError(f"{arg('duration_s')}: on this console the shapes keep their lengths")
+        if nucleus not in self.allowances or plan.keeps_lengths:
             return plan
         as_usual = nucleus in original.wanted and not self.relaxes
         try:
@@ -139,7 +141,7 @@ class Channels:
                 return found
             return afford(plan, self.allowances[nucleus], self.decouplers.get(nucleus), True)
 
-        return self.fitting(plan, refined)
+        return plan if plan.keeps_lengths else self.fitting(plan, refined)
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,11 @@ def second_try(plan: Plan, first: TriedPulses, channels: Channels) -> tuple[Plan
     """
     nucleus, settings = plan.subject.nucleus, plan.subject.settings
     kinds = {each.kind for each in first.judgement.losses}
-    if channels.original.request_on(nucleus).duration_s or not first.objection:
+    if (
+        channels.original.request_on(nucleus).duration_s
+        or plan.keeps_lengths
+        or not first.objection
+    ):
         return None
     if SIDEBAND in kinds or first.judgement.findings:
         return None

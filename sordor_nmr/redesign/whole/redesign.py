@@ -123,8 +123,10 @@ class WholeRedesign(Interruptible):
                 for new in state.made
                 for pulse in new.pulses.pulses.values()
             ]
-            self.bounds = bounds_of([*shapes, *((leading, n.pulse) for n in state.decouplers)])
-            edit = self.state.working.editor.finished(self.bounds, self.stem)
+            editor = self.state.working.editor
+            usual = bounds_of([*shapes, *((leading, n.pulse) for n in state.decouplers)])
+            self.bounds = editor.bounds(usual)
+            edit = editor.finished(self.bounds, self.stem)
             self.state = replace(self.state, working=self._next(edit, self.stem))
         return self
 
@@ -336,6 +338,7 @@ class WholeRedesign(Interruptible):
         self.interrupted |= search.interrupted
         # Unless its band is about the carrier, the file must make the spins feel what was designed.
         pulse = tried.pulse if tried.pulse.regions is None else editor.to_write(tried.pulse)
+        pulse = editor.at_a_level(pulse)
         edit, placed = editor.with_decoupler(pulse, old.label, self.stem)
         return NewDecoupler(pulse, tried.profile, old.label, placed), self._next(edit, self.stem)
 

@@ -39,7 +39,7 @@ def pulse_entries(plans: Iterable[Plan], pulses: Mapping[str, Pulse]) -> Iterato
             }
             if isinstance(subject, ExperimentSubject):
                 entry |= {
-                    "slot": plan.draft.slots[part.role],
+                    "slot": plan.draft.slots.get(part.role),
                     **power_setting(subject.calibration, pulse),
                 }
             yield entry

@@ -197,6 +197,8 @@ def powers_of(result: Improvement) -> Iterator[str]:
         for shape in own.values():
             setting = power_setting(hard, shape)
             level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
+            if "coarse_power_db" in setting:
+                level = f"{setting['power_db']:.0f} dB, for an rf "
             is_one_of_several = sum(not decouples for decouples, _ in own) > 1
             what = "shapes" + f" at {show_frequency(shape.rf_hz)}" * is_one_of_several
             yield (

@@ -128,17 +128,18 @@ def check_designed(context: CheckContext) -> Iterator[Finding]:
 
 def _misuse(burst: Burst, made: Pulse, scan: Scan, terms: Terms) -> Iterator[Finding]:
     label, cycle_s = burst.label, burst.waveform.cycle_s or made.duration_s
+    peak_hz = made.rf_hz * float(made.amplitudes.max())
     if abs(cycle_s / made.duration_s - 1) > _LENGTH_TOLERANCE:
         message = (
             f"{label.file} plays {made.name} in {show_time(cycle_s, 5)}, but the file states "
             f"{show_time(made.duration_s, 5)}. Set that length, whatever the acquisition time."
         )
         yield Finding.at(label.source, "shape-length", message)
-    elif abs(label.rf_hz / made.rf_hz - 1) > _RF_TOLERANCE and label.rf_hz:
+    elif abs(label.rf_hz / peak_hz - 1) > _RF_TOLERANCE and label.rf_hz:
         message = (
             f"{made.name} plays at a peak rf of {show_frequency(label.rf_hz, 4)}, but is made for "
-            f"{show_frequency(made.rf_hz, 4)}. Set {terms.parameter(label.level)} to "
-            f"{(made.rf_hz / label.rf_hz) ** 2:.3g} times its power."
+            f"{show_frequency(peak_hz, 4)}. Set {terms.parameter(label.level)} to "
+            f"{(peak_hz / label.rf_hz) ** 2:.3g} times its power."
         )
         yield Finding.at(label.source, "decoupling", message)
     needed_s = rf_on_s(scan.whole, lambda each: each.label == label)

@@ -68,6 +68,7 @@ class TopSpinEditor:
     """
 
     program_file = PROGRAM
+    guard = "Beyond that, the program stops itself."
 
     def __init__(
         self,
@@ -132,8 +133,9 @@ class TopSpinEditor:
         computed = self._original._first_row.computed
         return bool(computed.get("acqt0") or self.experiment.number("acqt0"))
 
-    def can_replace(self, label: Label) -> bool:
-        return self._unedited.slot(label.source, label.place) is not None
+    def why_it_stays(self, label: Label) -> str:
+        is_written_here = self._unedited.slot(label.source, label.place) is not None
+        return "" if is_written_here else "it is written in a macro or an include file"
 
     def share_a_program(self, first: Label, second: Label) -> bool:
         return _program_parameter(first) == _program_parameter(second)
@@ -236,6 +238,9 @@ class TopSpinEditor:
                 text.add_after(last.source, f"  {time_text(LEAST_PAUSE_S)} {level}:f{last.channel}")
         return _ProgramDraft(self, text, slots, pulses)
 
+    def at_a_level(self, decoupler: Pulse) -> Pulse:
+        return decoupler
+
     def with_decoupler(self, pulse: Pulse, old: Label, stem: str) -> tuple[Edit, DecouplerSlot]:
         free, usual = self._free_slots(), cpd.slot(self.experiment.counts_in_db)
         slot = usual if usual in free else free[0]
@@ -277,6 +282,9 @@ class TopSpinEditor:
                 text.add_after(source, f"  {time_text(seconds)}")
                 changes.append(DelayChange(line, "", seconds, time_text(seconds)))
         return tuple(changes)
+
+    def bounds(self, usual: Sequence[Bound]) -> list[Bound]:
+        return list(usual)
 
     def finished(self, bounds: Sequence[Bound], stem: str) -> Edit:
         text, original = self.text(), self._original.experiment

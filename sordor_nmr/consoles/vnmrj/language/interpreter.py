@@ -78,7 +78,8 @@ class CInterpreter(Expressions):
     # Functions
 
     def function(self, name: str) -> Callable[[list[Value]], Value] | None:
-        return partial(self._called, name) if name in self._definitions else None
+        is_own = name in self._definitions and name not in self.machine.taken_over
+        return partial(self._called, name) if is_own else None
 
     def _called(self, name: str, arguments: list[Value]) -> Value:
         machine = self.machine
@@ -105,9 +106,8 @@ class CInterpreter(Expressions):
         unset = [0] * (self._slots - len(blanks))
 
         def call(arguments: list[Value]) -> Value:
-            if len(arguments) < len(blanks):
-                raise CError(f"{node.decl.name} needs {len(blanks)} arguments")
-            frame = [result([]), *map(converted, arguments, blanks), *unset]
+            given = map(converted, arguments, blanks)  # before ANSI C, some could be left out
+            frame = [result([]), *given, *blanks[len(arguments) :], *unset]
             body(frame)
             return frame[0]
 

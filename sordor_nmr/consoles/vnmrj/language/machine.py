@@ -1,6 +1,6 @@
 """The state of a running C program, and the limits on its work."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -41,12 +41,14 @@ class Machine:
     """A machine runs a program against the `functions` and the `variables` of its host.
 
     It is `at` a statement. `site` is the last call of one of those functions, and `outer` the last
-    call from the program's own file to a function of an include file.
+    call from the program's own file to a function of an include file. The host's version of a
+    function that is `taken_over` counts, even if the program defines one.
     """
 
     functions: Mapping[str, Callable[..., Value]]
     variables: dict[str, Value]
     is_variable: Callable[[str], bool]
+    taken_over: Collection[str] = ()
     statics: list[Value] = field(default_factory=list)
     at: Source = Source()
     outer: Source = Source()

@@ -11,14 +11,14 @@ from sordor_nmr.consoles.vnmrj.language.values import CError, Pointer, Value
 from sordor_nmr.consoles.vnmrj.library import VnmrLibrary
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
 from sordor_nmr.consoles.vnmrj.run.codes import ConsoleCode, Wait, all_codes
-from sordor_nmr.consoles.vnmrj.run.pbox import Pbox
+from sordor_nmr.consoles.vnmrj.run.pbox import READERS, Pbox
 from sordor_nmr.consoles.vnmrj.run.real_time import RealTimeStatements
 from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder
 from sordor_nmr.consoles.vnmrj.run.routines import Routines
 from sordor_nmr.consoles.vnmrj.run.rows import Rows, RowSettings
+from sordor_nmr.consoles.vnmrj.run.shape_files import ShapeFiles
 from sordor_nmr.consoles.vnmrj.run.statements import ConsoleStatements
 from sordor_nmr.consoles.vnmrj.run.variables import RowVariables, is_built_in
-from sordor_nmr.consoles.vnmrj.shape_files import ShapeFiles
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.support.errors import InputError
 
@@ -58,7 +58,7 @@ class CodeGenerator:
         self._program, self._rows = program, rows
         self.variables = RowVariables(parameters, rows.settings(1))
         self.functions: Functions = dict(standard_library.FUNCTIONS)
-        self._machine = Machine(self.functions, self.variables, is_built_in)
+        self._machine = Machine(self.functions, self.variables, is_built_in, READERS)
         self._recorder = recorder = Recorder(self._machine, self.variables, program.name)
         self._console = console = ConsoleStatements(recorder)
         real_time = RealTimeStatements(recorder, library)

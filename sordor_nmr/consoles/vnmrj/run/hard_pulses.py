@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from sordor_nmr.consoles.console import VNMRJ
 from sordor_nmr.consoles.vnmrj.channels import CHANNELS
-from sordor_nmr.consoles.vnmrj.language.values import slopes_of
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
 from sordor_nmr.consoles.vnmrj.run.codes import (
     CentredPulses,
@@ -16,7 +15,7 @@ from sordor_nmr.consoles.vnmrj.run.codes import (
     Pattern,
     all_codes,
 )
-from sordor_nmr.consoles.vnmrj.shape_files import RECTANGLES
+from sordor_nmr.consoles.vnmrj.run.shape_files import RECTANGLES
 from sordor_nmr.consoles.vnmrj.stand_ins import Wave
 from sordor_nmr.model.consoles import vnmrj_hard_pulse
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, HardPulse, check_channels
@@ -25,6 +24,7 @@ from sordor_nmr.support.units import show_time
 
 _NOMINAL_WATTS = 100.0  # at the highest power, since nothing tells the true ones
 _AGREE = 0.15  # by how much two calibrations may differ
+_MOST_COMPRESSED = 0.7
 _SMALL_ANGLES = 1 / 2, 1 / 3  # at which a proton spectrum leaves pw
 _LONGEST_HARD_S = 200e-6
 
@@ -96,11 +96,9 @@ class _Evidence:
                 if pattern := code.changes.get("pattern"):
                     self._patterns.append((pattern, coarse, level))
             for part in code.parts if isinstance(code, CentredPulses) else ():
-                slopes = slopes_of(part.seconds)
-                if part.channel == channel and part.shape in RECTANGLES and len(slopes) == 1:
-                    self._rectangles += [
-                        _Rectangle(*pair, coarse, level) for pair in slopes.items()
-                    ]
+                length, times = parameters.multiple_of(part.seconds)
+                if part.channel == channel and part.shape in RECTANGLES and length:
+                    self._rectangles.append(_Rectangle(length, times, coarse, level))
 
     def amplifier(self) -> Amplifier:
         customary = list(self._customary())
@@ -109,9 +107,10 @@ class _Evidence:
         lengths = {each.length for each in self._rectangles}
         levels = {each.level for each in self._rectangles}
         played = (each for each in customary if each.names[0] in lengths or each.names[1] in levels)
+        decoupler = self._by_decoupler()
         if found := next(played, None) or self._by_rectangle():
-            return _sure(found)
-        if (decoupler := self._by_decoupler()) is None:
+            return _sure(_compressed(found, decoupler) if decoupler else found)
+        if decoupler is None:
             guess = Amplifier(HardPulse(25e-6, guessed=True), self._strongest)
             return customary[0] if customary else guess
         agreeing = (each for each in customary if _agree(each, decoupler))
@@ -170,6 +169,13 @@ class _Evidence:
                 hard = HardPulse(float(pattern.ninety_s), source=source, parameters=names)
                 return Amplifier(hard, float(coarse))
         return None
+
+
+def _compressed(found: Amplifier, decoupler: Amplifier) -> Amplifier:
+    """Where no compression was measured, the decoupler's own calibration may tell it."""
+    factor = found.rf_hz(decoupler.coarse, found.fine) / decoupler.hard.rf_hz
+    is_told = found.compression == 1 and _MOST_COMPRESSED <= factor < 1
+    return replace(found, compression=factor) if is_told else found
 
 
 def _sure(found: Amplifier) -> Amplifier:

@@ -19,17 +19,20 @@ from sordor_nmr.consoles.vnmrj.language.values import (
     parameter_of,
     string,
     text_of,
+    write_text,
 )
 from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder
 from sordor_nmr.consoles.vnmrj.run.routines import Routines
+from sordor_nmr.consoles.vnmrj.run.shape_files import PATTERN, PULSE, ShapeFiles
 from sordor_nmr.consoles.vnmrj.run.statements import ConsoleStatements, Text
-from sordor_nmr.consoles.vnmrj.shape_files import PATTERN, PULSE, ShapeFiles
 from sordor_nmr.consoles.vnmrj.stand_ins import Wave, stand_in_pattern
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER
 from sordor_nmr.support import units
 
 Record = dict[str, Value]
 """This is the struct `shape`, which has what the first line of Pbox's file states."""
+READERS = {"getRshapeinfo": PULSE, "getDshapeinfo": PATTERN}
+"""BioPack defines these itself, to read the same line."""
 _STATED = "pw", "pwr", "pwrf", "dres", "dmf", "dcyc", "B1max"
 _SIGNED = rf"[-+]?{units.NUMBER}"
 _BAND_TIMES_LENGTH, _SWEEP_TIMES_LENGTH = 2.0, 20.0  # where only one of the two is given
@@ -57,8 +60,11 @@ class Pbox:
             "setwave": lambda wave: self._begin(self._name, text_of(wave)),
             "putwave": self._put_wave,
             "cpx": lambda ninety_s, decibels: self._ask(self._name, self._wave, ninety_s, decibels),
+            "fixname": lambda name: write_text(name, _stem(text_of(name))),
+            "pbox_get": self._get_last,
             "getRsh": partial(self._record, PULSE),
             "getDsh": partial(self._record, PATTERN),
+            **{name: partial(self._record, suffix) for name, suffix in READERS.items()},
             "getRshape": lambda name: self._record(PULSE, self._named_by(name)),
             "getDshape": lambda name: self._record(PATTERN, self._named_by(name)),
             "pbox_shape": self._shape,
@@ -114,6 +120,7 @@ class Pbox:
 
     def _ask(self, name: str, wave: str, ninety_s: float, decibels: float) -> None:
         """Note a wave as Pbox takes it: its kind, its band or length or both, and its offset."""
+        self._begin(name, wave)
         name, (kind, size, offset, *_) = _stem(name), [*wave.split(), "", "", ""]
         numbers = sorted(filter(None, map(self._quantity, size.split("/"))), key=abs)
         seconds = next((each for each in numbers if 0 < each < 10), 0.0)
@@ -167,6 +174,12 @@ class Pbox:
     def _named_by(self, parameter: Pointer) -> Pointer:
         name = text_of(parameter)
         return string(self._recorder.variables.text(name), STRING_SIZE, name)
+
+    def _get_last(self) -> None:
+        """Load the console's variables with what Pbox states for the last shape."""
+        is_pattern = self._name.endswith(PATTERN) or Wave(self._wave).composite
+        record = self._record(PATTERN if is_pattern else PULSE, self._name)
+        self._recorder.variables.update((f"pbox_{key}", value) for key, value in record.items())
 
     def _record(self, suffix: str, named: Text) -> Record:
         name = _stem(text_of(named))

@@ -103,6 +103,13 @@ class Recorder:
             raise CError(f"{what} is {size}{advice}")
         return 1.0 * value
 
+    def check_parameters(self, value: float, level: str = "") -> None:
+        """Say if a value comes from a parameter that does not exist."""
+        for name in slopes_of(value).keys() - self.variables.parameters.values.keys():
+            self.find(
+                "never-set", f"there is no parameter {name[:40]}, so it counts as zero.", level
+            )
+
     def length(self, seconds: float, what: str) -> float:
         """Check a time. The console passes over a negative one in silence."""
         if (seconds := self.finite(seconds, what, MAX_SECONDS)) >= 0:

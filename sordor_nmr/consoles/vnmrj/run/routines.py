@@ -17,7 +17,6 @@ from sordor_nmr.consoles.vnmrj.run.real_time import RealTimeStatements
 from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder, SequenceStopped
 from sordor_nmr.consoles.vnmrj.run.statements import ConsoleStatements
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER
-from sordor_nmr.support.files import one_line
 
 # The amplitudes of WET's four pulses: Smallcombe, Patt and Keifer, J. Magn. Reson. A 117, 295, 1995
 _WET_SHARES = 0.5056, 0.6298, 0.4304, 1.0
@@ -98,7 +97,7 @@ class Routines:
     # Messages
 
     def say(self, template: Pointer | str, *values: Value) -> int:
-        self._recorder.said = one_line(formatted(template, *values)).strip()[:200]
+        self._recorder.said = " ".join(formatted(template, *values).split())[:200]
         return 0
 
     def _stop(self, *_: int) -> None:
@@ -138,7 +137,8 @@ class Routines:
             console.offset(1, number("dofwet"))
             console.power(1, number("dpwrwet"))
             ninety_s = divided(1.0, number("dmfwet"))
-            console.pattern_on(1, names.text("dseqwet"), ninety_s, number("dreswet"))
+            pattern = names.text("dseqwet") or "waltz16"
+            console.pattern_on(1, pattern, ninety_s, number("dreswet"))
         console.power(0, coarse_db)
         for count, share in enumerate(_WET_SHARES):
             console.fine_power(0, fine * share)

@@ -111,9 +111,8 @@ class Rows:
         carrier_hz = parameters.channel(nucleus).frequency_hz
         mode, factors = self._mode(evolution), self._coefficients(evolution)
         # The sign of the imaginary part tells which way round the spectrum comes out.
-        swaps = (mode == STATES and factors[0] * factors[6] > 0) or (
-            mode == ECHO_ANTIECHO and factors[0] * factors[5] < 0
-        )
+        imaginary = {STATES: 6, ECHO_ANTIECHO: 5}.get(mode)
+        swaps = imaginary is not None and factors[0] * factors[imaginary] < 0
         return Dimension(nucleus, rows, number, mode, width_hz, carrier_hz, swaps)
 
     def evolution(self, number: int) -> Evolution | None:

@@ -27,6 +27,7 @@ from sordor_nmr.consoles.vnmrj.run.codes import (
     Wait,
 )
 from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder
+from sordor_nmr.model.findings import NOTE
 
 Text = Pointer | str
 HOMOSPOIL = "homospoil"
@@ -112,6 +113,7 @@ class ConsoleStatements:
 
     def delay(self, seconds: float, name: str = "") -> None:
         name = name or self._recorder.word(0)
+        self._recorder.check_parameters(seconds, NOTE)
         self._recorder.add(Wait, self._recorder.length(seconds, name), name)
 
     def _homospoil_delay(self, seconds: float) -> None:
@@ -166,6 +168,8 @@ class ConsoleStatements:
     def pulses(self, parts: list[tuple[PulsePart, int]], before_s: float, after_s: float) -> None:
         """Play pulses with their phases. With no length at all, their gates take no time either."""
         recorder = self._recorder
+        for part, _ in parts:
+            recorder.check_parameters(part.seconds)
         played = [pair for pair in parts if recorder.length(pair[0].seconds, pair[0].name) > 0]
         if played:
             gates_s = (
@@ -181,6 +185,7 @@ class ConsoleStatements:
 
     def power(self, channel: int, decibels: float) -> None:
         level = self._recorder.name_of(decibels, 0)
+        self._recorder.check_parameters(decibels, NOTE)
         self._set(channel, coarse=self._recorder.finite(decibels, level, 1e3), level=level)
 
     def fine_power(self, channel: int, units: float) -> None:
@@ -212,6 +217,8 @@ class ConsoleStatements:
         self._set(channel, pattern=None, elapsed_s=0.0)
 
     def _pattern(self, name: Text, ninety_s: float, resolution_deg: float) -> Pattern:
+        if not text_of(name):
+            raise CError(f"{parameter_of(name) or 'the name of a pattern'} is not set")
         if not self._recorder.finite(ninety_s, f"the 90° time of {text_of(name)}", 10) > 0:
             raise CError(f"the 90° time of {text_of(name)} must be above zero")
         rate = next(iter(slopes_of(ninety_s)), "")
@@ -273,6 +280,7 @@ class ConsoleStatements:
     ) -> None:
         recorder = self._recorder
         name = name or next(iter(slopes_of(level)), recorder.word(0))
+        recorder.check_parameters(level * seconds)
         if seconds := recorder.length(seconds, recorder.word(1)):
             level = recorder.finite(level, name)
             levels = {axis: share * level for axis, share in enumerate(shares) if share}

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sordor_nmr.consoles.vnmrj.channels import CHANNELS
-from sordor_nmr.consoles.vnmrj.language.values import slopes_of
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
 from sordor_nmr.consoles.vnmrj.run.codes import ConsoleCode, Pattern, PulsePart
 from sordor_nmr.consoles.vnmrj.run.hard_pulses import Amplifier
 from sordor_nmr.consoles.vnmrj.run.rows import RowSettings
-from sordor_nmr.consoles.vnmrj.shape_files import RECTANGLES, ShapeFiles
+from sordor_nmr.consoles.vnmrj.run.shape_files import RECTANGLES, ShapeFiles
 from sordor_nmr.consoles.vnmrj.stand_ins import Wave
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.timeline import Burst, Label, Source, Waveform
@@ -97,9 +96,8 @@ class VnmrTransmitters:
     def pulse(self, part: PulsePart, state: ChannelState, source: Source, place: int) -> Burst:
         number, seconds = part.channel, float(part.seconds)
         label = self._label(number, state, source, part.name, "rect", place)
-        slopes = slopes_of(part.seconds)
-        if len(slopes) == 1 and abs(*slopes.values()) <= _LONGEST_MULTIPLE:
-            label = replace(label, length=next(iter(slopes)))
+        length, times = self._parameters.multiple_of(part.seconds)
+        label = replace(label, length=length) if times <= _LONGEST_MULTIPLE else label
         if part.shape in RECTANGLES:
             label = replace(label, kind="cw") if seconds > _SATURATES_S else label
             return self._burst(number, state, self._rectangle(label.rf_hz, seconds), seconds, label)
@@ -109,6 +107,7 @@ class VnmrTransmitters:
         waveform, played = self._waveforms[key]
         assert played
         label = replace(label, kind="shape", flip_deg=played.flip_deg, file=part.shape)
+        label = replace(label, named_by=part.parameter)
         burst = self._burst(number, state, waveform, seconds, label)
         offset_hz = float(part.offset_hz)
         return replace(

@@ -25,6 +25,9 @@ _CONSTANTS: dict[str, Value] = {
     **{name: n for n, name in enumerate(("OBSch", "DECch", "DEC2ch", "DEC3ch", "DEC4ch"), 1)},
     **{name: n for n, name in enumerate(("TODEV", "DODEV", "DO2DEV", "DO3DEV"), 1)},
     **dict.fromkeys(("TRUE", "WAIT", "ON", "CURRENT", "newacq"), 1),
+    **dict.fromkeys(("newtrans", "newdec", "newtransamp", "newdecamp"), 1),
+    **dict.fromkeys(("specialGradtype", "spin", "px_debug", "ipx"), 0),
+    **dict.fromkeys(("pbox_pw", "pbox_pwr", "pbox_pwrf", "pbox_dres", "pbox_dmf"), 0.0),
     **dict.fromkeys(("FALSE", "NOWAIT", "OFF", "GLOBAL", "dps_flag", "checkflag", "bgflag"), 0),
     **dict.fromkeys(("stdout", "stderr"), Pointer()),
     **dict.fromkeys(("PI", "M_PI"), math.pi),
@@ -39,16 +42,17 @@ _NUMBERS = (
     r"|pad|rof[1-3]|at|tau|sat(dly|frq|pwr)|inc[2-4]D|t[reim]|trise|g[0-9xyz]|theta|phi|psi"
 )
 _STRINGS = (
-    r"(dm|dmm|dseq|homo)[2-4]?|xmm?|xseq|hs|il|satmode|seqfil|(pw|p[1-5])pat|alock|rfband"
+    r"(dm|dmm|dseq|homo)[2-4]?|xmm?|xseq|hs|il|satmode|seqfil|(pw|p[1-5]|dec)pat|alock|rfband"
     r"|userdir|systemdir|curexp|rfwg|gradtype|amptype"
 )
-_COUNTS = r"ix|FIRST_FID|phase[1-3]|d[2-4]_index|cpflag"
+_COUNTS = r"ix|FIRST_FID|phase[1-3]|d[2-4]_index|cpflag|arrayelements"
+_OF_PBOX = "pbox_name|px_cmd|px_opts"
 _OF_THE_CONSOLE = {"rfwg": "yyyyy", "gradtype": "ppp", "amptype": "aaaaa"}
 
 
 @cache
 def is_built_in(name: str) -> bool:
-    known = f"{_OVERHEAD}|{_NUMBERS}|{_STRINGS}|{_COUNTS}"
+    known = f"{_OVERHEAD}|{_NUMBERS}|{_STRINGS}|{_COUNTS}|{_OF_PBOX}"
     return name in _CONSTANTS or re.fullmatch(known, name) is not None
 
 
@@ -93,6 +97,8 @@ class RowVariables(dict[str, Value]):
             return 0.0
         if re.fullmatch(_STRINGS, name):
             return string(_OF_THE_CONSOLE.get(name) or self.text(name), STRING_SIZE, name)
+        if re.fullmatch(_OF_PBOX, name):
+            return string("", 4 * STRING_SIZE)
         if re.fullmatch(_COUNTS, name):
             return self._count(name)
         if names := next((each for each in CHANNELS if name in each.fine), None):
@@ -106,6 +112,8 @@ class RowVariables(dict[str, Value]):
             return whole(self.number(name.removesuffix("1")) + 0.005)
         if name.endswith("_index"):
             return self.row.increments.get(name[:2], 0)
+        if name == "arrayelements":
+            return len(self.parameters.array) + len(self.row.increments)
         if name == "cpflag":
             return int(self.text("cp") == "n")
         return self.row.stored if name == "ix" else int(self.row.stored == 1)

@@ -1,4 +1,4 @@
-"""Going through an experiment's rows, of which only those that may hold something new are played."""
+"""Going through an experiment's rows, and playing those that may hold something new."""
 
 from collections.abc import Callable, Collection, Iterator
 

@@ -69,8 +69,6 @@ class ShapeFiles:
         return self.played[name]
 
     def _wave(self, name: str, suffix: str, parameter: str) -> Wave:
-        if not name:
-            raise InputError(f"{parameter or 'the name of a pattern'} is not set")
         if self._required & {name, parameter}:
             raise InputError(self._library.missing(name + suffix))
         return self.waves.get(name) or Wave(f"{parameter} {name}")
