@@ -28,6 +28,7 @@ from sordor_nmr.checks.measured.peaks import (
 )
 from sordor_nmr.checks.measured.prediction import Prediction
 from sordor_nmr.consoles.places import located
+from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.regions import Range
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
@@ -55,7 +56,7 @@ def compare(
     progress: Progress = silent,
     **options: Any,
 ) -> RowComparison:
-    """Lay a measured peak, row by row, over the prediction for its TopSpin folder.
+    """Lay a measured peak, row by row, over the prediction for its folder.
 
     experiment: The folder of an experiment that has run.
     peaks: The peak's shifts in ppm, the acquired dimension first, as in "5.32,94.8". By default it
@@ -89,6 +90,7 @@ def compare(
 
     progress("reading the rows", 0)
     timelines = opened.read_rows(measured.rows)
+    notes_on_shapes = _stand_ins(opened.read(measured.rows[0]))
     placer = PeakPlacer(opened, measured, timelines, request)
     sample = placer.sample(asked[0])
     blank = Prediction(SharedTimelines(timelines), (), measured.response, request.b1, sample)
@@ -97,7 +99,9 @@ def compare(
         fitter, fit, notes = _by_either_reference(placer, blank, asked, coupling_hz)
         progress("trying other explanations", 0.6)
         is_quick = fitter.on_few_rows(fit.prediction)[1].seconds() < _LONGEST_TO_DIAGNOSE_S
-        diagnosis = diagnose(fitter, fit, sample, mirrored) if is_quick else None
+        diagnosis = (
+            diagnose(fitter, fit, sample, mirrored, bool(notes_on_shapes)) if is_quick else None
+        )
     if empty := len(wanted) - len(measured.rows):
         notes.append(f"{empty} of the rows are empty, as after a halt, and were left out.")
     shifts = tuple(_shifts(placer, fit, asked[0]))
@@ -114,8 +118,14 @@ def compare(
         mirrored=request.mirror,
         tried=is_quick,
         diagnosis=diagnosis,
-        notes=tuple(notes),
+        notes=(*notes, *notes_on_shapes),
     )
+
+
+def _stand_ins(reading: Reading) -> list[str]:
+    """Tell which of the pulses that make the signal are not the ones that were played."""
+    played = {burst.label.file for burst in reading.timeline.bursts if burst.label.kind == "shape"}
+    return [each.message for each in reading.findings if each.file in played]
 
 
 def _by_either_reference(

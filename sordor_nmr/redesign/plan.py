@@ -115,7 +115,7 @@ class Plan:
             return self.chosen.get(first, settings.timing)
         asked_hz = self.request.on(self.subject.nucleus).rf_hz
         span_hz = 2 * max(map(abs, settings.reach_hz))
-        return in_the_place_of(site.duration_s, site.energy, first.rf_hz, asked_hz, span_hz)
+        return in_the_place_of(site.train[0][1], asked_hz, span_hz)
 
     @property
     def keeps_lengths(self) -> bool:

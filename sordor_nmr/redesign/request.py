@@ -11,6 +11,7 @@ from sordor_nmr.designer.request import PAPER_RF_RATIO
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range
+from sordor_nmr.model.timeline import Burst
 from sordor_nmr.optimiser.limiter import OUTPHASED_PARTS
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.problem import coarse_slices
@@ -142,7 +143,7 @@ class PulseTiming:
     If its amplitude varies, the `waveform` was found together with them, and is final. Spins then
     precess for `evolution_s`, or a coupling evolves for the share `coupling` of it.
     Otherwise the search may have a `start`. Where the power must stay as it is, the shape has its
-    rf as a share of `full_scale_hz`.
+    rf as a share of `full_scale_hz`, and starts from the `old_phases`.
     """
 
     duration_s: float
@@ -153,6 +154,7 @@ class PulseTiming:
     coupling: float | None = None
     start: MatchedSet | None = None
     full_scale_hz: float | None = None
+    old_phases: Array | None = None
 
     @property
     def energy(self) -> float:
@@ -165,11 +167,10 @@ class PulseTiming:
         return PulseSize(self.duration_s * width_hz, self.rf_hz / width_hz, slices)
 
 
-def in_the_place_of(
-    seconds: float, energy: float, full_scale_hz: float, asked_hz: float | None, span_hz: float
-) -> PulseTiming:
+def in_the_place_of(old: Burst, asked_hz: float | None, span_hz: float) -> PulseTiming:
     """Time a shape that keeps an old one's length and power, and unless asked its energy too."""
-    rf_hz = min(asked_hz or math.sqrt(energy / seconds), full_scale_hz)
+    seconds, full_scale_hz = old.duration_s, old.label.rf_hz
+    rf_hz = min(asked_hz or math.sqrt(old.energy / seconds), full_scale_hz)
     if (fewest := coarse_slices(seconds * span_hz, rf_hz / span_hz)) > MAX_SLICES:
         raise SourceError(
             f"a shape of {show_time(seconds, 3)} would take over {MAX_SLICES:,} slices"
@@ -177,7 +178,12 @@ def in_the_place_of(
     counts = np.arange(fewest + fewest % 2, 2 * fewest + 1, 2)
     misfits = np.abs(np.rint(seconds / counts / _CLOCK_S) * _CLOCK_S * counts - seconds)
     slices = int(counts[np.argmax(misfits <= misfits.min() + _CLOCK_S)])
-    return PulseTiming(seconds, rf_hz, slices, full_scale_hz=full_scale_hz)
+    waveform = old.waveform
+    is_on = waveform.waveform_hz != 0
+    middles_s = (waveform.edges_s[1:] - waveform.slice_durations_s / 2)[is_on]
+    times_s = (np.arange(slices) + 0.5) * seconds / slices
+    phases = np.interp(times_s, middles_s, np.unwrap(np.angle(waveform.waveform_hz[is_on])))
+    return PulseTiming(seconds, rf_hz, slices, full_scale_hz=full_scale_hz, old_phases=phases)
 
 
 def clear_of(band_hz: Range, spared_hz: tuple[Range, ...]) -> tuple[Range, ...]:

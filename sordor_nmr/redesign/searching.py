@@ -185,6 +185,9 @@ def _found_one_by_one(formulation: Formulation, b1: B1, bands: tuple[Range, ...]
     found = []
     for number in formulation.joint:
         part, timing = formulation.analysis.parts[number], formulation.timings[number]
+        if timing.old_phases is not None:
+            found.append(timing.old_phases)
+            continue
         problem, centre = problem_alone(part, timing.duration_s, timing.rf_hz, bands, b1)
         if timing.start is None or timing.start.problems != [problem]:
             return None

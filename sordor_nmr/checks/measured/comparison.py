@@ -275,20 +275,21 @@ def diagnose(
     found: RowFit,
     sample: ChosenSample,
     mirrored: Callable[[Array], SharedTimelines],
+    is_rough: bool = False,
 ) -> Diagnosis | None:
     """Try each explanation, and keep the simplest that takes most of the misfit away.
 
     `sample` is as it was before any fit. `mirrored` reads the rows at some places with the other
-    phase sense.
+    phase sense. A prediction `is_rough` where another shape stands in for one that was played.
     """
-    floor = max(_LEAST_MISFIT, _OVER_NOISE * fitter.noise)
+    floor = max(_SOUND if is_rough else _LEAST_MISFIT, _OVER_NOISE * fitter.noise)
     if found.misfit < floor:
         return None
     few, prediction = fitter.on_few_rows(found.prediction)
     if few is not fitter:  # what explains all the rows explains these too
         on_few = few.closed(prediction, prediction.values(), few.plain_terms)
         on_few = replace(on_few, relaxes=found.relaxes)
-        if not diagnose(few, on_few, sample, lambda _: mirrored(fitter.few_places)):
+        if not diagnose(few, on_few, sample, lambda _: mirrored(fitter.few_places), is_rough):
             return None
     # A relaxation that was fitted may only have made up for the fault, so both are tried.
     plain = replace(found.prediction, shifts_hz={}, sample=sample)

@@ -98,8 +98,8 @@ def rows_by_increment(experiment: Experiment, first: int, last: int) -> list[int
     increments = np.array(experiment.sampled_increments() if width else ())
     if not increments.size:
         return [place + 1 for place in places]
-    group = 2**width
     points = increments[: increments.size // width * width].reshape(-1, width)
+    group = 1 if len(points) == experiment.rows else 2**width  # a magnitude spectrum has no pairs
     order = np.argsort(points[: experiment.rows // group].sum(axis=1), kind="stable")
     return [
         int(order[n // group]) * group + n % group + 1 for n in places if n < order.size * group

@@ -101,6 +101,8 @@ class Prediction:
         lines = detection.lines(shifts_hz, played.ravel().tolist())
         lines = lines.reshape(len(lines), *played.shape, *lines.shape[2:])
         lines = np.einsum("rsblo,b->solr", lines, self._nodes.weights)
+        if len(self.peaks) > 1:  # a signal counts by the spin, and a methyl group has three
+            lines = lines * sum(spin.channel == self.first.observed for spin in spins.system.spins)
         if lines.shape[2] != distances.size:  # a gradient has joined bands that lay apart
             return np.asarray(lines.sum(axis=2))
         if (nearest := np.abs(distances).min()) > _RESOLVED_HZ:  # so one line was measured

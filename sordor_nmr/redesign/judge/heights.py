@@ -17,6 +17,8 @@ _OF_THE_MEAN, _OF_A_SWEEP, _OF_A_ROW = 0.003, 0.01, 0.015
 _PARTS, _OF_A_PART = 8, 0.08
 _FAINT_ROW = 0.3  # of the first row; a fainter one may lose as much as one of this height
 _RECALIBRATED = 0.9
+_CARBONS = (20.0, 125.0), (70.0, 145.0), (125.0, 160.0)  # in ppm, each with its usual coupling
+_LEAST_ONE_BOND_HZ = 100.0
 
 
 def with_the_sample(trial: CopyOnTrial) -> Iterator[Measure]:
@@ -50,6 +52,20 @@ def at_every_shift(trial: CopyOnTrial) -> Iterator[Measure]:
         name = f"the mean peak from {low:z.1f} to {high:z.1f} ppm of {nucleus}{told}"
         before, after = peaks[:, worst].mean(axis=1)
         yield Measure(name, before, after, _OF_A_PART * peaks[0].max(), kind=HEIGHT)
+
+
+def with_matched_couplings(trial: CopyOnTrial) -> Iterator[Measure]:
+    """A sweep may be matched to the rise of J(CH) with the shift, which no even mean would see."""
+    meter, original = trial.meter, trial.original
+    is_swept = any(b.channel == "13C" and b.label.kind == "shape" for b in original.timeline.bursts)
+    nuclei = {spin.channel for spin in meter.spins.system.spins}
+    is_one_bond = meter.couplings_hz and min(meter.couplings_hz) > _LEAST_ONE_BOND_HZ
+    is_usual = is_one_bond and nuclei == {"1H", "13C"} and not original.request.coupling_hz
+    for ppm, hertz in _CARBONS if is_swept and is_usual and "13C" in meter.regions else ():
+        before, after = trial.both(partial(meter.of_carbons, ppm=ppm, coupling_hz=hertz))
+        if before is not None and after is not None:
+            name = f"the mean peak at {ppm:g} ppm of 13C, with its usual {hertz:g} Hz"
+            yield Measure(name, before, after, _OF_A_PART * before, kind=HEIGHT)
 
 
 def as_validate_shows_them(trial: CopyOnTrial) -> Iterator[Measure]:

@@ -22,6 +22,7 @@ QUESTIONS: list[Callable[[CopyOnTrial], Iterable[Measure | str]]] = [
     other_spins.spared_regions,
     heights.with_the_sample,
     heights.at_every_shift,
+    heights.with_matched_couplings,
     heights.as_validate_shows_them,
     spectrum.integrals,
     spectrum.phases,

@@ -35,6 +35,7 @@ from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 
 _USUAL_SPREAD, _AMIDE_SPREAD = 0.14, 0.05  # of a coupling: 125 to 165 Hz in CH, and 87 to 97 in NH
+_AROUND_PPM = 4.0
 _SCALED = 0.5  # of the largest coupling; smaller ones stay as they are
 _CHECKED_OFFSETS = 41
 # Offsets, the most and the fewest, and values of B1: in a sweep of one set of spins and of several,
@@ -248,6 +249,16 @@ class HeightMeter:
         count, nodes = self._affordable(_ACROSS if len(sets) > 1 else _ALONG, len(sets))
         offsets = spread_over(self.original.regions(nucleus).bands, count)
         return [SweepAtNodes.of(rows, spins, nucleus, offsets, nodes) for spins in sets]
+
+    def of_carbons(self, experiment: Experiment, ppm: float, coupling_hz: float) -> float | None:
+        """Give the mean peak of CH groups around a shift, if the band holds that."""
+        shifts = ppm + np.linspace(-_AROUND_PPM, _AROUND_PPM, 5)
+        offsets = self.original.timeline.channels["13C"].offset_hz(shifts)
+        if not self.regions["13C"].holds(offsets).all():
+            return None
+        b1, rows = self.original.request.b1, self._shared(experiment, 1)
+        spins, nodes = self.spins_with(coupling_hz), b1.nodes(FEWEST_NODES)
+        return float(SweepAtNodes.of(rows, spins, "13C", offsets, nodes).heights(b1).peak.mean())
 
     def _sets(self, swept_nucleus: str) -> list[PlacedSpins]:
         """Place the spins at four shifts of each other nucleus, and at four couplings."""

@@ -58,8 +58,10 @@ class Gains:
         labels = {label for site in sites for label in site.labels}
         prices, analysis = self._channels.prices(plan), plan.analysis
         lost = (prices.of_old(site, analysis.is_in_the_plane(n)) for n, site in enumerate(sites))
-        if sum(lost) > _CLEAR_PROSPECT:
+        if (in_all := sum(lost)) > _CLEAR_PROSPECT:
             return
+        if plan.keeps_lengths and in_all < _LITTLE_MEAN:
+            raise InputError(f"the shapes that parameters name lose only {max(in_all, 0):.1%}")
         if any(label.kind != "rect" for label in labels) or any(site.looped for site in sites):
             return
         meter, experiment = self._meter, working.experiment
@@ -120,11 +122,9 @@ def second_try(plan: Plan, first: TriedPulses, channels: Channels) -> tuple[Plan
     """
     nucleus, settings = plan.subject.nucleus, plan.subject.settings
     kinds = {each.kind for each in first.judgement.losses}
-    if (
-        channels.original.request_on(nucleus).duration_s
-        or plan.keeps_lengths
-        or not first.objection
-    ):
+    if plan.keeps_lengths and first.objection:
+        return _only_inversions(plan)
+    if channels.original.request_on(nucleus).duration_s or not first.objection:
         return None
     if SIDEBAND in kinds or first.judgement.findings:
         return None
@@ -141,3 +141,13 @@ def second_try(plan: Plan, first: TriedPulses, channels: Channels) -> tuple[Plan
         if channels.can_afford(longer := plan.retimed(settings.rf_hz, share, why)):
             return longer, 0.0
     return None
+
+
+def _only_inversions(plan: Plan) -> tuple[Plan, float] | None:
+    """Leave the shapes that refocus, since the delays beside them are tuned to their sweeps."""
+    analysis = plan.analysis
+    refocusing = [site for n, site in enumerate(analysis.sites) if analysis.is_in_the_plane(n)]
+    if not 0 < len(refocusing) < len(analysis.sites):
+        return None
+    why = "no new one of its length does as well with the delays as they are"
+    return plan.without({site.labels[0]: why for site in refocusing}), 1.0

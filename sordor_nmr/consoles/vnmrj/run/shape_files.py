@@ -48,7 +48,7 @@ class ShapeFiles:
             return self._as_played(self._read[file, 0], part.shape)
         wave = self._wave(part.shape, PULSE, part.parameter)
         shape, words = stand_in_pulse(wave, float(part.seconds), rf_hz, frequency_hz)
-        self._tell(file, words, is_a_guess=wave.flip_deg is None)
+        self._tell(part.shape, PULSE, words, is_a_guess=wave.flip_deg is None)
         return self._as_played(shape, part.shape)
 
     def pattern(self, pattern: Pattern, rf_hz: float, frequency_hz: float) -> tuple[Shape, float]:
@@ -61,7 +61,7 @@ class ShapeFiles:
             return shape, pattern.ninety_s * resolution_deg * float(shape.ticks.sum()) / 90
         wave = self._wave(pattern.name, PATTERN, pattern.parameter)
         shape, words = stand_in_pattern(wave, pattern.ninety_s, rf_hz, frequency_hz)
-        self._tell(file, words, is_a_guess=False)
+        self._tell(pattern.name, PATTERN, words, is_a_guess=False)
         return self._as_played(shape, pattern.name), shape.duration_s or 0.0
 
     def _as_played(self, shape: Shape, name: str) -> Shape:
@@ -73,9 +73,10 @@ class ShapeFiles:
             raise InputError(self._library.missing(name + suffix))
         return self.waves.get(name) or Wave(f"{parameter} {name}")
 
-    def _tell(self, file: str, words: str, is_a_guess: bool) -> None:
+    def _tell(self, name: str, suffix: str, words: str, is_a_guess: bool) -> None:
+        file = name + suffix
         cause, message = "missing-file", f"{file[:80]} is not found, so {words} stands in for it."
         if is_a_guess:
             cause = "shape-guessed"
             message += " Its name tells no job, so that is only a guess. Copy it beside the data."
-        self.findings.setdefault(file, Finding(cause, message, file=file))
+        self.findings.setdefault(file, Finding(cause, message, file=name))
