@@ -23,6 +23,7 @@ MENTHOL = "Examples_Damien_Jeannerat/Menthol_explicit_ax_eq_full_assignments_wit
 # The shifts of menthol's carbons in ppm come from the same record.
 CARBONS = "71.55:CH 50.15:CH 45.06:CH2 34.55:CH2 31.65:CH 25.84:CH 23.14:CH2 22.22:CH3 21.02:CH3"
 DEPT = " ".join(f"--peak {each}" for each in [*CARBONS.split(), "16.10:CH3"])
+OLIVETOL = "exampleProblems/Olivetol_A/Mar29181004/gHSQCAD_01.fid"
 
 
 def measured_fids(folder):
@@ -47,6 +48,11 @@ def compared(folder, options, is_states=False):
         other = run("--mirror")
         told += f"; with --mirror {other['misfit']:.2f}, which looks like {other['looks_like']}"
     return told
+
+
+def on_vnmrj(folder, options):
+    """OpenVnmrJ's clone serves as the installation."""
+    return compared(folder, f"{options} --install-dir {Path(sys.argv[1], 'OpenVnmrJ/src')}", True)
 
 
 def cut_at_first_echo(folder):
@@ -115,6 +121,11 @@ SETS = [
     ("19F CEST", "waudbygroup/NMRTools.jl", "test/test-data/19f-cest-ts3",
      compared, "--rows 1:51"),
     ("TRACT", "debadutta-patra/pyTRACTnmr", "src/pyTRACTnmr/demo_data/1", compared, ""),
+    ("VnmrJ zTOCSY", "OpenVnmrJ/OpenVnmrJ",
+     "src/craft/fidlib/Azithromycin/Azithromycin_zTOCSY_01.fid", on_vnmrj, ""),
+    ("VnmrJ gHSQCAD", "EricHughesABC/simpleNMR", OLIVETOL, on_vnmrj, "--peak 2.33,35.3:CH2"),
+    ("VnmrJ gHSQCAD, three peaks", "EricHughesABC/simpleNMR", OLIVETOL, on_vnmrj,
+     "--rows 1 --coupling 125 --peak 0.82,14:CH3 --peak 1.45,30.4:CH2 --peak 2.33,35.3:CH2"),
 ]  # fmt: skip
 
 if __name__ == "__main__":

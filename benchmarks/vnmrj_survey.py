@@ -3,7 +3,8 @@
 DIR holds clones of public repositories, each under its own name. One must be OpenVnmrJ, whose
 folder src serves as the installation. Every data set in DIR is validated with no other option.
 LIST, a table with tabs and the columns repository and path, picks data sets instead. Then every
-parameter set of OpenVnmrJ and of BioPack is played through its rows.
+parameter set of OpenVnmrJ and of BioPack is played through its rows. Last, a gHSQCAD is timed
+against the HSQC for TopSpin that comes with the program.
 
 The textbook signals below, and the sets that count as no liquid's experiment, are model-labelled.
 """
@@ -11,6 +12,7 @@ The textbook signals below, and the sets that count as no liquid's experiment, a
 import csv
 import re
 import sys
+import timeit
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
@@ -18,6 +20,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from commands import process
 
 from sordor_nmr import InputError, validate_experiment
 from sordor_nmr.api.validate_experiment import open_experiment
@@ -27,6 +30,7 @@ TEXTBOOK = {"gHSQC|gHMBC|gCOSY": 0.5, "": 1.0}
 """The best signal with perfect pulses, by the first pattern that the sequence's name holds."""
 LEAST, MOST = 0.7, 1.05  # of that; real pulses and delays lose the rest
 LONG_S = 300  # in shorter runs, the few seconds that the console takes to start count too much
+TIMED = "simpleNMR/exampleProblems/C1_orcinol/Mar29180125/gHSQCAD_01.fid"
 NO_LIQUIDS = r"(ap|m|sw|tr)tune|mrseq|mrsim|mrev8|redor1|Settancpx|bruker|cmx"
 """These tune a probe, are for solids, or only hold another maker's data."""
 
@@ -101,6 +105,24 @@ def data_sets(top, listed):
     return [top / row["repository"].split("/")[1] / row["path"] for row in rows]
 
 
+def time_against_topspin(folder, installation):
+    """Time both from the shell in turn, and then from a Python that has loaded all it needs."""
+    start = ["-m", "sordor_nmr", "validate"]
+    commands = [*start, str(folder), "--install-dir", str(installation)], [*start, "hsqc"]
+    runs = np.array([[process(words) for words in commands] for _ in range(5)])
+    (seconds, megabytes), (its_seconds, its_megabytes) = np.median(runs, axis=0)
+    calls = (
+        partial(validate_experiment, folder, shapes=[installation]),
+        partial(validate_experiment, "hsqc"),
+    )
+    warm_s, its_warm_s = (min(timeit.repeat(call, number=1, repeat=5)) for call in calls)
+    print(
+        f"Against TopSpin's HSQC, a gHSQCAD takes {seconds / its_seconds:.2f} times the time from "
+        f"the shell, {warm_s / its_warm_s:.2f} from Python, and {megabytes / its_megabytes:.2f} "
+        "times the memory."
+    )
+
+
 def main(top, listed=None):
     installation = top / "OpenVnmrJ" / "src"
     with ProcessPoolExecutor() as pool:
@@ -123,7 +145,8 @@ def main(top, listed=None):
                     print("--", folder.name, message[:170])
             for end, count in Counter(end for end, _ in ends).most_common():
                 print(f"Of {len(ends)} parameter sets in {part}, {count}: {end}")
+    time_against_topspin(top / TIMED, installation)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), *sys.argv[2:3])
+    main(Path(sys.argv[1]).absolute(), *sys.argv[2:3])

@@ -1,5 +1,6 @@
 """Small experiment folders of our own writing."""
 
+import re
 import struct
 
 import numpy as np
@@ -29,7 +30,8 @@ def procpar(**changes):
         if value is None:
             continue
         kind, shown = (2, [f'"{value}"']) if isinstance(value, str) else (1, np.atleast_1d(value))
-        text += f"{name} {kind} {kind} 1e9 0 0 2 1 0 1 64\n"
+        subtype = 6 if kind == 1 and re.fullmatch(r"p[1p]|pw(?!.*lvl)(?!.*_cf).*", name) else kind
+        text += f"{name} {subtype} {kind} 1e9 0 0 2 1 0 1 64\n"
         text += f"{len(shown)} {' '.join(map(str, shown))}\n0 \n"
     return text
 

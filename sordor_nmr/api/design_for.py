@@ -58,7 +58,7 @@ def design_for(
     an experiment, the band, rf, length, energy and spared regions may be given by nucleus, as in
     {"13C": "12k"}. What tells of the sample, the program or the probe is only for experiments.
 
-    source: A shipped name, a sequence file, a TopSpin experiment's folder, or a pulse program
+    source: A shipped name, a sequence file, an experiment's folder, or a TopSpin pulse program
         with `field_t` and `hard_pulse`.
     nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
     bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.

@@ -60,7 +60,7 @@ def validate_experiment(
     progress: Progress = silent,
     **options: Any,
 ) -> ExperimentVerdict:
-    """Simulate one row of a TopSpin experiment over its phase cycle, and check its settings.
+    """Simulate one row of a TopSpin or VnmrJ experiment, and check its settings.
 
     A quantity is a number in the unit that its name ends in, or text such as "40k" or "50ms".
 

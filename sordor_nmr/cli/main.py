@@ -47,7 +47,7 @@ GROUPS = {
     "inspect": {
         "For a shape": "--duration --rf --bw --nucleus --field --columns",
         "For a decoupler, beside those": "--job --coupling --aq --b1 --band --pulse",
-        "For a pulse program": "--define --shapes",
+        "For a pulse program": "--define --shapes --install-dir",
     },
     "b1": {"The flip angles": "--step --first"},
     "export": {
@@ -65,7 +65,7 @@ GROUPS = {
     "compare": {
         "What was measured": "--peak --rows",
         "What to simulate": "--spins --sample --coupling --b1 --t1 --t2 --set --shapes --program "
-        "--mirror",
+        "--mirror --install-dir",
     },
     "phase": {"The correction": "--pulses --sign --sequence --set"},
 }

@@ -142,6 +142,9 @@ class Editor(Protocol):
     ) -> Draft:
         """Put shapes at the sites. One in `waits_s` follows a shape that it was centred on."""
 
+    def most_decoupling_hz(self, nucleus: str) -> float:
+        """Give the strongest rf at which the console lets a decoupler run."""
+
     def at_a_level(self, decoupler: Pulse) -> Pulse:
         """Give the same decoupler with its full scale at a power that can be set."""
 

@@ -45,7 +45,7 @@ def test_exit_codes(run):
         ("hsqc --band 1:2 --bw 3k", "not both"),
         ("hsqc --rf 10k", "--rf is for sequence files"),
         ("hsqc --shapes nowhere", "--shapes: nowhere is not a folder"),
-        ("hahn --row 2", "--row is for TopSpin experiments"),
+        ("hahn --row 2", "--row is for experiments"),
         (".", "acqu"),
     ],
 )

@@ -52,10 +52,15 @@ def test_an_archive_stays_within_its_folder_and_its_limit(run, tmp_path, monkeyp
 
 
 @pytest.mark.parametrize(
-    "command",
-    ["validate", "inspect", "validate hsqc --program", "design --nucleus 13C --bw 9k --for"],
+    ("command", "said"),
+    [
+        ("validate", "a sequence alone has no parameters"),
+        ("validate hsqc --program", "is a pulse sequence for VnmrJ"),
+        ("export paper --to topspin --out e --sequence", "is a pulse sequence for VnmrJ"),
+        ("design --field 600MHz --hard-pulse 13C=9us --for", "give a data set"),
+    ],
 )
-def test_a_vnmrj_sequence_is_named_as_one(run, tmp_path, command):
+def test_a_vnmrj_sequence_is_named_as_one(run, tmp_path, command, said):
     (text,) = sordor_nmr.export("paper", "vnmrj", "hahn").programs.values()
     (tmp_path / "hahn.c").write_text(text)
-    assert "is a VnmrJ pulse sequence" in run(command, "hahn.c", code=2)
+    assert said in run(command, "hahn.c", code=2)

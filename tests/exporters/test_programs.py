@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from folders import scan as program_of
 from folders import write_folder
-from vnmrj_console import compiled, run_console
+from vnmrj_folders import opened, write_fid
 
 import sordor_nmr
 from sordor_nmr import (
@@ -127,34 +127,24 @@ def play_topspin(path, scan):
     return steps, phases["ph31"]
 
 
-def console(program, scan, **changes):
-    return run_console(program, scan, **changes).stdout
+VNMRJ_PROBE = {
+    "tn": "C13", "sfrq": 150.9, "pw90": 10, "tpwr": 58, "dn": "H1", "dfrq": 600.0, "pp": 10,
+    "pplvl": 55, "dn2": "N15", "dfrq2": 60.8, "pwx2": 10, "pwx2lvl": 61, "dpwr": 30, "dpwr2": 25,
+    "dmf2": 1000, "dmm2": "w", "nt": 64,
+}  # fmt: skip
 
 
-def vnmrj_program(paper, folder, sequence):
-    sordor_nmr.export(paper.pulses, "vnmrj", [sequence]).save(folder)
-    return compiled(next((folder / "vnmrj/programs").iterdir()))
+def on_vnmrj(paper, folder, sequence, **changes):
+    """Export a sequence, and read it with the parameters of a probe."""
+    options = {"decouple": changes.pop("decouple")} if "decouple" in changes else {}
+    sordor_nmr.export(paper.pulses, "vnmrj", [sequence], **options).save(folder, force=True)
+    (path,) = (folder / "vnmrj/programs").iterdir()
+    write_fid(folder / "a.fid", None, **VNMRJ_PROBE | changes)
+    return opened(folder / "a.fid", program=path, shapes=[folder]).read()
 
 
-def play_vnmrj(program, scan):
-    def pulse(_, n, shape, seconds, degrees, coarse, fine):
-        ratio = 10 ** ((float(coarse) - (58, 55, 61)[int(n)]) / 20) * float(fine) / 4095
-        return (
-            int(n),
-            shape.strip("-") and f"{shape}.RF",
-            float(seconds),
-            float(degrees),
-            25e3 * ratio,
-        )
-
-    receiver, *lines = console(program, scan).splitlines()
-    steps = [
-        float(line[6:])
-        if line.startswith("delay")
-        else [pulse(*p.split()) for p in line.split("|") if p]
-        for line in lines
-    ]
-    return steps, float(receiver.split()[1])
+def refusal(reading):
+    return "".join(each.message for each in reading.findings if each.cause == "no-acquisition")
 
 
 def replayed(sequence, pulses, folder, played, receiver):
@@ -175,18 +165,17 @@ def replayed(sequence, pulses, folder, played, receiver):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("form", ["watts", "dB", "vnmrj"])
+@pytest.mark.parametrize("form", ["watts", "dB"])
 def test_a_program_plays_the_sequence_that_was_simulated(paper, tmp_path, name, form):
-    sequence, vendor = sequence_named(name), "vnmrj" if form == "vnmrj" else "topspin"
+    sequence, vendor = sequence_named(name), "topspin"
     sordor_nmr.export(paper.pulses, vendor, [sequence], in_db=form == "dB").save(tmp_path)
     (path,) = (tmp_path / vendor / "programs").iterdir()
-    play, program = (play_vnmrj, compiled(path)) if form == "vnmrj" else (play_topspin, path)
     scans = [
-        replayed(sequence, paper.pulses, tmp_path / vendor, *play(program, scan))
+        replayed(sequence, paper.pulses, tmp_path / vendor, *play_topspin(path, scan))
         for scan in range(sequence.scans)
     ]
     expected = simulate(sequence, paper.pulses, offsets=7)
-    tolerance = 1e-2 if form == "vnmrj" else 1e-7  # fine power has 4095 steps
+    tolerance = 1e-7
     assert scans[0].propagator == pytest.approx(expected.propagator, abs=tolerance)
     assert np.mean([scan.signal for scan in scans], axis=0) == pytest.approx(
         expected.signal, abs=tolerance
@@ -213,27 +202,42 @@ def test_a_topspin_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp
     folder = write_folder(tmp_path / "set up", None, **setup)
     timeline = Experiment(folder, program=path, shapes=[tmp_path]).read().timeline
 
+    assert_same_signal(timeline, sequence, on_topspin(paper.pulses), name)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_vnmrj_program_is_read_back_to_the_signal_of_its_sequence(paper, tmp_path, name):
+    sequence = sequence_named(name)
+    sordor_nmr.export(paper.pulses, "vnmrj", [sequence]).save(tmp_path)
+    (path,) = (tmp_path / "vnmrj/programs").iterdir()
+    hard = dict.fromkeys((channel or "13C" for channel in channels(sequence)), "10us")
+    timeline = opened(path, field_t=14.1, hard_pulse=hard).read().as_run
+    assert_same_signal(timeline, sequence, paper.pulses, name)
+
+
+def assert_same_signal(timeline, sequence, pulses, name):
+    nuclei = [channel or "13C" for channel in channels(sequence)]
     spins = [replace(spin, channel=spin.channel or "13C") for spin in sequence.spins]
     system = replace(sequence, spins=tuple(spins), sweep=nuclei[0], steps=())
     system = with_reduced_couplings(system)  # a sequence states them so, and Detection does not
     # The receiver sees all spins of its nucleus, and no z magnetisation.
     seen = [n for n, spin in enumerate(spins) if spin.channel == nuclei[0]]
     in_phase = replace(sequence, observe=tuple((1 / len(seen), ((n, "xy"),)) for n in seen))
-    expected = simulate(in_phase, on_topspin(paper.pulses), offsets=7)
+    expected = simulate(in_phase, pulses, offsets=7)
     lines = Detection([timeline], system).lines(expected.offsets_hz)[0, 0]
     assert lines.sum(axis=0) == pytest.approx(expected.signal[0], abs=1e-6)
     if name == "inept-transfer":
-        antiphase = simulate(sequence, on_topspin(paper.pulses), offsets=7).signal[0]
+        antiphase = simulate(sequence, pulses, offsets=7).signal[0]
         assert abs(lines[0] - lines[1]) == pytest.approx(abs(antiphase), abs=1e-6)
 
 
 def test_programs_never_exceed_the_hard_pulse_and_agree_with_what_we_print(paper, tmp_path):
-    program = vnmrj_program(paper, tmp_path, load_sequence("hahn"))
-    assert console(program, 0, pw90=30e-6).startswith("abort")
-    assert console(program, 0, pw90=0).startswith("abort")
+    assert "more power than the hard pulse" in refusal(on_vnmrj(paper, tmp_path, "hahn", pw90=30))
+    assert "is not calibrated" in refusal(on_vnmrj(paper, tmp_path, "hahn", pw90=0))
     setting = Calibration(10e-6, 58, True, "vnmrj", 0.95).setting(paper.pulses.pulses["90"])
-    played = console(program, 0, tpwr_cf=0.95).splitlines()[1].split()[-2:]
-    assert list(map(int, played)) == [setting["coarse_power_db"], setting["fine_power"]]
+    first, *_ = on_vnmrj(paper, tmp_path, "hahn", tpwr_cf=0.95).timeline.bursts
+    share = 10 ** ((setting["coarse_power_db"] - 58) / 20) * setting["fine_power"] / 4095
+    assert first.label.rf_hz == pytest.approx(25e3 * share / 0.95, rel=2e-4)
 
 
 @pytest.mark.parametrize("vendor", ["topspin", "vnmrj"])
@@ -252,33 +256,27 @@ def test_what_cannot_be_expressed_is_refused_by_name(paper, vendor, text, messag
         sordor_nmr.export(paper.pulses, vendor, [parse_sequence(text, "s", {})])
 
 
-def test_vnmrj_refuses_to_decouple_at_the_power_of_a_pulse(paper, tmp_path):
-    program = vnmrj_program(paper, tmp_path, sequence_named("triple"))
-    for name in ("dm", "dm2"):
-        modes = {"n": False, "nny": False, "y": True, "nyn": True}
-        assert {m: console(program, 0, **{name: m}).startswith("abort") for m in modes} == modes
+@pytest.mark.parametrize("name", ["dm", "dm2"])
+def test_vnmrj_refuses_to_decouple_at_the_power_of_a_pulse(paper, tmp_path, name):
+    modes, sequence = {"n": False, "nny": False, "y": True, "nyn": True}, sequence_named("triple")
+    readings = {mode: on_vnmrj(paper, tmp_path, sequence, **{name: mode}) for mode in modes}
+    assert {mode: bool(refusal(each)) for mode, each in readings.items()} == modes
 
 
 def test_vnmrj_keeps_the_users_fine_powers(paper, tmp_path):
-    program = vnmrj_program(paper, tmp_path, sequence_named("triple"))
-    done = run_console(program, 0, tpwrf=2048, dpwrf=3000, dpwrf2=1000, pwx2lvl_cf=0.9)
-    levels = re.findall(r"pulse (\d) \S+ \S+ \S+ (\d+) (\d+)", done.stdout)
-    expected = [
-        Calibration(10e-6, coarse, True, "vnmrj", cf, fine).setting(Pulse.rectangular(90, rf))
-        for coarse, cf, fine, rf in ((58, 1, 2048, 10e3), (61, 0.9, 1000, 5e3))
-    ]
-    shaped, soft = ((str(s["coarse_power_db"]), str(s["fine_power"])) for s in expected)
-    hard = {("1", "55", "3000"), ("2", "61", "1000")}
-    assert set(levels) == {("0", *shaped), ("2", *soft), *hard}
-    assert done.stderr == "30 3000 25 1000"  # what decoupling then runs at
+    stored = {"tpwrf": 2048, "dpwrf": 3000, "dpwrf2": 1000, "pwx2lvl_cf": 0.9, "dm2": "nny"}
+    timeline = on_vnmrj(paper, tmp_path, sequence_named("triple"), **stored).timeline
+    played = {(burst.channel, round(burst.label.rf_hz, 6)) for burst in timeline.bursts}
+    assert played == {("13C", 10e3), ("1H", 25e3), ("15N", 25e3), ("15N", 5e3)}
+    assert timeline.decoupled["15N"].rf_hz == pytest.approx(25e3 * 10 ** (-36 / 20) / 0.9)
 
 
 @pytest.mark.parametrize(("nucleus", "length"), [("1H", "pp"), ("19F", "pp"), ("31P", "pwx")])
 def test_vnmrj_takes_the_decouplers_pulse_by_its_nucleus(paper, tmp_path, nucleus, length):
     sequence = parse_sequence(OWN.replace('"1H"', f'"{nucleus}"'), "own", {})
-    program = vnmrj_program(paper, tmp_path, sequence)
-    assert console(program, 0, pp=0, pwx=0, pwxlvl=50).startswith(f"abort {length},")
-    assert console(program, 0, pwxlvl=50, **{length: 1e-5}).startswith("receiver")
+    unset = {"dn": nucleus, "pp": 0, "pwx": 0}
+    assert f"'{length}, the hard" in refusal(on_vnmrj(paper, tmp_path, sequence, **unset))
+    assert not refusal(on_vnmrj(paper, tmp_path, sequence, **unset | {length: 10}))
 
 
 # What TopSpin 2.1's default relations set; later versions also use slots up to the forties.
@@ -362,12 +360,12 @@ def test_a_channel_that_has_pulsed_decouples_at_its_own_level(run):
 
 
 def test_vnmrj_decouples_only_the_nucleus_that_was_asked_for(paper, tmp_path):
-    sordor_nmr.export(paper.pulses, "vnmrj", "hahn", decouple="1H").save(tmp_path)
-    program = compiled(next((tmp_path / "vnmrj/programs").iterdir()))
     tried = {("H1", "nny"): True, ("H1", "n"): False, ("H1", "yyy"): False, ("N15", "nny"): False}
-    runs = {key: run_console(program, 0, dn=key[0], dm=key[1], pp=0) for key in tried}
-    assert {key: done.returncode == 0 for key, done in runs.items()} == tried
-    assert runs["H1", "nny"].stderr.startswith("30 4095")
+    runs = {
+        (dn, dm): on_vnmrj(paper, tmp_path, "hahn", decouple="1H", dn=dn, dm=dm) for dn, dm in tried
+    }
+    assert {key: not refusal(reading) for key, reading in runs.items()} == tried
+    assert runs["H1", "nny"].timeline.decoupled["1H"].level == "dpwr"
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import pytest
 from folders import topspin
 from hypothesis import given
 from hypothesis import strategies as st
-from vnmrj_console import compiled, run_console
 
 import sordor_nmr
 from sordor_nmr import InputError, load_sequence, validate_experiment
@@ -66,15 +65,16 @@ def test_topspin_plays_each_value_in_its_row(paper, tmp_path, source, name, valu
 def test_vnmrj_plays_each_value_that_its_macro_arrays(paper, tmp_path, source, name, values):
     path = written(paper, tmp_path, "vnmrj", sequence_of(source), series={name: values})
     (file,) = (tmp_path / "vnmrj/maclib").iterdir()
-    macro, program = file.read_text(), compiled(path)
+    macro = file.read_text()
     assert re.fullmatch(r"[A-Za-z]\w*", file.name) and f"macro {file.name} " in path.read_text()
     parameter, arrayed = macro.splitlines()[-1].split("=")
     assert f"seqfil='{path.stem}'" in macro
-    for value, own in zip(values, arrayed.split(","), strict=True):
-        played = run_console(program, 0, **{parameter: own}).stdout
-        seconds = re.findall(r"(?m)^(?:delay|pulse \S+ \S+) (\S+)", played)
+    asked = {"field_t": 14.1, "hard_pulse": {"13C": "10us"}, "offsets": np.array([-9e3, 1234.0])}
+    for row, value in enumerate(values, 1):
+        found = validate_experiment(path, row=row, settings={parameter: arrayed}, **asked)
         plain = sequence_of(source, **{name: value})
-        assert sum(map(float, seconds)) == pytest.approx(plain.duration_s(paper.pulses.pulses))
+        assert found.rows == len(values) and not found.faults
+        assert found.duration_s == pytest.approx(plain.duration_s(paper.pulses.pulses), abs=1e-9)
 
 
 def test_an_installed_screening_experiment_needs_no_editing(run, tmp_path):

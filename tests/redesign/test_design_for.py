@@ -238,7 +238,7 @@ def test_little_to_gain_is_said(run, tmp_path):
         ("--for hsqc --nucleus 13C --hard-pulse 9us --hard-power 9W", "its own hard pulse"),
         ("--for spin-echo --nucleus 13C", "give --bw"),
         ("--for spin-echo --nucleus 13C --bw 20ppm", "needs --field"),
-        ("--for spin-echo --nucleus 13C --bw 20k --spins x", "for TopSpin experiments"),
+        ("--for spin-echo --nucleus 13C --bw 20k --spins x", "for experiments"),
         ("--for inept-refocused --nucleus 1H --bw 20k", "shapes on 13C too"),
         ("--for nowhere --nucleus 13C --bw 20k", "neither a file"),
         ("--nucleus 13C --bw 20k --set tau=1ms", "--set goes with --for"),

@@ -225,7 +225,7 @@ def test_values_by_nucleus():
         ("hsqc --nucleus 1H --nucleus 13C --duration 300us", "name the nucleus"),
         ("hsqc --max-energy 2", "like 100% or 0.5J"),
         ("hsqc --band 13C=0:9k --band 13C=10k:12k", "one range for each"),
-        ("spin-echo --nucleus 13C --bw 20k --max-energy 50%", "for TopSpin experiments"),
+        ("spin-echo --nucleus 13C --bw 20k --max-energy 50%", "for experiments"),
         ("spin-echo --nucleus 13C --bw 13C=20k", "on one nucleus"),
     ],
 )

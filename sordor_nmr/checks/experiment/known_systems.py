@@ -146,6 +146,7 @@ LARGER_SYSTEMS = (
     _chain("HACACO", "a protein's Hα, Cα and carbonyl", _HA, 145.0, _CA, 55.0, _CO),
     _chain("HCN", "a CH group with a nitrogen", _H, 145.0, _C, -11.0, _N),
     _chain("HNC", "an NH group with a carbon", _HN, -92.0, _N, -15.0, _C),
+    _chain("HHC", "a proton next to a CH group", _H, 7.0, _H2, 145.0, _C),
     _group("CH2", "a CH2 group", _C, 2, None),
     METHYL_GROUP,
     _group("NH2", "an NH2 group", _N, 2, 7.2),

@@ -34,8 +34,8 @@ def validate(
     sequence: Annotated[
         str,
         typer.Argument(
-            help="A shipped name such as hahn, a TOML file, a TopSpin experiment's folder, "
-            "parameter set or pulse program, a sample's folder, or one that design --for wrote.",
+            help="A shipped name such as hahn, a TOML file, a TopSpin or VnmrJ experiment, "
+            "parameter set or pulse program, a sample or a study, or one that design --for wrote.",
             autocompletion=options.shipped("sequences", "experiments"),
         ),
     ],
@@ -82,7 +82,7 @@ def validate(
     json: options.Json = False,
     **typed: Any,
 ) -> None:
-    """Simulate a sequence or a TopSpin experiment, and say how much signal it gives.
+    """Simulate a sequence or an experiment, and say how much signal it gives.
 
     Exits with 1 if that is too little or a setting cannot work, and with 3 if something could not
     be judged.
@@ -122,7 +122,7 @@ def validate(
         return
 
     options.refuse(
-        f"is for TopSpin experiments, and {sequence} is no folder or pulse program",
+        f"is for experiments, and {sequence} is no folder or pulse program",
         **{name: value for name, value in typed.items() if name not in _FOR_SEQUENCES_TOO},
         install_dir=install_dir,
     )
@@ -196,7 +196,7 @@ def _validate_queue(
 
     for name in queue:
         if name.lower() in shipped_sequences() or name.lower().endswith(".toml"):
-            raise InputError(f"{name} is a sequence; only TopSpin experiments are checked together")
+            raise InputError(f"{name} is a sequence; only experiments are checked together")
     run = partial(sordor_nmr.validate_queue, queue, arguments, jobs=jobs)
     _judge(run, printed, queue_warnings, where)
 

@@ -38,7 +38,7 @@ from sordor_nmr.exporters.records import as_played
 from sordor_nmr.exporters.shapes import MAX_BYTES as MAX_SHAPE_BYTES
 from sordor_nmr.exporters.shapes import read_shape
 from sordor_nmr.exporters.topspin import stated_factor
-from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, phase_sense
+from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES, VNMRJ_SEQUENCE, phase_sense
 from sordor_nmr.model.experiment import Experiment, RawRows, Terms
 from sordor_nmr.model.findings import Finding, without_shape
 from sordor_nmr.model.hard_pulse import HardPulse
@@ -129,6 +129,8 @@ class TopSpinExperiment(Experiment, Result):
         defines = list(defines)
         self.program_path = self._find_program(program, bool(defines))
         self.program_text = read_text(self.program_path, MAX_BYTES)
+        if VNMRJ_SEQUENCE.search(self.program_text):
+            raise InputError(f"{self.program_path}: is a pulse sequence for VnmrJ, and not TopSpin")
         code = self._preprocessed(defines)
         self.program = compile_code(code, readable(self.program_path.name))
         self.program_name = self.program.name

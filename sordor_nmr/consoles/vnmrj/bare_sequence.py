@@ -25,7 +25,7 @@ _ALWAYS: dict[str, float | str] = {
     "d1": 1.0, "nt": 1.0, "rof1": 0.0, "rof2": 0.0, "alfa": 0.0, "ss": 0.0, "array": "",
 }  # fmt: skip
 _BY_NAME: dict[str, float | str] = {
-    "j1xh|j|JCH|jxh": 145.0, "JNH": 92.0, "j1min": 130.0, "j1max": 165.0, "jnxh": 8.0,
+    "j1xh|j|JCH|jch|jxh": 145.0, "JNH": 92.0, "j1min": 130.0, "j1max": 165.0, "jnxh": 8.0,
     "gzlvl.*|hsglvl": 5000.0, "gt[0-9E]*": 1e-3, "hsgt": 2e-3, "gstab.*": 5e-4,
     "mixN": 0.5, "mixT": 0.08, "mixR": 0.2, "slpatT": "dipsi2", "slpatR": "troesy",
     "pwx180ad": "probe_ad300", "pwx180adR": "probe_ad300R", "pwx180ref": "probe_ref200",

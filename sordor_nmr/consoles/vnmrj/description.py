@@ -67,7 +67,7 @@ def describe_sequence(
     with suppress(InputError):
         cycle = experiment.phase_cycle()
     read = calls.parameters()
-    comments = re.findall(r"(?m)^[ \t*]*(\w+)[ \t]*[:=-][ \t]+(\S.*)", experiment.setup.text)
+    comments = re.findall(r"(?m)^[ \t*]*(\w+)[ \t]*[:-][ \t]+(\S.*)", experiment.setup.text)
     meanings = {name: f"read in {file}" for name, file in read.items() if file != program.name}
     meanings |= {name: " ".join(text.split()) for name, text in comments[::-1] if ";" not in text}
     return SequenceDescription(

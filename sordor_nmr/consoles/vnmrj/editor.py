@@ -148,16 +148,21 @@ class VnmrJEditor:
     ) -> "_ParameterDraft":
         return _ParameterDraft(self, {role: labels[0] for labels, role in sites}, pulses)
 
+    def most_decoupling_hz(self, nucleus: str) -> float:
+        amplifier = self.experiment.amplifiers[nucleus]
+        stored_db = self.experiment.parameters.number(self._names(nucleus).coarse)
+        return amplifier.rf_hz(max(VNMRJ_HIGHEST_DPWR, math.floor(stored_db)), amplifier.fine)
+
     def _decoupling_db(self, pulse: Pulse) -> int:
         """Find the least coarse power that gives a decoupler its rf."""
-        nucleus = pulse.nucleus or ""
-        amplifier, names = self.experiment.amplifiers[nucleus], self._names(nucleus)
-        lowest_db = round(VNMRJ.decibels[0])
-        highest_db = max(VNMRJ_HIGHEST_DPWR, self.experiment.parameters.number(names.coarse))
-        for decibels in range(lowest_db, math.floor(highest_db) + 1):
-            if amplifier.rf_hz(decibels, amplifier.fine) >= pulse.rf_hz * (1 - 1e-9):
-                return decibels
-        raise InputError(f"a new one would need {names.coarse} above {highest_db:g} dB")
+        amplifier = self.experiment.amplifiers[pulse.nucleus or ""]
+        lowest_db, highest_db = map(round, VNMRJ.decibels)
+        enough = (
+            decibels
+            for decibels in range(lowest_db, highest_db)
+            if amplifier.rf_hz(decibels, amplifier.fine) >= pulse.rf_hz * (1 - 1e-9)
+        )
+        return next(enough, highest_db)
 
     def _names(self, nucleus: str) -> ChannelNames:
         return CHANNELS[self.experiment.parameters.main(nucleus)]

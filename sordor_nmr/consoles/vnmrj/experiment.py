@@ -13,8 +13,8 @@ from sordor_nmr.consoles.scans import channels_used, hard_pulse_doubts, row_time
 from sordor_nmr.consoles.vnmrj import hints
 from sordor_nmr.consoles.vnmrj.data import read_raw_rows
 from sordor_nmr.consoles.vnmrj.language.values import slopes_of
-from sordor_nmr.consoles.vnmrj.run.codes import Wait, all_codes
-from sordor_nmr.consoles.vnmrj.run.console import Dwells, GradientCoil, VnmrConsole
+from sordor_nmr.consoles.vnmrj.run.codes import ConsoleCode, GradientSetting, Wait, all_codes
+from sordor_nmr.consoles.vnmrj.run.console import Dwells, GradientScale, VnmrConsole
 from sordor_nmr.consoles.vnmrj.run.generator import CodeGenerator
 from sordor_nmr.consoles.vnmrj.run.hard_pulses import Amplifier, find_amplifiers
 from sordor_nmr.consoles.vnmrj.run.recorder import SequenceStopped
@@ -36,6 +36,7 @@ from sordor_nmr.support.errors import InputError, arg
 
 _USUAL_GAUSS_PER_CM = 0.002  # for each unit of a DAC of 16 bits
 _COARSE_GAUSS_PER_CM = 0.007  # a larger step is that of a DAC of 12 bits
+_OF_12_BITS, _OF_16_BITS = 2048, 32767
 _ZERO_CELSIUS_K = 273.15
 
 
@@ -90,11 +91,15 @@ class VnmrJExperiment(Experiment, Result):
     # Its rows
 
     @cached_property
-    def amplifiers(self) -> dict[str, Amplifier]:
-        codes = []
+    def _first_codes(self) -> list[ConsoleCode]:
+        """There are none if the sequence stops itself, which reading its row will tell."""
         with suppress(SequenceStopped):
-            codes = self.generator.codes(1).codes
-        return find_amplifiers(self.parameters, codes, self.setup.hard_pulses)
+            return self.generator.codes(1).codes
+        return []
+
+    @cached_property
+    def amplifiers(self) -> dict[str, Amplifier]:
+        return find_amplifiers(self.parameters, self._first_codes, self.setup.hard_pulses)
 
     @cached_property
     def _transmitters(self) -> VnmrTransmitters:
@@ -108,11 +113,13 @@ class VnmrJExperiment(Experiment, Result):
         return stated if 0 < stated < 1 else None
 
     @cached_property
-    def _coil(self) -> GradientCoil:
+    def _coil(self) -> GradientScale:
         gauss_per_cm = self._stated_gauss_per_cm or _USUAL_GAUSS_PER_CM
-        return GradientCoil(
-            gauss_per_cm / 100, 2047 if gauss_per_cm > _COARSE_GAUSS_PER_CM else 32767
-        )
+        settings = all_codes(self._first_codes)
+        levels = [n for c in settings if isinstance(c, GradientSetting) for n in c.levels.values()]
+        fits = all(abs(level) <= _OF_12_BITS for level in levels)
+        is_coarse = fits and gauss_per_cm > _COARSE_GAUSS_PER_CM
+        return GradientScale(gauss_per_cm / 100, _OF_12_BITS if is_coarse else _OF_16_BITS)
 
     @cached_property
     def _dwells(self) -> Dwells:
@@ -279,9 +286,7 @@ class VnmrJExperiment(Experiment, Result):
 
     @property
     def tuned_couplings_hz(self) -> list[float]:
-        with suppress(SequenceStopped):
-            return hints.tuned_couplings_hz(self.generator.codes(1).codes, self.parameters)
-        return []
+        return hints.tuned_couplings_hz(self._first_codes, self.parameters)
 
     @property
     def speaks_of_biomolecules(self) -> bool:
@@ -296,9 +301,6 @@ class VnmrJExperiment(Experiment, Result):
 
     def has_length_of(self, label: Label, hard: HardPulse) -> bool:
         return hard.parameters is not None and label.length == hard.parameters[0]
-
-    def line_of_steps(self, dimension: int) -> Source | None:
-        return next((source for source, _ in self._dwells), None) if dimension == 1 else None
 
     def why_timing_is_constant(self, dimension: int, rows: list[WalkedRow], is_only: bool) -> str:
         evolution = self._rows.evolution(dimension)

@@ -9,6 +9,7 @@ from sordor_nmr.consoles.places import STUDY, files_in, given_folders
 from sordor_nmr.support.errors import arg
 
 SEQUENCES, INCLUDES, SHAPES, TABLES, SETS = "psglib", "psg", "shapelib", "tablib", "parlib"
+_WITHIN = SEQUENCES, SETS, "programs"  # beside such a folder lie the others
 _PARTS = "", "common", "biopack"  # BioPack's files lie apart, and in the source so do the others
 
 # OpenVnmrJ's source keeps the files of later consoles apart, and a design has a folder vnmrj.
@@ -41,7 +42,7 @@ class VnmrLibrary:
     def __init__(self, folder: Path, given: Iterable[str | Path] = ()) -> None:
         above = Path(os.path.abspath(folder)).parents
         studies = [each / STUDY for each in above[:3] if os.path.isdir(each / STUDY)][:1]
-        own_tree = [each.parent for each in (folder, *above[:1]) if each.name in (SEQUENCES, SETS)]
+        own_tree = [each.parent for each in (folder, *above[:1]) if each.name in _WITHIN]
         self.installed = [*given_folders(given), *installations()]
         self.tops = list(dict.fromkeys([folder, *studies, *own_tree, *self.installed]))
         self._entries: dict[Path, dict[str, Path]] = {}

@@ -60,9 +60,7 @@ class SequenceSubject:
     def __init__(self, request: RedesignRequest) -> None:
         for option, name in _ONLY_FOR_EXPERIMENTS.items():
             if getattr(request, option):
-                raise InputError(
-                    f"{arg(name)} is for TopSpin experiments, and {request.source} is none"
-                )
+                raise InputError(f"{arg(name)} is for experiments, and {request.source} is none")
         if request.nuclei or request.by_nucleus or request.hard_pulses:
             raise InputError(
                 f"{arg('nucleus')}: a sequence gets new pulses on one nucleus, so give only that, "

@@ -92,7 +92,7 @@ class OldDecoupler:
                 float(f"{max(couplings_hz[0]):.4g}"),
                 float(f"{max(couplings_hz[1]):.4g}"),
             ),
-            peak_rf_hz=peak_hz,
+            peak_rf_hz=min(peak_hz, original.editor.most_decoupling_hz(nucleus)),
             field_t=original.field_t,
             b1=b1,
             raster=request.raster,

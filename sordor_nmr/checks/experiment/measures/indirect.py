@@ -340,7 +340,8 @@ class _DimensionTrial:
             each for each in trials if each[1] in (self._stated or each[1:2])
         )
         best, best_mode, *_ = trials[0]
-        better = best_mode if _error(best) < _POOR_FIT < _error(found) else None
+        is_better = _error(best) < _POOR_FIT or best.mirror < MIRROR < found.mirror
+        better = best_mode if is_better and _error(found) > _POOR_FIT else None
         spectrum = _transformed(series[:, 0], mode, np.linspace(-0.5, 0.5, _POINTS))
         moving = sum(spin.channel == nucleus for spin in spins.system.spins)
         split_hz = None

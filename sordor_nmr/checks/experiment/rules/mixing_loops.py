@@ -12,12 +12,13 @@ import numpy as np
 from sordor_nmr.checks.experiment.context import CheckContext
 from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.findings import Finding
-from sordor_nmr.model.timeline import Event, Repeat, Steps, bursts_in
+from sordor_nmr.model.timeline import Burst, Event, Repeat, Steps, bursts_in
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
 
 _FEWEST_PULSES, _MOST_LINES = 7, 200
+_IN_MLEV17 = 49
 _BAND = 0.25  # of the rf, to either side
 _BROKEN, _TIMES_BETTER = 0.01, 10  # the loss of one pass, and by how much a mend must lower it
 _KEPT = 0.9  # of the signal that the mended loop gives
@@ -79,7 +80,7 @@ def _best_edits(steps: Steps) -> list[_Edit]:
     bursts = list(bursts_in(steps))
     plain = len(lines) == len(steps) <= _MOST_LINES and not any(each.gradients for each in lines)
     are_pulses = all(each.label.rf_hz and not each.label.continuous for each in bursts)
-    if not plain or not are_pulses or len(bursts) < _FEWEST_PULSES:
+    if not plain or not are_pulses or len(bursts) < _FEWEST_PULSES or _is_mlev17(bursts):
         return []
     offsets_hz = bursts[0].offset_hz + _BAND * bursts[0].label.rf_hz * np.linspace(-1, 1, 7)
     turns = [_propagator(each, bursts[0].channel, offsets_hz) for each in lines]
@@ -102,6 +103,12 @@ def _best_edits(steps: Steps) -> list[_Edit]:
     now, mended = _losses(before[-1]), _losses(np.array(passes)).round(9)
     helps = (now > _BROKEN) & (mended.min(axis=0) < now / _TIMES_BETTER)
     return list(dict.fromkeys(edits[n] for n in mended.argmin(axis=0)[helps]))
+
+
+def _is_mlev17(bursts: list[Burst]) -> bool:
+    """Its last pulse, of 60°, lies outside the cycle on purpose."""
+    ratio = bursts[-1].duration_s / bursts[0].duration_s
+    return len(bursts) == _IN_MLEV17 and abs(ratio - 2 / 3) < 0.01
 
 
 def _propagator(event: Event, channel: str, offsets_hz: Array) -> Array:

@@ -1,6 +1,7 @@
 """The editor of a TopSpin experiment: its program gets new shapes, delays and decouplers."""
 
 import difflib
+import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -237,6 +238,9 @@ class TopSpinEditor:
             if level := text.power_needed_after(last, shaped):
                 text.add_after(last.source, f"  {time_text(LEAST_PAUSE_S)} {level}:f{last.channel}")
         return _ProgramDraft(self, text, slots, pulses)
+
+    def most_decoupling_hz(self, nucleus: str) -> float:
+        return math.inf
 
     def at_a_level(self, decoupler: Pulse) -> Pulse:
         return decoupler

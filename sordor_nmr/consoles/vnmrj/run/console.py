@@ -42,7 +42,7 @@ _MOST_EVENTS = 100_000
 _SPACING = 10  # between the columns of two statements, which leaves room for their channels
 
 
-class GradientCoil(NamedTuple):
+class GradientScale(NamedTuple):
     """The coil gives `tesla_per_m` for each unit of the DAC, up to `most` units."""
 
     tesla_per_m: float
@@ -67,7 +67,7 @@ class VnmrConsole:
     """
 
     def __init__(
-        self, rf: VnmrTransmitters, coil: GradientCoil, dwells: Dwells, settings: RowSettings
+        self, rf: VnmrTransmitters, coil: GradientScale, dwells: Dwells, settings: RowSettings
     ) -> None:
         self._rf, self._coil, self._dwells = rf, coil, dwells
         self._state = _State(tuple(rf.at_start(n, settings) for n in range(len(CHANNELS))))

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from sordor_nmr.consoles.console import VNMRJ
 from sordor_nmr.consoles.vnmrj.channels import CHANNELS
+from sordor_nmr.consoles.vnmrj.language.values import slopes_of
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
 from sordor_nmr.consoles.vnmrj.run.codes import (
     CentredPulses,
     ChannelSetting,
     ConsoleCode,
     Pattern,
+    Wait,
     all_codes,
 )
 from sordor_nmr.consoles.vnmrj.run.shape_files import RECTANGLES
@@ -95,6 +97,8 @@ class _Evidence:
                 self._strongest = max(self._strongest, coarse)
                 if pattern := code.changes.get("pattern"):
                     self._patterns.append((pattern, coarse, level))
+            if isinstance(code, Wait) and "d1" in slopes_of(code.seconds):
+                self._rectangles.clear()  # those so far only destroy what the last scan has left
             for part in code.parts if isinstance(code, CentredPulses) else ():
                 length, times = parameters.multiple_of(part.seconds)
                 if part.channel == channel and part.shape in RECTANGLES and length:
@@ -140,7 +144,7 @@ class _Evidence:
         stated = next((each for each in customary if each.names[0] == "pw90"), None)
         used = self._stored("pw", "tpwr", "tpwr_cf")
         times = [each.times for each in self._rectangles if each.length == "pw"]
-        is_90 = (2 in times or times.count(1) > 1) and len(self._parameters.values["pw"]) == 1
+        is_90 = 1 in times and len(times) > 1 and len(self._parameters.values["pw"]) == 1
         if used is None or (stated and not is_90):
             return stated and _sure(stated)
         if stated is None:

@@ -96,7 +96,8 @@ class RowVariables(dict[str, Value]):
         if re.fullmatch(_OVERHEAD, name):
             return 0.0
         if re.fullmatch(_STRINGS, name):
-            return string(_OF_THE_CONSOLE.get(name) or self.text(name), STRING_SIZE, name)
+            unset = "n" if re.fullmatch("dm[2-4]?", name) else ""
+            return string(_OF_THE_CONSOLE.get(name) or self.text(name) or unset, STRING_SIZE, name)
         if re.fullmatch(_OF_PBOX, name):
             return string("", 4 * STRING_SIZE)
         if re.fullmatch(_COUNTS, name):
