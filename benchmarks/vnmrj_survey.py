@@ -26,7 +26,7 @@ from sordor_nmr import InputError, validate_experiment
 from sordor_nmr.api.validate_experiment import open_experiment
 from sordor_nmr.options.groups import ExperimentOptions
 
-TEXTBOOK = {"gHSQC|gHMBC|gCOSY": 0.5, "": 1.0}
+TEXTBOOK = {"gHSQC|gHMBC": 0.5, "": 1.0}
 """The best signal with perfect pulses, by the first pattern that the sequence's name holds."""
 LEAST, MOST = 0.7, 1.05  # of that; real pulses and delays lose the rest
 LONG_S = 300  # in shorter runs, the few seconds that the console takes to start count too much
@@ -41,9 +41,11 @@ def opened(folder, installation):
 
 def textbook(experiment):
     """A single pulse gives what the Bloch equations say, at the best offset of the band."""
+    number = experiment.parameters.number
+    if experiment.name == "gCOSY":  # whose echo has sin²(β/2), for a second pulse of β
+        return np.sin(np.pi / 4 * number("cmult")) ** 2
     if experiment.name not in ("s2pul", "PRESAT"):
         return next(value for key, value in TEXTBOOK.items() if re.search(key, experiment.name))
-    number = experiment.parameters.number
     rf_hz = 0.25 / number("pw90")
     effective_hz = np.hypot(rf_hz, np.linspace(0, number("sw") / 2, 1000))
     z = 1 - 2 * (rf_hz / effective_hz * np.sin(np.pi * effective_hz * number("pw"))) ** 2

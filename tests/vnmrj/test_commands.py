@@ -264,3 +264,12 @@ def test_the_last_pulse_of_mlev17_is_not_one_too_many(run, tmp_path):
         xmtroff(); obspower(tpwr);"""
     found = run("validate", write_fid(tmp_path / "a.fid", sequence(body, head)), "--json")
     assert serious(found) == [] and found["signal"]["best_amplitude"] > 0.9
+
+
+@pytest.mark.parametrize(("dpwr", "code"), [(47, 0), (57, 1)])
+def test_a_channel_with_no_pulses_may_decouple_up_to_49_db(run, tmp_path, dpwr, code):
+    """The pulse of an outer 1H coil is long, so its decoupler takes a tenth of that power."""
+    stored = {"tn": "C13", "sfrq": 150.88, "dn": "H1", "dfrq": 600.003, "pp": 18.8, "pplvl": 57}
+    decoupler = {"dm": "y", "dmm": "w", "dmf": 17400, "dpwr": dpwr}
+    folder = write_fid(tmp_path / "a.fid", None, seqfil="s2pul", **stored | decoupler)
+    assert ("probe-load" in serious(run("validate", folder, "--json", code=code))) == bool(code)

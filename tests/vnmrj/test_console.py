@@ -130,6 +130,12 @@ def test_the_hard_pulse_is_pw90_unless_the_sequence_shows_otherwise(
     assert (1e6 * hard.hard_90_s, bool(hard.doubt)) == (pytest.approx(hard_us), is_doubted)
 
 
+@pytest.mark.parametrize("pwx", [12.5, 14.5, 11, 30])
+def test_dmf_tells_the_rf_of_a_decoupler_on_a_channel_with_no_pulses(tmp_path, pwx):
+    timeline = experiment_of(tmp_path, "pulse(pw, oph);", dm="y", pwx=pwx).read().timeline
+    assert timeline.decoupled["13C"].rf_hz == pytest.approx(12700 / 4, rel=0.01)
+
+
 def test_a_shape_keeps_its_written_phases_and_an_offset_turns_the_frame(tmp_path):
     body = 'obsoffset(tof + 1000); shaped_pulse("own", 1e-4, zero, 0, 0); obsoffset(tof);'
     files = {"shapelib/own.RF": shape_file([0, 90], [1023, 511.5])}

@@ -10,7 +10,7 @@ from typing import Any, Self
 from sordor_nmr.consoles.console import VNMRJ
 from sordor_nmr.consoles.places import as_given
 from sordor_nmr.consoles.scans import channels_used, hard_pulse_doubts, row_timeline
-from sordor_nmr.consoles.vnmrj import hints
+from sordor_nmr.consoles.vnmrj import hints, rules
 from sordor_nmr.consoles.vnmrj.data import read_raw_rows
 from sordor_nmr.consoles.vnmrj.language.values import slopes_of
 from sordor_nmr.consoles.vnmrj.run.codes import ConsoleCode, GradientSetting, Wait, all_codes
@@ -309,13 +309,8 @@ class VnmrJExperiment(Experiment, Result):
         return f"{evolution.increments} steps {evolution.delay}, but no delay depends on that."
 
     def check_program(self, context: Any) -> Iterable[Finding]:
-        for label in context.reading.timeline.decoupled.values():
-            if label.shape and "y" in self.parameters.text(label.name):
-                message = (
-                    f"{label.shape} must start anew in each scan, as it does here. But with a y in "
-                    f"{label.name}, the console starts it elsewhere each time. Set s instead."
-                )
-                yield Finding.at(label.source, "decoupling", message)
+        for nucleus, label in context.reading.timeline.decoupled.items():
+            yield from rules.check_decoupler(label, self.parameters, self.amplifiers[nucleus])
 
     # Its data
 

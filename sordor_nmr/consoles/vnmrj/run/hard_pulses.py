@@ -25,7 +25,7 @@ from sordor_nmr.support.nuclei import symbol
 from sordor_nmr.support.units import show_time
 
 _NOMINAL_WATTS = 100.0  # at the highest power, since nothing tells the true ones
-_AGREE = 0.15  # by how much two calibrations may differ
+_AGREE, _AGREE_CLOSELY = 0.15, 0.03  # by how much two calibrations may differ
 _MOST_COMPRESSED = 0.7
 _SMALL_ANGLES = 1 / 2, 1 / 3  # at which a proton spectrum leaves pw
 _LONGEST_HARD_S = 200e-6
@@ -117,8 +117,10 @@ class _Evidence:
         if decoupler is None:
             guess = Amplifier(HardPulse(25e-6, guessed=True), self._strongest)
             return customary[0] if customary else guess
-        agreeing = (each for each in customary if _agree(each, decoupler))
-        return next(map(_sure, agreeing), decoupler)
+        # A pulse that is not played may be out of date, so the decoupler must bear it out.
+        fitted = (_compressed(each, decoupler) for each in customary)
+        agreeing = (each for each in fitted if _agree(each, decoupler, _AGREE_CLOSELY))
+        return next(agreeing, decoupler)
 
     def _stored(self, length: str, level: str, compression: str = "") -> Amplifier | None:
         parameters = self._parameters
@@ -186,5 +188,5 @@ def _sure(found: Amplifier) -> Amplifier:
     return replace(found, hard=replace(found.hard, sure=True))
 
 
-def _agree(first: Amplifier, second: Amplifier) -> bool:
-    return math.isclose(first.rf_hz(second.coarse, second.fine), second.hard.rf_hz, rel_tol=_AGREE)
+def _agree(first: Amplifier, second: Amplifier, within: float = _AGREE) -> bool:
+    return math.isclose(first.rf_hz(second.coarse, second.fine), second.hard.rf_hz, rel_tol=within)
