@@ -11,6 +11,7 @@ import datasets
 import measurements
 import numpy as np
 import pytest
+import vnmrj_folders
 from typer.testing import CliRunner
 
 import sordor_nmr as sn
@@ -46,6 +47,7 @@ def lab(tmp_path, monkeypatch, stocked):
     shutil.copytree(stocked, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))
+    monkeypatch.setenv("vnmruser", str(tmp_path / "vnmrsys"))
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +59,7 @@ def stocked(tmp_path_factory):
 
 
 def stock():
-    """Write what the examples take to be there: data sets, shapes and a TopSpin."""
+    """Write what the examples take to be there: data sets, shapes, a TopSpin and a vnmrsys."""
     for folder in ("wave", "pp"):
         Path("topspin/exp/stan/nmr/lists", folder, "user").mkdir(parents=True)
     for name, flip in (("my_90", 90), ("my_shape", 180)):
@@ -83,6 +85,12 @@ def stock():
         datasets.write_vnmrj(folder, 1e6 * np.outer(nutation, np.exp(-np.arange(256) / 30 + 0j)))
         arrayed = {"np": 512, "pw": angles / 90 * 12, "array": "pw", "arraydim": angles.size}
         (folder / "procpar").write_text(datasets.procpar(**arrayed))
+    hsqc = vnmrj_folders.HSQC.replace("jch", "j1xh")
+    for folder in ("gHSQCAD_01.fid", "my_study/gHSQCAD_01.fid", "vnmrsys/parlib/gHSQCAD.par"):
+        vnmrj_folders.write_hsqc(Path(folder), hsqc, j1xh=145)
+    for own, usual in {"invshape": "pwx180ad", "pwinv": "pwx180", "invlvl": "pwxlvl180"}.items():
+        hsqc = hsqc.replace(own, usual)
+    Path("mine.c").write_text(hsqc)
 
 
 @pytest.fixture(scope="module")
