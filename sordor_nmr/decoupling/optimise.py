@@ -23,8 +23,9 @@ from sordor_nmr.decoupling.cost import (
     gradient_seconds,
     window,
 )
-from sordor_nmr.decoupling.profile import SUPERCYCLE_RAD, wurst_envelope
+from sordor_nmr.decoupling.profile import SUPERCYCLE_RAD
 from sordor_nmr.decoupling.request import DecouplingProblem
+from sordor_nmr.model.pulse import wurst_envelope
 from sordor_nmr.optimiser.limiter import Limiter, resampled
 from sordor_nmr.optimiser.searching.moves import Candidate, Start
 from sordor_nmr.optimiser.searching.rounds import SearchBudget, search

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from sordor_nmr.model.b1 import B1
-from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse import Pulse, wurst_envelope
 from sordor_nmr.model.regions import Range, Regions, spread_over
 from sordor_nmr.model.timeline import (
     Burst,
@@ -186,11 +186,6 @@ def _offset_count(conditions: Conditions, work: int) -> int:
     wanted = _OFFSETS_PER_COUPLING * conditions.regions.covered / conditions.coupling_hz
     count = max(min(wanted, _MOST_OFFSETS, _MOST_WORK / work), _FEWEST_OFFSETS)
     return conditions.offsets or round(count) | 1
-
-
-def wurst_envelope(times: Array, index: int = 20) -> Array:
-    """Return the amplitude of a WURST pulse at `times` from -1/2 to 1/2 (Kupče and Freeman)."""
-    return np.asarray(1 - np.abs(np.sin(np.pi * times)) ** index)
 
 
 @dataclass(frozen=True)

@@ -323,3 +323,8 @@ class Pulse(Shape):
 def role_of(flip_deg: float) -> str:
     """Return the name by which sequences call a designed rotation: "90", "180", "22.5"."""
     return role_for(ROTATE, flip_deg)
+
+
+def wurst_envelope(times: Array, index: int = 20) -> Array:
+    """Return the amplitude of a WURST pulse at `times` from -1/2 to 1/2 (Kupče and Freeman)."""
+    return np.asarray(1 - np.abs(np.sin(np.pi * times)) ** index)

@@ -298,6 +298,10 @@ def one_cycle(items: Sequence[Item]) -> tuple[Item, ...]:
     return tuple(items[: next(n for n in periods if items[n:] == items[:-n])])
 
 
+def has_gradients(steps: tuple[TimelineStep, ...]) -> bool:
+    return any(event.gradients for event, _ in events(steps))
+
+
 def duration_s(steps: tuple[TimelineStep, ...]) -> float:
     return sum(times * event.duration_s for event, times in events(steps))
 

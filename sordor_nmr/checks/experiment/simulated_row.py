@@ -11,7 +11,7 @@ from sordor_nmr.checks.experiment.true_signal import WEAK
 from sordor_nmr.model.experiment import Experiment
 from sordor_nmr.model.reading import Reading
 from sordor_nmr.model.spins import SweptSystem
-from sordor_nmr.model.timeline import Channel, Timeline, duration_s, events
+from sordor_nmr.model.timeline import Channel, Timeline, duration_s, has_gradients
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.simulator.signal_profile import (
     QuadraticPhase,
@@ -155,7 +155,7 @@ def with_fewest_scans(row: SimulatedRow, offsets_hz: Array) -> Timeline:
     """Give a row with the fewest scans that give its signal there, as gradients often allow."""
     timeline, scans = row.timeline, row.timeline.scans
     counts = [2**power for power in range((len(scans) - 1).bit_length())]
-    if not counts or not any(event.gradients for event, _ in events(scans[0].steps)):
+    if not counts or not has_gradients(scans[0].steps):
         return timeline
     parts = [replace(timeline, scans=scans[:count]) for count in counts]
     whole, *others = Detection([timeline, *parts], row.system).lines(offsets_hz, (_MISSET,))

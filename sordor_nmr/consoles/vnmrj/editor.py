@@ -200,7 +200,7 @@ class VnmrJEditor:
     def edit(self, values: Mapping[str, Values], shapes: Sequence[Pulse] = ()) -> Edit:
         """Make a copy with other `values` and new `shapes`, and with all else that it plays."""
         experiment, setup = self.experiment, self.experiment.setup
-        experiment.sampled_rows()
+        experiment.sampled_rows()  # so that the library has found every file that they play
         needed = [*setup.library.found, *filter(Path.is_file, [setup.folder / SCHEDULE])]
         files: dict[str, str | bytes] = {p.name: read_bytes(p, MAX_SHAPE_BYTES) for p in needed}
         for shape in shapes:

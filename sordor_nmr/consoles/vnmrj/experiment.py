@@ -31,7 +31,7 @@ from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import Acquisition, Reading, RowOrder, Walk, WalkedRow
 from sordor_nmr.model.result import Result
-from sordor_nmr.model.timeline import Label, Scan, Source, events
+from sordor_nmr.model.timeline import Label, Scan, Source, has_gradients
 from sordor_nmr.support.errors import InputError, arg
 
 _USUAL_GAUSS_PER_CM = 0.002  # for each unit of a DAC of 16 bits
@@ -193,9 +193,7 @@ class VnmrJExperiment(Experiment, Result):
         }
         timeline = replace(timeline, channels=channels, phase_sense=self._transmitters.phase_sense)
         found = [*played.findings, *left_out, *hard_pulse_doubts(hard, timeline, self.is_solid)]
-        found += self._about_its_files(
-            any(event.gradients for event, _ in events(timeline.scans[0].steps))
-        )
+        found += self._about_its_files(has_gradients(timeline.scans[0].steps))
         found += self._another_version(found)
         findings = [replace(each, message=as_given(each.message)) for each in found]
         return Reading(timeline, findings, scans, ((row, played.acquired[0][0].source),))
@@ -213,10 +211,10 @@ class VnmrJExperiment(Experiment, Result):
             )
             yield Finding("other-version", message)
 
-    def _about_its_files(self, has_gradients: bool) -> Iterator[Finding]:
+    def _about_its_files(self, needs_gcal: bool) -> Iterator[Finding]:
         yield from self.files.findings.values()
         yield from self.setup.notes(self.generator.variables.asked)
-        if has_gradients and not self._stated_gauss_per_cm:
+        if needs_gcal and not self._stated_gauss_per_cm:
             message = (
                 f"No gcal is stored, so a unit of gradient is taken as {_USUAL_GAUSS_PER_CM} G/cm."
             )

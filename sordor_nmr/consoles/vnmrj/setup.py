@@ -16,7 +16,7 @@ from sordor_nmr.consoles.vnmrj.earlier_versions import renamed
 from sordor_nmr.consoles.vnmrj.language.source import MAX_BYTES, CProgram, parse
 from sordor_nmr.consoles.vnmrj.library import INCLUDES, SEQUENCES, VnmrLibrary
 from sordor_nmr.consoles.vnmrj.parameter_set import VnmrParameters
-from sordor_nmr.consoles.vnmrj.run.rows import EVOLUTIONS, Schedule
+from sordor_nmr.consoles.vnmrj.run.rows import Schedule, stepped_evolutions
 from sordor_nmr.consoles.vnmrj.run.variables import is_parameter
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.model.hard_pulse import HardPulse
@@ -109,15 +109,14 @@ class VnmrSetup:
             renamed(parameters, sequence.names) if may_differ else (parameters, ())
         )
         parameters = parameters.with_settings(options.settings, sequence.names)
-        schedule = _schedule(parameters, folder)
-        given = options.mirror, options.hard_pulses
         return cls(
             folder,
             parameters,
             sequence,
             library,
-            schedule,
-            *given,
+            _schedule(parameters, folder),
+            options.mirror,
+            options.hard_pulses,
             findings=findings,
             may_differ=may_differ,
         )
@@ -184,7 +183,7 @@ def _sequence(name: str, library: VnmrLibrary, options: ExperimentOptions) -> Se
 
 def _schedule(parameters: VnmrParameters, folder: Path) -> Schedule:
     """Read the increments of non-uniform sampling, from their file or from the parameters."""
-    counts = [each.increments for each in EVOLUTIONS if parameters.active(each.increments) > 1]
+    counts = [each.increments for each in stepped_evolutions(parameters)]
     if not parameters.text("sampling").startswith("s") or not counts:
         return ()
     if (path := folder / SCHEDULE).is_file():

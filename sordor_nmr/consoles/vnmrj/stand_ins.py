@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sordor_nmr.model.pulse import Shape
+from sordor_nmr.model.pulse import Shape, wurst_envelope
 from sordor_nmr.model.usual_values import STANDARD_DECOUPLERS
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import show_frequency
@@ -120,7 +120,7 @@ def _wurst(index: int, turns: float) -> tuple[Array, Array]:
     """
     count = _points(turns)
     times = (np.arange(count) + 0.5) / count - 0.5
-    amplitudes = 1 - np.abs(np.sin(np.pi * times)) ** index
+    amplitudes = wurst_envelope(times, index)
     shares = amplitudes**2 / np.sum(amplitudes**2)
     frequencies = -turns * (np.cumsum(shares) - shares / 2 - 0.5)
     phases = 2 * np.pi * (np.cumsum(frequencies) - frequencies / 2) / count

@@ -24,6 +24,7 @@ from sordor_nmr.model.timeline import (
     bursts_in,
     duration_s,
     events,
+    has_gradients,
 )
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
@@ -141,7 +142,7 @@ def _pulses(steps: tuple[TimelineStep, ...], channel: str) -> list[_Pulse]:
                 last.bursts.append((start, burst))
                 last.steps = last.steps[0], place
             else:
-                graded = any(event.gradients for event, _ in events((step,)))
+                graded = has_gradients((step,))
                 pulses.append(
                     _Pulse([(start, burst)], (place, place), burst.label.continuous or graded)
                 )

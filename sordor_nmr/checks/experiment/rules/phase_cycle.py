@@ -26,8 +26,8 @@ from sordor_nmr.model.timeline import (
     Source,
     Timeline,
     bursts_in,
-    events,
     first_sampling,
+    has_gradients,
 )
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
@@ -161,7 +161,7 @@ def check_scan_count(context: CheckContext) -> Iterator[Finding]:
 def _is_cut_by_custom(context: CheckContext, scans: int) -> bool:
     """A single scan selects nothing, unless it has gradients."""
     steps = context.reading.timeline.scans[0].steps
-    selects = scans > 1 or any(event.gradients for event, _ in events(steps))
+    selects = scans > 1 or has_gradients(steps)
     return selects and context.experiment.cuts_cycles_by_custom
 
 

@@ -17,7 +17,7 @@ from sordor_nmr.checks.experiment.true_signal import (
 )
 from sordor_nmr.model.findings import FAULT, WARNING, Finding
 from sordor_nmr.model.spins import PlacedSpins, SweptSystem
-from sordor_nmr.model.timeline import Timeline, bursts_in, events
+from sordor_nmr.model.timeline import Timeline, bursts_in, events, has_gradients
 from sordor_nmr.simulator import single_spin
 from sordor_nmr.simulator.detection import Detection, size
 from sordor_nmr.support.arrays import Array
@@ -86,7 +86,7 @@ def explain_silence(
                 message = f"{little} here, but there is {found:.2g} {how or _ELSEWHERE}."
                 message += _mixing(timeline)
                 return Finding("no-signal-here", message)
-    if any(event.gradients for event, _ in events(timeline.scans[0].acquisition)):
+    if has_gradients(timeline.scans[0].acquisition):
         return Finding("no-signal", f"{little} at the first point; gradients play after it.")
     if true < NEXT_TO_NONE and (culprit := _culprit(clean, system, offsets_hz, true)):
         fault, cycle_matters = culprit

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from pycparser import CParser, c_ast, c_generator
@@ -42,13 +42,13 @@ class CProgram:
     def source(self, node: Node) -> Source:
         return self.sources[node.coord.line - 1] if node.coord else Source(self.name)
 
-    @property
+    @cached_property
     def functions(self) -> dict[str, Node]:
         return {each.decl.name: each for each in self.tree.ext if isinstance(each, c_ast.FuncDef)}
 
     def reached(self) -> Iterator[Node]:
         """Yield every node of the functions that the sequence may call."""
-        functions = self.functions
+        functions = dict(self.functions)
         pending = [functions.pop(ENTRY)]
         while pending:
             yield (node := pending.pop())

@@ -179,7 +179,7 @@ class VnmrConsole:
         longest_s, bursts = max(part.seconds for part in code.parts), {}
         for part, quadrant in zip(code.parts, quadrants, strict=True):
             self._change(part.channel, quadrant=quadrant)
-            if self._has_nucleus(part.channel, code.source, part.name):
+            if self._has_nucleus(part.channel, part.name, code.source):
                 state = self._state.channels[part.channel]
                 start_s = float(code.before_s + (longest_s - part.seconds) / 2)
                 burst = self._rf.pulse(part, state, code.source, _place(code, part.channel))
@@ -196,7 +196,7 @@ class VnmrConsole:
     def _moved_hz(self, number: int) -> float:
         return float(self._state.channels[number].offset_hz) - float(self._tuned_hz[number])
 
-    def _has_nucleus(self, number: int, source: Source, what: str) -> bool:
+    def _has_nucleus(self, number: int, what: str, source: Source) -> bool:
         if number not in self._rf.nuclei:
             message = (
                 f"{what} plays on a channel that has no nucleus. Set {CHANNELS[number].nucleus}."
@@ -211,8 +211,8 @@ class VnmrConsole:
         state, seconds, bursts = self._state, float(time), list(pulses.values())
         turns = []
         for number, channel in enumerate(state.channels):
-            is_on = channel.started and seconds and number not in pulses
-            if is_on and channel.started and self._has_nucleus(number, *channel.started[::-1]):
+            started = channel.started if seconds and number not in pulses else None
+            if started and self._has_nucleus(number, *started):
                 burst = self._rf.running(number, channel, seconds, code, state.sampling is not None)
                 bursts.append(replace(burst, offset_hz=burst.offset_hz + self._moved_hz(number)))
             if channel.pattern:

@@ -21,7 +21,7 @@ from sordor_nmr.consoles.vnmrj.language.values import (
     text_of,
     write_text,
 )
-from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder
+from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder, no_effect
 from sordor_nmr.consoles.vnmrj.run.routines import Routines
 from sordor_nmr.consoles.vnmrj.run.shape_files import PATTERN, PULSE, ShapeFiles
 from sordor_nmr.consoles.vnmrj.run.statements import ConsoleStatements, Text
@@ -52,7 +52,7 @@ class Pbox:
 
     def functions(self) -> Functions:
         found: Functions = {
-            **dict.fromkeys(("fclose", "pboxpar", "pbox_par", "pboxSpar", "pboxUpar"), _nothing),
+            **dict.fromkeys(("fclose", "pboxpar", "pbox_par", "pboxSpar", "pboxUpar"), no_effect),
             "system": self._skip_command,
             "fopen": self._open,
             "fprintf": self._print,
@@ -253,7 +253,3 @@ class Pbox:
 
 def _stem(name: str) -> str:
     return name.removesuffix(PULSE).removesuffix(PATTERN)
-
-
-def _nothing(*_: object) -> int:
-    return 0

@@ -24,6 +24,10 @@ MAX_SECONDS = 1e4
 _SLIGHT_S = 20e-6  # sequences allow about this much for pulses and gates, and may overdo it
 
 
+def no_effect(*_: object) -> int:
+    return 0
+
+
 class SequenceStopped(InputError):
     """The sequence itself refuses its parameters."""
 

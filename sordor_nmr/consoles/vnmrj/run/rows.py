@@ -36,6 +36,10 @@ EVOLUTIONS = (
 )
 
 
+def stepped_evolutions(parameters: VnmrParameters) -> list[Evolution]:
+    return [each for each in EVOLUTIONS if parameters.active(each.increments) > 1]
+
+
 @dataclass(frozen=True, eq=False)
 class RowLoop:
     """The console steps some arrayed parameters, by `names`, or else the increments of some
@@ -65,7 +69,7 @@ class Rows:
 
     def __init__(self, parameters: VnmrParameters, schedule: Schedule = ()) -> None:
         self._parameters, self.schedule = parameters, schedule
-        self.evolutions = [each for each in EVOLUTIONS if parameters.active(each.increments) > 1]
+        self.evolutions = stepped_evolutions(parameters)
         self._arrays = [self._array(names) for names in parameters.array if names]
         self._increments = [
             RowLoop(round(min(parameters.number(each.increments), MAX_ROWS + 1)), (), (each,))

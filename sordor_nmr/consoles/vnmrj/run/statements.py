@@ -26,7 +26,7 @@ from sordor_nmr.consoles.vnmrj.run.codes import (
     PulsePart,
     Wait,
 )
-from sordor_nmr.consoles.vnmrj.run.recorder import Functions, Recorder
+from sordor_nmr.consoles.vnmrj.run.recorder import MAX_SECONDS, Functions, Recorder, no_effect
 from sordor_nmr.model.findings import NOTE
 
 Text = Pointer | str
@@ -53,7 +53,7 @@ class ConsoleStatements:
     def functions(self) -> Functions:
         names = self._variables
         found: Functions = {
-            **dict.fromkeys(_WITHOUT_EFFECT.split(), _nothing),
+            **dict.fromkeys(_WITHOUT_EFFECT.split(), no_effect),
             "delay": self.delay,
             "hsdelay": self._homospoil_delay,
             "status": self.status,
@@ -101,8 +101,8 @@ class ConsoleStatements:
             f"{prefix}stepsize": self.step_size,
             f"{prefix}prgon": self.pattern_on,
             f"{prefix}prgoff": self.pattern_off,
-            f"{prefix}blank": _nothing,
-            f"{prefix}unblank": _nothing,
+            f"{prefix}blank": no_effect,
+            f"{prefix}unblank": no_effect,
         }
         return {name: partial(method, channel) for name, method in methods.items()}
 
@@ -173,7 +173,8 @@ class ConsoleStatements:
         played = [pair for pair in parts if recorder.length(pair[0].seconds, pair[0].name) > 0]
         if played:
             gates_s = (
-                max(recorder.finite(each, "a gate", 1e4), 0.0) for each in (before_s, after_s)
+                max(recorder.finite(each, "a gate", MAX_SECONDS), 0.0)
+                for each in (before_s, after_s)
             )
             shaped, phases = zip(*played, strict=True)
             recorder.add(CentredPulses, shaped, *gates_s, reads=phases)
@@ -299,7 +300,3 @@ def _channel(number: int) -> int:
     if number not in range(1, len(CHANNELS) + 1):
         raise CError(f"there is no channel {number:g}")
     return math.floor(number) - 1
-
-
-def _nothing(*_: object) -> int:
-    return 0
