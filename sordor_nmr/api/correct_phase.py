@@ -6,18 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.api.load_pulses import pulse_set
 from sordor_nmr.checks.measured.phase_sign import Correction, SignEvidence, weigh_signs
 from sordor_nmr.consoles.datasets import Dataset, doubts_about_pulses, read_dataset
 from sordor_nmr.consoles.parameters import JcampParameters
 from sordor_nmr.exporters.records import written_sign
-from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.formats.sequence_file import SequenceSource, load_sequence
 from sordor_nmr.model.consoles import phase_sense
-from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.pulse_set import Pulses, PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.correction import before_and_after
 from sordor_nmr.report.drawing import canvas
 from sordor_nmr.simulator.profile import simulate
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import (
@@ -35,13 +36,14 @@ PICTURE, RECORD = "sordor_phase.png", "sordor_phase.json"
 _COMPANIONS = ("acqu", "acqu2", "proc", "proc2")  # TopSpin needs each beside its twin ending in s
 
 
+@checked
 def correct_phase(
     dataset: str | Path,
     pulses: Pulses,
     out: str | Path,
     sign: int | None = None,
     force: bool = False,
-    sequence: Sequence | str | Path | None = None,
+    sequence: SequenceSource | None = None,
 ) -> Correction:
     """Remove the pulses' quadratic phase from measured data, in a copy with a picture.
 
@@ -54,8 +56,7 @@ def correct_phase(
     sequence: The sequence that was run, to remove the degree or two that it adds as well.
     """
     pulses = pulse_set(pulses)
-    if isinstance(sequence, str | Path):
-        sequence = load_sequence(sequence)
+    sequence = None if sequence is None else load_sequence(sequence)
     if sign not in (None, 1, -1):
         raise InputError(f"{arg('sign')}: give +1 or -1")
     if (dispersion := pulses.dispersion) is None:

@@ -10,7 +10,7 @@ from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
 from sordor_nmr.options.groups import DESIGN, DESIGN_DECOUPLER
 from sordor_nmr.options.quantities import Quantity
-from sordor_nmr.support.errors import InputError, arg
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.progress import Progress, silent
 
 if TYPE_CHECKING:  # numba is slow to import, and a bad request should be refused at once
@@ -47,6 +47,7 @@ def design(
     """
     request = Request(nucleus, bandwidth_hz, **options)  # type: ignore[arg-type]
     if hard_90_s := quantities.seconds(hard_pulse_s, "hard_pulse_s"):
+        check_range(arg("hard_pulse_s"), 1e6 * hard_90_s, 0.1, 5000, " µs")
         request = request.within(0.25 / hard_90_s)
     if before_search is not None:
         before_search(request)

@@ -12,7 +12,9 @@ from sordor_nmr.consoles.topspin.editing.bare_editor import BareProgramEditor
 from sordor_nmr.consoles.topspin.editing.editor import TopSpinEditor
 from sordor_nmr.consoles.topspin.recognition import is_bare_program
 from sordor_nmr.consoles.vnmrj.recognition import is_for_vnmrj
+from sordor_nmr.formats.sequence_file import SequenceSource
 from sordor_nmr.model.hard_pulse import HardPulse
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import takes
 from sordor_nmr.options.groups import DESIGN_FOR
@@ -37,7 +39,7 @@ _ENERGY_UNITS = {"": 1.0, "%": 0.01, "j": 1.0, "mj": 1e-3}
 
 @takes(DESIGN_FOR)
 def design_for(
-    source: str | Path,
+    source: SequenceSource,
     nucleus: str | Iterable[str] | None = None,
     *,
     bandwidth_hz: ByNucleus[Quantity] = None,
@@ -58,8 +60,8 @@ def design_for(
     an experiment, the band, rf, length, energy and spared regions may be given by nucleus, as in
     {"13C": "12k"}. What tells of the sample, the program or the probe is only for experiments.
 
-    source: A shipped name, a sequence file, an experiment's folder, or a TopSpin pulse program
-        with `field_t` and `hard_pulse`.
+    source: A shipped name, a `Sequence` or its file, an experiment's folder, or a TopSpin pulse
+        program with `field_t` and `hard_pulse`.
     nucleus: The nucleus to change, or several. By default an experiment changes each that gains.
     bandwidth_hz: The band's width about the carrier, in Hz or ppm; by default the spectral width.
     band_hz: The band as a range instead, from the carrier or in ppm.
@@ -73,7 +75,8 @@ def design_for(
     field_t: The field in tesla, or as text the proton frequency. An experiment is moved to it.
     """
     request = RedesignRequest(
-        str(source),
+        source.name if isinstance(source, Sequence) else str(source),
+        sequence=source if isinstance(source, Sequence) else None,
         **chosen_nuclei(nucleus),
         **fields_by_nucleus(
             bandwidth_hz, band_hz, rf_hz, duration_s, spared_hz, max_energy, peak_rf_hz
@@ -89,6 +92,8 @@ def design_for(
 
 def plan_for(request: RedesignRequest) -> Plan:
     """Open what is to be improved, with the editor of its console, and make the first plan."""
+    if request.sequence is not None:
+        return Plan.of(request)
     if is_for_vnmrj(request.source, request.shapes):
         from sordor_nmr.consoles.vnmrj.editor import VnmrJEditor  # slow to import
 

@@ -3,31 +3,34 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
-from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.api.load_pulses import own_sequence, pulse_set
 from sordor_nmr.checks.shapes.assessment import assess, job_over_band, precession
 from sordor_nmr.consoles.console import CONSOLES, ProgramStyle
 from sordor_nmr.consoles.export import Export
 from sordor_nmr.exporters.pulse_programs.writer import ParameterSeries, Recording, program_name
 from sordor_nmr.exporters.shapes import (
+    VENDORS,
+    AnyShape,
     as_written,
     check_console,
     check_vendor,
+    for_vendor,
     read_shape,
 )
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import read_redesign
-from sordor_nmr.formats.sequence_file import load_for_series
+from sordor_nmr.formats.sequence_file import SequenceSource, load_for_series
 from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse import Shape
-from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.pulse_set import Pulses, PulseSet
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.report.pulses import advice
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import one_line, safe_name
 from sordor_nmr.support.names import LONGEST, fitted
@@ -35,13 +38,12 @@ from sordor_nmr.support.nuclei import find_nucleus
 from sordor_nmr.support.protected import inputs_kept
 from sordor_nmr.support.units import show_time
 
-_Shape = TypeVar("_Shape", bound=Shape)
 
-
+@checked
 def export(
-    source: Pulses | Shape,
+    source: Pulses,
     vendor: str,
-    sequences: Sequence | str | Path | Iterable[Sequence | str | Path] = (),
+    sequences: SequenceSource | Iterable[SequenceSource] = (),
     in_db: bool = False,
     raster: Raster | None = None,
     mirror: bool = False,
@@ -50,9 +52,9 @@ def export(
 ) -> Export:
     """Prepare the files of one shape, or of a set with pulse programs. `save` writes them.
 
-    source: A shape, a design, its folder, or a ready pulse's name. The folder that `design_for`
-        wrote for a sequence brings that sequence.
-    vendor: "topspin" or "vnmrj".
+    source: A shape, a design, its folder, or a ready pulse's name. What `design_for` made of
+        a sequence brings that sequence.
+    vendor: "topspin" or "vnmrj", or for shapes alone "csv" or "simpson".
     sequences: The sequences to write as pulse programs: shipped names, files or `Sequence`s.
     in_db: Whether TopSpin's programs count power in dB, as version 2 and older need.
     raster: The timing that the console can play.
@@ -81,9 +83,9 @@ def export(
             raise InputError(
                 f"{arg('sequences')} needs a set of pulses: a design's folder, or {arg('files')}"
             )
-        shape = _prepared(source, mirror)
-        warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape])]
-        warnings += _ramps([shape], mirror)
+        shape = _prepared(source, vendor, mirror)
+        warnings = [*_as_read(source), *_cautions(shape, vendor, raster), *advice([shape], vendor)]
+        warnings += _phase_sense([source], vendor, mirror)
         return Export(vendor, [shape], warnings=warnings, inputs=inputs, in_db=in_db)
     if source.is_mixed or not source.pulses:
         raise InputError(
@@ -92,14 +94,19 @@ def export(
         )
     if sequences and source.decoupler:
         raise InputError(f"{arg('sequences')}: a decoupler has no pulses to make a sequence of")
-    written = {role: as_written(_prepared(p, mirror), vendor) for role, p in source.pulses.items()}
+    written = {
+        role: as_written(_prepared(p, vendor, mirror), vendor) for role, p in source.pulses.items()
+    }
     if len({pulse.name for pulse in written.values()}) < len(written):
         raise InputError(f"{arg('files')}: two of the shapes would get the same file name")
     pulses = replace(source, pulses=written)
     programs: dict[str, str] = {}
     warnings = [*left_out, *(text for pulse in source.pulses.values() for text in _as_read(pulse))]
     warnings += [text for pulse in written.values() for text in _cautions(pulse, vendor, raster)]
-    warnings += [*advice(written.values()), *_ramps(written.values(), mirror)]
+    warnings += [
+        *advice(written.values(), vendor),
+        *_phase_sense(source.pulses.values(), vendor, mirror),
+    ]
     named, lists = dict[str, Sequence](), dict[str, str]()
     mirrored = mirror != source.mirrored
     for sequence in sequences:
@@ -137,7 +144,7 @@ def _series(
     )
 
 
-def _left_out(source: Pulses | Shape) -> list[str]:
+def _left_out(source: Pulses) -> list[str]:
     """Warn of the decoupler that `design_for` made beside the pulses of an experiment."""
     is_folder = isinstance(source, str | Path) and read_redesign(Path(source))
     if is_folder and manifest.read_manifest(Path(str(source))).get("decouplers"):
@@ -148,24 +155,20 @@ def _left_out(source: Pulses | Shape) -> list[str]:
 
 
 def _resolved(
-    source: Pulses | Shape, sequences: tuple[Sequence | str | Path, ...], varied: Collection[str]
+    source: Pulses, sequences: tuple[SequenceSource, ...], varied: Collection[str]
 ) -> tuple[PulseSet | Shape, list[Sequence]]:
+    if not sequences and (made := own_sequence(source)):
+        sequences = made[:1]
     if isinstance(source, str | Path):
-        redesign = read_redesign(Path(source))
-        if redesign is not None and redesign.kind == "sequence" and not sequences:
-            sequences = (redesign.path,)
-        if Path(source).is_file() and Path(source).name != manifest.NAME:
-            source = read_shape(source)
-    loaded = [
-        each if isinstance(each, Sequence) else load_for_series(each, {}, varied)
-        for each in sequences
-    ]
+        is_shape = Path(source).is_file() and Path(source).name != manifest.NAME
+        source = read_shape(source) if is_shape else source
+    loaded = [load_for_series(each, {}, varied) for each in sequences]
     return source if isinstance(source, Shape) else pulse_set(source), loaded
 
 
-def _prepared(shape: _Shape, mirror: bool) -> _Shape:
+def _prepared(shape: AnyShape, vendor: str, mirror: bool) -> AnyShape:
     """Name and mirror a shape. Ours record the mirroring; of others we know only digits."""
-    shape = replace(shape, name=_name(shape))
+    shape = for_vendor(replace(shape, name=_name(shape)), vendor)
     if not mirror:
         return shape
     if shape.is_designed:
@@ -173,9 +176,19 @@ def _prepared(shape: _Shape, mirror: bool) -> _Shape:
     return replace(shape, phases_rad=-shape.phases_rad)
 
 
-def _ramps(shapes: Iterable[Shape], mirror: bool) -> Iterator[str]:
-    for shape in shapes:
-        if not mirror and shape.dispersion is None and shape.is_ramped:
+def _phase_sense(shapes: Iterable[Shape], vendor: str, mirror: bool) -> Iterator[str]:
+    """Tell what becomes of the phases of other people's shapes."""
+    for shape in () if mirror else shapes:
+        if (
+            vendor == "csv"
+            and shape.digits_for == "topspin"
+            and np.abs(shape.waveform.imag).max() > 1e-6
+        ):
+            yield (
+                f"TopSpin counts phase the other way, so the phases of {shape.name} are negated "
+                f"to act as they do there. {arg('mirror', True)} keeps the file's digits."
+            )
+        elif vendor in VENDORS and shape.dispersion is None and shape.is_ramped:
             yield (
                 f"{shape.name} acts off the carrier through a ramp of its phase. TopSpin and "
                 "VnmrJ play a ramp in opposite senses, so a file made for the other one needs "
@@ -215,9 +228,11 @@ def _as_read(shape: Shape) -> list[str]:
 
 
 def _cautions(shape: Shape, vendor: str, raster: Raster) -> list[str]:
+    if vendor not in CONSOLES:
+        return []
     cautions = []
     if shape.duration_s is not None:
         slices = np.unique(shape.duration_s * shape.ticks / shape.ticks.sum())
         if off := [seconds for seconds in slices if not raster.holds(seconds)]:
             cautions.append(f"{shape.name} has slices of {show_time(off[0])}, off the time raster.")
-    return cautions + (CONSOLES[vendor].cautions(shape) if vendor in CONSOLES else [])
+    return cautions + CONSOLES[vendor].cautions(shape)

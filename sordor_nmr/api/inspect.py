@@ -8,10 +8,11 @@ from sordor_nmr.checks.shapes import inspection
 from sordor_nmr.consoles.topspin.description import Description, describe
 from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
 from sordor_nmr.consoles.vnmrj.recognition import is_sequence
-from sordor_nmr.exporters.shapes import read_shape
-from sordor_nmr.model.pulse import Shape
+from sordor_nmr.exporters.shapes import shape_of
+from sordor_nmr.model.pulse import ShapeSource
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import read_text
 
@@ -19,8 +20,9 @@ if TYPE_CHECKING:
     from sordor_nmr.consoles.vnmrj.description import SequenceDescription
 
 
+@checked
 def inspect(
-    shape: Shape | str | Path,
+    shape: ShapeSource,
     duration_s: Quantity | None = None,
     rf_hz: Quantity | None = None,
     bandwidth_hz: Quantity | None = None,
@@ -32,7 +34,7 @@ def inspect(
         the file state is assumed, with a note.
     bandwidth_hz: The band over which to judge it; by default the stated or the usable one.
     """
-    shape = shape if isinstance(shape, Shape) else read_shape(shape)
+    shape = shape_of(shape)
     if shape.decouples:
         raise InputError(f"{shape.name} is a decoupler, which inspect_decoupler judges")
     return inspection.inspect(
@@ -43,6 +45,7 @@ def inspect(
     )
 
 
+@checked
 def inspect_program(
     path: str | Path, defines: Iterable[str] = (), folders: Iterable[str | Path] = ()
 ) -> "Description | SequenceDescription":

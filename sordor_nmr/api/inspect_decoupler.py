@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.api.load_pulses import pulse_set
 from sordor_nmr.consoles.topspin.decouplers import find_decoupler, lone_waveform, plays_a_shape
 from sordor_nmr.consoles.topspin.experiment import TopSpinExperiment
 from sordor_nmr.consoles.topspin.recognition import is_decoupling_program
@@ -16,17 +16,18 @@ from sordor_nmr.decoupling.assessment import DecouplerAssessment, assess_decoupl
 from sordor_nmr.decoupling.profile import Conditions, Scans, played, scans_in, scans_of, usable_band
 from sordor_nmr.exporters import cpd, patterns
 from sordor_nmr.exporters.records import as_played
-from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape, read_shape
+from sordor_nmr.exporters.shapes import MAX_BYTES, parse_shape, shape_of
 from sordor_nmr.exporters.topspin import stated_band_hz
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.b1 import USUAL_B1
 from sordor_nmr.model.job import is_too_long
-from sordor_nmr.model.pulse import Pulse, Shape
-from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
+from sordor_nmr.model.pulse import Pulse, Shape, ShapeSource
+from sordor_nmr.model.pulse_set import Pulses, PulseSet, resonance_hz
 from sordor_nmr.model.regions import Range, Regions, Scale
 from sordor_nmr.model.timeline import duration_s
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Bands, Quantity, Spread
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.nuclei import find_nucleus
@@ -80,7 +81,11 @@ def from_shape(shape: Shape, seconds: float | None, rf_hz: float | None) -> Open
 
 
 def from_file(
-    path: Path, seconds: float | None, rf_hz: float | None, shape: Path | None, columns: str | None
+    path: Path,
+    seconds: float | None,
+    rf_hz: float | None,
+    shape: ShapeSource | None,
+    columns: str | None,
 ) -> OpenedDecoupler:
     """Open a file, or else the standard decoupler of that name. A program may play a `shape`."""
     standard = None if os.path.exists(path) else standard_decoupler(str(path))
@@ -121,7 +126,7 @@ def _from_program(
     text: str,
     seconds: float | None,
     rf_hz: float | None,
-    shape: Path | None,
+    shape: ShapeSource | None,
     columns: str | None,
 ) -> OpenedDecoupler:
     opened = OpenedDecoupler("", ())
@@ -129,7 +134,7 @@ def _from_program(
         beside = path.with_name(path.name.removesuffix(cpd.SUFFIX))
         if shape is None and (beside == path or not os.path.isfile(beside)):
             raise InputError(f"{path}: plays a shape; give its file with {arg('shape')}")
-        played_shape = as_played(read_shape(shape or beside, columns), "topspin")
+        played_shape = as_played(shape_of(shape or beside, columns), "topspin")
         opened = from_shape(replace(played_shape, digits_for=None), seconds, rf_hz)
         assert opened.pulse
         pulse = opened.pulse
@@ -171,8 +176,9 @@ def from_experiment(
     )
 
 
+@checked
 def inspect_decoupler(
-    source: Pulses | Shape | TopSpinExperiment,
+    source: Pulses | TopSpinExperiment,
     duration_s: Quantity | None = None,
     rf_hz: Quantity | None = None,
     bandwidth_hz: Quantity | None = None,
@@ -183,7 +189,7 @@ def inspect_decoupler(
     bands_hz: Bands = (),
     nucleus: str | None = None,
     field_t: Quantity | None = None,
-    shape: str | Path | None = None,
+    shape: ShapeSource | None = None,
     shapes: str | Path | Iterable[str | Path] = (),
     columns: str | None = None,
 ) -> DecouplerAssessment:
@@ -200,7 +206,7 @@ def inspect_decoupler(
     coupling_hz: The coupling to the observed spin, or a range such as "125:200".
     b1: The spread of B1: a fraction, a `B1` or a file. By default it is ±10%.
     nucleus, field_t: The decoupled nucleus and the field in tesla, for bands in ppm.
-    shape: The file of the shape that a decoupling program plays.
+    shape: The shape that a decoupling program plays, or its file.
     shapes: Further folders in which to look for an experiment's files.
     columns: "amplitude,phase" or "phase,amplitude", for a shape that is a bare list.
 
@@ -254,11 +260,11 @@ def inspect_decoupler(
 
 
 def _opened(
-    source: Pulses | Shape | TopSpinExperiment,
+    source: Pulses | TopSpinExperiment,
     seconds: float | None,
     rf_hz: float | None,
     nucleus: str | None,
-    shape: str | Path | None,
+    shape: ShapeSource | None,
     shapes: tuple[str | Path, ...],
     columns: str | None,
 ) -> OpenedDecoupler:
@@ -272,7 +278,7 @@ def _opened(
             path, statement = path.parent, f"cpd{path.name[-1]}"
         if path.name != manifest.NAME and not os.path.isfile(path / manifest.NAME):
             if experiment_folder(path) is None:
-                return from_file(path, seconds, rf_hz, Path(shape) if shape else None, columns)
+                return from_file(path, seconds, rf_hz, shape or None, columns)
             source = TopSpinExperiment(path, shapes=shapes)
     if not isinstance(source, TopSpinExperiment):
         return from_design(pulse_set(source), seconds, rf_hz)

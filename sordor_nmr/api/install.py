@@ -15,6 +15,7 @@ from sordor_nmr.model.editor import Installation
 from sordor_nmr.model.findings import FAULT
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, NotInstalledError, arg, check_range
 from sordor_nmr.support.files import write_together, writing_to
 from sordor_nmr.support.nuclei import PROTON_HZ_PER_T
@@ -23,6 +24,7 @@ from sordor_nmr.support.shipped import shipped_folder
 _OFFSETS = 21
 
 
+@checked
 def install_experiment(
     experiment: TopSpinExperiment | str | Path,
     install_to: str | Path | None = None,
@@ -81,6 +83,7 @@ def holding(folder: Path) -> AbstractContextManager[None]:
     return writing_to(folder, "install_to", [f"{sets_place(folder)}/sordor.trial"])
 
 
+@checked
 def setup_topspin(
     install_to: str | Path | None = None, field_t: Quantity | None = None, force: bool = False
 ) -> TopSpinSetup:

@@ -3,40 +3,60 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-from sordor_nmr.exporters.shapes import read_shape
+from sordor_nmr.exporters.shapes import shape_of
+from sordor_nmr.formats.design_folder import read_redesign
 from sordor_nmr.formats.manifest import read_pulses
+from sordor_nmr.formats.sequence_file import load_sequence
 from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import Dispersion, Pulse, Shape
-from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.pulse_set import HasPulses, Pulses, PulseSet, ShapesByRole
 from sordor_nmr.model.regions import Regions
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 PerRole = Quantity | Mapping[str, Quantity] | None
 """This is one value for all pulses, or values by role; the role "" stands for all others."""
 
 
-class HasPulses(Protocol):
-    @property
-    def pulses(self) -> PulseSet: ...
-
-
-Pulses = PulseSet | HasPulses | str | Path
-"""Pulses may be given as a set, a result that holds one, a folder, or a ready pair's name."""
-
-
-def pulse_set(pulses: Pulses) -> PulseSet:
+def pulse_set(pulses: Pulses, bandwidth_hz: Quantity | None = None) -> PulseSet:
+    """Open pulses however they are given. `bandwidth_hz` is for shapes that state no band."""
     if isinstance(pulses, str | Path):
-        return load_pulses(pulses)
-    return pulses if isinstance(pulses, PulseSet) else pulses.pulses
+        return read_pulses(pulses)
+    if isinstance(pulses, Shape):
+        if not (pulses.flip_deg or pulses.decouples):
+            raise InputError(
+                f"{pulses.name or 'the shape'} states no flip angle, so give it with its role, as "
+                'in {"90": shape}'
+            )
+        pulses = {pulses.role: pulses}
+    if isinstance(pulses, Mapping):
+        return load_pulses(files=pulses, bandwidth_hz=bandwidth_hz)
+    found = pulses if isinstance(pulses, PulseSet) else pulses.pulses
+    if not isinstance(found, PulseSet):
+        raise InputError(f"{arg('pulses')}: this {type(pulses).__name__} holds no set of pulses")
+    return found
 
 
+def own_sequence(source: object) -> tuple[Sequence, PulseSet] | None:
+    """Give the sequence and the pulses that `design_for` made, from its result or its folder."""
+    if isinstance(source, str | Path):
+        folder = read_redesign(Path(source))
+        if folder and folder.kind == "sequence":
+            return load_sequence(folder.path), folder.pulses
+    elif isinstance(source, HasPulses) and (sequence := getattr(source, "new_sequence", None)):
+        return sequence, source.pulses
+    return None
+
+
+@checked
 def load_pulses(
-    folder: str | Path | None = None,
-    files: Mapping[str, str | Path] | None = None,
+    folder: Pulses | None = None,
+    files: ShapesByRole | None = None,
     *,
     duration_s: PerRole = None,
     rf_hz: PerRole = None,
@@ -46,17 +66,18 @@ def load_pulses(
 ) -> PulseSet:
     """Load a set of pulses from a design's folder, from shape files, or from both.
 
-    folder: A design's folder, or the name of a ready pair.
-    files: Shape files by role, which add to the design's pulses or replace them.
+    folder: A design, its folder, or the name of a ready pair.
+    files: Shapes or their files by role, which add to the design's pulses or replace them.
     duration_s, rf_hz: Length and nutation frequency, for all or by role, in place of the files'.
     bandwidth_hz: The full width of the band; by default the stated one.
-    nucleus, field_t: The nucleus and the field in tesla, for bands in ppm.
     q: The dispersion Q; by default the one that all shapes state, or else it is fitted.
     columns: "amplitude,phase" or "phase,amplitude", for files that are bare lists.
     """
-    design = None if folder is None else read_pulses(folder)
+    design = None if folder is None else pulse_set(folder, bandwidth_hz)
     shapes: dict[str, Shape] = dict(design.pulses) if design else {}
-    shapes.update({role: read_shape(path, columns) for role, path in (files or {}).items()})
+    for role, given in (files or {}).items():
+        shape = shape_of(given, columns)
+        shapes[str(role)] = shape if shape.name else replace(shape, name=f"shape_{role}")
     durations = _by_role(duration_s, shapes, "duration_s", quantities.seconds)
     rfs = _by_role(rf_hz, shapes, "rf_hz", quantities.hertz)
     frequency_hz = design.frequency_hz if design else None

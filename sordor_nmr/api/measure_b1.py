@@ -15,6 +15,7 @@ from sordor_nmr.model.timeline import events
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.simulator.detection import Detection
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import write_files
@@ -23,6 +24,7 @@ _POOR_FIT, _NO_FIT = 0.03, 0.15  # rms
 _FEWEST_DEGREES = 540
 
 
+@checked
 def measure_b1(
     dataset: str | Path, step_deg: Quantity | None = None, first_deg: Quantity | None = None
 ) -> B1Fit:
@@ -119,6 +121,7 @@ def _from_array(data: Dataset, count: int, offset_hz: float) -> tuple[Array, Arr
     return angles, _on_resonance(angles)
 
 
+@checked
 def save_b1(fit: B1Fit, path: str | Path, force: bool = False) -> list[Path]:
     """Write the distribution in `fit` to `path` for `read_b1`, and beside it a picture of the fit.
 

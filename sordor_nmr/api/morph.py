@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sordor_nmr.api.load_pulses import Pulses, pulse_set
+from sordor_nmr.api.load_pulses import pulse_set
 from sordor_nmr.checks.shapes.assessment import exact_profiles, with_better_sense
 from sordor_nmr.designer import checkpoint
 from sordor_nmr.designer.request import PAPER_RF_RATIO
@@ -16,7 +16,7 @@ from sordor_nmr.exporters.shapes import as_written
 from sordor_nmr.formats.design_folder import default_stem, pulse_name
 from sordor_nmr.model.hardware import Raster
 from sordor_nmr.model.pulse import Dispersion, Pulse, role_of
-from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.pulse_set import Pulses, PulseSet
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
 from sordor_nmr.optimiser.morph import MorphMap, advance
 from sordor_nmr.optimiser.searching.moves import transfer
@@ -24,6 +24,7 @@ from sordor_nmr.options import quantities
 from sordor_nmr.options.morph import MorphSettings
 from sordor_nmr.options.quantities import Quantity
 from sordor_nmr.report import morph as morph_page
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import check_folder, check_replaceable, write_files, writing_to
 from sordor_nmr.support.parallel import one_blas_thread, workers
@@ -36,6 +37,7 @@ _SECONDS_BETWEEN_CHECKPOINTS = 3
 _FEWEST_SLICES_PER_B = 2.5
 
 
+@checked
 def morph(
     out: str | Path,
     *,
@@ -110,6 +112,7 @@ def _opened(settings: MorphSettings, out: Path, force: bool) -> MorphMap:
     return MorphMap.empty(settings)
 
 
+@checked
 def map_pulses(
     folder: str | Path,
     b: float,
@@ -147,6 +150,7 @@ def _as_pulses(found: MatchedSet, nucleus: str | None, field_t: float | None) ->
     return with_better_sense(PulseSet(pulses, _PAPER_BAND_HZ, first.dispersion, nucleus, field_t))
 
 
+@checked
 def rescale(pulses: Pulses, bandwidth_hz: Quantity, raster: Raster | None = None) -> PulseSet:
     """Move `pulses`, a design or its folder, to a band of `bandwidth_hz`.
 

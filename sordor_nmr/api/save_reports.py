@@ -17,9 +17,11 @@ from sordor_nmr.report.experiment.page import experiment_page
 from sordor_nmr.report.queue import queue_csv, queue_page
 from sordor_nmr.report.sequence import profile_csv, verdict_page
 from sordor_nmr.simulator.profile import is_point_to_point, simulate
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.files import safe_name, write_files
 
 
+@checked
 def save_verdict(
     verdict: Verdict | ExperimentVerdict | QueueVerdict, out: str | Path, force: bool = False
 ) -> list[Path]:
@@ -66,6 +68,7 @@ def _save_experiment(verdict: ExperimentVerdict, out: Path, force: bool) -> list
     return write_files(out, files, force)
 
 
+@checked
 def save_comparison(found: RowComparison, out: str | Path, force: bool = False) -> list[Path]:
     """Write what `compare` `found` to the folder `out`, as a report and as a CSV table.
 
@@ -76,6 +79,7 @@ def save_comparison(found: RowComparison, out: str | Path, force: bool = False) 
     return write_files(Path(out), files, force)
 
 
+@checked
 def save_inspection(
     found: Inspection | DecouplerAssessment, out: str | Path, force: bool = False
 ) -> list[Path]:

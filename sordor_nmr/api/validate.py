@@ -1,35 +1,36 @@
 """`validate` and `simulate` take a sequence file and its pulses."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
-from sordor_nmr.api.load_pulses import Pulses, load_pulses, pulse_set
+from sordor_nmr.api.load_pulses import own_sequence, pulse_set
 from sordor_nmr.checks.sequence import validation
 from sordor_nmr.checks.sequence.verdict import Verdict
-from sordor_nmr.formats.design_folder import read_redesign
-from sordor_nmr.formats.sequence_file import load_sequence
+from sordor_nmr.formats.sequence_file import SequenceSource, load_sequence
 from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.hardware import Raster
-from sordor_nmr.model.pulse_set import PulseSet
+from sordor_nmr.model.pulse_set import Pulses, PulseSet
+from sordor_nmr.model.result import Saved
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.options import quantities
 from sordor_nmr.options.quantities import Quantity, Spread
 from sordor_nmr.simulator import profile
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.progress import Progress, silent
 from sordor_nmr.support.shipped import experiment_folder
 
 
+@checked
 def validate(
-    sequence: Sequence | str | Path,
+    sequence: SequenceSource | Saved,
     pulses: Pulses | None = None,
     *,
     max_infidelity: float | None = None,
     min_signal: Quantity | None = None,
     b1: Spread | None = None,
     bandwidth_hz: Quantity | None = None,
-    offsets: int | None = None,
+    offsets: int | Array | None = None,
     raster: Raster | None = None,
     progress: Progress = silent,
     settings: Mapping[str, Quantity] | None = None,
@@ -64,8 +65,9 @@ def validate(
     )
 
 
+@checked
 def simulate(
-    sequence: Sequence | str | Path,
+    sequence: SequenceSource | Saved,
     pulses: Pulses | None = None,
     *,
     b1: Spread | None = None,
@@ -76,8 +78,8 @@ def simulate(
 ) -> profile.Profile:
     """Compute a sequence's infidelity and signal over offset and B1.
 
-    sequence: A `Sequence`, a shipped name, a file, or the folder that `design_for` wrote.
-    pulses: A design, its folder, or the name of a ready pair.
+    sequence: A `Sequence`, a shipped name, a file, or what `design_for` made of one.
+    pulses: A design, its folder, the name of a ready pair, or shapes by role: {"90": shape}.
     b1: The spread of B1, as a fraction, a `B1` or a file; by default that of the pulses.
     bandwidth_hz: The full width of the band, in Hz or as text; by default that of the pulses.
     offsets: Their number, or their values in Hz; by default as many as the length needs.
@@ -95,25 +97,26 @@ def simulate(
 
 
 def _resolved(
-    sequence: Sequence | str | Path,
+    sequence: SequenceSource | Saved,
     pulses: Pulses | None,
     bandwidth_hz: Quantity | None,
     settings: Mapping[str, Quantity] | None,
 ) -> tuple[Sequence, PulseSet, float | None, B1]:
     """Give the sequence, its pulses, the band's width, and the B1 to validate at by default."""
     b1 = USUAL_B1
-    if not isinstance(sequence, Sequence):
-        if redesign := read_redesign(Path(sequence)):
-            sequence, pulses = redesign.path, pulses or redesign.pulses
-            b1 = redesign.pulses.b1
-        if experiment_folder(sequence):
-            raise InputError(f"{sequence} is a TopSpin experiment; use validate_experiment")
-        sequence = load_sequence(sequence, settings)
-    elif settings:
-        raise InputError(f"{arg('settings')}: give them to load_sequence, or name the file here")
+    if made := own_sequence(sequence):
+        sequence, pulses, b1 = made[0], pulses or made[1], made[1].b1
+    if isinstance(sequence, Saved):
+        raise InputError(
+            f"{arg('sequence')}: this {type(sequence).__name__} holds none; give a sequence first "
+            "and its pulses second, or give an experiment to validate_experiment"
+        )
+    if not isinstance(sequence, Sequence) and experiment_folder(sequence):
+        raise InputError(f"{sequence} is an experiment; use validate_experiment")
+    sequence = load_sequence(sequence, settings)
     if pulses is None and sequence.shapes:
         raise InputError(f"{sequence.name} has shaped pulses: give {arg('pulses')}")
-    played = load_pulses(bandwidth_hz=bandwidth_hz) if pulses is None else pulse_set(pulses)
+    played = pulse_set({} if pulses is None else pulses, bandwidth_hz)
     if played.decoupler:
         raise InputError(
             f"{played.decoupler.name} is a decoupler, which a sequence does not play; inspect "

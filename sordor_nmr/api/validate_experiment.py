@@ -30,6 +30,7 @@ from sordor_nmr.options.declaration import takes
 from sordor_nmr.options.groups import VALIDATE, ExperimentOptions, ValidationRequest
 from sordor_nmr.options.quantities import Band, Quantity
 from sordor_nmr.report.queue import Excerpt
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, Spelling, arg, spelled_by, spelling_in_use
 from sordor_nmr.support.parallel import cores, one_blas_thread, run_apart
 from sordor_nmr.support.progress import Progress, silent
@@ -177,6 +178,7 @@ def _refuse_a_decoupler(folder: Path) -> None:
         )
 
 
+@checked
 def validate_queue(
     experiments: str | Path | Iterable[str | Path],
     options: Mapping[str, Any] | None = None,

@@ -20,7 +20,7 @@ from sordor_nmr.support.files import readable
 from sordor_nmr.support.parallel import GC_THRESHOLD
 from sordor_nmr.support.protected import inputs_kept
 
-_OUTPUT = "--out --name --force --json --help"
+_OUTPUT = "--out --name --force --verbose --json --help"
 _CONSOLE = "--dataset --hard-pulse --hard-power --power-unit --raster --min-slice --mirror"
 _READING = "--set --spins --sample --shapes --program --define"
 
@@ -93,6 +93,7 @@ EXAMPLES = {
         "A decoupled series": "19F_600 --to topspin --sequence cpmg --decouple 1H "
         "--series cycles=0,4,16 --out screen",
         "One shape for the other vendor": "my_shape --to vnmrj --out converted",
+        "Tables for Spinach or QuTiP": "13C_600 --to csv --out tables",
     },
     "morph": {"A small map": "--out map --max-b 4 --step-b 1 --step-q 0.1"},
     "setup": {

@@ -185,6 +185,7 @@ InstallDir = Annotated[
 ]
 Force = Annotated[bool, option("--force", None, "Replace files that have other content.")]
 Json = Annotated[bool, option("--json", None, "Print one JSON object, and nothing else.")]
+Verbose = Annotated[bool, option("--verbose", None, "Print every figure and note.")]
 Mirror = Annotated[bool, declared("mirror")]
 Carrier = Annotated[str | None, declared("carrier_ppm")]
 Spared = Annotated[list[str] | None, declared("spared_hz")]

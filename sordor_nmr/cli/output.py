@@ -11,7 +11,9 @@ from sordor_nmr.model.result import Summarised
 from sordor_nmr.report.view import Table
 from sordor_nmr.support.progress import Progress
 
-_SECONDS_BETWEEN_LINES = 5
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 5, 60
+
+THE_REST = "--verbose has all figures and notes, and so has the report of --out."
 
 
 class _Named(Protocol):
@@ -20,11 +22,12 @@ class _Named(Protocol):
 
 
 class Output(NamedTuple):
-    """The options --out, --force and --json."""
+    """The options --out, --force, --json and --verbose."""
 
     out: Path | None
     force: bool
     json: bool
+    verbose: bool
 
     def folder(self, request: _Named) -> Path:
         """Give the folder that was asked for, or else the usual one for a request."""
@@ -75,7 +78,7 @@ def show_json(value: dict[str, Any]) -> None:
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """Show a bar with the time left on a terminal, and elsewhere a line every few seconds."""
+    """Show a bar with the time left on a terminal, and elsewhere a line now and then."""
     if not sys.stderr.isatty():
         yield _lines()
         return
@@ -95,21 +98,22 @@ def progress() -> Iterator[Progress]:
 
 
 def _lines() -> Progress:
-    last, before = time.monotonic(), 0.0
+    """Report ever more rarely, so that a long search does not fill a log."""
+    last, before, pause_s = time.monotonic(), 0.0, _FIRST_PAUSE_S
     began: tuple[float, float] | None = None
 
     def report(status: str, done: float) -> None:
-        nonlocal last, began, before
+        nonlocal last, began, before, pause_s
         now = time.monotonic()
         if began is None or done < before:
             began = now, done
         before = done
-        if now - last >= _SECONDS_BETWEEN_LINES:
+        if now - last >= pause_s:
             left = ""
             if began[1] < done < 1:
                 left = f", about {(now - began[0]) * (1 - done) / (done - began[1]):.0f} s left"
             print(f"{status} ({done:.0%}{left})", file=sys.stderr, flush=True)
-            last = now
+            last, pause_s = now, min(2 * pause_s, _LONGEST_PAUSE_S)
 
     return report
 
@@ -132,4 +136,4 @@ def show_result(
         return show_json({**result.summary(), "files": files})
     show(text)
     if files:
-        show(["", f"Written: {', '.join(files)}"])
+        show([f"Written: {', '.join(files)}"])

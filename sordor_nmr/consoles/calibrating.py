@@ -9,6 +9,7 @@ from sordor_nmr.consoles import parameters
 from sordor_nmr.consoles.parameters import JcampParameters, Parameters
 from sordor_nmr.consoles.topspin.library import MAX_BYTES, Library
 from sordor_nmr.model.consoles import TOPSPIN_HARD_PULSES
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text
 from sordor_nmr.support.nuclei import find_nucleus
@@ -19,6 +20,7 @@ _NAMES = "|".join([*(f"p{number}" for number in TOPSPIN_HARD_PULSES), "pl(w|db)?
 _ROUNDING = 1.005
 
 
+@checked
 def read_parameters(path: str | Path) -> Parameters:
     """Read an experiment's parameters from `path`: its folder, a zip, or acqus, acqu or procpar.
 

@@ -7,9 +7,11 @@ from typing import Any
 from sordor_nmr.consoles.console import CONSOLES, TOPSPIN, VNMRJ
 from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, OFF_DB, HardPulse
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.support.arguments import checked, checked_class
 from sordor_nmr.support.errors import InputError, arg, check_range
 
 
+@checked_class
 @dataclass(frozen=True)
 class Calibration(HardPulse):
     """A hard 90° pulse of `hard_90_s` seconds at `power`, from which other powers are computed.
@@ -38,6 +40,7 @@ class Calibration(HardPulse):
         """Return VnmrJ's fine power for an rf, at the hard pulse's coarse power."""
         return FULL_FINE_POWER * rf_hz / self.rf_hz
 
+    @checked
     def setting(self, pulse: Pulse) -> dict[str, Any]:
         """Return the power of a pulse, under the keys of the JSON output."""
         return power_setting(self, pulse)

@@ -15,6 +15,7 @@ from sordor_nmr.model.hard_pulse import FULL_FINE_POWER, OFF_DB, HardPulse
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.sequence import Precession, Sequence
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, arg
 
 BELOW_TOPSPIN = "exp/stan/nmr"
@@ -174,6 +175,7 @@ def _folder_in_variable(name: str) -> list[Path]:
     return [Path(folder)] if folder and Path(folder).is_dir() else []
 
 
+@checked
 def user_folder(vendor: str, given: Path | None = None) -> Path:
     """Find the folder under which a console keeps the user's shapes and pulse programs.
 

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from sordor_nmr.checks.shapes.assessment import Assessment
 from sordor_nmr.consoles.console import CONSOLES
-from sordor_nmr.exporters.shapes import VENDORS
+from sordor_nmr.exporters.shapes import VENDORS, check_console
 from sordor_nmr.formats import manifest
 from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.result import Summarised
-from sordor_nmr.support.errors import InputError
+from sordor_nmr.support.arguments import checked
+from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import Files, write_together
 from sordor_nmr.support.protected import inputs_kept, looking_at_output
 
@@ -37,6 +38,7 @@ class Export(Summarised):
     in_db: bool = False
     lists: dict[str, str] = field(default_factory=dict)
 
+    @checked
     def save(
         self, out: str | Path | None, install_to: Path | None = None, force: bool = False
     ) -> list[Path]:
@@ -58,6 +60,7 @@ class Export(Summarised):
                 files |= self._report().files(self)
             folders["out"] = Path(out), files
         if install_to is not None:
+            check_console(self.vendor, arg("install_to"))
             console = CONSOLES[self.vendor]
             installed = self._files(
                 *console.places(install_to), console.list_place(install_to, "cpd")

@@ -21,6 +21,7 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.result import Plotted, Saved
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.parallel import one_blas_thread, workers
@@ -189,6 +190,7 @@ class DecouplerDesign(Plotted, Saved):
         """Tell whether every offset keeps the height that the request set, if it set one."""
         return self.lowest >= (self.request.goal or 0)
 
+    @checked
     def save(self, out: str | Path, force: bool = False, in_db: bool = False) -> list[Path]:
         """Write the files, the report and pulses.json to the folder `out`.
 

@@ -30,6 +30,7 @@ from sordor_nmr.optimiser.matched_sets.sets import SetOptions, at_a_glance, budg
 from sordor_nmr.optimiser.matched_sets.shaped import optimise_shaped, shaped_budget_seconds
 from sordor_nmr.optimiser.problem import Problem
 from sordor_nmr.optimiser.searching.rounds import SearchBudget
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.parallel import one_blas_thread, workers
 from sordor_nmr.support.progress import GRACE_S, Interruptible, Progress, silent
 from sordor_nmr.support.units import show_time
@@ -258,6 +259,7 @@ class Design(Plotted, Saved):
         """Tell whether the pulses meet the infidelity that the request set, if it set one."""
         return self.weakest <= (self.request.infidelity or 1)
 
+    @checked
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write shapes, report and pulses.json to the folder `out`.
 

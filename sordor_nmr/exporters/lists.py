@@ -66,11 +66,13 @@ def read_titled(lines: list[str], where: str) -> TitledTable | None:
 
     Captions may stand above that line, and a row of units below it.
     """
-    above = takewhile(lambda n: not _NUMBERS.match(lines[n]), islice(_filled(lines), _MOST_ABOVE))
+    above = takewhile(
+        lambda n: not _NUMBERS.match(lines[n]), islice(filled_lines(lines), _MOST_ABOVE)
+    )
     if not (heads := [n for n in above if _is_title(_content(lines[n]))]):
         return None
-    mark, names = _split_titles(_content(lines[heads[-1]]))
-    words, filled = [_words(name) for name in names], list(_filled(lines, heads[-1] + 1))
+    mark, names = split_titles(_content(lines[heads[-1]]))
+    words, filled = [_words(name) for name in names], list(filled_lines(lines, heads[-1] + 1))
     kinds = [_kind(each) for each in words]
     if filled and not re.search("[0-9]", below := _content(lines[filled[0]])):
         units_below = list(map(_words, records.cells(below, mark)))
@@ -87,7 +89,7 @@ def read_titled(lines: list[str], where: str) -> TitledTable | None:
     rows = {}
     for index in filled:
         found = records.cells(_content(lines[index]), mark)
-        rows[index + 1] = _numbers(found, places, where, index + 1)
+        rows[index + 1] = numbers_in(found, places, where, index + 1)
         records.check_count(len(rows), where, index + 1)
     if not rows:
         raise InputError(f"{where}: the file ends with no points of a shape")
@@ -106,7 +108,7 @@ def read_titled(lines: list[str], where: str) -> TitledTable | None:
     )
 
 
-def _filled(lines: list[str], start: int = 0) -> Iterator[int]:
+def filled_lines(lines: list[str], start: int = 0) -> Iterator[int]:
     return (n for n in range(start, len(lines)) if _content(lines[n]).strip(" \t,;"))
 
 
@@ -114,7 +116,7 @@ def _content(line: str) -> str:
     return COMMENT.split(line)[0]
 
 
-def _split_titles(line: str) -> tuple[str, list[str]]:
+def split_titles(line: str) -> tuple[str, list[str]]:
     mark = next((mark for mark in ";\t," if mark in line), "")
     return mark, records.cells(line if mark else re.sub(r"\s+(?=[(\[])", "", line), mark)
 
@@ -124,7 +126,7 @@ def _words(cell: str) -> list[str]:
 
 
 def _is_title(line: str) -> bool:
-    kinds = [_kind(_words(name)) for name in _split_titles(line)[1]]
+    kinds = [_kind(_words(name)) for name in split_titles(line)[1]]
     return kinds.count("amplitude") == kinds.count("phase") == 1
 
 
@@ -133,7 +135,7 @@ def _kind(words: list[str]) -> str:
     return next(found, "")
 
 
-def _numbers(cells: list[str], places: dict[str, int], where: str, line: int) -> list[float]:
+def numbers_in(cells: list[str], places: dict[str, int], where: str, line: int) -> list[float]:
     numbers = []
     for kind, place in places.items():
         cell = cells[place] if place < len(cells) else ""

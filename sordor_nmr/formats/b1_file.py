@@ -6,6 +6,7 @@ from pathlib import Path
 
 from sordor_nmr.exporters import records
 from sordor_nmr.model.b1 import B1, MAX_VALUES, STRONGEST, WEAKEST
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import COMMENT, read_text
 from sordor_nmr.support.units import NUMBER
@@ -20,6 +21,7 @@ _SCALE_NAMES = (r"scal|factor|relative|\brel\b|nominal", r"b1|\brf\b|nutation|fi
 _NO_VALUE = r"err|\bsd\b|std|sigma|uncert|cumul|hz\b"
 
 
+@checked
 def read_b1(path: str | Path) -> B1:
     """Read a B1 distribution from the table at `path`, with scales as fractions (0.95) or percent.
 

@@ -13,8 +13,18 @@ from sordor_nmr.model.consoles import VNMRJ_SEQUENCE
 from sordor_nmr.model.expressions import FREQUENCY, PLAIN, TIME
 from sordor_nmr.model.job import USUAL_ROLES
 from sordor_nmr.model.pulse import role_of
-from sordor_nmr.model.sequence import Block, Delay, Loop, Rf, Sequence, Step, StepPath
+from sordor_nmr.model.sequence import (
+    Block,
+    Delay,
+    Loop,
+    Rf,
+    Sequence,
+    SequenceOrigin,
+    Step,
+    StepPath,
+)
 from sordor_nmr.model.spins import OWN_CHANNEL, Spin
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError
 from sordor_nmr.support.files import is_version, read_text, readable
 from sordor_nmr.support.nuclei import canonical, find_nucleus
@@ -44,21 +54,45 @@ def shipped_sequences() -> list[str]:
     return sorted(path.stem for path in shipped_folder("sequences").glob("*.toml"))
 
 
+SequenceSource = Sequence | str | Path
+"""A sequence is given as it is, by a shipped name, or by its file."""
+
+
+@checked
 def load_sequence(
-    source: str | Path, settings: Mapping[str, str | float] | None = None
+    source: SequenceSource, settings: Mapping[str, str | float] | None = None
 ) -> Sequence:
-    """Load the sequence `source`, which is a shipped name or a TOML file.
+    """Load the sequence `source`, which is a shipped name, a TOML file or a `Sequence`.
 
     `settings` override its parameters, each as text with a unit, or as a number in seconds or Hz.
     """
+    if isinstance(source, Sequence):
+        return _with_settings(source, settings) if settings else source
     path = sequence_path(source)
     is_ours = path.parent == shipped_folder("sequences")  # and so needs no search for its encoding
     text = path.read_text("utf-8") if is_ours and path.is_file() else read_text(path, MAX_BYTES)
     return parse_sequence(text, path.name, settings or {})
 
 
+def _with_settings(sequence: Sequence, settings: Mapping[str, str | float]) -> Sequence:
+    text, where, earlier = origin_of(sequence)
+    return replace(parse_sequence(text, where, {**earlier, **settings}), **changes_of(sequence))
+
+
+def origin_of(sequence: Sequence) -> SequenceOrigin:
+    if sequence.origin is None:
+        raise InputError(f"{sequence.name} has no text; make it with Sequence.from_steps")
+    return sequence.origin
+
+
+def changes_of(sequence: Sequence) -> dict[str, Any]:
+    """Give the fields that were changed after the sequence was read, as by `with_relaxation`."""
+    now, as_read = vars(sequence), vars(parse_sequence(*origin_of(sequence)))
+    return {name: value for name, value in now.items() if value != as_read[name]}
+
+
 def load_for_series(
-    source: str | Path, settings: Mapping[str, str | float], varied: Collection[str]
+    source: SequenceSource, settings: Mapping[str, str | float], varied: Collection[str]
 ) -> Sequence:
     """Load a sequence whose `varied` parameters stand for themselves, not for their formulas."""
     parameters = load_sequence(source, settings).parameters
@@ -68,6 +102,8 @@ def load_for_series(
 
 def sequence_path(source: str | Path) -> Path:
     path = Path(source)
+    if "\n" in str(source) or re.search(r"steps\s*=", str(source)):
+        raise InputError("that is the text of a sequence; read it with Sequence.from_toml")
     if isinstance(source, str) and source.lower() in shipped_sequences():
         return shipped_folder("sequences") / f"{source.lower()}.toml"
     if not path.suffix and len(path.parts) == 1 and not path.is_file():
@@ -80,7 +116,8 @@ def parse_sequence(text: str, where: str, settings: Mapping[str, str | float]) -
     where = readable(where)
     if VNMRJ_SEQUENCE.search(text):
         raise InputError(f"{where}: is a pulse sequence for VnmrJ, and no sequence file")
-    return _Reader(where).sequence(_top(text, where), settings)
+    sequence = _Reader(where).sequence(_top(text, where), settings)
+    return replace(sequence, origin=SequenceOrigin(text, where, settings))
 
 
 def _refuse_another_element(spins: list[Spin], nucleus: str, file: str) -> None:

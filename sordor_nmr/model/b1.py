@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sordor_nmr.support.arguments import checked, checked_class
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 
@@ -14,6 +15,7 @@ _SPREAD_WITH_A_TAIL = 0.15
 _MOST_PRINTED = 5
 
 
+@checked_class
 @dataclass(frozen=True)
 class B1:
     """A B1 distribution tells how the rf strength varies over the sample.
@@ -42,6 +44,7 @@ class B1:
         return f"<{self.label}: {len(self.scales)} scales, with a mean of {self.mean:.1%}>"
 
     @classmethod
+    @checked
     def uniform(cls, spread: float, count: int = 11) -> "B1":
         """Make `count` evenly spaced scales over 1 ± `spread`, which is a fraction such as 0.05."""
         if check_range(arg("b1"), 100 * spread, 0, 50, "%") == 0:

@@ -2,13 +2,15 @@
 
 import re
 
-PHASE_SENSES = {"topspin": -1, "vnmrj": 1}
+PHASE_SENSES = {"topspin": -1, "vnmrj": 1, "csv": 1, "simpson": -1}
 """This is the factor between a phase written for a console and the phase that the spins feel.
 
 In a simulation, rf at higher ppm has a phase that rises with time. The factor holds for every
 written phase: those of shapes, phase programs, decoupling programs and the receiver. Offsets such
 as SPOFFS and fq are frequencies, and keep their sign. docs/measured.md has the evidence.
+SIMPSON's factor is that for a nucleus of positive γ.
 """
+TITLES = {"topspin": "TopSpin", "vnmrj": "VnmrJ", "simpson": "SIMPSON"}
 
 
 def phase_sense(vendor: str, mirror: bool = False) -> int:

@@ -100,6 +100,7 @@ class Draft(Protocol):
 class Editor(Protocol):
     """An editor holds an `experiment`, which is the original or a copy, and makes the next copy."""
 
+    console: str
     program_file: str
     """The name of the pulse program within a copy's folder."""
     guard: str
@@ -177,8 +178,12 @@ class Editor(Protocol):
         shapes: Mapping[int, str],
         decouplers: Sequence[DecouplerSlot],
         installation: "Installation | None",
+        folder: str | None,
     ) -> list[str]:
-        """List the steps from the written folder to the spectrometer. `shapes` are by slot."""
+        """List the steps from the written folder to the spectrometer. `shapes` are by slot.
+
+        Given the name of that `folder`, it leaves out how to do by hand what a command can do.
+        """
 
     def place_to_install(self, given: str | Path | None, name: str | None) -> Path:
         """Find the console's folder, and refuse it if a copy of that `name` cannot go there."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.support.arguments import checked_class
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 
@@ -16,6 +17,7 @@ MEASURES = ("peak", "longest", "energy", "mean")
 """These are the peak power, the longest stretch, the energy of a scan and the mean power."""
 
 
+@checked_class
 @dataclass(frozen=True)
 class Raster:
     """A raster is the timing that a console's waveform generator can play.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from sordor_nmr.model.consoles import phase_sense
 from sordor_nmr.model.job import DECOUPLE, INVERT, NOUNS, ROTATE, role_for
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.result import Plotted
+from sordor_nmr.support.arguments import checked, checked_class
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 
@@ -23,6 +25,7 @@ _FEWEST_FOR_A_RAMP = 16  # fewer even steps are a composite pulse
 _LEAST_RAMP_RAD = 1.0
 
 
+@checked_class
 @dataclass(frozen=True)
 class Dispersion:
     """A dispersion is the phase α of the rotation axis against offset, which matched pulses share.
@@ -49,6 +52,7 @@ class Dispersion:
         return np.array([-np.pi * u**2, *(np.cos(2 * k * angle) - (-1) ** k for k in orders)])
 
 
+@checked_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape(Plotted):
     """A shape is a waveform, with whatever its file states about it.
@@ -96,6 +100,11 @@ class Shape(Plotted):
             raise InputError("a shape needs as many amplitudes as phases and ticks, at least one")
         if not (np.isfinite(self.amplitudes).all() and np.isfinite(self.phases_rad).all()):
             raise InputError("a shape's amplitudes and phases must be finite")
+        if self.ticks.min() < 1 or (self.ticks % 1).any():
+            raise InputError("a shape's ticks must be whole numbers from 1 on")
+        if self.job is not None and self.job not in NOUNS:
+            raise InputError(f"{arg('job')}: choose one of {', '.join(NOUNS)}, not {self.job!r}")
+        object.__setattr__(self, "ticks", self.ticks.astype(int, copy=False))
 
     @classmethod
     def from_columns(
@@ -222,6 +231,7 @@ class Shape(Plotted):
         return np.asarray(repeats)
 
 
+@checked_class
 @dataclass(frozen=True, eq=False, repr=False)
 class Pulse(Shape):
     """A pulse is a `Shape` whose `duration_s` and `rf_hz` are known, so it can be simulated."""
@@ -239,6 +249,7 @@ class Pulse(Shape):
         return replace(self, amplitudes=self.amplitudes * min(self.rf_hz / rf_hz, 1), rf_hz=rf_hz)
 
     @classmethod
+    @checked
     def from_shape(
         cls, shape: Shape, duration_s: float | None = None, rf_hz: float | None = None
     ) -> "Pulse":
@@ -267,6 +278,7 @@ class Pulse(Shape):
         return pulse
 
     @classmethod
+    @checked
     def from_phases(
         cls, phases_rad: Array, duration_s: float, rf_hz: float, **stated: Any
     ) -> "Pulse":
@@ -290,6 +302,7 @@ class Pulse(Shape):
         return replace(pulse, amplitudes=np.abs(controls) / peak)
 
     @classmethod
+    @checked
     def rectangular(cls, flip_deg: float, rf_hz: float) -> "Pulse":
         duration_s = flip_deg / 360 / rf_hz
         return cls.from_phases(
@@ -315,9 +328,18 @@ class Pulse(Shape):
         return np.asarray(self.duration_s * self.ticks / self.ticks.sum())
 
     @property
+    def times_s(self) -> Array:
+        """These are the moments at which the slices begin."""
+        return np.asarray(self.duration_s * (self.ticks.cumsum() - self.ticks) / self.ticks.sum())
+
+    @property
     def hard_90_s(self) -> float:
         """Return the length of a rectangular 90° pulse at the same power."""
         return 1 / (4 * self.rf_hz)
+
+
+ShapeSource = Shape | str | Path
+"""A shape is given as it is, or by its file."""
 
 
 def role_of(flip_deg: float) -> str:

@@ -3,16 +3,21 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.hardware import time_constant_s
-from sordor_nmr.model.pulse import Dispersion, Pulse, role_of
+from sordor_nmr.model.job import PHASED_JOBS
+from sordor_nmr.model.pulse import Dispersion, Pulse, Shape, ShapeSource, role_of
 from sordor_nmr.model.regions import Regions
 from sordor_nmr.model.result import Plotted
-from sordor_nmr.support.errors import arg, check_range
+from sordor_nmr.support.arguments import checked_class
+from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.nuclei import find_nucleus
 
 
+@checked_class
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseSet(Plotted):
     """A pulse set holds `pulses` by role, with what they are meant for.
@@ -64,6 +69,11 @@ class PulseSet(Plotted):
                 }
         return self if pulses.keys() == self.pulses.keys() else replace(self, pulses=pulses)
 
+    def rectangular(self) -> "PulseSet":
+        """Give rectangular pulses of the same angles and rf in their place, to compare with."""
+        hard = {role: _rectangular(pulse) for role, pulse in self.pulses.items()}
+        return replace(self, pulses=hard, dispersion=Dispersion(), probe_q=None)
+
     def on_their_consoles(self) -> "PulseSet":
         """Play other people's files in their console's phase sense, if regions are lopsided."""
         if self.regions is None or self.regions.is_symmetric:
@@ -106,6 +116,31 @@ class PulseSet(Plotted):
     @property
     def q(self) -> float:
         return 0.0 if self.dispersion is None else round(self.dispersion.bq / self.first_b, 9)
+
+
+def _rectangular(pulse: Pulse) -> Pulse:
+    """Make a rectangular pulse of the same job and rf, whose first-order phase is forgiven."""
+    if not pulse.flip_deg:
+        raise InputError(f"{pulse.name} states no flip angle for a rectangular pulse to have")
+    hard = replace(Pulse.rectangular(pulse.flip_deg, pulse.rf_hz), job=pulse.job)
+    if pulse.job not in PHASED_JOBS:
+        share = pulse.evolution_s / pulse.duration_s
+        return replace(hard, evolution_s=share * hard.duration_s, regions=pulse.regions)
+    half_rad = math.radians(pulse.flip_deg) / 2
+    return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))
+
+
+@runtime_checkable
+class HasPulses(Protocol):
+    """Such a result holds a set of pulses."""
+
+    @property
+    def pulses(self) -> PulseSet: ...
+
+
+ShapesByRole = Mapping[str | int, ShapeSource] | Mapping[str, ShapeSource]
+Pulses = PulseSet | HasPulses | Shape | ShapesByRole | str | Path
+"""Pulses are a set, a result that holds one, one shape or several, a folder, or a ready name."""
 
 
 def resonance_hz(nucleus: str | None, field_t: float | None) -> float | None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from sordor_nmr.support.files import Files
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -35,9 +36,13 @@ class Result:
 
 
 class Plotted(Result):
-    def plot(self) -> "Figure":
-        """Draw the main figure. A notebook shows it; elsewhere, call its `savefig`."""
-        return self.view().figure()
+    def plot(self, ax: "Axes | None" = None, **look: Any) -> "Figure":
+        """Draw the main figure. A notebook shows it; elsewhere, call its `savefig`.
+
+        Given matplotlib's axes as `ax`, it adds only the main curve to those, so that results
+        overlay. The `look` of that line may be set as in matplotlib: label, color and so on.
+        """
+        return self.view().figure(ax, look)
 
 
 class Summarised(Result):

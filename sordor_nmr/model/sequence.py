@@ -1,14 +1,17 @@
 """A pulse sequence as a value, which is simulated, drawn and exported."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any, NamedTuple, cast
 
 from sordor_nmr.model import expressions
 from sordor_nmr.model.expressions import Expression, Number
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.result import Result
 from sordor_nmr.model.spins import OWN_CHANNEL, Operator, Spin, SpinSystem, SweptSystem
+from sordor_nmr.support.arguments import checked, checked_class
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.units import show_time
 
@@ -63,12 +66,22 @@ class Loop:
 Step = Block | Delay | Loop
 
 
+class SequenceOrigin(NamedTuple):
+    """A sequence was read from this `text`, which messages call `where`, with these `settings`."""
+
+    text: str
+    where: str
+    settings: Mapping[str, str | float]
+
+
+@checked_class
 @dataclass(frozen=True, repr=False)
 class Sequence(Result):
     """A sequence is the content of a sequence file: its steps, and the spins that they act on.
 
-    `load_sequence` makes one. The spins on the channel `sweep` move across the band, and each keeps
-    its own offset. The `settled` parameters have gone as numbers into a pulse or a long formula.
+    `load_sequence`, `from_toml` and `from_steps` make one. The spins on the channel `sweep` move
+    across the band, and each keeps its own offset. The `settled` parameters have gone as numbers
+    into a pulse or a long formula.
     """
 
     REPORT = "pulses"
@@ -85,6 +98,34 @@ class Sequence(Result):
     sweep: str = OWN_CHANNEL
     description: str = ""
     settled: frozenset[str] = field(default=frozenset(), compare=False)
+    origin: SequenceOrigin | None = field(default=None, compare=False)
+
+    @classmethod
+    @checked
+    def from_toml(cls, text: str, settings: Mapping[str, str | float] | None = None) -> "Sequence":
+        """Read the `text` of a sequence file. `settings` override its parameters.
+
+        >>> Sequence.from_toml('steps = [{ shape = 90, phase = "x -x" }]').scans
+        2
+        """
+        return cast(Sequence, _file_format().sequence_from_text(text, settings or {}))
+
+    @classmethod
+    @checked
+    def from_steps(cls, steps: Iterable[Mapping[str, Any]], **keys: Any) -> "Sequence":
+        """Build a sequence from `steps`, each a dict with the keys of a step in a sequence file.
+
+        The further `keys` are the file's too, such as name, parameters, spins and couplings. A
+        delay that is a number counts in seconds.
+
+        >>> Sequence.from_steps([{"rect": 90}, {"delay": 1e-3}, {"shape": 180}]).shapes.keys()
+        dict_keys(['180'])
+        """
+        return cls.from_toml(_file_format().text_of_steps(steps, keys))
+
+    def to_toml(self) -> str:
+        """Give the text of a sequence file that holds this sequence, with its settings."""
+        return str(_file_format().text_of(self))
 
     def walk(
         self, steps: tuple[Step, ...] | None = None, times: int = 1
@@ -143,6 +184,7 @@ class Sequence(Result):
     def relaxes(self) -> bool:
         return self.system.relaxes
 
+    @checked
     def with_relaxation(self, t1_s: float | None, t2_s: float | None) -> "Sequence":
         """Give every spin the same T1 and T2, in seconds. T1 alone also bounds T2."""
         return replace(self, spins=self.system.with_relaxation(t1_s, t2_s).spins)
@@ -190,6 +232,11 @@ class Sequence(Result):
                 f"{', '.join(pulses) or 'none'})"
             )
         return pulses[role]
+
+
+def _file_format() -> Any:
+    """Load the module that reads and writes a sequence's text. It lies above this one."""
+    return import_module("sordor_nmr.formats.sequence_text")
 
 
 SimulatedSpins = SweptSystem | Sequence

@@ -8,6 +8,8 @@ from functools import wraps
 from inspect import Parameter, cleandoc, signature
 from typing import Any, TypeVar
 
+from sordor_nmr.support.arguments import checked
+
 Reader = Callable[[Any, str], Any]
 """A reader turns what was given for the option of some name into its value, or refuses it.
 
@@ -21,7 +23,8 @@ class Option:
     """An option has an `example` and a `help` for the shell, where it is `typed_as` some type.
 
     `doc` explains it in Python, if that takes other words. With no `typed_as`, a command that
-    offers it spells it in its own way.
+    offers it spells it in its own way. In Python it is `given_as` a type, which by default is its
+    own, or text where the shell takes that.
     """
 
     default: Any
@@ -30,8 +33,7 @@ class Option:
     doc: str = ""
     typed_as: Any = str
     read: Reader | None = None
-    kind: Any = None
-    """The type of its value, which `options_of` takes from its field."""
+    given_as: Any = None
 
 
 def option(default: Any, example: str | None, help: str, **more: Any) -> Any:
@@ -64,11 +66,16 @@ class OptionGroup:
 def options_of(*groups: type[OptionGroup], without: str = "") -> Mapping[str, Option]:
     """Gather the options of some groups by name, but for those that `without` lists."""
     return {
-        each.name: replace(each.metadata["option"], kind=each.type)
+        each.name: _completed(each.metadata["option"], each.type)
         for group in groups
         for each in fields(group)
         if "option" in each.metadata and each.name not in without.split()
     }
+
+
+def _completed(declared: Option, kind: Any) -> Option:
+    as_text = declared.typed_as in (str, list[str])
+    return replace(declared, given_as=declared.given_as or (kind | str if as_text else kind))
 
 
 def takes(
@@ -86,20 +93,19 @@ def takes(
         for name, declared in further.items():
             is_plain = isinstance(declared.default, int | str | tuple)
             default = declared.default if is_plain else None
-            kind = declared.kind | str if declared.example else declared.kind  # as it is typed
+            kind = declared.given_as | None
             named.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
         whole = written.replace(parameters=named)
 
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Returned:
-            whole.bind(*arguments, **keywords)
             left_out = {name for name in further if keywords.get(name) is None}
             given = {name: value for name, value in keywords.items() if name not in left_out}
             return function(*arguments, **given)
 
         vars(call)["__signature__"] = whole
         call.__doc__ = _with_options(cleandoc(function.__doc__ or ""), options)
-        return call
+        return checked(call)
 
     return decorate
 

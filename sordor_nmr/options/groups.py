@@ -5,7 +5,7 @@ public functions that take the group then offer it.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, asdict, dataclass, field, is_dataclass
 from pathlib import Path
 from typing import Any
@@ -16,19 +16,20 @@ from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.hardware import LabLimits, Raster
 from sordor_nmr.model.job import ALL_JOBS, ROTATE, USUAL_FLIPS_DEG
 from sordor_nmr.model.molecule import NONE, Molecule
-from sordor_nmr.model.pulse_set import resonance_hz
+from sordor_nmr.model.pulse_set import Pulses, resonance_hz
 from sordor_nmr.model.regions import Range, Regions
 from sordor_nmr.model.spins import PlacedSpins
 from sordor_nmr.model.timeline import Channel
 from sordor_nmr.options import quantities
 from sordor_nmr.options.declaration import OptionGroup, Reader, option, options_of
-from sordor_nmr.options.quantities import Quantity, SolventChoice
+from sordor_nmr.options.quantities import Bands, Quantity, SolventChoice, Spread
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import InputError, arg, check_range
 from sordor_nmr.support.files import safe_name
 from sordor_nmr.support.nuclei import find_nucleus
 
 MAX_NAME = 40
+_Place = str | Path
 
 
 def _within(read: Reader, low: float, high: float, unit: str = "") -> Reader:
@@ -70,6 +71,7 @@ class Hardware(OptionGroup):
         "The spread of B1, by default ±10%; 0 is exact B1.",
         doc="The spread of B1: a fraction, a `B1` or a file. By default it is ±10%.",
         read=lambda given, _: quantities.spread(given),
+        given_as=Spread,
     )
     raster: Raster = option(Raster(), None, "The timing that the console can play.", typed_as=None)
     mirror: bool = option(
@@ -113,6 +115,7 @@ class Sample(OptionGroup):
         doc='A known system such as "CH3" or "NH,H=9ppm", or a TOML file of spins and couplings. '
         "By default they are found from the experiment.",
         read=_path,
+        given_as=PlacedSpins | _Place,
     )
     coupling_hz: Range | None = option(
         None,
@@ -120,6 +123,7 @@ class Sample(OptionGroup):
         "The coupling, or a range of them, in Hz.",
         doc='The range of the largest coupling, such as "125:200"; by default a usual one.',
         read=lambda given, _: quantities.couplings(given, None),
+        given_as=Quantity | Range,
     )
     sample: Molecule | None = option(
         None,
@@ -160,6 +164,7 @@ class ExperimentOptions(Hardware):
         "A parameter, such as tau=2ms or p1=9.8us.",
         doc='Parameters to change, as typed at the console, such as {"p1": "9.8us"}.',
         typed_as=list[str],
+        given_as=Mapping[str, Quantity],
     )
     shapes: tuple[str, ...] = option(
         (),
@@ -167,12 +172,23 @@ class ExperimentOptions(Hardware):
         "Where else a program's shapes, lists and includes are.",
         typed_as=list[Path],
         read=_several,
+        given_as=_Place | Iterable[_Place],
     )
     program: str | None = option(
-        None, "FILE", "A pulse program in place of the folder's.", typed_as=Path, read=_path
+        None,
+        "FILE",
+        "A pulse program in place of the folder's.",
+        typed_as=Path,
+        read=_path,
+        given_as=_Place,
     )
     defines: tuple[str, ...] = option(
-        (), "NAME", "Set a program's switch, as ZGOPTNS does.", typed_as=list[str], read=_several
+        (),
+        "NAME",
+        "Set a program's switch, as ZGOPTNS does.",
+        typed_as=list[str],
+        read=_several,
+        given_as=str | Iterable[str],
     )
     hard_pulse: Mapping[str, Quantity] = option(
         {},
@@ -180,6 +196,7 @@ class ExperimentOptions(Hardware):
         "An experiment's true 90° pulse.",
         doc='By nucleus, the length of the true 90° pulse, such as {"13C": "12us"}.',
         typed_as=list[str],
+        given_as=Mapping[str, Quantity],
     )
     hard_power: Mapping[str, Quantity] = option(
         {},
@@ -187,6 +204,7 @@ class ExperimentOptions(Hardware):
         "Its power, in W or dB.",
         doc='By nucleus, its power in watts, or as text such as "132W" or "-3dB".',
         typed_as=list[str],
+        given_as=Mapping[str, Quantity],
     )
     limits: LabLimits | None = option(
         None,
@@ -195,6 +213,7 @@ class ExperimentOptions(Hardware):
         doc="A TOML file with the limits of your probe, each in place of its default.",
         typed_as=Path,
         read=lambda given, _: given if isinstance(given, LabLimits) else read_limits(given),
+        given_as=LabLimits | _Place,
     )
     hard_pulses: Mapping[str, HardPulse] = field(init=False)
 
@@ -268,6 +287,7 @@ class ValidationRequest(SimulationOptions, ExperimentBand):
         "A designed one, in place of the experiment's.",
         doc="A designed decoupler, its folder or its name, to play in place of the experiment's.",
         typed_as=Path,
+        given_as=Pulses,
     )
 
 
@@ -331,6 +351,7 @@ class BandOptions(PulseOptions):
         "For --bw: Hz from the carrier, or ppm. Repeatable.",
         doc="Ranges from the carrier to cover, in place of one band about it.",
         typed_as=list[str],
+        given_as=Bands,
     )
     spared_hz: tuple[Range, ...] = option(
         (),
@@ -338,6 +359,7 @@ class BandOptions(PulseOptions):
         "What must stay on z. Repeatable.",
         doc="Ranges from the carrier to leave on z.",
         typed_as=list[str],
+        given_as=Bands,
     )
     evolving_hz: tuple[Range, ...] = option(
         (),
@@ -345,6 +367,7 @@ class BandOptions(PulseOptions):
         "What goes on precessing meanwhile. Repeatable.",
         doc="Ranges from the carrier that go on precessing, with their phase intact.",
         typed_as=list[str],
+        given_as=Bands,
     )
     carrier_ppm: float | None = option(
         None,
@@ -393,6 +416,7 @@ class DesignOptions(BandOptions):
         doc='One or several of "rotate", "excite", "invert" and "flip-back".',
         typed_as=list[str],
         read=_several,
+        given_as=str | Iterable[str],
     )
     flips_deg: tuple[float, ...] = option(
         USUAL_FLIPS_DEG,
@@ -401,6 +425,7 @@ class DesignOptions(BandOptions):
         doc="The angles of the rotations or, without those, of excitations and flip-backs.",
         typed_as=list[str],
         read=lambda given, _: quantities.flips(given),
+        given_as=Quantity | Iterable[Quantity],
     )
     infidelity: float | None = option(
         None,
@@ -431,6 +456,7 @@ class DesignOptions(BandOptions):
         "search chooses.",
         typed_as=None,
         read=quantities.seconds,
+        given_as=Quantity,
     )
     probe_q: float | None = option(
         None,
@@ -443,7 +469,12 @@ class DesignOptions(BandOptions):
         None, "DEG", "Limit the step between slices.", read=_within(quantities.degrees, 1, 180, "°")
     )
     start: str | None = option(
-        None, "DIR", "Start from the nearest point of a morph map.", typed_as=Path, read=_path
+        None,
+        "DIR",
+        "Start from the nearest point of a morph map.",
+        typed_as=Path,
+        read=_path,
+        given_as=_Place,
     )
 
 

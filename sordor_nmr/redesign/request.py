@@ -11,6 +11,7 @@ from sordor_nmr.designer.request import PAPER_RF_RATIO
 from sordor_nmr.model.b1 import B1
 from sordor_nmr.model.hard_pulse import HardPulse
 from sordor_nmr.model.regions import Range
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.model.timeline import Burst
 from sordor_nmr.optimiser.limiter import OUTPHASED_PARTS
 from sordor_nmr.optimiser.matched_sets.optimise import MatchedSet
@@ -43,6 +44,7 @@ class RedesignRequest(RedesignOptions, ExperimentBand):
 
     Its fields are the arguments of `design_for`, as numbers in the units that their names state.
     `nuclei` has several in place of one `nucleus`, and `by_nucleus` the fields that differ for one.
+    A `sequence` that was given in memory has its name as the `source`.
     """
 
     source: str
@@ -54,6 +56,7 @@ class RedesignRequest(RedesignOptions, ExperimentBand):
     spared_ppm: tuple[Range, ...] = ()
     max_energy_j: float | None = None
     calibration: HardPulse | None = None
+    sequence: Sequence | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

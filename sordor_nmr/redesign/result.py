@@ -21,10 +21,12 @@ from sordor_nmr.model.editor import DelayChange, Editor, Installation, holds_for
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.result import Plotted, Saved
+from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.redesign.comparison import Comparison, LaterRow, compare
 from sordor_nmr.redesign.plan import Plan
 from sordor_nmr.redesign.sources.experiment import ExperimentSubject
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
+from sordor_nmr.support.arguments import checked
 from sordor_nmr.support.errors import InputError, NotInstalledError, arg
 from sordor_nmr.support.files import Files, write_together, writing_to
 from sordor_nmr.support.protected import check_unprotected, inputs_kept
@@ -61,6 +63,11 @@ class Improvement(Plotted, Saved):
     @property
     def is_experiment(self) -> bool:
         return self.plan.subject.kind == "experiment"
+
+    @property
+    def new_sequence(self) -> Sequence | None:
+        """This is the sequence that plays the new pulses, or None for an experiment."""
+        return self.after.sequence if isinstance(self.after, Verdict) else None
 
     @property
     def plans(self) -> list[Plan]:
@@ -108,11 +115,15 @@ class Improvement(Plotted, Saved):
     @property
     def to_do(self) -> list[str]:
         """List the steps to the spectrometer, with paths within the folder."""
+        return self.steps(None)
+
+    def steps(self, folder: str | None) -> list[str]:
+        """List them for any folder or, in short, for the one that was written."""
         if self.whole is None:
-            command = arg('export(DIR, "topspin").save(DIR)')
+            command = arg('export(DIR, "topspin").save(DIR)').replace("DIR", folder or "DIR")
+            where = "" if folder else ", DIR being this folder"
             return [
-                f"Write the pulse program with: {command} (or {arg('vendor', 'vnmrj')}), DIR being "
-                "this folder.",
+                f"Write the pulse program with: {command} (or {arg('vendor', 'vnmrj')}){where}.",
                 f"Use {arg('read_parameters')} for the powers, and {arg('install_to')} to copy all "
                 "into place.",
             ]
@@ -126,13 +137,15 @@ class Improvement(Plotted, Saved):
         shapes |= {n.placed.slot: n.pulse.name for n in self.whole.decouplers if n.placed.slot}
         decouplers = [new.placed for new in self.whole.decouplers]
         editor = self.whole.original.editor
-        steps = editor.steps_to_run(self.whole.stem, shapes, decouplers, self.installation)
+        steps = editor.steps_to_run(self.whole.stem, shapes, decouplers, self.installation, folder)
         return [*steps, f"{holds_for(self.whole.bounds)} {editor.guard}"]
 
+    @checked
     def save(self, out: str | Path, force: bool = False) -> list[Path]:
         """Write everything, with a report, to the folder `out`; `force` replaces another design."""
         return self._write(Path(out), force)
 
+    @checked
     def install(
         self, out: str | Path, install_to: str | Path | None = None, force: bool = False
     ) -> "Improvement":
@@ -186,8 +199,9 @@ def _editor(plan: Plan) -> Editor:
 
 def check_place(plan: Plan, out: Path, force: bool, names: list[str] | None = None) -> None:
     """Refuse, even with `force`, to write over an input or to mix a copy with acquired data."""
-    original, copy = plan.subject.original.resolve(), (out / EXPERIMENT).resolve()
-    if out.resolve().is_relative_to(original) or original in (copy, (out / SEQUENCE).resolve()):
+    original = plan.subject.original and plan.subject.original.resolve()
+    copy, sequence = (out / EXPERIMENT).resolve(), (out / SEQUENCE).resolve()
+    if original and (out.resolve().is_relative_to(original) or original in (copy, sequence)):
         raise InputError(
             f"{arg('out')}: writing to {out} would change the original; choose another folder"
         )

@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.checks.measured.b1_fit import SCALES, B1Fit
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.view import Printed, View, summary, view
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted
@@ -20,7 +21,13 @@ def _b1_fit_view(fit: B1Fit) -> View:
         f"B1 peaks at {fit.peak:.0%} of nominal, with a mean of {fit.b1.mean:.1%}.",
         warnings=fit.warnings,
         draw=lambda: nutation_figure(fit),
+        main=lambda: [_distribution(fit)],
     )
+
+
+def _distribution(fit: B1Fit) -> MainCurve:
+    scales, weights = 100 * np.array([fit.b1.scales, fit.b1.weights])
+    return MainCurve("B1", scales, weights, "share of the signal (%)", "B1 (% of nominal)")
 
 
 @summary.register

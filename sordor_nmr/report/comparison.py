@@ -1,6 +1,5 @@
 """A measured peak beside its prediction: the words, the JSON, the figure and the report."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from sordor_nmr.checks.measured.comparison import AGREES, NOISY, Diagnosis, RowComparison
 from sordor_nmr.model.spins import described
 from sordor_nmr.report.drawing.canvas import panels, style
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.markup import headline, page, section, tone
 from sordor_nmr.report.view import (
     Printed,
@@ -23,8 +23,6 @@ from sordor_nmr.report.view import (
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_time
-
-_MOST_ROWS = 16  # that are printed; the report has them all
 
 
 def comparison_page(comparison: RowComparison) -> str:
@@ -59,7 +57,22 @@ def _comparison_view(comparison: RowComparison) -> View:
         _reasons(comparison),
         lambda: _figure(comparison),
         [_row_table(comparison)],
+        lambda: _main_curves(comparison),
     )
+
+
+def _main_curves(comparison: RowComparison) -> list[MainCurve]:
+    order = np.argsort(comparison.places, kind="stable")
+    places, labels = comparison.places[order], ("share of the largest value", comparison.axis)
+    predicted, measured = (
+        _shares(comparison, values).real[order]
+        for values in (comparison.fit.values, comparison.measured)
+    )
+    dots = {"marker": ".", "linestyle": ""}
+    return [
+        MainCurve("predicted", places, predicted, *labels),
+        MainCurve("measured", places, measured, *labels, look=dots),
+    ]
 
 
 @summary.register
@@ -245,11 +258,10 @@ def _diagnosis(diagnosis: Diagnosis, was_mirrored: bool) -> list[str]:
     return [*told, f"With that, the misfit would be {diagnosis.fit.misfit:.3f}."]
 
 
-def printed(comparison: RowComparison) -> Printed:
+def printed(comparison: RowComparison, verbose: bool) -> Printed:
     yield f"{comparison.name}: {comparison.outcome.upper()}"
     yield from _reasons(comparison)
     yield _table(comparison)
-    values = _row_table(comparison)
-    yield replace(values, rows=values.rows[:: math.ceil(len(values.rows) / _MOST_ROWS)])
-    for note in comparison.notes:
-        yield from ("", note)
+    if verbose:
+        yield _row_table(comparison)
+    yield from ("", *comparison.notes)

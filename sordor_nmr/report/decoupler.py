@@ -10,6 +10,7 @@ from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.decoupling.assessment import GARP, OWN, WURST, DecouplerAssessment
 from sordor_nmr.decoupling.profile import DecoupledPeak, DecouplerProfile
 from sordor_nmr.decoupling.search import DecouplerDesign
+from sordor_nmr.exporters.shapes import VENDORS
 from sordor_nmr.formats import manifest
 from sordor_nmr.formats.design_folder import REPORT, with_manifest
 from sordor_nmr.model.job import DECOUPLE, NOUNS
@@ -18,6 +19,7 @@ from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.report import markup
 from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, log_y, panels, style
 from sordor_nmr.report.drawing.figures import legend_above
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.power import decoupler_table, limits_of_a_decoupler, what_to_set
 from sordor_nmr.report.pulses import advice, headline, pulse_table
 from sordor_nmr.report.view import (
@@ -117,7 +119,13 @@ def _assessment_view(assessment: DecouplerAssessment) -> View:
         assessment_table(assessment),
         assessment.notes,
         lambda: _figure(assessment),
+        main=lambda: [_main_curve(assessment)],
     )
+
+
+def _main_curve(assessment: DecouplerAssessment) -> MainCurve:
+    offsets, heights = assessment.profile.offsets_hz, 100 * assessment.profile.windowed.height
+    return MainCurve(assessment.name, offsets, heights, "peak height (%)", scale=assessment.scale)
 
 
 @summary.register
@@ -290,9 +298,11 @@ def _design_files(design: DecouplerDesign, in_db: bool = False) -> Files:
     return with_manifest(written, summary(design))
 
 
-def printed(design: DecouplerDesign, calibration: Calibration | None, out: Path) -> Printed:
+def printed(
+    design: DecouplerDesign, calibration: Calibration | None, out: Path, verbose: bool
+) -> Printed:
     yield headline(design.pulses)
-    if len(design.trade) > 1:
+    if len(design.trade) > 1 and verbose:
         rows = [
             [f"{tried.pulse.rms_hz:.0f} Hz", f"{tried.profile.lowest:.2%}"]
             for tried in design.trade
@@ -303,8 +313,9 @@ def printed(design: DecouplerDesign, calibration: Calibration | None, out: Path)
     yield from what_to_set([design.decoupler], calibration)
     yield ""
     yield f"Report:  {out / REPORT}"
-    to_topspin = f"{arg('vendor', 'topspin')} {arg('install_to', True)}"
-    yield f'Install: sordor-nmr export "{out}" {to_topspin}, or {arg("vendor", "vnmrj")}'
+    first, *others = [calibration.console] if calibration and calibration.console else VENDORS
+    command = f'sordor-nmr export "{out}" {arg("vendor", first)} {arg("install_to", True)}'
+    yield ", or ".join([f"Install: {command}", *(arg("vendor", each) for each in others)])
 
 
 def printed_assessment(assessment: DecouplerAssessment, name: object) -> Printed:

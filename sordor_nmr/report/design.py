@@ -22,8 +22,17 @@ from sordor_nmr.model.job import FLIP_BACK, PHASED_JOBS
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, figure_of, panels, style
+from sordor_nmr.report.drawing.canvas import (
+    Curve,
+    Figure,
+    Panel,
+    figure_of,
+    height_panel,
+    panels,
+    style,
+)
 from sordor_nmr.report.drawing.figures import legend_above, shade
+from sordor_nmr.report.drawing.overlay import SIGNAL, MainCurve
 from sordor_nmr.report.markup import opening, page, section, tone
 from sordor_nmr.report.pulses import advice, headline, pulse_table, shapes_section
 from sordor_nmr.report.sequence import MAP, MAP_CAPTION
@@ -51,8 +60,6 @@ _DESIGN_CAPTION = (
     "phased, or with rectangular pulses in magnitude. Of a pulse alone, this is the share of the "
     "magnetisation that arrives where it should."
 )
-
-ABOUT_PAPER = "The paper's pair is in the folder paper. It needs exact B1, so it is for study only."
 
 _MOST_TOLD = 2
 
@@ -83,7 +90,11 @@ def design_page(
                     _DESIGN_CAPTION,
                 ),
                 html_table(pulse_table(pulses)),
-                *([paragraph(ABOUT_PAPER), html_table(pulse_table(paper[0]))] if paper else []),
+                *(
+                    [paragraph(_about_paper(paper[0])), html_table(pulse_table(paper[0]))]
+                    if paper
+                    else []
+                ),
                 paragraph("Infidelity sin²(θ/2), simulated from the files as written:"),
                 html_table(infidelity_table(pulses, assessment, papers)),
                 *([] if plain else [section("Magnetisation", _JOB_CAPTION, magnetisation(pulses))]),
@@ -97,6 +108,14 @@ def design_page(
                 section(MAP, MAP_CAPTION, figures.b1_maps(maps)),
             ],
         )
+
+
+def _about_paper(pair: PulseSet) -> str:
+    length = show_time(pair.pulses["90"].duration_s)
+    return (
+        f"The paper's pair of {length} is in the folder {PAPER}. It needs exact B1, so it is for "
+        "study only."
+    )
 
 
 def _spared_section(assessment: Assessment) -> list[str]:
@@ -210,10 +229,18 @@ def design_panels(
     for each in kept(paper) if paper else ():
         label = f"the paper's pair: {each.label}"
         others.append(Curve(each.row.usual.offsets_hz, 100 * each.spread, "C3--", label))
-    ylabel = "signal (% of ideal)"
     return [
-        Panel(scale, ylabel, [*designed, *others], (0, 103)),
-        Panel(scale, ylabel, designed, (99.9, 100)),
+        height_panel(scale, SIGNAL, [*designed, *others]),
+        Panel(scale, SIGNAL, designed, (99.9, 100)),
+    ]
+
+
+def _main_curves(assessment: Assessment, scale: Scale) -> list[MainCurve]:
+    return [
+        MainCurve(
+            each.label, each.row.designed.offsets_hz, 100 * each.designed, SIGNAL, scale=scale
+        )
+        for each in kept(assessment)
     ]
 
 
@@ -228,6 +255,7 @@ def _design_view(design: Design) -> View:
         _warnings(design),
         lambda: figure_of(*design_panels(pulses, assessment, paper)),
         [infidelity_table(pulses, assessment, paper)],
+        lambda: _main_curves(assessment, Scale.of_pulses(pulses)),
     )
 
 
@@ -350,9 +378,10 @@ def _design_files(design: Design) -> Files:
     return beside | with_manifest(written, summary(design))
 
 
-def printed(design: Design) -> Printed:
+def printed(design: Design, verbose: bool) -> Printed:
     yield headline(design.pulses)
-    if len(design.trade) > 1:
+    yield design_sentence(design.pulses, design.assessment)
+    if len(design.trade) > 1 and (verbose or design.request.infidelity):
         rows = [
             [
                 show_time(tried.duration_s),
@@ -365,7 +394,9 @@ def printed(design: Design) -> Printed:
         yield Table(rows, ("duration tried", "Q", *purposes))
     yield pulse_table(design.pulses)
     if design.paper:
-        yield from ("", ABOUT_PAPER, pulse_table(design.paper.pulses))
+        yield from ("", _about_paper(design.paper.pulses))
+    if design.paper and verbose:
+        yield pulse_table(design.paper.pulses)
     of_paper = design.paper.assessment if design.paper else None
     yield infidelity_table(design.pulses, design.assessment, of_paper)
     for role, ripple in excitation_ripples(design.pulses).items():
@@ -375,11 +406,14 @@ def printed(design: Design) -> Printed:
         )
 
 
-def where_it_is(out: Path) -> Printed:
+def where_it_is(out: Path, console: str | None) -> Printed:
+    """Tell where the files are, for one `console` or for both."""
     yield ""
     yield f"Report:  {out / REPORT}"
-    yield f"TopSpin: copy {out / 'topspin' / '*'} to <TopSpin>/exp/stan/nmr/lists/wave/user"
-    yield f"VnmrJ:   copy {out / 'vnmrj' / '*.RF'} to ~/vnmrsys/shapelib"
+    if console != "vnmrj":
+        yield f"TopSpin: copy {out / 'topspin' / '*'} to <TopSpin>/exp/stan/nmr/lists/wave/user"
+    if console != "topspin":
+        yield f"VnmrJ:   copy {out / 'vnmrj' / '*.RF'} to ~/vnmrsys/shapelib"
 
 
 @view.register
@@ -396,6 +430,7 @@ def _assessment_view(assessment: Assessment) -> View:
         "Assessment",
         table=Table(rows, ("infidelity", "mean", "worst")),
         draw=lambda: design_profiles(assessment),
+        main=lambda: _main_curves(assessment, Scale()),
     )
 
 

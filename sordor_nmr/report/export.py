@@ -5,8 +5,9 @@ from typing import Any
 
 from sordor_nmr.consoles.calibration import Calibration
 from sordor_nmr.consoles.export import Export
+from sordor_nmr.exporters.shapes import VENDORS, file_name
 from sordor_nmr.formats import manifest
-from sordor_nmr.model.pulse import Pulse
+from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.report.design import described, infidelity_table
 from sordor_nmr.report.power import what_to_set
 from sordor_nmr.report.pulses import headline, pulse_table, shape_title
@@ -51,10 +52,18 @@ def printed(export: Export, calibration: Calibration | None, written: list[Path]
         if export.assessment is not None:
             yield infidelity_table(export.pulses, export.assessment)
     timed = [shape for shape in export.shapes if isinstance(shape, Pulse)]
-    yield from what_to_set(timed, calibration, export.in_db, export.vendor)
+    if export.vendor in VENDORS:
+        yield from what_to_set(timed, calibration, export.in_db, export.vendor)
+    if export.vendor == "simpson":
+        yield from ("", "Play it with:", *map(_in_simpson, export.shapes))
     for name, text in export.lists.items():
         yield from ("", _to_start(Path(name), len(text.splitlines())))
     yield from ("", "Written:", *(f"  {path}" for path in written))
+
+
+def _in_simpson(shape: Shape) -> str:
+    microseconds = 1e6 * Pulse.from_shape(shape).duration_s
+    return f"  pulse_shaped {microseconds:.9g} [load_shape {file_name(shape.name, 'simpson')}]"
 
 
 def _to_start(path: Path, rows: int) -> str:

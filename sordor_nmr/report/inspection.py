@@ -10,8 +10,10 @@ from sordor_nmr.model.job import EXCITE, FLIP_BACK
 from sordor_nmr.model.result import Described
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure, panels
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.pulses import shape_title, time_axis
 from sordor_nmr.report.view import Table, View, summary, view
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import show_band, show_frequency, show_ranges, show_time
 
 if TYPE_CHECKING:
@@ -31,7 +33,12 @@ def _inspection_view(found: Inspection) -> View:
         warnings=found.notes,
         draw=lambda: inspection_figure(found),
         details=[Table([row for row in rows if row[0] not in first])],
+        main=lambda: [MainCurve(found.pulse.name, found.offsets_hz, _z_of(found), "Mz")],
     )
+
+
+def _z_of(found: Inspection) -> Array:
+    return np.asarray(fate_of_z(found.response.rotation, found.job == FLIP_BACK)[2])
 
 
 @summary.register

@@ -10,6 +10,7 @@ from sordor_nmr.optimiser.searching.moves import chirp_phases
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure, encoded, log_y, panels, style
 from sordor_nmr.report.drawing.figures import SPHERES_CAPTION, bloch_spheres
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.markup import page, section
 from sordor_nmr.report.view import Printed, Table, View, html_table, view
 from sordor_nmr.simulator.profile import Profile
@@ -126,6 +127,17 @@ def _morph_map_view(state: MorphMap) -> View:
         f"and {len(settings.qs)} of Q",
         draw=lambda: fidelity_maps(state),
         details=[best_table(state)],
+        main=lambda: [
+            MainCurve(
+                f"{flip:g}°",
+                np.array(settings.bs),
+                costs.min(axis=1),
+                "infidelity",
+                "b",
+                is_log=True,
+            )
+            for flip, costs in zip(settings.flips_deg, state.final.costs, strict=True)
+        ],
     )
 
 

@@ -70,7 +70,7 @@ def decoupler_table(
     if vendor != "topspin":
         power = _on_vnmrj(decoupler, calibration, "dpwr", "dpwrf") if calibration else ""
         rows += [
-            ["VnmrJ", f"dseq {name}", "dm 's' and dmm 'p' during the acquisition"],
+            ["VnmrJ", f"dseq {name}", "dm 's', not 'y', and dmm 'p' during the acquisition"],
             ["", f"dmf {dmf}, dres {dres}", power or f"dpwr and dpwrf {unknown}"],
         ]
     return Table(rows)
@@ -106,8 +106,7 @@ def limits_of_a_decoupler(decoupler: Pulse) -> list[str]:
     told = [
         f"This decoupler holds for an acquisition of {show_time(decoupler.holds_s, 4)} or a "
         f"shorter one. At its end the console starts it again, {again}",
-        "It must start from its beginning in every scan, together with the acquisition. On VnmrJ "
-        "that takes 's' in dm, not 'y'.",
+        "It must start from its beginning in every scan, together with the acquisition.",
     ]
     if decoupler.mean_power < 1:
         told.append(

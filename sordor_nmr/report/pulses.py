@@ -12,10 +12,17 @@ from sordor_nmr.model.regions import Range
 from sordor_nmr.model.sequence import Sequence
 from sordor_nmr.report.drawing import figures
 from sordor_nmr.report.drawing.canvas import Figure
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.markup import section
 from sordor_nmr.report.view import Table, View, view
 from sordor_nmr.support.errors import arg
 from sordor_nmr.support.units import counted, show_band, show_frequency, show_ranges, show_time
+
+_LIMITS_ON_POINTS = {
+    "topspin": f"XWIN-NMR takes no more than {MOST_POINTS['XWIN-NMR']:,}, and we know of no "
+    "TopSpin that has played more.",
+    "vnmrj": f"An INOVA takes {MOST_POINTS['INOVA']:,} for all patterns of a channel together.",
+}
 
 
 @view.register
@@ -26,7 +33,17 @@ def _shape_view(shape: Shape) -> View:
         draw=lambda: figures.amplitude_and_phase(
             time_axis(shape), shape.amplitudes, shape.phases_rad
         ),
+        main=lambda: [_shape_curve(shape, shape.name, shape.is_constant)],
     )
+
+
+def _shape_curve(shape: Shape, label: str, as_phase: bool) -> MainCurve:
+    values, ylabel = 100 * shape.amplitudes, "amplitude (%)"
+    if as_phase:
+        values, ylabel = np.unwrap(shape.phases_rad), "unwrapped phase (rad)"
+    (times, unit), steps = time_axis(shape), {"drawstyle": "steps-post"}
+    held = np.append(values, values[-1])
+    return MainCurve(label, times, held, ylabel, f"time ({unit})", look=steps)
 
 
 def shape_title(shape: Shape) -> str:
@@ -48,10 +65,12 @@ def time_axis(shape: Shape) -> figures.TimeAxis:
 
 @view.register
 def _pulse_set_view(pulses: PulseSet) -> View:
+    as_phase = all(pulse.is_constant for pulse in pulses.pulses.values())
     return View(
         f"PulseSet: {headline(pulses)}",
         table=pulse_table(pulses),
         draw=lambda: phase_shapes(pulses.pulses),
+        main=lambda: [_shape_curve(each, role, as_phase) for role, each in pulses.pulses.items()],
     )
 
 
@@ -139,11 +158,12 @@ def _sequence_view(sequence: Sequence) -> View:
     return View(f"Sequence {sequence.name}", sequence.description, Table(rows))
 
 
-def advice(shapes: Iterable[Shape]) -> list[str]:
-    return list(dict.fromkeys(text for shape in shapes for text in _advice(shape)))
+def advice(shapes: Iterable[Shape], vendor: str | None = None) -> list[str]:
+    """List what to mind when the shapes are played, on the console of one `vendor` or on either."""
+    return list(dict.fromkeys(text for shape in shapes for text in _advice(shape, vendor)))
 
 
-def _advice(shape: Shape) -> Iterable[str]:
+def _advice(shape: Shape, vendor: str | None) -> Iterable[str]:
     time = show_time(shape.evolution_s, 6)
     is_timed = shape.evolution_s and not shape.made_for  # whose delays allow for it already
     if is_timed and shape.evolves:
@@ -165,12 +185,13 @@ def _advice(shape: Shape) -> Iterable[str]:
         )
     if not (shape.is_constant or shape.decouples):
         yield "The amplitude of a shape varies, so the amplifier must be linear up to its peak."
-    if shape.decouples and shape.points > (most := MOST_POINTS["XWIN-NMR"]):
-        yield (
-            f"{shape.name} has {shape.points:,} points. XWIN-NMR takes no more than {most:,}, and "
-            "we know of no TopSpin that has played more. An INOVA takes "
-            f"{MOST_POINTS['INOVA']:,} for all patterns of a channel together."
-        )
+    if (
+        shape.decouples
+        and shape.points > MOST_POINTS["XWIN-NMR"]
+        and vendor in (None, *_LIMITS_ON_POINTS)
+    ):
+        limits = (text for console, text in _LIMITS_ON_POINTS.items() if vendor in (None, console))
+        yield " ".join([f"{shape.name} has {shape.points:,} points.", *limits])
     if shape.mirrored and shape.regions is not None and not shape.regions.is_symmetric:
         yield (
             f"With {arg('mirror', True)}, the files are written against each vendor's usual phase "

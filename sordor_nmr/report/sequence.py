@@ -1,6 +1,7 @@
 """The verdict on a sequence: its words, its JSON, its figures and its report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,18 @@ import numpy as np
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.model.regions import Regions, Scale
 from sordor_nmr.report.drawing import figures
-from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, figure_of, phase_panel, style
+from sordor_nmr.report.drawing.canvas import (
+    FLOOR,
+    Curve,
+    Figure,
+    Panel,
+    figure_of,
+    phase_panel,
+    style,
+)
 from sordor_nmr.report.drawing.diagram import sequence_diagram
 from sordor_nmr.report.drawing.figures import SPHERES_CAPTION, bloch_spheres
+from sordor_nmr.report.drawing.overlay import SIGNAL, MainCurve
 from sordor_nmr.report.markup import opening, page, section, tone
 from sordor_nmr.report.pulses import pulse_table, told_ranges
 from sordor_nmr.report.view import (
@@ -42,7 +52,22 @@ def _verdict_view(verdict: Verdict) -> View:
         warnings=[finding.message for finding in verdict.findings],
         draw=lambda: figure_of(*verdict_panels(verdict)),
         details=[verdict_table(verdict)],
+        main=lambda: [_verdict_curve(verdict)],
     )
+
+
+def _verdict_curve(verdict: Verdict) -> MainCurve:
+    curve = _signal_curve(verdict.signal) if verdict.signal else _profile_curve(verdict.profile)
+    return replace(curve, label=verdict.sequence.name, scale=Scale.of_pulses(verdict.pulses))
+
+
+def _signal_curve(signal: Signal) -> MainCurve:
+    return MainCurve("signal", signal.offsets_hz, 100 * signal.values.real, SIGNAL)
+
+
+def _profile_curve(profile: Profile) -> MainCurve:
+    errors = np.maximum(profile.by_offset, FLOOR)
+    return MainCurve(profile.b1.label, profile.offsets_hz, errors, "infidelity", is_log=True)
 
 
 @summary.register
@@ -228,6 +253,7 @@ def _profile_view(profile: Profile) -> View:
         f"{show_ranges([(offsets.min(), offsets.max())])}, {profile.b1.label}",
         f"Infidelity: mean {profile.mean_infidelity:.2e}, worst {profile.worst_infidelity:.2e}.",
         draw=lambda: sequence_profiles(profile, None),
+        main=lambda: [_profile_curve(profile)],
     )
 
 
@@ -253,6 +279,7 @@ def _signal_view(signal: Signal) -> View:
     return View(
         f"Signal: mean {mean}, lowest {lowest}, over {counted(signal.offsets_hz.size, 'offset')}",
         draw=lambda: figure_of(*signal_panels(signal, None, Scale())),
+        main=lambda: [_signal_curve(signal)],
     )
 
 
@@ -265,7 +292,7 @@ def signal_panels(signal: Signal, least: float | None, scale: Scale) -> list[Pan
     if least is not None:
         curves.append(Curve(offsets, np.full(offsets.size, 100 * least), "k--", "limit"))
     phases = phase_panel(scale, [Curve(offsets, np.angle(values, deg=True))])
-    return [Panel(scale, "signal (% of ideal)", curves, (99, 100)), phases]
+    return [Panel(scale, SIGNAL, curves, (99, 100)), phases]
 
 
 def profile_csv(profile: Profile, frequency_hz: float | None, phased: Signal | None = None) -> str:
@@ -315,5 +342,5 @@ def verdict_page(verdict: Verdict, over_b1: Profile, spheres: Mapping[str, Profi
 def printed(verdict: Verdict) -> Printed:
     yield f"{verdict.sequence.name}: {'PASSES' if verdict.passed else 'FAILS'}"
     yield verdict_table(verdict)
-    for finding in verdict.findings:
-        yield from ("", finding.message)
+    if verdict.findings:
+        yield from ("", *(finding.message for finding in verdict.findings))

@@ -13,6 +13,8 @@ import numpy as np
 
 from sordor_nmr.model.findings import Finding
 from sordor_nmr.report.drawing.canvas import Figure, style
+from sordor_nmr.report.drawing.overlay import MainCurve, overlay
+from sordor_nmr.support.arguments import ArgumentError
 from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.files import Files
 
@@ -71,7 +73,10 @@ Printed = Iterator[str | Table]
 
 @dataclass(frozen=True)
 class View:
-    """A view is what a result shows of itself. Plain text leaves out the `details`."""
+    """A view is what a result shows of itself. Plain text leaves out the `details`.
+
+    `draw` makes its own figure, and `main` gives what it adds to someone else's.
+    """
 
     title: str
     verdict: str = ""
@@ -79,6 +84,7 @@ class View:
     warnings: Sequence[str] = ()
     draw: Callable[[], Figure] | None = None
     details: Sequence[Table] = ()
+    main: Callable[[], list[MainCurve]] | None = None
 
     def text(self) -> str:
         lines = [*_wrapped(self.verdict), *_aligned(self.table)]
@@ -101,8 +107,12 @@ class View:
         parts += [html_table(table) for table in (self.table, *self.details) if table.rows]
         return f"<div>{''.join(parts)}</div>"
 
-    def figure(self) -> Figure:
-        assert self.draw is not None
+    def figure(self, axes: object, look: Mapping[str, Any]) -> Figure:
+        assert self.draw is not None and self.main is not None
+        if axes is not None:
+            return overlay(axes, self.main(), look)
+        if look:
+            raise ArgumentError(f"plot: {min(look)} is for a line on your own axes; give ax too")
         with style():
             figure = self.draw()
             figure.draw_without_rendering()  # ticks are made late, and must get our style too

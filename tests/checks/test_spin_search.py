@@ -198,7 +198,8 @@ def test_no_signal_is_never_headed_passes(run, tmp_path):
 def test_a_solid_is_read_and_timed_but_never_accused(run, tmp_path, probe):
     body = "(p3 ph4):f2\n(p16 pl9 ph0) (p16 ph1):f2"
     folder = write_folder(tmp_path / "cp", scan(body, "ph4=0 2\nph31=0 2"), PROBHD=probe, plw9=99)
-    text = run("validate", folder, code=3)
+    assert "cross-polarisation" in run("validate", folder, code=3)
+    text = run("validate", folder, "--verbose", code=3)
     assert "COULD NOT BE JUDGED" in text and "cross-polarisation" in text and "1012.5 µs" in text
     assert "damage" not in text and "a scan lasts 1.065 s" in " ".join(text.split())
 

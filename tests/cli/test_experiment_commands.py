@@ -85,8 +85,8 @@ def test_file_names_in_capitals_and_an_empty_parameter_file(run):
 def test_peak_height_leads_and_a_warning_is_announced(run, tmp_path):
     narrow = "--set cpdprg2=mlev16 --set pcpd2=50us"
     lines = run(f"validate hsqc --sweep 13C --offsets 21 --out check {narrow}").splitlines()
-    assert lines[1] == "Read the warning at the end before you start."
-    assert lines[3].startswith("peak height") and "mlev16 on 13C keeps 80%" in run.stderr
+    assert lines[-2].startswith("Read the warning below.")
+    assert lines[2].startswith("peak height") and "mlev16 on 13C keeps 80%" in run.stderr
     (table,) = (tmp_path / "check").glob("*.csv")
     assert table.read_text().split("\n")[0].endswith(",signal,decoupling,peak")
 

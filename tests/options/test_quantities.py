@@ -27,7 +27,7 @@ def asked(monkeypatch):
 def test_every_field_is_an_argument(function, value):
     fields = {field.name for field in dataclasses.fields(value)}
     fields -= {"nuclei", "by_nucleus", "spared_ppm", "max_energy_j", "hard_pulses"}
-    fields -= {"band_ppm", "bandwidth_ppm", "t1_s"}
+    fields -= {"band_ppm", "bandwidth_ppm", "t1_s", "sequence"}
     assert fields <= inspect.signature(function).parameters.keys()
 
 
@@ -100,7 +100,7 @@ def test_pulses_by_result_folder_or_name(paper, paper_folder):
         (lambda: sn.design("13C", "40"), "bandwidth_hz: 40 is ambiguous; write 40k, 40ppm or 40Hz"),
         (lambda: sn.design("13C", "250ppm"), "ppm needs nucleus and field_t"),
         (lambda: sn.design("13C", "40k", duration_s="450"), "duration_s: 450 needs a unit"),
-        (lambda: sn.design("13C", bands_hz=[(1, 2, 3)]), "bands_hz: give a range like"),
+        (lambda: sn.design("13C", bands_hz=[(1, 2, 3)]), "bands_hz: give a pair"),
         (lambda: sn.design("13C", "40k", b1="nowhere.csv"), "nowhere.csv: cannot be read"),
         (lambda: sn.validate("hsqc"), "use validate_experiment"),
         (lambda: sn.validate("hahn"), "has shaped pulses: give pulses"),

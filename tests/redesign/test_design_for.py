@@ -218,7 +218,7 @@ def test_a_band_beside_the_carrier():
 
 def test_little_to_gain_is_said(run, tmp_path):
     write_folder(tmp_path / "zg", scan("p1 ph0"), PULPROG="<zg <b>>")
-    assert "excite1" in run("design --for zg --nucleus 1H --b1 2% --jobs 1 --out new")
+    assert "excite1" in run("design --for zg --nucleus 1H --b1 2% --jobs 1 --out new --verbose")
     assert (
         "little to gain" in run.stderr and "<b>" not in (tmp_path / "new/report.html").read_text()
     )

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from folders import scan, write_folder
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -17,6 +18,7 @@ from sordor_nmr.report import design, markup
 from sordor_nmr.report.design import design_panels
 from sordor_nmr.report.drawing import canvas
 from sordor_nmr.report.drawing.canvas import Curve, Panel, figure_of, log_y, panels
+from sordor_nmr.report.drawing.diagram import timeline_diagram
 from sordor_nmr.report.experiment import page as experiment_page
 
 
@@ -129,3 +131,20 @@ def test_a_rectangular_echo_is_drawn_as_its_closed_form(paper):
     tipped, inverted = ((np.sin(half * tilt) / tilt) ** 2 for half in (np.pi / 4, np.pi / 2))
     excited = 2 * np.sqrt(tipped * (1 - tipped))
     assert rectangular.values == pytest.approx(100 * excited * inverted, abs=1e-6)
+
+
+@pytest.mark.parametrize(("band", "zoomed"), [("79:81ppm", True), ("40:120ppm", False)])
+def test_high_peaks_are_drawn_where_they_differ(band, zoomed):
+    verdict = sn.validate_experiment("hsqc", sweep="13C", band_hz=band, b1="3%", offsets=5)
+    low, high = verdict.plot().axes[0].get_ylim()
+    assert (verdict.peak.min() > 0.9) == zoomed == (low > 0.9)
+    assert low <= verdict.peaks.height.min() and high >= verdict.best
+
+
+def test_a_decoupler_that_stays_on_is_one_bar(tmp_path):
+    body = "p1 ph0\n4u pl12:f2\n1m cpd2:f2\n2m\n3 p2 ph0\n1m\nlo to 3 times 2"
+    folder = write_folder(tmp_path / "on", scan(body), CPDPRG2="<waltz16>", pcpd2=80, plw12=2)
+    (axes,) = timeline_diagram(sn.validate_experiment(folder, offsets=3).timeline).axes
+    assert [text.get_text() for text in axes.texts].count("cpd2") == 1
+    bars = [each for each in axes.collections if each.get_zorder() == 0]
+    assert len(bars) == 1 and np.ptp(bars[0].get_paths()[0].vertices[:, 0]) > 4

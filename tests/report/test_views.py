@@ -92,3 +92,37 @@ def test_a_public_function_names_and_types_all_that_it_takes(name):
         assert signature.return_annotation is not signature.empty
         for each in signature.parameters.values():
             assert each.annotation is not each.empty and each.kind is not each.VAR_KEYWORD
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_result_draws_on_the_axes_that_it_is_given(paper, name):
+    if isinstance(result := RESULTS[name](paper), Plotted):
+        figure = Figure()
+        axes = figure.subplots()
+        assert result.plot(ax=axes) is figure and figure.axes == [axes]
+        assert axes.lines and axes.get_xlabel() and axes.get_ylabel()
+
+
+def test_two_results_overlay_in_the_callers_style(paper):
+    axes = Figure().subplots()
+    axes.set_ylabel("mine")
+    shaped = sn.validate("hahn", paper, offsets=11)
+    hard = sn.validate("hahn", paper.pulses.rectangular(), offsets=11)
+    shaped.plot(ax=axes)
+    hard.plot(axes, label="hard", ls=":")
+    first, second = axes.lines
+    assert first.get_ydata() == pytest.approx(100 * shaped.signal.values.real)
+    assert first.get_xdata() == pytest.approx(second.get_xdata())
+    assert first.get_color() != second.get_color() and second.get_linestyle() == ":"
+    assert (first.get_label(), second.get_label(), axes.get_ylabel()) == ("hahn", "hard", "mine")
+
+
+def test_experiments_overlay_by_their_shifts_and_never_mix_units(paper):
+    axes, asked = Figure().subplots(), {"sweep": "13C", "band_hz": "60:100ppm", "offsets": 3}
+    for carrier in (80, 70):
+        verdict = sn.validate_experiment("hsqc", settings={"o2p": carrier}, **asked)
+        verdict.plot(ax=axes)
+        assert axes.lines[-1].get_xdata() == pytest.approx([60, 80, 100])
+    assert axes.xaxis_inverted() and axes.get_xlabel() == "13C (ppm)"
+    with pytest.raises(sn.InputError, match="counts in ppm"):
+        paper.plot(ax=axes)

@@ -23,6 +23,7 @@ from sordor_nmr.model.spins import OWN_CHANNEL
 from sordor_nmr.simulator.fit import with_fitted_dispersion
 from sordor_nmr.simulator.profile import simulate
 from sordor_nmr.simulator.signal import measure
+from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.errors import arg, check_range
 from sordor_nmr.support.files import one_line
 from sordor_nmr.support.progress import Progress, silent
@@ -37,7 +38,7 @@ def validate(
     min_signal: float | None = None,
     b1: B1 | None = None,
     bandwidth_hz: float | None = None,
-    offsets: int | None = None,
+    offsets: int | Array | None = None,
     raster: Raster | None = None,
     progress: Progress = silent,
 ) -> Verdict:

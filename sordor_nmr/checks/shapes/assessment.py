@@ -12,8 +12,8 @@ from sordor_nmr.kernels.any_waveform import pulse_rotations
 from sordor_nmr.kernels.quaternions import infidelity
 from sordor_nmr.model.b1 import B1, USUAL_B1
 from sordor_nmr.model.hardware import through_probe
-from sordor_nmr.model.job import EXCITE, FLIP_BACK, PHASED_JOBS
-from sordor_nmr.model.pulse import Dispersion, Pulse
+from sordor_nmr.model.job import EXCITE, FLIP_BACK
+from sordor_nmr.model.pulse import Dispersion
 from sordor_nmr.model.pulse_set import PulseSet
 from sordor_nmr.model.regions import Range, spread_over
 from sordor_nmr.model.result import Plotted
@@ -274,20 +274,9 @@ def _paper_sequences(pulses: PulseSet) -> dict[str, Sequence]:
     return {name: load_sequence(name) for name in names}
 
 
-def _rectangular(pulse: Pulse) -> Pulse:
-    """Make a rectangular pulse of the same job and rf, whose first-order phase is forgiven."""
-    hard = replace(Pulse.rectangular(pulse.flip_deg or 0, pulse.rf_hz), job=pulse.job)
-    if pulse.job not in PHASED_JOBS:
-        share = pulse.evolution_s / pulse.duration_s
-        return replace(hard, evolution_s=share * hard.duration_s, regions=pulse.regions)
-    half_rad = math.radians(pulse.flip_deg or 0) / 2
-    return replace(hard, evolution_s=math.tan(half_rad) / (2 * math.pi * pulse.rf_hz))
-
-
 def assess(pulses: PulseSet, sample: int | None = None) -> Assessment:
     """Simulate all the figures of a set, at no more than `sample` offsets if that is given."""
-    hard = {role: _rectangular(pulse) for role, pulse in pulses.pulses.items()}
-    rectangular = replace(pulses, pulses=hard, dispersion=Dispersion(), probe_q=None)
+    rectangular = pulses.rectangular()
 
     def row(label: str, profile_of: Callable[..., Profile]) -> AssessmentRow:
         ranges = (pulses.b1, HALF_SPREAD, B1(), USUAL_B1)

@@ -9,7 +9,7 @@ import numpy as np
 from sordor_nmr.checks.shapes.assessment import evolving_profile, spared_profile
 from sordor_nmr.kernels import any_waveform
 from sordor_nmr.kernels.quaternions import fate_of_z
-from sordor_nmr.model.consoles import phase_sense
+from sordor_nmr.model.consoles import TITLES, phase_sense
 from sordor_nmr.model.job import EXCITE, FLIP_BACK, NOUNS, PHASED_JOBS, find_job
 from sordor_nmr.model.pulse import Pulse, Shape
 from sordor_nmr.model.pulse_set import PulseSet
@@ -26,6 +26,7 @@ USABLE = 0.02  # an infidelity
 _ASSUMED_DURATION_S = 1e-3
 
 _CLEARLY = 0.5  # a flip-back scatters less than this share of what it would as an excitation
+_LOPSIDED = 0.2  # a band whose edges differ by this share of it depends on the phase sense
 _FLAT = 1e-4  # a scatter that needs no better explanation
 
 LIMIT = USABLE
@@ -100,9 +101,12 @@ def centre_hz(pulse: Pulse, offsets_hz: Array, notes: list[str]) -> float:
         return 0.0
     low, high = band_within(offsets_hz, tilts >= 0.9 * best) or (0.0, 0.0)
     centre = float(f"{(low + high) / 2:.4g}")
+    side, how = centre, "if a rising phase means higher ppm"
+    if console := pulse.digits_for:
+        side, how = phase_sense(console) * centre, f"as {TITLES[console]} plays these phases"
     notes.append(
-        f"The band lies {centre:+g} Hz from the carrier as VnmrJ plays these phases. TopSpin, "
-        f"which has the other phase sense, puts it at {-centre:+g} Hz."
+        f"The band lies {side:+g} Hz from the carrier {how}. The other phase sense puts it at "
+        f"{-side:+g} Hz."
     )
     return centre
 
@@ -282,6 +286,9 @@ def inspect(
 
     response = seen_at(u, np.ones(u.size))
     tilted = band_within(u, response.tilt_error <= LIMIT) if flip >= 1 else None
+    is_lopsided = tilted and abs(sum(tilted)) > _LOPSIDED * (tilted[1] - tilted[0])
+    if is_lopsided and not stated and pulse.digits_for:
+        return inspect(shape.on_its_console(), duration_s, rf_hz, bandwidth_hz)
     judged = (bands[0][0], bands[-1][1]) if bands else tilted
     low, high = judged if judged and judged[1] - judged[0] > 0.002 else (-0.002, 0.002)
 

@@ -67,6 +67,7 @@ def design(
         Path | None, option("--out", "DIR", "By default named after nucleus and band.")
     ] = None,
     force: options.Force = False,
+    verbose: options.Verbose = False,
     json: options.Json = False,
     **typed: Any,
 ) -> None:
@@ -74,7 +75,7 @@ def design(
     typed["raster"] = options.raster(raster, min_slice)
     if phase is not None:
         typed["evolution_s"] = phase
-    where = Output(out, force, json)
+    where = Output(out, force, json, verbose)
     probe = power.TypedHardPulse(dataset, hard_pulse, hard_power)
     if made_for is not None:
         _refuse_others(_FOR, typed)
@@ -141,6 +142,7 @@ def _design_pulses(
     from sordor_nmr.report.power import add_powers, what_to_set
 
     pulses = list(result.pulses.pulses.values())
+    console = calibration.console if calibration else None
     width_hz = None if "bands_hz" in typed else result.request.bandwidth_hz
     warnings = [*result.warnings, *power.doubts(parameters, nucleus, width_hz, None)]
     if where.json:
@@ -148,9 +150,14 @@ def _design_pulses(
         output.show_json(add_powers(summary, pulses, calibration))
         output.warn(warnings)
     else:
-        output.show(printed(result))
+        output.show(printed(result, where.verbose))
         output.warn(warnings)
-        output.show([*what_to_set(pulses, calibration), *where_it_is(out)])
+        output.show(
+            [
+                *what_to_set(pulses, calibration),
+                *where_it_is(out, console),
+            ]
+        )
     raise typer.Exit(0 if result.passed else 1)
 
 
@@ -214,7 +221,7 @@ def _design_decoupler(
     if where.json:
         output.show_json(output.with_paths(summary, out) | {"warnings": warnings})
     else:
-        output.show(printed(result, calibration, out))
+        output.show(printed(result, calibration, out, where.verbose))
     output.warn(warnings)
     raise typer.Exit(0 if result.passed else 1)
 

@@ -48,6 +48,7 @@ def run(
         calibration = parameters.calibration(find_nucleus(nuclei[-1]).name)
     from sordor_nmr.redesign.result import check_place, place_to_install
     from sordor_nmr.report.improvement import printed
+    from sordor_nmr.report.improvement.brief import brief_warnings, in_brief
     from sordor_nmr.report.power import add_powers, hard_pulse_summary
 
     def check(plan: "Plan") -> None:
@@ -77,9 +78,12 @@ def run(
         elif subject.calibration:
             summary["calibration"] = hard_pulse_summary(subject.calibration)
         output.show_json(summary)
-    else:
+    elif where.verbose:
         output.show(printed(result, out))
-    output.warn([*result.warnings, *power.doubts(parameters, subject.nucleus, None, None)])
+    else:
+        output.show(in_brief(result, out))
+    warnings = result.warnings if where.verbose or where.json else brief_warnings(result)
+    output.warn([*warnings, *power.doubts(parameters, subject.nucleus, None, None)])
     output.warn(not_installed)
     raise typer.Exit(result.exit_code or int(bool(not_installed)))
 

@@ -17,13 +17,13 @@ if TYPE_CHECKING:
     from sordor_nmr.model.pulse_set import PulseSet
     from sordor_nmr.model.sequence import Sequence
 
+_FORMATS = "topspin", "vnmrj", "csv", "simpson"
+
 
 def export(
     to: Annotated[
         str,
-        option(
-            "--to", "topspin|vnmrj", "The format to write.", options.one_of(("topspin", "vnmrj"))
-        ),
+        option("--to", "|".join(_FORMATS), "The format to write.", options.one_of(_FORMATS)),
     ],
     source: Annotated[
         Path | None,
@@ -83,15 +83,20 @@ def export(
 ) -> None:
     """Convert or rescale shapes, write pulse programs, and install both."""
     from sordor_nmr.consoles.console import user_folder
-    from sordor_nmr.exporters.shapes import check_vendor
+    from sordor_nmr.exporters.shapes import VENDORS, check_vendor
     from sordor_nmr.formats.design_folder import read_redesign
     from sordor_nmr.report.export import locate, printed
     from sordor_nmr.report.power import add_powers, decoupler_doubts
 
     vendor, console = check_vendor(to), options.raster(raster, min_slice)
+    if vendor not in VENDORS:
+        options.refuse(
+            f"is for a console, and {vendor} has the rf in hertz",
+            dataset=dataset, hard_pulse=hard_pulse, hard_power=hard_power, power_unit=power_unit,
+        )  # fmt: skip
     installed = user_folder(vendor, install_dir) if install or install_dir else None
     if out is None and installed is None:
-        raise InputError("give --out DIR, or --install")
+        raise InputError("give --out DIR" + ", or --install" * (vendor in VENDORS))
     if source is None and not pulse:
         raise InputError("give a design's folder, a shape file, or --pulse ROLE=FILE")
     calibration, parameters = power.from_options(dataset, hard_pulse, hard_power, vendor)

@@ -39,6 +39,7 @@ def compare(
     install_dir: options.InstallDir = None,
     out: options.ReportFolder = None,
     force: options.Force = False,
+    verbose: options.Verbose = False,
     json: options.Json = False,
     **typed: Any,
 ) -> None:
@@ -56,7 +57,8 @@ def compare(
     with output.progress() as progress:
         comparison = sordor_nmr.compare(experiment, peak or (), rows, progress=progress, **typed)
         saved = sordor_nmr.save_comparison(comparison, out, force) if out else []
-    output.show_result(comparison, printed(comparison), saved, json)
+    text = [*printed(comparison, verbose), *[output.THE_REST] * (not verbose)]
+    output.show_result(comparison, text, saved, json)
     raise typer.Exit(comparison.exit_code)
 
 

@@ -79,6 +79,7 @@ def validate(
     jobs: options.Jobs = None,
     out: options.ReportFolder = None,
     force: options.Force = False,
+    verbose: options.Verbose = False,
     json: options.Json = False,
     **typed: Any,
 ) -> None:
@@ -91,7 +92,7 @@ def validate(
     from sordor_nmr.consoles.vnmrj.recognition import is_bare_sequence
     from sordor_nmr.formats.design_folder import read_redesign
 
-    where = Output(out, force, json)
+    where = Output(out, force, json, verbose)
     sequence = options.experiment_path(sequence, install_dir)
     queue = [sequence, *(options.experiment_path(each, install_dir) for each in more or ())]
     is_queue = bool(more) or _is_sample(sequence)
@@ -184,8 +185,13 @@ def _for_an_experiment(
 
 def _validate_experiment(folder: Path, arguments: dict[str, Any], where: Output) -> None:
     from sordor_nmr.report.experiment import printed
+    from sordor_nmr.report.experiment.brief import brief_warnings, in_brief
 
-    _judge(partial(sordor_nmr.validate_experiment, folder, **arguments), printed, _warnings, where)
+    run = partial(sordor_nmr.validate_experiment, folder, **arguments)
+    if where.verbose or where.json:
+        _judge(run, printed, _warnings, where)
+    else:
+        _judge(run, partial(in_brief, the_rest=output.THE_REST), brief_warnings, where)
 
 
 def _validate_queue(

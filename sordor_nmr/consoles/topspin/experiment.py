@@ -46,6 +46,7 @@ from sordor_nmr.model.pulse import Shape
 from sordor_nmr.model.reading import NO_FREQUENCY, QF, Dimension, RowOrder, Walk, WalkedRow
 from sordor_nmr.model.result import Result
 from sordor_nmr.model.timeline import Label, Source
+from sordor_nmr.support.arguments import checked_class
 from sordor_nmr.support.errors import InputError, arg
 from sordor_nmr.support.files import read_text, readable
 from sordor_nmr.support.shipped import experiment_folder
@@ -83,6 +84,7 @@ TERMS = Terms(
 )
 
 
+@checked_class
 class TopSpinExperiment(Experiment, Result):
     """An experiment is a TopSpin experiment's folder, opened so that its rows can be read.
 

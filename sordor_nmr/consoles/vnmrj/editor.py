@@ -53,6 +53,7 @@ class VnmrJEditor:
     """The editor of an `experiment`, in which some parameters are `changed` from the original."""
 
     program_file = "procpar"
+    console = "vnmrj"
     guard = "The macro refuses to run beyond that, but nothing checks what you change afterwards."
     allows_for_precession = True  # since the sequence's own delays stay as they are
     room_for_shapes = _ROOM
@@ -278,6 +279,7 @@ class VnmrJEditor:
         shapes: Mapping[int, str],
         decouplers: Sequence[DecouplerSlot],
         installation: Installation | None,
+        folder: str | None,
     ) -> list[str]:
         macro = macro_name(stem)
         copying = (

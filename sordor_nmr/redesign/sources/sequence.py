@@ -12,7 +12,7 @@ from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.design_folder import SEQUENCE
 from sordor_nmr.formats.manifest import read_pulses
 from sordor_nmr.formats.sequence_editing import SequenceText
-from sordor_nmr.formats.sequence_file import MAX_BYTES, load_sequence, parse_sequence, sequence_path
+from sordor_nmr.formats.sequence_file import load_sequence, parse_sequence, sequence_path
 from sordor_nmr.model.editor import NEW, DelayChange, DelayPlace, Edit
 from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.model.pulse_set import PulseSet, resonance_hz
@@ -28,7 +28,6 @@ from sordor_nmr.redesign.sources.subject import Surroundings
 from sordor_nmr.simulator.sequence_timeline import timeline_of
 from sordor_nmr.simulator.spaces import Hilbert
 from sordor_nmr.support.errors import InputError, SourceError, arg
-from sordor_nmr.support.files import read_text
 
 _TICK = 1e-4  # of a pulse's length
 _ONLY_FOR_EXPERIMENTS = {
@@ -66,12 +65,11 @@ class SequenceSubject:
                 f"{arg('nucleus')}: a sequence gets new pulses on one nucleus, so give only that, "
                 "and every value without the nucleus's name"
             )
-        path = sequence_path(request.source)
-        text = read_text(path, MAX_BYTES)
-        given = parse_sequence(text, path.name, request.settings)
-        self.name, self.field_t, self.original = given.name, request.field_t, path
+        given = load_sequence(request.sequence or request.source, request.settings)
+        self.name, self.field_t = given.name, request.field_t
+        self.original = None if request.sequence else sequence_path(request.source)
         self.nucleus, self.channel = _channel(given, request.nucleus)
-        self._text = _prepared(text, given, self.channel, request.settings)
+        self._text = _prepared(given, self.channel)
         sequence = parse_sequence(self._text, SEQUENCE, {})
         self.system: SimulatedSpins = sequence
         self.lines = Hilbert(sequence).matrix(sequence.observe)[None]
@@ -203,16 +201,10 @@ def _channel(sequence: Sequence, nucleus: str | None) -> tuple[str, str]:
     return nucleus, channel
 
 
-def _prepared(
-    source: str, sequence: Sequence, channel: str, settings: Mapping[str, str | float]
-) -> str:
-    """Write the settings into the text, and take out all that depends on the old shapes."""
-    text = SequenceText(source)
+def _prepared(sequence: Sequence, channel: str) -> str:
+    """Take out of a sequence's text all that depends on the old shapes."""
+    text = SequenceText(sequence.to_toml())
     text.drop_lengths()
-    for name, value in settings.items():
-        text.set_parameter(name, value)
-    if not text.has("name"):
-        text.set("name", sequence.name)
     if channel != sequence.sweep:
         spin_names = {spin.channel: spin.name for spin in sequence.spins[::-1]}
         text.set("sweep", spin_names[channel])

@@ -56,7 +56,6 @@ class Subject(Protocol):
 
     kind: str
     name: str
-    original: Path
     nucleus: str
     channel: str
     settings: PulseSettings
@@ -68,6 +67,10 @@ class Subject(Protocol):
     least_pause_s: float
     keeps_phase: bool
     warnings: list[str]
+
+    @property
+    def original(self) -> Path | None:
+        """Its file or folder, unless it was given in memory."""
 
     @property
     def field_t(self) -> float | None: ...

@@ -6,6 +6,7 @@ matplotlib is slow to import, so that waits until something is drawn.
 import base64
 import html
 import io
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,9 @@ else:
 
 
 FLOOR = 1e-7
+OFFSET = "offset (kHz)"
+HIGH = 0.9
+"""Where all heights lie above this share of the full one, their axis does not start at zero."""
 
 _LEAST_PHASE_DEG = 5
 _MOST_SHADED = 50
@@ -140,6 +144,19 @@ def figure_of(*shown: Panel) -> Figure:
     return figure
 
 
+def height_panel(
+    scale: Scale,
+    ylabel: str,
+    curves: list[Curve],
+    full: float = 100,
+    shaded_hz: Iterable[tuple[float, float]] = (),
+) -> Panel:
+    """Draw heights from zero to the `full` one or, if all are high, only where they differ."""
+    is_high = all(np.nanmin(curve.values, initial=full) > HIGH * full for curve in curves)
+    span = (0.99 * full, full) if is_high else (0, 1.03 * full)
+    return Panel(scale, ylabel, curves, span, list(shaded_hz))
+
+
 def phase_panel(scale: Scale, curves: list[Curve]) -> Panel:
     reach = 1.1 * max(_LEAST_PHASE_DEG, *(np.abs(np.nan_to_num(c.values)).max() for c in curves))
     return Panel(scale, _PHASE, curves, (-reach, reach))
@@ -156,7 +173,7 @@ def mark_axis(scale: Scale, axes: Any, low_hz: float, high_hz: float) -> None:
     from sordor_nmr.report.drawing.style import SpacedTicks
 
     if (hz_per_ppm := scale.hz_per_ppm) is None:
-        axes.set(xlim=(low_hz / 1e3, high_hz / 1e3), xlabel="offset (kHz)")
+        axes.set(xlim=(low_hz / 1e3, high_hz / 1e3), xlabel=OFFSET)
         return
     unit = "ppm from the carrier" if scale.carrier_ppm is None else "ppm"
     axes.set(xlim=(scale.place(high_hz), scale.place(low_hz)), xlabel=f"{scale.nucleus} ({unit})")
@@ -165,5 +182,5 @@ def mark_axis(scale: Scale, axes: Any, low_hz: float, high_hz: float) -> None:
         lambda khz: scale.place(1e3 * khz),
     )
     above = axes.secondary_xaxis("top", functions=both_ways)
-    above.set_xlabel("offset (kHz)")
+    above.set_xlabel(OFFSET)
     above.xaxis.set_major_locator(SpacedTicks())

@@ -42,6 +42,20 @@ class _Bracket:
     count: int | None = None
 
 
+_Row = list[tuple[float, Event | _Bracket]]
+
+
+@dataclass
+class _Bar:
+    """This is a decoupler or cw, for as long as it stays on within one row of the diagram."""
+
+    channel: str
+    name: str
+    start: float
+    end: float
+    offset_hz: float
+
+
 def sequence_diagram(sequence: Sequence, pulses: PulseSet) -> Figure:
     names = {spin.channel: spin.channel or pulses.nucleus or "rf" for spin in sequence.spins}
     return timeline_diagram(timeline_of(sequence, pulses), names=names, detects=sequence.detects)
@@ -57,7 +71,7 @@ def timeline_diagram(
     names = dict(names or {nucleus: nucleus for nucleus in timeline.channels})
     gradients = [g for event, _ in events(timeline.scans[0].steps) for g in event.gradients]
     names |= {_GRADIENTS: "G"} if gradients else {}
-    rows: list[list[tuple[float, Event | _Bracket]]] = [[]]
+    rows: list[_Row] = [[]]
     x = 0.2
     for column in _columns(timeline.scans[0].steps):
         room = _ROW_WIDTH - _RECEIVER_WIDTH if isinstance(column, Event) else _ROW_WIDTH
@@ -82,6 +96,7 @@ def timeline_diagram(
             axes.text(-0.08, y, names[name], ha="right", va="center")
         for start, column in row:
             pen.column(column, start)
+        pen.decouplers(row, x if last else None)
     if cut:
         axes.text(length + 0.2, pen.bottom, "… and more")
     else:
@@ -94,12 +109,15 @@ def timeline_diagram(
 def _columns(steps: tuple[TimelineStep, ...]) -> Iterator[Event | _Bracket]:
     """Yield the columns. Neighbouring delays share one, which is named after the longest."""
 
-    def plain(step: TimelineStep) -> bool:
-        return isinstance(step, Event) and not (step.bursts or step.instants or step.gradients)
+    def waits_under(step: TimelineStep) -> frozenset[tuple[str, str]] | None:
+        """Give the decouplers that run during a delay, or None for any other step."""
+        if isinstance(step, Repeat) or _pulses(step) or step.gradients:
+            return None
+        return frozenset(_continuous(step))
 
     parts = (part for step in steps for part in _without_pauses(step))
-    for waits, run in groupby(parts, plain):
-        if waits:
+    for decouplers, run in groupby(parts, waits_under):
+        if decouplers is not None:
             delays = [event for event, _ in events(tuple(run))]
             longest = max(delays, key=lambda event: event.duration_s)
             name = f"{longest.name} …" if len(delays) > 1 and longest.name else longest.name
@@ -123,7 +141,34 @@ def _without_pauses(step: TimelineStep) -> list[TimelineStep]:
 
 
 def _pulses(event: Event) -> list[Burst | Instant]:
-    return [*event.bursts, *event.instants]
+    return [*(burst for burst in event.bursts if not burst.label.continuous), *event.instants]
+
+
+def _continuous(event: Event) -> dict[tuple[str, str], Burst]:
+    """Give the decouplers and the cw of an event, by their channel and their name."""
+    return {(each.channel, each.label.name): each for each in event.bursts if each.label.continuous}
+
+
+def _bars(row: _Row, timeline: Timeline, receiver_x: float | None) -> list[_Bar]:
+    """Join the columns in which a decoupler stays on, across loops and into the acquisition."""
+    spans: list[tuple[float, float, dict[tuple[str, str], float]]] = [
+        (x, x + _width(column), {key: b.offset_hz for key, b in _continuous(column).items()})
+        for x, column in row
+        if isinstance(column, Event)
+    ]
+    if receiver_x is not None:
+        playing = {(channel, label.name): 0.0 for channel, label in timeline.decoupled.items()}
+        spans.append((receiver_x + 0.2, receiver_x + 1.4, playing))
+    bars: list[_Bar] = []
+    running: dict[tuple[str, str], _Bar] = {}
+    for start, end, playing in spans:
+        running = {key: bar for key, bar in running.items() if key in playing}
+        for key, offset_hz in playing.items():
+            if key not in running:
+                running[key] = _Bar(*key, start, end, offset_hz)
+                bars.append(running[key])
+            running[key].end = end
+    return bars
 
 
 def _width(column: Event | _Bracket) -> float:
@@ -181,10 +226,11 @@ class _Pen:
             color="0.4",
             **self.text,
         )
-        if not column.bursts:
+        if all(burst.label.continuous for burst in column.bursts):
             name = re.sub(r"([0-9]\.[0-9]{1,3})[0-9]*\*length\(\w+\)", r"\1 pulse", column.name)
             name = name[:40].replace(" - ", "\n- ").replace(" + ", "\n+ ")
-            axes.text(x + width / 2, top + 0.15, name, **self.text)
+            above = 0.38 if any(self.levels.get(b.channel) == top for b in column.bursts) else 0.15
+            axes.text(x + width / 2, top + above, name, **self.text)
         for channel, y in self.levels.items():
             on_channel = [pulse for pulse in _pulses(column) if pulse.channel == channel]
             for n, pulse in enumerate(on_channel):
@@ -208,12 +254,6 @@ class _Pen:
         play = self._drawn[label] = self._drawn.get(label, -1) + 1
         if isinstance(pulse, Burst) and round(pulse.offset_hz):
             self.axes.text(x, y - 0.27, f"{pulse.offset_hz:+.0f} Hz", color="C0", **self.text)
-        if label.continuous:
-            self.axes.fill_between(
-                [x - room / 2, x + room / 2], y, y + 0.3, color="0.8", linewidth=0
-            )
-            self.axes.text(x, y + 0.38, label.name, **self.text)
-            return
         flip, half, top = label.flip_deg, 0.01, np.ones(2)
         if isinstance(pulse, Burst) and label.kind == "shape":
             sizes = np.abs(pulse.waveform.waveform_hz)
@@ -234,6 +274,16 @@ class _Pen:
         cycle = _cycle(phases, self.timeline.phase_sense)
         self.axes.text(x, y + 0.78, f"{title}\n{cycle}", **self.text)
 
+    def decouplers(self, row: _Row, receiver_x: float | None) -> None:
+        for bar in _bars(row, self.timeline, receiver_x):
+            y, middle = self.levels[bar.channel], (bar.start + bar.end) / 2
+            self.axes.fill_between([bar.start, bar.end], y, y + 0.33, color="0.8", lw=0, zorder=0)
+            self.axes.text(middle, y + 0.15, bar.name, va="center", **self.text)
+            if round(bar.offset_hz):
+                self.axes.text(
+                    middle, y - 0.27, f"{bar.offset_hz:+.0f} Hz", color="C0", **self.text
+                )
+
     def receiver(self, x: float, detects: bool) -> None:
         time, y = np.linspace(0, 1, 150), self.levels[self.timeline.observed]
         if detects:
@@ -244,7 +294,3 @@ class _Pen:
             [scan.receiver_deg for scan in self.timeline.scans], self.timeline.phase_sense
         )
         self.axes.text(x + 0.8, y + 0.55, f"receiver\n{phases}", **self.text)
-        for channel, label in self.timeline.decoupled.items():
-            y = self.levels[channel]
-            self.axes.fill_between([x + 0.2, x + 1.4], y, y + 0.3, color="0.8", linewidth=0)
-            self.axes.text(x + 0.8, y + 0.38, label.name, **self.text)

@@ -8,6 +8,7 @@ import numpy as np
 from sordor_nmr.model.regions import Regions, Scale
 from sordor_nmr.report.drawing.canvas import (
     FLOOR,
+    OFFSET,
     Figure,
     blank,
     broken_line,
@@ -18,7 +19,6 @@ from sordor_nmr.report.drawing.canvas import (
 from sordor_nmr.simulator.profile import Profile
 from sordor_nmr.support.arrays import Array, gaps
 
-OFFSET = "offset (kHz)"
 _LEAST_WIDTH = 0.004  # of the axis, so that a narrow region shows
 Ranges = Sequence[tuple[float, float]]
 TimeAxis = tuple[Array, str]

@@ -12,6 +12,7 @@ from sordor_nmr.report.experiment.words import (
     limits,
     load_table,
     overview,
+    peak_curve,
     reasons,
     signal_table,
 )
@@ -28,6 +29,7 @@ def _verdict_view(verdict: ExperimentVerdict) -> View:
         warnings=[*reasons(verdict), *verdict.messages(WARNING)],
         draw=lambda: figure_of(*experiment_panels(verdict)),
         details=[overview(verdict), *load, cost_table(verdict, 5)],
+        main=lambda: [peak_curve(verdict)],
     )
 
 

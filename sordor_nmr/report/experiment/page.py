@@ -13,10 +13,12 @@ from sordor_nmr.model.hardware import GRADIENTS
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.timeline import duration_s
 from sordor_nmr.report.drawing.canvas import (
+    HIGH,
     Curve,
     Figure,
     Panel,
     figure_of,
+    height_panel,
     log_y,
     mark_axis,
     panels,
@@ -163,9 +165,9 @@ def _b1_figure(verdict: ExperimentVerdict) -> Figure:
     figure, axes = _panel(verdict)
     order = np.argsort(verdict.b1.scales)
     percent = 100 * np.array(verdict.b1.scales)[order]
-    mesh = axes.pcolormesh(
-        verdict.channel.ppm(verdict.offsets_hz), percent, size(verdict.lines)[order], vmin=0
-    )
+    sizes = size(verdict.lines)[order]
+    lowest = None if sizes.min() > HIGH * verdict.best else 0
+    mesh = axes.pcolormesh(verdict.channel.ppm(verdict.offsets_hz), percent, sizes, vmin=lowest)
     axes.set(ylabel="B1 (%)")
     figure.colorbar(mesh, label="signal", pad=0.02)
     return figure
@@ -177,7 +179,7 @@ def decoupling_figure(row: SimulatedRow) -> Figure:
     efficiency = [Curve(offsets, 100 * row.efficiency)]
     sidebands = [Curve(offsets, 100 * row.peaks.sideband / row.best)]
     return figure_of(
-        Panel(scale, "peak height that is kept (%)", efficiency, (0, 103)),
+        height_panel(scale, "peak height that is kept (%)", efficiency),
         Panel(scale, "largest sideband (%)", sidebands, (0, 1)),
     )
 

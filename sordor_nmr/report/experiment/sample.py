@@ -33,7 +33,7 @@ def _name(sample: ChosenSample) -> str:
     return description(sample) + ", assumed" * is_assumed(sample)
 
 
-def sample_line(signal: SampleSignal) -> str:
+def sample_line(signal: SampleSignal, with_shifts: bool = True) -> str:
     if (heights := signal.heights) is None:
         return f"{_name(signal.chosen)}: no peak height, since {signal.why_not}"
     shifts = ", ".join(
@@ -43,7 +43,7 @@ def sample_line(signal: SampleSignal) -> str:
     )
     return (
         f"{_name(signal.chosen)}: peaks of {heights.mean:.3f} on average and {heights.lowest:.3f} "
-        f"at least, over {shifts} ppm"
+        f"at least{f', over {shifts} ppm' * with_shifts}"
     )
 
 

@@ -13,17 +13,20 @@ from sordor_nmr.model.experiment import Terms
 from sordor_nmr.model.hardware import MEASURES
 from sordor_nmr.model.regions import Scale
 from sordor_nmr.model.spins import described
-from sordor_nmr.report.drawing.canvas import Curve, Panel, phase_panel
+from sordor_nmr.report.drawing.canvas import Curve, Panel, height_panel, phase_panel
+from sordor_nmr.report.drawing.overlay import MainCurve
 from sordor_nmr.report.experiment.neighbours import neighbour_rows
 from sordor_nmr.report.experiment.sample import sample_line, sample_sentence
 from sordor_nmr.report.view import Table, percent
 from sordor_nmr.simulator.signal_profile import HOLDS, holding_ranges
-from sordor_nmr.support.arrays import Array
 from sordor_nmr.support.units import counted, show_frequency, show_long_time, show_time
 
 _RANGES = 3
 
 _ROWS = 11
+LOAD_TITLES = dict(
+    zip(MEASURES, ("peak", "longest stretch", "energy of a scan", "mean"), strict=True)
+)
 
 
 def signal_panel(row: SimulatedRow, pair: StatesPair | None = None) -> Panel:
@@ -36,7 +39,15 @@ def signal_panel(row: SimulatedRow, pair: StatesPair | None = None) -> Panel:
     if pair:
         curves.append(Curve(row.offsets_hz, pair.amplitude, "C1--", f"with row {pair.partner}"))
     scale = Scale.of_channel(row.channel, row.system.sweep)
-    return Panel(scale, "signal", curves, (0, 1.05 * max(row.best, 0.01)), row.ranges_hz)
+    return height_panel(scale, "signal", curves, max(row.best, 0.01), row.ranges_hz)
+
+
+def peak_curve(verdict: ExperimentVerdict) -> MainCurve:
+    """Give the peak height on one scale for all experiments, so that they can be compared."""
+    scale = Scale.of_channel(verdict.channel, verdict.system.sweep)
+    heights = verdict.peak * verdict.full_signal
+    ylabel = "peak height (a perfect 90° pulse gives 1)"
+    return MainCurve(verdict.name, verdict.offsets_hz, heights, ylabel, scale=scale)
 
 
 def experiment_panels(verdict: ExperimentVerdict) -> list[Panel]:
@@ -129,7 +140,8 @@ def _along(row: SimulatedRow) -> str:
     )
 
 
-def _peak_height(row: SimulatedRow, peak: Array) -> str:
+def _peak_height(row: SimulatedRow) -> str:
+    peak = row.peak
     told = (
         f"along {row.system.sweep}: mean {peak.mean():.1%}, lowest {peak.min():.1%} at "
         f"{row.channel.ppm(row.offsets_hz[peak.argmin()]):z.1f} ppm"
@@ -137,7 +149,12 @@ def _peak_height(row: SimulatedRow, peak: Array) -> str:
     return f"{told}; sidebands up to {row.largest_sideband:.2%}" if row.peaks else told
 
 
-def _phase_rows(verdict: ExperimentVerdict) -> list[list[str]]:
+def peak_rows(verdict: ExperimentVerdict) -> list[list[str]]:
+    sweeps = verdict, *verdict.other_sweeps
+    return [["" if n else "peak height", _peak_height(row)] for n, row in enumerate(sweeps)]
+
+
+def phase_rows(verdict: ExperimentVerdict) -> list[list[str]]:
     def within(degrees: float, seconds: float) -> str:
         correction = show_time(round(seconds, 7) + 0, 3)
         return f"within {degrees:.1f}°, after a first-order correction of {correction}"
@@ -176,10 +193,8 @@ def overview(verdict: ExperimentVerdict) -> Table:
     cycle = counted(verdict.phase_cycle or scans, "scan")
     if verdict.phase_cycle:
         cycle += f", and {verdict.terms.scans} is {scans}"
-    peaks = [_peak_height(verdict, verdict.peak)]
-    peaks += [_peak_height(sweep, sweep.peak) for sweep in verdict.other_sweeps]
     rows = [
-        *(["" if n else "peak height", text] for n, text in enumerate(peaks) if verdict.has_signal),
+        *(peak_rows(verdict) if verdict.has_signal else ()),
         *([["sample", sample_line(verdict.sample)]] if verdict.sample else []),
         [
             "row",
@@ -212,7 +227,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
             f"{_place(verdict, offsets[share.argmin()])}",
         ],
         *(["" if n else f"holds {HOLDS:.0%}", text] for n, text in enumerate(holds)),
-        *_phase_rows(verdict),
+        *phase_rows(verdict),
     ]
     if pair := verdict.states_pair:
         widest = holding_ranges(offsets, pair.share)[:1]
@@ -233,7 +248,7 @@ def overview(verdict: ExperimentVerdict) -> Table:
     ]
     rows += neighbour_rows(verdict.next_door)
     if verdict.solvent:
-        rows.append(["solvent", _solvent_in_words(verdict.solvent)])
+        rows.append(["solvent", solvent_in_words(verdict.solvent)])
     if verdict.recovery:
         rows.append(["steady state", recovery_in_words(verdict.recovery, verdict.terms)])
     if verdict.costly:
@@ -287,7 +302,7 @@ def dimension_in_words(test: DimensionTest, terms: Terms) -> str:
     return f"{told}, with {terms.first_order_phase} = {10 * round(-36 * peak.landing.start)}°"
 
 
-def _solvent_in_words(solvent: Solvent) -> str:
+def solvent_in_words(solvent: Solvent) -> str:
     parts = f"{solvent.mz:z.2f} on z, and {solvent.transverse:.2f} in the plane"
     return f"at {solvent.ppm:.2f} ppm: {parts}"
 
@@ -304,13 +319,13 @@ def recovery_in_words(recovery: Recovery, terms: Terms) -> str:
 
 def load_table(load: ProbeLoad) -> Table:
     rows = [
-        [name, *(_load_cell(worst, measure) for measure in MEASURES)]
+        [name, *(load_cell(worst, measure) for measure in MEASURES)]
         for name, worst in load.channels.items()
     ]
-    return Table(rows, ("load", "peak", "longest stretch", "energy of a scan", "mean"))
+    return Table(rows, ("load", *LOAD_TITLES.values()))
 
 
-def _load_cell(worst: WorstLoad, measure: str) -> str:
+def load_cell(worst: WorstLoad, measure: str) -> str:
     text = worst.limits.shown(measure, worst.values[measure])
     if (limit := worst.limits.limits.get(measure)) is None:
         return text

@@ -39,6 +39,7 @@ def _improvement_view(result: Improvement) -> View:
             *(peak_panels(whole) if whole else comparison_panels(result.comparison, scale))
         ),
         details=[table for _, table in tables_of(result)],
+        main=lambda: result.after.view().main(),
     )
 
 
@@ -63,7 +64,8 @@ def printed(result: Improvement, out: Path) -> Printed:
         yield from ("", f"The report is in {out}.")
         return
     yield from ("", caption_of(result), *notes_of(result))
-    yield from powers_of(result)
+    if powers := list(powers_of(result)):
+        yield from ("", *powers)
     if installed := result.installation:
         yield from ("", f"Installed as {installed.parameter_set}.", *installation_notes(installed))
     yield from ("", f"Written to {out}, with report.html. To run it:")

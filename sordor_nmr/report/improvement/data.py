@@ -131,7 +131,8 @@ def _path_of_the_copy(result: Improvement) -> str | None:
         return None
     if not result.is_experiment:
         return SEQUENCE
-    return EXPERIMENT if result.plan.subject.original.is_dir() else BARE_PROGRAM
+    original = result.plan.subject.original
+    return EXPERIMENT if original and original.is_dir() else BARE_PROGRAM
 
 
 def _energy(result: Improvement) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sordor_nmr.checks.sequence.verdict import Verdict
 from sordor_nmr.formats.design_folder import DIFF
 from sordor_nmr.model.regions import Scale
@@ -11,12 +13,21 @@ from sordor_nmr.redesign.comparison import Comparison, Outcome
 from sordor_nmr.redesign.judge.judgement import CopyJudgement
 from sordor_nmr.redesign.result import Improvement
 from sordor_nmr.redesign.whole.outcome import WholeOutcome
-from sordor_nmr.report.drawing.canvas import Curve, Figure, Panel, phase_panel, style
+from sordor_nmr.report.drawing.canvas import (
+    HIGH,
+    Curve,
+    Figure,
+    Panel,
+    height_panel,
+    phase_panel,
+    style,
+)
 from sordor_nmr.report.drawing.diagram import sequence_diagram, timeline_diagram
 from sordor_nmr.report.improvement.data import SIDES
 from sordor_nmr.report.improvement.words import (
     caption_of,
     notes_of,
+    powers_of,
     sentence_of,
     title_of,
     warnings_of,
@@ -48,7 +59,7 @@ def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Tabl
         ]
     if "sweeps" in summary:
         rows[0][0], rows[1][0] = (f"{row[0]} along {summary['nucleus']}" for row in rows[:2])
-        rows = [*_peak_rows(summary), *rows[:-1], *_solvent_and_heat(summary)]
+        rows = [*_peak_rows(summary), *rows[:-1], *solvent_and_heat(summary)]
     return Table(rows, ("", *sides))
 
 
@@ -62,7 +73,7 @@ def _peak_rows(summary: Mapping[str, Any]) -> Iterator[list[str]]:
             yield [f"{figure} peak along {nucleus}", *shares]
 
 
-def _solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
+def solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
     if summary["solvent"]:
         for name, key in (("on z", "mz"), ("in the plane", "transverse")):
             values = (f"{summary[side][key]:z.3f}" for side in ("solvent_before", "solvent"))
@@ -162,18 +173,22 @@ def improvement_page(result: Improvement) -> str:
     kind = tone(True, comparison.after.lowest) if result.worthwhile else "doubt"
     if whole:
         kind = "doubt" if warnings else "passes"
+    leading = peak_panels(whole) if whole else panels
+    closer = list(_closer(leading))
     with style():
         parts = [
             opening(
                 sentence_of(result),
                 kind if result.passed else "fails",
                 warnings,
-                peak_panels(whole) if whole else panels,
+                leading,
                 caption_of(result),
                 "Peak height" if whole else "Signal",
             ),
+            *([headline("After, on a scale of its own") + halves(closer)] if closer else []),
             *(headline(name) + html_table(content) for name, content in tables_of(result)),
             *(paragraph(note, "caption") for note in notes_of(result)),
+            *map(paragraph, powers_of(result)),
             headline("To run it") + steps(result.to_do),
             section(
                 "The new sequence" if result.is_changed else "The sequence",
@@ -208,7 +223,7 @@ def comparison_panels(comparison: Comparison, scale: Scale) -> list[Panel]:
     sides = ("before", comparison.before, "C1"), ("after", comparison.after, "C0")
     sizes = [Curve(each.offsets_hz, 100 * each.signal, look, name) for name, each, look in sides]
     phases = [Curve(each.offsets_hz, each.phase_deg, look) for _, each, look in sides]
-    return [Panel(scale, "signal (%)", sizes, (0, 103)), phase_panel(scale, phases)]
+    return [height_panel(scale, "signal (%)", sizes), phase_panel(scale, phases)]
 
 
 def peak_panels(whole: WholeOutcome) -> list[Panel]:
@@ -221,5 +236,13 @@ def peak_panels(whole: WholeOutcome) -> list[Panel]:
             for name, row, look in (("before", old, "C1"), ("after", new, "C0"))
         ]
         curves = curves if whole.made or whole.decouplers else [replace(curves[0], label=None)]
-        panels.append(Panel(scale, "peak height (%)", curves, (0, 103), whole.worse(nucleus)))
+        panels.append(height_panel(scale, "peak height (%)", curves, 100, whole.worse(nucleus)))
     return panels
+
+
+def _closer(panels: Iterable[Panel]) -> Iterator[Panel]:
+    """Draw a copy by itself, where it is so good that the original's scale hides its errors."""
+    for panel in panels:
+        lowest = {curve.label: np.nanmin(curve.values) / 100 for curve in panel.curves}
+        if lowest.get("after", 0) > HIGH >= lowest.get("before", 1):
+            yield height_panel(panel.scale, panel.ylabel, panel.curves[-1:])

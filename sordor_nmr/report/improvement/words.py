@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from sordor_nmr.consoles.calibration import power_setting
+from sordor_nmr.model.findings import NOTE
+from sordor_nmr.model.hard_pulse import HardPulse
+from sordor_nmr.model.pulse import Pulse
 from sordor_nmr.redesign.comparison import Comparison
 from sordor_nmr.redesign.result import Improvement
 from sordor_nmr.redesign.whole.outcome import ROUNDING, WholeOutcome
 from sordor_nmr.report.experiment.sample import description, is_assumed
-from sordor_nmr.report.power import limits_of_a_decoupler
 from sordor_nmr.report.pulses import advice
 from sordor_nmr.report.view import percent
 from sordor_nmr.support.errors import arg
@@ -82,7 +84,8 @@ def warnings_of(result: Improvement) -> list[str]:
     warnings += _what_it_misses(result.whole) if result.whole else []
     warnings += [*result.after.messages("fault"), *result.after.messages("warning")]
     shapes = [*result.pulses.pulses.values(), *result.decouplers]
-    return [*warnings, *result.plan.subject.warnings, *advice(shapes)]
+    console = result.whole.original.editor.console if result.whole else None
+    return [*warnings, *result.plan.subject.warnings, *advice(shapes, console)]
 
 
 def notes_of(result: Improvement) -> list[str]:
@@ -90,8 +93,10 @@ def notes_of(result: Improvement) -> list[str]:
     if result.whole is None:
         return [*result.plan.subject.settings.notes, *result.after.messages("note")]
     moved = (each.message for each in result.before.findings if each.cause == "other-magnet")
-    limits = (text for each in result.decouplers for text in limits_of_a_decoupler(each))
-    notes = [*moved, *_what_was_chosen(result.whole), *limits, *result.after.messages("note")]
+    # The powers name the hard pulses.
+    found = (f for f in result.after.findings if f.level == NOTE and f.cause != "calibration")
+    chosen = *_what_was_chosen(result.whole), *unchecked_of(result.whole)
+    notes = [*moved, *chosen, *(each.message for each in found)]
     return list(dict.fromkeys(notes))
 
 
@@ -161,10 +166,13 @@ def _what_was_chosen(whole: WholeOutcome) -> Iterator[str]:
                 f"{arg('max_energy', {allowance.nucleus: '100%'})} would allow no more than "
                 "before."
             )
-    if unjudged := whole.judgement.unjudged:
-        yield f"The judge could not try {'; '.join(unjudged)}."
     if whole.made and is_assumed(whole.original.sample):
         yield f"The sample is only assumed. {arg('sample')} gives yours."
+
+
+def unchecked_of(whole: WholeOutcome) -> Iterator[str]:
+    if unjudged := whole.judgement.unjudged:
+        yield f"The judge could not try {'; '.join(unjudged)}."
     if any(part.spared for new in whole.made for part in new.plan.analysis.parts):
         yield (
             "The new pulses shift the phase of spared spins that are in the plane. That is not "
@@ -181,8 +189,8 @@ def comparison_sentence(comparison: Comparison) -> str:
     )
 
 
-def powers_of(result: Improvement) -> Iterator[str]:
-    """Word each power that must be right, with the hard pulse that it follows."""
+def powers_of(result: Improvement, highest_only: bool = False) -> Iterator[str]:
+    """Word each power that must be right, or a nucleus's highest, with its hard pulse."""
     shapes = [
         (result.pulses.pulses[part.role], plan.subject.calibration)
         for plan in result.plans
@@ -191,19 +199,33 @@ def powers_of(result: Improvement) -> Iterator[str]:
     if result.whole:
         original = result.whole.original
         shapes += [(each, original.calibration(each.nucleus or "")) for each in result.decouplers]
-    for nucleus, hard in {shape.nucleus: hard for shape, hard in shapes if hard}.items():
+    hard_pulses = {shape.nucleus: hard for shape, hard in shapes if hard}
+    for nucleus, hard in hard_pulses.items():
         own = {(s.decouples, s.rf_hz): s for s, _ in shapes if s.nucleus == nucleus}
-        yield ""
+        if highest_only:
+            strongest = max(own.values(), key=lambda shape: shape.rf_hz)
+            yield f"Highest new power on {nucleus}: {_power(strongest, hard)}"
+            continue
+        is_one_of_several = sum(not decouples for decouples, _ in own) > 1
         for shape in own.values():
-            setting = power_setting(hard, shape)
-            level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
-            if "coarse_power_db" in setting:
-                level = f"{setting['power_db']:.0f} dB, for an rf "
-            is_one_of_several = sum(not decouples for decouples, _ in own) > 1
             what = "shapes" + f" at {show_frequency(shape.rf_hz)}" * is_one_of_several
-            yield (
-                f"Power of the {nucleus} {_DECOUPLER if shape.decouples else what}: {level}"
-                f"{setting['below_hard_pulse_db']:.2f} dB below the hard 90° pulse of "
-                f"{hard.reading}."
-            )
-        yield f"That was read from {hard.source}; make sure that it is a 90° pulse."
+            what = _DECOUPLER if shape.decouples else what
+            yield f"Power of the {nucleus} {what}: {_power(shape, hard)}"
+    if hard_pulses:
+        caution = "Make sure that each hard pulse is a 90° pulse."
+        if not highest_only:
+            sources = " and ".join(hard.source for hard in hard_pulses.values())
+            caution += f" That was read from {sources}."
+        is_warned = not all(pulse.is_constant for pulse in result.pulses.pulses.values())
+        if not (is_warned or all(each.is_constant for each in result.decouplers)):
+            caution += " The amplifier must be linear up to the decoupler's peak."
+        yield caution
+
+
+def _power(shape: Pulse, hard: HardPulse) -> str:
+    setting = power_setting(hard, shape)
+    level = f"{setting['power_w']:.4g} W, " if "power_w" in setting else ""
+    if "coarse_power_db" in setting:
+        level = f"{setting['power_db']:.0f} dB, for an rf "
+    below_db = setting["below_hard_pulse_db"]
+    return f"{level}{below_db:.2f} dB below the hard 90° pulse of {hard.reading}."

@@ -23,6 +23,8 @@ NO_PARAMETERS = "a pulse program alone has no parameters to make a set of; copy 
 
 
 class BareProgramEditor(TopSpinEditor):
+    _can_be_installed = False
+
     @classmethod
     def of(cls, folder: Path, options: ExperimentOptions) -> Self:
         """Open the program whose file that is, for the field and the hard pulses of the options."""

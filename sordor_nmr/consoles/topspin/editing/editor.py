@@ -69,6 +69,7 @@ class TopSpinEditor:
     """
 
     program_file = PROGRAM
+    console, _can_be_installed = "topspin", True
     guard = "Beyond that, the program stops itself."
 
     def __init__(
@@ -390,10 +391,14 @@ class TopSpinEditor:
         shapes: Mapping[int, str],
         decouplers: Sequence[DecouplerSlot],
         installation: Installation | None,
+        folder: str | None,
     ) -> list[str]:
         renamed = installation.renamed if installation else {}
         if installation:
             steps = [installation.how_to_load]
+        elif folder and self._can_be_installed:
+            command = arg("install_experiment(DIR)").replace("DIR", folder)
+            steps = [f"On the spectrometer's computer, run {command}. It tells you what to rpar."]
         elif self._is_preprocessed:
             steps = [
                 f"On the spectrometer's computer, run {arg('install_experiment(DIR)')}, DIR being "
