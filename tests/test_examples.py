@@ -2,6 +2,7 @@
 
 import contextlib
 import doctest
+import json
 import re
 import shlex
 import shutil
@@ -12,6 +13,7 @@ import measurements
 import numpy as np
 import pytest
 import vnmrj_folders
+from matplotlib import pyplot
 from typer.testing import CliRunner
 
 import sordor_nmr as sn
@@ -116,6 +118,20 @@ def test_the_commands_of_a_page_run_in_order(page, designs):
 def test_python_examples_run(code, tmp_path):
     exec(code, {})
     assert list(tmp_path.glob("*/*.html"))
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_the_notebook_runs_and_beats_rectangular_pulses():
+    pyplot.switch_backend("agg")
+    notebook = json.loads((ROOT / "notebooks/new-sequence.ipynb").read_text(encoding="utf-8"))
+    names = {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    pyplot.close("all")
+    assert names["shaped"].passed and names["rectangular"].signal.lowest < 0.5
+    assert len(names["ax"].lines) == 2 and np.abs(names["z"]).max() < 0.15
+    assert list(Path("train_topspin/topspin/programs").iterdir())
 
 
 def test_docstrings_show_what_they_give():
