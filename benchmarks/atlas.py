@@ -3,7 +3,7 @@
 Requests FIRST to LAST of an endless, evenly spread list are searched, each starting from the atlas
 as it stands, and their best pairs are added. `--new` begins with an empty atlas. The list `usual`
 keeps to the default rf, about the default infidelity. `ready`, with no numbers, adds the pairs of
-shapes/. docs/methods.md has the ranges that we ran.
+shapes/. The atlas that ships is from `wide 0 161 --new`, then `usual 0 21` and `ready`.
 """
 
 import math

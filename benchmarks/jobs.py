@@ -1,6 +1,6 @@
 """Pulses for a job, as whole commands: python benchmarks/jobs.py [targets|choice|evolving] [SEED]
 
-`targets` sets four requests beside public pulses. `choice` gives the table of docs/jobs.md.
+`targets` sets four requests beside public pulses. `choice` gives the table of docs/design.md.
 `evolving` does the jobs of GOODCOP and BADCOP1, at their length, rms and peak.
 Every figure is computed by the tests' oracle from the digits of a VnmrJ file.
 """

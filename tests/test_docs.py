@@ -32,7 +32,7 @@ def test_the_example_spins_are_read(tmp_path):
 
 
 def test_the_example_limits_are_read(tmp_path):
-    (text,) = (text for text in blocks("toml") if "[console]" in text)
+    text = "".join(text for text in blocks("toml") if "energy =" in text)
     (tmp_path / "probe.toml").write_text(text)
     verdict = sordor_nmr.validate_experiment("hsqc", limits=tmp_path / "probe.toml", offsets=3)
     assert verdict.passed and "(limit 1.5 W)" in load_table(verdict.load).rows[1][-1]
@@ -47,8 +47,13 @@ def test_a_shown_command_prints_what_is_shown(run):
 
 def test_the_page_on_findings_lists_every_cause_with_its_level():
     text = (ROOT / "docs/findings.md").read_text(encoding="utf-8")
-    rows = re.findall(r"(?m)^\| (?:(\w+) \| )?(`[^|]*)\|", text)
-    listed = {(c, level or "explanation") for level, cell in rows for c in cell.split("`")[1::2]}
+    levels = ("fault", "warning", "note", "explanation")
+    listed = {
+        (cause, level)
+        for level, section in zip(levels, text.split("\n## ")[1:], strict=True)
+        for causes in re.findall(r"(?m)^- (`.*?`):", section)
+        for cause in causes.split("`")[1::2]
+    }
     assert listed == {*CAUSES.items(), ("no-signal", "explanation")}
 
 
@@ -58,6 +63,17 @@ def test_the_page_for_contributors_lists_the_packages_in_their_layers():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     layers = settings["tool"]["importlinter"]["contracts"][0]["layers"]
     assert rows == [layer.split(" | ") for layer in layers if not layer.startswith("_")]
+
+
+def test_the_manual_stays_short():
+    changes = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert len(f"{TEXT} {changes}".split()) <= 22_000
+
+
+def test_the_page_on_python_names_every_function():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    functions = {name for name in sordor_nmr.__all__ if name.islower()}
+    assert functions <= set(text.split("`"))
 
 
 def test_links_lead_somewhere():

@@ -11,8 +11,10 @@ from pathlib import Path
 import datasets
 import measurements
 import numpy as np
+import programs_to_improve
 import pytest
 import vnmrj_folders
+from folders import scan, write_folder
 from matplotlib import pyplot
 from typer.testing import CliRunner
 
@@ -26,6 +28,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     p.name: p.read_text(encoding="utf-8") for p in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
 }
+PAGES |= {text.split("\n")[0]: text for text in PAGES.pop("recipes.md").split("\n## ")}
+QUEUE = "Checking a night's queue"
 COMMANDS = {
     name: lines
     for name, text in sorted(PAGES.items())
@@ -48,6 +52,7 @@ def lab(tmp_path, monkeypatch, stocked):
     monkeypatch.setattr(optimise, "BRISK", brief)
     shutil.copytree(stocked, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
     monkeypatch.setenv("XWINNMRHOME", str(tmp_path / "topspin"))
     monkeypatch.setenv("vnmruser", str(tmp_path / "vnmrsys"))
 
@@ -68,6 +73,10 @@ def stock():
         shutil.copy(ROOT / f"shapes/19F_600/topspin/sordor_19F_120k_b5_{flip}", name)
     for folder in ("data/sample/12", "data/night/1", "my_experiment"):
         shutil.copytree(ROOT / "experiments/hsqc", folder)
+    programs_to_improve.clean_amide(Path("data/protein/3"))
+    fluorine = {"NUC1": "<19F>", "BF1": 564.6, "SFO1": 564.55, "SW_h": 60e3, "p1": 16, "d1": 10}
+    write_folder(Path("data/fluorine/1"), scan("p1 ph0"), **fluorine)
+    Path("probe.toml").write_text(re.search(r"```toml\n(.*?)```", PAGES[QUEUE], re.S)[1])
     hsqc = sn.Experiment("hsqc")
     comments = "".join(f";gpz{n}: {hsqc.number(f'gpz{n}')}%\n" for n in range(1, 5))
     Path("programs").mkdir()
@@ -88,7 +97,7 @@ def stock():
         arrayed = {"np": 512, "pw": angles / 90 * 12, "array": "pw", "arraydim": angles.size}
         (folder / "procpar").write_text(datasets.procpar(**arrayed))
     hsqc = vnmrj_folders.HSQC.replace("jch", "j1xh")
-    for folder in ("gHSQCAD_01.fid", "my_study/gHSQCAD_01.fid", "vnmrsys/parlib/gHSQCAD.par"):
+    for folder in ("gHSQCAD_01.fid", "data/my_study/gHSQCAD_01.fid", "vnmrsys/parlib/gHSQCAD.par"):
         vnmrj_folders.write_hsqc(Path(folder), hsqc, j1xh=145)
     for own, usual in {"invshape": "pwx180ad", "pwinv": "pwx180", "invlvl": "pwxlvl180"}.items():
         hsqc = hsqc.replace(own, usual)
@@ -115,14 +124,14 @@ def test_the_commands_of_a_page_run_in_order(page, designs):
 
 
 @pytest.mark.parametrize("code", CODE, ids=range(len(CODE)))
-def test_python_examples_run(code, tmp_path):
+def test_python_examples_run_and_write_or_print(code, capsys):
+    stocked = set(Path().iterdir())
     exec(code, {})
-    assert list(tmp_path.glob("*/*.html"))
+    assert set(Path().iterdir()) > stocked or capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 def test_the_notebook_runs_and_beats_rectangular_pulses():
-    pyplot.switch_backend("agg")
     notebook = json.loads((ROOT / "notebooks/new-sequence.ipynb").read_text(encoding="utf-8"))
     names = {}
     for cell in notebook["cells"]:

@@ -3,6 +3,10 @@
 Where decoupling works, a spin's rotation changes slowly with its offset, so offsets a coupling
 apart are enough. It changes fast with B1. So each ladder has a B1 of its own, and new ones are
 drawn for every descent.
+
+The height is weighted by the window plus a constant, so that the end of the acquisition counts too.
+Its very end has a further weight, since the next play starts there. A small coupling has the same
+best waveform as a larger one, which takes fewer spins.
 """
 
 import math

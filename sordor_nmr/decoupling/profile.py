@@ -1,4 +1,8 @@
-"""The peak height and the sidebands that a decoupler leaves, and those of GARP-4 and WURST."""
+"""The peak height and the sidebands that a decoupler leaves, and those of GARP-4 and WURST.
+
+The WURST to compare with is the best of several indices, sweeps and lengths by its mean square
+loss, in a cycle of 20. GARP-4 is TopSpin's cycle of 16 steps.
+"""
 
 import math
 from concurrent.futures import Executor

@@ -1,4 +1,10 @@
-"""The cost of a pulse, with its exact derivatives."""
+"""The cost of a pulse, with its exact derivatives.
+
+Both signs of the target are tried. A job's cost is the x and y part of the error rotation, and to
+spare is to do the identity in that way. A flip-back is sought as an excitation, and played
+backwards with its phases negated. The derivative by a slice's phase is the step that the toggling-
+frame z axis takes in that slice.
+"""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,9 @@
-"""The searches that lead from the posed problem to phases and delays."""
+"""The searches that lead from the posed problem to phases and delays.
+
+Where a coupling makes over 0.1 turns in one pulse, a longer descent follows. An inversion in the
+middle of a t1 then starts as a shorter one that idles for its last third: the delay that makes up
+for its length lets the coupling evolve, and what evolves while it idles has the other sign.
+"""
 
 import math
 import time

@@ -20,6 +20,7 @@ th, td { text-align: left; padding: .2rem 1.4rem .2rem 0; border-bottom: 1px sol
 td { vertical-align: top } .headed { width: max-content } .headed td { max-width: 24rem }
 .wrapped .headed { width: auto; font-size: 0.9em }
 .wrapped td:first-child { overflow-wrap: anywhere; min-width: 4rem }
+.wrapped td:nth-child(4) { white-space: nowrap }
 .passes, .doubt, .fails { font-size: 1.1rem; padding: .6rem .8rem; border-left: 4px solid }
 .passes { border-color: #2a9d6f; background: #eef8f3 }
 .doubt { border-color: #e08a1e; background: #fdf6ec }

@@ -1,4 +1,8 @@
-"""What is measured of a sequence: the phased signal, as a share of the ideal sequence's."""
+"""What is measured of a sequence: the phased signal, as a share of the ideal sequence's.
+
+The dispersion is taken off each swept spin first, if that raises the mean. Then the best zero- and
+first-order phase is removed, and the real part taken.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""Finding an experiment's spins, by trying the known systems on it, the simplest first."""
+"""Finding an experiment's spins, by trying the known systems on it, the simplest first.
+
+They are tried on a few offsets, with the hard pulses made ideal so that no leak counts. The first
+known system that gives enough signal is taken, and a long-range pair must give twice what a lone
+spin does.
+"""
 
 import os
 import re

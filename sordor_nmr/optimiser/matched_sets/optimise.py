@@ -2,6 +2,11 @@
 
 The coarse grid ranks means to within a few percent, and does not see the worst point, which differs
 by half from one basin to the next. So a few sets are polished, and then compared.
+
+Q is chosen by the root mean square of the pulses' costs, and is then tuned with the phases. Each
+pulse is polished by itself, with a 24-norm for its worst point. Only the choice between 180° about
+x and about -x is made on the perfect echo. A thorough search is the usual one in several passes,
+each of which seeks every pulse anew at the best Q and keeps the better.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""The search for pulses whose amplitude varies, or that let some spins evolve."""
+"""The search for pulses whose amplitude varies, or that let some spins evolve.
+
+The unknowns are x and y of each slice, which pass through the limiter, so both limits hold at every
+step. In a band that evolves, the target is a turn about z by 2πν·λT, and the share λ is a further
+unknown. A refocusing pulse for BEST is sought for both lines of a doublet.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

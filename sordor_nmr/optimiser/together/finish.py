@@ -1,4 +1,9 @@
-"""Fitting the delays, then the pulses too, to the coupled spins and their worst offset."""
+"""Fitting the delays, then the pulses too, to the coupled spins and their worst offset.
+
+Signal beyond the ideal one counts as a loss. Delays are held weakly to a first guess, so one that
+is short on purpose stays short, and each goes back to what it was if that costs next to nothing.
+With a sample that relaxes, each delay costs its time over the scan's mean T2.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""The cost of pulses on lone spins, by how far their products fall short of 1, and its search."""
+"""The cost of pulses on lone spins, by how far their products fall short of 1, and its search.
+
+A term on each pulse's flip angle keeps a wrong angle from paying. The search starts from chirps
+whose quadratic phases cancel on every pathway, or from universal rotations, and a hop moves one
+pulse.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The simulations by which an original and its copies are judged, all on the same spins."""
+"""The simulations by which an original and its copies are judged, all on the same spins.
+
+Relaxation is a factor on sweeps that have none, from a few shifts of the observed nucleus. The
+means use uneven offsets, at several sets of the other shifts and of the couplings.
+"""
 
 import math
 from collections.abc import Callable

@@ -2,6 +2,11 @@
 
 With U = [[A*, -iB*], [-iB, A]], a coherence of order p gains exp(-2πipνt) in a delay, and
 exp(-iΔp·φ) from a pulse of phase φ. The receiver sees order -1.
+
+Each pulse to be replaced stands as the ideal one that it means, and the density matrix is split by
+coherence order after every pulse. A spin lock counts as a 60° pulse with the couplings off, which
+opens every pathway that it could feed. Weaker couplings, and two and three passes of each loop, are
+tried too.
 """
 
 from dataclasses import dataclass

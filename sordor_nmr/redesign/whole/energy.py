@@ -1,4 +1,8 @@
-"""How the pulses and the decoupler of a channel share its energy, which is ∫rf² dt in Hz²·s."""
+"""How the pulses and the decoupler of a channel share its energy, which is ∫rf² dt in Hz²·s.
+
+Among several rf and lengths, the least sum of three losses is taken: the decoupler's, as estimated
+for the energy that is left; that of pulses which are shorter than usual; and their time over T2.
+"""
 
 import math
 from collections.abc import Iterator

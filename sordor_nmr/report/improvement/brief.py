@@ -31,8 +31,7 @@ def in_brief(result: Improvement, out: Path) -> Printed:
         yield from ("", f"The report is in {out}.")
         return
     if result.whole:
-        changed = (row for row in solvent_and_heat(summary) if row[1] != row[2])
-        yield Table([*_peaks(summary), *changed], ("", *SIDES))
+        yield Table([*_peaks(summary), *solvent_and_heat(summary)], ("", *SIDES))
     else:
         yield comparison_table(result.comparison, summary)
     yield ""
