@@ -30,7 +30,7 @@ def render(shape: Shape) -> str:
     hertz = np.repeat(pulse.rf_hz * pulse.amplitudes, repeats)
     degrees = np.repeat(records.rounded_degrees(pulse.phases_rad, sign), repeats)
     times = np.arange(hertz.size) * pulse.duration_s / hertz.size
-    x, y = (np.round(hertz * part(np.radians(degrees)), 6) + 0 for part in (np.cos, np.sin))
+    x, y = (np.round(hertz * part(np.radians(degrees)), 4) + 0 for part in (np.cos, np.sin))
     stated = {**records.own_records(pulse, sign), "SORDOR_POINTS": hertz.size}
     lines = [
         f"# {re.sub('[,;]', ' ', one_line(shape.name))} was written by sordor-nmr.",
@@ -75,9 +75,11 @@ def _check_x_and_y(lines: list[str], table: Pulse, where: str) -> None:
     if start is None:
         return
     mark, titles = lists.split_titles(lines[start])
-    places = {name: titles.index(name) for name in ("x_hz", "y_hz") if name in titles}
+    places: dict[str, int] = {
+        name: titles.index(name) for name in ("x_hz", "y_hz") if name in titles
+    }
     last_rows = list(lists.filled_lines(lines, start + 1))[-table.points :]
-    for index, stated in zip(last_rows, table.waveform_hz, strict=True):
+    for index, stated in zip(last_rows, table.waveform_hz.tolist(), strict=True):
         x_and_y = lists.numbers_in(records.cells(lines[index], mark), places, where, index + 1)
         if abs(complex(*x_and_y) - stated) > 10 * _SAME * table.rf_hz:
             raise InputError(

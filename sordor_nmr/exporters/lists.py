@@ -7,6 +7,7 @@ amplitude, gate), its gradients (amplitude, ticks) and plain lists (amplitude, p
 import re
 import statistics
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from pathlib import Path
@@ -136,6 +137,10 @@ def _kind(words: list[str]) -> str:
 
 
 def numbers_in(cells: list[str], places: dict[str, int], where: str, line: int) -> list[float]:
+    with suppress(ValueError, IndexError):  # most rows are plain, and need no more than this
+        numbers = [float(cells[place]) for place in places.values()]
+        if sum(map(abs, numbers)) < records.LARGEST:
+            return numbers
     numbers = []
     for kind, place in places.items():
         cell = cells[place] if place < len(cells) else ""

@@ -24,7 +24,7 @@ _SEPARATORS = str.maketrans(",;−", "  -", '"')
 _DECIMAL_COMMAS = re.compile(r"{0}(\s+{0})+".format(r"-?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?"))
 _DECIMAL_COMMA = re.compile(r"(^|\s)-?[0-9]+,[0-9]+(\s|$)")
 _RANGES = "BANDS_HZ", "SPARED_HZ", "EVOLVING_HZ"
-_LARGEST = 1e12
+LARGEST = 1e12
 OVERSHOOT = 110
 """Optimisers pass an amplitude of 100% by a little; above this, amplitudes are hertz."""
 
@@ -52,7 +52,7 @@ def parse_row(line: str, where: str, number: int) -> list[float]:
         values = [float(word) for word in line.translate(_SEPARATORS).split()]
     except ValueError:
         raise InputError(f"{where}, line {number}: expected numbers, found {line[:40]!r}") from None
-    if not all(abs(value) < _LARGEST for value in values):
+    if not all(abs(value) < LARGEST for value in values):
         raise InputError(f"{where}, line {number}: {line[:40]!r} is not a finite, sensible number")
     return values
 
@@ -63,6 +63,8 @@ def cells(line: str, likely: str = "") -> list[str]:
     The `likely` separator, that of the titles, comes before them all.
     """
     line = line[:4096]
+    if likely in (",", ";") and likely in line and '"' not in line and "\t" not in line:
+        return [cell.strip() for cell in line.split(likely)]  # the same, only faster
     blanks = len(line.split()) > 1 and _DECIMAL_COMMA.search(line) and ", " not in line
     delimiter = next(
         (mark for mark in f"{likely};\t" if mark in line), " " if blanks or "," not in line else ","
@@ -97,7 +99,7 @@ def rounded_degrees(phases_rad: Array, sign: int = 1) -> Array:
 def leading_number(text: str | None) -> float | None:
     """Return the positive number that a header value begins with."""
     found = re.match(rf"\s*\+?({NUMBER})", text or "")
-    return float(found[1]) if found and 0 < float(found[1]) < _LARGEST else None
+    return float(found[1]) if found and 0 < float(found[1]) < LARGEST else None
 
 
 def microseconds(text: str | None) -> float | None:

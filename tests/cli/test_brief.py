@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import vnmrj_folders
+from folders import scan, write_folder
 
 import sordor_nmr as sn
 from sordor_nmr.cli import output
@@ -62,6 +63,11 @@ def test_design_for_takes_thirty_lines_and_says_each_caution_once(run, monkeypat
         assert text.count("linear up to") <= 1 and "This copy holds only for" in text
     highest = re.search(r"Highest new power on 13C: (.*)", brief)[1]
     assert highest in report and "Power of the 13C" in everything
+
+
+def test_a_copy_for_a_part_of_the_spectrum_says_which(run):
+    write_folder(Path("zg"), scan("p1 ph0"), p1=40, SW_h=24000)
+    assert "(with peaks from 2.0 to 12.0 ppm)" in run("design --for zg --band 2:12ppm --jobs 1")
 
 
 def test_a_job_on_vnmrj_hears_nothing_of_topspin(run):

@@ -47,10 +47,11 @@ def _of_band(original: Original, nucleus: str, shapes: Sequence[Pulse]) -> Itera
         words = f"a {nucleus} width of up to {most_hz / hz_per_ppm:.4g} ppm ({most_hz:.0f} Hz)"
         yield Bound(WIDTH, nucleus, most_hz, words)
     spares = any(shape.regions and shape.regions.spared for shape in shapes)
-    if spares or is_for_amides or not width_hz or width_hz > held_hz * (1 + 1e-6):
+    is_a_part = is_for_amides or (width_hz or 0) > held_hz * (1 + 1e-6)  # of the spectrum
+    if spares or is_a_part or not width_hz:
         most_hz = _CARRIER_MOVE * (high - low)
         within = f"{most_hz / hz_per_ppm:.2g} ppm of {channel.ppm(0):z.2f} ppm"
         words = f"a {nucleus} carrier within {within}"
-        if is_for_amides:
+        if is_a_part:
             words += f" (with peaks from {channel.ppm(low):.1f} to {channel.ppm(high):.1f} ppm)"
         yield Bound(CARRIER, nucleus, most_hz, words)

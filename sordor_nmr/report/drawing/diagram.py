@@ -33,6 +33,7 @@ _ROW_WIDTH, _MOST_ROWS = 20.0, 8
 _LINE_SPACING = 1.9
 _RECEIVER_WIDTH = 1.6
 _GRADIENTS = "G"
+_MOST_TERMS, _LONGEST_TERM = 3, 15
 
 
 @dataclass(frozen=True)
@@ -178,6 +179,17 @@ def _width(column: Event | _Bracket) -> float:
     return min(1.15 * max([1, *map(channels.count, channels)]), _ROW_WIDTH / 2)
 
 
+def _delay_name(name: str) -> str:
+    """Fit a delay's formula into its column, with one term a line."""
+    name = re.sub(r"([0-9]\.[0-9]{1,3})[0-9]*\*length\(\w+\)", r"\1 pulse", name)
+    terms = [term.strip() for term in re.split(r"(?<=[^e(*/])(?=[-+])", name)]
+    if len(terms) > _MOST_TERMS:
+        terms[_MOST_TERMS - 1 :] = ["…"]
+    return "\n".join(
+        term if len(term) <= _LONGEST_TERM else f"{term[: _LONGEST_TERM - 1]}…" for term in terms
+    )
+
+
 def _cycle(phases_deg: list[float], sense: int) -> str:
     """Word a phase cycle as the program writes it, so that the two can be compared."""
     cycle = one_cycle(phases_deg if sense > 0 else [-phase % 360 for phase in phases_deg])
@@ -227,10 +239,8 @@ class _Pen:
             **self.text,
         )
         if all(burst.label.continuous for burst in column.bursts):
-            name = re.sub(r"([0-9]\.[0-9]{1,3})[0-9]*\*length\(\w+\)", r"\1 pulse", column.name)
-            name = name[:40].replace(" - ", "\n- ").replace(" + ", "\n+ ")
             above = 0.38 if any(self.levels.get(b.channel) == top for b in column.bursts) else 0.15
-            axes.text(x + width / 2, top + above, name, **self.text)
+            axes.text(x + width / 2, top + above, _delay_name(column.name), **self.text)
         for channel, y in self.levels.items():
             on_channel = [pulse for pulse in _pulses(column) if pulse.channel == channel]
             for n, pulse in enumerate(on_channel):

@@ -20,18 +20,20 @@ from sordor_nmr.report.improvement.words import (
 from sordor_nmr.report.installation import installation_notes
 from sordor_nmr.report.view import Printed, Table, percent
 
-_MOST_FINDINGS = 2
+_MOST_FINDINGS, _MOST_LEFT = 2, 16
 
 
 def in_brief(result: Improvement, out: Path) -> Printed:
     summary = result.summary()
     yield from (title_of(result), sentence_of(result))
     if not result.is_changed:
-        yield left_table((), summary["left_alone"])
-        yield from ("", f"The report is in {out}.")
+        left = summary["left_alone"]
+        yield left_table((), left[:_MOST_LEFT])
+        more = f", with {len(left) - _MOST_LEFT} more reasons" * (len(left) > _MOST_LEFT)
+        yield from ("", f"The report is in {out}{more}.")
         return
     if result.whole:
-        yield Table([*_peaks(summary), *solvent_and_heat(summary)], ("", *SIDES))
+        yield Table([*_peaks(summary), *solvent_and_heat(summary, in_brief=True)], ("", *SIDES))
     else:
         yield comparison_table(result.comparison, summary)
     yield ""

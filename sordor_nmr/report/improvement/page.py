@@ -37,6 +37,8 @@ from sordor_nmr.report.pulses import shapes_section
 from sordor_nmr.report.view import Table, html_table, paragraph, percent
 from sordor_nmr.support.units import show_frequency, show_millijoules, show_time
 
+_MOST_NAMED = 4
+
 
 def comparison_table(comparison: Comparison, summary: Mapping[str, Any]) -> Table:
     """Lay out before and after. `summary`, like the entries below, is as the JSON has it."""
@@ -73,12 +75,13 @@ def _peak_rows(summary: Mapping[str, Any]) -> Iterator[list[str]]:
             yield [f"{figure} peak along {nucleus}", *shares]
 
 
-def solvent_and_heat(summary: Mapping[str, Any]) -> Iterator[list[str]]:
+def solvent_and_heat(summary: Mapping[str, Any], in_brief: bool = False) -> Iterator[list[str]]:
+    """Give these rows. In brief, spared regions are left to the warnings."""
     if summary["solvent"]:
-        for name, key in (("on z", "mz"), ("in the plane", "transverse")):
+        for name, key in (("on z", "mz"), ("in the plane", "transverse"))[: 1 if in_brief else 2]:
             values = (f"{summary[side][key]:z.3f}" for side in ("solvent_before", "solvent"))
             yield [f"solvent {name}", *values]
-    for spared in summary["spared"]:
+    for spared in () if in_brief else summary["spared"]:
         low, high = spared["ppm"]
         name = f"{spared['nucleus']} on z, {low:z.4g} to {high:z.4g} ppm"
         yield [name, *(f"{spared[side]:z.3f}" for side in SIDES)]
@@ -124,9 +127,15 @@ def _word(pulse: Mapping[str, Any]) -> str:
 def left_table(
     entries: Iterable[Mapping[str, Any]], channels: Iterable[Mapping[str, Any]] = ()
 ) -> Table:
-    """List the `channels` whose pulses or decoupler stay, and then single pulses."""
+    """List the `channels` whose pulses or decoupler stay, and then single pulses by reason."""
     rows = [[f"the {each['nucleus']} {each['part']}", each["reason"]] for each in channels]
-    rows += [[_word(entry), entry["reason"]] for entry in entries]
+    by_reason: dict[str, list[str]] = {}
+    for entry in entries:
+        by_reason.setdefault(entry["reason"], []).append(_word(entry))
+    for reason, pulses in by_reason.items():
+        if len(pulses) > _MOST_NAMED:
+            pulses = [f"{len(pulses)} pulses from {pulses[0]} to {pulses[-1]}"]
+        rows.append(["; ".join(pulses), reason])
     return Table(rows, ("left as it was", "why"))
 
 

@@ -214,7 +214,7 @@ def powers_of(result: Improvement, highest_only: bool = False) -> Iterator[str]:
     if hard_pulses:
         caution = "Make sure that each hard pulse is a 90° pulse."
         if not highest_only:
-            sources = " and ".join(hard.source for hard in hard_pulses.values())
+            sources = " and ".join(dict.fromkeys(hard.source for hard in hard_pulses.values()))
             caution += f" That was read from {sources}."
         is_warned = not all(pulse.is_constant for pulse in result.pulses.pulses.values())
         if not (is_warned or all(each.is_constant for each in result.decouplers)):
