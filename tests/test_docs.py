@@ -51,7 +51,7 @@ def test_the_page_on_findings_lists_every_cause_with_its_level():
     listed = {
         (cause, level)
         for level, section in zip(levels, text.split("\n## ")[1:], strict=True)
-        for causes in re.findall(r"(?m)^- (`.*?`):", section)
+        for causes in re.findall(r"(?ms)^- (`.*?`):", section)
         for cause in causes.split("`")[1::2]
     }
     assert listed == {*CAUSES.items(), ("no-signal", "explanation")}

@@ -147,7 +147,8 @@ def _series(
 def _left_out(source: Pulses) -> list[str]:
     """Warn of the decoupler that `design_for` made beside the pulses of an experiment."""
     is_folder = isinstance(source, str | Path) and read_redesign(Path(source))
-    if is_folder and manifest.read_manifest(Path(str(source))).get("decouplers"):
+    stated = manifest.read_manifest(Path(str(source))) if is_folder else {}
+    if stated.get("decouplers") or getattr(source, "decouplers", None):
         return [
             "The new decoupler is not exported. The folder's to_run.txt tells how to install it."
         ]
