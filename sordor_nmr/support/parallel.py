@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -114,6 +115,8 @@ def _processes(count: int) -> Iterator[Executor]:
                     self.has_started = bool(super().submit(int))
             return super().submit(*task, **named)
 
+    # Compiling the kernels makes a worker grow, so loky replaces it and warns of a leak.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while", module=r"loky\.")
     pool = Pool(count, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_BLAS_THREAD)
     try:
         yield pool

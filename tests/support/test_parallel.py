@@ -1,10 +1,13 @@
 import multiprocessing
+import os
+import sys
 import threading
+import time
 
 import numpy  # noqa: F401  (it loads the BLAS whose threads are counted)
 import threadpoolctl
 
-from sordor_nmr.support.parallel import abandoned, one_blas_thread, run_all, workers
+from sordor_nmr.support.parallel import _processes, abandoned, one_blas_thread, run_all, workers
 
 
 def test_threads_keep_the_order_and_learn_when_they_are_abandoned():
@@ -43,3 +46,14 @@ def test_processes_start_only_with_the_first_task():
         assert len(multiprocessing.active_children()) == before
         assert executor.submit(abs, -3).result() == 3
         assert len(multiprocessing.active_children()) == before + 2
+
+
+def test_a_worker_that_has_grown_is_replaced_without_a_warning(recwarn):
+    def grow(megabytes):
+        sys.kept = b"x" * megabytes * 10**6
+        time.sleep(1.1 * bool(megabytes))  # loky looks once a second
+        return os.getpid()
+
+    with _processes(1) as pool:
+        _, (_, grown), (_, fresh) = run_all(pool, grow, [0, 400, 0], in_order=True)
+    assert grown != fresh and not recwarn.list
