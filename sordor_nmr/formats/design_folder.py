@@ -127,7 +127,7 @@ def read_redesign(folder: Path) -> RedesignFolder | None:
     if not isinstance(stated, dict):
         return None
     if stated.get("path", "") is None:
-        raise InputError(f"{folder}: holds no copy, as nothing was worth changing")
+        raise InputError(f"{folder}: holds no copy, as no better one was found")
     kind = "experiment" if stated.get("kind") == "experiment" else "sequence"
     path = folder / (EXPERIMENT if kind == "experiment" else SEQUENCE)
     if not path.exists():

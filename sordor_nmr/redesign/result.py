@@ -87,7 +87,7 @@ class Improvement(Plotted, Saved):
 
     @property
     def is_changed(self) -> bool:
-        """Tell whether there is a copy. There is none where nothing was worth changing."""
+        """Tell whether there is a copy. There is none where no better one was found."""
         return bool(self.files)
 
     @property
@@ -128,7 +128,7 @@ class Improvement(Plotted, Saved):
                 "into place.",
             ]
         if not self.is_changed:
-            return [f"Run {self.whole.original.name} as it is. Nothing was worth changing."]
+            return [f"Run {self.whole.original.name} as it is. No better copy was found."]
         shapes = {
             slot: self.pulses.pulses[role].name
             for plan in self.plans

@@ -1,15 +1,16 @@
 """The verdicts on a queue: one line for each experiment, their JSON, and one report."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from sordor_nmr.checks.experiment.verdict import ExperimentVerdict
 from sordor_nmr.checks.queue import UNREAD, QueueEntry, QueueVerdict
 from sordor_nmr.checks.verdict import OUTCOMES
-from sordor_nmr.model.findings import NOTE, WARNING
+from sordor_nmr.model.findings import NOTE, WARNING, Finding
 from sordor_nmr.report.drawing.canvas import Panel, style
+from sordor_nmr.report.experiment.brief import MOST_LINES
 from sordor_nmr.report.experiment.words import (
     experiment_sentence,
     limits,
@@ -32,6 +33,8 @@ from sordor_nmr.report.view import (
 from sordor_nmr.support.units import counted, show_long_time
 
 _OUTCOMES = (*OUTCOMES.values(), UNREAD)
+_FRAME = 5  # the headline, an empty line, the table's head of two, and the files written
+_FEWEST_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Excerpt:
     figures: dict[str, Any] = field(default_factory=dict)
     sentence: str = ""
     alerts: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
     tables: tuple[Table, ...] = ()
     panels: tuple[Panel, ...] = ()
@@ -51,13 +54,14 @@ class Excerpt:
         alerts = [*reasons(verdict), *limits(verdict)]
         if not verdict.judged:
             alerts += [finding.message for finding in verdict.unjudged]
+        warnings = (each for each in verdict.findings if each.level == WARNING)
         panels = [signal_panel(verdict, verdict.states_pair)]
         panels += map(signal_panel, verdict.other_sweeps)
         return cls(
             summary(verdict),
             experiment_sentence(verdict),
             alerts=tuple(alerts),
-            warnings=tuple(text for text in verdict.messages(WARNING) if text not in alerts),
+            warnings=tuple(each for each in warnings if each.message not in alerts),
             notes=tuple(text for text in verdict.messages(NOTE) if text not in alerts),
             tables=(overview(verdict), *([load_table(verdict.load)] if verdict.load else [])),
             panels=tuple(panels) if verdict.has_signal else (),
@@ -68,19 +72,56 @@ def _excerpt(entry: QueueEntry) -> Excerpt:
     return entry.excerpt or Excerpt()
 
 
-def printed(queue: QueueVerdict) -> Printed:
+def printed(queue: QueueVerdict, verbose: bool, the_rest: str) -> Printed:
+    """Tell the verdicts. Where some are left out, a sentence follows on where `the_rest` is."""
+    shown = queue.entries if verbose or _is_short(queue) else _most_telling(queue)
     yield _sentence(queue)
-    yield _table(queue)
+    yield _table(shown)
+    if others := len(queue.entries) - len(shown):
+        yield (
+            f"Not listed: {others} more that {'pass' if others > 1 else 'passes'}, with no lower "
+            f"mean peak height. {the_rest}"
+        )
     for problem in _problems(queue):
         yield from ("", problem)
+
+
+def _is_short(queue: QueueVerdict) -> bool:
+    return _FRAME + len(queue.entries) + len(queue_warnings(queue)) <= MOST_LINES
+
+
+def _most_telling(queue: QueueVerdict) -> list[QueueEntry]:
+    """Choose all that do not pass, and as many with the lowest peaks as there is room for."""
+    room = MOST_LINES - _FRAME - len(brief_warnings(queue))
+    passing = [each for each in queue.entries if each.passed]
+    passing.sort(key=lambda each: each.peak[0] if each.peak else 0.0)
+    if len(passing) <= room:
+        return list(queue.entries)
+    left_out = set(passing[max(room - 1, _FEWEST_ROWS) :])
+    return [each for each in queue.entries if each not in left_out]
+
+
+def brief_warnings(queue: QueueVerdict) -> list[str]:
+    """List the warnings. In a long queue, those that have one cause share a line."""
+    if _is_short(queue):
+        return queue_warnings(queue)
+    by_cause: dict[str, list[tuple[str, str]]] = {}
+    for entry in queue.entries:
+        for each in _excerpt(entry).warnings:
+            by_cause.setdefault(each.cause, []).append((entry.label, each.message))
+    lines = []
+    for (label, text), *more in by_cause.values():
+        folders = ", ".join(dict.fromkeys(folder for folder, _ in more))
+        lines.append(f"{label}: {text}" + f" More of this kind: {folders}." * bool(more))
+    return lines
 
 
 def queue_warnings(queue: QueueVerdict) -> list[str]:
     """List each warning once, after the folders that get it."""
     labels: dict[str, list[str]] = {}
     for entry in queue.entries:
-        for text in _excerpt(entry).warnings:
-            labels.setdefault(text, []).append(entry.label)
+        for each in _excerpt(entry).warnings:
+            labels.setdefault(each.message, []).append(entry.label)
     return [f"{', '.join(folders)}: {text}" for text, folders in labels.items()]
 
 
@@ -114,7 +155,7 @@ def queue_page(queue: QueueVerdict) -> str:
         parts = [
             paragraph(_sentence(queue), tone(queue.passed, min(map(_lowest, queue.entries)))),
             *(paragraph(text, "note") for text in _problems(queue)),
-            f'<div class="wrapped">{html_table(_table(queue))}</div>',
+            f'<div class="wrapped">{html_table(_table(queue.entries))}</div>',
             paragraph(caption, "caption"),
             *(part for entry in queue.entries for part in _section(entry)),
         ]
@@ -133,9 +174,8 @@ def _lowest(entry: QueueEntry) -> float:
 def _section(entry: QueueEntry) -> Iterator[str]:
     yield headline(", ".join(filter(None, (entry.label, entry.program))) + f": {entry.outcome}")
     yield paragraph(entry.error or _excerpt(entry).sentence, tone(entry.passed, _lowest(entry)))
-    yield from (
-        paragraph(text, "note") for text in (*_excerpt(entry).alerts, *_excerpt(entry).warnings)
-    )
+    warnings = (each.message for each in _excerpt(entry).warnings)
+    yield from (paragraph(text, "note") for text in (*_excerpt(entry).alerts, *warnings))
     yield halves(_excerpt(entry).panels)
     if _excerpt(entry).tables:
         notes = (paragraph(text, "caption") for text in _excerpt(entry).notes)
@@ -148,7 +188,7 @@ def _section(entry: QueueEntry) -> Iterator[str]:
 @view.register
 def _queue_view(queue: QueueVerdict) -> View:
     warnings = [*_problems(queue), *queue_warnings(queue)]
-    return View(f"QueueVerdict on {queue.name}", _sentence(queue), _table(queue), warnings)
+    return View(f"QueueVerdict on {queue.name}", _sentence(queue), _table(queue.entries), warnings)
 
 
 @summary.register
@@ -192,10 +232,10 @@ def _problems(queue: QueueVerdict) -> list[str]:
     ]
 
 
-def _table(queue: QueueVerdict) -> Table:
+def _table(entries: Sequence[QueueEntry]) -> Table:
     figures = "time", "mean peak height", "with the sample", "sensitivity"
     header = "folder", "program", "verdict", *figures, "faults and warnings"
-    return Table([_line(each) for each in queue.entries], header)
+    return Table([_line(each) for each in entries], header)
 
 
 def queue_csv(queue: QueueVerdict) -> str:

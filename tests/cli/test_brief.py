@@ -11,8 +11,10 @@ import vnmrj_folders
 from folders import scan, write_folder
 
 import sordor_nmr as sn
+from sordor_nmr.checks.queue import QueueEntry, QueueVerdict
 from sordor_nmr.cli import output
 from sordor_nmr.model.findings import Finding
+from sordor_nmr.report import queue
 from sordor_nmr.report.experiment.brief import brief_warnings, in_brief
 from sordor_nmr.support.shipped import shipped_folder
 
@@ -47,6 +49,40 @@ def test_figures_give_way_to_warnings(capsys, causes):
     text = capsys.readouterr().out
     assert len(text.splitlines()) <= 15 and all(f"Mind {cause}" in text for cause in causes)
     assert "along 13C" in text and re.search("not checked +an indirect dimension", text)
+
+
+def test_a_long_queue_lists_what_does_not_pass_and_the_lowest_peaks(run):
+    for number in range(1, 15):
+        write_folder(Path(f"night/{number}"), scan("p1 ph0"), p1=10 + 3 * number)
+    words = "validate night --offsets 5 --b1 0 --jobs 1"
+    brief = all_lines(run, words, "--out", "check")
+    assert len(brief) == 15 and brief[-2].startswith("Not listed: 5 more that pass")
+    assert [line.split()[0] for line in brief[4:-2]] == [str(n) for n in range(6, 15)]
+    assert run(words, "--verbose").count("PASSES") == 14
+    write_folder(Path("night/15"), scan("p1 ph0\n1u pl2:f1\np16 ph0"), plw2=500)
+    assert re.search(r"(?m)^15 .* FAILS .*\nNot listed: ", run(words, code=1))
+
+
+def test_a_long_queue_names_every_folder_that_has_a_warning(capsys):
+    def entry(number):
+        found = [Finding("solvent", f"Water {number}."), Finding("ipap", f"Lines {number}.")]
+        excerpt = queue.Excerpt(warnings=tuple(found[: number % 3]))
+        return QueueEntry("", "passes", label=str(number), passed=True, excerpt=excerpt)
+
+    night = QueueVerdict("night", tuple(map(entry, range(12))))
+    output.show([*queue.printed(night, False, ""), "Written", *queue.brief_warnings(night)])
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == 15 and len(queue.queue_warnings(night)) == 12
+    assert lines[-2:] == [
+        "1: Water 1. More of this kind: 2, 4, 5, 7, 8, 10, 11.",
+        "2: Lines 2. More of this kind: 5, 8, 11.",
+    ]
+
+
+def test_a_band_that_is_too_wide_is_not_called_good_enough(run):
+    write_folder(Path("zg"), scan("p1 ph0"), p1=60, SW_h=130000)
+    told = run("design --for zg --jobs 1")
+    assert "No better copy was found" in told and "a narrower band" in told
 
 
 def test_design_for_takes_thirty_lines_and_says_each_caution_once(run, monkeypatch):

@@ -121,7 +121,7 @@ def test_improve_opens_the_copy_under_a_free_number(session):
 
 def test_where_nothing_is_worth_changing_no_experiment_is_made(session):
     calls = session[0]["good enough"]
-    assert "Nothing is worth changing" in made(calls, "VIEWTEXT")[0][1] and not made(calls, "RE")
+    assert "No better copy was found" in made(calls, "VIEWTEXT")[0][1] and not made(calls, "RE")
 
 
 def test_nothing_starts_an_acquisition(session):

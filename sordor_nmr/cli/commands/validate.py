@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from sordor_nmr.report.view import Printed
 
 _Verdict = TypeVar("_Verdict", "Verdict", "ExperimentVerdict", "QueueVerdict")
+_ALL_OF_THEM = "--verbose lists them all, and so does the report of --out."
 _FOR_SEQUENCES_TOO = "field_t", "b1", "settings", "t1_s", "t2_s", "offsets", "min_signal"
 
 
@@ -198,13 +199,14 @@ def _validate_queue(
     queue: list[str], arguments: dict[str, Any], jobs: int | None, where: Output
 ) -> None:
     from sordor_nmr.formats.sequence_file import shipped_sequences
-    from sordor_nmr.report.queue import printed, queue_warnings
+    from sordor_nmr.report.queue import brief_warnings, printed, queue_warnings
 
     for name in queue:
         if name.lower() in shipped_sequences() or name.lower().endswith(".toml"):
             raise InputError(f"{name} is a sequence; only experiments are checked together")
     run = partial(sordor_nmr.validate_queue, queue, arguments, jobs=jobs)
-    _judge(run, printed, queue_warnings, where)
+    warnings = queue_warnings if where.verbose or where.json else brief_warnings
+    _judge(run, partial(printed, verbose=where.verbose, the_rest=_ALL_OF_THEM), warnings, where)
 
 
 def _warnings(verdict: "Verdict | ExperimentVerdict") -> list[str]:

@@ -113,7 +113,7 @@ def _saves_energy(result: Improvement) -> bool:
 
 def _whole_sentence(whole: WholeOutcome) -> str:
     if not (whole.made or whole.decouplers):
-        return "Nothing is worth changing, so there is no copy. Run the original."
+        return "No better copy was found, so none is written. Run the original."
     assert whole.in_sample
     (old, new), sample = whole.in_sample, whole.original.sample
     opening = f"For {description(sample)}{', as we assume' * is_assumed(sample)}"
