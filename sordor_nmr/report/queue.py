@@ -74,7 +74,7 @@ def _excerpt(entry: QueueEntry) -> Excerpt:
 
 def printed(queue: QueueVerdict, verbose: bool, the_rest: str) -> Printed:
     """Tell the verdicts. Where some are left out, a sentence follows on where `the_rest` is."""
-    shown = queue.entries if verbose or _is_short(queue) else _most_telling(queue)
+    shown = queue.entries if verbose else _most_telling(queue)
     yield _sentence(queue)
     yield _table(shown)
     if others := len(queue.entries) - len(shown):
@@ -84,10 +84,6 @@ def printed(queue: QueueVerdict, verbose: bool, the_rest: str) -> Printed:
         )
     for problem in _problems(queue):
         yield from ("", problem)
-
-
-def _is_short(queue: QueueVerdict) -> bool:
-    return _FRAME + len(queue.entries) + len(queue_warnings(queue)) <= MOST_LINES
 
 
 def _most_telling(queue: QueueVerdict) -> list[QueueEntry]:
@@ -103,8 +99,9 @@ def _most_telling(queue: QueueVerdict) -> list[QueueEntry]:
 
 def brief_warnings(queue: QueueVerdict) -> list[str]:
     """List the warnings. In a long queue, those that have one cause share a line."""
-    if _is_short(queue):
-        return queue_warnings(queue)
+    in_full = queue_warnings(queue)
+    if _FRAME + len(queue.entries) + len(in_full) <= MOST_LINES:
+        return in_full
     by_cause: dict[str, list[tuple[str, str]]] = {}
     for entry in queue.entries:
         for each in _excerpt(entry).warnings:
